@@ -1,0 +1,141 @@
+// Package certs reads X.509 certificates from files as people have them.
+package certs
+
+import (
+	"bytes"
+	"cmp"
+	"crypto/sha256"
+	"crypto/x509"
+	"encoding/base64"
+	"encoding/hex"
+	"encoding/pem"
+	"errors"
+	"fmt"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/sealpost/sealpost/internal/textenc"
+)
+
+const (
+	maxCertificates = 20
+	beginMarker     = "-----BEGIN CERTIFICATE-----"
+)
+
+// encoding/pem skips a damaged block without a word and wants its markers at the start of a line,
+// so the blocks are found here.
+var (
+	block      = regexp.MustCompile(`(?s)` + beginMarker + `(.*?)-----END CERTIFICATE-----`)
+	privateKey = regexp.MustCompile(`(?i)(BEGIN|END)[ A-Z0-9]* PRIVATE KEY[ A-Z]*-{2,}|PuTTY-User-Key-File`)
+)
+
+// HasPrivateKey reports whether text holds a private key in any of the usual text forms.
+func HasPrivateKey(text []byte) bool { return privateKey.Match(text) }
+
+// Chain is a certificate followed by its issuers, in order.
+type Chain []*x509.Certificate
+
+// Parse reads PEM or DER. Text and keys around the certificates are ignored, and the certificates
+// may come in any order.
+func Parse(file []byte) (Chain, error) {
+	if all, err := x509.ParseCertificates(file); err == nil && len(all) > 0 {
+		return order(all)
+	}
+	text := textenc.Decode(file)
+	blocks := block.FindAllSubmatch(text, -1)
+	if len(blocks) < bytes.Count(text, []byte(beginMarker)) {
+		return nil, errors.New("a certificate is cut short: it has no END CERTIFICATE line")
+	}
+	if len(blocks) == 0 {
+		return nil, errors.New("no certificate found; expected PEM (" + beginMarker + ") or DER")
+	}
+	all := make([]*x509.Certificate, len(blocks))
+	for i, match := range blocks {
+		der, err := base64.StdEncoding.DecodeString(strings.Join(strings.Fields(string(match[1])), ""))
+		if err == nil {
+			all[i], err = x509.ParseCertificate(der)
+		}
+		if err != nil {
+			return nil, fmt.Errorf("certificate %d of %d is unreadable: %w", i+1, len(blocks), err)
+		}
+	}
+	return order(all)
+}
+
+func order(all []*x509.Certificate) (Chain, error) {
+	if len(all) > maxCertificates {
+		return nil, fmt.Errorf("%d certificates are too many for one chain; the most is %d", len(all), maxCertificates)
+	}
+	slices.SortFunc(all, func(a, b *x509.Certificate) int { return bytes.Compare(a.Raw, b.Raw) })
+	all = slices.CompactFunc(all, (*x509.Certificate).Equal)
+	leaves := slices.DeleteFunc(slices.Clone(all), func(c *x509.Certificate) bool {
+		// A self-signed server certificate is often marked as a CA too, but it has names.
+		return c.IsCA && (len(c.DNSNames)+len(c.IPAddresses) == 0 ||
+			slices.ContainsFunc(all, func(other *x509.Certificate) bool { return other != c && issued(c, other) }))
+	})
+	if len(leaves) != 1 {
+		return nil, fmt.Errorf("expected one server certificate with its issuers, found %d server certificates", len(leaves))
+	}
+	chain := Chain(leaves)
+	for {
+		next := slices.IndexFunc(all, func(c *x509.Certificate) bool {
+			return !slices.Contains(chain, c) && issued(c, chain[len(chain)-1])
+		})
+		if next < 0 {
+			return chain, nil
+		}
+		chain = append(chain, all[next])
+	}
+}
+
+func issued(issuer, c *x509.Certificate) bool { return bytes.Equal(c.RawIssuer, issuer.RawSubject) }
+
+// Names returns the leaf's domains and addresses, its common name first if that is one of them.
+func (c Chain) Names() []string {
+	leaf := c[0]
+	names := slices.Clone(leaf.DNSNames)
+	for _, ip := range leaf.IPAddresses {
+		names = append(names, ip.String())
+	}
+	common := leaf.Subject.CommonName
+	if i := slices.Index(names, common); i >= 0 {
+		return slices.Insert(slices.Delete(names, i, i+1), 0, common)
+	}
+	if len(names) == 0 && common != "" {
+		return []string{common}
+	}
+	return names
+}
+
+// Issuer names the authority: its organisation, or else its common name.
+func (c Chain) Issuer() string {
+	return cmp.Or(strings.Join(c[0].Issuer.Organization, ", "), c[0].Issuer.CommonName)
+}
+
+// Serial returns the leaf's serial number in hex.
+func (c Chain) Serial() string { return hex.EncodeToString(c[0].SerialNumber.Bytes()) }
+
+// Fingerprint returns the leaf's SHA-256 in hex.
+func (c Chain) Fingerprint() string {
+	sum := sha256.Sum256(c[0].Raw)
+	return hex.EncodeToString(sum[:])
+}
+
+// PEM encodes the certificates afresh, so that nothing else from their file comes along.
+func (c Chain) PEM() string {
+	var out []byte
+	for _, cert := range c {
+		out = append(out, pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: cert.Raw})...)
+	}
+	return string(out)
+}
+
+// Split returns the PEM of the leaf, the intermediates and the root, which most chains leave out.
+func (c Chain) Split() (leaf, intermediate, root string) {
+	end := len(c)
+	if last := c[end-1]; end > 1 && issued(last, last) {
+		end--
+	}
+	return c[:1].PEM(), c[1:end].PEM(), c[end:].PEM()
+}

@@ -1,0 +1,60 @@
+// Package logging keeps an outage from flooding the log.
+package logging
+
+import (
+	"context"
+	"log/slog"
+	"sync"
+	"time"
+)
+
+const quietPeriod = 30 * time.Second
+
+// Quiet returns a logger that writes warnings and errors only, and each message at most twice a
+// minute, with a count of the repeats that it dropped. Messages must be constants.
+func Quiet(log *slog.Logger) *slog.Logger {
+	return slog.New(quietHandler{log.Handler(), &history{seen: map[string]repeats{}}})
+}
+
+type repeats struct {
+	written time.Time
+	dropped int
+}
+
+type history struct {
+	sync.Mutex
+	seen map[string]repeats
+}
+
+type quietHandler struct {
+	next    slog.Handler
+	history *history
+}
+
+func (h quietHandler) Enabled(ctx context.Context, level slog.Level) bool {
+	return level >= slog.LevelWarn && h.next.Enabled(ctx, level)
+}
+
+func (h quietHandler) Handle(ctx context.Context, record slog.Record) error {
+	h.history.Lock()
+	last := h.history.seen[record.Message]
+	if record.Time.Sub(last.written) < quietPeriod {
+		h.history.seen[record.Message] = repeats{last.written, last.dropped + 1}
+		h.history.Unlock()
+		return nil
+	}
+	h.history.seen[record.Message] = repeats{written: record.Time}
+	h.history.Unlock()
+	if last.dropped > 0 {
+		record.AddAttrs(slog.Int("repeats", last.dropped))
+	}
+	return h.next.Handle(ctx, record)
+}
+
+func (h quietHandler) WithAttrs(attrs []slog.Attr) slog.Handler {
+	return quietHandler{h.next.WithAttrs(attrs), h.history}
+}
+
+func (h quietHandler) WithGroup(name string) slog.Handler {
+	return quietHandler{h.next.WithGroup(name), h.history}
+}

@@ -1,0 +1,78 @@
+// Package metrics exports Prometheus metrics. No label takes a value that a user chooses.
+package metrics
+
+import (
+	"context"
+	"net/http"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/collectors"
+	"github.com/prometheus/client_golang/prometheus/promauto"
+	"github.com/prometheus/client_golang/prometheus/promhttp"
+)
+
+// Backlog is the state of the database's waiting work, which is the same from every node.
+type Backlog struct {
+	Pending, Due, OpenCircuits, Disabled int64
+	OldestDue                            time.Duration
+}
+
+// Metrics holds one process's counters.
+type Metrics struct {
+	Accepted prometheus.Counter
+	InFlight prometheus.Gauge
+
+	registry *prometheus.Registry
+	attempts *prometheus.CounterVec
+	duration prometheus.Histogram
+	latency  prometheus.Histogram
+}
+
+// Success is the outcome of an attempt that did not fail.
+const Success = "success"
+
+// New returns metrics in which each outcome starts at zero, so that rates work from its first use.
+func New[T ~string](failures []T) *Metrics {
+	registry := prometheus.NewRegistry()
+	registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+	add, buckets := promauto.With(registry), []float64{.005, .01, .025, .05, .1, .25, .5, 1, 2.5, 5, 15, 30, 60, 300}
+	m := &Metrics{
+		registry: registry,
+		Accepted: add.NewCounter(prometheus.CounterOpts{Name: "sealpost_events_accepted_total", Help: "Events stored through the API."}),
+		InFlight: add.NewGauge(prometheus.GaugeOpts{Name: "sealpost_requests_in_flight", Help: "Requests that wait for a receiver."}),
+		attempts: add.NewCounterVec(prometheus.CounterOpts{Name: "sealpost_attempts_total", Help: "Attempts by outcome, without tests."}, []string{"outcome"}),
+		duration: add.NewHistogram(prometheus.HistogramOpts{Name: "sealpost_attempt_duration_seconds", Help: "How long receivers take.", Buckets: buckets}),
+		latency:  add.NewHistogram(prometheus.HistogramOpts{Name: "sealpost_delivery_latency_seconds", Help: "From publishing to the start of the first attempt.", Buckets: buckets}),
+	}
+	m.attempts.WithLabelValues(Success)
+	for _, failure := range failures {
+		m.attempts.WithLabelValues(string(failure))
+	}
+	return m
+}
+
+// Attempt counts one attempt.
+func (m *Metrics) Attempt(outcome string, took time.Duration) {
+	m.attempts.WithLabelValues(outcome).Inc()
+	m.duration.Observe(took.Seconds())
+}
+
+// FirstAttempt records how long a delivery waited for its first attempt.
+func (m *Metrics) FirstAttempt(waited time.Duration) { m.latency.Observe(waited.Seconds()) }
+
+// Serve answers a scrape. While the database is out, the backlog's gauges are absent.
+func (m *Metrics) Serve(w http.ResponseWriter, r *http.Request, measure func(context.Context) (Backlog, error)) {
+	now := prometheus.NewRegistry()
+	gauge := func(name, help string, value float64) {
+		promauto.With(now).NewGauge(prometheus.GaugeOpts{Name: "sealpost_" + name, Help: help}).Set(value)
+	}
+	if b, err := measure(r.Context()); err == nil {
+		gauge("deliveries_pending", "Deliveries that have not succeeded or failed yet.", float64(b.Pending))
+		gauge("deliveries_due", "Pending deliveries whose time has come.", float64(b.Due))
+		gauge("oldest_due_delivery_age_seconds", "The longest wait among due deliveries.", b.OldestDue.Seconds())
+		gauge("circuits_open", "Webhooks whose receiver is down and only probed.", float64(b.OpenCircuits))
+		gauge("webhooks_disabled", "Webhooks that are disabled.", float64(b.Disabled))
+	}
+	promhttp.HandlerFor(prometheus.Gatherers{m.registry, now}, promhttp.HandlerOpts{}).ServeHTTP(w, r)
+}

@@ -1,0 +1,37 @@
+package outbound
+
+import (
+	"crypto/tls"
+	"crypto/x509"
+	"errors"
+	"fmt"
+)
+
+// Identity is a webhook's own TLS set-up, in PEM. The zero value trusts the system's roots and
+// presents no certificate.
+type Identity struct {
+	ClientCert, ClientKey string
+	CA                    string // replaces the system's roots
+}
+
+// ErrBadCA marks an error from TLSConfig that concerns the CA and not the client certificate.
+var ErrBadCA = errors.New("no certificate could be read; paste the CA's certificate in PEM form")
+
+// TLSConfig builds the configuration, or says why the PEM is unusable.
+func (id Identity) TLSConfig() (*tls.Config, error) {
+	config := &tls.Config{MinVersion: tls.VersionTLS12}
+	if id.CA != "" {
+		config.RootCAs = x509.NewCertPool()
+		if !config.RootCAs.AppendCertsFromPEM([]byte(id.CA)) {
+			return nil, ErrBadCA
+		}
+	}
+	if id.ClientCert != "" || id.ClientKey != "" {
+		pair, err := tls.X509KeyPair([]byte(id.ClientCert), []byte(id.ClientKey))
+		if err != nil {
+			return nil, fmt.Errorf("give a certificate and its unencrypted key, both in PEM form (%w)", err)
+		}
+		config.Certificates = []tls.Certificate{pair}
+	}
+	return config, nil
+}

@@ -1,0 +1,72 @@
+// Package scope decides which webhooks an event reaches: by type, certificate and domain.
+package scope
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+)
+
+// The kinds of Scope.
+const (
+	All      = "all"
+	ByCertID = "cert_id"
+	ByDomain = "domain"
+)
+
+// Scope narrows a webhook to the events of one certificate or domain.
+type Scope struct {
+	Type   string `json:"type" enum:"all,cert_id,domain"`
+	CertID ID     `json:"cert_id,omitempty"`
+	Domain string `json:"domain,omitempty" doc:"example.com, or *.example.com for every subdomain"`
+}
+
+// Normalize returns the scope in the form that Matches needs, or says what is wrong with it.
+func (s Scope) Normalize() (Scope, error) {
+	switch kind := strings.ToLower(strings.TrimSpace(s.Type)); kind {
+	case All:
+		if s.CertID != "" || s.Domain != "" {
+			return s, errors.New(`the type "all" takes no cert_id or domain`)
+		}
+		return Scope{Type: All}, nil
+	case ByCertID:
+		id, err := ParseID(string(s.CertID))
+		if err == nil && (id == "" || id == "0" || s.Domain != "") {
+			err = errors.New(`the type "cert_id" needs a cert_id, such as 123, and no domain`)
+		}
+		return Scope{Type: kind, CertID: id}, err
+	case ByDomain:
+		if s.CertID != "" {
+			return s, errors.New(`the type "domain" takes no cert_id`)
+		}
+		domain, err := Domain(s.Domain)
+		return Scope{Type: kind, Domain: domain}, err
+	default:
+		return s, fmt.Errorf("the type is %.40q; use all, cert_id or domain", s.Type)
+	}
+}
+
+// Matches reports whether an event about the subject is within a normalized scope.
+func (s Scope) Matches(subject Subject) bool {
+	switch s.Type {
+	case ByCertID:
+		return s.CertID == subject.CertID
+	case ByDomain:
+		return slices.ContainsFunc(subject.Domains, func(name string) bool { return covers(s.Domain, name) })
+	default:
+		return true
+	}
+}
+
+// String describes the scope to a person.
+func (s Scope) String() string {
+	switch s.Type {
+	case ByCertID:
+		return "certificate " + string(s.CertID)
+	case ByDomain:
+		return s.Domain
+	default:
+		return "everything"
+	}
+}
