@@ -1,0 +1,51 @@
+package formats
+
+import (
+	"crypto/hmac"
+	"crypto/rand"
+	"crypto/sha256"
+	"encoding/base64"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"strings"
+	"unicode"
+	"unicode/utf8"
+)
+
+// NewSecret returns a random secret that suits every format.
+func NewSecret() string {
+	key := make([]byte, 32)
+	rand.Read(key)
+	return secretPrefix + base64.StdEncoding.EncodeToString(key)
+}
+
+// CheckSecret says why a secret does not suit the format. The message never repeats the secret.
+func (f *Format) CheckSecret(secret string) error {
+	switch {
+	case secret == "" && f.SecretOptional:
+		return nil
+	case secret == "":
+		return fmt.Errorf("the %s format needs a secret", f.Name)
+	case len(secret) > 512 || !utf8.ValidString(secret) || strings.ContainsFunc(secret, unicode.IsControl):
+		return errors.New("a secret is at most 512 characters, on one line")
+	case f.checkSecret != nil:
+		return f.checkSecret(secret)
+	}
+	return nil
+}
+
+func mac(key []byte, parts ...[]byte) []byte {
+	h := hmac.New(sha256.New, key)
+	for _, part := range parts {
+		h.Write(part)
+	}
+	return h.Sum(nil)
+}
+
+// hexSignature is the vendors' common form: sha256= and a hex HMAC keyed with the secret's text.
+func hexSignature(secret string, parts ...[]byte) string {
+	return "sha256=" + hex.EncodeToString(mac([]byte(secret), parts...))
+}
+
+func equal(a, b string) bool { return hmac.Equal([]byte(a), []byte(b)) }

@@ -1,0 +1,100 @@
+package formats
+
+import (
+	"encoding/base64"
+	"errors"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+)
+
+const secretPrefix = "whsec_"
+
+var standardDelays = []time.Duration{
+	5 * time.Second, 5 * time.Minute, 30 * time.Minute,
+	2 * time.Hour, 5 * time.Hour, 10 * time.Hour, 14 * time.Hour, 20 * time.Hour, 24 * time.Hour,
+}
+
+// Standard is Standard Webhooks 1.0.
+var Standard = &Format{
+	Name:            "standard",
+	Title:           "Standard Webhooks",
+	Rule:            "Any 2xx is success; failures are retried nine times over about three days, from 5 seconds to 24 hours apart, and a 410 disables the webhook.",
+	PingType:        "webhook.test",
+	SignatureHeader: "webhook-signature",
+	Headers:         []string{"webhook-id", "webhook-timestamp"},
+	Signs:           Signs{IDHeader: "webhook-id", TimestampHeader: "webhook-timestamp", PerSecond: 1},
+	Overlaps:        true,
+	Delays:          standardDelays,
+	Jitter:          true,
+	GoneDisables:    true,
+	checkSecret:     checkStandardSecret,
+	render:          renderStandard,
+	verify:          verifyStandard,
+	translate:       translateStandard,
+	Types: []EventType{
+		standardType(CertIssued, "A certificate was issued or renewed."),
+		standardType(CertCreated, "A certificate was ordered."),
+		standardType(CertValidated, "The checks before issuance passed."),
+		standardType(CertValidationFailed, "A check before issuance failed."),
+		standardType(CertRequested, "The request went to the certificate authority."),
+		standardType(CertCAMessage, "The certificate authority sent a message."),
+		standardType(CertIssueFailed, "A first issuance failed."),
+		standardType(CertRenewalFailed, "A renewal failed."),
+		standardType(CertReissueFailed, "A reissue failed."),
+		standardType(CertCancelled, "The order was cancelled."),
+		standardType(CertRevoked, "The certificate was revoked."),
+		standardType(CertExpiring, "The certificate expires within 30 days and has not been renewed."),
+		standardType(CertExpired, "The certificate has expired."),
+		standardType(DomainCreated, "A domain was added."),
+		standardType(DomainDisabled, "A domain is no longer served."),
+		standardType(DomainDeleted, "A domain was removed."),
+		standardType(APIKeyCreated, "The account got a new API key."),
+	},
+}
+
+func standardType(kind, description string) EventType {
+	return described(translateStandard, exampleFact(kind), description)
+}
+
+func translateStandard(f Fact) (Event, bool) {
+	return Event{Type: f.Kind, Data: encode(f.Details)}, true
+}
+
+func standardKey(secret string) ([]byte, error) {
+	return base64.StdEncoding.DecodeString(strings.TrimPrefix(secret, secretPrefix))
+}
+
+func checkStandardSecret(secret string) error {
+	if key, err := standardKey(secret); err != nil || len(key) < 16 || !strings.HasPrefix(secret, secretPrefix) {
+		return errors.New("the standard format needs a secret made of whsec_ and at least 16 bytes in base64")
+	}
+	return nil
+}
+
+func standardSignature(secret, id, timestamp string, body []byte) string {
+	key, _ := standardKey(secret) // checked when the secret was set
+	return "v1," + base64.StdEncoding.EncodeToString(mac(key, []byte(id+"."+timestamp+"."), body))
+}
+
+func renderStandard(m Message, secrets []string) Request {
+	body := newObject(len(m.Data)).text("type", m.Type).
+		text("timestamp", m.OccurredAt.UTC().Format(time.RFC3339Nano)).raw("data", m.Data).close()
+	timestamp := strconv.FormatInt(m.Now.Unix(), 10)
+	signatures := make([]string, len(secrets))
+	for i, secret := range secrets {
+		signatures[i] = standardSignature(secret, m.EventID, timestamp, body)
+	}
+	return Request{Body: body, Headers: []Header{
+		{"webhook-id", m.EventID}, {"webhook-timestamp", timestamp}, {"webhook-signature", strings.Join(signatures, " ")},
+	}}
+}
+
+func verifyStandard(c Captured, secret string) (bool, time.Time) {
+	timestamp := c.Header.Get("webhook-timestamp")
+	seconds, err := strconv.ParseInt(timestamp, 10, 64)
+	want := standardSignature(secret, c.Header.Get("webhook-id"), timestamp, c.Body)
+	found := slices.ContainsFunc(strings.Fields(c.Header.Get("webhook-signature")), func(got string) bool { return equal(got, want) })
+	return err == nil && found, time.Unix(seconds, 0)
+}
