@@ -1,0 +1,146 @@
+package models
+
+import (
+	"context"
+	"strings"
+
+	"github.com/uptrace/bun"
+
+	"github.com/sealpost/sealpost/internal/formats"
+	"github.com/sealpost/sealpost/internal/scope"
+)
+
+// CertState is where a certificate stands. The values are part of the API.
+type CertState string
+
+// The states of a certificate.
+const (
+	CertPending   CertState = "pending"
+	CertActive    CertState = "active"
+	CertExpiring  CertState = "expiring"
+	CertExpired   CertState = "expired"
+	CertFailed    CertState = "failed"
+	CertCancelled CertState = "cancelled"
+	CertRevoked   CertState = "revoked"
+	// CertRetired means that the certificate's first domain was deleted.
+	CertRetired CertState = "retired"
+)
+
+// Certificate is the record behind a certificate's reports, across all of its issuances.
+type Certificate struct {
+	ID        int64 `bun:",pk,autoincrement"`
+	AccountID int64
+	CertID    scope.ID `bun:",nullzero"`
+	// Number is CertID where that is an integer, and otherwise stands in for it.
+	Number      int64
+	CertUUID    string `bun:"cert_uuid"`
+	OrderUUID   string `bun:"order_uuid"`
+	FirstDomain string
+	Domains     []string
+	State       CertState
+	// Problem is the reason of the latest failure since the last issuance.
+	Problem string
+
+	IssueHistoryID int64
+	Issuer         string
+	Serial         string
+	Fingerprint    string
+	IssuedAt       Time
+	ExpiresAt      Time
+	// AlarmAt is when certificate.expiring or certificate.expired is due, or 0.
+	AlarmAt        Time
+	RecentFailures []recentFailure
+	CreatedAt      Time
+	UpdatedAt      Time
+	Chain          formats.Chain
+}
+
+func (c Certificate) rowID() int64 { return c.ID }
+
+// InForce reports whether the certificate has been issued and is still good.
+func (c Certificate) InForce() bool { return c.State == CertActive || c.State == CertExpiring }
+
+// Subject is what the certificate's events are about.
+func (c Certificate) Subject() scope.Subject {
+	return scope.Subject{CertID: c.CertID, Domains: c.Domains}
+}
+
+// domain is the record that keeps a domain's id the same in every report.
+type domain struct {
+	ID        int64 `bun:",pk,autoincrement"`
+	AccountID int64
+	Name      string
+	Deleted   bool
+}
+
+// domainID returns the id of the account's domain, creating its record if need be.
+func (tx *txn) domainID(account int64, name string) (int64, error) {
+	known, err := collect(tx.conn, single[int64], "SELECT id FROM domains WHERE account_id = ? AND name = ?", account, name)
+	if err != nil || len(known) > 0 {
+		return append(known, 0)[0], err
+	}
+	d := domain{AccountID: account, Name: name}
+	err = tx.insert(&d)
+	return d.ID, err
+}
+
+// Certificates lists the account's certificates without their chains, optionally those with a
+// name that contains text.
+func (t *Tenant) Certificates(ctx context.Context, text string, page PageRequest) (Page[Certificate], error) {
+	query := t.read(ctx, (*Certificate)(nil)).ExcludeColumn("chain")
+	if text = strings.TrimSpace(text); text != "" {
+		query.Where("domains LIKE ? ESCAPE '!' OR cert_id = ?", containing(text), text)
+	}
+	return paginate[Certificate](ctx, query, page)
+}
+
+// Certificate returns one of the account's certificates.
+func (t *Tenant) Certificate(ctx context.Context, id string) (c Certificate, err error) {
+	err = t.read(ctx, &c).Where("cert_id = ?", id).Scan(ctx)
+	return c, orNotFound(err, "certificate", id)
+}
+
+// CertificatesInTrouble lists some certificates that are about to expire, have expired or failed to renew.
+func (t *Tenant) CertificatesInTrouble(ctx context.Context) (found []Certificate, err error) {
+	err = t.read(ctx, &found).ExcludeColumn("chain").Order("expires_at DESC").Limit(5).
+		Where("state = ? OR (state = ? AND problem <> '') OR (state = ? AND expires_at > ?)",
+			CertExpiring, CertActive, CertExpired, t.store.Now().Add(-expiryNotice)).Scan(ctx)
+	return found, err
+}
+
+// CertificateEvents lists the events about a certificate, without their data.
+func (t *Tenant) CertificateEvents(ctx context.Context, c Certificate, page PageRequest) (Page[Event], error) {
+	about := bun.SafeQuery("SELECT event_id FROM event_terms WHERE term = ?", searchTerm(string(c.CertID)))
+	return paginate[Event](ctx, withoutData(t.read(ctx, (*Event)(nil))).Where("id IN (?) AND cert_id = ?", about, c.CertID), page)
+}
+
+// Domains lists some of the account's domains, for suggestions.
+func (t *Tenant) Domains(ctx context.Context) (names []string, err error) {
+	err = t.read(ctx, (*domain)(nil)).Column("name").Where("NOT deleted").Order("name").Limit(MaxPageSize).Scan(ctx, &names)
+	return names, err
+}
+
+// CertificateChain returns a certificate's current chain in PEM.
+func (t *Tenant) CertificateChain(ctx context.Context, id string) ([]byte, error) {
+	c, err := t.Certificate(ctx, id)
+	if err == nil && c.Chain.Leaf == "" {
+		err = Errorf(NotFound, "no chain has been reported for certificate %s", c.CertID)
+	}
+	return []byte(c.Chain.PEM()), err
+}
+
+// Covers reports whether the webhook would hear any of the facts about a certificate.
+func (w Webhook) Covers(c Certificate) bool {
+	if !w.Scope.Matches(c.Subject()) {
+		return false
+	}
+	for _, kind := range append([]string{formats.CertIssued, formats.CertExpiring, formats.CertExpired}, ReportKinds...) {
+		for _, renewal := range []bool{false, true} {
+			fact := formats.Fact{Kind: kind, Details: formats.Details{Renewal: &renewal}}
+			if _, verdict := w.revision().judge(kind, c.Subject(), &fact); verdict == Matched && !fact.AboutDomain() {
+				return true
+			}
+		}
+	}
+	return false
+}

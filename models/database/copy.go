@@ -1,0 +1,113 @@
+package database
+
+import (
+	"context"
+	"database/sql"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/jackc/pgx/v5"
+)
+
+// Tables lists Sealpost's own tables, each after those that it refers to.
+var Tables = []string{
+	"settings", "accounts", "users", "memberships", "tokens", "sign_in_tries", "api_keys", "audit_entries",
+	"webhooks", "webhook_revisions", "webhook_stats", "recoveries", "inboxes", "inbox_requests", "event_types",
+	"events", "event_terms", "deliveries", "attempts", "domains", "certificates", "issuances",
+}
+
+// CopyProgress hears how many of a table's rows have been copied, last with done equal to total.
+type CopyProgress func(table string, done, total int64)
+
+// Copy copies every table of an SQLite database into an empty, migrated PostgreSQL one and checks
+// the counts. It is one transaction, so an interruption leaves the target empty.
+func Copy(ctx context.Context, from, to *DB, progress CopyProgress) error {
+	source, err := from.Read.DB.BeginTx(ctx, &sql.TxOptions{ReadOnly: true})
+	if err != nil {
+		return err
+	}
+	defer source.Rollback()
+	return pgx.BeginFunc(ctx, to.Listener, func(target pgx.Tx) error {
+		var used bool
+		if err := target.QueryRow(ctx, "SELECT EXISTS (SELECT FROM accounts) OR EXISTS (SELECT FROM users)").Scan(&used); err != nil {
+			return err
+		}
+		if used {
+			return errors.New("the PostgreSQL database already holds a Sealpost installation; copy into an empty one")
+		}
+		for _, table := range slices.Backward(Tables) { // what a first start leaves behind
+			if _, err := target.Exec(ctx, "DELETE FROM "+table); err != nil {
+				return err
+			}
+		}
+		for _, table := range Tables {
+			if err := copyTable(ctx, source, target, table, progress); err != nil {
+				return fmt.Errorf("copy %s: %w", table, err)
+			}
+		}
+		var jobs []byte
+		err := source.QueryRowContext(ctx, `SELECT json_group_array(json(args)) FROM river_job
+			WHERE kind IN ('mail', 'alert') AND finalized_at IS NULL`).Scan(&jobs)
+		if err == nil {
+			_, err = target.Exec(ctx, "INSERT INTO settings (name, value) VALUES ($1, $2)", JobsLeftBehind, jobs)
+		}
+		return err
+	})
+}
+
+// JobsLeftBehind names the setting that Copy leaves for the store. River's tables differ between
+// the databases, so the jobs are made anew from the rows that they serve. The setting holds the
+// arguments of those that have no such row.
+const JobsLeftBehind = "jobs_left_behind"
+
+func copyTable(ctx context.Context, source *sql.Tx, target pgx.Tx, table string, progress CopyProgress) error {
+	var total, lastID int64
+	err := source.QueryRowContext(ctx, "SELECT count(*), coalesce((SELECT seq FROM sqlite_sequence WHERE name = ?), 0) FROM "+table, table).Scan(&total, &lastID)
+	if err != nil {
+		return err
+	}
+	rows, err := source.QueryContext(ctx, "SELECT * FROM "+table)
+	if err != nil {
+		return err
+	}
+	defer rows.Close()
+	types, err := rows.ColumnTypes()
+	if err != nil {
+		return err
+	}
+	columns, values, pointers := make([]string, len(types)), make([]any, len(types)), make([]any, len(types))
+	for i, column := range types {
+		columns[i], pointers[i] = column.Name(), &values[i]
+	}
+	var done int64
+	_, err = target.CopyFrom(ctx, pgx.Identifier{table}, columns, pgx.CopyFromFunc(func() ([]any, error) {
+		if !rows.Next() {
+			return nil, rows.Err()
+		}
+		if done++; done%50_000 == 0 && done < total {
+			progress(table, done, total)
+		}
+		err := rows.Scan(pointers...)
+		for i, column := range types {
+			if n, ok := values[i].(int64); ok && column.DatabaseTypeName() == "BOOLEAN" {
+				values[i] = n != 0
+			}
+		}
+		return values, err
+	}))
+	if err != nil {
+		return err
+	}
+	if err := target.QueryRow(ctx, "SELECT count(*) FROM "+table).Scan(&done); err != nil {
+		return err
+	}
+	if done != total {
+		return fmt.Errorf("PostgreSQL has %d rows where SQLite has %d", done, total)
+	}
+	progress(table, done, total)
+	if lastID > 0 {
+		_, err = target.Exec(ctx, "SELECT setval(pg_get_serial_sequence($1, 'id'), $2)", table, lastID)
+	}
+	return err
+}

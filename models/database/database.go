@@ -1,0 +1,94 @@
+// Package database opens SQLite or PostgreSQL and hides what differs between them.
+package database
+
+import (
+	"context"
+	"database/sql"
+	"database/sql/driver"
+	"errors"
+	"io"
+	"net"
+	"slices"
+	"strconv"
+	"strings"
+	"sync"
+
+	"github.com/jackc/pgx/v5/pgconn"
+	"github.com/jackc/pgx/v5/pgxpool"
+	"github.com/uptrace/bun"
+	"modernc.org/sqlite"
+	sqlite3 "modernc.org/sqlite/lib"
+)
+
+// DB is an open database.
+type DB struct {
+	// Write is a single connection on SQLite. On PostgreSQL it is the same pool as Read.
+	Write *bun.DB
+	Read  *bun.DB
+	// Listener carries LISTEN and NOTIFY. It is nil on SQLite.
+	Listener *pgxpool.Pool
+
+	path     string // of the SQLite file
+	rebounds sync.Map
+}
+
+// Postgres reports whether the database is PostgreSQL.
+func (db *DB) Postgres() bool { return db.Listener != nil }
+
+// Close closes every connection.
+func (db *DB) Close() error {
+	if db.Postgres() {
+		db.Listener.Close()
+		return db.Write.Close()
+	}
+	return errors.Join(db.Read.Close(), db.Write.Close())
+}
+
+// Rebind turns the ? placeholders of a query into the database's own. Results are kept, so the
+// query must come from a small, fixed set.
+func (db *DB) Rebind(query string) string {
+	if !db.Postgres() {
+		return query
+	}
+	if known, ok := db.rebounds.Load(query); ok {
+		return known.(string)
+	}
+	parts := strings.Split(query, "?")
+	for i := range len(parts) - 1 {
+		parts[i] += "$" + strconv.Itoa(i+1)
+	}
+	rebound := strings.Join(parts, "")
+	db.rebounds.Store(query, rebound)
+	return rebound
+}
+
+// Lock makes the transaction the only writer for these keys until it ends. SQLite has one writer
+// anyway. On PostgreSQL the locks are taken in order, so that nodes cannot deadlock on them.
+func (db *DB) Lock(ctx context.Context, tx *sql.Tx, keys []int64) error {
+	if !db.Postgres() {
+		return nil
+	}
+	slices.Sort(keys)
+	_, err := tx.ExecContext(ctx, "SELECT pg_advisory_xact_lock(k) FROM unnest($1::bigint[]) AS k", slices.Compact(keys))
+	return err
+}
+
+// Unavailable reports whether err is about the database's state (locked, full, out of reach) and
+// not about the statement, so that the same work may succeed later.
+func Unavailable(err error) bool {
+	if e, ok := errors.AsType[*sqlite.Error](err); ok {
+		return slices.Contains([]int{
+			sqlite3.SQLITE_BUSY, sqlite3.SQLITE_LOCKED, sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR, sqlite3.SQLITE_NOMEM,
+			sqlite3.SQLITE_CANTOPEN, sqlite3.SQLITE_READONLY, sqlite3.SQLITE_INTERRUPT, sqlite3.SQLITE_PROTOCOL,
+		}, e.Code()&0xff)
+	}
+	if e, ok := errors.AsType[*pgconn.PgError](err); ok {
+		// Connection, transaction state, rollback, resources, locks, operator and system errors.
+		return len(e.Code) == 5 && slices.Contains([]string{"08", "25", "40", "53", "55", "57", "58"}, e.Code[:2])
+	}
+	_, network := errors.AsType[net.Error](err)
+	_, connect := errors.AsType[*pgconn.ConnectError](err)
+	return network || connect || pgconn.SafeToRetry(err) || slices.ContainsFunc([]error{
+		driver.ErrBadConn, sql.ErrConnDone, sql.ErrTxDone, io.EOF, io.ErrUnexpectedEOF, context.Canceled,
+	}, func(target error) bool { return errors.Is(err, target) })
+}

@@ -1,0 +1,90 @@
+package database
+
+import (
+	"context"
+	"database/sql"
+	"fmt"
+	"net/url"
+	"os"
+	"path/filepath"
+
+	"github.com/uptrace/bun"
+	"github.com/uptrace/bun/dialect/sqlitedialect"
+	"modernc.org/sqlite"
+)
+
+const (
+	readConnections = 4
+	// maxWAL is the size past which the log is emptied even if that means waiting for readers.
+	maxWAL = 96 << 20
+)
+
+var (
+	writePragmas = []string{
+		"busy_timeout(2000)", "journal_mode(WAL)", "foreign_keys(1)", "temp_store(MEMORY)", "cache_size(-16000)",
+		"synchronous(FULL)", // a commit is on disk before the caller hears of it
+		// Each checkpoint stalls the writer for two syncs, so they are rarer than SQLite's default.
+		"wal_autocheckpoint(8000)", "journal_size_limit(50331648)",
+	}
+	readPragmas = []string{"busy_timeout(2000)", "query_only(1)", "temp_store(MEMORY)", "cache_size(-4000)"}
+)
+
+// OpenSQLite opens the file, creating it readable by its owner alone.
+func OpenSQLite(ctx context.Context, path string) (*DB, error) {
+	path, err := filepath.Abs(path)
+	if err != nil {
+		return nil, err
+	}
+	// Closing a file drops the locks that this process holds on it, so one that exists is left alone.
+	if file, err := os.OpenFile(path, os.O_CREATE|os.O_EXCL, 0o600); err == nil {
+		_ = file.Close()
+	}
+	db := &DB{path: path}
+	if db.Write, err = sqlitePool(path, 1, url.Values{"_pragma": writePragmas, "_txlock": {"immediate"}}); err != nil {
+		return nil, err
+	}
+	if db.Read, err = sqlitePool(path, readConnections, url.Values{"_pragma": readPragmas}); err != nil {
+		return nil, err
+	}
+	if err := db.Write.PingContext(ctx); err != nil {
+		_ = db.Close()
+		return nil, fmt.Errorf("open %s: %w", path, err)
+	}
+	return db, nil
+}
+
+func sqlitePool(path string, size int, options url.Values) (*bun.DB, error) {
+	connector, err := sqlite.NewConnector((&url.URL{Scheme: "file", Path: path, RawQuery: options.Encode()}).String())
+	if err != nil {
+		return nil, err
+	}
+	pool := sql.OpenDB(cachingConnector{connector})
+	pool.SetMaxOpenConns(size)
+	pool.SetMaxIdleConns(size)
+	return bun.NewDB(pool, sqlitedialect.New()), nil
+}
+
+// TrimLog empties SQLite's write-ahead log once it is too large. SQLite restarts the log only at
+// a moment with no reader in it, and under constant load that moment may not come by itself.
+func (db *DB) TrimLog(ctx context.Context) error {
+	if db.Postgres() {
+		return nil
+	}
+	if info, err := os.Stat(db.path + "-wal"); err != nil || info.Size() < maxWAL {
+		return nil //nolint:nilerr // no log, nothing to trim
+	}
+	// A long reader such as a backup makes this fail, so it must not hold the writer for long.
+	_, err := db.Write.ExecContext(ctx, "PRAGMA busy_timeout(100); PRAGMA wal_checkpoint(TRUNCATE); PRAGMA busy_timeout(2000)")
+	return err
+}
+
+// Snapshot writes a consistent copy of an SQLite database to a new file, without stopping writers.
+func (db *DB) Snapshot(ctx context.Context, target string) error {
+	source, err := sqlitePool(db.path, 1, url.Values{"_pragma": {"busy_timeout(5000)", "synchronous(FULL)"}})
+	if err != nil {
+		return err
+	}
+	defer source.Close()
+	_, err = source.ExecContext(ctx, "VACUUM INTO ?", target)
+	return err
+}

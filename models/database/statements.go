@@ -1,0 +1,123 @@
+package database
+
+import (
+	"context"
+	"database/sql/driver"
+	"fmt"
+)
+
+// Parsing costs SQLite more than running most of these statements, and its driver keeps none.
+// The wrapper here keeps those that have parameters: the delivery path's and River's. bun writes
+// its values into the text, so its queries pass straight through.
+
+const maxStatements = 200
+
+type cachingConnector struct{ driver.Connector }
+
+type sqliteConn interface {
+	driver.Conn
+	driver.ConnBeginTx
+	driver.ConnPrepareContext
+	driver.ExecerContext
+	driver.QueryerContext
+	driver.Pinger
+	driver.SessionResetter
+	driver.Validator
+}
+
+type sqliteStmt interface {
+	driver.Stmt
+	driver.StmtExecContext
+	driver.StmtQueryContext
+}
+
+func (c cachingConnector) Connect(ctx context.Context) (driver.Conn, error) {
+	conn, err := c.Connector.Connect(ctx)
+	if err != nil {
+		return nil, err
+	}
+	full, ok := conn.(sqliteConn)
+	if !ok {
+		return nil, fmt.Errorf("the SQLite driver's %T lacks a method that Sealpost needs", conn)
+	}
+	return &cachingConn{sqliteConn: full, idle: map[string]sqliteStmt{}}, nil
+}
+
+// cachingConn needs no lock: database/sql uses a connection from one goroutine at a time.
+type cachingConn struct {
+	sqliteConn
+	idle map[string]sqliteStmt // a statement with open rows is not in here
+}
+
+func (c *cachingConn) take(ctx context.Context, query string) (sqliteStmt, error) {
+	if stmt, ok := c.idle[query]; ok {
+		delete(c.idle, query)
+		return stmt, nil
+	}
+	stmt, err := c.PrepareContext(ctx, query)
+	if err != nil {
+		return nil, err
+	}
+	return stmt.(sqliteStmt), nil
+}
+
+func (c *cachingConn) keep(query string, stmt sqliteStmt) {
+	if twin, ok := c.idle[query]; ok {
+		_ = twin.Close()
+	} else if len(c.idle) >= maxStatements {
+		c.forget()
+	}
+	c.idle[query] = stmt
+}
+
+func (c *cachingConn) forget() {
+	for _, stmt := range c.idle {
+		_ = stmt.Close()
+	}
+	clear(c.idle)
+}
+
+func (c *cachingConn) ExecContext(ctx context.Context, query string, args []driver.NamedValue) (driver.Result, error) {
+	if len(args) == 0 {
+		return c.sqliteConn.ExecContext(ctx, query, args)
+	}
+	stmt, err := c.take(ctx, query)
+	if err != nil {
+		return nil, err
+	}
+	defer c.keep(query, stmt)
+	return stmt.ExecContext(ctx, args)
+}
+
+func (c *cachingConn) QueryContext(ctx context.Context, query string, args []driver.NamedValue) (driver.Rows, error) {
+	if len(args) == 0 {
+		return c.sqliteConn.QueryContext(ctx, query, args)
+	}
+	stmt, err := c.take(ctx, query)
+	if err != nil {
+		return nil, err
+	}
+	rows, err := stmt.QueryContext(ctx, args)
+	if err != nil {
+		_ = stmt.Close()
+		return nil, err
+	}
+	return &cachedRows{Rows: rows, conn: c, query: query, stmt: stmt}, nil
+}
+
+func (c *cachingConn) Close() error {
+	c.forget()
+	return c.sqliteConn.Close()
+}
+
+type cachedRows struct {
+	driver.Rows
+	conn  *cachingConn
+	query string
+	stmt  sqliteStmt
+}
+
+func (r *cachedRows) Close() error {
+	defer r.conn.keep(r.query, r.stmt)
+	return r.Rows.Close()
+}

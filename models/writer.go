@@ -1,0 +1,169 @@
+package models
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"runtime/debug"
+	"slices"
+	"sync/atomic"
+	"time"
+
+	"github.com/sealpost/sealpost/models/database"
+)
+
+// The writer is a group commit: writes that arrive while one transaction syncs to disk share the
+// next. There is no timer, so a lone write waits for nothing.
+const (
+	maxGroup   = 512
+	maxWaiting = 8192
+	// maxWait is how long a write may queue before its caller is told to come back.
+	maxWait = 5 * time.Second
+	// maxTransaction ends a transaction on a PostgreSQL server that has stopped answering.
+	maxTransaction = 20 * time.Second
+)
+
+// installation is the lock of writes that belong to no account.
+const installation int64 = 0
+
+var errBusy = &Error{Kind: Unavailable, Message: "the database is not keeping up and nothing was stored; try again shortly", RetryAfter: 2 * time.Second}
+
+type writer struct {
+	waiting chan *write
+	stop    context.CancelFunc
+	stopped chan struct{}
+}
+
+type write struct {
+	accounts []int64
+	fn       func(*txn) error
+	// taken is set by whichever comes first: the writer starting it, or its caller giving up.
+	taken   atomic.Bool
+	started bool
+	err     error
+	done    chan struct{}
+}
+
+// write runs fn in a transaction and returns once that is durable. Writes for one account never
+// overlap, on any node. fn may run again when another write in its group fails, so it must leave
+// nothing behind but its effect on tx and plain assignments to its results.
+func (s *Store) write(ctx context.Context, account int64, fn func(*txn) error) error {
+	return s.writeMany(ctx, []int64{account}, fn)
+}
+
+func (s *Store) writeMany(ctx context.Context, accounts []int64, fn func(*txn) error) error {
+	w := &write{accounts: accounts, fn: fn, done: make(chan struct{})}
+	select {
+	case s.writer.waiting <- w:
+	default:
+		return errBusy
+	}
+	patience := time.NewTimer(maxWait)
+	defer patience.Stop()
+	select {
+	case <-w.done:
+		return w.err
+	case <-patience.C:
+	case <-ctx.Done():
+	}
+	if w.taken.CompareAndSwap(false, true) {
+		return errBusy
+	}
+	<-w.done
+	return w.err
+}
+
+func (s *Store) startWriter() {
+	ctx, stop := context.WithCancel(context.Background())
+	s.writer = writer{waiting: make(chan *write, maxWaiting), stop: stop, stopped: make(chan struct{})}
+	go func() {
+		defer close(s.writer.stopped)
+		for commits := 1; ; commits++ {
+			select {
+			case <-ctx.Done():
+				return
+			case first := <-s.writer.waiting:
+				group := []*write{first}
+				for len(group) < maxGroup && len(s.writer.waiting) > 0 {
+					group = append(group, <-s.writer.waiting)
+				}
+				s.commit(group)
+				for _, w := range group {
+					close(w.done)
+				}
+			}
+			if commits%128 == 0 {
+				if err := s.db.TrimLog(context.Background()); err != nil {
+					s.log.Warn("could not trim the write-ahead log", "error", err)
+				}
+			}
+		}
+	}()
+}
+
+func (s *Store) stopWriter() {
+	s.writer.stop()
+	<-s.writer.stopped
+}
+
+// commit gives every write of the group its result. A write that spoils the transaction is taken
+// out and the rest run again, which spares the usual case the cost of savepoints.
+func (s *Store) commit(group []*write) {
+	for len(group) > 0 {
+		culprit, err := s.transact(group)
+		if err == nil {
+			return
+		}
+		if culprit < 0 || database.Unavailable(err) {
+			s.log.Error("could not write to the database", "error", err)
+			for _, w := range group {
+				w.err = err
+			}
+			return
+		}
+		group[culprit].err = err
+		group = slices.Concat(group[:culprit], group[culprit+1:])
+	}
+}
+
+// transact returns the index of the write that spoiled the transaction, or -1 if no write did.
+func (s *Store) transact(group []*write) (int, error) {
+	ctx := context.Background() // a context that can end costs SQLite a goroutine per statement
+	if s.db.Postgres() {
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeout(ctx, maxTransaction)
+		defer cancel()
+	}
+	tx, err := s.begin(ctx)
+	if err != nil {
+		return -1, err
+	}
+	defer tx.inner.Rollback()
+	accounts := make([]int64, 0, len(group))
+	for _, w := range group {
+		accounts = append(accounts, w.accounts...)
+	}
+	if err := s.db.Lock(ctx, tx.inner.Tx, accounts); err != nil {
+		return -1, err
+	}
+	for i, w := range group {
+		if w.started = w.started || w.taken.CompareAndSwap(false, true); !w.started {
+			continue
+		}
+		tx.now, tx.wrote = s.Now(), false
+		w.err = run(w.fn, tx)
+		if _, refusal := errors.AsType[*Error](w.err); w.err != nil && (tx.wrote || !refusal) {
+			return i, w.err
+		}
+	}
+	return -1, tx.commit()
+}
+
+func run(fn func(*txn) error, tx *txn) (err error) {
+	defer func() {
+		if cause := recover(); cause != nil {
+			err = fmt.Errorf("panic in a write: %v\n%s", cause, debug.Stack())
+		}
+	}()
+	return fn(tx)
+}
