@@ -1,0 +1,75 @@
+package jobs
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"sync"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/sealpost/sealpost/models"
+)
+
+// A backlog of batches starts a few at a time. A batch counts as starting until it is done or
+// startingFor has passed, so quick receivers set the pace and slow ones do not.
+const (
+	maxStarting = 384 // deliveries
+	startingFor = 100 * time.Millisecond
+)
+
+// deliver makes the first attempts of a batch, all at once, and records each as it ends. It waits
+// for no slot: a delivery whose webhook is busy or held back goes to that webhook's lane.
+func (r *Runner) deliver(ctx context.Context, _ int64, task models.DeliverTask) (again bool, err error) {
+	if !task.Test {
+		started, ok := r.admit(len(task.IDs))
+		if !ok {
+			return true, nil
+		}
+		defer started()
+	}
+	claimed := slices.DeleteFunc(slices.Clone(task.IDs), func(id int64) bool { return !r.slots.claim(id) })
+	unsent := slices.Clone(claimed)
+	again = len(claimed) < len(task.IDs) // an earlier run of this job is still at work
+	outgoing, err := r.Store.LoadBatch(ctx, claimed)
+
+	var sends errgroup.Group
+	var diverted []models.Outgoing
+	for _, o := range outgoing {
+		switch held := !o.Delivery.Test && o.Webhook.Held(); {
+		case o.Sendable() && !held && r.slots.acquire(o.Webhook, o.Delivery.Test):
+			unsent = slices.DeleteFunc(unsent, func(id int64) bool { return id == o.Delivery.ID })
+			sends.Go(func() error {
+				defer r.slots.unclaim(o.Delivery.ID)
+				defer r.slots.release(o.Webhook, o.Delivery.Test)
+				return r.send(o)
+			})
+		case o.Sendable() && o.Delivery.Test:
+			again = true
+		default:
+			diverted = append(diverted, o)
+		}
+	}
+	r.slots.unclaim(unsent...)
+	if len(diverted) > 0 {
+		err = r.Store.Divert(ctx, diverted)
+	}
+	return again, errors.Join(err, sends.Wait())
+}
+
+// admit waits for a batch's turn. It returns false if that takes too long or a stop has begun.
+func (r *Runner) admit(deliveries int) (started func(), ok bool) {
+	ctx, cancel := context.WithTimeout(r.draining, startWindow)
+	defer cancel()
+	weight := int64(min(deliveries, maxStarting))
+	if r.starting.Acquire(ctx, weight) != nil {
+		return nil, false
+	}
+	release := sync.OnceFunc(func() { r.starting.Release(weight) })
+	timer := time.AfterFunc(startingFor, release)
+	return func() {
+		timer.Stop()
+		release()
+	}, true
+}

@@ -1,0 +1,139 @@
+// Package jobs runs the store's tasks on River: deliveries, retries and upkeep.
+package jobs
+
+import (
+	"context"
+	"database/sql"
+	"errors"
+	"fmt"
+	"log/slog"
+	"time"
+
+	"github.com/riverqueue/river"
+	"github.com/riverqueue/river/riverdriver"
+	"github.com/riverqueue/river/riverdriver/riverdatabasesql"
+	"github.com/riverqueue/river/riverdriver/riversqlite"
+	"github.com/riverqueue/river/rivermigrate"
+	"github.com/riverqueue/river/rivertype"
+
+	"github.com/sealpost/sealpost/internal/clock"
+	"github.com/sealpost/sealpost/internal/logging"
+	"github.com/sealpost/sealpost/models"
+	"github.com/sealpost/sealpost/models/database"
+)
+
+// Separate queues keep one kind of work from using up the workers of another.
+const (
+	queueDeliver = "deliver"
+	queueLanes   = "lanes"
+	queueUpkeep  = "upkeep"
+	queueMail    = "mail"
+)
+
+// A job's own attempts are used up only by crashes, so there are enough never to run out.
+const (
+	jobAttempts  = 10_000
+	mailAttempts = 15 // about a day and a half, at River's pace
+)
+
+// Queue stores tasks as River jobs. It is the store's models.Queue.
+type Queue struct {
+	db     *database.DB
+	clock  *clock.Clock
+	log    *slog.Logger
+	driver riverdriver.Driver[*sql.Tx]
+	client *river.Client[*sql.Tx] // inserts only; a Runner has the one that works
+}
+
+// NewQueue returns the queue of a database.
+func NewQueue(db *database.DB, clock *clock.Clock, log *slog.Logger) (q *Queue, err error) {
+	q = &Queue{db: db, clock: clock, log: logging.Quiet(log), driver: riversqlite.New(db.Write.DB)}
+	// The cooldown also spaces out notifications, for which nothing listens on SQLite.
+	config := &river.Config{FetchCooldown: time.Hour, FetchPollInterval: time.Hour}
+	if db.Postgres() {
+		q.driver, config.FetchCooldown = riverdatabasesql.NewWithPgxListener(db.Write.DB, db.Listener), fetchCooldown
+	}
+	config.Logger, config.Test.Time = q.log, clock
+	config.Hooks = []rivertype.Hook{river.HookInsertBeginFunc(bypassScheduler)}
+	q.client, err = river.NewClient(q.driver, config)
+	return q, err
+}
+
+// bypassScheduler makes a job that is timed for later available from the start; River still leaves
+// it alone until its time. A "scheduled" job would need the leader, which looks every 5 s and may
+// be missing for 15 s, to promote it, and retries could not be on time. The price is that each
+// fetch steps over the sleeping jobs of its queue: at most one per webhook that has a retry waiting.
+func bypassScheduler(_ context.Context, params *rivertype.JobInsertParams) error {
+	params.State = rivertype.JobStateAvailable
+	return nil
+}
+
+// Migrate implements models.Queue.
+func (q *Queue) Migrate(ctx context.Context) error {
+	migrator, err := rivermigrate.New(q.driver, &rivermigrate.Config{Logger: q.log})
+	if err == nil {
+		_, err = migrator.Migrate(ctx, rivermigrate.DirectionUp, nil)
+	}
+	if err != nil {
+		return fmt.Errorf("migrate the job queue: %w", err)
+	}
+	return nil
+}
+
+func optionsFor(task models.Task) *river.InsertOpts {
+	options := &river.InsertOpts{Queue: queueUpkeep, MaxAttempts: jobAttempts}
+	switch task := task.(type) {
+	case models.DeliverTask:
+		if options.Queue, options.Priority = queueDeliver, 2; task.Test {
+			options.Priority = 1 // someone is watching
+		}
+	case models.LaneTask:
+		options.Queue = queueLanes
+	case models.MailTask:
+		options.Queue, options.MaxAttempts = queueMail, mailAttempts
+	}
+	return options
+}
+
+// Enqueue implements models.Queue.
+func (q *Queue) Enqueue(ctx context.Context, tx *sql.Tx, at time.Time, tasks ...models.Task) ([]int64, error) {
+	params := make([]river.InsertManyParams, len(tasks))
+	for i, task := range tasks {
+		params[i] = river.InsertManyParams{Args: task, InsertOpts: optionsFor(task)}
+		if at.After(q.clock.Now()) {
+			params[i].InsertOpts.ScheduledAt = at
+		}
+	}
+	inserted, err := q.client.InsertManyTx(ctx, tx, params)
+	jobs := make([]int64, len(inserted))
+	for i, result := range inserted {
+		jobs[i] = result.Job.ID
+	}
+	return jobs, err
+}
+
+// Withdraw implements models.Queue.
+func (q *Queue) Withdraw(ctx context.Context, tx *sql.Tx, job int64) (running bool, err error) {
+	switch _, err := q.client.JobDeleteTx(ctx, tx, job); {
+	case errors.Is(err, rivertype.ErrJobRunning):
+		return true, nil
+	case errors.Is(err, rivertype.ErrNotFound):
+		return false, nil
+	default:
+		return false, err
+	}
+}
+
+// reclaim takes over from a process that died, without waiting for River to give up on its jobs
+// and its leadership. It is safe only on SQLite, where the server holds the data folder's lock.
+func (q *Queue) reclaim(ctx context.Context) error {
+	_, err := q.db.Write.ExecContext(ctx, "UPDATE river_job SET state = 'available' WHERE state = 'running'; DELETE FROM river_leader")
+	return err
+}
+
+// Counts implements models.Queue.
+func (q *Queue) Counts(ctx context.Context) (counts []models.JobCount, err error) {
+	err = q.db.Read.NewRaw(`SELECT kind, CAST(state AS TEXT) AS state, count(*) AS jobs FROM river_job
+		WHERE state IN ('available', 'running', 'retryable', 'scheduled', 'discarded') GROUP BY kind, state ORDER BY kind, state`).Scan(ctx, &counts)
+	return counts, err
+}
