@@ -1,0 +1,52 @@
+package api
+
+import (
+	"net/http"
+	"time"
+
+	"github.com/sealpost/sealpost/models"
+)
+
+type account struct {
+	ID        string    `json:"id" doc:"The same as key"`
+	Key       string    `json:"key"`
+	Name      string    `json:"name"`
+	Number    int64     `json:"number"`
+	CreatedAt time.Time `json:"created_at"`
+}
+
+func accountOf(a models.Account) account {
+	return account{ID: a.Key, Key: a.Key, Name: a.Name, Number: a.Number, CreatedAt: a.CreatedAt.Std()}
+}
+
+// newAccountPath is InAccount for an account that need not exist yet.
+type newAccountPath struct {
+	Account string `path:"account" doc:"1 to 128 of A-Za-z0-9_.-"`
+}
+
+type portalLink struct {
+	URL       string    `json:"url"`
+	ExpiresAt time.Time `json:"expires_at"`
+}
+
+func (s *server) accountRoutes() {
+	add(s, op{id: "accounts.list", route: "GET /accounts", need: models.Read, summary: "List the accounts that the key reaches"},
+		func(c *call, p *Paged, _ none) (list[account], error) {
+			page, err := s.Store.Accounts(c.ctx, c.caller, "", p.page())
+			return listOf(page, accountOf), err
+		})
+	add(s, op{id: "accounts.put", route: "PUT ~", need: models.Publish, summary: "Create or change an account"},
+		func(c *call, p *newAccountPath, in models.AccountInput) (account, error) {
+			a, err := s.Store.PutAccount(c.ctx, c.caller, p.Account, in)
+			return accountOf(a), err
+		})
+	add(s, op{id: "accounts.get", route: "GET ~", need: models.Read, summary: "Get an account"},
+		func(c *call, _ *InAccount, _ none) (account, error) { return accountOf(c.tenant.Account), nil })
+	add(s, op{id: "accounts.delete", route: "DELETE ~", status: http.StatusNoContent, need: models.Administer, summary: "Delete an account and all of its data"},
+		func(c *call, _ *InAccount, _ none) (none, error) { return none{}, c.tenant.Delete(c.ctx) })
+	add(s, op{id: "accounts.portal_link", route: "POST ~/portal_links", status: http.StatusCreated, need: models.Manage, summary: "Make a single-use link that signs a customer in"},
+		func(c *call, _ *InAccount, _ none) (portalLink, error) {
+			link, err := c.tenant.PortalLink(c.ctx)
+			return portalLink{URL: link.URL, ExpiresAt: link.ExpiresAt.Std()}, err
+		})
+}

@@ -1,0 +1,116 @@
+// Package api is the JSON API under /api/v1, with its OpenAPI description.
+package api
+
+import (
+	"context"
+	"log/slog"
+	"net/http"
+	"reflect"
+	"strings"
+
+	"github.com/danielgtaylor/huma/v2"
+	"github.com/danielgtaylor/huma/v2/adapters/humago"
+
+	"github.com/sealpost/sealpost/handlers/httpx"
+	"github.com/sealpost/sealpost/internal/metrics"
+	"github.com/sealpost/sealpost/internal/scope"
+	"github.com/sealpost/sealpost/models"
+)
+
+// Config is what the API needs.
+type Config struct {
+	Store   *models.Store
+	Bodies  *httpx.Bodies
+	Metrics *metrics.Metrics
+	Log     *slog.Logger
+	Version string
+}
+
+type server struct {
+	Config
+	mux  *httpx.Mux
+	huma huma.API
+}
+
+// Register adds the API's routes.
+func Register(mux *httpx.Mux, config Config) {
+	s := &server{Config: config, mux: mux}
+	c := huma.DefaultConfig("Sealpost", config.Version)
+	// No docs page, which loads from a CDN, and no $schema member in the answers.
+	c.OpenAPIPath, c.DocsPath, c.SchemasPath, c.CreateHooks = "", "", "", nil
+	c.Components.SecuritySchemes = map[string]*huma.SecurityScheme{"key": {Type: "http", Scheme: "bearer"}}
+	c.Security = []map[string][]string{{"key": {}}}
+	c.Components.Schemas.RegisterTypeAlias(reflect.TypeFor[scope.ID](), reflect.TypeFor[idSchema]())
+	c.Components.Schemas.RegisterTypeAlias(reflect.TypeFor[models.Nullable[int]](), reflect.TypeFor[*int]())
+	c.Components.Schemas.RegisterTypeAlias(reflect.TypeFor[models.Nullable[[]int]](), reflect.TypeFor[[]int]())
+	s.huma = humago.New(s, c)
+
+	s.accountRoutes()
+	s.keyRoutes()
+	s.webhookRoutes()
+	s.eventRoutes()
+	s.deliveryRoutes()
+	s.eventTypeRoutes()
+	s.certificateRoutes()
+	mux.HandleFunc("GET /api/openapi.json", func(w http.ResponseWriter, _ *http.Request) {
+		httpx.WriteJSON(w, http.StatusOK, "application/json", s.huma.OpenAPI())
+	})
+	mux.HandleFunc("/api/", s.noRoute)
+}
+
+type idSchema string
+
+// Schema implements huma.SchemaProvider.
+func (idSchema) Schema(huma.Registry) *huma.Schema {
+	return &huma.Schema{OneOf: []*huma.Schema{{Type: huma.TypeInteger}, {Type: huma.TypeString}}}
+}
+
+type callKey struct{}
+
+// HandleFunc is how huma adds a route. Authenticating here means that none can lack it.
+func (s *server) HandleFunc(pattern string, next func(http.ResponseWriter, *http.Request)) {
+	s.mux.HandleFunc(pattern, func(w http.ResponseWriter, r *http.Request) {
+		caller, err := httpx.Bearer(s.Store, w, r, "API")
+		if err != nil {
+			WriteProblem(w, r, s.Log, err)
+			return
+		}
+		next(w, r.WithContext(context.WithValue(r.Context(), callKey{}, &call{ctx: r.Context(), w: w, r: r, caller: caller})))
+	})
+}
+
+// ServeHTTP completes humago.Mux.
+func (s *server) ServeHTTP(w http.ResponseWriter, r *http.Request) { s.mux.ServeHTTP(w, r) }
+
+func (s *server) noRoute(w http.ResponseWriter, r *http.Request) {
+	var allowed []string
+	for _, method := range []string{http.MethodGet, http.MethodPost, http.MethodPut, http.MethodPatch, http.MethodDelete} {
+		if _, pattern := s.mux.Handler(&http.Request{Method: method, URL: r.URL}); pattern != r.Pattern {
+			allowed = append(allowed, method)
+		}
+	}
+	problem := &huma.ErrorModel{Status: http.StatusNotFound, Detail: "there is no such route; /api/openapi.json lists them"}
+	if len(allowed) > 0 {
+		w.Header().Set("Allow", strings.Join(allowed, ", "))
+		problem.Status, problem.Detail = http.StatusMethodNotAllowed, "this route takes "+strings.Join(allowed, ", ")
+	}
+	problem.Title = http.StatusText(problem.Status)
+	httpx.WriteJSON(w, problem.Status, problemType, problem)
+}
+
+const problemType = "application/problem+json"
+
+// WriteProblem answers with an RFC 9457 problem.
+func WriteProblem(w http.ResponseWriter, r *http.Request, log *slog.Logger, err error) {
+	problem := problemOf(w, r, log, err)
+	httpx.WriteJSON(w, problem.Status, problemType, problem)
+}
+
+func problemOf(w http.ResponseWriter, r *http.Request, log *slog.Logger, err error) *huma.ErrorModel {
+	status, e := httpx.Refuse(w, r, log, err)
+	problem := &huma.ErrorModel{Status: status, Title: http.StatusText(status), Detail: e.Message}
+	for _, field := range e.Fields {
+		problem.Errors = append(problem.Errors, &huma.ErrorDetail{Location: field.Field, Message: field.Message})
+	}
+	return problem
+}

@@ -1,0 +1,69 @@
+package api
+
+import (
+	"net/http"
+	"time"
+
+	"github.com/sealpost/sealpost/internal/scope"
+	"github.com/sealpost/sealpost/models"
+)
+
+type reported struct {
+	CertID     *scope.ID `json:"cert_id" doc:"null for a report about domains"`
+	Deliveries int       `json:"deliveries"`
+	EventIDs   []string  `json:"event_ids"`
+	Ignored    string    `json:"ignored,omitempty" doc:"Why the report raised no event"`
+}
+
+type certificate struct {
+	CertID         scope.ID         `json:"cert_id"`
+	Domains        []string         `json:"domains"`
+	State          models.CertState `json:"state" enum:"pending,active,expiring,expired,failed,cancelled,revoked,retired"`
+	LastFailure    *string          `json:"last_failure" doc:"Since the last issuance"`
+	IssueHistoryID *int64           `json:"issue_history_id"`
+	Issuer         *string          `json:"issuer"`
+	Serial         *string          `json:"serial"`
+	Fingerprint    *string          `json:"fingerprint" doc:"SHA-256, in hex"`
+	IssuedAt       *time.Time       `json:"issued_at"`
+	ExpiresAt      *time.Time       `json:"expires_at"`
+}
+
+func certificateOf(c models.Certificate) certificate {
+	return certificate{
+		CertID: c.CertID, Domains: c.Domains, State: c.State, LastFailure: orNull(c.Problem), IssueHistoryID: orNull(c.IssueHistoryID),
+		Issuer: orNull(c.Issuer), Serial: orNull(c.Serial), Fingerprint: orNull(c.Fingerprint),
+		IssuedAt: timeOrNull(c.IssuedAt), ExpiresAt: timeOrNull(c.ExpiresAt),
+	}
+}
+
+type certificatePath struct {
+	InAccount
+	CertID string `path:"cert_id"`
+}
+
+func (s *server) certificateRoutes() {
+	add(s, op{id: "certificates.report", route: "POST ~/reports", status: http.StatusAccepted, need: models.Publish, summary: "Report a fact, which each webhook hears in its own format"},
+		func(c *call, p *idempotentPath, in models.ReportInput) (reported, error) {
+			receipt, err := c.tenant.Report(c.ctx, in, p.Key)
+			if err == nil {
+				s.Metrics.Accepted.Add(float64(len(receipt.Events)))
+			}
+			return reported{CertID: orNull(receipt.CertID), Deliveries: receipt.Deliveries, EventIDs: orEmpty(receipt.Events), Ignored: receipt.Ignored}, err
+		})
+	add(s, op{id: "certificates.list", route: "GET ~/certificates", need: models.Read, summary: "List certificates"},
+		func(c *call, p *listPath, _ none) (list[certificate], error) {
+			page, err := c.tenant.Certificates(c.ctx, "", p.page())
+			return listOf(page, certificateOf), err
+		})
+	add(s, op{id: "certificates.get", route: "GET ~/certificates/{cert_id}", need: models.Read, summary: "Get a certificate"},
+		func(c *call, p *certificatePath, _ none) (certificate, error) {
+			found, err := c.tenant.Certificate(c.ctx, p.CertID)
+			return certificateOf(found), err
+		})
+	add(s, op{id: "certificates.chain", route: "GET ~/certificates/{cert_id}/chain.pem", need: models.Read, summary: "Get the chain in PEM, leaf first"},
+		func(c *call, p *certificatePath, _ none) ([]byte, error) {
+			chain, err := c.tenant.CertificateChain(c.ctx, p.CertID)
+			c.w.Header().Set("Content-Type", "application/pem-certificate-chain")
+			return chain, err
+		})
+}

@@ -1,0 +1,129 @@
+package api
+
+import (
+	"net/http"
+	"slices"
+	"time"
+
+	"github.com/sealpost/sealpost/internal/formats"
+	"github.com/sealpost/sealpost/internal/outbound"
+	"github.com/sealpost/sealpost/models"
+)
+
+// Delivery is exported so that huma sees its fields inside deliveryDetail.
+type Delivery struct {
+	ID            string            `json:"id"`
+	EventID       string            `json:"event_id"`
+	WebhookID     string            `json:"webhook_id"`
+	Type          string            `json:"type" doc:"The event's type in the webhook's format"`
+	State         models.State      `json:"state" enum:"pending,succeeded,failed,skipped"`
+	Test          bool              `json:"test"`
+	AttemptCount  int               `json:"attempt_count"`
+	StatusCode    int               `json:"status_code" doc:"Of the last attempt; 0 when no answer came"`
+	ErrorClass    *outbound.Failure `json:"error_class"`
+	Reason        *string           `json:"reason" doc:"The last error, or why the delivery was skipped"`
+	NextAttemptAt *time.Time        `json:"next_attempt_at"`
+	CreatedAt     time.Time         `json:"created_at"`
+}
+
+func deliveryOf(d models.Delivery) Delivery {
+	return Delivery{
+		ID: d.UID(), EventID: d.EventUID(), WebhookID: d.WebhookUID, Type: d.Type, State: d.State, Test: d.Test,
+		AttemptCount: d.Attempts, StatusCode: d.LastStatus, ErrorClass: orNull(d.Failure), Reason: orNull(d.Reason),
+		NextAttemptAt: timeOrNull(d.NextAttemptAt()), CreatedAt: d.CreatedAt.Std(),
+	}
+}
+
+type deliveryDetail struct {
+	Delivery
+	WaitingFor models.Hold `json:"waiting_for,omitempty" enum:"circuit_open,ordered,rate_limit,concurrency"`
+	Attempts   []attempt   `json:"attempts" doc:"Oldest first"`
+}
+
+type attempt struct {
+	Number     int               `json:"number"`
+	StartedAt  time.Time         `json:"started_at"`
+	DurationMS int64             `json:"duration_ms"`
+	StatusCode int               `json:"status_code" doc:"0 when no answer came"`
+	Error      string            `json:"error" doc:"Empty for a success"`
+	ErrorClass *outbound.Failure `json:"error_class" doc:"dns, refused, tls, timeout, blocked, connection, redirect or status"`
+	Request    attemptRequest    `json:"request"`
+	Response   *attemptResponse  `json:"response,omitempty"`
+}
+
+type attemptRequest struct {
+	URL     string            `json:"url"`
+	Headers map[string]string `json:"headers"`
+	Body    *string           `json:"body" doc:"The exact bytes; null for older attempts once the bodies add up to 8 MiB"`
+}
+
+type attemptResponse struct {
+	Headers map[string]string `json:"headers"`
+	Body    string            `json:"body" doc:"The first 16 KiB"`
+}
+
+func headerMap(headers []formats.Header) map[string]string {
+	m := make(map[string]string, len(headers))
+	for _, h := range headers {
+		if earlier, ok := m[h.Name]; ok {
+			h.Value = earlier + ", " + h.Value
+		}
+		m[h.Name] = h.Value
+	}
+	return m
+}
+
+func detailOf(d models.DeliveryDetail) deliveryDetail {
+	detail := deliveryDetail{Delivery: deliveryOf(d.Delivery), WaitingFor: d.Wait.Hold, Attempts: make([]attempt, len(d.History))}
+	budget := 8 << 20
+	for i, a := range slices.Backward(d.History) {
+		out := attempt{
+			Number: a.Number, StartedAt: a.StartedAt.Std(), DurationMS: a.Duration().Milliseconds(), StatusCode: a.StatusCode,
+			Error: a.Error, ErrorClass: orNull(a.Failure), Request: attemptRequest{URL: a.URL, Headers: headerMap(a.RequestHeaders)},
+		}
+		if budget > 0 {
+			out.Request.Body = new(string(a.RequestBody()))
+			budget -= len(*out.Request.Body)
+		}
+		if a.StatusCode != 0 {
+			out.Response = &attemptResponse{Headers: headerMap(a.ResponseHeaders), Body: string(a.ResponseBody)}
+		}
+		detail.Attempts[i] = out
+	}
+	return detail
+}
+
+type deliveriesQuery struct {
+	InAccount
+	Paged
+	WebhookID string    `query:"webhook_id"`
+	EventID   string    `query:"event_id"`
+	State     string    `query:"state" doc:"pending, succeeded, failed or skipped"`
+	Type      string    `query:"type" doc:"A name, or a prefix such as certificate.*"`
+	Status    string    `query:"status" doc:"Of the last attempt: 404, 5xx or an error class"`
+	Since     time.Time `query:"since"`
+	Until     time.Time `query:"until"`
+}
+
+func (s *server) deliveryRoutes() {
+	add(s, op{id: "deliveries.list", route: "GET ~/deliveries", need: models.Read, summary: "List deliveries, newest first"},
+		func(c *call, p *deliveriesQuery, _ none) (list[Delivery], error) {
+			page, err := c.tenant.Deliveries(c.ctx, models.DeliveryFilter{
+				WebhookID: p.WebhookID, EventID: p.EventID, State: models.State(p.State), Type: p.Type, Status: p.Status, Since: p.Since, Until: p.Until,
+			}, p.page())
+			return listOf(page, deliveryOf), err
+		})
+	add(s, op{id: "deliveries.get", route: "GET ~/deliveries/{id}", need: models.Read, summary: "Get a delivery with its attempts"},
+		func(c *call, p *objectPath, _ none) (deliveryDetail, error) {
+			d, err := c.tenant.Delivery(c.ctx, p.ID)
+			return detailOf(d), err
+		})
+	add(s, op{id: "deliveries.resend", route: "POST ~/deliveries/{id}/resend", status: http.StatusAccepted, need: models.Manage, summary: "Send a delivery again"},
+		func(c *call, p *objectPath, _ none) (Delivery, error) {
+			if err := c.tenant.Resend(c.ctx, p.ID); err != nil {
+				return Delivery{}, err
+			}
+			d, err := c.tenant.Delivery(c.ctx, p.ID)
+			return deliveryOf(d.Delivery), err
+		})
+}

@@ -1,0 +1,139 @@
+package api
+
+import (
+	"net/http"
+	"time"
+
+	"github.com/sealpost/sealpost/internal/outbound"
+	"github.com/sealpost/sealpost/internal/scope"
+	"github.com/sealpost/sealpost/models"
+)
+
+type webhook struct {
+	ID                  string      `json:"id"`
+	Number              int64       `json:"number" doc:"The integer id that vendor formats show"`
+	URL                 string      `json:"url"`
+	Description         string      `json:"description"`
+	Format              string      `json:"format"`
+	EventTypes          []string    `json:"event_types"`
+	Scope               scope.Scope `json:"scope"`
+	Signed              bool        `json:"signed"`
+	HeaderNames         []string    `json:"header_names"`
+	RetrySchedule       *[]int      `json:"retry_schedule" doc:"null for the format's"`
+	TimeoutSeconds      int         `json:"timeout_seconds"`
+	DisableAfter        int         `json:"disable_after"`
+	Ordered             bool        `json:"ordered"`
+	RateLimit           int         `json:"rate_limit"`
+	ClientCert          string      `json:"client_cert,omitempty"`
+	CACert              string      `json:"ca_cert,omitempty"`
+	Enabled             bool        `json:"enabled"`
+	DisabledReason      *string     `json:"disabled_reason"`
+	ConsecutiveFailures int         `json:"consecutive_failures"`
+	LastError           *string     `json:"last_error" doc:"Of the latest attempt; null after a success"`
+	CircuitOpen         bool        `json:"circuit_open"`
+	Warning             string      `json:"warning,omitempty"`
+	CreatedAt           time.Time   `json:"created_at"`
+	UpdatedAt           time.Time   `json:"updated_at"`
+	Secret              *string     `json:"secret,omitempty" doc:"Only in the answer that creates the webhook"`
+}
+
+func webhookOf(w models.Webhook) webhook {
+	out := webhook{
+		ID: w.UID, Number: w.ID, URL: w.URL, Description: w.Description, Format: w.Format, EventTypes: w.EventTypes, Scope: w.Scope,
+		Signed: w.Signed(), HeaderNames: orEmpty(w.HeaderNames()), RetrySchedule: w.RetrySchedule, TimeoutSeconds: w.TimeoutSeconds,
+		DisableAfter: w.DisableAfter, Ordered: w.Ordered, RateLimit: w.RateLimit, ClientCert: w.ClientCert, CACert: w.CACert,
+		Enabled: w.Enabled, DisabledReason: orNull(w.DisabledReason), ConsecutiveFailures: w.ConsecutiveFailures,
+		LastError: orNull(w.LastError), CircuitOpen: w.CircuitOpen(), CreatedAt: w.CreatedAt.Std(), UpdatedAt: w.UpdatedAt.Std(),
+	}
+	if w.ExposesSecret() {
+		out.Warning = "this format sends the secret itself, and the URL is plain http; use https"
+	}
+	return out
+}
+
+type testInput struct {
+	EventType string `json:"event_type,omitempty" doc:"Send the catalogue's sample of this type instead of a ping"`
+}
+
+type testResult struct {
+	OK         bool              `json:"ok"`
+	StatusCode int               `json:"status_code" doc:"0 when no answer came"`
+	DurationMS int64             `json:"duration_ms"`
+	Error      string            `json:"error"`
+	ErrorClass *outbound.Failure `json:"error_class"`
+	DeliveryID string            `json:"delivery_id"`
+}
+
+type rotatedSecret struct {
+	Secret       string     `json:"secret"`
+	OverlapUntil *time.Time `json:"overlap_until" doc:"When the old secret stops signing; null if it already has"`
+}
+
+type recoverInput struct {
+	Since time.Time `json:"since,omitzero" doc:"Only deliveries created from then on; all by default"`
+}
+
+type recovery struct {
+	Total     int       `json:"total"`
+	Queued    int       `json:"queued"`
+	Done      bool      `json:"done" doc:"All are queued; they may not all have been sent yet"`
+	StartedAt time.Time `json:"started_at"`
+}
+
+func recoveryOf(r models.Recovery) recovery {
+	return recovery{Total: r.Total, Queued: r.Queued, Done: r.FinishedAt != 0, StartedAt: r.CreatedAt.Std()}
+}
+
+func (s *server) webhookRoutes() {
+	add(s, op{id: "webhooks.create", route: "POST ~/webhooks", status: http.StatusCreated, need: models.Manage, summary: "Create a webhook"},
+		func(c *call, _ *InAccount, in models.WebhookInput) (webhook, error) {
+			w, secret, err := c.tenant.CreateWebhook(c.ctx, in)
+			out := webhookOf(w)
+			out.Secret = &secret
+			return out, err
+		})
+	add(s, op{id: "webhooks.list", route: "GET ~/webhooks", need: models.Read, summary: "List webhooks"},
+		func(c *call, p *listPath, _ none) (list[webhook], error) {
+			page, err := c.tenant.Webhooks(c.ctx, p.page())
+			return listOf(page, webhookOf), err
+		})
+	add(s, op{id: "webhooks.get", route: "GET ~/webhooks/{id}", need: models.Read, summary: "Get a webhook"},
+		func(c *call, p *objectPath, _ none) (webhook, error) {
+			w, err := c.tenant.Webhook(c.ctx, p.ID)
+			return webhookOf(w), err
+		})
+	add(s, op{id: "webhooks.update", route: "PATCH ~/webhooks/{id}", need: models.Manage, summary: "Change a webhook"},
+		func(c *call, p *objectPath, in models.WebhookInput) (webhook, error) {
+			w, err := c.tenant.UpdateWebhook(c.ctx, p.ID, in)
+			return webhookOf(w), err
+		})
+	add(s, op{id: "webhooks.delete", route: "DELETE ~/webhooks/{id}", status: http.StatusNoContent, need: models.Manage, summary: "Delete a webhook"},
+		func(c *call, p *objectPath, _ none) (none, error) { return none{}, c.tenant.DeleteWebhook(c.ctx, p.ID) })
+	add(s, op{id: "webhooks.test", route: "POST ~/webhooks/{id}/test", need: models.Manage, summary: "Send a ping or a sample and wait for the answer"}, testWebhook)
+	add(s, op{id: "webhooks.rotate_secret", route: "POST ~/webhooks/{id}/rotate_secret", need: models.Manage, summary: "Replace the secret"},
+		func(c *call, p *objectPath, in models.RotateInput) (rotatedSecret, error) {
+			w, secret, err := c.tenant.RotateSecret(c.ctx, p.ID, in)
+			return rotatedSecret{Secret: secret, OverlapUntil: timeOrNull(w.OverlapUntil)}, err
+		})
+	add(s, op{id: "webhooks.recover", route: "POST ~/webhooks/{id}/recover", status: http.StatusAccepted, need: models.Manage, summary: "Resend failed and skipped deliveries"},
+		func(c *call, p *objectPath, in recoverInput) (recovery, error) {
+			r, err := c.tenant.Recover(c.ctx, p.ID, in.Since)
+			return recoveryOf(r), err
+		})
+	add(s, op{id: "webhooks.recovery", route: "GET ~/webhooks/{id}/recover", need: models.Read, summary: "Get the progress of the latest recovery"},
+		func(c *call, p *objectPath, _ none) (recovery, error) {
+			backlog, err := c.tenant.Backlog(c.ctx, p.ID)
+			if err == nil && backlog.Recovery.ID == 0 {
+				err = models.Errorf(models.NotFound, "this webhook has had no recovery")
+			}
+			return recoveryOf(backlog.Recovery), err
+		})
+}
+
+func testWebhook(c *call, p *objectPath, in testInput) (testResult, error) {
+	d, err := c.tenant.Test(c.ctx, p.ID, in.EventType)
+	return testResult{
+		OK: d.State == models.Succeeded, StatusCode: d.LastStatus, DurationMS: d.Latest().Duration().Milliseconds(),
+		Error: d.Reason, ErrorClass: orNull(d.Failure), DeliveryID: d.UID(),
+	}, err
+}

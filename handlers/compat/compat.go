@@ -1,0 +1,99 @@
+// Package compat serves vendors' management APIs, so that clients written for them keep working.
+// Each is a thin adapter over the same store as Sealpost's own API.
+package compat
+
+import (
+	"log/slog"
+	"net/http"
+
+	"github.com/sealpost/sealpost/handlers/httpx"
+	"github.com/sealpost/sealpost/models"
+)
+
+// Register adds the vendors' routes.
+func Register(mux *httpx.Mux, store *models.Store, bodies *httpx.Bodies, log *slog.Logger) {
+	for _, v := range []vendor{bbserver(store), bizbasics(store)} {
+		for pattern, handle := range v.routes {
+			mux.HandleFunc(pattern, func(w http.ResponseWriter, r *http.Request) {
+				if err := v.serve(call{w: w, r: r}, bodies, handle); err != nil {
+					status, e := httpx.Refuse(w, r, log, err)
+					v.refuse(w, status, e)
+				}
+			})
+		}
+	}
+}
+
+// vendor is one vendor's way of authenticating, its routes and its error envelope.
+type vendor struct {
+	open   func(http.ResponseWriter, *http.Request) (*models.Tenant, error)
+	routes map[string]func(call) error
+	refuse func(w http.ResponseWriter, status int, e *models.Error)
+}
+
+type call struct {
+	w      http.ResponseWriter
+	r      *http.Request
+	tenant *models.Tenant
+	body   []byte
+}
+
+func (v vendor) serve(c call, bodies *httpx.Bodies, handle func(call) error) (err error) {
+	if c.tenant, err = v.open(c.w, c.r); err != nil {
+		return err
+	}
+	if err := c.tenant.Caller.Need(models.Read); err != nil {
+		return err
+	}
+	var release func()
+	c.body, release, err = bodies.Read(c.w, c.r)
+	defer release()
+	if err != nil {
+		return err
+	}
+	return handle(c)
+}
+
+// answer writes the value unless there is an error, which it returns.
+func answer[T any](c call, status int, value T, err error) error {
+	if err == nil {
+		httpx.WriteJSON(c.w, status, "application/json", value)
+	}
+	return err
+}
+
+func deleteWebhook(c call) error {
+	err := c.tenant.DeleteWebhook(c.r.Context(), c.r.PathValue("id"))
+	if err == nil {
+		c.w.WriteHeader(http.StatusNoContent)
+	}
+	return err
+}
+
+// webhooksIn returns the account's webhooks of one format, oldest first. A vendor's API shows no
+// others: its clients could not tell that they are signed differently.
+func webhooksIn(c call, format string) (found []models.Webhook, err error) {
+	all, err := c.tenant.AllWebhooks(c.r.Context())
+	for i := len(all) - 1; i >= 0; i-- {
+		if all[i].Format == format {
+			found = append(found, all[i])
+		}
+	}
+	return found, err
+}
+
+// ofFormat guards a route about one webhook in the same way.
+func ofFormat(format string, handle func(call) error) func(call) error {
+	return func(c call) error {
+		w, err := c.tenant.Webhook(c.r.Context(), c.r.PathValue("id"))
+		if err == nil && w.Format != format {
+			err = models.Errorf(models.NotFound, "there is no %s webhook %q", format, c.r.PathValue("id"))
+		}
+		if err != nil {
+			return err
+		}
+		return handle(c)
+	}
+}
+
+func noRoute(call) error { return models.Errorf(models.NotFound, "there is no such route") }

@@ -1,0 +1,84 @@
+package console
+
+import (
+	"strconv"
+	"strings"
+
+	"github.com/a-h/templ"
+
+	"github.com/sealpost/sealpost/models"
+	"github.com/sealpost/sealpost/views"
+)
+
+func accountList(c *call) error { return c.showAccounts(views.AccountForm{}, nil) }
+
+func (c *call) showAccounts(form views.AccountForm, refusal error) error {
+	accounts, err := c.Store.Accounts(c.ctx, c.caller, c.query("q"), c.page())
+	if err != nil {
+		return err
+	}
+	return c.retry(refusal, func(p views.Problem) templ.Component {
+		form.Problem = p
+		return views.AccountsPage(accounts, form)
+	})
+}
+
+func (c *call) putAccount(key string) (views.AccountForm, error) {
+	form := views.AccountForm{Key: key, Name: c.field("name"), Number: c.field("number")}
+	number, err := optionalNumber[int64]("number", form.Number)
+	if err == nil {
+		_, err = c.Store.PutAccount(c.ctx, c.caller, key, models.AccountInput{Name: form.Name, Number: number})
+	}
+	return form, err
+}
+
+func accountAdd(c *call) error {
+	key := strings.TrimSpace(c.field("key"))
+	if _, err := c.Store.Tenant(c.ctx, c.caller, key); err == nil {
+		form := views.AccountForm{Key: key, Name: c.field("name"), Number: c.field("number")}
+		return c.showAccounts(form, models.InvalidField("account", "there is already an account with this key"))
+	}
+	if form, err := c.putAccount(key); err != nil {
+		return c.showAccounts(form, err)
+	}
+	return c.done(views.In(key, "/overview"), "The account was added.")
+}
+
+func accountEdit(c *call) (refusal error) {
+	a := c.tenant.Account
+	form := views.AccountForm{Key: a.Key, Name: a.Name, Number: strconv.FormatInt(a.Number, 10)}
+	if c.posted() {
+		if form, refusal = c.putAccount(a.Key); refusal == nil {
+			return c.done(c.in("/accounts"), "The changes were saved.")
+		}
+	}
+	return c.retry(refusal, func(p views.Problem) templ.Component {
+		form.Problem = p
+		return views.AccountPage(form)
+	})
+}
+
+func accountDelete(c *call) (refusal error) {
+	a := c.tenant.Account
+	if c.posted() && strings.TrimSpace(c.field("confirm")) != a.Key {
+		refusal = models.InvalidField("confirm", "that is not the account's key")
+	} else if c.posted() {
+		if refusal = c.tenant.Delete(c.ctx); refusal == nil {
+			return c.done("/accounts", "The account was deleted.")
+		}
+	}
+	return c.retry(refusal, func(p views.Problem) templ.Component {
+		return views.ConfirmPage(views.Confirmation{
+			Title: "Delete " + a.Name + "?", Button: "Delete account", Back: c.in("/accounts/edit"), TypeToConfirm: a.Key, Problem: p,
+			Consequence: "Its webhooks, keys, certificates and whole history go with it, as do owners who have no other account. This cannot be undone.",
+		})
+	})
+}
+
+func accountPortalLink(c *call) error {
+	link, err := c.tenant.PortalLink(c.ctx)
+	if err != nil {
+		return err
+	}
+	return c.reveal(c.in("/accounts/edit"), "This link signs its holder in to the account. It works once, for 15 minutes.", link.URL)
+}

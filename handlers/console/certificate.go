@@ -1,0 +1,25 @@
+package console
+
+import "github.com/sealpost/sealpost/views"
+
+func certificateList(c *call) error {
+	certificates, err := c.tenant.Certificates(c.ctx, c.query("q"), c.page())
+	if err != nil {
+		return err
+	}
+	webhooks, err := c.tenant.AllWebhooks(c.ctx)
+	return c.show(views.CertificatesPage(certificates, webhooks), err)
+}
+
+func certificateShow(c *call) error {
+	certificate, err := c.tenant.Certificate(c.ctx, c.r.PathValue("cert"))
+	if err != nil {
+		return err
+	}
+	events, err := c.tenant.CertificateEvents(c.ctx, certificate, c.page())
+	if err != nil {
+		return err
+	}
+	webhooks, err := c.tenant.AllWebhooks(c.ctx)
+	return c.show(views.CertificatePage(certificate, events, webhooks), err)
+}

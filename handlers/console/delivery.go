@@ -1,0 +1,99 @@
+package console
+
+import (
+	"cmp"
+	"fmt"
+	"strconv"
+	"time"
+
+	"github.com/a-h/templ"
+
+	"github.com/sealpost/sealpost/models"
+	"github.com/sealpost/sealpost/views"
+)
+
+func (c *call) deliveryFilter(webhook string) (f models.DeliveryFilter, err error) {
+	f = models.DeliveryFilter{WebhookID: cmp.Or(webhook, c.query("webhook")), State: models.State(c.query("state")), Type: c.query("type"), Status: c.query("status")}
+	if f.Since, err = c.timeParam("since"); err == nil {
+		f.Until, err = c.timeParam("until")
+	}
+	return f, err
+}
+
+func (c *call) timeParam(name string) (time.Time, error) {
+	if c.query(name) == "" {
+		return time.Time{}, nil
+	}
+	for _, layout := range []string{"2006-01-02T15:04", "2006-01-02T15:04:05", time.RFC3339, time.DateOnly} {
+		if t, err := time.Parse(layout, c.query(name)); err == nil {
+			return t, nil
+		}
+	}
+	return time.Time{}, models.InvalidField(name, "must be a time like 2026-03-04T09:15")
+}
+
+// showHistory fills in a page's list of deliveries, from the filters in the URL, and shows the page.
+func (c *call) showHistory(h views.History, page func(views.History) templ.Component) error {
+	filter, err := c.deliveryFilter(h.Webhook)
+	if err == nil {
+		h.Page, err = c.tenant.DeliveriesStep(c.ctx, filter, c.page())
+	}
+	if pin := c.query("pin"); err == nil && pin != "" && len(h.Page.Items) > 0 && h.Page.Items[0].CursorAt() != pin {
+		h.Pinned = true
+		h.Page, err = c.tenant.DeliveriesStep(c.ctx, filter, models.PageRequest{Cursor: pin})
+	}
+	if h.Appending = c.htmx() && c.query("append") != ""; h.Appending {
+		return c.show(views.HistoryRows(h), err)
+	}
+	return c.retry(err, func(p views.Problem) templ.Component {
+		h.Problem = p
+		return page(h)
+	})
+}
+
+func deliveryList(c *call) error {
+	webhooks, err := c.tenant.AllWebhooks(c.ctx)
+	if err != nil {
+		return err
+	}
+	return c.showHistory(views.History{Webhooks: webhooks}, views.DeliveriesPage)
+}
+
+func deliveryShow(c *call) error {
+	d, err := c.tenant.Delivery(c.ctx, c.id())
+	return c.show(views.DeliveryPage(d), err)
+}
+
+func attemptBody(c *call) error {
+	d, err := c.tenant.Delivery(c.ctx, c.id())
+	if err != nil {
+		return err
+	}
+	for _, a := range d.History {
+		if strconv.Itoa(a.Number) == c.r.PathValue("number") {
+			c.w.Header().Set("Content-Type", "application/json")
+			c.w.Header().Set("Content-Disposition", `attachment; filename="body.json"`)
+			_, _ = c.w.Write(a.RequestBody())
+			return nil
+		}
+	}
+	return models.Errorf(models.NotFound, "this delivery has no such attempt")
+}
+
+func deliveryResend(c *call) error {
+	if err := c.tenant.Resend(c.ctx, c.id()); err != nil {
+		return err
+	}
+	return c.done(views.DeliveryPath(c.id()), "It is being sent again.")
+}
+
+func deliveryResendMany(c *call) error {
+	chosen, back := c.r.PostForm["delivery"], localPath(c.field("next"))
+	if len(chosen) == 0 {
+		return c.done(back, "Nothing was resent. Tick the deliveries to resend first.")
+	}
+	if err := c.tenant.Resend(c.ctx, chosen...); err != nil {
+		return err
+	}
+	return c.done(back, fmt.Sprintf("Deliveries being sent again: %d.", len(chosen)))
+}

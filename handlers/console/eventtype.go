@@ -1,0 +1,59 @@
+package console
+
+import (
+	"cmp"
+	"strings"
+
+	"github.com/a-h/templ"
+
+	"github.com/sealpost/sealpost/models"
+	"github.com/sealpost/sealpost/views"
+)
+
+func typeList(c *call) error { return c.showTypes(views.TypeForm{}, nil) }
+
+func (c *call) showTypes(form views.TypeForm, refusal error) error {
+	catalogue, err := c.Store.EventTypes(c.ctx, c.caller)
+	if err != nil {
+		return err
+	}
+	return c.retry(refusal, func(p views.Problem) templ.Component {
+		form.Problem = p
+		return views.EventTypesPage(catalogue, form)
+	})
+}
+
+func typeShow(c *call) error {
+	t, err := c.Store.EventType(c.ctx, c.caller, c.r.PathValue("name"))
+	if err != nil {
+		return err
+	}
+	return c.showType(t, views.TypeForm{Name: t.Name, Description: t.Description, Example: t.Example, Hidden: t.Hidden}, nil)
+}
+
+func (c *call) showType(t models.EventType, form views.TypeForm, refusal error) (err error) {
+	var webhooks []models.Webhook
+	if c.tenant != nil {
+		if webhooks, err = c.tenant.AllWebhooks(c.ctx); err != nil {
+			return err
+		}
+	}
+	return c.retry(refusal, func(p views.Problem) templ.Component {
+		form.Problem = p
+		return views.EventTypePage(t, webhooks, form)
+	})
+}
+
+func typeSave(c *call) error {
+	form := views.TypeForm{Name: c.field("name"), Description: c.field("description"), Example: c.field("example"), Hidden: c.field("hidden") != ""}
+	saved, refusal := c.Store.PutEventType(c.ctx, c.caller, form.Name, models.EventTypeInput{
+		Description: &form.Description, Example: []byte(cmp.Or(strings.TrimSpace(form.Example), "null")), Hidden: &form.Hidden,
+	})
+	if refusal == nil {
+		return c.done(c.in(views.TypePath(saved.Name)), "The type was saved.")
+	}
+	if t, err := c.Store.EventType(c.ctx, c.caller, form.Name); err == nil {
+		return c.showType(t, form, refusal)
+	}
+	return c.showTypes(form, refusal)
+}

@@ -1,0 +1,56 @@
+package console
+
+import (
+	"context"
+	"path"
+
+	"github.com/a-h/templ"
+
+	"github.com/sealpost/sealpost/models"
+	"github.com/sealpost/sealpost/views"
+)
+
+// keyring is an account's keys or the installation's.
+type keyring interface {
+	Keys(context.Context, models.PageRequest) (models.Page[models.APIKey], error)
+	CreateKey(context.Context, models.KeyInput) (models.NewKey, error)
+	RevokeKey(context.Context, string) error
+}
+
+func (c *call) keyring() keyring {
+	if c.global() {
+		return c.Store.GlobalKeys(c.caller)
+	}
+	return c.tenant
+}
+
+func keyList(c *call) error {
+	in := models.KeyInput{Name: c.field("name"), Role: models.Role(c.field("role")), Prefix: c.field("prefix")}
+	var refusal error
+	if c.posted() {
+		var key models.NewKey
+		if key, refusal = c.keyring().CreateKey(c.ctx, in); refusal == nil {
+			return c.reveal(c.in(c.r.URL.Path), "The key was created.", key.Key)
+		}
+	}
+	keys, err := c.keyring().Keys(c.ctx, c.page())
+	if err != nil {
+		return err
+	}
+	return c.retry(refusal, func(p views.Problem) templ.Component {
+		return views.KeysPage(views.Keys{Global: c.global(), Page: keys, Input: in, Problem: p})
+	})
+}
+
+func keyRevoke(c *call) error {
+	back := c.in(path.Dir(path.Dir(c.r.URL.EscapedPath())))
+	if !c.posted() {
+		return c.show(views.ConfirmPage(views.Confirmation{
+			Title: "Revoke this key?", Consequence: "Whatever uses it will be refused from now on. This cannot be undone.", Button: "Revoke key", Back: back,
+		}), nil)
+	}
+	if err := c.keyring().RevokeKey(c.ctx, c.r.PathValue("key")); err != nil {
+		return err
+	}
+	return c.done(back, "The key was revoked.")
+}

@@ -1,0 +1,48 @@
+package console
+
+import (
+	"github.com/a-h/templ"
+
+	"github.com/sealpost/sealpost/models"
+	"github.com/sealpost/sealpost/views"
+)
+
+func forgotShow(c *call) error { return c.show(views.ForgotPage("", views.Problem{}), nil) }
+
+func forgotSend(c *call) error {
+	err := c.Store.ForgotPassword(c.ctx, c.field("email"), c.address())
+	if err == nil {
+		return c.done("/login", "If that address belongs to a user, a link is on its way.")
+	}
+	return c.retry(err, func(p views.Problem) templ.Component { return views.ForgotPage(c.field("email"), p) })
+}
+
+func passwordShow(c *call) error {
+	email, err := c.Store.PeekLink(c.ctx, models.ForPassword, c.r.PathValue("token"))
+	return c.show(views.PasswordPage(email, views.Problem{}), err)
+}
+
+func passwordSet(c *call) error {
+	email, err := c.Store.PeekLink(c.ctx, models.ForPassword, c.r.PathValue("token"))
+	if err != nil {
+		return err
+	}
+	session, err := c.Store.SetPasswordByLink(c.ctx, c.r.PathValue("token"), c.field("password"))
+	if err == nil {
+		return c.enter(session, "/")
+	}
+	return c.retry(err, func(p views.Problem) templ.Component { return views.PasswordPage(email, p) })
+}
+
+func profileShow(c *call) error { return c.show(views.ProfilePage(views.Problem{}), nil) }
+
+func profileSave(c *call) error {
+	session, err := c.Store.ChangePassword(c.ctx, c.caller, c.field("current"), c.field("password"))
+	if err != nil {
+		return c.retry(err, views.ProfilePage)
+	}
+	if err := c.setFlash("Your password was changed, and your other sessions have ended.", ""); err != nil {
+		return err
+	}
+	return c.enter(session, c.in("/profile"))
+}

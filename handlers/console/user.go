@@ -1,0 +1,86 @@
+package console
+
+import (
+	"strings"
+
+	"github.com/a-h/templ"
+
+	"github.com/sealpost/sealpost/models"
+	"github.com/sealpost/sealpost/views"
+)
+
+func withUser(h func(*call, models.User) error) handler {
+	return func(c *call) error {
+		user, err := c.Store.User(c.ctx, c.caller, c.r.PathValue("user"))
+		if err != nil {
+			return err
+		}
+		return h(c, user)
+	}
+}
+
+func (c *call) typedUser() (views.UserForm, models.UserInput) {
+	form := views.UserForm{Email: c.field("email"), Role: c.field("role"), Accounts: c.field("accounts")}
+	return form, models.UserInput{Email: form.Email, Role: models.Role(form.Role), Accounts: words(form.Accounts)}
+}
+
+func (c *call) revealLink(to string, link models.Link) error {
+	message := "Pass this link on."
+	if c.Store.SendsMail() {
+		message = "This link is on its way by e-mail."
+	}
+	return c.reveal(c.in(to), message+" It lets them choose a password, once, until "+link.ExpiresAt.Std().Format("2 Jan 15:04 UTC")+".", link.URL)
+}
+
+func userList(c *call) (refusal error) {
+	form, in := c.typedUser()
+	if c.posted() {
+		var link models.Link
+		if link, refusal = c.Store.InviteUser(c.ctx, c.caller, in); refusal == nil {
+			return c.revealLink("/admin/users", link)
+		}
+	}
+	users, err := c.Store.Users(c.ctx, c.caller, c.query("q"), c.page())
+	if err != nil {
+		return err
+	}
+	return c.retry(refusal, func(p views.Problem) templ.Component {
+		form.Problem = p
+		return views.UsersPage(users, form)
+	})
+}
+
+func userEdit(c *call, user models.User) (refusal error) {
+	form, in := c.typedUser()
+	if !c.posted() {
+		form = views.UserForm{Role: string(user.Role), Accounts: strings.Join(user.Accounts, " ")}
+	} else if refusal = c.Store.UpdateUser(c.ctx, c.caller, user.UID, in); refusal == nil {
+		return c.done(c.in("/admin/users"), "The changes were saved.")
+	}
+	return c.retry(refusal, func(p views.Problem) templ.Component {
+		form.Problem = p
+		return views.UserPage(user, form)
+	})
+}
+
+func userLink(c *call, user models.User) error {
+	link, err := c.Store.PasswordLink(c.ctx, c.caller, user.Email)
+	if err != nil {
+		return err
+	}
+	return c.revealLink("/admin/users/"+user.UID, link)
+}
+
+func userDelete(c *call, user models.User) (refusal error) {
+	if c.posted() {
+		if refusal = c.Store.DeleteUser(c.ctx, c.caller, user.UID); refusal == nil {
+			return c.done(c.in("/admin/users"), "The user was removed.")
+		}
+	}
+	return c.retry(refusal, func(p views.Problem) templ.Component {
+		return views.ConfirmPage(views.Confirmation{
+			Title: "Remove " + user.Email + "?", Consequence: "They are signed out at once. The webhooks and keys that they made stay.",
+			Button: "Remove user", Back: c.in("/admin/users/" + user.UID), Problem: p,
+		})
+	})
+}

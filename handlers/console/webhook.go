@@ -1,0 +1,122 @@
+package console
+
+import (
+	"cmp"
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/a-h/templ"
+
+	"github.com/sealpost/sealpost/models"
+	"github.com/sealpost/sealpost/views"
+)
+
+func withWebhook(h func(*call, models.Webhook) error) handler {
+	return func(c *call) error {
+		w, err := c.tenant.Webhook(c.ctx, c.id())
+		if err != nil {
+			return err
+		}
+		return h(c, w)
+	}
+}
+
+func webhookList(c *call) error {
+	webhooks, err := c.tenant.AllWebhooks(c.ctx)
+	if err != nil {
+		return err
+	}
+	day, err := c.tenant.Activity(c.ctx, models.LastDay)
+	return c.show(views.WebhooksPage(webhooks, day), err)
+}
+
+func webhookShow(c *call, w models.Webhook) (err error) {
+	d := views.WebhookDetail{Webhook: w}
+	if d.Backlog, err = c.tenant.Backlog(c.ctx, w.UID); err != nil {
+		return err
+	}
+	if d.Types, err = c.Store.EventTypes(c.ctx, c.caller); err != nil {
+		return err
+	}
+	day, err := c.tenant.Activity(c.ctx, models.LastDay, w)
+	if err != nil {
+		return err
+	}
+	d.Day = day.Series
+	return c.showHistory(views.History{Webhook: w.UID, Webhooks: []models.Webhook{w}}, func(h views.History) templ.Component {
+		d.History = h
+		return views.WebhookPage(d)
+	})
+}
+
+func webhookSettings(c *call, w models.Webhook) error {
+	return c.show(views.WebhookSettingsPage(w), nil)
+}
+
+func webhookVerify(c *call, w models.Webhook) error { return c.show(views.WebhookVerifyPage(w), nil) }
+
+func webhookTest(c *call) error {
+	d, err := c.tenant.Test(c.ctx, cmp.Or(c.id(), c.field("webhook")), c.field("event_type"))
+	if err == nil && !c.htmx() {
+		return c.redirect(views.DeliveryPath(d.UID()))
+	}
+	return c.show(views.TestResult(d), err)
+}
+
+func webhookDisable(c *call) error {
+	if _, err := c.tenant.UpdateWebhook(c.ctx, c.id(), models.WebhookInput{Enabled: new(false)}); err != nil {
+		return err
+	}
+	return c.redirect(views.WebhookPath(c.id()))
+}
+
+func webhookEnable(c *call) error {
+	if _, err := c.tenant.UpdateWebhook(c.ctx, c.id(), models.WebhookInput{Enabled: new(true)}); err != nil {
+		return err
+	}
+	if c.field("recover") != "" {
+		return webhookRecover(c)
+	}
+	return c.done(views.WebhookPath(c.id()), "The webhook is enabled.")
+}
+
+func webhookRecover(c *call) error {
+	r, err := c.tenant.Recover(c.ctx, c.id(), time.Time{})
+	if err != nil {
+		return err
+	}
+	return c.done(views.WebhookPath(c.id()), fmt.Sprintf("The webhook is enabled. Missed deliveries on their way: %d.", r.Total))
+}
+
+func webhookDelete(c *call, w models.Webhook) error {
+	if !c.posted() {
+		return c.show(views.ConfirmPage(views.Confirmation{
+			Title: "Delete this webhook?", Button: "Delete webhook", Back: views.WebhookPath(w.UID),
+			Consequence: "Nothing more will be sent to " + w.URL + ", not even what is waiting, and its secret will be forgotten. To pause it instead, disable it.",
+		}), nil)
+	}
+	if err := c.tenant.DeleteWebhook(c.ctx, w.UID); err != nil {
+		return err
+	}
+	return c.done(c.in("/service-webhooks"), "The webhook was deleted.")
+}
+
+func secretRotate(c *call, w models.Webhook) error {
+	form := func(p views.Problem) templ.Component {
+		return views.RotatePage(views.Rotation{Webhook: w, Secret: c.field("secret"), Overlap: c.field("overlap_seconds"), Problem: p})
+	}
+	overlap, err := optionalNumber[int]("overlap_seconds", c.field("overlap_seconds"))
+	if err != nil || !c.posted() {
+		return c.retry(err, form)
+	}
+	in := models.RotateInput{OverlapSeconds: overlap}
+	if typed := strings.TrimSpace(c.field("secret")); typed != "" {
+		in.Secret = &typed
+	}
+	_, secret, err := c.tenant.RotateSecret(c.ctx, w.UID, in)
+	if err != nil {
+		return c.retry(err, form)
+	}
+	return c.reveal(views.WebhookPath(w.UID)+"/settings", "The secret was rotated. This is the new one.", secret)
+}

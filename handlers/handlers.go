@@ -1,0 +1,88 @@
+// Package handlers assembles Sealpost's HTTP surface: the API, the vendors' APIs, the console and
+// the operator's probes.
+package handlers
+
+import (
+	"context"
+	"io"
+	"log/slog"
+	"net/http"
+	"net/netip"
+	"net/url"
+	"strings"
+	"unicode/utf8"
+
+	"github.com/sealpost/sealpost/handlers/api"
+	"github.com/sealpost/sealpost/handlers/compat"
+	"github.com/sealpost/sealpost/handlers/console"
+	"github.com/sealpost/sealpost/handlers/httpx"
+	"github.com/sealpost/sealpost/internal/metrics"
+	"github.com/sealpost/sealpost/models"
+)
+
+// Config is what the handlers need.
+type Config struct {
+	Store          *models.Store
+	Metrics        *metrics.Metrics
+	Log            *slog.Logger
+	TrustedProxies []netip.Prefix
+	Version        string
+}
+
+// Handler serves every route.
+type Handler struct {
+	config Config
+	mux    *httpx.Mux
+}
+
+// New returns the handler.
+func New(config Config) (*Handler, error) {
+	h, bodies := &Handler{config: config, mux: &httpx.Mux{}}, httpx.NewBodies()
+	api.Register(h.mux, api.Config{Store: config.Store, Bodies: bodies, Metrics: config.Metrics, Log: config.Log, Version: config.Version})
+	compat.Register(h.mux, config.Store, bodies, config.Log)
+	h.mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { _, _ = io.WriteString(w, "ok\n") })
+	h.mux.HandleFunc("GET /readyz", h.ready)
+	h.mux.HandleFunc("GET /metrics", h.metrics)
+	err := console.Register(h.mux, console.Config{Store: config.Store, Log: config.Log, TrustedProxies: config.TrustedProxies})
+	return h, err
+}
+
+// Routes lists the patterns of every route.
+func (h *Handler) Routes() []string { return h.mux.Patterns }
+
+func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	w.Header()["X-Content-Type-Options"] = []string{"nosniff"}
+	w.Header()["Cache-Control"] = []string{"no-store"}
+	// PostgreSQL fails on such text, so it is refused here for every parameter of every route.
+	if query, err := url.QueryUnescape(r.URL.RawQuery); err != nil || !isText(r.URL.Path) || !isText(query) {
+		api.WriteProblem(w, r, h.config.Log, models.Errorf(models.Malformed, "the URL holds a NUL, a bad %% escape or invalid UTF-8"))
+		return
+	}
+	h.mux.ServeHTTP(w, r)
+}
+
+func isText(s string) bool { return utf8.ValidString(s) && !strings.ContainsRune(s, 0) }
+
+func (h *Handler) ready(w http.ResponseWriter, r *http.Request) {
+	if err := h.config.Store.Ready(r.Context()); err != nil {
+		w.Header().Set("Retry-After", "5")
+		http.Error(w, "the database cannot be written", http.StatusServiceUnavailable)
+		return
+	}
+	_, _ = io.WriteString(w, "ready\n")
+}
+
+func (h *Handler) metrics(w http.ResponseWriter, r *http.Request) {
+	caller, err := httpx.Bearer(h.config.Store, w, r, "API")
+	if err == nil {
+		err = caller.Need(models.Administer)
+	}
+	if err != nil {
+		api.WriteProblem(w, r, h.config.Log, err)
+		return
+	}
+	h.config.Metrics.Serve(w, r, func(ctx context.Context) (metrics.Backlog, error) {
+		q, err := h.config.Store.QueueHealth(ctx, caller)
+		return metrics.Backlog{Pending: q.Pending, Due: q.Due, OldestDue: q.OldestDue, OpenCircuits: q.OpenCircuits, Disabled: q.Disabled}, err
+	})
+}

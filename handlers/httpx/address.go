@@ -1,0 +1,35 @@
+package httpx
+
+import (
+	"net/http"
+	"net/netip"
+	"slices"
+	"strings"
+)
+
+// ClientAddress identifies the client for throttling. X-Forwarded-For is read from the right and
+// only as far as trusted proxies wrote it; anything further left is the client's own claim. An IPv6
+// client is its /64, all of which one subscriber usually has.
+func ClientAddress(r *http.Request, proxies []netip.Prefix) string {
+	addr, _ := parseHop(r.RemoteAddr)
+	for _, hop := range slices.Backward(strings.Split(strings.Join(r.Header.Values("X-Forwarded-For"), ","), ",")) {
+		previous, ok := parseHop(hop)
+		if !ok || !slices.ContainsFunc(proxies, func(p netip.Prefix) bool { return p.Contains(addr) }) {
+			break
+		}
+		addr = previous
+	}
+	if addr.Is6() {
+		return netip.PrefixFrom(addr, 64).Masked().String()
+	}
+	return addr.String()
+}
+
+func parseHop(text string) (netip.Addr, bool) {
+	text = strings.TrimSpace(text)
+	if withPort, err := netip.ParseAddrPort(text); err == nil {
+		text = withPort.Addr().String()
+	}
+	addr, err := netip.ParseAddr(text)
+	return addr.WithZone("").Unmap(), err == nil
+}

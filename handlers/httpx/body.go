@@ -1,0 +1,64 @@
+package httpx
+
+import (
+	"bytes"
+	"errors"
+	"net/http"
+	"os"
+	"time"
+
+	"golang.org/x/sync/semaphore"
+
+	"github.com/sealpost/sealpost/models"
+)
+
+const (
+	// MaxBody is the largest request body, and so the largest event.
+	MaxBody = 1 << 20
+	// Bodies in memory share one budget. Each counts as at least minBody, for its request's own cost.
+	bodyBudget = 24 << 20
+	minBody    = 8 << 10
+)
+
+// Bodies bounds the memory that requests in progress can hold.
+type Bodies struct{ budget *semaphore.Weighted }
+
+// NewBodies returns a full budget.
+func NewBodies() *Bodies { return &Bodies{semaphore.NewWeighted(bodyBudget)} }
+
+var (
+	errTooLarge = models.Errorf(models.TooLarge, "the request body is too large: the limit is 1 MiB")
+	errOverload = &models.Error{Kind: models.Throttled, Message: "too many requests are in progress and nothing was stored; try again shortly", RetryAfter: time.Second}
+)
+
+// Read returns the request's body. Call release once the request has been handled, whatever the error.
+func (b *Bodies) Read(w http.ResponseWriter, r *http.Request) (body []byte, release func(), err error) {
+	weight := max(r.ContentLength, minBody)
+	if r.ContentLength < 0 {
+		weight = MaxBody
+	}
+	if weight > MaxBody {
+		return nil, func() {}, errTooLarge
+	}
+	if !b.budget.TryAcquire(weight) {
+		return nil, func() {}, errOverload
+	}
+	buffer, reader := bytes.NewBuffer(make([]byte, 0, max(r.ContentLength, 0)+bytes.MinRead)), http.MaxBytesReader(w, r.Body, MaxBody)
+	if _, err = buffer.ReadFrom(reader); err == nil && r.ContentLength < 0 {
+		b.budget.Release(weight - max(int64(buffer.Len()), minBody))
+		weight = max(int64(buffer.Len()), minBody)
+	}
+	return buffer.Bytes(), func() { b.budget.Release(weight) }, readError(err)
+}
+
+func readError(err error) error {
+	switch _, tooLarge := errors.AsType[*http.MaxBytesError](err); {
+	case err == nil:
+		return nil
+	case tooLarge:
+		return errTooLarge
+	case errors.Is(err, os.ErrDeadlineExceeded):
+		return models.Errorf(models.Malformed, "the request body arrived too slowly")
+	}
+	return models.Errorf(models.Malformed, "the request body is cut short")
+}

@@ -1,0 +1,121 @@
+package httpx
+
+import (
+	"bytes"
+	"encoding/json"
+	"errors"
+	"io"
+	"reflect"
+	"strings"
+	"time"
+	"unicode/utf8"
+
+	"github.com/tidwall/gjson"
+
+	"github.com/sealpost/sealpost/internal/textenc"
+	"github.com/sealpost/sealpost/models"
+)
+
+// maxDepth is how deeply the value of a member may nest.
+const maxDepth = 64
+
+// Decode reads a JSON object into a struct, refusing members that the struct lacks. An empty body
+// is an empty object. Errors name the field and never repeat a value, which might be a secret.
+func Decode[T any](body []byte, into *T) error { return decode(body, into, true) }
+
+// DecodeKnown is Decode for clients written against another server: it ignores unknown members.
+func DecodeKnown[T any](body []byte, into *T) error { return decode(body, into, false) }
+
+func decode[T any](body []byte, into *T, strict bool) error {
+	switch body = bytes.TrimSpace(textenc.Decode(body)); {
+	case len(body) == 0:
+		return nil
+	case !utf8.Valid(body):
+		return models.Errorf(models.Malformed, "the request body is not valid UTF-8")
+	case body[0] != '{':
+		return models.Errorf(models.Malformed, "the request body must be a JSON object")
+	case depth(body) > maxDepth+1:
+		return models.Errorf(models.Invalid, "the JSON nesting is too deep: the limit is %d levels", maxDepth)
+	}
+	rest, err := unmarshal(body, into, strict)
+	syntax, broken := errors.AsType[*json.SyntaxError](err)
+	switch {
+	case broken:
+		return models.Errorf(models.Malformed, "the request body is not valid JSON: %s, at byte %d", syntax, syntax.Offset)
+	case errors.Is(err, io.ErrUnexpectedEOF):
+		return models.Errorf(models.Malformed, "the request body is not valid JSON: it ends too soon")
+	case err != nil:
+		return blame[T](body, strict)
+	case rest > 0:
+		return models.Errorf(models.Malformed, "the request body is not valid JSON: there is more after the object")
+	}
+	return nil
+}
+
+func unmarshal[T any](body []byte, into *T, strict bool) (rest int64, err error) {
+	decoder := json.NewDecoder(bytes.NewReader(body))
+	if strict {
+		decoder.DisallowUnknownFields()
+	}
+	err = decoder.Decode(into)
+	return int64(len(body)) - decoder.InputOffset(), err
+}
+
+// blame decodes the members one by one, because encoding/json names the field in only some errors.
+func blame[T any](body []byte, strict bool) error {
+	var found error = models.Errorf(models.Invalid, "the request body does not fit this route")
+	gjson.ParseBytes(body).ForEach(func(name, value gjson.Result) bool {
+		_, err := unmarshal([]byte("{"+name.Raw+":"+value.Raw+"}"), new(T), strict)
+		if err == nil {
+			return true
+		}
+		field, message := string([]rune(name.Str)[:min(utf8.RuneCountInString(name.Str), 40)]), strings.TrimPrefix(err.Error(), "json: ")
+		if mismatch, ok := errors.AsType[*json.UnmarshalTypeError](err); ok {
+			got, _, _ := strings.Cut(mismatch.Value, " ")
+			message = "expected " + describe(mismatch.Type) + ", not this " + got
+		} else if _, ok := errors.AsType[*time.ParseError](err); ok || strings.HasPrefix(message, "Time.") {
+			message = "expected an RFC 3339 time, like 2026-03-04T09:15:02Z"
+		} else if len(message) > 80 {
+			message = "unknown field"
+		}
+		found = models.InvalidField(field, "%s", message)
+		return false
+	})
+	return found
+}
+
+func describe(t reflect.Type) string {
+	switch t.Kind() {
+	case reflect.String:
+		return "a string"
+	case reflect.Bool:
+		return "true or false"
+	case reflect.Slice:
+		return "an array"
+	case reflect.Struct, reflect.Map:
+		return "an object"
+	default:
+		return "a whole number in range"
+	}
+}
+
+// depth returns the deepest nesting in JSON, which need not be valid.
+func depth(text []byte) (deepest int) {
+	level := 0
+	for i := 0; i < len(text); i++ {
+		switch text[i] {
+		case '"':
+			for i++; i < len(text) && text[i] != '"'; i++ {
+				if text[i] == '\\' {
+					i++
+				}
+			}
+		case '{', '[':
+			level++
+			deepest = max(deepest, level)
+		case '}', ']':
+			level--
+		}
+	}
+	return deepest
+}

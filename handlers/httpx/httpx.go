@@ -1,0 +1,73 @@
+// Package httpx holds what the API, the vendor APIs and the console share.
+package httpx
+
+import (
+	"encoding/json"
+	"log/slog"
+	"net/http"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/sealpost/sealpost/models"
+)
+
+// Mux is a ServeMux that can list its routes, so that a test can walk them all.
+type Mux struct {
+	http.ServeMux
+	Patterns []string
+}
+
+// HandleFunc adds a route.
+func (m *Mux) HandleFunc(pattern string, handler func(http.ResponseWriter, *http.Request)) {
+	m.Patterns = append(m.Patterns, pattern)
+	m.ServeMux.HandleFunc(pattern, handler)
+}
+
+var statuses = map[models.Kind]int{
+	models.Internal:     http.StatusInternalServerError,
+	models.Malformed:    http.StatusBadRequest,
+	models.Invalid:      http.StatusUnprocessableEntity,
+	models.TooLarge:     http.StatusRequestEntityTooLarge,
+	models.Unauthorized: http.StatusUnauthorized,
+	models.Forbidden:    http.StatusForbidden,
+	models.NotFound:     http.StatusNotFound,
+	models.Conflict:     http.StatusConflict,
+	models.Throttled:    http.StatusTooManyRequests,
+	models.Unavailable:  http.StatusServiceUnavailable,
+}
+
+// Refuse is the one place where an error becomes a status. It sets Retry-After, logs what the
+// caller may not be told, and returns what the caller may be.
+func Refuse(w http.ResponseWriter, r *http.Request, log *slog.Logger, err error) (int, *models.Error) {
+	e := models.Explain(err)
+	if e.Kind == models.Internal {
+		log.Error("a request failed", "route", r.Pattern, "error", err)
+	}
+	if e.Kind == models.Throttled || e.Kind == models.Unavailable {
+		w.Header().Set("Retry-After", strconv.Itoa(int(max(e.RetryAfter, time.Second)/time.Second)))
+	}
+	return statuses[e.Kind], e
+}
+
+// WriteJSON answers with a value.
+func WriteJSON[T any](w http.ResponseWriter, status int, contentType string, value T) {
+	w.Header().Set("Content-Type", contentType)
+	w.WriteHeader(status)
+	encoder := json.NewEncoder(w)
+	encoder.SetEscapeHTML(false)
+	_ = encoder.Encode(value) // fails only when the client has gone
+}
+
+// Bearer authenticates the key in the Authorization header.
+func Bearer(store *models.Store, w http.ResponseWriter, r *http.Request, door string) (caller models.Caller, err error) {
+	if scheme, key, _ := strings.Cut(r.Header.Get("Authorization"), " "); strings.EqualFold(scheme, "Bearer") {
+		caller, err = store.CallerOfKey(r.Context(), key, door)
+	} else {
+		err = models.Errorf(models.Unauthorized, "send an API key in the header Authorization: Bearer KEY")
+	}
+	if models.Is(err, models.Unauthorized) {
+		w.Header().Set("WWW-Authenticate", "Bearer")
+	}
+	return caller, err
+}

@@ -1,0 +1,81 @@
+package views
+
+import (
+	"cmp"
+	"fmt"
+	"net/http"
+	"regexp"
+
+	"github.com/sealpost/sealpost/internal/outbound"
+	"github.com/sealpost/sealpost/internal/scope"
+	"github.com/sealpost/sealpost/models"
+)
+
+// explanation is what happened to an attempt, and what to do about it.
+type explanation struct{ what, next string }
+
+var csrfPage = regexp.MustCompile(`(?i)csrf|xsrf|authenticity.?token|page expired|anti-?forgery`)
+
+func explain(a models.Attempt) explanation {
+	host := scope.Host(a.URL)
+	switch a.Failure {
+	case outbound.DNS:
+		return explanation{"The name " + host + " could not be resolved.", "Check the URL's spelling, and that the name has a public DNS record."}
+	case outbound.Refused:
+		return explanation{host + " refused the connection.", "Check that the receiver is running, and that the URL's port is the one it listens on."}
+	case outbound.Timeout:
+		return explanation{"The receiver did not answer in time.", "Acknowledge first and do the work later, for example from a queue. If the request never arrived, a firewall may be dropping it."}
+	case outbound.Blocked:
+		return explanation{host + " is a blocked address: it is not on the public internet.", "Use a public URL, or try things out with a test inbox. The operator can allow a private network with --allow-network."}
+	case outbound.Connection:
+		return explanation{"The connection broke before a valid answer came.", "Look in the receiver's log for a crash or restart at this time, and check any proxy in front of it."}
+	case outbound.TLS:
+		return explainTLS(a.Cause, host)
+	case outbound.Redirect:
+		return explanation{
+			fmt.Sprintf("The receiver answered with a redirect to %s. Redirects are not followed.", cmp.Or(a.Location(), "a place that it did not name")),
+			"Change the webhook's URL to the final address. If that is a sign-in page, exempt the route from authentication.",
+		}
+	default:
+		return explainStatus(a)
+	}
+}
+
+func explainTLS(cause outbound.Cause, host string) explanation {
+	switch cause {
+	case outbound.CertExpired:
+		return explanation{"The TLS certificate of " + host + " has expired, or is not valid yet.", "Renew the certificate and reload the server."}
+	case outbound.CertMismatch:
+		return explanation{"The receiver's TLS certificate does not match the name " + host + ".", "Add that name to the certificate, or use a URL with a name that it covers."}
+	case outbound.CertUntrusted:
+		return explanation{"The receiver's TLS certificate is not from a trusted authority.", "Serve the full chain, with the intermediate certificates. For a private CA, add it in the webhook's advanced settings."}
+	}
+	return explanation{"The TLS handshake with " + host + " failed.", "Check that the port speaks https with TLS 1.2 or later. If it wants a client certificate, add one in the webhook's advanced settings."}
+}
+
+func explainStatus(a models.Attempt) explanation {
+	answered := "The receiver answered " + models.StatusLine(a.StatusCode)
+	switch code := a.StatusCode; {
+	case code/100 == 2:
+		return explanation{fmt.Sprintf("%s, but the %s format counts only 200 as success.", answered, a.Format), "Make the receiver answer 200. Until then it gets the same event again with every retry."}
+	case code == 419, (code == http.StatusForbidden || code == http.StatusBadRequest || code == http.StatusUnprocessableEntity) && csrfPage.Match(a.ResponseBody):
+		return explanation{answered + " with what looks like a CSRF error page.", "Exempt the webhook's route from CSRF protection; the signature is what proves the sender."}
+	case code == http.StatusUnauthorized:
+		return explanation{answered + ": it did not accept the request as genuine.", "Check the secret: the receiver must have this webhook's current one, and verify the raw body. If you no longer have the secret, rotate it."}
+	case code == http.StatusForbidden:
+		return explanation{answered + ".", "Check the secret, and whether a firewall or bot filter in front of the receiver turns the request away."}
+	case code == http.StatusNotFound:
+		return explanation{answered + ": nothing is at that path.", "Check the URL's path, and that the route is deployed."}
+	case code == http.StatusMethodNotAllowed:
+		return explanation{answered + ": the route does not take POST.", "Make the route accept POST requests."}
+	case code == http.StatusGone:
+		return explanation{answered + ", which asks for no more requests.", "If that was a mistake, mend the receiver, then enable the webhook and send what was missed."}
+	case code == http.StatusRequestEntityTooLarge:
+		return explanation{answered + ".", "Raise the receiver's limit on request bodies; an event can be 1 MiB."}
+	case code == http.StatusTooManyRequests:
+		return explanation{answered + ".", "Give the webhook a rate limit that the receiver can keep up with."}
+	case code >= 500:
+		return explanation{answered + ": it, or a proxy in front of it, failed.", "Look in the receiver's log at the time of this attempt."}
+	}
+	return explanation{answered + ".", "Its response may say why. Check that it expects the " + a.Format + " format."}
+}

@@ -1,0 +1,120 @@
+// Package views holds the console's templ components. They take typed inputs and run no queries.
+package views
+
+import (
+	"context"
+	"net/url"
+	"slices"
+	"strings"
+
+	"github.com/sealpost/sealpost/models"
+)
+
+// Shell is what every page needs: who is looking, at which account, and when.
+type Shell struct {
+	Caller models.Caller
+	// Account is the zero value on a page that is about no account.
+	Account models.Account
+	URL     *url.URL
+	Now     models.Time
+	Flash   Flash
+	// PublicURL starts the links that people copy.
+	PublicURL string
+}
+
+// Flash is the outcome of the form that led to this page.
+type Flash struct {
+	Message string
+	// Secret is shown this once.
+	Secret string
+}
+
+type shellKey struct{}
+
+// WithShell returns the context in which components render.
+func WithShell(ctx context.Context, s Shell) context.Context {
+	return context.WithValue(ctx, shellKey{}, s)
+}
+
+func shell(ctx context.Context) Shell { return ctx.Value(shellKey{}).(Shell) }
+
+func can(ctx context.Context, p models.Permission) bool { return shell(ctx).Caller.Can(p) }
+
+// In returns a path within an account, with more query parameters as pairs.
+func In(account, path string, pairs ...string) string {
+	query := url.Values{}
+	for pair := range slices.Chunk(append([]string{"account", account}, pairs...), 2) {
+		if pair[1] != "" {
+			query.Set(pair[0], pair[1])
+		}
+	}
+	return strings.TrimSuffix(path+"?"+query.Encode(), "?")
+}
+
+// in keeps a link within the account that is being looked at. The account is in every list's URL,
+// so that links can be shared and tabs do not disturb each other.
+func in(ctx context.Context, path string, pairs ...string) string {
+	return In(shell(ctx).Account.Key, path, pairs...)
+}
+
+// here returns this page's URL with one parameter changed, at another path if one is given.
+func here(ctx context.Context, path, name, value string) string {
+	u := shell(ctx).URL
+	query := u.Query()
+	query.Del("pin")
+	query.Del("append")
+	query.Del("cursor")
+	query.Set(name, value)
+	var pairs []string
+	for key := range query {
+		pairs = append(pairs, key, query.Get(key))
+	}
+	if path == "" {
+		path = u.EscapedPath()
+	}
+	return in(ctx, path, pairs...)
+}
+
+func param(ctx context.Context, name string) string { return shell(ctx).URL.Query().Get(name) }
+
+// self is this page's URL. It always has a query, so that a script can add to it.
+func self(ctx context.Context) string { return here(ctx, "", "cursor", param(ctx, "cursor")) }
+
+// WebhookPath is the page of a webhook.
+func WebhookPath(id string) string { return "/service-webhooks/" + id }
+
+// DeliveryPath is the page of a delivery.
+func DeliveryPath(id string) string { return "/deliveries/" + id }
+
+// InboxPath is the page of a test inbox.
+func InboxPath(id string) string { return "/inboxes/" + id }
+
+func eventPath(id string) string { return "/events/" + id }
+
+func certificatePath(ctx context.Context, c models.Certificate) string {
+	return in(ctx, "/certificates/"+url.PathEscape(string(c.CertID)))
+}
+
+// TypePath is the page of an event type.
+func TypePath(name string) string { return "/event-types/" + url.PathEscape(name) }
+
+// Problem is why a form was refused. The zero value is no problem.
+type Problem struct{ *models.Error }
+
+// For returns the message to show beside a field.
+func (p Problem) For(field string) string {
+	var messages []string
+	if p.Error != nil {
+		for _, f := range p.Fields {
+			if f.Field == field {
+				messages = append(messages, sentence(f.Message))
+			}
+		}
+	}
+	return strings.Join(messages, " ")
+}
+
+// Any reports whether any of the fields has a message.
+func (p Problem) Any(fields ...string) bool {
+	return slices.ContainsFunc(fields, func(field string) bool { return p.For(field) != "" })
+}
