@@ -1,0 +1,211 @@
+// Package demo fills a new installation with accounts and real traffic, all of it to test inboxes.
+package demo
+
+import (
+	"context"
+	"fmt"
+	"math/rand/v2"
+	"net/http"
+	"slices"
+	"time"
+
+	"github.com/sealpost/sealpost/internal/clock"
+	"github.com/sealpost/sealpost/internal/formats"
+	"github.com/sealpost/sealpost/internal/ids"
+	"github.com/sealpost/sealpost/internal/scope"
+	"github.com/sealpost/sealpost/models"
+)
+
+// Demo is a filled installation.
+type Demo struct {
+	People   []Person
+	Password string
+	AdminKey string
+
+	store    *models.Store
+	accounts []account
+}
+
+// Person is a user of the demo.
+type Person struct {
+	Role        models.Role
+	Email, Link string
+}
+
+type account struct {
+	*models.Tenant
+	domain string
+	flaky  []models.Inbox
+}
+
+type health int
+
+const (
+	healthy health = iota
+	flaky
+	dead
+)
+
+type webhookPlan struct {
+	description string
+	format      *formats.Format
+	health      health
+	types       []string
+	domain      string
+}
+
+var plans = []struct {
+	key, name, domain string
+	webhooks          []webhookPlan
+}{
+	{"example-shop", "Example Shop", "example.com", []webhookPlan{
+		{"Old billing server", formats.VanityCert, dead, nil, ""},
+		{"Reseller panel", formats.Openprovider, healthy, []string{"ssl_panel.*"}, ""},
+		{"Storefront routing", formats.BrandSSL, healthy, []string{"domain.*"}, ""},
+		{"Load balancer reload", formats.BBServer, healthy, []string{formats.CertIssued}, "shop.example.com"},
+		{"Team directory", formats.Bizbasics, flaky, nil, ""},
+		{"Production backend", formats.Standard, healthy, nil, ""},
+	}},
+	{"example-hosting", "Example Hosting", "example.net", []webhookPlan{
+		{"Control panel", formats.Standard, flaky, nil, ""},
+		{"Edge servers", formats.BBServer, healthy, nil, ""},
+	}},
+	{"example-news", "Example News", "example.org", []webhookPlan{{"Newsroom", formats.VanityCert, healthy, nil, ""}}},
+}
+
+var (
+	operator = models.Operator("demo")
+	hosts    = []string{"shop", "www", "api", "status", "help", "blog"}
+)
+
+// Seed sets the clock back a week and publishes its way to the present, so that the charts show
+// attempts that were really made.
+func Seed(ctx context.Context, store *models.Store, clock *clock.Clock) (*Demo, error) {
+	const week = 7 * 24 * time.Hour
+	d := &Demo{store: store, Password: ids.New("")}
+	clock.Advance(-week)
+	for _, plan := range plans {
+		if err := d.addAccount(ctx, plan.key, plan.name, plan.domain, plan.webhooks); err != nil {
+			return nil, err
+		}
+	}
+	for _, step := range slices.Concat(slices.Repeat([]time.Duration{12 * time.Hour}, 12), slices.Repeat([]time.Duration{time.Hour}, 24)) {
+		clock.Advance(step)
+		for range 2 + rand.N(4) {
+			if err := d.Tick(ctx); err != nil {
+				return nil, err
+			}
+		}
+		time.Sleep(80 * time.Millisecond) // for the deliveries to go out within their hour
+	}
+	if err := d.addCertificates(ctx); err != nil {
+		return nil, err
+	}
+	return d, d.addPeople(ctx)
+}
+
+func (d *Demo) addAccount(ctx context.Context, key, name, domain string, webhooks []webhookPlan) (err error) {
+	if _, err := d.store.PutAccount(ctx, operator, key, models.AccountInput{Name: name}); err != nil {
+		return err
+	}
+	a := account{domain: domain}
+	if a.Tenant, err = d.store.Tenant(ctx, operator, key); err != nil {
+		return err
+	}
+	for _, plan := range webhooks {
+		inbox, err := a.SpareInbox(ctx)
+		if err != nil {
+			return err
+		}
+		in := models.WebhookInput{URL: new(inbox.URL()), Description: &plan.description, Format: &plan.format.Name}
+		if plan.types != nil {
+			in.EventTypes = &plan.types
+		}
+		if plan.domain != "" {
+			in.Scope = &scope.Scope{Type: scope.ByDomain, Domain: plan.domain}
+		}
+		switch plan.health {
+		case healthy:
+		case flaky:
+			a.flaky, in.DisableAfter = append(a.flaky, inbox), new(0)
+		case dead:
+			in.RetrySchedule.Set, in.RetrySchedule.Value = true, &[]int{5, 60}
+			_, err = a.SetInboxStatus(ctx, inbox.UID, http.StatusNotFound)
+		}
+		if err == nil {
+			_, _, err = a.CreateWebhook(ctx, in)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	d.accounts = append(d.accounts, a)
+	return nil
+}
+
+func (d *Demo) addPeople(ctx context.Context) error {
+	for _, in := range []models.UserInput{
+		{Role: models.RoleOwner, Accounts: []string{plans[0].key, plans[1].key}}, {Role: models.RoleSupport}, {Role: models.RoleAdmin},
+	} {
+		in.Email = string(in.Role) + "@example.com"
+		user, err := d.store.AddUser(ctx, operator, in, d.Password)
+		if err != nil {
+			return err
+		}
+		link, err := d.store.SignInLink(ctx, operator, user)
+		if err != nil {
+			return err
+		}
+		d.People = append(d.People, Person{Role: in.Role, Email: in.Email, Link: link.URL})
+	}
+	key, err := d.store.GlobalKeys(operator).CreateKey(ctx, models.KeyInput{Name: "Demo", Role: models.RoleAdmin})
+	d.AdminKey = key.Key
+	return err
+}
+
+func (d *Demo) addCertificates(ctx context.Context) error {
+	const day = 24 * time.Hour
+	for _, a := range d.accounts {
+		for _, report := range []models.ReportInput{
+			{Kind: formats.CertIssued, Issuer: "Example CA", IssuedAt: time.Now().Add(-78 * day), ExpiresAt: time.Now().Add(12 * day)},
+			{Kind: formats.CertRenewalFailed, Reason: "The HTTP challenge was answered with 404"},
+		} {
+			report.Domains = []string{"legacy." + a.domain}
+			if _, err := a.Report(ctx, report, ""); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// Tick publishes something to each account, and lets the flaky inboxes change their mind.
+func (d *Demo) Tick(ctx context.Context) (err error) {
+	for _, a := range d.accounts {
+		for i, inbox := range a.flaky {
+			if status := []int{200, 200, 200, 503}[rand.N(4)]; status != inbox.Status {
+				if a.flaky[i], err = a.SetInboxStatus(ctx, inbox.UID, status); err != nil {
+					return err
+				}
+			}
+		}
+		if err := a.publish(ctx, d.store.Now().Std()); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (a account) publish(ctx context.Context, now time.Time) (err error) {
+	domains := []string{hosts[rand.N(len(hosts))] + "." + a.domain}
+	switch rand.N(4) {
+	case 0:
+		data := fmt.Appendf(nil, `{"org_id":"org_481","user_id":"usr_%d","role":"member"}`, rand.N(900)+100)
+		_, err = a.Publish(ctx, models.EventInput{Type: "member.added", Data: data}, "")
+	case 1:
+		_, err = a.Report(ctx, models.ReportInput{Kind: formats.DomainCreated, Domains: domains, CNAMETarget: "edge.example.net"}, "")
+	default:
+		_, err = a.Report(ctx, models.ReportInput{Kind: formats.CertIssued, Domains: domains, Issuer: "Example CA", ExpiresAt: now.AddDate(0, 0, 90)}, "")
+	}
+	return err
+}

@@ -1,0 +1,113 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"net/url"
+	"os"
+	"path/filepath"
+	"strings"
+	"time"
+
+	"github.com/sealpost/sealpost/internal/client"
+	"github.com/sealpost/sealpost/internal/scope"
+	"github.com/sealpost/sealpost/internal/spool"
+	"github.com/sealpost/sealpost/models"
+)
+
+type hookCmd struct {
+	hookFlags `embed:""`
+
+	Certbot hookCertbotCmd `cmd:"" help:"As certbot's --deploy-hook and --post-hook."`
+	Lego    hookLegoCmd    `cmd:"" help:"As lego's --run-hook, --renew-hook or --deploy-hook."`
+	AcmeSh  hookAcmeShCmd  `cmd:"" name:"acme.sh" help:"As acme.sh's --post-hook or --renew-hook."`
+	Cert    hookCertCmd    `cmd:"" help:"Report the certificate in a file as issued."`
+	Command hookRunCmd     `cmd:"" name:"run" help:"Run a command, and report a failure if it exits with one."`
+	Flush   hookFlushCmd   `cmd:"" help:"Only send the reports that wait in the spool."`
+}
+
+type hookFlags struct {
+	clientFlags `embed:""`
+
+	Domain []string `help:"The certificate's domains; it is known by the first. By default they come from the client or the file."`
+	CertID string   `help:"The platform's id for the certificate."`
+	Spool  string   `placeholder:"DIR" help:"Where reports wait while the server is out of reach; ~/.local/state/sealpost/spool by default."`
+}
+
+// An ACME client waits for its hook, and lego kills one after two minutes.
+const (
+	hookRequestTime = 8 * time.Second
+	hookTotalTime   = time.Minute
+)
+
+func (h *hookCmd) spool() spool.Spool {
+	home, _ := os.UserHomeDir() // without one, under the working folder
+	state := cmp.Or(os.Getenv("XDG_STATE_HOME"), filepath.Join(home, ".local", "state"))
+	return spool.Spool(filepath.Join(cmp.Or(h.Spool, filepath.Join(state, "sealpost", "spool")), "account-"+url.PathEscape(strings.TrimSpace(h.Account))))
+}
+
+// submit spools a report and then sends all that wait. No client runs a hook a second time, so the
+// disk comes first.
+func (h *hookCmd) submit(ctx context.Context, report models.ReportInput) error {
+	report.CertID, report.Several = scope.ID(h.CertID), report.Several && h.CertID == ""
+	message, err := json.Marshal(report)
+	if err != nil {
+		return err
+	}
+	if err = h.spool().Add(message); err == nil {
+		return h.flush(ctx)
+	}
+	warn(fmt.Errorf("could not write to the spool, so the report gets only one try: %w", err))
+	api, err := client.New(h.URL, h.Key, h.Account, hookRequestTime)
+	if err != nil {
+		return err
+	}
+	return sendReport(ctx, api, "", message)
+}
+
+// flush sends what waits. A server that is out of reach is a warning and not an error.
+func (h *hookCmd) flush(ctx context.Context) error {
+	api, err := client.New(h.URL, h.Key, h.Account, hookRequestTime)
+	if err != nil {
+		return err
+	}
+	ctx, cancel := context.WithTimeout(ctx, hookTotalTime)
+	defer cancel()
+	waiting, err := h.spool().Flush(ctx, func(id string, message []byte) error { return sendReport(ctx, api, id, message) })
+	if waiting > 0 {
+		err = fmt.Errorf("%w\nReports waiting in %s: %d. The next hook sends them, as does: sealpost hook flush", err, h.spool(), waiting)
+		if client.Temporary(err) && !errors.Is(err, spool.ErrRejected) {
+			warn(err)
+			return nil
+		}
+	}
+	return err
+}
+
+func sendReport(ctx context.Context, api *client.Client, id string, message []byte) error {
+	receipt, err := api.Post(ctx, "/reports", id, message)
+	switch {
+	case client.Rejected(err):
+		return fmt.Errorf("the report was %w: %s", spool.ErrRejected, err.Error())
+	case err != nil:
+		return err
+	case receipt.Ignored != "":
+		fmt.Printf("sealpost: nothing new: %s\n", receipt.Ignored)
+	default:
+		fmt.Printf("sealpost: reported; deliveries: %d\n", *receipt.Deliveries)
+	}
+	return nil
+}
+
+func warn(err error) {
+	if err != nil {
+		fmt.Fprintln(os.Stderr, "sealpost: warning:", err)
+	}
+}
+
+type hookFlushCmd struct{}
+
+func (hookFlushCmd) Run(ctx context.Context, h *hookCmd) error { return h.flush(ctx) }

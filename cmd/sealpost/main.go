@@ -1,0 +1,99 @@
+// Command sealpost is a self-hosted outbound webhook service.
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"os/signal"
+	"runtime/debug"
+	"syscall"
+
+	"github.com/alecthomas/kong"
+)
+
+// version is set by release builds.
+var version string
+
+type cli struct {
+	Serve   serveCmd   `cmd:"" help:"Run the server."`
+	Demo    demoCmd    `cmd:"" help:"Run a throwaway server with sample accounts and traffic."`
+	User    userCmd    `cmd:"" help:"Add a user or reset a password."`
+	Publish publishCmd `cmd:"" help:"Publish one event or a JSON Lines file."`
+	Hook    hookCmd    `cmd:"" help:"Report certificates from an ACME client."`
+	Listen  listenCmd  `cmd:"" help:"Run a local receiver that prints each request with its verdict."`
+	Verify  verifyCmd  `cmd:"" help:"Check the signature of a captured request."`
+	Backup  backupCmd  `cmd:"" help:"Make a consistent copy of the SQLite database, also while serving."`
+	Rekey   rekeyCmd   `cmd:"" help:"Change the master key."`
+	Copy    copyCmd    `cmd:"" help:"Move an SQLite installation to PostgreSQL."`
+	Version versionCmd `cmd:"" help:"Print the version."`
+}
+
+// exitStatus ends the program with a status, when the command has already said why.
+type exitStatus int
+
+func (e exitStatus) Error() string { return fmt.Sprintf("exit status %d", int(e)) }
+
+func main() {
+	if len(os.Args) == 1 {
+		os.Args = append(os.Args, "--help")
+	}
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	command := kong.Parse(&cli{}, kong.Name("sealpost"), kong.Description("Sealpost signs and delivers webhooks."),
+		kong.DefaultEnvars("SEALPOST"), kong.BindTo(ctx, (*context.Context)(nil)),
+		kong.ConfigureHelp(kong.HelpOptions{Compact: true, NoExpandSubcommands: true}))
+	err := command.Run()
+	stop()
+	if status, ok := errors.AsType[exitStatus](err); ok {
+		os.Exit(int(status))
+	}
+	if err != nil {
+		fmt.Fprintln(os.Stderr, "sealpost:", err)
+		os.Exit(1)
+	}
+}
+
+type versionCmd struct{}
+
+func (versionCmd) Run() error {
+	fmt.Println("sealpost", currentVersion())
+	return nil
+}
+
+func currentVersion() string {
+	if info, ok := debug.ReadBuildInfo(); ok && version == "" {
+		return info.Main.Version
+	}
+	return version
+}
+
+// openInput opens a file, or standard input for "-". An interrupt ends a read that is waiting.
+func openInput(ctx context.Context, name string) (io.ReadCloser, error) {
+	if name != "-" {
+		return os.Open(name)
+	}
+	reader, writer := io.Pipe()
+	context.AfterFunc(ctx, func() { writer.CloseWithError(errors.New("interrupted")) })
+	go func() {
+		_, err := io.Copy(writer, os.Stdin)
+		writer.CloseWithError(err)
+	}()
+	return reader, nil
+}
+
+// readInput reads all of openInput's file, which must not be larger than a few events.
+func readInput(ctx context.Context, name string) ([]byte, error) {
+	const limit = 8 << 20
+	input, err := openInput(ctx, name)
+	if err != nil {
+		return nil, err
+	}
+	defer input.Close()
+	content, err := io.ReadAll(io.LimitReader(input, limit+1))
+	if len(content) > limit {
+		return nil, fmt.Errorf("%s is larger than 8 MiB", name)
+	}
+	return content, err
+}

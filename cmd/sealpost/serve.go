@@ -1,0 +1,60 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"os"
+	"os/signal"
+	"syscall"
+	"time"
+
+	"github.com/sealpost/sealpost/cmd/sealpost/server"
+	"github.com/sealpost/sealpost/internal/clock"
+)
+
+// drainTime covers the requests in progress and then the longest delivery.
+const drainTime = 45 * time.Second
+
+type serveCmd struct {
+	server.Config `embed:""`
+
+	LogFormat string     `default:"text" enum:"text,json" help:"text or json."`
+	LogLevel  slog.Level `default:"info" help:"debug, info, warn or error. Each attempt is one line at info."`
+}
+
+func (c *serveCmd) Run(ctx context.Context) error {
+	options := &slog.HandlerOptions{Level: c.LogLevel}
+	log := slog.New(slog.NewTextHandler(os.Stderr, options))
+	if c.LogFormat == "json" {
+		log = slog.New(slog.NewJSONHandler(os.Stderr, options))
+	}
+	s, err := server.Start(ctx, c.Config, server.Environment{Log: log, Clock: &clock.Clock{}, Version: currentVersion()})
+	if err != nil {
+		return err
+	}
+	link, needed, err := s.Store.SetupLink(context.WithoutCancel(ctx))
+	if err != nil {
+		return errors.Join(err, s.Stop(ctx))
+	}
+	if needed {
+		fmt.Printf("Create the first admin with this link. It works once, for 24 hours:\n\n  %s\n\n", link.URL)
+	}
+	fmt.Printf("Sealpost is listening on %s\n", s.URL)
+	return runUntilStopped(ctx, s, log)
+}
+
+// runUntilStopped drains on the first signal and stops waiting on a second.
+func runUntilStopped(ctx context.Context, s *server.Server, log *slog.Logger) (err error) {
+	select {
+	case <-ctx.Done():
+	case err = <-s.Failed:
+	}
+	impatient, release := signal.NotifyContext(context.WithoutCancel(ctx), os.Interrupt, syscall.SIGTERM)
+	defer release()
+	limited, cancel := context.WithTimeout(impatient, drainTime)
+	defer cancel()
+	log.Info("stopping: waiting for the deliveries in flight")
+	return errors.Join(err, s.Stop(limited))
+}

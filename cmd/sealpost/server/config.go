@@ -1,0 +1,130 @@
+package server
+
+import (
+	"errors"
+	"fmt"
+	"net"
+	"net/netip"
+	"net/url"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/alecthomas/kong"
+
+	"github.com/sealpost/sealpost/internal/mailer"
+	"github.com/sealpost/sealpost/internal/outbound"
+	"github.com/sealpost/sealpost/models"
+)
+
+// Config is the server's settings. The tags make it the flags of "sealpost serve".
+type Config struct {
+	Storage `embed:""`
+
+	Listen       string    `default:"127.0.0.1:8080" placeholder:"ADDRESS" help:"Where to listen."`
+	PublicURL    string    `placeholder:"URL" help:"Where browsers reach the console; used in links. By default, the listening address."`
+	TrustedProxy []string  `placeholder:"CIDR" help:"A reverse proxy whose X-Forwarded-For is believed. Repeatable."`
+	AdminKey     string    `placeholder:"KEY" help:"Provision an admin API key of 24 characters or more."`
+	Retention    Retention `default:"720h" help:"How long history is kept, like 720h or 30d."`
+
+	AllowNetwork       []string `placeholder:"CIDR" help:"A private network that webhooks may reach. Repeatable."`
+	Proxy              string   `placeholder:"URL" help:"An HTTP proxy for all deliveries, like http://proxy:3128."`
+	MaxWebhooks        int      `default:"100" help:"The most webhooks that an account may have."`
+	WebhookConcurrency int      `default:"16" help:"The most requests in flight to one webhook."`
+	AccountConcurrency int      `default:"64" help:"The most requests in flight for one account."`
+
+	SMTP         string `name:"smtp" placeholder:"URL" help:"The mail server, like smtp://user:password@host:587."`
+	MailFrom     string `placeholder:"ADDRESS" help:"The sender of e-mail."`
+	AlertAccount string `placeholder:"KEY" help:"The account whose webhooks hear when another account's fail."`
+}
+
+// Retention is a duration that may also be given in days.
+type Retention time.Duration
+
+// UnmarshalText reads 720h or 30d.
+func (r *Retention) UnmarshalText(text []byte) error {
+	typed := strings.ToLower(strings.TrimSpace(string(text)))
+	d, err := time.ParseDuration(typed)
+	if days, dayErr := strconv.ParseUint(strings.TrimSuffix(typed, "d"), 10, 16); dayErr == nil && strings.HasSuffix(typed, "d") {
+		d, err = time.Duration(days)*24*time.Hour, nil
+	}
+	if err != nil || d < time.Second {
+		return fmt.Errorf("%q is not a time of a second or more; write it like 720h or 30d", text)
+	}
+	*r = Retention(d)
+	return nil
+}
+
+// settings is a Config after parsing.
+type settings struct {
+	publicURL string
+	proxies   []netip.Prefix
+	outbound  outbound.Config
+	mailer    *mailer.Mailer
+}
+
+// parse finds every mistake before anything is created on disk.
+func (c Config) parse() (s settings, err error) {
+	var errs [7]error
+	s.publicURL, errs[0] = ParsePublicURL(c.PublicURL)
+	s.proxies, errs[1] = parseNetworks("--trusted-proxy", c.TrustedProxy)
+	s.outbound.Guard.Allow, errs[2] = parseNetworks("--allow-network", c.AllowNetwork)
+	if c.Proxy != "" {
+		s.outbound.Proxy, errs[3] = parseProxy(c.Proxy)
+	}
+	if c.SMTP != "" {
+		s.mailer, errs[4] = mailer.New(c.SMTP, c.MailFrom)
+	}
+	if c.AdminKey != "" {
+		errs[5] = models.CheckAdminKey(c.AdminKey)
+	}
+	if min(c.MaxWebhooks, c.WebhookConcurrency, c.AccountConcurrency) < 1 {
+		errs[6] = errors.New("--max-webhooks, --webhook-concurrency and --account-concurrency must be 1 or more")
+	}
+	return s, errors.Join(errs[:]...)
+}
+
+// ParsePublicURL returns the URL without a trailing slash. Empty stays empty.
+func ParsePublicURL(text string) (string, error) {
+	if text = strings.TrimRight(strings.TrimSpace(text), "/"); text == "" {
+		return "", nil
+	}
+	u, err := url.Parse(text)
+	if err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Host == "" || u.Path+u.RawQuery+u.Fragment != "" {
+		return "", fmt.Errorf("--public-url is %q; write it like https://webhooks.example.com, without a path", text)
+	}
+	return u.Scheme + "://" + strings.ToLower(u.Host), nil
+}
+
+func parseNetworks(flag string, given []string) (networks []netip.Prefix, _ error) {
+	for _, text := range strings.Fields(strings.Join(given, " ")) {
+		network, err := netip.ParsePrefix(text)
+		if addr, addrErr := netip.ParseAddr(text); addrErr == nil {
+			network, err = addr.Prefix(addr.BitLen())
+		}
+		if err != nil {
+			return nil, fmt.Errorf("%s: %q is not a network; write it like 10.0.0.0/8", flag, text)
+		}
+		networks = append(networks, network.Masked())
+	}
+	return networks, nil
+}
+
+func parseProxy(text string) (*url.URL, error) {
+	u, err := url.Parse(strings.TrimSpace(text))
+	if err != nil || u.Scheme != "http" || u.Hostname() == "" {
+		return nil, errors.New("--proxy must look like http://host:3128 or http://user:password@host:3128")
+	}
+	if u.Port() == "" {
+		u.Host = net.JoinHostPort(u.Hostname(), "80")
+	}
+	return u, nil
+}
+
+// Defaults returns the settings that no flag has changed.
+func Defaults() (c Config) {
+	if err := kong.ApplyDefaults(&c); err != nil {
+		panic(err) // the tags above are wrong
+	}
+	return c
+}

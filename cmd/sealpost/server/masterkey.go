@@ -1,0 +1,85 @@
+package server
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+
+	"github.com/sealpost/sealpost/internal/atomicfile"
+	"github.com/sealpost/sealpost/internal/secretbox"
+	"github.com/sealpost/sealpost/models"
+	"github.com/sealpost/sealpost/models/database"
+)
+
+func (s Storage) keyFile() string { return filepath.Join(s.Data, "master.key") }
+
+// nextKeyFile holds the new key during a rekey, from before the database changes until after.
+func (s Storage) nextKeyFile() string { return s.keyFile() + ".new" }
+
+func readKey(path string) (secretbox.Key, error) {
+	text, err := os.ReadFile(path)
+	if err != nil {
+		return secretbox.Key{}, err
+	}
+	key, err := secretbox.ParseKey(string(text))
+	if err != nil {
+		err = fmt.Errorf("%s: %w", path, err)
+	}
+	return key, err
+}
+
+func writeKey(path string, key secretbox.Key) error {
+	if err := os.MkdirAll(filepath.Dir(path), 0o700); err != nil {
+		return err
+	}
+	return atomicfile.Write(path, []byte(key.Encode()+"\n"))
+}
+
+// masterKey finds the key, and makes one only for a database that has never had one.
+func (s Storage) masterKey(ctx context.Context, db *database.DB) (secretbox.Key, error) {
+	if s.MasterKey != "" {
+		key, err := secretbox.ParseKey(s.MasterKey)
+		if err != nil {
+			err = fmt.Errorf("SEALPOST_MASTER_KEY: %w", err)
+		}
+		return key, err
+	}
+	needed, err := models.NeedsMasterKey(ctx, db)
+	if err != nil {
+		return secretbox.Key{}, err
+	}
+	if next, err := readKey(s.nextKeyFile()); err == nil && needed && models.CheckMasterKey(ctx, db, next) == nil {
+		return next, atomicfile.Rename(s.nextKeyFile(), s.keyFile()) // finishes a rekey that was interrupted
+	}
+	key, err := readKey(s.keyFile())
+	switch {
+	case !errors.Is(err, os.ErrNotExist):
+		return key, err
+	case needed:
+		return key, fmt.Errorf("the master key is missing: this database needs the one it was set up with, in SEALPOST_MASTER_KEY or %s. Nothing was changed", s.keyFile())
+	}
+	key = secretbox.NewKey()
+	return key, writeKey(s.keyFile(), key)
+}
+
+// Rekey changes the master key. It returns the key file's path if that holds the key, as it does
+// unless the key comes from the environment. At every moment some key on disk opens the database.
+func (s Storage) Rekey(ctx context.Context, in *Installation, key secretbox.Key) (file string, err error) {
+	err = in.DB.Exclusively(ctx, func() error {
+		if old, err := readKey(s.keyFile()); err == nil && models.CheckMasterKey(ctx, in.DB, old) == nil {
+			file = s.keyFile()
+			if err := writeKey(s.nextKeyFile(), key); err != nil {
+				return err
+			}
+		} else if s.MasterKey == "" {
+			return errors.New("the master key was changed by another command in the meantime")
+		}
+		if err := in.Store.Rekey(ctx, models.Operator("command line"), key); err != nil || file == "" {
+			return err
+		}
+		return atomicfile.Rename(s.nextKeyFile(), s.keyFile())
+	})
+	return file, err
+}

@@ -1,0 +1,146 @@
+// Package server wires the database, the jobs and the handlers into a running Sealpost.
+package server
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"net/http"
+	"slices"
+	"strings"
+	"time"
+
+	"golang.org/x/net/netutil"
+
+	"github.com/sealpost/sealpost/handlers"
+	"github.com/sealpost/sealpost/internal/clock"
+	"github.com/sealpost/sealpost/internal/logging"
+	"github.com/sealpost/sealpost/internal/metrics"
+	"github.com/sealpost/sealpost/internal/outbound"
+	"github.com/sealpost/sealpost/jobs"
+	"github.com/sealpost/sealpost/models"
+)
+
+// maxConnections bounds the memory that idle and slow clients can take.
+const maxConnections = 4096
+
+// Environment is what a server gets from its process.
+type Environment struct {
+	Log     *slog.Logger
+	Clock   *clock.Clock
+	Version string
+}
+
+// Server is a running Sealpost.
+type Server struct {
+	*Installation
+	// URL is the address that the server listens on, which may differ from its public one.
+	URL     string
+	Handler *handlers.Handler
+	// Failed gets an error if the listener breaks.
+	Failed chan error
+
+	undo []func(context.Context) error
+}
+
+// Start starts a server.
+func Start(ctx context.Context, config Config, env Environment) (*Server, error) {
+	s := &Server{Failed: make(chan error, 1)}
+	if err := s.start(ctx, config, env); err != nil {
+		_ = s.Stop(ctx)
+		return nil, err
+	}
+	return s, nil
+}
+
+func (s *Server) start(ctx context.Context, config Config, env Environment) error {
+	set, err := config.parse()
+	if err != nil {
+		return err
+	}
+	if config.Database == "" {
+		lock, err := config.Lock()
+		if err != nil {
+			return err
+		}
+		s.undo = append(s.undo, func(context.Context) error { return lock.Close() })
+	}
+	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", strings.TrimSpace(config.Listen))
+	if err != nil {
+		return fmt.Errorf("--listen: %w", err)
+	}
+	s.undo = append(s.undo, func(context.Context) error { _ = listener.Close(); return nil }) // Shutdown may have closed it
+	s.URL = urlOf(listener.Addr().(*net.TCPAddr))
+
+	s.Installation, err = config.Open(ctx, models.Config{
+		Clock: env.Clock, Log: env.Log, PublicURL: cmp.Or(set.publicURL, s.URL),
+		MaxWebhooks: config.MaxWebhooks, AlertAccount: strings.TrimSpace(config.AlertAccount), Mail: set.mailer != nil,
+	})
+	if err != nil {
+		return err
+	}
+	s.undo = append(s.undo, func(context.Context) error { return s.Close() })
+	if config.AdminKey != "" {
+		if err := s.Store.ProvisionAdminKey(ctx, config.AdminKey); err != nil {
+			return err
+		}
+	}
+
+	measures := metrics.New(models.Failures)
+	s.Handler, err = handlers.New(handlers.Config{Store: s.Store, Metrics: measures, Log: env.Log, TrustedProxies: set.proxies, Version: env.Version})
+	if err != nil {
+		return err
+	}
+	runner, err := jobs.Start(ctx, jobs.Config{
+		Store: s.Store, Queue: s.Queue, Client: outbound.New(set.outbound), Mailer: set.mailer, Metrics: measures, Log: env.Log,
+		Retention: time.Duration(config.Retention), WebhookConcurrency: config.WebhookConcurrency, AccountConcurrency: config.AccountConcurrency,
+	})
+	if err != nil {
+		return err
+	}
+	s.undo = append(s.undo, runner.Stop)
+	s.serve(listener, env.Log)
+	return nil
+}
+
+func urlOf(addr *net.TCPAddr) string {
+	if addr.IP.IsUnspecified() {
+		return fmt.Sprintf("http://localhost:%d", addr.Port)
+	}
+	return "http://" + addr.String()
+}
+
+func (s *Server) serve(listener net.Listener, log *slog.Logger) {
+	web := &http.Server{
+		Handler:           s.Handler,
+		ReadHeaderTimeout: 10 * time.Second,
+		ReadTimeout:       20 * time.Second,
+		WriteTimeout:      time.Minute, // a test ping may take half of that
+		IdleTimeout:       75 * time.Second,
+		MaxHeaderBytes:    32 << 10,
+		ErrorLog:          slog.NewLogLogger(logging.Quiet(log).Handler(), slog.LevelWarn),
+	}
+	go func() { s.Failed <- web.Serve(netutil.LimitListener(listener, maxConnections)) }()
+	s.undo = append(s.undo, func(ctx context.Context) error {
+		// Deliveries drain only after this, and a client that dawdles must not use up their time.
+		ctx, cancel := context.WithTimeout(ctx, 10*time.Second)
+		defer cancel()
+		if web.Shutdown(ctx) != nil {
+			return web.Close()
+		}
+		return nil
+	})
+}
+
+// Stop refuses new requests, finishes those in progress, waits for the deliveries in flight and
+// closes the database. When ctx ends, it waits no longer.
+func (s *Server) Stop(ctx context.Context) (err error) {
+	for _, undo := range slices.Backward(s.undo) {
+		err = errors.Join(err, undo(ctx))
+	}
+	s.undo = nil
+	return err
+}

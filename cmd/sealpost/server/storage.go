@@ -1,0 +1,98 @@
+package server
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+
+	"github.com/gofrs/flock"
+
+	"github.com/sealpost/sealpost/jobs"
+	"github.com/sealpost/sealpost/models"
+	"github.com/sealpost/sealpost/models/database"
+)
+
+// DatabaseFile is the name of the SQLite database in the data folder.
+const DatabaseFile = "sealpost.db"
+
+// Storage says where an installation keeps its data. The tags make it a set of flags.
+type Storage struct {
+	Data      string `default:"data" placeholder:"DIR" help:"The data folder."`
+	Database  string `placeholder:"URL" help:"A postgres:// URL, in place of SQLite in the data folder."`
+	MasterKey string `placeholder:"KEY" help:"32 bytes in base64. Prefer the environment variable. By default a file in the data folder holds it."`
+}
+
+// MustExist keeps a mistyped --data from starting a new installation.
+func (s Storage) MustExist() error {
+	if _, err := os.Stat(filepath.Join(s.Data, DatabaseFile)); s.Database == "" && err != nil {
+		return fmt.Errorf("there is no Sealpost database in %s; name the data folder with --data (%w)", s.Data, err)
+	}
+	return nil
+}
+
+// Lock takes the data folder for one server. The lock ends with the process, however that ends.
+func (s Storage) Lock() (*flock.Flock, error) {
+	if err := os.MkdirAll(s.Data, 0o700); err != nil {
+		return nil, fmt.Errorf("create the data folder: %w", err)
+	}
+	lock := flock.New(filepath.Join(s.Data, "server.lock"))
+	locked, err := lock.TryLock()
+	if err == nil && !locked {
+		err = fmt.Errorf("another Sealpost server is already running on the data folder %s; stop it first", s.Data)
+	}
+	return lock, err
+}
+
+// Connect opens the database as it is.
+func (s Storage) Connect(ctx context.Context) (*database.DB, error) {
+	if s.Database != "" {
+		return database.OpenPostgres(ctx, s.Database)
+	}
+	if err := os.MkdirAll(s.Data, 0o700); err != nil {
+		return nil, fmt.Errorf("create the data folder: %w", err)
+	}
+	return database.OpenSQLite(ctx, filepath.Join(s.Data, DatabaseFile))
+}
+
+// Installation is an open, migrated database with its store.
+type Installation struct {
+	DB    *database.DB
+	Queue *jobs.Queue
+	Store *models.Store
+}
+
+// Open connects, finds the master key and migrates. It fills in the config's database, key and queue.
+func (s Storage) Open(ctx context.Context, config models.Config) (_ *Installation, err error) {
+	var in Installation
+	if in.DB, err = s.Connect(ctx); err != nil {
+		return nil, err
+	}
+	defer func() {
+		if err != nil {
+			_ = in.DB.Close()
+		}
+	}()
+	if in.Queue, err = jobs.NewQueue(in.DB, config.Clock, config.Log); err != nil {
+		return nil, err
+	}
+	config.DB, config.Queue = in.DB, in.Queue
+	err = in.DB.Exclusively(ctx, func() (err error) {
+		config.MasterKey, err = s.masterKey(ctx, in.DB)
+		return err
+	})
+	if err == nil {
+		in.Store, err = models.Open(ctx, config)
+	}
+	if errors.Is(err, models.ErrWrongMasterKey) {
+		err = fmt.Errorf("%w; put the right one in SEALPOST_MASTER_KEY or %s. Nothing was changed", err, s.keyFile())
+	}
+	return &in, err
+}
+
+// Close ends the store and the database.
+func (in *Installation) Close() error {
+	in.Store.Close()
+	return in.DB.Close()
+}

@@ -1,0 +1,94 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"log/slog"
+	"strings"
+
+	"github.com/sealpost/sealpost/cmd/sealpost/server"
+	"github.com/sealpost/sealpost/internal/clock"
+	"github.com/sealpost/sealpost/internal/textenc"
+	"github.com/sealpost/sealpost/models"
+)
+
+var operator = models.Operator("command line")
+
+// open opens an installation for a command, beside the server if one is running.
+func open(ctx context.Context, storage server.Storage, publicURL string) (*server.Installation, error) {
+	publicURL, err := server.ParsePublicURL(publicURL)
+	if err != nil {
+		return nil, err
+	}
+	return storage.Open(ctx, models.Config{Clock: &clock.Clock{}, Log: slog.Default(), PublicURL: publicURL})
+}
+
+type userCmd struct {
+	Add   userAddCmd   `cmd:"" help:"Add a user."`
+	Reset userResetCmd `cmd:"" help:"Set a user's password, or print a link with which they can."`
+}
+
+type userFlags struct {
+	server.Storage `embed:""`
+
+	Email         string `required:"" help:"The user's address."`
+	PasswordStdin bool   `help:"Read the password from standard input. Without this, a link is printed."`
+	PublicURL     string `default:"http://127.0.0.1:8080" placeholder:"URL" help:"Where the link leads."`
+}
+
+// readPassword drops the line ending that echo and editors add, and nothing else.
+func readPassword(ctx context.Context) (string, error) {
+	text, err := readInput(ctx, "-")
+	return strings.TrimRight(string(textenc.Decode(text)), "\r\n"), err
+}
+
+// run does one thing with a password from standard input, or the other to get a link.
+func (f userFlags) run(ctx context.Context, set func(*models.Store, string) error, link func(*models.Store) (models.Link, error)) error {
+	in, err := open(ctx, f.Storage, f.PublicURL)
+	if err != nil {
+		return err
+	}
+	defer in.Close()
+	if !f.PasswordStdin {
+		made, err := link(in.Store)
+		if err == nil {
+			fmt.Printf("%s can choose a password with this link, once:\n\n  %s\n", f.Email, made.URL)
+		}
+		return err
+	}
+	password, err := readPassword(ctx)
+	if err == nil {
+		err = set(in.Store, password)
+	}
+	if err == nil {
+		fmt.Printf("%s can sign in with that password.\n", f.Email)
+	}
+	return err
+}
+
+type userAddCmd struct {
+	userFlags `embed:""`
+
+	Role    string   `required:"" help:"admin, support or owner."`
+	Account []string `placeholder:"KEY" help:"An account of an owner. Repeatable."`
+}
+
+func (c *userAddCmd) Run(ctx context.Context) error {
+	user := models.UserInput{Email: c.Email, Role: models.Role(c.Role), Accounts: c.Account}
+	return c.run(ctx, func(s *models.Store, password string) error {
+		_, err := s.AddUser(ctx, operator, user, password)
+		return err
+	}, func(s *models.Store) (models.Link, error) { return s.InviteUser(ctx, operator, user) })
+}
+
+type userResetCmd struct {
+	userFlags `embed:""`
+}
+
+func (c *userResetCmd) Run(ctx context.Context) error {
+	if err := c.MustExist(); err != nil {
+		return err
+	}
+	return c.run(ctx, func(s *models.Store, password string) error { return s.SetPassword(ctx, operator, c.Email, password) },
+		func(s *models.Store) (models.Link, error) { return s.PasswordLink(ctx, operator, c.Email) })
+}

@@ -1,0 +1,121 @@
+// Package client posts to a Sealpost server's API, for the command line.
+package client
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"net/url"
+	"strconv"
+	"strings"
+	"time"
+)
+
+// Client acts for one account.
+type Client struct {
+	base, key string
+	http      *http.Client
+}
+
+// New returns a client whose requests give up after timeout.
+func New(server, key, account string, timeout time.Duration) (*Client, error) {
+	server = strings.TrimRight(strings.TrimSpace(server), "/")
+	if u, err := url.Parse(server); err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Host == "" {
+		return nil, fmt.Errorf("--url is %q; write it like https://webhooks.example.com", server)
+	}
+	transport := http.DefaultTransport.(*http.Transport).Clone()
+	transport.MaxIdleConnsPerHost = 64
+	return &Client{
+		base: server + "/api/v1/accounts/" + url.PathEscape(strings.TrimSpace(account)), key: strings.TrimSpace(key),
+		http: &http.Client{
+			Transport: transport, Timeout: timeout,
+			CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
+		},
+	}, nil
+}
+
+// Receipt is the answer to an event or a report.
+type Receipt struct {
+	ID         string `json:"id"`
+	Deliveries *int   `json:"deliveries"`
+	Ignored    string `json:"ignored"`
+	// Repeat means that the server already had this idempotency key.
+	Repeat bool `json:"-"`
+}
+
+// Refusal is an answer other than a receipt.
+type Refusal struct {
+	Status     int
+	Detail     string `json:"detail"`
+	RetryAfter time.Duration
+}
+
+func (r *Refusal) Error() string {
+	return fmt.Sprintf("%s (HTTP %d)", cmp.Or(r.Detail, "the answer is not one of Sealpost's; check --url"), r.Status)
+}
+
+// Temporary reports whether the server could not be reached or asked for patience.
+func Temporary(err error) bool {
+	r, answered := errors.AsType[*Refusal](err)
+	return err != nil && (!answered || r.Status == http.StatusTooManyRequests || r.Status >= 500)
+}
+
+// Rejected reports whether the server found fault with the content, so that repeating is useless.
+func Rejected(err error) bool {
+	r, answered := errors.AsType[*Refusal](err)
+	return answered && r.Detail != "" && (r.Status == http.StatusBadRequest || r.Status == http.StatusConflict ||
+		r.Status == http.StatusRequestEntityTooLarge || r.Status == http.StatusUnprocessableEntity)
+}
+
+// Post sends a body to /events or /reports, once.
+func (c *Client) Post(ctx context.Context, path, idempotencyKey string, body []byte) (receipt Receipt, err error) {
+	request, err := http.NewRequestWithContext(ctx, http.MethodPost, c.base+path, bytes.NewReader(body))
+	if err != nil {
+		return receipt, err
+	}
+	request.Header.Set("Authorization", "Bearer "+c.key)
+	request.Header.Set("Content-Type", "application/json")
+	request.Header.Set("Idempotency-Key", idempotencyKey)
+	response, err := c.http.Do(request)
+	if err != nil {
+		return receipt, err
+	}
+	defer response.Body.Close()
+	answer, err := io.ReadAll(io.LimitReader(response.Body, 1<<20))
+	if err != nil {
+		return receipt, err
+	}
+	if response.StatusCode == http.StatusAccepted && json.Unmarshal(answer, &receipt) == nil && receipt.Deliveries != nil {
+		receipt.Repeat = response.Header.Get("Idempotent-Replayed") == "true"
+		return receipt, nil
+	}
+	refusal := &Refusal{}
+	_ = json.Unmarshal(answer, refusal) // a proxy's error page has no detail
+	seconds, _ := strconv.Atoi(response.Header.Get("Retry-After"))
+	refusal.Status, refusal.RetryAfter = response.StatusCode, time.Duration(min(seconds, 30))*time.Second
+	return receipt, refusal
+}
+
+// Insist is Post that tries a few more times while the failure is temporary.
+func (c *Client) Insist(ctx context.Context, path, idempotencyKey string, body []byte) (Receipt, error) {
+	for pause := 250 * time.Millisecond; ; pause *= 2 {
+		receipt, err := c.Post(ctx, path, idempotencyKey, body)
+		if !Temporary(err) || pause > 2*time.Second {
+			return receipt, err
+		}
+		wait := pause
+		if r, ok := errors.AsType[*Refusal](err); ok {
+			wait = max(wait, r.RetryAfter)
+		}
+		select {
+		case <-ctx.Done():
+			return receipt, ctx.Err()
+		case <-time.After(wait):
+		}
+	}
+}

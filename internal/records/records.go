@@ -1,0 +1,112 @@
+// Package records reads JSON objects from a file: JSON Lines, or objects laid out over many lines.
+package records
+
+import (
+	"bufio"
+	"bytes"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"iter"
+	"unicode/utf8"
+
+	"github.com/sealpost/sealpost/internal/textenc"
+)
+
+// maxRecord leaves room for the layout of an object that is within the server's limit once compact.
+const maxRecord = 8 << 20
+
+// Record is one object.
+type Record struct {
+	Line int    // where it starts
+	JSON []byte // compact
+}
+
+// Read yields the records, and stops after the first error, which names its line. Blank lines, any
+// line ending, a byte-order mark and UTF-16 make no difference.
+func Read(r io.Reader) iter.Seq2[Record, error] {
+	return func(yield func(Record, error) bool) {
+		lines := bufio.NewScanner(textenc.NewReader(r))
+		lines.Buffer(nil, maxRecord)
+		lines.Split(splitLines)
+		var text []byte
+		start, line, open := 0, 0, 0
+		for lines.Scan() {
+			line++
+			// Files that were joined keep their marks, and some Windows tools end a file with Ctrl-Z.
+			part := bytes.Trim(lines.Bytes(), " \t\ufeff\x1a")
+			if len(text) == 0 {
+				start = line
+			}
+			// A JSON Lines record that lacks its end must not swallow the rest of the file.
+			swallowing := len(text) > 0 && bytes.HasPrefix(lines.Bytes(), []byte("{")) && !bytes.ContainsAny(text[len(text)-1:], ":[,")
+			if len(text) > 0 && len(part) > 0 {
+				text = append(text, '\n') // keeps 1 and 2 on two lines from reading as 12
+			}
+			text, open = append(text, part...), open+nesting(part)
+			if len(text) == 0 || open > 0 && !swallowing && len(text) < maxRecord {
+				continue
+			}
+			record, err := parse(text, start)
+			if !yield(record, err) || err != nil {
+				return
+			}
+			text, open = text[:0], 0
+		}
+		if err := lines.Err(); errors.Is(err, bufio.ErrTooLong) {
+			yield(Record{}, fmt.Errorf("line %d: the record is too large; an event is at most 1 MiB", line+1))
+		} else if err != nil {
+			yield(Record{}, fmt.Errorf("line %d: %w", line+1, err))
+		} else if len(text) > 0 {
+			yield(parse(text, start))
+		}
+	}
+}
+
+func parse(text []byte, line int) (Record, error) {
+	var compact bytes.Buffer
+	switch err := json.Compact(&compact, text); {
+	case !utf8.Valid(text):
+		return Record{}, fmt.Errorf("line %d: the text is not UTF-8 or UTF-16; save the file as UTF-8", line)
+	case err != nil:
+		return Record{}, fmt.Errorf("line %d: not valid JSON: %w", line, err)
+	case text[0] != '{':
+		return Record{}, fmt.Errorf("line %d: each record must be a JSON object, one per line; jq -c '.[]' turns an array into that", line)
+	}
+	return Record{Line: line, JSON: compact.Bytes()}, nil
+}
+
+// nesting returns how many more brackets a line opens than it closes. No JSON string spans lines.
+func nesting(line []byte) (open int) {
+	inString := false
+	for i := 0; i < len(line); i++ {
+		switch c := line[i]; {
+		case c == '"':
+			inString = !inString
+		case inString && c == '\\':
+			i++
+		case !inString && (c == '{' || c == '['):
+			open++
+		case !inString && (c == '}' || c == ']'):
+			open--
+		}
+	}
+	if inString {
+		return -maxRecord // ends the record here, so that it fails
+	}
+	return open
+}
+
+func splitLines(data []byte, atEOF bool) (advance int, line []byte, err error) {
+	switch i := bytes.IndexAny(data, "\r\n"); {
+	case i < 0 && atEOF && len(data) > 0:
+		return len(data), data, nil
+	case i < 0, data[i] == '\r' && i == len(data)-1 && !atEOF:
+		return 0, nil, nil
+	case bytes.HasPrefix(data[i:], []byte("\r\n")):
+		return i + 2, data[:i], nil
+	default:
+		return i + 1, data[:i], nil
+	}
+}
