@@ -42,12 +42,14 @@ type Queue struct {
 	clock  *clock.Clock
 	log    *slog.Logger
 	driver riverdriver.Driver[*sql.Tx]
-	client *river.Client[*sql.Tx] // inserts only; a Runner has the one that works
+	client *river.Client[*sql.Tx] // inserts only; a Runner has those that work
+	// enqueued holds a token when something to deliver has been added since it was last taken.
+	enqueued chan struct{}
 }
 
 // NewQueue returns the queue of a database.
 func NewQueue(db *database.DB, clock *clock.Clock, log *slog.Logger) (q *Queue, err error) {
-	q = &Queue{db: db, clock: clock, log: logging.Quiet(log), driver: riversqlite.New(db.Write.DB)}
+	q = &Queue{db: db, clock: clock, log: logging.Quiet(log), driver: riversqlite.New(db.Write.DB), enqueued: make(chan struct{}, 1)}
 	// The cooldown also spaces out notifications, for which nothing listens on SQLite.
 	config := &river.Config{FetchCooldown: time.Hour, FetchPollInterval: time.Hour}
 	if db.Postgres() {
@@ -102,6 +104,11 @@ func (q *Queue) Enqueue(ctx context.Context, tx *sql.Tx, at time.Time, tasks ...
 		params[i] = river.InsertManyParams{Args: task, InsertOpts: optionsFor(task)}
 		if at.After(q.clock.Now()) {
 			params[i].InsertOpts.ScheduledAt = at
+		} else if queue := params[i].InsertOpts.Queue; queue == queueDeliver || queue == queueLanes {
+			select {
+			case q.enqueued <- struct{}{}:
+			default:
+			}
 		}
 	}
 	inserted, err := q.client.InsertManyTx(ctx, tx, params)

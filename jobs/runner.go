@@ -3,8 +3,9 @@ package jobs
 import (
 	"cmp"
 	"context"
-	"database/sql"
+	"errors"
 	"log/slog"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -15,10 +16,15 @@ import (
 	"github.com/sealpost/sealpost/internal/metrics"
 	"github.com/sealpost/sealpost/internal/outbound"
 	"github.com/sealpost/sealpost/models"
+	"github.com/sealpost/sealpost/models/database"
 )
 
 const (
 	fetchCooldown = 5 * time.Millisecond
+	// The main client's polls. New deliveries need not wait for them; lanePoll is how late a retry can be.
+	deliverPoll = 500 * time.Millisecond
+	lanePoll    = 200 * time.Millisecond
+	upkeepPoll  = 500 * time.Millisecond
 	// A job starts requests for at most startWindow, and a request takes at most 30 s. So a job that
 	// has run for rescueAfter is on a dead node, and River hands it to another within 30 s more.
 	startWindow = 10 * time.Second
@@ -43,8 +49,8 @@ type Config struct {
 // Runner works the jobs.
 type Runner struct {
 	Config
-	river *river.Client[*sql.Tx]
-	slots *slots
+	clients sync.WaitGroup
+	slots   *slots
 	// starting paces batches, and largeData bounds the memory held by large events.
 	starting, largeData *semaphore.Weighted
 	prunedTo            atomic.Int64
@@ -72,13 +78,29 @@ func Start(ctx context.Context, config Config) (r *Runner, err error) {
 			return nil, err
 		}
 	}
-	if r.river, err = river.NewClient(r.Queue.driver, r.riverConfig()); err != nil {
+	main := r.riverConfig(deliverPoll, lanePoll)
+	main.Queues[queueUpkeep] = river.QueueConfig{MaxWorkers: 8, FetchPollInterval: upkeepPoll}
+	main.Queues[queueMail] = river.QueueConfig{MaxWorkers: 4, FetchPollInterval: upkeepPoll}
+	main.PeriodicJobs = []*river.PeriodicJob{every(pruneInterval(r.Retention), models.PruneTask{}), every(models.ExpirySweep, models.ExpireTask{})}
+	client, err := river.NewClient(r.Queue.driver, main)
+	if err != nil {
 		return nil, err
 	}
-	return r, r.river.Start(ctx)
+	// River's own writes only say which job is running or done. If a power cut loses one, the job
+	// runs again and finds its work recorded.
+	ctx = database.WithoutSync(ctx)
+	if err := client.Start(ctx); err != nil {
+		return nil, err
+	}
+	r.clients.Go(func() { r.fetchEagerly(ctx) })
+	r.clients.Go(func() {
+		<-r.draining.Done()
+		_ = client.Stop(ctx) // fails only when its context ends
+	})
+	return r, nil
 }
 
-func (r *Runner) riverConfig() *river.Config {
+func (r *Runner) riverConfig(deliverPoll, lanePoll time.Duration) *river.Config {
 	workers := river.NewWorkers()
 	work(r, workers, r.deliver)
 	work(r, workers, r.drainLane)
@@ -89,23 +111,14 @@ func (r *Runner) riverConfig() *river.Config {
 	work(r, workers, r.alert)
 	river.AddWorker(workers, river.WorkFunc(r.mail))
 
-	// River's SQLite listener is itself a poll, every 50 ms. Polling for the jobs directly is quicker
-	// and no dearer. On PostgreSQL notifications do the work, and the poll finds jobs timed for later.
-	postgres, deliverPoll := r.Queue.db.Postgres(), 15*time.Millisecond
-	if postgres {
-		deliverPoll = 100 * time.Millisecond
-	}
 	return &river.Config{
 		Workers: workers,
 		Queues: map[string]river.QueueConfig{
 			// A job that waits for a slow receiver costs little, and must never keep another from starting.
 			queueDeliver: {MaxWorkers: 2 * maxInFlight, FetchPollInterval: deliverPoll},
-			queueLanes:   {MaxWorkers: 2 * maxInFlight, FetchPollInterval: 60 * time.Millisecond},
-			queueUpkeep:  {MaxWorkers: 8, FetchPollInterval: 500 * time.Millisecond},
-			queueMail:    {MaxWorkers: 4, FetchPollInterval: time.Second},
+			queueLanes:   {MaxWorkers: 2 * maxInFlight, FetchPollInterval: lanePoll},
 		},
-		PeriodicJobs:  []*river.PeriodicJob{every(pruneInterval(r.Retention), models.PruneTask{}), every(models.ExpirySweep, models.ExpireTask{})},
-		PollOnly:      !postgres,
+		PollOnly:      !r.Queue.db.Postgres(),
 		FetchCooldown: fetchCooldown,
 		JobTimeout:    jobTimeout, RescueStuckJobsAfter: rescueAfter,
 		CompletedJobRetentionPeriod: 10 * time.Second, // the delivery log is the record
@@ -118,6 +131,9 @@ func (r *Runner) riverConfig() *river.Config {
 // delivery an attempt, so the job is snoozed and not failed.
 func work[T models.Task](r *Runner, workers *river.Workers, fn func(ctx context.Context, job int64, task T) (again bool, err error)) {
 	river.AddWorker(workers, river.WorkFunc(func(ctx context.Context, job *river.Job[T]) error {
+		ctx, cancel := context.WithCancel(ctx)
+		defer cancel()
+		defer context.AfterFunc(r.sending, cancel)()
 		switch again, err := fn(ctx, job.ID, job.Args); {
 		case err != nil:
 			if r.draining.Err() == nil {
@@ -135,13 +151,23 @@ func work[T models.Task](r *Runner, workers *river.Workers, fn func(ctx context.
 // ends first it abandons them; they use up no attempt and are sent again after the next start.
 func (r *Runner) Stop(ctx context.Context) error {
 	r.drain()
-	err := r.river.Stop(ctx)
-	r.abort()
-	if err != nil {
-		last, cancel := context.WithTimeout(context.WithoutCancel(ctx), 5*time.Second)
-		defer cancel()
-		err = r.river.StopAndCancel(last)
+	defer r.Client.Close()
+	defer r.abort()
+	stopped := make(chan struct{})
+	go func() {
+		r.clients.Wait()
+		close(stopped)
+	}()
+	select {
+	case <-stopped:
+		return nil
+	case <-ctx.Done():
+		r.abort()
 	}
-	r.Client.Close()
-	return err
+	select {
+	case <-stopped:
+		return nil
+	case <-time.After(10 * time.Second):
+		return errors.New("the job queue did not stop in time; its jobs will run again after the next start")
+	}
 }

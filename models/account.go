@@ -91,6 +91,7 @@ func (tx *txn) putAccount(caller Caller, key string, in AccountInput) (Account, 
 	case a.ID == 0:
 		action, err = "account.created", tx.insertAccount(&a)
 	default:
+		tx.changedAccess()
 		err = tx.update(&a)
 	}
 	if err != nil {
@@ -140,6 +141,8 @@ func (t *Tenant) Delete(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
+		tx.changedAccess()
+		tx.stamps = nil
 		if err := tx.exec("DELETE FROM accounts WHERE id = ?", id); err != nil {
 			return err
 		}

@@ -156,6 +156,7 @@ func (tx *txn) revokeKey(caller Caller, among *bun.SelectQuery, id string) error
 		return orNotFound(err, "key", id)
 	}
 	key.RevokedAt = tx.now
+	tx.changedAccess()
 	if err := tx.update(&key, "revoked_at"); err != nil {
 		return err
 	}
@@ -181,6 +182,7 @@ func (s *Store) ProvisionAdminKey(ctx context.Context, key string) error {
 		if err != nil || known {
 			return err
 		}
+		tx.changedAccess()
 		if err := tx.exec("DELETE FROM api_keys WHERE provisioned OR hash = ?", hash); err != nil {
 			return err
 		}
@@ -192,12 +194,18 @@ func (s *Store) ProvisionAdminKey(ctx context.Context, key string) error {
 	})
 }
 
-// CallerOfKey authenticates an API key. Nothing is cached, so a revocation holds at once on every node.
+// CallerOfKey authenticates an API key. A revocation holds at once, on every node.
 func (s *Store) CallerOfKey(ctx context.Context, key, door string) (Caller, error) {
+	hash := ids.Hash(strings.TrimSpace(key))
+	caller, err := s.callers.get(s, string(hash), func() (Caller, error) { return s.reader(ctx).callerOfKey(hash) })
+	caller.Door = door
+	return caller, err
+}
+
+func (c conn) callerOfKey(hash []byte) (caller Caller, err error) {
 	var account int64
 	var revokedAt Time
-	caller := Caller{Door: door}
-	err := s.reader(ctx).row("SELECT role, name, coalesce(account_id, 0), revoked_at FROM api_keys WHERE hash = ?", ids.Hash(strings.TrimSpace(key))).
+	err = c.row("SELECT role, name, coalesce(account_id, 0), revoked_at FROM api_keys WHERE hash = ?", hash).
 		Scan(&caller.Role, &caller.Name, &account, &revokedAt)
 	switch {
 	case errors.Is(err, sql.ErrNoRows):

@@ -111,8 +111,8 @@ func (tx *txn) divert(webhook int64, deliveries []int64) error {
 	if !w.Active() {
 		return tx.skip(w.skipReason(), deliveries...)
 	}
-	list, args := in(deliveries)
-	if err := tx.exec("UPDATE deliveries SET route = 1 WHERE id IN "+list+" AND state || '' = 'pending' AND route = 0", args...); err != nil {
+	among, list := tx.store.db.Among(deliveries)
+	if err := tx.exec("UPDATE deliveries SET route = 1 WHERE id"+among+" AND state || '' = 'pending' AND route = 0", list); err != nil {
 		return err
 	}
 	if !w.Held() {

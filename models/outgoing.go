@@ -42,13 +42,13 @@ func (s *Store) loadOutgoing(ctx context.Context, deliveries []int64, where stri
 		return nil, nil
 	}
 	c := s.reader(ctx)
-	list, idArgs := in(deliveries)
+	among, list := s.db.Among(deliveries)
 	// The concatenation keeps PostgreSQL from searching every pending delivery instead of these few.
 	loaded, err := collect(c, outgoingFields, `SELECT d.id, d.nonce, d.account_id, d.event_id, d.webhook_id, d.test, d.attempts, d.round,
 		e.nonce, e.type, e.cert_id, e.entity_id, e.occurred_at, e.created_at, e.size, e.domains, e.fact,
 		CASE WHEN e.size <= ? THEN e.data END, w.stamp, a.key, a.number
 		FROM deliveries d JOIN events e ON e.id = d.event_id JOIN webhooks w ON w.id = d.webhook_id JOIN accounts a ON a.id = d.account_id
-		WHERE d.id IN `+list+` AND d.state || '' = 'pending' AND `+where+` ORDER BY d.id`, slices.Concat([]any{SmallEvent}, idArgs, args)...)
+		WHERE d.id`+among+` AND d.state || '' = 'pending' AND `+where+` ORDER BY d.id`, append([]any{SmallEvent, list}, args...)...)
 	if err != nil {
 		return nil, err
 	}

@@ -157,7 +157,7 @@ func (tx *txn) raise(account Account, fact formats.Fact, once idempotency) (Publ
 
 // publish stores an event and a delivery for each webhook that takes it.
 func (tx *txn) publish(e Event, terms []string, fact *formats.Fact, once idempotency) (Published, error) {
-	webhooks, err := tx.webhooksWhere("account_id = ? AND deleted_at = 0", e.AccountID)
+	webhooks, err := tx.webhooksOf(e.AccountID)
 	if err != nil {
 		return Published{}, err
 	}

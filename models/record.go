@@ -10,7 +10,7 @@ import (
 // for its retry and the webhook's health. Recording the same result twice changes nothing.
 func (s *Store) Record(ctx context.Context, r *Result) (settled Delivery, err error) {
 	err = s.write(ctx, r.Delivery.AccountID, func(tx *txn) error {
-		w, found, err := tx.webhookByID(r.Delivery.WebhookID)
+		w, found, err := tx.webhookOf(r.Delivery)
 		if err != nil || !found {
 			return err
 		}

@@ -45,6 +45,8 @@ type Store struct {
 
 	writer     writer
 	webhooks   webhookCache
+	callers    memo[string, Caller] // by the key's hash
+	accounts   memo[string, Account]
 	knownTypes sync.Map // event types that need no entry in the catalogue
 	probe      readyProbe
 }

@@ -19,7 +19,8 @@ type Tenant struct {
 
 // Tenant opens the account with this key, if the caller reaches it.
 func (s *Store) Tenant(ctx context.Context, caller Caller, key string) (*Tenant, error) {
-	t, err := s.tenantWhere(ctx, caller, "key = ?", key)
+	account, err := s.accounts.get(s, key, func() (Account, error) { return s.reader(ctx).account("key = ?", key) })
+	t, err := s.admit(caller, account, err)
 	return t, orNotFound(err, "account", key)
 }
 
@@ -56,6 +57,11 @@ func (s *Store) TenantOf(ctx context.Context, caller Caller, id string) (*Tenant
 
 func (s *Store) tenantWhere(ctx context.Context, caller Caller, where string, args ...any) (*Tenant, error) {
 	account, err := s.reader(ctx).account(where, args...)
+	return s.admit(caller, account, err)
+}
+
+// admit is the only way to a Tenant. An account that the caller does not reach does not exist.
+func (s *Store) admit(caller Caller, account Account, err error) (*Tenant, error) {
 	if err != nil {
 		return nil, err
 	}

@@ -3,7 +3,6 @@ package models
 import (
 	"context"
 	"database/sql"
-	"strings"
 
 	"github.com/uptrace/bun"
 )
@@ -51,15 +50,6 @@ func collect[T any](c conn, fields func(*T) []any, query string, args ...any) ([
 
 func single[T any](value *T) []any { return []any{value} }
 
-// in returns the placeholders and arguments of an IN list that is not empty.
-func in(ids []int64) (string, []any) {
-	args := make([]any, len(ids))
-	for i, id := range ids {
-		args[i] = id
-	}
-	return "(?" + strings.Repeat(",?", len(ids)-1) + ")", args
-}
-
 // txn is the transaction that a group of writes shares. Every change goes through its methods, so
 // that the writer knows whether a write that failed has left anything behind.
 type txn struct {
@@ -67,6 +57,9 @@ type txn struct {
 	inner bun.Tx
 	now   Time
 	wrote bool
+	// accounts are those of the whole group, and stamps their live webhooks', once read.
+	accounts []int64
+	stamps   map[int64][]stamped
 
 	// These gather over the whole group and are written just before the commit.
 	batch     []int64

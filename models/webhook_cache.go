@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"math/rand/v2"
+	"slices"
 	"sync"
 
 	"github.com/uptrace/bun"
@@ -37,15 +38,51 @@ func (c *webhookCache) put(w Webhook) {
 
 type stamped struct{ id, stamp int64 }
 
-// webhooksWhere returns the current state of the matching webhooks, as copies.
-func (c conn) webhooksWhere(where string, args ...any) ([]Webhook, error) {
-	stamps, err := collect(c, func(s *stamped) []any { return []any{&s.id, &s.stamp} }, "SELECT id, stamp FROM webhooks WHERE "+where, args...)
+// groupStamps reads the stamps for all writes of the group in one query, the first time it is called.
+func (tx *txn) groupStamps(account int64) ([]stamped, error) {
+	if tx.stamps == nil {
+		type row struct {
+			stamped
+			account int64
+		}
+		among, list := tx.store.db.Among(tx.accounts)
+		rows, err := collect(tx.conn, func(r *row) []any { return []any{&r.account, &r.id, &r.stamp} },
+			"SELECT account_id, id, stamp FROM webhooks WHERE deleted_at = 0 AND account_id"+among, list)
+		if err != nil {
+			return nil, err
+		}
+		tx.stamps = make(map[int64][]stamped, len(tx.accounts))
+		for _, r := range rows {
+			tx.stamps[r.account] = append(tx.stamps[r.account], r.stamped)
+		}
+	}
+	return tx.stamps[account], nil
+}
+
+// webhooksOf returns the live webhooks of one of the group's accounts.
+func (tx *txn) webhooksOf(account int64) ([]Webhook, error) {
+	stamps, err := tx.groupStamps(account)
 	if err != nil {
 		return nil, err
 	}
-	return c.webhooksByStamp(stamps)
+	return tx.webhooksByStamp(stamps)
 }
 
+// webhookOf is webhookByID for a delivery of one of the group's accounts.
+func (tx *txn) webhookOf(d Delivery) (Webhook, bool, error) {
+	stamps, err := tx.groupStamps(d.AccountID)
+	if err != nil {
+		return Webhook{}, false, err
+	}
+	if i := slices.IndexFunc(stamps, func(s stamped) bool { return s.id == d.WebhookID }); i >= 0 {
+		if w, ok := tx.store.webhooks.get(d.WebhookID, stamps[i].stamp); ok {
+			return *w, true, nil
+		}
+	}
+	return tx.webhookByID(d.WebhookID)
+}
+
+// webhooksByStamp returns the current state of webhooks, as copies.
 func (c conn) webhooksByStamp(stamps []stamped) ([]Webhook, error) {
 	found := make([]Webhook, 0, len(stamps))
 	var missing []int64
@@ -74,7 +111,11 @@ func (c conn) webhooksByStamp(stamps []stamped) ([]Webhook, error) {
 
 // webhookByID returns false when the webhook is gone for good, with its account or its history.
 func (c conn) webhookByID(id int64) (Webhook, bool, error) {
-	found, err := c.webhooksWhere("id = ?", id)
+	stamps, err := collect(c, func(s *stamped) []any { return []any{&s.id, &s.stamp} }, "SELECT id, stamp FROM webhooks WHERE id = ?", id)
+	if err != nil {
+		return Webhook{}, false, err
+	}
+	found, err := c.webhooksByStamp(stamps)
 	if len(found) == 0 {
 		return Webhook{}, false, err
 	}
@@ -108,12 +149,18 @@ func (tx *txn) saveWebhook(w *Webhook) error {
 		err = tx.update(w)
 	}
 	tx.store.webhooks.put(*w)
+	tx.stamps = nil
 	return err
 }
 
 // saveState stores a webhook's Health and Lane.
 func (tx *txn) saveState(w *Webhook) error {
 	w.Stamp = rand.Int64()
+	for i, s := range tx.stamps[w.AccountID] {
+		if s.id == w.ID {
+			tx.stamps[w.AccountID][i].stamp = w.Stamp
+		}
+	}
 	tx.store.webhooks.put(*w)
 	return tx.exec(`UPDATE webhooks SET stamp = ?, enabled = ?, disabled_reason = ?, disabled_at = ?, consecutive_failures = ?,
 		last_error = ?, streak = ?, streak_at = ?, circuit_at = ?, alerted = ?, alerted_at = ?,

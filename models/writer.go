@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"runtime"
 	"runtime/debug"
 	"slices"
 	"sync/atomic"
@@ -83,10 +84,7 @@ func (s *Store) startWriter() {
 			case <-ctx.Done():
 				return
 			case first := <-s.writer.waiting:
-				group := []*write{first}
-				for len(group) < maxGroup && len(s.writer.waiting) > 0 {
-					group = append(group, <-s.writer.waiting)
-				}
+				group := s.gather(first)
 				s.commit(group)
 				for _, w := range group {
 					close(w.done)
@@ -99,6 +97,21 @@ func (s *Store) startWriter() {
 			}
 		}
 	}()
+}
+
+// gather takes the writes that are waiting. It yields while that brings more: goroutines that are
+// about to write may only lack a core, and one large group costs far less than two small ones.
+func (s *Store) gather(first *write) []*write {
+	group := []*write{first}
+	for len(group) < maxGroup {
+		if len(s.writer.waiting) == 0 {
+			if runtime.Gosched(); len(s.writer.waiting) == 0 {
+				break
+			}
+		}
+		group = append(group, <-s.writer.waiting)
+	}
+	return group
 }
 
 func (s *Store) stopWriter() {
@@ -139,11 +152,12 @@ func (s *Store) transact(group []*write) (int, error) {
 		return -1, err
 	}
 	defer tx.inner.Rollback()
-	accounts := make([]int64, 0, len(group))
 	for _, w := range group {
-		accounts = append(accounts, w.accounts...)
+		tx.accounts = append(tx.accounts, w.accounts...)
 	}
-	if err := s.db.Lock(ctx, tx.inner.Tx, accounts); err != nil {
+	slices.Sort(tx.accounts)
+	tx.accounts = slices.Compact(tx.accounts)
+	if err := s.db.Lock(ctx, tx.inner.Tx, tx.accounts); err != nil {
 		return -1, err
 	}
 	for i, w := range group {

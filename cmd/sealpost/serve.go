@@ -7,6 +7,7 @@ import (
 	"log/slog"
 	"os"
 	"os/signal"
+	"runtime"
 	"syscall"
 	"time"
 
@@ -25,6 +26,10 @@ type serveCmd struct {
 }
 
 func (c *serveCmd) Run(ctx context.Context) error {
+	// The live heap is so small that under load the collector would run dozens of times a second.
+	// It counts this block, which is never touched and so takes no real memory. A higher GOGC
+	// would do the same, but would also multiply a heap that is large for good reason.
+	defer runtime.KeepAlive(make([]byte, 24<<20))
 	options := &slog.HandlerOptions{Level: c.LogLevel}
 	log := slog.New(slog.NewTextHandler(os.Stderr, options))
 	if c.LogFormat == "json" {

@@ -5,6 +5,7 @@ import (
 	"context"
 	"database/sql"
 	"database/sql/driver"
+	"encoding/json"
 	"errors"
 	"io"
 	"net"
@@ -62,14 +63,23 @@ func (db *DB) Rebind(query string) string {
 	return rebound
 }
 
+// Among returns the right-hand side of a comparison with a list of ids, and its one argument. Unlike
+// an IN list, its text is the same for any length.
+func (db *DB) Among(ids []int64) (string, any) {
+	if db.Postgres() {
+		return " = ANY(?)", ids
+	}
+	list, _ := json.Marshal(ids) // integers always encode
+	return " IN (SELECT value FROM json_each(?))", string(list)
+}
+
 // Lock makes the transaction the only writer for these keys until it ends. SQLite has one writer
-// anyway. On PostgreSQL the locks are taken in order, so that nodes cannot deadlock on them.
+// anyway. The keys must be sorted, so that nodes cannot deadlock on them.
 func (db *DB) Lock(ctx context.Context, tx *sql.Tx, keys []int64) error {
 	if !db.Postgres() {
 		return nil
 	}
-	slices.Sort(keys)
-	_, err := tx.ExecContext(ctx, "SELECT pg_advisory_xact_lock(k) FROM unnest($1::bigint[]) AS k", slices.Compact(keys))
+	_, err := tx.ExecContext(ctx, "SELECT pg_advisory_xact_lock(k) FROM unnest($1::bigint[]) AS k", keys)
 	return err
 }
 

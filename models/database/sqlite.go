@@ -39,6 +39,7 @@ func OpenSQLite(ctx context.Context, path string) (*DB, error) {
 	if file, err := os.OpenFile(path, os.O_CREATE|os.O_EXCL, 0o600); err == nil {
 		_ = file.Close()
 	}
+	_, _ = sqlite.Fdatasync(true) // as durable as fsync and quicker, on the systems that have it
 	db := &DB{path: path}
 	if db.Write, err = sqlitePool(path, 1, url.Values{"_pragma": writePragmas, "_txlock": {"immediate"}}); err != nil {
 		return nil, err

@@ -4,6 +4,7 @@ import (
 	"context"
 	"database/sql/driver"
 	"fmt"
+	"regexp"
 )
 
 // Parsing costs SQLite more than running most of these statements, and its driver keeps none.
@@ -11,6 +12,10 @@ import (
 // its values into the text, so its queries pass straight through.
 
 const maxStatements = 200
+
+// SQLite plans with the value of a LIMIT that is a bare parameter, and so parses the statement
+// again for every run. It does not look into an expression.
+var boundLimit = regexp.MustCompile(`LIMIT \?\d*`)
 
 type cachingConnector struct{ driver.Connector }
 
@@ -46,6 +51,7 @@ func (c cachingConnector) Connect(ctx context.Context) (driver.Conn, error) {
 // cachingConn needs no lock: database/sql uses a connection from one goroutine at a time.
 type cachingConn struct {
 	sqliteConn
+	durability
 	idle map[string]sqliteStmt // a statement with open rows is not in here
 }
 
@@ -54,7 +60,7 @@ func (c *cachingConn) take(ctx context.Context, query string) (sqliteStmt, error
 		delete(c.idle, query)
 		return stmt, nil
 	}
-	stmt, err := c.PrepareContext(ctx, query)
+	stmt, err := c.PrepareContext(ctx, boundLimit.ReplaceAllString(query, "$0+0"))
 	if err != nil {
 		return nil, err
 	}
@@ -78,6 +84,9 @@ func (c *cachingConn) forget() {
 }
 
 func (c *cachingConn) ExecContext(ctx context.Context, query string, args []driver.NamedValue) (driver.Result, error) {
+	if err := c.setSync(ctx); err != nil {
+		return nil, err
+	}
 	if len(args) == 0 {
 		return c.sqliteConn.ExecContext(ctx, query, args)
 	}
@@ -90,6 +99,9 @@ func (c *cachingConn) ExecContext(ctx context.Context, query string, args []driv
 }
 
 func (c *cachingConn) QueryContext(ctx context.Context, query string, args []driver.NamedValue) (driver.Rows, error) {
+	if err := c.setSync(ctx); err != nil {
+		return nil, err
+	}
 	if len(args) == 0 {
 		return c.sqliteConn.QueryContext(ctx, query, args)
 	}

@@ -1,0 +1,75 @@
+package bench
+
+import (
+	"fmt"
+	"slices"
+	"testing"
+	"time"
+
+	. "github.com/sealpost/sealpost/cmd/sealpost/servertest"
+)
+
+// neighbour returns the slowest of 20 events, from publish to arrival, and of 20 test pings, for an
+// account whose receiver is healthy.
+func neighbour(b *testing.B, server *Process) (event, ping time.Duration) {
+	b.Helper()
+	receiver, account := NewReceiver(b), server.API.Account("neighbour")
+	webhook := account.Webhook(receiver.URL)
+	for i := range 20 {
+		start := time.Now()
+		account.Publish("test.event", "{}")
+		event = max(event, receiver.Await(2*i + 1)[2*i].At.Sub(start))
+		start = time.Now()
+		account.Post(webhook.Path+"/test", "").Has("ok", "true")
+		ping = max(ping, time.Since(start))
+	}
+	return event, ping
+}
+
+func hanging(b *testing.B, measure string, receivers, events int) *Process {
+	b.Helper()
+	server, l := Serve(b, NewStorage(b)), load{events: events, accounts: receivers, fanout: 1, prefix: "stuck"}
+	for i := range receivers {
+		server.API.Account(fmt.Sprint(l.prefix, i)).Webhook(NewReceiver(b).Answer(Hang(nil)).URL)
+	}
+	l.publish(b, server, "")
+	event, ping := neighbour(b, server)
+	row("Another account's slowest event and ping, "+measure, "1 s or less", "%d ms, %d ms", event.Milliseconds(), ping.Milliseconds())
+	return server
+}
+
+func BenchmarkOneHangs(b *testing.B) { hanging(b, "5,000 waiting on one hanging receiver", 1, 5000) }
+
+func BenchmarkManyHang(b *testing.B) { hanging(b, "200 receivers hanging", 200, 5000) }
+
+func BenchmarkBacklog(b *testing.B) {
+	server := hanging(b, "500,000 waiting on 50", 50, 500_000)
+	row("Memory with 500,000 deliveries waiting", "200 MB or less", "%.0f MB at its peak", megabytes(b, server, "VmHWM"))
+}
+
+// BenchmarkRestart kills the server with requests in flight and with retries about to fall due.
+func BenchmarkRestart(b *testing.B) {
+	if OnPostgres() {
+		b.Skip("on PostgreSQL a dead node's requests wait for River's rescuer; the cluster test covers that")
+	}
+	const rounds, delay = 5, 2 * time.Second
+	var resumed, late []time.Duration
+	for range rounds {
+		storage, stuck, failing := NewStorage(b), NewReceiver(b).Answer(Hang(nil)), NewReceiver(b).Answer(Status(500))
+		server := Serve(b, storage)
+		account := server.API.Account("acme")
+		account.Webhook(stuck.URL)
+		account.Webhook(failing.URL, fmt.Sprintf(`"retry_schedule":[%.0f]`, delay.Seconds()))
+		account.Await(account.Delivery(account.Publish("test.event", "{}")), "attempt_count", "1")
+		stuck.Await(1)
+		server.Kill()
+		start := time.Now()
+		server = Serve(b, storage)
+		resumed = append(resumed, stuck.Await(2)[1].At.Sub(start))
+		attempts := failing.Await(2)
+		late = append(late, attempts[1].At.Sub(attempts[0].At)-delay)
+		server.Kill()
+	}
+	row("Delivery resumes after kill -9, from the start of the process", "5 s or less", "%d ms at worst", slices.Max(resumed).Milliseconds())
+	row("A retry just after that restart is late by", "1 s or less", "%d ms at worst", slices.Max(late).Milliseconds())
+}

@@ -1,0 +1,129 @@
+package servertest
+
+import (
+	"context"
+	"fmt"
+	"net"
+	"net/url"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/jackc/pgx/v5"
+
+	"github.com/sealpost/sealpost/cmd/sealpost/server"
+	"github.com/sealpost/sealpost/internal/ids"
+)
+
+// OnPostgres reports whether this run's servers use PostgreSQL.
+func OnPostgres() bool { return os.Getenv("TEST_DATABASE") == "postgres" }
+
+// NewStorage returns an empty data folder and, in a run on PostgreSQL, an empty database.
+func NewStorage(t testing.TB) server.Storage {
+	t.Helper()
+	storage := SQLiteStorage(t)
+	if OnPostgres() {
+		storage.Database = NewPostgres(t)
+	}
+	return storage
+}
+
+// SQLiteStorage is NewStorage for a test of something that only SQLite does.
+func SQLiteStorage(t testing.TB) server.Storage {
+	return server.Storage{Data: filepath.Join(t.TempDir(), "data")}
+}
+
+// NeedPostgres skips the test unless a PostgreSQL server was named; in CI it fails instead.
+func NeedPostgres(t testing.TB) string {
+	t.Helper()
+	admin := os.Getenv("TEST_POSTGRES_URL")
+	if admin == "" && (OnPostgres() || os.Getenv("CI") != "") {
+		t.Fatal("TEST_POSTGRES_URL is not set")
+	} else if admin == "" {
+		t.Skip("set TEST_POSTGRES_URL to run the tests that need PostgreSQL")
+	}
+	return admin
+}
+
+// NewPostgres creates a database that is dropped after the test, and returns its URL.
+func NewPostgres(t testing.TB) string {
+	t.Helper()
+	admin, name := NeedPostgres(t), ids.New("sealpost_test_")
+	run := func(statement string) {
+		conn, err := pgx.Connect(context.Background(), admin)
+		Must(t, err)
+		defer conn.Close(context.Background())
+		_, err = conn.Exec(context.Background(), statement)
+		Must(t, err)
+	}
+	run("CREATE DATABASE " + name)
+	t.Cleanup(func() { run("DROP DATABASE " + name + " WITH (FORCE)") })
+	u, err := url.Parse(admin)
+	Must(t, err)
+	u.Path = name
+	return u.String()
+}
+
+// Cluster is a PostgreSQL server of the test's own, which it may stop and start.
+type Cluster struct {
+	URL string
+
+	t           testing.TB
+	bin, folder string
+	port        int
+}
+
+// StartCluster creates and starts a cluster on loopback.
+func StartCluster(t testing.TB) *Cluster {
+	t.Helper()
+	debian, _ := filepath.Glob("/usr/lib/postgresql/*/bin/initdb")
+	c := &Cluster{t: t, bin: filepath.Dir(Tool(t, append([]string{"initdb"}, debian...)...)), port: FreePort(t)}
+	var err error
+	c.folder, err = os.MkdirTemp("", "sealpost-postgres-") // t.TempDir's parent is closed to other users
+	Must(t, err)
+	t.Cleanup(func() { _ = os.RemoveAll(c.folder) })
+	if os.Geteuid() == 0 {
+		Must(t, exec.CommandContext(t.Context(), "chown", "postgres", c.folder).Run())
+	}
+	c.URL = fmt.Sprintf("postgres://postgres@127.0.0.1:%d/postgres?sslmode=disable", c.port)
+	Must(t, c.run("initdb", "--auth=trust", "--username=postgres", "--encoding=UTF8", "--no-locale", "--no-sync"))
+	c.Start()
+	t.Cleanup(func() { _ = c.run("pg_ctl", "stop", "--mode=immediate") })
+	return c
+}
+
+func (c *Cluster) run(program string, args ...string) error {
+	args = append([]string{filepath.Join(c.bin, program), "--pgdata", filepath.Join(c.folder, "data")}, args...)
+	if os.Geteuid() == 0 { // PostgreSQL refuses to run as root
+		args = append([]string{"runuser", "-u", "postgres", "--"}, args...)
+	}
+	command := exec.CommandContext(context.Background(), args[0], args[1:]...)
+	command.Dir = c.folder
+	if output, err := command.CombinedOutput(); err != nil {
+		return fmt.Errorf("%s: %w\n%s", strings.Join(args, " "), err, output)
+	}
+	return nil
+}
+
+// Start starts the cluster and waits until it is ready.
+func (c *Cluster) Start() {
+	c.t.Helper()
+	Must(c.t, c.run("pg_ctl", "start", "--log", filepath.Join(c.folder, "log"), "-o", fmt.Sprintf("-h 127.0.0.1 -p %d -k %s", c.port, c.folder)))
+}
+
+// Crash stops the cluster without a checkpoint.
+func (c *Cluster) Crash() {
+	c.t.Helper()
+	Must(c.t, c.run("pg_ctl", "stop", "--mode=immediate"))
+}
+
+// FreePort returns a loopback port that was free a moment ago, for a program that cannot pick its own.
+func FreePort(t testing.TB) int {
+	t.Helper()
+	listener, err := new(net.ListenConfig).Listen(t.Context(), "tcp", "127.0.0.1:0")
+	Must(t, err)
+	defer listener.Close()
+	return listener.Addr().(*net.TCPAddr).Port
+}

@@ -1,0 +1,153 @@
+// Package servertest runs Sealpost for tests: a real server on a real database, with receivers on loopback.
+//
+// Tests use SQLite. TEST_POSTGRES_URL names a PostgreSQL server on which they may create databases,
+// and with TEST_DATABASE=postgres every server uses one.
+package servertest
+
+import (
+	"bytes"
+	"context"
+	"log/slog"
+	"os"
+	"os/exec"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/sealpost/sealpost/cmd/sealpost/server"
+	"github.com/sealpost/sealpost/internal/clock"
+)
+
+// AdminKey is the admin key of every test server.
+const AdminKey = "test-admin-key-0123456789abcdef"
+
+// Patience is how long a test waits for something that must happen. It is generous, because tests
+// check that things happen, and benchmarks how soon.
+const Patience = 45 * time.Second
+
+// Server is a server inside the test's process, whose clock the test can move.
+type Server struct {
+	*server.Server
+	// API is a client with the admin key.
+	API    API
+	Clock  *clock.Clock
+	Log    *Buffer
+	Config server.Config
+
+	t testing.TB
+}
+
+// Start runs a server that may reach loopback. Each option changes its settings.
+func Start(t testing.TB, options ...func(*server.Config)) *Server {
+	t.Helper()
+	s := &Server{Clock: &clock.Clock{}, Log: &Buffer{}, Config: server.Defaults(), t: t}
+	s.Config.Storage, s.Config.Listen, s.Config.AdminKey = NewStorage(t), "127.0.0.1:0", AdminKey
+	s.Config.AllowNetwork = []string{"127.0.0.0/8"}
+	for _, option := range options {
+		option(&s.Config)
+	}
+	s.start()
+	t.Cleanup(func() {
+		// Receivers that hang are not worth waiting for once the test is over.
+		ctx, cancel := context.WithTimeout(context.Background(), time.Second)
+		defer cancel()
+		if err := s.Stop(ctx); err != nil {
+			t.Errorf("stop the server: %v", err)
+		}
+		s.API.http.CloseIdleConnections()
+		s.Log.showIfFailed(t)
+	})
+	return s
+}
+
+func (s *Server) start() {
+	s.t.Helper()
+	started, err := server.Start(context.Background(), s.Config, server.Environment{Log: slog.New(slog.NewTextHandler(s.Log, nil)), Clock: s.Clock, Version: "test"})
+	if err != nil {
+		s.t.Fatalf("start the server: %v", err)
+	}
+	s.Server, s.API = started, NewAPI(s.t, started.URL, AdminKey)
+}
+
+// Restart stops the server, runs meanwhile, and starts it again at the same address.
+func (s *Server) Restart(meanwhile func()) {
+	s.t.Helper()
+	s.API.http.CloseIdleConnections()
+	Must(s.t, s.Stop(context.Background()))
+	meanwhile()
+	s.Config.Listen = s.URL[len("http://"):]
+	s.start()
+}
+
+// Count runs a query that returns one number.
+func (s *Server) Count(query string, args ...any) (n int) {
+	s.t.Helper()
+	Must(s.t, s.DB.Read.NewRaw(query, args...).Scan(context.Background(), &n))
+	return n
+}
+
+// Must ends the test on an error.
+func Must(t testing.TB, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+// Eventually waits until the condition holds.
+func Eventually(t testing.TB, what string, condition func() bool) {
+	t.Helper()
+	Within(t, Patience, what, condition)
+}
+
+// Within is Eventually for something that is meant to take long.
+func Within(t testing.TB, limit time.Duration, what string, condition func() bool) {
+	t.Helper()
+	for start := time.Now(); !condition(); time.Sleep(min(10*time.Millisecond+time.Since(start)/20, 250*time.Millisecond)) {
+		if time.Since(start) > limit {
+			t.Fatalf("gave up waiting for %s", what)
+		}
+	}
+}
+
+// Settle gives something that must not happen the time to happen: several polls of every queue.
+func Settle() { time.Sleep(700 * time.Millisecond) }
+
+// Tool returns the path of a program. Without it the test is skipped, but in CI it fails.
+func Tool(t testing.TB, names ...string) string {
+	t.Helper()
+	for _, name := range names {
+		if path, err := exec.LookPath(name); err == nil {
+			return path
+		}
+	}
+	if os.Getenv("CI") != "" {
+		t.Fatalf("%s is not installed", names[0])
+	}
+	t.Skipf("%s is not installed", names[0])
+	return ""
+}
+
+// Buffer collects output from several goroutines.
+type Buffer struct {
+	mu     sync.Mutex
+	buffer bytes.Buffer
+}
+
+func (b *Buffer) Write(p []byte) (int, error) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return b.buffer.Write(p)
+}
+
+func (b *Buffer) String() string {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return b.buffer.String()
+}
+
+func (b *Buffer) showIfFailed(t testing.TB) {
+	if text := b.String(); t.Failed() {
+		t.Logf("the end of the server's log:\n%s", text[max(0, len(text)-2000):])
+	}
+}

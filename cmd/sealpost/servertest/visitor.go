@@ -1,0 +1,102 @@
+package servertest
+
+import (
+	"context"
+	"html"
+	"net/http/cookiejar"
+	"net/url"
+	"regexp"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/sealpost/sealpost/models"
+)
+
+// Password is the password of every test user.
+const Password = "correct horse battery"
+
+// Visitor uses the console like a browser without scripts.
+type Visitor struct{ API }
+
+// NewVisitor returns a visitor who is not signed in.
+func NewVisitor(t testing.TB, url string) Visitor {
+	t.Helper()
+	api := NewAPI(t, url, "").With("Content-Type", "application/x-www-form-urlencoded")
+	jar, err := cookiejar.New(nil)
+	Must(t, err)
+	api.http.Jar = jar
+	return Visitor{api}
+}
+
+// User adds a user and signs them in.
+func (s *Server) User(email string, role models.Role, accounts ...string) Visitor {
+	s.t.Helper()
+	_, err := s.Store.AddUser(context.Background(), models.Operator("test"), models.UserInput{Email: email, Role: role, Accounts: accounts}, Password)
+	Must(s.t, err)
+	return NewVisitor(s.t, s.URL).SignIn(email)
+}
+
+// SignIn signs in with Password.
+func (v Visitor) SignIn(email string) Visitor {
+	v.t.Helper()
+	v.Post("/login", Form("email", email, "password", Password)).Want(303)
+	return v
+}
+
+// Form encodes pairs of a name and a value.
+func Form(pairs ...string) string {
+	values := url.Values{}
+	for pair := range slices.Chunk(pairs, 2) {
+		values.Add(pair[0], pair[1])
+	}
+	return values.Encode()
+}
+
+// Page is a page, with entities decoded so that tests can look for plain text.
+type Page struct {
+	Response
+	// Path is where the redirects ended, and HTML the page as it was sent.
+	Path, HTML string
+}
+
+// Open gets a page, following redirects. The path may be a whole URL.
+func (v Visitor) Open(path string) Page {
+	v.t.Helper()
+	return v.follow("GET", path, "")
+}
+
+// Submit posts a form, following redirects.
+func (v Visitor) Submit(path string, pairs ...string) Page {
+	v.t.Helper()
+	return v.follow("POST", path, Form(pairs...))
+}
+
+func (v Visitor) follow(method, path, body string) Page {
+	v.t.Helper()
+	path = strings.TrimPrefix(path, v.Base)
+	r := v.Do(method, path, body)
+	if to := r.Header.Get("Location"); to != "" {
+		return v.follow("GET", to, "")
+	}
+	page := Page{Response: r, Path: path, HTML: r.Body}
+	page.Body = html.UnescapeString(r.Body)
+	return page
+}
+
+// Find returns the last group of the pattern's first match.
+func (r Response) Find(pattern string) string {
+	r.t.Helper()
+	match := regexp.MustCompile(pattern).FindStringSubmatch(r.Body)
+	if match == nil {
+		Contains(r.t, r.Body, pattern)
+		r.t.FailNow()
+	}
+	return match[len(match)-1]
+}
+
+// Revealed returns the value that the page shows this once.
+func (r Response) Revealed() string {
+	r.t.Helper()
+	return r.Find(`id="flash".*?<pre[^>]*>([^<]+)</pre>`)
+}

@@ -1,0 +1,61 @@
+package database
+
+import (
+	"context"
+	"database/sql/driver"
+)
+
+type withoutSyncKey struct{}
+
+// WithoutSync marks writes that need not be on disk when they return, which saves SQLite's one
+// writer a sync. They are still atomic, and the next ordinary commit makes them durable. Every write
+// that is not marked runs with synchronous=FULL.
+func WithoutSync(ctx context.Context) context.Context {
+	return context.WithValue(ctx, withoutSyncKey{}, true)
+}
+
+// durability is a connection's state. A transaction keeps the setting that it began with.
+type durability struct{ relaxed, inTransaction bool }
+
+func (c *cachingConn) setSync(ctx context.Context) error {
+	relaxed := ctx.Value(withoutSyncKey{}) != nil
+	if c.inTransaction || relaxed == c.relaxed {
+		return nil
+	}
+	pragma := "PRAGMA synchronous = FULL"
+	if relaxed {
+		pragma = "PRAGMA synchronous = NORMAL"
+	}
+	_, err := c.sqliteConn.ExecContext(context.WithoutCancel(ctx), pragma, nil)
+	if err == nil {
+		c.relaxed = relaxed
+	}
+	return err
+}
+
+func (c *cachingConn) BeginTx(ctx context.Context, options driver.TxOptions) (driver.Tx, error) {
+	if err := c.setSync(ctx); err != nil {
+		return nil, err
+	}
+	tx, err := c.sqliteConn.BeginTx(ctx, options)
+	if err != nil {
+		return nil, err
+	}
+	c.inTransaction = true
+	return endingTx{tx, &c.durability}, nil
+}
+
+type endingTx struct {
+	tx    driver.Tx
+	state *durability
+}
+
+func (t endingTx) Commit() error {
+	t.state.inTransaction = false
+	return t.tx.Commit()
+}
+
+func (t endingTx) Rollback() error {
+	t.state.inTransaction = false
+	return t.tx.Rollback()
+}
