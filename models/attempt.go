@@ -68,8 +68,9 @@ func (a *Attempt) setBody(body, data []byte) {
 	}
 }
 
-func (c conn) attempts(delivery int64, data []byte) (attempts []Attempt, err error) {
-	err = c.bun.NewSelect().Model(&attempts).Where("delivery_id = ?", delivery).Order("number DESC").Limit(maxAttemptsShown).Scan(c.ctx)
+// attempts leaves out any that was recorded after the delivery was read, so that the two agree.
+func (c conn) attempts(d Delivery, data []byte) (attempts []Attempt, err error) {
+	err = c.bun.NewSelect().Model(&attempts).Where("delivery_id = ? AND number <= ?", d.ID, d.Attempts).Order("number DESC").Limit(maxAttemptsShown).Scan(c.ctx)
 	for i := range attempts {
 		attempts[i].data = data
 	}

@@ -121,7 +121,7 @@ func (t *Tenant) Delivery(ctx context.Context, id string) (detail DeliveryDetail
 	if detail.Webhook, err = c.oneWebhook(t.from(c, (*Webhook)(nil)), detail.WebhookUID); err != nil {
 		return detail, err
 	}
-	if detail.History, err = c.attempts(detail.ID, detail.Event.Data); err != nil {
+	if detail.History, err = c.attempts(detail.Delivery, detail.Event.Data); err != nil {
 		return detail, err
 	}
 	detail.Wait, err = c.waitOf(detail.Delivery, detail.Webhook)

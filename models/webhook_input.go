@@ -167,11 +167,11 @@ func (p *problems) secret(w *Webhook, given *string) {
 		w.secrets.Previous, w.OverlapUntil = "", 0
 	}
 	switch err := format.CheckSecret(w.secrets.Secret); {
+	case given != nil && *given != "" && w.secrets.Secret == "":
+		p.addf("secret", "is only white space; leave it out to have one generated")
 	case err == nil:
 	case given == nil:
 		p.addf("secret", "%s, and the current secret does not suit it; give a new secret along with the format, or rotate to a generated one first", err)
-	case *given != "" && w.secrets.Secret == "":
-		p.addf("secret", "is only white space; leave it out to have one generated")
 	default:
 		p.addf("secret", "%s; give one that suits it, or leave it out to have one generated", err)
 	}

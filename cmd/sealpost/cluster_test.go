@@ -1,0 +1,155 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"net/http"
+	"slices"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/sealpost/sealpost/cmd/sealpost/server"
+	. "github.com/sealpost/sealpost/cmd/sealpost/servertest"
+	"github.com/sealpost/sealpost/internal/secretbox"
+)
+
+// threeNodes starts them together on an empty database, so that they race to migrate it.
+func threeNodes(t *testing.T, url string) (nodes []*Process, storage server.Storage) {
+	t.Helper()
+	storage = server.Storage{Data: t.TempDir(), Database: url, MasterKey: secretbox.NewKey().Encode()}
+	for range 3 {
+		nodes = append(nodes, ServeCommand(storage).Start(t))
+	}
+	for _, node := range nodes {
+		node.Listening()
+	}
+	return nodes, storage
+}
+
+func onlyOnPostgres(t *testing.T) {
+	t.Helper()
+	if !OnPostgres() {
+		t.Skip("this test belongs to the run with TEST_DATABASE=postgres")
+	}
+	t.Parallel()
+}
+
+func TestNodesAgree(t *testing.T) {
+	onlyOnPostgres(t)
+	nodes, storage := threeNodes(t, NewPostgres(t))
+	each := func(account string) (all []API) {
+		nodes[0].API.Account(account)
+		for _, node := range nodes {
+			all = append(all, node.API.In(account))
+		}
+		return all
+	}
+
+	var calls atomic.Int32
+	line := NewReceiver(t).Answer(func(_ context.Context, w http.ResponseWriter, _ Request) {
+		if calls.Add(1)%10 == 0 {
+			w.WriteHeader(http.StatusInternalServerError)
+		}
+	})
+	ordered := each("ordered")
+	ordered[0].Webhook(line.URL, `"ordered":true`, `"retry_schedule":[0]`)
+	var want, got []string
+	for n := range 60 {
+		want = append(want, ordered[n%3].Publish("a", "{}"))
+	}
+	ordered[0].Drain()
+	for _, r := range line.Requests() {
+		got = append(got, r.Header.Get("webhook-id"))
+	}
+	if !slices.Equal(slices.Compact(got), want) || line.Peak() != 1 {
+		t.Errorf("an ordered webhook got events out of order, or %d at once", line.Peak())
+	}
+
+	limited, paced := each("limited"), NewReceiver(t)
+	limited[0].Webhook(paced.URL, `"rate_limit":10`)
+	for n := range 30 {
+		limited[n%3].Publish("a", "{}")
+	}
+	if all := paced.Exactly(30); all[29].At.Sub(all[0].At) < 2500*time.Millisecond {
+		t.Errorf("30 requests at 10 a second took %s", all[29].At.Sub(all[0].At))
+	}
+
+	failing := each("failing")
+	webhook := failing[0].Webhook(NewReceiver(t).Answer(Status(500)).URL, `"retry_schedule":[]`, `"disable_after":9`)
+	for n := range 9 {
+		failing[n%3].Publish("a", "{}")
+	}
+	failing[2].Await(webhook.Path, "enabled", "false").Has("consecutive_failures", "9")
+
+	key := failing[0].Post("/keys", `{"name":"k"}`)
+	failing[1].As(key.Text("key")).Get("/webhooks")
+	failing[2].Do("DELETE", "/keys/"+key.Text("id"), "").Want(204)
+	failing[1].As(key.Text("key")).Do("GET", "/webhooks", "").Want(401)
+
+	on(t, storage, "user", "add", "--email", "me@example.com", "--role", "admin", "--password-stdin").Want(t, 0)
+	here := NewVisitor(t, nodes[0].URL).SignIn("me@example.com")
+	there := here
+	there.Base = nodes[1].URL // cookies do not tell ports apart
+	there.Get("/overview")
+	for n := range 10 {
+		NewVisitor(t, nodes[n%3].URL).Post("/login", Form("email", "me@example.com", "password", "guess")).Want(401)
+	}
+	here.Post("/login", Form("email", "me@example.com", "password", Password)).Want(429)
+}
+
+func TestClusterSurvivesADeadNodeAndADatabaseRestart(t *testing.T) {
+	onlyOnPostgres(t)
+	postgres, receiver := StartCluster(t), NewReceiver(t).Answer(slowly)
+	nodes, _ := threeNodes(t, postgres.URL)
+	var accounts []API
+	for _, node := range nodes {
+		accounts = append(accounts, twoAccounts(node, receiver)...)
+	}
+	var load traffic
+	stop := load.start(t, accounts...)
+	load.more(t, 600)
+	stop()
+	accounts[0].Drain()
+	accounts[1].Drain()
+	if repeats := load.arrives(t, Patience, receiver); repeats > 0 {
+		t.Errorf("without a fault, %d events arrived twice", repeats)
+	}
+
+	// Holding the answers back makes sure that the node dies with work of its own.
+	release := make(chan struct{})
+	receiver.Answer(Hang(release))
+	stop = load.start(t, accounts...)
+	Eventually(t, "the first node to be sending", func() bool {
+		return nodes[0].API.Get("/metrics").Find(`\nsealpost_requests_in_flight (\d+)`) != "0"
+	})
+	nodes[0].Kill()
+	died := time.Now()
+	close(release)
+	receiver.Answer(slowly)
+	load.more(t, 200)
+
+	postgres.Crash()
+	nodes[1].API.Do("GET", "/readyz", "").Want(503)
+	accounts[2].Post("/events", `{"type":"a","data":{}}`).Want(503)
+	time.Sleep(3 * time.Second)
+	postgres.Start()
+	load.more(t, 200)
+	stop()
+
+	Within(t, 3*time.Minute, "the dead node's work", func() bool {
+		return nodes[2].API.Get("/metrics").Find(`\nsealpost_deliveries_pending (\S+)`) == "0"
+	})
+	t.Log(fmt.Sprintf("all was delivered %s after the node died:", time.Since(died).Round(time.Second)), load.count(), "accepted,", load.arrives(t, Patience, receiver), "repeated")
+	nodes[1].Stop()
+	nodes[2].Stop()
+}
+
+func TestPostgresOutage(t *testing.T) {
+	onlyOnPostgres(t)
+	postgres := StartCluster(t)
+	survivesOutage(t, Serve(t, server.Storage{Data: t.TempDir(), Database: postgres.URL}), func() func() {
+		postgres.Crash()
+		return postgres.Start
+	})
+}

@@ -1,0 +1,74 @@
+package main
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/sealpost/sealpost/cmd/sealpost/server"
+	. "github.com/sealpost/sealpost/cmd/sealpost/servertest"
+	"github.com/sealpost/sealpost/internal/certs/certtest"
+	"github.com/sealpost/sealpost/models/database"
+)
+
+func TestCopyKnowsEveryTable(t *testing.T) {
+	t.Parallel()
+	storage := SQLiteStorage(t)
+	Serve(t, storage).Stop()
+	db, err := storage.Connect(t.Context())
+	Must(t, err)
+	defer db.Close()
+	var tables []string
+	Must(t, db.Read.NewRaw(`SELECT name FROM sqlite_schema WHERE type = 'table'
+		AND name NOT LIKE 'river_%' AND name NOT LIKE 'bun_%' AND name NOT LIKE 'sqlite_%' ORDER BY name`).Scan(t.Context(), &tables))
+	if known := slices.Sorted(slices.Values(database.Tables)); !slices.Equal(tables, known) {
+		t.Errorf("the schema has %v, and copy knows %v", tables, known)
+	}
+}
+
+func TestCopyToPostgres(t *testing.T) {
+	onlyOnPostgres(t)
+	storage, target, receiver, mailbox := SQLiteStorage(t), NewPostgres(t), NewReceiver(t), NewMailbox(t, 0)
+	p := Serve(t, storage, "--smtp", fmt.Sprint("smtp://127.0.0.1:", FreePort(t)), "--mail-from", "sealpost@example.com")
+	api := p.API.Account("acme")
+	webhook := api.Webhook(receiver.URL, `"retry_schedule":[8]`)
+	on(t, storage, "user", "add", "--email", "me@example.com", "--role", "admin", "--password-stdin").Want(t, 0)
+	NewVisitor(t, p.URL).Submit("/forgot", "email", "me@example.com").Want(200) // this mail cannot leave yet
+	api.Post("/reports", fmt.Sprintf(`{"kind":"certificate.issued","cert_id":1,"certificate_pem":%q}`, certtest.Root().Valid("example.com").PEM)).Want(202)
+	event := api.With("Idempotency-Key", "once").Publish("a", `{"s":"é \u0000 \\"}`)
+	api.Drain()
+	paths := []string{"", "/certificates/1/chain.pem", "/events/" + event, api.Delivery(event)}
+	answers := func(api API) (all string) {
+		for _, path := range paths {
+			all += api.Get(path).Body
+		}
+		return all
+	}
+	before := answers(api)
+	Run(t, "copy", "--data", storage.Data, "--to", target).Want(t, 1, "stop it first")
+	receiver.Answer(Status(500))
+	retry := api.Delivery(api.Publish("a", "{}"))
+	api.Await(retry, "attempts.#", "1")
+	p.Stop()
+
+	Run(t, "copy", "--data", storage.Data, "--to", target).Want(t, 0, "deliveries         3 of 3", "as many rows")
+	Run(t, "copy", "--data", storage.Data, "--to", target).Want(t, 1, "already holds")
+	receiver.Answer(Status(200))
+	storage.Database = target
+	var config server.Config
+	mailbox.Use(&config)
+	p = Serve(t, storage, "--smtp", config.SMTP, "--mail-from", config.MailFrom)
+	api = p.API.In("acme")
+	if after := answers(api); after != before {
+		t.Errorf("before the copy:\n%s\nafter:\n%s", before, after)
+	}
+	api.Await(retry, "state", "succeeded").Has("attempts.#", "2")
+	api.With("Idempotency-Key", "once").Post("/events", `{"type":"a","data":{"s":"é \u0000 \\"}}`).Has("id", event)
+	api.Publish("new", "{}")
+	verifies(t, webhook.Secret, receiver.Exactly(5)[4])
+	NewVisitor(t, p.URL).SignIn("me@example.com")
+	if !strings.Contains(mailbox.Exactly(1)[0], "/password/") {
+		t.Error("the waiting e-mail was not moved")
+	}
+}

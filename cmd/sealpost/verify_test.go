@@ -1,0 +1,51 @@
+package main
+
+import (
+	"fmt"
+	"strings"
+	"testing"
+	"time"
+
+	. "github.com/sealpost/sealpost/cmd/sealpost/servertest"
+	"github.com/sealpost/sealpost/internal/formats"
+	"github.com/sealpost/sealpost/internal/textenc/texttest"
+)
+
+func TestListenAndVerify(t *testing.T) {
+	t.Parallel()
+	api, secret := Serve(t, NewStorage(t)).API.Account("acme"), formats.NewSecret()
+	listener := Command{Args: []string{"listen", "--addr", "127.0.0.1:0", "--secret", secret}}.Start(t).Listening()
+	for _, format := range formats.All {
+		webhook := api.Webhook(listener.URL, `"format":"`+format.Name+`"`, `"secret":"`+secret+`"`)
+		api.Post(webhook.Path+"/test", "").Has("ok", "true")
+		listener.Await(`OK \(` + format.Name + `\)`)
+	}
+	api.Post(api.Webhook(listener.URL).Path+"/test", "").Has("status_code", "401")
+	listener.Await(`FAILED \(standard\): Wrong secret`)
+	listener.Stop()
+	Lacks(t, listener.Output(), secret)
+
+	printed := listener.Await(`(?s)OK \(standard\)[^\n]*\n(.*?)--- `)
+	verify := func(content string, args ...string) Outcome {
+		return Run(t, append([]string{"verify", "--secret", " " + secret + " ", writeFile(t, "request.txt", content)}, args...)...)
+	}
+	for _, saved := range texttest.Saved(printed) {
+		verify(saved).Want(t, 0, "OK (standard)")
+	}
+	head, body, _ := strings.Cut(strings.TrimSpace(printed), "\n\n")
+	var headers []string
+	for _, line := range strings.Split(head, "\n")[1:] {
+		headers = append(headers, "-H", line)
+	}
+	verify(body, headers...).Want(t, 0, "OK")
+	verify(body+"\n", headers...).Want(t, 1, "Newline added")
+	verify(strings.ReplaceAll(body, `":`, `": `), headers...).Want(t, 1, "re-serialised")
+	verify(printed, "--at", time.Now().Add(time.Hour).Format(time.RFC3339)).Want(t, 1, "Stale timestamp")
+	verify(printed, "--format", "bbserver").Want(t, 1, "Wrong format")
+	verify(body).Want(t, 1, "--header")
+	chunked := fmt.Sprintf("%s\nTransfer-Encoding: chunked\n\n%x\r\n%s\r\n0\r\n\r\n", head, len(body), body)
+	verify(chunked).Want(t, 0, "OK")
+	if run := verify(printed, "--format", "stripe"); run.Status == 0 || !strings.Contains(run.Output, "use one of") {
+		t.Errorf("an unknown format: %+v", run)
+	}
+}

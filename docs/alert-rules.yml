@@ -1,0 +1,34 @@
+# Example Prometheus rules. They assume a scrape job named "sealpost"; tune the thresholds.
+groups:
+  - name: sealpost
+    rules:
+      - alert: SealpostDown
+        expr: up{job="sealpost"} == 0
+        for: 2m
+        annotations:
+          summary: A node cannot be scraped. It is down, or cannot reach its database.
+      - alert: SealpostDatabaseUnreadable
+        expr: up{job="sealpost"} == 1 unless on (instance) sealpost_deliveries_pending
+        for: 2m
+        annotations:
+          summary: A node is up but cannot read its database.
+      - alert: SealpostNotSending
+        expr: max(sealpost_deliveries_due) > 100 and sum(rate(sealpost_attempts_total[5m])) == 0
+        for: 5m
+        annotations:
+          summary: Deliveries are due and no attempt is being recorded. Check the disk and /readyz.
+      - alert: SealpostOldBacklog
+        expr: max(sealpost_oldest_due_delivery_age_seconds) > 3600
+        for: 15m
+        annotations:
+          summary: A delivery has been due for an hour. One receiver that is down, ordered or rate-limited can cause this.
+      - alert: SealpostMostAttemptsFail
+        expr: sum(rate(sealpost_attempts_total{outcome!="success"}[10m])) / sum(rate(sealpost_attempts_total[10m])) > 0.8
+        for: 15m
+        annotations:
+          summary: Most attempts fail, which points to DNS, the proxy or the network rather than to one receiver.
+      - alert: SealpostSlow
+        expr: histogram_quantile(0.5, sum by (le) (rate(sealpost_delivery_latency_seconds_bucket[10m]))) > 5
+        for: 15m
+        annotations:
+          summary: Half of all first attempts start more than 5 s after their event.

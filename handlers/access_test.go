@@ -1,0 +1,236 @@
+package handlers_test
+
+import (
+	"context"
+	"fmt"
+	"regexp"
+	"slices"
+	"strings"
+	"testing"
+
+	. "github.com/sealpost/sealpost/cmd/sealpost/servertest"
+	"github.com/sealpost/sealpost/internal/certs/certtest"
+	"github.com/sealpost/sealpost/models"
+)
+
+// Who may use each route on the objects of the account "acme". The keys come first:
+//
+//	A admin key   P publisher key   B acme's publisher key   K acme's key
+//	a admin user  s support user    o acme's owner           p acme's portal visitor
+//
+// "*" is open to all. A stranger's key, owner and portal visitor may use none of these routes,
+// except those marked "+", which show nothing of any account or only the caller's own.
+var access = map[string]string{
+	"*": `GET /healthz, GET /readyz, GET /api/openapi.json, /api/, /, GET /static/{file}, GET /login, POST /login, POST /logout,
+		GET /forgot, POST /forgot, GET /setup/{token}, POST /setup/{token}, GET /password/{token}, POST /password/{token},
+		GET /portal/{token}, POST /portal/{token}`,
+	"A":     `GET /metrics, DELETE ~, POST /api/v1/keys, GET /api/v1/keys, DELETE /api/v1/keys/{id}, PUT /api/v1/event_types/{name}`,
+	"APB":   `PUT ~, POST ~/events, POST ~/reports`,
+	"APBK+": `GET /api/v1/event_types, GET /api/v1/event_types/{name}`,
+	"AK+":   `GET /api/v1/accounts`,
+	"AK": `GET ~, POST ~/portal_links, POST ~/keys, GET ~/keys, DELETE ~/keys/{id}, POST ~/webhooks, GET ~/webhooks, GET ~/webhooks/{id},
+		PATCH ~/webhooks/{id}, DELETE ~/webhooks/{id}, POST ~/webhooks/{id}/test, POST ~/webhooks/{id}/rotate_secret,
+		POST ~/webhooks/{id}/recover, GET ~/webhooks/{id}/recover, GET ~/events, GET ~/events/{id}, GET ~/deliveries,
+		GET ~/deliveries/{id}, POST ~/deliveries/{id}/resend, GET ~/certificates, GET ~/certificates/{cert_id},
+		GET ~/certificates/{cert_id}/chain.pem, GET ^, POST ^, GET ^/{id}, PUT ^/{id}, DELETE ^/{id}`,
+	"K+": `GET /v1/webhooks, POST /v1/webhooks`,
+	"K":  `DELETE /v1/webhooks/{id}, POST /v1/webhooks/{id}/test, POST /v1/webhooks/{id}/enable, GET /v1/webhooks/{id}/deliveries`,
+	"":   `/v1/, /apiv1/users/{user_id}/`,
+
+	"asop+": `GET /{$}, GET /profile, GET /event-types, GET /event-types/{name}, GET /accounts`,
+	"aso+":  `POST /profile`,
+	"asop": `GET /overview, GET /service-webhooks, GET /service-webhooks/{id}, GET /service-webhooks/{id}/settings,
+		GET /service-webhooks/{id}/verify, GET /deliveries, GET /deliveries.csv, GET /deliveries/{id}, GET /deliveries/{id}/attempts/{number}/body,
+		GET /events, GET /events/{id}, GET /certificates, GET /certificates/{cert}, GET /inboxes, GET /inboxes/{id}, GET /audit`,
+	"aop": `GET /service-webhooks/new, POST /service-webhooks, GET /service-webhooks/{id}/edit, POST /service-webhooks/{id},
+		POST /service-webhooks/{id}/test, POST /service-webhooks/{id}/disable, POST /service-webhooks/{id}/enable,
+		POST /service-webhooks/{id}/recover, GET /service-webhooks/{id}/rotate, POST /service-webhooks/{id}/rotate,
+		GET /service-webhooks/{id}/delete, POST /service-webhooks/{id}/delete, POST /samples, POST /deliveries/resend,
+		POST /deliveries/{id}/resend, POST /inboxes/{id}, POST /inboxes/{id}/delete, GET /keys, POST /keys,
+		GET /keys/{key}/revoke, POST /keys/{key}/revoke`,
+	"as": `GET /search`,
+	"a": `POST /event-types, POST /accounts, GET /accounts/edit, POST /accounts/edit, GET /accounts/delete, POST /accounts/delete,
+		POST /accounts/portal-link, GET /admin/users, POST /admin/users, GET /admin/users/{user}, POST /admin/users/{user},
+		GET /admin/users/{user}/delete, POST /admin/users/{user}/delete, POST /admin/users/{user}/link, GET /admin/keys, POST /admin/keys,
+		GET /admin/keys/{key}/revoke, POST /admin/keys/{key}/revoke, GET /admin/queue, GET /admin/audit`,
+}
+
+const (
+	plantedSecret = "whsec_cGxhbnRlZC1zZWNyZXQtdGhhdC1tdXN0LW5vdC1zaG93"
+	plantedHeader = "planted-header-value"
+	acmeOnly      = "acme-only"
+)
+
+type walk struct {
+	*testing.T
+	s        *Server
+	acme     API
+	receiver *Receiver
+	callers  map[rune]API
+	secrets  []string
+	// objects maps the word before a placeholder to an id of acme's.
+	objects map[string]string
+}
+
+func newWalk(t *testing.T) *walk {
+	s := Start(t)
+	w := &walk{T: t, s: s, acme: s.API.Account("acme"), receiver: NewReceiver(t), secrets: []string{plantedSecret, plantedHeader, AdminKey}}
+	other := s.API.Account("other")
+	withKey := func(r Response) API {
+		key := r.Want(201).Text("key")
+		w.secrets = append(w.secrets, key)
+		return s.API.As(key).With("X-Internal-Key", key)
+	}
+	portal := func(account API) API {
+		v := NewVisitor(t, s.URL)
+		v.Submit(account.Post("/portal_links", "").Text("url")).Want(200)
+		return v.API
+	}
+	w.callers = map[rune]API{
+		'A': s.API.With("X-Internal-Key", AdminKey), 'P': withKey(s.API.Post("/api/v1/keys", `{"name":"p"}`)),
+		'B': withKey(w.acme.Post("/keys", `{"name":"b","role":"publisher"}`)), 'K': withKey(w.acme.Post("/keys", `{"name":"k"}`)),
+		'a': s.User("admin@example.com", models.RoleAdmin).API, 's': s.User("support@example.com", models.RoleSupport).API,
+		'o': s.User("owner@example.com", models.RoleOwner, "acme").API, 'p': portal(w.acme),
+		// Strangers, and those with no valid credential.
+		'1': withKey(other.Post("/keys", `{"name":"k"}`)), '2': withKey(other.Post("/keys", `{"name":"b","role":"publisher"}`)),
+		'3': s.User("stranger@example.com", models.RoleOwner, "other").API, '4': portal(other),
+		'5': s.API.As(""), '6': s.API.As("wrong").With("X-Internal-Key", "wrong"),
+	}
+	revoked := w.acme.Post("/keys", `{"name":"old"}`)
+	w.callers['7'] = withKey(revoked)
+	w.acme.Do("DELETE", "/keys/"+revoked.Text("id"), "").Want(204)
+	w.objects = map[string]string{"static": "icon.svg", "event_types": "certificate.issued", "event-types": "certificate.issued", "attempts": "1", "accounts": "acme", "users": "1", "certificates": "7"}
+	w.acme.Post("/reports", fmt.Sprintf(`{"kind":"certificate.issued","cert_id":7,"certificate_pem":%q}`, certtest.Root().Valid(acmeOnly+".example").PEM)).Want(202)
+	return w
+}
+
+// restock makes new objects, because the route before may have deleted the old ones.
+func (w *walk) restock(route string) {
+	for _, id := range w.acme.Get("/webhooks").JSON("data.#.id").Array() {
+		w.acme.Do("DELETE", "/webhooks/"+id.Str, "").Want(204)
+	}
+	format := "brandssl"
+	if strings.Contains(route, "/apiv1/") {
+		format = "bbserver"
+	} else if strings.Contains(route, " /v1/") {
+		format = "bizbasics"
+	}
+	ctx, admin := context.Background(), models.Operator("test")
+	tenant, err := w.s.Store.Tenant(ctx, admin, "acme")
+	Must(w, err)
+	url := w.receiver.URL + "/" + acmeOnly
+	if strings.Contains(route, "/inboxes") {
+		inbox, err := tenant.SpareInbox(ctx)
+		Must(w, err)
+		url, w.objects["inboxes"] = inbox.URL(), inbox.UID
+	}
+	webhook := w.acme.Webhook(url, `"format":"`+format+`"`, `"secret":"`+plantedSecret+`"`, `"headers":{"Authorization":"`+plantedHeader+`"}`)
+	w.objects["webhooks"], w.objects["service-webhooks"], w.objects["service_webhooks"] = webhook.ID, webhook.ID, webhook.ID
+	w.objects["events"] = w.acme.Publish("test.event", `{"note":"`+acmeOnly+`"}`)
+	w.objects["deliveries"] = w.acme.Await(w.acme.Delivery(w.objects["events"]), "attempts.#", "1").Text("id")
+	w.acme.Post(webhook.Path+"/recover", "").Want(202)
+	if strings.Contains(route, "/v1/keys/") || strings.Contains(route, "/admin/keys/") {
+		w.objects["keys"] = w.s.API.Post("/api/v1/keys", `{"name":"spare"}`).Text("id")
+	} else if strings.Contains(route, "/keys/") {
+		w.objects["keys"] = w.acme.Post("/keys", `{"name":"spare"}`).Text("id")
+	}
+	if w.objects["users"] = "1"; strings.Contains(route, "/admin/users/") {
+		email := w.objects["events"] + "@example.com"
+		_, err := w.s.Store.InviteUser(ctx, admin, models.UserInput{Email: email, Role: models.RoleSupport})
+		Must(w, err)
+		users, err := w.s.Store.Users(ctx, admin, email, models.PageRequest{})
+		Must(w, err)
+		w.objects["users"] = users.Items[0].UID
+	}
+}
+
+var placeholder = regexp.MustCompile(`([\w-]+)/\{\w+\}`)
+
+func (w *walk) call(caller rune, route, account string) Response {
+	method, path, ok := strings.Cut(strings.TrimSuffix(route, "{$}"), " ")
+	if !ok {
+		method, path = "GET", route+"nowhere"
+	}
+	path = placeholder.ReplaceAllStringFunc(path, func(part string) string {
+		word, _, _ := strings.Cut(part, "/")
+		if id, ok := w.objects[word]; word == "accounts" {
+			return word + "/" + account
+		} else if ok {
+			return word + "/" + id
+		}
+		return word + "/unknown"
+	})
+	body := ""
+	if route == "POST /samples" || route == "POST /deliveries/resend" {
+		body = Form("webhook", w.objects["webhooks"], "delivery", w.objects["deliveries"])
+	}
+	return w.callers[caller].For(w).Do(method, path+"?q=acme&account="+account, body)
+}
+
+func refused(r Response) bool {
+	return slices.Contains([]int{401, 403, 404}, r.Status) || strings.HasPrefix(r.Header.Get("Location"), "/login")
+}
+
+func (w *walk) check(route, who string) {
+	changes := !strings.HasPrefix(route, "GET ") && strings.Contains(route, " ")
+	w.restock(route)
+	audited := w.s.Count("SELECT count(*) FROM audit_entries WHERE coalesce(account_id, 1) = 1")
+	for caller := range w.callers {
+		if strings.ContainsRune(who, caller) {
+			continue
+		}
+		stranger := strings.ContainsRune("1234", caller)
+		r := w.call(caller, route, "acme").Lacks(acmeOnly).Lacks(w.secrets...)
+		if stranger {
+			r.Lacks("acme Ltd")
+		}
+		if !refused(r) && (!stranger || !strings.Contains(who, "+")) {
+			w.Errorf("%s: caller %c got %d", route, caller, r.Status)
+		}
+		// Naming their own account must not get a stranger to acme's object either.
+		if r = w.call(caller, route, "other").Lacks(acmeOnly); stranger && strings.Contains(route, "{id}") && !refused(r) {
+			w.Errorf("%s: caller %c got %d through their own account", route, caller, r.Status)
+		}
+	}
+	if w.s.Count("SELECT count(*) FROM audit_entries WHERE coalesce(account_id, 1) = 1") != audited {
+		w.Errorf("%s: a caller who was refused changed something", route)
+	}
+	for i, caller := range strings.TrimSuffix(who, "+") {
+		if changes && i > 0 {
+			w.restock(route)
+		}
+		if r := w.call(caller, route, "acme").Lacks(w.secrets...); refused(r) || r.Status >= 500 {
+			w.Errorf("%s: caller %c got %d: %.200s", route, caller, r.Status, r.Body)
+		}
+	}
+}
+
+func TestEveryRouteWithEveryCaller(t *testing.T) {
+	t.Parallel()
+	w := newWalk(t)
+	expand := strings.NewReplacer("~", "/api/v1/accounts/{account}", "^", "/apiv1/users/{user_id}/service_webhooks")
+	rules := map[string]string{}
+	for who, routes := range access {
+		for route := range strings.SplitSeq(expand.Replace(routes), ",") {
+			rules[strings.TrimSpace(route)] = who
+		}
+	}
+	last := expand.Replace("DELETE ~")
+	for _, route := range w.s.Handler.Routes() {
+		switch who, listed := rules[route]; {
+		case !listed:
+			t.Errorf("add %q to the table of who may use what", route)
+		case who == "*":
+			if r := w.call('5', route, "acme").Lacks(acmeOnly); r.Status >= 500 {
+				t.Errorf("%s: %d", route, r.Status)
+			}
+		case route != last:
+			w.check(route, who)
+		}
+	}
+	w.check(last, rules[last])
+	if len(rules) != len(w.s.Handler.Routes()) {
+		t.Errorf("the table has %d routes, and the server %d", len(rules), len(w.s.Handler.Routes()))
+	}
+	Lacks(t, w.s.Log.String(), w.secrets...)
+}

@@ -1,0 +1,164 @@
+package api_test
+
+import (
+	"fmt"
+	"strings"
+	"testing"
+
+	"github.com/sealpost/sealpost/cmd/sealpost/server"
+	. "github.com/sealpost/sealpost/cmd/sealpost/servertest"
+	"github.com/sealpost/sealpost/internal/textenc/texttest"
+)
+
+func setUp(t *testing.T, options ...func(*server.Config)) (*Server, API, *Receiver) {
+	t.Helper()
+	t.Parallel()
+	s := Start(t, options...)
+	return s, s.API.Account("acme"), NewReceiver(t)
+}
+
+func nested(levels int) string {
+	return `{"type":"a","data":` + strings.Repeat(`{"a":`, levels) + "1" + strings.Repeat("}", levels+1)
+}
+
+func sized(bytes int) string {
+	const frame = `{"type":"a","data":{"pad":"%s"}}`
+	return fmt.Sprintf(frame, strings.Repeat("x", bytes-len(frame)+2))
+}
+
+func TestBadInputIsNamedAndNothingIsStored(t *testing.T) {
+	s, api, receiver := setUp(t)
+	existing := api.Webhook(receiver.URL, `"format":"vanitycert"`, `"secret":"a plain secret"`, `"headers":{"webhook-id":"x"}`)
+	with := func(members string) string { return `{"url":"` + receiver.URL + `",` + members + `}` }
+	var manyHeaders []string
+	for i := range 21 {
+		manyHeaders = append(manyHeaders, fmt.Sprintf(`"X-%d":"v"`, i))
+	}
+	audited := s.Count("SELECT count(*) FROM audit_entries")
+	for _, c := range []struct {
+		route, body string
+		status      int
+		want        string
+	}{
+		{"POST /events", `{"type":"a","data":{`, 400, "ends too soon"},
+		{"POST /events", `{"type":"a","data":{}} x`, 400, "more after the object"},
+		{"POST /events", `{"type":a}`, 400, "at byte 9"},
+		{"POST /events", `[]`, 400, "must be a JSON object"},
+		{"POST /events", "{\"type\":\"a\",\"data\":{\"s\":\"\xff\"}}", 400, "UTF-8"},
+		{"POST /events", ``, 422, "type: a value is required"},
+		{"POST /events", `{"type":"a"}`, 422, "data: a value is required"},
+		{"POST /events", `{"type":"a","data":[]}`, 422, "data: must be a JSON object"},
+		{"POST /events", `{"type":"a","data":null}`, 422, "data: must be a JSON object"},
+		{"POST /events", `{"type":7,"data":{}}`, 422, "type: expected a string"},
+		{"POST /events", `{"type":"a b","data":{}}`, 422, "is not an event type"},
+		{"POST /events", `{"type":"a.*","data":{}}`, 422, "is not an event type"},
+		{"POST /events", `{"type":"a\r\nX: y","data":{}}`, 422, "is not an event type"},
+		{"POST /events", `{"type":"a","data":{},"payload":1}`, 422, "payload: unknown field"},
+		{"POST /events", `{"type":"a","data":{},"timestamp":"yesterday"}`, 422, "timestamp: expected an RFC 3339 time"},
+		{"POST /events", `{"type":"a","data":{},"timestamp":"9999-12-31T23:59:59-12:00"}`, 422, "timestamp: must be"},
+		{"POST /events", `{"type":"a","data":{},"cert_id":1.5}`, 422, "cert_id: an id is"},
+		{"POST /events", `{"type":"a","data":{},"entity_id":"a\u0000"}`, 422, "entity_id: an id is"},
+		{"POST /events", `{"type":"a","data":{},"domains":["not a domain"]}`, 422, "is not a domain name"},
+		{"POST /events", nested(65), 422, "nesting"},
+		{"POST /events", nested(100_000), 422, "nesting"},
+		{"POST /events", sized(1<<20 + 1), 413, "1 MiB"},
+
+		{"POST /webhooks", `{}`, 422, "url: a value is required"},
+		{"POST /webhooks", `{"url":"example.com/hook"}`, 422, "url: must be a full http or https URL"},
+		{"POST /webhooks", `{"url":"ftp://receiver.invalid"}`, 422, "url: must be a full"},
+		{"POST /webhooks", `{"url":"http://receiver.invalid/a b"}`, 422, "url: must not contain spaces"},
+		{"POST /webhooks", `{"url":"http://receiver.invalid:99999"}`, 422, "url: the port"},
+		{"POST /webhooks", `{"url":"http://a..invalid"}`, 422, "is not a host name"},
+		{"POST /webhooks", `{"url":"http://me:hunter2@receiver.invalid"}`, 422, "Authorization header"},
+		{"POST /webhooks", `{"url":"http://receiver.invalid/` + strings.Repeat("x", 2048) + `"}`, 422, "longer than 2048"},
+		{"POST /webhooks", `{"url":"https://inbox.sealpost.invalid/inb_x"}`, 422, "no such test inbox"},
+		{"POST /webhooks", with(`"format":"stripe"`), 422, "use one of standard, bbserver"},
+		{"POST /webhooks", with(`"event_types":[]`), 422, "event_types"},
+		{"POST /webhooks", with(`"event_types":["a*"]`), 422, "event_types"},
+		{"POST /webhooks", with(`"event_types":"a"`), 422, "event_types: expected an array"},
+		{"POST /webhooks", with(`"scope":{"type":"planet"}`), 422, "use all, cert_id or domain"},
+		{"POST /webhooks", with(`"scope":{"type":"cert_id"}`), 422, "needs a cert_id"},
+		{"POST /webhooks", with(`"scope":{"type":"cert_id","cert_id":-1}`), 422, "scope: an id is"},
+		{"POST /webhooks", with(`"scope":{"type":"domain","domain":"a.*.com"}`), 422, "not a domain name"},
+		{"POST /webhooks", with(`"scope":{"type":"all","domain":"a.com"}`), 422, "takes no cert_id or domain"},
+		{"POST /webhooks", with(`"secret":"hunter2"`), 422, "whsec_"},
+		{"POST /webhooks", with(`"secret":"","format":"bbserver"`), 422, "needs a secret"},
+		{"POST /webhooks", with(`"secret":"  ","format":"vanitycert"`), 422, "only white space"},
+		{"POST /webhooks", with(`"secret":"hunter2é","format":"brandssl"`), 422, "plain ASCII"},
+		{"POST /webhooks", with(`"headers":{"Webhook-Signature":"hunter2"}`), 422, "set by the standard format"},
+		{"POST /webhooks", with(`"headers":{"transfer-encoding":"hunter2"}`), 422, "belongs to the connection"},
+		{"POST /webhooks", with(`"headers":{"X-A":"hunter2\r\nX-B: y"}`), 422, "one line"},
+		{"POST /webhooks", with(`"headers":{"Bearer hunter2":"v"}`), 422, "a name is"},
+		{"POST /webhooks", with(`"headers":{"X-A":"1","x-a":"2"}`), 422, "given twice"},
+		{"POST /webhooks", with(`"headers":{` + strings.Join(manyHeaders, ",") + `}`), 422, "the most is 20"},
+		{"POST /webhooks", with(`"timeout_seconds":0`), 422, "from 1 to 30"},
+		{"POST /webhooks", with(`"timeout_seconds":1e99`), 422, "timeout_seconds: expected a whole number"},
+		{"POST /webhooks", with(`"disable_after":-1`), 422, "disable_after"},
+		{"POST /webhooks", with(`"rate_limit":-1`), 422, "rate_limit"},
+		{"POST /webhooks", with(`"retry_schedule":[-5]`), 422, "retry_schedule"},
+		{"POST /webhooks", with(`"description":"a\u0000b"`), 422, "control characters"},
+		{"POST /webhooks", with(`"ca_cert":"junk"`), 422, "ca_cert"},
+		{"PATCH " + existing.Path, `{"format":"standard"}`, 422, "give a new secret along with the format"},
+		{"PATCH " + existing.Path, `{"format":"standard"}`, 422, "webhook-id is set by the standard format"},
+		{"PATCH " + existing.Path, `{"description":"new","url":""}`, 422, "url: a value is required"},
+		{"POST " + existing.Path + "/rotate_secret", `{"overlap_seconds":-1}`, 422, "overlap_seconds"},
+		{"POST " + existing.Path + "/test", `{"event_type":"no.such"}`, 422, "the catalogue has no type"},
+		{"POST " + existing.Path + "/recover", `{"since":5}`, 422, "since"},
+
+		{"PUT ", `{"number":0}`, 422, "number"},
+		{"PUT %20x", `{}`, 422, "1 to 128"},
+		{"POST x/events", `{"type":"a","data":{}}`, 404, `no account \"acmex\"`},
+		{"POST /keys", `{}`, 422, "name"},
+		{"POST /keys", `{"name":"k","role":"admin"}`, 422, "role"},
+		{"POST /keys", `{"name":"k","prefix":"a b"}`, 422, "prefix"},
+		{"GET /deliveries?limit=251", "", 422, "limit"},
+		{"GET /deliveries?limit=many", "", 422, "limit"},
+		{"GET /deliveries?cursor=!", "", 422, "cursor"},
+		{"GET /deliveries?state=lost", "", 422, "state"},
+		{"GET /deliveries?status=teapot", "", 422, "status"},
+		{"GET /deliveries?webhook_id=%00", "", 400, "NUL"},
+		{"GET /webhooks/%ff", "", 400, "UTF-8"},
+		{"GET /deliveries/dlv_nonsense", "", 404, "no delivery"},
+		{"GET /nothing", "", 404, "no such route"},
+		{"DELETE /events", "", 405, "GET, POST"},
+	} {
+		method, path, _ := strings.Cut(c.route, " ")
+		if r := api.Do(method, path, c.body).Want(c.status, c.want).Lacks("hunter2"); r.Header.Get("Content-Type") != "application/problem+json" {
+			t.Errorf("%s: the answer is %s", c.route, r.Header.Get("Content-Type"))
+		}
+	}
+	if s.Count("SELECT count(*) FROM events") != 0 || s.Count("SELECT count(*) FROM audit_entries") != audited {
+		t.Error("bad input changed something")
+	}
+	api.Post("/webhooks", `{"url":"x","timeout_seconds":31}`).Has("errors.#.location", `["url","timeout_seconds"]`)
+}
+
+func TestInputAtTheLimitsIsDelivered(t *testing.T) {
+	_, api, receiver := setUp(t, func(c *server.Config) { c.MaxWebhooks = 1 })
+	api.Webhook(receiver.URL)
+	api.Post("/webhooks", `{"url":"`+receiver.URL+`"}`).Want(422, "limit of 1 webhooks")
+	api.Post("/events", nested(64)).Want(202)
+	api.Post("/events", `{"type":"a","data":{"cert_id":"\u0000","domain":"\u0000","issue_history_id":"\u0000"}}`).Want(202)
+	for range 9 {
+		api.Post("/events", sized(1<<20)).Want(202)
+	}
+	if got := receiver.Await(11); len(got[10].Body) < 1<<20 {
+		t.Errorf("the last body has %d bytes", len(got[10].Body))
+	}
+	first := api.Get("/events").Has("data.#", "8")
+	api.Get("/events?cursor="+first.Text("next_cursor")).Has("data.#", "3", "next_cursor", "")
+}
+
+func TestInputAsPeopleSaveIt(t *testing.T) {
+	_, api, receiver := setUp(t)
+	api.Post("/webhooks", `{"url":"  `+receiver.URL+` \r\n","format":" Standard ","event_types":[" A.b ","A.b"],
+		"scope":{"type":"Domain","domain":" BÜCHER.example. "}}`).Want(201).
+		Has("url", receiver.URL, "format", "standard", "event_types", `["A.b"]`, "scope.domain", "xn--bcher-kva.example")
+	ids := map[string]bool{}
+	for _, saved := range texttest.Saved("{\n  \"type\": \" a.b \",\n  \"data\": {\n    \"domain\": \"Bücher.example\",\n    \"s\": \"\\u00e9 🎉\"\n  }\n}\n") {
+		ids[api.With("Idempotency-Key", "same").Post("/events", saved).Want(202).Text("id")] = true
+	}
+	if got := receiver.Exactly(1)[0].Text("data"); len(ids) != 1 || got != `{"domain":"Bücher.example","s":"\u00e9 🎉"}` {
+		t.Errorf("%d events, with the data %s", len(ids), got)
+	}
+}

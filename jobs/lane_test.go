@@ -1,0 +1,173 @@
+package jobs_test
+
+import (
+	"fmt"
+	"slices"
+	"strconv"
+	"testing"
+	"time"
+
+	"github.com/sealpost/sealpost/cmd/sealpost/server"
+	. "github.com/sealpost/sealpost/cmd/sealpost/servertest"
+	"github.com/sealpost/sealpost/models"
+)
+
+func numbers(requests []Request) (got []string) {
+	for _, r := range requests {
+		got = append(got, r.Text("data.n"))
+	}
+	return got
+}
+
+func TestOrderedWaitsForAFailingHead(t *testing.T) {
+	s, api, receiver := setUp(t)
+	api.Webhook(receiver.Answer(failFirst(3)).URL, `"ordered":true`, `"retry_schedule":[60]`)
+	var paths []string
+	for n := range 5 {
+		paths = append(paths, api.Delivery(api.Publish("test.event", fmt.Sprintf(`{"n":%d}`, n))))
+	}
+	receiver.Exactly(1)
+	api.Get(paths[1]).Has("waiting_for", "ordered")
+	owner := s.User("owner@example.com", models.RoleOwner, "acme")
+	owner.Open(paths[1]).Want(200, "This webhook is ordered", `href="`+paths[0]+`"`)
+	owner.Open("/deliveries").Want(200, "waiting: in line")
+
+	skipToRetry(s, api.Await(paths[0], "attempts.#", "1")) // fails for good, which frees the line
+	skipToRetry(s, api.Await(paths[1], "attempts.#", "1")) // succeeds
+	if got := numbers(receiver.Exactly(7)); !slices.Equal(got, []string{"0", "0", "1", "1", "2", "3", "4"}) || receiver.Peak() != 1 {
+		t.Errorf("got %v, with up to %d at once", got, receiver.Peak())
+	}
+}
+
+func TestTurningOrderOffReleasesTheLine(t *testing.T) {
+	_, api, receiver := setUp(t)
+	webhook := api.Webhook(receiver.Answer(failFirst(1)).URL, `"ordered":true`, `"retry_schedule":[3600]`)
+	api.PublishMany(5)
+	receiver.Exactly(1)
+	api.Do("PATCH", webhook.Path, `{"ordered":false}`).Want(200)
+	receiver.Exactly(5)
+}
+
+func TestRateLimitSpacesRequests(t *testing.T) {
+	s, api, receiver := setUp(t)
+	webhook := api.Webhook(receiver.URL, `"rate_limit":5`)
+	api.PublishMany(10)
+	api.Drain()
+	// By the times at which they were sent, since arrival adds the scheduler's noise.
+	if closest := s.Count(`SELECT min(b.started_at - a.started_at) FROM attempts a, attempts b WHERE b.started_at > a.started_at`); closest < 100_000 {
+		t.Errorf("two requests were %d µs apart", closest)
+	}
+	if all := s.Count("SELECT max(started_at) - min(started_at) FROM attempts"); all < 1_700_000 {
+		t.Errorf("ten requests took only %d µs", all)
+	}
+
+	api.Do("PATCH", webhook.Path, `{"rate_limit":1}`).Want(200)
+	api.PublishMany(100)
+	api.Get(api.Delivery(api.Publish("test.event", "{}"))).Has("waiting_for", "rate_limit")
+	api.Do("PATCH", webhook.Path, `{"rate_limit":null}`).Has("rate_limit", "0")
+	receiver.Exactly(111)
+}
+
+func TestCapsOnRequestsInFlight(t *testing.T) {
+	_, api, shared := setUp(t, func(c *server.Config) { c.WebhookConcurrency, c.AccountConcurrency = 3, 8 })
+	release := make(chan struct{})
+	one, healthy := NewReceiver(t).Answer(Hang(release)), NewReceiver(t)
+	const patient = `"timeout_seconds":30`
+	api.Webhook(one.URL, patient, `"event_types":["test.*"]`)
+	api.PublishMany(20)
+	one.Exactly(3)
+	api.Await(api.Delivery(api.Publish("test.event", "{}")), "waiting_for", "concurrency")
+
+	// Receivers that hang may take most of their account's slots, but not all.
+	api.Webhook(shared.Answer(Hang(release)).URL, patient, `"event_types":["test.*"]`)
+	api.Webhook(healthy.URL, `"event_types":["other"]`)
+	api.PublishMany(20)
+	shared.Exactly(3)
+	api.Publish("other", "{}")
+	healthy.Await(1)
+	for range 4 {
+		api.Webhook(shared.URL, patient, `"event_types":["test.*"]`)
+	}
+	api.PublishMany(5)
+	shared.Exactly(8 - 3)
+
+	close(release)
+	one.Exactly(46)
+	shared.Exactly(25 + 4*5)
+	if one.Peak() != 3 {
+		t.Errorf("one webhook had %d requests in flight", one.Peak())
+	}
+}
+
+// A lane job hands over after ten seconds. Requests that are in flight then must not be sent again.
+func TestSlowAnswersOutliveTheirLaneJob(t *testing.T) {
+	s, api, receiver := setUp(t)
+	release := make(chan struct{})
+	api.Webhook(receiver.Answer(Hang(release)).URL, `"rate_limit":100`, `"timeout_seconds":30`)
+	api.PublishMany(3)
+	Eventually(t, "the hand-over", func() bool { return s.Count("SELECT count(*) FROM deliveries WHERE route = 2") == 3 })
+	receiver.Answer(Status(200))
+	api.Await(api.Delivery(api.Publish("test.event", "{}")), "state", "succeeded")
+	close(release)
+	api.Drain()
+	s.Clock.Advance(2 * time.Minute)
+	receiver.Exactly(4)
+	Eventually(t, "the lane to close", func() bool { return s.Count("SELECT count(*) FROM webhooks WHERE lane_job <> 0") == 0 })
+}
+
+func openCircuit(t *testing.T, fields ...string) (*Server, API, *Receiver, Webhook) {
+	t.Helper()
+	s, api, receiver := setUp(t)
+	webhook := api.Webhook(receiver.Answer(Status(503)).URL, fields...)
+	api.PublishMany(150)
+	api.Await(webhook.Path, "circuit_open", "true")
+	Settle()
+	return s, api, receiver, webhook
+}
+
+func TestCircuitProbesAndDrains(t *testing.T) {
+	s, api, receiver, webhook := openCircuit(t, `"retry_schedule":[60,60,60]`)
+	before, opened := len(receiver.Requests()), time.Now()
+	api.PublishMany(100)
+	held := api.Delivery(api.Publish("test.event", "{}"))
+	api.Get(held).Has("waiting_for", "circuit_open", "attempts.#", "0")
+	s.User("owner@example.com", models.RoleOwner, "acme").Open(held).Want(200, "circuit breaker is open")
+	receiver.Await(before + 2)
+	if probes, most := len(receiver.Requests())-before, 1+int(time.Since(opened).Seconds()); probes > most {
+		t.Errorf("%d requests went to a receiver that is down; want at most %d", probes, most)
+	}
+
+	receiver.Answer(Status(200))
+	s.Clock.Advance(2 * time.Minute)
+	api.Drain()
+	api.Get(webhook.Path).Has("circuit_open", "false")
+	if got := s.Count("SELECT count(*) FROM deliveries WHERE state = 'succeeded'"); got != 251 {
+		t.Errorf("%d deliveries succeeded", got)
+	}
+}
+
+func TestCircuitDoesNotSaveADeadWebhook(t *testing.T) {
+	s, api, receiver, webhook := openCircuit(t, `"retry_schedule":[60,60]`, `"disable_after":3`)
+	before := len(receiver.Requests())
+	for round := 0; api.Get(webhook.Path).Text("enabled") == "true"; round++ {
+		if round > 12 {
+			t.Fatal("the probes are spread over the backlog, and no delivery runs out of retries")
+		}
+		s.Clock.Advance(61 * time.Second)
+		Eventually(t, "a probe", func() bool { return s.Count("SELECT count(*) FROM attempts") > before+round })
+	}
+	api.Drain()
+}
+
+func TestCircuitStaysClosedAtLowVolume(t *testing.T) {
+	s, api, receiver := setUp(t)
+	webhook := api.Webhook(receiver.Answer(Status(503)).URL, `"format":"bizbasics"`)
+	api.PublishMany(10)
+	for round, wait := range []time.Duration{5, 10, 15} {
+		api.Await("/deliveries", "data.#(attempt_count>="+strconv.Itoa(round+1)+")#|#", "10")
+		api.Get(webhook.Path).Has("circuit_open", "false")
+		s.Clock.Advance(wait * time.Second)
+	}
+	api.Await(webhook.Path, "enabled", "false").Has("consecutive_failures", "10")
+	receiver.Exactly(40)
+}

@@ -1,0 +1,95 @@
+package jobs_test
+
+import (
+	"fmt"
+	"testing"
+	"time"
+
+	"github.com/sealpost/sealpost/cmd/sealpost/server"
+	. "github.com/sealpost/sealpost/cmd/sealpost/servertest"
+	"github.com/sealpost/sealpost/models"
+	"github.com/sealpost/sealpost/models/database"
+)
+
+func TestPruningSparesPendingAndRecentWork(t *testing.T) {
+	s, api, receiver := setUp(t, func(c *server.Config) { c.Retention = server.Retention(24 * time.Hour) })
+	api.Webhook(receiver.URL, `"event_types":["test.*"]`)
+	gone := api.Webhook(receiver.URL, `"event_types":["test.*"]`)
+	api.Webhook(NewReceiver(t).Answer(Status(500)).URL, `"event_types":["stuck"]`, `"retry_schedule":[600000]`)
+	keyed := api.With("Idempotency-Key", "once")
+	pending, old := api.Publish("stuck", `{"domain":"stuck.example"}`), keyed.Publish("test.event", `{"domain":"old.example","cert_id":4}`)
+	api.PublishMany(300)
+	api.Await("/deliveries?state=pending", "data.#", "1")
+	api.Do("DELETE", gone.Path, "").Want(204)
+
+	s.Clock.Advance(72 * time.Hour)
+	recent := api.Publish("test.event", "{}")
+	api.Await(api.Delivery(recent), "state", "succeeded")
+	s.Restart(func() {}) // pruning runs at the start, and otherwise every minute
+	api.Await("/events", "data.#", "2")
+	api.Get("/events/" + pending)
+	api.Get("/events/" + recent)
+	api.Do("GET", "/events/"+old, "").Want(404)
+	Eventually(t, "the deleted webhook to go", func() bool { return s.Count("SELECT count(*) FROM webhooks") == 2 })
+	for table, want := range map[string]int{"deliveries": 2, "attempts": 2, "event_terms": 1} {
+		if got := s.Count("SELECT count(*) FROM " + table); got != want {
+			t.Errorf("%s has %d rows, want %d", table, got, want)
+		}
+	}
+	if keyed.Publish("test.event", `{"other":"content"}`) == old {
+		t.Error("the idempotency key outlived its event")
+	}
+}
+
+func TestChartsSurviveFoldingIntoDays(t *testing.T) {
+	s, api, receiver := setUp(t)
+	api.Webhook(receiver.URL)
+	for range 3 {
+		api.PublishMany(4)
+		api.Drain()
+		s.Clock.Advance(time.Hour)
+	}
+	s.Clock.Advance(5 * 24 * time.Hour)
+	s.Restart(func() {})
+	Eventually(t, "the fold", func() bool { return s.Count("SELECT count(*) FROM webhook_stats WHERE hour % 24 <> 0") == 0 })
+	owner := s.User("owner@example.com", models.RoleOwner, "acme")
+	owner.Open("/overview?range=30d").Want(200, "Attempts over time: 12 delivered, 0 failed")
+	owner.Open("/overview").Want(200, "Attempts over time: 0 delivered")
+}
+
+func TestDeletingAnAccountRemovesAllOfItsData(t *testing.T) {
+	s, kept, receiver := setUp(t)
+	rows := func() (counts string) {
+		for _, table := range database.Tables {
+			if table != "settings" && table != "audit_entries" && table != "sign_in_tries" {
+				counts += fmt.Sprintf("%s:%d ", table, s.Count("SELECT count(*) FROM "+table))
+			}
+		}
+		return counts
+	}
+	kept.Webhook(receiver.URL)
+	kept.PublishMany(2)
+	kept.Drain()
+	before := rows()
+
+	api := s.API.Account("doomed")
+	owner := s.User("owner@example.com", models.RoleOwner, "doomed")
+	inbox := owner.Submit("/service-webhooks", "step", "inbox").Find(`value="(https://inbox[^"]+)"`)
+	api.Post(api.Webhook(inbox, `"event_types":["certificate.*"]`).Path+"/recover", "").Want(202)
+	api.Webhook(NewReceiver(t).Answer(Status(500)).URL, `"ordered":true`, `"retry_schedule":[3600]`)
+	key := api.Post("/keys", `{"name":"k"}`).Text("key")
+	api.Post("/portal_links", "{}").Want(201)
+	api.Post("/reports", `{"kind":"certificate.issued","domains":["doomed.example"]}`).Want(202)
+	api.PublishMany(600)
+	api.As(key).Get("/webhooks")
+
+	api.Do("DELETE", "", "").Want(204)
+	api.As(key).Do("GET", "/webhooks", "").Want(401)
+	api.Post("/events", `{"type":"a","data":{}}`).Want(404)
+	owner.Do("GET", "/overview", "").Want(303)
+	Eventually(t, "the data to go", func() bool { return rows() == before })
+	if s.Count("SELECT count(*) FROM audit_entries WHERE account_id IS NOT NULL AND account_id <> 1") != 0 {
+		t.Error("the account's audit log is left")
+	}
+	s.API.Account("doomed").Get("/events").Has("data.#", "0")
+}
