@@ -2,7 +2,6 @@ package main
 
 import (
 	"context"
-	"fmt"
 	"net/http"
 	"slices"
 	"sync/atomic"
@@ -106,6 +105,11 @@ func TestClusterSurvivesADeadNodeAndADatabaseRestart(t *testing.T) {
 	for _, node := range nodes {
 		accounts = append(accounts, twoAccounts(node, receiver)...)
 	}
+	defer func() {
+		for _, node := range nodes {
+			Lacks(t, node.Output(), "a request failed")
+		}
+	}()
 	var load traffic
 	stop := load.start(t, accounts...)
 	load.more(t, 600)
@@ -140,7 +144,7 @@ func TestClusterSurvivesADeadNodeAndADatabaseRestart(t *testing.T) {
 	Within(t, 3*time.Minute, "the dead node's work", func() bool {
 		return nodes[2].API.Get("/metrics").Find(`\nsealpost_deliveries_pending (\S+)`) == "0"
 	})
-	t.Log(fmt.Sprintf("all was delivered %s after the node died:", time.Since(died).Round(time.Second)), load.count(), "accepted,", load.arrives(t, Patience, receiver), "repeated")
+	t.Logf("all was delivered %s after the node died: %d accepted, %d repeated", time.Since(died).Round(time.Second), load.count(), load.arrives(t, Patience, receiver))
 	nodes[1].Stop()
 	nodes[2].Stop()
 }

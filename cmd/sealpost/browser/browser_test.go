@@ -1,0 +1,152 @@
+// Package browser tests the console in Chromium, against the real binary.
+package browser
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/chromedp/cdproto/emulation"
+	"github.com/chromedp/chromedp"
+	"github.com/chromedp/chromedp/kb"
+
+	. "github.com/sealpost/sealpost/cmd/sealpost/servertest"
+)
+
+func TestMain(m *testing.M) {
+	status := m.Run()
+	RemoveBinary()
+	os.Exit(status)
+}
+
+// tab is a browser of its own. Any error in its console, a CSP violation included, fails the test.
+type tab struct {
+	t   *testing.T
+	ctx context.Context
+}
+
+func newTab(t *testing.T) tab {
+	t.Helper()
+	options := append(chromedp.DefaultExecAllocatorOptions[:], chromedp.ExecPath(Tool(t, "chromium", "chromium-browser", "google-chrome")),
+		chromedp.DisableGPU, chromedp.WindowSize(1280, 800), chromedp.Flag("disable-component-update", true), chromedp.Flag("disable-quic", true),
+		chromedp.Flag("no-proxy-server", true), chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"))
+	if os.Geteuid() == 0 {
+		options = append(options, chromedp.NoSandbox) // Chromium does not start as root otherwise
+	}
+	ctx, stop := context.WithTimeout(context.Background(), 8*time.Minute)
+	ctx, closeBrowser := chromedp.NewExecAllocator(ctx, options...)
+	ctx, closeTab := chromedp.NewContext(ctx)
+	messages, drained := chromedp.Console(ctx), make(chan struct{})
+	go func() {
+		defer close(drained)
+		for m, err := range messages {
+			if err != nil {
+				return
+			}
+			// Chromium logs the status of a page that rightly refuses a form or names a missing object.
+			if refusal := m.Source == "network" && strings.Contains(m.Text, "status of 4") && !strings.Contains(m.URL, "/static/"); !refusal &&
+				(m.Type == "error" || m.Type == chromedp.ConsoleException) {
+				t.Errorf("the browser's console says: %s (%s)", m.Text, m.URL)
+			}
+		}
+	}()
+	t.Cleanup(func() {
+		closeTab()
+		closeBrowser()
+		stop()
+		<-drained
+	})
+	return tab{t, ctx}
+}
+
+func (b tab) do(steps ...chromedp.Action[chromedp.Void]) {
+	b.t.Helper()
+	Must(b.t, chromedp.Do(b.ctx, steps...))
+}
+
+func (b tab) open(url string) {
+	b.t.Helper()
+	b.do(chromedp.Navigate(url))
+}
+
+// eval returns the value of an expression, or of its promise, as text.
+func (b tab) eval(expression string) string {
+	b.t.Helper()
+	value, err := chromedp.Run(b.ctx, chromedp.Evaluate[string]("Promise.resolve("+expression+").then(String)", chromedp.EvalAwaitPromise))
+	Must(b.t, err)
+	return value
+}
+
+// until waits for an expression to be true on a page that has finished loading.
+func (b tab) until(expression string) {
+	b.t.Helper()
+	Eventually(b.t, expression, func() bool {
+		ok, _ := chromedp.Run(b.ctx, chromedp.Evaluate[bool]("document.readyState == 'complete' && Boolean("+expression+")")) // fails during a navigation
+		return ok
+	})
+}
+
+func (b tab) sees(text string) {
+	b.t.Helper()
+	b.until(fmt.Sprintf("document.body.innerText.includes(%q)", text))
+}
+
+// control finds the first visible link, button, summary or label that starts with the text.
+func control(text string) string {
+	return fmt.Sprintf(`[...document.querySelectorAll("a, button, summary, label")].find((e) => e.checkVisibility() && e.innerText.trim().startsWith(%q))`, text)
+}
+
+// click uses the mouse, so it fails on a control that something else covers.
+func (b tab) click(text string) {
+	b.t.Helper()
+	b.until(control(text))
+	var x, y float64
+	_, err := fmt.Sscan(b.eval(`((e) => { e.scrollIntoView({block: "center"}); const r = e.getClientRects()[0]; return r.x + 8 + " " + (r.y + r.height / 2) })(`+control(text)+")"), &x, &y)
+	Must(b.t, err)
+	b.do(chromedp.MouseClickXY(x, y))
+}
+
+func (b tab) fill(id, text string) {
+	b.t.Helper()
+	b.until(fmt.Sprintf("document.getElementById(%q)?.checkVisibility()", id))
+	b.eval(fmt.Sprintf("((e) => { e.value = ''; e.focus() })(document.getElementById(%q))", id))
+	b.do(chromedp.KeyEvent(text))
+}
+
+// press reaches a control with the Tab key alone, and presses Enter on it.
+func (b tab) press(text string) {
+	b.t.Helper()
+	b.until(control(text))
+	for range 120 {
+		if b.eval("document.activeElement === "+control(text)) == "true" {
+			b.do(chromedp.KeyEvent(kb.Enter))
+			return
+		}
+		b.do(chromedp.KeyEvent(kb.Tab))
+	}
+	b.t.Fatalf("the keyboard does not reach %q", text)
+}
+
+func (b tab) look(width int64, scheme string) {
+	b.t.Helper()
+	b.do(chromedp.EmulateViewport(width, 800))
+	_, err := chromedp.Call(b.ctx, emulation.SetEmulatedMedia, emulation.SetEmulatedMediaParams{Features: []*emulation.MediaFeature{{Name: "prefers-color-scheme", Value: scheme}}})
+	Must(b.t, err)
+}
+
+func startDemo(t *testing.T) *Process {
+	t.Helper()
+	p := Command{Args: []string{"demo", "--listen", "127.0.0.1:0"}, Env: []string{"TMPDIR=" + t.TempDir()}}.Start(t).Listening()
+	p.API = p.API.As(p.Await(`API key: (\S+)`))
+	return p
+}
+
+func (b tab) enterDemo(p *Process, role string) {
+	b.t.Helper()
+	b.open(p.Await(role + `@example.com +(http\S+)`))
+	b.click("Continue")
+	b.sees("Signed in as " + role)
+}

@@ -1,0 +1,105 @@
+package browser
+
+import (
+	"net/url"
+	"os"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"testing"
+
+	"github.com/chromedp/chromedp"
+
+	. "github.com/sealpost/sealpost/cmd/sealpost/servertest"
+)
+
+func axeSource(t *testing.T) string {
+	t.Helper()
+	source, err := os.ReadFile("../../../bin/axe.min.js")
+	if err != nil && os.Getenv("CI") == "" {
+		t.Skip("run make tools to get axe-core")
+	}
+	Must(t, err)
+	return string(source)
+}
+
+const seriousFindings = `axe.run({resultTypes: ["violations"]}).then((r) => r.violations.filter((v) => ["serious", "critical"].includes(v.impact))
+	.map((v) => v.id + ": " + v.nodes[0].html.slice(0, 200) + " " + v.nodes[0].failureSummary).join("\n"))`
+
+// audit checks the page that is open in light and dark, wide and at 375 px. With TEST_SCREENSHOTS
+// set to a folder, it also saves a picture of each.
+func (b tab) audit(axe, name string) {
+	b.t.Helper()
+	b.eval("(function () {" + axe + "\n}).call(window)")
+	for _, look := range []struct {
+		width  int64
+		scheme string
+	}{{375, "dark"}, {1280, "light"}} {
+		b.look(look.width, look.scheme)
+		if folder := os.Getenv("TEST_SCREENSHOTS"); folder != "" {
+			picture, err := chromedp.Run(b.ctx, chromedp.FullScreenshot(100))
+			Must(b.t, err)
+			Must(b.t, os.WriteFile(filepath.Join(folder, look.scheme+"-"+strings.ReplaceAll(strings.Trim(name, "/"), "/", "_")+".png"), picture, 0o600))
+		}
+		// What is folded away is checked too.
+		b.eval(`(window.folded = [...document.querySelectorAll("details:not([open]):not([name])")].slice(0, 6)).forEach((d) => d.open = true)`)
+		if findings := b.eval(seriousFindings); findings != "" {
+			b.t.Errorf("%s, %s: %s", name, look.scheme, findings)
+		}
+		if b.eval("document.documentElement.scrollWidth > innerWidth") == "true" {
+			b.t.Errorf("%s scrolls sideways at %d px", name, look.width)
+		}
+		b.eval(`folded.forEach((d) => d.open = false)`)
+	}
+}
+
+var identifier = regexp.MustCompile(`/([a-z]{2,3}_[0-9a-z]{20,}|\d+|[a-z_]+\.[a-z_.]+)`)
+
+// TestEveryPage follows the links from the admin's first page to one page of each kind.
+func TestEveryPage(t *testing.T) {
+	b, axe, p := newTab(t), axeSource(t), startDemo(t)
+	api := p.API.In("example-shop")
+	api.Post("/keys", `{"name":"Deploy pipeline"}`).Want(201)
+	failed := api.Get("/deliveries?state=failed").Text("data.0.id")
+	for name, address := range map[string]string{
+		"login": p.URL + "/login", "forgot": p.URL + "/forgot", "portal": api.Post("/portal_links", "").Text("url"), "missing": p.URL + "/nowhere",
+		"setup": Serve(t, SQLiteStorage(t)).Await(`http\S+/setup/\w+`),
+	} {
+		b.open(address)
+		b.audit(axe, name)
+	}
+
+	b.enterDemo(p, "admin")
+	queue, seen := []string{"/overview", "/deliveries/" + failed, "/search?q=shop"}, map[string]bool{}
+	for ; len(queue) > 0; queue = queue[1:] {
+		u, err := url.Parse(queue[0])
+		Must(t, err)
+		kind := identifier.ReplaceAllString(u.Path, "/ID") + u.Query().Get("q")
+		if seen[kind] || kind == "/" {
+			continue
+		}
+		seen[kind] = true
+		b.open(p.URL + queue[0])
+		Lacks(t, b.eval("document.title"), "Not Found", "Error", "Forbidden")
+		b.audit(axe, kind)
+		queue = append(queue, strings.Fields(b.eval(`[...document.querySelectorAll('a[href^="/"]:not([download])')].map((a) => a.getAttribute("href")).join(" ")`))...)
+	}
+	if len(seen) < 32 {
+		t.Errorf("only these pages were reached: %v", seen)
+	}
+
+	// And the states that no link leads to.
+	b.open(p.URL + "/service-webhooks/new")
+	b.click("Only some")
+	b.click("Only one domain")
+	b.eval(`document.getElementById("save").click()`)
+	b.sees("Nothing was saved")
+	b.audit(axe, "form-errors")
+	b.open(p.URL + "/admin/users")
+	b.click("support@example.com")
+	b.click("Make a reset link")
+	b.sees("Pass this link on")
+	b.audit(axe, "revealed")
+	b.open(b.eval(`document.querySelector("#flash pre").textContent`))
+	b.audit(axe, "password")
+}

@@ -1,0 +1,123 @@
+package browser
+
+import (
+	"strings"
+	"testing"
+
+	"github.com/chromedp/chromedp/kb"
+
+	. "github.com/sealpost/sealpost/cmd/sealpost/servertest"
+)
+
+// A newcomer goes from the set-up link to a verified ping, with the guard on and by keyboard alone.
+func TestNewcomer(t *testing.T) {
+	b := newTab(t)
+	p := Command{Args: append([]string{"serve", "--listen", "127.0.0.1:0"}, Flags(NewStorage(t))...)}.Start(t).Listening()
+	b.open(p.Await(`http\S+/setup/\w+`))
+	b.fill("email", "me@example.com"+kb.Tab+Password+kb.Tab+"My Shop"+kb.Enter)
+	b.press("Add webhook")
+	b.press("Use a test inbox")
+	b.sees("This is a test inbox")
+	b.fill("description", "First"+kb.Enter)
+	b.sees("whsec_")
+	b.press("Send test")
+	b.sees("Delivered. The receiver answered HTTP 200")
+	b.press("See it in the inbox")
+	b.sees("Signature verified")
+}
+
+func TestOwner(t *testing.T) {
+	b, p := newTab(t), startDemo(t)
+	b.enterDemo(p, "owner")
+	b.sees("Needs attention")
+	b.click("Old billing server")
+	b.sees("This webhook is disabled")
+	b.click("Send test")
+	b.sees("nothing is at that path")
+	b.click("See it in the inbox")
+	b.fill("status", "200"+kb.Enter)
+	b.sees("now answers HTTP 200")
+	b.click("Old billing server")
+	b.click("Enable and send what was missed")
+	b.until(`document.querySelector("#health")?.innerText.includes("Active") && !/Skipped|Pending/.test(document.querySelector("#history").innerText)`)
+
+	b.click("Edit")
+	b.fill("description", "Typed before the preview")
+	b.eval(`((s) => { s.value = "openprovider"; s.dispatchEvent(new Event("change", {bubbles: true})) })(document.getElementById("format"))`)
+	b.sees("every hour for three days")
+	b.click("Only some")
+	b.click("ssl_panel.issued")
+	b.click("Save changes")
+	b.sees("Typed before the preview")
+	b.sees("openprovider · ssl_panel.issued")
+	b.click("Copy link")
+	b.until(`document.getElementById("announce").textContent == "Copied"`)
+}
+
+func TestLiveHistoryKeepsTheReadersPlace(t *testing.T) {
+	b, p, receiver := newTab(t), Serve(t, NewStorage(t)), NewReceiver(t)
+	api, release := p.API.Account("acme"), make(chan struct{})
+	api.Webhook(receiver.URL, `"timeout_seconds":30`)
+	api.PublishMany(30)
+	b.open(api.Post("/portal_links", "").Text("url"))
+	b.click("Continue")
+	b.click("Deliveries")
+	b.sees("Updates live")
+	receiver.Answer(Hang(release))
+	api.Drain()
+	slow := "document.getElementById('" + strings.TrimPrefix(api.Delivery(api.Publish("slow.event", "{}")), "/deliveries/") + "')"
+	b.sees("slow.event")
+
+	b.eval(`(` + slow + `.querySelector("input").click(), scrollTo(0, 400))`)
+	api.Publish("newer.event", "{}")
+	close(release)
+	b.sees("New deliveries wait")
+	b.until(slow + `.innerText.includes("Delivered")`)
+	if got := b.eval(`[scrollY, ` + slow + `.querySelector("input").checked, document.body.innerText.includes("newer.event")]`); got != "400,true,false" {
+		t.Errorf("the scroll position, the tick and whether new rows came in: %s", got)
+	}
+	b.click("Resend selected")
+	b.sees("being sent again: 1")
+	receiver.Exactly(33)
+
+	api.Do("DELETE", "", "").Want(204) // ends the session under the page's next refresh
+	b.until(`location.pathname == "/login" && document.querySelector("#password")`)
+}
+
+func TestSupport(t *testing.T) {
+	b, p := newTab(t), startDemo(t)
+	b.enterDemo(p, "support")
+	b.fill("q", "LEGACY.example.com"+kb.Enter)
+	b.click("certificate.issued")
+	for _, answer := range []string{"Delivered", "Out of scope", "Not in its format", "Disabled"} {
+		b.sees(answer)
+	}
+	b.click("See the delivery")
+	b.sees("Request body, exact bytes")
+	if got := b.eval(`document.querySelectorAll("main form[method=post]").length`); got != "0" {
+		t.Errorf("support is offered %s forms", got)
+	}
+}
+
+func TestAdmin(t *testing.T) {
+	b, p := newTab(t), startDemo(t)
+	b.enterDemo(p, "admin")
+	b.click("Accounts")
+	b.click("Add an account")
+	b.fill("key", "newco"+kb.Tab+"Newco"+kb.Enter)
+	b.sees("The account was added")
+	b.click("Users")
+	b.click("Invite a user")
+	b.fill("email", "new@example.com")
+	b.fill("accounts", "newco"+kb.Enter)
+	b.sees("Pass this link on")
+	link := b.eval(`document.querySelector("#flash pre").textContent`)
+	b.click("All changes")
+	b.sees("user.created new@example.com")
+	b.click("Sign out")
+	b.sees("Forgot your password")
+	b.open(link)
+	b.fill("password", Password+kb.Enter)
+	b.sees("No webhooks yet")
+	p.Stop()
+}
