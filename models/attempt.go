@@ -91,6 +91,7 @@ func (a Attempt) insertArgs() []any {
 
 func (tx *txn) insertAttempt(number int, args []any) error {
 	args[0] = number
-	return tx.exec(`INSERT INTO attempts (number, delivery_id, started_at, duration_us, status_code, failure, cause, error,
+	_, err := tx.put(`INSERT INTO attempts (number, delivery_id, started_at, duration_us, status_code, failure, cause, error,
 		url, format, request_headers, data_at, request_frame, response_headers, response_body) VALUES (?,?,?,?,?,?,?,?,?,?,?,?,?,?,?)`, args...)
+	return err
 }

@@ -65,6 +65,13 @@ func (c Certificate) Subject() scope.Subject {
 	return scope.Subject{CertID: c.CertID, Domains: c.Domains}
 }
 
+// issuance gives each issued certificate its issue_history_id, and tells a repeat from a new one.
+type issuance struct {
+	ID            int64 `bun:",pk,autoincrement"`
+	CertificateID int64
+	Fingerprint   string
+}
+
 // domain is the record that keeps a domain's id the same in every report.
 type domain struct {
 	ID        int64 `bun:",pk,autoincrement"`

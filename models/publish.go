@@ -183,8 +183,8 @@ func (tx *txn) publish(e Event, terms []string, fact *formats.Fact, once idempot
 
 func (tx *txn) insertEvent(e *Event, terms []string, once idempotency) (err error) {
 	e.Nonce, e.CreatedAt, e.OccurredAt = ids.Nonce(), tx.now, cmp.Or(e.OccurredAt, tx.now)
-	e.ID, err = tx.insertRow(`INSERT INTO events (nonce, account_id, type, test, cert_id, entity_id, idempotency_key, digest,
-		delivery_count, occurred_at, created_at, size, domains, terms, fact, data) VALUES (?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?)`,
+	e.ID, err = tx.insertRow("events", `INSERT INTO events (id, nonce, account_id, type, test, cert_id, entity_id, idempotency_key, digest,
+		delivery_count, occurred_at, created_at, size, domains, terms, fact, data) VALUES (?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?)`,
 		e.Nonce, e.AccountID, e.Type, e.Test, string(e.CertID), e.EntityID, once.key, once.digest,
 		e.DeliveryCount, int64(e.OccurredAt), int64(e.CreatedAt), len(e.Data), e.Domains, strings.Join(terms, " "), e.Fact, e.Data)
 	if err != nil {
@@ -195,7 +195,7 @@ func (tx *txn) insertEvent(e *Event, terms []string, once idempotency) (err erro
 		for _, term := range chunk {
 			args = append(args, term, e.ID)
 		}
-		if err := tx.exec("INSERT INTO event_terms (term, event_id) VALUES (?,?)"+strings.Repeat(",(?,?)", len(chunk)-1), args...); err != nil {
+		if _, err := tx.put("INSERT INTO event_terms (term, event_id) VALUES (?,?)"+strings.Repeat(",(?,?)", len(chunk)-1), args...); err != nil {
 			return err
 		}
 	}
@@ -223,8 +223,8 @@ func (tx *txn) dispatch(w *Webhook, d Delivery) error {
 
 func (tx *txn) insertDelivery(w *Webhook, d *Delivery) (err error) {
 	d.Nonce = ids.Nonce()
-	d.ID, err = tx.insertRow(`INSERT INTO deliveries (nonce, account_id, event_id, webhook_id, type, test, state, route, attempts, round,
-		due_at, last_status, failure, reason, created_at, updated_at) VALUES (?,?,?,?,?,?,?,?,0,0,?,0,'',?,?,?)`,
+	d.ID, err = tx.insertRow("deliveries", `INSERT INTO deliveries (id, nonce, account_id, event_id, webhook_id, type, test, state, route, attempts, round,
+		due_at, last_status, failure, reason, created_at, updated_at) VALUES (?,?,?,?,?,?,?,?,?,0,0,?,0,'',?,?,?)`,
 		d.Nonce, w.AccountID, d.EventID, w.ID, d.Type, d.Test, string(d.State), int64(d.Route), int64(d.DueAt), d.Reason, int64(tx.now), int64(tx.now))
 	return err
 }

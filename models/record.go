@@ -61,11 +61,10 @@ func (r *Result) settle(d Delivery, w Webhook) Delivery {
 
 // saveDelivery writes d if the row is still as it was before.
 func (tx *txn) saveDelivery(before, d Delivery) (bool, error) {
-	n, err := tx.count(`UPDATE deliveries SET type = ?, state = ?, route = ?, attempts = ?, round = ?, due_at = ?, last_status = ?,
+	return tx.put(`UPDATE deliveries SET type = ?, state = ?, route = ?, attempts = ?, round = ?, due_at = ?, last_status = ?,
 		failure = ?, reason = ?, updated_at = ? WHERE id = ? AND state || '' = ? AND attempts = ? AND round = ?`,
 		d.Type, string(d.State), int64(d.Route), d.Attempts, d.Round, int64(d.DueAt), d.LastStatus,
 		string(d.Failure), d.Reason, int64(tx.now), d.ID, string(before.State), before.Attempts, before.Round)
-	return n == 1, err
 }
 
 // reload returns the delivery as it is now, and false if it is gone or has this attempt already.

@@ -209,9 +209,11 @@ func (r *reporting) issue(c *Certificate, fact *formats.Fact) (ignored string, e
 		return "a newer certificate was already reported", nil
 	}
 	fact.Renewal = new(valueOr(fact.Renewal, c.IssueHistoryID != 0))
-	if c.IssueHistoryID, err = r.insertRow("INSERT INTO issuances (certificate_id, fingerprint) VALUES (?, ?)", c.ID, fact.Fingerprint); err != nil {
+	record := issuance{CertificateID: c.ID, Fingerprint: fact.Fingerprint}
+	if err := r.insert(&record); err != nil {
 		return "", err
 	}
+	c.IssueHistoryID = record.ID
 	if len(fact.Domains) > 0 {
 		c.FirstDomain, c.Domains = fact.Domains[0], fact.Domains
 	}

@@ -56,7 +56,7 @@ const (
 
 func (tx *txn) flushStats() error {
 	for key, t := range tx.stats {
-		if err := tx.exec(insertStats+"VALUES (?,?,?,?,?,?)"+addToStats, key.webhook, key.hour, t.Succeeded, t.Failed, t.DurationUS, t.SlowestUS); err != nil {
+		if _, err := tx.put(insertStats+"VALUES (?,?,?,?,?,?)"+addToStats, key.webhook, key.hour, t.Succeeded, t.Failed, t.DurationUS, t.SlowestUS); err != nil {
 			return err
 		}
 	}

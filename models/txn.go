@@ -5,6 +5,8 @@ import (
 	"database/sql"
 
 	"github.com/uptrace/bun"
+
+	"github.com/sealpost/sealpost/models/database"
 )
 
 // conn is the read pool or a transaction. Most queries go through bun. The delivery path uses the
@@ -57,6 +59,11 @@ type txn struct {
 	inner bun.Tx
 	now   Time
 	wrote bool
+	// size is the number of writes in the group.
+	size      int
+	pipelined context.Context
+	drawn     map[string][]int64
+	draws     map[string]int
 	// accounts are those of the whole group, and stamps their live webhooks', once read.
 	accounts []int64
 	stamps   map[int64][]stamped
@@ -67,9 +74,16 @@ type txn struct {
 	committed []func()
 }
 
-func (s *Store) begin(ctx context.Context) (*txn, error) {
+func (s *Store) begin(ctx context.Context, size int, pipeline bool) (*txn, error) {
 	inner, err := s.db.Write.BeginTx(ctx, nil)
-	return &txn{conn: conn{ctx: ctx, store: s, bun: inner, raw: inner.Tx}, inner: inner, stats: map[statsKey]Tally{}}, err
+	tx := &txn{
+		conn: conn{ctx: ctx, store: s, bun: inner, raw: inner.Tx}, inner: inner, size: size, pipelined: ctx,
+		drawn: map[string][]int64{}, draws: map[string]int{}, stats: map[statsKey]Tally{},
+	}
+	if pipeline {
+		tx.pipelined = database.Pipelined(ctx)
+	}
+	return tx, err
 }
 
 func (tx *txn) commit() error {
@@ -89,33 +103,47 @@ func (tx *txn) commit() error {
 }
 
 func (tx *txn) exec(query string, args ...any) error {
-	_, err := tx.count(query, args...)
+	_, err := tx.run(tx.ctx, query, args...)
 	return err
 }
 
-// count runs a statement and returns how many rows it changed.
-func (tx *txn) count(query string, args ...any) (int, error) {
+func (tx *txn) run(ctx context.Context, query string, args ...any) (sql.Result, error) {
 	tx.wrote = true
-	result, err := tx.inner.Tx.ExecContext(tx.ctx, tx.store.db.Rebind(query), args...)
-	if err != nil {
-		return 0, err
-	}
-	n, err := result.RowsAffected()
-	return int(n), err
+	return tx.inner.Tx.ExecContext(ctx, tx.store.db.Rebind(query), args...)
 }
 
-// insertRow runs an INSERT and returns the new id. RETURNING would slow SQLite down.
-func (tx *txn) insertRow(query string, args ...any) (id int64, err error) {
-	tx.wrote = true
-	if tx.store.db.Postgres() {
-		err = tx.row(query+" RETURNING id", args...).Scan(&id)
-		return id, err
-	}
-	result, err := tx.inner.Tx.ExecContext(tx.ctx, query, args...)
+// put is exec for the delivery path: a write that nearly always changes a row, and says whether it
+// did. On PostgreSQL it is pipelined, and the group runs again plainly if that was too hopeful.
+func (tx *txn) put(query string, args ...any) (changed bool, err error) {
+	result, err := tx.run(tx.pipelined, query, args...)
 	if err != nil {
-		return 0, err
+		return false, err
 	}
-	return result.LastInsertId()
+	n, err := result.RowsAffected()
+	return n > 0, err
+}
+
+// insertRow is put for an INSERT whose first placeholder is the id, which it returns.
+func (tx *txn) insertRow(table, query string, args ...any) (id int64, err error) {
+	if !tx.store.db.Postgres() {
+		result, err := tx.run(tx.ctx, query, append([]any{nil}, args...)...)
+		if err != nil {
+			return 0, err
+		}
+		return result.LastInsertId()
+	}
+	// Ids are drawn for the whole group, so that the insert need not be waited for. They are drawn
+	// under the accounts' locks and the rest are dropped, so within an account they rise with time.
+	if len(tx.drawn[table]) == 0 {
+		tx.draws[table] = max(tx.size, 2*tx.draws[table])
+		tx.drawn[table], err = collect(tx.conn, single[int64], "SELECT nextval('"+table+"_id_seq') FROM generate_series(1, ?)", tx.draws[table])
+		if err != nil {
+			return 0, err
+		}
+	}
+	id, tx.drawn[table] = tx.drawn[table][0], tx.drawn[table][1:]
+	_, err = tx.put(query, append([]any{id}, args...)...)
+	return id, err
 }
 
 // insert stores a bun model and fills in its id.

@@ -122,10 +122,14 @@ func (s *Store) stopWriter() {
 // commit gives every write of the group its result. A write that spoils the transaction is taken
 // out and the rest run again, which spares the usual case the cost of savepoints.
 func (s *Store) commit(group []*write) {
-	for len(group) > 0 {
-		culprit, err := s.transact(group)
+	for pipeline := true; len(group) > 0; {
+		culprit, err := s.transact(group, pipeline)
 		if err == nil {
 			return
+		}
+		if pipeline && errors.Is(err, database.ErrPipeline) {
+			pipeline = false
+			continue
 		}
 		if culprit < 0 || database.Unavailable(err) {
 			s.log.Error("could not write to the database", "error", err)
@@ -140,14 +144,14 @@ func (s *Store) commit(group []*write) {
 }
 
 // transact returns the index of the write that spoiled the transaction, or -1 if no write did.
-func (s *Store) transact(group []*write) (int, error) {
+func (s *Store) transact(group []*write, pipeline bool) (int, error) {
 	ctx := context.Background() // a context that can end costs SQLite a goroutine per statement
 	if s.db.Postgres() {
 		var cancel context.CancelFunc
 		ctx, cancel = context.WithTimeout(ctx, maxTransaction)
 		defer cancel()
 	}
-	tx, err := s.begin(ctx)
+	tx, err := s.begin(ctx, len(group), pipeline)
 	if err != nil {
 		return -1, err
 	}

@@ -2,6 +2,7 @@ package database
 
 import (
 	"context"
+	"database/sql"
 	"errors"
 	"fmt"
 	"strings"
@@ -28,7 +29,7 @@ func OpenPostgres(ctx context.Context, url string) (*DB, error) {
 	if config.ConnConfig.ConnectTimeout == 0 {
 		config.ConnConfig.ConnectTimeout = 5 * time.Second
 	}
-	pool := stdlib.OpenDB(*config.ConnConfig, stdlib.OptionAfterConnect(prepareSession))
+	pool := sql.OpenDB(pipeliningConnector{stdlib.GetConnector(*config.ConnConfig, stdlib.OptionAfterConnect(prepareSession))})
 	pool.SetMaxOpenConns(postgresConnections)
 	pool.SetMaxIdleConns(postgresConnections)
 	if err := pool.PingContext(ctx); err != nil {

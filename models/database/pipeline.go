@@ -1,0 +1,111 @@
+package database
+
+import (
+	"context"
+	"database/sql/driver"
+	"errors"
+	"fmt"
+
+	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgconn"
+	"github.com/jackc/pgx/v5/stdlib"
+)
+
+// On PostgreSQL a round trip costs more than the small writes of the delivery path. The wrapper here
+// holds marked writes back and sends them together, before the next statement that is not marked
+// and before the commit. So everyone who shares the transaction, bun and River too, sees them in order.
+
+type pipelinedKey struct{}
+
+// Pipelined marks a write, within a transaction, that is expected to change at least one row. On
+// PostgreSQL it reports one row at once, and any failure surfaces later, as ErrPipeline.
+func Pipelined(ctx context.Context) context.Context {
+	return context.WithValue(ctx, pipelinedKey{}, true)
+}
+
+// ErrPipeline means that a pipelined write failed or changed no row. The transaction must be rolled
+// back; running it again without pipelining shows which write it was.
+var ErrPipeline = errors.New("a pipelined write failed")
+
+type pipeliningConnector struct{ driver.Connector }
+
+func (c pipeliningConnector) Connect(ctx context.Context) (driver.Conn, error) {
+	conn, err := c.Connector.Connect(ctx)
+	if err != nil {
+		return nil, err
+	}
+	return &pipeliningConn{pgxConn: conn.(*stdlib.Conn)}, nil
+}
+
+type pgxConn = stdlib.Conn
+
+type pipeliningConn struct {
+	*pgxConn
+	held pgx.Batch
+}
+
+func (c *pipeliningConn) flush(ctx context.Context) error {
+	if c.held.Len() == 0 {
+		return nil
+	}
+	batch := c.held
+	c.held = pgx.Batch{}
+	if err := c.Conn().SendBatch(ctx, &batch).Close(); err != nil {
+		return fmt.Errorf("%w: %w", ErrPipeline, err)
+	}
+	return nil
+}
+
+func (c *pipeliningConn) ExecContext(ctx context.Context, query string, args []driver.NamedValue) (driver.Result, error) {
+	if ctx.Value(pipelinedKey{}) == nil {
+		if err := c.flush(ctx); err != nil {
+			return nil, err
+		}
+		return c.pgxConn.ExecContext(ctx, query, args)
+	}
+	values := make([]any, len(args))
+	for i, arg := range args {
+		values[i] = arg.Value
+	}
+	c.held.Queue(query, values...).Exec(func(tag pgconn.CommandTag) error {
+		if tag.RowsAffected() == 0 {
+			return errors.New("it changed no row")
+		}
+		return nil
+	})
+	return driver.RowsAffected(1), nil
+}
+
+func (c *pipeliningConn) QueryContext(ctx context.Context, query string, args []driver.NamedValue) (driver.Rows, error) {
+	if err := c.flush(ctx); err != nil {
+		return nil, err
+	}
+	return c.pgxConn.QueryContext(ctx, query, args)
+}
+
+func (c *pipeliningConn) BeginTx(ctx context.Context, options driver.TxOptions) (driver.Tx, error) {
+	tx, err := c.pgxConn.BeginTx(ctx, options)
+	if err != nil {
+		return nil, err
+	}
+	return pipeliningTx{ctx, tx, c}, nil
+}
+
+type pipeliningTx struct {
+	ctx  context.Context
+	tx   driver.Tx
+	conn *pipeliningConn
+}
+
+func (t pipeliningTx) Commit() error {
+	if err := t.conn.flush(t.ctx); err != nil {
+		_ = t.tx.Rollback()
+		return err
+	}
+	return t.tx.Commit()
+}
+
+func (t pipeliningTx) Rollback() error {
+	t.conn.held = pgx.Batch{}
+	return t.tx.Rollback()
+}
