@@ -163,10 +163,10 @@ func TestCircuitStaysClosedAtLowVolume(t *testing.T) {
 	s, api, receiver := setUp(t)
 	webhook := api.Webhook(receiver.Answer(Status(503)).URL, `"format":"bizbasics"`)
 	api.PublishMany(10)
-	for round, wait := range []time.Duration{5, 10, 15} {
+	for round, wait := range []time.Duration{5 * time.Second, 10 * time.Second, 15 * time.Second} {
 		api.Await("/deliveries", "data.#(attempt_count>="+strconv.Itoa(round+1)+")#|#", "10")
 		api.Get(webhook.Path).Has("circuit_open", "false")
-		s.Clock.Advance(wait * time.Second)
+		s.Clock.Advance(wait)
 	}
 	api.Await(webhook.Path, "enabled", "false").Has("consecutive_failures", "10")
 	receiver.Exactly(40)

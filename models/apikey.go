@@ -83,7 +83,7 @@ func (t *Tenant) CreateKey(ctx context.Context, in KeyInput) (key NewKey, err er
 	if role := keyword(in.Role); (role == RolePublisher || role == RoleAdmin) && !t.Caller.Can(Administer) {
 		return key, Errorf(Forbidden, "role: only an admin may create %s keys", role)
 	}
-	err = t.write(ctx, Manage, func(tx *txn) (err error) {
+	err = t.manage(ctx, func(tx *txn) (err error) {
 		if key, err = tx.createKey(t.Caller, t.Account.ID, in, RoleAccount, RolePublisher); err != nil {
 			return err
 		}
@@ -142,7 +142,7 @@ func (g GlobalKeys) Keys(ctx context.Context, page PageRequest) (Page[APIKey], e
 
 // RevokeKey ends one of the account's keys at once.
 func (t *Tenant) RevokeKey(ctx context.Context, id string) error {
-	return t.write(ctx, Manage, func(tx *txn) error { return tx.revokeKey(t.Caller, t.keys(tx.conn), id) })
+	return t.manage(ctx, func(tx *txn) error { return tx.revokeKey(t.Caller, t.keys(tx.conn), id) })
 }
 
 // RevokeKey ends a key that is bound to no account.

@@ -79,7 +79,7 @@ func (t *Tenant) Inbox(ctx context.Context, id string) (inbox Inbox, requests []
 // SpareInbox returns an inbox that answers 200 and that nothing uses. It makes one unless an
 // abandoned form has left one behind.
 func (t *Tenant) SpareInbox(ctx context.Context) (inbox Inbox, err error) {
-	err = t.write(ctx, Manage, func(tx *txn) error {
+	err = t.manage(ctx, func(tx *txn) error {
 		err := t.from(tx.conn, &inbox).Where("status = ?", http.StatusOK).Limit(1).
 			Where("NOT EXISTS (SELECT 1 FROM inbox_requests WHERE inbox_id = inbox.id)").
 			Where("? || uid NOT IN (?)", inboxURL, t.liveWebhooks(tx.conn).Column("url")).Scan(tx.ctx)
@@ -104,7 +104,7 @@ func (t *Tenant) SpareInbox(ctx context.Context) (inbox Inbox, err error) {
 
 // SetInboxStatus chooses what an inbox answers with.
 func (t *Tenant) SetInboxStatus(ctx context.Context, id string, status int) (inbox Inbox, err error) {
-	err = t.write(ctx, Manage, func(tx *txn) (err error) {
+	err = t.manage(ctx, func(tx *txn) (err error) {
 		if inbox, err = t.inbox(tx.conn, id); err != nil {
 			return err
 		}
@@ -122,7 +122,7 @@ func (t *Tenant) SetInboxStatus(ctx context.Context, id string, status int) (inb
 
 // DeleteInbox removes an inbox and its requests. A webhook that still points to it gets 404s.
 func (t *Tenant) DeleteInbox(ctx context.Context, id string) error {
-	return t.write(ctx, Manage, func(tx *txn) error {
+	return t.manage(ctx, func(tx *txn) error {
 		inbox, err := t.inbox(tx.conn, id)
 		if err != nil {
 			return err

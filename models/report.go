@@ -248,11 +248,11 @@ const (
 func (c *Certificate) note(fact formats.Fact, now Time) (ignored string) {
 	if slices.Contains(failureKinds, fact.Kind) {
 		digest := fmt.Sprintf("%.8x", sha256.Sum256(fmt.Appendf(nil, "%q %q %q %q", fact.Kind, fact.Reason, fact.Message, fact.Checks)))
-		recent := slices.DeleteFunc(c.RecentFailures, func(f recentFailure) bool { return now.Sub(f.At) >= failureMemory })
-		if slices.ContainsFunc(recent, func(f recentFailure) bool { return f.Digest == digest }) {
+		c.RecentFailures = slices.DeleteFunc(c.RecentFailures, func(f recentFailure) bool { return now.Sub(f.At) >= failureMemory })
+		if slices.ContainsFunc(c.RecentFailures, func(f recentFailure) bool { return f.Digest == digest }) {
 			return "the same failure was reported within the last hour"
 		}
-		c.RecentFailures = append(recent[max(0, len(recent)-maxRecentFailures+1):], recentFailure{digest, now})
+		c.RecentFailures = append(c.RecentFailures[max(0, len(c.RecentFailures)-maxRecentFailures+1):], recentFailure{digest, now})
 		c.Problem = cmp.Or(fact.Reason, fact.Kind)
 	}
 	switch {

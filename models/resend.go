@@ -12,7 +12,7 @@ import (
 // One that is still pending keeps its schedule and is tried now. Either all are queued or none.
 func (t *Tenant) Resend(ctx context.Context, deliveries ...string) error {
 	deliveries = slices.Compact(slices.Sorted(slices.Values(deliveries)))
-	return t.write(ctx, Manage, func(tx *txn) error {
+	return t.manage(ctx, func(tx *txn) error {
 		if len(deliveries) == 0 || len(deliveries) > sweepSize {
 			return Errorf(Invalid, "choose from 1 to %d deliveries", sweepSize)
 		}

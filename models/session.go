@@ -91,7 +91,7 @@ func (s *Store) HomeAccount(ctx context.Context, caller Caller) (*Tenant, error)
 
 // PortalLink returns a link that signs its holder in as an owner of the account.
 func (t *Tenant) PortalLink(ctx context.Context) (link Link, err error) {
-	err = t.write(ctx, Manage, func(tx *txn) (err error) {
+	err = t.manage(ctx, func(tx *txn) (err error) {
 		if link, err = tx.link(token{Purpose: ForPortal, AccountID: t.Account.ID}, portalLinkLife); err != nil {
 			return err
 		}

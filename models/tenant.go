@@ -85,9 +85,9 @@ func (t *Tenant) read(ctx context.Context, model any) *bun.SelectQuery {
 	return t.from(t.store.reader(ctx), model)
 }
 
-// write runs a write for the account, if the caller has the permission.
-func (t *Tenant) write(ctx context.Context, p Permission, fn func(*txn) error) error {
-	if err := t.Caller.Need(p); err != nil {
+// manage runs a write for the account, if the caller may manage it.
+func (t *Tenant) manage(ctx context.Context, fn func(*txn) error) error {
+	if err := t.Caller.Need(Manage); err != nil {
 		return err
 	}
 	return t.store.write(ctx, t.Account.ID, fn)

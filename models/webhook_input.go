@@ -137,7 +137,7 @@ func (p *problems) url(text string) string {
 
 func (p *problems) patterns(given []string) (patterns []string) {
 	if len(given) == 0 || len(given) > maxPatterns {
-		p.addf("event_types", "give from 1 to %d types, or * for all", maxPatterns)
+		p.addf("event_types", "choose at least one type and at most %d, or * for all", maxPatterns)
 		return nil
 	}
 	for _, text := range given {

@@ -75,7 +75,7 @@ func (t *Tenant) Webhooks(ctx context.Context, request PageRequest) (Page[Webhoo
 
 // CreateWebhook also returns the secret, which cannot be read again.
 func (t *Tenant) CreateWebhook(ctx context.Context, in WebhookInput) (w Webhook, secret string, err error) {
-	err = t.write(ctx, Manage, func(tx *txn) error {
+	err = t.manage(ctx, func(tx *txn) error {
 		blank := DefaultWebhook()
 		blank.UID, blank.AccountID, blank.CreatedAt = ids.New("wh_"), t.Account.ID, tx.now
 		blank.secrets.Secret = formats.NewSecret()
@@ -115,7 +115,7 @@ func (t *Tenant) UpdateWebhook(ctx context.Context, id string, in WebhookInput) 
 }
 
 func (t *Tenant) changeWebhook(ctx context.Context, id string, change func(*txn, Webhook) error) error {
-	return t.write(ctx, Manage, func(tx *txn) error {
+	return t.manage(ctx, func(tx *txn) error {
 		w, err := tx.oneWebhook(t.liveWebhooks(tx.conn), id)
 		if err != nil {
 			return err

@@ -116,7 +116,7 @@ func TestClusterSurvivesADeadNodeAndADatabaseRestart(t *testing.T) {
 	stop()
 	accounts[0].Drain()
 	accounts[1].Drain()
-	if repeats := load.arrives(t, Patience, receiver); repeats > 0 {
+	if repeats := load.arrives(t, receiver); repeats > 0 {
 		t.Errorf("without a fault, %d events arrived twice", repeats)
 	}
 
@@ -144,7 +144,7 @@ func TestClusterSurvivesADeadNodeAndADatabaseRestart(t *testing.T) {
 	Within(t, 3*time.Minute, "the dead node's work", func() bool {
 		return nodes[2].API.Get("/metrics").Find(`\nsealpost_deliveries_pending (\S+)`) == "0"
 	})
-	t.Logf("all was delivered %s after the node died: %d accepted, %d repeated", time.Since(died).Round(time.Second), load.count(), load.arrives(t, Patience, receiver))
+	t.Logf("all was delivered %s after the node died: %d accepted, %d repeated", time.Since(died).Round(time.Second), load.count(), load.arrives(t, receiver))
 	nodes[1].Stop()
 	nodes[2].Stop()
 }

@@ -73,10 +73,10 @@ func (tr *traffic) more(t *testing.T, n int) {
 }
 
 // arrives waits for every accepted event, checks that each kept its id, and returns how many came again.
-func (tr *traffic) arrives(t *testing.T, limit time.Duration, receiver *Receiver) (repeats int) {
+func (tr *traffic) arrives(t *testing.T, receiver *Receiver) (repeats int) {
 	t.Helper()
 	missing, seen, read := maps.Clone(tr.accepted), map[string]string{}, 0
-	Within(t, limit, "every accepted event", func() bool {
+	Eventually(t, "every accepted event", func() bool {
 		for _, r := range receiver.Requests()[read:] {
 			n, id := r.Text("data.n"), r.Header.Get("webhook-id")
 			if known := cmp.Or(tr.accepted[n], seen[n], id); known != id {
@@ -122,7 +122,7 @@ func TestKillUnderLoadLosesNothing(t *testing.T) {
 	}
 	p := Serve(t, storage)
 	// Patience is less than the minute after which River would rescue the jobs by itself.
-	t.Logf("%d accepted, %d repeated", load.count(), load.arrives(t, Patience, receiver))
+	t.Logf("%d accepted, %d repeated", load.count(), load.arrives(t, receiver))
 	for _, account := range twoAccounts(p, receiver) {
 		account.Drain()
 	}
@@ -157,7 +157,7 @@ func TestGracefulRestartSendsNothingTwice(t *testing.T) {
 	for _, account := range twoAccounts(p, receiver) {
 		account.Drain()
 	}
-	if repeats := load.arrives(t, Patience, receiver); repeats > 0 {
+	if repeats := load.arrives(t, receiver); repeats > 0 {
 		t.Errorf("%d events arrived twice", repeats)
 	}
 	for _, account := range twoAccounts(p, receiver) {

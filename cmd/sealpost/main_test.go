@@ -3,6 +3,7 @@ package main
 import (
 	"os"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -115,7 +116,7 @@ func TestUserCommandsWorkWhileServing(t *testing.T) {
 	owner := NewVisitor(t, p.URL).SignIn("owner@example.com")
 
 	output := on(t, storage, "user", "reset", "--email", "owner@example.com", "--public-url", p.URL).Want(t, 0).Output
-	NewVisitor(t, p.URL).Submit(strings.TrimSpace(output[strings.Index(output, "http"):]), "password", "something else").Want(200, "Overview")
+	NewVisitor(t, p.URL).Submit(regexp.MustCompile(`http\S+`).FindString(output), "password", "something else").Want(200, "Overview")
 	owner.Do("GET", "/overview", "").Want(303)
 	on(t, storage, "user", "reset", "--email", "owner@example.com", "--password-stdin").Want(t, 0)
 	owner.SignIn("owner@example.com")

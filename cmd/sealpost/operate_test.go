@@ -49,7 +49,7 @@ func TestBackupWhileServingRestores(t *testing.T) {
 	restored.MasterKey = readFile(t, keyFile(storage))
 	p = Serve(t, restored)
 	p.API.In("acme").Do("PATCH", webhook.Path, `{"ordered":false}`).Want(200)
-	before.arrives(t, Patience, receiver)
+	before.arrives(t, receiver)
 	p.Stop()
 	stillSigns(t, restored, webhook, receiver)
 }

@@ -67,7 +67,7 @@ func copyTable(ctx context.Context, source *sql.Tx, target pgx.Tx, table string,
 	if err != nil {
 		return err
 	}
-	rows, err := source.QueryContext(ctx, "SELECT * FROM "+table)
+	rows, err := source.QueryContext(ctx, "SELECT * FROM "+table) //nolint:sqlclosecheck // deferred below; the closure confuses the check
 	if err != nil {
 		return err
 	}

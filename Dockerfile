@@ -1,0 +1,17 @@
+FROM golang:1.26 AS build
+WORKDIR /src
+COPY go.mod go.sum ./
+RUN go mod download
+COPY . .
+RUN make build && install -d -m 700 /empty
+
+FROM scratch
+COPY --from=build /etc/ssl/certs/ca-certificates.crt /etc/ssl/certs/
+COPY --from=build /src/bin/sealpost /sealpost
+COPY --from=build --chown=65532:65532 /empty /data
+USER 65532:65532
+ENV SEALPOST_DATA=/data SEALPOST_LISTEN=:8080
+VOLUME /data
+EXPOSE 8080
+ENTRYPOINT ["/sealpost"]
+CMD ["serve"]

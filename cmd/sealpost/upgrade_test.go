@@ -1,0 +1,145 @@
+package main
+
+import (
+	"bytes"
+	"compress/gzip"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/tidwall/gjson"
+
+	"github.com/sealpost/sealpost/cmd/sealpost/server"
+	. "github.com/sealpost/sealpost/cmd/sealpost/servertest"
+	"github.com/sealpost/sealpost/internal/certs/certtest"
+	"github.com/sealpost/sealpost/internal/formats"
+)
+
+// release describes a database in testdata/releases. Those files are never made again or edited: a
+// release that changes the schema adds its own, with TEST_NEW_RELEASE=NAME.
+type release struct {
+	MasterKey, AccountKey string
+	Webhook               Webhook
+	// Retry is a delivery that was waiting for its second attempt, at a test inbox that now answers 200.
+	Retry string
+	// Answers are the API's, by path. Later releases may add to them.
+	Answers map[string]string
+}
+
+var keepForever = []string{"--retention", "36500d"}
+
+func TestReleasedDatabasesOpenWhole(t *testing.T) {
+	t.Parallel()
+	if name := os.Getenv("TEST_NEW_RELEASE"); name != "" {
+		saveRelease(t, filepath.Join("testdata", "releases", name))
+	}
+	found, _ := filepath.Glob("testdata/releases/*.json")
+	if len(found) == 0 {
+		t.Fatal("no released database was found")
+	}
+	for _, file := range found {
+		t.Run(filepath.Base(file), func(t *testing.T) {
+			var r release
+			Must(t, json.Unmarshal([]byte(readFile(t, file)), &r))
+			packed, err := gzip.NewReader(strings.NewReader(readFile(t, strings.TrimSuffix(file, ".json")+".db.gz")))
+			Must(t, err)
+			content, err := io.ReadAll(packed)
+			Must(t, err)
+			storage := server.Storage{Data: filepath.Dir(writeFile(t, server.DatabaseFile, string(content))), MasterKey: r.MasterKey}
+			if OnPostgres() {
+				storage.Database = NewPostgres(t)
+				Run(t, "copy", "--data", storage.Data, "--master-key", r.MasterKey, "--to", storage.Database).Want(t, 0)
+			}
+			r.check(t, Serve(t, storage, keepForever...))
+		})
+	}
+}
+
+func (r release) check(t *testing.T, p *Process) {
+	t.Helper()
+	api, receiver := p.API.As(r.AccountKey).In("acme"), NewReceiver(t)
+	for path, old := range r.Answers {
+		if now := api.Get(path).Body; gjson.Valid(old) {
+			keeps(t, path, gjson.Parse(old), gjson.Parse(now))
+		} else if now != old {
+			t.Errorf("%s was %s and is %s", path, old, now)
+		}
+	}
+	api.Await(r.Retry, "state", "succeeded").Has("attempts.#.status_code", "[500,200]")
+	NewVisitor(t, p.URL).SignIn("owner@example.com").Open("/audit").Want(200, "webhook.created")
+	p.API.In("acme").With("Idempotency-Key", "once").Post("/events", `{"type":"other","data":{}}`).Want(409)
+	api.Do("PATCH", r.Webhook.Path, `{"url":"`+receiver.URL+`"}`).Want(200)
+	api.Post(r.Webhook.Path+"/test", "").Has("ok", "true")
+	got := receiver.Await(1)[0]
+	if verifies(t, r.Webhook.Secret, got); got.Header.Get("X-Token") != "kept" {
+		t.Errorf("the custom header is gone: %v", got.Header)
+	}
+}
+
+// keeps checks that every value of an old answer is still in the new one.
+func keeps(t *testing.T, path string, old, now gjson.Result) {
+	t.Helper()
+	if !old.IsObject() && !old.IsArray() && old.Raw != now.Raw {
+		t.Errorf("%s was %s and is %s", path, old.Raw, now.Raw)
+	} else if old.IsObject() || old.IsArray() {
+		old.ForEach(func(key, value gjson.Result) bool {
+			keeps(t, path+"."+key.String(), value, now.Get(gjson.Escape(key.String())))
+			return true
+		})
+	}
+}
+
+func saveRelease(t *testing.T, base string) {
+	t.Helper()
+	storage := SQLiteStorage(t)
+	p := Serve(t, storage, keepForever...)
+	api := p.API.Account("acme")
+	on(t, storage, "user", "add", "--email", "owner@example.com", "--role", "owner", "--account", "acme", "--password-stdin").Want(t, 0)
+	owner := NewVisitor(t, p.URL).SignIn("owner@example.com")
+	inbox := func() string {
+		return owner.Submit("/service-webhooks", "step", "inbox").Find(`value="(https://inbox[^"]+)"`)
+	}
+
+	r := release{MasterKey: readFile(t, keyFile(storage)), AccountKey: api.Post("/keys", `{"name":"k"}`).Text("key"), Answers: map[string]string{}}
+	paths := []string{"", "/keys", "/certificates", "/certificates/7/chain.pem", "/events"}
+	for _, format := range formats.All {
+		webhook := api.Webhook(inbox(), `"format":"`+format.Name+`"`, `"event_types":["certificate.*","ssl_panel.*"]`, `"headers":{"X-Token":"kept"}`,
+			`"scope":{"type":"domain","domain":"*.example.com"}`)
+		if paths = append(paths, webhook.Path); format == formats.Standard {
+			r.Webhook = webhook
+		}
+	}
+	api.Webhook(inbox(), `"enabled":false`, `"event_types":["certificate.*"]`, `"ordered":true`, `"rate_limit":3`)
+	century := certtest.Root().Issue(time.Hour, 100*365*24*time.Hour, "shop.example.com")
+	api.Post("/reports", fmt.Sprintf(`{"kind":"certificate.issued","cert_id":7,"certificate_pem":%q}`, century.PEM)).Want(202)
+	api.With("Idempotency-Key", "once").Publish("certificate.custom", `{"z":1.10,"s":"é <&>","domain":"a.example.com"}`)
+	api.Drain()
+	for _, id := range api.Get("/deliveries").JSON("data.#.id").Array() {
+		paths = append(paths, "/deliveries/"+id.Str)
+	}
+
+	flaky := inbox()
+	api.Webhook(flaky, `"event_types":["retry"]`, `"retry_schedule":[5]`)
+	inboxPage := "/inboxes/" + filepath.Base(flaky)
+	owner.Submit(inboxPage, "status", "500").Want(200)
+	r.Retry = api.Delivery(api.Publish("retry", "{}"))
+	api.Await(r.Retry, "attempts.#", "1")
+	owner.Submit(inboxPage, "status", "200").Want(200)
+	for _, path := range paths {
+		r.Answers[path] = api.Get(path).Body
+	}
+	p.Stop()
+
+	var packed bytes.Buffer
+	packer := gzip.NewWriter(&packed)
+	_, packErr := io.WriteString(packer, readFile(t, filepath.Join(storage.Data, server.DatabaseFile)))
+	description, err := json.MarshalIndent(r, "", "  ")
+	Must(t, errors.Join(err, packErr, packer.Close(), os.MkdirAll(filepath.Dir(base), 0o755)))
+	Must(t, errors.Join(os.WriteFile(base+".db.gz", packed.Bytes(), 0o644), os.WriteFile(base+".json", description, 0o644)))
+}
