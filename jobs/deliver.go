@@ -23,7 +23,7 @@ const (
 // for no slot: a delivery whose webhook is busy or held back goes to that webhook's lane.
 func (r *Runner) deliver(ctx context.Context, _ int64, task models.DeliverTask) (again bool, err error) {
 	if !task.Test {
-		started, ok := r.admit(len(task.IDs))
+		started, ok := r.awaitTurn(len(task.IDs))
 		if !ok {
 			return true, nil
 		}
@@ -37,12 +37,17 @@ func (r *Runner) deliver(ctx context.Context, _ int64, task models.DeliverTask) 
 	var sends errgroup.Group
 	var diverted []models.Outgoing
 	for _, o := range outgoing {
-		switch held := !o.Delivery.Test && o.Webhook.Held(); {
-		case o.Sendable() && !held && r.slots.acquire(o.Webhook, o.Delivery.Test):
+		var release func()
+		admitted := o.Sendable() && (o.Delivery.Test || !o.Webhook.Held())
+		if admitted {
+			release, admitted = r.slots.admit(o)
+		}
+		switch {
+		case admitted:
 			unsent = slices.DeleteFunc(unsent, func(id int64) bool { return id == o.Delivery.ID })
 			sends.Go(func() error {
 				defer r.slots.unclaim(o.Delivery.ID)
-				defer r.slots.release(o.Webhook, o.Delivery.Test)
+				defer release()
 				return r.send(o)
 			})
 		case o.Sendable() && o.Delivery.Test:
@@ -58,8 +63,8 @@ func (r *Runner) deliver(ctx context.Context, _ int64, task models.DeliverTask) 
 	return again, errors.Join(err, sends.Wait())
 }
 
-// admit waits for a batch's turn. It returns false if that takes too long or a stop has begun.
-func (r *Runner) admit(deliveries int) (started func(), ok bool) {
+// awaitTurn waits for a batch's turn. It returns false if that takes too long or a stop has begun.
+func (r *Runner) awaitTurn(deliveries int) (started func(), ok bool) {
 	ctx, cancel := context.WithTimeout(r.draining, startWindow)
 	defer cancel()
 	weight := int64(min(deliveries, maxStarting))

@@ -108,7 +108,7 @@ func (l *lane) step(ctx context.Context) time.Duration {
 }
 
 // start sends as many due deliveries as there are slots for, and reports whether there was any.
-func (l *lane) start(ctx context.Context) bool {
+func (l *lane) start(ctx context.Context) (started bool) {
 	w, most := l.webhook, len(l.due)
 	if w.RateLimit > 0 {
 		most = 1
@@ -135,18 +135,24 @@ func (l *lane) start(ctx context.Context) bool {
 			l.due = nil // the lookahead is out of date
 			continue
 		}
-		l.inFlight[id] = outgoing[i].Delivery
+		lighten, ok := l.slots.weigh(outgoing[i])
+		if !ok {
+			done()
+			continue
+		}
+		started, l.inFlight[id] = true, outgoing[i].Delivery
 		go func() {
 			err := l.send(outgoing[i])
+			lighten()
 			done()
 			l.finished <- finished{id, err}
 		}()
 	}
-	if w.RateLimit > 0 && len(taken) > 0 {
+	if w.RateLimit > 0 && started {
 		// Timers run late; making up for a millisecond of that keeps high rates reachable.
 		l.paceAt = max(l.paceAt, l.Store.Now().Add(-time.Millisecond)).Add(time.Second / time.Duration(w.RateLimit))
 	}
-	return len(taken) > 0
+	return started
 }
 
 func sameRules(a, b models.Webhook) bool {

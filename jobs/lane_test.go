@@ -1,9 +1,12 @@
 package jobs_test
 
 import (
+	"context"
 	"fmt"
+	"net/http"
 	"slices"
 	"strconv"
+	"strings"
 	"testing"
 	"time"
 
@@ -128,8 +131,9 @@ func openCircuit(t *testing.T, fields ...string) (*Server, API, *Receiver, Webho
 func TestCircuitProbesAndDrains(t *testing.T) {
 	s, api, receiver, webhook := openCircuit(t, `"retry_schedule":[60,60,60]`)
 	before, opened := len(receiver.Requests()), time.Now()
-	api.PublishMany(100)
-	held := api.Delivery(api.Publish("test.event", "{}"))
+	api.PublishMany(50)
+	held := api.Delivery(api.Publish("test.event", "{}")) // in the middle, where no probe is taken from
+	api.PublishMany(50)
 	api.Get(held).Has("waiting_for", "circuit_open", "attempts.#", "0")
 	s.User("owner@example.com", models.RoleOwner, "acme").Open(held).Want(200, "circuit breaker is open")
 	receiver.Await(before + 2)
@@ -150,7 +154,7 @@ func TestCircuitDoesNotSaveADeadWebhook(t *testing.T) {
 	s, api, receiver, webhook := openCircuit(t, `"retry_schedule":[60,60]`, `"disable_after":3`)
 	before := len(receiver.Requests())
 	for round := 0; api.Get(webhook.Path).Text("enabled") == "true"; round++ {
-		if round > 12 {
+		if round > 24 {
 			t.Fatal("the probes are spread over the backlog, and no delivery runs out of retries")
 		}
 		s.Clock.Advance(61 * time.Second)
@@ -170,4 +174,32 @@ func TestCircuitStaysClosedAtLowVolume(t *testing.T) {
 	}
 	api.Await(webhook.Path, "enabled", "false").Has("consecutive_failures", "10")
 	receiver.Exactly(40)
+}
+
+func TestPayloadsThatFailDoNotShutOutGoodOnes(t *testing.T) {
+	_, api, receiver, _ := openCircuit(t, `"retry_schedule":[3600]`)
+	receiver.Answer(func(_ context.Context, w http.ResponseWriter, r Request) {
+		if r.Text("type") != "good" {
+			w.WriteHeader(http.StatusInternalServerError)
+		}
+	})
+	api.PublishMany(100)
+	api.Await(api.Delivery(api.Publish("good", "{}")), "state", "succeeded")
+}
+
+func TestLargeEventsOfOneAccountHoldUpNoOther(t *testing.T) {
+	s, api, healthy := setUp(t, func(c *server.Config) { c.WebhookConcurrency = 64 })
+	release := make(chan struct{})
+	stuck, large := NewReceiver(t).Answer(Hang(release)), `{"pad":"`+strings.Repeat("x", 1_000_000)+`"}`
+	api.Webhook(stuck.URL, `"timeout_seconds":30`)
+	for range 9 {
+		api.Publish("a", large)
+	}
+	stuck.Exactly(6)
+	other := s.API.Account("other")
+	other.Webhook(healthy.URL)
+	other.Publish("a", large)
+	healthy.Await(1)
+	close(release)
+	stuck.Exactly(9)
 }

@@ -121,6 +121,12 @@ func (q *Queue) Enqueue(ctx context.Context, tx *sql.Tx, at time.Time, tasks ...
 
 // Withdraw implements models.Queue.
 func (q *Queue) Withdraw(ctx context.Context, tx *sql.Tx, job int64) (running bool, err error) {
+	// River's delete reports success when a fetch takes the job while it waits, so lock the row first.
+	if q.db.Postgres() {
+		if _, err := tx.ExecContext(ctx, "SELECT FROM river_job WHERE id = $1 FOR UPDATE", job); err != nil {
+			return false, err
+		}
+	}
 	switch _, err := q.client.JobDeleteTx(ctx, tx, job); {
 	case errors.Is(err, rivertype.ErrJobRunning):
 		return true, nil

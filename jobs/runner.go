@@ -51,9 +51,9 @@ type Runner struct {
 	Config
 	clients sync.WaitGroup
 	slots   *slots
-	// starting paces batches, and largeData bounds the memory held by large events.
-	starting, largeData *semaphore.Weighted
-	prunedTo            atomic.Int64
+	// starting paces batches.
+	starting *semaphore.Weighted
+	prunedTo atomic.Int64
 
 	// draining ends when a stop begins: nothing new is sent. sending ends when it is forced.
 	draining, sending context.Context
@@ -65,7 +65,7 @@ func Start(ctx context.Context, config Config) (r *Runner, err error) {
 	r = &Runner{
 		Config:   config,
 		slots:    newSlots(cmp.Or(config.WebhookConcurrency, DefaultWebhookConcurrency), cmp.Or(config.AccountConcurrency, DefaultAccountConcurrency)),
-		starting: semaphore.NewWeighted(maxStarting), largeData: semaphore.NewWeighted(maxLargeData),
+		starting: semaphore.NewWeighted(maxStarting),
 	}
 	ctx = context.WithoutCancel(ctx)
 	r.sending, r.abort = context.WithCancel(ctx)

@@ -2,7 +2,6 @@ package jobs
 
 import (
 	"cmp"
-	"context"
 	"errors"
 	"log/slog"
 	"time"
@@ -13,20 +12,9 @@ import (
 	"github.com/sealpost/sealpost/models"
 )
 
-// maxLargeData bounds the data of the large events in flight. Each is in memory about twice.
-const maxLargeData = 48 << 20
-
 // send makes one attempt and records it. What the receiver does is a result; an error is Sealpost's
 // own, and leaves the delivery pending with no attempt used.
 func (r *Runner) send(o models.Outgoing) error {
-	if size := int64(o.Event.Size); size > models.SmallEvent {
-		ctx, cancel := context.WithTimeout(r.draining, startWindow/2)
-		defer cancel()
-		if err := r.largeData.Acquire(ctx, size); err != nil {
-			return errors.New("too many large events are in flight")
-		}
-		defer r.largeData.Release(size)
-	}
 	draft, err := r.Store.Compose(r.sending, o)
 	if errors.Is(err, models.ErrNothingToSend) {
 		return nil

@@ -13,8 +13,12 @@ const (
 )
 
 const (
-	maxInFlight     = 4096
+	maxInFlight     = 5000
 	testsPerAccount = 8
+	// The data of large events in flight, each of which is in memory about twice. A webhook's first
+	// such event may go up to twice these.
+	largePerAccount = 6 << 20
+	largePerNode    = 48 << 20
 )
 
 // slots caps this node's requests in flight, and keeps two of its jobs from sending one delivery.
@@ -26,18 +30,24 @@ type slots struct {
 	claimed                   map[int64]bool
 	webhooks, accounts, tests counts
 	total                     int
+	// These count bytes.
+	largeWebhooks, largeAccounts counts
+	largeTotal                   int
 }
 
 type counts map[int64]int
 
-func (c counts) drop(key int64) {
-	if c[key]--; c[key] == 0 {
+func (c counts) add(key int64, n int) {
+	if c[key] += n; c[key] == 0 {
 		delete(c, key)
 	}
 }
 
 func newSlots(perWebhook, perAccount int) *slots {
-	return &slots{perWebhook: perWebhook, perAccount: perAccount, claimed: map[int64]bool{}, webhooks: counts{}, accounts: counts{}, tests: counts{}}
+	return &slots{
+		perWebhook: perWebhook, perAccount: perAccount, claimed: map[int64]bool{},
+		webhooks: counts{}, accounts: counts{}, tests: counts{}, largeWebhooks: counts{}, largeAccounts: counts{},
+	}
 }
 
 // claim must come before the delivery is loaded: only then does "pending" mean "not in flight here".
@@ -57,8 +67,8 @@ func (s *slots) unclaim(deliveries ...int64) {
 	}
 }
 
-// acquire takes a slot if there is one. The last quarter of an account's slots, and of the node's,
-// is kept for webhooks with nothing in flight, so that hanging receivers cannot shut the others out.
+// acquire takes a slot if there is one. The last slots of an account, and of the node, are kept for
+// webhooks with little or nothing in flight, so that hanging receivers cannot shut the others out.
 // Tests have slots of their own.
 func (s *slots) acquire(w *models.Webhook, test bool) bool {
 	s.mu.Lock()
@@ -71,8 +81,11 @@ func (s *slots) acquire(w *models.Webhook, test bool) bool {
 		return true
 	}
 	perAccount, total := s.perAccount, maxInFlight
-	if s.webhooks[w.ID] > 0 {
+	switch own := s.webhooks[w.ID]; {
+	case own >= 4:
 		perAccount, total = perAccount-perAccount/4, total-total/4
+	case own > 0:
+		perAccount, total = perAccount-perAccount/4, total-total/8
 	}
 	if s.webhooks[w.ID] >= s.perWebhook || s.accounts[w.AccountID] >= perAccount || s.total >= total {
 		return false
@@ -87,10 +100,54 @@ func (s *slots) release(w *models.Webhook, test bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if test {
-		s.tests.drop(w.AccountID)
+		s.tests.add(w.AccountID, -1)
 		return
 	}
-	s.webhooks.drop(w.ID)
-	s.accounts.drop(w.AccountID)
+	s.webhooks.add(w.ID, -1)
+	s.accounts.add(w.AccountID, -1)
 	s.total--
+}
+
+// weigh makes room for a delivery's event, if it is large, and returns how to give the room back.
+func (s *slots) weigh(o models.Outgoing) (release func(), ok bool) {
+	size, w := o.Event.Size, o.Webhook
+	if size <= models.SmallEvent {
+		return func() {}, true
+	}
+	add := func(bytes int) {
+		s.largeWebhooks.add(w.ID, bytes)
+		s.largeAccounts.add(w.AccountID, bytes)
+		s.largeTotal += bytes
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	room := 1
+	if s.largeWebhooks[w.ID] == 0 {
+		room = 2
+	}
+	if s.largeAccounts[w.AccountID]+size > room*largePerAccount || s.largeTotal+size > room*largePerNode {
+		return nil, false
+	}
+	add(size)
+	return func() {
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		add(-size)
+	}, true
+}
+
+// admit is acquire and weigh together, for a delivery that is already loaded.
+func (s *slots) admit(o models.Outgoing) (release func(), ok bool) {
+	if !s.acquire(o.Webhook, o.Delivery.Test) {
+		return nil, false
+	}
+	lighten, ok := s.weigh(o)
+	if !ok {
+		s.release(o.Webhook, o.Delivery.Test)
+		return nil, false
+	}
+	return func() {
+		lighten()
+		s.release(o.Webhook, o.Delivery.Test)
+	}, true
 }

@@ -143,8 +143,10 @@ func (s *Store) DueInLane(ctx context.Context, w Webhook, limit int) ([]int64, e
 		return []int64{head.ID}, nil
 	case w.CircuitOpen():
 		// Probing with the oldest lets those deliveries run through their schedules and fail for
-		// good, which is what disables a dead webhook. Spread over the backlog, none would.
-		return collect(c, single[int64], "SELECT id FROM deliveries WHERE "+pendingOfWebhook+" AND route + 0 > 0 AND due_at + 0 <= ? ORDER BY id LIMIT 1", w.ID, now)
+		// good, which is what disables a dead webhook. Spread over the backlog, none would. Every
+		// other probe is the newest, in case the receiver fails only on what is in the older ones.
+		end := []string{"ASC", "DESC"}[w.Streak%2]
+		return collect(c, single[int64], "SELECT id FROM deliveries WHERE "+pendingOfWebhook+" AND route + 0 > 0 AND due_at + 0 <= ? ORDER BY id "+end+" LIMIT 1", w.ID, now)
 	}
 	return collect(c, single[int64], "SELECT id FROM deliveries WHERE webhook_id = ? AND route > 0 AND due_at <= ? ORDER BY due_at, id LIMIT ?", w.ID, now, limit)
 }

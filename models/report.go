@@ -3,12 +3,10 @@ package models
 import (
 	"cmp"
 	"context"
-	"crypto/sha256"
 	"encoding/json"
 	"fmt"
 	"slices"
 	"strconv"
-	"time"
 
 	"github.com/google/uuid"
 	"github.com/uptrace/bun"
@@ -30,7 +28,7 @@ type Reported struct {
 type reporting struct {
 	*txn
 	account Account
-	once    idempotency // goes to the report's first event
+	once    idempotency
 	receipt Reported
 }
 
@@ -61,13 +59,9 @@ func (t *Tenant) Report(ctx context.Context, in ReportInput, key string) (receip
 }
 
 func (r *reporting) run(fact formats.Fact, several bool) error {
-	first, err := r.repeatOf(r.account.ID, r.once)
-	switch {
-	case err != nil:
+	switch err := r.recall(); {
+	case err != nil, len(r.receipt.Events) > 0:
 		return err
-	case first.Repeat:
-		r.receipt.Events, r.receipt.Deliveries = []string{first.ID}, first.Deliveries
-		return r.row("SELECT cert_id FROM events WHERE idempotency_key = ? AND account_id = ?", *r.once.key, r.account.ID).Scan(&r.receipt.CertID)
 	case fact.AboutDomain():
 		return r.aboutDomains(fact)
 	case several:
@@ -76,14 +70,40 @@ func (r *reporting) run(fact formats.Fact, several bool) error {
 	return r.aboutCertificate(fact)
 }
 
+// nextKey is the idempotency key of the report's next event. A caller's own key has no line break.
+func (r *reporting) nextKey() idempotency {
+	if r.once.key == nil || len(r.receipt.Events) == 0 {
+		return r.once
+	}
+	return idempotency{new(fmt.Sprintf("%s\n%d", *r.once.key, len(r.receipt.Events))), r.once.digest}
+}
+
+func (r *reporting) add(event Published) {
+	r.receipt.Events, r.receipt.Deliveries = append(r.receipt.Events, event.ID), r.receipt.Deliveries+event.Deliveries
+}
+
+// recall fills in the receipt of a report that has been made before under the same key.
+func (r *reporting) recall() error {
+	for {
+		once := r.nextKey()
+		event, err := r.repeatOf(r.account.ID, once)
+		if err != nil || !event.Repeat {
+			return err
+		}
+		r.add(event)
+		if err := r.row("SELECT cert_id FROM events WHERE idempotency_key = ? AND account_id = ?", *once.key, r.account.ID).Scan(&r.receipt.CertID); err != nil {
+			return err
+		}
+	}
+}
+
 func (r *reporting) tell(fact formats.Fact) (err error) {
 	fact.DomainName = fact.Domains[0]
 	if fact.DomainID, err = r.domainID(r.account.ID, fact.DomainName); err != nil {
 		return err
 	}
-	published, err := r.raise(r.account, fact, r.once)
-	r.once = idempotency{}
-	r.receipt.Events, r.receipt.Deliveries = append(r.receipt.Events, published.ID), r.receipt.Deliveries+published.Deliveries
+	published, err := r.raise(r.account, fact, r.nextKey())
+	r.add(published)
 	return err
 }
 
@@ -222,67 +242,4 @@ func (r *reporting) issue(c *Certificate, fact *formats.Fact) (ignored string, e
 	c.IssuedAt, c.ExpiresAt = cmp.Or(TimeOf(fact.IssuedAt), r.now), TimeOf(fact.ExpiresAt)
 	c.setAlarm()
 	return "", nil
-}
-
-// newerThan goes by the start of validity where both certificates are at hand, because a newer one
-// may well have a shorter life. Otherwise only the expiry is known.
-func (c Certificate) newerThan(fact formats.Fact) bool {
-	if issued := TimeOf(fact.IssuedAt); c.Fingerprint != "" && fact.Fingerprint != "" && issued != c.IssuedAt {
-		return issued < c.IssuedAt
-	}
-	return !fact.ExpiresAt.IsZero() && TimeOf(fact.ExpiresAt) < c.ExpiresAt
-}
-
-// recentFailure is stored as JSON.
-type recentFailure struct {
-	Digest string `json:"digest"`
-	At     Time   `json:"at"`
-}
-
-const (
-	failureMemory     = time.Hour
-	maxRecentFailures = 20
-)
-
-// note applies any fact but an issuance, or says why it is not new.
-func (c *Certificate) note(fact formats.Fact, now Time) (ignored string) {
-	if slices.Contains(failureKinds, fact.Kind) {
-		digest := fmt.Sprintf("%.8x", sha256.Sum256(fmt.Appendf(nil, "%q %q %q %q", fact.Kind, fact.Reason, fact.Message, fact.Checks)))
-		c.RecentFailures = slices.DeleteFunc(c.RecentFailures, func(f recentFailure) bool { return now.Sub(f.At) >= failureMemory })
-		if slices.ContainsFunc(c.RecentFailures, func(f recentFailure) bool { return f.Digest == digest }) {
-			return "the same failure was reported within the last hour"
-		}
-		c.RecentFailures = append(c.RecentFailures[max(0, len(c.RecentFailures)-maxRecentFailures+1):], recentFailure{digest, now})
-		c.Problem = cmp.Or(fact.Reason, fact.Kind)
-	}
-	switch {
-	case fact.Kind == formats.CertRevoked:
-		if fact.Fingerprint == "" || c.Fingerprint == "" || fact.Fingerprint == c.Fingerprint { // and not one that has been replaced
-			c.State, c.AlarmAt = CertRevoked, 0
-		}
-	case c.InForce() || c.State == CertExpired: // a new order's ups and downs leave the issued certificate as it is
-	case fact.Kind == formats.CertCancelled:
-		c.State = CertCancelled
-	case slices.Contains(failureKinds, fact.Kind):
-		c.State = CertFailed
-	case fact.Kind != formats.CertCAMessage:
-		c.State = CertPending
-	}
-	return ""
-}
-
-// describe completes a fact from the record, so that ids and names are the same in every event.
-func (c Certificate) describe(fact formats.Fact) formats.Fact {
-	names := slices.Clone(c.Domains)
-	for _, name := range fact.Domains {
-		if !slices.Contains(names, name) {
-			names = append(names, name)
-		}
-	}
-	fact.Domains, fact.CertID, fact.CertNumber, fact.CertUUID, fact.OrderUUID = names, c.CertID, c.Number, c.CertUUID, c.OrderUUID
-	if fact.Fingerprint == "" || fact.Fingerprint == c.Fingerprint {
-		fact.IssueHistoryID, fact.Issuer, fact.Serial, fact.Fingerprint = c.IssueHistoryID, cmp.Or(fact.Issuer, c.Issuer), c.Serial, c.Fingerprint
-		fact.IssuedAt, fact.ExpiresAt, fact.Chain = c.IssuedAt.Std(), cmp.Or(c.ExpiresAt, TimeOf(fact.ExpiresAt)).Std(), c.Chain
-	}
-	return fact
 }

@@ -31,6 +31,9 @@ type ReportInput struct {
 	Several        bool             `json:"several_certificates,omitempty" doc:"For a failure whose domains belong to several certificates, as certbot gives them: each known certificate gets its own event"`
 }
 
+// maxDomainEvents keeps one report from holding the writer that all accounts share.
+const maxDomainEvents = 50
+
 var failureKinds = []string{formats.CertValidationFailed, formats.CertIssueFailed, formats.CertRenewalFailed, formats.CertReissueFailed}
 
 // ReportKinds lists what can be reported. Sealpost raises the other kinds itself.
@@ -69,6 +72,9 @@ func (in ReportInput) fact() (formats.Fact, error) {
 	}
 	if strings.TrimSpace(in.CertificatePEM) != "" {
 		p.chain(&f, in.CertificatePEM)
+	}
+	if f.AboutDomain() && len(f.Domains) > maxDomainEvents {
+		p.addf("domains", "there are %d; each raises an event, so the most is %d", len(f.Domains), maxDomainEvents)
 	}
 	if len(p) == 0 && len(f.Domains) == 0 && (f.AboutDomain() || f.CertID == "") {
 		p.missing("domains")

@@ -217,3 +217,28 @@ func TestQueuedReportFollowsAChangeOfFormat(t *testing.T) {
 	s.Clock.Advance(time.Minute)
 	api.Await("/deliveries", "data.#.state", `["skipped","succeeded"]`).Want(200, "has no event for").Has("data.1.type", "renewal.failed")
 }
+
+func TestShorterReissueWithoutAChainIsNew(t *testing.T) {
+	_, api, _ := setUp(t)
+	report := func(issued, expires time.Duration) Response {
+		at := func(d time.Duration) string { return time.Now().Add(d).Format(time.RFC3339) }
+		return api.Post("/reports", `{"kind":"certificate.issued","domains":["a.com"],"issued_at":"`+at(issued)+`","expires_at":"`+at(expires)+`"}`)
+	}
+	report(-60*day, 300*day).Has("event_ids.#", "1")
+	report(0, 90*day).Has("event_ids.#", "1")
+	report(-80*day, 10*day).Has("event_ids.#", "0")
+}
+
+func TestReportOfSeveralDomains(t *testing.T) {
+	_, api, receiver := setUp(t)
+	api.Webhook(receiver.URL)
+	const report = `{"kind":"domain.created","domains":["a.com","b.com"]}`
+	first := api.With("Idempotency-Key", "k").Post("/reports", report).Has("deliveries", "2", "cert_id", "")
+	api.With("Idempotency-Key", "k").Post("/reports", report).Want(202, first.Body)
+	receiver.Exactly(2)
+	var many []string
+	for i := range 51 {
+		many = append(many, fmt.Sprintf(`"d%d.com"`, i))
+	}
+	api.Post("/reports", `{"kind":"domain.created","domains":[`+strings.Join(many, ",")+`]}`).Want(422, "the most is 50")
+}
