@@ -1,6 +1,8 @@
 VERSION ?= $(shell git describe --tags --match 'v*' --dirty 2>/dev/null | sed 's/^v//' | grep . || echo 0.0.0-dev)
 BENCH   ?= .
 TESTFLAGS ?=
+# Property tests draw the same cases on every run. 0 draws new ones.
+export RAPID_SEED ?= 1
 
 LINT := bin/golangci-lint-v2.15.0
 NFPM := bin/nfpm-v2.48.0

@@ -2,6 +2,8 @@ package models
 
 import (
 	"context"
+	"database/sql"
+	"errors"
 	"strings"
 
 	"github.com/uptrace/bun"
@@ -101,9 +103,12 @@ func (t *Tenant) Certificates(ctx context.Context, text string, page PageRequest
 	return paginate[Certificate](ctx, query, page)
 }
 
-// Certificate returns one of the account's certificates.
+// Certificate returns one of the account's certificates, by its id or by the number that stands in for it.
 func (t *Tenant) Certificate(ctx context.Context, id string) (c Certificate, err error) {
 	err = t.read(ctx, &c).Where("cert_id = ?", id).Scan(ctx)
+	if number := scope.ID(id).Int(); errors.Is(err, sql.ErrNoRows) && number > assignedNumbers {
+		err = t.read(ctx, &c).Where("number = ?", number).Scan(ctx)
+	}
 	return c, orNotFound(err, "certificate", id)
 }
 

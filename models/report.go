@@ -179,23 +179,36 @@ func (r *reporting) aboutCertificate(fact formats.Fact) error {
 	return r.soundAlarms(&c)
 }
 
+// knownCertificate goes by cert_id, or else by the first domain, or else by the same names in
+// another order, since clients differ in how they list them.
+func (r *reporting) knownCertificate(fact formats.Fact) (Certificate, bool, error) {
+	var candidates []Certificate
+	query := r.bun.NewSelect().Model(&candidates).Where("account_id = ?", r.account.ID)
+	if fact.CertID != "" {
+		query.Where("cert_id = ?", fact.CertID)
+	} else {
+		query.Where("first_domain IN (?)", bun.List(fact.Domains)).OrderExpr("first_domain = ? DESC, id DESC", fact.Domains[0]).Limit(20)
+	}
+	err := query.Scan(r.ctx)
+	for _, c := range candidates {
+		if fact.CertID != "" || c.FirstDomain == fact.Domains[0] ||
+			slices.Equal(slices.Sorted(slices.Values(c.Domains)), slices.Sorted(slices.Values(fact.Domains))) {
+			return c, true, nil
+		}
+	}
+	return Certificate{}, false, err
+}
+
 // assignedNumbers starts the ids that Sealpost assigns far above a platform's own, yet within 32 bits.
 const assignedNumbers = 1_000_000_000
 
 // certificateOf finds the certificate that a fact is about, or starts its record.
 func (r *reporting) certificateOf(fact formats.Fact) (Certificate, error) {
-	var found []Certificate
-	query := r.bun.NewSelect().Model(&found).Where("account_id = ?", r.account.ID)
-	if fact.CertID != "" {
-		query.Where("cert_id = ?", fact.CertID)
-	} else {
-		query.Where("first_domain = ?", fact.Domains[0]).OrderExpr("id + 0 DESC").Limit(1)
-	}
-	if err := query.Scan(r.ctx); err != nil || len(found) > 0 {
-		return append(found, Certificate{})[0], err
+	if c, found, err := r.knownCertificate(fact); err != nil || found {
+		return c, err
 	}
 	if len(fact.Domains) == 0 {
-		return Certificate{}, MissingField("domains")
+		return Certificate{}, InvalidField("domains", "a value is required, because the cert_id %q is new", fact.CertID)
 	}
 	c := Certificate{
 		AccountID: r.account.ID, CertID: fact.CertID, Number: fact.CertID.Int(), CertUUID: uuid.NewString(), OrderUUID: uuid.NewString(),

@@ -73,6 +73,9 @@ func (in ReportInput) fact() (formats.Fact, error) {
 	if strings.TrimSpace(in.CertificatePEM) != "" {
 		p.chain(&f, in.CertificatePEM)
 	}
+	if !in.ExpiresAt.IsZero() && in.IssuedAt.After(in.ExpiresAt) {
+		p.addf("issued_at", "is later than expires_at")
+	}
 	if f.AboutDomain() && len(f.Domains) > maxDomainEvents {
 		p.addf("domains", "there are %d; each raises an event, so the most is %d", len(f.Domains), maxDomainEvents)
 	}

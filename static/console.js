@@ -35,6 +35,9 @@ document.addEventListener("htmx:config:request", (event) => {
   if (inUse && list.dataset.pin) request.action += "&pin=" + list.dataset.pin;
 });
 
+// The back button can restore a page as it was left, with a secret that was to be shown once.
+addEventListener("pagehide", () => document.getElementById("flash")?.remove());
+
 // A refresh must not fold up what the reader has opened.
 document.addEventListener("DOMContentLoaded", () => htmx.config.morphIgnore.push("open"));
 

@@ -14,7 +14,7 @@ import (
 )
 
 type demoCmd struct {
-	Listen string `default:"127.0.0.1:8080" placeholder:"ADDRESS" help:"Where to listen."`
+	Listen string `default:"127.0.0.1:8080" placeholder:"ADDRESS" help:"Where to listen; ${default} by default."`
 }
 
 func (c *demoCmd) Run(ctx context.Context) error {
@@ -25,7 +25,9 @@ func (c *demoCmd) Run(ctx context.Context) error {
 	defer os.RemoveAll(folder)
 	config := server.Defaults()
 	config.Data, config.Listen = folder, c.Listen
-	env := server.Environment{Log: slog.New(slog.NewTextHandler(os.Stderr, &slog.HandlerOptions{Level: slog.LevelError})), Clock: &clock.Clock{}, Version: currentVersion()}
+	var level slog.LevelVar
+	level.Set(slog.LevelError + 1) // while the clock jumps, River takes its own rows for stale and says so
+	env := server.Environment{Log: slog.New(slog.NewTextHandler(os.Stderr, &slog.HandlerOptions{Level: &level})), Clock: &clock.Clock{}, Version: currentVersion()}
 	s, err := server.Start(ctx, config, env)
 	if err != nil {
 		return err
@@ -35,6 +37,7 @@ func (c *demoCmd) Run(ctx context.Context) error {
 	if err != nil {
 		return errors.Join(err, s.Stop(ctx))
 	}
+	level.Set(slog.LevelError)
 	fmt.Printf("\nEach link signs you in once. After that, use the address and the password %s\n\n", d.Password)
 	for _, person := range d.People {
 		fmt.Printf("  %-8s %-20s %s\n", person.Role, person.Email, person.Link)

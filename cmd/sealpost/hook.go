@@ -78,7 +78,7 @@ func (h *hookCmd) flush(ctx context.Context) error {
 	defer cancel()
 	waiting, err := h.spool().Flush(ctx, func(id string, message []byte) error { return sendReport(ctx, api, id, message) })
 	if waiting > 0 {
-		err = fmt.Errorf("%w\nReports waiting in %s: %d. The next hook sends them, as does: sealpost hook flush", err, h.spool(), waiting)
+		err = fmt.Errorf("%w\nReports waiting in %s: %d. The next hook sends them, as does: sealpost hook flush --account %s", err, h.spool(), waiting, h.Account)
 		if client.Temporary(err) && !errors.Is(err, spool.ErrRejected) {
 			warn(err)
 			return nil

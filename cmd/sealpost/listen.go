@@ -20,7 +20,7 @@ import (
 type listenCmd struct {
 	formatFlag `embed:""`
 
-	Addr   string `default:"127.0.0.1:9000" placeholder:"ADDRESS" help:"Where to listen."`
+	Addr   string `default:"127.0.0.1:9000" placeholder:"ADDRESS" help:"Where to listen; ${default} by default."`
 	Secret string `help:"The webhook's secret. A request that fails the check is answered with 401."`
 	Status int    `default:"200" help:"What to answer otherwise."`
 }
@@ -28,6 +28,9 @@ type listenCmd struct {
 func (c *listenCmd) Run(ctx context.Context) error {
 	if c.Status < 200 || c.Status > 599 {
 		return errors.New("--status must be from 200 to 599")
+	}
+	if secret := strings.TrimSpace(c.Secret); c.Format != "" && secret != "" || strings.HasPrefix(secret, "whsec_") {
+		warn(c.formatOf(nil).CheckSecret(secret))
 	}
 	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", c.Addr)
 	if err != nil {

@@ -39,6 +39,8 @@ func (e exitStatus) Error() string { return fmt.Sprintf("exit status %d", int(e)
 func main() {
 	if len(os.Args) == 1 {
 		os.Args = append(os.Args, "--help")
+	} else if os.Args[1] == "--version" { // as a real flag it would also answer to SEALPOST_VERSION
+		os.Args[1] = "version"
 	}
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	command := kong.Parse(&cli{}, kong.Name("sealpost"), kong.Description("Sealpost signs and delivers webhooks."),

@@ -8,10 +8,10 @@ import (
 	"errors"
 	"fmt"
 	"os"
-	"strings"
 	"sync"
 	"time"
 
+	"github.com/tidwall/gjson"
 	"golang.org/x/sync/errgroup"
 
 	"github.com/sealpost/sealpost/internal/client"
@@ -39,9 +39,6 @@ func (c *publishCmd) Run(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	if strings.TrimSpace(c.Key) == "" {
-		return errors.New("give an API key with --key or SEALPOST_KEY")
-	}
 	if c.Type != "" {
 		if c.Type, err = scope.EventType(c.Type); err != nil {
 			return fmt.Errorf("--type: %w", err)
@@ -65,6 +62,9 @@ func (c *publishCmd) Run(ctx context.Context) error {
 		key := c.idempotencyKey(body, seen)
 		sends.Go(func() error {
 			receipt, err := api.Insist(stopped, "/events", key, body)
+			if client.Rejected(err) && !gjson.GetBytes(body, "data").Exists() && !gjson.GetBytes(body, "type").Exists() {
+				err = fmt.Errorf("%w; if the records are bare data, give their type with --type", err)
+			}
 			if err != nil {
 				return fmt.Errorf("line %d: %w", record.Line, err)
 			}

@@ -33,7 +33,7 @@ type userFlags struct {
 
 	Email         string `required:"" help:"The user's address."`
 	PasswordStdin bool   `help:"Read the password from standard input. Without this, a link is printed."`
-	PublicURL     string `default:"http://127.0.0.1:8080" placeholder:"URL" help:"Where the link leads."`
+	PublicURL     string `default:"http://127.0.0.1:8080" placeholder:"URL" help:"Where the link leads; ${default} by default."`
 }
 
 // readPassword drops the line ending that echo and editors add, and nothing else.
@@ -52,7 +52,7 @@ func (f userFlags) run(ctx context.Context, set func(*models.Store, string) erro
 	if !f.PasswordStdin {
 		made, err := link(in.Store)
 		if err == nil {
-			fmt.Printf("%s can choose a password with this link, once:\n\n  %s\n", f.Email, made.URL)
+			fmt.Printf("%s can choose a password with this link, once:\n\n  %s\n\nIf the console is at another address (--public-url), the same path works there.\n", f.Email, made.URL)
 		}
 		return err
 	}
@@ -74,6 +74,9 @@ type userAddCmd struct {
 }
 
 func (c *userAddCmd) Run(ctx context.Context) error {
+	if c.MustExist() != nil {
+		warn(fmt.Errorf("%s holds no database, so a new installation is made there; for an existing one, give --data", c.Data))
+	}
 	user := models.UserInput{Email: c.Email, Role: models.Role(c.Role), Accounts: c.Account}
 	return c.run(ctx, func(s *models.Store, password string) error {
 		_, err := s.AddUser(ctx, operator, user, password)

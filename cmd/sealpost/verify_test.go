@@ -32,6 +32,7 @@ func TestListenAndVerify(t *testing.T) {
 	for _, saved := range texttest.Saved(printed) {
 		verify(saved).Want(t, 0, "OK (standard)")
 	}
+	verify("--- 09:15:02  answered 200  OK (standard): …\n"+printed).Want(t, 0, "OK")
 	head, body, _ := strings.Cut(strings.TrimSpace(printed), "\n\n")
 	var headers []string
 	for _, line := range strings.Split(head, "\n")[1:] {

@@ -7,6 +7,7 @@ import (
 	"net/http"
 	"reflect"
 	"strings"
+	"time"
 
 	"github.com/danielgtaylor/huma/v2"
 	"github.com/danielgtaylor/huma/v2/adapters/humago"
@@ -43,6 +44,7 @@ func Register(mux *httpx.Mux, config Config) {
 	c.Components.Schemas.RegisterTypeAlias(reflect.TypeFor[scope.ID](), reflect.TypeFor[idSchema]())
 	c.Components.Schemas.RegisterTypeAlias(reflect.TypeFor[models.Nullable[int]](), reflect.TypeFor[*int]())
 	c.Components.Schemas.RegisterTypeAlias(reflect.TypeFor[models.Nullable[[]int]](), reflect.TypeFor[[]int]())
+	c.Transformers = append(c.Transformers, nameTheParameter)
 	s.huma = humago.New(s, c)
 
 	s.accountRoutes()
@@ -56,6 +58,19 @@ func Register(mux *httpx.Mux, config Config) {
 		httpx.WriteJSON(w, http.StatusOK, "application/json", s.huma.OpenAPI())
 	})
 	mux.HandleFunc("/api/", s.noRoute)
+}
+
+// nameTheParameter puts the cause into the detail of huma's own errors, which says "validation failed".
+func nameTheParameter(_ huma.Context, _ string, answer any) (any, error) {
+	if problem, ok := answer.(*huma.ErrorModel); ok && len(problem.Errors) > 0 {
+		if name, ok := strings.CutPrefix(problem.Errors[0].Location, "query."); ok {
+			if first := problem.Errors[0]; strings.Contains(first.Message, time.RFC3339Nano) {
+				first.Message = "expected an RFC 3339 time, like 2026-03-04T09:15:02Z"
+			}
+			problem.Detail = name + ": " + problem.Errors[0].Message
+		}
+	}
+	return answer, nil
 }
 
 type idSchema string

@@ -242,3 +242,11 @@ func TestReportOfSeveralDomains(t *testing.T) {
 	}
 	api.Post("/reports", `{"kind":"domain.created","domains":[`+strings.Join(many, ",")+`]}`).Want(422, "the most is 50")
 }
+
+func TestCertificateIsFoundByItsOtherNames(t *testing.T) {
+	_, api, receiver := setUp(t)
+	api.Webhook(receiver.URL, `"format":"bbserver"`)
+	api.Post("/reports", `{"kind":"certificate.issued","domains":["a.com","b.com"],"cert_id":"abc-1"}`).Want(202)
+	api.Post("/reports", `{"kind":"certificate.revoked","domains":["b.com","a.com"]}`).Has("cert_id", "abc-1")
+	api.Get("/certificates/"+receiver.Await(1)[0].Text("cert_id")).Has("cert_id", "abc-1", "state", "revoked")
+}

@@ -61,6 +61,7 @@ func webhookTest(c *call) error {
 	if err == nil && !c.htmx() {
 		return c.redirect(views.DeliveryPath(d.UID()))
 	}
+	c.w.Header().Set("HX-Trigger", "tested") // the history below shows it at once
 	return c.show(views.TestResult(d), err)
 }
 

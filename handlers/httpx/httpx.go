@@ -61,7 +61,7 @@ func WriteJSON[T any](w http.ResponseWriter, status int, contentType string, val
 
 // Bearer authenticates the key in the Authorization header.
 func Bearer(store *models.Store, w http.ResponseWriter, r *http.Request, door string) (caller models.Caller, err error) {
-	if scheme, key, _ := strings.Cut(r.Header.Get("Authorization"), " "); strings.EqualFold(scheme, "Bearer") {
+	if scheme, key, _ := strings.Cut(r.Header.Get("Authorization"), " "); strings.EqualFold(scheme, "Bearer") && key != "" {
 		caller, err = store.CallerOfKey(r.Context(), key, door)
 	} else {
 		err = models.Errorf(models.Unauthorized, "send an API key in the header Authorization: Bearer KEY")

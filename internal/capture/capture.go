@@ -19,8 +19,9 @@ import (
 )
 
 var (
-	blankLine   = regexp.MustCompile(`\r?\n[ \t]*\r?\n|\r\r`)
-	requestLine = regexp.MustCompile(`^[A-Z]+ \S+( HTTP/[0-9.]+)?$`)
+	blankLine = regexp.MustCompile(`\r?\n[ \t]*\r?\n|\r\r`)
+	// It also takes the line that "sealpost listen" prints above a request.
+	requestLine = regexp.MustCompile(`^[A-Z]+ \S+( HTTP/[0-9.]+)?$|^--- `)
 )
 
 // Parse reads an optional request line, headers, a blank line and the body. Where Content-Length
@@ -31,7 +32,7 @@ func Parse(file []byte) (formats.Captured, error) {
 		return formats.Captured{}, errors.New("expected headers, a blank line and the body; for a file with only the body, give the headers with --header")
 	}
 	lines := strings.FieldsFunc(parts[0], func(r rune) bool { return r == '\r' || r == '\n' })
-	if requestLine.MatchString(strings.TrimSpace(lines[0])) {
+	for len(lines) > 0 && requestLine.MatchString(strings.TrimSpace(lines[0])) {
 		lines = lines[1:]
 	}
 	header, err := Headers(lines)

@@ -74,6 +74,9 @@ func Rejected(err error) bool {
 
 // Post sends a body to /events or /reports, once.
 func (c *Client) Post(ctx context.Context, path, idempotencyKey string, body []byte) (receipt Receipt, err error) {
+	if c.key == "" {
+		return receipt, &Refusal{Status: http.StatusUnauthorized, Detail: "no API key was given; set SEALPOST_KEY or --key"}
+	}
 	request, err := http.NewRequestWithContext(ctx, http.MethodPost, c.base+path, bytes.NewReader(body))
 	if err != nil {
 		return receipt, err

@@ -24,6 +24,9 @@ func TestNewcomer(t *testing.T) {
 	b.sees("Delivered. The receiver answered HTTP 200")
 	b.press("See it in the inbox")
 	b.sees("Signature verified")
+	b.eval("history.back()")
+	b.sees("Send test")
+	Lacks(t, b.eval("document.body.innerText"), "whsec_")
 }
 
 func TestOwner(t *testing.T) {

@@ -21,7 +21,7 @@ import (
 type Config struct {
 	Storage `embed:""`
 
-	Listen       string    `default:"127.0.0.1:8080" placeholder:"ADDRESS" help:"Where to listen."`
+	Listen       string    `default:"127.0.0.1:8080" placeholder:"ADDRESS" help:"Where to listen; 127.0.0.1:8080 by default."`
 	PublicURL    string    `placeholder:"URL" help:"Where browsers reach the console; used in links. By default, the listening address."`
 	TrustedProxy []string  `placeholder:"CIDR" help:"A reverse proxy whose X-Forwarded-For is believed. Repeatable."`
 	AdminKey     string    `placeholder:"KEY" help:"Provision an admin API key of 24 characters or more."`

@@ -89,6 +89,12 @@ func (s *Server) start(ctx context.Context, config Config, env Environment) erro
 		}
 	}
 
+	if key := strings.TrimSpace(config.AlertAccount); key != "" {
+		if _, err := s.Store.Tenant(ctx, models.Operator("start-up"), key); models.Is(err, models.NotFound) {
+			env.Log.Warn("the --alert-account does not exist; alerts are dropped until it does", "account", key)
+		}
+	}
+
 	measures := metrics.New(models.Failures)
 	s.Handler, err = handlers.New(handlers.Config{Store: s.Store, Metrics: measures, Log: env.Log, TrustedProxies: set.proxies, Version: env.Version})
 	if err != nil {

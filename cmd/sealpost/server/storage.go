@@ -19,7 +19,7 @@ const DatabaseFile = "sealpost.db"
 
 // Storage says where an installation keeps its data. The tags make it a set of flags.
 type Storage struct {
-	Data      string `default:"data" placeholder:"DIR" help:"The data folder."`
+	Data      string `default:"data" placeholder:"DIR" help:"The data folder; ./data by default."`
 	Database  string `placeholder:"URL" help:"A postgres:// URL, in place of SQLite in the data folder."`
 	MasterKey string `placeholder:"KEY" help:"32 bytes in base64. Prefer the environment variable. By default a file in the data folder holds it."`
 }
