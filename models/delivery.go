@@ -92,10 +92,8 @@ func withNames(query *bun.SelectQuery) *bun.SelectQuery {
 		(SELECT url FROM webhooks WHERE webhooks.id = delivery.webhook_id) AS webhook_url`)
 }
 
-func (t *Tenant) deliveries(c conn) *bun.SelectQuery { return withNames(t.from(c, (*Delivery)(nil))) }
-
 func (t *Tenant) delivery(c conn, id string) (d Delivery, err error) {
-	err = whereRef(t.deliveries(c), deliveryPrefix, id).Scan(c.ctx, &d)
+	err = whereRef(withNames(t.from(c, (*Delivery)(nil))), deliveryPrefix, id).Scan(c.ctx, &d)
 	return d, orNotFound(err, "delivery", id)
 }
 

@@ -33,8 +33,9 @@ var Failures = []outbound.Failure{
 }
 
 // Type and status have no index, because every delivery would pay for one. Instead one step looks
-// at no more than scanStep rows, so that its time does not grow with the history.
-const scanStep = 2000
+// at a bounded number of rows, so that its time does not grow with the history. Deliveries that did
+// not succeed lie far apart, which makes each dearer to look at.
+const scanStep, sparseScanStep = 2000, 400
 
 // CursorAt returns the cursor of the page that starts with this delivery.
 func (d Delivery) CursorAt() string { return cursorAt(d.ID + 1) }
@@ -75,7 +76,11 @@ func (t *Tenant) DeliveriesStep(ctx context.Context, filter DeliveryFilter, requ
 		if before > 0 {
 			indexed.Where("id < ?", before)
 		}
-		if err := indexed.Column("id").Order("id DESC").Offset(scanStep).Limit(1).Scan(ctx, &floor); err != nil {
+		step := int64(scanStep)
+		if state := keyword(filter.State); state != "" && state != Succeeded {
+			step = sparseScanStep
+		}
+		if err := indexed.Column("id").Order("id DESC").Offset(step).Limit(1).Scan(ctx, &floor); err != nil {
 			return page, err
 		}
 	}

@@ -135,7 +135,7 @@ type Backlog struct {
 }
 
 // MaxCounted keeps counting from taking longer as a backlog grows.
-const MaxCounted = 10_000
+const MaxCounted = 500
 
 // Backlog describes what one of the account's webhooks has not delivered.
 func (t *Tenant) Backlog(ctx context.Context, id string) (b Backlog, err error) {

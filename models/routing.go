@@ -88,8 +88,12 @@ func (t *Tenant) Fates(ctx context.Context, event Event) ([]Fate, error) {
 	if err != nil {
 		return nil, err
 	}
+	ofEvent, err := t.indexedFilter(c, DeliveryFilter{EventID: event.UID()})
+	if err != nil {
+		return nil, err
+	}
 	var deliveries []Delivery
-	if err := t.deliveries(c).Where("delivery.event_id = ?", event.ID).Scan(ctx, &deliveries); err != nil {
+	if err := withNames(ofEvent).Scan(ctx, &deliveries); err != nil {
 		return nil, err
 	}
 	revisions, err := c.revisionsAt(event)
