@@ -100,6 +100,10 @@ func TestSupport(t *testing.T) {
 	if got := b.eval(`document.querySelectorAll("main form[method=post]").length`); got != "0" {
 		t.Errorf("support is offered %s forms", got)
 	}
+	b.look(375, "light")
+	b.click("Menu")
+	b.click("Deliveries")
+	b.sees("Each event on its way")
 }
 
 func TestAdmin(t *testing.T) {
