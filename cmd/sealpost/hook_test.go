@@ -79,7 +79,7 @@ func TestSpool(t *testing.T) {
 	}
 
 	hook(t, down, env, "cert", certificate(2*time.Hour)).Want(t, 0, "warning", ": 1.")
-	hook(t, down, env, "run", "--domain", "not a domain", "--", "false").Want(t, 1, ": 2.")
+	hook(t, down, env, "run", "--domain", "not a domain", "--", "sh", "-c", "exit 1").Want(t, 1, ": 2.")
 	hook(t, p.URL, append(env, "SEALPOST_KEY=wrong", "LEGO_CERT_PATH="+certificate(time.Hour)), "lego").Want(t, 0, "not known", ": 3.")
 	api.Get("/events").Has("data.#", "0")
 	waiting, _ := filepath.Glob(filepath.Join(spool, "*", "*.json"))
