@@ -1,7 +1,6 @@
 package jobs
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"log/slog"
@@ -42,7 +41,7 @@ type Config struct {
 	Log     *slog.Logger
 
 	Retention time.Duration
-	// The most requests in flight from this node; 0 for the defaults.
+	// The most requests in flight from this node.
 	WebhookConcurrency, AccountConcurrency int
 }
 
@@ -64,7 +63,7 @@ type Runner struct {
 func Start(ctx context.Context, config Config) (r *Runner, err error) {
 	r = &Runner{
 		Config:   config,
-		slots:    newSlots(cmp.Or(config.WebhookConcurrency, DefaultWebhookConcurrency), cmp.Or(config.AccountConcurrency, DefaultAccountConcurrency)),
+		slots:    newSlots(config.WebhookConcurrency, config.AccountConcurrency),
 		starting: semaphore.NewWeighted(maxStarting),
 	}
 	ctx = context.WithoutCancel(ctx)

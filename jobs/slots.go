@@ -6,12 +6,6 @@ import (
 	"github.com/sealpost/sealpost/models"
 )
 
-// The default caps on requests in flight.
-const (
-	DefaultWebhookConcurrency = 16
-	DefaultAccountConcurrency = 64
-)
-
 const (
 	maxInFlight     = 5000
 	testsPerAccount = 8

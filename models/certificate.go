@@ -85,8 +85,11 @@ type domain struct {
 // domainID returns the id of the account's domain, creating its record if need be.
 func (tx *txn) domainID(account int64, name string) (int64, error) {
 	known, err := collect(tx.conn, single[int64], "SELECT id FROM domains WHERE account_id = ? AND name = ?", account, name)
-	if err != nil || len(known) > 0 {
-		return append(known, 0)[0], err
+	if err != nil {
+		return 0, err
+	}
+	if len(known) > 0 {
+		return known[0], nil
 	}
 	d := domain{AccountID: account, Name: name}
 	err = tx.insert(&d)

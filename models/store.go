@@ -5,7 +5,6 @@
 package models
 
 import (
-	"cmp"
 	"context"
 	"log/slog"
 	"sync"
@@ -16,9 +15,6 @@ import (
 	"github.com/sealpost/sealpost/internal/secretbox"
 	"github.com/sealpost/sealpost/models/database"
 )
-
-// DefaultMaxWebhooks is the most webhooks that an account may have, unless configured otherwise.
-const DefaultMaxWebhooks = 100
 
 // Config is what a Store needs.
 type Config struct {
@@ -54,7 +50,6 @@ type Store struct {
 // Open migrates the database and starts the writer. A database from a newer release, or the wrong
 // master key, is refused before anything is changed.
 func Open(ctx context.Context, config Config) (*Store, error) {
-	config.MaxWebhooks = cmp.Or(config.MaxWebhooks, DefaultMaxWebhooks)
 	s := &Store{config: config, db: config.DB, log: logging.Quiet(config.Log)}
 	s.startWriter()
 	err := s.db.Exclusively(ctx, func() (err error) {

@@ -23,32 +23,35 @@ func (c *call) showAccounts(form views.AccountForm, refusal error) error {
 	})
 }
 
-func (c *call) putAccount(key string) (views.AccountForm, error) {
-	form := views.AccountForm{Key: key, Name: c.field("name"), Number: c.field("number")}
+func (c *call) typedAccount(key string) views.AccountForm {
+	return views.AccountForm{Key: key, Name: c.field("name"), Number: c.field("number")}
+}
+
+func (c *call) putAccount(form views.AccountForm) error {
 	number, err := optionalNumber[int64]("number", form.Number)
 	if err == nil {
-		_, err = c.Store.PutAccount(c.ctx, c.caller, key, models.AccountInput{Name: form.Name, Number: number})
+		_, err = c.Store.PutAccount(c.ctx, c.caller, form.Key, models.AccountInput{Name: form.Name, Number: number})
 	}
-	return form, err
+	return err
 }
 
 func accountAdd(c *call) error {
-	key := strings.TrimSpace(c.field("key"))
-	if _, err := c.Store.Tenant(c.ctx, c.caller, key); err == nil {
-		form := views.AccountForm{Key: key, Name: c.field("name"), Number: c.field("number")}
+	form := c.typedAccount(strings.TrimSpace(c.field("key")))
+	if _, err := c.Store.Tenant(c.ctx, c.caller, form.Key); err == nil {
 		return c.showAccounts(form, models.InvalidField("account", "there is already an account with this key"))
 	}
-	if form, err := c.putAccount(key); err != nil {
+	if err := c.putAccount(form); err != nil {
 		return c.showAccounts(form, err)
 	}
-	return c.done(views.In(key, "/overview"), "The account was added.")
+	return c.done(views.In(form.Key, "/overview"), "The account was added.")
 }
 
 func accountEdit(c *call) (refusal error) {
 	a := c.tenant.Account
 	form := views.AccountForm{Key: a.Key, Name: a.Name, Number: strconv.FormatInt(a.Number, 10)}
 	if c.posted() {
-		if form, refusal = c.putAccount(a.Key); refusal == nil {
+		form = c.typedAccount(a.Key)
+		if refusal = c.putAccount(form); refusal == nil {
 			return c.done(c.in("/accounts"), "The changes were saved.")
 		}
 	}
