@@ -83,6 +83,6 @@ func (h *Handler) metrics(w http.ResponseWriter, r *http.Request) {
 	}
 	h.config.Metrics.Serve(w, r, func(ctx context.Context) (metrics.Backlog, error) {
 		q, err := h.config.Store.QueueHealth(ctx, caller)
-		return metrics.Backlog{Pending: q.Pending, Due: q.Due, OldestDue: q.OldestDue, OpenCircuits: q.OpenCircuits, Disabled: q.Disabled}, err
+		return metrics.Backlog{Pending: q.Pending, Due: q.Due, OldestDue: q.OldestDue, OpenCircuits: q.OpenCircuits, Disabled: q.Disabled, Stalled: q.Stalled()}, err
 	})
 }

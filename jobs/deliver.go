@@ -48,7 +48,7 @@ func (r *Runner) deliver(ctx context.Context, _ int64, task models.DeliverTask) 
 			sends.Go(func() error {
 				defer r.slots.unclaim(o.Delivery.ID)
 				defer release()
-				return r.send(o)
+				return r.settle(o.Delivery, r.send(o))
 			})
 		case o.Sendable() && o.Delivery.Test:
 			again = true

@@ -156,7 +156,8 @@ func (l *lane) start(ctx context.Context) (started bool) {
 }
 
 func sameRules(a, b models.Webhook) bool {
-	return a.Active() == b.Active() && a.Ordered == b.Ordered && a.CircuitOpen() == b.CircuitOpen() && a.RateLimit == b.RateLimit
+	return a.Active() == b.Active() && a.Ordered == b.Ordered && a.RateLimit == b.RateLimit &&
+		a.CircuitOpen() == b.CircuitOpen() && a.Stalled() == b.Stalled()
 }
 
 // await waits until a request finishes or the pause is over, and takes in all that have finished.
@@ -180,9 +181,11 @@ func (l *lane) awaitAll() {
 	}
 }
 
+// finish settles a delivery on the lane's own goroutine, so that handing the lane on cannot lease
+// one that has just been postponed.
 func (l *lane) finish(f finished) {
+	l.fail(l.settle(l.inFlight[f.delivery], f.err))
 	delete(l.inFlight, f.delivery)
-	l.fail(f.err)
 }
 
 func (l *lane) fail(err error) {

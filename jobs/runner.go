@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/riverqueue/river"
+	"github.com/riverqueue/river/rivertype"
 	"golang.org/x/sync/semaphore"
 
 	"github.com/sealpost/sealpost/internal/mailer"
@@ -53,6 +54,7 @@ type Runner struct {
 	// starting paces batches.
 	starting *semaphore.Weighted
 	prunedTo atomic.Int64
+	fetches  *fetchLog
 
 	// draining ends when a stop begins: nothing new is sent. sending ends when it is forced.
 	draining, sending context.Context
@@ -65,6 +67,7 @@ func Start(ctx context.Context, config Config) (r *Runner, err error) {
 		Config:   config,
 		slots:    newSlots(config.WebhookConcurrency, config.AccountConcurrency),
 		starting: semaphore.NewWeighted(maxStarting),
+		fetches:  newFetchLog(),
 	}
 	ctx = context.WithoutCancel(ctx)
 	r.sending, r.abort = context.WithCancel(ctx)
@@ -92,6 +95,9 @@ func Start(ctx context.Context, config Config) (r *Runner, err error) {
 		return nil, err
 	}
 	r.clients.Go(func() { r.fetchEagerly(ctx) })
+	if r.Queue.db.Postgres() {
+		r.clients.Go(r.requeueLostJobs)
+	}
 	r.clients.Go(func() {
 		<-r.draining.Done()
 		_ = client.Stop(ctx) // fails only when its context ends
@@ -110,7 +116,8 @@ func (r *Runner) riverConfig(deliverPoll, lanePoll time.Duration) *river.Config 
 	work(r, workers, r.alert)
 	river.AddWorker(workers, river.WorkFunc(r.mail))
 
-	return &river.Config{
+	config := &river.Config{
+		ID:      r.fetches.newClientID(),
 		Workers: workers,
 		Queues: map[string]river.QueueConfig{
 			// A job that waits for a slow receiver costs little, and must never keep another from starting.
@@ -124,15 +131,18 @@ func (r *Runner) riverConfig(deliverPoll, lanePoll time.Duration) *river.Config 
 		Logger:                      r.Queue.log,
 		Test:                        river.TestConfig{Time: r.Queue.clock},
 	}
+	if r.Queue.db.Postgres() {
+		config.Hooks = []rivertype.Hook{river.HookWorkBeginFunc(r.fetches.note)}
+	}
+	return config
 }
 
 // work registers a worker whose errors are Sealpost's own. They must cost neither the job nor a
 // delivery an attempt, so the job is snoozed and not failed.
 func work[T models.Task](r *Runner, workers *river.Workers, fn func(ctx context.Context, job int64, task T) (again bool, err error)) {
 	river.AddWorker(workers, river.WorkFunc(func(ctx context.Context, job *river.Job[T]) error {
-		ctx, cancel := context.WithCancel(ctx)
+		ctx, cancel := r.untilAbort(ctx)
 		defer cancel()
-		defer context.AfterFunc(r.sending, cancel)()
 		switch again, err := fn(ctx, job.ID, job.Args); {
 		case err != nil:
 			if r.draining.Err() == nil {
@@ -144,6 +154,16 @@ func work[T models.Task](r *Runner, workers *river.Workers, fn func(ctx context.
 		}
 		return nil
 	}))
+}
+
+// untilAbort returns a job's context that also ends when a stop is forced.
+func (r *Runner) untilAbort(ctx context.Context) (context.Context, context.CancelFunc) {
+	ctx, cancel := context.WithCancel(ctx)
+	unhook := context.AfterFunc(r.sending, cancel)
+	return ctx, func() {
+		unhook()
+		cancel()
+	}
 }
 
 // Stop starts nothing new and waits until the requests in flight are answered and recorded. If ctx

@@ -12,8 +12,14 @@ import (
 	"github.com/sealpost/sealpost/models"
 )
 
-// send makes one attempt and records it. What the receiver does is a result; an error is Sealpost's
-// own, and leaves the delivery pending with no attempt used.
+// The pause between tries to record an attempt doubles within these bounds.
+const (
+	minRecordPause = 100 * time.Millisecond
+	maxRecordPause = time.Second
+)
+
+// send makes one attempt and records it. What the receiver does is a result. Any error is
+// Sealpost's own and leaves the delivery pending, with no attempt used: hand it to settle.
 func (r *Runner) send(o models.Outgoing) error {
 	draft, err := r.Store.Compose(r.sending, o)
 	if errors.Is(err, models.ErrNothingToSend) {
@@ -26,9 +32,47 @@ func (r *Runner) send(o models.Outgoing) error {
 	if err != nil {
 		return err
 	}
-	// The receiver has the request. Giving up on the record would send it again, so this waits for
-	// as long as the database is out.
-	for {
+	return r.record(result)
+}
+
+// settle postpones a delivery whose request could not go out. It returns any other error of send,
+// for which the whole job runs again.
+func (r *Runner) settle(d models.Delivery, sendErr error) error {
+	if failure, ok := errors.AsType[*outbound.Error](sendErr); ok {
+		return r.Store.Postpone(r.sending, d, failure.Own)
+	}
+	return sendErr
+}
+
+func (r *Runner) post(draft *models.Draft) (*models.Result, error) {
+	r.Metrics.InFlight.Inc()
+	defer r.Metrics.InFlight.Dec()
+	start := time.Now()
+	if inbox, ok := models.InboxID(draft.Request.URL); ok {
+		response, err := r.Store.Receive(r.sending, inbox, draft)
+		if err != nil {
+			return nil, err
+		}
+		return draft.Finish(response, nil, time.Since(start)), nil
+	}
+	response, failure := r.Client.Post(r.sending, draft.Request)
+	if failure != nil && r.sending.Err() != nil {
+		return nil, r.sending.Err() // a forced stop is not the receiver's fault
+	}
+	if failure != nil && failure.Own != "" {
+		r.Store.Trouble().Add(failure.Own, failure.Detail)
+		// Someone is waiting for a test's result, and a test never counts against its webhook.
+		if !draft.Delivery.Test {
+			return nil, failure
+		}
+	}
+	return draft.Finish(response, failure, time.Since(start)), nil
+}
+
+// record waits for as long as the database is out: the receiver has the request, and giving up on
+// the record would send it again.
+func (r *Runner) record(result *models.Result) error {
+	for pause := minRecordPause; ; pause = min(2*pause, maxRecordPause) {
 		settled, err := r.Store.Record(r.sending, result)
 		if err == nil {
 			r.report(result, settled)
@@ -38,27 +82,9 @@ func (r *Runner) send(o models.Outgoing) error {
 		select {
 		case <-r.sending.Done():
 			return err
-		case <-time.After(500 * time.Millisecond):
+		case <-time.After(pause):
 		}
 	}
-}
-
-func (r *Runner) post(draft *models.Draft) (*models.Result, error) {
-	r.Metrics.InFlight.Inc()
-	defer r.Metrics.InFlight.Dec()
-	var response outbound.Response
-	var failure *outbound.Error
-	var err error
-	start := time.Now()
-	if inbox, ok := models.InboxID(draft.Request.URL); ok {
-		response, err = r.Store.Receive(r.sending, inbox, draft)
-	} else if response, failure = r.Client.Post(r.sending, draft.Request); failure != nil {
-		err = r.sending.Err() // a forced stop is not the receiver's fault
-	}
-	if err != nil {
-		return nil, err
-	}
-	return draft.Finish(response, failure, time.Since(start)), nil
 }
 
 // report writes the attempt's one log line. It names the host alone, since a URL may hold a token.

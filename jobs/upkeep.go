@@ -2,12 +2,16 @@ package jobs
 
 import (
 	"context"
+	"crypto/sha256"
 	"errors"
+	"fmt"
 	"time"
 
 	"github.com/riverqueue/river"
 	"github.com/riverqueue/river/rivertype"
 
+	"github.com/sealpost/sealpost/internal/mailer"
+	"github.com/sealpost/sealpost/internal/trouble"
 	"github.com/sealpost/sealpost/models"
 )
 
@@ -74,11 +78,19 @@ func (r *Runner) mail(ctx context.Context, job *river.Job[models.MailTask]) erro
 		return errors.New("this node has no --smtp")
 	}
 	m, err := r.Store.OpenMail(job.Args)
-	if err == nil {
-		err = r.Mailer.Send(ctx, m.To, m.Subject, m.Body)
+	if err != nil {
+		return err
 	}
+	ctx, cancel := r.untilAbort(ctx)
+	defer cancel()
+	// Sealing is random, so the digest is this message's alone, and the same for every try.
+	id := fmt.Sprintf("%.16x", sha256.Sum256(job.Args.Sealed))
+	err = r.Mailer.Deliver(ctx, mailer.Message{ID: id, To: m.To, Subject: m.Subject, Body: m.Body})
 	if err != nil {
 		r.Queue.log.Error("could not send an e-mail", "attempt", job.Attempt, "error", err)
+	}
+	if errors.Is(err, mailer.ErrServer) {
+		r.Store.Trouble().Add(trouble.Mail, err)
 	}
 	return err
 }

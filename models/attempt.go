@@ -5,9 +5,11 @@ import (
 	"encoding/json"
 	"slices"
 	"time"
+	"unicode/utf8"
 
 	"github.com/sealpost/sealpost/internal/formats"
 	"github.com/sealpost/sealpost/internal/outbound"
+	"github.com/sealpost/sealpost/internal/textenc"
 )
 
 // Attempt is one HTTP request of a delivery, with what came back. Secrets are already redacted.
@@ -57,8 +59,18 @@ func (a Attempt) RequestBody() []byte {
 }
 
 // Location returns the target of a redirect.
-func (a Attempt) Location() string {
-	return formats.Request{Headers: a.ResponseHeaders}.Captured().Header.Get("Location")
+func (a Attempt) Location() string { return a.responseHeader("Location") }
+
+func (a Attempt) responseHeader(name string) string {
+	return formats.Request{Headers: a.ResponseHeaders}.Captured().Header.Get(name)
+}
+
+// decodeResponse makes a body readable that the first release stored in the receiver's character
+// set. One with NULs stays as it is: it may be UTF-16, in which no secret was found to redact.
+func (a *Attempt) decodeResponse() {
+	if !utf8.Valid(a.ResponseBody) && !bytes.Contains(a.ResponseBody, []byte{0}) {
+		a.ResponseBody = textenc.DecodeLabelled(a.ResponseBody, a.responseHeader("Content-Type"))
+	}
 }
 
 func (a *Attempt) setBody(body, data []byte) {
@@ -73,6 +85,7 @@ func (c conn) attempts(d Delivery, data []byte) (attempts []Attempt, err error) 
 	err = c.bun.NewSelect().Model(&attempts).Where("delivery_id = ? AND number <= ?", d.ID, d.Attempts).Order("number DESC").Limit(maxAttemptsShown).Scan(c.ctx)
 	for i := range attempts {
 		attempts[i].data = data
+		attempts[i].decodeResponse()
 	}
 	slices.Reverse(attempts)
 	return attempts, err

@@ -68,6 +68,10 @@ func Explain(err error) *Error {
 	if e, ok := errors.AsType[*Error](err); ok {
 		return e
 	}
+	if errors.Is(err, database.ErrUnknownOutcome) {
+		const message = "the database went away and may have stored this request; try again shortly, with the same Idempotency-Key if it had one"
+		return &Error{Kind: Unavailable, Message: message, RetryAfter: 5 * time.Second}
+	}
 	if database.Unavailable(err) {
 		return &Error{Kind: Unavailable, Message: "the database is unavailable; try again shortly", RetryAfter: 5 * time.Second}
 	}

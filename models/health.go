@@ -64,7 +64,8 @@ func (tx *txn) learn(w *Webhook, r *Result, was State, d Delivery) error {
 	if !w.Active() {
 		return nil
 	}
-	before := w.Health
+	before, wasStalled := w.Health, w.Stalled()
+	w.endStall()
 	if r.Attempt.URL == w.URL { // an answer from the old URL says nothing about the new one
 		if err := tx.judgeCircuit(w, r.Attempt); err != nil {
 			return err
@@ -73,15 +74,19 @@ func (tx *txn) learn(w *Webhook, r *Result, was State, d Delivery) error {
 			return err
 		}
 	}
-	if w.Health != before || w.CircuitOpen() {
+	if w.Health != before || w.CircuitOpen() || wasStalled {
 		if err := tx.saveState(w); err != nil {
 			return err
 		}
 	}
-	switch {
-	case !w.Enabled, before.CircuitOpen() && !w.CircuitOpen(), w.Ordered && d.State != Pending:
-		return tx.reviewWaiting(w) // what held the lane back has changed
-	case d.State == Pending:
+	circuitClosed := before.CircuitOpen() && !w.CircuitOpen()
+	lineMoved := w.Ordered && d.State != Pending
+	if !w.Enabled || circuitClosed || lineMoved || wasStalled {
+		if err := tx.reviewWaiting(w); err != nil { // what held the lane back has changed
+			return err
+		}
+	}
+	if w.Enabled && d.State == Pending {
 		return tx.wakeLane(w, d.DueAt)
 	}
 	return nil

@@ -2,9 +2,12 @@ package models
 
 import (
 	"context"
+	"math"
 	"time"
 
 	"github.com/uptrace/bun"
+
+	"github.com/sealpost/sealpost/internal/trouble"
 )
 
 // Lane is the state of the one job that sends a webhook's retries and held deliveries. However
@@ -17,13 +20,17 @@ type Lane struct {
 	PaceAt Time
 	// Congested means that the webhook reached its cap on requests in flight and has a backlog.
 	Congested bool
+	// StalledAt is since when Sealpost's own trouble has kept the webhook's requests from going out,
+	// or 0, and StalledBy is that trouble.
+	StalledAt Time
+	StalledBy trouble.Cause
 }
 
 // Held reports whether even first attempts must go through the lane.
-func (w Webhook) Held() bool { return w.Ordered || w.RateLimit > 0 || w.CircuitOpen() || w.Congested }
+func (w Webhook) Held() bool { return w.Hold() != "" }
 
 // OneAtATime reports whether the lane may have only one request in flight.
-func (w Webhook) OneAtATime() bool { return w.Ordered || w.CircuitOpen() }
+func (w Webhook) OneAtATime() bool { return w.Ordered || w.CircuitOpen() || w.Stalled() }
 
 const (
 	// The second condition on state names the partial index.
@@ -147,14 +154,19 @@ func (s *Store) DueInLane(ctx context.Context, w Webhook, limit int) ([]int64, e
 		// other probe is the newest, in case the receiver fails only on what is in the older ones.
 		end := []string{"ASC", "DESC"}[w.Streak%2]
 		return collect(c, single[int64], "SELECT id FROM deliveries WHERE "+pendingOfWebhook+" AND route + 0 > 0 AND due_at + 0 <= ? ORDER BY id "+end+" LIMIT 1", w.ID, now)
+	case w.Stalled():
+		limit = 1
 	}
 	return collect(c, single[int64], "SELECT id FROM deliveries WHERE webhook_id = ? AND route > 0 AND due_at <= ? ORDER BY due_at, id LIMIT ?", w.ID, now, limit)
 }
 
-// head returns the webhook's oldest pending delivery.
+// head returns the webhook's oldest pending delivery. It finds none while a recovery may still
+// queue an older one; each step of the recovery wakes the lane.
 func (c conn) head(webhook int64) (Delivery, bool, error) {
 	found, err := collect(c, func(d *Delivery) []any { return []any{&d.ID, &d.Nonce, &d.Route, &d.DueAt} },
-		"SELECT id, nonce, route, due_at FROM deliveries WHERE "+pendingOfWebhook+" ORDER BY id LIMIT 1", webhook)
+		"SELECT id, nonce, route, due_at FROM deliveries WHERE "+pendingOfWebhook+`
+		AND id <= coalesce((SELECT min(after_id) FROM recoveries WHERE webhook_id = ? AND finished_at = 0), ?)
+		ORDER BY id LIMIT 1`, webhook, webhook, int64(math.MaxInt64))
 	if len(found) == 0 {
 		return Delivery{}, false, err
 	}
@@ -188,8 +200,11 @@ func (s *Store) ReleaseLane(ctx context.Context, r Release) error {
 		if err != nil {
 			return err
 		}
-		w.Lane = Lane{PaceAt: max(w.PaceAt, r.PaceAt), Congested: w.Congested && next != 0 && next <= tx.now}
+		w.LaneJob, w.LaneAt = 0, 0
+		w.PaceAt = max(w.PaceAt, r.PaceAt)
+		w.Congested = w.Congested && next != 0 && next <= tx.now
 		if next == 0 {
+			w.endStall()
 			return tx.saveState(&w)
 		}
 		return tx.wakeLane(&w, next)

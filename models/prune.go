@@ -131,6 +131,7 @@ func (s *Store) Tidy(ctx context.Context, retention time.Duration) error {
 		}{
 			{"DELETE FROM tokens WHERE expires_at < ?", tx.now},
 			{"DELETE FROM sign_in_tries WHERE expires_at < ?", tx.now},
+			{"DELETE FROM commit_marks WHERE marked_at < ?", TimeOf(time.Now()).Add(-24 * time.Hour)},
 			{"DELETE FROM recoveries WHERE finished_at <> 0 AND finished_at < ?", cutoff},
 			{"DELETE FROM inbox_requests WHERE created_at < ?", cutoff},
 			{"DELETE FROM webhooks WHERE deleted_at <> 0 AND deleted_at < ? AND NOT EXISTS (SELECT 1 FROM deliveries WHERE webhook_id = webhooks.id)", cutoff},

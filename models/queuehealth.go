@@ -3,6 +3,8 @@ package models
 import (
 	"context"
 	"time"
+
+	"github.com/sealpost/sealpost/internal/trouble"
 )
 
 // QueueHealth is the state of all waiting work.
@@ -14,6 +16,29 @@ type QueueHealth struct {
 
 	Lanes, OpenCircuits, Disabled int64
 	Jobs                          []JobCount
+
+	// Stalls are the webhooks that Sealpost's own trouble holds back, on any node.
+	Stalls []Stall
+	// Trouble is what has failed on this node within RecentTrouble.
+	Trouble []trouble.Report
+}
+
+// RecentTrouble is how long the Queue page goes on showing a failure.
+const RecentTrouble = time.Hour
+
+// Stall counts the webhooks that wait because of one cause.
+type Stall struct {
+	Cause    trouble.Cause
+	Webhooks int64
+	Since    Time
+}
+
+// Stalled is the number of webhooks that Sealpost's own trouble holds back.
+func (h QueueHealth) Stalled() (webhooks int64) {
+	for _, stall := range h.Stalls {
+		webhooks += stall.Webhooks
+	}
+	return webhooks
 }
 
 // QueueHealth measures the backlog. Its cost grows with the pending deliveries, not with the history.
@@ -32,8 +57,15 @@ func (s *Store) QueueHealth(ctx context.Context, caller Caller) (h QueueHealth, 
 	h.OldestDue = max(now.Sub(oldest), 0)
 	err = s.db.Read.NewRaw(`SELECT count(CASE WHEN lane_job <> 0 THEN 1 END), count(CASE WHEN circuit_at <> 0 THEN 1 END),
 		count(CASE WHEN NOT enabled THEN 1 END) FROM webhooks WHERE deleted_at = 0`).Scan(ctx, &h.Lanes, &h.OpenCircuits, &h.Disabled)
-	if err == nil {
-		h.Jobs, err = s.config.Queue.Counts(ctx)
+	if err != nil {
+		return h, err
 	}
+	err = s.db.Read.NewRaw(`SELECT stalled_by AS cause, count(*) AS webhooks, min(stalled_at) AS since FROM webhooks
+		WHERE stalled_at <> 0 AND deleted_at = 0 GROUP BY stalled_by ORDER BY stalled_by`).Scan(ctx, &h.Stalls)
+	if err != nil {
+		return h, err
+	}
+	h.Trouble = s.trouble.Within(RecentTrouble)
+	h.Jobs, err = s.config.Queue.Counts(ctx)
 	return h, err
 }

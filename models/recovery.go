@@ -30,9 +30,20 @@ func (c conn) missed(r Recovery, states ...State) *bun.SelectQuery {
 		Where("id > ? AND id <= ? AND created_at >= ? AND NOT test", r.AfterID, r.LastID, r.Since)
 }
 
-// Recover queues the webhook's failed and skipped deliveries since a time, or all for the zero
-// time, oldest first. Beyond the first few hundred it goes on in the background.
-func (t *Tenant) Recover(ctx context.Context, id string, since time.Time) (r Recovery, err error) {
+// RecoverInput says what a recovery takes in.
+type RecoverInput struct {
+	Since  time.Time `json:"since,omitzero" doc:"Only deliveries created from then on; all by default"`
+	Enable bool      `json:"enable,omitempty" doc:"Enable the webhook in the same write, so that an ordered one gets what it missed before anything newer"`
+}
+
+// Recover is RecoverWith for a webhook that is enabled.
+func (t *Tenant) Recover(ctx context.Context, id string, since time.Time) (Recovery, error) {
+	return t.RecoverWith(ctx, id, RecoverInput{Since: since})
+}
+
+// RecoverWith queues the webhook's failed and skipped deliveries again, oldest first. Beyond the
+// first few hundred it goes on in the background, and an ordered webhook waits for it.
+func (t *Tenant) RecoverWith(ctx context.Context, id string, in RecoverInput) (r Recovery, err error) {
 	if err := t.Caller.Need(Manage); err != nil {
 		return r, err
 	}
@@ -40,39 +51,61 @@ func (t *Tenant) Recover(ctx context.Context, id string, since time.Time) (r Rec
 	if err != nil {
 		return r, err
 	}
-	// Counting can take a while, so it happens before the write.
-	c, plan := t.store.reader(ctx), Recovery{WebhookID: w.ID, Since: TimeOf(since)}
-	if err := c.row("SELECT coalesce(max(id), 0) FROM deliveries WHERE webhook_id = ?", w.ID).Scan(&plan.LastID); err != nil {
-		return r, err
-	}
-	if plan.AfterID, err = c.firstDeliveryFrom(plan.Since.Add(-clockSlack)); err != nil {
-		return r, err
-	}
-	plan.AfterID--
-	total, err := c.missed(plan, Failed, Skipped).Count(ctx)
+	// Counting can take a while, so most of it happens before the write.
+	c := t.store.reader(ctx)
+	first, err := c.firstDeliveryFrom(TimeOf(in.Since).Add(-clockSlack))
 	if err != nil {
 		return r, err
 	}
-	err = t.changeWebhook(ctx, id, func(tx *txn, w Webhook) error {
+	plan, err := c.extend(Recovery{WebhookID: w.ID, Since: TimeOf(in.Since), AfterID: first - 1})
+	if err != nil {
+		return r, err
+	}
+	err = t.changeWebhook(ctx, id, func(tx *txn, w Webhook) (err error) {
+		if in.Enable && !w.Enabled {
+			if w, err = t.update(tx, w, WebhookInput{Enabled: new(true)}); err != nil {
+				return err
+			}
+		}
 		if !w.Enabled {
 			return errDisabled(w)
 		}
-		r = plan
-		r.Total, r.CreatedAt = int(total), tx.now
-		if err := tx.insert(&r); err != nil {
+		if r, err = tx.extend(plan); err != nil { // by what was skipped while the plan was made
 			return err
 		}
-		if err := tx.advance(&r, w); err != nil {
+		if err := tx.startRecovery(&r, w); err != nil {
 			return err
-		}
-		if r.FinishedAt == 0 {
-			if err := tx.later(RecoverTask{RecoveryID: r.ID}); err != nil {
-				return err
-			}
 		}
 		return t.audit(tx, "webhook.recovered", w.UID, fmt.Sprintf("%d deliveries", r.Total))
 	})
 	return r, err
+}
+
+// extend makes a recovery reach up to the webhook's newest delivery, and counts what that adds.
+func (c conn) extend(r Recovery) (Recovery, error) {
+	added := r
+	added.AfterID = max(r.AfterID, r.LastID)
+	if err := c.row("SELECT coalesce(max(id), 0) FROM deliveries WHERE webhook_id = ?", r.WebhookID).Scan(&added.LastID); err != nil {
+		return r, err
+	}
+	count, err := c.missed(added, Failed, Skipped).Count(c.ctx)
+	r.LastID = added.LastID
+	r.Total += int(count)
+	return r, err
+}
+
+func (tx *txn) startRecovery(r *Recovery, w Webhook) error {
+	r.CreatedAt = tx.now
+	if err := tx.insert(r); err != nil {
+		return err
+	}
+	if err := tx.advance(r, w); err != nil {
+		return err
+	}
+	if r.FinishedAt != 0 {
+		return nil
+	}
+	return tx.later(RecoverTask{RecoveryID: r.ID})
 }
 
 // advance queues the next deliveries of a recovery.
@@ -93,10 +126,13 @@ func (tx *txn) advance(r *Recovery, w Webhook) error {
 		if err := tx.requeue(routeLane, next...); err != nil {
 			return err
 		}
+		r.AfterID, r.Queued = next[len(next)-1], r.Queued+len(next)
+	}
+	// An ordered lane has waited for this step, even if it found nothing.
+	if len(next) > 0 || w.Ordered {
 		if err := tx.wakeLane(&w, tx.now); err != nil {
 			return err
 		}
-		r.AfterID, r.Queued = next[len(next)-1], r.Queued+len(next)
 	}
 	if r.Total = max(r.Total, r.Queued); len(next) < sweepSize {
 		r.FinishedAt = tx.now

@@ -12,6 +12,7 @@ import (
 
 	"github.com/sealpost/sealpost/internal/formats"
 	"github.com/sealpost/sealpost/internal/outbound"
+	"github.com/sealpost/sealpost/internal/textenc"
 )
 
 // Redacted stands where a secret was.
@@ -72,7 +73,10 @@ func (r redactor) body(body []byte) []byte {
 		return nil
 	}
 	text := r.text(string(body))
-	return []byte(text[:min(len(text), outbound.MaxExcerpt)])
+	if len(text) <= outbound.MaxExcerpt {
+		return []byte(text)
+	}
+	return textenc.TrimPartial([]byte(text[:outbound.MaxExcerpt]))
 }
 
 func (r redactor) headers(header http.Header) (kept []formats.Header) {

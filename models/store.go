@@ -13,6 +13,7 @@ import (
 	"github.com/sealpost/sealpost/internal/clock"
 	"github.com/sealpost/sealpost/internal/logging"
 	"github.com/sealpost/sealpost/internal/secretbox"
+	"github.com/sealpost/sealpost/internal/trouble"
 	"github.com/sealpost/sealpost/models/database"
 )
 
@@ -38,6 +39,7 @@ type Store struct {
 	db      *database.DB
 	log     *slog.Logger
 	dataKey secretbox.Key
+	trouble *trouble.Record
 
 	writer     writer
 	webhooks   webhookCache
@@ -51,6 +53,8 @@ type Store struct {
 // master key, is refused before anything is changed.
 func Open(ctx context.Context, config Config) (*Store, error) {
 	s := &Store{config: config, db: config.DB, log: logging.Quiet(config.Log)}
+	s.trouble = trouble.NewRecord(config.Log, config.Clock.Now)
+	s.db.OnFailure(func(err error) { s.trouble.Add(trouble.Database, err) })
 	s.startWriter()
 	err := s.db.Exclusively(ctx, func() (err error) {
 		if err := s.db.CheckVersion(ctx); err != nil {
@@ -82,6 +86,9 @@ func (s *Store) Close() { s.stopWriter() }
 
 // Now is the time by the store's clock.
 func (s *Store) Now() Time { return TimeOf(s.config.Clock.Now()) }
+
+// Trouble returns the record of this process's own failures.
+func (s *Store) Trouble() *trouble.Record { return s.trouble }
 
 // URL returns the address of a console path.
 func (s *Store) URL(path string) string { return s.config.PublicURL + path }

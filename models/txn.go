@@ -94,7 +94,9 @@ func (tx *txn) commit() error {
 		return err
 	}
 	if err := tx.inner.Commit(); err != nil {
-		return err
+		if err := tx.store.writer.committer.Resolve(err); err != nil {
+			return err
+		}
 	}
 	for _, fn := range tx.committed {
 		fn()

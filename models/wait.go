@@ -5,6 +5,7 @@ type Hold string
 
 // The holds. The values are part of the API.
 const (
+	HoldTrouble   Hold = "own_trouble"
 	HoldCircuit   Hold = "circuit_open"
 	HoldOrder     Hold = "ordered"
 	HoldRateLimit Hold = "rate_limit"
@@ -21,6 +22,8 @@ type Wait struct {
 // Hold says what, if anything, holds the webhook's deliveries back.
 func (w Webhook) Hold() Hold {
 	switch {
+	case w.Stalled():
+		return HoldTrouble
 	case w.CircuitOpen():
 		return HoldCircuit
 	case w.Ordered:
@@ -44,7 +47,10 @@ func (c conn) waitOf(d Delivery, w Webhook) (Wait, error) {
 		return Wait{Hold: w.Hold()}, nil
 	}
 	head, found, err := c.head(w.ID)
-	if found && head.ID != d.ID {
+	if !found { // a recovery is still queueing older ones
+		return Wait{Hold: HoldOrder}, err
+	}
+	if head.ID != d.ID {
 		return Wait{Hold: HoldOrder, Behind: head.UID()}, nil
 	}
 	w.Ordered = false

@@ -164,9 +164,9 @@ func (tx *txn) saveState(w *Webhook) error {
 	tx.store.webhooks.put(*w)
 	_, err := tx.put(`UPDATE webhooks SET stamp = ?, enabled = ?, disabled_reason = ?, disabled_at = ?, consecutive_failures = ?,
 		last_error = ?, streak = ?, streak_at = ?, circuit_at = ?, alerted = ?, alerted_at = ?,
-		congested = ?, lane_job = ?, lane_at = ?, pace_at = ? WHERE id = ?`,
+		congested = ?, lane_job = ?, lane_at = ?, pace_at = ?, stalled_at = ?, stalled_by = ? WHERE id = ?`,
 		w.Stamp, w.Enabled, w.DisabledReason, w.DisabledAt, w.ConsecutiveFailures,
 		w.LastError, w.Streak, w.StreakAt, w.CircuitAt, w.Alerted, w.AlertedAt,
-		w.Congested, w.LaneJob, w.LaneAt, w.PaceAt, w.ID)
+		w.Congested, w.LaneJob, w.LaneAt, w.PaceAt, w.StalledAt, w.StalledBy, w.ID)
 	return err
 }

@@ -97,21 +97,31 @@ func (t *Tenant) CreateWebhook(ctx context.Context, in WebhookInput) (w Webhook,
 // UpdateWebhook changes a webhook. What is already queued follows the change.
 func (t *Tenant) UpdateWebhook(ctx context.Context, id string, in WebhookInput) (w Webhook, err error) {
 	err = t.changeWebhook(ctx, id, func(tx *txn, old Webhook) (err error) {
-		if w, err = t.configure(tx, old, in); err != nil {
-			return err
-		}
-		if old.Enabled != w.Enabled {
-			action := map[bool]string{true: "webhook.enabled", false: "webhook.disabled"}[w.Enabled]
-			if err := t.audit(tx, action, w.UID, w.URL); err != nil {
-				return err
-			}
-		}
-		if changes := describeChanges(old, w); changes != "" {
-			return t.audit(tx, "webhook.updated", w.UID, changes)
-		}
-		return nil
+		w, err = t.update(tx, old, in)
+		return err
 	})
 	return w, err
+}
+
+// update is configure for a stored webhook, with the entries for the audit log.
+func (t *Tenant) update(tx *txn, old Webhook, in WebhookInput) (Webhook, error) {
+	w, err := t.configure(tx, old, in)
+	if err != nil {
+		return w, err
+	}
+	if old.Enabled != w.Enabled {
+		action := "webhook.disabled"
+		if w.Enabled {
+			action = "webhook.enabled"
+		}
+		if err := t.audit(tx, action, w.UID, w.URL); err != nil {
+			return w, err
+		}
+	}
+	if changes := describeChanges(old, w); changes != "" {
+		return w, t.audit(tx, "webhook.updated", w.UID, changes)
+	}
+	return w, nil
 }
 
 func (t *Tenant) changeWebhook(ctx context.Context, id string, change func(*txn, Webhook) error) error {

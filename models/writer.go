@@ -10,6 +10,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/sealpost/sealpost/internal/trouble"
 	"github.com/sealpost/sealpost/models/database"
 )
 
@@ -20,7 +21,7 @@ const (
 	maxWaiting = 8192
 	// maxWait is how long a write may queue before its caller is told to come back.
 	maxWait = 5 * time.Second
-	// maxTransaction ends a transaction on a PostgreSQL server that has stopped answering.
+	// maxTransaction ends a transaction on a PostgreSQL server that is at work on it and gets nowhere.
 	maxTransaction = 20 * time.Second
 )
 
@@ -33,6 +34,8 @@ type writer struct {
 	waiting chan *write
 	stop    context.CancelFunc
 	stopped chan struct{}
+	// committer belongs to the writer's goroutine.
+	committer *database.Committer
 }
 
 type write struct {
@@ -76,7 +79,7 @@ func (s *Store) writeMany(ctx context.Context, accounts []int64, fn func(*txn) e
 
 func (s *Store) startWriter() {
 	ctx, stop := context.WithCancel(context.Background())
-	s.writer = writer{waiting: make(chan *write, maxWaiting), stop: stop, stopped: make(chan struct{})}
+	s.writer = writer{waiting: make(chan *write, maxWaiting), stop: stop, stopped: make(chan struct{}), committer: s.db.NewCommitter()}
 	go func() {
 		defer close(s.writer.stopped)
 		for commits := 1; ; commits++ {
@@ -127,12 +130,12 @@ func (s *Store) commit(group []*write) {
 		if err == nil {
 			return
 		}
-		if pipeline && errors.Is(err, database.ErrPipeline) {
+		if pipeline && errors.Is(err, database.ErrPipeline) && !database.Unavailable(err) {
 			pipeline = false
 			continue
 		}
 		if culprit < 0 || database.Unavailable(err) {
-			s.log.Error("could not write to the database", "error", err)
+			s.trouble.Add(trouble.Database, err)
 			for _, w := range group {
 				w.err = err
 			}
@@ -161,7 +164,7 @@ func (s *Store) transact(group []*write, pipeline bool) (int, error) {
 	}
 	slices.Sort(tx.accounts)
 	tx.accounts = slices.Compact(tx.accounts)
-	if err := s.db.Lock(ctx, tx.inner.Tx, tx.accounts); err != nil {
+	if err := s.writer.committer.Lock(ctx, tx.inner.Tx, tx.accounts); err != nil {
 		return -1, err
 	}
 	for i, w := range group {

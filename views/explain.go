@@ -18,6 +18,9 @@ var csrfPage = regexp.MustCompile(`(?i)csrf|xsrf|authenticity.?token|page expire
 
 func explain(a models.Attempt) explanation {
 	host := scope.Host(a.URL)
+	if a.Cause == outbound.OwnTrouble {
+		return explanation{"The request failed on our side, not at the receiver.", "Try again later. Real deliveries wait meanwhile, and use no attempts."}
+	}
 	switch a.Failure {
 	case outbound.DNS:
 		return explanation{"The name " + host + " could not be resolved.", "Check the URL's spelling, and that the name has a public DNS record."}

@@ -36,7 +36,7 @@ type Range struct {
 var Ranges = []Range{{"24h", "24 hours", models.LastDay}, {"7d", "7 days", models.LastWeek}, {"30d", "30 days", models.LastMonth}}
 
 func (o Overview) troubled() []models.Webhook {
-	return slices.DeleteFunc(slices.Clone(o.Webhooks), func(w models.Webhook) bool { return trouble(w) == "" })
+	return slices.DeleteFunc(slices.Clone(o.Webhooks), func(w models.Webhook) bool { return webhookProblem(w) == "" })
 }
 
 // successRate rounds down, so that it reads 100% only when nothing failed.
@@ -160,7 +160,7 @@ func attention(o Overview) templ.Component {
 				return templ_7745c5c3_Err
 			}
 			for _, w := range o.troubled() {
-				templ_7745c5c3_Err = attentionRow(webhookStatus(w), WebhookPath(w.UID), title(w), trouble(w)).Render(ctx, templ_7745c5c3_Buffer)
+				templ_7745c5c3_Err = attentionRow(webhookStatus(w), WebhookPath(w.UID), title(w), webhookProblem(w)).Render(ctx, templ_7745c5c3_Buffer)
 				if templ_7745c5c3_Err != nil {
 					return templ_7745c5c3_Err
 				}

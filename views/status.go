@@ -60,8 +60,8 @@ func webhookStatus(w models.Webhook) status {
 	return status{good, "Active"}
 }
 
-// trouble says in a line what is wrong with a webhook, or nothing.
-func trouble(w models.Webhook) string {
+// webhookProblem says in a line what is wrong with a webhook, or nothing.
+func webhookProblem(w models.Webhook) string {
 	switch {
 	case !w.Enabled:
 		return sentence(w.DisabledReason)
@@ -95,6 +95,7 @@ func outcome(code int, failure outbound.Failure) string {
 }
 
 var holdWords = map[models.Hold]string{
+	models.HoldTrouble:   "trouble on our side",
 	models.HoldCircuit:   "circuit breaker open",
 	models.HoldOrder:     "in line (ordered)",
 	models.HoldRateLimit: "rate limit",
@@ -104,6 +105,8 @@ var holdWords = map[models.Hold]string{
 // holdReason says why a webhook's deliveries wait.
 func holdReason(w models.Webhook, hold models.Hold) string {
 	switch hold {
+	case models.HoldTrouble:
+		return w.StalledBy.Problem() + ". This is not the receiver's fault and uses no attempts. Sending resumes by itself."
 	case models.HoldCircuit:
 		return "The receiver is down, so the circuit breaker is open: Sealpost sends one probe every few seconds, and everything else as soon as a probe succeeds."
 	case models.HoldOrder:

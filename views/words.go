@@ -13,6 +13,7 @@ import (
 	"github.com/dustin/go-humanize"
 
 	"github.com/sealpost/sealpost/internal/formats"
+	"github.com/sealpost/sealpost/internal/outbound"
 	"github.com/sealpost/sealpost/models"
 )
 
@@ -141,7 +142,7 @@ func headerLines(headers []formats.Header) string {
 // curl returns a command for a POSIX shell that repeats an attempt. Secrets stay redacted.
 func curl(a models.Attempt, body []byte) string {
 	quote := func(text string) string { return "'" + strings.ReplaceAll(text, "'", `'\''`) + "'" }
-	lines := []string{"curl --globoff --url " + quote(a.URL)}
+	lines := []string{"curl --globoff --url " + quote(outbound.EscapeURL(a.URL))}
 	for _, h := range a.RequestHeaders {
 		lines = append(lines, "--header "+quote(h.Name+": "+h.Value))
 	}

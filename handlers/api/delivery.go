@@ -36,7 +36,7 @@ func deliveryOf(d models.Delivery) Delivery {
 
 type deliveryDetail struct {
 	Delivery
-	WaitingFor models.Hold `json:"waiting_for,omitempty" enum:"circuit_open,ordered,rate_limit,concurrency"`
+	WaitingFor models.Hold `json:"waiting_for,omitempty" enum:"circuit_open,ordered,rate_limit,concurrency,own_trouble"`
 	Attempts   []attempt   `json:"attempts" doc:"Oldest first"`
 }
 

@@ -69,10 +69,6 @@ type rotatedSecret struct {
 	OverlapUntil *time.Time `json:"overlap_until" doc:"When the old secret stops signing; null if it already has"`
 }
 
-type recoverInput struct {
-	Since time.Time `json:"since,omitzero" doc:"Only deliveries created from then on; all by default"`
-}
-
 type recovery struct {
 	Total     int       `json:"total"`
 	Queued    int       `json:"queued"`
@@ -116,8 +112,8 @@ func (s *server) webhookRoutes() {
 			return rotatedSecret{Secret: secret, OverlapUntil: timeOrNull(w.OverlapUntil)}, err
 		})
 	add(s, op{id: "webhooks.recover", route: "POST ~/webhooks/{id}/recover", status: http.StatusAccepted, need: models.Manage, summary: "Resend failed and skipped deliveries"},
-		func(c *call, p *objectPath, in recoverInput) (recovery, error) {
-			r, err := c.tenant.Recover(c.ctx, p.ID, in.Since)
+		func(c *call, p *objectPath, in models.RecoverInput) (recovery, error) {
+			r, err := c.tenant.RecoverWith(c.ctx, p.ID, in)
 			return recoveryOf(r), err
 		})
 	add(s, op{id: "webhooks.recovery", route: "GET ~/webhooks/{id}/recover", need: models.Read, summary: "Get the progress of the latest recovery"},

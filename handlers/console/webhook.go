@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"fmt"
 	"strings"
-	"time"
 
 	"github.com/a-h/templ"
 
@@ -73,17 +72,19 @@ func webhookDisable(c *call) error {
 }
 
 func webhookEnable(c *call) error {
+	if c.field("recover") != "" {
+		return c.recover(models.RecoverInput{Enable: true})
+	}
 	if _, err := c.tenant.UpdateWebhook(c.ctx, c.id(), models.WebhookInput{Enabled: new(true)}); err != nil {
 		return err
-	}
-	if c.field("recover") != "" {
-		return webhookRecover(c)
 	}
 	return c.done(views.WebhookPath(c.id()), "The webhook is enabled.")
 }
 
-func webhookRecover(c *call) error {
-	r, err := c.tenant.Recover(c.ctx, c.id(), time.Time{})
+func webhookRecover(c *call) error { return c.recover(models.RecoverInput{}) }
+
+func (c *call) recover(in models.RecoverInput) error {
+	r, err := c.tenant.RecoverWith(c.ctx, c.id(), in)
 	if err != nil {
 		return err
 	}

@@ -30,6 +30,8 @@ func New(server, key, account string, timeout time.Duration) (*Client, error) {
 	}
 	transport := http.DefaultTransport.(*http.Transport).Clone()
 	transport.MaxIdleConnsPerHost = 64
+	// Without pings, every retry would go back to an HTTP/2 connection that has gone silent.
+	transport.HTTP2 = &http.HTTP2Config{SendPingTimeout: 2 * time.Second, PingTimeout: 3 * time.Second}
 	return &Client{
 		base: server + "/api/v1/accounts/" + url.PathEscape(strings.TrimSpace(account)), key: strings.TrimSpace(key),
 		http: &http.Client{

@@ -3,68 +3,159 @@ package mailer
 
 import (
 	"context"
+	"crypto/tls"
 	"errors"
 	"fmt"
+	"net"
+	netmail "net/mail"
 	"net/netip"
 	"net/url"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
 
 	"github.com/wneessen/go-mail"
+
+	"github.com/sealpost/sealpost/internal/ids"
+)
+
+const (
+	// stepTime is what the server gets for each of three steps: connecting, signing in and the message.
+	stepTime = 15 * time.Second
+	// quitTime is short, because by then the server has the message.
+	quitTime = 2 * time.Second
 )
 
 // Mailer is safe for concurrent use.
 type Mailer struct {
 	host, from string
+	// fromDomain ends each message's id.
+	fromDomain string
 	options    []mail.Option
+	// implicitTLS is set for smtps.
+	implicitTLS *tls.Config
 }
 
-// New reads smtp://user:password@host:port (STARTTLS, required except on loopback or with
-// ?tls=none) or smtps://… (TLS from the start). It does not connect.
+// New reads smtp://user:password@host:port (STARTTLS) or smtps://… (TLS from the start). STARTTLS
+// is required, except on loopback or with ?tls=none. New does not connect.
 func New(server, from string) (*Mailer, error) {
 	u, err := url.Parse(strings.TrimSpace(server))
 	if err != nil || u.Scheme != "smtp" && u.Scheme != "smtps" || u.Hostname() == "" {
-		return nil, errors.New("--smtp must look like smtp://user:password@host:587 or smtps://user:password@host:465")
+		return nil, errors.New("--smtp must look like smtp://user:password@host:587 or smtps://user:password@host:465, with any @, / or # in the password percent-encoded")
 	}
-	if err := mail.NewMsg().From(from); err != nil {
+	sender, err := netmail.ParseAddress(from)
+	if err != nil {
 		return nil, fmt.Errorf("--smtp needs a sender's address in --mail-from; %q is not one", from)
 	}
-	m := &Mailer{host: u.Hostname(), from: from, options: []mail.Option{mail.WithTimeout(20 * time.Second)}}
-	port, auth := 587, mail.SMTPAuthAutoDiscover
-	addr, _ := netip.ParseAddr(m.host)
-	switch {
-	case u.Scheme == "smtps":
-		port, m.options = 465, append(m.options, mail.WithSSL())
-	case u.Query().Get("tls") == "none", addr.IsLoopback(), m.host == "localhost":
-		auth, m.options = mail.SMTPAuthPlainNoEnc, append(m.options, mail.WithTLSPolicy(mail.NoTLS))
-	}
-	if u.Port() != "" {
-		port, _ = strconv.Atoi(u.Port()) // NewClient checks the range
-	}
-	m.options = append(m.options, mail.WithPort(port))
-	if u.User != nil {
-		password, _ := u.User.Password()
-		m.options = append(m.options, mail.WithSMTPAuth(auth), mail.WithUsername(u.User.Username()), mail.WithPassword(password))
-	}
+	m := &Mailer{host: u.Hostname(), from: from, fromDomain: sender.Address[strings.LastIndex(sender.Address, "@")+1:]}
+	m.options = []mail.Option{mail.WithTimeout(stepTime), mail.WithPort(portOf(u)), mail.WithoutRset()}
+	m.secure(u)
 	if _, err := mail.NewClient(m.host, m.options...); err != nil {
 		return nil, fmt.Errorf("--smtp: %w", err)
 	}
 	return m, nil
 }
 
-// Send delivers one message.
+func portOf(u *url.URL) int {
+	if u.Port() != "" {
+		port, _ := strconv.Atoi(u.Port()) // NewClient checks the range
+		return port
+	}
+	if u.Scheme == "smtps" {
+		return 465
+	}
+	return 587
+}
+
+// secure chooses the encryption and the ways to sign in.
+func (m *Mailer) secure(u *url.URL) {
+	// PLAIN and LOGIN come first, because servers offer the others even for users whose passwords
+	// they have stored in a form that those cannot check.
+	encrypted := []mail.SMTPAuthType{mail.SMTPAuthPlain, mail.SMTPAuthLogin}
+	unencrypted := []mail.SMTPAuthType{mail.SMTPAuthPlainNoEnc, mail.SMTPAuthLoginNoEnc}
+	others := []mail.SMTPAuthType{mail.SMTPAuthSCRAMSHA256, mail.SMTPAuthSCRAMSHA1, mail.SMTPAuthCramMD5, mail.SMTPAuthNTLM}
+
+	preferred := encrypted
+	addr, _ := netip.ParseAddr(m.host)
+	switch mode := strings.ToLower(u.Query().Get("tls")); {
+	case u.Scheme == "smtps":
+		m.implicitTLS = &tls.Config{ServerName: m.host, MinVersion: tls.VersionTLS12}
+		m.options = append(m.options, mail.WithSSL())
+	case mode == "none":
+		preferred = unencrypted
+		m.options = append(m.options, mail.WithTLSPolicy(mail.NoTLS))
+	case mode == "" && (addr.IsLoopback() || strings.EqualFold(m.host, "localhost")):
+		// A local server may take a password only after STARTTLS. Its certificate will not be for
+		// this name, and nothing leaves the machine.
+		preferred = unencrypted
+		m.options = append(m.options, mail.WithTLSPolicy(mail.TLSOpportunistic), mail.WithTLSConfig(&tls.Config{InsecureSkipVerify: true}))
+	}
+	if u.User != nil {
+		password, _ := u.User.Password()
+		m.options = append(m.options, mail.WithOpportunisticSMTPAuth(slices.Concat(preferred, others)...),
+			mail.WithUsername(u.User.Username()), mail.WithPassword(password))
+	}
+}
+
+// Message is a plain-text e-mail to one person.
+type Message struct {
+	// ID goes into the Message-ID. Keep it for every try, so that a mailbox can drop a repeat.
+	ID                string
+	To, Subject, Body string
+}
+
+// ErrServer marks a failure that would have met any message, unlike a refusal of this one.
+var ErrServer = errors.New("the mail server failed")
+
+// Send delivers one message under a new id.
 func (m *Mailer) Send(ctx context.Context, to, subject, body string) error {
+	return m.Deliver(ctx, Message{ID: ids.New(""), To: to, Subject: subject, Body: body})
+}
+
+// Deliver returns nil once the server has accepted the message, whatever happens after that.
+func (m *Mailer) Deliver(ctx context.Context, given Message) error {
 	message := mail.NewMsg(mail.WithNoDefaultUserAgent())
-	if err := errors.Join(message.From(m.from), message.To(to)); err != nil {
+	if err := errors.Join(message.From(m.from), message.To(given.To)); err != nil {
 		return err
 	}
-	message.Subject(subject)
+	message.Subject(given.Subject)
+	message.SetMessageIDWithValue(given.ID + "@" + m.fromDomain)
 	message.SetGenHeader("Auto-Submitted", "auto-generated") // keeps out-of-office replies away
-	message.SetBodyString(mail.TypeTextPlain, body)
-	client, err := mail.NewClient(m.host, m.options...)
+	message.SetBodyString(mail.TypeTextPlain, given.Body)
+
+	// go-mail heeds a context only while it dials, and leaves the connection open after most errors.
+	ctx, hangUp := context.WithCancel(ctx)
+	defer hangUp()
+	client, err := mail.NewClient(m.host, append(slices.Clip(m.options), mail.WithDialContextFunc(m.dialUntil(ctx)))...)
 	if err != nil {
 		return err
 	}
-	return client.DialAndSendWithContext(ctx, message)
+	session, err := client.DialToSMTPClientWithContext(ctx)
+	if err != nil {
+		return fmt.Errorf("%w: %w", ErrServer, err)
+	}
+	err = client.SendWithSMTPClient(session, message)
+	defer time.AfterFunc(quitTime, hangUp).Stop()
+	_ = session.Quit()
+	if refusal, ok := errors.AsType[*mail.SendError](err); ok && (refusal.ErrorCode() == 0 || refusal.Reason == mail.ErrSMTPMailFrom) {
+		return fmt.Errorf("%w: %w", ErrServer, err)
+	}
+	return err
+}
+
+// dialUntil returns a dialer whose connection is closed when life ends.
+func (m *Mailer) dialUntil(life context.Context) mail.DialContextFunc {
+	return func(ctx context.Context, network, address string) (net.Conn, error) {
+		conn, err := new(net.Dialer).DialContext(ctx, network, address)
+		if err != nil {
+			return nil, err
+		}
+		context.AfterFunc(life, func() { _ = conn.Close() })
+		if m.implicitTLS == nil {
+			return conn, nil
+		}
+		secure := tls.Client(conn, m.implicitTLS)
+		return secure, secure.HandshakeContext(ctx)
+	}
 }

@@ -10,12 +10,15 @@ import (
 	"github.com/prometheus/client_golang/prometheus/collectors"
 	"github.com/prometheus/client_golang/prometheus/promauto"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
+
+	"github.com/sealpost/sealpost/internal/trouble"
 )
 
 // Backlog is the state of the database's waiting work, which is the same from every node.
 type Backlog struct {
 	Pending, Due, OpenCircuits, Disabled int64
 	OldestDue                            time.Duration
+	Stalled                              int64
 }
 
 // Metrics holds one process's counters.
@@ -52,6 +55,17 @@ func New[T ~string](failures []T) *Metrics {
 	return m
 }
 
+// CountTrouble exports the record of Sealpost's own failures.
+func (m *Metrics) CountTrouble(record *trouble.Record) {
+	for _, cause := range trouble.Causes {
+		promauto.With(m.registry).NewCounterFunc(prometheus.CounterOpts{
+			Name:        "sealpost_own_failures_total",
+			Help:        "Failures that are Sealpost's own and use no attempt.",
+			ConstLabels: prometheus.Labels{"cause": string(cause)},
+		}, func() float64 { return float64(record.Of(cause).Failures) })
+	}
+}
+
 // Attempt counts one attempt.
 func (m *Metrics) Attempt(outcome string, took time.Duration) {
 	m.attempts.WithLabelValues(outcome).Inc()
@@ -72,6 +86,7 @@ func (m *Metrics) Serve(w http.ResponseWriter, r *http.Request, measure func(con
 		gauge("deliveries_due", "Pending deliveries whose time has come.", float64(b.Due))
 		gauge("oldest_due_delivery_age_seconds", "The longest wait among due deliveries.", b.OldestDue.Seconds())
 		gauge("circuits_open", "Webhooks whose receiver is down and only probed.", float64(b.OpenCircuits))
+		gauge("webhooks_stalled", "Webhooks whose deliveries wait because of Sealpost's own trouble.", float64(b.Stalled))
 		gauge("webhooks_disabled", "Webhooks that are disabled.", float64(b.Disabled))
 	}
 	promhttp.HandlerFor(prometheus.Gatherers{m.registry, now}, promhttp.HandlerOpts{}).ServeHTTP(w, r)

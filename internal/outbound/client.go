@@ -1,26 +1,23 @@
 // Package outbound posts to receivers, which are not trusted: it reaches only permitted addresses,
-// follows no redirect, ignores proxy variables and bounds every answer in time and size.
+// follows no redirect, ignores proxy variables and bounds every answer in time and size. When no
+// answer comes, it decides whether the fault is the receiver's or Sealpost's own.
 package outbound
 
 import (
 	"bytes"
 	"context"
-	"io"
+	"crypto/x509"
 	"net"
 	"net/http"
+	"net/netip"
 	"net/url"
 	"sync"
+	"sync/atomic"
 	"time"
-)
 
-const (
-	// MaxExcerpt is the most of a response body that may be kept.
-	MaxExcerpt = 16 << 10
-	// Reading past the excerpt lets the caller redact a secret that straddles the cut.
-	maxRead = MaxExcerpt + 4<<10
-	// The status decides the outcome, so a body that trickles gets only this long.
-	maxBodyWait   = 2 * time.Second
-	maxTransports = 256
+	"golang.org/x/sync/singleflight"
+
+	"github.com/sealpost/sealpost/internal/trouble"
 )
 
 // Config holds the operator's network settings.
@@ -36,11 +33,23 @@ type Client struct {
 
 	mu         sync.Mutex
 	transports map[Identity]*http.Transport // connections are never shared between identities
+	// distrusted holds the hosts whose kept connections may be dead, and until when to avoid them.
+	distrusted map[string]time.Time
+
+	// lastReached is the address of the latest connection that was opened.
+	lastReached atomic.Pointer[netip.AddrPort]
+	checks      singleflight.Group
+	// watching is set during one of watchProxy's checks and for a while after. proxyDown is the last that failed.
+	watching  atomic.Bool
+	proxyDown atomic.Pointer[outage]
 }
 
 // New returns a client.
 func New(config Config) *Client {
-	return &Client{config: config, transports: map[Identity]*http.Transport{}}
+	// Go reads the system's roots only once. If that were left to a moment without a free file
+	// descriptor, no certificate would be trusted until the next start.
+	_, _ = x509.SystemCertPool()
+	return &Client{config: config, transports: map[Identity]*http.Transport{}, distrusted: map[string]time.Time{}}
 }
 
 // Request is one POST. Header names go out spelled as given.
@@ -52,68 +61,48 @@ type Request struct {
 	Identity Identity
 }
 
-// Response is what came back. Body may be cut short, and may exceed MaxExcerpt by 4 KiB.
+// Response is what came back. A Body that is text is in UTF-8. It may be cut short, and may exceed
+// MaxExcerpt by 4 KiB.
 type Response struct {
 	Status int
 	Header http.Header
 	Body   []byte
 }
 
-// Post sends the request once. Any status is an answer; the Error is for a request that got none.
+// Post makes one attempt. Any status is an answer; the Error is for a request that got none. If a
+// kept connection turns out to be dead, the request is repeated on a new one, within the same timeout.
 func (c *Client) Post(ctx context.Context, r Request) (Response, *Error) {
 	transport, err := c.transport(r.Identity)
 	if err != nil {
 		return Response{}, &Error{Failure: TLS, Message: "TLS error: " + err.Error()}
 	}
-	ctx, cancel := context.WithTimeout(ctx, r.Timeout)
+	now := time.Now()
+	call := &call{start: now, deadline: now.Add(r.Timeout)}
+	limited, cancel := context.WithDeadline(call.attach(ctx), call.deadline)
 	defer cancel()
-	request, err := http.NewRequestWithContext(ctx, http.MethodPost, r.URL, bytes.NewReader(r.Body))
+	request, err := http.NewRequestWithContext(limited, http.MethodPost, EscapeURL(r.URL), bytes.NewReader(r.Body))
 	if err != nil {
 		return Response{}, classify(err, r.Timeout)
 	}
 	request.Header = r.Header
-	answer, err := transport.RoundTrip(request)
+	if c.config.Proxy != nil {
+		stop := c.watchProxy(ctx)
+		defer stop()
+	}
+
+	answer, err := c.roundTrip(transport, request, call)
 	if err != nil {
-		return Response{}, classify(err, r.Timeout)
+		failure := classify(err, r.Timeout)
+		if ctx.Err() == nil {
+			failure = c.blame(ctx, failure, err, call)
+		}
+		if failure.Own == trouble.Files {
+			c.Close()
+		}
+		return Response{}, failure
 	}
 	defer answer.Body.Close()
-
-	response := Response{Status: answer.StatusCode, Header: answer.Header}
-	// After a 101 the body is the bare connection, which no context can interrupt.
-	if answer.ContentLength != 0 && answer.StatusCode != http.StatusSwitchingProtocols {
-		defer time.AfterFunc(maxBodyWait, cancel).Stop()
-		response.Body, _ = io.ReadAll(io.LimitReader(answer.Body, maxRead))
-	}
-	return response, nil
-}
-
-func (c *Client) transport(id Identity) (*http.Transport, error) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if transport, ok := c.transports[id]; ok {
-		return transport, nil
-	}
-	tlsConfig, err := id.TLSConfig()
-	if err != nil {
-		return nil, err
-	}
-	if len(c.transports) >= maxTransports {
-		c.closeIdle()
-	}
-	transport := &http.Transport{
-		DialContext:            c.dial,
-		TLSClientConfig:        tlsConfig,
-		TLSHandshakeTimeout:    maxDial,
-		ForceAttemptHTTP2:      true,
-		DisableCompression:     true,
-		MaxIdleConns:           1024,
-		MaxIdleConnsPerHost:    1024,
-		MaxResponseHeaderBytes: 32 << 10,
-		// Below the 5 s of Apache and Node, so that a POST does not race the receiver's own close.
-		IdleConnTimeout: 4 * time.Second,
-	}
-	c.transports[id] = transport
-	return transport, nil
+	return Response{Status: answer.StatusCode, Header: answer.Header, Body: readExcerpt(answer, cancel)}, nil
 }
 
 // Close drops idle connections.
@@ -121,11 +110,4 @@ func (c *Client) Close() {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.closeIdle()
-}
-
-func (c *Client) closeIdle() {
-	for _, transport := range c.transports {
-		transport.CloseIdleConnections()
-	}
-	clear(c.transports)
 }

@@ -1,95 +1,154 @@
 package outbound
 
 import (
-	"bufio"
 	"context"
-	"encoding/base64"
-	"fmt"
+	"errors"
 	"net"
-	"net/http"
 	"net/netip"
-	"net/url"
+	"slices"
+	"strconv"
 	"strings"
 	"syscall"
 	"time"
 )
 
-// maxDial matches the longest timeout a webhook may have. net/http lets a dial outlive the request
-// that started it, so it needs a bound of its own.
-const maxDial = 30 * time.Second
+const (
+	// maxHandshake matches the longest timeout that a webhook may have. net/http lets a handshake
+	// outlive the request that started it, so it needs a bound of its own.
+	maxHandshake = 30 * time.Second
+	// headStart is how long one of a name's addresses is tried before the next joins in (RFC 8305).
+	headStart = 250 * time.Millisecond
+	// maxAddresses bounds the sockets that one request can hold.
+	maxAddresses = 8
+)
 
-func (c *Client) dial(ctx context.Context, network, address string) (net.Conn, error) {
-	host, port, err := net.SplitHostPort(address)
+// dial resolves the name once and connects to the very addresses that the guard has passed, which
+// leaves DNS no second answer.
+func (c *Client) dial(ctx context.Context, _, address string) (net.Conn, error) {
+	// net/http gives the dial the request's values, but not its deadline.
+	ctx, cancel := context.WithDeadline(ctx, callOf(ctx).deadline)
+	defer cancel()
+	targets, err := c.resolve(ctx, address)
 	if err != nil {
 		return nil, err
 	}
-	if strings.HasSuffix(host, ".invalid") { // RFC 6761: never resolves, so do not ask
+	if c.config.Proxy != nil {
+		return firstToConnect(ctx, targets, c.tunnel)
+	}
+	return firstToConnect(ctx, targets, c.connect)
+}
+
+// resolve returns the permitted addresses of a host and port, in the order to try them.
+func (c *Client) resolve(ctx context.Context, address string) ([]netip.AddrPort, error) {
+	host, portText, err := net.SplitHostPort(address)
+	if err != nil {
+		return nil, err
+	}
+	port, err := strconv.ParseUint(portText, 10, 16)
+	if err != nil {
+		return nil, err
+	}
+	if strings.HasSuffix(strings.ToLower(strings.TrimSuffix(host, ".")), ".invalid") { // RFC 6761: never resolves, so do not ask
 		return nil, &net.DNSError{Name: host, IsNotFound: true}
 	}
-	ctx, cancel := context.WithTimeout(ctx, maxDial)
+	callOf(ctx).resolving.Store(true)
+	found, err := c.config.Resolver.LookupNetIP(ctx, "ip", host)
+	if err != nil {
+		return nil, err
+	}
+	callOf(ctx).resolving.Store(false)
+
+	var targets []netip.AddrPort
+	for _, addr := range found {
+		if c.config.Guard.Permits(addr) {
+			targets = append(targets, netip.AddrPortFrom(addr.Unmap(), uint16(port)))
+		}
+	}
+	if len(targets) == 0 {
+		return nil, blockedError{found[0].Unmap()}
+	}
+	return alternateFamilies(targets)[:min(len(targets), maxAddresses)], nil
+}
+
+// alternateFamilies takes IPv6 and IPv4 in turn, since a whole family may be out of reach.
+func alternateFamilies(targets []netip.AddrPort) []netip.AddrPort {
+	var preferred, other, mixed []netip.AddrPort
+	for _, target := range targets {
+		if target.Addr().Is4() == targets[0].Addr().Is4() {
+			preferred = append(preferred, target)
+		} else {
+			other = append(other, target)
+		}
+	}
+	shared := min(len(preferred), len(other))
+	for i := range shared {
+		mixed = append(mixed, preferred[i], other[i])
+	}
+	return slices.Concat(mixed, preferred[shared:], other[shared:])
+}
+
+func (c *Client) connect(ctx context.Context, target netip.AddrPort) (net.Conn, error) {
+	conn, err := new(net.Dialer).DialContext(ctx, "tcp", target.String())
+	if err == nil {
+		c.lastReached.Store(&target)
+	}
+	return conn, err
+}
+
+type dialResult struct {
+	conn net.Conn
+	err  error
+}
+
+// firstToConnect starts on each target when the one before it has failed or had its head start,
+// and returns the first connection. net.Dialer would give a silent address half of the whole time.
+func firstToConnect(ctx context.Context, targets []netip.AddrPort, connect func(context.Context, netip.AddrPort) (net.Conn, error)) (net.Conn, error) {
+	if len(targets) == 1 {
+		return connect(ctx, targets[0])
+	}
+	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
-	if c.config.Proxy != nil {
-		return c.dialThroughProxy(ctx, host, port)
-	}
-	// Control sees the address that the socket is about to use, which leaves DNS no second answer.
-	dialer := net.Dialer{Resolver: c.config.Resolver, Control: func(_, resolved string, _ syscall.RawConn) error {
-		target, err := netip.ParseAddrPort(resolved)
-		if err != nil {
-			return err
+	results := make(chan dialResult, len(targets))
+	var failures []error
+	for started := 0; len(failures) < len(targets); {
+		var next <-chan time.Time
+		if started < len(targets) {
+			go func(target netip.AddrPort) {
+				conn, err := connect(ctx, target)
+				results <- dialResult{conn, err}
+			}(targets[started])
+			started++
+			next = time.After(headStart)
 		}
-		return c.config.Guard.check(target.Addr())
-	}}
-	return dialer.DialContext(ctx, network, address)
+		select {
+		case <-next:
+		case result := <-results:
+			if result.err == nil {
+				go closeLosers(results, started-len(failures)-1)
+				return result.conn, nil
+			}
+			failures = append(failures, result.err)
+		}
+	}
+	return nil, mostTelling(failures)
 }
 
-// dialThroughProxy resolves and checks the target here, then asks the proxy for that very address.
-func (c *Client) dialThroughProxy(ctx context.Context, host, port string) (net.Conn, error) {
-	addrs, err := c.config.Resolver.LookupNetIP(ctx, "ip", host)
-	for _, addr := range addrs {
-		if err = c.config.Guard.check(addr); err != nil {
-			continue
+func closeLosers(results <-chan dialResult, count int) {
+	for range count {
+		if result := <-results; result.err == nil {
+			_ = result.conn.Close()
 		}
-		var conn net.Conn
-		if conn, err = tunnel(ctx, c.config.Proxy, net.JoinHostPort(addr.Unmap().String(), port)); err == nil {
-			return conn, nil
-		}
-		err = proxyError{err}
 	}
-	return nil, err
 }
 
-type proxyError struct{ cause error }
-
-func (e proxyError) Error() string { return "proxy error: " + e.cause.Error() }
-
-func tunnel(ctx context.Context, proxy *url.URL, target string) (_ net.Conn, err error) {
-	conn, err := new(net.Dialer).DialContext(ctx, "tcp", proxy.Host)
-	if err != nil {
-		return nil, err
+// mostTelling picks the failure that explains a dial. An address that could not even be tried comes
+// first, since it might have worked. One of a family that this machine lacks comes last.
+func mostTelling(failures []error) error {
+	if i := slices.IndexFunc(failures, outOfFiles); i >= 0 {
+		return failures[i]
 	}
-	defer func() {
-		if err != nil {
-			_ = conn.Close()
-		}
-	}()
-	deadline, _ := ctx.Deadline()
-	if err := conn.SetDeadline(deadline); err != nil {
-		return nil, err
-	}
-	connect := &http.Request{Method: http.MethodConnect, URL: &url.URL{Opaque: target}, Host: target, Header: http.Header{}}
-	if proxy.User != nil {
-		password, _ := proxy.User.Password()
-		connect.Header.Set("Proxy-Authorization", "Basic "+base64.StdEncoding.EncodeToString([]byte(proxy.User.Username()+":"+password)))
-	}
-	if err := connect.Write(conn); err != nil {
-		return nil, err
-	}
-	answer, err := http.ReadResponse(bufio.NewReader(conn), connect) //nolint:bodyclose // the body is the tunnel
-	if err != nil {
-		return nil, err
-	}
-	if answer.StatusCode/100 != 2 {
-		return nil, fmt.Errorf("CONNECT %s was answered with %d", target, answer.StatusCode)
-	}
-	return conn, conn.SetDeadline(time.Time{})
+	routed := slices.IndexFunc(failures, func(err error) bool {
+		return !errors.Is(err, syscall.ENETUNREACH) && !errors.Is(err, syscall.EADDRNOTAVAIL) && !errors.Is(err, syscall.EAFNOSUPPORT)
+	})
+	return failures[max(routed, 0)]
 }

@@ -14,6 +14,9 @@ import (
 	"strings"
 	"syscall"
 	"time"
+
+	"github.com/sealpost/sealpost/internal/timetext"
+	"github.com/sealpost/sealpost/internal/trouble"
 )
 
 // Failure is the class of a failed attempt. The values are part of the API.
@@ -31,7 +34,7 @@ const (
 	Status     Failure = "status"
 )
 
-// Cause narrows a TLS failure to one that has its own remedy.
+// Cause narrows a failure to one that has its own remedy.
 type Cause string
 
 // The causes of a TLS failure.
@@ -41,11 +44,19 @@ const (
 	CertUntrusted Cause = "certificate_untrusted"
 )
 
+// OwnTrouble is the Cause of a failure that is not the receiver's. Only a test records it as an attempt.
+const OwnTrouble Cause = "own_trouble"
+
 // Error is a request that got no answer.
 type Error struct {
 	Failure Failure
 	Cause   Cause
+	// Message is for the webhook's owner.
 	Message string
+
+	// Own is set when the fault is Sealpost's own. Detail is then the error behind it, for the operator.
+	Own    trouble.Cause
+	Detail error
 }
 
 func (e *Error) Error() string { return e.Message }
@@ -62,6 +73,10 @@ func classify(err error, timeout time.Duration) *Error {
 	if blocked, ok := errors.AsType[blockedError](err); ok {
 		return &Error{Failure: Blocked, Message: blocked.Error()}
 	}
+	timedOut := &Error{Failure: Timeout, Message: fmt.Sprintf("timeout: no answer within %s", timeout)}
+	if is[proxyDialError](err) { // with time to spare it is Sealpost's own trouble, as blame will find
+		return timedOut
+	}
 	if dns, ok := errors.AsType[*net.DNSError](err); ok {
 		message := "DNS error: the look-up of " + dns.Name + " failed"
 		if dns.IsNotFound {
@@ -72,10 +87,10 @@ func classify(err error, timeout time.Duration) *Error {
 	netErr, _ := errors.AsType[net.Error](err)
 	opErr, _ := errors.AsType[*net.OpError](err)
 	switch {
-	case is[proxyError](err):
+	case is[proxyRefusal](err):
 		return &Error{Failure: Connection, Message: err.Error()}
 	case errors.Is(err, context.DeadlineExceeded), netErr != nil && netErr.Timeout():
-		return &Error{Failure: Timeout, Message: fmt.Sprintf("timeout: no answer within %s", timeout)}
+		return timedOut
 	case errors.Is(err, syscall.ECONNREFUSED):
 		return &Error{Failure: Refused, Message: "connection refused"}
 	case is[*tls.CertificateVerificationError](err), is[tls.RecordHeaderError](err), errors.Is(err, http.ErrSchemeMismatch),
@@ -111,8 +126,12 @@ func (r Response) RetryAfter(now time.Time) time.Duration {
 	if seconds, err := strconv.ParseUint(value, 10, 32); err == nil || errors.Is(err, strconv.ErrRange) {
 		return min(time.Duration(seconds)*time.Second, limit)
 	}
-	if at, err := http.ParseTime(value); err == nil {
-		return min(max(at.Sub(now), 0), limit)
+	at, err := http.ParseTime(value)
+	if err != nil {
+		at, err = timetext.Parse(value)
 	}
-	return 0
+	if err != nil {
+		return 0
+	}
+	return min(max(at.Sub(now), 0), limit)
 }

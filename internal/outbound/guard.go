@@ -46,13 +46,6 @@ func (g Guard) Permits(addr netip.Addr) bool {
 	return (addr.Is4() || globalIPv6.Contains(addr)) && !within(reserved, addr)
 }
 
-func (g Guard) check(addr netip.Addr) error {
-	if !g.Permits(addr) {
-		return blockedError{addr.Unmap()}
-	}
-	return nil
-}
-
 type blockedError struct{ addr netip.Addr }
 
 func (e blockedError) Error() string {

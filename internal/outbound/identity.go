@@ -19,7 +19,8 @@ var ErrBadCA = errors.New("no certificate could be read; paste the CA's certific
 
 // TLSConfig builds the configuration, or says why the PEM is unusable.
 func (id Identity) TLSConfig() (*tls.Config, error) {
-	config := &tls.Config{MinVersion: tls.VersionTLS12}
+	// IIS and Apache ask for a client certificate by renegotiating, Apache once for each protected path.
+	config := &tls.Config{MinVersion: tls.VersionTLS12, Renegotiation: tls.RenegotiateFreelyAsClient}
 	if id.CA != "" {
 		config.RootCAs = x509.NewCertPool()
 		if !config.RootCAs.AppendCertsFromPEM([]byte(id.CA)) {

@@ -13,6 +13,7 @@ import (
 	"strconv"
 	"strings"
 	"sync"
+	"sync/atomic"
 
 	"github.com/jackc/pgx/v5/pgconn"
 	"github.com/jackc/pgx/v5/pgxpool"
@@ -29,8 +30,18 @@ type DB struct {
 	// Listener carries LISTEN and NOTIFY. It is nil on SQLite.
 	Listener *pgxpool.Pool
 
-	path     string // of the SQLite file
-	rebounds sync.Map
+	path      string // of the SQLite file
+	rebounds  sync.Map
+	onFailure atomic.Pointer[func(error)]
+}
+
+// OnFailure sets who is told when a connection cannot be opened, or has gone silent.
+func (db *DB) OnFailure(report func(error)) { db.onFailure.Store(&report) }
+
+func (db *DB) reportFailure(err error) {
+	if report := db.onFailure.Load(); report != nil {
+		(*report)(err)
+	}
 }
 
 // Postgres reports whether the database is PostgreSQL.

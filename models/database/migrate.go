@@ -6,6 +6,8 @@ import (
 	"time"
 
 	"github.com/gofrs/flock"
+	"github.com/jackc/pgx/v5"
+	"github.com/uptrace/bun"
 	"github.com/uptrace/bun/migrate"
 
 	"github.com/sealpost/sealpost/migrations"
@@ -32,8 +34,9 @@ func (db *DB) Exclusively(ctx context.Context, fn func() error) error {
 	session := conn.Hijack()
 	defer session.Close(ctx)
 	// Polling, because a statement that waits would in turn stall CREATE INDEX CONCURRENTLY.
-	for locked := false; ; time.Sleep(50 * time.Millisecond) {
-		if err := session.QueryRow(ctx, "SELECT pg_try_advisory_lock($1)", migrationLock).Scan(&locked); err != nil {
+	for ; ; time.Sleep(50 * time.Millisecond) {
+		locked, err := tryMigrationLock(ctx, session)
+		if err != nil {
 			return err
 		}
 		if locked {
@@ -42,16 +45,19 @@ func (db *DB) Exclusively(ctx context.Context, fn func() error) error {
 	}
 }
 
+func tryMigrationLock(ctx context.Context, session *pgx.Conn) (locked bool, err error) {
+	ctx, cancel := context.WithTimeout(ctx, connectTime)
+	defer cancel()
+	err = session.QueryRow(ctx, "SELECT pg_try_advisory_lock($1)", migrationLock).Scan(&locked)
+	return locked, err
+}
+
 func (db *DB) migrator() (*migrate.Migrator, error) {
 	all := migrate.NewMigrations()
 	if err := all.Discover(migrations.FS); err != nil {
 		return nil, err
 	}
-	dialect := migrations.SQLite
-	if db.Postgres() {
-		dialect = migrations.Postgres
-	}
-	return migrate.NewMigrator(db.Write, all, migrate.WithTemplateData(dialect), migrate.WithMarkAppliedOnSuccess(true)), nil
+	return migrate.NewMigrator(db.Write, all), nil
 }
 
 // HasTable reports whether the table exists.
@@ -88,6 +94,38 @@ func (db *DB) Migrate(ctx context.Context) error {
 	if err := migrator.Init(ctx); err != nil {
 		return err
 	}
-	_, err = migrator.Migrate(ctx)
-	return err
+	all, err := migrator.MigrationsWithStatus(ctx)
+	if err != nil {
+		return err
+	}
+	for _, m := range all {
+		if m.IsApplied() {
+			continue
+		}
+		m.GroupID = all.LastGroupID() + 1
+		if err := db.apply(ctx, m); err != nil {
+			return fmt.Errorf("migration %s: %w", m, err)
+		}
+	}
+	return nil
+}
+
+// apply runs a migration and records it in one transaction. bun would record it afterwards, and a
+// crash in between would have it run twice.
+func (db *DB) apply(ctx context.Context, m migrate.Migration) error {
+	dialect := migrations.SQLite
+	if db.Postgres() {
+		dialect = migrations.Postgres
+	}
+	script, err := dialect.Script(m.String())
+	if err != nil {
+		return err
+	}
+	return db.Write.RunInTx(ctx, nil, func(ctx context.Context, tx bun.Tx) error {
+		if _, err := tx.Tx.ExecContext(ctx, script); err != nil {
+			return err
+		}
+		_, err := tx.NewInsert().Model(&m).ModelTableExpr("bun_migrations").Exec(ctx)
+		return err
+	})
 }

@@ -27,21 +27,12 @@ func Pipelined(ctx context.Context) context.Context {
 // back; running it again without pipelining shows which write it was.
 var ErrPipeline = errors.New("a pipelined write failed")
 
-type pipeliningConnector struct{ driver.Connector }
-
-func (c pipeliningConnector) Connect(ctx context.Context) (driver.Conn, error) {
-	conn, err := c.Connector.Connect(ctx)
-	if err != nil {
-		return nil, err
-	}
-	return &pipeliningConn{pgxConn: conn.(*stdlib.Conn)}, nil
-}
-
 type pgxConn = stdlib.Conn
 
 type pipeliningConn struct {
 	*pgxConn
-	held pgx.Batch
+	held     pgx.Batch
+	readOnly bool
 }
 
 func (c *pipeliningConn) flush(ctx context.Context) error {
@@ -51,7 +42,7 @@ func (c *pipeliningConn) flush(ctx context.Context) error {
 	batch := c.held
 	c.held = pgx.Batch{}
 	if err := c.Conn().SendBatch(ctx, &batch).Close(); err != nil {
-		return fmt.Errorf("%w: %w", ErrPipeline, err)
+		return fmt.Errorf("%w: %w", ErrPipeline, c.noteReadOnly(err))
 	}
 	return nil
 }
@@ -61,7 +52,8 @@ func (c *pipeliningConn) ExecContext(ctx context.Context, query string, args []d
 		if err := c.flush(ctx); err != nil {
 			return nil, err
 		}
-		return c.pgxConn.ExecContext(ctx, query, args)
+		result, err := c.pgxConn.ExecContext(ctx, query, args)
+		return result, c.noteReadOnly(err)
 	}
 	values := make([]any, len(args))
 	for i, arg := range args {
@@ -80,7 +72,8 @@ func (c *pipeliningConn) QueryContext(ctx context.Context, query string, args []
 	if err := c.flush(ctx); err != nil {
 		return nil, err
 	}
-	return c.pgxConn.QueryContext(ctx, query, args)
+	rows, err := c.pgxConn.QueryContext(ctx, query, args)
+	return rows, c.noteReadOnly(err)
 }
 
 func (c *pipeliningConn) BeginTx(ctx context.Context, options driver.TxOptions) (driver.Tx, error) {

@@ -3,20 +3,30 @@ package database
 import (
 	"context"
 	"database/sql"
+	"database/sql/driver"
 	"errors"
 	"fmt"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgconn"
 	"github.com/jackc/pgx/v5/pgxpool"
 	"github.com/jackc/pgx/v5/stdlib"
 	"github.com/uptrace/bun"
 	"github.com/uptrace/bun/dialect/pgdialect"
 )
 
-// postgresConnections is one node's share, beside one more that listens.
-const postgresConnections = 16
+const (
+	// postgresConnections is one node's share, beside one that listens and, now and then, the watchdog's.
+	postgresConnections = 16
+	// connectTime is for each of the server's addresses, unless the URL has a connect_timeout.
+	connectTime = 5 * time.Second
+	// failFastFor is how long one failed connect answers for the next. Otherwise every request that
+	// waits for the pool would sit out a connect timeout of its own, in turn.
+	failFastFor = 250 * time.Millisecond
+)
 
 // OpenPostgres connects to the database at a postgres:// URL.
 func OpenPostgres(ctx context.Context, url string) (*DB, error) {
@@ -27,23 +37,109 @@ func OpenPostgres(ctx context.Context, url string) (*DB, error) {
 		return nil, errors.New("the database URL is not valid; write it like postgres://user:password@host:5432/sealpost")
 	}
 	if config.ConnConfig.ConnectTimeout == 0 {
-		config.ConnConfig.ConnectTimeout = 5 * time.Second
+		config.ConnConfig.ConnectTimeout = connectTime
 	}
-	pool := sql.OpenDB(pipeliningConnector{stdlib.GetConnector(*config.ConnConfig, stdlib.OptionAfterConnect(prepareSession))})
-	pool.SetMaxOpenConns(postgresConnections)
-	pool.SetMaxIdleConns(postgresConnections)
-	if err := pool.PingContext(ctx); err != nil {
-		_ = pool.Close()
-		return nil, fmt.Errorf("connect to PostgreSQL: %w", err)
-	}
+	// During a failover the name may lead to a standby, and a pool that connected then would stay there.
+	config.ConnConfig.ValidateConnect = pgconn.ValidateConnectTargetSessionAttrsReadWrite
 	config.MaxConns = 1
-	listener, err := pgxpool.NewWithConfig(ctx, config)
-	if err != nil {
-		_ = pool.Close()
+	config.PingTimeout = connectTime
+
+	db := &DB{}
+	if db.Listener, err = pgxpool.NewWithConfig(ctx, config); err != nil {
 		return nil, err
 	}
-	db := bun.NewDB(pool, pgdialect.New())
-	return &DB{Write: db, Read: db, Listener: listener}, nil
+	pool := sql.OpenDB(newConnector(config.ConnConfig, db.reportFailure))
+	pool.SetMaxOpenConns(postgresConnections)
+	pool.SetMaxIdleConns(postgresConnections)
+	db.Write = bun.NewDB(pool, pgdialect.New())
+	db.Read = db.Write
+	if err := pool.PingContext(ctx); err != nil {
+		_ = db.Close()
+		return nil, fmt.Errorf("connect to PostgreSQL: %w", err)
+	}
+	return db, nil
+}
+
+// connector opens the pool's connections, each watched and pipelining.
+type connector struct {
+	driver.Connector
+	watchdog *watchdog
+	report   func(error)
+
+	mu          sync.Mutex
+	connectedAt time.Time
+	failedAt    time.Time
+	failure     error
+}
+
+func newConnector(config *pgx.ConnConfig, report func(error)) *connector {
+	c := &connector{report: report}
+	c.watchdog = startWatchdog(config, report, c.noteConnect)
+	watched := config.Copy()
+	watched.DialFunc = c.watchdog.dial
+	c.Connector = stdlib.GetConnector(*watched)
+	return c
+}
+
+func (c *connector) Connect(ctx context.Context) (driver.Conn, error) {
+	if err := c.recentFailure(); err != nil {
+		return nil, err
+	}
+	start := time.Now()
+	conn, err := c.open(ctx)
+	if ctx.Err() == nil { // a caller that gave up says nothing about the server
+		c.noteConnect(start, err)
+	}
+	return conn, err
+}
+
+func (c *connector) open(ctx context.Context) (driver.Conn, error) {
+	opened, err := c.Connector.Connect(ctx)
+	if err != nil {
+		return nil, err
+	}
+	conn := opened.(*stdlib.Conn)
+	ctx, cancel := context.WithTimeout(ctx, connectTime)
+	defer cancel()
+	err = prepareSession(ctx, conn.Conn())
+	if err == nil {
+		err = c.watchdog.watch(ctx, conn.Conn())
+	}
+	if err != nil {
+		_ = conn.Close()
+		return nil, err
+	}
+	return &pipeliningConn{pgxConn: conn}, nil
+}
+
+// noteConnect takes the outcome of a connect that began at start.
+func (c *connector) noteConnect(start time.Time, err error) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	switch {
+	case err == nil:
+		c.connectedAt = time.Now()
+		c.failure = nil
+	case c.connectedAt.Before(start): // otherwise the server has come back in the meantime
+		c.failedAt = time.Now()
+		c.failure = err
+		c.report(err)
+	}
+}
+
+func (c *connector) recentFailure() error {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if time.Since(c.failedAt) > failFastFor {
+		return nil
+	}
+	return c.failure
+}
+
+// Close is called by the pool.
+func (c *connector) Close() error {
+	c.watchdog.stop()
+	return nil
 }
 
 func prepareSession(ctx context.Context, conn *pgx.Conn) error {
@@ -51,5 +147,23 @@ func prepareSession(ctx context.Context, conn *pgx.Conn) error {
 	// query has an index to use, which the planner overlooks while a table is new and small; the
 	// scan it would choose then stays in the cached plan as the table grows.
 	_, err := conn.Exec(ctx, "SET idle_in_transaction_session_timeout = '30s'; SET enable_seqscan = off; SET jit = off")
+	return err
+}
+
+// ResetSession runs before each use of a connection. It turns away one whose server has become
+// read-only without closing it, as a primary may when it is demoted.
+func (c *pipeliningConn) ResetSession(ctx context.Context) error {
+	if c.readOnly {
+		return driver.ErrBadConn
+	}
+	return c.pgxConn.ResetSession(ctx)
+}
+
+// noteReadOnly passes on a statement's error.
+func (c *pipeliningConn) noteReadOnly(err error) error {
+	const readOnlyTransaction = "25006"
+	if refusal, ok := errors.AsType[*pgconn.PgError](err); ok && refusal.Code == readOnlyTransaction {
+		c.readOnly = true
+	}
 	return err
 }

@@ -96,6 +96,7 @@ func (s *Server) start(ctx context.Context, config Config, env Environment) erro
 	}
 
 	measures := metrics.New(models.Failures)
+	measures.CountTrouble(s.Store.Trouble())
 	s.Handler, err = handlers.New(handlers.Config{Store: s.Store, Metrics: measures, Log: env.Log, TrustedProxies: set.proxies, Version: env.Version})
 	if err != nil {
 		return err

@@ -1,0 +1,165 @@
+package outbound
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"maps"
+	"net/http"
+	"net/http/httptrace"
+	"sync/atomic"
+	"time"
+
+	"golang.org/x/net/http2"
+)
+
+const (
+	maxTransports = 256
+	// idleLife is below the 5 s of Apache and Node, so that a POST seldom races the receiver's own close.
+	idleLife = 4 * time.Second
+	// An HTTP/2 connection that is silent for pingAfter gets a ping, and pingWait to answer it.
+	// HTTP/1.1 has no ping, so there a silent connection looks like a slow receiver.
+	pingAfter = 2 * time.Second
+	pingWait  = 3 * time.Second
+	// distrustFor lets the idle timer and the pings clear out a host's dead connections.
+	distrustFor = max(idleLife, pingAfter+pingWait) + time.Second
+)
+
+// call is what one Post has found out so far. net/http dials on goroutines of its own, which may
+// outlive the Post.
+type call struct {
+	start, deadline time.Time
+	// resolving is set while the receiver's name is being looked up.
+	resolving atomic.Bool
+	// kept is set when the connection was opened for an earlier request, or is HTTP/2 and so may be
+	// closed by a ping that a busy receiver was late to answer.
+	kept atomic.Bool
+	// answered is set by the first byte of an answer.
+	answered atomic.Bool
+}
+
+type callKey struct{}
+
+// attach returns a context through which net/http and the dialer report to the call.
+func (c *call) attach(ctx context.Context) context.Context {
+	return httptrace.WithClientTrace(context.WithValue(ctx, callKey{}, c), &httptrace.ClientTrace{
+		GotConn: func(info httptrace.GotConnInfo) {
+			secure, ok := info.Conn.(*tls.Conn)
+			c.kept.Store(info.Reused || ok && secure.ConnectionState().NegotiatedProtocol == http2.NextProtoTLS)
+		},
+		GetConn:              func(string) { c.kept.Store(false) },
+		GotFirstResponseByte: func() { c.answered.Store(true) },
+	})
+}
+
+// roundTrip sends the request, and once more if the connection was at fault. net/http repeats a
+// POST only when none of it was written.
+func (c *Client) roundTrip(shared *http.Transport, request *http.Request, call *call) (*http.Response, error) {
+	transport := shared
+	if c.distrusts(request.URL.Host) {
+		transport = c.singleUse(shared, true)
+	}
+	answer, err := transport.RoundTrip(request)
+	switch {
+	case err == nil:
+		return answer, nil
+	case wantsHTTP1(err):
+		return repeat(c.singleUse(shared, false), request)
+	case transport != shared, !call.kept.Load(), call.answered.Load():
+		return nil, err
+	case is[http2.StreamError](err): // the receiver has refused this request, over a working connection
+		return nil, err
+	case request.Context().Err() != nil:
+		c.distrust(request.URL.Host)
+		return nil, err
+	}
+	return repeat(c.singleUse(shared, true), request)
+}
+
+// wantsHTTP1 reports whether the receiver has asked for the request again in HTTP/1.1. IIS does
+// that before it asks for a client certificate, since HTTP/2 forbids renegotiation.
+func wantsHTTP1(err error) bool {
+	refusal, ok := errors.AsType[http2.StreamError](err)
+	return ok && refusal.Code == http2.ErrCodeHTTP11Required
+}
+
+func repeat(transport *http.Transport, request *http.Request) (*http.Response, error) {
+	body, err := request.GetBody()
+	if err != nil {
+		return nil, err
+	}
+	again := request.Clone(request.Context())
+	again.Body = body
+	return transport.RoundTrip(again)
+}
+
+// transport returns the transport that keeps an identity's connections.
+func (c *Client) transport(id Identity) (*http.Transport, error) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if transport, ok := c.transports[id]; ok {
+		return transport, nil
+	}
+	tlsConfig, err := id.TLSConfig()
+	if err != nil {
+		return nil, err
+	}
+	if len(c.transports) >= maxTransports {
+		c.closeIdle()
+	}
+	transport := c.newTransport(tlsConfig)
+	transport.HTTP2 = &http.HTTP2Config{SendPingTimeout: pingAfter, PingTimeout: pingWait}
+	c.transports[id] = transport
+	return transport, nil
+}
+
+// singleUse returns a transport like shared that opens a new connection and keeps none.
+func (c *Client) singleUse(shared *http.Transport, offerHTTP2 bool) *http.Transport {
+	tlsConfig := shared.Clone().TLSClientConfig
+	tlsConfig.NextProtos = nil
+	transport := c.newTransport(tlsConfig)
+	transport.ForceAttemptHTTP2 = offerHTTP2
+	transport.DisableKeepAlives = true
+	return transport
+}
+
+func (c *Client) newTransport(tlsConfig *tls.Config) *http.Transport {
+	return &http.Transport{
+		DialContext:            c.dial,
+		TLSClientConfig:        tlsConfig,
+		TLSHandshakeTimeout:    maxHandshake,
+		ForceAttemptHTTP2:      true,
+		DisableCompression:     true,
+		MaxIdleConns:           1024,
+		MaxIdleConnsPerHost:    1024,
+		MaxResponseHeaderBytes: 32 << 10,
+		IdleConnTimeout:        idleLife,
+	}
+}
+
+func (c *Client) closeIdle() {
+	for _, transport := range c.transports {
+		transport.CloseIdleConnections()
+	}
+	clear(c.transports)
+}
+
+// distrust sends a host's next requests over new connections. It follows a timeout on a kept one,
+// which may have come before a ping could show that the connection is dead.
+func (c *Client) distrust(host string) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	now := time.Now()
+	maps.DeleteFunc(c.distrusted, func(_ string, until time.Time) bool { return until.Before(now) })
+	c.distrusted[host] = now.Add(distrustFor)
+}
+
+func (c *Client) distrusts(host string) bool {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	until, ok := c.distrusted[host]
+	return ok && time.Now().Before(until)
+}
+
+// callOf returns the call that a dial is for.
+func callOf(ctx context.Context) *call { return ctx.Value(callKey{}).(*call) }

@@ -1,0 +1,104 @@
+// Package timetext reads times as people and their tools write them, and refuses to guess.
+//
+// The libraries for this take an unknown zone for UTC and 03/04 for March, without a word. Here
+// each of those is an error that names the cause. No error repeats the text.
+package timetext
+
+import (
+	"errors"
+	"regexp"
+	"strconv"
+	"strings"
+	"time"
+)
+
+// The reasons why a text is not read.
+var (
+	ErrUnreadable = errors.New("expected an RFC 3339 time, like 2026-03-04T09:15:02Z")
+	ErrNoZone     = errors.New("the time has no time zone; add Z for UTC or an offset, like 2026-03-04T09:15:02+01:00")
+	ErrDateOnly   = errors.New("the date has no time of day and no time zone; write it like 2026-03-04T00:00:00Z")
+	ErrZoneName   = errors.New("the time zone's name is unknown or has several meanings; give an offset, like 2026-03-04T09:15:02+01:00")
+	ErrDayOrMonth = errors.New("the day and the month could be either way round; write the year first, like 2026-03-04T09:15:02Z")
+	ErrNoSuchTime = errors.New("there is no such date or time of day")
+)
+
+// Parse reads a time that says which zone it is in.
+func Parse(text string) (time.Time, error) { return ParseIn(text, nil) }
+
+// ParseIn is Parse for a place that has a zone of its own, such as a form that is labelled UTC.
+// There a time needs no zone, and a date alone is its midnight.
+func ParseIn(text string, assumed *time.Location) (time.Time, error) {
+	text = tidy(text)
+	if t, ok := parseUnix(text); ok {
+		return t, nil
+	}
+	clock, rest, hasClock := cutClock(text)
+	day, err := parseDate(rest)
+	if err != nil {
+		return time.Time{}, err
+	}
+	if !hasClock && assumed == nil {
+		return time.Time{}, ErrDateOnly
+	}
+	zone, err := parseZone(clock.zone, assumed)
+	if err != nil {
+		return time.Time{}, err
+	}
+	if !day.exists() || !clock.exists() {
+		return time.Time{}, ErrNoSuchTime
+	}
+	return time.Date(day.year, day.month, day.day, clock.hour, clock.minute, clock.second, clock.nanos, zone), nil
+}
+
+// Flag is a time on the command line.
+type Flag struct{ time.Time }
+
+// UnmarshalText implements encoding.TextUnmarshaler.
+func (f *Flag) UnmarshalText(text []byte) (err error) {
+	f.Time, err = Parse(string(text))
+	return err
+}
+
+var (
+	// decoration is what tools write around a time: openssl's label, JavaScript's and Java's name
+	// for the zone after its offset, and Go's monotonic reading.
+	decoration = regexp.MustCompile(`^NOT(AFTER|BEFORE) ?[=:]|(\d|Z) ?(\([^()]*\)|\[[^\[\]]*\])$| M=[+-][\d.]+$`)
+	// compact is ISO 8601's basic form, and ASN.1's, which has no T.
+	compact = regexp.MustCompile(`^(\d{4})(\d\d)(\d\d)T?(\d\d)(\d\d)(\d\d)?([.,]\d+)?( ?[Z+-].*)?$`)
+	// unix takes only the lengths that seconds and their fractions have had since 2001.
+	unix = regexp.MustCompile(`^@?(\d{10})(?:\.(\d+)|((?:\d{3}){0,3}))$`)
+)
+
+// tidy brings a text to upper case with single spaces, and drops its decoration.
+func tidy(text string) string {
+	text = strings.NewReplacer("\ufeff", "", "\u200e", "", "\u2212", "-").Replace(text)
+	text = strings.ToUpper(strings.Join(strings.Fields(text), " "))
+	text = strings.Trim(text, `"' `)
+	text = strings.TrimSpace(decoration.ReplaceAllString(text, "$2"))
+	if m := compact.FindStringSubmatch(text); m != nil && (strings.Contains(text, "T") || m[6] != "") {
+		seconds := "00"
+		if m[6] != "" {
+			seconds = m[6]
+		}
+		return m[1] + "-" + m[2] + "-" + m[3] + "T" + m[4] + ":" + m[5] + ":" + seconds + m[7] + m[8]
+	}
+	return text
+}
+
+func parseUnix(text string) (time.Time, bool) {
+	m := unix.FindStringSubmatch(text)
+	if m == nil {
+		return time.Time{}, false
+	}
+	seconds, _ := strconv.ParseInt(m[1], 10, 64) // ten digits
+	return time.Unix(seconds, int64(nanoseconds(m[2]+m[3]))).UTC(), true
+}
+
+// nanoseconds reads the digits after a decimal point.
+func nanoseconds(fraction string) int { return number((fraction + "000000000")[:9]) }
+
+// number reads digits that a pattern has matched. None are 0.
+func number(digits string) int {
+	n, _ := strconv.Atoi(digits)
+	return n
+}

@@ -1,0 +1,94 @@
+package jobs
+
+import (
+	"context"
+	"sync"
+	"time"
+
+	"github.com/riverqueue/river/rivertype"
+
+	"github.com/sealpost/sealpost/internal/ids"
+)
+
+// When a connection to PostgreSQL breaks under a fetch, its jobs may be marked as running on this
+// node, which has never seen them. River would rescue them after a minute or more, and an ordered
+// webhook would wait for that long. This node knows better, and puts them back itself.
+const (
+	lostSweep = 3 * time.Second
+	// lostAfter is longer than a fetch's answer can be on its way; by then the watchdog has closed the connection.
+	lostAfter = 7 * time.Second
+)
+
+// fetch is one handing-out of a job.
+type fetch struct {
+	ID          int64
+	AttemptedAt time.Time
+}
+
+// fetchLog remembers the fetches that did arrive, for at least rescueAfter.
+type fetchLog struct {
+	// node starts the id of each of this node's River clients.
+	node string
+
+	mu                sync.Mutex
+	current, previous map[int64]int64 // a job's latest fetch, in microseconds
+	turnedAt          time.Time
+}
+
+func newFetchLog() *fetchLog {
+	return &fetchLog{node: ids.New(""), current: map[int64]int64{}, turnedAt: time.Now()}
+}
+
+func (l *fetchLog) newClientID() string { return ids.New(l.node + "-") }
+
+// note is River's hook for a job that begins.
+func (l *fetchLog) note(_ context.Context, job *rivertype.JobRow) error {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if time.Since(l.turnedAt) > rescueAfter {
+		l.previous, l.current = l.current, map[int64]int64{}
+		l.turnedAt = time.Now()
+	}
+	l.current[job.ID] = job.AttemptedAt.UnixMicro()
+	return nil
+}
+
+func (l *fetchLog) arrived(f fetch) bool {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	at := f.AttemptedAt.UnixMicro()
+	return l.current[f.ID] == at || l.previous[f.ID] == at
+}
+
+func (r *Runner) requeueLostJobs() {
+	for {
+		select {
+		case <-r.draining.Done():
+			return
+		case <-time.After(lostSweep):
+		}
+		if err := r.requeueLost(r.draining); err != nil && r.draining.Err() == nil {
+			r.Queue.log.Warn("could not look for lost jobs", "error", err)
+		}
+	}
+}
+
+func (r *Runner) requeueLost(ctx context.Context) error {
+	now := r.Queue.clock.Now()
+	var running []fetch
+	err := r.Queue.db.Read.NewRaw(`SELECT id, attempted_at FROM river_job WHERE state = 'running' AND attempted_at BETWEEN ? AND ?
+		AND starts_with(attempted_by[cardinality(attempted_by)], ?)`, now.Add(-rescueAfter), now.Add(-lostAfter), r.fetches.node).Scan(ctx, &running)
+	if err != nil {
+		return err
+	}
+	for _, f := range running {
+		if r.fetches.arrived(f) {
+			continue
+		}
+		_, err := r.Queue.db.Write.ExecContext(ctx, "UPDATE river_job SET state = 'available' WHERE id = ? AND state = 'running' AND attempted_at = ?", f.ID, f.AttemptedAt)
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}

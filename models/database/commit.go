@@ -1,0 +1,71 @@
+package database
+
+import (
+	"context"
+	"database/sql"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/sealpost/sealpost/internal/ids"
+)
+
+// When a connection breaks during COMMIT, the transaction may have gone either way. Telling the
+// caller to try again would then store an event twice. So each transaction leaves a mark, and the
+// mark is looked up afterwards. PostgreSQL's own pg_xact_status will not do: after a crash or a
+// failover, a transaction's id may have gone to another.
+const (
+	// resolveTime is how long the outcome is sought, and resolvePause the wait between tries.
+	resolveTime  = 4 * time.Second
+	resolvePause = 100 * time.Millisecond
+)
+
+// ErrUnknownOutcome means that a commit was cut off, and the database could not be asked whether it took effect.
+var ErrUnknownOutcome = errors.New("the database went away during a commit")
+
+// Committer gives the transactions of one goroutine a known outcome.
+type Committer struct {
+	db   *DB
+	name string
+	mark int64
+}
+
+// NewCommitter returns a Committer.
+func (db *DB) NewCommitter() *Committer { return &Committer{db: db, name: ids.New("")} }
+
+// Lock is DB.Lock, and in the same round trip marks the transaction for Resolve.
+func (c *Committer) Lock(ctx context.Context, tx *sql.Tx, keys []int64) error {
+	if !c.db.Postgres() {
+		return nil
+	}
+	c.mark++
+	_, err := tx.ExecContext(ctx, `WITH marked AS (
+			INSERT INTO commit_marks (writer, mark, marked_at) VALUES ($2, $3, $4)
+			ON CONFLICT (writer) DO UPDATE SET mark = excluded.mark, marked_at = excluded.marked_at)
+		SELECT pg_advisory_xact_lock(k) FROM unnest($1::bigint[]) AS k`, keys, c.name, c.mark, time.Now().UnixMicro())
+	return err
+}
+
+// Resolve takes the error of a commit, and returns nil if the transaction took effect all the same.
+func (c *Committer) Resolve(commitErr error) error {
+	// A pipelined write fails before the COMMIT is sent.
+	if !c.db.Postgres() || !Unavailable(commitErr) || errors.Is(commitErr, ErrPipeline) {
+		return commitErr
+	}
+	ctx, cancel := context.WithTimeout(context.Background(), resolveTime)
+	defer cancel()
+	for ; ctx.Err() == nil; time.Sleep(resolvePause) {
+		// Unlike a read, this write waits for the transaction if that has not ended yet.
+		var stored int64
+		err := c.db.Write.DB.QueryRowContext(ctx, `INSERT INTO commit_marks (writer, mark, marked_at) VALUES ($1, 0, 0)
+			ON CONFLICT (writer) DO UPDATE SET writer = excluded.writer RETURNING mark`, c.name).Scan(&stored)
+		if err != nil {
+			continue
+		}
+		if stored == c.mark {
+			return nil
+		}
+		return commitErr
+	}
+	return fmt.Errorf("%w: %w", ErrUnknownOutcome, commitErr)
+}
