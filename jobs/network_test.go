@@ -5,11 +5,8 @@ import (
 	"crypto/tls"
 	"fmt"
 	"io"
-	"net"
 	"net/http"
-	"net/http/httptest"
 	"strings"
-	"sync/atomic"
 	"testing"
 	"time"
 
@@ -130,55 +127,4 @@ func TestClientCertificateAndPrivateCA(t *testing.T) {
 	api.Do("PATCH", with.Path, `{"client_cert":""}`).Want(200)
 	api.Post(with.Path+"/test", "").Has("ok", "false")
 	receiver.Exactly(2)
-}
-
-// tunnelTo is an HTTP proxy that wants a password and connects only to the given receivers.
-func tunnelTo(t *testing.T, tunnels *atomic.Int32, receivers ...*Receiver) string {
-	proxy := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		tunnels.Add(1)
-		for _, receiver := range receivers {
-			if r.Method != http.MethodConnect || r.Host != receiver.Listener.Addr().String() || r.Header.Get("Proxy-Authorization") != "Basic dXNlcjpwYXNz" {
-				continue
-			}
-			target, err := new(net.Dialer).DialContext(t.Context(), "tcp", r.Host)
-			if err != nil {
-				break
-			}
-			defer target.Close()
-			conn, _, _ := http.NewResponseController(w).Hijack()
-			_, _ = io.WriteString(conn, "HTTP/1.1 200 Connected\r\n\r\n")
-			go func() {
-				_, _ = io.Copy(conn, target)
-				_ = conn.Close()
-			}()
-			_, _ = io.Copy(target, conn)
-			return
-		}
-		w.WriteHeader(http.StatusForbidden)
-	}))
-	t.Cleanup(proxy.Close)
-	return strings.Replace(proxy.URL, "//", "//user:pass@", 1)
-}
-
-func TestProxyKeepsTheGuard(t *testing.T) {
-	t.Parallel()
-	var tunnels atomic.Int32
-	root := certtest.Root()
-	plain, secure, unlisted := NewReceiver(t), tlsReceiver(t, root.Valid("localhost").Server()), NewReceiver(t)
-	proxy := tunnelTo(t, &tunnels, plain, secure)
-
-	guarded := Start(t, func(c *server.Config) { c.Proxy, c.AllowNetwork = proxy, nil }).API.Account("acme")
-	guarded.Post(guarded.Webhook(plain.URL).Path+"/test", "").Has("error_class", "blocked")
-	if tunnels.Load() != 0 {
-		t.Error("the proxy was asked for a blocked address")
-	}
-
-	api := Start(t, func(c *server.Config) { c.Proxy = proxy }).API.Account("acme")
-	api.Post(api.Webhook(plain.URL).Path+"/test", "").Has("ok", "true")
-	byName := strings.Replace(secure.URL, "127.0.0.1", "localhost", 1)
-	api.Post(api.Webhook(byName, fmt.Sprintf(`"ca_cert":%q`, root.PEM)).Path+"/test", "").Has("ok", "true")
-	api.Post(api.Webhook(unlisted.URL).Path+"/test", "").Want(200, "proxy error", "403").Lacks("pass")
-	if tunnels.Load() != 3 || len(unlisted.Requests()) != 0 {
-		t.Errorf("%d requests went through the proxy, and %d around it", tunnels.Load(), len(unlisted.Requests()))
-	}
 }

@@ -72,7 +72,13 @@ func (r *Runner) alert(ctx context.Context, _ int64, task models.AlertTask) (boo
 	return false, r.Store.PublishAlert(ctx, task.Alert)
 }
 
-// mail fails like an ordinary River job, because an SMTP server that refuses may do so for good.
+// While the mail server is out, a message uses no attempt for mailPatience, the life of an invitation.
+const (
+	mailPatience = 7 * 24 * time.Hour
+	maxMailPause = 5 * time.Minute
+)
+
+// mail fails like an ordinary River job when the server refuses the message, which it may do for good.
 func (r *Runner) mail(ctx context.Context, job *river.Job[models.MailTask]) error {
 	if r.Mailer == nil {
 		return errors.New("this node has no --smtp")
@@ -86,11 +92,12 @@ func (r *Runner) mail(ctx context.Context, job *river.Job[models.MailTask]) erro
 	// Sealing is random, so the digest is this message's alone, and the same for every try.
 	id := fmt.Sprintf("%.16x", sha256.Sum256(job.Args.Sealed))
 	err = r.Mailer.Deliver(ctx, mailer.Message{ID: id, To: m.To, Subject: m.Subject, Body: m.Body})
+	if age := r.Queue.clock.Now().Sub(job.CreatedAt); errors.Is(err, mailer.ErrServer) && age < mailPatience {
+		r.Store.Trouble().Add(trouble.Mail, err)
+		return river.JobSnooze(min(max(age/4, time.Second), maxMailPause))
+	}
 	if err != nil {
 		r.Queue.log.Error("could not send an e-mail", "attempt", job.Attempt, "error", err)
-	}
-	if errors.Is(err, mailer.ErrServer) {
-		r.Store.Trouble().Add(trouble.Mail, err)
 	}
 	return err
 }

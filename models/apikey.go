@@ -87,7 +87,7 @@ func (t *Tenant) CreateKey(ctx context.Context, in KeyInput) (key NewKey, err er
 		if key, err = tx.createKey(t.Caller, t.Account.ID, in, RoleAccount, RolePublisher); err != nil {
 			return err
 		}
-		_, err = tx.raise(t.Account, formats.Fact{Kind: formats.APIKeyCreated, Details: formats.Details{KeyID: key.ID, KeyName: key.Name}}, idempotency{})
+		_, err = tx.raise(t.Account, formats.Fact{Kind: formats.APIKeyCreated, KeyUID: key.UID, Details: formats.Details{KeyName: key.Name}}, idempotency{})
 		return err
 	})
 	return key, err

@@ -34,9 +34,11 @@ type Certificate struct {
 	AccountID int64
 	CertID    scope.ID `bun:",nullzero"`
 	// Number is CertID where that is an integer, and otherwise stands in for it.
-	Number      int64
-	CertUUID    string `bun:"cert_uuid"`
-	OrderUUID   string `bun:"order_uuid"`
+	Number    int64
+	CertUUID  string `bun:"cert_uuid"`
+	OrderUUID string `bun:"order_uuid"`
+	// Lineage is the ACME client's own name for the certificate, if it has given one.
+	Lineage     string
 	FirstDomain string
 	Domains     []string
 	State       CertState
@@ -50,7 +52,9 @@ type Certificate struct {
 	IssuedAt       Time
 	ExpiresAt      Time
 	// AlarmAt is when certificate.expiring or certificate.expired is due, or 0.
-	AlarmAt        Time
+	AlarmAt Time
+	// OverdueAt is when certificate.renewal_overdue is next due, or 0.
+	OverdueAt      Time
 	RecentFailures []recentFailure
 	CreatedAt      Time
 	UpdatedAt      Time
@@ -97,11 +101,11 @@ func (tx *txn) domainID(account int64, name string) (int64, error) {
 }
 
 // Certificates lists the account's certificates without their chains, optionally those with a
-// name that contains text.
+// name or lineage that contains text.
 func (t *Tenant) Certificates(ctx context.Context, text string, page PageRequest) (Page[Certificate], error) {
 	query := t.read(ctx, (*Certificate)(nil)).ExcludeColumn("chain")
 	if text = strings.TrimSpace(text); text != "" {
-		query.Where("domains LIKE ? ESCAPE '!' OR cert_id = ?", containing(text), text)
+		query.Where("domains LIKE ?0 ESCAPE '!' OR lower(lineage) LIKE ?0 ESCAPE '!' OR cert_id = ?1", containing(text), text)
 	}
 	return paginate[Certificate](ctx, query, page)
 }
@@ -115,11 +119,16 @@ func (t *Tenant) Certificate(ctx context.Context, id string) (c Certificate, err
 	return c, orNotFound(err, "certificate", id)
 }
 
-// CertificatesInTrouble lists some certificates that are about to expire, have expired or failed to renew.
+// CertificatesInTrouble lists some certificates whose renewal is overdue or has failed, or that have lately expired.
 func (t *Tenant) CertificatesInTrouble(ctx context.Context) (found []Certificate, err error) {
-	err = t.read(ctx, &found).ExcludeColumn("chain").Order("expires_at DESC").Limit(5).
-		Where("state = ? OR (state = ? AND problem <> '') OR (state = ? AND expires_at > ?)",
-			CertExpiring, CertActive, CertExpired, t.store.Now().Add(-expiryNotice)).Scan(ctx)
+	now := t.store.Now()
+	// This is Certificate.Overdue.
+	overdue := bun.SafeQuery("expires_at > issued_at AND expires_at <= ?0 AND expires_at - (expires_at - issued_at) / ?1 <= ?2",
+		now.Add(firstOverdue.limit), firstOverdue.divisor, now)
+	err = t.read(ctx, &found).ExcludeColumn("chain").
+		Where("(state IN (?, ?) AND (problem <> '' OR ?)) OR (state = ? AND expires_at > ?)",
+			CertActive, CertExpiring, overdue, CertExpired, now.Add(-expiryNotice)).
+		Order("expires_at DESC").Limit(5).Scan(ctx)
 	return found, err
 }
 
@@ -149,7 +158,7 @@ func (w Webhook) Covers(c Certificate) bool {
 	if !w.Scope.Matches(c.Subject()) {
 		return false
 	}
-	for _, kind := range append([]string{formats.CertIssued, formats.CertExpiring, formats.CertExpired}, ReportKinds...) {
+	for _, kind := range append([]string{formats.CertIssued, formats.CertExpiring, formats.CertRenewalOverdue, formats.CertExpired}, ReportKinds...) {
 		for _, renewal := range []bool{false, true} {
 			fact := formats.Fact{Kind: kind, Details: formats.Details{Renewal: &renewal}}
 			if _, verdict := w.revision().judge(kind, c.Subject(), &fact); verdict == Matched && !fact.AboutDomain() {

@@ -48,7 +48,7 @@ func (c *Certificate) note(fact formats.Fact, now Time) (ignored string) {
 	switch {
 	case fact.Kind == formats.CertRevoked:
 		if fact.Fingerprint == "" || c.Fingerprint == "" || fact.Fingerprint == c.Fingerprint { // and not one that has been replaced
-			c.State, c.AlarmAt = CertRevoked, 0
+			c.State, c.AlarmAt, c.OverdueAt = CertRevoked, 0, 0
 		}
 	case c.InForce() || c.State == CertExpired: // a new order's ups and downs leave the issued certificate as it is
 	case fact.Kind == formats.CertCancelled:
@@ -70,6 +70,7 @@ func (c Certificate) describe(fact formats.Fact) formats.Fact {
 		}
 	}
 	fact.Domains, fact.CertID, fact.CertNumber, fact.CertUUID, fact.OrderUUID = names, c.CertID, c.Number, c.CertUUID, c.OrderUUID
+	fact.Lineage = c.Lineage
 	if fact.Fingerprint == "" || fact.Fingerprint == c.Fingerprint {
 		fact.IssueHistoryID, fact.Issuer, fact.Serial, fact.Fingerprint = c.IssueHistoryID, cmp.Or(fact.Issuer, c.Issuer), c.Serial, c.Fingerprint
 		fact.IssuedAt, fact.ExpiresAt, fact.Chain = c.IssuedAt.Std(), cmp.Or(c.ExpiresAt, TimeOf(fact.ExpiresAt)).Std(), c.Chain

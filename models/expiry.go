@@ -13,32 +13,83 @@ const (
 	ExpirySweep = time.Minute
 )
 
-// setAlarm plans the first alarm of a newly issued certificate. One that lives no longer than the
-// notice would be expiring from birth, so it has only the alarm for its expiry.
-func (c *Certificate) setAlarm() {
-	c.AlarmAt = c.ExpiresAt
-	if c.ExpiresAt != 0 && c.ExpiresAt.Sub(c.IssuedAt) > expiryNotice {
-		c.AlarmAt = c.ExpiresAt.Add(-expiryNotice)
-	}
+// lead is how long before expiry an alarm comes: a share of the certificate's life, up to a limit.
+type lead struct {
+	divisor int64
+	limit   time.Duration
 }
 
-// soundAlarms raises what is due and saves the certificate. The event and the next alarm commit
-// together, so each fires once; after a long downtime both fire, in order.
-func (r *reporting) soundAlarms(c *Certificate) error {
-	for c.AlarmAt != 0 && c.AlarmAt <= r.now {
-		fact := formats.Fact{Kind: formats.CertExpiring, Live: true}
-		if c.AlarmAt < c.ExpiresAt {
-			c.State, c.AlarmAt = CertExpiring, c.ExpiresAt
-		} else {
-			c.State, c.AlarmAt, fact.Kind = CertExpired, 0, formats.CertExpired
-		}
+// Clients renew with a third of the life left, or 30 days. Both alarms come well after that.
+var (
+	firstOverdue  = lead{4, 21 * 24 * time.Hour}
+	secondOverdue = lead{12, 7 * 24 * time.Hour}
+)
+
+func (c Certificate) before(l lead) Time {
+	return c.ExpiresAt - min((c.ExpiresAt-c.IssuedAt)/Time(l.divisor), Time(l.limit.Microseconds()))
+}
+
+// OverdueFrom is when the certificate's renewal counts as overdue. It is 0 if the certificate is
+// not in force or its life is not known.
+func (c Certificate) OverdueFrom() Time {
+	if !c.InForce() || c.ExpiresAt <= c.IssuedAt {
+		return 0
+	}
+	return c.before(firstOverdue)
+}
+
+// Overdue reports whether a client that works would have renewed the certificate by now.
+func (c Certificate) Overdue(now Time) bool { return c.OverdueFrom() != 0 && c.OverdueFrom() <= now }
+
+// setAlarms plans the alarms of a newly issued certificate. One that lives no longer than the
+// notice would be expiring from birth, and one that comes in expired is past being warned of.
+func (c *Certificate) setAlarms(now Time) {
+	c.AlarmAt = c.ExpiresAt
+	if c.ExpiresAt > now && c.ExpiresAt.Sub(c.IssuedAt) > expiryNotice {
+		c.AlarmAt = c.ExpiresAt.Add(-expiryNotice)
+	}
+	c.OverdueAt = c.OverdueFrom()
+}
+
+// takeAlarms returns the kinds of event that are due, in order, and plans the next alarms.
+func (c *Certificate) takeAlarms(now Time) (kinds []string) {
+	due := func(at Time) bool { return at != 0 && at <= now }
+	if due(c.AlarmAt) && c.AlarmAt < c.ExpiresAt {
+		c.State, c.AlarmAt = CertExpiring, c.ExpiresAt
+		kinds = append(kinds, formats.CertExpiring)
+	}
+	if due(c.AlarmAt) {
+		c.State, c.AlarmAt = CertExpired, 0
+		kinds = append(kinds, formats.CertExpired)
+	}
+	if !due(c.OverdueAt) {
+		return kinds
+	}
+	if !c.Overdue(now) { // it has expired, or was revoked or retired
+		c.OverdueAt = c.OverdueFrom()
+		return kinds
+	}
+	c.OverdueAt = 0
+	if second := c.before(secondOverdue); second > now {
+		c.OverdueAt = second
+	}
+	return append(kinds, formats.CertRenewalOverdue)
+}
+
+// raiseAlarms raises what is due and saves the certificate. The events and the next alarms commit
+// together, so each fires once.
+func (r *reporting) raiseAlarms(c *Certificate) error {
+	for _, kind := range c.takeAlarms(r.now) {
 		alarm := reporting{txn: r.txn, account: r.account} // no part of the report's receipt
-		if err := alarm.tell(c.describe(fact)); err != nil {
+		if err := alarm.tell(c.describe(formats.Fact{Kind: kind, Live: true})); err != nil {
 			return err
 		}
 	}
-	if c.AlarmAt != 0 && c.AlarmAt.Sub(r.now) < ExpirySweep {
-		if _, err := r.enqueue(ExpireTask{}, c.AlarmAt); err != nil {
+	for _, at := range []Time{c.AlarmAt, c.OverdueAt} {
+		if at == 0 || at.Sub(r.now) >= ExpirySweep {
+			continue
+		}
+		if _, err := r.enqueue(ExpireTask{}, at); err != nil {
 			return err
 		}
 	}
@@ -49,7 +100,11 @@ func (r *reporting) soundAlarms(c *Certificate) error {
 // ExpireStep raises the events of some certificates whose alarm is due, and reports whether more may be.
 func (s *Store) ExpireStep(ctx context.Context) (more bool, err error) {
 	var due []Certificate
-	err = s.db.Read.NewSelect().Model(&due).Column("id", "account_id").Where("alarm_at BETWEEN 1 AND ?", s.Now()).Order("alarm_at").Limit(50).Scan(ctx)
+	for _, column := range []string{"alarm_at", "overdue_at"} { // one at a time, so that an index gives the order
+		if len(due) == 0 && err == nil {
+			err = s.db.Read.NewSelect().Model(&due).Column("id", "account_id").Where(column+" BETWEEN 1 AND ?", s.Now()).Order(column).Limit(50).Scan(ctx)
+		}
+	}
 	if err != nil || len(due) == 0 {
 		return false, err
 	}
@@ -66,7 +121,7 @@ func (s *Store) ExpireStep(ctx context.Context) (more bool, err error) {
 			for i := range current {
 				account, err := tx.account("id = ?", candidate.AccountID)
 				if err == nil {
-					err = (&reporting{txn: tx, account: account}).soundAlarms(&current[i])
+					err = (&reporting{txn: tx, account: account}).raiseAlarms(&current[i])
 				}
 				if err != nil {
 					return err

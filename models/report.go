@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"slices"
 	"strconv"
+	"strings"
 
 	"github.com/google/uuid"
 	"github.com/uptrace/bun"
@@ -119,7 +120,7 @@ func (r *reporting) aboutDomains(fact formats.Fact) error {
 			return err
 		}
 		if deleted {
-			err := r.exec("UPDATE certificates SET state = ?, alarm_at = 0, updated_at = ? WHERE account_id = ? AND first_domain = ?", CertRetired, r.now, r.account.ID, name)
+			err := r.exec("UPDATE certificates SET state = ?, alarm_at = 0, overdue_at = 0, updated_at = ? WHERE account_id = ? AND first_domain = ?", CertRetired, r.now, r.account.ID, name)
 			if err != nil {
 				return err
 			}
@@ -157,6 +158,17 @@ func (r *reporting) aboutCertificate(fact formats.Fact) error {
 	if err != nil {
 		return err
 	}
+	if fact.Lineage != "" && !strings.EqualFold(fact.Lineage, c.Lineage) {
+		c.Lineage = fact.Lineage
+		if err := r.update(&c, "lineage"); err != nil { // also when the report turns out to be nothing new
+			return err
+		}
+	}
+	return r.apply(c, fact)
+}
+
+// apply changes the record by a fact, and raises the fact's event unless it is nothing new.
+func (r *reporting) apply(c Certificate, fact formats.Fact) (err error) {
 	r.receipt.CertID, fact.Live = c.CertID, c.InForce()
 	var ignored string
 	if fact.Kind == formats.CertIssued {
@@ -176,27 +188,7 @@ func (r *reporting) aboutCertificate(fact formats.Fact) error {
 	if err := r.tell(c.describe(fact)); err != nil {
 		return err
 	}
-	return r.soundAlarms(&c)
-}
-
-// knownCertificate goes by cert_id, or else by the first domain, or else by the same names in
-// another order, since clients differ in how they list them.
-func (r *reporting) knownCertificate(fact formats.Fact) (Certificate, bool, error) {
-	var candidates []Certificate
-	query := r.bun.NewSelect().Model(&candidates).Where("account_id = ?", r.account.ID)
-	if fact.CertID != "" {
-		query.Where("cert_id = ?", fact.CertID)
-	} else {
-		query.Where("first_domain IN (?)", bun.List(fact.Domains)).OrderExpr("first_domain = ? DESC, id DESC", fact.Domains[0]).Limit(20)
-	}
-	err := query.Scan(r.ctx)
-	for _, c := range candidates {
-		if fact.CertID != "" || c.FirstDomain == fact.Domains[0] ||
-			slices.Equal(slices.Sorted(slices.Values(c.Domains)), slices.Sorted(slices.Values(fact.Domains))) {
-			return c, true, nil
-		}
-	}
-	return Certificate{}, false, err
+	return r.raiseAlarms(&c)
 }
 
 // assignedNumbers starts the ids that Sealpost assigns far above a platform's own, yet within 32 bits.
@@ -207,12 +199,18 @@ func (r *reporting) certificateOf(fact formats.Fact) (Certificate, error) {
 	if c, found, err := r.knownCertificate(fact); err != nil || found {
 		return c, err
 	}
+	if len(fact.Domains) == 0 && fact.Fingerprint != "" {
+		return Certificate{}, errNoHostName
+	}
+	if len(fact.Domains) == 0 && fact.CertID == "" {
+		return Certificate{}, InvalidField("domains", "a value is required, because the lineage %q is new", fact.Lineage)
+	}
 	if len(fact.Domains) == 0 {
 		return Certificate{}, InvalidField("domains", "a value is required, because the cert_id %q is new", fact.CertID)
 	}
 	c := Certificate{
 		AccountID: r.account.ID, CertID: fact.CertID, Number: fact.CertID.Int(), CertUUID: uuid.NewString(), OrderUUID: uuid.NewString(),
-		FirstDomain: fact.Domains[0], Domains: fact.Domains, State: CertPending, CreatedAt: r.now,
+		Lineage: fact.Lineage, FirstDomain: fact.Domains[0], Domains: fact.Domains, State: CertPending, CreatedAt: r.now,
 	}
 	if err := r.insert(&c); err != nil {
 		return c, err
@@ -253,6 +251,6 @@ func (r *reporting) issue(c *Certificate, fact *formats.Fact) (ignored string, e
 	c.State, c.Problem, c.RecentFailures = CertActive, "", nil
 	c.Issuer, c.Serial, c.Fingerprint, c.Chain = fact.Issuer, fact.Serial, fact.Fingerprint, fact.Chain
 	c.IssuedAt, c.ExpiresAt = cmp.Or(TimeOf(fact.IssuedAt), r.now), TimeOf(fact.ExpiresAt)
-	c.setAlarm()
+	c.setAlarms(r.now)
 	return "", nil
 }

@@ -14,8 +14,9 @@ import (
 // ReportInput is one plain fact about a domain or certificate.
 type ReportInput struct {
 	Kind           string           `json:"kind" example:"certificate.issued"`
-	Domains        []string         `json:"domains,omitempty" doc:"Without cert_id, a certificate is known by the first. May be left out when certificate_pem or a known cert_id gives them"`
+	Domains        []string         `json:"domains,omitempty" doc:"Without cert_id or lineage, a certificate is known by the first. May be left out when certificate_pem or a known cert_id or lineage gives them"`
 	CertID         scope.ID         `json:"cert_id,omitempty"`
+	Lineage        string           `json:"lineage,omitempty" doc:"The client's own stable name for the certificate, which identifies it when there is no cert_id"`
 	CertificatePEM string           `json:"certificate_pem,omitempty" doc:"The chain, in any order. Names, issuer, serial, fingerprint and dates are read from it"`
 	IssuedAt       time.Time        `json:"issued_at,omitzero" doc:"Without certificate_pem; now by default"`
 	ExpiresAt      time.Time        `json:"expires_at,omitzero" doc:"Without certificate_pem"`
@@ -42,14 +43,17 @@ var ReportKinds = append([]string{
 	formats.CertRequested, formats.CertCAMessage, formats.CertIssued, formats.CertCancelled, formats.CertRevoked,
 }, failureKinds...)
 
+var errNoHostName = InvalidField("domains", "a value is required, because the certificate names no host; list the domains that it is for")
+
 // fact checks a report. No message repeats a value before the search for a private key has passed.
 func (in ReportInput) fact() (formats.Fact, error) {
+	in.Reason, in.Message = printable(in.Reason), printable(in.Message)
 	if err := in.refusePrivateKey(); err != nil {
 		return formats.Fact{}, err
 	}
 	var p problems
 	f := formats.Fact{Kind: keyword(in.Kind), Details: formats.Details{
-		CertID: in.CertID, Domains: p.domains(in.Domains), Renewal: in.Renewal, Issuer: p.line("issuer", in.Issuer, 200),
+		CertID: in.CertID, Lineage: p.line("lineage", in.Lineage, 300), Domains: p.domains(in.Domains), Renewal: in.Renewal, Issuer: p.line("issuer", in.Issuer, 200),
 		IssuedAt: p.instant("issued_at", in.IssuedAt).Std(), ExpiresAt: p.instant("expires_at", in.ExpiresAt).Std(),
 		Reason: p.paragraph("reason", in.Reason, 4000), Message: p.paragraph("message", in.Message, 10_000),
 		Checks: p.checks(in.Checks), OrderStatus: strings.ToUpper(strings.TrimSpace(in.OrderStatus)),
@@ -59,7 +63,7 @@ func (in ReportInput) fact() (formats.Fact, error) {
 	switch {
 	case f.Kind == "":
 		p.missing("kind")
-	case slices.Contains([]string{formats.CertExpiring, formats.CertExpired, formats.APIKeyCreated}, f.Kind):
+	case slices.Contains([]string{formats.CertExpiring, formats.CertRenewalOverdue, formats.CertExpired, formats.APIKeyCreated}, f.Kind):
 		p.addf("kind", "%s is raised by Sealpost itself and cannot be reported", f.Kind)
 	case !slices.Contains(ReportKinds, f.Kind):
 		p.addf("kind", "%.60q is unknown; use one of %s", in.Kind, strings.Join(ReportKinds, ", "))
@@ -67,8 +71,8 @@ func (in ReportInput) fact() (formats.Fact, error) {
 	if f.OrderStatus != "" && !slices.Contains(formats.OrderCodes, f.OrderStatus) {
 		p.addf("order_status", "must be one of %s", strings.Join(formats.OrderCodes, ", "))
 	}
-	if in.Several && (f.CertID != "" || !slices.Contains(failureKinds, f.Kind)) {
-		p.addf("several_certificates", "is only for a failure without cert_id")
+	if in.Several && (f.CertID != "" || f.Lineage != "" || !slices.Contains(failureKinds, f.Kind)) {
+		p.addf("several_certificates", "is only for a failure without cert_id or lineage")
 	}
 	if strings.TrimSpace(in.CertificatePEM) != "" {
 		p.chain(&f, in.CertificatePEM)
@@ -79,19 +83,23 @@ func (in ReportInput) fact() (formats.Fact, error) {
 	if f.AboutDomain() && len(f.Domains) > maxDomainEvents {
 		p.addf("domains", "there are %d; each raises an event, so the most is %d", len(f.Domains), maxDomainEvents)
 	}
-	if len(p) == 0 && len(f.Domains) == 0 && (f.AboutDomain() || f.CertID == "") {
+	identified := !f.AboutDomain() && (f.CertID != "" || f.Lineage != "")
+	if len(p) == 0 && len(f.Domains) == 0 && !identified {
 		p.missing("domains")
+	}
+	if len(f.Domains) == 0 && f.Fingerprint != "" && !identified {
+		return f, errNoHostName
 	}
 	return f, p.err()
 }
 
 func (in ReportInput) refusePrivateKey() error {
 	const advice = "holds a private key, and nothing of this report was kept; send only certificates"
-	if certs.HasPrivateKey([]byte(in.CertificatePEM)) {
+	if certs.HasPrivateKey([]byte(withoutColours(in.CertificatePEM))) {
 		return InvalidField("certificate_pem", advice)
 	}
 	in.CertificatePEM = ""
-	if rest, err := json.Marshal(in); err == nil && certs.HasPrivateKey(rest) {
+	if rest, err := json.Marshal(in); err == nil && certs.HasPrivateKey([]byte(withoutColours(strings.ReplaceAll(string(rest), `\u001b`, "\x1b")))) {
 		return InvalidField("report", advice)
 	}
 	return nil
@@ -114,13 +122,13 @@ func (p *problems) checks(given []formats.Check) (checks []formats.Check) {
 
 // chain fills the fact from a certificate, which outranks what the report says beside it.
 func (p *problems) chain(f *formats.Fact, pem string) {
-	chain, err := certs.Parse([]byte(pem))
+	chain, err := certs.Parse([]byte(withoutColours(pem)))
 	if err != nil {
 		p.check("certificate_pem", err)
 		return
 	}
-	for _, text := range chain.Names() {
-		if name, err := scope.Domain(text); err == nil && len(f.Domains) < scope.MaxDomains && !slices.Contains(f.Domains, name) {
+	for _, name := range chain.Hosts() {
+		if len(f.Domains) < scope.MaxDomains && !slices.Contains(f.Domains, name) {
 			f.Domains = append(f.Domains, name)
 		}
 	}

@@ -1,6 +1,7 @@
 package models
 
 import (
+	"regexp"
 	"strings"
 	"unicode"
 	"unicode/utf8"
@@ -17,7 +18,7 @@ func (p *problems) line(field, value string, limit int) string {
 
 // paragraph is line for a value that may have line breaks and tabs.
 func (p *problems) paragraph(field, value string, limit int) string {
-	value = strings.TrimSpace(strings.ReplaceAll(value, "\r\n", "\n"))
+	value = strings.TrimSpace(lineBreaks.Replace(withoutColours(value)))
 	switch {
 	case !utf8.ValidString(value):
 		p.addf(field, "is not valid UTF-8")
@@ -27,6 +28,30 @@ func (p *problems) paragraph(field, value string, limit int) string {
 		p.addf(field, "must not contain control characters")
 	}
 	return value
+}
+
+var (
+	lineBreaks = strings.NewReplacer("\r\n", "\n", "\r", "\n")
+	// terminalCode matches the codes for colours and the cursor, for links and titles, and the short ones.
+	terminalCode = regexp.MustCompile(`(?:\x1b\[|\x{9b})[0-?]*[ -/]*[@-~]|\x1b\][^\x07\x1b]*(?:\x07|\x1b\\)|\x1b[ -/]*[0-~]`)
+)
+
+// withoutColours drops the codes that text picks up in a terminal.
+func withoutColours(text string) string {
+	if !strings.ContainsAny(text, "\x1b\u009b") {
+		return text
+	}
+	return terminalCode.ReplaceAllString(text, "")
+}
+
+// printable is for a program's output, in which a stray control character is no reason to refuse it.
+func printable(output string) string {
+	return strings.Map(func(r rune) rune {
+		if unicode.IsControl(r) && r != '\n' && r != '\t' {
+			return -1
+		}
+		return r
+	}, lineBreaks.Replace(withoutColours(output)))
 }
 
 func (p *problems) between(field string, value, low, high int) int {

@@ -120,6 +120,8 @@ func (p *problems) url(text string) string {
 		p.missing("url")
 	case strings.ContainsFunc(text, unicode.IsSpace):
 		p.addf("url", "must not contain spaces; write one as %%20")
+	case errors.As(err, new(url.EscapeError)):
+		p.addf("url", "has a %% that starts no escape; write it as %%25")
 	case err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Hostname() == "":
 		p.addf("url", "must be a full http or https URL, like https://example.com/webhooks")
 	case u.User != nil:
@@ -224,16 +226,20 @@ func (p *problems) identity(w *Webhook, in WebhookInput) {
 	}
 	pem := func(field string, given *string, old string) string {
 		text := p.paragraph(field, strings.TrimPrefix(valueOr(given, old), "\ufeff"), maxPEM)
-		if field != "client_key" && certs.HasPrivateKey([]byte(text)) {
+		if field == "client_key" {
+			return text
+		}
+		if certs.HasPrivateKey([]byte(text)) {
 			p.addf(field, "holds a private key, and this field can be read back; put only certificates here")
 		}
-		return text
+		return certs.PlainPEM(text)
 	}
 	w.ClientCert, w.CACert = pem("client_cert", in.ClientCert, w.ClientCert), pem("ca_cert", in.CACert, w.CACert)
 	if w.ClientCert == "" {
 		w.secrets.ClientKey = ""
 	}
 	w.secrets.ClientKey = pem("client_key", in.ClientKey, w.secrets.ClientKey)
+	w.ClientCert = certs.LeafFirst(w.ClientCert)
 	if _, err := w.identity().TLSConfig(); errors.Is(err, outbound.ErrBadCA) {
 		p.check("ca_cert", err)
 	} else {

@@ -166,7 +166,7 @@ func attention(o Overview) templ.Component {
 				}
 			}
 			for _, c := range o.Certificates {
-				templ_7745c5c3_Err = attentionRow(certificateStatus(c), certificatePath(ctx, c), "Certificate for "+c.FirstDomain,
+				templ_7745c5c3_Err = attentionRow(certificateStatus(c, shell(ctx).Now), certificatePath(ctx, c), certificateTitle(c),
 					when(c.InForce(), "Expires ", "Expired ")+relative(c.ExpiresAt, shell(ctx).Now)+". "+sentence(c.Problem)).Render(ctx, templ_7745c5c3_Buffer)
 				if templ_7745c5c3_Err != nil {
 					return templ_7745c5c3_Err

@@ -73,9 +73,19 @@ func webhookProblem(w models.Webhook) string {
 	return ""
 }
 
-func certificateStatus(c models.Certificate) status {
+// certificateStatus shows a certificate in its last 30 days as active, for as long as its renewal is on schedule.
+func certificateStatus(c models.Certificate, now models.Time) status {
+	if c.Overdue(now) {
+		return status{warn, "Renewal overdue"}
+	}
+	if c.InForce() && c.Problem != "" {
+		return status{warn, "Renewal failed"}
+	}
+	if c.InForce() {
+		return status{good, "Active"}
+	}
 	tones := map[models.CertState]tone{
-		models.CertActive: good, models.CertPending: warn, models.CertExpiring: warn, models.CertExpired: bad,
+		models.CertPending: warn, models.CertExpired: bad,
 		models.CertFailed: bad, models.CertRevoked: bad, models.CertCancelled: off, models.CertRetired: off,
 	}
 	return status{tones[c.State], strings.TrimSuffix(sentence(string(c.State)), ".")}

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/sealpost/sealpost/internal/client"
+	"github.com/sealpost/sealpost/internal/ids"
 	"github.com/sealpost/sealpost/internal/scope"
 	"github.com/sealpost/sealpost/internal/spool"
 	"github.com/sealpost/sealpost/models"
@@ -32,9 +33,10 @@ type hookCmd struct {
 type hookFlags struct {
 	clientFlags `embed:""`
 
-	Domain []string `help:"The certificate's domains; it is known by the first. By default they come from the client or the file."`
-	CertID string   `help:"The platform's id for the certificate."`
-	Spool  string   `placeholder:"DIR" help:"Where reports wait while the server is out of reach; ~/.local/state/sealpost/spool by default."`
+	Domain  []string `help:"The certificate's domains. By default they come from the client or the file."`
+	CertID  string   `help:"The platform's id for the certificate."`
+	Lineage string   `placeholder:"NAME" help:"A stable name for the certificate, which tells it from others with the same domains. By default the client's own."`
+	Spool   string   `placeholder:"DIR" help:"Where reports wait while the server is out of reach; ~/.local/state/sealpost/spool by default."`
 }
 
 // An ACME client waits for its hook, and lego kills one after two minutes.
@@ -49,10 +51,15 @@ func (h *hookCmd) spool() spool.Spool {
 	return spool.Spool(filepath.Join(cmp.Or(h.Spool, filepath.Join(state, "sealpost", "spool")), "account-"+url.PathEscape(strings.TrimSpace(h.Account))))
 }
 
+// identified reports whether the flags say which certificate is meant, even without its domains.
+func (h *hookCmd) identified() bool { return h.CertID != "" || h.Lineage != "" }
+
 // submit spools a report and then sends all that wait. No client runs a hook a second time, so the
 // disk comes first.
 func (h *hookCmd) submit(ctx context.Context, report models.ReportInput) error {
-	report.CertID, report.Several = scope.ID(h.CertID), report.Several && h.CertID == ""
+	report.CertID = scope.ID(h.CertID)
+	report.Lineage = cmp.Or(h.Lineage, report.Lineage)
+	report.Several = report.Several && !h.identified()
 	message, err := json.Marshal(report)
 	if err != nil {
 		return err
@@ -65,7 +72,7 @@ func (h *hookCmd) submit(ctx context.Context, report models.ReportInput) error {
 	if err != nil {
 		return err
 	}
-	return sendReport(ctx, api, "", message)
+	return sendReport(ctx, api, ids.New(""), message)
 }
 
 // flush sends what waits. A server that is out of reach is a warning and not an error.

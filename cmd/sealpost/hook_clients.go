@@ -23,20 +23,34 @@ import (
 
 var keyFileName = regexp.MustCompile(`(?i)\.key$|^privkey\d*\.pem$|(^|[._-])key\.pem$`)
 
+// certificateFile is a certificate on disk, with what its client says of it.
+type certificateFile struct {
+	path, password string
+	lineage        string
+	domains        []string
+}
+
 // issued reports the certificate in a file. Only the certificates are sent, encoded afresh.
-func (h *hookCmd) issued(ctx context.Context, path string, domains []string) error {
-	if keyFileName.MatchString(filepath.Base(path)) {
-		return fmt.Errorf("%s is named like a private key and was not opened; give the certificate's file", path)
+func (h *hookCmd) issued(ctx context.Context, file certificateFile) error {
+	if keyFileName.MatchString(filepath.Base(file.path)) {
+		return fmt.Errorf("%s is named like a private key and was not opened; give the certificate's file", file.path)
 	}
-	file, err := readInput(ctx, path)
+	content, err := readInput(ctx, file.path)
 	if err != nil {
 		return err
 	}
-	chain, err := certs.Parse(file)
-	if err != nil {
-		return fmt.Errorf("%s: %w", path, err)
+	chain, err := certs.ParseFile(content, file.password)
+	if errors.Is(err, certs.ErrPassword) {
+		return fmt.Errorf("%s: %w; give it in SEALPOST_PFX_PASSWORD", file.path, err)
 	}
-	return h.submit(ctx, models.ReportInput{Kind: formats.CertIssued, Domains: h.domainsOr(domains), CertificatePEM: chain.PEM()})
+	if err != nil {
+		return fmt.Errorf("%s: %w", file.path, err)
+	}
+	domains := h.domainsOr(file.domains)
+	if len(domains) == 0 && len(chain.Hosts()) == 0 && !h.identified() {
+		return fmt.Errorf("%s: the certificate names no host (its subject is %q); say which domains it is for with --domain", file.path, chain[0].Subject)
+	}
+	return h.submit(ctx, models.ReportInput{Kind: formats.CertIssued, Lineage: file.lineage, Domains: domains, CertificatePEM: chain.PEM()})
 }
 
 func (h *hookCmd) domainsOr(fromClient []string) []string {
@@ -59,7 +73,7 @@ func (hookCertbotCmd) Run(ctx context.Context, h *hookCmd) error {
 	case len(failed) > 0:
 		warn(h.submit(ctx, models.ReportInput{Kind: formats.CertRenewalFailed, Domains: failed, Several: true, Reason: "certbot could not renew the certificate"}))
 	case lineage != "":
-		warn(h.issued(ctx, filepath.Join(lineage, "fullchain.pem"), listed("RENEWED_DOMAINS")))
+		warn(h.issued(ctx, certificateFile{path: filepath.Join(lineage, "fullchain.pem"), lineage: filepath.Base(lineage), domains: listed("RENEWED_DOMAINS")}))
 	default:
 		fmt.Println("sealpost: nothing to report: certbot set neither RENEWED_LINEAGE nor FAILED_DOMAINS")
 		warn(h.flush(ctx))
@@ -74,30 +88,58 @@ func (hookLegoCmd) Run(ctx context.Context, h *hookCmd) error {
 	if path == "" {
 		return errors.New("neither LEGO_HOOK_CERT_PATH nor LEGO_CERT_PATH is set; this command is for lego to run as its hook")
 	}
-	warn(h.issued(ctx, path, slices.Concat(listed("LEGO_HOOK_CERT_DOMAINS"), listed("LEGO_CERT_DOMAIN"))))
+	warn(h.issued(ctx, certificateFile{
+		path:    path,
+		lineage: strings.TrimSuffix(filepath.Base(path), ".crt"), // unlike lego's variables, the same in versions 4 and 5
+		domains: slices.Concat(listed("LEGO_HOOK_CERT_DOMAINS"), listed("LEGO_CERT_DOMAIN")),
+	}))
 	return nil
 }
 
 type hookAcmeShCmd struct{}
 
 func (hookAcmeShCmd) Run(ctx context.Context, h *hookCmd) error {
-	switch path, domains := os.Getenv("CERT_FULLCHAIN_PATH"), h.domainsOr(listed("Le_Domain")); {
-	case path != "":
-		warn(h.issued(ctx, path, domains))
-	case len(domains) > 0 || h.CertID != "":
-		warn(h.submit(ctx, models.ReportInput{Kind: formats.CertRenewalFailed, Domains: domains, Reason: "acme.sh could not obtain the certificate"}))
-	default:
+	path, domains := os.Getenv("CERT_FULLCHAIN_PATH"), h.domainsOr(listed("Le_Domain"))
+	if path != "" {
+		warn(h.issued(ctx, certificateFile{path: path, lineage: folderOf(path), domains: domains}))
+		return nil
+	}
+	lineage := acmeShFolder(domains)
+	if len(domains) == 0 && !h.identified() {
 		warn(errors.New("CERT_FULLCHAIN_PATH is not set, as after a failure; add --domain to the hook to have failures reported"))
 		warn(h.flush(ctx))
+		return nil
 	}
+	warn(h.submit(ctx, models.ReportInput{Kind: formats.CertRenewalFailed, Lineage: lineage, Domains: domains, Reason: "acme.sh could not obtain the certificate"}))
 	return nil
 }
 
-type hookCertCmd struct {
-	File string `arg:"" help:"PEM or DER, with the chain in any order; - for standard input."`
+// folderOf returns the name of the folder that a file is in.
+func folderOf(path string) string {
+	if absolute, err := filepath.Abs(path); err == nil {
+		path = absolute
+	}
+	return filepath.Base(filepath.Dir(path))
 }
 
-func (c *hookCertCmd) Run(ctx context.Context, h *hookCmd) error { return h.issued(ctx, c.File, nil) }
+// acmeShFolder returns the working folder's name if it is that of one of the domains. After a
+// failure, where acme.sh runs its hook is all that tells RSA and ECDSA twins apart.
+func acmeShFolder(domains []string) string {
+	folder := folderOf("hook")
+	if slices.ContainsFunc(domains, func(name string) bool { return strings.EqualFold(name, strings.TrimSuffix(folder, "_ecc")) }) {
+		return folder
+	}
+	return ""
+}
+
+type hookCertCmd struct {
+	PFXPassword string `name:"pfx-password" placeholder:"PASSWORD" help:"The password of a .pfx or .p12 file. Prefer the environment variable."`
+	File        string `arg:"" help:"PEM, DER, PKCS #7 or PKCS #12, with the chain in any order; - for standard input."`
+}
+
+func (c *hookCertCmd) Run(ctx context.Context, h *hookCmd) error {
+	return h.issued(ctx, certificateFile{path: c.File, password: c.PFXPassword})
+}
 
 type hookRunCmd struct {
 	Kind    string   `default:"certificate.renewal_failed" enum:"certificate.renewal_failed,certificate.issue_failed,certificate.reissue_failed" help:"What a failure is reported as."`
@@ -108,7 +150,7 @@ type hookRunCmd struct {
 // Run exits as the command did. The command's output is left out of the report, because it may
 // hold credentials and reports reach the account's receivers.
 func (c *hookRunCmd) Run(ctx context.Context, h *hookCmd) error {
-	if len(h.Domain) == 0 && h.CertID == "" {
+	if len(h.Domain) == 0 && !h.identified() {
 		return errors.New("give --domain, so that a failure can be reported")
 	}
 	command := exec.CommandContext(ctx, c.Command[0], c.Command[1:]...)

@@ -10,6 +10,7 @@ import (
 	"github.com/sealpost/sealpost/internal/capture"
 	"github.com/sealpost/sealpost/internal/formats"
 	"github.com/sealpost/sealpost/internal/textenc"
+	"github.com/sealpost/sealpost/internal/timetext"
 )
 
 type formatFlag struct {
@@ -44,10 +45,10 @@ func verdictLine(format *formats.Format, verdict formats.Verdict) string {
 type verifyCmd struct {
 	formatFlag `embed:""`
 
-	Secret string    `required:"" help:"The webhook's secret."`
-	Header []string  `short:"H" sep:"none" placeholder:"NAME: VALUE" help:"A header, when the file holds only the body. Repeatable."`
-	At     time.Time `placeholder:"TIME" help:"When the request arrived, in RFC 3339; now by default."`
-	File   string    `arg:"" default:"-" help:"The request: headers, a blank line, the body. Standard input by default."`
+	Secret string        `required:"" help:"The webhook's secret."`
+	Header []string      `short:"H" sep:"none" placeholder:"NAME: VALUE" help:"A header, when the file holds only the body. Repeatable."`
+	At     timetext.Flag `placeholder:"TIME" help:"When the request arrived, with its zone, like 2026-03-04T09:15:02Z; now by default."`
+	File   string        `arg:"" default:"-" help:"The request: headers, a blank line, the body. Or all that listen has printed. Standard input by default."`
 }
 
 func (c *verifyCmd) Run(ctx context.Context) error {
@@ -55,23 +56,29 @@ func (c *verifyCmd) Run(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	request := formats.Captured{Body: textenc.Decode(file)}
-	if len(c.Header) > 0 {
-		request.Header, err = capture.Headers(c.Header)
-	} else {
-		request, err = capture.Parse(file)
-	}
+	requests, err := c.requestsIn(file)
 	if err != nil {
 		return err
 	}
 	if c.At.IsZero() {
-		c.At = time.Now()
+		c.At.Time = time.Now()
 	}
-	format := c.formatOf(request.Header)
-	verdict := format.Verify(request, strings.TrimSpace(c.Secret), c.At)
-	fmt.Println(verdictLine(format, verdict))
-	if !verdict.OK {
-		return exitStatus(1)
+	var outcome error
+	for _, request := range requests {
+		format := c.formatOf(request.Header)
+		verdict := format.Verify(request, strings.TrimSpace(c.Secret), c.At.Time)
+		fmt.Println(verdictLine(format, verdict))
+		if !verdict.OK {
+			outcome = exitStatus(1)
+		}
 	}
-	return nil
+	return outcome
+}
+
+func (c *verifyCmd) requestsIn(file []byte) ([]formats.Captured, error) {
+	if len(c.Header) == 0 {
+		return capture.ParseAll(file)
+	}
+	header, err := capture.Headers(c.Header)
+	return []formats.Captured{{Header: header, Body: textenc.Decode(file)}}, err
 }

@@ -3,11 +3,11 @@ package api
 
 import (
 	"context"
+	"encoding/json"
 	"log/slog"
 	"net/http"
 	"reflect"
 	"strings"
-	"time"
 
 	"github.com/danielgtaylor/huma/v2"
 	"github.com/danielgtaylor/huma/v2/adapters/humago"
@@ -64,9 +64,6 @@ func Register(mux *httpx.Mux, config Config) {
 func nameTheParameter(_ huma.Context, _ string, answer any) (any, error) {
 	if problem, ok := answer.(*huma.ErrorModel); ok && len(problem.Errors) > 0 {
 		if name, ok := strings.CutPrefix(problem.Errors[0].Location, "query."); ok {
-			if first := problem.Errors[0]; strings.Contains(first.Message, time.RFC3339Nano) {
-				first.Message = "expected an RFC 3339 time, like 2026-03-04T09:15:02Z"
-			}
 			problem.Detail = name + ": " + problem.Errors[0].Message
 		}
 	}
@@ -78,6 +75,18 @@ type idSchema string
 // Schema implements huma.SchemaProvider.
 func (idSchema) Schema(huma.Registry) *huma.Schema {
 	return &huma.Schema{OneOf: []*huma.Schema{{Type: huma.TypeInteger}, {Type: huma.TypeString}}}
+}
+
+// optionalID is written as null when it is empty.
+type optionalID scope.ID
+
+func (id optionalID) MarshalJSON() ([]byte, error) { return json.Marshal(orNull(scope.ID(id))) }
+
+// Schema implements huma.SchemaProvider.
+func (optionalID) Schema(registry huma.Registry) *huma.Schema {
+	schema := idSchema("").Schema(registry)
+	schema.OneOf = append(schema.OneOf, &huma.Schema{Type: "null"})
+	return schema
 }
 
 type callKey struct{}

@@ -9,32 +9,38 @@ import (
 )
 
 type reported struct {
-	CertID     *scope.ID `json:"cert_id" doc:"null for a report about domains"`
-	Deliveries int       `json:"deliveries"`
-	EventIDs   []string  `json:"event_ids"`
-	Ignored    string    `json:"ignored,omitempty" doc:"Why the report raised no event"`
+	CertID     optionalID `json:"cert_id" doc:"null for a report about domains"`
+	Deliveries int        `json:"deliveries"`
+	EventIDs   []string   `json:"event_ids"`
+	Ignored    string     `json:"ignored,omitempty" doc:"Why the report raised no event"`
 }
 
 type certificate struct {
-	CertID         scope.ID         `json:"cert_id"`
-	Domains        []string         `json:"domains"`
-	State          models.CertState `json:"state" enum:"pending,active,expiring,expired,failed,cancelled,revoked,retired"`
-	LastFailure    *string          `json:"last_failure" doc:"Since the last issuance"`
-	IssueHistoryID *int64           `json:"issue_history_id"`
-	Issuer         *string          `json:"issuer"`
-	Serial         *string          `json:"serial"`
-	Fingerprint    *string          `json:"fingerprint" doc:"SHA-256, in hex"`
-	IssuedAt       *time.Time       `json:"issued_at"`
-	ExpiresAt      *time.Time       `json:"expires_at"`
+	CertID           scope.ID         `json:"cert_id"`
+	Lineage          *string          `json:"lineage"`
+	Domains          []string         `json:"domains"`
+	State            models.CertState `json:"state" enum:"pending,active,expiring,expired,failed,cancelled,revoked,retired"`
+	LastFailure      *string          `json:"last_failure" doc:"Since the last issuance"`
+	IssueHistoryID   *int64           `json:"issue_history_id"`
+	Issuer           *string          `json:"issuer"`
+	Serial           *string          `json:"serial"`
+	Fingerprint      *string          `json:"fingerprint" doc:"SHA-256, in hex"`
+	IssuedAt         *time.Time       `json:"issued_at"`
+	ExpiresAt        *time.Time       `json:"expires_at"`
+	RenewalOverdue   bool             `json:"renewal_overdue" doc:"The certificate is in force and should have been renewed by now"`
+	RenewalOverdueAt *time.Time       `json:"renewal_overdue_at" doc:"From when that is so; null unless it is in force"`
 }
 
-func certificateOf(c models.Certificate) certificate {
+func (s *server) certificateOf(c models.Certificate) certificate {
 	return certificate{
 		CertID: c.CertID, Domains: c.Domains, State: c.State, LastFailure: orNull(c.Problem), IssueHistoryID: orNull(c.IssueHistoryID),
 		Issuer: orNull(c.Issuer), Serial: orNull(c.Serial), Fingerprint: orNull(c.Fingerprint),
 		IssuedAt: timeOrNull(c.IssuedAt), ExpiresAt: timeOrNull(c.ExpiresAt),
+		Lineage: orNull(c.Lineage), RenewalOverdue: c.Overdue(s.Store.Now()), RenewalOverdueAt: timeOrNull(c.OverdueFrom()),
 	}
 }
+
+const chainType = "application/pem-certificate-chain"
 
 type certificatePath struct {
 	InAccount
@@ -48,22 +54,20 @@ func (s *server) certificateRoutes() {
 			if err == nil {
 				s.Metrics.Accepted.Add(float64(len(receipt.Events)))
 			}
-			return reported{CertID: orNull(receipt.CertID), Deliveries: receipt.Deliveries, EventIDs: orEmpty(receipt.Events), Ignored: receipt.Ignored}, err
+			return reported{CertID: optionalID(receipt.CertID), Deliveries: receipt.Deliveries, EventIDs: orEmpty(receipt.Events), Ignored: receipt.Ignored}, err
 		})
 	add(s, op{id: "certificates.list", route: "GET ~/certificates", need: models.Read, summary: "List certificates"},
 		func(c *call, p *listPath, _ none) (list[certificate], error) {
 			page, err := c.tenant.Certificates(c.ctx, "", p.page())
-			return listOf(page, certificateOf), err
+			return listOf(page, s.certificateOf), err
 		})
 	add(s, op{id: "certificates.get", route: "GET ~/certificates/{cert_id}", need: models.Read, summary: "Get a certificate"},
 		func(c *call, p *certificatePath, _ none) (certificate, error) {
 			found, err := c.tenant.Certificate(c.ctx, p.CertID)
-			return certificateOf(found), err
+			return s.certificateOf(found), err
 		})
-	add(s, op{id: "certificates.chain", route: "GET ~/certificates/{cert_id}/chain.pem", need: models.Read, summary: "Get the chain in PEM, leaf first"},
+	add(s, op{id: "certificates.chain", route: "GET ~/certificates/{cert_id}/chain.pem", need: models.Read, summary: "Get the chain in PEM, leaf first", media: chainType},
 		func(c *call, p *certificatePath, _ none) ([]byte, error) {
-			chain, err := c.tenant.CertificateChain(c.ctx, p.CertID)
-			c.w.Header().Set("Content-Type", "application/pem-certificate-chain")
-			return chain, err
+			return c.tenant.CertificateChain(c.ctx, p.CertID)
 		})
 }

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/sealpost/sealpost/handlers/httpx"
 	"github.com/sealpost/sealpost/internal/formats"
 	"github.com/sealpost/sealpost/internal/outbound"
 	"github.com/sealpost/sealpost/models"
@@ -96,21 +97,32 @@ func detailOf(d models.DeliveryDetail) deliveryDetail {
 type deliveriesQuery struct {
 	InAccount
 	Paged
-	WebhookID string    `query:"webhook_id"`
-	EventID   string    `query:"event_id"`
-	State     string    `query:"state" doc:"pending, succeeded, failed or skipped"`
-	Type      string    `query:"type" doc:"A name, or a prefix such as certificate.*"`
-	Status    string    `query:"status" doc:"Of the last attempt: 404, 5xx or an error class"`
-	Since     time.Time `query:"since"`
-	Until     time.Time `query:"until"`
+	WebhookID string `query:"webhook_id"`
+	EventID   string `query:"event_id"`
+	State     string `query:"state" doc:"pending, succeeded, failed or skipped"`
+	Type      string `query:"type" doc:"A name, or a prefix such as certificate.*"`
+	Status    string `query:"status" doc:"Of the last attempt: 404, 5xx or an error class"`
+	Since     string `query:"since" doc:"A time with its zone, such as 2026-03-04T09:15:02Z"`
+	Until     string `query:"until" doc:"Likewise"`
+}
+
+func (q deliveriesQuery) filter() (f models.DeliveryFilter, err error) {
+	f = models.DeliveryFilter{WebhookID: q.WebhookID, EventID: q.EventID, State: models.State(q.State), Type: q.Type, Status: q.Status}
+	if f.Since, err = httpx.Time("since", q.Since, nil); err != nil {
+		return f, err
+	}
+	f.Until, err = httpx.Time("until", q.Until, nil)
+	return f, err
 }
 
 func (s *server) deliveryRoutes() {
 	add(s, op{id: "deliveries.list", route: "GET ~/deliveries", need: models.Read, summary: "List deliveries, newest first"},
 		func(c *call, p *deliveriesQuery, _ none) (list[Delivery], error) {
-			page, err := c.tenant.Deliveries(c.ctx, models.DeliveryFilter{
-				WebhookID: p.WebhookID, EventID: p.EventID, State: models.State(p.State), Type: p.Type, Status: p.Status, Since: p.Since, Until: p.Until,
-			}, p.page())
+			filter, err := p.filter()
+			if err != nil {
+				return list[Delivery]{}, err
+			}
+			page, err := c.tenant.Deliveries(c.ctx, filter, p.page())
 			return listOf(page, deliveryOf), err
 		})
 	add(s, op{id: "deliveries.get", route: "GET ~/deliveries/{id}", need: models.Read, summary: "Get a delivery with its attempts"},

@@ -109,10 +109,11 @@ func TestEveryFormatHearsAFactInItsOwnWords(t *testing.T) {
 	Has(t, report("domain.disabled", "", "- domain.disabled - -")["brandssl"], "data.endpoint", "{}")
 	Has(t, report("domain.deleted", `,"user_id":9`, "- domain.deleted - domain.deleted")["vanitycert"], "data.deleted_by_user_id", "9")
 
-	var key string
-	b = hear("api_key.created", "- - - api_key.created", func() { key = api.Post("/keys", `{"name":"ci"}`).Text("key") })
-	Has(t, b["vanitycert"], "data", `{"key_id":2,"key_name":"ci","organization_id":1}`)
-	Lacks(t, fmt.Sprint(b), key)
+	var key Response
+	b = hear("api_key.created", "- - - api_key.created", func() { key = api.Post("/keys", `{"name":"ci"}`) })
+	Has(t, b["vanitycert"], "data", `{"key_id":"`+key.Text("id")+`","key_name":"ci","organization_id":1}`)
+	Has(t, b["standard"], "data", `{"key_id":"`+key.Text("id")+`","key_name":"ci"}`)
+	Lacks(t, fmt.Sprint(b), key.Text("key"))
 }
 
 func TestRepeatedAndLateReports(t *testing.T) {

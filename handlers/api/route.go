@@ -60,6 +60,8 @@ type op struct {
 	summary string
 	// need is checked before the body is read. The store checks it again.
 	need models.Permission
+	// media is the type of an answer that is text and not JSON.
+	media string
 }
 
 // add registers a route with parameters P, body B and answer R. huma parses the parameters and
@@ -70,6 +72,10 @@ func add[P, B, R any](s *server, o op, handle func(c *call, params *P, body B) (
 	operation := huma.Operation{
 		OperationID: o.id, Method: method, Path: "/api/v1" + path, DefaultStatus: o.status, Summary: o.summary, Tags: []string{tag},
 	}
+	if o.media != "" {
+		text := &huma.MediaType{Schema: &huma.Schema{Type: huma.TypeString}}
+		operation.Responses = map[string]*huma.Response{"200": {Description: "OK", Content: map[string]*huma.MediaType{o.media: text}}}
+	}
 	hasBody := reflect.TypeFor[B]() != reflect.TypeFor[none]()
 	serve := func(ctx context.Context, params *P) (answer R, err error) {
 		c := ctx.Value(callKey{}).(*call)
@@ -79,7 +85,7 @@ func add[P, B, R any](s *server, o op, handle func(c *call, params *P, body B) (
 			}
 		}()
 		var raw []byte
-		if hasBody && (o.need == "" || c.caller.Can(o.need)) {
+		if (hasBody || method == http.MethodPost) && (o.need == "" || c.caller.Can(o.need)) {
 			var release func()
 			raw, release, err = s.Bodies.Read(c.w, c.r)
 			defer release()
@@ -91,8 +97,10 @@ func add[P, B, R any](s *server, o op, handle func(c *call, params *P, body B) (
 			err = c.caller.Need(o.need)
 		}
 		var body B
-		if err == nil {
+		if err == nil && hasBody {
 			err = httpx.Decode(raw, &body)
+		} else if err == nil {
+			err = httpx.RefuseMembers(raw)
 		}
 		if err != nil {
 			return answer, err
@@ -107,6 +115,9 @@ func add[P, B, R any](s *server, o op, handle func(c *call, params *P, body B) (
 	} else {
 		huma.Register(s.huma, operation, func(ctx context.Context, params *P) (*reply[R], error) {
 			answer, err := serve(ctx, params)
+			if err == nil && o.media != "" {
+				ctx.Value(callKey{}).(*call).w.Header().Set("Content-Type", o.media)
+			}
 			return &reply[R]{answer}, err
 		})
 	}

@@ -8,6 +8,7 @@ import (
 
 	"github.com/a-h/templ"
 
+	"github.com/sealpost/sealpost/handlers/httpx"
 	"github.com/sealpost/sealpost/models"
 	"github.com/sealpost/sealpost/views"
 )
@@ -20,16 +21,9 @@ func (c *call) deliveryFilter(webhook string) (f models.DeliveryFilter, err erro
 	return f, err
 }
 
+// timeParam assumes UTC, as the form's labels say.
 func (c *call) timeParam(name string) (time.Time, error) {
-	if c.query(name) == "" {
-		return time.Time{}, nil
-	}
-	for _, layout := range []string{"2006-01-02T15:04", "2006-01-02T15:04:05", time.RFC3339, time.DateOnly} {
-		if t, err := time.Parse(layout, c.query(name)); err == nil {
-			return t, nil
-		}
-	}
-	return time.Time{}, models.InvalidField(name, "must be a time like 2026-03-04T09:15")
+	return httpx.Time(name, c.query(name), time.UTC)
 }
 
 // showHistory fills in a page's list of deliveries, from the filters in the URL, and shows the page.

@@ -4,10 +4,10 @@ import (
 	"bytes"
 	"encoding/json"
 	"errors"
+	"fmt"
 	"io"
 	"reflect"
 	"strings"
-	"time"
 	"unicode/utf8"
 
 	"github.com/tidwall/gjson"
@@ -22,6 +22,15 @@ const maxDepth = 64
 // Decode reads a JSON object into a struct, refusing members that the struct lacks. An empty body
 // is an empty object. Errors name the field and never repeat a value, which might be a secret.
 func Decode[T any](body []byte, into *T) error { return decode(body, into, true) }
+
+// RefuseMembers is Decode for a route that takes no fields. It lets through what clients send for
+// "no body", such as null.
+func RefuseMembers(body []byte) error {
+	if !bytes.HasPrefix(bytes.TrimSpace(textenc.Decode(body)), []byte("{")) {
+		return nil
+	}
+	return Decode(body, &struct{}{})
+}
 
 // DecodeKnown is Decode for clients written against another server: it ignores unknown members.
 func DecodeKnown[T any](body []byte, into *T) error { return decode(body, into, false) }
@@ -41,15 +50,29 @@ func decode[T any](body []byte, into *T, strict bool) error {
 	syntax, broken := errors.AsType[*json.SyntaxError](err)
 	switch {
 	case broken:
-		return models.Errorf(models.Malformed, "the request body is not valid JSON: %s, at byte %d", syntax, syntax.Offset)
+		return models.Errorf(models.Malformed, "the request body is not valid JSON: %s, at %s", syntax, position(body, syntax.Offset))
 	case errors.Is(err, io.ErrUnexpectedEOF):
 		return models.Errorf(models.Malformed, "the request body is not valid JSON: it ends too soon")
-	case err != nil:
-		return blame[T](body, strict)
 	case rest > 0:
 		return models.Errorf(models.Malformed, "the request body is not valid JSON: there is more after the object")
+	case err == nil:
+		return nil
+	}
+	// Only a body that does not fit as it is pays for a second pass.
+	if body, err = respellTimes[T](body); err != nil {
+		return err
+	}
+	if _, err := unmarshal(body, into, strict); err != nil {
+		return blame[T](body, strict)
 	}
 	return nil
+}
+
+func position(body []byte, offset int64) string {
+	if bytes.Contains(body, []byte("\n")) {
+		return fmt.Sprintf("byte %d, on line %d", offset, 1+bytes.Count(body[:max(offset-1, 0)], []byte("\n")))
+	}
+	return fmt.Sprintf("byte %d", offset)
 }
 
 func unmarshal[T any](body []byte, into *T, strict bool) (rest int64, err error) {
@@ -73,8 +96,6 @@ func blame[T any](body []byte, strict bool) error {
 		if mismatch, ok := errors.AsType[*json.UnmarshalTypeError](err); ok {
 			got, _, _ := strings.Cut(mismatch.Value, " ")
 			message = "expected " + describe(mismatch.Type) + ", not this " + got
-		} else if _, ok := errors.AsType[*time.ParseError](err); ok || strings.HasPrefix(message, "Time.") {
-			message = "expected an RFC 3339 time, like 2026-03-04T09:15:02Z"
 		} else if len(message) > 80 {
 			message = "unknown field"
 		}

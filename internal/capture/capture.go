@@ -1,4 +1,4 @@
-// Package capture reads an HTTP request that someone saved to a file.
+// Package capture reads HTTP requests that someone saved to a file.
 package capture
 
 import (
@@ -19,44 +19,117 @@ import (
 )
 
 var (
-	blankLine = regexp.MustCompile(`\r?\n[ \t]*\r?\n|\r\r`)
-	// It also takes the line that "sealpost listen" prints above a request.
-	requestLine = regexp.MustCompile(`^[A-Z]+ \S+( HTTP/[0-9.]+)?$|^--- `)
+	blankLine   = regexp.MustCompile(`\r?\n[ \t]*\r?\n|\r\r`)
+	requestLine = regexp.MustCompile(`(?m)^[ \t]*[A-Z]+ \S+ HTTP/[0-9.]+[ \t]*\r?$`)
+	// bareRequestLine is how browsers and the console show one.
+	bareRequestLine = regexp.MustCompile(`^[A-Z]+ \S+( HTTP/[0-9.]+)?$`)
+	// listenLine is what "sealpost listen" prints above each request.
+	listenLine = regexp.MustCompile(`(?m)^--- .*\n`)
+	// tracePrefix marks the lines that curl -v prints for what was sent.
+	tracePrefix = regexp.MustCompile(`(?m)^> ?`)
 )
 
-// Parse reads an optional request line, headers, a blank line and the body. Where Content-Length
-// shows that trailing white space came from the file and not from the wire, it is dropped.
+// ParseAll reads a file with one request, or the output of "sealpost listen" with any number.
+func ParseAll(file []byte) ([]formats.Captured, error) {
+	text := string(textenc.Decode(file))
+	entries := listenLine.Split(text, -1)
+	if len(entries) == 1 {
+		request, err := parse(text)
+		return []formats.Captured{request}, err
+	}
+	var requests []formats.Captured
+	for i, entry := range entries {
+		if i == 0 && !requestLine.MatchString(entry) {
+			continue // the greeting
+		}
+		request, err := parse(entry)
+		if err != nil {
+			return nil, fmt.Errorf("request %d: %w", len(requests)+1, err)
+		}
+		// A blank line ends what listen prints. Whatever follows it is from the terminal.
+		if length, known := contentLength(request); known {
+			request.Body = request.Body[:length]
+		} else {
+			request.Body = bytes.TrimRight(request.Body, "\r\n")
+		}
+		requests = append(requests, request)
+	}
+	return requests, nil
+}
+
+// Parse reads a file's first request: an optional request line, headers, a blank line and the body.
+// Where Content-Length shows that trailing white space came from the file and not from the wire, it
+// is dropped.
 func Parse(file []byte) (formats.Captured, error) {
-	parts := blankLine.Split(string(bytes.TrimLeft(textenc.Decode(file), " \t\r\n")), 2)
+	requests, err := ParseAll(file)
+	if err != nil {
+		return formats.Captured{}, err
+	}
+	return requests[0], nil
+}
+
+func parse(text string) (formats.Captured, error) {
+	text = tracePrefix.ReplaceAllString(text, "")
+	if start := requestLine.FindStringIndex(text); start != nil {
+		text = text[start[0]:] // after a prompt, a log's own lines or a note
+	}
+	parts := blankLine.Split(strings.TrimLeft(text, " \t\r\n"), 2)
 	if len(parts) < 2 || strings.HasPrefix(parts[0], "{") {
 		return formats.Captured{}, errors.New("expected headers, a blank line and the body; for a file with only the body, give the headers with --header")
 	}
 	lines := strings.FieldsFunc(parts[0], func(r rune) bool { return r == '\r' || r == '\n' })
-	for len(lines) > 0 && requestLine.MatchString(strings.TrimSpace(lines[0])) {
+	if bareRequestLine.MatchString(strings.TrimSpace(lines[0])) {
 		lines = lines[1:]
 	}
-	header, err := Headers(lines)
+	header, err := Headers(joinPairs(lines))
 	if err != nil {
 		return formats.Captured{}, err
 	}
-	body := []byte(parts[1])
+	request := formats.Captured{Header: header, Body: []byte(parts[1])}
 	if strings.EqualFold(header.Get("Transfer-Encoding"), "chunked") {
-		if joined, err := io.ReadAll(httputil.NewChunkedReader(bytes.NewReader(body))); err == nil {
-			body = joined
+		if joined, err := io.ReadAll(httputil.NewChunkedReader(bytes.NewReader(request.Body))); err == nil {
+			request.Body = joined
 		}
 	}
-	if length, err := strconv.Atoi(header.Get("Content-Length")); err == nil && length >= 0 && length < len(body) && len(bytes.TrimSpace(body[length:])) == 0 {
-		body = body[:length]
+	if length, known := contentLength(request); known && len(bytes.TrimSpace(request.Body[length:])) == 0 {
+		request.Body = request.Body[:length]
 	}
-	return formats.Captured{Header: header, Body: body}, nil
+	return request, nil
 }
 
-// Headers reads lines of the form "Name: value".
+// contentLength returns the header's value, if the body is at least that long.
+func contentLength(request formats.Captured) (int, bool) {
+	length, err := strconv.Atoi(request.Header.Get("Content-Length"))
+	return length, err == nil && length >= 0 && length <= len(request.Body)
+}
+
+// joinPairs undoes what a browser's tools do to copied headers: each name on one line and its value on the next.
+func joinPairs(lines []string) []string {
+	if len(lines)%2 != 0 {
+		return lines
+	}
+	var joined []string
+	for i := 0; i < len(lines); i += 2 {
+		name := strings.TrimSuffix(strings.TrimSpace(lines[i]), ":")
+		if !httpguts.ValidHeaderFieldName(strings.TrimPrefix(name, ":")) {
+			return lines
+		}
+		joined = append(joined, name+":"+lines[i+1])
+	}
+	return joined
+}
+
+// Headers reads lines of the form "Name: value". It passes over HTTP/2's own, such as ":method: POST".
 func Headers(lines []string) (http.Header, error) {
 	header := http.Header{}
 	for i, line := range lines {
+		line = strings.TrimSpace(line)
+		if strings.HasPrefix(line, ":") {
+			continue
+		}
 		name, value, ok := strings.Cut(line, ":")
-		if name = strings.TrimSpace(name); !ok || !httpguts.ValidHeaderFieldName(name) {
+		name = strings.TrimSpace(name)
+		if !ok || !httpguts.ValidHeaderFieldName(name) {
 			return nil, fmt.Errorf("header %d is not of the form Name: value", i+1)
 		}
 		header.Add(name, strings.TrimSpace(value))

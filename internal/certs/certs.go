@@ -6,7 +6,6 @@ import (
 	"cmp"
 	"crypto/sha256"
 	"crypto/x509"
-	"encoding/base64"
 	"encoding/hex"
 	"encoding/pem"
 	"errors"
@@ -15,20 +14,12 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/sealpost/sealpost/internal/textenc"
+	"github.com/sealpost/sealpost/internal/scope"
 )
 
-const (
-	maxCertificates = 20
-	beginMarker     = "-----BEGIN CERTIFICATE-----"
-)
+const maxCertificates = 20
 
-// encoding/pem skips a damaged block without a word and wants its markers at the start of a line,
-// so the blocks are found here.
-var (
-	block      = regexp.MustCompile(`(?s)` + beginMarker + `(.*?)-----END CERTIFICATE-----`)
-	privateKey = regexp.MustCompile(`(?i)(BEGIN|END)[ A-Z0-9]* PRIVATE KEY[ A-Z]*-{2,}|PuTTY-User-Key-File`)
-)
+var privateKey = regexp.MustCompile(`(?i)(BEGIN|END)[ A-Z0-9]* PRIVATE KEY[ A-Z]*-{2,}|PuTTY-User-Key-File`)
 
 // HasPrivateKey reports whether text holds a private key in any of the usual text forms.
 func HasPrivateKey(text []byte) bool { return privateKey.Match(text) }
@@ -36,29 +27,11 @@ func HasPrivateKey(text []byte) bool { return privateKey.Match(text) }
 // Chain is a certificate followed by its issuers, in order.
 type Chain []*x509.Certificate
 
-// Parse reads PEM or DER. Text and keys around the certificates are ignored, and the certificates
-// may come in any order.
+// Parse reads a server's certificate and its issuers, in any order and any form that ReadAll knows.
 func Parse(file []byte) (Chain, error) {
-	if all, err := x509.ParseCertificates(file); err == nil && len(all) > 0 {
-		return order(all)
-	}
-	text := textenc.Decode(file)
-	blocks := block.FindAllSubmatch(text, -1)
-	if len(blocks) < bytes.Count(text, []byte(beginMarker)) {
-		return nil, errors.New("a certificate is cut short: it has no END CERTIFICATE line")
-	}
-	if len(blocks) == 0 {
-		return nil, errors.New("no certificate found; expected PEM (" + beginMarker + ") or DER")
-	}
-	all := make([]*x509.Certificate, len(blocks))
-	for i, match := range blocks {
-		der, err := base64.StdEncoding.DecodeString(strings.Join(strings.Fields(string(match[1])), ""))
-		if err == nil {
-			all[i], err = x509.ParseCertificate(der)
-		}
-		if err != nil {
-			return nil, fmt.Errorf("certificate %d of %d is unreadable: %w", i+1, len(blocks), err)
-		}
+	all, err := ReadAll(file)
+	if err != nil {
+		return nil, err
 	}
 	return order(all)
 }
@@ -71,11 +44,14 @@ func order(all []*x509.Certificate) (Chain, error) {
 	all = slices.CompactFunc(all, (*x509.Certificate).Equal)
 	leaves := slices.DeleteFunc(slices.Clone(all), func(c *x509.Certificate) bool {
 		// A self-signed server certificate is often marked as a CA too, but it has names.
-		return c.IsCA && (len(c.DNSNames)+len(c.IPAddresses) == 0 ||
+		return c.IsCA && (len(Chain{c}.Hosts()) == 0 ||
 			slices.ContainsFunc(all, func(other *x509.Certificate) bool { return other != c && issued(c, other) }))
 	})
-	if len(leaves) != 1 {
-		return nil, fmt.Errorf("expected one server certificate with its issuers, found %d server certificates", len(leaves))
+	if len(leaves) == 0 {
+		return nil, errors.New("found 0 server certificates, only an authority's own; give the file with the server's certificate, such as fullchain.pem or cert.pem")
+	}
+	if len(leaves) > 1 {
+		return nil, fmt.Errorf("found %d server certificates; give one at a time, each with its issuers", len(leaves))
 	}
 	chain := Chain(leaves)
 	for {
@@ -106,6 +82,23 @@ func (c Chain) Names() []string {
 		return []string{common}
 	}
 	return names
+}
+
+// Hosts returns those of Names that are host names, in the form in which they are compared. The
+// common name of an authority is a title, unless it has a dot or is localhost.
+func (c Chain) Hosts() (hosts []string) {
+	leaf := c[0]
+	titled := leaf.IsCA && len(leaf.DNSNames) == 0 && len(leaf.IPAddresses) == 0
+	for _, text := range c.Names() {
+		name, err := scope.Domain(text)
+		if err != nil || slices.Contains(hosts, name) {
+			continue
+		}
+		if !titled || strings.Contains(name, ".") || name == "localhost" {
+			hosts = append(hosts, name)
+		}
+	}
+	return hosts
 }
 
 // Issuer names the authority: its organisation, or else its common name.

@@ -33,7 +33,7 @@ func described(translate func(Fact) (Event, bool), fact Fact, description string
 func exampleFact(kind string) Fact {
 	f := Fact{Kind: kind, At: exampleTime, AccountNumber: 42}
 	if kind == APIKeyCreated {
-		f.KeyID, f.KeyName = 12, "Deploy pipeline"
+		f.KeyUID, f.KeyName = "key_4c8m1x7q2k9d5vz3h0tb", "Deploy pipeline"
 		return f
 	}
 	f.DomainID, f.DomainName, f.Domains = 311, "shop.example.com", []string{"shop.example.com"}
@@ -55,7 +55,7 @@ func exampleFact(kind string) Fact {
 		f.Message = "Please confirm the organisation's phone number."
 	case CertIssueFailed:
 		f.Reason = "The HTTP challenge was answered with 404"
-	case CertIssued, CertRenewalFailed, CertReissueFailed, CertRevoked, CertExpiring, CertExpired:
+	case CertIssued, CertRenewalFailed, CertReissueFailed, CertRevoked, CertExpiring, CertRenewalOverdue, CertExpired:
 		f = exampleIssued(f)
 	}
 	return f
@@ -63,7 +63,7 @@ func exampleFact(kind string) Fact {
 
 func exampleIssued(f Fact) Fact {
 	const day = 24 * time.Hour
-	age := map[string]time.Duration{CertIssued: 0, CertExpired: 90 * day}
+	age := map[string]time.Duration{CertIssued: 0, CertRenewalOverdue: 69 * day, CertExpired: 90 * day}
 	since, ok := age[f.Kind]
 	if !ok {
 		since = 60 * day

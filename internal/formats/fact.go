@@ -24,6 +24,7 @@ const (
 	CertCancelled        = "certificate.cancelled"
 	CertRevoked          = "certificate.revoked"
 	CertExpiring         = "certificate.expiring"
+	CertRenewalOverdue   = "certificate.renewal_overdue"
 	CertExpired          = "certificate.expired"
 	APIKeyCreated        = "api_key.created"
 )
@@ -43,11 +44,14 @@ type Fact struct {
 	// Live means that an issued certificate was in force before this fact.
 	Live  bool  `json:"live,omitempty"`
 	Chain Chain `json:"chain,omitzero"`
+	// KeyUID is an API key's public id. The first release stored only KeyID, its row's number.
+	KeyUID string `json:"key_uid,omitempty"`
 }
 
 // Details are the members of a fact's data in the standard format.
 type Details struct {
 	CertID         scope.ID  `json:"cert_id,omitempty"`
+	Lineage        string    `json:"lineage,omitempty"`
 	IssueHistoryID int64     `json:"issue_history_id,omitempty"`
 	DomainID       int64     `json:"domain_id,omitempty"`
 	DomainName     string    `json:"domain_name,omitempty"`
@@ -95,6 +99,15 @@ func (c Chain) PEM() string { return c.Leaf + c.Intermediate + c.Root }
 func (f Fact) AboutDomain() bool { return strings.HasPrefix(f.Kind, "domain.") }
 
 func (f Fact) renewal() bool { return f.Renewal != nil && *f.Renewal }
+
+// keyData starts the data of api_key.created.
+func (f Fact) keyData() object {
+	id := encode(f.KeyUID)
+	if f.KeyUID == "" {
+		id = encode(f.KeyID)
+	}
+	return newObject(0).raw("key_id", id).text("key_name", f.KeyName)
+}
 
 // orNull turns a missing value into JSON's null.
 func orNull[T comparable](value T) *T {

@@ -3,6 +3,7 @@ package formats
 import (
 	"cmp"
 	"encoding/json"
+	"regexp"
 	"slices"
 	"strconv"
 	"time"
@@ -54,9 +55,19 @@ func renderOpenprovider(m Message, secrets []string) Request {
 		metadata, headers = metadata.text("signature", signature), append(headers, Header{"Signature", signature})
 	}
 	if m.EntityID != "" {
-		metadata, headers = metadata.text("entityId", m.EntityID), append(headers, Header{"Entity-Id", m.EntityID})
+		metadata, headers = metadata.raw("entityId", numberOrText(m.EntityID)), append(headers, Header{"Entity-Id", m.EntityID})
 	}
 	return Request{Headers: headers, Body: newObject(len(data)).raw("metadata", metadata.close()).raw("data", data).close()}
+}
+
+var plainInteger = regexp.MustCompile(`^(0|[1-9][0-9]*)$`)
+
+// numberOrText writes an id as a JSON number if that spells it the same.
+func numberOrText(id string) []byte {
+	if plainInteger.MatchString(id) {
+		return []byte(id)
+	}
+	return encode(id)
 }
 
 // OrderCodes are the values of a report's order_status.

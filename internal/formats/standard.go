@@ -45,7 +45,8 @@ var Standard = &Format{
 		standardType(CertReissueFailed, "A reissue failed."),
 		standardType(CertCancelled, "The order was cancelled."),
 		standardType(CertRevoked, "The certificate was revoked."),
-		standardType(CertExpiring, "The certificate expires within 30 days and has not been renewed."),
+		standardType(CertExpiring, "The certificate expires within 30 days. Its renewal may still be on schedule."),
+		standardType(CertRenewalOverdue, "The certificate should have been renewed by now."),
 		standardType(CertExpired, "The certificate has expired."),
 		standardType(DomainCreated, "A domain was added."),
 		standardType(DomainDisabled, "A domain is no longer served."),
@@ -59,6 +60,9 @@ func standardType(kind, description string) EventType {
 }
 
 func translateStandard(f Fact) (Event, bool) {
+	if f.Kind == APIKeyCreated {
+		return Event{Type: f.Kind, Data: f.keyData().close()}, true
+	}
 	return Event{Type: f.Kind, Data: encode(f.Details)}, true
 }
 

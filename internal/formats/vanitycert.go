@@ -59,7 +59,7 @@ func translateVanityCert(f Fact) (Event, bool) {
 	case f.Kind == CertRenewalFailed:
 		name, data = "renewal.failed", data.text("failure_reason", f.Reason)
 	case f.Kind == APIKeyCreated:
-		data = newObject(0).number("key_id", f.KeyID).text("key_name", f.KeyName).number("organization_id", f.AccountNumber)
+		data = f.keyData().number("organization_id", f.AccountNumber)
 	case f.Kind != CertExpired:
 		return Event{}, false
 	}

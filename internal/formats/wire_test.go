@@ -49,7 +49,7 @@ Delivery: same
 Event: some.type
 Signature: sha256=1a6004e7aedaac7e27082182a95de257c37e74a32fb3c8218e37dcd81baf9421
 Entity-Id: 77
-{"metadata":{"version":"1.0.0","delivery":"same","event":"some.type","signature":"sha256=1a6004e7aedaac7e27082182a95de257c37e74a32fb3c8218e37dcd81baf9421","entityId":"77"},"data":{"cert_id":"5","url":"a.example\/\u00e9","domain_name":"a.example"}}`,
+{"metadata":{"version":"1.0.0","delivery":"same","event":"some.type","signature":"sha256=1a6004e7aedaac7e27082182a95de257c37e74a32fb3c8218e37dcd81baf9421","entityId":77},"data":{"cert_id":"5","url":"a.example\/\u00e9","domain_name":"a.example"}}`,
 		VanityCert: `User-Agent: Sealpost/1
 X-VanityCert-Event: some.type
 X-VanityCert-Signature: sha256=db8ec5ba783fb6f606012eccdc13421a5e2a394d02cce3c682be367e287917dc

@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"io"
 	"iter"
+	"strings"
 	"unicode/utf8"
 
 	"github.com/sealpost/sealpost/internal/textenc"
@@ -40,12 +41,16 @@ func Read(r io.Reader) iter.Seq2[Record, error] {
 				start = line
 			}
 			// A JSON Lines record that lacks its end must not swallow the rest of the file.
-			swallowing := len(text) > 0 && bytes.HasPrefix(lines.Bytes(), []byte("{")) && !bytes.ContainsAny(text[len(text)-1:], ":[,")
-			if len(text) > 0 && len(part) > 0 {
-				text = append(text, '\n') // keeps 1 and 2 on two lines from reading as 12
+			swallowing := len(text) > 0 && bytes.HasPrefix(lines.Bytes(), []byte("{")) && !endsInOneOf(text, ":[,")
+			if swallowing {
+				yield(Record{}, errUnclosed(start))
+				return
+			}
+			if len(text) > 0 {
+				text = append(text, '\n') // so that an error can be traced to its line
 			}
 			text, open = append(text, part...), open+nesting(part)
-			if len(text) == 0 || open > 0 && !swallowing && len(text) < maxRecord {
+			if len(text) == 0 || open > 0 && len(text) < maxRecord {
 				continue
 			}
 			record, err := parse(text, start)
@@ -64,17 +69,42 @@ func Read(r io.Reader) iter.Seq2[Record, error] {
 	}
 }
 
-func parse(text []byte, line int) (Record, error) {
-	var compact bytes.Buffer
-	switch err := json.Compact(&compact, text); {
-	case !utf8.Valid(text):
-		return Record{}, fmt.Errorf("line %d: the text is not UTF-8 or UTF-16; save the file as UTF-8", line)
-	case err != nil:
-		return Record{}, fmt.Errorf("line %d: not valid JSON: %w", line, err)
-	case text[0] != '{':
-		return Record{}, fmt.Errorf("line %d: each record must be a JSON object, one per line; jq -c '.[]' turns an array into that", line)
+func endsInOneOf(text []byte, chars string) bool {
+	last, _ := utf8.DecodeLastRune(bytes.TrimSpace(text))
+	return strings.ContainsRune(chars, last)
+}
+
+func errUnclosed(line int) error {
+	return fmt.Errorf("line %d: not valid JSON: the record that starts here is never closed", line)
+}
+
+// parse reads the text of a record that starts on the given line.
+func parse(text []byte, start int) (Record, error) {
+	for i, line := range bytes.Split(text, []byte("\n")) {
+		if !utf8.Valid(line) {
+			return Record{}, fmt.Errorf("line %d: the text is not UTF-8 or UTF-16; save the file as UTF-8", start+i)
+		}
 	}
-	return Record{Line: line, JSON: compact.Bytes()}, nil
+	var compact bytes.Buffer
+	if err := json.Compact(&compact, text); err != nil {
+		return Record{}, locate(text, start)
+	}
+	if text[0] != '{' {
+		return Record{}, fmt.Errorf("line %d: each record must be a JSON object, one per line; jq -c '.[]' turns an array into that", start)
+	}
+	return Record{Line: start, JSON: compact.Bytes()}, nil
+}
+
+// locate names the line on which JSON goes wrong. Compact's own error does not say where.
+func locate(text []byte, start int) error {
+	// After the line break, only a record that is cut short fails at the very end.
+	text = append(bytes.TrimSpace(text), '\n')
+	err := json.Unmarshal(text, new(json.RawMessage))
+	syntax, ok := errors.AsType[*json.SyntaxError](err)
+	if !ok || strings.Contains(syntax.Error(), "unexpected end") {
+		return errUnclosed(start)
+	}
+	return fmt.Errorf("line %d: not valid JSON: %w", start+bytes.Count(text[:syntax.Offset-1], []byte("\n")), err)
 }
 
 // nesting returns how many more brackets a line opens than it closes. No JSON string spans lines.

@@ -31,14 +31,19 @@ func TestRead(t *testing.T) {
 
 func TestErrorsNameTheLine(t *testing.T) {
 	for file, want := range map[string]string{
-		"{}\n{\"a\":}\n{}":                  "1:{} line 2: not valid JSON",
-		"{}\n{\"a\":1\n{}\n{}":              "1:{} line 2: not valid JSON",
-		"{}\n{\"a\":\"open\n{}":             "1:{} line 2: not valid JSON",
-		"{}\n\n{\"a\":":                     "1:{} line 3: not valid JSON",
-		"{\"a\":1\n2}":                      "line 1: not valid JSON",
-		"[{},\n{}]":                         "line 1: each record must be a JSON object",
-		"{\"a\":\"Zo\xeb\"}":                "line 1: the text is not UTF-8",
-		"{}\n" + strings.Repeat("x", 9<<20): "1:{} line 2: the record is too large",
+		"{}\n{\"a\":}\n{}":                          "1:{} line 2: not valid JSON",
+		"{}\n{\"a\":1\n{}\n{}":                      "1:{} line 2: not valid JSON",
+		"{}\n{\"a\":\"open\n{}":                     "1:{} line 2: not valid JSON",
+		"{}\n\n{\"a\":":                             "1:{} line 3: not valid JSON",
+		"{\"a\":1\n2}":                              "line 2: not valid JSON",
+		"{\n \"a\": 1,\n \"b\": 2,\n \"c\": x\n}\n": "line 4: not valid JSON: invalid character 'x'",
+		"{}\r\n{\r\n\r\n \"a\": 1,\r\n}":            "1:{} line 5: not valid JSON",
+		"{\n \"a\": \"open\n}":                      "line 2: not valid JSON",
+		"{\n \"a\": 1\n\n":                          "line 1: not valid JSON: the record that starts here is never closed",
+		"{\n \"a\": \"Zo\xeb\"\n}":                  "line 2: the text is not UTF-8",
+		"[{},\n{}]":                                 "line 1: each record must be a JSON object",
+		"{\"a\":\"Zo\xeb\"}":                        "line 1: the text is not UTF-8",
+		"{}\n" + strings.Repeat("x", 9<<20):         "1:{} line 2: the record is too large",
 	} {
 		if got := read(file); !strings.HasPrefix(got, want) {
 			t.Errorf("%.40q: got %s, want %s", file, got, want)

@@ -21,6 +21,8 @@ type API struct {
 	root   string
 	header http.Header
 	http   *http.Client
+	// unchecked skips the comparison of answers with the OpenAPI document.
+	unchecked bool
 }
 
 func noRedirect(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }
@@ -29,12 +31,19 @@ func noRedirect(*http.Request, []*http.Request) error { return http.ErrUseLastRe
 func NewAPI(t testing.TB, url, key string) API {
 	client := &http.Client{Timeout: Patience, CheckRedirect: noRedirect, Transport: &http.Transport{MaxIdleConnsPerHost: 128}}
 	t.Cleanup(client.CloseIdleConnections)
-	return API{Base: url, t: t, root: url, header: http.Header{}, http: client}.As(key)
+	_, benchmark := t.(*testing.B) // checking would take the server's share of the machine
+	return API{Base: url, t: t, root: url, header: http.Header{}, http: client, unchecked: benchmark}.As(key)
 }
 
 // For returns the client for use in a subtest.
 func (a API) For(t testing.TB) API {
 	a.t = t
+	return a
+}
+
+// Unchecked returns a client for a server that this checkout's OpenAPI document does not describe.
+func (a API) Unchecked() API {
+	a.unchecked = true
 	return a
 }
 
@@ -92,6 +101,11 @@ func (a API) Try(method, path, body string) (Response, error) {
 	}
 	defer answer.Body.Close()
 	content, err := io.ReadAll(answer.Body)
+	if err == nil && !a.unchecked {
+		if mismatch := checkAnswer(request, answer, content); mismatch != nil {
+			a.t.Errorf("%s %s: %v\n%.500s", method, path, mismatch, content)
+		}
+	}
 	return Response{answer.StatusCode, answer.Header, string(content), a.t, method + " " + path}, err
 }
 

@@ -51,19 +51,22 @@ func NeedPostgres(t testing.TB) string {
 func NewPostgres(t testing.TB) string {
 	t.Helper()
 	admin, name := NeedPostgres(t), ids.New("sealpost_test_")
-	run := func(statement string) {
-		conn, err := pgx.Connect(context.Background(), admin)
-		Must(t, err)
-		defer conn.Close(context.Background())
-		_, err = conn.Exec(context.Background(), statement)
-		Must(t, err)
-	}
-	run("CREATE DATABASE " + name)
-	t.Cleanup(func() { run("DROP DATABASE " + name + " WITH (FORCE)") })
+	Exec(t, admin, "CREATE DATABASE "+name)
+	t.Cleanup(func() { Exec(t, admin, "DROP DATABASE "+name+" WITH (FORCE)") })
 	u, err := url.Parse(admin)
 	Must(t, err)
 	u.Path = name
 	return u.String()
+}
+
+// Exec runs a statement on the PostgreSQL server at a URL.
+func Exec(t testing.TB, url, statement string) {
+	t.Helper()
+	conn, err := pgx.Connect(context.Background(), url)
+	Must(t, err)
+	defer conn.Close(context.Background())
+	_, err = conn.Exec(context.Background(), statement)
+	Must(t, err)
 }
 
 // Cluster is a PostgreSQL server of the test's own, which it may stop and start.
@@ -78,6 +81,34 @@ type Cluster struct {
 // StartCluster creates and starts a cluster on loopback.
 func StartCluster(t testing.TB) *Cluster {
 	t.Helper()
+	c := newCluster(t)
+	Must(t, c.run("initdb", "--auth=trust", "--username=postgres", "--encoding=UTF8", "--no-locale", "--no-sync"))
+	c.Start()
+	return c
+}
+
+// Standby starts a cluster that follows this one. From then on a commit waits until both have it.
+func (c *Cluster) Standby() *Cluster {
+	c.t.Helper()
+	standby := newCluster(c.t)
+	Must(c.t, standby.run("pg_basebackup", "--dbname", c.URL, "--write-recovery-conf", "--checkpoint=fast", "--no-sync"))
+	standby.Start()
+	Exec(c.t, c.URL, "ALTER SYSTEM SET synchronous_standby_names = '*'")
+	Exec(c.t, c.URL, "SELECT pg_reload_conf()")
+	return standby
+}
+
+// Promote makes a standby take writes.
+func (c *Cluster) Promote() {
+	c.t.Helper()
+	Must(c.t, c.run("pg_ctl", "promote"))
+}
+
+// Addr is the cluster's host and port.
+func (c *Cluster) Addr() string { return fmt.Sprint("127.0.0.1:", c.port) }
+
+func newCluster(t testing.TB) *Cluster {
+	t.Helper()
 	debian, _ := filepath.Glob("/usr/lib/postgresql/*/bin/initdb")
 	c := &Cluster{t: t, bin: filepath.Dir(Tool(t, append([]string{"initdb"}, debian...)...)), port: FreePort(t)}
 	var err error
@@ -88,8 +119,6 @@ func StartCluster(t testing.TB) *Cluster {
 		Must(t, exec.CommandContext(t.Context(), "chown", "postgres", c.folder).Run())
 	}
 	c.URL = fmt.Sprintf("postgres://postgres@127.0.0.1:%d/postgres?sslmode=disable", c.port)
-	Must(t, c.run("initdb", "--auth=trust", "--username=postgres", "--encoding=UTF8", "--no-locale", "--no-sync"))
-	c.Start()
 	t.Cleanup(func() { _ = c.run("pg_ctl", "stop", "--mode=immediate") })
 	return c
 }

@@ -13,14 +13,18 @@ import (
 	"time"
 
 	"github.com/tidwall/gjson"
+
+	"github.com/sealpost/sealpost/internal/certs/certtest"
 )
 
 // Request is what a Receiver got.
 type Request struct {
-	Path   string
-	Header http.Header
-	Body   []byte
-	At     time.Time
+	Path string
+	// Target is the path and query as they were sent, and Proto the protocol, such as HTTP/2.0.
+	Target, Proto string
+	Header        http.Header
+	Body          []byte
+	At            time.Time
 }
 
 // Text returns the value at a gjson path in the body.
@@ -62,6 +66,14 @@ func NewReceiver(t testing.TB) *Receiver {
 	return r
 }
 
+// NewHTTP2Receiver starts a receiver with TLS and HTTP/2, and returns the field of a webhook that trusts it.
+func NewHTTP2Receiver(t testing.TB) (_ *Receiver, trust string) {
+	root, r := certtest.Root(), NewUnstartedReceiver(t)
+	r.TLS, r.EnableHTTP2 = root.Valid("127.0.0.1").Server(), true
+	r.StartTLS()
+	return r, fmt.Sprintf(`"ca_cert":%q`, root.PEM)
+}
+
 // NewUnstartedReceiver is for a test that sets up TLS.
 func NewUnstartedReceiver(t testing.TB) *Receiver {
 	r := &Receiver{t: t, answer: Status(http.StatusOK)}
@@ -76,7 +88,7 @@ func (r *Receiver) serve(w http.ResponseWriter, in *http.Request) {
 	if err != nil {
 		return
 	}
-	request := Request{Path: in.URL.Path, Header: in.Header, Body: body, At: time.Now()}
+	request := Request{Path: in.URL.Path, Target: in.RequestURI, Proto: in.Proto, Header: in.Header, Body: body, At: time.Now()}
 	r.mu.Lock()
 	r.requests, r.open = append(r.requests, request), r.open+1
 	r.peak = max(r.peak, r.open)

@@ -1,0 +1,191 @@
+package servertest
+
+import (
+	"bytes"
+	"net"
+	"net/url"
+	"sync"
+	"testing"
+	"time"
+)
+
+// Relay stands between Sealpost and a server on loopback, and makes the network between them bad.
+type Relay struct {
+	// Addr is where the relay listens.
+	Addr string
+
+	mu sync.Mutex
+	// changed wakes the connections that are frozen.
+	changed          *sync.Cond
+	target           string
+	dropping, frozen bool
+	delay            time.Duration
+	trap             []byte
+	links            map[*link]bool
+	accepted         int
+}
+
+// link is one connection through the relay.
+type link struct {
+	client, server net.Conn
+	// lost means that nothing passes any more, and that neither end hears of the other's close.
+	lost, closed bool
+}
+
+// NewRelay starts a relay to a host and port.
+func NewRelay(t testing.TB, target string) *Relay {
+	t.Helper()
+	listener, err := new(net.ListenConfig).Listen(t.Context(), "tcp", "127.0.0.1:0")
+	Must(t, err)
+	r := &Relay{Addr: listener.Addr().String(), target: target, links: map[*link]bool{}}
+	r.changed = sync.NewCond(&r.mu)
+	t.Cleanup(func() {
+		_ = listener.Close()
+		r.Drop()
+	})
+	go func() {
+		for {
+			client, err := listener.Accept()
+			if err != nil {
+				return
+			}
+			go r.serve(t, client)
+		}
+	}()
+	return r
+}
+
+// RelayURL starts a relay to the server of a URL, and returns the URL that leads through it.
+func RelayURL(t testing.TB, target string) (*Relay, string) {
+	t.Helper()
+	u, err := url.Parse(target)
+	Must(t, err)
+	r := NewRelay(t, u.Host)
+	u.Host = r.Addr
+	return r, u.String()
+}
+
+func (r *Relay) change(fn func()) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	fn()
+	r.changed.Broadcast()
+}
+
+// Reset breaks the open connections, as a restart does. New ones work.
+func (r *Relay) Reset() { r.change(r.resetAll) }
+
+// Drop breaks the open connections and every new one, until Heal.
+func (r *Relay) Drop() {
+	r.change(func() {
+		r.dropping = true
+		r.resetAll()
+	})
+}
+
+// Freeze holds back all bytes, on new connections too, until Heal.
+func (r *Relay) Freeze() { r.change(func() { r.frozen = true }) }
+
+// Forget makes the open connections silent for good, as a NAT that forgets them does. New ones work.
+func (r *Relay) Forget() {
+	r.change(func() {
+		for l := range r.links {
+			l.lost = true
+		}
+	})
+}
+
+// ForgetAfter passes on the next bytes from a client that contain text, and then forgets their
+// connection. So the server does the work, and the client never hears of it.
+func (r *Relay) ForgetAfter(text string) { r.change(func() { r.trap = []byte(text) }) }
+
+// Sprung reports whether the text of ForgetAfter has come.
+func (r *Relay) Sprung() (sprung bool) {
+	r.change(func() { sprung = r.trap == nil })
+	return sprung
+}
+
+// Delay holds back what is sent, each way, until Heal.
+func (r *Relay) Delay(d time.Duration) { r.change(func() { r.delay = d }) }
+
+// Heal ends Drop, Freeze and Delay.
+func (r *Relay) Heal() { r.change(func() { r.dropping, r.frozen, r.delay = false, false, 0 }) }
+
+// Retarget leads new connections to another server, as a change in DNS does.
+func (r *Relay) Retarget(target string) { r.change(func() { r.target = target }) }
+
+// Accepted counts the connections so far, broken ones included.
+func (r *Relay) Accepted() (n int) {
+	r.change(func() { n = r.accepted })
+	return n
+}
+
+func (r *Relay) resetAll() {
+	for l := range r.links {
+		_ = l.client.(*net.TCPConn).SetLinger(0)
+		r.close(l)
+	}
+}
+
+func (r *Relay) close(l *link) {
+	l.closed = true
+	_ = l.client.Close()
+	if l.server != nil {
+		_ = l.server.Close()
+	}
+	delete(r.links, l)
+}
+
+func (r *Relay) serve(t testing.TB, client net.Conn) {
+	var target string
+	r.change(func() { target = r.target })
+	l := &link{client: client}
+	server, err := new(net.Dialer).DialContext(t.Context(), "tcp", target)
+	open := false
+	r.change(func() {
+		l.server = server
+		r.accepted++
+		r.links[l] = true
+		open = err == nil && !r.dropping
+		if !open {
+			r.close(l)
+		}
+	})
+	if open {
+		go r.pump(l, server, client)
+		r.pump(l, client, server)
+	}
+}
+
+func (r *Relay) pump(l *link, from, to net.Conn) {
+	buffer := make([]byte, 32<<10)
+	for {
+		n, err := from.Read(buffer)
+		delay, pass := r.admit(l, buffer[:n], from == l.client)
+		if !pass {
+			return
+		}
+		time.Sleep(delay)
+		if err == nil {
+			_, err = to.Write(buffer[:n])
+		}
+		if err != nil {
+			r.change(func() { r.close(l) })
+			return
+		}
+	}
+}
+
+// admit waits while the bytes may not pass. It returns false if they never will.
+func (r *Relay) admit(l *link, data []byte, fromClient bool) (delay time.Duration, pass bool) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	for !l.closed && (r.frozen || l.lost) {
+		r.changed.Wait()
+	}
+	if fromClient && r.trap != nil && bytes.Contains(data, r.trap) {
+		r.trap = nil
+		l.lost = true
+	}
+	return r.delay, !l.closed
+}

@@ -1,0 +1,60 @@
+package httpx
+
+import (
+	"errors"
+	"reflect"
+	"strings"
+	"time"
+
+	"github.com/tidwall/gjson"
+
+	"github.com/sealpost/sealpost/internal/timetext"
+	"github.com/sealpost/sealpost/models"
+)
+
+// Time reads a field or parameter that holds a time in any spelling. Without a zone of its own, the
+// time is in the assumed one, or is refused if that is nil. An empty text is the zero time.
+func Time(field, text string, assumed *time.Location) (time.Time, error) {
+	if strings.TrimSpace(text) == "" {
+		return time.Time{}, nil
+	}
+	t, err := timetext.ParseIn(text, assumed)
+	if errors.Is(err, timetext.ErrUnreadable) && assumed != nil {
+		return t, models.InvalidField(field, "must be a time like 2026-03-04T09:15")
+	}
+	if err != nil {
+		return t, models.InvalidField(field, "%s", err)
+	}
+	return t, nil
+}
+
+// respellTimes rewrites the members of a JSON object that T takes as times in RFC 3339, which is
+// all that encoding/json reads.
+func respellTimes[T any](object []byte) (respelled []byte, err error) {
+	var members []string
+	gjson.ParseBytes(object).ForEach(func(name, value gjson.Result) bool {
+		if field, ok := timeField[T](name.Str); ok && value.Type != gjson.Null {
+			text := value.Str
+			if text == "" {
+				text = value.Raw // a number keeps all of its digits
+			}
+			var t time.Time
+			t, err = Time(field, text, nil)
+			value.Raw = `"` + t.Format(time.RFC3339Nano) + `"`
+		}
+		members = append(members, name.Raw+":"+value.Raw)
+		return err == nil
+	})
+	return []byte("{" + strings.Join(members, ",") + "}"), err
+}
+
+// timeField returns the JSON name of T's field for a member, if that field is a time.
+func timeField[T any](member string) (string, bool) {
+	for field := range reflect.TypeFor[T]().Fields() {
+		name, _, _ := strings.Cut(field.Tag.Get("json"), ",")
+		if field.Type == reflect.TypeFor[time.Time]() && strings.EqualFold(name, member) {
+			return name, true
+		}
+	}
+	return "", false
+}

@@ -1,0 +1,173 @@
+package certs
+
+import (
+	"bytes"
+	"crypto/x509"
+	"encoding/asn1"
+	"encoding/base64"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/smallstep/pkcs7"
+
+	"github.com/sealpost/sealpost/internal/textenc"
+)
+
+// encoding/pem skips a damaged block without a word and wants its markers at the start of a line,
+// so the blocks are found here. Windows puts PKCS #7 under the label CERTIFICATE too.
+const labels = `(?:(?:TRUSTED |X509 |X\.509 )?CERTIFICATE|PKCS7|PKCS #7 SIGNED DATA|CMS)`
+
+var (
+	beginMarker = regexp.MustCompile(`-----BEGIN ` + labels + `-----`)
+	block       = regexp.MustCompile(`(?s)-----BEGIN ` + labels + `-----(.*?)-----END ` + labels + `-----`)
+	request     = regexp.MustCompile(`-----BEGIN (NEW )?CERTIFICATE REQUEST-----`)
+)
+
+var (
+	errNotFound = errors.New("no certificate found; expected PEM (-----BEGIN CERTIFICATE-----), DER, PKCS #7 or PKCS #12")
+	errRequest  = errors.New("no certificate found: this is a certificate request (CSR); give the certificate that the authority sent back")
+)
+
+// ReadAll returns every certificate in a file, in the file's order. Text and keys around them are
+// ignored. It does not open PKCS #12, which holds a key: see ParseFile.
+func ReadAll(file []byte) ([]*x509.Certificate, error) {
+	if all, err := readBinary(file); err == nil || errors.Is(err, ErrPKCS12) {
+		return all, err
+	}
+	text := textenc.Decode(file)
+	blocks := block.FindAllSubmatch(text, -1)
+	switch {
+	case len(blocks) < len(beginMarker.FindAll(text, -1)):
+		return nil, errors.New("a certificate is cut short: it has no END line")
+	case len(blocks) == 0 && request.Match(text):
+		return nil, errRequest
+	case len(blocks) == 0:
+		return readBareBase64(text)
+	}
+	var all []*x509.Certificate
+	for i, match := range blocks {
+		found, err := readBase64(match[1])
+		if err != nil {
+			return nil, fmt.Errorf("certificate %d of %d is unreadable: %w", i+1, len(blocks), err)
+		}
+		all = append(all, found...)
+	}
+	return all, nil
+}
+
+// readBareBase64 reads what is left of PEM without its markers, or a whole PEM file in base64, as
+// Kubernetes keeps it.
+func readBareBase64(text []byte) ([]*x509.Certificate, error) {
+	decoded, err := decodeBase64(text)
+	if err != nil {
+		return nil, errNotFound
+	}
+	if beginMarker.Match(decoded) {
+		return ReadAll(decoded)
+	}
+	all, err := readBinary(decoded)
+	if err != nil && !errors.Is(err, ErrPKCS12) {
+		return nil, errNotFound
+	}
+	return all, err
+}
+
+func readBase64(text []byte) ([]*x509.Certificate, error) {
+	der, err := decodeBase64(text)
+	if err != nil {
+		return nil, err
+	}
+	return readBinary(der)
+}
+
+// Line breaks are still spelled out in a value that was copied from JSON or an environment file.
+var spelledBreaks = strings.NewReplacer(`\n`, "", `\r`, "", `\/`, "/")
+
+func decodeBase64(text []byte) ([]byte, error) {
+	return base64.StdEncoding.DecodeString(strings.Join(strings.Fields(spelledBreaks.Replace(string(text))), ""))
+}
+
+func readBinary(der []byte) (all []*x509.Certificate, err error) {
+	switch {
+	case isPKCS12(der):
+		return nil, ErrPKCS12
+	case isPKCS7(der):
+		all, err = readPKCS7(der)
+	case bytes.HasPrefix(der, windowsStoreMark):
+		all, err = readWindowsStore(der)
+	default:
+		all, err = readDER(der)
+	}
+	if err == nil && len(all) == 0 {
+		err = errNotFound
+	}
+	return all, err
+}
+
+// readDER reads certificates that follow one another. After each, openssl may have put a short
+// list of what it is trusted for.
+func readDER(der []byte) (all []*x509.Certificate, _ error) {
+	const smallestCertificate = 200 // bytes; the key and the signature take half of that
+	for len(bytes.TrimSpace(der)) > 0 {
+		var value asn1.RawValue
+		rest, err := asn1.Unmarshal(der, &value)
+		if err != nil {
+			return nil, errors.New("it is damaged or cut short")
+		}
+		der = rest
+		cert, err := x509.ParseCertificate(value.FullBytes)
+		if err == nil {
+			all = append(all, cert)
+		} else if len(all) == 0 || len(value.FullBytes) >= smallestCertificate {
+			return nil, err
+		}
+	}
+	return all, nil
+}
+
+// signedData is the encoded object id that opens a PKCS #7 bundle, after a header of a few bytes.
+var signedData = []byte{0x06, 0x09, 0x2a, 0x86, 0x48, 0x86, 0xf7, 0x0d, 0x01, 0x07, 0x02}
+
+const maxDERHeader = 6
+
+func isPKCS7(der []byte) bool {
+	return bytes.Contains(der[:min(len(der), maxDERHeader+len(signedData))], signedData)
+}
+
+func readPKCS7(der []byte) ([]*x509.Certificate, error) {
+	// The library's time grows with the square of the nesting, which only the size can bound.
+	const maxBundle = 32 << 10
+	if len(der) > maxBundle {
+		return nil, fmt.Errorf("the PKCS #7 bundle is larger than %d KiB; export only the certificate and its issuers", maxBundle>>10)
+	}
+	bundle, err := pkcs7.Parse(der)
+	if err != nil {
+		return nil, errors.New("the PKCS #7 bundle is damaged or cut short")
+	}
+	return bundle.Certificates, nil
+}
+
+// windowsStoreMark opens a serialized certificate store (.sst).
+var windowsStoreMark = []byte("\x00\x00\x00\x00CERT")
+
+// readWindowsStore reads entries of a type, an encoding and a length, each four bytes, and a value.
+func readWindowsStore(file []byte) ([]*x509.Certificate, error) {
+	const headerSize, certificateType = 12, 0x20
+	var values [][]byte
+	for rest := file[len(windowsStoreMark):]; len(rest) >= headerSize; {
+		entryType, size := binary.LittleEndian.Uint32(rest), uint64(binary.LittleEndian.Uint32(rest[8:]))
+		rest = rest[headerSize:]
+		if size > uint64(len(rest)) {
+			return nil, errors.New("the certificate store is cut short")
+		}
+		if entryType == certificateType {
+			values = append(values, rest[:size])
+		}
+		rest = rest[size:]
+	}
+	return x509.ParseCertificates(slices.Concat(values...))
+}
