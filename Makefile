@@ -6,9 +6,15 @@ export RAPID_SEED ?= 1
 
 LINT := bin/golangci-lint-v2.15.0
 NFPM := bin/nfpm-v2.48.0
+APIDIFF := bin/apidiff-v0.0.0-20261121134650-e1094eeca1b5
 AXE  := 4.14.1
 
-.PHONY: build test lint generate fuzz bench dist tools
+# The commit of the latest release, whose names and stored data every later commit must keep working.
+RELEASE := 8b2c2f2
+# Go and templ pass over a folder whose name starts with an underscore.
+RELEASED := bin/_release-$(RELEASE)
+
+.PHONY: release build test lint generate fuzz soak compat bench dist tools
 
 build:
 	CGO_ENABLED=0 go build -trimpath -ldflags '-X main.version=$(VERSION)' -o bin/sealpost ./cmd/sealpost
@@ -33,7 +39,31 @@ fuzz:
 	go test ./internal/scope -run '^$$' -fuzz FuzzDomain -fuzztime $(FUZZTIME)
 	go test ./internal/scope -run '^$$' -fuzz FuzzMatches -fuzztime $(FUZZTIME)
 	go test ./internal/outbound -run '^$$' -fuzz FuzzPermits -fuzztime $(FUZZTIME)
+	go test ./internal/certs -run '^$$' -fuzz FuzzParse -fuzztime $(FUZZTIME)
 	go test ./internal/formats -run '^$$' -fuzz FuzzRewriteStrings -fuzztime $(FUZZTIME)
+
+# SOAK_SEED 0 draws a new seed, which the test prints.
+SOAK_TIME ?= 10m
+SOAK_SEED ?= 0
+soak:
+	SOAK_TIME=$(SOAK_TIME) SOAK_SEED=$(SOAK_SEED) go test ./cmd/sealpost -run '^TestSoak$$' -count=1 -v -timeout 0
+
+compat: release $(APIDIFF)
+	cd $(RELEASED) && $(CURDIR)/$(APIDIFF) -m -w names.api github.com/sealpost/sealpost 2>/dev/null
+	$(APIDIFF) -m -incompatible $(RELEASED)/names.api github.com/sealpost/sealpost >bin/incompatible.txt 2>/dev/null
+	@! grep . bin/incompatible.txt
+	TEST_RELEASE=$(CURDIR)/$(RELEASED) go test ./cmd/sealpost -run '^TestRelease' $(TESTFLAGS)
+
+# release builds the latest release from git, and prints the value for TEST_RELEASE.
+release: $(RELEASED)/routes.txt
+	@echo $(CURDIR)/$(RELEASED)
+
+$(RELEASED)/routes.txt:
+	rm -rf $(RELEASED) && mkdir -p $(RELEASED)/cmd
+	git archive $(RELEASE) | tar -x -C $(RELEASED)
+	cp -r cmd/sealpost/testdata/routes $(RELEASED)/cmd/
+	cd $(RELEASED) && go build -buildvcs=false -o . ./cmd/sealpost ./cmd/routes && rm -r cmd/routes
+	cd $(RELEASED) && ./routes data >routes.new && mv routes.new routes.txt
 
 bench:
 	go test ./cmd/sealpost/bench -run '^$$' -bench '$(BENCH)' -benchtime 1x -timeout 2h
@@ -41,7 +71,7 @@ bench:
 dist: $(NFPM)
 	VERSION=$(VERSION) NFPM=$(NFPM) .packaging/build
 
-tools: $(LINT) $(NFPM) bin/axe.min.js
+tools: $(LINT) $(NFPM) $(APIDIFF) bin/axe.min.js
 
 $(LINT):
 	GOBIN=$(CURDIR)/bin go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(subst bin/golangci-lint-,,$@)
@@ -50,6 +80,10 @@ $(LINT):
 $(NFPM):
 	GOBIN=$(CURDIR)/bin go install github.com/goreleaser/nfpm/v2/cmd/nfpm@$(subst bin/nfpm-,,$@)
 	mv bin/nfpm $@
+
+$(APIDIFF):
+	GOBIN=$(CURDIR)/bin go install golang.org/x/exp/cmd/apidiff@$(subst bin/apidiff-,,$@)
+	mv bin/apidiff $@
 
 bin/axe.min.js:
 	mkdir -p bin

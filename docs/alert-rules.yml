@@ -17,6 +17,11 @@ groups:
         for: 5m
         annotations:
           summary: Deliveries are due and no attempt is being recorded. Check the disk and /readyz.
+      - alert: SealpostOwnTrouble
+        expr: sum by (instance, cause) (increase(sealpost_own_failures_total[6m])) > 0
+        for: 7m
+        annotations:
+          summary: Sealpost keeps failing for a cause of its own. The log and the Queue page say what to check.
       - alert: SealpostOldBacklog
         expr: max(sealpost_oldest_due_delivery_age_seconds) > 3600
         for: 15m
@@ -26,7 +31,7 @@ groups:
         expr: sum(rate(sealpost_attempts_total{outcome!="success"}[10m])) / sum(rate(sealpost_attempts_total[10m])) > 0.8
         for: 15m
         annotations:
-          summary: Most attempts fail, which points to DNS, the proxy or the network rather than to one receiver.
+          summary: Most attempts fail, which points to DNS or the network rather than to one receiver.
       - alert: SealpostSlow
         expr: histogram_quantile(0.5, sum by (le) (rate(sealpost_delivery_latency_seconds_bucket[10m]))) > 5
         for: 15m

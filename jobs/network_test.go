@@ -120,11 +120,14 @@ func TestClientCertificateAndPrivateCA(t *testing.T) {
 	api.Post(with.Path+"/test", "").Has("ok", "true")
 	api.Do("PATCH", with.Path, `{"description":"still works"}`).Want(200, "BEGIN CERTIFICATE").Lacks("PRIVATE KEY")
 	api.Post(with.Path+"/test", "").Has("ok", "true")
+	untidy := strings.ReplaceAll(strings.ReplaceAll(root.PEM, " CERTIFICATE", " TRUSTED CERTIFICATE"), "\n", " ")
+	api.Do("PATCH", with.Path, fmt.Sprintf(`{"ca_cert":%q,"client_cert":%q}`, untidy, root.PEM+client.PEM)).Want(200)
+	api.Post(with.Path+"/test", "").Has("ok", "true")
 	// Another webhook must not get to use the connection that the first has opened.
 	api.Post(api.Webhook(receiver.URL, ca).Path+"/test", "").Has("ok", "false")
 	api.Do("PATCH", with.Path, fmt.Sprintf(`{"client_key":%q}`, root.KeyPEM)).Want(422, "client_cert", "does not match")
 	api.Do("PATCH", with.Path, fmt.Sprintf(`{"client_cert":%q}`, client.PEM+client.KeyPEM)).Want(422, "holds a private key")
 	api.Do("PATCH", with.Path, `{"client_cert":""}`).Want(200)
 	api.Post(with.Path+"/test", "").Has("ok", "false")
-	receiver.Exactly(2)
+	receiver.Exactly(3)
 }

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"strings"
 	"testing"
 
 	"golang.org/x/sys/unix"
@@ -18,4 +19,28 @@ func TestFullDisk(t *testing.T) {
 		Must(t, unix.Prlimit(p.PID, unix.RLIMIT_FSIZE, &unix.Rlimit{Cur: 64 << 10, Max: normal.Max}, nil)) // room for the log alone
 		return func() { Must(t, unix.Prlimit(p.PID, unix.RLIMIT_FSIZE, &normal, nil)) }
 	})
+}
+
+func TestNoFileDescriptorsUsesNoAttempt(t *testing.T) {
+	t.Parallel()
+	p := Serve(t, NewStorage(t))
+	api := p.API.Account("acme")
+	warm := NewReceiver(t)
+	api.Webhook(warm.URL, `"event_types":["test.event"]`)
+	api.PublishMany(100) // opens the connections to the API and the database that the rest needs
+	api.Drain()
+	receiver, trust := NewHTTP2Receiver(t)
+	api.Webhook(strings.Replace(warm.URL, "127.0.0.1", "localhost", 1), `"event_types":["a"]`, `"retry_schedule":[]`, `"disable_after":1`)
+	api.Webhook(receiver.URL, trust, `"event_types":["a"]`, `"retry_schedule":[]`, `"disable_after":1`)
+
+	var normal unix.Rlimit
+	Must(t, unix.Prlimit(p.PID, unix.RLIMIT_NOFILE, nil, &normal))
+	Must(t, unix.Prlimit(p.PID, unix.RLIMIT_NOFILE, &unix.Rlimit{Cur: 3, Max: normal.Max}, nil))
+	publishesAgain(t, api)
+	p.Await("cause=file_descriptors")
+	Must(t, unix.Prlimit(p.PID, unix.RLIMIT_NOFILE, &normal, nil))
+
+	api.Drain()
+	api.Get("/deliveries?type=a").Has("data.#.state", `["succeeded","succeeded"]`, "data.#.attempt_count", "[1,1]")
+	p.API.Get("/metrics").Lacks(`sealpost_own_failures_total{cause="file_descriptors"} 0`)
 }

@@ -1,7 +1,9 @@
 package main
 
 import (
+	"cmp"
 	"fmt"
+	"os"
 	"path/filepath"
 	"strings"
 	"testing"
@@ -49,6 +51,7 @@ func TestHooksReadTheirClientsVariables(t *testing.T) {
 	hook(t, p.URL, nil, "run", "--domain", "sh.example", "--ok-exit", "2", "--", "sh", "-c", "exit 2").Want(t, 2)
 	hook(t, p.URL, nil, "run", "--domain", "sh.example", "--", "sh", "-c", "echo token; exit 7").Want(t, 7, "reported")
 	api.Get("/events").Has("data.#", "6", "data.0.data.reason", "sh failed: exit status 7")
+	api.Get("/certificates").Has("data.#.lineage", fmt.Sprintf(`[%q,"cert"]`, filepath.Base(filepath.Dir(file))))
 }
 
 func TestOnlyCertificatesLeaveTheMachine(t *testing.T) {
@@ -92,4 +95,90 @@ func TestSpool(t *testing.T) {
 	if run := hook(t, p.URL, env, "flush").Want(t, 0); len(waiting) != 3 || strings.TrimSpace(run.Output) != "" {
 		t.Errorf("%d were spooled, and then: %s", len(waiting), run.Output)
 	}
+}
+
+// inFolder writes a file into a folder of the given name, as ACME clients keep them.
+func inFolder(t *testing.T, folder, name, content string) string {
+	t.Helper()
+	path := filepath.Join(t.TempDir(), folder, name)
+	Must(t, os.Mkdir(filepath.Dir(path), 0o700))
+	Must(t, os.WriteFile(path, []byte(content), 0o600))
+	return path
+}
+
+func TestHooksTellTwinsApartAndFollowNewNames(t *testing.T) {
+	t.Parallel()
+	p, root := Serve(t, NewStorage(t)), certtest.Root()
+	api := p.API.Account("acme")
+	var folder string
+	for _, twin := range []string{"shop.example_ecc", "shop.example"} {
+		file := inFolder(t, twin, "fullchain.cer", root.Valid("shop.example").PEM)
+		hook(t, p.URL, []string{"CERT_FULLCHAIN_PATH=" + file, "Le_Domain=shop.example"}, "acme.sh").Want(t, 0, "reported")
+		folder = cmp.Or(folder, filepath.Dir(file))
+	}
+	afterFailure := asClient(p.URL, "-c", `cd "$0" && exec "$1" hook acme.sh --domain shop.example`, folder, Binary(t))
+	afterFailure.Program = "sh"
+	afterFailure.Run(t).Want(t, 0, "reported")
+	api.Get("/certificates").Has("data.#.lineage", `["shop.example","shop.example_ecc"]`, "data.#.last_failure", `[null,"acme.sh could not obtain the certificate"]`)
+
+	certbot := func(age time.Duration, names ...string) {
+		file := inFolder(t, "www.example", "fullchain.pem", root.Issue(age, 2000*time.Hour, names...).PEM)
+		hook(t, p.URL, []string{"RENEWED_LINEAGE=" + filepath.Dir(file) + "/", "RENEWED_DOMAINS=" + strings.Join(names, " ")}, "certbot").Want(t, 0, "reported")
+	}
+	certbot(time.Hour, "www.example")
+	certbot(0, "api.example", "www.example")
+	api.Get("/events").Has("data.0.data.renewal", "true", "data.0.data.lineage", "www.example")
+	hook(t, p.URL, nil, "run", "--domain", "www.example", "--", "false").Want(t, 1, "reported")
+	hook(t, p.URL, nil, "run", "--lineage", "shop.example", "--", "false").Want(t, 1, "reported")
+	api.Get("/certificates").Has("data.#", "3", "data.0.domains", `["api.example","www.example"]`, "data.#(last_failure==~null)#|#", "0")
+}
+
+func TestFilesAsOpenSSLExportsThem(t *testing.T) {
+	t.Parallel()
+	openssl, spy := Tool(t, "openssl"), NewReceiver(t).Answer(Status(503))
+	middle := certtest.Root().Authority("R1")
+	leaf := middle.Valid("example.com")
+	cert, key, chain := writeFile(t, "cert.pem", leaf.PEM), writeFile(t, "k.pem", leaf.KeyPEM), writeFile(t, "chain.pem", leaf.PEM+middle.PEM)
+	export := func(arguments string) string {
+		file := filepath.Join(t.TempDir(), "exported")
+		Command{Program: openssl, Args: append(strings.Fields(arguments), "-out", file)}.Run(t).Want(t, 0)
+		return file
+	}
+	pfx := "pkcs12 -export -in " + chain + " -inkey " + key
+	password := []string{"SEALPOST_PFX_PASSWORD=hunter2"}
+	for _, c := range []struct {
+		arguments, want string
+		env             []string
+	}{
+		{"x509 -text -in " + cert, leaf.PEM, nil},
+		{"x509 -outform der -in " + cert, leaf.PEM, nil},
+		{"x509 -trustout -addtrust serverAuth -setalias shop -in " + cert, leaf.PEM, nil},
+		{"x509 -trustout -addtrust serverAuth -outform der -in " + cert, leaf.PEM, nil},
+		{"crl2pkcs7 -nocrl -certfile " + chain, leaf.PEM + middle.PEM, nil},
+		{"crl2pkcs7 -nocrl -outform der -certfile " + chain, leaf.PEM + middle.PEM, nil},
+		{"base64 -in " + chain, leaf.PEM + middle.PEM, nil},
+		{pfx + " -passout pass:", leaf.PEM + middle.PEM, nil},
+		{pfx + " -passout pass:hunter2", leaf.PEM + middle.PEM, password},
+		{pfx + " -passout pass:hunter2 -keypbe PBE-SHA1-3DES -certpbe PBE-SHA1-3DES -macalg sha1 -LMK -CSP Microsoft", leaf.PEM + middle.PEM, password},
+		{"base64 -in " + export(pfx+" -passout pass:"), leaf.PEM + middle.PEM, nil},
+	} {
+		before := len(spy.Requests())
+		hook(t, spy.URL, c.env, "cert", export(c.arguments)).Want(t, 0)
+		if sent := spy.Requests()[before]; sent.Text("certificate_pem") != c.want || sent.Text("@keys") != `["kind","certificate_pem"]` {
+			t.Errorf("openssl %s: sent %s", c.arguments, sent.Body)
+		}
+	}
+
+	before := len(spy.Requests())
+	for arguments, want := range map[string]string{
+		pfx + " -passout pass:hunter2":                       "SEALPOST_PFX_PASSWORD",
+		"pkcs12 -export -nokeys -passout pass: -in " + chain: "openssl pkcs12 -nokeys",
+		"req -new -subj /CN=example.com -key " + key:         "certificate request",
+		"x509 -in " + writeFile(t, "ca.pem", middle.PEM):     "such as fullchain.pem",
+		"x509 -new -subj /O=Nameless -key " + key:            "with --domain",
+		"pkey -outform der -in " + key:                       "no certificate found",
+	} {
+		hook(t, spy.URL, nil, "cert", export(arguments)).Want(t, 1, want)
+	}
+	spy.Exactly(before)
 }

@@ -37,7 +37,12 @@ func readFile(t *testing.T, path string) string {
 // on runs a command that opens the data folder, with Password on its standard input.
 func on(t *testing.T, storage server.Storage, args ...string) Outcome {
 	t.Helper()
-	return Command{Args: slices.Concat(args, Flags(storage)), Stdin: strings.NewReader(Password + "\r\n")}.Run(t)
+	return onWith(t, Binary(t), storage, args...)
+}
+
+func onWith(t *testing.T, program string, storage server.Storage, args ...string) Outcome {
+	t.Helper()
+	return Command{Program: program, Args: slices.Concat(args, Flags(storage)), Stdin: strings.NewReader(Password + "\r\n")}.Run(t)
 }
 
 func verifies(t *testing.T, secret string, r Request) {

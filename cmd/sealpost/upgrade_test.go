@@ -95,12 +95,12 @@ func keeps(t *testing.T, path string, old, now gjson.Result) {
 	}
 }
 
-func saveRelease(t *testing.T, base string) {
+// recordRelease has a program fill an empty database, and describes what it holds.
+func recordRelease(t *testing.T, program string, storage server.Storage) release {
 	t.Helper()
-	storage := SQLiteStorage(t)
-	p := Serve(t, storage, keepForever...)
+	p := ServeWith(t, program, storage, keepForever...)
 	api := p.API.Account("acme")
-	on(t, storage, "user", "add", "--email", "owner@example.com", "--role", "owner", "--account", "acme", "--password-stdin").Want(t, 0)
+	onWith(t, program, storage, "user", "add", "--email", "owner@example.com", "--role", "owner", "--account", "acme", "--password-stdin").Want(t, 0)
 	owner := NewVisitor(t, p.URL).SignIn("owner@example.com")
 	inbox := func() string {
 		return owner.Submit("/service-webhooks", "step", "inbox").Find(`value="(https://inbox[^"]+)"`)
@@ -135,7 +135,13 @@ func saveRelease(t *testing.T, base string) {
 		r.Answers[path] = api.Get(path).Body
 	}
 	p.Stop()
+	return r
+}
 
+func saveRelease(t *testing.T, base string) {
+	t.Helper()
+	storage := SQLiteStorage(t)
+	r := recordRelease(t, Binary(t), storage)
 	var packed bytes.Buffer
 	packer := gzip.NewWriter(&packed)
 	_, packErr := io.WriteString(packer, readFile(t, filepath.Join(storage.Data, server.DatabaseFile)))

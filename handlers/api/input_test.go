@@ -2,12 +2,14 @@ package api_test
 
 import (
 	"fmt"
+	"net/url"
 	"strings"
 	"testing"
 
 	"github.com/sealpost/sealpost/cmd/sealpost/server"
 	. "github.com/sealpost/sealpost/cmd/sealpost/servertest"
 	"github.com/sealpost/sealpost/internal/textenc/texttest"
+	"github.com/sealpost/sealpost/models"
 )
 
 func setUp(t *testing.T, options ...func(*server.Config)) (*Server, API, *Receiver) {
@@ -56,6 +58,14 @@ func TestBadInputIsNamedAndNothingIsStored(t *testing.T) {
 		{"POST /events", `{"type":"a","data":{},"payload":1}`, 422, "payload: unknown field"},
 		{"POST /events", `{"type":"a","data":{},"timestamp":"yesterday"}`, 422, "timestamp: expected an RFC 3339 time"},
 		{"POST /events", `{"type":"a","data":{},"timestamp":"9999-12-31T23:59:59-12:00"}`, 422, "timestamp: must be"},
+		{"POST /events", `{"type":"a","data":{},"timestamp":"2026-03-04 10:00:00"}`, 422, "timestamp: the time has no time zone"},
+		{"POST /events", `{"type":"a","data":{},"timestamp":"03/04/2026 10:00 UTC"}`, 422, "timestamp: the day and the month"},
+		{"POST /events", `{"type":"a","data":{},"timestamp":""}`, 422, "timestamp: expected an RFC 3339 time"},
+		{"POST /events", `{"timestamp":"2026-03-04 10:00Z","type":7,"data":{}}`, 422, "type: expected a string"},
+		{"POST /events", "{\n\"type\":a}", 400, "on line 2"},
+		{"POST /portal_links", `{"colour":"red"}`, 422, "colour: unknown field"},
+		{"POST /deliveries/dlv_x/resend", `{"now":true}`, 422, "now: unknown field"},
+		{"GET /deliveries?until=2026-03-04", "", 422, "until: the date has no time of day"},
 		{"POST /events", `{"type":"a","data":{},"cert_id":1.5}`, 422, "cert_id: an id is"},
 		{"POST /events", `{"type":"a","data":{},"entity_id":"a\u0000"}`, 422, "entity_id: an id is"},
 		{"POST /events", `{"type":"a","data":{},"domains":["not a domain"]}`, 422, "is not a domain name"},
@@ -161,5 +171,39 @@ func TestInputAsPeopleSaveIt(t *testing.T) {
 	}
 	if got := receiver.Exactly(1)[0].Text("data"); len(ids) != 1 || got != `{"domain":"Bücher.example","s":"\u00e9 🎉"}` {
 		t.Errorf("%d events, with the data %s", len(ids), got)
+	}
+}
+
+func TestTimesInAnySpellingWhereverOneIsTaken(t *testing.T) {
+	s, api, receiver := setUp(t)
+	webhook, owner := api.Webhook(receiver.URL, `"enabled":false`), s.User("owner@example.com", models.RoleOwner, "acme")
+	const want = "2026-03-04T10:00:00Z"
+	for i, spelled := range []string{`"2026-03-04 10:00:00.000000+00:00"`, `"Wed, 04 Mar 2026 11:00:00 +0100"`, `"Mar  4 10:00:00 2026 GMT"`, `1772618400`} {
+		event := api.With("Idempotency-Key", "same").Post("/events", `{"type":"a","data":{"n":1.10},"Timestamp":`+spelled+`}`).Want(202).Text("id")
+		api.Get("/events/"+event).Has("timestamp", want, "data", `{"n":1.10}`)
+		api.Post("/reports", fmt.Sprintf(`{"kind":"certificate.issued","cert_id":%d,"domains":["a.com"],"issued_at":%s,"expires_at":"2999-01-01 00:00 UTC"}`, i+1, spelled)).Want(202)
+		api.Get(fmt.Sprint("/certificates/", i+1)).Has("issued_at", want, "expires_at", "2999-01-01T00:00:00Z")
+		query := "?until=" + url.QueryEscape(strings.Trim(spelled, `"`))
+		api.Get("/deliveries"+query).Has("data.#", "0")
+		owner.Open("/deliveries" + query).Want(200).Lacks("dlv_")
+	}
+	api.Get("/deliveries?since=2026-03-04T11:00:00+01:00").Has("data.#", "5") // the + arrives as a space
+	owner.Open("/deliveries?since=4+March+2026").Want(200, "dlv_")
+	api.Post(webhook.Path+"/recover", `{"enable":true,"since":"2999-01-01 00:00:00 UTC"}`).Want(202).Has("total", "0")
+}
+
+func TestRouteWithoutFieldsTakesAnyEmptyBody(t *testing.T) {
+	_, api, _ := setUp(t)
+	for _, body := range []string{"", "{}", " { }\r\n", "null"} {
+		api.Post("/portal_links", body).Want(201)
+	}
+}
+
+func TestEntityIDIsANumberWhenItIsAnInteger(t *testing.T) {
+	_, api, receiver := setUp(t)
+	api.Webhook(receiver.URL, `"format":"openprovider"`, `"ordered":true`)
+	for i, c := range [][2]string{{`4242`, `4242`}, {`"4242"`, `4242`}, {`0`, `0`}, {`98765432109876543210`, `98765432109876543210`}, {`"007"`, `"007"`}, {`"1e3"`, `"1e3"`}} {
+		api.Post("/events", `{"type":"a","data":{},"entity_id":`+c[0]+`}`).Want(202)
+		Contains(t, string(receiver.Await(i + 1)[i].Body), `"entityId":`+c[1]+`}`)
 	}
 }

@@ -1,9 +1,14 @@
 package certs
 
 import (
+	"encoding/base64"
+	"encoding/binary"
+	"encoding/pem"
 	"slices"
 	"strings"
 	"testing"
+
+	"github.com/smallstep/pkcs7"
 
 	"github.com/sealpost/sealpost/internal/certs/certtest"
 	"github.com/sealpost/sealpost/internal/textenc/texttest"
@@ -21,6 +26,16 @@ func TestParse(t *testing.T) {
 	files["with a key and notes"] = "Bag Attributes\n" + leaf.KeyPEM + "subject=/CN=example.com\n" + whole + "the end"
 	files["indented"] = "  " + strings.ReplaceAll(whole, "\n", "\n  ")
 	files["on one line"] = strings.ReplaceAll(whole, "\n", " ")
+	files["copied from JSON"] = strings.ReplaceAll(whole, "\n", `\n`)
+	files["with the old label"] = strings.ReplaceAll(whole, " CERTIFICATE", " X509 CERTIFICATE")
+	files["base64 alone"] = base64.StdEncoding.EncodeToString(slices.Concat(leaf.Raw, middle.Raw, root.Raw))
+	bundle, err := pkcs7.DegenerateCertificate(slices.Concat(root.Raw, leaf.Raw, middle.Raw))
+	if err != nil {
+		t.Fatal(err)
+	}
+	files["PKCS #7 as Windows labels it"] = string(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: bundle}))
+	files["a Windows store"] = "\x00\x00\x00\x00CERT" + storeEntry(3, make([]byte, 20)) + storeEntry(0x20, leaf.Raw) +
+		storeEntry(0x20, root.Raw) + storeEntry(0x20, middle.Raw) + storeEntry(0, nil)
 	files["DER"] = string(slices.Concat(middle.Raw, leaf.Raw, root.Raw))
 	for name, file := range files {
 		chain, err := Parse([]byte(file))
@@ -36,6 +51,7 @@ func TestParse(t *testing.T) {
 		"no certificate found": leaf.KeyPEM,
 		"cut short":            leaf.PEM + middle.PEM[:200],
 		"1 of 2 is unreadable": strings.Replace(leaf.PEM, "MII", "AAA", 1) + middle.PEM,
+		"damaged or cut short": string(pem.EncodeToMemory(&pem.Block{Type: "PKCS7", Bytes: bundle[:300]})),
 		"found 0 server":       middle.PEM + root.PEM,
 		"found 2 server":       leaf.PEM + middle.Valid("example.org").PEM,
 	} {
@@ -54,4 +70,32 @@ func TestHasPrivateKey(t *testing.T) {
 			t.Errorf("%q: want %t", text, want)
 		}
 	}
+}
+
+func storeEntry(kind uint32, value []byte) string {
+	header, _ := binary.Append(nil, binary.LittleEndian, []uint32{kind, 1, uint32(len(value))})
+	return string(header) + string(value)
+}
+
+// openssl req -x509 marks what it makes as an authority, and gives it no name but the common one.
+func TestSelfSignedServerIsToldFromAnAuthority(t *testing.T) {
+	for name, isServer := range map[string]bool{"self.example.com": true, "localhost": true, "R3": false, "Example Root CA 2.0": false} {
+		chain, err := Parse([]byte(certtest.Cert{}.Authority(name).PEM))
+		if isServer != (err == nil) || isServer && !slices.Equal(chain.Hosts(), []string{name}) {
+			t.Errorf("%s: %v", name, err)
+		}
+	}
+}
+
+func FuzzParse(f *testing.F) {
+	leaf := certtest.Root().Valid("example.com")
+	bundle, _ := pkcs7.DegenerateCertificate(leaf.Raw)
+	for _, seed := range []string{leaf.PEM, string(leaf.Raw), string(bundle), "\x00\x00\x00\x00CERT" + storeEntry(0x20, leaf.Raw)} {
+		f.Add([]byte(seed))
+	}
+	f.Fuzz(func(t *testing.T, file []byte) {
+		if chain, err := Parse(file); err == nil && HasPrivateKey([]byte(chain.PEM())) {
+			t.Error("a key came through")
+		}
+	})
 }

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"net"
 	"net/http"
+	"os"
 	"slices"
 	"strings"
 	"syscall"
@@ -55,7 +56,9 @@ func (c *Client) ownCause(ctx context.Context, class Failure, err error, call *c
 		return trouble.Proxy, err
 	case is[proxyDialError](err) && time.Now().Before(call.deadline): // or the owner's DNS servers may have used up the time
 		return trouble.Proxy, err
-	case call.resolving.Load() && !nameIsUnknown(err):
+	case nameIsUnknown(err): // as the C library also says when it cannot open a file
+		return c.check(ctx, trouble.Files, checkFiles)
+	case call.resolving.Load():
 		return c.check(ctx, trouble.Resolver, c.checkResolver)
 	case c.config.Proxy != nil && (class == Timeout || class == Connection):
 		if down := c.proxyDown.Load(); down != nil && down.at.After(call.start) {
@@ -111,6 +114,17 @@ func outOfFiles(err error) bool {
 		// A DNSError keeps only the text of its cause.
 		return errors.Is(err, code) || lookUp != nil && strings.HasSuffix(lookUp.Err, code.Error())
 	})
+}
+
+func checkFiles(context.Context) error {
+	file, err := os.Open(os.DevNull)
+	if err == nil {
+		return file.Close()
+	}
+	if outOfFiles(err) {
+		return err
+	}
+	return nil
 }
 
 // outOfPorts reports whether a dial found no free local port. The same error comes from an IPv6

@@ -110,8 +110,9 @@ func (c *Cluster) Addr() string { return fmt.Sprint("127.0.0.1:", c.port) }
 func newCluster(t testing.TB) *Cluster {
 	t.Helper()
 	debian, _ := filepath.Glob("/usr/lib/postgresql/*/bin/initdb")
-	c := &Cluster{t: t, bin: filepath.Dir(Tool(t, append([]string{"initdb"}, debian...)...)), port: FreePort(t)}
-	var err error
+	initdb, err := filepath.EvalSymlinks(Tool(t, append(debian, "initdb")...)) // the other programs are beside the real one
+	Must(t, err)
+	c := &Cluster{t: t, bin: filepath.Dir(initdb), port: FreePort(t)}
 	c.folder, err = os.MkdirTemp("", "sealpost-postgres-") // t.TempDir's parent is closed to other users
 	Must(t, err)
 	t.Cleanup(func() { _ = os.RemoveAll(c.folder) })

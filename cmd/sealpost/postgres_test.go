@@ -1,0 +1,189 @@
+package main
+
+import (
+	"net/url"
+	"testing"
+	"time"
+
+	"github.com/jackc/pgx/v5"
+
+	"github.com/sealpost/sealpost/cmd/sealpost/server"
+	. "github.com/sealpost/sealpost/cmd/sealpost/servertest"
+)
+
+// Both are less than the limits that PostgreSQL and River have of their own, which would end the
+// same faults after 30 and 60 seconds.
+const (
+	beforeLocksExpire = 25 * time.Second
+	beforeRiverRescue = 50 * time.Second
+)
+
+const anEvent = `{"type":"a","data":{}}`
+
+// behindRelay serves from a database through a relay, with one account whose webhook is ordered.
+func behindRelay(t *testing.T, database string) (*Process, API, *Relay, *Receiver) {
+	t.Helper()
+	relay, through := RelayURL(t, database)
+	p, receiver := Serve(t, server.Storage{Data: t.TempDir(), Database: through}), NewReceiver(t)
+	api := p.API.Account("acme")
+	api.Webhook(receiver.URL, `"ordered":true`)
+	return p, api, relay, receiver
+}
+
+// publishesAgain waits for a 202, with only 503s before it.
+func publishesAgain(t *testing.T, api API) {
+	t.Helper()
+	Within(t, beforeLocksExpire, "publishing to resume", func() bool {
+		r := api.Post("/events", anEvent)
+		if r.Status != 202 {
+			r.Want(503, "try again")
+		}
+		return r.Status == 202
+	})
+}
+
+func TestFailoverToAStandby(t *testing.T) {
+	onlyOnPostgres(t)
+	primary := StartCluster(t)
+	standby := primary.Standby()
+	p, api, name, receiver := behindRelay(t, primary.URL)
+	p.API.Account("batch").Webhook(receiver.URL)
+	var load traffic
+	stop := load.start(t, api, p.API.In("batch"))
+	api = p.API.Account("probe")
+	load.more(t, 50)
+
+	// The name leads to the standby for a while before that is promoted.
+	primary.Crash()
+	name.Retarget(standby.Addr())
+	before := name.Accepted()
+	Eventually(t, "connections to the standby", func() bool { return name.Accepted() > before+5 })
+	api.Post("/events", anEvent).Want(503)
+	standby.Promote()
+
+	publishesAgain(t, api)
+	for range 50 {
+		api.Publish("a", "{}")
+	}
+	load.more(t, 50)
+	stop()
+	load.arrives(t, receiver)
+	p.API.Get("/metrics").Lacks(`sealpost_own_failures_total{cause="database"} 0`)
+}
+
+func TestPoolDoesNotStayOnAStandby(t *testing.T) {
+	onlyOnPostgres(t)
+	primary := StartCluster(t)
+	standby := primary.Standby()
+	_, api, name, _ := behindRelay(t, primary.URL)
+	name.Retarget(standby.Addr())
+	name.Reset()
+	before := name.Accepted()
+	Eventually(t, "connections to the standby", func() bool {
+		api.Post("/events", anEvent).Want(503)
+		return name.Accepted() > before+5
+	})
+	name.Retarget(primary.Addr())
+	publishesAgain(t, api)
+	api.PublishMany(90)
+}
+
+func TestPrimaryThatTurnsReadOnlyIsLeft(t *testing.T) {
+	onlyOnPostgres(t)
+	old := StartCluster(t)
+	next := old.Standby()
+	_, api, name, _ := behindRelay(t, old.URL)
+	api.Await(api.Delivery(api.Publish("a", "{}")), "state", "succeeded")
+	Exec(t, old.URL, "ALTER SYSTEM SET default_transaction_read_only = on")
+	Exec(t, old.URL, "SELECT pg_reload_conf()") // its connections stay open
+	Eventually(t, "the old primary to refuse", func() bool { return api.Post("/events", anEvent).Status == 503 })
+	next.Promote()
+	name.Retarget(next.Addr())
+	publishesAgain(t, api)
+}
+
+func TestSilentDatabaseConnections(t *testing.T) {
+	onlyOnPostgres(t)
+	p, api, relay, receiver := behindRelay(t, NewPostgres(t))
+	api.PublishMany(50) // fills the pool
+	api.Drain()
+
+	relay.Forget()
+	publishesAgain(t, api)
+	api.Drain()
+
+	// A transaction that is lost with its connection still holds the account's lock on the server.
+	relay.ForgetAfter("lost.transaction")
+	api.Post("/events", `{"type":"lost.transaction","data":{}}`).Want(503)
+	publishesAgain(t, api)
+
+	relay.Freeze()
+	for range 2 {
+		api.Post("/events", anEvent).Want(503)
+	}
+	p.API.Do("GET", "/readyz", "").Want(503)
+	relay.Heal()
+	publishesAgain(t, api)
+	api.Drain()
+	receiver.Exactly(50 + 3)
+	Contains(t, p.Output(), "cause=database")
+}
+
+func TestSlowStatementIsNotTakenForSilence(t *testing.T) {
+	onlyOnPostgres(t)
+	database := NewPostgres(t)
+	p, api, _, _ := behindRelay(t, database)
+	conn, err := pgx.Connect(t.Context(), database)
+	Must(t, err)
+	defer conn.Close(t.Context())
+	locked := make(chan error)
+	_, err = conn.Exec(t.Context(), "BEGIN; LOCK TABLE certificates")
+	Must(t, err)
+	go func() {
+		_, err := conn.Exec(t.Context(), "SELECT pg_sleep(8); COMMIT")
+		locked <- err
+	}()
+	api.Get("/certificates")
+	Must(t, <-locked)
+	Lacks(t, p.Output(), "went silent")
+}
+
+func TestCommitWhoseAnswerIsLost(t *testing.T) {
+	onlyOnPostgres(t)
+	_, api, relay, _ := behindRelay(t, NewPostgres(t))
+	api = api.Account("quiet") // without deliveries, nearly every commit is a publish's
+	for range 3 {
+		relay.ForgetAfter("commit")
+		api.Publish("a", "{}")
+		if !relay.Sprung() {
+			t.Fatal("no commit was cut off")
+		}
+	}
+	api.Get("/events").Has("data.#", "3")
+}
+
+func TestJobWhoseFetchIsLost(t *testing.T) {
+	onlyOnPostgres(t)
+	database := NewPostgres(t)
+	_, api, _, receiver := behindRelay(t, database)
+	api.Do("PATCH", "/webhooks/"+api.Get("/webhooks").Text("data.0.id"), `{"retry_schedule":[3600]}`).Want(200)
+	receiver.Answer(Status(500))
+	path := api.Delivery(api.Publish("a", "{}"))
+	api.Await(path, "attempts.#", "1")
+	Settle()
+	receiver.Answer(Status(200))
+
+	// This is what such a fetch leaves behind: the lane's job is running on this node, which has not got it.
+	Exec(t, database, `UPDATE river_job SET state = 'running', attempt = 1, scheduled_at = now(), attempted_at = now(),
+		attempted_by = (SELECT attempted_by FROM river_job WHERE kind = 'lane' AND attempted_by IS NOT NULL LIMIT 1)
+		WHERE kind = 'lane' AND state = 'available'; UPDATE deliveries SET due_at = 1`)
+	Within(t, beforeRiverRescue, "the job to be put back", func() bool { return api.Get(path).Text("state") == "succeeded" })
+}
+
+func TestStandbyIsRefusedAtStart(t *testing.T) {
+	onlyOnPostgres(t)
+	database, err := url.Parse(NewPostgres(t))
+	Must(t, err)
+	Exec(t, database.String(), "ALTER DATABASE "+database.Path[1:]+" SET default_transaction_read_only = on")
+	ServeCommand(server.Storage{Data: t.TempDir(), Database: database.String()}).Run(t).Want(t, 1, "read only")
+}

@@ -1,0 +1,103 @@
+package main
+
+import (
+	"fmt"
+	"regexp"
+	"strings"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/sealpost/sealpost/cmd/sealpost/server"
+	. "github.com/sealpost/sealpost/cmd/sealpost/servertest"
+	"github.com/sealpost/sealpost/internal/certs/certtest"
+)
+
+// These tests run the latest release's own binary, on either database, and then this checkout on what it left.
+
+func TestReleaseDatabaseOpensWhole(t *testing.T) {
+	t.Parallel()
+	storage := NewStorage(t)
+	recordRelease(t, Released(t, "sealpost"), storage).check(t, Serve(t, storage, keepForever...))
+}
+
+func TestReleaseSessionsJobsAndSpoolLiveOn(t *testing.T) {
+	t.Parallel()
+	released, storage, mailbox := Released(t, "sealpost"), NewStorage(t), NewMailbox(t, 0)
+	relay, receiver := NewRelay(t, mailbox.Addr), NewReceiver(t).Answer(Hang(nil))
+	mail := []string{"--smtp", "smtp://" + relay.Addr, "--mail-from", "sealpost@example.com"}
+	old := ServeWith(t, released, storage, mail...)
+	onWith(t, released, storage, "user", "add", "--email", "admin@example.com", "--role", "admin", "--password-stdin").Want(t, 0)
+	admin, api := NewVisitor(t, old.URL).SignIn("admin@example.com"), old.API.Account("acme")
+
+	relay.Drop()
+	admin.Submit("/admin/users", "email", "new@example.com", "role", "support").Want(200)
+	api.Webhook(receiver.URL+"/batch?team=café", `"timeout_seconds":30`)
+	api.Webhook(receiver.URL+"/lane", `"timeout_seconds":30`, `"ordered":true`)
+	api.PublishMany(3)
+	receiver.Await(4)
+	spool := "SEALPOST_SPOOL=" + t.TempDir()
+	spooling := asClient(fmt.Sprint("http://127.0.0.1:", FreePort(t)), "hook", "cert", writeFile(t, "cert.pem", certtest.Root().Valid("example.com").PEM))
+	spooling.Program, spooling.Env = released, append(spooling.Env, spool)
+	spooling.Run(t).Want(t, 0, "Reports waiting")
+	old.Signal(syscall.SIGTERM)
+	old.Await("stopping")
+	old.Stop() // the second signal abandons the requests in flight
+
+	relay.Heal()
+	receiver.Answer(Status(200))
+	now := Serve(t, storage, mail...)
+	admin.Base, api = now.URL, now.API.In("acme") // cookies do not tell ports apart
+	admin.Get("/admin/users").Want(200, "new@example.com")
+	hook(t, now.URL, []string{spool}, "flush").Want(t, 0, "reported")
+	Within(t, 3*time.Minute, "the jobs of the release", func() bool {
+		return len(mailbox.Messages()) > 0 && api.Get("/deliveries?state=succeeded").Text("data.#") == "8"
+	})
+	for _, r := range receiver.Requests()[4:] {
+		Lacks(t, r.Target, "é")
+	}
+	link := regexp.MustCompile(`/password/\w+`).FindString(mailbox.Exactly(1)[0])
+	NewVisitor(t, now.URL).Submit(link, "password", Password).Want(200, "Search")
+}
+
+// Only a release from before certificate.renewal_overdue makes this an upgrade test.
+func TestReleaseCertificatesGetTheirAlarms(t *testing.T) {
+	t.Parallel()
+	const day, crowd = 24 * time.Hour, 30
+	storage, root := NewStorage(t), certtest.Root()
+	old := ServeWith(t, Released(t, "sealpost"), storage)
+	report := func(api API, age, life time.Duration, name string) string {
+		return api.Post("/reports", fmt.Sprintf(`{"kind":"certificate.issued","certificate_pem":%q}`, root.Issue(age, life, name).PEM)).Want(202).Text("cert_id")
+	}
+	api, crowded := old.API.Account("acme"), old.API.Account("crowded")
+	report(api, 16*day, 45*day, "healthy.example")
+	report(api, 0, 6*day, "short.example")
+	report(api, 200*day, 90*day, "expired.example")
+	report(api, 80*day, 90*day, "revoked.example")
+	api.Post("/reports", `{"kind":"certificate.revoked","domains":["revoked.example"]}`).Want(202)
+	late := report(api, 88*day, 90*day, "late.example")
+	for i := range crowd {
+		report(crowded, 85*day, 90*day, fmt.Sprint("n", i, ".example"))
+	}
+	ids := api.Get("/certificates").Text("data.#.cert_id")
+	old.Stop()
+
+	s := Start(t, func(c *server.Config) { c.Storage = storage })
+	overdue := func(account string) string {
+		return s.API.In(account).Get("/events?limit=250").Text(`data.#(type=="certificate.renewal_overdue")#.data.domain_name`)
+	}
+	Eventually(t, "the first alarms", func() bool {
+		return overdue("acme") == `["late.example"]` && strings.Count(overdue("crowded"), ".example") >= 20
+	})
+	if raised := strings.Count(overdue("crowded"), ".example"); raised != 20 {
+		t.Errorf("%d alarms came at once", raised)
+	}
+	s.Restart(func() { s.Clock.Advance(2 * time.Minute) })
+	Eventually(t, "the rest", func() bool { return strings.Count(overdue("crowded"), ".example") == crowd })
+
+	api = s.API.In("acme")
+	api.Get("/certificates").Has("data.#.cert_id", ids)
+	api.Post("/reports", fmt.Sprintf(`{"kind":"certificate.issued","lineage":"late.example","certificate_pem":%q}`, root.Valid("late.example").PEM)).Has("cert_id", late)
+	s.Restart(func() { s.Clock.Advance(5 * day) })
+	Eventually(t, "a later alarm", func() bool { return overdue("acme") == `["short.example","late.example"]` })
+}
