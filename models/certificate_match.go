@@ -7,6 +7,7 @@ import (
 
 	"github.com/uptrace/bun"
 
+	"github.com/sealpost/sealpost/internal/certs"
 	"github.com/sealpost/sealpost/internal/formats"
 )
 
@@ -70,10 +71,13 @@ func closestMatch(candidates []Certificate, fact formats.Fact) (Certificate, boo
 			return candidates[i], true
 		}
 	}
-	if i := slices.IndexFunc(candidates, func(c Certificate) bool { return c.matches(fact) }); i >= 0 {
-		return candidates[i], true
+	matching := slices.DeleteFunc(candidates, func(c Certificate) bool { return !c.matches(fact) })
+	if len(matching) == 0 {
+		return Certificate{}, false
 	}
-	return Certificate{}, false
+	// Of twins, it is the one with the same kind of key.
+	twin := slices.IndexFunc(matching, func(c Certificate) bool { return certs.SameKeyType(c.Chain.Leaf, fact.Chain.Leaf) })
+	return matching[max(twin, 0)], true
 }
 
 // matches reports whether a fact without a known id or lineage is about this certificate.
@@ -90,8 +94,8 @@ func (c Certificate) matches(fact formats.Fact) bool {
 	return sharesAName && strings.TrimPrefix(c.FirstDomain, "*.") == namesake(fact.Lineage)
 }
 
-// lineageMarks are what certbot, acme.sh and lego add to a domain to name a lineage.
-var lineageMarks = regexp.MustCompile(`^[*_]\.|_ecc$|-\d{4}$`)
+// lineageMarks are what certbot, acme.sh, lego and their hooks add to a domain to name a lineage.
+var lineageMarks = regexp.MustCompile(`^[*_]\.|_(ecc|rsa)$|-\d{4}$`)
 
 // namesake returns the domain that a lineage seems to be called after.
 func namesake(lineage string) string {

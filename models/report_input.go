@@ -32,6 +32,8 @@ type ReportInput struct {
 	Several        bool             `json:"several_certificates,omitempty" doc:"For a failure whose domains belong to several certificates, as certbot gives them: each known certificate gets its own event"`
 }
 
+const maxReason = 4000
+
 // maxDomainEvents keeps one report from holding the writer that all accounts share.
 const maxDomainEvents = 50
 
@@ -55,7 +57,7 @@ func (in ReportInput) fact() (formats.Fact, error) {
 	f := formats.Fact{Kind: keyword(in.Kind), Details: formats.Details{
 		CertID: in.CertID, Lineage: p.line("lineage", in.Lineage, 300), Domains: p.domains(in.Domains), Renewal: in.Renewal, Issuer: p.line("issuer", in.Issuer, 200),
 		IssuedAt: p.instant("issued_at", in.IssuedAt).Std(), ExpiresAt: p.instant("expires_at", in.ExpiresAt).Std(),
-		Reason: p.paragraph("reason", in.Reason, 4000), Message: p.paragraph("message", in.Message, 10_000),
+		Reason: p.paragraph("reason", shortened(in.Reason, maxReason), maxReason), Message: p.paragraph("message", in.Message, 10_000),
 		Checks: p.checks(in.Checks), OrderStatus: strings.ToUpper(strings.TrimSpace(in.OrderStatus)),
 		UserID: in.UserID, CNAMETarget: p.line("cname_target", in.CNAMETarget, 253),
 		Endpoint: formats.Endpoint{ID: in.Endpoint.ID, Name: p.line("endpoint.name", in.Endpoint.Name, 200)},

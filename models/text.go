@@ -54,6 +54,18 @@ func printable(output string) string {
 	}, lineBreaks.Replace(withoutColours(output)))
 }
 
+// shortened cuts the middle out of a text of more than limit characters. The cause of a failure
+// may stand at either end.
+func shortened(text string, limit int) string {
+	const gap = "\n[…]\n"
+	runes := []rune(strings.TrimSpace(text))
+	if len(runes) <= limit {
+		return text
+	}
+	half := (limit - utf8.RuneCountInString(gap)) / 2
+	return string(runes[:half]) + gap + string(runes[len(runes)-half:])
+}
+
 func (p *problems) between(field string, value, low, high int) int {
 	if value < low || value > high {
 		p.addf(field, "is %d; it must be from %d to %d", value, low, high)

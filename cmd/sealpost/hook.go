@@ -51,15 +51,12 @@ func (h *hookCmd) spool() spool.Spool {
 	return spool.Spool(filepath.Join(cmp.Or(h.Spool, filepath.Join(state, "sealpost", "spool")), "account-"+url.PathEscape(strings.TrimSpace(h.Account))))
 }
 
-// identified reports whether the flags say which certificate is meant, even without its domains.
-func (h *hookCmd) identified() bool { return h.CertID != "" || h.Lineage != "" }
-
 // submit spools a report and then sends all that wait. No client runs a hook a second time, so the
 // disk comes first.
 func (h *hookCmd) submit(ctx context.Context, report models.ReportInput) error {
 	report.CertID = scope.ID(h.CertID)
 	report.Lineage = cmp.Or(h.Lineage, report.Lineage)
-	report.Several = report.Several && !h.identified()
+	report.Several = report.Several && h.CertID == "" && h.Lineage == ""
 	message, err := json.Marshal(report)
 	if err != nil {
 		return err

@@ -3,6 +3,7 @@ package main
 import (
 	"cmp"
 	"context"
+	"crypto/x509"
 	"errors"
 	"fmt"
 	"os"
@@ -27,7 +28,9 @@ var keyFileName = regexp.MustCompile(`(?i)\.key$|^privkey\d*\.pem$|(^|[._-])key\
 type certificateFile struct {
 	path, password string
 	lineage        string
-	domains        []string
+	// rsaSuffix ends the lineage of an RSA certificate, for a client that gives twins one name.
+	rsaSuffix string
+	domains   []string
 }
 
 // issued reports the certificate in a file. Only the certificates are sent, encoded afresh.
@@ -47,8 +50,11 @@ func (h *hookCmd) issued(ctx context.Context, file certificateFile) error {
 		return fmt.Errorf("%s: %w", file.path, err)
 	}
 	domains := h.domainsOr(file.domains)
-	if len(domains) == 0 && len(chain.Hosts()) == 0 && !h.identified() {
+	if len(domains) == 0 && len(chain.Hosts()) == 0 && h.CertID == "" {
 		return fmt.Errorf("%s: the certificate names no host (its subject is %q); say which domains it is for with --domain", file.path, chain[0].Subject)
+	}
+	if chain[0].PublicKeyAlgorithm == x509.RSA {
+		file.lineage += file.rsaSuffix
 	}
 	return h.submit(ctx, models.ReportInput{Kind: formats.CertIssued, Lineage: file.lineage, Domains: domains, CertificatePEM: chain.PEM()})
 }
@@ -89,9 +95,10 @@ func (hookLegoCmd) Run(ctx context.Context, h *hookCmd) error {
 		return errors.New("neither LEGO_HOOK_CERT_PATH nor LEGO_CERT_PATH is set; this command is for lego to run as its hook")
 	}
 	warn(h.issued(ctx, certificateFile{
-		path:    path,
-		lineage: strings.TrimSuffix(filepath.Base(path), ".crt"), // unlike lego's variables, the same in versions 4 and 5
-		domains: slices.Concat(listed("LEGO_HOOK_CERT_DOMAINS"), listed("LEGO_CERT_DOMAIN")),
+		path:      path,
+		lineage:   strings.TrimSuffix(filepath.Base(path), ".crt"), // unlike lego's variables, the same in versions 4 and 5
+		rsaSuffix: "_rsa",
+		domains:   slices.Concat(listed("LEGO_HOOK_CERT_DOMAINS"), listed("LEGO_CERT_DOMAIN")),
 	}))
 	return nil
 }
@@ -105,7 +112,7 @@ func (hookAcmeShCmd) Run(ctx context.Context, h *hookCmd) error {
 		return nil
 	}
 	lineage := acmeShFolder(domains)
-	if len(domains) == 0 && !h.identified() {
+	if len(domains) == 0 && h.CertID == "" {
 		warn(errors.New("CERT_FULLCHAIN_PATH is not set, as after a failure; add --domain to the hook to have failures reported"))
 		warn(h.flush(ctx))
 		return nil
@@ -150,7 +157,7 @@ type hookRunCmd struct {
 // Run exits as the command did. The command's output is left out of the report, because it may
 // hold credentials and reports reach the account's receivers.
 func (c *hookRunCmd) Run(ctx context.Context, h *hookCmd) error {
-	if len(h.Domain) == 0 && !h.identified() {
+	if len(h.Domain) == 0 && h.CertID == "" {
 		return errors.New("give --domain, so that a failure can be reported")
 	}
 	command := exec.CommandContext(ctx, c.Command[0], c.Command[1:]...)

@@ -129,8 +129,24 @@ func TestHooksTellTwinsApartAndFollowNewNames(t *testing.T) {
 	certbot(0, "api.example", "www.example")
 	api.Get("/events").Has("data.0.data.renewal", "true", "data.0.data.lineage", "www.example")
 	hook(t, p.URL, nil, "run", "--domain", "www.example", "--", "false").Want(t, 1, "reported")
-	hook(t, p.URL, nil, "run", "--lineage", "shop.example", "--", "false").Want(t, 1, "reported")
+	hook(t, p.URL, nil, "run", "--domain", "shop.example", "--lineage", "shop.example", "--", "false").Want(t, 1, "reported")
 	api.Get("/certificates").Has("data.#", "3", "data.0.domains", `["api.example","www.example"]`, "data.#(last_failure==~null)#|#", "0")
+}
+
+func TestTwinsAreToldApartByTheirKeys(t *testing.T) {
+	t.Parallel()
+	openssl, p := Tool(t, "openssl"), Serve(t, NewStorage(t))
+	api := p.API.Account("acme")
+	issue := func(days string, key ...string) string {
+		file := inFolder(t, "certificates", "shop.example.crt", "")
+		args := []string{"req", "-x509", "-nodes", "-subj", "/CN=shop.example", "-days", days, "-keyout", file + ".key", "-out", file, "-newkey"}
+		Command{Program: openssl, Args: append(args, key...)}.Run(t).Want(t, 0)
+		return file
+	}
+	hook(t, p.URL, []string{"LEGO_CERT_PATH=" + issue("50", "rsa:2048")}, "lego").Want(t, 0, "reported")
+	hook(t, p.URL, []string{"LEGO_CERT_PATH=" + issue("60", "ec", "-pkeyopt", "ec_paramgen_curve:P-256")}, "lego").Want(t, 0, "reported")
+	hook(t, p.URL, nil, "cert", issue("70", "rsa:2048")).Want(t, 0, "reported") // this one has no lineage
+	api.Get("/certificates").Has("data.#.lineage", `["shop.example","shop.example_rsa"]`, "data.#.issue_history_id", "[2,3]")
 }
 
 func TestFilesAsOpenSSLExportsThem(t *testing.T) {

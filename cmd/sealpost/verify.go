@@ -6,11 +6,13 @@ import (
 	"net/http"
 	"strings"
 	"time"
+	"unicode/utf8"
 
 	"github.com/sealpost/sealpost/internal/capture"
 	"github.com/sealpost/sealpost/internal/formats"
 	"github.com/sealpost/sealpost/internal/textenc"
 	"github.com/sealpost/sealpost/internal/timetext"
+	"github.com/sealpost/sealpost/models"
 )
 
 type formatFlag struct {
@@ -66,13 +68,26 @@ func (c *verifyCmd) Run(ctx context.Context) error {
 	var outcome error
 	for _, request := range requests {
 		format := c.formatOf(request.Header)
-		verdict := format.Verify(request, strings.TrimSpace(c.Secret), c.At.Time)
+		verdict := c.verify(format, request)
 		fmt.Println(verdictLine(format, verdict))
 		if !verdict.OK {
 			outcome = exitStatus(1)
 		}
 	}
 	return outcome
+}
+
+// verify also names the ways in which a file, and not the request, can be at fault.
+func (c *verifyCmd) verify(format *formats.Format, request formats.Captured) formats.Verdict {
+	verdict := format.Verify(request, strings.TrimSpace(c.Secret), c.At.Time)
+	switch {
+	case verdict.OK:
+	case request.Header.Get(format.SignatureHeader) == models.Redacted:
+		verdict.Reason = fmt.Sprintf("Cannot be checked: %s was redacted when the request was saved.", format.SignatureHeader)
+	case !utf8.Valid(request.Body):
+		verdict.Reason = "Wrong encoding: Sealpost sends UTF-8, and this body is not. Save the file as UTF-8."
+	}
+	return verdict
 }
 
 func (c *verifyCmd) requestsIn(file []byte) ([]formats.Captured, error) {

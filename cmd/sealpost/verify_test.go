@@ -45,7 +45,7 @@ func TestListenAndVerify(t *testing.T) {
 	verify(printed, "--format", "bbserver").Want(t, 1, "Wrong format")
 	verify(body).Want(t, 1, "--header")
 	for _, saved := range texttest.Saved(listener.Output() + "^C\n") {
-		if all := verify(saved).Want(t, 1, "OK (standard)", "OK (openprovider)", "FAILED (standard)").Output; strings.Count(all, "\n") != len(formats.All)+1 {
+		if all := verify(saved).Want(t, 1, "OK (standard)", "OK (openprovider)", "(brandssl): Cannot be checked", "FAILED (standard)").Output; strings.Count(all, "\n") != len(formats.All)+1 {
 			t.Errorf("the whole of listen's output gave:\n%s", all)
 		}
 	}
@@ -53,10 +53,14 @@ func TestListenAndVerify(t *testing.T) {
 	for _, saved := range []string{
 		":method: POST\n:path: /\n:authority: example.com:443\n" + strings.ToLower(lines[:14]) + lines[14:] + "\n\n" + body,
 		":method:\nPOST\n" + strings.ReplaceAll(lines, ": ", ":\n") + "\n\n" + body,
-		"$ curl -v …\n* Connected\n> " + strings.ReplaceAll(head, "\n", "\n> ") + "\n>\n" + body,
+		"$ curl -v …\n* Connected\n> " + strings.ReplaceAll(head, "\n", "\n> ") + "\n>\n} [9 bytes data]\n< HTTP/1.1 200 OK\n<\n" + body,
+		"```http\n" + strings.ReplaceAll(head, ": ", "\t") + "\n\n" + body + "\n```\n",
+		printed + "HTTP/1.1 200 OK\n\nthanks\n$ ",
 	} {
 		verify(saved).Want(t, 0, "OK (standard)")
 	}
+	verify(head+"\n\n").Want(t, 1, "the body is missing")
+	verify(strings.Replace(printed, "ping", "p\xeeng", 1)).Want(t, 1, "Wrong encoding")
 	verify(printed, "--at", time.Now().UTC().Format(time.UnixDate)).Want(t, 0, "OK")
 	Contains(t, verify(printed, "--at", "2026-03-04 10:00:00").Output, "--at", "no time zone")
 	chunked := fmt.Sprintf("%s\nTransfer-Encoding: chunked\n\n%x\r\n%s\r\n0\r\n\r\n", head, len(body), body)

@@ -2,6 +2,7 @@ package api_test
 
 import (
 	"fmt"
+	"strings"
 	"testing"
 	"time"
 
@@ -148,6 +149,8 @@ func TestProgramOutputAsAReason(t *testing.T) {
 		api.Post("/reports", `{"kind":"certificate.renewal_failed","domains":["a.com"],"reason":"`+given+`"}`).Want(202)
 		api.Get("/events").Has("data.0.data.reason", want)
 	}
+	api.Post("/reports", `{"kind":"certificate.renewal_failed","domains":["a.com"],"reason":"first `+strings.Repeat("é", 5000)+` last"}`).Want(202)
+	Contains(t, api.Get("/events").Text("data.0.data.reason"), "first é", "[…]", "é last")
 	const highlighted = `-----BEGIN \u001b[31mPRIVATE\u001b[0m KEY-----`
 	for _, member := range []string{"reason", "issuer", "certificate_pem"} {
 		api.Post("/reports", `{"kind":"certificate.renewal_failed","domains":["a.com"],"`+member+`":"`+highlighted+`"}`).Want(422, "private key")

@@ -3,6 +3,7 @@ package capture
 
 import (
 	"bytes"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -25,8 +26,10 @@ var (
 	bareRequestLine = regexp.MustCompile(`^[A-Z]+ \S+( HTTP/[0-9.]+)?$`)
 	// listenLine is what "sealpost listen" prints above each request.
 	listenLine = regexp.MustCompile(`(?m)^--- .*\n`)
-	// tracePrefix marks the lines that curl -v prints for what was sent.
-	tracePrefix = regexp.MustCompile(`(?m)^> ?`)
+	// curl -v marks the lines that it sent, and in other ways its notes and the answer.
+	curlSent  = regexp.MustCompile(`(?m)^(\d\d:\d\d:[\d.]+ )?> ?`)
+	curlOther = regexp.MustCompile(`(?m)^(\d\d:\d\d:[\d.]+ )?([*<]( .*)?|[{}] \[\d+ bytes data\])\r?(\n|$)`)
+	codeFence = regexp.MustCompile("(?m)^```.*\n?")
 )
 
 // ParseAll reads a file with one request, or the output of "sealpost listen" with any number.
@@ -58,8 +61,7 @@ func ParseAll(file []byte) ([]formats.Captured, error) {
 }
 
 // Parse reads a file's first request: an optional request line, headers, a blank line and the body.
-// Where Content-Length shows that trailing white space came from the file and not from the wire, it
-// is dropped.
+// What Content-Length shows to be from the file, and not from the wire, is dropped.
 func Parse(file []byte) (formats.Captured, error) {
 	requests, err := ParseAll(file)
 	if err != nil {
@@ -69,7 +71,10 @@ func Parse(file []byte) (formats.Captured, error) {
 }
 
 func parse(text string) (formats.Captured, error) {
-	text = tracePrefix.ReplaceAllString(text, "")
+	text = codeFence.ReplaceAllString(text, "")
+	if curlSent.MatchString(text) {
+		text = curlSent.ReplaceAllString(curlOther.ReplaceAllString(text, ""), "")
+	}
 	if start := requestLine.FindStringIndex(text); start != nil {
 		text = text[start[0]:] // after a prompt, a log's own lines or a note
 	}
@@ -91,8 +96,14 @@ func parse(text string) (formats.Captured, error) {
 			request.Body = joined
 		}
 	}
-	if length, known := contentLength(request); known && len(bytes.TrimSpace(request.Body[length:])) == 0 {
-		request.Body = request.Body[:length]
+	if length, known := contentLength(request); known {
+		body, rest := request.Body[:length], request.Body[length:]
+		if len(bytes.TrimSpace(rest)) == 0 || json.Valid(body) { // the rest is an answer, a prompt or the like
+			request.Body = body
+		}
+	}
+	if len(bytes.TrimSpace(request.Body)) == 0 {
+		return request, errors.New("the body is missing; add it after the blank line that ends the headers")
 	}
 	return request, nil
 }
@@ -127,12 +138,11 @@ func Headers(lines []string) (http.Header, error) {
 		if strings.HasPrefix(line, ":") {
 			continue
 		}
-		name, value, ok := strings.Cut(line, ":")
-		name = strings.TrimSpace(name)
-		if !ok || !httpguts.ValidHeaderFieldName(name) {
+		end := strings.IndexAny(line, ":\t") // a table copies with tabs
+		if end < 0 || !httpguts.ValidHeaderFieldName(strings.TrimSpace(line[:end])) {
 			return nil, fmt.Errorf("header %d is not of the form Name: value", i+1)
 		}
-		header.Add(name, strings.TrimSpace(value))
+		header.Add(strings.TrimSpace(line[:end]), strings.TrimSpace(line[end+1:]))
 	}
 	return header, nil
 }

@@ -101,6 +101,13 @@ func (c Chain) Hosts() (hosts []string) {
 	return hosts
 }
 
+// SameKeyType reports whether two certificates both have RSA keys, both ECDSA, and so on.
+func SameKeyType(aPEM, bPEM string) bool {
+	a, errA := ReadAll([]byte(aPEM))
+	b, errB := ReadAll([]byte(bPEM))
+	return errA == nil && errB == nil && a[0].PublicKeyAlgorithm == b[0].PublicKeyAlgorithm
+}
+
 // Issuer names the authority: its organisation, or else its common name.
 func (c Chain) Issuer() string {
 	return cmp.Or(strings.Join(c[0].Issuer.Organization, ", "), c[0].Issuer.CommonName)

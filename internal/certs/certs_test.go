@@ -27,6 +27,7 @@ func TestParse(t *testing.T) {
 	files["indented"] = "  " + strings.ReplaceAll(whole, "\n", "\n  ")
 	files["on one line"] = strings.ReplaceAll(whole, "\n", " ")
 	files["copied from JSON"] = strings.ReplaceAll(whole, "\n", `\n`)
+	files["quoted in an e-mail"] = "> " + strings.ReplaceAll(whole, "\n", "\n> ")
 	files["with the old label"] = strings.ReplaceAll(whole, " CERTIFICATE", " X509 CERTIFICATE")
 	files["base64 alone"] = base64.StdEncoding.EncodeToString(slices.Concat(leaf.Raw, middle.Raw, root.Raw))
 	bundle, err := pkcs7.DegenerateCertificate(slices.Concat(root.Raw, leaf.Raw, middle.Raw))

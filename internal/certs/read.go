@@ -27,10 +27,22 @@ var (
 	request     = regexp.MustCompile(`-----BEGIN (NEW )?CERTIFICATE REQUEST-----`)
 )
 
-var (
-	errNotFound = errors.New("no certificate found; expected PEM (-----BEGIN CERTIFICATE-----), DER, PKCS #7 or PKCS #12")
-	errRequest  = errors.New("no certificate found: this is a certificate request (CSR); give the certificate that the authority sent back")
-)
+var errNotFound = errors.New("no certificate found; expected PEM (-----BEGIN CERTIFICATE-----), DER, PKCS #7 or PKCS #12")
+
+// whatElse says what to do about a file that is often taken for a certificate.
+func whatElse(file []byte) string {
+	switch {
+	case request.Match(file):
+		return "this is a certificate request (CSR); give the certificate that the authority sent back"
+	case HasPrivateKey(file):
+		return "this is a private key; give the certificate's file, such as fullchain.pem"
+	case bytes.HasPrefix(file, []byte("PK\x03\x04")):
+		return "this is a zip file; unpack it and give the certificate's file"
+	case bytes.HasPrefix(file, []byte("\xfe\xed\xfe\xed")):
+		return "this is a Java key store; export the certificate with keytool -exportcert"
+	}
+	return ""
+}
 
 // ReadAll returns every certificate in a file, in the file's order. Text and keys around them are
 // ignored. It does not open PKCS #12, which holds a key: see ParseFile.
@@ -43,9 +55,10 @@ func ReadAll(file []byte) ([]*x509.Certificate, error) {
 	switch {
 	case len(blocks) < len(beginMarker.FindAll(text, -1)):
 		return nil, errors.New("a certificate is cut short: it has no END line")
-	case len(blocks) == 0 && request.Match(text):
-		return nil, errRequest
 	case len(blocks) == 0:
+		if hint := whatElse(text); hint != "" {
+			return nil, errors.New("no certificate found: " + hint)
+		}
 		return readBareBase64(text)
 	}
 	var all []*x509.Certificate
@@ -84,8 +97,9 @@ func readBase64(text []byte) ([]*x509.Certificate, error) {
 	return readBinary(der)
 }
 
-// Line breaks are still spelled out in a value that was copied from JSON or an environment file.
-var spelledBreaks = strings.NewReplacer(`\n`, "", `\r`, "", `\/`, "/")
+// Line breaks are still spelled out in a value that was copied from JSON or an environment file,
+// and e-mail quotes with >.
+var spelledBreaks = strings.NewReplacer(`\n`, "", `\r`, "", `\/`, "/", ">", "")
 
 func decodeBase64(text []byte) ([]byte, error) {
 	return base64.StdEncoding.DecodeString(strings.Join(strings.Fields(spelledBreaks.Replace(string(text))), ""))

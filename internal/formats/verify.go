@@ -60,7 +60,7 @@ func (f *Format) Verify(c Captured, secret string, now time.Time) Verdict {
 		return Verdict{Reason: f.explainMismatch(c, secret)}
 	}
 	if age := now.Sub(signedAt).Round(time.Second); !signedAt.IsZero() && age.Abs() > Tolerance {
-		return Verdict{Reason: fmt.Sprintf("Stale timestamp: the signature is right, but it was made at %s, %s from now, and receivers allow %s. Check the clock, or this is a replay.",
+		return Verdict{Reason: fmt.Sprintf("Stale timestamp: the signature is right, but it was made at %s, which is %s off, and receivers allow %s. Check the clock, or this is a replay.",
 			signedAt.UTC().Format(time.RFC3339), age.Abs(), Tolerance)}
 	}
 	return Verdict{OK: true, Reason: "The signature is valid."}

@@ -104,7 +104,14 @@ func locate(text []byte, start int) error {
 	if !ok || strings.Contains(syntax.Error(), "unexpected end") {
 		return errUnclosed(start)
 	}
-	return fmt.Errorf("line %d: not valid JSON: %w", start+bytes.Count(text[:syntax.Offset-1], []byte("\n")), err)
+	line := start + bytes.Count(text[:syntax.Offset-1], []byte("\n"))
+	switch culprit, _ := utf8.DecodeRune(text[syntax.Offset-1:]); {
+	case culprit == 0:
+		return fmt.Errorf("line %d: not valid JSON: it has a NUL, as when UTF-16 is appended to UTF-8; save the file as UTF-8", line)
+	case culprit >= utf8.RuneSelf: // the parser would name its first byte
+		return fmt.Errorf("line %d: not valid JSON: unexpected %#U; use plain quotes and spaces", line, culprit)
+	}
+	return fmt.Errorf("line %d: not valid JSON: %w", line, err)
 }
 
 // nesting returns how many more brackets a line opens than it closes. No JSON string spans lines.

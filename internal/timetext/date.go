@@ -25,11 +25,16 @@ var (
 	yearFirst  = regexp.MustCompile(`^(\d{4}) (\d\d?|[A-Z]+) (\d\d?)$`)
 	dayFirst   = regexp.MustCompile(`^(\d\d?) ([A-Z]+) (\d{4})$`)
 	monthFirst = regexp.MustCompile(`^([A-Z]+) (\d\d?) (\d{4})$`)
+	shortYear  = regexp.MustCompile(`^[A-Z]+, (\d\d?)[ -]([A-Z]{3})[ -](\d\d)$`)
 	eitherWay  = regexp.MustCompile(`^(\d\d?) (\d\d?) (\d{4})$`)
 )
 
-// parseDate reads a date whose year has four digits.
+// parseDate reads a date whose year has four digits, or two in the old dates of mail and HTTP.
 func parseDate(text string) (date, error) {
+	if m := shortYear.FindStringSubmatch(text); m != nil {
+		year, _ := time.Parse("06", m[3]) // two digits
+		return dateOf(year.Format("2006"), m[2], m[1])
+	}
 	text = strings.TrimSpace(separator.ReplaceAllString(filler.ReplaceAllString(text, "$1"), " "))
 	if m := yearFirst.FindStringSubmatch(text); m != nil {
 		return dateOf(m[1], m[2], m[3])

@@ -14,12 +14,13 @@ import (
 
 // The reasons why a text is not read.
 var (
-	ErrUnreadable = errors.New("expected an RFC 3339 time, like 2026-03-04T09:15:02Z")
-	ErrNoZone     = errors.New("the time has no time zone; add Z for UTC or an offset, like 2026-03-04T09:15:02+01:00")
-	ErrDateOnly   = errors.New("the date has no time of day and no time zone; write it like 2026-03-04T00:00:00Z")
-	ErrZoneName   = errors.New("the time zone's name is unknown or has several meanings; give an offset, like 2026-03-04T09:15:02+01:00")
-	ErrDayOrMonth = errors.New("the day and the month could be either way round; write the year first, like 2026-03-04T09:15:02Z")
-	ErrNoSuchTime = errors.New("there is no such date or time of day")
+	ErrUnreadable  = errors.New("expected an RFC 3339 time, like 2026-03-04T09:15:02Z")
+	ErrNoZone      = errors.New("the time has no time zone; add Z for UTC or an offset, like 2026-03-04T09:15:02+01:00")
+	ErrDateOnly    = errors.New("the date has no time of day and no time zone; write it like 2026-03-04T00:00:00Z")
+	ErrZoneName    = errors.New("the time zone's name is unknown or has several meanings; give an offset, like 2026-03-04T09:15:02+01:00")
+	ErrDayOrMonth  = errors.New("the day and the month could be either way round; write the year first, like 2026-03-04T09:15:02Z")
+	ErrClockChange = errors.New("the clocks there change at that time; give an offset, like 2026-03-04T09:15:02+01:00")
+	ErrNoSuchTime  = errors.New("there is no such date or time of day")
 )
 
 // Parse reads a time that says which zone it is in.
@@ -28,6 +29,9 @@ func Parse(text string) (time.Time, error) { return ParseIn(text, nil) }
 // ParseIn is Parse for a place that has a zone of its own, such as a form that is labelled UTC.
 // There a time needs no zone, and a date alone is its midnight.
 func ParseIn(text string, assumed *time.Location) (time.Time, error) {
+	if m := placeName.FindStringSubmatch(text); m != nil {
+		return parseAtPlace(m[1], m[2])
+	}
 	text = tidy(text)
 	if t, ok := parseUnix(text); ok {
 		return t, nil
@@ -50,6 +54,26 @@ func ParseIn(text string, assumed *time.Location) (time.Time, error) {
 	return time.Date(day.year, day.month, day.day, clock.hour, clock.minute, clock.second, clock.nanos, zone), nil
 }
 
+// placeName is a zone such as Europe/Paris, after a time that has no other.
+var placeName = regexp.MustCompile(`^(.*:\d\d(?:[.,]\d+)?) +([A-Za-z]+/[A-Za-z_/-]+)\s*$`)
+
+func parseAtPlace(text, place string) (time.Time, error) {
+	zone, err := time.LoadLocation(place)
+	if err != nil {
+		return time.Time{}, ErrZoneName
+	}
+	wall, err := ParseIn(text, time.UTC)
+	if err != nil {
+		return time.Time{}, err
+	}
+	t := time.Date(wall.Year(), wall.Month(), wall.Day(), wall.Hour(), wall.Minute(), wall.Second(), wall.Nanosecond(), zone)
+	shows := func(t time.Time) bool { return t.Format(time.DateTime) == wall.Format(time.DateTime) }
+	if !shows(t) || shows(t.Add(-time.Hour)) || shows(t.Add(time.Hour)) {
+		return time.Time{}, ErrClockChange
+	}
+	return t, nil
+}
+
 // Flag is a time on the command line.
 type Flag struct{ time.Time }
 
@@ -65,8 +89,9 @@ var (
 	decoration = regexp.MustCompile(`^NOT(AFTER|BEFORE) ?[=:]|(\d|Z) ?(\([^()]*\)|\[[^\[\]]*\])$| M=[+-][\d.]+$`)
 	// compact is ISO 8601's basic form, and ASN.1's, which has no T.
 	compact = regexp.MustCompile(`^(\d{4})(\d\d)(\d\d)T?(\d\d)(\d\d)(\d\d)?([.,]\d+)?( ?[Z+-].*)?$`)
-	// unix takes only the lengths that seconds and their fractions have had since 2001.
-	unix = regexp.MustCompile(`^@?(\d{10})(?:\.(\d+)|((?:\d{3}){0,3}))$`)
+	// unix takes only the lengths that seconds and their fractions have had since 2001, bare or as
+	// .NET wraps them.
+	unix = regexp.MustCompile(`^(?:@|\\?/DATE\()?(\d{10})(?:\.(\d+)|((?:\d{3}){0,3}))(?:(?:[+-]\d{4})?\)\\?/)?$`)
 )
 
 // tidy brings a text to upper case with single spaces, and drops its decoration.

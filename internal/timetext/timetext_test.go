@@ -4,6 +4,7 @@ import (
 	"errors"
 	"testing"
 	"time"
+	_ "time/tzdata" // for a machine without the zones
 
 	"pgregory.net/rapid"
 )
@@ -22,6 +23,7 @@ func TestSpellings(t *testing.T) {
 			"Wed Mar  4 10:00:00 AM UTC 2026", "Wed Mar 04 11:00:00 +0100 2026",
 			"Wed Mar 04 2026 11:00:00 GMT+0100 (Central European Standard Time)", "04/Mar/2026:10:00:00 +0000",
 			"March 4th, 2026 at 10:00\u202fAM UTC", "4 March 2026, 10:00 p.m. +12:00", "2026-03-04 12:00 AM -10:00",
+			"Wednesday, 04-Mar-26 10:00:00 GMT", "Wed, 04 Mar 26 10:00:00 +0000", "2026-03-04 11:00:00 Europe/Paris", "/Date(1772618400000+0100)/",
 			"1772618400", "@1772618400", "1772618400000", "1772618400000000000",
 		},
 		"2026-03-04T10:00:00.326591Z": {
@@ -39,12 +41,13 @@ func TestSpellings(t *testing.T) {
 
 func TestWhatIsAmbiguousIsNamed(t *testing.T) {
 	for want, texts := range map[error][]string{
-		ErrNoZone:     {"2026-03-04T10:00:00", "2026-03-04 10:00:00.326591", "20260304T100000", "20260304100000", "Mar 4 10:00:00 2026"},
-		ErrDateOnly:   {"2026-03-04", "4 March 2026"},
-		ErrZoneName:   {"2026-03-04 10:00:00 CST", "Wed Mar  4 10:00:00 IST 2026", "2026-03-04 10:00 Europe/Paris"},
-		ErrDayOrMonth: {"03/04/2026 10:00:00 UTC", "3.4.2026 10:00 +01:00"},
-		ErrNoSuchTime: {"2026-02-30T10:00:00Z", "2026-13-01T10:00:00Z", "2026-03-04T25:00:00Z", "2026-03-04T10:61:00Z"},
-		ErrUnreadable: {"", "yesterday", "5", "202603041000", "04/03/26 10:00 UTC", "10:00:00Z", "2026-03-04T10:00:00+25:00", "2026-03-04T10:00:00Z, or so"},
+		ErrNoZone:      {"2026-03-04T10:00:00", "2026-03-04 10:00:00.326591", "20260304T100000", "20260304100000", "Mar 4 10:00:00 2026"},
+		ErrDateOnly:    {"2026-03-04", "4 March 2026"},
+		ErrZoneName:    {"2026-03-04 10:00:00 CST", "Wed Mar  4 10:00:00 IST 2026", "2026-03-04 10:00 Europe/Atlantis"},
+		ErrClockChange: {"2026-10-25 02:30 Europe/Paris", "2026-03-29 02:30 Europe/Paris"},
+		ErrDayOrMonth:  {"03/04/2026 10:00:00 UTC", "3.4.2026 10:00 +01:00"},
+		ErrNoSuchTime:  {"2026-02-30T10:00:00Z", "2026-13-01T10:00:00Z", "2026-03-04T25:00:00Z", "2026-03-04T10:61:00Z"},
+		ErrUnreadable:  {"", "yesterday", "5", "202603041000", "04/03/26 10:00 UTC", "10:00:00Z", "2026-03-04T10:00:00+25:00", "2026-03-04T10:00:00Z, or so"},
 	} {
 		for _, text := range texts {
 			if got, err := Parse(text); !errors.Is(err, want) {

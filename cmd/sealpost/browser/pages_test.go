@@ -1,16 +1,21 @@
 package browser
 
 import (
+	"fmt"
 	"net/url"
 	"os"
 	"path/filepath"
 	"regexp"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/chromedp/chromedp"
 
+	"github.com/sealpost/sealpost/cmd/sealpost/server"
 	. "github.com/sealpost/sealpost/cmd/sealpost/servertest"
+	"github.com/sealpost/sealpost/internal/certs/certtest"
+	"github.com/sealpost/sealpost/models"
 )
 
 func axeSource(t *testing.T) string {
@@ -102,4 +107,38 @@ func TestEveryPage(t *testing.T) {
 	b.audit(axe, "revealed")
 	b.open(b.eval(`document.querySelector("#flash pre").textContent`))
 	b.audit(axe, "password")
+}
+
+// The demo has no proxy and no twin certificates.
+func TestPagesInTrouble(t *testing.T) {
+	b, axe := newTab(t), axeSource(t)
+	s := Start(t, func(c *server.Config) { c.Proxy = fmt.Sprint("http://127.0.0.1:", FreePort(t)) })
+	api := s.API.Account("acme")
+	webhook := api.Webhook(NewReceiver(t).URL)
+	const day = 24 * time.Hour
+	for lineage, age := range map[string]time.Duration{"shop.example.com": 16 * day, "shop.example.com_ecc": 40 * day} {
+		pem := certtest.Root().Issue(age, 45*day, "shop.example.com").PEM
+		api.Post("/reports", fmt.Sprintf(`{"kind":"certificate.issued","lineage":%q,"certificate_pem":%q}`, lineage, pem)).Want(202)
+	}
+	delivery := "/deliveries/" + api.Get("/deliveries").Text("data.0.id")
+	api.Await(delivery, "waiting_for", "own_trouble")
+	s.User("admin@example.com", models.RoleAdmin, "acme")
+	b.open(s.URL + "/login")
+	b.fill("email", "admin@example.com")
+	b.fill("password", Password)
+	b.click("Sign in")
+	b.sees("Overview")
+
+	for name, c := range map[string]struct{ path, text string }{
+		"queue":        {"/admin/queue", "Sealpost cannot use its proxy"},
+		"webhook":      {"/service-webhooks/" + webhook.ID, "trouble on our side"},
+		"delivery":     {delivery, "not the receiver's fault"},
+		"overview":     {"/overview", "shop.example.com_ecc"},
+		"certificates": {"/certificates", "Renewal overdue"},
+		"certificate":  {"/certificates/" + api.Get("/certificates").Text("data.#(renewal_overdue==true).cert_id"), "should have been renewed"},
+	} {
+		b.open(s.URL + c.path)
+		b.sees(c.text)
+		b.audit(axe, "trouble-"+name)
+	}
 }
