@@ -6,8 +6,6 @@ import (
 	"context"
 	"fmt"
 	"net/http"
-	"os"
-	"path/filepath"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -153,14 +151,10 @@ const server = http2.createSecureServer({ cert, key, ca, allowHTTP1: true, maxVe
 `
 
 func TestClientCertificateByRenegotiation(t *testing.T) {
-	node := Tool(t, "node")
-	_, api, _ := setUp(t)
 	root := certtest.Root()
-	own, client := root.Valid("127.0.0.1"), root.Valid("sealpost.example")
-	script := filepath.Join(t.TempDir(), "server.js")
-	Must(t, os.WriteFile(script, []byte(likeIIS), 0o600))
-	url := Command{Program: node, Args: []string{script}, Env: []string{"CERT=" + own.PEM, "KEY=" + own.KeyPEM, "CA=" + root.PEM}}.Start(t).Await(`(https://\S+)\n`)
-
+	_, url := startNode(t, likeIIS, root)
+	_, api, _ := setUp(t)
+	client := root.Valid("sealpost.example")
 	trust := fmt.Sprintf(`"ca_cert":%q`, root.PEM)
 	with := api.Webhook(url, trust, fmt.Sprintf(`"client_cert":%q,"client_key":%q`, client.PEM, client.KeyPEM))
 	for range 2 {
@@ -230,4 +224,35 @@ func TestAnswersInAnyCharacterSetAreReadable(t *testing.T) {
 	_, err := s.DB.Write.ExecContext(t.Context(), "UPDATE attempts SET response_body = ?", []byte(shiftJIS))
 	Must(t, err)
 	api.Get(path).Has("attempts.0.response.body", text)
+}
+
+// busyOnItsOnlyThread answers nothing, not even pings, while it works on any request but the first.
+const busyOnItsOnlyThread = `
+let requests = 0;
+const server = require('http2').createSecureServer({ cert: process.env.CERT, key: process.env.KEY }, (request, response) => {
+  console.log('request');
+  if (requests++ > 0) Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 7000);
+  response.end();
+}).listen(0, '127.0.0.1', () => console.log('https://127.0.0.1:' + server.address().port));
+`
+
+func TestBusyHTTP2ReceiverIsNotTakenForADeadConnection(t *testing.T) {
+	root := certtest.Root()
+	node, url := startNode(t, busyOnItsOnlyThread, root)
+	_, api, _ := setUp(t)
+	api.Webhook(url, strict, fmt.Sprintf(`"ca_cert":%q`, root.PEM), `"timeout_seconds":11`, `"ordered":true`)
+	api.Publish("test.event", "{}")
+	deliveredAtOnce(api)
+	Settle()
+	if requests := strings.Count(node.Output(), "request"); requests != 2 {
+		t.Errorf("the receiver got %d requests, want 2", requests)
+	}
+}
+
+// startNode runs a server with a certificate from root, and returns the URL that it prints.
+func startNode(t *testing.T, script string, root certtest.Cert) (*Process, string) {
+	t.Helper()
+	own := root.Valid("127.0.0.1")
+	node := Command{Program: Tool(t, "node"), Args: []string{"-e", script}, Env: []string{"CERT=" + own.PEM, "KEY=" + own.KeyPEM, "CA=" + root.PEM}}.Start(t)
+	return node, node.Await(`(https://\S+)\n`)
 }

@@ -3,10 +3,13 @@ package jobs_test
 import (
 	"fmt"
 	"net/http"
+	"net/http/httptest"
 	"strconv"
 	"strings"
 	"testing"
 	"time"
+
+	"golang.org/x/net/netutil"
 
 	"github.com/sealpost/sealpost/cmd/sealpost/server"
 	. "github.com/sealpost/sealpost/cmd/sealpost/servertest"
@@ -172,4 +175,30 @@ func TestOwnerCannotPassAFailureOffAsOurs(t *testing.T) {
 	api.Drain()
 	api.Get("/webhooks").Has("data.#(enabled==false)#|#", "10")
 	s.API.Get("/metrics").Want(200, proxyFailures+"0\n", `sealpost_own_failures_total{cause="file_descriptors"} 0`)
+}
+
+func TestProxyThatKnowsOnlyConnectIsNotTakenForDown(t *testing.T) {
+	proxy := NewProxy(t)
+	picky := httptest.NewUnstartedServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if r.Method != http.MethodConnect {
+			panic(http.ErrAbortHandler)
+		}
+		proxy.ServeHTTP(w, r)
+	}))
+	picky.Config.DisableGeneralOptionsHandler = true
+	picky.Start()
+	t.Cleanup(picky.Close)
+	_, api, receiver := setUp(t, through("http://user:pass@"+picky.Listener.Addr().String()))
+	api.Webhook(receiver.Answer(Hang(nil)).URL, strict, `"timeout_seconds":2`)
+	api.Await(api.Delivery(api.Publish("test.event", "{}")), "state", "failed").Has("error_class", "timeout")
+}
+
+func TestReceiverThatFillsTheProxyUsesAttempts(t *testing.T) {
+	small := httptest.NewUnstartedServer(NewProxy(t))
+	small.Listener = netutil.LimitListener(small.Listener, 1)
+	small.Start()
+	t.Cleanup(small.Close)
+	_, api, receiver := setUp(t, through("http://user:pass@"+small.Listener.Addr().String()))
+	api.Webhook(receiver.Answer(Hang(nil)).URL, strict, `"timeout_seconds":6`)
+	api.Await(api.Delivery(api.Publish("test.event", "{}")), "state", "failed").Has("error_class", "timeout")
 }

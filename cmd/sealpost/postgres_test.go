@@ -2,6 +2,7 @@ package main
 
 import (
 	"net/url"
+	"strings"
 	"testing"
 	"time"
 
@@ -132,7 +133,11 @@ func TestSilentDatabaseConnections(t *testing.T) {
 func TestSlowStatementIsNotTakenForSilence(t *testing.T) {
 	onlyOnPostgres(t)
 	database := NewPostgres(t)
-	p, api, _, _ := behindRelay(t, database)
+	// The URL's first server is silent, as after its machine has died.
+	dead, _ := RelayURL(t, database)
+	dead.Freeze()
+	p := Serve(t, server.Storage{Data: t.TempDir(), Database: strings.Replace(database, "@", "@"+dead.Addr+",", 1) + "&connect_timeout=4"})
+	api := p.API.Account("acme")
 	conn, err := pgx.Connect(t.Context(), database)
 	Must(t, err)
 	defer conn.Close(t.Context())
@@ -153,7 +158,7 @@ func TestCommitWhoseAnswerIsLost(t *testing.T) {
 	_, api, relay, _ := behindRelay(t, NewPostgres(t))
 	api = api.Account("quiet") // without deliveries, nearly every commit is a publish's
 	for range 3 {
-		relay.ForgetAfter("commit")
+		relay.ForgetAfter("commit\x00")
 		api.Publish("a", "{}")
 		if !relay.Sprung() {
 			t.Fatal("no commit was cut off")

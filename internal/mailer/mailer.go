@@ -22,7 +22,7 @@ import (
 
 const (
 	// stepTime is what the server gets for each of three steps: connecting, signing in and the message.
-	stepTime = 15 * time.Second
+	stepTime = 20 * time.Second
 	// quitTime is short, because by then the server has the message.
 	quitTime = 2 * time.Second
 )
@@ -105,7 +105,7 @@ type Message struct {
 	To, Subject, Body string
 }
 
-// ErrServer marks a failure that would have met any message, unlike a refusal of this one.
+// ErrServer marks a failure that would have met any message, and after which the server cannot have this one.
 var ErrServer = errors.New("the mail server failed")
 
 // Send delivers one message under a new id.
@@ -138,10 +138,20 @@ func (m *Mailer) Deliver(ctx context.Context, given Message) error {
 	err = client.SendWithSMTPClient(session, message)
 	defer time.AfterFunc(quitTime, hangUp).Stop()
 	_ = session.Quit()
-	if refusal, ok := errors.AsType[*mail.SendError](err); ok && (refusal.ErrorCode() == 0 || refusal.Reason == mail.ErrSMTPMailFrom) {
+	if beforeTheMessage(err) {
 		return fmt.Errorf("%w: %w", ErrServer, err)
 	}
 	return err
+}
+
+// beforeTheMessage reports whether the server refused the sender, or went away while it could not
+// yet have the whole message.
+func beforeTheMessage(err error) bool {
+	failure, ok := errors.AsType[*mail.SendError](err)
+	if !ok || failure.Reason == mail.ErrSMTPDataClose {
+		return false
+	}
+	return failure.ErrorCode() == 0 || failure.Reason == mail.ErrSMTPMailFrom
 }
 
 // dialUntil returns a dialer whose connection is closed when life ends.

@@ -54,14 +54,19 @@ func (c *Client) ownCause(ctx context.Context, class Failure, err error, call *c
 		return trouble.Ports, err
 	case refused && refusal.status == http.StatusProxyAuthRequired:
 		return trouble.Proxy, err
+	case refused && refusal.status != http.StatusServiceUnavailable: // Squid says that of a target, and a load balancer of the proxy
+		return "", nil
 	case is[proxyDialError](err) && time.Now().Before(call.deadline): // or the owner's DNS servers may have used up the time
 		return trouble.Proxy, err
 	case nameIsUnknown(err): // as the C library also says when it cannot open a file
 		return c.check(ctx, trouble.Files, checkFiles)
 	case call.resolving.Load():
+		if cause, evidence := c.check(ctx, trouble.Network, c.checkNetwork); cause != "" {
+			return cause, evidence // a resolver on this machine goes on answering without a network
+		}
 		return c.check(ctx, trouble.Resolver, c.checkResolver)
 	case c.config.Proxy != nil && (class == Timeout || class == Connection):
-		if down := c.proxyDown.Load(); down != nil && down.at.After(call.start) {
+		if down := c.proxyDown.Load(); down != nil && down.explains(call) {
 			return trouble.Proxy, down.err
 		}
 		return c.check(ctx, trouble.Proxy, c.checkProxy)
@@ -91,6 +96,13 @@ func (c *Client) check(ctx context.Context, cause trouble.Cause, run func(contex
 type outage struct {
 	at  time.Time
 	err error
+}
+
+// explains reports whether the outage accounts for a call that got no answer. Silence is no excuse
+// for one that had its tunnel: a proxy also goes silent when hanging receivers have filled it.
+func (o *outage) explains(call *call) bool {
+	silent := errors.Is(o.err, context.DeadlineExceeded)
+	return o.at.After(call.start) && (!silent || !call.connected.Load())
 }
 
 // watchProxy checks the proxy while a request is slow, until stop is called. By the time that the

@@ -36,7 +36,7 @@ type Client struct {
 	// distrusted holds the hosts whose kept connections may be dead, and until when to avoid them.
 	distrusted map[string]time.Time
 
-	// lastReached is the address of the latest connection that was opened.
+	// lastReached is an address to which a connection was lately opened.
 	lastReached atomic.Pointer[netip.AddrPort]
 	checks      singleflight.Group
 	// watching is set during one of watchProxy's checks and for a while after. proxyDown is the last that failed.

@@ -13,9 +13,9 @@ import (
 )
 
 const (
-	// maxHandshake matches the longest timeout that a webhook may have. net/http lets a handshake
-	// outlive the request that started it, so it needs a bound of its own.
-	maxHandshake = 30 * time.Second
+	// maxTimeout is the longest that a webhook may have. It bounds what net/http does apart from
+	// any one request: handshakes and pings.
+	maxTimeout = 30 * time.Second
 	// headStart is how long one of a name's addresses is tried before the next joins in (RFC 8305).
 	headStart = 250 * time.Millisecond
 	// maxAddresses bounds the sockets that one request can hold.
@@ -32,10 +32,15 @@ func (c *Client) dial(ctx context.Context, _, address string) (net.Conn, error) 
 	if err != nil {
 		return nil, err
 	}
+	connect := c.connect
 	if c.config.Proxy != nil {
-		return firstToConnect(ctx, targets, c.tunnel)
+		connect = c.tunnel
 	}
-	return firstToConnect(ctx, targets, c.connect)
+	conn, err := firstToConnect(ctx, targets, connect)
+	if err != nil {
+		return nil, err
+	}
+	return &heardConn{Conn: conn, opened: time.Now()}, nil
 }
 
 // resolve returns the permitted addresses of a host and port, in the order to try them.
@@ -89,10 +94,15 @@ func alternateFamilies(targets []netip.AddrPort) []netip.AddrPort {
 
 func (c *Client) connect(ctx context.Context, target netip.AddrPort) (net.Conn, error) {
 	conn, err := new(net.Dialer).DialContext(ctx, "tcp", target.String())
-	if err == nil {
+	if err != nil {
+		return nil, err
+	}
+	// The route to a public address says more than one to a neighbour, which outlasts the uplink.
+	public := Guard{}.Permits
+	if last := c.lastReached.Load(); last == nil || public(target.Addr()) || !public(last.Addr()) {
 		c.lastReached.Store(&target)
 	}
-	return conn, err
+	return conn, nil
 }
 
 type dialResult struct {

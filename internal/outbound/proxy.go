@@ -33,7 +33,7 @@ func (e proxyRefusal) Error() string {
 
 // tunnel asks the proxy for a connection to an address that the guard has passed.
 func (c *Client) tunnel(ctx context.Context, target netip.AddrPort) (net.Conn, error) {
-	conn, status, err := c.askProxy(ctx, &http.Request{Method: http.MethodConnect, URL: &url.URL{Opaque: target.String()}, Host: target.String()})
+	conn, status, err := c.askProxy(ctx, connectTo(target.String()))
 	if err != nil {
 		return nil, err
 	}
@@ -44,10 +44,18 @@ func (c *Client) tunnel(ctx context.Context, target netip.AddrPort) (net.Conn, e
 	return conn, nil
 }
 
+func connectTo(address string) *http.Request {
+	return &http.Request{Method: http.MethodConnect, URL: &url.URL{Opaque: address}, Host: address}
+}
+
 // checkProxy asks the proxy a question that concerns no receiver. Most proxies refuse it, which
 // shows that they are running just as well.
 func (c *Client) checkProxy(ctx context.Context) error {
 	conn, status, err := c.askProxy(ctx, &http.Request{Method: http.MethodOptions, URL: &url.URL{Opaque: "*"}, Host: c.config.Proxy.Host})
+	if err != nil && ctx.Err() == nil && !is[proxyDialError](err) {
+		// It has hung up, as one may that knows only CONNECT. Its own address is no receiver's either.
+		conn, status, err = c.askProxy(ctx, connectTo(c.config.Proxy.Host))
+	}
 	if err != nil {
 		return err
 	}

@@ -7,6 +7,7 @@ import (
 	"maps"
 	"net/http"
 	"net/http/httptrace"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -17,12 +18,8 @@ const (
 	maxTransports = 256
 	// idleLife is below the 5 s of Apache and Node, so that a POST seldom races the receiver's own close.
 	idleLife = 4 * time.Second
-	// An HTTP/2 connection that is silent for pingAfter gets a ping, and pingWait to answer it.
-	// HTTP/1.1 has no ping, so there a silent connection looks like a slow receiver.
-	pingAfter = 2 * time.Second
-	pingWait  = 3 * time.Second
-	// distrustFor lets the idle timer and the pings clear out a host's dead connections.
-	distrustFor = max(idleLife, pingAfter+pingWait) + time.Second
+	// distrustFor lets the idle timer clear out a host's dead connections.
+	distrustFor = idleLife + 2*time.Second
 )
 
 // call is what one Post has found out so far. net/http dials on goroutines of its own, which may
@@ -31,9 +28,10 @@ type call struct {
 	start, deadline time.Time
 	// resolving is set while the receiver's name is being looked up.
 	resolving atomic.Bool
-	// kept is set when the connection was opened for an earlier request, or is HTTP/2 and so may be
-	// closed by a ping that a busy receiver was late to answer.
-	kept atomic.Bool
+	// connected is set once there is a connection, and kept if that was opened for an earlier request.
+	connected, kept atomic.Bool
+	// keptHTTP2 is the socket of a kept HTTP/2 connection.
+	keptHTTP2 atomic.Pointer[heardConn]
 	// answered is set by the first byte of an answer.
 	answered atomic.Bool
 }
@@ -44,36 +42,63 @@ type callKey struct{}
 func (c *call) attach(ctx context.Context) context.Context {
 	return httptrace.WithClientTrace(context.WithValue(ctx, callKey{}, c), &httptrace.ClientTrace{
 		GotConn: func(info httptrace.GotConnInfo) {
-			secure, ok := info.Conn.(*tls.Conn)
-			c.kept.Store(info.Reused || ok && secure.ConnectionState().NegotiatedProtocol == http2.NextProtoTLS)
+			defer c.connected.Store(true)
+			c.kept.Store(info.Reused)
+			if secure, ok := info.Conn.(*tls.Conn); ok && info.Reused && secure.ConnectionState().NegotiatedProtocol == http2.NextProtoTLS {
+				c.keptHTTP2.Store(secure.NetConn().(*heardConn))
+			}
 		},
 		GetConn:              func(string) { c.kept.Store(false) },
 		GotFirstResponseByte: func() { c.answered.Store(true) },
 	})
 }
 
+// suspectsConnection reports whether an error may be a dead connection's and not the receiver's.
+func (c *call) suspectsConnection(err error) bool {
+	if c.keptHTTP2.Load() != nil {
+		return !is[http2.StreamError](err) // that refuses one request, over a connection that works
+	}
+	return c.kept.Load() && !c.answered.Load()
+}
+
 // roundTrip sends the request, and once more if the connection was at fault. net/http repeats a
 // POST only when none of it was written.
 func (c *Client) roundTrip(shared *http.Transport, request *http.Request, call *call) (*http.Response, error) {
-	transport := shared
+	ctx := request.Context()
 	if c.distrusts(request.URL.Host) {
-		transport = c.singleUse(shared, true)
+		return c.sendFresh(ctx, shared, request)
 	}
-	answer, err := transport.RoundTrip(request)
-	switch {
-	case err == nil:
-		return answer, nil
-	case wantsHTTP1(err):
-		return repeat(c.singleUse(shared, false), request)
-	case transport != shared, !call.kept.Load(), call.answered.Load():
-		return nil, err
-	case is[http2.StreamError](err): // the receiver has refused this request, over a working connection
-		return nil, err
-	case request.Context().Err() != nil:
+	repeatCtx, dropRepeat := context.WithCancel(ctx)
+	repeat := sync.OnceValues(func() (*http.Response, error) { return c.sendFresh(repeatCtx, shared, request) })
+	stopWatching := func() {}
+	if request.URL.Scheme == "https" {
+		stopWatching = watchSilence(ctx, call, repeat)
+	}
+	answer, err := shared.RoundTrip(request)
+	stopWatching()
+
+	suspect := err != nil && call.suspectsConnection(err)
+	if suspect && ctx.Err() == nil {
+		context.AfterFunc(ctx, dropRepeat)
+		return repeat()
+	}
+	dropRepeat()
+	if suspect {
 		c.distrust(request.URL.Host)
-		return nil, err
 	}
-	return repeat(c.singleUse(shared, true), request)
+	if wantsHTTP1(err) {
+		return send(ctx, c.singleUse(shared, false), request)
+	}
+	return answer, err
+}
+
+// sendFresh sends the request on a new connection.
+func (c *Client) sendFresh(ctx context.Context, shared *http.Transport, request *http.Request) (*http.Response, error) {
+	answer, err := send(ctx, c.singleUse(shared, true), request)
+	if wantsHTTP1(err) {
+		return send(ctx, c.singleUse(shared, false), request)
+	}
+	return answer, err
 }
 
 // wantsHTTP1 reports whether the receiver has asked for the request again in HTTP/1.1. IIS does
@@ -83,12 +108,12 @@ func wantsHTTP1(err error) bool {
 	return ok && refusal.Code == http2.ErrCodeHTTP11Required
 }
 
-func repeat(transport *http.Transport, request *http.Request) (*http.Response, error) {
+func send(ctx context.Context, transport *http.Transport, request *http.Request) (*http.Response, error) {
 	body, err := request.GetBody()
 	if err != nil {
 		return nil, err
 	}
-	again := request.Clone(request.Context())
+	again := request.Clone(ctx)
 	again.Body = body
 	return transport.RoundTrip(again)
 }
@@ -108,7 +133,7 @@ func (c *Client) transport(id Identity) (*http.Transport, error) {
 		c.closeIdle()
 	}
 	transport := c.newTransport(tlsConfig)
-	transport.HTTP2 = &http.HTTP2Config{SendPingTimeout: pingAfter, PingTimeout: pingWait}
+	transport.HTTP2 = &http.HTTP2Config{SendPingTimeout: pingAfter, PingTimeout: maxTimeout}
 	c.transports[id] = transport
 	return transport, nil
 }
@@ -127,7 +152,7 @@ func (c *Client) newTransport(tlsConfig *tls.Config) *http.Transport {
 	return &http.Transport{
 		DialContext:            c.dial,
 		TLSClientConfig:        tlsConfig,
-		TLSHandshakeTimeout:    maxHandshake,
+		TLSHandshakeTimeout:    maxTimeout,
 		ForceAttemptHTTP2:      true,
 		DisableCompression:     true,
 		MaxIdleConns:           1024,
@@ -145,7 +170,7 @@ func (c *Client) closeIdle() {
 }
 
 // distrust sends a host's next requests over new connections. It follows a timeout on a kept one,
-// which may have come before a ping could show that the connection is dead.
+// for which the connection may be to blame.
 func (c *Client) distrust(host string) {
 	c.mu.Lock()
 	defer c.mu.Unlock()

@@ -63,6 +63,7 @@ func OpenPostgres(ctx context.Context, url string) (*DB, error) {
 // connector opens the pool's connections, each watched and pipelining.
 type connector struct {
 	driver.Connector
+	hosts    *hosts
 	watchdog *watchdog
 	report   func(error)
 
@@ -73,10 +74,19 @@ type connector struct {
 }
 
 func newConnector(config *pgx.ConnConfig, report func(error)) *connector {
-	c := &connector{report: report}
-	c.watchdog = startWatchdog(config, report, c.noteConnect)
+	c := &connector{report: report, hosts: &hosts{dialFunc: config.DialFunc}}
+	config = config.Copy()
+	config.DialFunc = c.hosts.dial
+	c.watchdog = startWatchdog(report, func(ctx context.Context) (*pgx.Conn, error) {
+		start := time.Now()
+		conn, err := connectVia(ctx, c.hosts, func(ctx context.Context) (*pgx.Conn, error) { return pgx.ConnectConfig(ctx, config) })
+		if !errors.Is(ctx.Err(), context.Canceled) {
+			c.noteConnect(start, err)
+		}
+		return conn, err
+	})
 	watched := config.Copy()
-	watched.DialFunc = c.watchdog.dial
+	watched.DialFunc = c.watchdog.wrap(config.DialFunc)
 	c.Connector = stdlib.GetConnector(*watched)
 	return c
 }
@@ -94,7 +104,7 @@ func (c *connector) Connect(ctx context.Context) (driver.Conn, error) {
 }
 
 func (c *connector) open(ctx context.Context) (driver.Conn, error) {
-	opened, err := c.Connector.Connect(ctx)
+	opened, err := connectVia(ctx, c.hosts, c.Connector.Connect)
 	if err != nil {
 		return nil, err
 	}
@@ -161,9 +171,17 @@ func (c *pipeliningConn) ResetSession(ctx context.Context) error {
 
 // noteReadOnly passes on a statement's error.
 func (c *pipeliningConn) noteReadOnly(err error) error {
-	const readOnlyTransaction = "25006"
-	if refusal, ok := errors.AsType[*pgconn.PgError](err); ok && refusal.Code == readOnlyTransaction {
-		c.readOnly = true
-	}
+	c.readOnly = c.readOnly || hasCode(err, readOnlyTransaction)
 	return err
+}
+
+// Some of PostgreSQL's error codes.
+const (
+	readOnlyTransaction = "25006"
+	tooManyConnections  = "53300"
+)
+
+func hasCode(err error, code string) bool {
+	refusal, ok := errors.AsType[*pgconn.PgError](err)
+	return ok && refusal.Code == code
 }

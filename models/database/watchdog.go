@@ -8,10 +8,10 @@ import (
 	"net"
 	"slices"
 	"sync"
-	"sync/atomic"
 	"time"
 
 	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgconn"
 )
 
 // A connection that has gone silent looks like a statement that takes long, and a time limit short
@@ -25,6 +25,8 @@ const (
 	askTime  = 3 * time.Second
 	// giveUpAfter ends the wait when the server cannot be asked either.
 	giveUpAfter = askAfter + askTime
+	// giveUpWhenFull is for a server that is running, but has no connection to spare.
+	giveUpWhenFull = 30 * time.Second
 	// orphanLife outlasts the server's own limit on a transaction that is idle.
 	orphanLife = time.Minute
 )
@@ -39,11 +41,10 @@ type backend struct {
 }
 
 type watchdog struct {
-	config *pgx.ConnConfig
 	report func(error)
-	// connected hears how the watchdog's own connects went.
-	connected func(start time.Time, err error)
-	stop      context.CancelFunc
+	// connect opens the connection over which the server is asked.
+	connect func(context.Context) (*pgx.Conn, error)
+	stop    context.CancelFunc
 
 	mu    sync.Mutex
 	conns map[*watchedConn]backend
@@ -52,10 +53,10 @@ type watchdog struct {
 	orphans map[backend]time.Time
 }
 
-func startWatchdog(config *pgx.ConnConfig, report func(error), connected func(time.Time, error)) *watchdog {
+func startWatchdog(report func(error), connect func(context.Context) (*pgx.Conn, error)) *watchdog {
 	ctx, stop := context.WithCancel(context.Background())
 	w := &watchdog{
-		config: config, report: report, connected: connected, stop: stop,
+		report: report, connect: connect, stop: stop,
 		conns: map[*watchedConn]backend{}, orphans: map[backend]time.Time{},
 	}
 	go func() {
@@ -73,17 +74,20 @@ func startWatchdog(config *pgx.ConnConfig, report func(error), connected func(ti
 	return w
 }
 
-func (w *watchdog) dial(ctx context.Context, network, address string) (net.Conn, error) {
-	conn, err := w.config.DialFunc(ctx, network, address)
-	if err != nil {
-		return nil, err
+// wrap returns a dialer whose connections can be watched.
+func (w *watchdog) wrap(dial pgconn.DialFunc) pgconn.DialFunc {
+	return func(ctx context.Context, network, address string) (net.Conn, error) {
+		conn, err := dial(ctx, network, address)
+		if err != nil {
+			return nil, err
+		}
+		return &watchedConn{Conn: conn, watchdog: w}, nil
 	}
-	return &watchedConn{Conn: conn, watchdog: w}, nil
 }
 
 const backendColumns = "pid, (extract(epoch FROM backend_start) * 1000000)::bigint"
 
-// watch begins to watch a connection that was made through dial.
+// watch begins to watch a connection that was made through wrap.
 func (w *watchdog) watch(ctx context.Context, conn *pgx.Conn) error {
 	var b backend // asked for, because behind PgBouncer the process id of the handshake is made up
 	err := conn.QueryRow(ctx, "SELECT "+backendColumns+" FROM pg_stat_get_activity(pg_backend_pid())", pgx.QueryExecModeSimpleProtocol).Scan(&b.pid, &b.startedUS)
@@ -131,11 +135,13 @@ func (w *watchdog) inspect(ctx context.Context) {
 		return
 	}
 	found := false
+	limit := askAfter + time.Since(start) // it has heard nothing while the server was asked either
+	if hasCode(err, tooManyConnections) {
+		limit = giveUpWhenFull
+	} else if err != nil {
+		limit = giveUpAfter
+	}
 	for conn, b := range suspects {
-		limit := askAfter + time.Since(start) // it has heard nothing while the server was asked
-		if err != nil {
-			limit = giveUpAfter
-		}
 		if !working[b] && conn.waited() >= limit {
 			found = true
 			_ = conn.Close()
@@ -159,13 +165,9 @@ func (w *watchdog) inspect(ctx context.Context) {
 
 // ask returns the backends that are at work. It also ends the orphans that sit in a transaction.
 func (w *watchdog) ask(ctx context.Context, orphans []backend) (working map[backend]bool, err error) {
-	start := time.Now()
 	limited, cancel := context.WithTimeout(ctx, askTime)
 	defer cancel()
-	conn, err := pgx.ConnectConfig(limited, w.config)
-	if ctx.Err() == nil {
-		w.connected(start, err)
-	}
+	conn, err := w.connect(limited)
 	if err != nil {
 		return nil, err
 	}
@@ -194,65 +196,4 @@ func (w *watchdog) ask(ctx context.Context, orphans []backend) (working map[back
 		_, _ = conn.Exec(limited, "SELECT pg_terminate_backend(pid) FROM unnest($1::int[]) AS pid", stuck)
 	}
 	return working, nil
-}
-
-// watchedConn is a socket that knows how long it has been waiting.
-type watchedConn struct {
-	net.Conn
-	watchdog *watchdog
-	// calls counts the reads and writes under way. movedAt is when one last began or ended, since processStart.
-	calls   atomic.Int32
-	movedAt atomic.Int64
-}
-
-var processStart = time.Now()
-
-func (c *watchedConn) note(calls int32) {
-	c.movedAt.Store(int64(time.Since(processStart)))
-	c.calls.Add(calls)
-}
-
-func (c *watchedConn) Read(p []byte) (int, error) {
-	c.note(+1)
-	defer c.note(-1)
-	return c.Conn.Read(p)
-}
-
-// Write goes piece by piece, so that a large batch over a slow link shows progress.
-func (c *watchedConn) Write(p []byte) (written int, err error) {
-	for piece := range slices.Chunk(p, 64<<10) {
-		c.note(+1)
-		n, err := c.Conn.Write(piece)
-		c.note(-1)
-		written += n
-		if err != nil {
-			return written, err
-		}
-	}
-	return written, nil
-}
-
-func (c *watchedConn) Close() error {
-	c.watchdog.forget(c)
-	return c.Conn.Close()
-}
-
-// waited is how long the read or write under way has seen nothing move; 0 if there is none.
-func (c *watchedConn) waited() time.Duration {
-	if c.calls.Load() == 0 {
-		return 0
-	}
-	return c.still()
-}
-
-// idle is how long the connection has been unused; 0 while it is in use.
-func (c *watchedConn) idle() time.Duration {
-	if c.calls.Load() > 0 {
-		return 0
-	}
-	return c.still()
-}
-
-func (c *watchedConn) still() time.Duration {
-	return time.Since(processStart) - time.Duration(c.movedAt.Load())
 }

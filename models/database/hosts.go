@@ -1,0 +1,58 @@
+package database
+
+import (
+	"context"
+	"errors"
+	"net"
+	"sync/atomic"
+
+	"github.com/jackc/pgx/v5/pgconn"
+)
+
+// hosts starts each connect with the address that worked last. pgx always goes in the URL's order,
+// so after the first server's machine has died, every connect would sit out its timeout.
+type hosts struct {
+	dialFunc pgconn.DialFunc
+	lastGood atomic.Pointer[string]
+}
+
+// pass is one walk of pgx through the addresses.
+type pass struct {
+	allows func(address string) bool
+	// dialled is the latest address that was allowed.
+	dialled string
+}
+
+type passKey struct{}
+
+var errPassedOver = errors.New("not tried in this pass")
+
+func (h *hosts) dial(ctx context.Context, network, address string) (net.Conn, error) {
+	if p, ok := ctx.Value(passKey{}).(*pass); ok {
+		if !p.allows(address) {
+			return nil, errPassedOver
+		}
+		p.dialled = address
+	}
+	return h.dialFunc(ctx, network, address)
+}
+
+// connectVia runs a connect that dials through h.dial: on the last good address, and then on the others.
+func connectVia[T any](ctx context.Context, h *hosts, connect func(context.Context) (T, error)) (conn T, err error) {
+	var last string
+	if known := h.lastGood.Load(); known != nil {
+		last = *known
+		if conn, err = connect(context.WithValue(ctx, passKey{}, &pass{allows: func(address string) bool { return address == last }})); err == nil {
+			return conn, nil
+		}
+	}
+	others := &pass{allows: func(address string) bool { return address != last }}
+	conn, othersErr := connect(context.WithValue(ctx, passKey{}, others))
+	if othersErr == nil {
+		h.lastGood.Store(&others.dialled)
+	}
+	if others.dialled == "" && err != nil { // there are no others
+		return conn, err
+	}
+	return conn, othersErr
+}
