@@ -6,7 +6,6 @@ export RAPID_SEED ?= 1
 
 LINT := bin/golangci-lint-v2.15.0
 NFPM := bin/nfpm-v2.48.0
-APIDIFF := bin/apidiff-v0.0.0-20261121134650-e1094eeca1b5
 AXE  := 4.14.1
 
 # The commit of the latest release, whose names and stored data every later commit must keep working.
@@ -48,10 +47,7 @@ SOAK_SEED ?= 0
 soak:
 	SOAK_TIME=$(SOAK_TIME) SOAK_SEED=$(SOAK_SEED) go test ./cmd/sealpost -run '^TestSoak$$' -count=1 -v -timeout 0
 
-compat: release $(APIDIFF)
-	cd $(RELEASED) && $(CURDIR)/$(APIDIFF) -m -w names.api github.com/sealpost/sealpost 2>/dev/null
-	$(APIDIFF) -m -incompatible $(RELEASED)/names.api github.com/sealpost/sealpost >bin/incompatible.txt 2>/dev/null
-	@! grep . bin/incompatible.txt
+compat: release
 	TEST_RELEASE=$(CURDIR)/$(RELEASED) go test ./cmd/sealpost -run '^TestRelease' $(TESTFLAGS)
 
 # release builds the latest release from git, and prints the value for TEST_RELEASE.
@@ -71,7 +67,7 @@ bench:
 dist: $(NFPM)
 	VERSION=$(VERSION) NFPM=$(NFPM) .packaging/build
 
-tools: $(LINT) $(NFPM) $(APIDIFF) bin/axe.min.js
+tools: $(LINT) $(NFPM) bin/axe.min.js
 
 $(LINT):
 	GOBIN=$(CURDIR)/bin go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(subst bin/golangci-lint-,,$@)
@@ -80,10 +76,6 @@ $(LINT):
 $(NFPM):
 	GOBIN=$(CURDIR)/bin go install github.com/goreleaser/nfpm/v2/cmd/nfpm@$(subst bin/nfpm-,,$@)
 	mv bin/nfpm $@
-
-$(APIDIFF):
-	GOBIN=$(CURDIR)/bin go install golang.org/x/exp/cmd/apidiff@$(subst bin/apidiff-,,$@)
-	mv bin/apidiff $@
 
 bin/axe.min.js:
 	mkdir -p bin

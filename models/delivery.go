@@ -1,135 +1,43 @@
 package models
 
-import (
-	"context"
+import "github.com/sealpost/sealpost/models/internal/delivery"
 
-	"github.com/uptrace/bun"
-
-	"github.com/sealpost/sealpost/internal/ids"
-	"github.com/sealpost/sealpost/internal/outbound"
+// The types of package delivery, which documents them.
+type (
+	AlertTask      = delivery.AlertTask
+	Attempt        = delivery.Attempt
+	DeliverTask    = delivery.DeliverTask
+	State          = delivery.State
+	Delivery       = delivery.Delivery
+	DeliveryDetail = delivery.DeliveryDetail
+	Event          = delivery.Event
+	Release        = delivery.Release
+	LaneTask       = delivery.LaneTask
+	Outgoing       = delivery.Outgoing
+	Draft          = delivery.Draft
+	Result         = delivery.Result
+	EventInput     = delivery.EventInput
+	Published      = delivery.Published
+	Recovery       = delivery.Recovery
+	RecoverInput   = delivery.RecoverInput
+	Backlog        = delivery.Backlog
+	RecoverTask    = delivery.RecoverTask
+	Tally          = delivery.Tally
+	Wait           = delivery.Wait
 )
 
-const deliveryPrefix = "dlv_"
-
-// State is where a delivery stands.
-type State string
-
-// The states.
+// The constants of package delivery, which documents them.
 const (
-	Pending   State = "pending"
-	Succeeded State = "succeeded"
-	Failed    State = "failed"
-	Skipped   State = "skipped"
+	Pending    = delivery.Pending
+	Succeeded  = delivery.Succeeded
+	Failed     = delivery.Failed
+	Skipped    = delivery.Skipped
+	SmallEvent = delivery.SmallEvent
+	MaxCounted = delivery.MaxCounted
 )
 
-// States lists the states.
-var States = []State{Pending, Succeeded, Failed, Skipped}
-
-// route says which job owns a pending delivery. Any other delivery has routeBatch.
-type route int
-
-const (
-	routeBatch route = iota
-	routeLane
-	// routeLeased is in flight from a lane job that has handed the lane on. It falls due again
-	// only if that job dies before it records the attempt.
-	routeLeased
+// The variables of package delivery, which documents them.
+var (
+	States           = delivery.States
+	ErrNothingToSend = delivery.ErrNothingToSend
 )
-
-// Delivery is one event on its way to one webhook.
-type Delivery struct {
-	// ID is also the integer id that vendor formats show.
-	ID        int64 `bun:",pk,autoincrement"`
-	Nonce     int64
-	AccountID int64
-	EventID   int64
-	WebhookID int64
-	// Type is the event's type in the webhook's format.
-	Type     string
-	Test     bool
-	State    State
-	Route    route
-	Attempts int
-	// Round counts the attempts since the delivery was created or last resent.
-	Round      int
-	DueAt      Time
-	LastStatus int
-	Failure    outbound.Failure
-	// Reason is the last error, or why the delivery was skipped.
-	Reason    string
-	CreatedAt Time
-	UpdatedAt Time
-
-	EventNonce int64  `bun:",scanonly"`
-	WebhookUID string `bun:",scanonly"`
-	WebhookURL string `bun:",scanonly"`
-	AccountKey string `bun:",scanonly"`
-}
-
-func (d Delivery) rowID() int64 { return d.ID }
-
-func (d Delivery) ref() ids.Ref { return ids.Ref{Row: d.ID, Nonce: d.Nonce} }
-
-// UID is the delivery's public id.
-func (d Delivery) UID() string { return d.ref().Text(deliveryPrefix) }
-
-// EventUID is the public id of the delivery's event.
-func (d Delivery) EventUID() string { return Event{ID: d.EventID, Nonce: d.EventNonce}.UID() }
-
-// NextAttemptAt is when the delivery is due. It is 0 when none is planned or one is under way.
-func (d Delivery) NextAttemptAt() Time {
-	if d.Route == routeLeased {
-		return 0
-	}
-	return d.DueAt
-}
-
-// withNames adds the public ids. Subqueries, unlike joins, run only for the rows that are returned.
-func withNames(query *bun.SelectQuery) *bun.SelectQuery {
-	return query.ColumnExpr(`delivery.*,
-		(SELECT nonce FROM events WHERE events.id = delivery.event_id) AS event_nonce,
-		(SELECT uid FROM webhooks WHERE webhooks.id = delivery.webhook_id) AS webhook_uid,
-		(SELECT url FROM webhooks WHERE webhooks.id = delivery.webhook_id) AS webhook_url`)
-}
-
-func (t *Tenant) delivery(c conn, id string) (d Delivery, err error) {
-	err = whereRef(withNames(t.from(c, (*Delivery)(nil))), deliveryPrefix, id).Scan(c.ctx, &d)
-	return d, orNotFound(err, "delivery", id)
-}
-
-// DeliveryDetail is a delivery with all that explains it.
-type DeliveryDetail struct {
-	Delivery
-	Event   Event
-	Webhook Webhook
-	// History holds the latest attempts, oldest first.
-	History []Attempt
-	Wait    Wait
-}
-
-// Delivery returns one of the account's deliveries.
-func (t *Tenant) Delivery(ctx context.Context, id string) (detail DeliveryDetail, err error) {
-	c := t.store.reader(ctx)
-	if detail.Delivery, err = t.delivery(c, id); err != nil {
-		return detail, err
-	}
-	if detail.Event, err = t.Event(ctx, detail.EventUID()); err != nil {
-		return detail, err
-	}
-	if detail.Webhook, err = c.oneWebhook(t.from(c, (*Webhook)(nil)), detail.WebhookUID); err != nil {
-		return detail, err
-	}
-	if detail.History, err = c.attempts(detail.Delivery, detail.Event.Data); err != nil {
-		return detail, err
-	}
-	detail.Wait, err = c.waitOf(detail.Delivery, detail.Webhook)
-	return detail, err
-}
-
-// Latest returns the last attempt, or the zero value before the first.
-func (d DeliveryDetail) Latest() Attempt {
-	if len(d.History) == 0 {
-		return Attempt{}
-	}
-	return d.History[len(d.History)-1]
-}

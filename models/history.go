@@ -1,198 +1,32 @@
 package models
 
-import (
-	"context"
-	"slices"
-	"sort"
-	"strconv"
-	"strings"
-	"time"
+import "github.com/sealpost/sealpost/models/internal/history"
 
-	"github.com/uptrace/bun"
-
-	"github.com/sealpost/sealpost/internal/ids"
-	"github.com/sealpost/sealpost/internal/outbound"
-	"github.com/sealpost/sealpost/internal/scope"
+// The types of package history, which documents them.
+type (
+	DeliveryFilter = history.DeliveryFilter
+	Fate           = history.Fate
+	PurgeTask      = history.PurgeTask
+	PruneTask      = history.PruneTask
+	QueueHealth    = history.QueueHealth
+	Stall          = history.Stall
+	Results        = history.Results
+	FoundWebhook   = history.FoundWebhook
+	Span           = history.Span
+	Series         = history.Series
+	Activity       = history.Activity
 )
 
-// DeliveryFilter narrows the history. Empty fields take everything.
-type DeliveryFilter struct {
-	WebhookID string
-	EventID   string
-	State     State
-	// Type is a name, or a prefix such as certificate.*.
-	Type string
-	// Status is the last attempt's: a code such as 404, a class such as 5xx, or a Failure.
-	Status       string
-	Since, Until time.Time
-}
+// The constants of package history, which documents them.
+const (
+	RecentTrouble = history.RecentTrouble
+	MaxResults    = history.MaxResults
+)
 
-// Failures lists the classes of failure.
-var Failures = []outbound.Failure{
-	outbound.Status, outbound.Redirect, outbound.Timeout, outbound.Refused, outbound.Connection, outbound.DNS, outbound.TLS, outbound.Blocked,
-}
-
-// Type and status have no index, because every delivery would pay for one. Instead one step looks
-// at a bounded number of rows, so that its time does not grow with the history. Deliveries that did
-// not succeed lie far apart, which makes each dearer to look at.
-const scanStep, sparseScanStep = 2000, 400
-
-// CursorAt returns the cursor of the page that starts with this delivery.
-func (d Delivery) CursorAt() string { return cursorAt(d.ID + 1) }
-
-// Deliveries returns a full page of the history, newest first, however far back that takes.
-func (t *Tenant) Deliveries(ctx context.Context, filter DeliveryFilter, request PageRequest) (page Page[Delivery], err error) {
-	_, limit, err := request.parse()
-	for err == nil {
-		var step Page[Delivery]
-		step, err = t.DeliveriesStep(ctx, filter, PageRequest{Cursor: request.Cursor, Limit: limit - len(page.Items)})
-		page.Items, page.Next, request.Cursor = append(page.Items, step.Items...), step.Next, step.Next
-		if page.Next == "" || len(page.Items) == limit {
-			break
-		}
-	}
-	return page, err
-}
-
-// DeliveriesStep is Deliveries in bounded time: the page may be short, even empty, and still have
-// a cursor that continues the search.
-func (t *Tenant) DeliveriesStep(ctx context.Context, filter DeliveryFilter, request PageRequest) (page Page[Delivery], err error) {
-	before, _, err := request.parse()
-	if err != nil {
-		return page, err
-	}
-	c := t.store.reader(ctx)
-	indexed, err := t.indexedFilter(c, filter)
-	if err != nil {
-		return page, err
-	}
-	query := withNames(indexed.Clone())
-	scans, err := scannedFilter(query, filter)
-	if err != nil {
-		return page, err
-	}
-	var floor []int64
-	if scans {
-		if before > 0 {
-			indexed.Where("id < ?", before)
-		}
-		step := int64(scanStep)
-		if state := keyword(filter.State); state != "" && state != Succeeded {
-			step = sparseScanStep
-		}
-		if err := indexed.Column("id").Order("id DESC").Offset(step).Limit(1).Scan(ctx, &floor); err != nil {
-			return page, err
-		}
-	}
-	if len(floor) > 0 {
-		query.Where("id > ?", floor[0])
-	}
-	page, err = paginate[Delivery](ctx, query, request)
-	if page.Next == "" && len(floor) > 0 {
-		page.Next = cursorAt(floor[0] + 1)
-	}
-	return page, err
-}
-
-// indexedFilter selects by the conditions that an index answers. A webhook or event is first found
-// within the account; naming the account again would only tempt the planner towards the wrong index.
-func (t *Tenant) indexedFilter(c conn, f DeliveryFilter) (*bun.SelectQuery, error) {
-	query := t.from(c, (*Delivery)(nil))
-	if f.EventID != "" || f.WebhookID != "" {
-		query = c.bun.NewSelect().Model((*Delivery)(nil))
-	}
-	webhookColumn := bun.Safe("webhook_id")
-	if f.EventID != "" {
-		ref, _ := ids.Parse(eventPrefix, strings.TrimSpace(f.EventID))
-		found, err := t.from(c, (*Event)(nil)).Where("id = ? AND nonce = ?", ref.Row, ref.Nonce).Exists(c.ctx)
-		if err != nil {
-			return nil, err
-		}
-		query.Where("event_id = ? AND ?", ref.Row, found)
-		webhookColumn = "webhook_id + 0" // the event's index is the narrower one
-	}
-	if f.WebhookID != "" {
-		w, err := c.oneWebhook(t.from(c, (*Webhook)(nil)), strings.TrimSpace(f.WebhookID))
-		if err != nil && !Is(err, NotFound) {
-			return nil, err
-		}
-		query.Where("? = ?", webhookColumn, w.ID)
-	}
-	if state := keyword(f.State); state != "" && state != Succeeded {
-		query.Where("state = ? AND state <> 'succeeded'", state) // the second half names the partial index
-	}
-	for _, bound := range []struct {
-		at    time.Time
-		where string
-		slack time.Duration
-	}{{f.Since, "id >= ?", -clockSlack}, {f.Until, "id < ?", clockSlack}} {
-		if !bound.at.IsZero() {
-			id, err := c.firstDeliveryFrom(TimeOf(bound.at).Add(bound.slack))
-			if err != nil {
-				return nil, err
-			}
-			query.Where(bound.where, id)
-		}
-	}
-	return query, nil
-}
-
-// scannedFilter adds the conditions that must be tested row by row, and reports whether there are any.
-func scannedFilter(query *bun.SelectQuery, f DeliveryFilter) (scans bool, err error) {
-	var p problems
-	where := func(condition string, args ...any) {
-		query.Where(condition, args...)
-		scans = true
-	}
-	if state := keyword(f.State); state == Succeeded {
-		where("state = ?", state)
-	} else if state != "" && !slices.Contains(States, state) {
-		p.addf("state", "must be pending, succeeded, failed or skipped")
-	}
-	if name := keyword(f.Type); name != "" {
-		_, err := scope.TypePattern(name)
-		p.check("type", err)
-		if prefix, ok := strings.CutSuffix(name, "*"); ok {
-			where("lower(substr(type, 1, ?)) = ?", len(prefix), prefix)
-		} else {
-			where("lower(type) = ?", name)
-		}
-	}
-	status := keyword(f.Status)
-	switch code, err := strconv.Atoi(strings.Replace(status, "xx", "00", 1)); {
-	case status == "":
-	case slices.Contains(Failures, outbound.Failure(status)):
-		where("failure = ?", status)
-	case err != nil || code < 100 || code > 999:
-		p.addf("status", "must be a code like 404, a class like 5xx, or one of %v", Failures)
-	case strings.HasSuffix(status, "xx"):
-		where("last_status BETWEEN ? AND ?", code, code+99)
-	default:
-		where("last_status = ?", code)
-	}
-	if !f.Since.IsZero() {
-		where("created_at >= ?", TimeOf(f.Since))
-	}
-	if !f.Until.IsZero() {
-		where("created_at < ?", TimeOf(f.Until))
-	}
-	return scans, p.err()
-}
-
-// clockSlack is how far ids and creation times may disagree about order, between nodes.
-const clockSlack = 2 * time.Second
-
-// firstDeliveryFrom finds by bisection the lowest id created at or after a time. Ids rise with
-// time, which saves an index on it.
-func (c conn) firstDeliveryFrom(at Time) (int64, error) {
-	var last int64
-	err := c.row("SELECT coalesce(max(id), 0) FROM deliveries").Scan(&last)
-	first := sort.Search(int(last)+1, func(id int) bool {
-		var created []Time
-		if err == nil {
-			created, err = collect(c, single[Time], "SELECT created_at FROM deliveries WHERE id >= ? ORDER BY id LIMIT 1", id)
-		}
-		return len(created) == 0 || created[0] >= at
-	})
-	return int64(first), err
-}
+// The variables of package history, which documents them.
+var (
+	Failures  = history.Failures
+	LastDay   = history.LastDay
+	LastWeek  = history.LastWeek
+	LastMonth = history.LastMonth
+)

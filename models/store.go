@@ -1,4 +1,9 @@
-// Package models holds Sealpost's entities, their rules and the store. It knows neither HTTP nor River.
+// Package models is the one entry to Sealpost's entities, their rules and the store. It knows neither
+// HTTP nor River.
+//
+// The work is done by the packages under internal, which docs/architecture.md describes. This one
+// joins their parts into a Store and a Tenant, gives their types one home, and holds the few writes
+// that span packages which may not import each other.
 //
 // Methods of Store serve the installation or a background job. Whatever belongs to an account is
 // reached through a Tenant, which binds each query to that account and checks the caller's role.
@@ -6,113 +11,68 @@ package models
 
 import (
 	"context"
-	"log/slog"
-	"sync"
-	"time"
 
-	"github.com/sealpost/sealpost/internal/clock"
-	"github.com/sealpost/sealpost/internal/logging"
-	"github.com/sealpost/sealpost/internal/secretbox"
 	"github.com/sealpost/sealpost/internal/trouble"
-	"github.com/sealpost/sealpost/models/database"
+	"github.com/sealpost/sealpost/models/internal/access"
+	"github.com/sealpost/sealpost/models/internal/delivery"
+	"github.com/sealpost/sealpost/models/internal/history"
+	"github.com/sealpost/sealpost/models/internal/reports"
+	"github.com/sealpost/sealpost/models/internal/storage"
+	"github.com/sealpost/sealpost/models/internal/webhooks"
 )
 
-// Config is what a Store needs.
-type Config struct {
-	DB        *database.DB
-	MasterKey secretbox.Key
-	Queue     Queue
-	Clock     *clock.Clock
-	Log       *slog.Logger
-	// PublicURL is where browsers reach the console, without a trailing slash.
-	PublicURL   string
-	MaxWebhooks int
-	// AlertAccount is the key of the operator's account, which hears about others' failing webhooks.
-	AlertAccount string
-	// Mail says whether an SMTP server is configured.
-	Mail bool
-}
+// A struct cannot embed two types of one name, so each part gets another.
+type (
+	accessStore   = access.Store
+	webhooksStore = webhooks.Store
+	deliveryStore = delivery.Store
+	historyStore  = history.Store
+	reportsStore  = reports.Store
+)
 
 // Store is the only way to the database. It is safe for concurrent use.
 type Store struct {
-	config  Config
-	db      *database.DB
-	log     *slog.Logger
-	dataKey secretbox.Key
-	trouble *trouble.Record
+	*accessStore
+	*webhooksStore
+	*deliveryStore
+	*historyStore
+	*reportsStore
 
-	writer     writer
-	webhooks   webhookCache
-	callers    memo[string, Caller] // by the key's hash
-	accounts   memo[string, Account]
-	knownTypes sync.Map // event types that need no entry in the catalogue
-	probe      readyProbe
+	// core is not embedded, because its transactions are for the parts alone.
+	core *storage.Store
 }
 
 // Open migrates the database and starts the writer. A database from a newer release, or the wrong
 // master key, is refused before anything is changed.
 func Open(ctx context.Context, config Config) (*Store, error) {
-	s := &Store{config: config, db: config.DB, log: logging.Quiet(config.Log)}
-	s.trouble = trouble.NewRecord(config.Log, config.Clock.Now)
-	s.db.OnFailure(func(err error) { s.trouble.Add(trouble.Database, err) })
-	s.startWriter()
-	err := s.db.Exclusively(ctx, func() (err error) {
-		if err := s.db.CheckVersion(ctx); err != nil {
-			return err
-		}
-		if err := CheckMasterKey(ctx, s.db, config.MasterKey); err != nil {
-			return err
-		}
-		if err := s.db.Migrate(ctx); err != nil {
-			return err
-		}
-		if err := config.Queue.Migrate(ctx); err != nil {
-			return err
-		}
-		if s.dataKey, err = s.loadDataKey(ctx); err != nil {
-			return err
-		}
-		return s.restoreJobs(ctx)
-	})
+	core, err := storage.Open(ctx, config, restoreJobs)
 	if err != nil {
-		s.Close()
 		return nil, err
 	}
-	return s, nil
+	return &Store{
+		accessStore:   access.NewStore(core),
+		webhooksStore: webhooks.NewStore(core),
+		deliveryStore: delivery.NewStore(core),
+		historyStore:  history.NewStore(core),
+		reportsStore:  reports.NewStore(core),
+		core:          core,
+	}, nil
 }
 
 // Close waits for the write in progress and stops the writer. The database stays open.
-func (s *Store) Close() { s.stopWriter() }
+func (s *Store) Close() { s.core.Close() }
 
 // Now is the time by the store's clock.
-func (s *Store) Now() Time { return TimeOf(s.config.Clock.Now()) }
+func (s *Store) Now() Time { return s.core.Now() }
 
 // Trouble returns the record of this process's own failures.
-func (s *Store) Trouble() *trouble.Record { return s.trouble }
+func (s *Store) Trouble() *trouble.Record { return s.core.Trouble() }
 
 // URL returns the address of a console path.
-func (s *Store) URL(path string) string { return s.config.PublicURL + path }
+func (s *Store) URL(path string) string { return s.core.URL(path) }
 
 // SendsMail reports whether links and alerts also go out by e-mail.
-func (s *Store) SendsMail() bool { return s.config.Mail }
-
-type readyProbe struct {
-	sync.Mutex
-	at  time.Time
-	err error
-}
+func (s *Store) SendsMail() bool { return s.core.SendsMail() }
 
 // Ready reports whether the database takes writes. It tries one at most twice a second.
-func (s *Store) Ready(ctx context.Context) error {
-	s.probe.Lock()
-	defer s.probe.Unlock()
-	if time.Since(s.probe.at) > 500*time.Millisecond {
-		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), 2*time.Second)
-		defer cancel()
-		s.probe.err = s.write(ctx, installation, func(tx *txn) error {
-			return tx.putSetting("ready_at", []byte(tx.now.Std().String()))
-		})
-		s.probe.at = time.Now()
-	}
-	return s.probe.err
-}
+func (s *Store) Ready(ctx context.Context) error { return s.core.Ready(ctx) }

@@ -9,7 +9,7 @@ import (
 )
 
 // Released returns a file that "make release" has built from the latest release: its binary
-// "sealpost", or "routes.txt". Without those the test is skipped, but in CI it fails.
+// "sealpost", "routes.txt", or for "" the folder with its source. Without those the test is skipped, but in CI it fails.
 func Released(t testing.TB, name string) string {
 	t.Helper()
 	folder := os.Getenv("TEST_RELEASE")

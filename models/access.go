@@ -1,0 +1,52 @@
+package models
+
+import "github.com/sealpost/sealpost/models/internal/access"
+
+// The types of package access, which documents them.
+type (
+	Account      = access.Account
+	AccountInput = access.AccountInput
+	APIKey       = access.APIKey
+	KeyInput     = access.KeyInput
+	NewKey       = access.NewKey
+	GlobalKeys   = access.GlobalKeys
+	AuditEntry   = access.AuditEntry
+	Role         = access.Role
+	Permission   = access.Permission
+	Caller       = access.Caller
+	Mail         = access.Mail
+	MailTask     = access.MailTask
+	SetupInput   = access.SetupInput
+	Purpose      = access.Purpose
+	Link         = access.Link
+	User         = access.User
+	UserInput    = access.UserInput
+)
+
+// The constants of package access, which documents them.
+const (
+	RoleAdmin     = access.RoleAdmin
+	RoleSupport   = access.RoleSupport
+	RoleOwner     = access.RoleOwner
+	RolePublisher = access.RolePublisher
+	RoleAccount   = access.RoleAccount
+	Read          = access.Read
+	Manage        = access.Manage
+	Publish       = access.Publish
+	ReadAll       = access.ReadAll
+	Administer    = access.Administer
+	SessionLife   = access.SessionLife
+	ForSetup      = access.ForSetup
+	ForPassword   = access.ForPassword
+	ForPortal     = access.ForPortal
+)
+
+// CheckAdminKey says why a text cannot be given as --admin-key.
+func CheckAdminKey(key string) error {
+	return access.CheckAdminKey(key)
+}
+
+// Operator is someone with access to the data folder, coming through the given door.
+func Operator(door string) Caller {
+	return access.Operator(door)
+}

@@ -1,0 +1,74 @@
+package models
+
+import (
+	"context"
+
+	"github.com/sealpost/sealpost/internal/formats"
+	"github.com/sealpost/sealpost/models/internal/access"
+	"github.com/sealpost/sealpost/models/internal/delivery"
+	"github.com/sealpost/sealpost/models/internal/history"
+	"github.com/sealpost/sealpost/models/internal/storage"
+	"github.com/sealpost/sealpost/models/internal/webhooks"
+)
+
+// Each write here takes a step in one package, and in the same transaction a step in a package
+// that the first may not import.
+
+// CreateKey makes a key that is bound to the account, and raises api_key.created.
+func (t *Tenant) CreateKey(ctx context.Context, in KeyInput) (key NewKey, err error) {
+	role := storage.Keyword(in.Role)
+	if (role == RolePublisher || role == RoleAdmin) && !t.Caller.Can(Administer) {
+		return key, Errorf(Forbidden, "role: only an admin may create %s keys", role)
+	}
+	err = t.permit.Manage(ctx, func(tx *storage.Tx) (err error) {
+		if key, err = access.CreateKey(tx, t.Caller, t.Account.ID, in, RoleAccount, RolePublisher); err != nil {
+			return err
+		}
+		fact := formats.Fact{Kind: formats.APIKeyCreated, KeyUID: key.UID, Details: formats.Details{KeyName: key.Name}}
+		_, err = delivery.Raise(tx, t.Account, fact, delivery.Idempotency{})
+		return err
+	})
+	return key, err
+}
+
+// UpdateWebhook changes a webhook. What is already queued follows the change.
+func (t *Tenant) UpdateWebhook(ctx context.Context, id string, in WebhookInput) (w Webhook, err error) {
+	err = webhooks.Change(ctx, t.permit, id, func(tx *storage.Tx, old Webhook) (err error) {
+		if w, err = webhooks.Update(t.permit, tx, old, in); err != nil {
+			return err
+		}
+		return delivery.ReviewWaiting(tx, &w)
+	})
+	return w, err
+}
+
+// DeleteWebhook stops a webhook and forgets its secrets. Its history stays until the retention ends.
+func (t *Tenant) DeleteWebhook(ctx context.Context, id string) error {
+	return webhooks.Change(ctx, t.permit, id, func(tx *storage.Tx, old Webhook) error {
+		w, err := webhooks.Delete(t.permit, tx, old)
+		if err != nil {
+			return err
+		}
+		return delivery.ReviewWaiting(tx, &w)
+	})
+}
+
+// Delete removes the account and all of its data. Access and deliveries end at once; a long history
+// goes in the background.
+func (t *Tenant) Delete(ctx context.Context) error {
+	if err := t.Caller.Need(Administer); err != nil {
+		return err
+	}
+	id := t.Account.ID
+	return t.permit.Store.WriteMany(ctx, []int64{storage.Installation, id}, func(tx *storage.Tx) error {
+		if err := access.DeleteAccount(tx, id); err != nil {
+			return err
+		}
+		webhooks.ForgetStamps(tx)
+		delivery.DropTallies(tx, id)
+		if err := history.StartPurge(tx, id); err != nil {
+			return err
+		}
+		return access.Audit(tx, t.Caller, storage.Installation, "account.deleted", t.Account.Key, "")
+	})
+}

@@ -1,0 +1,208 @@
+package access
+
+import (
+	"cmp"
+	"context"
+	"database/sql"
+	"errors"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/uptrace/bun"
+
+	"github.com/sealpost/sealpost/internal/ids"
+	"github.com/sealpost/sealpost/models/internal/storage"
+)
+
+// APIKey is the record of a key. The key itself is stored only as a hash.
+type APIKey struct {
+	ID        int64 `bun:",pk,autoincrement"`
+	UID       string
+	AccountID int64 `bun:",nullzero"`
+	Role      Role
+	Name      string
+	Hash      []byte
+	// Hint is the key's prefix and last characters, enough to recognise it.
+	Hint string
+	// Provisioned marks the key given by --admin-key.
+	Provisioned bool
+	CreatedAt   storage.Time
+	RevokedAt   storage.Time
+}
+
+func (k APIKey) rowID() int64 { return k.ID }
+
+// KeyInput describes a new key.
+type KeyInput struct {
+	Name   string `json:"name"`
+	Role   Role   `json:"role,omitempty" enum:"account,publisher,admin" doc:"Under an account: account (the default) or publisher. Otherwise: publisher (the default) or admin"`
+	Prefix string `json:"prefix,omitempty" doc:"What the key starts with; sp_ by default"`
+}
+
+// NewKey is a key at the one moment when it can be read.
+type NewKey struct {
+	APIKey
+	Key string
+}
+
+const minAdminKey = 24
+
+var keyPrefix = regexp.MustCompile(`^[A-Za-z0-9_-]{1,24}$`)
+
+// CreateKey stores a key with one of the given roles, the first by default.
+func CreateKey(tx *storage.Tx, caller Caller, account int64, in KeyInput, roles ...Role) (NewKey, error) {
+	var p storage.Problems
+	name, role := p.Line("name", in.Name, 100), cmp.Or(storage.Keyword(in.Role), roles[0])
+	prefix := cmp.Or(strings.TrimSpace(in.Prefix), "sp_")
+	if name == "" {
+		p.Missing("name")
+	}
+	if !slices.Contains(roles, role) {
+		p.Addf("role", "must be %s or %s here", roles[0], roles[1])
+	}
+	if !keyPrefix.MatchString(prefix) {
+		p.Addf("prefix", "is up to 24 letters, digits, hyphens and underscores")
+	}
+	if err := p.Err(); err != nil {
+		return NewKey{}, err
+	}
+	token := ids.Token(prefix)
+	key := NewKey{Key: token, APIKey: APIKey{
+		UID: ids.New("key_"), AccountID: account, Role: role, Name: name,
+		Hash: ids.Hash(token), Hint: prefix + "…" + token[len(token)-4:], CreatedAt: tx.Now,
+	}}
+	if err := tx.Insert(&key.APIKey); err != nil {
+		return key, err
+	}
+	return key, Audit(tx, caller, account, "key.created", key.UID, name+", "+string(role))
+}
+
+// GlobalKeys is an admin's access to the keys that are bound to no account.
+type GlobalKeys struct {
+	core   *storage.Store
+	caller Caller
+}
+
+// GlobalKeys returns the caller's access to those keys. Its methods check the role.
+func (s *Store) GlobalKeys(caller Caller) GlobalKeys { return GlobalKeys{s.core, caller} }
+
+// CreateKey makes a key for every account.
+func (g GlobalKeys) CreateKey(ctx context.Context, in KeyInput) (key NewKey, err error) {
+	err = WriteAsAdmin(ctx, g.core, g.caller, func(tx *storage.Tx) (err error) {
+		key, err = CreateKey(tx, g.caller, storage.Installation, in, RolePublisher, RoleAdmin)
+		return err
+	})
+	return key, err
+}
+
+// keys selects the live keys of the account. Its publisher keys are the platform's business.
+func (t *Tenant) keys(c storage.Conn) *bun.SelectQuery {
+	query := t.permit.Select(c, (*APIKey)(nil)).Where("revoked_at = 0")
+	if !t.permit.Caller.Can(Administer) {
+		query.Where("role = ?", RoleAccount)
+	}
+	return query
+}
+
+func installationKeys(c storage.Conn) *bun.SelectQuery {
+	return c.Bun.NewSelect().Model((*APIKey)(nil)).Where("account_id IS NULL AND revoked_at = 0")
+}
+
+// Keys lists the account's keys.
+func (t *Tenant) Keys(ctx context.Context, page storage.PageRequest) (storage.Page[APIKey], error) {
+	if err := t.permit.Caller.Need(Manage); err != nil {
+		return storage.Page[APIKey]{}, err
+	}
+	return storage.Paginate(ctx, t.keys(t.permit.Store.Reader(ctx)), page, APIKey.rowID)
+}
+
+// Keys lists the keys that are bound to no account.
+func (g GlobalKeys) Keys(ctx context.Context, page storage.PageRequest) (storage.Page[APIKey], error) {
+	if err := g.caller.Need(Administer); err != nil {
+		return storage.Page[APIKey]{}, err
+	}
+	return storage.Paginate(ctx, installationKeys(g.core.Reader(ctx)), page, APIKey.rowID)
+}
+
+// RevokeKey ends one of the account's keys at once.
+func (t *Tenant) RevokeKey(ctx context.Context, id string) error {
+	return t.permit.Manage(ctx, func(tx *storage.Tx) error { return revokeKey(tx, *t.permit.Caller, t.keys(tx.Conn), id) })
+}
+
+// RevokeKey ends a key that is bound to no account.
+func (g GlobalKeys) RevokeKey(ctx context.Context, id string) error {
+	return WriteAsAdmin(ctx, g.core, g.caller, func(tx *storage.Tx) error { return revokeKey(tx, g.caller, installationKeys(tx.Conn), id) })
+}
+
+func revokeKey(tx *storage.Tx, caller Caller, among *bun.SelectQuery, id string) error {
+	var key APIKey
+	if err := among.Where("uid = ?", id).Scan(tx.Ctx, &key); err != nil {
+		return storage.OrNotFound(err, "key", id)
+	}
+	key.RevokedAt = tx.Now
+	forgetLookUps(tx)
+	if err := tx.Update(&key, "revoked_at"); err != nil {
+		return err
+	}
+	return Audit(tx, caller, key.AccountID, "key.revoked", key.UID, key.Name)
+}
+
+// CheckAdminKey says why a text cannot be given as --admin-key.
+func CheckAdminKey(key string) error {
+	if len(strings.TrimSpace(key)) < minAdminKey {
+		return storage.Errorf(storage.Invalid, "--admin-key must be at least %d characters", minAdminKey)
+	}
+	return nil
+}
+
+// ProvisionAdminKey makes key an admin key, in place of the one that was provisioned before.
+func (s *Store) ProvisionAdminKey(ctx context.Context, key string) error {
+	if err := CheckAdminKey(key); err != nil {
+		return err
+	}
+	hash := ids.Hash(strings.TrimSpace(key))
+	return s.core.Write(ctx, storage.Installation, func(tx *storage.Tx) error {
+		known, err := tx.Bun.NewSelect().Model((*APIKey)(nil)).Where("hash = ? AND role = ? AND revoked_at = 0", hash, RoleAdmin).Exists(tx.Ctx)
+		if err != nil || known {
+			return err
+		}
+		forgetLookUps(tx)
+		if err := tx.Exec("DELETE FROM api_keys WHERE provisioned OR hash = ?", hash); err != nil {
+			return err
+		}
+		record := APIKey{UID: ids.New("key_"), Role: RoleAdmin, Name: "--admin-key", Hash: hash, Provisioned: true, CreatedAt: tx.Now}
+		if err := tx.Insert(&record); err != nil {
+			return err
+		}
+		return Audit(tx, Operator("command line"), storage.Installation, "key.created", record.UID, "--admin-key, admin")
+	})
+}
+
+// CallerOfKey authenticates an API key. A revocation holds at once, on every node.
+func (s *Store) CallerOfKey(ctx context.Context, key, door string) (Caller, error) {
+	hash := ids.Hash(strings.TrimSpace(key))
+	caller, err := storage.Shared[lookUps](s.core).callers.get(s.core, string(hash), func() (Caller, error) { return callerOfKey(s.core.Reader(ctx), hash) })
+	caller.Door = door
+	return caller, err
+}
+
+func callerOfKey(c storage.Conn, hash []byte) (caller Caller, err error) {
+	var account int64
+	var revokedAt storage.Time
+	err = c.Row("SELECT role, name, coalesce(account_id, 0), revoked_at FROM api_keys WHERE hash = ?", hash).
+		Scan(&caller.Role, &caller.Name, &account, &revokedAt)
+	switch {
+	case errors.Is(err, sql.ErrNoRows):
+		return Caller{}, storage.Errorf(storage.Unauthorized, "the API key is not known")
+	case err != nil:
+		return Caller{}, err
+	case revokedAt != 0:
+		return Caller{}, storage.Errorf(storage.Unauthorized, "the API key has been revoked")
+	}
+	caller.Name, caller.anyAccount = "key "+caller.Name, account == 0
+	if account != 0 {
+		caller.accounts = []int64{account}
+	}
+	return caller, nil
+}

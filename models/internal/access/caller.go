@@ -1,0 +1,87 @@
+package access
+
+import (
+	"context"
+	"slices"
+
+	"github.com/sealpost/sealpost/models/internal/storage"
+)
+
+// Role is what a user or key is.
+type Role string
+
+// The roles. Admin is held by users and keys; Support and Owner by users; the others by keys.
+const (
+	RoleAdmin     Role = "admin"
+	RoleSupport   Role = "support"
+	RoleOwner     Role = "owner"
+	RolePublisher Role = "publisher"
+	RoleAccount   Role = "account"
+)
+
+// Permission is something that a role may do.
+type Permission string
+
+// The permissions, worded to finish "may not …".
+const (
+	Read       Permission = "read webhooks and history"
+	Manage     Permission = "change webhooks or keys"
+	Publish    Permission = "publish events or create accounts"
+	ReadAll    Permission = "look across accounts"
+	Administer Permission = "administer this installation"
+)
+
+var permissions = map[Role][]Permission{
+	RoleAdmin:     {Read, Manage, Publish, ReadAll, Administer},
+	RoleSupport:   {Read, ReadAll},
+	RoleOwner:     {Read, Manage},
+	RoleAccount:   {Read, Manage},
+	RolePublisher: {Publish},
+}
+
+// Caller is whoever is asking. The zero value may do nothing.
+type Caller struct {
+	Role Role
+	// Name and Door say in the audit log who it was and how they came in.
+	Name string
+	Door string
+	// UserID is 0 for a key, a portal visitor and the command line.
+	UserID int64
+
+	anyAccount bool
+	accounts   []int64
+}
+
+// Operator is someone with access to the data folder, coming through the given door.
+func Operator(door string) Caller {
+	return Caller{Role: RoleAdmin, Name: "operator", Door: door, anyAccount: true}
+}
+
+// System makes the changes that nobody asked for, such as disabling a dead webhook.
+var System = Caller{Name: "Sealpost", Door: "automatic"}
+
+// Can reports whether the caller's role has the permission.
+func (c Caller) Can(p Permission) bool { return slices.Contains(permissions[c.Role], p) }
+
+// Need is Can as an error.
+func (c Caller) Need(p Permission) error {
+	if !c.Can(p) {
+		return storage.Errorf(storage.Forbidden, "the %s role may not %s", c.Role, p)
+	}
+	return nil
+}
+
+func (c Caller) reaches(account int64) bool {
+	return c.anyAccount || slices.Contains(c.accounts, account)
+}
+
+// WriteAsAdmin runs a write that only an admin may make.
+func WriteAsAdmin(ctx context.Context, s *storage.Store, caller Caller, fn func(*storage.Tx) error) error {
+	if err := caller.Need(Administer); err != nil {
+		return err
+	}
+	return s.Write(ctx, storage.Installation, fn)
+}
+
+// HasSeveralAccounts reports whether the caller has accounts to choose between.
+func (c Caller) HasSeveralAccounts() bool { return c.anyAccount || len(c.accounts) > 1 }

@@ -1,0 +1,48 @@
+package access
+
+import (
+	"encoding/json"
+
+	"github.com/sealpost/sealpost/models/internal/storage"
+)
+
+const (
+	mailLabel = "mail"
+	MailTime  = "2 Jan 2006 15:04 UTC"
+)
+
+// Mail is a plain-text message to one person.
+type Mail struct {
+	To      string `json:"to"`
+	Subject string `json:"subject"`
+	Body    string `json:"body"`
+}
+
+// QueueMail queues a message. Without an SMTP server it does nothing.
+func QueueMail(tx *storage.Tx, m Mail) error {
+	if !tx.Store.SendsMail() {
+		return nil
+	}
+	plain, err := json.Marshal(m)
+	if err != nil {
+		return err
+	}
+	return tx.EnqueueNow(MailTask{Sealed: tx.Store.DataKey.Seal(mailLabel, plain)})
+}
+
+// OpenMail returns the message of a MailTask.
+func (s *Store) OpenMail(task MailTask) (m Mail, err error) {
+	plain, err := s.core.DataKey.Open(mailLabel, task.Sealed)
+	if err == nil {
+		err = json.Unmarshal(plain, &m)
+	}
+	return m, err
+}
+
+// MailTask sends one e-mail. It is sealed because it may hold a link that signs someone in.
+type MailTask struct {
+	Sealed []byte `json:"sealed"`
+}
+
+// Kind implements storage.Task.
+func (MailTask) Kind() string { return "mail" }

@@ -1,0 +1,141 @@
+package access
+
+import (
+	"context"
+	"fmt"
+	"time"
+
+	"github.com/sealpost/sealpost/internal/password"
+	"github.com/sealpost/sealpost/models/internal/storage"
+)
+
+const (
+	invitationLife = 7 * 24 * time.Hour
+	resetLife      = 2 * time.Hour
+)
+
+// passwordLink makes an invitation or a reset link, in place of any earlier one, and mails it.
+func passwordLink(tx *storage.Tx, user User) (Link, error) {
+	life, subject, lead := resetLife, "Reset your Sealpost password", "Someone asked for a new password for your Sealpost user. If it was not you, ignore this message."
+	if user.Invited() {
+		life, subject, lead = invitationLife, "You are invited to Sealpost", "You have been invited to the Sealpost webhook console."
+	}
+	if err := tx.Exec("DELETE FROM tokens WHERE user_id = ? AND purpose = ?", user.ID, ForPassword); err != nil {
+		return Link{}, err
+	}
+	link, err := issueLink(tx, token{Purpose: ForPassword, UserID: user.ID}, life)
+	if err != nil {
+		return link, err
+	}
+	body := fmt.Sprintf("%s\n\nChoose a password here:\n%s\n\nThe link works once, until %s.\n", lead, link.URL, link.ExpiresAt.Std().Format(MailTime))
+	return link, QueueMail(tx, Mail{To: user.Email, Subject: subject, Body: body})
+}
+
+// PasswordLink returns a link with which the user with this address chooses a new password.
+func (s *Store) PasswordLink(ctx context.Context, caller Caller, email string) (link Link, err error) {
+	err = WriteAsAdmin(ctx, s.core, caller, func(tx *storage.Tx) error {
+		user, err := findUser(tx.Conn, "email = ?", storage.Keyword(email))
+		if err != nil {
+			return err
+		}
+		if link, err = passwordLink(tx, user); err != nil {
+			return err
+		}
+		return Audit(tx, caller, storage.Installation, "password_link.created", user.Email, "")
+	})
+	return link, err
+}
+
+// ForgotPassword mails a reset link if the address is a user's. It does not say whether it is.
+func (s *Store) ForgotPassword(ctx context.Context, email, address string) error {
+	if !s.core.SendsMail() {
+		return storage.Errorf(storage.Conflict, "this server sends no e-mail; ask an admin for a reset link")
+	}
+	email = storage.Storable(storage.Keyword(email), 300)
+	if err := s.spendTry(ctx, throttle{"address " + address, triesPerAddress}, throttle{"reset " + email, resetsPerUser}); err != nil {
+		return err
+	}
+	if _, err := s.PasswordLink(ctx, Caller{Role: RoleAdmin, Name: address, Door: "sign-in page"}, email); !storage.Is(err, storage.NotFound) {
+		return err
+	}
+	return nil
+}
+
+// SetPasswordByLink uses an invitation or reset link and returns a session.
+func (s *Store) SetPasswordByLink(ctx context.Context, link, pass string) (session string, err error) {
+	hash, err := hashPassword(pass)
+	if err != nil {
+		return "", err
+	}
+	err = s.redeem(ctx, ForPassword, link, func(tx *storage.Tx, t token) error {
+		user := User{ID: t.UserID}
+		if err := tx.Bun.NewSelect().Model(&user).WherePK().Scan(tx.Ctx); err != nil {
+			return err
+		}
+		if err := setPassword(tx, Caller{Name: user.Email, Door: "password link"}, user, hash); err != nil {
+			return err
+		}
+		session, err = startSession(tx, user.ID)
+		return err
+	})
+	return session, err
+}
+
+// SetPassword sets the password of the user with this address.
+func (s *Store) SetPassword(ctx context.Context, caller Caller, email, pass string) error {
+	hash, err := hashPassword(pass)
+	if err != nil {
+		return err
+	}
+	return WriteAsAdmin(ctx, s.core, caller, func(tx *storage.Tx) error {
+		user, err := findUser(tx.Conn, "email = ?", storage.Keyword(email))
+		if err != nil {
+			return err
+		}
+		return setPassword(tx, caller, user, hash)
+	})
+}
+
+// ChangePassword changes the caller's own password and returns the one session that is left.
+func (s *Store) ChangePassword(ctx context.Context, caller Caller, current, next string) (session string, err error) {
+	if caller.UserID == 0 {
+		return "", storage.Errorf(storage.Forbidden, "a portal visitor has no password")
+	}
+	hash, err := hashPassword(next)
+	if err != nil {
+		return "", err
+	}
+	if err := s.spendTry(ctx, throttle{"user " + caller.Name, triesPerUser}); err != nil {
+		return "", err
+	}
+	user, err := findUser(s.core.Reader(ctx), "email = ?", caller.Name)
+	if err != nil {
+		return "", err
+	}
+	if !password.Matches(user.PasswordHash, current) {
+		return "", storage.InvalidField("current", "is not your current password")
+	}
+	err = s.core.Write(ctx, storage.Installation, func(tx *storage.Tx) error {
+		if err := setPassword(tx, caller, user, hash); err != nil {
+			return err
+		}
+		session, err = startSession(tx, user.ID)
+		return err
+	})
+	return session, err
+}
+
+// setPassword also ends the user's sessions and links.
+func setPassword(tx *storage.Tx, caller Caller, user User, hash string) error {
+	user.PasswordHash = hash
+	if err := tx.Update(&user, "password_hash"); err != nil {
+		return err
+	}
+	if err := tx.Exec("DELETE FROM tokens WHERE user_id = ?", user.ID); err != nil {
+		return err
+	}
+	if err := clearTries(tx, throttle{subject: "user " + user.Email}); err != nil {
+		return err
+	}
+	return Audit(tx, caller, storage.Installation, "password.changed", user.Email, "")
+}

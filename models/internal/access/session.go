@@ -1,0 +1,110 @@
+package access
+
+import (
+	"context"
+	"time"
+
+	"github.com/sealpost/sealpost/internal/ids"
+	"github.com/sealpost/sealpost/internal/password"
+	"github.com/sealpost/sealpost/models/internal/storage"
+)
+
+const (
+	// SessionLife is how long a user stays signed in.
+	SessionLife       = 14 * 24 * time.Hour
+	portalSessionLife = 8 * time.Hour
+	portalLinkLife    = 15 * time.Minute
+)
+
+func startSession(tx *storage.Tx, user int64) (string, error) {
+	return issueToken(tx, token{Purpose: forSession, UserID: user}, SessionLife)
+}
+
+// SignIn checks a password and returns a session. An unknown user and a wrong password get the
+// same answer after the same work. address identifies the client for throttling.
+func (s *Store) SignIn(ctx context.Context, email, pass, address string) (session string, err error) {
+	email = storage.Storable(storage.Keyword(email), 300)
+	byUser, byAddress := throttle{"user " + email, triesPerUser}, throttle{"address " + address, triesPerAddress}
+	if err := s.spendTry(ctx, byAddress, byUser); err != nil {
+		return "", err
+	}
+	user, err := findUser(s.core.Reader(ctx), "email = ?", email)
+	if err != nil && !storage.Is(err, storage.NotFound) {
+		return "", err
+	}
+	wrong := storage.Errorf(storage.Unauthorized, "the e-mail address or password is wrong")
+	if !password.Matches(user.PasswordHash, pass) {
+		return "", wrong
+	}
+	err = s.core.Write(ctx, storage.Installation, func(tx *storage.Tx) error {
+		// The password may have been changed while it was being checked.
+		if current, err := findUser(tx.Conn, "email = ?", email); err != nil || current.PasswordHash != user.PasswordHash {
+			return wrong
+		}
+		if err := clearTries(tx, byUser); err != nil {
+			return err
+		}
+		if err := refundTry(tx, byAddress); err != nil {
+			return err
+		}
+		session, err = startSession(tx, user.ID)
+		return err
+	})
+	return session, err
+}
+
+// SignOut ends a session.
+func (s *Store) SignOut(ctx context.Context, session string) error {
+	return s.core.Write(ctx, storage.Installation, func(tx *storage.Tx) error { return tx.Exec("DELETE FROM tokens WHERE hash = ?", ids.Hash(session)) })
+}
+
+// CallerOfSession authenticates a session, with the user's role and accounts as they are now.
+func (s *Store) CallerOfSession(ctx context.Context, session string) (Caller, error) {
+	c := s.core.Reader(ctx)
+	t, err := findToken(c, forSession, session)
+	if storage.Is(err, storage.NotFound) {
+		err = storage.Errorf(storage.Unauthorized, "sign in to continue")
+	}
+	if err != nil {
+		return Caller{}, err
+	}
+	if t.UserID == 0 {
+		return Caller{Role: RoleOwner, Name: "portal visitor", Door: "portal", accounts: []int64{t.AccountID}}, nil
+	}
+	caller := Caller{UserID: t.UserID, Door: "console"}
+	if err := c.Row("SELECT role, email FROM users WHERE id = ?", t.UserID).Scan(&caller.Role, &caller.Name); err != nil {
+		return Caller{}, err
+	}
+	caller.anyAccount = caller.Can(ReadAll)
+	caller.accounts, err = storage.Collect(c, storage.Single[int64], "SELECT account_id FROM memberships WHERE user_id = ? ORDER BY account_id", t.UserID)
+	return caller, err
+}
+
+// PortalLink returns a link that signs its holder in as an owner of the account.
+func (t *Tenant) PortalLink(ctx context.Context) (link Link, err error) {
+	err = t.permit.Manage(ctx, func(tx *storage.Tx) (err error) {
+		if link, err = issueLink(tx, token{Purpose: ForPortal, AccountID: t.permit.Account.ID}, portalLinkLife); err != nil {
+			return err
+		}
+		return t.permit.Audit(tx, "portal_link.created", t.permit.Account.Key, "")
+	})
+	return link, err
+}
+
+// SignInLink returns a link like the portal's, which signs its holder in as a user.
+func (s *Store) SignInLink(ctx context.Context, caller Caller, user User) (link Link, err error) {
+	err = WriteAsAdmin(ctx, s.core, caller, func(tx *storage.Tx) (err error) {
+		link, err = issueLink(tx, token{Purpose: ForPortal, UserID: user.ID}, portalSessionLife)
+		return err
+	})
+	return link, err
+}
+
+// EnterPortal uses a portal link and returns a session.
+func (s *Store) EnterPortal(ctx context.Context, link string) (session string, err error) {
+	err = s.redeem(ctx, ForPortal, link, func(tx *storage.Tx, t token) (err error) {
+		session, err = issueToken(tx, token{Purpose: forSession, AccountID: t.AccountID, UserID: t.UserID}, portalSessionLife)
+		return err
+	})
+	return session, err
+}

@@ -1,0 +1,56 @@
+package access
+
+import (
+	"cmp"
+	"context"
+	"strings"
+	"time"
+
+	"github.com/sealpost/sealpost/models/internal/storage"
+)
+
+// SetupInput is the first admin and the first account.
+type SetupInput struct {
+	Email, Password         string
+	AccountKey, AccountName string
+}
+
+// SetupLink returns a link that creates the first admin. It returns false once there is one.
+func (s *Store) SetupLink(ctx context.Context) (link Link, needed bool, err error) {
+	err = s.core.Write(ctx, storage.Installation, func(tx *storage.Tx) error {
+		found, err := hasAdmin(tx.Conn)
+		if needed = !found; err == nil && needed {
+			link, err = issueLink(tx, token{Purpose: ForSetup}, 24*time.Hour)
+		}
+		return err
+	})
+	return link, needed, err
+}
+
+// Setup uses a set-up link and returns a session of the new admin, with the account's key.
+func (s *Store) Setup(ctx context.Context, link string, in SetupInput) (session, account string, err error) {
+	hash, err := hashPassword(in.Password)
+	if err != nil {
+		return "", "", err
+	}
+	caller := Operator("set-up link")
+	account = cmp.Or(strings.TrimSpace(in.AccountKey), "default")
+	err = s.redeem(ctx, ForSetup, link, func(tx *storage.Tx, _ token) error {
+		if found, err := hasAdmin(tx.Conn); err != nil || found {
+			return cmp.Or[error](err, storage.Errorf(storage.NotFound, "this installation already has an admin; sign in instead"))
+		}
+		if _, err := putAccount(tx, caller, account, AccountInput{Name: in.AccountName}); err != nil {
+			return err
+		}
+		user, err := addUser(tx, caller, UserInput{Email: in.Email, Role: RoleAdmin, Accounts: []string{account}}, hash)
+		if err != nil {
+			return err
+		}
+		if err := tx.Exec("DELETE FROM tokens WHERE purpose = ?", ForSetup); err != nil {
+			return err
+		}
+		session, err = startSession(tx, user.ID)
+		return err
+	})
+	return session, account, err
+}

@@ -1,0 +1,62 @@
+package access
+
+import (
+	"context"
+	"time"
+
+	"github.com/sealpost/sealpost/internal/ids"
+	"github.com/sealpost/sealpost/models/internal/storage"
+)
+
+// Tries at a password are counted in the database, so that the limits hold across nodes and restarts.
+const (
+	throttleWindow  = 15 * time.Minute
+	triesPerUser    = 10
+	triesPerAddress = 30
+	resetsPerUser   = 3
+)
+
+type throttle struct {
+	subject string // stored hashed: people type passwords into the address field
+	limit   int
+}
+
+// spendTry counts a try before it is made, so that parallel guesses cannot outrun the count.
+func (s *Store) spendTry(ctx context.Context, throttles ...throttle) error {
+	return s.core.Write(ctx, storage.Installation, func(tx *storage.Tx) error {
+		for _, t := range throttles {
+			until, err := storage.Collect(tx.Conn, storage.Single[storage.Time], "SELECT expires_at FROM sign_in_tries WHERE subject = ? AND tries >= ? AND expires_at > ?", ids.Hash(t.subject), t.limit, tx.Now)
+			if err != nil {
+				return err
+			}
+			if len(until) > 0 {
+				wait := until[0].Sub(tx.Now)
+				refusal := storage.Errorf(storage.Throttled, "too many tries; wait %d min and try again", wait/time.Minute+1)
+				refusal.RetryAfter = wait
+				return refusal
+			}
+		}
+		for _, t := range throttles {
+			subject := ids.Hash(t.subject)
+			if err := tx.Exec("DELETE FROM sign_in_tries WHERE subject = ? AND expires_at <= ?", subject, tx.Now); err != nil {
+				return err
+			}
+			err := tx.Exec(`INSERT INTO sign_in_tries (subject, tries, expires_at) VALUES (?, 1, ?)
+				ON CONFLICT (subject) DO UPDATE SET tries = sign_in_tries.tries + 1`, subject, tx.Now.Add(throttleWindow))
+			if err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+}
+
+// clearTries forgets every try.
+func clearTries(tx *storage.Tx, t throttle) error {
+	return tx.Exec("DELETE FROM sign_in_tries WHERE subject = ?", ids.Hash(t.subject))
+}
+
+// refundTry takes back one try, so that a good sign-in costs nothing and clears nothing.
+func refundTry(tx *storage.Tx, t throttle) error {
+	return tx.Exec("UPDATE sign_in_tries SET tries = tries - 1 WHERE subject = ?", ids.Hash(t.subject))
+}

@@ -1,0 +1,82 @@
+package access
+
+import (
+	"context"
+	"database/sql"
+	"errors"
+	"time"
+
+	"github.com/sealpost/sealpost/internal/ids"
+	"github.com/sealpost/sealpost/models/internal/storage"
+)
+
+// Purpose is what a token is for. A link's purpose is also the first part of its path.
+type Purpose string
+
+// The purposes.
+const (
+	forSession  Purpose = "session"
+	ForSetup    Purpose = "setup"
+	ForPassword Purpose = "password"
+	ForPortal   Purpose = "portal"
+)
+
+// token is a session or a one-time link.
+type token struct {
+	Hash      []byte `bun:",pk"`
+	Purpose   Purpose
+	UserID    int64 `bun:",nullzero"`
+	AccountID int64 `bun:",nullzero"`
+	ExpiresAt storage.Time
+}
+
+// Link is a URL that works once.
+type Link struct {
+	URL       string
+	ExpiresAt storage.Time
+}
+
+// issueToken stores a token and returns its text.
+func issueToken(tx *storage.Tx, t token, life time.Duration) (string, error) {
+	text := ids.Token("")
+	t.Hash, t.ExpiresAt = ids.Hash(text), tx.Now.Add(life)
+	return text, tx.Insert(&t)
+}
+
+func issueLink(tx *storage.Tx, t token, life time.Duration) (Link, error) {
+	text, err := issueToken(tx, t, life)
+	return Link{URL: tx.Store.URL("/" + string(t.Purpose) + "/" + text), ExpiresAt: tx.Now.Add(life)}, err
+}
+
+func findToken(c storage.Conn, purpose Purpose, text string) (t token, err error) {
+	err = c.Bun.NewSelect().Model(&t).Where("hash = ? AND purpose = ? AND expires_at > ?", ids.Hash(text), purpose, c.Store.Now()).Scan(c.Ctx)
+	if errors.Is(err, sql.ErrNoRows) {
+		err = storage.Errorf(storage.NotFound, "this link has expired or has already been used")
+	}
+	return t, err
+}
+
+// redeem uses a link up and runs fn in the same write.
+func (s *Store) redeem(ctx context.Context, purpose Purpose, text string, fn func(*storage.Tx, token) error) error {
+	return s.core.Write(ctx, storage.Installation, func(tx *storage.Tx) error {
+		t, err := findToken(tx.Conn, purpose, text)
+		if err != nil {
+			return err
+		}
+		if err := tx.Exec("DELETE FROM tokens WHERE hash = ?", t.Hash); err != nil {
+			return err
+		}
+		return fn(tx, t)
+	})
+}
+
+// PeekLink checks a link without using it up, and returns the address or account name it is for.
+func (s *Store) PeekLink(ctx context.Context, purpose Purpose, text string) (subject string, err error) {
+	c := s.core.Reader(ctx)
+	t, err := findToken(c, purpose, text)
+	if err != nil {
+		return "", err
+	}
+	err = c.Row("SELECT coalesce((SELECT email FROM users WHERE id = ?), (SELECT name FROM accounts WHERE id = ?), '')", t.UserID, t.AccountID).Scan(&subject)
+	return subject, err
+}

@@ -1,0 +1,213 @@
+package access
+
+import (
+	"cmp"
+	"context"
+	"database/sql"
+	"errors"
+	"net/mail"
+	"slices"
+	"strings"
+	"unicode/utf8"
+
+	"github.com/uptrace/bun"
+
+	"github.com/sealpost/sealpost/internal/ids"
+	"github.com/sealpost/sealpost/internal/password"
+	"github.com/sealpost/sealpost/models/internal/storage"
+)
+
+// User is someone who signs in to the console with a password.
+type User struct {
+	ID           int64 `bun:",pk,autoincrement"`
+	UID          string
+	Email        string
+	Role         Role
+	PasswordHash string
+	CreatedAt    storage.Time
+	// Accounts holds the keys of an owner's accounts.
+	Accounts []string `bun:"-"`
+}
+
+func (u User) rowID() int64 { return u.ID }
+
+// Invited reports whether the user has yet to choose a password.
+func (u User) Invited() bool { return u.PasswordHash == "" }
+
+// UserInput is a user's role and, for an owner, the keys of their accounts.
+type UserInput struct {
+	Email    string
+	Role     Role
+	Accounts []string
+}
+
+func checkEmail(p *storage.Problems, text string) string {
+	email := strings.ToLower(p.Line("email", text, 254))
+	if parsed, err := mail.ParseAddress(email); err != nil || parsed.Address != email {
+		p.Addf("email", "is not an e-mail address")
+	}
+	return email
+}
+
+// hashPassword checks a new password and hashes it, which is too slow to do inside a write.
+func hashPassword(text string) (string, error) {
+	if n := utf8.RuneCountInString(text); n < 8 || n > 256 || strings.TrimSpace(text) == "" {
+		return "", storage.InvalidField("password", "must be from 8 to 256 characters")
+	}
+	return password.Hash(text), nil
+}
+
+func findUser(c storage.Conn, where, value string) (u User, err error) {
+	err = c.Bun.NewSelect().Model(&u).Where(where, value).Scan(c.Ctx)
+	return u, storage.OrNotFound(err, "user", value)
+}
+
+// AddUser creates a user with a password.
+func (s *Store) AddUser(ctx context.Context, caller Caller, in UserInput, pass string) (user User, err error) {
+	hash, err := hashPassword(pass)
+	if err != nil {
+		return user, err
+	}
+	err = WriteAsAdmin(ctx, s.core, caller, func(tx *storage.Tx) (err error) {
+		user, err = addUser(tx, caller, in, hash)
+		return err
+	})
+	return user, err
+}
+
+// InviteUser creates a user and returns the link with which they choose a password.
+func (s *Store) InviteUser(ctx context.Context, caller Caller, in UserInput) (link Link, err error) {
+	err = WriteAsAdmin(ctx, s.core, caller, func(tx *storage.Tx) error {
+		user, err := addUser(tx, caller, in, "")
+		if err == nil {
+			link, err = passwordLink(tx, user)
+		}
+		return err
+	})
+	return link, err
+}
+
+func addUser(tx *storage.Tx, caller Caller, in UserInput, hash string) (User, error) {
+	var p storage.Problems
+	user := User{UID: ids.New("usr_"), Email: checkEmail(&p, in.Email), Role: storage.Keyword(in.Role), PasswordHash: hash, CreatedAt: tx.Now}
+	if err := p.Err(); err != nil {
+		return user, err
+	}
+	if _, err := findUser(tx.Conn, "email = ?", user.Email); !storage.Is(err, storage.NotFound) {
+		return user, cmp.Or(err, storage.InvalidField("email", "%s is already a user", user.Email))
+	}
+	if err := tx.Insert(&user); err != nil {
+		return user, err
+	}
+	return user, grantAccounts(tx, caller, "user.created", user, in.Accounts)
+}
+
+// grantAccounts checks the user's role and makes these accounts, and no others, theirs.
+func grantAccounts(tx *storage.Tx, caller Caller, action string, user User, keys []string) error {
+	switch {
+	case !slices.Contains([]Role{RoleAdmin, RoleSupport, RoleOwner}, user.Role):
+		return storage.InvalidField("role", "must be admin, support or owner")
+	case user.Role == RoleOwner && len(keys) == 0:
+		return storage.InvalidField("accounts", "an owner needs at least one account")
+	}
+	if err := tx.Exec("DELETE FROM memberships WHERE user_id = ?", user.ID); err != nil {
+		return err
+	}
+	for _, key := range keys {
+		account, err := FindAccount(tx.Conn, "key = ?", strings.TrimSpace(key))
+		if errors.Is(err, sql.ErrNoRows) {
+			return storage.InvalidField("accounts", "there is no account %.130q", key)
+		}
+		if err == nil {
+			err = tx.Exec("INSERT INTO memberships (user_id, account_id) VALUES (?, ?) ON CONFLICT DO NOTHING", user.ID, account.ID)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return Audit(tx, caller, storage.Installation, action, user.Email, strings.Join(append([]string{string(user.Role)}, keys...), ", "))
+}
+
+// UpdateUser changes a user's role and accounts. Their sessions follow at once.
+func (s *Store) UpdateUser(ctx context.Context, caller Caller, id string, in UserInput) error {
+	return s.changeUser(ctx, caller, id, func(tx *storage.Tx, user User) error {
+		user.Role = storage.Keyword(in.Role)
+		if err := tx.Update(&user, "role"); err != nil {
+			return err
+		}
+		return grantAccounts(tx, caller, "user.updated", user, in.Accounts)
+	})
+}
+
+// DeleteUser removes a user with their sessions and links.
+func (s *Store) DeleteUser(ctx context.Context, caller Caller, id string) error {
+	return s.changeUser(ctx, caller, id, func(tx *storage.Tx, user User) error {
+		if err := tx.Exec("DELETE FROM users WHERE id = ?", user.ID); err != nil {
+			return err
+		}
+		return Audit(tx, caller, storage.Installation, "user.deleted", user.Email, "")
+	})
+}
+
+// changeUser applies a change, and undoes it if no admin who can sign in would be left.
+func (s *Store) changeUser(ctx context.Context, caller Caller, id string, change func(*storage.Tx, User) error) error {
+	return WriteAsAdmin(ctx, s.core, caller, func(tx *storage.Tx) error {
+		user, err := findUser(tx.Conn, "uid = ?", id)
+		if err != nil {
+			return err
+		}
+		if err := change(tx, user); err != nil || user.Role != RoleAdmin {
+			return err
+		}
+		if found, err := hasAdmin(tx.Conn); err != nil || found {
+			return err
+		}
+		return storage.Errorf(storage.Conflict, "%s is the last admin; make someone else an admin first", user.Email)
+	})
+}
+
+func hasAdmin(c storage.Conn) (bool, error) {
+	return c.Bun.NewSelect().Model((*User)(nil)).Where("role = ? AND password_hash <> ''", RoleAdmin).Exists(c.Ctx)
+}
+
+// Users lists the users, optionally those whose address contains text.
+func (s *Store) Users(ctx context.Context, caller Caller, text string, request storage.PageRequest) (page storage.Page[User], err error) {
+	if err := caller.Need(Administer); err != nil {
+		return page, err
+	}
+	query := s.core.DB.Read.NewSelect().Model((*User)(nil)).Where("email LIKE ? ESCAPE '!'", storage.Containing(strings.TrimSpace(text)))
+	if page, err = storage.Paginate(ctx, query, request, User.rowID); err != nil {
+		return page, err
+	}
+	return page, s.fillAccounts(ctx, page.Items)
+}
+
+// User returns one user.
+func (s *Store) User(ctx context.Context, caller Caller, id string) (User, error) {
+	if err := caller.Need(Administer); err != nil {
+		return User{}, err
+	}
+	user, err := findUser(s.core.Reader(ctx), "uid = ?", id)
+	if err != nil {
+		return user, err
+	}
+	users := []User{user}
+	err = s.fillAccounts(ctx, users)
+	return users[0], err
+}
+
+func (s *Store) fillAccounts(ctx context.Context, users []User) error {
+	byID, userIDs := map[int64]*User{}, []int64{0}
+	for i := range users {
+		byID[users[i].ID], userIDs = &users[i], append(userIDs, users[i].ID)
+	}
+	var rows []struct {
+		UserID int64
+		Key    string
+	}
+	err := s.core.DB.Read.NewRaw("SELECT user_id, key FROM memberships JOIN accounts ON accounts.id = account_id WHERE user_id IN (?) ORDER BY key", bun.List(userIDs)).Scan(ctx, &rows)
+	for _, row := range rows {
+		byID[row.UserID].Accounts = append(byID[row.UserID].Accounts, row.Key)
+	}
+	return err
+}

@@ -1,0 +1,153 @@
+package certificates
+
+import (
+	"context"
+	"database/sql"
+	"errors"
+	"strings"
+
+	"github.com/uptrace/bun"
+
+	"github.com/sealpost/sealpost/internal/formats"
+	"github.com/sealpost/sealpost/internal/scope"
+	"github.com/sealpost/sealpost/models/internal/storage"
+)
+
+// CertState is where a certificate stands. The values are part of the API.
+type CertState string
+
+// The states of a certificate.
+const (
+	CertPending   CertState = "pending"
+	CertActive    CertState = "active"
+	CertExpiring  CertState = "expiring"
+	CertExpired   CertState = "expired"
+	CertFailed    CertState = "failed"
+	CertCancelled CertState = "cancelled"
+	CertRevoked   CertState = "revoked"
+	// CertRetired means that the certificate's first domain was deleted.
+	CertRetired CertState = "retired"
+)
+
+// Certificate is the record behind a certificate's reports, across all of its issuances.
+type Certificate struct {
+	ID        int64 `bun:",pk,autoincrement"`
+	AccountID int64
+	CertID    scope.ID `bun:",nullzero"`
+	// Number is CertID where that is an integer, and otherwise stands in for it.
+	Number    int64
+	CertUUID  string `bun:"cert_uuid"`
+	OrderUUID string `bun:"order_uuid"`
+	// Lineage is the ACME client's own name for the certificate, if it has given one.
+	Lineage     string
+	FirstDomain string
+	Domains     []string
+	State       CertState
+	// Problem is the reason of the latest failure since the last issuance.
+	Problem string
+
+	IssueHistoryID int64
+	Issuer         string
+	Serial         string
+	Fingerprint    string
+	IssuedAt       storage.Time
+	ExpiresAt      storage.Time
+	// AlarmAt is when certificate.expiring or certificate.expired is due, or 0.
+	AlarmAt storage.Time
+	// OverdueAt is when certificate.renewal_overdue is next due, or 0.
+	OverdueAt      storage.Time
+	RecentFailures []recentFailure
+	CreatedAt      storage.Time
+	UpdatedAt      storage.Time
+	Chain          formats.Chain
+}
+
+func (c Certificate) rowID() int64 { return c.ID }
+
+// InForce reports whether the certificate has been issued and is still good.
+func (c Certificate) InForce() bool { return c.State == CertActive || c.State == CertExpiring }
+
+// Subject is what the certificate's events are about.
+func (c Certificate) Subject() scope.Subject {
+	return scope.Subject{CertID: c.CertID, Domains: c.Domains}
+}
+
+// domain is the record that keeps a domain's id the same in every report.
+type domain struct {
+	ID        int64 `bun:",pk,autoincrement"`
+	AccountID int64
+	Name      string
+	Deleted   bool
+}
+
+// DomainID returns the id of the account's domain, creating its record if need be.
+func DomainID(tx *storage.Tx, account int64, name string) (int64, error) {
+	known, err := storage.Collect(tx.Conn, storage.Single[int64], "SELECT id FROM domains WHERE account_id = ? AND name = ?", account, name)
+	if err != nil {
+		return 0, err
+	}
+	if len(known) > 0 {
+		return known[0], nil
+	}
+	d := domain{AccountID: account, Name: name}
+	err = tx.Insert(&d)
+	return d.ID, err
+}
+
+// Certificates lists the account's certificates without their chains, optionally those with a
+// name or lineage that contains text.
+func (t *Tenant) Certificates(ctx context.Context, text string, page storage.PageRequest) (storage.Page[Certificate], error) {
+	query := t.permit.Read(ctx, (*Certificate)(nil)).ExcludeColumn("chain")
+	if text = strings.TrimSpace(text); text != "" {
+		query.Where("domains LIKE ?0 ESCAPE '!' OR lower(lineage) LIKE ?0 ESCAPE '!' OR cert_id = ?1", storage.Containing(text), text)
+	}
+	return storage.Paginate(ctx, query, page, Certificate.rowID)
+}
+
+// Certificate returns one of the account's certificates, by its id or by the number that stands in for it.
+func (t *Tenant) Certificate(ctx context.Context, id string) (c Certificate, err error) {
+	err = t.permit.Read(ctx, &c).Where("cert_id = ?", id).Scan(ctx)
+	if number := scope.ID(id).Int(); errors.Is(err, sql.ErrNoRows) && number > AssignedNumbers {
+		err = t.permit.Read(ctx, &c).Where("number = ?", number).Scan(ctx)
+	}
+	return c, storage.OrNotFound(err, "certificate", id)
+}
+
+// CertificatesInTrouble lists some certificates whose renewal is overdue or has failed, or that have lately expired.
+func (t *Tenant) CertificatesInTrouble(ctx context.Context) (found []Certificate, err error) {
+	now := t.permit.Store.Now()
+	// This is Certificate.Overdue.
+	overdue := bun.SafeQuery("expires_at > issued_at AND expires_at <= ?0 AND expires_at - (expires_at - issued_at) / ?1 <= ?2",
+		now.Add(firstOverdue.limit), firstOverdue.divisor, now)
+	err = t.permit.Read(ctx, &found).ExcludeColumn("chain").
+		Where("(state IN (?, ?) AND (problem <> '' OR ?)) OR (state = ? AND expires_at > ?)",
+			CertActive, CertExpiring, overdue, CertExpired, now.Add(-expiryNotice)).
+		Order("expires_at DESC").Limit(5).Scan(ctx)
+	return found, err
+}
+
+// Domains lists some of the account's domains, for suggestions.
+func (t *Tenant) Domains(ctx context.Context) (names []string, err error) {
+	err = t.permit.Read(ctx, (*domain)(nil)).Column("name").Where("NOT deleted").Order("name").Limit(storage.MaxPageSize).Scan(ctx, &names)
+	return names, err
+}
+
+// CertificateChain returns a certificate's current chain in PEM.
+func (t *Tenant) CertificateChain(ctx context.Context, id string) ([]byte, error) {
+	c, err := t.Certificate(ctx, id)
+	if err == nil && c.Chain.Leaf == "" {
+		err = storage.Errorf(storage.NotFound, "no chain has been reported for certificate %s", c.CertID)
+	}
+	return []byte(c.Chain.PEM()), err
+}
+
+// AssignedNumbers starts the ids that Sealpost assigns far above a platform's own, yet within 32 bits.
+const AssignedNumbers = 1_000_000_000
+
+var FailureKinds = []string{formats.CertValidationFailed, formats.CertIssueFailed, formats.CertRenewalFailed, formats.CertReissueFailed}
+
+// ReportKinds lists what can be reported. Sealpost raises the other kinds itself.
+var ReportKinds = append([]string{
+	formats.DomainCreated, formats.DomainDisabled, formats.DomainDeleted, formats.CertCreated, formats.CertValidated,
+	formats.CertRequested, formats.CertCAMessage, formats.CertIssued, formats.CertCancelled, formats.CertRevoked,
+}, FailureKinds...)

@@ -1,0 +1,87 @@
+package delivery
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"strings"
+
+	"github.com/sealpost/sealpost/internal/scope"
+	"github.com/sealpost/sealpost/models/internal/access"
+	"github.com/sealpost/sealpost/models/internal/storage"
+	"github.com/sealpost/sealpost/models/internal/webhooks"
+)
+
+// raiseAlert tells the owners and the operator, unless they know already.
+func raiseAlert(tx *storage.Tx, w *webhooks.Webhook, r *Result, kind string) error {
+	if kind == webhooks.AlertRecovered && !w.Alerted || kind == webhooks.AlertFailing && (w.Alerted || tx.Now.Sub(w.AlertedAt) < webhooks.AlertGap) {
+		return nil
+	}
+	if w.Alerted = kind != webhooks.AlertRecovered; w.Alerted {
+		w.AlertedAt = tx.Now
+	}
+	alert := webhooks.Alert{
+		Kind: kind, Account: r.Account.Key, WebhookID: w.UID, WebhookURL: w.URL, Reason: w.DisabledReason,
+		EventID: r.Event.UID(), EventType: r.Delivery.Type, DeliveryID: r.Delivery.UID(), LastError: r.Attempt.Error,
+		Link: tx.Store.URL("/service-webhooks/" + w.UID), At: tx.Now.Std(),
+	}
+	owners, err := storage.Collect(tx.Conn, storage.Single[string], `SELECT email FROM users JOIN memberships ON user_id = id
+		WHERE account_id = ? AND role <> 'support' AND password_hash <> ''`, w.AccountID)
+	if err != nil {
+		return err
+	}
+	for _, owner := range owners {
+		if err := access.QueueMail(tx, alertMail(alert, owner, tx.Store.URL("/deliveries/"+alert.DeliveryID))); err != nil {
+			return err
+		}
+	}
+	// The operator's own webhooks raise no events: each would be sent to the webhook that is failing.
+	if operator := tx.Store.Config.AlertAccount; operator == "" || operator == alert.Account {
+		return nil
+	}
+	return tx.EnqueueNow(AlertTask{Alert: alert})
+}
+
+func alertMail(a webhooks.Alert, to, deliveryLink string) access.Mail {
+	state, lead := "has recovered", "Deliveries to this webhook succeed again. Those that failed can be sent again from its page."
+	switch a.Kind {
+	case webhooks.AlertFailing:
+		state, lead = "is failing", "A delivery to this webhook has failed for good. If that continues, the webhook may be disabled."
+	case webhooks.AlertDisabled:
+		state, lead = "was disabled", "This webhook was disabled: "+a.Reason+".\nEvents are kept. Mend the receiver, then enable the webhook and send what was missed."
+	}
+	var body strings.Builder
+	fmt.Fprintf(&body, "%s\n\nAccount:    %s\nWebhook:    %s (%s)\nEvent:      %s (%s)\n", lead, a.Account, a.WebhookURL, a.WebhookID, a.EventType, a.EventID)
+	if a.LastError != "" {
+		fmt.Fprintf(&body, "Last error: %s\n", a.LastError)
+	}
+	fmt.Fprintf(&body, "Time:       %s\n\nThe webhook:  %s\nThe delivery: %s\n", a.At.Format(access.MailTime), a.Link, deliveryLink)
+	return access.Mail{To: to, Subject: fmt.Sprintf("Your webhook to %s %s", scope.Host(a.WebhookURL), state), Body: body.String()}
+}
+
+// PublishAlert publishes an alert to the operator's account, once however often it is called.
+func (s *Store) PublishAlert(ctx context.Context, alert webhooks.Alert) error {
+	operator, err := access.PermitByKey(ctx, s.core, access.Operator(access.System.Door), s.core.Config.AlertAccount)
+	if storage.Is(err, storage.NotFound) {
+		s.core.Log.Warn("an alert was dropped because the --alert-account does not exist", "account", s.core.Config.AlertAccount)
+		return nil
+	}
+	if err != nil {
+		return err
+	}
+	data, err := json.Marshal(alert)
+	if err != nil {
+		return err
+	}
+	key := fmt.Sprintf("%s/%s/%d", alert.Kind, alert.WebhookID, alert.At.UnixMicro())
+	_, err = NewTenant(operator).Publish(ctx, EventInput{Type: alert.Kind, Data: data, Timestamp: alert.At}, key)
+	return err
+}
+
+// AlertTask tells people about a change in a webhook's health.
+type AlertTask struct {
+	Alert webhooks.Alert `json:"alert"`
+}
+
+// Kind implements storage.Task.
+func (AlertTask) Kind() string { return "alert" }

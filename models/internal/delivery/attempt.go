@@ -1,0 +1,112 @@
+package delivery
+
+import (
+	"bytes"
+	"encoding/json"
+	"slices"
+	"time"
+	"unicode/utf8"
+
+	"github.com/sealpost/sealpost/internal/formats"
+	"github.com/sealpost/sealpost/internal/outbound"
+	"github.com/sealpost/sealpost/internal/textenc"
+	"github.com/sealpost/sealpost/models/internal/storage"
+	"github.com/sealpost/sealpost/models/internal/webhooks"
+)
+
+// Attempt is one HTTP request of a delivery, with what came back. Secrets are already redacted.
+type Attempt struct {
+	DeliveryID int64 `bun:",pk"`
+	Number     int   `bun:",pk"`
+	StartedAt  storage.Time
+	DurationUS int64 `bun:"duration_us"`
+	// StatusCode is 0 when no answer came. Failure is empty for a success.
+	StatusCode int
+	Failure    outbound.Failure
+	Cause      outbound.Cause
+	Error      string
+
+	URL            string
+	Format         string
+	RequestHeaders []formats.Header
+	// The event's data is stored once, not with every attempt: RequestFrame is the body with the
+	// data cut out at DataAt. When the body does not contain the data as it is, DataAt is -1.
+	DataAt       int
+	RequestFrame []byte
+
+	ResponseHeaders []formats.Header
+	ResponseBody    []byte
+
+	data []byte
+}
+
+// maxAttemptsShown exceeds the longest retry schedule. Only resends can add more.
+const maxAttemptsShown = 250
+
+// Duration is how long the request took.
+func (a Attempt) Duration() time.Duration { return time.Duration(a.DurationUS) * time.Microsecond }
+
+// Succeeded reports whether the receiver acknowledged the request.
+func (a Attempt) Succeeded() bool { return a.Failure == "" }
+
+// Wire returns the format that the attempt was sent in.
+func (a Attempt) Wire() *formats.Format { return webhooks.Wire(a.Format) }
+
+// RequestBody returns the exact bytes that were sent.
+func (a Attempt) RequestBody() []byte {
+	if a.DataAt < 0 {
+		return a.RequestFrame
+	}
+	return slices.Concat(a.RequestFrame[:a.DataAt], a.data, a.RequestFrame[a.DataAt:])
+}
+
+// Location returns the target of a redirect.
+func (a Attempt) Location() string { return a.responseHeader("Location") }
+
+func (a Attempt) responseHeader(name string) string {
+	return formats.Request{Headers: a.ResponseHeaders}.Captured().Header.Get(name)
+}
+
+// decodeResponse makes a body readable that the first release stored in the receiver's character
+// set. One with NULs stays as it is: it may be UTF-16, in which no secret was found to redact.
+func (a *Attempt) decodeResponse() {
+	if !utf8.Valid(a.ResponseBody) && !bytes.Contains(a.ResponseBody, []byte{0}) {
+		a.ResponseBody = textenc.DecodeLabelled(a.ResponseBody, a.responseHeader("Content-Type"))
+	}
+}
+
+func (a *Attempt) setBody(body, data []byte) {
+	a.DataAt, a.RequestFrame, a.data = bytes.Index(body, data), body, data
+	if a.DataAt >= 0 {
+		a.RequestFrame = slices.Concat(body[:a.DataAt], body[a.DataAt+len(data):])
+	}
+}
+
+// loadAttempts leaves out any that was recorded after the delivery was read, so that the two agree.
+func loadAttempts(c storage.Conn, d Delivery, data []byte) (attempts []Attempt, err error) {
+	err = c.Bun.NewSelect().Model(&attempts).Where("delivery_id = ? AND number <= ?", d.ID, d.Attempts).Order("number DESC").Limit(maxAttemptsShown).Scan(c.Ctx)
+	for i := range attempts {
+		attempts[i].data = data
+		attempts[i].decodeResponse()
+	}
+	slices.Reverse(attempts)
+	return attempts, err
+}
+
+// insertArgs returns the arguments of insertAttempt, the number still unset. It is apart so that
+// the encoding does not take up the writer's time.
+func (a Attempt) insertArgs() []any {
+	request, _ := json.Marshal(a.RequestHeaders) // strings always encode
+	response, _ := json.Marshal(a.ResponseHeaders)
+	return []any{
+		nil, a.DeliveryID, int64(a.StartedAt), a.DurationUS, a.StatusCode, string(a.Failure), string(a.Cause), a.Error,
+		a.URL, a.Format, string(request), a.DataAt, a.RequestFrame, string(response), a.ResponseBody,
+	}
+}
+
+func insertAttempt(tx *storage.Tx, number int, args []any) error {
+	args[0] = number
+	_, err := tx.Put(`INSERT INTO attempts (number, delivery_id, started_at, duration_us, status_code, failure, cause, error,
+		url, format, request_headers, data_at, request_frame, response_headers, response_body) VALUES (?,?,?,?,?,?,?,?,?,?,?,?,?,?,?)`, args...)
+	return err
+}

@@ -1,0 +1,68 @@
+package delivery
+
+import (
+	"context"
+	"encoding/json"
+	"strings"
+
+	"github.com/uptrace/bun"
+
+	"github.com/sealpost/sealpost/internal/formats"
+	"github.com/sealpost/sealpost/internal/ids"
+	"github.com/sealpost/sealpost/internal/scope"
+	"github.com/sealpost/sealpost/models/internal/storage"
+)
+
+const EventPrefix = "evt_"
+
+// Event is something that happened to an account.
+type Event struct {
+	ID         int64 `bun:",pk,autoincrement"`
+	Nonce      int64
+	AccountID  int64
+	AccountKey string `bun:",scanonly"`
+	Type       string
+	// Test marks a ping or a sample.
+	Test           bool
+	CertID         scope.ID
+	EntityID       string
+	IdempotencyKey string `bun:",nullzero"`
+	DeliveryCount  int
+	OccurredAt     storage.Time
+	CreatedAt      storage.Time
+	Size           int
+	Domains        string // separated by spaces
+	// Fact is the JSON of a report, from which each format takes its own name and data.
+	Fact []byte
+	Data []byte
+}
+
+// UID is the event's public id.
+func (e Event) UID() string { return ids.Ref{Row: e.ID, Nonce: e.Nonce}.Text(EventPrefix) }
+
+// Subject is what the event is about.
+func (e Event) Subject() scope.Subject {
+	return scope.Subject{CertID: e.CertID, Domains: strings.Fields(e.Domains)}
+}
+
+func DecodeFact(stored []byte) (fact *formats.Fact, err error) {
+	if len(stored) > 0 {
+		err = json.Unmarshal(stored, &fact)
+	}
+	return fact, err
+}
+
+// WhereRef narrows a query to the row that a public id names. A malformed id matches nothing.
+func WhereRef(query *bun.SelectQuery, prefix, id string) *bun.SelectQuery {
+	ref, ok := ids.Parse(prefix, id)
+	if !ok {
+		ref = ids.Ref{}
+	}
+	return query.Where("?TableAlias.id = ? AND ?TableAlias.nonce = ?", ref.Row, ref.Nonce)
+}
+
+// Event returns one of the account's events.
+func (t *Tenant) Event(ctx context.Context, id string) (e Event, err error) {
+	err = WhereRef(t.permit.Read(ctx, &e), EventPrefix, id).Scan(ctx)
+	return e, storage.OrNotFound(err, "event", id)
+}

@@ -1,0 +1,38 @@
+package delivery
+
+import (
+	"context"
+	"net/http"
+
+	"github.com/sealpost/sealpost/internal/outbound"
+	"github.com/sealpost/sealpost/models/internal/storage"
+	"github.com/sealpost/sealpost/models/internal/webhooks"
+)
+
+// Receive hands a draft to an inbox of the same account and returns the inbox's answer.
+func (s *Store) Receive(ctx context.Context, id string, d *Draft) (answer outbound.Response, err error) {
+	w, body := d.Webhook, d.rendered.Body
+	verdict := webhooks.Verify(*w, d.rendered.Captured(), s.core.Now())
+	err = s.core.Write(ctx, w.AccountID, func(tx *storage.Tx) error {
+		var found []webhooks.Inbox
+		if err := tx.Bun.NewSelect().Model(&found).Where("uid = ? AND account_id = ?", id, w.AccountID).Scan(tx.Ctx); err != nil {
+			return err
+		}
+		if len(found) == 0 {
+			answer = outbound.Response{Status: http.StatusNotFound, Body: []byte("This test inbox has been deleted.")}
+			return nil
+		}
+		inbox := found[0]
+		answer = outbound.Response{Status: inbox.Status, Body: []byte("Received by the test inbox. " + verdict.Reason)}
+		err := tx.Insert(&webhooks.InboxRequest{
+			InboxID: inbox.ID, Type: d.Delivery.Type, Status: inbox.Status, Signed: w.Signed(), Verified: verdict.OK, Verdict: verdict.Reason,
+			Headers: webhooks.RedactRequest(*w, d.rendered.Headers), Size: len(body), Body: body[:min(len(body), webhooks.MaxInboxBody)], CreatedAt: tx.Now,
+		})
+		if err != nil {
+			return err
+		}
+		return tx.Exec(`DELETE FROM inbox_requests WHERE inbox_id = ? AND id <= (SELECT id FROM inbox_requests WHERE inbox_id = ?
+			ORDER BY id DESC LIMIT 1 OFFSET ?)`, inbox.ID, inbox.ID, webhooks.MaxInboxRequests)
+	})
+	return answer, err
+}

@@ -1,0 +1,73 @@
+package delivery
+
+import (
+	"context"
+	"strings"
+	"time"
+
+	"github.com/sealpost/sealpost/models/internal/access"
+	"github.com/sealpost/sealpost/models/internal/storage"
+	"github.com/sealpost/sealpost/models/internal/webhooks"
+)
+
+// Test sends a ping to the webhook, or a sample of an event type, and waits for the attempt. It
+// ignores types and scope, works while the webhook is disabled, and never counts towards its health.
+func (t *Tenant) Test(ctx context.Context, id, sampleType string) (DeliveryDetail, error) {
+	if err := t.permit.Caller.Need(access.Manage); err != nil {
+		return DeliveryDetail{}, err
+	}
+	w, err := webhooks.NewTenant(t.permit).Webhook(ctx, id)
+	if err != nil {
+		return DeliveryDetail{}, err
+	}
+	sample := w.Wire().Ping(w.UID)
+	if sampleType = strings.TrimSpace(sampleType); sampleType != "" && sampleType != sample.Type {
+		entry, err := webhooks.NewStore(t.permit.Store).EventType(ctx, *t.permit.Caller, sampleType)
+		if storage.Is(err, storage.NotFound) {
+			err = storage.InvalidField("event_type", "the catalogue has no type %.130q", sampleType)
+		}
+		if err != nil {
+			return DeliveryDetail{}, err
+		}
+		sample = entry.Sample(w.Wire())
+	}
+	var d Delivery
+	err = webhooks.Change(ctx, t.permit, id, func(tx *storage.Tx, w webhooks.Webhook) error {
+		e := Event{AccountID: w.AccountID, Type: sample.Type, Data: sample.Data, EntityID: sample.EntityID, Test: true, DeliveryCount: 1}
+		subject := e.Subject().Complete(e.Data)
+		e.CertID, e.Domains = subject.CertID, strings.Join(subject.Domains, " ")
+		if err := insertEvent(tx, &e, nil, Idempotency{}); err != nil {
+			return err
+		}
+		d = Delivery{EventID: e.ID, Type: e.Type, Test: true, State: Pending, DueAt: tx.Now}
+		if err := insertDelivery(tx, &w, &d); err != nil {
+			return err
+		}
+		return tx.EnqueueNow(DeliverTask{IDs: []int64{d.ID}, Test: true})
+	})
+	if err != nil {
+		return DeliveryDetail{}, err
+	}
+	return t.await(ctx, d, w.Timeout()+10*time.Second)
+}
+
+// await watches the row, because the job may run on another node.
+func (t *Tenant) await(ctx context.Context, d Delivery, limit time.Duration) (DeliveryDetail, error) {
+	deadline := time.After(limit)
+	for pause := 5 * time.Millisecond; ; pause = min(pause*5/4, 100*time.Millisecond) {
+		select {
+		case <-time.After(pause):
+		case <-ctx.Done():
+			return DeliveryDetail{}, ctx.Err()
+		case <-deadline:
+			return DeliveryDetail{}, storage.Errorf(storage.Unavailable, "the test is still waiting its turn; its result will appear as delivery %s", d.UID())
+		}
+		current, err := t.findDelivery(t.permit.Store.Reader(ctx), d.UID())
+		if err != nil {
+			return DeliveryDetail{}, err
+		}
+		if current.State != Pending {
+			return t.Delivery(ctx, d.UID())
+		}
+	}
+}

@@ -1,0 +1,230 @@
+package delivery
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"sort"
+	"time"
+
+	"github.com/uptrace/bun"
+
+	"github.com/sealpost/sealpost/models/internal/access"
+	"github.com/sealpost/sealpost/models/internal/storage"
+	"github.com/sealpost/sealpost/models/internal/webhooks"
+)
+
+// ClockSlack is how far ids and creation times may disagree about order, between nodes.
+const ClockSlack = 2 * time.Second
+
+// FirstDeliveryFrom finds by bisection the lowest id created at or after a time. Ids rise with
+// time, which saves an index on it.
+func FirstDeliveryFrom(c storage.Conn, at storage.Time) (int64, error) {
+	var last int64
+	err := c.Row("SELECT coalesce(max(id), 0) FROM deliveries").Scan(&last)
+	first := sort.Search(int(last)+1, func(id int) bool {
+		var created []storage.Time
+		if err == nil {
+			created, err = storage.Collect(c, storage.Single[storage.Time], "SELECT created_at FROM deliveries WHERE id >= ? ORDER BY id LIMIT 1", id)
+		}
+		return len(created) == 0 || created[0] >= at
+	})
+	return int64(first), err
+}
+
+// Recovery is the work of sending a webhook's failed and skipped deliveries again.
+type Recovery struct {
+	ID        int64 `bun:",pk,autoincrement"`
+	WebhookID int64
+	// The deliveries after AfterID and up to LastID are still to be looked at.
+	AfterID int64
+	LastID  int64
+	Since   storage.Time
+	// Total is how many there were at the start, and Queued how many are on their way again.
+	Total      int
+	Queued     int
+	CreatedAt  storage.Time
+	FinishedAt storage.Time
+}
+
+// selectMissed selects what the recovery has yet to queue, among the deliveries in the given states.
+func selectMissed(c storage.Conn, r Recovery, states ...State) *bun.SelectQuery {
+	return c.Bun.NewSelect().Table("deliveries").Where("webhook_id = ? AND state IN (?) AND state <> 'succeeded'", r.WebhookID, bun.List(states)).
+		Where("id > ? AND id <= ? AND created_at >= ? AND NOT test", r.AfterID, r.LastID, r.Since)
+}
+
+// RecoverInput says what a recovery takes in.
+type RecoverInput struct {
+	Since  time.Time `json:"since,omitzero" doc:"Only deliveries created from then on; all by default"`
+	Enable bool      `json:"enable,omitempty" doc:"Enable the webhook in the same write, so that an ordered one gets what it missed before anything newer"`
+}
+
+// Recover is RecoverWith for a webhook that is enabled.
+func (t *Tenant) Recover(ctx context.Context, id string, since time.Time) (Recovery, error) {
+	return t.RecoverWith(ctx, id, RecoverInput{Since: since})
+}
+
+// RecoverWith queues the webhook's failed and skipped deliveries again, oldest first. Beyond the
+// first few hundred it goes on in the background, and an ordered webhook waits for it.
+func (t *Tenant) RecoverWith(ctx context.Context, id string, in RecoverInput) (r Recovery, err error) {
+	if err := t.permit.Caller.Need(access.Manage); err != nil {
+		return r, err
+	}
+	w, err := webhooks.NewTenant(t.permit).Webhook(ctx, id)
+	if err != nil {
+		return r, err
+	}
+	// Counting can take a while, so most of it happens before the write.
+	c := t.permit.Store.Reader(ctx)
+	first, err := FirstDeliveryFrom(c, storage.TimeOf(in.Since).Add(-ClockSlack))
+	if err != nil {
+		return r, err
+	}
+	plan, err := extendRecovery(c, Recovery{WebhookID: w.ID, Since: storage.TimeOf(in.Since), AfterID: first - 1})
+	if err != nil {
+		return r, err
+	}
+	err = webhooks.Change(ctx, t.permit, id, func(tx *storage.Tx, w webhooks.Webhook) (err error) {
+		if in.Enable && !w.Enabled {
+			if w, err = webhooks.Update(t.permit, tx, w, webhooks.WebhookInput{Enabled: new(true)}); err != nil {
+				return err
+			}
+			if err := ReviewWaiting(tx, &w); err != nil {
+				return err
+			}
+		}
+		if !w.Enabled {
+			return errDisabled(w)
+		}
+		if r, err = extendRecovery(tx.Conn, plan); err != nil { // by what was skipped while the plan was made
+			return err
+		}
+		if err := startRecovery(tx, &r, w); err != nil {
+			return err
+		}
+		return t.permit.Audit(tx, "webhook.recovered", w.UID, fmt.Sprintf("%d deliveries", r.Total))
+	})
+	return r, err
+}
+
+// extendRecovery makes a recovery reach up to the webhook's newest delivery, and counts what that adds.
+func extendRecovery(c storage.Conn, r Recovery) (Recovery, error) {
+	added := r
+	added.AfterID = max(r.AfterID, r.LastID)
+	if err := c.Row("SELECT coalesce(max(id), 0) FROM deliveries WHERE webhook_id = ?", r.WebhookID).Scan(&added.LastID); err != nil {
+		return r, err
+	}
+	count, err := selectMissed(c, added, Failed, Skipped).Count(c.Ctx)
+	r.LastID = added.LastID
+	r.Total += int(count)
+	return r, err
+}
+
+func startRecovery(tx *storage.Tx, r *Recovery, w webhooks.Webhook) error {
+	r.CreatedAt = tx.Now
+	if err := tx.Insert(r); err != nil {
+		return err
+	}
+	if err := advanceRecovery(tx, r, w); err != nil {
+		return err
+	}
+	if r.FinishedAt != 0 {
+		return nil
+	}
+	return tx.EnqueueNow(RecoverTask{RecoveryID: r.ID})
+}
+
+// advanceRecovery queues the next deliveries of a recovery.
+func advanceRecovery(tx *storage.Tx, r *Recovery, w webhooks.Webhook) error {
+	var next []int64
+	for _, state := range []State{Failed, Skipped} { // one at a time, so that the index gives the order
+		var found []int64
+		if err := selectMissed(tx.Conn, *r, state).Column("id").Order("id").Limit(sweepSize).Scan(tx.Ctx, &found); err != nil {
+			return err
+		}
+		next = append(next, found...)
+	}
+	slices.Sort(next)
+	if next = next[:min(len(next), sweepSize)]; !w.Active() {
+		next = nil
+	}
+	if len(next) > 0 {
+		if err := requeue(tx, routeLane, next...); err != nil {
+			return err
+		}
+		r.AfterID, r.Queued = next[len(next)-1], r.Queued+len(next)
+	}
+	// An ordered lane has waited for this step, even if it found nothing.
+	if len(next) > 0 || w.Ordered {
+		if err := wakeLane(tx, &w, tx.Now); err != nil {
+			return err
+		}
+	}
+	if r.Total = max(r.Total, r.Queued); len(next) < sweepSize {
+		r.FinishedAt = tx.Now
+	}
+	return tx.Update(r)
+}
+
+// AdvanceRecovery does one small step of a recovery and reports whether more remains.
+func (s *Store) AdvanceRecovery(ctx context.Context, id int64) (more bool, err error) {
+	account, err := storage.Collect(s.core.Reader(ctx), storage.Single[int64], "SELECT account_id FROM webhooks WHERE id = (SELECT webhook_id FROM recoveries WHERE id = ?)", id)
+	if len(account) == 0 {
+		return false, err
+	}
+	err = s.core.Write(ctx, account[0], func(tx *storage.Tx) error {
+		var open []Recovery
+		more = false
+		if err := tx.Bun.NewSelect().Model(&open).Where("id = ? AND finished_at = 0", id).Scan(tx.Ctx); err != nil || len(open) == 0 {
+			return err
+		}
+		w, _, err := webhooks.ByID(tx.Conn, open[0].WebhookID)
+		if err == nil {
+			err = advanceRecovery(tx, &open[0], w)
+		}
+		more = open[0].FinishedAt == 0
+		return err
+	})
+	return more, err
+}
+
+// Backlog is what a webhook has not delivered.
+type Backlog struct {
+	// Waiting deliveries are pending and Missed ones failed or skipped. Both stop counting at MaxCounted.
+	Waiting, Missed int
+	// Recovery is the latest one; its ID is 0 if there has been none.
+	Recovery Recovery
+}
+
+// MaxCounted keeps counting from taking longer as a backlog grows.
+const MaxCounted = 500
+
+// Backlog describes what one of the account's webhooks has not delivered.
+func (t *Tenant) Backlog(ctx context.Context, id string) (b Backlog, err error) {
+	w, err := webhooks.NewTenant(t.permit).Webhook(ctx, id)
+	if err != nil {
+		return b, err
+	}
+	const count = "SELECT count(*) FROM (SELECT 1 FROM deliveries WHERE webhook_id = ? AND state IN (?, ?) AND state <> 'succeeded' AND NOT test LIMIT ?) AS counted"
+	c := t.permit.Store.Reader(ctx)
+	if err := c.Row(count, w.ID, Pending, Pending, MaxCounted).Scan(&b.Waiting); err != nil {
+		return b, err
+	}
+	if err := c.Row(count, w.ID, Failed, Skipped, MaxCounted).Scan(&b.Missed); err != nil {
+		return b, err
+	}
+	var latest []Recovery
+	err = c.Bun.NewSelect().Model(&latest).Where("webhook_id = ?", w.ID).Order("id DESC").Limit(1).Scan(ctx)
+	if len(latest) > 0 {
+		b.Recovery = latest[0]
+	}
+	return b, err
+}
+
+// RecoverTask queues a webhook's failed and skipped deliveries again.
+type RecoverTask struct {
+	RecoveryID int64 `json:"recovery_id"`
+}
+
+// Kind implements storage.Task.
+func (RecoverTask) Kind() string { return "recover" }

@@ -1,0 +1,73 @@
+package delivery
+
+import (
+	"context"
+	"fmt"
+	"slices"
+
+	"github.com/uptrace/bun"
+
+	"github.com/sealpost/sealpost/models/internal/storage"
+	"github.com/sealpost/sealpost/models/internal/webhooks"
+)
+
+// Resend sends deliveries again, with the same event ids and data and a fresh retry schedule.
+// One that is still pending keeps its schedule and is tried now. Either all are queued or none.
+func (t *Tenant) Resend(ctx context.Context, deliveries ...string) error {
+	deliveries = slices.Compact(slices.Sorted(slices.Values(deliveries)))
+	return t.permit.Manage(ctx, func(tx *storage.Tx) error {
+		if len(deliveries) == 0 || len(deliveries) > sweepSize {
+			return storage.Errorf(storage.Invalid, "choose from 1 to %d deliveries", sweepSize)
+		}
+		for _, id := range deliveries {
+			d, err := t.findDelivery(tx.Conn, id)
+			if err != nil {
+				return err
+			}
+			if err := resend(tx, d); err != nil {
+				return err
+			}
+		}
+		if len(deliveries) == 1 {
+			return t.permit.Audit(tx, "delivery.resent", deliveries[0], "")
+		}
+		return t.permit.Audit(tx, "delivery.resent", "", fmt.Sprintf("%d deliveries", len(deliveries)))
+	})
+}
+
+func resend(tx *storage.Tx, d Delivery) error {
+	w, _, err := webhooks.ByID(tx.Conn, d.WebhookID)
+	switch {
+	case err != nil:
+		return err
+	case w.DeletedAt != 0:
+		return storage.Errorf(storage.Conflict, "the webhook of delivery %s was deleted", d.UID())
+	case d.Test && d.State == Pending:
+		return nil
+	case d.Test:
+		if err := requeue(tx, routeBatch, d.ID); err != nil {
+			return err
+		}
+		return tx.EnqueueNow(DeliverTask{IDs: []int64{d.ID}, Test: true})
+	case !w.Enabled:
+		return errDisabled(w)
+	case d.State == Pending:
+		err = tx.Exec("UPDATE deliveries SET due_at = ? WHERE id = ? AND route = 1 AND due_at > ?", tx.Now, d.ID, tx.Now)
+	default:
+		err = requeue(tx, routeLane, d.ID)
+	}
+	if err != nil {
+		return err
+	}
+	return wakeLane(tx, &w, tx.Now)
+}
+
+func errDisabled(w webhooks.Webhook) error {
+	return storage.Errorf(storage.Conflict, "webhook %s is disabled; enable it first", w.UID)
+}
+
+// requeue makes settled deliveries pending again.
+func requeue(tx *storage.Tx, to route, deliveries ...int64) error {
+	return tx.ExecList("UPDATE deliveries SET state = 'pending', route = ?, round = 0, due_at = ?, reason = '', updated_at = ? WHERE id IN (?)",
+		to, tx.Now, tx.Now, bun.List(deliveries))
+}

@@ -1,0 +1,35 @@
+package delivery
+
+import (
+	"context"
+
+	"github.com/sealpost/sealpost/internal/trouble"
+	"github.com/sealpost/sealpost/models/internal/storage"
+	"github.com/sealpost/sealpost/models/internal/webhooks"
+)
+
+// Postpone puts a delivery back into its lane after Sealpost's own trouble has kept it from the
+// receiver. It uses no attempt and leaves the webhook's health alone. The webhook stays stalled
+// until one of its attempts is recorded.
+func (s *Store) Postpone(ctx context.Context, d Delivery, cause trouble.Cause) error {
+	return s.core.Write(ctx, d.AccountID, func(tx *storage.Tx) error {
+		w, found, err := webhooks.InGroup(tx, d.AccountID, d.WebhookID)
+		if err != nil || !found {
+			return err
+		}
+		if !w.Active() {
+			return skip(tx, webhooks.SkipReason(w), d.ID)
+		}
+		// A leased delivery's due time is the end of its lease. Any other keeps its place in line.
+		err = tx.Exec(`UPDATE deliveries SET route = ?, due_at = CASE WHEN due_at > ? THEN ? ELSE due_at END
+			WHERE id = ? AND state || '' = 'pending' AND attempts = ?`, routeLane, tx.Now, tx.Now, d.ID, d.Attempts)
+		if err != nil {
+			return err
+		}
+		webhooks.Stall(&w.Lane, cause, tx.Now)
+		if err := webhooks.SaveState(tx, &w); err != nil {
+			return err
+		}
+		return wakeLane(tx, &w, tx.Now)
+	})
+}

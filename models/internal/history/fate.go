@@ -1,0 +1,77 @@
+package history
+
+import (
+	"context"
+	"slices"
+
+	"github.com/uptrace/bun"
+
+	"github.com/sealpost/sealpost/models/internal/delivery"
+	"github.com/sealpost/sealpost/models/internal/storage"
+	"github.com/sealpost/sealpost/models/internal/webhooks"
+)
+
+// Fate is what became of an event at one webhook.
+type Fate struct {
+	// Webhook is the webhook now, and Then how it stood when the event came.
+	Webhook webhooks.Webhook
+	Then    webhooks.WebhookRevision
+	Type    string
+	Verdict webhooks.Verdict
+	// Delivery is set for Matched.
+	Delivery *delivery.Delivery
+}
+
+// Fates explains an event for each webhook that the account had then or has now.
+func (t *Tenant) Fates(ctx context.Context, event delivery.Event) ([]Fate, error) {
+	c := t.permit.Store.Reader(ctx)
+	hooks, err := webhooks.Scan(c, t.permit.Select(c, (*webhooks.Webhook)(nil)))
+	if err != nil {
+		return nil, err
+	}
+	ofEvent, err := t.indexedFilter(c, DeliveryFilter{EventID: event.UID()})
+	if err != nil {
+		return nil, err
+	}
+	var deliveries []delivery.Delivery
+	if err := delivery.WithNames(ofEvent).Scan(ctx, &deliveries); err != nil {
+		return nil, err
+	}
+	revisions, err := revisionsAt(c, event)
+	if err != nil {
+		return nil, err
+	}
+	fact, err := delivery.DecodeFact(event.Fact)
+	if err != nil {
+		return nil, err
+	}
+	var fates []Fate
+	for _, w := range hooks {
+		then, existed := revisions[w.ID]
+		fate := Fate{Webhook: w, Then: then}
+		switch i := slices.IndexFunc(deliveries, func(d delivery.Delivery) bool { return d.WebhookID == w.ID }); {
+		case i >= 0:
+			fate.Type, fate.Verdict, fate.Delivery = deliveries[i].Type, webhooks.Matched, &deliveries[i]
+		case event.Test, then.Deleted, !existed && w.DeletedAt != 0:
+			continue
+		case !existed:
+			fate.Then, fate.Verdict = webhooks.RevisionOf(w), webhooks.NotYetCreated
+		default:
+			fate.Type, fate.Verdict = webhooks.Match(then, event.Type, event.Subject(), fact)
+		}
+		fates = append(fates, fate)
+	}
+	return fates, nil
+}
+
+func revisionsAt(c storage.Conn, event delivery.Event) (map[int64]webhooks.WebhookRevision, error) {
+	var revisions []webhooks.WebhookRevision
+	latest := bun.SafeQuery(`SELECT (SELECT max(id) FROM webhook_revisions r WHERE r.webhook_id = w.id AND r.after_event_id < ?)
+		FROM webhooks w WHERE w.account_id = ?`, event.ID, event.AccountID)
+	err := c.Bun.NewSelect().Model(&revisions).Where("id IN (?)", latest).Scan(c.Ctx)
+	byWebhook := make(map[int64]webhooks.WebhookRevision, len(revisions))
+	for _, r := range revisions {
+		byWebhook[r.WebhookID] = r
+	}
+	return byWebhook, err
+}

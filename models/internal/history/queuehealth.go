@@ -1,0 +1,73 @@
+package history
+
+import (
+	"context"
+	"time"
+
+	"github.com/sealpost/sealpost/internal/trouble"
+	"github.com/sealpost/sealpost/models/internal/access"
+	"github.com/sealpost/sealpost/models/internal/storage"
+)
+
+// QueueHealth is the state of all waiting work.
+type QueueHealth struct {
+	Pending int64
+	// Due counts the pending deliveries whose time has come, and OldestDue is the longest wait among them.
+	Due       int64
+	OldestDue time.Duration
+
+	Lanes, OpenCircuits, Disabled int64
+	Jobs                          []storage.JobCount
+
+	// Stalls are the webhooks that Sealpost's own trouble holds back, on any node.
+	Stalls []Stall
+	// Trouble is what has failed on this node within RecentTrouble.
+	Trouble []trouble.Report
+}
+
+// RecentTrouble is how long the Queue page goes on showing a failure.
+const RecentTrouble = time.Hour
+
+// Stall counts the webhooks that wait because of one cause.
+type Stall struct {
+	Cause    trouble.Cause
+	Webhooks int64
+	Since    storage.Time
+}
+
+// Stalled is the number of webhooks that Sealpost's own trouble holds back.
+func (h QueueHealth) Stalled() (webhooks int64) {
+	for _, stall := range h.Stalls {
+		webhooks += stall.Webhooks
+	}
+	return webhooks
+}
+
+// QueueHealth measures the backlog. Its cost grows with the pending deliveries, not with the history.
+func (s *Store) QueueHealth(ctx context.Context, caller access.Caller) (h QueueHealth, err error) {
+	if err := caller.Need(access.Administer); err != nil {
+		return h, err
+	}
+	now := s.core.Now()
+	var oldest storage.Time
+	err = s.core.DB.Read.NewRaw(`SELECT count(*), count(CASE WHEN d.due_at <= ?0 THEN 1 END), coalesce(min(d.due_at), ?0)
+		FROM accounts a CROSS JOIN deliveries d WHERE d.account_id = a.id AND d.state = 'pending' AND d.state <> 'succeeded'`, now).
+		Scan(ctx, &h.Pending, &h.Due, &oldest)
+	if err != nil {
+		return h, err
+	}
+	h.OldestDue = max(now.Sub(oldest), 0)
+	err = s.core.DB.Read.NewRaw(`SELECT count(CASE WHEN lane_job <> 0 THEN 1 END), count(CASE WHEN circuit_at <> 0 THEN 1 END),
+		count(CASE WHEN NOT enabled THEN 1 END) FROM webhooks WHERE deleted_at = 0`).Scan(ctx, &h.Lanes, &h.OpenCircuits, &h.Disabled)
+	if err != nil {
+		return h, err
+	}
+	err = s.core.DB.Read.NewRaw(`SELECT stalled_by AS cause, count(*) AS webhooks, min(stalled_at) AS since FROM webhooks
+		WHERE stalled_at <> 0 AND deleted_at = 0 GROUP BY stalled_by ORDER BY stalled_by`).Scan(ctx, &h.Stalls)
+	if err != nil {
+		return h, err
+	}
+	h.Trouble = s.core.Trouble().Within(RecentTrouble)
+	h.Jobs, err = s.core.Config.Queue.Counts(ctx)
+	return h, err
+}

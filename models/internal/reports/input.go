@@ -1,0 +1,137 @@
+package reports
+
+import (
+	"encoding/json"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/sealpost/sealpost/internal/certs"
+	"github.com/sealpost/sealpost/internal/formats"
+	"github.com/sealpost/sealpost/internal/scope"
+	"github.com/sealpost/sealpost/models/internal/certificates"
+	"github.com/sealpost/sealpost/models/internal/delivery"
+	"github.com/sealpost/sealpost/models/internal/storage"
+)
+
+// ReportInput is one plain fact about a domain or certificate.
+type ReportInput struct {
+	Kind           string           `json:"kind" example:"certificate.issued"`
+	Domains        []string         `json:"domains,omitempty" doc:"Without cert_id or lineage, a certificate is known by the first. May be left out when certificate_pem or a known cert_id or lineage gives them"`
+	CertID         scope.ID         `json:"cert_id,omitempty"`
+	Lineage        string           `json:"lineage,omitempty" doc:"The client's own stable name for the certificate, which identifies it when there is no cert_id"`
+	CertificatePEM string           `json:"certificate_pem,omitempty" doc:"The chain, in any order. Names, issuer, serial, fingerprint and dates are read from it"`
+	IssuedAt       time.Time        `json:"issued_at,omitzero" doc:"Without certificate_pem; now by default"`
+	ExpiresAt      time.Time        `json:"expires_at,omitzero" doc:"Without certificate_pem"`
+	Issuer         string           `json:"issuer,omitempty"`
+	Renewal        *bool            `json:"renewal,omitempty" doc:"Inferred when absent"`
+	Reason         string           `json:"reason,omitempty"`
+	Message        string           `json:"message,omitempty"`
+	Checks         []formats.Check  `json:"checks,omitempty"`
+	OrderStatus    string           `json:"order_status,omitempty" enum:"PAI,REQ,ACT,REJ,FAI,EXP"`
+	UserID         scope.ID         `json:"user_id,omitempty"`
+	CNAMETarget    string           `json:"cname_target,omitempty"`
+	Endpoint       formats.Endpoint `json:"endpoint,omitzero"`
+	Several        bool             `json:"several_certificates,omitempty" doc:"For a failure whose domains belong to several certificates, as certbot gives them: each known certificate gets its own event"`
+}
+
+const maxReason = 4000
+
+// maxDomainEvents keeps one report from holding the writer that all accounts share.
+const maxDomainEvents = 50
+
+var errNoHostName = storage.InvalidField("domains", "a value is required, because the certificate names no host; list the domains that it is for")
+
+// fact checks a report. No message repeats a value before the search for a private key has passed.
+func (in ReportInput) fact() (formats.Fact, error) {
+	in.Reason, in.Message = storage.Printable(in.Reason), storage.Printable(in.Message)
+	if err := in.refusePrivateKey(); err != nil {
+		return formats.Fact{}, err
+	}
+	var p storage.Problems
+	f := formats.Fact{Kind: storage.Keyword(in.Kind), Details: formats.Details{
+		CertID: in.CertID, Lineage: p.Line("lineage", in.Lineage, 300), Domains: delivery.CheckDomains(&p, in.Domains), Renewal: in.Renewal, Issuer: p.Line("issuer", in.Issuer, 200),
+		IssuedAt: p.Instant("issued_at", in.IssuedAt).Std(), ExpiresAt: p.Instant("expires_at", in.ExpiresAt).Std(),
+		Reason: p.Paragraph("reason", storage.Shortened(in.Reason, maxReason), maxReason), Message: p.Paragraph("message", in.Message, 10_000),
+		Checks: checkChecks(&p, in.Checks), OrderStatus: strings.ToUpper(strings.TrimSpace(in.OrderStatus)),
+		UserID: in.UserID, CNAMETarget: p.Line("cname_target", in.CNAMETarget, 253),
+		Endpoint: formats.Endpoint{ID: in.Endpoint.ID, Name: p.Line("endpoint.name", in.Endpoint.Name, 200)},
+	}}
+	switch {
+	case f.Kind == "":
+		p.Missing("kind")
+	case slices.Contains([]string{formats.CertExpiring, formats.CertRenewalOverdue, formats.CertExpired, formats.APIKeyCreated}, f.Kind):
+		p.Addf("kind", "%s is raised by Sealpost itself and cannot be reported", f.Kind)
+	case !slices.Contains(certificates.ReportKinds, f.Kind):
+		p.Addf("kind", "%.60q is unknown; use one of %s", in.Kind, strings.Join(certificates.ReportKinds, ", "))
+	}
+	if f.OrderStatus != "" && !slices.Contains(formats.OrderCodes, f.OrderStatus) {
+		p.Addf("order_status", "must be one of %s", strings.Join(formats.OrderCodes, ", "))
+	}
+	if in.Several && (f.CertID != "" || f.Lineage != "" || !slices.Contains(certificates.FailureKinds, f.Kind)) {
+		p.Addf("several_certificates", "is only for a failure without cert_id or lineage")
+	}
+	if strings.TrimSpace(in.CertificatePEM) != "" {
+		readChain(&p, &f, in.CertificatePEM)
+	}
+	if !in.ExpiresAt.IsZero() && in.IssuedAt.After(in.ExpiresAt) {
+		p.Addf("issued_at", "is later than expires_at")
+	}
+	if f.AboutDomain() && len(f.Domains) > maxDomainEvents {
+		p.Addf("domains", "there are %d; each raises an event, so the most is %d", len(f.Domains), maxDomainEvents)
+	}
+	identified := !f.AboutDomain() && (f.CertID != "" || f.Lineage != "")
+	if len(p) == 0 && len(f.Domains) == 0 && !identified {
+		p.Missing("domains")
+	}
+	if len(f.Domains) == 0 && f.Fingerprint != "" && !identified {
+		return f, errNoHostName
+	}
+	return f, p.Err()
+}
+
+func (in ReportInput) refusePrivateKey() error {
+	const advice = "holds a private key, and nothing of this report was kept; send only certificates"
+	if certs.HasPrivateKey([]byte(storage.WithoutColours(in.CertificatePEM))) {
+		return storage.InvalidField("certificate_pem", advice)
+	}
+	in.CertificatePEM = ""
+	if rest, err := json.Marshal(in); err == nil && certs.HasPrivateKey([]byte(storage.WithoutColours(strings.ReplaceAll(string(rest), `\u001b`, "\x1b")))) {
+		return storage.InvalidField("report", advice)
+	}
+	return nil
+}
+
+func checkChecks(p *storage.Problems, given []formats.Check) (checks []formats.Check) {
+	if len(given) > 50 {
+		p.Addf("checks", "there are %d; the most is 50", len(given))
+		return nil
+	}
+	for _, c := range given {
+		c = formats.Check{Name: p.Line("checks", c.Name, 200), Status: p.Line("checks", c.Status, 200)}
+		if c.Name == "" || c.Status == "" {
+			p.Addf("checks", "each needs a name and a status")
+		}
+		checks = append(checks, c)
+	}
+	return checks
+}
+
+// readChain fills the fact from a certificate, which outranks what the report says beside it.
+func readChain(p *storage.Problems, f *formats.Fact, pem string) {
+	chain, err := certs.Parse([]byte(storage.WithoutColours(pem)))
+	if err != nil {
+		p.Check("certificate_pem", err)
+		return
+	}
+	for _, name := range chain.Hosts() {
+		if len(f.Domains) < scope.MaxDomains && !slices.Contains(f.Domains, name) {
+			f.Domains = append(f.Domains, name)
+		}
+	}
+	if f.Issuer == "" {
+		f.Issuer = storage.Storable(chain.Issuer(), 200)
+	}
+	f.Serial, f.Fingerprint, f.IssuedAt, f.ExpiresAt = chain.Serial(), chain.Fingerprint(), chain[0].NotBefore, chain[0].NotAfter
+	f.Chain.Leaf, f.Chain.Intermediate, f.Chain.Root = chain.Split()
+}

@@ -1,0 +1,58 @@
+package storage
+
+import (
+	"cmp"
+	"context"
+	"strconv"
+
+	"github.com/uptrace/bun"
+)
+
+// The sizes of a page.
+const (
+	DefaultPageSize = 50
+	MaxPageSize     = 250
+)
+
+// PageRequest asks for the rows after a cursor, newest first. The zero value is the first page.
+type PageRequest struct {
+	Cursor string
+	Limit  int
+}
+
+// Page is some rows and the cursor of the next ones, which is empty at the end.
+type Page[T any] struct {
+	Items []T
+	Next  string
+}
+
+func Parse(r PageRequest) (before int64, limit int, err error) {
+	var p Problems
+	limit = p.Between("limit", cmp.Or(r.Limit, DefaultPageSize), 1, MaxPageSize)
+	if r.Cursor != "" {
+		if before, err = strconv.ParseInt(r.Cursor, 36, 64); err != nil || before < 1 {
+			p.Addf("cursor", "is not a cursor that this server gave out")
+		}
+	}
+	return before, limit, p.Err()
+}
+
+func CursorAt(id int64) string { return strconv.FormatInt(id, 36) }
+
+// Paginate runs a query over T by descending id.
+func Paginate[T any](ctx context.Context, query *bun.SelectQuery, request PageRequest, idOf func(T) int64) (page Page[T], err error) {
+	before, limit, err := Parse(request)
+	if err != nil {
+		return page, err
+	}
+	if before > 0 {
+		query.Where("?TableAlias.id < ?", before)
+	}
+	if err := query.OrderExpr("?TableAlias.id DESC").Limit(int64(limit)+1).Scan(ctx, &page.Items); err != nil {
+		return page, err
+	}
+	if len(page.Items) > limit {
+		page.Items, page.Next = page.Items[:limit], CursorAt(idOf(page.Items[limit-1]))
+	}
+	return page, nil
+}

@@ -1,0 +1,114 @@
+// Package storage owns the way to the database: the group commit, transactions, tasks, paging, time,
+// the kinds of error and the checks on input. It knows no entity, and uses no other package of the store.
+package storage
+
+import (
+	"context"
+	"log/slog"
+	"sync"
+	"time"
+
+	"github.com/sealpost/sealpost/internal/clock"
+	"github.com/sealpost/sealpost/internal/logging"
+	"github.com/sealpost/sealpost/internal/secretbox"
+	"github.com/sealpost/sealpost/internal/trouble"
+	"github.com/sealpost/sealpost/models/database"
+)
+
+// Config is what a Store needs.
+type Config struct {
+	DB        *database.DB
+	MasterKey secretbox.Key
+	Queue     Queue
+	Clock     *clock.Clock
+	Log       *slog.Logger
+	// PublicURL is where browsers reach the console, without a trailing slash.
+	PublicURL   string
+	MaxWebhooks int
+	// AlertAccount is the key of the operator's account, which hears about others' failing webhooks.
+	AlertAccount string
+	// Mail says whether an SMTP server is configured.
+	Mail bool
+}
+
+// Store is the only way to the database. It is safe for concurrent use.
+type Store struct {
+	Config  Config
+	DB      *database.DB
+	Log     *slog.Logger
+	DataKey secretbox.Key
+
+	trouble *trouble.Record
+	writer  writer
+	probe   readyProbe
+	shared  sync.Map // each package's own state, by its type
+}
+
+// Open migrates the database and starts the writer. It calls prepare before any other process can
+// use the database. A database from a newer release, or the wrong master key, is refused before
+// anything is changed.
+func Open(ctx context.Context, config Config, prepare func(context.Context, *Store) error) (*Store, error) {
+	s := &Store{Config: config, DB: config.DB, Log: logging.Quiet(config.Log)}
+	s.trouble = trouble.NewRecord(config.Log, config.Clock.Now)
+	s.DB.OnFailure(func(err error) { s.trouble.Add(trouble.Database, err) })
+	s.startWriter()
+	err := s.DB.Exclusively(ctx, func() (err error) {
+		if err := s.DB.CheckVersion(ctx); err != nil {
+			return err
+		}
+		if err := CheckMasterKey(ctx, s.DB, config.MasterKey); err != nil {
+			return err
+		}
+		if err := s.DB.Migrate(ctx); err != nil {
+			return err
+		}
+		if err := config.Queue.Migrate(ctx); err != nil {
+			return err
+		}
+		if s.DataKey, err = s.loadDataKey(ctx); err != nil {
+			return err
+		}
+		return prepare(ctx, s)
+	})
+	if err != nil {
+		s.Close()
+		return nil, err
+	}
+	return s, nil
+}
+
+// Close waits for the write in progress and stops the writer. The database stays open.
+func (s *Store) Close() { s.stopWriter() }
+
+// Now is the time by the store's clock.
+func (s *Store) Now() Time { return TimeOf(s.Config.Clock.Now()) }
+
+// Trouble returns the record of this process's own failures.
+func (s *Store) Trouble() *trouble.Record { return s.trouble }
+
+// URL returns the address of a console path.
+func (s *Store) URL(path string) string { return s.Config.PublicURL + path }
+
+// SendsMail reports whether links and alerts also go out by e-mail.
+func (s *Store) SendsMail() bool { return s.Config.Mail }
+
+type readyProbe struct {
+	sync.Mutex
+	at  time.Time
+	err error
+}
+
+// Ready reports whether the database takes writes. It tries one at most twice a second.
+func (s *Store) Ready(ctx context.Context) error {
+	s.probe.Lock()
+	defer s.probe.Unlock()
+	if time.Since(s.probe.at) > 500*time.Millisecond {
+		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), 2*time.Second)
+		defer cancel()
+		s.probe.err = s.Write(ctx, Installation, func(tx *Tx) error {
+			return tx.PutSetting("ready_at", []byte(tx.Now.Std().String()))
+		})
+		s.probe.at = time.Now()
+	}
+	return s.probe.err
+}

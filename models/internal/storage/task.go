@@ -1,0 +1,43 @@
+package storage
+
+import (
+	"context"
+	"database/sql"
+	"time"
+)
+
+// Queue runs tasks in the background. A task is stored in the transaction that asks for it.
+type Queue interface {
+	// Migrate brings the queue's own tables up to date.
+	Migrate(ctx context.Context) error
+	// Enqueue adds tasks to run at the given time, or at once for the zero time, and returns their job ids.
+	Enqueue(ctx context.Context, tx *sql.Tx, at time.Time, tasks ...Task) ([]int64, error)
+	// Withdraw removes a job, unless it is running.
+	Withdraw(ctx context.Context, tx *sql.Tx, job int64) (running bool, err error)
+	// Counts describes the jobs that have not completed.
+	Counts(ctx context.Context) ([]JobCount, error)
+}
+
+// JobCount is the number of jobs of one kind in one state.
+type JobCount struct {
+	Kind, State string
+	Jobs        int64
+}
+
+// Task is a job's arguments. Tasks outlive a restart, so their kinds and tags must not change.
+type Task interface{ Kind() string }
+
+// EnqueueAt adds a task to run at the given time, or at once for 0.
+func (tx *Tx) EnqueueAt(task Task, at Time) (job int64, err error) {
+	tx.Wrote = true
+	jobs, err := tx.Store.Config.Queue.Enqueue(tx.Ctx, tx.Inner.Tx, at.Std(), task)
+	if err != nil {
+		return 0, err
+	}
+	return jobs[0], nil
+}
+
+func (tx *Tx) EnqueueNow(task Task) error {
+	_, err := tx.EnqueueAt(task, 0)
+	return err
+}

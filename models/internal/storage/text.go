@@ -1,0 +1,113 @@
+package storage
+
+import (
+	"bytes"
+	"encoding/json"
+	"regexp"
+	"strings"
+	"unicode"
+	"unicode/utf8"
+)
+
+// Object checks a JSON object and drops the white space between its tokens, and nothing else.
+func (p *Problems) Object(field string, raw []byte) []byte {
+	if len(raw) == 0 {
+		p.Missing(field)
+		return nil
+	}
+	compact := bytes.NewBuffer(make([]byte, 0, len(raw)))
+	if err := json.Compact(compact, raw); err != nil || !utf8.Valid(raw) || compact.Bytes()[0] != '{' {
+		p.Addf(field, "must be a JSON object")
+		return nil
+	}
+	return compact.Bytes()
+}
+
+// Line trims a one-line value and checks its length in characters.
+func (p *Problems) Line(field, value string, limit int) string {
+	value = p.Paragraph(field, value, limit)
+	if strings.ContainsAny(value, "\n\t") {
+		p.Addf(field, "must be a single line")
+	}
+	return value
+}
+
+// Paragraph is line for a value that may have line breaks and tabs.
+func (p *Problems) Paragraph(field, value string, limit int) string {
+	value = strings.TrimSpace(lineBreaks.Replace(WithoutColours(value)))
+	switch {
+	case !utf8.ValidString(value):
+		p.Addf(field, "is not valid UTF-8")
+	case utf8.RuneCountInString(value) > limit:
+		p.Addf(field, "is longer than %d characters", limit)
+	case strings.ContainsFunc(value, func(r rune) bool { return unicode.IsControl(r) && r != '\n' && r != '\t' }):
+		p.Addf(field, "must not contain control characters")
+	}
+	return value
+}
+
+var (
+	lineBreaks = strings.NewReplacer("\r\n", "\n", "\r", "\n")
+	// terminalCode matches the codes for colours and the cursor, for links and titles, and the short ones.
+	terminalCode = regexp.MustCompile(`(?:\x1b\[|\x{9b})[0-?]*[ -/]*[@-~]|\x1b\][^\x07\x1b]*(?:\x07|\x1b\\)|\x1b[ -/]*[0-~]`)
+)
+
+// WithoutColours drops the codes that text picks up in a terminal.
+func WithoutColours(text string) string {
+	if !strings.ContainsAny(text, "\x1b\u009b") {
+		return text
+	}
+	return terminalCode.ReplaceAllString(text, "")
+}
+
+// Printable is for a program's output, in which a stray control character is no reason to refuse it.
+func Printable(output string) string {
+	return strings.Map(func(r rune) rune {
+		if unicode.IsControl(r) && r != '\n' && r != '\t' {
+			return -1
+		}
+		return r
+	}, lineBreaks.Replace(WithoutColours(output)))
+}
+
+// Shortened cuts the middle out of a text of more than limit characters. The cause of a failure
+// may stand at either end.
+func Shortened(text string, limit int) string {
+	const gap = "\n[…]\n"
+	runes := []rune(strings.TrimSpace(text))
+	if len(runes) <= limit {
+		return text
+	}
+	half := (limit - utf8.RuneCountInString(gap)) / 2
+	return string(runes[:half]) + gap + string(runes[len(runes)-half:])
+}
+
+func (p *Problems) Between(field string, value, low, high int) int {
+	if value < low || value > high {
+		p.Addf(field, "is %d; it must be from %d to %d", value, low, high)
+	}
+	return value
+}
+
+// Storable makes text from outside safe for a text column, and cuts it to limit bytes.
+func Storable(text string, limit int) string {
+	if len(text) > limit {
+		text = text[:limit] + "…"
+	}
+	return strings.ToValidUTF8(strings.ReplaceAll(text, "\x00", "\ufffd"), "\ufffd")
+}
+
+// Keyword normalizes one of a fixed set of lower-case words.
+func Keyword[T ~string](word T) T { return T(strings.ToLower(strings.TrimSpace(string(word)))) }
+
+// Containing returns a LIKE pattern, for use with ESCAPE '!', that finds text anywhere.
+func Containing(text string) string {
+	return "%" + strings.NewReplacer("!", "!!", "%", "!%", "_", "!_").Replace(strings.ToLower(text)) + "%"
+}
+
+func ValueOr[T any](given *T, otherwise T) T {
+	if given == nil {
+		return otherwise
+	}
+	return *given
+}

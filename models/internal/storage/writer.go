@@ -1,0 +1,190 @@
+package storage
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"runtime"
+	"runtime/debug"
+	"slices"
+	"sync/atomic"
+	"time"
+
+	"github.com/sealpost/sealpost/internal/trouble"
+	"github.com/sealpost/sealpost/models/database"
+)
+
+// The writer is a group commit: writes that arrive while one transaction syncs to disk share the
+// next. There is no timer, so a lone write waits for nothing.
+const (
+	maxGroup   = 512
+	maxWaiting = 8192
+	// maxWait is how long a write may queue before its caller is told to come back.
+	MaxWait = 5 * time.Second
+	// maxTransaction ends a transaction on a PostgreSQL server that is at work on it and gets nowhere.
+	maxTransaction = 20 * time.Second
+)
+
+// Installation is the lock of writes that belong to no account.
+const Installation int64 = 0
+
+var errBusy = &Error{Kind: Unavailable, Message: "the database is not keeping up and nothing was stored; try again shortly", RetryAfter: 2 * time.Second}
+
+type writer struct {
+	waiting chan *write
+	stop    context.CancelFunc
+	stopped chan struct{}
+	// committer belongs to the writer's goroutine.
+	committer *database.Committer
+}
+
+type write struct {
+	accounts []int64
+	fn       func(*Tx) error
+	// taken is set by whichever comes first: the writer starting it, or its caller giving up.
+	taken   atomic.Bool
+	started bool
+	err     error
+	done    chan struct{}
+}
+
+// Write runs fn in a transaction and returns once that is durable. Writes for one account never
+// overlap, on any node. fn may run again when another write in its group fails, so it must leave
+// nothing behind but its effect on tx and plain assignments to its results.
+func (s *Store) Write(ctx context.Context, account int64, fn func(*Tx) error) error {
+	return s.WriteMany(ctx, []int64{account}, fn)
+}
+
+func (s *Store) WriteMany(ctx context.Context, accounts []int64, fn func(*Tx) error) error {
+	w := &write{accounts: accounts, fn: fn, done: make(chan struct{})}
+	select {
+	case s.writer.waiting <- w:
+	default:
+		return errBusy
+	}
+	patience := time.NewTimer(MaxWait)
+	defer patience.Stop()
+	select {
+	case <-w.done:
+		return w.err
+	case <-patience.C:
+	case <-ctx.Done():
+	}
+	if w.taken.CompareAndSwap(false, true) {
+		return errBusy
+	}
+	<-w.done
+	return w.err
+}
+
+func (s *Store) startWriter() {
+	ctx, stop := context.WithCancel(context.Background())
+	s.writer = writer{waiting: make(chan *write, maxWaiting), stop: stop, stopped: make(chan struct{}), committer: s.DB.NewCommitter()}
+	go func() {
+		defer close(s.writer.stopped)
+		for commits := 1; ; commits++ {
+			select {
+			case <-ctx.Done():
+				return
+			case first := <-s.writer.waiting:
+				group := s.gather(first)
+				s.commit(group)
+				for _, w := range group {
+					close(w.done)
+				}
+			}
+			if commits%128 == 0 {
+				if err := s.DB.TrimLog(context.Background()); err != nil {
+					s.Log.Warn("could not trim the write-ahead log", "error", err)
+				}
+			}
+		}
+	}()
+}
+
+// gather takes the writes that are waiting. It yields while that brings more: goroutines that are
+// about to write may only lack a core, and one large group costs far less than two small ones.
+func (s *Store) gather(first *write) []*write {
+	group := []*write{first}
+	for len(group) < maxGroup {
+		if len(s.writer.waiting) == 0 {
+			if runtime.Gosched(); len(s.writer.waiting) == 0 {
+				break
+			}
+		}
+		group = append(group, <-s.writer.waiting)
+	}
+	return group
+}
+
+func (s *Store) stopWriter() {
+	s.writer.stop()
+	<-s.writer.stopped
+}
+
+// commit gives every write of the group its result. A write that spoils the transaction is taken
+// out and the rest run again, which spares the usual case the cost of savepoints.
+func (s *Store) commit(group []*write) {
+	for pipeline := true; len(group) > 0; {
+		culprit, err := s.transact(group, pipeline)
+		if err == nil {
+			return
+		}
+		if pipeline && errors.Is(err, database.ErrPipeline) && !database.Unavailable(err) {
+			pipeline = false
+			continue
+		}
+		if culprit < 0 || database.Unavailable(err) {
+			s.Trouble().Add(trouble.Database, err)
+			for _, w := range group {
+				w.err = err
+			}
+			return
+		}
+		group[culprit].err = err
+		group = slices.Concat(group[:culprit], group[culprit+1:])
+	}
+}
+
+// transact returns the index of the write that spoiled the transaction, or -1 if no write did.
+func (s *Store) transact(group []*write, pipeline bool) (int, error) {
+	ctx := context.Background() // a context that can end costs SQLite a goroutine per statement
+	if s.DB.Postgres() {
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeout(ctx, maxTransaction)
+		defer cancel()
+	}
+	tx, err := s.begin(ctx, len(group), pipeline)
+	if err != nil {
+		return -1, err
+	}
+	defer tx.Inner.Rollback()
+	for _, w := range group {
+		tx.Accounts = append(tx.Accounts, w.accounts...)
+	}
+	slices.Sort(tx.Accounts)
+	tx.Accounts = slices.Compact(tx.Accounts)
+	if err := s.writer.committer.Lock(ctx, tx.Inner.Tx, tx.Accounts); err != nil {
+		return -1, err
+	}
+	for i, w := range group {
+		if w.started = w.started || w.taken.CompareAndSwap(false, true); !w.started {
+			continue
+		}
+		tx.Now, tx.Wrote = s.Now(), false
+		w.err = run(w.fn, tx)
+		if _, refusal := errors.AsType[*Error](w.err); w.err != nil && (tx.Wrote || !refusal) {
+			return i, w.err
+		}
+	}
+	return -1, tx.commit()
+}
+
+func run(fn func(*Tx) error, tx *Tx) (err error) {
+	defer func() {
+		if cause := recover(); cause != nil {
+			err = fmt.Errorf("panic in a write: %v\n%s", cause, debug.Stack())
+		}
+	}()
+	return fn(tx)
+}

@@ -1,0 +1,194 @@
+package webhooks
+
+import (
+	"encoding/json"
+	"fmt"
+	"math/rand/v2"
+	"slices"
+	"sync"
+
+	"github.com/uptrace/bun"
+
+	"github.com/sealpost/sealpost/models/internal/storage"
+)
+
+// webhookCache spares the delivery path from decoding and decrypting a webhook for every event.
+// It is never trusted on its own: each use first reads the row's stamp. Stamps are random, so an
+// entry from another node's past, or from a transaction that rolled back, can only miss.
+type webhookCache struct {
+	mu      sync.RWMutex
+	entries map[int64]*Webhook // never changed once stored
+}
+
+func cacheOf(s *storage.Store) *webhookCache { return storage.Shared[webhookCache](s) }
+
+const maxCachedWebhooks = 20_000
+
+func (c *webhookCache) get(id, stamp int64) (*Webhook, bool) {
+	c.mu.RLock()
+	defer c.mu.RUnlock()
+	w, ok := c.entries[id]
+	return w, ok && w.Stamp == stamp
+}
+
+func (c *webhookCache) put(w Webhook) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.entries == nil || len(c.entries) >= maxCachedWebhooks {
+		c.entries = map[int64]*Webhook{}
+	}
+	c.entries[w.ID] = &w
+}
+
+type stamped struct{ id, stamp int64 }
+
+// knownStamps are the stamps of the live webhooks of a transaction's accounts, or nil until they are read.
+type knownStamps struct{ byAccount map[int64][]stamped }
+
+// ForgetStamps must be called by a write that adds or removes a webhook.
+func ForgetStamps(tx *storage.Tx) { storage.Attached[knownStamps](tx).byAccount = nil }
+
+// groupStamps reads the stamps for all writes of the group in one query, the first time it is called.
+func groupStamps(tx *storage.Tx, account int64) ([]stamped, error) {
+	known := storage.Attached[knownStamps](tx)
+	if known.byAccount == nil {
+		type row struct {
+			stamped
+			account int64
+		}
+		among, list := tx.Store.DB.Among(tx.Accounts)
+		rows, err := storage.Collect(tx.Conn, func(r *row) []any { return []any{&r.account, &r.id, &r.stamp} },
+			"SELECT account_id, id, stamp FROM webhooks WHERE deleted_at = 0 AND account_id"+among, list)
+		if err != nil {
+			return nil, err
+		}
+		known.byAccount = make(map[int64][]stamped, len(tx.Accounts))
+		for _, r := range rows {
+			known.byAccount[r.account] = append(known.byAccount[r.account], r.stamped)
+		}
+	}
+	return known.byAccount[account], nil
+}
+
+// OfAccount returns the live webhooks of one of the group's accounts.
+func OfAccount(tx *storage.Tx, account int64) ([]Webhook, error) {
+	stamps, err := groupStamps(tx, account)
+	if err != nil {
+		return nil, err
+	}
+	return byStamp(tx.Conn, stamps)
+}
+
+// InGroup is ByID for a webhook of one of the group's accounts, which costs no query of its own.
+func InGroup(tx *storage.Tx, account, id int64) (Webhook, bool, error) {
+	stamps, err := groupStamps(tx, account)
+	if err != nil {
+		return Webhook{}, false, err
+	}
+	if i := slices.IndexFunc(stamps, func(s stamped) bool { return s.id == id }); i >= 0 {
+		if w, ok := cacheOf(tx.Store).get(id, stamps[i].stamp); ok {
+			return *w, true, nil
+		}
+	}
+	return ByID(tx.Conn, id)
+}
+
+// byStamp returns the current state of webhooks, as copies.
+func byStamp(c storage.Conn, stamps []stamped) ([]Webhook, error) {
+	found := make([]Webhook, 0, len(stamps))
+	var missing []int64
+	for _, s := range stamps {
+		if w, ok := cacheOf(c.Store).get(s.id, s.stamp); ok {
+			found = append(found, *w)
+		} else {
+			missing = append(missing, s.id)
+		}
+	}
+	if len(missing) == 0 {
+		return found, nil
+	}
+	var loaded []Webhook
+	if err := c.Bun.NewSelect().Model(&loaded).Where("id IN (?)", bun.List(missing)).Scan(c.Ctx); err != nil {
+		return nil, err
+	}
+	if err := unseal(c.Store, loaded); err != nil {
+		return nil, err
+	}
+	for _, w := range loaded {
+		cacheOf(c.Store).put(w)
+	}
+	return append(found, loaded...), nil
+}
+
+// AtStamp returns the webhook whose stamp has just been read. The result is shared: do not change it.
+// If the webhook has gone since, it is the zero value, which is not active.
+func AtStamp(c storage.Conn, id, stamp int64) (*Webhook, error) {
+	if w, cached := cacheOf(c.Store).get(id, stamp); cached {
+		return w, nil
+	}
+	w, _, err := ByID(c, id)
+	return &w, err
+}
+
+// ByID returns false when the webhook is gone for good, with its account or its history.
+func ByID(c storage.Conn, id int64) (Webhook, bool, error) {
+	stamps, err := storage.Collect(c, func(s *stamped) []any { return []any{&s.id, &s.stamp} }, "SELECT id, stamp FROM webhooks WHERE id = ?", id)
+	if err != nil {
+		return Webhook{}, false, err
+	}
+	found, err := byStamp(c, stamps)
+	if len(found) == 0 {
+		return Webhook{}, false, err
+	}
+	return found[0], true, nil
+}
+
+func unseal(s *storage.Store, hooks []Webhook) error {
+	for i := range hooks {
+		w := &hooks[i]
+		plain, err := s.DataKey.Open(w.UID, w.Sealed)
+		if err == nil {
+			err = json.Unmarshal(plain, &w.secrets)
+		}
+		if err != nil {
+			return fmt.Errorf("open the secrets of webhook %s: %w", w.UID, err)
+		}
+	}
+	return nil
+}
+
+// save stores a new or changed webhook whole.
+func save(tx *storage.Tx, w *Webhook) error {
+	plain, err := json.Marshal(w.secrets)
+	if err != nil {
+		return err
+	}
+	w.Sealed, w.Stamp, w.UpdatedAt = tx.Store.DataKey.Seal(w.UID, plain), rand.Int64(), tx.Now
+	if w.ID == 0 {
+		err = tx.Insert(w)
+	} else {
+		err = tx.Update(w)
+	}
+	cacheOf(tx.Store).put(*w)
+	ForgetStamps(tx)
+	return err
+}
+
+// SaveState stores a webhook's Health and Lane.
+func SaveState(tx *storage.Tx, w *Webhook) error {
+	w.Stamp = rand.Int64()
+	known := storage.Attached[knownStamps](tx)
+	for i, s := range known.byAccount[w.AccountID] {
+		if s.id == w.ID {
+			known.byAccount[w.AccountID][i].stamp = w.Stamp
+		}
+	}
+	cacheOf(tx.Store).put(*w)
+	_, err := tx.Put(`UPDATE webhooks SET stamp = ?, enabled = ?, disabled_reason = ?, disabled_at = ?, consecutive_failures = ?,
+		last_error = ?, streak = ?, streak_at = ?, circuit_at = ?, alerted = ?, alerted_at = ?,
+		congested = ?, lane_job = ?, lane_at = ?, pace_at = ?, stalled_at = ?, stalled_by = ? WHERE id = ?`,
+		w.Stamp, w.Enabled, w.DisabledReason, w.DisabledAt, w.ConsecutiveFailures,
+		w.LastError, w.Streak, w.StreakAt, w.CircuitAt, w.Alerted, w.AlertedAt,
+		w.Congested, w.LaneJob, w.LaneAt, w.PaceAt, w.StalledAt, w.StalledBy, w.ID)
+	return err
+}

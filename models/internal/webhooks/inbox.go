@@ -1,0 +1,136 @@
+package webhooks
+
+import (
+	"context"
+	"database/sql"
+	"errors"
+	"net/http"
+	"strings"
+
+	"github.com/sealpost/sealpost/internal/formats"
+	"github.com/sealpost/sealpost/internal/ids"
+	"github.com/sealpost/sealpost/models/internal/access"
+	"github.com/sealpost/sealpost/models/internal/storage"
+)
+
+// inboxURL starts the URL of every test inbox. No name under .invalid resolves: a delivery to an
+// inbox is handed over inside the process, so it needs no route from outside and no hole in the guard.
+const inboxURL = "https://inbox.sealpost.invalid/"
+
+// The bounds on inboxes.
+const (
+	MaxInboxes       = 10
+	MaxInboxRequests = 50
+	MaxInboxBody     = 32 << 10
+)
+
+// Inbox is a receiver hosted by Sealpost, for trying things out.
+type Inbox struct {
+	ID        int64 `bun:",pk,autoincrement"`
+	UID       string
+	AccountID int64
+	// Status is what the inbox answers with.
+	Status    int
+	CreatedAt storage.Time
+}
+
+// URL is what a webhook of the same account uses to reach the inbox.
+func (i Inbox) URL() string { return inboxURL + i.UID }
+
+// InboxID returns the inbox that a URL names.
+func InboxID(url string) (string, bool) { return strings.CutPrefix(url, inboxURL) }
+
+// InboxRequest is one request that an inbox got, with secrets redacted.
+type InboxRequest struct {
+	ID      int64 `bun:",pk,autoincrement"`
+	InboxID int64
+	Type    string
+	Status  int
+	Signed  bool
+	// Verified and Verdict are the result of checking the signature on arrival.
+	Verified  bool
+	Verdict   string
+	Headers   []formats.Header
+	Size      int
+	CreatedAt storage.Time
+	// Body is cut short when Size is larger.
+	Body []byte
+}
+
+func findInbox(t access.Permit, c storage.Conn, id string) (inbox Inbox, err error) {
+	err = t.Select(c, &inbox).Where("uid = ?", id).Scan(c.Ctx)
+	return inbox, storage.OrNotFound(err, "test inbox", id)
+}
+
+// Inboxes lists the account's inboxes, newest first.
+func (t *Tenant) Inboxes(ctx context.Context) (inboxes []Inbox, err error) {
+	err = t.permit.Read(ctx, &inboxes).Order("id DESC").Scan(ctx)
+	return inboxes, err
+}
+
+// Inbox returns an inbox with its requests, newest first.
+func (t *Tenant) Inbox(ctx context.Context, id string) (inbox Inbox, requests []InboxRequest, err error) {
+	c := t.permit.Store.Reader(ctx)
+	if inbox, err = findInbox(t.permit, c, id); err == nil {
+		err = c.Bun.NewSelect().Model(&requests).Where("inbox_id = ?", inbox.ID).Order("id DESC").Scan(ctx)
+	}
+	return inbox, requests, err
+}
+
+// SpareInbox returns an inbox that answers 200 and that nothing uses. It makes one unless an
+// abandoned form has left one behind.
+func (t *Tenant) SpareInbox(ctx context.Context) (inbox Inbox, err error) {
+	err = t.permit.Manage(ctx, func(tx *storage.Tx) error {
+		err := t.permit.Select(tx.Conn, &inbox).Where("status = ?", http.StatusOK).Limit(1).
+			Where("NOT EXISTS (SELECT 1 FROM inbox_requests WHERE inbox_id = inbox.id)").
+			Where("? || uid NOT IN (?)", inboxURL, selectLive(t.permit, tx.Conn).Column("url")).Scan(tx.Ctx)
+		if !errors.Is(err, sql.ErrNoRows) {
+			return err
+		}
+		count, err := t.permit.Select(tx.Conn, (*Inbox)(nil)).Count(tx.Ctx)
+		if err != nil {
+			return err
+		}
+		if count >= MaxInboxes {
+			return storage.Errorf(storage.Invalid, "the account has reached its limit of %d test inboxes; use or delete one of those", MaxInboxes)
+		}
+		inbox = Inbox{UID: ids.New("inb_"), AccountID: t.permit.Account.ID, Status: http.StatusOK, CreatedAt: tx.Now}
+		if err := tx.Insert(&inbox); err != nil {
+			return err
+		}
+		return t.permit.Audit(tx, "inbox.created", inbox.UID, "")
+	})
+	return inbox, err
+}
+
+// SetInboxStatus chooses what an inbox answers with.
+func (t *Tenant) SetInboxStatus(ctx context.Context, id string, status int) (inbox Inbox, err error) {
+	err = t.permit.Manage(ctx, func(tx *storage.Tx) (err error) {
+		if inbox, err = findInbox(t.permit, tx.Conn, id); err != nil {
+			return err
+		}
+		var p storage.Problems
+		if inbox.Status = p.Between("status", status, 200, 599); len(p) > 0 {
+			return p.Err()
+		}
+		if err := tx.Update(&inbox, "status"); err != nil {
+			return err
+		}
+		return t.permit.Audit(tx, "inbox.updated", inbox.UID, "answers "+StatusLine(status))
+	})
+	return inbox, err
+}
+
+// DeleteInbox removes an inbox and its requests. A webhook that still points to it gets 404s.
+func (t *Tenant) DeleteInbox(ctx context.Context, id string) error {
+	return t.permit.Manage(ctx, func(tx *storage.Tx) error {
+		inbox, err := findInbox(t.permit, tx.Conn, id)
+		if err != nil {
+			return err
+		}
+		if err := tx.Exec("DELETE FROM inboxes WHERE id = ?", inbox.ID); err != nil {
+			return err
+		}
+		return t.permit.Audit(tx, "inbox.deleted", inbox.UID, "")
+	})
+}

@@ -1,0 +1,246 @@
+package webhooks
+
+import (
+	"encoding/json"
+	"errors"
+	"maps"
+	"net/url"
+	"slices"
+	"strconv"
+	"strings"
+	"unicode"
+
+	"golang.org/x/net/http/httpguts"
+
+	"github.com/sealpost/sealpost/internal/certs"
+	"github.com/sealpost/sealpost/internal/formats"
+	"github.com/sealpost/sealpost/internal/outbound"
+	"github.com/sealpost/sealpost/internal/scope"
+	"github.com/sealpost/sealpost/models/internal/storage"
+)
+
+// WebhookInput creates or changes a webhook, through any door. A nil field keeps its value.
+type WebhookInput struct {
+	URL            *string            `json:"url,omitempty" doc:"http or https. Required on creation"`
+	Description    *string            `json:"description,omitempty"`
+	Format         *string            `json:"format,omitempty" doc:"standard by default"`
+	EventTypes     *[]string          `json:"event_types,omitempty" doc:"Exact names, * (the default), or a prefix such as ssl_panel.*"`
+	Scope          *scope.Scope       `json:"scope,omitempty"`
+	Secret         *string            `json:"secret,omitempty" doc:"Generated when absent. Empty sends unsigned, where the format allows it"`
+	Headers        *map[string]string `json:"headers,omitempty" doc:"Replaces all custom headers. Values are write-only"`
+	RetrySchedule  Nullable[[]int]    `json:"retry_schedule,omitzero" doc:"Seconds before each retry; [] for none, null for the format's"`
+	TimeoutSeconds *int               `json:"timeout_seconds,omitempty" minimum:"1" maximum:"30" doc:"15 by default"`
+	DisableAfter   *int               `json:"disable_after,omitempty" minimum:"0" doc:"Deliveries that fail for good in a row; 10 by default, 0 for never"`
+	Ordered        *bool              `json:"ordered,omitempty" doc:"One at a time, in publish order"`
+	RateLimit      Nullable[int]      `json:"rate_limit,omitzero" doc:"Most requests a second; 0 or null for no limit"`
+	Enabled        *bool              `json:"enabled,omitempty"`
+	ClientCert     *string            `json:"client_cert,omitempty" doc:"PEM certificate to present to the receiver; empty removes it and its key"`
+	ClientKey      *string            `json:"client_key,omitempty" doc:"Its PEM key. Write-only"`
+	CACert         *string            `json:"ca_cert,omitempty" doc:"PEM certificates to trust in place of the system's"`
+
+	// KeepHeaders names custom headers that keep their stored value when Headers replaces the rest.
+	KeepHeaders []string `json:"-"`
+}
+
+// Nullable tells JSON's null apart from an absent member.
+type Nullable[T any] struct {
+	Set   bool
+	Value *T
+}
+
+// UnmarshalJSON is called for null too, but not for an absent member.
+func (n *Nullable[T]) UnmarshalJSON(raw []byte) error {
+	n.Set = true
+	return json.Unmarshal(raw, &n.Value)
+}
+
+const (
+	MaxURL        = 2048
+	maxHeaders    = 20
+	maxPatterns   = 500
+	maxRetries    = 100
+	maxRetryDelay = 7 * 24 * 60 * 60
+	maxPEM        = 32 << 10
+)
+
+// DefaultWebhook holds the values of the fields that are not given on creation.
+func DefaultWebhook() Webhook {
+	return Webhook{
+		Format: formats.All[0].Name, EventTypes: []string{"*"}, Scope: scope.Scope{Type: scope.All},
+		TimeoutSeconds: 15, DisableAfter: 10, Health: Health{Enabled: true},
+	}
+}
+
+// apply returns the webhook with the input's settings. Enabled is left to the caller.
+func (in WebhookInput) apply(w Webhook) (Webhook, error) {
+	var p storage.Problems
+	if in.URL != nil || w.URL == "" {
+		w.URL = checkURL(&p, storage.ValueOr(in.URL, ""))
+	}
+	w.Description = p.Line("description", storage.ValueOr(in.Description, w.Description), 500)
+	if in.EventTypes != nil {
+		w.EventTypes = checkPatterns(&p, *in.EventTypes)
+	}
+	var err error
+	w.Scope, err = storage.ValueOr(in.Scope, w.Scope).Normalize()
+	p.Check("scope", err)
+	if in.RetrySchedule.Set {
+		w.RetrySchedule = checkSchedule(&p, in.RetrySchedule.Value)
+	}
+	w.TimeoutSeconds = p.Between("timeout_seconds", storage.ValueOr(in.TimeoutSeconds, w.TimeoutSeconds), 1, 30)
+	w.DisableAfter = p.Between("disable_after", storage.ValueOr(in.DisableAfter, w.DisableAfter), 0, 1_000_000)
+	w.Ordered = storage.ValueOr(in.Ordered, w.Ordered)
+	if in.RateLimit.Set {
+		w.RateLimit = p.Between("rate_limit", storage.ValueOr(in.RateLimit.Value, 0), 0, 100_000)
+	}
+	if format, ok := formats.Lookup(storage.ValueOr(in.Format, w.Format)); ok {
+		w.Format = format.Name
+		applySecret(&p, &w, in.Secret)
+		applyHeaders(&p, &w, in)
+	} else {
+		p.Addf("format", "is %.40q; use one of %s", *in.Format, formats.Names())
+	}
+	applyIdentity(&p, &w, in)
+	return w, p.Err()
+}
+
+func checkURL(p *storage.Problems, text string) string {
+	before := len(*p)
+	text = p.Line("url", strings.TrimPrefix(text, "\ufeff"), MaxURL)
+	u, err := url.Parse(text)
+	switch {
+	case len(*p) > before:
+	case text == "":
+		p.Missing("url")
+	case strings.ContainsFunc(text, unicode.IsSpace):
+		p.Addf("url", "must not contain spaces; write one as %%20")
+	case errors.As(err, new(url.EscapeError)):
+		p.Addf("url", "has a %% that starts no escape; write it as %%25")
+	case err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Hostname() == "":
+		p.Addf("url", "must be a full http or https URL, like https://example.com/webhooks")
+	case u.User != nil:
+		p.Addf("url", "must not hold a user name or password, because the URL is shown in the log; add an Authorization header instead")
+	default:
+		if host, err := scope.Domain(u.Hostname()); err != nil || strings.HasPrefix(host, "*") {
+			p.Addf("url", "%.80q is not a host name or address", u.Hostname())
+		}
+		if port, err := strconv.ParseUint(u.Port(), 10, 16); u.Port() != "" && (err != nil || port == 0) {
+			p.Addf("url", "the port must be from 1 to 65535")
+		}
+	}
+	return text
+}
+
+func checkPatterns(p *storage.Problems, given []string) (patterns []string) {
+	if len(given) == 0 || len(given) > maxPatterns {
+		p.Addf("event_types", "choose at least one type and at most %d, or * for all", maxPatterns)
+		return nil
+	}
+	for _, text := range given {
+		pattern, err := scope.TypePattern(text)
+		if err != nil {
+			p.Check("event_types", err)
+			return nil
+		}
+		if !slices.Contains(patterns, pattern) {
+			patterns = append(patterns, pattern)
+		}
+	}
+	return patterns
+}
+
+func checkSchedule(p *storage.Problems, delays *[]int) *[]int {
+	if delays != nil && (len(*delays) > maxRetries || slices.ContainsFunc(*delays, func(d int) bool { return d < 0 || d > maxRetryDelay })) {
+		p.Addf("retry_schedule", "is at most %d waits, each from 0 to %d seconds", maxRetries, maxRetryDelay)
+	}
+	return delays
+}
+
+func applySecret(p *storage.Problems, w *Webhook, given *string) {
+	format, old := w.Wire(), w.secrets.Secret
+	w.secrets.Secret = strings.TrimSpace(storage.ValueOr(given, old))
+	if w.secrets.Secret != old || !format.Overlaps {
+		w.secrets.Previous, w.OverlapUntil = "", 0
+	}
+	switch err := format.CheckSecret(w.secrets.Secret); {
+	case given != nil && *given != "" && w.secrets.Secret == "":
+		p.Addf("secret", "is only white space; leave it out to have one generated")
+	case err == nil:
+	case given == nil:
+		p.Addf("secret", "%s, and the current secret does not suit it; give a new secret along with the format, or rotate to a generated one first", err)
+	default:
+		p.Addf("secret", "%s; give one that suits it, or leave it out to have one generated", err)
+	}
+}
+
+// These belong to the connection and not to the message.
+var hopByHop = []string{
+	"connection", "content-encoding", "content-length", "expect", "host", "keep-alive", "proxy-authenticate",
+	"proxy-authorization", "proxy-connection", "te", "trailer", "transfer-encoding", "upgrade",
+}
+
+func applyHeaders(p *storage.Problems, w *Webhook, in WebhookInput) {
+	given := maps.Clone(storage.ValueOr(in.Headers, w.secrets.Headers))
+	stored := w.HeaderNames()
+	for _, name := range in.KeepHeaders {
+		if i := slices.IndexFunc(stored, func(old string) bool { return strings.EqualFold(old, name) }); i >= 0 {
+			given[name] = w.secrets.Headers[stored[i]]
+		} else {
+			p.Addf("headers", "%.128s has no stored value to keep; type one", name)
+		}
+	}
+	if len(given) > maxHeaders {
+		p.Addf("headers", "there are %d; the most is %d", len(given), maxHeaders)
+		return
+	}
+	headers, seen := map[string]string{}, map[string]bool{}
+	for _, typed := range slices.Sorted(maps.Keys(given)) {
+		name, value := strings.TrimSpace(typed), strings.TrimSpace(given[typed])
+		switch lower := strings.ToLower(name); {
+		case len(name) > 128 || !httpguts.ValidHeaderFieldName(name):
+			p.Addf("headers", "a name is up to 128 letters, digits and hyphens, without spaces or a colon")
+		case slices.Contains(hopByHop, lower):
+			p.Addf("headers", "%s belongs to the connection and cannot be set", name)
+		case w.Wire().Reserves(name):
+			p.Addf("headers", "%s is set by the %s format; remove it", name, w.Format)
+		case seen[lower]:
+			p.Addf("headers", "%s is given twice", name)
+		case len(value) > 4096 || !httpguts.ValidHeaderFieldValue(value):
+			p.Addf("headers", "the value of %s must be one line of at most 4096 characters", name)
+		default:
+			headers[name], seen[lower] = value, true
+		}
+	}
+	w.secrets.Headers = headers
+}
+
+func applyIdentity(p *storage.Problems, w *Webhook, in WebhookInput) {
+	if in.ClientCert == nil && in.ClientKey == nil && in.CACert == nil {
+		return
+	}
+	pem := func(field string, given *string, old string) string {
+		text := p.Paragraph(field, strings.TrimPrefix(storage.ValueOr(given, old), "\ufeff"), maxPEM)
+		if field == "client_key" {
+			return text
+		}
+		if certs.HasPrivateKey([]byte(text)) {
+			p.Addf(field, "holds a private key, and this field can be read back; put only certificates here")
+		}
+		return certs.PlainPEM(text)
+	}
+	w.ClientCert, w.CACert = pem("client_cert", in.ClientCert, w.ClientCert), pem("ca_cert", in.CACert, w.CACert)
+	if w.ClientCert == "" {
+		w.secrets.ClientKey = ""
+	}
+	w.secrets.ClientKey = pem("client_key", in.ClientKey, w.secrets.ClientKey)
+	w.ClientCert = certs.LeafFirst(w.ClientCert)
+	if _, err := IdentityOf(*w).TLSConfig(); errors.Is(err, outbound.ErrBadCA) {
+		p.Check("ca_cert", err)
+	} else {
+		p.Check("client_cert", err)
+	}
+}
+
+func IdentityOf(w Webhook) outbound.Identity {
+	return outbound.Identity{ClientCert: w.ClientCert, ClientKey: w.secrets.ClientKey, CA: w.CACert}
+}

@@ -1,0 +1,83 @@
+package webhooks
+
+import (
+	"time"
+
+	"github.com/sealpost/sealpost/internal/trouble"
+	"github.com/sealpost/sealpost/models/internal/storage"
+)
+
+// Lane is the state of the one job that sends a webhook's retries and held deliveries. However
+// many of them wait, they cost one job; a webhook with none has no job at all.
+type Lane struct {
+	// LaneJob is the job that owns the lane, or 0, and LaneAt is when it runs.
+	LaneJob int64
+	LaneAt  storage.Time
+	// PaceAt is the earliest time for the next request, under a rate limit or between probes.
+	PaceAt storage.Time
+	// Congested means that the webhook reached its cap on requests in flight and has a backlog.
+	Congested bool
+	// StalledAt is since when Sealpost's own trouble has kept the webhook's requests from going out,
+	// or 0, and StalledBy is that trouble.
+	StalledAt storage.Time
+	StalledBy trouble.Cause
+}
+
+// Held reports whether even first attempts must go through the lane.
+func (w Webhook) Held() bool { return w.Hold() != "" }
+
+// OneAtATime reports whether the lane may have only one request in flight.
+func (w Webhook) OneAtATime() bool { return w.Ordered || w.CircuitOpen() || w.Stalled() }
+
+// A stalled webhook tries one request at a time. The tries are a quarter of the stall's age apart,
+// within these bounds.
+const (
+	minStallGap = time.Second
+	maxStallGap = 30 * time.Second
+)
+
+// Stalled reports whether Sealpost's own trouble holds the webhook's deliveries back.
+func (l Lane) Stalled() bool { return l.StalledAt != 0 }
+
+func Stall(l *Lane, cause trouble.Cause, now storage.Time) {
+	if !l.Stalled() {
+		l.StalledAt = now
+	}
+	l.StalledBy = cause
+	l.PaceAt = max(l.PaceAt, now.Add(min(max(now.Sub(l.StalledAt)/4, minStallGap), maxStallGap)))
+}
+
+func EndStall(l *Lane) {
+	if l.Stalled() {
+		l.StalledAt, l.StalledBy, l.PaceAt = 0, "", 0
+	}
+}
+
+// Hold is what keeps a delivery that is due from being sent.
+type Hold string
+
+// The holds. The values are part of the API.
+const (
+	HoldTrouble   Hold = "own_trouble"
+	HoldCircuit   Hold = "circuit_open"
+	HoldOrder     Hold = "ordered"
+	HoldRateLimit Hold = "rate_limit"
+	HoldCap       Hold = "concurrency"
+)
+
+// Hold says what, if anything, holds the webhook's deliveries back.
+func (w Webhook) Hold() Hold {
+	switch {
+	case w.Stalled():
+		return HoldTrouble
+	case w.CircuitOpen():
+		return HoldCircuit
+	case w.Ordered:
+		return HoldOrder
+	case w.RateLimit > 0:
+		return HoldRateLimit
+	case w.Congested:
+		return HoldCap
+	}
+	return ""
+}

@@ -1,0 +1,22 @@
+// Package webhooks owns what an account has set up: webhooks with their secrets and their cache, test
+// inboxes and the catalogue of event types. It also has the rules that change a webhook's state:
+// matching, retry timing, the circuit breaker, stalls, disabling and alerts. It knows no event or
+// delivery. It may use storage, access and certificates.
+package webhooks
+
+import (
+	"github.com/sealpost/sealpost/models/internal/access"
+	"github.com/sealpost/sealpost/models/internal/storage"
+)
+
+// Store is this package's part of models.Store.
+type Store struct{ core *storage.Store }
+
+// NewStore returns the part.
+func NewStore(core *storage.Store) *Store { return &Store{core} }
+
+// Tenant is this package's part of models.Tenant.
+type Tenant struct{ permit access.Permit }
+
+// NewTenant returns the part.
+func NewTenant(permit access.Permit) *Tenant { return &Tenant{permit} }

@@ -1,0 +1,86 @@
+package webhooks
+
+import (
+	"slices"
+
+	"github.com/sealpost/sealpost/internal/formats"
+	"github.com/sealpost/sealpost/internal/scope"
+	"github.com/sealpost/sealpost/models/internal/certificates"
+	"github.com/sealpost/sealpost/models/internal/storage"
+)
+
+// Covers reports whether the webhook would hear any of the facts about a certificate.
+func (w Webhook) Covers(c certificates.Certificate) bool {
+	if !w.Scope.Matches(c.Subject()) {
+		return false
+	}
+	for _, kind := range append([]string{formats.CertIssued, formats.CertExpiring, formats.CertRenewalOverdue, formats.CertExpired}, certificates.ReportKinds...) {
+		for _, renewal := range []bool{false, true} {
+			fact := formats.Fact{Kind: kind, Details: formats.Details{Renewal: &renewal}}
+			if _, verdict := Match(RevisionOf(w), kind, c.Subject(), &fact); verdict == Matched && !fact.AboutDomain() {
+				return true
+			}
+		}
+	}
+	return false
+}
+
+// Verdict says whether a webhook takes an event, and if not, why.
+type Verdict string
+
+// The verdicts.
+const (
+	Matched       Verdict = "matched"
+	NoWord        Verdict = "no_word" // the format has no name for the reported fact
+	NotSubscribed Verdict = "not_subscribed"
+	OutOfScope    Verdict = "out_of_scope"
+	NotYetCreated Verdict = "not_yet_created"
+)
+
+// WebhookRevision is how a webhook chose its events at one time.
+type WebhookRevision struct {
+	ID           int64 `bun:",pk,autoincrement"`
+	WebhookID    int64
+	AfterEventID int64
+	URL          string
+	Format       string
+	EventTypes   []string
+	Scope        scope.Scope
+	Deleted      bool
+}
+
+func RevisionOf(w Webhook) WebhookRevision {
+	return WebhookRevision{WebhookID: w.ID, URL: w.URL, Format: w.Format, EventTypes: w.EventTypes, Scope: w.Scope, Deleted: w.DeletedAt != 0}
+}
+
+// Match decides on an event, and returns the type's name in the webhook's format. Publishing and
+// the later explanation both ask here, so they cannot disagree.
+func Match(r WebhookRevision, eventType string, subject scope.Subject, fact *formats.Fact) (string, Verdict) {
+	if fact != nil {
+		translated, ok := Wire(r.Format).Translate(*fact)
+		if !ok {
+			return eventType, NoWord
+		}
+		eventType = translated.Type
+	}
+	switch {
+	case !scope.Subscribed(r.EventTypes, eventType):
+		return eventType, NotSubscribed
+	case !r.Scope.Matches(subject):
+		return eventType, OutOfScope
+	}
+	return eventType, Matched
+}
+
+// recordRevision records a change in how the webhook chooses its events. The change is placed by event id
+// and not by time, which nodes may disagree on.
+func recordRevision(tx *storage.Tx, old, w Webhook) error {
+	if old.URL == w.URL && old.Format == w.Format && old.Scope == w.Scope && old.DeletedAt == w.DeletedAt && slices.Equal(old.EventTypes, w.EventTypes) {
+		return nil
+	}
+	r := RevisionOf(w)
+	if err := tx.Row("SELECT coalesce(max(id), 0) FROM events WHERE account_id = ?", w.AccountID).Scan(&r.AfterEventID); err != nil {
+		return err
+	}
+	return tx.Insert(&r)
+}

@@ -1,0 +1,81 @@
+package models
+
+import (
+	"context"
+	"encoding/json"
+
+	"github.com/sealpost/sealpost/models/database"
+	"github.com/sealpost/sealpost/models/internal/access"
+	"github.com/sealpost/sealpost/models/internal/delivery"
+	"github.com/sealpost/sealpost/models/internal/history"
+	"github.com/sealpost/sealpost/models/internal/storage"
+)
+
+// restoreJobs makes the jobs of a database that was copied without them. It runs before anything
+// else can use the database, and starts over if it is interrupted.
+func restoreJobs(ctx context.Context, s *storage.Store) error {
+	left, err := storage.Collect(s.Reader(ctx), storage.Single[[]byte], "SELECT value FROM settings WHERE name = ?", database.JobsLeftBehind)
+	if len(left) == 0 {
+		return err
+	}
+	for _, query := range []string{
+		"UPDATE webhooks SET lane_job = 0",
+		"UPDATE deliveries SET route = 1 WHERE state = 'pending' AND route = 0 AND NOT test",
+		"ANALYZE",
+	} {
+		if _, err := s.DB.Write.ExecContext(ctx, query); err != nil {
+			return err
+		}
+	}
+	if err := delivery.ReopenLanes(ctx, s, "SELECT DISTINCT webhook_id FROM deliveries WHERE route > 0"); err != nil {
+		return err
+	}
+	return s.Write(ctx, storage.Installation, func(tx *storage.Tx) error {
+		if err := resumeBackground(tx); err != nil {
+			return err
+		}
+		if err := resumeMessages(tx, left[0]); err != nil {
+			return err
+		}
+		return tx.Exec("DELETE FROM settings WHERE name = ?", database.JobsLeftBehind)
+	})
+}
+
+func resumeMessages(tx *storage.Tx, arguments []byte) error {
+	var messages []struct {
+		access.MailTask
+		delivery.AlertTask
+	}
+	if err := json.Unmarshal(arguments, &messages); err != nil {
+		return err
+	}
+	for _, m := range messages {
+		var task storage.Task = m.AlertTask
+		if m.Sealed != nil {
+			task = m.MailTask
+		}
+		if err := tx.EnqueueNow(task); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func resumeBackground(tx *storage.Tx) error {
+	for query, task := range map[string]func(int64) storage.Task{
+		"SELECT id FROM recoveries WHERE finished_at = 0":                                          func(id int64) storage.Task { return delivery.RecoverTask{RecoveryID: id} },
+		"SELECT id FROM deliveries WHERE state = 'pending' AND test":                               func(id int64) storage.Task { return delivery.DeliverTask{IDs: []int64{id}, Test: true} },
+		"SELECT DISTINCT account_id FROM events WHERE account_id NOT IN (SELECT id FROM accounts)": func(id int64) storage.Task { return history.PurgeTask{AccountID: id} },
+	} {
+		found, err := storage.Collect(tx.Conn, storage.Single[int64], query)
+		if err != nil {
+			return err
+		}
+		for _, id := range found {
+			if err := tx.EnqueueNow(task(id)); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}

@@ -1,0 +1,58 @@
+package models
+
+import "github.com/sealpost/sealpost/models/internal/webhooks"
+
+// The types of package webhooks, which documents them.
+type (
+	Alert           = webhooks.Alert
+	EventType       = webhooks.EventType
+	FormatExample   = webhooks.FormatExample
+	EventTypeInput  = webhooks.EventTypeInput
+	Health          = webhooks.Health
+	Inbox           = webhooks.Inbox
+	InboxRequest    = webhooks.InboxRequest
+	WebhookInput    = webhooks.WebhookInput
+	Nullable[T any] = webhooks.Nullable[T]
+	Lane            = webhooks.Lane
+	Hold            = webhooks.Hold
+	Verdict         = webhooks.Verdict
+	WebhookRevision = webhooks.WebhookRevision
+	RotateInput     = webhooks.RotateInput
+	Webhook         = webhooks.Webhook
+)
+
+// The constants of package webhooks, which documents them.
+const (
+	AlertFailing      = webhooks.AlertFailing
+	AlertDisabled     = webhooks.AlertDisabled
+	AlertRecovered    = webhooks.AlertRecovered
+	MaxInboxes        = webhooks.MaxInboxes
+	MaxInboxRequests  = webhooks.MaxInboxRequests
+	HoldTrouble       = webhooks.HoldTrouble
+	HoldCircuit       = webhooks.HoldCircuit
+	HoldOrder         = webhooks.HoldOrder
+	HoldRateLimit     = webhooks.HoldRateLimit
+	HoldCap           = webhooks.HoldCap
+	Redacted          = webhooks.Redacted
+	Matched           = webhooks.Matched
+	NoWord            = webhooks.NoWord
+	NotSubscribed     = webhooks.NotSubscribed
+	OutOfScope        = webhooks.OutOfScope
+	NotYetCreated     = webhooks.NotYetCreated
+	SkippedAsDisabled = webhooks.SkippedAsDisabled
+)
+
+// InboxID returns the inbox that a URL names.
+func InboxID(url string) (string, bool) {
+	return webhooks.InboxID(url)
+}
+
+// DefaultWebhook holds the values of the fields that are not given on creation.
+func DefaultWebhook() Webhook {
+	return webhooks.DefaultWebhook()
+}
+
+// StatusLine names a status, such as "HTTP 404 Not Found".
+func StatusLine(status int) string {
+	return webhooks.StatusLine(status)
+}
