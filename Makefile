@@ -61,8 +61,8 @@ $(RELEASED)/routes.txt:
 	cd $(RELEASED) && go build -buildvcs=false -o . ./cmd/sealpost ./cmd/routes && rm -r cmd/routes
 	cd $(RELEASED) && ./routes data >routes.new && mv routes.new routes.txt
 
-bench:
-	go test ./cmd/sealpost/bench -run '^$$' -bench '$(BENCH)' -benchtime 1x -timeout 2h
+bench: release
+	TEST_RELEASE=$(CURDIR)/$(RELEASED) go test ./cmd/sealpost/bench -run '^$$' -bench '$(BENCH)' -benchtime 1x -timeout 2h
 
 dist: $(NFPM)
 	VERSION=$(VERSION) NFPM=$(NFPM) .packaging/build

@@ -9,167 +9,269 @@ import (
 	"github.com/sealpost/sealpost/models"
 )
 
+// docs/architecture.md lists what must always be true of a lane.
+
 const (
+	// laneLookahead is how many due deliveries a lane reads at a time, and lookaheadLife how long it
+	// goes by them before it reads the webhook again.
 	laneLookahead = 128
-	// laneTick is how often a lane that waits for slow answers looks for new work.
-	laneTick = 100 * time.Millisecond
-	// slotTick is how often a lane that has no slot at all asks for one.
-	slotTick = 20 * time.Millisecond
-	// laneRefresh is how long a lane goes by its lookahead before it reads the webhook again.
-	laneRefresh = 500 * time.Millisecond
+	lookaheadLife = 500 * time.Millisecond
+	// laneLinger is how long a lane with nothing more to send waits for its answers. After that it
+	// hands the lane on, so that new work gets a new job and this one need not look for any.
+	laneLinger = 100 * time.Millisecond
 	// maxPause is the longest that a job waits for its pace; beyond that it leaves the wait to a new job.
 	maxPause = time.Second
+	// lanePatience is how long into its run a job may wait for a slot or an ordered request. It
+	// leaves time for the hand-over within jobTimeout.
+	lanePatience = jobTimeout - 10*time.Second
+	// timerSlack is how much lateness the pace makes up for. Without it, high rates are out of reach.
+	timerSlack = time.Millisecond
 )
 
 // lane is one run of a webhook's lane job. Only the goroutine of that job touches it.
 type lane struct {
 	*Runner
 	job     int64
-	webhook models.Webhook
+	began   time.Time
+	webhook *models.Webhook
 
-	due       []int64
-	refreshed time.Time
-	paceAt    models.Time
-	inFlight  map[int64]models.Delivery
-	finished  chan finished
-	err       error // the first of Sealpost's own failures
+	// due is the lookahead: the next deliveries to send, as of readAt.
+	due    []int64
+	readAt time.Time
+	// emptySince is since when there has been nothing to send, or zero.
+	emptySince time.Time
+	// refusedSize is the size of the event that last found no room in memory, or 0.
+	refusedSize int
+	// paceAt is the earliest time for the next request under the rate limit.
+	paceAt models.Time
+
+	inFlight map[int64]models.Delivery
+	finished chan finishedSend
+	// err is the first of the errors for which the whole job runs again.
+	err error
 }
 
-type finished struct {
+type finishedSend struct {
 	delivery int64
 	err      error
 }
 
-// leave, as the result of a step, means that the job has nothing more to do.
-const leave time.Duration = -1
-
 // drainLane sends what is due in a webhook's lane for up to startWindow, then hands the lane on.
 func (r *Runner) drainLane(ctx context.Context, job int64, task models.LaneTask) (again bool, err error) {
-	l := &lane{Runner: r, job: job, inFlight: map[int64]models.Delivery{}, finished: make(chan finished, r.slots.perWebhook)}
-	l.webhook.ID = task.WebhookID
-	window, cancel := context.WithTimeout(r.draining, startWindow)
-	defer cancel()
+	l := &lane{
+		Runner:   r,
+		job:      job,
+		began:    time.Now(),
+		webhook:  &models.Webhook{ID: task.WebhookID},
+		inFlight: map[int64]models.Delivery{},
+		finished: make(chan finishedSend, r.slots.perWebhook),
+	}
 	if owned := l.refresh(ctx); !owned {
 		return false, l.err
 	}
-	for window.Err() == nil && l.err == nil {
-		pause := l.step(ctx)
-		if pause == leave {
+	for l.mayStart() {
+		if leave := l.step(ctx); leave {
 			break
 		}
-		l.await(window, pause)
 	}
-	// A successor could not send anything beside an ordered request, so it need not exist yet.
-	if l.webhook.Ordered || l.err != nil {
-		l.awaitAll()
-	}
-	if l.err == nil {
-		l.err = r.Store.ReleaseLane(r.sending, models.Release{
-			Webhook: l.webhook, Job: job, InFlight: slices.Collect(maps.Values(l.inFlight)), PaceAt: l.paceAt,
-		})
-	}
+	l.handOn()
 	l.awaitAll()
 	return false, l.err
 }
 
-// refresh reads the webhook and what is due. It returns false if the job no longer owns the lane.
-func (l *lane) refresh(ctx context.Context) bool {
-	w, owned, err := l.Store.LaneWebhook(ctx, l.webhook.ID, l.job)
-	if l.due, l.refreshed = nil, time.Now(); owned {
-		l.webhook = w
-	}
-	if owned && w.Active() && (!w.OneAtATime() || len(l.inFlight) == 0) {
-		l.due, err = l.Store.DueInLane(ctx, w, laneLookahead+len(l.inFlight))
-		l.due = slices.DeleteFunc(l.due, func(id int64) bool { _, sending := l.inFlight[id]; return sending })
-	}
-	l.fail(err)
-	return owned
+func (l *lane) mayStart() bool {
+	return l.err == nil && l.draining.Err() == nil && time.Since(l.began) < startWindow
 }
 
-// step starts what it can and returns how long to wait if nothing finishes first.
-func (l *lane) step(ctx context.Context) time.Duration {
-	if (len(l.due) == 0 || time.Since(l.refreshed) > laneRefresh) && !l.refresh(ctx) || !l.webhook.Active() {
-		return leave
+// step starts what it can, or waits until it might. It returns true when the job should leave the lane.
+func (l *lane) step(ctx context.Context) (leave bool) {
+	l.collectFinished()
+	if l.stale() {
+		if owned := l.refresh(ctx); !owned {
+			return true
+		}
 	}
-	pause, idle := max(l.paceAt, l.webhook.PaceAt).Sub(l.Store.Now()), len(l.inFlight) == 0
+	if !l.webhook.Active() || l.err != nil {
+		return true
+	}
+	if len(l.due) == 0 {
+		return l.awaitAnswers()
+	}
+	l.emptySince = time.Time{}
+
+	pause := max(l.paceAt, l.webhook.PaceAt).Sub(l.Store.Now())
+	if pause > maxPause {
+		return true
+	}
+	if pause > 0 {
+		l.wait(time.Now().Add(pause), nil)
+		return false
+	}
+	if started := l.start(ctx); !started {
+		l.waitWatched(l.began.Add(lanePatience), &waiter{wantsRoom: true, size: l.refusedSize})
+	}
+	return false
+}
+
+// awaitAnswers is the step of a lane that has nothing to send just now.
+func (l *lane) awaitAnswers() (leave bool) {
 	switch {
-	case idle && (len(l.due) == 0 || pause > maxPause):
-		return leave
-	case len(l.due) == 0:
-		return laneTick
-	case pause > 0:
-		return min(pause, maxPause)
-	case l.start(ctx):
-		return 0
-	case idle:
-		return slotTick
+	case len(l.inFlight) == 0:
+		return true
+	case l.webhook.Ordered:
+		l.waitWatched(l.began.Add(lanePatience), &waiter{})
+	case l.webhook.OneAtATime(): // a probe that hangs must not keep the next from going out
+		l.waitWatched(l.began.Add(startWindow), &waiter{})
+	case l.emptySince.IsZero():
+		l.emptySince = time.Now()
+		l.wait(l.emptySince.Add(laneLinger), nil)
+	case time.Since(l.emptySince) < laneLinger:
+		l.wait(l.emptySince.Add(laneLinger), nil)
+	default:
+		return true
 	}
-	return laneTick
+	return false
+}
+
+func (l *lane) stale() bool { return len(l.due) == 0 || time.Since(l.readAt) > lookaheadLife }
+
+// refresh reads the webhook and what is due. It returns false if the job no longer owns the lane.
+func (l *lane) refresh(ctx context.Context) (owned bool) {
+	l.due = nil
+	l.readAt = time.Now()
+	w, owned, err := l.Store.LaneWebhook(ctx, l.webhook.ID, l.job)
+	l.fail(err)
+	if !owned {
+		return false
+	}
+	l.webhook = &w
+	if !w.Active() || w.OneAtATime() && len(l.inFlight) > 0 {
+		return true
+	}
+	due, err := l.Store.DueInLane(ctx, w, laneLookahead+len(l.inFlight))
+	l.fail(err)
+	l.due = slices.DeleteFunc(due, l.isInFlight)
+	return true
+}
+
+func (l *lane) isInFlight(delivery int64) bool {
+	_, found := l.inFlight[delivery]
+	return found
 }
 
 // start sends as many due deliveries as there are slots for, and reports whether there was any.
 func (l *lane) start(ctx context.Context) (started bool) {
-	w, most := l.webhook, len(l.due)
-	if w.RateLimit > 0 {
-		most = 1
-	}
-	var taken []int64
-	for len(l.due) > 0 && len(taken) < most && l.slots.acquire(&w, false) {
-		if l.slots.claim(l.due[0]) {
-			taken = append(taken, l.due[0])
-		} else {
-			l.slots.release(&w, false)
-		}
-		l.due = l.due[1:]
-	}
-	outgoing, err := l.Store.LoadLane(ctx, taken)
+	l.refusedSize = 0
+	reserved := l.reserve()
+	loaded, err := l.Store.LoadLane(ctx, reserved)
 	l.fail(err)
-	for _, id := range taken {
-		done := func() {
-			l.slots.release(&w, false)
-			l.slots.unclaim(id)
-		}
-		i := slices.IndexFunc(outgoing, func(o models.Outgoing) bool { return o.Delivery.ID == id })
-		if i < 0 || !sameRules(w, *outgoing[i].Webhook) {
-			done()
+	for _, id := range reserved {
+		i := slices.IndexFunc(loaded, func(o models.Outgoing) bool { return o.Delivery.ID == id })
+		if i < 0 || !sameRules(l.webhook, loaded[i].Webhook) {
+			l.slots.unreserve(l.webhook, id)
 			l.due = nil // the lookahead is out of date
 			continue
 		}
-		lighten, ok := l.slots.weigh(outgoing[i])
-		if !ok {
-			done()
-			continue
+		if l.launch(loaded[i]) {
+			started = true
 		}
-		started, l.inFlight[id] = true, outgoing[i].Delivery
-		go func() {
-			err := l.send(outgoing[i])
-			lighten()
-			done()
-			l.finished <- finished{id, err}
-		}()
 	}
-	if w.RateLimit > 0 && started {
-		// Timers run late; making up for a millisecond of that keeps high rates reachable.
-		l.paceAt = max(l.paceAt, l.Store.Now().Add(-time.Millisecond)).Add(time.Second / time.Duration(w.RateLimit))
+	if started && l.webhook.RateLimit > 0 {
+		gap := time.Second / time.Duration(l.webhook.RateLimit)
+		l.paceAt = max(l.paceAt, l.Store.Now().Add(-timerSlack)).Add(gap)
 	}
 	return started
 }
 
-func sameRules(a, b models.Webhook) bool {
-	return a.Active() == b.Active() && a.Ordered == b.Ordered && a.RateLimit == b.RateLimit &&
-		a.CircuitOpen() == b.CircuitOpen() && a.Stalled() == b.Stalled()
-}
-
-// await waits until a request finishes or the pause is over, and takes in all that have finished.
-func (l *lane) await(ctx context.Context, pause time.Duration) {
-	if pause > 0 {
-		select {
-		case f := <-l.finished:
-			l.finish(f)
-		case <-time.After(pause):
-		case <-ctx.Done():
+// reserve takes deliveries from the lookahead, with a slot and a claim for each.
+func (l *lane) reserve() (reserved []int64) {
+	most := len(l.due)
+	if l.webhook.RateLimit > 0 {
+		most = 1
+	}
+	for len(l.due) > 0 && len(reserved) < most {
+		if !l.slots.acquire(l.webhook, false) {
+			break
+		}
+		id := l.due[0]
+		l.due = l.due[1:]
+		if l.slots.claim(id) {
+			reserved = append(reserved, id)
+		} else {
+			l.slots.release(l.webhook, false)
 		}
 	}
+	return reserved
+}
+
+// launch sends a reserved delivery in the background. It returns false if its event has no room in memory.
+func (l *lane) launch(o models.Outgoing) bool {
+	id := o.Delivery.ID
+	releaseBytes, ok := l.slots.reserveBytes(o)
+	if !ok {
+		l.slots.unreserve(o.Webhook, id)
+		l.refusedSize = o.Event.Size
+		return false
+	}
+	l.inFlight[id] = o.Delivery
+	go func() {
+		err := l.send(o)
+		releaseBytes()
+		l.slots.unreserve(o.Webhook, id)
+		l.finished <- finishedSend{id, err}
+	}()
+	return true
+}
+
+// sameRules reports whether two readings of a webhook agree on what may be sent, and when.
+func sameRules(a, b *models.Webhook) bool {
+	return a.Active() == b.Active() &&
+		a.Ordered == b.Ordered &&
+		a.RateLimit == b.RateLimit &&
+		a.CircuitOpen() == b.CircuitOpen() &&
+		a.Stalled() == b.Stalled()
+}
+
+// handOn gives the lane to a new job, or closes it. Requests that are still in flight are leased to this one.
+func (l *lane) handOn() {
+	// A successor could not send anything beside an ordered request, so it need not exist yet.
+	if l.webhook.Ordered {
+		l.awaitAll()
+	}
+	if l.err != nil {
+		return // this job will run again, and still own the lane
+	}
+	l.fail(l.Store.ReleaseLane(l.sending, models.Release{
+		Webhook:  *l.webhook,
+		Job:      l.job,
+		InFlight: slices.Collect(maps.Values(l.inFlight)),
+		PaceAt:   l.paceAt,
+	}))
+}
+
+// wait ends at the deadline, when a request finishes, when a stop begins or when woken is closed.
+func (l *lane) wait(deadline time.Time, woken <-chan struct{}) {
+	timer := time.NewTimer(time.Until(deadline))
+	defer timer.Stop()
+	select {
+	case f := <-l.finished:
+		l.finish(f)
+	case <-timer.C:
+	case <-woken:
+	case <-l.draining.Done():
+	}
+}
+
+// waitWatched is a wait that may be long. It also ends when the webhook changes, or what the waiter wants is there.
+func (l *lane) waitWatched(deadline time.Time, w *waiter) {
+	w.webhook = l.webhook
+	w.woken = make(chan struct{})
+	l.watcher.add(w)
+	defer l.watcher.wake(w)
+	l.wait(deadline, w.woken)
+}
+
+func (l *lane) collectFinished() {
 	for len(l.finished) > 0 {
 		l.finish(<-l.finished)
 	}
@@ -181,10 +283,9 @@ func (l *lane) awaitAll() {
 	}
 }
 
-// finish settles a delivery on the lane's own goroutine, so that handing the lane on cannot lease
-// one that has just been postponed.
-func (l *lane) finish(f finished) {
-	l.fail(l.settle(l.inFlight[f.delivery], f.err))
+// finish postpones on the lane's own goroutine, so that handOn cannot lease a delivery that has just been postponed.
+func (l *lane) finish(f finishedSend) {
+	l.fail(l.postponeIfStalled(l.inFlight[f.delivery], f.err))
 	delete(l.inFlight, f.delivery)
 }
 

@@ -129,8 +129,12 @@ func TestCircuitProbesAndDrains(t *testing.T) {
 	s, api, receiver, webhook := openCircuit(t, `"retry_schedule":[60,60,60]`)
 	before, opened := len(receiver.Requests()), time.Now()
 	api.PublishMany(50)
-	held := api.Delivery(api.Publish("test.event", "{}")) // in the middle, where no probe is taken from
-	api.PublishMany(50)
+	// No probe is taken from the middle. But each of these was the newest for a moment, and a probe may have taken one.
+	held, spare := api.Delivery(api.Publish("test.event", "{}")), api.Delivery(api.Publish("test.event", "{}"))
+	api.PublishMany(49)
+	if api.Get(held).Text("attempt_count") != "0" {
+		held = spare
+	}
 	api.Get(held).Has("waiting_for", "circuit_open", "attempts.#", "0")
 	s.User("owner@example.com", models.RoleOwner, "acme").Open(held).Want(200, "circuit breaker is open")
 	receiver.Await(before + 2)
@@ -199,4 +203,42 @@ func TestLargeEventsOfOneAccountHoldUpNoOther(t *testing.T) {
 	healthy.Await(1)
 	close(release)
 	stuck.Exactly(9)
+}
+
+// In each case a request hangs for longer than the test is given to see the next one.
+func TestWaitingLaneIsWoken(t *testing.T) {
+	t.Parallel()
+	const patient, soon = `"timeout_seconds":30`, 8 * time.Second
+	arrives := func(t *testing.T, receiver *Receiver, n int) {
+		Within(t, soon, "the waiting delivery", func() bool { return len(receiver.Requests()) >= n })
+	}
+	t.Run("by new work", func(t *testing.T) {
+		_, api, receiver := setUp(t)
+		api.Webhook(receiver.Answer(Hang(nil)).URL, patient, `"rate_limit":100`)
+		api.PublishMany(1)
+		receiver.Exactly(1)
+		api.PublishMany(1)
+		arrives(t, receiver, 2)
+	})
+	t.Run("by an edit", func(t *testing.T) {
+		_, api, receiver := setUp(t)
+		webhook := api.Webhook(receiver.Answer(Hang(nil)).URL, patient, `"ordered":true`)
+		api.PublishMany(2)
+		receiver.Exactly(1)
+		api.Do("PATCH", webhook.Path, `{"ordered":false}`).Want(200)
+		arrives(t, receiver, 2)
+	})
+	t.Run("by another webhook's slot", func(t *testing.T) {
+		_, api, receiver := setUp(t, func(c *server.Config) { c.AccountConcurrency = 1 })
+		release := make(chan struct{})
+		other := NewReceiver(t).Answer(Hang(release))
+		api.Webhook(other.URL, patient, `"event_types":["first"]`)
+		api.Webhook(receiver.URL, `"event_types":["second"]`)
+		api.Publish("first", "{}")
+		other.Await(1)
+		api.Await(api.Delivery(api.Publish("second", "{}")), "waiting_for", "concurrency")
+		receiver.Exactly(0)
+		close(release)
+		arrives(t, receiver, 1)
+	})
 }

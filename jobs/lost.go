@@ -27,8 +27,8 @@ type fetch struct {
 
 // fetchLog remembers the fetches that did arrive, for at least rescueAfter.
 type fetchLog struct {
-	// node starts the id of each of this node's River clients.
-	node string
+	// client is the id of this node's River client.
+	client string
 
 	mu                sync.Mutex
 	current, previous map[int64]int64 // a job's latest fetch, in microseconds
@@ -36,10 +36,8 @@ type fetchLog struct {
 }
 
 func newFetchLog() *fetchLog {
-	return &fetchLog{node: ids.New(""), current: map[int64]int64{}, turnedAt: time.Now()}
+	return &fetchLog{client: ids.New(""), current: map[int64]int64{}, turnedAt: time.Now()}
 }
-
-func (l *fetchLog) newClientID() string { return ids.New(l.node + "-") }
 
 // note is River's hook for a job that begins.
 func (l *fetchLog) note(_ context.Context, job *rivertype.JobRow) error {
@@ -77,7 +75,7 @@ func (r *Runner) requeueLost(ctx context.Context) error {
 	now := r.Queue.clock.Now()
 	var running []fetch
 	err := r.Queue.db.Read.NewRaw(`SELECT id, attempted_at FROM river_job WHERE state = 'running' AND attempted_at BETWEEN ? AND ?
-		AND starts_with(attempted_by[cardinality(attempted_by)], ?)`, now.Add(-rescueAfter), now.Add(-lostAfter), r.fetches.node).Scan(ctx, &running)
+		AND attempted_by[cardinality(attempted_by)] = ?`, now.Add(-rescueAfter), now.Add(-lostAfter), r.fetches.client).Scan(ctx, &running)
 	if err != nil {
 		return err
 	}

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"slices"
 	"time"
 
 	"github.com/riverqueue/river"
@@ -30,6 +31,12 @@ const (
 	queueMail    = "mail"
 )
 
+// A test goes first, because someone is watching. River takes the lower number first.
+const (
+	testPriority  = 1
+	batchPriority = 2
+)
+
 // A job's own attempts are used up only by crashes, so there are enough never to run out.
 const (
 	jobAttempts  = 10_000
@@ -42,22 +49,29 @@ type Queue struct {
 	clock  *clock.Clock
 	log    *slog.Logger
 	driver riverdriver.Driver[*sql.Tx]
-	client *river.Client[*sql.Tx] // inserts only; a Runner has those that work
-	// enqueued holds a token when something to deliver has been added since it was last taken.
-	enqueued chan struct{}
+	// inserter never starts, so commands can add jobs too. The Runner has the one client that works.
+	inserter *river.Client[*sql.Tx]
+	// notices lead to that client's listener, on SQLite.
+	notices chan *riverdriver.Notification
 }
 
 // NewQueue returns the queue of a database.
 func NewQueue(db *database.DB, clock *clock.Clock, log *slog.Logger) (q *Queue, err error) {
-	q = &Queue{db: db, clock: clock, log: logging.Quiet(log), driver: riversqlite.New(db.Write.DB), enqueued: make(chan struct{}, 1)}
-	// The cooldown also spaces out notifications, for which nothing listens on SQLite.
-	config := &river.Config{FetchCooldown: time.Hour, FetchPollInterval: time.Hour}
+	q = &Queue{db: db, clock: clock, log: logging.Quiet(log)}
 	if db.Postgres() {
-		q.driver, config.FetchCooldown = riverdatabasesql.NewWithPgxListener(db.Write.DB, db.Listener), fetchCooldown
+		q.driver = riverdatabasesql.NewWithPgxListener(db.Write.DB, db.Listener)
+	} else {
+		q.notices = make(chan *riverdriver.Notification, waitingNotices)
+		q.driver = wakingDriver{riversqlite.New(db.Write.DB), q.notices}
 	}
-	config.Logger, config.Test.Time = q.log, clock
-	config.Hooks = []rivertype.Hook{river.HookInsertBeginFunc(bypassScheduler)}
-	q.client, err = river.NewClient(q.driver, config)
+	q.inserter, err = river.NewClient(q.driver, &river.Config{
+		// The cooldown spaces out River's own notices, which wake has replaced. The poll may be no shorter.
+		FetchCooldown:     time.Hour,
+		FetchPollInterval: time.Hour,
+		Hooks:             []rivertype.Hook{river.HookInsertBeginFunc(bypassScheduler)},
+		Logger:            q.log,
+		Test:              river.TestConfig{Time: clock},
+	})
 	return q, err
 }
 
@@ -73,50 +87,62 @@ func bypassScheduler(_ context.Context, params *rivertype.JobInsertParams) error
 // Migrate implements models.Queue.
 func (q *Queue) Migrate(ctx context.Context) error {
 	migrator, err := rivermigrate.New(q.driver, &rivermigrate.Config{Logger: q.log})
-	if err == nil {
-		_, err = migrator.Migrate(ctx, rivermigrate.DirectionUp, nil)
-	}
 	if err != nil {
+		return err
+	}
+	if _, err := migrator.Migrate(ctx, rivermigrate.DirectionUp, nil); err != nil {
 		return fmt.Errorf("migrate the job queue: %w", err)
 	}
 	return nil
 }
 
+// optionsFor chooses a task's queue. A new kind of task goes to upkeep unless it is named here.
 func optionsFor(task models.Task) *river.InsertOpts {
 	options := &river.InsertOpts{Queue: queueUpkeep, MaxAttempts: jobAttempts}
 	switch task := task.(type) {
 	case models.DeliverTask:
-		if options.Queue, options.Priority = queueDeliver, 2; task.Test {
-			options.Priority = 1 // someone is watching
+		options.Queue = queueDeliver
+		options.Priority = batchPriority
+		if task.Test {
+			options.Priority = testPriority
 		}
 	case models.LaneTask:
 		options.Queue = queueLanes
 	case models.MailTask:
-		options.Queue, options.MaxAttempts = queueMail, mailAttempts
+		options.Queue = queueMail
+		options.MaxAttempts = mailAttempts
 	}
 	return options
 }
 
 // Enqueue implements models.Queue.
 func (q *Queue) Enqueue(ctx context.Context, tx *sql.Tx, at time.Time, tasks ...models.Task) ([]int64, error) {
+	later := at.After(q.clock.Now())
 	params := make([]river.InsertManyParams, len(tasks))
+	var dueQueues []string
 	for i, task := range tasks {
-		params[i] = river.InsertManyParams{Args: task, InsertOpts: optionsFor(task)}
-		if at.After(q.clock.Now()) {
-			params[i].InsertOpts.ScheduledAt = at
-		} else if queue := params[i].InsertOpts.Queue; queue == queueDeliver || queue == queueLanes {
-			select {
-			case q.enqueued <- struct{}{}:
-			default:
-			}
+		options := optionsFor(task)
+		if later {
+			options.ScheduledAt = at
+		} else if !slices.Contains(dueQueues, options.Queue) {
+			dueQueues = append(dueQueues, options.Queue)
+		}
+		params[i] = river.InsertManyParams{Args: task, InsertOpts: options}
+	}
+	for _, queue := range dueQueues {
+		if err := q.wake(ctx, tx, queue); err != nil {
+			return nil, err
 		}
 	}
-	inserted, err := q.client.InsertManyTx(ctx, tx, params)
+	inserted, err := q.inserter.InsertManyTx(ctx, tx, params)
+	if err != nil {
+		return nil, err
+	}
 	jobs := make([]int64, len(inserted))
 	for i, result := range inserted {
 		jobs[i] = result.Job.ID
 	}
-	return jobs, err
+	return jobs, nil
 }
 
 // Withdraw implements models.Queue.
@@ -127,7 +153,8 @@ func (q *Queue) Withdraw(ctx context.Context, tx *sql.Tx, job int64) (running bo
 			return false, err
 		}
 	}
-	switch _, err := q.client.JobDeleteTx(ctx, tx, job); {
+	_, err = q.inserter.JobDeleteTx(ctx, tx, job)
+	switch {
 	case errors.Is(err, rivertype.ErrJobRunning):
 		return true, nil
 	case errors.Is(err, rivertype.ErrNotFound):

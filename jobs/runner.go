@@ -20,16 +20,23 @@ import (
 )
 
 const (
+	// fetchCooldown is the least time between two fetches from a queue, so that under load each brings many jobs.
 	fetchCooldown = 5 * time.Millisecond
-	// The main client's polls. New deliveries need not wait for them; lanePoll is how late a retry can be.
-	deliverPoll = 500 * time.Millisecond
-	lanePoll    = 200 * time.Millisecond
-	upkeepPoll  = 500 * time.Millisecond
+	// A job that is due at once does not wait for a poll; see wake.go. lanePoll is how late a retry can be.
+	lanePoll  = 200 * time.Millisecond
+	otherPoll = 500 * time.Millisecond
+
 	// A job starts requests for at most startWindow, and a request takes at most 30 s. So a job that
 	// has run for rescueAfter is on a dead node, and River hands it to another within 30 s more.
 	startWindow = 10 * time.Second
 	jobTimeout  = 50 * time.Second
 	rescueAfter = time.Minute
+
+	// A job runs again after failurePause if it has failed, and after unfinishedPause if it has more to do.
+	failurePause    = time.Second
+	unfinishedPause = 100 * time.Millisecond
+	// abortTime is how long the jobs get to end once a stop is forced.
+	abortTime = 10 * time.Second
 )
 
 // Config is what a Runner needs.
@@ -49,42 +56,37 @@ type Config struct {
 // Runner works the jobs.
 type Runner struct {
 	Config
-	clients sync.WaitGroup
 	slots   *slots
+	watcher *watcher
+	fetches *fetchLog
 	// starting paces batches.
 	starting *semaphore.Weighted
+	// prunedTo is the event after which the next prune job goes on.
 	prunedTo atomic.Int64
-	fetches  *fetchLog
 
-	// draining ends when a stop begins: nothing new is sent. sending ends when it is forced.
+	// draining ends when a stop begins: nothing new is sent. sending ends when the stop is forced.
 	draining, sending context.Context
 	drain, abort      context.CancelFunc
+	// background is what Stop waits for.
+	background sync.WaitGroup
 }
 
 // Start begins working. On SQLite the caller must hold the data folder's lock.
-func Start(ctx context.Context, config Config) (r *Runner, err error) {
-	r = &Runner{
+func Start(ctx context.Context, config Config) (*Runner, error) {
+	ctx = context.WithoutCancel(ctx)
+	r := &Runner{
 		Config:   config,
 		slots:    newSlots(config.WebhookConcurrency, config.AccountConcurrency),
-		starting: semaphore.NewWeighted(maxStarting),
 		fetches:  newFetchLog(),
+		starting: semaphore.NewWeighted(maxStarting),
 	}
-	ctx = context.WithoutCancel(ctx)
+	r.watcher = newWatcher(r.Store, r.slots, r.Queue.log)
 	r.sending, r.abort = context.WithCancel(ctx)
 	r.draining, r.drain = context.WithCancel(r.sending)
-	if !r.Queue.db.Postgres() {
-		if err := r.Queue.reclaim(ctx); err != nil {
-			return nil, err
-		}
-		if err := r.Store.ReclaimLeases(ctx); err != nil {
-			return nil, err
-		}
+	if err := r.takeOver(ctx); err != nil {
+		return nil, err
 	}
-	main := r.riverConfig(deliverPoll, lanePoll)
-	main.Queues[queueUpkeep] = river.QueueConfig{MaxWorkers: 8, FetchPollInterval: upkeepPoll}
-	main.Queues[queueMail] = river.QueueConfig{MaxWorkers: 4, FetchPollInterval: upkeepPoll}
-	main.PeriodicJobs = []*river.PeriodicJob{every(pruneInterval(r.Retention), models.PruneTask{}), every(models.ExpirySweep, models.ExpireTask{})}
-	client, err := river.NewClient(r.Queue.driver, main)
+	client, err := river.NewClient(r.Queue.driver, r.riverConfig())
 	if err != nil {
 		return nil, err
 	}
@@ -94,39 +96,62 @@ func Start(ctx context.Context, config Config) (r *Runner, err error) {
 	if err := client.Start(ctx); err != nil {
 		return nil, err
 	}
-	r.clients.Go(func() { r.fetchEagerly(ctx) })
-	if r.Queue.db.Postgres() {
-		r.clients.Go(r.requeueLostJobs)
-	}
-	r.clients.Go(func() {
+	r.background.Go(func() {
 		<-r.draining.Done()
 		_ = client.Stop(ctx) // fails only when its context ends
 	})
+	r.background.Go(func() { r.watcher.run(r.draining) })
+	if r.Queue.db.Postgres() {
+		r.background.Go(r.requeueLostJobs)
+	}
 	return r, nil
 }
 
-func (r *Runner) riverConfig(deliverPoll, lanePoll time.Duration) *river.Config {
-	workers := river.NewWorkers()
-	work(r, workers, r.deliver)
-	work(r, workers, r.drainLane)
-	work(r, workers, r.recover)
-	work(r, workers, r.purge)
-	work(r, workers, r.prune)
-	work(r, workers, r.expire)
-	work(r, workers, r.alert)
-	river.AddWorker(workers, river.WorkFunc(r.mail))
+// takeOver frees what the last process on SQLite had in hand when it died. On PostgreSQL another
+// node may be alive, so that is left to River's rescuer and to the leases running out.
+func (r *Runner) takeOver(ctx context.Context) error {
+	if r.Queue.db.Postgres() {
+		return nil
+	}
+	if err := r.Queue.reclaim(ctx); err != nil {
+		return err
+	}
+	return r.Store.ReclaimLeases(ctx)
+}
 
+// workers has one worker for each kind of task.
+func (r *Runner) workers() *river.Workers {
+	workers := river.NewWorkers()
+	addWorker(r, workers, r.deliverBatch)
+	addWorker(r, workers, r.drainLane)
+	addWorker(r, workers, r.advanceRecovery)
+	addWorker(r, workers, r.purgeAccount)
+	addWorker(r, workers, r.pruneHistory)
+	addWorker(r, workers, r.raiseAlarms)
+	addWorker(r, workers, r.publishAlert)
+	river.AddWorker(workers, river.WorkFunc(r.sendMail))
+	return workers
+}
+
+func (r *Runner) riverConfig() *river.Config {
+	// A job that waits for a slow receiver costs little, and must never keep another from starting.
+	const senders = 2 * maxInFlight
 	config := &river.Config{
-		ID:      r.fetches.newClientID(),
-		Workers: workers,
+		ID:      r.fetches.client,
+		Workers: r.workers(),
 		Queues: map[string]river.QueueConfig{
-			// A job that waits for a slow receiver costs little, and must never keep another from starting.
-			queueDeliver: {MaxWorkers: 2 * maxInFlight, FetchPollInterval: deliverPoll},
-			queueLanes:   {MaxWorkers: 2 * maxInFlight, FetchPollInterval: lanePoll},
+			queueDeliver: {MaxWorkers: senders, FetchPollInterval: otherPoll},
+			queueLanes:   {MaxWorkers: senders, FetchPollInterval: lanePoll},
+			queueUpkeep:  {MaxWorkers: 8, FetchPollInterval: otherPoll},
+			queueMail:    {MaxWorkers: 4, FetchPollInterval: otherPoll},
 		},
-		PollOnly:      !r.Queue.db.Postgres(),
-		FetchCooldown: fetchCooldown,
-		JobTimeout:    jobTimeout, RescueStuckJobsAfter: rescueAfter,
+		PeriodicJobs: []*river.PeriodicJob{
+			every(pruneInterval(r.Retention), models.PruneTask{}),
+			every(models.ExpirySweep, models.ExpireTask{}),
+		},
+		FetchCooldown:               fetchCooldown,
+		JobTimeout:                  jobTimeout,
+		RescueStuckJobsAfter:        rescueAfter,
 		CompletedJobRetentionPeriod: 10 * time.Second, // the delivery log is the record
 		Logger:                      r.Queue.log,
 		Test:                        river.TestConfig{Time: r.Queue.clock},
@@ -137,20 +162,21 @@ func (r *Runner) riverConfig(deliverPoll, lanePoll time.Duration) *river.Config 
 	return config
 }
 
-// work registers a worker whose errors are Sealpost's own. They must cost neither the job nor a
-// delivery an attempt, so the job is snoozed and not failed.
-func work[T models.Task](r *Runner, workers *river.Workers, fn func(ctx context.Context, job int64, task T) (again bool, err error)) {
+// addWorker registers a worker whose errors are Sealpost's own. They must cost neither the job nor a
+// delivery an attempt, so the job is snoozed and not failed. work returns again if it has more to do.
+func addWorker[T models.Task](r *Runner, workers *river.Workers, work func(ctx context.Context, job int64, task T) (again bool, err error)) {
 	river.AddWorker(workers, river.WorkFunc(func(ctx context.Context, job *river.Job[T]) error {
 		ctx, cancel := r.untilAbort(ctx)
 		defer cancel()
-		switch again, err := fn(ctx, job.ID, job.Args); {
-		case err != nil:
+		again, err := work(ctx, job.ID, job.Args)
+		if err != nil {
 			if r.draining.Err() == nil {
 				r.Queue.log.Error("a job could not finish and will run again", "kind", job.Kind, "error", err)
 			}
-			return river.JobSnooze(time.Second)
-		case again:
-			return river.JobSnooze(100 * time.Millisecond)
+			return river.JobSnooze(failurePause)
+		}
+		if again {
+			return river.JobSnooze(unfinishedPause)
 		}
 		return nil
 	}))
@@ -174,7 +200,7 @@ func (r *Runner) Stop(ctx context.Context) error {
 	defer r.abort()
 	stopped := make(chan struct{})
 	go func() {
-		r.clients.Wait()
+		r.background.Wait()
 		close(stopped)
 	}()
 	select {
@@ -186,7 +212,7 @@ func (r *Runner) Stop(ctx context.Context) error {
 	select {
 	case <-stopped:
 		return nil
-	case <-time.After(10 * time.Second):
+	case <-time.After(abortTime):
 		return errors.New("the job queue did not stop in time; its jobs will run again after the next start")
 	}
 }

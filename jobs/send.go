@@ -19,7 +19,7 @@ const (
 )
 
 // send makes one attempt and records it. What the receiver does is a result. Any error is
-// Sealpost's own and leaves the delivery pending, with no attempt used: hand it to settle.
+// Sealpost's own and leaves the delivery pending, with no attempt used: hand it to postponeIfStalled.
 func (r *Runner) send(o models.Outgoing) error {
 	draft, err := r.Store.Compose(r.sending, o)
 	if errors.Is(err, models.ErrNothingToSend) {
@@ -35,10 +35,10 @@ func (r *Runner) send(o models.Outgoing) error {
 	return r.record(result)
 }
 
-// settle postpones a delivery whose request could not go out. It returns any other error of send,
+// postponeIfStalled postpones a delivery whose request could not go out. It returns any other error of send,
 // for which the whole job runs again.
-func (r *Runner) settle(d models.Delivery, sendErr error) error {
-	if failure, ok := errors.AsType[*outbound.Error](sendErr); ok {
+func (r *Runner) postponeIfStalled(d models.Delivery, sendErr error) error {
+	if failure, ok := errors.AsType[*outbound.Error](sendErr); ok { // post returns only those that are our own
 		return r.Store.Postpone(r.sending, d, failure.Own)
 	}
 	return sendErr
@@ -75,7 +75,7 @@ func (r *Runner) record(result *models.Result) error {
 	for pause := minRecordPause; ; pause = min(2*pause, maxRecordPause) {
 		settled, err := r.Store.Record(r.sending, result)
 		if err == nil {
-			r.report(result, settled)
+			r.logAttempt(result, settled)
 			return nil
 		}
 		r.Queue.log.Error("could not record an attempt; trying again", "error", err)
@@ -87,8 +87,8 @@ func (r *Runner) record(result *models.Result) error {
 	}
 }
 
-// report writes the attempt's one log line. It names the host alone, since a URL may hold a token.
-func (r *Runner) report(result *models.Result, settled models.Delivery) {
+// logAttempt counts the attempt in the metrics and writes its one log line. It names the host alone, since a URL may hold a token.
+func (r *Runner) logAttempt(result *models.Result, settled models.Delivery) {
 	a := result.Attempt
 	outcome := cmp.Or(string(a.Failure), metrics.Success)
 	if !settled.Test {
@@ -98,8 +98,17 @@ func (r *Runner) report(result *models.Result, settled models.Delivery) {
 		}
 	}
 	r.Log.LogAttrs(r.sending, slog.LevelInfo, "attempt",
-		slog.String("outcome", outcome), slog.Int("status", a.StatusCode), slog.Int64("ms", a.Duration().Milliseconds()),
-		slog.String("account", result.Account.Key), slog.String("webhook", result.Webhook.UID), slog.String("host", scope.Host(a.URL)),
-		slog.String("event", result.Event.UID()), slog.String("type", result.Delivery.Type), slog.String("delivery", result.Delivery.UID()),
-		slog.Int("attempt", settled.Attempts), slog.String("state", string(settled.State)), slog.String("error", a.Error))
+		slog.String("outcome", outcome),
+		slog.Int("status", a.StatusCode),
+		slog.Int64("ms", a.Duration().Milliseconds()),
+		slog.String("account", result.Account.Key),
+		slog.String("webhook", result.Webhook.UID),
+		slog.String("host", scope.Host(a.URL)),
+		slog.String("event", result.Event.UID()),
+		slog.String("type", result.Delivery.Type),
+		slog.String("delivery", result.Delivery.UID()),
+		slog.Int("attempt", settled.Attempts),
+		slog.String("state", string(settled.State)),
+		slog.String("error", a.Error),
+	)
 }

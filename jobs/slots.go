@@ -9,10 +9,12 @@ import (
 const (
 	maxInFlight     = 5000
 	testsPerAccount = 8
-	// The data of large events in flight, each of which is in memory about twice. A webhook's first
-	// such event may go up to twice these.
-	largePerAccount = 6 << 20
-	largePerNode    = 48 << 20
+	// fewInFlight is the number of requests from which a webhook counts as well served.
+	fewInFlight = 4
+	// These bound the data of large events in flight, each of which is in memory about twice. A
+	// webhook's first such event may go up to twice as far.
+	bytesPerAccount = 6 << 20
+	bytesPerNode    = 48 << 20
 )
 
 // slots caps this node's requests in flight, and keeps two of its jobs from sending one delivery.
@@ -20,27 +22,47 @@ const (
 type slots struct {
 	perWebhook, perAccount int
 
-	mu                        sync.Mutex
-	claimed                   map[int64]bool
-	webhooks, accounts, tests counts
-	total                     int
-	// These count bytes.
-	largeWebhooks, largeAccounts counts
-	largeTotal                   int
+	mu       sync.Mutex
+	claimed  map[int64]bool
+	requests usage
+	bytes    usage
+	// tests have slots of their own, by account.
+	tests counts
+	// freed counts the slots that were released since takeFreed.
+	freed int
+}
+
+// usage is how much of something is in use.
+type usage struct {
+	byWebhook, byAccount counts
+	total                int
+}
+
+func newUsage() usage { return usage{byWebhook: counts{}, byAccount: counts{}} }
+
+func (u *usage) add(w *models.Webhook, n int) {
+	u.byWebhook.add(w.ID, n)
+	u.byAccount.add(w.AccountID, n)
+	u.total += n
 }
 
 type counts map[int64]int
 
 func (c counts) add(key int64, n int) {
-	if c[key] += n; c[key] == 0 {
+	c[key] += n
+	if c[key] == 0 {
 		delete(c, key)
 	}
 }
 
 func newSlots(perWebhook, perAccount int) *slots {
 	return &slots{
-		perWebhook: perWebhook, perAccount: perAccount, claimed: map[int64]bool{},
-		webhooks: counts{}, accounts: counts{}, tests: counts{}, largeWebhooks: counts{}, largeAccounts: counts{},
+		perWebhook: perWebhook,
+		perAccount: perAccount,
+		claimed:    map[int64]bool{},
+		requests:   newUsage(),
+		bytes:      newUsage(),
+		tests:      counts{},
 	}
 }
 
@@ -61,32 +83,52 @@ func (s *slots) unclaim(deliveries ...int64) {
 	}
 }
 
-// acquire takes a slot if there is one. The last slots of an account, and of the node, are kept for
-// webhooks with little or nothing in flight, so that hanging receivers cannot shut the others out.
-// Tests have slots of their own.
+// requestFits keeps the last slots of an account, and of the node, for webhooks with little or
+// nothing in flight, so that hanging receivers cannot shut the others out.
+func (s *slots) requestFits(w *models.Webhook) bool {
+	own := s.requests.byWebhook[w.ID]
+	accountCap, nodeCap := s.perAccount, maxInFlight
+	if own > 0 {
+		accountCap -= s.perAccount / 4
+		nodeCap -= maxInFlight / 8
+	}
+	if own >= fewInFlight {
+		nodeCap -= maxInFlight / 8
+	}
+	return own < s.perWebhook && s.requests.byAccount[w.AccountID] < accountCap && s.requests.total < nodeCap
+}
+
+func (s *slots) bytesFit(w *models.Webhook, size int) bool {
+	if size <= models.SmallEvent {
+		return true
+	}
+	accountCap, nodeCap := bytesPerAccount, bytesPerNode
+	if s.bytes.byWebhook[w.ID] == 0 {
+		accountCap *= 2
+		nodeCap *= 2
+	}
+	return s.bytes.byAccount[w.AccountID]+size <= accountCap && s.bytes.total+size <= nodeCap
+}
+
+// hasRoom reports whether the webhook could send an event of this size now.
+func (s *slots) hasRoom(w *models.Webhook, size int) bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.requestFits(w) && s.bytesFit(w, size)
+}
+
+// acquire takes a slot if there is one.
 func (s *slots) acquire(w *models.Webhook, test bool) bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if test {
-		if s.tests[w.AccountID] >= testsPerAccount {
-			return false
-		}
-		s.tests[w.AccountID]++
-		return true
-	}
-	perAccount, total := s.perAccount, maxInFlight
-	switch own := s.webhooks[w.ID]; {
-	case own >= 4:
-		perAccount, total = perAccount-perAccount/4, total-total/4
-	case own > 0:
-		perAccount, total = perAccount-perAccount/4, total-total/8
-	}
-	if s.webhooks[w.ID] >= s.perWebhook || s.accounts[w.AccountID] >= perAccount || s.total >= total {
+	switch {
+	case test && s.tests[w.AccountID] < testsPerAccount:
+		s.tests.add(w.AccountID, 1)
+	case !test && s.requestFits(w):
+		s.requests.add(w, 1)
+	default:
 		return false
 	}
-	s.webhooks[w.ID]++
-	s.accounts[w.AccountID]++
-	s.total++
 	return true
 }
 
@@ -97,51 +139,55 @@ func (s *slots) release(w *models.Webhook, test bool) {
 		s.tests.add(w.AccountID, -1)
 		return
 	}
-	s.webhooks.add(w.ID, -1)
-	s.accounts.add(w.AccountID, -1)
-	s.total--
+	s.requests.add(w, -1)
+	s.freed++
 }
 
-// weigh makes room for a delivery's event, if it is large, and returns how to give the room back.
-func (s *slots) weigh(o models.Outgoing) (release func(), ok bool) {
-	size, w := o.Event.Size, o.Webhook
+// unreserve gives back the slot and the claim that a lane holds for a delivery.
+func (s *slots) unreserve(w *models.Webhook, delivery int64) {
+	s.release(w, false)
+	s.unclaim(delivery)
+}
+
+func (s *slots) takeFreed() int {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	freed := s.freed
+	s.freed = 0
+	return freed
+}
+
+// reserveBytes makes room for a delivery's event, if it is large, and returns how to give the room back.
+func (s *slots) reserveBytes(o models.Outgoing) (release func(), ok bool) {
+	size := o.Event.Size
 	if size <= models.SmallEvent {
 		return func() {}, true
 	}
-	add := func(bytes int) {
-		s.largeWebhooks.add(w.ID, bytes)
-		s.largeAccounts.add(w.AccountID, bytes)
-		s.largeTotal += bytes
-	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	room := 1
-	if s.largeWebhooks[w.ID] == 0 {
-		room = 2
-	}
-	if s.largeAccounts[w.AccountID]+size > room*largePerAccount || s.largeTotal+size > room*largePerNode {
+	if !s.bytesFit(o.Webhook, size) {
 		return nil, false
 	}
-	add(size)
+	s.bytes.add(o.Webhook, size)
 	return func() {
 		s.mu.Lock()
 		defer s.mu.Unlock()
-		add(-size)
+		s.bytes.add(o.Webhook, -size)
 	}, true
 }
 
-// admit is acquire and weigh together, for a delivery that is already loaded.
+// admit is acquire and reserveBytes together, for a delivery that is already loaded.
 func (s *slots) admit(o models.Outgoing) (release func(), ok bool) {
 	if !s.acquire(o.Webhook, o.Delivery.Test) {
 		return nil, false
 	}
-	lighten, ok := s.weigh(o)
+	releaseBytes, ok := s.reserveBytes(o)
 	if !ok {
 		s.release(o.Webhook, o.Delivery.Test)
 		return nil, false
 	}
 	return func() {
-		lighten()
+		releaseBytes()
 		s.release(o.Webhook, o.Delivery.Test)
 	}, true
 }

@@ -20,7 +20,7 @@ import (
 const publishers = 64
 
 // load is one run of the driver: it publishes 1 KB events over HTTP and counts what reaches its own
-// receiver. Without a server it posts straight to that receiver, which gives the machine's ceiling.
+// receiver.
 type load struct {
 	events, accounts, fanout int
 	// rate is events a second, or 0 for as fast as they are accepted.
@@ -77,12 +77,10 @@ func (l load) run(b *testing.B, server *Process) result {
 	if l.prefix == "" {
 		l.prefix = fmt.Sprintf("run%d-", runs.Add(1))
 	}
-	if server != nil {
-		l.prepare(server.API, receiver.URL)
-	}
+	l.prepare(server.API, receiver.URL)
 
 	start := time.Now()
-	sent := l.publish(b, server, receiver.URL)
+	sent := l.publish(b, server)
 	select {
 	case <-s.complete:
 	case <-time.After(5 * time.Minute):
@@ -118,7 +116,7 @@ func (l load) prepare(api API, receiver string) {
 }
 
 // publish sends every event and returns when each was sent.
-func (l load) publish(b *testing.B, server *Process, receiver string) []int64 {
+func (l load) publish(b *testing.B, server *Process) []int64 {
 	client := &http.Client{Timeout: 30 * time.Second, Transport: &http.Transport{MaxIdleConnsPerHost: 512}}
 	defer client.CloseIdleConnections()
 	post := func(url, body string) {
@@ -146,11 +144,7 @@ func (l load) publish(b *testing.B, server *Process, receiver string) []int64 {
 				}
 				sent[i] = time.Now().UnixNano()
 				data := fmt.Sprintf(`{"mark":"seq-%d","cert_id":%d,"domain_name":"app.example.com","pad":"%s"}`, i, i, padding)
-				if server == nil {
-					post(receiver+"/0", data)
-				} else {
-					post(fmt.Sprintf("%s/api/v1/accounts/%s%d/events", server.URL, l.prefix, i%l.accounts), `{"type":"certificate.issued","data":`+data+`}`)
-				}
+				post(fmt.Sprintf("%s/api/v1/accounts/%s%d/events", server.URL, l.prefix, i%l.accounts), `{"type":"certificate.issued","data":`+data+`}`)
 			}
 		})
 	}

@@ -32,7 +32,7 @@ func hanging(b *testing.B, measure string, receivers, events int) *Process {
 	for i := range receivers {
 		server.API.Account(fmt.Sprint(l.prefix, i)).Webhook(NewReceiver(b).Answer(Hang(nil)).URL)
 	}
-	l.publish(b, server, "")
+	l.publish(b, server)
 	event, ping := neighbour(b, server)
 	row("Another account's slowest event and ping, "+measure, "1 s or less", "%d ms, %d ms", event.Milliseconds(), ping.Milliseconds())
 	return server
@@ -72,4 +72,26 @@ func BenchmarkRestart(b *testing.B) {
 	}
 	row("Delivery resumes after kill -9, from the start of the process", "5 s or less", "%d ms at worst", slices.Max(resumed).Milliseconds())
 	row("A retry just after that restart is late by", "1 s or less", "%d ms at worst", slices.Max(late).Milliseconds())
+}
+
+// BenchmarkWaitingLanes measures what lanes cost while their requests hang, before any times out.
+func BenchmarkWaitingLanes(b *testing.B) {
+	const lanes, window = 1000, 15 * time.Second
+	for _, c := range []struct {
+		what, field string
+		events      int
+	}{
+		{"ordered", `"ordered":true`, 2},
+		{"rate-limited, with nothing more to send", `"rate_limit":100`, 1},
+		{"at their cap, with a backlog", `"ordered":false`, 4},
+	} {
+		server, receiver := Serve(b, NewStorage(b), "--webhook-concurrency", "1"), NewReceiver(b).Answer(Hang(nil))
+		l := load{events: lanes * c.events, accounts: lanes, fanout: 1, prefix: "slow", webhook: []string{c.field, `"timeout_seconds":30`}}
+		l.prepare(server.API, receiver.URL)
+		l.publish(b, server)
+		receiver.Await(lanes)
+		time.Sleep(2 * time.Second)
+		row("1,000 lanes that wait on slow receivers, "+c.what, "5% of a core", "%.1f%%", cpuShare(b, server, window))
+		server.Kill()
+	}
 }

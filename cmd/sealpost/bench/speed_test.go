@@ -2,6 +2,7 @@ package bench
 
 import (
 	"os"
+	"slices"
 	"testing"
 	"time"
 
@@ -9,20 +10,19 @@ import (
 )
 
 // rounds is odd, so that there is a median. A shared machine's speed drifts from minute to minute,
-// so each round measures the ceiling too, and what counts is the ratio.
+// so each round measures the latest release too, and what counts is the ratio.
 const rounds = 5
 
-var (
-	direct = load{events: 100_000, accounts: 1, fanout: 1}
-	busy   = load{events: 20_000, accounts: 50, fanout: 1}
-)
+var busy = load{events: 20_000, accounts: 50, fanout: 1}
 
 // fresh runs a load on a new server.
-func fresh(b *testing.B, l load) result {
+func fresh(b *testing.B, l load) result { return freshWith(b, Binary(b), l) }
+
+func freshWith(b *testing.B, program string, l load) result {
 	b.Helper()
 	storage := NewStorage(b)
 	defer os.RemoveAll(storage.Data)
-	server := Serve(b, storage)
+	server := ServeWith(b, program, storage)
 	defer server.Stop()
 	r := l.run(b, server)
 	if r.duplicates > 0 {
@@ -31,39 +31,49 @@ func fresh(b *testing.B, l load) result {
 	return r
 }
 
-func throughput(b *testing.B, measure, target string, l load) {
+// sideBySide measures this checkout and the latest release in turn, and adds a row with the medians.
+func sideBySide(b *testing.B, measure, target, unit string, l load, value func(result) float64) {
 	b.Helper()
-	var shares, rates, ceilings []float64
-	for range rounds {
-		ceiling, rate := direct.run(b, nil).perSecond, fresh(b, l).perSecond
-		shares, rates, ceilings = append(shares, 100*rate/ceiling), append(rates, rate), append(ceilings, ceiling)
+	var ours, theirs, ratios []float64
+	for round := range rounds {
+		var now, then float64
+		if round%2 == 0 { // neither always goes first
+			now, then = value(fresh(b, l)), value(freshWith(b, Released(b, "sealpost"), l))
+		} else {
+			then, now = value(freshWith(b, Released(b, "sealpost"), l)), value(fresh(b, l))
+		}
+		ours = append(ours, now)
+		theirs = append(theirs, then)
+		ratios = append(ratios, now/then)
 	}
-	b.Logf("shares of the ceiling: %.1f", shares)
-	row(measure, target, "%.1f%% (%.0f a second, ceiling %.0f)", median(shares), median(rates), median(ceilings))
+	row(measure, target, "%.1f %s; %.2f times the release's %.1f (rounds from %.2f to %.2f)",
+		median(ours), unit, median(ratios), median(theirs), slices.Min(ratios), slices.Max(ratios))
 }
 
-func BenchmarkBusy(b *testing.B) {
-	throughput(b, "Busy (50 accounts), share of the direct ceiling", "10% or more", busy)
+func throughput(b *testing.B, measure string, l load) {
+	b.Helper()
+	sideBySide(b, measure, "1 times or more", "a second", l, func(r result) float64 { return r.perSecond })
 }
+
+func BenchmarkBusy(b *testing.B) { throughput(b, "Busy (50 accounts)", busy) }
 
 func BenchmarkSparse(b *testing.B) {
-	throughput(b, "Sparse (4,000 accounts)", "10% or more", load{events: 20_000, accounts: 4000, fanout: 1})
+	throughput(b, "Sparse (4,000 accounts)", load{events: 20_000, accounts: 4000, fanout: 1})
 }
 
 func BenchmarkFanOut(b *testing.B) {
-	throughput(b, "Fan-out (10 webhooks each)", "15% or more", load{events: 2000, accounts: 50, fanout: 10})
+	throughput(b, "Fan-out (10 webhooks each)", load{events: 2000, accounts: 50, fanout: 10})
 }
 
 func BenchmarkLatency(b *testing.B) {
-	r := fresh(b, load{events: 1000, accounts: 50, fanout: 1, rate: 100})
-	row("Median latency, publish to arrival, 100 events a second", "25 ms or less", "%.0f ms", r.median.Seconds()*1000)
+	sideBySide(b, "Median latency, publish to arrival, 100 events a second", "0.4 times or less", "ms",
+		load{events: 1000, accounts: 50, fanout: 1, rate: 100}, func(r result) float64 { return r.median.Seconds() * 1000 })
 }
 
 func BenchmarkIdle(b *testing.B) {
 	const window = 30 * time.Second
 	server := Serve(b, NewStorage(b))
 	time.Sleep(5 * time.Second)
-	before := cpuTime(b, server)
-	time.Sleep(window)
-	row("Idle", "3% of a core, 50 MB", "%.1f%%, %.0f MB", 100*(cpuTime(b, server)-before).Seconds()/window.Seconds(), megabytes(b, server, "VmRSS"))
+	share := cpuShare(b, server, window)
+	row("Idle", "3% of a core, 50 MB", "%.1f%%, %.0f MB", share, megabytes(b, server, "VmRSS"))
 }

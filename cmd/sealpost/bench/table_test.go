@@ -54,3 +54,11 @@ func cpuTime(b *testing.B, p *Process) (total time.Duration) {
 	}
 	return total
 }
+
+// cpuShare returns the percentage of one core that a process uses from now, for the length of window.
+func cpuShare(b *testing.B, p *Process, window time.Duration) float64 {
+	b.Helper()
+	before := cpuTime(b, p)
+	time.Sleep(window)
+	return 100 * (cpuTime(b, p) - before).Seconds() / window.Seconds()
+}

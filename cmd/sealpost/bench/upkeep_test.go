@@ -35,7 +35,7 @@ func BenchmarkRecover(b *testing.B) {
 	p, receiver := Serve(b, NewStorage(b)), NewReceiver(b)
 	api := p.API.Account("missed0")
 	webhook := api.Webhook(receiver.URL, `"enabled":false`)
-	load{events: missed, accounts: 1, fanout: 1, prefix: "missed"}.publish(b, p, "")
+	load{events: missed, accounts: 1, fanout: 1, prefix: "missed"}.publish(b, p)
 	api.Do("PATCH", webhook.Path, `{"enabled":true}`).Want(200)
 
 	start := time.Now()

@@ -1,6 +1,7 @@
 package webhooks
 
 import (
+	"context"
 	"encoding/json"
 	"fmt"
 	"math/rand/v2"
@@ -191,4 +192,15 @@ func SaveState(tx *storage.Tx, w *Webhook) error {
 		w.LastError, w.Streak, w.StreakAt, w.CircuitAt, w.Alerted, w.AlertedAt,
 		w.Congested, w.LaneJob, w.LaneAt, w.PaceAt, w.StalledAt, w.StalledBy, w.ID)
 	return err
+}
+
+// WebhookStamps returns the current Stamp of those of the webhooks that exist, by id.
+func (s *Store) WebhookStamps(ctx context.Context, ids []int64) (map[int64]int64, error) {
+	among, list := s.core.DB.Among(ids)
+	rows, err := storage.Collect(s.core.Reader(ctx), func(s *stamped) []any { return []any{&s.id, &s.stamp} }, "SELECT id, stamp FROM webhooks WHERE id"+among, list)
+	stamps := make(map[int64]int64, len(rows))
+	for _, row := range rows {
+		stamps[row.id] = row.stamp
+	}
+	return stamps, err
 }

@@ -19,9 +19,9 @@ const (
 	startingFor = 100 * time.Millisecond
 )
 
-// deliver makes the first attempts of a batch, all at once, and records each as it ends. It waits
+// deliverBatch makes the first attempts of a batch, all at once, and records each as it ends. It waits
 // for no slot: a delivery whose webhook is busy or held back goes to that webhook's lane.
-func (r *Runner) deliver(ctx context.Context, _ int64, task models.DeliverTask) (again bool, err error) {
+func (r *Runner) deliverBatch(ctx context.Context, _ int64, task models.DeliverTask) (again bool, err error) {
 	if !task.Test {
 		started, ok := r.awaitTurn(len(task.IDs))
 		if !ok {
@@ -29,38 +29,52 @@ func (r *Runner) deliver(ctx context.Context, _ int64, task models.DeliverTask) 
 		}
 		defer started()
 	}
-	claimed := slices.DeleteFunc(slices.Clone(task.IDs), func(id int64) bool { return !r.slots.claim(id) })
-	unsent := slices.Clone(claimed)
-	again = len(claimed) < len(task.IDs) // an earlier run of this job is still at work
+	var claimed []int64
+	for _, id := range task.IDs {
+		if r.slots.claim(id) {
+			claimed = append(claimed, id)
+		} else {
+			again = true // an earlier run of this job is still at work on it
+		}
+	}
 	outgoing, err := r.Store.LoadBatch(ctx, claimed)
+	if err != nil {
+		r.slots.unclaim(claimed...)
+		return false, err
+	}
 
 	var sends errgroup.Group
 	var diverted []models.Outgoing
 	for _, o := range outgoing {
-		var release func()
-		admitted := o.Sendable() && (o.Delivery.Test || !o.Webhook.Held())
-		if admitted {
-			release, admitted = r.slots.admit(o)
-		}
+		release, admitted := r.admitFromBatch(o)
 		switch {
 		case admitted:
-			unsent = slices.DeleteFunc(unsent, func(id int64) bool { return id == o.Delivery.ID })
+			claimed = slices.DeleteFunc(claimed, func(id int64) bool { return id == o.Delivery.ID }) // its send has the claim now
 			sends.Go(func() error {
 				defer r.slots.unclaim(o.Delivery.ID)
 				defer release()
-				return r.settle(o.Delivery, r.send(o))
+				return r.postponeIfStalled(o.Delivery, r.send(o))
 			})
-		case o.Sendable() && o.Delivery.Test:
+		case o.Sendable() && o.Delivery.Test: // a test has no lane to wait in
 			again = true
 		default:
 			diverted = append(diverted, o)
 		}
 	}
-	r.slots.unclaim(unsent...)
+	r.slots.unclaim(claimed...)
 	if len(diverted) > 0 {
 		err = r.Store.Divert(ctx, diverted)
 	}
 	return again, errors.Join(err, sends.Wait())
+}
+
+// admitFromBatch takes a slot for a delivery that may be sent without going through its lane.
+func (r *Runner) admitFromBatch(o models.Outgoing) (release func(), ok bool) {
+	heldBack := o.Webhook.Held() && !o.Delivery.Test
+	if heldBack || !o.Sendable() {
+		return nil, false
+	}
+	return r.slots.admit(o)
 }
 
 // awaitTurn waits for a batch's turn. It returns false if that takes too long or a stop has begun.

@@ -1,0 +1,46 @@
+package jobs
+
+import (
+	"context"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/riverqueue/river"
+
+	"github.com/sealpost/sealpost/internal/mailer"
+	"github.com/sealpost/sealpost/internal/trouble"
+	"github.com/sealpost/sealpost/models"
+)
+
+// While the mail server is out, a message uses no attempt for mailPatience, the life of an invitation.
+const (
+	mailPatience = 7 * 24 * time.Hour
+	maxMailPause = 5 * time.Minute
+)
+
+// sendMail fails like an ordinary River job when the server refuses the message, which it may do for good.
+func (r *Runner) sendMail(ctx context.Context, job *river.Job[models.MailTask]) error {
+	if r.Mailer == nil {
+		return errors.New("this node has no --smtp")
+	}
+	m, err := r.Store.OpenMail(job.Args)
+	if err != nil {
+		return err
+	}
+	ctx, cancel := r.untilAbort(ctx)
+	defer cancel()
+	// Sealing is random, so the digest is this message's alone, and the same for every try.
+	id := fmt.Sprintf("%.16x", sha256.Sum256(job.Args.Sealed))
+	err = r.Mailer.Deliver(ctx, mailer.Message{ID: id, To: m.To, Subject: m.Subject, Body: m.Body})
+	age := r.Queue.clock.Now().Sub(job.CreatedAt)
+	if errors.Is(err, mailer.ErrServer) && age < mailPatience {
+		r.Store.Trouble().Add(trouble.Mail, err)
+		return river.JobSnooze(min(max(age/4, time.Second), maxMailPause))
+	}
+	if err != nil {
+		r.Queue.log.Error("could not send an e-mail", "attempt", job.Attempt, "error", err)
+	}
+	return err
+}

@@ -1,0 +1,129 @@
+package jobs
+
+import (
+	"context"
+	"log/slog"
+	"maps"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/sealpost/sealpost/models"
+)
+
+const (
+	// roomTick is how often the lanes that wait for a slot are looked at. That happens in memory.
+	roomTick = 20 * time.Millisecond
+	// changeTick is how often the database is asked, in one query, whether the webhooks of the
+	// waiting lanes have changed. An edit may come through another node.
+	changeTick = 500 * time.Millisecond
+)
+
+// watcher wakes this node's waiting lanes when there is something for them to do, so that none of
+// them has to poll. It sleeps while no lane waits.
+type watcher struct {
+	store *models.Store
+	slots *slots
+	log   *slog.Logger
+
+	mu      sync.Mutex
+	waiters map[*waiter]bool
+	// arrived holds a token when a waiter has been added.
+	arrived chan struct{}
+}
+
+// waiter is one wait of one lane.
+type waiter struct {
+	// webhook is as the lane last read it.
+	webhook *models.Webhook
+	// wantsRoom means that the lane has something to send and no slot for it. size is that event's, if known.
+	wantsRoom bool
+	size      int
+	// woken is closed to end the wait.
+	woken chan struct{}
+}
+
+func newWatcher(store *models.Store, slots *slots, log *slog.Logger) *watcher {
+	return &watcher{store: store, slots: slots, log: log, waiters: map[*waiter]bool{}, arrived: make(chan struct{}, 1)}
+}
+
+func (w *watcher) add(waiter *waiter) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	w.waiters[waiter] = true
+	select {
+	case w.arrived <- struct{}{}:
+	default:
+	}
+}
+
+// wake ends a wait, unless it has ended already.
+func (w *watcher) wake(waiter *waiter) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if w.waiters[waiter] {
+		delete(w.waiters, waiter)
+		close(waiter.woken)
+	}
+}
+
+// waiting returns the waiters in a random order, which is what shares out scarce slots.
+func (w *watcher) waiting() []*waiter {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	return slices.Collect(maps.Keys(w.waiters))
+}
+
+func (w *watcher) run(ctx context.Context) {
+	checked := time.Now()
+	for {
+		var tick <-chan time.Time
+		arrived := w.arrived
+		if len(w.waiting()) > 0 {
+			tick, arrived = time.After(roomTick), nil
+		}
+		select {
+		case <-ctx.Done():
+			return
+		case <-arrived:
+			continue
+		case <-tick:
+		}
+		waiters := w.waiting()
+		w.wakeForRoom(waiters)
+		if time.Since(checked) >= changeTick {
+			w.wakeForChanges(ctx, waiters)
+			checked = time.Now()
+		}
+	}
+}
+
+// wakeForRoom wakes no more lanes than slots have come free, or all would rush for the same few.
+func (w *watcher) wakeForRoom(waiters []*waiter) {
+	turns := max(w.slots.takeFreed(), 1)
+	for _, waiter := range waiters {
+		if turns > 0 && waiter.wantsRoom && w.slots.hasRoom(waiter.webhook, waiter.size) {
+			w.wake(waiter)
+			turns--
+		}
+	}
+}
+
+func (w *watcher) wakeForChanges(ctx context.Context, waiters []*waiter) {
+	ids := make([]int64, len(waiters))
+	for i, waiter := range waiters {
+		ids[i] = waiter.webhook.ID
+	}
+	stamps, err := w.store.WebhookStamps(ctx, ids)
+	if err != nil {
+		if ctx.Err() == nil {
+			w.log.Warn("could not look for changes to the webhooks that wait", "error", err)
+		}
+		return
+	}
+	for _, waiter := range waiters {
+		if stamps[waiter.webhook.ID] != waiter.webhook.Stamp {
+			w.wake(waiter)
+		}
+	}
+}
