@@ -21,12 +21,13 @@ type lead struct {
 
 // Clients renew with a third of the life left, or 30 days. Both alarms come well after that.
 var (
-	firstOverdue  = lead{4, 21 * 24 * time.Hour}
-	secondOverdue = lead{12, 7 * 24 * time.Hour}
+	firstOverdue  = lead{divisor: 4, limit: 21 * 24 * time.Hour}
+	secondOverdue = lead{divisor: 12, limit: 7 * 24 * time.Hour}
 )
 
 func (c Certificate) before(l lead) storage.Time {
-	return c.ExpiresAt - min((c.ExpiresAt-c.IssuedAt)/storage.Time(l.divisor), storage.Time(l.limit.Microseconds()))
+	share := (c.ExpiresAt - c.IssuedAt) / storage.Time(l.divisor) // a Duration could not hold a life of centuries
+	return c.ExpiresAt - min(share, storage.Time(l.limit.Microseconds()))
 }
 
 // OverdueFrom is when the certificate's renewal counts as overdue. It is 0 if the certificate is
@@ -43,37 +44,40 @@ func (c Certificate) Overdue(now storage.Time) bool {
 	return c.OverdueFrom() != 0 && c.OverdueFrom() <= now
 }
 
-// SetAlarms plans the alarms of a newly issued certificate. One that lives no longer than the
+// planAlarms plans the alarms of a newly issued certificate. One that lives no longer than the
 // notice would be expiring from birth, and one that comes in expired is past being warned of.
-func SetAlarms(c *Certificate, now storage.Time) {
+func planAlarms(c Certificate, now storage.Time) Certificate {
 	c.AlarmAt = c.ExpiresAt
 	if c.ExpiresAt > now && c.ExpiresAt.Sub(c.IssuedAt) > expiryNotice {
 		c.AlarmAt = c.ExpiresAt.Add(-expiryNotice)
 	}
 	c.OverdueAt = c.OverdueFrom()
+	return c
 }
 
-// TakeAlarms returns the kinds of event that are due, in order, and plans the next alarms.
-func TakeAlarms(c *Certificate, now storage.Time) (kinds []string) {
+// TakeAlarms returns the kinds of event that are due, in order, and the record with its next alarms.
+func TakeAlarms(c Certificate, now storage.Time) (after Certificate, kinds []string) {
 	due := func(at storage.Time) bool { return at != 0 && at <= now }
 	if due(c.AlarmAt) && c.AlarmAt < c.ExpiresAt {
-		c.State, c.AlarmAt = CertExpiring, c.ExpiresAt
+		c.State = CertExpiring
+		c.AlarmAt = c.ExpiresAt
 		kinds = append(kinds, formats.CertExpiring)
 	}
 	if due(c.AlarmAt) {
-		c.State, c.AlarmAt = CertExpired, 0
+		c.State = CertExpired
+		c.AlarmAt = 0
 		kinds = append(kinds, formats.CertExpired)
 	}
 	if !due(c.OverdueAt) {
-		return kinds
+		return c, kinds
 	}
 	if !c.Overdue(now) { // it has expired, or was revoked or retired
 		c.OverdueAt = c.OverdueFrom()
-		return kinds
+		return c, kinds
 	}
 	c.OverdueAt = 0
 	if second := c.before(secondOverdue); second > now {
 		c.OverdueAt = second
 	}
-	return append(kinds, formats.CertRenewalOverdue)
+	return c, append(kinds, formats.CertRenewalOverdue)
 }

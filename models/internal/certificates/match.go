@@ -9,14 +9,14 @@ import (
 	"github.com/sealpost/sealpost/internal/formats"
 )
 
-// ClosestMatch picks among records that come in order of preference.
+// ClosestMatch finds the record that a fact is about, among some that come in order of preference.
 func ClosestMatch(candidates []Certificate, fact formats.Fact) (Certificate, bool) {
 	if fact.Fingerprint != "" {
 		if i := slices.IndexFunc(candidates, func(c Certificate) bool { return c.Fingerprint == fact.Fingerprint }); i >= 0 {
 			return candidates[i], true
 		}
 	}
-	matching := slices.DeleteFunc(candidates, func(c Certificate) bool { return !c.matches(fact) })
+	matching := slices.DeleteFunc(slices.Clone(candidates), func(c Certificate) bool { return !c.matches(fact) })
 	if len(matching) == 0 {
 		return Certificate{}, false
 	}
@@ -31,7 +31,8 @@ func (c Certificate) matches(fact formats.Fact) bool {
 		return false // twins have shared this record so far, and it holds the other one
 	}
 	// Clients differ in how they order the names.
-	if c.FirstDomain == fact.Domains[0] || slices.Equal(slices.Sorted(slices.Values(c.Domains)), slices.Sorted(slices.Values(fact.Domains))) {
+	sameNames := slices.Equal(slices.Sorted(slices.Values(c.Domains)), slices.Sorted(slices.Values(fact.Domains)))
+	if sameNames || c.FirstDomain == fact.Domains[0] {
 		return true
 	}
 	// A lineage whose names have changed is still called after the one that it began with.

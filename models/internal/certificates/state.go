@@ -11,17 +11,43 @@ import (
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
 
-// NewerThan goes by the start of validity where it can, because a newer certificate may well have a
-// shorter life. Without a chain, the record's start may be only the time of its report, which
-// settles the matter in one direction alone. Otherwise the expiry decides.
+// NewerThan reports whether the record holds a newer certificate than the fact does.
+//
+// It goes by the start of validity where it can, because a newer certificate may well have a shorter
+// life. Without a chain, the record's start may be only the time of its report, which settles the
+// matter in one direction alone. Otherwise the expiry decides.
 func NewerThan(c Certificate, fact formats.Fact) bool {
-	switch issued := storage.TimeOf(fact.IssuedAt); {
-	case issued > c.IssuedAt, issued == 0 && !c.InForce() && c.State != CertExpired:
+	issued := storage.TimeOf(fact.IssuedAt)
+	switch {
+	case issued > c.IssuedAt:
+		return false
+	case issued == 0 && !c.hasIssued():
 		return false
 	case issued != 0 && issued < c.IssuedAt && c.Fingerprint != "":
 		return true
 	}
 	return !fact.ExpiresAt.IsZero() && storage.TimeOf(fact.ExpiresAt) < c.ExpiresAt
+}
+
+// hasIssued reports whether the record stands for an issued certificate, in force or expired.
+func (c Certificate) hasIssued() bool { return c.InForce() || c.State == CertExpired }
+
+// Issue returns the record with a newly issued certificate as its current one.
+func Issue(c Certificate, fact formats.Fact, now storage.Time) Certificate {
+	if len(fact.Domains) > 0 {
+		c.FirstDomain = fact.Domains[0]
+		c.Domains = fact.Domains
+	}
+	c.State = CertActive
+	c.Problem = ""
+	c.RecentFailures = nil
+	c.Issuer = fact.Issuer
+	c.Serial = fact.Serial
+	c.Fingerprint = fact.Fingerprint
+	c.Chain = fact.Chain
+	c.IssuedAt = cmp.Or(storage.TimeOf(fact.IssuedAt), now)
+	c.ExpiresAt = storage.TimeOf(fact.ExpiresAt)
+	return planAlarms(c, now)
 }
 
 // recentFailure is stored as JSON.
@@ -30,36 +56,57 @@ type recentFailure struct {
 	At     storage.Time `json:"at"`
 }
 
+// A failure that is reported again within failureMemory is not new.
 const (
 	failureMemory     = time.Hour
 	maxRecentFailures = 20
 )
 
-// Apply applies any fact but an issuance, or says why it is not new.
-func Apply(c *Certificate, fact formats.Fact, now storage.Time) (ignored string) {
-	if slices.Contains(FailureKinds, fact.Kind) {
-		digest := fmt.Sprintf("%.8x", sha256.Sum256(fmt.Appendf(nil, "%q %q %q %q", fact.Kind, fact.Reason, fact.Message, fact.Checks)))
-		c.RecentFailures = slices.DeleteFunc(c.RecentFailures, func(f recentFailure) bool { return now.Sub(f.At) >= failureMemory })
-		if slices.ContainsFunc(c.RecentFailures, func(f recentFailure) bool { return f.Digest == digest }) {
-			return "the same failure was reported within the last hour"
+// Apply returns the record after any fact but an issuance, or says why the fact is not new.
+func Apply(c Certificate, fact formats.Fact, now storage.Time) (after Certificate, ignored string) {
+	failure := slices.Contains(FailureKinds, fact.Kind)
+	if failure {
+		recent, repeat := rememberFailure(c.RecentFailures, fact, now)
+		if repeat {
+			return c, "the same failure was reported within the last hour"
 		}
-		c.RecentFailures = append(c.RecentFailures[max(0, len(c.RecentFailures)-maxRecentFailures+1):], recentFailure{digest, now})
+		c.RecentFailures = recent
 		c.Problem = cmp.Or(fact.Reason, fact.Kind)
 	}
 	switch {
 	case fact.Kind == formats.CertRevoked:
-		if fact.Fingerprint == "" || c.Fingerprint == "" || fact.Fingerprint == c.Fingerprint { // and not one that has been replaced
-			c.State, c.AlarmAt, c.OverdueAt = CertRevoked, 0, 0
+		replaced := fact.Fingerprint != "" && c.Fingerprint != "" && fact.Fingerprint != c.Fingerprint
+		if !replaced {
+			c.State = CertRevoked
+			c.AlarmAt = 0
+			c.OverdueAt = 0
 		}
-	case c.InForce() || c.State == CertExpired: // a new order's ups and downs leave the issued certificate as it is
+	case c.hasIssued(): // a new order's ups and downs leave the issued certificate as it is
 	case fact.Kind == formats.CertCancelled:
 		c.State = CertCancelled
-	case slices.Contains(FailureKinds, fact.Kind):
+	case failure:
 		c.State = CertFailed
 	case fact.Kind != formats.CertCAMessage:
 		c.State = CertPending
 	}
-	return ""
+	return c, ""
+}
+
+// rememberFailure adds a failure to the recent ones, unless it repeats one of them.
+func rememberFailure(known []recentFailure, fact formats.Fact, now storage.Time) (recent []recentFailure, repeat bool) {
+	content := fmt.Appendf(nil, "%q %q %q %q", fact.Kind, fact.Reason, fact.Message, fact.Checks)
+	digest := fmt.Sprintf("%.8x", sha256.Sum256(content))
+	for _, f := range known {
+		if now.Sub(f.At) >= failureMemory {
+			continue
+		}
+		if f.Digest == digest {
+			return nil, true
+		}
+		recent = append(recent, f)
+	}
+	recent = append(recent, recentFailure{Digest: digest, At: now})
+	return recent[max(0, len(recent)-maxRecentFailures):], false
 }
 
 // Describe completes a fact from the record, so that ids and names are the same in every event.
@@ -70,11 +117,21 @@ func Describe(c Certificate, fact formats.Fact) formats.Fact {
 			names = append(names, name)
 		}
 	}
-	fact.Domains, fact.CertID, fact.CertNumber, fact.CertUUID, fact.OrderUUID = names, c.CertID, c.Number, c.CertUUID, c.OrderUUID
+	fact.Domains = names
+	fact.CertID = c.CertID
+	fact.CertNumber = c.Number
+	fact.CertUUID = c.CertUUID
+	fact.OrderUUID = c.OrderUUID
 	fact.Lineage = c.Lineage
-	if fact.Fingerprint == "" || fact.Fingerprint == c.Fingerprint {
-		fact.IssueHistoryID, fact.Issuer, fact.Serial, fact.Fingerprint = c.IssueHistoryID, cmp.Or(fact.Issuer, c.Issuer), c.Serial, c.Fingerprint
-		fact.IssuedAt, fact.ExpiresAt, fact.Chain = c.IssuedAt.Std(), cmp.Or(c.ExpiresAt, storage.TimeOf(fact.ExpiresAt)).Std(), c.Chain
+	if fact.Fingerprint != "" && fact.Fingerprint != c.Fingerprint {
+		return fact // it is about an earlier issuance, and has brought its own details
 	}
+	fact.IssueHistoryID = c.IssueHistoryID
+	fact.Issuer = cmp.Or(fact.Issuer, c.Issuer)
+	fact.Serial = c.Serial
+	fact.Fingerprint = c.Fingerprint
+	fact.IssuedAt = c.IssuedAt.Std()
+	fact.ExpiresAt = cmp.Or(c.ExpiresAt, storage.TimeOf(fact.ExpiresAt)).Std()
+	fact.Chain = c.Chain
 	return fact
 }

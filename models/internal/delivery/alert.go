@@ -12,14 +12,8 @@ import (
 	"github.com/sealpost/sealpost/models/internal/webhooks"
 )
 
-// raiseAlert tells the owners and the operator, unless they know already.
-func raiseAlert(tx *storage.Tx, w *webhooks.Webhook, r *Result, kind string) error {
-	if kind == webhooks.AlertRecovered && !w.Alerted || kind == webhooks.AlertFailing && (w.Alerted || tx.Now.Sub(w.AlertedAt) < webhooks.AlertGap) {
-		return nil
-	}
-	if w.Alerted = kind != webhooks.AlertRecovered; w.Alerted {
-		w.AlertedAt = tx.Now
-	}
+// sendAlert queues an e-mail to each owner, and an event for the operator.
+func sendAlert(tx *storage.Tx, w webhooks.Webhook, r *Result, kind string) error {
 	alert := webhooks.Alert{
 		Kind: kind, Account: r.Account.Key, WebhookID: w.UID, WebhookURL: w.URL, Reason: w.DisabledReason,
 		EventID: r.Event.UID(), EventType: r.Delivery.Type, DeliveryID: r.Delivery.UID(), LastError: r.Attempt.Error,

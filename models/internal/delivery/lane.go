@@ -128,10 +128,10 @@ func (s *Store) DueInLane(ctx context.Context, w webhooks.Webhook, limit int) ([
 		}
 		return []int64{head.ID}, nil
 	case w.CircuitOpen():
-		// Probing with the oldest lets those deliveries run through their schedules and fail for
-		// good, which is what disables a dead webhook. Spread over the backlog, none would. Every
-		// other probe is the newest, in case the receiver fails only on what is in the older ones.
-		end := []string{"ASC", "DESC"}[w.Streak%2]
+		end := "ASC"
+		if webhooks.ProbesNewest(w) {
+			end = "DESC"
+		}
 		return storage.Collect(c, storage.Single[int64], "SELECT id FROM deliveries WHERE "+pendingOfWebhook+" AND route + 0 > 0 AND due_at + 0 <= ? ORDER BY id "+end+" LIMIT 1", w.ID, now)
 	case w.Stalled():
 		limit = 1
@@ -183,7 +183,7 @@ func (s *Store) ReleaseLane(ctx context.Context, r Release) error {
 		w.PaceAt = max(w.PaceAt, r.PaceAt)
 		w.Congested = w.Congested && next != 0 && next <= tx.Now
 		if next == 0 {
-			webhooks.EndStall(&w.Lane)
+			w.Lane = webhooks.EndStall(w.Lane)
 			return webhooks.SaveState(tx, &w)
 		}
 		return wakeLane(tx, &w, next)

@@ -1,6 +1,6 @@
 // Package delivery owns an event's way to its receivers: publishing, batches, lanes, attempts and their
-// record, resending and recovery. It applies the rules of webhooks, and sends nothing itself; jobs
-// does that. It may use storage, access and webhooks.
+// record, resending and recovery. It has the rule for retries, applies those of webhooks, and
+// sends nothing itself; jobs does that. It may use storage, access and webhooks.
 package delivery
 
 import (

@@ -18,13 +18,13 @@ func (s *Store) Record(ctx context.Context, r *Result) (settled Delivery, err er
 			return err
 		}
 		before := r.Delivery
-		settled = r.settle(before, w)
+		settled = settle(before, w, r.Attempt, r.retryAfter)
 		saved, err := saveDelivery(tx, before, settled)
 		if err == nil && !saved { // it was skipped, resent or sent by another job in the meantime
 			if before, found, err = reloadDelivery(tx, r); err != nil || !found {
 				return err
 			}
-			settled = r.settle(before, w)
+			settled = settle(before, w, r.Attempt, r.retryAfter)
 			_, err = saveDelivery(tx, before, settled)
 		}
 		if err != nil {
@@ -34,32 +34,9 @@ func (s *Store) Record(ctx context.Context, r *Result) (settled Delivery, err er
 			return err
 		}
 		addToTally(tx, w, r.Attempt)
-		return updateHealth(tx, &w, r, before.State, settled)
+		return updateWebhook(tx, w, r, settled, before.State == Pending && settled.State == Failed)
 	})
 	return settled, err
-}
-
-// settle returns the delivery as it stands after the attempt.
-func (r *Result) settle(d Delivery, w webhooks.Webhook) Delivery {
-	a := r.Attempt
-	d.Attempts, d.Round = d.Attempts+1, d.Round+1
-	d.Route, d.DueAt, d.LastStatus, d.Failure = routeBatch, 0, a.StatusCode, a.Failure
-	if a.Succeeded() {
-		d.State, d.Reason = Succeeded, ""
-		return d
-	}
-	if d.State != Pending {
-		return d
-	}
-	switch delay, left := webhooks.RetryDelay(w, d.Round); {
-	case d.Test || !left || !a.Wire().Retryable(a.StatusCode):
-		d.State, d.Reason = Failed, a.Error
-	case !w.Active():
-		d.State, d.Reason = Skipped, webhooks.SkipReason(w)
-	default:
-		d.Route, d.Reason, d.DueAt = routeLane, a.Error, a.StartedAt.Add(a.Duration()+max(delay, r.retryAfter))
-	}
-	return d
 }
 
 // saveDelivery writes d if the row is still as it was before.

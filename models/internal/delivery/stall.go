@@ -26,7 +26,7 @@ func (s *Store) Postpone(ctx context.Context, d Delivery, cause trouble.Cause) e
 		if err != nil {
 			return err
 		}
-		webhooks.Stall(&w.Lane, cause, tx.Now)
+		w.Lane = webhooks.Stall(w.Lane, cause, tx.Now)
 		if err := webhooks.SaveState(tx, &w); err != nil {
 			return err
 		}

@@ -11,10 +11,11 @@ import (
 
 // raiseAlarms raises what is due and saves the certificate. The events and the next alarms commit
 // together, so each fires once.
-func (r *reporting) raiseAlarms(c *certificates.Certificate) error {
-	for _, kind := range certificates.TakeAlarms(c, r.Now) {
+func (r *reporting) raiseAlarms(c certificates.Certificate) error {
+	c, due := certificates.TakeAlarms(c, r.Now)
+	for _, kind := range due {
 		alarm := reporting{Tx: r.Tx, account: r.account} // no part of the report's receipt
-		if err := alarm.raise(certificates.Describe(*c, formats.Fact{Kind: kind, Live: true})); err != nil {
+		if err := alarm.raise(certificates.Describe(c, formats.Fact{Kind: kind, Live: true})); err != nil {
 			return err
 		}
 	}
@@ -27,7 +28,7 @@ func (r *reporting) raiseAlarms(c *certificates.Certificate) error {
 		}
 	}
 	c.UpdatedAt = r.Now
-	return r.Update(c)
+	return r.Update(&c)
 }
 
 // ExpireStep raises the events of some certificates whose alarm is due, and reports whether more may be.
@@ -54,7 +55,7 @@ func (s *Store) ExpireStep(ctx context.Context) (more bool, err error) {
 			for i := range current {
 				account, err := access.FindAccount(tx.Conn, "id = ?", candidate.AccountID)
 				if err == nil {
-					err = (&reporting{Tx: tx, account: account}).raiseAlarms(&current[i])
+					err = (&reporting{Tx: tx, account: account}).raiseAlarms(current[i])
 				}
 				if err != nil {
 					return err

@@ -185,7 +185,7 @@ func (r *reporting) apply(c certificates.Certificate, fact formats.Fact) (err er
 	if fact.Kind == formats.CertIssued {
 		ignored, err = r.issue(&c, &fact)
 	} else {
-		ignored = certificates.Apply(&c, fact, r.Now)
+		c, ignored = certificates.Apply(c, fact, r.Now)
 	}
 	if err != nil || ignored != "" {
 		r.receipt.Ignored = ignored
@@ -199,7 +199,7 @@ func (r *reporting) apply(c certificates.Certificate, fact formats.Fact) (err er
 	if err := r.raise(certificates.Describe(c, fact)); err != nil {
 		return err
 	}
-	return r.raiseAlarms(&c)
+	return r.raiseAlarms(c)
 }
 
 // certificateOf finds the certificate that a fact is about, or starts its record.
@@ -253,12 +253,6 @@ func (r *reporting) issue(c *certificates.Certificate, fact *formats.Fact) (igno
 		return "", err
 	}
 	c.IssueHistoryID = record.ID
-	if len(fact.Domains) > 0 {
-		c.FirstDomain, c.Domains = fact.Domains[0], fact.Domains
-	}
-	c.State, c.Problem, c.RecentFailures = certificates.CertActive, "", nil
-	c.Issuer, c.Serial, c.Fingerprint, c.Chain = fact.Issuer, fact.Serial, fact.Fingerprint, fact.Chain
-	c.IssuedAt, c.ExpiresAt = cmp.Or(storage.TimeOf(fact.IssuedAt), r.Now), storage.TimeOf(fact.ExpiresAt)
-	certificates.SetAlarms(c, r.Now)
+	*c = certificates.Issue(*c, *fact, r.Now)
 	return "", nil
 }

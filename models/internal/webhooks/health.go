@@ -1,7 +1,8 @@
 package webhooks
 
 import (
-	"time"
+	"fmt"
+	"net/http"
 
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
@@ -27,28 +28,61 @@ type Health struct {
 	AlertedAt storage.Time
 }
 
-// The circuit breaker opens only under volume: many failures in a short time, with many deliveries
-// waiting. Below that, every retry keeps the time that its format documents.
-const (
-	CircuitFailures = 20
-	CircuitWindow   = time.Minute
-	CircuitBacklog  = 50
-	// Probes are a quarter of the outage's age apart, within these bounds.
-	MinProbeGap = time.Second
-	MaxProbeGap = 10 * time.Second
-)
-
-// CircuitOpen reports whether only probes are sent, because the receiver is down.
-func (h Health) CircuitOpen() bool { return h.CircuitAt != 0 }
-
-func CloseCircuit(w *Webhook) {
-	if w.CircuitOpen() {
-		w.PaceAt = 0
-	}
-	w.Streak, w.StreakAt, w.CircuitAt = 0, 0, 0
+// Outcome is what the rules of health need to know of an attempt.
+type Outcome struct {
+	At        storage.Time
+	Succeeded bool
+	// Status is 0 when no answer came.
+	Status int
+	Error  string
+	// Final means that the delivery has failed for good with this attempt.
+	Final bool
+	// GoneDisables is that of the format which the attempt was sent in.
+	GoneDisables bool
+	// Backlog counts the webhook's pending deliveries up to CircuitBacklog. It is needed only if MayOpenCircuit.
+	Backlog int
 }
 
-func Disable(w *Webhook, reason string, now storage.Time) {
-	w.Enabled, w.DisabledReason, w.DisabledAt = false, reason, now
-	CloseCircuit(w)
+// AfterAttempt returns an active webhook as it stands after an attempt, and the kind of Alert that
+// this calls for, if any.
+func AfterAttempt(w Webhook, o Outcome) (after Webhook, alert string) {
+	w = applyBreaker(w, o)
+	w = countFailures(w, o)
+	alert = chooseAlert(w.Health, o)
+	w.Health = noteAlert(w.Health, alert, o.At)
+	return w, alert
+}
+
+// countFailures disables a webhook whose receiver says that it is gone, or that has failed too often.
+func countFailures(w Webhook, o Outcome) Webhook {
+	w.LastError = o.Error
+	if o.Succeeded {
+		w.ConsecutiveFailures = 0
+		return w
+	}
+	if !o.Final {
+		return w
+	}
+	w.ConsecutiveFailures++
+	switch {
+	case o.GoneDisables && o.Status == http.StatusGone:
+		return disable(w, "the receiver answered 410 Gone", o.At)
+	case w.DisableAfter > 0 && w.ConsecutiveFailures >= w.DisableAfter:
+		reason := fmt.Sprintf("too many failed deliveries in a row (%d), the last with %s", w.ConsecutiveFailures, o.Error)
+		return disable(w, reason, o.At)
+	}
+	return w
+}
+
+func disable(w Webhook, reason string, now storage.Time) Webhook {
+	w.Enabled = false
+	w.DisabledReason = reason
+	w.DisabledAt = now
+	return closeCircuit(w)
+}
+
+// enable gives a webhook a clean record. It remembers the last alert, so that a recovery is announced.
+func enable(w Webhook) Webhook {
+	w.Health = Health{Enabled: true, Alerted: w.Alerted, AlertedAt: w.AlertedAt}
+	return w
 }

@@ -29,8 +29,7 @@ func (w Webhook) Held() bool { return w.Hold() != "" }
 // OneAtATime reports whether the lane may have only one request in flight.
 func (w Webhook) OneAtATime() bool { return w.Ordered || w.CircuitOpen() || w.Stalled() }
 
-// A stalled webhook tries one request at a time. The tries are a quarter of the stall's age apart,
-// within these bounds.
+// A stalled webhook tries one request at a time, this far apart.
 const (
 	minStallGap = time.Second
 	maxStallGap = 30 * time.Second
@@ -39,18 +38,25 @@ const (
 // Stalled reports whether Sealpost's own trouble holds the webhook's deliveries back.
 func (l Lane) Stalled() bool { return l.StalledAt != 0 }
 
-func Stall(l *Lane, cause trouble.Cause, now storage.Time) {
+// Stall returns the lane after Sealpost's own trouble has kept a request from going out.
+func Stall(l Lane, cause trouble.Cause, now storage.Time) Lane {
 	if !l.Stalled() {
 		l.StalledAt = now
 	}
 	l.StalledBy = cause
-	l.PaceAt = max(l.PaceAt, now.Add(min(max(now.Sub(l.StalledAt)/4, minStallGap), maxStallGap)))
+	nextTry := now.Add(backOff(now.Sub(l.StalledAt), minStallGap, maxStallGap))
+	l.PaceAt = max(l.PaceAt, nextTry)
+	return l
 }
 
-func EndStall(l *Lane) {
+// EndStall returns the lane once a request has gone out, or nothing is left to send.
+func EndStall(l Lane) Lane {
 	if l.Stalled() {
-		l.StalledAt, l.StalledBy, l.PaceAt = 0, "", 0
+		l.StalledAt = 0
+		l.StalledBy = ""
+		l.PaceAt = 0
 	}
+	return l
 }
 
 // Hold is what keeps a delivery that is due from being sent.

@@ -1,7 +1,7 @@
 // Package webhooks owns what an account has set up: webhooks with their secrets and their cache, test
-// inboxes and the catalogue of event types. It also has the rules that change a webhook's state:
-// matching, retry timing, the circuit breaker, stalls, disabling and alerts. It knows no event or
-// delivery. It may use storage, access and certificates.
+// inboxes and the catalogue of event types. It also has, as pure functions, the rules that follow from
+// a webhook's settings: matching, the circuit breaker, stalls, disabling and alerts. It stores no event
+// or delivery. It may use storage, access and certificates.
 package webhooks
 
 import (

@@ -142,12 +142,12 @@ func configure(t access.Permit, tx *storage.Tx, old Webhook, in WebhookInput) (W
 	}
 	switch enabled := storage.ValueOr(in.Enabled, old.Enabled); {
 	case enabled && !old.Enabled:
-		w.Health = Health{Enabled: true, Alerted: w.Alerted, AlertedAt: w.AlertedAt}
+		w = enable(w)
 	case !enabled && old.Enabled:
-		Disable(&w, "turned off by hand", tx.Now)
+		w = disable(w, "turned off by hand", tx.Now)
 	}
 	if w.URL != old.URL || w.RateLimit != old.RateLimit {
-		CloseCircuit(&w)
+		w = closeCircuit(w)
 		w.PaceAt = 0
 	}
 	if err := save(tx, &w); err != nil {

@@ -95,17 +95,7 @@ func SkipReason(w Webhook) string {
 	return SkippedAsDisabled + w.DisabledReason
 }
 
-// RetryDelay returns the wait after the nth failed attempt, and false when none is left.
-func RetryDelay(w Webhook, n int) (time.Duration, bool) {
-	if w.RetrySchedule == nil {
-		return w.Wire().Delay(n)
-	}
-	if n > len(*w.RetrySchedule) {
-		return 0, false
-	}
-	return time.Duration((*w.RetrySchedule)[n-1]) * time.Second, true
-}
-
+// SigningSecrets returns the secrets that sign a request now, the current one first.
 func SigningSecrets(w Webhook, now storage.Time) []string {
 	switch {
 	case !w.Signed():

@@ -1,0 +1,54 @@
+package delivery
+
+import (
+	"time"
+
+	"github.com/sealpost/sealpost/models/internal/webhooks"
+)
+
+// settle returns a delivery as it stands after an attempt: succeeded, failed for good, skipped, or in
+// its webhook's lane for a retry. retryAfter is how long the receiver has asked to be left alone.
+func settle(d Delivery, w webhooks.Webhook, a Attempt, retryAfter time.Duration) Delivery {
+	d.Attempts++
+	d.Round++
+	d.LastStatus = a.StatusCode
+	d.Failure = a.Failure
+	d.Route = routeBatch
+	d.DueAt = 0
+	if a.Succeeded() {
+		d.State = Succeeded
+		d.Reason = ""
+		return d
+	}
+	if d.State != Pending { // it was settled while the request was in flight, and a failure does not undo that
+		return d
+	}
+	delay, retriesLeft := retryDelay(w, d.Round)
+	switch {
+	case d.Test || !retriesLeft || !a.Wire().Retryable(a.StatusCode):
+		d.State = Failed
+		d.Reason = a.Error
+	case !w.Active():
+		d.State = Skipped
+		d.Reason = webhooks.SkipReason(w)
+	default:
+		endedAt := a.StartedAt.Add(a.Duration())
+		d.Route = routeLane
+		d.Reason = a.Error
+		d.DueAt = endedAt.Add(max(delay, retryAfter))
+	}
+	return d
+}
+
+// retryDelay returns the wait after the nth failed attempt, and false when no retry is left. A
+// format's own schedule may add some jitter.
+func retryDelay(w webhooks.Webhook, n int) (time.Duration, bool) {
+	if w.RetrySchedule == nil {
+		return w.Wire().Delay(n)
+	}
+	seconds := *w.RetrySchedule
+	if n > len(seconds) {
+		return 0, false
+	}
+	return time.Duration(seconds[n-1]) * time.Second, true
+}

@@ -1,0 +1,84 @@
+package webhooks
+
+import (
+	"net/http"
+	"time"
+)
+
+// The circuit breaker opens only under volume: circuitFailures in a row within circuitWindow, with
+// CircuitBacklog deliveries waiting. Below that, every retry keeps the time that its format documents.
+const (
+	circuitFailures = 20
+	circuitWindow   = time.Minute
+	CircuitBacklog  = 50
+
+	minProbeGap = time.Second
+	maxProbeGap = 10 * time.Second
+)
+
+// CircuitOpen reports whether only probes are sent, because the receiver is down.
+func (h Health) CircuitOpen() bool { return h.CircuitAt != 0 }
+
+// receiverDown reports whether the attempt found the receiver unable to work, as opposed to unwilling.
+func (o Outcome) receiverDown() bool {
+	if o.Succeeded {
+		return false
+	}
+	return o.Status == 0 ||
+		o.Status >= http.StatusInternalServerError ||
+		o.Status == http.StatusRequestTimeout ||
+		o.Status == http.StatusTooManyRequests
+}
+
+// MayOpenCircuit reports whether AfterAttempt will look at the outcome's Backlog, which costs a query.
+func MayOpenCircuit(w Webhook, o Outcome) bool {
+	return o.receiverDown() && w.Streak+1 >= circuitFailures
+}
+
+func applyBreaker(w Webhook, o Outcome) Webhook {
+	if !o.receiverDown() {
+		return closeCircuit(w)
+	}
+	if !w.CircuitOpen() && o.At.Sub(w.StreakAt) > circuitWindow {
+		w.Streak = 0
+		w.StreakAt = o.At
+	}
+	w.Streak++
+	if w.Streak < circuitFailures {
+		return w
+	}
+	if o.Backlog < CircuitBacklog {
+		if w.CircuitOpen() {
+			return closeCircuit(w)
+		}
+		return w
+	}
+	if !w.CircuitOpen() {
+		w.CircuitAt = o.At
+	}
+	w.PaceAt = o.At.Add(backOff(o.At.Sub(w.CircuitAt), minProbeGap, maxProbeGap))
+	return w
+}
+
+func closeCircuit(w Webhook) Webhook {
+	if w.CircuitOpen() {
+		w.PaceAt = 0
+	}
+	w.Streak = 0
+	w.StreakAt = 0
+	w.CircuitAt = 0
+	return w
+}
+
+// ProbesNewest reports whether the next probe is the newest delivery that is due, and not the oldest.
+//
+// Probing with the oldest lets those deliveries run through their schedules and fail for good, which
+// is what disables a dead webhook. Spread over the backlog, none would. Every other probe is the
+// newest, in case the receiver fails only on what is in the older ones.
+func ProbesNewest(w Webhook) bool { return w.Streak%2 == 1 }
+
+// backOff is the wait between two tries during an outage: a quarter of its age, within the bounds.
+// So the end of a short outage is noticed soon, and a long one costs little.
+func backOff(age, shortest, longest time.Duration) time.Duration {
+	return min(max(age/4, shortest), longest)
+}
