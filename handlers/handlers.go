@@ -9,8 +9,6 @@ import (
 	"net/http"
 	"net/netip"
 	"net/url"
-	"strings"
-	"unicode/utf8"
 
 	"github.com/sealpost/sealpost/handlers/api"
 	"github.com/sealpost/sealpost/handlers/compat"
@@ -37,8 +35,15 @@ type Handler struct {
 
 // New returns the handler.
 func New(config Config) (*Handler, error) {
-	h, bodies := &Handler{config: config, mux: &httpx.Mux{}}, httpx.NewBodies()
-	api.Register(h.mux, api.Config{Store: config.Store, Bodies: bodies, Metrics: config.Metrics, Log: config.Log, Version: config.Version})
+	h := &Handler{config: config, mux: &httpx.Mux{}}
+	bodies := httpx.NewBodies()
+	api.Register(h.mux, api.Config{
+		Store:   config.Store,
+		Bodies:  bodies,
+		Metrics: config.Metrics,
+		Log:     config.Log,
+		Version: config.Version,
+	})
 	compat.Register(h.mux, config.Store, bodies, config.Log)
 	h.mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { _, _ = io.WriteString(w, "ok\n") })
 	h.mux.HandleFunc("GET /readyz", h.ready)
@@ -54,14 +59,13 @@ func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	w.Header()["X-Content-Type-Options"] = []string{"nosniff"}
 	w.Header()["Cache-Control"] = []string{"no-store"}
 	// PostgreSQL fails on such text, so it is refused here for every parameter of every route.
-	if query, err := url.QueryUnescape(r.URL.RawQuery); err != nil || !isText(r.URL.Path) || !isText(query) {
+	query, err := url.QueryUnescape(r.URL.RawQuery)
+	if err != nil || !httpx.IsText(r.URL.Path) || !httpx.IsText(query) {
 		api.WriteProblem(w, r, h.config.Log, models.Errorf(models.Malformed, "the URL holds a NUL, a bad %% escape or invalid UTF-8"))
 		return
 	}
 	h.mux.ServeHTTP(w, r)
 }
-
-func isText(s string) bool { return utf8.ValidString(s) && !strings.ContainsRune(s, 0) }
 
 func (h *Handler) ready(w http.ResponseWriter, r *http.Request) {
 	if err := h.config.Store.Ready(r.Context()); err != nil {
@@ -73,16 +77,28 @@ func (h *Handler) ready(w http.ResponseWriter, r *http.Request) {
 }
 
 func (h *Handler) metrics(w http.ResponseWriter, r *http.Request) {
-	caller, err := httpx.Bearer(h.config.Store, w, r, "API")
-	if err == nil {
-		err = caller.Need(models.Administer)
-	}
+	caller, err := h.admin(w, r)
 	if err != nil {
 		api.WriteProblem(w, r, h.config.Log, err)
 		return
 	}
 	h.config.Metrics.Serve(w, r, func(ctx context.Context) (metrics.Backlog, error) {
 		q, err := h.config.Store.QueueHealth(ctx, caller)
-		return metrics.Backlog{Pending: q.Pending, Due: q.Due, OldestDue: q.OldestDue, OpenCircuits: q.OpenCircuits, Disabled: q.Disabled, Stalled: q.Stalled()}, err
+		return metrics.Backlog{
+			Pending:      q.Pending,
+			Due:          q.Due,
+			OldestDue:    q.OldestDue,
+			OpenCircuits: q.OpenCircuits,
+			Disabled:     q.Disabled,
+			Stalled:      q.Stalled(),
+		}, err
 	})
+}
+
+func (h *Handler) admin(w http.ResponseWriter, r *http.Request) (models.Caller, error) {
+	caller, err := httpx.Bearer(h.config.Store, w, r, "API")
+	if err != nil {
+		return caller, err
+	}
+	return caller, caller.Need(models.Administer)
 }

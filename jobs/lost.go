@@ -44,7 +44,8 @@ func (l *fetchLog) note(_ context.Context, job *rivertype.JobRow) error {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if time.Since(l.turnedAt) > rescueAfter {
-		l.previous, l.current = l.current, map[int64]int64{}
+		l.previous = l.current
+		l.current = map[int64]int64{}
 		l.turnedAt = time.Now()
 	}
 	l.current[job.ID] = job.AttemptedAt.UnixMicro()
@@ -74,8 +75,9 @@ func (r *Runner) requeueLostJobs() {
 func (r *Runner) requeueLost(ctx context.Context) error {
 	now := r.Queue.clock.Now()
 	var running []fetch
-	err := r.Queue.db.Read.NewRaw(`SELECT id, attempted_at FROM river_job WHERE state = 'running' AND attempted_at BETWEEN ? AND ?
-		AND attempted_by[cardinality(attempted_by)] = ?`, now.Add(-rescueAfter), now.Add(-lostAfter), r.fetches.client).Scan(ctx, &running)
+	const query = `SELECT id, attempted_at FROM river_job
+		WHERE state = 'running' AND attempted_at BETWEEN ? AND ? AND attempted_by[cardinality(attempted_by)] = ?`
+	err := r.Queue.db.Read.NewRaw(query, now.Add(-rescueAfter), now.Add(-lostAfter), r.fetches.client).Scan(ctx, &running)
 	if err != nil {
 		return err
 	}
@@ -83,7 +85,8 @@ func (r *Runner) requeueLost(ctx context.Context) error {
 		if r.fetches.arrived(f) {
 			continue
 		}
-		_, err := r.Queue.db.Write.ExecContext(ctx, "UPDATE river_job SET state = 'available' WHERE id = ? AND state = 'running' AND attempted_at = ?", f.ID, f.AttemptedAt)
+		const requeue = "UPDATE river_job SET state = 'available' WHERE id = ? AND state = 'running' AND attempted_at = ?"
+		_, err := r.Queue.db.Write.ExecContext(ctx, requeue, f.ID, f.AttemptedAt)
 		if err != nil {
 			return err
 		}

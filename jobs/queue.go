@@ -174,6 +174,7 @@ func (q *Queue) reclaim(ctx context.Context) error {
 // Counts implements models.Queue.
 func (q *Queue) Counts(ctx context.Context) (counts []models.JobCount, err error) {
 	err = q.db.Read.NewRaw(`SELECT kind, CAST(state AS TEXT) AS state, count(*) AS jobs FROM river_job
-		WHERE state IN ('available', 'running', 'retryable', 'scheduled', 'discarded') GROUP BY kind, state ORDER BY kind, state`).Scan(ctx, &counts)
+		WHERE state IN ('available', 'running', 'retryable', 'scheduled', 'discarded')
+		GROUP BY kind, state ORDER BY kind, state`).Scan(ctx, &counts)
 	return counts, err
 }

@@ -162,9 +162,12 @@ func (r *Runner) riverConfig() *river.Config {
 	return config
 }
 
+// worker does one run of a job. It returns again if it has more to do. It must be safe to run twice.
+type worker[T models.Task] = func(ctx context.Context, job int64, task T) (again bool, err error)
+
 // addWorker registers a worker whose errors are Sealpost's own. They must cost neither the job nor a
-// delivery an attempt, so the job is snoozed and not failed. work returns again if it has more to do.
-func addWorker[T models.Task](r *Runner, workers *river.Workers, work func(ctx context.Context, job int64, task T) (again bool, err error)) {
+// delivery an attempt, so the job is snoozed and not failed.
+func addWorker[T models.Task](r *Runner, workers *river.Workers, work worker[T]) {
 	river.AddWorker(workers, river.WorkFunc(func(ctx context.Context, job *river.Job[T]) error {
 		ctx, cancel := r.untilAbort(ctx)
 		defer cancel()

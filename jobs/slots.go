@@ -87,7 +87,8 @@ func (s *slots) unclaim(deliveries ...int64) {
 // nothing in flight, so that hanging receivers cannot shut the others out.
 func (s *slots) requestFits(w *models.Webhook) bool {
 	own := s.requests.byWebhook[w.ID]
-	accountCap, nodeCap := s.perAccount, maxInFlight
+	accountCap := s.perAccount
+	nodeCap := maxInFlight
 	if own > 0 {
 		accountCap -= s.perAccount / 4
 		nodeCap -= maxInFlight / 8
@@ -102,7 +103,8 @@ func (s *slots) bytesFit(w *models.Webhook, size int) bool {
 	if size <= models.SmallEvent {
 		return true
 	}
-	accountCap, nodeCap := bytesPerAccount, bytesPerNode
+	accountCap := bytesPerAccount
+	nodeCap := bytesPerNode
 	if s.bytes.byWebhook[w.ID] == 0 {
 		accountCap *= 2
 		nodeCap *= 2

@@ -11,7 +11,7 @@ import (
 	"github.com/sealpost/sealpost/models/database"
 )
 
-// River fetches when it polls, or when its listener hears of an insert. Polling often enough for a
+// River fetches when it polls, or when its listener is told of an insert. Polling often enough for a
 // low latency costs an idle server 7% of a core. River's own notices will not do either: on SQLite
 // its listener is a poll too, and on PostgreSQL it drops a notice that follows another closely. So
 // the queue sends the notices itself.

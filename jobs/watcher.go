@@ -80,7 +80,8 @@ func (w *watcher) run(ctx context.Context) {
 		var tick <-chan time.Time
 		arrived := w.arrived
 		if len(w.waiting()) > 0 {
-			tick, arrived = time.After(roomTick), nil
+			tick = time.After(roomTick)
+			arrived = nil
 		}
 		select {
 		case <-ctx.Done():

@@ -46,7 +46,7 @@ func CheckAdminKey(key string) error {
 	return access.CheckAdminKey(key)
 }
 
-// Operator is someone with access to the data folder, coming through the given door.
-func Operator(door string) Caller {
-	return access.Operator(door)
+// Operator is someone with access to the data folder, acting from the given source.
+func Operator(source string) Caller {
+	return access.Operator(source)
 }

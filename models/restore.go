@@ -14,20 +14,11 @@ import (
 // restoreJobs makes the jobs of a database that was copied without them. It runs before anything
 // else can use the database, and starts over if it is interrupted.
 func restoreJobs(ctx context.Context, s *storage.Store) error {
-	left, err := storage.Collect(s.Reader(ctx), storage.Single[[]byte], "SELECT value FROM settings WHERE name = ?", database.JobsLeftBehind)
+	left, err := storage.Column[[]byte](s.Reader(ctx), "SELECT value FROM settings WHERE name = ?", database.JobsLeftBehind)
 	if len(left) == 0 {
 		return err
 	}
-	for _, query := range []string{
-		"UPDATE webhooks SET lane_job = 0",
-		"UPDATE deliveries SET route = 1 WHERE state = 'pending' AND route = 0 AND NOT test",
-		"ANALYZE",
-	} {
-		if _, err := s.DB.Write.ExecContext(ctx, query); err != nil {
-			return err
-		}
-	}
-	if err := delivery.ReopenLanes(ctx, s, "SELECT DISTINCT webhook_id FROM deliveries WHERE route > 0"); err != nil {
+	if err := delivery.RestoreLanes(ctx, s); err != nil {
 		return err
 	}
 	return s.Write(ctx, storage.Installation, func(tx *storage.Tx) error {
@@ -41,6 +32,7 @@ func restoreJobs(ctx context.Context, s *storage.Store) error {
 	})
 }
 
+// resumeMessages queues the e-mails and alerts that were waiting, from their jobs' arguments.
 func resumeMessages(tx *storage.Tx, arguments []byte) error {
 	var messages []struct {
 		access.MailTask
@@ -61,18 +53,31 @@ func resumeMessages(tx *storage.Tx, arguments []byte) error {
 	return nil
 }
 
+// resumeBackground queues the work that the rows themselves call for.
 func resumeBackground(tx *storage.Tx) error {
-	for query, task := range map[string]func(int64) storage.Task{
-		"SELECT id FROM recoveries WHERE finished_at = 0":                                          func(id int64) storage.Task { return delivery.RecoverTask{RecoveryID: id} },
-		"SELECT id FROM deliveries WHERE state = 'pending' AND test":                               func(id int64) storage.Task { return delivery.DeliverTask{IDs: []int64{id}, Test: true} },
-		"SELECT DISTINCT account_id FROM events WHERE account_id NOT IN (SELECT id FROM accounts)": func(id int64) storage.Task { return history.PurgeTask{AccountID: id} },
+	for _, work := range []struct {
+		query string
+		task  func(id int64) storage.Task
+	}{
+		{
+			"SELECT id FROM recoveries WHERE finished_at = 0",
+			func(id int64) storage.Task { return delivery.RecoverTask{RecoveryID: id} },
+		},
+		{
+			"SELECT id FROM deliveries WHERE state = 'pending' AND test",
+			func(id int64) storage.Task { return delivery.DeliverTask{IDs: []int64{id}, Test: true} },
+		},
+		{
+			"SELECT DISTINCT account_id FROM events WHERE account_id NOT IN (SELECT id FROM accounts)",
+			func(id int64) storage.Task { return history.PurgeTask{AccountID: id} },
+		},
 	} {
-		found, err := storage.Collect(tx.Conn, storage.Single[int64], query)
+		found, err := storage.Column[int64](tx.Conn, work.query)
 		if err != nil {
 			return err
 		}
 		for _, id := range found {
-			if err := tx.EnqueueNow(task(id)); err != nil {
+			if err := tx.EnqueueNow(work.task(id)); err != nil {
 				return err
 			}
 		}

@@ -41,7 +41,7 @@ func AuditPage(entries models.Page[models.AuditEntry], global bool) templ.Compon
 				}()
 			}
 			ctx = templ.InitializeContext(ctx)
-			templ_7745c5c3_Err = heading(name, "Who changed what, and through which door. Secret values are never recorded.").Render(ctx, templ_7745c5c3_Buffer)
+			templ_7745c5c3_Err = heading(name, "Who changed what, and from where. Secret values are never recorded.").Render(ctx, templ_7745c5c3_Buffer)
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}

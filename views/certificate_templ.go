@@ -464,7 +464,7 @@ func CertificatePage(c models.Certificate, events models.Page[models.Event], web
 					}
 					return nil
 				})
-				templ_7745c5c3_Err = empty("No webhook hears about this certificate", "Add one that takes certificate events, with a scope that includes it.").Render(templ.WithChildren(ctx, templ_7745c5c3_Var19), templ_7745c5c3_Buffer)
+				templ_7745c5c3_Err = empty("No webhook receives this certificate's events", "Add one that takes certificate events, with a scope that includes it.").Render(templ.WithChildren(ctx, templ_7745c5c3_Var19), templ_7745c5c3_Buffer)
 				if templ_7745c5c3_Err != nil {
 					return templ_7745c5c3_Err
 				}

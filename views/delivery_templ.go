@@ -505,7 +505,7 @@ func verdict(d models.DeliveryDetail) templ.Component {
 				return templ_7745c5c3_Err
 			}
 		case d.State == models.Failed && !d.Test:
-			templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 35, "<p>There will be no more retries. It can be resent once the cause is mended.</p>")
+			templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 35, "<p>There will be no more retries. It can be resent once the cause is fixed.</p>")
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}

@@ -305,7 +305,7 @@ func EventPage(e models.Event, fates []models.Fate) templ.Component {
 				}
 				return nil
 			})
-			templ_7745c5c3_Err = heading(e.Type, when(len(e.Fact) > 0, "A report, which each webhook hears in the words of its own format.", when(e.Test, "A test, sent to one webhook.", ""))).Render(templ.WithChildren(ctx, templ_7745c5c3_Var13), templ_7745c5c3_Buffer)
+			templ_7745c5c3_Err = heading(e.Type, when(len(e.Fact) > 0, "A report, which each webhook receives in its own format.", when(e.Test, "A test, sent to one webhook.", ""))).Render(templ.WithChildren(ctx, templ_7745c5c3_Var13), templ_7745c5c3_Buffer)
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}

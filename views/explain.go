@@ -72,7 +72,7 @@ func explainStatus(a models.Attempt) explanation {
 	case code == http.StatusMethodNotAllowed:
 		return explanation{answered + ": the route does not take POST.", "Make the route accept POST requests."}
 	case code == http.StatusGone:
-		return explanation{answered + ", which asks for no more requests.", "If that was a mistake, mend the receiver, then enable the webhook and send what was missed."}
+		return explanation{answered + ", which asks for no more requests.", "If that was a mistake, fix the receiver, then enable the webhook and send what was missed."}
 	case code == http.StatusRequestEntityTooLarge:
 		return explanation{answered + ".", "Raise the receiver's limit on request bodies; an event can be 1 MiB."}
 	case code == http.StatusTooManyRequests:

@@ -83,7 +83,7 @@ func (c *publishCmd) body(record records.Record) []byte {
 	return fmt.Appendf(nil, `{"type":%s,"data":%s}`, name, record.JSON)
 }
 
-// idempotencyKey comes from the content and not the line number, so that it survives mending or
+// idempotencyKey comes from the content and not the line number, so that it survives fixing or
 // reordering the file. Equal records in one file are told apart by their count.
 func (c *publishCmd) idempotencyKey(body []byte, seen map[[16]byte]int) string {
 	sum := sha256.Sum256(fmt.Appendf(nil, "%q%s", c.Batch, body))

@@ -30,23 +30,59 @@ type portalLink struct {
 }
 
 func (s *server) accountRoutes() {
-	add(s, op{id: "accounts.list", route: "GET /accounts", need: models.Read, summary: "List the accounts that the key reaches"},
-		func(c *call, p *Paged, _ none) (list[account], error) {
-			page, err := s.Store.Accounts(c.ctx, c.caller, "", p.page())
-			return listOf(page, accountOf), err
-		})
-	add(s, op{id: "accounts.put", route: "PUT ~", need: models.Publish, summary: "Create or change an account"},
-		func(c *call, p *newAccountPath, in models.AccountInput) (account, error) {
-			a, err := s.Store.PutAccount(c.ctx, c.caller, p.Account, in)
-			return accountOf(a), err
-		})
-	add(s, op{id: "accounts.get", route: "GET ~", need: models.Read, summary: "Get an account"},
-		func(c *call, _ *InAccount, _ none) (account, error) { return accountOf(c.tenant.Account), nil })
-	add(s, op{id: "accounts.delete", route: "DELETE ~", status: http.StatusNoContent, need: models.Administer, summary: "Delete an account and all of its data"},
-		func(c *call, _ *InAccount, _ none) (none, error) { return none{}, c.tenant.Delete(c.ctx) })
-	add(s, op{id: "accounts.portal_link", route: "POST ~/portal_links", status: http.StatusCreated, need: models.Manage, summary: "Make a single-use link that signs a customer in"},
-		func(c *call, _ *InAccount, _ none) (portalLink, error) {
-			link, err := c.tenant.PortalLink(c.ctx)
-			return portalLink{URL: link.URL, ExpiresAt: link.ExpiresAt.Std()}, err
-		})
+	add(s, s.listAccounts, op{
+		id:      "accounts.list",
+		route:   "GET /accounts",
+		need:    models.Read,
+		summary: "List the accounts that the key reaches",
+	})
+	add(s, s.putAccount, op{
+		id:      "accounts.put",
+		route:   "PUT ~",
+		need:    models.Publish,
+		summary: "Create or change an account",
+	})
+	add(s, getAccount, op{
+		id:      "accounts.get",
+		route:   "GET ~",
+		need:    models.Read,
+		summary: "Get an account",
+	})
+	add(s, deleteAccount, op{
+		id:      "accounts.delete",
+		route:   "DELETE ~",
+		status:  http.StatusNoContent,
+		need:    models.Administer,
+		summary: "Delete an account and all of its data",
+	})
+	add(s, createPortalLink, op{
+		id:      "accounts.portal_link",
+		route:   "POST ~/portal_links",
+		status:  http.StatusCreated,
+		need:    models.Manage,
+		summary: "Make a single-use link that signs a customer in",
+	})
+}
+
+func (s *server) listAccounts(c *call, p *Paged, _ none) (list[account], error) {
+	page, err := s.Store.Accounts(c.ctx, c.caller, "", p.page())
+	return listOf(page, accountOf), err
+}
+
+func (s *server) putAccount(c *call, p *newAccountPath, in models.AccountInput) (account, error) {
+	a, err := s.Store.PutAccount(c.ctx, c.caller, p.Account, in)
+	return accountOf(a), err
+}
+
+func getAccount(c *call, _ *InAccount, _ none) (account, error) {
+	return accountOf(c.tenant.Account), nil
+}
+
+func deleteAccount(c *call, _ *InAccount, _ none) (none, error) {
+	return none{}, c.tenant.Delete(c.ctx)
+}
+
+func createPortalLink(c *call, _ *InAccount, _ none) (portalLink, error) {
+	link, err := c.tenant.PortalLink(c.ctx)
+	return portalLink{URL: link.URL, ExpiresAt: link.ExpiresAt.Std()}, err
 }

@@ -38,7 +38,10 @@ func Register(mux *httpx.Mux, config Config) {
 	s := &server{Config: config, mux: mux}
 	c := huma.DefaultConfig("Sealpost", config.Version)
 	// No docs page, which loads from a CDN, and no $schema member in the answers.
-	c.OpenAPIPath, c.DocsPath, c.SchemasPath, c.CreateHooks = "", "", "", nil
+	c.OpenAPIPath = ""
+	c.DocsPath = ""
+	c.SchemasPath = ""
+	c.CreateHooks = nil
 	c.Components.SecuritySchemes = map[string]*huma.SecurityScheme{"key": {Type: "http", Scheme: "bearer"}}
 	c.Security = []map[string][]string{{"key": {}}}
 	c.Components.Schemas.RegisterTypeAlias(reflect.TypeFor[scope.ID](), reflect.TypeFor[idSchema]())
@@ -99,7 +102,8 @@ func (s *server) HandleFunc(pattern string, next func(http.ResponseWriter, *http
 			WriteProblem(w, r, s.Log, err)
 			return
 		}
-		next(w, r.WithContext(context.WithValue(r.Context(), callKey{}, &call{ctx: r.Context(), w: w, r: r, caller: caller})))
+		c := &call{ctx: r.Context(), w: w, r: r, caller: caller}
+		next(w, r.WithContext(context.WithValue(r.Context(), callKey{}, c)))
 	})
 }
 
@@ -116,7 +120,8 @@ func (s *server) noRoute(w http.ResponseWriter, r *http.Request) {
 	problem := &huma.ErrorModel{Status: http.StatusNotFound, Detail: "there is no such route; /api/openapi.json lists them"}
 	if len(allowed) > 0 {
 		w.Header().Set("Allow", strings.Join(allowed, ", "))
-		problem.Status, problem.Detail = http.StatusMethodNotAllowed, "this route takes "+strings.Join(allowed, ", ")
+		problem.Status = http.StatusMethodNotAllowed
+		problem.Detail = "this route takes " + strings.Join(allowed, ", ")
 	}
 	problem.Title = http.StatusText(problem.Status)
 	httpx.WriteJSON(w, problem.Status, problemType, problem)

@@ -33,10 +33,19 @@ type certificate struct {
 
 func (s *server) certificateOf(c models.Certificate) certificate {
 	return certificate{
-		CertID: c.CertID, Domains: c.Domains, State: c.State, LastFailure: orNull(c.Problem), IssueHistoryID: orNull(c.IssueHistoryID),
-		Issuer: orNull(c.Issuer), Serial: orNull(c.Serial), Fingerprint: orNull(c.Fingerprint),
-		IssuedAt: timeOrNull(c.IssuedAt), ExpiresAt: timeOrNull(c.ExpiresAt),
-		Lineage: orNull(c.Lineage), RenewalOverdue: c.Overdue(s.Store.Now()), RenewalOverdueAt: timeOrNull(c.OverdueFrom()),
+		CertID:           c.CertID,
+		Domains:          c.Domains,
+		State:            c.State,
+		LastFailure:      orNull(c.Problem),
+		IssueHistoryID:   orNull(c.IssueHistoryID),
+		Issuer:           orNull(c.Issuer),
+		Serial:           orNull(c.Serial),
+		Fingerprint:      orNull(c.Fingerprint),
+		IssuedAt:         timeOrNull(c.IssuedAt),
+		ExpiresAt:        timeOrNull(c.ExpiresAt),
+		Lineage:          orNull(c.Lineage),
+		RenewalOverdue:   c.Overdue(s.Store.Now()),
+		RenewalOverdueAt: timeOrNull(c.OverdueFrom()),
 	}
 }
 
@@ -48,26 +57,58 @@ type certificatePath struct {
 }
 
 func (s *server) certificateRoutes() {
-	add(s, op{id: "certificates.report", route: "POST ~/reports", status: http.StatusAccepted, need: models.Publish, summary: "Report a fact, which each webhook hears in its own format"},
-		func(c *call, p *idempotentPath, in models.ReportInput) (reported, error) {
-			receipt, err := c.tenant.Report(c.ctx, in, p.Key)
-			if err == nil {
-				s.Metrics.Accepted.Add(float64(len(receipt.Events)))
-			}
-			return reported{CertID: optionalID(receipt.CertID), Deliveries: receipt.Deliveries, EventIDs: orEmpty(receipt.Events), Ignored: receipt.Ignored}, err
-		})
-	add(s, op{id: "certificates.list", route: "GET ~/certificates", need: models.Read, summary: "List certificates"},
-		func(c *call, p *listPath, _ none) (list[certificate], error) {
-			page, err := c.tenant.Certificates(c.ctx, "", p.page())
-			return listOf(page, s.certificateOf), err
-		})
-	add(s, op{id: "certificates.get", route: "GET ~/certificates/{cert_id}", need: models.Read, summary: "Get a certificate"},
-		func(c *call, p *certificatePath, _ none) (certificate, error) {
-			found, err := c.tenant.Certificate(c.ctx, p.CertID)
-			return s.certificateOf(found), err
-		})
-	add(s, op{id: "certificates.chain", route: "GET ~/certificates/{cert_id}/chain.pem", need: models.Read, summary: "Get the chain in PEM, leaf first", media: chainType},
-		func(c *call, p *certificatePath, _ none) ([]byte, error) {
-			return c.tenant.CertificateChain(c.ctx, p.CertID)
-		})
+	add(s, s.report, op{
+		id:      "certificates.report",
+		route:   "POST ~/reports",
+		status:  http.StatusAccepted,
+		need:    models.Publish,
+		summary: "Report a fact, which each webhook receives in its own format",
+	})
+	add(s, s.listCertificates, op{
+		id:      "certificates.list",
+		route:   "GET ~/certificates",
+		need:    models.Read,
+		summary: "List certificates",
+	})
+	add(s, s.getCertificate, op{
+		id:      "certificates.get",
+		route:   "GET ~/certificates/{cert_id}",
+		need:    models.Read,
+		summary: "Get a certificate",
+	})
+	add(s, getChain, op{
+		id:      "certificates.chain",
+		route:   "GET ~/certificates/{cert_id}/chain.pem",
+		need:    models.Read,
+		summary: "Get the chain in PEM, leaf first",
+		media:   chainType,
+	})
+}
+
+func (s *server) report(c *call, p *idempotentPath, in models.ReportInput) (reported, error) {
+	receipt, err := c.tenant.Report(c.ctx, in, p.Key)
+	if err != nil {
+		return reported{}, err
+	}
+	s.Metrics.Accepted.Add(float64(len(receipt.Events)))
+	return reported{
+		CertID:     optionalID(receipt.CertID),
+		Deliveries: receipt.Deliveries,
+		EventIDs:   orEmpty(receipt.Events),
+		Ignored:    receipt.Ignored,
+	}, nil
+}
+
+func (s *server) listCertificates(c *call, p *listPath, _ none) (list[certificate], error) {
+	page, err := c.tenant.Certificates(c.ctx, "", p.page())
+	return listOf(page, s.certificateOf), err
+}
+
+func (s *server) getCertificate(c *call, p *certificatePath, _ none) (certificate, error) {
+	found, err := c.tenant.Certificate(c.ctx, p.CertID)
+	return s.certificateOf(found), err
+}
+
+func getChain(c *call, p *certificatePath, _ none) ([]byte, error) {
+	return c.tenant.CertificateChain(c.ctx, p.CertID)
 }

@@ -29,9 +29,18 @@ type Delivery struct {
 
 func deliveryOf(d models.Delivery) Delivery {
 	return Delivery{
-		ID: d.UID(), EventID: d.EventUID(), WebhookID: d.WebhookUID, Type: d.Type, State: d.State, Test: d.Test,
-		AttemptCount: d.Attempts, StatusCode: d.LastStatus, ErrorClass: orNull(d.Failure), Reason: orNull(d.Reason),
-		NextAttemptAt: timeOrNull(d.NextAttemptAt()), CreatedAt: d.CreatedAt.Std(),
+		ID:            d.UID(),
+		EventID:       d.EventUID(),
+		WebhookID:     d.WebhookUID,
+		Type:          d.Type,
+		State:         d.State,
+		Test:          d.Test,
+		AttemptCount:  d.Attempts,
+		StatusCode:    d.LastStatus,
+		ErrorClass:    orNull(d.Failure),
+		Reason:        orNull(d.Reason),
+		NextAttemptAt: timeOrNull(d.NextAttemptAt()),
+		CreatedAt:     d.CreatedAt.Std(),
 	}
 }
 
@@ -74,13 +83,21 @@ func headerMap(headers []formats.Header) map[string]string {
 	return m
 }
 
+// maxBodiesShown bounds the request bodies in one answer. The newest attempts have theirs first.
+const maxBodiesShown = 8 << 20
+
 func detailOf(d models.DeliveryDetail) deliveryDetail {
 	detail := deliveryDetail{Delivery: deliveryOf(d.Delivery), WaitingFor: d.Wait.Hold, Attempts: make([]attempt, len(d.History))}
-	budget := 8 << 20
+	budget := maxBodiesShown
 	for i, a := range slices.Backward(d.History) {
 		out := attempt{
-			Number: a.Number, StartedAt: a.StartedAt.Std(), DurationMS: a.Duration().Milliseconds(), StatusCode: a.StatusCode,
-			Error: a.Error, ErrorClass: orNull(a.Failure), Request: attemptRequest{URL: a.URL, Headers: headerMap(a.RequestHeaders)},
+			Number:     a.Number,
+			StartedAt:  a.StartedAt.Std(),
+			DurationMS: a.Duration().Milliseconds(),
+			StatusCode: a.StatusCode,
+			Error:      a.Error,
+			ErrorClass: orNull(a.Failure),
+			Request:    attemptRequest{URL: a.URL, Headers: headerMap(a.RequestHeaders)},
 		}
 		if budget > 0 {
 			out.Request.Body = new(string(a.RequestBody()))
@@ -107,7 +124,13 @@ type deliveriesQuery struct {
 }
 
 func (q deliveriesQuery) filter() (f models.DeliveryFilter, err error) {
-	f = models.DeliveryFilter{WebhookID: q.WebhookID, EventID: q.EventID, State: models.State(q.State), Type: q.Type, Status: q.Status}
+	f = models.DeliveryFilter{
+		WebhookID: q.WebhookID,
+		EventID:   q.EventID,
+		State:     models.State(q.State),
+		Type:      q.Type,
+		Status:    q.Status,
+	}
 	if f.Since, err = httpx.Time("since", q.Since, nil); err != nil {
 		return f, err
 	}
@@ -116,26 +139,45 @@ func (q deliveriesQuery) filter() (f models.DeliveryFilter, err error) {
 }
 
 func (s *server) deliveryRoutes() {
-	add(s, op{id: "deliveries.list", route: "GET ~/deliveries", need: models.Read, summary: "List deliveries, newest first"},
-		func(c *call, p *deliveriesQuery, _ none) (list[Delivery], error) {
-			filter, err := p.filter()
-			if err != nil {
-				return list[Delivery]{}, err
-			}
-			page, err := c.tenant.Deliveries(c.ctx, filter, p.page())
-			return listOf(page, deliveryOf), err
-		})
-	add(s, op{id: "deliveries.get", route: "GET ~/deliveries/{id}", need: models.Read, summary: "Get a delivery with its attempts"},
-		func(c *call, p *objectPath, _ none) (deliveryDetail, error) {
-			d, err := c.tenant.Delivery(c.ctx, p.ID)
-			return detailOf(d), err
-		})
-	add(s, op{id: "deliveries.resend", route: "POST ~/deliveries/{id}/resend", status: http.StatusAccepted, need: models.Manage, summary: "Send a delivery again"},
-		func(c *call, p *objectPath, _ none) (Delivery, error) {
-			if err := c.tenant.Resend(c.ctx, p.ID); err != nil {
-				return Delivery{}, err
-			}
-			d, err := c.tenant.Delivery(c.ctx, p.ID)
-			return deliveryOf(d.Delivery), err
-		})
+	add(s, listDeliveries, op{
+		id:      "deliveries.list",
+		route:   "GET ~/deliveries",
+		need:    models.Read,
+		summary: "List deliveries, newest first",
+	})
+	add(s, getDelivery, op{
+		id:      "deliveries.get",
+		route:   "GET ~/deliveries/{id}",
+		need:    models.Read,
+		summary: "Get a delivery with its attempts",
+	})
+	add(s, resendDelivery, op{
+		id:      "deliveries.resend",
+		route:   "POST ~/deliveries/{id}/resend",
+		status:  http.StatusAccepted,
+		need:    models.Manage,
+		summary: "Send a delivery again",
+	})
+}
+
+func listDeliveries(c *call, p *deliveriesQuery, _ none) (list[Delivery], error) {
+	filter, err := p.filter()
+	if err != nil {
+		return list[Delivery]{}, err
+	}
+	page, err := c.tenant.Deliveries(c.ctx, filter, p.page())
+	return listOf(page, deliveryOf), err
+}
+
+func getDelivery(c *call, p *objectPath, _ none) (deliveryDetail, error) {
+	d, err := c.tenant.Delivery(c.ctx, p.ID)
+	return detailOf(d), err
+}
+
+func resendDelivery(c *call, p *objectPath, _ none) (Delivery, error) {
+	if err := c.tenant.Resend(c.ctx, p.ID); err != nil {
+		return Delivery{}, err
+	}
+	d, err := c.tenant.Delivery(c.ctx, p.ID)
+	return deliveryOf(d.Delivery), err
 }

@@ -19,8 +19,13 @@ type eventType struct {
 
 func eventTypeOf(t models.EventType) eventType {
 	out := eventType{
-		Name: t.Name, Description: t.Description, Group: t.Group(), BuiltIn: t.BuiltIn, Hidden: t.Hidden,
-		Example: t.Sample(formats.Standard).Data, Examples: map[string]json.RawMessage{},
+		Name:        t.Name,
+		Description: t.Description,
+		Group:       t.Group(),
+		BuiltIn:     t.BuiltIn,
+		Hidden:      t.Hidden,
+		Example:     t.Sample(formats.Standard).Data,
+		Examples:    map[string]json.RawMessage{},
 	}
 	for _, example := range t.Examples {
 		out.Examples[example.Format.Name] = example.Event.Data
@@ -33,19 +38,35 @@ type typePath struct {
 }
 
 func (s *server) eventTypeRoutes() {
-	add(s, op{id: "event_types.list", route: "GET /event_types", summary: "List the whole catalogue"},
-		func(c *call, _ *none, _ none) (list[eventType], error) {
-			types, err := s.Store.EventTypes(c.ctx, c.caller)
-			return listOf(models.Page[models.EventType]{Items: types}, eventTypeOf), err
-		})
-	add(s, op{id: "event_types.get", route: "GET /event_types/{name}", summary: "Get an event type"},
-		func(c *call, p *typePath, _ none) (eventType, error) {
-			t, err := s.Store.EventType(c.ctx, c.caller, p.Name)
-			return eventTypeOf(t), err
-		})
-	add(s, op{id: "event_types.put", route: "PUT /event_types/{name}", need: models.Administer, summary: "Add, edit or hide an event type"},
-		func(c *call, p *typePath, in models.EventTypeInput) (eventType, error) {
-			t, err := s.Store.PutEventType(c.ctx, c.caller, p.Name, in)
-			return eventTypeOf(t), err
-		})
+	add(s, s.listEventTypes, op{
+		id:      "event_types.list",
+		route:   "GET /event_types",
+		summary: "List the whole catalogue",
+	})
+	add(s, s.getEventType, op{
+		id:      "event_types.get",
+		route:   "GET /event_types/{name}",
+		summary: "Get an event type",
+	})
+	add(s, s.putEventType, op{
+		id:      "event_types.put",
+		route:   "PUT /event_types/{name}",
+		need:    models.Administer,
+		summary: "Add, edit or hide an event type",
+	})
+}
+
+func (s *server) listEventTypes(c *call, _ *none, _ none) (list[eventType], error) {
+	types, err := s.Store.EventTypes(c.ctx, c.caller)
+	return listOf(models.Page[models.EventType]{Items: types}, eventTypeOf), err
+}
+
+func (s *server) getEventType(c *call, p *typePath, _ none) (eventType, error) {
+	t, err := s.Store.EventType(c.ctx, c.caller, p.Name)
+	return eventTypeOf(t), err
+}
+
+func (s *server) putEventType(c *call, p *typePath, in models.EventTypeInput) (eventType, error) {
+	t, err := s.Store.PutEventType(c.ctx, c.caller, p.Name, in)
+	return eventTypeOf(t), err
 }

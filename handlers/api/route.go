@@ -5,7 +5,6 @@ import (
 	"net/http"
 	"reflect"
 	"strings"
-	"time"
 
 	"github.com/danielgtaylor/huma/v2"
 
@@ -66,101 +65,95 @@ type op struct {
 
 // add registers a route with parameters P, body B and answer R. huma parses the parameters and
 // documents all three. The body is decoded here, because huma's errors repeat the values sent.
-func add[P, B, R any](s *server, o op, handle func(c *call, params *P, body B) (R, error)) {
-	method, path, _ := strings.Cut(strings.Replace(o.route, "~", "/accounts/{account}", 1), " ")
-	tag, _, _ := strings.Cut(o.id, ".")
-	operation := huma.Operation{
-		OperationID: o.id, Method: method, Path: "/api/v1" + path, DefaultStatus: o.status, Summary: o.summary, Tags: []string{tag},
-	}
-	if o.media != "" {
-		text := &huma.MediaType{Schema: &huma.Schema{Type: huma.TypeString}}
-		operation.Responses = map[string]*huma.Response{"200": {Description: "OK", Content: map[string]*huma.MediaType{o.media: text}}}
-	}
-	hasBody := reflect.TypeFor[B]() != reflect.TypeFor[none]()
-	serve := func(ctx context.Context, params *P) (answer R, err error) {
+func add[P, B, R any](s *server, handle func(c *call, params *P, body B) (R, error), o op) {
+	operation := o.operation()
+	respond := func(ctx context.Context, params *P) (*reply[R], error) {
 		c := ctx.Value(callKey{}).(*call)
-		defer func() {
-			if err != nil {
-				err = problemOf(c.w, c.r, s.Log, err)
-			}
-		}()
-		var raw []byte
-		if (hasBody || method == http.MethodPost) && (o.need == "" || c.caller.Can(o.need)) {
-			var release func()
-			raw, release, err = s.Bodies.Read(c.w, c.r)
-			defer release()
-		}
-		if in, ok := any(params).(interface{ accountKey() string }); ok && err == nil {
-			c.tenant, err = s.Store.Tenant(ctx, c.caller, in.accountKey())
-		}
-		if err == nil && o.need != "" {
-			err = c.caller.Need(o.need)
-		}
-		var body B
-		if err == nil && hasBody {
-			err = httpx.Decode(raw, &body)
-		} else if err == nil {
-			err = httpx.RefuseMembers(raw)
-		}
+		answer, err := serve(s, c, o, params, handle)
 		if err != nil {
-			return answer, err
+			return nil, problemOf(c.w, c.r, s.Log, err)
 		}
-		return handle(c, params, body)
+		if o.media != "" {
+			c.w.Header().Set("Content-Type", o.media)
+		}
+		return &reply[R]{answer}, nil
 	}
 	if o.status == http.StatusNoContent {
 		huma.Register(s.huma, operation, func(ctx context.Context, params *P) (*none, error) {
-			_, err := serve(ctx, params)
+			_, err := respond(ctx, params)
 			return nil, err
 		})
 	} else {
-		huma.Register(s.huma, operation, func(ctx context.Context, params *P) (*reply[R], error) {
-			answer, err := serve(ctx, params)
-			if err == nil && o.media != "" {
-				ctx.Value(callKey{}).(*call).w.Header().Set("Content-Type", o.media)
-			}
-			return &reply[R]{answer}, err
-		})
+		huma.Register(s.huma, operation, respond)
 	}
-	if hasBody {
-		s.document(operation, reflect.TypeFor[B]())
+	if hasBody[B]() {
+		s.documentBody(operation, reflect.TypeFor[B]())
 	}
+}
+
+func hasBody[B any]() bool { return reflect.TypeFor[B]() != reflect.TypeFor[none]() }
+
+func (o op) operation() huma.Operation {
+	method, path, _ := strings.Cut(strings.Replace(o.route, "~", "/accounts/{account}", 1), " ")
+	tag, _, _ := strings.Cut(o.id, ".")
+	operation := huma.Operation{
+		OperationID:   o.id,
+		Method:        method,
+		Path:          "/api/v1" + path,
+		DefaultStatus: o.status,
+		Summary:       o.summary,
+		Tags:          []string{tag},
+	}
+	if o.media != "" {
+		text := &huma.MediaType{Schema: &huma.Schema{Type: huma.TypeString}}
+		operation.Responses = map[string]*huma.Response{
+			"200": {Description: "OK", Content: map[string]*huma.MediaType{o.media: text}},
+		}
+	}
+	return operation
+}
+
+// serve opens the account, checks the caller's role and decodes the body, and then calls the route's handler.
+func serve[P, B, R any](s *server, c *call, o op, params *P, handle func(*call, *P, B) (R, error)) (answer R, err error) {
+	allowed := o.need == "" || c.caller.Can(o.need)
+	var raw []byte
+	if allowed && (hasBody[B]() || c.r.Method == http.MethodPost) {
+		var release func()
+		raw, release, err = s.Bodies.Read(c.w, c.r)
+		defer release()
+		if err != nil {
+			return answer, err
+		}
+	}
+	if in, ok := any(params).(interface{ accountKey() string }); ok {
+		if c.tenant, err = s.Store.Tenant(c.ctx, c.caller, in.accountKey()); err != nil {
+			return answer, err
+		}
+	}
+	if !allowed { // only now, so that someone else's account is not found, whatever the role
+		return answer, c.caller.Need(o.need)
+	}
+	var body B
+	if hasBody[B]() {
+		err = httpx.Decode(raw, &body)
+	} else {
+		err = httpx.RefuseMembers(raw)
+	}
+	if err != nil {
+		return answer, err
+	}
+	return handle(c, params, body)
 }
 
 type reply[R any] struct{ Body R }
 
-func (s *server) document(operation huma.Operation, body reflect.Type) {
+func (s *server) documentBody(operation huma.Operation, body reflect.Type) {
 	spec := s.huma.OpenAPI()
-	item, schema := spec.Paths[operation.Path], spec.Components.Schemas.Schema(body, true, operation.OperationID)
+	item := spec.Paths[operation.Path]
+	schema := spec.Components.Schemas.Schema(body, true, operation.OperationID)
 	for _, registered := range []*huma.Operation{item.Post, item.Put, item.Patch} {
 		if registered != nil && registered.OperationID == operation.OperationID {
 			registered.RequestBody = &huma.RequestBody{Content: map[string]*huma.MediaType{"application/json": {Schema: schema}}}
 		}
 	}
 }
-
-// list is a page of objects.
-type list[T any] struct {
-	Data       []T     `json:"data" nullable:"false"`
-	NextCursor *string `json:"next_cursor" doc:"null on the last page"`
-}
-
-func listOf[M, T any](page models.Page[M], convert func(M) T) list[T] {
-	l := list[T]{Data: make([]T, len(page.Items)), NextCursor: orNull(page.Next)}
-	for i, item := range page.Items {
-		l.Data[i] = convert(item)
-	}
-	return l
-}
-
-func orNull[T comparable](value T) *T {
-	var zero T
-	if value == zero {
-		return nil
-	}
-	return &value
-}
-
-func timeOrNull(t models.Time) *time.Time { return orNull(t.Std()) }
-
-// orEmpty keeps an empty list from being written as null.
-func orEmpty[T any](items []T) []T { return append([]T{}, items...) }

@@ -39,11 +39,29 @@ type webhook struct {
 
 func webhookOf(w models.Webhook) webhook {
 	out := webhook{
-		ID: w.UID, Number: w.ID, URL: w.URL, Description: w.Description, Format: w.Format, EventTypes: w.EventTypes, Scope: w.Scope,
-		Signed: w.Signed(), HeaderNames: orEmpty(w.HeaderNames()), RetrySchedule: w.RetrySchedule, TimeoutSeconds: w.TimeoutSeconds,
-		DisableAfter: w.DisableAfter, Ordered: w.Ordered, RateLimit: w.RateLimit, ClientCert: w.ClientCert, CACert: w.CACert,
-		Enabled: w.Enabled, DisabledReason: orNull(w.DisabledReason), ConsecutiveFailures: w.ConsecutiveFailures,
-		LastError: orNull(w.LastError), CircuitOpen: w.CircuitOpen(), CreatedAt: w.CreatedAt.Std(), UpdatedAt: w.UpdatedAt.Std(),
+		ID:                  w.UID,
+		Number:              w.ID,
+		URL:                 w.URL,
+		Description:         w.Description,
+		Format:              w.Format,
+		EventTypes:          w.EventTypes,
+		Scope:               w.Scope,
+		Signed:              w.Signed(),
+		HeaderNames:         orEmpty(w.HeaderNames()),
+		RetrySchedule:       w.RetrySchedule,
+		TimeoutSeconds:      w.TimeoutSeconds,
+		DisableAfter:        w.DisableAfter,
+		Ordered:             w.Ordered,
+		RateLimit:           w.RateLimit,
+		ClientCert:          w.ClientCert,
+		CACert:              w.CACert,
+		Enabled:             w.Enabled,
+		DisabledReason:      orNull(w.DisabledReason),
+		ConsecutiveFailures: w.ConsecutiveFailures,
+		LastError:           orNull(w.LastError),
+		CircuitOpen:         w.CircuitOpen(),
+		CreatedAt:           w.CreatedAt.Std(),
+		UpdatedAt:           w.UpdatedAt.Std(),
 	}
 	if w.ExposesSecret() {
 		out.Warning = "this format sends the secret itself, and the URL is plain http; use https"
@@ -81,55 +99,117 @@ func recoveryOf(r models.Recovery) recovery {
 }
 
 func (s *server) webhookRoutes() {
-	add(s, op{id: "webhooks.create", route: "POST ~/webhooks", status: http.StatusCreated, need: models.Manage, summary: "Create a webhook"},
-		func(c *call, _ *InAccount, in models.WebhookInput) (webhook, error) {
-			w, secret, err := c.tenant.CreateWebhook(c.ctx, in)
-			out := webhookOf(w)
-			out.Secret = &secret
-			return out, err
-		})
-	add(s, op{id: "webhooks.list", route: "GET ~/webhooks", need: models.Read, summary: "List webhooks"},
-		func(c *call, p *listPath, _ none) (list[webhook], error) {
-			page, err := c.tenant.Webhooks(c.ctx, p.page())
-			return listOf(page, webhookOf), err
-		})
-	add(s, op{id: "webhooks.get", route: "GET ~/webhooks/{id}", need: models.Read, summary: "Get a webhook"},
-		func(c *call, p *objectPath, _ none) (webhook, error) {
-			w, err := c.tenant.Webhook(c.ctx, p.ID)
-			return webhookOf(w), err
-		})
-	add(s, op{id: "webhooks.update", route: "PATCH ~/webhooks/{id}", need: models.Manage, summary: "Change a webhook"},
-		func(c *call, p *objectPath, in models.WebhookInput) (webhook, error) {
-			w, err := c.tenant.UpdateWebhook(c.ctx, p.ID, in)
-			return webhookOf(w), err
-		})
-	add(s, op{id: "webhooks.delete", route: "DELETE ~/webhooks/{id}", status: http.StatusNoContent, need: models.Manage, summary: "Delete a webhook"},
-		func(c *call, p *objectPath, _ none) (none, error) { return none{}, c.tenant.DeleteWebhook(c.ctx, p.ID) })
-	add(s, op{id: "webhooks.test", route: "POST ~/webhooks/{id}/test", need: models.Manage, summary: "Send a ping or a sample and wait for the answer"}, testWebhook)
-	add(s, op{id: "webhooks.rotate_secret", route: "POST ~/webhooks/{id}/rotate_secret", need: models.Manage, summary: "Replace the secret"},
-		func(c *call, p *objectPath, in models.RotateInput) (rotatedSecret, error) {
-			w, secret, err := c.tenant.RotateSecret(c.ctx, p.ID, in)
-			return rotatedSecret{Secret: secret, OverlapUntil: timeOrNull(w.OverlapUntil)}, err
-		})
-	add(s, op{id: "webhooks.recover", route: "POST ~/webhooks/{id}/recover", status: http.StatusAccepted, need: models.Manage, summary: "Resend failed and skipped deliveries"},
-		func(c *call, p *objectPath, in models.RecoverInput) (recovery, error) {
-			r, err := c.tenant.RecoverWith(c.ctx, p.ID, in)
-			return recoveryOf(r), err
-		})
-	add(s, op{id: "webhooks.recovery", route: "GET ~/webhooks/{id}/recover", need: models.Read, summary: "Get the progress of the latest recovery"},
-		func(c *call, p *objectPath, _ none) (recovery, error) {
-			backlog, err := c.tenant.Backlog(c.ctx, p.ID)
-			if err == nil && backlog.Recovery.ID == 0 {
-				err = models.Errorf(models.NotFound, "this webhook has had no recovery")
-			}
-			return recoveryOf(backlog.Recovery), err
-		})
+	add(s, createWebhook, op{
+		id:      "webhooks.create",
+		route:   "POST ~/webhooks",
+		status:  http.StatusCreated,
+		need:    models.Manage,
+		summary: "Create a webhook",
+	})
+	add(s, listWebhooks, op{
+		id:      "webhooks.list",
+		route:   "GET ~/webhooks",
+		need:    models.Read,
+		summary: "List webhooks",
+	})
+	add(s, getWebhook, op{
+		id:      "webhooks.get",
+		route:   "GET ~/webhooks/{id}",
+		need:    models.Read,
+		summary: "Get a webhook",
+	})
+	add(s, updateWebhook, op{
+		id:      "webhooks.update",
+		route:   "PATCH ~/webhooks/{id}",
+		need:    models.Manage,
+		summary: "Change a webhook",
+	})
+	add(s, deleteWebhook, op{
+		id:      "webhooks.delete",
+		route:   "DELETE ~/webhooks/{id}",
+		status:  http.StatusNoContent,
+		need:    models.Manage,
+		summary: "Delete a webhook",
+	})
+	add(s, testWebhook, op{
+		id:      "webhooks.test",
+		route:   "POST ~/webhooks/{id}/test",
+		need:    models.Manage,
+		summary: "Send a ping or a sample and wait for the answer",
+	})
+	add(s, rotateSecret, op{
+		id:      "webhooks.rotate_secret",
+		route:   "POST ~/webhooks/{id}/rotate_secret",
+		need:    models.Manage,
+		summary: "Replace the secret",
+	})
+	add(s, recoverWebhook, op{
+		id:      "webhooks.recover",
+		route:   "POST ~/webhooks/{id}/recover",
+		status:  http.StatusAccepted,
+		need:    models.Manage,
+		summary: "Resend failed and skipped deliveries",
+	})
+	add(s, getRecovery, op{
+		id:      "webhooks.recovery",
+		route:   "GET ~/webhooks/{id}/recover",
+		need:    models.Read,
+		summary: "Get the progress of the latest recovery",
+	})
+}
+
+func createWebhook(c *call, _ *InAccount, in models.WebhookInput) (webhook, error) {
+	w, secret, err := c.tenant.CreateWebhook(c.ctx, in)
+	out := webhookOf(w)
+	out.Secret = &secret
+	return out, err
+}
+
+func listWebhooks(c *call, p *listPath, _ none) (list[webhook], error) {
+	page, err := c.tenant.Webhooks(c.ctx, p.page())
+	return listOf(page, webhookOf), err
+}
+
+func getWebhook(c *call, p *objectPath, _ none) (webhook, error) {
+	w, err := c.tenant.Webhook(c.ctx, p.ID)
+	return webhookOf(w), err
+}
+
+func updateWebhook(c *call, p *objectPath, in models.WebhookInput) (webhook, error) {
+	w, err := c.tenant.UpdateWebhook(c.ctx, p.ID, in)
+	return webhookOf(w), err
+}
+
+func deleteWebhook(c *call, p *objectPath, _ none) (none, error) {
+	return none{}, c.tenant.DeleteWebhook(c.ctx, p.ID)
+}
+
+func rotateSecret(c *call, p *objectPath, in models.RotateInput) (rotatedSecret, error) {
+	w, secret, err := c.tenant.RotateSecret(c.ctx, p.ID, in)
+	return rotatedSecret{Secret: secret, OverlapUntil: timeOrNull(w.OverlapUntil)}, err
+}
+
+func recoverWebhook(c *call, p *objectPath, in models.RecoverInput) (recovery, error) {
+	r, err := c.tenant.RecoverWith(c.ctx, p.ID, in)
+	return recoveryOf(r), err
+}
+
+func getRecovery(c *call, p *objectPath, _ none) (recovery, error) {
+	backlog, err := c.tenant.Backlog(c.ctx, p.ID)
+	if err == nil && backlog.Recovery.ID == 0 {
+		err = models.Errorf(models.NotFound, "this webhook has had no recovery")
+	}
+	return recoveryOf(backlog.Recovery), err
 }
 
 func testWebhook(c *call, p *objectPath, in testInput) (testResult, error) {
 	d, err := c.tenant.Test(c.ctx, p.ID, in.EventType)
 	return testResult{
-		OK: d.State == models.Succeeded, StatusCode: d.LastStatus, DurationMS: d.Latest().Duration().Milliseconds(),
-		Error: d.Reason, ErrorClass: orNull(d.Failure), DeliveryID: d.UID(),
+		OK:         d.State == models.Succeeded,
+		StatusCode: d.LastStatus,
+		DurationMS: d.Latest().Duration().Milliseconds(),
+		Error:      d.Reason,
+		ErrorClass: orNull(d.Failure),
+		DeliveryID: d.UID(),
 	}, err
 }

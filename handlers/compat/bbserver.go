@@ -54,13 +54,33 @@ type bbError struct {
 	} `json:"error"`
 }
 
+// The vendor's error codes.
+const (
+	bbOtherError   = 5000
+	bbNotFound     = 5003
+	bbMissingField = 5008
+	bbUnauthorized = 5018
+	bbForbidden    = 5022
+)
+
+func bbCode(e *models.Error) int {
+	switch {
+	case slices.ContainsFunc(e.Fields, func(f models.FieldError) bool { return f.Missing }):
+		return bbMissingField
+	case e.Kind == models.NotFound:
+		return bbNotFound
+	case e.Kind == models.Unauthorized:
+		return bbUnauthorized
+	case e.Kind == models.Forbidden:
+		return bbForbidden
+	}
+	return bbOtherError
+}
+
 func bbRefuse(w http.ResponseWriter, status int, e *models.Error) {
 	var body bbError
 	body.Error.What = e.Message
-	body.Error.Code = cmp.Or(map[models.Kind]int{models.NotFound: 5003, models.Unauthorized: 5018, models.Forbidden: 5022}[e.Kind], 5000)
-	if slices.ContainsFunc(e.Fields, func(f models.FieldError) bool { return f.Missing }) {
-		body.Error.Code = 5008
-	}
+	body.Error.Code = bbCode(e)
 	if e.Kind == models.Invalid {
 		status = http.StatusBadRequest
 	}
@@ -88,7 +108,14 @@ type bbMeta struct {
 }
 
 func bbWebhookOf(c call, w models.Webhook) bbWebhook {
-	return bbWebhook{ID: w.ID, UserID: c.tenant.Account.Number, EventKey: strings.Join(w.EventTypes, ","), Scope: w.Scope, URL: w.URL, Enabled: w.Enabled}
+	return bbWebhook{
+		ID:       w.ID,
+		UserID:   c.tenant.Account.Number,
+		EventKey: strings.Join(w.EventTypes, ","),
+		Scope:    w.Scope,
+		URL:      w.URL,
+		Enabled:  w.Enabled,
+	}
 }
 
 func bbAnswer(c call, w models.Webhook, err error) error {

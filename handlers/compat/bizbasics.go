@@ -60,8 +60,14 @@ type bizPage[T any] struct {
 
 func bizWebhookOf(c call, w models.Webhook, secret string) bizWebhook {
 	return bizWebhook{
-		ID: w.UID, ProductID: c.tenant.Account.Key, URL: w.URL, EventTypes: w.EventTypes, Enabled: w.Enabled,
-		ConsecutiveFailures: w.ConsecutiveFailures, CreatedAt: w.CreatedAt.Std(), Secret: secret,
+		ID:                  w.UID,
+		ProductID:           c.tenant.Account.Key,
+		URL:                 w.URL,
+		EventTypes:          w.EventTypes,
+		Enabled:             w.Enabled,
+		ConsecutiveFailures: w.ConsecutiveFailures,
+		CreatedAt:           w.CreatedAt.Std(),
+		Secret:              secret,
 	}
 }
 
@@ -82,7 +88,8 @@ func bizCreate(c call) error {
 	if err := httpx.DecodeKnown(c.body, &given); err != nil {
 		return err
 	}
-	w, secret, err := c.tenant.CreateWebhook(c.r.Context(), models.WebhookInput{Format: new(formats.Bizbasics.Name), URL: given.URL, EventTypes: given.EventTypes})
+	in := models.WebhookInput{Format: new(formats.Bizbasics.Name), URL: given.URL, EventTypes: given.EventTypes}
+	w, secret, err := c.tenant.CreateWebhook(c.r.Context(), in)
 	return answer(c, http.StatusCreated, bizWebhookOf(c, w, secret), err)
 }
 
@@ -91,15 +98,24 @@ func bizEnable(c call) error {
 	return answer(c, http.StatusOK, bizWebhookOf(c, w, ""), err)
 }
 
+type bizTestResult struct {
+	OK         bool   `json:"ok"`
+	StatusCode int    `json:"status_code"`
+	DurationMS int64  `json:"duration_ms"`
+	Error      string `json:"error"`
+	DeliveryID string `json:"delivery_id"`
+}
+
 func bizTest(c call) error {
 	d, err := c.tenant.Test(c.r.Context(), c.r.PathValue("id"), "")
-	return answer(c, http.StatusOK, struct {
-		OK         bool   `json:"ok"`
-		StatusCode int    `json:"status_code"`
-		DurationMS int64  `json:"duration_ms"`
-		Error      string `json:"error"`
-		DeliveryID string `json:"delivery_id"`
-	}{d.State == models.Succeeded, d.LastStatus, d.Latest().Duration().Milliseconds(), d.Reason, d.UID()}, err)
+	result := bizTestResult{
+		OK:         d.State == models.Succeeded,
+		StatusCode: d.LastStatus,
+		DurationMS: d.Latest().Duration().Milliseconds(),
+		Error:      d.Reason,
+		DeliveryID: d.UID(),
+	}
+	return answer(c, http.StatusOK, result, err)
 }
 
 type bizDelivery struct {
@@ -118,10 +134,19 @@ func bizDeliveries(c call) error {
 	if err != nil {
 		return models.InvalidField("limit", "must be a whole number")
 	}
-	found, err := c.tenant.Deliveries(c.r.Context(), models.DeliveryFilter{WebhookID: c.r.PathValue("id")}, models.PageRequest{Cursor: query.Get("cursor"), Limit: limit})
+	filter := models.DeliveryFilter{WebhookID: c.r.PathValue("id")}
+	found, err := c.tenant.Deliveries(c.r.Context(), filter, models.PageRequest{Cursor: query.Get("cursor"), Limit: limit})
 	page := bizPage[bizDelivery]{Data: make([]bizDelivery, len(found.Items)), NextCursor: found.Next}
 	for i, d := range found.Items {
-		page.Data[i] = bizDelivery{d.UID(), d.Type, d.State, d.Attempts, d.LastStatus, d.Reason, d.CreatedAt.Std()}
+		page.Data[i] = bizDelivery{
+			ID:         d.UID(),
+			EventType:  d.Type,
+			State:      d.State,
+			Attempts:   d.Attempts,
+			StatusCode: d.LastStatus,
+			Error:      d.Reason,
+			CreatedAt:  d.CreatedAt.Std(),
+		}
 	}
 	return answer(c, http.StatusOK, page, err)
 }

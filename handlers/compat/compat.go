@@ -5,6 +5,7 @@ package compat
 import (
 	"log/slog"
 	"net/http"
+	"slices"
 
 	"github.com/sealpost/sealpost/handlers/httpx"
 	"github.com/sealpost/sealpost/models"
@@ -74,9 +75,9 @@ func deleteWebhook(c call) error {
 // others: its clients could not tell that they are signed differently.
 func webhooksIn(c call, format string) (found []models.Webhook, err error) {
 	all, err := c.tenant.AllWebhooks(c.r.Context())
-	for i := len(all) - 1; i >= 0; i-- {
-		if all[i].Format == format {
-			found = append(found, all[i])
+	for _, w := range slices.Backward(all) {
+		if w.Format == format {
+			found = append(found, w)
 		}
 	}
 	return found, err
@@ -86,11 +87,11 @@ func webhooksIn(c call, format string) (found []models.Webhook, err error) {
 func ofFormat(format string, handle func(call) error) func(call) error {
 	return func(c call) error {
 		w, err := c.tenant.Webhook(c.r.Context(), c.r.PathValue("id"))
-		if err == nil && w.Format != format {
-			err = models.Errorf(models.NotFound, "there is no %s webhook %q", format, c.r.PathValue("id"))
-		}
 		if err != nil {
 			return err
+		}
+		if w.Format != format {
+			return models.Errorf(models.NotFound, "there is no %s webhook %q", format, c.r.PathValue("id"))
 		}
 		return handle(c)
 	}

@@ -17,7 +17,7 @@ func (c *call) showAccounts(form views.AccountForm, refusal error) error {
 	if err != nil {
 		return err
 	}
-	return c.retry(refusal, func(p views.Problem) templ.Component {
+	return c.showForm(refusal, func(p views.Problem) templ.Component {
 		form.Problem = p
 		return views.AccountsPage(accounts, form)
 	})
@@ -29,9 +29,10 @@ func (c *call) typedAccount(key string) views.AccountForm {
 
 func (c *call) putAccount(form views.AccountForm) error {
 	number, err := optionalNumber[int64]("number", form.Number)
-	if err == nil {
-		_, err = c.Store.PutAccount(c.ctx, c.caller, form.Key, models.AccountInput{Name: form.Name, Number: number})
+	if err != nil {
+		return err
 	}
+	_, err = c.Store.PutAccount(c.ctx, c.caller, form.Key, models.AccountInput{Name: form.Name, Number: number})
 	return err
 }
 
@@ -51,11 +52,12 @@ func accountEdit(c *call) (refusal error) {
 	form := views.AccountForm{Key: a.Key, Name: a.Name, Number: strconv.FormatInt(a.Number, 10)}
 	if c.posted() {
 		form = c.typedAccount(a.Key)
-		if refusal = c.putAccount(form); refusal == nil {
+		refusal = c.putAccount(form)
+		if refusal == nil {
 			return c.done(c.in("/accounts"), "The changes were saved.")
 		}
 	}
-	return c.retry(refusal, func(p views.Problem) templ.Component {
+	return c.showForm(refusal, func(p views.Problem) templ.Component {
 		form.Problem = p
 		return views.AccountPage(form)
 	})
@@ -63,19 +65,30 @@ func accountEdit(c *call) (refusal error) {
 
 func accountDelete(c *call) (refusal error) {
 	a := c.tenant.Account
-	if c.posted() && strings.TrimSpace(c.field("confirm")) != a.Key {
-		refusal = models.InvalidField("confirm", "that is not the account's key")
-	} else if c.posted() {
-		if refusal = c.tenant.Delete(c.ctx); refusal == nil {
+	if c.posted() {
+		refusal = c.deleteIfConfirmed()
+		if refusal == nil {
 			return c.done("/accounts", "The account was deleted.")
 		}
 	}
-	return c.retry(refusal, func(p views.Problem) templ.Component {
+	return c.showForm(refusal, func(p views.Problem) templ.Component {
 		return views.ConfirmPage(views.Confirmation{
-			Title: "Delete " + a.Name + "?", Button: "Delete account", Back: c.in("/accounts/edit"), TypeToConfirm: a.Key, Problem: p,
-			Consequence: "Its webhooks, keys, certificates and whole history go with it, as do owners who have no other account. This cannot be undone.",
+			Title:         "Delete " + a.Name + "?",
+			Button:        "Delete account",
+			Back:          c.in("/accounts/edit"),
+			TypeToConfirm: a.Key,
+			Problem:       p,
+			Consequence: "Its webhooks, keys, certificates and whole history go with it, " +
+				"as do owners who have no other account. This cannot be undone.",
 		})
 	})
+}
+
+func (c *call) deleteIfConfirmed() error {
+	if strings.TrimSpace(c.field("confirm")) != c.tenant.Account.Key {
+		return models.InvalidField("confirm", "that is not the account's key")
+	}
+	return c.tenant.Delete(c.ctx)
 }
 
 func accountPortalLink(c *call) error {

@@ -28,15 +28,16 @@ func (c *call) session() string {
 	return token
 }
 
-// enter replaces the browser's session, which is ended, with a new one or with none.
-func (c *call) enter(token, next string) error {
+// switchSession replaces the browser's session, which is ended, with a new one or with none.
+func (c *call) switchSession(token, next string) error {
 	if old := c.session(); old != "" {
 		if err := c.Store.SignOut(c.ctx, old); err != nil {
 			return err
 		}
 	}
 	cookie := c.cookie(sessionCookie)
-	if cookie.Values["token"] = token; token == "" {
+	cookie.Values["token"] = token
+	if token == "" {
 		cookie.Options.MaxAge = -1
 	}
 	if err := cookie.Save(c.r, c.w); err != nil {
@@ -47,11 +48,13 @@ func (c *call) enter(token, next string) error {
 
 func (c *call) setFlash(message, secret string) error {
 	cookie := c.cookie(flashCookie)
-	cookie.Values["message"], cookie.Values["secret"], cookie.Options.MaxAge = message, secret, flashLife
+	cookie.Values["message"] = message
+	cookie.Values["secret"] = secret
+	cookie.Options.MaxAge = flashLife
 	return cookie.Save(c.r, c.w)
 }
 
-// reveal is done for a form whose result is shown once. Going through a redirect means that a
+// reveal ends a form like done, and also shows a secret, once. Going through a redirect means that a
 // reload neither shows it again nor repeats the form.
 func (c *call) reveal(to, message, secret string) error {
 	if err := c.setFlash(message, secret); err != nil {

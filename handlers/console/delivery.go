@@ -14,10 +14,16 @@ import (
 )
 
 func (c *call) deliveryFilter(webhook string) (f models.DeliveryFilter, err error) {
-	f = models.DeliveryFilter{WebhookID: cmp.Or(webhook, c.query("webhook")), State: models.State(c.query("state")), Type: c.query("type"), Status: c.query("status")}
-	if f.Since, err = c.timeParam("since"); err == nil {
-		f.Until, err = c.timeParam("until")
+	f = models.DeliveryFilter{
+		WebhookID: cmp.Or(webhook, c.query("webhook")),
+		State:     models.State(c.query("state")),
+		Type:      c.query("type"),
+		Status:    c.query("status"),
 	}
+	if f.Since, err = c.timeParam("since"); err != nil {
+		return f, err
+	}
+	f.Until, err = c.timeParam("until")
 	return f, err
 }
 
@@ -28,21 +34,34 @@ func (c *call) timeParam(name string) (time.Time, error) {
 
 // showHistory fills in a page's list of deliveries, from the filters in the URL, and shows the page.
 func (c *call) showHistory(h views.History, page func(views.History) templ.Component) error {
-	filter, err := c.deliveryFilter(h.Webhook)
-	if err == nil {
-		h.Page, err = c.tenant.DeliveriesStep(c.ctx, filter, c.page())
-	}
-	if pin := c.query("pin"); err == nil && pin != "" && len(h.Page.Items) > 0 && h.Page.Items[0].CursorAt() != pin {
-		h.Pinned = true
-		h.Page, err = c.tenant.DeliveriesStep(c.ctx, filter, models.PageRequest{Cursor: pin})
-	}
-	if h.Appending = c.htmx() && c.query("append") != ""; h.Appending {
+	err := c.loadHistory(&h)
+	h.Appending = c.htmx() && c.query("append") != ""
+	if h.Appending {
 		return c.show(views.HistoryRows(h), err)
 	}
-	return c.retry(err, func(p views.Problem) templ.Component {
+	return c.showForm(err, func(p views.Problem) templ.Component {
 		h.Problem = p
 		return page(h)
 	})
+}
+
+// loadHistory reads a page of deliveries. A list that is pinned to its first row does not move on to
+// newer ones, so that rows stay put while someone works with them.
+func (c *call) loadHistory(h *views.History) error {
+	filter, err := c.deliveryFilter(h.Webhook)
+	if err != nil {
+		return err
+	}
+	h.Page, err = c.tenant.DeliveriesStep(c.ctx, filter, c.page())
+	if err != nil {
+		return err
+	}
+	pin := c.query("pin")
+	h.Pinned = pin != "" && len(h.Page.Items) > 0 && h.Page.Items[0].CursorAt() != pin
+	if h.Pinned {
+		h.Page, err = c.tenant.DeliveriesStep(c.ctx, filter, models.PageRequest{Cursor: pin})
+	}
+	return err
 }
 
 func deliveryList(c *call) error {
@@ -82,7 +101,8 @@ func deliveryResend(c *call) error {
 }
 
 func deliveryResendMany(c *call) error {
-	chosen, back := c.r.PostForm["delivery"], localPath(c.field("next"))
+	chosen := c.r.PostForm["delivery"]
+	back := localPath(c.field("next"))
 	if len(chosen) == 0 {
 		return c.done(back, "Nothing was resent. Tick the deliveries to resend first.")
 	}

@@ -17,7 +17,7 @@ func (c *call) showTypes(form views.TypeForm, refusal error) error {
 	if err != nil {
 		return err
 	}
-	return c.retry(refusal, func(p views.Problem) templ.Component {
+	return c.showForm(refusal, func(p views.Problem) templ.Component {
 		form.Problem = p
 		return views.EventTypesPage(catalogue, form)
 	})
@@ -38,16 +38,23 @@ func (c *call) showType(t models.EventType, form views.TypeForm, refusal error) 
 			return err
 		}
 	}
-	return c.retry(refusal, func(p views.Problem) templ.Component {
+	return c.showForm(refusal, func(p views.Problem) templ.Component {
 		form.Problem = p
 		return views.EventTypePage(t, webhooks, form)
 	})
 }
 
 func typeSave(c *call) error {
-	form := views.TypeForm{Name: c.field("name"), Description: c.field("description"), Example: c.field("example"), Hidden: c.field("hidden") != ""}
+	form := views.TypeForm{
+		Name:        c.field("name"),
+		Description: c.field("description"),
+		Example:     c.field("example"),
+		Hidden:      c.field("hidden") != "",
+	}
 	saved, refusal := c.Store.PutEventType(c.ctx, c.caller, form.Name, models.EventTypeInput{
-		Description: &form.Description, Example: []byte(cmp.Or(strings.TrimSpace(form.Example), "null")), Hidden: &form.Hidden,
+		Description: &form.Description,
+		Example:     []byte(cmp.Or(strings.TrimSpace(form.Example), "null")),
+		Hidden:      &form.Hidden,
 	})
 	if refusal == nil {
 		return c.done(c.in(views.TypePath(saved.Name)), "The type was saved.")

@@ -27,18 +27,18 @@ func (c *call) showInbox(refusal error) error {
 	if err != nil {
 		return err
 	}
-	return c.retry(refusal, func(p views.Problem) templ.Component { return views.InboxPage(inbox, requests, webhooks, p) })
+	return c.showForm(refusal, func(p views.Problem) templ.Component { return views.InboxPage(inbox, requests, webhooks, p) })
 }
 
 func inboxSave(c *call) error {
 	status, err := optionalNumber[int]("status", c.field("status"))
-	if err == nil && status == nil {
-		err = models.MissingField("status")
-	}
-	if err == nil {
-		_, err = c.tenant.SetInboxStatus(c.ctx, c.id(), *status)
-	}
 	if err != nil {
+		return c.showInbox(err)
+	}
+	if status == nil {
+		return c.showInbox(models.MissingField("status"))
+	}
+	if _, err := c.tenant.SetInboxStatus(c.ctx, c.id(), *status); err != nil {
 		return c.showInbox(err)
 	}
 	return c.done(views.InboxPath(c.id()), "The inbox now answers "+models.StatusLine(*status)+".")

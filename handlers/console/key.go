@@ -2,7 +2,6 @@ package console
 
 import (
 	"context"
-	"path"
 
 	"github.com/a-h/templ"
 
@@ -29,7 +28,8 @@ func keyList(c *call) error {
 	var refusal error
 	if c.posted() {
 		var key models.NewKey
-		if key, refusal = c.keyring().CreateKey(c.ctx, in); refusal == nil {
+		key, refusal = c.keyring().CreateKey(c.ctx, in)
+		if refusal == nil {
 			return c.reveal(c.in(c.r.URL.Path), "The key was created.", key.Key)
 		}
 	}
@@ -37,16 +37,22 @@ func keyList(c *call) error {
 	if err != nil {
 		return err
 	}
-	return c.retry(refusal, func(p views.Problem) templ.Component {
+	return c.showForm(refusal, func(p views.Problem) templ.Component {
 		return views.KeysPage(views.Keys{Global: c.global(), Page: keys, Input: in, Problem: p})
 	})
 }
 
 func keyRevoke(c *call) error {
-	back := c.in(path.Dir(path.Dir(c.r.URL.EscapedPath())))
+	back := c.in("/keys")
+	if c.global() {
+		back = c.in("/admin/keys")
+	}
 	if !c.posted() {
 		return c.show(views.ConfirmPage(views.Confirmation{
-			Title: "Revoke this key?", Consequence: "Whatever uses it will be refused from now on. This cannot be undone.", Button: "Revoke key", Back: back,
+			Title:       "Revoke this key?",
+			Consequence: "Whatever uses it will be refused from now on. This cannot be undone.",
+			Button:      "Revoke key",
+			Back:        back,
 		}), nil)
 	}
 	if err := c.keyring().RevokeKey(c.ctx, c.r.PathValue("key")); err != nil {

@@ -83,7 +83,7 @@ func TestFormFollowsTheFormat(t *testing.T) {
 	owner.Open(path+"/verify").Want(200, "hash_equals", "timingSafeEqual", "compare_digest", "hmac.Equal", "x-brandssl-signature")
 	owner.Submit(path, "url", "http://receiver.invalid", "format", "standard").Want(422, "give a new secret along with the format")
 	owner.Open("/certificates").Want(200, "known.example", "Active")
-	owner.Open("/certificates/77").Want(200, "No webhook hears about this certificate", "certificate.issued")
+	owner.Open("/certificates/77").Want(200, "No webhook receives this certificate", "certificate.issued")
 	api.Webhook("http://receiver.invalid", `"description":"Covering"`, `"format":"bbserver"`, `"scope":{"type":"cert_id","cert_id":77}`)
 	owner.Open("/certificates/77").Want(200, "Covering")
 }

@@ -14,7 +14,7 @@ func forgotSend(c *call) error {
 	if err == nil {
 		return c.done("/login", "If that address belongs to a user, a link is on its way.")
 	}
-	return c.retry(err, func(p views.Problem) templ.Component { return views.ForgotPage(c.field("email"), p) })
+	return c.showForm(err, func(p views.Problem) templ.Component { return views.ForgotPage(c.field("email"), p) })
 }
 
 func passwordShow(c *call) error {
@@ -29,9 +29,9 @@ func passwordSet(c *call) error {
 	}
 	session, err := c.Store.SetPasswordByLink(c.ctx, c.r.PathValue("token"), c.field("password"))
 	if err == nil {
-		return c.enter(session, "/")
+		return c.switchSession(session, "/")
 	}
-	return c.retry(err, func(p views.Problem) templ.Component { return views.PasswordPage(email, p) })
+	return c.showForm(err, func(p views.Problem) templ.Component { return views.PasswordPage(email, p) })
 }
 
 func profileShow(c *call) error { return c.show(views.ProfilePage(views.Problem{}), nil) }
@@ -39,10 +39,10 @@ func profileShow(c *call) error { return c.show(views.ProfilePage(views.Problem{
 func profileSave(c *call) error {
 	session, err := c.Store.ChangePassword(c.ctx, c.caller, c.field("current"), c.field("password"))
 	if err != nil {
-		return c.retry(err, views.ProfilePage)
+		return c.showForm(err, views.ProfilePage)
 	}
 	if err := c.setFlash("Your password was changed, and your other sessions have ended.", ""); err != nil {
 		return err
 	}
-	return c.enter(session, c.in("/profile"))
+	return c.switchSession(session, c.in("/profile"))
 }

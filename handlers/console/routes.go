@@ -35,8 +35,18 @@ func Register(mux *httpx.Mux, config Config) error {
 	if err != nil {
 		return err
 	}
-	s := &server{Config: config, mux: mux, cookies: sessions.NewCookieStore(config.Store.CookieKeys()), csrf: http.NewCrossOriginProtection()}
-	s.cookies.Options = &sessions.Options{Path: "/", HttpOnly: true, SameSite: http.SameSiteLaxMode, Secure: public.Scheme == "https"}
+	s := &server{
+		Config:  config,
+		mux:     mux,
+		cookies: sessions.NewCookieStore(config.Store.CookieKeys()),
+		csrf:    http.NewCrossOriginProtection(),
+	}
+	s.cookies.Options = &sessions.Options{
+		Path:     "/",
+		HttpOnly: true,
+		SameSite: http.SameSiteLaxMode,
+		Secure:   public.Scheme == "https",
+	}
 	s.cookies.MaxAge(int(models.SessionLife.Seconds()))
 	s.routes()
 	// A reverse proxy may rewrite Host, which the check compares with Origin for older browsers.

@@ -24,14 +24,19 @@ func signInShow(c *call) error {
 func signIn(c *call) error {
 	session, err := c.Store.SignIn(c.ctx, c.field("email"), c.field("password"), c.address())
 	if err == nil {
-		return c.enter(session, localPath(c.field("next")))
+		return c.switchSession(session, localPath(c.field("next")))
 	}
-	return c.retry(err, func(p views.Problem) templ.Component {
-		return views.SignInPage(views.SignIn{Email: c.field("email"), Next: c.field("next"), CanReset: c.Store.SendsMail(), Problem: p})
+	return c.showForm(err, func(p views.Problem) templ.Component {
+		return views.SignInPage(views.SignIn{
+			Email:    c.field("email"),
+			Next:     c.field("next"),
+			CanReset: c.Store.SendsMail(),
+			Problem:  p,
+		})
 	})
 }
 
-func signOut(c *call) error { return c.enter("", "/login") }
+func signOut(c *call) error { return c.switchSession("", "/login") }
 
 func setupShow(c *call) error {
 	_, err := c.Store.PeekLink(c.ctx, models.ForSetup, c.r.PathValue("token"))
@@ -39,12 +44,17 @@ func setupShow(c *call) error {
 }
 
 func setupFinish(c *call) error {
-	in := models.SetupInput{Email: c.field("email"), Password: c.field("password"), AccountKey: c.field("account"), AccountName: c.field("name")}
+	in := models.SetupInput{
+		Email:       c.field("email"),
+		Password:    c.field("password"),
+		AccountKey:  c.field("account"),
+		AccountName: c.field("name"),
+	}
 	session, account, err := c.Store.Setup(c.ctx, c.r.PathValue("token"), in)
 	if err == nil {
-		return c.enter(session, views.In(account, "/service-webhooks"))
+		return c.switchSession(session, views.In(account, "/service-webhooks"))
 	}
-	return c.retry(err, func(p views.Problem) templ.Component { return views.SetupPage(in, p) })
+	return c.showForm(err, func(p views.Problem) templ.Component { return views.SetupPage(in, p) })
 }
 
 func portalShow(c *call) error {
@@ -57,5 +67,5 @@ func portalEnter(c *call) error {
 	if err != nil {
 		return err
 	}
-	return c.enter(session, "/")
+	return c.switchSession(session, "/")
 }

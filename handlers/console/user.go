@@ -29,14 +29,16 @@ func (c *call) revealLink(to string, link models.Link) error {
 	if c.Store.SendsMail() {
 		message = "This link is on its way by e-mail."
 	}
-	return c.reveal(c.in(to), message+" It lets them choose a password, once, until "+link.ExpiresAt.Std().Format("2 Jan 15:04 UTC")+".", link.URL)
+	message += " It lets them choose a password, once, until " + link.ExpiresAt.Std().Format("2 Jan 15:04 UTC") + "."
+	return c.reveal(c.in(to), message, link.URL)
 }
 
 func userList(c *call) (refusal error) {
 	form, in := c.typedUser()
 	if c.posted() {
 		var link models.Link
-		if link, refusal = c.Store.InviteUser(c.ctx, c.caller, in); refusal == nil {
+		link, refusal = c.Store.InviteUser(c.ctx, c.caller, in)
+		if refusal == nil {
 			return c.revealLink("/admin/users", link)
 		}
 	}
@@ -44,7 +46,7 @@ func userList(c *call) (refusal error) {
 	if err != nil {
 		return err
 	}
-	return c.retry(refusal, func(p views.Problem) templ.Component {
+	return c.showForm(refusal, func(p views.Problem) templ.Component {
 		form.Problem = p
 		return views.UsersPage(users, form)
 	})
@@ -52,12 +54,15 @@ func userList(c *call) (refusal error) {
 
 func userEdit(c *call, user models.User) (refusal error) {
 	form, in := c.typedUser()
-	if !c.posted() {
+	if c.posted() {
+		refusal = c.Store.UpdateUser(c.ctx, c.caller, user.UID, in)
+		if refusal == nil {
+			return c.done(c.in("/admin/users"), "The changes were saved.")
+		}
+	} else {
 		form = views.UserForm{Role: string(user.Role), Accounts: strings.Join(user.Accounts, " ")}
-	} else if refusal = c.Store.UpdateUser(c.ctx, c.caller, user.UID, in); refusal == nil {
-		return c.done(c.in("/admin/users"), "The changes were saved.")
 	}
-	return c.retry(refusal, func(p views.Problem) templ.Component {
+	return c.showForm(refusal, func(p views.Problem) templ.Component {
 		form.Problem = p
 		return views.UserPage(user, form)
 	})
@@ -73,14 +78,18 @@ func userLink(c *call, user models.User) error {
 
 func userDelete(c *call, user models.User) (refusal error) {
 	if c.posted() {
-		if refusal = c.Store.DeleteUser(c.ctx, c.caller, user.UID); refusal == nil {
+		refusal = c.Store.DeleteUser(c.ctx, c.caller, user.UID)
+		if refusal == nil {
 			return c.done(c.in("/admin/users"), "The user was removed.")
 		}
 	}
-	return c.retry(refusal, func(p views.Problem) templ.Component {
+	return c.showForm(refusal, func(p views.Problem) templ.Component {
 		return views.ConfirmPage(views.Confirmation{
-			Title: "Remove " + user.Email + "?", Consequence: "They are signed out at once. The webhooks and keys that they made stay.",
-			Button: "Remove user", Back: c.in("/admin/users/" + user.UID), Problem: p,
+			Title:       "Remove " + user.Email + "?",
+			Consequence: "They are signed out at once. The webhooks and keys that they made stay.",
+			Button:      "Remove user",
+			Back:        c.in("/admin/users/" + user.UID),
+			Problem:     p,
 		})
 	})
 }

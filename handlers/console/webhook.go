@@ -73,7 +73,7 @@ func webhookDisable(c *call) error {
 
 func webhookEnable(c *call) error {
 	if c.field("recover") != "" {
-		return c.recover(models.RecoverInput{Enable: true})
+		return c.startRecovery(models.RecoverInput{Enable: true})
 	}
 	if _, err := c.tenant.UpdateWebhook(c.ctx, c.id(), models.WebhookInput{Enabled: new(true)}); err != nil {
 		return err
@@ -81,9 +81,9 @@ func webhookEnable(c *call) error {
 	return c.done(views.WebhookPath(c.id()), "The webhook is enabled.")
 }
 
-func webhookRecover(c *call) error { return c.recover(models.RecoverInput{}) }
+func webhookRecover(c *call) error { return c.startRecovery(models.RecoverInput{}) }
 
-func (c *call) recover(in models.RecoverInput) error {
+func (c *call) startRecovery(in models.RecoverInput) error {
 	r, err := c.tenant.RecoverWith(c.ctx, c.id(), in)
 	if err != nil {
 		return err
@@ -94,8 +94,11 @@ func (c *call) recover(in models.RecoverInput) error {
 func webhookDelete(c *call, w models.Webhook) error {
 	if !c.posted() {
 		return c.show(views.ConfirmPage(views.Confirmation{
-			Title: "Delete this webhook?", Button: "Delete webhook", Back: views.WebhookPath(w.UID),
-			Consequence: "Nothing more will be sent to " + w.URL + ", not even what is waiting, and its secret will be forgotten. To pause it instead, disable it.",
+			Title:  "Delete this webhook?",
+			Button: "Delete webhook",
+			Back:   views.WebhookPath(w.UID),
+			Consequence: "Nothing more will be sent to " + w.URL + ", not even what is waiting, " +
+				"and its secret will be forgotten. To pause it instead, disable it.",
 		}), nil)
 	}
 	if err := c.tenant.DeleteWebhook(c.ctx, w.UID); err != nil {
@@ -106,11 +109,16 @@ func webhookDelete(c *call, w models.Webhook) error {
 
 func secretRotate(c *call, w models.Webhook) error {
 	form := func(p views.Problem) templ.Component {
-		return views.RotatePage(views.Rotation{Webhook: w, Secret: c.field("secret"), Overlap: c.field("overlap_seconds"), Problem: p})
+		return views.RotatePage(views.Rotation{
+			Webhook: w,
+			Secret:  c.field("secret"),
+			Overlap: c.field("overlap_seconds"),
+			Problem: p,
+		})
 	}
 	overlap, err := optionalNumber[int]("overlap_seconds", c.field("overlap_seconds"))
 	if err != nil || !c.posted() {
-		return c.retry(err, form)
+		return c.showForm(err, form)
 	}
 	in := models.RotateInput{OverlapSeconds: overlap}
 	if typed := strings.TrimSpace(c.field("secret")); typed != "" {
@@ -118,7 +126,7 @@ func secretRotate(c *call, w models.Webhook) error {
 	}
 	_, secret, err := c.tenant.RotateSecret(c.ctx, w.UID, in)
 	if err != nil {
-		return c.retry(err, form)
+		return c.showForm(err, form)
 	}
 	return c.reveal(views.WebhookPath(w.UID)+"/settings", "The secret was rotated. This is the new one.", secret)
 }

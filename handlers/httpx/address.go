@@ -12,9 +12,11 @@ import (
 // client is its /64, all of which one subscriber usually has.
 func ClientAddress(r *http.Request, proxies []netip.Prefix) string {
 	addr, _ := parseHop(r.RemoteAddr)
-	for _, hop := range slices.Backward(strings.Split(strings.Join(r.Header.Values("X-Forwarded-For"), ","), ",")) {
+	forwarded := strings.Join(r.Header.Values("X-Forwarded-For"), ",")
+	for _, hop := range slices.Backward(strings.Split(forwarded, ",")) {
 		previous, ok := parseHop(hop)
-		if !ok || !slices.ContainsFunc(proxies, func(p netip.Prefix) bool { return p.Contains(addr) }) {
+		trusted := slices.ContainsFunc(proxies, func(p netip.Prefix) bool { return p.Contains(addr) })
+		if !ok || !trusted {
 			break
 		}
 		addr = previous

@@ -28,7 +28,11 @@ func NewBodies() *Bodies { return &Bodies{semaphore.NewWeighted(bodyBudget)} }
 
 var (
 	errTooLarge = models.Errorf(models.TooLarge, "the request body is too large: the limit is 1 MiB")
-	errOverload = &models.Error{Kind: models.Throttled, Message: "too many requests are in progress and nothing was stored; try again shortly", RetryAfter: time.Second}
+	errOverload = &models.Error{
+		Kind:       models.Throttled,
+		Message:    "too many requests are in progress and nothing was stored; try again shortly",
+		RetryAfter: time.Second,
+	}
 )
 
 // Read returns the request's body. Call release once the request has been handled, whatever the error.
@@ -43,16 +47,19 @@ func (b *Bodies) Read(w http.ResponseWriter, r *http.Request) (body []byte, rele
 	if !b.budget.TryAcquire(weight) {
 		return nil, func() {}, errOverload
 	}
-	buffer, reader := bytes.NewBuffer(make([]byte, 0, max(r.ContentLength, 0)+bytes.MinRead)), http.MaxBytesReader(w, r.Body, MaxBody)
-	if _, err = buffer.ReadFrom(reader); err == nil && r.ContentLength < 0 {
-		b.budget.Release(weight - max(int64(buffer.Len()), minBody))
-		weight = max(int64(buffer.Len()), minBody)
+	buffer := bytes.NewBuffer(make([]byte, 0, max(r.ContentLength, 0)+bytes.MinRead))
+	_, err = buffer.ReadFrom(http.MaxBytesReader(w, r.Body, MaxBody))
+	if err == nil && r.ContentLength < 0 { // its size is known now, so give back the rest
+		used := max(int64(buffer.Len()), minBody)
+		b.budget.Release(weight - used)
+		weight = used
 	}
 	return buffer.Bytes(), func() { b.budget.Release(weight) }, readError(err)
 }
 
 func readError(err error) error {
-	switch _, tooLarge := errors.AsType[*http.MaxBytesError](err); {
+	_, tooLarge := errors.AsType[*http.MaxBytesError](err)
+	switch {
 	case err == nil:
 		return nil
 	case tooLarge:

@@ -16,8 +16,13 @@ import (
 	"github.com/sealpost/sealpost/models"
 )
 
-// maxDepth is how deeply the value of a member may nest.
-const maxDepth = 64
+const (
+	// maxDepth is how deeply the value of a member may nest.
+	maxDepth = 64
+	// These bound what an error repeats of a member's name.
+	maxQuotedName = 40
+	maxMessage    = 80
+)
 
 // Decode reads a JSON object into a struct, refusing members that the struct lacks. An empty body
 // is an empty object. Errors name the field and never repeat a value, which might be a secret.
@@ -36,7 +41,8 @@ func RefuseMembers(body []byte) error {
 func DecodeKnown[T any](body []byte, into *T) error { return decode(body, into, false) }
 
 func decode[T any](body []byte, into *T, strict bool) error {
-	switch body = bytes.TrimSpace(textenc.Decode(body)); {
+	body = bytes.TrimSpace(textenc.Decode(body))
+	switch {
 	case len(body) == 0:
 		return nil
 	case !utf8.Valid(body):
@@ -63,7 +69,7 @@ func decode[T any](body []byte, into *T, strict bool) error {
 		return err
 	}
 	if _, err := unmarshal(body, into, strict); err != nil {
-		return blame[T](body, strict)
+		return findBadMember[T](body, strict)
 	}
 	return nil
 }
@@ -84,19 +90,20 @@ func unmarshal[T any](body []byte, into *T, strict bool) (rest int64, err error)
 	return int64(len(body)) - decoder.InputOffset(), err
 }
 
-// blame decodes the members one by one, because encoding/json names the field in only some errors.
-func blame[T any](body []byte, strict bool) error {
+// findBadMember decodes the members one by one, because encoding/json names the field in only some errors.
+func findBadMember[T any](body []byte, strict bool) error {
 	var found error = models.Errorf(models.Invalid, "the request body does not fit this route")
 	gjson.ParseBytes(body).ForEach(func(name, value gjson.Result) bool {
 		_, err := unmarshal([]byte("{"+name.Raw+":"+value.Raw+"}"), new(T), strict)
 		if err == nil {
 			return true
 		}
-		field, message := string([]rune(name.Str)[:min(utf8.RuneCountInString(name.Str), 40)]), strings.TrimPrefix(err.Error(), "json: ")
+		field := fmt.Sprintf("%.*s", maxQuotedName, name.Str)
+		message := strings.TrimPrefix(err.Error(), "json: ")
 		if mismatch, ok := errors.AsType[*json.UnmarshalTypeError](err); ok {
 			got, _, _ := strings.Cut(mismatch.Value, " ")
 			message = "expected " + describe(mismatch.Type) + ", not this " + got
-		} else if len(message) > 80 {
+		} else if len(message) > maxMessage { // it quotes a long name
 			message = "unknown field"
 		}
 		found = models.InvalidField(field, "%s", message)

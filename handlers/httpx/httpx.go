@@ -7,7 +7,7 @@ import (
 	"net/http"
 	"strconv"
 	"strings"
-	"time"
+	"unicode/utf8"
 
 	"github.com/sealpost/sealpost/models"
 )
@@ -45,7 +45,8 @@ func Refuse(w http.ResponseWriter, r *http.Request, log *slog.Logger, err error)
 		log.Error("a request failed", "route", r.Pattern, "error", err)
 	}
 	if e.Kind == models.Throttled || e.Kind == models.Unavailable {
-		w.Header().Set("Retry-After", strconv.Itoa(int(max(e.RetryAfter, time.Second)/time.Second)))
+		seconds := max(int(e.RetryAfter.Seconds()), 1)
+		w.Header().Set("Retry-After", strconv.Itoa(seconds))
 	}
 	return statuses[e.Kind], e
 }
@@ -59,10 +60,11 @@ func WriteJSON[T any](w http.ResponseWriter, status int, contentType string, val
 	_ = encoder.Encode(value) // fails only when the client has gone
 }
 
-// Bearer authenticates the key in the Authorization header.
-func Bearer(store *models.Store, w http.ResponseWriter, r *http.Request, door string) (caller models.Caller, err error) {
-	if scheme, key, _ := strings.Cut(r.Header.Get("Authorization"), " "); strings.EqualFold(scheme, "Bearer") && key != "" {
-		caller, err = store.CallerOfKey(r.Context(), key, door)
+// Bearer authenticates the key in the Authorization header. source names the API in the audit log.
+func Bearer(store *models.Store, w http.ResponseWriter, r *http.Request, source string) (caller models.Caller, err error) {
+	scheme, key, _ := strings.Cut(r.Header.Get("Authorization"), " ")
+	if strings.EqualFold(scheme, "Bearer") && key != "" {
+		caller, err = store.CallerOfKey(r.Context(), key, source)
 	} else {
 		err = models.Errorf(models.Unauthorized, "send an API key in the header Authorization: Bearer KEY")
 	}
@@ -71,3 +73,6 @@ func Bearer(store *models.Store, w http.ResponseWriter, r *http.Request, door st
 	}
 	return caller, err
 }
+
+// IsText reports whether s is valid UTF-8 without a NUL, which is what PostgreSQL can store.
+func IsText(s string) bool { return utf8.ValidString(s) && !strings.ContainsRune(s, 0) }

@@ -17,7 +17,7 @@ var Tables = []string{
 	"events", "event_terms", "deliveries", "attempts", "domains", "certificates", "issuances", "commit_marks",
 }
 
-// CopyProgress hears how many of a table's rows have been copied, last with done equal to total.
+// CopyProgress is told how many of a table's rows have been copied, last with done equal to total.
 type CopyProgress func(table string, done, total int64)
 
 // Copy copies every table of an SQLite database into an empty, migrated PostgreSQL one and checks
@@ -63,7 +63,8 @@ const JobsLeftBehind = "jobs_left_behind"
 
 func copyTable(ctx context.Context, source *sql.Tx, target pgx.Tx, table string, progress CopyProgress) error {
 	var total, lastID int64
-	err := source.QueryRowContext(ctx, "SELECT count(*), coalesce((SELECT seq FROM sqlite_sequence WHERE name = ?), 0) FROM "+table, table).Scan(&total, &lastID)
+	const sizeOf = "SELECT count(*), coalesce((SELECT seq FROM sqlite_sequence WHERE name = ?), 0) FROM "
+	err := source.QueryRowContext(ctx, sizeOf+table, table).Scan(&total, &lastID)
 	if err != nil {
 		return err
 	}
@@ -76,16 +77,20 @@ func copyTable(ctx context.Context, source *sql.Tx, target pgx.Tx, table string,
 	if err != nil {
 		return err
 	}
-	columns, values, pointers := make([]string, len(types)), make([]any, len(types)), make([]any, len(types))
+	columns := make([]string, len(types))
+	values := make([]any, len(types))
+	pointers := make([]any, len(types))
 	for i, column := range types {
-		columns[i], pointers[i] = column.Name(), &values[i]
+		columns[i] = column.Name()
+		pointers[i] = &values[i]
 	}
 	var done int64
 	_, err = target.CopyFrom(ctx, pgx.Identifier{table}, columns, pgx.CopyFromFunc(func() ([]any, error) {
 		if !rows.Next() {
 			return nil, rows.Err()
 		}
-		if done++; done%50_000 == 0 && done < total {
+		done++
+		if done%50_000 == 0 && done < total {
 			progress(table, done, total)
 		}
 		err := rows.Scan(pointers...)

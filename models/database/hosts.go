@@ -42,7 +42,8 @@ func connectVia[T any](ctx context.Context, h *hosts, connect func(context.Conte
 	var last string
 	if known := h.lastGood.Load(); known != nil {
 		last = *known
-		if conn, err = connect(context.WithValue(ctx, passKey{}, &pass{allows: func(address string) bool { return address == last }})); err == nil {
+		conn, err = connect(context.WithValue(ctx, passKey{}, &pass{allows: func(address string) bool { return address == last }}))
+		if err == nil {
 			return conn, nil
 		}
 	}

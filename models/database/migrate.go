@@ -80,7 +80,8 @@ func (db *DB) CheckVersion(ctx context.Context) error {
 	}
 	unknown, err := migrator.MissingMigrations(ctx)
 	if err == nil && len(unknown) > 0 {
-		err = fmt.Errorf("this database is from a newer release of Sealpost (it has migration %s); run that release, or restore a backup made before the upgrade", unknown[0].Name)
+		err = fmt.Errorf("this database is from a newer release of Sealpost (it has migration %s); "+
+			"run that release, or restore a backup made before the upgrade", unknown[0].Name)
 	}
 	return err
 }

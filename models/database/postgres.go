@@ -79,7 +79,9 @@ func newConnector(config *pgx.ConnConfig, report func(error)) *connector {
 	config.DialFunc = c.hosts.dial
 	c.watchdog = startWatchdog(report, func(ctx context.Context) (*pgx.Conn, error) {
 		start := time.Now()
-		conn, err := connectVia(ctx, c.hosts, func(ctx context.Context) (*pgx.Conn, error) { return pgx.ConnectConfig(ctx, config) })
+		conn, err := connectVia(ctx, c.hosts, func(ctx context.Context) (*pgx.Conn, error) {
+			return pgx.ConnectConfig(ctx, config)
+		})
 		if !errors.Is(ctx.Err(), context.Canceled) {
 			c.noteConnect(start, err)
 		}

@@ -22,7 +22,7 @@ const (
 var (
 	writePragmas = []string{
 		"busy_timeout(2000)", "journal_mode(WAL)", "foreign_keys(1)", "temp_store(MEMORY)", "cache_size(-16000)",
-		"synchronous(FULL)", // a commit is on disk before the caller hears of it
+		"synchronous(FULL)", // a commit is on disk before the caller is told
 		// Each checkpoint stalls the writer for two syncs, so they are rarer than SQLite's default.
 		"wal_autocheckpoint(8000)", "journal_size_limit(50331648)",
 	}

@@ -56,8 +56,11 @@ type watchdog struct {
 func startWatchdog(report func(error), connect func(context.Context) (*pgx.Conn, error)) *watchdog {
 	ctx, stop := context.WithCancel(context.Background())
 	w := &watchdog{
-		report: report, connect: connect, stop: stop,
-		conns: map[*watchedConn]backend{}, orphans: map[backend]time.Time{},
+		report:  report,
+		connect: connect,
+		stop:    stop,
+		conns:   map[*watchedConn]backend{},
+		orphans: map[backend]time.Time{},
 	}
 	go func() {
 		ticks := time.NewTicker(watchTick)
@@ -90,7 +93,8 @@ const backendColumns = "pid, (extract(epoch FROM backend_start) * 1000000)::bigi
 // watch begins to watch a connection that was made through wrap.
 func (w *watchdog) watch(ctx context.Context, conn *pgx.Conn) error {
 	var b backend // asked for, because behind PgBouncer the process id of the handshake is made up
-	err := conn.QueryRow(ctx, "SELECT "+backendColumns+" FROM pg_stat_get_activity(pg_backend_pid())", pgx.QueryExecModeSimpleProtocol).Scan(&b.pid, &b.startedUS)
+	err := conn.QueryRow(ctx, "SELECT "+backendColumns+" FROM pg_stat_get_activity(pg_backend_pid())", pgx.QueryExecModeSimpleProtocol).
+		Scan(&b.pid, &b.startedUS)
 	if err != nil {
 		return err
 	}

@@ -35,7 +35,7 @@ type Config struct {
 
 	SMTP         string `name:"smtp" placeholder:"URL" help:"The mail server, like smtp://user:password@host:587."`
 	MailFrom     string `placeholder:"ADDRESS" help:"The sender of e-mail."`
-	AlertAccount string `placeholder:"KEY" help:"The account whose webhooks hear when another account's fail."`
+	AlertAccount string `placeholder:"KEY" help:"The account whose webhooks are told when another account's fail."`
 }
 
 // Retention is a duration that may also be given in days.

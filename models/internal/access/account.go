@@ -36,10 +36,14 @@ type AccountInput struct {
 // maxNumber is the largest integer that every JSON parser keeps exact.
 const maxNumber = 1<<53 - 1
 
+const maxAccountName = 200
+
 var accountKey = regexp.MustCompile(`^[A-Za-z0-9_.-]{1,128}$`)
 
+// FindAccount returns the account that meets a condition, or sql.ErrNoRows. It checks no permission.
 func FindAccount(c storage.Conn, where string, args ...any) (a Account, err error) {
-	err = c.Row("SELECT id, key, name, number, created_at FROM accounts WHERE "+where, args...).Scan(&a.ID, &a.Key, &a.Name, &a.Number, &a.CreatedAt)
+	err = c.Row("SELECT id, key, name, number, created_at FROM accounts WHERE "+where, args...).
+		Scan(&a.ID, &a.Key, &a.Name, &a.Number, &a.CreatedAt)
 	return a, err
 }
 
@@ -59,7 +63,7 @@ func checkAccountInput(p *storage.Problems, key string, in AccountInput) Account
 	if !accountKey.MatchString(key) || key == "." || key == ".." {
 		p.Addf("account", "a key is 1 to 128 letters, digits, dots, hyphens and underscores")
 	}
-	in.Name = p.Line("name", in.Name, 200)
+	in.Name = p.Line("name", in.Name, maxAccountName)
 	if in.Number != nil && (*in.Number < 1 || *in.Number > maxNumber) {
 		p.Addf("number", "must be from 1 to %d", maxNumber)
 	}
@@ -68,8 +72,9 @@ func checkAccountInput(p *storage.Problems, key string, in AccountInput) Account
 
 func putAccount(tx *storage.Tx, caller Caller, key string, in AccountInput) (Account, error) {
 	var p storage.Problems
-	if in = checkAccountInput(&p, key, in); len(p) > 0 {
-		return Account{}, p.Err()
+	in = checkAccountInput(&p, key, in)
+	if err := p.Err(); err != nil {
+		return Account{}, err
 	}
 	old, err := FindAccount(tx.Conn, "key = ?", key)
 	if err != nil && !errors.Is(err, sql.ErrNoRows) {
@@ -78,10 +83,20 @@ func putAccount(tx *storage.Tx, caller Caller, key string, in AccountInput) (Acc
 	if !caller.reaches(old.ID) {
 		return Account{}, storage.NoSuch("account", key)
 	}
-	a := Account{ID: old.ID, Key: key, Name: cmp.Or(in.Name, old.Name, key), Number: old.Number, CreatedAt: cmp.Or(old.CreatedAt, tx.Now)}
+	a := Account{
+		ID:        old.ID,
+		Key:       key,
+		Name:      cmp.Or(in.Name, old.Name, key),
+		Number:    old.Number,
+		CreatedAt: cmp.Or(old.CreatedAt, tx.Now),
+	}
 	if in.Number != nil && *in.Number != old.Number {
-		if _, err := FindAccount(tx.Conn, "number = ?", *in.Number); !errors.Is(err, sql.ErrNoRows) {
-			return a, cmp.Or[error](err, storage.Errorf(storage.Conflict, "number: another account has the number %d", *in.Number))
+		_, err := FindAccount(tx.Conn, "number = ?", *in.Number)
+		if err == nil {
+			return a, storage.Errorf(storage.Conflict, "number: another account has the number %d", *in.Number)
+		}
+		if !errors.Is(err, sql.ErrNoRows) {
+			return a, err
 		}
 		a.Number = *in.Number
 	}
@@ -90,7 +105,8 @@ func putAccount(tx *storage.Tx, caller Caller, key string, in AccountInput) (Acc
 	case a == old:
 		return a, nil
 	case a.ID == 0:
-		action, err = "account.created", insertAccount(tx, &a)
+		action = "account.created"
+		err = insertAccount(tx, &a)
 	default:
 		forgetLookUps(tx)
 		err = tx.Update(&a)
@@ -121,10 +137,12 @@ func (s *Store) Accounts(ctx context.Context, caller Caller, text string, page s
 	}
 	query := s.core.DB.Read.NewSelect().Model((*Account)(nil))
 	if !caller.anyAccount {
-		query.Where("id IN (?)", bun.List(append([]int64{0}, caller.accounts...)))
+		query.Where("id IN (?)", bun.List(append([]int64{0}, caller.accounts...))) // IN takes no empty list
 	}
-	if text = strings.TrimSpace(text); text != "" {
-		query.Where("lower(key) LIKE ?0 ESCAPE '!' OR lower(name) LIKE ?0 ESCAPE '!' OR name = ?1 OR CAST(number AS TEXT) = ?1", storage.Containing(text), text)
+	text = strings.TrimSpace(text)
+	if text != "" {
+		const matches = "lower(key) LIKE ?0 ESCAPE '!' OR lower(name) LIKE ?0 ESCAPE '!' OR name = ?1 OR CAST(number AS TEXT) = ?1"
+		query.Where(matches, storage.Containing(text), text)
 	}
 	return storage.Paginate(ctx, query, page, Account.rowID)
 }

@@ -46,14 +46,20 @@ type NewKey struct {
 	Key string
 }
 
-const minAdminKey = 24
+const (
+	minAdminKey = 24
+	maxKeyName  = 100
+	// hintLength is how many of a key's last characters are kept.
+	hintLength = 4
+)
 
 var keyPrefix = regexp.MustCompile(`^[A-Za-z0-9_-]{1,24}$`)
 
 // CreateKey stores a key with one of the given roles, the first by default.
 func CreateKey(tx *storage.Tx, caller Caller, account int64, in KeyInput, roles ...Role) (NewKey, error) {
 	var p storage.Problems
-	name, role := p.Line("name", in.Name, 100), cmp.Or(storage.Keyword(in.Role), roles[0])
+	name := p.Line("name", in.Name, maxKeyName)
+	role := cmp.Or(storage.Keyword(in.Role), roles[0])
 	prefix := cmp.Or(strings.TrimSpace(in.Prefix), "sp_")
 	if name == "" {
 		p.Missing("name")
@@ -68,10 +74,18 @@ func CreateKey(tx *storage.Tx, caller Caller, account int64, in KeyInput, roles 
 		return NewKey{}, err
 	}
 	token := ids.Token(prefix)
-	key := NewKey{Key: token, APIKey: APIKey{
-		UID: ids.New("key_"), AccountID: account, Role: role, Name: name,
-		Hash: ids.Hash(token), Hint: prefix + "…" + token[len(token)-4:], CreatedAt: tx.Now,
-	}}
+	key := NewKey{
+		Key: token,
+		APIKey: APIKey{
+			UID:       ids.New("key_"),
+			AccountID: account,
+			Role:      role,
+			Name:      name,
+			Hash:      ids.Hash(token),
+			Hint:      prefix + "…" + token[len(token)-hintLength:],
+			CreatedAt: tx.Now,
+		},
+	}
 	if err := tx.Insert(&key.APIKey); err != nil {
 		return key, err
 	}
@@ -132,7 +146,9 @@ func (t *Tenant) RevokeKey(ctx context.Context, id string) error {
 
 // RevokeKey ends a key that is bound to no account.
 func (g GlobalKeys) RevokeKey(ctx context.Context, id string) error {
-	return WriteAsAdmin(ctx, g.core, g.caller, func(tx *storage.Tx) error { return revokeKey(tx, g.caller, installationKeys(tx.Conn), id) })
+	return WriteAsAdmin(ctx, g.core, g.caller, func(tx *storage.Tx) error {
+		return revokeKey(tx, g.caller, installationKeys(tx.Conn), id)
+	})
 }
 
 func revokeKey(tx *storage.Tx, caller Caller, among *bun.SelectQuery, id string) error {
@@ -163,7 +179,8 @@ func (s *Store) ProvisionAdminKey(ctx context.Context, key string) error {
 	}
 	hash := ids.Hash(strings.TrimSpace(key))
 	return s.core.Write(ctx, storage.Installation, func(tx *storage.Tx) error {
-		known, err := tx.Bun.NewSelect().Model((*APIKey)(nil)).Where("hash = ? AND role = ? AND revoked_at = 0", hash, RoleAdmin).Exists(tx.Ctx)
+		known, err := tx.Bun.NewSelect().Model((*APIKey)(nil)).
+			Where("hash = ? AND role = ? AND revoked_at = 0", hash, RoleAdmin).Exists(tx.Ctx)
 		if err != nil || known {
 			return err
 		}
@@ -171,7 +188,14 @@ func (s *Store) ProvisionAdminKey(ctx context.Context, key string) error {
 		if err := tx.Exec("DELETE FROM api_keys WHERE provisioned OR hash = ?", hash); err != nil {
 			return err
 		}
-		record := APIKey{UID: ids.New("key_"), Role: RoleAdmin, Name: "--admin-key", Hash: hash, Provisioned: true, CreatedAt: tx.Now}
+		record := APIKey{
+			UID:         ids.New("key_"),
+			Role:        RoleAdmin,
+			Name:        "--admin-key",
+			Hash:        hash,
+			Provisioned: true,
+			CreatedAt:   tx.Now,
+		}
 		if err := tx.Insert(&record); err != nil {
 			return err
 		}
@@ -180,10 +204,11 @@ func (s *Store) ProvisionAdminKey(ctx context.Context, key string) error {
 }
 
 // CallerOfKey authenticates an API key. A revocation holds at once, on every node.
-func (s *Store) CallerOfKey(ctx context.Context, key, door string) (Caller, error) {
+func (s *Store) CallerOfKey(ctx context.Context, key, source string) (Caller, error) {
 	hash := ids.Hash(strings.TrimSpace(key))
-	caller, err := storage.Shared[lookUps](s.core).callers.get(s.core, string(hash), func() (Caller, error) { return callerOfKey(s.core.Reader(ctx), hash) })
-	caller.Door = door
+	load := func() (Caller, error) { return callerOfKey(s.core.Reader(ctx), hash) }
+	caller, err := storage.Shared[lookUps](s.core).callers.get(s.core, string(hash), load)
+	caller.Door = source
 	return caller, err
 }
 
@@ -200,7 +225,8 @@ func callerOfKey(c storage.Conn, hash []byte) (caller Caller, err error) {
 	case revokedAt != 0:
 		return Caller{}, storage.Errorf(storage.Unauthorized, "the API key has been revoked")
 	}
-	caller.Name, caller.anyAccount = "key "+caller.Name, account == 0
+	caller.Name = "key " + caller.Name
+	caller.anyAccount = account == 0
 	if account != 0 {
 		caller.accounts = []int64{account}
 	}

@@ -21,9 +21,16 @@ type AuditEntry struct {
 
 func (e AuditEntry) rowID() int64 { return e.ID }
 
+// Audit records a change to an account, or to storage.Installation.
 func Audit(tx *storage.Tx, caller Caller, account int64, action, target, detail string) error {
 	return tx.Insert(&AuditEntry{
-		AccountID: account, Actor: caller.Name, Door: caller.Door, Action: action, Target: target, Detail: detail, CreatedAt: tx.Now,
+		AccountID: account,
+		Actor:     caller.Name,
+		Door:      caller.Door,
+		Action:    action,
+		Target:    target,
+		Detail:    detail,
+		CreatedAt: tx.Now,
 	})
 }
 

@@ -42,7 +42,7 @@ var permissions = map[Role][]Permission{
 // Caller is whoever is asking. The zero value may do nothing.
 type Caller struct {
 	Role Role
-	// Name and Door say in the audit log who it was and how they came in.
+	// Name and Door say in the audit log who it was and from what source, such as the console or the API.
 	Name string
 	Door string
 	// UserID is 0 for a key, a portal visitor and the command line.
@@ -52,9 +52,9 @@ type Caller struct {
 	accounts   []int64
 }
 
-// Operator is someone with access to the data folder, coming through the given door.
-func Operator(door string) Caller {
-	return Caller{Role: RoleAdmin, Name: "operator", Door: door, anyAccount: true}
+// Operator is someone with access to the data folder, acting from the given source.
+func Operator(source string) Caller {
+	return Caller{Role: RoleAdmin, Name: "operator", Door: source, anyAccount: true}
 }
 
 // System makes the changes that nobody asked for, such as disabling a dead webhook.

@@ -8,7 +8,8 @@ import (
 
 const (
 	mailLabel = "mail"
-	MailTime  = "2 Jan 2006 15:04 UTC"
+	// MailTime is how messages write a time.
+	MailTime = "2 Jan 2006 15:04 UTC"
 )
 
 // Mail is a plain-text message to one person.

@@ -8,7 +8,7 @@ import (
 
 // memo remembers look-ups that every request makes: its key and its account. It is used only on
 // SQLite, where no process but the one server changes those, and each change forgets everything
-// before its caller hears of the commit. On PostgreSQL every request asks the database.
+// before its caller is told of the commit. On PostgreSQL every request asks the database.
 type memo[K comparable, V any] struct {
 	mu         sync.RWMutex
 	generation int
@@ -43,7 +43,8 @@ func (m *memo[K, V]) get(s *storage.Store, key K, load func() (V, error)) (V, er
 func (m *memo[K, V]) forget() {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	m.generation, m.values = m.generation+1, nil
+	m.generation++
+	m.values = nil
 }
 
 type lookUps struct {

@@ -16,9 +16,13 @@ const (
 
 // passwordLink makes an invitation or a reset link, in place of any earlier one, and mails it.
 func passwordLink(tx *storage.Tx, user User) (Link, error) {
-	life, subject, lead := resetLife, "Reset your Sealpost password", "Someone asked for a new password for your Sealpost user. If it was not you, ignore this message."
+	life := resetLife
+	subject := "Reset your Sealpost password"
+	lead := "Someone asked for a new password for your Sealpost user. If it was not you, ignore this message."
 	if user.Invited() {
-		life, subject, lead = invitationLife, "You are invited to Sealpost", "You have been invited to the Sealpost webhook console."
+		life = invitationLife
+		subject = "You are invited to Sealpost"
+		lead = "You have been invited to the Sealpost webhook console."
 	}
 	if err := tx.Exec("DELETE FROM tokens WHERE user_id = ? AND purpose = ?", user.ID, ForPassword); err != nil {
 		return Link{}, err
@@ -27,7 +31,8 @@ func passwordLink(tx *storage.Tx, user User) (Link, error) {
 	if err != nil {
 		return link, err
 	}
-	body := fmt.Sprintf("%s\n\nChoose a password here:\n%s\n\nThe link works once, until %s.\n", lead, link.URL, link.ExpiresAt.Std().Format(MailTime))
+	body := fmt.Sprintf("%s\n\nChoose a password here:\n%s\n\nThe link works once, until %s.\n",
+		lead, link.URL, link.ExpiresAt.Std().Format(MailTime))
 	return link, QueueMail(tx, Mail{To: user.Email, Subject: subject, Body: body})
 }
 
@@ -51,14 +56,15 @@ func (s *Store) ForgotPassword(ctx context.Context, email, address string) error
 	if !s.core.SendsMail() {
 		return storage.Errorf(storage.Conflict, "this server sends no e-mail; ask an admin for a reset link")
 	}
-	email = storage.Storable(storage.Keyword(email), 300)
-	if err := s.spendTry(ctx, throttle{"address " + address, triesPerAddress}, throttle{"reset " + email, resetsPerUser}); err != nil {
+	email = typedEmail(email)
+	if err := s.spendTry(ctx, triesFrom(address), resetsOf(email)); err != nil {
 		return err
 	}
-	if _, err := s.PasswordLink(ctx, Caller{Role: RoleAdmin, Name: address, Door: "sign-in page"}, email); !storage.Is(err, storage.NotFound) {
-		return err
+	_, err := s.PasswordLink(ctx, Caller{Role: RoleAdmin, Name: address, Door: "sign-in page"}, email)
+	if storage.Is(err, storage.NotFound) {
+		return nil
 	}
-	return nil
+	return err
 }
 
 // SetPasswordByLink uses an invitation or reset link and returns a session.
@@ -105,7 +111,7 @@ func (s *Store) ChangePassword(ctx context.Context, caller Caller, current, next
 	if err != nil {
 		return "", err
 	}
-	if err := s.spendTry(ctx, throttle{"user " + caller.Name, triesPerUser}); err != nil {
+	if err := s.spendTry(ctx, triesAs(caller.Name)); err != nil {
 		return "", err
 	}
 	user, err := findUser(s.core.Reader(ctx), "email = ?", caller.Name)
@@ -134,7 +140,7 @@ func setPassword(tx *storage.Tx, caller Caller, user User, hash string) error {
 	if err := tx.Exec("DELETE FROM tokens WHERE user_id = ?", user.ID); err != nil {
 		return err
 	}
-	if err := clearTries(tx, throttle{subject: "user " + user.Email}); err != nil {
+	if err := clearTries(tx, triesAs(user.Email)); err != nil {
 		return err
 	}
 	return Audit(tx, caller, storage.Installation, "password.changed", user.Email, "")

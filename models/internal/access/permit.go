@@ -20,7 +20,8 @@ type Permit struct {
 
 // PermitByKey opens the account with this key, if the caller reaches it.
 func PermitByKey(ctx context.Context, s *storage.Store, caller Caller, key string) (Permit, error) {
-	account, err := storage.Shared[lookUps](s).accounts.get(s, key, func() (Account, error) { return FindAccount(s.Reader(ctx), "key = ?", key) })
+	load := func() (Account, error) { return FindAccount(s.Reader(ctx), "key = ?", key) }
+	account, err := storage.Shared[lookUps](s).accounts.get(s, key, load)
 	permit, err := admit(s, caller, account, err)
 	return permit, storage.OrNotFound(err, "account", key)
 }
@@ -36,9 +37,11 @@ func PermitOfAPIKey(ctx context.Context, s *storage.Store, caller Caller) (Permi
 
 // HomePermit opens the account that a caller sees first: one of their own, or for staff the oldest.
 func HomePermit(ctx context.Context, s *storage.Store, caller Caller) (Permit, error) {
-	where, id := "id >= ? ORDER BY id LIMIT 1", int64(0)
+	where := "id >= ? ORDER BY id LIMIT 1"
+	id := int64(0)
 	if len(caller.accounts) > 0 {
-		where, id = "id = ?", caller.accounts[0]
+		where = "id = ?"
+		id = caller.accounts[0]
 	}
 	permit, err := PermitWhere(ctx, s, caller, where, id)
 	return permit, storage.OrNotFound(err, "account yet for", caller.Name)

@@ -23,9 +23,8 @@ func startSession(tx *storage.Tx, user int64) (string, error) {
 // SignIn checks a password and returns a session. An unknown user and a wrong password get the
 // same answer after the same work. address identifies the client for throttling.
 func (s *Store) SignIn(ctx context.Context, email, pass, address string) (session string, err error) {
-	email = storage.Storable(storage.Keyword(email), 300)
-	byUser, byAddress := throttle{"user " + email, triesPerUser}, throttle{"address " + address, triesPerAddress}
-	if err := s.spendTry(ctx, byAddress, byUser); err != nil {
+	email = typedEmail(email)
+	if err := s.spendTry(ctx, triesFrom(address), triesAs(email)); err != nil {
 		return "", err
 	}
 	user, err := findUser(s.core.Reader(ctx), "email = ?", email)
@@ -41,10 +40,10 @@ func (s *Store) SignIn(ctx context.Context, email, pass, address string) (sessio
 		if current, err := findUser(tx.Conn, "email = ?", email); err != nil || current.PasswordHash != user.PasswordHash {
 			return wrong
 		}
-		if err := clearTries(tx, byUser); err != nil {
+		if err := clearTries(tx, triesAs(email)); err != nil {
 			return err
 		}
-		if err := refundTry(tx, byAddress); err != nil {
+		if err := refundTry(tx, triesFrom(address)); err != nil {
 			return err
 		}
 		session, err = startSession(tx, user.ID)
@@ -55,7 +54,9 @@ func (s *Store) SignIn(ctx context.Context, email, pass, address string) (sessio
 
 // SignOut ends a session.
 func (s *Store) SignOut(ctx context.Context, session string) error {
-	return s.core.Write(ctx, storage.Installation, func(tx *storage.Tx) error { return tx.Exec("DELETE FROM tokens WHERE hash = ?", ids.Hash(session)) })
+	return s.core.Write(ctx, storage.Installation, func(tx *storage.Tx) error {
+		return tx.Exec("DELETE FROM tokens WHERE hash = ?", ids.Hash(session))
+	})
 }
 
 // CallerOfSession authenticates a session, with the user's role and accounts as they are now.
@@ -76,7 +77,8 @@ func (s *Store) CallerOfSession(ctx context.Context, session string) (Caller, er
 		return Caller{}, err
 	}
 	caller.anyAccount = caller.Can(ReadAll)
-	caller.accounts, err = storage.Collect(c, storage.Single[int64], "SELECT account_id FROM memberships WHERE user_id = ? ORDER BY account_id", t.UserID)
+	const query = "SELECT account_id FROM memberships WHERE user_id = ? ORDER BY account_id"
+	caller.accounts, err = storage.Column[int64](c, query, t.UserID)
 	return caller, err
 }
 

@@ -9,6 +9,8 @@ import (
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
 
+const setupLinkLife = 24 * time.Hour
+
 // SetupInput is the first admin and the first account.
 type SetupInput struct {
 	Email, Password         string
@@ -19,9 +21,11 @@ type SetupInput struct {
 func (s *Store) SetupLink(ctx context.Context) (link Link, needed bool, err error) {
 	err = s.core.Write(ctx, storage.Installation, func(tx *storage.Tx) error {
 		found, err := hasAdmin(tx.Conn)
-		if needed = !found; err == nil && needed {
-			link, err = issueLink(tx, token{Purpose: ForSetup}, 24*time.Hour)
+		needed = !found
+		if err != nil || found {
+			return err
 		}
+		link, err = issueLink(tx, token{Purpose: ForSetup}, setupLinkLife)
 		return err
 	})
 	return link, needed, err
@@ -36,8 +40,12 @@ func (s *Store) Setup(ctx context.Context, link string, in SetupInput) (session,
 	caller := Operator("set-up link")
 	account = cmp.Or(strings.TrimSpace(in.AccountKey), "default")
 	err = s.redeem(ctx, ForSetup, link, func(tx *storage.Tx, _ token) error {
-		if found, err := hasAdmin(tx.Conn); err != nil || found {
-			return cmp.Or[error](err, storage.Errorf(storage.NotFound, "this installation already has an admin; sign in instead"))
+		found, err := hasAdmin(tx.Conn)
+		if err != nil {
+			return err
+		}
+		if found {
+			return storage.Errorf(storage.NotFound, "this installation already has an admin; sign in instead")
 		}
 		if _, err := putAccount(tx, caller, account, AccountInput{Name: in.AccountName}); err != nil {
 			return err

@@ -21,34 +21,46 @@ type throttle struct {
 	limit   int
 }
 
+func triesAs(email string) throttle     { return throttle{"user " + email, triesPerUser} }
+func triesFrom(address string) throttle { return throttle{"address " + address, triesPerAddress} }
+func resetsOf(email string) throttle    { return throttle{"reset " + email, resetsPerUser} }
+
 // spendTry counts a try before it is made, so that parallel guesses cannot outrun the count.
 func (s *Store) spendTry(ctx context.Context, throttles ...throttle) error {
 	return s.core.Write(ctx, storage.Installation, func(tx *storage.Tx) error {
 		for _, t := range throttles {
-			until, err := storage.Collect(tx.Conn, storage.Single[storage.Time], "SELECT expires_at FROM sign_in_tries WHERE subject = ? AND tries >= ? AND expires_at > ?", ids.Hash(t.subject), t.limit, tx.Now)
-			if err != nil {
+			if err := checkTries(tx, t); err != nil {
 				return err
-			}
-			if len(until) > 0 {
-				wait := until[0].Sub(tx.Now)
-				refusal := storage.Errorf(storage.Throttled, "too many tries; wait %d min and try again", wait/time.Minute+1)
-				refusal.RetryAfter = wait
-				return refusal
 			}
 		}
 		for _, t := range throttles {
-			subject := ids.Hash(t.subject)
-			if err := tx.Exec("DELETE FROM sign_in_tries WHERE subject = ? AND expires_at <= ?", subject, tx.Now); err != nil {
-				return err
-			}
-			err := tx.Exec(`INSERT INTO sign_in_tries (subject, tries, expires_at) VALUES (?, 1, ?)
-				ON CONFLICT (subject) DO UPDATE SET tries = sign_in_tries.tries + 1`, subject, tx.Now.Add(throttleWindow))
-			if err != nil {
+			if err := countTry(tx, t); err != nil {
 				return err
 			}
 		}
 		return nil
 	})
+}
+
+func checkTries(tx *storage.Tx, t throttle) error {
+	const query = "SELECT expires_at FROM sign_in_tries WHERE subject = ? AND tries >= ? AND expires_at > ?"
+	until, err := storage.Column[storage.Time](tx.Conn, query, ids.Hash(t.subject), t.limit, tx.Now)
+	if err != nil || len(until) == 0 {
+		return err
+	}
+	wait := until[0].Sub(tx.Now)
+	refusal := storage.Errorf(storage.Throttled, "too many tries; wait %d min and try again", wait/time.Minute+1)
+	refusal.RetryAfter = wait
+	return refusal
+}
+
+func countTry(tx *storage.Tx, t throttle) error {
+	subject := ids.Hash(t.subject)
+	if err := tx.Exec("DELETE FROM sign_in_tries WHERE subject = ? AND expires_at <= ?", subject, tx.Now); err != nil {
+		return err
+	}
+	return tx.Exec(`INSERT INTO sign_in_tries (subject, tries, expires_at) VALUES (?, 1, ?)
+		ON CONFLICT (subject) DO UPDATE SET tries = sign_in_tries.tries + 1`, subject, tx.Now.Add(throttleWindow))
 }
 
 // clearTries forgets every try.

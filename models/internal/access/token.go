@@ -39,7 +39,8 @@ type Link struct {
 // issueToken stores a token and returns its text.
 func issueToken(tx *storage.Tx, t token, life time.Duration) (string, error) {
 	text := ids.Token("")
-	t.Hash, t.ExpiresAt = ids.Hash(text), tx.Now.Add(life)
+	t.Hash = ids.Hash(text)
+	t.ExpiresAt = tx.Now.Add(life)
 	return text, tx.Insert(&t)
 }
 
@@ -49,7 +50,8 @@ func issueLink(tx *storage.Tx, t token, life time.Duration) (Link, error) {
 }
 
 func findToken(c storage.Conn, purpose Purpose, text string) (t token, err error) {
-	err = c.Bun.NewSelect().Model(&t).Where("hash = ? AND purpose = ? AND expires_at > ?", ids.Hash(text), purpose, c.Store.Now()).Scan(c.Ctx)
+	err = c.Bun.NewSelect().Model(&t).
+		Where("hash = ? AND purpose = ? AND expires_at > ?", ids.Hash(text), purpose, c.Store.Now()).Scan(c.Ctx)
 	if errors.Is(err, sql.ErrNoRows) {
 		err = storage.Errorf(storage.NotFound, "this link has expired or has already been used")
 	}
@@ -77,6 +79,7 @@ func (s *Store) PeekLink(ctx context.Context, purpose Purpose, text string) (sub
 	if err != nil {
 		return "", err
 	}
-	err = c.Row("SELECT coalesce((SELECT email FROM users WHERE id = ?), (SELECT name FROM accounts WHERE id = ?), '')", t.UserID, t.AccountID).Scan(&subject)
+	const query = "SELECT coalesce((SELECT email FROM users WHERE id = ?), (SELECT name FROM accounts WHERE id = ?), '')"
+	err = c.Row(query, t.UserID, t.AccountID).Scan(&subject)
 	return subject, err
 }

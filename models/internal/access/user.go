@@ -1,7 +1,6 @@
 package access
 
 import (
-	"cmp"
 	"context"
 	"database/sql"
 	"errors"
@@ -41,8 +40,21 @@ type UserInput struct {
 	Accounts []string
 }
 
+// The limits on a user, in characters.
+const (
+	maxEmail    = 254
+	minPassword = 8
+	maxPassword = 256
+)
+
+// typedEmail normalizes an address from a public form, which may hold anything.
+func typedEmail(text string) string {
+	const maxBytes = 300
+	return storage.Storable(storage.Keyword(text), maxBytes)
+}
+
 func checkEmail(p *storage.Problems, text string) string {
-	email := strings.ToLower(p.Line("email", text, 254))
+	email := strings.ToLower(p.Line("email", text, maxEmail))
 	if parsed, err := mail.ParseAddress(email); err != nil || parsed.Address != email {
 		p.Addf("email", "is not an e-mail address")
 	}
@@ -51,8 +63,8 @@ func checkEmail(p *storage.Problems, text string) string {
 
 // hashPassword checks a new password and hashes it, which is too slow to do inside a write.
 func hashPassword(text string) (string, error) {
-	if n := utf8.RuneCountInString(text); n < 8 || n > 256 || strings.TrimSpace(text) == "" {
-		return "", storage.InvalidField("password", "must be from 8 to 256 characters")
+	if n := utf8.RuneCountInString(text); n < minPassword || n > maxPassword || strings.TrimSpace(text) == "" {
+		return "", storage.InvalidField("password", "must be from %d to %d characters", minPassword, maxPassword)
 	}
 	return password.Hash(text), nil
 }
@@ -79,9 +91,10 @@ func (s *Store) AddUser(ctx context.Context, caller Caller, in UserInput, pass s
 func (s *Store) InviteUser(ctx context.Context, caller Caller, in UserInput) (link Link, err error) {
 	err = WriteAsAdmin(ctx, s.core, caller, func(tx *storage.Tx) error {
 		user, err := addUser(tx, caller, in, "")
-		if err == nil {
-			link, err = passwordLink(tx, user)
+		if err != nil {
+			return err
 		}
+		link, err = passwordLink(tx, user)
 		return err
 	})
 	return link, err
@@ -89,12 +102,22 @@ func (s *Store) InviteUser(ctx context.Context, caller Caller, in UserInput) (li
 
 func addUser(tx *storage.Tx, caller Caller, in UserInput, hash string) (User, error) {
 	var p storage.Problems
-	user := User{UID: ids.New("usr_"), Email: checkEmail(&p, in.Email), Role: storage.Keyword(in.Role), PasswordHash: hash, CreatedAt: tx.Now}
+	user := User{
+		UID:          ids.New("usr_"),
+		Email:        checkEmail(&p, in.Email),
+		Role:         storage.Keyword(in.Role),
+		PasswordHash: hash,
+		CreatedAt:    tx.Now,
+	}
 	if err := p.Err(); err != nil {
 		return user, err
 	}
-	if _, err := findUser(tx.Conn, "email = ?", user.Email); !storage.Is(err, storage.NotFound) {
-		return user, cmp.Or(err, storage.InvalidField("email", "%s is already a user", user.Email))
+	_, err := findUser(tx.Conn, "email = ?", user.Email)
+	if err == nil {
+		return user, storage.InvalidField("email", "%s is already a user", user.Email)
+	}
+	if !storage.Is(err, storage.NotFound) {
+		return user, err
 	}
 	if err := tx.Insert(&user); err != nil {
 		return user, err
@@ -118,14 +141,16 @@ func grantAccounts(tx *storage.Tx, caller Caller, action string, user User, keys
 		if errors.Is(err, sql.ErrNoRows) {
 			return storage.InvalidField("accounts", "there is no account %.130q", key)
 		}
-		if err == nil {
-			err = tx.Exec("INSERT INTO memberships (user_id, account_id) VALUES (?, ?) ON CONFLICT DO NOTHING", user.ID, account.ID)
+		if err != nil {
+			return err
 		}
+		err = tx.Exec("INSERT INTO memberships (user_id, account_id) VALUES (?, ?) ON CONFLICT DO NOTHING", user.ID, account.ID)
 		if err != nil {
 			return err
 		}
 	}
-	return Audit(tx, caller, storage.Installation, action, user.Email, strings.Join(append([]string{string(user.Role)}, keys...), ", "))
+	detail := strings.Join(append([]string{string(user.Role)}, keys...), ", ")
+	return Audit(tx, caller, storage.Installation, action, user.Email, detail)
 }
 
 // UpdateUser changes a user's role and accounts. Their sessions follow at once.
@@ -175,7 +200,8 @@ func (s *Store) Users(ctx context.Context, caller Caller, text string, request s
 	if err := caller.Need(Administer); err != nil {
 		return page, err
 	}
-	query := s.core.DB.Read.NewSelect().Model((*User)(nil)).Where("email LIKE ? ESCAPE '!'", storage.Containing(strings.TrimSpace(text)))
+	query := s.core.DB.Read.NewSelect().Model((*User)(nil)).
+		Where("email LIKE ? ESCAPE '!'", storage.Containing(strings.TrimSpace(text)))
 	if page, err = storage.Paginate(ctx, query, request, User.rowID); err != nil {
 		return page, err
 	}
@@ -197,15 +223,18 @@ func (s *Store) User(ctx context.Context, caller Caller, id string) (User, error
 }
 
 func (s *Store) fillAccounts(ctx context.Context, users []User) error {
-	byID, userIDs := map[int64]*User{}, []int64{0}
+	byID := map[int64]*User{}
+	userIDs := []int64{0} // IN takes no empty list
 	for i := range users {
-		byID[users[i].ID], userIDs = &users[i], append(userIDs, users[i].ID)
+		byID[users[i].ID] = &users[i]
+		userIDs = append(userIDs, users[i].ID)
 	}
 	var rows []struct {
 		UserID int64
 		Key    string
 	}
-	err := s.core.DB.Read.NewRaw("SELECT user_id, key FROM memberships JOIN accounts ON accounts.id = account_id WHERE user_id IN (?) ORDER BY key", bun.List(userIDs)).Scan(ctx, &rows)
+	const query = "SELECT user_id, key FROM memberships JOIN accounts ON accounts.id = account_id WHERE user_id IN (?) ORDER BY key"
+	err := s.core.DB.Read.NewRaw(query, bun.List(userIDs)).Scan(ctx, &rows)
 	for _, row := range rows {
 		byID[row.UserID].Accounts = append(byID[row.UserID].Accounts, row.Key)
 	}

@@ -82,7 +82,7 @@ type domain struct {
 
 // DomainID returns the id of the account's domain, creating its record if need be.
 func DomainID(tx *storage.Tx, account int64, name string) (int64, error) {
-	known, err := storage.Collect(tx.Conn, storage.Single[int64], "SELECT id FROM domains WHERE account_id = ? AND name = ?", account, name)
+	known, err := storage.Column[int64](tx.Conn, "SELECT id FROM domains WHERE account_id = ? AND name = ?", account, name)
 	if err != nil {
 		return 0, err
 	}
@@ -98,7 +98,8 @@ func DomainID(tx *storage.Tx, account int64, name string) (int64, error) {
 // name or lineage that contains text.
 func (t *Tenant) Certificates(ctx context.Context, text string, page storage.PageRequest) (storage.Page[Certificate], error) {
 	query := t.permit.Read(ctx, (*Certificate)(nil)).ExcludeColumn("chain")
-	if text = strings.TrimSpace(text); text != "" {
+	text = strings.TrimSpace(text)
+	if text != "" {
 		query.Where("domains LIKE ?0 ESCAPE '!' OR lower(lineage) LIKE ?0 ESCAPE '!' OR cert_id = ?1", storage.Containing(text), text)
 	}
 	return storage.Paginate(ctx, query, page, Certificate.rowID)
@@ -113,22 +114,25 @@ func (t *Tenant) Certificate(ctx context.Context, id string) (c Certificate, err
 	return c, storage.OrNotFound(err, "certificate", id)
 }
 
+const maxInTrouble = 5
+
 // CertificatesInTrouble lists some certificates whose renewal is overdue or has failed, or that have lately expired.
 func (t *Tenant) CertificatesInTrouble(ctx context.Context) (found []Certificate, err error) {
 	now := t.permit.Store.Now()
-	// This is Certificate.Overdue.
+	// This is Certificate.Overdue, in SQL.
 	overdue := bun.SafeQuery("expires_at > issued_at AND expires_at <= ?0 AND expires_at - (expires_at - issued_at) / ?1 <= ?2",
 		now.Add(firstOverdue.limit), firstOverdue.divisor, now)
 	err = t.permit.Read(ctx, &found).ExcludeColumn("chain").
 		Where("(state IN (?, ?) AND (problem <> '' OR ?)) OR (state = ? AND expires_at > ?)",
 			CertActive, CertExpiring, overdue, CertExpired, now.Add(-expiryNotice)).
-		Order("expires_at DESC").Limit(5).Scan(ctx)
+		Order("expires_at DESC").Limit(maxInTrouble).Scan(ctx)
 	return found, err
 }
 
 // Domains lists some of the account's domains, for suggestions.
 func (t *Tenant) Domains(ctx context.Context) (names []string, err error) {
-	err = t.permit.Read(ctx, (*domain)(nil)).Column("name").Where("NOT deleted").Order("name").Limit(storage.MaxPageSize).Scan(ctx, &names)
+	err = t.permit.Read(ctx, (*domain)(nil)).Column("name").
+		Where("NOT deleted").Order("name").Limit(storage.MaxPageSize).Scan(ctx, &names)
 	return names, err
 }
 
@@ -144,9 +148,15 @@ func (t *Tenant) CertificateChain(ctx context.Context, id string) ([]byte, error
 // AssignedNumbers starts the ids that Sealpost assigns far above a platform's own, yet within 32 bits.
 const AssignedNumbers = 1_000_000_000
 
-var FailureKinds = []string{formats.CertValidationFailed, formats.CertIssueFailed, formats.CertRenewalFailed, formats.CertReissueFailed}
+// FailureKinds lists the facts that say why a certificate was not issued.
+var FailureKinds = []string{
+	formats.CertValidationFailed, formats.CertIssueFailed, formats.CertRenewalFailed, formats.CertReissueFailed,
+}
 
-// ReportKinds lists what can be reported. Sealpost raises the other kinds itself.
+// AlarmKinds lists the facts that Sealpost raises itself, as a certificate ages.
+var AlarmKinds = []string{formats.CertExpiring, formats.CertRenewalOverdue, formats.CertExpired}
+
+// ReportKinds lists what can be reported.
 var ReportKinds = append([]string{
 	formats.DomainCreated, formats.DomainDisabled, formats.DomainDeleted, formats.CertCreated, formats.CertValidated,
 	formats.CertRequested, formats.CertCAMessage, formats.CertIssued, formats.CertCancelled, formats.CertRevoked,

@@ -15,12 +15,21 @@ import (
 // sendAlert queues an e-mail to each owner, and an event for the operator.
 func sendAlert(tx *storage.Tx, w webhooks.Webhook, r *Result, kind string) error {
 	alert := webhooks.Alert{
-		Kind: kind, Account: r.Account.Key, WebhookID: w.UID, WebhookURL: w.URL, Reason: w.DisabledReason,
-		EventID: r.Event.UID(), EventType: r.Delivery.Type, DeliveryID: r.Delivery.UID(), LastError: r.Attempt.Error,
-		Link: tx.Store.URL("/service-webhooks/" + w.UID), At: tx.Now.Std(),
+		Kind:       kind,
+		Account:    r.Account.Key,
+		WebhookID:  w.UID,
+		WebhookURL: w.URL,
+		Reason:     w.DisabledReason,
+		EventID:    r.Event.UID(),
+		EventType:  r.Delivery.Type,
+		DeliveryID: r.Delivery.UID(),
+		LastError:  r.Attempt.Error,
+		Link:       tx.Store.URL("/service-webhooks/" + w.UID),
+		At:         tx.Now.Std(),
 	}
-	owners, err := storage.Collect(tx.Conn, storage.Single[string], `SELECT email FROM users JOIN memberships ON user_id = id
-		WHERE account_id = ? AND role <> 'support' AND password_hash <> ''`, w.AccountID)
+	const ownersQuery = `SELECT email FROM users JOIN memberships ON user_id = id
+		WHERE account_id = ? AND role <> 'support' AND password_hash <> ''`
+	owners, err := storage.Column[string](tx.Conn, ownersQuery, w.AccountID)
 	if err != nil {
 		return err
 	}
@@ -37,20 +46,35 @@ func sendAlert(tx *storage.Tx, w webhooks.Webhook, r *Result, kind string) error
 }
 
 func alertMail(a webhooks.Alert, to, deliveryLink string) access.Mail {
-	state, lead := "has recovered", "Deliveries to this webhook succeed again. Those that failed can be sent again from its page."
+	var state, lead string
 	switch a.Kind {
 	case webhooks.AlertFailing:
-		state, lead = "is failing", "A delivery to this webhook has failed for good. If that continues, the webhook may be disabled."
+		state = "is failing"
+		lead = "A delivery to this webhook has failed for good. If that continues, the webhook may be disabled."
 	case webhooks.AlertDisabled:
-		state, lead = "was disabled", "This webhook was disabled: "+a.Reason+".\nEvents are kept. Mend the receiver, then enable the webhook and send what was missed."
+		state = "was disabled"
+		lead = "This webhook was disabled: " + a.Reason + ".\n" +
+			"Events are kept. Fix the receiver, then enable the webhook and send what was missed."
+	case webhooks.AlertRecovered:
+		state = "has recovered"
+		lead = "Deliveries to this webhook succeed again. Those that failed can be sent again from its page."
 	}
 	var body strings.Builder
-	fmt.Fprintf(&body, "%s\n\nAccount:    %s\nWebhook:    %s (%s)\nEvent:      %s (%s)\n", lead, a.Account, a.WebhookURL, a.WebhookID, a.EventType, a.EventID)
+	fmt.Fprintf(&body, "%s\n\n", lead)
+	fmt.Fprintf(&body, "Account:    %s\n", a.Account)
+	fmt.Fprintf(&body, "Webhook:    %s (%s)\n", a.WebhookURL, a.WebhookID)
+	fmt.Fprintf(&body, "Event:      %s (%s)\n", a.EventType, a.EventID)
 	if a.LastError != "" {
 		fmt.Fprintf(&body, "Last error: %s\n", a.LastError)
 	}
-	fmt.Fprintf(&body, "Time:       %s\n\nThe webhook:  %s\nThe delivery: %s\n", a.At.Format(access.MailTime), a.Link, deliveryLink)
-	return access.Mail{To: to, Subject: fmt.Sprintf("Your webhook to %s %s", scope.Host(a.WebhookURL), state), Body: body.String()}
+	fmt.Fprintf(&body, "Time:       %s\n\n", a.At.Format(access.MailTime))
+	fmt.Fprintf(&body, "The webhook:  %s\n", a.Link)
+	fmt.Fprintf(&body, "The delivery: %s\n", deliveryLink)
+	return access.Mail{
+		To:      to,
+		Subject: fmt.Sprintf("Your webhook to %s %s", scope.Host(a.WebhookURL), state),
+		Body:    body.String(),
+	}
 }
 
 // PublishAlert publishes an alert to the operator's account, once however often it is called.
@@ -72,7 +96,7 @@ func (s *Store) PublishAlert(ctx context.Context, alert webhooks.Alert) error {
 	return err
 }
 
-// AlertTask tells people about a change in a webhook's health.
+// AlertTask publishes an alert to the operator's account.
 type AlertTask struct {
 	Alert webhooks.Alert `json:"alert"`
 }

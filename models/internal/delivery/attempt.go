@@ -76,7 +76,9 @@ func (a *Attempt) decodeResponse() {
 }
 
 func (a *Attempt) setBody(body, data []byte) {
-	a.DataAt, a.RequestFrame, a.data = bytes.Index(body, data), body, data
+	a.data = data
+	a.DataAt = bytes.Index(body, data)
+	a.RequestFrame = body
 	if a.DataAt >= 0 {
 		a.RequestFrame = slices.Concat(body[:a.DataAt], body[a.DataAt+len(data):])
 	}
@@ -84,7 +86,9 @@ func (a *Attempt) setBody(body, data []byte) {
 
 // loadAttempts leaves out any that was recorded after the delivery was read, so that the two agree.
 func loadAttempts(c storage.Conn, d Delivery, data []byte) (attempts []Attempt, err error) {
-	err = c.Bun.NewSelect().Model(&attempts).Where("delivery_id = ? AND number <= ?", d.ID, d.Attempts).Order("number DESC").Limit(maxAttemptsShown).Scan(c.Ctx)
+	err = c.Bun.NewSelect().Model(&attempts).
+		Where("delivery_id = ? AND number <= ?", d.ID, d.Attempts).
+		Order("number DESC").Limit(maxAttemptsShown).Scan(c.Ctx)
 	for i := range attempts {
 		attempts[i].data = data
 		attempts[i].decodeResponse()
@@ -106,7 +110,9 @@ func (a Attempt) insertArgs() []any {
 
 func insertAttempt(tx *storage.Tx, number int, args []any) error {
 	args[0] = number
-	_, err := tx.Put(`INSERT INTO attempts (number, delivery_id, started_at, duration_us, status_code, failure, cause, error,
-		url, format, request_headers, data_at, request_frame, response_headers, response_body) VALUES (?,?,?,?,?,?,?,?,?,?,?,?,?,?,?)`, args...)
+	_, err := tx.Put(`INSERT INTO attempts (
+			number, delivery_id, started_at, duration_us, status_code, failure, cause, error,
+			url, format, request_headers, data_at, request_frame, response_headers, response_body)
+		VALUES (?,?,?,?,?,?,?,?,?,?,?,?,?,?,?)`, args...)
 	return err
 }

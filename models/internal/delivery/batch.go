@@ -1,10 +1,11 @@
 package delivery
 
 import (
+	"context"
 	"slices"
-	"time"
 
 	"github.com/sealpost/sealpost/models/internal/storage"
+	"github.com/sealpost/sealpost/models/internal/webhooks"
 )
 
 // batchSize is the most deliveries that one job sends.
@@ -22,12 +23,58 @@ func (DeliverTask) Kind() string { return "deliver" }
 // batch gathers a group's new deliveries, so that they share jobs.
 type batch struct{ deliveries []int64 }
 
+// addToBatch has a new delivery sent by a batch job. Flush adds that job, just before the commit.
+func addToBatch(tx *storage.Tx, delivery int64) {
+	b := storage.Attached[batch](tx)
+	b.deliveries = append(b.deliveries, delivery)
+}
+
 // Flush implements storage.Flusher.
 func (b *batch) Flush(tx *storage.Tx) error {
 	var tasks []storage.Task
 	for ids := range slices.Chunk(b.deliveries, batchSize) {
 		tasks = append(tasks, DeliverTask{IDs: ids})
 	}
-	_, err := tx.Store.Config.Queue.Enqueue(tx.Ctx, tx.Inner.Tx, time.Time{}, tasks...)
-	return err
+	return tx.EnqueueNow(tasks...)
+}
+
+// Divert takes deliveries from their batch job and gives them to their webhooks' lanes, or skips
+// them if the webhook is no longer active.
+func (s *Store) Divert(ctx context.Context, outgoing []Outgoing) error {
+	var accounts []int64
+	byWebhook := map[int64][]int64{}
+	for _, o := range outgoing {
+		accounts = append(accounts, o.Delivery.AccountID)
+		byWebhook[o.Delivery.WebhookID] = append(byWebhook[o.Delivery.WebhookID], o.Delivery.ID)
+	}
+	return s.core.WriteMany(ctx, accounts, func(tx *storage.Tx) error {
+		for webhook, deliveries := range byWebhook {
+			if err := divert(tx, webhook, deliveries); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+}
+
+func divert(tx *storage.Tx, webhook int64, deliveries []int64) error {
+	w, found, err := webhooks.ByID(tx.Conn, webhook)
+	if err != nil || !found {
+		return err
+	}
+	if !w.Active() {
+		return skip(tx, webhooks.SkipReason(w), deliveries...)
+	}
+	among, list := tx.Store.DB.Among(deliveries)
+	query := "UPDATE deliveries SET route = ? WHERE id" + among + " AND route = ? AND " + StillPending
+	if err := tx.Exec(query, routeLane, list, routeBatch); err != nil {
+		return err
+	}
+	if !w.Held() { // so it was the cap on requests in flight, and newer deliveries must now queue behind these
+		w.Congested = true
+		if err := webhooks.SaveState(tx, &w); err != nil {
+			return err
+		}
+	}
+	return wakeLane(tx, &w, tx.Now)
 }

@@ -11,6 +11,7 @@ import (
 	"github.com/sealpost/sealpost/models/internal/webhooks"
 )
 
+// DeliveryPrefix starts a delivery's public id.
 const DeliveryPrefix = "dlv_"
 
 // State is where a delivery stands.
@@ -27,11 +28,13 @@ const (
 // States lists the states.
 var States = []State{Pending, Succeeded, Failed, Skipped}
 
-// route says which job owns a pending delivery. Any other delivery has routeBatch.
+// route says which job owns a pending delivery. The numbers are stored, and sql.go repeats them.
 type route int
 
 const (
+	// routeBatch waits for its first attempt, from a batch job. It is also the route of every settled delivery.
 	routeBatch route = iota
+	// routeLane waits in its webhook's lane, or is in flight from the job that owns the lane.
 	routeLane
 	// routeLeased is in flight from a lane job that has handed the lane on. It falls due again
 	// only if that job dies before it records the attempt.
@@ -41,7 +44,8 @@ const (
 // Delivery is one event on its way to one webhook.
 type Delivery struct {
 	// ID is also the integer id that vendor formats show.
-	ID        int64 `bun:",pk,autoincrement"`
+	ID int64 `bun:",pk,autoincrement"`
+	// Nonce is random. With ID it makes the public id, which can then not be guessed.
 	Nonce     int64
 	AccountID int64
 	EventID   int64

@@ -13,6 +13,7 @@ import (
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
 
+// EventPrefix starts an event's public id.
 const EventPrefix = "evt_"
 
 // Event is something that happened to an account.
@@ -45,6 +46,7 @@ func (e Event) Subject() scope.Subject {
 	return scope.Subject{CertID: e.CertID, Domains: strings.Fields(e.Domains)}
 }
 
+// DecodeFact reads an Event's Fact. It returns nil for an event that was published and not reported.
 func DecodeFact(stored []byte) (fact *formats.Fact, err error) {
 	if len(stored) > 0 {
 		err = json.Unmarshal(stored, &fact)

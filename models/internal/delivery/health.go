@@ -66,10 +66,3 @@ func updateHealth(tx *storage.Tx, w webhooks.Webhook, r *Result, final bool) (_ 
 	}
 	return w, sendAlert(tx, w, r, alert)
 }
-
-// countPending counts a webhook's pending deliveries, and stops at limit.
-func countPending(c storage.Conn, webhook int64, limit int) (count int, err error) {
-	const query = "SELECT count(*) FROM (SELECT 1 FROM deliveries WHERE " + pendingOfWebhook + " LIMIT ?) AS counted"
-	err = c.Row(query, webhook, limit).Scan(&count)
-	return count, err
-}

@@ -11,7 +11,8 @@ import (
 
 // Receive hands a draft to an inbox of the same account and returns the inbox's answer.
 func (s *Store) Receive(ctx context.Context, id string, d *Draft) (answer outbound.Response, err error) {
-	w, body := d.Webhook, d.rendered.Body
+	w := d.Webhook
+	body := d.rendered.Body
 	verdict := webhooks.Verify(*w, d.rendered.Captured(), s.core.Now())
 	err = s.core.Write(ctx, w.AccountID, func(tx *storage.Tx) error {
 		var found []webhooks.Inbox
@@ -25,14 +26,23 @@ func (s *Store) Receive(ctx context.Context, id string, d *Draft) (answer outbou
 		inbox := found[0]
 		answer = outbound.Response{Status: inbox.Status, Body: []byte("Received by the test inbox. " + verdict.Reason)}
 		err := tx.Insert(&webhooks.InboxRequest{
-			InboxID: inbox.ID, Type: d.Delivery.Type, Status: inbox.Status, Signed: w.Signed(), Verified: verdict.OK, Verdict: verdict.Reason,
-			Headers: webhooks.RedactRequest(*w, d.rendered.Headers), Size: len(body), Body: body[:min(len(body), webhooks.MaxInboxBody)], CreatedAt: tx.Now,
+			InboxID:   inbox.ID,
+			Type:      d.Delivery.Type,
+			Status:    inbox.Status,
+			Signed:    w.Signed(),
+			Verified:  verdict.OK,
+			Verdict:   verdict.Reason,
+			Headers:   webhooks.RedactRequest(*w, d.rendered.Headers),
+			Size:      len(body),
+			Body:      body[:min(len(body), webhooks.MaxInboxBody)],
+			CreatedAt: tx.Now,
 		})
 		if err != nil {
 			return err
 		}
-		return tx.Exec(`DELETE FROM inbox_requests WHERE inbox_id = ? AND id <= (SELECT id FROM inbox_requests WHERE inbox_id = ?
-			ORDER BY id DESC LIMIT 1 OFFSET ?)`, inbox.ID, inbox.ID, webhooks.MaxInboxRequests)
+		const dropOldest = `DELETE FROM inbox_requests WHERE inbox_id = ?
+			AND id <= (SELECT id FROM inbox_requests WHERE inbox_id = ? ORDER BY id DESC LIMIT 1 OFFSET ?)`
+		return tx.Exec(dropOldest, inbox.ID, inbox.ID, webhooks.MaxInboxRequests)
 	})
 	return answer, err
 }

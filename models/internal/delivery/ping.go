@@ -5,9 +5,18 @@ import (
 	"strings"
 	"time"
 
+	"github.com/sealpost/sealpost/internal/formats"
 	"github.com/sealpost/sealpost/models/internal/access"
 	"github.com/sealpost/sealpost/models/internal/storage"
 	"github.com/sealpost/sealpost/models/internal/webhooks"
+)
+
+const (
+	// testPatience is how long a test may wait for its turn, on top of the webhook's timeout.
+	testPatience = 10 * time.Second
+	// The pause between looks at a test grows by a quarter each time, within these bounds.
+	minTestPoll = 5 * time.Millisecond
+	maxTestPoll = 100 * time.Millisecond
 )
 
 // Test sends a ping to the webhook, or a sample of an event type, and waits for the attempt. It
@@ -20,22 +29,23 @@ func (t *Tenant) Test(ctx context.Context, id, sampleType string) (DeliveryDetai
 	if err != nil {
 		return DeliveryDetail{}, err
 	}
-	sample := w.Wire().Ping(w.UID)
-	if sampleType = strings.TrimSpace(sampleType); sampleType != "" && sampleType != sample.Type {
-		entry, err := webhooks.NewStore(t.permit.Store).EventType(ctx, *t.permit.Caller, sampleType)
-		if storage.Is(err, storage.NotFound) {
-			err = storage.InvalidField("event_type", "the catalogue has no type %.130q", sampleType)
-		}
-		if err != nil {
-			return DeliveryDetail{}, err
-		}
-		sample = entry.Sample(w.Wire())
+	sample, err := t.sampleFor(ctx, w, strings.TrimSpace(sampleType))
+	if err != nil {
+		return DeliveryDetail{}, err
 	}
 	var d Delivery
 	err = webhooks.Change(ctx, t.permit, id, func(tx *storage.Tx, w webhooks.Webhook) error {
-		e := Event{AccountID: w.AccountID, Type: sample.Type, Data: sample.Data, EntityID: sample.EntityID, Test: true, DeliveryCount: 1}
+		e := Event{
+			AccountID:     w.AccountID,
+			Type:          sample.Type,
+			Data:          sample.Data,
+			EntityID:      sample.EntityID,
+			Test:          true,
+			DeliveryCount: 1,
+		}
 		subject := e.Subject().Complete(e.Data)
-		e.CertID, e.Domains = subject.CertID, strings.Join(subject.Domains, " ")
+		e.CertID = subject.CertID
+		e.Domains = strings.Join(subject.Domains, " ")
 		if err := insertEvent(tx, &e, nil, Idempotency{}); err != nil {
 			return err
 		}
@@ -48,19 +58,36 @@ func (t *Tenant) Test(ctx context.Context, id, sampleType string) (DeliveryDetai
 	if err != nil {
 		return DeliveryDetail{}, err
 	}
-	return t.await(ctx, d, w.Timeout()+10*time.Second)
+	return t.await(ctx, d, w.Timeout()+testPatience)
+}
+
+// sampleFor returns the catalogue's sample of a type, or the format's ping for "".
+func (t *Tenant) sampleFor(ctx context.Context, w webhooks.Webhook, name string) (formats.Event, error) {
+	ping := w.Wire().Ping(w.UID)
+	if name == "" || name == ping.Type {
+		return ping, nil
+	}
+	entry, err := webhooks.NewStore(t.permit.Store).EventType(ctx, *t.permit.Caller, name)
+	if storage.Is(err, storage.NotFound) {
+		return ping, storage.InvalidField("event_type", "the catalogue has no type %.130q", name)
+	}
+	if err != nil {
+		return ping, err
+	}
+	return entry.Sample(w.Wire()), nil
 }
 
 // await watches the row, because the job may run on another node.
 func (t *Tenant) await(ctx context.Context, d Delivery, limit time.Duration) (DeliveryDetail, error) {
 	deadline := time.After(limit)
-	for pause := 5 * time.Millisecond; ; pause = min(pause*5/4, 100*time.Millisecond) {
+	for pause := minTestPoll; ; pause = min(pause+pause/4, maxTestPoll) {
 		select {
 		case <-time.After(pause):
 		case <-ctx.Done():
 			return DeliveryDetail{}, ctx.Err()
 		case <-deadline:
-			return DeliveryDetail{}, storage.Errorf(storage.Unavailable, "the test is still waiting its turn; its result will appear as delivery %s", d.UID())
+			return DeliveryDetail{}, storage.Errorf(storage.Unavailable,
+				"the test is still waiting its turn; its result will appear as delivery %s", d.UID())
 		}
 		current, err := t.findDelivery(t.permit.Store.Reader(ctx), d.UID())
 		if err != nil {

@@ -2,9 +2,10 @@ package delivery
 
 import (
 	"context"
+	"database/sql"
+	"errors"
 	"fmt"
 	"slices"
-	"sort"
 	"time"
 
 	"github.com/uptrace/bun"
@@ -20,16 +21,23 @@ const ClockSlack = 2 * time.Second
 // FirstDeliveryFrom finds by bisection the lowest id created at or after a time. Ids rise with
 // time, which saves an index on it.
 func FirstDeliveryFrom(c storage.Conn, at storage.Time) (int64, error) {
-	var last int64
-	err := c.Row("SELECT coalesce(max(id), 0) FROM deliveries").Scan(&last)
-	first := sort.Search(int(last)+1, func(id int) bool {
-		var created []storage.Time
-		if err == nil {
-			created, err = storage.Collect(c, storage.Single[storage.Time], "SELECT created_at FROM deliveries WHERE id >= ? ORDER BY id LIMIT 1", id)
+	var low, high int64
+	if err := c.Row("SELECT coalesce(max(id), 0) + 1 FROM deliveries").Scan(&high); err != nil {
+		return 0, err
+	}
+	for low < high {
+		middle := low + (high-low)/2
+		created, err := storage.Column[storage.Time](c, "SELECT created_at FROM deliveries WHERE id >= ? ORDER BY id LIMIT 1", middle)
+		if err != nil {
+			return 0, err
 		}
-		return len(created) == 0 || created[0] >= at
-	})
-	return int64(first), err
+		if len(created) == 0 || created[0] >= at {
+			high = middle
+		} else {
+			low = middle + 1
+		}
+	}
+	return low, nil
 }
 
 // Recovery is the work of sending a webhook's failed and skipped deliveries again.
@@ -49,7 +57,8 @@ type Recovery struct {
 
 // selectMissed selects what the recovery has yet to queue, among the deliveries in the given states.
 func selectMissed(c storage.Conn, r Recovery, states ...State) *bun.SelectQuery {
-	return c.Bun.NewSelect().Table("deliveries").Where("webhook_id = ? AND state IN (?) AND state <> 'succeeded'", r.WebhookID, bun.List(states)).
+	return c.Bun.NewSelect().Table("deliveries").
+		Where("webhook_id = ? AND state IN (?) AND "+OpenIndex, r.WebhookID, bun.List(states)).
 		Where("id > ? AND id <= ? AND created_at >= ? AND NOT test", r.AfterID, r.LastID, r.Since)
 }
 
@@ -134,25 +143,21 @@ func startRecovery(tx *storage.Tx, r *Recovery, w webhooks.Webhook) error {
 	return tx.EnqueueNow(RecoverTask{RecoveryID: r.ID})
 }
 
-// advanceRecovery queues the next deliveries of a recovery.
-func advanceRecovery(tx *storage.Tx, r *Recovery, w webhooks.Webhook) error {
+// advanceRecovery queues the next deliveries of a recovery. One whose webhook is no longer active ends.
+func advanceRecovery(tx *storage.Tx, r *Recovery, w webhooks.Webhook) (err error) {
 	var next []int64
-	for _, state := range []State{Failed, Skipped} { // one at a time, so that the index gives the order
-		var found []int64
-		if err := selectMissed(tx.Conn, *r, state).Column("id").Order("id").Limit(sweepSize).Scan(tx.Ctx, &found); err != nil {
+	if w.Active() {
+		next, err = nextMissed(tx.Conn, *r)
+		if err != nil {
 			return err
 		}
-		next = append(next, found...)
-	}
-	slices.Sort(next)
-	if next = next[:min(len(next), sweepSize)]; !w.Active() {
-		next = nil
 	}
 	if len(next) > 0 {
 		if err := requeue(tx, routeLane, next...); err != nil {
 			return err
 		}
-		r.AfterID, r.Queued = next[len(next)-1], r.Queued+len(next)
+		r.AfterID = next[len(next)-1]
+		r.Queued += len(next)
 	}
 	// An ordered lane has waited for this step, even if it found nothing.
 	if len(next) > 0 || w.Ordered {
@@ -160,65 +165,57 @@ func advanceRecovery(tx *storage.Tx, r *Recovery, w webhooks.Webhook) error {
 			return err
 		}
 	}
-	if r.Total = max(r.Total, r.Queued); len(next) < sweepSize {
+	r.Total = max(r.Total, r.Queued)
+	if len(next) < sweepSize {
 		r.FinishedAt = tx.Now
 	}
 	return tx.Update(r)
 }
 
+// nextMissed returns the oldest deliveries that the recovery has yet to queue, up to sweepSize.
+func nextMissed(c storage.Conn, r Recovery) (next []int64, err error) {
+	for _, state := range []State{Failed, Skipped} { // one at a time, so that the index gives the order
+		var found []int64
+		if err := selectMissed(c, r, state).Column("id").Order("id").Limit(sweepSize).Scan(c.Ctx, &found); err != nil {
+			return nil, err
+		}
+		next = append(next, found...)
+	}
+	slices.Sort(next)
+	return next[:min(len(next), sweepSize)], nil
+}
+
 // AdvanceRecovery does one small step of a recovery and reports whether more remains.
 func (s *Store) AdvanceRecovery(ctx context.Context, id int64) (more bool, err error) {
-	account, err := storage.Collect(s.core.Reader(ctx), storage.Single[int64], "SELECT account_id FROM webhooks WHERE id = (SELECT webhook_id FROM recoveries WHERE id = ?)", id)
-	if len(account) == 0 {
+	const query = "SELECT account_id FROM webhooks WHERE id = (SELECT webhook_id FROM recoveries WHERE id = ?)"
+	account, err := storage.Column[int64](s.core.Reader(ctx), query, id)
+	if err != nil || len(account) == 0 {
 		return false, err
 	}
-	err = s.core.Write(ctx, account[0], func(tx *storage.Tx) error {
-		var open []Recovery
-		more = false
-		if err := tx.Bun.NewSelect().Model(&open).Where("id = ? AND finished_at = 0", id).Scan(tx.Ctx); err != nil || len(open) == 0 {
-			return err
-		}
-		w, _, err := webhooks.ByID(tx.Conn, open[0].WebhookID)
-		if err == nil {
-			err = advanceRecovery(tx, &open[0], w)
-		}
-		more = open[0].FinishedAt == 0
+	err = s.core.Write(ctx, account[0], func(tx *storage.Tx) (err error) {
+		more, err = continueRecovery(tx, id)
 		return err
 	})
 	return more, err
 }
 
-// Backlog is what a webhook has not delivered.
-type Backlog struct {
-	// Waiting deliveries are pending and Missed ones failed or skipped. Both stop counting at MaxCounted.
-	Waiting, Missed int
-	// Recovery is the latest one; its ID is 0 if there has been none.
-	Recovery Recovery
-}
-
-// MaxCounted keeps counting from taking longer as a backlog grows.
-const MaxCounted = 500
-
-// Backlog describes what one of the account's webhooks has not delivered.
-func (t *Tenant) Backlog(ctx context.Context, id string) (b Backlog, err error) {
-	w, err := webhooks.NewTenant(t.permit).Webhook(ctx, id)
+func continueRecovery(tx *storage.Tx, id int64) (more bool, err error) {
+	var r Recovery
+	err = tx.Bun.NewSelect().Model(&r).Where("id = ? AND finished_at = 0", id).Scan(tx.Ctx)
+	if errors.Is(err, sql.ErrNoRows) {
+		return false, nil
+	}
 	if err != nil {
-		return b, err
+		return false, err
 	}
-	const count = "SELECT count(*) FROM (SELECT 1 FROM deliveries WHERE webhook_id = ? AND state IN (?, ?) AND state <> 'succeeded' AND NOT test LIMIT ?) AS counted"
-	c := t.permit.Store.Reader(ctx)
-	if err := c.Row(count, w.ID, Pending, Pending, MaxCounted).Scan(&b.Waiting); err != nil {
-		return b, err
+	w, _, err := webhooks.ByID(tx.Conn, r.WebhookID)
+	if err != nil {
+		return false, err
 	}
-	if err := c.Row(count, w.ID, Failed, Skipped, MaxCounted).Scan(&b.Missed); err != nil {
-		return b, err
+	if err := advanceRecovery(tx, &r, w); err != nil {
+		return false, err
 	}
-	var latest []Recovery
-	err = c.Bun.NewSelect().Model(&latest).Where("webhook_id = ?", w.ID).Order("id DESC").Limit(1).Scan(ctx)
-	if len(latest) > 0 {
-		b.Recovery = latest[0]
-	}
-	return b, err
+	return r.FinishedAt == 0, nil
 }
 
 // RecoverTask queues a webhook's failed and skipped deliveries again.

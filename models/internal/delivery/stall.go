@@ -21,9 +21,9 @@ func (s *Store) Postpone(ctx context.Context, d Delivery, cause trouble.Cause) e
 			return skip(tx, webhooks.SkipReason(w), d.ID)
 		}
 		// A leased delivery's due time is the end of its lease. Any other keeps its place in line.
-		err = tx.Exec(`UPDATE deliveries SET route = ?, due_at = CASE WHEN due_at > ? THEN ? ELSE due_at END
-			WHERE id = ? AND state || '' = 'pending' AND attempts = ?`, routeLane, tx.Now, tx.Now, d.ID, d.Attempts)
-		if err != nil {
+		const query = `UPDATE deliveries SET route = ?, due_at = CASE WHEN due_at > ? THEN ? ELSE due_at END
+			WHERE id = ? AND attempts = ? AND ` + StillPending
+		if err := tx.Exec(query, routeLane, tx.Now, tx.Now, d.ID, d.Attempts); err != nil {
 			return err
 		}
 		w.Lane = webhooks.Stall(w.Lane, cause, tx.Now)

@@ -19,7 +19,12 @@ type Tally struct {
 
 // Add returns the sum of two tallies.
 func (t Tally) Add(u Tally) Tally {
-	return Tally{t.Succeeded + u.Succeeded, t.Failed + u.Failed, t.DurationUS + u.DurationUS, max(t.SlowestUS, u.SlowestUS)}
+	return Tally{
+		Succeeded:  t.Succeeded + u.Succeeded,
+		Failed:     t.Failed + u.Failed,
+		DurationUS: t.DurationUS + u.DurationUS,
+		SlowestUS:  max(t.SlowestUS, u.SlowestUS),
+	}
 }
 
 // Attempts is the number of attempts.
@@ -43,12 +48,15 @@ func DropTallies(tx *storage.Tx, account int64) {
 	maps.DeleteFunc(storage.Attached[tallies](tx).sums, func(key statsKey, _ Tally) bool { return key.account == account })
 }
 
+// HourOf counts the hours since 1970.
 func HourOf(t storage.Time) int64 { return int64(t) / time.Hour.Microseconds() }
 
 func addToTally(tx *storage.Tx, w webhooks.Webhook, a Attempt) {
-	one := Tally{Failed: 1, DurationUS: a.DurationUS, SlowestUS: a.DurationUS}
+	one := Tally{DurationUS: a.DurationUS, SlowestUS: a.DurationUS}
 	if a.Succeeded() {
-		one.Succeeded, one.Failed = 1, 0
+		one.Succeeded = 1
+	} else {
+		one.Failed = 1
 	}
 	key := statsKey{w.AccountID, w.ID, HourOf(a.StartedAt)}
 	group := storage.Attached[tallies](tx)
@@ -58,19 +66,24 @@ func addToTally(tx *storage.Tx, w webhooks.Webhook, a Attempt) {
 	group.sums[key] = group.sums[key].Add(one)
 }
 
+// The parts of a statement that adds to the sums: InsertStats, then values or a SELECT of SumStats, then AddToStats.
 const (
 	InsertStats = "INSERT INTO webhook_stats (webhook_id, hour, succeeded, failed, duration_us, slowest_us) "
-	AddToStats  = ` ON CONFLICT (webhook_id, hour) DO UPDATE SET succeeded = webhook_stats.succeeded + excluded.succeeded,
-		failed = webhook_stats.failed + excluded.failed, duration_us = webhook_stats.duration_us + excluded.duration_us,
-		slowest_us = CASE WHEN excluded.slowest_us > webhook_stats.slowest_us THEN excluded.slowest_us ELSE webhook_stats.slowest_us END`
+	AddToStats  = ` ON CONFLICT (webhook_id, hour) DO UPDATE SET
+		succeeded = webhook_stats.succeeded + excluded.succeeded,
+		failed = webhook_stats.failed + excluded.failed,
+		duration_us = webhook_stats.duration_us + excluded.duration_us,
+		slowest_us = CASE WHEN excluded.slowest_us > webhook_stats.slowest_us
+			THEN excluded.slowest_us ELSE webhook_stats.slowest_us END`
 	SumStats = `CAST(sum(succeeded) AS BIGINT) AS succeeded, CAST(sum(failed) AS BIGINT) AS failed,
 		CAST(sum(duration_us) AS BIGINT) AS duration_us, max(slowest_us) AS slowest_us`
 )
 
 // Flush implements storage.Flusher.
 func (group *tallies) Flush(tx *storage.Tx) error {
+	const query = InsertStats + "VALUES (?,?,?,?,?,?)" + AddToStats
 	for key, t := range group.sums {
-		if _, err := tx.Put(InsertStats+"VALUES (?,?,?,?,?,?)"+AddToStats, key.webhook, key.hour, t.Succeeded, t.Failed, t.DurationUS, t.SlowestUS); err != nil {
+		if _, err := tx.Put(query, key.webhook, key.hour, t.Succeeded, t.Failed, t.DurationUS, t.SlowestUS); err != nil {
 			return err
 		}
 	}

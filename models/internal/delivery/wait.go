@@ -29,6 +29,6 @@ func waitOf(c storage.Conn, d Delivery, w webhooks.Webhook) (Wait, error) {
 	if head.ID != d.ID {
 		return Wait{Hold: webhooks.HoldOrder, Behind: head.UID()}, nil
 	}
-	w.Ordered = false
+	w.Ordered = false // it is at the head itself, so the next reason counts
 	return Wait{Hold: w.Hold()}, err
 }

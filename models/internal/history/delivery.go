@@ -31,32 +31,39 @@ type DeliveryFilter struct {
 
 // Failures lists the classes of failure.
 var Failures = []outbound.Failure{
-	outbound.Status, outbound.Redirect, outbound.Timeout, outbound.Refused, outbound.Connection, outbound.DNS, outbound.TLS, outbound.Blocked,
+	outbound.Status, outbound.Redirect, outbound.Timeout, outbound.Refused,
+	outbound.Connection, outbound.DNS, outbound.TLS, outbound.Blocked,
 }
 
 // Type and status have no index, because every delivery would pay for one. Instead one step looks
 // at a bounded number of rows, so that its time does not grow with the history. Deliveries that did
 // not succeed lie far apart, which makes each dearer to look at.
-const scanStep, sparseScanStep = 2000, 400
+const (
+	scanStep       = 2000
+	sparseScanStep = 400
+)
 
 // Deliveries returns a full page of the history, newest first, however far back that takes.
 func (t *Tenant) Deliveries(ctx context.Context, filter DeliveryFilter, request storage.PageRequest) (page storage.Page[delivery.Delivery], err error) {
-	_, limit, err := storage.Parse(request)
-	for err == nil {
-		var step storage.Page[delivery.Delivery]
-		step, err = t.DeliveriesStep(ctx, filter, storage.PageRequest{Cursor: request.Cursor, Limit: limit - len(page.Items)})
-		page.Items, page.Next, request.Cursor = append(page.Items, step.Items...), step.Next, step.Next
-		if page.Next == "" || len(page.Items) == limit {
-			break
+	_, limit, err := storage.ParsePage(request)
+	if err != nil {
+		return page, err
+	}
+	page.Next = request.Cursor
+	for {
+		step, err := t.DeliveriesStep(ctx, filter, storage.PageRequest{Cursor: page.Next, Limit: limit - len(page.Items)})
+		page.Items = append(page.Items, step.Items...)
+		page.Next = step.Next
+		if err != nil || page.Next == "" || len(page.Items) == limit {
+			return page, err
 		}
 	}
-	return page, err
 }
 
 // DeliveriesStep is Deliveries in bounded time: the page may be short, even empty, and still have
 // a cursor that continues the search.
 func (t *Tenant) DeliveriesStep(ctx context.Context, filter DeliveryFilter, request storage.PageRequest) (page storage.Page[delivery.Delivery], err error) {
-	before, _, err := storage.Parse(request)
+	before, _, err := storage.ParsePage(request)
 	if err != nil {
 		return page, err
 	}
@@ -70,27 +77,43 @@ func (t *Tenant) DeliveriesStep(ctx context.Context, filter DeliveryFilter, requ
 	if err != nil {
 		return page, err
 	}
-	var floor []int64
+	var floor int64
 	if scans {
-		if before > 0 {
-			indexed.Where("id < ?", before)
-		}
-		step := int64(scanStep)
-		if state := storage.Keyword(filter.State); state != "" && state != delivery.Succeeded {
-			step = sparseScanStep
-		}
-		if err := indexed.Column("id").Order("id DESC").Offset(step).Limit(1).Scan(ctx, &floor); err != nil {
+		floor, err = stepFloor(ctx, indexed, filter, before)
+		if err != nil {
 			return page, err
 		}
 	}
-	if len(floor) > 0 {
-		query.Where("id > ?", floor[0])
+	if floor > 0 {
+		query.Where("id > ?", floor)
 	}
 	page, err = storage.Paginate(ctx, query, request, deliveryID)
-	if page.Next == "" && len(floor) > 0 {
-		page.Next = storage.CursorAt(floor[0] + 1)
+	if page.Next == "" && floor > 0 {
+		page.Next = storage.CursorAt(floor + 1)
 	}
 	return page, err
+}
+
+// stepFloor returns the id of the newest delivery that is beyond this step, or 0 if the step reaches the end.
+func stepFloor(ctx context.Context, indexed *bun.SelectQuery, filter DeliveryFilter, before int64) (int64, error) {
+	if before > 0 {
+		indexed.Where("id < ?", before)
+	}
+	step := int64(scanStep)
+	if filter.unsuccessfulOnly() {
+		step = sparseScanStep
+	}
+	var floor []int64
+	err := indexed.Column("id").Order("id DESC").Offset(step).Limit(1).Scan(ctx, &floor)
+	if err != nil || len(floor) == 0 {
+		return 0, err
+	}
+	return floor[0], nil
+}
+
+func (f DeliveryFilter) unsuccessfulOnly() bool {
+	state := storage.Keyword(f.State)
+	return state != "" && state != delivery.Succeeded
 }
 
 // indexedFilter selects by the conditions that an index answers. A webhook or event is first found
@@ -108,7 +131,7 @@ func (t *Tenant) indexedFilter(c storage.Conn, f DeliveryFilter) (*bun.SelectQue
 			return nil, err
 		}
 		query.Where("event_id = ? AND ?", ref.Row, found)
-		webhookColumn = "webhook_id + 0" // the event's index is the narrower one
+		webhookColumn = "webhook_id + 0" // hidden from the planner, because the event's index is the narrower one
 	}
 	if f.WebhookID != "" {
 		w, err := webhooks.One(c, t.permit.Select(c, (*webhooks.Webhook)(nil)), strings.TrimSpace(f.WebhookID))
@@ -117,21 +140,23 @@ func (t *Tenant) indexedFilter(c storage.Conn, f DeliveryFilter) (*bun.SelectQue
 		}
 		query.Where("? = ?", webhookColumn, w.ID)
 	}
-	if state := storage.Keyword(f.State); state != "" && state != delivery.Succeeded {
-		query.Where("state = ? AND state <> 'succeeded'", state) // the second half names the partial index
+	if f.unsuccessfulOnly() {
+		query.Where("state = ? AND "+delivery.OpenIndex, storage.Keyword(f.State))
 	}
-	for _, bound := range []struct {
-		at    time.Time
-		where string
-		slack time.Duration
-	}{{f.Since, "id >= ?", -delivery.ClockSlack}, {f.Until, "id < ?", delivery.ClockSlack}} {
-		if !bound.at.IsZero() {
-			id, err := delivery.FirstDeliveryFrom(c, storage.TimeOf(bound.at).Add(bound.slack))
-			if err != nil {
-				return nil, err
-			}
-			query.Where(bound.where, id)
+	// The ids bound the time roughly, and scannedFilter exactly.
+	if !f.Since.IsZero() {
+		first, err := delivery.FirstDeliveryFrom(c, storage.TimeOf(f.Since).Add(-delivery.ClockSlack))
+		if err != nil {
+			return nil, err
 		}
+		query.Where("id >= ?", first)
+	}
+	if !f.Until.IsZero() {
+		end, err := delivery.FirstDeliveryFrom(c, storage.TimeOf(f.Until).Add(delivery.ClockSlack))
+		if err != nil {
+			return nil, err
+		}
+		query.Where("id < ?", end)
 	}
 	return query, nil
 }
@@ -158,7 +183,8 @@ func scannedFilter(query *bun.SelectQuery, f DeliveryFilter) (scans bool, err er
 		}
 	}
 	status := storage.Keyword(f.Status)
-	switch code, err := strconv.Atoi(strings.Replace(status, "xx", "00", 1)); {
+	code, err := strconv.Atoi(strings.Replace(status, "xx", "00", 1)) // a class becomes its first code
+	switch {
 	case status == "":
 	case slices.Contains(Failures, outbound.Failure(status)):
 		where("failure = ?", status)

@@ -13,7 +13,8 @@ import (
 // CertificateEvents lists the events about a certificate, without their data.
 func (t *Tenant) CertificateEvents(ctx context.Context, c certificates.Certificate, page storage.PageRequest) (storage.Page[delivery.Event], error) {
 	about := bun.SafeQuery("SELECT event_id FROM event_terms WHERE term = ?", delivery.SearchTerm(string(c.CertID)))
-	return storage.Paginate(ctx, withoutData(t.permit.Read(ctx, (*delivery.Event)(nil))).Where("id IN (?) AND cert_id = ?", about, c.CertID), page, eventID)
+	query := withoutData(t.permit.Read(ctx, (*delivery.Event)(nil))).Where("id IN (?) AND cert_id = ?", about, c.CertID)
+	return storage.Paginate(ctx, query, page, eventID)
 }
 
 func withoutData(query *bun.SelectQuery) *bun.SelectQuery { return query.ExcludeColumn("fact", "data") }
@@ -35,7 +36,8 @@ func (t *Tenant) EventsWithData(ctx context.Context, request storage.PageRequest
 	var chosen []int64
 	size := 0
 	for i, e := range page.Items {
-		if size += e.Size; size > maxPageBytes {
+		size += e.Size
+		if size > maxPageBytes {
 			page.Next = storage.CursorAt(page.Items[i-1].ID)
 			break
 		}

@@ -25,7 +25,7 @@ type Fate struct {
 // Fates explains an event for each webhook that the account had then or has now.
 func (t *Tenant) Fates(ctx context.Context, event delivery.Event) ([]Fate, error) {
 	c := t.permit.Store.Reader(ctx)
-	hooks, err := webhooks.Scan(c, t.permit.Select(c, (*webhooks.Webhook)(nil)))
+	all, err := webhooks.Scan(c, t.permit.Select(c, (*webhooks.Webhook)(nil)))
 	if err != nil {
 		return nil, err
 	}
@@ -46,16 +46,20 @@ func (t *Tenant) Fates(ctx context.Context, event delivery.Event) ([]Fate, error
 		return nil, err
 	}
 	var fates []Fate
-	for _, w := range hooks {
+	for _, w := range all {
 		then, existed := revisions[w.ID]
 		fate := Fate{Webhook: w, Then: then}
-		switch i := slices.IndexFunc(deliveries, func(d delivery.Delivery) bool { return d.WebhookID == w.ID }); {
+		i := slices.IndexFunc(deliveries, func(d delivery.Delivery) bool { return d.WebhookID == w.ID })
+		switch {
 		case i >= 0:
-			fate.Type, fate.Verdict, fate.Delivery = deliveries[i].Type, webhooks.Matched, &deliveries[i]
+			fate.Type = deliveries[i].Type
+			fate.Verdict = webhooks.Matched
+			fate.Delivery = &deliveries[i]
 		case event.Test, then.Deleted, !existed && w.DeletedAt != 0:
-			continue
+			continue // nobody would expect this webhook to get the event
 		case !existed:
-			fate.Then, fate.Verdict = webhooks.RevisionOf(w), webhooks.NotYetCreated
+			fate.Then = webhooks.RevisionOf(w)
+			fate.Verdict = webhooks.NotYetCreated
 		default:
 			fate.Type, fate.Verdict = webhooks.Match(then, event.Type, event.Subject(), fact)
 		}
@@ -64,6 +68,7 @@ func (t *Tenant) Fates(ctx context.Context, event delivery.Event) ([]Fate, error
 	return fates, nil
 }
 
+// revisionsAt returns how each of the account's webhooks stood when the event came, by its id.
 func revisionsAt(c storage.Conn, event delivery.Event) (map[int64]webhooks.WebhookRevision, error) {
 	var revisions []webhooks.WebhookRevision
 	latest := bun.SafeQuery(`SELECT (SELECT max(id) FROM webhook_revisions r WHERE r.webhook_id = w.id AND r.after_event_id < ?)

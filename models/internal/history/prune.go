@@ -8,6 +8,7 @@ import (
 
 	"github.com/uptrace/bun"
 
+	"github.com/sealpost/sealpost/models/internal/delivery"
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
 
@@ -26,11 +27,13 @@ type oldEvent struct {
 }
 
 func findOldEvents(c storage.Conn, where string, args ...any) ([]oldEvent, error) {
-	events, err := storage.Collect(c, func(e *oldEvent) []any { return []any{&e.id, &e.account, &e.deliveries, &e.createdAt, &e.terms} },
-		"SELECT id, account_id, delivery_count, created_at, terms FROM events WHERE "+where+" ORDER BY id LIMIT ?", append(args, pruneEvents)...)
+	query := "SELECT id, account_id, delivery_count, created_at, terms FROM events WHERE " + where + " ORDER BY id LIMIT ?"
+	fields := func(e *oldEvent) []any { return []any{&e.id, &e.account, &e.deliveries, &e.createdAt, &e.terms} }
+	events, err := storage.Collect(c, fields, query, append(args, pruneEvents)...)
 	deliveries := 0
 	for i, e := range events {
-		if deliveries += e.deliveries; deliveries >= pruneDeliveries {
+		deliveries += e.deliveries
+		if deliveries >= pruneDeliveries {
 			return events[:i+1], err
 		}
 	}
@@ -61,15 +64,16 @@ func (s *Store) PruneStep(ctx context.Context, retention time.Duration, after in
 	for i, e := range events {
 		accounts[i] = e.account
 	}
-	return events[len(events)-1].id, s.core.WriteMany(ctx, accounts, func(tx *storage.Tx) error {
+	err = s.core.WriteMany(ctx, accounts, func(tx *storage.Tx) error {
+		const query = "SELECT event_id FROM deliveries WHERE event_id IN (?) AND (" + delivery.StillPending + " OR updated_at >= ?)"
 		var spared []int64
-		err := tx.Bun.NewRaw("SELECT event_id FROM deliveries WHERE event_id IN (?) AND (state || '' = 'pending' OR updated_at >= ?)",
-			bun.List(eventIDs(events)), cutoff).Scan(tx.Ctx, &spared)
-		if err != nil {
+		if err := tx.Bun.NewRaw(query, bun.List(eventIDs(events)), cutoff).Scan(tx.Ctx, &spared); err != nil {
 			return err
 		}
-		return deleteEvents(tx, slices.DeleteFunc(slices.Clone(events), func(e oldEvent) bool { return slices.Contains(spared, e.id) }))
+		isSpared := func(e oldEvent) bool { return slices.Contains(spared, e.id) }
+		return deleteEvents(tx, slices.DeleteFunc(slices.Clone(events), isSpared))
 	})
+	return events[len(events)-1].id, err
 }
 
 func deleteEvents(tx *storage.Tx, events []oldEvent) error {
@@ -84,7 +88,7 @@ func deleteEvents(tx *storage.Tx, events []oldEvent) error {
 	}
 	for term, owners := range byTerm {
 		var err error
-		if len(owners) == 1 {
+		if len(owners) == 1 { // the usual case, for which a prepared statement is quicker
 			err = tx.Exec("DELETE FROM event_terms WHERE term = ? AND event_id = ?", term, owners[0])
 		} else {
 			err = tx.ExecList("DELETE FROM event_terms WHERE term = ? AND event_id IN (?)", term, bun.List(owners))
@@ -137,52 +141,6 @@ func (s *Store) PurgeStep(ctx context.Context, account int64) (more bool, err er
 		return err
 	})
 	return more, err
-}
-
-// Tidy removes the small things that have outlived their use.
-func (s *Store) Tidy(ctx context.Context, retention time.Duration) error {
-	err := s.core.Write(ctx, storage.Installation, func(tx *storage.Tx) error {
-		cutoff := tx.Now.Add(-retention)
-		for _, step := range []struct {
-			query string
-			limit storage.Time
-		}{
-			{"DELETE FROM tokens WHERE expires_at < ?", tx.Now},
-			{"DELETE FROM sign_in_tries WHERE expires_at < ?", tx.Now},
-			{"DELETE FROM commit_marks WHERE marked_at < ?", storage.TimeOf(time.Now()).Add(-24 * time.Hour)},
-			{"DELETE FROM recoveries WHERE finished_at <> 0 AND finished_at < ?", cutoff},
-			{"DELETE FROM inbox_requests WHERE created_at < ?", cutoff},
-			{"DELETE FROM webhooks WHERE deleted_at <> 0 AND deleted_at < ? AND NOT EXISTS (SELECT 1 FROM deliveries WHERE webhook_id = webhooks.id)", cutoff},
-		} {
-			if err := tx.Exec(step.query, step.limit); err != nil {
-				return err
-			}
-		}
-		return tx.Exec(`DELETE FROM webhook_revisions WHERE EXISTS (SELECT 1 FROM webhook_revisions newer
-			WHERE newer.webhook_id = webhook_revisions.webhook_id AND newer.id > webhook_revisions.id
-			AND newer.after_event_id < (SELECT min(id) FROM events))`)
-	})
-	if err != nil {
-		return err
-	}
-	return s.foldStatsDaily(ctx)
-}
-
-func (s *Store) foldStatsDaily(ctx context.Context) error {
-	const setting, webhooksPerWrite = "stats_folded_on", 100
-	c, today := s.core.Reader(ctx), []byte(s.core.Now().Std().Format(time.DateOnly))
-	var done bool
-	var last int64
-	err := c.Row("SELECT EXISTS (SELECT 1 FROM settings WHERE name = ? AND value = ?), (SELECT coalesce(max(id), 0) FROM webhooks)", setting, today).Scan(&done, &last)
-	if err != nil || done {
-		return err
-	}
-	for from := int64(0); from <= last; from += webhooksPerWrite {
-		if err := s.core.Write(ctx, storage.Installation, func(tx *storage.Tx) error { return foldStats(tx, from, from+webhooksPerWrite) }); err != nil {
-			return err
-		}
-	}
-	return s.core.Write(ctx, storage.Installation, func(tx *storage.Tx) error { return tx.PutSetting(setting, today) })
 }
 
 // PurgeTask removes a deleted account's history.

@@ -6,6 +6,7 @@ import (
 
 	"github.com/sealpost/sealpost/internal/trouble"
 	"github.com/sealpost/sealpost/models/internal/access"
+	"github.com/sealpost/sealpost/models/internal/delivery"
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
 
@@ -50,9 +51,10 @@ func (s *Store) QueueHealth(ctx context.Context, caller access.Caller) (h QueueH
 	}
 	now := s.core.Now()
 	var oldest storage.Time
-	err = s.core.DB.Read.NewRaw(`SELECT count(*), count(CASE WHEN d.due_at <= ?0 THEN 1 END), coalesce(min(d.due_at), ?0)
-		FROM accounts a CROSS JOIN deliveries d WHERE d.account_id = a.id AND d.state = 'pending' AND d.state <> 'succeeded'`, now).
-		Scan(ctx, &h.Pending, &h.Due, &oldest)
+	const countDeliveries = `SELECT count(*), count(CASE WHEN d.due_at <= ?0 THEN 1 END), coalesce(min(d.due_at), ?0)
+		FROM accounts a CROSS JOIN deliveries d
+		WHERE d.account_id = a.id AND state = 'pending' AND ` + delivery.OpenIndex
+	err = s.core.DB.Read.NewRaw(countDeliveries, now).Scan(ctx, &h.Pending, &h.Due, &oldest)
 	if err != nil {
 		return h, err
 	}

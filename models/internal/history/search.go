@@ -42,13 +42,16 @@ func (r Results) Count() int {
 // pastedHeader matches the name of a header that was copied along with its value.
 var pastedHeader = regexp.MustCompile(`^[A-Za-z-]+:\s+`)
 
+// pastedAround is what tends to be copied along on either side of an id.
+const pastedAround = "\"'`<>()[],;.\ufeff\u200b \t"
+
 // Search looks across all accounts for whatever a support ticket may contain.
 func (s *Store) Search(ctx context.Context, caller access.Caller, typed string) (r Results, err error) {
 	if err := caller.Need(access.ReadAll); err != nil {
 		return r, err
 	}
 	typed = strings.TrimSpace(storage.Storable(typed, webhooks.MaxURL))
-	text := strings.Trim(pastedHeader.ReplaceAllString(typed, ""), "\"'`<>()[],;.\ufeff\u200b \t")
+	text := strings.Trim(pastedHeader.ReplaceAllString(typed, ""), pastedAround)
 	if strings.HasPrefix(text, s.core.URL("/")) { // a link to the console
 		text, _, _ = strings.Cut(path.Base(text), "?")
 	}
@@ -56,14 +59,13 @@ func (s *Store) Search(ctx context.Context, caller access.Caller, typed string) 
 		return r, nil
 	}
 	accounts, err := access.NewStore(s.core).Accounts(ctx, caller, text, storage.PageRequest{Limit: MaxResults})
-	if r.Accounts = accounts.Items; err != nil {
+	if err != nil {
 		return r, err
 	}
+	r.Accounts = accounts.Items
 	c := s.core.Reader(ctx)
 	number, _ := strconv.ParseInt(text, 10, 64)
-	r.Webhooks, err = webhooksAcross(c, c.Bun.NewSelect().Model((*webhooks.Webhook)(nil)).Order("id DESC").Limit(MaxResults).
-		Where("lower(url) LIKE ?0 ESCAPE '!' OR lower(description) LIKE ?0 ESCAPE '!' OR uid = ?1 OR id = ?2", storage.Containing(text), strings.ToLower(text), number))
-	if err != nil {
+	if r.Webhooks, err = searchWebhooks(c, text, number); err != nil {
 		return r, err
 	}
 	if r.Events, err = searchEvents(c, typed, text); err != nil {
@@ -73,14 +75,22 @@ func (s *Store) Search(ctx context.Context, caller access.Caller, typed string) 
 	return r, err
 }
 
+func searchWebhooks(c storage.Conn, text string, number int64) ([]FoundWebhook, error) {
+	const matches = "lower(url) LIKE ?0 ESCAPE '!' OR lower(description) LIKE ?0 ESCAPE '!' OR uid = ?1 OR id = ?2"
+	query := c.Bun.NewSelect().Model((*webhooks.Webhook)(nil)).
+		Where(matches, storage.Containing(text), strings.ToLower(text), number).
+		Order("id DESC").Limit(MaxResults)
+	return webhooksAcross(c, query)
+}
+
 // webhooksAcross runs a query that is bound to no account.
 func webhooksAcross(c storage.Conn, query *bun.SelectQuery) (found []FoundWebhook, err error) {
-	hooks, err := webhooks.Scan(c, query)
+	all, err := webhooks.Scan(c, query)
 	if err != nil {
 		return nil, err
 	}
-	for _, w := range hooks {
-		keys, err := storage.Collect(c, storage.Single[string], "SELECT key FROM accounts WHERE id = ?", w.AccountID)
+	for _, w := range all {
+		keys, err := storage.Column[string](c, "SELECT key FROM accounts WHERE id = ?", w.AccountID)
 		if err != nil {
 			return nil, err
 		}
@@ -99,7 +109,7 @@ func withAccountKey(query *bun.SelectQuery) *bun.SelectQuery {
 }
 
 func searchEvents(c storage.Conn, typed, text string) (events []delivery.Event, err error) {
-	matches, err := storage.Collect(c, storage.Single[int64], "SELECT id FROM events WHERE idempotency_key IN (?, ?) LIMIT ?", typed, text, MaxResults)
+	matches, err := storage.Column[int64](c, "SELECT id FROM events WHERE idempotency_key IN (?, ?) LIMIT ?", typed, text, MaxResults)
 	if err != nil {
 		return nil, err
 	}
@@ -109,15 +119,18 @@ func searchEvents(c storage.Conn, typed, text string) (events []delivery.Event, 
 		terms = append(terms, domain, "*."+parent)
 	}
 	for _, term := range terms {
-		found, err := storage.Collect(c, storage.Single[int64], "SELECT event_id FROM event_terms WHERE term = ? ORDER BY event_id DESC LIMIT ?", term, MaxResults)
+		const query = "SELECT event_id FROM event_terms WHERE term = ? ORDER BY event_id DESC LIMIT ?"
+		found, err := storage.Column[int64](c, query, term, MaxResults)
 		if err != nil {
 			return nil, err
 		}
 		matches = append(matches, found...)
 	}
+	matches = append(matches, 0) // IN takes no empty list
 	ref, _ := ids.Parse(delivery.EventPrefix, text)
 	err = withAccountKey(withoutData(c.Bun.NewSelect().Model(&events))).
-		Where("id IN (?) OR (id = ? AND nonce = ?)", bun.List(append(matches, 0)), ref.Row, ref.Nonce).Order("id DESC").Limit(MaxResults).Scan(c.Ctx)
+		Where("id IN (?) OR (id = ? AND nonce = ?)", bun.List(matches), ref.Row, ref.Nonce).
+		Order("id DESC").Limit(MaxResults).Scan(c.Ctx)
 	return events, err
 }
 

@@ -2,6 +2,8 @@ package reports
 
 import (
 	"context"
+	"database/sql"
+	"errors"
 
 	"github.com/sealpost/sealpost/internal/formats"
 	"github.com/sealpost/sealpost/models/internal/access"
@@ -19,6 +21,7 @@ func (r *reporting) raiseAlarms(c certificates.Certificate) error {
 			return err
 		}
 	}
+	// An alarm that comes before the next sweep gets a job of its own.
 	for _, at := range []storage.Time{c.AlarmAt, c.OverdueAt} {
 		if at == 0 || at.Sub(r.Now) >= certificates.ExpirySweep {
 			continue
@@ -31,14 +34,12 @@ func (r *reporting) raiseAlarms(c certificates.Certificate) error {
 	return r.Update(&c)
 }
 
+// alarmsPerStep is the most certificates that one write raises alarms for.
+const alarmsPerStep = 50
+
 // ExpireStep raises the events of some certificates whose alarm is due, and reports whether more may be.
 func (s *Store) ExpireStep(ctx context.Context) (more bool, err error) {
-	var due []certificates.Certificate
-	for _, column := range []string{"alarm_at", "overdue_at"} { // one at a time, so that an index gives the order
-		if len(due) == 0 && err == nil {
-			err = s.core.DB.Read.NewSelect().Model(&due).Column("id", "account_id").Where(column+" BETWEEN 1 AND ?", s.core.Now()).Order(column).Limit(50).Scan(ctx)
-		}
-	}
+	due, err := s.findDue(ctx)
 	if err != nil || len(due) == 0 {
 		return false, err
 	}
@@ -47,26 +48,47 @@ func (s *Store) ExpireStep(ctx context.Context) (more bool, err error) {
 		accounts[i] = c.AccountID
 	}
 	return true, s.core.WriteMany(ctx, accounts, func(tx *storage.Tx) error {
-		for _, candidate := range due {
-			var current []certificates.Certificate // it may have been renewed or deleted since
-			if err := tx.Bun.NewSelect().Model(&current).Where("id = ?", candidate.ID).Scan(tx.Ctx); err != nil {
+		for _, c := range due {
+			if err := raiseAlarmsOf(tx, c.ID); err != nil {
 				return err
-			}
-			for i := range current {
-				account, err := access.FindAccount(tx.Conn, "id = ?", candidate.AccountID)
-				if err == nil {
-					err = (&reporting{Tx: tx, account: account}).raiseAlarms(current[i])
-				}
-				if err != nil {
-					return err
-				}
 			}
 		}
 		return nil
 	})
 }
 
-// ExpireTask raises the events of certificates that are expiring or have expired.
+// findDue returns the ids and accounts of some certificates with an alarm that is due.
+func (s *Store) findDue(ctx context.Context) (due []certificates.Certificate, err error) {
+	for _, column := range []string{"alarm_at", "overdue_at"} { // one at a time, so that an index gives the order
+		err = s.core.DB.Read.NewSelect().Model(&due).Column("id", "account_id").
+			Where(column+" BETWEEN 1 AND ?", s.core.Now()). // 0 is no alarm
+			Order(column).Limit(alarmsPerStep).Scan(ctx)
+		if err != nil || len(due) > 0 {
+			break
+		}
+	}
+	return due, err
+}
+
+// raiseAlarmsOf reads the certificate again, because it may have been renewed or deleted since it was found.
+func raiseAlarmsOf(tx *storage.Tx, id int64) error {
+	var c certificates.Certificate
+	err := tx.Bun.NewSelect().Model(&c).Where("id = ?", id).Scan(tx.Ctx)
+	if errors.Is(err, sql.ErrNoRows) {
+		return nil
+	}
+	if err != nil {
+		return err
+	}
+	account, err := access.FindAccount(tx.Conn, "id = ?", c.AccountID)
+	if err != nil {
+		return err
+	}
+	r := reporting{Tx: tx, account: account}
+	return r.raiseAlarms(c)
+}
+
+// ExpireTask raises the events of certificates that are expiring, overdue or expired.
 type ExpireTask struct{}
 
 // Kind implements storage.Task.

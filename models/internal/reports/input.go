@@ -35,32 +35,35 @@ type ReportInput struct {
 	Several        bool             `json:"several_certificates,omitempty" doc:"For a failure whose domains belong to several certificates, as certbot gives them: each known certificate gets its own event"`
 }
 
-const maxReason = 4000
+// The limits on a report's texts, in characters, and on its checks.
+const (
+	maxName     = 200
+	maxLineage  = 300
+	maxHostName = 253
+	maxReason   = 4000
+	maxMessage  = 10_000
+	maxChecks   = 50
+)
 
 // maxDomainEvents keeps one report from holding the writer that all accounts share.
 const maxDomainEvents = 50
 
-var errNoHostName = storage.InvalidField("domains", "a value is required, because the certificate names no host; list the domains that it is for")
+var errNoHostName = storage.InvalidField("domains",
+	"a value is required, because the certificate names no host; list the domains that it is for")
 
 // fact checks a report. No message repeats a value before the search for a private key has passed.
 func (in ReportInput) fact() (formats.Fact, error) {
-	in.Reason, in.Message = storage.Printable(in.Reason), storage.Printable(in.Message)
+	in.Reason = storage.Printable(in.Reason)
+	in.Message = storage.Printable(in.Message)
 	if err := in.refusePrivateKey(); err != nil {
 		return formats.Fact{}, err
 	}
 	var p storage.Problems
-	f := formats.Fact{Kind: storage.Keyword(in.Kind), Details: formats.Details{
-		CertID: in.CertID, Lineage: p.Line("lineage", in.Lineage, 300), Domains: delivery.CheckDomains(&p, in.Domains), Renewal: in.Renewal, Issuer: p.Line("issuer", in.Issuer, 200),
-		IssuedAt: p.Instant("issued_at", in.IssuedAt).Std(), ExpiresAt: p.Instant("expires_at", in.ExpiresAt).Std(),
-		Reason: p.Paragraph("reason", storage.Shortened(in.Reason, maxReason), maxReason), Message: p.Paragraph("message", in.Message, 10_000),
-		Checks: checkChecks(&p, in.Checks), OrderStatus: strings.ToUpper(strings.TrimSpace(in.OrderStatus)),
-		UserID: in.UserID, CNAMETarget: p.Line("cname_target", in.CNAMETarget, 253),
-		Endpoint: formats.Endpoint{ID: in.Endpoint.ID, Name: p.Line("endpoint.name", in.Endpoint.Name, 200)},
-	}}
+	f := formats.Fact{Kind: storage.Keyword(in.Kind), Details: in.details(&p)}
 	switch {
 	case f.Kind == "":
 		p.Missing("kind")
-	case slices.Contains([]string{formats.CertExpiring, formats.CertRenewalOverdue, formats.CertExpired, formats.APIKeyCreated}, f.Kind):
+	case slices.Contains(certificates.AlarmKinds, f.Kind), f.Kind == formats.APIKeyCreated:
 		p.Addf("kind", "%s is raised by Sealpost itself and cannot be reported", f.Kind)
 	case !slices.Contains(certificates.ReportKinds, f.Kind):
 		p.Addf("kind", "%.60q is unknown; use one of %s", in.Kind, strings.Join(certificates.ReportKinds, ", "))
@@ -90,25 +93,47 @@ func (in ReportInput) fact() (formats.Fact, error) {
 	return f, p.Err()
 }
 
+// details checks each field by itself.
+func (in ReportInput) details(p *storage.Problems) formats.Details {
+	return formats.Details{
+		CertID:      in.CertID,
+		Lineage:     p.Line("lineage", in.Lineage, maxLineage),
+		Domains:     delivery.CheckDomains(p, in.Domains),
+		Renewal:     in.Renewal,
+		Issuer:      p.Line("issuer", in.Issuer, maxName),
+		IssuedAt:    p.Instant("issued_at", in.IssuedAt).Std(),
+		ExpiresAt:   p.Instant("expires_at", in.ExpiresAt).Std(),
+		Reason:      p.Paragraph("reason", storage.Shortened(in.Reason, maxReason), maxReason),
+		Message:     p.Paragraph("message", in.Message, maxMessage),
+		Checks:      checkChecks(p, in.Checks),
+		OrderStatus: strings.ToUpper(strings.TrimSpace(in.OrderStatus)),
+		UserID:      in.UserID,
+		CNAMETarget: p.Line("cname_target", in.CNAMETarget, maxHostName),
+		Endpoint:    formats.Endpoint{ID: in.Endpoint.ID, Name: p.Line("endpoint.name", in.Endpoint.Name, maxName)},
+	}
+}
+
 func (in ReportInput) refusePrivateKey() error {
 	const advice = "holds a private key, and nothing of this report was kept; send only certificates"
 	if certs.HasPrivateKey([]byte(storage.WithoutColours(in.CertificatePEM))) {
 		return storage.InvalidField("certificate_pem", advice)
 	}
 	in.CertificatePEM = ""
-	if rest, err := json.Marshal(in); err == nil && certs.HasPrivateKey([]byte(storage.WithoutColours(strings.ReplaceAll(string(rest), `\u001b`, "\x1b")))) {
+	rest, _ := json.Marshal(in)                                // fails only on a time that is refused anyway
+	text := strings.ReplaceAll(string(rest), `\u001b`, "\x1b") // so that terminal codes are found
+	if certs.HasPrivateKey([]byte(storage.WithoutColours(text))) {
 		return storage.InvalidField("report", advice)
 	}
 	return nil
 }
 
 func checkChecks(p *storage.Problems, given []formats.Check) (checks []formats.Check) {
-	if len(given) > 50 {
-		p.Addf("checks", "there are %d; the most is 50", len(given))
+	if len(given) > maxChecks {
+		p.Addf("checks", "there are %d; the most is %d", len(given), maxChecks)
 		return nil
 	}
 	for _, c := range given {
-		c = formats.Check{Name: p.Line("checks", c.Name, 200), Status: p.Line("checks", c.Status, 200)}
+		c = formats.Check{Name: p.Line("checks", c.Name, maxName), Status: p.Line("checks", c.Status, maxName)}
 		if c.Name == "" || c.Status == "" {
 			p.Addf("checks", "each needs a name and a status")
 		}
@@ -130,8 +155,11 @@ func readChain(p *storage.Problems, f *formats.Fact, pem string) {
 		}
 	}
 	if f.Issuer == "" {
-		f.Issuer = storage.Storable(chain.Issuer(), 200)
+		f.Issuer = storage.Storable(chain.Issuer(), maxName)
 	}
-	f.Serial, f.Fingerprint, f.IssuedAt, f.ExpiresAt = chain.Serial(), chain.Fingerprint(), chain[0].NotBefore, chain[0].NotAfter
+	f.Serial = chain.Serial()
+	f.Fingerprint = chain.Fingerprint()
+	f.IssuedAt = chain[0].NotBefore
+	f.ExpiresAt = chain[0].NotAfter
 	f.Chain.Leaf, f.Chain.Intermediate, f.Chain.Root = chain.Split()
 }

@@ -28,7 +28,8 @@ func (r *reporting) knownCertificate(fact formats.Fact) (certificates.Certificat
 	if err != nil {
 		return certificates.Certificate{}, false, err
 	}
-	if c, found := certificates.ClosestMatch(candidates, fact); found || fact.Lineage != "" || fact.Kind == formats.CertIssued {
+	c, found := certificates.ClosestMatch(candidates, fact)
+	if found || fact.Lineage != "" || fact.Kind == formats.CertIssued {
 		return c, found, nil
 	}
 	// A failure is often reported under the name that the certificate began with, which clients
@@ -42,8 +43,10 @@ func (r *reporting) certificateOfLineage(lineage string) (certificates.Certifica
 
 func (r *reporting) newestCertificate(where string, value any) (certificates.Certificate, bool, error) {
 	var found []certificates.Certificate
-	// "id + 0" keeps the planner from walking the account's certificates in order.
-	err := r.Bun.NewSelect().Model(&found).Where("account_id = ?", r.account.ID).Where(where, value).OrderExpr("id + 0 DESC").Limit(1).Scan(r.Ctx)
+	const idUnindexed = "id + 0" // or the planner would walk all of the account's certificates in order
+	err := r.Bun.NewSelect().Model(&found).
+		Where("account_id = ?", r.account.ID).Where(where, value).
+		OrderExpr(idUnindexed + " DESC").Limit(1).Scan(r.Ctx)
 	if len(found) == 0 {
 		return certificates.Certificate{}, false, err
 	}

@@ -69,7 +69,8 @@ func Explain(err error) *Error {
 		return e
 	}
 	if errors.Is(err, database.ErrUnknownOutcome) {
-		const message = "the database went away and may have stored this request; try again shortly, with the same Idempotency-Key if it had one"
+		const message = "the database went away and may have stored this request; " +
+			"try again shortly, with the same Idempotency-Key if it had one"
 		return &Error{Kind: Unavailable, Message: message, RetryAfter: 5 * time.Second}
 	}
 	if database.Unavailable(err) {
@@ -89,25 +90,30 @@ func OrNotFound(err error, what, id string) error {
 	return err
 }
 
+// NoSuch returns the Error for an object that does not exist.
 func NoSuch(what, id string) error { return Errorf(NotFound, "there is no %s %.130q", what, id) }
 
 // Problems collects what is wrong with an input, so that a form can show it all at once.
 type Problems []FieldError
 
+// Addf adds a problem.
 func (p *Problems) Addf(field, format string, args ...any) {
 	*p = append(*p, FieldError{Field: field, Message: fmt.Sprintf(format, args...)})
 }
 
+// Check adds err as a problem, unless it is nil.
 func (p *Problems) Check(field string, err error) {
 	if err != nil {
 		p.Addf(field, "%s", err)
 	}
 }
 
+// Missing adds the problem of an absent value.
 func (p *Problems) Missing(field string) {
 	*p = append(*p, FieldError{Field: field, Message: "a value is required", Missing: true})
 }
 
+// Err returns all the problems as one Error, or nil if there are none.
 func (p *Problems) Err() error {
 	if len(*p) == 0 {
 		return nil

@@ -52,7 +52,8 @@ func (s *Store) loadDataKey(ctx context.Context) (secretbox.Key, error) {
 	}
 	if sealed == nil {
 		key := secretbox.NewKey()
-		_, err := s.DB.Write.ExecContext(ctx, "INSERT INTO settings (name, value) VALUES (?, ?)", dataKeyName, s.Config.MasterKey.Seal(dataKeyName, key[:]))
+		sealed = s.Config.MasterKey.Seal(dataKeyName, key[:])
+		_, err := s.DB.Write.ExecContext(ctx, "INSERT INTO settings (name, value) VALUES (?, ?)", dataKeyName, sealed)
 		return key, err
 	}
 	raw, err := s.Config.MasterKey.Open(dataKeyName, sealed)
@@ -62,8 +63,10 @@ func (s *Store) loadDataKey(ctx context.Context) (secretbox.Key, error) {
 	return secretbox.Key(raw), nil
 }
 
+// PutSetting stores a value of the installation.
 func (tx *Tx) PutSetting(name string, value []byte) error {
-	return tx.Exec("INSERT INTO settings (name, value) VALUES (?, ?) ON CONFLICT (name) DO UPDATE SET value = excluded.value", name, value)
+	const query = "INSERT INTO settings (name, value) VALUES (?, ?) ON CONFLICT (name) DO UPDATE SET value = excluded.value"
+	return tx.Exec(query, name, value)
 }
 
 // WrapDataKey binds the database to a new master key.

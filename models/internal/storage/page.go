@@ -26,22 +26,28 @@ type Page[T any] struct {
 	Next  string
 }
 
-func Parse(r PageRequest) (before int64, limit int, err error) {
+// ParsePage returns the id that the page's rows are below, or 0 for the first page, and its size.
+func ParsePage(r PageRequest) (before int64, limit int, err error) {
 	var p Problems
 	limit = p.Between("limit", cmp.Or(r.Limit, DefaultPageSize), 1, MaxPageSize)
 	if r.Cursor != "" {
-		if before, err = strconv.ParseInt(r.Cursor, 36, 64); err != nil || before < 1 {
+		before, err = strconv.ParseInt(r.Cursor, cursorBase, 64)
+		if err != nil || before < 1 {
 			p.Addf("cursor", "is not a cursor that this server gave out")
 		}
 	}
 	return before, limit, p.Err()
 }
 
-func CursorAt(id int64) string { return strconv.FormatInt(id, 36) }
+// A cursor is a row's id, written short.
+const cursorBase = 36
+
+// CursorAt returns the cursor of the rows below an id.
+func CursorAt(id int64) string { return strconv.FormatInt(id, cursorBase) }
 
 // Paginate runs a query over T by descending id.
 func Paginate[T any](ctx context.Context, query *bun.SelectQuery, request PageRequest, idOf func(T) int64) (page Page[T], err error) {
-	before, limit, err := Parse(request)
+	before, limit, err := ParsePage(request)
 	if err != nil {
 		return page, err
 	}
@@ -52,7 +58,8 @@ func Paginate[T any](ctx context.Context, query *bun.SelectQuery, request PageRe
 		return page, err
 	}
 	if len(page.Items) > limit {
-		page.Items, page.Next = page.Items[:limit], CursorAt(idOf(page.Items[limit-1]))
+		page.Items = page.Items[:limit]
+		page.Next = CursorAt(idOf(page.Items[limit-1]))
 	}
 	return page, nil
 }

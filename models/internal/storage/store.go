@@ -25,7 +25,7 @@ type Config struct {
 	// PublicURL is where browsers reach the console, without a trailing slash.
 	PublicURL   string
 	MaxWebhooks int
-	// AlertAccount is the key of the operator's account, which hears about others' failing webhooks.
+	// AlertAccount is the key of the operator's account, which is told of others' failing webhooks.
 	AlertAccount string
 	// Mail says whether an SMTP server is configured.
 	Mail bool
@@ -92,6 +92,11 @@ func (s *Store) URL(path string) string { return s.Config.PublicURL + path }
 // SendsMail reports whether links and alerts also go out by e-mail.
 func (s *Store) SendsMail() bool { return s.Config.Mail }
 
+const (
+	readyGap     = 500 * time.Millisecond
+	readyTimeout = 2 * time.Second
+)
+
 type readyProbe struct {
 	sync.Mutex
 	at  time.Time
@@ -102,8 +107,8 @@ type readyProbe struct {
 func (s *Store) Ready(ctx context.Context) error {
 	s.probe.Lock()
 	defer s.probe.Unlock()
-	if time.Since(s.probe.at) > 500*time.Millisecond {
-		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), 2*time.Second)
+	if time.Since(s.probe.at) > readyGap {
+		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), readyTimeout)
 		defer cancel()
 		s.probe.err = s.Write(ctx, Installation, func(tx *Tx) error {
 			return tx.PutSetting("ready_at", []byte(tx.Now.Std().String()))

@@ -30,14 +30,22 @@ type Task interface{ Kind() string }
 // EnqueueAt adds a task to run at the given time, or at once for 0.
 func (tx *Tx) EnqueueAt(task Task, at Time) (job int64, err error) {
 	tx.Wrote = true
-	jobs, err := tx.Store.Config.Queue.Enqueue(tx.Ctx, tx.Inner.Tx, at.Std(), task)
+	jobs, err := tx.Store.Config.Queue.Enqueue(tx.Ctx, tx.inner.Tx, at.Std(), task)
 	if err != nil {
 		return 0, err
 	}
 	return jobs[0], nil
 }
 
-func (tx *Tx) EnqueueNow(task Task) error {
-	_, err := tx.EnqueueAt(task, 0)
+// EnqueueNow adds tasks to run at once.
+func (tx *Tx) EnqueueNow(tasks ...Task) error {
+	tx.Wrote = true
+	_, err := tx.Store.Config.Queue.Enqueue(tx.Ctx, tx.inner.Tx, time.Time{}, tasks...)
 	return err
+}
+
+// Withdraw removes a job, unless it is running.
+func (tx *Tx) Withdraw(job int64) (running bool, err error) {
+	tx.Wrote = true
+	return tx.Store.Config.Queue.Withdraw(tx.Ctx, tx.inner.Tx, job)
 }

@@ -32,7 +32,7 @@ func (p *Problems) Line(field, value string, limit int) string {
 	return value
 }
 
-// Paragraph is line for a value that may have line breaks and tabs.
+// Paragraph is Line for a value that may have line breaks and tabs.
 func (p *Problems) Paragraph(field, value string, limit int) string {
 	value = strings.TrimSpace(lineBreaks.Replace(WithoutColours(value)))
 	switch {
@@ -82,6 +82,7 @@ func Shortened(text string, limit int) string {
 	return string(runes[:half]) + gap + string(runes[len(runes)-half:])
 }
 
+// Between checks a number's range, and returns the number.
 func (p *Problems) Between(field string, value, low, high int) int {
 	if value < low || value > high {
 		p.Addf(field, "is %d; it must be from %d to %d", value, low, high)
@@ -105,6 +106,7 @@ func Containing(text string) string {
 	return "%" + strings.NewReplacer("!", "!!", "%", "!%", "_", "!_").Replace(strings.ToLower(text)) + "%"
 }
 
+// ValueOr returns an optional field's value, or otherwise if it is absent.
 func ValueOr[T any](given *T, otherwise T) T {
 	if given == nil {
 		return otherwise

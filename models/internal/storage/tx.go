@@ -21,6 +21,7 @@ type Conn struct {
 	}
 }
 
+// Reader returns the read pool.
 func (s *Store) Reader(ctx context.Context) Conn {
 	if !s.DB.Postgres() {
 		ctx = context.WithoutCancel(ctx) // these queries take less time than watching for a cancel
@@ -28,6 +29,7 @@ func (s *Store) Reader(ctx context.Context) Conn {
 	return Conn{Ctx: ctx, Store: s, Bun: s.DB.Read, raw: s.DB.Read.DB}
 }
 
+// Row runs a query for one row.
 func (c Conn) Row(query string, args ...any) *sql.Row {
 	return c.raw.QueryRowContext(c.Ctx, c.Store.DB.Rebind(query), args...)
 }
@@ -50,22 +52,29 @@ func Collect[T any](c Conn, fields func(*T) []any, query string, args ...any) ([
 	return all, rows.Err()
 }
 
-func Single[T any](value *T) []any { return []any{value} }
+// Column is Collect for a query of one column.
+func Column[T any](c Conn, query string, args ...any) ([]T, error) {
+	return Collect(c, func(value *T) []any { return []any{value} }, query, args...)
+}
 
 // Tx is the transaction that a group of writes shares. Every change goes through its methods, so
 // that the writer knows whether a write that failed has left anything behind.
 type Tx struct {
 	Conn
-	Inner bun.Tx
+	// Now is when the write that is running began, and Wrote whether it has changed anything.
 	Now   Time
 	Wrote bool
-	// size is the number of writes in the group.
-	size      int
-	pipelined context.Context
-	drawn     map[string][]int64
-	draws     map[string]int
 	// Accounts are those of the whole group.
 	Accounts []int64
+
+	inner bun.Tx
+	// size is the number of writes in the group.
+	size int
+	// pipelined is the context of the statements that are not waited for.
+	pipelined context.Context
+	// spareIDs are drawn from a table's sequence and not yet used; drawSize is how many the last draw took.
+	spareIDs map[string][]int64
+	drawSize map[string]int
 
 	attached  []any
 	committed []func()
@@ -74,8 +83,12 @@ type Tx struct {
 func (s *Store) begin(ctx context.Context, size int, pipeline bool) (*Tx, error) {
 	inner, err := s.DB.Write.BeginTx(ctx, nil)
 	tx := &Tx{
-		Conn: Conn{Ctx: ctx, Store: s, Bun: inner, raw: inner.Tx}, Inner: inner, size: size, pipelined: ctx,
-		drawn: map[string][]int64{}, draws: map[string]int{},
+		Conn:      Conn{Ctx: ctx, Store: s, Bun: inner, raw: inner.Tx},
+		inner:     inner,
+		size:      size,
+		pipelined: ctx,
+		spareIDs:  map[string][]int64{},
+		drawSize:  map[string]int{},
 	}
 	if pipeline {
 		tx.pipelined = database.Pipelined(ctx)
@@ -87,7 +100,7 @@ func (tx *Tx) commit() error {
 	if err := tx.flushAttached(); err != nil {
 		return err
 	}
-	if err := tx.Inner.Commit(); err != nil {
+	if err := tx.inner.Commit(); err != nil {
 		if err := tx.Store.writer.committer.Resolve(err); err != nil {
 			return err
 		}
@@ -98,9 +111,10 @@ func (tx *Tx) commit() error {
 	return nil
 }
 
-// AfterCommit calls fn once the transaction is durable, before any caller hears of that.
+// AfterCommit calls fn once the transaction is durable, before any caller is told so.
 func (tx *Tx) AfterCommit(fn func()) { tx.committed = append(tx.committed, fn) }
 
+// Exec runs a statement.
 func (tx *Tx) Exec(query string, args ...any) error {
 	_, err := tx.run(tx.Ctx, query, args...)
 	return err
@@ -108,10 +122,10 @@ func (tx *Tx) Exec(query string, args ...any) error {
 
 func (tx *Tx) run(ctx context.Context, query string, args ...any) (sql.Result, error) {
 	tx.Wrote = true
-	return tx.Inner.Tx.ExecContext(ctx, tx.Store.DB.Rebind(query), args...)
+	return tx.inner.Tx.ExecContext(ctx, tx.Store.DB.Rebind(query), args...)
 }
 
-// Put is exec for the delivery path: a write that nearly always changes a row, and says whether it
+// Put is Exec for the delivery path: a write that nearly always changes a row, and says whether it
 // did. On PostgreSQL it is pipelined, and the group runs again plainly if that was too hopeful.
 func (tx *Tx) Put(query string, args ...any) (changed bool, err error) {
 	result, err := tx.run(tx.pipelined, query, args...)
@@ -122,7 +136,7 @@ func (tx *Tx) Put(query string, args ...any) (changed bool, err error) {
 	return n > 0, err
 }
 
-// InsertRow is put for an INSERT whose first placeholder is the id, which it returns.
+// InsertRow is Put for an INSERT whose first placeholder is the id, which it returns.
 func (tx *Tx) InsertRow(table, query string, args ...any) (id int64, err error) {
 	if !tx.Store.DB.Postgres() {
 		result, err := tx.run(tx.Ctx, query, append([]any{nil}, args...)...)
@@ -131,18 +145,27 @@ func (tx *Tx) InsertRow(table, query string, args ...any) (id int64, err error) 
 		}
 		return result.LastInsertId()
 	}
-	// Ids are drawn for the whole group, so that the insert need not be waited for. They are drawn
-	// under the accounts' locks and the rest are dropped, so within an account they rise with time.
-	if len(tx.drawn[table]) == 0 {
-		tx.draws[table] = max(tx.size, 2*tx.draws[table])
-		tx.drawn[table], err = Collect(tx.Conn, Single[int64], "SELECT nextval('"+table+"_id_seq') FROM generate_series(1, ?)", tx.draws[table])
+	id, err = tx.nextID(table)
+	if err != nil {
+		return 0, err
+	}
+	_, err = tx.Put(query, append([]any{id}, args...)...)
+	return id, err
+}
+
+// nextID draws ids from PostgreSQL for the whole group, so that an insert need not be waited for. They
+// are drawn under the accounts' locks and the rest are dropped, so within an account they rise with time.
+func (tx *Tx) nextID(table string) (id int64, err error) {
+	spare := tx.spareIDs[table]
+	if len(spare) == 0 {
+		tx.drawSize[table] = max(tx.size, 2*tx.drawSize[table])
+		spare, err = Column[int64](tx.Conn, "SELECT nextval('"+table+"_id_seq') FROM generate_series(1, ?)", tx.drawSize[table])
 		if err != nil {
 			return 0, err
 		}
 	}
-	id, tx.drawn[table] = tx.drawn[table][0], tx.drawn[table][1:]
-	_, err = tx.Put(query, append([]any{id}, args...)...)
-	return id, err
+	tx.spareIDs[table] = spare[1:]
+	return spare[0], nil
 }
 
 // Insert stores a bun model and fills in its id.

@@ -19,16 +19,22 @@ import (
 const (
 	maxGroup   = 512
 	maxWaiting = 8192
-	// maxWait is how long a write may queue before its caller is told to come back.
+	// MaxWait is how long a write may queue before its caller is told to come back.
 	MaxWait = 5 * time.Second
 	// maxTransaction ends a transaction on a PostgreSQL server that is at work on it and gets nowhere.
 	maxTransaction = 20 * time.Second
+	// commitsPerTrim is how often SQLite's write-ahead log is checked for its size.
+	commitsPerTrim = 128
 )
 
 // Installation is the lock of writes that belong to no account.
 const Installation int64 = 0
 
-var errBusy = &Error{Kind: Unavailable, Message: "the database is not keeping up and nothing was stored; try again shortly", RetryAfter: 2 * time.Second}
+var errBusy = &Error{
+	Kind:       Unavailable,
+	Message:    "the database is not keeping up and nothing was stored; try again shortly",
+	RetryAfter: 2 * time.Second,
+}
 
 type writer struct {
 	waiting chan *write
@@ -55,6 +61,7 @@ func (s *Store) Write(ctx context.Context, account int64, fn func(*Tx) error) er
 	return s.WriteMany(ctx, []int64{account}, fn)
 }
 
+// WriteMany is Write for several accounts at once.
 func (s *Store) WriteMany(ctx context.Context, accounts []int64, fn func(*Tx) error) error {
 	w := &write{accounts: accounts, fn: fn, done: make(chan struct{})}
 	select {
@@ -79,7 +86,12 @@ func (s *Store) WriteMany(ctx context.Context, accounts []int64, fn func(*Tx) er
 
 func (s *Store) startWriter() {
 	ctx, stop := context.WithCancel(context.Background())
-	s.writer = writer{waiting: make(chan *write, maxWaiting), stop: stop, stopped: make(chan struct{}), committer: s.DB.NewCommitter()}
+	s.writer = writer{
+		waiting:   make(chan *write, maxWaiting),
+		stop:      stop,
+		stopped:   make(chan struct{}),
+		committer: s.DB.NewCommitter(),
+	}
 	go func() {
 		defer close(s.writer.stopped)
 		for commits := 1; ; commits++ {
@@ -93,7 +105,7 @@ func (s *Store) startWriter() {
 					close(w.done)
 				}
 			}
-			if commits%128 == 0 {
+			if commits%commitsPerTrim == 0 {
 				if err := s.DB.TrimLog(context.Background()); err != nil {
 					s.Log.Warn("could not trim the write-ahead log", "error", err)
 				}
@@ -108,9 +120,10 @@ func (s *Store) gather(first *write) []*write {
 	group := []*write{first}
 	for len(group) < maxGroup {
 		if len(s.writer.waiting) == 0 {
-			if runtime.Gosched(); len(s.writer.waiting) == 0 {
-				break
-			}
+			runtime.Gosched()
+		}
+		if len(s.writer.waiting) == 0 {
+			break
 		}
 		group = append(group, <-s.writer.waiting)
 	}
@@ -125,7 +138,8 @@ func (s *Store) stopWriter() {
 // commit gives every write of the group its result. A write that spoils the transaction is taken
 // out and the rest run again, which spares the usual case the cost of savepoints.
 func (s *Store) commit(group []*write) {
-	for pipeline := true; len(group) > 0; {
+	pipeline := true
+	for len(group) > 0 {
 		culprit, err := s.transact(group, pipeline)
 		if err == nil {
 			return
@@ -134,7 +148,7 @@ func (s *Store) commit(group []*write) {
 			pipeline = false
 			continue
 		}
-		if culprit < 0 || database.Unavailable(err) {
+		if culprit == noCulprit || database.Unavailable(err) {
 			s.Trouble().Add(trouble.Database, err)
 			for _, w := range group {
 				w.err = err
@@ -146,8 +160,10 @@ func (s *Store) commit(group []*write) {
 	}
 }
 
-// transact returns the index of the write that spoiled the transaction, or -1 if no write did.
-func (s *Store) transact(group []*write, pipeline bool) (int, error) {
+const noCulprit = -1
+
+// transact returns the index of the write that spoiled the transaction, or noCulprit if no write did.
+func (s *Store) transact(group []*write, pipeline bool) (culprit int, err error) {
 	ctx := context.Background() // a context that can end costs SQLite a goroutine per statement
 	if s.DB.Postgres() {
 		var cancel context.CancelFunc
@@ -156,28 +172,35 @@ func (s *Store) transact(group []*write, pipeline bool) (int, error) {
 	}
 	tx, err := s.begin(ctx, len(group), pipeline)
 	if err != nil {
-		return -1, err
+		return noCulprit, err
 	}
-	defer tx.Inner.Rollback()
+	defer tx.inner.Rollback()
 	for _, w := range group {
 		tx.Accounts = append(tx.Accounts, w.accounts...)
 	}
 	slices.Sort(tx.Accounts)
 	tx.Accounts = slices.Compact(tx.Accounts)
-	if err := s.writer.committer.Lock(ctx, tx.Inner.Tx, tx.Accounts); err != nil {
-		return -1, err
+	if err := s.writer.committer.Lock(ctx, tx.inner.Tx, tx.Accounts); err != nil {
+		return noCulprit, err
 	}
 	for i, w := range group {
-		if w.started = w.started || w.taken.CompareAndSwap(false, true); !w.started {
-			continue
+		if !w.started {
+			w.started = w.taken.CompareAndSwap(false, true)
 		}
-		tx.Now, tx.Wrote = s.Now(), false
+		if !w.started {
+			continue // its caller has given up
+		}
+		tx.Now = s.Now()
+		tx.Wrote = false
 		w.err = run(w.fn, tx)
-		if _, refusal := errors.AsType[*Error](w.err); w.err != nil && (tx.Wrote || !refusal) {
+		// A write that refuses its input before it has changed anything does the others no harm.
+		_, refused := errors.AsType[*Error](w.err)
+		harmless := refused && !tx.Wrote
+		if w.err != nil && !harmless {
 			return i, w.err
 		}
 	}
-	return -1, tx.commit()
+	return noCulprit, tx.commit()
 }
 
 func run(fn func(*Tx) error, tx *Tx) (err error) {

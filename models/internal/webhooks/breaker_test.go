@@ -102,3 +102,10 @@ func TestBacklogMattersOnlyWhenItIsAskedFor(t *testing.T) {
 		}
 	})
 }
+
+func TestDisablingClosesTheCircuit(t *testing.T) {
+	open := fail(DefaultWebhook(), Outcome{Status: 503, Backlog: CircuitBacklog}, circuitFailures, 0)
+	if w := disable(open, "by hand", start); !open.CircuitOpen() || w.CircuitOpen() || w.PaceAt != 0 {
+		t.Errorf("%+v becomes %+v", open.Health, w.Health)
+	}
+}

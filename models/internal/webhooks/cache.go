@@ -41,7 +41,10 @@ func (c *webhookCache) put(w Webhook) {
 	c.entries[w.ID] = &w
 }
 
+// stamped names one version of a webhook.
 type stamped struct{ id, stamp int64 }
+
+func stampFields(s *stamped) []any { return []any{&s.id, &s.stamp} }
 
 // knownStamps are the stamps of the live webhooks of a transaction's accounts, or nil until they are read.
 type knownStamps struct{ byAccount map[int64][]stamped }
@@ -133,20 +136,20 @@ func AtStamp(c storage.Conn, id, stamp int64) (*Webhook, error) {
 
 // ByID returns false when the webhook is gone for good, with its account or its history.
 func ByID(c storage.Conn, id int64) (Webhook, bool, error) {
-	stamps, err := storage.Collect(c, func(s *stamped) []any { return []any{&s.id, &s.stamp} }, "SELECT id, stamp FROM webhooks WHERE id = ?", id)
+	stamps, err := storage.Collect(c, stampFields, "SELECT id, stamp FROM webhooks WHERE id = ?", id)
 	if err != nil {
 		return Webhook{}, false, err
 	}
 	found, err := byStamp(c, stamps)
-	if len(found) == 0 {
+	if err != nil || len(found) == 0 {
 		return Webhook{}, false, err
 	}
 	return found[0], true, nil
 }
 
-func unseal(s *storage.Store, hooks []Webhook) error {
-	for i := range hooks {
-		w := &hooks[i]
+func unseal(s *storage.Store, all []Webhook) error {
+	for i := range all {
+		w := &all[i]
 		plain, err := s.DataKey.Open(w.UID, w.Sealed)
 		if err == nil {
 			err = json.Unmarshal(plain, &w.secrets)
@@ -164,7 +167,9 @@ func save(tx *storage.Tx, w *Webhook) error {
 	if err != nil {
 		return err
 	}
-	w.Sealed, w.Stamp, w.UpdatedAt = tx.Store.DataKey.Seal(w.UID, plain), rand.Int64(), tx.Now
+	w.Sealed = tx.Store.DataKey.Seal(w.UID, plain)
+	w.Stamp = rand.Int64()
+	w.UpdatedAt = tx.Now
 	if w.ID == 0 {
 		err = tx.Insert(w)
 	} else {
@@ -175,7 +180,7 @@ func save(tx *storage.Tx, w *Webhook) error {
 	return err
 }
 
-// SaveState stores a webhook's Health and Lane.
+// SaveState stores a webhook's Health and Lane. A new field of either must be added to its query.
 func SaveState(tx *storage.Tx, w *Webhook) error {
 	w.Stamp = rand.Int64()
 	known := storage.Attached[knownStamps](tx)
@@ -185,19 +190,23 @@ func SaveState(tx *storage.Tx, w *Webhook) error {
 		}
 	}
 	cacheOf(tx.Store).put(*w)
-	_, err := tx.Put(`UPDATE webhooks SET stamp = ?, enabled = ?, disabled_reason = ?, disabled_at = ?, consecutive_failures = ?,
-		last_error = ?, streak = ?, streak_at = ?, circuit_at = ?, alerted = ?, alerted_at = ?,
-		congested = ?, lane_job = ?, lane_at = ?, pace_at = ?, stalled_at = ?, stalled_by = ? WHERE id = ?`,
-		w.Stamp, w.Enabled, w.DisabledReason, w.DisabledAt, w.ConsecutiveFailures,
-		w.LastError, w.Streak, w.StreakAt, w.CircuitAt, w.Alerted, w.AlertedAt,
-		w.Congested, w.LaneJob, w.LaneAt, w.PaceAt, w.StalledAt, w.StalledBy, w.ID)
+	const query = `UPDATE webhooks SET stamp = ?,
+			enabled = ?, disabled_reason = ?, disabled_at = ?, consecutive_failures = ?, last_error = ?,
+			streak = ?, streak_at = ?, circuit_at = ?, alerted = ?, alerted_at = ?,
+			lane_job = ?, lane_at = ?, pace_at = ?, congested = ?, stalled_at = ?, stalled_by = ?
+		WHERE id = ?`
+	_, err := tx.Put(query, w.Stamp,
+		w.Enabled, w.DisabledReason, w.DisabledAt, w.ConsecutiveFailures, w.LastError,
+		w.Streak, w.StreakAt, w.CircuitAt, w.Alerted, w.AlertedAt,
+		w.LaneJob, w.LaneAt, w.PaceAt, w.Congested, w.StalledAt, w.StalledBy,
+		w.ID)
 	return err
 }
 
 // WebhookStamps returns the current Stamp of those of the webhooks that exist, by id.
 func (s *Store) WebhookStamps(ctx context.Context, ids []int64) (map[int64]int64, error) {
 	among, list := s.core.DB.Among(ids)
-	rows, err := storage.Collect(s.core.Reader(ctx), func(s *stamped) []any { return []any{&s.id, &s.stamp} }, "SELECT id, stamp FROM webhooks WHERE id"+among, list)
+	rows, err := storage.Collect(s.core.Reader(ctx), stampFields, "SELECT id, stamp FROM webhooks WHERE id"+among, list)
 	stamps := make(map[int64]int64, len(rows))
 	for _, row := range rows {
 		stamps[row.id] = row.stamp

@@ -8,7 +8,6 @@ import (
 	"slices"
 	"strings"
 	"sync"
-	"time"
 
 	"github.com/sealpost/sealpost/internal/formats"
 	"github.com/sealpost/sealpost/internal/scope"
@@ -56,48 +55,12 @@ func (t EventType) Sample(format *formats.Format) formats.Event {
 	if t.Example != "" || len(t.Examples) == 0 {
 		return formats.Event{Type: t.Name, Data: []byte(cmp.Or(t.Example, "{}"))}
 	}
-	return t.Examples[max(0, slices.IndexFunc(t.Examples, func(e FormatExample) bool { return e.Format == format }))].Event
-}
-
-var builtInTypes = sync.OnceValue(func() map[string]EventType {
-	types := map[string]EventType{}
-	add := func(format *formats.Format, description string, example formats.Event) {
-		t := types[example.Type]
-		t.Name, t.Description, t.BuiltIn, t.Ping = example.Type, cmp.Or(t.Description, description), true, example.Type == format.PingType
-		t.ForOperator = slices.Contains([]string{AlertFailing, AlertDisabled, AlertRecovered}, t.Name)
-		t.Examples = append(t.Examples, FormatExample{format, example})
-		types[t.Name] = t
-	}
-	for _, format := range formats.All {
-		for _, t := range format.Types {
-			add(format, t.Description, t.Example)
+	for _, example := range t.Examples {
+		if example.Format == format {
+			return example.Event
 		}
-		add(format, "A test ping. Only the test button and route send it.", format.Ping("wh_7d3k9q2m5x8c1vz4h0tg"))
 	}
-	for kind, description := range map[string]string{
-		AlertFailing:   "For the operator: a customer's webhook has started failing for good.",
-		AlertDisabled:  "For the operator: a customer's webhook was disabled automatically.",
-		AlertRecovered: "For the operator: a customer's webhook works again.",
-	} {
-		add(formats.Standard, description, formats.Event{Type: kind, Data: exampleAlert(kind)})
-	}
-	return types
-})
-
-func exampleAlert(kind string) []byte {
-	alert := Alert{
-		Kind: kind, Account: "acme", WebhookID: "wh_7d3k9q2m5x8c1vz4h0tg", WebhookURL: "https://shop.example.com/hooks",
-		EventID: "evt_2m8x4kq7c1vz5h0t9rbw3ja", EventType: formats.CertIssued, DeliveryID: "dlv_9t4w1nr6e3xb7k2m5qcz8ha",
-		Link: "https://webhooks.example.com/service-webhooks/wh_7d3k9q2m5x8c1vz4h0tg", At: time.Date(2026, 3, 4, 9, 15, 2, 0, time.UTC),
-	}
-	if kind != AlertRecovered {
-		alert.LastError = StatusLine(410)
-	}
-	if kind == AlertDisabled {
-		alert.Reason = "the receiver answered 410 Gone"
-	}
-	data, _ := json.Marshal(alert) // strings and a valid time always encode
-	return data
+	return t.Examples[0].Event
 }
 
 // maxSeenTypes stops a publisher that puts ids into its types from filling the catalogue.
@@ -108,15 +71,17 @@ type knownTypes struct{ sync.Map }
 
 // NoteType adds a type to the catalogue the first time it is published.
 func NoteType(tx *storage.Tx, name string) error {
-	if _, known := storage.Shared[knownTypes](tx.Store).Load(name); known || builtInTypes()[name].BuiltIn {
+	known := storage.Shared[knownTypes](tx.Store)
+	if _, found := known.Load(name); found || builtInTypes()[name].BuiltIn {
 		return nil
 	}
 	var count int
 	if err := tx.Row("SELECT count(*) FROM event_types").Scan(&count); err != nil || count >= maxSeenTypes {
 		return err
 	}
-	tx.AfterCommit(func() { storage.Shared[knownTypes](tx.Store).Store(name, true) })
-	return tx.Exec("INSERT INTO event_types (name, description, example, hidden) VALUES (?, '', '', FALSE) ON CONFLICT DO NOTHING", name)
+	tx.AfterCommit(func() { known.Store(name, true) })
+	const insert = "INSERT INTO event_types (name, description, example, hidden) VALUES (?, '', '', FALSE) ON CONFLICT DO NOTHING"
+	return tx.Exec(insert, name)
 }
 
 func loadCatalogue(c storage.Conn) (map[string]EventType, error) {
@@ -125,7 +90,10 @@ func loadCatalogue(c storage.Conn) (map[string]EventType, error) {
 	types := maps.Clone(builtInTypes())
 	for _, row := range rows {
 		t := types[row.Name]
-		t.Name, t.Description, t.Example, t.Hidden = row.Name, cmp.Or(row.Description, t.Description), row.Example, row.Hidden
+		t.Name = row.Name
+		t.Description = cmp.Or(row.Description, t.Description)
+		t.Example = row.Example
+		t.Hidden = row.Hidden
 		types[t.Name] = t
 	}
 	return types, err
@@ -168,8 +136,9 @@ func (s *Store) PutEventType(ctx context.Context, caller access.Caller, name str
 		name, err := scope.EventType(name)
 		p.Check("name", err)
 		t = all[name]
-		t.Name, t.Hidden = name, storage.ValueOr(in.Hidden, t.Hidden)
-		t.Description = p.Line("description", storage.ValueOr(in.Description, t.Description), 500)
+		t.Name = name
+		t.Hidden = storage.ValueOr(in.Hidden, t.Hidden)
+		t.Description = p.Line("description", storage.ValueOr(in.Description, t.Description), maxDescription)
 		if string(in.Example) == "null" {
 			t.Example = ""
 		} else if in.Example != nil {
@@ -181,12 +150,16 @@ func (s *Store) PutEventType(ctx context.Context, caller access.Caller, name str
 		if err := p.Err(); err != nil {
 			return err
 		}
-		err = tx.Exec(`INSERT INTO event_types (name, description, example, hidden) VALUES (?, ?, ?, ?) ON CONFLICT (name)
-			DO UPDATE SET description = excluded.description, example = excluded.example, hidden = excluded.hidden`, t.Name, t.Description, t.Example, t.Hidden)
-		if err != nil {
+		const query = `INSERT INTO event_types (name, description, example, hidden) VALUES (?, ?, ?, ?)
+			ON CONFLICT (name) DO UPDATE SET description = excluded.description, example = excluded.example, hidden = excluded.hidden`
+		if err := tx.Exec(query, t.Name, t.Description, t.Example, t.Hidden); err != nil {
 			return err
 		}
-		return access.Audit(tx, caller, storage.Installation, "event_type.saved", name, map[bool]string{true: "hidden"}[t.Hidden])
+		detail := ""
+		if t.Hidden {
+			detail = "hidden"
+		}
+		return access.Audit(tx, caller, storage.Installation, "event_type.saved", name, detail)
 	})
 	return t, err
 }

@@ -22,6 +22,7 @@ const (
 	MaxInboxes       = 10
 	MaxInboxRequests = 50
 	MaxInboxBody     = 32 << 10
+	maxStatus        = 599
 )
 
 // Inbox is a receiver hosted by Sealpost, for trying things out.
@@ -57,8 +58,8 @@ type InboxRequest struct {
 	Body []byte
 }
 
-func findInbox(t access.Permit, c storage.Conn, id string) (inbox Inbox, err error) {
-	err = t.Select(c, &inbox).Where("uid = ?", id).Scan(c.Ctx)
+func findInbox(permit access.Permit, c storage.Conn, id string) (inbox Inbox, err error) {
+	err = permit.Select(c, &inbox).Where("uid = ?", id).Scan(c.Ctx)
 	return inbox, storage.OrNotFound(err, "test inbox", id)
 }
 
@@ -71,9 +72,10 @@ func (t *Tenant) Inboxes(ctx context.Context) (inboxes []Inbox, err error) {
 // Inbox returns an inbox with its requests, newest first.
 func (t *Tenant) Inbox(ctx context.Context, id string) (inbox Inbox, requests []InboxRequest, err error) {
 	c := t.permit.Store.Reader(ctx)
-	if inbox, err = findInbox(t.permit, c, id); err == nil {
-		err = c.Bun.NewSelect().Model(&requests).Where("inbox_id = ?", inbox.ID).Order("id DESC").Scan(ctx)
+	if inbox, err = findInbox(t.permit, c, id); err != nil {
+		return inbox, nil, err
 	}
+	err = c.Bun.NewSelect().Model(&requests).Where("inbox_id = ?", inbox.ID).Order("id DESC").Scan(ctx)
 	return inbox, requests, err
 }
 
@@ -92,7 +94,8 @@ func (t *Tenant) SpareInbox(ctx context.Context) (inbox Inbox, err error) {
 			return err
 		}
 		if count >= MaxInboxes {
-			return storage.Errorf(storage.Invalid, "the account has reached its limit of %d test inboxes; use or delete one of those", MaxInboxes)
+			return storage.Errorf(storage.Invalid,
+				"the account has reached its limit of %d test inboxes; use or delete one of those", MaxInboxes)
 		}
 		inbox = Inbox{UID: ids.New("inb_"), AccountID: t.permit.Account.ID, Status: http.StatusOK, CreatedAt: tx.Now}
 		if err := tx.Insert(&inbox); err != nil {
@@ -110,8 +113,9 @@ func (t *Tenant) SetInboxStatus(ctx context.Context, id string, status int) (inb
 			return err
 		}
 		var p storage.Problems
-		if inbox.Status = p.Between("status", status, 200, 599); len(p) > 0 {
-			return p.Err()
+		inbox.Status = p.Between("status", status, http.StatusOK, maxStatus)
+		if err := p.Err(); err != nil {
+			return err
 		}
 		if err := tx.Update(&inbox, "status"); err != nil {
 			return err

@@ -3,23 +3,18 @@ package webhooks
 import (
 	"encoding/json"
 	"errors"
-	"maps"
 	"net/url"
 	"slices"
 	"strconv"
 	"strings"
 	"unicode"
 
-	"golang.org/x/net/http/httpguts"
-
-	"github.com/sealpost/sealpost/internal/certs"
 	"github.com/sealpost/sealpost/internal/formats"
-	"github.com/sealpost/sealpost/internal/outbound"
 	"github.com/sealpost/sealpost/internal/scope"
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
 
-// WebhookInput creates or changes a webhook, through any door. A nil field keeps its value.
+// WebhookInput creates or changes a webhook, from the console or any API. A nil field keeps its value.
 type WebhookInput struct {
 	URL            *string            `json:"url,omitempty" doc:"http or https. Required on creation"`
 	Description    *string            `json:"description,omitempty"`
@@ -54,20 +49,35 @@ func (n *Nullable[T]) UnmarshalJSON(raw []byte) error {
 	return json.Unmarshal(raw, &n.Value)
 }
 
+// MaxURL is the longest URL of a webhook, in characters.
+const MaxURL = 2048
+
+// The other limits on a webhook.
 const (
-	MaxURL        = 2048
-	maxHeaders    = 20
-	maxPatterns   = 500
-	maxRetries    = 100
-	maxRetryDelay = 7 * 24 * 60 * 60
-	maxPEM        = 32 << 10
+	maxDescription    = 500
+	maxPatterns       = 500
+	maxRetries        = 100
+	maxRetryDelay     = 7 * 24 * 60 * 60 // seconds
+	maxTimeoutSeconds = 30
+	maxDisableAfter   = 1_000_000
+	maxRateLimit      = 100_000
+	maxHeaders        = 20
+	maxHeaderName     = 128
+	maxHeaderValue    = 4096
+	maxPEM            = 32 << 10
 )
+
+const byteOrderMark = "\ufeff"
 
 // DefaultWebhook holds the values of the fields that are not given on creation.
 func DefaultWebhook() Webhook {
 	return Webhook{
-		Format: formats.All[0].Name, EventTypes: []string{"*"}, Scope: scope.Scope{Type: scope.All},
-		TimeoutSeconds: 15, DisableAfter: 10, Health: Health{Enabled: true},
+		Format:         formats.All[0].Name,
+		EventTypes:     []string{"*"},
+		Scope:          scope.Scope{Type: scope.All},
+		TimeoutSeconds: 15,
+		DisableAfter:   10,
+		Health:         Health{Enabled: true},
 	}
 }
 
@@ -77,7 +87,7 @@ func (in WebhookInput) apply(w Webhook) (Webhook, error) {
 	if in.URL != nil || w.URL == "" {
 		w.URL = checkURL(&p, storage.ValueOr(in.URL, ""))
 	}
-	w.Description = p.Line("description", storage.ValueOr(in.Description, w.Description), 500)
+	w.Description = p.Line("description", storage.ValueOr(in.Description, w.Description), maxDescription)
 	if in.EventTypes != nil {
 		w.EventTypes = checkPatterns(&p, *in.EventTypes)
 	}
@@ -87,11 +97,11 @@ func (in WebhookInput) apply(w Webhook) (Webhook, error) {
 	if in.RetrySchedule.Set {
 		w.RetrySchedule = checkSchedule(&p, in.RetrySchedule.Value)
 	}
-	w.TimeoutSeconds = p.Between("timeout_seconds", storage.ValueOr(in.TimeoutSeconds, w.TimeoutSeconds), 1, 30)
-	w.DisableAfter = p.Between("disable_after", storage.ValueOr(in.DisableAfter, w.DisableAfter), 0, 1_000_000)
+	w.TimeoutSeconds = p.Between("timeout_seconds", storage.ValueOr(in.TimeoutSeconds, w.TimeoutSeconds), 1, maxTimeoutSeconds)
+	w.DisableAfter = p.Between("disable_after", storage.ValueOr(in.DisableAfter, w.DisableAfter), 0, maxDisableAfter)
 	w.Ordered = storage.ValueOr(in.Ordered, w.Ordered)
 	if in.RateLimit.Set {
-		w.RateLimit = p.Between("rate_limit", storage.ValueOr(in.RateLimit.Value, 0), 0, 100_000)
+		w.RateLimit = p.Between("rate_limit", storage.ValueOr(in.RateLimit.Value, 0), 0, maxRateLimit)
 	}
 	if format, ok := formats.Lookup(storage.ValueOr(in.Format, w.Format)); ok {
 		w.Format = format.Name
@@ -106,10 +116,12 @@ func (in WebhookInput) apply(w Webhook) (Webhook, error) {
 
 func checkURL(p *storage.Problems, text string) string {
 	before := len(*p)
-	text = p.Line("url", strings.TrimPrefix(text, "\ufeff"), MaxURL)
+	text = p.Line("url", strings.TrimPrefix(text, byteOrderMark), MaxURL)
+	if len(*p) > before {
+		return text
+	}
 	u, err := url.Parse(text)
 	switch {
-	case len(*p) > before:
 	case text == "":
 		p.Missing("url")
 	case strings.ContainsFunc(text, unicode.IsSpace):
@@ -119,7 +131,8 @@ func checkURL(p *storage.Problems, text string) string {
 	case err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Hostname() == "":
 		p.Addf("url", "must be a full http or https URL, like https://example.com/webhooks")
 	case u.User != nil:
-		p.Addf("url", "must not hold a user name or password, because the URL is shown in the log; add an Authorization header instead")
+		p.Addf("url", "must not hold a user name or password, because the URL is shown in the log; "+
+			"add an Authorization header instead")
 	default:
 		if host, err := scope.Domain(u.Hostname()); err != nil || strings.HasPrefix(host, "*") {
 			p.Addf("url", "%.80q is not a host name or address", u.Hostname())
@@ -150,97 +163,33 @@ func checkPatterns(p *storage.Problems, given []string) (patterns []string) {
 }
 
 func checkSchedule(p *storage.Problems, delays *[]int) *[]int {
-	if delays != nil && (len(*delays) > maxRetries || slices.ContainsFunc(*delays, func(d int) bool { return d < 0 || d > maxRetryDelay })) {
+	if delays == nil {
+		return nil
+	}
+	outOfRange := func(seconds int) bool { return seconds < 0 || seconds > maxRetryDelay }
+	if len(*delays) > maxRetries || slices.ContainsFunc(*delays, outOfRange) {
 		p.Addf("retry_schedule", "is at most %d waits, each from 0 to %d seconds", maxRetries, maxRetryDelay)
 	}
 	return delays
 }
 
 func applySecret(p *storage.Problems, w *Webhook, given *string) {
-	format, old := w.Wire(), w.secrets.Secret
+	format := w.Wire()
+	old := w.secrets.Secret
 	w.secrets.Secret = strings.TrimSpace(storage.ValueOr(given, old))
 	if w.secrets.Secret != old || !format.Overlaps {
-		w.secrets.Previous, w.OverlapUntil = "", 0
+		w.secrets.Previous = ""
+		w.OverlapUntil = 0
 	}
-	switch err := format.CheckSecret(w.secrets.Secret); {
+	err := format.CheckSecret(w.secrets.Secret)
+	switch {
 	case given != nil && *given != "" && w.secrets.Secret == "":
 		p.Addf("secret", "is only white space; leave it out to have one generated")
 	case err == nil:
 	case given == nil:
-		p.Addf("secret", "%s, and the current secret does not suit it; give a new secret along with the format, or rotate to a generated one first", err)
+		p.Addf("secret", "%s, and the current secret does not suit it; "+
+			"give a new secret along with the format, or rotate to a generated one first", err)
 	default:
 		p.Addf("secret", "%s; give one that suits it, or leave it out to have one generated", err)
 	}
-}
-
-// These belong to the connection and not to the message.
-var hopByHop = []string{
-	"connection", "content-encoding", "content-length", "expect", "host", "keep-alive", "proxy-authenticate",
-	"proxy-authorization", "proxy-connection", "te", "trailer", "transfer-encoding", "upgrade",
-}
-
-func applyHeaders(p *storage.Problems, w *Webhook, in WebhookInput) {
-	given := maps.Clone(storage.ValueOr(in.Headers, w.secrets.Headers))
-	stored := w.HeaderNames()
-	for _, name := range in.KeepHeaders {
-		if i := slices.IndexFunc(stored, func(old string) bool { return strings.EqualFold(old, name) }); i >= 0 {
-			given[name] = w.secrets.Headers[stored[i]]
-		} else {
-			p.Addf("headers", "%.128s has no stored value to keep; type one", name)
-		}
-	}
-	if len(given) > maxHeaders {
-		p.Addf("headers", "there are %d; the most is %d", len(given), maxHeaders)
-		return
-	}
-	headers, seen := map[string]string{}, map[string]bool{}
-	for _, typed := range slices.Sorted(maps.Keys(given)) {
-		name, value := strings.TrimSpace(typed), strings.TrimSpace(given[typed])
-		switch lower := strings.ToLower(name); {
-		case len(name) > 128 || !httpguts.ValidHeaderFieldName(name):
-			p.Addf("headers", "a name is up to 128 letters, digits and hyphens, without spaces or a colon")
-		case slices.Contains(hopByHop, lower):
-			p.Addf("headers", "%s belongs to the connection and cannot be set", name)
-		case w.Wire().Reserves(name):
-			p.Addf("headers", "%s is set by the %s format; remove it", name, w.Format)
-		case seen[lower]:
-			p.Addf("headers", "%s is given twice", name)
-		case len(value) > 4096 || !httpguts.ValidHeaderFieldValue(value):
-			p.Addf("headers", "the value of %s must be one line of at most 4096 characters", name)
-		default:
-			headers[name], seen[lower] = value, true
-		}
-	}
-	w.secrets.Headers = headers
-}
-
-func applyIdentity(p *storage.Problems, w *Webhook, in WebhookInput) {
-	if in.ClientCert == nil && in.ClientKey == nil && in.CACert == nil {
-		return
-	}
-	pem := func(field string, given *string, old string) string {
-		text := p.Paragraph(field, strings.TrimPrefix(storage.ValueOr(given, old), "\ufeff"), maxPEM)
-		if field == "client_key" {
-			return text
-		}
-		if certs.HasPrivateKey([]byte(text)) {
-			p.Addf(field, "holds a private key, and this field can be read back; put only certificates here")
-		}
-		return certs.PlainPEM(text)
-	}
-	w.ClientCert, w.CACert = pem("client_cert", in.ClientCert, w.ClientCert), pem("ca_cert", in.CACert, w.CACert)
-	if w.ClientCert == "" {
-		w.secrets.ClientKey = ""
-	}
-	w.secrets.ClientKey = pem("client_key", in.ClientKey, w.secrets.ClientKey)
-	w.ClientCert = certs.LeafFirst(w.ClientCert)
-	if _, err := IdentityOf(*w).TLSConfig(); errors.Is(err, outbound.ErrBadCA) {
-		p.Check("ca_cert", err)
-	} else {
-		p.Check("client_cert", err)
-	}
-}
-
-func IdentityOf(w Webhook) outbound.Identity {
-	return outbound.Identity{ClientCert: w.ClientCert, ClientKey: w.secrets.ClientKey, CA: w.CACert}
 }

@@ -19,8 +19,15 @@ import (
 // Redacted stands where a secret was.
 const Redacted = "[redacted]"
 
-// maxHeaderBytes bounds the response headers that are kept.
-const maxHeaderBytes = 8 << 10
+const (
+	// These bound the response headers that are kept: all of them, and each value.
+	maxHeaderBytes = 8 << 10
+	maxKeptValue   = 2 << 10
+	// Hiding every "1" or "eu" would garble the answer, and give the value away by doing so.
+	minHiddenSecret = 4
+	// minCredential is the length from which the second word of a value, as in "Bearer …", is hidden by itself too.
+	minCredential = 8
+)
 
 // StatusLine names a status, such as "HTTP 404 Not Found".
 func StatusLine(status int) string {
@@ -29,47 +36,52 @@ func StatusLine(status int) string {
 
 // RedactRequest hides the headers whose values are secrets.
 func RedactRequest(w Webhook, headers []formats.Header) []formats.Header {
-	format, custom := w.Wire(), w.HeaderNames()
+	format := w.Wire()
+	customNames := w.HeaderNames()
 	headers = slices.Clone(headers)
 	for i, h := range headers {
-		if format.SecretInHeader && h.Name == format.SignatureHeader ||
-			slices.ContainsFunc(custom, func(name string) bool { return strings.EqualFold(name, h.Name) }) {
+		holdsSecret := format.SecretInHeader && h.Name == format.SignatureHeader
+		custom := slices.ContainsFunc(customNames, func(name string) bool { return strings.EqualFold(name, h.Name) })
+		if holdsSecret || custom {
 			headers[i].Value = Redacted
 		}
 	}
 	return headers
 }
 
-// redactor hides secrets that a receiver repeats in its answer, as debug pages and echo services do.
-type redactor []string
+// Redactor hides secrets that a receiver repeats in its answer, as debug pages and echo services do.
+type Redactor []string
 
-func RedactorOf(w Webhook) redactor {
-	secrets := redactor{w.secrets.Secret, w.secrets.Previous}
+// RedactorOf returns the Redactor of a webhook's secrets and custom headers.
+func RedactorOf(w Webhook) Redactor {
+	secrets := Redactor{w.secrets.Secret, w.secrets.Previous}
 	for _, value := range w.secrets.Headers {
 		secrets = append(secrets, value)
-		if _, credential, ok := strings.Cut(value, " "); ok && len(credential) >= 8 { // as in "Bearer …"
+		if _, credential, ok := strings.Cut(value, " "); ok && len(credential) >= minCredential {
 			secrets = append(secrets, credential)
 		}
 	}
-	// Hiding every "1" or "eu" would garble the answer, and give the value away by doing so.
-	return slices.DeleteFunc(secrets, func(secret string) bool { return len(secret) < 4 })
+	return slices.DeleteFunc(secrets, func(secret string) bool { return len(secret) < minHiddenSecret })
 }
 
-func (r redactor) Text(text string) string {
+// Text hides each secret as it is, and as JSON, HTML or a URL would escape it.
+func (r Redactor) Text(text string) string {
 	for _, secret := range r {
 		if len(text) < len(secret) {
 			continue
 		}
 		quoted, _ := json.Marshal(secret)
 		inJSON := string(quoted[1 : len(quoted)-1])
-		for _, form := range []string{secret, inJSON, strings.ReplaceAll(inJSON, "/", `\/`), html.EscapeString(secret), url.QueryEscape(secret)} {
+		inPHPJSON := strings.ReplaceAll(inJSON, "/", `\/`)
+		for _, form := range []string{secret, inJSON, inPHPJSON, html.EscapeString(secret), url.QueryEscape(secret)} {
 			text = strings.ReplaceAll(text, form, Redacted)
 		}
 	}
 	return text
 }
 
-func (r redactor) Body(body []byte) []byte {
+// Body is Text for a response body, which it also cuts to the length that is kept.
+func (r Redactor) Body(body []byte) []byte {
 	if len(body) == 0 {
 		return nil
 	}
@@ -80,15 +92,18 @@ func (r redactor) Body(body []byte) []byte {
 	return textenc.TrimPartial([]byte(text[:outbound.MaxExcerpt]))
 }
 
-func (r redactor) Headers(header http.Header) (kept []formats.Header) {
+// Headers returns as many response headers as are kept, and always the target of a redirect.
+func (r Redactor) Headers(header http.Header) (kept []formats.Header) {
 	size := 0
 	for _, name := range slices.Sorted(maps.Keys(header)) {
 		for _, value := range header[name] {
 			if name == "Set-Cookie" {
 				value = Redacted
 			}
-			h := formats.Header{Name: r.Text(name), Value: storage.Storable(r.Text(value), 2048)}
-			if size += len(h.Name) + len(h.Value); size <= maxHeaderBytes || name == "Location" && len(header[name]) == 1 {
+			h := formats.Header{Name: r.Text(name), Value: storage.Storable(r.Text(value), maxKeptValue)}
+			size += len(h.Name) + len(h.Value)
+			redirectTarget := name == "Location" && len(header[name]) == 1
+			if size <= maxHeaderBytes || redirectTarget {
 				kept = append(kept, h)
 			}
 		}

@@ -9,15 +9,16 @@ import (
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
 
-// Covers reports whether the webhook would hear any of the facts about a certificate.
+// Covers reports whether the webhook would receive any of the facts about a certificate.
 func (w Webhook) Covers(c certificates.Certificate) bool {
 	if !w.Scope.Matches(c.Subject()) {
 		return false
 	}
-	for _, kind := range append([]string{formats.CertIssued, formats.CertExpiring, formats.CertRenewalOverdue, formats.CertExpired}, certificates.ReportKinds...) {
+	for _, kind := range slices.Concat(certificates.AlarmKinds, certificates.ReportKinds) {
 		for _, renewal := range []bool{false, true} {
 			fact := formats.Fact{Kind: kind, Details: formats.Details{Renewal: &renewal}}
-			if _, verdict := Match(RevisionOf(w), kind, c.Subject(), &fact); verdict == Matched && !fact.AboutDomain() {
+			_, verdict := Match(RevisionOf(w), kind, c.Subject(), &fact)
+			if verdict == Matched && !fact.AboutDomain() {
 				return true
 			}
 		}
@@ -49,8 +50,16 @@ type WebhookRevision struct {
 	Deleted      bool
 }
 
+// RevisionOf returns how the webhook chooses its events now.
 func RevisionOf(w Webhook) WebhookRevision {
-	return WebhookRevision{WebhookID: w.ID, URL: w.URL, Format: w.Format, EventTypes: w.EventTypes, Scope: w.Scope, Deleted: w.DeletedAt != 0}
+	return WebhookRevision{
+		WebhookID:  w.ID,
+		URL:        w.URL,
+		Format:     w.Format,
+		EventTypes: w.EventTypes,
+		Scope:      w.Scope,
+		Deleted:    w.DeletedAt != 0,
+	}
 }
 
 // Match decides on an event, and returns the type's name in the webhook's format. Publishing and
@@ -72,10 +81,15 @@ func Match(r WebhookRevision, eventType string, subject scope.Subject, fact *for
 	return eventType, Matched
 }
 
-// recordRevision records a change in how the webhook chooses its events. The change is placed by event id
-// and not by time, which nodes may disagree on.
+// recordRevision records a change in how the webhook chooses its events. The change is placed by
+// event id and not by time, which nodes may disagree on.
 func recordRevision(tx *storage.Tx, old, w Webhook) error {
-	if old.URL == w.URL && old.Format == w.Format && old.Scope == w.Scope && old.DeletedAt == w.DeletedAt && slices.Equal(old.EventTypes, w.EventTypes) {
+	unchanged := old.URL == w.URL &&
+		old.Format == w.Format &&
+		old.Scope == w.Scope &&
+		old.DeletedAt == w.DeletedAt &&
+		slices.Equal(old.EventTypes, w.EventTypes)
+	if unchanged {
 		return nil
 	}
 	r := RevisionOf(w)

@@ -1,0 +1,34 @@
+package api
+
+import (
+	"time"
+
+	"github.com/sealpost/sealpost/models"
+)
+
+// list is a page of objects.
+type list[T any] struct {
+	Data       []T     `json:"data" nullable:"false"`
+	NextCursor *string `json:"next_cursor" doc:"null on the last page"`
+}
+
+func listOf[M, T any](page models.Page[M], convert func(M) T) list[T] {
+	l := list[T]{Data: make([]T, len(page.Items)), NextCursor: orNull(page.Next)}
+	for i, item := range page.Items {
+		l.Data[i] = convert(item)
+	}
+	return l
+}
+
+func orNull[T comparable](value T) *T {
+	var zero T
+	if value == zero {
+		return nil
+	}
+	return &value
+}
+
+func timeOrNull(t models.Time) *time.Time { return orNull(t.Std()) }
+
+// orEmpty keeps an empty list from being written as null.
+func orEmpty[T any](items []T) []T { return append([]T{}, items...) }

@@ -1,0 +1,111 @@
+package console
+
+import (
+	"net/http"
+	"net/url"
+	"strings"
+
+	"github.com/a-h/templ"
+
+	"github.com/sealpost/sealpost/handlers/httpx"
+	"github.com/sealpost/sealpost/models"
+	"github.com/sealpost/sealpost/views"
+)
+
+// in returns a path within the current account.
+func (c *call) in(path string) string {
+	if c.tenant == nil {
+		return path
+	}
+	return views.In(c.tenant.Account.Key, path)
+}
+
+// show renders a page, unless the call that fetched its content failed.
+func (c *call) show(component templ.Component, err error) error {
+	if err == nil {
+		c.render(http.StatusOK, component)
+	}
+	return err
+}
+
+func (c *call) render(status int, component templ.Component) {
+	shell := views.Shell{Caller: c.caller, URL: c.r.URL, Now: c.Store.Now(), PublicURL: c.Store.URL("")}
+	if c.tenant != nil {
+		shell.Account = c.tenant.Account
+	}
+	if !c.htmx() { // a refresh in another tab must not swallow the message
+		shell.Flash = c.takeFlash()
+	}
+	c.w.Header().Set("Content-Type", "text/html; charset=utf-8")
+	c.w.WriteHeader(status)
+	if err := component.Render(views.WithShell(c.ctx, shell), c.w); err != nil && c.ctx.Err() == nil {
+		c.Log.Warn("a page was cut short", "route", c.r.Pattern, "error", err)
+	}
+}
+
+// showForm shows a form, with what was wrong if there is an error that the person can fix. It
+// returns any other error.
+func (c *call) showForm(err error, form func(views.Problem) templ.Component) error {
+	if err == nil {
+		return c.show(form(views.Problem{}), nil)
+	}
+	if models.Is(err, models.Internal) || models.Is(err, models.NotFound) || models.Is(err, models.Forbidden) {
+		return err
+	}
+	status, e := httpx.Refuse(c.w, c.r, c.Log, err)
+	c.render(status, form(views.Problem{Error: e}))
+	return nil
+}
+
+func (c *call) fail(err error) {
+	status, e := httpx.Refuse(c.w, c.r, c.Log, err)
+	if !c.htmx() {
+		c.render(status, views.ErrorPage(status, e.Message))
+		return
+	}
+	// An error must not replace what the request was meant to update.
+	c.w.Header().Set("HX-Retarget", "#notice")
+	c.w.Header().Set("HX-Reselect", "p")
+	if c.posted() {
+		c.w.Header().Set("HX-Reswap", "innerHTML show:top")
+	} else {
+		c.w.Header().Set("HX-Reswap", "none") // nobody asked for a refresh, so its failure is not shown
+	}
+	c.render(status, views.ErrorNotice(e.Message))
+}
+
+// redirect leads to a whole page, also from an htmx request.
+func (c *call) redirect(to string) error {
+	if c.htmx() {
+		c.w.Header().Set("HX-Redirect", to)
+		c.w.WriteHeader(http.StatusNoContent)
+	} else {
+		http.Redirect(c.w, c.r, to, http.StatusSeeOther)
+	}
+	return nil
+}
+
+// done ends a form that worked: it leads to a page that shows the message.
+func (c *call) done(to, message string) error { return c.reveal(to, message, "") }
+
+func (c *call) toSignIn() error {
+	next := c.r.URL
+	if c.htmx() || c.posted() { // come back to the page, not to its fragment or its form's target
+		next, _ = url.Parse(c.r.Referer())
+	}
+	if next == nil || next.RequestURI() == "/" {
+		return c.redirect("/login")
+	}
+	return c.redirect("/login?next=" + url.QueryEscape(next.RequestURI()))
+}
+
+// localPath keeps a "next" parameter from leading to another site.
+func localPath(next string) string {
+	u, err := url.Parse(next)
+	// Browsers read a backslash as a slash, and two slashes as the start of a host.
+	looksLikeHost := strings.HasPrefix(next, "//") || strings.Contains(next, `\`)
+	if err != nil || u.Host != "" || !strings.HasPrefix(next, "/") || looksLikeHost {
+		return "/"
+	}
+	return next
+}

@@ -1,0 +1,49 @@
+package delivery
+
+import (
+	"context"
+
+	"github.com/sealpost/sealpost/models/internal/storage"
+	"github.com/sealpost/sealpost/models/internal/webhooks"
+)
+
+// Backlog is what a webhook has not delivered.
+type Backlog struct {
+	// Waiting deliveries are pending and Missed ones failed or skipped. Both stop counting at MaxCounted.
+	Waiting, Missed int
+	// Recovery is the latest one; its ID is 0 if there has been none.
+	Recovery Recovery
+}
+
+// MaxCounted keeps counting from taking longer as a backlog grows.
+const MaxCounted = 500
+
+// Backlog describes what one of the account's webhooks has not delivered.
+func (t *Tenant) Backlog(ctx context.Context, id string) (b Backlog, err error) {
+	w, err := webhooks.NewTenant(t.permit).Webhook(ctx, id)
+	if err != nil {
+		return b, err
+	}
+	c := t.permit.Store.Reader(ctx)
+	if b.Waiting, err = countPending(c, w.ID, MaxCounted); err != nil {
+		return b, err
+	}
+	const countMissed = `SELECT count(*) FROM (SELECT 1 FROM deliveries
+		WHERE webhook_id = ? AND state IN ('failed', 'skipped') AND ` + OpenIndex + ` AND NOT test LIMIT ?) AS counted`
+	if err := c.Row(countMissed, w.ID, MaxCounted).Scan(&b.Missed); err != nil {
+		return b, err
+	}
+	var latest []Recovery
+	err = c.Bun.NewSelect().Model(&latest).Where("webhook_id = ?", w.ID).Order("id DESC").Limit(1).Scan(ctx)
+	if len(latest) > 0 {
+		b.Recovery = latest[0]
+	}
+	return b, err
+}
+
+// countPending counts a webhook's pending deliveries, and stops at limit.
+func countPending(c storage.Conn, webhook int64, limit int) (count int, err error) {
+	const query = "SELECT count(*) FROM (SELECT 1 FROM deliveries WHERE " + pendingOfWebhook + " LIMIT ?) AS counted"
+	err = c.Row(query, webhook, limit).Scan(&count)
+	return count, err
+}

@@ -1,0 +1,50 @@
+package delivery
+
+import (
+	"bytes"
+	"crypto/sha256"
+	"database/sql"
+	"errors"
+
+	"github.com/sealpost/sealpost/models/internal/storage"
+)
+
+const maxIdempotencyKey = 255
+
+// Idempotency is a caller's key with a digest of what was sent under it. The zero value is no key.
+type Idempotency struct {
+	Key    *string
+	Digest []byte
+}
+
+// CheckIdempotency checks a key, which may be empty. It asks for the content only if there is one.
+func CheckIdempotency(p *storage.Problems, key string, content func() []byte) Idempotency {
+	key = p.Line("Idempotency-Key", key, maxIdempotencyKey)
+	if key == "" {
+		return Idempotency{}
+	}
+	digest := sha256.Sum256(content())
+	return Idempotency{Key: &key, Digest: digest[:]}
+}
+
+// RepeatOf returns the receipt of the event that already has this key, if there is one.
+func RepeatOf(tx *storage.Tx, account int64, once Idempotency) (Published, error) {
+	if once.Key == nil {
+		return Published{}, nil
+	}
+	const query = "SELECT id, nonce, delivery_count, digest FROM events WHERE idempotency_key = ? AND account_id = ?"
+	var first Event
+	var digest []byte
+	err := tx.Row(query, *once.Key, account).Scan(&first.ID, &first.Nonce, &first.DeliveryCount, &digest)
+	if errors.Is(err, sql.ErrNoRows) {
+		return Published{}, nil
+	}
+	if err != nil {
+		return Published{}, err
+	}
+	if !bytes.Equal(digest, once.Digest) {
+		return Published{}, storage.Errorf(storage.Conflict,
+			"Idempotency-Key: this key was already used for event %s, which has other content", first.UID())
+	}
+	return Published{ID: first.UID(), Deliveries: first.DeliveryCount, Repeat: true}, nil
+}

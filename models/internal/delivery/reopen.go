@@ -1,0 +1,63 @@
+package delivery
+
+import (
+	"context"
+	"slices"
+
+	"github.com/sealpost/sealpost/models/internal/storage"
+	"github.com/sealpost/sealpost/models/internal/webhooks"
+)
+
+// ReclaimLeases makes the deliveries that were in flight when the last process died due at once.
+// Call it only while no other process can be sending.
+func (s *Store) ReclaimLeases(ctx context.Context) error {
+	// CROSS JOIN has SQLite start from the few webhooks that have a lane.
+	const statement = `UPDATE deliveries SET route = ` + sqlLane + `, due_at = ?
+		WHERE id IN (
+			SELECT d.id FROM webhooks w CROSS JOIN deliveries d
+			WHERE w.lane_job <> 0 AND d.webhook_id = w.id AND d.due_at BETWEEN ? AND ?
+			AND ` + laneIndex + ` AND route = ` + sqlLeased + `)
+		RETURNING webhook_id`
+	now := s.core.Now()
+	return reopenLanes(ctx, s.core, statement, now, now, now.Add(leaseLife))
+}
+
+// RestoreLanes gives every pending delivery but the tests to its webhook's lane, and each such lane a
+// job. It is for a database that was copied without its jobs.
+func RestoreLanes(ctx context.Context, s *storage.Store) error {
+	for _, statement := range []string{
+		"UPDATE webhooks SET lane_job = 0",
+		"UPDATE deliveries SET route = " + sqlLane + " WHERE state = 'pending' AND NOT test AND route = " + sqlBatch,
+		"ANALYZE",
+	} {
+		if _, err := s.DB.Write.ExecContext(ctx, statement); err != nil {
+			return err
+		}
+	}
+	return reopenLanes(ctx, s, "SELECT DISTINCT webhook_id FROM deliveries WHERE "+laneIndex)
+}
+
+// reopenLanes runs a statement that returns webhook ids, and wakes those lanes.
+func reopenLanes(ctx context.Context, s *storage.Store, statement string, args ...any) error {
+	return s.Write(ctx, storage.Installation, func(tx *storage.Tx) error {
+		tx.Wrote = true
+		ids, err := storage.Column[int64](tx.Conn, statement, args...)
+		if err != nil {
+			return err
+		}
+		slices.Sort(ids)
+		for _, id := range slices.Compact(ids) {
+			w, found, err := webhooks.ByID(tx.Conn, id)
+			if err != nil {
+				return err
+			}
+			if !found {
+				continue
+			}
+			if err := wakeLane(tx, &w, tx.Now); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+}

@@ -1,0 +1,68 @@
+package delivery
+
+import (
+	"net/http"
+	"time"
+
+	"github.com/sealpost/sealpost/internal/outbound"
+	"github.com/sealpost/sealpost/models/internal/storage"
+	"github.com/sealpost/sealpost/models/internal/webhooks"
+)
+
+// These bound what an attempt's error keeps of text from outside, in bytes.
+const (
+	maxErrorText = 500
+	maxLocation  = 300
+)
+
+// Result is an attempt that has been made and waits to be recorded.
+type Result struct {
+	Outgoing
+	Attempt Attempt
+
+	retryAfter time.Duration
+	insertArgs []any
+}
+
+// Finish decides by the format's rule whether the request has succeeded, and redacts what came back.
+func (d *Draft) Finish(response outbound.Response, failure *outbound.Error, took time.Duration) *Result {
+	redactor := webhooks.RedactorOf(*d.Webhook)
+	a := Attempt{
+		DeliveryID:      d.Delivery.ID,
+		StartedAt:       d.at,
+		DurationUS:      took.Microseconds(),
+		StatusCode:      response.Status,
+		URL:             d.Webhook.URL,
+		Format:          d.Webhook.Format,
+		RequestHeaders:  webhooks.RedactRequest(*d.Webhook, d.rendered.Headers),
+		ResponseHeaders: redactor.Headers(response.Header),
+		ResponseBody:    redactor.Body(response.Body),
+	}
+	a.setBody(d.rendered.Body, d.Event.Data)
+	if failure != nil {
+		a.Failure = failure.Failure
+		a.Cause = failure.Cause
+		a.Error = storage.Storable(redactor.Text(failure.Message), maxErrorText)
+	} else if !d.Webhook.Wire().Succeeded(response.Status) {
+		a.Failure, a.Error = describeAnswer(a)
+	}
+	return &Result{
+		Outgoing:   d.Outgoing,
+		Attempt:    a,
+		retryAfter: response.RetryAfter(d.at.Add(took).Std()),
+		insertArgs: a.insertArgs(),
+	}
+}
+
+// describeAnswer classifies an answer that is no success.
+func describeAnswer(a Attempt) (class outbound.Failure, text string) {
+	text = webhooks.StatusLine(a.StatusCode)
+	if a.StatusCode < http.StatusMultipleChoices || a.StatusCode >= http.StatusBadRequest {
+		return outbound.Status, text
+	}
+	text += ": redirects are not followed"
+	if location := a.Location(); location != "" {
+		text += " (to " + storage.Storable(location, maxLocation) + ")"
+	}
+	return outbound.Redirect, text
+}

@@ -1,0 +1,43 @@
+package delivery
+
+import (
+	"github.com/uptrace/bun"
+
+	"github.com/sealpost/sealpost/models/internal/storage"
+	"github.com/sealpost/sealpost/models/internal/webhooks"
+)
+
+// sweepSize is the most deliveries that one write skips or queues again.
+const sweepSize = 500
+
+// ReviewWaiting makes what is queued follow a change to the webhook. If it is no longer active,
+// the first deliveries are skipped here and the lane skips the rest.
+func ReviewWaiting(tx *storage.Tx, w *webhooks.Webhook) (err error) {
+	moreToSkip := false
+	if !w.Active() {
+		moreToSkip, err = skipWaiting(tx, *w)
+		if err != nil {
+			return err
+		}
+	}
+	if !moreToSkip && w.LaneJob == 0 {
+		return nil
+	}
+	return wakeLane(tx, w, tx.Now)
+}
+
+func skipWaiting(tx *storage.Tx, w webhooks.Webhook) (more bool, err error) {
+	const query = "SELECT id FROM deliveries WHERE " + pendingOfWebhook + " ORDER BY id LIMIT ?"
+	waiting, err := storage.Column[int64](tx.Conn, query, w.ID, sweepSize)
+	if err != nil || len(waiting) == 0 {
+		return false, err
+	}
+	return len(waiting) == sweepSize, skip(tx, webhooks.SkipReason(w), waiting...)
+}
+
+// skip settles those of the deliveries that are pending, without sending them.
+func skip(tx *storage.Tx, reason string, deliveries ...int64) error {
+	const query = `UPDATE deliveries SET state = 'skipped', route = ?, due_at = 0, reason = ?, updated_at = ?
+		WHERE id IN (?) AND ` + StillPending
+	return tx.ExecList(query, routeBatch, reason, tx.Now, bun.List(deliveries))
+}

@@ -1,0 +1,31 @@
+package delivery
+
+// Pieces of SQL about deliveries that would puzzle a reader if they stood bare in a query.
+
+// The routes. They are written out, because SQLite uses a partial index only for a literal.
+const (
+	sqlBatch  = "0"
+	sqlLane   = "1"
+	sqlLeased = "2"
+)
+
+// A planner uses a partial index only when the query repeats its condition.
+const (
+	// OpenIndex selects the indexes of the deliveries that have not succeeded.
+	OpenIndex = "state <> 'succeeded'"
+	// laneIndex selects the index of the deliveries that are in a lane or leased from one.
+	laneIndex = "route > " + sqlBatch
+)
+
+// A query that has a better way to its rows, such as their ids, hides these columns in an expression.
+// Those partial indexes are usually tiny, so a planner would rather walk one, and then be slow under a backlog.
+const (
+	stateUnindexed  = "state || ''"
+	dueAtUnindexed  = "due_at + 0"
+	inLaneUnindexed = "route + 0 > " + sqlBatch
+	// StillPending is for deliveries that are found by their ids or their event.
+	StillPending = stateUnindexed + " = 'pending'"
+)
+
+// pendingOfWebhook takes the webhook's id. Tests do not count.
+const pendingOfWebhook = "webhook_id = ? AND state = 'pending' AND " + OpenIndex + " AND NOT test"

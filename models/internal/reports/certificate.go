@@ -1,0 +1,137 @@
+package reports
+
+import (
+	"cmp"
+	"strconv"
+	"strings"
+
+	"github.com/google/uuid"
+
+	"github.com/sealpost/sealpost/internal/formats"
+	"github.com/sealpost/sealpost/internal/scope"
+	"github.com/sealpost/sealpost/models/internal/certificates"
+	"github.com/sealpost/sealpost/models/internal/storage"
+)
+
+// issuance gives each issued certificate its issue_history_id, and tells a repeat from a new one.
+type issuance struct {
+	ID            int64 `bun:",pk,autoincrement"`
+	CertificateID int64
+	Fingerprint   string
+}
+
+func (r *reporting) aboutCertificate(fact formats.Fact) error {
+	c, err := r.certificateOf(fact)
+	if err != nil {
+		return err
+	}
+	if fact.Lineage != "" && !strings.EqualFold(fact.Lineage, c.Lineage) {
+		c.Lineage = fact.Lineage
+		if err := r.Update(&c, "lineage"); err != nil { // also when the report turns out to be nothing new
+			return err
+		}
+	}
+	return r.apply(c, fact)
+}
+
+// apply changes the record by a fact, and raises the fact's event unless it is nothing new.
+func (r *reporting) apply(c certificates.Certificate, fact formats.Fact) (err error) {
+	r.receipt.CertID = c.CertID
+	fact.Live = c.InForce()
+	var ignored string
+	if fact.Kind == formats.CertIssued {
+		ignored, err = r.issue(&c, &fact)
+	} else {
+		c, ignored = certificates.Apply(c, fact, r.Now)
+	}
+	if err != nil || ignored != "" {
+		r.receipt.Ignored = ignored
+		return err
+	}
+	for _, name := range c.Domains {
+		if _, err := certificates.DomainID(r.Tx, r.account.ID, name); err != nil {
+			return err
+		}
+	}
+	if err := r.raise(certificates.Describe(c, fact)); err != nil {
+		return err
+	}
+	return r.raiseAlarms(c)
+}
+
+// certificateOf finds the certificate that a fact is about, or starts its record.
+func (r *reporting) certificateOf(fact formats.Fact) (certificates.Certificate, error) {
+	if c, found, err := r.knownCertificate(fact); err != nil || found {
+		return c, err
+	}
+	if len(fact.Domains) == 0 {
+		return certificates.Certificate{}, errNoDomains(fact)
+	}
+	c := certificates.Certificate{
+		AccountID:   r.account.ID,
+		CertID:      fact.CertID,
+		Number:      fact.CertID.Int(),
+		CertUUID:    uuid.NewString(),
+		OrderUUID:   uuid.NewString(),
+		Lineage:     fact.Lineage,
+		FirstDomain: fact.Domains[0],
+		Domains:     fact.Domains,
+		State:       certificates.CertPending,
+		CreatedAt:   r.Now,
+	}
+	if err := r.Insert(&c); err != nil {
+		return c, err
+	}
+	if c.Number != 0 {
+		return c, nil
+	}
+	number, err := r.freeNumber(certificates.AssignedNumbers + c.ID)
+	c.Number = number
+	c.CertID = cmp.Or(c.CertID, scope.ID(strconv.FormatInt(number, 10)))
+	return c, err
+}
+
+// errNoDomains says why the record of a new certificate cannot be started.
+func errNoDomains(fact formats.Fact) error {
+	switch {
+	case fact.Fingerprint != "":
+		return errNoHostName
+	case fact.CertID == "":
+		return storage.InvalidField("domains", "a value is required, because the lineage %q is new", fact.Lineage)
+	}
+	return storage.InvalidField("domains", "a value is required, because the cert_id %q is new", fact.CertID)
+}
+
+// freeNumber returns the first number from this one on that the platform has not used as a cert_id.
+func (r *reporting) freeNumber(number int64) (int64, error) {
+	for ; ; number++ {
+		taken, err := r.Bun.NewSelect().Model((*certificates.Certificate)(nil)).
+			Where("account_id = ? AND cert_id = ?", r.account.ID, strconv.FormatInt(number, 10)).Exists(r.Ctx)
+		if err != nil || !taken {
+			return number, err
+		}
+	}
+}
+
+// issue makes a newly issued certificate the current one, or says why it is not new.
+func (r *reporting) issue(c *certificates.Certificate, fact *formats.Fact) (ignored string, err error) {
+	var known bool
+	const query = "SELECT EXISTS (SELECT 1 FROM issuances WHERE certificate_id = ? AND fingerprint = ? AND fingerprint <> '')"
+	err = r.Row(query, c.ID, fact.Fingerprint).Scan(&known)
+	switch {
+	case err != nil:
+		return "", err
+	case known:
+		return "this certificate was already reported", nil
+	case certificates.NewerThan(*c, *fact):
+		return "a newer certificate was already reported", nil
+	}
+	fact.Renewal = new(storage.ValueOr(fact.Renewal, c.IssueHistoryID != 0))
+	record := issuance{CertificateID: c.ID, Fingerprint: fact.Fingerprint}
+	if err := r.Insert(&record); err != nil {
+		return "", err
+	}
+	c.IssueHistoryID = record.ID
+	*c = certificates.Issue(*c, *fact, r.Now)
+	return "", nil
+}

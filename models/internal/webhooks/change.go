@@ -1,0 +1,142 @@
+package webhooks
+
+import (
+	"context"
+	"fmt"
+	"maps"
+	"reflect"
+	"slices"
+	"strings"
+
+	"github.com/sealpost/sealpost/internal/formats"
+	"github.com/sealpost/sealpost/internal/ids"
+	"github.com/sealpost/sealpost/models/internal/access"
+	"github.com/sealpost/sealpost/models/internal/storage"
+)
+
+// CreateWebhook also returns the secret, which cannot be read again.
+func (t *Tenant) CreateWebhook(ctx context.Context, in WebhookInput) (w Webhook, secret string, err error) {
+	err = t.permit.Manage(ctx, func(tx *storage.Tx) error {
+		blank := DefaultWebhook()
+		blank.UID = ids.New("wh_")
+		blank.AccountID = t.permit.Account.ID
+		blank.CreatedAt = tx.Now
+		blank.secrets.Secret = formats.NewSecret()
+		count, err := selectLive(t.permit, tx.Conn).Count(tx.Ctx)
+		if err != nil {
+			return err
+		}
+		if limit := t.permit.Store.Config.MaxWebhooks; int(count) >= limit {
+			return storage.Errorf(storage.Invalid, "the account has reached its limit of %d webhooks; delete one first", limit)
+		}
+		if w, err = configure(t.permit, tx, blank, in); err != nil {
+			return err
+		}
+		return t.permit.Audit(tx, "webhook.created", w.UID, w.URL)
+	})
+	return w, w.secrets.Secret, err
+}
+
+// Update applies an input to a stored webhook, and records that in the audit log.
+func Update(permit access.Permit, tx *storage.Tx, old Webhook, in WebhookInput) (Webhook, error) {
+	w, err := configure(permit, tx, old, in)
+	if err != nil {
+		return w, err
+	}
+	if old.Enabled != w.Enabled {
+		action := "webhook.disabled"
+		if w.Enabled {
+			action = "webhook.enabled"
+		}
+		if err := permit.Audit(tx, action, w.UID, w.URL); err != nil {
+			return w, err
+		}
+	}
+	if changes := describeChanges(old, w); changes != "" {
+		return w, permit.Audit(tx, "webhook.updated", w.UID, changes)
+	}
+	return w, nil
+}
+
+// Change runs a write on one of the account's webhooks, if the caller may manage it.
+func Change(ctx context.Context, permit access.Permit, id string, change func(*storage.Tx, Webhook) error) error {
+	return permit.Manage(ctx, func(tx *storage.Tx) error {
+		w, err := One(tx.Conn, selectLive(permit, tx.Conn), id)
+		if err != nil {
+			return err
+		}
+		return change(tx, w)
+	})
+}
+
+// configure applies an input to a new or stored webhook and saves the result.
+func configure(permit access.Permit, tx *storage.Tx, old Webhook, in WebhookInput) (Webhook, error) {
+	w, err := in.apply(old)
+	if err != nil {
+		return old, err
+	}
+	if inbox, ok := InboxID(w.URL); ok && w.URL != old.URL {
+		_, err := findInbox(permit, tx.Conn, inbox)
+		if storage.Is(err, storage.NotFound) {
+			return old, storage.InvalidField("url", "this account has no such test inbox")
+		}
+		if err != nil {
+			return old, err
+		}
+	}
+	enabled := storage.ValueOr(in.Enabled, old.Enabled)
+	switch {
+	case enabled && !old.Enabled:
+		w = enable(w)
+	case !enabled && old.Enabled:
+		w = disable(w, "turned off by hand", tx.Now)
+	}
+	if w.URL != old.URL || w.RateLimit != old.RateLimit {
+		w = closeCircuit(w)
+		w.PaceAt = 0
+	}
+	if err := save(tx, &w); err != nil {
+		return old, err
+	}
+	return w, recordRevision(tx, old, w)
+}
+
+// describeChanges names the fields that differ, with the new value of those that are no secret.
+func describeChanges(old, w Webhook) string {
+	var changes []string
+	note := func(changed bool, text string, args ...any) {
+		if changed {
+			changes = append(changes, fmt.Sprintf(text, args...))
+		}
+	}
+	note(old.URL != w.URL, "url: %s", w.URL)
+	note(old.Description != w.Description, "description")
+	note(old.Format != w.Format, "format: %s", w.Format)
+	note(!slices.Equal(old.EventTypes, w.EventTypes), "event_types: %s", strings.Join(w.EventTypes, " "))
+	note(old.Scope != w.Scope, "scope: %s", w.Scope)
+	note(old.secrets.Secret != w.secrets.Secret, "secret")
+	note(!maps.Equal(old.secrets.Headers, w.secrets.Headers), "headers: %v", w.HeaderNames())
+	note(!reflect.DeepEqual(old.RetrySchedule, w.RetrySchedule), "retry_schedule")
+	note(old.TimeoutSeconds != w.TimeoutSeconds, "timeout_seconds: %d", w.TimeoutSeconds)
+	note(old.DisableAfter != w.DisableAfter, "disable_after: %d", w.DisableAfter)
+	note(old.Ordered != w.Ordered, "ordered: %t", w.Ordered)
+	note(old.RateLimit != w.RateLimit, "rate_limit: %d", w.RateLimit)
+	note(IdentityOf(old) != IdentityOf(w), "TLS settings")
+	return strings.Join(changes, "; ")
+}
+
+// Delete stops a webhook and forgets its secrets.
+func Delete(permit access.Permit, tx *storage.Tx, old Webhook) (Webhook, error) {
+	w := old
+	w.DeletedAt = tx.Now
+	w.secrets = webhookSecrets{}
+	w.ClientCert = ""
+	w.OverlapUntil = 0
+	if err := save(tx, &w); err != nil {
+		return w, err
+	}
+	if err := recordRevision(tx, old, w); err != nil {
+		return w, err
+	}
+	return w, permit.Audit(tx, "webhook.deleted", w.UID, w.URL)
+}

@@ -1,0 +1,70 @@
+package webhooks
+
+import (
+	"cmp"
+	"context"
+	"slices"
+	"strconv"
+
+	"github.com/uptrace/bun"
+
+	"github.com/sealpost/sealpost/models/internal/access"
+	"github.com/sealpost/sealpost/models/internal/storage"
+)
+
+func selectLive(permit access.Permit, c storage.Conn) *bun.SelectQuery {
+	return permit.Select(c, (*Webhook)(nil)).Where("deleted_at = 0")
+}
+
+// One narrows a query to the webhook with this id, which may also be its integer id.
+func One(c storage.Conn, query *bun.SelectQuery, id string) (Webhook, error) {
+	if number, err := strconv.ParseInt(id, 10, 64); err == nil {
+		query.Where("id = ?", number)
+	} else {
+		query.Where("uid = ?", id)
+	}
+	found, err := Scan(c, query)
+	if err != nil {
+		return Webhook{}, err
+	}
+	if len(found) == 0 {
+		return Webhook{}, storage.NoSuch("webhook", id)
+	}
+	return found[0], nil
+}
+
+// Scan runs a query through the cache and returns the webhooks newest first.
+func Scan(c storage.Conn, query *bun.SelectQuery) ([]Webhook, error) {
+	var rowIDs, rowStamps []int64
+	if err := query.Column("id", "stamp").Scan(c.Ctx, &rowIDs, &rowStamps); err != nil {
+		return nil, err
+	}
+	stamps := make([]stamped, len(rowIDs))
+	for i := range stamps {
+		stamps[i] = stamped{rowIDs[i], rowStamps[i]}
+	}
+	found, err := byStamp(c, stamps)
+	slices.SortFunc(found, func(a, b Webhook) int { return cmp.Compare(b.ID, a.ID) })
+	return found, err
+}
+
+// Webhook returns one of the account's webhooks.
+func (t *Tenant) Webhook(ctx context.Context, id string) (Webhook, error) {
+	c := t.permit.Store.Reader(ctx)
+	return One(c, selectLive(t.permit, c), id)
+}
+
+// AllWebhooks returns the account's webhooks, newest first.
+func (t *Tenant) AllWebhooks(ctx context.Context) ([]Webhook, error) {
+	c := t.permit.Store.Reader(ctx)
+	return Scan(c, selectLive(t.permit, c))
+}
+
+// Webhooks returns a page of the account's webhooks.
+func (t *Tenant) Webhooks(ctx context.Context, request storage.PageRequest) (storage.Page[Webhook], error) {
+	page, err := storage.Paginate(ctx, selectLive(t.permit, t.permit.Store.Reader(ctx)), request, Webhook.rowID)
+	if err != nil {
+		return page, err
+	}
+	return page, unseal(t.permit.Store, page.Items)
+}

@@ -1,0 +1,48 @@
+package webhooks
+
+import (
+	"context"
+	"time"
+
+	"github.com/sealpost/sealpost/internal/formats"
+	"github.com/sealpost/sealpost/models/internal/storage"
+)
+
+// How long the old secret goes on signing after a rotation, in seconds.
+const (
+	defaultOverlap = 24 * 60 * 60
+	maxOverlap     = 30 * defaultOverlap
+)
+
+// RotateInput describes a new secret.
+type RotateInput struct {
+	Secret         *string `json:"secret,omitempty" doc:"Generated when absent"`
+	OverlapSeconds *int    `json:"overlap_seconds,omitempty" minimum:"0" maximum:"2592000" doc:"How long the old secret signs too; a day by default. Only the standard format can carry two signatures"`
+}
+
+// RotateSecret replaces the secret and returns the new one, which cannot be read again.
+func (t *Tenant) RotateSecret(ctx context.Context, id string, in RotateInput) (w Webhook, secret string, err error) {
+	err = Change(ctx, t.permit, id, func(tx *storage.Tx, old Webhook) error {
+		var p storage.Problems
+		seconds := p.Between("overlap_seconds", storage.ValueOr(in.OverlapSeconds, defaultOverlap), 0, maxOverlap)
+		overlap := time.Duration(seconds) * time.Second
+		w = old
+		applySecret(&p, &w, new(storage.ValueOr(in.Secret, formats.NewSecret())))
+		if err := p.Err(); err != nil {
+			return err
+		}
+		if w.Wire().Overlaps && overlap > 0 && w.secrets.Secret != old.secrets.Secret {
+			w.secrets.Previous = old.secrets.Secret
+			w.OverlapUntil = tx.Now.Add(overlap)
+		}
+		if overlap == 0 {
+			w.secrets.Previous = ""
+			w.OverlapUntil = 0
+		}
+		if err := save(tx, &w); err != nil {
+			return err
+		}
+		return t.permit.Audit(tx, "webhook.secret_rotated", w.UID, w.URL)
+	})
+	return w, w.secrets.Secret, err
+}
