@@ -15,7 +15,7 @@ import (
 // A backlog of batches starts a few at a time. A batch counts as starting until it is done or
 // startingFor has passed, so quick receivers set the pace and slow ones do not.
 const (
-	maxStarting = 384 // deliveries
+	maxStarting = 384 // deliveries: twelve full batches
 	startingFor = 100 * time.Millisecond
 )
 
@@ -23,11 +23,11 @@ const (
 // for no slot: a delivery whose webhook is busy or held back goes to that webhook's lane.
 func (r *Runner) deliverBatch(ctx context.Context, _ int64, task models.DeliverTask) (again bool, err error) {
 	if !task.Test {
-		started, ok := r.awaitTurn(len(task.IDs))
+		endTurn, ok := r.awaitTurn(len(task.IDs))
 		if !ok {
 			return true, nil
 		}
-		defer started()
+		defer endTurn()
 	}
 	var claimed []int64
 	for _, id := range task.IDs {
@@ -78,7 +78,7 @@ func (r *Runner) admitFromBatch(o models.Outgoing) (release func(), ok bool) {
 }
 
 // awaitTurn waits for a batch's turn. It returns false if that takes too long or a stop has begun.
-func (r *Runner) awaitTurn(deliveries int) (started func(), ok bool) {
+func (r *Runner) awaitTurn(deliveries int) (endTurn func(), ok bool) {
 	ctx, cancel := context.WithTimeout(r.draining, startWindow)
 	defer cancel()
 	weight := int64(min(deliveries, maxStarting))

@@ -108,34 +108,56 @@ func (l *lane) step(ctx context.Context) (leave bool) {
 		return false
 	}
 	if started := l.start(ctx); !started {
-		l.waitWatched(l.began.Add(lanePatience), &waiter{wantsRoom: true, size: l.refusedSize})
+		l.awaitRoom()
 	}
 	return false
 }
 
+// awaitRoom is the wait of a lane that had something due and could start none of it.
+func (l *lane) awaitRoom() {
+	switch {
+	case l.refusedSize > 0 && len(l.due) > 0:
+		// An event was too large for the memory that is left. The next may be smaller.
+	case l.refusedSize > 0:
+		// All were too large. Look again soon, because a smaller one may come.
+		l.waitWatched(time.Now().Add(lookaheadLife), &waiter{wantsRoom: true, size: l.refusedSize})
+	case len(l.due) > 0:
+		// There was no slot.
+		l.waitWatched(l.began.Add(lanePatience), &waiter{wantsRoom: true})
+	default:
+		// They had changed since they were read, or another job on this node is just done with them.
+		l.wait(time.Now().Add(roomTick), nil)
+	}
+}
+
 // awaitAnswers is the step of a lane that has nothing to send just now.
 func (l *lane) awaitAnswers() (leave bool) {
-	switch {
-	case len(l.inFlight) == 0:
-		return true
-	case l.webhook.Ordered:
-		l.waitWatched(l.began.Add(lanePatience), &waiter{})
-	case l.webhook.OneAtATime(): // a probe that hangs must not keep the next from going out
-		l.waitWatched(l.began.Add(startWindow), &waiter{})
-	case l.emptySince.IsZero():
-		l.emptySince = time.Now()
-		l.wait(l.emptySince.Add(laneLinger), nil)
-	case time.Since(l.emptySince) < laneLinger:
-		l.wait(l.emptySince.Add(laneLinger), nil)
-	default:
+	if len(l.inFlight) == 0 {
 		return true
 	}
+	if l.webhook.Ordered { // nothing can follow until the answer has come, in this job or another
+		l.waitWatched(l.began.Add(lanePatience), &waiter{})
+		return false
+	}
+	if l.webhook.OneAtATime() { // if this probe hangs, the next job sends another
+		l.waitWatched(l.began.Add(startWindow), &waiter{})
+		return false
+	}
+	// Quick answers save the hand-over its leases, so give them a moment.
+	if l.emptySince.IsZero() {
+		l.emptySince = time.Now()
+	}
+	if time.Since(l.emptySince) >= laneLinger {
+		return true
+	}
+	l.wait(l.emptySince.Add(laneLinger), nil)
 	return false
 }
 
 func (l *lane) stale() bool { return len(l.due) == 0 || time.Since(l.readAt) > lookaheadLife }
 
-// refresh reads the webhook and what is due. It returns false if the job no longer owns the lane.
+// refresh reads the webhook and what is due. It returns false if the job no longer owns the lane, or
+// cannot tell; l.err then says why.
 func (l *lane) refresh(ctx context.Context) (owned bool) {
 	l.due = nil
 	l.readAt = time.Now()

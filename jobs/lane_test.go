@@ -242,3 +242,33 @@ func TestWaitingLaneIsWoken(t *testing.T) {
 		arrives(t, receiver, 1)
 	})
 }
+
+func TestSmallEventPassesLargeOnesThatWaitForMemory(t *testing.T) {
+	s, api, receiver := setUp(t)
+	release := make(chan struct{})
+	defer close(release)
+	api.Webhook(receiver.Answer(Hang(release)).URL, `"rate_limit":100`, `"timeout_seconds":30`)
+	for range 9 { // the account's memory has room for six
+		api.Publish("test.event", `{"text":"`+strings.Repeat("x", 1_000_000)+`"}`)
+	}
+	receiver.Exactly(6)
+	receiver.Answer(Status(200))
+	api.Await(api.Delivery(api.Publish("test.event", "{}")), "state", "succeeded")
+	if got := s.Count("SELECT count(*) FROM attempts"); got != 1 {
+		t.Errorf("the small event waited until %d large ones had timed out", got-1)
+	}
+}
+
+func TestEndingTheOrderFreesWhatWaitedForARecovery(t *testing.T) {
+	s, api, receiver := setUp(t)
+	webhook := api.Webhook(receiver.URL, `"ordered":true`)
+	// This recovery has no job, like one whose node has just died.
+	_, err := s.DB.Write.ExecContext(t.Context(), `INSERT INTO recoveries (webhook_id, after_id, last_id, since, total, queued, created_at, finished_at)
+		SELECT id, 0, 0, 0, 0, 0, 1, 0 FROM webhooks`)
+	Must(t, err)
+	delivery := api.Delivery(api.Publish("test.event", "{}"))
+	Eventually(t, "the lane to close", func() bool { return s.Count("SELECT count(*) FROM webhooks WHERE lane_job <> 0") == 0 })
+	receiver.Exactly(0)
+	api.Do("PATCH", webhook.Path, `{"ordered":false}`).Want(200)
+	api.Await(delivery, "state", "succeeded")
+}

@@ -65,7 +65,7 @@ func NewQueue(db *database.DB, clock *clock.Clock, log *slog.Logger) (q *Queue, 
 		q.driver = wakingDriver{riversqlite.New(db.Write.DB), q.notices}
 	}
 	q.inserter, err = river.NewClient(q.driver, &river.Config{
-		// The cooldown spaces out River's own notices, which wake has replaced. The poll may be no shorter.
+		// The cooldown spaces out River's own notices, which wake.go has replaced. The poll may be no shorter.
 		FetchCooldown:     time.Hour,
 		FetchPollInterval: time.Hour,
 		Hooks:             []rivertype.Hook{river.HookInsertBeginFunc(bypassScheduler)},
@@ -115,22 +115,29 @@ func optionsFor(task models.Task) *river.InsertOpts {
 	return options
 }
 
+// A fetch goes by the database's clock. A job that is due at once is dated back by clockSkew, or the
+// fetch that its notice starts would miss it whenever this node's clock is ahead.
+const clockSkew = 2 * time.Second
+
 // Enqueue implements models.Queue.
 func (q *Queue) Enqueue(ctx context.Context, tx *sql.Tx, at time.Time, tasks ...models.Task) ([]int64, error) {
-	later := at.After(q.clock.Now())
+	now := q.clock.Now()
+	wait := at.Sub(now)
+	if wait <= 0 {
+		at = now.Add(-clockSkew)
+	}
 	params := make([]river.InsertManyParams, len(tasks))
-	var dueQueues []string
+	var queues []string
 	for i, task := range tasks {
 		options := optionsFor(task)
-		if later {
-			options.ScheduledAt = at
-		} else if !slices.Contains(dueQueues, options.Queue) {
-			dueQueues = append(dueQueues, options.Queue)
-		}
+		options.ScheduledAt = at
 		params[i] = river.InsertManyParams{Args: task, InsertOpts: options}
+		if !slices.Contains(queues, options.Queue) {
+			queues = append(queues, options.Queue)
+		}
 	}
-	for _, queue := range dueQueues {
-		if err := q.wake(ctx, tx, queue); err != nil {
+	for _, queue := range queues {
+		if err := q.notifyWhenDue(ctx, tx, queue, wait); err != nil {
 			return nil, err
 		}
 	}

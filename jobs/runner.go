@@ -100,7 +100,8 @@ func Start(ctx context.Context, config Config) (*Runner, error) {
 		<-r.draining.Done()
 		_ = client.Stop(ctx) // fails only when its context ends
 	})
-	r.background.Go(func() { r.watcher.run(r.draining) })
+	r.background.Go(func() { r.watcher.watchRoom(r.draining) })
+	r.background.Go(func() { r.watcher.watchChanges(r.draining) })
 	if r.Queue.db.Postgres() {
 		r.background.Go(r.requeueLostJobs)
 	}
@@ -154,7 +155,7 @@ func (r *Runner) riverConfig() *river.Config {
 		RescueStuckJobsAfter:        rescueAfter,
 		CompletedJobRetentionPeriod: 10 * time.Second, // the delivery log is the record
 		Logger:                      r.Queue.log,
-		Test:                        river.TestConfig{Time: r.Queue.clock},
+		Test:                        river.TestConfig{Time: r.Queue.clock}, // the real time, unless a test moves it
 	}
 	if r.Queue.db.Postgres() {
 		config.Hooks = []rivertype.Hook{river.HookWorkBeginFunc(r.fetches.note)}

@@ -9,8 +9,11 @@ import (
 const (
 	maxInFlight     = 5000
 	testsPerAccount = 8
-	// fewInFlight is the number of requests from which a webhook counts as well served.
-	fewInFlight = 4
+	// The last firstReserve slots of the node are for webhooks with nothing in flight, and the fewReserve
+	// before those for webhooks with less than fewInFlight. An account keeps a quarter for the former.
+	firstReserve = maxInFlight / 8
+	fewReserve   = maxInFlight / 8
+	fewInFlight  = 4
 	// These bound the data of large events in flight, each of which is in memory about twice. A
 	// webhook's first such event may go up to twice as far.
 	bytesPerAccount = 6 << 20
@@ -91,10 +94,10 @@ func (s *slots) requestFits(w *models.Webhook) bool {
 	nodeCap := maxInFlight
 	if own > 0 {
 		accountCap -= s.perAccount / 4
-		nodeCap -= maxInFlight / 8
+		nodeCap -= firstReserve
 	}
 	if own >= fewInFlight {
-		nodeCap -= maxInFlight / 8
+		nodeCap -= fewReserve
 	}
 	return own < s.perWebhook && s.requests.byAccount[w.AccountID] < accountCap && s.requests.total < nodeCap
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"database/sql"
 	"fmt"
+	"time"
 
 	"github.com/riverqueue/river/riverdriver"
 	"github.com/riverqueue/river/riverdriver/riversqlite"
@@ -21,17 +22,40 @@ import (
 // poll remains as the safety net.
 const insertTopic = "river_insert"
 
-// wake has River fetch from a queue once the transaction has committed.
-func (q *Queue) wake(ctx context.Context, tx *sql.Tx, queue string) error {
+// execer is a transaction or a pool.
+type execer interface {
+	ExecContext(ctx context.Context, query string, args ...any) (sql.Result, error)
+}
+
+// notifyRiver has River fetch from a queue. Within a transaction, that happens after the commit.
+func (q *Queue) notifyRiver(ctx context.Context, through execer, queue string) error {
 	payload := fmt.Sprintf(`{"queue": %q}`, queue)
 	if q.db.Postgres() {
-		_, err := tx.ExecContext(database.Pipelined(ctx), "SELECT pg_notify(current_schema() || '.' || $1, $2)", insertTopic, payload)
+		_, err := through.ExecContext(ctx, "SELECT pg_notify(current_schema() || '.' || $1, $2)", insertTopic, payload)
 		return err
 	}
-	// The fetch cannot come too early: it needs the one connection that this transaction holds.
+	// The fetch cannot come too early: it needs the one connection that a transaction holds.
 	select {
 	case q.notices <- &riverdriver.Notification{Topic: insertTopic, Payload: payload}:
 	default: // no client is listening, as in a command, or it has fetches to catch up on
+	}
+	return nil
+}
+
+// shortWait is the longest wait that ends with a notice. It covers the pace of a rate limit, beside
+// which a poll's delay would be long.
+const shortWait = time.Second
+
+// notifyWhenDue has River fetch a job that is inserted now and due after a wait. A long wait is left to the poll.
+func (q *Queue) notifyWhenDue(ctx context.Context, tx *sql.Tx, queue string, wait time.Duration) error {
+	if wait <= 0 {
+		return q.notifyRiver(database.Pipelined(ctx), tx, queue)
+	}
+	if wait <= shortWait {
+		const rounding = time.Millisecond // of River's times on SQLite
+		time.AfterFunc(wait+rounding, func() {
+			_ = q.notifyRiver(context.Background(), q.db.Write.DB, queue) // there is still the poll
+		})
 	}
 	return nil
 }

@@ -15,11 +15,20 @@ import (
 	"github.com/sealpost/sealpost/models"
 )
 
-// The client here never polls, so it finds a job only if the queue's notice reaches it.
 func TestInsertWakesRiverWithoutAPoll(t *testing.T) {
 	t.Parallel()
+	t.Run("due at once", func(t *testing.T) { insertWithoutPoll(t, 0, 0) })
+	t.Run("due shortly", func(t *testing.T) { insertWithoutPoll(t, 0, 900*time.Millisecond) })
+	t.Run("with a clock that is ahead of the database's", func(t *testing.T) { insertWithoutPoll(t, time.Second, 0) })
+}
+
+// The client here never polls, so it finds a job only if the queue's notice reaches it.
+func insertWithoutPoll(t *testing.T, ahead, wait time.Duration) {
+	t.Parallel()
 	log := slog.New(slog.DiscardHandler)
-	in, err := NewStorage(t).Open(t.Context(), models.Config{Clock: &clock.Clock{}, Log: log})
+	nodeClock := &clock.Clock{}
+	nodeClock.Advance(ahead)
+	in, err := NewStorage(t).Open(t.Context(), models.Config{Clock: nodeClock, Log: log})
 	Must(t, err)
 	defer in.Close()
 
@@ -40,12 +49,12 @@ func TestInsertWakesRiverWithoutAPoll(t *testing.T) {
 	defer func() { Must(t, client.Stop(context.Background())) }()
 
 	// River fetches once when it starts, and once more when a worker comes free, so one job proves nothing.
-	for n := range int32(3) {
+	for n := range 3 {
 		Settle()
 		Must(t, in.DB.Write.RunInTx(t.Context(), nil, func(ctx context.Context, tx bun.Tx) error {
-			_, err := in.Queue.Enqueue(ctx, tx.Tx, time.Time{}, models.DeliverTask{})
+			_, err := in.Queue.Enqueue(ctx, tx.Tx, nodeClock.Now().Add(wait), models.DeliverTask{})
 			return err
 		}))
-		Eventually(t, "the job to be worked", func() bool { return worked.Load() == n+1 })
+		Eventually(t, "the job to be worked", func() bool { return int(worked.Load()) == n+1 })
 	}
 }

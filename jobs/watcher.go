@@ -20,7 +20,7 @@ const (
 )
 
 // watcher wakes this node's waiting lanes when there is something for them to do, so that none of
-// them has to poll. It sleeps while no lane waits.
+// them has to poll.
 type watcher struct {
 	store *models.Store
 	slots *slots
@@ -74,27 +74,34 @@ func (w *watcher) waiting() []*waiter {
 	return slices.Collect(maps.Keys(w.waiters))
 }
 
-func (w *watcher) run(ctx context.Context) {
-	checked := time.Now()
+// watchRoom and watchChanges run side by side, so that a slow query keeps no lane from a free slot.
+func (w *watcher) watchRoom(ctx context.Context) {
 	for {
-		var tick <-chan time.Time
-		arrived := w.arrived
-		if len(w.waiting()) > 0 {
-			tick = time.After(roomTick)
-			arrived = nil
+		if len(w.waiting()) == 0 {
+			select {
+			case <-ctx.Done():
+				return
+			case <-w.arrived:
+			}
 		}
 		select {
 		case <-ctx.Done():
 			return
-		case <-arrived:
-			continue
-		case <-tick:
+		case <-time.After(roomTick):
+			w.wakeForRoom(w.waiting())
 		}
-		waiters := w.waiting()
-		w.wakeForRoom(waiters)
-		if time.Since(checked) >= changeTick {
+	}
+}
+
+func (w *watcher) watchChanges(ctx context.Context) {
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-time.After(changeTick):
+		}
+		if waiters := w.waiting(); len(waiters) > 0 {
 			w.wakeForChanges(ctx, waiters)
-			checked = time.Now()
 		}
 	}
 }

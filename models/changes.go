@@ -37,7 +37,7 @@ func (t *Tenant) UpdateWebhook(ctx context.Context, id string, in WebhookInput) 
 		if w, err = webhooks.Update(t.permit, tx, old, in); err != nil {
 			return err
 		}
-		return delivery.ReviewWaiting(tx, &w)
+		return delivery.FollowChange(tx, &w)
 	})
 	return w, err
 }
@@ -49,7 +49,7 @@ func (t *Tenant) DeleteWebhook(ctx context.Context, id string) error {
 		if err != nil {
 			return err
 		}
-		return delivery.ReviewWaiting(tx, &w)
+		return delivery.FollowChange(tx, &w)
 	})
 }
 

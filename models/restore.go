@@ -32,7 +32,8 @@ func restoreJobs(ctx context.Context, s *storage.Store) error {
 	})
 }
 
-// resumeMessages queues the e-mails and alerts that were waiting, from their jobs' arguments.
+// resumeMessages queues the e-mails and alerts that were waiting, from their jobs' arguments. The
+// copy keeps those of no other kind, so whatever is not sealed is an alert.
 func resumeMessages(tx *storage.Tx, arguments []byte) error {
 	var messages []struct {
 		access.MailTask
@@ -53,7 +54,7 @@ func resumeMessages(tx *storage.Tx, arguments []byte) error {
 	return nil
 }
 
-// resumeBackground queues the work that the rows themselves call for.
+// resumeBackground queues again the work that the rows themselves call for.
 func resumeBackground(tx *storage.Tx) error {
 	for _, work := range []struct {
 		query string

@@ -97,6 +97,9 @@ func loadAttempts(c storage.Conn, d Delivery, data []byte) (attempts []Attempt, 
 	return attempts, err
 }
 
+// numberArg is the place of the attempt's number among the insertArgs. Only the write can know it.
+const numberArg = 0
+
 // insertArgs returns the arguments of insertAttempt, the number still unset. It is apart so that
 // the encoding does not take up the writer's time.
 func (a Attempt) insertArgs() []any {
@@ -109,7 +112,7 @@ func (a Attempt) insertArgs() []any {
 }
 
 func insertAttempt(tx *storage.Tx, number int, args []any) error {
-	args[0] = number
+	args[numberArg] = number
 	_, err := tx.Put(`INSERT INTO attempts (
 			number, delivery_id, started_at, duration_us, status_code, failure, cause, error,
 			url, format, request_headers, data_at, request_frame, response_headers, response_body)

@@ -29,7 +29,7 @@ func (t *Tenant) Backlog(ctx context.Context, id string) (b Backlog, err error) 
 		return b, err
 	}
 	const countMissed = `SELECT count(*) FROM (SELECT 1 FROM deliveries
-		WHERE webhook_id = ? AND state IN ('failed', 'skipped') AND ` + OpenIndex + ` AND NOT test LIMIT ?) AS counted`
+		WHERE webhook_id = ? AND state IN ('failed', 'skipped') AND ` + NotSucceeded + ` AND NOT test LIMIT ?) AS counted`
 	if err := c.Row(countMissed, w.ID, MaxCounted).Scan(&b.Missed); err != nil {
 		return b, err
 	}

@@ -76,5 +76,5 @@ func divert(tx *storage.Tx, webhook int64, deliveries []int64) error {
 			return err
 		}
 	}
-	return wakeLane(tx, &w, tx.Now)
+	return scheduleLane(tx, &w, tx.Now)
 }

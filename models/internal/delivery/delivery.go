@@ -32,13 +32,16 @@ var States = []State{Pending, Succeeded, Failed, Skipped}
 type route int
 
 const (
-	// routeBatch waits for its first attempt, from a batch job. It is also the route of every settled delivery.
+	// routeBatch waits for its first attempt, from a batch job.
 	routeBatch route = iota
 	// routeLane waits in its webhook's lane, or is in flight from the job that owns the lane.
 	routeLane
 	// routeLeased is in flight from a lane job that has handed the lane on. It falls due again
 	// only if that job dies before it records the attempt.
 	routeLeased
+
+	// routeNone is for a delivery that is not pending. The number is shared, and the state tells them apart.
+	routeNone = routeBatch
 )
 
 // Delivery is one event on its way to one webhook.

@@ -6,37 +6,21 @@ import (
 	"github.com/sealpost/sealpost/models/internal/webhooks"
 )
 
-// updateWebhook stores what an attempt means for its webhook, and wakes the lane if that has given
-// it work. final says that the delivery has failed for good. On a healthy webhook it writes nothing.
-func updateWebhook(tx *storage.Tx, before webhooks.Webhook, r *Result, d Delivery, final bool) (err error) {
-	if !before.Active() {
-		return nil
-	}
-	w := before
+// updateWebhook stores what an attempt means for its webhook, and returns the webhook. final says that
+// the delivery has failed for good. On a healthy webhook it writes nothing.
+func updateWebhook(tx *storage.Tx, before webhooks.Webhook, r *Result, final bool) (w webhooks.Webhook, err error) {
+	w = before
 	w.Lane = webhooks.EndStall(w.Lane)
 	if r.Attempt.URL == w.URL { // an answer from the old URL says nothing about the new one
 		w, err = updateHealth(tx, w, r, final)
 		if err != nil {
-			return err
+			return w, err
 		}
 	}
 	if w.Health != before.Health || w.Lane != before.Lane {
-		if err := webhooks.SaveState(tx, &w); err != nil {
-			return err
-		}
+		err = webhooks.SaveState(tx, &w)
 	}
-
-	circuitClosed := before.CircuitOpen() && !w.CircuitOpen()
-	lineMoved := w.Ordered && d.State != Pending
-	if !w.Enabled || circuitClosed || lineMoved || before.Stalled() {
-		if err := ReviewWaiting(tx, &w); err != nil { // what held the lane back has changed
-			return err
-		}
-	}
-	if w.Enabled && d.State == Pending {
-		return wakeLane(tx, &w, d.DueAt) // for the retry
-	}
-	return nil
+	return w, err
 }
 
 // updateHealth applies the rules of health, and queues the alert that they call for.

@@ -12,8 +12,12 @@ import (
 // This is the stored side of a lane; jobs/lane.go is the job that drains it. docs/architecture.md
 // lists what must always be true of both.
 
-// leaseLife outlasts the longest request and its record.
-const leaseLife = time.Minute
+const (
+	// leaseLife outlasts the longest request and its record.
+	leaseLife = time.Minute
+	// batchPatience is when an ordered lane looks again at a head that belongs to a batch job.
+	batchPatience = time.Minute
+)
 
 // LaneTask drains one webhook's retries and held deliveries.
 type LaneTask struct {
@@ -23,8 +27,8 @@ type LaneTask struct {
 // Kind implements storage.Task.
 func (LaneTask) Kind() string { return "lane" }
 
-// wakeLane makes sure that the lane has a job which runs no later than at, or as soon as its pace allows.
-func wakeLane(tx *storage.Tx, w *webhooks.Webhook, at storage.Time) error {
+// scheduleLane makes sure that the lane has a job which runs no later than at, or as soon as its pace allows.
+func scheduleLane(tx *storage.Tx, w *webhooks.Webhook, at storage.Time) error {
 	at = max(at, w.PaceAt, tx.Now)
 	if w.LaneJob != 0 {
 		if w.LaneAt <= at {
@@ -66,7 +70,7 @@ func (s *Store) DueInLane(ctx context.Context, w webhooks.Webhook, limit int) ([
 	case w.Stalled():
 		limit = 1
 	}
-	const query = "SELECT id FROM deliveries WHERE webhook_id = ? AND " + laneIndex + " AND due_at <= ? ORDER BY due_at, id LIMIT ?"
+	const query = "SELECT id FROM deliveries WHERE webhook_id = ? AND " + inLane + " AND due_at <= ? ORDER BY due_at, id LIMIT ?"
 	return storage.Column[int64](c, query, w.ID, now, limit)
 }
 
@@ -90,8 +94,9 @@ func dueProbe(c storage.Conn, w webhooks.Webhook, now storage.Time) ([]int64, er
 }
 
 // findHead returns the webhook's oldest pending delivery. It finds none while a recovery may still
-// queue an older one; each step of the recovery wakes the lane.
+// queue an older one; each step of the recovery schedules the lane.
 func findHead(c storage.Conn, webhook int64) (Delivery, bool, error) {
+	// after_id is how far a recovery has come. Without one, there is no limit.
 	const query = "SELECT id, nonce, route, due_at FROM deliveries WHERE " + pendingOfWebhook + `
 		AND id <= coalesce((SELECT min(after_id) FROM recoveries WHERE webhook_id = ? AND finished_at = 0), ?)
 		ORDER BY id LIMIT 1`
@@ -123,7 +128,7 @@ func (s *Store) ReleaseLane(ctx context.Context, r Release) error {
 		if err := lease(tx, r.InFlight); err != nil {
 			return err
 		}
-		next, err := nextInLane(tx, w)
+		next, err := skipOrFindNext(tx, w)
 		if err != nil {
 			return err
 		}
@@ -137,7 +142,7 @@ func (s *Store) ReleaseLane(ctx context.Context, r Release) error {
 			w.Lane = webhooks.EndStall(w.Lane)
 			return webhooks.SaveState(tx, &w)
 		}
-		return wakeLane(tx, &w, next)
+		return scheduleLane(tx, &w, next)
 	})
 }
 
@@ -153,23 +158,27 @@ func lease(tx *storage.Tx, inFlight []Delivery) error {
 	return nil
 }
 
-// nextInLane returns when the lane next has work, or 0 for never. The work of an inactive webhook's
-// lane is to skip what is left, and this does the next step of that.
-func nextInLane(tx *storage.Tx, w webhooks.Webhook) (next storage.Time, err error) {
-	if !w.Active() {
-		more, err := skipWaiting(tx, w)
-		if more {
-			next = tx.Now
-		}
-		return next, err
+// skipOrFindNext returns when the lane next has work, or 0 for never. The work of an inactive webhook's
+// lane is to skip what is left, a step at each hand-over.
+func skipOrFindNext(tx *storage.Tx, w webhooks.Webhook) (storage.Time, error) {
+	if w.Active() {
+		return nextDue(tx.Conn, w)
 	}
+	more, err := skipWaiting(tx, w)
+	if err != nil || !more {
+		return 0, err
+	}
+	return tx.Now, nil
+}
+
+func nextDue(c storage.Conn, w webhooks.Webhook) (next storage.Time, err error) {
 	if !w.Ordered {
-		err = tx.Row("SELECT coalesce(min(due_at), 0) FROM deliveries WHERE webhook_id = ? AND "+laneIndex, w.ID).Scan(&next)
+		err = c.Row("SELECT coalesce(min(due_at), 0) FROM deliveries WHERE webhook_id = ? AND "+inLane, w.ID).Scan(&next)
 		return next, err
 	}
-	head, found, err := findHead(tx.Conn, w.ID)
-	if found && head.Route == routeBatch { // queued before the webhook became ordered; its batch job wakes the lane
-		return tx.Now.Add(leaseLife), nil
+	head, found, err := findHead(c, w.ID)
+	if found && head.Route == routeBatch { // queued before the webhook became ordered; its record schedules the lane
+		return c.Store.Now().Add(batchPatience), nil
 	}
 	return head.DueAt, err
 }

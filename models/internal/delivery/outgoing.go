@@ -12,7 +12,8 @@ import (
 // data waits until Compose, so that a sender can bound how much of it is in memory.
 const SmallEvent = 16 << 10
 
-// Outgoing is a delivery that is due, with its webhook as it is now.
+// Outgoing is a delivery that is due, with its webhook as it is now. The delivery, event and account have
+// only the fields that sending needs, which outgoingFields lists; Route and DueAt are not among them.
 type Outgoing struct {
 	Delivery Delivery
 	Event    Event

@@ -185,7 +185,7 @@ func dispatch(tx *storage.Tx, w *webhooks.Webhook, d Delivery) error {
 		return err
 	}
 	if d.Route == routeLane {
-		return wakeLane(tx, w, tx.Now)
+		return scheduleLane(tx, w, tx.Now)
 	}
 	addToBatch(tx, d.ID)
 	return nil

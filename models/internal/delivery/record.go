@@ -21,7 +21,7 @@ func (s *Store) Record(ctx context.Context, r *Result) (settled Delivery, err er
 
 func record(tx *storage.Tx, r *Result) (Delivery, error) {
 	before := r.Delivery
-	w, found, err := webhooks.InGroup(tx, before.AccountID, before.WebhookID)
+	w, found, err := webhooks.ByIDInGroup(tx, before.AccountID, before.WebhookID)
 	if err != nil || !found {
 		return Delivery{}, err
 	}
@@ -47,8 +47,29 @@ func record(tx *storage.Tx, r *Result) (Delivery, error) {
 		return after, nil
 	}
 	addToTally(tx, w, r.Attempt)
+	if !w.Active() {
+		return after, nil
+	}
 	final := before.State == Pending && after.State == Failed
-	return after, updateWebhook(tx, w, r, after, final)
+	updated, err := updateWebhook(tx, w, r, final)
+	if err != nil {
+		return after, err
+	}
+	return after, scheduleNext(tx, w, updated, after)
+}
+
+// scheduleNext has the lane run at once if the attempt has changed what holds it back, and in time for the retry.
+func scheduleNext(tx *storage.Tx, before, w webhooks.Webhook, d Delivery) error {
+	circuitClosed := before.CircuitOpen() && !w.CircuitOpen()
+	stallEnded := before.Stalled()
+	lineMoved := w.Ordered && d.State != Pending
+	switch {
+	case !w.Enabled, circuitClosed, stallEnded, lineMoved:
+		return FollowChange(tx, &w)
+	case d.State == Pending:
+		return scheduleLane(tx, &w, d.DueAt)
+	}
+	return nil
 }
 
 // saveDelivery writes d if the row is still as it was before.

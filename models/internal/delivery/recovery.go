@@ -58,7 +58,7 @@ type Recovery struct {
 // selectMissed selects what the recovery has yet to queue, among the deliveries in the given states.
 func selectMissed(c storage.Conn, r Recovery, states ...State) *bun.SelectQuery {
 	return c.Bun.NewSelect().Table("deliveries").
-		Where("webhook_id = ? AND state IN (?) AND "+OpenIndex, r.WebhookID, bun.List(states)).
+		Where("webhook_id = ? AND state IN (?) AND "+NotSucceeded, r.WebhookID, bun.List(states)).
 		Where("id > ? AND id <= ? AND created_at >= ? AND NOT test", r.AfterID, r.LastID, r.Since)
 }
 
@@ -98,7 +98,7 @@ func (t *Tenant) RecoverWith(ctx context.Context, id string, in RecoverInput) (r
 			if w, err = webhooks.Update(t.permit, tx, w, webhooks.WebhookInput{Enabled: new(true)}); err != nil {
 				return err
 			}
-			if err := ReviewWaiting(tx, &w); err != nil {
+			if err := FollowChange(tx, &w); err != nil {
 				return err
 			}
 		}
@@ -161,7 +161,7 @@ func advanceRecovery(tx *storage.Tx, r *Recovery, w webhooks.Webhook) (err error
 	}
 	// An ordered lane has waited for this step, even if it found nothing.
 	if len(next) > 0 || w.Ordered {
-		if err := wakeLane(tx, &w, tx.Now); err != nil {
+		if err := scheduleLane(tx, &w, tx.Now); err != nil {
 			return err
 		}
 	}

@@ -16,7 +16,7 @@ func (s *Store) ReclaimLeases(ctx context.Context) error {
 		WHERE id IN (
 			SELECT d.id FROM webhooks w CROSS JOIN deliveries d
 			WHERE w.lane_job <> 0 AND d.webhook_id = w.id AND d.due_at BETWEEN ? AND ?
-			AND ` + laneIndex + ` AND route = ` + sqlLeased + `)
+			AND ` + inLane + ` AND route = ` + sqlLeased + `)
 		RETURNING webhook_id`
 	now := s.core.Now()
 	return reopenLanes(ctx, s.core, statement, now, now, now.Add(leaseLife))
@@ -34,10 +34,10 @@ func RestoreLanes(ctx context.Context, s *storage.Store) error {
 			return err
 		}
 	}
-	return reopenLanes(ctx, s, "SELECT DISTINCT webhook_id FROM deliveries WHERE "+laneIndex)
+	return reopenLanes(ctx, s, "SELECT DISTINCT webhook_id FROM deliveries WHERE "+inLane)
 }
 
-// reopenLanes runs a statement that returns webhook ids, and wakes those lanes.
+// reopenLanes runs a statement that returns webhook ids, and schedules those lanes.
 func reopenLanes(ctx context.Context, s *storage.Store, statement string, args ...any) error {
 	return s.Write(ctx, storage.Installation, func(tx *storage.Tx) error {
 		tx.Wrote = true
@@ -54,7 +54,7 @@ func reopenLanes(ctx context.Context, s *storage.Store, statement string, args .
 			if !found {
 				continue
 			}
-			if err := wakeLane(tx, &w, tx.Now); err != nil {
+			if err := scheduleLane(tx, &w, tx.Now); err != nil {
 				return err
 			}
 		}

@@ -59,7 +59,7 @@ func resend(tx *storage.Tx, d Delivery) error {
 	if err != nil {
 		return err
 	}
-	return wakeLane(tx, &w, tx.Now)
+	return scheduleLane(tx, &w, tx.Now)
 }
 
 func errDisabled(w webhooks.Webhook) error {

@@ -13,7 +13,7 @@ func settle(d Delivery, w webhooks.Webhook, a Attempt, retryAfter time.Duration)
 	d.Round++
 	d.LastStatus = a.StatusCode
 	d.Failure = a.Failure
-	d.Route = routeBatch
+	d.Route = routeNone
 	d.DueAt = 0
 	if a.Succeeded() {
 		d.State = Succeeded

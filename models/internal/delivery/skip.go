@@ -10,20 +10,20 @@ import (
 // sweepSize is the most deliveries that one write skips or queues again.
 const sweepSize = 500
 
-// ReviewWaiting makes what is queued follow a change to the webhook. If it is no longer active,
-// the first deliveries are skipped here and the lane skips the rest.
-func ReviewWaiting(tx *storage.Tx, w *webhooks.Webhook) (err error) {
-	moreToSkip := false
+// FollowChange makes what is queued follow a change to the webhook. An active webhook's lane runs at
+// once, because what held it back may have gone. Otherwise the first deliveries are skipped here, and
+// the lane skips the rest.
+func FollowChange(tx *storage.Tx, w *webhooks.Webhook) error {
 	if !w.Active() {
-		moreToSkip, err = skipWaiting(tx, *w)
+		more, err := skipWaiting(tx, *w)
 		if err != nil {
 			return err
 		}
+		if !more && w.LaneJob == 0 {
+			return nil // nothing is left to skip, and there is no lane to close
+		}
 	}
-	if !moreToSkip && w.LaneJob == 0 {
-		return nil
-	}
-	return wakeLane(tx, w, tx.Now)
+	return scheduleLane(tx, w, tx.Now)
 }
 
 func skipWaiting(tx *storage.Tx, w webhooks.Webhook) (more bool, err error) {
@@ -39,5 +39,5 @@ func skipWaiting(tx *storage.Tx, w webhooks.Webhook) (more bool, err error) {
 func skip(tx *storage.Tx, reason string, deliveries ...int64) error {
 	const query = `UPDATE deliveries SET state = 'skipped', route = ?, due_at = 0, reason = ?, updated_at = ?
 		WHERE id IN (?) AND ` + StillPending
-	return tx.ExecList(query, routeBatch, reason, tx.Now, bun.List(deliveries))
+	return tx.ExecList(query, routeNone, reason, tx.Now, bun.List(deliveries))
 }

@@ -9,12 +9,12 @@ const (
 	sqlLeased = "2"
 )
 
-// A planner uses a partial index only when the query repeats its condition.
+// These are the conditions of the partial indexes. A planner uses such an index only when the query
+// repeats its condition, even where that seems to add nothing.
 const (
-	// OpenIndex selects the indexes of the deliveries that have not succeeded.
-	OpenIndex = "state <> 'succeeded'"
-	// laneIndex selects the index of the deliveries that are in a lane or leased from one.
-	laneIndex = "route > " + sqlBatch
+	NotSucceeded = "state <> 'succeeded'"
+	// inLane includes those that are leased from it.
+	inLane = "route > " + sqlBatch
 )
 
 // A query that has a better way to its rows, such as their ids, hides these columns in an expression.
@@ -28,4 +28,4 @@ const (
 )
 
 // pendingOfWebhook takes the webhook's id. Tests do not count.
-const pendingOfWebhook = "webhook_id = ? AND state = 'pending' AND " + OpenIndex + " AND NOT test"
+const pendingOfWebhook = "webhook_id = ? AND state = 'pending' AND " + NotSucceeded + " AND NOT test"

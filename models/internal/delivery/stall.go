@@ -13,7 +13,7 @@ import (
 // until one of its attempts is recorded.
 func (s *Store) Postpone(ctx context.Context, d Delivery, cause trouble.Cause) error {
 	return s.core.Write(ctx, d.AccountID, func(tx *storage.Tx) error {
-		w, found, err := webhooks.InGroup(tx, d.AccountID, d.WebhookID)
+		w, found, err := webhooks.ByIDInGroup(tx, d.AccountID, d.WebhookID)
 		if err != nil || !found {
 			return err
 		}
@@ -30,6 +30,6 @@ func (s *Store) Postpone(ctx context.Context, d Delivery, cause trouble.Cause) e
 		if err := webhooks.SaveState(tx, &w); err != nil {
 			return err
 		}
-		return wakeLane(tx, &w, tx.Now)
+		return scheduleLane(tx, &w, tx.Now)
 	})
 }

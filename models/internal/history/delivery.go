@@ -141,7 +141,7 @@ func (t *Tenant) indexedFilter(c storage.Conn, f DeliveryFilter) (*bun.SelectQue
 		query.Where("? = ?", webhookColumn, w.ID)
 	}
 	if f.unsuccessfulOnly() {
-		query.Where("state = ? AND "+delivery.OpenIndex, storage.Keyword(f.State))
+		query.Where("state = ? AND "+delivery.NotSucceeded, storage.Keyword(f.State))
 	}
 	// The ids bound the time roughly, and scannedFilter exactly.
 	if !f.Since.IsZero() {

@@ -53,7 +53,7 @@ func (s *Store) QueueHealth(ctx context.Context, caller access.Caller) (h QueueH
 	var oldest storage.Time
 	const countDeliveries = `SELECT count(*), count(CASE WHEN d.due_at <= ?0 THEN 1 END), coalesce(min(d.due_at), ?0)
 		FROM accounts a CROSS JOIN deliveries d
-		WHERE d.account_id = a.id AND state = 'pending' AND ` + delivery.OpenIndex
+		WHERE d.account_id = a.id AND state = 'pending' AND ` + delivery.NotSucceeded
 	err = s.core.DB.Read.NewRaw(countDeliveries, now).Scan(ctx, &h.Pending, &h.Due, &oldest)
 	if err != nil {
 		return h, err

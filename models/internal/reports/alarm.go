@@ -88,7 +88,7 @@ func raiseAlarmsOf(tx *storage.Tx, id int64) error {
 	return r.raiseAlarms(c)
 }
 
-// ExpireTask raises the events of certificates that are expiring, overdue or expired.
+// ExpireTask raises the alarms of certificates: that they are expiring, overdue or expired.
 type ExpireTask struct{}
 
 // Kind implements storage.Task.

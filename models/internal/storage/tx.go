@@ -126,7 +126,8 @@ func (tx *Tx) run(ctx context.Context, query string, args ...any) (sql.Result, e
 }
 
 // Put is Exec for the delivery path: a write that nearly always changes a row, and says whether it
-// did. On PostgreSQL it is pipelined, and the group runs again plainly if that was too hopeful.
+// did. On PostgreSQL it is sent without waiting, and says true. If it then turns out to have changed
+// nothing, the whole group is rolled back and runs again, and this time Put waits and tells the truth.
 func (tx *Tx) Put(query string, args ...any) (changed bool, err error) {
 	result, err := tx.run(tx.pipelined, query, args...)
 	if err != nil {

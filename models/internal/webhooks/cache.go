@@ -4,7 +4,6 @@ import (
 	"context"
 	"encoding/json"
 	"fmt"
-	"math/rand/v2"
 	"slices"
 	"sync"
 
@@ -83,8 +82,8 @@ func OfAccount(tx *storage.Tx, account int64) ([]Webhook, error) {
 	return byStamp(tx.Conn, stamps)
 }
 
-// InGroup is ByID for a webhook of one of the group's accounts, which costs no query of its own.
-func InGroup(tx *storage.Tx, account, id int64) (Webhook, bool, error) {
+// ByIDInGroup is ByID for a webhook of one of the group's accounts, which costs no query of its own.
+func ByIDInGroup(tx *storage.Tx, account, id int64) (Webhook, bool, error) {
 	stamps, err := groupStamps(tx, account)
 	if err != nil {
 		return Webhook{}, false, err
@@ -159,48 +158,6 @@ func unseal(s *storage.Store, all []Webhook) error {
 		}
 	}
 	return nil
-}
-
-// save stores a new or changed webhook whole.
-func save(tx *storage.Tx, w *Webhook) error {
-	plain, err := json.Marshal(w.secrets)
-	if err != nil {
-		return err
-	}
-	w.Sealed = tx.Store.DataKey.Seal(w.UID, plain)
-	w.Stamp = rand.Int64()
-	w.UpdatedAt = tx.Now
-	if w.ID == 0 {
-		err = tx.Insert(w)
-	} else {
-		err = tx.Update(w)
-	}
-	cacheOf(tx.Store).put(*w)
-	ForgetStamps(tx)
-	return err
-}
-
-// SaveState stores a webhook's Health and Lane. A new field of either must be added to its query.
-func SaveState(tx *storage.Tx, w *Webhook) error {
-	w.Stamp = rand.Int64()
-	known := storage.Attached[knownStamps](tx)
-	for i, s := range known.byAccount[w.AccountID] {
-		if s.id == w.ID {
-			known.byAccount[w.AccountID][i].stamp = w.Stamp
-		}
-	}
-	cacheOf(tx.Store).put(*w)
-	const query = `UPDATE webhooks SET stamp = ?,
-			enabled = ?, disabled_reason = ?, disabled_at = ?, consecutive_failures = ?, last_error = ?,
-			streak = ?, streak_at = ?, circuit_at = ?, alerted = ?, alerted_at = ?,
-			lane_job = ?, lane_at = ?, pace_at = ?, congested = ?, stalled_at = ?, stalled_by = ?
-		WHERE id = ?`
-	_, err := tx.Put(query, w.Stamp,
-		w.Enabled, w.DisabledReason, w.DisabledAt, w.ConsecutiveFailures, w.LastError,
-		w.Streak, w.StreakAt, w.CircuitAt, w.Alerted, w.AlertedAt,
-		w.LaneJob, w.LaneAt, w.PaceAt, w.Congested, w.StalledAt, w.StalledBy,
-		w.ID)
-	return err
 }
 
 // WebhookStamps returns the current Stamp of those of the webhooks that exist, by id.

@@ -15,7 +15,8 @@ type Lane struct {
 	LaneAt  storage.Time
 	// PaceAt is the earliest time for the next request, under a rate limit or between probes.
 	PaceAt storage.Time
-	// Congested means that the webhook reached its cap on requests in flight and has a backlog.
+	// Congested means that the webhook has a backlog because it met a cap on requests or bytes in
+	// flight: its own, its account's or the node's.
 	Congested bool
 	// StalledAt is since when Sealpost's own trouble has kept the webhook's requests from going out,
 	// or 0, and StalledBy is that trouble.
