@@ -7,7 +7,6 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
-	"slices"
 	"time"
 
 	"github.com/riverqueue/river"
@@ -52,7 +51,7 @@ type Queue struct {
 	// inserter never starts, so commands can add jobs too. The Runner has the one client that works.
 	inserter *river.Client[*sql.Tx]
 	// notices lead to that client's listener, on SQLite.
-	notices chan *riverdriver.Notification
+	notices chan notice
 }
 
 // NewQueue returns the queue of a database.
@@ -61,7 +60,7 @@ func NewQueue(db *database.DB, clock *clock.Clock, log *slog.Logger) (q *Queue, 
 	if db.Postgres() {
 		q.driver = riverdatabasesql.NewWithPgxListener(db.Write.DB, db.Listener)
 	} else {
-		q.notices = make(chan *riverdriver.Notification, waitingNotices)
+		q.notices = make(chan notice, waitingNotices)
 		q.driver = wakingDriver{riversqlite.New(db.Write.DB), q.notices}
 	}
 	q.inserter, err = river.NewClient(q.driver, &river.Config{
@@ -127,17 +126,16 @@ func (q *Queue) Enqueue(ctx context.Context, tx *sql.Tx, at time.Time, tasks ...
 		at = now.Add(-clockSkew)
 	}
 	params := make([]river.InsertManyParams, len(tasks))
-	var queues []string
+	var notices []notice
 	for i, task := range tasks {
 		options := optionsFor(task)
 		options.ScheduledAt = at
 		params[i] = river.InsertManyParams{Args: task, InsertOpts: options}
-		if !slices.Contains(queues, options.Queue) {
-			queues = append(queues, options.Queue)
-		}
+		batch, _ := task.(models.DeliverTask)
+		notices = merge(notices, notice{queue: options.Queue, deliveries: len(batch.IDs)})
 	}
-	for _, queue := range queues {
-		if err := q.notifyWhenDue(ctx, tx, queue, wait); err != nil {
+	for _, n := range notices {
+		if err := q.notifyWhenDue(ctx, tx, n, wait); err != nil {
 			return nil, err
 		}
 	}

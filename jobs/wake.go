@@ -4,6 +4,7 @@ import (
 	"context"
 	"database/sql"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/riverqueue/river/riverdriver"
@@ -22,21 +23,29 @@ import (
 // poll remains as the safety net.
 const insertTopic = "river_insert"
 
+// notice says that a queue has jobs to fetch.
+type notice struct {
+	queue string
+	// deliveries counts those of the batches among the jobs.
+	deliveries int
+}
+
+func (n notice) payload() string { return fmt.Sprintf(`{"queue": %q}`, n.queue) }
+
 // execer is a transaction or a pool.
 type execer interface {
 	ExecContext(ctx context.Context, query string, args ...any) (sql.Result, error)
 }
 
 // notifyRiver has River fetch from a queue. Within a transaction, that happens after the commit.
-func (q *Queue) notifyRiver(ctx context.Context, through execer, queue string) error {
-	payload := fmt.Sprintf(`{"queue": %q}`, queue)
+func (q *Queue) notifyRiver(ctx context.Context, through execer, n notice) error {
 	if q.db.Postgres() {
-		_, err := through.ExecContext(ctx, "SELECT pg_notify(current_schema() || '.' || $1, $2)", insertTopic, payload)
+		_, err := through.ExecContext(ctx, "SELECT pg_notify(current_schema() || '.' || $1, $2)", insertTopic, n.payload())
 		return err
 	}
 	// The fetch cannot come too early: it needs the one connection that a transaction holds.
 	select {
-	case q.notices <- &riverdriver.Notification{Topic: insertTopic, Payload: payload}:
+	case q.notices <- n:
 	default: // no client is listening, as in a command, or it has fetches to catch up on
 	}
 	return nil
@@ -47,14 +56,14 @@ func (q *Queue) notifyRiver(ctx context.Context, through execer, queue string) e
 const shortWait = time.Second
 
 // notifyWhenDue has River fetch a job that is inserted now and due after a wait. A long wait is left to the poll.
-func (q *Queue) notifyWhenDue(ctx context.Context, tx *sql.Tx, queue string, wait time.Duration) error {
+func (q *Queue) notifyWhenDue(ctx context.Context, tx *sql.Tx, n notice, wait time.Duration) error {
 	if wait <= 0 {
-		return q.notifyRiver(database.Pipelined(ctx), tx, queue)
+		return q.notifyRiver(database.Pipelined(ctx), tx, n)
 	}
 	if wait <= shortWait {
 		const rounding = time.Millisecond // of River's times on SQLite
 		time.AfterFunc(wait+rounding, func() {
-			_ = q.notifyRiver(context.Background(), q.db.Write.DB, queue) // there is still the poll
+			_ = q.notifyRiver(context.Background(), q.db.Write.DB, n) // there is still the poll
 		})
 	}
 	return nil
@@ -66,30 +75,71 @@ const waitingNotices = 256
 // wakingDriver is River's SQLite driver, with a listener that is fed inside the process.
 type wakingDriver struct {
 	*riversqlite.Driver
-	notices <-chan *riverdriver.Notification
+	notices <-chan notice
 }
 
 func (d wakingDriver) GetListener(*riverdriver.GetListenenerParams) riverdriver.Listener {
-	return localListener{d.notices}
+	return &localListener{notices: d.notices}
 }
+
+// Each fetch takes SQLite's one writer from the publishers. So the more deliveries a notice has
+// announced, the longer the next one waits: a lone event is fetched at once, and a flood in large steps.
+const (
+	pausePerDelivery = 500 * time.Microsecond
+	maxNoticePause   = 40 * time.Millisecond
+)
 
 type localListener struct {
-	notices <-chan *riverdriver.Notification
+	notices <-chan notice
+	// ready are gathered and not yet passed on. No more are gathered before quietUntil.
+	ready      []notice
+	quietUntil time.Time
 }
 
-func (l localListener) WaitForNotification(ctx context.Context) (*riverdriver.Notification, error) {
-	select {
-	case notice := <-l.notices:
-		return notice, nil
-	case <-ctx.Done():
-		return nil, ctx.Err()
+func (l *localListener) WaitForNotification(ctx context.Context) (*riverdriver.Notification, error) {
+	if len(l.ready) == 0 {
+		if err := l.gather(ctx); err != nil {
+			return nil, err
+		}
 	}
+	next := l.ready[0]
+	l.ready = l.ready[1:]
+	return &riverdriver.Notification{Topic: insertTopic, Payload: next.payload()}, nil
 }
 
-func (localListener) Close(context.Context) error            { return nil }
-func (localListener) Connect(context.Context) error          { return nil }
-func (localListener) Listen(context.Context, string) error   { return nil }
-func (localListener) Unlisten(context.Context, string) error { return nil }
-func (localListener) Ping(context.Context) error             { return nil }
-func (localListener) Schema() string                         { return "" }
-func (localListener) SetAfterConnectExec(string)             {}
+func (l *localListener) gather(ctx context.Context) error {
+	time.Sleep(time.Until(l.quietUntil))
+	select {
+	case first := <-l.notices:
+		l.ready = merge(l.ready, first)
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+	for len(l.notices) > 0 {
+		l.ready = merge(l.ready, <-l.notices)
+	}
+	var pause time.Duration
+	for _, n := range l.ready {
+		pause += time.Duration(n.deliveries) * pausePerDelivery
+	}
+	l.quietUntil = time.Now().Add(min(pause, maxNoticePause))
+	return nil
+}
+
+// merge adds a notice to a list that has one for each queue.
+func merge(notices []notice, n notice) []notice {
+	i := slices.IndexFunc(notices, func(other notice) bool { return other.queue == n.queue })
+	if i < 0 {
+		return append(notices, n)
+	}
+	notices[i].deliveries += n.deliveries
+	return notices
+}
+
+func (*localListener) Close(context.Context) error            { return nil }
+func (*localListener) Connect(context.Context) error          { return nil }
+func (*localListener) Listen(context.Context, string) error   { return nil }
+func (*localListener) Unlisten(context.Context, string) error { return nil }
+func (*localListener) Ping(context.Context) error             { return nil }
+func (*localListener) Schema() string                         { return "" }
+func (*localListener) SetAfterConnectExec(string)             {}
