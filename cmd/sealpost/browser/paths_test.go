@@ -38,6 +38,7 @@ func TestOwner(t *testing.T) {
 	b.click("Send test")
 	b.sees("nothing is at that path")
 	b.click("See it in the inbox")
+	b.until(`location.pathname.startsWith("/inboxes/")`) // the page that it leaves has a status field too
 	b.fill("status", "200"+kb.Enter)
 	b.sees("now answers HTTP 200")
 	b.click("Old billing server")
