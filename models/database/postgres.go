@@ -89,6 +89,7 @@ func newConnector(config *pgx.ConnConfig, report func(error)) *connector {
 	})
 	watched := config.Copy()
 	watched.DialFunc = c.watchdog.wrap(config.DialFunc)
+	watched.BuildFrontend = watchedFrontend
 	c.Connector = stdlib.GetConnector(*watched)
 	return c
 }
@@ -169,6 +170,13 @@ func (c *pipeliningConn) ResetSession(ctx context.Context) error {
 		return driver.ErrBadConn
 	}
 	return c.pgxConn.ResetSession(ctx)
+}
+
+// Close has no error to report: pgx closes the socket whatever happens, and fails only if that was
+// dead already. The pool would pass the error on, and a clean stop would end as a failed one.
+func (c *pipeliningConn) Close() error {
+	_ = c.pgxConn.Close()
+	return nil
 }
 
 // noteReadOnly passes on a statement's error.

@@ -2,7 +2,6 @@ package database
 
 import (
 	"context"
-	"crypto/tls"
 	"errors"
 	"maps"
 	"net"
@@ -98,13 +97,9 @@ func (w *watchdog) watch(ctx context.Context, conn *pgx.Conn) error {
 	if err != nil {
 		return err
 	}
-	socket := conn.PgConn().Conn()
-	if secure, ok := socket.(*tls.Conn); ok {
-		socket = secure.NetConn()
-	}
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	w.conns[socket.(*watchedConn)] = b
+	w.conns[socketOf(conn.PgConn().Conn())] = b
 	delete(w.orphans, b) // a pooler has handed it out again
 	return nil
 }

@@ -1,18 +1,23 @@
 package database
 
 import (
+	"crypto/tls"
+	"io"
 	"net"
 	"slices"
 	"sync/atomic"
 	"time"
+
+	"github.com/jackc/pgx/v5/pgproto3"
 )
 
 // watchedConn is a socket that knows how long it has been waiting.
 type watchedConn struct {
 	net.Conn
 	watchdog *watchdog
-	// calls counts the reads and writes under way. movedAt is when one last began or ended, since processStart.
-	calls   atomic.Int32
+	// calls counts the writes and the awaited reads under way.
+	calls atomic.Int32
+	// movedAt is when a call last began or ended, or bytes came in, since processStart.
 	movedAt atomic.Int64
 }
 
@@ -23,10 +28,36 @@ func (c *watchedConn) note(calls int32) {
 	c.calls.Add(calls)
 }
 
+// socketOf returns the socket under a connection that was made through watchdog.wrap.
+func socketOf(conn io.Writer) *watchedConn {
+	if secure, ok := conn.(*tls.Conn); ok {
+		conn = secure.NetConn()
+	}
+	return conn.(*watchedConn)
+}
+
+// Read shows progress, but does not count as a call. After a write that took over 15 ms, pgx reads
+// in the background, and that read can stay open while the connection waits for nothing.
 func (c *watchedConn) Read(p []byte) (int, error) {
-	c.note(+1)
-	defer c.note(-1)
+	defer c.note(0)
 	return c.Conn.Read(p)
+}
+
+// awaitedReader sits above pgx's background reader, so it sees only the reads that a caller waits for.
+type awaitedReader struct {
+	reader io.Reader
+	socket *watchedConn
+}
+
+func (r awaitedReader) Read(p []byte) (int, error) {
+	r.socket.note(+1)
+	defer r.socket.note(-1)
+	return r.reader.Read(p)
+}
+
+// watchedFrontend is the BuildFrontend of connections that are made through watchdog.wrap.
+func watchedFrontend(reader io.Reader, conn io.Writer) *pgproto3.Frontend {
+	return pgproto3.NewFrontend(awaitedReader{reader: reader, socket: socketOf(conn)}, conn)
 }
 
 // Write goes piece by piece, so that a large batch over a slow link shows progress.
@@ -48,7 +79,7 @@ func (c *watchedConn) Close() error {
 	return c.Conn.Close()
 }
 
-// waited is how long the read or write under way has seen nothing move; 0 if there is none.
+// waited is how long the call under way has seen nothing move; 0 if there is none.
 func (c *watchedConn) waited() time.Duration {
 	if c.calls.Load() == 0 {
 		return 0
