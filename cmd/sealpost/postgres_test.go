@@ -130,6 +130,20 @@ func TestSilentDatabaseConnections(t *testing.T) {
 	Contains(t, p.Output(), "cause=database")
 }
 
+func TestSilentDatabaseConnectionsOverTLS(t *testing.T) {
+	onlyOnPostgres(t)
+	p, api, relay, receiver := behindRelay(t, StartTLSCluster(t).URL)
+	api.PublishMany(50) // fills the pool
+	api.Drain()
+
+	relay.Forget()
+	publishesAgain(t, api)
+	api.Drain()
+	receiver.Exactly(50 + 1)
+	Contains(t, p.Output(), "went silent")
+	p.Stop()
+}
+
 func TestSlowStatementIsNotTakenForSilence(t *testing.T) {
 	onlyOnPostgres(t)
 	database := NewPostgres(t)

@@ -14,6 +14,7 @@ import (
 	"github.com/jackc/pgx/v5"
 
 	"github.com/sealpost/sealpost/cmd/sealpost/server"
+	"github.com/sealpost/sealpost/internal/certs/certtest"
 	"github.com/sealpost/sealpost/internal/ids"
 )
 
@@ -81,10 +82,48 @@ type Cluster struct {
 // StartCluster creates and starts a cluster on loopback.
 func StartCluster(t testing.TB) *Cluster {
 	t.Helper()
-	c := newCluster(t)
-	Must(t, c.run("initdb", "--auth=trust", "--username=postgres", "--encoding=UTF8", "--no-locale", "--no-sync"))
+	c := createCluster(t)
 	c.Start()
 	return c
+}
+
+// StartTLSCluster is StartCluster with a URL that requires TLS, and checks the certificate.
+func StartTLSCluster(t testing.TB) *Cluster {
+	t.Helper()
+	c := createCluster(t)
+	root := certtest.Root()
+	cert := root.Valid("127.0.0.1")
+	c.writeFile("server.crt", cert.PEM)
+	c.writeFile("server.key", cert.KeyPEM)
+	c.writeFile("postgresql.auto.conf", "ssl = on\n")
+	rootFile := c.writeFile("root.crt", root.PEM)
+	c.URL = strings.Replace(c.URL, "sslmode=disable", "sslmode=verify-full&sslrootcert="+url.QueryEscape(rootFile), 1)
+	c.Start()
+	return c
+}
+
+func createCluster(t testing.TB) *Cluster {
+	t.Helper()
+	c := newCluster(t)
+	Must(t, c.run("initdb", "--auth=trust", "--username=postgres", "--encoding=UTF8", "--no-locale", "--no-sync"))
+	return c
+}
+
+// writeFile puts a file into the data folder, and returns its path.
+func (c *Cluster) writeFile(name, text string) string {
+	c.t.Helper()
+	path := filepath.Join(c.folder, "data", name)
+	Must(c.t, os.WriteFile(path, []byte(text), 0o600))
+	handToPostgres(c.t, path)
+	return path
+}
+
+// handToPostgres makes a file the property of the user that the cluster runs as.
+func handToPostgres(t testing.TB, path string) {
+	t.Helper()
+	if os.Geteuid() == 0 {
+		Must(t, exec.CommandContext(t.Context(), "chown", "postgres", path).Run())
+	}
 }
 
 // Standby starts a cluster that follows this one. From then on a commit waits until both have it.
@@ -116,9 +155,7 @@ func newCluster(t testing.TB) *Cluster {
 	c.folder, err = os.MkdirTemp("", "sealpost-postgres-") // t.TempDir's parent is closed to other users
 	Must(t, err)
 	t.Cleanup(func() { _ = os.RemoveAll(c.folder) })
-	if os.Geteuid() == 0 {
-		Must(t, exec.CommandContext(t.Context(), "chown", "postgres", c.folder).Run())
-	}
+	handToPostgres(t, c.folder)
 	c.URL = fmt.Sprintf("postgres://postgres@127.0.0.1:%d/postgres?sslmode=disable", c.port)
 	t.Cleanup(func() { _ = c.run("pg_ctl", "stop", "--mode=immediate") })
 	return c
