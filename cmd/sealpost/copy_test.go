@@ -72,3 +72,19 @@ func TestCopyToPostgres(t *testing.T) {
 		t.Error("the waiting e-mail was not moved")
 	}
 }
+
+func TestCopyOverAConnectionThatGoesSilent(t *testing.T) {
+	onlyOnPostgres(t)
+	storage := SQLiteStorage(t)
+	p := Serve(t, storage)
+	event := p.API.Account("acme").Publish("cut.off.here", "{}")
+	p.Stop()
+	relay, target := RelayURL(t, NewPostgres(t))
+
+	relay.ForgetAfter("cut.off.here")
+	Run(t, "copy", "--data", storage.Data, "--to", target).Want(t, 1, "connection to PostgreSQL was lost", "run the command again")
+	// The server never heard that the first run is over, but its locks must be gone.
+	Run(t, "copy", "--data", storage.Data, "--to", target).Want(t, 0, "as many rows")
+	storage.Database = target
+	Serve(t, storage).API.In("acme").Get("/events/"+event).Has("type", "cut.off.here")
+}

@@ -28,32 +28,61 @@ func Copy(ctx context.Context, from, to *DB, progress CopyProgress) error {
 		return err
 	}
 	defer source.Rollback()
-	return pgx.BeginFunc(ctx, to.Listener, func(target pgx.Tx) error {
-		var used bool
-		if err := target.QueryRow(ctx, "SELECT EXISTS (SELECT FROM accounts) OR EXISTS (SELECT FROM users)").Scan(&used); err != nil {
-			return err
-		}
-		if used {
-			return errors.New("the PostgreSQL database already holds a Sealpost installation; copy into an empty one")
-		}
-		for _, table := range slices.Backward(Tables) { // what a first start leaves behind
-			if _, err := target.Exec(ctx, "DELETE FROM "+table); err != nil {
-				return err
-			}
-		}
-		for _, table := range Tables {
-			if err := copyTable(ctx, source, target, table, progress); err != nil {
-				return fmt.Errorf("copy %s: %w", table, err)
-			}
-		}
-		var jobs []byte
-		err := source.QueryRowContext(ctx, `SELECT json_group_array(json(args)) FROM river_job
-			WHERE kind IN ('mail', 'alert') AND finalized_at IS NULL`).Scan(&jobs)
-		if err == nil {
-			_, err = target.Exec(ctx, "INSERT INTO settings (name, value) VALUES ($1, $2)", JobsLeftBehind, jobs)
+	return to.inPgxTx(ctx, func(target pgx.Tx) error {
+		return copyAll(ctx, source, target, progress)
+	})
+}
+
+// inPgxTx runs fn in a transaction on a watched connection, through pgx's own interface, which has COPY.
+func (db *DB) inPgxTx(ctx context.Context, fn func(pgx.Tx) error) error {
+	pooled, err := db.Write.DB.Conn(ctx)
+	if err != nil {
+		return err
+	}
+	defer pooled.Close()
+	return pooled.Raw(func(driverConn any) error {
+		conn := driverConn.(*pipeliningConn).Conn()
+		err := pgx.BeginFunc(ctx, conn, fn)
+		if err != nil && conn.IsClosed() && ctx.Err() == nil {
+			return fmt.Errorf("the connection to PostgreSQL was lost; run the command again: %w", err)
 		}
 		return err
 	})
+}
+
+func copyAll(ctx context.Context, source *sql.Tx, target pgx.Tx, progress CopyProgress) error {
+	// The session's settings are for a server's short transactions. This one rests while SQLite
+	// counts a large table, and reads whole tables itself.
+	_, err := target.Exec(ctx, "SET LOCAL idle_in_transaction_session_timeout = 0; SET LOCAL enable_seqscan = on")
+	if err != nil {
+		return err
+	}
+	var used bool
+	err = target.QueryRow(ctx, "SELECT EXISTS (SELECT FROM accounts) OR EXISTS (SELECT FROM users)").Scan(&used)
+	if err != nil {
+		return err
+	}
+	if used {
+		return errors.New("the PostgreSQL database already holds a Sealpost installation; copy into an empty one")
+	}
+	for _, table := range slices.Backward(Tables) { // what a first start leaves behind
+		if _, err := target.Exec(ctx, "DELETE FROM "+table); err != nil {
+			return err
+		}
+	}
+	for _, table := range Tables {
+		if err := copyTable(ctx, source, target, table, progress); err != nil {
+			return fmt.Errorf("copy %s: %w", table, err)
+		}
+	}
+	var jobs []byte
+	err = source.QueryRowContext(ctx, `SELECT json_group_array(json(args)) FROM river_job
+		WHERE kind IN ('mail', 'alert') AND finalized_at IS NULL`).Scan(&jobs)
+	if err != nil {
+		return err
+	}
+	_, err = target.Exec(ctx, "INSERT INTO settings (name, value) VALUES ($1, $2)", JobsLeftBehind, jobs)
+	return err
 }
 
 // JobsLeftBehind names the setting that Copy leaves for the store. River's tables differ between
@@ -85,7 +114,7 @@ func copyTable(ctx context.Context, source *sql.Tx, target pgx.Tx, table string,
 		pointers[i] = &values[i]
 	}
 	var done int64
-	_, err = target.CopyFrom(ctx, pgx.Identifier{table}, columns, pgx.CopyFromFunc(func() ([]any, error) {
+	err = sendRows(ctx, target, table, columns, func() ([]any, error) {
 		if !rows.Next() {
 			return nil, rows.Err()
 		}
@@ -100,7 +129,7 @@ func copyTable(ctx context.Context, source *sql.Tx, target pgx.Tx, table string,
 			}
 		}
 		return values, err
-	}))
+	})
 	if err != nil {
 		return err
 	}
@@ -114,5 +143,17 @@ func copyTable(ctx context.Context, source *sql.Tx, target pgx.Tx, table string,
 	if lastID > 0 {
 		_, err = target.Exec(ctx, "SELECT setval(pg_get_serial_sequence($1, 'id'), $2)", table, lastID)
 	}
+	return err
+}
+
+// sendRows copies what next returns, until that is nil. pgx waits for the server all through a COPY,
+// so the time that next takes, on a slow disk, must not count as the connection's silence.
+func sendRows(ctx context.Context, target pgx.Tx, table string, columns []string, next func() ([]any, error)) error {
+	socket := socketOf(target.Conn().PgConn().Conn())
+	_, err := target.CopyFrom(ctx, pgx.Identifier{table}, columns, pgx.CopyFromFunc(func() ([]any, error) {
+		endExcuse := socket.excuse()
+		defer endExcuse()
+		return next()
+	}))
 	return err
 }

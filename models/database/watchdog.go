@@ -43,7 +43,8 @@ type watchdog struct {
 	report func(error)
 	// connect opens the connection over which the server is asked.
 	connect func(context.Context) (*pgx.Conn, error)
-	stop    context.CancelFunc
+	cancel  context.CancelFunc
+	running sync.WaitGroup
 
 	mu    sync.Mutex
 	conns map[*watchedConn]backend
@@ -53,15 +54,15 @@ type watchdog struct {
 }
 
 func startWatchdog(report func(error), connect func(context.Context) (*pgx.Conn, error)) *watchdog {
-	ctx, stop := context.WithCancel(context.Background())
+	ctx, cancel := context.WithCancel(context.Background())
 	w := &watchdog{
 		report:  report,
 		connect: connect,
-		stop:    stop,
+		cancel:  cancel,
 		conns:   map[*watchedConn]backend{},
 		orphans: map[backend]time.Time{},
 	}
-	go func() {
+	w.running.Go(func() {
 		ticks := time.NewTicker(watchTick)
 		defer ticks.Stop()
 		for {
@@ -72,8 +73,14 @@ func startWatchdog(report func(error), connect func(context.Context) (*pgx.Conn,
 				w.inspect(ctx)
 			}
 		}
-	}()
+	})
 	return w
+}
+
+// stop waits until the sessions of connections that have just been closed are ended, for at most askTime.
+func (w *watchdog) stop() {
+	w.cancel()
+	w.running.Wait()
 }
 
 // wrap returns a dialer whose connections can be watched.
@@ -157,8 +164,10 @@ func (w *watchdog) inspect(ctx context.Context) {
 		}
 	}
 	if err == nil {
+		// A command exits as soon as its connection fails, and must not leave locks behind. If this
+		// fails in a server, the next connection that waits for those locks asks again.
 		_, orphans = w.snapshot()
-		_, _ = w.ask(ctx, orphans) // if this fails, the next connection that waits for their locks asks again
+		_, _ = w.ask(context.WithoutCancel(ctx), orphans)
 	}
 }
 

@@ -10,6 +10,8 @@ import (
 	"time"
 
 	"github.com/jackc/pgx/v5"
+	"github.com/uptrace/bun"
+	"github.com/uptrace/bun/dialect/pgdialect"
 )
 
 // testPool is one watched connection, whose sockets the test can reach.
@@ -77,6 +79,23 @@ func TestRestAfterALateWriteIsNotTakenForSilence(t *testing.T) {
 	}
 	if err := tx.Commit(); err != nil {
 		t.Errorf("the transaction did not survive: %v", err)
+	}
+}
+
+func TestSlowSourceOfACopyIsNotTakenForSilence(t *testing.T) {
+	t.Parallel()
+	db := &DB{Write: bun.NewDB(openPool(t, 0).DB, pgdialect.New())}
+	err := db.inPgxTx(t.Context(), func(tx pgx.Tx) error {
+		if _, err := tx.Exec(t.Context(), "CREATE TEMPORARY TABLE numbers (n bigint)"); err != nil {
+			return err
+		}
+		return sendRows(t.Context(), tx, "numbers", []string{"n"}, func() ([]any, error) {
+			time.Sleep(giveUpAfter)
+			return nil, nil
+		})
+	})
+	if err != nil {
+		t.Error(err)
 	}
 }
 

@@ -19,6 +19,8 @@ type watchedConn struct {
 	calls atomic.Int32
 	// movedAt is when a call last began or ended, or bytes came in, since processStart.
 	movedAt atomic.Int64
+	// excused is set while the server is waiting for this side.
+	excused atomic.Bool
 }
 
 var processStart = time.Now()
@@ -79,9 +81,18 @@ func (c *watchedConn) Close() error {
 	return c.Conn.Close()
 }
 
+// excuse keeps the connection from counting as silent until end is called.
+func (c *watchedConn) excuse() (end func()) {
+	c.excused.Store(true)
+	return func() {
+		c.note(0)
+		c.excused.Store(false)
+	}
+}
+
 // waited is how long the call under way has seen nothing move; 0 if there is none.
 func (c *watchedConn) waited() time.Duration {
-	if c.calls.Load() == 0 {
+	if c.calls.Load() == 0 || c.excused.Load() {
 		return 0
 	}
 	return c.still()
