@@ -2,7 +2,9 @@ package main
 
 import (
 	"strings"
+	"syscall"
 	"testing"
+	"time"
 
 	"golang.org/x/sys/unix"
 
@@ -43,4 +45,26 @@ func TestNoFileDescriptorsUsesNoAttempt(t *testing.T) {
 	api.Drain()
 	api.Get("/deliveries?type=a").Has("data.#.state", `["succeeded","succeeded"]`, "data.#.attempt_count", "[1,1]")
 	p.API.Get("/metrics").Lacks(`sealpost_own_failures_total{cause="file_descriptors"} 0`)
+}
+
+func TestOwnPauseIsNotTakenForTheReceiversSilence(t *testing.T) {
+	t.Parallel()
+	p := Serve(t, NewStorage(t))
+	api := p.API.Account("acme")
+	receiver, trust := NewHTTP2Receiver(t)
+	api.Webhook(receiver.URL, trust, `"ordered":true`, `"timeout_seconds":30`)
+	api.Publish("a", "{}")
+	api.Drain() // the next request finds a kept connection
+	release := make(chan struct{})
+	receiver.Answer(Hang(release))
+	api.Publish("a", "{}")
+	receiver.Await(2)
+
+	p.Signal(syscall.SIGSTOP)
+	time.Sleep(5 * time.Second)
+	p.Signal(syscall.SIGCONT)
+	Settle()
+	close(release)
+	api.Drain()
+	receiver.Exactly(2)
 }

@@ -40,7 +40,7 @@ func (c *Client) dial(ctx context.Context, _, address string) (net.Conn, error) 
 	if err != nil {
 		return nil, err
 	}
-	return &heardConn{Conn: conn, opened: time.Now()}, nil
+	return &countedConn{Conn: conn}, nil
 }
 
 // resolve returns the permitted addresses of a host and port, in the order to try them.

@@ -3,14 +3,13 @@ package outbound
 import (
 	"context"
 	"net"
-	"net/http"
 	"sync/atomic"
 	"time"
 )
 
 // An HTTP/2 connection that a NAT has forgotten ignores pings. But so does a receiver that is busy
 // with the request on its only thread, and closing that one's connection would fail a delivery that
-// was about to succeed. So silence ends nothing: the request is also sent on a new connection, and
+// was about to succeed. So silence closes nothing: the request is also sent on a new connection, and
 // the first answer counts. A busy receiver answers before it gets round to the new handshake.
 // HTTP/1.1 has no ping, so there a silent connection looks like a slow receiver.
 const (
@@ -20,43 +19,42 @@ const (
 	silenceCheck = 250 * time.Millisecond
 )
 
-// heardConn is a socket that knows when it last received anything.
-type heardConn struct {
+// countedConn is a socket that counts the bytes that it receives.
+type countedConn struct {
 	net.Conn
-	opened time.Time
-	// heardAfter is that time, counted from opened.
-	heardAfter atomic.Int64
+	received atomic.Int64
 }
 
-func (c *heardConn) Read(p []byte) (int, error) {
+func (c *countedConn) Read(p []byte) (int, error) {
 	n, err := c.Conn.Read(p)
-	if n > 0 {
-		c.heardAfter.Store(int64(time.Since(c.opened)))
-	}
+	c.received.Add(int64(n))
 	return n, err
 }
 
-func (c *heardConn) silent() bool {
-	return time.Since(c.opened)-time.Duration(c.heardAfter.Load()) > silentAfter
-}
-
-// watchSilence calls repeat if the call's HTTP/2 connection goes silent before stop is called. If
-// the repeat is answered first, it closes that connection, which ends the wait on it.
-func watchSilence(ctx context.Context, call *call, repeat func() (*http.Response, error)) (stop func()) {
+// watchSilence calls onSilence if the call's HTTP/2 connection goes silent before stop is called.
+func watchSilence(ctx context.Context, call *call, onSilence func()) (stop func()) {
 	var stopped atomic.Bool
 	timer := time.AfterFunc(silenceCheck, func() {
+		// The silence is counted in checks and not by the clock, since no ping leaves while this process is paused.
+		var silence time.Duration
+		var received int64
 		for ; !stopped.Load() && ctx.Err() == nil; time.Sleep(silenceCheck) {
-			connected, conn := call.connected.Load(), call.keptHTTP2.Load()
-			if connected && conn == nil {
-				return
-			}
-			if conn == nil || !conn.silent() {
+			if !call.connected.Load() {
 				continue
 			}
-			if _, err := repeat(); err == nil && conn.silent() { //nolint:bodyclose // roundTrip takes the answer
-				_ = conn.Close()
+			conn := call.keptHTTP2.Load()
+			if conn == nil {
+				return
 			}
-			return
+			if latest := conn.received.Load(); latest != received {
+				received = latest
+				silence = 0
+			}
+			silence += silenceCheck
+			if silence >= silentAfter {
+				onSilence()
+				return
+			}
 		}
 	})
 	return func() {

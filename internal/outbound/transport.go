@@ -31,9 +31,11 @@ type call struct {
 	// connected is set once there is a connection, and kept if that was opened for an earlier request.
 	connected, kept atomic.Bool
 	// keptHTTP2 is the socket of a kept HTTP/2 connection.
-	keptHTTP2 atomic.Pointer[heardConn]
+	keptHTTP2 atomic.Pointer[countedConn]
 	// answered is set by the first byte of an answer.
 	answered atomic.Bool
+	// wentSilent is set when the request is repeated because its connection has gone silent.
+	wentSilent atomic.Bool
 }
 
 type callKey struct{}
@@ -41,20 +43,34 @@ type callKey struct{}
 // attach returns a context through which net/http and the dialer report to the call.
 func (c *call) attach(ctx context.Context) context.Context {
 	return httptrace.WithClientTrace(context.WithValue(ctx, callKey{}, c), &httptrace.ClientTrace{
-		GotConn: func(info httptrace.GotConnInfo) {
-			defer c.connected.Store(true)
-			c.kept.Store(info.Reused)
-			if secure, ok := info.Conn.(*tls.Conn); ok && info.Reused && secure.ConnectionState().NegotiatedProtocol == http2.NextProtoTLS {
-				c.keptHTTP2.Store(secure.NetConn().(*heardConn))
-			}
-		},
-		GetConn:              func(string) { c.kept.Store(false) },
+		GetConn:              func(string) { c.forgetConnection() },
+		GotConn:              c.noteConnection,
 		GotFirstResponseByte: func() { c.answered.Store(true) },
 	})
 }
 
+// forgetConnection is for a request that moves to another connection, as net/http has it do after a GOAWAY.
+func (c *call) forgetConnection() {
+	c.kept.Store(false)
+	c.keptHTTP2.Store(nil)
+}
+
+func (c *call) noteConnection(info httptrace.GotConnInfo) {
+	var keptHTTP2 *countedConn
+	secure, isTLS := info.Conn.(*tls.Conn)
+	if info.Reused && isTLS && secure.ConnectionState().NegotiatedProtocol == http2.NextProtoTLS {
+		keptHTTP2 = secure.NetConn().(*countedConn)
+	}
+	c.kept.Store(info.Reused)
+	c.keptHTTP2.Store(keptHTTP2)
+	c.connected.Store(true)
+}
+
 // suspectsConnection reports whether an error may be a dead connection's and not the receiver's.
 func (c *call) suspectsConnection(err error) bool {
+	if c.wentSilent.Load() {
+		return true
+	}
 	if c.keptHTTP2.Load() != nil {
 		return !is[http2.StreamError](err) // that refuses one request, over a connection that works
 	}
@@ -70,11 +86,20 @@ func (c *Client) roundTrip(shared *http.Transport, request *http.Request, call *
 	}
 	repeatCtx, dropRepeat := context.WithCancel(ctx)
 	repeat := sync.OnceValues(func() (*http.Response, error) { return c.sendFresh(repeatCtx, shared, request) })
+	firstCtx, dropFirst := context.WithCancel(ctx)
+	// The connection stays open, because other requests may be about to get their answers over it.
+	repeatBeside := func() {
+		call.wentSilent.Store(true)
+		if _, err := repeat(); err == nil { //nolint:bodyclose // the second call of repeat takes the answer
+			c.distrust(request.URL.Host)
+			dropFirst()
+		}
+	}
 	stopWatching := func() {}
 	if request.URL.Scheme == "https" {
-		stopWatching = watchSilence(ctx, call, repeat)
+		stopWatching = watchSilence(ctx, call, repeatBeside)
 	}
-	answer, err := shared.RoundTrip(request)
+	answer, err := shared.RoundTrip(request.WithContext(firstCtx))
 	stopWatching()
 
 	suspect := err != nil && call.suspectsConnection(err)
@@ -169,8 +194,8 @@ func (c *Client) closeIdle() {
 	clear(c.transports)
 }
 
-// distrust sends a host's next requests over new connections. It follows a timeout on a kept one,
-// for which the connection may be to blame.
+// distrust sends a host's next requests over new connections. It follows silence or a timeout on a
+// kept one, for which the connection may be to blame.
 func (c *Client) distrust(host string) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
