@@ -51,8 +51,12 @@ func connectVia[T any](ctx context.Context, h *hosts, connect func(context.Conte
 	conn, othersErr := connect(context.WithValue(ctx, passKey{}, others))
 	if othersErr == nil {
 		h.lastGood.Store(&others.dialled)
+		return conn, nil
 	}
 	if others.dialled == "" && err != nil { // there are no others
+		return conn, err
+	}
+	if noSignOfOutage(err) { // that says more than a standby's refusal
 		return conn, err
 	}
 	return conn, othersErr

@@ -36,6 +36,7 @@ func OpenPostgres(ctx context.Context, url string) (*DB, error) {
 		// The parser's own message may repeat the password.
 		return nil, errors.New("the database URL is not valid; write it like postgres://user:password@host:5432/sealpost")
 	}
+	askTime := max(minAskTime, config.ConnConfig.ConnectTimeout)
 	if config.ConnConfig.ConnectTimeout == 0 {
 		config.ConnConfig.ConnectTimeout = connectTime
 	}
@@ -48,7 +49,7 @@ func OpenPostgres(ctx context.Context, url string) (*DB, error) {
 	if db.Listener, err = pgxpool.NewWithConfig(ctx, config); err != nil {
 		return nil, err
 	}
-	pool := sql.OpenDB(newConnector(config.ConnConfig, db.reportFailure))
+	pool := sql.OpenDB(newConnector(config.ConnConfig, askTime, db.reportFailure))
 	pool.SetMaxOpenConns(postgresConnections)
 	pool.SetMaxIdleConns(postgresConnections)
 	db.Write = bun.NewDB(pool, pgdialect.New())
@@ -73,11 +74,11 @@ type connector struct {
 	failure     error
 }
 
-func newConnector(config *pgx.ConnConfig, report func(error)) *connector {
+func newConnector(config *pgx.ConnConfig, askTime time.Duration, report func(error)) *connector {
 	c := &connector{report: report, hosts: &hosts{dialFunc: config.DialFunc}}
 	config = config.Copy()
 	config.DialFunc = c.hosts.dial
-	c.watchdog = startWatchdog(report, func(ctx context.Context) (*pgx.Conn, error) {
+	c.watchdog = startWatchdog(askTime, report, func(ctx context.Context) (*pgx.Conn, error) {
 		start := time.Now()
 		conn, err := connectVia(ctx, c.hosts, func(ctx context.Context) (*pgx.Conn, error) {
 			return pgx.ConnectConfig(ctx, config)
@@ -187,8 +188,10 @@ func (c *pipeliningConn) noteReadOnly(err error) error {
 
 // Some of PostgreSQL's error codes.
 const (
-	readOnlyTransaction = "25006"
-	tooManyConnections  = "53300"
+	readOnlyTransaction  = "25006"
+	invalidAuthorization = "28000"
+	invalidPassword      = "28P01"
+	tooManyConnections   = "53300"
 )
 
 func hasCode(err error, code string) bool {

@@ -7,6 +7,7 @@ import (
 	"net"
 	"slices"
 	"sync"
+	"syscall"
 	"time"
 
 	"github.com/jackc/pgx/v5"
@@ -21,11 +22,12 @@ const (
 	watchTick = 500 * time.Millisecond
 	// askAfter is how long a connection waits before the server is asked about it.
 	askAfter = 2 * time.Second
-	askTime  = 3 * time.Second
-	// giveUpAfter ends the wait when the server cannot be asked either.
-	giveUpAfter = askAfter + askTime
-	// giveUpWhenFull is for a server that is running, but has no connection to spare.
-	giveUpWhenFull = 30 * time.Second
+	// minAskTime is how long the asking may take, unless the URL has a longer connect_timeout.
+	minAskTime = 3 * time.Second
+	// giveUpAfter ends the wait when the server cannot be reached either.
+	giveUpAfter = askAfter + minAskTime
+	// giveUpUnasked is for a server that may be well, but could not be asked; see noSignOfOutage.
+	giveUpUnasked = 30 * time.Second
 	// orphanLife outlasts the server's own limit on a transaction that is idle.
 	orphanLife = time.Minute
 )
@@ -43,6 +45,7 @@ type watchdog struct {
 	report func(error)
 	// connect opens the connection over which the server is asked.
 	connect func(context.Context) (*pgx.Conn, error)
+	askTime time.Duration
 	cancel  context.CancelFunc
 	running sync.WaitGroup
 
@@ -53,11 +56,12 @@ type watchdog struct {
 	orphans map[backend]time.Time
 }
 
-func startWatchdog(report func(error), connect func(context.Context) (*pgx.Conn, error)) *watchdog {
+func startWatchdog(askTime time.Duration, report func(error), connect func(context.Context) (*pgx.Conn, error)) *watchdog {
 	ctx, cancel := context.WithCancel(context.Background())
 	w := &watchdog{
 		report:  report,
 		connect: connect,
+		askTime: askTime,
 		cancel:  cancel,
 		conns:   map[*watchedConn]backend{},
 		orphans: map[backend]time.Time{},
@@ -96,11 +100,19 @@ func (w *watchdog) wrap(dial pgconn.DialFunc) pgconn.DialFunc {
 
 const backendColumns = "pid, (extract(epoch FROM backend_start) * 1000000)::bigint"
 
+// asLogin runs fn in a transaction as the role that logged in. A session that has taken another
+// role, as with ALTER ROLE … SET role, may not see the activity of its login's sessions, not even its own.
+func asLogin(ctx context.Context, conn *pgx.Conn, fn func(pgx.Tx) error) error {
+	return pgx.BeginTxFunc(ctx, conn, pgx.TxOptions{BeginQuery: "BEGIN; SET LOCAL ROLE NONE"}, fn)
+}
+
 // watch begins to watch a connection that was made through wrap.
 func (w *watchdog) watch(ctx context.Context, conn *pgx.Conn) error {
 	var b backend // asked for, because behind PgBouncer the process id of the handshake is made up
-	err := conn.QueryRow(ctx, "SELECT "+backendColumns+" FROM pg_stat_get_activity(pg_backend_pid())", pgx.QueryExecModeSimpleProtocol).
-		Scan(&b.pid, &b.startedUS)
+	err := asLogin(ctx, conn, func(tx pgx.Tx) error {
+		const query = "SELECT " + backendColumns + " FROM pg_stat_get_activity(pg_backend_pid())"
+		return tx.QueryRow(ctx, query, pgx.QueryExecModeSimpleProtocol).Scan(&b.pid, &b.startedUS)
+	})
 	if err != nil {
 		return err
 	}
@@ -142,8 +154,8 @@ func (w *watchdog) inspect(ctx context.Context) {
 	}
 	found := false
 	limit := askAfter + time.Since(start) // it has heard nothing while the server was asked either
-	if hasCode(err, tooManyConnections) {
-		limit = giveUpWhenFull
+	if noSignOfOutage(err) {
+		limit = giveUpUnasked
 	} else if err != nil {
 		limit = giveUpAfter
 	}
@@ -171,15 +183,25 @@ func (w *watchdog) inspect(ctx context.Context) {
 	}
 }
 
+// noSignOfOutage reports whether a connect failed for a reason that leaves open connections alone: the
+// server is full, the password has changed, or this process has no file descriptor left.
+func noSignOfOutage(err error) bool {
+	return hasCode(err, tooManyConnections) || hasCode(err, invalidPassword) || hasCode(err, invalidAuthorization) ||
+		errors.Is(err, syscall.EMFILE) || errors.Is(err, syscall.ENFILE)
+}
+
 // ask returns the backends that are at work. It also ends the orphans that sit in a transaction.
 func (w *watchdog) ask(ctx context.Context, orphans []backend) (working map[backend]bool, err error) {
-	limited, cancel := context.WithTimeout(ctx, askTime)
+	limited, cancel := context.WithTimeout(ctx, w.askTime)
 	defer cancel()
 	conn, err := w.connect(limited)
 	if err != nil {
 		return nil, err
 	}
 	defer conn.Close(limited)
+	if _, err := conn.Exec(limited, "SET ROLE NONE"); err != nil { // see asLogin
+		return nil, err
+	}
 
 	// A backend that has only just answered counts as at work, since its answer may be on the way.
 	rows, _ := conn.Query(limited, "SELECT "+backendColumns+`, xact_start IS NOT NULL,

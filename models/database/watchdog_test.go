@@ -6,6 +6,8 @@ import (
 	"net"
 	"os"
 	"sync"
+	"sync/atomic"
+	"syscall"
 	"testing"
 	"time"
 
@@ -24,8 +26,16 @@ type testPool struct {
 	sockets []net.Conn
 }
 
-// openPool makes each write return only after writeDelay, although its bytes have left.
-func openPool(t *testing.T, writeDelay time.Duration) *testPool {
+// network is how a testPool's connections behave.
+type network struct {
+	// writeDelay is how long a write takes to return, although its bytes have left.
+	writeDelay time.Duration
+	// beforeLaterDials runs before each dial but the first, which leaves the watchdog's.
+	beforeLaterDials func(context.Context) error
+	askTime          time.Duration
+}
+
+func openPool(t *testing.T, faults network) *testPool {
 	t.Helper()
 	url := os.Getenv("TEST_POSTGRES_URL")
 	if url == "" && os.Getenv("CI") == "" {
@@ -37,17 +47,23 @@ func openPool(t *testing.T, writeDelay time.Duration) *testPool {
 	}
 	pool := &testPool{failures: make(chan error, 100)}
 	dial := config.DialFunc
-	config.DialFunc = func(ctx context.Context, network, address string) (net.Conn, error) {
-		socket, err := dial(ctx, network, address)
+	var dials atomic.Int32
+	config.DialFunc = func(ctx context.Context, protocol, address string) (net.Conn, error) {
+		if dials.Add(1) > 1 && faults.beforeLaterDials != nil {
+			if err := faults.beforeLaterDials(ctx); err != nil {
+				return nil, err
+			}
+		}
+		socket, err := dial(ctx, protocol, address)
 		if err != nil {
 			return nil, err
 		}
 		pool.mu.Lock()
 		defer pool.mu.Unlock()
 		pool.sockets = append(pool.sockets, socket)
-		return lateWriter{socket, writeDelay}, nil
+		return lateWriter{socket, faults.writeDelay}, nil
 	}
-	pool.DB = sql.OpenDB(newConnector(config, func(err error) { pool.failures <- err }))
+	pool.DB = sql.OpenDB(newConnector(config, max(minAskTime, faults.askTime), func(err error) { pool.failures <- err }))
 	pool.SetMaxOpenConns(1)
 	t.Cleanup(func() { _ = pool.Close() })
 	return pool
@@ -67,7 +83,7 @@ func (w lateWriter) Write(p []byte) (int, error) {
 // background, and leaves a read open on a connection that waits for nothing.
 func TestRestAfterALateWriteIsNotTakenForSilence(t *testing.T) {
 	t.Parallel()
-	pool := openPool(t, 50*time.Millisecond)
+	pool := openPool(t, network{writeDelay: 50 * time.Millisecond})
 	tx, err := pool.BeginTx(t.Context(), nil)
 	if err != nil {
 		t.Fatal(err)
@@ -82,9 +98,29 @@ func TestRestAfterALateWriteIsNotTakenForSilence(t *testing.T) {
 	}
 }
 
+func TestSlowStatementOutlastsTroubleWithTheQuestion(t *testing.T) {
+	t.Parallel()
+	outOfFiles := func(context.Context) error { return os.NewSyscallError("socket", syscall.EMFILE) }
+	slow := func(context.Context) error {
+		time.Sleep(minAskTime)
+		return nil
+	}
+	for name, faults := range map[string]network{
+		"no file descriptor is left":            {beforeLaterDials: outOfFiles},
+		"a connect is slow, as the URL expects": {beforeLaterDials: slow, askTime: 30 * time.Second},
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			if _, err := openPool(t, faults).ExecContext(t.Context(), "SELECT pg_sleep(7)"); err != nil {
+				t.Error(err)
+			}
+		})
+	}
+}
+
 func TestSlowSourceOfACopyIsNotTakenForSilence(t *testing.T) {
 	t.Parallel()
-	db := &DB{Write: bun.NewDB(openPool(t, 0).DB, pgdialect.New())}
+	db := &DB{Write: bun.NewDB(openPool(t, network{}).DB, pgdialect.New())}
 	err := db.inPgxTx(t.Context(), func(tx pgx.Tx) error {
 		if _, err := tx.Exec(t.Context(), "CREATE TEMPORARY TABLE numbers (n bigint)"); err != nil {
 			return err
@@ -101,7 +137,7 @@ func TestSlowSourceOfACopyIsNotTakenForSilence(t *testing.T) {
 
 func TestPoolClosesOverADeadConnection(t *testing.T) {
 	t.Parallel()
-	pool := openPool(t, 0)
+	pool := openPool(t, network{})
 	if err := pool.PingContext(t.Context()); err != nil {
 		t.Fatal(err)
 	}
