@@ -2,6 +2,7 @@ package jobs
 
 import (
 	"context"
+	"slices"
 	"sync"
 	"time"
 
@@ -15,14 +16,20 @@ import (
 // webhook would wait for that long. This node knows better, and puts them back itself.
 const (
 	lostSweep = 3 * time.Second
-	// lostAfter is longer than a fetch's answer can be on its way; by then the watchdog has closed the connection.
-	lostAfter = 7 * time.Second
+	// A job is lost if two sweeps in a row miss it, the first no sooner than missingAfter. Together that
+	// is longer than the watchdog lets a connection be silent. One sweep would not do: a fetch whose
+	// commit was slow is old already when it appears, with its answer still on the way.
+	missingAfter = 4 * time.Second
 )
 
 // fetch is one handing-out of a job.
 type fetch struct {
 	ID          int64
 	AttemptedAt time.Time
+}
+
+func (f fetch) equal(other fetch) bool {
+	return f.ID == other.ID && f.AttemptedAt.Equal(other.AttemptedAt)
 }
 
 // fetchLog remembers the fetches that did arrive, for at least rescueAfter.
@@ -60,36 +67,44 @@ func (l *fetchLog) arrived(f fetch) bool {
 }
 
 func (r *Runner) requeueLostJobs() {
+	var missing []fetch
 	for {
 		select {
 		case <-r.draining.Done():
 			return
 		case <-time.After(lostSweep):
 		}
-		if err := r.requeueLost(r.draining); err != nil && r.draining.Err() == nil {
+		var err error
+		missing, err = r.sweep(r.draining, missing)
+		if err != nil && r.draining.Err() == nil {
 			r.Queue.log.Warn("could not look for lost jobs", "error", err)
 		}
 	}
 }
 
-func (r *Runner) requeueLost(ctx context.Context) error {
+// sweep puts back the jobs that the last sweep missed too, and returns those that it is the first to miss.
+func (r *Runner) sweep(ctx context.Context, missedBefore []fetch) (missing []fetch, err error) {
 	now := r.Queue.clock.Now()
 	var running []fetch
 	const query = `SELECT id, attempted_at FROM river_job
 		WHERE state = 'running' AND attempted_at BETWEEN ? AND ? AND attempted_by[cardinality(attempted_by)] = ?`
-	err := r.Queue.db.Read.NewRaw(query, now.Add(-rescueAfter), now.Add(-lostAfter), r.fetches.client).Scan(ctx, &running)
+	err = r.Queue.db.Read.NewRaw(query, now.Add(-rescueAfter), now.Add(-missingAfter), r.fetches.client).Scan(ctx, &running)
 	if err != nil {
-		return err
+		return missedBefore, err
 	}
 	for _, f := range running {
 		if r.fetches.arrived(f) {
 			continue
 		}
+		if !slices.ContainsFunc(missedBefore, f.equal) {
+			missing = append(missing, f)
+			continue
+		}
 		const requeue = "UPDATE river_job SET state = 'available' WHERE id = ? AND state = 'running' AND attempted_at = ?"
 		_, err := r.Queue.db.Write.ExecContext(ctx, requeue, f.ID, f.AttemptedAt)
 		if err != nil {
-			return err
+			return missedBefore, err
 		}
 	}
-	return nil
+	return missing, nil
 }
