@@ -151,10 +151,19 @@ func TestSlowStatementIsNotTakenForSilence(t *testing.T) {
 	dead, _ := RelayURL(t, database)
 	dead.Freeze()
 	p := Serve(t, server.Storage{Data: t.TempDir(), Database: strings.Replace(database, "@", "@"+dead.Addr+",", 1) + "&connect_timeout=4"})
+	waitsForALock(t, p, database, func() {})
+}
+
+// waitsForALock has a request wait for longer than a silent connection may. before runs once the
+// pool is filled.
+func waitsForALock(t *testing.T, p *Process, database string, before func()) {
+	t.Helper()
 	api := p.API.Account("acme")
+	api.PublishMany(50)
 	conn, err := pgx.Connect(t.Context(), database)
 	Must(t, err)
 	defer conn.Close(t.Context())
+	before()
 	locked := make(chan error)
 	_, err = conn.Exec(t.Context(), "BEGIN; LOCK TABLE certificates")
 	Must(t, err)
@@ -165,6 +174,55 @@ func TestSlowStatementIsNotTakenForSilence(t *testing.T) {
 	api.Get("/certificates")
 	Must(t, <-locked)
 	Lacks(t, p.Output(), "went silent")
+}
+
+// Logins that rotate usually take the role that owns the tables.
+func TestLoginThatTakesAnotherRole(t *testing.T) {
+	onlyOnPostgres(t)
+	cluster := StartCluster(t)
+	Exec(t, cluster.URL, `CREATE ROLE keeper; ALTER DATABASE postgres OWNER TO keeper;
+		CREATE ROLE app LOGIN IN ROLE keeper; ALTER ROLE app SET role = keeper`)
+	p := Serve(t, server.Storage{Data: t.TempDir(), Database: strings.Replace(cluster.URL, "postgres@", "app@", 1)})
+	waitsForALock(t, p, cluster.URL, func() {})
+}
+
+func TestSlowStatementOutlastsRefusedConnects(t *testing.T) {
+	onlyOnPostgres(t)
+	for name, refusal := range map[string]string{
+		"the server is full":   "CONNECTION LIMIT 0",
+		"the login has lapsed": "NOLOGIN",
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			cluster := StartCluster(t)
+			Exec(t, cluster.URL, "CREATE ROLE app LOGIN; ALTER DATABASE postgres OWNER TO app")
+			// The URL's second server is down, and that error must not hide the first one's.
+			second := NewRelay(t, cluster.Addr())
+			second.Drop()
+			database := strings.Replace(cluster.URL, "postgres@"+cluster.Addr(), "app@"+cluster.Addr()+","+second.Addr, 1)
+			p := Serve(t, server.Storage{Data: t.TempDir(), Database: database})
+			waitsForALock(t, p, cluster.URL, func() { Exec(t, cluster.URL, "ALTER ROLE app "+refusal) })
+		})
+	}
+}
+
+func TestStopWhileAnotherNodeMigrates(t *testing.T) {
+	onlyOnPostgres(t)
+	storage := NewStorage(t)
+	other, err := storage.Connect(t.Context())
+	Must(t, err)
+	defer other.Close()
+	Must(t, other.Exclusively(t.Context(), func() error {
+		p := ServeCommand(storage).Start(t)
+		Eventually(t, "the node to ask for the lock", func() bool {
+			var asking int
+			Must(t, other.Read.NewRaw(`SELECT count(*) FROM pg_stat_activity
+				WHERE datname = current_database() AND query LIKE 'SELECT pg_try_advisory_lock%'`).Scan(t.Context(), &asking))
+			return asking == 2
+		})
+		p.Stop()
+		return nil
+	}))
 }
 
 func TestCommitWhoseAnswerIsLost(t *testing.T) {

@@ -36,6 +36,10 @@ func (c *serveCmd) Run(ctx context.Context) error {
 		log = slog.New(slog.NewJSONHandler(os.Stderr, options))
 	}
 	s, err := server.Start(ctx, c.Config, server.Environment{Log: log, Clock: &clock.Clock{}, Version: currentVersion()})
+	if err != nil && ctx.Err() != nil { // a supervisor would record that as a crash
+		log.Info("stopped before the start was complete", "at", err)
+		return nil
+	}
 	if err != nil {
 		return err
 	}
