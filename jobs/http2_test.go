@@ -43,7 +43,7 @@ func startWorkers(t *testing.T, script func(conn *http2.Framer, stream uint32), 
 			runScript(conn, script)
 			return
 		}
-		new(http2.Server).ServeConn(conn, &http2.ServeConnOpts{Handler: ordinary})
+		new(http2.Server).ServeConn(conn, &http2.ServeConnOpts{Handler: ordinary}) //nolint:staticcheck // http.Server cannot take over a single connection
 	}
 	server := httptest.NewUnstartedServer(nil)
 	server.EnableHTTP2 = true

@@ -151,28 +151,37 @@ func TestSlowStatementIsNotTakenForSilence(t *testing.T) {
 	dead, _ := RelayURL(t, database)
 	dead.Freeze()
 	p := Serve(t, server.Storage{Data: t.TempDir(), Database: strings.Replace(database, "@", "@"+dead.Addr+",", 1) + "&connect_timeout=4"})
-	waitsForALock(t, p, database, func() {})
+	waitsForALock(t, p, database, outlastSilence)
 }
 
-// waitsForALock has a request wait for longer than a silent connection may. before runs once the
-// pool is filled.
-func waitsForALock(t *testing.T, p *Process, database string, before func()) {
+// outlastSilence takes longer than a silent connection is given.
+func outlastSilence() { time.Sleep(8 * time.Second) }
+
+// waitsForALock keeps a request waiting for a lock while meanwhile runs. The request must succeed.
+func waitsForALock(t *testing.T, p *Process, database string, meanwhile func()) {
 	t.Helper()
 	api := p.API.Account("acme")
-	api.PublishMany(50)
 	conn, err := pgx.Connect(t.Context(), database)
 	Must(t, err)
 	defer conn.Close(t.Context())
-	before()
-	locked := make(chan error)
 	_, err = conn.Exec(t.Context(), "BEGIN; LOCK TABLE certificates")
 	Must(t, err)
+	status := make(chan int, 1)
 	go func() {
-		_, err := conn.Exec(t.Context(), "SELECT pg_sleep(8); COMMIT")
-		locked <- err
+		defer close(status)
+		status <- api.Do("GET", "/certificates", "").Status
 	}()
-	api.Get("/certificates")
-	Must(t, <-locked)
+	Eventually(t, "the request to wait", func() (waiting bool) {
+		const query = "SELECT count(*) > 0 FROM pg_locks WHERE pg_backend_pid() = ANY(pg_blocking_pids(pid))"
+		Must(t, conn.QueryRow(t.Context(), query).Scan(&waiting))
+		return waiting
+	})
+	meanwhile()
+	_, err = conn.Exec(t.Context(), "COMMIT")
+	Must(t, err)
+	if got := <-status; got != 200 {
+		t.Errorf("the request got %d", got)
+	}
 	Lacks(t, p.Output(), "went silent")
 }
 
@@ -183,7 +192,7 @@ func TestLoginThatTakesAnotherRole(t *testing.T) {
 	Exec(t, cluster.URL, `CREATE ROLE keeper; ALTER DATABASE postgres OWNER TO keeper;
 		CREATE ROLE app LOGIN IN ROLE keeper; ALTER ROLE app SET role = keeper`)
 	p := Serve(t, server.Storage{Data: t.TempDir(), Database: strings.Replace(cluster.URL, "postgres@", "app@", 1)})
-	waitsForALock(t, p, cluster.URL, func() {})
+	waitsForALock(t, p, cluster.URL, outlastSilence)
 }
 
 func TestSlowStatementOutlastsRefusedConnects(t *testing.T) {
@@ -201,7 +210,12 @@ func TestSlowStatementOutlastsRefusedConnects(t *testing.T) {
 			second.Drop()
 			database := strings.Replace(cluster.URL, "postgres@"+cluster.Addr(), "app@"+cluster.Addr()+","+second.Addr, 1)
 			p := Serve(t, server.Storage{Data: t.TempDir(), Database: database})
-			waitsForALock(t, p, cluster.URL, func() { Exec(t, cluster.URL, "ALTER ROLE app "+refusal) })
+			waitsForALock(t, p, cluster.URL, func() {
+				Exec(t, cluster.URL, "ALTER ROLE app "+refusal)
+				outlastSilence()
+				Exec(t, cluster.URL, "ALTER ROLE app LOGIN CONNECTION LIMIT -1")
+				Settle() // a refusal answers for the next connects for a moment
+			})
 		})
 	}
 }
