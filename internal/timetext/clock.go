@@ -49,11 +49,13 @@ func (c clock) exists() bool {
 }
 
 var (
-	// An offset may be followed by its name, as Go prints it.
-	offsetPattern = regexp.MustCompile(`^(?:GMT|UTC)? ?([+-])(\d\d?):?(\d\d)?(?: [A-Z]{2,5}| [+-]\d{2,4})?$`)
+	// An offset may come after its name, as Rails prints it, or before it, as Go does.
+	offsetPattern = regexp.MustCompile(`^(?:GMT|UTC|[A-Z]{2,5} )? ?([+-])(\d\d?):?(\d\d)?(?: [A-Z]{2,5}| [+-]\d{2,4})?$`)
+	// threeDigits are minutes to Windows, and hours and minutes to people.
+	threeDigits = regexp.MustCompile(`^[A-Z ]*[+-]\d{3}$`)
 	// lostPlus is an offset whose + became a space in a URL's query.
 	lostPlus    = regexp.MustCompile(`^\d\d(:?\d\d)?$`)
-	namePattern = regexp.MustCompile(`^[A-Z][A-Z/_]*$`)
+	namePattern = regexp.MustCompile(`^[A-Z][A-Z/_ ]*$`)
 )
 
 // zoneHours has the common names with only one meaning. CST, PST, IST and BST each have several.
@@ -75,6 +77,9 @@ func parseZone(text string, assumed *time.Location) (*time.Location, error) {
 	}
 	if namePattern.MatchString(text) {
 		return nil, ErrZoneName
+	}
+	if threeDigits.MatchString(text) {
+		return nil, ErrOffset
 	}
 	if lostPlus.MatchString(text) {
 		text = "+" + text

@@ -18,6 +18,7 @@ var (
 	ErrNoZone      = errors.New("the time has no time zone; add Z for UTC or an offset, like 2026-03-04T09:15:02+01:00")
 	ErrDateOnly    = errors.New("the date has no time of day and no time zone; write it like 2026-03-04T00:00:00Z")
 	ErrZoneName    = errors.New("the time zone's name is unknown or has several meanings; give an offset, like 2026-03-04T09:15:02+01:00")
+	ErrOffset      = errors.New("an offset of three digits could be minutes, or hours and minutes; write it like 2026-03-04T09:15:02+01:00")
 	ErrDayOrMonth  = errors.New("the day and the month could be either way round; write the year first, like 2026-03-04T09:15:02Z")
 	ErrClockChange = errors.New("the clocks there change at that time; give an offset, like 2026-03-04T09:15:02+01:00")
 	ErrNoSuchTime  = errors.New("there is no such date or time of day")
@@ -29,9 +30,41 @@ func Parse(text string) (time.Time, error) { return ParseIn(text, nil) }
 // ParseIn is Parse for a place that has a zone of its own, such as a form that is labelled UTC.
 // There a time needs no zone, and a date alone is its midnight.
 func ParseIn(text string, assumed *time.Location) (time.Time, error) {
-	if m := placeName.FindStringSubmatch(text); m != nil {
+	m := bracketed.FindStringSubmatch(trim(text))
+	if m == nil {
+		return parseUnbracketed(text, assumed)
+	}
+	before, inside := m[1], m[2]
+	if before == "" { // as in a web server's log
+		return parseUnbracketed(inside, assumed)
+	}
+	// JavaScript, Java and mail name the zone after its offset. Without an offset, the name is all there is.
+	t, err := parseUnbracketed(before, nil)
+	if errors.Is(err, ErrNoZone) {
+		return parseUnbracketed(before+" "+inside, nil)
+	}
+	return t, err
+}
+
+var (
+	bracketed = regexp.MustCompile(`^(.*?) ?[(\[]([^()\[\]]*)[)\]]$`)
+	// placeName is a zone such as Europe/Paris, after a time.
+	placeName = regexp.MustCompile(`^(.*:\d\d.*) ([A-Za-z]+/[A-Za-z_/-]+)$`)
+)
+
+func parseUnbracketed(text string, assumed *time.Location) (time.Time, error) {
+	m := placeName.FindStringSubmatch(trim(text))
+	if m == nil {
+		return parsePlain(text, assumed)
+	}
+	t, err := parsePlain(m[1], nil) // an offset outranks the place
+	if errors.Is(err, ErrNoZone) {
 		return parseAtPlace(m[1], m[2])
 	}
+	return t, err
+}
+
+func parsePlain(text string, assumed *time.Location) (time.Time, error) {
 	text = tidy(text)
 	if t, ok := parseUnix(text); ok {
 		return t, nil
@@ -54,15 +87,12 @@ func ParseIn(text string, assumed *time.Location) (time.Time, error) {
 	return time.Date(day.year, day.month, day.day, clock.hour, clock.minute, clock.second, clock.nanos, zone), nil
 }
 
-// placeName is a zone such as Europe/Paris, after a time that has no other.
-var placeName = regexp.MustCompile(`^(.*:\d\d(?:[.,]\d+)?) +([A-Za-z]+/[A-Za-z_/-]+)\s*$`)
-
 func parseAtPlace(text, place string) (time.Time, error) {
 	zone, err := time.LoadLocation(place)
 	if err != nil {
 		return time.Time{}, ErrZoneName
 	}
-	wall, err := ParseIn(text, time.UTC)
+	wall, err := parsePlain(text, time.UTC)
 	if err != nil {
 		return time.Time{}, err
 	}
@@ -84,22 +114,35 @@ func (f *Flag) UnmarshalText(text []byte) (err error) {
 }
 
 var (
-	// decoration is what tools write around a time: openssl's label, JavaScript's and Java's name
-	// for the zone after its offset, and Go's monotonic reading.
-	decoration = regexp.MustCompile(`^NOT(AFTER|BEFORE) ?[=:]|(\d|Z) ?(\([^()]*\)|\[[^\[\]]*\])$| M=[+-][\d.]+$`)
+	// decoration is what tools write around a time: openssl's label and Go's monotonic reading.
+	decoration = regexp.MustCompile(`^NOT ?(AFTER|BEFORE) ?[=:]| M=[+-][\d.]+$`)
+	// dottedClock is a time of day as Oracle writes it.
+	dottedClock = regexp.MustCompile(`(\d{4} \d\d?)\.(\d\d)\.(\d\d)\b`)
+	// exponent is how Java prints a large double.
+	exponent = regexp.MustCompile(`^\d\.\d+E\+?\d\d?$`)
 	// compact is ISO 8601's basic form, and ASN.1's, which has no T.
 	compact = regexp.MustCompile(`^(\d{4})(\d\d)(\d\d)T?(\d\d)(\d\d)(\d\d)?([.,]\d+)?( ?[Z+-].*)?$`)
 	// unix takes only the lengths that seconds and their fractions have had since 2001, bare or as
 	// .NET wraps them.
-	unix = regexp.MustCompile(`^(?:@|\\?/DATE\()?(\d{10})(?:\.(\d+)|((?:\d{3}){0,3}))(?:(?:[+-]\d{4})?\)\\?/)?$`)
+	unix = regexp.MustCompile(`^(?:@|\\?/DATE\()?(\d{10})((?:\d{3}){0,3})(?:\.(\d+))?(?:(?:[+-]\d{4})?\)\\?/)?$`)
 )
 
-// tidy brings a text to upper case with single spaces, and drops its decoration.
+var oddCharacters = strings.NewReplacer("\ufeff", "", "\u200e", "", "\u2212", "-")
+
+// trim leaves single spaces, and no quotes around the text.
+func trim(text string) string {
+	return strings.Trim(strings.Join(strings.Fields(oddCharacters.Replace(text)), " "), `"' `)
+}
+
+// tidy brings a text to upper case and a usual form, and drops its decoration.
 func tidy(text string) string {
-	text = strings.NewReplacer("\ufeff", "", "\u200e", "", "\u2212", "-").Replace(text)
-	text = strings.ToUpper(strings.Join(strings.Fields(text), " "))
-	text = strings.Trim(text, `"' `)
-	text = strings.TrimSpace(decoration.ReplaceAllString(text, "$2"))
+	text = strings.ToUpper(trim(text))
+	text = strings.TrimSpace(decoration.ReplaceAllString(text, ""))
+	text = dottedClock.ReplaceAllString(text, "$1:$2:$3")
+	if exponent.MatchString(text) {
+		value, _ := strconv.ParseFloat(text, 64) // the pattern allows nothing out of range
+		return strconv.FormatFloat(value, 'f', -1, 64)
+	}
 	if m := compact.FindStringSubmatch(text); m != nil && (strings.Contains(text, "T") || m[6] != "") {
 		seconds := "00"
 		if m[6] != "" {
