@@ -206,6 +206,10 @@ func TestAnswersInAnyCharacterSetAreReadable(t *testing.T) {
 		{"Content-Type", "text/xml", `<?xml version="1.0" encoding="windows-1251"?>` + encoded(charmap.Windows1251.NewEncoder().String("ошибка")), "ошибка"},
 		{"Content-Type", "text/plain; charset=ISO-8859-1", "ung\xfcltig", "ungültig"},
 		{"Content-Type", "text/plain; charset=ISO-8859-1", "ungültig", "ungültig"}, // mislabelled
+		{"Content-Type", "text/plain; charset=gbk", "\xca\xa7\xd0\xa7", "失效"},      // also valid as UTF-8
+		{"Content-Type", "text/plain; charset=gbk", "失效", "失效"},                    // mislabelled
+		{"Content-Type", "text/plain; charset=CP932", shiftJIS, text},
+		{"Content-Type", "text/plain; charset=latin-1", "ung\xfcltig", "ungültig"},
 		{"Content-Type", "text/plain; charset=nonsense", "as it is", "as it is"},
 		{"Content-Type", "text/plain", "\xff\xfe" + encoded(wide.String(text)), text},
 		{"Content-Type", "text/plain; charset=utf-16le", encoded(wide.String("got " + webhook.Secret)), "got " + models.Redacted},

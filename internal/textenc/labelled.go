@@ -2,12 +2,14 @@ package textenc
 
 import (
 	"bytes"
+	"cmp"
 	"regexp"
 	"slices"
 	"strings"
 	"unicode/utf8"
 
 	"golang.org/x/net/html/charset"
+	"golang.org/x/text/encoding"
 )
 
 // A document names its character set within its first 1,024 bytes.
@@ -33,25 +35,45 @@ func DecodeLabelled(body []byte, contentType string) []byte {
 	if label == nil {
 		return body
 	}
-	encoding, name := charset.Lookup(string(label[1]))
-	if encoding == nil || name == "utf-8" || name == "replacement" {
+	set, name := lookUp(string(label[1]))
+	if set == nil || name == "utf-8" || name == "replacement" {
 		return body
 	}
-	// Many servers label everything ISO-8859-1, and text in another set is hardly ever valid UTF-8 by chance.
-	if !strings.HasPrefix(name, "utf-16") && isWideUTF8(body) {
+	if isMislabelledUTF8(body, name) {
 		return body
 	}
-	decoded, err := encoding.NewDecoder().Bytes(body)
+	decoded, err := set.NewDecoder().Bytes(body)
 	if err != nil {
 		return body
 	}
 	return decoded
 }
 
-// isWideUTF8 reports whether text, which may be cut short, is UTF-8 with more than ASCII in it.
-func isWideUTF8(text []byte) bool {
+// aliases are the names that Windows, Java and Python have for some sets, and that browsers do not know.
+var aliases = map[string]string{
+	"cp932": "shift_jis", "cp936": "gbk", "ms936": "gbk", "cp949": "euc-kr", "ms949": "euc-kr", "cp950": "big5", "ms950": "big5",
+	"latin-1": "latin1", "latin_1": "latin1", "euc_jp": "euc-jp", "euc_kr": "euc-kr",
+}
+
+func lookUp(label string) (_ encoding.Encoding, name string) {
+	return charset.Lookup(cmp.Or(aliases[strings.ToLower(label)], label))
+}
+
+var eastAsianSets = []string{"gbk", "gb18030", "big5", "euc-jp", "euc-kr", "shift_jis"}
+
+// isMislabelledUTF8 reports whether text, which may be cut short, is UTF-8 and not in the set that
+// it names. Many servers label everything ISO-8859-1, and such text is hardly ever valid UTF-8 by
+// chance. A few East Asian words often are, but then as letters of two bytes, where real ones take three.
+func isMislabelledUTF8(text []byte, set string) bool {
 	text = TrimPartial(text)
-	return utf8.Valid(text) && slices.ContainsFunc(text, func(b byte) bool { return b >= utf8.RuneSelf })
+	if strings.HasPrefix(set, "utf-16") || !utf8.Valid(text) {
+		return false
+	}
+	telltaleBytes := 2
+	if slices.Contains(eastAsianSets, set) {
+		telltaleBytes = 3
+	}
+	return bytes.ContainsFunc(text, func(r rune) bool { return utf8.RuneLen(r) >= telltaleBytes })
 }
 
 // TrimPartial drops the part of a character that a cut has left at the end of UTF-8 text.
