@@ -44,8 +44,8 @@ func order(all []*x509.Certificate) (Chain, error) {
 	all = slices.CompactFunc(all, (*x509.Certificate).Equal)
 	leaves := slices.DeleteFunc(slices.Clone(all), func(c *x509.Certificate) bool {
 		// A self-signed server certificate is often marked as a CA too, but it has names.
-		return c.IsCA && (len(Chain{c}.Hosts()) == 0 ||
-			slices.ContainsFunc(all, func(other *x509.Certificate) bool { return other != c && issued(c, other) }))
+		nameless := c.IsCA && len(Chain{c}.Hosts()) == 0
+		return nameless || issuedOneOf(c, all)
 	})
 	if len(leaves) == 0 {
 		return nil, errors.New("found 0 server certificates, only an authority's own; give the file with the server's certificate, such as fullchain.pem or cert.pem")
@@ -67,6 +67,14 @@ func order(all []*x509.Certificate) (Chain, error) {
 
 func issued(issuer, c *x509.Certificate) bool { return bytes.Equal(c.RawIssuer, issuer.RawSubject) }
 
+// issuedOneOf reports whether c is the issuer of another. A root of version 1 has no mark of an
+// authority, and neither have two self-signed certificates of one name, which are no chain.
+func issuedOneOf(c *x509.Certificate, all []*x509.Certificate) bool {
+	return slices.ContainsFunc(all, func(other *x509.Certificate) bool {
+		return other != c && issued(c, other) && (c.IsCA || !issued(other, other))
+	})
+}
+
 // Names returns the leaf's domains and addresses, its common name first if that is one of them.
 func (c Chain) Names() []string {
 	leaf := c[0]
@@ -85,10 +93,14 @@ func (c Chain) Names() []string {
 }
 
 // Hosts returns those of Names that are host names, in the form in which they are compared. The
-// common name of an authority is a title, unless it has a dot or is localhost.
+// common name of an authority is a title, unless it has a dot or is localhost. For one that signs
+// revocation lists it always is.
 func (c Chain) Hosts() (hosts []string) {
 	leaf := c[0]
 	titled := leaf.IsCA && len(leaf.DNSNames) == 0 && len(leaf.IPAddresses) == 0
+	if titled && leaf.KeyUsage&x509.KeyUsageCRLSign != 0 {
+		return nil
+	}
 	for _, text := range c.Names() {
 		name, err := scope.Domain(text)
 		if err != nil || slices.Contains(hosts, name) {

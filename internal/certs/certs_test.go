@@ -1,6 +1,7 @@
 package certs
 
 import (
+	"crypto/x509"
 	"encoding/base64"
 	"encoding/binary"
 	"encoding/pem"
@@ -53,6 +54,7 @@ func TestParse(t *testing.T) {
 		"cut short":            leaf.PEM + middle.PEM[:200],
 		"1 of 2 is unreadable": strings.Replace(leaf.PEM, "MII", "AAA", 1) + middle.PEM,
 		"damaged or cut short": string(pem.EncodeToMemory(&pem.Block{Type: "PKCS7", Bytes: bundle[:300]})),
+		"looks like DER":       string(leaf.Raw[:300]),
 		"found 0 server":       middle.PEM + root.PEM,
 		"found 2 server":       leaf.PEM + middle.Valid("example.org").PEM,
 	} {
@@ -85,6 +87,23 @@ func TestSelfSignedServerIsToldFromAnAuthority(t *testing.T) {
 		if isServer != (err == nil) || isServer && !slices.Equal(chain.Hosts(), []string{name}) {
 			t.Errorf("%s: %v", name, err)
 		}
+	}
+}
+
+func TestAuthoritiesThatAreHardToTell(t *testing.T) {
+	root := certtest.Root()
+	leaf := root.Valid("example.com")
+	unmarked := *root.Certificate // as one of version 1 is
+	unmarked.IsCA = false
+	chain, err := order([]*x509.Certificate{&unmarked, leaf.Certificate})
+	if err != nil || len(chain) != 2 || chain[0] != leaf.Certificate {
+		t.Errorf("a root without a mark: %v", err)
+	}
+
+	dotted := certtest.Cert{}.Authority("ca.corp.example").Certificate
+	dotted.KeyUsage |= x509.KeyUsageCRLSign
+	if _, err := order([]*x509.Certificate{dotted}); err == nil {
+		t.Error("an authority with a dot in its name was taken for a server")
 	}
 }
 

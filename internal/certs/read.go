@@ -29,6 +29,9 @@ var (
 
 var errNotFound = errors.New("no certificate found; expected PEM (-----BEGIN CERTIFICATE-----), DER, PKCS #7 or PKCS #12")
 
+// longSequence opens a certificate in DER, and no text.
+var longSequence = []byte{0x30, 0x82}
+
 // whatElse says what to do about a file that is often taken for a certificate.
 func whatElse(file []byte) string {
 	switch {
@@ -47,14 +50,17 @@ func whatElse(file []byte) string {
 // ReadAll returns every certificate in a file, in the file's order. Text and keys around them are
 // ignored. It does not open PKCS #12, which holds a key: see ParseFile.
 func ReadAll(file []byte) ([]*x509.Certificate, error) {
-	if all, err := readBinary(file); err == nil || errors.Is(err, ErrPKCS12) {
-		return all, err
+	fromBinary, binaryErr := readBinary(file)
+	if binaryErr == nil || errors.Is(binaryErr, ErrPKCS12) {
+		return fromBinary, binaryErr
 	}
 	text := textenc.Decode(file)
 	blocks := block.FindAllSubmatch(text, -1)
 	switch {
 	case len(blocks) < len(beginMarker.FindAll(text, -1)):
 		return nil, errors.New("a certificate is cut short: it has no END line")
+	case len(blocks) == 0 && bytes.HasPrefix(file, longSequence):
+		return nil, fmt.Errorf("the file looks like DER, but no certificate could be read: %w", binaryErr)
 	case len(blocks) == 0:
 		if hint := whatElse(text); hint != "" {
 			return nil, errors.New("no certificate found: " + hint)
@@ -160,7 +166,7 @@ func readPKCS7(der []byte) ([]*x509.Certificate, error) {
 	}
 	bundle, err := pkcs7.Parse(der)
 	if err != nil {
-		return nil, errors.New("the PKCS #7 bundle is damaged or cut short")
+		return nil, fmt.Errorf("the PKCS #7 bundle is damaged or cut short, or holds a certificate that cannot be read: %w", err)
 	}
 	return bundle.Certificates, nil
 }
