@@ -147,6 +147,18 @@ func TestTwinsAreToldApartByTheirKeys(t *testing.T) {
 	hook(t, p.URL, []string{"LEGO_CERT_PATH=" + issue("60", "ec", "-pkeyopt", "ec_paramgen_curve:P-256")}, "lego").Want(t, 0, "reported")
 	hook(t, p.URL, nil, "cert", issue("70", "rsa:2048")).Want(t, 0, "reported") // this one has no lineage
 	api.Get("/certificates").Has("data.#.lineage", `["shop.example","shop.example_rsa"]`, "data.#.issue_history_id", "[2,3]")
+
+	// A record of the other kind of key is left alone, whichever of the two has the lineage.
+	ecdsa := issue("60", "ec", "-pkeyopt", "ec_paramgen_curve:P-256")
+	rsa := issue("70", "rsa:2048")
+	withLineage := p.API.Account("with")
+	hook(t, p.URL, nil, "cert", "--account", "with", "--lineage", "shop.example_ecc", ecdsa).Want(t, 0, "reported")
+	hook(t, p.URL, nil, "cert", "--account", "with", rsa).Want(t, 0, "reported")
+	withLineage.Get("/certificates").Has("data.#", "2")
+	without := p.API.Account("without")
+	hook(t, p.URL, nil, "cert", "--account", "without", ecdsa).Want(t, 0, "reported")
+	hook(t, p.URL, nil, "cert", "--account", "without", "--lineage", "shop.example", rsa).Want(t, 0, "reported")
+	without.Get("/certificates").Has("data.#", "2")
 }
 
 func TestFilesAsOpenSSLExportsThem(t *testing.T) {

@@ -151,6 +151,8 @@ func TestProgramOutputAsAReason(t *testing.T) {
 	}
 	api.Post("/reports", `{"kind":"certificate.renewal_failed","domains":["a.com"],"reason":"first `+strings.Repeat("é", 5000)+` last"}`).Want(202)
 	Contains(t, api.Get("/events").Text("data.0.data.reason"), "first é", "[…]", "é last")
+	api.Post("/reports", `{"kind":"certificate.validation_failed","domains":["a.com"],"checks":[{"name":"caa","status":"\u001b[31mfailed\u0007"}]}`).Want(202)
+	api.Get("/events").Has("data.0.data.checks.0.status", "failed")
 	const highlighted = `-----BEGIN \u001b[31mPRIVATE\u001b[0m KEY-----`
 	for _, member := range []string{"reason", "issuer", "certificate_pem"} {
 		api.Post("/reports", `{"kind":"certificate.renewal_failed","domains":["a.com"],"`+member+`":"`+highlighted+`"}`).Want(422, "private key")

@@ -51,7 +51,9 @@ type Certificate struct {
 	Serial         string
 	Fingerprint    string
 	IssuedAt       storage.Time
-	ExpiresAt      storage.Time
+	// StartGiven means that IssuedAt was reported, and is not just the time of the report.
+	StartGiven bool
+	ExpiresAt  storage.Time
 	// AlarmAt is when certificate.expiring or certificate.expired is due, or 0.
 	AlarmAt storage.Time
 	// OverdueAt is when certificate.renewal_overdue is next due, or 0.

@@ -7,6 +7,7 @@ import (
 
 	"github.com/sealpost/sealpost/internal/certs"
 	"github.com/sealpost/sealpost/internal/formats"
+	"github.com/sealpost/sealpost/models/internal/storage"
 )
 
 // ClosestMatch finds the record that a fact is about, among some that come in order of preference.
@@ -30,6 +31,12 @@ func (c Certificate) matches(fact formats.Fact) bool {
 	if fact.Lineage != "" && fact.Kind == formats.CertIssued && NewerThan(c, fact) {
 		return false // twins have shared this record so far, and it holds the other one
 	}
+	// Where lineages are in use, another kind of key is a twin's. Taking it for a renewal would end this one's alarms.
+	bothChains := c.Chain.Leaf != "" && fact.Chain.Leaf != ""
+	withLineage := c.Lineage != "" || fact.Lineage != ""
+	if bothChains && withLineage && !certs.SameKeyType(c.Chain.Leaf, fact.Chain.Leaf) {
+		return false
+	}
 	// Clients differ in how they order the names.
 	sameNames := slices.Equal(slices.Sorted(slices.Values(c.Domains)), slices.Sorted(slices.Values(fact.Domains)))
 	if sameNames || c.FirstDomain == fact.Domains[0] {
@@ -38,6 +45,22 @@ func (c Certificate) matches(fact formats.Fact) bool {
 	// A lineage whose names have changed is still called after the one that it began with.
 	sharesAName := slices.ContainsFunc(c.Domains, func(name string) bool { return slices.Contains(fact.Domains, name) })
 	return sharesAName && strings.TrimPrefix(c.FirstDomain, "*.") == Namesake(fact.Lineage)
+}
+
+// FailedToRenew returns the records that a failure under their common first domain is about. They
+// come newest first. No client renews in the first half of a life, so such a twin is left out.
+func FailedToRenew(sameName []Certificate, now storage.Time) []Certificate {
+	var due []Certificate
+	for _, c := range sameName {
+		halfway := c.IssuedAt + (c.ExpiresAt-c.IssuedAt)/2
+		if c.Lineage != "" && c.InForce() && c.ExpiresAt != 0 && halfway <= now {
+			due = append(due, c)
+		}
+	}
+	if len(due) == 0 {
+		return sameName[:1]
+	}
+	return due
 }
 
 // lineageMarks are what certbot, acme.sh, lego and their hooks add to a domain to name a lineage.

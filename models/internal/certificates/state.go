@@ -11,11 +11,15 @@ import (
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
 
+// dateSlack is how far a platform's dates may be from those in the certificate itself. They are
+// often the order's, or whole days, and an authority may backdate by this much.
+const dateSlack = 48 * time.Hour
+
 // NewerThan reports whether the record holds a newer certificate than the fact does.
 //
 // It goes by the start of validity where it can, because a newer certificate may well have a shorter
-// life. Without a chain, the record's start may be only the time of its report, which settles the
-// matter in one direction alone. Otherwise the expiry decides.
+// life. A record's start that is only the time of its report settles the matter in one direction
+// alone. Otherwise the expiry decides.
 func NewerThan(c Certificate, fact formats.Fact) bool {
 	issued := storage.TimeOf(fact.IssuedAt)
 	switch {
@@ -25,8 +29,22 @@ func NewerThan(c Certificate, fact formats.Fact) bool {
 		return false
 	case issued != 0 && issued < c.IssuedAt && c.Fingerprint != "":
 		return true
+	case issued != 0 && issued < c.IssuedAt.Add(-dateSlack) && c.StartGiven:
+		return true
 	}
 	return !fact.ExpiresAt.IsZero() && storage.TimeOf(fact.ExpiresAt) < c.ExpiresAt
+}
+
+// aboutAnother reports whether a fact is about another issuance than the record's current one.
+func (c Certificate) aboutAnother(fact formats.Fact) bool {
+	if fact.Fingerprint != "" && c.Fingerprint != "" {
+		return fact.Fingerprint != c.Fingerprint
+	}
+	if fact.Kind != formats.CertRevoked || fact.ExpiresAt.IsZero() || c.ExpiresAt == 0 {
+		return false
+	}
+	sameExpiry := c.ExpiresAt.Sub(storage.TimeOf(fact.ExpiresAt)).Abs() <= dateSlack
+	return !sameExpiry && NewerThan(c, fact)
 }
 
 // hasIssued reports whether the record stands for an issued certificate, in force or expired.
@@ -46,6 +64,7 @@ func Issue(c Certificate, fact formats.Fact, now storage.Time) Certificate {
 	c.Fingerprint = fact.Fingerprint
 	c.Chain = fact.Chain
 	c.IssuedAt = cmp.Or(storage.TimeOf(fact.IssuedAt), now)
+	c.StartGiven = !fact.IssuedAt.IsZero()
 	c.ExpiresAt = storage.TimeOf(fact.ExpiresAt)
 	return planAlarms(c, now)
 }
@@ -75,8 +94,7 @@ func Apply(c Certificate, fact formats.Fact, now storage.Time) (after Certificat
 	}
 	switch {
 	case fact.Kind == formats.CertRevoked:
-		replaced := fact.Fingerprint != "" && c.Fingerprint != "" && fact.Fingerprint != c.Fingerprint
-		if !replaced {
+		if !c.aboutAnother(fact) {
 			c.State = CertRevoked
 			c.AlarmAt = 0
 			c.OverdueAt = 0
@@ -123,7 +141,8 @@ func Describe(c Certificate, fact formats.Fact) formats.Fact {
 	fact.CertUUID = c.CertUUID
 	fact.OrderUUID = c.OrderUUID
 	fact.Lineage = c.Lineage
-	if fact.Fingerprint != "" && fact.Fingerprint != c.Fingerprint {
+	otherChain := fact.Fingerprint != "" && fact.Fingerprint != c.Fingerprint
+	if otherChain || c.aboutAnother(fact) {
 		return fact // it is about an earlier issuance, and has brought its own details
 	}
 	fact.IssueHistoryID = c.IssueHistoryID

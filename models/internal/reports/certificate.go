@@ -13,13 +13,6 @@ import (
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
 
-// issuance gives each issued certificate its issue_history_id, and tells a repeat from a new one.
-type issuance struct {
-	ID            int64 `bun:",pk,autoincrement"`
-	CertificateID int64
-	Fingerprint   string
-}
-
 func (r *reporting) aboutCertificate(fact formats.Fact) error {
 	c, err := r.certificateOf(fact)
 	if err != nil {
@@ -39,9 +32,12 @@ func (r *reporting) apply(c certificates.Certificate, fact formats.Fact) (err er
 	r.receipt.CertID = c.CertID
 	fact.Live = c.InForce()
 	var ignored string
-	if fact.Kind == formats.CertIssued {
+	switch fact.Kind {
+	case formats.CertIssued:
 		ignored, err = r.issue(&c, &fact)
-	} else {
+	case formats.CertRevoked:
+		ignored, err = r.revoke(&c, fact)
+	default:
 		c, ignored = certificates.Apply(c, fact, r.Now)
 	}
 	if err != nil || ignored != "" {
@@ -111,27 +107,4 @@ func (r *reporting) freeNumber(number int64) (int64, error) {
 			return number, err
 		}
 	}
-}
-
-// issue makes a newly issued certificate the current one, or says why it is not new.
-func (r *reporting) issue(c *certificates.Certificate, fact *formats.Fact) (ignored string, err error) {
-	var known bool
-	const query = "SELECT EXISTS (SELECT 1 FROM issuances WHERE certificate_id = ? AND fingerprint = ? AND fingerprint <> '')"
-	err = r.Row(query, c.ID, fact.Fingerprint).Scan(&known)
-	switch {
-	case err != nil:
-		return "", err
-	case known:
-		return "this certificate was already reported", nil
-	case certificates.NewerThan(*c, *fact):
-		return "a newer certificate was already reported", nil
-	}
-	fact.Renewal = new(storage.ValueOr(fact.Renewal, c.IssueHistoryID != 0))
-	record := issuance{CertificateID: c.ID, Fingerprint: fact.Fingerprint}
-	if err := r.Insert(&record); err != nil {
-		return "", err
-	}
-	c.IssueHistoryID = record.ID
-	*c = certificates.Issue(*c, *fact, r.Now)
-	return "", nil
 }

@@ -55,6 +55,10 @@ var errNoHostName = storage.InvalidField("domains",
 func (in ReportInput) fact() (formats.Fact, error) {
 	in.Reason = storage.Printable(in.Reason)
 	in.Message = storage.Printable(in.Message)
+	in.Checks = slices.Clone(in.Checks)
+	for i, c := range in.Checks {
+		in.Checks[i] = formats.Check{Name: storage.Printable(c.Name), Status: storage.Printable(c.Status)}
+	}
 	if err := in.refusePrivateKey(); err != nil {
 		return formats.Fact{}, err
 	}

@@ -146,16 +146,13 @@ func (r *reporting) aboutSeveral(fact formats.Fact) error {
 		return err
 	}
 	rest := slices.Clone(fact.Domains)
-	seen := map[string]bool{}
-	for _, c := range known {
-		if seen[c.FirstDomain] {
-			continue
-		}
-		seen[c.FirstDomain] = true
-		fact.Domains = c.Domains
-		rest = slices.DeleteFunc(rest, func(name string) bool { return slices.Contains(c.Domains, name) })
-		if err := r.aboutCertificate(fact); err != nil {
-			return err
+	for _, sameName := range byFirstDomain(known) {
+		for _, c := range certificates.FailedToRenew(sameName, r.Now) {
+			fact.Domains = c.Domains
+			rest = slices.DeleteFunc(rest, func(name string) bool { return slices.Contains(c.Domains, name) })
+			if err := r.apply(c, fact); err != nil {
+				return err
+			}
 		}
 	}
 	if len(rest) == 0 {
@@ -163,4 +160,19 @@ func (r *reporting) aboutSeveral(fact formats.Fact) error {
 	}
 	fact.Domains = rest
 	return r.aboutCertificate(fact)
+}
+
+// byFirstDomain groups records, and keeps their order.
+func byFirstDomain(records []certificates.Certificate) (groups [][]certificates.Certificate) {
+	places := map[string]int{}
+	for _, c := range records {
+		place, seen := places[c.FirstDomain]
+		if !seen {
+			place = len(groups)
+			places[c.FirstDomain] = place
+			groups = append(groups, nil)
+		}
+		groups[place] = append(groups[place], c)
+	}
+	return groups
 }
