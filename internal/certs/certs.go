@@ -67,8 +67,8 @@ func order(all []*x509.Certificate) (Chain, error) {
 
 func issued(issuer, c *x509.Certificate) bool { return bytes.Equal(c.RawIssuer, issuer.RawSubject) }
 
-// issuedOneOf reports whether c is the issuer of another. A root of version 1 has no mark of an
-// authority, and neither have two self-signed certificates of one name, which are no chain.
+// issuedOneOf reports whether c is the issuer of another. It need not be marked as an authority,
+// since a root of version 1 cannot be. Two self-signed certificates of one name are still no chain.
 func issuedOneOf(c *x509.Certificate, all []*x509.Certificate) bool {
 	return slices.ContainsFunc(all, func(other *x509.Certificate) bool {
 		return other != c && issued(c, other) && (c.IsCA || !issued(other, other))
