@@ -128,6 +128,7 @@ func (r *Runner) workers() *river.Workers {
 	addWorker(r, workers, r.advanceRecovery)
 	addWorker(r, workers, r.purgeAccount)
 	addWorker(r, workers, r.pruneHistory)
+	addWorker(r, workers, r.indexEvents)
 	addWorker(r, workers, r.raiseAlarms)
 	addWorker(r, workers, r.publishAlert)
 	river.AddWorker(workers, river.WorkFunc(r.sendMail))
@@ -149,6 +150,7 @@ func (r *Runner) riverConfig() *river.Config {
 		PeriodicJobs: []*river.PeriodicJob{
 			every(pruneInterval(r.Retention), models.PruneTask{}),
 			every(models.ExpirySweep, models.ExpireTask{}),
+			every(indexInterval, models.IndexTask{}),
 		},
 		FetchCooldown:               fetchCooldown,
 		JobTimeout:                  jobTimeout,

@@ -45,6 +45,13 @@ func (r *Runner) purgeAccount(ctx context.Context, _ int64, task models.PurgeTas
 	return r.inSteps(func() (bool, error) { return r.Store.PurgeStep(ctx, task.AccountID) })
 }
 
+// indexInterval bounds the events that a search must read one by one, because they are not indexed yet.
+const indexInterval = 5 * time.Second
+
+func (r *Runner) indexEvents(ctx context.Context, _ int64, _ models.IndexTask) (bool, error) {
+	return r.inSteps(func() (bool, error) { return r.Store.IndexStep(ctx) })
+}
+
 func (r *Runner) raiseAlarms(ctx context.Context, _ int64, _ models.ExpireTask) (bool, error) {
 	return r.inSteps(func() (bool, error) { return r.Store.ExpireStep(ctx) })
 }

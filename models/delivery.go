@@ -11,6 +11,7 @@ type (
 	Delivery       = delivery.Delivery
 	DeliveryDetail = delivery.DeliveryDetail
 	Event          = delivery.Event
+	Outcome        = delivery.Outcome
 	Release        = delivery.Release
 	LaneTask       = delivery.LaneTask
 	Outgoing       = delivery.Outgoing

@@ -59,6 +59,11 @@ func MissingField(field string) error {
 	return storage.MissingField(field)
 }
 
+// JoinProblems returns one Error with the bad fields of all, or nil if all are nil.
+func JoinProblems(errs ...error) error {
+	return storage.JoinProblems(errs...)
+}
+
 // Explain returns what the caller may be told about any error.
 func Explain(err error) *Error {
 	return storage.Explain(err)

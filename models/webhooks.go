@@ -14,6 +14,8 @@ type (
 	WebhookInput    = webhooks.WebhookInput
 	Nullable[T any] = webhooks.Nullable[T]
 	Lane            = webhooks.Lane
+	Recent          = webhooks.Recent
+	UnusedType      = webhooks.UnusedType
 	Hold            = webhooks.Hold
 	Verdict         = webhooks.Verdict
 	WebhookRevision = webhooks.WebhookRevision

@@ -5,7 +5,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/sealpost/sealpost/handlers/httpx"
 	"github.com/sealpost/sealpost/internal/formats"
 	"github.com/sealpost/sealpost/internal/outbound"
 	"github.com/sealpost/sealpost/models"
@@ -114,13 +113,11 @@ func detailOf(d models.DeliveryDetail) deliveryDetail {
 type deliveriesQuery struct {
 	InAccount
 	Paged
+	Searched
 	WebhookID string `query:"webhook_id"`
 	EventID   string `query:"event_id"`
-	State     string `query:"state" doc:"pending, succeeded, failed or skipped"`
-	Type      string `query:"type" doc:"A name, or a prefix such as certificate.*"`
+	State     string `query:"state" doc:"pending, succeeded, failed or skipped; or retrying, for pending ones that have been tried"`
 	Status    string `query:"status" doc:"Of the last attempt: 404, 5xx or an error class"`
-	Since     string `query:"since" doc:"A time with its zone, such as 2026-03-04T09:15:02Z"`
-	Until     string `query:"until" doc:"Likewise"`
 }
 
 func (q deliveriesQuery) filter() (f models.DeliveryFilter, err error) {
@@ -130,11 +127,9 @@ func (q deliveriesQuery) filter() (f models.DeliveryFilter, err error) {
 		State:     models.State(q.State),
 		Type:      q.Type,
 		Status:    q.Status,
+		Text:      q.Text,
 	}
-	if f.Since, err = httpx.Time("since", q.Since, nil); err != nil {
-		return f, err
-	}
-	f.Until, err = httpx.Time("until", q.Until, nil)
+	f.Since, f.Until, err = q.period()
 	return f, err
 }
 

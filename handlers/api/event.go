@@ -5,6 +5,7 @@ import (
 	"net/http"
 	"time"
 
+	"github.com/sealpost/sealpost/handlers/httpx"
 	"github.com/sealpost/sealpost/internal/scope"
 	"github.com/sealpost/sealpost/models"
 )
@@ -61,7 +62,7 @@ func (s *server) eventRoutes() {
 		id:      "events.list",
 		route:   "GET ~/events",
 		need:    models.Read,
-		summary: "List events; a page ends early at 8 MiB of data",
+		summary: "List or search events; with a filter, or at 8 MiB of data, a page may end early",
 	})
 	add(s, getEvent, op{
 		id:      "events.get",
@@ -84,8 +85,33 @@ func (s *server) publishEvent(c *call, p *idempotentPath, in models.EventInput) 
 	return published{ID: receipt.ID, Deliveries: receipt.Deliveries}, nil
 }
 
-func listEvents(c *call, p *listPath, _ none) (list[event], error) {
-	page, err := c.tenant.EventsWithData(c.ctx, p.page())
+// Searched is exported so that huma sees its fields inside the queries of events and deliveries.
+type Searched struct {
+	Text  string `query:"q" doc:"An id, an idempotency key, a domain or any name under it, or any whole string or number in the data, in any letter case. A page may then be short or empty while next_cursor goes on"`
+	Type  string `query:"type" doc:"A name, or a prefix such as certificate.*"`
+	Since string `query:"since" doc:"A time with its zone, such as 2026-03-04T09:15:02Z"`
+	Until string `query:"until" doc:"Likewise"`
+}
+
+func (s Searched) period() (since, until time.Time, err error) {
+	since, sinceErr := httpx.Time("since", s.Since, nil)
+	until, untilErr := httpx.Time("until", s.Until, nil)
+	return since, until, models.JoinProblems(sinceErr, untilErr)
+}
+
+type eventsQuery struct {
+	InAccount
+	Paged
+	Searched
+	Outcome string `query:"outcome" doc:"pending, succeeded, failed or skipped for events with such a delivery; none for those that no webhook took"`
+}
+
+func listEvents(c *call, p *eventsQuery, _ none) (_ list[event], err error) {
+	filter := models.EventFilter{Text: p.Text, Type: p.Type, Outcome: models.State(p.Outcome)}
+	if filter.Since, filter.Until, err = p.period(); err != nil {
+		return list[event]{}, err
+	}
+	page, err := c.tenant.FindEventsWithData(c.ctx, filter, p.page())
 	return listOf(page, eventOf), err
 }
 

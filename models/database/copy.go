@@ -14,7 +14,8 @@ import (
 var Tables = []string{
 	"settings", "accounts", "users", "memberships", "tokens", "sign_in_tries", "api_keys", "audit_entries",
 	"webhooks", "webhook_revisions", "webhook_stats", "recoveries", "inboxes", "inbox_requests", "event_types",
-	"events", "event_terms", "deliveries", "attempts", "domains", "certificates", "issuances", "commit_marks",
+	"published_types", "events", "event_terms", "search_index", "deliveries", "attempts",
+	"domains", "certificates", "issuances", "commit_marks",
 }
 
 // CopyProgress is told how many of a table's rows have been copied, last with done equal to total.

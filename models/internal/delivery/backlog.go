@@ -25,12 +25,7 @@ func (t *Tenant) Backlog(ctx context.Context, id string) (b Backlog, err error) 
 		return b, err
 	}
 	c := t.permit.Store.Reader(ctx)
-	if b.Waiting, err = countPending(c, w.ID, MaxCounted); err != nil {
-		return b, err
-	}
-	const countMissed = `SELECT count(*) FROM (SELECT 1 FROM deliveries
-		WHERE webhook_id = ? AND state IN ('failed', 'skipped') AND ` + NotSucceeded + ` AND NOT test LIMIT ?) AS counted`
-	if err := c.Row(countMissed, w.ID, MaxCounted).Scan(&b.Missed); err != nil {
+	if b, err = CountBacklog(c, w.ID); err != nil {
 		return b, err
 	}
 	var latest []Recovery
@@ -38,6 +33,17 @@ func (t *Tenant) Backlog(ctx context.Context, id string) (b Backlog, err error) 
 	if len(latest) > 0 {
 		b.Recovery = latest[0]
 	}
+	return b, err
+}
+
+// CountBacklog returns a webhook's Waiting and Missed.
+func CountBacklog(c storage.Conn, webhook int64) (b Backlog, err error) {
+	if b.Waiting, err = countPending(c, webhook, MaxCounted); err != nil {
+		return b, err
+	}
+	const countMissed = `SELECT count(*) FROM (SELECT 1 FROM deliveries
+		WHERE webhook_id = ? AND state IN ('failed', 'skipped') AND ` + NotSucceeded + ` AND NOT test LIMIT ?) AS counted`
+	err = c.Row(countMissed, webhook, MaxCounted).Scan(&b.Missed)
 	return b, err
 }
 

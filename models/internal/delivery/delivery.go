@@ -69,10 +69,13 @@ type Delivery struct {
 	CreatedAt storage.Time
 	UpdatedAt storage.Time
 
-	EventNonce int64  `bun:",scanonly"`
-	WebhookUID string `bun:",scanonly"`
-	WebhookURL string `bun:",scanonly"`
-	AccountKey string `bun:",scanonly"`
+	EventNonce  int64  `bun:",scanonly"`
+	WebhookUID  string `bun:",scanonly"`
+	WebhookURL  string `bun:",scanonly"`
+	AccountKey  string `bun:",scanonly"`
+	AccountName string `bun:",scanonly"`
+	// About names its event in a few words. It is filled in only for lists.
+	About string `bun:"-"`
 }
 
 func (d Delivery) ref() ids.Ref { return ids.Ref{Row: d.ID, Nonce: d.Nonce} }

@@ -18,11 +18,12 @@ const EventPrefix = "evt_"
 
 // Event is something that happened to an account.
 type Event struct {
-	ID         int64 `bun:",pk,autoincrement"`
-	Nonce      int64
-	AccountID  int64
-	AccountKey string `bun:",scanonly"`
-	Type       string
+	ID          int64 `bun:",pk,autoincrement"`
+	Nonce       int64
+	AccountID   int64
+	AccountKey  string `bun:",scanonly"`
+	AccountName string `bun:",scanonly"`
+	Type        string
 	// Test marks a ping or a sample.
 	Test           bool
 	CertID         scope.ID
@@ -36,7 +37,14 @@ type Event struct {
 	// Fact is the JSON of a report, from which each format takes its own name and data.
 	Fact []byte
 	Data []byte
+
+	// About names the event in a few words. It and Outcome are filled in only for lists.
+	About   string  `bun:"-"`
+	Outcome Outcome `bun:"-"`
 }
+
+// Outcome counts an event's deliveries by where they stand. Pending ones have not been tried yet.
+type Outcome struct{ Succeeded, Failed, Skipped, Pending, Retrying int }
 
 // UID is the event's public id.
 func (e Event) UID() string { return ids.Ref{Row: e.ID, Nonce: e.Nonce}.Text(EventPrefix) }

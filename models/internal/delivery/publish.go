@@ -50,7 +50,7 @@ func (t *Tenant) Publish(ctx context.Context, in EventInput, key string) (receip
 		return receipt, err
 	}
 	event.AccountID = t.permit.Account.ID
-	terms := searchTerms(event)
+	terms := certificateTerms(event.CertID)
 	err = t.permit.Store.Write(ctx, event.AccountID, func(tx *storage.Tx) (err error) {
 		receipt, err = RepeatOf(tx, event.AccountID, once)
 		if err != nil || receipt.Repeat {
@@ -117,7 +117,8 @@ func Raise(tx *storage.Tx, account access.Account, fact formats.Fact, once Idemp
 		CertID:    fact.CertID,
 		Domains:   strings.Join(fact.Domains, " "),
 	}
-	return publishEvent(tx, event, searchTerms(event, fmt.Sprint(fact.CertNumber)), &fact, once)
+	terms := certificateTerms(fact.CertID, scope.ID(fmt.Sprint(fact.CertNumber)))
+	return publishEvent(tx, event, terms, &fact, once)
 }
 
 // publishEvent stores an event and a delivery for each webhook that takes it.

@@ -77,7 +77,7 @@ func saveDelivery(tx *storage.Tx, before, d Delivery) (saved bool, err error) {
 	const query = `UPDATE deliveries
 		SET type = ?, state = ?, route = ?, attempts = ?, round = ?,
 			due_at = ?, last_status = ?, failure = ?, reason = ?, updated_at = ?
-		WHERE id = ? AND ` + stateUnindexed + ` = ? AND attempts = ? AND round = ?`
+		WHERE id = ? AND ` + StateUnindexed + ` = ? AND attempts = ? AND round = ?`
 	return tx.Put(query,
 		d.Type, string(d.State), int64(d.Route), d.Attempts, d.Round,
 		int64(d.DueAt), d.LastStatus, string(d.Failure), d.Reason, int64(tx.Now),

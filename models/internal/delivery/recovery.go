@@ -18,16 +18,16 @@ import (
 // ClockSlack is how far ids and creation times may disagree about order, between nodes.
 const ClockSlack = 2 * time.Second
 
-// FirstDeliveryFrom finds by bisection the lowest id created at or after a time. Ids rise with
-// time, which saves an index on it.
-func FirstDeliveryFrom(c storage.Conn, at storage.Time) (int64, error) {
+// FirstRowFrom finds by bisection the lowest id of the events or deliveries created at or after a
+// time. Ids rise with time, which saves an index on it.
+func FirstRowFrom(c storage.Conn, table string, at storage.Time) (int64, error) {
 	var low, high int64
-	if err := c.Row("SELECT coalesce(max(id), 0) + 1 FROM deliveries").Scan(&high); err != nil {
+	if err := c.Row("SELECT coalesce(max(id), 0) + 1 FROM " + table).Scan(&high); err != nil {
 		return 0, err
 	}
 	for low < high {
 		middle := low + (high-low)/2
-		created, err := storage.Column[storage.Time](c, "SELECT created_at FROM deliveries WHERE id >= ? ORDER BY id LIMIT 1", middle)
+		created, err := storage.Column[storage.Time](c, "SELECT created_at FROM "+table+" WHERE id >= ? ORDER BY id LIMIT 1", middle)
 		if err != nil {
 			return 0, err
 		}
@@ -85,7 +85,7 @@ func (t *Tenant) RecoverWith(ctx context.Context, id string, in RecoverInput) (r
 	}
 	// Counting can take a while, so most of it happens before the write.
 	c := t.permit.Store.Reader(ctx)
-	first, err := FirstDeliveryFrom(c, storage.TimeOf(in.Since).Add(-ClockSlack))
+	first, err := FirstRowFrom(c, "deliveries", storage.TimeOf(in.Since).Add(-ClockSlack))
 	if err != nil {
 		return r, err
 	}

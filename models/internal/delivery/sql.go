@@ -20,11 +20,11 @@ const (
 // A query that has a better way to its rows, such as their ids, hides these columns in an expression.
 // Those partial indexes are usually tiny, so a planner would rather walk one, and then be slow under a backlog.
 const (
-	stateUnindexed  = "state || ''"
+	StateUnindexed  = "state || ''"
 	dueAtUnindexed  = "due_at + 0"
 	inLaneUnindexed = "route + 0 > " + sqlBatch
 	// StillPending is for deliveries that are found by their ids or their event.
-	StillPending = stateUnindexed + " = 'pending'"
+	StillPending = StateUnindexed + " = 'pending'"
 )
 
 // pendingOfWebhook takes the webhook's id. Tests do not count.

@@ -4,37 +4,30 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/tidwall/gjson"
-
 	"github.com/sealpost/sealpost/internal/scope"
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
 
-// termsPerInsert keeps down the number of different statements that the database has to prepare.
-const termsPerInsert = 8
+// An event's terms are the ids of its certificate. They are indexed as the event is stored, so that
+// a certificate's page is complete at once. Events from the first releases have more terms than that.
 
-// searchTerms lists what support may search an event by.
-func searchTerms(e Event, more ...string) []string {
-	issuance, _ := scope.ParseID(gjson.GetBytes(e.Data, "issue_history_id").String())
-	terms := slices.Concat(strings.Fields(e.Domains), []string{string(e.CertID), e.EntityID, string(issuance)}, more)
-	for i := range terms {
-		terms[i] = SearchTerm(terms[i])
+func certificateTerms(ids ...scope.ID) (terms []string) {
+	for _, id := range ids {
+		if term := CertificateTerm(id); term != "" && term != "0" && !slices.Contains(terms, term) {
+			terms = append(terms, term)
+		}
 	}
-	slices.Sort(terms)
-	return slices.DeleteFunc(slices.Compact(terms), func(term string) bool { return term == "" || term == "0" })
+	return terms
 }
 
-// SearchTerm returns a text as it is indexed: one word, in lower case.
-func SearchTerm(text string) string { return strings.ToLower(strings.Join(strings.Fields(text), "_")) }
+// CertificateTerm returns an id as it is indexed: one word, in lower case.
+func CertificateTerm(id scope.ID) string {
+	return strings.ToLower(strings.Join(strings.Fields(string(id)), "_"))
+}
 
 func insertTerms(tx *storage.Tx, event int64, terms []string) error {
-	for chunk := range slices.Chunk(terms, termsPerInsert) {
-		args := make([]any, 0, 2*len(chunk))
-		for _, term := range chunk {
-			args = append(args, term, event)
-		}
-		query := "INSERT INTO event_terms (term, event_id) VALUES (?,?)" + strings.Repeat(",(?,?)", len(chunk)-1)
-		if _, err := tx.Put(query, args...); err != nil {
+	for _, term := range terms {
+		if _, err := tx.Put("INSERT INTO event_terms (term, event_id) VALUES (?,?)", term, event); err != nil {
 			return err
 		}
 	}

@@ -5,16 +5,22 @@ import (
 
 	"github.com/uptrace/bun"
 
+	"github.com/sealpost/sealpost/internal/terms"
+	"github.com/sealpost/sealpost/models/internal/access"
 	"github.com/sealpost/sealpost/models/internal/certificates"
 	"github.com/sealpost/sealpost/models/internal/delivery"
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
 
 // CertificateEvents lists the events about a certificate, without their data.
-func (t *Tenant) CertificateEvents(ctx context.Context, c certificates.Certificate, page storage.PageRequest) (storage.Page[delivery.Event], error) {
-	about := bun.SafeQuery("SELECT event_id FROM event_terms WHERE term = ?", delivery.SearchTerm(string(c.CertID)))
+func (t *Tenant) CertificateEvents(ctx context.Context, c certificates.Certificate, request storage.PageRequest) (storage.Page[delivery.Event], error) {
+	about := bun.SafeQuery("SELECT event_id FROM event_terms WHERE term = ?", delivery.CertificateTerm(c.CertID))
 	query := withoutData(t.permit.Read(ctx, (*delivery.Event)(nil))).Where("id IN (?) AND cert_id = ?", about, c.CertID)
-	return storage.Paginate(ctx, query, page, eventID)
+	page, err := storage.Paginate(ctx, query, request, eventID)
+	if err != nil {
+		return page, err
+	}
+	return page, describeEvents(t.permit.Store.Reader(ctx), page.Items, nil)
 }
 
 func withoutData(query *bun.SelectQuery) *bun.SelectQuery { return query.ExcludeColumn("fact", "data") }
@@ -24,12 +30,74 @@ func (t *Tenant) Events(ctx context.Context, page storage.PageRequest) (storage.
 	return storage.Paginate(ctx, withoutData(t.permit.Read(ctx, (*delivery.Event)(nil))), page, eventID)
 }
 
+// FindEvents lists the events that match, with their About and Outcome and without their data. It takes
+// a bounded time: the page may be short, even empty, and still have a cursor that continues the search.
+func (t *Tenant) FindEvents(ctx context.Context, filter EventFilter, request storage.PageRequest) (storage.Page[delivery.Event], error) {
+	if err := t.permit.Caller.Need(access.Read); err != nil {
+		return storage.Page[delivery.Event]{}, err
+	}
+	return findDescribedEvents(t.permit.Store.Reader(ctx), t.permit.Account.ID, filter, request)
+}
+
+func findDescribedEvents(c storage.Conn, account int64, filter EventFilter, request storage.PageRequest) (storage.Page[delivery.Event], error) {
+	page, err := findEvents(c, account, filter, request)
+	if err != nil {
+		return page, err
+	}
+	return page, describeEvents(c, page.Items, terms.Parse(filter.Text))
+}
+
+func findEvents(c storage.Conn, account int64, filter EventFilter, request storage.PageRequest) (page storage.Page[delivery.Event], err error) {
+	before, limit, err := storage.ParsePage(request)
+	if err != nil {
+		return page, err
+	}
+	w, err := startWalk(c, account, filter, before)
+	if err != nil {
+		return page, err
+	}
+	found := []int64{}
+	for w.canGoOn() && len(found) <= limit { // one more than fits shows that there is a next page
+		matches, err := w.next()
+		if err != nil {
+			return page, err
+		}
+		found = append(found, matches...)
+	}
+	if len(found) > limit {
+		found = found[:limit]
+		page.Next = storage.CursorAt(found[limit-1])
+	} else if !w.finished() {
+		page.Next = storage.CursorAt(w.position)
+		if page.Reached, err = reachedAt(c, "events", w.position); err != nil {
+			return page, err
+		}
+	}
+	if len(found) == 0 {
+		return page, nil
+	}
+	query := withoutData(c.Bun.NewSelect().Model(&page.Items)).Where("id IN (?)", bun.List(found))
+	if account == anyAccount {
+		query = withAccount(query)
+	}
+	err = query.Order("id DESC").Scan(c.Ctx)
+	return page, err
+}
+
 // maxPageBytes ends a page early when its events are large.
 const maxPageBytes = 8 << 20
 
 // EventsWithData is Events with each event's data.
 func (t *Tenant) EventsWithData(ctx context.Context, request storage.PageRequest) (storage.Page[delivery.Event], error) {
-	page, err := t.Events(ctx, request)
+	return t.FindEventsWithData(ctx, EventFilter{}, request)
+}
+
+// FindEventsWithData is FindEvents with each event's data in place of its About and Outcome.
+func (t *Tenant) FindEventsWithData(ctx context.Context, filter EventFilter, request storage.PageRequest) (page storage.Page[delivery.Event], err error) {
+	if err := t.permit.Caller.Need(access.Read); err != nil {
+		return page, err
+	}
+	page, err = findEvents(t.permit.Store.Reader(ctx), t.permit.Account.ID, filter, request)
 	if err != nil || len(page.Items) == 0 {
 		return page, err
 	}
@@ -39,6 +107,7 @@ func (t *Tenant) EventsWithData(ctx context.Context, request storage.PageRequest
 		size += e.Size
 		if size > maxPageBytes {
 			page.Next = storage.CursorAt(page.Items[i-1].ID)
+			page.Reached = 0
 			break
 		}
 		chosen = append(chosen, e.ID)

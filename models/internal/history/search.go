@@ -2,36 +2,38 @@ package history
 
 import (
 	"context"
-	"path"
-	"regexp"
 	"strconv"
 	"strings"
 
 	"github.com/uptrace/bun"
 
-	"github.com/sealpost/sealpost/internal/ids"
-	"github.com/sealpost/sealpost/internal/scope"
+	"github.com/sealpost/sealpost/internal/terms"
 	"github.com/sealpost/sealpost/models/internal/access"
 	"github.com/sealpost/sealpost/models/internal/delivery"
 	"github.com/sealpost/sealpost/models/internal/storage"
 	"github.com/sealpost/sealpost/models/internal/webhooks"
 )
 
-// MaxResults is the most results of each kind that a search returns.
+// MaxResults is the most results of each kind that a search returns at once.
 const MaxResults = 25
 
-// Results are what a search found, each kind newest first.
+// Results are what a search found, each kind newest first. Only the events have further pages, and
+// those have nothing else.
 type Results struct {
 	Accounts   []access.Account
 	Webhooks   []FoundWebhook
 	Events     []delivery.Event
 	Deliveries []delivery.Delivery
+	// Next and Reached are those of the page of events. With a Next, there may be more even if Count is 0.
+	Next    string
+	Reached storage.Time
 }
 
-// FoundWebhook is a webhook with its account's key.
+// FoundWebhook is a webhook with its account's key and name.
 type FoundWebhook struct {
 	webhooks.Webhook
-	AccountKey string
+	AccountKey  string
+	AccountName string
 }
 
 // Count is the number of results.
@@ -39,122 +41,101 @@ func (r Results) Count() int {
 	return len(r.Accounts) + len(r.Webhooks) + len(r.Events) + len(r.Deliveries)
 }
 
-// pastedHeader matches the name of a header that was copied along with its value.
-var pastedHeader = regexp.MustCompile(`^[A-Za-z-]+:\s+`)
+// Search is the first page of SearchAll, with no filter but the text.
+func (s *Store) Search(ctx context.Context, caller access.Caller, typed string) (Results, error) {
+	return s.SearchAll(ctx, caller, EventFilter{Text: typed}, "")
+}
 
-// pastedAround is what tends to be copied along on either side of an id.
-const pastedAround = "\"'`<>()[],;.\ufeff\u200b \t"
-
-// Search looks across all accounts for whatever a support ticket may contain.
-func (s *Store) Search(ctx context.Context, caller access.Caller, typed string) (r Results, err error) {
+// SearchAll looks across all accounts for whatever a support ticket may contain.
+func (s *Store) SearchAll(ctx context.Context, caller access.Caller, filter EventFilter, cursor string) (r Results, err error) {
 	if err := caller.Need(access.ReadAll); err != nil {
 		return r, err
 	}
-	typed = strings.TrimSpace(storage.Storable(typed, webhooks.MaxURL))
-	text := strings.Trim(pastedHeader.ReplaceAllString(typed, ""), pastedAround)
-	if strings.HasPrefix(text, s.core.URL("/")) { // a link to the console
-		text, _, _ = strings.Cut(path.Base(text), "?")
-	}
-	if text == "" {
-		return r, nil
+	r, err = search(s.core.Reader(ctx), anyAccount, filter, cursor)
+	text := pastedID(s.core, filter.Text)
+	if err != nil || cursor != "" || text == "" {
+		return r, err
 	}
 	accounts, err := access.NewStore(s.core).Accounts(ctx, caller, text, storage.PageRequest{Limit: MaxResults})
-	if err != nil {
-		return r, err
-	}
 	r.Accounts = accounts.Items
-	c := s.core.Reader(ctx)
-	number, _ := strconv.ParseInt(text, 10, 64)
-	if r.Webhooks, err = searchWebhooks(c, text, number); err != nil {
-		return r, err
-	}
-	if r.Events, err = searchEvents(c, typed, text); err != nil {
-		return r, err
-	}
-	r.Deliveries, err = searchDeliveries(c, text, number)
 	return r, err
 }
 
-func searchWebhooks(c storage.Conn, text string, number int64) ([]FoundWebhook, error) {
+// Search is SearchAll within the account.
+func (t *Tenant) Search(ctx context.Context, filter EventFilter, cursor string) (Results, error) {
+	if err := t.permit.Caller.Need(access.Read); err != nil {
+		return Results{}, err
+	}
+	return search(t.permit.Store.Reader(ctx), t.permit.Account.ID, filter, cursor)
+}
+
+func search(c storage.Conn, account int64, filter EventFilter, cursor string) (r Results, err error) {
+	if strings.TrimSpace(filter.Text) == "" {
+		return r, nil
+	}
+	events, err := findDescribedEvents(c, account, filter, storage.PageRequest{Cursor: cursor, Limit: MaxResults})
+	r = Results{Events: events.Items, Next: events.Next, Reached: events.Reached}
+	text := pastedID(c.Store, filter.Text)
+	if err != nil || cursor != "" || text == "" {
+		return r, err
+	}
+	number, _ := strconv.ParseInt(text, 10, 64) // vendor formats show integer ids
 	const matches = "lower(url) LIKE ?0 ESCAPE '!' OR lower(description) LIKE ?0 ESCAPE '!' OR uid = ?1 OR id = ?2"
-	query := c.Bun.NewSelect().Model((*webhooks.Webhook)(nil)).
-		Where(matches, storage.Containing(text), strings.ToLower(text), number).
-		Order("id DESC").Limit(MaxResults)
-	return webhooksAcross(c, query)
+	query := within(account, c.Bun.NewSelect().Model((*webhooks.Webhook)(nil))).
+		Where(matches, storage.Containing(text), strings.ToLower(text), number)
+	if r.Webhooks, err = webhooksAcross(c, query.Order("id DESC").Limit(MaxResults)); err != nil {
+		return r, err
+	}
+	named, err := namedDelivery(c, text)
+	if err != nil {
+		return r, err
+	}
+	query = withAccount(delivery.WithNames(within(account, c.Bun.NewSelect().Model(&r.Deliveries))))
+	if err := query.Where("id = ?", max(named.ID, number)).Scan(c.Ctx); err != nil {
+		return r, err
+	}
+	return r, describeDeliveries(c, r.Deliveries, terms.Query{})
+}
+
+func within(account int64, query *bun.SelectQuery) *bun.SelectQuery {
+	if account == anyAccount {
+		return query
+	}
+	return query.Where("account_id = ?", account)
 }
 
 // webhooksAcross runs a query that is bound to no account.
-func webhooksAcross(c storage.Conn, query *bun.SelectQuery) (found []FoundWebhook, err error) {
+func webhooksAcross(c storage.Conn, query *bun.SelectQuery) ([]FoundWebhook, error) {
 	all, err := webhooks.Scan(c, query)
 	if err != nil {
 		return nil, err
 	}
+	if err := fillRecent(c, all); err != nil {
+		return nil, err
+	}
+	accountIDs := make([]int64, len(all))
+	for i, w := range all {
+		accountIDs[i] = w.AccountID
+	}
+	among, list := c.Store.DB.Among(accountIDs)
+	fields := func(a *access.Account) []any { return []any{&a.ID, &a.Key, &a.Name} }
+	accounts, err := storage.Collect(c, fields, "SELECT id, key, name FROM accounts WHERE id"+among, list)
+	byID := make(map[int64]access.Account, len(accounts))
+	for _, a := range accounts {
+		byID[a.ID] = a
+	}
+	var found []FoundWebhook
 	for _, w := range all {
-		keys, err := storage.Column[string](c, "SELECT key FROM accounts WHERE id = ?", w.AccountID)
-		if err != nil {
-			return nil, err
-		}
-		if len(keys) > 0 {
-			found = append(found, FoundWebhook{w, keys[0]})
+		if a, exists := byID[w.AccountID]; exists {
+			found = append(found, FoundWebhook{Webhook: w, AccountKey: a.Key, AccountName: a.Name})
 		}
 	}
-	return found, nil
+	return found, err
 }
 
-const accountKeyColumn = "(SELECT key FROM accounts WHERE accounts.id = ?TableAlias.account_id)"
-
-// withAccountKey adds the account's key, and leaves out a deleted account's history while it is being purged.
-func withAccountKey(query *bun.SelectQuery) *bun.SelectQuery {
-	return query.ColumnExpr(accountKeyColumn + " AS account_key").Where(accountKeyColumn + " IS NOT NULL")
-}
-
-func searchEvents(c storage.Conn, typed, text string) (events []delivery.Event, err error) {
-	matches, err := storage.Column[int64](c, "SELECT id FROM events WHERE idempotency_key IN (?, ?) LIMIT ?", typed, text, MaxResults)
-	if err != nil {
-		return nil, err
-	}
-	terms := []string{delivery.SearchTerm(text)}
-	if domain, err := scope.Domain(scope.Host(text)); err == nil {
-		_, parent, _ := strings.Cut(domain, ".")
-		terms = append(terms, domain, "*."+parent)
-	}
-	for _, term := range terms {
-		const query = "SELECT event_id FROM event_terms WHERE term = ? ORDER BY event_id DESC LIMIT ?"
-		found, err := storage.Column[int64](c, query, term, MaxResults)
-		if err != nil {
-			return nil, err
-		}
-		matches = append(matches, found...)
-	}
-	matches = append(matches, 0) // IN takes no empty list
-	ref, _ := ids.Parse(delivery.EventPrefix, text)
-	err = withAccountKey(withoutData(c.Bun.NewSelect().Model(&events))).
-		Where("id IN (?) OR (id = ? AND nonce = ?)", bun.List(matches), ref.Row, ref.Nonce).
-		Order("id DESC").Limit(MaxResults).Scan(c.Ctx)
-	return events, err
-}
-
-func searchDeliveries(c storage.Conn, text string, number int64) (deliveries []delivery.Delivery, err error) {
-	query := withAccountKey(delivery.WithNames(c.Bun.NewSelect().Model(&deliveries)))
-	if ref, ok := ids.ParseUUID(text); ok {
-		// The UUID of one attempt names its delivery's row, but has a nonce of its own.
-		query.Where("id = ?0 AND (nonce = ?1 OR EXISTS (SELECT 1 FROM attempts WHERE delivery_id = ?0 AND request_headers LIKE ?2))",
-			ref.Row, ref.Nonce, "%"+ref.UUID()+"%")
-	} else if number > 0 {
-		query.Where("id = ?", number)
-	} else {
-		delivery.WhereRef(query, delivery.DeliveryPrefix, text)
-	}
-	err = query.Scan(c.Ctx)
-	return deliveries, err
-}
-
-// Troubled lists webhooks of all accounts that are failing or were disabled for it.
-func (s *Store) Troubled(ctx context.Context, caller access.Caller) ([]FoundWebhook, error) {
-	if err := caller.Need(access.ReadAll); err != nil {
-		return nil, err
-	}
-	c := s.core.Reader(ctx)
-	return webhooksAcross(c, c.Bun.NewSelect().Model((*webhooks.Webhook)(nil)).Where("deleted_at = 0 AND last_error <> ''").
-		OrderExpr("disabled_at DESC, consecutive_failures DESC").Limit(MaxResults))
+// withAccount adds the account's key and name, and leaves out a deleted account's history while it is being purged.
+func withAccount(query *bun.SelectQuery) *bun.SelectQuery {
+	const ofAccount = " FROM accounts WHERE accounts.id = ?TableAlias.account_id)"
+	return query.ColumnExpr("(SELECT key" + ofAccount + " AS account_key, (SELECT name" + ofAccount + " AS account_name").
+		Where("EXISTS (SELECT 1" + ofAccount)
 }

@@ -17,6 +17,11 @@ type Span struct {
 	StepHours int64
 }
 
+func (s Span) firstHour(now storage.Time) int64 {
+	currentStep := delivery.HourOf(now) / s.StepHours
+	return (currentStep - int64(s.Steps) + 1) * s.StepHours
+}
+
 const hoursPerDay = 24
 
 // The spans that the sums can answer: hours older than two days are folded into days.
@@ -59,9 +64,8 @@ func (a Activity) Of(w webhooks.Webhook) Series {
 
 // Activity returns the attempts of all the account's webhooks, or of only the given ones.
 func (t *Tenant) Activity(ctx context.Context, span Span, only ...webhooks.Webhook) (Activity, error) {
-	currentStep := delivery.HourOf(t.permit.Store.Now()) / span.StepHours
-	firstHour := (currentStep - int64(span.Steps) + 1) * span.StepHours
-	start := storage.Time(firstHour * time.Hour.Microseconds()).Std()
+	firstHour := span.firstHour(t.permit.Store.Now())
+	start := startOfHour(firstHour).Std()
 	activity := Activity{
 		Series:    Series{Span: span, Start: start, Tallies: make([]delivery.Tally, span.Steps)},
 		byWebhook: map[int64][]delivery.Tally{},

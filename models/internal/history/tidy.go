@@ -39,6 +39,9 @@ func (s *Store) Tidy(ctx context.Context, retention time.Duration) error {
 	if err != nil {
 		return err
 	}
+	if err := s.pruneIndex(ctx); err != nil {
+		return err
+	}
 	return s.foldStatsDaily(ctx)
 }
 

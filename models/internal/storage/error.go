@@ -4,6 +4,7 @@ import (
 	"database/sql"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
@@ -123,4 +124,26 @@ func (p *Problems) Err() error {
 		messages[i] = f.Field + ": " + f.Message
 	}
 	return &Error{Kind: Invalid, Message: strings.Join(messages, "; "), Fields: *p}
+}
+
+// JoinProblems returns one Error with the fields of all, so that a form shows them in one round. A field
+// keeps only the problems of the first error that names it. An error that names no field is returned alone.
+func JoinProblems(errs ...error) error {
+	var all Problems
+	for _, err := range errs {
+		if err == nil {
+			continue
+		}
+		fields := Explain(err).Fields
+		if len(fields) == 0 {
+			return err
+		}
+		earlier := all
+		for _, f := range fields {
+			if !slices.ContainsFunc(earlier, func(known FieldError) bool { return known.Field == f.Field }) {
+				all = append(all, f)
+			}
+		}
+	}
+	return all.Err()
 }

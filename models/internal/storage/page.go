@@ -24,6 +24,8 @@ type PageRequest struct {
 type Page[T any] struct {
 	Items []T
 	Next  string
+	// Reached is set when a search has stopped short of a full page: it has looked this far back.
+	Reached Time
 }
 
 // ParsePage returns the id that the page's rows are below, or 0 for the first page, and its size.

@@ -1,6 +1,7 @@
 package webhooks
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"maps"
@@ -89,7 +90,7 @@ func configure(permit access.Permit, tx *storage.Tx, old Webhook, in WebhookInpu
 	case enabled && !old.Enabled:
 		w = enable(w)
 	case !enabled && old.Enabled:
-		w = disable(w, "turned off by hand", tx.Now)
+		w = disable(w, disabledByHand, tx.Now)
 	}
 	if w.URL != old.URL || w.RateLimit != old.RateLimit {
 		w = closeCircuit(w)
@@ -115,7 +116,7 @@ func describeChanges(old, w Webhook) string {
 	note(!slices.Equal(old.EventTypes, w.EventTypes), "event_types: %s", strings.Join(w.EventTypes, " "))
 	note(old.Scope != w.Scope, "scope: %s", w.Scope)
 	note(old.secrets.Secret != w.secrets.Secret, "secret")
-	note(!maps.Equal(old.secrets.Headers, w.secrets.Headers), "headers: %v", w.HeaderNames())
+	note(!maps.Equal(old.secrets.Headers, w.secrets.Headers), "headers: %s", cmp.Or(strings.Join(w.HeaderNames(), ", "), "none"))
 	note(!reflect.DeepEqual(old.RetrySchedule, w.RetrySchedule), "retry_schedule")
 	note(old.TimeoutSeconds != w.TimeoutSeconds, "timeout_seconds: %d", w.TimeoutSeconds)
 	note(old.DisableAfter != w.DisableAfter, "disable_after: %d", w.DisableAfter)

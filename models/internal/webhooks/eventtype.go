@@ -7,7 +7,6 @@ import (
 	"maps"
 	"slices"
 	"strings"
-	"sync"
 
 	"github.com/sealpost/sealpost/internal/formats"
 	"github.com/sealpost/sealpost/internal/scope"
@@ -61,27 +60,6 @@ func (t EventType) Sample(format *formats.Format) formats.Event {
 		}
 	}
 	return t.Examples[0].Event
-}
-
-// maxSeenTypes stops a publisher that puts ids into its types from filling the catalogue.
-const maxSeenTypes = 1000
-
-// knownTypes are the event types that need no entry in the catalogue.
-type knownTypes struct{ sync.Map }
-
-// NoteType adds a type to the catalogue the first time it is published.
-func NoteType(tx *storage.Tx, name string) error {
-	known := storage.Shared[knownTypes](tx.Store)
-	if _, found := known.Load(name); found || builtInTypes()[name].BuiltIn {
-		return nil
-	}
-	var count int
-	if err := tx.Row("SELECT count(*) FROM event_types").Scan(&count); err != nil || count >= maxSeenTypes {
-		return err
-	}
-	tx.AfterCommit(func() { known.Store(name, true) })
-	const insert = "INSERT INTO event_types (name, description, example, hidden) VALUES (?, '', '', FALSE) ON CONFLICT DO NOTHING"
-	return tx.Exec(insert, name)
 }
 
 func loadCatalogue(c storage.Conn) (map[string]EventType, error) {

@@ -1,6 +1,7 @@
 package webhooks
 
 import (
+	"cmp"
 	"fmt"
 	"net/http"
 
@@ -16,6 +17,10 @@ type Health struct {
 	ConsecutiveFailures int
 	// LastError is that of the latest attempt, and empty after a success.
 	LastError string
+	// FailingSince is when the attempts that have all failed began, and 0 after a success.
+	FailingSince storage.Time
+	// LastFailure is the error of the latest attempt that failed. A success does not clear it.
+	LastFailure string
 
 	// Streak counts the attempts since StreakAt that all found the receiver down.
 	Streak   int
@@ -58,8 +63,11 @@ func countFailures(w Webhook, o Outcome) Webhook {
 	w.LastError = o.Error
 	if o.Succeeded {
 		w.ConsecutiveFailures = 0
+		w.FailingSince = 0
 		return w
 	}
+	w.FailingSince = cmp.Or(w.FailingSince, o.At)
+	w.LastFailure = o.Error
 	if !o.Final {
 		return w
 	}
@@ -81,8 +89,9 @@ func disable(w Webhook, reason string, now storage.Time) Webhook {
 	return closeCircuit(w)
 }
 
-// enable gives a webhook a clean record. It remembers the last alert, so that a recovery is announced.
+// enable gives a webhook a clean record. It remembers the last alert, so that a recovery is announced,
+// and the last failure, which its charts still show.
 func enable(w Webhook) Webhook {
-	w.Health = Health{Enabled: true, Alerted: w.Alerted, AlertedAt: w.AlertedAt}
+	w.Health = Health{Enabled: true, LastFailure: w.LastFailure, Alerted: w.Alerted, AlertedAt: w.AlertedAt}
 	return w
 }

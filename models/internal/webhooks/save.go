@@ -38,12 +38,12 @@ func SaveState(tx *storage.Tx, w *Webhook) error {
 	cacheOf(tx.Store).put(*w)
 	const query = `UPDATE webhooks SET stamp = ?,
 			enabled = ?, disabled_reason = ?, disabled_at = ?, consecutive_failures = ?, last_error = ?,
-			streak = ?, streak_at = ?, circuit_at = ?, alerted = ?, alerted_at = ?,
+			failing_since = ?, last_failure = ?, streak = ?, streak_at = ?, circuit_at = ?, alerted = ?, alerted_at = ?,
 			lane_job = ?, lane_at = ?, pace_at = ?, congested = ?, stalled_at = ?, stalled_by = ?
 		WHERE id = ?`
 	_, err := tx.Put(query, w.Stamp,
 		w.Enabled, w.DisabledReason, w.DisabledAt, w.ConsecutiveFailures, w.LastError,
-		w.Streak, w.StreakAt, w.CircuitAt, w.Alerted, w.AlertedAt,
+		w.FailingSince, w.LastFailure, w.Streak, w.StreakAt, w.CircuitAt, w.Alerted, w.AlertedAt,
 		w.LaneJob, w.LaneAt, w.PaceAt, w.Congested, w.StalledAt, w.StalledBy,
 		w.ID)
 	return err

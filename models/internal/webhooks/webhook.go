@@ -42,6 +42,8 @@ type Webhook struct {
 
 	Health
 	Lane
+	// Recent is filled in only for pages, by Tenant.WithRecent.
+	Recent Recent `bun:"-"`
 
 	secrets webhookSecrets
 }

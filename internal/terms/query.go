@@ -1,0 +1,60 @@
+package terms
+
+import (
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/tidwall/gjson"
+
+	"github.com/sealpost/sealpost/internal/scope"
+)
+
+// Query is the terms that a search looks for. A document matches if it has any of them.
+type Query []string
+
+// pastedName matches the name of a header or a JSON member that was copied along with its value.
+var pastedName = regexp.MustCompile(`^(?:[A-Za-z_-]+:\s+|"\w+":\s*)`)
+
+// pastedAround is what tends to be copied along on either side of a value.
+const pastedAround = "\"'`“”‘’«»<>()[],;.#\ufeff\u200b\u00a0 \t\r\n"
+
+// Unwrap returns the value in a text that was copied from a ticket or a log.
+func Unwrap(typed string) string {
+	return strings.Trim(pastedName.ReplaceAllString(strings.TrimSpace(typed), ""), pastedAround)
+}
+
+var decimal = regexp.MustCompile(`^-?\d+\.\d+$`)
+
+// Parse reads what someone has typed. It looks for the text as it stands and also unwrapped, because
+// quotes or a full stop may be part of the value. The query is empty only if the text is blank.
+func Parse(typed string) Query {
+	text := Unwrap(typed)
+	query := Query{fold(typed), fold(text)}
+	if decimal.MatchString(text) {
+		query = append(query, plainNumber(text))
+	}
+	if name, err := scope.Domain(scope.Host(text)); err == nil {
+		query = append(query, name, strings.TrimPrefix(name, "*."))
+	}
+	if above := parent(hostIn(text)); strings.Contains(above, ".") {
+		query = append(query, "*."+above) // a wildcard certificate covers the name
+	}
+	slices.Sort(query)
+	return slices.DeleteFunc(slices.Compact(query), func(term string) bool { return term == "" })
+}
+
+// Matches reports whether the document has any of the terms.
+func (q Query) Matches(d Document) bool {
+	for term := range d.Terms() {
+		if slices.Contains(q, term) {
+			return true
+		}
+	}
+	return false
+}
+
+// MatchesValue is Matches for one JSON value.
+func (q Query) MatchesValue(value gjson.Result) bool {
+	return !ofValue(value, func(term string) bool { return !slices.Contains(q, term) })
+}

@@ -1,0 +1,129 @@
+// Package terms says what an event can be found by, and what a search looks for. Both become terms:
+// whole values, in one letter case and with single spaces.
+//
+// The search index stores the hashes of terms. So a change to what an event's terms are, or to their
+// spelling or their hash, needs a migration that empties the index. It is then built again.
+package terms
+
+import (
+	"iter"
+	"math"
+	"strconv"
+	"strings"
+	"unicode"
+	"unicode/utf8"
+
+	"github.com/cespare/xxhash/v2"
+	"github.com/tidwall/gjson"
+	"golang.org/x/text/cases"
+	"golang.org/x/text/unicode/norm"
+
+	"github.com/sealpost/sealpost/internal/scope"
+)
+
+// Document is an event as a search sees it.
+type Document struct {
+	// Labels are the values that are stored beside the data, such as its domains and its idempotency key.
+	Labels []string
+	// Data is JSON. Its strings and numbers count, and the names of its members do not.
+	Data []byte
+}
+
+// Terms lists the document's terms. Some may repeat.
+func (d Document) Terms() iter.Seq[string] {
+	return func(yield func(string) bool) {
+		for _, label := range d.Labels {
+			if !ofText(label, yield) {
+				return
+			}
+		}
+		ofValue(gjson.ParseBytes(d.Data), yield)
+	}
+}
+
+// Hash is what the index keeps of a term.
+func Hash(term string) uint64 { return xxhash.Sum64String(term) }
+
+func ofValue(value gjson.Result, yield func(string) bool) (more bool) {
+	more = true
+	switch value.Type {
+	case gjson.String:
+		return ofText(value.Str, yield)
+	case gjson.Number:
+		plain := plainNumber(value.Raw)
+		return yield(fold(value.Raw)) && (plain == value.Raw || yield(plain))
+	case gjson.JSON:
+		value.ForEach(func(_, member gjson.Result) bool {
+			more = ofValue(member, yield)
+			return more
+		})
+	}
+	return more
+}
+
+// ofText yields the text itself. For a host name or a URL it also yields the host and each domain
+// that the host is under, short of the top level.
+func ofText(text string, yield func(string) bool) (more bool) {
+	term := fold(text)
+	if term != "" && !yield(term) {
+		return false
+	}
+	for host := hostIn(text); strings.Contains(host, "."); host = parent(host) {
+		if host != term && !yield(host) {
+			return false
+		}
+	}
+	return true
+}
+
+func parent(host string) string {
+	_, rest, _ := strings.Cut(host, ".")
+	return rest
+}
+
+// maxHostBytes leaves room for a name of 253 characters that is not yet in its ASCII form.
+const maxHostBytes = 1024
+
+// hostIn returns the host name that a text is, or that it has as a URL. It is empty for any other text.
+func hostIn(text string) string {
+	text = strings.TrimSpace(scope.Host(text))
+	// Most values are no names, and these tests cost far less than scope.Domain.
+	if len(text) > maxHostBytes || !strings.Contains(text, ".") || strings.ContainsAny(text, " :/@,") {
+		return ""
+	}
+	topLevel := strings.TrimSuffix(text, ".")
+	topLevel = topLevel[strings.LastIndex(topLevel, ".")+1:]
+	if first, _ := utf8.DecodeRuneInString(topLevel); !unicode.IsLetter(first) {
+		return "" // an amount, a version or an IP address
+	}
+	host, _ := scope.Domain(text)
+	return host
+}
+
+// fold removes the differences that a person who types a value does not reproduce.
+func fold(text string) string {
+	for i := range len(text) {
+		if c := text[i]; c <= ' ' || c >= utf8.RuneSelf {
+			return norm.NFC.String(cases.Fold().String(strings.Join(strings.Fields(text), " ")))
+		}
+	}
+	return strings.ToLower(text)
+}
+
+// maxPlain is where a number with an exponent becomes too long for anyone to type it without.
+const maxPlain = 1e21
+
+// plainNumber writes a JSON number as a person would: 49.90 as 49.9, 4711.0 as 4711 and 1e3 as 1000.
+func plainNumber(raw string) string {
+	if strings.ContainsAny(raw, "eE") {
+		n, err := strconv.ParseFloat(raw, 64)
+		if size := math.Abs(n); err != nil || size >= maxPlain || size < 1/maxPlain {
+			return fold(raw)
+		}
+		return strconv.FormatFloat(n, 'f', -1, 64)
+	}
+	if strings.Contains(raw, ".") {
+		return strings.TrimSuffix(strings.TrimRight(raw, "0"), ".")
+	}
+	return raw
+}

@@ -1,0 +1,124 @@
+package history
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/tidwall/gjson"
+
+	"github.com/sealpost/sealpost/internal/terms"
+	"github.com/sealpost/sealpost/models/internal/storage"
+)
+
+// subject is what a list reads of an event to say what it is about.
+type subject struct {
+	id                        int64
+	certID, entityID, domains string
+	reported                  bool
+	// data is empty for a large event.
+	data []byte
+}
+
+// The bounds on a summary: its parts, the characters of each, and the members of the data that it chooses from.
+const (
+	aboutParts  = 2
+	aboutLength = 48
+	aboutFields = 200
+)
+
+// about names an event in a few words: by the value that a search found, its domains, or its ids.
+func (s subject) about(query terms.Query) string {
+	fields := scalarsOf(gjson.ParseBytes(s.data), "", nil)
+	domains := strings.Fields(s.domains)
+	var parts []string
+	searched := slices.IndexFunc(domains, func(name string) bool { return query.Matches(terms.Document{Labels: []string{name}}) })
+	if len(query) > 0 && searched < 0 {
+		if i := slices.IndexFunc(fields, func(f field) bool { return query.MatchesValue(f.value) }); i >= 0 {
+			parts = append(parts, fields[i].String())
+		}
+	}
+	if len(domains) == 1 {
+		parts = append(parts, domains[0])
+	} else if len(domains) > 1 {
+		parts = append(parts, fmt.Sprintf("%s and %d more", domains[max(searched, 0)], len(domains)-1))
+	}
+	if s.reported && len(domains) > 0 {
+		return strings.Join(parts, " · ") // the rest of a report's data is the same in all of them
+	}
+	if s.entityID != "" && !slices.ContainsFunc(fields, func(f field) bool { return f.text() == s.entityID }) {
+		parts = append(parts, shorten(s.entityID))
+	}
+	slices.SortStableFunc(fields, func(a, b field) int { return a.rank - b.rank })
+	for _, f := range fields {
+		if len(parts) >= aboutParts || f.rank == rankOther && len(parts) > 0 {
+			break
+		}
+		if !slices.Contains(parts, f.String()) && !slices.Contains(domains, strings.ToLower(f.text())) {
+			parts = append(parts, f.String())
+		}
+	}
+	if len(parts) == 0 && s.certID != "" {
+		return "certificate " + shorten(s.certID)
+	}
+	return strings.Join(parts[:min(len(parts), aboutParts)], " · ")
+}
+
+// field is a string or a number in an event's data.
+type field struct {
+	path  string
+	value gjson.Result
+	rank  int
+}
+
+func (f field) text() string {
+	if f.value.Type == gjson.Number {
+		return f.value.Raw
+	}
+	return f.value.Str
+}
+
+func (f field) String() string { return shorten(f.path) + ": " + shorten(f.text()) }
+
+// The kinds of field, the most telling first.
+const (
+	rankID = iota
+	rankLabel
+	rankOther
+)
+
+// rankOf goes by the last word of a name, such as order.id, order_id or orderId.
+func rankOf(path string) int {
+	switch strings.ToLower(path[strings.LastIndexAny(path, "._-")+1:]) {
+	case "id", "uid", "uuid", "number", "ref", "reference":
+		return rankID
+	case "name", "email", "title", "subject":
+		return rankLabel
+	}
+	if strings.HasSuffix(path, "Id") || strings.HasSuffix(path, "Number") {
+		return rankID
+	}
+	return rankOther
+}
+
+// scalarsOf appends the fields of a value, in their order.
+func scalarsOf(value gjson.Result, path string, fields []field) []field {
+	switch {
+	case value.Type == gjson.Number, strings.TrimSpace(value.Str) != "":
+		return append(fields, field{path, value, rankOf(path)})
+	case value.Type == gjson.JSON:
+		value.ForEach(func(name, member gjson.Result) bool {
+			fields = scalarsOf(member, strings.Trim(path+"."+name.Str, "."), fields) // an array's items have no name
+			return len(fields) < aboutFields
+		})
+	}
+	return fields
+}
+
+func shorten(text string) string {
+	runes := []rune(strings.Join(strings.Fields(storage.Printable(storage.Storable(text, 4*aboutLength))), " "))
+	if len(runes) > aboutLength {
+		return string(runes[:aboutLength-1]) + "…"
+	}
+	return string(runes)
+}

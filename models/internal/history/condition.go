@@ -1,0 +1,80 @@
+package history
+
+import (
+	"strings"
+	"time"
+
+	"github.com/uptrace/bun"
+
+	"github.com/sealpost/sealpost/internal/scope"
+	"github.com/sealpost/sealpost/models/internal/delivery"
+	"github.com/sealpost/sealpost/models/internal/storage"
+)
+
+// condition is one part of a WHERE clause. Those here serve both events and deliveries.
+type condition struct {
+	sql  string
+	args []any
+}
+
+// A query that finds its rows by a list of ids hides these columns in an expression, which keeps a
+// planner off their wider indexes.
+const (
+	idUnindexed      = "id + 0"
+	accountUnindexed = "account_id + 0"
+	webhookUnindexed = "webhook_id + 0"
+)
+
+func withConditions(query *bun.SelectQuery, conditions []condition) *bun.SelectQuery {
+	for _, c := range conditions {
+		query.Where(c.sql, c.args...)
+	}
+	return query
+}
+
+func typeConditions(p *storage.Problems, pattern string) []condition {
+	pattern = storage.Keyword(pattern)
+	if pattern == "" {
+		return nil
+	}
+	_, err := scope.TypePattern(pattern)
+	p.Check("type", err)
+	if prefix, ok := strings.CutSuffix(pattern, "*"); ok {
+		return []condition{{"lower(substr(type, 1, ?)) = ?", []any{len(prefix), prefix}}}
+	}
+	return []condition{{"lower(type) = ?", []any{pattern}}}
+}
+
+func periodConditions(column string, since, until time.Time) (conditions []condition) {
+	if !since.IsZero() {
+		conditions = append(conditions, condition{column + " >= ?", []any{storage.TimeOf(since)}})
+	}
+	if !until.IsZero() {
+		conditions = append(conditions, condition{column + " < ?", []any{storage.TimeOf(until)}})
+	}
+	return conditions
+}
+
+// idRange returns ids that enclose a period: all rows created in it are from first up to just below end.
+// The range is a little wide, so the times must still be tested.
+func idRange(c storage.Conn, table string, since, until time.Time) (first, end int64, err error) {
+	first = 1
+	if !since.IsZero() {
+		if first, err = delivery.FirstRowFrom(c, table, storage.TimeOf(since).Add(-delivery.ClockSlack)); err != nil {
+			return 0, 0, err
+		}
+	}
+	if until.IsZero() {
+		err = c.Row("SELECT coalesce(max(id), 0) + 1 FROM " + table).Scan(&end)
+	} else {
+		end, err = delivery.FirstRowFrom(c, table, storage.TimeOf(until).Add(delivery.ClockSlack))
+	}
+	return first, end, err
+}
+
+// reachedAt returns how far back in time a search has looked, once it has passed the rows from an id on.
+func reachedAt(c storage.Conn, table string, id int64) (at storage.Time, err error) {
+	query := "SELECT coalesce((SELECT created_at FROM " + table + " WHERE id >= ? ORDER BY id LIMIT 1), ?)"
+	err = c.Row(query, id, c.Store.Now()).Scan(&at)
+	return at, err
+}

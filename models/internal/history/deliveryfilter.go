@@ -1,0 +1,144 @@
+package history
+
+import (
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/sealpost/sealpost/internal/outbound"
+	"github.com/sealpost/sealpost/models/internal/delivery"
+	"github.com/sealpost/sealpost/models/internal/storage"
+)
+
+// DeliveryFilter narrows the history. Empty fields take everything.
+type DeliveryFilter struct {
+	WebhookID string
+	EventID   string
+	// State may also be Retrying.
+	State delivery.State
+	// Type is a name, or a prefix such as certificate.*.
+	Type string
+	// Status is the last attempt's: a code such as 404, a class such as 5xx, or a Failure.
+	Status       string
+	Since, Until time.Time
+	// Text is a delivery's id, or what EventFilter.Text takes.
+	Text string
+	// Attempts makes Since and Until apply to the attempts of this kind, and not to when the delivery
+	// was created. It leaves out tests. So it finds the deliveries that a Tally has counted.
+	Attempts AttemptKind
+}
+
+// Retrying is no state of its own: it chooses the pending deliveries whose last attempt has failed.
+const Retrying delivery.State = "retrying"
+
+// AttemptKind chooses attempts by how they ended.
+type AttemptKind string
+
+// The kinds of attempt.
+const (
+	AnyAttempts       AttemptKind = "any"
+	SucceededAttempts AttemptKind = "succeeded"
+	FailedAttempts    AttemptKind = "failed"
+)
+
+// Failures lists the classes of failure.
+var Failures = []outbound.Failure{
+	outbound.Status, outbound.Redirect, outbound.Timeout, outbound.Refused,
+	outbound.Connection, outbound.DNS, outbound.TLS, outbound.Blocked,
+}
+
+// storedState returns the state that the rows must have, if any.
+func (f DeliveryFilter) storedState() delivery.State {
+	state := storage.Keyword(f.State)
+	if state == Retrying {
+		return delivery.Pending
+	}
+	return state
+}
+
+func (f DeliveryFilter) unsuccessfulOnly() bool {
+	return f.storedState() != "" && f.storedState() != delivery.Succeeded
+}
+
+// createdSince is the time before which no delivery that matches was created. An attempt can come
+// at any time after its delivery.
+func (f DeliveryFilter) createdSince() time.Time {
+	if storage.Keyword(f.Attempts) != "" {
+		return time.Time{}
+	}
+	return f.Since
+}
+
+// scanned returns the conditions that no index answers, which must be tested row by row.
+func (f DeliveryFilter) scanned() ([]condition, error) {
+	var p storage.Problems
+	conditions := slices.Concat(
+		stateConditions(&p, storage.Keyword(f.State)),
+		typeConditions(&p, f.Type),
+		statusConditions(&p, storage.Keyword(f.Status)),
+		f.timeConditions(&p),
+	)
+	return conditions, p.Err()
+}
+
+func stateConditions(p *storage.Problems, state delivery.State) []condition {
+	switch {
+	case state == delivery.Succeeded:
+		return []condition{{"state = ?", []any{state}}}
+	case state == Retrying:
+		return []condition{{"round > 0", nil}}
+	case state != "" && !slices.Contains(delivery.States, state):
+		p.Addf("state", "choose pending, retrying, succeeded, failed or skipped")
+	}
+	return nil
+}
+
+func statusConditions(p *storage.Problems, status string) []condition {
+	code, err := strconv.Atoi(strings.Replace(status, "xx", "00", 1)) // a class becomes its first code
+	switch {
+	case status == "":
+		return nil
+	case slices.Contains(Failures, outbound.Failure(status)):
+		return []condition{{"failure = ?", []any{status}}}
+	case err != nil || code < 100 || code > 999:
+		names := make([]string, len(Failures))
+		for i, failure := range Failures {
+			names[i] = string(failure)
+		}
+		p.Addf("status", "enter a code like 404, a class like 5xx, or one of these errors: %s", strings.Join(names, ", "))
+		return nil
+	case strings.HasSuffix(status, "xx"):
+		return []condition{{"last_status BETWEEN ? AND ?", []any{code, code + 99}}}
+	}
+	return []condition{{"last_status = ?", []any{code}}}
+}
+
+func (f DeliveryFilter) timeConditions(p *storage.Problems) []condition {
+	// What the delivery's own row says spares most look-ups among the attempts.
+	var ofDelivery, ofAttempt string
+	switch storage.Keyword(f.Attempts) {
+	case "":
+		return periodConditions("created_at", f.Since, f.Until)
+	case AnyAttempts:
+		ofDelivery = "delivery.attempts > 0"
+		ofAttempt = "TRUE"
+	case SucceededAttempts:
+		ofDelivery = "(delivery.attempts > 1 OR delivery.failure = '')"
+		ofAttempt = "a.failure = ''"
+	case FailedAttempts:
+		ofDelivery = "(delivery.attempts > 1 OR delivery.failure <> '')"
+		ofAttempt = "a.failure <> ''"
+	default:
+		p.Addf("attempts", "choose any, succeeded or failed")
+	}
+	var args []any
+	for _, c := range periodConditions("a.started_at", f.Since, f.Until) {
+		ofAttempt += " AND " + c.sql
+		args = append(args, c.args...)
+	}
+	return append(periodConditions("updated_at", f.Since, time.Time{}),
+		condition{"NOT test AND " + ofDelivery, nil},
+		condition{"(SELECT count(*) FROM attempts a WHERE a.delivery_id = delivery.id AND " + ofAttempt + ") > 0", args},
+	)
+}

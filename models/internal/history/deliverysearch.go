@@ -1,0 +1,105 @@
+package history
+
+import (
+	"strings"
+
+	"github.com/uptrace/bun"
+
+	"github.com/sealpost/sealpost/models/internal/access"
+	"github.com/sealpost/sealpost/models/internal/delivery"
+	"github.com/sealpost/sealpost/models/internal/storage"
+)
+
+// A search for deliveries walks through events. Within an account the two are in the same order, so
+// a full page ends at a delivery, like any other. A step that stops short ends at an event, and
+// its cursor starts with this mark.
+const eventCursorMark = "_"
+
+// searchDeliveries does one step for a filter with a Text.
+func (t *Tenant) searchDeliveries(c storage.Conn, filter DeliveryFilter, request storage.PageRequest) (page storage.Page[delivery.Delivery], err error) {
+	if err := t.permit.Caller.Need(access.Read); err != nil {
+		return page, err
+	}
+	conditions, err := t.allConditions(c, filter)
+	if err != nil {
+		return page, err
+	}
+	cursor, atEvent := strings.CutPrefix(request.Cursor, eventCursorMark)
+	before, limit, err := storage.ParsePage(storage.PageRequest{Cursor: cursor, Limit: request.Limit})
+	if err != nil {
+		return page, err
+	}
+	if before > 0 && !atEvent {
+		conditions = append(conditions, condition{idUnindexed + " < ?", []any{before}})
+		const query = "SELECT coalesce((SELECT event_id FROM deliveries WHERE account_id = ? AND id < ? ORDER BY id DESC LIMIT 1), 0) + 1"
+		if err := c.Row(query, t.permit.Account.ID, before).Scan(&before); err != nil {
+			return page, err
+		}
+	}
+	w, err := startWalk(c, t.permit.Account.ID, EventFilter{Text: filter.Text, Since: filter.createdSince(), Until: filter.Until}, before)
+	if err != nil {
+		return page, err
+	}
+	named, err := namedDelivery(c, pastedID(c.Store, filter.Text))
+	if err != nil {
+		return page, err
+	}
+	if named.ID != 0 { // its event matches, but not that event's other deliveries
+		conditions = append(conditions, condition{"(id = ? OR event_id <> ?)", []any{named.ID, named.EventID}})
+	}
+	return collectDeliveries(w, conditions, limit)
+}
+
+func collectDeliveries(w *walk, conditions []condition, limit int) (page storage.Page[delivery.Delivery], err error) {
+	for w.canGoOn() && len(page.Items) <= limit {
+		events, err := w.next()
+		if err != nil {
+			return page, err
+		}
+		if len(events) == 0 {
+			continue
+		}
+		w.workLeft -= len(events) * rowWork
+		var found []delivery.Delivery
+		query := delivery.WithNames(w.c.Bun.NewSelect().Model(&found)).Where("event_id IN (?)", bun.List(events))
+		err = withConditions(query, conditions).Order("event_id DESC", "id DESC").Limit(int64(limit) + 1).Scan(w.c.Ctx)
+		if err != nil {
+			return page, err
+		}
+		page.Items = append(page.Items, found...)
+	}
+	if len(page.Items) > limit {
+		page.Items = page.Items[:limit]
+		page.Next = storage.CursorAt(page.Items[limit-1].ID)
+	} else if !w.finished() {
+		page.Next = eventCursorMark + storage.CursorAt(w.position)
+		page.Reached, err = reachedAt(w.c, "events", w.position)
+	}
+	return page, err
+}
+
+// allConditions returns the whole filter but its Text, for deliveries that are found by their events.
+func (t *Tenant) allConditions(c storage.Conn, f DeliveryFilter) ([]condition, error) {
+	conditions, err := f.scanned()
+	if err != nil {
+		return nil, err
+	}
+	if f.unsuccessfulOnly() {
+		conditions = append(conditions, condition{delivery.StateUnindexed + " = ?", []any{f.storedState()}})
+	}
+	if f.EventID != "" {
+		event, err := t.eventRow(c, f.EventID)
+		if err != nil {
+			return nil, err
+		}
+		conditions = append(conditions, condition{"event_id = ?", []any{event}})
+	}
+	if f.WebhookID != "" {
+		webhook, err := t.webhookRow(c, f.WebhookID)
+		if err != nil {
+			return nil, err
+		}
+		conditions = append(conditions, condition{webhookUnindexed + " = ?", []any{webhook}})
+	}
+	return conditions, nil
+}

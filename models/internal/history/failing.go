@@ -1,0 +1,111 @@
+package history
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	"github.com/uptrace/bun"
+
+	"github.com/sealpost/sealpost/models/internal/access"
+	"github.com/sealpost/sealpost/models/internal/delivery"
+	"github.com/sealpost/sealpost/models/internal/storage"
+	"github.com/sealpost/sealpost/models/internal/webhooks"
+)
+
+// Failing is a page of the webhooks that are in trouble, the worst first.
+type Failing struct {
+	storage.Page[FailingWebhook]
+	// Total counts those on all pages, and Accounts the accounts that they belong to.
+	Total, Accounts int
+}
+
+// FailingWebhook is a webhook in trouble, with what it has not delivered.
+type FailingWebhook struct {
+	FoundWebhook
+	Backlog delivery.Backlog
+}
+
+// Failing lists the webhooks of all accounts that are in trouble. Its cost grows with their number,
+// and not with the history.
+func (s *Store) Failing(ctx context.Context, caller access.Caller, request storage.PageRequest) (f Failing, err error) {
+	skipped, limit, err := storage.ParsePage(request) // here a cursor counts the rows before it
+	if err != nil {
+		return f, err
+	}
+	all, err := s.troubled(ctx, caller)
+	if err != nil {
+		return f, err
+	}
+	accounts := map[int64]bool{}
+	for _, w := range all {
+		accounts[w.AccountID] = true
+	}
+	f.Total = len(all)
+	f.Accounts = len(accounts)
+	rest := all[min(skipped, int64(len(all))):]
+	if len(rest) > limit {
+		rest = rest[:limit]
+		f.Next = storage.CursorAt(skipped + int64(limit))
+	}
+	for _, w := range rest {
+		backlog, err := delivery.CountBacklog(s.core.Reader(ctx), w.ID)
+		if err != nil {
+			return f, err
+		}
+		f.Items = append(f.Items, FailingWebhook{FoundWebhook: w, Backlog: backlog})
+	}
+	return f, nil
+}
+
+// Troubled lists the first webhooks of Failing, without their backlog.
+func (s *Store) Troubled(ctx context.Context, caller access.Caller) ([]FoundWebhook, error) {
+	all, err := s.troubled(ctx, caller)
+	return all[:min(len(all), MaxResults)], err
+}
+
+func (s *Store) troubled(ctx context.Context, caller access.Caller) ([]FoundWebhook, error) {
+	if err := caller.Need(access.ReadAll); err != nil {
+		return nil, err
+	}
+	c := s.core.Reader(ctx)
+	now := s.core.Now()
+	failedLately := bun.SafeQuery("SELECT webhook_id FROM webhook_stats WHERE failed > 0 AND hour >= ?", LastDay.firstHour(now))
+	query := c.Bun.NewSelect().Model((*webhooks.Webhook)(nil)).
+		Where("deleted_at = 0 AND (last_error <> '' OR stalled_at <> 0 OR id IN (?))", failedLately)
+	all, err := webhooksAcross(c, query)
+	all = slices.DeleteFunc(all, func(w FoundWebhook) bool { return !w.InTrouble() })
+	slices.SortStableFunc(all, func(a, b FoundWebhook) int { return webhooks.WorstFirst(a.Webhook, b.Webhook, now) })
+	return all, err
+}
+
+// WithRecent returns webhooks of the account with their Recent filled in.
+func (t *Tenant) WithRecent(ctx context.Context, all ...webhooks.Webhook) ([]webhooks.Webhook, error) {
+	if err := t.permit.Caller.Need(access.Read); err != nil {
+		return nil, err
+	}
+	all = slices.DeleteFunc(slices.Clone(all), func(w webhooks.Webhook) bool { return w.AccountID != t.permit.Account.ID })
+	return all, fillRecent(t.permit.Store.Reader(ctx), all)
+}
+
+func fillRecent(c storage.Conn, all []webhooks.Webhook) error {
+	type row struct{ webhook, hour, succeeded, failed int64 }
+	byID := make(map[int64]*webhooks.Webhook, len(all))
+	webhookIDs := make([]int64, len(all))
+	for i := range all {
+		all[i].Recent = webhooks.Recent{}
+		byID[all[i].ID] = &all[i]
+		webhookIDs[i] = all[i].ID
+	}
+	among, list := c.Store.DB.Among(webhookIDs)
+	query := "SELECT webhook_id, hour, succeeded, failed FROM webhook_stats WHERE hour >= ? AND webhook_id" + among + " ORDER BY webhook_id, hour"
+	fields := func(r *row) []any { return []any{&r.webhook, &r.hour, &r.succeeded, &r.failed} }
+	rows, err := storage.Collect(c, fields, query, LastDay.firstHour(c.Store.Now()), list)
+	for _, r := range rows {
+		w := byID[r.webhook]
+		w.Recent = webhooks.AddHour(w.Recent, startOfHour(r.hour), r.succeeded, r.failed)
+	}
+	return err
+}
+
+func startOfHour(hour int64) storage.Time { return storage.Time(hour * time.Hour.Microseconds()) }

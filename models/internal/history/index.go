@@ -1,0 +1,139 @@
+package history
+
+import (
+	"context"
+	"strings"
+
+	"github.com/sealpost/sealpost/internal/terms"
+	"github.com/sealpost/sealpost/models/internal/storage"
+	"github.com/sealpost/sealpost/models/internal/webhooks"
+)
+
+// IndexTask adds events to the search index. Doing that later and in bulk keeps it off the publisher's path.
+type IndexTask struct{}
+
+// Kind implements storage.Task.
+func (IndexTask) Kind() string { return "index" }
+
+type sizedEvent struct {
+	id   int64
+	size int
+}
+
+func sizedFields(e *sizedEvent) []any { return []any{&e.id, &e.size} }
+
+// searchable is what the index and a search read of an event.
+type searchable struct {
+	id, account int64
+	eventType   string
+	test        bool
+
+	certID, entityID, idempotencyKey string
+	domains, terms                   string // separated by spaces
+	data                             []byte
+}
+
+func (e searchable) document() terms.Document {
+	labels := append(strings.Fields(e.domains+" "+e.terms), e.certID, e.entityID, e.idempotencyKey)
+	return terms.Document{Labels: labels, Data: e.data}
+}
+
+func loadSearchable(c storage.Conn, where string, args ...any) ([]searchable, error) {
+	const query = `SELECT id, account_id, type, test, cert_id, entity_id, coalesce(idempotency_key, ''), domains, terms, data
+		FROM events WHERE `
+	fields := func(e *searchable) []any {
+		return []any{&e.id, &e.account, &e.eventType, &e.test, &e.certID, &e.entityID, &e.idempotencyKey, &e.domains, &e.terms, &e.data}
+	}
+	return storage.Collect(c, fields, query+where, args...)
+}
+
+// indexedTo returns the id up to which every event is in the index.
+func indexedTo(c storage.Conn) (id int64, err error) {
+	err = c.Row("SELECT coalesce(max(last_id), 0) FROM search_index WHERE bucket = 0").Scan(&id)
+	return id, err
+}
+
+// IndexStep adds one segment to the search index, if there are enough events for one.
+func (s *Store) IndexStep(ctx context.Context) (more bool, err error) {
+	c := s.core.Reader(ctx)
+	after, err := indexedTo(c)
+	if err != nil {
+		return false, err
+	}
+	settled, err := s.core.DB.SettledID(ctx, "events")
+	if err != nil {
+		return false, err
+	}
+	const query = "SELECT id, size FROM events WHERE id > ? AND id <= ? ORDER BY id LIMIT ?"
+	waiting, err := storage.Collect(c, sizedFields, query, after, settled, segmentEvents)
+	if err != nil {
+		return false, err
+	}
+	chosen := fullSegment(waiting)
+	if len(chosen) == 0 {
+		return false, nil
+	}
+	built := &segment{firstID: chosen[0].id, lastID: chosen[len(chosen)-1].id}
+	events, err := loadSearchable(c, "id BETWEEN ? AND ?", built.firstID, built.lastID)
+	if err != nil {
+		return false, err
+	}
+	published := map[string]bool{}
+	for _, e := range events {
+		built.add(e.id, e.account, e.document())
+		if !e.test {
+			published[e.eventType] = true
+		}
+	}
+	return true, s.saveSegment(ctx, after, built, published)
+}
+
+// saveSegment also notes the types of its events, which is news only for those from before they were noted.
+func (s *Store) saveSegment(ctx context.Context, after int64, built *segment, published map[string]bool) error {
+	var rows [buckets][]byte
+	for bucket := range rows {
+		rows[bucket] = built.encode(bucket)
+	}
+	return s.core.Write(ctx, storage.Installation, func(tx *storage.Tx) error {
+		current, err := indexedTo(tx.Conn)
+		if err != nil || current != after { // another run was quicker
+			return err
+		}
+		const insert = "INSERT INTO search_index (bucket, last_id, first_id, entries) VALUES (?,?,?,?)"
+		for bucket, row := range rows {
+			if _, err := tx.Put(insert, bucket, built.lastID, built.firstID, row); err != nil {
+				return err
+			}
+		}
+		for name := range published {
+			if err := webhooks.NoteType(tx, name); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+}
+
+// pruneIndex removes the segments whose events have all gone.
+func (s *Store) pruneIndex(ctx context.Context) error {
+	const query = `SELECT last_id FROM search_index WHERE bucket = 0
+		AND coalesce((SELECT min(id) FROM events WHERE id >= first_id), last_id + 1) > last_id`
+	unused, err := storage.Column[int64](s.core.Reader(ctx), query)
+	if err != nil {
+		return err
+	}
+	for _, lastID := range unused {
+		err := s.core.Write(ctx, storage.Installation, func(tx *storage.Tx) error {
+			for bucket := range buckets {
+				if err := tx.Exec("DELETE FROM search_index WHERE bucket = ? AND last_id = ?", bucket, lastID); err != nil {
+					return err
+				}
+			}
+			return nil
+		})
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}

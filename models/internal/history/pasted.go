@@ -1,0 +1,56 @@
+package history
+
+import (
+	"net/url"
+	"path"
+	"strings"
+
+	"github.com/sealpost/sealpost/internal/ids"
+	"github.com/sealpost/sealpost/internal/terms"
+	"github.com/sealpost/sealpost/models/internal/delivery"
+	"github.com/sealpost/sealpost/models/internal/storage"
+	"github.com/sealpost/sealpost/models/internal/webhooks"
+)
+
+// pastedID returns the id or name in what someone has typed, which may also be a link to the console.
+func pastedID(s *storage.Store, typed string) string {
+	text := terms.Unwrap(storage.Storable(typed, webhooks.MaxURL))
+	link, err := url.Parse(text)
+	if err != nil || !strings.HasPrefix(text, s.URL("/")) {
+		return text
+	}
+	if selected := link.Query().Get("selected"); selected != "" {
+		return storage.Storable(selected, webhooks.MaxURL)
+	}
+	return storage.Storable(path.Base(link.Path), webhooks.MaxURL)
+}
+
+// namedEvent returns the row of the event that has this id, or whose delivery has it, and otherwise 0.
+// Like namedDelivery it looks in every account, so its caller must test the account.
+func namedEvent(c storage.Conn, id string) (int64, error) {
+	ref, ok := ids.Parse(delivery.EventPrefix, id)
+	if !ok {
+		d, err := namedDelivery(c, id)
+		return d.EventID, err
+	}
+	var row int64
+	err := c.Row("SELECT coalesce(max(id), 0) FROM events WHERE id = ? AND nonce = ?", ref.Row, ref.Nonce).Scan(&row)
+	return row, err
+}
+
+// namedDelivery returns the ID and EventID of the delivery that has this id or UUID, and otherwise the zero value.
+func namedDelivery(c storage.Conn, id string) (delivery.Delivery, error) {
+	var found []delivery.Delivery
+	query := c.Bun.NewSelect().Model(&found).Column("id", "event_id")
+	if ref, ok := ids.ParseUUID(id); ok {
+		// The UUID of one attempt names its delivery's row, but has a nonce of its own.
+		query.Where("id = ?0 AND (nonce = ?1 OR EXISTS (SELECT 1 FROM attempts WHERE delivery_id = ?0 AND request_headers LIKE ?2))",
+			ref.Row, ref.Nonce, "%"+ref.UUID()+"%")
+	} else {
+		delivery.WhereRef(query, delivery.DeliveryPrefix, id)
+	}
+	if err := query.Scan(c.Ctx); err != nil || len(found) == 0 {
+		return delivery.Delivery{}, err
+	}
+	return found[0], nil
+}

@@ -1,0 +1,101 @@
+package webhooks
+
+import (
+	"context"
+	"slices"
+	"strings"
+	"sync"
+
+	"github.com/agnivade/levenshtein"
+
+	"github.com/sealpost/sealpost/internal/formats"
+	"github.com/sealpost/sealpost/internal/scope"
+	"github.com/sealpost/sealpost/models/internal/storage"
+)
+
+// maxSeenTypes stops a publisher that puts ids into its types from filling the catalogue.
+const maxSeenTypes = 1000
+
+// knownTypes are the event types that this process has already noted.
+type knownTypes struct{ sync.Map }
+
+// NoteType records that a type has been published, and adds it to the catalogue if it is new.
+func NoteType(tx *storage.Tx, name string) error {
+	known := storage.Shared[knownTypes](tx.Store)
+	if _, found := known.Load(name); found {
+		return nil
+	}
+	if !builtInTypes()[name].BuiltIn {
+		var count int
+		if err := tx.Row("SELECT count(*) FROM event_types").Scan(&count); err != nil || count >= maxSeenTypes {
+			return err
+		}
+		const insert = "INSERT INTO event_types (name, description, example, hidden) VALUES (?, '', '', FALSE) ON CONFLICT DO NOTHING"
+		if err := tx.Exec(insert, name); err != nil {
+			return err
+		}
+	}
+	tx.AfterCommit(func() { known.Store(name, true) })
+	return tx.Exec("INSERT INTO published_types (name) VALUES (?) ON CONFLICT DO NOTHING", name)
+}
+
+// UnusedType is a type or prefix that a webhook subscribes to, and that no published event has matched.
+type UnusedType struct {
+	Pattern string
+	// Similar is a type that it may be a misspelling of.
+	Similar string
+}
+
+// UnusedTypes returns those of a webhook's subscriptions that no event has matched, in any account.
+func (t *Tenant) UnusedTypes(ctx context.Context, w Webhook) (unused []UnusedType, err error) {
+	c := t.permit.Store.Reader(ctx)
+	catalogue, err := loadCatalogue(c)
+	if err != nil || len(catalogue) >= maxSeenTypes { // then not every type has been noted
+		return nil, err
+	}
+	published, err := storage.Column[string](c, "SELECT name FROM published_types")
+	if err != nil {
+		return nil, err
+	}
+	published = append(published, translatedTypes(catalogue, published, w.Wire())...)
+	for _, pattern := range w.EventTypes {
+		matches := func(name string) bool { return scope.Subscribed([]string{pattern}, name) }
+		if pattern != "*" && !slices.ContainsFunc(published, matches) {
+			unused = append(unused, UnusedType{Pattern: pattern, Similar: similarType(catalogue, published, pattern)})
+		}
+	}
+	return unused, nil
+}
+
+// translatedTypes returns a vendor format's own types once anything has been reported. A report is
+// stored under its standard name alone, so nothing says which of them it has become.
+func translatedTypes(catalogue map[string]EventType, published []string, format *formats.Format) (names []string) {
+	reported := slices.ContainsFunc(published, func(name string) bool { return catalogue[name].NativeTo(formats.Standard) })
+	if !reported || format == formats.Standard {
+		return nil
+	}
+	for _, t := range format.Types {
+		names = append(names, t.Example.Type)
+	}
+	return names
+}
+
+// maxTypos is how many characters a name may be off and still be taken for a misspelling.
+const maxTypos = 2
+
+func similarType(catalogue map[string]EventType, published []string, pattern string) (similar string) {
+	if _, listed := catalogue[pattern]; listed {
+		return ""
+	}
+	least := maxTypos + 1
+	for _, name := range published {
+		if catalogue[name].Hidden || max(len(name)-len(pattern), len(pattern)-len(name)) > maxTypos {
+			continue
+		}
+		if typos := levenshtein.ComputeDistance(strings.ToLower(name), strings.ToLower(pattern)); typos < least {
+			similar = name
+			least = typos
+		}
+	}
+	return similar
+}
