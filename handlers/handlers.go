@@ -61,7 +61,7 @@ func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	// PostgreSQL fails on such text, so it is refused here for every parameter of every route.
 	query, err := url.QueryUnescape(r.URL.RawQuery)
 	if err != nil || !httpx.IsText(r.URL.Path) || !httpx.IsText(query) {
-		api.WriteProblem(w, r, h.config.Log, models.Errorf(models.Malformed, "the URL holds a NUL, a bad %% escape or invalid UTF-8"))
+		api.WriteProblem(w, r, h.config.Log, models.Errorf(models.Malformed, "the URL contains a NUL, a bad %% escape or invalid UTF-8"))
 		return
 	}
 	h.mux.ServeHTTP(w, r)

@@ -25,6 +25,7 @@ type (
 
 // The constants of package access, which documents them.
 const (
+	MaxChoices    = access.MaxChoices
 	RoleAdmin     = access.RoleAdmin
 	RoleSupport   = access.RoleSupport
 	RoleOwner     = access.RoleOwner

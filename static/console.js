@@ -1,48 +1,57 @@
-// Every page works without this file. It adds copying, selecting, and keeping a reader's place.
+// Every page works without a script. This one adds copying, menus, and the reader's time zone.
 "use strict";
 
 const announce = (text) => (document.getElementById("announce").textContent = text);
 
+// The server writes times in this zone from the next page on. Every time says which zone it is in.
+document.cookie = `sealpost_zone=${Intl.DateTimeFormat().resolvedOptions().timeZone}; path=/; max-age=31536000; samesite=lax`;
+
 document.addEventListener("click", async (event) => {
   const button = event.target.closest("[data-copy]");
   if (!button) return;
-  const source = button.closest(".copyable").querySelector("pre, code");
+  const text = button.closest(".copyable").querySelector("pre, code").textContent;
   try {
-    await navigator.clipboard.writeText(source.textContent);
+    await navigator.clipboard.writeText(text);
   } catch {
     // The clipboard API needs https or localhost.
-    getSelection().selectAllChildren(source);
-    if (!document.execCommand("copy")) return announce("Selected. Copy it with the keyboard.");
+    document.addEventListener("copy", (copy) => (copy.clipboardData.setData("text/plain", text), copy.preventDefault()), { once: true });
+    if (!document.execCommand("copy")) return announce("It could not be copied. Select it and use the keyboard.");
   }
   button.classList.add("copied");
   announce("Copied");
   setTimeout(() => button.classList.remove("copied"), 1500);
 });
 
-document.addEventListener("change", (event) => {
-  if (!event.target.matches("[data-select-all]")) return;
-  for (const box of event.target.form.querySelectorAll("tbody [type=checkbox]")) box.checked = event.target.checked;
+// A menu closes on a click elsewhere or on Escape, and its search field takes the focus.
+document.addEventListener("click", (event) => {
+  for (const menu of document.querySelectorAll("[data-menu][open]")) menu.open = menu.contains(event.target);
 });
+document.addEventListener("keydown", (event) => {
+  const menu = document.querySelector("[data-menu][open]");
+  if (event.key !== "Escape" || !menu) return;
+  menu.open = false;
+  menu.querySelector("summary").focus();
+});
+document.addEventListener("toggle", (event) => event.target.matches("[data-menu][open]") && event.target.querySelector("input").focus(), true);
 
-// A live list takes in new rows only while nobody is working in it. Otherwise it is pinned to its
-// present first row, and only the states change.
-document.addEventListener("htmx:config:request", (event) => {
-  const { sourceElement: list, request } = event.detail.ctx;
-  if (!list.matches("[data-live]")) return;
-  const selection = getSelection();
-  if (document.hidden || (!selection.isCollapsed && list.contains(selection.anchorNode))) return event.preventDefault();
-  const inUse = list.getBoundingClientRect().top < 0 || list.matches(":focus-within") || list.querySelector(":checked, tbody:hover");
-  if (inUse && list.dataset.pin) request.action += "&pin=" + list.dataset.pin;
+// A link in a form's list of errors puts the cursor in the field.
+document.addEventListener("click", (event) => {
+  const link = event.target.closest("#problem a");
+  const place = link && document.getElementById(link.hash.slice(1));
+  if (!place) return;
+  event.preventDefault();
+  (place.querySelector("[aria-invalid]") ?? place.querySelector("input") ?? place).focus();
 });
 
 // The back button can restore a page as it was left, with a secret that was to be shown once.
 addEventListener("pagehide", () => document.getElementById("flash")?.remove());
 
-// A refresh must not fold up what the reader has opened.
-document.addEventListener("DOMContentLoaded", () => htmx.config.morphIgnore.push("open"));
-
 document.addEventListener("htmx:error", (event) => {
-  if (event.detail.ctx?.request?.method === "POST") {
+  const { ctx, error } = event.detail;
+  if (ctx && error?.name !== "AbortError" && !ctx.sourceElement.matches("[data-live]")) {
     document.getElementById("notice").textContent = "Sealpost could not be reached. Check your connection and try again.";
   }
+});
+document.addEventListener("htmx:before:request", (event) => {
+  if (!event.detail.ctx.sourceElement.matches("[data-live]")) document.getElementById("notice").replaceChildren();
 });

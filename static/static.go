@@ -1,4 +1,4 @@
-// Package static holds the console's styles, scripts and icon. htmx.min.js is htmx 4.0.1, unchanged.
+// Package static holds the console's styles, scripts and icons. htmx.min.js is htmx 4.0.1, unchanged.
 package static
 
 import (

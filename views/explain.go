@@ -53,20 +53,20 @@ func explainTLS(cause outbound.Cause, host string) explanation {
 	case outbound.CertUntrusted:
 		return explanation{"The receiver's TLS certificate is not from a trusted authority.", "Serve the full chain, with the intermediate certificates. For a private CA, add it in the webhook's advanced settings."}
 	}
-	return explanation{"The TLS handshake with " + host + " failed.", "Check that the port speaks https with TLS 1.2 or later. If it wants a client certificate, add one in the webhook's advanced settings."}
+	return explanation{"The TLS handshake with " + host + " failed.", "Check that the port serves https with TLS 1.2 or later. If it wants a client certificate, add one in the webhook's advanced settings."}
 }
 
 func explainStatus(a models.Attempt) explanation {
 	answered := "The receiver answered " + models.StatusLine(a.StatusCode)
 	switch code := a.StatusCode; {
 	case code/100 == 2:
-		return explanation{fmt.Sprintf("%s, but the %s format counts only 200 as success.", answered, a.Format), "Make the receiver answer 200. Until then it gets the same event again with every retry."}
+		return explanation{fmt.Sprintf("%s, but the %s format counts only 200 as success.", answered, a.Wire().Title), "Make the receiver answer 200. Until then it gets the same event again with every retry."}
 	case code == 419, (code == http.StatusForbidden || code == http.StatusBadRequest || code == http.StatusUnprocessableEntity) && csrfPage.Match(a.ResponseBody):
 		return explanation{answered + " with what looks like a CSRF error page.", "Exempt the webhook's route from CSRF protection; the signature is what proves the sender."}
 	case code == http.StatusUnauthorized:
 		return explanation{answered + ": it did not accept the request as genuine.", "Check the secret: the receiver must have this webhook's current one, and verify the raw body. If you no longer have the secret, rotate it."}
 	case code == http.StatusForbidden:
-		return explanation{answered + ".", "Check the secret, and whether a firewall or bot filter in front of the receiver turns the request away."}
+		return explanation{answered + ".", "Check the secret, and whether a firewall or bot filter in front of the receiver blocks the request."}
 	case code == http.StatusNotFound:
 		return explanation{answered + ": nothing is at that path.", "Check the URL's path, and that the route is deployed."}
 	case code == http.StatusMethodNotAllowed:
@@ -80,5 +80,5 @@ func explainStatus(a models.Attempt) explanation {
 	case code >= 500:
 		return explanation{answered + ": it, or a proxy in front of it, failed.", "Look in the receiver's log at the time of this attempt."}
 	}
-	return explanation{answered + ".", "Its response may say why. Check that it expects the " + a.Format + " format."}
+	return explanation{answered + ".", "Its response may say why. Check that it expects the " + a.Wire().Title + " format."}
 }

@@ -6,6 +6,7 @@ import (
 	"net/url"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/sealpost/sealpost/models"
 )
@@ -20,6 +21,11 @@ type Shell struct {
 	Flash   Flash
 	// PublicURL starts the links that people copy.
 	PublicURL string
+	// Zone is the reader's time zone, or nil for UTC.
+	Zone    *time.Location
+	Choices Choices
+	// Filters is set on a page that has a filter bar.
+	Filters Filters
 }
 
 // Flash is the outcome of the form that led to this page.
@@ -57,14 +63,24 @@ func in(ctx context.Context, path string, pairs ...string) string {
 	return In(shell(ctx).Account.Key, path, pairs...)
 }
 
-// here returns this page's URL with one parameter changed, at another path if one is given.
-func here(ctx context.Context, path, name, value string) string {
+// here returns this page's URL with some parameters changed, at another path if one is given. It
+// drops the parameters that belong to one request, and the place in the list.
+func here(ctx context.Context, path string, changes ...string) string {
 	u := shell(ctx).URL
 	query := u.Query()
-	query.Del("pin")
-	query.Del("append")
-	query.Del("cursor")
-	query.Set(name, value)
+	for _, name := range []string{"pin", "append", "part", "live", "cursor"} {
+		query.Del(name)
+	}
+	for pair := range slices.Chunk(changes, 2) {
+		query.Set(pair[0], pair[1])
+	}
+	if query.Has("range") && query.Get("range") != CustomPeriod { // the form sends its hidden dates too
+		query.Del("since")
+		query.Del("until")
+	}
+	if query.Get("range")+query.Get("since")+query.Get("until") == "" {
+		query.Del("zone")
+	}
 	var pairs []string
 	for key := range query {
 		pairs = append(pairs, key, query.Get(key))
@@ -75,9 +91,11 @@ func here(ctx context.Context, path, name, value string) string {
 	return in(ctx, path, pairs...)
 }
 
-func param(ctx context.Context, name string) string { return shell(ctx).URL.Query().Get(name) }
+func param(ctx context.Context, name string) string {
+	return strings.TrimSpace(shell(ctx).URL.Query().Get(name))
+}
 
-// self is this page's URL. It always has a query, so that a script can add to it.
+// self is this page's URL.
 func self(ctx context.Context) string { return here(ctx, "", "cursor", param(ctx, "cursor")) }
 
 // WebhookPath is the page of a webhook.

@@ -2,6 +2,7 @@ package views
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/sealpost/sealpost/internal/outbound"
@@ -16,13 +17,21 @@ const (
 	warn tone = "warn"
 	bad  tone = "bad"
 	off  tone = "off"
+	// shaky is as urgent as warn, for what is wrong now and not just waiting.
+	shaky tone = "shaky"
+	// missed is for what was not sent because its webhook was off.
+	missed tone = "missed"
+	info   tone = "info"
 )
 
-var shapes = map[tone]string{
-	good: "M1.5 6.5l3 3 6-7",
-	warn: "M6 1a5 5 0 100 10A5 5 0 006 1zm0 2.6V6l1.6 1.2",
-	bad:  "M2 2l8 8M10 2l-8 8",
-	off:  "M2 6h8",
+var toneIcons = map[tone]string{
+	good:   "circle-check",
+	warn:   "clock",
+	shaky:  "triangle-alert",
+	bad:    "circle-x",
+	off:    "circle-minus",
+	missed: "circle-minus",
+	info:   "info",
 }
 
 type status struct {
@@ -37,11 +46,30 @@ func deliveryStatus(d models.Delivery) status {
 	case d.State == models.Failed:
 		return status{bad, "Failed"}
 	case d.State == models.Skipped:
-		return status{off, "Skipped"}
+		return status{missed, "Skipped"}
 	case d.Round > 0:
 		return status{warn, "Retrying"}
 	}
 	return status{warn, "Pending"}
+}
+
+// outcomeStatuses sums up an event's deliveries, the worst first.
+func outcomeStatuses(o models.Outcome) (all []status) {
+	for _, part := range []struct {
+		count int
+		status
+	}{
+		{o.Failed, status{bad, "failed"}},
+		{o.Retrying, status{warn, "retrying"}},
+		{o.Pending, status{warn, "pending"}},
+		{o.Skipped, status{missed, "skipped"}},
+		{o.Succeeded, status{good, "delivered"}},
+	} {
+		if part.count > 0 {
+			all = append(all, status{part.tone, fmt.Sprint(part.count, " ", part.word)})
+		}
+	}
+	return when(len(all) == 0, []status{{off, "No webhook took it"}}, all)
 }
 
 func webhookStatus(w models.Webhook) status {
@@ -49,11 +77,15 @@ func webhookStatus(w models.Webhook) status {
 	case w.DeletedAt != 0:
 		return status{off, "Deleted"}
 	case !w.Enabled:
-		return status{off, "Disabled"}
+		return status{when(w.DisabledAutomatically(), bad, off), "Disabled"}
+	case w.Stalled():
+		return status{warn, "Waiting"}
 	case w.CircuitOpen():
 		return status{bad, "Down"}
 	case w.ConsecutiveFailures > 0:
 		return status{bad, "Failing"}
+	case w.Recent.Unstable():
+		return status{shaky, "Unstable"}
 	case w.LastError != "":
 		return status{warn, "Retrying"}
 	}
@@ -64,9 +96,13 @@ func webhookStatus(w models.Webhook) status {
 func webhookProblem(w models.Webhook) string {
 	switch {
 	case !w.Enabled:
-		return sentence(w.DisabledReason)
+		return when(w.DisabledAutomatically(), sentence(w.DisabledReason), "Someone turned it off.")
+	case w.Stalled():
+		return "Its deliveries are waiting because of trouble on our side."
 	case w.ConsecutiveFailures > 0:
-		return fmt.Sprintf("%s in a row failed for good. Last error: %s", count(w.ConsecutiveFailures, "delivery", "deliveries"), w.LastError)
+		return fmt.Sprintf("%s in a row failed after all retries. Last error: %s", count(w.ConsecutiveFailures, "delivery", "deliveries"), w.LastError)
+	case w.Recent.Unstable():
+		return fmt.Sprintf("%s attempts failed in the last 24 hours. Last error: %s", failedAttempts(w.Recent), failingError(w))
 	case w.LastError != "":
 		return "Last error: " + w.LastError
 	}
@@ -76,10 +112,10 @@ func webhookProblem(w models.Webhook) string {
 // certificateStatus shows a certificate in its last 30 days as active, for as long as its renewal is on schedule.
 func certificateStatus(c models.Certificate, now models.Time) status {
 	if c.Overdue(now) {
-		return status{warn, "Renewal overdue"}
+		return status{shaky, "Renewal overdue"}
 	}
 	if c.InForce() && c.Problem != "" {
-		return status{warn, "Renewal failed"}
+		return status{shaky, "Renewal failed"}
 	}
 	if c.InForce() {
 		return status{good, "Active"}
@@ -88,18 +124,18 @@ func certificateStatus(c models.Certificate, now models.Time) status {
 		models.CertPending: warn, models.CertExpired: bad,
 		models.CertFailed: bad, models.CertRevoked: bad, models.CertCancelled: off, models.CertRetired: off,
 	}
-	return status{tones[c.State], strings.TrimSuffix(sentence(string(c.State)), ".")}
+	return status{tones[c.State], capitalized(string(c.State))}
 }
 
 var failureWords = map[outbound.Failure]string{
 	outbound.DNS: "DNS error", outbound.Refused: "Refused", outbound.TLS: "TLS error", outbound.Timeout: "Timeout",
-	outbound.Blocked: "Blocked address", outbound.Connection: "Connection error", outbound.Redirect: "Redirect", outbound.Status: "Bad status",
+	outbound.Blocked: "Blocked address", outbound.Connection: "Connection error", outbound.Redirect: "Redirect", outbound.Status: "Error status",
 }
 
 // outcome is the status code, or the class of failure when no answer came.
 func outcome(code int, failure outbound.Failure) string {
 	if code != 0 {
-		return fmt.Sprint(code)
+		return fmt.Sprint("HTTP ", code)
 	}
 	return failureWords[failure]
 }
@@ -120,7 +156,7 @@ func holdReason(w models.Webhook, hold models.Hold) string {
 	case models.HoldCircuit:
 		return "The receiver is down, so the circuit breaker is open: Sealpost sends one probe every few seconds, and everything else as soon as a probe succeeds."
 	case models.HoldOrder:
-		return "This webhook is ordered: each delivery waits until the one before it has succeeded or failed for good."
+		return "This webhook is ordered: each delivery waits until the one before it has succeeded or used up its retries."
 	case models.HoldRateLimit:
 		return fmt.Sprintf("This webhook has a rate limit of %s a second.", count(w.RateLimit, "request", "requests"))
 	case models.HoldCap:
@@ -133,22 +169,37 @@ func holdReason(w models.Webhook, hold models.Hold) string {
 func fateWords(f models.Fate) (status, string) {
 	switch f.Verdict {
 	case models.NotSubscribed:
-		return status{off, "Not subscribed"}, fmt.Sprintf("Type not subscribed: it took %s, and this event is %s.", strings.Join(f.Then.EventTypes, ", "), f.Type)
+		return status{off, "Not subscribed"}, fmt.Sprintf("It was subscribed to %s, and this event is %s.", strings.Join(f.Then.EventTypes, ", "), f.Type)
 	case models.OutOfScope:
 		return status{off, "Out of scope"}, fmt.Sprintf("Its scope was %s, and this event is not about that.", f.Then.Scope)
 	case models.NoWord:
-		return status{off, "Not in its format"}, fmt.Sprintf("The %s format has no event for this.", f.Then.Format)
+		return status{off, "Not in its format"}, fmt.Sprintf("The %s format has no event for this.", formatTitle(f.Then.Format))
 	case models.NotYetCreated:
 		return status{off, "Created later"}, "The webhook did not exist yet."
 	}
 	d := *f.Delivery
 	switch {
 	case d.State == models.Succeeded:
-		return deliveryStatus(d), fmt.Sprintf("Acknowledged with %d as %s, after %s.", d.LastStatus, d.Type, count(d.Attempts, "attempt", "attempts"))
+		return deliveryStatus(d), fmt.Sprintf("Sent as %s. The receiver answered HTTP %d%s.", d.Type, d.LastStatus, when(d.Attempts > 1, fmt.Sprint(" on attempt ", d.Attempts), ""))
 	case d.State == models.Skipped && strings.HasPrefix(d.Reason, models.SkippedAsDisabled):
-		return status{off, "Disabled"}, "Skipped, because " + d.Reason + "."
+		byHand := !(models.Health{DisabledReason: strings.TrimPrefix(d.Reason, models.SkippedAsDisabled)}).DisabledAutomatically()
+		return status{when(byHand, missed, bad), "Disabled"}, "Skipped, because " + d.Reason + "."
 	case d.Reason == "" && f.Webhook.Hold() != "":
 		return deliveryStatus(d), holdReason(f.Webhook, f.Webhook.Hold())
 	}
 	return deliveryStatus(d), sentence(d.Reason)
+}
+
+// worstFatesFirst puts what went wrong at the top, and the webhooks that did not ask for the event at the bottom.
+func worstFatesFirst(fates []models.Fate) []models.Fate {
+	return slices.SortedStableFunc(slices.Values(fates), func(a, b models.Fate) int {
+		first, _ := fateWords(a)
+		second, _ := fateWords(b)
+		return byUrgency(first, second)
+	})
+}
+
+func byUrgency(a, b status) int {
+	order := []tone{bad, shaky, missed, warn, good, off}
+	return slices.Index(order, a.tone) - slices.Index(order, b.tone)
 }

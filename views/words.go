@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"encoding/json"
 	"fmt"
+	"math"
 	"strings"
 	"time"
 	"unicode"
@@ -14,6 +15,7 @@ import (
 
 	"github.com/sealpost/sealpost/internal/formats"
 	"github.com/sealpost/sealpost/internal/outbound"
+	"github.com/sealpost/sealpost/internal/scope"
 	"github.com/sealpost/sealpost/models"
 )
 
@@ -22,11 +24,16 @@ func sentence(text string) string {
 	if text == "" {
 		return ""
 	}
+	return strings.TrimSuffix(capitalized(text), ".") + "."
+}
+
+func capitalized(text string) string {
 	first, size := utf8.DecodeRuneInString(text)
-	if word, _, _ := strings.Cut(text, " "); !strings.ContainsAny(word, "@._") { // an address or a name keeps its case
-		first = unicode.ToUpper(first)
+	word, _, _ := strings.Cut(text, " ")
+	if text == "" || strings.ContainsAny(word, "@._") { // an address or a name keeps its case
+		return text
 	}
-	return string(first) + strings.TrimSuffix(text[size:], ".") + "."
+	return string(unicode.ToUpper(first)) + text[size:]
 }
 
 func number[T int | int64](n T) string { return humanize.Comma(int64(n)) }
@@ -38,17 +45,22 @@ func count[T int | int64](n T, one, many string) string {
 	return number(n) + " " + many
 }
 
-// deliveries counts deliveries up to the limit at which the store stops counting.
-func deliveries(n int) string {
-	if n >= models.MaxCounted {
-		return number(n) + " or more deliveries"
+// capped writes a count that the store stops at a limit.
+func capped(n int) string { return number(n) + when(n >= models.MaxCounted, "+", "") }
+
+func deliveries(n int) string { return capped(n) + when(n == 1, " delivery", " deliveries") }
+
+// percent writes a share. It reads 0% or 100% only if it is exactly that.
+func percent(share float64) string {
+	tenths := math.Round(1000 * share)
+	if share > 0 && share < 1 {
+		tenths = min(max(tenths, 1), 999)
 	}
-	return count(n, "delivery", "deliveries")
+	return strings.TrimSuffix(fmt.Sprintf("%.1f", tenths/10), ".0") + "%"
 }
 
 // span says a duration in its largest fitting unit.
 func span(d time.Duration) string {
-	const day = 24 * time.Hour
 	switch d = d.Abs(); {
 	case d < time.Minute:
 		return fmt.Sprintf("%d s", d/time.Second)
@@ -71,8 +83,6 @@ func relative(t, now models.Time) string {
 	}
 }
 
-func exact(t models.Time) string { return t.Std().Format("2006-01-02 15:04:05 UTC") }
-
 func latency(d time.Duration) string {
 	switch {
 	case d >= time.Second:
@@ -86,19 +96,35 @@ func latency(d time.Duration) string {
 // address shortens a webhook's URL for a list.
 func address(url string) string {
 	if inbox, ok := models.InboxID(url); ok {
-		return "Test inbox " + inbox[max(0, len(inbox)-4):]
+		return "Test inbox " + inboxNumber(inbox)
 	}
 	return strings.TrimPrefix(url, "https://")
 }
 
+// inboxNumber is enough of an inbox's id to tell an account's few apart.
+func inboxNumber(id string) string { return id[max(0, len(id)-4):] }
+
+func formatTitle(name string) string { return models.Webhook{Format: name}.Wire().Title }
+
 func title(w models.Webhook) string { return cmp.Or(w.Description, address(w.URL)) }
+
+const allEvents = "All events"
+
+func scopeWords(w models.Webhook) string {
+	return when(w.Scope.Type == scope.All, "Events about anything", "Only "+w.Scope.String())
+}
+
+// subscription says in a line what a webhook receives.
+func subscription(w models.Webhook) string {
+	return w.Wire().Title + " · " + patterns(w.EventTypes) + when(w.Scope.Type == scope.All, "", " for "+w.Scope.String())
+}
 
 func patterns(types []string) string {
 	if len(types) > 4 {
 		return fmt.Sprintf("%s and %d more", strings.Join(types[:3], ", "), len(types)-3)
 	}
 	if len(types) == 1 && types[0] == "*" {
-		return "All events"
+		return allEvents
 	}
 	return strings.Join(types, ", ")
 }

@@ -10,7 +10,20 @@ import (
 	"github.com/sealpost/sealpost/views"
 )
 
-func accountList(c *call) error { return c.showAccounts(views.AccountForm{}, nil) }
+func accountList(c *call) error {
+	if !c.wants("choices") {
+		return c.showAccounts(views.AccountForm{}, nil)
+	}
+	found, err := c.Store.Accounts(c.ctx, c.caller, c.query("q"), models.PageRequest{})
+	choices := views.Choices{Accounts: found.Items, More: found.Next != ""}
+	return c.show(views.AccountChoices(choices, localPath(c.query("section"))), err)
+}
+
+// accountChoices is for the frame of a page, which is worth showing without them if they cannot be read.
+func (c *call) accountChoices() views.Choices {
+	accounts, more, err := c.Store.AccountChoices(c.ctx, c.caller)
+	return views.Choices{Accounts: accounts, More: more || err != nil}
+}
 
 func (c *call) showAccounts(form views.AccountForm, refusal error) error {
 	accounts, err := c.Store.Accounts(c.ctx, c.caller, c.query("q"), c.page())
@@ -28,18 +41,25 @@ func (c *call) typedAccount(key string) views.AccountForm {
 }
 
 func (c *call) putAccount(form views.AccountForm) error {
-	number, err := optionalNumber[int64]("number", form.Number)
+	in, err := c.checkAccount(form)
 	if err != nil {
 		return err
 	}
-	_, err = c.Store.PutAccount(c.ctx, c.caller, form.Key, models.AccountInput{Name: form.Name, Number: number})
+	_, err = c.Store.PutAccount(c.ctx, c.caller, form.Key, in)
 	return err
+}
+
+func (c *call) checkAccount(form views.AccountForm) (models.AccountInput, error) {
+	number, err := optionalNumber[int64]("number", form.Number)
+	in := models.AccountInput{Name: form.Name, Number: number}
+	return in, models.JoinProblems(c.Store.CheckAccount(form.Key, in), err)
 }
 
 func accountAdd(c *call) error {
 	form := c.typedAccount(strings.TrimSpace(c.field("key")))
 	if _, err := c.Store.Tenant(c.ctx, c.caller, form.Key); err == nil {
-		return c.showAccounts(form, models.InvalidField("account", "there is already an account with this key"))
+		_, others := c.checkAccount(form)
+		return c.showAccounts(form, models.JoinProblems(models.InvalidField("account", "there is already an account with this key"), others))
 	}
 	if err := c.putAccount(form); err != nil {
 		return c.showAccounts(form, err)

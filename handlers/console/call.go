@@ -9,16 +9,18 @@ import (
 
 	"github.com/sealpost/sealpost/handlers/httpx"
 	"github.com/sealpost/sealpost/models"
+	"github.com/sealpost/sealpost/views"
 )
 
 // call is one request to the console.
 type call struct {
 	*server
-	ctx    context.Context
-	w      http.ResponseWriter
-	r      *http.Request
-	caller models.Caller
-	tenant *models.Tenant // nil on a page that is about no account
+	ctx     context.Context
+	w       http.ResponseWriter
+	r       *http.Request
+	caller  models.Caller
+	tenant  *models.Tenant // nil on a page that is about no account
+	filters views.Filters
 }
 
 func (c *call) parseForm(limit int64) error {
@@ -29,7 +31,7 @@ func (c *call) parseForm(limit int64) error {
 	for _, values := range c.r.PostForm {
 		for _, value := range values {
 			if !httpx.IsText(value) {
-				return models.Errorf(models.Malformed, "the form holds a NUL or invalid UTF-8")
+				return models.Errorf(models.Malformed, "the form contains a NUL or invalid UTF-8")
 			}
 		}
 	}
@@ -44,6 +46,15 @@ func (c *call) htmx() bool               { return c.r.Header.Get("HX-Request") =
 func (c *call) address() string          { return httpx.ClientAddress(c.r, c.TrustedProxies) }
 func (c *call) page() models.PageRequest { return models.PageRequest{Cursor: c.query("cursor")} }
 
+// wants reports whether a script is asking for only this part of the page.
+func (c *call) wants(part string) bool { return c.htmx() && c.query("part") == part }
+
+// appending reports whether a script is asking for rows to add to a list.
+func (c *call) appending() bool { return c.htmx() && c.query("append") != "" }
+
+// refreshing reports whether a page is updating itself, which nobody has asked for.
+func (c *call) refreshing() bool { return c.htmx() && c.query("live") != "" }
+
 // words splits a field in which people list things.
 func words(text string) []string {
 	return strings.FieldsFunc(text, func(r rune) bool { return r == ',' || r == ';' || unicode.IsSpace(r) })
@@ -57,7 +68,7 @@ func optionalNumber[T int | int64](field, text string) (*T, error) {
 	}
 	n, err := strconv.ParseInt(text, 10, 64)
 	if err != nil {
-		return nil, models.InvalidField(field, "must be a whole number")
+		return nil, models.InvalidField(field, "enter a whole number")
 	}
 	return new(T(n)), nil
 }

@@ -20,6 +20,6 @@ func certificateShow(c *call) error {
 	if err != nil {
 		return err
 	}
-	webhooks, err := c.tenant.AllWebhooks(c.ctx)
+	webhooks, err := c.webhooksWithRecent()
 	return c.show(views.CertificatePage(certificate, events, webhooks), err)
 }

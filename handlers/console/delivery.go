@@ -4,45 +4,45 @@ import (
 	"cmp"
 	"fmt"
 	"strconv"
-	"time"
 
 	"github.com/a-h/templ"
 
-	"github.com/sealpost/sealpost/handlers/httpx"
 	"github.com/sealpost/sealpost/models"
 	"github.com/sealpost/sealpost/views"
 )
 
-func (c *call) deliveryFilter(webhook string) (f models.DeliveryFilter, err error) {
-	f = models.DeliveryFilter{
-		WebhookID: cmp.Or(webhook, c.query("webhook")),
-		State:     models.State(c.query("state")),
-		Type:      c.query("type"),
-		Status:    c.query("status"),
-	}
-	if f.Since, err = c.timeParam("since"); err != nil {
-		return f, err
-	}
-	f.Until, err = c.timeParam("until")
-	return f, err
-}
-
-// timeParam assumes UTC, as the form's labels say.
-func (c *call) timeParam(name string) (time.Time, error) {
-	return httpx.Time(name, c.query(name), time.UTC)
-}
-
-// showHistory fills in a page's list of deliveries, from the filters in the URL, and shows the page.
+// showHistory fills in a page's list of deliveries, from the filters in the URL, and shows the page
+// or the part of it that a script asks for.
 func (c *call) showHistory(h views.History, page func(views.History) templ.Component) error {
-	err := c.loadHistory(&h)
-	h.Appending = c.htmx() && c.query("append") != ""
-	if h.Appending {
-		return c.show(views.HistoryRows(h), err)
+	if c.wants("detail") {
+		err := c.loadSelected(&h)
+		return c.show(views.SelectedDelivery(h), err)
 	}
-	return c.showForm(err, func(p views.Problem) templ.Component {
-		h.Problem = p
-		return page(h)
-	})
+	refusal := c.loadHistory(&h)
+	h.Appending = c.appending()
+	if h.Appending {
+		return c.show(views.HistoryRows(h), refusal)
+	}
+	if refusal == nil && !c.refreshing() {
+		if err := c.loadSelected(&h); err != nil {
+			return err
+		}
+	}
+	return c.showFiltered(page(h), refusal)
+}
+
+// loadSelected reads the delivery that the URL names, or else the list's first.
+func (c *call) loadSelected(h *views.History) error {
+	id := c.query("selected")
+	if id == "" && len(h.Page.Items) > 0 {
+		id = h.Page.Items[0].UID()
+	}
+	d, err := c.tenant.Delivery(c.ctx, id)
+	if models.Is(err, models.NotFound) {
+		return nil
+	}
+	h.Selected = &d
+	return err
 }
 
 // loadHistory reads a page of deliveries. A list that is pinned to its first row does not move on to
@@ -84,8 +84,12 @@ func attemptBody(c *call) error {
 	}
 	for _, a := range d.History {
 		if strconv.Itoa(a.Number) == c.r.PathValue("number") {
-			c.w.Header().Set("Content-Type", "application/json")
-			c.w.Header().Set("Content-Disposition", `attachment; filename="body.json"`)
+			if c.query("as") == "text" { // a browser would lay JSON out in its own way
+				c.w.Header().Set("Content-Type", "text/plain; charset=utf-8")
+			} else {
+				c.w.Header().Set("Content-Type", "application/json")
+				c.w.Header().Set("Content-Disposition", `attachment; filename="body.json"`)
+			}
 			_, _ = c.w.Write(a.RequestBody())
 			return nil
 		}
@@ -97,7 +101,8 @@ func deliveryResend(c *call) error {
 	if err := c.tenant.Resend(c.ctx, c.id()); err != nil {
 		return err
 	}
-	return c.done(views.DeliveryPath(c.id()), "It is being sent again.")
+	// A message stays while the page below it moves on, so it says only what has happened.
+	return c.done(localPath(cmp.Or(c.field("next"), views.DeliveryPath(c.id()))), "You resent this delivery.")
 }
 
 func deliveryResendMany(c *call) error {
@@ -109,5 +114,12 @@ func deliveryResendMany(c *call) error {
 	if err := c.tenant.Resend(c.ctx, chosen...); err != nil {
 		return err
 	}
-	return c.done(back, fmt.Sprintf("Deliveries being sent again: %d.", len(chosen)))
+	return c.done(back, "You resent "+countDeliveries(len(chosen))+".")
+}
+
+func countDeliveries(n int) string {
+	if n == 1 {
+		return "1 delivery"
+	}
+	return fmt.Sprintf("%d deliveries", n)
 }

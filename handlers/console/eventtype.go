@@ -28,7 +28,20 @@ func typeShow(c *call) error {
 	if err != nil {
 		return err
 	}
-	return c.showType(t, views.TypeForm{Name: t.Name, Description: t.Description, Example: t.Example, Hidden: t.Hidden}, nil)
+	form := views.TypeForm{Name: t.Name, Description: t.Description, Example: t.Example, Hidden: t.Hidden}
+	if id := c.query("sample"); id != "" && c.caller.Can(models.Administer) {
+		owner, err := c.Store.TenantOf(c.ctx, c.caller, id)
+		if err != nil {
+			return err
+		}
+		event, err := owner.Event(c.ctx, id)
+		if err != nil {
+			return err
+		}
+		form.Example = string(event.Data)
+		form.FromEvent = true
+	}
+	return c.showType(t, form, nil)
 }
 
 func (c *call) showType(t models.EventType, form views.TypeForm, refusal error) (err error) {

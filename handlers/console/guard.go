@@ -88,3 +88,11 @@ func anyAccount(c *call) (*models.Tenant, error) {
 	}
 	return tenant, err
 }
+
+// searchedAccount is the account that an owner searches. Staff search them all.
+func searchedAccount(c *call) (*models.Tenant, error) {
+	if c.caller.Can(models.ReadAll) {
+		return anyAccount(c)
+	}
+	return chosenAccount(c)
+}

@@ -9,7 +9,7 @@ import (
 func overviewShow(c *call) (err error) {
 	chosen := slices.IndexFunc(views.Ranges, func(r views.Range) bool { return r.Key == c.query("range") })
 	o := views.Overview{Range: views.Ranges[max(chosen, 0)]}
-	if o.Webhooks, err = c.tenant.AllWebhooks(c.ctx); err != nil {
+	if o.Webhooks, err = c.webhooksWithRecent(); err != nil {
 		return err
 	}
 	if o.Certificates, err = c.tenant.CertificatesInTrouble(c.ctx); err != nil {

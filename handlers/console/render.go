@@ -29,12 +29,22 @@ func (c *call) show(component templ.Component, err error) error {
 }
 
 func (c *call) render(status int, component templ.Component) {
-	shell := views.Shell{Caller: c.caller, URL: c.r.URL, Now: c.Store.Now(), PublicURL: c.Store.URL("")}
+	shell := views.Shell{
+		Caller:    c.caller,
+		URL:       c.r.URL,
+		Now:       c.Store.Now(),
+		PublicURL: c.Store.URL(""),
+		Zone:      c.zone(),
+		Filters:   c.filters,
+	}
 	if c.tenant != nil {
 		shell.Account = c.tenant.Account
 	}
 	if !c.htmx() { // a refresh in another tab must not swallow the message
 		shell.Flash = c.takeFlash()
+	}
+	if !c.htmx() && c.caller.HasSeveralAccounts() && status < http.StatusInternalServerError {
+		shell.Choices = c.accountChoices()
 	}
 	c.w.Header().Set("Content-Type", "text/html; charset=utf-8")
 	c.w.WriteHeader(status)
@@ -66,10 +76,10 @@ func (c *call) fail(err error) {
 	// An error must not replace what the request was meant to update.
 	c.w.Header().Set("HX-Retarget", "#notice")
 	c.w.Header().Set("HX-Reselect", "p")
-	if c.posted() {
-		c.w.Header().Set("HX-Reswap", "innerHTML show:top")
+	if c.refreshing() {
+		c.w.Header().Set("HX-Reswap", "none") // nobody asked for it, so its failure is not shown
 	} else {
-		c.w.Header().Set("HX-Reswap", "none") // nobody asked for a refresh, so its failure is not shown
+		c.w.Header().Set("HX-Reswap", "innerHTML show:top")
 	}
 	c.render(status, views.ErrorNotice(e.Message))
 }

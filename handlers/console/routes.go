@@ -110,7 +110,8 @@ func (s *server) routes() {
 	s.form("/keys/{key}/revoke", manage, chosenAccount, keyRevoke)
 	s.private("GET /audit", read, chosenAccount, auditList)
 
-	s.private("GET /search", models.ReadAll, anyAccount, searchShow)
+	s.private("GET /search", read, searchedAccount, searchShow)
+	s.private("GET /failing", models.ReadAll, anyAccount, failingList)
 	s.private("GET /event-types", read, anyAccount, typeList)
 	s.private("GET /event-types/{name}", read, anyAccount, typeShow)
 	s.private("POST /event-types", admin, anyAccount, typeSave)

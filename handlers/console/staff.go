@@ -1,17 +1,12 @@
 package console
 
 import (
-	"github.com/sealpost/sealpost/models"
 	"github.com/sealpost/sealpost/views"
 )
 
-func searchShow(c *call) error {
-	if c.query("q") == "" {
-		troubled, err := c.Store.Troubled(c.ctx, c.caller)
-		return c.show(views.SearchPage(models.Results{}, troubled), err)
-	}
-	results, err := c.Store.Search(c.ctx, c.caller, c.query("q"))
-	return c.show(views.SearchPage(results, nil), err)
+func failingList(c *call) error {
+	failing, err := c.Store.Failing(c.ctx, c.caller, c.page())
+	return c.show(views.FailingPage(failing), err)
 }
 
 func queueShow(c *call) error {

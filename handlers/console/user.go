@@ -19,9 +19,26 @@ func withUser(h func(*call, models.User) error) handler {
 	}
 }
 
-func (c *call) typedUser() (views.UserForm, models.UserInput) {
-	form := views.UserForm{Email: c.field("email"), Role: c.field("role"), Accounts: c.field("accounts")}
-	return form, models.UserInput{Email: form.Email, Role: models.Role(form.Role), Accounts: words(form.Accounts)}
+// typedUser reads the form. Its error is about the accounts whose names were typed.
+func (c *call) typedUser() (views.UserForm, models.UserInput, error) {
+	form := views.UserForm{
+		Email:         c.field("email"),
+		Role:          c.field("role"),
+		Accounts:      strings.Join(c.r.PostForm["accounts"], " "),
+		OtherAccounts: c.field("other_accounts"),
+	}
+	in := models.UserInput{Email: form.Email, Role: models.Role(form.Role), Accounts: words(form.Accounts)}
+	for name := range strings.Lines(form.OtherAccounts) {
+		if strings.TrimSpace(name) == "" {
+			continue
+		}
+		account, err := c.Store.AccountNamed(c.ctx, c.caller, "other_accounts", name)
+		if err != nil {
+			return form, in, err
+		}
+		in.Accounts = append(in.Accounts, account.Key)
+	}
+	return form, in, nil
 }
 
 func (c *call) revealLink(to string, link models.Link) error {
@@ -29,13 +46,15 @@ func (c *call) revealLink(to string, link models.Link) error {
 	if c.Store.SendsMail() {
 		message = "This link is on its way by e-mail."
 	}
-	message += " It lets them choose a password, once, until " + link.ExpiresAt.Std().Format("2 Jan 15:04 UTC") + "."
+	message += " It lets them choose a password, once, until " + link.ExpiresAt.Std().In(c.zone()).Format("2 Jan, 15:04 MST") + "."
 	return c.reveal(c.in(to), message, link.URL)
 }
 
-func userList(c *call) (refusal error) {
-	form, in := c.typedUser()
-	if c.posted() {
+func userList(c *call) error {
+	form, in, refusal := c.typedUser()
+	if refusal != nil {
+		refusal = models.JoinProblems(c.Store.CheckEmail(in.Email), refusal)
+	} else if c.posted() {
 		var link models.Link
 		link, refusal = c.Store.InviteUser(c.ctx, c.caller, in)
 		if refusal == nil {
@@ -52,15 +71,15 @@ func userList(c *call) (refusal error) {
 	})
 }
 
-func userEdit(c *call, user models.User) (refusal error) {
-	form, in := c.typedUser()
-	if c.posted() {
+func userEdit(c *call, user models.User) error {
+	form, in, refusal := c.typedUser()
+	if !c.posted() {
+		form = views.UserForm{Role: string(user.Role), Accounts: strings.Join(user.Accounts, " ")}
+	} else if refusal == nil {
 		refusal = c.Store.UpdateUser(c.ctx, c.caller, user.UID, in)
 		if refusal == nil {
 			return c.done(c.in("/admin/users"), "The changes were saved.")
 		}
-	} else {
-		form = views.UserForm{Role: string(user.Role), Accounts: strings.Join(user.Accounts, " ")}
 	}
 	return c.showForm(refusal, func(p views.Problem) templ.Component {
 		form.Problem = p

@@ -2,7 +2,6 @@ package console
 
 import (
 	"cmp"
-	"fmt"
 	"strings"
 
 	"github.com/a-h/templ"
@@ -17,12 +16,25 @@ func withWebhook(h func(*call, models.Webhook) error) handler {
 		if err != nil {
 			return err
 		}
-		return h(c, w)
+		found, err := c.tenant.WithRecent(c.ctx, w)
+		if err != nil {
+			return err
+		}
+		return h(c, found[0])
 	}
 }
 
-func webhookList(c *call) error {
+// webhooksWithRecent returns the account's webhooks for a page that shows their states.
+func (c *call) webhooksWithRecent() ([]models.Webhook, error) {
 	webhooks, err := c.tenant.AllWebhooks(c.ctx)
+	if err != nil {
+		return nil, err
+	}
+	return c.tenant.WithRecent(c.ctx, webhooks...)
+}
+
+func webhookList(c *call) error {
+	webhooks, err := c.webhooksWithRecent()
 	if err != nil {
 		return err
 	}
@@ -38,11 +50,18 @@ func webhookShow(c *call, w models.Webhook) (err error) {
 	if d.Types, err = c.Store.EventTypes(c.ctx, c.caller); err != nil {
 		return err
 	}
+	c.filters.Types = d.Types
+	if d.Unused, err = c.tenant.UnusedTypes(c.ctx, w); err != nil {
+		return err
+	}
 	day, err := c.tenant.Activity(c.ctx, models.LastDay, w)
 	if err != nil {
 		return err
 	}
 	d.Day = day.Series
+	if c.wants("head") {
+		return c.show(views.WebhookPage(d), nil)
+	}
 	return c.showHistory(views.History{Webhook: w.UID, Webhooks: []models.Webhook{w}}, func(h views.History) templ.Component {
 		d.History = h
 		return views.WebhookPage(d)
@@ -78,7 +97,7 @@ func webhookEnable(c *call) error {
 	if _, err := c.tenant.UpdateWebhook(c.ctx, c.id(), models.WebhookInput{Enabled: new(true)}); err != nil {
 		return err
 	}
-	return c.done(views.WebhookPath(c.id()), "The webhook is enabled.")
+	return c.done(views.WebhookPath(c.id()), "You enabled the webhook.")
 }
 
 func webhookRecover(c *call) error { return c.startRecovery(models.RecoverInput{}) }
@@ -88,7 +107,11 @@ func (c *call) startRecovery(in models.RecoverInput) error {
 	if err != nil {
 		return err
 	}
-	return c.done(views.WebhookPath(c.id()), fmt.Sprintf("The webhook is enabled. Missed deliveries on their way: %d.", r.Total))
+	message := "You resent " + countDeliveries(r.Total) + " that the webhook had missed."
+	if in.Enable {
+		message = "You enabled the webhook and resent " + countDeliveries(r.Total) + " that it had missed."
+	}
+	return c.done(views.WebhookPath(c.id()), message)
 }
 
 func webhookDelete(c *call, w models.Webhook) error {

@@ -74,7 +74,8 @@ func (c *call) typedWebhook() views.WebhookForm {
 	}
 }
 
-// inputOf turns text into values. Whether the values will do is for the store to say.
+// inputOf turns text into values, and leaves out those that it cannot read. Whether the values will
+// do is for the store to say.
 func inputOf(f views.WebhookForm) (models.WebhookInput, error) {
 	in := models.WebhookInput{
 		URL:         &f.URL,
@@ -102,21 +103,13 @@ func inputOf(f views.WebhookForm) (models.WebhookInput, error) {
 	}
 	in.RetrySchedule.Set = true
 	in.RateLimit.Set = true
-	var err error
-	if in.Headers, in.KeepHeaders, err = parseHeaders(f.Headers); err != nil {
-		return in, err
-	}
-	if in.RetrySchedule.Value, err = parseSchedule(f.RetrySchedule); err != nil {
-		return in, err
-	}
-	if in.TimeoutSeconds, err = optionalNumber[int]("timeout_seconds", f.Timeout); err != nil {
-		return in, err
-	}
-	if in.DisableAfter, err = optionalNumber[int]("disable_after", f.DisableAfter); err != nil {
-		return in, err
-	}
-	in.RateLimit.Value, err = optionalNumber[int]("rate_limit", f.RateLimit)
-	return in, err
+	var headersErr, scheduleErr, timeoutErr, disableErr, rateErr error
+	in.Headers, in.KeepHeaders, headersErr = parseHeaders(f.Headers)
+	in.RetrySchedule.Value, scheduleErr = parseSchedule(f.RetrySchedule)
+	in.TimeoutSeconds, timeoutErr = optionalNumber[int]("timeout_seconds", f.Timeout)
+	in.DisableAfter, disableErr = optionalNumber[int]("disable_after", f.DisableAfter)
+	in.RateLimit.Value, rateErr = optionalNumber[int]("rate_limit", f.RateLimit)
+	return in, models.JoinProblems(headersErr, scheduleErr, timeoutErr, disableErr, rateErr)
 }
 
 func unlessBlank(text string) *string {
@@ -171,7 +164,7 @@ func parseSchedule(text string) (schedule *[]int, _ error) {
 	for _, word := range words(strings.Trim(text, "[]")) {
 		seconds, err := strconv.Atoi(word)
 		if err != nil {
-			return nil, models.InvalidField("retry_schedule", "%.20q is not a number of seconds", word)
+			return nil, models.InvalidField("retry_schedule", "%.20q is not a number of seconds; write the waits like 5, 60, 3600", word)
 		}
 		*schedule = append(*schedule, seconds)
 	}

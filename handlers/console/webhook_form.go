@@ -22,18 +22,15 @@ func webhookSave(c *call) error {
 	case "preview":
 		return c.showWebhookForm(form, nil)
 	case "inbox":
-		inbox, err := c.tenant.SpareInbox(c.ctx)
-		if err != nil && c.htmx() {
-			return err
-		}
+		url, err := c.tenant.OfferInbox(c.ctx)
 		if err == nil {
-			form.URL = inbox.URL()
+			form.URL = url
 		}
 		return c.showWebhookForm(form, err)
 	}
-	in, err := inputOf(form)
-	if err != nil {
-		return c.showWebhookForm(form, err)
+	in, unreadable := inputOf(form)
+	if unreadable != nil { // the fields that could be read may be wrong too
+		return c.showWebhookForm(form, models.JoinProblems(unreadable, c.tenant.CheckWebhook(c.ctx, form.ID, in)))
 	}
 	if form.ID != "" {
 		if _, err := c.tenant.UpdateWebhook(c.ctx, form.ID, in); err != nil {

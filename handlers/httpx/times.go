@@ -20,7 +20,7 @@ func Time(field, text string, assumed *time.Location) (time.Time, error) {
 	}
 	t, err := timetext.ParseIn(text, assumed)
 	if errors.Is(err, timetext.ErrUnreadable) && assumed != nil {
-		return t, models.InvalidField(field, "must be a time like 2026-03-04T09:15")
+		return t, models.InvalidField(field, "enter a date like 2026-03-04, or a time like 2026-03-04 09:15")
 	}
 	if err != nil {
 		return t, models.InvalidField(field, "%s", err)

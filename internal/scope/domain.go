@@ -22,7 +22,7 @@ var (
 func Domain(name string) (string, error) {
 	trimmed := strings.TrimSpace(name)
 	if trimmed == "" {
-		return "", errors.New("the domain is empty")
+		return "", errors.New("enter a domain, like example.com")
 	}
 	if addr, err := netip.ParseAddr(trimmed); err == nil && addr.Zone() == "" {
 		return addr.String(), nil

@@ -3,7 +3,6 @@ package demo
 
 import (
 	"context"
-	"fmt"
 	"math/rand/v2"
 	"net/http"
 	"slices"
@@ -24,6 +23,7 @@ type Demo struct {
 
 	store    *models.Store
 	accounts []account
+	ticks    int
 }
 
 // Person is a user of the demo.
@@ -63,7 +63,8 @@ var plans = []struct {
 		{"Reseller panel", formats.Openprovider, healthy, []string{"ssl_panel.*"}, ""},
 		{"Storefront routing", formats.BrandSSL, healthy, []string{"domain.*"}, ""},
 		{"Load balancer reload", formats.BBServer, healthy, []string{formats.CertIssued}, "shop.example.com"},
-		{"Team directory", formats.Bizbasics, flaky, nil, ""},
+		{"Team directory", formats.Bizbasics, healthy, []string{"member.*"}, ""},
+		{"Warehouse", formats.Standard, flaky, []string{"order.paid", "order.refunded"}, ""},
 		{"Production backend", formats.Standard, healthy, nil, ""},
 	}},
 	{"example-hosting", "Example Hosting", "example.net", []webhookPlan{
@@ -73,10 +74,7 @@ var plans = []struct {
 	{"example-news", "Example News", "example.org", []webhookPlan{{"Newsroom", formats.VanityCert, healthy, nil, ""}}},
 }
 
-var (
-	operator = models.Operator("demo")
-	hosts    = []string{"shop", "www", "api", "status", "help", "blog"}
-)
+var operator = models.Operator("demo")
 
 // Seed sets the clock back a week and publishes its way to the present, so that the charts show
 // attempts that were really made.
@@ -89,14 +87,17 @@ func Seed(ctx context.Context, store *models.Store, clock *clock.Clock) (*Demo, 
 			return nil, err
 		}
 	}
-	for _, step := range slices.Concat(slices.Repeat([]time.Duration{12 * time.Hour}, 12), slices.Repeat([]time.Duration{time.Hour}, 24)) {
+	for i, step := range slices.Concat(slices.Repeat([]time.Duration{12 * time.Hour}, 12), slices.Repeat([]time.Duration{time.Hour}, 24)) {
 		clock.Advance(step)
-		for range 2 + rand.N(4) {
-			if err := d.Tick(ctx); err != nil {
+		if err := d.setOutage(ctx, i%outageEvery == outageEvery-1); err != nil {
+			return nil, err
+		}
+		for range len(traffic) + rand.N(len(traffic)) {
+			if err := d.publish(ctx); err != nil {
 				return nil, err
 			}
 		}
-		time.Sleep(80 * time.Millisecond) // for the deliveries to go out within their hour
+		time.Sleep(100 * time.Millisecond) // for the deliveries to go out within their hour
 	}
 	if err := d.addCertificates(ctx); err != nil {
 		return nil, err
@@ -177,35 +178,4 @@ func (d *Demo) addCertificates(ctx context.Context) error {
 		}
 	}
 	return nil
-}
-
-// Tick publishes something to each account, and lets the flaky inboxes change their mind.
-func (d *Demo) Tick(ctx context.Context) (err error) {
-	for _, a := range d.accounts {
-		for i, inbox := range a.flaky {
-			if status := []int{200, 200, 200, 503}[rand.N(4)]; status != inbox.Status {
-				if a.flaky[i], err = a.SetInboxStatus(ctx, inbox.UID, status); err != nil {
-					return err
-				}
-			}
-		}
-		if err := a.publish(ctx, d.store.Now().Std()); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-func (a account) publish(ctx context.Context, now time.Time) (err error) {
-	domains := []string{hosts[rand.N(len(hosts))] + "." + a.domain}
-	switch rand.N(4) {
-	case 0:
-		data := fmt.Appendf(nil, `{"org_id":"org_481","user_id":"usr_%d","role":"member"}`, rand.N(900)+100)
-		_, err = a.Publish(ctx, models.EventInput{Type: "member.added", Data: data}, "")
-	case 1:
-		_, err = a.Report(ctx, models.ReportInput{Kind: formats.DomainCreated, Domains: domains, CNAMETarget: "edge.example.net"}, "")
-	default:
-		_, err = a.Report(ctx, models.ReportInput{Kind: formats.CertIssued, Domains: domains, Issuer: "Example CA", ExpiresAt: now.AddDate(0, 0, 90)}, "")
-	}
-	return err
 }

@@ -9,8 +9,6 @@ import (
 	"regexp"
 	"strings"
 
-	"github.com/uptrace/bun"
-
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
 
@@ -61,13 +59,20 @@ func (s *Store) PutAccount(ctx context.Context, caller Caller, key string, in Ac
 
 func checkAccountInput(p *storage.Problems, key string, in AccountInput) AccountInput {
 	if !accountKey.MatchString(key) || key == "." || key == ".." {
-		p.Addf("account", "a key is 1 to 128 letters, digits, dots, hyphens and underscores")
+		p.Addf("account", "use 1 to 128 letters, digits, dots, hyphens and underscores")
 	}
 	in.Name = p.Line("name", in.Name, maxAccountName)
 	if in.Number != nil && (*in.Number < 1 || *in.Number > maxNumber) {
-		p.Addf("number", "must be from 1 to %d", maxNumber)
+		p.Addf("number", "enter a number from 1 to %d", maxNumber)
 	}
 	return in
+}
+
+// CheckAccount returns what PutAccount would say of the input's form, and stores nothing.
+func (s *Store) CheckAccount(key string, in AccountInput) error {
+	var p storage.Problems
+	checkAccountInput(&p, key, in)
+	return p.Err()
 }
 
 func putAccount(tx *storage.Tx, caller Caller, key string, in AccountInput) (Account, error) {
@@ -135,10 +140,7 @@ func (s *Store) Accounts(ctx context.Context, caller Caller, text string, page s
 	if err := caller.Need(Read); err != nil {
 		return storage.Page[Account]{}, err
 	}
-	query := s.core.DB.Read.NewSelect().Model((*Account)(nil))
-	if !caller.anyAccount {
-		query.Where("id IN (?)", bun.List(append([]int64{0}, caller.accounts...))) // IN takes no empty list
-	}
+	query := selectReached(s.core, caller)
 	text = strings.TrimSpace(text)
 	if text != "" {
 		const matches = "lower(key) LIKE ?0 ESCAPE '!' OR lower(name) LIKE ?0 ESCAPE '!' OR name = ?1 OR CAST(number AS TEXT) = ?1"

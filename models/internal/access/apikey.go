@@ -65,10 +65,10 @@ func CreateKey(tx *storage.Tx, caller Caller, account int64, in KeyInput, roles 
 		p.Missing("name")
 	}
 	if !slices.Contains(roles, role) {
-		p.Addf("role", "must be %s or %s here", roles[0], roles[1])
+		p.Addf("role", "choose %s or %s here", roles[0], roles[1])
 	}
 	if !keyPrefix.MatchString(prefix) {
-		p.Addf("prefix", "is up to 24 letters, digits, hyphens and underscores")
+		p.Addf("prefix", "use up to 24 letters, digits, hyphens and underscores")
 	}
 	if err := p.Err(); err != nil {
 		return NewKey{}, err

@@ -3,6 +3,8 @@ package access
 import (
 	"context"
 
+	"github.com/uptrace/bun"
+
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
 
@@ -17,6 +19,12 @@ type AuditEntry struct {
 	Target     string
 	Detail     string
 	CreatedAt  storage.Time
+
+	AccountName string `bun:",scanonly"`
+	// TargetName is the description or the URL of the webhook that the entry is about. TargetGone
+	// means that this webhook, or the inbox that it is about, has been deleted.
+	TargetName string `bun:",scanonly"`
+	TargetGone bool   `bun:",scanonly"`
 }
 
 func (e AuditEntry) rowID() int64 { return e.ID }
@@ -36,7 +44,7 @@ func Audit(tx *storage.Tx, caller Caller, account int64, action, target, detail 
 
 // AuditLog lists the account's changes.
 func (t *Tenant) AuditLog(ctx context.Context, page storage.PageRequest) (storage.Page[AuditEntry], error) {
-	return storage.Paginate(ctx, t.permit.Read(ctx, (*AuditEntry)(nil)), page, AuditEntry.rowID)
+	return storage.Paginate(ctx, withNames(t.permit.Read(ctx, (*AuditEntry)(nil))), page, AuditEntry.rowID)
 }
 
 // AuditLog lists the changes of the whole installation.
@@ -44,7 +52,15 @@ func (s *Store) AuditLog(ctx context.Context, caller Caller, page storage.PageRe
 	if err := caller.Need(Administer); err != nil {
 		return storage.Page[AuditEntry]{}, err
 	}
-	query := s.core.DB.Read.NewSelect().Model((*AuditEntry)(nil)).
-		ColumnExpr("?TableAlias.*, (SELECT key FROM accounts WHERE accounts.id = account_id) AS account_key")
+	query := withNames(s.core.DB.Read.NewSelect().Model((*AuditEntry)(nil)))
 	return storage.Paginate(ctx, query, page, AuditEntry.rowID)
+}
+
+func withNames(query *bun.SelectQuery) *bun.SelectQuery {
+	return query.ColumnExpr(`?TableAlias.*,
+		(SELECT key FROM accounts WHERE accounts.id = account_id) AS account_key,
+		(SELECT name FROM accounts WHERE accounts.id = account_id) AS account_name,
+		(SELECT coalesce(nullif(description, ''), url) FROM webhooks WHERE uid = target) AS target_name,
+		(SELECT count(*) FROM webhooks WHERE uid = target AND deleted_at = 0) +
+		(SELECT count(*) FROM inboxes WHERE uid = target) = 0 AND (action LIKE 'webhook.%' OR action LIKE 'inbox.%') AS target_gone`)
 }

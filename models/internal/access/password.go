@@ -107,10 +107,6 @@ func (s *Store) ChangePassword(ctx context.Context, caller Caller, current, next
 	if caller.UserID == 0 {
 		return "", storage.Errorf(storage.Forbidden, "a portal visitor has no password")
 	}
-	hash, err := hashPassword(next)
-	if err != nil {
-		return "", err
-	}
 	if err := s.spendTry(ctx, triesAs(caller.Name)); err != nil {
 		return "", err
 	}
@@ -119,7 +115,11 @@ func (s *Store) ChangePassword(ctx context.Context, caller Caller, current, next
 		return "", err
 	}
 	if !password.Matches(user.PasswordHash, current) {
-		return "", storage.InvalidField("current", "is not your current password")
+		return "", storage.JoinProblems(storage.InvalidField("current", "this is not your current password"), checkPassword(next))
+	}
+	hash, err := hashPassword(next)
+	if err != nil {
+		return "", err
 	}
 	err = s.core.Write(ctx, storage.Installation, func(tx *storage.Tx) error {
 		if err := setPassword(tx, caller, user, hash); err != nil {

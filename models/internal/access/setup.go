@@ -33,12 +33,13 @@ func (s *Store) SetupLink(ctx context.Context) (link Link, needed bool, err erro
 
 // Setup uses a set-up link and returns a session of the new admin, with the account's key.
 func (s *Store) Setup(ctx context.Context, link string, in SetupInput) (session, account string, err error) {
+	account = cmp.Or(strings.TrimSpace(in.AccountKey), "default")
 	hash, err := hashPassword(in.Password)
+	err = storage.JoinProblems(s.CheckEmail(in.Email), err, s.CheckAccount(account, AccountInput{Name: in.AccountName}))
 	if err != nil {
 		return "", "", err
 	}
 	caller := Operator("set-up link")
-	account = cmp.Or(strings.TrimSpace(in.AccountKey), "default")
 	err = s.redeem(ctx, ForSetup, link, func(tx *storage.Tx, _ token) error {
 		found, err := hasAdmin(tx.Conn)
 		if err != nil {

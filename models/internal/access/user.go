@@ -24,8 +24,9 @@ type User struct {
 	Role         Role
 	PasswordHash string
 	CreatedAt    storage.Time
-	// Accounts holds the keys of an owner's accounts.
-	Accounts []string `bun:"-"`
+	// Accounts holds the keys of an owner's accounts, and AccountNames their names in the same order.
+	Accounts     []string `bun:"-"`
+	AccountNames []string `bun:"-"`
 }
 
 func (u User) rowID() int64 { return u.ID }
@@ -56,17 +57,24 @@ func typedEmail(text string) string {
 func checkEmail(p *storage.Problems, text string) string {
 	email := strings.ToLower(p.Line("email", text, maxEmail))
 	if parsed, err := mail.ParseAddress(email); err != nil || parsed.Address != email {
-		p.Addf("email", "is not an e-mail address")
+		p.Addf("email", "enter an e-mail address, like name@example.com")
 	}
 	return email
 }
 
 // hashPassword checks a new password and hashes it, which is too slow to do inside a write.
 func hashPassword(text string) (string, error) {
-	if n := utf8.RuneCountInString(text); n < minPassword || n > maxPassword || strings.TrimSpace(text) == "" {
-		return "", storage.InvalidField("password", "must be from %d to %d characters", minPassword, maxPassword)
+	if err := checkPassword(text); err != nil {
+		return "", err
 	}
 	return password.Hash(text), nil
+}
+
+func checkPassword(text string) error {
+	if n := utf8.RuneCountInString(text); n < minPassword || n > maxPassword || strings.TrimSpace(text) == "" {
+		return storage.InvalidField("password", "use from %d to %d characters", minPassword, maxPassword)
+	}
+	return nil
 }
 
 func findUser(c storage.Conn, where, value string) (u User, err error) {
@@ -100,6 +108,13 @@ func (s *Store) InviteUser(ctx context.Context, caller Caller, in UserInput) (li
 	return link, err
 }
 
+// CheckEmail returns what adding a user would say of the address's form.
+func (s *Store) CheckEmail(text string) error {
+	var p storage.Problems
+	checkEmail(&p, text)
+	return p.Err()
+}
+
 func addUser(tx *storage.Tx, caller Caller, in UserInput, hash string) (User, error) {
 	var p storage.Problems
 	user := User{
@@ -109,14 +124,13 @@ func addUser(tx *storage.Tx, caller Caller, in UserInput, hash string) (User, er
 		PasswordHash: hash,
 		CreatedAt:    tx.Now,
 	}
-	if err := p.Err(); err != nil {
+	_, err := findUser(tx.Conn, "email = ?", typedEmail(user.Email))
+	if err == nil {
+		p.Addf("email", "%s is already a user", user.Email)
+	} else if !storage.Is(err, storage.NotFound) {
 		return user, err
 	}
-	_, err := findUser(tx.Conn, "email = ?", user.Email)
-	if err == nil {
-		return user, storage.InvalidField("email", "%s is already a user", user.Email)
-	}
-	if !storage.Is(err, storage.NotFound) {
+	if err := storage.JoinProblems(p.Err(), checkRole(user.Role, in.Accounts)); err != nil {
 		return user, err
 	}
 	if err := tx.Insert(&user); err != nil {
@@ -125,14 +139,18 @@ func addUser(tx *storage.Tx, caller Caller, in UserInput, hash string) (User, er
 	return user, grantAccounts(tx, caller, "user.created", user, in.Accounts)
 }
 
-// grantAccounts checks the user's role and makes these accounts, and no others, theirs.
-func grantAccounts(tx *storage.Tx, caller Caller, action string, user User, keys []string) error {
+func checkRole(role Role, accounts []string) error {
 	switch {
-	case !slices.Contains([]Role{RoleAdmin, RoleSupport, RoleOwner}, user.Role):
-		return storage.InvalidField("role", "must be admin, support or owner")
-	case user.Role == RoleOwner && len(keys) == 0:
+	case !slices.Contains([]Role{RoleAdmin, RoleSupport, RoleOwner}, role):
+		return storage.InvalidField("role", "choose admin, support or owner")
+	case role == RoleOwner && len(accounts) == 0:
 		return storage.InvalidField("accounts", "an owner needs at least one account")
 	}
+	return nil
+}
+
+// grantAccounts makes these accounts, and no others, the user's.
+func grantAccounts(tx *storage.Tx, caller Caller, action string, user User, keys []string) error {
 	if err := tx.Exec("DELETE FROM memberships WHERE user_id = ?", user.ID); err != nil {
 		return err
 	}
@@ -157,6 +175,9 @@ func grantAccounts(tx *storage.Tx, caller Caller, action string, user User, keys
 func (s *Store) UpdateUser(ctx context.Context, caller Caller, id string, in UserInput) error {
 	return s.changeUser(ctx, caller, id, func(tx *storage.Tx, user User) error {
 		user.Role = storage.Keyword(in.Role)
+		if err := checkRole(user.Role, in.Accounts); err != nil {
+			return err
+		}
 		if err := tx.Update(&user, "role"); err != nil {
 			return err
 		}
@@ -230,13 +251,14 @@ func (s *Store) fillAccounts(ctx context.Context, users []User) error {
 		userIDs = append(userIDs, users[i].ID)
 	}
 	var rows []struct {
-		UserID int64
-		Key    string
+		UserID    int64
+		Key, Name string
 	}
-	const query = "SELECT user_id, key FROM memberships JOIN accounts ON accounts.id = account_id WHERE user_id IN (?) ORDER BY key"
+	const query = "SELECT user_id, key, name FROM memberships JOIN accounts ON accounts.id = account_id WHERE user_id IN (?) ORDER BY key"
 	err := s.core.DB.Read.NewRaw(query, bun.List(userIDs)).Scan(ctx, &rows)
 	for _, row := range rows {
 		byID[row.UserID].Accounts = append(byID[row.UserID].Accounts, row.Key)
+		byID[row.UserID].AccountNames = append(byID[row.UserID].AccountNames, row.Name)
 	}
 	return err
 }

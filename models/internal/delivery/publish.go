@@ -84,7 +84,7 @@ func checkEvent(p *storage.Problems, in EventInput) Event {
 // CheckDomains returns the names normalized, without repeats.
 func CheckDomains(p *storage.Problems, given []string) (domains []string) {
 	if len(given) > scope.MaxDomains {
-		p.Addf("domains", "there are %d; the most is %d", len(given), scope.MaxDomains)
+		p.Addf("domains", "give at most %d domains, not %d", scope.MaxDomains, len(given))
 		return nil
 	}
 	for _, text := range given {

@@ -41,7 +41,7 @@ func resend(tx *storage.Tx, d Delivery) error {
 	case err != nil:
 		return err
 	case w.DeletedAt != 0:
-		return storage.Errorf(storage.Conflict, "the webhook of delivery %s was deleted", d.UID())
+		return storage.Errorf(storage.Conflict, "the webhook for %s was deleted, so its deliveries cannot be resent", w.URL)
 	case d.Test && d.State == Pending:
 		return nil
 	case d.Test:
@@ -63,7 +63,7 @@ func resend(tx *storage.Tx, d Delivery) error {
 }
 
 func errDisabled(w webhooks.Webhook) error {
-	return storage.Errorf(storage.Conflict, "webhook %s is disabled; enable it first", w.UID)
+	return storage.Errorf(storage.Conflict, "the webhook for %s is disabled; enable it first", w.URL)
 }
 
 // requeue makes settled deliveries pending again.

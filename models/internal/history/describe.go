@@ -1,6 +1,8 @@
 package history
 
 import (
+	"context"
+
 	"github.com/sealpost/sealpost/internal/terms"
 	"github.com/sealpost/sealpost/models/internal/delivery"
 	"github.com/sealpost/sealpost/models/internal/storage"
@@ -8,6 +10,17 @@ import (
 
 // maxDescribed is the size past which a list does not read an event's data.
 const maxDescribed = 64 << 10
+
+// DescribedEvent returns one of the account's events with its About and Outcome.
+func (t *Tenant) DescribedEvent(ctx context.Context, id string) (delivery.Event, error) {
+	event, err := delivery.NewTenant(t.permit).Event(ctx, id)
+	if err != nil {
+		return event, err
+	}
+	events := []delivery.Event{event}
+	err = describeEvents(t.permit.Store.Reader(ctx), events, nil)
+	return events[0], err
+}
 
 // describeEvents fills in each event's About and Outcome.
 func describeEvents(c storage.Conn, events []delivery.Event, query terms.Query) error {

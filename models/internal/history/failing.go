@@ -24,6 +24,8 @@ type Failing struct {
 type FailingWebhook struct {
 	FoundWebhook
 	Backlog delivery.Backlog
+	// Since is when the trouble began. For an unstable webhook it is exact to the hour, or beyond two days to the day.
+	Since storage.Time
 }
 
 // Failing lists the webhooks of all accounts that are in trouble. Its cost grows with their number,
@@ -53,9 +55,36 @@ func (s *Store) Failing(ctx context.Context, caller access.Caller, request stora
 		if err != nil {
 			return f, err
 		}
-		f.Items = append(f.Items, FailingWebhook{FoundWebhook: w, Backlog: backlog})
+		since, err := troubleSince(s.core.Reader(ctx), w.Webhook)
+		if err != nil {
+			return f, err
+		}
+		f.Items = append(f.Items, FailingWebhook{FoundWebhook: w, Backlog: backlog, Since: since})
 	}
 	return f, nil
+}
+
+// troubleSince follows an unstable webhook's failures back, for as long as each day was unstable too.
+func troubleSince(c storage.Conn, w webhooks.Webhook) (storage.Time, error) {
+	since := w.TroubleSince()
+	if since != w.Recent.FirstFailed {
+		return since, nil
+	}
+	type day struct {
+		webhooks.Recent
+		firstFailedHour int64
+	}
+	const query = `SELECT CAST(sum(succeeded + failed) AS BIGINT), CAST(sum(failed) AS BIGINT), coalesce(min(CASE WHEN failed > 0 THEN hour END), 0)
+		FROM webhook_stats WHERE webhook_id = ? AND hour <= ? GROUP BY hour / 24 ORDER BY hour / 24 DESC`
+	fields := func(d *day) []any { return []any{&d.Attempts, &d.Failed, &d.firstFailedHour} }
+	days, err := storage.Collect(c, fields, query, w.ID, delivery.HourOf(since))
+	for _, d := range days {
+		if !d.Unstable() {
+			break
+		}
+		since = startOfHour(d.firstFailedHour)
+	}
+	return since, err
 }
 
 // Troubled lists the first webhooks of Failing, without their backlog.

@@ -73,19 +73,19 @@ func (in ReportInput) fact() (formats.Fact, error) {
 		p.Addf("kind", "%.60q is unknown; use one of %s", in.Kind, strings.Join(certificates.ReportKinds, ", "))
 	}
 	if f.OrderStatus != "" && !slices.Contains(formats.OrderCodes, f.OrderStatus) {
-		p.Addf("order_status", "must be one of %s", strings.Join(formats.OrderCodes, ", "))
+		p.Addf("order_status", "use one of %s", strings.Join(formats.OrderCodes, ", "))
 	}
 	if in.Several && (f.CertID != "" || f.Lineage != "" || !slices.Contains(certificates.FailureKinds, f.Kind)) {
-		p.Addf("several_certificates", "is only for a failure without cert_id or lineage")
+		p.Addf("several_certificates", "use this only for a failure without cert_id or lineage")
 	}
 	if strings.TrimSpace(in.CertificatePEM) != "" {
 		readChain(&p, &f, in.CertificatePEM)
 	}
 	if !in.ExpiresAt.IsZero() && in.IssuedAt.After(in.ExpiresAt) {
-		p.Addf("issued_at", "is later than expires_at")
+		p.Addf("issued_at", "this time is later than expires_at")
 	}
 	if f.AboutDomain() && len(f.Domains) > maxDomainEvents {
-		p.Addf("domains", "there are %d; each raises an event, so the most is %d", len(f.Domains), maxDomainEvents)
+		p.Addf("domains", "give at most %d domains, not %d, because each raises an event", maxDomainEvents, len(f.Domains))
 	}
 	identified := !f.AboutDomain() && (f.CertID != "" || f.Lineage != "")
 	if len(p) == 0 && len(f.Domains) == 0 && !identified {
@@ -133,7 +133,7 @@ func (in ReportInput) refusePrivateKey() error {
 
 func checkChecks(p *storage.Problems, given []formats.Check) (checks []formats.Check) {
 	if len(given) > maxChecks {
-		p.Addf("checks", "there are %d; the most is %d", len(given), maxChecks)
+		p.Addf("checks", "give at most %d checks, not %d", maxChecks, len(given))
 		return nil
 	}
 	for _, c := range given {

@@ -35,7 +35,7 @@ func ParsePage(r PageRequest) (before int64, limit int, err error) {
 	if r.Cursor != "" {
 		before, err = strconv.ParseInt(r.Cursor, cursorBase, 64)
 		if err != nil || before < 1 {
-			p.Addf("cursor", "is not a cursor that this server gave out")
+			p.Addf("cursor", "this is not a cursor that this server gave out")
 		}
 	}
 	return before, limit, p.Err()

@@ -17,7 +17,7 @@ func (p *Problems) Object(field string, raw []byte) []byte {
 	}
 	compact := bytes.NewBuffer(make([]byte, 0, len(raw)))
 	if err := json.Compact(compact, raw); err != nil || !utf8.Valid(raw) || compact.Bytes()[0] != '{' {
-		p.Addf(field, "must be a JSON object")
+		p.Addf(field, "enter a JSON object")
 		return nil
 	}
 	return compact.Bytes()
@@ -27,7 +27,7 @@ func (p *Problems) Object(field string, raw []byte) []byte {
 func (p *Problems) Line(field, value string, limit int) string {
 	value = p.Paragraph(field, value, limit)
 	if strings.ContainsAny(value, "\n\t") {
-		p.Addf(field, "must be a single line")
+		p.Addf(field, "use a single line")
 	}
 	return value
 }
@@ -37,11 +37,11 @@ func (p *Problems) Paragraph(field, value string, limit int) string {
 	value = strings.TrimSpace(lineBreaks.Replace(WithoutColours(value)))
 	switch {
 	case !utf8.ValidString(value):
-		p.Addf(field, "is not valid UTF-8")
+		p.Addf(field, "the text is not valid UTF-8")
 	case utf8.RuneCountInString(value) > limit:
-		p.Addf(field, "is longer than %d characters", limit)
+		p.Addf(field, "use at most %d characters", limit)
 	case strings.ContainsFunc(value, func(r rune) bool { return unicode.IsControl(r) && r != '\n' && r != '\t' }):
-		p.Addf(field, "must not contain control characters")
+		p.Addf(field, "remove the control characters")
 	}
 	return value
 }
@@ -85,7 +85,7 @@ func Shortened(text string, limit int) string {
 // Between checks a number's range, and returns the number.
 func (p *Problems) Between(field string, value, low, high int) int {
 	if value < low || value > high {
-		p.Addf(field, "is %d; it must be from %d to %d", value, low, high)
+		p.Addf(field, "enter a number from %d to %d", low, high)
 	}
 	return value
 }

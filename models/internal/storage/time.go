@@ -32,7 +32,7 @@ func (t Time) Sub(u Time) time.Duration { return time.Duration(t-u) * time.Micro
 // Instant checks a time that a caller gave. The zero time stands for none.
 func (p *Problems) Instant(field string, t time.Time) Time {
 	if year := t.UTC().Year(); !t.IsZero() && (t.Unix() < 1 || year > 9999) {
-		p.Addf(field, "must be after 1970-01-01T00:00:00Z and before the year 10000")
+		p.Addf(field, "enter a time after 1970-01-01T00:00:00Z and before the year 10000")
 	}
 	return TimeOf(t)
 }

@@ -38,6 +38,20 @@ func (t *Tenant) CreateWebhook(ctx context.Context, in WebhookInput) (w Webhook,
 	return w, w.secrets.Secret, err
 }
 
+// CheckWebhook returns what is wrong with an input for the webhook with this id, or for a new one
+// if the id is empty. It stores nothing.
+func (t *Tenant) CheckWebhook(ctx context.Context, id string, in WebhookInput) (err error) {
+	old := DefaultWebhook()
+	old.secrets.Secret = formats.NewSecret()
+	if id != "" {
+		if old, err = t.Webhook(ctx, id); err != nil {
+			return err
+		}
+	}
+	_, err = in.apply(old)
+	return err
+}
+
 // Update applies an input to a stored webhook, and records that in the audit log.
 func Update(permit access.Permit, tx *storage.Tx, old Webhook, in WebhookInput) (Webhook, error) {
 	w, err := configure(permit, tx, old, in)
@@ -77,11 +91,7 @@ func configure(permit access.Permit, tx *storage.Tx, old Webhook, in WebhookInpu
 		return old, err
 	}
 	if inbox, ok := InboxID(w.URL); ok && w.URL != old.URL {
-		_, err := findInbox(permit, tx.Conn, inbox)
-		if storage.Is(err, storage.NotFound) {
-			return old, storage.InvalidField("url", "this account has no such test inbox")
-		}
-		if err != nil {
+		if err := ensureInbox(permit, tx, inbox); err != nil {
 			return old, err
 		}
 	}

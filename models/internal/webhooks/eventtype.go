@@ -123,7 +123,7 @@ func (s *Store) PutEventType(ctx context.Context, caller access.Caller, name str
 			t.Example = string(p.Object("example", in.Example))
 		}
 		if len(t.Example) > maxExample {
-			p.Addf("example", "is larger than %d KiB", maxExample>>10)
+			p.Addf("example", "shorten the data to %d KiB or less", maxExample>>10)
 		}
 		if err := p.Err(); err != nil {
 			return err

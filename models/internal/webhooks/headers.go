@@ -28,7 +28,7 @@ func applyHeaders(p *storage.Problems, w *Webhook, in WebhookInput) {
 		}
 	}
 	if len(given) > maxHeaders {
-		p.Addf("headers", "there are %d; the most is %d", len(given), maxHeaders)
+		p.Addf("headers", "give at most %d headers, not %d", maxHeaders, len(given))
 		return
 	}
 	headers := map[string]string{}
@@ -39,7 +39,7 @@ func applyHeaders(p *storage.Problems, w *Webhook, in WebhookInput) {
 		lower := strings.ToLower(name)
 		switch {
 		case len(name) > maxHeaderName || !httpguts.ValidHeaderFieldName(name):
-			p.Addf("headers", "a name is up to %d letters, digits and hyphens, without spaces or a colon", maxHeaderName)
+			p.Addf("headers", "for a name, use up to %d letters, digits and hyphens, without spaces or a colon", maxHeaderName)
 		case slices.Contains(hopByHop, lower):
 			p.Addf("headers", "%s belongs to the connection and cannot be set", name)
 		case w.Wire().Reserves(name):

@@ -40,7 +40,7 @@ func checkPEM(p *storage.Problems, field, text string) string {
 func checkCertificates(p *storage.Problems, field, text string) string {
 	text = checkPEM(p, field, text)
 	if certs.HasPrivateKey([]byte(text)) {
-		p.Addf(field, "holds a private key, and this field can be read back; put only certificates here")
+		p.Addf(field, "remove the private key and put only certificates here, because this field can be read back")
 	}
 	return certs.PlainPEM(text)
 }

@@ -2,13 +2,10 @@ package webhooks
 
 import (
 	"context"
-	"database/sql"
-	"errors"
 	"net/http"
 	"strings"
 
 	"github.com/sealpost/sealpost/internal/formats"
-	"github.com/sealpost/sealpost/internal/ids"
 	"github.com/sealpost/sealpost/models/internal/access"
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
@@ -77,33 +74,6 @@ func (t *Tenant) Inbox(ctx context.Context, id string) (inbox Inbox, requests []
 	}
 	err = c.Bun.NewSelect().Model(&requests).Where("inbox_id = ?", inbox.ID).Order("id DESC").Scan(ctx)
 	return inbox, requests, err
-}
-
-// SpareInbox returns an inbox that answers 200 and that nothing uses. It makes one unless an
-// abandoned form has left one behind.
-func (t *Tenant) SpareInbox(ctx context.Context) (inbox Inbox, err error) {
-	err = t.permit.Manage(ctx, func(tx *storage.Tx) error {
-		err := t.permit.Select(tx.Conn, &inbox).Where("status = ?", http.StatusOK).Limit(1).
-			Where("NOT EXISTS (SELECT 1 FROM inbox_requests WHERE inbox_id = inbox.id)").
-			Where("? || uid NOT IN (?)", inboxURL, selectLive(t.permit, tx.Conn).Column("url")).Scan(tx.Ctx)
-		if !errors.Is(err, sql.ErrNoRows) {
-			return err
-		}
-		count, err := t.permit.Select(tx.Conn, (*Inbox)(nil)).Count(tx.Ctx)
-		if err != nil {
-			return err
-		}
-		if count >= MaxInboxes {
-			return storage.Errorf(storage.Invalid,
-				"the account has reached its limit of %d test inboxes; use or delete one of those", MaxInboxes)
-		}
-		inbox = Inbox{UID: ids.New("inb_"), AccountID: t.permit.Account.ID, Status: http.StatusOK, CreatedAt: tx.Now}
-		if err := tx.Insert(&inbox); err != nil {
-			return err
-		}
-		return t.permit.Audit(tx, "inbox.created", inbox.UID, "")
-	})
-	return inbox, err
 }
 
 // SetInboxStatus chooses what an inbox answers with.

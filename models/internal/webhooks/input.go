@@ -108,7 +108,7 @@ func (in WebhookInput) apply(w Webhook) (Webhook, error) {
 		applySecret(&p, &w, in.Secret)
 		applyHeaders(&p, &w, in)
 	} else {
-		p.Addf("format", "is %.40q; use one of %s", *in.Format, formats.Names())
+		p.Addf("format", "there is no format %.40q; use one of %s", *in.Format, formats.Names())
 	}
 	applyIdentity(&p, &w, in)
 	return w, p.Err()
@@ -125,13 +125,13 @@ func checkURL(p *storage.Problems, text string) string {
 	case text == "":
 		p.Missing("url")
 	case strings.ContainsFunc(text, unicode.IsSpace):
-		p.Addf("url", "must not contain spaces; write one as %%20")
+		p.Addf("url", "remove the spaces, or write each as %%20")
 	case errors.As(err, new(url.EscapeError)):
-		p.Addf("url", "has a %% that starts no escape; write it as %%25")
+		p.Addf("url", "write a %% that is not part of an escape as %%25")
 	case err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Hostname() == "":
-		p.Addf("url", "must be a full http or https URL, like https://example.com/webhooks")
+		p.Addf("url", "enter a full http or https URL, like https://example.com/webhooks")
 	case u.User != nil:
-		p.Addf("url", "must not hold a user name or password, because the URL is shown in the log; "+
+		p.Addf("url", "remove the user name and password, because the URL is shown in the log; "+
 			"add an Authorization header instead")
 	default:
 		if host, err := scope.Domain(u.Hostname()); err != nil || strings.HasPrefix(host, "*") {
@@ -168,7 +168,7 @@ func checkSchedule(p *storage.Problems, delays *[]int) *[]int {
 	}
 	outOfRange := func(seconds int) bool { return seconds < 0 || seconds > maxRetryDelay }
 	if len(*delays) > maxRetries || slices.ContainsFunc(*delays, outOfRange) {
-		p.Addf("retry_schedule", "is at most %d waits, each from 0 to %d seconds", maxRetries, maxRetryDelay)
+		p.Addf("retry_schedule", "enter at most %d waits, each from 0 to %d seconds", maxRetries, maxRetryDelay)
 	}
 	return delays
 }
@@ -184,7 +184,7 @@ func applySecret(p *storage.Problems, w *Webhook, given *string) {
 	err := format.CheckSecret(w.secrets.Secret)
 	switch {
 	case given != nil && *given != "" && w.secrets.Secret == "":
-		p.Addf("secret", "is only white space; leave it out to have one generated")
+		p.Addf("secret", "the secret is only white space; leave it out to have one generated")
 	case err == nil:
 	case given == nil:
 		p.Addf("secret", "%s, and the current secret does not suit it; "+

@@ -48,6 +48,9 @@ type UnusedType struct {
 
 // UnusedTypes returns those of a webhook's subscriptions that no event has matched, in any account.
 func (t *Tenant) UnusedTypes(ctx context.Context, w Webhook) (unused []UnusedType, err error) {
+	if slices.Equal(w.EventTypes, []string{"*"}) {
+		return nil, nil
+	}
 	c := t.permit.Store.Reader(ctx)
 	catalogue, err := loadCatalogue(c)
 	if err != nil || len(catalogue) >= maxSeenTypes { // then not every type has been noted

@@ -1,0 +1,98 @@
+// This adds clickable rows, keyboard movement, the pane beside the delivery log, and keeping a reader's place.
+"use strict";
+
+const rowLink = (row) => row.querySelector("a.name");
+
+// pane returns the delivery log's detail, if it has room beside the list.
+function pane() {
+  const detail = document.getElementById("detail");
+  return detail && getComputedStyle(detail).position === "sticky" ? detail : null;
+}
+
+function markRow(id) {
+  for (const row of document.querySelectorAll(".log [data-row]")) row.ariaCurrent = row.id === id ? "true" : null;
+}
+
+function showInPane(row) {
+  const url = rowLink(row).getAttribute("href");
+  markRow(row.id);
+  pane().dataset.chosen = row.id;
+  pane().scrollTop = 0;
+  history.replaceState(null, "", url);
+  htmx.ajax("GET", url + "&part=detail", { source: pane(), target: pane(), swap: "innerHTML" });
+}
+
+document.addEventListener("click", (event) => {
+  const row = event.target.closest("[data-row]");
+  const link = row && rowLink(row);
+  if (!link) return;
+  const control = event.target.closest("a, button, input, label, .tick");
+  const modified = event.ctrlKey || event.metaKey || event.shiftKey || event.altKey;
+  if (control ? control !== link || modified : !getSelection().isCollapsed) return;
+  event.preventDefault();
+  if (modified) {
+    open(link.href, "_blank", "noopener");
+  } else if (row.dataset.page && pane()) {
+    link.focus({ preventScroll: true });
+    showInPane(row);
+  } else {
+    location.assign(row.dataset.page ?? link.href);
+  }
+});
+
+document.addEventListener("keydown", (event) => {
+  const typing = event.target.matches("input:not([type=checkbox]), textarea, select");
+  if (typing || event.ctrlKey || event.metaKey || event.altKey) return;
+  if (event.key === "/") {
+    event.preventDefault();
+    return (document.querySelector("main [name=q]") ?? document.getElementById("find"))?.select();
+  }
+  const focused = event.target.closest("[data-row]");
+  const move = { j: 1, k: -1, ...(focused && { ArrowDown: 1, ArrowUp: -1 }) }[event.key];
+  const rows = [...document.querySelectorAll("main [data-row]")].filter(rowLink);
+  const row = move && rows[rows.indexOf(focused ?? document.querySelector(".log [aria-current]")) + move];
+  if (!row) return;
+  event.preventDefault();
+  rowLink(row).focus({ preventScroll: true });
+  row.scrollIntoView({ block: "nearest" });
+  if (row.dataset.page && pane()) showInPane(row);
+});
+
+document.addEventListener("change", (event) => {
+  if (!event.target.matches("[data-select-all]")) return;
+  for (const box of event.target.form.querySelectorAll("tbody [type=checkbox]")) box.checked = event.target.checked;
+});
+
+// Resending leads back to the list as it is now, with its selection.
+document.addEventListener("submit", (event) => {
+  if (event.target.closest("#history")) event.target.elements.next.value = location.pathname + location.search;
+});
+
+// A live list takes in new rows only while nobody is working in it. Otherwise it is pinned to its
+// present first row, and only the states change.
+document.addEventListener("htmx:config:request", (event) => {
+  const { sourceElement: list, request } = event.detail.ctx;
+  if (!list.matches("[data-live]")) return;
+  const selection = getSelection();
+  if (document.hidden || (!selection.isCollapsed && list.contains(selection.anchorNode))) return event.preventDefault();
+  const inUse = list.getBoundingClientRect().top < 0 || list.matches(":focus-within") || list.querySelector(":checked, tbody:hover");
+  if (inUse && list.dataset.pin) request.action += "&pin=" + list.dataset.pin;
+});
+
+document.addEventListener("htmx:after:swap", () => {
+  const detail = document.getElementById("detail");
+  if (detail) markRow(detail.dataset.chosen ?? detail.querySelector("[data-delivery]")?.dataset.delivery);
+});
+
+// The address bar follows the filters.
+let shownResults = document.getElementById("results");
+document.addEventListener("htmx:after:swap", () => {
+  const results = document.getElementById("results");
+  if (results === shownResults) return;
+  shownResults = results;
+  history.replaceState(null, "", results.dataset.url);
+  announce("The list was updated.");
+});
+
+// A refresh must not fold up what the reader has opened.
+htmx.config.morphIgnore.push("open");

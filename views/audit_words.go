@@ -1,0 +1,122 @@
+package views
+
+import (
+	"cmp"
+	"context"
+	"regexp"
+	"strings"
+
+	"github.com/sealpost/sealpost/models"
+)
+
+// auditLine is an entry as a sentence: the actor, then did, then the object, which may be a link.
+type auditLine struct {
+	icon, did    string
+	object, href string
+	// detail is a sentence of its own.
+	detail string
+}
+
+var auditPhrases = map[string]string{
+	"account.created":        "added the account",
+	"account.updated":        "changed the account",
+	"account.deleted":        "deleted the account",
+	"portal_link.created":    "created a portal link for",
+	"user.created":           "added the user",
+	"user.updated":           "changed the access of",
+	"user.deleted":           "removed the user",
+	"password_link.created":  "created a password link for",
+	"password.changed":       "changed the password of",
+	"key.created":            "created the key",
+	"key.revoked":            "revoked the key",
+	"master_key.changed":     "changed the master key",
+	"webhook.created":        "added the webhook",
+	"webhook.updated":        "changed the webhook",
+	"webhook.enabled":        "enabled the webhook",
+	"webhook.disabled":       "disabled the webhook",
+	"webhook.deleted":        "deleted the webhook",
+	"webhook.recovered":      "resent what was missed by",
+	"webhook.secret_rotated": "rotated the secret of",
+	"delivery.resent":        "resent",
+	"inbox.created":          "added",
+	"inbox.updated":          "changed",
+	"inbox.deleted":          "deleted",
+	"event_type.saved":       "saved the event type",
+}
+
+// lineOf reads the entries of every release, whose targets and details are stored in short forms.
+func lineOf(ctx context.Context, e models.AuditEntry) auditLine {
+	kind, _, _ := strings.Cut(e.Action, ".")
+	line := auditLine{icon: "lock", did: cmp.Or(auditPhrases[e.Action], e.Action), object: e.Target}
+	switch kind {
+	case "account", "portal_link":
+		line.icon = "building-2"
+		line.object = cmp.Or(e.AccountName, e.Target)
+		line.href = when(e.AccountKey == "", "", In(e.AccountKey, "/overview"))
+		line.detail = when(e.Action == "account.updated", "It is now "+e.Detail, "")
+	case "user", "password", "password_link":
+		line.icon = "users"
+		line.href = when(e.Action == "user.deleted", "", in(ctx, "/admin/users", "q", e.Target))
+		if role, accounts, several := strings.Cut(e.Detail, ", "); role != "" {
+			line.detail = "Role: " + role + when(several, ". Accounts: "+accounts, "")
+		}
+	case "key":
+		line.icon = "key-round"
+		line.object = e.Detail
+		if i := strings.LastIndex(e.Detail, ", "); i >= 0 && e.Action == "key.created" {
+			line.object = e.Detail[:i]
+			line.detail = "Role: " + e.Detail[i+len(", "):]
+		}
+		line.href = when(can(ctx, models.Manage), In(e.AccountKey, when(e.AccountKey == "", "/admin/keys", "/keys")), "")
+	case "webhook":
+		line.icon = "webhook"
+		line.object = cmp.Or(address(e.TargetName), "that has since been removed")
+		line.href = when(e.TargetGone, "", WebhookPath(e.Target))
+		line.detail = webhookDetail(e)
+	case "delivery":
+		line.icon = "send"
+		line.object = cmp.Or(e.Detail, "a delivery")
+		line.href = when(e.Target == "", "", DeliveryPath(e.Target))
+	case "inbox":
+		line.icon = "inbox"
+		line.object = "test inbox " + inboxNumber(e.Target)
+		line.href = when(e.TargetGone, "", InboxPath(e.Target))
+		line.detail = when(e.Detail == "", "", "It now "+e.Detail)
+	case "event_type":
+		line.icon = "tags"
+		line.href = in(ctx, TypePath(e.Target))
+		line.detail = when(e.Detail == "", "", "It is hidden from owners")
+	}
+	return line
+}
+
+// changedField matches the start of each change in the detail of webhook.updated.
+var changedField = regexp.MustCompile(`(^|; )[a-z_]+`)
+
+var changeSpelling = strings.NewReplacer("headers: []", "headers: none", ": [", ": ", "]; ", "; ", ": true", ": on", ": false", ": off")
+
+func webhookDetail(e models.AuditEntry) string {
+	switch {
+	case e.Action == "webhook.updated":
+		changes := changedField.ReplaceAllStringFunc(e.Detail+"; ", func(match string) string {
+			name := strings.TrimPrefix(match, "; ")
+			return strings.TrimSuffix(match, name) + fieldLabel(name)
+		})
+		return strings.TrimSuffix(changeSpelling.Replace(changes), "; ")
+	case e.Detail == e.TargetName: // the URL, which the sentence has already
+		return ""
+	case e.Action == "webhook.recovered":
+		return strings.Replace("Queued "+e.Detail, "Queued 1 deliveries", "Queued 1 delivery", 1)
+	case strings.Contains(e.Detail, "://") && !strings.Contains(e.Detail, " "):
+		return address(e.Detail)
+	}
+	return e.Detail
+}
+
+// sourceOf says where a change came from.
+func sourceOf(e models.AuditEntry) string {
+	if e.Door == "automatic" {
+		return "automatically"
+	}
+	return "from the " + e.Door
+}
