@@ -180,7 +180,7 @@ func TestURLIsEscapedAndOtherwiseKept(t *testing.T) {
 			t.Errorf("%s went out as %s, want %s", typed, got[len(got)-1].Target, want)
 		}
 	}
-	api.Post("/webhooks", `{"url":"`+receiver.URL+`/100%"}`).Want(422, "write it as %25")
+	api.Post("/webhooks", `{"url":"`+receiver.URL+`/100%"}`).Want(422, "as %25")
 }
 
 func TestAnswersInAnyCharacterSetAreReadable(t *testing.T) {

@@ -33,7 +33,7 @@ func TestOrderedWaitsForAFailingHead(t *testing.T) {
 	api.Get(paths[1]).Has("waiting_for", "ordered")
 	owner := s.User("owner@example.com", models.RoleOwner, "acme")
 	owner.Open(paths[1]).Want(200, "This webhook is ordered", `href="`+paths[0]+`"`)
-	owner.Open("/deliveries").Want(200, "waiting: in line")
+	owner.Open("/deliveries").Want(200, "Waiting: in line")
 
 	skipToRetry(s, api.Await(paths[0], "attempts.#", "1")) // fails for good, which frees the line
 	skipToRetry(s, api.Await(paths[1], "attempts.#", "1")) // succeeds

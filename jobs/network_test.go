@@ -126,7 +126,7 @@ func TestClientCertificateAndPrivateCA(t *testing.T) {
 	// Another webhook must not get to use the connection that the first has opened.
 	api.Post(api.Webhook(receiver.URL, ca).Path+"/test", "").Has("ok", "false")
 	api.Do("PATCH", with.Path, fmt.Sprintf(`{"client_key":%q}`, root.KeyPEM)).Want(422, "client_cert", "does not match")
-	api.Do("PATCH", with.Path, fmt.Sprintf(`{"client_cert":%q}`, client.PEM+client.KeyPEM)).Want(422, "holds a private key")
+	api.Do("PATCH", with.Path, fmt.Sprintf(`{"client_cert":%q}`, client.PEM+client.KeyPEM)).Want(422, "remove the private key")
 	api.Do("PATCH", with.Path, `{"client_cert":""}`).Want(200)
 	api.Post(with.Path+"/test", "").Has("ok", "false")
 	receiver.Exactly(3)

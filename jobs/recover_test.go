@@ -23,7 +23,7 @@ func TestOrderedWebhookGetsWhatItMissedFirst(t *testing.T) {
 	t.Parallel()
 	fromAPI := func(_ *Server, api API, w Webhook) { api.Post(w.Path+"/recover", `{"enable":true}`).Want(202) }
 	fromConsole := func(s *Server, _ API, w Webhook) {
-		s.User("owner@example.com", models.RoleOwner, "acme").Submit("/service-webhooks/"+w.ID+"/enable", "recover", "yes").Want(200, "The webhook is enabled")
+		s.User("owner@example.com", models.RoleOwner, "acme").Submit("/service-webhooks/"+w.ID+"/enable", "recover", "yes").Want(200, "You enabled the webhook")
 	}
 	for name, c := range map[string]struct {
 		missed  int

@@ -2,6 +2,7 @@ package jobs_test
 
 import (
 	"fmt"
+	"slices"
 	"testing"
 	"time"
 
@@ -17,7 +18,7 @@ func TestPruningSparesPendingAndRecentWork(t *testing.T) {
 	gone := api.Webhook(receiver.URL, `"event_types":["test.*"]`)
 	api.Webhook(NewReceiver(t).Answer(Status(500)).URL, `"event_types":["stuck"]`, `"retry_schedule":[600000]`)
 	keyed := api.With("Idempotency-Key", "once")
-	pending, old := api.Publish("stuck", `{"domain":"stuck.example"}`), keyed.Publish("test.event", `{"domain":"old.example","cert_id":4}`)
+	pending, old := api.Publish("stuck", `{"cert_id":3}`), keyed.Publish("test.event", `{"domain":"old.example","cert_id":4}`)
 	api.PublishMany(300)
 	api.Await("/deliveries?state=pending", "data.#", "1")
 	api.Do("DELETE", gone.Path, "").Want(204)
@@ -61,7 +62,7 @@ func TestDeletingAnAccountRemovesAllOfItsData(t *testing.T) {
 	s, kept, receiver := setUp(t)
 	rows := func() (counts string) {
 		for _, table := range database.Tables {
-			if table != "settings" && table != "audit_entries" && table != "sign_in_tries" {
+			if !slices.Contains([]string{"settings", "audit_entries", "sign_in_tries", "published_types"}, table) {
 				counts += fmt.Sprintf("%s:%d ", table, s.Count("SELECT count(*) FROM "+table))
 			}
 		}

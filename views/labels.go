@@ -18,6 +18,7 @@ var fieldLabels = map[string]string{
 	"overlap_seconds": "Old secret",
 	"range":           "Time",
 	"since":           "From",
+	"status":          "Response",
 	"timeout_seconds": "Timeout",
 	"url":             "URL",
 	"zone":            "Time zone",

@@ -11,6 +11,7 @@ import (
 	"github.com/sealpost/sealpost/cmd/sealpost/server"
 	. "github.com/sealpost/sealpost/cmd/sealpost/servertest"
 	"github.com/sealpost/sealpost/internal/certs/certtest"
+	"github.com/sealpost/sealpost/models"
 )
 
 // These tests run the latest release's own binary, on either database, and then this checkout on what it left.
@@ -100,4 +101,24 @@ func TestReleaseCertificatesGetTheirAlarms(t *testing.T) {
 	api.Post("/reports", fmt.Sprintf(`{"kind":"certificate.issued","lineage":"late.example","certificate_pem":%q}`, root.Valid("late.example").PEM)).Has("cert_id", late)
 	s.Restart(func() { s.Clock.Advance(5 * day) })
 	Eventually(t, "a later alarm", func() bool { return overdue("acme") == `["short.example","late.example"]` })
+}
+
+func TestReleaseEventsAreIndexedAndItsFailuresDated(t *testing.T) {
+	t.Parallel()
+	storage := NewStorage(t)
+	old := ServeWith(t, Released(t, "sealpost"), storage)
+	api := old.API.Account("acme")
+	webhook := api.Webhook(NewReceiver(t).Answer(Status(410)).URL, `"event_types":["member.added"]`)
+	order := api.Publish("member.added", `{"order":{"id":"ORD-4711"}}`)
+	api.Await(webhook.Path, "enabled", "false")
+	api.PublishMany(2100) // more than the migration reads
+	old.Stop()
+
+	s := Start(t, func(c *server.Config) { c.Storage = storage })
+	s.Clock.Advance(3 * time.Hour)
+	Eventually(t, "the index", func() bool { return s.Count("SELECT count(*) FROM search_index WHERE bucket = 0") == 2 })
+	support := s.User("support@example.com", models.RoleSupport)
+	support.Open("/search?q=ord-4711").Want(200, order, "1 failed")
+	support.Open("/failing").Want(200, "HTTP 410 Gone", "3 h ago")
+	support.Open("/service-webhooks/" + webhook.ID).Want(200).Lacks("never published")
 }

@@ -72,7 +72,12 @@ func (r release) check(t *testing.T, p *Process) {
 		}
 	}
 	api.Await(r.Retry, "state", "succeeded").Has("attempts.#.status_code", "[500,200]")
-	NewVisitor(t, p.URL).SignIn("owner@example.com").Open("/audit").Want(200, "webhook.created")
+	owner := NewVisitor(t, p.URL).SignIn("owner@example.com")
+	owner.Open("/audit").Want(200, "added the webhook")
+	for _, q := range []string{"1.1", "%C3%89+%3C%26%3E", "once", "example.com"} {
+		api.Get("/events?q="+q).Has("data.0.type", "certificate.custom")
+	}
+	owner.Open("/service-webhooks/"+r.Webhook.ID).Want(200, "never published", `tag">ssl_panel.*`).Lacks(`tag">certificate.*`)
 	p.API.In("acme").With("Idempotency-Key", "once").Post("/events", `{"type":"other","data":{}}`).Want(409)
 	api.Do("PATCH", r.Webhook.Path, `{"url":"`+receiver.URL+`"}`).Want(200)
 	api.Post(r.Webhook.Path+"/test", "").Has("ok", "true")

@@ -241,7 +241,7 @@ func TestReportOfSeveralDomains(t *testing.T) {
 	for i := range 51 {
 		many = append(many, fmt.Sprintf(`"d%d.com"`, i))
 	}
-	api.Post("/reports", `{"kind":"domain.created","domains":[`+strings.Join(many, ",")+`]}`).Want(422, "the most is 50")
+	api.Post("/reports", `{"kind":"domain.created","domains":[`+strings.Join(many, ",")+`]}`).Want(422, "at most 50 domains")
 }
 
 func TestCertificateIsFoundByItsOtherNames(t *testing.T) {

@@ -64,7 +64,7 @@ func TestBizbasics(t *testing.T) {
 	api.Post("/v1/webhooks/"+id+"/enable", "").Has("enabled", "true")
 	account.Publish("member.added", "{}")
 	api.Await("/v1/webhooks/"+id+"/deliveries", "data.#.state", `["succeeded","succeeded"]`).Has("data.0.event_type", "member.added")
-	s.User("owner@example.com", models.RoleOwner, "acme").Open("/audit").Want(200, "bizbasics API", "webhook.enabled")
+	s.User("owner@example.com", models.RoleOwner, "acme").Open("/audit").Want(200, "bizbasics API", "enabled the webhook")
 
 	api.Post("/v1/webhooks", `{}`).Want(422, `"detail":"url`)
 	s.API.Do("GET", "/v1/webhooks", "").Want(401, "X-Internal-Key")

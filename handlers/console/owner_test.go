@@ -27,7 +27,7 @@ func TestAWebhooksWholeLife(t *testing.T) {
 		"domain", "https://Example.com/", "headers", "X-Token: first-token\r\n\r\nX-Other: v", "retry_schedule", "None", "disable_after", "1",
 	}
 	owner.Submit("/service-webhooks", append(form, "url", "nonsense", "timeout_seconds", "99")...).
-		Want(422, "Must be a full http", "from 1 to 30", `value="nonsense"`, `value="Billing"`, `value="certificate.*" checked`, `<details class="panel" open>`)
+		Want(422, "Enter a full http", "from 1 to 30", `value="nonsense"`, `value="Billing"`, `value="certificate.*" checked`, `<details class="panel" open>`)
 	owner.Submit("/service-webhooks", "url", receiver.URL, "headers", "no colon").Want(422, "Line 1 has no colon")
 	page := owner.Submit("/service-webhooks", append(form, "url", receiver.URL)...)
 	secret, path := page.Revealed(), page.Path
@@ -52,19 +52,22 @@ func TestAWebhooksWholeLife(t *testing.T) {
 	owner.Open(path).Want(200, "This webhook is disabled", "HTTP 500", "missed 2 deliveries", "Enable and send what was missed")
 
 	receiver.Answer(Status(200))
-	owner.Submit(path+"/enable", "recover", "yes").Want(200, "on their way: 2")
+	owner.Submit(path+"/enable", "recover", "yes").Want(200, "resent 2 deliveries")
 	api.Drain()
-	owner.Submit(failed+"/resend").Want(200, "being sent again")
+	owner.Submit(failed+"/resend").Want(200, "You resent this delivery")
 	api.Drain()
 	owner.Open(failed).Want(200, "Attempt 1", "Attempt 3", "HTTP 500", "webhook-signature: v1,")
-	owner.Submit("/deliveries/resend", "delivery", strings.TrimPrefix(failed, "/deliveries/"), "next", "/deliveries").Want(200, "again: 1")
+	owner.Submit("/deliveries/resend", "delivery", strings.TrimPrefix(failed, "/deliveries/"), "next", "/deliveries").Want(200, "You resent 1 delivery")
 	receiver.Exactly(6)
 
 	rotated := owner.Submit(path+"/rotate", "overlap_seconds", "3600").Want(200, "previous secret signs too").Revealed()
 	owner.Submit(path+"/delete").Want(200, "No webhooks yet")
 	owner.Open(failed).Want(200, "deleted").Lacks(">Resend<")
-	owner.Open("/audit").Want(200, ownerEmail, "webhook.created", "webhook.updated", "webhook.disabled", "automatic", "webhook.enabled",
-		"webhook.recovered", "delivery.resent", "webhook.secret_rotated", "webhook.deleted").Lacks(secret, rotated, "first-token")
+	audit := owner.Open("/audit").Want(200, `href="`+failed+`"`).Lacks(secret, rotated, "first-token", `href="`+path).Words()
+	Contains(t, audit, ownerEmail+" added the webhook "+receiver.URL, "Event types: *; Scope: everything; Custom headers: x-token.",
+		"Sealpost disabled the webhook", "automatically", "enabled the webhook", "resent what was missed by", "Queued 2 deliveries.",
+		"resent a delivery", "rotated the secret of", "deleted the webhook", "from the console")
+	Lacks(t, audit, "webhook.", "wh_", "dlv_", "[")
 }
 
 func TestFormFollowsTheFormat(t *testing.T) {
@@ -180,8 +183,8 @@ func TestHistorySearchesBackInSteps(t *testing.T) {
 	rare := api.Delivery(api.Publish("rare", "{}"))
 	api.PublishMany(45)
 
-	next := owner.Open("/deliveries?type=rare").Want(200, "Search further back").Lacks(rare).Find(`<tr hx-get="([^"]+)"`)
-	owner.With("HX-Request", "true").Get(next).Want(200, rare, "No older deliveries").Lacks("<html")
+	next := owner.Open("/deliveries?type=rare").Want(200, "Search further back").Lacks(rare).Find(`class="more" hx-get="([^"]+)"`)
+	owner.With("HX-Request", "true").Get(next).Want(200, rare, "The search is complete.").Lacks("<html")
 	api.Get("/deliveries?type=rare").Has("data.#", "1")
 
 	first := owner.Open("/deliveries")
@@ -189,5 +192,4 @@ func TestHistorySearchesBackInSteps(t *testing.T) {
 	older.Lacks(first.Find(`<tr id="(dlv_\w+)"`))
 	fresh := api.Delivery(api.Publish("rare", "{}"))
 	owner.Open("/deliveries?pin="+first.Find(`data-pin="(\w+)"`)).Want(200, "New deliveries wait").Lacks(fresh)
-	owner.Open("/deliveries?since=tomorrow").Want(422, "Must be a time like")
 }

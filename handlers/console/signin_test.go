@@ -39,7 +39,7 @@ func TestSetupLinkWorksOnce(t *testing.T) {
 	spare, _, _ := s.Store.SetupLink(context.Background())
 	v := NewVisitor(t, s.URL)
 	v.Submit(link.URL, "email", "me@example.com", "password", "short", "account", "acme").Want(422, "8 to 256", `value="me@example.com"`)
-	v.Submit(link.URL, "email", "nonsense", "password", Password, "account", "ghost").Want(422, "not an e-mail address")
+	v.Submit(link.URL, "email", "nonsense", "password", Password, "account", "ghost").Want(422, "Enter an e-mail address")
 	s.API.In("ghost").Do("GET", "", "").Want(404)
 	v.Submit(link.URL, "email", " Me@Example.com ", "password", Password, "account", "acme", "name", "Acme").Want(200, "No webhooks yet", "me@example.com")
 	for _, used := range []string{link.URL, spare.URL} {

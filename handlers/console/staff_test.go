@@ -79,7 +79,7 @@ func TestEventPageExplainsEachWebhookAsItStoodThen(t *testing.T) {
 	page := s.User("support@example.com", models.RoleSupport).Open("/events/"+event).Want(200, s.URL+"/events/"+event).Lacks("w-gone")
 	rows := strings.Split(page.Body, "<tr>")
 	for name, want := range map[string]string{
-		"w-delivered": "Delivered", "w-retrying": "Retrying", "w-failed": "Failed", "w-disabled": "Disabled", "w-type": "it took domain.*",
+		"w-delivered": "Delivered", "w-retrying": "Retrying", "w-failed": "Failed", "w-disabled": "Disabled", "w-type": "It was subscribed to domain.*",
 		"w-scope": "Its scope was other.example", "w-format": "Not in its format", "w-removed": "Not subscribed", "w-new": "Created later",
 	} {
 		if !slices.ContainsFunc(rows, func(row string) bool { return strings.Contains(row, name) && strings.Contains(row, want) }) {
@@ -101,19 +101,21 @@ func TestAdminRunsTheInstallation(t *testing.T) {
 	publisher := api.As(page.Revealed())
 	api.Webhook(NewReceiver(t).Answer(Status(500)).URL, `"retry_schedule":[3600]`)
 	api.Await(api.Delivery(publisher.Publish("a", "{}")), "attempt_count", "1")
-	admin.Open("/admin/queue").Want(200, "<dt>Pending deliveries</dt><dd>1</dd>", "<code>lane</code>")
+	admin.Open("/admin/queue").Want(200, "<dt>Pending deliveries</dt><dd>1</dd>", "Retries and held deliveries")
 	admin.Submit(page.Find(`href="([^"]+/revoke[^"]*)"`)).Want(200, "was revoked")
 	publisher.Post("/events", `{"type":"a","data":{}}`).Want(401)
 	api.As(owner.Submit("/keys", "name", "Mine").Revealed()).Get("/webhooks")
 
-	admin.Submit("/event-types", "name", "order.paid", "example", "[1]").Want(422, "Must be a JSON object")
+	admin.Submit("/event-types", "name", "order.paid", "example", "[1]").Want(422, "Enter a JSON object")
 	admin.Submit("/event-types", "name", "order.paid", "description", "Money came in.").Want(200, "saved")
 	owner.Open("/service-webhooks/new").Want(200, "Money came in.")
 	admin.Submit("/event-types", "name", "order.paid", "hidden", "yes").Want(200)
 	owner.Open("/event-types").Want(200, "certificate.issued").Lacks("order.paid")
 
-	admin.Open("/admin/audit").Want(200, "account.created", "key.revoked", "event_type.saved", "user.created", "Newco", "key --admin-key").Lacks(page.Revealed())
-	owner.Open("/audit").Want(200, "key.created").Lacks("Newco", "event_type.saved")
+	audit := admin.Open("/admin/audit").Want(200, `href="/event-types/order.paid`, `href="/overview?account=new"`).Lacks(page.Revealed()).Words()
+	Contains(t, audit, "added the account Newco", "revoked the key Platform", "saved the event type order.paid It is hidden from owners.",
+		"added the user "+ownerEmail+" Role: owner. Accounts: acme.", "key --admin-key", "created a portal link for Newco")
+	owner.Open("/audit").Want(200, "created the key").Lacks("Newco", "order.paid")
 	admin.Submit("/accounts/delete?account=new", "confirm", "acme").Want(422)
 	admin.Submit("/accounts/delete?account=new", "confirm", "new").Want(200, "was deleted").Lacks("Newco")
 }

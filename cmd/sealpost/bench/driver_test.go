@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"fmt"
 	"io"
+	"math/rand/v2"
 	"net/http"
 	"net/http/httptest"
 	"slices"
@@ -30,6 +31,8 @@ type load struct {
 	webhook []string
 	// failEvery makes the receiver answer one event in so many with 500.
 	failEvery int
+	// detailed events have some 35 values, as an order does, where the others are mostly padding.
+	detailed bool
 }
 
 type result struct {
@@ -115,6 +118,24 @@ func (l load) prepare(api API, receiver string) {
 	group.Wait()
 }
 
+// data is about 1 KB either way.
+func (l load) data(i int) string {
+	if !l.detailed {
+		return fmt.Sprintf(`{"mark":"seq-%d","cert_id":%d,"domain_name":"app.example.com","pad":"%s"}`, i, i, padding)
+	}
+	const item = `{"sku":"SKU-%d","title":"Certificate plan %d","quantity":%d,"price":%d.90,"tax_rate":"standard","line_id":"li_%016x"}`
+	items := make([]string, 4)
+	for n := range items {
+		items[n] = fmt.Sprintf(item, rand.N(5000), rand.N(50), 1+rand.N(9), rand.N(500), rand.Uint64())
+	}
+	const order = `{"mark":"seq-%d","order_id":"ord_%016x","domain_name":"www.shop%d.example.com","status":"paid","currency":"EUR",` +
+		`"placed_at":%q,"receipt_url":"https://pay.example.net/receipts/%016x","customer":{"id":%d,"email":"buyer%[6]d@example.org",` +
+		`"company":"Müller und Söhne %[6]d","address":{"street":"Example Street %d","postcode":"%05d","city":"Example Town","country":"DE"}},` +
+		`"note":"Please leave the parcel with the front desk if nobody answers.","items":[%s]}`
+	return fmt.Sprintf(order, i, rand.Uint64(), i%50_000, time.Now().Format(time.RFC3339Nano), rand.Uint64(),
+		rand.N(100_000), rand.N(200), rand.N(100_000), strings.Join(items, ","))
+}
+
 // publish sends every event and returns when each was sent.
 func (l load) publish(b *testing.B, server *Process) []int64 {
 	client := &http.Client{Timeout: 30 * time.Second, Transport: &http.Transport{MaxIdleConnsPerHost: 512}}
@@ -143,8 +164,7 @@ func (l load) publish(b *testing.B, server *Process) []int64 {
 					time.Sleep(time.Until(start.Add(time.Duration(i) * time.Second / time.Duration(l.rate))))
 				}
 				sent[i] = time.Now().UnixNano()
-				data := fmt.Sprintf(`{"mark":"seq-%d","cert_id":%d,"domain_name":"app.example.com","pad":"%s"}`, i, i, padding)
-				post(fmt.Sprintf("%s/api/v1/accounts/%s%d/events", server.URL, l.prefix, i%l.accounts), `{"type":"certificate.issued","data":`+data+`}`)
+				post(fmt.Sprintf("%s/api/v1/accounts/%s%d/events", server.URL, l.prefix, i%l.accounts), `{"type":"certificate.issued","data":`+l.data(i)+`}`)
 			}
 		})
 	}

@@ -65,6 +65,12 @@ func BenchmarkFanOut(b *testing.B) {
 	throughput(b, "Fan-out (10 webhooks each)", load{events: 2000, accounts: 50, fanout: 10})
 }
 
+// BenchmarkIndexed runs long enough for the search index to be built alongside, on events that give it work.
+func BenchmarkIndexed(b *testing.B) {
+	sideBySide(b, "Busy, with 35 values in each event to index", "0.95 times or more", "a second",
+		load{events: 100_000, accounts: 50, fanout: 1, detailed: true}, func(r result) float64 { return r.perSecond })
+}
+
 func BenchmarkLatency(b *testing.B) {
 	sideBySide(b, "Median latency, publish to arrival, 100 events a second", "0.4 times or less", "ms",
 		load{events: 1000, accounts: 50, fanout: 1, rate: 100}, func(r result) float64 { return r.median.Seconds() * 1000 })

@@ -102,11 +102,29 @@ func control(text string) string {
 // click uses the mouse, so it fails on a control that something else covers.
 func (b tab) click(text string) {
 	b.t.Helper()
-	b.until(control(text))
+	b.clickOn(control(text))
+}
+
+func (b tab) clickOn(element string) {
+	b.t.Helper()
+	b.until(element)
 	var x, y float64
-	_, err := fmt.Sscan(b.eval(`((e) => { e.scrollIntoView({block: "center"}); const r = e.getClientRects()[0]; return r.x + 8 + " " + (r.y + r.height / 2) })(`+control(text)+")"), &x, &y)
+	_, err := fmt.Sscan(b.eval(`((e) => { e.scrollIntoView({block: "center"}); const r = e.getClientRects()[0]; return r.x + 8 + " " + (r.y + r.height / 2) })(`+element+")"), &x, &y)
 	Must(b.t, err)
 	b.do(chromedp.MouseClickXY(x, y))
+}
+
+// choose picks an option of a select by its text.
+func (b tab) choose(id, text string) {
+	b.t.Helper()
+	b.until(fmt.Sprintf("document.getElementById(%q)", id))
+	b.eval(fmt.Sprintf(`((s) => { s.value = [...s.options].find((o) => o.text == %q).value; s.dispatchEvent(new Event("change", {bubbles: true})) })(document.getElementById(%q))`, text, id))
+}
+
+func (b tab) liveIn(zone string) {
+	b.t.Helper()
+	_, err := chromedp.Call(b.ctx, emulation.SetTimezoneOverride, emulation.SetTimezoneOverrideParams{TimezoneID: zone})
+	Must(b.t, err)
 }
 
 func (b tab) fill(id, text string) {

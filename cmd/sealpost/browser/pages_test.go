@@ -28,7 +28,7 @@ func axeSource(t *testing.T) string {
 	return string(source)
 }
 
-const seriousFindings = `axe.run({resultTypes: ["violations"]}).then((r) => r.violations.filter((v) => ["serious", "critical"].includes(v.impact))
+const violations = `axe.run({resultTypes: ["violations"]}).then((r) => r.violations
 	.map((v) => v.id + ": " + v.nodes[0].html.slice(0, 200) + " " + v.nodes[0].failureSummary).join("\n"))`
 
 // audit checks the page that is open in light and dark, wide and at 375 px. With TEST_SCREENSHOTS
@@ -39,17 +39,17 @@ func (b tab) audit(axe, name string) {
 	for _, look := range []struct {
 		width  int64
 		scheme string
-	}{{375, "dark"}, {1280, "light"}} {
+	}{{375, "dark"}, {375, "light"}, {1280, "dark"}, {1280, "light"}} {
 		b.look(look.width, look.scheme)
 		if folder := os.Getenv("TEST_SCREENSHOTS"); folder != "" {
 			picture, err := chromedp.Run(b.ctx, chromedp.FullScreenshot(100))
 			Must(b.t, err)
-			Must(b.t, os.WriteFile(filepath.Join(folder, look.scheme+"-"+strings.ReplaceAll(strings.Trim(name, "/"), "/", "_")+".png"), picture, 0o600))
+			Must(b.t, os.WriteFile(filepath.Join(folder, fmt.Sprint(look.scheme, look.width, "-")+strings.ReplaceAll(strings.Trim(name, "/"), "/", "_")+".png"), picture, 0o600))
 		}
 		// What is folded away is checked too.
-		b.eval(`(window.folded = [...document.querySelectorAll("details:not([open]):not([name])")].slice(0, 6)).forEach((d) => d.open = true)`)
-		if findings := b.eval(seriousFindings); findings != "" {
-			b.t.Errorf("%s, %s: %s", name, look.scheme, findings)
+		b.eval(`(window.folded = [...document.querySelectorAll("details:not([open]):not([data-menu])")].slice(0, 6)).forEach((d) => d.open = true)`)
+		if findings := b.eval(violations); findings != "" {
+			b.t.Errorf("%s, %s at %d px: %s", name, look.scheme, look.width, findings)
 		}
 		if b.eval("document.documentElement.scrollWidth > innerWidth") == "true" {
 			b.t.Errorf("%s scrolls sideways at %d px", name, look.width)
@@ -75,7 +75,7 @@ func TestEveryPage(t *testing.T) {
 	}
 
 	b.enterDemo(p, "admin")
-	queue, seen := []string{"/overview", "/deliveries/" + failed, "/search?q=shop"}, map[string]bool{}
+	queue, seen := []string{"/overview", "/deliveries/" + failed, "/search?q=shop", "/search?q=example.com", "/search?q=no+such"}, map[string]bool{}
 	for ; len(queue) > 0; queue = queue[1:] {
 		u, err := url.Parse(queue[0])
 		Must(t, err)
@@ -85,7 +85,7 @@ func TestEveryPage(t *testing.T) {
 		}
 		seen[kind] = true
 		b.open(p.URL + queue[0])
-		Lacks(t, b.eval("document.title"), "Not Found", "Error", "Forbidden")
+		Lacks(t, b.eval("document.title"), "Not found", "Not allowed", "went wrong", "did not work")
 		b.audit(axe, kind)
 		queue = append(queue, strings.Fields(b.eval(`[...document.querySelectorAll('a[href^="/"]:not([download])')].map((a) => a.getAttribute("href")).join(" ")`))...)
 	}
@@ -94,6 +94,18 @@ func TestEveryPage(t *testing.T) {
 	}
 
 	// And the states that no link leads to.
+	for name, path := range map[string]string{
+		"bad-filter": "/deliveries?status=abc&since=soon",
+		"selected":   "/deliveries?state=failed&selected=" + failed,
+		"sample":     "/event-types/order.paid?sample=" + api.Get("/events?q=4711").Text("data.0.id"),
+	} {
+		b.open(p.URL + path)
+		b.audit(axe, name)
+	}
+	b.click("Switch account")
+	b.fill("find-account", "news")
+	b.until(`document.getElementById("account-choices").innerText.trim() == "Example News"`)
+	b.audit(axe, "switcher")
 	b.open(p.URL + "/service-webhooks/new")
 	b.click("Only some")
 	b.click("Only one domain")
@@ -102,7 +114,7 @@ func TestEveryPage(t *testing.T) {
 	b.audit(axe, "form-errors")
 	b.open(p.URL + "/admin/users")
 	b.click("support@example.com")
-	b.click("Make a reset link")
+	b.click("Create a reset link")
 	b.sees("Pass this link on")
 	b.audit(axe, "revealed")
 	b.open(b.eval(`document.querySelector("#flash pre").textContent`))

@@ -38,7 +38,7 @@ func TestOwner(t *testing.T) {
 	b.click("Send test")
 	b.sees("nothing is at that path")
 	b.click("See it in the inbox")
-	b.until(`location.pathname.startsWith("/inboxes/")`) // the page that it leaves has a status field too
+	b.until(`location.pathname.startsWith("/inboxes/")`) // the page that it leaves has a field of that name too
 	b.fill("status", "200"+kb.Enter)
 	b.sees("now answers HTTP 200")
 	b.click("Old billing server")
@@ -47,15 +47,23 @@ func TestOwner(t *testing.T) {
 
 	b.click("Edit")
 	b.fill("description", "Typed before the preview")
-	b.eval(`((s) => { s.value = "openprovider"; s.dispatchEvent(new Event("change", {bubbles: true})) })(document.getElementById("format"))`)
+	b.choose("format", "Openprovider")
 	b.sees("every hour for three days")
 	b.click("Only some")
 	b.click("ssl_panel.issued")
 	b.click("Save changes")
 	b.sees("Typed before the preview")
-	b.sees("openprovider · ssl_panel.issued")
+	b.sees("Openprovider · ssl_panel.issued")
 	b.click("Copy link")
 	b.until(`document.getElementById("announce").textContent == "Copied"`)
+
+	b.click("Verify")
+	b.click("Python")
+	b.sees("compare_digest")
+	Lacks(t, b.eval("document.body.innerText"), "hash_equals")
+	b.click("Switch account")
+	b.click("Example Hosting")
+	b.sees("Edge servers")
 }
 
 func TestLiveHistoryKeepsTheReadersPlace(t *testing.T) {
@@ -63,8 +71,7 @@ func TestLiveHistoryKeepsTheReadersPlace(t *testing.T) {
 	api, release := p.API.Account("acme"), make(chan struct{})
 	api.Webhook(receiver.URL, `"timeout_seconds":30`)
 	api.PublishMany(30)
-	b.open(api.Post("/portal_links", "").Text("url"))
-	b.click("Continue")
+	b.enterPortal(api)
 	b.click("Deliveries")
 	b.sees("Updates live")
 	receiver.Answer(Hang(release))
@@ -81,7 +88,7 @@ func TestLiveHistoryKeepsTheReadersPlace(t *testing.T) {
 		t.Errorf("the scroll position, the tick and whether new rows came in: %s", got)
 	}
 	b.click("Resend selected")
-	b.sees("being sent again: 1")
+	b.sees("You resent 1 delivery")
 	receiver.Exactly(33)
 
 	api.Do("DELETE", "", "").Want(204) // ends the session under the page's next refresh
@@ -97,7 +104,7 @@ func TestSupport(t *testing.T) {
 		b.sees(answer)
 	}
 	b.click("See the delivery")
-	b.sees("Request body, exact bytes")
+	b.sees("Exact bytes")
 	if got := b.eval(`document.querySelectorAll("main form[method=post]").length`); got != "0" {
 		t.Errorf("support is offered %s forms", got)
 	}
@@ -117,11 +124,12 @@ func TestAdmin(t *testing.T) {
 	b.click("Users")
 	b.click("Invite a user")
 	b.fill("email", "new@example.com")
-	b.fill("accounts", "newco"+kb.Enter)
+	b.clickOn(`[...document.querySelectorAll("#accounts label")].find((e) => e.innerText.trim() == "Newco")`)
+	b.click("Create invitation")
 	b.sees("Pass this link on")
 	link := b.eval(`document.querySelector("#flash pre").textContent`)
 	b.click("All changes")
-	b.sees("user.created new@example.com")
+	b.sees("added the user new@example.com")
 	b.click("Sign out")
 	b.sees("Forgot your password")
 	b.open(link)

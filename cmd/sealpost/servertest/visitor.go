@@ -53,11 +53,32 @@ func Form(pairs ...string) string {
 	return values.Encode()
 }
 
-// Page is a page, with entities decoded so that tests can look for plain text.
+// Page is a page, with entities decoded and highlighting removed so that tests can look for plain text.
 type Page struct {
 	Response
 	// Path is where the redirects ended, and HTML the page as it was sent.
 	Path, HTML string
+}
+
+var (
+	highlighting = regexp.MustCompile(`<span class="hl-\w+">([^<]*)</span>`)
+	markup       = regexp.MustCompile(`(?s)<select.*?</select>|<[^>]*>`)
+)
+
+// Words returns the words in the page's main part, with single spaces between them.
+func (r Response) Words() string {
+	_, main, _ := strings.Cut(r.Body, "<main")
+	return strings.Join(strings.Fields(markup.ReplaceAllString("<main"+main, " ")), " ")
+}
+
+// Matching returns the pattern's first match in a text, and ends the test if there is none.
+func Matching(t testing.TB, text, pattern string) string {
+	t.Helper()
+	match := regexp.MustCompile(pattern).FindString(text)
+	if match == "" {
+		t.Fatalf("nothing matches %q in: %.3000s", pattern, text)
+	}
+	return match
 }
 
 // Open gets a page, following redirects. The path may be a whole URL.
@@ -80,7 +101,7 @@ func (v Visitor) follow(method, path, body string) Page {
 		return v.follow("GET", to, "")
 	}
 	page := Page{Response: r, Path: path, HTML: r.Body}
-	page.Body = html.UnescapeString(r.Body)
+	page.Body = html.UnescapeString(highlighting.ReplaceAllString(r.Body, "$1"))
 	return page
 }
 

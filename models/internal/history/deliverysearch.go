@@ -25,6 +25,9 @@ func (t *Tenant) searchDeliveries(c storage.Conn, filter DeliveryFilter, request
 		return page, err
 	}
 	cursor, atEvent := strings.CutPrefix(request.Cursor, eventCursorMark)
+	if cursor == "" {
+		cursor = request.Cursor // the mark alone is no cursor, and is refused
+	}
 	before, limit, err := storage.ParsePage(storage.PageRequest{Cursor: cursor, Limit: request.Limit})
 	if err != nil {
 		return page, err
