@@ -18,10 +18,10 @@ INSERT INTO published_types (name)
 -- Since when every attempt has failed, and the latest error, which a success does not clear.
 ALTER TABLE webhooks ADD COLUMN failing_since BIGINT NOT NULL DEFAULT 0;
 ALTER TABLE webhooks ADD COLUMN last_failure TEXT NOT NULL DEFAULT '';
+-- For trouble that began earlier, the hourly sums date it without reading any delivery.
 UPDATE webhooks SET last_failure = last_error, failing_since = coalesce(
-    (SELECT created_at FROM deliveries WHERE webhook_id = webhooks.id AND NOT test AND id > coalesce(
-        (SELECT id FROM deliveries WHERE webhook_id = webhooks.id AND state = 'succeeded' AND NOT test ORDER BY id DESC LIMIT 1), 0)
-     ORDER BY id LIMIT 1),
+    (SELECT min(hour) * 3600000000 FROM webhook_stats WHERE webhook_id = webhooks.id AND failed > 0 AND hour >= coalesce(
+        (SELECT max(hour) FROM webhook_stats WHERE webhook_id = webhooks.id AND succeeded > 0), 0)),
     nullif(disabled_at, 0), {{.Now}})
 WHERE last_error <> '';
 

@@ -22,6 +22,24 @@ document.addEventListener("click", async (event) => {
   setTimeout(() => button.classList.remove("copied"), 1500);
 });
 
+// A link to a body's exact bytes shows them in place of the formatted ones, and back.
+document.addEventListener("click", async (event) => {
+  const link = event.target.closest("[data-exact]");
+  if (!link || event.ctrlKey || event.metaKey) return;
+  event.preventDefault();
+  const [shown, label] = [link.closest(".code").querySelector("pre"), link.querySelector("span")];
+  if (!link.other) {
+    const response = await fetch(link.href).catch(() => null);
+    if (!response?.ok || response.redirected) return location.assign(link.href);
+    link.other = shown.cloneNode();
+    link.other.textContent = await response.text();
+  }
+  shown.replaceWith(link.other);
+  link.other = shown;
+  [label.textContent, link.dataset.exact] = [link.dataset.exact, label.textContent];
+  link.closest(".code").setAttribute("hx-morph-skip", ""); // a refresh must not undo it
+});
+
 // A menu closes on a click elsewhere or on Escape, and its search field takes the focus.
 document.addEventListener("click", (event) => {
   for (const menu of document.querySelectorAll("[data-menu][open]")) menu.open = menu.contains(event.target);

@@ -1,6 +1,9 @@
 // This adds clickable rows, keyboard movement, the pane beside the delivery log, and keeping a reader's place.
 "use strict";
 
+// shownQuery is the part of the address that the page shows.
+let shownQuery = location.search;
+
 const rowLink = (row) => row.querySelector("a.name");
 
 // pane returns the delivery log's detail, if it has room beside the list.
@@ -19,6 +22,7 @@ function showInPane(row) {
   pane().dataset.chosen = row.id;
   pane().scrollTop = 0;
   history.replaceState(null, "", url);
+  shownQuery = location.search;
   htmx.ajax("GET", url + "&part=detail", { source: pane(), target: pane(), swap: "innerHTML" });
 }
 
@@ -45,7 +49,9 @@ document.addEventListener("keydown", (event) => {
   if (typing || event.ctrlKey || event.metaKey || event.altKey) return;
   if (event.key === "/") {
     event.preventDefault();
-    return (document.querySelector("main [name=q]") ?? document.getElementById("find"))?.select();
+    const search = document.querySelector("main [name=q]") ?? document.getElementById("find");
+    search?.focus();
+    return search?.select();
   }
   const focused = event.target.closest("[data-row]");
   const move = { j: 1, k: -1, ...(focused && { ArrowDown: 1, ArrowUp: -1 }) }[event.key];
@@ -84,15 +90,24 @@ document.addEventListener("htmx:after:swap", () => {
   if (detail) markRow(detail.dataset.chosen ?? detail.querySelector("[data-delivery]")?.dataset.delivery);
 });
 
-// The address bar follows the filters.
+// The address bar follows the filters, and the back button undoes them.
 let shownResults = document.getElementById("results");
 document.addEventListener("htmx:after:swap", () => {
   const results = document.getElementById("results");
   if (results === shownResults) return;
   shownResults = results;
-  history.replaceState(null, "", results.dataset.url);
+  const url = new URL(results.dataset.url, location);
+  if (url.search !== shownQuery) history.pushState(null, "", url);
+  shownQuery = url.search;
+  if (results.hasAttribute("data-reinterpreted")) {
+    for (const name of ["q", "type"]) document.getElementById(name).value = url.searchParams.get(name) ?? "";
+  }
   announce("The list was updated.");
 });
+addEventListener("popstate", () => location.search !== shownQuery && location.reload());
+
+// After a resend, or from a link, the reader is where the selected row is.
+if (pane()?.matches(":not(.implied)")) document.querySelector(".log [aria-current]")?.scrollIntoView({ block: "nearest" });
 
 // A refresh must not fold up what the reader has opened.
 htmx.config.morphIgnore.push("open");

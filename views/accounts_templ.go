@@ -177,7 +177,7 @@ func accountTable(accounts []models.Account) templ.Component {
 		}
 		ctx = templ.InitializeContext(ctx)
 		ctx = templ.ClearChildren(ctx)
-		templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 9, "<table aria-label=\"Accounts\"><thead><tr><th>Account</th><th>Key</th><th class=\"wide end\">Number</th>")
+		templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 9, "<table aria-label=\"Accounts\"><thead><tr><th>Account</th><th>Key</th><th class=\"wide end\">Number in vendor formats</th>")
 		if templ_7745c5c3_Err != nil {
 			return templ_7745c5c3_Err
 		}

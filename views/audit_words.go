@@ -35,7 +35,7 @@ var auditPhrases = map[string]string{
 	"webhook.enabled":        "enabled the webhook",
 	"webhook.disabled":       "disabled the webhook",
 	"webhook.deleted":        "deleted the webhook",
-	"webhook.recovered":      "resent what was missed by",
+	"webhook.recovered":      "resent missed deliveries to",
 	"webhook.secret_rotated": "rotated the secret of",
 	"delivery.resent":        "resent",
 	"inbox.created":          "added",
@@ -119,4 +119,12 @@ func sourceOf(e models.AuditEntry) string {
 		return "automatically"
 	}
 	return "from the " + e.Door
+}
+
+// actorOf names a key as one. It is stored as "key" and its name.
+func actorOf(e models.AuditEntry) string {
+	if name, isKey := strings.CutPrefix(e.Actor, "key "); isKey {
+		return "API key “" + name + "”"
+	}
+	return capitalized(e.Actor)
 }

@@ -1,6 +1,11 @@
 package views
 
-import "strings"
+import (
+	"slices"
+	"strings"
+
+	"github.com/sealpost/sealpost/models"
+)
 
 // fieldLabels are the words for the store's fields, where capitalizing the name is not enough.
 var fieldLabels = map[string]string{
@@ -29,4 +34,14 @@ func fieldLabel(name string) string {
 		return label
 	}
 	return capitalized(strings.ReplaceAll(name, "_", " "))
+}
+
+// formOrder has the fields of the longer forms as they stand on the page.
+var formOrder = strings.Fields(`email current password account name number role accounts url description format event_types scope
+	secret headers retry_schedule timeout_seconds disable_after rate_limit client_cert client_key ca_cert example`)
+
+func inFormOrder(errors []models.FieldError) []models.FieldError {
+	return slices.SortedStableFunc(slices.Values(errors), func(a, b models.FieldError) int {
+		return slices.Index(formOrder, a.Field) - slices.Index(formOrder, b.Field)
+	})
 }

@@ -481,7 +481,7 @@ func notices() templ.Component {
 				}
 				return nil
 			})
-			templ_7745c5c3_Err = note(good).Render(templ.WithChildren(ctx, templ_7745c5c3_Var20), templ_7745c5c3_Buffer)
+			templ_7745c5c3_Err = note(when(flash.Refused, bad, good)).Render(templ.WithChildren(ctx, templ_7745c5c3_Var20), templ_7745c5c3_Buffer)
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}

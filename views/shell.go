@@ -33,6 +33,8 @@ type Flash struct {
 	Message string
 	// Secret is shown this once.
 	Secret string
+	// Refused means that the form did nothing.
+	Refused bool
 }
 
 type shellKey struct{}

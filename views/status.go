@@ -96,11 +96,12 @@ func webhookStatus(w models.Webhook) status {
 func webhookProblem(w models.Webhook) string {
 	switch {
 	case !w.Enabled:
-		return when(w.DisabledAutomatically(), sentence(w.DisabledReason), "Someone turned it off.")
+		return when(w.DisabledAutomatically(), sentence(w.DisabledReason), "It was turned off by hand.")
 	case w.Stalled():
 		return "Its deliveries are waiting because of trouble on our side."
 	case w.ConsecutiveFailures > 0:
-		return fmt.Sprintf("%s in a row failed after all retries. Last error: %s", count(w.ConsecutiveFailures, "delivery", "deliveries"), w.LastError)
+		last := when(w.ConsecutiveFailures == 1, "delivery", number(w.ConsecutiveFailures)+" deliveries")
+		return fmt.Sprintf("The last %s failed. Last error: %s", last, w.LastError)
 	case w.Recent.Unstable():
 		return fmt.Sprintf("%s attempts failed in the last 24 hours. Last error: %s", failedAttempts(w.Recent), failingError(w))
 	case w.LastError != "":
@@ -181,9 +182,6 @@ func fateWords(f models.Fate) (status, string) {
 	switch {
 	case d.State == models.Succeeded:
 		return deliveryStatus(d), fmt.Sprintf("Sent as %s. The receiver answered HTTP %d%s.", d.Type, d.LastStatus, when(d.Attempts > 1, fmt.Sprint(" on attempt ", d.Attempts), ""))
-	case d.State == models.Skipped && strings.HasPrefix(d.Reason, models.SkippedAsDisabled):
-		byHand := !(models.Health{DisabledReason: strings.TrimPrefix(d.Reason, models.SkippedAsDisabled)}).DisabledAutomatically()
-		return status{when(byHand, missed, bad), "Disabled"}, "Skipped, because " + d.Reason + "."
 	case d.Reason == "" && f.Webhook.Hold() != "":
 		return deliveryStatus(d), holdReason(f.Webhook, f.Webhook.Hold())
 	}

@@ -98,7 +98,20 @@ func address(url string) string {
 	if inbox, ok := models.InboxID(url); ok {
 		return "Test inbox " + inboxNumber(inbox)
 	}
-	return strings.TrimPrefix(url, "https://")
+	return shortened(strings.TrimPrefix(url, "https://"))
+}
+
+// maxName is the most characters that a name takes up in a heading or a list.
+const maxName = 72
+
+// shortened cuts the middle out of a long name. URLs tend to differ at their ends.
+func shortened(name string) string {
+	runes := []rune(name)
+	if len(runes) <= maxName {
+		return name
+	}
+	const end = maxName / 4
+	return string(runes[:maxName-end-1]) + "…" + string(runes[len(runes)-end:])
 }
 
 // inboxNumber is enough of an inbox's id to tell an account's few apart.
@@ -106,7 +119,7 @@ func inboxNumber(id string) string { return id[max(0, len(id)-4):] }
 
 func formatTitle(name string) string { return models.Webhook{Format: name}.Wire().Title }
 
-func title(w models.Webhook) string { return cmp.Or(w.Description, address(w.URL)) }
+func title(w models.Webhook) string { return cmp.Or(shortened(w.Description), address(w.URL)) }
 
 const allEvents = "All events"
 

@@ -2,8 +2,11 @@ package main
 
 import (
 	"context"
+	"fmt"
+	"math/rand/v2"
 	"net/http"
 	"slices"
+	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -156,4 +159,28 @@ func TestPostgresOutage(t *testing.T) {
 		postgres.Crash()
 		return postgres.Start
 	})
+}
+
+// Types belong to no account, so nothing else makes these nodes take turns.
+func TestNodesMeetTheSameNewTypesAtOnce(t *testing.T) {
+	onlyOnPostgres(t)
+	const rounds, types = 10, 16
+	nodes, _ := threeNodes(t, NewPostgres(t))
+	var accounts []API
+	for n, node := range nodes {
+		accounts = append(accounts, node.API.Account(fmt.Sprint("account", n)))
+	}
+	for round := range rounds {
+		var publishers sync.WaitGroup
+		for _, i := range rand.Perm(types * len(nodes)) {
+			publishers.Go(func() {
+				r, err := accounts[i/types].Try("POST", "/events", fmt.Sprintf(`{"type":"new.r%d.t%d","data":{}}`, round, i%types))
+				if err != nil || r.Status != http.StatusAccepted {
+					t.Errorf("publish: %d %s %v", r.Status, r.Body, err)
+				}
+			})
+		}
+		publishers.Wait()
+	}
+	nodes[0].API.Get("/api/v1/event_types").Has(`data.#(name%"new.*")#|#`, fmt.Sprint(rounds*types))
 }

@@ -46,10 +46,11 @@ func (c *call) switchSession(token, next string) error {
 	return c.redirect(next)
 }
 
-func (c *call) setFlash(message, secret string) error {
+func (c *call) setFlash(flash views.Flash) error {
 	cookie := c.cookie(flashCookie)
-	cookie.Values["message"] = message
-	cookie.Values["secret"] = secret
+	cookie.Values["message"] = flash.Message
+	cookie.Values["secret"] = flash.Secret
+	cookie.Values["refused"] = flash.Refused
 	cookie.Options.MaxAge = flashLife
 	return cookie.Save(c.r, c.w)
 }
@@ -57,7 +58,11 @@ func (c *call) setFlash(message, secret string) error {
 // reveal ends a form like done, and also shows a secret, once. Going through a redirect means that a
 // reload neither shows it again nor repeats the form.
 func (c *call) reveal(to, message, secret string) error {
-	if err := c.setFlash(message, secret); err != nil {
+	return c.redirectWith(to, views.Flash{Message: message, Secret: secret})
+}
+
+func (c *call) redirectWith(to string, flash views.Flash) error {
+	if err := c.setFlash(flash); err != nil {
 		return err
 	}
 	return c.redirect(to)
@@ -69,6 +74,7 @@ func (c *call) takeFlash() (flash views.Flash) {
 		return flash
 	}
 	flash.Message, _ = cookie.Values["message"].(string)
+	flash.Refused, _ = cookie.Values["refused"].(bool)
 	if c.caller.Role != "" {
 		flash.Secret, _ = cookie.Values["secret"].(string)
 	}

@@ -98,23 +98,28 @@ func attemptBody(c *call) error {
 }
 
 func deliveryResend(c *call) error {
-	if err := c.tenant.Resend(c.ctx, c.id()); err != nil {
-		return err
-	}
-	// A message stays while the page below it moves on, so it says only what has happened.
-	return c.done(localPath(cmp.Or(c.field("next"), views.DeliveryPath(c.id()))), "You resent this delivery.")
+	return c.resend(cmp.Or(c.field("next"), views.DeliveryPath(c.id())), "this delivery", c.id())
 }
 
 func deliveryResendMany(c *call) error {
 	chosen := c.r.PostForm["delivery"]
-	back := localPath(c.field("next"))
 	if len(chosen) == 0 {
-		return c.done(back, "Nothing was resent. Tick the deliveries to resend first.")
+		return c.redirectWith(localPath(c.field("next")), views.Flash{Message: "Tick the deliveries to resend first.", Refused: true})
 	}
-	if err := c.tenant.Resend(c.ctx, chosen...); err != nil {
+	return c.resend(c.field("next"), countDeliveries(len(chosen)), chosen...)
+}
+
+// resend leads back to where the button was. The message stays while the page below it moves on, so it
+// says only what has happened.
+func (c *call) resend(back, what string, deliveries ...string) error {
+	err := c.tenant.Resend(c.ctx, deliveries...)
+	if models.Is(err, models.Conflict) {
+		return c.redirectWith(localPath(back), views.Flash{Message: "Nothing was resent, because " + err.Error() + ".", Refused: true})
+	}
+	if err != nil {
 		return err
 	}
-	return c.done(back, "You resent "+countDeliveries(len(chosen))+".")
+	return c.done(localPath(back), "You resent "+what+".")
 }
 
 func countDeliveries(n int) string {

@@ -64,9 +64,11 @@ func TestTimeFiltersAndZones(t *testing.T) {
 		"range=1h": false, "range=24h": true, "range=yesterday": true, "range=today": false,
 		"range=yesterday&zone=Asia/Tokyo": false, "range=today&zone=Asia/Tokyo": true,
 		"since=" + day + "&until=" + day: true, "since=" + next: false, "until=" + day + "T20:00": false,
-		"since=" + next + "&until=" + next + "&zone=Asia/Tokyo":       true,
-		"since=" + url.QueryEscape(evening.Format(" 2 January 2006")): true,
-		"range=24h&since=" + next:                                     true, // the form sends its hidden dates too
+		"range=custom&until=" + day + "T20:00": true, "range=custom&until=" + day + "T19:59": false,
+		"since=" + url.QueryEscape(evening.AddDate(0, 0, 1).Format("2 Jan, 00:00")): false,
+		"since=" + next + "&until=" + next + "&zone=Asia/Tokyo":                     true,
+		"since=" + url.QueryEscape(evening.Format(" 2 January 2006")):               true,
+		"range=24h&since=" + next: true, // the form sends its hidden dates too
 	} {
 		if got := strings.Contains(owner.Open("/deliveries?"+query).Want(200).Body, row); got != want {
 			t.Errorf("%s: the row is there: %t", query, got)
@@ -76,8 +78,19 @@ func TestTimeFiltersAndZones(t *testing.T) {
 	// A link means the same to a reader in another zone, who sees it in their own.
 	inTokyo := Visitor{API: owner.With("Cookie", "sealpost_zone=Asia/Tokyo")}
 	inTokyo.Open("/deliveries?since="+day+"&until="+day).
-		Want(200, row, ">05:00:0", "JST", "20:00:0", `value="`+day+` 09:00"`, `value="`+next+` 09:00"`, `name="zone" value="Asia/Tokyo"`)
+		Want(200, row, ">05:00:0", "JST", "20:00:0", `value="`+day+` 09:00"`, `value="`+next+` 08:59"`, `name="zone" value="Asia/Tokyo"`)
 	Visitor{API: owner.With("Cookie", "sealpost_zone=../etc")}.Open("/deliveries").Want(200, `name="zone" value="UTC"`)
+}
+
+func TestResendingWhatCannotBeResentStaysOnTheList(t *testing.T) {
+	_, api, owner := setUp(t)
+	api.Webhook("http://receiver.invalid", `"enabled":false`, `"description":"Paused"`)
+	id := strings.TrimPrefix(api.Delivery(api.Publish("a", "{}")), "/deliveries/")
+	owner.Open("/deliveries").Want(200, id).Lacks(`name="delivery"`)
+	for _, path := range []string{"/deliveries/resend", "/deliveries/" + id + "/resend"} {
+		owner.Submit(path, "delivery", id, "next", "/deliveries?state=skipped").
+			Want(200, `Nothing was resent, because the webhook "Paused" is disabled`, "note bad", rowOf(id))
+	}
 }
 
 func TestBadFiltersAreExplained(t *testing.T) {

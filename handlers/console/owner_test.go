@@ -65,7 +65,7 @@ func TestAWebhooksWholeLife(t *testing.T) {
 	owner.Open(failed).Want(200, "deleted").Lacks(">Resend<")
 	audit := owner.Open("/audit").Want(200, `href="`+failed+`"`).Lacks(secret, rotated, "first-token", `href="`+path).Words()
 	Contains(t, audit, ownerEmail+" added the webhook "+receiver.URL, "Event types: *; Scope: everything; Custom headers: x-token.",
-		"Sealpost disabled the webhook", "automatically", "enabled the webhook", "resent what was missed by", "Queued 2 deliveries.",
+		"Sealpost disabled the webhook", "automatically", "enabled the webhook", "resent missed deliveries to", "Queued 2 deliveries.",
 		"resent a delivery", "rotated the secret of", "deleted the webhook", "from the console")
 	Lacks(t, audit, "webhook.", "wh_", "dlv_", "[")
 }
@@ -191,5 +191,5 @@ func TestHistorySearchesBackInSteps(t *testing.T) {
 	older := owner.Open(first.Find(`rel="next" href="([^"]+)"`)).Want(200, "Newest")
 	older.Lacks(first.Find(`<tr id="(dlv_\w+)"`))
 	fresh := api.Delivery(api.Publish("rare", "{}"))
-	owner.Open("/deliveries?pin="+first.Find(`data-pin="(\w+)"`)).Want(200, "New deliveries wait").Lacks(fresh)
+	owner.Open("/deliveries?pin="+first.Find(`data-pin="(\w+)"`)).Want(200, "There are new deliveries").Lacks(fresh)
 }

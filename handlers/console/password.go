@@ -41,7 +41,7 @@ func profileSave(c *call) error {
 	if err != nil {
 		return c.showForm(err, views.ProfilePage)
 	}
-	if err := c.setFlash("Your password was changed, and your other sessions have ended.", ""); err != nil {
+	if err := c.setFlash(views.Flash{Message: "Your password was changed, and your other sessions have ended."}); err != nil {
 		return err
 	}
 	return c.switchSession(session, c.in("/profile"))

@@ -1,22 +1,45 @@
 package console
 
 import (
+	"github.com/sealpost/sealpost/internal/terms"
 	"github.com/sealpost/sealpost/models"
 	"github.com/sealpost/sealpost/views"
 )
 
 func searchShow(c *call) (err error) {
 	var troubled []models.FoundWebhook
-	if c.query("q") == "" && c.caller.Can(models.ReadAll) {
+	if c.query("q") == "" && !c.appending() && c.caller.Can(models.ReadAll) {
 		if troubled, err = c.Store.Troubled(c.ctx, c.caller); err != nil {
 			return err
 		}
 	}
 	results, err := c.search()
+	if err == nil && results.Count() == 0 && results.Next == "" && c.query("cursor") == "" && c.reinterpret() {
+		results, err = c.search()
+	}
 	if c.appending() {
 		return c.show(views.EventRows(views.EventsOf(results)), err)
 	}
 	return c.showFiltered(views.SearchPage(results, troubled), err)
+}
+
+// reinterpret changes a search that has found nothing into what was probably meant, if that is plain:
+// an event type, or the one value in a sentence. The page says so, and its links carry the change.
+func (c *call) reinterpret() (changed bool) {
+	typed := c.query("q")
+	query := c.r.URL.Query()
+	if _, err := c.Store.EventType(c.ctx, c.caller, typed); err == nil && c.query("type") == "" {
+		query.Set("type", typed)
+		query.Del("q")
+	} else if values := terms.Values(typed); len(values) == 1 {
+		query.Set("q", values[0])
+	} else {
+		return false
+	}
+	c.r = c.r.Clone(c.ctx)
+	c.r.URL.RawQuery = query.Encode()
+	c.filters.Typed = typed
+	return true
 }
 
 // search looks in an owner's account. For staff it looks in the one that they have picked, or in all.

@@ -27,7 +27,10 @@ func TestSearchByAccountTimeAndPage(t *testing.T) {
 	support.Open("/search?q=example.com&range=24h&in=acme").Want(200, "www.example.com").Lacks(theirs, `rel="next"`)
 	support.Open("/search?q=example.com&in=OTHER+ltd").Want(200, theirs).Lacks("www.example.com")
 	support.Open("/search?q=example.com&in=oth").Want(422, "these come close: other Ltd (other)")
-	support.Open("/search?q=order+4711").Want(200, "Nothing found", `q=4711">4711</a>`)
+	support.Open("/search?q=orders+4711+and+4712").Want(200, "Nothing found", `q=4711">4711</a>`).Lacks(">and</a>")
+	support.Open("/search?q=Nothing+came+for+old.example.com!").Want(200, oldest, "Showing results for “old.example.com”")
+	typed := api.Publish("order.paid", "{}")
+	support.Open("/search?q=order.paid").Want(200, typed, "Showing events of this type").Lacks(theirs)
 
 	for _, query := range []string{"example.com", "example.com&in=other", theirs, "Theirs", "other", "1"} {
 		owner.Open("/search?q="+query).Want(200).Lacks("/events/"+theirs, "other Ltd", "/deliveries/dlv_", "/service-webhooks/wh_")

@@ -79,7 +79,7 @@ func TestEventPageExplainsEachWebhookAsItStoodThen(t *testing.T) {
 	page := s.User("support@example.com", models.RoleSupport).Open("/events/"+event).Want(200, s.URL+"/events/"+event).Lacks("w-gone")
 	rows := strings.Split(page.Body, "<tr>")
 	for name, want := range map[string]string{
-		"w-delivered": "Delivered", "w-retrying": "Retrying", "w-failed": "Failed", "w-disabled": "Disabled", "w-type": "It was subscribed to domain.*",
+		"w-delivered": "Delivered", "w-retrying": "Retrying", "w-failed": "Failed", "w-disabled": "The webhook was disabled", "w-type": "It was subscribed to domain.*",
 		"w-scope": "Its scope was other.example", "w-format": "Not in its format", "w-removed": "Not subscribed", "w-new": "Created later",
 	} {
 		if !slices.ContainsFunc(rows, func(row string) bool { return strings.Contains(row, name) && strings.Contains(row, want) }) {
@@ -114,7 +114,7 @@ func TestAdminRunsTheInstallation(t *testing.T) {
 
 	audit := admin.Open("/admin/audit").Want(200, `href="/event-types/order.paid`, `href="/overview?account=new"`).Lacks(page.Revealed()).Words()
 	Contains(t, audit, "added the account Newco", "revoked the key Platform", "saved the event type order.paid It is hidden from owners.",
-		"added the user "+ownerEmail+" Role: owner. Accounts: acme.", "key --admin-key", "created a portal link for Newco")
+		"added the user "+ownerEmail+" Role: owner. Accounts: acme.", "API key “--admin-key”", "created a portal link for Newco")
 	owner.Open("/audit").Want(200, "created the key").Lacks("Newco", "order.paid")
 	admin.Submit("/accounts/delete?account=new", "confirm", "acme").Want(422)
 	admin.Submit("/accounts/delete?account=new", "confirm", "new").Want(200, "was deleted").Lacks("Newco")

@@ -34,14 +34,39 @@ func Parse(typed string) Query {
 	if decimal.MatchString(text) {
 		query = append(query, plainNumber(text))
 	}
-	if name, err := scope.Domain(scope.Host(text)); err == nil {
+	if name, err := scope.Domain(siteOf(text)); err == nil {
 		query = append(query, name, strings.TrimPrefix(name, "*."))
-	}
-	if above := parent(hostIn(text)); strings.Contains(above, ".") {
-		query = append(query, "*."+above) // a wildcard certificate covers the name
+		if above := parent(hostIn(name)); strings.Contains(above, ".") {
+			query = append(query, "*."+above) // a wildcard certificate covers the name
+		}
 	}
 	slices.Sort(query)
 	return slices.DeleteFunc(slices.Compact(query), func(term string) bool { return term == "" })
+}
+
+// siteOf returns the host of a URL that has nothing more. A longer URL is a value of its own.
+func siteOf(text string) string {
+	_, rest, isURL := strings.Cut(text, "://")
+	if isURL && !strings.ContainsAny(strings.TrimSuffix(rest, "/"), "/?") {
+		return scope.Host(text)
+	}
+	return text
+}
+
+// Values returns what looks like ids, addresses and domains in a text that is no value itself, such as
+// the number in "Where is order 4711?" or the host of a URL.
+func Values(typed string) (values []string) {
+	words := strings.Fields(typed)
+	for _, word := range words {
+		value := Unwrap(strings.TrimRight(word, "?!:"))
+		if len(words) == 1 {
+			value = scope.Host(value)
+		}
+		if value != Unwrap(typed) && strings.ContainsAny(value, "0123456789@._") && !slices.Contains(values, value) {
+			values = append(values, value)
+		}
+	}
+	return values
 }
 
 // Matches reports whether the document has any of the terms.

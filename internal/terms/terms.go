@@ -68,13 +68,24 @@ func ofText(text string, yield func(string) bool) (more bool) {
 	if term != "" && !yield(term) {
 		return false
 	}
-	for host := hostIn(text); strings.Contains(host, "."); host = parent(host) {
-		if host != term && !yield(host) {
+	host := hostIn(text)
+	if host != "" && host != term && !yield(host) {
+		return false
+	}
+	above := parent(host)
+	for extra := strings.Count(above, ".") + 1 - maxLabels; extra > 0; extra-- {
+		above = parent(above)
+	}
+	for ; strings.Contains(above, "."); above = parent(above) {
+		if !yield(above) {
 			return false
 		}
 	}
 	return true
 }
+
+// maxLabels is the most parts of a domain that finds the names under it. It bounds the terms of one name.
+const maxLabels = 8
 
 func parent(host string) string {
 	_, rest, _ := strings.Cut(host, ".")
@@ -88,7 +99,13 @@ const maxHostBytes = 1024
 func hostIn(text string) string {
 	text = strings.TrimSpace(scope.Host(text))
 	// Most values are no names, and these tests cost far less than scope.Domain.
-	if len(text) > maxHostBytes || !strings.Contains(text, ".") || strings.ContainsAny(text, " :/@,") {
+	if len(text) > maxHostBytes || strings.ContainsAny(text, " @,") {
+		return ""
+	}
+	if end := strings.IndexAny(text, ":/"); end >= 0 {
+		text = text[:end] // a port or a path
+	}
+	if !strings.Contains(text, ".") {
 		return ""
 	}
 	topLevel := strings.TrimSuffix(text, ".")
@@ -100,11 +117,15 @@ func hostIn(text string) string {
 	return host
 }
 
+// turkishI joins the four letters that Turkish pairs differently from other languages.
+var turkishI = strings.NewReplacer("i\u0307", "i", "ı", "i")
+
 // fold removes the differences that a person who types a value does not reproduce.
 func fold(text string) string {
 	for i := range len(text) {
 		if c := text[i]; c <= ' ' || c >= utf8.RuneSelf {
-			return norm.NFC.String(cases.Fold().String(strings.Join(strings.Fields(text), " ")))
+			folded := cases.Fold().String(strings.Join(strings.Fields(text), " "))
+			return norm.NFC.String(turkishI.Replace(folded))
 		}
 	}
 	return strings.ToLower(text)

@@ -18,9 +18,10 @@ func TestWhatFindsWhat(t *testing.T) {
 		{`{"amount":49.90,"big":1.0E7,"round":100}`, []string{"49.9", "49.90", "49.900", "10000000", "1.0e7", "100"}, []string{"49", "1", "10"}},
 		{`{"version":"1.10"}`, []string{"1.10"}, []string{"1.1", "10"}},
 		{`{"name":"Jürgen  Stra\u00dfe\n"}`, []string{"JÜRGEN STRASSE", "ju\u0308rgen\u00a0straße"}, []string{"jürgen", "jurgen strasse"}},
-		{`{"name":"ΟΔΟΣ"}`, []string{"οδος"}, nil},
+		{`["ΟΔΟΣ","İzmir","Işık"]`, []string{"οδος", "izmir", "IŞIK"}, nil},
+		{`["api.one.example:8443","www.two.example/x","a.b.c.d.e.f.g.h.i.j"]`, []string{"one.example", "two.example", "c.d.e.f.g.h.i.j"}, []string{"b.c.d.e.f.g.h.i.j"}},
 		{`{"note":"Error: (none)."}`, []string{"error: (none)."}, []string{"none"}},
-		{`{"host":"A.Shop.Example.com."}`, []string{"example.com", "shop.example.com", "*.example.com", "https://EXAMPLE.com/x"}, []string{"com", "ample.com", "b.shop.example.com"}},
+		{`{"host":"A.Shop.Example.com."}`, []string{"example.com", "shop.example.com", "*.example.com", "https://EXAMPLE.com/"}, []string{"com", "https://example.com/x", "ample.com", "b.shop.example.com"}},
 		{`{"link":"https://bücher.example/x?y"}`, []string{"BÜCHER.example", "xn--bcher-kva.example"}, []string{"x"}},
 		{`{"name":"*.example.com"}`, []string{"app.example.com", "example.com"}, []string{"a.b.example.com"}},
 		{`{"ip":"192.0.2.10","mail":"ann@example.com"}`, []string{"192.0.2.10", "<Ann@Example.com>"}, []string{"2.10", "example.com"}},
@@ -31,6 +32,21 @@ func TestWhatFindsWhat(t *testing.T) {
 			if got, want := Parse(typed).Matches(document), slices.Contains(c.finds, typed); got != want {
 				t.Errorf("%q in %s: found is %t", typed, c.data, got)
 			}
+		}
+	}
+}
+
+func TestValuesInASentence(t *testing.T) {
+	for typed, want := range map[string][]string{
+		"Where is order #4711?":                     {"4711"},
+		"We got nothing for example.com yesterday.": {"example.com"},
+		"ord_1 or ann@example.com":                  {"ord_1", "ann@example.com"},
+		"https://shop.example.com/orders/1":         {"shop.example.com"},
+		"4711":                                      nil,
+		"no such thing.":                            nil,
+	} {
+		if got := Values(typed); !slices.Equal(got, want) {
+			t.Errorf("%s: %q", typed, got)
 		}
 	}
 }

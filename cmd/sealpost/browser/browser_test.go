@@ -83,8 +83,15 @@ func (b tab) eval(expression string) string {
 // until waits for an expression to be true on a page that has finished loading.
 func (b tab) until(expression string) {
 	b.t.Helper()
+	var ok bool
+	defer func() {
+		if !ok {
+			page, _ := chromedp.Run(b.ctx, chromedp.Evaluate[string](`location.href + " " + document.querySelector("main").innerText.replace(/\s+/g, " ")`))
+			b.t.Logf("the page: %.1500s", page)
+		}
+	}()
 	Eventually(b.t, expression, func() bool {
-		ok, _ := chromedp.Run(b.ctx, chromedp.Evaluate[bool]("document.readyState == 'complete' && Boolean("+expression+")")) // fails during a navigation
+		ok, _ = chromedp.Run(b.ctx, chromedp.Evaluate[bool]("document.readyState == 'complete' && Boolean("+expression+")")) // fails during a navigation
 		return ok
 	})
 }
@@ -96,7 +103,7 @@ func (b tab) sees(text string) {
 
 // control finds the first visible link, button, summary or label that starts with the text.
 func control(text string) string {
-	return fmt.Sprintf(`[...document.querySelectorAll("a, button, summary, label")].find((e) => e.checkVisibility() && e.innerText.trim().startsWith(%q))`, text)
+	return fmt.Sprintf(`[...document.querySelectorAll("a, button, summary, label")].find((e) => e.checkVisibility() && e.innerText?.trim().startsWith(%q))`, text)
 }
 
 // click uses the mouse, so it fails on a control that something else covers.

@@ -53,8 +53,11 @@ func TestDeliveryLog(t *testing.T) {
 
 	b.choose("state", "Retrying")
 	b.until(`location.search.includes("state=retrying") && document.querySelectorAll(".log [data-row]").length == 1`)
-	b.choose("state", "Any state")
-	b.do(chromedp.KeyEvent("/103" + kb.Enter))
+	b.eval("history.back()")
+	selected(1)
+	b.do(chromedp.KeyEvent("/"))
+	b.until(`document.activeElement.id == "q"`)
+	b.fill("q", "103"+kb.Enter)
 	b.until(`location.search.includes("q=103") && !location.search.includes("state")`)
 
 	// Nothing that the page said at first may contradict what it says later.

@@ -87,7 +87,7 @@ func TestEveryPage(t *testing.T) {
 		b.open(p.URL + queue[0])
 		Lacks(t, b.eval("document.title"), "Not found", "Not allowed", "went wrong", "did not work")
 		b.audit(axe, kind)
-		queue = append(queue, strings.Fields(b.eval(`[...document.querySelectorAll('a[href^="/"]:not([download])')].map((a) => a.getAttribute("href")).join(" ")`))...)
+		queue = append(queue, strings.Fields(b.eval(`[...document.querySelectorAll('a[href^="/"]:not([download], [type])')].map((a) => a.getAttribute("href")).join(" ")`))...)
 	}
 	if len(seen) < 32 {
 		t.Errorf("only these pages were reached: %v", seen)

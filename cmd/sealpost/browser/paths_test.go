@@ -82,7 +82,7 @@ func TestLiveHistoryKeepsTheReadersPlace(t *testing.T) {
 	b.eval(`(` + slow + `.querySelector("input").click(), scrollTo(0, 400))`)
 	api.Publish("newer.event", "{}")
 	close(release)
-	b.sees("New deliveries wait")
+	b.sees("There are new deliveries")
 	b.until(slow + `.innerText.includes("Delivered")`)
 	if got := b.eval(`[scrollY, ` + slow + `.querySelector("input").checked, document.body.innerText.includes("newer.event")]`); got != "400,true,false" {
 		t.Errorf("the scroll position, the tick and whether new rows came in: %s", got)
@@ -100,18 +100,22 @@ func TestSupport(t *testing.T) {
 	b.enterDemo(p, "support")
 	b.fill("q", "LEGACY.example.com"+kb.Enter)
 	b.click("certificate.issued")
-	for _, answer := range []string{"Delivered", "Out of scope", "Not in its format", "Disabled"} {
+	b.clickOn(`document.querySelector("main summary")`)
+	for _, answer := range []string{"Delivered", "Out of scope", "Not in its format", "Skipped"} {
 		b.sees(answer)
 	}
-	b.click("See the delivery")
-	b.sees("Exact bytes")
+	b.clickOn(row("Delivered") + `.querySelector("a")`)
+	b.click("Exact bytes")
+	b.sees(`{"type":"certificate.issued",`)
+	b.click("Formatted")
+	b.sees(`"type": "certificate.issued",`)
 	if got := b.eval(`document.querySelectorAll("main form[method=post]").length`); got != "0" {
 		t.Errorf("support is offered %s forms", got)
 	}
 	b.look(375, "light")
 	b.click("Menu")
 	b.click("Deliveries")
-	b.sees("Each event on its way")
+	b.sees("Every event that was sent")
 }
 
 func TestAdmin(t *testing.T) {

@@ -21,10 +21,10 @@ func TestTickets(t *testing.T) {
 	}
 
 	// "Where is order 4711?"
-	b.fill("q", "4711"+kb.Enter)
+	b.fill("q", "order 4711"+kb.Enter)
 	b.clickOn(row("order_id: 4711"))
 	b.sees("What happened at each webhook")
-	Contains(t, strings.Join(rows(), "\n"), "Delivered Production backend", "Disabled Old billing server")
+	Contains(t, strings.Join(rows(), "\n"), "Delivered Production backend", "Skipped Old billing server")
 
 	// "We got nothing for example.com yesterday."
 	b.open(p.URL)
@@ -38,7 +38,7 @@ func TestTickets(t *testing.T) {
 		Matching(t, text, `\w+\.example\.com Example Shop 1 skipped \d delivered `+yesterday)
 	}
 	b.clickOn(row("example.com"))
-	b.sees("Skipped, because the webhook was disabled")
+	b.sees("The webhook was disabled: too many failed deliveries")
 
 	// "Who is failing?"
 	b.open(p.URL)

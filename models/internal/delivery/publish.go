@@ -148,7 +148,8 @@ func publishEvent(tx *storage.Tx, e Event, terms []string, fact *formats.Fact, o
 			return Published{}, err
 		}
 	}
-	return Published{ID: e.UID(), Deliveries: e.DeliveryCount}, webhooks.NoteType(tx, e.Type)
+	webhooks.NoteType(tx, e.Type)
+	return Published{ID: e.UID(), Deliveries: e.DeliveryCount}, nil
 }
 
 func insertEvent(tx *storage.Tx, e *Event, terms []string, once Idempotency) (err error) {

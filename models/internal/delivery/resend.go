@@ -1,6 +1,7 @@
 package delivery
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -41,7 +42,7 @@ func resend(tx *storage.Tx, d Delivery) error {
 	case err != nil:
 		return err
 	case w.DeletedAt != 0:
-		return storage.Errorf(storage.Conflict, "the webhook for %s was deleted, so its deliveries cannot be resent", w.URL)
+		return storage.Errorf(storage.Conflict, "the webhook %.80q was deleted, so its deliveries cannot be resent", cmp.Or(w.Description, w.URL))
 	case d.Test && d.State == Pending:
 		return nil
 	case d.Test:
@@ -63,7 +64,7 @@ func resend(tx *storage.Tx, d Delivery) error {
 }
 
 func errDisabled(w webhooks.Webhook) error {
-	return storage.Errorf(storage.Conflict, "the webhook for %s is disabled; enable it first", w.URL)
+	return storage.Errorf(storage.Conflict, "the webhook %.80q is disabled; enable it first", cmp.Or(w.Description, w.URL))
 }
 
 // requeue makes settled deliveries pending again.

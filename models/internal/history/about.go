@@ -22,14 +22,14 @@ type subject struct {
 
 // The bounds on a summary: its parts, the characters of each, and the members of the data that it chooses from.
 const (
-	aboutParts  = 2
-	aboutLength = 48
-	aboutFields = 200
+	aboutParts   = 2
+	aboutLength  = 48
+	aboutMembers = 300
 )
 
 // about names an event in a few words: by the value that a search found, its domains, or its ids.
 func (s subject) about(query terms.Query) string {
-	fields := scalarsOf(gjson.ParseBytes(s.data), "", nil)
+	fields := fieldsOf(s.data)
 	domains := strings.Fields(s.domains)
 	var parts []string
 	searched := slices.IndexFunc(domains, func(name string) bool { return query.Matches(terms.Document{Labels: []string{name}}) })
@@ -101,18 +101,35 @@ func rankOf(path string) int {
 	return rankOther
 }
 
-// scalarsOf appends the fields of a value, in their order.
-func scalarsOf(value gjson.Result, path string, fields []field) []field {
-	switch {
-	case value.Type == gjson.Number, strings.TrimSpace(value.Str) != "":
-		return append(fields, field{path, value, rankOf(path)})
-	case value.Type == gjson.JSON:
-		value.ForEach(func(name, member gjson.Result) bool {
-			fields = scalarsOf(member, strings.Trim(path+"."+name.Str, "."), fields) // an array's items have no name
-			return len(fields) < aboutFields
-		})
+// fieldsOf returns the fields among the first members of the data, in their order.
+func fieldsOf(data []byte) (fields []field) {
+	membersLeft := aboutMembers
+	var visit func(value gjson.Result, path string)
+	visit = func(value gjson.Result, path string) {
+		membersLeft--
+		if value.Type == gjson.Number || strings.TrimSpace(value.Str) != "" {
+			fields = append(fields, field{path, value, rankOf(path)})
+		} else if value.Type == gjson.JSON {
+			value.ForEach(func(name, member gjson.Result) bool {
+				visit(member, extend(path, name.Str))
+				return membersLeft > 0
+			})
+		}
 	}
+	visit(gjson.ParseBytes(data), "")
 	return fields
+}
+
+// extend adds a member's name to a path, or nothing for an array's item. A long path keeps its end.
+func extend(path, name string) string {
+	name = name[:min(len(name), aboutLength)]
+	if name == "" {
+		return path
+	}
+	if path == "" || len(path)+len(name) >= aboutLength {
+		return name
+	}
+	return path + "." + name
 }
 
 func shorten(text string) string {

@@ -20,6 +20,7 @@ func TestWhatAnEventIsAbout(t *testing.T) {
 		{subject{data: []byte(`{"domain_name":"A.example","id":7}`), domains: "a.example"}, "", "a.example · id: 7"},
 		{subject{data: []byte(`{"cert_id":7}`), domains: "a.example x.b.example", reported: true}, "b.example", "x.b.example and 1 more"},
 		{subject{data: []byte(`{"name":"a\n\u001b[31m` + strings.Repeat("é", 99) + `"}`)}, "", "name: a " + strings.Repeat("é", 45) + "…"},
+		{subject{data: []byte(`{"` + strings.Repeat("k", 30_000) + `":[1` + strings.Repeat(",[]", 10_000) + `],"id":2}`)}, "", strings.Repeat("k", 48) + ": 1"},
 		{subject{certID: "7"}, "", "certificate 7"},
 		{subject{data: []byte(`{}`)}, "", ""},
 	} {

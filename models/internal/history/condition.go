@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/uptrace/bun"
+	"github.com/uptrace/bun/dialect"
 
 	"github.com/sealpost/sealpost/internal/scope"
 	"github.com/sealpost/sealpost/models/internal/delivery"
@@ -24,6 +25,16 @@ const (
 	accountUnindexed = "account_id + 0"
 	webhookUnindexed = "webhook_id + 0"
 )
+
+// alongIndex narrows a query to one account or webhook, for an order by descending id to be added. Given
+// a plain equality, PostgreSQL may walk the primary key and pass over everyone else's newer rows. A
+// list is no constant to it, so it must order by the column too, which only the column's index can do.
+func alongIndex(query *bun.SelectQuery, column string, id int64) *bun.SelectQuery {
+	if query.Dialect().Name() != dialect.PG {
+		return query.Where(column+" = ?", id)
+	}
+	return query.Where(column+" IN (?0, ?0)", id).Order(column + " DESC")
+}
 
 func withConditions(query *bun.SelectQuery, conditions []condition) *bun.SelectQuery {
 	for _, c := range conditions {
@@ -73,8 +84,9 @@ func idRange(c storage.Conn, table string, since, until time.Time) (first, end i
 }
 
 // reachedAt returns how far back in time a search has looked, once it has passed the rows from an id on.
+// The row may be another account's, so the time is only to the minute.
 func reachedAt(c storage.Conn, table string, id int64) (at storage.Time, err error) {
 	query := "SELECT coalesce((SELECT created_at FROM " + table + " WHERE id >= ? ORDER BY id LIMIT 1), ?)"
 	err = c.Row(query, id, c.Store.Now()).Scan(&at)
-	return at, err
+	return storage.TimeOf(at.Std().Truncate(time.Minute).Add(time.Minute)), err
 }

@@ -8,6 +8,7 @@ import (
 
 	"github.com/sealpost/sealpost/internal/ids"
 	"github.com/sealpost/sealpost/internal/terms"
+	"github.com/sealpost/sealpost/models/internal/access"
 	"github.com/sealpost/sealpost/models/internal/delivery"
 	"github.com/sealpost/sealpost/models/internal/storage"
 	"github.com/sealpost/sealpost/models/internal/webhooks"
@@ -111,25 +112,25 @@ func stepFloor(ctx context.Context, indexed *bun.SelectQuery, filter DeliveryFil
 // indexedFilter selects by the conditions that an index answers. A webhook or event is first found
 // within the account; naming the account again would only tempt the planner towards the wrong index.
 func (t *Tenant) indexedFilter(c storage.Conn, f DeliveryFilter) (*bun.SelectQuery, error) {
-	query := t.permit.Select(c, (*delivery.Delivery)(nil))
-	if f.EventID != "" || f.WebhookID != "" {
-		query = c.Bun.NewSelect().Model((*delivery.Delivery)(nil))
+	if err := t.permit.Caller.Need(access.Read); err != nil {
+		return nil, err
 	}
-	webhookColumn := bun.Safe("webhook_id")
-	if f.EventID != "" {
-		event, err := t.eventRow(c, f.EventID)
+	query := c.Bun.NewSelect().Model((*delivery.Delivery)(nil))
+	switch {
+	case f.EventID != "":
+		named, err := t.idConditions(c, f)
 		if err != nil {
 			return nil, err
 		}
-		query.Where("event_id = ?", event)
-		webhookColumn = webhookUnindexed
-	}
-	if f.WebhookID != "" {
+		withConditions(query, named)
+	case f.WebhookID != "":
 		webhook, err := t.webhookRow(c, f.WebhookID)
 		if err != nil {
 			return nil, err
 		}
-		query.Where("? = ?", webhookColumn, webhook)
+		alongIndex(query, "webhook_id", webhook)
+	default:
+		alongIndex(query, "account_id", t.permit.Account.ID)
 	}
 	if f.unsuccessfulOnly() {
 		query.Where("state = ? AND "+delivery.NotSucceeded, f.storedState())
@@ -139,6 +140,25 @@ func (t *Tenant) indexedFilter(c storage.Conn, f DeliveryFilter) (*bun.SelectQue
 	}
 	first, end, err := idRange(c, "deliveries", f.createdSince(), f.Until)
 	return query.Where("id >= ? AND id < ?", first, end), err
+}
+
+// idConditions returns the filter's event and webhook, for deliveries that are found by their events.
+func (t *Tenant) idConditions(c storage.Conn, f DeliveryFilter) (conditions []condition, err error) {
+	if f.EventID != "" {
+		event, err := t.eventRow(c, f.EventID)
+		if err != nil {
+			return nil, err
+		}
+		conditions = append(conditions, condition{"event_id = ?", []any{event}})
+	}
+	if f.WebhookID != "" {
+		webhook, err := t.webhookRow(c, f.WebhookID)
+		if err != nil {
+			return nil, err
+		}
+		conditions = append(conditions, condition{webhookUnindexed + " = ?", []any{webhook}})
+	}
+	return conditions, nil
 }
 
 // eventRow returns the row of one of the account's events, or 0, which no delivery has.

@@ -34,8 +34,7 @@ func (t *Tenant) searchDeliveries(c storage.Conn, filter DeliveryFilter, request
 	}
 	if before > 0 && !atEvent {
 		conditions = append(conditions, condition{idUnindexed + " < ?", []any{before}})
-		const query = "SELECT coalesce((SELECT event_id FROM deliveries WHERE account_id = ? AND id < ? ORDER BY id DESC LIMIT 1), 0) + 1"
-		if err := c.Row(query, t.permit.Account.ID, before).Scan(&before); err != nil {
+		if before, err = t.eventPosition(c, before); err != nil {
 			return page, err
 		}
 	}
@@ -51,6 +50,16 @@ func (t *Tenant) searchDeliveries(c storage.Conn, filter DeliveryFilter, request
 		conditions = append(conditions, condition{"(id = ? OR event_id <> ?)", []any{named.ID, named.EventID}})
 	}
 	return collectDeliveries(w, conditions, limit)
+}
+
+// eventPosition returns the id just above the newest event that has a delivery below the given one.
+func (t *Tenant) eventPosition(c storage.Conn, before int64) (int64, error) {
+	var events []int64
+	query := alongIndex(c.Bun.NewSelect().Table("deliveries").Column("event_id"), "account_id", t.permit.Account.ID)
+	if err := query.Where("id < ?", before).Order("id DESC").Limit(1).Scan(c.Ctx, &events); err != nil || len(events) == 0 {
+		return 1, err
+	}
+	return events[0] + 1, nil
 }
 
 func collectDeliveries(w *walk, conditions []condition, limit int) (page storage.Page[delivery.Delivery], err error) {
@@ -90,19 +99,6 @@ func (t *Tenant) allConditions(c storage.Conn, f DeliveryFilter) ([]condition, e
 	if f.unsuccessfulOnly() {
 		conditions = append(conditions, condition{delivery.StateUnindexed + " = ?", []any{f.storedState()}})
 	}
-	if f.EventID != "" {
-		event, err := t.eventRow(c, f.EventID)
-		if err != nil {
-			return nil, err
-		}
-		conditions = append(conditions, condition{"event_id = ?", []any{event}})
-	}
-	if f.WebhookID != "" {
-		webhook, err := t.webhookRow(c, f.WebhookID)
-		if err != nil {
-			return nil, err
-		}
-		conditions = append(conditions, condition{webhookUnindexed + " = ?", []any{webhook}})
-	}
-	return conditions, nil
+	named, err := t.idConditions(c, f)
+	return append(conditions, named...), err
 }

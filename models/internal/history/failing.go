@@ -64,7 +64,10 @@ func (s *Store) Failing(ctx context.Context, caller access.Caller, request stora
 	return f, nil
 }
 
-// troubleSince follows an unstable webhook's failures back, for as long as each day was unstable too.
+// stableDaysBetween is how many good days in a row separate one spell of trouble from an earlier one.
+const stableDaysBetween = 2
+
+// troubleSince follows an unstable webhook's failures back, day by day.
 func troubleSince(c storage.Conn, w webhooks.Webhook) (storage.Time, error) {
 	since := w.TroubleSince()
 	if since != w.Recent.FirstFailed {
@@ -78,11 +81,16 @@ func troubleSince(c storage.Conn, w webhooks.Webhook) (storage.Time, error) {
 		FROM webhook_stats WHERE webhook_id = ? AND hour <= ? GROUP BY hour / 24 ORDER BY hour / 24 DESC`
 	fields := func(d *day) []any { return []any{&d.Attempts, &d.Failed, &d.firstFailedHour} }
 	days, err := storage.Collect(c, fields, query, w.ID, delivery.HourOf(since))
+	stableDays := 0
 	for _, d := range days {
-		if !d.Unstable() {
+		stableDays++
+		if d.Unstable() {
+			since = startOfHour(d.firstFailedHour)
+			stableDays = 0
+		}
+		if stableDays == stableDaysBetween {
 			break
 		}
-		since = startOfHour(d.firstFailedHour)
 	}
 	return since, err
 }

@@ -15,6 +15,9 @@ type IndexTask struct{}
 // Kind implements storage.Task.
 func (IndexTask) Kind() string { return "index" }
 
+// searchedSize is the bytes of an event that its terms come from.
+const searchedSize = "size + octet_length(domains)"
+
 type sizedEvent struct {
 	id   int64
 	size int
@@ -64,7 +67,7 @@ func (s *Store) IndexStep(ctx context.Context) (more bool, err error) {
 	if err != nil {
 		return false, err
 	}
-	const query = "SELECT id, size FROM events WHERE id > ? AND id <= ? ORDER BY id LIMIT ?"
+	const query = "SELECT id, " + searchedSize + " FROM events WHERE id > ? AND id <= ? ORDER BY id LIMIT ?"
 	waiting, err := storage.Collect(c, sizedFields, query, after, settled, segmentEvents)
 	if err != nil {
 		return false, err
@@ -106,9 +109,7 @@ func (s *Store) saveSegment(ctx context.Context, after int64, built *segment, pu
 			}
 		}
 		for name := range published {
-			if err := webhooks.NoteType(tx, name); err != nil {
-				return err
-			}
+			webhooks.NoteType(tx, name)
 		}
 		return nil
 	})

@@ -70,7 +70,8 @@ func (t *Tenant) Search(ctx context.Context, filter EventFilter, cursor string) 
 }
 
 func search(c storage.Conn, account int64, filter EventFilter, cursor string) (r Results, err error) {
-	if strings.TrimSpace(filter.Text) == "" {
+	filter.Text = strings.TrimSpace(filter.Text)
+	if filter == (EventFilter{}) {
 		return r, nil
 	}
 	events, err := findDescribedEvents(c, account, filter, storage.PageRequest{Cursor: cursor, Limit: MaxResults})

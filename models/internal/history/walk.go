@@ -3,6 +3,7 @@ package history
 import (
 	"cmp"
 	"slices"
+	"time"
 
 	"github.com/uptrace/bun"
 
@@ -14,7 +15,7 @@ import (
 const anyAccount int64 = 0
 
 // A walk's work is counted in bytes of event data, and everything else as the data that takes about as
-// long to search. Counting work and not time makes a search end at the same place on any machine.
+// long to search. Counting work makes a search end at the same place on any machine.
 const (
 	// stepWork is a tenth of a second or so. listWork is for a list without a query, which must open faster.
 	stepWork = 16 << 20
@@ -23,12 +24,14 @@ const (
 	rowWork = 1 << 10
 	// An index's bytes are only compared, which is much quicker than parsing.
 	indexBytesPerWork = 8
+	// stepTime ends a step on data that is slower to search than its size suggests.
+	stepTime = 400 * time.Millisecond
 )
 
 // One round of a walk takes at most this many events, this much of their data, and this many segments.
 const (
 	roundEvents   = 256
-	roundBytes    = 2 << 20
+	roundBytes    = 1 << 20
 	roundSegments = 64
 )
 
@@ -47,6 +50,8 @@ type walk struct {
 	floor, position int64
 	indexedTo       int64
 	workLeft        int
+	// deadline is set by the first round of a walk with a query, so that every step gets somewhere.
+	deadline time.Time
 
 	// candidates, newest first, are all events from covered up to just below position that can match.
 	candidates []int64
@@ -59,10 +64,16 @@ func (w *walk) where(sql string, args ...any) {
 
 func (w *walk) finished() bool { return w.position <= w.floor }
 
-func (w *walk) canGoOn() bool { return !w.finished() && w.workLeft > 0 }
+func (w *walk) canGoOn() bool {
+	late := !w.deadline.IsZero() && time.Now().After(w.deadline)
+	return !w.finished() && w.workLeft > 0 && !late
+}
 
 // next does one round, and returns the ids of the matches in it, newest first.
 func (w *walk) next() ([]int64, error) {
+	if len(w.query) > 0 && w.deadline.IsZero() {
+		w.deadline = time.Now().Add(stepTime)
+	}
 	if len(w.candidates) == 0 {
 		if err := w.findCandidates(); err != nil {
 			return nil, err
@@ -93,7 +104,7 @@ func (w *walk) findCandidates() error {
 	w.covered = max(w.floor, w.indexedTo+1)
 	query := w.c.Bun.NewSelect().Table("events").Column("id").Where("id >= ? AND id < ?", w.covered, w.position)
 	if w.account != anyAccount {
-		query.Where("account_id = ?", w.account)
+		alongIndex(query, "account_id", w.account)
 	}
 	err := query.Order("id DESC").Limit(roundEvents).Scan(w.c.Ctx, &w.candidates)
 	if len(w.candidates) == roundEvents {
@@ -155,7 +166,7 @@ func (w *walk) applyConditions(ids []int64) (passed []sizedEvent, err error) {
 	if len(ids) == 0 {
 		return nil, nil
 	}
-	query := w.c.Bun.NewSelect().TableExpr("events AS event").Column("id", "size").Where("id IN (?)", bun.List(ids))
+	query := w.c.Bun.NewSelect().TableExpr("events AS event").Column("id").ColumnExpr(searchedSize).Where("id IN (?)", bun.List(ids))
 	if w.account == anyAccount {
 		query.Where("EXISTS (SELECT 1 FROM accounts WHERE accounts.id = event.account_id)") // a deleted one's events may be left
 	} else {
@@ -193,7 +204,7 @@ func (w *walk) applyQuery(passed []sizedEvent) (matches []int64, err error) {
 	among, list := w.c.Store.DB.Among(ids)
 	events, err := loadSearchable(w.c, "id"+among, list)
 	for _, e := range events {
-		w.workLeft -= rowWork + len(e.data)
+		w.workLeft -= rowWork + len(e.data) + len(e.domains)
 		if e.id == w.named || w.query.Matches(e.document()) {
 			matches = append(matches, e.id)
 		}

@@ -19,24 +19,42 @@ const maxSeenTypes = 1000
 // knownTypes are the event types that this process has already noted.
 type knownTypes struct{ sync.Map }
 
+// newTypes gathers the types that a group of writes has to note.
+type newTypes struct{ names []string }
+
 // NoteType records that a type has been published, and adds it to the catalogue if it is new.
-func NoteType(tx *storage.Tx, name string) error {
-	known := storage.Shared[knownTypes](tx.Store)
-	if _, found := known.Load(name); found {
-		return nil
+func NoteType(tx *storage.Tx, name string) {
+	if _, found := storage.Shared[knownTypes](tx.Store).Load(name); !found {
+		group := storage.Attached[newTypes](tx)
+		group.names = append(group.names, name)
 	}
-	if !builtInTypes()[name].BuiltIn {
-		var count int
-		if err := tx.Row("SELECT count(*) FROM event_types").Scan(&count); err != nil || count >= maxSeenTypes {
+}
+
+// Flush implements storage.Flusher. Types belong to no account, so no lock keeps two nodes from inserting
+// the same ones at once. Doing so in one order keeps them from deadlocking.
+func (group *newTypes) Flush(tx *storage.Tx) error {
+	var listed int
+	if err := tx.Row("SELECT count(*) FROM event_types").Scan(&listed); err != nil {
+		return err
+	}
+	slices.Sort(group.names)
+	for _, name := range slices.Compact(group.names) {
+		if !builtInTypes()[name].BuiltIn {
+			if listed >= maxSeenTypes {
+				continue
+			}
+			listed++
+			const insert = "INSERT INTO event_types (name, description, example, hidden) VALUES (?, '', '', FALSE) ON CONFLICT DO NOTHING"
+			if err := tx.Exec(insert, name); err != nil {
+				return err
+			}
+		}
+		if err := tx.Exec("INSERT INTO published_types (name) VALUES (?) ON CONFLICT DO NOTHING", name); err != nil {
 			return err
 		}
-		const insert = "INSERT INTO event_types (name, description, example, hidden) VALUES (?, '', '', FALSE) ON CONFLICT DO NOTHING"
-		if err := tx.Exec(insert, name); err != nil {
-			return err
-		}
+		tx.AfterCommit(func() { storage.Shared[knownTypes](tx.Store).Store(name, true) })
 	}
-	tx.AfterCommit(func() { known.Store(name, true) })
-	return tx.Exec("INSERT INTO published_types (name) VALUES (?) ON CONFLICT DO NOTHING", name)
+	return nil
 }
 
 // UnusedType is a type or prefix that a webhook subscribes to, and that no published event has matched.

@@ -1,0 +1,97 @@
+package console
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"regexp"
+	"slices"
+	"time"
+
+	"github.com/sealpost/sealpost/handlers/httpx"
+	"github.com/sealpost/sealpost/internal/timetext"
+	"github.com/sealpost/sealpost/models"
+	"github.com/sealpost/sealpost/views"
+)
+
+// period reads the time filter, and notes what its fields are to show. Its times are in the zone that
+// the URL names, or else in UTC, so that a link means the same to everyone.
+func (c *call) period() (since, until time.Time, err error) {
+	key := c.query("range")
+	if !c.r.URL.Query().Has("range") && c.query("since")+c.query("until") != "" {
+		key = views.CustomPeriod
+	}
+	c.filters.Period = key
+	if key == "" {
+		return since, until, nil
+	}
+	zone, known := zoneNamed(cmp.Or(c.query("zone"), "UTC"))
+	if !known {
+		return since, until, models.InvalidField("zone", "there is no time zone %.60q", c.query("zone"))
+	}
+	if key == views.CustomPeriod {
+		return c.customPeriod(zone)
+	}
+	preset := slices.IndexFunc(views.Periods, func(p views.Period) bool { return p.Key == key })
+	if preset < 0 {
+		return since, until, models.InvalidField("range", "choose one from the list")
+	}
+	since, until = views.Periods[preset].Bounds(c.Store.Now().Std().In(zone))
+	return since, until, nil
+}
+
+var (
+	hasMinutes = regexp.MustCompile(`\d:\d\d`)
+	hasSeconds = regexp.MustCompile(`\d:\d\d:\d\d`)
+	hasYear    = regexp.MustCompile(`\d{4}`)
+)
+
+// customPeriod takes in the whole day that the end names, and in the form also its whole minute.
+func (c *call) customPeriod(zone *time.Location) (since, until time.Time, err error) {
+	from, to := c.withYear(c.query("since"), zone), c.withYear(c.query("until"), zone)
+	since, sinceErr := httpx.Time("since", from, zone)
+	until, untilErr := httpx.Time("until", to, zone)
+	switch {
+	case until.IsZero():
+	case isDate(to):
+		until = until.AddDate(0, 0, 1)
+	case c.query("range") == views.CustomPeriod && hasMinutes.MatchString(to) && !hasSeconds.MatchString(to):
+		until = until.Add(time.Minute)
+	}
+	lastMinute := until
+	if !until.IsZero() && until.Second() == 0 {
+		lastMinute = until.Add(-time.Minute)
+	}
+	c.filters.Since = c.timeField(c.query("since"), since, isDate(from), zone)
+	c.filters.Until = c.timeField(c.query("until"), lastMinute, isDate(to), zone)
+	err = models.JoinProblems(sinceErr, untilErr)
+	if err == nil && !until.IsZero() && !since.Before(until) {
+		err = models.InvalidField("until", "enter a time that is after the start")
+	}
+	return since, until, err
+}
+
+// withYear completes a date as the lists write it, such as "18 Dec, 15:34", which is in the present year.
+func (c *call) withYear(text string, zone *time.Location) string {
+	completed := fmt.Sprint(text, " ", c.Store.Now().Std().In(zone).Year())
+	if _, err := timetext.ParseIn(completed, zone); err != nil || hasYear.MatchString(text) {
+		return text
+	}
+	return completed
+}
+
+func isDate(text string) bool {
+	_, err := timetext.Parse(text)
+	return errors.Is(err, timetext.ErrDateOnly)
+}
+
+// timeField returns the text that means the same in the reader's zone, which the form will send back.
+func (c *call) timeField(typed string, read time.Time, date bool, zone *time.Location) string {
+	if read.IsZero() || date && zone.String() == c.zone().String() {
+		return typed
+	}
+	if read.Second() == 0 {
+		return read.In(c.zone()).Format("2006-01-02 15:04")
+	}
+	return read.In(c.zone()).Format(time.DateTime)
+}
