@@ -41,6 +41,7 @@ fuzz:
 	go test ./internal/certs -run '^$$' -fuzz FuzzParse -fuzztime $(FUZZTIME)
 	go test ./internal/formats -run '^$$' -fuzz FuzzRewriteStrings -fuzztime $(FUZZTIME)
 	go test ./internal/terms -run '^$$' -fuzz FuzzEveryString -fuzztime $(FUZZTIME)
+	go test ./views -run '^$$' -fuzz FuzzHighlighting -fuzztime $(FUZZTIME)
 
 # SOAK_SEED 0 draws a new seed, which the test prints.
 SOAK_TIME ?= 10m

@@ -7,7 +7,7 @@ import (
 	"sync"
 )
 
-// The icons are from lucide-static 1.94.0, unchanged, with their licence beside them.
+// The icons are from lucide-static 1.94.0, unchanged. icons.LICENSE is theirs.
 //
 //go:embed icons/*.svg
 var iconFiles embed.FS

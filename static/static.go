@@ -10,7 +10,7 @@ import (
 
 // FS holds the files.
 //
-//go:embed *.css *.js *.svg htmx.LICENSE
+//go:embed *.css *.js *.svg *.LICENSE
 var FS embed.FS
 
 // version changes with any file, so that browsers may keep the files for good.

@@ -2,6 +2,7 @@ package console
 
 import (
 	"regexp"
+	"strings"
 	"sync"
 	"time"
 	_ "time/tzdata" // for a machine without the zones
@@ -21,22 +22,22 @@ func (c *call) zone() *time.Location {
 }
 
 var (
-	// zoneName gives each zone one spelling, which bounds the zones that are kept.
-	zoneName    = regexp.MustCompile(`^UTC$|^[A-Z][A-Za-z]+(/[A-Z][\w+-]*){1,2}$`)
+	// zoneName refuses the many other paths to a zone's file, which would all be kept.
+	zoneName    = regexp.MustCompile(`^[A-Z][\w+-]*(/[A-Z][\w+-]*){0,2}$`)
 	loadedZones sync.Map
 )
 
 func zoneNamed(name string) (zone *time.Location, known bool) {
-	if loaded, found := loadedZones.Load(name); found {
+	if loaded, found := loadedZones.Load(strings.ToLower(name)); found {
 		return loaded.(*time.Location), true
 	}
-	if !zoneName.MatchString(name) {
+	if !zoneName.MatchString(name) || name == "Local" {
 		return nil, false
 	}
 	zone, err := time.LoadLocation(name)
 	if err != nil {
 		return nil, false
 	}
-	loadedZones.Store(name, zone)
+	loadedZones.Store(strings.ToLower(name), zone)
 	return zone, true
 }

@@ -115,7 +115,7 @@ func TestSupport(t *testing.T) {
 	b.look(375, "light")
 	b.click("Menu")
 	b.click("Deliveries")
-	b.sees("Every event that was sent")
+	b.sees("Every delivery to")
 }
 
 func TestAdmin(t *testing.T) {
