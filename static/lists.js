@@ -102,6 +102,9 @@ document.addEventListener("htmx:after:swap", () => {
   if (results.hasAttribute("data-reinterpreted")) {
     for (const name of ["q", "type"]) document.getElementById(name).value = url.searchParams.get(name) ?? "";
   }
+  for (const control of document.querySelector(".filters").elements) {
+    control.ariaInvalid = results.querySelector(`[data-field="${control.name}"]`) ? "true" : null;
+  }
   announce("The list was updated.");
 });
 addEventListener("popstate", () => location.search !== shownQuery && location.reload());

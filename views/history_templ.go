@@ -109,7 +109,7 @@ func DeliveriesPage(h History) templ.Component {
 				}()
 			}
 			ctx = templ.InitializeContext(ctx)
-			templ_7745c5c3_Err = heading("Deliveries", "Every event that was sent, or is being sent, to a webhook.").Render(ctx, templ_7745c5c3_Buffer)
+			templ_7745c5c3_Err = heading("Deliveries", "Every delivery to this account's webhooks.").Render(ctx, templ_7745c5c3_Buffer)
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}

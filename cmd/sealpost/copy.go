@@ -14,7 +14,7 @@ import (
 
 type copyCmd struct {
 	Data      string `default:"data" placeholder:"DIR" help:"The data folder. Its server must be stopped."`
-	MasterKey string `placeholder:"KEY" help:"The master key, unless the data folder holds it."`
+	MasterKey string `placeholder:"KEY" help:"The master key, unless it is in the data folder."`
 	To        string `required:"" placeholder:"URL" help:"The postgres:// URL of an empty database."`
 }
 

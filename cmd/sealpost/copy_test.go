@@ -53,7 +53,7 @@ func TestCopyToPostgres(t *testing.T) {
 	p.Stop()
 
 	Run(t, "copy", "--data", storage.Data, "--to", target).Want(t, 0, "deliveries         3 of 3", "as many rows")
-	Run(t, "copy", "--data", storage.Data, "--to", target).Want(t, 1, "already holds")
+	Run(t, "copy", "--data", storage.Data, "--to", target).Want(t, 1, "already contains")
 	receiver.Answer(Status(200))
 	storage.Database = target
 	var config server.Config

@@ -116,7 +116,7 @@ func (t *publishTally) add(receipt client.Receipt) {
 func (t *publishTally) finish(err error) error {
 	total := t.events + t.repeats
 	if total == 0 {
-		return cmp.Or(err, errors.New("the input holds no records"))
+		return cmp.Or(err, errors.New("the input has no records"))
 	}
 	fmt.Printf("Events published: %d. Deliveries: %d.\n", t.events, t.deliveries)
 	if total == 1 {

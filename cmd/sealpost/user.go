@@ -75,7 +75,7 @@ type userAddCmd struct {
 
 func (c *userAddCmd) Run(ctx context.Context) error {
 	if c.MustExist() != nil {
-		warn(fmt.Errorf("%s holds no database, so a new installation is made there; for an existing one, give --data", c.Data))
+		warn(fmt.Errorf("%s has no database, so a new installation is created there; for an existing one, give --data", c.Data))
 	}
 	user := models.UserInput{Email: c.Email, Role: models.Role(c.Role), Accounts: c.Account}
 	return c.run(ctx, func(s *models.Store, password string) error {

@@ -48,7 +48,7 @@ type verifyCmd struct {
 	formatFlag `embed:""`
 
 	Secret string        `required:"" help:"The webhook's secret."`
-	Header []string      `short:"H" sep:"none" placeholder:"NAME: VALUE" help:"A header, when the file holds only the body. Repeatable."`
+	Header []string      `short:"H" sep:"none" placeholder:"NAME: VALUE" help:"A header, when the file has only the body. Repeatable."`
 	At     timetext.Flag `placeholder:"TIME" help:"When the request arrived, with its zone, like 2026-03-04T09:15:02Z; now by default."`
 	File   string        `arg:"" default:"-" help:"The request: headers, a blank line, the body. Or all that listen has printed. Standard input by default."`
 }

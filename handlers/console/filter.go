@@ -12,7 +12,7 @@ import (
 func (c *call) eventFilter() (f models.EventFilter, err error) {
 	f = models.EventFilter{Text: c.query("q"), Type: c.query("type"), Outcome: models.State(c.query("outcome"))}
 	f.Since, f.Until, err = c.period()
-	return f, err
+	return f, models.JoinProblems(err, f.Check())
 }
 
 func (c *call) deliveryFilter(webhook string) (f models.DeliveryFilter, err error) {
@@ -25,7 +25,7 @@ func (c *call) deliveryFilter(webhook string) (f models.DeliveryFilter, err erro
 		Attempts:  models.AttemptKind(c.query("attempts")),
 	}
 	f.Since, f.Until, err = c.period()
-	return f, err
+	return f, models.JoinProblems(err, f.Check())
 }
 
 // showFiltered shows a list, or its filter bar with what is wrong in it.

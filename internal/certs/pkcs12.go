@@ -13,7 +13,7 @@ import (
 
 var (
 	// ErrPKCS12 is what Parse and ReadAll say to a .pfx or .p12 file.
-	ErrPKCS12 = errors.New("this is a PKCS #12 file, which holds a private key; send only certificates, as sealpost hook cert does")
+	ErrPKCS12 = errors.New("this is a PKCS #12 file, which contains a private key; send only certificates, as sealpost hook cert does")
 	// ErrPassword means that a PKCS #12 file needs a password, or another one.
 	ErrPassword = errors.New("the PKCS #12 file's password is missing or wrong")
 )

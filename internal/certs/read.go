@@ -166,7 +166,7 @@ func readPKCS7(der []byte) ([]*x509.Certificate, error) {
 	}
 	bundle, err := pkcs7.Parse(der)
 	if err != nil {
-		return nil, fmt.Errorf("the PKCS #7 bundle is damaged or cut short, or holds a certificate that cannot be read: %w", err)
+		return nil, fmt.Errorf("the PKCS #7 bundle is damaged or cut short, or contains a certificate that cannot be read: %w", err)
 	}
 	return bundle.Certificates, nil
 }

@@ -15,7 +15,7 @@ import (
 var BBServer = &Format{
 	Name:            "bbserver",
 	Title:           "bbserver",
-	Rule:            "Any 2xx is success; network errors, 408, 429 and 5xx get 20 attempts, with waits that double from 5 seconds up to an hour, and any other status fails for good.",
+	Rule:            "Any 2xx is success; network errors, 408, 429 and 5xx get 20 attempts, with waits that double from 5 seconds up to an hour, and any other status is not retried.",
 	PingType:        "webhook.test",
 	SignatureHeader: "X-BB-Signature",
 	Headers:         []string{"User-Agent", "X-BB-Event", "X-BB-Webhook-Id", "X-BB-Delivery-Id", "X-BB-Cert-Id", "X-BB-Issue-History-Id", "X-BB-Timestamp"},

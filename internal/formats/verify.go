@@ -68,7 +68,7 @@ func (f *Format) Verify(c Captured, secret string, now time.Time) Verdict {
 
 func (f *Format) explainMismatch(c Captured, secret string) string {
 	if f.SecretInHeader {
-		return fmt.Sprintf("Wrong secret: %s holds another value.", f.SignatureHeader)
+		return fmt.Sprintf("Wrong secret: %s has another value.", f.SignatureHeader)
 	}
 	verifies := func(body []byte) bool {
 		ok, _ := f.verify(Captured{c.Header, body}, secret)

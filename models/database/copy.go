@@ -64,7 +64,7 @@ func copyAll(ctx context.Context, source *sql.Tx, target pgx.Tx, progress CopyPr
 		return err
 	}
 	if used {
-		return errors.New("the PostgreSQL database already holds a Sealpost installation; copy into an empty one")
+		return errors.New("the PostgreSQL database already contains a Sealpost installation; copy into an empty one")
 	}
 	for _, table := range slices.Backward(Tables) { // what a first start leaves behind
 		if _, err := target.Exec(ctx, "DELETE FROM "+table); err != nil {

@@ -21,7 +21,7 @@ const DatabaseFile = "sealpost.db"
 type Storage struct {
 	Data      string `default:"data" placeholder:"DIR" help:"The data folder; ./data by default."`
 	Database  string `placeholder:"URL" help:"A postgres:// URL, in place of SQLite in the data folder."`
-	MasterKey string `placeholder:"KEY" help:"32 bytes in base64. Prefer the environment variable. By default a file in the data folder holds it."`
+	MasterKey string `placeholder:"KEY" help:"32 bytes in base64. Prefer the environment variable. By default it is in a file in the data folder."`
 }
 
 // MustExist keeps a mistyped --data from starting a new installation.

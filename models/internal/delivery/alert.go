@@ -50,7 +50,7 @@ func alertMail(a webhooks.Alert, to, deliveryLink string) access.Mail {
 	switch a.Kind {
 	case webhooks.AlertFailing:
 		state = "is failing"
-		lead = "A delivery to this webhook has failed for good. If that continues, the webhook may be disabled."
+		lead = "A delivery to this webhook has failed and will not be retried. If that continues, the webhook may be disabled."
 	case webhooks.AlertDisabled:
 		state = "was disabled"
 		lead = "This webhook was disabled: " + a.Reason + ".\n" +

@@ -70,6 +70,12 @@ func (f DeliveryFilter) createdSince() time.Time {
 	return f.Since
 }
 
+// Check returns what is wrong with the filter.
+func (f DeliveryFilter) Check() error {
+	_, err := f.scanned()
+	return err
+}
+
 // scanned returns the conditions that no index answers, which must be tested row by row.
 func (f DeliveryFilter) scanned() ([]condition, error) {
 	var p storage.Problems

@@ -26,7 +26,7 @@ const NoDelivery delivery.State = "none"
 // startWalk returns a walk over the events that match the filter and are below an id, or over all for 0.
 func startWalk(c storage.Conn, account int64, f EventFilter, before int64) (w *walk, err error) {
 	w = &walk{c: c, account: account, query: terms.Parse(f.Text), workLeft: listWork}
-	if err := w.setConditions(f); err != nil {
+	if w.conditions, err = f.conditions(); err != nil {
 		return nil, err
 	}
 	if w.floor, w.position, err = idRange(c, "events", f.Since, f.Until); err != nil {
@@ -46,17 +46,33 @@ func startWalk(c storage.Conn, account int64, f EventFilter, before int64) (w *w
 	return w, err
 }
 
-func (w *walk) setConditions(f EventFilter) error {
+// Check returns what is wrong with the filter.
+func (f EventFilter) Check() error {
+	_, err := f.conditions()
+	return err
+}
+
+// conditions returns the whole filter but its Text.
+func (f EventFilter) conditions() ([]condition, error) {
 	var p storage.Problems
-	w.conditions = slices.Concat(typeConditions(&p, f.Type), periodConditions("created_at", f.Since, f.Until))
-	switch outcome := storage.Keyword(f.Outcome); {
-	case outcome == "":
+	conditions := slices.Concat(
+		typeConditions(&p, f.Type),
+		periodConditions("created_at", f.Since, f.Until),
+		outcomeConditions(&p, storage.Keyword(f.Outcome)),
+	)
+	return conditions, p.Err()
+}
+
+func outcomeConditions(p *storage.Problems, outcome delivery.State) []condition {
+	// A count, unlike EXISTS, cannot be turned into a join that reads all deliveries.
+	const inState = "(SELECT count(*) FROM deliveries WHERE event_id = event.id AND " + delivery.StateUnindexed + " = ?) > 0"
+	switch {
 	case outcome == NoDelivery:
-		w.where("delivery_count = 0")
+		return []condition{{"delivery_count = 0", nil}}
 	case slices.Contains(delivery.States, outcome):
-		w.where("(SELECT count(*) FROM deliveries WHERE event_id = event.id AND "+delivery.StateUnindexed+" = ?) > 0", outcome)
-	default:
+		return []condition{{inState, []any{outcome}}}
+	case outcome != "":
 		p.Addf("outcome", "choose pending, succeeded, failed, skipped or none")
 	}
-	return p.Err()
+	return nil
 }

@@ -10,13 +10,13 @@ import (
 
 // The search index is a list of segments, each for a run of events. A segment has one entry for each
 // term of each event, and spreads them over buckets by the term's hash. A bucket is one row. So a
-// segment costs 32 inserts however many terms it has, and a search reads one row of it for each term.
+// segment costs 128 inserts however many terms it has, and a search reads one row of it for each term.
 //
 // An entry is 8 bytes, big-endian: 4 of the hash, 2 of the account's id, and 2 for how far the event's
 // id is above the segment's first. All of this is stored data. An entry only says where to look:
 // hashes collide and events go, so a search always checks the event itself.
 const (
-	buckets   = 32
+	buckets   = 128
 	entrySize = 8
 	maxOffset = math.MaxUint16
 )

@@ -33,7 +33,7 @@ func TestASegmentFindsWhatItWasGiven(t *testing.T) {
 func TestEntriesAreStoredData(t *testing.T) {
 	s := segment{firstID: 100}
 	s.add(105, 0x10203, terms.Document{Labels: []string{"a"}})
-	if got := fmt.Sprintf("%x", s.encode(0x5b%32)); got != "d24ec4f102030005" {
+	if got := fmt.Sprintf("%x", s.encode(0x5b%128)); got != "d24ec4f102030005" {
 		t.Errorf("the row is %s", got)
 	}
 }

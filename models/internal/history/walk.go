@@ -58,10 +58,6 @@ type walk struct {
 	covered    int64
 }
 
-func (w *walk) where(sql string, args ...any) {
-	w.conditions = append(w.conditions, condition{sql, args})
-}
-
 func (w *walk) finished() bool { return w.position <= w.floor }
 
 func (w *walk) canGoOn() bool {

@@ -118,7 +118,7 @@ func (in ReportInput) details(p *storage.Problems) formats.Details {
 }
 
 func (in ReportInput) refusePrivateKey() error {
-	const advice = "holds a private key, and nothing of this report was kept; send only certificates"
+	const advice = "this contains a private key, and nothing of this report was kept; send only certificates"
 	if certs.HasPrivateKey([]byte(storage.WithoutColours(in.CertificatePEM))) {
 		return storage.InvalidField("certificate_pem", advice)
 	}

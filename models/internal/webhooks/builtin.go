@@ -33,7 +33,7 @@ var builtInTypes = sync.OnceValue(func() map[string]EventType {
 		add(format, "A test ping. Only the test button and route send it.", format.Ping(exampleWebhook))
 	}
 	for kind, description := range map[string]string{
-		AlertFailing:   "For the operator: a customer's webhook has started failing for good.",
+		AlertFailing:   "For the operator: a delivery to a customer's webhook has failed and will not be retried.",
 		AlertDisabled:  "For the operator: a customer's webhook was disabled automatically.",
 		AlertRecovered: "For the operator: a customer's webhook works again.",
 	} {

@@ -25,7 +25,7 @@ type WebhookInput struct {
 	Headers        *map[string]string `json:"headers,omitempty" doc:"Replaces all custom headers. Values are write-only"`
 	RetrySchedule  Nullable[[]int]    `json:"retry_schedule,omitzero" doc:"Seconds before each retry; [] for none, null for the format's"`
 	TimeoutSeconds *int               `json:"timeout_seconds,omitempty" minimum:"1" maximum:"30" doc:"15 by default"`
-	DisableAfter   *int               `json:"disable_after,omitempty" minimum:"0" doc:"Deliveries that fail for good in a row; 10 by default, 0 for never"`
+	DisableAfter   *int               `json:"disable_after,omitempty" minimum:"0" doc:"Failed deliveries in a row; 10 by default, 0 for never"`
 	Ordered        *bool              `json:"ordered,omitempty" doc:"One at a time, in publish order"`
 	RateLimit      Nullable[int]      `json:"rate_limit,omitzero" doc:"Most requests a second; 0 or null for no limit"`
 	Enabled        *bool              `json:"enabled,omitempty"`
