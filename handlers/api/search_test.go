@@ -32,9 +32,9 @@ func wantFound(t *testing.T, api API, path, member string, want ...string) {
 	}
 }
 
-// pad publishes large events, of which a few fill a segment of the index.
-func pad(api API, megabytes int) {
-	for range megabytes {
+// fillSegment publishes the few large events that it takes to fill a segment of the index.
+func fillSegment(api API) {
+	for range 5 {
 		api.Publish("pad", `{"pad":"`+strings.Repeat("x", 1_040_000)+`"}`)
 	}
 }
@@ -88,7 +88,7 @@ func TestSearchFindsTheSameWithAndWithoutTheIndex(t *testing.T) {
 		wantFound(t, api, "/deliveries?q=4711&state=skipped&event_id="+paid, "event_id", paid, paid)
 	}
 	check()
-	pad(api, 5)
+	fillSegment(api)
 	Eventually(t, "the job to index the events", func() bool { return s.Count("SELECT count(*) FROM search_index") > 0 })
 	check()
 }
@@ -168,10 +168,10 @@ func TestIndexGoesWithItsEvents(t *testing.T) {
 	s := Start(t, func(c *server.Config) { c.Retention = server.Retention(24 * time.Hour) })
 	api := s.API.Account("acme")
 	api.Publish("old", `{"tag":"blue"}`)
-	pad(api, 5)
+	fillSegment(api)
 	s.Clock.Advance(48 * time.Hour)
 	kept := api.Publish("kept", `{"tag":"blue"}`)
-	pad(api, 5)
+	fillSegment(api)
 	index(t, s)
 	s.Restart(func() {}) // pruning runs at the start
 	Eventually(t, "the first segment to go", func() bool { return s.Count("SELECT count(*) FROM search_index WHERE bucket = 0") == 1 })
@@ -188,7 +188,7 @@ func TestIndexWaitsForALowerIDThatIsNotCommitted(t *testing.T) {
 	defer slow.Rollback()
 	var id int64
 	Must(t, slow.QueryRowContext(t.Context(), "SELECT nextval('events_id_seq')").Scan(&id))
-	pad(api, 5)
+	fillSegment(api)
 	index(t, s)
 	if s.Count("SELECT count(*) FROM search_index") != 0 {
 		t.Fatal("the index has gone past an id that is still in use")

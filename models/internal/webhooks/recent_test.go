@@ -32,7 +32,7 @@ func TestWhenAWebhookIsUnstable(t *testing.T) {
 
 func TestWorstFirst(t *testing.T) {
 	now := storage.Time(0).Add(1000 * time.Hour)
-	ago := func(hours time.Duration) storage.Time { return now.Add(-hours * time.Hour) }
+	ago := func(hours int) storage.Time { return now.Add(-time.Duration(hours) * time.Hour) }
 	want := []Webhook{
 		{Description: "disabled yesterday", Health: Health{DisabledAt: ago(20), FailingSince: ago(30)}},
 		{Description: "failing for an hour", Health: Health{Enabled: true, ConsecutiveFailures: 2, FailingSince: ago(1)}, Recent: Recent{Attempts: 9, Failed: 1}},
