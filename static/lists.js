@@ -21,7 +21,8 @@ function showInPane(row) {
   markRow(row.id);
   pane().dataset.chosen = row.id;
   pane().scrollTop = 0;
-  history.replaceState(null, "", url);
+  // The first selection is a step for the back button, and moving on from it is not.
+  history[shownQuery.includes("selected=") ? "replaceState" : "pushState"](null, "", url);
   shownQuery = location.search;
   htmx.ajax("GET", url + "&part=detail", { source: pane(), target: pane(), swap: "innerHTML" });
 }
@@ -90,6 +91,19 @@ document.addEventListener("htmx:after:swap", () => {
   if (detail) markRow(detail.dataset.chosen ?? detail.querySelector("[data-delivery]")?.dataset.delivery);
 });
 
+// What could not be loaded must not pass for current.
+document.addEventListener("htmx:before:response", (event) => {
+  const { sourceElement, response } = event.detail.ctx;
+  document.body.classList.toggle("offline", response.status >= 500);
+  if (sourceElement.id === "detail" && response.status >= 400) sourceElement.replaceChildren();
+});
+document.addEventListener("htmx:error", (event) => {
+  const { ctx, error } = event.detail;
+  if (!ctx || error?.name === "AbortError") return;
+  document.body.classList.add("offline");
+  if (ctx.sourceElement.id === "detail") ctx.sourceElement.replaceChildren();
+});
+
 // The address bar follows the filters, and the back button undoes them.
 let shownResults = document.getElementById("results");
 document.addEventListener("htmx:after:swap", () => {
@@ -100,7 +114,7 @@ document.addEventListener("htmx:after:swap", () => {
   if (url.search !== shownQuery) history.pushState(null, "", url);
   shownQuery = url.search;
   if (results.hasAttribute("data-reinterpreted")) {
-    for (const name of ["q", "type"]) document.getElementById(name).value = url.searchParams.get(name) ?? "";
+    for (const name of ["q", "type", "range"]) document.getElementById(name).value = url.searchParams.get(name) ?? "";
   }
   for (const control of document.querySelector(".filters").elements) {
     control.ariaInvalid = results.querySelector(`[data-field="${control.name}"]`) ? "true" : null;

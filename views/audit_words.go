@@ -65,7 +65,7 @@ func lineOf(ctx context.Context, e models.AuditEntry) auditLine {
 		line.object = e.Detail
 		if i := strings.LastIndex(e.Detail, ", "); i >= 0 && e.Action == "key.created" {
 			line.object = e.Detail[:i]
-			line.detail = "Role: " + e.Detail[i+len(", "):]
+			line.detail = "Permissions: " + keyPermissions(models.Role(e.Detail[i+len(", "):]), e.AccountKey == "")
 		}
 		line.href = when(can(ctx, models.Manage), In(e.AccountKey, when(e.AccountKey == "", "/admin/keys", "/keys")), "")
 	case "webhook":
@@ -85,10 +85,12 @@ func lineOf(ctx context.Context, e models.AuditEntry) auditLine {
 	case "event_type":
 		line.icon = "tags"
 		line.href = in(ctx, TypePath(e.Target))
-		line.detail = when(e.Detail == "", "", "It is hidden from owners")
+		line.detail = typeDetails.Replace(e.Detail)
 	}
 	return line
 }
+
+var typeDetails = strings.NewReplacer("hidden", "It is hidden from owners", "sample", "Its sample data was changed", ", ", ". ")
 
 // changedField matches the start of each change in the detail of webhook.updated.
 var changedField = regexp.MustCompile(`(^|; )[a-z_]+`)

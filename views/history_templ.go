@@ -546,7 +546,7 @@ func historyTools(h History) templ.Component {
 				return templ_7745c5c3_Err
 			}
 		} else if param(ctx, "cursor") == "" && h.live(ctx) {
-			templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 30, "<p id=\"live\" class=\"live muted scripted\">Updates live</p>")
+			templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 30, "<p id=\"live\" class=\"live muted scripted\"><span>Updates live</span><span>Connection lost</span></p>")
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}

@@ -72,6 +72,11 @@ func outcomeStatuses(o models.Outcome) (all []status) {
 	return when(len(all) == 0, []status{{off, "No webhook took it"}}, all)
 }
 
+// unstable leaves out a webhook whose every attempt has failed, for which "Retrying" is the truer word.
+func unstable(w models.Webhook) bool {
+	return w.Recent.Unstable() && (w.Recent.Failed < w.Recent.Attempts || w.LastError == "")
+}
+
 func webhookStatus(w models.Webhook) status {
 	switch {
 	case w.DeletedAt != 0:
@@ -84,7 +89,7 @@ func webhookStatus(w models.Webhook) status {
 		return status{bad, "Down"}
 	case w.ConsecutiveFailures > 0:
 		return status{bad, "Failing"}
-	case w.Recent.Unstable():
+	case unstable(w):
 		return status{shaky, "Unstable"}
 	case w.LastError != "":
 		return status{warn, "Retrying"}
@@ -102,7 +107,7 @@ func webhookProblem(w models.Webhook) string {
 	case w.ConsecutiveFailures > 0:
 		last := when(w.ConsecutiveFailures == 1, "delivery", number(w.ConsecutiveFailures)+" deliveries")
 		return fmt.Sprintf("The last %s failed. Last error: %s", last, w.LastError)
-	case w.Recent.Unstable():
+	case unstable(w):
 		return fmt.Sprintf("%s attempts failed in the last 24 hours. Last error: %s", failedAttempts(w.Recent), failingError(w))
 	case w.LastError != "":
 		return "Last error: " + w.LastError

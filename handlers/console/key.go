@@ -2,6 +2,7 @@ package console
 
 import (
 	"context"
+	"slices"
 
 	"github.com/a-h/templ"
 
@@ -48,8 +49,12 @@ func keyRevoke(c *call) error {
 		back = c.in("/admin/keys")
 	}
 	if !c.posted() {
+		key, err := c.findKey(c.r.PathValue("key"))
+		if err != nil {
+			return err
+		}
 		return c.show(views.ConfirmPage(views.Confirmation{
-			Title:       "Revoke this key?",
+			Title:       "Revoke the key “" + key.Name + "”?",
 			Consequence: "Whatever uses it will be refused from now on. This cannot be undone.",
 			Button:      "Revoke key",
 			Back:        back,
@@ -59,4 +64,21 @@ func keyRevoke(c *call) error {
 		return err
 	}
 	return c.done(back, "The key was revoked.")
+}
+
+func (c *call) findKey(id string) (models.APIKey, error) {
+	request := models.PageRequest{Limit: models.MaxPageSize}
+	for {
+		page, err := c.keyring().Keys(c.ctx, request)
+		if err != nil {
+			return models.APIKey{}, err
+		}
+		if i := slices.IndexFunc(page.Items, func(key models.APIKey) bool { return key.UID == id }); i >= 0 {
+			return page.Items[i], nil
+		}
+		if page.Next == "" {
+			return models.APIKey{}, models.Errorf(models.NotFound, "this key does not exist, or has been revoked")
+		}
+		request.Cursor = page.Next
+	}
 }

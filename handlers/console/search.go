@@ -1,6 +1,9 @@
 package console
 
 import (
+	"regexp"
+	"strings"
+
 	"github.com/sealpost/sealpost/internal/terms"
 	"github.com/sealpost/sealpost/models"
 	"github.com/sealpost/sealpost/views"
@@ -23,8 +26,10 @@ func searchShow(c *call) (err error) {
 	return c.showFiltered(views.SearchPage(results, troubled), err)
 }
 
+var namedDay = regexp.MustCompile(`\b(today|yesterday)\b`)
+
 // reinterpret changes a search that has found nothing into what was probably meant, if that is plain:
-// an event type, or the one value in a sentence. The page says so, and its links carry the change.
+// an event type, or the one value in a sentence and its day. The page says so, and its links carry the change.
 func (c *call) reinterpret() (changed bool) {
 	typed := c.query("q")
 	query := c.r.URL.Query()
@@ -33,6 +38,10 @@ func (c *call) reinterpret() (changed bool) {
 		query.Del("q")
 	} else if values := terms.Values(typed); len(values) == 1 {
 		query.Set("q", values[0])
+		if day := namedDay.FindString(strings.ToLower(typed)); day != "" && c.filters.Period == "" {
+			query.Set("range", day)
+			query.Set("zone", c.zone().String())
+		}
 	} else {
 		return false
 	}

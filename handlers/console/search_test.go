@@ -29,6 +29,8 @@ func TestSearchByAccountTimeAndPage(t *testing.T) {
 	support.Open("/search?q=example.com&in=oth").Want(422, "these come close: other Ltd (other)")
 	support.Open("/search?q=orders+4711+and+4712").Want(200, "Nothing found", `q=4711">4711</a>`).Lacks(">and</a>")
 	support.Open("/search?q=Nothing+came+for+old.example.com!").Want(200, oldest, "Showing results for “old.example.com”")
+	support.Open("/search?q=Nothing+for+example.com+Yesterday.").Want(200, `value="yesterday" selected`).Lacks(theirs)
+	support.Open("/search?q=Who+is+failing?").Want(200, "See who is failing")
 	typed := api.Publish("order.paid", "{}")
 	support.Open("/search?q=order.paid").Want(200, typed, "Showing events of this type").Lacks(theirs)
 
@@ -90,7 +92,7 @@ func TestWhoIsFailing(t *testing.T) {
 	for _, row := range []string{
 		`3 webhooks in 2 accounts`,
 		`Disabled w-dead other Ltd HTTP 410 Gone \d days ago ` + day + `, \S+ Nothing sent 2 missed`,
-		`Unstable w-retrying other Ltd HTTP 503 Service Unavailable .* 100% 2 of 2 2 waiting`,
+		`Retrying w-retrying other Ltd HTTP 503 Service Unavailable .* 100% 2 of 2 2 waiting`,
 		`Unstable w-flaky acme Ltd HTTP 502 Bad Gateway \d days ago ` + day + `, \S+ 25% 1 of 4 3 missed`,
 	} {
 		_, text, _ = strings.Cut(text, Matching(t, text, row))

@@ -102,7 +102,9 @@ func TestAdminRunsTheInstallation(t *testing.T) {
 	api.Webhook(NewReceiver(t).Answer(Status(500)).URL, `"retry_schedule":[3600]`)
 	api.Await(api.Delivery(publisher.Publish("a", "{}")), "attempt_count", "1")
 	admin.Open("/admin/queue").Want(200, "<dt>Pending deliveries</dt><dd>1</dd>", "Retries and held deliveries")
-	admin.Submit(page.Find(`href="([^"]+/revoke[^"]*)"`)).Want(200, "was revoked")
+	revoke := page.Find(`href="([^"]+/revoke[^"]*)"`)
+	admin.Open(revoke).Want(200, "Revoke the key “Platform”?")
+	admin.Submit(revoke).Want(200, "was revoked")
 	publisher.Post("/events", `{"type":"a","data":{}}`).Want(401)
 	api.As(owner.Submit("/keys", "name", "Mine").Revealed()).Get("/webhooks")
 

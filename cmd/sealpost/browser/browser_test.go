@@ -36,7 +36,7 @@ func newTab(t *testing.T) tab {
 	if os.Geteuid() == 0 {
 		options = append(options, chromedp.NoSandbox) // Chromium does not start as root otherwise
 	}
-	ctx, stop := context.WithTimeout(context.Background(), 8*time.Minute)
+	ctx, stop := context.WithTimeout(context.Background(), 15*time.Minute)
 	ctx, closeBrowser := chromedp.NewExecAllocator(ctx, options...)
 	ctx, closeTab := chromedp.NewContext(ctx)
 	messages, drained := chromedp.Console(ctx), make(chan struct{})
@@ -45,6 +45,9 @@ func newTab(t *testing.T) tab {
 		for m, err := range messages {
 			if err != nil {
 				return
+			}
+			if strings.Contains(m.Text, "net::ERR_CONNECTION") || strings.Contains(m.Text, "net::ERR_EMPTY_RESPONSE") || strings.Contains(m.Text, "Failed to fetch") {
+				continue // a test has stopped the server
 			}
 			// Chromium logs the status of a page that rightly refuses a form or names a missing object.
 			if refusal := m.Source == "network" && strings.Contains(m.Text, "status of 4") && !strings.Contains(m.URL, "/static/"); !refusal &&

@@ -76,6 +76,22 @@ func TestDeliveryLog(t *testing.T) {
 	b.until(`location.pathname == "/deliveries/` + ids[1] + `"`)
 }
 
+func TestTheLogSaysWhenItIsCutOff(t *testing.T) {
+	b, p := newTab(t), Serve(t, NewStorage(t))
+	api := p.API.Account("acme")
+	api.Webhook("http://receiver.invalid", `"enabled":false`)
+	api.Publish("older", "{}")
+	api.Publish("newer", "{}")
+	b.enterPortal(api)
+	b.click("Deliveries")
+	b.sees("Updates live")
+	p.Stop()
+	b.sees("Connection lost")
+	b.clickOn(row("older"))
+	b.sees("could not be reached")
+	Lacks(t, b.eval(`document.getElementById("detail").innerText`), "newer")
+}
+
 func TestAWebhooksHeaderFollowsItsState(t *testing.T) {
 	b, p := newTab(t), Serve(t, NewStorage(t))
 	api := p.API.Account("acme")

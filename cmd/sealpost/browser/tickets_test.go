@@ -21,16 +21,15 @@ func TestTickets(t *testing.T) {
 	}
 
 	// "Where is order 4711?"
-	b.fill("q", "order 4711"+kb.Enter)
+	b.fill("q", "Where is order 4711?"+kb.Enter)
 	b.clickOn(row("order_id: 4711"))
 	b.sees("What happened at each webhook")
 	Contains(t, strings.Join(rows(), "\n"), "Delivered Production backend", "Skipped Old billing server")
 
 	// "We got nothing for example.com yesterday."
 	b.open(p.URL)
-	b.fill("q", "example.com"+kb.Enter)
-	b.choose("range", "Yesterday")
-	b.until(`location.search.includes("range=yesterday")`)
+	b.fill("q", "We got nothing for example.com yesterday."+kb.Enter)
+	b.until(`document.getElementById("range").value == "yesterday"`)
 	newYork, err := time.LoadLocation("America/New_York")
 	Must(t, err)
 	yesterday := time.Now().In(newYork).AddDate(0, 0, -1).Format("2 Jan")

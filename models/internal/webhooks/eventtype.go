@@ -133,11 +133,14 @@ func (s *Store) PutEventType(ctx context.Context, caller access.Caller, name str
 		if err := tx.Exec(query, t.Name, t.Description, t.Example, t.Hidden); err != nil {
 			return err
 		}
-		detail := ""
+		var details []string
 		if t.Hidden {
-			detail = "hidden"
+			details = append(details, "hidden")
 		}
-		return access.Audit(tx, caller, storage.Installation, "event_type.saved", name, detail)
+		if t.Example != all[name].Example {
+			details = append(details, "sample")
+		}
+		return access.Audit(tx, caller, storage.Installation, "event_type.saved", name, strings.Join(details, ", "))
 	})
 	return t, err
 }
