@@ -349,7 +349,7 @@ func history(h History) templ.Component {
 			}
 			return nil
 		})
-		templ_7745c5c3_Err = results().Render(templ.WithChildren(ctx, templ_7745c5c3_Var5), templ_7745c5c3_Buffer)
+		templ_7745c5c3_Err = results(cmp.Or(h.Problem, shell(ctx).Filters.Problem)).Render(templ.WithChildren(ctx, templ_7745c5c3_Var5), templ_7745c5c3_Buffer)
 		if templ_7745c5c3_Err != nil {
 			return templ_7745c5c3_Err
 		}
