@@ -3,6 +3,7 @@ package outbound
 import (
 	"context"
 	"net"
+	"net/http/httptrace"
 	"sync/atomic"
 	"time"
 )
@@ -17,6 +18,8 @@ const (
 	// silentAfter leaves the ping two seconds for its answer.
 	silentAfter  = pingAfter + 2*time.Second
 	silenceCheck = 250 * time.Millisecond
+	// answerGrace is for an answer that left the receiver just before the new handshake, and is not read yet.
+	answerGrace = 250 * time.Millisecond
 )
 
 // countedConn is a socket that counts the bytes that it receives.
@@ -29,6 +32,19 @@ func (c *countedConn) Read(p []byte) (int, error) {
 	n, err := c.Conn.Read(p)
 	c.received.Add(int64(n))
 	return n, err
+}
+
+// withAnswerGrace makes the repeat of a silent call pause between its handshake and its request.
+func withAnswerGrace(ctx context.Context, call *call) context.Context {
+	return httptrace.WithClientTrace(ctx, &httptrace.ClientTrace{GotConn: func(httptrace.GotConnInfo) {
+		if !call.wentSilent.Load() {
+			return
+		}
+		select {
+		case <-ctx.Done():
+		case <-time.After(answerGrace):
+		}
+	}})
 }
 
 // watchSilence calls onSilence if the call's HTTP/2 connection goes silent before stop is called.

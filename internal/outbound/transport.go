@@ -85,6 +85,7 @@ func (c *Client) roundTrip(shared *http.Transport, request *http.Request, call *
 		return c.sendFresh(ctx, shared, request)
 	}
 	repeatCtx, dropRepeat := context.WithCancel(ctx)
+	repeatCtx = withAnswerGrace(repeatCtx, call)
 	repeat := sync.OnceValues(func() (*http.Response, error) { return c.sendFresh(repeatCtx, shared, request) })
 	firstCtx, dropFirst := context.WithCancel(ctx)
 	// The connection stays open, because other requests may be about to get their answers over it.
