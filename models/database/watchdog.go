@@ -152,23 +152,21 @@ func (w *watchdog) inspect(ctx context.Context) {
 	if ctx.Err() != nil {
 		return
 	}
-	found := false
 	limit := askAfter + time.Since(start) // it has heard nothing while the server was asked either
 	if noSignOfOutage(err) {
 		limit = giveUpUnasked
 	} else if err != nil {
 		limit = giveUpAfter
 	}
-	for conn, b := range suspects {
-		if !working[b] && conn.waited() >= limit {
-			found = true
-			_ = conn.Close()
-		}
-	}
-	if !found {
+	maps.DeleteFunc(suspects, func(conn *watchedConn, b backend) bool { return working[b] || conn.waited() < limit })
+	if len(suspects) == 0 {
 		return
 	}
+	// The log keeps the first failure of an outage, so this must come before those of the connections' callers.
 	w.report(errSilent)
+	for conn := range suspects {
+		_ = conn.Close()
+	}
 	// What silenced those has probably hit the idle ones too, and each would cost a caller the same wait.
 	for conn := range conns {
 		if conn.idle() > askAfter {

@@ -1,8 +1,10 @@
 package database
 
 import (
+	"bytes"
 	"context"
 	"database/sql"
+	"errors"
 	"net"
 	"os"
 	"sync"
@@ -33,6 +35,10 @@ type network struct {
 	// beforeLaterDials runs before each dial but the first, which leaves the watchdog's.
 	beforeLaterDials func(context.Context) error
 	askTime          time.Duration
+	// reportDelay is how long a failure takes to be reported.
+	reportDelay time.Duration
+	// swallow marks the writes that get lost.
+	swallow string
 }
 
 func openPool(t *testing.T, faults network) *testPool {
@@ -61,21 +67,28 @@ func openPool(t *testing.T, faults network) *testPool {
 		pool.mu.Lock()
 		defer pool.mu.Unlock()
 		pool.sockets = append(pool.sockets, socket)
-		return lateWriter{socket, faults.writeDelay}, nil
+		return faultyWriter{socket, faults}, nil
 	}
-	pool.DB = sql.OpenDB(newConnector(config, max(minAskTime, faults.askTime), func(err error) { pool.failures <- err }))
+	report := func(err error) {
+		time.Sleep(faults.reportDelay)
+		pool.failures <- err
+	}
+	pool.DB = sql.OpenDB(newConnector(config, max(minAskTime, faults.askTime), report))
 	pool.SetMaxOpenConns(1)
 	t.Cleanup(func() { _ = pool.Close() })
 	return pool
 }
 
-type lateWriter struct {
+type faultyWriter struct {
 	net.Conn
-	delay time.Duration
+	faults network
 }
 
-func (w lateWriter) Write(p []byte) (int, error) {
-	defer time.Sleep(w.delay)
+func (w faultyWriter) Write(p []byte) (int, error) {
+	if w.faults.swallow != "" && bytes.Contains(p, []byte(w.faults.swallow)) {
+		return len(p), nil
+	}
+	defer time.Sleep(w.faults.writeDelay)
 	return w.Conn.Write(p)
 }
 
@@ -115,6 +128,17 @@ func TestSlowStatementOutlastsTroubleWithTheQuestion(t *testing.T) {
 				t.Error(err)
 			}
 		})
+	}
+}
+
+// The log keeps only the first of an outage's failures, so that must be the cause and not its effect.
+func TestSilenceIsReportedBeforeItsCallerFails(t *testing.T) {
+	t.Parallel()
+	pool := openPool(t, network{reportDelay: 200 * time.Millisecond, swallow: "never arrives"})
+	_, err := pool.ExecContext(t.Context(), "SELECT 'never arrives'")
+	pool.failures <- err
+	if first := <-pool.failures; !errors.Is(first, errSilent) {
+		t.Errorf("the first failure is %v", first)
 	}
 }
 
