@@ -38,11 +38,12 @@ func New(config Config) (*Handler, error) {
 	h := &Handler{config: config, mux: &httpx.Mux{}}
 	bodies := httpx.NewBodies()
 	api.Register(h.mux, api.Config{
-		Store:   config.Store,
-		Bodies:  bodies,
-		Metrics: config.Metrics,
-		Log:     config.Log,
-		Version: config.Version,
+		Store:    config.Store,
+		Bodies:   bodies,
+		Metrics:  config.Metrics,
+		Log:      config.Log,
+		Version:  config.Version,
+		BasePath: config.Store.BasePath(),
 	})
 	compat.Register(h.mux, config.Store, bodies, config.Log)
 	h.mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { _, _ = io.WriteString(w, "ok\n") })
@@ -62,6 +63,10 @@ func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	query, err := url.QueryUnescape(r.URL.RawQuery)
 	if err != nil || !httpx.IsText(r.URL.Path) || !httpx.IsText(query) {
 		api.WriteProblem(w, r, h.config.Log, models.Errorf(models.Malformed, "the URL contains a NUL, a bad %% escape or invalid UTF-8"))
+		return
+	}
+	if base := h.config.Store.BasePath(); base != "" {
+		h.serveUnder(base, w, r)
 		return
 	}
 	h.mux.ServeHTTP(w, r)

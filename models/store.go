@@ -71,6 +71,9 @@ func (s *Store) Trouble() *trouble.Record { return s.core.Trouble() }
 // URL returns the address of a console path.
 func (s *Store) URL(path string) string { return s.core.URL(path) }
 
+// BasePath is the path of the public URL, such as /webhooks, or "".
+func (s *Store) BasePath() string { return s.core.BasePath() }
+
 // SendsMail reports whether links and alerts also go out by e-mail.
 func (s *Store) SendsMail() bool { return s.core.SendsMail() }
 

@@ -4,7 +4,8 @@
 const announce = (text) => (document.getElementById("announce").textContent = text);
 
 // The server writes times in this zone from the next page on. Every time says which zone it is in.
-document.cookie = `sealpost_zone=${Intl.DateTimeFormat().resolvedOptions().timeZone}; path=/; max-age=31536000; samesite=lax`;
+const zone = Intl.DateTimeFormat().resolvedOptions().timeZone;
+document.cookie = `sealpost_zone=${zone}; path=${document.documentElement.dataset.base || "/"}; max-age=31536000; samesite=lax`;
 
 document.addEventListener("click", async (event) => {
   const button = event.target.closest("[data-copy]");

@@ -72,7 +72,9 @@ document.addEventListener("change", (event) => {
 
 // Resending leads back to the list as it is now, with its selection.
 document.addEventListener("submit", (event) => {
-  if (event.target.closest("#history")) event.target.elements.next.value = location.pathname + location.search;
+  if (!event.target.closest("#history")) return;
+  const next = event.target.elements.next;
+  next.value = next.value.split("?")[0] + location.search;
 });
 
 // A live list takes in new rows only while nobody is working in it. Otherwise it is pinned to its

@@ -87,7 +87,7 @@ func QueuePage(h models.QueueHealth) templ.Component {
 				if templ_7745c5c3_Err != nil {
 					return templ_7745c5c3_Err
 				}
-				templ_7745c5c3_Err = templruntime.RenderAttributes(ctx, templ_7745c5c3_Buffer, templ_7745c5c3_ElementWriter, "div", refreshing("/admin/queue", "queue", true))
+				templ_7745c5c3_Err = templruntime.RenderAttributes(ctx, templ_7745c5c3_Buffer, templ_7745c5c3_ElementWriter, "div", refreshing(ctx, "/admin/queue", "queue", true))
 				if templ_7745c5c3_Err != nil {
 					return templ_7745c5c3_Err
 				}

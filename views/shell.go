@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/sealpost/sealpost/models"
+	"github.com/sealpost/sealpost/static"
 )
 
 // Shell is what every page needs: who is looking, at which account, and when.
@@ -21,6 +22,10 @@ type Shell struct {
 	Flash   Flash
 	// PublicURL starts the links that people copy.
 	PublicURL string
+	// Base is the path of the public URL, such as /webhooks, or empty.
+	Base string
+	// Root starts every link to a page: Base, and then the path of the portal visit if this is one.
+	Root string
 	// Zone is the reader's time zone, or nil for UTC.
 	Zone    *time.Location
 	Choices Choices
@@ -47,6 +52,13 @@ func WithShell(ctx context.Context, s Shell) context.Context {
 func shell(ctx context.Context) Shell { return ctx.Value(shellKey{}).(Shell) }
 
 func can(ctx context.Context, p models.Permission) bool { return shell(ctx).Caller.Can(p) }
+
+// to turns a console path into the address that a browser needs. Paths stay as they are until they go
+// into an attribute.
+func to(ctx context.Context, path string) string { return shell(ctx).Root + path }
+
+// asset is the address of a file in package static.
+func asset(ctx context.Context, name string) string { return shell(ctx).Base + static.URL(name) }
 
 // In returns a path within an account, with more query parameters as pairs.
 func In(account, path string, pairs ...string) string {

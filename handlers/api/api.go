@@ -25,6 +25,8 @@ type Config struct {
 	Metrics *metrics.Metrics
 	Log     *slog.Logger
 	Version string
+	// BasePath is the path of the public URL, or empty.
+	BasePath string
 }
 
 type server struct {
@@ -47,6 +49,9 @@ func Register(mux *httpx.Mux, config Config) {
 	c.Components.Schemas.RegisterTypeAlias(reflect.TypeFor[scope.ID](), reflect.TypeFor[idSchema]())
 	c.Components.Schemas.RegisterTypeAlias(reflect.TypeFor[models.Nullable[int]](), reflect.TypeFor[*int]())
 	c.Components.Schemas.RegisterTypeAlias(reflect.TypeFor[models.Nullable[[]int]](), reflect.TypeFor[[]int]())
+	if config.BasePath != "" {
+		c.Servers = []*huma.Server{{URL: config.BasePath}}
+	}
 	c.Transformers = append(c.Transformers, nameTheParameter)
 	s.huma = humago.New(s, c)
 
@@ -117,7 +122,8 @@ func (s *server) noRoute(w http.ResponseWriter, r *http.Request) {
 			allowed = append(allowed, method)
 		}
 	}
-	problem := &huma.ErrorModel{Status: http.StatusNotFound, Detail: "there is no such route; /api/openapi.json lists them"}
+	document := s.BasePath + "/api/openapi.json"
+	problem := &huma.ErrorModel{Status: http.StatusNotFound, Detail: "there is no such route; " + document + " lists them"}
 	if len(allowed) > 0 {
 		w.Header().Set("Allow", strings.Join(allowed, ", "))
 		problem.Status = http.StatusMethodNotAllowed

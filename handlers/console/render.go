@@ -34,6 +34,8 @@ func (c *call) render(status int, component templ.Component) {
 		URL:       c.r.URL,
 		Now:       c.Store.Now(),
 		PublicURL: c.Store.URL(""),
+		Base:      c.Store.BasePath(),
+		Root:      c.root(),
 		Zone:      c.zone(),
 		Filters:   c.filters,
 	}
@@ -84,8 +86,14 @@ func (c *call) fail(err error) {
 	c.render(status, views.ErrorNotice(e.Message))
 }
 
-// redirect leads to a whole page, also from an htmx request.
-func (c *call) redirect(to string) error {
+// root starts the address of every page.
+func (c *call) root() string { return c.Store.BasePath() }
+
+// redirect leads to a console path.
+func (c *call) redirect(path string) error { return c.redirectTo(c.root() + path) }
+
+// redirectTo leads to a whole page, also from an htmx request.
+func (c *call) redirectTo(to string) error {
 	if c.htmx() {
 		c.w.Header().Set("HX-Redirect", to)
 		c.w.WriteHeader(http.StatusNoContent)
@@ -101,12 +109,25 @@ func (c *call) done(to, message string) error { return c.reveal(to, message, "")
 func (c *call) toSignIn() error {
 	next := c.r.URL
 	if c.htmx() || c.posted() { // come back to the page, not to its fragment or its form's target
-		next, _ = url.Parse(c.r.Referer())
+		next = c.referrer()
 	}
-	if next == nil || next.RequestURI() == "/" {
+	if next.RequestURI() == "/" {
 		return c.redirect("/login")
 	}
 	return c.redirect("/login?next=" + url.QueryEscape(next.RequestURI()))
+}
+
+// referrer is the console page that the request came from, or else the first.
+func (c *call) referrer() *url.URL {
+	from, err := url.Parse(c.r.Referer())
+	if err != nil {
+		return &url.URL{}
+	}
+	path, ours := httpx.CutPath(from.Path, c.Store.BasePath())
+	if !ours {
+		return &url.URL{}
+	}
+	return &url.URL{Path: path, RawQuery: from.RawQuery}
 }
 
 // localPath keeps a "next" parameter from leading to another site.

@@ -2,6 +2,7 @@
 package console
 
 import (
+	"cmp"
 	"log/slog"
 	"net/http"
 	"net/netip"
@@ -42,7 +43,7 @@ func Register(mux *httpx.Mux, config Config) error {
 		csrf:    http.NewCrossOriginProtection(),
 	}
 	s.cookies.Options = &sessions.Options{
-		Path:     "/",
+		Path:     cmp.Or(public.Path, "/"),
 		HttpOnly: true,
 		SameSite: http.SameSiteLaxMode,
 		Secure:   public.Scheme == "https",

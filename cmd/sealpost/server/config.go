@@ -6,6 +6,8 @@ import (
 	"net"
 	"net/netip"
 	"net/url"
+	"path"
+	"regexp"
 	"strconv"
 	"strings"
 	"time"
@@ -22,7 +24,7 @@ type Config struct {
 	Storage `embed:""`
 
 	Listen       string    `default:"127.0.0.1:8080" placeholder:"ADDRESS" help:"Where to listen; 127.0.0.1:8080 by default."`
-	PublicURL    string    `placeholder:"URL" help:"Where browsers reach the console; used in links. By default, the listening address."`
+	PublicURL    string    `placeholder:"URL" help:"Where browsers reach the console; used in links. It may have a path. By default, the listening address."`
 	TrustedProxy []string  `placeholder:"CIDR" help:"A reverse proxy whose X-Forwarded-For is believed. Repeatable."`
 	AdminKey     string    `placeholder:"KEY" help:"Provision an admin API key of 24 characters or more."`
 	Retention    Retention `default:"720h" help:"How long history is kept, like 720h or 30d."`
@@ -90,11 +92,17 @@ func ParsePublicURL(text string) (string, error) {
 		return "", nil
 	}
 	u, err := url.Parse(text)
-	if err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Host == "" || u.Path+u.RawQuery+u.Fragment != "" {
-		return "", fmt.Errorf("--public-url is %q; write it like https://webhooks.example.com, without a path", text)
+	if err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Host == "" || u.RawQuery+u.Fragment != "" {
+		return "", fmt.Errorf("--public-url is %q; write it like https://webhooks.example.com or https://app.example.com/webhooks", text)
 	}
-	return u.Scheme + "://" + strings.ToLower(u.Host), nil
+	if !plainPath.MatchString(u.EscapedPath()) || u.Path != "" && path.Clean(u.Path) != u.Path {
+		return "", fmt.Errorf("--public-url is %q; use only letters, digits and - . _ ~ between the slashes of its path", text)
+	}
+	return u.Scheme + "://" + strings.ToLower(u.Host) + u.Path, nil
 }
+
+// plainPath needs no escaping in a link, a cookie or a proxy's configuration.
+var plainPath = regexp.MustCompile(`^(/[\w.~-]+)*$`)
 
 func parseNetworks(flag string, given []string) (networks []netip.Prefix, _ error) {
 	for _, text := range strings.Fields(strings.Join(given, " ")) {

@@ -5,6 +5,7 @@ package storage
 import (
 	"context"
 	"log/slog"
+	"strings"
 	"sync"
 	"time"
 
@@ -88,6 +89,15 @@ func (s *Store) Trouble() *trouble.Record { return s.trouble }
 
 // URL returns the address of a console path.
 func (s *Store) URL(path string) string { return s.Config.PublicURL + path }
+
+// BasePath is the path of the public URL, such as /webhooks, or "".
+func (s *Store) BasePath() string {
+	_, address, _ := strings.Cut(s.Config.PublicURL, "://")
+	if slash := strings.IndexByte(address, '/'); slash >= 0 {
+		return address[slash:]
+	}
+	return ""
+}
 
 // SendsMail reports whether links and alerts also go out by e-mail.
 func (s *Store) SendsMail() bool { return s.Config.Mail }
