@@ -21,6 +21,13 @@ type (
 	Link         = access.Link
 	User         = access.User
 	UserInput    = access.UserInput
+
+	AlertAddress  = access.AlertAddress
+	PortalInput   = access.PortalInput
+	Settings      = access.Settings
+	SettingsInput = access.SettingsInput
+	Theme         = access.Theme
+	Visit         = access.Visit
 )
 
 // The constants of package access, which documents them.
@@ -40,6 +47,14 @@ const (
 	ForSetup      = access.ForSetup
 	ForPassword   = access.ForPassword
 	ForPortal     = access.ForPortal
+
+	DefaultAccent     = access.DefaultAccent
+	DefaultName       = access.DefaultName
+	MaxAlertAddresses = access.MaxAlertAddresses
+	SystemTheme       = access.SystemTheme
+	LightTheme        = access.LightTheme
+	DarkTheme         = access.DarkTheme
+	VisitMemory       = access.VisitMemory
 )
 
 // CheckAdminKey says why a text cannot be given as --admin-key.

@@ -11,16 +11,17 @@ import (
 
 // The types of package storage, which documents them.
 type (
-	Kind        = storage.Kind
-	Error       = storage.Error
-	FieldError  = storage.FieldError
-	PageRequest = storage.PageRequest
-	Page[T any] = storage.Page[T]
-	Config      = storage.Config
-	Queue       = storage.Queue
-	JobCount    = storage.JobCount
-	Task        = storage.Task
-	Time        = storage.Time
+	Nullable[T any] = storage.Nullable[T]
+	Kind            = storage.Kind
+	Error           = storage.Error
+	FieldError      = storage.FieldError
+	PageRequest     = storage.PageRequest
+	Page[T any]     = storage.Page[T]
+	Config          = storage.Config
+	Queue           = storage.Queue
+	JobCount        = storage.JobCount
+	Task            = storage.Task
+	Time            = storage.Time
 )
 
 // The constants of package storage, which documents them.
@@ -87,4 +88,9 @@ func CheckMasterKey(ctx context.Context, db *database.DB, master secretbox.Key) 
 // TimeOf converts a time. The zero time becomes 0.
 func TimeOf(t time.Time) Time {
 	return storage.TimeOf(t)
+}
+
+// Given returns a Nullable that is set to a value.
+func Given[T any](value T) Nullable[T] {
+	return storage.Given(value)
 }

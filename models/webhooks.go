@@ -12,7 +12,7 @@ type (
 	Inbox           = webhooks.Inbox
 	InboxRequest    = webhooks.InboxRequest
 	WebhookInput    = webhooks.WebhookInput
-	Nullable[T any] = webhooks.Nullable[T]
+	Offer           = webhooks.Offer
 	Lane            = webhooks.Lane
 	Recent          = webhooks.Recent
 	UnusedType      = webhooks.UnusedType

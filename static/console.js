@@ -4,8 +4,10 @@
 const announce = (text) => (document.getElementById("announce").textContent = text);
 
 // The server writes times in this zone from the next page on. Every time says which zone it is in.
+const about = document.documentElement.dataset;
 const zone = Intl.DateTimeFormat().resolvedOptions().timeZone;
-document.cookie = `sealpost_zone=${zone}; path=${document.documentElement.dataset.base || "/"}; max-age=31536000; samesite=lax`;
+const reach = "embedded" in about ? "samesite=none; secure; partitioned" : "samesite=lax";
+document.cookie = `sealpost_zone=${zone}; path=${about.base || "/"}; max-age=31536000; ${reach}`;
 
 document.addEventListener("click", async (event) => {
   const button = event.target.closest("[data-copy]");
@@ -62,13 +64,21 @@ document.addEventListener("click", (event) => {
   (place.querySelector("[aria-invalid]") ?? place.querySelector("input") ?? place).focus();
 });
 
+// A colour picker and its text field follow each other.
+document.addEventListener("input", (event) => {
+  const picker = event.target.parentElement.querySelector("[data-picks]");
+  const text = picker && document.getElementById(picker.dataset.picks);
+  if (event.target === picker) text.value = picker.value;
+  if (event.target === text && /^#[0-9a-f]{6}$/i.test(text.value)) picker.value = text.value;
+});
+
 // The back button can restore a page as it was left, with a secret that was to be shown once.
 addEventListener("pagehide", () => document.getElementById("flash")?.remove());
 
 document.addEventListener("htmx:error", (event) => {
   const { ctx, error } = event.detail;
   if (ctx && error?.name !== "AbortError" && !ctx.sourceElement.matches("[data-live]")) {
-    document.getElementById("notice").textContent = "Sealpost could not be reached. Check your connection and try again.";
+    document.getElementById("notice").textContent = `${about.product} could not be reached. Check your connection and try again.`;
   }
 });
 document.addEventListener("htmx:before:request", (event) => {

@@ -18,30 +18,34 @@ type auditLine struct {
 }
 
 var auditPhrases = map[string]string{
-	"account.created":        "added the account",
-	"account.updated":        "changed the account",
-	"account.deleted":        "deleted the account",
-	"portal_link.created":    "created a portal link for",
-	"user.created":           "added the user",
-	"user.updated":           "changed the access of",
-	"user.deleted":           "removed the user",
-	"password_link.created":  "created a password link for",
-	"password.changed":       "changed the password of",
-	"key.created":            "created the key",
-	"key.revoked":            "revoked the key",
-	"master_key.changed":     "changed the master key",
-	"webhook.created":        "added the webhook",
-	"webhook.updated":        "changed the webhook",
-	"webhook.enabled":        "enabled the webhook",
-	"webhook.disabled":       "disabled the webhook",
-	"webhook.deleted":        "deleted the webhook",
-	"webhook.recovered":      "resent missed deliveries to",
-	"webhook.secret_rotated": "rotated the secret of",
-	"delivery.resent":        "resent",
-	"inbox.created":          "added",
-	"inbox.updated":          "changed",
-	"inbox.deleted":          "deleted",
-	"event_type.saved":       "saved the event type",
+	"account.created":         "added the account",
+	"account.updated":         "changed the account",
+	"account.deleted":         "deleted the account",
+	"portal_link.created":     "created a portal link for",
+	"user.created":            "added the user",
+	"user.updated":            "changed the access of",
+	"user.deleted":            "removed the user",
+	"password_link.created":   "created a password link for",
+	"password.changed":        "changed the password of",
+	"key.created":             "created the key",
+	"key.revoked":             "revoked the key",
+	"master_key.changed":      "changed the master key",
+	"webhook.created":         "added the webhook",
+	"webhook.updated":         "changed the webhook",
+	"webhook.enabled":         "enabled the webhook",
+	"webhook.disabled":        "disabled the webhook",
+	"webhook.deleted":         "deleted the webhook",
+	"webhook.recovered":       "resent missed deliveries to",
+	"webhook.secret_rotated":  "rotated the secret of",
+	"delivery.resent":         "resent",
+	"inbox.created":           "added",
+	"inbox.updated":           "changed",
+	"inbox.deleted":           "deleted",
+	"settings.updated":        "changed",
+	"alert_address.added":     "added the alert address",
+	"alert_address.confirmed": "confirmed the alert address",
+	"alert_address.removed":   "removed the alert address",
+	"event_type.saved":        "saved the event type",
 }
 
 // lineOf reads the entries of every release, whose targets and details are stored in short forms.
@@ -53,7 +57,14 @@ func lineOf(ctx context.Context, e models.AuditEntry) auditLine {
 		line.icon = "building-2"
 		line.object = cmp.Or(e.AccountName, e.Target)
 		line.href = when(e.AccountKey == "", "", In(e.AccountKey, "/overview"))
-		line.detail = when(e.Action == "account.updated", "It is now "+e.Detail, "")
+		line.detail = when(e.Action == "account.updated", "It is now "+e.Detail, when(kind == "portal_link", e.Detail, ""))
+	case "settings":
+		line.icon = "settings"
+		line.object = "the settings"
+		line.href = in(ctx, "/admin/settings")
+		line.detail = labelChanges(e.Detail)
+	case "alert_address":
+		line.icon = "bell"
 	case "user", "password", "password_link":
 		line.icon = "users"
 		line.href = when(e.Action == "user.deleted", "", in(ctx, "/admin/users", "q", e.Target))
@@ -92,19 +103,22 @@ func lineOf(ctx context.Context, e models.AuditEntry) auditLine {
 
 var typeDetails = strings.NewReplacer("hidden", "It is hidden from owners", "sample", "Its sample data was changed", ", ", ". ")
 
-// changedField matches the start of each change in the detail of webhook.updated.
+// changedField matches the start of each change in the detail of webhook.updated and settings.updated.
 var changedField = regexp.MustCompile(`(^|; )[a-z_]+`)
 
 var changeSpelling = strings.NewReplacer("headers: []", "headers: none", ": [", ": ", "]; ", "; ", ": true", ": on", ": false", ": off")
 
+func labelChanges(detail string) string {
+	return changedField.ReplaceAllStringFunc(detail, func(match string) string {
+		name := strings.TrimPrefix(match, "; ")
+		return strings.TrimSuffix(match, name) + fieldLabel(name)
+	})
+}
+
 func webhookDetail(e models.AuditEntry) string {
 	switch {
 	case e.Action == "webhook.updated":
-		changes := changedField.ReplaceAllStringFunc(e.Detail+"; ", func(match string) string {
-			name := strings.TrimPrefix(match, "; ")
-			return strings.TrimSuffix(match, name) + fieldLabel(name)
-		})
-		return strings.TrimSuffix(changeSpelling.Replace(changes), "; ")
+		return strings.TrimSuffix(changeSpelling.Replace(labelChanges(e.Detail)+"; "), "; ")
 	case e.Detail == e.TargetName: // the URL, which the sentence has already
 		return ""
 	case e.Action == "webhook.recovered":
@@ -123,8 +137,14 @@ func sourceOf(e models.AuditEntry) string {
 	return "from the " + e.Door
 }
 
-// actorOf names a key as one. It is stored as "key" and its name.
-func actorOf(e models.AuditEntry) string {
+// actorOf sets off the name of a key or a visitor, which is stored after the words for its kind.
+func actorOf(ctx context.Context, e models.AuditEntry) string {
+	if e.Door == "automatic" && e.Actor == models.DefaultName {
+		return product(ctx)
+	}
+	if name, named := strings.CutPrefix(e.Actor, "portal visitor "); named {
+		return "Portal visitor “" + name + "”"
+	}
 	if name, isKey := strings.CutPrefix(e.Actor, "key "); isKey {
 		return "API key “" + name + "”"
 	}

@@ -66,7 +66,7 @@ func CertificatesPage(certificates models.Page[models.Certificate], webhooks []m
 				}()
 			}
 			ctx = templ.InitializeContext(ctx)
-			templ_7745c5c3_Err = heading("Certificates", "What the platform has reported. Sealpost raises an event when a renewal is overdue, and when a certificate expires.").Render(ctx, templ_7745c5c3_Buffer)
+			templ_7745c5c3_Err = heading("Certificates", "What the platform has reported. "+product(ctx)+" raises an event when a renewal is overdue, and when a certificate expires.").Render(ctx, templ_7745c5c3_Buffer)
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}
@@ -222,13 +222,15 @@ func CertificatesPage(certificates models.Page[models.Certificate], webhooks []m
 						}()
 					}
 					ctx = templ.InitializeContext(ctx)
-					templ_7745c5c3_Err = code("Command", "certbot renew --deploy-hook 'sealpost hook certbot --account "+shell(ctx).Account.Key+"'").Render(ctx, templ_7745c5c3_Buffer)
-					if templ_7745c5c3_Err != nil {
-						return templ_7745c5c3_Err
+					if showsCommands(ctx) {
+						templ_7745c5c3_Err = code("Command", "certbot renew --deploy-hook 'sealpost hook certbot --account "+shell(ctx).Account.Key+"'").Render(ctx, templ_7745c5c3_Buffer)
+						if templ_7745c5c3_Err != nil {
+							return templ_7745c5c3_Err
+						}
 					}
 					return nil
 				})
-				templ_7745c5c3_Err = empty("shield-check", "No certificates yet", "They appear when the platform reports them. With certbot, one hook does it.").Render(templ.WithChildren(ctx, templ_7745c5c3_Var10), templ_7745c5c3_Buffer)
+				templ_7745c5c3_Err = empty("shield-check", "No certificates yet", "They appear when the platform reports them."+when(showsCommands(ctx), " With certbot, one hook does it.", "")).Render(templ.WithChildren(ctx, templ_7745c5c3_Var10), templ_7745c5c3_Buffer)
 				if templ_7745c5c3_Err != nil {
 					return templ_7745c5c3_Err
 				}
@@ -308,7 +310,7 @@ func CertificatePage(c models.Certificate, events models.Page[models.Event], web
 					var templ_7745c5c3_Var14 string
 					templ_7745c5c3_Var14, templ_7745c5c3_Err = templ.JoinStringErrs(relative(c.ExpiresAt, shell(ctx).Now))
 					if templ_7745c5c3_Err != nil {
-						return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/certificate.templ`, Line: 77, Col: 124}
+						return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/certificate.templ`, Line: 79, Col: 124}
 					}
 					_, templ_7745c5c3_Err = templ_7745c5c3_Buffer.WriteString(templ.EscapeString(templ_7745c5c3_Var14))
 					if templ_7745c5c3_Err != nil {
@@ -349,7 +351,7 @@ func CertificatePage(c models.Certificate, events models.Page[models.Event], web
 					var templ_7745c5c3_Var16 string
 					templ_7745c5c3_Var16, templ_7745c5c3_Err = templ.JoinStringErrs(c.Problem)
 					if templ_7745c5c3_Err != nil {
-						return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/certificate.templ`, Line: 82, Col: 66}
+						return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/certificate.templ`, Line: 84, Col: 66}
 					}
 					_, templ_7745c5c3_Err = templ_7745c5c3_Buffer.WriteString(templ.EscapeString(templ_7745c5c3_Var16))
 					if templ_7745c5c3_Err != nil {

@@ -638,9 +638,9 @@ func verdict(d models.DeliveryDetail) templ.Component {
 				return templ_7745c5c3_Err
 			}
 			var templ_7745c5c3_Var25 string
-			templ_7745c5c3_Var25, templ_7745c5c3_Err = templ.JoinStringErrs(holdReason(d.Webhook, d.Wait.Hold))
+			templ_7745c5c3_Var25, templ_7745c5c3_Err = templ.JoinStringErrs(holdReason(ctx, d.Webhook, d.Wait.Hold))
 			if templ_7745c5c3_Err != nil {
-				return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/delivery.templ`, Line: 118, Col: 40}
+				return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/delivery.templ`, Line: 118, Col: 45}
 			}
 			_, templ_7745c5c3_Err = templ_7745c5c3_Buffer.WriteString(templ.EscapeString(templ_7745c5c3_Var25))
 			if templ_7745c5c3_Err != nil {
@@ -1038,7 +1038,7 @@ func attempt(d models.DeliveryDetail, a models.Attempt, age int) templ.Component
 			}
 			ctx = templ.InitializeContext(ctx)
 			if a.StatusCode == 0 {
-				templ_7745c5c3_Err = code("No response", a.Error).Render(ctx, templ_7745c5c3_Buffer)
+				templ_7745c5c3_Err = code("No response", inOwnName(ctx, a.Error)).Render(ctx, templ_7745c5c3_Buffer)
 				if templ_7745c5c3_Err != nil {
 					return templ_7745c5c3_Err
 				}

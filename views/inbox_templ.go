@@ -17,7 +17,7 @@ import (
 )
 
 func usersOf(inbox models.Inbox, webhooks []models.Webhook) []models.Webhook {
-	return slices.DeleteFunc(slices.Clone(webhooks), func(w models.Webhook) bool { return w.URL != inbox.URL() })
+	return slices.DeleteFunc(slices.Clone(webhooks), func(w models.Webhook) bool { return !inbox.Receives(w.URL) })
 }
 
 func signatureStatus(r models.InboxRequest) status {
@@ -56,7 +56,7 @@ func InboxesPage(inboxes []models.Inbox, webhooks []models.Webhook) templ.Compon
 				}()
 			}
 			ctx = templ.InitializeContext(ctx)
-			templ_7745c5c3_Err = heading("Test inboxes", "Receivers inside Sealpost, for trying webhooks without a server of your own.").Render(ctx, templ_7745c5c3_Buffer)
+			templ_7745c5c3_Err = heading("Test inboxes", "Receivers inside "+product(ctx)+", for trying webhooks without a server of your own.").Render(ctx, templ_7745c5c3_Buffer)
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}
@@ -240,7 +240,7 @@ func InboxPage(inbox models.Inbox, requests []models.InboxRequest, webhooks []mo
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}
-			templ_7745c5c3_Err = idFact("URL", inbox.URL()).Render(ctx, templ_7745c5c3_Buffer)
+			templ_7745c5c3_Err = idFact("URL", inbox.ShownURL(shell(ctx).Settings)).Render(ctx, templ_7745c5c3_Buffer)
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}

@@ -9,6 +9,12 @@ import (
 
 // fieldLabels are the words for the store's fields, where capitalizing the name is not enough.
 var fieldLabels = map[string]string{
+	"accent":          "Accent colour",
+	"frame_ancestors": "Sites that may frame the portal",
+	"page":            "First page",
+	"platform_name":   "Your platform's name",
+	"return_url":      "Return URL",
+	"support_url":     "Support link",
 	"account":         "Account key",
 	"attempts":        "Kind of attempt",
 	"ca_cert":         "Private CA",
@@ -37,8 +43,9 @@ func fieldLabel(name string) string {
 }
 
 // formOrder has the fields of the longer forms as they stand on the page.
-var formOrder = strings.Fields(`email current password account name number role accounts url description format event_types scope
-	secret headers retry_schedule timeout_seconds disable_after rate_limit client_cert client_key ca_cert example`)
+var formOrder = strings.Fields(`email current password platform_name account name number role accounts url description format event_types scope
+	secret headers retry_schedule timeout_seconds disable_after rate_limit client_cert client_key ca_cert example
+	logo accent support_url formats default_format frame_ancestors visitor return_url page theme`)
 
 func inFormOrder(errors []models.FieldError) []models.FieldError {
 	return slices.SortedStableFunc(slices.Values(errors), func(a, b models.FieldError) int {

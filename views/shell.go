@@ -30,7 +30,11 @@ type Shell struct {
 	Zone    *time.Location
 	Choices Choices
 	// Filters is set on a page that has a filter bar.
-	Filters Filters
+	Filters  Filters
+	Settings models.Settings
+	// Visit is set for a portal visitor, and for someone whose visit has ended.
+	Visit     *models.Visit
+	SendsMail bool
 }
 
 // Flash is the outcome of the form that led to this page.

@@ -1,6 +1,7 @@
 package views
 
 import (
+	"context"
 	"fmt"
 	"slices"
 	"strings"
@@ -155,12 +156,13 @@ var holdWords = map[models.Hold]string{
 }
 
 // holdReason says why a webhook's deliveries wait.
-func holdReason(w models.Webhook, hold models.Hold) string {
+func holdReason(ctx context.Context, w models.Webhook, hold models.Hold) string {
 	switch hold {
 	case models.HoldTrouble:
-		return w.StalledBy.Problem() + ". This is not the receiver's fault and uses no attempts. Sending resumes by itself."
+		return inOwnName(ctx, w.StalledBy.Problem()) + ". This is not the receiver's fault and uses no attempts. Sending resumes by itself."
 	case models.HoldCircuit:
-		return "The receiver is down, so the circuit breaker is open: Sealpost sends one probe every few seconds, and everything else as soon as a probe succeeds."
+		return "The receiver is down, so the circuit breaker is open: " + product(ctx) +
+			" sends one probe every few seconds, and everything else as soon as a probe succeeds."
 	case models.HoldOrder:
 		return "This webhook is ordered: each delivery waits until the one before it has succeeded or used up its retries."
 	case models.HoldRateLimit:
@@ -172,7 +174,7 @@ func holdReason(w models.Webhook, hold models.Hold) string {
 }
 
 // fateWords answers "why did my customer not get this?" for one webhook.
-func fateWords(f models.Fate) (status, string) {
+func fateWords(ctx context.Context, f models.Fate) (status, string) {
 	switch f.Verdict {
 	case models.NotSubscribed:
 		return status{off, "Not subscribed"}, fmt.Sprintf("It was subscribed to %s, and this event is %s.", strings.Join(f.Then.EventTypes, ", "), f.Type)
@@ -188,16 +190,16 @@ func fateWords(f models.Fate) (status, string) {
 	case d.State == models.Succeeded:
 		return deliveryStatus(d), fmt.Sprintf("Sent as %s. The receiver answered HTTP %d%s.", d.Type, d.LastStatus, when(d.Attempts > 1, fmt.Sprint(" on attempt ", d.Attempts), ""))
 	case d.Reason == "" && f.Webhook.Hold() != "":
-		return deliveryStatus(d), holdReason(f.Webhook, f.Webhook.Hold())
+		return deliveryStatus(d), holdReason(ctx, f.Webhook, f.Webhook.Hold())
 	}
-	return deliveryStatus(d), sentence(d.Reason)
+	return deliveryStatus(d), sentence(inOwnName(ctx, d.Reason))
 }
 
 // worstFatesFirst puts what went wrong at the top, and the webhooks that did not ask for the event at the bottom.
-func worstFatesFirst(fates []models.Fate) []models.Fate {
+func worstFatesFirst(ctx context.Context, fates []models.Fate) []models.Fate {
 	return slices.SortedStableFunc(slices.Values(fates), func(a, b models.Fate) int {
-		first, _ := fateWords(a)
-		second, _ := fateWords(b)
+		first, _ := fateWords(ctx, a)
+		second, _ := fateWords(ctx, b)
 		return byUrgency(first, second)
 	})
 }

@@ -198,3 +198,6 @@ func when[T any](condition bool, yes, no T) T {
 	}
 	return no
 }
+
+// CountDeliveries is for a message, such as "3 deliveries".
+func CountDeliveries(n int) string { return count(n, "delivery", "deliveries") }

@@ -56,11 +56,12 @@ func (s *server) accountRoutes() {
 		summary: "Delete an account and all of its data",
 	})
 	add(s, createPortalLink, op{
-		id:      "accounts.portal_link",
-		route:   "POST ~/portal_links",
-		status:  http.StatusCreated,
-		need:    models.Manage,
-		summary: "Make a single-use link that signs a customer in",
+		id:           "accounts.portal_link",
+		route:        "POST ~/portal_links",
+		status:       http.StatusCreated,
+		need:         models.Manage,
+		summary:      "Make a single-use link that signs a customer in",
+		anyEmptyBody: true,
 	})
 }
 
@@ -82,7 +83,7 @@ func deleteAccount(c *call, _ *InAccount, _ none) (none, error) {
 	return none{}, c.tenant.Delete(c.ctx)
 }
 
-func createPortalLink(c *call, _ *InAccount, _ none) (portalLink, error) {
-	link, err := c.tenant.PortalLink(c.ctx)
+func createPortalLink(c *call, _ *InAccount, in models.PortalInput) (portalLink, error) {
+	link, err := c.tenant.PortalLinkWith(c.ctx, in)
 	return portalLink{URL: link.URL, ExpiresAt: link.ExpiresAt.Std()}, err
 }

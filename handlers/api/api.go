@@ -44,18 +44,23 @@ func Register(mux *httpx.Mux, config Config) {
 	c.DocsPath = ""
 	c.SchemasPath = ""
 	c.CreateHooks = nil
+	if config.BasePath != "" {
+		c.Servers = []*huma.Server{{URL: config.BasePath}}
+	}
 	c.Components.SecuritySchemes = map[string]*huma.SecurityScheme{"key": {Type: "http", Scheme: "bearer"}}
 	c.Security = []map[string][]string{{"key": {}}}
 	c.Components.Schemas.RegisterTypeAlias(reflect.TypeFor[scope.ID](), reflect.TypeFor[idSchema]())
 	c.Components.Schemas.RegisterTypeAlias(reflect.TypeFor[models.Nullable[int]](), reflect.TypeFor[*int]())
 	c.Components.Schemas.RegisterTypeAlias(reflect.TypeFor[models.Nullable[[]int]](), reflect.TypeFor[[]int]())
-	if config.BasePath != "" {
-		c.Servers = []*huma.Server{{URL: config.BasePath}}
-	}
+	c.Components.Schemas.RegisterTypeAlias(reflect.TypeFor[models.Nullable[bool]](), reflect.TypeFor[*bool]())
+	c.Components.Schemas.RegisterTypeAlias(reflect.TypeFor[models.Nullable[string]](), reflect.TypeFor[*string]())
+	c.Components.Schemas.RegisterTypeAlias(reflect.TypeFor[models.Nullable[[]string]](), reflect.TypeFor[[]string]())
 	c.Transformers = append(c.Transformers, nameTheParameter)
 	s.huma = humago.New(s, c)
 
 	s.accountRoutes()
+	s.settingsRoutes()
+	s.alertAddressRoutes()
 	s.keyRoutes()
 	s.webhookRoutes()
 	s.eventRoutes()

@@ -1,6 +1,7 @@
 package api
 
 import (
+	"cmp"
 	"context"
 	"net/http"
 	"reflect"
@@ -61,6 +62,10 @@ type op struct {
 	need models.Permission
 	// media is the type of an answer that is text and not JSON.
 	media string
+	// anyEmptyBody takes what clients send for "no body", such as null, as an empty object.
+	anyEmptyBody bool
+	// tooLarge replaces the error for a body over the limit, where only one field can be the cause.
+	tooLarge error
 }
 
 // add registers a route with parameters P, body B and answer R. huma parses the parameters and
@@ -121,6 +126,9 @@ func serve[P, B, R any](s *server, c *call, o op, params *P, handle func(*call, 
 		var release func()
 		raw, release, err = s.Bodies.Read(c.w, c.r)
 		defer release()
+		if models.Is(err, models.TooLarge) {
+			err = cmp.Or(o.tooLarge, err)
+		}
 		if err != nil {
 			return answer, err
 		}
@@ -134,10 +142,10 @@ func serve[P, B, R any](s *server, c *call, o op, params *P, handle func(*call, 
 		return answer, c.caller.Need(o.need)
 	}
 	var body B
-	if hasBody[B]() {
+	if hasBody[B]() && !o.anyEmptyBody {
 		err = httpx.Decode(raw, &body)
 	} else {
-		err = httpx.RefuseMembers(raw)
+		err = httpx.DecodeIfObject(raw, &body)
 	}
 	if err != nil {
 		return answer, err

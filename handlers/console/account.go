@@ -67,9 +67,13 @@ func accountAdd(c *call) error {
 	return c.done(views.In(form.Key, "/overview"), "The account was added.")
 }
 
+func formOfAccount(a models.Account) views.AccountForm {
+	return views.AccountForm{Key: a.Key, Name: a.Name, Number: strconv.FormatInt(a.Number, 10)}
+}
+
 func accountEdit(c *call) (refusal error) {
 	a := c.tenant.Account
-	form := views.AccountForm{Key: a.Key, Name: a.Name, Number: strconv.FormatInt(a.Number, 10)}
+	form := formOfAccount(a)
 	if c.posted() {
 		form = c.typedAccount(a.Key)
 		refusal = c.putAccount(form)
@@ -112,9 +116,22 @@ func (c *call) deleteIfConfirmed() error {
 }
 
 func accountPortalLink(c *call) error {
-	link, err := c.tenant.PortalLink(c.ctx)
-	if err != nil {
-		return err
+	in := models.PortalInput{
+		Visitor:   c.field("visitor"),
+		ReturnURL: c.field("return_url"),
+		Page:      c.field("page"),
+		Theme:     models.Theme(c.field("theme")),
+		ReadOnly:  c.field("read_only") != "",
+		Embed:     c.field("embed") != "",
 	}
-	return c.reveal(c.in("/accounts/edit"), "This link signs its holder in to the account. It works once, for 15 minutes.", link.URL)
+	link, err := c.tenant.PortalLinkWith(c.ctx, in)
+	if err == nil {
+		return c.reveal(c.in("/accounts/edit"), "This link signs its holder in to the account. It works once, for 15 minutes.", link.URL)
+	}
+	return c.showForm(err, func(p views.Problem) templ.Component {
+		form := formOfAccount(c.tenant.Account)
+		form.Portal = in
+		form.PortalProblem = p
+		return views.AccountPage(form)
+	})
 }

@@ -21,13 +21,24 @@ type call struct {
 	caller  models.Caller
 	tenant  *models.Tenant // nil on a page that is about no account
 	filters views.Filters
+
+	settings models.Settings
+	// visit is set for a portal visitor, and for a browser that is turned away from a visit.
+	visit *models.Visit
 }
 
 func (c *call) parseForm(limit int64) error {
+	if c.uploading() { // the one handler that takes a file reads the form itself
+		return nil
+	}
 	c.r.Body = http.MaxBytesReader(c.w, c.r.Body, limit)
 	if err := c.r.ParseForm(); err != nil {
 		return models.Errorf(models.Malformed, "the form is damaged, or larger than %d KiB", limit>>10)
 	}
+	return c.checkFormText()
+}
+
+func (c *call) checkFormText() error {
 	for _, values := range c.r.PostForm {
 		for _, value := range values {
 			if !httpx.IsText(value) {

@@ -2,6 +2,16 @@ package console
 
 import "github.com/sealpost/sealpost/views"
 
+// withCertificates is for a page that the settings can hide.
+func withCertificates(h handler) handler {
+	return func(c *call) error {
+		if c.settings.NoCertificates {
+			return errNoPage
+		}
+		return h(c)
+	}
+}
+
 func certificateList(c *call) error {
 	certificates, err := c.tenant.Certificates(c.ctx, c.query("q"), c.page())
 	if err != nil {

@@ -2,7 +2,6 @@ package console
 
 import (
 	"cmp"
-	"fmt"
 	"strconv"
 
 	"github.com/a-h/templ"
@@ -106,7 +105,7 @@ func deliveryResendMany(c *call) error {
 	if len(chosen) == 0 {
 		return c.redirectWith(localPath(c.field("next")), views.Flash{Message: "Tick the deliveries to resend first.", Refused: true})
 	}
-	return c.resend(c.field("next"), countDeliveries(len(chosen)), chosen...)
+	return c.resend(c.field("next"), views.CountDeliveries(len(chosen)), chosen...)
 }
 
 // resend leads back to where the button was. The message stays while the page below it moves on, so it
@@ -120,11 +119,4 @@ func (c *call) resend(back, what string, deliveries ...string) error {
 		return err
 	}
 	return c.done(localPath(back), "You resent "+what+".")
-}
-
-func countDeliveries(n int) string {
-	if n == 1 {
-		return "1 delivery"
-	}
-	return fmt.Sprintf("%d deliveries", n)
 }

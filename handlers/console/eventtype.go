@@ -2,18 +2,44 @@ package console
 
 import (
 	"cmp"
+	"slices"
 	"strings"
 
 	"github.com/a-h/templ"
 
+	"github.com/sealpost/sealpost/internal/formats"
 	"github.com/sealpost/sealpost/models"
 	"github.com/sealpost/sealpost/views"
 )
 
+// offeredTypes is the catalogue as the console shows it. A webhook's page gives its format too.
+func (c *call) offeredTypes(format *formats.Format) ([]models.EventType, error) {
+	offer := models.Offer{Settings: c.settings, Format: format}
+	if c.tenant != nil {
+		offer.Account = c.tenant.Account.Key
+	}
+	return c.Store.OfferedTypes(c.ctx, c.caller, offer)
+}
+
+// offeredType finds a type that the console shows. An admin can open the others too.
+func (c *call) offeredType(name string) (models.EventType, error) {
+	offered, err := c.offeredTypes(nil)
+	if err != nil {
+		return models.EventType{}, err
+	}
+	if i := slices.IndexFunc(offered, func(t models.EventType) bool { return t.Name == name }); i >= 0 {
+		return offered[i], nil
+	}
+	if c.caller.Can(models.Administer) {
+		return c.Store.EventType(c.ctx, c.caller, name)
+	}
+	return models.EventType{}, models.Errorf(models.NotFound, "there is no event type %.130q", name)
+}
+
 func typeList(c *call) error { return c.showTypes(views.TypeForm{}, nil) }
 
 func (c *call) showTypes(form views.TypeForm, refusal error) error {
-	catalogue, err := c.Store.EventTypes(c.ctx, c.caller)
+	catalogue, err := c.offeredTypes(nil)
 	if err != nil {
 		return err
 	}
@@ -24,7 +50,7 @@ func (c *call) showTypes(form views.TypeForm, refusal error) error {
 }
 
 func typeShow(c *call) error {
-	t, err := c.Store.EventType(c.ctx, c.caller, c.r.PathValue("name"))
+	t, err := c.offeredType(c.r.PathValue("name"))
 	if err != nil {
 		return err
 	}

@@ -31,7 +31,7 @@ func (c *call) deliveryFilter(webhook string) (f models.DeliveryFilter, err erro
 // showFiltered shows a list, or its filter bar with what is wrong in it.
 func (c *call) showFiltered(page templ.Component, refusal error) (err error) {
 	if !c.htmx() && c.filters.Types == nil { // the bar itself is never replaced
-		if c.filters.Types, err = c.Store.EventTypes(c.ctx, c.caller); err != nil {
+		if c.filters.Types, err = c.offeredTypes(nil); err != nil {
 			return err
 		}
 	}

@@ -2,49 +2,76 @@ package console
 
 import (
 	"net/http"
+	"strings"
 
 	"github.com/sealpost/sealpost/models"
 )
 
 const (
+	// contentPolicy lacks only the sources of its last directive.
 	contentPolicy = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self' data:; " +
-		"connect-src 'self'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'"
+		"connect-src 'self'; form-action 'self'; base-uri 'none'; frame-ancestors "
 	maxForm       = 256 << 10
 	maxPublicForm = 8 << 10
 )
 
 type handler func(*call) error
 
-func (s *server) handle(pattern string, h handler) {
-	s.mux.HandleFunc(pattern, func(w http.ResponseWriter, r *http.Request) {
-		w.Header().Set("Content-Security-Policy", contentPolicy)
+// guarded is what every page goes through.
+func (s *server) guarded(h handler) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		w.Header().Set("Content-Security-Policy", contentPolicy+"'none'")
 		w.Header().Set("Referrer-Policy", "same-origin")
 		c := &call{server: s, ctx: r.Context(), w: w, r: r}
-		if s.csrf.Check(r) != nil {
-			c.fail(models.Errorf(models.Forbidden, "this form was sent from another site"))
-			return
-		}
-		if err := h(c); err != nil {
+		if err := c.run(h); err != nil {
 			c.fail(err)
 		}
-	})
+	}
+}
+
+func (c *call) run(h handler) error {
+	settings, err := c.Store.Settings(c.ctx)
+	if err != nil {
+		c.settings = *c.lastSettings.Load()
+		return err
+	}
+	c.settings = settings
+	c.lastSettings.Store(&settings)
+	if c.csrf.Check(c.r) != nil {
+		return models.Errorf(models.Forbidden, "this form was sent from another site")
+	}
+	return h(c)
+}
+
+// allowFraming lets the listed origins frame the page, if it belongs to an embedded visit.
+func (c *call) allowFraming() {
+	if c.visit != nil && c.visit.Embed && len(c.settings.FrameAncestors) > 0 {
+		c.w.Header().Set("Content-Security-Policy", contentPolicy+strings.Join(c.settings.FrameAncestors, " "))
+	}
 }
 
 func (s *server) public(pattern string, h handler) {
-	s.handle(pattern, func(c *call) error {
+	s.mux.HandleFunc(pattern, s.guarded(func(c *call) error {
 		if err := c.parseForm(maxPublicForm); err != nil {
 			return err
 		}
 		return h(c)
-	})
+	}))
 }
 
-// private adds a route for those who are signed in and have the permission.
-func (s *server) private(pattern string, need models.Permission, account func(*call) (*models.Tenant, error), h handler) {
-	s.handle(pattern, func(c *call) (err error) {
-		c.caller, err = s.Store.CallerOfSession(c.ctx, c.session())
+// accountFinder opens the account that a request is about.
+type accountFinder func(*call) (*models.Tenant, error)
+
+// private adds a route for those who are signed in or on a visit, and have the permission.
+func (s *server) private(pattern string, need models.Permission, account accountFinder, h handler) {
+	forStaff := need == models.ReadAll || need == models.Administer
+	route := s.guarded(func(c *call) error {
+		err := c.identify(account)
+		if !forStaff {
+			c.allowFraming()
+		}
 		if models.Is(err, models.Unauthorized) {
-			return c.toSignIn()
+			return c.refuseStranger(forStaff)
 		}
 		if err != nil {
 			return err
@@ -60,10 +87,37 @@ func (s *server) private(pattern string, need models.Permission, account func(*c
 		}
 		return h(c)
 	})
+	s.mux.HandleFunc(pattern, route)
+	s.inVisit.HandleFunc(pattern, route)
+}
+
+// identify finds the caller. Under a visit's path that can only be its visitor. Elsewhere it is the
+// user who is signed in, or else the visitor of one of the browser's visits.
+func (c *call) identify(account accountFinder) (err error) {
+	if c.visitKey() != "" {
+		return c.joinVisit()
+	}
+	if session := c.session(); session != "" {
+		c.caller, err = c.Store.CallerOfSession(c.ctx, session)
+		if !models.Is(err, models.Unauthorized) {
+			return err
+		}
+	}
+	return c.chooseVisit(account)
+}
+
+// refuseStranger leads a visitor back to their platform, and anyone else to the sign-in page.
+func (c *call) refuseStranger(forStaff bool) error {
+	hasWayBack := c.visit != nil && c.visit.ReturnURL != "" && !forStaff
+	if c.visitKey() != "" || hasWayBack {
+		return c.turnAway()
+	}
+	c.visit = nil
+	return c.toSignIn()
 }
 
 // form adds a page that posts to itself.
-func (s *server) form(path string, need models.Permission, account func(*call) (*models.Tenant, error), h handler) {
+func (s *server) form(path string, need models.Permission, account accountFinder, h handler) {
 	s.private("GET "+path, need, account, h)
 	s.private("POST "+path, need, account, h)
 }

@@ -12,8 +12,10 @@ func overviewShow(c *call) (err error) {
 	if o.Webhooks, err = c.webhooksWithRecent(); err != nil {
 		return err
 	}
-	if o.Certificates, err = c.tenant.CertificatesInTrouble(c.ctx); err != nil {
-		return err
+	if !c.settings.NoCertificates {
+		if o.Certificates, err = c.tenant.CertificatesInTrouble(c.ctx); err != nil {
+			return err
+		}
 	}
 	o.Activity, err = c.tenant.Activity(c.ctx, o.Range.Span)
 	return c.show(views.OverviewPage(o), err)

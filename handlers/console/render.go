@@ -38,6 +38,9 @@ func (c *call) render(status int, component templ.Component) {
 		Root:      c.root(),
 		Zone:      c.zone(),
 		Filters:   c.filters,
+		Settings:  c.settings,
+		Visit:     c.visit,
+		SendsMail: c.Store.SendsMail(),
 	}
 	if c.tenant != nil {
 		shell.Account = c.tenant.Account
@@ -85,9 +88,6 @@ func (c *call) fail(err error) {
 	}
 	c.render(status, views.ErrorNotice(e.Message))
 }
-
-// root starts the address of every page.
-func (c *call) root() string { return c.Store.BasePath() }
 
 // redirect leads to a console path.
 func (c *call) redirect(path string) error { return c.redirectTo(c.root() + path) }

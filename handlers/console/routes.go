@@ -8,12 +8,14 @@ import (
 	"net/netip"
 	"net/url"
 	"strings"
+	"sync/atomic"
 
 	"github.com/gorilla/sessions"
 
 	"github.com/sealpost/sealpost/handlers/httpx"
 	"github.com/sealpost/sealpost/models"
 	"github.com/sealpost/sealpost/static"
+	"github.com/sealpost/sealpost/views"
 )
 
 // Config is what the console needs.
@@ -28,6 +30,10 @@ type server struct {
 	mux     *httpx.Mux
 	cookies *sessions.CookieStore
 	csrf    *http.CrossOriginProtection
+	// inVisit has the routes that can be reached under a visit's path.
+	inVisit *http.ServeMux
+	// lastSettings are for the error page, when the database cannot be read.
+	lastSettings atomic.Pointer[models.Settings]
 }
 
 // Register adds the console's routes.
@@ -41,7 +47,9 @@ func Register(mux *httpx.Mux, config Config) error {
 		mux:     mux,
 		cookies: sessions.NewCookieStore(config.Store.CookieKeys()),
 		csrf:    http.NewCrossOriginProtection(),
+		inVisit: http.NewServeMux(),
 	}
+	s.lastSettings.Store(&models.Settings{})
 	s.cookies.Options = &sessions.Options{
 		Path:     cmp.Or(public.Path, "/"),
 		HttpOnly: true,
@@ -58,6 +66,8 @@ func (s *server) routes() {
 	const read, manage, admin = models.Read, models.Manage, models.Administer
 
 	s.mux.HandleFunc("GET /static/{file}", serveStatic)
+	s.mux.HandleFunc("GET /brand/accent.css", serveAccent)
+	s.public("GET /brand/logo", logoShow)
 	s.public("/", notFound)
 	s.public("GET /login", signInShow)
 	s.public("POST /login", signIn)
@@ -68,8 +78,16 @@ func (s *server) routes() {
 	s.public("POST /setup/{token}", setupFinish)
 	s.public("GET /password/{token}", passwordShow)
 	s.public("POST /password/{token}", passwordSet)
-	s.public("GET /portal/{token}", portalShow)
-	s.public("POST /portal/{token}", portalEnter)
+	s.public("GET /portal/{token}", portalOpen)
+	s.public("POST /portal/{token}", portalOpen)
+	s.public("GET /confirm/{token}", alertLinkShow(views.ConfirmAlertsPage))
+	s.public("POST /confirm/{token}", alertConfirm)
+	s.public("GET /unsubscribe/{token}", alertLinkShow(views.UnsubscribePage))
+	s.public("POST /unsubscribe/{token}", alertUnsubscribe)
+
+	s.mux.HandleFunc(visitPath+"{key}/", s.serveVisit)
+	s.inVisit.HandleFunc("/", s.guarded(notFound))
+	s.inVisit.HandleFunc("POST /logout", s.guarded(visitLeave))
 
 	s.private("GET /{$}", read, anyAccount, home)
 	s.private("GET /profile", read, anyAccount, profileShow)
@@ -100,13 +118,16 @@ func (s *server) routes() {
 	s.private("POST /deliveries/{id}/resend", manage, objectAccount, deliveryResend)
 	s.private("GET /events", read, chosenAccount, eventList)
 	s.private("GET /events/{id}", read, objectAccount, eventShow)
-	s.private("GET /certificates", read, chosenAccount, certificateList)
-	s.private("GET /certificates/{cert}", read, chosenAccount, certificateShow)
+	s.private("GET /certificates", read, chosenAccount, withCertificates(certificateList))
+	s.private("GET /certificates/{cert}", read, chosenAccount, withCertificates(certificateShow))
 
 	s.private("GET /inboxes", read, chosenAccount, inboxList)
 	s.private("GET /inboxes/{id}", read, objectAccount, inboxShow)
 	s.private("POST /inboxes/{id}", manage, objectAccount, inboxSave)
 	s.private("POST /inboxes/{id}/delete", manage, objectAccount, inboxDelete)
+	s.private("GET /alerts", read, chosenAccount, alertList)
+	s.private("POST /alerts", manage, chosenAccount, alertAdd)
+	s.private("POST /alerts/{id}/delete", manage, chosenAccount, alertRemove)
 	s.form("/keys", manage, chosenAccount, keyList)
 	s.form("/keys/{key}/revoke", manage, chosenAccount, keyRevoke)
 	s.private("GET /audit", read, chosenAccount, auditList)
@@ -127,23 +148,35 @@ func (s *server) routes() {
 	s.private("POST /admin/users/{user}/link", admin, anyAccount, withUser(userLink))
 	s.form("/admin/keys", admin, anyAccount, keyList)
 	s.form("/admin/keys/{key}/revoke", admin, anyAccount, keyRevoke)
+	s.private("GET /admin/settings", admin, anyAccount, settingsShow)
+	s.private("POST /admin/settings", admin, anyAccount, settingsSave)
 	s.private("GET /admin/queue", admin, anyAccount, queueShow)
 	s.private("GET /admin/audit", admin, anyAccount, auditList)
 }
 
+// keepForGood is for a file whose address changes with its content.
+const keepForGood = "public, max-age=31536000, immutable"
+
 func serveStatic(w http.ResponseWriter, r *http.Request) {
 	if r.URL.RequestURI() == static.URL(r.PathValue("file")) {
-		w.Header().Set("Cache-Control", "public, max-age=31536000, immutable")
+		w.Header().Set("Cache-Control", keepForGood)
 	}
 	http.ServeFileFS(w, r, static.FS, r.PathValue("file"))
 }
 
 func notFound(c *call) error {
-	if token := c.session(); token != "" {
-		c.caller, _ = c.Store.CallerOfSession(c.ctx, token) // only to show the navigation
+	err := c.identify(anyAccount) // to show the navigation
+	c.allowFraming()
+	switch {
+	case err == nil:
+		c.tenant, _ = anyAccount(c)
+	case models.Is(err, models.Unauthorized) && c.visitKey() != "":
+		return c.turnAway()
 	}
-	return models.Errorf(models.NotFound, "there is no page at this address")
+	return errNoPage
 }
+
+var errNoPage = models.Errorf(models.NotFound, "there is no page at this address")
 
 // global reports whether a page that serves both an account and the installation is the latter's.
 func (c *call) global() bool { return strings.HasPrefix(c.r.URL.Path, "/admin/") }

@@ -11,7 +11,7 @@ import (
 
 func searchShow(c *call) (err error) {
 	var troubled []models.FoundWebhook
-	if c.query("q") == "" && !c.appending() && c.caller.Can(models.ReadAll) {
+	if !views.Narrowed(c.r.URL.Query(), "in") && !c.appending() && c.caller.Can(models.ReadAll) {
 		if troubled, err = c.Store.Troubled(c.ctx, c.caller); err != nil {
 			return err
 		}

@@ -36,7 +36,12 @@ func signIn(c *call) error {
 	})
 }
 
-func signOut(c *call) error { return c.switchSession("", "/login") }
+func signOut(c *call) error {
+	if err := c.endVisits(); err != nil {
+		return err
+	}
+	return c.switchSession("", "/login")
+}
 
 func setupShow(c *call) error {
 	_, err := c.Store.PeekLink(c.ctx, models.ForSetup, c.r.PathValue("token"))
@@ -49,23 +54,13 @@ func setupFinish(c *call) error {
 		Password:    c.field("password"),
 		AccountKey:  c.field("account"),
 		AccountName: c.field("name"),
+
+		PlatformName:   c.field("platform_name"),
+		NoCertificates: c.field("certificates") == "no",
 	}
 	session, account, err := c.Store.Setup(c.ctx, c.r.PathValue("token"), in)
 	if err == nil {
 		return c.switchSession(session, views.In(account, "/service-webhooks"))
 	}
 	return c.showForm(err, func(p views.Problem) templ.Component { return views.SetupPage(in, p) })
-}
-
-func portalShow(c *call) error {
-	account, err := c.Store.PeekLink(c.ctx, models.ForPortal, c.r.PathValue("token"))
-	return c.show(views.PortalPage(account), err)
-}
-
-func portalEnter(c *call) error {
-	session, err := c.Store.EnterPortal(c.ctx, c.r.PathValue("token"))
-	if err != nil {
-		return err
-	}
-	return c.switchSession(session, "/")
 }

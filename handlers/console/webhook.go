@@ -47,7 +47,7 @@ func webhookShow(c *call, w models.Webhook) (err error) {
 	if d.Backlog, err = c.tenant.Backlog(c.ctx, w.UID); err != nil {
 		return err
 	}
-	if d.Types, err = c.Store.EventTypes(c.ctx, c.caller); err != nil {
+	if d.Types, err = c.offeredTypes(w.Wire()); err != nil {
 		return err
 	}
 	c.filters.Types = d.Types
@@ -107,9 +107,9 @@ func (c *call) startRecovery(in models.RecoverInput) error {
 	if err != nil {
 		return err
 	}
-	message := "You resent " + countDeliveries(r.Total) + " that the webhook had missed."
+	message := "You resent " + views.CountDeliveries(r.Total) + " that the webhook had missed."
 	if in.Enable {
-		message = "You enabled the webhook and resent " + countDeliveries(r.Total) + " that it had missed."
+		message = "You enabled the webhook and resent " + views.CountDeliveries(r.Total) + " that it had missed."
 	}
 	return c.done(views.WebhookPath(c.id()), message)
 }

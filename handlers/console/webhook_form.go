@@ -1,8 +1,13 @@
 package console
 
 import (
+	"cmp"
+	"slices"
+	"strings"
+
 	"github.com/a-h/templ"
 
+	"github.com/sealpost/sealpost/internal/formats"
 	"github.com/sealpost/sealpost/models"
 	"github.com/sealpost/sealpost/views"
 )
@@ -10,14 +15,49 @@ import (
 func webhookNew(c *call) error {
 	form := formOf(models.DefaultWebhook())
 	form.Unsigned = false
+	form.Formats = c.settings.Offered()
+	form.Format = c.settings.Preferred().Name
 	return c.showWebhookForm(form, nil)
 }
 
-func webhookEdit(c *call, w models.Webhook) error { return c.showWebhookForm(formOf(w), nil) }
+func webhookEdit(c *call, w models.Webhook) error {
+	form := formOf(w)
+	form.Formats = c.formatsBeside(w.Wire())
+	return c.showWebhookForm(form, nil)
+}
+
+// formatsBeside lists the offered formats and a webhook's own, which it may always keep.
+func (c *call) formatsBeside(own *formats.Format) []*formats.Format {
+	return slices.DeleteFunc(slices.Clone(formats.All), func(f *formats.Format) bool { return f != own && !c.settings.Offers(f) })
+}
+
+// settleFormat fills in a posted form's formats. It refuses one that the form does not offer.
+func (c *call) settleFormat(form *views.WebhookForm) error {
+	own := c.settings.Preferred()
+	if form.ID != "" {
+		w, err := c.tenant.Webhook(c.ctx, form.ID)
+		if err != nil {
+			return err
+		}
+		own = w.Wire()
+	}
+	form.Formats = c.formatsBeside(own)
+	chosen, _ := formats.Lookup(cmp.Or(strings.TrimSpace(form.Format), own.Name))
+	if !slices.Contains(form.Formats, chosen) {
+		form.Format = own.Name
+		return models.InvalidField("format", "choose one of the formats that are offered")
+	}
+	form.Format = chosen.Name
+	return nil
+}
 
 // webhookSave takes every button of the form. Two of them only show it again, changed.
 func webhookSave(c *call) error {
 	form := c.typedWebhook()
+	badFormat := c.settleFormat(&form)
+	if badFormat != nil && !models.Is(badFormat, models.Invalid) {
+		return badFormat
+	}
 	switch c.field("step") {
 	case "preview":
 		return c.showWebhookForm(form, nil)
@@ -29,8 +69,8 @@ func webhookSave(c *call) error {
 		return c.showWebhookForm(form, err)
 	}
 	in, unreadable := inputOf(form)
-	if unreadable != nil { // the fields that could be read may be wrong too
-		return c.showWebhookForm(form, models.JoinProblems(unreadable, c.tenant.CheckWebhook(c.ctx, form.ID, in)))
+	if badFormat != nil || unreadable != nil { // the fields that could be read may be wrong too
+		return c.showWebhookForm(form, models.JoinProblems(badFormat, unreadable, c.tenant.CheckWebhook(c.ctx, form.ID, in)))
 	}
 	if form.ID != "" {
 		if _, err := c.tenant.UpdateWebhook(c.ctx, form.ID, in); err != nil {
@@ -49,7 +89,8 @@ func webhookSave(c *call) error {
 }
 
 func (c *call) showWebhookForm(form views.WebhookForm, refusal error) (err error) {
-	if form.Catalogue, err = c.Store.EventTypes(c.ctx, c.caller); err != nil {
+	format, _ := formats.Lookup(form.Format)
+	if form.Catalogue, err = c.offeredTypes(format); err != nil {
 		return err
 	}
 	if form.Domains, err = c.tenant.Domains(c.ctx); err != nil {

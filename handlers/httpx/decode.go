@@ -28,13 +28,16 @@ const (
 // is an empty object. Errors name the field and never repeat a value, which might be a secret.
 func Decode[T any](body []byte, into *T) error { return decode(body, into, true) }
 
-// RefuseMembers is Decode for a route that takes no fields. It lets through what clients send for
+// RefuseMembers is DecodeIfObject for a route that takes no fields.
+func RefuseMembers(body []byte) error { return DecodeIfObject(body, &struct{}{}) }
+
+// DecodeIfObject is Decode for a route that needs no body. It lets through what clients send for
 // "no body", such as null.
-func RefuseMembers(body []byte) error {
+func DecodeIfObject[T any](body []byte, into *T) error {
 	if !bytes.HasPrefix(bytes.TrimSpace(textenc.Decode(body)), []byte("{")) {
 		return nil
 	}
-	return Decode(body, &struct{}{})
+	return Decode(body, into)
 }
 
 // DecodeKnown is Decode for clients written against another server: it ignores unknown members.

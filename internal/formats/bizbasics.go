@@ -1,6 +1,11 @@
 package formats
 
-import "time"
+import (
+	"cmp"
+	"time"
+
+	"github.com/tidwall/gjson"
+)
 
 // Bizbasics follows the webhooks of the bizbasics platform.
 var Bizbasics = &Format{
@@ -40,8 +45,9 @@ func bizbasicsType(name, description, data string) EventType {
 func renderBizbasics(m Message, secrets []string) Request {
 	o := newObject(len(m.Data))
 	if m.Ping {
+		message := cmp.Or(gjson.GetBytes(m.Data, "message").Str, PingMessage)
 		o = o.raw("test", []byte("true")).text("endpoint_id", m.WebhookID).text("product_id", m.AccountKey).
-			text("triggered_at", m.OccurredAt.UTC().Format("2006-01-02T15:04:05-07:00")).text("message", PingMessage)
+			text("triggered_at", m.OccurredAt.UTC().Format("2006-01-02T15:04:05-07:00")).text("message", message)
 	} else {
 		o = o.text("event_type", m.Type).raw("payload", m.Data)
 	}

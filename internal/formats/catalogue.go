@@ -10,6 +10,8 @@ import (
 type EventType struct {
 	Description string
 	Example     Event
+	// Kind is that of the Fact which the type stands for, if there is one.
+	Kind string
 }
 
 // Preview renders an event with made-up ids and a made-up secret.
@@ -24,10 +26,16 @@ func (f *Format) Preview(event Event) Request {
 
 var exampleTime = time.Date(2026, 3, 4, 9, 15, 2, 120455000, time.UTC)
 
+// Calls reports whether the format gives a kind of fact this name, which its Types may not list.
+func (f *Format) Calls(kind, name string) bool {
+	event, ok := f.Translate(exampleFact(kind))
+	return ok && event.Type == name
+}
+
 // described builds a catalogue entry from a translation, so that examples cannot drift from it.
 func described(translate func(Fact) (Event, bool), fact Fact, description string) EventType {
 	event, _ := translate(fact)
-	return EventType{Description: description, Example: event}
+	return EventType{Description: description, Example: event, Kind: fact.Kind}
 }
 
 func exampleFact(kind string) Fact {

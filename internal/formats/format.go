@@ -122,6 +122,9 @@ type Request struct {
 	Body    []byte
 }
 
+// UserAgent is sent by the formats that have none of their own.
+const UserAgent = "Sealpost/1"
+
 // TestHeader marks pings and samples in every format.
 const TestHeader = "Sealpost-Test"
 
@@ -131,7 +134,7 @@ func (f *Format) Render(m Message, secrets []string) Request {
 	r := f.render(m, secrets)
 	headers := append(make([]Header, 0, len(r.Headers)+3), Header{"Content-Type", "application/json"})
 	if !f.owns("User-Agent") {
-		headers = append(headers, Header{"User-Agent", "Sealpost/1"})
+		headers = append(headers, Header{"User-Agent", UserAgent})
 	}
 	r.Headers = append(headers, r.Headers...)
 	if m.Test {
@@ -181,10 +184,14 @@ func (f *Format) Delay(n int) (time.Duration, bool) {
 // Translate puts a fact into the format's words. It returns false when the format has none.
 func (f *Format) Translate(fact Fact) (Event, bool) { return f.translate(fact) }
 
-// PingMessage is the text that every test ping carries.
+// PingMessage is the text of a test ping, unless the platform has a name of its own.
 const PingMessage = "This is a test ping from Sealpost."
 
 // Ping returns the event of a test ping.
-func (f *Format) Ping(webhookID string) Event {
-	return Event{Type: f.PingType, Data: newObject(0).text("message", PingMessage).text("webhook_id", webhookID).close()}
+func (f *Format) Ping(webhookID string) Event { return f.PingFrom("Sealpost", webhookID) }
+
+// PingFrom is Ping in a platform's name.
+func (f *Format) PingFrom(sender, webhookID string) Event {
+	message := "This is a test ping from " + strings.TrimSuffix(sender, ".") + "."
+	return Event{Type: f.PingType, Data: newObject(0).text("message", message).text("webhook_id", webhookID).close()}
 }

@@ -84,7 +84,7 @@ func (f *Format) explainMismatch(c Captured, secret string) string {
 			return "Body re-serialised: it verifies once its spacing and escapes are put back. Hash the raw bytes, before parsing them as JSON."
 		}
 		if compact.Len() != len(bytes.TrimSpace(c.Body)) {
-			return "Body re-serialised: it has spacing that Sealpost never sends. Hash the raw bytes, before parsing them as JSON."
+			return "Body re-serialised: it has spacing that the sender never writes. Hash the raw bytes, before parsing them as JSON."
 		}
 	}
 	for _, name := range []string{f.Signs.IDHeader, f.Signs.TimestampHeader} {

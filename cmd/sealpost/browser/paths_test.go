@@ -14,7 +14,7 @@ func TestNewcomer(t *testing.T) {
 	b := newTab(t)
 	p := Command{Args: append([]string{"serve", "--listen", "127.0.0.1:0"}, Flags(NewStorage(t))...)}.Start(t).Listening()
 	b.open(p.Await(`http\S+/setup/\w+`))
-	b.fill("email", "me@example.com"+kb.Tab+Password+kb.Tab+"My Shop"+kb.Enter)
+	b.fill("email", "me@example.com"+kb.Tab+Password+kb.Tab+"My Cloud"+kb.Tab+kb.Tab+"My Shop"+kb.Enter)
 	b.press("Add webhook")
 	b.press("Use a test inbox")
 	b.sees("This is a test inbox")
@@ -31,6 +31,7 @@ func TestNewcomer(t *testing.T) {
 
 func TestOwner(t *testing.T) {
 	b, p := newTab(t), startDemo(t)
+	p.API.Do("PATCH", "/api/v1/settings", `{"formats":null}`).Want(200)
 	b.enterDemo(p, "owner")
 	b.sees("Needs attention")
 	b.click("Old billing server")

@@ -215,8 +215,8 @@ func (s *Store) CallerOfKey(ctx context.Context, key, source string) (Caller, er
 func callerOfKey(c storage.Conn, hash []byte) (caller Caller, err error) {
 	var account int64
 	var revokedAt storage.Time
-	err = c.Row("SELECT role, name, coalesce(account_id, 0), revoked_at FROM api_keys WHERE hash = ?", hash).
-		Scan(&caller.Role, &caller.Name, &account, &revokedAt)
+	err = c.Row("SELECT uid, role, name, coalesce(account_id, 0), revoked_at FROM api_keys WHERE hash = ?", hash).
+		Scan(&caller.keyUID, &caller.Role, &caller.Name, &account, &revokedAt)
 	switch {
 	case errors.Is(err, sql.ErrNoRows):
 		return Caller{}, storage.Errorf(storage.Unauthorized, "the API key is not known")

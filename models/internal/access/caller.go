@@ -50,6 +50,11 @@ type Caller struct {
 
 	anyAccount bool
 	accounts   []int64
+	// keyUID is set for an API key.
+	keyUID string
+	// These are set for a portal visitor.
+	readOnly  bool
+	returnURL string
 }
 
 // Operator is someone with access to the data folder, acting from the given source.
@@ -60,15 +65,20 @@ func Operator(source string) Caller {
 // System makes the changes that nobody asked for, such as disabling a dead webhook.
 var System = Caller{Name: "Sealpost", Door: "automatic"}
 
-// Can reports whether the caller's role has the permission.
-func (c Caller) Can(p Permission) bool { return slices.Contains(permissions[c.Role], p) }
+// Can reports whether the caller has the permission.
+func (c Caller) Can(p Permission) bool {
+	return slices.Contains(permissions[c.Role], p) && (p == Read || !c.readOnly)
+}
 
 // Need is Can as an error.
 func (c Caller) Need(p Permission) error {
-	if !c.Can(p) {
-		return storage.Errorf(storage.Forbidden, "the %s role may not %s", c.Role, p)
+	switch {
+	case c.Can(p):
+		return nil
+	case c.readOnly:
+		return storage.Errorf(storage.Forbidden, "a read-only visit may not %s", p)
 	}
-	return nil
+	return storage.Errorf(storage.Forbidden, "the %s role may not %s", c.Role, p)
 }
 
 func (c Caller) reaches(account int64) bool {

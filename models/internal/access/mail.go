@@ -2,6 +2,7 @@ package access
 
 import (
 	"encoding/json"
+	"strings"
 
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
@@ -24,11 +25,28 @@ func QueueMail(tx *storage.Tx, m Mail) error {
 	if !tx.Store.SendsMail() {
 		return nil
 	}
+	settings, err := LoadSettings(tx.Conn)
+	if err != nil {
+		return err
+	}
+	m.Body += signature(settings)
 	plain, err := json.Marshal(m)
 	if err != nil {
 		return err
 	}
 	return tx.EnqueueNow(MailTask{Sealed: tx.Store.DataKey.Seal(mailLabel, plain)})
+}
+
+// signature says who writes, once the platform has said who it is.
+func signature(s Settings) string {
+	if s.Name == "" && s.SupportURL == "" {
+		return ""
+	}
+	text := "\n-- \n" + s.Product() + "\n"
+	if s.SupportURL != "" {
+		text += "Support: " + strings.TrimPrefix(s.SupportURL, "mailto:") + "\n"
+	}
+	return text
 }
 
 // OpenMail returns the message of a MailTask.

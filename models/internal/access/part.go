@@ -1,5 +1,5 @@
-// Package access owns who may do what: accounts, users, sessions, links, API keys, roles and the
-// audit log, and the mail that goes to users. It may use storage.
+// Package access owns who may do what: accounts, users, sessions, links, visits, API keys, roles and the
+// audit log. It also owns how they are addressed: the portal's settings, mail and alert addresses. It may use storage.
 package access
 
 import "github.com/sealpost/sealpost/models/internal/storage"

@@ -16,13 +16,18 @@ const (
 
 // passwordLink makes an invitation or a reset link, in place of any earlier one, and mails it.
 func passwordLink(tx *storage.Tx, user User) (Link, error) {
+	settings, err := LoadSettings(tx.Conn)
+	if err != nil {
+		return Link{}, err
+	}
+	product := settings.Product()
 	life := resetLife
-	subject := "Reset your Sealpost password"
-	lead := "Someone asked for a new password for your Sealpost user. If it was not you, ignore this message."
+	subject := "Reset your " + product + " password"
+	lead := "Someone asked for a new password for your " + product + " user. If it was not you, ignore this message."
 	if user.Invited() {
 		life = invitationLife
-		subject = "You are invited to Sealpost"
-		lead = "You have been invited to the Sealpost webhook console."
+		subject = "You are invited to " + product
+		lead = "You have been invited to the " + product + " webhook console."
 	}
 	if err := tx.Exec("DELETE FROM tokens WHERE user_id = ? AND purpose = ?", user.ID, ForPassword); err != nil {
 		return Link{}, err

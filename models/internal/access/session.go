@@ -52,10 +52,15 @@ func (s *Store) SignIn(ctx context.Context, email, pass, address string) (sessio
 	return session, err
 }
 
-// SignOut ends a session.
+// SignOut ends a session, or the visit that was entered with this secret.
 func (s *Store) SignOut(ctx context.Context, session string) error {
 	return s.core.Write(ctx, storage.Installation, func(tx *storage.Tx) error {
-		return tx.Exec("DELETE FROM tokens WHERE hash = ?", ids.Hash(session))
+		hash := ids.Hash(session)
+		const endVisits = "UPDATE visits SET expires_at = ?, flash = NULL WHERE secret_hash = ? AND expires_at > ?"
+		if err := tx.Exec(endVisits, tx.Now, hash, tx.Now); err != nil {
+			return err
+		}
+		return tx.Exec("DELETE FROM tokens WHERE hash = ?", hash)
 	})
 }
 
@@ -64,13 +69,13 @@ func (s *Store) CallerOfSession(ctx context.Context, session string) (Caller, er
 	c := s.core.Reader(ctx)
 	t, err := findToken(c, forSession, session)
 	if storage.Is(err, storage.NotFound) {
-		err = storage.Errorf(storage.Unauthorized, "sign in to continue")
+		return s.callerOfVisit(ctx, session)
 	}
 	if err != nil {
 		return Caller{}, err
 	}
-	if t.UserID == 0 {
-		return Caller{Role: RoleOwner, Name: "portal visitor", Door: "portal", accounts: []int64{t.AccountID}}, nil
+	if t.UserID == 0 { // a visit from before they had a table of their own
+		return visitorOf(t.AccountID), nil
 	}
 	caller := Caller{UserID: t.UserID, Door: "console"}
 	if err := c.Row("SELECT role, email FROM users WHERE id = ?", t.UserID).Scan(&caller.Role, &caller.Name); err != nil {
@@ -82,15 +87,17 @@ func (s *Store) CallerOfSession(ctx context.Context, session string) (Caller, er
 	return caller, err
 }
 
-// PortalLink returns a link that signs its holder in as an owner of the account.
-func (t *Tenant) PortalLink(ctx context.Context) (link Link, err error) {
-	err = t.permit.Manage(ctx, func(tx *storage.Tx) (err error) {
-		if link, err = issueLink(tx, token{Purpose: ForPortal, AccountID: t.permit.Account.ID}, portalLinkLife); err != nil {
-			return err
-		}
-		return t.permit.Audit(tx, "portal_link.created", t.permit.Account.Key, "")
-	})
-	return link, err
+// callerOfVisit takes a session that EnterPortal made from a visit's link.
+func (s *Store) callerOfVisit(ctx context.Context, session string) (Caller, error) {
+	secrets := []string{session}
+	visits, err := s.VisitsHeldWith(ctx, secrets)
+	if err != nil {
+		return Caller{}, err
+	}
+	if len(visits) == 0 {
+		return Caller{}, storage.Errorf(storage.Unauthorized, "sign in to continue")
+	}
+	return visits[0].Caller(secrets)
 }
 
 // SignInLink returns a link like the portal's, which signs its holder in as a user.
@@ -102,8 +109,16 @@ func (s *Store) SignInLink(ctx context.Context, caller Caller, user User) (link 
 	return link, err
 }
 
-// EnterPortal uses a portal link and returns a session.
+// EnterPortal uses a link of SignInLink or PortalLink, and returns a session.
 func (s *Store) EnterPortal(ctx context.Context, link string) (session string, err error) {
+	visit, err := s.VisitOfLink(ctx, link)
+	if err == nil {
+		session = ids.Token("")
+		return session, s.EnterVisit(ctx, visit, session)
+	}
+	if !storage.Is(err, storage.NotFound) {
+		return "", err
+	}
 	err = s.redeem(ctx, ForPortal, link, func(tx *storage.Tx, t token) (err error) {
 		session, err = issueToken(tx, token{Purpose: forSession, AccountID: t.AccountID, UserID: t.UserID}, portalSessionLife)
 		return err

@@ -15,6 +15,21 @@ const setupLinkLife = 24 * time.Hour
 type SetupInput struct {
 	Email, Password         string
 	AccountKey, AccountName string
+	// PlatformName and NoCertificates go into the Settings, unless they are zero.
+	PlatformName   string
+	NoCertificates bool
+}
+
+func (in SetupInput) settings() (settingsChange, error) {
+	var p storage.Problems
+	var change settingsChange
+	if name := p.Line("platform_name", in.PlatformName, maxProductName); name != "" {
+		change.Name = storage.Given(name)
+	}
+	if in.NoCertificates {
+		change.Certificates = storage.Given(false)
+	}
+	return change, p.Err()
 }
 
 // SetupLink returns a link that creates the first admin. It returns false once there is one.
@@ -35,7 +50,8 @@ func (s *Store) SetupLink(ctx context.Context) (link Link, needed bool, err erro
 func (s *Store) Setup(ctx context.Context, link string, in SetupInput) (session, account string, err error) {
 	account = cmp.Or(strings.TrimSpace(in.AccountKey), "default")
 	hash, err := hashPassword(in.Password)
-	err = storage.JoinProblems(s.CheckEmail(in.Email), err, s.CheckAccount(account, AccountInput{Name: in.AccountName}))
+	settings, settingsErr := in.settings()
+	err = storage.JoinProblems(settingsErr, s.CheckEmail(in.Email), err, s.CheckAccount(account, AccountInput{Name: in.AccountName}))
 	if err != nil {
 		return "", "", err
 	}
@@ -47,6 +63,9 @@ func (s *Store) Setup(ctx context.Context, link string, in SetupInput) (session,
 		}
 		if found {
 			return storage.Errorf(storage.NotFound, "this installation already has an admin; sign in instead")
+		}
+		if _, err := updateSettings(tx, caller, settings); err != nil {
+			return err
 		}
 		if _, err := putAccount(tx, caller, account, AccountInput{Name: in.AccountName}); err != nil {
 			return err

@@ -2,13 +2,14 @@ package access
 
 import (
 	"context"
+	"fmt"
 	"time"
 
 	"github.com/sealpost/sealpost/internal/ids"
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
 
-// Tries at a password are counted in the database, so that the limits hold across nodes and restarts.
+// Tries, such as at a password, are counted in the database, so that the limits hold across nodes and restarts.
 const (
 	throttleWindow  = 15 * time.Minute
 	triesPerUser    = 10
@@ -19,27 +20,34 @@ const (
 type throttle struct {
 	subject string // stored hashed: people type passwords into the address field
 	limit   int
+	window  time.Duration
 }
 
-func triesAs(email string) throttle     { return throttle{"user " + email, triesPerUser} }
-func triesFrom(address string) throttle { return throttle{"address " + address, triesPerAddress} }
-func resetsOf(email string) throttle    { return throttle{"reset " + email, resetsPerUser} }
+func triesAs(email string) throttle { return throttle{"user " + email, triesPerUser, throttleWindow} }
+func triesFrom(address string) throttle {
+	return throttle{"address " + address, triesPerAddress, throttleWindow}
+}
+func resetsOf(email string) throttle {
+	return throttle{"reset " + email, resetsPerUser, throttleWindow}
+}
 
 // spendTry counts a try before it is made, so that parallel guesses cannot outrun the count.
 func (s *Store) spendTry(ctx context.Context, throttles ...throttle) error {
-	return s.core.Write(ctx, storage.Installation, func(tx *storage.Tx) error {
-		for _, t := range throttles {
-			if err := checkTries(tx, t); err != nil {
-				return err
-			}
+	return s.core.Write(ctx, storage.Installation, func(tx *storage.Tx) error { return spendTry(tx, throttles...) })
+}
+
+func spendTry(tx *storage.Tx, throttles ...throttle) error {
+	for _, t := range throttles {
+		if err := checkTries(tx, t); err != nil {
+			return err
 		}
-		for _, t := range throttles {
-			if err := countTry(tx, t); err != nil {
-				return err
-			}
+	}
+	for _, t := range throttles {
+		if err := countTry(tx, t); err != nil {
+			return err
 		}
-		return nil
-	})
+	}
+	return nil
 }
 
 func checkTries(tx *storage.Tx, t throttle) error {
@@ -49,9 +57,16 @@ func checkTries(tx *storage.Tx, t throttle) error {
 		return err
 	}
 	wait := until[0].Sub(tx.Now)
-	refusal := storage.Errorf(storage.Throttled, "too many tries; wait %d min and try again", wait/time.Minute+1)
+	refusal := storage.Errorf(storage.Throttled, "too many tries; wait %s and try again", roundedUp(wait))
 	refusal.RetryAfter = wait
 	return refusal
+}
+
+func roundedUp(wait time.Duration) string {
+	if wait < time.Hour {
+		return fmt.Sprintf("%d min", wait/time.Minute+1)
+	}
+	return fmt.Sprintf("%d h", wait/time.Hour+1)
 }
 
 func countTry(tx *storage.Tx, t throttle) error {
@@ -60,7 +75,7 @@ func countTry(tx *storage.Tx, t throttle) error {
 		return err
 	}
 	return tx.Exec(`INSERT INTO sign_in_tries (subject, tries, expires_at) VALUES (?, 1, ?)
-		ON CONFLICT (subject) DO UPDATE SET tries = sign_in_tries.tries + 1`, subject, tx.Now.Add(throttleWindow))
+		ON CONFLICT (subject) DO UPDATE SET tries = sign_in_tries.tries + 1`, subject, tx.Now.Add(t.window))
 }
 
 // clearTries forgets every try.

@@ -36,6 +36,8 @@ type Link struct {
 	ExpiresAt storage.Time
 }
 
+var errSpentLink = storage.Errorf(storage.NotFound, "this link has expired or has already been used")
+
 // issueToken stores a token and returns its text.
 func issueToken(tx *storage.Tx, t token, life time.Duration) (string, error) {
 	text := ids.Token("")
@@ -53,7 +55,7 @@ func findToken(c storage.Conn, purpose Purpose, text string) (t token, err error
 	err = c.Bun.NewSelect().Model(&t).
 		Where("hash = ? AND purpose = ? AND expires_at > ?", ids.Hash(text), purpose, c.Store.Now()).Scan(c.Ctx)
 	if errors.Is(err, sql.ErrNoRows) {
-		err = storage.Errorf(storage.NotFound, "this link has expired or has already been used")
+		err = errSpentLink
 	}
 	return t, err
 }
@@ -74,6 +76,11 @@ func (s *Store) redeem(ctx context.Context, purpose Purpose, text string, fn fun
 
 // PeekLink checks a link without using it up, and returns the address or account name it is for.
 func (s *Store) PeekLink(ctx context.Context, purpose Purpose, text string) (subject string, err error) {
+	if purpose == ForPortal {
+		if visit, err := s.VisitOfLink(ctx, text); err == nil && visit.Waiting() {
+			return visit.AccountName, nil
+		}
+	}
 	c := s.core.Reader(ctx)
 	t, err := findToken(c, purpose, text)
 	if err != nil {

@@ -12,7 +12,7 @@ import (
 	"github.com/sealpost/sealpost/models/internal/webhooks"
 )
 
-// sendAlert queues an e-mail to each owner, and an event for the operator.
+// sendAlert queues an e-mail to each owner and alert address, and an event for the operator.
 func sendAlert(tx *storage.Tx, w webhooks.Webhook, r *Result, kind string) error {
 	alert := webhooks.Alert{
 		Kind:       kind,
@@ -27,16 +27,9 @@ func sendAlert(tx *storage.Tx, w webhooks.Webhook, r *Result, kind string) error
 		Link:       tx.Store.URL("/service-webhooks/" + w.UID),
 		At:         tx.Now.Std(),
 	}
-	const ownersQuery = `SELECT email FROM users JOIN memberships ON user_id = id
-		WHERE account_id = ? AND role <> 'support' AND password_hash <> ''`
-	owners, err := storage.Column[string](tx.Conn, ownersQuery, w.AccountID)
-	if err != nil {
+	mail := alertMail(alert, tx.Store.URL("/deliveries/"+alert.DeliveryID))
+	if err := access.AlertEveryone(tx, w.AccountID, mail); err != nil {
 		return err
-	}
-	for _, owner := range owners {
-		if err := access.QueueMail(tx, alertMail(alert, owner, tx.Store.URL("/deliveries/"+alert.DeliveryID))); err != nil {
-			return err
-		}
 	}
 	// The operator's own webhooks raise no events: each would be sent to the webhook that is failing.
 	if operator := tx.Store.Config.AlertAccount; operator == "" || operator == alert.Account {
@@ -45,7 +38,7 @@ func sendAlert(tx *storage.Tx, w webhooks.Webhook, r *Result, kind string) error
 	return tx.EnqueueNow(AlertTask{Alert: alert})
 }
 
-func alertMail(a webhooks.Alert, to, deliveryLink string) access.Mail {
+func alertMail(a webhooks.Alert, deliveryLink string) access.AlertMail {
 	var state, lead string
 	switch a.Kind {
 	case webhooks.AlertFailing:
@@ -68,12 +61,10 @@ func alertMail(a webhooks.Alert, to, deliveryLink string) access.Mail {
 		fmt.Fprintf(&body, "Last error: %s\n", a.LastError)
 	}
 	fmt.Fprintf(&body, "Time:       %s\n\n", a.At.Format(access.MailTime))
-	fmt.Fprintf(&body, "The webhook:  %s\n", a.Link)
-	fmt.Fprintf(&body, "The delivery: %s\n", deliveryLink)
-	return access.Mail{
-		To:      to,
+	return access.AlertMail{
 		Subject: fmt.Sprintf("Your webhook to %s %s", scope.Host(a.WebhookURL), state),
 		Body:    body.String(),
+		Links:   fmt.Sprintf("The webhook:  %s\nThe delivery: %s\n", a.Link, deliveryLink),
 	}
 }
 

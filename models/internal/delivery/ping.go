@@ -63,7 +63,11 @@ func (t *Tenant) Test(ctx context.Context, id, sampleType string) (DeliveryDetai
 
 // sampleFor returns the catalogue's sample of a type, or the format's ping for "".
 func (t *Tenant) sampleFor(ctx context.Context, w webhooks.Webhook, name string) (formats.Event, error) {
-	ping := w.Wire().Ping(w.UID)
+	settings, err := access.LoadSettings(t.permit.Store.Reader(ctx))
+	if err != nil {
+		return formats.Event{}, err
+	}
+	ping := w.Wire().PingFrom(settings.Product(), w.UID)
 	if name == "" || name == ping.Type {
 		return ping, nil
 	}

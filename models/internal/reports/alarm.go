@@ -4,6 +4,9 @@ import (
 	"context"
 	"database/sql"
 	"errors"
+	"fmt"
+	"net/url"
+	"strings"
 
 	"github.com/sealpost/sealpost/internal/formats"
 	"github.com/sealpost/sealpost/models/internal/access"
@@ -20,6 +23,11 @@ func (r *reporting) raiseAlarms(c certificates.Certificate) error {
 		if err := alarm.raise(certificates.Describe(c, formats.Fact{Kind: kind, Live: true})); err != nil {
 			return err
 		}
+		if kind == formats.CertRenewalOverdue {
+			if err := access.AlertOfCertificate(r.Tx, r.account.ID, r.overdueMail(c)); err != nil {
+				return err
+			}
+		}
 	}
 	// An alarm that comes before the next sweep gets a job of its own.
 	for _, at := range []storage.Time{c.AlarmAt, c.OverdueAt} {
@@ -32,6 +40,23 @@ func (r *reporting) raiseAlarms(c certificates.Certificate) error {
 	}
 	c.UpdatedAt = r.Now
 	return r.Update(&c)
+}
+
+func (r *reporting) overdueMail(c certificates.Certificate) access.AlertMail {
+	var body strings.Builder
+	body.WriteString("This certificate should have been renewed by now. Once it expires, browsers will refuse the site.\n\n")
+	fmt.Fprintf(&body, "Account:    %s\n", r.account.Key)
+	fmt.Fprintf(&body, "Domains:    %s\n", strings.Join(c.Domains, ", "))
+	fmt.Fprintf(&body, "Expires:    %s\n", c.ExpiresAt.Std().Format(access.MailTime))
+	if c.Problem != "" {
+		fmt.Fprintf(&body, "Last error: %s\n", c.Problem)
+	}
+	page := "/certificates/" + url.PathEscape(string(c.CertID)) + "?account=" + r.account.Key
+	return access.AlertMail{
+		Subject: "The renewal of your certificate for " + c.FirstDomain + " is overdue",
+		Body:    body.String() + "\n",
+		Links:   "The certificate: " + r.Store.URL(page) + "\n",
+	}
 }
 
 // alarmsPerStep is the most certificates that one write raises alarms for.

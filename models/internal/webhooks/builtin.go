@@ -16,10 +16,12 @@ const exampleWebhook = "wh_7d3k9q2m5x8c1vz4h0tg"
 // builtInTypes are the types of every format, and the alerts, by name.
 var builtInTypes = sync.OnceValue(func() map[string]EventType {
 	types := map[string]EventType{}
-	add := func(format *formats.Format, description string, example formats.Event) {
+	add := func(format *formats.Format, entry formats.EventType) {
+		example := entry.Example
 		t := types[example.Type]
 		t.Name = example.Type
-		t.Description = cmp.Or(t.Description, description)
+		t.Description = cmp.Or(t.Description, entry.Description)
+		t.kind = cmp.Or(t.kind, entry.Kind)
 		t.BuiltIn = true
 		t.Ping = example.Type == format.PingType
 		t.ForOperator = slices.Contains([]string{AlertFailing, AlertDisabled, AlertRecovered}, t.Name)
@@ -28,16 +30,16 @@ var builtInTypes = sync.OnceValue(func() map[string]EventType {
 	}
 	for _, format := range formats.All {
 		for _, t := range format.Types {
-			add(format, t.Description, t.Example)
+			add(format, t)
 		}
-		add(format, "A test ping. Only the test button and route send it.", format.Ping(exampleWebhook))
+		add(format, formats.EventType{Description: "A test ping. Only the test button and route send it.", Example: format.Ping(exampleWebhook)})
 	}
 	for kind, description := range map[string]string{
 		AlertFailing:   "For the operator: a delivery to a customer's webhook has failed and will not be retried.",
 		AlertDisabled:  "For the operator: a customer's webhook was disabled automatically.",
 		AlertRecovered: "For the operator: a customer's webhook works again.",
 	} {
-		add(formats.Standard, description, formats.Event{Type: kind, Data: exampleAlert(kind)})
+		add(formats.Standard, formats.EventType{Description: description, Example: formats.Event{Type: kind, Data: exampleAlert(kind)}})
 	}
 	return types
 })

@@ -30,6 +30,11 @@ type EventType struct {
 	ForOperator bool `bun:"-"`
 	// Examples holds the type in each format that has it.
 	Examples []FormatExample `bun:"-"`
+	// Own marks one of the platform's own types. Only OfferedTypes sets it.
+	Own bool `bun:"-"`
+
+	// kind is that of the report which a built-in type stands for.
+	kind string
 }
 
 // FormatExample is a type as one format knows it.

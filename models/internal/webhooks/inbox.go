@@ -10,9 +10,13 @@ import (
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
 
-// inboxURL starts the URL of every test inbox. No name under .invalid resolves: a delivery to an
+// Either of these starts the URL of a test inbox. No name under .invalid resolves: a delivery to an
 // inbox is handed over inside the process, so it needs no route from outside and no hole in the guard.
-const inboxURL = "https://inbox.sealpost.invalid/"
+const (
+	inboxURL = "https://inbox.sealpost.invalid/"
+	// plainInboxURL is shown by a platform that has a name of its own.
+	plainInboxURL = "https://inbox.invalid/"
+)
 
 // The bounds on inboxes.
 const (
@@ -35,8 +39,27 @@ type Inbox struct {
 // URL is what a webhook of the same account uses to reach the inbox.
 func (i Inbox) URL() string { return inboxURL + i.UID }
 
+// ShownURL is URL as the console offers it.
+func (i Inbox) ShownURL(settings access.Settings) string {
+	if settings.Name != "" {
+		return plainInboxURL + i.UID
+	}
+	return i.URL()
+}
+
+// Receives reports whether a webhook's URL leads to the inbox.
+func (i Inbox) Receives(url string) bool {
+	id, ok := InboxID(url)
+	return ok && id == i.UID
+}
+
 // InboxID returns the inbox that a URL names.
-func InboxID(url string) (string, bool) { return strings.CutPrefix(url, inboxURL) }
+func InboxID(url string) (string, bool) {
+	if id, ok := strings.CutPrefix(url, plainInboxURL); ok {
+		return id, true
+	}
+	return strings.CutPrefix(url, inboxURL)
+}
 
 // InboxRequest is one request that an inbox got, with secrets redacted.
 type InboxRequest struct {

@@ -1,7 +1,6 @@
 package webhooks
 
 import (
-	"encoding/json"
 	"errors"
 	"net/url"
 	"slices"
@@ -16,37 +15,25 @@ import (
 
 // WebhookInput creates or changes a webhook, from the console or any API. A nil field keeps its value.
 type WebhookInput struct {
-	URL            *string            `json:"url,omitempty" doc:"http or https. Required on creation"`
-	Description    *string            `json:"description,omitempty"`
-	Format         *string            `json:"format,omitempty" doc:"standard by default"`
-	EventTypes     *[]string          `json:"event_types,omitempty" doc:"Exact names, * (the default), or a prefix such as ssl_panel.*"`
-	Scope          *scope.Scope       `json:"scope,omitempty"`
-	Secret         *string            `json:"secret,omitempty" doc:"Generated when absent. Empty sends unsigned, where the format allows it"`
-	Headers        *map[string]string `json:"headers,omitempty" doc:"Replaces all custom headers. Values are write-only"`
-	RetrySchedule  Nullable[[]int]    `json:"retry_schedule,omitzero" doc:"Seconds before each retry; [] for none, null for the format's"`
-	TimeoutSeconds *int               `json:"timeout_seconds,omitempty" minimum:"1" maximum:"30" doc:"15 by default"`
-	DisableAfter   *int               `json:"disable_after,omitempty" minimum:"0" doc:"Failed deliveries in a row; 10 by default, 0 for never"`
-	Ordered        *bool              `json:"ordered,omitempty" doc:"One at a time, in publish order"`
-	RateLimit      Nullable[int]      `json:"rate_limit,omitzero" doc:"Most requests a second; 0 or null for no limit"`
-	Enabled        *bool              `json:"enabled,omitempty"`
-	ClientCert     *string            `json:"client_cert,omitempty" doc:"PEM certificate to present to the receiver; empty removes it and its key"`
-	ClientKey      *string            `json:"client_key,omitempty" doc:"Its PEM key. Write-only"`
-	CACert         *string            `json:"ca_cert,omitempty" doc:"PEM certificates to trust in place of the system's"`
+	URL            *string                 `json:"url,omitempty" doc:"http or https. Required on creation"`
+	Description    *string                 `json:"description,omitempty"`
+	Format         *string                 `json:"format,omitempty" doc:"standard by default"`
+	EventTypes     *[]string               `json:"event_types,omitempty" doc:"Exact names, * (the default), or a prefix such as ssl_panel.*"`
+	Scope          *scope.Scope            `json:"scope,omitempty"`
+	Secret         *string                 `json:"secret,omitempty" doc:"Generated when absent. Empty sends unsigned, where the format allows it"`
+	Headers        *map[string]string      `json:"headers,omitempty" doc:"Replaces all custom headers. Values are write-only"`
+	RetrySchedule  storage.Nullable[[]int] `json:"retry_schedule,omitzero" doc:"Seconds before each retry; [] for none, null for the format's"`
+	TimeoutSeconds *int                    `json:"timeout_seconds,omitempty" minimum:"1" maximum:"30" doc:"15 by default"`
+	DisableAfter   *int                    `json:"disable_after,omitempty" minimum:"0" doc:"Failed deliveries in a row; 10 by default, 0 for never"`
+	Ordered        *bool                   `json:"ordered,omitempty" doc:"One at a time, in publish order"`
+	RateLimit      storage.Nullable[int]   `json:"rate_limit,omitzero" doc:"Most requests a second; 0 or null for no limit"`
+	Enabled        *bool                   `json:"enabled,omitempty"`
+	ClientCert     *string                 `json:"client_cert,omitempty" doc:"PEM certificate to present to the receiver; empty removes it and its key"`
+	ClientKey      *string                 `json:"client_key,omitempty" doc:"Its PEM key. Write-only"`
+	CACert         *string                 `json:"ca_cert,omitempty" doc:"PEM certificates to trust in place of the system's"`
 
 	// KeepHeaders names custom headers that keep their stored value when Headers replaces the rest.
 	KeepHeaders []string `json:"-"`
-}
-
-// Nullable tells JSON's null apart from an absent member.
-type Nullable[T any] struct {
-	Set   bool
-	Value *T
-}
-
-// UnmarshalJSON is called for null too, but not for an absent member.
-func (n *Nullable[T]) UnmarshalJSON(raw []byte) error {
-	n.Set = true
-	return json.Unmarshal(raw, &n.Value)
 }
 
 // MaxURL is the longest URL of a webhook, in characters.

@@ -14,8 +14,13 @@ import (
 // OfferInbox returns the URL of a test inbox for a webhook's form, and stores nothing. The inbox is
 // made when a webhook is saved with that URL, so a form that is cancelled leaves nothing behind.
 func (t *Tenant) OfferInbox(ctx context.Context) (url string, err error) {
-	inbox, err := spareInbox(t.permit, t.permit.Store.Reader(ctx))
-	return inbox.URL(), err
+	c := t.permit.Store.Reader(ctx)
+	settings, err := access.LoadSettings(c)
+	if err != nil {
+		return "", err
+	}
+	inbox, err := spareInbox(t.permit, c)
+	return inbox.ShownURL(settings), err
 }
 
 // SpareInbox returns an inbox that answers 200 and that nothing uses. It makes one if there is none.
@@ -35,7 +40,8 @@ func spareInbox(permit access.Permit, c storage.Conn) (Inbox, error) {
 	var unused []Inbox
 	err := permit.Select(c, &unused).Where("status = ?", http.StatusOK).Limit(1).
 		Where("NOT EXISTS (SELECT 1 FROM inbox_requests WHERE inbox_id = inbox.id)").
-		Where("? || uid NOT IN (?)", inboxURL, selectLive(permit, c).Column("url")).Scan(c.Ctx)
+		Where("? || uid NOT IN (?)", inboxURL, selectLive(permit, c).Column("url")).
+		Where("? || uid NOT IN (?)", plainInboxURL, selectLive(permit, c).Column("url")).Scan(c.Ctx)
 	if err != nil {
 		return Inbox{}, err
 	}
@@ -61,7 +67,7 @@ func nextInbox(permit access.Permit, c storage.Conn) (Inbox, error) {
 	for n := 0; ; n++ {
 		sum := sha256.Sum256(fmt.Append(nil, permit.Account.ID, permit.Account.CreatedAt, n))
 		inbox := Inbox{UID: fmt.Sprintf("inb_%.10x", sum), AccountID: permit.Account.ID, Status: http.StatusOK}
-		if !slices.Contains(inboxIDs, inbox.UID) && !slices.Contains(urls, inbox.URL()) {
+		if !slices.Contains(inboxIDs, inbox.UID) && !slices.ContainsFunc(urls, inbox.Receives) {
 			return inbox, nil
 		}
 	}

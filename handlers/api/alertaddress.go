@@ -1,0 +1,60 @@
+package api
+
+import (
+	"net/http"
+	"time"
+
+	"github.com/sealpost/sealpost/models"
+)
+
+type alertAddress struct {
+	ID          string     `json:"id"`
+	Email       string     `json:"email"`
+	ConfirmedAt *time.Time `json:"confirmed_at" doc:"null until then, and the address receives no alerts"`
+	CreatedAt   time.Time  `json:"created_at"`
+}
+
+func alertAddressOf(a models.AlertAddress) alertAddress {
+	return alertAddress{ID: a.UID, Email: a.Email, ConfirmedAt: timeOrNull(a.ConfirmedAt), CreatedAt: a.CreatedAt.Std()}
+}
+
+type alertAddressInput struct {
+	Email string `json:"email"`
+}
+
+func (s *server) alertAddressRoutes() {
+	add(s, listAlertAddresses, op{
+		id:      "alert_addresses.list",
+		route:   "GET ~/alert_addresses",
+		need:    models.Read,
+		summary: "List the addresses that receive the account's alerts",
+	})
+	add(s, addAlertAddress, op{
+		id:      "alert_addresses.create",
+		route:   "POST ~/alert_addresses",
+		status:  http.StatusCreated,
+		need:    models.Manage,
+		summary: "Add an address and ask it to confirm, or ask it again",
+	})
+	add(s, removeAlertAddress, op{
+		id:      "alert_addresses.delete",
+		route:   "DELETE ~/alert_addresses/{id}",
+		status:  http.StatusNoContent,
+		need:    models.Manage,
+		summary: "Remove an address",
+	})
+}
+
+func listAlertAddresses(c *call, _ *InAccount, _ none) (list[alertAddress], error) {
+	all, err := c.tenant.AlertAddresses(c.ctx)
+	return listOf(models.Page[models.AlertAddress]{Items: all}, alertAddressOf), err
+}
+
+func addAlertAddress(c *call, _ *InAccount, in alertAddressInput) (alertAddress, error) {
+	a, err := c.tenant.AddAlertAddress(c.ctx, in.Email)
+	return alertAddressOf(a), err
+}
+
+func removeAlertAddress(c *call, p *objectPath, _ none) (none, error) {
+	return none{}, c.tenant.RemoveAlertAddress(c.ctx, p.ID)
+}

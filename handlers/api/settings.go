@@ -1,0 +1,65 @@
+package api
+
+import (
+	"cmp"
+
+	"github.com/sealpost/sealpost/internal/logo"
+	"github.com/sealpost/sealpost/models"
+)
+
+type settings struct {
+	Name           string   `json:"name"`
+	Logo           *string  `json:"logo" doc:"A data: URL"`
+	Accent         string   `json:"accent"`
+	SupportURL     *string  `json:"support_url"`
+	Formats        []string `json:"formats" nullable:"false"`
+	DefaultFormat  string   `json:"default_format"`
+	Certificates   bool     `json:"certificates"`
+	FrameAncestors []string `json:"frame_ancestors" nullable:"false"`
+}
+
+func (s *server) settingsRoutes() {
+	add(s, s.getSettings, op{
+		id:      "settings.get",
+		route:   "GET /settings",
+		need:    models.Administer,
+		summary: "Get the portal's settings",
+	})
+	add(s, s.updateSettings, op{
+		id:       "settings.update",
+		route:    "PATCH /settings",
+		need:     models.Administer,
+		summary:  "Change the portal's settings",
+		tooLarge: models.InvalidField("logo", "%s", logo.ErrTooLarge),
+	})
+}
+
+func (s *server) getSettings(c *call, _ *none, _ none) (settings, error) {
+	stored, err := s.Store.Settings(c.ctx)
+	if err != nil {
+		return settings{}, err
+	}
+	return s.settingsOf(c, stored)
+}
+
+func (s *server) updateSettings(c *call, _ *none, in models.SettingsInput) (settings, error) {
+	stored, err := s.Store.UpdateSettings(c.ctx, c.caller, in)
+	if err != nil {
+		return settings{}, err
+	}
+	return s.settingsOf(c, stored)
+}
+
+func (s *server) settingsOf(c *call, stored models.Settings) (settings, error) {
+	image, err := s.Store.Logo(c.ctx)
+	return settings{
+		Name:           stored.Product(),
+		Logo:           orNull(image.DataURL()),
+		Accent:         cmp.Or(stored.Accent, models.DefaultAccent),
+		SupportURL:     orNull(stored.SupportURL),
+		Formats:        stored.OfferedNames(),
+		DefaultFormat:  stored.Preferred().Name,
+		Certificates:   !stored.NoCertificates,
+		FrameAncestors: orEmpty(stored.FrameAncestors),
+	}, err
+}

@@ -1,0 +1,67 @@
+package console
+
+import (
+	"net/http"
+
+	"github.com/a-h/templ"
+
+	"github.com/sealpost/sealpost/models"
+	"github.com/sealpost/sealpost/views"
+)
+
+func alertList(c *call) error { return c.showAlerts(nil) }
+
+func (c *call) showAlerts(refusal error) error {
+	addresses, err := c.tenant.AlertAddresses(c.ctx)
+	if err != nil {
+		return err
+	}
+	return c.showForm(refusal, func(p views.Problem) templ.Component { return views.AlertsPage(addresses, c.field("email"), p) })
+}
+
+func alertAdd(c *call) error {
+	address, err := c.tenant.AddAlertAddress(c.ctx, c.field("email"))
+	switch {
+	case err != nil:
+		return c.showAlerts(err)
+	case address.Confirmed():
+		return c.done(c.in("/alerts"), address.Email+" already receives the alerts.")
+	}
+	return c.done(c.in("/alerts"), "A link is on its way to "+address.Email+". Alerts start once it has been confirmed there.")
+}
+
+func alertRemove(c *call) error {
+	if err := c.tenant.RemoveAlertAddress(c.ctx, c.id()); err != nil {
+		return err
+	}
+	return c.done(c.in("/alerts"), "The address was removed.")
+}
+
+// alertLinkShow shows a page with a button, so that a mail scanner that opens the link changes nothing.
+func alertLinkShow(page func(models.AlertAddress) templ.Component) handler {
+	return func(c *call) error {
+		address, err := c.Store.AlertAddressOfLink(c.ctx, c.r.PathValue("token"))
+		return c.showToRecipient(page(address), err)
+	}
+}
+
+func alertConfirm(c *call) error {
+	if err := c.Store.ConfirmAlertAddress(c.ctx, c.r.PathValue("token")); err != nil {
+		return c.showToRecipient(nil, err)
+	}
+	return c.redirect(c.r.URL.Path)
+}
+
+func alertUnsubscribe(c *call) error {
+	err := c.Store.Unsubscribe(c.ctx, c.r.PathValue("token"))
+	return c.showToRecipient(views.MessagePage("The alerts have stopped", "Your address was removed."), err)
+}
+
+// showToRecipient is show for someone who has no use for the error page's way to the sign-in form.
+func (c *call) showToRecipient(page templ.Component, err error) error {
+	if models.Is(err, models.NotFound) {
+		c.render(http.StatusNotFound, views.MessagePage("This link no longer works", err.Error()))
+		return nil
+	}
+	return c.show(page, err)
+}

@@ -1,0 +1,86 @@
+package console
+
+import (
+	"encoding/json"
+	"time"
+
+	"github.com/sealpost/sealpost/models"
+	"github.com/sealpost/sealpost/views"
+)
+
+// A flash carries a message across one redirect. A user's is in a cookie that is signed and encrypted.
+// A visitor's is kept with the visit, so that it needs no cookie and cannot show up in another tab's.
+const (
+	flashCookie = "sealpost_flash"
+	flashLife   = time.Minute
+)
+
+type visitFlash struct {
+	views.Flash
+	Until models.Time
+}
+
+func (c *call) setFlash(flash views.Flash) error {
+	if c.visit != nil {
+		return c.setVisitFlash(flash)
+	}
+	cookie := c.cookie(flashCookie)
+	cookie.Values["message"] = flash.Message
+	cookie.Values["secret"] = flash.Secret
+	cookie.Values["refused"] = flash.Refused
+	cookie.Options.MaxAge = int(flashLife.Seconds())
+	return cookie.Save(c.r, c.w)
+}
+
+// reveal ends a form like done, and also shows a secret, once. Going through a redirect means that a
+// reload neither shows it again nor repeats the form.
+func (c *call) reveal(to, message, secret string) error {
+	return c.redirectWith(to, views.Flash{Message: message, Secret: secret})
+}
+
+func (c *call) redirectWith(to string, flash views.Flash) error {
+	if err := c.setFlash(flash); err != nil {
+		return err
+	}
+	return c.redirect(to)
+}
+
+func (c *call) takeFlash() (flash views.Flash) {
+	if c.visit != nil {
+		return c.takeVisitFlash()
+	}
+	cookie := c.cookie(flashCookie)
+	if cookie.IsNew {
+		return flash
+	}
+	flash.Message, _ = cookie.Values["message"].(string)
+	flash.Refused, _ = cookie.Values["refused"].(bool)
+	if c.caller.Role != "" {
+		flash.Secret, _ = cookie.Values["secret"].(string)
+	}
+	clear(cookie.Values)
+	cookie.Options.MaxAge = -1
+	_ = cookie.Save(c.r, c.w) // an empty cookie always encodes
+	return flash
+}
+
+func (c *call) setVisitFlash(flash views.Flash) error {
+	encoded, err := json.Marshal(visitFlash{Flash: flash, Until: c.Store.Now().Add(flashLife)})
+	if err != nil {
+		return err
+	}
+	return c.Store.LeaveFlash(c.ctx, *c.visit, encoded)
+}
+
+// takeVisitFlash leaves the message for a later page if it cannot be taken.
+func (c *call) takeVisitFlash() views.Flash {
+	if c.caller.Role == "" {
+		return views.Flash{}
+	}
+	var kept visitFlash
+	encoded, err := c.Store.TakeFlash(c.ctx, *c.visit)
+	if err != nil || json.Unmarshal(encoded, &kept) != nil || kept.Until < c.Store.Now() {
+		return views.Flash{}
+	}
+	return kept.Flash
+}

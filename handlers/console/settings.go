@@ -1,0 +1,83 @@
+package console
+
+import (
+	"cmp"
+	"strings"
+
+	"github.com/a-h/templ"
+
+	"github.com/sealpost/sealpost/internal/logo"
+	"github.com/sealpost/sealpost/models"
+	"github.com/sealpost/sealpost/views"
+)
+
+func settingsShow(c *call) error {
+	s := c.settings
+	return c.show(views.SettingsPage(views.SettingsForm{
+		Name:           s.Name,
+		Accent:         cmp.Or(s.Accent, models.DefaultAccent),
+		SupportURL:     s.SupportURL,
+		Formats:        s.OfferedNames(),
+		DefaultFormat:  s.DefaultFormat,
+		Certificates:   !s.NoCertificates,
+		FrameAncestors: strings.Join(s.FrameAncestors, "\n"),
+		Preview:        s,
+	}), nil)
+}
+
+// settingsSave also takes the preview, which shows the form again and stores nothing.
+func settingsSave(c *call) error {
+	file, err := c.parseUpload(logo.MaxBytes + 1) // one more shows that it is too large
+	if err != nil {
+		return err
+	}
+	form := c.typedSettings()
+	in := settingsInputOf(form, file)
+	preview, image, refusal := c.Store.PreviewSettings(c.ctx, c.caller, in)
+	if refusal == nil && c.field("step") != "preview" {
+		if _, refusal = c.Store.UpdateSettings(c.ctx, c.caller, in); refusal == nil {
+			return c.done(c.in("/admin/settings"), "The settings were saved.")
+		}
+	}
+	form.Preview = preview
+	form.NewLogo = image.DataURL() // a browser does not fill a file field again
+	return c.showForm(refusal, func(p views.Problem) templ.Component {
+		form.Problem = p
+		return views.SettingsPage(form)
+	})
+}
+
+func (c *call) typedSettings() views.SettingsForm {
+	return views.SettingsForm{
+		Name:           c.field("name"),
+		NewLogo:        c.field("new_logo"),
+		RemoveLogo:     c.field("remove_logo") != "",
+		Accent:         c.field("accent"),
+		SupportURL:     c.field("support_url"),
+		Formats:        c.r.PostForm["formats"],
+		DefaultFormat:  c.field("default_format"),
+		Certificates:   c.field("certificates") != "",
+		FrameAncestors: c.field("frame_ancestors"),
+	}
+}
+
+func settingsInputOf(f views.SettingsForm, file []byte) models.SettingsInput {
+	in := models.SettingsInput{
+		Name:           models.Given(f.Name),
+		Accent:         models.Given(f.Accent),
+		SupportURL:     models.Given(f.SupportURL),
+		Formats:        models.Given(f.Formats),
+		DefaultFormat:  models.Given(f.DefaultFormat),
+		Certificates:   models.Given(f.Certificates),
+		FrameAncestors: models.Given(words(f.FrameAncestors)),
+	}
+	switch {
+	case file != nil:
+		in.Logo = models.Given(cmp.Or(logo.Image{Bytes: file}.DataURL(), "data:,"))
+	case f.RemoveLogo:
+		in.Logo = models.Given("")
+	case f.NewLogo != "":
+		in.Logo = models.Given(f.NewLogo)
+	}
+	return in
+}

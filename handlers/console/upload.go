@@ -1,0 +1,66 @@
+package console
+
+import (
+	"errors"
+	"io"
+	"mime/multipart"
+	"net/http"
+	"net/url"
+	"strings"
+
+	"github.com/sealpost/sealpost/models"
+)
+
+const (
+	// maxUpload is far above any limit on a file, so that the wrong file does not cost the rest of the form.
+	maxUpload = 64 << 20
+	// maxUploadText is for all other fields together. It leaves room for a logo as a data: URL.
+	maxUploadText = 1 << 20
+)
+
+func (c *call) uploading() bool {
+	return strings.HasPrefix(strings.ToLower(c.r.Header.Get("Content-Type")), "multipart/form-data")
+}
+
+// parseUpload is parseForm for a form with one file, of which it returns up to keep bytes. It is nil
+// if none was chosen.
+func (c *call) parseUpload(keep int64) (file []byte, err error) {
+	if !c.uploading() {
+		return nil, nil
+	}
+	c.r.Body = http.MaxBytesReader(c.w, c.r.Body, maxUpload)
+	parts, err := c.r.MultipartReader()
+	if err == nil {
+		c.r.PostForm, file, err = readParts(parts, keep)
+	}
+	if err != nil {
+		return nil, models.Errorf(models.Malformed, "the form is damaged, or its file is far too large")
+	}
+	return file, c.checkFormText()
+}
+
+// readParts keeps nothing on disk, unlike ParseMultipartForm.
+func readParts(parts *multipart.Reader, keep int64) (fields url.Values, file []byte, _ error) {
+	fields = url.Values{}
+	for room := int64(maxUploadText); room > 0; {
+		part, err := parts.NextPart()
+		if err == io.EOF { //nolint:errorlint // a wrapped one means that the form is cut short
+			return fields, file, nil
+		}
+		if err != nil {
+			return nil, nil, err
+		}
+		if part.FileName() != "" {
+			file, err = io.ReadAll(io.LimitReader(part, keep))
+		} else {
+			var text []byte
+			text, err = io.ReadAll(io.LimitReader(part, room))
+			room -= int64(len(text) + len(part.FormName()) + 1)
+			fields.Add(part.FormName(), string(text))
+		}
+		if err != nil {
+			return nil, nil, err
+		}
+	}
+	return nil, nil, errors.New("too much text")
+}

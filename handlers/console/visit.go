@@ -1,0 +1,145 @@
+package console
+
+import (
+	"context"
+	"net/http"
+	"strings"
+
+	"github.com/sealpost/sealpost/handlers/httpx"
+	"github.com/sealpost/sealpost/models"
+	"github.com/sealpost/sealpost/views"
+)
+
+// A visit's pages are the console's, under /visit/KEY. So every link and form names its visit, and a tab
+// never acts as another tab's visitor, or as a user who is signed in. The key is the visit's id. In a frame
+// that gets no cookies at all, it is the id, a dot and the visit's secret.
+const visitPath = "/visit/"
+
+type visitKeyName struct{}
+
+func (s *server) serveVisit(w http.ResponseWriter, r *http.Request) {
+	key := r.PathValue("key")
+	inner, _ := httpx.WithoutPrefix(r, visitPath+key)
+	s.inVisit.ServeHTTP(w, inner.WithContext(context.WithValue(r.Context(), visitKeyName{}, key)))
+}
+
+// visitKey is empty outside a visit's path.
+func (c *call) visitKey() string {
+	key, _ := c.ctx.Value(visitKeyName{}).(string)
+	return key
+}
+
+// root starts the address of every page.
+func (c *call) root() string {
+	base := c.Store.BasePath()
+	if c.visit == nil {
+		return base
+	}
+	if _, secret, _ := strings.Cut(c.visitKey(), "."); c.visit.HeldWith([]string{secret}) {
+		return base + visitPath + c.visit.UID + "." + secret
+	}
+	return base + visitPath + c.visit.UID
+}
+
+// visitSecrets are all that the browser has shown.
+func (c *call) visitSecrets() (secrets []string) {
+	if _, secret, found := strings.Cut(c.visitKey(), "."); found {
+		secrets = append(secrets, secret)
+	}
+	for _, cookie := range c.visitCookies() {
+		secrets = append(secrets, cookie.Value)
+	}
+	return secrets
+}
+
+var errNoVisit = models.Errorf(models.Unauthorized, "sign in to continue")
+
+// joinVisit authenticates the visit in the path.
+func (c *call) joinVisit() error {
+	uid, _, _ := strings.Cut(c.visitKey(), ".")
+	visit, err := c.Store.Visit(c.ctx, uid)
+	if models.Is(err, models.NotFound) {
+		return errNoVisit
+	}
+	if err != nil {
+		return err
+	}
+	return c.actAs(visit)
+}
+
+func (c *call) actAs(visit models.Visit) (err error) {
+	c.visit = &visit
+	c.caller, err = visit.Caller(c.visitSecrets())
+	return err
+}
+
+// chooseVisit is for an address that names no visit, such as a link in an e-mail. It takes the browser's
+// newest visit that reaches the page's account.
+func (c *call) chooseVisit(account accountFinder) error {
+	visits, err := c.Store.VisitsHeldWith(c.ctx, c.visitSecrets())
+	if err != nil {
+		return err
+	}
+	if len(visits) == 0 {
+		return errNoVisit
+	}
+	otherwise := visits[0]
+	for _, visit := range visits {
+		if c.actAs(visit) != nil {
+			continue
+		}
+		if _, err := account(c); !models.Is(err, models.NotFound) {
+			return err
+		}
+		if otherwise.Ended {
+			otherwise = visit
+		}
+	}
+	return c.actAs(otherwise)
+}
+
+// turnAway answers a browser whose visit has ended, or that has the address of someone else's.
+func (c *call) turnAway() error {
+	whole := c.r.Method == http.MethodGet && !c.htmx()
+	held := c.visit != nil && c.visit.HeldWith(c.visitSecrets())
+	if whole && !held && c.session() != "" { // a user with an address from a customer's ticket
+		return c.redirectTo(c.Store.BasePath() + localPath(c.r.URL.RequestURI()))
+	}
+	switch {
+	case c.htmx() && c.visit != nil:
+		return c.redirect("/")
+	case c.htmx():
+		return c.redirectTo(c.Store.BasePath() + visitPath + "ended/")
+	case whole && c.canReturn():
+		return c.redirectTo(c.visit.ReturnURL)
+	}
+	// A form cannot be redirected to another site, and its sender must learn that it did nothing.
+	message := "This visit has ended."
+	if c.posted() {
+		message = "This visit has ended, so nothing was changed."
+	}
+	c.render(http.StatusUnauthorized, views.VisitOverPage("Your visit has ended", message))
+	return nil
+}
+
+// canReturn reports whether a redirect can lead back to the platform. In a frame it would put the
+// platform inside itself.
+func (c *call) canReturn() bool {
+	if c.visit == nil || c.visit.ReturnURL == "" {
+		return false
+	}
+	return !c.visit.Embed || c.r.Header.Get("Sec-Fetch-Dest") == "document"
+}
+
+func visitLeave(c *call) error {
+	err := c.joinVisit()
+	c.allowFraming()
+	if err == nil {
+		err = c.Store.EndVisit(c.ctx, *c.visit)
+	}
+	if err != nil && !models.Is(err, models.Unauthorized) {
+		return err
+	}
+	c.caller = models.Caller{}
+	return c.show(views.VisitOverPage("You have signed out", "This visit has ended."), nil)
+}

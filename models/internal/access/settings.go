@@ -1,0 +1,170 @@
+package access
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"slices"
+	"strings"
+
+	"github.com/sealpost/sealpost/internal/formats"
+	"github.com/sealpost/sealpost/internal/logo"
+	"github.com/sealpost/sealpost/models/internal/storage"
+)
+
+// What an installation shows until an admin changes it.
+const (
+	DefaultName   = "Sealpost"
+	DefaultAccent = "#4f46c8"
+)
+
+// The rows of the settings table. The logo has its own, because every page reads the other.
+const (
+	portalSetting = "portal"
+	logoSetting   = "portal_logo"
+)
+
+// Settings say how the console presents itself. The zero value is Sealpost's own look. They are stored
+// as JSON, so the tags must not change.
+type Settings struct {
+	Name string `json:"name,omitempty"`
+	// LogoVersion changes with the logo, and is empty without one.
+	LogoVersion string `json:"logo_version,omitempty"`
+	Accent      string `json:"accent,omitempty"`
+	SupportURL  string `json:"support_url,omitempty"`
+	// Formats is nil for all of them, those of later releases included.
+	Formats        []string `json:"formats,omitempty"`
+	DefaultFormat  string   `json:"default_format,omitempty"`
+	NoCertificates bool     `json:"no_certificates,omitempty"`
+	FrameAncestors []string `json:"frame_ancestors,omitempty"`
+}
+
+// Product is the name that pages and e-mail show.
+func (s Settings) Product() string { return cmp.Or(s.Name, DefaultName) }
+
+// Offers reports whether the console offers a format for new webhooks.
+func (s Settings) Offers(format *formats.Format) bool {
+	return s.Formats == nil || slices.Contains(s.Formats, format.Name)
+}
+
+// Offered lists the formats that the console offers.
+func (s Settings) Offered() []*formats.Format {
+	return slices.DeleteFunc(slices.Clone(formats.All), func(f *formats.Format) bool { return !s.Offers(f) })
+}
+
+// OfferedNames is Offered by name.
+func (s Settings) OfferedNames() (names []string) {
+	for _, format := range s.Offered() {
+		names = append(names, format.Name)
+	}
+	return names
+}
+
+// Preferred is the format that the console's form starts with.
+func (s Settings) Preferred() *formats.Format {
+	if format, found := formats.Lookup(s.DefaultFormat); found && s.Offers(format) {
+		return format
+	}
+	return s.Offered()[0]
+}
+
+func loadSetting[T any](c storage.Conn, name string) (value T, err error) {
+	rows, err := storage.Column[[]byte](c, "SELECT value FROM settings WHERE name = ?", name)
+	if len(rows) > 0 {
+		err = json.Unmarshal(rows[0], &value)
+	}
+	return value, err
+}
+
+func putSetting[T any](tx *storage.Tx, name string, value T) error {
+	encoded, err := json.Marshal(value)
+	if err != nil {
+		return err
+	}
+	return tx.PutSetting(name, encoded)
+}
+
+// LoadSettings reads the settings. Nothing keeps them, so a change holds at once on every node.
+func LoadSettings(c storage.Conn) (Settings, error) { return loadSetting[Settings](c, portalSetting) }
+
+// Settings takes no caller, because the sign-in page shows them too.
+func (s *Store) Settings(ctx context.Context) (Settings, error) {
+	return LoadSettings(s.core.Reader(ctx))
+}
+
+// Logo returns the logo, which has no bytes if there is none.
+func (s *Store) Logo(ctx context.Context) (logo.Image, error) {
+	return loadSetting[logo.Image](s.core.Reader(ctx), logoSetting)
+}
+
+// UpdateSettings changes the settings that the input names.
+func (s *Store) UpdateSettings(ctx context.Context, caller Caller, in SettingsInput) (settings Settings, err error) {
+	if err := caller.Need(Administer); err != nil {
+		return settings, err
+	}
+	change := in.read() // decoding a logo takes too long for the one writer
+	err = s.core.Write(ctx, storage.Installation, func(tx *storage.Tx) (err error) {
+		settings, err = updateSettings(tx, caller, change)
+		return err
+	})
+	return settings, err
+}
+
+// PreviewSettings returns what UpdateSettings would store and say, and stores nothing. A field that is
+// wrong keeps its value. The image is the input's logo, if that is a good one.
+func (s *Store) PreviewSettings(ctx context.Context, caller Caller, in SettingsInput) (Settings, logo.Image, error) {
+	if err := caller.Need(Administer); err != nil {
+		return Settings{}, logo.Image{}, err
+	}
+	old, err := s.Settings(ctx)
+	if err != nil {
+		return old, logo.Image{}, err
+	}
+	change := in.read()
+	settings, err := change.apply(old)
+	return settings, change.image, err
+}
+
+func updateSettings(tx *storage.Tx, caller Caller, change settingsChange) (Settings, error) {
+	old, err := LoadSettings(tx.Conn)
+	if err != nil {
+		return old, err
+	}
+	settings, err := change.apply(old)
+	if err != nil {
+		return old, err
+	}
+	changed := changedSettings(old, settings)
+	if len(changed) == 0 {
+		return old, nil
+	}
+	if settings.LogoVersion != old.LogoVersion {
+		if err := putSetting(tx, logoSetting, change.image); err != nil {
+			return old, err
+		}
+	}
+	if err := putSetting(tx, portalSetting, settings); err != nil {
+		return old, err
+	}
+	return settings, Audit(tx, caller, storage.Installation, "settings.updated", "", strings.Join(changed, "; "))
+}
+
+// changedSettings describes each change for the audit log.
+func changedSettings(old, now Settings) (changes []string) {
+	note := func(changed bool, name, value string) {
+		if changed {
+			changes = append(changes, name+": "+cmp.Or(value, "none"))
+		}
+	}
+	note(old.Name != now.Name, "name", now.Product())
+	note(old.LogoVersion != now.LogoVersion && now.LogoVersion != "", "logo", "a new image")
+	note(old.LogoVersion != now.LogoVersion && now.LogoVersion == "", "logo", "")
+	note(old.Accent != now.Accent, "accent", cmp.Or(now.Accent, DefaultAccent))
+	note(old.SupportURL != now.SupportURL, "support_url", now.SupportURL)
+	note(!slices.Equal(old.Formats, now.Formats), "formats", strings.Join(now.OfferedNames(), ", "))
+	note(old.Preferred() != now.Preferred(), "default_format", now.Preferred().Name)
+	note(old.NoCertificates && !now.NoCertificates, "certificates", "on")
+	note(!old.NoCertificates && now.NoCertificates, "certificates", "off")
+	note(!slices.Equal(old.FrameAncestors, now.FrameAncestors), "frame_ancestors", strings.Join(now.FrameAncestors, ", "))
+	return changes
+}

@@ -1,0 +1,167 @@
+package access
+
+import (
+	"bytes"
+	"context"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/uptrace/bun"
+
+	"github.com/sealpost/sealpost/internal/ids"
+	"github.com/sealpost/sealpost/models/internal/storage"
+)
+
+const (
+	// VisitMemory is how long a visit that has ended can still lead back to its platform.
+	VisitMemory = 7 * 24 * time.Hour
+	// visitorName starts the name of every visitor in the audit log.
+	visitorName = "portal visitor"
+	flashLabel  = "flash"
+)
+
+// Visit is a portal link, and what becomes of it. Its UID is in its pages' addresses, which keeps two
+// tabs apart, and is no credential: the browser that used the link proves itself with a secret.
+type Visit struct {
+	ID        int64 `bun:",pk,autoincrement"`
+	UID       string
+	AccountID int64
+	// One of these made the link. The visit ends when that user is removed or that key is revoked.
+	UserID int64  `bun:",nullzero"`
+	KeyUID string `bun:"key_uid"`
+
+	LinkHash   []byte
+	SecretHash []byte `bun:",nullzero"`
+
+	ReadOnly  bool
+	Embed     bool
+	Theme     Theme
+	ReturnURL string
+	Page      string
+	Visitor   string
+
+	// Flash is a sealed message for the visit's next page. An embedded visit may have no cookie to carry it.
+	Flash []byte `bun:",nullzero"`
+	// ExpiresAt is the link's end, and once that is used, the visit's.
+	ExpiresAt storage.Time
+
+	AccountName string `bun:",scanonly"`
+	Ended       bool   `bun:",scanonly"`
+}
+
+// Waiting reports whether the link can still be used.
+func (v Visit) Waiting() bool { return !v.Ended && len(v.SecretHash) == 0 }
+
+// HeldWith reports whether the visit was entered with one of a browser's secrets.
+func (v Visit) HeldWith(secrets []string) bool {
+	return slices.ContainsFunc(secrets, func(secret string) bool { return bytes.Equal(ids.Hash(secret), v.SecretHash) })
+}
+
+// Caller authenticates a visit's browser.
+func (v Visit) Caller(secrets []string) (Caller, error) {
+	if v.Ended || !v.HeldWith(secrets) {
+		return Caller{}, storage.Errorf(storage.Unauthorized, "this visit has ended")
+	}
+	caller := visitorOf(v.AccountID)
+	caller.Name = strings.TrimSpace(visitorName + " " + v.Visitor)
+	caller.readOnly = v.ReadOnly
+	caller.returnURL = v.ReturnURL
+	return caller, nil
+}
+
+func visitorOf(account int64) Caller {
+	return Caller{Role: RoleOwner, Name: visitorName, Door: "portal", accounts: []int64{account}}
+}
+
+// selectVisits looks at the key on every read. Ending its visits when it is revoked would miss a link
+// that another node is just making.
+func selectVisits(c storage.Conn) *bun.SelectQuery {
+	return c.Bun.NewSelect().Model((*Visit)(nil)).ColumnExpr(`?TableAlias.*,
+		(SELECT name FROM accounts WHERE accounts.id = ?TableAlias.account_id) AS account_name,
+		(expires_at <= ? OR key_uid <> '' AND NOT EXISTS (
+			SELECT 1 FROM api_keys WHERE api_keys.uid = key_uid AND revoked_at = 0)) AS ended`, c.Store.Now())
+}
+
+func findVisit(c storage.Conn, column string, value any) (v Visit, err error) {
+	var found []Visit
+	if err := selectVisits(c).Where("?TableAlias.? = ?", bun.Ident(column), value).Scan(c.Ctx, &found); err != nil {
+		return v, err
+	}
+	if len(found) == 0 {
+		return v, errSpentLink
+	}
+	return found[0], nil
+}
+
+// Visit finds a visit, also one that has ended.
+func (s *Store) Visit(ctx context.Context, uid string) (Visit, error) {
+	return findVisit(s.core.Reader(ctx), "uid", uid)
+}
+
+// VisitOfLink finds a link's visit, also if the link has been used or has expired.
+func (s *Store) VisitOfLink(ctx context.Context, link string) (Visit, error) {
+	return findVisit(s.core.Reader(ctx), "link_hash", ids.Hash(link))
+}
+
+// VisitsHeldWith lists a browser's visits, newest first.
+func (s *Store) VisitsHeldWith(ctx context.Context, secrets []string) (visits []Visit, err error) {
+	if len(secrets) == 0 {
+		return nil, nil
+	}
+	query := selectVisits(s.core.Reader(ctx))
+	for _, secret := range secrets {
+		query.WhereOr("secret_hash = ?", ids.Hash(secret))
+	}
+	err = query.OrderExpr("expires_at DESC").Scan(ctx, &visits)
+	return visits, err
+}
+
+// EnterVisit uses a visit's link up. From then on the visit belongs to whoever has the secret.
+func (s *Store) EnterVisit(ctx context.Context, v Visit, secret string) error {
+	return s.core.Write(ctx, v.AccountID, func(tx *storage.Tx) error {
+		v, err := findVisit(tx.Conn, "id", v.ID)
+		if err != nil {
+			return err
+		}
+		if !v.Waiting() {
+			return errSpentLink
+		}
+		v.SecretHash = ids.Hash(secret)
+		v.ExpiresAt = tx.Now.Add(portalSessionLife)
+		return tx.Update(&v, "secret_hash", "expires_at")
+	})
+}
+
+// EndVisit ends a visit at once.
+func (s *Store) EndVisit(ctx context.Context, v Visit) error {
+	return s.core.Write(ctx, v.AccountID, func(tx *storage.Tx) error {
+		return tx.Exec("UPDATE visits SET expires_at = ?, flash = NULL WHERE id = ?", tx.Now, v.ID)
+	})
+}
+
+// LeaveFlash keeps a message for the visit's next page. It is sealed, because it may show a secret.
+func (s *Store) LeaveFlash(ctx context.Context, v Visit, message []byte) error {
+	return s.core.Write(ctx, v.AccountID, func(tx *storage.Tx) error {
+		return tx.Exec("UPDATE visits SET flash = ? WHERE id = ?", tx.Store.DataKey.Seal(flashLabel, message), v.ID)
+	})
+}
+
+// TakeFlash returns the message of LeaveFlash once, and otherwise nil.
+func (s *Store) TakeFlash(ctx context.Context, v Visit) ([]byte, error) {
+	if len(v.Flash) == 0 {
+		return nil, nil
+	}
+	var taken []int64
+	err := s.core.Write(ctx, v.AccountID, func(tx *storage.Tx) (err error) {
+		taken, err = storage.Column[int64](tx.Conn, "SELECT id FROM visits WHERE id = ? AND flash = ?", v.ID, v.Flash)
+		if err != nil || len(taken) == 0 {
+			return err
+		}
+		return tx.Exec("UPDATE visits SET flash = NULL WHERE id = ?", v.ID)
+	})
+	if err != nil || len(taken) == 0 {
+		return nil, err
+	}
+	return s.core.DataKey.Open(flashLabel, v.Flash)
+}
