@@ -66,7 +66,7 @@ func (c *demoCmd) Run(ctx context.Context) error {
 }
 
 // servePlatform names its host differently from the server's, so that a browser takes the two for separate sites.
-func (c *demoCmd) servePlatform(ctx context.Context, d *demo.Demo, serverURL string) (url string, stop func() error, _ error) {
+func (c *demoCmd) servePlatform(ctx context.Context, d *demo.Demo, serverURL string) (url string, stop func(), _ error) {
 	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", strings.TrimSpace(c.PlatformListen))
 	if err != nil {
 		return "", nil, fmt.Errorf("--platform-listen: %w", err)
@@ -86,5 +86,5 @@ func (c *demoCmd) servePlatform(ctx context.Context, d *demo.Demo, serverURL str
 	}
 	web := &http.Server{Handler: site, ReadHeaderTimeout: 10 * time.Second}
 	go func() { _ = web.Serve(listener) }() // it ends with stop
-	return url, web.Close, nil
+	return url, func() { _ = web.Close() }, nil
 }

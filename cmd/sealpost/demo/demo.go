@@ -71,7 +71,11 @@ var plans = []struct {
 		{"Control panel", formats.Standard, flaky, nil, ""},
 		{"Edge servers", formats.BBServer, healthy, nil, ""},
 	}},
-	{"example-news", "Example News", "example.org", []webhookPlan{{"Newsroom", formats.VanityCert, healthy, nil, ""}}},
+	{"example-news", "Example News", "example.org", []webhookPlan{
+		{"Domain monitor", formats.Standard, healthy, []string{"certificate.*", "domain.*"}, ""},
+		{"Subscriptions", formats.Standard, healthy, []string{"order.paid", "order.refunded"}, ""},
+		{"Newsroom", formats.Standard, healthy, nil, ""},
+	}},
 }
 
 var operator = models.Operator("demo")

@@ -25,6 +25,9 @@ var (
 
 const platformName = "Example Cloud"
 
+// customer is the account that the platform shows. Its webhooks all have the one format on offer.
+var customer = plans[2]
+
 type platform struct {
 	// url is its own address, and sealpost that of the server.
 	url, sealpost, key string
@@ -57,7 +60,7 @@ type platformView struct {
 
 func (p platform) show(w http.ResponseWriter, view platformView) {
 	view.Name = platformName
-	view.Account = plans[0].name
+	view.Account = customer.name
 	view.Sealpost = p.sealpost
 	w.Header().Set("Cache-Control", "no-store") // the link in it works once
 	_ = platformPage.Execute(w, view)           // fails only when the browser has gone
@@ -87,12 +90,12 @@ var direct = &http.Client{Transport: &http.Transport{DisableKeepAlives: true}}
 
 func (p platform) portalLink(ctx context.Context, in models.PortalInput) (string, error) {
 	in.ReturnURL = p.url
-	in.Visitor = "owner@example.com"
+	in.Visitor = "editor@" + customer.domain
 	body, err := json.Marshal(in)
 	if err != nil {
 		return "", err
 	}
-	route := p.sealpost + "/api/v1/accounts/" + plans[0].key + "/portal_links"
+	route := p.sealpost + "/api/v1/accounts/" + customer.key + "/portal_links"
 	request, err := http.NewRequestWithContext(ctx, http.MethodPost, route, bytes.NewReader(body))
 	if err != nil {
 		return "", err
