@@ -33,7 +33,7 @@ func (r *Runner) sendMail(ctx context.Context, job *river.Job[models.MailTask]) 
 	defer cancel()
 	// Sealing is random, so the digest is this message's alone, and the same for every try.
 	id := fmt.Sprintf("%.16x", sha256.Sum256(job.Args.Sealed))
-	err = r.Mailer.Deliver(ctx, mailer.Message{ID: id, To: m.To, Subject: m.Subject, Body: m.Body})
+	err = r.Mailer.Deliver(ctx, mailer.Message{ID: id, To: m.To, Subject: m.Subject, Body: m.Body, Unsubscribe: m.Unsubscribe})
 	age := r.Queue.clock.Now().Sub(job.CreatedAt)
 	if errors.Is(err, mailer.ErrServer) && age < mailPatience {
 		r.Store.Trouble().Add(trouble.Mail, err)

@@ -22,12 +22,13 @@ type (
 	User         = access.User
 	UserInput    = access.UserInput
 
-	AlertAddress  = access.AlertAddress
-	PortalInput   = access.PortalInput
-	Settings      = access.Settings
-	SettingsInput = access.SettingsInput
-	Theme         = access.Theme
-	Visit         = access.Visit
+	AlertAddress      = access.AlertAddress
+	AlertAddressInput = access.AlertAddressInput
+	PortalInput       = access.PortalInput
+	Settings          = access.Settings
+	SettingsInput     = access.SettingsInput
+	Theme             = access.Theme
+	Visit             = access.Visit
 )
 
 // The constants of package access, which documents them.

@@ -11,8 +11,9 @@ new ResizeObserver(() => {
 if (document.getElementById("visit-over")) tellParent({ type: "sealpost:ended" });
 
 // A frame as high as its page does not scroll, so a form at the bottom would leave its answer out of sight.
-// The first page must not move the page around it.
-if (document.referrer.startsWith(location.origin + document.documentElement.dataset.base + "/visit/")) {
+// The first page must not move the page around it, and neither must going back.
+const fromThePortal = document.referrer.startsWith(location.origin + document.documentElement.dataset.base + "/visit/");
+if (fromThePortal && performance.getEntriesByType("navigation")[0]?.type === "navigate") {
   document.querySelector("header, main").scrollIntoView({ block: "nearest" });
   document.getElementById("problem")?.focus();
 }

@@ -139,7 +139,8 @@ func sourceOf(e models.AuditEntry) string {
 
 // actorOf sets off the name of a key or a visitor, which is stored after the words for its kind.
 func actorOf(ctx context.Context, e models.AuditEntry) string {
-	if e.Door == "automatic" && e.Actor == models.DefaultName {
+	automatic := e.Door == "automatic" && e.Actor == models.DefaultName
+	if automatic || e.Actor == "key --admin-key" && !showsCommands(ctx) {
 		return product(ctx)
 	}
 	if name, named := strings.CutPrefix(e.Actor, "portal visitor "); named {

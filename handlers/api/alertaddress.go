@@ -10,16 +10,19 @@ import (
 type alertAddress struct {
 	ID          string     `json:"id"`
 	Email       string     `json:"email"`
+	ReturnURL   *string    `json:"return_url"`
 	ConfirmedAt *time.Time `json:"confirmed_at" doc:"null until then, and the address receives no alerts"`
 	CreatedAt   time.Time  `json:"created_at"`
 }
 
 func alertAddressOf(a models.AlertAddress) alertAddress {
-	return alertAddress{ID: a.UID, Email: a.Email, ConfirmedAt: timeOrNull(a.ConfirmedAt), CreatedAt: a.CreatedAt.Std()}
-}
-
-type alertAddressInput struct {
-	Email string `json:"email"`
+	return alertAddress{
+		ID:          a.UID,
+		Email:       a.Email,
+		ReturnURL:   orNull(a.ReturnURL),
+		ConfirmedAt: timeOrNull(a.ConfirmedAt),
+		CreatedAt:   a.CreatedAt.Std(),
+	}
 }
 
 func (s *server) alertAddressRoutes() {
@@ -50,8 +53,8 @@ func listAlertAddresses(c *call, _ *InAccount, _ none) (list[alertAddress], erro
 	return listOf(models.Page[models.AlertAddress]{Items: all}, alertAddressOf), err
 }
 
-func addAlertAddress(c *call, _ *InAccount, in alertAddressInput) (alertAddress, error) {
-	a, err := c.tenant.AddAlertAddress(c.ctx, in.Email)
+func addAlertAddress(c *call, _ *InAccount, in models.AlertAddressInput) (alertAddress, error) {
+	a, err := c.tenant.AddAlertAddress(c.ctx, in)
 	return alertAddressOf(a), err
 }
 

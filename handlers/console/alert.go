@@ -16,11 +16,15 @@ func (c *call) showAlerts(refusal error) error {
 	if err != nil {
 		return err
 	}
-	return c.showForm(refusal, func(p views.Problem) templ.Component { return views.AlertsPage(addresses, c.field("email"), p) })
+	return c.showForm(refusal, func(p views.Problem) templ.Component { return views.AlertsPage(addresses, c.typedAddress(), p) })
+}
+
+func (c *call) typedAddress() models.AlertAddressInput {
+	return models.AlertAddressInput{Email: c.field("email"), ReturnURL: c.field("return_url")}
 }
 
 func alertAdd(c *call) error {
-	address, err := c.tenant.AddAlertAddress(c.ctx, c.field("email"))
+	address, err := c.tenant.AddAlertAddress(c.ctx, c.typedAddress())
 	switch {
 	case err != nil:
 		return c.showAlerts(err)

@@ -55,7 +55,17 @@ func (c *call) field(name string) string { return c.r.PostForm.Get(name) }
 func (c *call) posted() bool             { return c.r.Method == http.MethodPost }
 func (c *call) htmx() bool               { return c.r.Header.Get("HX-Request") == "true" }
 func (c *call) address() string          { return httpx.ClientAddress(c.r, c.TrustedProxies) }
-func (c *call) page() models.PageRequest { return models.PageRequest{Cursor: c.query("cursor")} }
+
+// embeddedPageSize keeps a frame, which is as high as its page, from taking over the page around it.
+const embeddedPageSize = 20
+
+func (c *call) page() models.PageRequest {
+	page := models.PageRequest{Cursor: c.query("cursor")}
+	if c.visit != nil && c.visit.Embed {
+		page.Limit = embeddedPageSize
+	}
+	return page
+}
 
 // wants reports whether a script is asking for only this part of the page.
 func (c *call) wants(part string) bool { return c.htmx() && c.query("part") == part }

@@ -59,8 +59,11 @@ func setupFinish(c *call) error {
 		NoCertificates: c.field("certificates") == "no",
 	}
 	session, account, err := c.Store.Setup(c.ctx, c.r.PathValue("token"), in)
-	if err == nil {
-		return c.switchSession(session, views.In(account, "/service-webhooks"))
+	if err != nil {
+		return c.showForm(err, func(p views.Problem) templ.Component { return views.SetupPage(in, p) })
 	}
-	return c.showForm(err, func(p views.Problem) templ.Component { return views.SetupPage(in, p) })
+	if err := c.setFlash(views.Flash{Message: "All is set up. Before customers come, choose your logo and the formats to offer under Settings."}); err != nil {
+		return err
+	}
+	return c.switchSession(session, views.In(account, "/service-webhooks"))
 }

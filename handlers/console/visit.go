@@ -114,9 +114,9 @@ func (c *call) turnAway() error {
 		return c.redirectTo(c.visit.ReturnURL)
 	}
 	// A form cannot be redirected to another site, and its sender must learn that it did nothing.
-	message := "This visit has ended."
+	message := "It has expired, or it belongs to another window."
 	if c.posted() {
-		message = "This visit has ended, so nothing was changed."
+		message = "It had ended when you sent this, so nothing was changed."
 	}
 	c.render(http.StatusUnauthorized, views.VisitOverPage("Your visit has ended", message))
 	return nil

@@ -103,6 +103,8 @@ type Message struct {
 	// ID goes into the Message-ID. Keep it for every try, so that a mailbox can drop a repeat.
 	ID                string
 	To, Subject, Body string
+	// Unsubscribe is optional. A POST to this URL stops such messages, so a mail program can offer a button.
+	Unsubscribe string
 }
 
 // ErrServer marks a failure that would have met any message, and after which the server cannot have this one.
@@ -122,6 +124,10 @@ func (m *Mailer) Deliver(ctx context.Context, given Message) error {
 	message.Subject(given.Subject)
 	message.SetMessageIDWithValue(given.ID + "@" + m.fromDomain)
 	message.SetGenHeader("Auto-Submitted", "auto-generated") // keeps out-of-office replies away
+	if given.Unsubscribe != "" {
+		message.SetListUnsubscribe(given.Unsubscribe)
+		message.SetListUnsubscribePost()
+	}
 	message.SetBodyString(mail.TypeTextPlain, given.Body)
 
 	// go-mail heeds a context only while it dials, and leaves the connection open after most errors.

@@ -75,15 +75,18 @@ var (
 // Origin checks a site that may frame a page, and writes it as a content security policy needs it. Its
 // host may start with "*.".
 func Origin(text string) (string, error) {
-	wrong := fmt.Errorf("%.80q is not an origin; write it like https://app.example.com, without a path", strings.TrimSpace(text))
+	wrong := func(fix string) error { return fmt.Errorf("%.80q is not an origin; %s", strings.TrimSpace(text), fix) }
 	u, ok := parse(text)
-	if !ok || !onTheWeb(u) || strings.Trim(u.Path, "/")+u.RawQuery+u.Fragment != "" {
-		return "", wrong
+	if !ok || !onTheWeb(u) {
+		return "", wrong("write it like https://app.example.com or http://localhost:3000")
+	}
+	if strings.Trim(u.Path, "/")+u.RawQuery+u.Fragment != "" {
+		return "", wrong("leave out what follows the host and port")
 	}
 	name, wildcard := strings.CutPrefix(u.Hostname(), "*.")
 	name, err := idna.Lookup.ToASCII(name)
 	if err != nil || !hostName.MatchString(name) || wildcard && !strings.Contains(name, ".") {
-		return "", wrong
+		return "", wrong("browsers take a host of letters, digits, hyphens and dots, or *. before a domain")
 	}
 	if wildcard {
 		name = "*." + name
@@ -91,7 +94,7 @@ func Origin(text string) (string, error) {
 	if u.Port() != "" {
 		port, err := strconv.ParseUint(u.Port(), 10, 16)
 		if err != nil {
-			return "", wrong
+			return "", wrong("use a port of up to 65535")
 		}
 		if port != defaultPorts[u.Scheme] {
 			name += ":" + strconv.FormatUint(port, 10)

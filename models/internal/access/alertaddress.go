@@ -34,7 +34,7 @@ type AlertAddress struct {
 	// The token is kept sealed too, because every alert has a link that removes the address.
 	TokenHash   []byte
 	SealedToken []byte
-	// ReturnURL is that of the visit in which it was added. Its alerts lead there, and not to a sign-in page.
+	// ReturnURL is where its alerts lead, in place of a console page that would ask for a password.
 	ReturnURL   string
 	CreatedAt   storage.Time
 	ConfirmBy   storage.Time
@@ -52,6 +52,12 @@ func (a AlertAddress) link(s *storage.Store, page string) (string, error) {
 	return s.URL(page + string(token)), err
 }
 
+// AlertAddressInput adds an address.
+type AlertAddressInput struct {
+	Email     string `json:"email"`
+	ReturnURL string `json:"return_url,omitempty" doc:"The platform's page that the alerts lead to. By default they lead to the console"`
+}
+
 // AlertAddresses lists the account's, oldest first.
 func (t *Tenant) AlertAddresses(ctx context.Context) ([]AlertAddress, error) {
 	return t.alertAddresses(t.permit.Store.Reader(ctx))
@@ -64,12 +70,13 @@ func (t *Tenant) alertAddresses(c storage.Conn) (all []AlertAddress, err error) 
 
 // AddAlertAddress adds an address and asks it to confirm. One that is there already is asked again,
 // unless it has confirmed.
-func (t *Tenant) AddAlertAddress(ctx context.Context, email string) (address AlertAddress, err error) {
+func (t *Tenant) AddAlertAddress(ctx context.Context, in AlertAddressInput) (address AlertAddress, err error) {
 	if err := t.permit.Caller.Need(Manage); err != nil {
 		return address, err
 	}
 	var p storage.Problems
-	email = checkEmail(&p, email)
+	in.Email = checkEmail(&p, in.Email)
+	in.ReturnURL = cmp.Or(checkReturnURL(&p, in.ReturnURL), t.permit.Caller.returnURL)
 	if err := p.Err(); err != nil {
 		return address, err
 	}
@@ -79,38 +86,32 @@ func (t *Tenant) AddAlertAddress(ctx context.Context, email string) (address Ale
 	// The count for one address spans accounts.
 	locks := []int64{storage.Installation, t.permit.Account.ID}
 	err = t.permit.Store.WriteMany(ctx, locks, func(tx *storage.Tx) (err error) {
-		address, err = t.addAlertAddress(tx, email)
+		address, err = t.addAlertAddress(tx, in)
 		return err
 	})
 	return address, err
 }
 
-func (t *Tenant) addAlertAddress(tx *storage.Tx, email string) (a AlertAddress, err error) {
+func (t *Tenant) addAlertAddress(tx *storage.Tx, in AlertAddressInput) (a AlertAddress, err error) {
 	all, err := t.alertAddresses(tx.Conn)
 	if err != nil {
 		return a, err
 	}
-	if i := slices.IndexFunc(all, func(a AlertAddress) bool { return a.Email == email }); i >= 0 {
+	if i := slices.IndexFunc(all, func(a AlertAddress) bool { return a.Email == in.Email }); i >= 0 {
 		a = all[i]
 	} else if len(all) >= MaxAlertAddresses {
 		return a, storage.InvalidField("email", "an account can have %d addresses; remove one first", MaxAlertAddresses)
 	}
+	a.Email = in.Email
+	a.ReturnURL = cmp.Or(in.ReturnURL, a.ReturnURL)
 	if a.Confirmed() {
-		return a, nil
+		return a, tx.Update(&a, "return_url")
 	}
-	account := t.permit.Account
-	err = spendTry(tx,
-		throttle{fmt.Sprint("confirm ", account.ID, " ", email), confirmationsPerRequest, confirmationWindow},
-		throttle{"confirm to " + email, confirmationsPerAddress, confirmationWindow},
-		throttle{fmt.Sprint("confirm for ", account.ID), confirmationsPerAccount, confirmationWindow},
-	)
-	if err != nil {
+	if err := spendConfirmation(tx, t.permit.Account.ID, a.Email); err != nil {
 		return a, err
 	}
 	a.ConfirmBy = tx.Now.Add(confirmationLife)
-	a.ReturnURL = cmp.Or(t.permit.Caller.returnURL, a.ReturnURL)
 	if a.ID == 0 {
-		a.Email = email
 		err = t.insertAlertAddress(tx, &a)
 	} else {
 		err = tx.Update(&a, "confirm_by", "return_url")
@@ -118,7 +119,16 @@ func (t *Tenant) addAlertAddress(tx *storage.Tx, email string) (a AlertAddress, 
 	if err != nil {
 		return a, err
 	}
-	return a, askToConfirm(tx, a, account.Name)
+	return a, askToConfirm(tx, a, t.permit.Account.Name)
+}
+
+func spendConfirmation(tx *storage.Tx, account int64, email string) error {
+	const toAddress, byAccount = "this address has been sent too many links", "this account has sent too many links"
+	return spendTry(tx,
+		throttle{subject: fmt.Sprint("confirm for ", account), limit: confirmationsPerAccount, window: confirmationWindow, refusal: byAccount},
+		throttle{subject: fmt.Sprint("confirm ", account, " ", email), limit: confirmationsPerRequest, window: confirmationWindow, refusal: toAddress},
+		throttle{subject: "confirm to " + email, limit: confirmationsPerAddress, window: confirmationWindow, refusal: toAddress},
+	)
 }
 
 func (t *Tenant) insertAlertAddress(tx *storage.Tx, a *AlertAddress) error {

@@ -11,7 +11,7 @@ import (
 // AlertMail is an alert for whoever receives an account's.
 type AlertMail struct {
 	Subject, Body string
-	// Links lead to the console. An address that was added in a visit gets that visit's way back in their place.
+	// Links lead to the console. An address that has a ReturnURL gets that in their place.
 	Links string
 }
 
@@ -72,7 +72,7 @@ func AlertOfCertificate(tx *storage.Tx, account int64, m AlertMail) error {
 	if err != nil || settings.NoCertificates {
 		return err
 	}
-	daily := throttle{fmt.Sprint("certificate alerts ", account), certificateAlertsPerDay, 24 * time.Hour}
+	daily := throttle{subject: fmt.Sprint("certificate alerts ", account), limit: certificateAlertsPerDay, window: 24 * time.Hour}
 	if err := spendTry(tx, daily); storage.Is(err, storage.Throttled) {
 		return nil
 	} else if err != nil {
@@ -99,10 +99,10 @@ func alertAddresses(tx *storage.Tx, addresses []AlertAddress, m AlertMail) error
 		}
 		links := m.Links
 		if a.ReturnURL != "" {
-			links = "Open your webhook settings from here:\n" + a.ReturnURL + "\n"
+			links = "To see more:\n" + a.ReturnURL + "\n"
 		}
 		body := m.Body + links + "\nTo stop these alerts:\n" + stop + "\n"
-		if err := QueueMail(tx, Mail{To: a.Email, Subject: m.Subject, Body: body}); err != nil {
+		if err := QueueMail(tx, Mail{To: a.Email, Subject: m.Subject, Body: body, Unsubscribe: stop}); err != nil {
 			return err
 		}
 	}

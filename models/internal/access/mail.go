@@ -18,6 +18,8 @@ type Mail struct {
 	To      string `json:"to"`
 	Subject string `json:"subject"`
 	Body    string `json:"body"`
+	// Unsubscribe is the link that stops such messages, if there is one.
+	Unsubscribe string `json:"unsubscribe,omitempty"`
 }
 
 // QueueMail queues a message. Without an SMTP server it does nothing.

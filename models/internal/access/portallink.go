@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/sealpost/sealpost/internal/ids"
+	"github.com/sealpost/sealpost/internal/textenc"
 	"github.com/sealpost/sealpost/internal/weburl"
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
@@ -35,27 +36,46 @@ type PortalInput struct {
 
 func (in PortalInput) visit(s *storage.Store) (Visit, error) {
 	var p storage.Problems
-	var err error
 	v := Visit{
-		ReadOnly: in.ReadOnly,
-		Embed:    in.Embed,
-		Theme:    cmp.Or(storage.Keyword(in.Theme), SystemTheme),
-		Visitor:  p.Line("visitor", in.Visitor, maxVisitorName),
+		ReadOnly:  in.ReadOnly,
+		Embed:     in.Embed,
+		Theme:     cmp.Or(storage.Keyword(in.Theme), SystemTheme),
+		Visitor:   p.Line("visitor", in.Visitor, maxVisitorName),
+		ReturnURL: checkReturnURL(&p, in.ReturnURL),
+		Page:      checkFirstPage(&p, s, in.Page),
 	}
 	if !slices.Contains([]Theme{SystemTheme, LightTheme, DarkTheme}, v.Theme) {
 		p.Addf("theme", "choose light, dark or system")
 	}
-	if strings.TrimSpace(in.ReturnURL) != "" {
-		v.ReturnURL, err = weburl.Page(in.ReturnURL)
-		p.Check("return_url", err)
-	}
-	page := cmp.Or(strings.TrimSpace(in.Page), "/")
+	return v, p.Err()
+}
+
+func checkReturnURL(p *storage.Problems, text string) string {
+	return checked(p, "return_url", storage.Given(text), "", weburl.Page)
+}
+
+// visitPages start the paths that a visitor can open.
+var visitPages = []string{
+	"/overview", "/service-webhooks", "/deliveries", "/events", "/certificates", "/inboxes", "/alerts", "/keys", "/audit",
+	"/event-types", "/search",
+}
+
+func checkFirstPage(p *storage.Problems, s *storage.Store, text string) string {
+	page := cmp.Or(textenc.Trim(text), "/")
 	if path, ours := strings.CutPrefix(page, s.URL("/")); ours { // such as the link in an alert
 		page = "/" + path
 	}
-	v.Page, err = weburl.Path(page)
-	p.Check("page", err)
-	return v, p.Err()
+	page, err := weburl.Path(page)
+	if err != nil {
+		p.Check("page", err)
+		return ""
+	}
+	end := 1 + strings.IndexAny(page[1:]+"/", "/?#")
+	start := strings.ToLower(page[:end])
+	if start != "/" && !slices.Contains(visitPages, start) {
+		p.Addf("page", "the portal has no such page; start the path with one of %s", strings.Join(visitPages, ", "))
+	}
+	return start + page[end:]
 }
 
 // PortalLink returns a link that signs its holder in as an owner of the account.
@@ -81,9 +101,24 @@ func (t *Tenant) PortalLinkWith(ctx context.Context, in PortalInput) (link Link,
 			return err
 		}
 		link = Link{URL: tx.Store.URL("/" + string(ForPortal) + "/" + text), ExpiresAt: v.ExpiresAt}
-		return t.permit.Audit(tx, "portal_link.created", t.permit.Account.Key, v.describe())
+		return t.auditLink(tx, v)
 	})
 	return link, err
+}
+
+// auditLink records an embedded link once in a visit's life. A platform makes one for each load of its
+// page, and those would bury the account's changes.
+func (t *Tenant) auditLink(tx *storage.Tx, v Visit) error {
+	const action = "portal_link.created"
+	const repeats = `SELECT id FROM (SELECT * FROM audit_entries WHERE account_id = ? ORDER BY id DESC LIMIT 100) AS latest
+		WHERE action = ? AND actor = ? AND detail = ? AND created_at > ?`
+	if v.Embed {
+		found, err := storage.Column[int64](tx.Conn, repeats, v.AccountID, action, t.permit.Caller.Name, v.describe(), tx.Now.Add(-portalSessionLife))
+		if err != nil || len(found) > 0 {
+			return err
+		}
+	}
+	return t.permit.Audit(tx, action, t.permit.Account.Key, v.describe())
 }
 
 // describe is for the audit log.

@@ -9,6 +9,7 @@ import (
 	"github.com/sealpost/sealpost/internal/accent"
 	"github.com/sealpost/sealpost/internal/formats"
 	"github.com/sealpost/sealpost/internal/logo"
+	"github.com/sealpost/sealpost/internal/textenc"
 	"github.com/sealpost/sealpost/internal/weburl"
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
@@ -39,7 +40,7 @@ type settingsChange struct {
 
 func (in SettingsInput) read() settingsChange {
 	change := settingsChange{SettingsInput: in}
-	if dataURL := strings.TrimSpace(in.Logo.Or("")); dataURL != "" {
+	if dataURL := textenc.Trim(in.Logo.Or("")); dataURL != "" {
 		change.image, change.imageErr = logo.Parse(dataURL)
 	}
 	return change
@@ -74,7 +75,7 @@ func unlessDefault(value, byDefault string) string {
 
 // checked returns a text field as spell writes it, "" if it is blank, and old if it is absent or wrong.
 func checked(p *storage.Problems, field string, given storage.Nullable[string], old string, spell func(string) (string, error)) string {
-	text := strings.TrimSpace(given.Or(old))
+	text := textenc.Trim(given.Or(old))
 	if text == "" {
 		return ""
 	}
@@ -134,7 +135,7 @@ func spellFormats(typed []string) ([]string, error) {
 	}
 	var chosen Settings
 	for _, text := range typed {
-		name, err := spellFormat(text)
+		name, err := spellFormat(textenc.Trim(text))
 		if err != nil {
 			return nil, err
 		}
@@ -152,7 +153,7 @@ func checkOrigins(p *storage.Problems, typed []string) (origins []string) {
 		return nil
 	}
 	for _, text := range typed {
-		origin, err := weburl.Origin(text)
+		origin, err := weburl.Origin(textenc.Trim(text))
 		p.Check("frame_ancestors", err)
 		if err == nil && !slices.Contains(origins, origin) {
 			origins = append(origins, origin)

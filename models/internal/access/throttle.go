@@ -1,6 +1,7 @@
 package access
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"time"
@@ -21,14 +22,20 @@ type throttle struct {
 	subject string // stored hashed: people type passwords into the address field
 	limit   int
 	window  time.Duration
+	// refusal names the cause, where "too many tries" would not.
+	refusal string
 }
 
-func triesAs(email string) throttle { return throttle{"user " + email, triesPerUser, throttleWindow} }
-func triesFrom(address string) throttle {
-	return throttle{"address " + address, triesPerAddress, throttleWindow}
+func triesAs(email string) throttle {
+	return throttle{subject: "user " + email, limit: triesPerUser, window: throttleWindow}
 }
+
+func triesFrom(address string) throttle {
+	return throttle{subject: "address " + address, limit: triesPerAddress, window: throttleWindow}
+}
+
 func resetsOf(email string) throttle {
-	return throttle{"reset " + email, resetsPerUser, throttleWindow}
+	return throttle{subject: "reset " + email, limit: resetsPerUser, window: throttleWindow}
 }
 
 // spendTry counts a try before it is made, so that parallel guesses cannot outrun the count.
@@ -57,7 +64,7 @@ func checkTries(tx *storage.Tx, t throttle) error {
 		return err
 	}
 	wait := until[0].Sub(tx.Now)
-	refusal := storage.Errorf(storage.Throttled, "too many tries; wait %s and try again", roundedUp(wait))
+	refusal := storage.Errorf(storage.Throttled, "%s; wait %s and try again", cmp.Or(t.refusal, "too many tries"), roundedUp(wait))
 	refusal.RetryAfter = wait
 	return refusal
 }

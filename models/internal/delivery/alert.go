@@ -27,7 +27,11 @@ func sendAlert(tx *storage.Tx, w webhooks.Webhook, r *Result, kind string) error
 		Link:       tx.Store.URL("/service-webhooks/" + w.UID),
 		At:         tx.Now.Std(),
 	}
-	mail := alertMail(alert, tx.Store.URL("/deliveries/"+alert.DeliveryID))
+	var accountName string // sending does not load it
+	if err := tx.Row("SELECT name FROM accounts WHERE id = ?", w.AccountID).Scan(&accountName); err != nil {
+		return err
+	}
+	mail := alertMail(alert, accountName, tx.Store.URL("/deliveries/"+alert.DeliveryID))
 	if err := access.AlertEveryone(tx, w.AccountID, mail); err != nil {
 		return err
 	}
@@ -38,7 +42,7 @@ func sendAlert(tx *storage.Tx, w webhooks.Webhook, r *Result, kind string) error
 	return tx.EnqueueNow(AlertTask{Alert: alert})
 }
 
-func alertMail(a webhooks.Alert, deliveryLink string) access.AlertMail {
+func alertMail(a webhooks.Alert, accountName, deliveryLink string) access.AlertMail {
 	var state, lead string
 	switch a.Kind {
 	case webhooks.AlertFailing:
@@ -54,7 +58,7 @@ func alertMail(a webhooks.Alert, deliveryLink string) access.AlertMail {
 	}
 	var body strings.Builder
 	fmt.Fprintf(&body, "%s\n\n", lead)
-	fmt.Fprintf(&body, "Account:    %s\n", a.Account)
+	fmt.Fprintf(&body, "Account:    %s (%s)\n", accountName, a.Account)
 	fmt.Fprintf(&body, "Webhook:    %s (%s)\n", a.WebhookURL, a.WebhookID)
 	fmt.Fprintf(&body, "Event:      %s (%s)\n", a.EventType, a.EventID)
 	if a.LastError != "" {

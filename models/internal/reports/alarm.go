@@ -45,7 +45,7 @@ func (r *reporting) raiseAlarms(c certificates.Certificate) error {
 func (r *reporting) overdueMail(c certificates.Certificate) access.AlertMail {
 	var body strings.Builder
 	body.WriteString("This certificate should have been renewed by now. Once it expires, browsers will refuse the site.\n\n")
-	fmt.Fprintf(&body, "Account:    %s\n", r.account.Key)
+	fmt.Fprintf(&body, "Account:    %s (%s)\n", r.account.Name, r.account.Key)
 	fmt.Fprintf(&body, "Domains:    %s\n", strings.Join(c.Domains, ", "))
 	fmt.Fprintf(&body, "Expires:    %s\n", c.ExpiresAt.Std().Format(access.MailTime))
 	if c.Problem != "" {

@@ -7,6 +7,8 @@ import (
 	"strings"
 	"unicode"
 	"unicode/utf8"
+
+	"github.com/sealpost/sealpost/internal/textenc"
 )
 
 // Object checks a JSON object and drops the white space between its tokens, and nothing else.
@@ -34,7 +36,7 @@ func (p *Problems) Line(field, value string, limit int) string {
 
 // Paragraph is Line for a value that may have line breaks and tabs.
 func (p *Problems) Paragraph(field, value string, limit int) string {
-	value = strings.TrimSpace(lineBreaks.Replace(WithoutColours(value)))
+	value = textenc.Trim(lineBreaks.Replace(WithoutColours(value)))
 	switch {
 	case !utf8.ValidString(value):
 		p.Addf(field, "the text is not valid UTF-8")
@@ -99,7 +101,7 @@ func Storable(text string, limit int) string {
 }
 
 // Keyword normalizes one of a fixed set of lower-case words.
-func Keyword[T ~string](word T) T { return T(strings.ToLower(strings.TrimSpace(string(word)))) }
+func Keyword[T ~string](word T) T { return T(strings.ToLower(textenc.Trim(string(word)))) }
 
 // Containing returns a LIKE pattern, for use with ESCAPE '!', that finds text anywhere.
 func Containing(text string) string {

@@ -2,7 +2,6 @@ package webhooks
 
 import (
 	"errors"
-	"strings"
 
 	"github.com/sealpost/sealpost/internal/certs"
 	"github.com/sealpost/sealpost/internal/outbound"
@@ -34,7 +33,7 @@ func applyIdentity(p *storage.Problems, w *Webhook, in WebhookInput) {
 }
 
 func checkPEM(p *storage.Problems, field, text string) string {
-	return p.Paragraph(field, strings.TrimPrefix(text, byteOrderMark), maxPEM)
+	return p.Paragraph(field, text, maxPEM)
 }
 
 func checkCertificates(p *storage.Problems, field, text string) string {

@@ -54,8 +54,6 @@ const (
 	maxPEM            = 32 << 10
 )
 
-const byteOrderMark = "\ufeff"
-
 // DefaultWebhook holds the values of the fields that are not given on creation.
 func DefaultWebhook() Webhook {
 	return Webhook{
@@ -103,7 +101,7 @@ func (in WebhookInput) apply(w Webhook) (Webhook, error) {
 
 func checkURL(p *storage.Problems, text string) string {
 	before := len(*p)
-	text = p.Line("url", strings.TrimPrefix(text, byteOrderMark), MaxURL)
+	text = p.Line("url", text, MaxURL)
 	if len(*p) > before {
 		return text
 	}
