@@ -17,14 +17,18 @@ import (
 //
 //	A admin key   P publisher key   B acme's publisher key   K acme's key
 //	a admin user  s support user    o acme's owner           p acme's portal visitor
+//	r acme's read-only visitor       e acme's embedded visitor
 //
+// Each visitor also has a twin, who uses the same cookies outside the visit's path and may do the same.
 // "*" is open to all. A stranger's key, owner and portal visitor may use none of these routes,
 // except those marked "+", which show nothing of any account or only the caller's own.
 var access = map[string]string{
 	"*": `GET /healthz, GET /readyz, GET /api/openapi.json, /api/, /, GET /static/{file}, GET /login, POST /login, POST /logout,
 		GET /forgot, POST /forgot, GET /setup/{token}, POST /setup/{token}, GET /password/{token}, POST /password/{token},
-		GET /portal/{token}, POST /portal/{token}`,
-	"A":     `GET /metrics, DELETE ~, POST /api/v1/keys, GET /api/v1/keys, DELETE /api/v1/keys/{id}, PUT /api/v1/event_types/{name}`,
+		GET /portal/{token}, POST /portal/{token}, /visit/{key}/, GET /brand/accent.css, GET /brand/logo,
+		GET /confirm/{token}, POST /confirm/{token}, GET /unsubscribe/{token}, POST /unsubscribe/{token}`,
+	"A": `GET /metrics, DELETE ~, POST /api/v1/keys, GET /api/v1/keys, DELETE /api/v1/keys/{id}, PUT /api/v1/event_types/{name},
+		GET /api/v1/settings, PATCH /api/v1/settings`,
 	"APB":   `PUT ~, POST ~/events, POST ~/reports`,
 	"APBK+": `GET /api/v1/event_types, GET /api/v1/event_types/{name}`,
 	"AK+":   `GET /api/v1/accounts`,
@@ -32,34 +36,40 @@ var access = map[string]string{
 		PATCH ~/webhooks/{id}, DELETE ~/webhooks/{id}, POST ~/webhooks/{id}/test, POST ~/webhooks/{id}/rotate_secret,
 		POST ~/webhooks/{id}/recover, GET ~/webhooks/{id}/recover, GET ~/events, GET ~/events/{id}, GET ~/deliveries,
 		GET ~/deliveries/{id}, POST ~/deliveries/{id}/resend, GET ~/certificates, GET ~/certificates/{cert_id},
-		GET ~/certificates/{cert_id}/chain.pem, GET ^, POST ^, GET ^/{id}, PUT ^/{id}, DELETE ^/{id}`,
+		GET ~/certificates/{cert_id}/chain.pem, GET ^, POST ^, GET ^/{id}, PUT ^/{id}, DELETE ^/{id},
+		GET ~/alert_addresses, POST ~/alert_addresses, DELETE ~/alert_addresses/{id}`,
 	"K+": `GET /v1/webhooks, POST /v1/webhooks`,
 	"K":  `DELETE /v1/webhooks/{id}, POST /v1/webhooks/{id}/test, POST /v1/webhooks/{id}/enable, GET /v1/webhooks/{id}/deliveries`,
 	"":   `/v1/, /apiv1/users/{user_id}/`,
 
-	"asop+": `GET /{$}, GET /profile, GET /event-types, GET /event-types/{name}, GET /accounts`,
-	"aso+":  `POST /profile`,
-	"asop": `GET /overview, GET /service-webhooks, GET /service-webhooks/{id}, GET /service-webhooks/{id}/settings,
+	"asopre+": `GET /{$}, GET /profile, GET /event-types, GET /event-types/{name}, GET /accounts`,
+	"aso+":    `POST /profile`,
+	"asopre": `GET /overview, GET /service-webhooks, GET /service-webhooks/{id}, GET /service-webhooks/{id}/settings,
 		GET /service-webhooks/{id}/verify, GET /deliveries, GET /deliveries.csv, GET /deliveries/{id}, GET /deliveries/{id}/attempts/{number}/body,
-		GET /events, GET /events/{id}, GET /certificates, GET /certificates/{cert}, GET /inboxes, GET /inboxes/{id}, GET /audit, GET /search`,
-	"aop": `GET /service-webhooks/new, POST /service-webhooks, GET /service-webhooks/{id}/edit, POST /service-webhooks/{id},
+		GET /events, GET /events/{id}, GET /certificates, GET /certificates/{cert}, GET /inboxes, GET /inboxes/{id}, GET /audit, GET /search,
+		GET /alerts`,
+	"aope": `GET /service-webhooks/new, POST /service-webhooks, GET /service-webhooks/{id}/edit, POST /service-webhooks/{id},
 		POST /service-webhooks/{id}/test, POST /service-webhooks/{id}/disable, POST /service-webhooks/{id}/enable,
 		POST /service-webhooks/{id}/recover, GET /service-webhooks/{id}/rotate, POST /service-webhooks/{id}/rotate,
 		GET /service-webhooks/{id}/delete, POST /service-webhooks/{id}/delete, POST /samples, POST /deliveries/resend,
 		POST /deliveries/{id}/resend, POST /inboxes/{id}, POST /inboxes/{id}/delete, GET /keys, POST /keys,
-		GET /keys/{key}/revoke, POST /keys/{key}/revoke`,
+		GET /keys/{key}/revoke, POST /keys/{key}/revoke, POST /alerts, POST /alerts/{id}/delete`,
 	"as": `GET /failing`,
 	"a": `POST /event-types, POST /accounts, GET /accounts/edit, POST /accounts/edit, GET /accounts/delete, POST /accounts/delete,
 		POST /accounts/portal-link, GET /admin/users, POST /admin/users, GET /admin/users/{user}, POST /admin/users/{user},
 		GET /admin/users/{user}/delete, POST /admin/users/{user}/delete, POST /admin/users/{user}/link, GET /admin/keys, POST /admin/keys,
-		GET /admin/keys/{key}/revoke, POST /admin/keys/{key}/revoke, GET /admin/queue, GET /admin/audit`,
+		GET /admin/keys/{key}/revoke, POST /admin/keys/{key}/revoke, GET /admin/queue, GET /admin/audit,
+		GET /admin/settings, POST /admin/settings`,
 }
 
 const (
 	plantedSecret = "whsec_cGxhbnRlZC1zZWNyZXQtdGhhdC1tdXN0LW5vdC1zaG93"
 	plantedHeader = "planted-header-value"
 	acmeOnly      = "acme-only"
+	framer        = "https://app.example.com"
 )
+
+var twins = map[rune]rune{'p': 'x', 'r': 'y', 'e': 'z', '4': '9'}
 
 type walk struct {
 	*testing.T
@@ -70,10 +80,13 @@ type walk struct {
 	secrets  []string
 	// objects maps the word before a placeholder to an id of acme's.
 	objects map[string]string
+	// rules is access by route.
+	rules map[string]string
 }
 
 func newWalk(t *testing.T) *walk {
-	s := Start(t)
+	s := Start(t, NewMailbox(t, 0).Use)
+	s.API.Do("PATCH", "/api/v1/settings", `{"frame_ancestors":["`+framer+`"]}`).Want(200)
 	w := &walk{T: t, s: s, acme: s.API.Account("acme"), receiver: NewReceiver(t), secrets: []string{plantedSecret, plantedHeader, AdminKey}}
 	other := s.API.Account("other")
 	withKey := func(r Response) API {
@@ -81,24 +94,29 @@ func newWalk(t *testing.T) *walk {
 		w.secrets = append(w.secrets, key)
 		return s.API.As(key).With("X-Internal-Key", key)
 	}
-	portal := func(account API) API {
-		v := NewVisitor(t, s.URL)
-		v.Submit(account.Post("/portal_links", "").Text("url")).Want(200)
-		return v.API
+	portal := func(account API, options string) API {
+		return NewVisitor(t, s.URL).Enter(account.Post("/portal_links", options).Text("url")).API
 	}
 	w.callers = map[rune]API{
 		'A': s.API.With("X-Internal-Key", AdminKey), 'P': withKey(s.API.Post("/api/v1/keys", `{"name":"p"}`)),
 		'B': withKey(w.acme.Post("/keys", `{"name":"b","role":"publisher"}`)), 'K': withKey(w.acme.Post("/keys", `{"name":"k"}`)),
 		'a': s.User("admin@example.com", models.RoleAdmin).API, 's': s.User("support@example.com", models.RoleSupport).API,
-		'o': s.User("owner@example.com", models.RoleOwner, "acme").API, 'p': portal(w.acme),
+		'o': s.User("owner@example.com", models.RoleOwner, "acme").API, 'p': portal(w.acme, ""),
+		'r': portal(w.acme, `{"read_only":true}`), 'e': portal(w.acme, `{"embed":true}`),
 		// Strangers, and those with no valid credential.
 		'1': withKey(other.Post("/keys", `{"name":"k"}`)), '2': withKey(other.Post("/keys", `{"name":"b","role":"publisher"}`)),
-		'3': s.User("stranger@example.com", models.RoleOwner, "other").API, '4': portal(other),
+		'3': s.User("stranger@example.com", models.RoleOwner, "other").API, '4': portal(other, ""),
 		'5': s.API.As(""), '6': s.API.As("wrong").With("X-Internal-Key", "wrong"),
 	}
 	revoked := w.acme.Post("/keys", `{"name":"old"}`)
 	w.callers['7'] = withKey(revoked)
+	w.callers['8'] = portal(w.acme.As(revoked.Text("key")), "")
 	w.acme.Do("DELETE", "/keys/"+revoked.Text("id"), "").Want(204)
+	for visitor, twin := range twins {
+		outside := w.callers[visitor]
+		outside.Base = s.URL
+		w.callers[twin] = outside
+	}
 	w.objects = map[string]string{"static": "icon.svg", "event_types": "certificate.issued", "event-types": "certificate.issued", "attempts": "1", "accounts": "acme", "users": "1", "certificates": "7"}
 	w.acme.Post("/reports", fmt.Sprintf(`{"kind":"certificate.issued","cert_id":7,"certificate_pem":%q}`, certtest.Root().Valid(acmeOnly+".example").PEM)).Want(202)
 	return w
@@ -134,6 +152,9 @@ func (w *walk) restock(route string) {
 	} else if strings.Contains(route, "/keys/") {
 		w.objects["keys"] = w.acme.Post("/keys", `{"name":"spare"}`).Text("id")
 	}
+	if strings.Contains(route, "/alert") {
+		w.restockAlerts()
+	}
 	if w.objects["users"] = "1"; strings.Contains(route, "/admin/users/") {
 		email := w.objects["events"] + "@example.com"
 		_, err := w.s.Store.InviteUser(ctx, admin, models.UserInput{Email: email, Role: models.RoleSupport})
@@ -142,6 +163,16 @@ func (w *walk) restock(route string) {
 		Must(w, err)
 		w.objects["users"] = users.Items[0].UID
 	}
+}
+
+// restockAlerts keeps one address for as long as it lasts, since each new one uses up a confirmation.
+func (w *walk) restockAlerts() {
+	id := w.acme.Get("/alert_addresses").Text("data.0.id")
+	if id == "" {
+		id = w.acme.Post("/alert_addresses", `{"email":"`+acmeOnly+w.objects["events"]+`@example.com"}`).Want(201).Text("id")
+	}
+	w.objects["alerts"] = id
+	w.objects["alert_addresses"] = id
 }
 
 var placeholder = regexp.MustCompile(`([\w-]+)/\{\w+\}`)
@@ -164,7 +195,14 @@ func (w *walk) call(caller rune, route, account string) Response {
 	if route == "POST /samples" || route == "POST /deliveries/resend" {
 		body = Form("webhook", w.objects["webhooks"], "delivery", w.objects["deliveries"])
 	}
-	return w.callers[caller].For(w).Do(method, path+"?q=acme&account="+account, body)
+	r := w.callers[caller].For(w).Do(method, path+"?q=acme&account="+account, body)
+	if framed := strings.Contains(r.Header.Get("Content-Security-Policy"), framer); framed {
+		forStaff := w.rules[route] == "a" || w.rules[route] == "as"
+		if caller != 'e' && caller != twins['e'] || forStaff {
+			w.Errorf("%s: caller %c can be framed", route, caller)
+		}
+	}
+	return r
 }
 
 func refused(r Response) bool {
@@ -172,6 +210,9 @@ func refused(r Response) bool {
 }
 
 func (w *walk) check(route, who string) {
+	for visitor, twin := range twins {
+		who = strings.Replace(who, string(visitor), string(visitor)+string(twin), 1)
+	}
 	changes := !strings.HasPrefix(route, "GET ") && strings.Contains(route, " ")
 	w.restock(route)
 	audited := w.s.Count("SELECT count(*) FROM audit_entries WHERE coalesce(account_id, 1) = 1")
@@ -179,7 +220,7 @@ func (w *walk) check(route, who string) {
 		if strings.ContainsRune(who, caller) {
 			continue
 		}
-		stranger := strings.ContainsRune("1234", caller)
+		stranger := strings.ContainsRune("12349", caller)
 		r := w.call(caller, route, "acme").Lacks(acmeOnly).Lacks(w.secrets...)
 		if stranger {
 			r.Lacks("acme Ltd")
@@ -210,6 +251,7 @@ func TestEveryRouteWithEveryCaller(t *testing.T) {
 	w := newWalk(t)
 	expand := strings.NewReplacer("~", "/api/v1/accounts/{account}", "^", "/apiv1/users/{user_id}/service_webhooks")
 	rules := map[string]string{}
+	w.rules = rules
 	for who, routes := range access {
 		for route := range strings.SplitSeq(expand.Replace(routes), ",") {
 			rules[strings.TrimSpace(route)] = who

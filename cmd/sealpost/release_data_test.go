@@ -19,7 +19,7 @@ import (
 func TestReleaseDatabaseOpensWhole(t *testing.T) {
 	t.Parallel()
 	storage := NewStorage(t)
-	recordRelease(t, Released(t, "sealpost"), storage).check(t, Serve(t, storage, keepForever...))
+	recordRelease(t, Released(t, "sealpost"), storage).check(t, storage)
 }
 
 func TestReleaseSessionsJobsAndSpoolLiveOn(t *testing.T) {
@@ -30,6 +30,9 @@ func TestReleaseSessionsJobsAndSpoolLiveOn(t *testing.T) {
 	old := ServeWith(t, released, storage, mail...)
 	onWith(t, released, storage, "user", "add", "--email", "admin@example.com", "--role", "admin", "--password-stdin").Want(t, 0)
 	admin, api := NewVisitor(t, old.URL).SignIn("admin@example.com"), old.API.Account("acme")
+
+	visitor, portalLink := NewVisitor(t, old.URL), strings.TrimPrefix(api.Post("/portal_links", "").Text("url"), old.URL)
+	visitor.Submit(api.Post("/portal_links", "").Text("url")).Want(200)
 
 	relay.Drop()
 	admin.Submit("/admin/users", "email", "new@example.com", "role", "support").Want(200)
@@ -50,6 +53,9 @@ func TestReleaseSessionsJobsAndSpoolLiveOn(t *testing.T) {
 	now := Serve(t, storage, mail...)
 	admin.Base, api = now.URL, now.API.In("acme") // cookies do not tell ports apart
 	admin.Get("/admin/users").Want(200, "new@example.com")
+	visitor.Base = now.URL
+	visitor.Get("/service-webhooks").Want(200, "/lane", "· Sealpost", "Certificates")
+	NewVisitor(t, now.URL).Submit(portalLink).Want(200, "acme Ltd")
 	hook(t, now.URL, []string{spool}, "flush").Want(t, 0, "reported")
 	Within(t, 3*time.Minute, "the jobs of the release", func() bool {
 		return len(mailbox.Messages()) > 0 && api.Get("/deliveries?state=succeeded").Text("data.#") == "8"

@@ -30,9 +30,13 @@ type release struct {
 	Retry string
 	// Answers are the API's, by path. Later releases may add to them.
 	Answers map[string]string
+	// Portal is nil in a release from before the portal's settings.
+	Portal *releasedPortal `json:",omitempty"`
 }
 
-var keepForever = []string{"--retention", "36500d"}
+func releaseFlags(mailbox *Mailbox) []string {
+	return []string{"--retention", "36500d", "--smtp", "smtp://" + mailbox.Addr, "--mail-from", "sealpost@example.com"}
+}
 
 func TestReleasedDatabasesOpenWhole(t *testing.T) {
 	t.Parallel()
@@ -56,13 +60,15 @@ func TestReleasedDatabasesOpenWhole(t *testing.T) {
 				storage.Database = NewPostgres(t)
 				Run(t, "copy", "--data", storage.Data, "--master-key", r.MasterKey, "--to", storage.Database).Want(t, 0)
 			}
-			r.check(t, Serve(t, storage, keepForever...))
+			r.check(t, storage)
 		})
 	}
 }
 
-func (r release) check(t *testing.T, p *Process) {
+func (r release) check(t *testing.T, storage server.Storage) {
 	t.Helper()
+	mailbox := NewMailbox(t, 0)
+	p := Serve(t, storage, releaseFlags(mailbox)...)
 	api, receiver := p.API.As(r.AccountKey).In("acme"), NewReceiver(t)
 	for path, old := range r.Answers {
 		if now := api.Get(path).Body; gjson.Valid(old) {
@@ -85,6 +91,9 @@ func (r release) check(t *testing.T, p *Process) {
 	if verifies(t, r.Webhook.Secret, got); got.Header.Get("X-Token") != "kept" {
 		t.Errorf("the custom header is gone: %v", got.Header)
 	}
+	if r.Portal != nil {
+		r.Portal.check(t, p, mailbox)
+	}
 }
 
 // keeps checks that every value of an old answer is still in the new one.
@@ -103,7 +112,8 @@ func keeps(t *testing.T, path string, old, now gjson.Result) {
 // recordRelease has a program fill an empty database, and describes what it holds.
 func recordRelease(t *testing.T, program string, storage server.Storage) release {
 	t.Helper()
-	p := ServeWith(t, program, storage, keepForever...)
+	mailbox := NewMailbox(t, 0)
+	p := ServeWith(t, program, storage, releaseFlags(mailbox)...)
 	api := p.API.Account("acme")
 	onWith(t, program, storage, "user", "add", "--email", "owner@example.com", "--role", "owner", "--account", "acme", "--password-stdin").Want(t, 0)
 	owner := NewVisitor(t, p.URL).SignIn("owner@example.com")
@@ -128,6 +138,8 @@ func recordRelease(t *testing.T, program string, storage server.Storage) release
 	for _, id := range api.Get("/deliveries").JSON("data.#.id").Array() {
 		paths = append(paths, "/deliveries/"+id.Str)
 	}
+
+	r.Portal = recordPortal(t, p, mailbox)
 
 	flaky := inbox()
 	api.Webhook(flaky, `"event_types":["retry"]`, `"retry_schedule":[5]`)

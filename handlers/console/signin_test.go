@@ -121,23 +121,6 @@ func TestAccessEndsAtOnce(t *testing.T) {
 	}
 }
 
-func TestPortalLink(t *testing.T) {
-	s, api, _ := setUp(t)
-	link := api.Post("/portal_links", "{}").Want(201, "expires_at").Text("url")
-	preview, customer := NewVisitor(t, s.URL), NewVisitor(t, s.URL)
-	preview.Open(link).Want(200, "acme Ltd")
-	preview.Do("HEAD", strings.TrimPrefix(link, s.URL), "").Want(200)
-	wantSignedOut(t, preview)
-	customer.Submit(link).Want(200, "Overview", "acme Ltd")
-	preview.Submit(link).Want(404, "already been used")
-
-	late := api.Post("/portal_links", "").Text("url")
-	s.Clock.Advance(16 * time.Minute)
-	preview.Submit(late).Want(404, "expired")
-	s.Clock.Advance(8 * time.Hour)
-	wantSignedOut(t, customer)
-}
-
 func TestInvitationsAndResets(t *testing.T) {
 	mailbox := NewMailbox(t, 0)
 	s, _, owner := setUp(t, mailbox.Use)

@@ -10,7 +10,7 @@ import (
 
 func TestParse(t *testing.T) {
 	for typed, want := range map[string]string{
-		"#0b7a75": "#0b7a75", " #0B7A75\r\n": "#0b7a75", "0b7a75": "#0b7a75", "#F80": "#ff8800",
+		"#0b7a75": "#0b7a75", "\t#0B7A75\r\n": "#0b7a75", "0b7a75": "#0b7a75", "#F80": "#ff8800",
 		"": "", "red": "", "bad": "", "#12345": "", "#0b7a75ff": "", "#ggg": "", "#é1": "", "#000;}body{": "",
 	} {
 		got, err := Parse(typed)

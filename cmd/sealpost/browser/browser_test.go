@@ -6,9 +6,11 @@ import (
 	"fmt"
 	"os"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
+	"github.com/chromedp/cdproto/browser"
 	"github.com/chromedp/cdproto/emulation"
 	"github.com/chromedp/chromedp"
 	"github.com/chromedp/chromedp/kb"
@@ -26,19 +28,32 @@ func TestMain(m *testing.M) {
 type tab struct {
 	t   *testing.T
 	ctx context.Context
+	// refusedFrames counts the pages that the browser would not show in a frame. They are no error.
+	refusedFrames *atomic.Int64
 }
 
-func newTab(t *testing.T) tab {
+func newTab(t *testing.T, more ...chromedp.ExecAllocatorOption) tab {
 	t.Helper()
 	options := append(chromedp.DefaultExecAllocatorOptions[:], chromedp.ExecPath(Tool(t, "chromium", "chromium-browser", "google-chrome")),
 		chromedp.DisableGPU, chromedp.WindowSize(1280, 800), chromedp.Flag("disable-component-update", true), chromedp.Flag("disable-quic", true),
-		chromedp.Flag("no-proxy-server", true), chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"))
+		chromedp.Flag("no-proxy-server", true), chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost"))
+	options = append(options, more...)
 	if os.Geteuid() == 0 {
 		options = append(options, chromedp.NoSandbox) // Chromium does not start as root otherwise
 	}
 	ctx, stop := context.WithTimeout(context.Background(), 15*time.Minute)
 	ctx, closeBrowser := chromedp.NewExecAllocator(ctx, options...)
-	ctx, closeTab := chromedp.NewContext(ctx)
+	t.Cleanup(func() {
+		closeBrowser()
+		stop()
+	})
+	return attach(t, ctx)
+}
+
+// attach opens a tab, or with a target's id takes over a frame.
+func attach(t *testing.T, ctx context.Context, options ...chromedp.ContextOption) tab {
+	ctx, closeTab := chromedp.NewContext(ctx, options...)
+	refusedFrames := new(atomic.Int64)
 	messages, drained := chromedp.Console(ctx), make(chan struct{})
 	go func() {
 		defer close(drained)
@@ -49,6 +64,10 @@ func newTab(t *testing.T) tab {
 			if strings.Contains(m.Text, "net::ERR_CONNECTION") || strings.Contains(m.Text, "net::ERR_EMPTY_RESPONSE") || strings.Contains(m.Text, "Failed to fetch") {
 				continue // a test has stopped the server
 			}
+			if strings.Contains(m.Text, "frame-ancestors") && strings.Contains(m.Text, "violates") {
+				refusedFrames.Add(1)
+				continue
+			}
 			// Chromium logs the status of a page that rightly refuses a form or names a missing object.
 			if refusal := m.Source == "network" && strings.Contains(m.Text, "status of 4") && !strings.Contains(m.URL, "/static/"); !refusal &&
 				(m.Type == "error" || m.Type == chromedp.ConsoleException) {
@@ -58,11 +77,9 @@ func newTab(t *testing.T) tab {
 	}()
 	t.Cleanup(func() {
 		closeTab()
-		closeBrowser()
-		stop()
 		<-drained
 	})
-	return tab{t, ctx}
+	return tab{t, ctx, refusedFrames}
 }
 
 func (b tab) do(steps ...chromedp.Action[chromedp.Void]) {
@@ -134,6 +151,12 @@ func (b tab) choose(id, text string) {
 func (b tab) liveIn(zone string) {
 	b.t.Helper()
 	_, err := chromedp.Call(b.ctx, emulation.SetTimezoneOverride, emulation.SetTimezoneOverrideParams{TimezoneID: zone})
+	Must(b.t, err)
+}
+
+func (b tab) saveDownloadsIn(folder string) {
+	b.t.Helper()
+	_, err := chromedp.Call(b.ctx, browser.SetDownloadBehavior, browser.SetDownloadBehaviorParams{Behavior: browser.SetDownloadBehaviorBehaviorAllow, DownloadPath: folder})
 	Must(b.t, err)
 }
 

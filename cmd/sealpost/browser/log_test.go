@@ -73,7 +73,7 @@ func TestDeliveryLog(t *testing.T) {
 	b.look(375, "light")
 	b.open(p.URL + "/deliveries")
 	b.clickOn(row("order_id: 101"))
-	b.until(`location.pathname == "/deliveries/` + ids[1] + `"`)
+	b.until(`location.pathname.endsWith("/deliveries/` + ids[1] + `")`)
 }
 
 func TestTheLogSaysWhenItIsCutOff(t *testing.T) {

@@ -5,7 +5,6 @@ import (
 	"net/url"
 	"os"
 	"path/filepath"
-	"regexp"
 	"strings"
 	"testing"
 	"time"
@@ -58,8 +57,6 @@ func (b tab) audit(axe, name string) {
 	}
 }
 
-var identifier = regexp.MustCompile(`/([a-z]{2,3}_[0-9a-z]{20,}|\d+|[a-z_]+\.[a-z_.]+)`)
-
 // TestEveryPage follows the links from the admin's first page to one page of each kind.
 func TestEveryPage(t *testing.T) {
 	b, axe, p := newTab(t), axeSource(t), startDemo(t)
@@ -79,7 +76,7 @@ func TestEveryPage(t *testing.T) {
 	for ; len(queue) > 0; queue = queue[1:] {
 		u, err := url.Parse(queue[0])
 		Must(t, err)
-		kind := identifier.ReplaceAllString(u.Path, "/ID") + u.Query().Get("q")
+		kind := Identifier.ReplaceAllString(u.Path, "/ID") + u.Query().Get("q")
 		if seen[kind] || kind == "/" {
 			continue
 		}

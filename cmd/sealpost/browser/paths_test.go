@@ -92,8 +92,8 @@ func TestLiveHistoryKeepsTheReadersPlace(t *testing.T) {
 	b.sees("You resent 1 delivery")
 	receiver.Exactly(33)
 
-	api.Do("DELETE", "", "").Want(204) // ends the session under the page's next refresh
-	b.until(`location.pathname == "/login" && document.querySelector("#password")`)
+	api.Do("DELETE", "", "").Want(204) // ends the visit under the page's next refresh
+	b.sees("Your visit has ended")
 }
 
 func TestSupport(t *testing.T) {

@@ -29,7 +29,7 @@ type Mailbox struct {
 
 	mu       sync.Mutex
 	messages []string
-	ids      []string
+	headers  []mail.Header
 	refusals int
 }
 
@@ -81,10 +81,16 @@ func (m *Mailbox) Messages() []string {
 }
 
 // IDs returns the Message-ID of each message.
-func (m *Mailbox) IDs() []string {
+func (m *Mailbox) IDs() []string { return m.Header("Message-Id") }
+
+// Header returns one header of each message.
+func (m *Mailbox) Header(name string) (values []string) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	return slices.Clone(m.ids)
+	for _, header := range m.headers {
+		values = append(values, header.Get(name))
+	}
+	return values
 }
 
 // Exactly waits for n messages and checks that no more follow.
@@ -165,7 +171,7 @@ func (s *mailSession) Data(r io.Reader) error {
 	if s.box.refusals--; s.box.refusals >= 0 {
 		return &smtp.SMTPError{Code: 451, Message: "try again later"}
 	}
-	s.box.ids = append(s.box.ids, message.Header.Get("Message-Id"))
+	s.box.headers = append(s.box.headers, message.Header)
 	s.box.messages = append(s.box.messages, fmt.Sprintf("To: %s\nSubject: %s\n\n%s", strings.Join(s.to, " "), message.Header.Get("Subject"), body))
 	return nil
 }

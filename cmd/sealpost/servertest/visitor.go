@@ -44,6 +44,26 @@ func (v Visitor) SignIn(email string) Visitor {
 	return v
 }
 
+// Enter uses a portal link. It returns the same browser, in the tab that has the visit: its paths are
+// under the visit's.
+func (v Visitor) Enter(link string) Visitor {
+	v.t.Helper()
+	page := v.Open(link)
+	if !strings.Contains(page.Path, "/visit/") {
+		page = v.Submit(link)
+	}
+	v.Base = v.root + Matching(v.t, page.Path, `^.*/visit/[^/]+`)
+	return v
+}
+
+// WithoutCookies returns a browser that keeps none.
+func (v Visitor) WithoutCookies() Visitor {
+	client := *v.http
+	client.Jar = nil
+	v.http = &client
+	return v
+}
+
 // Form encodes pairs of a name and a value.
 func Form(pairs ...string) string {
 	values := url.Values{}
@@ -93,12 +113,16 @@ func (v Visitor) Submit(path string, pairs ...string) Page {
 	return v.follow("POST", path, Form(pairs...))
 }
 
+// follow stops at a redirect to another site.
 func (v Visitor) follow(method, path, body string) Page {
 	v.t.Helper()
-	path = strings.TrimPrefix(path, v.Base)
+	if strings.HasPrefix(path, v.root) {
+		v.Base = v.root
+		path = strings.TrimPrefix(path, v.root)
+	}
 	r := v.Do(method, path, body)
-	if to := r.Header.Get("Location"); to != "" {
-		return v.follow("GET", to, "")
+	if to := r.Header.Get("Location"); strings.HasPrefix(to, "/") {
+		return v.follow("GET", v.root+to, "")
 	}
 	page := Page{Response: r, Path: path, HTML: r.Body}
 	page.Body = html.UnescapeString(highlighting.ReplaceAllString(r.Body, "$1"))
