@@ -145,7 +145,7 @@ func serve[P, B, R any](s *server, c *call, o op, params *P, handle func(*call, 
 	if hasBody[B]() && !o.anyEmptyBody {
 		err = httpx.Decode(raw, &body)
 	} else {
-		err = httpx.DecodeIfObject(raw, &body)
+		err = httpx.DecodeOptions(raw, c.r.URL.Query(), &body)
 	}
 	if err != nil {
 		return answer, err

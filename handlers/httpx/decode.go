@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"net/url"
 	"reflect"
 	"strings"
 	"unicode/utf8"
@@ -28,16 +29,30 @@ const (
 // is an empty object. Errors name the field and never repeat a value, which might be a secret.
 func Decode[T any](body []byte, into *T) error { return decode(body, into, true) }
 
-// RefuseMembers is DecodeIfObject for a route that takes no fields.
-func RefuseMembers(body []byte) error { return DecodeIfObject(body, &struct{}{}) }
+// RefuseMembers is DecodeOptions for a route that takes no fields.
+func RefuseMembers(body []byte) error { return DecodeOptions(body, nil, &struct{}{}) }
 
-// DecodeIfObject is Decode for a route that needs no body. It lets through what clients send for
-// "no body", such as null.
-func DecodeIfObject[T any](body []byte, into *T) error {
-	if !bytes.HasPrefix(bytes.TrimSpace(textenc.Decode(body)), []byte("{")) {
+// DecodeOptions is Decode for a route that needs no body. It lets through what clients send for
+// "no body", such as null. An option that was sent in another way, such as in a form, is refused:
+// passing over read_only would give more than was asked for.
+func DecodeOptions[T any](body []byte, query url.Values, into *T) error {
+	text := bytes.TrimSpace(textenc.Decode(body))
+	isObject := bytes.HasPrefix(text, []byte("{"))
+	for field := range reflect.TypeFor[T]().Fields() {
+		name := jsonName(field)
+		if query.Has(name) || !isObject && bytes.Contains(bytes.ToLower(text), []byte(name)) {
+			return models.Errorf(models.Malformed, "send %s as a member of a JSON object in the request body", name)
+		}
+	}
+	if !isObject {
 		return nil
 	}
 	return Decode(body, into)
+}
+
+func jsonName(field reflect.StructField) string {
+	name, _, _ := strings.Cut(field.Tag.Get("json"), ",")
+	return name
 }
 
 // DecodeKnown is Decode for clients written against another server: it ignores unknown members.

@@ -51,7 +51,7 @@ func respellTimes[T any](object []byte) (respelled []byte, err error) {
 // timeField returns the JSON name of T's field for a member, if that field is a time.
 func timeField[T any](member string) (string, bool) {
 	for field := range reflect.TypeFor[T]().Fields() {
-		name, _, _ := strings.Cut(field.Tag.Get("json"), ",")
+		name := jsonName(field)
 		if field.Type == reflect.TypeFor[time.Time]() && strings.EqualFold(name, member) {
 			return name, true
 		}
