@@ -3,8 +3,8 @@ CREATE TABLE visits (
     id          {{.Serial}},
     uid         TEXT NOT NULL UNIQUE,
     account_id  BIGINT NOT NULL REFERENCES accounts ON DELETE CASCADE,
-    user_id     BIGINT REFERENCES users ON DELETE CASCADE, -- who made the link: a user,
-    key_uid     TEXT NOT NULL,                             -- or a key
+    user_uid    TEXT NOT NULL, -- who made the link: a user,
+    key_uid     TEXT NOT NULL, -- or a key
     link_hash   {{.Bytes}} NOT NULL UNIQUE,
     secret_hash {{.Bytes}}, -- NULL until the link is used
     read_only   BOOLEAN NOT NULL,
@@ -14,10 +14,11 @@ CREATE TABLE visits (
     page        TEXT NOT NULL,
     visitor     TEXT NOT NULL,
     flash       {{.Bytes}}, -- sealed
+    audited_at  BIGINT NOT NULL, -- 0 for a repeat that the audit log leaves out
     expires_at  BIGINT NOT NULL
 );
 CREATE INDEX visits_secret ON visits (secret_hash);
-CREATE INDEX visits_account ON visits (account_id);
+CREATE INDEX visits_visitor ON visits (account_id, visitor, audited_at);
 CREATE INDEX visits_expiry ON visits (expires_at);
 
 -- Who gets an account's alerts without being a user. The token confirms the address, and later removes it.

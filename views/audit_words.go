@@ -44,6 +44,7 @@ var auditPhrases = map[string]string{
 	"settings.updated":        "changed",
 	"alert_address.added":     "added the alert address",
 	"alert_address.confirmed": "confirmed the alert address",
+	"alert_address.updated":   "changed the alert address",
 	"alert_address.removed":   "removed the alert address",
 	"event_type.saved":        "saved the event type",
 }
@@ -65,6 +66,7 @@ func lineOf(ctx context.Context, e models.AuditEntry) auditLine {
 		line.detail = labelChanges(e.Detail)
 	case "alert_address":
 		line.icon = "bell"
+		line.detail = when(e.Detail == "", "", "Its alerts now lead to "+e.Detail)
 	case "user", "password", "password_link":
 		line.icon = "users"
 		line.href = when(e.Action == "user.deleted", "", in(ctx, "/admin/users", "q", e.Target))

@@ -20,7 +20,11 @@ func (c *call) showAlerts(refusal error) error {
 }
 
 func (c *call) typedAddress() models.AlertAddressInput {
-	return models.AlertAddressInput{Email: c.field("email"), ReturnURL: c.field("return_url")}
+	in := models.AlertAddressInput{Email: c.field("email")}
+	if c.caller.Can(models.Administer) { // the link goes out in the platform's name
+		in.ReturnURL = c.field("return_url")
+	}
+	return in
 }
 
 func alertAdd(c *call) error {

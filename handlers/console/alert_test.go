@@ -80,8 +80,11 @@ func TestAlertsLeadToTheGivenPage(t *testing.T) {
 	NewVisitor(t, s.URL).Submit(linkIn(t, mailbox.Exactly(1)[0], "confirm")).Want(200)
 	api.Post("/alert_addresses", `{"email":"ops@example.com"}`).Has("return_url", platformOrigin)
 	api.Post("/alert_addresses", `{"email":"ops@example.com",`+withReturn+"}").Want(201)
+	visitor := NewVisitor(t, s.URL).Enter(linkTo(api, `"return_url":"https://app.example.com/users/58"`))
+	visitor.Submit("/alerts", "email", "ops@example.com", "return_url", "https://elsewhere.example").Want(200, "already receives")
 	failAWebhook(t, api)
 	Contains(t, mailbox.Exactly(2)[1], returnURL)
+	Contains(t, visitor.Open("/audit").Words(), "changed the alert address ops@example.com", "now lead to "+returnURL)
 }
 
 func TestOverdueCertificatesAreMailedWithinBounds(t *testing.T) {

@@ -1,6 +1,10 @@
 package console
 
-import "github.com/gorilla/sessions"
+import (
+	"github.com/gorilla/sessions"
+
+	"github.com/sealpost/sealpost/models"
+)
 
 // sessionCookie is signed and encrypted. It holds only the name of a record in the database, so that
 // signing out really ends it.
@@ -29,13 +33,30 @@ func (c *call) switchSession(token, next string) error {
 			return err
 		}
 	}
+	if err := c.keepSession(token); err != nil {
+		return err
+	}
+	return c.redirect(next)
+}
+
+// keepSession removes the cookie if the token is empty.
+func (c *call) keepSession(token string) error {
 	cookie := c.cookie(sessionCookie)
 	cookie.Values["token"] = token
 	if token == "" {
 		cookie.Options.MaxAge = -1
 	}
-	if err := cookie.Save(c.r, c.w); err != nil {
-		return err
+	return cookie.Save(c.r, c.w)
+}
+
+// forgetEndedSession keeps a former user who comes back as a visitor from being asked for a password.
+func (c *call) forgetEndedSession() error {
+	if c.session() == "" {
+		return nil
 	}
-	return c.redirect(next)
+	_, err := c.Store.CallerOfSession(c.ctx, c.session())
+	if models.Is(err, models.Unauthorized) {
+		return c.keepSession("")
+	}
+	return err
 }

@@ -92,16 +92,15 @@ func (s *server) private(pattern string, need models.Permission, account account
 }
 
 // identify finds the caller. Under a visit's path that can only be its visitor. Elsewhere it is the
-// user who is signed in, or else the visitor of one of the browser's visits.
+// browser's user, or else the visitor of one of its visits. A user whose session has ended must sign in
+// again, or their open tabs would go on as a visitor's.
 func (c *call) identify(account accountFinder) (err error) {
 	if c.visitKey() != "" {
 		return c.joinVisit()
 	}
 	if session := c.session(); session != "" {
 		c.caller, err = c.Store.CallerOfSession(c.ctx, session)
-		if !models.Is(err, models.Unauthorized) {
-			return err
-		}
+		return err
 	}
 	return c.chooseVisit(account)
 }

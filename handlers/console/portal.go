@@ -43,6 +43,9 @@ func (c *call) enterFrame(visit models.Visit) error {
 }
 
 func (c *call) enter(visit models.Visit, withCookie bool) error {
+	if err := c.forgetEndedSession(); err != nil {
+		return err
+	}
 	secret := ids.Token("")
 	err := c.Store.EnterVisit(c.ctx, visit, secret)
 	if models.Is(err, models.NotFound) {

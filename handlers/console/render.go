@@ -3,11 +3,11 @@ package console
 import (
 	"net/http"
 	"net/url"
-	"strings"
 
 	"github.com/a-h/templ"
 
 	"github.com/sealpost/sealpost/handlers/httpx"
+	"github.com/sealpost/sealpost/internal/weburl"
 	"github.com/sealpost/sealpost/models"
 	"github.com/sealpost/sealpost/views"
 )
@@ -130,13 +130,11 @@ func (c *call) referrer() *url.URL {
 	return &url.URL{Path: path, RawQuery: from.RawQuery}
 }
 
-// localPath keeps a "next" parameter from leading to another site.
+// localPath keeps a "next" parameter from leading out of the console or the visit.
 func localPath(next string) string {
-	u, err := url.Parse(next)
-	// Browsers read a backslash as a slash, and two slashes as the start of a host.
-	looksLikeHost := strings.HasPrefix(next, "//") || strings.Contains(next, `\`)
-	if err != nil || u.Host != "" || !strings.HasPrefix(next, "/") || looksLikeHost {
+	path, err := weburl.Path(next)
+	if err != nil {
 		return "/"
 	}
-	return next
+	return path
 }

@@ -56,7 +56,8 @@ func Register(mux *httpx.Mux, config Config) error {
 		SameSite: http.SameSiteLaxMode,
 		Secure:   public.Scheme == "https",
 	}
-	s.cookies.MaxAge(int(models.SessionLife.Seconds()))
+	// The cookie outlasts its session and any visit that began in it: see identify.
+	s.cookies.MaxAge(int((models.SessionLife + models.VisitMemory).Seconds()))
 	s.routes()
 	// A reverse proxy may rewrite Host, which the check compares with Origin for older browsers.
 	return s.csrf.AddTrustedOrigin(public.Scheme + "://" + public.Host)

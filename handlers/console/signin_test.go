@@ -57,7 +57,10 @@ func TestSignIn(t *testing.T) {
 	if strings.ReplaceAll(wrong.Body, "owner@", "other@") != unknown.Body {
 		t.Error("an unknown user and a wrong password get different answers")
 	}
-	for next, want := range map[string]string{"/events?a=b": "/events?a=b", "//evil.invalid": "/", `/\evil.invalid`: "/", "https://evil.invalid": "/", "/\t/evil.invalid": "/"} {
+	for next, want := range map[string]string{
+		"/events?a=b": "/events?a=b", "//evil.invalid": "/", `/\evil.invalid`: "/", "https://evil.invalid": "/", "/\t/evil.invalid": "/",
+		"/../billing": "/", "/events#/../../billing": "/events",
+	} {
 		r := v.Post("/login", Form("email", " OWNER@example.com ", "password", Password, "next", next)).Want(303)
 		if got := r.Header.Get("Location"); got != want {
 			t.Errorf("next=%q leads to %q", next, got)

@@ -1,6 +1,7 @@
 package console
 
 import (
+	"cmp"
 	"context"
 	"net/http"
 	"strings"
@@ -74,7 +75,7 @@ func (c *call) actAs(visit models.Visit) (err error) {
 }
 
 // chooseVisit is for an address that names no visit, such as a link in an e-mail. It takes the browser's
-// newest visit that reaches the page's account.
+// newest visit to the page's account. One that has ended still knows the way back.
 func (c *call) chooseVisit(account accountFinder) error {
 	visits, err := c.Store.VisitsHeldWith(c.ctx, c.visitSecrets())
 	if err != nil {
@@ -83,26 +84,21 @@ func (c *call) chooseVisit(account accountFinder) error {
 	if len(visits) == 0 {
 		return errNoVisit
 	}
-	otherwise := visits[0]
 	for _, visit := range visits {
-		if c.actAs(visit) != nil {
-			continue
-		}
+		c.caller = visit.Bystander()
 		if _, err := account(c); !models.Is(err, models.NotFound) {
-			return err
-		}
-		if otherwise.Ended {
-			otherwise = visit
+			return cmp.Or(c.actAs(visit), err)
 		}
 	}
-	return c.actAs(otherwise)
+	return c.actAs(visits[0])
 }
 
 // turnAway answers a browser whose visit has ended, or that has the address of someone else's.
 func (c *call) turnAway() error {
 	whole := c.r.Method == http.MethodGet && !c.htmx()
 	held := c.visit != nil && c.visit.HeldWith(c.visitSecrets())
-	if whole && !held && c.session() != "" { // a user with an address from a customer's ticket
+	framed := c.r.Header.Get("Sec-Fetch-Dest") == "iframe" // where a user's pages cannot show
+	if whole && !held && !framed && c.session() != "" {    // a user with an address from a customer's ticket
 		return c.redirectTo(c.Store.BasePath() + localPath(c.r.URL.RequestURI()))
 	}
 	switch {

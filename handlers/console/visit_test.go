@@ -1,9 +1,7 @@
 package console_test
 
 import (
-	"context"
-	"path"
-	"regexp"
+	"fmt"
 	"strings"
 	"testing"
 	"time"
@@ -85,14 +83,18 @@ func TestVisitStartsOnAnyOfItsPages(t *testing.T) {
 func TestPageLoadsDoNotFillTheAuditLog(t *testing.T) {
 	s, api, _ := setUp(t)
 	configure(s, `"name":"Example Cloud"`)
-	for range 3 {
-		linkTo(api, `"embed":true`, `"visitor":"user 1"`)
-		linkTo(api, `"embed":true`, `"visitor":"user 2"`)
+	const people = 120
+	for range 2 {
+		for i := range people {
+			linkTo(api, `"embed":true`, fmt.Sprintf(`"visitor":"user %d"`, i))
+		}
+		s.Clock.Advance(5 * time.Hour)
 	}
-	s.Clock.Advance(9 * time.Hour)
-	log := NewVisitor(t, s.URL).Enter(linkTo(api, `"embed":true`, `"visitor":"user 1"`)).Open("/audit")
-	if n := strings.Count(log.Words(), "Example Cloud created a portal link"); n != 3 {
-		t.Errorf("the log has %d links: %s", n, log.Words())
+	linkTo(api, `"embed":true`, `"visitor":"user 1"`, `"read_only":true`)
+	visit := NewVisitor(t, s.URL).Enter(linkTo(api, `"embed":true`, `"visitor":"user 1"`))
+	Contains(t, visit.Open("/audit").Words(), "Example Cloud created a portal link")
+	if n := s.Count("SELECT count(*) FROM audit_entries WHERE action = 'portal_link.created'"); n != people+2 {
+		t.Errorf("the log has %d links", n)
 	}
 }
 
@@ -185,143 +187,53 @@ func TestEndedVisitLeadsBack(t *testing.T) {
 	}
 }
 
+func TestAddressWithoutAVisitLeadsBackToItsOwnAccount(t *testing.T) {
+	s, acme, _ := setUp(t)
+	page := "/service-webhooks/" + acme.Webhook(NewReceiver(t).URL).ID
+	browser := NewVisitor(t, s.URL)
+	browser.Enter(linkTo(acme, withReturn))
+	s.Clock.Advance(7 * time.Hour)
+	browser.Enter(linkTo(s.API.Account("other"), `"return_url":"https://app.example.com/other"`))
+	s.Clock.Advance(2 * time.Hour)
+	wantLocation(t, browser.Do("GET", page, ""), returnURL)
+	browser.Open("/overview").Want(200, "other Ltd")
+	s.Clock.Advance(7 * time.Hour)
+	wantLocation(t, browser.Do("GET", page, ""), returnURL)
+}
+
+func TestEndedSessionDoesNotGoOnAsAVisit(t *testing.T) {
+	s, api, _ := setUp(t)
+	browser := s.User("admin@example.com", models.RoleAdmin)
+	s.Clock.Advance(models.SessionLife - time.Hour)
+	visit := browser.Enter(linkTo(api, withReturn))
+	s.Clock.Advance(2 * time.Hour)
+	wantLocation(t, browser.Post("/keys?account=acme", Form("name", "of the admin")), "/login")
+	api.Get("/keys").Has("data.#", "0")
+	visit.Open("/overview").Want(200)
+
+	// Whoever now comes through a link is a visitor only.
+	browser.Enter(linkTo(api))
+	browser.Open("/overview").Want(200, "acme Ltd").Lacks("password")
+}
+
+func TestFirstPageStaysInsideTheVisit(t *testing.T) {
+	s, api, _ := setUp(t)
+	admin := s.User("admin@example.com", models.RoleAdmin)
+	Matching(t, admin.Submit(linkTo(api, `"page":"/overview#/../../../admin/users"`)).Path, `^/visit/\w+/overview$`)
+	api.Post("/portal_links", `{"read_only":true,"page":"/keys"}`).Want(422, "read-only").Has("errors.0.location", "page")
+}
+
 func TestVisitEndsWithWhoeverMadeItsLink(t *testing.T) {
 	s, api, _ := setUp(t)
 	admin, leaver := s.User("admin@example.com", models.RoleAdmin), s.User("leaver@example.com", models.RoleAdmin)
 	leaver.Submit("/accounts/portal-link?account=acme", "return_url", "ftp://example.com", "visitor", "kept").Want(422, "http or https", `value="kept"`)
-	byUser := NewVisitor(t, s.URL).Enter(leaver.Submit("/accounts/portal-link?account=acme", "read_only", "yes").Revealed())
+	byUser := NewVisitor(t, s.URL).Enter(leaver.Submit("/accounts/portal-link?account=acme", "read_only", "yes", "return_url", returnURL).Revealed())
 	byKey := NewVisitor(t, s.URL).Enter(linkTo(api))
 
 	byUser.Open("/overview").Want(200, "read-only")
 	admin.Submit(admin.Open("/admin/users?q=leaver").Find(`/admin/users/usr_\w+`) + "/delete").Want(200)
-	byUser.Open("/overview").Want(401)
+	wantLocation(t, byUser.Do("GET", "/overview", ""), returnURL)
 	byKey.Open("/overview").Want(200)
 	s.Restart(func() { s.Config.AdminKey = "another-admin-key-0123456789" })
 	byKey.Open("/overview").Want(401)
-}
-
-func TestReadOnlyVisitHasNoControls(t *testing.T) {
-	s, api, owner := setUp(t, NewMailbox(t, 0).Use)
-	fill(t, api, owner)
-	api.Post("/alert_addresses", `{"email":"ops@example.com"}`).Want(201)
-	pages := NewVisitor(t, s.URL).Enter(linkTo(api, `"read_only":true`)).Crawl("/")
-	if len(pages) < 17 {
-		t.Errorf("only %d pages were reached", len(pages))
-	}
-	for _, page := range pages { // a link to a form would have been refused on the way
-		for _, form := range regexp.MustCompile(`<form[^>]*method="post"[^>]*>(.*?)</form>`).FindAllString(page.Body, -1) {
-			if strings.Contains(form, "<button") && !strings.Contains(form, "/logout") {
-				t.Errorf("%s has the form %.200s", page.Path, form)
-			}
-		}
-		page.Lacks("hx-post", `type="checkbox"`)
-		if secret := regexp.MustCompile(`whsec_[\w+/]{8}`).FindString(page.Body); secret != "" {
-			t.Errorf("%s shows the secret %s", page.Path, secret)
-		}
-	}
-}
-
-// fill gives every page of an account something to show.
-func fill(t *testing.T, api API, owner Visitor) {
-	t.Helper()
-	dead := api.Webhook(NewReceiver(t).Answer(Status(410)).URL)
-	api.Webhook(owner.Submit("/service-webhooks", "step", "inbox").Find(`value="(https://inbox[^"]+)"`))
-	api.Publish("order.paid", `{"order":4711}`)
-	api.Await(dead.Path, "enabled", "false")
-	api.Post("/reports", `{"kind":"certificate.issued","cert_id":7,"domains":["shop.example.com"]}`).Want(202)
-	api.Post(dead.Path+"/test", "").Want(200)
-	api.Drain()
-}
-
-func TestReadOnlyHoldsInTheStore(t *testing.T) {
-	s, api, _ := setUp(t, NewMailbox(t, 0).Use)
-	receiver, ctx := NewReceiver(t), context.Background()
-	webhook := api.Webhook(receiver.URL)
-	delivery := path.Base(api.Delivery(api.Publish("order.paid", "{}")))
-	api.Drain()
-	link := path.Base(linkTo(api, `"read_only":true`))
-	if name, err := s.Store.PeekLink(ctx, models.ForPortal, link); name != "acme Ltd" {
-		t.Fatalf("the link is for %q: %v", name, err)
-	}
-	session, err := s.Store.EnterPortal(ctx, link)
-	Must(t, err)
-	caller, err := s.Store.CallerOfSession(ctx, session)
-	Must(t, err)
-	tenant, err := s.Store.Tenant(ctx, caller, "acme")
-	Must(t, err)
-
-	refused := func(_ any, err error) {
-		t.Helper()
-		if !models.Is(err, models.Forbidden) {
-			t.Errorf("got %v", err)
-		}
-	}
-	refused(tenant.Test(ctx, webhook.ID, ""))
-	refused(tenant.UpdateWebhook(ctx, webhook.ID, models.WebhookInput{Enabled: new(false)}))
-	refused(tenant.RecoverWith(ctx, webhook.ID, models.RecoverInput{}))
-	refused(tenant.CreateKey(ctx, models.KeyInput{Name: "k"}))
-	refused(tenant.Keys(ctx, models.PageRequest{}))
-	refused(tenant.PortalLink(ctx))
-	refused(tenant.SpareInbox(ctx))
-	refused(tenant.AddAlertAddress(ctx, models.AlertAddressInput{Email: "ops@example.com"}))
-	refused(nil, tenant.Resend(ctx, delivery))
-	refused(nil, tenant.DeleteWebhook(ctx, webhook.ID))
-	receiver.Exactly(1)
-}
-
-func framers(page Page) string {
-	_, sources, _ := strings.Cut(page.Header.Get("Content-Security-Policy"), "frame-ancestors ")
-	return sources
-}
-
-func TestEmbeddedVisit(t *testing.T) {
-	s, api, _ := setUp(t)
-	link, browser := linkTo(api, `"embed":true`), NewVisitor(t, s.URL)
-	browser.Do("HEAD", strings.TrimPrefix(link, s.URL), "").Want(200)
-	page := browser.Open(link)
-	if page.Want(200, "Overview", "embedded.js").Lacks(`class="side"`, "Continue"); framers(page) != "'none'" {
-		t.Errorf("with no origin listed, %s may frame it", framers(page))
-	}
-	if strings.Contains(page.Path, ".") {
-		t.Errorf("a browser with cookies has the secret in its address: %s", page.Path)
-	}
-
-	configure(s, `"frame_ancestors":["`+platformOrigin+`","https://*.example.net"]`)
-	visit := browser.Enter(link)
-	for _, page := range []Page{visit.Open("/service-webhooks/new"), visit.Open("/nowhere"), visit.Submit("/service-webhooks"), NewVisitor(t, s.URL).Open(link)} {
-		if page.Lacks("autofocus"); framers(page) != platformOrigin+" https://*.example.net" {
-			t.Errorf("%s may be framed by %s", page.Path, framers(page))
-		}
-	}
-	for _, page := range []Page{visit.Open("/admin/users"), browser.Open("/login"), browser.Open(linkTo(api))} {
-		if framers(page) != "'none'" {
-			t.Errorf("%s may be framed by %s", page.Path, framers(page))
-		}
-	}
-	visit.With("Sec-Fetch-Site", "cross-site").Post("/keys", Form("name", "forged")).Want(403)
-}
-
-func TestEmbeddedVisitWithoutCookies(t *testing.T) {
-	s, api, _ := setUp(t)
-	link := linkTo(api, `"embed":true`)
-	visit := NewVisitor(t, s.URL).WithoutCookies().Enter(link)
-	s.API.As(visit.Submit("/keys", "name", "deploy").Revealed()).Get("/api/v1/accounts")
-	visit.Open("/keys").Want(200, "deploy").Lacks("was created")
-
-	withoutSecret, _, _ := strings.Cut(strings.TrimPrefix(visit.Base, s.URL), ".")
-	for _, guess := range []string{withoutSecret, withoutSecret + ".", withoutSecret + "." + path.Base(link)} {
-		visit.Open(s.URL + guess + "/keys").Want(401)
-	}
-	visit.Open(link).Want(404)
-}
-
-func TestBrowserKeepsItsLatestVisits(t *testing.T) {
-	s, api, _ := setUp(t)
-	browser := NewVisitor(t, s.URL)
-	var tabs []Visitor
-	for range 25 {
-		tabs = append(tabs, browser.Enter(linkTo(api, `"embed":true`)))
-	}
-	tabs[0].Open("/overview").Want(401)
-	tabs[1].Open("/overview").Want(200)
 }

@@ -58,12 +58,14 @@ func PageOrMail(text string) (string, error) {
 }
 
 // Path checks a path on this site, which may have a query. It cannot lead out of a prefix that is put before it.
+// A fragment is dropped, because http.Redirect takes it for a part of the path and follows its "..".
 func Path(text string) (string, error) {
 	u, ok := parse(text)
 	onThisSite := ok && u.Scheme == "" && u.Host == "" && strings.HasPrefix(u.Path, "/") && !strings.HasPrefix(u.Path, "//")
 	if !onThisSite || slices.Contains(strings.Split(u.Path, "/"), "..") {
 		return "", errors.New("enter a path of the console, like /deliveries?state=failed")
 	}
+	u.Fragment = ""
 	return spelled(u), nil
 }
 

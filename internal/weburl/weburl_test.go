@@ -46,6 +46,7 @@ func TestPath(t *testing.T) {
 		"///example.com":          "",
 		`/\example.com`:           "",
 		"/\t/example.com":         "",
+		"/events#/../../admin":    "/events",
 		"/../../admin":            "",
 		"/%2e%2E/%2e%2e/admin":    "",
 		"deliveries":              "",

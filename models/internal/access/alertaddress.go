@@ -76,7 +76,7 @@ func (t *Tenant) AddAlertAddress(ctx context.Context, in AlertAddressInput) (add
 	}
 	var p storage.Problems
 	in.Email = checkEmail(&p, in.Email)
-	in.ReturnURL = cmp.Or(checkReturnURL(&p, in.ReturnURL), t.permit.Caller.returnURL)
+	in.ReturnURL = checkReturnURL(&p, in.ReturnURL)
 	if err := p.Err(); err != nil {
 		return address, err
 	}
@@ -103,7 +103,13 @@ func (t *Tenant) addAlertAddress(tx *storage.Tx, in AlertAddressInput) (a AlertA
 		return a, storage.InvalidField("email", "an account can have %d addresses; remove one first", MaxAlertAddresses)
 	}
 	a.Email = in.Email
-	a.ReturnURL = cmp.Or(in.ReturnURL, a.ReturnURL)
+	returnURL := cmp.Or(in.ReturnURL, a.ReturnURL, t.permit.Caller.returnURL)
+	if a.ID != 0 && returnURL != a.ReturnURL {
+		if err := t.permit.Audit(tx, "alert_address.updated", a.Email, returnURL); err != nil {
+			return a, err
+		}
+	}
+	a.ReturnURL = returnURL
 	if a.Confirmed() {
 		return a, tx.Update(&a, "return_url")
 	}

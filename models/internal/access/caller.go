@@ -50,8 +50,9 @@ type Caller struct {
 
 	anyAccount bool
 	accounts   []int64
-	// keyUID is set for an API key.
-	keyUID string
+	// One of these is set for a user or an API key.
+	userUID string
+	keyUID  string
 	// These are set for a portal visitor.
 	readOnly  bool
 	returnURL string

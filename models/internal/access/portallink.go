@@ -44,6 +44,9 @@ func (in PortalInput) visit(s *storage.Store) (Visit, error) {
 		ReturnURL: checkReturnURL(&p, in.ReturnURL),
 		Page:      checkFirstPage(&p, s, in.Page),
 	}
+	if v.ReadOnly && strings.HasPrefix(v.Page, "/keys") {
+		p.Addf("page", "a read-only visit cannot open /keys")
+	}
 	if !slices.Contains([]Theme{SystemTheme, LightTheme, DarkTheme}, v.Theme) {
 		p.Addf("theme", "choose light, dark or system")
 	}
@@ -70,7 +73,7 @@ func checkFirstPage(p *storage.Problems, s *storage.Store, text string) string {
 		p.Check("page", err)
 		return ""
 	}
-	end := 1 + strings.IndexAny(page[1:]+"/", "/?#")
+	end := 1 + strings.IndexAny(page[1:]+"/", "/?")
 	start := strings.ToLower(page[:end])
 	if start != "/" && !slices.Contains(visitPages, start) {
 		p.Addf("page", "the portal has no such page; start the path with one of %s", strings.Join(visitPages, ", "))
@@ -93,32 +96,33 @@ func (t *Tenant) PortalLinkWith(ctx context.Context, in PortalInput) (link Link,
 		text := ids.Token("")
 		v.UID = ids.New("")
 		v.AccountID = t.permit.Account.ID
-		v.UserID = t.permit.Caller.UserID
+		v.UserUID = t.permit.Caller.userUID
 		v.KeyUID = t.permit.Caller.keyUID
 		v.LinkHash = ids.Hash(text)
 		v.ExpiresAt = tx.Now.Add(portalLinkLife)
-		if err := tx.Insert(&v); err != nil {
+		if err := t.auditLink(tx, &v); err != nil {
 			return err
 		}
 		link = Link{URL: tx.Store.URL("/" + string(ForPortal) + "/" + text), ExpiresAt: v.ExpiresAt}
-		return t.auditLink(tx, v)
+		return tx.Insert(&v)
 	})
 	return link, err
 }
 
 // auditLink records an embedded link once in a visit's life. A platform makes one for each load of its
 // page, and those would bury the account's changes.
-func (t *Tenant) auditLink(tx *storage.Tx, v Visit) error {
-	const action = "portal_link.created"
-	const repeats = `SELECT id FROM (SELECT * FROM audit_entries WHERE account_id = ? ORDER BY id DESC LIMIT 100) AS latest
-		WHERE action = ? AND actor = ? AND detail = ? AND created_at > ?`
+func (t *Tenant) auditLink(tx *storage.Tx, v *Visit) error {
+	const earlier = `SELECT id FROM visits WHERE account_id = ? AND visitor = ? AND audited_at > ?
+		AND embed AND read_only = ? AND user_uid = ? AND key_uid = ? LIMIT 1`
 	if v.Embed {
-		found, err := storage.Column[int64](tx.Conn, repeats, v.AccountID, action, t.permit.Caller.Name, v.describe(), tx.Now.Add(-portalSessionLife))
+		since := tx.Now.Add(-portalSessionLife)
+		found, err := storage.Column[int64](tx.Conn, earlier, v.AccountID, v.Visitor, since, v.ReadOnly, v.UserUID, v.KeyUID)
 		if err != nil || len(found) > 0 {
 			return err
 		}
 	}
-	return t.permit.Audit(tx, action, t.permit.Account.Key, v.describe())
+	v.AuditedAt = tx.Now
+	return t.permit.Audit(tx, "portal_link.created", t.permit.Account.Key, v.describe())
 }
 
 // describe is for the audit log.

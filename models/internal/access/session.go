@@ -78,7 +78,8 @@ func (s *Store) CallerOfSession(ctx context.Context, session string) (Caller, er
 		return visitorOf(t.AccountID), nil
 	}
 	caller := Caller{UserID: t.UserID, Door: "console"}
-	if err := c.Row("SELECT role, email FROM users WHERE id = ?", t.UserID).Scan(&caller.Role, &caller.Name); err != nil {
+	user := c.Row("SELECT role, email, uid FROM users WHERE id = ?", t.UserID)
+	if err := user.Scan(&caller.Role, &caller.Name, &caller.userUID); err != nil {
 		return Caller{}, err
 	}
 	caller.anyAccount = caller.Can(ReadAll)

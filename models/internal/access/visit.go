@@ -28,8 +28,8 @@ type Visit struct {
 	UID       string
 	AccountID int64
 	// One of these made the link. The visit ends when that user is removed or that key is revoked.
-	UserID int64  `bun:",nullzero"`
-	KeyUID string `bun:"key_uid"`
+	UserUID string `bun:"user_uid"`
+	KeyUID  string `bun:"key_uid"`
 
 	LinkHash   []byte
 	SecretHash []byte `bun:",nullzero"`
@@ -43,6 +43,8 @@ type Visit struct {
 
 	// Flash is a sealed message for the visit's next page. An embedded visit may have no cookie to carry it.
 	Flash []byte `bun:",nullzero"`
+	// AuditedAt is 0 for a repeat that the audit log leaves out.
+	AuditedAt storage.Time
 	// ExpiresAt is the link's end, and once that is used, the visit's.
 	ExpiresAt storage.Time
 
@@ -70,17 +72,22 @@ func (v Visit) Caller(secrets []string) (Caller, error) {
 	return caller, nil
 }
 
+// Bystander may do nothing but find out whether something is in the visit's account.
+func (v Visit) Bystander() Caller { return Caller{accounts: []int64{v.AccountID}} }
+
 func visitorOf(account int64) Caller {
 	return Caller{Role: RoleOwner, Name: visitorName, Door: "portal", accounts: []int64{account}}
 }
 
-// selectVisits looks at the key on every read. Ending its visits when it is revoked would miss a link
-// that another node is just making.
+// selectVisits looks for the link's maker on every read. Ending a key's visits when it is revoked would
+// miss a link that another node is just making.
 func selectVisits(c storage.Conn) *bun.SelectQuery {
 	return c.Bun.NewSelect().Model((*Visit)(nil)).ColumnExpr(`?TableAlias.*,
 		(SELECT name FROM accounts WHERE accounts.id = ?TableAlias.account_id) AS account_name,
-		(expires_at <= ? OR key_uid <> '' AND NOT EXISTS (
-			SELECT 1 FROM api_keys WHERE api_keys.uid = key_uid AND revoked_at = 0)) AS ended`, c.Store.Now())
+		(expires_at <= ?
+			OR user_uid <> '' AND NOT EXISTS (SELECT 1 FROM users WHERE users.uid = user_uid)
+			OR key_uid <> '' AND NOT EXISTS (SELECT 1 FROM api_keys WHERE api_keys.uid = key_uid AND revoked_at = 0)
+		) AS ended`, c.Store.Now())
 }
 
 func findVisit(c storage.Conn, column string, value any) (v Visit, err error) {
@@ -104,7 +111,7 @@ func (s *Store) VisitOfLink(ctx context.Context, link string) (Visit, error) {
 	return findVisit(s.core.Reader(ctx), "link_hash", ids.Hash(link))
 }
 
-// VisitsHeldWith lists a browser's visits, newest first.
+// VisitsHeldWith lists a browser's visits, newest first, with those that have ended last.
 func (s *Store) VisitsHeldWith(ctx context.Context, secrets []string) (visits []Visit, err error) {
 	if len(secrets) == 0 {
 		return nil, nil
@@ -113,7 +120,7 @@ func (s *Store) VisitsHeldWith(ctx context.Context, secrets []string) (visits []
 	for _, secret := range secrets {
 		query.WhereOr("secret_hash = ?", ids.Hash(secret))
 	}
-	err = query.OrderExpr("expires_at DESC").Scan(ctx, &visits)
+	err = query.OrderExpr("ended, expires_at DESC").Scan(ctx, &visits)
 	return visits, err
 }
 
