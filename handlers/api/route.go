@@ -142,10 +142,13 @@ func serve[P, B, R any](s *server, c *call, o op, params *P, handle func(*call, 
 		return answer, c.caller.Need(o.need)
 	}
 	var body B
-	if hasBody[B]() && !o.anyEmptyBody {
-		err = httpx.Decode(raw, &body)
-	} else {
+	switch {
+	case !hasBody[B]():
+		err = httpx.RefuseMembers(raw)
+	case o.anyEmptyBody:
 		err = httpx.DecodeOptions(raw, c.r.URL.Query(), &body)
+	default:
+		err = httpx.Decode(raw, &body)
 	}
 	if err != nil {
 		return answer, err

@@ -51,10 +51,11 @@ func (c *call) keepSession(token string) error {
 
 // forgetEndedSession keeps a former user who comes back as a visitor from being asked for a password.
 func (c *call) forgetEndedSession() error {
-	if c.session() == "" {
+	session := c.session()
+	if session == "" {
 		return nil
 	}
-	_, err := c.Store.CallerOfSession(c.ctx, c.session())
+	_, err := c.Store.CallerOfSession(c.ctx, session)
 	if models.Is(err, models.Unauthorized) {
 		return c.keepSession("")
 	}

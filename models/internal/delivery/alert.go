@@ -27,11 +27,11 @@ func sendAlert(tx *storage.Tx, w webhooks.Webhook, r *Result, kind string) error
 		Link:       tx.Store.URL("/service-webhooks/" + w.UID),
 		At:         tx.Now.Std(),
 	}
-	var accountName string // sending does not load it
-	if err := tx.Row("SELECT name FROM accounts WHERE id = ?", w.AccountID).Scan(&accountName); err != nil {
+	account, err := access.FindAccount(tx.Conn, "id = ?", w.AccountID) // sending does not load its name
+	if err != nil {
 		return err
 	}
-	mail := alertMail(alert, accountName, tx.Store.URL("/deliveries/"+alert.DeliveryID))
+	mail := alertMail(alert, account.Name, tx.Store.URL("/deliveries/"+alert.DeliveryID))
 	if err := access.AlertEveryone(tx, w.AccountID, mail); err != nil {
 		return err
 	}
