@@ -1,0 +1,92 @@
+package placeholder
+
+import (
+	"strconv"
+	"strings"
+
+	"github.com/tidwall/gjson"
+)
+
+// Values holds the JSON of each placeholder's value, by name. One that an event lacks is "".
+type Values map[string]string
+
+// Paths are the places in an event's data that some placeholders name. They are found together, in one
+// reading of the data. The zero value has none.
+type Paths struct {
+	// name is set if a placeholder ends here, and weight is then the most times its value's size that it writes.
+	name    string
+	weight  int
+	members map[string]*Paths
+}
+
+// Add adds a placeholder, unless its root is not data.
+func (p *Paths) Add(name string) { p.add(name, 0) }
+
+func (p *Paths) add(name string, weight int) {
+	path := strings.Split(name, ".")
+	if path[0] != Data {
+		return
+	}
+	for _, member := range path[1:] {
+		if p.members == nil {
+			p.members = map[string]*Paths{}
+		}
+		if p.members[member] == nil {
+			p.members[member] = &Paths{}
+		}
+		p = p.members[member]
+	}
+	p.name = name
+	p.weight += weight
+}
+
+// copies is the most times that any byte of the data is written.
+func (p *Paths) copies() (most int) {
+	for _, member := range p.members {
+		most = max(most, member.copies())
+	}
+	return p.weight + most
+}
+
+// Pick adds what the paths find in compact, valid JSON to the values.
+func (p *Paths) Pick(data []byte, values Values) {
+	if p.name != "" || len(p.members) > 0 {
+		p.pick(string(data), values)
+	}
+}
+
+// Of two members with one name the last counts, as it does for JSON.parse.
+func (p *Paths) pick(raw string, values Values) {
+	if p.name != "" {
+		values[p.name] = raw
+	}
+	container := gjson.Parse(raw)
+	if len(p.members) == 0 || container.Type != gjson.JSON {
+		return
+	}
+	isArray := container.IsArray()
+	found := map[*Paths]string{}
+	for key, value := range container.ForEach {
+		if isArray {
+			key.Str = strconv.Itoa(int(key.Num))
+		}
+		if member := p.members[key.Str]; member != nil {
+			found[member] = value.Raw
+		}
+	}
+	for member, raw := range found {
+		member.pick(raw, values)
+	}
+}
+
+// Text returns a value as plain text: a string's content, nothing for null, and any other value's JSON.
+func (v Values) Text(name string) string {
+	switch raw := v[name]; {
+	case raw == "null":
+		return ""
+	case strings.HasPrefix(raw, `"`):
+		return gjson.Parse(raw).Str
+	default:
+		return raw
+	}
+}
