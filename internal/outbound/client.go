@@ -5,6 +5,7 @@ package outbound
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"crypto/x509"
 	"net"
@@ -54,10 +55,12 @@ func New(config Config) *Client {
 
 // Request is one POST. Header names go out spelled as given.
 type Request struct {
-	URL      string
-	Header   http.Header
-	Body     []byte
-	Timeout  time.Duration
+	URL     string
+	Header  http.Header
+	Body    []byte
+	Timeout time.Duration
+	// Started is when the timeout began to run, if that was before this request.
+	Started  time.Time
 	Identity Identity
 }
 
@@ -77,7 +80,7 @@ func (c *Client) Post(ctx context.Context, r Request) (Response, *Error) {
 		return Response{}, &Error{Failure: TLS, Message: "TLS error: " + err.Error()}
 	}
 	now := time.Now()
-	call := &call{start: now, deadline: now.Add(r.Timeout)}
+	call := &call{start: now, deadline: cmp.Or(r.Started, now).Add(r.Timeout)}
 	limited, cancel := context.WithDeadline(call.attach(ctx), call.deadline)
 	defer cancel()
 	request, err := http.NewRequestWithContext(limited, http.MethodPost, EscapeURL(r.URL), bytes.NewReader(r.Body))

@@ -32,6 +32,8 @@ const (
 	Connection Failure = "connection"
 	Redirect   Failure = "redirect"
 	Status     Failure = "status"
+	// Token is any failure to get an OAuth 2 token.
+	Token Failure = "oauth2"
 )
 
 // Cause narrows a failure to one that has its own remedy.

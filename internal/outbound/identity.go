@@ -11,7 +11,8 @@ import (
 // presents no certificate.
 type Identity struct {
 	ClientCert, ClientKey string
-	CA                    string // replaces the system's roots
+	CA                    string // replaces the system's roots, unless AlsoSystemRoots
+	AlsoSystemRoots       bool
 }
 
 // ErrBadCA marks an error from TLSConfig that concerns the CA and not the client certificate.
@@ -23,6 +24,11 @@ func (id Identity) TLSConfig() (*tls.Config, error) {
 	config := &tls.Config{MinVersion: tls.VersionTLS12, Renegotiation: tls.RenegotiateFreelyAsClient}
 	if id.CA != "" {
 		config.RootCAs = x509.NewCertPool()
+		if id.AlsoSystemRoots {
+			if system, err := x509.SystemCertPool(); err == nil {
+				config.RootCAs = system
+			}
+		}
 		if !config.RootCAs.AppendCertsFromPEM([]byte(id.CA)) {
 			return nil, ErrBadCA
 		}
