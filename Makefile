@@ -7,6 +7,8 @@ export RAPID_SEED ?= 1
 LINT := bin/golangci-lint-v2.15.0
 NFPM := bin/nfpm-v2.48.0
 AXE  := 4.14.1
+# Other people's code that tests run against: GitHub's and Stripe's verifiers, and an OAuth 2 provider.
+PEERS := @octokit/webhooks-methods@6.0.0 stripe@23.4.0 oidc-provider@8.8.1
 
 # The commit of the latest release, whose names and stored data every later commit must keep working.
 RELEASE := 8b2c2f2
@@ -41,6 +43,8 @@ fuzz:
 	go test ./internal/certs -run '^$$' -fuzz FuzzParse -fuzztime $(FUZZTIME)
 	go test ./internal/formats -run '^$$' -fuzz FuzzRewriteStrings -fuzztime $(FUZZTIME)
 	go test ./internal/terms -run '^$$' -fuzz FuzzEveryString -fuzztime $(FUZZTIME)
+	go test ./internal/filter -run '^$$' -fuzz FuzzParse -fuzztime $(FUZZTIME)
+	go test ./internal/placeholder -run '^$$' -fuzz FuzzTemplate -fuzztime $(FUZZTIME)
 	go test ./views -run '^$$' -fuzz FuzzHighlighting -fuzztime $(FUZZTIME)
 
 # SOAK_SEED 0 draws a new seed, which the test prints.
@@ -69,7 +73,7 @@ bench: release
 dist: $(NFPM)
 	VERSION=$(VERSION) NFPM=$(NFPM) .packaging/build
 
-tools: $(LINT) $(NFPM) bin/axe.min.js
+tools: $(LINT) $(NFPM) bin/axe.min.js bin/_peers/node_modules
 
 $(LINT):
 	GOBIN=$(CURDIR)/bin go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(subst bin/golangci-lint-,,$@)
@@ -82,3 +86,7 @@ $(NFPM):
 bin/axe.min.js:
 	mkdir -p bin
 	cd bin && npm pack --silent axe-core@$(AXE) && tar -xzf axe-core-$(AXE).tgz --strip-components 1 package/axe.min.js && rm axe-core-$(AXE).tgz
+
+bin/_peers/node_modules: Makefile
+	npm install --silent --ignore-scripts --no-audit --no-fund --prefix bin/_peers $(PEERS)
+	touch $@

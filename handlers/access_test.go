@@ -28,7 +28,8 @@ var access = map[string]string{
 		GET /portal/{token}, POST /portal/{token}, /visit/{key}/, GET /brand/accent.css, GET /brand/logo,
 		GET /confirm/{token}, POST /confirm/{token}, GET /unsubscribe/{token}, POST /unsubscribe/{token}`,
 	"A": `GET /metrics, DELETE ~, POST /api/v1/keys, GET /api/v1/keys, DELETE /api/v1/keys/{id}, PUT /api/v1/event_types/{name},
-		GET /api/v1/settings, PATCH /api/v1/settings`,
+		GET /api/v1/settings, PATCH /api/v1/settings, GET /api/v1/formats, GET /api/v1/formats/{name},
+		PUT /api/v1/formats/{name}, DELETE /api/v1/formats/{name}, POST /api/v1/formats/{name}/preview`,
 	"APB":   `PUT ~, POST ~/events, POST ~/reports`,
 	"APBK+": `GET /api/v1/event_types, GET /api/v1/event_types/{name}`,
 	"AK+":   `GET /api/v1/accounts`,
@@ -37,7 +38,7 @@ var access = map[string]string{
 		POST ~/webhooks/{id}/recover, GET ~/webhooks/{id}/recover, GET ~/events, GET ~/events/{id}, GET ~/deliveries,
 		GET ~/deliveries/{id}, POST ~/deliveries/{id}/resend, GET ~/certificates, GET ~/certificates/{cert_id},
 		GET ~/certificates/{cert_id}/chain.pem, GET ^, POST ^, GET ^/{id}, PUT ^/{id}, DELETE ^/{id},
-		GET ~/alert_addresses, POST ~/alert_addresses, DELETE ~/alert_addresses/{id}`,
+		POST ~/webhooks/preview, POST ~/webhooks/{id}/preview, GET ~/alert_addresses, POST ~/alert_addresses, DELETE ~/alert_addresses/{id}`,
 	"K+": `GET /v1/webhooks, POST /v1/webhooks`,
 	"K":  `DELETE /v1/webhooks/{id}, POST /v1/webhooks/{id}/test, POST /v1/webhooks/{id}/enable, GET /v1/webhooks/{id}/deliveries`,
 	"":   `/v1/, /apiv1/users/{user_id}/`,
@@ -59,7 +60,8 @@ var access = map[string]string{
 		POST /accounts/portal-link, GET /admin/users, POST /admin/users, GET /admin/users/{user}, POST /admin/users/{user},
 		GET /admin/users/{user}/delete, POST /admin/users/{user}/delete, POST /admin/users/{user}/link, GET /admin/keys, POST /admin/keys,
 		GET /admin/keys/{key}/revoke, POST /admin/keys/{key}/revoke, GET /admin/queue, GET /admin/audit,
-		GET /admin/settings, POST /admin/settings`,
+		GET /admin/settings, POST /admin/settings, GET /admin/formats, GET /admin/formats/new, POST /admin/formats/new,
+		GET /admin/formats/{name}/edit, POST /admin/formats/{name}/edit, GET /admin/formats/{name}/delete, POST /admin/formats/{name}/delete`,
 }
 
 const (
@@ -151,6 +153,10 @@ func (w *walk) restock(route string) {
 		w.objects["keys"] = w.s.API.Post("/api/v1/keys", `{"name":"spare"}`).Text("id")
 	} else if strings.Contains(route, "/keys/") {
 		w.objects["keys"] = w.acme.Post("/keys", `{"name":"spare"}`).Text("id")
+	}
+	if strings.Contains(route, "/formats") {
+		w.s.Format("own", "{}")
+		w.objects["formats"] = "own"
 	}
 	if strings.Contains(route, "/alert") {
 		w.restockAlerts()

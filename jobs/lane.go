@@ -232,7 +232,7 @@ func (l *lane) launch(o models.Outgoing) bool {
 	releaseBytes, ok := l.slots.reserveBytes(o)
 	if !ok {
 		l.slots.unreserve(o.Webhook, id)
-		l.refusedSize = o.Event.Size
+		l.refusedSize = o.Size()
 		return false
 	}
 	l.inFlight[id] = o.Delivery

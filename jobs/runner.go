@@ -14,6 +14,7 @@ import (
 
 	"github.com/sealpost/sealpost/internal/mailer"
 	"github.com/sealpost/sealpost/internal/metrics"
+	"github.com/sealpost/sealpost/internal/oauth"
 	"github.com/sealpost/sealpost/internal/outbound"
 	"github.com/sealpost/sealpost/models"
 	"github.com/sealpost/sealpost/models/database"
@@ -56,6 +57,7 @@ type Config struct {
 // Runner works the jobs.
 type Runner struct {
 	Config
+	tokens  *oauth.Client
 	slots   *slots
 	watcher *watcher
 	fetches *fetchLog
@@ -76,6 +78,7 @@ func Start(ctx context.Context, config Config) (*Runner, error) {
 	ctx = context.WithoutCancel(ctx)
 	r := &Runner{
 		Config:   config,
+		tokens:   oauth.New(config.Client, func() time.Time { return config.Store.Now().Std() }),
 		slots:    newSlots(config.WebhookConcurrency, config.AccountConcurrency),
 		fetches:  newFetchLog(),
 		starting: semaphore.NewWeighted(maxStarting),
@@ -131,6 +134,7 @@ func (r *Runner) workers() *river.Workers {
 	addWorker(r, workers, r.indexEvents)
 	addWorker(r, workers, r.raiseAlarms)
 	addWorker(r, workers, r.publishAlert)
+	addWorker(r, workers, r.hideURL)
 	river.AddWorker(workers, river.WorkFunc(r.sendMail))
 	return workers
 }

@@ -55,7 +55,7 @@ func (r *Runner) post(draft *models.Draft) (*models.Result, error) {
 		}
 		return draft.Finish(response, nil, time.Since(start)), nil
 	}
-	response, failure := r.Client.Post(r.sending, draft.Request)
+	response, failure := r.request(draft)
 	if failure != nil && r.sending.Err() != nil {
 		return nil, r.sending.Err() // a forced stop is not the receiver's fault
 	}
@@ -67,6 +67,14 @@ func (r *Runner) post(draft *models.Draft) (*models.Result, error) {
 		}
 	}
 	return draft.Finish(response, failure, time.Since(start)), nil
+}
+
+func (r *Runner) request(draft *models.Draft) (response outbound.Response, failure *outbound.Error) {
+	if draft.OAuth2.TokenURL == "" {
+		return r.Client.Post(r.sending, draft.Request)
+	}
+	response, draft.Tokens, failure = r.tokens.Post(r.sending, draft.Webhook.ID, draft.OAuth2, draft.Request)
+	return response, failure
 }
 
 // record waits for as long as the database is out: the receiver has the request, and giving up on

@@ -164,7 +164,7 @@ func (s *slots) takeFreed() int {
 
 // reserveBytes makes room for a delivery's event, if it is large, and returns how to give the room back.
 func (s *slots) reserveBytes(o models.Outgoing) (release func(), ok bool) {
-	size := o.Event.Size
+	size := o.Size()
 	if size <= models.SmallEvent {
 		return func() {}, true
 	}

@@ -74,3 +74,7 @@ func (r *Runner) pruneHistory(ctx context.Context, _ int64, _ models.PruneTask) 
 func (r *Runner) publishAlert(ctx context.Context, _ int64, task models.AlertTask) (bool, error) {
 	return false, r.Store.PublishAlert(ctx, task.Alert)
 }
+
+func (r *Runner) hideURL(ctx context.Context, _ int64, task models.HideURLTask) (bool, error) {
+	return false, r.Store.HideURLStep(ctx, task)
+}

@@ -37,7 +37,16 @@ func (t *Tenant) UpdateWebhook(ctx context.Context, id string, in WebhookInput) 
 		if w, err = webhooks.Update(t.permit, tx, old, in); err != nil {
 			return err
 		}
-		return delivery.FollowChange(tx, &w)
+		if webhooks.JustHidden(old, w) {
+			if err := delivery.HideEarlierURL(tx, w); err != nil {
+				return err
+			}
+		}
+		if err := delivery.FollowChange(tx, &w); err != nil {
+			return err
+		}
+		w = webhooks.WithNewSecret(old, w, in) // only now, so that the cache does not keep it
+		return nil
 	})
 	return w, err
 }

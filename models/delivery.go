@@ -25,6 +25,9 @@ type (
 	RecoverTask    = delivery.RecoverTask
 	Tally          = delivery.Tally
 	Wait           = delivery.Wait
+	Preview        = delivery.Preview
+	PreviewEvent   = delivery.PreviewEvent
+	HideURLTask    = delivery.HideURLTask
 )
 
 // The constants of package delivery, which documents them.

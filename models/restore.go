@@ -83,5 +83,5 @@ func resumeBackground(tx *storage.Tx) error {
 			}
 		}
 	}
-	return nil
+	return delivery.ResumeHiding(tx)
 }

@@ -21,6 +21,12 @@ type (
 	WebhookRevision = webhooks.WebhookRevision
 	RotateInput     = webhooks.RotateInput
 	Webhook         = webhooks.Webhook
+	Signing         = webhooks.Signing
+	OAuth2          = webhooks.OAuth2
+	OAuth2Input     = webhooks.OAuth2Input
+	OwnFormat       = webhooks.OwnFormat
+	FormatInput     = webhooks.FormatInput
+	FormatChange    = webhooks.FormatChange
 )
 
 // The constants of package webhooks, which documents them.
@@ -40,6 +46,9 @@ const (
 	NoWord            = webhooks.NoWord
 	NotSubscribed     = webhooks.NotSubscribed
 	OutOfScope        = webhooks.OutOfScope
+	SigningHMAC       = webhooks.SigningHMAC
+	SigningEd25519    = webhooks.SigningEd25519
+	FilteredOut       = webhooks.FilteredOut
 	NotYetCreated     = webhooks.NotYetCreated
 	SkippedAsDisabled = webhooks.SkippedAsDisabled
 )

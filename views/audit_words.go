@@ -46,6 +46,8 @@ var auditPhrases = map[string]string{
 	"alert_address.confirmed": "confirmed the alert address",
 	"alert_address.updated":   "changed the alert address",
 	"alert_address.removed":   "removed the alert address",
+	"format.saved":            "saved the format",
+	"format.deleted":          "deleted the format",
 	"event_type.saved":        "saved the event type",
 }
 
@@ -95,6 +97,10 @@ func lineOf(ctx context.Context, e models.AuditEntry) auditLine {
 		line.object = "test inbox " + inboxNumber(e.Target)
 		line.href = when(e.TargetGone, "", InboxPath(e.Target))
 		line.detail = when(e.Detail == "", "", "It now "+e.Detail)
+	case "format":
+		line.icon = "file-code"
+		line.href = when(e.Action == "format.deleted", "", in(ctx, FormatsPath))
+		line.detail = when(e.Detail == "", "", "It was confirmed that "+e.Detail)
 	case "event_type":
 		line.icon = "tags"
 		line.href = in(ctx, TypePath(e.Target))

@@ -48,9 +48,9 @@ func typeGroups(catalogue []models.EventType, format *formats.Format) (groups []
 	return groups
 }
 
-// offeredExamples leaves out the formats that the console does not offer.
-func offeredExamples(ctx context.Context, t models.EventType) []models.FormatExample {
-	return slices.DeleteFunc(slices.Clone(t.Examples), func(e models.FormatExample) bool { return !shell(ctx).Settings.Offers(e.Format) })
+// formatsWith lists the offered formats that have a type. Chat formats, which can show any, are left out.
+func formatsWith(ctx context.Context, t models.EventType) []*formats.Format {
+	return slices.DeleteFunc(shell(ctx).Settings.Offered(), func(f *formats.Format) bool { return f.Chat || !t.NativeTo(f) })
 }
 
 // TypeForm adds or edits an event type.
@@ -197,15 +197,15 @@ func EventTypesPage(catalogue []models.EventType, f TypeForm) templ.Component {
 					if templ_7745c5c3_Err != nil {
 						return templ_7745c5c3_Err
 					}
-					for _, example := range offeredExamples(ctx, t) {
+					for _, format := range formatsWith(ctx, t) {
 						templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 15, "<span class=\"tag\">")
 						if templ_7745c5c3_Err != nil {
 							return templ_7745c5c3_Err
 						}
 						var templ_7745c5c3_Var6 string
-						templ_7745c5c3_Var6, templ_7745c5c3_Err = templ.JoinStringErrs(example.Format.Title)
+						templ_7745c5c3_Var6, templ_7745c5c3_Err = templ.JoinStringErrs(format.Title)
 						if templ_7745c5c3_Err != nil {
-							return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/eventtype.templ`, Line: 89, Col: 50}
+							return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/eventtype.templ`, Line: 89, Col: 42}
 						}
 						_, templ_7745c5c3_Err = templ_7745c5c3_Buffer.WriteString(templ.EscapeString(templ_7745c5c3_Var6))
 						if templ_7745c5c3_Err != nil {
@@ -538,14 +538,14 @@ func typeSamples(t models.EventType, webhooks []models.Webhook, f TypeForm) temp
 		if templ_7745c5c3_Err != nil {
 			return templ_7745c5c3_Err
 		}
-		if len(offeredExamples(ctx, t)) == 0 {
+		if len(formatsWith(ctx, t)) == 0 {
 			templ_7745c5c3_Err = typeExample(t, shell(ctx).Settings.Preferred(), true).Render(ctx, templ_7745c5c3_Buffer)
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}
 		}
-		for i, example := range offeredExamples(ctx, t) {
-			templ_7745c5c3_Err = typeExample(t, example.Format, i == 0).Render(ctx, templ_7745c5c3_Buffer)
+		for i, format := range formatsWith(ctx, t) {
+			templ_7745c5c3_Err = typeExample(t, format, i == 0).Render(ctx, templ_7745c5c3_Buffer)
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}

@@ -16,7 +16,7 @@ type explanation struct{ what, next string }
 
 var csrfPage = regexp.MustCompile(`(?i)csrf|xsrf|authenticity.?token|page expired|anti-?forgery`)
 
-func explain(a models.Attempt) explanation {
+func explain(a models.Attempt, w models.Webhook) explanation {
 	host := scope.Host(a.URL)
 	if a.Cause == outbound.OwnTrouble {
 		return explanation{"The request failed on our side, not at the receiver.", "Try again later. Real deliveries wait meanwhile, and use no attempts."}
@@ -37,11 +37,42 @@ func explain(a models.Attempt) explanation {
 	case outbound.Redirect:
 		return explanation{
 			fmt.Sprintf("The receiver answered with a redirect to %s. Redirects are not followed.", cmp.Or(a.Location(), "a place that it did not name")),
-			"Change the webhook's URL to the final address. If that is a sign-in page, exempt the route from authentication.",
+			"Change the webhook's URL to the final address. If that is a sign-in page, exempt the route from authentication. " +
+				"If the receiver is a hosted script that has done its work by then, count this status as success in the advanced settings.",
 		}
-	default:
-		return explainStatus(a)
+	case outbound.Token:
+		return explanation{
+			"Nothing was sent to the receiver, because no OAuth 2 token could be had. " + sentence(a.Error),
+			"Check the token URL, client id, client secret and scopes in the webhook's advanced settings, and that the provider is up.",
+		}
 	}
+	switch {
+	case a.Wire().Chat:
+		return explainChat(a)
+	case w.OAuth2() != nil && (a.StatusCode == http.StatusUnauthorized || a.StatusCode == http.StatusForbidden):
+		return explanation{theAnswer(a) + " to a request with a token from your provider.", "Check that the scopes and the audience are those that the receiver wants, and that it can verify the signature."}
+	case w.Signing() == models.SigningEd25519 && a.StatusCode == http.StatusUnauthorized:
+		return explanation{theAnswer(a) + ": it did not accept the request as genuine.", "Check that the receiver has the public key from this webhook's settings, and verifies the raw body."}
+	}
+	return explainStatus(a)
+}
+
+func theAnswer(a models.Attempt) string {
+	return "The receiver answered " + models.StatusLine(a.StatusCode)
+}
+
+func explainChat(a models.Attempt) explanation {
+	service := a.Wire().Title
+	what := service + " answered " + models.StatusLine(a.StatusCode)
+	switch code := a.StatusCode; {
+	case code == http.StatusTooManyRequests:
+		return explanation{what + ": the messages come too fast.", "Sending pauses for as long as it asks. If this keeps happening, choose fewer event types or add a filter."}
+	case code >= 500:
+		return explanation{what + ".", "The trouble is at " + service + ". Check its status page."}
+	case a.Wire().Gone(code), code == http.StatusUnauthorized, code == http.StatusForbidden, code == http.StatusNotFound:
+		return explanation{what + ": the URL is wrong or revoked, or its channel is closed.", "Make a new URL in " + service + ", and paste it into this webhook."}
+	}
+	return explanation{what + ".", "Its response may say why. Check that the URL is one of " + service + "."}
 }
 
 func explainTLS(cause outbound.Cause, host string) explanation {
@@ -57,7 +88,7 @@ func explainTLS(cause outbound.Cause, host string) explanation {
 }
 
 func explainStatus(a models.Attempt) explanation {
-	answered := "The receiver answered " + models.StatusLine(a.StatusCode)
+	answered := theAnswer(a)
 	switch code := a.StatusCode; {
 	case code/100 == 2:
 		return explanation{fmt.Sprintf("%s, but the %s format counts only 200 as success.", answered, a.Wire().Title), "Make the receiver answer 200. Until then it gets the same event again with every retry."}

@@ -9,30 +9,42 @@ import (
 
 // fieldLabels are the words for the store's fields, where capitalizing the name is not enough.
 var fieldLabels = map[string]string{
-	"accent":          "Accent colour",
-	"frame_ancestors": "Sites that may frame the portal",
-	"page":            "First page",
-	"platform_name":   "Your platform's name",
-	"return_url":      "Return URL",
-	"support_url":     "Support link",
-	"account":         "Account key",
-	"attempts":        "Kind of attempt",
-	"ca_cert":         "Private CA",
-	"client_cert":     "Client certificate",
-	"confirm":         "Confirmation",
-	"current":         "Current password",
-	"cursor":          "Page",
-	"email":           "E-mail address",
-	"example":         "Sample data",
-	"headers":         "Custom headers",
-	"in":              "Account",
-	"overlap_seconds": "Old secret",
-	"range":           "Time",
-	"since":           "From",
-	"status":          "Response",
-	"timeout_seconds": "Timeout",
-	"url":             "URL",
-	"zone":            "Time zone",
+	"accept_statuses":      "Also count as success",
+	"event_id":             "Event",
+	"format_headers":       "Headers",
+	"oauth2.audience":      "Audience",
+	"oauth2.client_id":     "Client id",
+	"oauth2.client_secret": "Client secret",
+	"oauth2.scopes":        "Scopes",
+	"oauth2.token_url":     "Token URL",
+	"signature.algorithm":  "Algorithm",
+	"signature.content":    "Signed content",
+	"signature.encoding":   "Encoding",
+	"signature.separator":  "Separator",
+	"accent":               "Accent colour",
+	"frame_ancestors":      "Sites that may frame the portal",
+	"page":                 "First page",
+	"platform_name":        "Your platform's name",
+	"return_url":           "Return URL",
+	"support_url":          "Support link",
+	"account":              "Account key",
+	"attempts":             "Kind of attempt",
+	"ca_cert":              "Private CA",
+	"client_cert":          "Client certificate",
+	"confirm":              "Confirmation",
+	"current":              "Current password",
+	"cursor":               "Page",
+	"email":                "E-mail address",
+	"example":              "Sample data",
+	"headers":              "Custom headers",
+	"in":                   "Account",
+	"overlap_seconds":      "Old secret",
+	"range":                "Time",
+	"since":                "From",
+	"status":               "Response",
+	"timeout_seconds":      "Timeout",
+	"url":                  "URL",
+	"zone":                 "Time zone",
 }
 
 func fieldLabel(name string) string {
@@ -43,8 +55,10 @@ func fieldLabel(name string) string {
 }
 
 // formOrder has the fields of the longer forms as they stand on the page.
-var formOrder = strings.Fields(`email current password platform_name account name number role accounts url description format event_types scope
-	secret headers retry_schedule timeout_seconds disable_after rate_limit client_cert client_key ca_cert example
+var formOrder = strings.Fields(`email current password platform_name account name number role accounts url description format filter template
+	event_types scope title body format_headers signature.content signature.algorithm signature.encoding signature.separator
+	signing secret headers oauth2.token_url oauth2.client_id oauth2.client_secret oauth2.scopes oauth2.audience
+	retry_schedule timeout_seconds disable_after rate_limit accept_statuses client_cert client_key ca_cert metadata example
 	logo accent support_url formats default_format frame_ancestors visitor return_url page theme`)
 
 func inFormOrder(errors []models.FieldError) []models.FieldError {

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/sealpost/sealpost/internal/outbound"
 	"github.com/sealpost/sealpost/models"
@@ -137,6 +138,7 @@ func certificateStatus(c models.Certificate, now models.Time) status {
 var failureWords = map[outbound.Failure]string{
 	outbound.DNS: "DNS error", outbound.Refused: "Refused", outbound.TLS: "TLS error", outbound.Timeout: "Timeout",
 	outbound.Blocked: "Blocked address", outbound.Connection: "Connection error", outbound.Redirect: "Redirect", outbound.Status: "Error status",
+	outbound.Token: "Token endpoint error",
 }
 
 // outcome is the status code, or the class of failure when no answer came.
@@ -166,6 +168,9 @@ func holdReason(ctx context.Context, w models.Webhook, hold models.Hold) string 
 	case models.HoldOrder:
 		return "This webhook is ordered: each delivery waits until the one before it has succeeded or used up its retries."
 	case models.HoldRateLimit:
+		if w.Wire().Chat && w.PaceAt.Sub(shell(ctx).Now) > time.Second {
+			return w.Wire().Title + " has asked for a pause. Sending resumes " + relative(w.PaceAt, shell(ctx).Now) + "."
+		}
 		return fmt.Sprintf("This webhook has a rate limit of %s a second.", count(w.RateLimit, "request", "requests"))
 	case models.HoldCap:
 		return "This webhook or its account has as many requests in flight as it may. The rest follow as the receiver answers."
@@ -180,6 +185,9 @@ func fateWords(ctx context.Context, f models.Fate) (status, string) {
 		return status{off, "Not subscribed"}, fmt.Sprintf("It was subscribed to %s, and this event is %s.", strings.Join(f.Then.EventTypes, ", "), f.Type)
 	case models.OutOfScope:
 		return status{off, "Out of scope"}, fmt.Sprintf("Its scope was %s, and this event is not about that.", f.Then.Scope)
+	case models.FilteredOut:
+		changed := when(f.Then.Filter == f.Webhook.Filter, "", " The filter has been changed since.")
+		return status{off, "Filtered out"}, "By its filter, " + f.Unmet + "." + changed
 	case models.NoWord:
 		return status{off, "Not in its format"}, fmt.Sprintf("The %s format has no event for this.", formatTitle(f.Then.Format))
 	case models.NotYetCreated:

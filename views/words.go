@@ -129,7 +129,8 @@ func scopeWords(w models.Webhook) string {
 
 // subscription says in a line what a webhook receives.
 func subscription(w models.Webhook) string {
-	return w.Wire().Title + " · " + patterns(w.EventTypes) + when(w.Scope.Type == scope.All, "", " for "+w.Scope.String())
+	return w.Wire().Title + " · " + patterns(w.EventTypes) + when(w.Scope.Type == scope.All, "", " for "+w.Scope.String()) +
+		when(w.Filter == "", "", ", filtered")
 }
 
 func patterns(types []string) string {
@@ -201,3 +202,8 @@ func when[T any](condition bool, yes, no T) T {
 
 // CountDeliveries is for a message, such as "3 deliveries".
 func CountDeliveries(n int) string { return count(n, "delivery", "deliveries") }
+
+// Numbers writes a list as people type it.
+func Numbers(numbers []int) string {
+	return strings.Join(strings.Fields(strings.Trim(fmt.Sprint(numbers), "[]")), ", ")
+}

@@ -1,7 +1,11 @@
 package main
 
 import (
+	"io"
+	"net/http"
+	"net/http/httptest"
 	"strings"
+	"sync/atomic"
 	"syscall"
 	"testing"
 	"time"
@@ -9,6 +13,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	. "github.com/sealpost/sealpost/cmd/sealpost/servertest"
+	"github.com/sealpost/sealpost/internal/placeholder"
 )
 
 // A limit on file size makes writes fail as a full disk does, and needs no mount.
@@ -67,4 +72,41 @@ func TestOwnPauseIsNotTakenForTheReceiversSilence(t *testing.T) {
 	close(release)
 	api.Drain()
 	receiver.Exactly(2)
+}
+
+// Without their limits, these templates would make 200 MiB of each event for each webhook.
+func TestFiltersAndTemplatesUnderAMemoryCap(t *testing.T) {
+	t.Parallel()
+	const memoryCap = 512 << 20
+	p := Serve(t, NewStorage(t))
+	Must(t, unix.Prlimit(p.PID, unix.RLIMIT_DATA, &unix.Rlimit{Cur: memoryCap, Max: memoryCap}, nil))
+	var received atomic.Int64
+	receiver := httptest.NewServer(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) {
+		n, _ := io.Copy(io.Discard, r.Body)
+		received.Add(n)
+	}))
+	defer receiver.Close()
+	api := p.API.Account("acme")
+	for i := range 30 {
+		api.Webhook(receiver.URL, CostlyFilter(i))
+		api.Webhook(receiver.URL, CostlyTemplate(2))
+		api.Webhook(receiver.URL, CostlyTemplate(placeholder.MaxPlaceholders))
+	}
+	for range 3 {
+		api.Publish("a", CostlyData())
+	}
+	for _, overLimit := range []string{
+		`"filter":{"data":{"a":{"$in":[` + strings.Repeat("1,", 400_000) + "1]}}}",
+		`"filter":` + strings.Repeat(`{"$not":`, 60) + "{}" + strings.Repeat("}", 60),
+		`"template":"` + strings.Repeat("{{data}}", 100_000) + `"`,
+		`"template":` + strings.Repeat("[", 400_000) + strings.Repeat("]", 400_000),
+	} {
+		api.Post("/webhooks/preview", "{"+overLimit+"}").Want(422)
+	}
+	api.Drain()
+	api.Get("/deliveries?limit=250&state=succeeded").Has("data.#", "90")
+	api.Get("/deliveries?limit=250&state=skipped").Has("data.#", "90")
+	if received.Load() < 90*(placeholder.MaxRendered-4096) {
+		t.Errorf("the bodies were not at the limit: %d bytes in all", received.Load())
+	}
 }

@@ -18,19 +18,21 @@ import (
 )
 
 type listenCmd struct {
-	formatFlag `embed:""`
+	checkFlags `embed:""`
 
 	Addr   string `default:"127.0.0.1:9000" placeholder:"ADDRESS" help:"Where to listen; ${default} by default."`
-	Secret string `help:"The webhook's secret. A request that fails the check is answered with 401."`
-	Status int    `default:"200" help:"What to answer otherwise."`
+	Status int    `default:"200" help:"What to answer. A request that fails the check is answered with 401."`
 }
 
 func (c *listenCmd) Run(ctx context.Context) error {
 	if c.Status < 200 || c.Status > 599 {
 		return errors.New("--status must be from 200 to 599")
 	}
-	if secret := strings.TrimSpace(c.Secret); c.Format != "" && secret != "" || strings.HasPrefix(secret, "whsec_") {
-		warn(c.formatOf(nil).CheckSecret(secret))
+	if err := c.readFormatFile(ctx); err != nil {
+		return err
+	}
+	if key := c.key(); c.Format != "" && key != "" || c.own == nil && strings.HasPrefix(key, "whsec_") {
+		warn(c.formatOf(nil).CheckVerifier(key))
 	}
 	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", c.Addr)
 	if err != nil {
@@ -51,10 +53,10 @@ func (c *listenCmd) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		http.Error(w, err.Error(), http.StatusBadRequest)
 		return
 	}
-	status, verdict := c.Status, "Not checked: give --secret to verify signatures."
-	if c.Secret != "" {
+	status, verdict := c.Status, "Not checked: give --secret or --public-key to verify signatures."
+	if c.key() != "" {
 		format := c.formatOf(r.Header)
-		result := format.Verify(formats.Captured{Header: r.Header, Body: body}, strings.TrimSpace(c.Secret), time.Now())
+		result := format.Verify(formats.Captured{Header: r.Header, Body: body}, c.key(), time.Now())
 		if verdict = verdictLine(format, result); !result.OK {
 			status = http.StatusUnauthorized
 		}

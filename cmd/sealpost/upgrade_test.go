@@ -32,6 +32,8 @@ type release struct {
 	Answers map[string]string
 	// Portal is nil in a release from before the portal's settings.
 	Portal *releasedPortal `json:",omitempty"`
+	// Receivers is nil in a release from before own formats and filters.
+	Receivers *releasedReceivers `json:",omitempty"`
 }
 
 func releaseFlags(mailbox *Mailbox) []string {
@@ -94,6 +96,9 @@ func (r release) check(t *testing.T, storage server.Storage) {
 	if r.Portal != nil {
 		r.Portal.check(t, p, mailbox)
 	}
+	if r.Receivers != nil {
+		r.Receivers.check(t, p)
+	}
 }
 
 // keeps checks that every value of an old answer is still in the new one.
@@ -123,7 +128,7 @@ func recordRelease(t *testing.T, program string, storage server.Storage) release
 
 	r := release{MasterKey: readFile(t, keyFile(storage)), AccountKey: api.Post("/keys", `{"name":"k"}`).Text("key"), Answers: map[string]string{}}
 	paths := []string{"", "/keys", "/certificates", "/certificates/7/chain.pem", "/events"}
-	for _, format := range formats.All {
+	for _, format := range formats.Signed {
 		webhook := api.Webhook(inbox(), `"format":"`+format.Name+`"`, `"event_types":["certificate.*","ssl_panel.*"]`, `"headers":{"X-Token":"kept"}`,
 			`"scope":{"type":"domain","domain":"*.example.com"}`)
 		if paths = append(paths, webhook.Path); format == formats.Standard {
@@ -140,6 +145,7 @@ func recordRelease(t *testing.T, program string, storage server.Storage) release
 	}
 
 	r.Portal = recordPortal(t, p, mailbox)
+	r.Receivers = recordReceivers(t, p)
 
 	flaky := inbox()
 	api.Webhook(flaky, `"event_types":["retry"]`, `"retry_schedule":[5]`)

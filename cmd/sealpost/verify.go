@@ -2,9 +2,8 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
-	"net/http"
-	"strings"
 	"time"
 	"unicode/utf8"
 
@@ -15,27 +14,6 @@ import (
 	"github.com/sealpost/sealpost/models"
 )
 
-type formatFlag struct {
-	Format string `help:"The format. By default it is told from the headers."`
-}
-
-func (f formatFlag) Validate() error {
-	if _, ok := formats.Lookup(f.Format); !ok && f.Format != "" {
-		return fmt.Errorf("--format is %q; use one of %s", f.Format, formats.Names())
-	}
-	return nil
-}
-
-func (f formatFlag) formatOf(header http.Header) *formats.Format {
-	if format, ok := formats.Lookup(f.Format); ok {
-		return format
-	}
-	if format, ok := formats.Detect(header); ok {
-		return format
-	}
-	return formats.All[0]
-}
-
 func verdictLine(format *formats.Format, verdict formats.Verdict) string {
 	word := "FAILED"
 	if verdict.OK {
@@ -45,15 +23,20 @@ func verdictLine(format *formats.Format, verdict formats.Verdict) string {
 }
 
 type verifyCmd struct {
-	formatFlag `embed:""`
+	checkFlags `embed:""`
 
-	Secret string        `required:"" help:"The webhook's secret."`
 	Header []string      `short:"H" sep:"none" placeholder:"NAME: VALUE" help:"A header, when the file has only the body. Repeatable."`
 	At     timetext.Flag `placeholder:"TIME" help:"When the request arrived, with its zone, like 2026-03-04T09:15:02Z; now by default."`
 	File   string        `arg:"" default:"-" help:"The request: headers, a blank line, the body. Or all that listen has printed. Standard input by default."`
 }
 
 func (c *verifyCmd) Run(ctx context.Context) error {
+	if c.key() == "" {
+		return errors.New("give --secret, or --public-key for a webhook that signs with ed25519")
+	}
+	if err := c.readFormatFile(ctx); err != nil {
+		return err
+	}
 	file, err := readInput(ctx, c.File)
 	if err != nil {
 		return err
@@ -79,7 +62,7 @@ func (c *verifyCmd) Run(ctx context.Context) error {
 
 // verify also names the ways in which a file, and not the request, can be at fault.
 func (c *verifyCmd) verify(format *formats.Format, request formats.Captured) formats.Verdict {
-	verdict := format.Verify(request, strings.TrimSpace(c.Secret), c.At.Time)
+	verdict := format.Verify(request, c.key(), c.At.Time)
 	switch {
 	case verdict.OK:
 	case request.Header.Get(format.SignatureHeader) == models.Redacted:

@@ -15,7 +15,7 @@ func TestListenAndVerify(t *testing.T) {
 	t.Parallel()
 	api, secret := Serve(t, NewStorage(t)).API.Account("acme"), formats.NewSecret()
 	listener := Command{Args: []string{"listen", "--addr", "127.0.0.1:0", "--secret", secret}}.Start(t).Listening()
-	for _, format := range formats.All {
+	for _, format := range formats.Signed {
 		webhook := api.Webhook(listener.URL, `"format":"`+format.Name+`"`, `"secret":"`+secret+`"`)
 		api.Post(webhook.Path+"/test", "").Has("ok", "true")
 		listener.Await(`OK \(` + format.Name + `\)`)
@@ -45,7 +45,7 @@ func TestListenAndVerify(t *testing.T) {
 	verify(printed, "--format", "bbserver").Want(t, 1, "Wrong format")
 	verify(body).Want(t, 1, "--header")
 	for _, saved := range texttest.Saved(listener.Output() + "^C\n") {
-		if all := verify(saved).Want(t, 1, "OK (standard)", "OK (openprovider)", "(brandssl): Cannot be checked", "FAILED (standard)").Output; strings.Count(all, "\n") != len(formats.All)+1 {
+		if all := verify(saved).Want(t, 1, "OK (standard)", "OK (openprovider)", "(brandssl): Cannot be checked", "FAILED (standard)").Output; strings.Count(all, "\n") != len(formats.Signed)+1 {
 			t.Errorf("the whole of listen's output gave:\n%s", all)
 		}
 	}
@@ -68,4 +68,38 @@ func TestListenAndVerify(t *testing.T) {
 	if run := verify(printed, "--format", "stripe"); run.Status == 0 || !strings.Contains(run.Output, "use one of") {
 		t.Errorf("an unknown format: %+v", run)
 	}
+}
+
+func TestListenAndVerifyWithAPublicKeyOrAnOwnFormat(t *testing.T) {
+	t.Parallel()
+	s, secret, private := Start(t), formats.NewSecret(), formats.NewPrivateKey()
+	api, key := s.API.Account("acme"), formats.PublicKey(private)
+	ownFormat := s.Format("acme", ExampleFormat(t, "Stripe"))
+	definition := s.API.Get("/api/v1/formats/acme").Body
+	// capture has listen check a ping, and returns a file with the request.
+	capture := func(fields string, flags ...string) string {
+		listener := Command{Args: append([]string{"listen", "--addr", "127.0.0.1:0"}, flags...)}.Start(t).Listening()
+		api.Post(api.Webhook(listener.URL, fields).Path+"/test", "").Has("ok", "true")
+		api.Post(api.Webhook(listener.URL).Path+"/test", "").Has("status_code", "401")
+		return writeFile(t, "request.txt", listener.Await(`(?s)OK \(\w+\)[^\n]*\n(.*?)--- `))
+	}
+
+	signed := capture(`"signing":"ed25519","secret":"`+private+`"`, "--public-key", key)
+	Run(t, "verify", "--public-key", " "+key+"\r\n", signed).Want(t, 0, "OK (standard)")
+	Run(t, "verify", "--secret", key, signed).Want(t, 0, "OK (standard)")
+	Run(t, "verify", "--public-key", formats.PublicKey(formats.NewPrivateKey()), signed).Want(t, 1, "FAILED")
+	Run(t, "verify", "--secret", secret, signed).Want(t, 1, "it takes the public key")
+	Contains(t, Run(t, "verify", "--public-key", key[:20], signed).Output, "--public-key must be whpk_")
+	Run(t, "verify", signed).Want(t, 1, "give --secret")
+
+	signed = capture(ownFormat+`,"secret":"`+secret+`"`, "--secret", secret, "--format-file", writeFile(t, "acme.json", definition))
+	verify := func(definition string) Outcome {
+		return Run(t, "verify", "--secret", secret, "--format-file", writeFile(t, "acme.json", definition), signed)
+	}
+	for _, saved := range texttest.Saved(ExampleFormat(t, "Stripe")) {
+		verify(saved).Want(t, 0, "OK (Stripe style)")
+	}
+	verify(strings.Replace(definition, "sha256", "sha1", 1)).Want(t, 1, "FAILED (acme)")
+	verify(strings.Replace(definition, "sha256", "md5", 1)).Want(t, 1, "--format-file: signature.algorithm")
+	verify("title: Acme").Want(t, 1, "acme.json must be a JSON object")
 }

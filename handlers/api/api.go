@@ -55,6 +55,8 @@ func Register(mux *httpx.Mux, config Config) {
 	c.Components.Schemas.RegisterTypeAlias(reflect.TypeFor[models.Nullable[bool]](), reflect.TypeFor[*bool]())
 	c.Components.Schemas.RegisterTypeAlias(reflect.TypeFor[models.Nullable[string]](), reflect.TypeFor[*string]())
 	c.Components.Schemas.RegisterTypeAlias(reflect.TypeFor[models.Nullable[[]string]](), reflect.TypeFor[[]string]())
+	c.Components.Schemas.RegisterTypeAlias(reflect.TypeFor[models.Nullable[map[string]string]](), reflect.TypeFor[map[string]string]())
+	c.Components.Schemas.RegisterTypeAlias(reflect.TypeFor[models.Nullable[models.OAuth2Input]](), reflect.TypeFor[models.OAuth2Input]())
 	c.Transformers = append(c.Transformers, nameTheParameter)
 	s.huma = humago.New(s, c)
 
@@ -62,7 +64,9 @@ func Register(mux *httpx.Mux, config Config) {
 	s.settingsRoutes()
 	s.alertAddressRoutes()
 	s.keyRoutes()
+	s.formatRoutes()
 	s.webhookRoutes()
+	s.previewRoutes()
 	s.eventRoutes()
 	s.deliveryRoutes()
 	s.eventTypeRoutes()

@@ -55,7 +55,7 @@ type attempt struct {
 	DurationMS int64             `json:"duration_ms"`
 	StatusCode int               `json:"status_code" doc:"0 when no answer came"`
 	Error      string            `json:"error" doc:"Empty for a success"`
-	ErrorClass *outbound.Failure `json:"error_class" doc:"dns, refused, tls, timeout, blocked, connection, redirect or status"`
+	ErrorClass *outbound.Failure `json:"error_class" doc:"dns, refused, tls, timeout, blocked, connection, redirect, status or oauth2"`
 	Request    attemptRequest    `json:"request"`
 	Response   *attemptResponse  `json:"response,omitempty"`
 }

@@ -1,6 +1,9 @@
 package api
 
 import (
+	"cmp"
+	"encoding/json"
+	"maps"
 	"net/http"
 	"time"
 
@@ -10,34 +13,42 @@ import (
 )
 
 type webhook struct {
-	ID                  string      `json:"id"`
-	Number              int64       `json:"number" doc:"The integer id that vendor formats show"`
-	URL                 string      `json:"url"`
-	Description         string      `json:"description"`
-	Format              string      `json:"format"`
-	EventTypes          []string    `json:"event_types"`
-	Scope               scope.Scope `json:"scope"`
-	Signed              bool        `json:"signed"`
-	HeaderNames         []string    `json:"header_names"`
-	RetrySchedule       *[]int      `json:"retry_schedule" doc:"null for the format's"`
-	TimeoutSeconds      int         `json:"timeout_seconds"`
-	DisableAfter        int         `json:"disable_after"`
-	Ordered             bool        `json:"ordered"`
-	RateLimit           int         `json:"rate_limit"`
-	ClientCert          string      `json:"client_cert,omitempty"`
-	CACert              string      `json:"ca_cert,omitempty"`
-	Enabled             bool        `json:"enabled"`
-	DisabledReason      *string     `json:"disabled_reason"`
-	ConsecutiveFailures int         `json:"consecutive_failures"`
-	LastError           *string     `json:"last_error" doc:"Of the latest attempt; null after a success"`
-	CircuitOpen         bool        `json:"circuit_open"`
-	Warning             string      `json:"warning,omitempty"`
-	CreatedAt           time.Time   `json:"created_at"`
-	UpdatedAt           time.Time   `json:"updated_at"`
-	Secret              *string     `json:"secret,omitempty" doc:"Only in the answer that creates the webhook"`
+	ID                  string            `json:"id"`
+	Number              int64             `json:"number" doc:"The integer id that vendor formats show"`
+	URL                 string            `json:"url" doc:"In a chat format only the host is shown, because the rest is a credential"`
+	Description         string            `json:"description"`
+	Format              string            `json:"format"`
+	EventTypes          []string          `json:"event_types"`
+	Scope               scope.Scope       `json:"scope"`
+	Filter              json.RawMessage   `json:"filter"`
+	Template            json.RawMessage   `json:"template"`
+	Signed              bool              `json:"signed"`
+	Signing             models.Signing    `json:"signing" doc:"hmac or ed25519"`
+	PublicKey           string            `json:"public_key,omitempty" doc:"With ed25519"`
+	PreviousPublicKey   string            `json:"previous_public_key,omitempty" doc:"While the key before a rotation signs too"`
+	OAuth2              *models.OAuth2    `json:"oauth2,omitempty"`
+	AcceptStatuses      []int             `json:"accept_statuses"`
+	Metadata            map[string]string `json:"metadata"`
+	HeaderNames         []string          `json:"header_names"`
+	RetrySchedule       *[]int            `json:"retry_schedule" doc:"null for the format's"`
+	TimeoutSeconds      int               `json:"timeout_seconds"`
+	DisableAfter        int               `json:"disable_after"`
+	Ordered             bool              `json:"ordered"`
+	RateLimit           int               `json:"rate_limit"`
+	ClientCert          string            `json:"client_cert,omitempty"`
+	CACert              string            `json:"ca_cert,omitempty"`
+	Enabled             bool              `json:"enabled"`
+	DisabledReason      *string           `json:"disabled_reason"`
+	ConsecutiveFailures int               `json:"consecutive_failures"`
+	LastError           *string           `json:"last_error" doc:"Of the latest attempt; null after a success"`
+	CircuitOpen         bool              `json:"circuit_open"`
+	Warning             string            `json:"warning,omitempty"`
+	CreatedAt           time.Time         `json:"created_at"`
+	UpdatedAt           time.Time         `json:"updated_at"`
+	Secret              *string           `json:"secret,omitempty" doc:"Only in the answer that creates the webhook, or to a change that had to generate one. Never with ed25519"`
 }
 
-func webhookOf(w models.Webhook) webhook {
+func (s *server) webhookOf(w models.Webhook) webhook {
 	out := webhook{
 		ID:                  w.UID,
 		Number:              w.ID,
@@ -46,7 +57,13 @@ func webhookOf(w models.Webhook) webhook {
 		Format:              w.Format,
 		EventTypes:          w.EventTypes,
 		Scope:               w.Scope,
+		Filter:              jsonOrNull(w.Filter),
+		Template:            jsonOrNull(w.Template),
 		Signed:              w.Signed(),
+		Signing:             w.Signing(),
+		OAuth2:              w.OAuth2(),
+		AcceptStatuses:      orEmpty(w.AcceptStatuses),
+		Metadata:            map[string]string{},
 		HeaderNames:         orEmpty(w.HeaderNames()),
 		RetrySchedule:       w.RetrySchedule,
 		TimeoutSeconds:      w.TimeoutSeconds,
@@ -62,12 +79,17 @@ func webhookOf(w models.Webhook) webhook {
 		CircuitOpen:         w.CircuitOpen(),
 		CreatedAt:           w.CreatedAt.Std(),
 		UpdatedAt:           w.UpdatedAt.Std(),
+		Secret:              orNull(w.NewSecret),
 	}
+	maps.Copy(out.Metadata, w.Metadata)
+	out.PublicKey, out.PreviousPublicKey = w.PublicKeys(s.Store.Now())
 	if w.ExposesSecret() {
 		out.Warning = "this format sends the secret itself, and the URL is plain http; use https"
 	}
 	return out
 }
+
+func jsonOrNull(text string) json.RawMessage { return json.RawMessage(cmp.Or(text, "null")) }
 
 type testInput struct {
 	EventType string `json:"event_type,omitempty" doc:"Send the catalogue's sample of this type instead of a ping"`
@@ -83,7 +105,8 @@ type testResult struct {
 }
 
 type rotatedSecret struct {
-	Secret       string     `json:"secret"`
+	Secret       string     `json:"secret" doc:"Empty with ed25519, whose private key never leaves"`
+	PublicKey    string     `json:"public_key,omitempty" doc:"With ed25519"`
 	OverlapUntil *time.Time `json:"overlap_until" doc:"When the old secret stops signing; null if it already has"`
 }
 
@@ -99,26 +122,26 @@ func recoveryOf(r models.Recovery) recovery {
 }
 
 func (s *server) webhookRoutes() {
-	add(s, createWebhook, op{
+	add(s, s.createWebhook, op{
 		id:      "webhooks.create",
 		route:   "POST ~/webhooks",
 		status:  http.StatusCreated,
 		need:    models.Manage,
 		summary: "Create a webhook",
 	})
-	add(s, listWebhooks, op{
+	add(s, s.listWebhooks, op{
 		id:      "webhooks.list",
 		route:   "GET ~/webhooks",
 		need:    models.Read,
 		summary: "List webhooks",
 	})
-	add(s, getWebhook, op{
+	add(s, s.getWebhook, op{
 		id:      "webhooks.get",
 		route:   "GET ~/webhooks/{id}",
 		need:    models.Read,
 		summary: "Get a webhook",
 	})
-	add(s, updateWebhook, op{
+	add(s, s.updateWebhook, op{
 		id:      "webhooks.update",
 		route:   "PATCH ~/webhooks/{id}",
 		need:    models.Manage,
@@ -137,7 +160,7 @@ func (s *server) webhookRoutes() {
 		need:    models.Manage,
 		summary: "Send a ping or a sample and wait for the answer",
 	})
-	add(s, rotateSecret, op{
+	add(s, s.rotateSecret, op{
 		id:      "webhooks.rotate_secret",
 		route:   "POST ~/webhooks/{id}/rotate_secret",
 		need:    models.Manage,
@@ -158,35 +181,38 @@ func (s *server) webhookRoutes() {
 	})
 }
 
-func createWebhook(c *call, _ *InAccount, in models.WebhookInput) (webhook, error) {
+func (s *server) createWebhook(c *call, _ *InAccount, in models.WebhookInput) (webhook, error) {
 	w, secret, err := c.tenant.CreateWebhook(c.ctx, in)
-	out := webhookOf(w)
-	out.Secret = &secret
+	out := s.webhookOf(w)
+	if w.Signing() != models.SigningEd25519 {
+		out.Secret = &secret
+	}
 	return out, err
 }
 
-func listWebhooks(c *call, p *listPath, _ none) (list[webhook], error) {
+func (s *server) listWebhooks(c *call, p *listPath, _ none) (list[webhook], error) {
 	page, err := c.tenant.Webhooks(c.ctx, p.page())
-	return listOf(page, webhookOf), err
+	return listOf(page, s.webhookOf), err
 }
 
-func getWebhook(c *call, p *objectPath, _ none) (webhook, error) {
+func (s *server) getWebhook(c *call, p *objectPath, _ none) (webhook, error) {
 	w, err := c.tenant.Webhook(c.ctx, p.ID)
-	return webhookOf(w), err
+	return s.webhookOf(w), err
 }
 
-func updateWebhook(c *call, p *objectPath, in models.WebhookInput) (webhook, error) {
+func (s *server) updateWebhook(c *call, p *objectPath, in models.WebhookInput) (webhook, error) {
 	w, err := c.tenant.UpdateWebhook(c.ctx, p.ID, in)
-	return webhookOf(w), err
+	return s.webhookOf(w), err
 }
 
 func deleteWebhook(c *call, p *objectPath, _ none) (none, error) {
 	return none{}, c.tenant.DeleteWebhook(c.ctx, p.ID)
 }
 
-func rotateSecret(c *call, p *objectPath, in models.RotateInput) (rotatedSecret, error) {
+func (s *server) rotateSecret(c *call, p *objectPath, in models.RotateInput) (rotatedSecret, error) {
 	w, secret, err := c.tenant.RotateSecret(c.ctx, p.ID, in)
-	return rotatedSecret{Secret: secret, OverlapUntil: timeOrNull(w.OverlapUntil)}, err
+	publicKey, _ := w.PublicKeys(s.Store.Now())
+	return rotatedSecret{Secret: secret, PublicKey: publicKey, OverlapUntil: timeOrNull(w.OverlapUntil)}, err
 }
 
 func recoverWebhook(c *call, p *objectPath, in models.RecoverInput) (recovery, error) {

@@ -151,6 +151,10 @@ func (s *server) routes() {
 	s.form("/admin/keys/{key}/revoke", admin, anyAccount, keyRevoke)
 	s.private("GET /admin/settings", admin, anyAccount, settingsShow)
 	s.private("POST /admin/settings", admin, anyAccount, settingsSave)
+	s.private("GET /admin/formats", admin, anyAccount, formatList)
+	s.form("/admin/formats/new", admin, anyAccount, formatNew)
+	s.form("/admin/formats/{name}/edit", admin, anyAccount, withFormat(formatEdit))
+	s.form("/admin/formats/{name}/delete", admin, anyAccount, withFormat(formatDelete))
 	s.private("GET /admin/queue", admin, anyAccount, queueShow)
 	s.private("GET /admin/audit", admin, anyAccount, auditList)
 }

@@ -151,5 +151,8 @@ func secretRotate(c *call, w models.Webhook) error {
 	if err != nil {
 		return c.showForm(err, form)
 	}
+	if w.Signing() == models.SigningEd25519 {
+		return c.done(views.WebhookPath(w.UID)+"/settings", "The key was rotated. Give the receiver the new public key.")
+	}
 	return c.reveal(views.WebhookPath(w.UID)+"/settings", "The secret was rotated. This is the new one.", secret)
 }

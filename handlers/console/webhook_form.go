@@ -28,7 +28,7 @@ func webhookEdit(c *call, w models.Webhook) error {
 
 // formatsBeside lists the offered formats and a webhook's own, which it may always keep.
 func (c *call) formatsBeside(own *formats.Format) []*formats.Format {
-	return slices.DeleteFunc(slices.Clone(formats.All), func(f *formats.Format) bool { return f != own && !c.settings.Offers(f) })
+	return slices.DeleteFunc(c.settings.KnownFormats(), func(f *formats.Format) bool { return f.Name != own.Name && !c.settings.Offers(f) })
 }
 
 // settleFormat fills in a posted form's formats. It refuses one that the form does not offer.
@@ -42,8 +42,8 @@ func (c *call) settleFormat(form *views.WebhookForm) error {
 		own = w.Wire()
 	}
 	form.Formats = c.formatsBeside(own)
-	chosen, _ := formats.Lookup(cmp.Or(strings.TrimSpace(form.Format), own.Name))
-	if !slices.Contains(form.Formats, chosen) {
+	chosen, offered := formats.Find(form.Formats, cmp.Or(strings.TrimSpace(form.Format), own.Name))
+	if !offered {
 		form.Format = own.Name
 		return models.InvalidField("format", "choose one of the formats that are offered")
 	}
@@ -73,15 +73,33 @@ func webhookSave(c *call) error {
 		return c.showWebhookForm(form, models.JoinProblems(badFormat, unreadable, c.tenant.CheckWebhook(c.ctx, form.ID, in)))
 	}
 	if form.ID != "" {
-		if _, err := c.tenant.UpdateWebhook(c.ctx, form.ID, in); err != nil {
-			return c.showWebhookForm(form, err)
-		}
-		return c.done(views.WebhookPath(form.ID), "The changes were saved.")
+		return c.updateWebhook(form, in)
 	}
+	return c.createWebhook(form, in)
+}
+
+func (c *call) updateWebhook(form views.WebhookForm, in models.WebhookInput) error {
+	w, err := c.tenant.UpdateWebhook(c.ctx, form.ID, in)
+	switch {
+	case err != nil:
+		return c.showWebhookForm(form, err)
+	case w.NewSecret != "":
+		return c.reveal(views.WebhookPath(w.UID), "The changes were saved. The receiver now verifies requests with this secret.", w.NewSecret)
+	case w.Signing() == models.SigningEd25519:
+		return c.done(views.WebhookPath(w.UID), "The changes were saved. The public key is in the webhook's settings.")
+	}
+	return c.done(views.WebhookPath(w.UID), "The changes were saved.")
+}
+
+func (c *call) createWebhook(form views.WebhookForm, in models.WebhookInput) error {
 	w, secret, err := c.tenant.CreateWebhook(c.ctx, in)
 	switch {
 	case err != nil:
 		return c.showWebhookForm(form, err)
+	case w.Signing() == models.SigningEd25519:
+		return c.done(views.WebhookPath(w.UID)+"/verify", "The webhook was added. The receiver verifies requests with the public key below.")
+	case w.Wire().Chat:
+		return c.done(views.WebhookPath(w.UID), "The webhook was added. Send a test to see it in "+w.Wire().Title+".")
 	case secret == "":
 		return c.done(views.WebhookPath(w.UID), "The webhook was added. Its requests are not signed.")
 	}
@@ -89,8 +107,10 @@ func webhookSave(c *call) error {
 }
 
 func (c *call) showWebhookForm(form views.WebhookForm, refusal error) (err error) {
-	format, _ := formats.Lookup(form.Format)
-	if form.Catalogue, err = c.offeredTypes(format); err != nil {
+	if form.Catalogue, err = c.offeredTypes(form.Wire()); err != nil {
+		return err
+	}
+	if form.Trial, err = c.tryWebhook(form); err != nil {
 		return err
 	}
 	if form.Domains, err = c.tenant.Domains(c.ctx); err != nil {

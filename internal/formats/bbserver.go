@@ -1,7 +1,6 @@
 package formats
 
 import (
-	"net/http"
 	"slices"
 	"strconv"
 	"time"
@@ -21,13 +20,11 @@ var BBServer = &Format{
 	Headers:         []string{"User-Agent", "X-BB-Event", "X-BB-Webhook-Id", "X-BB-Delivery-Id", "X-BB-Cert-Id", "X-BB-Issue-History-Id", "X-BB-Timestamp"},
 	Signs:           Signs{TimestampHeader: "X-BB-Timestamp", PerSecond: 1000},
 	Delays:          bbserverDelays(),
-	retryable: func(status int) bool {
-		return status == http.StatusRequestTimeout || status == http.StatusTooManyRequests || status/100 == 5
-	},
-	render:    renderBBServer,
-	verify:    verifyBBServer,
-	translate: translateBBServer,
-	Types:     []EventType{described(translateBBServer, exampleFact(CertIssued), "A certificate was issued or renewed.")},
+	retryable:       transient,
+	render:          renderBBServer,
+	verify:          verifyBBServer,
+	translate:       translateBBServer,
+	Types:           []EventType{described(translateBBServer, exampleFact(CertIssued), "A certificate was issued or renewed.")},
 }
 
 func bbserverDelays() []time.Duration {

@@ -14,14 +14,35 @@ type EventType struct {
 	Kind string
 }
 
-// Preview renders an event with made-up ids and a made-up secret.
+// ExampleSecret signs previews.
+const ExampleSecret = secretPrefix + "ZXhhbXBsZS1zZWNyZXQtbm90LXlvdXJz"
+
+// ExampleMessage gives an event made-up ids and times.
+func ExampleMessage(event Event) Message {
+	return Message{
+		Event:          event,
+		Subject:        scope.Subject{}.Complete(event.Data),
+		EventID:        "evt_2m8x4kq7c1vz5h0t9rbw3ja",
+		OccurredAt:     exampleTime,
+		EnqueuedAt:     exampleTime,
+		Now:            exampleTime,
+		AccountKey:     "acme",
+		AccountNumber:  42,
+		WebhookID:      "wh_7d3k9q2m5x8c1vz4h0tg",
+		WebhookNumber:  7,
+		DeliveryNumber: 90210,
+		DeliveryID:     "dlv_9t4w1nr6e3xb7k2m5qcz8ha",
+		DeliveryUUID:   "5b0c7e1a-93d4-4027-80f6-1c8a42e7d9b3",
+		AttemptUUID:    "e29f60b8-47ac-4015-803d-b6571f0c84ae",
+	}
+}
+
+// Preview renders an event with made-up ids and a made-up secret. A body that would be too large is left out.
 func (f *Format) Preview(event Event) Request {
-	return f.Render(Message{
-		Event: event, Subject: scope.Subject{}.Complete(event.Data), EventID: "evt_2m8x4kq7c1vz5h0t9rbw3ja",
-		OccurredAt: exampleTime, EnqueuedAt: exampleTime, Now: exampleTime, Ping: event.Type == f.PingType,
-		AccountKey: "acme", AccountNumber: 42, WebhookID: "wh_7d3k9q2m5x8c1vz4h0tg", WebhookNumber: 7, DeliveryNumber: 90210,
-		DeliveryUUID: "5b0c7e1a-93d4-4027-80f6-1c8a42e7d9b3", AttemptUUID: "e29f60b8-47ac-4015-803d-b6571f0c84ae",
-	}, []string{secretPrefix + "ZXhhbXBsZS1zZWNyZXQtbm90LXlvdXJz"})
+	m := ExampleMessage(event)
+	m.Ping = event.Type == f.PingType
+	m, _ = m.WithBody(f.Body)
+	return f.Render(m, []string{ExampleSecret})
 }
 
 var exampleTime = time.Date(2026, 3, 4, 9, 15, 2, 120455000, time.UTC)

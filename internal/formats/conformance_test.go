@@ -21,12 +21,12 @@ func message(data string) Message {
 	}
 }
 
-// Every format passes this, including any that is added later.
+// Every signed format passes this, including any that is added later, and an operator's.
 func TestConformance(t *testing.T) {
 	const members = `"z":1,"a":9007199254740993,"s":"<&>","n":1.10,"e":{},"l":[]`
-	for _, f := range All {
+	for _, f := range append(slices.Clone(Signed), define(t, acme), define(t, inMilliseconds)) {
 		t.Run(f.Name, func(t *testing.T) {
-			m := message("{" + members + "}")
+			m, _ := message("{" + members + "}").WithBody(f.Body)
 			r := f.Render(m, []string{testSecret})
 			if !json.Valid(r.Body) || !bytes.Contains(r.Body, []byte(members)) {
 				t.Errorf("the data did not survive: %s", r.Body)
@@ -39,7 +39,7 @@ func TestConformance(t *testing.T) {
 					t.Errorf("SecretInHeader is wrong about %s", h.Name)
 				}
 			}
-			if found, _ := Detect(r.Captured().Header); found != f {
+			if found, _ := Detect(r.Captured().Header); found != f && f.Own == nil {
 				t.Error("the request is not recognised by its headers")
 			}
 			checkVerification(t, f, m, r)

@@ -1,34 +1,42 @@
 // Package formats holds the wire formats: envelope, headers, signature, success and retry rules,
 // and each format's words for certificate facts. It does no I/O. To add a format, write one file
-// and list it in All.
+// and list it in All. An operator's own formats come from Define.
 package formats
 
 import (
+	"cmp"
 	"math/rand/v2"
-	"net/http"
 	"slices"
 	"strings"
 	"time"
 
+	"github.com/sealpost/sealpost/internal/placeholder"
 	"github.com/sealpost/sealpost/internal/scope"
 )
 
-// All lists the formats, the default first.
-var All = []*Format{Standard, BBServer, BrandSSL, Bizbasics, Openprovider, VanityCert}
+var (
+	// Signed lists the built-in formats that have a signature.
+	Signed = []*Format{Standard, BBServer, BrandSSL, Bizbasics, Openprovider, VanityCert}
+	// All lists the built-in formats, the default first.
+	All = append(slices.Clone(Signed), Slack, Teams, Discord)
+)
 
-// Lookup finds a format by name, in any letter case.
-func Lookup(name string) (*Format, bool) {
-	i := slices.IndexFunc(All, func(f *Format) bool { return strings.EqualFold(f.Name, strings.TrimSpace(name)) })
+// Lookup finds a built-in format by name, in any letter case.
+func Lookup(name string) (*Format, bool) { return Find(All, name) }
+
+// Find is Lookup among any formats.
+func Find(among []*Format, name string) (*Format, bool) {
+	i := slices.IndexFunc(among, func(f *Format) bool { return strings.EqualFold(f.Name, strings.TrimSpace(name)) })
 	if i < 0 {
 		return nil, false
 	}
-	return All[i], true
+	return among[i], true
 }
 
-// Names lists the formats' names for a message.
-func Names() string {
-	names := make([]string, len(All))
-	for i, f := range All {
+// Names lists formats' names for a message.
+func Names(formats []*Format) string {
+	names := make([]string, len(formats))
+	for i, f := range formats {
 		names[i] = f.Name
 	}
 	return strings.Join(names, ", ")
@@ -41,10 +49,15 @@ type Format struct {
 	// Rule states success and retries in a sentence.
 	Rule     string
 	PingType string
-	// Types are the event types that receivers of this format know.
+	// Types are the event types that receivers of this format know, unless it has another's Vocabulary.
 	Types []EventType
+	// Chat marks a chat service's format. Its URLs are credentials, and its 429 pauses the whole webhook.
+	Chat bool
+	// Own and Body are set for an operator's format. Its messages must come from Message.WithBody.
+	Own  *Own
+	Body *placeholder.Template
 
-	// SignatureHeader carries the proof of origin.
+	// SignatureHeader carries the proof of origin. It is empty for a format that has none.
 	SignatureHeader string
 	// Headers are the format's other header names.
 	Headers []string
@@ -59,9 +72,9 @@ type Format struct {
 	// Delays are the waits before each retry. With Jitter each grows by up to a tenth.
 	Delays []time.Duration
 	Jitter bool
-	// GoneDisables makes a 410 disable the webhook at once.
-	GoneDisables bool
 
+	gone        []int                 // the statuses that disable the webhook at once
+	words       *Format               // nil if it has its own
 	succeeded   func(status int) bool // nil for any 2xx
 	retryable   func(status int) bool // nil for every status
 	checkSecret func(secret string) error
@@ -103,11 +116,14 @@ type Message struct {
 	WebhookID      string
 	WebhookNumber  int64
 	DeliveryNumber int64
+	DeliveryID     string
 	DeliveryUUID   string // the same on every attempt
 	AttemptUUID    string
 
 	Ping bool
 	Test bool // a ping or a sample
+
+	body []byte // from a template
 }
 
 // Header is one header line. A slice of them keeps order and spelling.
@@ -144,8 +160,24 @@ func (f *Format) Render(m Message, secrets []string) Request {
 }
 
 // Reserves reports whether a custom header of this name would collide with the format's own.
-func (f *Format) Reserves(name string) bool {
-	return f.owns(name) || strings.EqualFold(name, "Content-Type") || strings.EqualFold(name, TestHeader)
+func (f *Format) Reserves(name string) bool { return f.owns(name) || setForAll(name) }
+
+func setForAll(name string) bool {
+	return strings.EqualFold(name, "Content-Type") || strings.EqualFold(name, TestHeader)
+}
+
+// Unsigned reports whether the format has no signature at all.
+func (f *Format) Unsigned() bool { return f.SignatureHeader == "" }
+
+// Vocabulary returns the format whose types and data this one sends, which may be itself.
+func (f *Format) Vocabulary() *Format { return cmp.Or(f.words, f) }
+
+// Gone reports whether the status disables the webhook at once.
+func (f *Format) Gone(status int) bool { return slices.Contains(f.gone, status) }
+
+// Named stands for an operator's format where only its name is at hand, as in the history. It renders nothing.
+func Named(name string) *Format {
+	return &Format{Name: name, Title: name, PingType: Standard.PingType, translate: translateStandard, words: Standard}
 }
 
 func (f *Format) owns(name string) bool {
@@ -163,7 +195,7 @@ func (f *Format) Succeeded(status int) bool {
 
 // Retryable reports whether a failed attempt may be repeated. Status 0 means that no answer came.
 func (f *Format) Retryable(status int) bool {
-	if f.GoneDisables && status == http.StatusGone {
+	if f.Gone(status) {
 		return false
 	}
 	return status == 0 || f.retryable == nil || f.retryable(status)

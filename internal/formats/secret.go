@@ -23,7 +23,7 @@ func NewSecret() string {
 // CheckSecret says why a secret does not suit the format. The message never repeats the secret.
 func (f *Format) CheckSecret(secret string) error {
 	switch {
-	case secret == "" && f.SecretOptional:
+	case secret == "" && (f.SecretOptional || f.Unsigned()):
 		return nil
 	case secret == "":
 		return fmt.Errorf("the %s format needs a secret", f.Name)
@@ -33,6 +33,15 @@ func (f *Format) CheckSecret(secret string) error {
 		return f.checkSecret(secret)
 	}
 	return nil
+}
+
+// CheckVerifier is CheckSecret for a receiver, who may have a public key in the standard format.
+func (f *Format) CheckVerifier(secret string) error {
+	if f == Standard && isKey(secret) {
+		_, err := verifyingKey(secret)
+		return err
+	}
+	return f.CheckSecret(secret)
 }
 
 func mac(key []byte, parts ...[]byte) []byte {

@@ -3,6 +3,7 @@ package formats
 import (
 	"encoding/base64"
 	"errors"
+	"net/http"
 	"slices"
 	"strconv"
 	"strings"
@@ -28,7 +29,7 @@ var Standard = &Format{
 	Overlaps:        true,
 	Delays:          standardDelays,
 	Jitter:          true,
-	GoneDisables:    true,
+	gone:            []int{http.StatusGone},
 	checkSecret:     checkStandardSecret,
 	render:          renderStandard,
 	verify:          verifyStandard,
@@ -78,13 +79,19 @@ func checkStandardSecret(secret string) error {
 }
 
 func standardSignature(secret, id, timestamp string, body []byte) string {
+	if IsPrivateKey(secret) {
+		return signEd25519(secret, slices.Concat([]byte(id+"."+timestamp+"."), body))
+	}
 	key, _ := standardKey(secret) // checked when the secret was set
 	return "v1," + base64.StdEncoding.EncodeToString(mac(key, []byte(id+"."+timestamp+"."), body))
 }
 
 func renderStandard(m Message, secrets []string) Request {
-	body := newObject(len(m.Data)).text("type", m.Type).
-		text("timestamp", m.OccurredAt.UTC().Format(time.RFC3339Nano)).raw("data", m.Data).close()
+	body := m.body
+	if body == nil {
+		body = newObject(len(m.Data)).text("type", m.Type).
+			text("timestamp", m.OccurredAt.UTC().Format(time.RFC3339Nano)).raw("data", m.Data).close()
+	}
 	timestamp := strconv.FormatInt(m.Now.Unix(), 10)
 	signatures := make([]string, len(secrets))
 	for i, secret := range secrets {
@@ -98,7 +105,15 @@ func renderStandard(m Message, secrets []string) Request {
 func verifyStandard(c Captured, secret string) (bool, time.Time) {
 	timestamp := c.Header.Get("webhook-timestamp")
 	seconds, err := strconv.ParseInt(timestamp, 10, 64)
-	want := standardSignature(secret, c.Header.Get("webhook-id"), timestamp, c.Body)
-	found := slices.ContainsFunc(strings.Fields(c.Header.Get("webhook-signature")), func(got string) bool { return equal(got, want) })
+	id := c.Header.Get("webhook-id")
+	var right func(signature string) bool
+	if isKey(secret) {
+		content := slices.Concat([]byte(id+"."+timestamp+"."), c.Body)
+		right = func(signature string) bool { return verifyEd25519(secret, signature, content) }
+	} else {
+		want := standardSignature(secret, id, timestamp, c.Body)
+		right = func(signature string) bool { return equal(signature, want) }
+	}
+	found := slices.ContainsFunc(strings.Fields(c.Header.Get("webhook-signature")), right)
 	return err == nil && found, time.Unix(seconds, 0)
 }

@@ -35,7 +35,7 @@ type Verdict struct {
 
 // Detect returns the format whose signature header the request carries.
 func Detect(header http.Header) (*Format, bool) {
-	for _, f := range All {
+	for _, f := range Signed {
 		if header.Get(f.SignatureHeader) != "" {
 			return f, true
 		}
@@ -46,13 +46,16 @@ func Detect(header http.Header) (*Format, bool) {
 // Verify checks a request the way a careful receiver would and, when it fails, tries the usual
 // accidents to name the cause.
 func (f *Format) Verify(c Captured, secret string, now time.Time) Verdict {
+	if f.Unsigned() {
+		return Verdict{Reason: fmt.Sprintf("The request is unsigned: the %s format has no signature.", f.Title)}
+	}
 	if c.Header.Get(f.SignatureHeader) == "" {
 		if other, ok := Detect(c.Header); ok {
 			return Verdict{Reason: fmt.Sprintf("Wrong format: the request has no %s header, but it has %s, which belongs to %s.", f.SignatureHeader, other.SignatureHeader, other.Name)}
 		}
 		return Verdict{Reason: fmt.Sprintf("The request is unsigned: it has no %s header.", f.SignatureHeader)}
 	}
-	if err := f.CheckSecret(secret); err != nil {
+	if err := f.CheckVerifier(secret); err != nil {
 		return Verdict{Reason: fmt.Sprintf("Unusable secret: %s.", err)}
 	}
 	ok, signedAt := f.verify(c, secret)
@@ -69,6 +72,9 @@ func (f *Format) Verify(c Captured, secret string, now time.Time) Verdict {
 func (f *Format) explainMismatch(c Captured, secret string) string {
 	if f.SecretInHeader {
 		return fmt.Sprintf("Wrong secret: %s has another value.", f.SignatureHeader)
+	}
+	if reason := otherSigning(c.Header.Get(f.SignatureHeader), secret); f == Standard && reason != "" {
+		return reason
 	}
 	verifies := func(body []byte) bool {
 		ok, _ := f.verify(Captured{c.Header, body}, secret)

@@ -6,6 +6,7 @@ package snippets
 
 import (
 	"embed"
+	"strconv"
 	"strings"
 	"text/template"
 
@@ -15,7 +16,11 @@ import (
 //go:embed templates
 var files embed.FS
 
-var templates = template.Must(template.New("").Funcs(template.FuncMap{"lower": strings.ToLower}).ParseFS(files, "templates/*"))
+var templates = template.Must(template.New("").Funcs(template.FuncMap{
+	"lower":    strings.ToLower,
+	"quote":    strconv.Quote,
+	"quotePHP": quotePHP,
+}).ParseFS(files, "templates/*"))
 
 // Snippet is a verifying function in one language.
 type Snippet struct {
@@ -24,15 +29,36 @@ type Snippet struct {
 	Code     string
 }
 
-// For returns the format's snippets.
+// For returns the format's snippets. A format without a signature has none.
 func For(format *formats.Format) []Snippet {
+	switch {
+	case format.Unsigned():
+		return nil
+	case format.Own != nil:
+		return write(".own.tmpl", recipeOf(format.Own))
+	}
+	return write(".tmpl", format)
+}
+
+// Ed25519 returns the snippets of the standard format that take a public key.
+func Ed25519() []Snippet { return write(".ed25519.tmpl", formats.Standard) }
+
+func write[T any](suffix string, data T) []Snippet {
 	all := []Snippet{{Language: "Go", Syntax: "go"}, {Language: "Node", Syntax: "js"}, {Language: "Python", Syntax: "python"}, {Language: "PHP", Syntax: "php"}}
 	for i := range all {
 		var code strings.Builder
-		if err := templates.ExecuteTemplate(&code, all[i].Syntax+".tmpl", format); err != nil {
-			panic(err) // the templates are embedded, and tested with every format
+		if err := templates.ExecuteTemplate(&code, all[i].Syntax+suffix, data); err != nil {
+			panic(err) // the templates are embedded, and tested with every kind of format
 		}
 		all[i].Code = code.String()
 	}
 	return all
+}
+
+// quotePHP writes a string literal. The other languages read Go's, since the text is ASCII.
+func quotePHP(text string) string {
+	if strings.ContainsAny(text, "\t\r\n") {
+		return strings.ReplaceAll(strconv.Quote(text), "$", `\$`)
+	}
+	return "'" + strings.NewReplacer(`\`, `\\`, `'`, `\'`).Replace(text) + "'"
 }

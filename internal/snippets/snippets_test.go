@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -67,13 +68,19 @@ func requestOf(secret string, r Request) request {
 }
 
 // cases makes real deliveries in a format, and returns them with spoiled copies and the right verdicts.
-func cases(t *testing.T, s *Server, format *formats.Format) (input []byte, want string) {
+func cases(t *testing.T, s *Server, format *formats.Format, signing string) (input []byte, want string) {
 	t.Helper()
-	api, receiver := s.API.Account(format.Name), NewReceiver(t)
-	webhook := api.Webhook(receiver.URL, `"format":"`+format.Name+`"`)
+	api, receiver := s.API.Account(format.Name+signing), NewReceiver(t)
+	webhook := api.Webhook(receiver.URL, `"format":"`+format.Name+`"`, `"signing":"`+signing+`"`)
+	stranger := formats.NewSecret()
+	if signing == "ed25519" {
+		webhook.Secret = api.Get(webhook.Path).Text("public_key")
+		stranger = formats.PublicKey(formats.NewPrivateKey())
+	}
 	api.Post("/events", `{"type":"a.b","entity_id":"},\"data\":","data":`+awkwardData+`}`).Want(202)
 	event := requestOf(webhook.Secret, receiver.Await(1)[0])
-	rotated := api.Post(webhook.Path+"/rotate_secret", "").Text("secret")
+	rotation := api.Post(webhook.Path+"/rotate_secret", "")
+	rotated := rotation.Text("secret") + rotation.Text("public_key")
 	api.Post(webhook.Path+"/test", "").Has("ok", "true")
 	s.Clock.Advance(-6 * time.Minute)
 	api.Post(webhook.Path+"/test", "").Has("ok", "true")
@@ -87,7 +94,7 @@ func cases(t *testing.T, s *Server, format *formats.Format) (input []byte, want 
 	add(requestOf(rotated, receiver.Requests()[1]), true)
 	add(requestOf(webhook.Secret, receiver.Requests()[1]), format.Overlaps)
 	add(requestOf(rotated, receiver.Requests()[2]), format.Signs.TimestampHeader == "")
-	add(request{formats.NewSecret(), event.Headers, event.Body}, false)
+	add(request{stranger, event.Headers, event.Body}, false)
 	add(request{event.Secret, map[string]string{"Host": "x"}, event.Body}, false)
 	// A secret in a header says nothing about the body.
 	add(request{event.Secret, event.Headers, bytes.Replace(event.Body, []byte(`"z":1`), []byte(`"z":2`), 1)}, format.SecretInHeader)
@@ -97,22 +104,52 @@ func cases(t *testing.T, s *Server, format *formats.Format) (input []byte, want 
 	return input, want
 }
 
+// awkwardFormat has every character that means something in a string or a pattern of the four languages.
+const awkwardFormat = `{"headers":{"X-Sig":"'\"\\/$a{$b}(.*)[{{signature}}] {{type}}","X-At":"{{unix_ms}}","X-Text":"{{data.text}}","X-Of":"{{account}} {{id}}"},
+	"signature":{"content":"'\"\\$a{$b}\n{{unix_ms}}\\'$x{{type}}{{data.text}}{{body}}{{account}}{{id}}","algorithm":"sha512","encoding":"base64","separator":" '$|"}}`
+
+// toolFor takes Debian's Python if the one on the PATH lacks the package that the code needs.
+func toolFor(t *testing.T, name, code string) string {
+	t.Helper()
+	if !strings.Contains(code, "from cryptography") {
+		return Tool(t, name)
+	}
+	for _, python := range []string{name, "/usr/bin/python3"} {
+		if exec.CommandContext(t.Context(), python, "-c", "import cryptography").Run() == nil {
+			return python
+		}
+	}
+	return Tool(t, "Python's cryptography package")
+}
+
 func TestSnippetsOnRealDeliveries(t *testing.T) {
 	t.Parallel()
 	s := Start(t)
-	for _, format := range formats.All {
-		input, want := cases(t, s, format)
-		for _, snippet := range snippets.For(format) {
-			t.Run(format.Name+"/"+snippet.Language, func(t *testing.T) {
+	check := func(format *formats.Format, signing string, all []snippets.Snippet) {
+		input, want := cases(t, s, format, signing)
+		for _, snippet := range all {
+			t.Run(format.Name+"/"+signing+"/"+snippet.Language, func(t *testing.T) {
 				h := harnesses[snippet.Language]
 				file := filepath.Join(t.TempDir(), h.file)
 				Must(t, os.WriteFile(file, fmt.Appendf(nil, h.program, snippet.Code), 0o600))
-				run := Command{Program: Tool(t, h.tool), Args: append(h.args, file), Stdin: bytes.NewReader(input)}.Run(t).Want(t, 0)
+				run := Command{Program: toolFor(t, h.tool, snippet.Code), Args: append(h.args, file), Stdin: bytes.NewReader(input)}.Run(t).Want(t, 0)
 				if run.Output != want {
 					t.Errorf("the verdicts are %s, want %s", run.Output, want)
 				}
 			})
 		}
+	}
+	for _, format := range formats.Signed {
+		check(format, "hmac", snippets.For(format))
+	}
+	check(formats.Standard, "ed25519", snippets.Ed25519())
+	for name, text := range map[string]string{"github": ExampleFormat(t, "GitHub"), "stripe": ExampleFormat(t, "Stripe"), "awkward": awkwardFormat} {
+		s.Format(name, text)
+		var definition formats.Definition
+		Must(t, json.Unmarshal([]byte(text), &definition))
+		format, err := formats.Define(name, definition)
+		Must(t, err)
+		check(format, "hmac", snippets.For(format))
 	}
 }
 

@@ -3,6 +3,8 @@ package bench
 import (
 	"fmt"
 	"slices"
+	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -92,6 +94,41 @@ func BenchmarkWaitingLanes(b *testing.B) {
 		receiver.Await(lanes)
 		time.Sleep(2 * time.Second)
 		row("1,000 lanes that wait on slow receivers, "+c.what, "5% of a core", "%.1f%%", cpuShare(b, server, window))
+		server.Kill()
+	}
+}
+
+// BenchmarkCostlyFilters has one account publish 1 MiB events without a pause, from several connections.
+func BenchmarkCostlyFilters(b *testing.B) {
+	const connections, window = 4, 10 * time.Second
+	for _, webhooks := range []int{0, 100} {
+		server, data := Serve(b, NewStorage(b)), CostlyData()
+		costly := server.API.Account("costly")
+		for i := range webhooks {
+			costly.Webhook(NewReceiver(b).URL, CostlyFilter(i), CostlyTemplate(2))
+		}
+		var group sync.WaitGroup
+		var published atomic.Int64
+		end := time.Now().Add(window)
+		for range connections {
+			group.Go(func() {
+				for time.Now().Before(end) {
+					costly.Publish("large", data)
+					published.Add(1)
+				}
+			})
+		}
+		receiver, account := NewReceiver(b), server.API.Account("neighbour")
+		account.Webhook(receiver.URL)
+		var waits []time.Duration
+		for time.Now().Before(end) {
+			start := time.Now()
+			account.Publish("test.event", "{}")
+			waits = append(waits, receiver.Await(len(waits) + 1)[len(waits)].At.Sub(start))
+		}
+		group.Wait()
+		row(fmt.Sprintf("Another account's events, beside 1 MiB events for %d webhooks with filters at the limits", webhooks), "under 100 ms",
+			"median %d ms, slowest of %d %d ms, beside %d events", median(waits).Milliseconds(), len(waits), slices.Max(waits).Milliseconds(), published.Load())
 		server.Kill()
 	}
 }

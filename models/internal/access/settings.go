@@ -37,7 +37,13 @@ type Settings struct {
 	DefaultFormat  string   `json:"default_format,omitempty"`
 	NoCertificates bool     `json:"no_certificates,omitempty"`
 	FrameAncestors []string `json:"frame_ancestors,omitempty"`
+
+	// ownFormats are the operator's. They have a table of their own.
+	ownFormats []*formats.Format
 }
+
+// KnownFormats lists the built-in formats and then the operator's, whether they are offered or not.
+func (s Settings) KnownFormats() []*formats.Format { return slices.Concat(formats.All, s.ownFormats) }
 
 // Product is the name that pages and e-mail show.
 func (s Settings) Product() string { return cmp.Or(s.Name, DefaultName) }
@@ -49,7 +55,7 @@ func (s Settings) Offers(format *formats.Format) bool {
 
 // Offered lists the formats that the console offers.
 func (s Settings) Offered() []*formats.Format {
-	return slices.DeleteFunc(slices.Clone(formats.All), func(f *formats.Format) bool { return !s.Offers(f) })
+	return slices.DeleteFunc(s.KnownFormats(), func(f *formats.Format) bool { return !s.Offers(f) })
 }
 
 // OfferedNames is Offered by name.
@@ -62,7 +68,7 @@ func (s Settings) OfferedNames() (names []string) {
 
 // Preferred is the format that the console's form starts with.
 func (s Settings) Preferred() *formats.Format {
-	if format, found := formats.Lookup(s.DefaultFormat); found && s.Offers(format) {
+	if format, found := formats.Find(s.Offered(), s.DefaultFormat); found {
 		return format
 	}
 	return s.Offered()[0]
@@ -85,7 +91,23 @@ func putSetting[T any](tx *storage.Tx, name string, value T) error {
 }
 
 // LoadSettings reads the settings. Nothing keeps them, so a change holds at once on every node.
-func LoadSettings(c storage.Conn) (Settings, error) { return loadSetting[Settings](c, portalSetting) }
+func LoadSettings(c storage.Conn) (Settings, error) {
+	s, err := loadSetting[Settings](c, portalSetting)
+	if err != nil {
+		return s, err
+	}
+	if s.ownFormats, err = OwnFormats(c); err != nil {
+		return Settings{}, err
+	}
+	// They may name a format that has been deleted since.
+	if s.Formats != nil {
+		s.Formats = s.OfferedNames()
+	}
+	if s.DefaultFormat != s.Preferred().Name {
+		s.DefaultFormat = ""
+	}
+	return s, nil
+}
 
 // Settings takes no caller, because the sign-in page shows them too.
 func (s *Store) Settings(ctx context.Context) (Settings, error) {
@@ -162,7 +184,7 @@ func changedSettings(old, now Settings) (changes []string) {
 	note(old.Accent != now.Accent, "accent", cmp.Or(now.Accent, DefaultAccent))
 	note(old.SupportURL != now.SupportURL, "support_url", now.SupportURL)
 	note(!slices.Equal(old.Formats, now.Formats), "formats", strings.Join(now.OfferedNames(), ", "))
-	note(old.Preferred() != now.Preferred(), "default_format", now.Preferred().Name)
+	note(old.Preferred().Name != now.Preferred().Name, "default_format", now.Preferred().Name)
 	note(old.NoCertificates && !now.NoCertificates, "certificates", "on")
 	note(!old.NoCertificates && now.NoCertificates, "certificates", "off")
 	note(!slices.Equal(old.FrameAncestors, now.FrameAncestors), "frame_ancestors", strings.Join(now.FrameAncestors, ", "))

@@ -92,10 +92,10 @@ func spellAccent(text string) (string, error) {
 	return colour.String(), err
 }
 
-func spellFormat(text string) (string, error) {
-	format, found := formats.Lookup(text)
+func (s Settings) spellFormat(text string) (string, error) {
+	format, found := formats.Find(s.KnownFormats(), text)
 	if !found {
-		return "", fmt.Errorf("there is no format %.40q; choose from %s", text, formats.Names())
+		return "", fmt.Errorf("there is no format %.40q; choose from %s", text, formats.Names(s.KnownFormats()))
 	}
 	return format.Name, nil
 }
@@ -109,7 +109,7 @@ func versionOf(image logo.Image) string {
 
 func (c settingsChange) applyFormats(p *storage.Problems, s Settings) Settings {
 	if c.Formats.Value != nil {
-		names, err := spellFormats(*c.Formats.Value)
+		names, err := s.spellFormats(*c.Formats.Value)
 		if err != nil {
 			p.Check("formats", err)
 			return s
@@ -118,7 +118,7 @@ func (c settingsChange) applyFormats(p *storage.Problems, s Settings) Settings {
 	} else if c.Formats.Set {
 		s.Formats = nil
 	}
-	s.DefaultFormat = checked(p, "default_format", c.DefaultFormat, s.DefaultFormat, spellFormat)
+	s.DefaultFormat = checked(p, "default_format", c.DefaultFormat, s.DefaultFormat, s.spellFormat)
 	if s.DefaultFormat != "" && s.DefaultFormat != s.Preferred().Name {
 		if c.DefaultFormat.Set {
 			p.Addf("default_format", "choose one of the formats that are offered: %s", strings.Join(s.OfferedNames(), ", "))
@@ -128,20 +128,20 @@ func (c settingsChange) applyFormats(p *storage.Problems, s Settings) Settings {
 	return s
 }
 
-// spellFormats returns the names in the order of formats.All, or nil if none is left out.
-func spellFormats(typed []string) ([]string, error) {
+// spellFormats returns the names in the order of KnownFormats, or nil if none is left out.
+func (s Settings) spellFormats(typed []string) ([]string, error) {
 	if len(typed) == 0 {
-		return nil, fmt.Errorf("choose at least one of %s", formats.Names())
+		return nil, fmt.Errorf("choose at least one of %s", formats.Names(s.KnownFormats()))
 	}
-	var chosen Settings
+	chosen := Settings{ownFormats: s.ownFormats}
 	for _, text := range typed {
-		name, err := spellFormat(textenc.Trim(text))
+		name, err := s.spellFormat(textenc.Trim(text))
 		if err != nil {
 			return nil, err
 		}
 		chosen.Formats = append(chosen.Formats, name)
 	}
-	if len(chosen.Offered()) == len(formats.All) {
+	if len(chosen.Offered()) == len(s.KnownFormats()) {
 		return nil, nil
 	}
 	return chosen.OfferedNames(), nil

@@ -38,6 +38,8 @@ type Attempt struct {
 	ResponseBody    []byte
 
 	data []byte
+	// wire is the format, while the attempt waits to be recorded.
+	wire *formats.Format
 }
 
 // maxAttemptsShown exceeds the longest retry schedule. Only resends can add more.
@@ -50,7 +52,12 @@ func (a Attempt) Duration() time.Duration { return time.Duration(a.DurationUS) *
 func (a Attempt) Succeeded() bool { return a.Failure == "" }
 
 // Wire returns the format that the attempt was sent in.
-func (a Attempt) Wire() *formats.Format { return webhooks.Wire(a.Format) }
+func (a Attempt) Wire() *formats.Format {
+	if a.wire != nil {
+		return a.wire
+	}
+	return webhooks.Wire(a.Format)
+}
 
 // RequestBody returns the exact bytes that were sent.
 func (a Attempt) RequestBody() []byte {
@@ -80,7 +87,8 @@ func (a *Attempt) setBody(body, data []byte) {
 	a.DataAt = bytes.Index(body, data)
 	a.RequestFrame = body
 	if a.DataAt >= 0 {
-		a.RequestFrame = slices.Concat(body[:a.DataAt], body[a.DataAt+len(data):])
+		frame := make([]byte, 0, len(body)-len(data)) // not nil, which would be NULL, even if the body is all data
+		a.RequestFrame = append(append(frame, body[:a.DataAt]...), body[a.DataAt+len(data):]...)
 	}
 }
 

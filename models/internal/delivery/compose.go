@@ -1,14 +1,14 @@
 package delivery
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"net/http"
-	"slices"
-	"strings"
 
 	"github.com/sealpost/sealpost/internal/formats"
 	"github.com/sealpost/sealpost/internal/ids"
+	"github.com/sealpost/sealpost/internal/oauth"
 	"github.com/sealpost/sealpost/internal/outbound"
 	"github.com/sealpost/sealpost/models/internal/storage"
 	"github.com/sealpost/sealpost/models/internal/webhooks"
@@ -18,6 +18,9 @@ import (
 type Draft struct {
 	Outgoing
 	Request outbound.Request
+	// OAuth2 has a TokenURL if the request needs a token. Whoever sends it then lists those in Tokens, to be redacted.
+	OAuth2 oauth.Credentials
+	Tokens []string
 
 	rendered formats.Request // with the custom headers
 	at       storage.Time
@@ -41,21 +44,23 @@ func (s *Store) Compose(ctx context.Context, o Outgoing) (_ *Draft, err error) {
 	o.Delivery.Type = event.Type
 	w := o.Webhook
 	now := s.core.Now()
-	rendered := w.Wire().Render(messageOf(o, event, now), webhooks.SigningSecrets(*w, now))
-	rendered.Headers = withCustomHeaders(rendered.Headers, w)
+	rendered, err := webhooks.Render(w, messageOf(o, event, now), webhooks.SigningSecrets(*w, now))
+	if err != nil {
+		return nil, s.skipUnsendable(ctx, o, err.Error())
+	}
 
 	header := make(http.Header, len(rendered.Headers))
 	for _, h := range rendered.Headers {
 		header[h.Name] = []string{h.Value} // not Set, which would change the spelling of the name
 	}
 	request := outbound.Request{
-		URL:      w.URL,
+		URL:      webhooks.Target(*w),
 		Header:   header,
 		Body:     rendered.Body,
 		Timeout:  w.Timeout(),
 		Identity: webhooks.IdentityOf(*w),
 	}
-	return &Draft{Outgoing: o, Request: request, rendered: rendered, at: now}, nil
+	return &Draft{Outgoing: o, Request: request, OAuth2: webhooks.CredentialsOf(*w), rendered: rendered, at: now}, nil
 }
 
 func (s *Store) loadData(ctx context.Context, event int64) ([]byte, error) {
@@ -82,13 +87,13 @@ func (s *Store) translate(ctx context.Context, o Outgoing) (formats.Event, error
 	if event, ok := o.Webhook.Wire().Translate(*fact); ok {
 		return event, nil
 	}
-	err = s.core.Write(ctx, o.Webhook.AccountID, func(tx *storage.Tx) error {
-		return skip(tx, "the "+o.Webhook.Format+" format has no event for "+o.Event.Type, o.Delivery.ID)
-	})
-	if err != nil {
-		return formats.Event{}, err
-	}
-	return formats.Event{}, ErrNothingToSend
+	return formats.Event{}, s.skipUnsendable(ctx, o, "the "+o.Webhook.Format+" format has no event for "+o.Event.Type)
+}
+
+// skipUnsendable returns ErrNothingToSend once the delivery is skipped. It can be resent when the webhook has been changed.
+func (s *Store) skipUnsendable(ctx context.Context, o Outgoing, reason string) error {
+	err := s.core.Write(ctx, o.Webhook.AccountID, func(tx *storage.Tx) error { return skip(tx, reason, o.Delivery.ID) })
+	return cmp.Or(err, ErrNothingToSend)
 }
 
 func messageOf(o Outgoing, event formats.Event, now storage.Time) formats.Message {
@@ -104,21 +109,10 @@ func messageOf(o Outgoing, event formats.Event, now storage.Time) formats.Messag
 		WebhookID:      o.Webhook.UID,
 		WebhookNumber:  o.Webhook.ID,
 		DeliveryNumber: o.Delivery.ID,
+		DeliveryID:     o.Delivery.UID(),
 		DeliveryUUID:   o.Delivery.ref().UUID(),
 		AttemptUUID:    ids.Ref{Row: o.Delivery.ID, Nonce: ids.Nonce()}.UUID(),
 		Test:           o.Delivery.Test,
 		Ping:           o.Delivery.Test && event.Type == o.Webhook.Wire().PingType,
 	}
-}
-
-func withCustomHeaders(headers []formats.Header, w *webhooks.Webhook) []formats.Header {
-	for _, name := range w.HeaderNames() {
-		custom := formats.Header{Name: name, Value: webhooks.HeaderValue(*w, name)}
-		if strings.EqualFold(name, "User-Agent") { // net/http adds its own unless it finds this spelling
-			custom.Name = "User-Agent"
-			headers = slices.DeleteFunc(headers, func(h formats.Header) bool { return h.Name == custom.Name })
-		}
-		headers = append(headers, custom)
-	}
-	return headers
 }

@@ -11,10 +11,13 @@ import (
 func updateWebhook(tx *storage.Tx, before webhooks.Webhook, r *Result, final bool) (w webhooks.Webhook, err error) {
 	w = before
 	w.Lane = webhooks.EndStall(w.Lane)
-	if r.Attempt.URL == w.URL { // an answer from the old URL says nothing about the new one
+	if webhooks.Target(*r.Webhook) == webhooks.Target(w) { // an answer from the old URL says nothing about the new one
 		w, err = updateHealth(tx, w, r, final)
 		if err != nil {
 			return w, err
+		}
+		if r.pause > 0 { // it outlasts what the breaker has set, and a shorter pause does not end a longer one
+			w.PaceAt = max(w.PaceAt, before.PaceAt, tx.Now.Add(r.pause))
 		}
 	}
 	if w.Health != before.Health || w.Lane != before.Lane {
@@ -26,12 +29,12 @@ func updateWebhook(tx *storage.Tx, before webhooks.Webhook, r *Result, final boo
 // updateHealth applies the rules of health, and queues the alert that they call for.
 func updateHealth(tx *storage.Tx, w webhooks.Webhook, r *Result, final bool) (_ webhooks.Webhook, err error) {
 	outcome := webhooks.Outcome{
-		At:           tx.Now,
-		Succeeded:    r.Attempt.Succeeded(),
-		Status:       r.Attempt.StatusCode,
-		Error:        r.Attempt.Error,
-		Final:        final,
-		GoneDisables: r.Attempt.Wire().GoneDisables,
+		At:        tx.Now,
+		Succeeded: r.Attempt.Succeeded(),
+		Status:    r.Attempt.StatusCode,
+		Error:     r.Attempt.Error,
+		Final:     final,
+		Gone:      r.Attempt.Wire().Gone(r.Attempt.StatusCode),
 	}
 	if webhooks.MayOpenCircuit(w, outcome) {
 		outcome.Backlog, err = countPending(tx.Conn, w.ID, webhooks.CircuitBacklog)

@@ -51,12 +51,16 @@ func (s *Store) loadOutgoing(ctx context.Context, deliveries []int64, where stri
 	if err != nil {
 		return nil, err
 	}
+	var formats webhooks.FormatLoader
 	for i := range loaded {
 		o := &loaded[i]
 		o.Event.ID = o.Delivery.EventID
 		o.Delivery.EventNonce = o.Event.Nonce
 		o.Delivery.State = Pending
 		if o.Webhook, err = webhooks.AtStamp(c, o.Delivery.WebhookID, o.stamp); err != nil {
+			return nil, err
+		}
+		if o.Webhook, err = formats.Load(c, o.Webhook); err != nil {
 			return nil, err
 		}
 	}
@@ -79,3 +83,6 @@ func (o Outgoing) Sendable() bool {
 	exists := o.Webhook.ID != 0 && o.Webhook.DeletedAt == 0
 	return o.Webhook.Active() || o.Delivery.Test && exists
 }
+
+// Size is that of the event, or of the largest body that the webhook's template can make of it.
+func (o Outgoing) Size() int { return webhooks.MemoryFor(o.Webhook, o.Event.Size) }

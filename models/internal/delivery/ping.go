@@ -20,7 +20,7 @@ const (
 )
 
 // Test sends a ping to the webhook, or a sample of an event type, and waits for the attempt. It
-// ignores types and scope, works while the webhook is disabled, and never counts towards its health.
+// ignores types, scope and filter, works while the webhook is disabled, and never counts towards its health.
 func (t *Tenant) Test(ctx context.Context, id, sampleType string) (DeliveryDetail, error) {
 	if err := t.permit.Caller.Need(access.Manage); err != nil {
 		return DeliveryDetail{}, err
@@ -29,7 +29,7 @@ func (t *Tenant) Test(ctx context.Context, id, sampleType string) (DeliveryDetai
 	if err != nil {
 		return DeliveryDetail{}, err
 	}
-	sample, err := t.sampleFor(ctx, w, strings.TrimSpace(sampleType))
+	sample, err := sampleFor(ctx, t.permit.Store, *t.permit.Caller, w, strings.TrimSpace(sampleType))
 	if err != nil {
 		return DeliveryDetail{}, err
 	}
@@ -62,8 +62,8 @@ func (t *Tenant) Test(ctx context.Context, id, sampleType string) (DeliveryDetai
 }
 
 // sampleFor returns the catalogue's sample of a type, or the format's ping for "".
-func (t *Tenant) sampleFor(ctx context.Context, w webhooks.Webhook, name string) (formats.Event, error) {
-	settings, err := access.LoadSettings(t.permit.Store.Reader(ctx))
+func sampleFor(ctx context.Context, s *storage.Store, caller access.Caller, w webhooks.Webhook, name string) (formats.Event, error) {
+	settings, err := access.LoadSettings(s.Reader(ctx))
 	if err != nil {
 		return formats.Event{}, err
 	}
@@ -71,7 +71,7 @@ func (t *Tenant) sampleFor(ctx context.Context, w webhooks.Webhook, name string)
 	if name == "" || name == ping.Type {
 		return ping, nil
 	}
-	entry, err := webhooks.NewStore(t.permit.Store).EventType(ctx, *t.permit.Caller, name)
+	entry, err := webhooks.NewStore(s).EventType(ctx, caller, name)
 	if storage.Is(err, storage.NotFound) {
 		return ping, storage.InvalidField("event_type", "the catalogue has no type %.130q", name)
 	}

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -50,16 +51,42 @@ func (t *Tenant) Publish(ctx context.Context, in EventInput, key string) (receip
 		return receipt, err
 	}
 	event.AccountID = t.permit.Account.ID
+	return publishFiltered(ctx, t.permit.Store, event, once)
+}
+
+// errUnprepared sends a publish back out of the writer, to try filters that it did not know of.
+var errUnprepared = storage.Errorf(storage.Unavailable, "the account's filters have changed")
+
+// maxRounds keeps an owner who changes filters all the time from holding up a publish for ever. In the
+// last round, what is still new is tried in the writer.
+const maxRounds = 4
+
+func publishFiltered(ctx context.Context, s *storage.Store, event Event, once Idempotency) (receipt Published, err error) {
 	terms := certificateTerms(event.CertID)
-	err = t.permit.Store.Write(ctx, event.AccountID, func(tx *storage.Tx) (err error) {
-		receipt, err = RepeatOf(tx, event.AccountID, once)
-		if err != nil || receipt.Repeat {
-			return err
+	sieve := &webhooks.Sieve{Type: event.Type, Data: event.Data, Subject: event.Subject()}
+	for round := 1; ; round++ {
+		if err := sieve.Prepare(ctx, s, event.AccountID); err != nil {
+			return receipt, err
 		}
-		receipt, err = publishEvent(tx, event, terms, nil, once)
-		return err
-	})
-	return receipt, err
+		err = s.Write(ctx, event.AccountID, func(tx *storage.Tx) (err error) {
+			receipt, err = RepeatOf(tx, event.AccountID, once)
+			if err != nil || receipt.Repeat {
+				return err
+			}
+			all, err := webhooks.OfAccount(tx, event.AccountID)
+			if err != nil {
+				return err
+			}
+			if !sieve.Prepared(s, event.AccountID, all) && round < maxRounds {
+				return errUnprepared
+			}
+			receipt, err = publishEvent(tx, event, terms, all, sieve, once)
+			return err
+		})
+		if !errors.Is(err, errUnprepared) {
+			return receipt, err
+		}
+	}
 }
 
 func checkEvent(p *storage.Problems, in EventInput) Event {
@@ -118,23 +145,24 @@ func Raise(tx *storage.Tx, account access.Account, fact formats.Fact, once Idemp
 		Domains:   strings.Join(fact.Domains, " "),
 	}
 	terms := certificateTerms(fact.CertID, scope.ID(fmt.Sprint(fact.CertNumber)))
-	return publishEvent(tx, event, terms, &fact, once)
-}
-
-// publishEvent stores an event and a delivery for each webhook that takes it.
-func publishEvent(tx *storage.Tx, e Event, terms []string, fact *formats.Fact, once Idempotency) (Published, error) {
-	all, err := webhooks.OfAccount(tx, e.AccountID)
+	all, err := webhooks.OfAccount(tx, account.ID)
 	if err != nil {
 		return Published{}, err
 	}
+	// A fact is made in the writer, so it is filtered there. It is small, and a filter costs less than a delivery.
+	sieve := &webhooks.Sieve{Type: event.Type, Subject: event.Subject(), Fact: &fact}
+	return publishEvent(tx, event, terms, all, sieve, once)
+}
+
+// publishEvent stores an event and a delivery for each webhook that takes it.
+func publishEvent(tx *storage.Tx, e Event, terms []string, all []webhooks.Webhook, sieve *webhooks.Sieve, once Idempotency) (Published, error) {
 	type match struct {
 		webhook   *webhooks.Webhook
 		eventType string // in the webhook's format
 	}
 	var matches []match
-	subject := e.Subject()
 	for i := range all {
-		name, verdict := webhooks.Match(webhooks.RevisionOf(all[i]), e.Type, subject, fact)
+		name, verdict := sieve.Match(webhooks.RevisionOf(all[i]))
 		if verdict == webhooks.Matched {
 			matches = append(matches, match{&all[i], name})
 		}

@@ -40,6 +40,10 @@ func record(tx *storage.Tx, r *Result) (Delivery, error) {
 			return after, err
 		}
 	}
+	if webhooks.JustHidden(*r.Webhook, w) { // while the request was in flight
+		r.Attempt.URL = w.URL
+		r.insertArgs = r.Attempt.insertArgs()
+	}
 	if err := insertAttempt(tx, after.Attempts, r.insertArgs); err != nil {
 		return after, err
 	}

@@ -20,13 +20,14 @@ type Result struct {
 	Outgoing
 	Attempt Attempt
 
-	retryAfter time.Duration
-	insertArgs []any
+	// retryAfter is how long the receiver has asked this delivery to wait, and pause the whole webhook.
+	retryAfter, pause time.Duration
+	insertArgs        []any
 }
 
 // Finish decides by the format's rule whether the request has succeeded, and redacts what came back.
 func (d *Draft) Finish(response outbound.Response, failure *outbound.Error, took time.Duration) *Result {
-	redactor := webhooks.RedactorOf(*d.Webhook)
+	redactor := webhooks.RedactorOf(*d.Webhook, d.Tokens...)
 	a := Attempt{
 		DeliveryID:      d.Delivery.ID,
 		StartedAt:       d.at,
@@ -37,19 +38,23 @@ func (d *Draft) Finish(response outbound.Response, failure *outbound.Error, took
 		RequestHeaders:  webhooks.RedactRequest(*d.Webhook, d.rendered.Headers),
 		ResponseHeaders: redactor.Headers(response.Header),
 		ResponseBody:    redactor.Body(response.Body),
+		wire:            d.Webhook.Wire(),
 	}
 	a.setBody(d.rendered.Body, d.Event.Data)
 	if failure != nil {
 		a.Failure = failure.Failure
 		a.Cause = failure.Cause
 		a.Error = storage.Storable(redactor.Text(failure.Message), maxErrorText)
-	} else if !d.Webhook.Wire().Succeeded(response.Status) {
+	} else if !d.Webhook.Accepts(response.Status) {
 		a.Failure, a.Error = describeAnswer(a)
 	}
+	retryAfter := response.RetryAfter(d.at.Add(took).Std())
+	pause := a.wire.Pause(response.Status, response.Body, retryAfter)
 	return &Result{
 		Outgoing:   d.Outgoing,
 		Attempt:    a,
-		retryAfter: response.RetryAfter(d.at.Add(took).Std()),
+		retryAfter: max(retryAfter, pause),
+		pause:      pause,
 		insertArgs: a.insertArgs(),
 	}
 }

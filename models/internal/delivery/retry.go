@@ -3,6 +3,7 @@ package delivery
 import (
 	"time"
 
+	"github.com/sealpost/sealpost/internal/formats"
 	"github.com/sealpost/sealpost/models/internal/webhooks"
 )
 
@@ -23,7 +24,7 @@ func settle(d Delivery, w webhooks.Webhook, a Attempt, retryAfter time.Duration)
 	if d.State != Pending { // it was settled while the request was in flight, and a failure does not undo that
 		return d
 	}
-	delay, retriesLeft := retryDelay(w, d.Round)
+	delay, retriesLeft := retryDelay(w, a.Wire(), d.Round)
 	switch {
 	case d.Test || !retriesLeft || !a.Wire().Retryable(a.StatusCode):
 		d.State = Failed
@@ -42,9 +43,9 @@ func settle(d Delivery, w webhooks.Webhook, a Attempt, retryAfter time.Duration)
 
 // retryDelay returns the wait after the nth failed attempt, and false when no retry is left. A
 // format's own schedule may add some jitter.
-func retryDelay(w webhooks.Webhook, n int) (time.Duration, bool) {
+func retryDelay(w webhooks.Webhook, format *formats.Format, n int) (time.Duration, bool) {
 	if w.RetrySchedule == nil {
-		return w.Wire().Delay(n)
+		return format.Delay(n)
 	}
 	seconds := *w.RetrySchedule
 	if n > len(seconds) {

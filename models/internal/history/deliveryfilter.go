@@ -45,7 +45,7 @@ const (
 // Failures lists the classes of failure.
 var Failures = []outbound.Failure{
 	outbound.Status, outbound.Redirect, outbound.Timeout, outbound.Refused,
-	outbound.Connection, outbound.DNS, outbound.TLS, outbound.Blocked,
+	outbound.Connection, outbound.DNS, outbound.TLS, outbound.Blocked, outbound.Token,
 }
 
 // storedState returns the state that the rows must have, if any.

@@ -18,6 +18,8 @@ type Fate struct {
 	Then    webhooks.WebhookRevision
 	Type    string
 	Verdict webhooks.Verdict
+	// Unmet is the condition that has failed, for FilteredOut.
+	Unmet string
 	// Delivery is set for Matched.
 	Delivery *delivery.Delivery
 }
@@ -45,6 +47,7 @@ func (t *Tenant) Fates(ctx context.Context, event delivery.Event) ([]Fate, error
 	if err != nil {
 		return nil, err
 	}
+	sieve := webhooks.Sieve{Type: event.Type, Data: event.Data, Subject: event.Subject(), Fact: fact}
 	var fates []Fate
 	for _, w := range all {
 		then, existed := revisions[w.ID]
@@ -61,7 +64,13 @@ func (t *Tenant) Fates(ctx context.Context, event delivery.Event) ([]Fate, error
 			fate.Then = webhooks.RevisionOf(w)
 			fate.Verdict = webhooks.NotYetCreated
 		default:
-			fate.Type, fate.Verdict = webhooks.Match(then, event.Type, event.Subject(), fact)
+			if err := webhooks.ParseFilter(&then); err != nil {
+				return nil, err
+			}
+			fate.Type, fate.Verdict = sieve.Match(then)
+		}
+		if fate.Verdict == webhooks.FilteredOut {
+			fate.Unmet = sieve.Unmet(then)
 		}
 		fates = append(fates, fate)
 	}

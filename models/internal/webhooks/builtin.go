@@ -28,7 +28,7 @@ var builtInTypes = sync.OnceValue(func() map[string]EventType {
 		t.Examples = append(t.Examples, FormatExample{format, example})
 		types[t.Name] = t
 	}
-	for _, format := range formats.All {
+	for _, format := range formats.Signed { // the others have the vocabulary of the standard format
 		for _, t := range format.Types {
 			add(format, t)
 		}

@@ -146,6 +146,7 @@ func ByID(c storage.Conn, id int64) (Webhook, bool, error) {
 	return found[0], true, nil
 }
 
+// unseal fills in what a row does not hold as it is used: the secrets, the filter and the template.
 func unseal(s *storage.Store, all []Webhook) error {
 	for i := range all {
 		w := &all[i]
@@ -155,6 +156,9 @@ func unseal(s *storage.Store, all []Webhook) error {
 		}
 		if err != nil {
 			return fmt.Errorf("open the secrets of webhook %s: %w", w.UID, err)
+		}
+		if err := w.parseFilterAndTemplate(); err != nil {
+			return fmt.Errorf("read webhook %s: %w", w.UID, err)
 		}
 	}
 	return nil

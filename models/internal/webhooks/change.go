@@ -15,14 +15,13 @@ import (
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
 
-// CreateWebhook also returns the secret, which cannot be read again.
+// CreateWebhook also returns the secret, which cannot be read again. With ed25519 that is "".
 func (t *Tenant) CreateWebhook(ctx context.Context, in WebhookInput) (w Webhook, secret string, err error) {
 	err = t.permit.Manage(ctx, func(tx *storage.Tx) error {
 		blank := DefaultWebhook()
 		blank.UID = ids.New("wh_")
 		blank.AccountID = t.permit.Account.ID
 		blank.CreatedAt = tx.Now
-		blank.secrets.Secret = formats.NewSecret()
 		count, err := selectLive(t.permit, tx.Conn).Count(tx.Ctx)
 		if err != nil {
 			return err
@@ -35,21 +34,39 @@ func (t *Tenant) CreateWebhook(ctx context.Context, in WebhookInput) (w Webhook,
 		}
 		return t.permit.Audit(tx, "webhook.created", w.UID, w.URL)
 	})
-	return w, w.secrets.Secret, err
+	return w, w.sharedSecret(), err
 }
 
 // CheckWebhook returns what is wrong with an input for the webhook with this id, or for a new one
 // if the id is empty. It stores nothing.
-func (t *Tenant) CheckWebhook(ctx context.Context, id string, in WebhookInput) (err error) {
-	old := DefaultWebhook()
-	old.secrets.Secret = formats.NewSecret()
+func (t *Tenant) CheckWebhook(ctx context.Context, id string, in WebhookInput) error {
+	_, err := applyUnsaved(ctx, t.permit, id, DefaultWebhook(), in)
+	return err
+}
+
+// Unsaved is CheckWebhook for a preview: it returns the webhook, and a new one needs no URL.
+func Unsaved(ctx context.Context, permit access.Permit, id string, in WebhookInput) (Webhook, error) {
+	blank := DefaultWebhook()
+	blank.URL = inboxURL
+	return applyUnsaved(ctx, permit, id, blank, in)
+}
+
+func applyUnsaved(ctx context.Context, permit access.Permit, id string, old Webhook, in WebhookInput) (_ Webhook, err error) {
 	if id != "" {
-		if old, err = t.Webhook(ctx, id); err != nil {
-			return err
+		if old, err = NewTenant(permit).Webhook(ctx, id); err != nil {
+			return old, err
 		}
 	}
-	_, err = in.apply(old)
-	return err
+	return in.apply(permit.Store.Reader(ctx), old)
+}
+
+// InFormat returns a webhook that takes every event in a format, for a preview of that.
+func InFormat(format *formats.Format) Webhook {
+	w := DefaultWebhook()
+	w.Format = format.Name
+	w.wire = format
+	w.secrets.Secret = formats.ExampleSecret
+	return w
 }
 
 // Update applies an input to a stored webhook, and records that in the audit log.
@@ -86,8 +103,11 @@ func Change(ctx context.Context, permit access.Permit, id string, change func(*s
 
 // configure applies an input to a new or stored webhook and saves the result.
 func configure(permit access.Permit, tx *storage.Tx, old Webhook, in WebhookInput) (Webhook, error) {
-	w, err := in.apply(old)
+	w, err := in.apply(tx.Conn, old)
 	if err != nil {
+		return old, err
+	}
+	if err := holdFormat(tx, w.Format); err != nil {
 		return old, err
 	}
 	if inbox, ok := InboxID(w.URL); ok && w.URL != old.URL {
@@ -102,12 +122,17 @@ func configure(permit access.Permit, tx *storage.Tx, old Webhook, in WebhookInpu
 	case !enabled && old.Enabled:
 		w = disable(w, disabledByHand, tx.Now)
 	}
-	if w.URL != old.URL || w.RateLimit != old.RateLimit {
+	if Target(w) != Target(old) || CredentialsOf(w) != CredentialsOf(old) || w.RateLimit != old.RateLimit {
 		w = closeCircuit(w)
 		w.PaceAt = 0
 	}
 	if err := save(tx, &w); err != nil {
 		return old, err
+	}
+	if JustHidden(old, w) {
+		if err := hideEarlierURL(tx, w); err != nil {
+			return old, err
+		}
 	}
 	return w, recordRevision(tx, old, w)
 }
@@ -120,11 +145,17 @@ func describeChanges(old, w Webhook) string {
 			changes = append(changes, fmt.Sprintf(text, args...))
 		}
 	}
-	note(old.URL != w.URL, "url: %s", w.URL)
+	note(Target(old) != Target(w), "url: %s", w.URL)
 	note(old.Description != w.Description, "description")
 	note(old.Format != w.Format, "format: %s", w.Format)
 	note(!slices.Equal(old.EventTypes, w.EventTypes), "event_types: %s", strings.Join(w.EventTypes, " "))
 	note(old.Scope != w.Scope, "scope: %s", w.Scope)
+	note(old.Filter != w.Filter, "filter")
+	note(old.Template != w.Template, "template")
+	note(old.Signing() != w.Signing(), "signing: %s", w.Signing())
+	note(CredentialsOf(old) != CredentialsOf(w), "OAuth 2 settings")
+	note(!slices.Equal(old.AcceptStatuses, w.AcceptStatuses), "accept_statuses: %s", cmp.Or(strings.Trim(fmt.Sprint(w.AcceptStatuses), "[]"), "none"))
+	note(!maps.Equal(old.Metadata, w.Metadata), "metadata")
 	note(old.secrets.Secret != w.secrets.Secret, "secret")
 	note(!maps.Equal(old.secrets.Headers, w.secrets.Headers), "headers: %s", cmp.Or(strings.Join(w.HeaderNames(), ", "), "none"))
 	note(!reflect.DeepEqual(old.RetrySchedule, w.RetrySchedule), "retry_schedule")

@@ -51,7 +51,7 @@ func (t EventType) Group() string {
 
 // NativeTo reports whether receivers of the format know the type.
 func (t EventType) NativeTo(format *formats.Format) bool {
-	return slices.ContainsFunc(t.Examples, func(e FormatExample) bool { return e.Format == format })
+	return slices.ContainsFunc(t.Examples, func(e FormatExample) bool { return e.Format == format.Vocabulary() })
 }
 
 // Sample returns the best example for a format: an admin's, the format's own, or another format's.
@@ -60,7 +60,7 @@ func (t EventType) Sample(format *formats.Format) formats.Event {
 		return formats.Event{Type: t.Name, Data: []byte(cmp.Or(t.Example, "{}"))}
 	}
 	for _, example := range t.Examples {
-		if example.Format == format {
+		if example.Format == format.Vocabulary() {
 			return example.Event
 		}
 	}

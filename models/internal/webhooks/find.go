@@ -44,8 +44,11 @@ func Scan(c storage.Conn, query *bun.SelectQuery) ([]Webhook, error) {
 		stamps[i] = stamped{rowIDs[i], rowStamps[i]}
 	}
 	found, err := byStamp(c, stamps)
+	if err != nil {
+		return nil, err
+	}
 	slices.SortFunc(found, func(a, b Webhook) int { return cmp.Compare(b.ID, a.ID) })
-	return found, err
+	return found, loadFormats(c, found)
 }
 
 // Webhook returns one of the account's webhooks.
@@ -62,9 +65,13 @@ func (t *Tenant) AllWebhooks(ctx context.Context) ([]Webhook, error) {
 
 // Webhooks returns a page of the account's webhooks.
 func (t *Tenant) Webhooks(ctx context.Context, request storage.PageRequest) (storage.Page[Webhook], error) {
-	page, err := storage.Paginate(ctx, selectLive(t.permit, t.permit.Store.Reader(ctx)), request, Webhook.rowID)
+	c := t.permit.Store.Reader(ctx)
+	page, err := storage.Paginate(ctx, selectLive(t.permit, c), request, Webhook.rowID)
 	if err != nil {
 		return page, err
 	}
-	return page, unseal(t.permit.Store, page.Items)
+	if err := unseal(t.permit.Store, page.Items); err != nil {
+		return page, err
+	}
+	return page, loadFormats(c, page.Items)
 }

@@ -7,14 +7,9 @@ import (
 
 	"golang.org/x/net/http/httpguts"
 
+	"github.com/sealpost/sealpost/internal/formats"
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
-
-// These belong to the connection and not to the message.
-var hopByHop = []string{
-	"connection", "content-encoding", "content-length", "expect", "host", "keep-alive", "proxy-authenticate",
-	"proxy-authorization", "proxy-connection", "te", "trailer", "transfer-encoding", "upgrade",
-}
 
 // applyHeaders checks the custom headers, the stored ones too: a new format may reserve their names.
 func applyHeaders(p *storage.Problems, w *Webhook, in WebhookInput) {
@@ -27,8 +22,8 @@ func applyHeaders(p *storage.Problems, w *Webhook, in WebhookInput) {
 			p.Addf("headers", "%.128s has no stored value to keep; type one", name)
 		}
 	}
-	if len(given) > maxHeaders {
-		p.Addf("headers", "give at most %d headers, not %d", maxHeaders, len(given))
+	if len(given) > formats.MaxHeaders {
+		p.Addf("headers", "give at most %d headers, not %d", formats.MaxHeaders, len(given))
 		return
 	}
 	headers := map[string]string{}
@@ -37,11 +32,9 @@ func applyHeaders(p *storage.Problems, w *Webhook, in WebhookInput) {
 		name := strings.TrimSpace(typed)
 		value := strings.TrimSpace(given[typed])
 		lower := strings.ToLower(name)
-		switch {
-		case len(name) > maxHeaderName || !httpguts.ValidHeaderFieldName(name):
-			p.Addf("headers", "for a name, use up to %d letters, digits and hyphens, without spaces or a colon", maxHeaderName)
-		case slices.Contains(hopByHop, lower):
-			p.Addf("headers", "%s belongs to the connection and cannot be set", name)
+		switch err := formats.CheckHeaderName(name); {
+		case err != nil:
+			p.Check("headers", err)
 		case w.Wire().Reserves(name):
 			p.Addf("headers", "%s is set by the %s format; remove it", name, w.Format)
 		case seen[lower]:
@@ -54,4 +47,32 @@ func applyHeaders(p *storage.Problems, w *Webhook, in WebhookInput) {
 		}
 	}
 	w.secrets.Headers = headers
+}
+
+// HasHeader reports whether the webhook has a custom header of this name, in any letter case.
+func (w Webhook) HasHeader(name string) bool {
+	return slices.ContainsFunc(w.HeaderNames(), func(custom string) bool { return strings.EqualFold(custom, name) })
+}
+
+// withCustomHeaders lets a custom header replace User-Agent, and any header that an operator's format has
+// gained since, so that the receiver goes on getting what it did.
+func withCustomHeaders(headers []formats.Header, w *Webhook) []formats.Header {
+	for _, name := range w.HeaderNames() {
+		custom := formats.Header{Name: name, Value: w.secrets.Headers[name]}
+		if strings.EqualFold(name, w.Wire().SignatureHeader) {
+			continue
+		}
+		if strings.EqualFold(name, "User-Agent") { // net/http adds its own unless it finds this spelling
+			custom.Name = "User-Agent"
+		}
+		headers = append(withoutHeader(headers, name), custom)
+	}
+	if w.secrets.OAuth2.TokenURL != "" { // the token is put in as the request is sent
+		headers = append(withoutHeader(headers, "Authorization"), formats.Header{Name: "Authorization", Value: Redacted})
+	}
+	return headers
+}
+
+func withoutHeader(headers []formats.Header, name string) []formats.Header {
+	return slices.DeleteFunc(headers, func(h formats.Header) bool { return strings.EqualFold(h.Name, name) })
 }

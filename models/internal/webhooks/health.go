@@ -42,8 +42,8 @@ type Outcome struct {
 	Error  string
 	// Final means that the delivery has failed for good with this attempt.
 	Final bool
-	// GoneDisables is that of the format which the attempt was sent in.
-	GoneDisables bool
+	// Gone means that the status disables a webhook, in the format which the attempt was sent in.
+	Gone bool
 	// Backlog counts the webhook's pending deliveries up to CircuitBacklog. It is needed only if MayOpenCircuit.
 	Backlog int
 }
@@ -73,8 +73,8 @@ func countFailures(w Webhook, o Outcome) Webhook {
 	}
 	w.ConsecutiveFailures++
 	switch {
-	case o.GoneDisables && o.Status == http.StatusGone:
-		return disable(w, "the receiver answered 410 Gone", o.At)
+	case o.Gone:
+		return disable(w, fmt.Sprintf("the receiver answered %d %s", o.Status, http.StatusText(o.Status)), o.At)
 	case w.DisableAfter > 0 && w.ConsecutiveFailures >= w.DisableAfter:
 		reason := fmt.Sprintf("too many failed deliveries in a row (%d), the last with %s", w.ConsecutiveFailures, o.Error)
 		return disable(w, reason, o.At)

@@ -18,7 +18,7 @@ var outcomes = map[string]Outcome{
 	"ok":       {Succeeded: true, Status: http.StatusOK},
 	"retry":    {Status: http.StatusInternalServerError, Error: "HTTP 500"},
 	"final":    {Status: http.StatusInternalServerError, Error: "HTTP 500", Final: true},
-	"gone":     {Status: http.StatusGone, Error: "HTTP 410", Final: true, GoneDisables: true},
+	"gone":     {Status: http.StatusGone, Error: "HTTP 410", Final: true, Gone: true},
 	"plain410": {Status: http.StatusGone, Error: "HTTP 410", Final: true},
 }
 
@@ -133,7 +133,7 @@ func TestOnlyGoneOrEnoughFinalFailuresDisable(t *testing.T) {
 				inARow++
 			}
 			tooMany := a.outcome.Final && inARow == a.before.DisableAfter
-			if want := tooMany || a.outcome.GoneDisables; want == a.after.Enabled {
+			if want := tooMany || a.outcome.Gone; want == a.after.Enabled {
 				t.Fatalf("attempt %d, with %d failures in a row: enabled is %t", i, inARow, a.after.Enabled)
 			}
 			if a.outcome.Succeeded || !a.after.Enabled {

@@ -1,15 +1,16 @@
 package webhooks
 
 import (
-	"errors"
-	"net/url"
+	"encoding/json"
+	"maps"
+	"net/http"
 	"slices"
-	"strconv"
 	"strings"
-	"unicode"
+	"unicode/utf8"
 
 	"github.com/sealpost/sealpost/internal/formats"
 	"github.com/sealpost/sealpost/internal/scope"
+	"github.com/sealpost/sealpost/models/internal/access"
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
 
@@ -26,20 +27,24 @@ type WebhookInput struct {
 	TimeoutSeconds *int                    `json:"timeout_seconds,omitempty" minimum:"1" maximum:"30" doc:"15 by default"`
 	DisableAfter   *int                    `json:"disable_after,omitempty" minimum:"0" doc:"Failed deliveries in a row; 10 by default, 0 for never"`
 	Ordered        *bool                   `json:"ordered,omitempty" doc:"One at a time, in publish order"`
-	RateLimit      storage.Nullable[int]   `json:"rate_limit,omitzero" doc:"Most requests a second; 0 or null for no limit"`
+	RateLimit      storage.Nullable[int]   `json:"rate_limit,omitzero" doc:"Most requests a second; 0 or null for no limit. A chat format starts with 1"`
 	Enabled        *bool                   `json:"enabled,omitempty"`
 	ClientCert     *string                 `json:"client_cert,omitempty" doc:"PEM certificate to present to the receiver; empty removes it and its key"`
 	ClientKey      *string                 `json:"client_key,omitempty" doc:"Its PEM key. Write-only"`
 	CACert         *string                 `json:"ca_cert,omitempty" doc:"PEM certificates to trust in place of the system's"`
 
+	Filter         json.RawMessage                     `json:"filter,omitempty" doc:"A JSON pattern over {type, data} that events must fit; null removes it"`
+	Template       json.RawMessage                     `json:"template,omitempty" doc:"A JSON value with {{placeholders}} that becomes the body, in the standard format; null removes it"`
+	Signing        *Signing                            `json:"signing,omitempty" doc:"hmac (the default) or ed25519, in the standard format"`
+	OAuth2         storage.Nullable[OAuth2Input]       `json:"oauth2,omitzero" doc:"Client credentials for a bearer token; null removes them"`
+	AcceptStatuses storage.Nullable[[]int]             `json:"accept_statuses,omitzero" doc:"Further statuses that count as success, such as [302]"`
+	Metadata       storage.Nullable[map[string]string] `json:"metadata,omitzero" doc:"Your own strings by name, which are never sent. Replaces all of them"`
+
 	// KeepHeaders names custom headers that keep their stored value when Headers replaces the rest.
 	KeepHeaders []string `json:"-"`
 }
 
-// MaxURL is the longest URL of a webhook, in characters.
-const MaxURL = 2048
-
-// The other limits on a webhook.
+// The limits on a webhook.
 const (
 	maxDescription    = 500
 	maxPatterns       = 500
@@ -48,9 +53,11 @@ const (
 	maxTimeoutSeconds = 30
 	maxDisableAfter   = 1_000_000
 	maxRateLimit      = 100_000
-	maxHeaders        = 20
-	maxHeaderName     = 128
 	maxHeaderValue    = 4096
+	maxAccepted       = 20
+	maxMetadata       = 50
+	maxMetadataName   = 64
+	maxMetadataValue  = 500
 	maxPEM            = 32 << 10
 )
 
@@ -67,16 +74,18 @@ func DefaultWebhook() Webhook {
 }
 
 // apply returns the webhook with the input's settings. Enabled is left to the caller.
-func (in WebhookInput) apply(w Webhook) (Webhook, error) {
+func (in WebhookInput) apply(c storage.Conn, old Webhook) (Webhook, error) {
 	var p storage.Problems
-	if in.URL != nil || w.URL == "" {
-		w.URL = checkURL(&p, storage.ValueOr(in.URL, ""))
+	w := old
+	known, err := applyFormat(c, &p, &w, in.Format)
+	if err != nil {
+		return old, err
 	}
+	applyURL(&p, &w, in.URL)
 	w.Description = p.Line("description", storage.ValueOr(in.Description, w.Description), maxDescription)
 	if in.EventTypes != nil {
 		w.EventTypes = checkPatterns(&p, *in.EventTypes)
 	}
-	var err error
 	w.Scope, err = storage.ValueOr(in.Scope, w.Scope).Normalize()
 	p.Check("scope", err)
 	if in.RetrySchedule.Set {
@@ -88,45 +97,37 @@ func (in WebhookInput) apply(w Webhook) (Webhook, error) {
 	if in.RateLimit.Set {
 		w.RateLimit = p.Between("rate_limit", storage.ValueOr(in.RateLimit.Value, 0), 0, maxRateLimit)
 	}
-	if format, ok := formats.Lookup(storage.ValueOr(in.Format, w.Format)); ok {
-		w.Format = format.Name
-		applySecret(&p, &w, in.Secret)
-		applyHeaders(&p, &w, in)
-	} else {
-		p.Addf("format", "there is no format %.40q; use one of %s", *in.Format, formats.Names())
+	if w.Wire().Chat && !old.Wire().Chat && w.RateLimit == 0 && in.RateLimit.Value == nil {
+		w.RateLimit = formats.ChatRateLimit
+	}
+	w.AcceptStatuses = checkStatuses(&p, in.AcceptStatuses.Or(w.AcceptStatuses))
+	w.Metadata = checkMetadata(&p, in.Metadata.Or(w.Metadata))
+	if known {
+		applySigning(&p, old, &w, in)
+		if in.Headers != nil || w.Format != old.Format {
+			applyHeaders(&p, &w, in)
+		}
+		applyOAuth2(&p, &w, in.OAuth2)
+		applyFilterAndTemplate(&p, &w, in)
 	}
 	applyIdentity(&p, &w, in)
 	return w, p.Err()
 }
 
-func checkURL(p *storage.Problems, text string) string {
-	before := len(*p)
-	text = p.Line("url", text, MaxURL)
-	if len(*p) > before {
-		return text
+func applyFormat(c storage.Conn, p *storage.Problems, w *Webhook, given *string) (known bool, err error) {
+	name := storage.ValueOr(given, w.Format)
+	format, err := access.FindFormat(c, name)
+	if err != nil {
+		return false, err
 	}
-	u, err := url.Parse(text)
-	switch {
-	case text == "":
-		p.Missing("url")
-	case strings.ContainsFunc(text, unicode.IsSpace):
-		p.Addf("url", "remove the spaces, or write each as %%20")
-	case errors.As(err, new(url.EscapeError)):
-		p.Addf("url", "write a %% that is not part of an escape as %%25")
-	case err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Hostname() == "":
-		p.Addf("url", "enter a full http or https URL, like https://example.com/webhooks")
-	case u.User != nil:
-		p.Addf("url", "remove the user name and password, because the URL is shown in the log; "+
-			"add an Authorization header instead")
-	default:
-		if host, err := scope.Domain(u.Hostname()); err != nil || strings.HasPrefix(host, "*") {
-			p.Addf("url", "%.80q is not a host name or address", u.Hostname())
-		}
-		if port, err := strconv.ParseUint(u.Port(), 10, 16); u.Port() != "" && (err != nil || port == 0) {
-			p.Addf("url", "the port must be from 1 to 65535")
-		}
+	if format != nil {
+		w.Format = format.Name
+		w.wire = format
+		return true, nil
 	}
-	return text
+	settings, err := access.LoadSettings(c)
+	p.Addf("format", "there is no format %.40q; use one of %s", name, formats.Names(settings.KnownFormats()))
+	return false, err
 }
 
 func checkPatterns(p *storage.Problems, given []string) (patterns []string) {
@@ -158,23 +159,32 @@ func checkSchedule(p *storage.Problems, delays *[]int) *[]int {
 	return delays
 }
 
-func applySecret(p *storage.Problems, w *Webhook, given *string) {
-	format := w.Wire()
-	old := w.secrets.Secret
-	w.secrets.Secret = strings.TrimSpace(storage.ValueOr(given, old))
-	if w.secrets.Secret != old || !format.Overlaps {
-		w.secrets.Previous = ""
-		w.OverlapUntil = 0
+func checkStatuses(p *storage.Problems, statuses []int) []int {
+	outOfRange := func(status int) bool { return status < http.StatusOK || status > maxStatus }
+	if len(statuses) > maxAccepted || slices.ContainsFunc(statuses, outOfRange) {
+		p.Addf("accept_statuses", "enter at most %d statuses, each from 200 to %d", maxAccepted, maxStatus)
 	}
-	err := format.CheckSecret(w.secrets.Secret)
-	switch {
-	case given != nil && *given != "" && w.secrets.Secret == "":
-		p.Addf("secret", "the secret is only white space; leave it out to have one generated")
-	case err == nil:
-	case given == nil:
-		p.Addf("secret", "%s, and the current secret does not suit it; "+
-			"give a new secret along with the format, or rotate to a generated one first", err)
-	default:
-		p.Addf("secret", "%s; give one that suits it, or leave it out to have one generated", err)
+	return slices.Compact(slices.Sorted(slices.Values(statuses)))
+}
+
+// checkMetadata changes no name and no value, because they are the platform's own.
+func checkMetadata(p *storage.Problems, metadata map[string]string) map[string]string {
+	if len(metadata) == 0 {
+		return nil
 	}
+	if len(metadata) > maxMetadata {
+		p.Addf("metadata", "give at most %d names, not %d", maxMetadata, len(metadata))
+		return nil
+	}
+	for _, name := range slices.Sorted(maps.Keys(metadata)) {
+		switch {
+		case name == "" || utf8.RuneCountInString(name) > maxMetadataName:
+			p.Addf("metadata", "use from 1 to %d characters for a name", maxMetadataName)
+		case utf8.RuneCountInString(metadata[name]) > maxMetadataValue:
+			p.Addf("metadata", "use at most %d characters for the value of %q", maxMetadataValue, name)
+		case strings.Contains(name+metadata[name], "\x00"):
+			p.Addf("metadata", "remove the NUL character from %q", name)
+		}
+	}
+	return metadata
 }

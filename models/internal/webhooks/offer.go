@@ -58,8 +58,8 @@ func (o Offer) includes(t EventType, published, operator bool) bool {
 	case o.Settings.NoCertificates && strings.HasPrefix(t.kind, "domain.") && !published:
 		return false
 	}
-	return t.Own || slices.ContainsFunc(formats.All, func(f *formats.Format) bool {
-		offered := f == o.Format || o.Settings.Offers(f)
+	return t.Own || slices.ContainsFunc(o.Settings.KnownFormats(), func(f *formats.Format) bool {
+		offered := o.Format != nil && f.Name == o.Format.Name || o.Settings.Offers(f)
 		return offered && (t.NativeTo(f) || t.kind != "" && f.Calls(t.kind, t.Name))
 	})
 }

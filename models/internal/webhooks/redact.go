@@ -1,6 +1,7 @@
 package webhooks
 
 import (
+	"encoding/base64"
 	"encoding/json"
 	"fmt"
 	"html"
@@ -52,9 +53,16 @@ func RedactRequest(w Webhook, headers []formats.Header) []formats.Header {
 // Redactor hides secrets that a receiver repeats in its answer, as debug pages and echo services do.
 type Redactor []string
 
-// RedactorOf returns the Redactor of a webhook's secrets and custom headers.
-func RedactorOf(w Webhook) Redactor {
-	secrets := Redactor{w.secrets.Secret, w.secrets.Previous}
+// RedactorOf returns the Redactor of a webhook's secrets and custom headers, and of the tokens that it has sent.
+func RedactorOf(w Webhook, tokens ...string) Redactor {
+	secrets := append(Redactor{w.secrets.Secret, w.secrets.Previous}, tokens...)
+	if c := w.secrets.OAuth2; c.ClientSecret != "" {
+		basic := url.QueryEscape(c.ClientID) + ":" + url.QueryEscape(c.ClientSecret)
+		secrets = append(secrets, base64.StdEncoding.EncodeToString([]byte(basic)), c.ClientSecret)
+	}
+	if w.HidesURL() {
+		secrets = append(secrets, secretsInURL(w.secrets.URL)...)
+	}
 	for _, value := range w.secrets.Headers {
 		secrets = append(secrets, value)
 		if _, credential, ok := strings.Cut(value, " "); ok && len(credential) >= minCredential {
@@ -62,6 +70,23 @@ func RedactorOf(w Webhook) Redactor {
 		}
 	}
 	return slices.DeleteFunc(secrets, func(secret string) bool { return len(secret) < minHiddenSecret })
+}
+
+// minURLToken is the length from which a part of a hidden URL is hidden by itself too. Words such as "webhooks" are shorter.
+const minURLToken = 12
+
+// secretsInURL returns all that follows the host, and each long part of that.
+func secretsInURL(typed string) []string {
+	u, err := url.Parse(outbound.EscapeURL(typed))
+	if err != nil {
+		return []string{typed}
+	}
+	parts := strings.Split(u.Path, "/")
+	for _, values := range u.Query() {
+		parts = append(parts, values...)
+	}
+	parts = slices.DeleteFunc(parts, func(part string) bool { return len(part) < minURLToken })
+	return append([]string{strings.TrimPrefix(u.RequestURI(), "/")}, parts...)
 }
 
 // Text hides each secret as it is, and as JSON, HTML or a URL would escape it.

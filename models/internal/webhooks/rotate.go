@@ -4,7 +4,6 @@ import (
 	"context"
 	"time"
 
-	"github.com/sealpost/sealpost/internal/formats"
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
 
@@ -17,17 +16,17 @@ const (
 // RotateInput describes a new secret.
 type RotateInput struct {
 	Secret         *string `json:"secret,omitempty" doc:"Generated when absent"`
-	OverlapSeconds *int    `json:"overlap_seconds,omitempty" minimum:"0" maximum:"2592000" doc:"How long the old secret signs too; a day by default. Only the standard format can carry two signatures"`
+	OverlapSeconds *int    `json:"overlap_seconds,omitempty" minimum:"0" maximum:"2592000" doc:"How long the old secret signs too; a day by default. Only the standard format, and an own format with a separator, can carry two signatures"`
 }
 
-// RotateSecret replaces the secret and returns the new one, which cannot be read again.
+// RotateSecret replaces the secret and returns the new one, which cannot be read again. With ed25519 that is "".
 func (t *Tenant) RotateSecret(ctx context.Context, id string, in RotateInput) (w Webhook, secret string, err error) {
 	err = Change(ctx, t.permit, id, func(tx *storage.Tx, old Webhook) error {
 		var p storage.Problems
 		seconds := p.Between("overlap_seconds", storage.ValueOr(in.OverlapSeconds, defaultOverlap), 0, maxOverlap)
 		overlap := time.Duration(seconds) * time.Second
 		w = old
-		applySecret(&p, &w, new(storage.ValueOr(in.Secret, formats.NewSecret())))
+		applySecret(&p, &w, old.Signing(), new(storage.ValueOr(in.Secret, old.Signing().newSecret())))
 		if err := p.Err(); err != nil {
 			return err
 		}
@@ -44,5 +43,5 @@ func (t *Tenant) RotateSecret(ctx context.Context, id string, in RotateInput) (w
 		}
 		return t.permit.Audit(tx, "webhook.secret_rotated", w.UID, w.URL)
 	})
-	return w, w.secrets.Secret, err
+	return w, w.sharedSecret(), err
 }

@@ -3,13 +3,14 @@ package webhooks
 import (
 	"slices"
 
+	"github.com/sealpost/sealpost/internal/filter"
 	"github.com/sealpost/sealpost/internal/formats"
 	"github.com/sealpost/sealpost/internal/scope"
 	"github.com/sealpost/sealpost/models/internal/certificates"
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
 
-// Covers reports whether the webhook would receive any of the facts about a certificate.
+// Covers reports whether the webhook would receive any of the facts about a certificate, its filter aside.
 func (w Webhook) Covers(c certificates.Certificate) bool {
 	if !w.Scope.Matches(c.Subject()) {
 		return false
@@ -35,6 +36,7 @@ const (
 	NoWord        Verdict = "no_word" // the format has no name for the reported fact
 	NotSubscribed Verdict = "not_subscribed"
 	OutOfScope    Verdict = "out_of_scope"
+	FilteredOut   Verdict = "filtered_out"
 	NotYetCreated Verdict = "not_yet_created"
 )
 
@@ -47,7 +49,10 @@ type WebhookRevision struct {
 	Format       string
 	EventTypes   []string
 	Scope        scope.Scope
+	Filter       string
 	Deleted      bool
+
+	filter *filter.Filter
 }
 
 // RevisionOf returns how the webhook chooses its events now.
@@ -58,12 +63,13 @@ func RevisionOf(w Webhook) WebhookRevision {
 		Format:     w.Format,
 		EventTypes: w.EventTypes,
 		Scope:      w.Scope,
+		Filter:     w.Filter,
 		Deleted:    w.DeletedAt != 0,
+		filter:     w.filter,
 	}
 }
 
-// Match decides on an event, and returns the type's name in the webhook's format. Publishing and
-// the later explanation both ask here, so they cannot disagree.
+// Match is a Sieve's Match without the filter, which needs the event's data.
 func Match(r WebhookRevision, eventType string, subject scope.Subject, fact *formats.Fact) (string, Verdict) {
 	if fact != nil {
 		translated, ok := Wire(r.Format).Translate(*fact)
@@ -87,6 +93,7 @@ func recordRevision(tx *storage.Tx, old, w Webhook) error {
 	unchanged := old.URL == w.URL &&
 		old.Format == w.Format &&
 		old.Scope == w.Scope &&
+		old.Filter == w.Filter &&
 		old.DeletedAt == w.DeletedAt &&
 		slices.Equal(old.EventTypes, w.EventTypes)
 	if unchanged {

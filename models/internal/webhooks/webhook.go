@@ -1,12 +1,16 @@
 package webhooks
 
 import (
+	"cmp"
 	"maps"
 	"slices"
 	"strings"
 	"time"
 
+	"github.com/sealpost/sealpost/internal/filter"
 	"github.com/sealpost/sealpost/internal/formats"
+	"github.com/sealpost/sealpost/internal/oauth"
+	"github.com/sealpost/sealpost/internal/placeholder"
 	"github.com/sealpost/sealpost/internal/scope"
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
@@ -22,6 +26,7 @@ type Webhook struct {
 	// DeletedAt marks a webhook that is kept, without its secrets, only to explain its history.
 	DeletedAt storage.Time
 
+	// URL shows only the host if HidesURL.
 	URL            string
 	Description    string
 	Format         string
@@ -34,6 +39,11 @@ type Webhook struct {
 	RateLimit      int
 	ClientCert     string
 	CACert         string `bun:"ca_cert"`
+	// Filter and Template are compact JSON, or empty.
+	Filter         string
+	Template       string
+	AcceptStatuses []int             `bun:",nullzero"`
+	Metadata       map[string]string `bun:",nullzero"`
 	Sealed         []byte
 	// OverlapUntil is when the secret before the last rotation stops signing.
 	OverlapUntil storage.Time
@@ -44,8 +54,14 @@ type Webhook struct {
 	Lane
 	// Recent is filled in only for pages, by Tenant.WithRecent.
 	Recent Recent `bun:"-"`
+	// NewSecret is filled in only by an update that had to generate a secret. It cannot be read again.
+	NewSecret string `bun:"-"`
 
-	secrets webhookSecrets
+	secrets  webhookSecrets
+	filter   *filter.Filter
+	template *placeholder.Template
+	// wire is the format, if that is the operator's and has been loaded. The cache does not keep it current.
+	wire *formats.Format
 }
 
 // webhookSecrets is the content of Sealed. It leaves this package only inside a request to the receiver.
@@ -54,19 +70,26 @@ type webhookSecrets struct {
 	Previous  string            `json:"previous,omitempty"`
 	Headers   map[string]string `json:"headers,omitempty"`
 	ClientKey string            `json:"client_key,omitempty"`
+	URL       string            `json:"url,omitempty"`
+	OAuth2    oauth.Credentials `json:"oauth2,omitzero"`
 }
 
 func (w Webhook) rowID() int64 { return w.ID }
 
 // Wire returns the webhook's format.
-func (w Webhook) Wire() *formats.Format { return Wire(w.Format) }
+func (w Webhook) Wire() *formats.Format {
+	if w.wire != nil && w.wire.Name == w.Format {
+		return w.wire
+	}
+	return Wire(w.Format)
+}
 
-// Wire finds a stored format name. Names are checked on the way in, and formats are never removed.
+// Wire finds a stored format name. Of an operator's format it knows only that name: see FormatLoader.
 func Wire(name string) *formats.Format {
-	if f, ok := formats.Lookup(name); ok {
+	if f, ok := formats.Lookup(cmp.Or(name, formats.Standard.Name)); ok {
 		return f
 	}
-	return formats.Standard
+	return formats.Named(name)
 }
 
 // Signed reports whether the webhook has a secret.
@@ -102,14 +125,11 @@ func SigningSecrets(w Webhook, now storage.Time) []string {
 	switch {
 	case !w.Signed():
 		return nil
-	case now < w.OverlapUntil:
+	case now < w.OverlapUntil && w.Wire().Overlaps:
 		return []string{w.secrets.Secret, w.secrets.Previous}
 	}
 	return []string{w.secrets.Secret}
 }
-
-// HeaderValue returns the value of a custom header, for a request to the receiver.
-func HeaderValue(w Webhook, name string) string { return w.secrets.Headers[name] }
 
 // Verify checks a request against the webhook's current secret, as its receiver would.
 func Verify(w Webhook, request formats.Captured, now storage.Time) formats.Verdict {

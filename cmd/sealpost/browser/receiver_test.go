@@ -1,0 +1,66 @@
+package browser
+
+import (
+	"fmt"
+	"testing"
+
+	. "github.com/sealpost/sealpost/cmd/sealpost/servertest"
+)
+
+func (b tab) previews(text string) {
+	b.t.Helper()
+	b.until(fmt.Sprintf(`document.getElementById("preview").innerText.includes(%q)`, text))
+}
+
+func TestLivePreviews(t *testing.T) {
+	b, axe, p := newTab(t), axeSource(t), startDemo(t)
+	p.API.Do("PATCH", "/api/v1/settings", `{"formats":null}`).Want(200)
+	api := p.API.In("example-shop")
+	b.enterDemo(p, "admin")
+
+	b.open(p.URL + "/admin/formats/new?account=example-shop")
+	b.fill("name", "acme")
+	b.fill("format_headers", "Acme-Signature: {{signature}}")
+	b.previews("A receiver needs {{unix}}")
+	b.fill("signature.content", "{{body}}")
+	b.previews("Acme-Signature")
+	b.audit(axe, "format-new")
+	b.click("Add format")
+	b.sees("The format was saved")
+	api.Webhook(NewReceiver(t).URL, `"format":"acme"`)
+	b.audit(axe, "formats")
+	b.click("acme")
+	b.fill("body", `["{{type}}"]`)
+	b.previews("would break the receivers of 1 webhook")
+	b.click("Save changes")
+	b.sees("Save it anyway")
+	b.audit(axe, "format-breaks")
+
+	event := api.Publish("invoice.paid", `{"amount":50,"name":"Ada"}`)
+	b.open(p.URL + "/service-webhooks/new?account=example-shop")
+	b.fill("url", NewReceiver(t).URL)
+	b.click("Filter and template")
+	b.eval(`((s) => { s.value = "event:` + event + `"; s.dispatchEvent(new Event("input", {bubbles: true})) })(document.getElementById("preview_on"))`)
+	b.previews("This event would be sent")
+	b.fill("filter", `{"data": {"amount": {"$gte": 100}}}`)
+	b.previews("data.amount must be at least 100, and it is 50")
+	b.fill("template", `{"text": "{{data.name}} paid"}`)
+	b.previews(`"Ada paid"`)
+	if focused := b.eval("document.activeElement.id"); focused != "template" {
+		t.Errorf("the preview has moved the focus to %q", focused)
+	}
+	b.click("Advanced settings")
+	b.choose("signing", "ed25519, with a public key")
+	b.click("OAuth 2")
+	b.audit(axe, "form-filter")
+	b.eval(`document.getElementById("save").click()`)
+	b.sees("whpk_")
+	b.audit(axe, "verify-ed25519")
+	b.click("Settings and secret")
+	b.sees("Rotate key")
+	b.audit(axe, "settings-filter")
+	b.open(p.URL + "/events/" + api.Publish("invoice.paid", `{"amount":50}`))
+	b.eval(`document.querySelectorAll("main details").forEach((d) => d.open = true)`)
+	b.sees("Filtered out")
+	b.audit(axe, "event-filtered")
+}

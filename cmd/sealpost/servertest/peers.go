@@ -1,0 +1,52 @@
+package servertest
+
+import (
+	"os"
+	"path/filepath"
+	"runtime"
+	"strings"
+	"testing"
+)
+
+func checkout() string {
+	_, file, _, _ := runtime.Caller(0)
+	return filepath.Join(filepath.Dir(file), "..", "..", "..")
+}
+
+// Node returns a command that runs a module, which can import the npm packages of "make tools".
+// Without those the test is skipped, but in CI it fails.
+func Node(t testing.TB, source string, args ...string) Command {
+	t.Helper()
+	node := Tool(t, "node")
+	packages := filepath.Join(checkout(), "bin", "_peers", "node_modules")
+	_, err := os.Stat(packages)
+	if err != nil && os.Getenv("CI") == "" {
+		t.Skip("run make tools to get the npm packages")
+	}
+	Must(t, err)
+	folder := t.TempDir()
+	module := filepath.Join(folder, "main.mjs")
+	Must(t, os.Symlink(packages, filepath.Join(folder, "node_modules")))
+	Must(t, os.WriteFile(module, []byte(source), 0o600))
+	return Command{Program: node, Args: append([]string{module}, args...)}
+}
+
+// ExampleFormat returns the definition that the docs give under a heading, such as GitHub.
+func ExampleFormat(t testing.TB, heading string) string {
+	t.Helper()
+	page, err := os.ReadFile(filepath.Join(checkout(), "docs", "own-formats.md"))
+	Must(t, err)
+	_, rest, _ := strings.Cut(string(page), "### "+heading+"\n")
+	_, rest, _ = strings.Cut(rest, "```json\n")
+	definition, _, found := strings.Cut(rest, "```")
+	if !found {
+		t.Fatalf("the docs have no example for %s", heading)
+	}
+	return definition
+}
+
+// Format defines one of the operator's formats, and returns the field that gives it to a webhook.
+func (s *Server) Format(name, definition string) string {
+	s.API.Do("PUT", "/api/v1/formats/"+name, definition).Want(200)
+	return `"format":"` + name + `"`
+}

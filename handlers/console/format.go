@@ -1,0 +1,184 @@
+package console
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/a-h/templ"
+
+	"github.com/sealpost/sealpost/internal/formats"
+	"github.com/sealpost/sealpost/models"
+	"github.com/sealpost/sealpost/views"
+)
+
+func withFormat(h func(*call, models.OwnFormat) error) handler {
+	return func(c *call) error {
+		format, err := c.Store.OwnFormat(c.ctx, c.caller, c.r.PathValue("name"))
+		if err != nil {
+			return err
+		}
+		return h(c, format)
+	}
+}
+
+func formatList(c *call) error {
+	all, err := c.Store.OwnFormats(c.ctx, c.caller)
+	return c.show(views.FormatsPage(all), err)
+}
+
+func formatNew(c *call) error {
+	if c.posted() {
+		return c.saveFormat(c.typedFormat())
+	}
+	return c.showFormatForm(views.FormatForm{
+		Body:    `"{{data}}"`,
+		Headers: "X-Event: {{type}}\nX-Signature: t={{unix}},v1={{signature}}",
+		Content: "{{unix}}.{{body}}",
+	}, nil)
+}
+
+func formatEdit(c *call, format models.OwnFormat) error {
+	form := formatFormOf(format.Own.Definition)
+	if c.posted() {
+		form = c.typedFormat()
+	}
+	form.Stored = true
+	form.Name = format.Name
+	if c.posted() {
+		return c.saveFormat(form)
+	}
+	return c.showFormatForm(form, nil)
+}
+
+func formatDelete(c *call, format models.OwnFormat) error {
+	var err error
+	if c.posted() {
+		if err = c.Store.DeleteFormat(c.ctx, c.caller, format.Name); err == nil {
+			return c.done(c.in(views.FormatsPath), "The format was deleted.")
+		}
+	}
+	return c.showForm(err, func(p views.Problem) templ.Component {
+		return views.ConfirmPage(views.Confirmation{
+			Title:       "Delete this format?",
+			Consequence: "No webhook can choose " + format.Title + " any more. What was sent in it stays in the history.",
+			Button:      "Delete format",
+			Back:        c.in(views.FormatsPath),
+			Problem:     p,
+		})
+	})
+}
+
+// saveFormat also takes the preview, which shows the form again and stores nothing.
+func (c *call) saveFormat(form views.FormatForm) error {
+	if c.field("step") == "preview" {
+		return c.showFormatForm(form, nil)
+	}
+	in, change, err := c.checkFormat(form)
+	in.Confirm = c.field("confirm") != ""
+	switch {
+	case err != nil:
+	case !form.Stored && !change.New:
+		err = models.InvalidField("name", "there is a format of this name already; edit that one, or choose another name")
+	case len(change.Breaks) > 0 && !in.Confirm:
+		form.AsksToConfirm = true
+		err = models.Errorf(models.Conflict, "nothing was saved, because %s. It is safer to add a new format", views.Breakage(change))
+	default:
+		_, err = c.Store.PutFormat(c.ctx, c.caller, form.Name, in)
+	}
+	if err != nil {
+		return c.showFormatForm(form, err)
+	}
+	return c.done(c.in(views.FormatsPath), "The format was saved.")
+}
+
+// checkFormat reads a form, and returns what saving it would do.
+func (c *call) checkFormat(form views.FormatForm) (models.FormatInput, models.FormatChange, error) {
+	in, unreadable := formatInputOf(form)
+	change, err := c.Store.CheckFormat(c.ctx, c.caller, form.Name, in)
+	err = models.JoinProblems(unreadable, err)
+	if problem, _ := asProblem(err); problem.Error != nil {
+		for i, field := range problem.Fields {
+			if field.Field == "headers" { // that is the name of a webhook's custom headers
+				problem.Fields[i].Field = "format_headers"
+			}
+		}
+	}
+	return in, change, err
+}
+
+func (c *call) showFormatForm(form views.FormatForm, refusal error) (err error) {
+	if form.Catalogue, err = c.offeredTypes(formats.Standard); err != nil {
+		return err
+	}
+	if form.Trial, err = c.startTrial(); err != nil {
+		return err
+	}
+	named := form
+	named.Name = cmp.Or(strings.TrimSpace(form.Name), "unnamed") // a preview needs no name
+	_, form.Change, err = c.checkFormat(named)
+	if err == nil {
+		form.Trial.Preview, err = c.Store.PreviewFormat(c.ctx, c.caller, form.Change.Format, form.Trial.Event(form.Catalogue, formats.Standard))
+	}
+	if form.Trial.Problem, err = asProblem(err); err != nil {
+		return err
+	}
+	return c.showForm(refusal, func(p views.Problem) templ.Component {
+		form.Problem = p
+		return views.FormatFormPage(form)
+	})
+}
+
+// A one-line field shows the control characters of the signed content as escapes.
+var (
+	escapeContent   = strings.NewReplacer(`\`, `\\`, "\n", `\n`, "\r", `\r`, "\t", `\t`)
+	unescapeContent = strings.NewReplacer(`\\`, `\`, `\n`, "\n", `\r`, "\r", `\t`, "\t")
+)
+
+func formatFormOf(d formats.Definition) views.FormatForm {
+	f := views.FormatForm{Title: d.Title, Body: string(d.Body)}
+	for _, name := range slices.Sorted(maps.Keys(d.Headers)) {
+		f.Headers += name + ": " + d.Headers[name] + "\n"
+	}
+	if d.Signature != nil {
+		f.Content = escapeContent.Replace(d.Signature.Content)
+		f.Algorithm = d.Signature.Algorithm
+		f.Encoding = d.Signature.Encoding
+		f.Separator = d.Signature.Separator
+	}
+	if d.RetrySchedule != nil {
+		f.RetrySchedule = formatSchedule(*d.RetrySchedule)
+	}
+	return f
+}
+
+func (c *call) typedFormat() views.FormatForm {
+	return views.FormatForm{
+		Name:          c.field("name"),
+		Title:         c.field("title"),
+		Body:          c.field("body"),
+		Headers:       c.field("format_headers"),
+		Content:       c.field("signature.content"),
+		Algorithm:     c.field("signature.algorithm"),
+		Encoding:      c.field("signature.encoding"),
+		Separator:     c.field("signature.separator"),
+		RetrySchedule: c.field("retry_schedule"),
+	}
+}
+
+func formatInputOf(f views.FormatForm) (models.FormatInput, error) {
+	d := formats.Definition{Title: f.Title, Body: []byte(f.Body)}
+	if strings.TrimSpace(f.Content) != "" {
+		d.Signature = &formats.Signature{
+			Content:   unescapeContent.Replace(f.Content),
+			Algorithm: f.Algorithm,
+			Encoding:  f.Encoding,
+			Separator: f.Separator,
+		}
+	}
+	var headersErr, scheduleErr error
+	d.Headers, headersErr = parseHeaderLines(f.Headers)
+	d.RetrySchedule, scheduleErr = parseSchedule(f.RetrySchedule)
+	return models.FormatInput{Definition: d}, models.JoinProblems(headersErr, scheduleErr)
+}

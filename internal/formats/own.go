@@ -1,0 +1,174 @@
+package formats
+
+import (
+	"crypto/hmac"
+	"crypto/sha1"
+	"crypto/sha256"
+	"crypto/sha512"
+	"encoding/base64"
+	"encoding/hex"
+	"fmt"
+	"hash"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/sealpost/sealpost/internal/placeholder"
+)
+
+// Own is a Definition that has been checked and parsed.
+type Own struct {
+	// Definition has its defaults filled in.
+	Definition Definition
+	// Content is what is signed. Sources say where a receiver finds the signature, and then each value in Content.
+	Content placeholder.Text
+	Sources []Source
+
+	headers []ownHeader
+	// paths are the headers'.
+	paths placeholder.Paths
+}
+
+type ownHeader struct {
+	name string
+	text placeholder.Text
+}
+
+var (
+	algorithms = map[string]func() hash.Hash{"sha1": sha1.New, "sha256": sha256.New, "sha512": sha512.New}
+	encodings  = map[string]func([]byte) string{"hex": hex.EncodeToString, "base64": base64.StdEncoding.EncodeToString}
+)
+
+func (o *Own) format(name string, body *placeholder.Template) *Format {
+	f := &Format{
+		Name:      name,
+		Title:     o.Definition.Title,
+		PingType:  Standard.PingType,
+		Own:       o,
+		Body:      body,
+		Delays:    standardDelays,
+		render:    o.render,
+		verify:    o.verify,
+		translate: translateStandard,
+		words:     Standard,
+	}
+	if seconds := o.Definition.RetrySchedule; seconds != nil {
+		f.Delays = nil
+		for _, wait := range *seconds {
+			f.Delays = append(f.Delays, time.Duration(wait)*time.Second)
+		}
+	}
+	f.Rule = "Any 2xx is success; " + describeDelays(f.Delays)
+	for _, h := range o.headers {
+		f.Headers = append(f.Headers, h.name)
+	}
+	if signature := o.Definition.Signature; signature != nil {
+		f.SignatureHeader = o.Sources[0].Header
+		f.Overlaps = signature.Separator != ""
+		clock, perSecond := o.Clock()
+		f.Signs = Signs{TimestampHeader: clock.Header, PerSecond: perSecond}
+	}
+	return f
+}
+
+func describeDelays(delays []time.Duration) string {
+	var total time.Duration
+	for _, delay := range delays {
+		total += delay
+	}
+	within := fmt.Sprintf("%.0f hours", total.Hours())
+	if total < 2*time.Minute {
+		within = fmt.Sprintf("%.0f seconds", total.Seconds())
+	} else if total < 2*time.Hour {
+		within = fmt.Sprintf("%.0f minutes", total.Minutes())
+	}
+	switch len(delays) {
+	case 0:
+		return "failures are not retried."
+	case 1:
+		return "a failure is retried once, after " + within + "."
+	}
+	return fmt.Sprintf("failures are retried %d times over about %s.", len(delays), within)
+}
+
+// texts returns the text of each placeholder that a header or the signed content has, but for the signature.
+func (o *Own) texts(m Message) map[string]string {
+	values := m.values()
+	values[unixName] = strconv.FormatInt(m.Now.Unix(), 10)
+	values[unixMillisName] = strconv.FormatInt(m.Now.UnixMilli(), 10)
+	values[deliveryIDName] = string(encode(m.DeliveryID))
+	o.paths.Pick(m.Data, values)
+	texts := make(map[string]string, len(values))
+	for name := range values {
+		texts[name] = headerText(values.Text(name))
+	}
+	return texts
+}
+
+// maxHeaderText is the most of a value that goes into a header. Servers refuse long headers.
+const maxHeaderText = 256
+
+// headerText percent-encodes what would end a header or be changed on the way, such as a space at an end.
+func headerText(value string) string {
+	value = fmt.Sprintf("%.*s", maxHeaderText, value)
+	var out strings.Builder
+	for i, b := range []byte(value) {
+		if unprintable(rune(b)) || b == ' ' && (i == 0 || i == len(value)-1) {
+			fmt.Fprintf(&out, "%%%02X", b)
+		} else {
+			out.WriteByte(b)
+		}
+	}
+	return out.String()
+}
+
+func (o *Own) render(m Message, secrets []string) Request {
+	texts := o.texts(m)
+	if signature := o.Definition.Signature; signature != nil {
+		signatures := make([]string, len(secrets))
+		for i, secret := range secrets {
+			signatures[i] = o.sign(secret, texts, m.body)
+		}
+		texts[signatureName] = strings.Join(signatures, signature.Separator)
+	}
+	r := Request{Body: m.body}
+	for _, h := range o.headers {
+		value := h.text.Fill(func(name string) string { return texts[name] })
+		r.Headers = append(r.Headers, Header{h.name, strings.TrimSpace(value)})
+	}
+	return r
+}
+
+func (o *Own) sign(secret string, texts map[string]string, body []byte) string {
+	signature := o.Definition.Signature
+	h := hmac.New(algorithms[signature.Algorithm], []byte(secret))
+	for _, piece := range o.Content {
+		if piece.Name == bodyName {
+			h.Write(body)
+		} else {
+			h.Write([]byte(piece.Literal + texts[piece.Name]))
+		}
+	}
+	return encodings[signature.Encoding](h.Sum(nil))
+}
+
+func (o *Own) verify(c Captured, secret string) (ok bool, signedAt time.Time) {
+	texts := map[string]string{}
+	for _, source := range o.Sources {
+		texts[source.Name] = source.find(c.Header)
+	}
+	if clock, perSecond := o.Clock(); perSecond > 0 {
+		units, err := strconv.ParseInt(texts[clock.Name], 10, 64)
+		if err != nil {
+			return false, signedAt
+		}
+		signedAt = time.Unix(units/int64(perSecond), 0)
+	}
+	signatures := []string{texts[signatureName]}
+	if separator := o.Definition.Signature.Separator; separator != "" {
+		signatures = strings.Split(signatures[0], separator)
+	}
+	want := o.sign(secret, texts, c.Body)
+	return slices.ContainsFunc(signatures, func(got string) bool { return equal(got, want) }), signedAt
+}

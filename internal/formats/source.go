@@ -1,0 +1,125 @@
+package formats
+
+import (
+	"errors"
+	"fmt"
+	"net/http"
+	"regexp"
+	"slices"
+
+	"github.com/sealpost/sealpost/internal/placeholder"
+)
+
+// Source says where the receiver of an operator's format finds the value of a placeholder.
+type Source struct {
+	Name, Header string
+	// Pattern has the value in its one group. It is empty when the value is the whole header.
+	Pattern string
+}
+
+// shapes are the regular expressions of the placeholders, in a syntax that every snippet's language reads.
+// Data has no shape, so it must have a header to itself if it is signed.
+var shapes = map[string]string{
+	unixName:       `[0-9]+`,
+	unixMillisName: `[0-9]+`,
+	"id":           `\w+`,
+	deliveryIDName: `\w+`,
+	"account":      `[\w.-]+`,
+	"type":         `[\w.:/-]+`,
+	"timestamp":    `[0-9T:.-]+Z`,
+	signatureName:  `.+`,
+}
+
+func (s Source) find(header http.Header) string {
+	value := header.Get(s.Header)
+	if s.Pattern == "" {
+		return value
+	}
+	if match := regexp.MustCompile(s.Pattern).FindStringSubmatch(value); match != nil {
+		return match[1]
+	}
+	return ""
+}
+
+// source returns false if the header lacks the placeholder, or mixes it with data.
+func (h ownHeader) source(name string) (Source, bool) {
+	source := Source{Name: name, Header: h.name}
+	at := slices.Index(h.text, placeholder.Piece{Name: name})
+	if at < 0 || len(h.text) == 1 {
+		return source, at == 0
+	}
+	for i, piece := range h.text {
+		switch {
+		case piece.Root() == placeholder.Data:
+			return source, false
+		case i == at:
+			source.Pattern += "(" + shapes[name] + ")"
+		default:
+			source.Pattern += regexp.QuoteMeta(piece.Literal) + shapes[piece.Name]
+		}
+	}
+	source.Pattern = "^" + source.Pattern + "$"
+	return source, true
+}
+
+// source prefers a header that has the value alone.
+func (o *Own) source(name string) (best Source, found bool) {
+	for _, h := range o.headers {
+		if source, ok := h.source(name); ok && (!found || len(source.Pattern) < len(best.Pattern)) {
+			best = source
+			found = true
+		}
+	}
+	return best, found
+}
+
+// findSources checks that a receiver is sent all that it needs to verify a request.
+func (o *Own) findSources(faults *Faults) {
+	sendsSignature := slices.ContainsFunc(o.headers, func(h ownHeader) bool { return slices.Contains(h.text.Names(), signatureName) })
+	if o.Definition.Signature == nil {
+		if sendsSignature {
+			faults.check("signature.content", errors.New("a header has {{signature}}, so say what is signed, such as {{body}}"))
+		}
+		return
+	}
+	signature, found := o.source(signatureName)
+	if !found {
+		faults.check("headers", errors.New("put {{signature}} into a header that has no placeholder for data"))
+	}
+	o.Sources = []Source{signature}
+	for _, name := range o.Content.Names() {
+		if name == bodyName || slices.ContainsFunc(o.Sources, func(s Source) bool { return s.Name == name }) {
+			continue
+		}
+		source, found := o.source(name)
+		if !found {
+			faults.check("signature.content", fmt.Errorf("a receiver needs {{%s}} to verify a request; add a header that has it alone", name))
+		}
+		o.Sources = append(o.Sources, source)
+	}
+}
+
+// Clock returns the source of the signed time and how many of its units a second has, or 0 if none is signed.
+func (o *Own) Clock() (_ Source, perSecond int) {
+	for _, source := range o.Sources {
+		switch source.Name {
+		case unixName:
+			return source, 1
+		case unixMillisName:
+			return source, 1000
+		}
+	}
+	return Source{}, 0
+}
+
+// readsBack reports whether the signed values can be found again, when each has all the punctuation that it may.
+func (o *Own) readsBack(f *Format) bool {
+	if f.Unsigned() {
+		return true
+	}
+	m := ExampleMessage(Event{Type: "a.b:c/d-e_f", Data: []byte("{}")})
+	m.AccountKey = "a.b-c_d"
+	m.body = m.Data
+	ok, _ := o.verify(f.Render(m, []string{ExampleSecret}).Captured(), ExampleSecret)
+	return ok
+}

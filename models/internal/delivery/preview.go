@@ -1,0 +1,151 @@
+package delivery
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"strings"
+
+	"github.com/sealpost/sealpost/internal/formats"
+	"github.com/sealpost/sealpost/internal/scope"
+	"github.com/sealpost/sealpost/internal/textenc"
+	"github.com/sealpost/sealpost/models/internal/access"
+	"github.com/sealpost/sealpost/models/internal/storage"
+	"github.com/sealpost/sealpost/models/internal/webhooks"
+)
+
+// PreviewEvent chooses the event of a preview. With no field, it is a ping.
+type PreviewEvent struct {
+	EventID   string          `json:"event_id,omitempty" doc:"An event that was published or reported"`
+	EventType string          `json:"event_type,omitempty" doc:"Or the catalogue's sample of this type"`
+	Data      json.RawMessage `json:"data,omitempty" doc:"With event_type, in place of the sample's"`
+}
+
+// Preview is what a webhook would do with an event.
+type Preview struct {
+	// Then is how the webhook would choose its events.
+	Then webhooks.WebhookRevision
+	// Type is the event's, in the webhook's format.
+	Type    string
+	Verdict webhooks.Verdict
+	// Unmet is the condition that has failed, for FilteredOut.
+	Unmet string
+	// Request is signed with a made-up secret. It is there even if the webhook would not take the
+	// event, unless the format has no word for that, or Problem says why there is none.
+	Request formats.Request
+	Problem string
+}
+
+// PreviewWebhook tries an input on an event: for the webhook with this id, or for a new one if the id
+// is empty. It needs no URL, and stores and sends nothing.
+func (t *Tenant) PreviewWebhook(ctx context.Context, id string, in webhooks.WebhookInput, on PreviewEvent) (Preview, error) {
+	if err := t.permit.Caller.Need(access.Manage); err != nil {
+		return Preview{}, err
+	}
+	w, err := webhooks.Unsaved(ctx, t.permit, id, in)
+	if err != nil {
+		return Preview{}, err
+	}
+	return preview(ctx, t.permit.Store, *t.permit.Caller, t.permit.Account, w, on)
+}
+
+// PreviewFormat shows what a format sends for an event of any account, or for a sample.
+func (s *Store) PreviewFormat(ctx context.Context, caller access.Caller, format *formats.Format, on PreviewEvent) (Preview, error) {
+	if err := caller.Need(access.Administer); err != nil {
+		return Preview{}, err
+	}
+	return preview(ctx, s.core, caller, nil, webhooks.InFormat(format), on)
+}
+
+// preview looks for the event in one account, or with nil in all.
+func preview(ctx context.Context, s *storage.Store, caller access.Caller, account *access.Account, w webhooks.Webhook, on PreviewEvent) (p Preview, err error) {
+	var m formats.Message
+	var fact *formats.Fact
+	switch on.EventID = textenc.Trim(on.EventID); {
+	case on.EventID != "" && (on.EventType != "" || on.Data != nil):
+		err = storage.InvalidField("event_id", "give either this, or event_type and data")
+	case on.EventID != "":
+		m, fact, err = storedMessage(s.Reader(ctx), account, on.EventID)
+	default:
+		m, err = sampleMessage(ctx, s, caller, w, on)
+	}
+	if err != nil {
+		return p, err
+	}
+	if account != nil {
+		m.AccountKey = account.Key
+		m.AccountNumber = account.Number
+	}
+	m.Now = s.Now().Std()
+
+	sieve := webhooks.Sieve{Type: m.Type, Data: m.Data, Subject: m.Subject, Fact: fact}
+	p.Then = webhooks.RevisionOf(w)
+	p.Type, p.Verdict = sieve.Match(p.Then)
+	switch {
+	case m.Ping: // it ignores types, scope and filter
+		p.Verdict = webhooks.Matched
+	case p.Verdict == webhooks.NoWord:
+		return p, nil
+	case p.Verdict == webhooks.FilteredOut:
+		p.Unmet = sieve.Unmet(p.Then)
+	}
+	if fact != nil {
+		m.Event, _ = w.Wire().Translate(*fact)
+	}
+	p.Request, p.Problem = renderPreview(w, m)
+	return p, nil
+}
+
+func renderPreview(w webhooks.Webhook, m formats.Message) (_ formats.Request, problem string) {
+	var secrets []string
+	if w.Signing() == webhooks.SigningEd25519 {
+		secrets = []string{formats.NewPrivateKey()}
+	} else if w.Signed() {
+		secrets = []string{formats.ExampleSecret}
+	}
+	request, err := webhooks.Render(&w, m, secrets)
+	if err != nil {
+		return request, err.Error()
+	}
+	request.Headers = webhooks.RedactRequest(w, request.Headers)
+	return request, ""
+}
+
+func storedMessage(c storage.Conn, account *access.Account, id string) (formats.Message, *formats.Fact, error) {
+	var found []Event
+	if err := WhereRef(c.Bun.NewSelect().Model(&found), EventPrefix, id).Scan(c.Ctx); err != nil {
+		return formats.Message{}, nil, err
+	}
+	if len(found) == 0 || account != nil && found[0].AccountID != account.ID {
+		return formats.Message{}, nil, storage.InvalidField("event_id", "there is no event %.130q", id)
+	}
+	e := found[0]
+	owner, err := access.FindAccount(c, "id = ?", e.AccountID)
+	if err != nil {
+		return formats.Message{}, nil, storage.OrNotFound(err, "event", id)
+	}
+	m := formats.ExampleMessage(formats.Event{Type: e.Type, Data: e.Data, EntityID: e.EntityID})
+	m.Subject = e.Subject()
+	m.EventID = e.UID()
+	m.OccurredAt = e.OccurredAt.Std()
+	m.EnqueuedAt = e.CreatedAt.Std()
+	m.AccountKey = owner.Key
+	m.AccountNumber = owner.Number
+	fact, err := DecodeFact(e.Fact)
+	return m, fact, err
+}
+
+func sampleMessage(ctx context.Context, s *storage.Store, caller access.Caller, w webhooks.Webhook, on PreviewEvent) (formats.Message, error) {
+	if on.Data != nil {
+		var p storage.Problems
+		eventType, err := scope.EventType(on.EventType)
+		p.Check("event_type", err)
+		event := formats.Event{Type: eventType, Data: p.Object("data", on.Data)}
+		return formats.ExampleMessage(event), p.Err()
+	}
+	w.UID = cmp.Or(w.UID, formats.ExampleMessage(formats.Event{}).WebhookID)
+	event, err := sampleFor(ctx, s, caller, w, strings.TrimSpace(on.EventType))
+	m := formats.ExampleMessage(event)
+	m.Ping = event.Type == w.Wire().PingType
+	return m, err
+}

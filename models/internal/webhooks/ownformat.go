@@ -1,0 +1,251 @@
+package webhooks
+
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/sealpost/sealpost/internal/formats"
+	"github.com/sealpost/sealpost/models/internal/access"
+	"github.com/sealpost/sealpost/models/internal/storage"
+)
+
+const (
+	maxOwnFormats  = 50
+	maxFormatTitle = 60
+)
+
+// OwnFormat is one of the operator's formats, with the number of webhooks that use it.
+type OwnFormat struct {
+	*formats.Format
+	Webhooks int
+}
+
+// FormatInput defines one of the operator's formats, whole.
+type FormatInput struct {
+	formats.Definition
+	Confirm bool `json:"confirm,omitempty" doc:"Save a change even though it would break the receivers of webhooks that use the format"`
+}
+
+// FormatChange is what saving a FormatInput would do.
+type FormatChange struct {
+	OwnFormat
+	// New means that there is no format of this name yet.
+	New bool
+	// Breaks lists what the receivers of its webhooks would notice. It is empty if there are none.
+	Breaks []string
+}
+
+// OwnFormats lists the operator's formats by name.
+func (s *Store) OwnFormats(ctx context.Context, caller access.Caller) ([]OwnFormat, error) {
+	if err := caller.Need(access.Administer); err != nil {
+		return nil, err
+	}
+	c := s.core.Reader(ctx)
+	all, err := access.OwnFormats(c)
+	if err != nil {
+		return nil, err
+	}
+	counted := make([]OwnFormat, len(all))
+	for i, format := range all {
+		if counted[i], err = countUses(c, format); err != nil {
+			return nil, err
+		}
+	}
+	return counted, nil
+}
+
+// OwnFormat returns one of the operator's formats.
+func (s *Store) OwnFormat(ctx context.Context, caller access.Caller, name string) (OwnFormat, error) {
+	if err := caller.Need(access.Administer); err != nil {
+		return OwnFormat{}, err
+	}
+	c := s.core.Reader(ctx)
+	format, err := findOwnFormat(c, name)
+	if err != nil {
+		return OwnFormat{}, err
+	}
+	return countUses(c, format)
+}
+
+func findOwnFormat(c storage.Conn, name string) (*formats.Format, error) {
+	format, err := access.FindFormat(c, name)
+	if err == nil && (format == nil || format.Own == nil) {
+		return nil, storage.NoSuch("format of your own named", name)
+	}
+	return format, err
+}
+
+func countUses(c storage.Conn, format *formats.Format) (OwnFormat, error) {
+	own := OwnFormat{Format: format}
+	err := c.Row("SELECT count(*) FROM webhooks WHERE format = ? AND deleted_at = 0", format.Name).Scan(&own.Webhooks)
+	return own, err
+}
+
+func (in FormatInput) define(typedName string) (*formats.Format, error) {
+	var p storage.Problems
+	name, err := formats.OwnName(typedName)
+	p.Check("name", err)
+	in.Title = p.Line("title", in.Title, maxFormatTitle)
+	checkSchedule(&p, in.RetrySchedule)
+	format, err := formats.Define(name, in.Definition)
+	faults, _ := errors.AsType[formats.Faults](err)
+	for _, fault := range faults {
+		p.Addf(fault.Field, "%s", fault.Message)
+	}
+	return format, p.Err()
+}
+
+// CheckFormat returns what PutFormat would do, and stores nothing.
+func (s *Store) CheckFormat(ctx context.Context, caller access.Caller, name string, in FormatInput) (FormatChange, error) {
+	if err := caller.Need(access.Administer); err != nil {
+		return FormatChange{}, err
+	}
+	return planFormat(s.core.Reader(ctx), name, in)
+}
+
+func planFormat(c storage.Conn, name string, in FormatInput) (change FormatChange, err error) {
+	format, err := in.define(name)
+	if err != nil {
+		return change, err
+	}
+	old, err := access.FindFormat(c, format.Name)
+	if err != nil {
+		return change, err
+	}
+	change.New = old == nil
+	change.OwnFormat, err = countUses(c, format)
+	if err != nil || change.New || change.Webhooks == 0 {
+		return change, err
+	}
+	if old.Unsigned() != format.Unsigned() {
+		return change, storage.InvalidField("signature.content",
+			"a format that is in use cannot gain or lose its signature, because its webhooks' secrets would not fit; define a new format")
+	}
+	change.Breaks = formats.Breaks(old.Own.Definition, format.Own.Definition)
+	return change, nil
+}
+
+// PutFormat adds or replaces one of the operator's formats. What is already queued follows the change.
+// One that would break current receivers is a Conflict, unless the input confirms it.
+func (s *Store) PutFormat(ctx context.Context, caller access.Caller, name string, in FormatInput) (change FormatChange, err error) {
+	err = access.WriteAsAdmin(ctx, s.core, caller, func(tx *storage.Tx) (err error) {
+		if change, err = planFormat(tx.Conn, name, in); err != nil {
+			return err
+		}
+		breaks := strings.Join(change.Breaks, "; ")
+		if breaks != "" && !in.Confirm {
+			return storage.Errorf(storage.Conflict, "this would break the receivers of %s: %s. Define a new format, "+
+				`or send "confirm": true to save it anyway`, countWebhooks(change.Webhooks), breaks)
+		}
+		var others int
+		if err := tx.Row("SELECT count(*) FROM formats WHERE name <> ?", change.Name).Scan(&others); err != nil {
+			return err
+		}
+		if others >= maxOwnFormats {
+			return storage.Errorf(storage.Invalid, "there are already %d formats of your own, which is the limit; delete one first", maxOwnFormats)
+		}
+		if err := saveFormat(tx, change.Format); err != nil {
+			return err
+		}
+		return access.Audit(tx, caller, storage.Installation, "format.saved", change.Name, breaks)
+	})
+	return change, err
+}
+
+func saveFormat(tx *storage.Tx, format *formats.Format) error {
+	var definition bytes.Buffer
+	encoder := json.NewEncoder(&definition)
+	encoder.SetEscapeHTML(false) // that would respell the body
+	if err := encoder.Encode(format.Own.Definition); err != nil {
+		return err
+	}
+	const query = "INSERT INTO formats (name, definition) VALUES (?, ?) ON CONFLICT (name) DO UPDATE SET definition = excluded.definition"
+	return tx.Exec(query, format.Name, definition.String())
+}
+
+func countWebhooks(n int) string {
+	if n == 1 {
+		return "1 webhook"
+	}
+	return fmt.Sprint(n, " webhooks")
+}
+
+// DeleteFormat removes one of the operator's formats, unless it is in use.
+func (s *Store) DeleteFormat(ctx context.Context, caller access.Caller, name string) error {
+	return access.WriteAsAdmin(ctx, s.core, caller, func(tx *storage.Tx) error {
+		format, err := findOwnFormat(tx.Conn, name)
+		if err != nil {
+			return err
+		}
+		settings, err := access.LoadSettings(tx.Conn)
+		if err != nil {
+			return err
+		}
+		if slices.Equal(settings.Formats, []string{format.Name}) {
+			return storage.Errorf(storage.Conflict, "%s is the only format that the console offers; offer another in the settings first", format.Name)
+		}
+		// Deleting first waits for any node that is just giving the format to a webhook: see holdFormat.
+		if err := tx.Exec("DELETE FROM formats WHERE name = ?", format.Name); err != nil {
+			return err
+		}
+		own, err := countUses(tx.Conn, format)
+		if err != nil {
+			return err
+		}
+		if own.Webhooks > 0 {
+			return storage.Errorf(storage.Conflict, "%s is in use by %s; change or delete those first", format.Name, countWebhooks(own.Webhooks))
+		}
+		return access.Audit(tx, caller, storage.Installation, "format.deleted", format.Name, "")
+	})
+}
+
+// holdFormat keeps another node from deleting a format before this transaction has given it to a webhook.
+func holdFormat(tx *storage.Tx, name string) error {
+	if _, builtIn := formats.Lookup(name); builtIn || !tx.Store.DB.Postgres() {
+		return nil
+	}
+	held, err := storage.Column[string](tx.Conn, "SELECT name FROM formats WHERE name = ? FOR KEY SHARE", name)
+	if err == nil && len(held) == 0 {
+		return storage.InvalidField("format", "the format %s has just been deleted", name)
+	}
+	return err
+}
+
+// FormatLoader gives webhooks their operator's formats as those are now, and reads each only once.
+// The zero value is ready for use.
+type FormatLoader struct{ loaded []*formats.Format }
+
+// Load returns w itself if its format is built in, and otherwise a copy that has the format.
+func (l *FormatLoader) Load(c storage.Conn, w *Webhook) (*Webhook, error) {
+	if _, builtIn := formats.Lookup(w.Format); builtIn || w.ID == 0 {
+		return w, nil
+	}
+	format, found := formats.Find(l.loaded, w.Format)
+	if !found {
+		var err error
+		if format, err = access.FindFormat(c, w.Format); err != nil || format == nil { // only a deleted webhook can lack it
+			return w, err
+		}
+		l.loaded = append(l.loaded, format)
+	}
+	withFormat := *w
+	withFormat.wire = format
+	return &withFormat, nil
+}
+
+func loadFormats(c storage.Conn, all []Webhook) error {
+	var loader FormatLoader
+	for i := range all {
+		w, err := loader.Load(c, &all[i])
+		if err != nil {
+			return err
+		}
+		all[i] = *w
+	}
+	return nil
+}

@@ -1,0 +1,64 @@
+package webhooks
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/sealpost/sealpost/internal/filter"
+	"github.com/sealpost/sealpost/internal/formats"
+	"github.com/sealpost/sealpost/internal/placeholder"
+	"github.com/sealpost/sealpost/models/internal/storage"
+)
+
+// applyFilterAndTemplate stores each as compact JSON, and keeps it parsed.
+func applyFilterAndTemplate(p *storage.Problems, w *Webhook, in WebhookInput) {
+	var err error
+	if in.Filter != nil {
+		w.filter, err = filter.Parse(string(in.Filter))
+		p.Check("filter", err)
+		w.Filter = w.filter.String()
+	}
+	if in.Template != nil {
+		w.template, err = placeholder.ParseTemplate(string(in.Template))
+		p.Check("template", err)
+		w.Template = w.template.String()
+	}
+	if w.template != nil && w.Wire() != formats.Standard {
+		p.Addf("template", "only the standard format takes a template; remove it, or choose that format")
+	}
+}
+
+func (w *Webhook) parseFilterAndTemplate() (err error) {
+	if w.filter, err = filter.Parse(w.Filter); err != nil {
+		return err
+	}
+	w.template, err = placeholder.ParseTemplate(w.Template)
+	return err
+}
+
+// bodyTemplate is nil if the body is a built-in format's own.
+func (w Webhook) bodyTemplate() *placeholder.Template { return cmp.Or(w.template, w.Wire().Body) }
+
+// MemoryFor returns the size of an event, or of the largest body that the webhook's template can make of it.
+func MemoryFor(w *Webhook, size int) int {
+	if template := w.bodyTemplate(); template != nil {
+		return max(size, template.MaxSize(size))
+	}
+	return size
+}
+
+// Render builds a request with its custom headers, signed with the given secrets. Its one error is placeholder.ErrTooLarge.
+func Render(w *Webhook, m formats.Message, secrets []string) (formats.Request, error) {
+	m, err := m.WithBody(w.bodyTemplate())
+	if err != nil {
+		return formats.Request{}, err
+	}
+	request := w.Wire().Render(m, secrets)
+	request.Headers = withCustomHeaders(request.Headers, w)
+	return request, nil
+}
+
+// Accepts reports whether a status counts as success.
+func (w Webhook) Accepts(status int) bool {
+	return w.Wire().Succeeded(status) || slices.Contains(w.AcceptStatuses, status)
+}

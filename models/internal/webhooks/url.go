@@ -1,0 +1,86 @@
+package webhooks
+
+import (
+	"cmp"
+	"errors"
+	"net/url"
+	"strconv"
+	"strings"
+	"unicode"
+
+	"github.com/sealpost/sealpost/internal/scope"
+	"github.com/sealpost/sealpost/internal/textenc"
+	"github.com/sealpost/sealpost/models/internal/storage"
+)
+
+// MaxURL is the longest URL of a webhook, in characters.
+const MaxURL = 2048
+
+// Target returns the URL that requests go to, which may be a secret.
+func Target(w Webhook) string { return cmp.Or(w.secrets.URL, w.URL) }
+
+// HidesURL reports whether URL shows only the host, because the rest is a credential.
+func (w Webhook) HidesURL() bool { return w.secrets.URL != "" }
+
+// applyURL hides the URL of a chat format. It stays hidden until it is replaced, whatever the format becomes.
+func applyURL(p *storage.Problems, w *Webhook, given *string) {
+	before := len(*p)
+	typed := textenc.Trim(storage.ValueOr(given, w.URL))
+	switch {
+	case w.URL != "" && (typed == w.URL || typed == Target(*w)):
+	case strings.HasSuffix(typed, "/"+Redacted):
+		p.Addf("url", "enter the whole URL; its hidden part is kept only if you change nothing")
+	default:
+		w.URL = checkURL(p, "url", typed)
+		w.secrets.URL = ""
+	}
+	_, toInbox := InboxID(w.URL)
+	if !w.Wire().Chat || w.HidesURL() || toInbox || len(*p) > before {
+		return
+	}
+	u, _ := url.Parse(w.URL) // checked, now or when it was set
+	w.secrets.URL = w.URL
+	w.URL = u.Scheme + "://" + u.Host + "/" + Redacted
+}
+
+func checkURL(p *storage.Problems, field, text string) string {
+	before := len(*p)
+	text = p.Line(field, text, MaxURL)
+	if len(*p) > before {
+		return text
+	}
+	u, err := url.Parse(text)
+	switch {
+	case text == "":
+		p.Missing(field)
+	case strings.ContainsFunc(text, unicode.IsSpace):
+		p.Addf(field, "remove the spaces, or write each as %%20")
+	case errors.As(err, new(url.EscapeError)):
+		p.Addf(field, "write a %% that is not part of an escape as %%25")
+	case err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Hostname() == "":
+		p.Addf(field, "enter a full http or https URL, like https://example.com/webhooks")
+	case u.User != nil:
+		p.Addf(field, "remove the user name and password, because the URL is shown in the log; "+
+			"add an Authorization header instead")
+	default:
+		if host, err := scope.Domain(u.Hostname()); err != nil || strings.HasPrefix(host, "*") {
+			p.Addf(field, "%.80q is not a host name or address", u.Hostname())
+		}
+		if port, err := strconv.ParseUint(u.Port(), 10, 16); u.Port() != "" && (err != nil || port == 0) {
+			p.Addf(field, "the port must be from 1 to 65535")
+		}
+	}
+	return text
+}
+
+// JustHidden reports whether a change has made a secret of the URL that the webhook had before.
+func JustHidden(old, w Webhook) bool { return old.URL == w.secrets.URL && w.HidesURL() }
+
+// hideEarlierURL takes a URL that has become a secret out of the webhook's revisions and audit entries.
+func hideEarlierURL(tx *storage.Tx, w Webhook) error {
+	if err := tx.Exec("UPDATE webhook_revisions SET url = ? WHERE webhook_id = ? AND url = ?", w.URL, w.ID, Target(w)); err != nil {
+		return err
+	}
+	const query = "UPDATE audit_entries SET detail = replace(detail, ?, ?) WHERE account_id = ? AND target = ?"
+	return tx.Exec(query, Target(w), w.URL, w.AccountID, w.UID)
+}
