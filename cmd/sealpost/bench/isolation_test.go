@@ -2,7 +2,11 @@ package bench
 
 import (
 	"fmt"
+	"io"
+	"net/http"
+	"net/http/httptest"
 	"slices"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -98,14 +102,16 @@ func BenchmarkWaitingLanes(b *testing.B) {
 	}
 }
 
-// BenchmarkCostlyFilters has one account publish 1 MiB events without a pause, from several connections.
+// BenchmarkCostlyFilters has one account with 100 webhooks at the limits publish 1 MiB events without a pause.
 func BenchmarkCostlyFilters(b *testing.B) {
-	const connections, window = 4, 10 * time.Second
-	for _, webhooks := range []int{0, 100} {
-		server, data := Serve(b, NewStorage(b)), CostlyData()
+	const connections, window = 4, 15 * time.Second
+	drain := httptest.NewServer(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) { _, _ = io.Copy(io.Discard, r.Body) }))
+	defer drain.Close()
+	for what, data := range map[string]string{"filtered out": CostlyData(), "sent as 2 MiB": strings.Replace(CostlyData(), ",0]", `,"!"]`, 1)} {
+		server := Serve(b, NewStorage(b))
 		costly := server.API.Account("costly")
-		for i := range webhooks {
-			costly.Webhook(NewReceiver(b).URL, CostlyFilter(i), CostlyTemplate(2))
+		for i := range 100 {
+			costly.Webhook(drain.URL, CostlyFilter(i), CostlyTemplate(2))
 		}
 		var group sync.WaitGroup
 		var published atomic.Int64
@@ -119,16 +125,18 @@ func BenchmarkCostlyFilters(b *testing.B) {
 			})
 		}
 		receiver, account := NewReceiver(b), server.API.Account("neighbour")
-		account.Webhook(receiver.URL)
+		account.Webhook(receiver.URL, `"filter":{"data":{"n":1}}`)
 		var waits []time.Duration
 		for time.Now().Before(end) {
 			start := time.Now()
-			account.Publish("test.event", "{}")
+			account.Publish("test.event", `{"n":1}`)
 			waits = append(waits, receiver.Await(len(waits) + 1)[len(waits)].At.Sub(start))
 		}
 		group.Wait()
-		row(fmt.Sprintf("Another account's events, beside 1 MiB events for %d webhooks with filters at the limits", webhooks), "under 100 ms",
-			"median %d ms, slowest of %d %d ms, beside %d events", median(waits).Milliseconds(), len(waits), slices.Max(waits).Milliseconds(), published.Load())
+		slices.Sort(waits)
+		row("Another account's events, beside 100 webhooks at the limits and 1 MiB events that are "+what, "under 100 ms",
+			"of %d, median %d ms, 99%% within %d ms, slowest %d ms; beside %d events", len(waits),
+			median(waits).Milliseconds(), waits[len(waits)*99/100].Milliseconds(), slices.Max(waits).Milliseconds(), published.Load())
 		server.Kill()
 	}
 }

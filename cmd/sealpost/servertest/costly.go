@@ -9,13 +9,14 @@ import (
 )
 
 // CostlyFilter returns the field of a filter at the limits of depth and values. Each n gives another.
-// CostlyData fails it, but only after every condition has been tried.
+// CostlyData fails it, but only after every condition has been tried. The last one takes "!".
 func CostlyFilter(n int) string {
 	const levels = 4 // the objects around the conditions, and the conditions' own
 	conditions := make([]string, filter.MaxValues)
 	for i := range conditions {
 		conditions[i] = fmt.Sprintf(`{"%s":"%d-%d!"}`, []string{"$endsWith", "$startsWith", "$eq"}[i%3], n, i)
 	}
+	conditions[len(conditions)-1] = `"!"`
 	inner := `{"$or":[` + strings.Join(conditions, ",") + "]}"
 	return `"filter":{"data":` + strings.Repeat(`{"a":`, filter.MaxDepth-levels+1) + inner + strings.Repeat("}", filter.MaxDepth-levels+2)
 }

@@ -10,6 +10,7 @@ import (
 	"github.com/sealpost/sealpost/internal/ids"
 	"github.com/sealpost/sealpost/internal/oauth"
 	"github.com/sealpost/sealpost/internal/outbound"
+	"github.com/sealpost/sealpost/internal/placeholder"
 	"github.com/sealpost/sealpost/models/internal/storage"
 	"github.com/sealpost/sealpost/models/internal/webhooks"
 )
@@ -44,9 +45,12 @@ func (s *Store) Compose(ctx context.Context, o Outgoing) (_ *Draft, err error) {
 	o.Delivery.Type = event.Type
 	w := o.Webhook
 	now := s.core.Now()
-	rendered, err := webhooks.Render(w, messageOf(o, event, now), webhooks.SigningSecrets(*w, now))
-	if err != nil {
+	rendered, err := webhooks.Render(ctx, w, messageOf(o, event, now), webhooks.SigningSecrets(*w, now))
+	if errors.Is(err, placeholder.ErrTooLarge) {
 		return nil, s.skipUnsendable(ctx, o, err.Error())
+	}
+	if err != nil {
+		return nil, err
 	}
 
 	header := make(http.Header, len(rendered.Headers))

@@ -4,9 +4,11 @@ import (
 	"cmp"
 	"context"
 	"encoding/json"
+	"errors"
 	"strings"
 
 	"github.com/sealpost/sealpost/internal/formats"
+	"github.com/sealpost/sealpost/internal/placeholder"
 	"github.com/sealpost/sealpost/internal/scope"
 	"github.com/sealpost/sealpost/internal/textenc"
 	"github.com/sealpost/sealpost/models/internal/access"
@@ -73,6 +75,7 @@ func preview(ctx context.Context, s *storage.Store, caller access.Caller, accoun
 		return p, err
 	}
 	if account != nil {
+		w.AccountID = account.ID
 		m.AccountKey = account.Key
 		m.AccountNumber = account.Number
 	}
@@ -80,35 +83,34 @@ func preview(ctx context.Context, s *storage.Store, caller access.Caller, accoun
 
 	sieve := webhooks.Sieve{Type: m.Type, Data: m.Data, Subject: m.Subject, Fact: fact}
 	p.Then = webhooks.RevisionOf(w)
-	p.Type, p.Verdict = sieve.Match(p.Then)
-	switch {
-	case m.Ping: // it ignores types, scope and filter
-		p.Verdict = webhooks.Matched
-	case p.Verdict == webhooks.NoWord:
-		return p, nil
-	case p.Verdict == webhooks.FilteredOut:
-		p.Unmet = sieve.Unmet(p.Then)
+	p.Type = m.Type
+	p.Verdict = webhooks.Matched
+	if !m.Ping { // that ignores types, scope and filter
+		p.Type, p.Verdict, p.Unmet, err = sieve.Explain(ctx, w.AccountID, p.Then)
+	}
+	if err != nil || p.Verdict == webhooks.NoWord {
+		return p, err
 	}
 	if fact != nil {
 		m.Event, _ = w.Wire().Translate(*fact)
 	}
-	p.Request, p.Problem = renderPreview(w, m)
-	return p, nil
+	p.Request, err = webhooks.Render(ctx, &w, m, madeUpSecrets(w))
+	p.Request.Headers = webhooks.RedactRequest(w, p.Request.Headers)
+	if errors.Is(err, placeholder.ErrTooLarge) {
+		p.Problem = err.Error()
+		return p, nil
+	}
+	return p, err
 }
 
-func renderPreview(w webhooks.Webhook, m formats.Message) (_ formats.Request, problem string) {
-	var secrets []string
-	if w.Signing() == webhooks.SigningEd25519 {
-		secrets = []string{formats.NewPrivateKey()}
-	} else if w.Signed() {
-		secrets = []string{formats.ExampleSecret}
+func madeUpSecrets(w webhooks.Webhook) []string {
+	switch {
+	case w.Signing() == webhooks.SigningEd25519:
+		return []string{formats.NewPrivateKey()}
+	case w.Signed():
+		return []string{formats.ExampleSecret}
 	}
-	request, err := webhooks.Render(&w, m, secrets)
-	if err != nil {
-		return request, err.Error()
-	}
-	request.Headers = webhooks.RedactRequest(w, request.Headers)
-	return request, ""
+	return nil
 }
 
 func storedMessage(c storage.Conn, account *access.Account, id string) (formats.Message, *formats.Fact, error) {

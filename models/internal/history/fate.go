@@ -67,10 +67,10 @@ func (t *Tenant) Fates(ctx context.Context, event delivery.Event) ([]Fate, error
 			if err := webhooks.ParseFilter(&then); err != nil {
 				return nil, err
 			}
-			fate.Type, fate.Verdict = sieve.Match(then)
-		}
-		if fate.Verdict == webhooks.FilteredOut {
-			fate.Unmet = sieve.Unmet(then)
+			fate.Type, fate.Verdict, fate.Unmet, err = sieve.Explain(ctx, event.AccountID, then)
+			if err != nil {
+				return nil, err
+			}
 		}
 		fates = append(fates, fate)
 	}

@@ -83,7 +83,9 @@ func (s *Store) IndexStep(ctx context.Context) (more bool, err error) {
 	}
 	published := map[string]bool{}
 	for _, e := range events {
-		built.add(e.id, e.account, e.document())
+		if err := storage.Compute(ctx, storage.Installation, len(e.data), func() { built.add(e.id, e.account, e.document()) }); err != nil {
+			return false, err
+		}
 		if !e.test {
 			published[e.eventType] = true
 		}
@@ -94,8 +96,13 @@ func (s *Store) IndexStep(ctx context.Context) (more bool, err error) {
 // saveSegment also notes the types of its events, which is news only for those from before they were noted.
 func (s *Store) saveSegment(ctx context.Context, after int64, built *segment, published map[string]bool) error {
 	var rows [buckets][]byte
-	for bucket := range rows {
-		rows[bucket] = built.encode(bucket)
+	err := storage.Compute(ctx, storage.Installation, segmentBytes, func() {
+		for bucket := range rows {
+			rows[bucket] = built.encode(bucket)
+		}
+	})
+	if err != nil {
+		return err
 	}
 	return s.core.Write(ctx, storage.Installation, func(tx *storage.Tx) error {
 		current, err := indexedTo(tx.Conn)

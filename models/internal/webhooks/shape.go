@@ -2,6 +2,7 @@ package webhooks
 
 import (
 	"cmp"
+	"context"
 	"slices"
 
 	"github.com/sealpost/sealpost/internal/filter"
@@ -47,15 +48,20 @@ func MemoryFor(w *Webhook, size int) int {
 	return size
 }
 
-// Render builds a request with its custom headers, signed with the given secrets. Its one error is placeholder.ErrTooLarge.
-func Render(w *Webhook, m formats.Message, secrets []string) (formats.Request, error) {
-	m, err := m.WithBody(w.bodyTemplate())
-	if err != nil {
-		return formats.Request{}, err
+// Render builds a request with its custom headers, signed with the given secrets. Its error is
+// placeholder.ErrTooLarge or the context's.
+func Render(ctx context.Context, w *Webhook, m formats.Message, secrets []string) (request formats.Request, err error) {
+	read := 0 // a signed built-in format only copies the data
+	if w.bodyTemplate() != nil || w.Wire().Chat {
+		read = MemoryFor(w, len(m.Data))
 	}
-	request := w.Wire().Render(m, secrets)
-	request.Headers = withCustomHeaders(request.Headers, w)
-	return request, nil
+	ended := storage.Compute(ctx, w.AccountID, read, func() {
+		if m, err = m.WithBody(w.bodyTemplate()); err == nil {
+			request = w.Wire().Render(m, secrets)
+			request.Headers = withCustomHeaders(request.Headers, w)
+		}
+	})
+	return request, cmp.Or(ended, err)
 }
 
 // Accepts reports whether a status counts as success.

@@ -44,8 +44,18 @@ func (s *Sieve) Match(r WebhookRevision) (string, Verdict) {
 	return name, Matched
 }
 
-// Unmet names the condition for which Match has said FilteredOut.
-func (s *Sieve) Unmet(r WebhookRevision) string { return r.filter.Explain(s.eventFor(r.Format)) }
+// Explain is Match outside the writer. For FilteredOut it also names the condition that has failed.
+func (s *Sieve) Explain(ctx context.Context, account int64, r WebhookRevision) (name string, verdict Verdict, unmet string, err error) {
+	name, verdict = Match(r, s.Type, s.Subject, s.Fact)
+	if verdict != Matched || r.filter == nil {
+		return name, verdict, "", nil
+	}
+	err = storage.Compute(ctx, account, len(s.Data), func() { unmet = r.filter.Explain(s.eventFor(r.Format)) })
+	if unmet != "" {
+		verdict = FilteredOut
+	}
+	return name, verdict, unmet, err
+}
 
 func (s *Sieve) eventFor(format string) *filter.Event {
 	var vocabulary *formats.Format
@@ -119,17 +129,24 @@ func (s *Sieve) Prepare(ctx context.Context, store *storage.Store, account int64
 	if len(known.filters) == 0 {
 		return nil
 	}
-	if err := known.turn.Acquire(ctx, 1); err != nil {
-		return storage.Errorf(storage.Unavailable, "the request ended before the event was filtered, and nothing was stored")
+	if known.turn.Acquire(ctx, 1) != nil {
+		return errNotFiltered
 	}
 	defer known.turn.Release(1)
-	event := filter.NewEvent(s.Type, s.Data) // not kept, since it can be many times the size of the data
 	s.prepared = make(map[string]bool, len(known.filters))
-	for _, f := range known.filters {
-		s.prepared[f.String()] = f.Passes(event)
+	err := storage.Compute(ctx, account, len(s.Data), func() {
+		event := filter.NewEvent(s.Type, s.Data) // not kept, since it can be many times the size of the data
+		for _, f := range known.filters {
+			s.prepared[f.String()] = f.Passes(event)
+		}
+	})
+	if err != nil {
+		return errNotFiltered
 	}
 	return nil
 }
+
+var errNotFiltered = storage.Errorf(storage.Unavailable, "the request ended before the event was filtered, and nothing was stored")
 
 // Prepared reports whether Prepare has tried every filter of the account's webhooks, and notes those for the next time.
 func (s *Sieve) Prepared(store *storage.Store, account int64, all []Webhook) bool {
