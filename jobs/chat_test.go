@@ -18,7 +18,7 @@ const chatToken = "T0KEN-0f-the-channel"
 func wantHidden(t *testing.T, s *Server, api API) {
 	t.Helper()
 	for table, column := range map[string]string{
-		"webhooks": "url || last_error", "webhook_revisions": "url", "attempts": "url || error", "audit_entries": "detail", "deliveries": "reason",
+		"webhooks": "url || last_error || last_failure || disabled_reason", "webhook_revisions": "url", "attempts": "url || error || response_headers", "audit_entries": "detail", "deliveries": "reason",
 	} {
 		Eventually(t, "no token in "+table, func() bool {
 			return s.Count("SELECT count(*) FROM "+table+" WHERE "+column+" LIKE ?", "%"+chatToken+"%") == 0
@@ -31,7 +31,6 @@ func wantHidden(t *testing.T, s *Server, api API) {
 	for _, page := range s.User("admin@example.com", models.RoleAdmin, "acme").Crawl("/overview") {
 		page.Lacks(chatToken)
 	}
-	Lacks(t, s.Log.String(), chatToken)
 }
 
 func TestChatDeliveries(t *testing.T) {
@@ -51,7 +50,9 @@ func TestChatDeliveries(t *testing.T) {
 			webhook := api.Webhook(receiver.Answer(Status(c.success)).URL+target, `"format":"`+c.format+`"`)
 			shown := receiver.URL + "/[redacted]"
 			api.Get(webhook.Path).Has("url", shown, "signed", "false", "rate_limit", "1")
-			api.Do("PATCH", webhook.Path, `{"url":"`+shown+`","rate_limit":0}`).Want(200)
+			api.Do("PATCH", webhook.Path, `{"url":"`+shown+`","rate_limit":0}`).Want(422, "needs a rate limit")
+			api.Do("PATCH", webhook.Path, `{"url":"`+shown+`?wait=true"}`).Want(422, "enter the whole URL")
+			api.Do("PATCH", webhook.Path, `{"url":"`+shown+`","rate_limit":100}`).Want(200)
 
 			api.Post("/reports", fmt.Sprintf(`{"kind":"certificate.issued","certificate_pem":%q}`, certtest.Root().Valid("shop.example.com").PEM)).Want(202)
 			got := receiver.Await(1)[0]
@@ -71,6 +72,7 @@ func TestChatDeliveries(t *testing.T) {
 			receiver.Close()
 			api.Post(webhook.Path+"/test", "").Has("error_class", "refused").Lacks(chatToken)
 			wantHidden(t, s, api)
+			Lacks(t, s.Log.String(), chatToken)
 		})
 	}
 }
@@ -78,14 +80,22 @@ func TestChatDeliveries(t *testing.T) {
 func TestAURLThatBecomesASecretLeavesTheHistory(t *testing.T) {
 	s, api, receiver := setUp(t)
 	webhook := api.Webhook(receiver.URL + "/hooks/" + chatToken)
-	api.PublishMany(600) // more than one step
+	api.PublishMany(120) // more than one step
 	api.Drain()
-	api.Do("PATCH", webhook.Path, `{"format":"slack"}`).Want(200)
+	api.Do("PATCH", webhook.Path, `{"url":"`+receiver.URL+"/hooks/"+chatToken+`?a=1","retry_schedule":[],"disable_after":1}`).Want(200)
+	receiver.Answer(func(_ context.Context, w http.ResponseWriter, r Request) {
+		w.Header().Set("Location", r.Target+"/")
+		http.Error(w, "Cannot POST "+r.Path, http.StatusMovedPermanently)
+	})
+	api.Publish("a", "{}")
+	api.Await(webhook.Path, "enabled", "false")
+	receiver.Answer(Status(http.StatusOK))
+	api.Do("PATCH", webhook.Path, `{"format":"discord","url":"`+receiver.URL+"/api/v10/hooks/"+chatToken+`?wait=true"}`).Want(200).Lacks(chatToken)
 	wantHidden(t, s, api)
 
 	back := api.Do("PATCH", webhook.Path, `{"format":"standard"}`).Want(200, "whsec_").Lacks(chatToken)
 	api.Post(webhook.Path+"/test", "").Has("ok", "true")
-	Contains(t, receiver.Await(601)[600].Path, chatToken)
+	Contains(t, receiver.Await(122)[121].Path, chatToken)
 	api.Get(webhook.Path).Lacks(back.Text("secret"))
 }
 

@@ -3,7 +3,9 @@ package jobs
 import (
 	"cmp"
 	"errors"
+	"fmt"
 	"log/slog"
+	"runtime/debug"
 	"time"
 
 	"github.com/sealpost/sealpost/internal/metrics"
@@ -20,7 +22,12 @@ const (
 
 // send makes one attempt and records it. What the receiver does is a result. Any error is
 // Sealpost's own and leaves the delivery pending, with no attempt used: hand it to postponeIfStalled.
-func (r *Runner) send(o models.Outgoing) error {
+func (r *Runner) send(o models.Outgoing) (err error) {
+	defer func() { // this goroutine is not River's, so a panic would end every account's sending
+		if cause := recover(); cause != nil {
+			err = fmt.Errorf("panic in a delivery: %v\n%s", cause, debug.Stack())
+		}
+	}()
 	draft, err := r.Store.Compose(r.sending, o)
 	if errors.Is(err, models.ErrNothingToSend) {
 		return nil

@@ -31,7 +31,7 @@ func TestTooLargeABodyIsSkippedAndCanBeResent(t *testing.T) {
 	webhook := api.Webhook(receiver.URL, `"template":["{{data}}","{{data}}","{{data}}"]`, `"ordered":true`)
 	large := api.Delivery(api.Publish("a", `{"s":"`+strings.Repeat("x", 800<<10)+`"}`))
 	api.Publish("a", "{}")
-	Contains(t, api.Await(large, "state", "skipped").Text("reason"), "more than 2 MiB")
+	Contains(t, api.Await(large, "state", "skipped").Text("reason"), "too large a body")
 	Has(t, string(receiver.Await(1)[0].Body), "@this", "[{},{},{}]")
 	api.Do("PATCH", webhook.Path, `{"template":null}`).Has("template", "", "consecutive_failures", "0")
 	api.Post(large+"/resend", "").Want(202)

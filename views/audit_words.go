@@ -114,7 +114,7 @@ var typeDetails = strings.NewReplacer("hidden", "It is hidden from owners", "sam
 // changedField matches the start of each change in the detail of webhook.updated and settings.updated.
 var changedField = regexp.MustCompile(`(^|; )[a-z_]+`)
 
-var changeSpelling = strings.NewReplacer("headers: []", "headers: none", ": [", ": ", "]; ", "; ", ": true", ": on", ": false", ": off")
+var changeSpelling = strings.NewReplacer(models.Redacted, models.Redacted, "headers: []", "headers: none", ": [", ": ", "]; ", "; ", ": true", ": on", ": false", ": off")
 
 func labelChanges(detail string) string {
 	return changedField.ReplaceAllStringFunc(detail, func(match string) string {

@@ -67,6 +67,8 @@ func (c *verifyCmd) verify(format *formats.Format, request formats.Captured) for
 	case verdict.OK:
 	case request.Header.Get(format.SignatureHeader) == models.Redacted:
 		verdict.Reason = fmt.Sprintf("Cannot be checked: %s was redacted when the request was saved.", format.SignatureHeader)
+	case c.Format+c.FormatFile == "" && request.Header.Get(format.SignatureHeader) == "":
+		verdict.Reason += " If it is in a platform's own format, give --format-file."
 	case !utf8.Valid(request.Body):
 		verdict.Reason = "Wrong encoding: Sealpost sends UTF-8, and this body is not. Save the file as UTF-8."
 	}

@@ -101,5 +101,6 @@ func TestListenAndVerifyWithAPublicKeyOrAnOwnFormat(t *testing.T) {
 	}
 	verify(strings.Replace(definition, "sha256", "sha1", 1)).Want(t, 1, "FAILED (acme)")
 	verify(strings.Replace(definition, "sha256", "md5", 1)).Want(t, 1, "--format-file: signature.algorithm")
+	Run(t, "verify", "--secret", secret, signed).Want(t, 1, "give --format-file")
 	verify("title: Acme").Want(t, 1, "acme.json must be a JSON object")
 }

@@ -82,6 +82,8 @@ func TestBadReceiverSettingsSayWhere(t *testing.T) {
 		{`"signing":"rsa"`, "signing", "use hmac or ed25519"},
 		{`"signing":"ed25519","format":"bbserver"`, "signing", "only the standard format"},
 		{`"signing":"ed25519","secret":"hush"`, "secret", "whsk_"},
+		{`"secret":"whsk_nWGxne/9WmC6hEr0kuwsxERJxWl7MmkZcDusAxyuf2A="`, "secret", "set signing to ed25519"},
+		{`"oauth2":{"scopes":"a b"}`, "oauth2", "expected an array, not this string, for scopes"},
 		{`"accept_statuses":[99]`, "accept_statuses", "from 200 to 599"},
 		{`"accept_statuses":["302"]`, "accept_statuses", "whole number"},
 		{`"metadata":{"a":1}`, "metadata", "expected a string"},

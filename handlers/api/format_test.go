@@ -81,3 +81,29 @@ func TestEd25519(t *testing.T) {
 	verifiesWith(map[string]bool{secret: true, second: false})
 	api.Get(path).Lacks(secret)
 }
+
+func TestChangingToAndFromAnOwnFormat(t *testing.T) {
+	s, api, receiver := setUp(t)
+	latest := func(webhook Webhook, header string) string {
+		t.Helper()
+		api.Post(webhook.Path+"/test", "").Has("ok", "true")
+		return receiver.Requests()[len(receiver.Requests())-1].Header.Get(header)
+	}
+
+	// A secret from before a rotation does not follow into a format that it need not suit.
+	webhook := api.Webhook(receiver.URL, s.Format("stripe", ExampleFormat(t, "Stripe")), `"secret":"whsk_not-a-key"`)
+	api.Post(webhook.Path+"/rotate_secret", "").Want(200)
+	api.Do("PATCH", webhook.Path, `{"format":"standard"}`).Want(200)
+	Matching(t, latest(webhook, "webhook-signature"), `^v1,\S+$`)
+
+	// A token does not take the place of a signature.
+	inAuthorization := s.Format("auth", `{"headers":{"Authorization":"{{signature}}"},"signature":{"content":"{{body}}"}}`)
+	webhook = api.Webhook(receiver.URL, `"oauth2":{"token_url":"`+receiver.URL+`","client_id":"c","client_secret":"s"}`)
+	api.Do("PATCH", webhook.Path, "{"+inAuthorization+"}").Want(422, "cannot be used with OAuth 2")
+
+	// A custom header outlasts one that the format gains.
+	webhook = api.Webhook(receiver.URL, s.Format("plain", "{}"), `"headers":{"X-Tenant":"mine"}`)
+	s.Format("plain", `{"headers":{"X-Tenant":"{{account}}"}}`)
+	api.Do("PATCH", webhook.Path, `{"headers":{"X-Tenant":"still mine"}}`).Want(200)
+	Matching(t, latest(webhook, "X-Tenant"), "^still mine$")
+}

@@ -76,6 +76,9 @@ func TestAChatWebhookInTheConsole(t *testing.T) {
 	Contains(t, receiver.Await(1)[0].Path, "/T0/private")
 	owner.Submit(path, "url", strings.Replace(shown, "http:", "https:", 1), "format", "slack").Want(422, "Enter the whole URL")
 
+	owner.Submit(path, "url", receiver.URL+"/T0/private2", "format", "slack").Want(200)
+	owner.Open("/audit").Want(200, "/[redacted].").Lacks("private")
+
 	failing := api.Webhook(receiver.URL, `"oauth2":{"token_url":"`+receiver.URL+`","client_id":"c","client_secret":"private"}`)
 	owner.Submit("/service-webhooks/"+failing.ID+"/test").Want(200, "no OAuth 2 token", "HTTP 404", "Token endpoint error")
 }

@@ -48,6 +48,10 @@ func (c *call) settleFormat(form *views.WebhookForm) error {
 		return models.InvalidField("format", "choose one of the formats that are offered")
 	}
 	form.Format = chosen.Name
+	if chosen.Unsigned() { // the form hides these
+		form.Signing = string(models.SigningHMAC)
+		form.Secret = ""
+	}
 	return nil
 }
 

@@ -121,6 +121,9 @@ func findBadMember[T any](body []byte, strict bool) error {
 		if mismatch, ok := errors.AsType[*json.UnmarshalTypeError](err); ok {
 			got, _, _ := strings.Cut(mismatch.Value, " ")
 			message = "expected " + describe(mismatch.Type) + ", not this " + got
+			if dot := strings.LastIndex(mismatch.Field, "."); dot >= 0 {
+				message += fmt.Sprintf(", for %.*s", maxQuotedName, mismatch.Field[dot+1:])
+			}
 		} else if len(message) > maxMessage { // it quotes a long name
 			message = "unknown field"
 		}

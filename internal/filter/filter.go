@@ -4,6 +4,7 @@ package filter
 
 import (
 	"fmt"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -121,8 +122,15 @@ func (c condition) explain(root *field) string {
 	case c.operator == exist:
 		demand = "must not exist"
 	}
-	return fmt.Sprintf("%s %s, and it is %s", name, demand, c.field(root).describe())
+	found := c.field(root).describe()
+	if c.field(root) == absent && slices.ContainsFunc(c.path, templatePath.MatchString) {
+		found += " (a filter nests names in place of dots, and takes no position in an array)"
+	}
+	return fmt.Sprintf("%s %s, and it is %s", name, demand, found)
 }
+
+// templatePath matches a name that may be meant as a placeholder's path is.
+var templatePath = regexp.MustCompile(`\.|^[0-9]+$`)
 
 func (c condition) explainAlternatives(root *field) string {
 	var reasons []string

@@ -18,6 +18,8 @@ type card struct {
 	footer      string
 	at          time.Time
 	mood        mood
+	// visited counts the members that were looked at for fields.
+	visited int
 }
 
 type cardField struct{ label, value string }
@@ -37,7 +39,10 @@ const (
 	// maxFieldDepth is how many levels of objects become fields. What is deeper is shown as JSON.
 	maxFieldDepth = 3
 	maxListed     = 20
-	cardTime      = "2 Jan 2006, 15:04 UTC"
+	// Empty values make no field, so these bound the work.
+	maxVisited = 1000
+	maxLabel   = 200
+	cardTime   = "2 Jan 2006, 15:04 UTC"
 )
 
 var headlines = map[string]struct {
@@ -139,19 +144,21 @@ func visible(text string) string {
 // addMembers stops at one field more than fits, which shows that some were left out.
 func (c *card) addMembers(prefix string, object gjson.Result, depth int) {
 	for name, value := range object.ForEach {
+		label := prefix + fmt.Sprintf("%.*s", maxLabel, name.Str)
+		c.visited++
 		switch {
-		case len(c.fields) > maxFields:
+		case len(c.fields) > maxFields || c.visited > maxVisited:
 			return
 		case value.IsObject() && depth < maxFieldDepth:
-			c.addMembers(prefix+name.Str+".", value, depth+1)
+			c.addMembers(label+".", value, depth+1)
 		case value.IsArray():
 			var items []string
 			for _, item := range value.ForEach {
 				items = append(items, plainValue(item))
 			}
-			c.add(prefix+name.Str, listed(items))
+			c.add(label, listed(items))
 		default:
-			c.add(prefix+name.Str, plainValue(value))
+			c.add(label, plainValue(value))
 		}
 	}
 }

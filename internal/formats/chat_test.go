@@ -3,6 +3,7 @@ package formats
 import (
 	"fmt"
 	"regexp"
+	"runtime"
 	"strings"
 	"testing"
 	"unicode/utf16"
@@ -130,5 +131,16 @@ func TestDataCannotMentionOrMarkUp(t *testing.T) {
 				t.Errorf("Discord may notify: %s", body.Get("allowed_mentions"))
 			}
 		}
+	}
+}
+
+func TestALongNameIsNotCopiedForEachMember(t *testing.T) {
+	data := `{"` + strings.Repeat("n", 500<<10) + `":{` + strings.Repeat(`"a":"",`, 500) + `"b":1}}`
+	var before, after runtime.MemStats
+	runtime.ReadMemStats(&before)
+	Slack.Preview(Event{Type: "a", Data: []byte(data)})
+	runtime.ReadMemStats(&after)
+	if allocated := after.TotalAlloc - before.TotalAlloc; allocated > 20*uint64(len(data)) {
+		t.Errorf("the message took %d bytes to make", allocated)
 	}
 }

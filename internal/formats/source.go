@@ -6,6 +6,7 @@ import (
 	"net/http"
 	"regexp"
 	"slices"
+	"strings"
 
 	"github.com/sealpost/sealpost/internal/placeholder"
 )
@@ -122,4 +123,9 @@ func (o *Own) readsBack(f *Format) bool {
 	m.body = m.Data
 	ok, _ := o.verify(f.Render(m, []string{ExampleSecret}).Captured(), ExampleSecret)
 	return ok
+}
+
+// VerifiesWith reports whether a receiver of an operator's format needs the header to verify a request.
+func (f *Format) VerifiesWith(header string) bool {
+	return f.Own != nil && slices.ContainsFunc(f.Own.Sources, func(s Source) bool { return strings.EqualFold(s.Header, header) })
 }

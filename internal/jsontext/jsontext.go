@@ -6,6 +6,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"strings"
 	"unicode/utf8"
 
 	"github.com/sealpost/sealpost/internal/textenc"
@@ -19,7 +20,11 @@ func Compact(text string, limit int) (string, error) {
 	}
 	// Unlike Compact, Unmarshal says where the fault is.
 	if syntax, ok := errors.AsType[*json.SyntaxError](json.Unmarshal([]byte(text), new(json.RawMessage))); ok {
-		line := 1 + bytes.Count([]byte(text[:max(syntax.Offset-1, 0)]), []byte("\n"))
+		at := max(syntax.Offset-1, 0)
+		line := 1 + strings.Count(text[:at], "\n")
+		if found, _ := utf8.DecodeRuneInString(text[at:]); strings.ContainsRune("“”„", found) {
+			return "", fmt.Errorf("this is not valid JSON: use straight quotes in place of the curly ones on line %d", line)
+		}
 		return "", fmt.Errorf("this is not valid JSON: %w, on line %d", syntax, line)
 	}
 	var compact bytes.Buffer

@@ -15,10 +15,16 @@ const (
 	MaxBytes    = 16 << 10
 	MaxDepth    = 16
 	MaxRendered = 2 << 20
+	// Each attempt stores its body, so a small event must not make a large one.
+	maxAdded  = 64 << 10
+	maxCopies = 3
 )
 
 // ErrTooLarge is the one error of Render.
-var ErrTooLarge = fmt.Errorf("the template makes a body of more than %d MiB from this event", MaxRendered>>20)
+var ErrTooLarge = fmt.Errorf("the template makes too large a body of this event: the limit is %d KiB plus %d times its data, up to %d MiB",
+	maxAdded>>10, maxCopies, MaxRendered>>20)
+
+func sizeLimit(dataSize int) int { return min(maxAdded+maxCopies*dataSize, MaxRendered) }
 
 // Template is a JSON value whose strings have placeholders. It never changes, so it is safe for concurrent use.
 type Template struct {
@@ -128,7 +134,7 @@ const maxRootSize = 130
 
 // MaxSize is the most that Render can return for data of this size.
 func (t *Template) MaxSize(dataSize int) int {
-	return min(len(t.source)+t.placeholders*maxRootSize+t.copies*dataSize, MaxRendered)
+	return min(len(t.source)+t.placeholders*maxRootSize+t.copies*dataSize, sizeLimit(dataSize))
 }
 
 // Render fills in the template from compact, valid JSON and the values of the other roots, to which it adds.
@@ -139,7 +145,7 @@ func (t *Template) Render(data []byte, values Values) ([]byte, error) {
 	for i, p := range t.parts {
 		texts[i] = p.render(values)
 		size += len(texts[i])
-		if size > MaxRendered {
+		if size > sizeLimit(len(data)) {
 			return nil, ErrTooLarge
 		}
 	}

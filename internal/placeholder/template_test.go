@@ -79,6 +79,12 @@ func TestRenderedSizeIsLimited(t *testing.T) {
 	if _, err := template.Render([]byte(sized(fits+1)), roots()); !errors.Is(err, ErrTooLarge) {
 		t.Errorf("a body over the limit gives %v", err)
 	}
+	template, _ = ParseTemplate(`"` + strings.Repeat("{{data}}", 10) + `"`)
+	for size, want := range map[int]error{5 << 10: nil, 10 << 10: ErrTooLarge} {
+		if _, err := template.Render([]byte(sized(size)), roots()); !errors.Is(err, want) {
+			t.Errorf("ten copies of %d bytes give %v", size, err)
+		}
+	}
 }
 
 func countTokens(text []byte) (tokens int) {

@@ -2,8 +2,7 @@ package delivery
 
 import (
 	"context"
-	"crypto/sha256"
-	"fmt"
+	"encoding/json"
 
 	"github.com/uptrace/bun"
 
@@ -15,9 +14,8 @@ import (
 type HideURLTask struct {
 	AccountID int64 `json:"account_id"`
 	WebhookID int64 `json:"webhook_id"`
-	// Digest names the URL, because a job's arguments are not encrypted. Shown is what takes its place.
-	Digest string `json:"digest"`
-	Shown  string `json:"shown"`
+	// Shown is what takes the URL's place.
+	Shown string `json:"shown"`
 	// After is the delivery that the last step ended with.
 	After int64 `json:"after"`
 }
@@ -25,10 +23,8 @@ type HideURLTask struct {
 // Kind implements storage.Task.
 func (HideURLTask) Kind() string { return "hide_url" }
 
-func digestOf(url string) string { return fmt.Sprintf("%x", sha256.Sum256([]byte(url))) }
-
 func hideTask(w webhooks.Webhook) HideURLTask {
-	return HideURLTask{AccountID: w.AccountID, WebhookID: w.ID, Digest: digestOf(webhooks.Target(w)), Shown: w.URL}
+	return HideURLTask{AccountID: w.AccountID, WebhookID: w.ID, Shown: w.URL}
 }
 
 // HideEarlierURL takes the first step, which for most webhooks is the only one.
@@ -57,28 +53,57 @@ func (s *Store) HideURLStep(ctx context.Context, task HideURLTask) error {
 	return s.core.Write(ctx, task.AccountID, func(tx *storage.Tx) error { return hideURL(tx, task) })
 }
 
+// hideStep is how many deliveries a step takes. Their responses are read and written again.
+const hideStep = 50
+
 func hideURL(tx *storage.Tx, task HideURLTask) error {
 	const next = "SELECT id FROM deliveries WHERE webhook_id = ? AND id > ? ORDER BY id LIMIT ?"
-	deliveries, err := storage.Column[int64](tx.Conn, next, task.WebhookID, task.After, sweepSize)
+	deliveries, err := storage.Column[int64](tx.Conn, next, task.WebhookID, task.After, hideStep)
 	if err != nil || len(deliveries) == 0 {
 		return err
 	}
-	among, list := tx.Store.DB.Among(deliveries)
-	urls, err := storage.Column[string](tx.Conn, "SELECT DISTINCT url FROM attempts WHERE delivery_id"+among, list)
+	var attempts []Attempt
+	err = tx.Bun.NewSelect().Model(&attempts).Column("delivery_id", "number", "url", "error", "response_headers", "response_body").
+		Where("delivery_id IN (?) AND url <> ?", bun.List(deliveries), task.Shown).Scan(tx.Ctx)
 	if err != nil {
 		return err
 	}
-	for _, url := range urls {
-		if digestOf(url) != task.Digest {
-			continue
-		}
-		if err := tx.ExecList("UPDATE attempts SET url = ? WHERE url = ? AND delivery_id IN (?)", task.Shown, url, bun.List(deliveries)); err != nil {
+	for _, a := range attempts {
+		if err := hideInAttempt(tx, a, task.Shown); err != nil {
 			return err
 		}
 	}
-	if len(deliveries) < sweepSize {
+	if len(deliveries) < hideStep {
 		return nil
 	}
 	task.After = deliveries[len(deliveries)-1]
 	return tx.EnqueueNow(task)
+}
+
+func hideInAttempt(tx *storage.Tx, a Attempt, shown string) error {
+	oldError := a.Error
+	if !a.hideURL(shown) {
+		return nil
+	}
+	headers, _ := json.Marshal(a.ResponseHeaders) // strings always encode
+	const query = "UPDATE attempts SET url = ?, error = ?, response_headers = ?, response_body = ? WHERE delivery_id = ? AND number = ?"
+	if err := tx.Exec(query, a.URL, a.Error, string(headers), a.ResponseBody, a.DeliveryID, a.Number); err != nil || a.Error == oldError {
+		return err
+	}
+	return tx.Exec("UPDATE deliveries SET reason = ? WHERE id = ? AND reason = ?", a.Error, a.DeliveryID, oldError)
+}
+
+// hideURL redacts the attempt's URL wherever it stands, and reports whether it was one to hide.
+func (a *Attempt) hideURL(shown string) bool {
+	redactor, hidden := webhooks.EarlierURL(a.URL, shown)
+	if !hidden {
+		return false
+	}
+	a.URL = shown
+	a.Error = redactor.Text(a.Error)
+	a.ResponseBody = redactor.Body(a.ResponseBody)
+	for i, h := range a.ResponseHeaders {
+		a.ResponseHeaders[i].Value = redactor.Text(h.Value)
+	}
+	return true
 }

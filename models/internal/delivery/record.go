@@ -25,6 +25,9 @@ func record(tx *storage.Tx, r *Result) (Delivery, error) {
 	if err != nil || !found {
 		return Delivery{}, err
 	}
+	if webhooks.JustHidden(*r.Webhook, w) && r.Attempt.hideURL(w.URL) { // while the request was in flight
+		r.insertArgs = r.Attempt.insertArgs()
+	}
 	after := settle(before, w, r.Attempt, r.retryAfter)
 	saved, err := saveDelivery(tx, before, after)
 	if err != nil {
@@ -39,10 +42,6 @@ func record(tx *storage.Tx, r *Result) (Delivery, error) {
 		if _, err := saveDelivery(tx, before, after); err != nil {
 			return after, err
 		}
-	}
-	if webhooks.JustHidden(*r.Webhook, w) { // while the request was in flight
-		r.Attempt.URL = w.URL
-		r.insertArgs = r.Attempt.insertArgs()
 	}
 	if err := insertAttempt(tx, after.Attempts, r.insertArgs); err != nil {
 		return after, err

@@ -3,6 +3,7 @@ package storage
 import (
 	"context"
 	"runtime"
+	"sync"
 	"time"
 )
 
@@ -10,13 +11,8 @@ import (
 // that long at each of its steps. So work that reads every value of a large event leaves one core free.
 var heavyTurns = make(chan struct{}, max(runtime.GOMAXPROCS(0)-1, 1))
 
-// accountTurns let an account have one place in the line for heavyTurns. A few accounts share each.
-var accountTurns = func() (turns [256]chan struct{}) {
-	for i := range turns {
-		turns[i] = make(chan struct{}, 1)
-	}
-	return turns
-}()
+// accountTurns has a channel for each account that has had heavy work, so that it takes one place in the line for heavyTurns.
+var accountTurns sync.Map
 
 // heavySize is the most data that takes no turn. It is read in a few milliseconds.
 const heavySize = 32 << 10
@@ -28,7 +24,8 @@ func Compute(ctx context.Context, account int64, size int, work func()) error {
 		work()
 		return nil
 	}
-	accountTurn := accountTurns[account%int64(len(accountTurns))]
+	stored, _ := accountTurns.LoadOrStore(account, make(chan struct{}, 1))
+	accountTurn, _ := stored.(chan struct{})
 	if err := takeTurn(ctx, accountTurn); err != nil {
 		return err
 	}

@@ -103,11 +103,11 @@ func Change(ctx context.Context, permit access.Permit, id string, change func(*s
 
 // configure applies an input to a new or stored webhook and saves the result.
 func configure(permit access.Permit, tx *storage.Tx, old Webhook, in WebhookInput) (Webhook, error) {
-	w, err := in.apply(tx.Conn, old)
-	if err != nil {
+	if err := lockFormat(tx, storage.ValueOr(in.Format, old.Format), "SHARE"); err != nil {
 		return old, err
 	}
-	if err := holdFormat(tx, w.Format); err != nil {
+	w, err := in.apply(tx.Conn, old)
+	if err != nil {
 		return old, err
 	}
 	if inbox, ok := InboxID(w.URL); ok && w.URL != old.URL {
@@ -126,13 +126,13 @@ func configure(permit access.Permit, tx *storage.Tx, old Webhook, in WebhookInpu
 		w = closeCircuit(w)
 		w.PaceAt = 0
 	}
-	if err := save(tx, &w); err != nil {
-		return old, err
-	}
 	if JustHidden(old, w) {
-		if err := hideEarlierURL(tx, w); err != nil {
+		if err := hideEarlierURLs(tx, &w); err != nil {
 			return old, err
 		}
+	}
+	if err := save(tx, &w); err != nil {
+		return old, err
 	}
 	return w, recordRevision(tx, old, w)
 }

@@ -12,7 +12,8 @@ import (
 )
 
 // applyHeaders checks the custom headers, the stored ones too: a new format may reserve their names.
-func applyHeaders(p *storage.Problems, w *Webhook, in WebhookInput) {
+// A name that an operator's format has gained since may stay.
+func applyHeaders(p *storage.Problems, old Webhook, w *Webhook, in WebhookInput) {
 	given := maps.Clone(storage.ValueOr(in.Headers, w.secrets.Headers))
 	stored := w.HeaderNames()
 	for _, name := range in.KeepHeaders {
@@ -35,7 +36,7 @@ func applyHeaders(p *storage.Problems, w *Webhook, in WebhookInput) {
 		switch err := formats.CheckHeaderName(name); {
 		case err != nil:
 			p.Check("headers", err)
-		case w.Wire().Reserves(name):
+		case w.Wire().Reserves(name) && (w.Format != old.Format || !old.HasHeader(name)):
 			p.Addf("headers", "%s is set by the %s format; remove it", name, w.Format)
 		case seen[lower]:
 			p.Addf("headers", "%s is given twice", name)
@@ -55,11 +56,11 @@ func (w Webhook) HasHeader(name string) bool {
 }
 
 // withCustomHeaders lets a custom header replace User-Agent, and any header that an operator's format has
-// gained since, so that the receiver goes on getting what it did.
+// gained since, so that the receiver goes on getting what it did. Only those of the signature cannot be replaced.
 func withCustomHeaders(headers []formats.Header, w *Webhook) []formats.Header {
 	for _, name := range w.HeaderNames() {
 		custom := formats.Header{Name: name, Value: w.secrets.Headers[name]}
-		if strings.EqualFold(name, w.Wire().SignatureHeader) {
+		if w.Wire().VerifiesWith(name) {
 			continue
 		}
 		if strings.EqualFold(name, "User-Agent") { // net/http adds its own unless it finds this spelling

@@ -27,7 +27,7 @@ type WebhookInput struct {
 	TimeoutSeconds *int                    `json:"timeout_seconds,omitempty" minimum:"1" maximum:"30" doc:"15 by default"`
 	DisableAfter   *int                    `json:"disable_after,omitempty" minimum:"0" doc:"Failed deliveries in a row; 10 by default, 0 for never"`
 	Ordered        *bool                   `json:"ordered,omitempty" doc:"One at a time, in publish order"`
-	RateLimit      storage.Nullable[int]   `json:"rate_limit,omitzero" doc:"Most requests a second; 0 or null for no limit. A chat format starts with 1"`
+	RateLimit      storage.Nullable[int]   `json:"rate_limit,omitzero" doc:"Most requests a second; 0 or null for no limit. A chat format always has one, 1 by default"`
 	Enabled        *bool                   `json:"enabled,omitempty"`
 	ClientCert     *string                 `json:"client_cert,omitempty" doc:"PEM certificate to present to the receiver; empty removes it and its key"`
 	ClientKey      *string                 `json:"client_key,omitempty" doc:"Its PEM key. Write-only"`
@@ -97,17 +97,20 @@ func (in WebhookInput) apply(c storage.Conn, old Webhook) (Webhook, error) {
 	if in.RateLimit.Set {
 		w.RateLimit = p.Between("rate_limit", storage.ValueOr(in.RateLimit.Value, 0), 0, maxRateLimit)
 	}
-	if w.Wire().Chat && !old.Wire().Chat && w.RateLimit == 0 && in.RateLimit.Value == nil {
+	if w.Wire().Chat && w.RateLimit == 0 { // only a webhook that is paced can be paused
 		w.RateLimit = formats.ChatRateLimit
+		if in.RateLimit.Value != nil {
+			p.Addf("rate_limit", "a chat format needs a rate limit; enter 1 or more")
+		}
 	}
 	w.AcceptStatuses = checkStatuses(&p, in.AcceptStatuses.Or(w.AcceptStatuses))
 	w.Metadata = checkMetadata(&p, in.Metadata.Or(w.Metadata))
 	if known {
 		applySigning(&p, old, &w, in)
 		if in.Headers != nil || w.Format != old.Format {
-			applyHeaders(&p, &w, in)
+			applyHeaders(&p, old, &w, in)
 		}
-		applyOAuth2(&p, &w, in.OAuth2)
+		applyOAuth2(&p, old, &w, in.OAuth2)
 		applyFilterAndTemplate(&p, &w, in)
 	}
 	applyIdentity(&p, &w, in)

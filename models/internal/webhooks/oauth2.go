@@ -50,7 +50,7 @@ func (w Webhook) OAuth2() *OAuth2 {
 func CredentialsOf(w Webhook) oauth.Credentials { return w.secrets.OAuth2 }
 
 // applyOAuth2 comes after the format and the custom headers, which may have a use of their own for Authorization.
-func applyOAuth2(p *storage.Problems, w *Webhook, given storage.Nullable[OAuth2Input]) {
+func applyOAuth2(p *storage.Problems, old Webhook, w *Webhook, given storage.Nullable[OAuth2Input]) {
 	if given.Value != nil {
 		w.secrets.OAuth2 = checkCredentials(p, *given.Value, w.secrets.OAuth2)
 	} else if given.Set {
@@ -61,7 +61,7 @@ func applyOAuth2(p *storage.Problems, w *Webhook, given storage.Nullable[OAuth2I
 	case w.OAuth2() == nil:
 	case w.HasHeader(header):
 		p.Addf("headers", "%s is set by OAuth 2; remove one of the two", header)
-	case given.Set && w.Wire().Reserves(header):
+	case (old.OAuth2() == nil || old.Format != w.Format) && w.Wire().Reserves(header):
 		p.Addf("oauth2.token_url", "the %s format sets %s itself, so it cannot be used with OAuth 2", w.Wire().Title, header)
 	}
 }

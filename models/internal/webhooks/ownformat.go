@@ -134,6 +134,9 @@ func planFormat(c storage.Conn, name string, in FormatInput) (change FormatChang
 // One that would break current receivers is a Conflict, unless the input confirms it.
 func (s *Store) PutFormat(ctx context.Context, caller access.Caller, name string, in FormatInput) (change FormatChange, err error) {
 	err = access.WriteAsAdmin(ctx, s.core, caller, func(tx *storage.Tx) (err error) {
+		if err := lockFormat(tx, name, "UPDATE"); err != nil {
+			return err
+		}
 		if change, err = planFormat(tx.Conn, name, in); err != nil {
 			return err
 		}
@@ -189,7 +192,7 @@ func (s *Store) DeleteFormat(ctx context.Context, caller access.Caller, name str
 		if slices.Equal(settings.Formats, []string{format.Name}) {
 			return storage.Errorf(storage.Conflict, "%s is the only format that the console offers; offer another in the settings first", format.Name)
 		}
-		// Deleting first waits for any node that is just giving the format to a webhook: see holdFormat.
+		// Deleting first waits for any node that is just giving the format to a webhook: see lockFormat.
 		if err := tx.Exec("DELETE FROM formats WHERE name = ?", format.Name); err != nil {
 			return err
 		}
@@ -204,15 +207,12 @@ func (s *Store) DeleteFormat(ctx context.Context, caller access.Caller, name str
 	})
 }
 
-// holdFormat keeps another node from deleting a format before this transaction has given it to a webhook.
-func holdFormat(tx *storage.Tx, name string) error {
-	if _, builtIn := formats.Lookup(name); builtIn || !tx.Store.DB.Postgres() {
+// lockFormat orders two nodes' writes: the changes of a format, and its being given to a webhook.
+func lockFormat(tx *storage.Tx, typed, mode string) error {
+	if _, builtIn := formats.Lookup(typed); builtIn || !tx.Store.DB.Postgres() {
 		return nil
 	}
-	held, err := storage.Column[string](tx.Conn, "SELECT name FROM formats WHERE name = ? FOR KEY SHARE", name)
-	if err == nil && len(held) == 0 {
-		return storage.InvalidField("format", "the format %s has just been deleted", name)
-	}
+	_, err := storage.Column[string](tx.Conn, "SELECT name FROM formats WHERE name = ? FOR "+mode, storage.Storable(storage.Keyword(typed), 100))
 	return err
 }
 
@@ -228,8 +228,14 @@ func (l *FormatLoader) Load(c storage.Conn, w *Webhook) (*Webhook, error) {
 	format, found := formats.Find(l.loaded, w.Format)
 	if !found {
 		var err error
-		if format, err = access.FindFormat(c, w.Format); err != nil || format == nil { // only a deleted webhook can lack it
+		format, err = access.FindFormat(c, w.Format)
+		switch {
+		case err != nil:
 			return w, err
+		case format == nil && w.DeletedAt != 0:
+			return w, nil
+		case format == nil: // since w was read, it has got another format and this one has been deleted
+			return w, storage.Errorf(storage.Unavailable, "the webhook has just been changed; try again")
 		}
 		l.loaded = append(l.loaded, format)
 	}

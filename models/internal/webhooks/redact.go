@@ -69,6 +69,10 @@ func RedactorOf(w Webhook, tokens ...string) Redactor {
 			secrets = append(secrets, credential)
 		}
 	}
+	return newRedactor(secrets)
+}
+
+func newRedactor(secrets []string) Redactor {
 	return slices.DeleteFunc(secrets, func(secret string) bool { return len(secret) < minHiddenSecret })
 }
 

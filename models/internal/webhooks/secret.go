@@ -70,6 +70,10 @@ func applySigning(p *storage.Problems, old Webhook, w *Webhook, in WebhookInput)
 	if given == nil && (old.ID == 0 || old.Wire().Unsigned() || signing != old.Signing()) {
 		given = new(signing.newSecret())
 	}
+	if w.Format != old.Format { // the secret before a rotation need not suit the new format
+		w.secrets.Previous = ""
+		w.OverlapUntil = 0
+	}
 	applySecret(p, w, signing, given)
 }
 
@@ -91,6 +95,8 @@ func applySecret(p *storage.Problems, w *Webhook, signing Signing, given *string
 	case format.Unsigned() && w.Signed():
 		p.Addf("secret", "the %s format has no signature, so it takes no secret", format.Title)
 	case err == nil:
+	case signing == SigningHMAC && formats.CheckPrivateKey(w.secrets.Secret) == nil && given != nil:
+		p.Addf("secret", "this is an ed25519 key; set signing to ed25519")
 	case given == nil:
 		p.Addf("secret", "%s, and the current secret does not suit it; "+
 			"give a new secret along with the format, or rotate to a generated one first", err)

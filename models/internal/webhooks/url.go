@@ -28,7 +28,7 @@ func applyURL(p *storage.Problems, w *Webhook, given *string) {
 	typed := textenc.Trim(storage.ValueOr(given, w.URL))
 	switch {
 	case w.URL != "" && (typed == w.URL || typed == Target(*w)):
-	case strings.HasSuffix(typed, "/"+Redacted):
+	case strings.Contains(typed, "/"+Redacted) && (w.HidesURL() || w.Wire().Chat):
 		p.Addf("url", "enter the whole URL; its hidden part is kept only if you change nothing")
 	default:
 		w.URL = checkURL(p, "url", typed)
@@ -73,14 +73,42 @@ func checkURL(p *storage.Problems, field, text string) string {
 	return text
 }
 
-// JustHidden reports whether a change has made a secret of the URL that the webhook had before.
-func JustHidden(old, w Webhook) bool { return old.URL == w.secrets.URL && w.HidesURL() }
+// JustHidden reports whether a change has made a secret of the URL of a stored webhook. Its earlier
+// URLs at the same host then count as secrets too: they may differ only in a parameter.
+func JustHidden(old, w Webhook) bool { return old.ID != 0 && !old.HidesURL() && w.HidesURL() }
 
-// hideEarlierURL takes a URL that has become a secret out of the webhook's revisions and audit entries.
-func hideEarlierURL(tx *storage.Tx, w Webhook) error {
-	if err := tx.Exec("UPDATE webhook_revisions SET url = ? WHERE webhook_id = ? AND url = ?", w.URL, w.ID, Target(w)); err != nil {
+// EarlierURL returns the Redactor of a URL that is now to be shown as a hidden one, and false if it is at another host.
+func EarlierURL(earlier, shown string) (Redactor, bool) {
+	if earlier == shown || !strings.EqualFold(scope.Host(earlier), scope.Host(shown)) {
+		return nil, false
+	}
+	return newRedactor(secretsInURL(earlier)), true
+}
+
+// hideEarlierURLs takes them out of the webhook's errors, revisions and audit entries.
+func hideEarlierURLs(tx *storage.Tx, w *Webhook) error {
+	// The longest go first, because a shorter one may be the start of another.
+	urls, err := storage.Column[string](tx.Conn, "SELECT url FROM webhook_revisions WHERE webhook_id = ? GROUP BY url ORDER BY length(url) DESC", w.ID)
+	if err != nil {
 		return err
 	}
-	const query = "UPDATE audit_entries SET detail = replace(detail, ?, ?) WHERE account_id = ? AND target = ?"
-	return tx.Exec(query, Target(w), w.URL, w.AccountID, w.UID)
+	for _, earlier := range urls {
+		redactor, hidden := EarlierURL(earlier, w.URL)
+		if !hidden {
+			continue
+		}
+		w.LastError = redactor.Text(w.LastError)
+		w.LastFailure = redactor.Text(w.LastFailure)
+		w.DisabledReason = redactor.Text(w.DisabledReason)
+		if err := tx.Exec("UPDATE webhook_revisions SET url = ? WHERE webhook_id = ? AND url = ?", w.URL, w.ID, earlier); err != nil {
+			return err
+		}
+		for _, secret := range redactor {
+			const query = "UPDATE audit_entries SET detail = replace(detail, ?, ?) WHERE account_id = ? AND target = ?"
+			if err := tx.Exec(query, secret, Redacted, w.AccountID, w.UID); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
 }
