@@ -45,7 +45,8 @@ func (s *Store) Compose(ctx context.Context, o Outgoing) (_ *Draft, err error) {
 	o.Delivery.Type = event.Type
 	w := o.Webhook
 	now := s.core.Now()
-	rendered, err := webhooks.Render(ctx, w, messageOf(o, event, now), webhooks.SigningSecrets(*w, now))
+	message := messageOf(o, event, now)
+	rendered, err := webhooks.Render(ctx, w, &message, webhooks.SigningSecrets(*w, now))
 	if errors.Is(err, placeholder.ErrTooLarge) {
 		return nil, s.skipUnsendable(ctx, o, err.Error())
 	}

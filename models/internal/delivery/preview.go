@@ -94,7 +94,7 @@ func preview(ctx context.Context, s *storage.Store, caller access.Caller, accoun
 	if fact != nil {
 		m.Event, _ = w.Wire().Translate(*fact)
 	}
-	p.Request, err = webhooks.Render(ctx, &w, m, madeUpSecrets(w))
+	p.Request, err = webhooks.Render(ctx, &w, &m, madeUpSecrets(w))
 	p.Request.Headers = webhooks.RedactRequest(w, p.Request.Headers)
 	if errors.Is(err, placeholder.ErrTooLarge) {
 		p.Problem = err.Error()

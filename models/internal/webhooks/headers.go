@@ -60,7 +60,7 @@ func (w Webhook) HasHeader(name string) bool {
 func withCustomHeaders(headers []formats.Header, w *Webhook) []formats.Header {
 	for _, name := range w.HeaderNames() {
 		custom := formats.Header{Name: name, Value: w.secrets.Headers[name]}
-		if w.Wire().VerifiesWith(name) {
+		if w.format().VerifiesWith(name) {
 			continue
 		}
 		if strings.EqualFold(name, "User-Agent") { // net/http adds its own unless it finds this spelling

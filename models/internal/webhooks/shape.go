@@ -38,7 +38,7 @@ func (w *Webhook) parseFilterAndTemplate() (err error) {
 }
 
 // bodyTemplate is nil if the body is a built-in format's own.
-func (w Webhook) bodyTemplate() *placeholder.Template { return cmp.Or(w.template, w.Wire().Body) }
+func (w *Webhook) bodyTemplate() *placeholder.Template { return cmp.Or(w.template, w.format().Body) }
 
 // MemoryFor returns the size of an event, or of the largest body that the webhook's template can make of it.
 func MemoryFor(w *Webhook, size int) int {
@@ -50,15 +50,28 @@ func MemoryFor(w *Webhook, size int) int {
 
 // Render builds a request with its custom headers, signed with the given secrets. Its error is
 // placeholder.ErrTooLarge or the context's.
-func Render(ctx context.Context, w *Webhook, m formats.Message, secrets []string) (request formats.Request, err error) {
-	read := 0 // a signed built-in format only copies the data
-	if w.bodyTemplate() != nil || w.Wire().Chat {
-		read = MemoryFor(w, len(m.Data))
+//
+// Each delivery has a goroutine of its own, and the plain case must not make its stack grow once more. So it
+// takes pointers, and has none of the other case's frames.
+func Render(ctx context.Context, w *Webhook, m *formats.Message, secrets []string) (formats.Request, error) {
+	if w.bodyTemplate() != nil || w.format().Chat {
+		return renderFromValues(ctx, w, m, secrets)
 	}
-	ended := storage.Compute(ctx, w.AccountID, read, func() {
-		if m, err = m.WithBody(w.bodyTemplate()); err == nil {
-			request = w.Wire().Render(m, secrets)
-			request.Headers = withCustomHeaders(request.Headers, w)
+	return render(w, m, secrets), nil
+}
+
+func render(w *Webhook, m *formats.Message, secrets []string) formats.Request {
+	request := w.format().Render(*m, secrets)
+	request.Headers = withCustomHeaders(request.Headers, w)
+	return request
+}
+
+// renderFromValues is for the formats that read the data, where the others only copy it.
+func renderFromValues(ctx context.Context, w *Webhook, m *formats.Message, secrets []string) (request formats.Request, err error) {
+	ended := storage.Compute(ctx, w.AccountID, MemoryFor(w, len(m.Data)), func() {
+		var filled formats.Message
+		if filled, err = m.WithBody(w.bodyTemplate()); err == nil {
+			request = render(w, &filled, secrets)
 		}
 	})
 	return request, cmp.Or(ended, err)

@@ -77,7 +77,9 @@ type webhookSecrets struct {
 func (w Webhook) rowID() int64 { return w.ID }
 
 // Wire returns the webhook's format.
-func (w Webhook) Wire() *formats.Format {
+func (w Webhook) Wire() *formats.Format { return w.format() }
+
+func (w *Webhook) format() *formats.Format {
 	if w.wire != nil && w.wire.Name == w.Format {
 		return w.wire
 	}
