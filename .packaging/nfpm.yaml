@@ -19,6 +19,10 @@ contents:
   - src: docs
     dst: /usr/share/doc/sealpost
     type: tree
+  - src: ${NOTICES}
+    dst: /usr/share/doc/sealpost/THIRD_PARTY_NOTICES.txt
+    expand: true
+    file_info: {mode: 0644}
 scripts:
   postinstall: .packaging/postinstall
   preremove: .packaging/preremove

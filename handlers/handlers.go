@@ -25,6 +25,8 @@ type Config struct {
 	Log            *slog.Logger
 	TrustedProxies []netip.Prefix
 	Version        string
+	// SSO is nil without single sign-on.
+	SSO *console.SSO
 }
 
 // Handler serves every route.
@@ -49,7 +51,7 @@ func New(config Config) (*Handler, error) {
 	h.mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { _, _ = io.WriteString(w, "ok\n") })
 	h.mux.HandleFunc("GET /readyz", h.ready)
 	h.mux.HandleFunc("GET /metrics", h.metrics)
-	err := console.Register(h.mux, console.Config{Store: config.Store, Log: config.Log, TrustedProxies: config.TrustedProxies})
+	err := console.Register(h.mux, console.Config{Store: config.Store, Log: config.Log, TrustedProxies: config.TrustedProxies, SSO: config.SSO})
 	return h, err
 }
 
@@ -59,6 +61,9 @@ func (h *Handler) Routes() []string { return h.mux.Patterns }
 func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	w.Header()["X-Content-Type-Options"] = []string{"nosniff"}
 	w.Header()["Cache-Control"] = []string{"no-store"}
+	if r.TLS != nil { // behind a proxy, that decides
+		w.Header()["Strict-Transport-Security"] = []string{"max-age=31536000"}
+	}
 	// PostgreSQL fails on such text, so it is refused here for every parameter of every route.
 	query, err := url.QueryUnescape(r.URL.RawQuery)
 	if err != nil || !httpx.IsText(r.URL.Path) || !httpx.IsText(query) {

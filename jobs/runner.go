@@ -50,6 +50,8 @@ type Config struct {
 	Log     *slog.Logger
 
 	Retention time.Duration
+	// AuditRetention is 0 for ever.
+	AuditRetention time.Duration
 	// The most requests in flight from this node.
 	WebhookConcurrency, AccountConcurrency int
 }
@@ -105,6 +107,7 @@ func Start(ctx context.Context, config Config) (*Runner, error) {
 	})
 	r.background.Go(func() { r.watcher.watchRoom(r.draining) })
 	r.background.Go(func() { r.watcher.watchChanges(r.draining) })
+	r.background.Go(r.saveNodeState)
 	if r.Queue.db.Postgres() {
 		r.background.Go(r.requeueLostJobs)
 	}

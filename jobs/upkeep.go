@@ -68,7 +68,27 @@ func (r *Runner) pruneHistory(ctx context.Context, _ int64, _ models.PruneTask) 
 	if again || err != nil {
 		return again, err
 	}
-	return false, r.Store.Tidy(ctx, r.Retention)
+	if err := r.Store.Tidy(ctx, r.Retention); err != nil || r.AuditRetention == 0 {
+		return false, err
+	}
+	return r.inSteps(func() (bool, error) { return r.Store.PruneAuditStep(ctx, r.AuditRetention) })
+}
+
+// saveNodeState is no job, because every node must do it for itself.
+func (r *Runner) saveNodeState() {
+	const patience = 2 * time.Second // a stop waits for it
+	for stopping := false; !stopping; {
+		select {
+		case <-time.After(models.KeyUseDelay):
+		case <-r.draining.Done():
+			stopping = true
+		}
+		ctx, cancel := context.WithTimeout(r.sending, patience)
+		if err := r.Store.SaveNodeState(ctx); err != nil {
+			r.Queue.log.Warn("could not store when keys were last used", "error", err)
+		}
+		cancel()
+	}
 }
 
 func (r *Runner) publishAlert(ctx context.Context, _ int64, task models.AlertTask) (bool, error) {

@@ -1,6 +1,10 @@
 package models
 
-import "github.com/sealpost/sealpost/models/internal/access"
+import (
+	"context"
+
+	"github.com/sealpost/sealpost/models/internal/access"
+)
 
 // The types of package access, which documents them.
 type (
@@ -29,6 +33,12 @@ type (
 	SettingsInput     = access.SettingsInput
 	Theme             = access.Theme
 	Visit             = access.Visit
+
+	Client    = access.Client
+	Enrolment = access.Enrolment
+	Identity  = access.Identity
+	Method    = access.Method
+	Session   = access.Session
 )
 
 // The constants of package access, which documents them.
@@ -56,6 +66,12 @@ const (
 	LightTheme        = access.LightTheme
 	DarkTheme         = access.DarkTheme
 	VisitMemory       = access.VisitMemory
+
+	ByPassword  = access.ByPassword
+	BySSO       = access.BySSO
+	ByLink      = access.ByLink
+	KeyUseDelay = access.KeyUseDelay
+	SSOPatience = access.SSOPatience
 )
 
 // CheckAdminKey says why a text cannot be given as --admin-key.
@@ -66,4 +82,9 @@ func CheckAdminKey(key string) error {
 // Operator is someone with access to the data folder, acting from the given source.
 func Operator(source string) Caller {
 	return access.Operator(source)
+}
+
+// WithClient names the browser for the sessions that are started with this context, and for the audit log.
+func WithClient(ctx context.Context, client Client) context.Context {
+	return access.WithClient(ctx, client)
 }

@@ -11,6 +11,7 @@ package models
 
 import (
 	"context"
+	"errors"
 
 	"github.com/sealpost/sealpost/internal/trouble"
 	"github.com/sealpost/sealpost/models/internal/access"
@@ -79,3 +80,11 @@ func (s *Store) SendsMail() bool { return s.core.SendsMail() }
 
 // Ready reports whether the database takes writes. It tries one at most twice a second.
 func (s *Store) Ready(ctx context.Context) error { return s.core.Ready(ctx) }
+
+// SaveNodeState stores what this server keeps in memory. A server calls it every KeyUseDelay, and as it stops.
+func (s *Store) SaveNodeState(ctx context.Context) error {
+	return errors.Join(s.SaveKeyUses(ctx), s.core.RenewKeyHolder(ctx))
+}
+
+// TakesPasswords reports whether users can sign in with a password.
+func (s *Store) TakesPasswords() bool { return !s.core.Config.NoPasswords }

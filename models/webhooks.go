@@ -49,6 +49,7 @@ const (
 	SigningHMAC       = webhooks.SigningHMAC
 	SigningEd25519    = webhooks.SigningEd25519
 	FilteredOut       = webhooks.FilteredOut
+	Unknown           = webhooks.Unknown
 	NotYetCreated     = webhooks.NotYetCreated
 	SkippedAsDisabled = webhooks.SkippedAsDisabled
 )

@@ -18,37 +18,48 @@ type auditLine struct {
 }
 
 var auditPhrases = map[string]string{
-	"account.created":         "added the account",
-	"account.updated":         "changed the account",
-	"account.deleted":         "deleted the account",
-	"portal_link.created":     "created a portal link for",
-	"user.created":            "added the user",
-	"user.updated":            "changed the access of",
-	"user.deleted":            "removed the user",
-	"password_link.created":   "created a password link for",
-	"password.changed":        "changed the password of",
-	"key.created":             "created the key",
-	"key.revoked":             "revoked the key",
-	"master_key.changed":      "changed the master key",
-	"webhook.created":         "added the webhook",
-	"webhook.updated":         "changed the webhook",
-	"webhook.enabled":         "enabled the webhook",
-	"webhook.disabled":        "disabled the webhook",
-	"webhook.deleted":         "deleted the webhook",
-	"webhook.recovered":       "resent missed deliveries to",
-	"webhook.secret_rotated":  "rotated the secret of",
-	"delivery.resent":         "resent",
-	"inbox.created":           "added",
-	"inbox.updated":           "changed",
-	"inbox.deleted":           "deleted",
-	"settings.updated":        "changed",
-	"alert_address.added":     "added the alert address",
-	"alert_address.confirmed": "confirmed the alert address",
-	"alert_address.updated":   "changed the alert address",
-	"alert_address.removed":   "removed the alert address",
-	"format.saved":            "saved the format",
-	"format.deleted":          "deleted the format",
-	"event_type.saved":        "saved the event type",
+	"account.created":              "added the account",
+	"account.updated":              "changed the account",
+	"account.deleted":              "deleted the account",
+	"portal_link.created":          "created a portal link for",
+	"user.created":                 "added the user",
+	"user.updated":                 "changed the access of",
+	"user.deleted":                 "removed the user",
+	"password_link.created":        "created a password link for",
+	"password.changed":             "changed the password of",
+	"key.created":                  "created the key",
+	"key.revoked":                  "revoked the key",
+	"master_key.changed":           "changed the master key",
+	"webhook.created":              "added the webhook",
+	"webhook.updated":              "changed the webhook",
+	"webhook.enabled":              "enabled the webhook",
+	"webhook.disabled":             "disabled the webhook",
+	"webhook.deleted":              "deleted the webhook",
+	"webhook.recovered":            "resent missed deliveries to",
+	"webhook.secret_rotated":       "rotated the secret of",
+	"delivery.resent":              "resent",
+	"inbox.created":                "added",
+	"inbox.updated":                "changed",
+	"inbox.deleted":                "deleted",
+	"settings.updated":             "changed",
+	"alert_address.added":          "added the alert address",
+	"alert_address.confirmed":      "confirmed the alert address",
+	"alert_address.updated":        "changed the alert address",
+	"alert_address.removed":        "removed the alert address",
+	"user.signed_in":               "signed in",
+	"user.sign_in_failed":          "could not sign in",
+	"user.link_created":            "created a sign-in link for",
+	"user.linked":                  "vouched for the first time for",
+	"user.groups_changed":          "changed the role by groups of",
+	"session.ended":                "ended a session of",
+	"second_factor.added":          "set up a second factor for",
+	"second_factor.removed":        "removed the second factor of",
+	"second_factor.codes_replaced": "made new recovery codes for",
+	"data_key.changed":             "changed the data key",
+	"event.erased":                 "erased the data of an event of the type",
+	"format.saved":                 "saved the format",
+	"format.deleted":               "deleted the format",
+	"event_type.saved":             "saved the event type",
 }
 
 // lineOf reads the entries of every release, whose targets and details are stored in short forms.
@@ -56,6 +67,12 @@ func lineOf(ctx context.Context, e models.AuditEntry) auditLine {
 	kind, _, _ := strings.Cut(e.Action, ".")
 	line := auditLine{icon: "lock", did: cmp.Or(auditPhrases[e.Action], e.Action), object: e.Target}
 	switch kind {
+	case "session":
+		line.detail = e.Detail
+	case "event":
+		line.icon = "trash-2"
+		line.object = e.Detail
+		line.href = EventPath(e.Target)
 	case "account", "portal_link":
 		line.icon = "building-2"
 		line.object = cmp.Or(e.AccountName, e.Target)
@@ -69,7 +86,11 @@ func lineOf(ctx context.Context, e models.AuditEntry) auditLine {
 	case "alert_address":
 		line.icon = "bell"
 		line.detail = when(e.Detail == "", "", "Its alerts now lead to "+e.Detail)
-	case "user", "password", "password_link":
+	case "user", "password", "password_link", "second_factor":
+		if e.Target == "" { // a sign-in
+			line.detail = when(e.Action == "user.signed_in", "By ", "") + e.Detail
+			break
+		}
 		line.icon = "users"
 		line.href = when(e.Action == "user.deleted", "", in(ctx, "/admin/users", "q", e.Target))
 		if role, accounts, several := strings.Cut(e.Detail, ", "); role != "" {

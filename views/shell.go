@@ -125,7 +125,8 @@ func DeliveryPath(id string) string { return "/deliveries/" + id }
 // InboxPath is the page of a test inbox.
 func InboxPath(id string) string { return "/inboxes/" + id }
 
-func eventPath(id string) string { return "/events/" + id }
+// EventPath is the page of an event.
+func EventPath(id string) string { return "/events/" + id }
 
 func certificatePath(ctx context.Context, c models.Certificate) string {
 	return in(ctx, "/certificates/"+url.PathEscape(string(c.CertID)))

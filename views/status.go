@@ -190,6 +190,8 @@ func fateWords(ctx context.Context, f models.Fate) (status, string) {
 		return status{off, "Filtered out"}, "By its filter, " + f.Unmet + "." + changed
 	case models.NoWord:
 		return status{off, "Not in its format"}, fmt.Sprintf("The %s format has no event for this.", formatTitle(f.Then.Format))
+	case models.Unknown:
+		return status{off, "Not sent"}, "It did not ask for this event. The data that would say why has been erased."
 	case models.NotYetCreated:
 		return status{off, "Created later"}, "The webhook did not exist yet."
 	}

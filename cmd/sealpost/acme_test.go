@@ -19,11 +19,18 @@ const acmeDomain = "shop.sealpost.test"
 // startPebble runs the test ACME server. It takes every challenge as passed, so it looks up no name.
 func startPebble(t *testing.T) (pebble *Process, directory, rootFile string) {
 	t.Helper()
+	return startPebbleWith(t, "", Command{Env: []string{"PEBBLE_VA_ALWAYS_VALID=1"}})
+}
+
+// startPebbleWith adds members to pebble's configuration, and takes its further arguments and variables from a command.
+func startPebbleWith(t *testing.T, members string, more Command) (pebble *Process, directory, rootFile string) {
+	t.Helper()
 	program, root, address := Tool(t, "pebble"), certtest.Root(), fmt.Sprint("127.0.0.1:", FreePort(t))
 	own := root.Valid("127.0.0.1")
-	config := fmt.Sprintf(`{"pebble":{"listenAddress":%q,"certificate":%q,"privateKey":%q}}`, address, writeFile(t, "cert.pem", own.PEM), writeFile(t, "key.pem", own.KeyPEM))
-	pebble = Command{Program: program, Args: []string{"-config", writeFile(t, "pebble.json", config)},
-		Env: []string{"PEBBLE_VA_ALWAYS_VALID=1", "PEBBLE_VA_NOSLEEP=1", "PEBBLE_WFE_NONCEREJECT=0"}}.Start(t)
+	config := fmt.Sprintf(`{"pebble":{"listenAddress":%q,"certificate":%q,"privateKey":%q%s}}`,
+		address, writeFile(t, "cert.pem", own.PEM), writeFile(t, "key.pem", own.KeyPEM), members)
+	pebble = Command{Program: program, Args: append(more.Args, "-config", writeFile(t, "pebble.json", config)),
+		Env: append(more.Env, "PEBBLE_VA_NOSLEEP=1", "PEBBLE_WFE_NONCEREJECT=0")}.Start(t)
 	Eventually(t, "pebble", func() bool {
 		conn, err := new(net.Dialer).DialContext(t.Context(), "tcp", address)
 		return err == nil && conn.Close() == nil

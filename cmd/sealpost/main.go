@@ -20,13 +20,13 @@ var version string
 type cli struct {
 	Serve   serveCmd   `cmd:"" help:"Run the server."`
 	Demo    demoCmd    `cmd:"" help:"Run a throwaway server with sample accounts and traffic."`
-	User    userCmd    `cmd:"" help:"Add a user or reset a password."`
+	User    userCmd    `cmd:"" help:"Add a user, or get one back in."`
 	Publish publishCmd `cmd:"" help:"Publish one event or a JSON Lines file."`
 	Hook    hookCmd    `cmd:"" help:"Report certificates from an ACME client."`
 	Listen  listenCmd  `cmd:"" help:"Run a local receiver that prints each request with its verdict."`
 	Verify  verifyCmd  `cmd:"" help:"Check the signature of a captured request."`
 	Backup  backupCmd  `cmd:"" help:"Make a consistent copy of the SQLite database, also while serving."`
-	Rekey   rekeyCmd   `cmd:"" help:"Change the master key."`
+	Rekey   rekeyCmd   `cmd:"" help:"Change the master key, and if asked the data key."`
 	Copy    copyCmd    `cmd:"" help:"Move an SQLite installation to PostgreSQL."`
 	Version versionCmd `cmd:"" help:"Print the version."`
 }

@@ -47,7 +47,9 @@ func (c *serveCmd) Run(ctx context.Context) error {
 	if err != nil {
 		return errors.Join(err, s.Stop(ctx))
 	}
-	if needed {
+	if needed && c.NoPasswords {
+		fmt.Printf("There is no admin yet. Sign in as a member of --oidc-admin-group, or add one with: sealpost user add\n\n")
+	} else if needed {
 		fmt.Printf("Create the first admin with this link. It works once, for 24 hours:\n\n  %s\n\n", link.URL)
 	}
 	fmt.Printf("Sealpost is listening on %s\n", s.URL)

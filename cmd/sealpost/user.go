@@ -24,8 +24,10 @@ func open(ctx context.Context, storage server.Storage, publicURL string) (*serve
 }
 
 type userCmd struct {
-	Add   userAddCmd   `cmd:"" help:"Add a user."`
-	Reset userResetCmd `cmd:"" help:"Set a user's password, or print a link with which they can."`
+	Add                userAddCmd                `cmd:"" help:"Add a user."`
+	Reset              userResetCmd              `cmd:"" help:"Set a user's password, or print a link with which they can."`
+	SignIn             userSignInCmd             `cmd:"" help:"Print a link that signs a user in once, without a password or single sign-on."`
+	RemoveSecondFactor userRemoveSecondFactorCmd `cmd:"" help:"Remove the second factor of a user who has lost it."`
 }
 
 type userFlags struct {
@@ -94,4 +96,60 @@ func (c *userResetCmd) Run(ctx context.Context) error {
 	}
 	return c.run(ctx, func(s *models.Store, password string) error { return s.SetPassword(ctx, operator, c.Email, password) },
 		func(s *models.Store) (models.Link, error) { return s.PasswordLink(ctx, operator, c.Email) })
+}
+
+// existingUser names a user of an installation that exists.
+type existingUser struct {
+	server.Storage `embed:""`
+
+	Email string `required:"" help:"The user's address."`
+}
+
+func (f existingUser) with(ctx context.Context, publicURL string, do func(*models.Store, models.User) error) error {
+	if err := f.MustExist(); err != nil {
+		return err
+	}
+	in, err := open(ctx, f.Storage, publicURL)
+	if err != nil {
+		return err
+	}
+	defer in.Close()
+	user, err := in.Store.UserByEmail(ctx, operator, f.Email)
+	if err != nil {
+		return err
+	}
+	return do(in.Store, user)
+}
+
+type userSignInCmd struct {
+	existingUser `embed:""`
+
+	PublicURL string `default:"http://127.0.0.1:8080" placeholder:"URL" help:"Where the link leads; ${default} by default."`
+}
+
+func (c *userSignInCmd) Run(ctx context.Context) error {
+	return c.with(ctx, c.PublicURL, func(s *models.Store, user models.User) error {
+		if user.Role+user.GroupRole == "" {
+			return fmt.Errorf("%s has left the groups that gave them a role; add an admin with: sealpost user add", user.Email)
+		}
+		link, err := s.SignInLink(ctx, operator, user)
+		if err == nil {
+			fmt.Printf("This link signs %s in, once:\n\n  %s\n\nIf the console is at another address (--public-url), the same path works there.\n", user.Email, link.URL)
+		}
+		return err
+	})
+}
+
+type userRemoveSecondFactorCmd struct {
+	existingUser `embed:""`
+}
+
+func (c *userRemoveSecondFactorCmd) Run(ctx context.Context) error {
+	return c.with(ctx, "", func(s *models.Store, user models.User) error {
+		err := s.RemoveSecondFactor(ctx, operator, user.UID)
+		if err == nil {
+			fmt.Printf("%s now has no second factor.\n", user.Email)
+		}
+		return err
+	})
 }

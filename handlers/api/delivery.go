@@ -18,6 +18,7 @@ type Delivery struct {
 	Type          string            `json:"type" doc:"The event's type in the webhook's format"`
 	State         models.State      `json:"state" enum:"pending,succeeded,failed,skipped"`
 	Test          bool              `json:"test"`
+	Erased        bool              `json:"erased" doc:"The event's data has been erased, and with it the attempts' headers and bodies"`
 	AttemptCount  int               `json:"attempt_count"`
 	StatusCode    int               `json:"status_code" doc:"Of the last attempt; 0 when no answer came"`
 	ErrorClass    *outbound.Failure `json:"error_class"`
@@ -34,6 +35,7 @@ func deliveryOf(d models.Delivery) Delivery {
 		Type:          d.Type,
 		State:         d.State,
 		Test:          d.Test,
+		Erased:        d.Erased,
 		AttemptCount:  d.Attempts,
 		StatusCode:    d.LastStatus,
 		ErrorClass:    orNull(d.Failure),

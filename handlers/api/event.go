@@ -21,7 +21,8 @@ type event struct {
 	Test           bool            `json:"test"`
 	Deliveries     int             `json:"deliveries"`
 	CreatedAt      time.Time       `json:"created_at"`
-	Data           json.RawMessage `json:"data"`
+	Erased         bool            `json:"erased"`
+	Data           json.RawMessage `json:"data" doc:"null once it has been erased"`
 }
 
 func eventOf(e models.Event) event {
@@ -36,6 +37,7 @@ func eventOf(e models.Event) event {
 		Test:           e.Test,
 		Deliveries:     e.DeliveryCount,
 		CreatedAt:      e.CreatedAt.Std(),
+		Erased:         e.Erased(),
 		Data:           e.Data,
 	}
 }
@@ -69,6 +71,13 @@ func (s *server) eventRoutes() {
 		route:   "GET ~/events/{id}",
 		need:    models.Read,
 		summary: "Get an event",
+	})
+	add(s, eraseEvent, op{
+		id:      "events.erase",
+		route:   "DELETE ~/events/{id}/data",
+		status:  http.StatusNoContent,
+		need:    models.Manage,
+		summary: "Erase an event's data wherever it is kept",
 	})
 }
 
@@ -118,4 +127,8 @@ func listEvents(c *call, p *eventsQuery, _ none) (_ list[event], err error) {
 func getEvent(c *call, p *objectPath, _ none) (event, error) {
 	e, err := c.tenant.Event(c.ctx, p.ID)
 	return eventOf(e), err
+}
+
+func eraseEvent(c *call, p *objectPath, _ none) (none, error) {
+	return none{}, c.tenant.EraseEvent(c.ctx, p.ID)
 }

@@ -8,16 +8,26 @@ import (
 )
 
 type apiKey struct {
-	ID        string      `json:"id"`
-	Name      string      `json:"name"`
-	Role      models.Role `json:"role"`
-	Hint      string      `json:"hint"`
-	CreatedAt time.Time   `json:"created_at"`
-	Key       string      `json:"key,omitempty" doc:"Only in the answer that creates the key"`
+	ID         string      `json:"id"`
+	Name       string      `json:"name"`
+	Role       models.Role `json:"role"`
+	Hint       string      `json:"hint"`
+	CreatedAt  time.Time   `json:"created_at"`
+	ExpiresAt  *time.Time  `json:"expires_at"`
+	LastUsedAt *time.Time  `json:"last_used_at" doc:"A use on another node shows within half a minute"`
+	Key        string      `json:"key,omitempty" doc:"Only in the answer that creates the key"`
 }
 
 func keyOf(k models.APIKey) apiKey {
-	return apiKey{ID: k.UID, Name: k.Name, Role: k.Role, Hint: k.Hint, CreatedAt: k.CreatedAt.Std()}
+	return apiKey{
+		ID:         k.UID,
+		Name:       k.Name,
+		Role:       k.Role,
+		Hint:       k.Hint,
+		CreatedAt:  k.CreatedAt.Std(),
+		ExpiresAt:  timeOrNull(k.ExpiresAt),
+		LastUsedAt: timeOrNull(k.LastUsedAt),
+	}
 }
 
 func newKeyOf(k models.NewKey, err error) (apiKey, error) {

@@ -16,6 +16,8 @@ type settings struct {
 	DefaultFormat  string   `json:"default_format"`
 	Certificates   bool     `json:"certificates"`
 	FrameAncestors []string `json:"frame_ancestors" nullable:"false"`
+
+	RequireSecondFactor bool `json:"require_second_factor"`
 }
 
 func (s *server) settingsRoutes() {
@@ -61,5 +63,7 @@ func (s *server) settingsOf(c *call, stored models.Settings) (settings, error) {
 		DefaultFormat:  stored.Preferred().Name,
 		Certificates:   !stored.NoCertificates,
 		FrameAncestors: orEmpty(stored.FrameAncestors),
+
+		RequireSecondFactor: stored.RequireSecondFactor,
 	}, err
 }

@@ -1,6 +1,8 @@
 package console
 
 import (
+	"net/url"
+
 	"github.com/gorilla/sessions"
 
 	"github.com/sealpost/sealpost/models"
@@ -35,6 +37,13 @@ func (c *call) switchSession(token, next string) error {
 	}
 	if err := c.keepSession(token); err != nil {
 		return err
+	}
+	awaitsCode, err := c.Store.AwaitsCode(c.ctx, token)
+	if err != nil {
+		return err
+	}
+	if awaitsCode {
+		next = "/login/code?next=" + url.QueryEscape(next)
 	}
 	return c.redirect(next)
 }

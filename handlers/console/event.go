@@ -25,3 +25,21 @@ func eventShow(c *call) error {
 	fates, err := c.tenant.Fates(c.ctx, event)
 	return c.show(views.EventPage(event, fates), err)
 }
+
+func eventErase(c *call) error {
+	back := views.EventPath(c.id())
+	if c.posted() {
+		if err := c.tenant.EraseEvent(c.ctx, c.id()); err != nil {
+			return err
+		}
+		return c.done(back, "The event's data was erased.")
+	}
+	event, err := c.tenant.Event(c.ctx, c.id())
+	return c.show(views.ConfirmPage(views.Confirmation{
+		Title: "Erase the data of this " + event.Type + " event?",
+		Consequence: "Its data is removed from the event, its attempts and their responses, the test inboxes and the search. " +
+			"What still waits is not sent. The record of each delivery stays. This cannot be undone.",
+		Button: "Erase data",
+		Back:   back,
+	}), err)
+}

@@ -23,6 +23,7 @@ func (s *server) guarded(h handler) http.HandlerFunc {
 		w.Header().Set("Content-Security-Policy", contentPolicy+"'none'")
 		w.Header().Set("Referrer-Policy", "same-origin")
 		c := &call{server: s, ctx: r.Context(), w: w, r: r}
+		c.ctx = models.WithClient(c.ctx, models.Client{Address: c.address(), Agent: r.UserAgent()})
 		if err := c.run(h); err != nil {
 			c.fail(err)
 		}
@@ -62,6 +63,9 @@ func (s *server) public(pattern string, h handler) {
 // accountFinder opens the account that a request is about.
 type accountFinder func(*call) (*models.Tenant, error)
 
+// beforeEnrolment is the need of the one page that staff can use who must still set up a second factor.
+const beforeEnrolment models.Permission = "set up a second factor"
+
 // private adds a route for those who are signed in or on a visit, and have the permission.
 func (s *server) private(pattern string, need models.Permission, account accountFinder, h handler) {
 	forStaff := need == models.ReadAll || need == models.Administer
@@ -76,8 +80,13 @@ func (s *server) private(pattern string, need models.Permission, account account
 		if err != nil {
 			return err
 		}
-		if err := c.caller.Need(need); err != nil {
-			return err
+		if need != beforeEnrolment {
+			if c.caller.MustEnrol() {
+				return c.redirect(enrolPath)
+			}
+			if err := c.caller.Need(need); err != nil {
+				return err
+			}
 		}
 		if c.tenant, err = account(c); err != nil {
 			return err
@@ -120,6 +129,8 @@ func (s *server) form(path string, need models.Permission, account accountFinder
 	s.private("GET "+path, need, account, h)
 	s.private("POST "+path, need, account, h)
 }
+
+func noAccount(*call) (*models.Tenant, error) { return nil, nil } //nolint:nilnil // the page has no navigation
 
 // chosenAccount is the account in the URL, or else the caller's first.
 func chosenAccount(c *call) (*models.Tenant, error) {

@@ -26,8 +26,11 @@ func (c *call) keyring() keyring {
 
 func keyList(c *call) error {
 	in := models.KeyInput{Name: c.field("name"), Role: models.Role(c.field("role")), Prefix: c.field("prefix")}
-	var refusal error
-	if c.posted() {
+	days, refusal := optionalNumber[int]("expires_in", c.field("expires_in"))
+	if days != nil {
+		in.ExpiresAt = c.Store.Now().Std().AddDate(0, 0, *days)
+	}
+	if c.posted() && refusal == nil {
 		var key models.NewKey
 		key, refusal = c.keyring().CreateKey(c.ctx, in)
 		if refusal == nil {
@@ -39,7 +42,7 @@ func keyList(c *call) error {
 		return err
 	}
 	return c.showForm(refusal, func(p views.Problem) templ.Component {
-		return views.KeysPage(views.Keys{Global: c.global(), Page: keys, Input: in, Problem: p})
+		return views.KeysPage(views.Keys{Global: c.global(), Page: keys, Input: in, ExpiresIn: c.field("expires_in"), Problem: p})
 	})
 }
 

@@ -33,16 +33,3 @@ func passwordSet(c *call) error {
 	}
 	return c.showForm(err, func(p views.Problem) templ.Component { return views.PasswordPage(email, p) })
 }
-
-func profileShow(c *call) error { return c.show(views.ProfilePage(views.Problem{}), nil) }
-
-func profileSave(c *call) error {
-	session, err := c.Store.ChangePassword(c.ctx, c.caller, c.field("current"), c.field("password"))
-	if err != nil {
-		return c.showForm(err, views.ProfilePage)
-	}
-	if err := c.setFlash(views.Flash{Message: "Your password was changed, and your other sessions have ended."}); err != nil {
-		return err
-	}
-	return c.switchSession(session, c.in("/profile"))
-}

@@ -23,6 +23,8 @@ type Config struct {
 	Store          *models.Store
 	Log            *slog.Logger
 	TrustedProxies []netip.Prefix
+	// SSO is nil without single sign-on.
+	SSO *SSO
 }
 
 type server struct {
@@ -72,6 +74,10 @@ func (s *server) routes() {
 	s.public("/", notFound)
 	s.public("GET /login", signInShow)
 	s.public("POST /login", signIn)
+	s.public("GET /login/code", codeEnter)
+	s.public("POST /login/code", codeEnter)
+	s.public("GET /login/sso", ssoBegin)
+	s.public("GET "+SSOCallback, ssoFinish)
 	s.public("POST /logout", signOut)
 	s.public("GET /forgot", forgotShow)
 	s.public("POST /forgot", forgotSend)
@@ -93,6 +99,10 @@ func (s *server) routes() {
 	s.private("GET /{$}", read, anyAccount, home)
 	s.private("GET /profile", read, anyAccount, profileShow)
 	s.private("POST /profile", read, anyAccount, profileSave)
+	s.private("POST /profile/sessions/end", read, anyAccount, sessionsEnd)
+	s.form(enrolPath, beforeEnrolment, noAccount, enrol)
+	s.form("/profile/second-factor/codes", read, anyAccount, recoveryCodesReplace)
+	s.form("/profile/second-factor/remove", read, anyAccount, ownSecondFactorRemove)
 	s.private("GET /overview", read, chosenAccount, overviewShow)
 
 	s.private("GET /service-webhooks", read, chosenAccount, webhookList)
@@ -119,6 +129,7 @@ func (s *server) routes() {
 	s.private("POST /deliveries/{id}/resend", manage, objectAccount, deliveryResend)
 	s.private("GET /events", read, chosenAccount, eventList)
 	s.private("GET /events/{id}", read, objectAccount, eventShow)
+	s.form("/events/{id}/erase", manage, objectAccount, eventErase)
 	s.private("GET /certificates", read, chosenAccount, withCertificates(certificateList))
 	s.private("GET /certificates/{cert}", read, chosenAccount, withCertificates(certificateShow))
 
@@ -147,6 +158,8 @@ func (s *server) routes() {
 	s.form("/admin/users/{user}", admin, anyAccount, withUser(userEdit))
 	s.form("/admin/users/{user}/delete", admin, anyAccount, withUser(userDelete))
 	s.private("POST /admin/users/{user}/link", admin, anyAccount, withUser(userLink))
+	s.form("/admin/users/{user}/second-factor", admin, anyAccount, withUser(secondFactorRemove))
+	s.private("POST /admin/second-factor", admin, anyAccount, secondFactorRequire)
 	s.form("/admin/keys", admin, anyAccount, keyList)
 	s.form("/admin/keys/{key}/revoke", admin, anyAccount, keyRevoke)
 	s.private("GET /admin/settings", admin, anyAccount, settingsShow)

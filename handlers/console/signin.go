@@ -3,6 +3,7 @@ package console
 import (
 	"github.com/a-h/templ"
 
+	"github.com/sealpost/sealpost/handlers/httpx"
 	"github.com/sealpost/sealpost/models"
 	"github.com/sealpost/sealpost/views"
 )
@@ -17,23 +18,32 @@ func home(c *call) error {
 	return c.redirect(c.in("/overview"))
 }
 
-func signInShow(c *call) error {
-	return c.show(views.SignInPage(views.SignIn{Next: c.query("next"), CanReset: c.Store.SendsMail()}), nil)
+func signInShow(c *call) error { return c.showSignIn(c.query("next"), nil) }
+
+// showSignIn shows any refusal but an internal error on the page, which is where to try again.
+func (c *call) showSignIn(next string, refusal error) error {
+	page := views.SignIn{
+		Email:       c.field("email"),
+		Next:        next,
+		CanReset:    c.Store.SendsMail(),
+		SSO:         c.SSO != nil,
+		NoPasswords: !c.Store.TakesPasswords(),
+	}
+	if refusal == nil || models.Is(refusal, models.Internal) {
+		return c.show(views.SignInPage(page), refusal)
+	}
+	var status int
+	status, page.Problem.Error = httpx.Refuse(c.w, c.r, c.Log, refusal)
+	c.render(status, views.SignInPage(page))
+	return nil
 }
 
 func signIn(c *call) error {
 	session, err := c.Store.SignIn(c.ctx, c.field("email"), c.field("password"), c.address())
-	if err == nil {
-		return c.switchSession(session, localPath(c.field("next")))
+	if err != nil {
+		return c.showSignIn(c.field("next"), err)
 	}
-	return c.showForm(err, func(p views.Problem) templ.Component {
-		return views.SignInPage(views.SignIn{
-			Email:    c.field("email"),
-			Next:     c.field("next"),
-			CanReset: c.Store.SendsMail(),
-			Problem:  p,
-		})
-	})
+	return c.switchSession(session, localPath(c.field("next")))
 }
 
 func signOut(c *call) error {

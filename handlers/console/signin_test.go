@@ -84,12 +84,28 @@ func TestThrottling(t *testing.T) {
 	try := func(forwarded, email, password string) Response {
 		return NewVisitor(t, s.URL).With("X-Forwarded-For", forwarded).Post("/login", Form("email", email, "password", password))
 	}
-	for i := range 10 {
-		try(fmt.Sprint("192.0.2.", i), ownerEmail, "guess").Want(401)
+	for range 10 {
+		try("192.0.2.1", ownerEmail, "guess").Want(401)
 	}
-	if try("192.0.2.99", ownerEmail, Password).Want(429, "Too many tries").Header.Get("Retry-After") == "" {
+	if try("192.0.2.1", ownerEmail, Password).Want(429, "Too many tries").Header.Get("Retry-After") == "" {
 		t.Error("no Retry-After")
 	}
+	try("192.0.2.2", ownerEmail, Password).Want(303)
+
+	// Many addresses make guessing slower for each of them, and still lock nobody out.
+	for range 10 {
+		try("192.0.2.3", ownerEmail, "guess").Want(401)
+	}
+	for _, address := range []string{"192.0.2.4", "192.0.2.5"} {
+		try(address, ownerEmail, "guess").Want(401)
+		try(address, ownerEmail, "guess").Want(401)
+		try(address, ownerEmail, Password).Want(429)
+	}
+	try("192.0.2.6", ownerEmail, "a slip").Want(401)
+	try("192.0.2.6", ownerEmail, Password).Want(303)
+	Must(t, s.Store.SetPassword(t.Context(), models.Operator("test"), ownerEmail, Password))
+	try("192.0.2.1", ownerEmail, Password).Want(303)
+
 	s.Clock.Advance(15 * time.Minute)
 	for i := range 30 { // the first address is the client's own claim
 		try(fmt.Sprintf("203.0.113.%d, 198.51.100.1", i), fmt.Sprint(i, "@example.com"), "guess").Want(401)

@@ -1,6 +1,7 @@
 package console
 
 import (
+	"cmp"
 	"strings"
 
 	"github.com/a-h/templ"
@@ -42,6 +43,9 @@ func (c *call) typedUser() (views.UserForm, models.UserInput, error) {
 }
 
 func (c *call) revealLink(to string, link models.Link) error {
+	if link.URL == "" {
+		return c.done(c.in(to), "The user was added. They sign in by single sign-on, with this address.")
+	}
 	message := "Pass this link on."
 	if c.Store.SendsMail() {
 		message = "This link is on its way by e-mail."
@@ -67,6 +71,7 @@ func userList(c *call) error {
 	}
 	return c.showForm(refusal, func(p views.Problem) templ.Component {
 		form.Problem = p
+		form.NoPasswords = !c.Store.TakesPasswords()
 		return views.UsersPage(users, form)
 	})
 }
@@ -74,7 +79,7 @@ func userList(c *call) error {
 func userEdit(c *call, user models.User) error {
 	form, in, refusal := c.typedUser()
 	if !c.posted() {
-		form = views.UserForm{Role: string(user.Role), Accounts: strings.Join(user.Accounts, " ")}
+		form = views.UserForm{Role: string(cmp.Or(user.Role, user.GroupRole)), Accounts: strings.Join(user.Accounts, " ")}
 	} else if refusal == nil {
 		refusal = c.Store.UpdateUser(c.ctx, c.caller, user.UID, in)
 		if refusal == nil {
@@ -83,6 +88,7 @@ func userEdit(c *call, user models.User) error {
 	}
 	return c.showForm(refusal, func(p views.Problem) templ.Component {
 		form.Problem = p
+		form.NoPasswords = !c.Store.TakesPasswords()
 		return views.UserPage(user, form)
 	})
 }

@@ -29,6 +29,12 @@ type Config struct {
 	AdminKey     string    `placeholder:"KEY" help:"Provision an admin API key of 24 characters or more."`
 	Retention    Retention `default:"720h" help:"How long history is kept, like 720h or 30d."`
 
+	AuditRetention AuditRetention `placeholder:"TIME" help:"How long the audit log is kept, like 365d; for ever by default."`
+	KeyRate        int            `placeholder:"N" help:"The most requests a second for one account key; no limit by default."`
+
+	HTTPS `embed:""`
+	OIDC  `embed:""`
+
 	AllowNetwork       []string `placeholder:"CIDR" help:"A private network that webhooks may reach. Repeatable."`
 	Proxy              string   `placeholder:"URL" help:"An HTTP proxy for all deliveries, like http://proxy:3128."`
 	MaxWebhooks        int      `default:"100" help:"The most webhooks that an account may have."`
@@ -57,17 +63,32 @@ func (r *Retention) UnmarshalText(text []byte) error {
 	return nil
 }
 
+// AuditRetention is a Retention that may also be for ever, which is 0.
+type AuditRetention time.Duration
+
+// UnmarshalText also reads 0 and forever.
+func (r *AuditRetention) UnmarshalText(text []byte) error {
+	if typed := strings.ToLower(strings.Join(strings.Fields(string(text)), "")); typed == "" || typed == "0" || typed == "forever" {
+		*r = 0
+		return nil
+	}
+	return (*Retention)(r).UnmarshalText(text)
+}
+
 // settings is a Config after parsing.
 type settings struct {
 	publicURL string
 	proxies   []netip.Prefix
 	outbound  outbound.Config
 	mailer    *mailer.Mailer
+	https     https
 }
+
+const maxKeyRate = 100_000
 
 // parse finds every mistake before anything is created on disk.
 func (c Config) parse() (s settings, err error) {
-	var errs [7]error
+	var errs [10]error
 	s.publicURL, errs[0] = ParsePublicURL(c.PublicURL)
 	s.proxies, errs[1] = parseNetworks("--trusted-proxy", c.TrustedProxy)
 	s.outbound.Guard.Allow, errs[2] = parseNetworks("--allow-network", c.AllowNetwork)
@@ -83,6 +104,11 @@ func (c Config) parse() (s settings, err error) {
 	if min(c.MaxWebhooks, c.WebhookConcurrency, c.AccountConcurrency) < 1 {
 		errs[6] = errors.New("--max-webhooks, --webhook-concurrency and --account-concurrency must be 1 or more")
 	}
+	if c.KeyRate < 0 || c.KeyRate > maxKeyRate {
+		errs[7] = fmt.Errorf("--key-rate must be from 1 to %d, or 0 for no limit", maxKeyRate)
+	}
+	s.https, errs[8] = c.HTTPS.parse(s.publicURL)
+	errs[9] = c.OIDC.check()
 	return s, errors.Join(errs[:]...)
 }
 

@@ -67,19 +67,43 @@ func (s Storage) masterKey(ctx context.Context, db *database.DB) (secretbox.Key,
 // Rekey changes the master key. It returns the key file's path if that holds the key, as it does
 // unless the key comes from the environment. At every moment some key on disk opens the database.
 func (s Storage) Rekey(ctx context.Context, in *Installation, key secretbox.Key) (file string, err error) {
-	err = in.DB.Exclusively(ctx, func() error {
-		if old, err := readKey(s.keyFile()); err == nil && models.CheckMasterKey(ctx, in.DB, old) == nil {
-			file = s.keyFile()
-			if err := writeKey(s.nextKeyFile(), key); err != nil {
-				return err
-			}
-		} else if s.MasterKey == "" {
-			return errors.New("the master key was changed by another command in the meantime")
-		}
-		if err := in.Store.Rekey(ctx, models.Operator("command line"), key); err != nil || file == "" {
-			return err
-		}
-		return atomicfile.Rename(s.nextKeyFile(), s.keyFile())
+	err = in.DB.Exclusively(ctx, func() (err error) {
+		file, err = s.changeMasterKey(ctx, in, key, in.Store.Rekey)
+		return err
 	})
 	return file, err
+}
+
+// RekeyData is Rekey with a new data key too. It also counts the secrets that it has encrypted anew.
+func (s Storage) RekeyData(ctx context.Context, in *Installation, key secretbox.Key) (file string, secrets int, err error) {
+	err = in.DB.Exclusively(ctx, func() (err error) {
+		if file, err = s.changeMasterKey(ctx, in, key, in.Store.RekeyData); err != nil {
+			return err
+		}
+		if secrets, err = in.Store.ResealAll(ctx, commandLine); err != nil {
+			return fmt.Errorf("the keys were changed, but not every secret is encrypted anew yet; run the same command again: %w", err)
+		}
+		return nil
+	})
+	return file, secrets, err
+}
+
+var commandLine = models.Operator("command line")
+
+// keyChange binds the database to a master key.
+type keyChange func(context.Context, models.Caller, secretbox.Key) error
+
+func (s Storage) changeMasterKey(ctx context.Context, in *Installation, key secretbox.Key, change keyChange) (file string, err error) {
+	if old, err := readKey(s.keyFile()); err == nil && models.CheckMasterKey(ctx, in.DB, old) == nil {
+		file = s.keyFile()
+		if err := writeKey(s.nextKeyFile(), key); err != nil {
+			return file, err
+		}
+	} else if s.MasterKey == "" {
+		return "", errors.New("the master key was changed by another command in the meantime")
+	}
+	if err := change(ctx, commandLine, key); err != nil || file == "" {
+		return file, err
+	}
+	return file, atomicfile.Rename(s.nextKeyFile(), s.keyFile())
 }

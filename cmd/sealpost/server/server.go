@@ -4,6 +4,7 @@ package server
 import (
 	"cmp"
 	"context"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -73,11 +74,14 @@ func (s *Server) start(ctx context.Context, config Config, env Environment) erro
 		return fmt.Errorf("--listen: %w", err)
 	}
 	s.undo = append(s.undo, func(context.Context) error { _ = listener.Close(); return nil }) // Shutdown may have closed it
-	s.URL = urlOf(listener.Addr().(*net.TCPAddr))
+	addr := listener.Addr().(*net.TCPAddr)
+	s.URL = urlOf(addr, set.https.on())
+	publicURL := cmp.Or(set.publicURL, set.https.publicURL(s.URL, addr))
 
 	s.Installation, err = config.Open(ctx, models.Config{
-		Clock: env.Clock, Log: env.Log, PublicURL: cmp.Or(set.publicURL, s.URL),
+		Clock: env.Clock, Log: env.Log, PublicURL: publicURL,
 		MaxWebhooks: config.MaxWebhooks, AlertAccount: strings.TrimSpace(config.AlertAccount), Mail: set.mailer != nil,
+		Serves: true, KeyRate: config.KeyRate, NoPasswords: config.NoPasswords,
 	})
 	if err != nil {
 		return err
@@ -97,30 +101,37 @@ func (s *Server) start(ctx context.Context, config Config, env Environment) erro
 
 	measures := metrics.New(models.Failures)
 	measures.CountTrouble(s.Store.Trouble())
-	s.Handler, err = handlers.New(handlers.Config{Store: s.Store, Metrics: measures, Log: env.Log, TrustedProxies: set.proxies, Version: env.Version})
+	s.Handler, err = handlers.New(handlers.Config{
+		Store: s.Store, Metrics: measures, Log: env.Log, TrustedProxies: set.proxies, Version: env.Version, SSO: config.signOn(publicURL),
+	})
 	if err != nil {
 		return err
 	}
 	runner, err := jobs.Start(ctx, jobs.Config{
 		Store: s.Store, Queue: s.Queue, Client: outbound.New(set.outbound), Mailer: set.mailer, Metrics: measures, Log: env.Log,
-		Retention: time.Duration(config.Retention), WebhookConcurrency: config.WebhookConcurrency, AccountConcurrency: config.AccountConcurrency,
+		Retention: time.Duration(config.Retention), AuditRetention: time.Duration(config.AuditRetention),
+		WebhookConcurrency: config.WebhookConcurrency, AccountConcurrency: config.AccountConcurrency,
 	})
 	if err != nil {
 		return err
 	}
 	s.undo = append(s.undo, runner.Stop)
-	s.serve(listener, env.Log)
+	s.serve(listener, set.https.config(s.Installation, env.Log), env.Log)
 	return nil
 }
 
-func urlOf(addr *net.TCPAddr) string {
-	if addr.IP.IsUnspecified() {
-		return fmt.Sprintf("http://localhost:%d", addr.Port)
+func urlOf(addr *net.TCPAddr, secure bool) string {
+	scheme := "http"
+	if secure {
+		scheme = "https"
 	}
-	return "http://" + addr.String()
+	if addr.IP.IsUnspecified() {
+		return fmt.Sprintf("%s://localhost:%d", scheme, addr.Port)
+	}
+	return scheme + "://" + addr.String()
 }
 
-func (s *Server) serve(listener net.Listener, log *slog.Logger) {
+func (s *Server) serve(listener net.Listener, secure *tls.Config, log *slog.Logger) {
 	web := &http.Server{
 		Handler:           s.Handler,
 		ReadHeaderTimeout: 10 * time.Second,
@@ -130,7 +141,11 @@ func (s *Server) serve(listener net.Listener, log *slog.Logger) {
 		MaxHeaderBytes:    32 << 10,
 		ErrorLog:          slog.NewLogLogger(logging.Quiet(log).Handler(), slog.LevelWarn),
 	}
-	go func() { s.Failed <- web.Serve(netutil.LimitListener(listener, maxConnections)) }()
+	listener = netutil.LimitListener(listener, maxConnections)
+	if secure != nil {
+		listener = tls.NewListener(listener, secure)
+	}
+	go func() { s.Failed <- web.Serve(listener) }()
 	s.undo = append(s.undo, func(ctx context.Context) error {
 		// Deliveries drain only after this, and a client that dawdles must not use up their time.
 		ctx, cancel := context.WithTimeout(ctx, 10*time.Second)

@@ -155,7 +155,7 @@ func ServeCommand(storage server.Storage, args ...string) Command {
 // Listening waits until the program says where it listens.
 func (p *Process) Listening() *Process {
 	p.t.Helper()
-	p.URL = p.Await(`istening on (http://\S+)\n`)
+	p.URL = p.Await(`istening on (https?://\S+)\n`)
 	p.API = NewAPI(p.t, p.URL, AdminKey)
 	return p
 }

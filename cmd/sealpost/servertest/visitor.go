@@ -56,6 +56,17 @@ func (v Visitor) Enter(link string) Visitor {
 	return v
 }
 
+// Cookies returns the header that the browser would send, as someone who copies it would have it.
+func (v Visitor) Cookies() string {
+	site, err := url.Parse(v.root)
+	Must(v.t, err)
+	var pairs []string
+	for _, cookie := range v.http.Jar.Cookies(site) {
+		pairs = append(pairs, cookie.String())
+	}
+	return strings.Join(pairs, "; ")
+}
+
 // WithoutCookies returns a browser that keeps none.
 func (v Visitor) WithoutCookies() Visitor {
 	client := *v.http

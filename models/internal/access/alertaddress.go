@@ -47,9 +47,9 @@ type AlertAddress struct {
 func (a AlertAddress) Confirmed() bool { return a.ConfirmedAt != 0 }
 
 // link returns the address of a page that takes the token.
-func (a AlertAddress) link(s *storage.Store, page string) (string, error) {
-	token, err := s.DataKey.Open(alertTokenLabel, a.SealedToken)
-	return s.URL(page + string(token)), err
+func (a AlertAddress) link(c storage.Conn, page string) (string, error) {
+	token, err := c.Open(alertTokenLabel, a.SealedToken)
+	return c.Store.URL(page + string(token)), err
 }
 
 // AlertAddressInput adds an address.
@@ -137,13 +137,15 @@ func spendConfirmation(tx *storage.Tx, account int64, email string) error {
 	)
 }
 
-func (t *Tenant) insertAlertAddress(tx *storage.Tx, a *AlertAddress) error {
+func (t *Tenant) insertAlertAddress(tx *storage.Tx, a *AlertAddress) (err error) {
 	token := ids.Token("")
 	a.UID = ids.New("adr_")
 	a.AccountID = t.permit.Account.ID
 	a.TokenHash = ids.Hash(token)
-	a.SealedToken = tx.Store.DataKey.Seal(alertTokenLabel, []byte(token))
 	a.CreatedAt = tx.Now
+	if a.SealedToken, err = tx.Seal(alertTokenLabel, []byte(token)); err != nil {
+		return err
+	}
 	if err := tx.Insert(a); err != nil {
 		return err
 	}

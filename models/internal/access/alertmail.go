@@ -20,7 +20,7 @@ func askToConfirm(tx *storage.Tx, a AlertAddress, account string) error {
 	if err != nil {
 		return err
 	}
-	link, err := a.link(tx.Store, "/confirm/")
+	link, err := a.link(tx.Conn, "/confirm/")
 	if err != nil {
 		return err
 	}
@@ -93,7 +93,7 @@ func confirmedAddresses(tx *storage.Tx, account int64) (all []AlertAddress, err 
 
 func alertAddresses(tx *storage.Tx, addresses []AlertAddress, m AlertMail) error {
 	for _, a := range addresses {
-		stop, err := a.link(tx.Store, "/unsubscribe/")
+		stop, err := a.link(tx.Conn, "/unsubscribe/")
 		if err != nil {
 			return err
 		}

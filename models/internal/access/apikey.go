@@ -3,11 +3,10 @@ package access
 import (
 	"cmp"
 	"context"
-	"database/sql"
-	"errors"
 	"regexp"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/uptrace/bun"
 
@@ -29,15 +28,18 @@ type APIKey struct {
 	Provisioned bool
 	CreatedAt   storage.Time
 	RevokedAt   storage.Time
+	// ExpiresAt and LastUsedAt are 0 for never. Another node's use shows within KeyUseDelay.
+	ExpiresAt, LastUsedAt storage.Time
 }
 
 func (k APIKey) rowID() int64 { return k.ID }
 
 // KeyInput describes a new key.
 type KeyInput struct {
-	Name   string `json:"name"`
-	Role   Role   `json:"role,omitempty" enum:"account,publisher,admin" doc:"Under an account: account (the default) or publisher. Otherwise: publisher (the default) or admin"`
-	Prefix string `json:"prefix,omitempty" doc:"What the key starts with; sp_ by default"`
+	Name      string    `json:"name"`
+	Role      Role      `json:"role,omitempty" enum:"account,publisher,admin" doc:"Under an account: account (the default) or publisher. Otherwise: publisher (the default) or admin"`
+	Prefix    string    `json:"prefix,omitempty" doc:"What the key starts with; sp_ by default"`
+	ExpiresAt time.Time `json:"expires_at,omitzero" doc:"When the key stops working; never by default"`
 }
 
 // NewKey is a key at the one moment when it can be read.
@@ -70,6 +72,10 @@ func CreateKey(tx *storage.Tx, caller Caller, account int64, in KeyInput, roles 
 	if !keyPrefix.MatchString(prefix) {
 		p.Addf("prefix", "use up to 24 letters, digits, hyphens and underscores")
 	}
+	expiresAt := p.Instant("expires_at", in.ExpiresAt)
+	if expiresAt > 0 && expiresAt <= tx.Now {
+		p.Addf("expires_at", "enter a time in the future")
+	}
 	if err := p.Err(); err != nil {
 		return NewKey{}, err
 	}
@@ -84,6 +90,7 @@ func CreateKey(tx *storage.Tx, caller Caller, account int64, in KeyInput, roles 
 			Hash:      ids.Hash(token),
 			Hint:      prefix + "…" + token[len(token)-hintLength:],
 			CreatedAt: tx.Now,
+			ExpiresAt: expiresAt,
 		},
 	}
 	if err := tx.Insert(&key.APIKey); err != nil {
@@ -128,7 +135,7 @@ func (t *Tenant) Keys(ctx context.Context, page storage.PageRequest) (storage.Pa
 	if err := t.permit.Caller.Need(Manage); err != nil {
 		return storage.Page[APIKey]{}, err
 	}
-	return storage.Paginate(ctx, t.keys(t.permit.Store.Reader(ctx)), page, APIKey.rowID)
+	return listKeys(ctx, t.permit.Store, t.keys(t.permit.Store.Reader(ctx)), page)
 }
 
 // Keys lists the keys that are bound to no account.
@@ -136,7 +143,15 @@ func (g GlobalKeys) Keys(ctx context.Context, page storage.PageRequest) (storage
 	if err := g.caller.Need(Administer); err != nil {
 		return storage.Page[APIKey]{}, err
 	}
-	return storage.Paginate(ctx, installationKeys(g.core.Reader(ctx)), page, APIKey.rowID)
+	return listKeys(ctx, g.core, installationKeys(g.core.Reader(ctx)), page)
+}
+
+func listKeys(ctx context.Context, s *storage.Store, query *bun.SelectQuery, request storage.PageRequest) (storage.Page[APIKey], error) {
+	page, err := storage.Paginate(ctx, query, request, APIKey.rowID)
+	for i, key := range page.Items {
+		page.Items[i].LastUsedAt = max(key.LastUsedAt, storage.Time(useOf(s, key.UID).at.Load()))
+	}
+	return page, err
 }
 
 // RevokeKey ends one of the account's keys at once.
@@ -201,34 +216,4 @@ func (s *Store) ProvisionAdminKey(ctx context.Context, key string) error {
 		}
 		return Audit(tx, Operator("command line"), storage.Installation, "key.created", record.UID, "--admin-key, admin")
 	})
-}
-
-// CallerOfKey authenticates an API key. A revocation holds at once, on every node.
-func (s *Store) CallerOfKey(ctx context.Context, key, source string) (Caller, error) {
-	hash := ids.Hash(strings.TrimSpace(key))
-	load := func() (Caller, error) { return callerOfKey(s.core.Reader(ctx), hash) }
-	caller, err := storage.Shared[lookUps](s.core).callers.get(s.core, string(hash), load)
-	caller.Door = source
-	return caller, err
-}
-
-func callerOfKey(c storage.Conn, hash []byte) (caller Caller, err error) {
-	var account int64
-	var revokedAt storage.Time
-	err = c.Row("SELECT uid, role, name, coalesce(account_id, 0), revoked_at FROM api_keys WHERE hash = ?", hash).
-		Scan(&caller.keyUID, &caller.Role, &caller.Name, &account, &revokedAt)
-	switch {
-	case errors.Is(err, sql.ErrNoRows):
-		return Caller{}, storage.Errorf(storage.Unauthorized, "the API key is not known")
-	case err != nil:
-		return Caller{}, err
-	case revokedAt != 0:
-		return Caller{}, storage.Errorf(storage.Unauthorized, "the API key has been revoked")
-	}
-	caller.Name = "key " + caller.Name
-	caller.anyAccount = account == 0
-	if account != 0 {
-		caller.accounts = []int64{account}
-	}
-	return caller, nil
 }

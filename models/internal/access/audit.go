@@ -2,6 +2,7 @@ package access
 
 import (
 	"context"
+	"time"
 
 	"github.com/uptrace/bun"
 
@@ -63,4 +64,17 @@ func withNames(query *bun.SelectQuery) *bun.SelectQuery {
 		(SELECT coalesce(nullif(description, ''), url) FROM webhooks WHERE uid = target) AS target_name,
 		(SELECT count(*) FROM webhooks WHERE uid = target AND deleted_at = 0) +
 		(SELECT count(*) FROM inboxes WHERE uid = target) = 0 AND (action LIKE 'webhook.%' OR action LIKE 'inbox.%') AS target_gone`)
+}
+
+// PruneAuditStep removes some of the entries that are older than the retention, and reports whether more may be.
+func (s *Store) PruneAuditStep(ctx context.Context, retention time.Duration) (more bool, err error) {
+	const step = 1000
+	const query = "SELECT id FROM (SELECT id, created_at FROM audit_entries ORDER BY id LIMIT ?) AS oldest WHERE created_at < ?"
+	old, err := storage.Column[int64](s.core.Reader(ctx), query, step, s.core.Now().Add(-retention))
+	if err != nil || len(old) == 0 {
+		return false, err
+	}
+	return len(old) == step, s.core.Write(ctx, storage.Installation, func(tx *storage.Tx) error {
+		return tx.ExecList("DELETE FROM audit_entries WHERE id IN (?)", bun.List(old))
+	})
 }

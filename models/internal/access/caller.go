@@ -53,6 +53,9 @@ type Caller struct {
 	// One of these is set for a user or an API key.
 	userUID string
 	keyUID  string
+	// session is the hash of a user's. With mustEnrol they may do nothing but set up a second factor.
+	session   []byte
+	mustEnrol bool
 	// These are set for a portal visitor.
 	readOnly  bool
 	returnURL string
@@ -68,14 +71,19 @@ var System = Caller{Name: "Sealpost", Door: "automatic"}
 
 // Can reports whether the caller has the permission.
 func (c Caller) Can(p Permission) bool {
-	return slices.Contains(permissions[c.Role], p) && (p == Read || !c.readOnly)
+	return slices.Contains(permissions[c.Role], p) && (p == Read || !c.readOnly) && !c.mustEnrol
 }
+
+// MustEnrol reports whether the caller has to set up a second factor before anything else.
+func (c Caller) MustEnrol() bool { return c.mustEnrol }
 
 // Need is Can as an error.
 func (c Caller) Need(p Permission) error {
 	switch {
 	case c.Can(p):
 		return nil
+	case c.mustEnrol:
+		return storage.Errorf(storage.Forbidden, "set up a second factor first")
 	case c.readOnly:
 		return storage.Errorf(storage.Forbidden, "a read-only visit may not %s", p)
 	}

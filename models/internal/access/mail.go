@@ -1,6 +1,7 @@
 package access
 
 import (
+	"context"
 	"encoding/json"
 	"strings"
 
@@ -36,7 +37,11 @@ func QueueMail(tx *storage.Tx, m Mail) error {
 	if err != nil {
 		return err
 	}
-	return tx.EnqueueNow(MailTask{Sealed: tx.Store.DataKey.Seal(mailLabel, plain)})
+	sealed, err := tx.Seal(mailLabel, plain)
+	if err != nil {
+		return err
+	}
+	return tx.EnqueueNow(MailTask{Sealed: sealed})
 }
 
 // signature says who writes, once the platform has said who it is.
@@ -53,7 +58,7 @@ func signature(s Settings) string {
 
 // OpenMail returns the message of a MailTask.
 func (s *Store) OpenMail(task MailTask) (m Mail, err error) {
-	plain, err := s.core.DataKey.Open(mailLabel, task.Sealed)
+	plain, err := s.core.Reader(context.Background()).Open(mailLabel, task.Sealed)
 	if err == nil {
 		err = json.Unmarshal(plain, &m)
 	}

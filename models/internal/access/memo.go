@@ -48,13 +48,13 @@ func (m *memo[K, V]) forget() {
 }
 
 type lookUps struct {
-	callers  memo[string, Caller] // by the key's hash
+	keys     memo[string, knownKey] // by the key's hash
 	accounts memo[string, Account]
 }
 
 // forgetLookUps must be called by a write that changes or removes a key or an account.
 func forgetLookUps(tx *storage.Tx) {
 	known := storage.Shared[lookUps](tx.Store)
-	tx.AfterCommit(known.callers.forget)
+	tx.AfterCommit(known.keys.forget)
 	tx.AfterCommit(known.accounts.forget)
 }

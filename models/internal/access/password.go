@@ -14,8 +14,21 @@ const (
 	resetLife      = 2 * time.Hour
 )
 
+func checkTakesPassword(s *storage.Store, user User) error {
+	switch {
+	case s.Config.NoPasswords:
+		return errNoPasswords
+	case user.Role == "":
+		return storage.Errorf(storage.Conflict, "%s has a role only by their groups, and so signs in by single sign-on", user.Email)
+	}
+	return nil
+}
+
 // passwordLink makes an invitation or a reset link, in place of any earlier one, and mails it.
 func passwordLink(tx *storage.Tx, user User) (Link, error) {
+	if err := checkTakesPassword(tx.Store, user); err != nil {
+		return Link{}, err
+	}
 	settings, err := LoadSettings(tx.Conn)
 	if err != nil {
 		return Link{}, err
@@ -58,6 +71,9 @@ func (s *Store) PasswordLink(ctx context.Context, caller Caller, email string) (
 
 // ForgotPassword mails a reset link if the address is a user's. It does not say whether it is.
 func (s *Store) ForgotPassword(ctx context.Context, email, address string) error {
+	if s.core.Config.NoPasswords {
+		return errNoPasswords
+	}
 	if !s.core.SendsMail() {
 		return storage.Errorf(storage.Conflict, "this server sends no e-mail; ask an admin for a reset link")
 	}
@@ -66,7 +82,7 @@ func (s *Store) ForgotPassword(ctx context.Context, email, address string) error
 		return err
 	}
 	_, err := s.PasswordLink(ctx, Caller{Role: RoleAdmin, Name: address, Door: "sign-in page"}, email)
-	if storage.Is(err, storage.NotFound) {
+	if storage.Is(err, storage.NotFound) || storage.Is(err, storage.Conflict) {
 		return nil
 	}
 	return err
@@ -79,14 +95,14 @@ func (s *Store) SetPasswordByLink(ctx context.Context, link, pass string) (sessi
 		return "", err
 	}
 	err = s.redeem(ctx, ForPassword, link, func(tx *storage.Tx, t token) error {
-		user := User{ID: t.UserID}
-		if err := tx.Bun.NewSelect().Model(&user).WherePK().Scan(tx.Ctx); err != nil {
+		user, err := userByID(tx.Conn, t.UserID)
+		if err != nil {
 			return err
 		}
 		if err := setPassword(tx, Caller{Name: user.Email, Door: "password link"}, user, hash); err != nil {
 			return err
 		}
-		session, err = startSession(tx, user.ID)
+		session, err = startSession(tx, user, ByPassword, clientOf(ctx))
 		return err
 	})
 	return session, err
@@ -112,15 +128,12 @@ func (s *Store) ChangePassword(ctx context.Context, caller Caller, current, next
 	if caller.UserID == 0 {
 		return "", storage.Errorf(storage.Forbidden, "a portal visitor has no password")
 	}
-	if err := s.spendTry(ctx, triesAs(caller.Name)); err != nil {
-		return "", err
-	}
-	user, err := findUser(s.core.Reader(ctx), "email = ?", caller.Name)
+	user, err := s.Profile(ctx, caller)
 	if err != nil {
 		return "", err
 	}
-	if !password.Matches(user.PasswordHash, current) {
-		return "", storage.JoinProblems(storage.InvalidField("current", "this is not your current password"), checkPassword(next))
+	if err := s.confirmPassword(ctx, user, current); err != nil {
+		return "", storage.JoinProblems(err, checkPassword(next))
 	}
 	hash, err := hashPassword(next)
 	if err != nil {
@@ -130,14 +143,27 @@ func (s *Store) ChangePassword(ctx context.Context, caller Caller, current, next
 		if err := setPassword(tx, caller, user, hash); err != nil {
 			return err
 		}
-		session, err = startSession(tx, user.ID)
+		session, err = issueSession(tx, user, ByPassword, clientOf(ctx))
 		return err
 	})
 	return session, err
 }
 
-// setPassword also ends the user's sessions and links.
+func (s *Store) confirmPassword(ctx context.Context, user User, current string) error {
+	if err := s.spendTry(ctx, confirmationsOf(user)); err != nil {
+		return err
+	}
+	if !password.Matches(user.PasswordHash, current) {
+		return storage.InvalidField("current", "this is not your current password")
+	}
+	return nil
+}
+
+// setPassword also ends the user's sessions and links. A second factor stays.
 func setPassword(tx *storage.Tx, caller Caller, user User, hash string) error {
+	if err := checkTakesPassword(tx.Store, user); err != nil {
+		return err
+	}
 	user.PasswordHash = hash
 	if err := tx.Update(&user, "password_hash"); err != nil {
 		return err
@@ -145,7 +171,7 @@ func setPassword(tx *storage.Tx, caller Caller, user User, hash string) error {
 	if err := tx.Exec("DELETE FROM tokens WHERE user_id = ?", user.ID); err != nil {
 		return err
 	}
-	if err := clearTries(tx, triesAs(user.Email)); err != nil {
+	if err := clearTries(tx, confirmationsOf(user)); err != nil {
 		return err
 	}
 	return Audit(tx, caller, storage.Installation, "password.changed", user.Email, "")

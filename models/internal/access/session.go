@@ -1,55 +1,70 @@
 package access
 
 import (
+	"bytes"
+	"cmp"
 	"context"
+	"encoding/hex"
+	"slices"
 	"time"
 
 	"github.com/sealpost/sealpost/internal/ids"
-	"github.com/sealpost/sealpost/internal/password"
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
 
 const (
-	// SessionLife is how long a user stays signed in.
-	SessionLife       = 14 * 24 * time.Hour
+	// SessionLife is how long a user stays signed in with a password.
+	SessionLife = 14 * 24 * time.Hour
+	// ssoSessionLife bounds how long someone keeps a role after they have left its group.
+	ssoSessionLife    = 12 * time.Hour
 	portalSessionLife = 8 * time.Hour
 	portalLinkLife    = 15 * time.Minute
 )
 
-func startSession(tx *storage.Tx, user int64) (string, error) {
-	return issueToken(tx, token{Purpose: forSession, UserID: user}, SessionLife)
+// Method is how a session began. The values are stored.
+type Method string
+
+// The methods.
+const (
+	ByPassword Method = "password"
+	BySSO      Method = "single sign-on"
+	ByLink     Method = "link"
+)
+
+var sessionLives = map[Method]time.Duration{ByPassword: SessionLife, BySSO: ssoSessionLife, ByLink: portalSessionLife}
+
+// roleBy returns the role of a session. Groups count only where the provider has just vouched for them,
+// so that a password does not outlast them.
+func (u User) roleBy(method Method) Role {
+	switch method {
+	case BySSO:
+		return cmp.Or(u.GroupRole, u.Role)
+	case ByLink:
+		return cmp.Or(u.Role, u.GroupRole)
+	}
+	return u.Role
 }
 
-// SignIn checks a password and returns a session. An unknown user and a wrong password get the
-// same answer after the same work. address identifies the client for throttling.
-func (s *Store) SignIn(ctx context.Context, email, pass, address string) (session string, err error) {
-	email = typedEmail(email)
-	if err := s.spendTry(ctx, triesFrom(address), triesAs(email)); err != nil {
-		return "", err
-	}
-	user, err := findUser(s.core.Reader(ctx), "email = ?", email)
-	if err != nil && !storage.Is(err, storage.NotFound) {
-		return "", err
-	}
-	wrong := storage.Errorf(storage.Unauthorized, "the e-mail address or password is wrong")
-	if !password.Matches(user.PasswordHash, pass) {
-		return "", wrong
-	}
-	err = s.core.Write(ctx, storage.Installation, func(tx *storage.Tx) error {
-		// The password may have been changed while it was being checked.
-		if current, err := findUser(tx.Conn, "email = ?", email); err != nil || current.PasswordHash != user.PasswordHash {
-			return wrong
-		}
-		if err := clearTries(tx, triesAs(email)); err != nil {
-			return err
-		}
-		if err := refundTry(tx, triesFrom(address)); err != nil {
-			return err
-		}
-		session, err = startSession(tx, user.ID)
-		return err
-	})
-	return session, err
+// Client is the browser that a request comes from.
+type Client struct{ Address, Agent string }
+
+type clientKey struct{}
+
+// WithClient names the browser for the sessions that are started with this context, and for the audit log.
+func WithClient(ctx context.Context, client Client) context.Context {
+	const maxAgent = 300
+	client.Agent = storage.Storable(client.Agent, maxAgent)
+	return context.WithValue(ctx, clientKey{}, client)
+}
+
+func clientOf(ctx context.Context) Client {
+	client, _ := ctx.Value(clientKey{}).(Client)
+	return client
+}
+
+func issueSession(tx *storage.Tx, user User, method Method, client Client) (string, error) {
+	t := token{Purpose: forSession, UserID: user.ID, Method: method, Address: client.Address, Agent: client.Agent}
+	return issueToken(tx, t, sessionLives[method])
 }
 
 // SignOut ends a session, or the visit that was entered with this secret.
@@ -77,16 +92,26 @@ func (s *Store) CallerOfSession(ctx context.Context, session string) (Caller, er
 	if t.UserID == 0 { // a visit from before they had a table of their own
 		return visitorOf(t.AccountID), nil
 	}
-	caller := Caller{UserID: t.UserID, Door: "console"}
-	user := c.Row("SELECT role, email, uid FROM users WHERE id = ?", t.UserID)
-	if err := user.Scan(&caller.Role, &caller.Name, &caller.userUID); err != nil {
+	user, err := userByID(c, t.UserID)
+	if err != nil {
 		return Caller{}, err
+	}
+	caller := Caller{Role: user.roleBy(t.Method), Name: user.Email, Door: "console", UserID: user.ID, userUID: user.UID, session: t.Hash}
+	if caller.Role == "" || t.Method == ByPassword && s.core.Config.NoPasswords {
+		return Caller{}, errSignedOut
+	}
+	if !user.HasSecondFactor() {
+		if caller.mustEnrol, err = secondFactorRequired(c, caller.Role); err != nil || caller.mustEnrol {
+			return caller, err
+		}
 	}
 	caller.anyAccount = caller.Can(ReadAll)
 	const query = "SELECT account_id FROM memberships WHERE user_id = ? ORDER BY account_id"
 	caller.accounts, err = storage.Column[int64](c, query, t.UserID)
 	return caller, err
 }
+
+var errSignedOut = storage.Errorf(storage.Unauthorized, "sign in to continue")
 
 // callerOfVisit takes a session that EnterPortal made from a visit's link.
 func (s *Store) callerOfVisit(ctx context.Context, session string) (Caller, error) {
@@ -96,33 +121,76 @@ func (s *Store) callerOfVisit(ctx context.Context, session string) (Caller, erro
 		return Caller{}, err
 	}
 	if len(visits) == 0 {
-		return Caller{}, storage.Errorf(storage.Unauthorized, "sign in to continue")
+		return Caller{}, errSignedOut
 	}
 	return visits[0].Caller(secrets)
 }
 
-// SignInLink returns a link like the portal's, which signs its holder in as a user.
-func (s *Store) SignInLink(ctx context.Context, caller Caller, user User) (link Link, err error) {
-	err = WriteAsAdmin(ctx, s.core, caller, func(tx *storage.Tx) (err error) {
-		link, err = issueLink(tx, token{Purpose: ForPortal, UserID: user.ID}, portalSessionLife)
-		return err
-	})
-	return link, err
+// Session is a browser in which a user is signed in.
+type Session struct {
+	ID     string
+	Method Method
+	Client
+	// CreatedAt is 0 for one from an early release.
+	CreatedAt, ExpiresAt storage.Time
+	// Current marks the caller's own.
+	Current bool
 }
 
-// EnterPortal uses a link of SignInLink or PortalLink, and returns a session.
-func (s *Store) EnterPortal(ctx context.Context, link string) (session string, err error) {
-	visit, err := s.VisitOfLink(ctx, link)
-	if err == nil {
-		session = ids.Token("")
-		return session, s.EnterVisit(ctx, visit, session)
+// sessionID is the start of the token's hash, which opens nothing.
+func sessionID(hash []byte) string { return hex.EncodeToString(hash[:8]) }
+
+func sessionsOf(c storage.Conn, caller Caller) (tokens []token, err error) {
+	err = c.Bun.NewSelect().Model(&tokens).
+		Where("user_id = ? AND purpose = ? AND expires_at > ?", caller.UserID, forSession, c.Store.Now()).Order("created_at DESC").Scan(c.Ctx)
+	return tokens, err
+}
+
+// Sessions lists the caller's own, the newest first.
+func (s *Store) Sessions(ctx context.Context, caller Caller) (sessions []Session, err error) {
+	tokens, err := sessionsOf(s.core.Reader(ctx), caller)
+	for _, t := range tokens {
+		sessions = append(sessions, Session{
+			ID:        sessionID(t.Hash),
+			Method:    t.Method,
+			Client:    Client{Address: t.Address, Agent: t.Agent},
+			CreatedAt: t.CreatedAt,
+			ExpiresAt: t.ExpiresAt,
+			Current:   bytes.Equal(t.Hash, caller.session),
+		})
 	}
-	if !storage.Is(err, storage.NotFound) {
-		return "", err
+	return sessions, err
+}
+
+// EndSessions ends one of the caller's other sessions, or for "" all of them.
+func (s *Store) EndSessions(ctx context.Context, caller Caller, id string) error {
+	if caller.UserID == 0 {
+		return errNoUser
 	}
-	err = s.redeem(ctx, ForPortal, link, func(tx *storage.Tx, t token) (err error) {
-		session, err = issueToken(tx, token{Purpose: forSession, AccountID: t.AccountID, UserID: t.UserID}, portalSessionLife)
-		return err
+	return s.core.Write(ctx, storage.Installation, func(tx *storage.Tx) error {
+		tokens, err := sessionsOf(tx.Conn, caller)
+		if err != nil {
+			return err
+		}
+		if id == "" && len(tokens) > 1 {
+			if err := endOtherSessions(tx, caller); err != nil {
+				return err
+			}
+			return Audit(tx, caller, storage.Installation, "session.ended", caller.Name, "all others")
+		}
+		i := slices.IndexFunc(tokens, func(t token) bool { return sessionID(t.Hash) == id })
+		if i < 0 {
+			return nil // it has ended already
+		}
+		if err := tx.Exec("DELETE FROM tokens WHERE hash = ?", tokens[i].Hash); err != nil {
+			return err
+		}
+		return Audit(tx, caller, storage.Installation, "session.ended", caller.Name, tokens[i].Address)
 	})
-	return session, err
+}
+
+var errNoUser = storage.Errorf(storage.Forbidden, "this is only for users who sign in, and not for portal visitors")
+
+func endOtherSessions(tx *storage.Tx, caller Caller) error {
+	return tx.Exec("DELETE FROM tokens WHERE user_id = ? AND purpose IN (?, ?) AND hash <> ?", caller.UserID, forSession, forCode, caller.session)
 }

@@ -37,6 +37,8 @@ type Settings struct {
 	DefaultFormat  string   `json:"default_format,omitempty"`
 	NoCertificates bool     `json:"no_certificates,omitempty"`
 	FrameAncestors []string `json:"frame_ancestors,omitempty"`
+	// RequireSecondFactor is of admins and support staff.
+	RequireSecondFactor bool `json:"require_second_factor,omitempty"`
 
 	// ownFormats are the operator's. They have a table of their own.
 	ownFormats []*formats.Format
@@ -188,5 +190,7 @@ func changedSettings(old, now Settings) (changes []string) {
 	note(old.NoCertificates && !now.NoCertificates, "certificates", "on")
 	note(!old.NoCertificates && now.NoCertificates, "certificates", "off")
 	note(!slices.Equal(old.FrameAncestors, now.FrameAncestors), "frame_ancestors", strings.Join(now.FrameAncestors, ", "))
+	note(!old.RequireSecondFactor && now.RequireSecondFactor, "require_second_factor", "on")
+	note(old.RequireSecondFactor && !now.RequireSecondFactor, "require_second_factor", "off")
 	return changes
 }

@@ -29,6 +29,8 @@ type SettingsInput struct {
 	DefaultFormat  storage.Nullable[string]   `json:"default_format,omitempty" doc:"The format that the console's form starts with"`
 	Certificates   storage.Nullable[bool]     `json:"certificates,omitempty" doc:"false hides the certificate pages, scopes and event types"`
 	FrameAncestors storage.Nullable[[]string] `json:"frame_ancestors,omitempty" doc:"Origins that may frame an embedded visit"`
+
+	RequireSecondFactor storage.Nullable[bool] `json:"require_second_factor,omitempty" doc:"Admins and support staff must set one up before they can do anything else"`
 }
 
 // settingsChange is an input whose logo has been read.
@@ -63,6 +65,7 @@ func (c settingsChange) apply(s Settings) (Settings, error) {
 		s.NoCertificates = !storage.ValueOr(c.Certificates.Value, true)
 	}
 	s.FrameAncestors = checkOrigins(&p, c.FrameAncestors.Or(s.FrameAncestors))
+	s.RequireSecondFactor = c.RequireSecondFactor.Or(s.RequireSecondFactor)
 	return s, p.Err()
 }
 

@@ -48,6 +48,9 @@ func (s *Store) SetupLink(ctx context.Context) (link Link, needed bool, err erro
 
 // Setup uses a set-up link and returns a session of the new admin, with the account's key.
 func (s *Store) Setup(ctx context.Context, link string, in SetupInput) (session, account string, err error) {
+	if s.core.Config.NoPasswords {
+		return "", "", errNoPasswords
+	}
 	account = cmp.Or(strings.TrimSpace(in.AccountKey), "default")
 	hash, err := hashPassword(in.Password)
 	settings, settingsErr := in.settings()
@@ -77,7 +80,7 @@ func (s *Store) Setup(ctx context.Context, link string, in SetupInput) (session,
 		if err := tx.Exec("DELETE FROM tokens WHERE purpose = ?", ForSetup); err != nil {
 			return err
 		}
-		session, err = startSession(tx, user.ID)
+		session, err = startSession(tx, user, ByPassword, clientOf(ctx))
 		return err
 	})
 	return session, account, err

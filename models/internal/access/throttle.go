@@ -16,6 +16,12 @@ const (
 	triesPerUser    = 10
 	triesPerAddress = 30
 	resetsPerUser   = 3
+	// Once a user's password has had triesUnderAttack from all addresses together, each address has only
+	// triesWhenAttacked. So an address that has not failed always has tries, and nobody can use up another's.
+	triesUnderAttack  = 20
+	triesWhenAttacked = 2
+	codesPerWindow    = 5
+	codesPerDay       = 20
 )
 
 type throttle struct {
@@ -26,8 +32,38 @@ type throttle struct {
 	refusal string
 }
 
-func triesAs(email string) throttle {
-	return throttle{subject: "user " + email, limit: triesPerUser, window: throttleWindow}
+// triesAt counts the tries at a user's present password from one address, or for "" from all. A new password starts afresh.
+func triesAt(user User, address string) throttle {
+	return throttle{subject: fmt.Sprintf("user %q %q %q", user.Email, user.PasswordHash, address), limit: triesPerUser, window: throttleWindow}
+}
+
+// confirmationsOf counts the tries at their own password of a user who is signed in.
+func confirmationsOf(user User) throttle {
+	return throttle{subject: "confirm " + user.UID, limit: triesPerUser, window: throttleWindow}
+}
+
+// codesOf counts the tries at a second factor. A new password does not clear them, or a reset link would give more.
+func codesOf(user User) []throttle {
+	const refusal = "too many wrong codes, so only a recovery code works now"
+	return []throttle{
+		{subject: "codes today " + user.UID, limit: codesPerDay, window: 24 * time.Hour, refusal: refusal},
+		{subject: "codes " + user.UID, limit: codesPerWindow, window: throttleWindow, refusal: refusal},
+	}
+}
+
+// spendPasswordTry is spendTry for the sign-in form.
+func spendPasswordTry(tx *storage.Tx, user User, address string) error {
+	fromHere, fromAll := triesAt(user, address), triesAt(user, "")
+	fromAll.limit = triesUnderAttack
+	if err := checkTries(tx, fromAll); storage.Is(err, storage.Throttled) {
+		fromHere.limit = triesWhenAttacked
+	} else if err != nil {
+		return err
+	}
+	if err := spendTry(tx, triesFrom(address), fromHere); err != nil {
+		return err
+	}
+	return countTry(tx, fromAll)
 }
 
 func triesFrom(address string) throttle {
@@ -91,6 +127,11 @@ func clearTries(tx *storage.Tx, t throttle) error {
 }
 
 // refundTry takes back one try, so that a good sign-in costs nothing and clears nothing.
-func refundTry(tx *storage.Tx, t throttle) error {
-	return tx.Exec("UPDATE sign_in_tries SET tries = tries - 1 WHERE subject = ?", ids.Hash(t.subject))
+func refundTry(tx *storage.Tx, throttles ...throttle) error {
+	for _, t := range throttles {
+		if err := tx.Exec("UPDATE sign_in_tries SET tries = tries - 1 WHERE subject = ?", ids.Hash(t.subject)); err != nil {
+			return err
+		}
+	}
+	return nil
 }

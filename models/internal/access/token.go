@@ -15,7 +15,10 @@ type Purpose string
 
 // The purposes.
 const (
-	forSession  Purpose = "session"
+	forSession Purpose = "session"
+	// forCode is a sign-in that waits for its second factor, and forState one by single sign-on that has been used.
+	forCode     Purpose = "code"
+	forState    Purpose = "state"
 	ForSetup    Purpose = "setup"
 	ForPassword Purpose = "password"
 	ForPortal   Purpose = "portal"
@@ -28,6 +31,10 @@ type token struct {
 	UserID    int64 `bun:",nullzero"`
 	AccountID int64 `bun:",nullzero"`
 	ExpiresAt storage.Time
+	// These describe a session. CreatedAt is 0 in one from an early release.
+	Method         Method
+	Address, Agent string
+	CreatedAt      storage.Time
 }
 
 // Link is a URL that works once.
@@ -42,6 +49,7 @@ var errSpentLink = storage.Errorf(storage.NotFound, "this link has expired or ha
 func issueToken(tx *storage.Tx, t token, life time.Duration) (string, error) {
 	text := ids.Token("")
 	t.Hash = ids.Hash(text)
+	t.CreatedAt = tx.Now
 	t.ExpiresAt = tx.Now.Add(life)
 	return text, tx.Insert(&t)
 }

@@ -16,14 +16,22 @@ import (
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
 
-// User is someone who signs in to the console with a password.
+// User is someone who signs in to the console, with a password or by single sign-on.
 type User struct {
-	ID           int64 `bun:",pk,autoincrement"`
-	UID          string
-	Email        string
+	ID    int64 `bun:",pk,autoincrement"`
+	UID   string
+	Email string
+	// Role is empty for a user whom single sign-on has added, and who has only a GroupRole.
 	Role         Role
 	PasswordHash string
 	CreatedAt    storage.Time
+	// SSOIssuer and SSOSubject are set by the first single sign-on, and GroupRole by each.
+	SSOIssuer  string `bun:"sso_issuer"`
+	SSOSubject string `bun:"sso_subject"`
+	GroupRole  Role
+	// SealedTOTP is the second factor's secret, and TOTPStep the half minute of its last code.
+	SealedTOTP []byte `bun:"sealed_totp,nullzero"`
+	TOTPStep   int64  `bun:"totp_step"`
 	// Accounts holds the keys of an owner's accounts, and AccountNames their names in the same order.
 	Accounts     []string `bun:"-"`
 	AccountNames []string `bun:"-"`
@@ -31,8 +39,11 @@ type User struct {
 
 func (u User) rowID() int64 { return u.ID }
 
-// Invited reports whether the user has yet to choose a password.
-func (u User) Invited() bool { return u.PasswordHash == "" }
+// Invited reports whether the user has yet to choose a password or to use single sign-on.
+func (u User) Invited() bool { return u.PasswordHash == "" && u.SSOSubject == "" }
+
+// HasSecondFactor reports whether each sign-in takes a code.
+func (u User) HasSecondFactor() bool { return len(u.SealedTOTP) > 0 }
 
 // UserInput is a user's role and, for an owner, the keys of their accounts.
 type UserInput struct {
@@ -77,6 +88,11 @@ func checkPassword(text string) error {
 	return nil
 }
 
+func userByID(c storage.Conn, id int64) (u User, err error) {
+	err = c.Bun.NewSelect().Model(&u).Where("id = ?", id).Scan(c.Ctx)
+	return u, storage.OrNotFound(err, "user", "")
+}
+
 func findUser(c storage.Conn, where, value string) (u User, err error) {
 	err = c.Bun.NewSelect().Model(&u).Where(where, value).Scan(c.Ctx)
 	return u, storage.OrNotFound(err, "user", value)
@@ -95,11 +111,11 @@ func (s *Store) AddUser(ctx context.Context, caller Caller, in UserInput, pass s
 	return user, err
 }
 
-// InviteUser creates a user and returns the link with which they choose a password.
+// InviteUser creates a user and returns the link with which they choose a password. Without passwords there is none.
 func (s *Store) InviteUser(ctx context.Context, caller Caller, in UserInput) (link Link, err error) {
 	err = WriteAsAdmin(ctx, s.core, caller, func(tx *storage.Tx) error {
 		user, err := addUser(tx, caller, in, "")
-		if err != nil {
+		if err != nil || s.core.Config.NoPasswords {
 			return err
 		}
 		link, err = passwordLink(tx, user)
@@ -202,7 +218,7 @@ func (s *Store) changeUser(ctx context.Context, caller Caller, id string, change
 		if err != nil {
 			return err
 		}
-		if err := change(tx, user); err != nil || user.Role != RoleAdmin {
+		if err := change(tx, user); err != nil || user.Role != RoleAdmin && user.GroupRole != RoleAdmin {
 			return err
 		}
 		if found, err := hasAdmin(tx.Conn); err != nil || found {
@@ -213,7 +229,8 @@ func (s *Store) changeUser(ctx context.Context, caller Caller, id string, change
 }
 
 func hasAdmin(c storage.Conn) (bool, error) {
-	return c.Bun.NewSelect().Model((*User)(nil)).Where("role = ? AND password_hash <> ''", RoleAdmin).Exists(c.Ctx)
+	const canSignIn = "group_role = ? OR role = ? AND (password_hash <> '' OR sso_subject <> '')"
+	return c.Bun.NewSelect().Model((*User)(nil)).Where(canSignIn, RoleAdmin, RoleAdmin).Exists(c.Ctx)
 }
 
 // Users lists the users, optionally those whose address contains text.
@@ -261,4 +278,20 @@ func (s *Store) fillAccounts(ctx context.Context, users []User) error {
 		byID[row.UserID].AccountNames = append(byID[row.UserID].AccountNames, row.Name)
 	}
 	return err
+}
+
+// UserByEmail returns the user with this address.
+func (s *Store) UserByEmail(ctx context.Context, caller Caller, email string) (User, error) {
+	if err := caller.Need(Administer); err != nil {
+		return User{}, err
+	}
+	return findUser(s.core.Reader(ctx), "email = ?", typedEmail(email))
+}
+
+// Profile returns the caller's own user.
+func (s *Store) Profile(ctx context.Context, caller Caller) (User, error) {
+	if caller.UserID == 0 {
+		return User{}, errNoUser
+	}
+	return userByID(s.core.Reader(ctx), caller.UserID)
 }

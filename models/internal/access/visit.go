@@ -27,7 +27,7 @@ type Visit struct {
 	ID        int64 `bun:",pk,autoincrement"`
 	UID       string
 	AccountID int64
-	// One of these made the link. The visit ends when that user is removed or that key is revoked.
+	// One of these made the link. The visit ends when that user is removed or that key is revoked or expires.
 	UserUID string `bun:"user_uid"`
 	KeyUID  string `bun:"key_uid"`
 
@@ -86,8 +86,9 @@ func selectVisits(c storage.Conn) *bun.SelectQuery {
 		(SELECT name FROM accounts WHERE accounts.id = ?TableAlias.account_id) AS account_name,
 		(expires_at <= ?
 			OR user_uid <> '' AND NOT EXISTS (SELECT 1 FROM users WHERE users.uid = user_uid)
-			OR key_uid <> '' AND NOT EXISTS (SELECT 1 FROM api_keys WHERE api_keys.uid = key_uid AND revoked_at = 0)
-		) AS ended`, c.Store.Now())
+			OR key_uid <> '' AND NOT EXISTS (SELECT 1 FROM api_keys WHERE api_keys.uid = key_uid AND revoked_at = 0
+				AND (api_keys.expires_at = 0 OR api_keys.expires_at > ?))
+		) AS ended`, c.Store.Now(), c.Store.Now())
 }
 
 func findVisit(c storage.Conn, column string, value any) (v Visit, err error) {
@@ -150,7 +151,11 @@ func (s *Store) EndVisit(ctx context.Context, v Visit) error {
 // LeaveFlash keeps a message for the visit's next page. It is sealed, because it may show a secret.
 func (s *Store) LeaveFlash(ctx context.Context, v Visit, message []byte) error {
 	return s.core.Write(ctx, v.AccountID, func(tx *storage.Tx) error {
-		return tx.Exec("UPDATE visits SET flash = ? WHERE id = ?", tx.Store.DataKey.Seal(flashLabel, message), v.ID)
+		sealed, err := tx.Seal(flashLabel, message)
+		if err != nil {
+			return err
+		}
+		return tx.Exec("UPDATE visits SET flash = ? WHERE id = ?", sealed, v.ID)
 	})
 }
 
@@ -170,5 +175,5 @@ func (s *Store) TakeFlash(ctx context.Context, v Visit) ([]byte, error) {
 	if err != nil || len(taken) == 0 {
 		return nil, err
 	}
-	return s.core.DataKey.Open(flashLabel, v.Flash)
+	return s.core.Reader(ctx).Open(flashLabel, v.Flash)
 }

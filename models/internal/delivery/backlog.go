@@ -42,7 +42,7 @@ func CountBacklog(c storage.Conn, webhook int64) (b Backlog, err error) {
 		return b, err
 	}
 	const countMissed = `SELECT count(*) FROM (SELECT 1 FROM deliveries
-		WHERE webhook_id = ? AND state IN ('failed', 'skipped') AND ` + NotSucceeded + ` AND NOT test LIMIT ?) AS counted`
+		WHERE webhook_id = ? AND state IN ('failed', 'skipped') AND ` + NotSucceeded + ` AND NOT test AND NOT erased LIMIT ?) AS counted`
 	err = c.Row(countMissed, webhook, MaxCounted).Scan(&b.Missed)
 	return b, err
 }

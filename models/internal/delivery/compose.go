@@ -69,12 +69,12 @@ func (s *Store) Compose(ctx context.Context, o Outgoing) (_ *Draft, err error) {
 }
 
 func (s *Store) loadData(ctx context.Context, event int64) ([]byte, error) {
-	data, err := storage.Column[[]byte](s.core.Reader(ctx), "SELECT data FROM events WHERE id = ?", event)
+	data, err := storage.Column[[]byte](s.core.Reader(ctx), "SELECT data FROM events WHERE id = ? AND size > 0", event)
 	if err != nil {
 		return nil, err
 	}
 	if len(data) == 0 {
-		return nil, ErrNothingToSend // its account has just been deleted
+		return nil, ErrNothingToSend // it has just been erased, or its account deleted
 	}
 	return data[0], nil
 }

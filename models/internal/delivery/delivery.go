@@ -68,6 +68,8 @@ type Delivery struct {
 	Reason    string
 	CreatedAt storage.Time
 	UpdatedAt storage.Time
+	// Erased means that its event's data is gone, so it cannot be sent again.
+	Erased bool
 
 	EventNonce  int64  `bun:",scanonly"`
 	WebhookUID  string `bun:",scanonly"`

@@ -76,3 +76,6 @@ func (t *Tenant) Event(ctx context.Context, id string) (e Event, err error) {
 	err = WhereRef(t.permit.Read(ctx, &e), EventPrefix, id).Scan(ctx)
 	return e, storage.OrNotFound(err, "event", id)
 }
+
+// Erased reports whether the event's data has been erased. Data is then null.
+func (e Event) Erased() bool { return e.ID != 0 && e.Size == 0 }

@@ -42,7 +42,7 @@ func RepeatOf(tx *storage.Tx, account int64, once Idempotency) (Published, error
 	if err != nil {
 		return Published{}, err
 	}
-	if !bytes.Equal(digest, once.Digest) {
+	if digest != nil && !bytes.Equal(digest, once.Digest) { // an erased event has none, and a repeat must not bring it back
 		return Published{}, storage.Errorf(storage.Conflict,
 			"Idempotency-Key: this key was already used for event %s, which has other content", first.UID())
 	}

@@ -25,8 +25,13 @@ func (s *Store) Receive(ctx context.Context, id string, d *Draft) (answer outbou
 		}
 		inbox := found[0]
 		answer = outbound.Response{Status: inbox.Status, Body: []byte("Received by the test inbox. " + verdict.Reason)}
-		err := tx.Insert(&webhooks.InboxRequest{
+		kept, err := storage.Column[int64](tx.Conn, "SELECT id FROM events WHERE id = ? AND size > 0", d.Event.ID)
+		if err != nil || len(kept) == 0 { // it has just been erased
+			return err
+		}
+		err = tx.Insert(&webhooks.InboxRequest{
 			InboxID:   inbox.ID,
+			EventID:   d.Event.ID,
 			Type:      d.Delivery.Type,
 			Status:    inbox.Status,
 			Signed:    w.Signed(),

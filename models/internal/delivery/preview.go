@@ -122,6 +122,9 @@ func storedMessage(c storage.Conn, account *access.Account, id string) (formats.
 		return formats.Message{}, nil, storage.InvalidField("event_id", "there is no event %.130q", id)
 	}
 	e := found[0]
+	if e.Erased() {
+		return formats.Message{}, nil, storage.InvalidField("event_id", erasedReason)
+	}
 	owner, err := access.FindAccount(c, "id = ?", e.AccountID)
 	if err != nil {
 		return formats.Message{}, nil, storage.OrNotFound(err, "event", id)

@@ -38,6 +38,10 @@ func record(tx *storage.Tx, r *Result) (Delivery, error) {
 		if err != nil || !found {
 			return after, err
 		}
+		if before.Erased {
+			r.Attempt.erase()
+			r.insertArgs = r.Attempt.insertArgs()
+		}
 		after = settle(before, w, r.Attempt, r.retryAfter)
 		if _, err := saveDelivery(tx, before, after); err != nil {
 			return after, err
@@ -89,10 +93,10 @@ func saveDelivery(tx *storage.Tx, before, d Delivery) (saved bool, err error) {
 
 // reloadDelivery returns the delivery as it is now, and false if it is gone or has this attempt already.
 func reloadDelivery(tx *storage.Tx, r *Result) (Delivery, bool, error) {
-	const query = `SELECT state, attempts, round, reason FROM deliveries
+	const query = `SELECT state, attempts, round, reason, erased FROM deliveries
 		WHERE id = ? AND NOT EXISTS (SELECT 1 FROM attempts WHERE delivery_id = ? AND started_at = ?)`
 	d := r.Delivery
-	err := tx.Row(query, d.ID, d.ID, r.Attempt.StartedAt).Scan(&d.State, &d.Attempts, &d.Round, &d.Reason)
+	err := tx.Row(query, d.ID, d.ID, r.Attempt.StartedAt).Scan(&d.State, &d.Attempts, &d.Round, &d.Reason, &d.Erased)
 	if errors.Is(err, sql.ErrNoRows) {
 		return d, false, nil
 	}

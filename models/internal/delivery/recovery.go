@@ -59,7 +59,7 @@ type Recovery struct {
 func selectMissed(c storage.Conn, r Recovery, states ...State) *bun.SelectQuery {
 	return c.Bun.NewSelect().Table("deliveries").
 		Where("webhook_id = ? AND state IN (?) AND "+NotSucceeded, r.WebhookID, bun.List(states)).
-		Where("id > ? AND id <= ? AND created_at >= ? AND NOT test", r.AfterID, r.LastID, r.Since)
+		Where("id > ? AND id <= ? AND created_at >= ? AND NOT test AND NOT erased", r.AfterID, r.LastID, r.Since)
 }
 
 // RecoverInput says what a recovery takes in.

@@ -41,6 +41,8 @@ func resend(tx *storage.Tx, d Delivery) error {
 	switch {
 	case err != nil:
 		return err
+	case d.Erased:
+		return storage.Errorf(storage.Conflict, "%s, so it cannot be sent again", erasedReason)
 	case w.DeletedAt != 0:
 		return storage.Errorf(storage.Conflict, "the webhook %.80q was deleted, so its deliveries cannot be resent", cmp.Or(w.Description, w.URL))
 	case d.Test && d.State == Pending:

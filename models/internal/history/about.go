@@ -29,6 +29,9 @@ const (
 
 // about names an event in a few words: by the value that a search found, its domains, or its ids.
 func (s subject) about(query terms.Query) string {
+	if string(s.data) == "null" {
+		return "Erased"
+	}
 	fields := fieldsOf(s.data)
 	domains := strings.Fields(s.domains)
 	var parts []string

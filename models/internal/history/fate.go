@@ -63,6 +63,8 @@ func (t *Tenant) Fates(ctx context.Context, event delivery.Event) ([]Fate, error
 		case !existed:
 			fate.Then = webhooks.RevisionOf(w)
 			fate.Verdict = webhooks.NotYetCreated
+		case event.Erased():
+			fate.Verdict = webhooks.Unknown
 		default:
 			if err := webhooks.ParseFilter(&then); err != nil {
 				return nil, err

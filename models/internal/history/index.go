@@ -86,6 +86,9 @@ func (s *Store) IndexStep(ctx context.Context) (more bool, err error) {
 		if err := storage.Compute(ctx, storage.Installation, len(e.data), func() { built.add(e.id, e.account, e.document()) }); err != nil {
 			return false, err
 		}
+		if string(e.data) == "null" {
+			built.erased = append(built.erased, e.id)
+		}
 		if !e.test {
 			published[e.eventType] = true
 		}
@@ -118,7 +121,7 @@ func (s *Store) saveSegment(ctx context.Context, after int64, built *segment, pu
 		for name := range published {
 			webhooks.NoteType(tx, name)
 		}
-		return nil
+		return eraseFromNewSegment(tx, built)
 	})
 }
 

@@ -38,6 +38,8 @@ func entryOf(hash uint64, account, offset int64) uint64 {
 type segment struct {
 	firstID, lastID int64
 	entries         [buckets][]uint64
+	// erased are the events that had no data left when they were added.
+	erased []int64
 }
 
 func (s *segment) add(id, account int64, document terms.Document) {

@@ -11,6 +11,7 @@ import (
 
 // Secrets are sealed with a random data key, and the data key with the master key. So changing
 // the master key is one atomic write, and servers that are running are not disturbed by it.
+// datakey.go has what it takes to change the data key too.
 const dataKeyName = "data_key"
 
 // ErrWrongMasterKey means that the database was set up with another master key.
@@ -45,31 +46,8 @@ func CheckMasterKey(ctx context.Context, db *database.DB, master secretbox.Key) 
 	return nil
 }
 
-func (s *Store) loadDataKey(ctx context.Context) (secretbox.Key, error) {
-	sealed, err := sealedDataKey(ctx, s.DB)
-	if err != nil {
-		return secretbox.Key{}, err
-	}
-	if sealed == nil {
-		key := secretbox.NewKey()
-		sealed = s.Config.MasterKey.Seal(dataKeyName, key[:])
-		_, err := s.DB.Write.ExecContext(ctx, "INSERT INTO settings (name, value) VALUES (?, ?)", dataKeyName, sealed)
-		return key, err
-	}
-	raw, err := s.Config.MasterKey.Open(dataKeyName, sealed)
-	if err != nil {
-		return secretbox.Key{}, ErrWrongMasterKey
-	}
-	return secretbox.Key(raw), nil
-}
-
 // PutSetting stores a value of the installation.
 func (tx *Tx) PutSetting(name string, value []byte) error {
 	const query = "INSERT INTO settings (name, value) VALUES (?, ?) ON CONFLICT (name) DO UPDATE SET value = excluded.value"
 	return tx.Exec(query, name, value)
-}
-
-// WrapDataKey binds the database to a new master key.
-func (tx *Tx) WrapDataKey(master secretbox.Key) error {
-	return tx.PutSetting(dataKeyName, master.Seal(dataKeyName, tx.Store.DataKey[:]))
 }

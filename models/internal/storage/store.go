@@ -30,15 +30,21 @@ type Config struct {
 	AlertAccount string
 	// Mail says whether an SMTP server is configured.
 	Mail bool
+	// Serves marks a server. It keeps working when the keys are changed, where a command may have to be run again.
+	Serves bool
+	// KeyRate is the most requests a second for one account key, or 0.
+	KeyRate int
+	// NoPasswords turns off signing in with a password.
+	NoPasswords bool
 }
 
 // Store is the only way to the database. It is safe for concurrent use.
 type Store struct {
-	Config  Config
-	DB      *database.DB
-	Log     *slog.Logger
-	DataKey secretbox.Key
+	Config Config
+	DB     *database.DB
+	Log    *slog.Logger
 
+	keys    keyRing
 	trouble *trouble.Record
 	writer  writer
 	probe   readyProbe
@@ -66,7 +72,7 @@ func Open(ctx context.Context, config Config, prepare func(context.Context, *Sto
 		if err := config.Queue.Migrate(ctx); err != nil {
 			return err
 		}
-		if s.DataKey, err = s.loadDataKey(ctx); err != nil {
+		if err := s.openKeys(ctx); err != nil {
 			return err
 		}
 		return prepare(ctx, s)

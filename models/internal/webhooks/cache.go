@@ -114,7 +114,7 @@ func byStamp(c storage.Conn, stamps []stamped) ([]Webhook, error) {
 	if err := c.Bun.NewSelect().Model(&loaded).Where("id IN (?)", bun.List(missing)).Scan(c.Ctx); err != nil {
 		return nil, err
 	}
-	if err := unseal(c.Store, loaded); err != nil {
+	if err := unseal(c, loaded); err != nil {
 		return nil, err
 	}
 	for _, w := range loaded {
@@ -147,10 +147,10 @@ func ByID(c storage.Conn, id int64) (Webhook, bool, error) {
 }
 
 // unseal fills in what a row does not hold as it is used: the secrets, the filter and the template.
-func unseal(s *storage.Store, all []Webhook) error {
+func unseal(c storage.Conn, all []Webhook) error {
 	for i := range all {
 		w := &all[i]
-		plain, err := s.DataKey.Open(w.UID, w.Sealed)
+		plain, err := c.Open(w.UID, w.Sealed)
 		if err == nil {
 			err = json.Unmarshal(plain, &w.secrets)
 		}

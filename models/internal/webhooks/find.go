@@ -70,7 +70,7 @@ func (t *Tenant) Webhooks(ctx context.Context, request storage.PageRequest) (sto
 	if err != nil {
 		return page, err
 	}
-	if err := unseal(t.permit.Store, page.Items); err != nil {
+	if err := unseal(c, page.Items); err != nil {
 		return page, err
 	}
 	return page, loadFormats(c, page.Items)

@@ -65,6 +65,8 @@ func InboxID(url string) (string, bool) {
 type InboxRequest struct {
 	ID      int64 `bun:",pk,autoincrement"`
 	InboxID int64
+	// EventID is 0 in a request that an early release has stored.
+	EventID int64
 	Type    string
 	Status  int
 	Signed  bool

@@ -38,6 +38,7 @@ const (
 	OutOfScope    Verdict = "out_of_scope"
 	FilteredOut   Verdict = "filtered_out"
 	NotYetCreated Verdict = "not_yet_created"
+	Unknown       Verdict = "unknown" // it did not take the event, whose data has been erased since
 )
 
 // WebhookRevision is how a webhook chose its events at one time.

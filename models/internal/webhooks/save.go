@@ -13,7 +13,9 @@ func save(tx *storage.Tx, w *Webhook) error {
 	if err != nil {
 		return err
 	}
-	w.Sealed = tx.Store.DataKey.Seal(w.UID, plain)
+	if w.Sealed, err = tx.Seal(w.UID, plain); err != nil {
+		return err
+	}
 	w.Stamp = rand.Int64()
 	w.UpdatedAt = tx.Now
 	if w.ID == 0 {
@@ -48,3 +50,6 @@ func SaveState(tx *storage.Tx, w *Webhook) error {
 		w.ID)
 	return err
 }
+
+// SealedColumn has the webhooks' secrets.
+var SealedColumn = storage.SealedColumn{Table: "webhooks", Column: "sealed", Label: "uid", Account: "account_id"}

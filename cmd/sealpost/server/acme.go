@@ -1,0 +1,63 @@
+package server
+
+import (
+	"context"
+	"crypto/tls"
+	"log/slog"
+	"net/http"
+	"time"
+
+	"golang.org/x/crypto/acme"
+	"golang.org/x/crypto/acme/autocert"
+
+	"github.com/sealpost/sealpost/models"
+)
+
+// startACME returns the source of certificates, which gets and renews them with the TLS-ALPN challenge.
+func (h https) startACME(store *models.Store, log *slog.Logger) func(*tls.ClientHelloInfo) (*tls.Certificate, error) {
+	manager := &autocert.Manager{
+		Prompt:     autocert.AcceptTOS,
+		HostPolicy: autocert.HostWhitelist(h.domains...),
+		Cache:      acmeCache{store, h.directory},
+		Email:      h.email,
+		Client:     &acme.Client{DirectoryURL: h.directory, HTTPClient: &http.Client{Timeout: 30 * time.Second}},
+	}
+	get := func(hello *tls.ClientHelloInfo) (*tls.Certificate, error) {
+		if hello.ServerName == "" { // a health check by address
+			hello.ServerName = h.domains[0]
+		}
+		return manager.GetCertificate(hello)
+	}
+	go func() { // so that the first visitor need not wait, and the log says at once what is wrong
+		certificate, err := get(&tls.ClientHelloInfo{CipherSuites: []uint16{tls.TLS_ECDHE_ECDSA_WITH_AES_128_GCM_SHA256}})
+		if err != nil {
+			log.Error("could not get a certificate by ACME; check that the name's port 443 leads to this server", "domain", h.domains[0], "error", err)
+			return
+		}
+		log.Info("has a certificate by ACME", "domain", h.domains[0], "expires", certificate.Leaf.NotAfter)
+	}()
+	return get
+}
+
+// acmeCache keeps each authority's values apart, so that a staging certificate is not served in production.
+type acmeCache struct {
+	store     *models.Store
+	directory string
+}
+
+// Get implements autocert.Cache.
+func (c acmeCache) Get(ctx context.Context, name string) ([]byte, error) {
+	value, err := c.store.ACMEValue(ctx, c.directory+" "+name)
+	if value == nil && err == nil {
+		return nil, autocert.ErrCacheMiss
+	}
+	return value, err
+}
+
+// Put implements autocert.Cache.
+func (c acmeCache) Put(ctx context.Context, name string, value []byte) error {
+	return c.store.PutACMEValue(ctx, c.directory+" "+name, value)
+}
+
+// Delete implements autocert.Cache.
+func (c acmeCache) Delete(ctx context.Context, name string) error { return c.Put(ctx, name, nil) }

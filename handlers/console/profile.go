@@ -1,0 +1,51 @@
+package console
+
+import (
+	"github.com/a-h/templ"
+
+	"github.com/sealpost/sealpost/views"
+)
+
+func profileShow(c *call) error { return c.showProfile(nil) }
+
+func (c *call) showProfile(refusal error) (err error) {
+	if c.caller.UserID == 0 {
+		return c.showForm(refusal, views.ProfilePage)
+	}
+	var page views.Profile
+	if page.User, err = c.Store.Profile(c.ctx, c.caller); err != nil {
+		return err
+	}
+	page.HasPassword = c.Store.AsksPassword(page.User)
+	if page.RecoveryCodes, err = c.Store.RecoveryCodesLeft(c.ctx, c.caller); err != nil {
+		return err
+	}
+	if page.Sessions, err = c.Store.Sessions(c.ctx, c.caller); err != nil {
+		return err
+	}
+	return c.showForm(refusal, func(p views.Problem) templ.Component {
+		page.Problem = p
+		return views.SecurityPage(page)
+	})
+}
+
+func profileSave(c *call) error {
+	session, err := c.Store.ChangePassword(c.ctx, c.caller, c.field("current"), c.field("password"))
+	if err != nil {
+		return c.showProfile(err)
+	}
+	if err := c.setFlash(views.Flash{Message: "Your password was changed, and your other sessions have ended."}); err != nil {
+		return err
+	}
+	return c.switchSession(session, c.in("/profile"))
+}
+
+func sessionsEnd(c *call) error {
+	if err := c.Store.EndSessions(c.ctx, c.caller, c.field("session")); err != nil {
+		return err
+	}
+	if c.field("session") == "" {
+		return c.done(c.in("/profile"), "Your other sessions have ended.")
+	}
+	return c.done(c.in("/profile"), "That session has ended.")
+}

@@ -1,0 +1,143 @@
+package console
+
+import (
+	"strings"
+
+	"github.com/a-h/templ"
+
+	"github.com/sealpost/sealpost/internal/onetime"
+	"github.com/sealpost/sealpost/models"
+	"github.com/sealpost/sealpost/views"
+)
+
+const enrolPath = "/profile/second-factor"
+
+// codeEnter is the second step of a sign-in.
+func codeEnter(c *call) error {
+	next := localPath(c.query("next"))
+	waiting, err := c.Store.AwaitsCode(c.ctx, c.session())
+	switch {
+	case err != nil:
+		return err
+	case !waiting && c.posted():
+		return c.showSignIn(next, models.Errorf(models.Unauthorized, "that took too long; sign in again"))
+	case !waiting:
+		return c.redirect(next)
+	case !c.posted():
+		return c.showForm(nil, views.CodePage)
+	}
+	session, err := c.Store.EnterCode(c.ctx, c.session(), c.field("code"))
+	if err != nil {
+		return c.showForm(err, views.CodePage)
+	}
+	return c.switchSession(session, next)
+}
+
+// enrol keeps the new secret in the form, so that nothing is stored until the user's app has proved that it has it.
+func enrol(c *call) error {
+	user, err := c.Store.Profile(c.ctx, c.caller)
+	if err != nil {
+		return err
+	}
+	if user.HasSecondFactor() {
+		return c.redirect("/profile")
+	}
+	page := views.Enrolment{Secret: c.field("secret"), AsksPassword: c.Store.AsksPassword(user)}
+	if !onetime.IsSecret(page.Secret) {
+		page.Secret = onetime.NewSecret()
+	}
+	var refusal error
+	if c.posted() {
+		var codes []string
+		codes, refusal = c.Store.Enrol(c.ctx, c.caller, models.Enrolment{Secret: page.Secret, Code: c.field("code"), Password: c.field("current")})
+		if refusal == nil {
+			return c.revealCodes("Your second factor is set up, and your other sessions have ended.", codes)
+		}
+	}
+	const pixels = 400 // twice what is shown
+	if page.QRCode, err = onetime.QRCode(page.Secret, c.settings.Product(), user.Email, pixels); err != nil {
+		return err
+	}
+	return c.showForm(refusal, func(p views.Problem) templ.Component {
+		page.Problem = p
+		return views.EnrolPage(page)
+	})
+}
+
+func (c *call) revealCodes(message string, codes []string) error {
+	message += " Keep these recovery codes somewhere safe. Each signs you in once, without your phone."
+	return c.reveal(c.in("/profile"), message, strings.Join(codes, "\n"))
+}
+
+// confirmWithCode shows a form that asks for a code, and when that is posted calls do.
+func (c *call) confirmWithCode(page views.Confirmation, do func(code string) error) error {
+	if _, err := c.Store.Profile(c.ctx, c.caller); err != nil {
+		return err
+	}
+	var refusal error
+	if c.posted() {
+		if refusal = do(c.field("code")); refusal == nil {
+			return nil
+		}
+	}
+	return c.showForm(refusal, func(p views.Problem) templ.Component {
+		page.Problem = p
+		page.Back = c.in("/profile")
+		page.AsksCode = true
+		return views.ConfirmPage(page)
+	})
+}
+
+func recoveryCodesReplace(c *call) error {
+	page := views.Confirmation{Title: "Make new recovery codes?", Consequence: "The ones that you have now stop working.", Button: "Make new codes"}
+	return c.confirmWithCode(page, func(code string) error {
+		codes, err := c.Store.NewRecoveryCodes(c.ctx, c.caller, code)
+		if err != nil {
+			return err
+		}
+		return c.revealCodes("Your old recovery codes no longer work.", codes)
+	})
+}
+
+func ownSecondFactorRemove(c *call) error {
+	page := views.Confirmation{
+		Title:       "Remove your second factor?",
+		Consequence: "Your app's codes and your recovery codes stop working. To move to a new phone, remove it and set it up again.",
+		Button:      "Remove second factor",
+	}
+	return c.confirmWithCode(page, func(code string) error {
+		if err := c.Store.RemoveOwnSecondFactor(c.ctx, c.caller, code); err != nil {
+			return err
+		}
+		return c.done(c.in("/profile"), "Your second factor was removed.")
+	})
+}
+
+func secondFactorRemove(c *call, user models.User) (refusal error) {
+	back := c.in("/admin/users/" + user.UID)
+	if c.posted() {
+		if refusal = c.Store.RemoveSecondFactor(c.ctx, c.caller, user.UID); refusal == nil {
+			return c.done(back, "Their second factor was removed.")
+		}
+	}
+	return c.showForm(refusal, func(p views.Problem) templ.Component {
+		return views.ConfirmPage(views.Confirmation{
+			Title:       "Remove the second factor of " + user.Email + "?",
+			Consequence: "They are signed out, and can then sign in without a code. Make sure that it is really they who have asked for this.",
+			Button:      "Remove second factor",
+			Back:        back,
+			Problem:     p,
+		})
+	})
+}
+
+func secondFactorRequire(c *call) error {
+	required := c.field("required") != ""
+	if _, err := c.Store.UpdateSettings(c.ctx, c.caller, models.SettingsInput{RequireSecondFactor: models.Given(required)}); err != nil {
+		return err
+	}
+	if required {
+		return c.done(c.in("/admin/users"), "Admins and support staff must now have a second factor.")
+	}
+	return c.done(c.in("/admin/users"), "A second factor is now optional.")
+}

@@ -1,0 +1,120 @@
+package console
+
+import (
+	"crypto/subtle"
+	"encoding/hex"
+	"errors"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/sealpost/sealpost/internal/ids"
+	"github.com/sealpost/sealpost/internal/sso"
+	"github.com/sealpost/sealpost/models"
+)
+
+// SSO is single sign-on.
+type SSO struct {
+	Provider *sso.Provider
+	// A member of both groups is an admin. An empty name is no group.
+	AdminGroup, SupportGroup string
+}
+
+// SSOCallback is the path that the provider sends browsers back to.
+const SSOCallback = "/login/sso/callback"
+
+func (s *SSO) roleOf(groups []string) models.Role {
+	switch {
+	case s.AdminGroup != "" && slices.Contains(groups, s.AdminGroup):
+		return models.RoleAdmin
+	case s.SupportGroup != "" && slices.Contains(groups, s.SupportGroup):
+		return models.RoleSupport
+	}
+	return ""
+}
+
+var errNoSSO = models.Errorf(models.NotFound, "single sign-on is not set up here")
+
+// attemptCookie is named after the state, so that sign-ins in several tabs do not disturb each other.
+func attemptCookie(state string) string {
+	return "sealpost_sso_" + hex.EncodeToString(ids.Hash(state)[:4])
+}
+
+func ssoBegin(c *call) error {
+	if c.SSO == nil {
+		return errNoSSO
+	}
+	url, attempt, err := c.SSO.Provider.Begin(c.ctx)
+	if err != nil {
+		return c.showSignIn(c.query("next"), c.providerFailed(err))
+	}
+	cookie := c.cookie(attemptCookie(attempt.State))
+	cookie.Values["state"] = attempt.State
+	cookie.Values["nonce"] = attempt.Nonce
+	cookie.Values["verifier"] = attempt.Verifier
+	cookie.Values["until"] = c.Store.Now().Add(models.SSOPatience).Std().Unix()
+	const maxNext = 1000 // the cookie must fit
+	if next := c.query("next"); len(next) <= maxNext {
+		cookie.Values["next"] = next
+	}
+	cookie.Options.MaxAge = int(models.SSOPatience.Seconds())
+	if err := cookie.Save(c.r, c.w); err != nil {
+		return err
+	}
+	return c.redirectTo(url)
+}
+
+// takeAttempt returns the sign-in that this browser began with the state in the URL, once.
+func (c *call) takeAttempt() (a sso.Attempt, next string, err error) {
+	cookie := c.cookie(attemptCookie(c.query("state")))
+	a.State, _ = cookie.Values["state"].(string)
+	a.Nonce, _ = cookie.Values["nonce"].(string)
+	a.Verifier, _ = cookie.Values["verifier"].(string)
+	next, _ = cookie.Values["next"].(string)
+	until, _ := cookie.Values["until"].(int64)
+	if subtle.ConstantTimeCompare([]byte(a.State), []byte(c.query("state"))) != 1 || c.Store.Now().Std().After(time.Unix(until, 0)) {
+		return a, next, models.Errorf(models.Unauthorized, "this sign-in has expired, has been used, or began in another browser; start again")
+	}
+	clear(cookie.Values)
+	cookie.Options.MaxAge = -1
+	return a, next, cookie.Save(c.r, c.w)
+}
+
+func ssoFinish(c *call) error {
+	if c.SSO == nil {
+		return errNoSSO
+	}
+	attempt, next, err := c.takeAttempt()
+	if err != nil {
+		return c.showSignIn(next, err)
+	}
+	if refusal := c.query("error"); refusal != "" {
+		reason := strings.TrimSpace(refusal + " " + c.query("error_description"))
+		return c.showSignIn(next, models.Errorf(models.Unauthorized, "your provider did not sign you in: %.300s", reason))
+	}
+	person, err := c.SSO.Provider.Finish(c.ctx, attempt, c.query("code"))
+	if err != nil {
+		return c.showSignIn(next, c.providerFailed(err))
+	}
+	session, err := c.Store.SignInAs(c.ctx, models.Identity{
+		Issuer:        person.Issuer,
+		Subject:       person.Subject,
+		Email:         person.Email,
+		EmailVerified: person.EmailVerified,
+		GroupRole:     c.SSO.roleOf(person.Groups),
+		State:         attempt.State,
+	})
+	if err != nil {
+		return c.showSignIn(next, err)
+	}
+	return c.switchSession(session, localPath(next))
+}
+
+// providerFailed keeps the cause for the log, since the page is open to anyone.
+func (c *call) providerFailed(err error) error {
+	c.Log.Warn("a single sign-on failed", "error", err)
+	if errors.Is(err, sso.ErrUnreachable) {
+		return models.Errorf(models.Unavailable, "your provider cannot be reached just now; try again shortly")
+	}
+	return models.Errorf(models.Unauthorized, "your provider's answer was not accepted; start again, and if that fails, ask an admin to look in the server's log")
+}

@@ -1,0 +1,105 @@
+package history
+
+import (
+	"context"
+	"encoding/binary"
+	"slices"
+	"strings"
+
+	"github.com/sealpost/sealpost/models/internal/access"
+	"github.com/sealpost/sealpost/models/internal/delivery"
+	"github.com/sealpost/sealpost/models/internal/storage"
+)
+
+// EraseEvent removes an event's data wherever it is kept, and skips its deliveries that still wait.
+// The record of the event and of its deliveries stays. Erasing it again changes nothing.
+func (t *Tenant) EraseEvent(ctx context.Context, id string) error {
+	if err := t.permit.Caller.Need(access.Manage); err != nil {
+		return err
+	}
+	// The index belongs to the installation.
+	return t.permit.Store.WriteMany(ctx, []int64{storage.Installation, t.permit.Account.ID}, func(tx *storage.Tx) error {
+		var event delivery.Event
+		if err := delivery.WhereRef(withoutData(t.permit.Select(tx.Conn, &event)), delivery.EventPrefix, id).Scan(tx.Ctx); err != nil {
+			return storage.OrNotFound(err, "event", id)
+		}
+		if event.Erased() {
+			return nil
+		}
+		if err := eraseTerms(tx, event.ID); err != nil {
+			return err
+		}
+		if err := delivery.Erase(tx, event); err != nil {
+			return err
+		}
+		if err := eraseFromIndex(tx, event.ID); err != nil {
+			return err
+		}
+		return t.permit.Audit(tx, "event.erased", event.UID(), event.Type)
+	})
+}
+
+func eraseTerms(tx *storage.Tx, event int64) error {
+	var terms string
+	if err := tx.Row("SELECT terms FROM events WHERE id = ?", event).Scan(&terms); err != nil {
+		return err
+	}
+	for term := range strings.FieldsSeq(terms) {
+		if err := tx.Exec("DELETE FROM event_terms WHERE term = ? AND event_id = ?", term, event); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// eraseFromIndex leaves an erased event, if it is indexed, only the entries of what it still has.
+func eraseFromIndex(tx *storage.Tx, event int64) error {
+	const holding = "SELECT first_id, last_id FROM search_index WHERE bucket = 0 AND last_id >= ? ORDER BY last_id LIMIT 1"
+	found, err := storage.Collect(tx.Conn, func(s *segment) []any { return []any{&s.firstID, &s.lastID} }, holding, event)
+	if err != nil || len(found) == 0 || found[0].firstID > event {
+		return err
+	}
+	kept := &found[0]
+	erased, err := loadSearchable(tx.Conn, "id = ?", event)
+	if err != nil {
+		return err
+	}
+	kept.add(event, erased[0].account, erased[0].document())
+
+	for bucket := range buckets {
+		var row []byte
+		if err := tx.Row("SELECT entries FROM search_index WHERE bucket = ? AND last_id = ?", bucket, kept.lastID).Scan(&row); err != nil {
+			return err
+		}
+		rest := make([]byte, 0, len(row))
+		for raw := range slices.Chunk(row, entrySize) {
+			if entry := binary.BigEndian.Uint64(raw); kept.firstID+int64(entry&maxOffset) != event || slices.Contains(kept.entries[bucket], entry) {
+				rest = append(rest, raw...)
+			}
+		}
+		if len(rest) == len(row) {
+			continue
+		}
+		if err := tx.Exec("UPDATE search_index SET entries = ? WHERE bucket = ? AND last_id = ?", rest, bucket, kept.lastID); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// eraseFromNewSegment is for the events that were erased while the segment was being built.
+func eraseFromNewSegment(tx *storage.Tx, built *segment) error {
+	erased, err := storage.Column[int64](tx.Conn, "SELECT id FROM events WHERE id BETWEEN ? AND ? AND size = 0", built.firstID, built.lastID)
+	if err != nil {
+		return err
+	}
+	for _, event := range erased {
+		if slices.Contains(built.erased, event) {
+			continue
+		}
+		if err := eraseFromIndex(tx, event); err != nil {
+			return err
+		}
+	}
+	return nil
+}

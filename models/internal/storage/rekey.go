@@ -1,0 +1,120 @@
+package storage
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"slices"
+
+	"github.com/sealpost/sealpost/internal/secretbox"
+)
+
+// A new data key takes three steps, and everything can be opened after each write of each:
+// ChangeKeys, Reseal for every sealed column, and ForgetRetiredKeys.
+
+// ChangeKeys binds the database to a new master key and, if asked, starts to use a new data key.
+func (tx *Tx) ChangeKeys(master secretbox.Key, newDataKey bool) error {
+	keys, err := tx.currentKeys()
+	if err != nil {
+		return err
+	}
+	if newDataKey {
+		keys.Retired = append(slices.Clone(keys.Retired), keys.current)
+		keys.current = secretbox.NewKey()
+		if err := tx.saveRing(keys); err != nil {
+			return err
+		}
+		if err := tx.tellKeyHolders(keys.current); err != nil {
+			return err
+		}
+	}
+	tx.AfterCommit(func() {
+		tx.Store.keys.mu.Lock()
+		defer tx.Store.keys.mu.Unlock()
+		tx.Store.keys.master = master
+	})
+	return tx.PutSetting(dataKeyName, master.Seal(dataKeyName, keys.current[:]))
+}
+
+func (tx *Tx) saveRing(keys dataKeys) error {
+	plain, err := json.Marshal(keys.storedRing)
+	if err != nil {
+		return err
+	}
+	return tx.PutSetting(keyRingName, keys.current.Seal(keyRingName, plain))
+}
+
+// ForgetRetiredKeys is for when everything has been sealed anew.
+func (tx *Tx) ForgetRetiredKeys() error {
+	keys, err := tx.currentKeys()
+	if err != nil {
+		return err
+	}
+	keys.Retired = nil
+	return tx.saveRing(keys)
+}
+
+// SealedColumn is where values of Seal are stored. Its table has an id.
+type SealedColumn struct {
+	Table, Column string
+	// Label and Account are SQL for a row's label, and for the account whose lock its writers hold.
+	Label, Account string
+}
+
+const resealStep = 100
+
+// Reseal encrypts a column anew with the current data key, a few rows in each write, and counts them.
+func (s *Store) Reseal(ctx context.Context, column SealedColumn) (count int, err error) {
+	type row struct{ id, account int64 }
+	next := fmt.Sprintf("SELECT id, %s FROM %s WHERE id > ? AND %s IS NOT NULL ORDER BY id LIMIT ?", column.Account, column.Table, column.Column)
+	for after := int64(0); ; {
+		rows, err := Collect(s.Reader(ctx), func(r *row) []any { return []any{&r.id, &r.account} }, next, after, resealStep)
+		if err != nil || len(rows) == 0 {
+			return count, err
+		}
+		var ids, accounts []int64
+		for _, r := range rows {
+			ids = append(ids, r.id)
+			accounts = append(accounts, r.account)
+		}
+		if err := s.WriteMany(ctx, accounts, func(tx *Tx) error { return tx.reseal(column, ids) }); err != nil {
+			return count, err
+		}
+		count += len(ids)
+		after = ids[len(ids)-1]
+	}
+}
+
+func (tx *Tx) reseal(column SealedColumn, ids []int64) error {
+	type row struct {
+		id     int64
+		label  string
+		sealed []byte
+	}
+	among, list := tx.Store.DB.Among(ids)
+	query := fmt.Sprintf("SELECT id, %s, %s FROM %s WHERE %[2]s IS NOT NULL AND id", column.Label, column.Column, column.Table)
+	rows, err := Collect(tx.Conn, func(r *row) []any { return []any{&r.id, &r.label, &r.sealed} }, query+among, list)
+	if err != nil {
+		return err
+	}
+	update := fmt.Sprintf("UPDATE %s SET %s = ? WHERE id = ? AND %[2]s = ?", column.Table, column.Column)
+	for _, r := range rows {
+		sealed, err := tx.SealAnew(r.label, r.sealed)
+		if err != nil {
+			return fmt.Errorf("row %d of %s: %w", r.id, column.Table, err)
+		}
+		if err := tx.Exec(update, sealed, r.id, r.sealed); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// SealAnew returns a sealed value under the current data key.
+func (tx *Tx) SealAnew(label string, sealed []byte) ([]byte, error) {
+	plain, err := tx.Open(label, sealed)
+	if err != nil {
+		return nil, err
+	}
+	return tx.Seal(label, plain)
+}
