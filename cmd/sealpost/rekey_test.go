@@ -7,8 +7,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/pquerna/otp/totp"
-
 	"github.com/sealpost/sealpost/cmd/sealpost/server"
 	. "github.com/sealpost/sealpost/cmd/sealpost/servertest"
 	"github.com/sealpost/sealpost/internal/secretbox"
@@ -55,13 +53,7 @@ func TestANewDataKeyReachesEverySecretAndEveryRunningNode(t *testing.T) {
 	visitor.Post("/keys", Form("name", "unseen")).Want(303)
 	on(t, storage, "user", "add", "--email", "admin@example.com", "--role", "admin", "--password-stdin").Want(t, 0)
 	admin := NewVisitor(t, p.URL).SignIn("admin@example.com")
-	seed := admin.Open("/profile/second-factor").Find(`name="secret" value="(\w+)"`)
-	codeAt := func(ahead time.Duration) string {
-		code, err := totp.GenerateCode(seed, time.Now().Add(ahead))
-		Must(t, err)
-		return code
-	}
-	admin.Submit("/profile/second-factor", "secret", seed, "code", codeAt(0), "current", Password).Want(200)
+	seed, _ := enrol(t, admin)
 	in, err := open(t.Context(), storage, "")
 	Must(t, err)
 	Must(t, in.Store.PutACMEValue(t.Context(), "account", []byte("a key")))
@@ -105,7 +97,7 @@ func TestANewDataKeyReachesEverySecretAndEveryRunningNode(t *testing.T) {
 	toMail.Heal()
 	p = Serve(t, storage, flags...)
 	Visitor{API: NewVisitor(t, p.URL).With("Cookie", admin.Cookies())}.Open("/admin/audit").Want(200, "changed the data key")
-	NewVisitor(t, p.URL).SignIn("admin@example.com").Submit("/login/code", "code", codeAt(30*time.Second)).Want(200, "Signed in as admin")
+	NewVisitor(t, p.URL).SignIn("admin@example.com").Submit("/login/code", "code", codeOf(t, seed, 30*time.Second)).Want(200, "Signed in as admin")
 	p.API.In("acme").Post("/alert_addresses", `{"email":"ops@example.com"}`).Want(201)
 	mailbox.Exactly(2)
 	p.Stop()

@@ -4,9 +4,6 @@ import (
 	"path/filepath"
 	"slices"
 	"testing"
-	"time"
-
-	"github.com/pquerna/otp/totp"
 
 	. "github.com/sealpost/sealpost/cmd/sealpost/servertest"
 	"github.com/sealpost/sealpost/internal/certs/certtest"
@@ -18,10 +15,7 @@ func TestWithoutPasswordsTheCommandLineIsTheWayBackIn(t *testing.T) {
 	on(t, storage, "user", "add", "--email", "root@example.com", "--role", "admin", "--password-stdin").Want(t, 0)
 	p := Serve(t, storage)
 	earlier := NewVisitor(t, p.URL).SignIn("root@example.com")
-	seed := earlier.Open("/profile/second-factor").Find(`name="secret" value="(\w+)"`)
-	code, err := totp.GenerateCode(seed, time.Now())
-	Must(t, err)
-	earlier.Submit("/profile/second-factor", "secret", seed, "code", code, "current", Password).Want(200)
+	enrol(t, earlier)
 	p.Stop()
 
 	p = Serve(t, storage, append(provider.Flags(), "--no-passwords")...)

@@ -34,6 +34,8 @@ type release struct {
 	Portal *releasedPortal `json:",omitempty"`
 	// Receivers is nil in a release from before own formats and filters.
 	Receivers *releasedReceivers `json:",omitempty"`
+	// Security is nil in a release from before the second factor.
+	Security *releasedSecurity `json:",omitempty"`
 }
 
 func releaseFlags(mailbox *Mailbox) []string {
@@ -99,6 +101,9 @@ func (r release) check(t *testing.T, storage server.Storage) {
 	if r.Receivers != nil {
 		r.Receivers.check(t, p)
 	}
+	if r.Security != nil {
+		r.Security.check(t, p)
+	}
 }
 
 // keeps checks that every value of an old answer is still in the new one.
@@ -126,7 +131,7 @@ func recordRelease(t *testing.T, program string, storage server.Storage) release
 		return owner.Submit("/service-webhooks", "step", "inbox").Find(`value="(https://inbox[^"]+)"`)
 	}
 
-	r := release{MasterKey: readFile(t, keyFile(storage)), AccountKey: api.Post("/keys", `{"name":"k"}`).Text("key"), Answers: map[string]string{}}
+	r := release{AccountKey: api.Post("/keys", `{"name":"k"}`).Text("key"), Answers: map[string]string{}}
 	paths := []string{"", "/keys", "/certificates", "/certificates/7/chain.pem", "/events"}
 	for _, format := range formats.Signed {
 		webhook := api.Webhook(inbox(), `"format":"`+format.Name+`"`, `"event_types":["certificate.*","ssl_panel.*"]`, `"headers":{"X-Token":"kept"}`,
@@ -146,6 +151,8 @@ func recordRelease(t *testing.T, program string, storage server.Storage) release
 
 	r.Portal = recordPortal(t, p, mailbox)
 	r.Receivers = recordReceivers(t, p)
+	r.Security = recordSecurity(t, program, p, storage)
+	r.MasterKey = readFile(t, keyFile(storage))
 
 	flaky := inbox()
 	api.Webhook(flaky, `"event_types":["retry"]`, `"retry_schedule":[5]`)

@@ -15,11 +15,11 @@ import (
 
 const personal = "ada-lovelace"
 
-// tablesWith names the tables that have the text in any column.
-func tablesWith(t *testing.T, s *Server, text string) (tables []string) {
+// tablesWithData names the tables that have the personal data in any column.
+func tablesWithData(t *testing.T, s *Server) (tables []string) {
 	t.Helper()
 	for _, row := range EveryRow(t, s.DB) {
-		if strings.Contains(fmt.Sprint(row.Values), text) {
+		if strings.Contains(fmt.Sprint(row.Values), personal) {
 			tables = append(tables, row.Table)
 		}
 	}
@@ -55,11 +55,11 @@ func TestErasureLeavesTheDataNowhere(t *testing.T) {
 	index(t, s)
 	const indexSize = "SELECT sum(length(entries)) FROM search_index"
 	before := s.Count(indexSize)
-	Contains(t, fmt.Sprint(tablesWith(t, s, personal)), "events", "event_terms", "attempts", "inbox_requests", "deliveries")
+	Contains(t, fmt.Sprint(tablesWithData(t, s)), "events", "event_terms", "attempts", "inbox_requests", "deliveries")
 
 	api.Do("DELETE", "/events/"+event+"/data", "").Want(204)
 	api.Do("DELETE", "/events/"+event+"/data", "").Want(204)
-	if left := tablesWith(t, s, personal); len(left) > 0 || s.Count(indexSize) >= before {
+	if left := tablesWithData(t, s); len(left) > 0 || s.Count(indexSize) >= before {
 		t.Errorf("it is still in %v, and the index went from %d bytes to %d", left, before, s.Count(indexSize))
 	}
 	api.Get("/events/"+event).Has("erased", "true", "type", "paid").Want(200, `"data":null`)
@@ -103,7 +103,7 @@ func TestErasureOfWhatWaitsOrIsInFlight(t *testing.T) {
 	close(release)
 	api.Drain() // the ordered webhook has moved on
 	api.Await("/deliveries?event_id="+event, "data.#.attempt_count", "[1,1]").Has("data.#(webhook_id=="+inOrder.ID+").state", "skipped")
-	if left := tablesWith(t, s, personal); len(left) > 0 {
+	if left := tablesWithData(t, s); len(left) > 0 {
 		t.Errorf("it is still in %v", left)
 	}
 	Lacks(t, string(ordered.Exactly(2)[1].Body), personal)
@@ -118,7 +118,7 @@ func TestErasureOfAReportAndOfAnEarlyInboxRequest(t *testing.T) {
 	_, err := s.DB.Write.ExecContext(t.Context(), "UPDATE inbox_requests SET event_id = 0")
 	Must(t, err)
 	api.Do("DELETE", "/events/"+api.Get("/events").Text("data.0.id")+"/data", "").Want(204)
-	if left := fmt.Sprint(tablesWith(t, s, personal)); left != "[domains certificates]" {
+	if left := fmt.Sprint(tablesWithData(t, s)); left != "[domains certificates]" {
 		t.Errorf("it is still in %s", left)
 	}
 	owner.Crawl("/overview")

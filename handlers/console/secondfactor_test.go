@@ -39,10 +39,10 @@ func enrol(t *testing.T, s *Server, v Visitor) phone {
 }
 
 // halfWay has given the right password.
-func halfWay(t *testing.T, s *Server, email string) Visitor {
+func halfWay(t *testing.T, s *Server) Visitor {
 	t.Helper()
 	v := NewVisitor(t, s.URL)
-	v.Submit("/login", "email", email, "password", Password).Want(200, "Enter your code")
+	v.Submit("/login", "email", ownerEmail, "password", Password).Want(200, "Enter your code")
 	wantSignedOut(t, v)
 	return v
 }
@@ -61,12 +61,12 @@ func TestSecondFactor(t *testing.T) {
 	v.Submit("/profile/second-factor/remove", "code", p.next()).Want(200, "Forgot your password")
 	code := p.next()
 	Contains(t, v.Submit(asked.Path, "code", " "+code[:3]+" "+code[3:]).Path, "/events?type=a")
-	halfWay(t, s, ownerEmail).Submit("/login/code", "code", code).Want(422, "has been used")
+	halfWay(t, s).Submit("/login/code", "code", code).Want(422, "has been used")
 
-	halfWay(t, s, ownerEmail).Submit("/login/code", "code", strings.ToUpper(strings.ReplaceAll(p.recovery[0], "-", " "))).Want(200, "Overview")
-	halfWay(t, s, ownerEmail).Submit("/login/code", "code", p.recovery[0]).Want(422, "has been used")
+	halfWay(t, s).Submit("/login/code", "code", strings.ToUpper(strings.ReplaceAll(p.recovery[0], "-", " "))).Want(200, "Overview")
+	halfWay(t, s).Submit("/login/code", "code", p.recovery[0]).Want(422, "has been used")
 	fresh := strings.Fields(owner.Submit("/profile/second-factor/codes", "code", p.next()).Revealed())
-	late := halfWay(t, s, ownerEmail)
+	late := halfWay(t, s)
 	late.Submit("/login/code", "code", p.recovery[1]).Want(422)
 	s.Clock.Advance(11 * time.Minute)
 	late.Submit("/login/code", "code", p.next()).Want(401, "took too long")
@@ -85,7 +85,7 @@ func TestOneCodeSignsInOnceInARace(t *testing.T) {
 	for _, code := range []string{p.next(), p.recovery[0]} {
 		var racing sync.WaitGroup
 		var winners atomic.Int32
-		for _, v := range []Visitor{halfWay(t, s, ownerEmail), halfWay(t, s, ownerEmail), halfWay(t, s, ownerEmail)} {
+		for _, v := range []Visitor{halfWay(t, s), halfWay(t, s), halfWay(t, s)} {
 			racing.Go(func() {
 				if v.Post("/login/code", Form("code", code)).Status == 303 {
 					winners.Add(1)
@@ -102,7 +102,7 @@ func TestCodesAreThrottledAndNoLinkGetsPastThem(t *testing.T) {
 	s, _, owner := setUp(t, func(c *server.Config) { c.TrustedProxy = []string{"127.0.0.1"} })
 	p := enrol(t, s, owner)
 	for i := range 5 {
-		halfWay(t, s, ownerEmail).With("X-Forwarded-For", fmt.Sprint("192.0.2.", i)).Post("/login/code", Form("code", "12345")).Want(422)
+		halfWay(t, s).With("X-Forwarded-For", fmt.Sprint("192.0.2.", i)).Post("/login/code", Form("code", "12345")).Want(422)
 	}
 	reset, err := s.Store.PasswordLink(t.Context(), models.Operator("test"), ownerEmail)
 	Must(t, err)
@@ -110,7 +110,7 @@ func TestCodesAreThrottledAndNoLinkGetsPastThem(t *testing.T) {
 	thief.Submit(reset.URL, "password", Password).Want(200, "Enter your code")
 	wantSignedOut(t, thief)
 	thief.Submit("/login/code", "code", p.next()).Want(429, "only a recovery code works now")
-	halfWay(t, s, ownerEmail).Submit("/login/code", "code", p.recovery[0]).Want(200, "Overview")
+	halfWay(t, s).Submit("/login/code", "code", p.recovery[0]).Want(200, "Overview")
 
 	user, err := s.Store.UserByEmail(t.Context(), models.Operator("test"), ownerEmail)
 	Must(t, err)
@@ -120,13 +120,13 @@ func TestCodesAreThrottledAndNoLinkGetsPastThem(t *testing.T) {
 
 	for range 3 { // to twenty in the day
 		s.Clock.Advance(16 * time.Minute)
-		v := halfWay(t, s, ownerEmail)
+		v := halfWay(t, s)
 		for range 5 {
 			v.Submit("/login/code", "code", "12345").Want(422)
 		}
 	}
 	s.Clock.Advance(16 * time.Minute)
-	halfWay(t, s, ownerEmail).Submit("/login/code", "code", p.next()).Want(429, " h and try again")
+	halfWay(t, s).Submit("/login/code", "code", p.next()).Want(429, " h and try again")
 }
 
 func TestAdminsRequireASecondFactorOfStaff(t *testing.T) {

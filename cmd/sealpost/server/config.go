@@ -108,7 +108,7 @@ func (c Config) parse() (s settings, err error) {
 		errs[7] = fmt.Errorf("--key-rate must be from 1 to %d, or 0 for no limit", maxKeyRate)
 	}
 	s.https, errs[8] = c.HTTPS.parse(s.publicURL)
-	errs[9] = c.OIDC.check()
+	errs[9] = c.checkSignOn()
 	return s, errors.Join(errs[:]...)
 }
 

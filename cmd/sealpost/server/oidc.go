@@ -25,7 +25,7 @@ type OIDC struct {
 	NoPasswords      bool     `help:"Turn off signing in with a password. Needs single sign-on."`
 }
 
-func (o OIDC) check() error {
+func (o OIDC) checkSignOn() error {
 	issuer := textenc.Trim(o.OIDCIssuer)
 	if issuer == "" {
 		switch {
