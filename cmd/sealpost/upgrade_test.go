@@ -109,6 +109,9 @@ func (r release) check(t *testing.T, storage server.Storage) {
 // keeps checks that every value of an old answer is still in the new one.
 func keeps(t *testing.T, path string, old, now gjson.Result) {
 	t.Helper()
+	if strings.HasSuffix(path, ".last_used_at") { // the key has been used to ask
+		return
+	}
 	if !old.IsObject() && !old.IsArray() && old.Raw != now.Raw {
 		t.Errorf("%s was %s and is %s", path, old.Raw, now.Raw)
 	} else if old.IsObject() || old.IsArray() {

@@ -45,6 +45,11 @@ func TestErasureLeavesTheDataNowhere(t *testing.T) {
 	api.Webhook(receiver.URL, paid, s.Format("own", `{"headers":{"Name":"{{data.name}}"}}`))
 	api.Webhook(receiver.URL, `"filter":{"data":{"name":"nobody"}}`)
 	failed := api.Webhook(NewReceiver(t).Answer(echo(302)).URL, paid, `"retry_schedule":[]`, `"disable_after":1`)
+	api.Webhook(NewReceiver(t).Answer(func(_ context.Context, w http.ResponseWriter, r Request) {
+		conn, _, _ := http.NewResponseController(w).Hijack()
+		fmt.Fprintf(conn, "HTTP/1.1 404 Not Found\r\nno such customer %s\r\n\r\n", r.Text("data.name"))
+		conn.Close()
+	}).URL, paid, `"retry_schedule":[]`)
 	body := strings.ReplaceAll(`{"type":"paid","entity_id":"?","cert_id":"?","data":{"name":"?","domain":"?.example.com"}}`, "?", personal)
 	publish := func() Response { return api.With("Idempotency-Key", "order-1").Post("/events", body).Want(202) }
 	event := publish().Text("id")
@@ -67,7 +72,7 @@ func TestErasureLeavesTheDataNowhere(t *testing.T) {
 	wantFound(t, api, "/events?q=order-1", "id", event)
 	wantFound(t, api, "/events?q=grace", "id", kept)
 	publish().Has("id", event) // a late repeat does not bring it back
-	for _, id := range api.Get("/deliveries?event_id="+event).Has("data.#", "5").JSON("data.#.id").Array() {
+	for _, id := range api.Get("/deliveries?event_id="+event).Has("data.#", "6").JSON("data.#.id").Array() {
 		api.Get("/deliveries/"+id.Str).Has("erased", "true", "attempts.#", "1")
 		api.Post("/deliveries/"+id.Str+"/resend", "").Want(409, "was erased")
 		owner.Open("/deliveries/"+id.Str).Want(200, "data was erased").Lacks("Resend")

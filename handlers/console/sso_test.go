@@ -28,6 +28,7 @@ func TestGroupsGiveTheRoleAtEachSignOn(t *testing.T) {
 	first, page := signOn("ada", "groups", `["support","admins"]`)
 	page.Want(200, "Signed in as admin")
 	first.Open("/admin/users").Want(200, "Admin by group")
+	visit := NewVisitor(t, s.URL).Enter(first.Submit("/accounts/portal-link?account=acme").Revealed())
 	first.Open("/profile").Want(200, "By single sign-on").Lacks("Current password")
 	_, err := s.Store.PasswordLink(t.Context(), models.Operator("test"), "ada@example.com")
 	Contains(t, fmt.Sprint(err), "signs in by single sign-on")
@@ -36,6 +37,7 @@ func TestGroupsGiveTheRoleAtEachSignOn(t *testing.T) {
 	_, page = signOn("ada", "groups", `"support"`, "email", `"`+ownerEmail+`"`)
 	page.Want(200, "Signed in as support", "ada@example.com")
 	first.Open("/admin/users").Want(403)
+	visit.Open("/keys").Lacks("Create a key")
 	_, page = signOn("ada", "groups", `["Admins","others"]`)
 	page.Want(403, "no group that has access")
 	wantSignedOut(t, first)
@@ -44,6 +46,8 @@ func TestGroupsGiveTheRoleAtEachSignOn(t *testing.T) {
 	last.Open("/admin/audit").Want(200, "By single sign-on, from 127.0.0.1", "Role: none", "could not sign in")
 	s.Clock.Advance(13 * time.Hour)
 	wantSignedOut(t, last)
+	admin := s.User("admin@example.com", models.RoleAdmin)
+	admin.Submit(admin.Open("/admin/users?q=admin").Find(`/admin/users/usr_\w+`)+"/delete").Want(409, "last admin")
 }
 
 func TestAnyoneElseMustBeAUserWithAVerifiedAddress(t *testing.T) {
@@ -52,7 +56,6 @@ func TestAnyoneElseMustBeAUserWithAVerifiedAddress(t *testing.T) {
 	for want, changes := range map[string][]string{
 		"no group that has access":        {},
 		"has not verified":                {"email", address, "email_verified", "false"},
-		"has not verified the address":    {"email", address, "email_verified", "null", "groups", `["admins"]`},
 		"has not given an e-mail address": {"email", "null", "groups", `["admins"]`},
 	} {
 		v, page := signOn("eve", changes...)
@@ -62,6 +65,9 @@ func TestAnyoneElseMustBeAUserWithAVerifiedAddress(t *testing.T) {
 	if users := s.Count("SELECT count(*) FROM users WHERE sso_subject <> ''"); users != 0 {
 		t.Errorf("%d users were linked", users)
 	}
+	// A group gets them in, but not as the user whose address they claim.
+	_, page := signOn("mallory", "email", address, "email_verified", "null", "groups", `["support"]`)
+	page.Want(200, "Signed in as support", ownerEmail+" (unverified, ")
 	owner, page := signOn("olga", "email", address, "email_verified", `"true"`)
 	page.Want(200, "Signed in as owner")
 	_, page = signOn("eve", "email", address)
@@ -75,6 +81,12 @@ func TestAnyoneElseMustBeAUserWithAVerifiedAddress(t *testing.T) {
 	v, page := signOn("olga")
 	page.Want(200, "Enter your code")
 	v.Submit("/login/code", "code", p.next()).Want(200, "Signed in as owner")
+
+	// Her own role goes with her last account, but not her group's, nor her second factor.
+	signOn("olga", "groups", `["admins"]`)
+	s.API.In("acme").Do("DELETE", "", "").Want(204)
+	_, page = signOn("olga", "groups", `["admins"]`)
+	page.Want(200, "Enter your code")
 }
 
 func TestBadIDTokensAreRefused(t *testing.T) {

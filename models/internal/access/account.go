@@ -152,9 +152,13 @@ func (s *Store) Accounts(ctx context.Context, caller Caller, text string, page s
 // DeleteAccount removes an account, all that refers to it, and the owners who have no other. The
 // write must hold the installation's lock too.
 func DeleteAccount(tx *storage.Tx, id int64) error {
-	err := tx.Exec(`DELETE FROM users WHERE role = 'owner' AND id IN (SELECT user_id FROM memberships WHERE account_id = ?)
-		AND id NOT IN (SELECT user_id FROM memberships WHERE account_id <> ?)`, id, id)
-	if err != nil {
+	const onlyHere = ` WHERE role = 'owner' AND id IN (SELECT user_id FROM memberships WHERE account_id = ?)
+		AND id NOT IN (SELECT user_id FROM memberships WHERE account_id <> ?)`
+	// One who is also staff by their groups loses only their own role, and keeps their second factor.
+	if err := tx.Exec("UPDATE users SET role = '', password_hash = ''"+onlyHere+" AND group_role <> ''", id, id); err != nil {
+		return err
+	}
+	if err := tx.Exec("DELETE FROM users"+onlyHere, id, id); err != nil {
 		return err
 	}
 	forgetLookUps(tx)

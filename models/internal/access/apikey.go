@@ -149,7 +149,7 @@ func (g GlobalKeys) Keys(ctx context.Context, page storage.PageRequest) (storage
 func listKeys(ctx context.Context, s *storage.Store, query *bun.SelectQuery, request storage.PageRequest) (storage.Page[APIKey], error) {
 	page, err := storage.Paginate(ctx, query, request, APIKey.rowID)
 	for i, key := range page.Items {
-		page.Items[i].LastUsedAt = max(key.LastUsedAt, storage.Time(useOf(s, key.UID).at.Load()))
+		page.Items[i].LastUsedAt = max(key.LastUsedAt, storage.Time(useOf(s, key.UID, key.AccountID).at.Load()))
 	}
 	return page, err
 }

@@ -62,12 +62,14 @@ func findKey(c storage.Conn, hash []byte) (known knownKey, err error) {
 	if account != 0 {
 		caller.accounts = []int64{account}
 	}
-	known.use = useOf(c.Store, caller.keyUID)
+	known.use = useOf(c.Store, caller.keyUID, account)
 	return known, nil
 }
 
 // keyUse is what this node knows of a key's use. A request writes only here, and SaveKeyUses to the database.
 type keyUse struct {
+	// account is the key's, or Installation. Whoever writes the key's row holds its lock.
+	account     int64
 	at, savedAt atomic.Int64
 
 	mu sync.Mutex
@@ -78,11 +80,11 @@ type keyUse struct {
 // keyUses holds a *keyUse by the key's id.
 type keyUses struct{ sync.Map }
 
-func useOf(s *storage.Store, key string) *keyUse {
+func useOf(s *storage.Store, key string, account int64) *keyUse {
 	uses := storage.Shared[keyUses](s)
 	use, found := uses.Load(key)
 	if !found {
-		use, _ = uses.LoadOrStore(key, new(keyUse))
+		use, _ = uses.LoadOrStore(key, &keyUse{account: account})
 	}
 	return use.(*keyUse)
 }
@@ -105,7 +107,11 @@ func (s *Store) SaveKeyUses(ctx context.Context) error {
 	}
 	const perWrite = 200
 	for some := range slices.Chunk(all, perWrite) {
-		err := s.core.Write(ctx, storage.Installation, func(tx *storage.Tx) error {
+		var accounts []int64
+		for _, u := range some {
+			accounts = append(accounts, u.use.account)
+		}
+		err := s.core.WriteMany(ctx, accounts, func(tx *storage.Tx) error {
 			for _, u := range some {
 				if err := tx.Exec("UPDATE api_keys SET last_used_at = ? WHERE uid = ? AND last_used_at < ?", u.at, u.key, u.at); err != nil {
 					return err
@@ -129,8 +135,7 @@ func (s *Store) spendRate(ctx context.Context, key knownKey, now storage.Time) e
 	limit := now.Add(time.Second - gap)
 	allowed := key.use.spend(now, limit, gap)
 	if allowed && s.core.DB.Postgres() {
-		// It takes the lock of SaveKeyUses, which writes the same rows.
-		err := s.core.Write(ctx, storage.Installation, func(tx *storage.Tx) error {
+		err := s.core.Write(ctx, key.use.account, func(tx *storage.Tx) error {
 			const query = "UPDATE api_keys SET rate_at = greatest(rate_at, ?) + ? WHERE uid = ? AND rate_at <= ? RETURNING id"
 			tx.Wrote = true
 			spent, err := storage.Column[int64](tx.Conn, query, now, gap.Microseconds(), key.caller.keyUID, limit)

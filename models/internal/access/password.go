@@ -156,7 +156,7 @@ func (s *Store) confirmPassword(ctx context.Context, user User, current string) 
 	if !password.Matches(user.PasswordHash, current) {
 		return storage.InvalidField("current", "this is not your current password")
 	}
-	return nil
+	return s.core.Write(ctx, storage.Installation, func(tx *storage.Tx) error { return clearTries(tx, confirmationsOf(user)) })
 }
 
 // setPassword also ends the user's sessions and links. A second factor stays.

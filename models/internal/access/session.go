@@ -33,8 +33,8 @@ const (
 
 var sessionLives = map[Method]time.Duration{ByPassword: SessionLife, BySSO: ssoSessionLife, ByLink: portalSessionLife}
 
-// roleBy returns the role of a session. Groups count only where the provider has just vouched for them,
-// so that a password does not outlast them.
+// roleBy returns the role of a session. Groups never count for a password, which would outlast them.
+// A link is the operator's way in while the provider is down.
 func (u User) roleBy(method Method) Role {
 	switch method {
 	case BySSO:

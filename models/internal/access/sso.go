@@ -3,6 +3,7 @@ package access
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"time"
 
 	"github.com/sealpost/sealpost/internal/ids"
@@ -23,6 +24,14 @@ type Identity struct {
 	State string
 }
 
+// name is the address if that is verified. Otherwise it is marked, so that it can pass for nobody else's.
+func (id Identity) name() string {
+	if id.EmailVerified {
+		return id.Email
+	}
+	return fmt.Sprintf("%s (unverified, %.4x)", id.Email, ids.Hash(id.Issuer+" "+id.Subject))
+}
+
 // SignInAs returns a session for an identity.
 func (s *Store) SignInAs(ctx context.Context, id Identity) (session string, err error) {
 	id.Email = typedEmail(id.Email)
@@ -35,7 +44,7 @@ func (s *Store) SignInAs(ctx context.Context, id Identity) (session string, err 
 		refusal = nil
 		if storage.Is(err, storage.Forbidden) { // the write must still commit, since it may have taken a role away
 			refusal = err
-			return auditSignIn(tx, "user.sign_in_failed", cmp.Or(id.Email, "someone who is no user"), "single sign-on: "+err.Error(), clientOf(ctx))
+			return auditSignIn(tx, "user.sign_in_failed", cmp.Or(user.Email, id.name()), "single sign-on: "+err.Error(), clientOf(ctx))
 		}
 		if err != nil {
 			return err
@@ -76,6 +85,10 @@ func userFor(tx *storage.Tx, id Identity) (user User, err error) {
 		if err := tx.Update(&user, "group_role"); err != nil {
 			return user, err
 		}
+		// The portal visits that they have started may have rested on the role before.
+		if err := tx.Exec("UPDATE visits SET expires_at = ? WHERE user_uid = ? AND expires_at > ?", tx.Now, user.UID, tx.Now); err != nil {
+			return user, err
+		}
 		if err := Audit(tx, provider, storage.Installation, "user.groups_changed", user.Email, string(cmp.Or(id.GroupRole, "none"))); err != nil {
 			return user, err
 		}
@@ -93,23 +106,24 @@ func firstSignOn(tx *storage.Tx, id Identity) (User, error) {
 	if checkEmail(&p, id.Email); len(p) > 0 {
 		return User{}, storage.Errorf(storage.Forbidden, "your provider has not given an e-mail address; ask an admin to have it send the email claim")
 	}
-	user, err := findUser(tx.Conn, "email = ?", id.Email)
+	if !id.EmailVerified && id.GroupRole == "" {
+		return User{}, storage.Errorf(storage.Forbidden, "your provider has not verified the address %s; verify it there first", id.Email)
+	}
+	user, err := findUser(tx.Conn, "email = ?", id.name())
 	isNew := storage.Is(err, storage.NotFound)
 	switch {
 	case err != nil && !isNew:
-		return user, err
-	case !id.EmailVerified && (!isNew || id.GroupRole == ""): // the answer does not say whether there is such a user
-		return user, storage.Errorf(storage.Forbidden, "your provider has not verified the address %s; verify it there first", id.Email)
+		return User{}, err
 	case isNew && id.GroupRole == "":
 		return user, errNoAccess
 	case user.SSOIssuer == id.Issuer: // the provider has given the address to another person
-		return user, storage.Errorf(storage.Forbidden, "%s belongs to a user with another identity at your provider; ask an admin to remove that user", id.Email)
+		return User{}, storage.Errorf(storage.Forbidden, "%s belongs to a user with another identity at your provider; ask an admin to remove that user", id.Email)
 	}
 	user.SSOIssuer = id.Issuer
 	user.SSOSubject = id.Subject
 	if isNew {
 		user.UID = ids.New("usr_")
-		user.Email = id.Email
+		user.Email = id.name()
 		user.CreatedAt = tx.Now
 		err = tx.Insert(&user)
 	} else {

@@ -221,16 +221,23 @@ func (s *Store) changeUser(ctx context.Context, caller Caller, id string, change
 		if err := change(tx, user); err != nil || user.Role != RoleAdmin && user.GroupRole != RoleAdmin {
 			return err
 		}
-		if found, err := hasAdmin(tx.Conn); err != nil || found {
+		// An admin by group who is not signed in may have left long ago.
+		const signedIn = "group_role = ? AND EXISTS (SELECT 1 FROM tokens WHERE user_id = ?TableAlias.id AND purpose = ? AND method = ? AND expires_at > ?)"
+		found, err := selectAdmins(tx.Conn).WhereOr(signedIn, RoleAdmin, forSession, BySSO, tx.Now).Exists(tx.Ctx)
+		if err != nil || found {
 			return err
 		}
 		return storage.Errorf(storage.Conflict, "%s is the last admin; make someone else an admin first", user.Email)
 	})
 }
 
+// selectAdmins selects those who can sign in, and have the role of their own.
+func selectAdmins(c storage.Conn) *bun.SelectQuery {
+	return c.Bun.NewSelect().Model((*User)(nil)).Where("role = ? AND (password_hash <> '' OR sso_subject <> '')", RoleAdmin)
+}
+
 func hasAdmin(c storage.Conn) (bool, error) {
-	const canSignIn = "group_role = ? OR role = ? AND (password_hash <> '' OR sso_subject <> '')"
-	return c.Bun.NewSelect().Model((*User)(nil)).Where(canSignIn, RoleAdmin, RoleAdmin).Exists(c.Ctx)
+	return selectAdmins(c).WhereOr("group_role = ?", RoleAdmin).Exists(c.Ctx)
 }
 
 // Users lists the users, optionally those whose address contains text.

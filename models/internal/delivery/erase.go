@@ -10,18 +10,23 @@ import (
 	"github.com/sealpost/sealpost/models/internal/webhooks"
 )
 
-const (
-	erasedReason = "the event's data was erased"
-	// erasedRedirect replaces the one error that repeats a part of the answer.
-	erasedRedirect = "a redirect, which was not followed"
-)
+const erasedReason = "the event's data was erased"
+
+// withoutAnswer returns an attempt's error without what it repeats of the answer, which may repeat the data.
+func withoutAnswer(failure outbound.Failure, text string) string {
+	cutAt := map[outbound.Failure]string{outbound.Redirect: " (to ", outbound.Connection: ` "`}[failure]
+	if before, _, found := strings.Cut(text, cutAt); found && cutAt != "" {
+		return before
+	}
+	return text
+}
 
 // Erase removes an event's data from the event, its attempts and the test inboxes, and skips what still waits.
 func Erase(tx *storage.Tx, e Event) error {
 	if err := eraseInInboxes(tx, e); err != nil {
 		return err
 	}
-	if err := eraseInWebhooks(tx, e); err != nil {
+	if err := eraseInErrors(tx, e); err != nil {
 		return err
 	}
 	const ofEvent = "delivery_id IN (SELECT id FROM deliveries WHERE event_id = ?)"
@@ -37,8 +42,6 @@ func Erase(tx *storage.Tx, e Event) error {
 			"UPDATE attempts SET data_at = -1, request_frame = ?, request_headers = '[]', response_headers = '[]', response_body = NULL WHERE " + ofEvent,
 			[]any{[]byte{}, e.ID},
 		},
-		{"UPDATE attempts SET error = ? WHERE failure = ? AND " + ofEvent, []any{erasedRedirect, outbound.Redirect, e.ID}},
-		{"UPDATE deliveries SET reason = ? WHERE failure = ? AND state = 'failed' AND event_id = ?", []any{erasedRedirect, outbound.Redirect, e.ID}},
 		{"UPDATE deliveries SET erased = TRUE WHERE event_id = ?", []any{e.ID}},
 	} {
 		if err := tx.Exec(step.query, step.args...); err != nil {
@@ -59,42 +62,49 @@ func eraseInInboxes(tx *storage.Tx, e Event) error {
 	return tx.Exec(query, e.AccountID, e.ID, e.ID, composing.Microseconds())
 }
 
-// eraseInWebhooks is for a redirect whose target repeats some of the data, and which is still a webhook's last
-// error or the reason why it was disabled.
-func eraseInWebhooks(tx *storage.Tx, e Event) error {
-	type redirect struct {
-		webhook int64
-		text    string
+func eraseInErrors(tx *storage.Tx, e Event) error {
+	type row struct {
+		delivery, webhook int64
+		failure           outbound.Failure
+		text              string
 	}
-	const query = "SELECT DISTINCT webhook_id, error FROM deliveries JOIN attempts ON delivery_id = id WHERE event_id = ? AND attempts.failure = ?"
-	redirects, err := storage.Collect(tx.Conn, func(r *redirect) []any { return []any{&r.webhook, &r.text} }, query, e.ID, outbound.Redirect)
+	const query = `SELECT DISTINCT id, webhook_id, attempts.failure, error FROM deliveries JOIN attempts ON delivery_id = id
+		WHERE event_id = ? AND attempts.failure <> ''`
+	rows, err := storage.Collect(tx.Conn, func(r *row) []any { return []any{&r.delivery, &r.webhook, &r.failure, &r.text} }, query, e.ID)
 	if err != nil {
 		return err
 	}
-	for _, r := range redirects {
-		w, found, err := webhooks.ByID(tx.Conn, r.webhook)
-		if err != nil {
-			return err
-		}
-		if !found {
-			continue
-		}
-		for _, text := range []*string{&w.LastError, &w.LastFailure, &w.DisabledReason} {
-			*text = strings.ReplaceAll(*text, r.text, erasedRedirect)
-		}
-		if err := webhooks.SaveState(tx, &w); err != nil {
-			return err
-		}
-		const inSkipped = "UPDATE deliveries SET reason = replace(reason, ?, ?) WHERE webhook_id = ? AND state = 'skipped' AND " + NotSucceeded + " AND lower(reason) LIKE ? ESCAPE '!'"
-		if err := tx.Exec(inSkipped, r.text, erasedRedirect, w.ID, storage.Containing(r.text)); err != nil {
-			return err
-		}
-		const inAudit = "UPDATE audit_entries SET detail = replace(detail, ?, ?) WHERE account_id = ? AND action = 'webhook.disabled' AND target = ?"
-		if err := tx.Exec(inAudit, r.text, erasedRedirect, w.AccountID, w.UID); err != nil {
-			return err
+	for _, r := range rows {
+		if plain := withoutAnswer(r.failure, r.text); plain != r.text {
+			if err := replaceError(tx, r.delivery, r.webhook, r.text, plain); err != nil {
+				return err
+			}
 		}
 	}
 	return nil
+}
+
+// replaceError follows an attempt's error to where it was copied: it may be why the webhook was disabled.
+func replaceError(tx *storage.Tx, delivery, webhook int64, old, plain string) error {
+	w, found, err := webhooks.ByID(tx.Conn, webhook)
+	if err != nil || !found {
+		return err
+	}
+	for _, text := range []*string{&w.LastError, &w.LastFailure, &w.DisabledReason} {
+		*text = strings.ReplaceAll(*text, old, plain)
+	}
+	if err := webhooks.SaveState(tx, &w); err != nil {
+		return err
+	}
+	if err := tx.Exec("UPDATE attempts SET error = ? WHERE delivery_id = ? AND error = ?", plain, delivery, old); err != nil {
+		return err
+	}
+	const inReasons = "UPDATE deliveries SET reason = replace(reason, ?, ?) WHERE webhook_id = ? AND " + NotSucceeded + " AND replace(reason, ?, '') <> reason"
+	if err := tx.Exec(inReasons, old, plain, webhook, old); err != nil {
+		return err
+	}
+	const inAudit = "UPDATE audit_entries SET detail = replace(detail, ?, ?) WHERE account_id = ? AND action = 'webhook.disabled' AND target = ?"
+	return tx.Exec(inAudit, old, plain, w.AccountID, w.UID)
 }
 
 func skipErased(tx *storage.Tx, e Event) error {
@@ -125,7 +135,5 @@ func (a *Attempt) erase() {
 	a.RequestHeaders = []formats.Header{}
 	a.ResponseHeaders = []formats.Header{}
 	a.ResponseBody = nil
-	if a.Failure == outbound.Redirect {
-		a.Error = erasedRedirect
-	}
+	a.Error = withoutAnswer(a.Failure, a.Error)
 }
