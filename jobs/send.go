@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"runtime"
 	"runtime/debug"
 	"time"
 
@@ -28,6 +29,7 @@ func (r *Runner) send(o models.Outgoing) (err error) {
 			err = fmt.Errorf("panic in a delivery: %v\n%s", cause, debug.Stack())
 		}
 	}()
+	growStack()
 	draft, err := r.Store.Compose(r.sending, o)
 	if errors.Is(err, models.ErrNothingToSend) {
 		return nil
@@ -126,4 +128,13 @@ func (r *Runner) logAttempt(result *models.Result, settled models.Delivery) {
 		slog.String("state", string(settled.State)),
 		slog.String("error", a.Error),
 	)
+}
+
+// growStack has a delivery's new goroutine get at once the stack that it will need. Otherwise that is
+// copied several times on the way, each time with more frames to adjust.
+//
+//go:noinline
+func growStack() {
+	var room [8 << 10]byte
+	runtime.KeepAlive(&room)
 }

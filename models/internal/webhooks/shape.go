@@ -50,9 +50,6 @@ func MemoryFor(w *Webhook, size int) int {
 
 // Render builds a request with its custom headers, signed with the given secrets. Its error is
 // placeholder.ErrTooLarge or the context's.
-//
-// Each delivery has a goroutine of its own, and the plain case must not make its stack grow once more. So it
-// takes pointers, and has none of the other case's frames.
 func Render(ctx context.Context, w *Webhook, m *formats.Message, secrets []string) (formats.Request, error) {
 	if w.bodyTemplate() != nil || w.format().Chat {
 		return renderFromValues(ctx, w, m, secrets)
