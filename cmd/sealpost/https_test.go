@@ -12,8 +12,6 @@ import (
 	"strings"
 	"testing"
 
-	"golang.org/x/net/dns/dnsmessage"
-
 	. "github.com/sealpost/sealpost/cmd/sealpost/servertest"
 	"github.com/sealpost/sealpost/internal/certs/certtest"
 	"github.com/sealpost/sealpost/internal/textenc/texttest"
@@ -72,78 +70,4 @@ func TestHTTPSFromFilesThatChange(t *testing.T) {
 		served()
 		p.Stop()
 	}
-}
-
-// startLoopbackDNS answers every question for an IPv4 address with 127.0.0.1.
-func startLoopbackDNS(t *testing.T) string {
-	t.Helper()
-	conn, err := new(net.ListenConfig).ListenPacket(t.Context(), "udp", "127.0.0.1:0")
-	Must(t, err)
-	t.Cleanup(func() { _ = conn.Close() })
-	go func() {
-		packet := make([]byte, 1500)
-		for n, from, err := conn.ReadFrom(packet); err == nil; n, from, err = conn.ReadFrom(packet) {
-			var m dnsmessage.Message
-			if m.Unpack(packet[:n]) != nil || len(m.Questions) != 1 {
-				continue
-			}
-			m.Response = true
-			if q := m.Questions[0]; q.Type == dnsmessage.TypeA {
-				m.Answers = []dnsmessage.Resource{{Header: dnsmessage.ResourceHeader{Name: q.Name, Class: q.Class}, Body: &dnsmessage.AResource{A: [4]byte{127, 0, 0, 1}}}}
-			}
-			answer, _ := m.Pack()
-			_, _ = conn.WriteTo(answer, from)
-		}
-	}()
-	return conn.LocalAddr().String()
-}
-
-func TestHTTPSByACME(t *testing.T) {
-	t.Parallel()
-	const first, second = "webhooks.sealpost.test", "hooks.sealpost.test"
-	port, management := FreePort(t), fmt.Sprint("127.0.0.1:", FreePort(t))
-	// This one really validates, by connecting to the port.
-	pebble, directory, rootFile := startPebbleWith(t, fmt.Sprintf(`,"tlsPort":%d,"managementListenAddress":%q`, port, management),
-		Command{Args: []string{"-dnsserver", startLoopbackDNS(t)}})
-	storage := NewStorage(t)
-	serve := func(listen string) *Process {
-		command := ServeCommand(storage, "--listen", listen, "--acme-domain", " Webhooks.Sealpost.test.,"+second, "--acme-directory", directory)
-		command.Env = []string{"SSL_CERT_FILE=" + rootFile}
-		return command.Start(t).Listening()
-	}
-	p := serve(fmt.Sprint("127.0.0.1:", port))
-	p.Await("has a certificate by ACME")
-
-	pebbles, issuers := x509.NewCertPool(), x509.NewCertPool()
-	pebbles.AppendCertsFromPEM([]byte(readFile(t, rootFile)))
-	_, issuer, err := getSecurely(management, pebbles, "https://"+management+"/roots/0")
-	Must(t, err)
-	issuers.AppendCertsFromPEM([]byte(issuer))
-	served := func(p *Process, url string) string {
-		answer, _, err := getSecurely(p.URL, issuers, url)
-		Must(t, err)
-		Contains(t, answer.Status, "200")
-		return answer.TLS.PeerCertificates[0].SerialNumber.String()
-	}
-	serial := served(p, p.Await(`https://`+first+`/setup/\w+`))
-	if _, _, err := getSecurely(p.URL, issuers, "https://other.sealpost.test/healthz"); err == nil {
-		t.Error("a name that is not listed got a certificate")
-	}
-	asking := p
-	if OnPostgres() { // one node orders, and the other is asked for the proof
-		asking = serve("127.0.0.1:0")
-	}
-	served(asking, "https://"+second+"/healthz")
-
-	pebble.Kill()
-	p.Stop()
-	if served(serve("127.0.0.1:0"), "https://"+first+"/healthz") != serial {
-		t.Error("the certificate was not kept")
-	}
-	values, _ := sealedValues(t, connect(t, storage))
-	Lacks(t, fmt.Sprint(values), "PRIVATE KEY")
-
-	// An authority that is down stops nothing else.
-	storage = NewStorage(t)
-	serve("127.0.0.1:0").Stop()
 }

@@ -3,8 +3,11 @@ package server
 import (
 	"context"
 	"crypto/tls"
+	"crypto/x509"
 	"log/slog"
 	"net/http"
+	"slices"
+	"sync"
 	"time"
 
 	"golang.org/x/crypto/acme"
@@ -22,11 +25,16 @@ func (h https) startACME(store *models.Store, log *slog.Logger) func(*tls.Client
 		Email:      h.email,
 		Client:     &acme.Client{DirectoryURL: h.directory, HTTPClient: &http.Client{Timeout: 30 * time.Second}},
 	}
+	overdue := &overdueLog{log: log, directory: h.directory}
 	get := func(hello *tls.ClientHelloInfo) (*tls.Certificate, error) {
 		if hello.ServerName == "" { // a health check by address
 			hello.ServerName = h.domains[0]
 		}
-		return manager.GetCertificate(hello)
+		certificate, err := manager.GetCertificate(hello)
+		if err == nil && !slices.Contains(hello.SupportedProtos, acme.ALPNProto) { // not a challenge's certificate
+			overdue.check(certificate.Leaf)
+		}
+		return certificate, err
 	}
 	go func() { // so that the first visitor need not wait, and the log says at once what is wrong
 		certificate, err := get(&tls.ClientHelloInfo{CipherSuites: []uint16{tls.TLS_ECDHE_ECDSA_WITH_AES_128_GCM_SHA256}})
@@ -37,6 +45,31 @@ func (h https) startACME(store *models.Store, log *slog.Logger) func(*tls.Client
 		log.Info("has a certificate by ACME", "domain", h.domains[0], "expires", certificate.Leaf.NotAfter)
 	}()
 	return get
+}
+
+// overdueLog says when a certificate should have been renewed, because autocert keeps a failed renewal to itself.
+type overdueLog struct {
+	log       *slog.Logger
+	directory string
+
+	mu     sync.Mutex
+	logged time.Time
+}
+
+// check logs at most once an hour. Renewal starts with a third of the lifetime left, or 30 days if that is less.
+func (o *overdueLog) check(leaf *x509.Certificate) {
+	margin := min(leaf.NotAfter.Sub(leaf.NotBefore)/4, 28*24*time.Hour)
+	if time.Until(leaf.NotAfter) > margin {
+		return
+	}
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	if time.Since(o.logged) < time.Hour {
+		return
+	}
+	o.logged = time.Now()
+	o.log.Error("the certificate has not been renewed; check that the name's port 443 leads to this server, and that the ACME server can be reached",
+		"domains", leaf.DNSNames, "expires", leaf.NotAfter, "directory", o.directory)
 }
 
 // acmeCache keeps each authority's values apart, so that a staging certificate is not served in production.
