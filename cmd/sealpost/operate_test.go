@@ -61,6 +61,9 @@ func TestRekey(t *testing.T) {
 	webhook := p.API.Account("acme").Webhook(receiver.URL)
 	first := readFile(t, keyFile(storage))
 	on(t, storage, "rekey").Want(t, 0, keyFile(storage))
+	if kept, _ := filepath.Glob(keyFile(storage) + ".old-*"); len(kept) != 1 || readFile(t, kept[0]) != first {
+		t.Errorf("the key of earlier backups is not kept in %v", kept)
+	}
 	later := p.API.In("acme").Webhook(receiver.URL) // sealed by a server that started with the old key
 	p.Stop()
 	stillSigns(t, storage, webhook, receiver)

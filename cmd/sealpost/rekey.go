@@ -49,6 +49,9 @@ func (c *rekeyCmd) Run(ctx context.Context) (err error) {
 		fmt.Printf("The master key was changed and is in %s.\n", file)
 	}
 	fmt.Println("Backups made before now still need the old key.")
+	if file != "" {
+		fmt.Printf("It is kept as %s.old-*. Move it off this machine, and delete it with the last of those backups.\n", file)
+	}
 	return nil
 }
 

@@ -6,8 +6,10 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"time"
 
 	"github.com/sealpost/sealpost/internal/atomicfile"
+	"github.com/sealpost/sealpost/internal/ids"
 	"github.com/sealpost/sealpost/internal/secretbox"
 	"github.com/sealpost/sealpost/models"
 	"github.com/sealpost/sealpost/models/database"
@@ -17,6 +19,11 @@ func (s Storage) keyFile() string { return filepath.Join(s.Data, "master.key") }
 
 // nextKeyFile holds the new key during a rekey, from before the database changes until after.
 func (s Storage) nextKeyFile() string { return s.keyFile() + ".new" }
+
+// oldKeyFile keeps a key that is replaced, for the backups that were made with it. Each key has its own name.
+func (s Storage) oldKeyFile(key secretbox.Key) string {
+	return fmt.Sprintf("%s.old-%s-%.4x", s.keyFile(), time.Now().UTC().Format(time.DateOnly), ids.Hash(key.Encode()))
+}
 
 func readKey(path string) (secretbox.Key, error) {
 	text, err := os.ReadFile(path)
@@ -96,6 +103,9 @@ type keyChange func(context.Context, models.Caller, secretbox.Key) error
 func (s Storage) changeMasterKey(ctx context.Context, in *Installation, key secretbox.Key, change keyChange) (file string, err error) {
 	if old, err := readKey(s.keyFile()); err == nil && models.CheckMasterKey(ctx, in.DB, old) == nil {
 		file = s.keyFile()
+		if err := writeKey(s.oldKeyFile(old), old); err != nil {
+			return file, err
+		}
 		if err := writeKey(s.nextKeyFile(), key); err != nil {
 			return file, err
 		}
