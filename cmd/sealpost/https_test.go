@@ -11,6 +11,7 @@ import (
 	"os"
 	"strings"
 	"testing"
+	"time"
 
 	. "github.com/sealpost/sealpost/cmd/sealpost/servertest"
 	"github.com/sealpost/sealpost/internal/certs/certtest"
@@ -69,5 +70,57 @@ func TestHTTPSFromFilesThatChange(t *testing.T) {
 		p = Serve(t, NewStorage(t), "--tls-cert", both, "--tls-key", both)
 		served()
 		p.Stop()
+	}
+}
+
+func TestJoinedFilesGiveTheWholeChain(t *testing.T) {
+	t.Parallel()
+	const name, mark = "webhooks.sealpost.test", "\ufeff"
+	root := certtest.Root()
+	issuer := root.Authority("Issuer")
+	own := issuer.Valid(name)
+	for _, joined := range []string{
+		mark + own.PEM + mark + issuer.PEM + mark + own.KeyPEM,
+		strings.TrimSpace(own.KeyPEM) + strings.TrimSpace(own.PEM) + strings.TrimSpace(issuer.PEM),
+	} {
+		all := writeFile(t, "all.pem", joined)
+		p := Serve(t, NewStorage(t), "--tls-cert", all, "--tls-key", all)
+		_, _, err := getSecurely(p.URL, root.Pool(), "https://"+name+"/healthz")
+		Must(t, err)
+		p.Stop()
+		Lacks(t, p.Output(), "the TLS certificate")
+	}
+}
+
+func TestTheLogSaysWhatIsWrongWithHTTPS(t *testing.T) {
+	t.Parallel()
+	const name = "webhooks.sealpost.test"
+	root := certtest.Root()
+	old, valid := root.Issue(48*time.Hour, 24*time.Hour, name), root.Valid(name)
+	both := writeFile(t, "both.pem", old.PEM+old.KeyPEM)
+	p := Serve(t, NewStorage(t), "--tls-cert", both, "--tls-key", both, "--public-url", "https://other.sealpost.test")
+	p.Await("the TLS certificate has expired")
+	p.Await("not for the host of --public-url")
+	accepted := func(roots *x509.CertPool) bool {
+		_, _, err := getSecurely(p.URL, roots, "https://"+name+"/healthz")
+		return err == nil
+	}
+	Must(t, os.WriteFile(both, []byte(valid.PEM+valid.KeyPEM), 0o600))
+	Eventually(t, "the valid certificate", func() bool { return accepted(root.Pool()) })
+	Must(t, os.WriteFile(both, []byte(old.PEM+old.KeyPEM), 0o600))
+	Eventually(t, "a warning", func() bool { return accepted(root.Pool()) && strings.Contains(p.Output(), "--tls-cert expired on") })
+
+	// Health checks that only connect are no news, and failed handshakes do not flood the log.
+	const clients = 20
+	for range clients {
+		conn, err := new(net.Dialer).DialContext(t.Context(), "tcp", strings.TrimPrefix(p.URL, "https://"))
+		Must(t, err)
+		Must(t, conn.Close())
+		accepted(x509.NewCertPool())
+	}
+	p.Stop()
+	Lacks(t, p.Output(), ": EOF")
+	if lines := strings.Count(p.Output(), "a TLS handshake failed"); lines == 0 || lines >= clients/2 {
+		t.Errorf("the log has %d lines about handshakes", lines)
 	}
 }

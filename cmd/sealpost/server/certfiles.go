@@ -3,15 +3,18 @@ package server
 import (
 	"bytes"
 	"crypto/tls"
+	"encoding/pem"
 	"errors"
 	"fmt"
 	"log/slog"
 	"os"
+	"regexp"
 	"slices"
 	"strings"
 	"sync"
 	"time"
 
+	"github.com/sealpost/sealpost/internal/certs"
 	"github.com/sealpost/sealpost/internal/textenc"
 )
 
@@ -24,7 +27,9 @@ type certificateFiles struct {
 	checkedAt   time.Time
 	content     []byte
 	certificate *tls.Certificate
-	lastProblem string
+	// These keep the log from repeating itself.
+	lastProblem     string
+	reportedExpired *tls.Certificate
 }
 
 const checkFilesEvery = time.Second
@@ -48,20 +53,42 @@ func (f *certificateFiles) load() (changed bool, _ error) {
 	if f.certificate != nil && bytes.Equal(content, f.content) {
 		return false, nil
 	}
-	certPEM, keyPEM = textenc.Decode(certPEM), textenc.Decode(keyPEM)
-	if bytes.Contains(keyPEM, []byte("ENCRYPTED")) {
-		return false, errors.New("--tls-key has a passphrase; remove it with: openssl pkey -in KEY -out PLAIN")
-	}
-	if bytes.Count(certPEM, []byte("-----BEGIN")) != bytes.Count(certPEM, []byte("-----END")) {
-		return false, errors.New("--tls-cert is cut short") // Go would serve what there is of the chain
-	}
-	certificate, err := tls.X509KeyPair(certPEM, keyPEM)
+	certificate, err := parseKeyPair(certPEM, keyPEM)
 	if err != nil {
-		return false, fmt.Errorf("--tls-cert and --tls-key must be a PEM certificate, before its chain, and its own key: %s", strings.TrimPrefix(err.Error(), "tls: "))
+		return false, err
+	}
+	if f.certificate != nil && expired(&certificate) && !expired(f.certificate) {
+		return false, fmt.Errorf("--tls-cert expired on %s", certificate.Leaf.NotAfter.Format(time.DateOnly))
 	}
 	f.content = content
 	f.certificate = &certificate
 	return true, nil
+}
+
+func expired(certificate *tls.Certificate) bool { return time.Now().After(certificate.Leaf.NotAfter) }
+
+var pemMarker = regexp.MustCompile(`-----(BEGIN|END) [A-Z0-9 ]+-----`)
+
+// parseKeyPair takes files that were joined carelessly. Go alone would pass over a block that has
+// anything beside its markers or is cut short, and serve what is left of the chain.
+func parseKeyPair(certFile, keyFile []byte) (tls.Certificate, error) {
+	chain, err := certs.ReadAll(certFile)
+	if err != nil {
+		return tls.Certificate{}, fmt.Errorf("--tls-cert: %w", err)
+	}
+	var certPEM []byte
+	for _, certificate := range chain {
+		certPEM = append(certPEM, pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: certificate.Raw})...)
+	}
+	keyPEM := pemMarker.ReplaceAll(textenc.Decode(keyFile), []byte("\n$0\n"))
+	if bytes.Contains(keyPEM, []byte("ENCRYPTED")) {
+		return tls.Certificate{}, errors.New("--tls-key has a passphrase; remove it with: openssl pkey -in KEY -out PLAIN")
+	}
+	pair, err := tls.X509KeyPair(certPEM, keyPEM)
+	if err != nil {
+		return pair, fmt.Errorf("--tls-cert and --tls-key must be a certificate, before its chain, and its own PEM key: %s", strings.TrimPrefix(err.Error(), "tls: "))
+	}
+	return pair, nil
 }
 
 // current keeps the last good pair while the files are wrong, as they are between the two writes of a renewal.
@@ -80,6 +107,10 @@ func (f *certificateFiles) current(log *slog.Logger) *tls.Certificate {
 	case err != nil && err.Error() != f.lastProblem:
 		f.lastProblem = err.Error()
 		log.Warn("the TLS certificate's files cannot be used, so the one before stays", "error", err)
+	}
+	if f.certificate != f.reportedExpired && expired(f.certificate) {
+		f.reportedExpired = f.certificate
+		log.Error("the TLS certificate has expired; put a new one in its files", "file", f.certFile, "expired", f.certificate.Leaf.NotAfter)
 	}
 	return f.certificate
 }

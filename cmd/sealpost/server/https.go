@@ -107,6 +107,10 @@ func (h https) config(in *Installation, log *slog.Logger) *tls.Config {
 	config := &tls.Config{MinVersion: tls.VersionTLS12, NextProtos: []string{"h2", "http/1.1"}}
 	switch {
 	case h.files != nil:
+		public, _ := url.Parse(in.Store.URL("")) // checked
+		if err := h.files.current(log).Leaf.VerifyHostname(public.Hostname()); err != nil {
+			log.Warn("the TLS certificate is not for the host of --public-url, so browsers that come directly will refuse it", "error", err)
+		}
 		config.GetCertificate = func(*tls.ClientHelloInfo) (*tls.Certificate, error) { return h.files.current(log), nil }
 	case len(h.domains) > 0:
 		config.GetCertificate = h.startACME(in.Store, log)
