@@ -49,9 +49,8 @@ var auditPhrases = map[string]string{
 	"user.signed_in":               "signed in",
 	"user.sign_in_failed":          "could not sign in",
 	"user.link_created":            "created a sign-in link for",
-	"user.linked":                  "vouched for the first time for",
-	"user.groups_changed":          "changed the role by groups of",
-	"session.ended":                "ended a session of",
+	"user.linked":                  "was linked to",
+	"user.groups_changed":          "changed the groups of",
 	"second_factor.added":          "set up a second factor for",
 	"second_factor.removed":        "removed the second factor of",
 	"second_factor.codes_replaced": "made new recovery codes for",
@@ -68,7 +67,9 @@ func lineOf(ctx context.Context, e models.AuditEntry) auditLine {
 	line := auditLine{icon: "lock", did: cmp.Or(auditPhrases[e.Action], e.Action), object: e.Target}
 	switch kind {
 	case "session":
-		line.detail = e.Detail
+		line.did = when(e.Detail == "all others", "ended all their other sessions", "ended one of their sessions")
+		line.object = ""
+		line.detail = when(e.Detail == "all others" || e.Detail == "", "", "It was at "+e.Detail)
 	case "event":
 		line.icon = "trash-2"
 		line.object = e.Detail

@@ -73,7 +73,11 @@ func span(d time.Duration) string {
 }
 
 func relative(t, now models.Time) string {
+	const manyYears = 10
+	years := t.Std().Year() - now.Std().Year() // a Duration ends at 292
 	switch d := t.Sub(now); {
+	case years >= manyYears:
+		return fmt.Sprintf("in %d years", years)
 	case d.Abs() < time.Second:
 		return "just now"
 	case d > 0:

@@ -25,6 +25,8 @@ func TestWithoutPasswordsTheCommandLineIsTheWayBackIn(t *testing.T) {
 	v.Submit("/forgot", "email", "root@example.com").Want(403)
 	reset := on(t, storage, "user", "reset", "--email", "root@example.com").Want(t, 0).Output
 	v.Submit(Matching(t, reset, `/password/\w+`), "password", Password).Want(403)
+	v.Open(Matching(t, reset, `/password/\w+`)).Want(403, "Passwords are turned off")
+	v.Open("/forgot").Want(200, "Use single sign-on")
 
 	// A sign-in may come back to another node.
 	callback, back := provider.Approve(v, "ada", "groups", `["admins"]`), v
@@ -35,10 +37,17 @@ func TestWithoutPasswordsTheCommandLineIsTheWayBackIn(t *testing.T) {
 	back.Submit("/admin/users", "email", "sam@example.com", "role", "support").Want(200, "sam@example.com")
 	v.Open(provider.Approve(v, "sam")).Want(200, "Signed in as support")
 
+	// The earlier session does not come back with the passwords.
+	p.Stop()
+	p = Serve(t, storage, provider.Flags()...)
+	Visitor{API: NewVisitor(t, p.URL).With("Cookie", earlier.Cookies())}.Open("/accounts").Want(200, "Forgot your password")
+
 	provider.Close()
+	v = NewVisitor(t, p.URL)
 	link := func() string {
 		return Matching(t, on(t, storage, "user", "sign-in", "--email", " Root@example.com").Want(t, 0).Output, `/portal/\w+`)
 	}
+	v.Open(link()).Want(200, "Sign in as root@example.com")
 	v.Submit(link()).Want(200, "Enter your code")
 	on(t, storage, "user", "remove-second-factor", "--email", "root@example.com").Want(t, 0)
 	v.Submit(link()).Want(200, "root@example.com", "Signed in as admin")
@@ -61,7 +70,7 @@ func TestWrongSecurityFlagsSayWhatToChange(t *testing.T) {
 		"are the same":                    append([]string{"--oidc-issuer", "https://login.invalid", "--oidc-admin-group", "a", "--oidc-support-group", "a"}, client...),
 		"go together":                     {"--tls-cert", cert},
 		"--tls-key: open":                 {"--tls-cert", cert, "--tls-key", key + ".missing"},
-		"may have been switched":          {"--tls-cert", key, "--tls-key", cert},
+		"this is a private key":           {"--tls-cert", key, "--tls-key", cert},
 		"does not match":                  {"--tls-cert", cert, "--tls-key", writeFile(t, "other.pem", certtest.Root().KeyPEM)},
 		"start it with https://":          {"--tls-cert", cert, "--tls-key", key, "--public-url", "http://localhost"},
 		"give either":                     {"--tls-cert", cert, "--tls-key", key, "--acme-domain", "a.invalid", directory},
@@ -70,7 +79,8 @@ func TestWrongSecurityFlagsSayWhatToChange(t *testing.T) {
 		"add its host with --acme-domain": {"--acme-domain", "a.invalid", "--public-url", "https://b.invalid", directory},
 		"need --acme-domain":              {directory},
 		"--key-rate must be":              {"--key-rate=-1"},
-		"write it like 720h":              {"--audit-retention", "a year"},
+		"write it in days":                {"--audit-retention", "a year"},
+		"180d for six months":             {"--audit-retention", "6m"},
 	} {
 		data := filepath.Join(t.TempDir(), "data")
 		run := Run(t, slices.Concat([]string{"serve", "--listen", "127.0.0.1:0", "--data", data}, args)...)

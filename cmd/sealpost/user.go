@@ -134,7 +134,7 @@ func (c *userSignInCmd) Run(ctx context.Context) error {
 		}
 		link, err := s.SignInLink(ctx, operator, user)
 		if err == nil {
-			fmt.Printf("This link signs %s in, once:\n\n  %s\n\nIf the console is at another address (--public-url), the same path works there.\n", user.Email, link.URL)
+			fmt.Printf("This link signs %s in. It works once, for 8 hours:\n\n  %s\n\nIf the console is at another address (--public-url), the same path works there.\n", user.Email, link.URL)
 		}
 		return err
 	})

@@ -108,6 +108,7 @@ func TestErasureOfWhatWaitsOrIsInFlight(t *testing.T) {
 	close(release)
 	api.Drain() // the ordered webhook has moved on
 	api.Await("/deliveries?event_id="+event, "data.#.attempt_count", "[1,1]").Has("data.#(webhook_id=="+inOrder.ID+").state", "skipped")
+	owner.Open("/deliveries/"+api.Get("/deliveries?state=skipped").Text("data.0.id")).Want(200, "Not sent again")
 	if left := tablesWithData(t, s); len(left) > 0 {
 		t.Errorf("it is still in %v", left)
 	}
@@ -122,7 +123,9 @@ func TestErasureOfAReportAndOfAnEarlyInboxRequest(t *testing.T) {
 	api.Drain()
 	_, err := s.DB.Write.ExecContext(t.Context(), "UPDATE inbox_requests SET event_id = 0")
 	Must(t, err)
-	api.Do("DELETE", "/events/"+api.Get("/events").Text("data.0.id")+"/data", "").Want(204)
+	event := "/events/" + api.Get("/events").Text("data.0.id")
+	owner.Open(event+"/erase").Want(200, "so does the certificate")
+	api.Do("DELETE", event+"/data", "").Want(204)
 	if left := fmt.Sprint(tablesWithData(t, s)); left != "[domains certificates]" {
 		t.Errorf("it is still in %s", left)
 	}

@@ -28,8 +28,9 @@ func TestKeysExpireAndShowTheirLastUse(t *testing.T) {
 	s.Restart(func() {})
 	s.API.In("acme").Get("/keys").Has("data.0.last_used_at", used.Format(time.RFC3339Nano))
 
+	s.API.In("acme").Post("/keys", `{"name":"lasting","expires_at":"9999-12-31T23:59:59Z"}`).Want(201)
 	owner := s.User("owner@example.com", models.RoleOwner, "acme")
-	owner.Submit("/keys", "name", "monthly", "expires_in", "30").Want(200, "Expired", "in 30 days", "Not seen", "30 min ago")
+	owner.Submit("/keys", "name", "monthly", "expires_in", "30").Want(200, "Expired", "in 30 days", " years", "Not seen", "30 min ago")
 }
 
 // admitted counts the requests that get through, of a burst that is longer than the rate allows.

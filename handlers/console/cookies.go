@@ -19,6 +19,13 @@ func (c *call) cookie(name string) *sessions.Session {
 	return session
 }
 
+// dropCookie has the browser delete a cookie.
+func (c *call) dropCookie(cookie *sessions.Session) {
+	clear(cookie.Values)
+	cookie.Options.MaxAge = -1
+	_ = cookie.Save(c.r, c.w) // an empty cookie always encodes
+}
+
 func (c *call) overHTTPS() bool {
 	return c.cookies.Options.Secure || c.r.TLS != nil || c.r.Header.Get("X-Forwarded-Proto") == "https"
 }

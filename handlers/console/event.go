@@ -35,10 +35,14 @@ func eventErase(c *call) error {
 		return c.done(back, "The event's data was erased.")
 	}
 	event, err := c.tenant.Event(c.ctx, c.id())
+	stays := "The record of each delivery stays."
+	if len(event.Fact) > 0 {
+		stays = "The record of each delivery stays, and so does the certificate's own page."
+	}
 	return c.show(views.ConfirmPage(views.Confirmation{
 		Title: "Erase the data of this " + event.Type + " event?",
 		Consequence: "Its data is removed from the event, its attempts and their responses, the test inboxes and the search. " +
-			"What still waits is not sent. The record of each delivery stays. This cannot be undone.",
+			"What still waits is not sent. " + stays + " This cannot be undone.",
 		Button: "Erase data",
 		Back:   back,
 	}), err)

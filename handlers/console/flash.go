@@ -58,9 +58,7 @@ func (c *call) takeFlash() (flash views.Flash) {
 	if c.caller.Role != "" {
 		flash.Secret, _ = cookie.Values["secret"].(string)
 	}
-	clear(cookie.Values)
-	cookie.Options.MaxAge = -1
-	_ = cookie.Save(c.r, c.w) // an empty cookie always encodes
+	c.dropCookie(cookie)
 	return flash
 }
 

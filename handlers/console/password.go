@@ -7,7 +7,12 @@ import (
 	"github.com/sealpost/sealpost/views"
 )
 
-func forgotShow(c *call) error { return c.show(views.ForgotPage("", views.Problem{}), nil) }
+func forgotShow(c *call) error {
+	if !c.Store.TakesPasswords() {
+		return c.redirect("/login")
+	}
+	return c.show(views.ForgotPage("", views.Problem{}), nil)
+}
 
 func forgotSend(c *call) error {
 	err := c.Store.ForgotPassword(c.ctx, c.field("email"), c.address())

@@ -78,7 +78,7 @@ func (c *call) openSignInLink() error {
 		return c.showSpentLink()
 	}
 	if err != nil || !c.posted() {
-		return c.show(views.PortalPage(subject), err)
+		return c.show(views.SignInLinkPage(subject), err)
 	}
 	session, err := c.Store.EnterPortal(c.ctx, token)
 	if err != nil {

@@ -1,7 +1,9 @@
 package console
 
 import (
+	"fmt"
 	"strings"
+	"time"
 
 	"github.com/a-h/templ"
 
@@ -30,10 +32,47 @@ func codeEnter(c *call) error {
 	if err != nil {
 		return c.showForm(err, views.CodePage)
 	}
+	if onetime.IsRecoveryCode(c.field("code")) {
+		if err := c.setFlash(views.Flash{Message: c.codesLeft(session)}); err != nil {
+			return err
+		}
+	}
 	return c.switchSession(session, next)
 }
 
-// enrol keeps the new secret in the form, so that nothing is stored until the user's app has proved that it has it.
+// codesLeft goes without the number if that cannot be read, since the code has been spent on this sign-in.
+func (c *call) codesLeft(session string) string {
+	const used, advice = "That recovery code is now used up. ", "You can make new ones on your profile."
+	caller, err := c.Store.CallerOfSession(c.ctx, session)
+	if err != nil {
+		return used + advice
+	}
+	left, err := c.Store.RecoveryCodesLeft(c.ctx, caller)
+	if err != nil {
+		return used + advice
+	}
+	return fmt.Sprintf("%sYou have %d left. %s", used, left, advice)
+}
+
+// enrolCookie keeps the secret on offer the same when the page is loaded again, as phones do after a look at another app.
+const (
+	enrolCookie = "sealpost_enrol"
+	enrolLife   = 15 * time.Minute
+)
+
+func (c *call) secretOnOffer(user models.User) (string, error) {
+	cookie := c.cookie(enrolCookie)
+	if secret, _ := cookie.Values["secret"].(string); cookie.Values["user"] == user.UID {
+		return secret, nil
+	}
+	secret := onetime.NewSecret()
+	cookie.Values["user"] = user.UID
+	cookie.Values["secret"] = secret
+	cookie.Options.MaxAge = int(enrolLife.Seconds())
+	return secret, cookie.Save(c.r, c.w)
+}
+
+// enrol keeps the new secret in the browser, so that nothing is stored until the user's app has proved that it has it.
 func enrol(c *call) error {
 	user, err := c.Store.Profile(c.ctx, c.caller)
 	if err != nil {
@@ -44,13 +83,16 @@ func enrol(c *call) error {
 	}
 	page := views.Enrolment{Secret: c.field("secret"), AsksPassword: c.Store.AsksPassword(user)}
 	if !onetime.IsSecret(page.Secret) {
-		page.Secret = onetime.NewSecret()
+		if page.Secret, err = c.secretOnOffer(user); err != nil {
+			return err
+		}
 	}
 	var refusal error
 	if c.posted() {
 		var codes []string
 		codes, refusal = c.Store.Enrol(c.ctx, c.caller, models.Enrolment{Secret: page.Secret, Code: c.field("code"), Password: c.field("current")})
 		if refusal == nil {
+			c.dropCookie(c.cookie(enrolCookie))
 			return c.revealCodes("Your second factor is set up, and your other sessions have ended.", codes)
 		}
 	}

@@ -53,6 +53,9 @@ func TestSecondFactor(t *testing.T) {
 	secret := owner.Open("/profile/second-factor").Find(`name="secret" value="(\w+)"`)
 	owner.Submit("/profile/second-factor", "secret", secret, "code", "000000", "current", "wrong").Want(422, secret, "not your current password", "phone's clock")
 	p := enrol(t, s, owner)
+	if p.secret != secret {
+		t.Error("the key changed when its page was loaded again")
+	}
 	wantSignedOut(t, elsewhere)
 	owner.Open("/profile").Want(200, "10 recovery codes").Lacks(p.secret, p.recovery[0])
 
@@ -61,9 +64,9 @@ func TestSecondFactor(t *testing.T) {
 	v.Submit("/profile/second-factor/remove", "code", p.next()).Want(200, "Forgot your password")
 	code := p.next()
 	Contains(t, v.Submit(asked.Path, "code", " "+code[:3]+" "+code[3:]).Path, "/events?type=a")
-	halfWay(t, s).Submit("/login/code", "code", code).Want(422, "has been used")
+	halfWay(t, s).Submit("/login/code", "code", code).Want(422, "has been used").Lacks("Nothing was saved")
 
-	halfWay(t, s).Submit("/login/code", "code", strings.ToUpper(strings.ReplaceAll(p.recovery[0], "-", " "))).Want(200, "Overview")
+	halfWay(t, s).Submit("/login/code", "code", strings.ToUpper(strings.ReplaceAll(p.recovery[0], "-", " "))).Want(200, "Overview", "You have 9 left")
 	halfWay(t, s).Submit("/login/code", "code", p.recovery[0]).Want(422, "has been used")
 	fresh := strings.Fields(owner.Submit("/profile/second-factor/codes", "code", p.next()).Revealed())
 	late := halfWay(t, s)
@@ -73,6 +76,7 @@ func TestSecondFactor(t *testing.T) {
 
 	owner.Submit("/profile/second-factor/remove", "code", "123456").Want(422)
 	owner.Submit("/profile/second-factor/remove", "code", fresh[0]).Want(200, "was removed")
+	owner.Open("/profile/second-factor").Want(200).Lacks(p.secret)
 	NewVisitor(t, s.URL).SignIn(ownerEmail).Get("/overview")
 	s.User("admin@example.com", models.RoleAdmin).Open("/admin/audit").
 		Want(200, "By password and a recovery code, from 127.0.0.1", "Wrong code, from", "set up a second factor", "removed the second factor")

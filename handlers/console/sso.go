@@ -75,9 +75,8 @@ func (c *call) takeAttempt() (a sso.Attempt, next string, err error) {
 	if subtle.ConstantTimeCompare([]byte(a.State), []byte(c.query("state"))) != 1 || c.Store.Now().Std().After(time.Unix(until, 0)) {
 		return a, next, models.Errorf(models.Unauthorized, "this sign-in has expired, has been used, or began in another browser; start again")
 	}
-	clear(cookie.Values)
-	cookie.Options.MaxAge = -1
-	return a, next, cookie.Save(c.r, c.w)
+	c.dropCookie(cookie)
+	return a, next, nil
 }
 
 func ssoFinish(c *call) error {
@@ -90,7 +89,9 @@ func ssoFinish(c *call) error {
 	}
 	if refusal := c.query("error"); refusal != "" {
 		reason := strings.TrimSpace(refusal + " " + c.query("error_description"))
-		return c.showSignIn(next, models.Errorf(models.Unauthorized, "your provider did not sign you in: %.300s", reason))
+		refused := models.Errorf(models.Unauthorized, "the single sign-on provider did not sign you in: %.300s", reason)
+		c.Log.Warn(ssoFailed, "error", refused)
+		return c.showSignIn(next, refused)
 	}
 	person, err := c.SSO.Provider.Finish(c.ctx, attempt, c.query("code"))
 	if err != nil {
@@ -104,17 +105,23 @@ func ssoFinish(c *call) error {
 		GroupRole:     c.SSO.roleOf(person.Groups),
 		State:         attempt.State,
 	})
+	if models.Is(err, models.Forbidden) {
+		c.Log.Warn(ssoFailed, "error", err, "subject", person.Subject, "email", person.Email, "verified", person.EmailVerified,
+			"groups_claim", c.SSO.Provider.GroupsClaim(), "groups", person.Groups, "admin_group", c.SSO.AdminGroup, "support_group", c.SSO.SupportGroup)
+	}
 	if err != nil {
 		return c.showSignIn(next, err)
 	}
 	return c.switchSession(session, localPath(next))
 }
 
+const ssoFailed = "a single sign-on failed"
+
 // providerFailed keeps the cause for the log, since the page is open to anyone.
 func (c *call) providerFailed(err error) error {
-	c.Log.Warn("a single sign-on failed", "error", err)
+	c.Log.Warn(ssoFailed, "error", err)
 	if errors.Is(err, sso.ErrUnreachable) {
-		return models.Errorf(models.Unavailable, "your provider cannot be reached just now; try again shortly")
+		return models.Errorf(models.Unavailable, "the single sign-on provider cannot be reached; try again shortly, and if that fails, ask an admin to look in the server's log")
 	}
-	return models.Errorf(models.Unauthorized, "your provider's answer was not accepted; start again, and if that fails, ask an admin to look in the server's log")
+	return models.Errorf(models.Unauthorized, "the single sign-on provider's answer was not accepted; start again, and if that fails, ask an admin to look in the server's log")
 }

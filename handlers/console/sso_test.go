@@ -40,6 +40,7 @@ func TestGroupsGiveTheRoleAtEachSignOn(t *testing.T) {
 	visit.Open("/keys").Lacks("Create a key")
 	_, page = signOn("ada", "groups", `["Admins","others"]`)
 	page.Want(403, "no group that has access")
+	Contains(t, s.Log.String(), "groups_claim", "Admins", "admin_group")
 	wantSignedOut(t, first)
 
 	last, _ := signOn("ada", "groups", `["admins"]`)
@@ -65,6 +66,7 @@ func TestAnyoneElseMustBeAUserWithAVerifiedAddress(t *testing.T) {
 	if users := s.Count("SELECT count(*) FROM users WHERE sso_subject <> ''"); users != 0 {
 		t.Errorf("%d users were linked", users)
 	}
+	s.User("admin@example.com", models.RoleAdmin).Open("/admin/audit").Want(200, "Someone (unverified, ")
 	// A group gets them in, but not as the user whose address they claim.
 	_, page := signOn("mallory", "email", address, "email_verified", "null", "groups", `["support"]`)
 	page.Want(200, "Signed in as support", ownerEmail+" (unverified, ")
@@ -124,6 +126,7 @@ func TestACallbackWorksOnceAndOnlyInItsBrowser(t *testing.T) {
 	wantSignedOut(t, copied)
 
 	v.Open("/login/sso/callback?error=access_denied&error_description=%3Cb%3Eno&"+Matching(t, approve(v), `state=\w+`)).Want(401, "access_denied <b>no")
+	Contains(t, s.Log.String(), "access_denied")
 	v.Open("/login/sso/callback").Want(401)
 	s.Clock.Advance(16 * time.Minute)
 	v.Open(otherTab).Want(401, "has expired")
@@ -136,4 +139,14 @@ func TestAProviderThatIsDownStopsNothingElse(t *testing.T) {
 	NewVisitor(t, s.URL).Open("/login/sso").Want(503, "cannot be reached", "Password")
 	api.Webhook(NewReceiver(t).URL)
 	api.Await(api.Delivery(api.Publish("a", "{}")), "state", "succeeded")
+}
+
+func TestTheSetUpLinkEndsWithTheFirstAdminByGroup(t *testing.T) {
+	s, _, signOn := setUpSSO(t)
+	link, _, err := s.Store.SetupLink(t.Context())
+	Must(t, err)
+	path := Matching(t, link.URL, `/setup/\w+`)
+	NewVisitor(t, s.URL).Open(path).Want(200, "Create admin")
+	signOn("ada", "groups", `["admins"]`)
+	NewVisitor(t, s.URL).Open(path).Want(404, "already has an admin")
 }

@@ -53,6 +53,9 @@ func New(config Config) *Provider {
 	return &Provider{config: config, client: &http.Client{Timeout: requestTimeout, Transport: transport}}
 }
 
+// GroupsClaim names the claim that is read for a person's groups.
+func (p *Provider) GroupsClaim() string { return p.config.GroupsClaim }
+
 // ErrUnreachable marks a failure to find the provider, as opposed to an answer that is not acceptable.
 var ErrUnreachable = errors.New("the provider cannot be reached")
 
@@ -65,7 +68,7 @@ func (p *Provider) discover(ctx context.Context) (*discovery, error) {
 		return nil, fmt.Errorf("the provider calls itself %q; set --oidc-issuer to exactly that", mismatch.Discovered)
 	}
 	if err != nil {
-		return nil, fmt.Errorf("%w: %w", ErrUnreachable, err)
+		return nil, fmt.Errorf("%w at --oidc-issuer %s: %.300w", ErrUnreachable, p.config.Issuer, err)
 	}
 	var offered struct {
 		Scopes []string `json:"scopes_supported"`

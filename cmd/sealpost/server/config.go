@@ -66,13 +66,18 @@ func (r *Retention) UnmarshalText(text []byte) error {
 // AuditRetention is a Retention that may also be for ever, which is 0.
 type AuditRetention time.Duration
 
-// UnmarshalText also reads 0 and forever.
+// UnmarshalText also reads 0 and forever. It refuses less than a day, since 6m is minutes and would delete the log.
 func (r *AuditRetention) UnmarshalText(text []byte) error {
 	if typed := strings.ToLower(strings.Join(strings.Fields(string(text)), "")); typed == "" || typed == "0" || typed == "forever" {
 		*r = 0
 		return nil
 	}
-	return (*Retention)(r).UnmarshalText(text)
+	var kept Retention
+	if kept.UnmarshalText(text) != nil || time.Duration(kept) < 24*time.Hour {
+		return fmt.Errorf("%q is not a time of a day or more; write it in days, like 180d for six months", text)
+	}
+	*r = AuditRetention(kept)
+	return nil
 }
 
 // settings is a Config after parsing.

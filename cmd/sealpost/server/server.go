@@ -93,6 +93,12 @@ func (s *Server) start(ctx context.Context, config Config, env Environment) erro
 		}
 	}
 
+	if config.NoPasswords {
+		if err := s.Store.EndPasswordSessions(ctx); err != nil {
+			return err
+		}
+	}
+
 	if key := strings.TrimSpace(config.AlertAccount); key != "" {
 		if _, err := s.Store.Tenant(ctx, models.Operator("start-up"), key); models.Is(err, models.NotFound) {
 			env.Log.Warn("the --alert-account does not exist; alerts are dropped until it does", "account", key)
@@ -139,7 +145,7 @@ func (s *Server) serve(listener net.Listener, secure *tls.Config, log *slog.Logg
 		WriteTimeout:      time.Minute, // a test ping may take half of that
 		IdleTimeout:       75 * time.Second,
 		MaxHeaderBytes:    32 << 10,
-		ErrorLog:          slog.NewLogLogger(logging.Quiet(log).Handler(), slog.LevelWarn),
+		ErrorLog:          logging.ForWebServer(log),
 	}
 	listener = netutil.LimitListener(listener, maxConnections)
 	if secure != nil {

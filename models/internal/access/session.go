@@ -194,3 +194,10 @@ var errNoUser = storage.Errorf(storage.Forbidden, "this is only for users who si
 func endOtherSessions(tx *storage.Tx, caller Caller) error {
 	return tx.Exec("DELETE FROM tokens WHERE user_id = ? AND purpose IN (?, ?) AND hash <> ?", caller.UserID, forSession, forCode, caller.session)
 }
+
+// EndPasswordSessions ends every session that began with a password, so that none comes back when passwords do.
+func (s *Store) EndPasswordSessions(ctx context.Context) error {
+	return s.core.Write(ctx, storage.Installation, func(tx *storage.Tx) error {
+		return tx.Exec("DELETE FROM tokens WHERE purpose IN (?, ?) AND method = ? AND user_id IS NOT NULL", forSession, forCode, ByPassword)
+	})
+}

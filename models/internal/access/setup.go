@@ -46,6 +46,14 @@ func (s *Store) SetupLink(ctx context.Context) (link Link, needed bool, err erro
 	return link, needed, err
 }
 
+func checkNoAdmin(c storage.Conn) error {
+	found, err := hasAdmin(c)
+	if found {
+		return storage.Errorf(storage.NotFound, "this installation already has an admin; sign in instead")
+	}
+	return err
+}
+
 // Setup uses a set-up link and returns a session of the new admin, with the account's key.
 func (s *Store) Setup(ctx context.Context, link string, in SetupInput) (session, account string, err error) {
 	if s.core.Config.NoPasswords {
@@ -60,12 +68,8 @@ func (s *Store) Setup(ctx context.Context, link string, in SetupInput) (session,
 	}
 	caller := Operator("set-up link")
 	err = s.redeem(ctx, ForSetup, link, func(tx *storage.Tx, _ token) error {
-		found, err := hasAdmin(tx.Conn)
-		if err != nil {
+		if err := checkNoAdmin(tx.Conn); err != nil {
 			return err
-		}
-		if found {
-			return storage.Errorf(storage.NotFound, "this installation already has an admin; sign in instead")
 		}
 		if _, err := updateSettings(tx, caller, settings); err != nil {
 			return err

@@ -26,10 +26,10 @@ type Identity struct {
 
 // name is the address if that is verified. Otherwise it is marked, so that it can pass for nobody else's.
 func (id Identity) name() string {
-	if id.EmailVerified {
+	if id.EmailVerified && id.Email != "" {
 		return id.Email
 	}
-	return fmt.Sprintf("%s (unverified, %.4x)", id.Email, ids.Hash(id.Issuer+" "+id.Subject))
+	return fmt.Sprintf("%s (unverified, %.4x)", cmp.Or(id.Email, "someone"), ids.Hash(id.Issuer+" "+id.Subject))
 }
 
 // SignInAs returns a session for an identity.
@@ -104,10 +104,10 @@ var provider = Caller{Name: "the identity provider", Door: "sign-in page"}
 func firstSignOn(tx *storage.Tx, id Identity) (User, error) {
 	var p storage.Problems
 	if checkEmail(&p, id.Email); len(p) > 0 {
-		return User{}, storage.Errorf(storage.Forbidden, "your provider has not given an e-mail address; ask an admin to have it send the email claim")
+		return User{}, storage.Errorf(storage.Forbidden, "the single sign-on provider has not given an e-mail address; ask an admin to have it send the email claim")
 	}
 	if !id.EmailVerified && id.GroupRole == "" {
-		return User{}, storage.Errorf(storage.Forbidden, "your provider has not verified the address %s; verify it there first", id.Email)
+		return User{}, storage.Errorf(storage.Forbidden, "the single sign-on provider has not verified the address %s; verify it there first", id.Email)
 	}
 	user, err := findUser(tx.Conn, "email = ?", id.name())
 	isNew := storage.Is(err, storage.NotFound)
@@ -117,7 +117,7 @@ func firstSignOn(tx *storage.Tx, id Identity) (User, error) {
 	case isNew && id.GroupRole == "":
 		return user, errNoAccess
 	case user.SSOIssuer == id.Issuer: // the provider has given the address to another person
-		return User{}, storage.Errorf(storage.Forbidden, "%s belongs to a user with another identity at your provider; ask an admin to remove that user", id.Email)
+		return User{}, storage.Errorf(storage.Forbidden, "%s belongs to a user with another identity at the single sign-on provider; ask an admin to remove that user", id.Email)
 	}
 	user.SSOIssuer = id.Issuer
 	user.SSOSubject = id.Subject

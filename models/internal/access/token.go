@@ -94,6 +94,12 @@ func (s *Store) PeekLink(ctx context.Context, purpose Purpose, text string) (sub
 	if err != nil {
 		return "", err
 	}
+	if purpose != ForPortal && s.core.Config.NoPasswords {
+		return "", errNoPasswords
+	}
+	if purpose == ForSetup {
+		return "", checkNoAdmin(c)
+	}
 	const query = "SELECT coalesce((SELECT email FROM users WHERE id = ?), (SELECT name FROM accounts WHERE id = ?), '')"
 	err = c.Row(query, t.UserID, t.AccountID).Scan(&subject)
 	return subject, err
