@@ -33,6 +33,8 @@ type DB struct {
 	path      string // of the SQLite file
 	rebounds  sync.Map
 	onFailure atomic.Pointer[func(error)]
+	// checkpointing is held while a checkpoint that we have asked for runs. SQLite refuses a second one.
+	checkpointing sync.Mutex
 }
 
 // OnFailure sets who is told when a connection cannot be opened, or has gone silent.
@@ -53,6 +55,8 @@ func (db *DB) Close() error {
 		db.Listener.Close()
 		return db.Write.Close()
 	}
+	db.checkpointing.Lock()
+	defer db.checkpointing.Unlock()
 	return errors.Join(db.Read.Close(), db.Write.Close())
 }
 

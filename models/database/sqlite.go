@@ -26,7 +26,10 @@ var (
 		// Each checkpoint stalls the writer for two syncs, so they are rarer than SQLite's default.
 		"wal_autocheckpoint(8000)", "journal_size_limit(50331648)",
 	}
-	readPragmas = []string{"busy_timeout(2000)", "query_only(1)", "temp_store(MEMORY)", "cache_size(-4000)"}
+	readPragmas = []string{
+		"busy_timeout(2000)", "query_only(1)", "temp_store(MEMORY)", "cache_size(-4000)",
+		"synchronous(FULL)", // for StartCheckpoint
+	}
 )
 
 // OpenSQLite opens the file, creating it readable by its owner alone.
@@ -72,11 +75,28 @@ func (db *DB) TrimLog(ctx context.Context) error {
 		return nil
 	}
 	if info, err := os.Stat(db.path + "-wal"); err != nil || info.Size() < maxWAL {
-		return nil //nolint:nilerr // no log, nothing to trim
+		return nil // no log, nothing to trim
 	}
+	db.checkpointing.Lock()
+	defer db.checkpointing.Unlock()
 	// A long reader such as a backup makes this fail, so it must not hold the writer for long.
 	_, err := db.Write.ExecContext(ctx, "PRAGMA busy_timeout(100); PRAGMA wal_checkpoint(TRUNCATE); PRAGMA busy_timeout(2000)")
 	return err
+}
+
+// StartCheckpoint copies SQLite's write-ahead log into the database beside the writer, whose own checkpoint
+// then has little left to do. Call it just after a commit: no checkpoint is ever queued behind another, so
+// that commit has had the chance to run its own, which is what lets the log start again.
+func (db *DB) StartCheckpoint() (started bool) {
+	if db.Postgres() || !db.checkpointing.TryLock() {
+		return false
+	}
+	go func() {
+		defer db.checkpointing.Unlock()
+		// If it fails, the writer's checkpoint does the work.
+		_, _ = db.Read.ExecContext(context.Background(), "PRAGMA wal_checkpoint(PASSIVE)")
+	}()
+	return true
 }
 
 // Snapshot writes a consistent copy of an SQLite database to a new file, without stopping writers.

@@ -9,6 +9,7 @@ import (
 	"strings"
 	"sync"
 	"sync/atomic"
+	"syscall"
 	"testing"
 	"time"
 
@@ -113,6 +114,7 @@ func BenchmarkCostlyFilters(b *testing.B) {
 		for i := range 100 {
 			costly.Webhook(drain.URL, CostlyFilter(i), CostlyTemplate(2))
 		}
+		syscall.Sync() // or the server's first commits wait for what the compiler has written
 		var group sync.WaitGroup
 		var published atomic.Int64
 		end := time.Now().Add(window)

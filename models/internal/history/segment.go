@@ -22,10 +22,10 @@ const (
 )
 
 // A segment is full at either size. Events that are in none yet must be read one by one, so these
-// also bound what every search has to read.
+// also bound what every search has to read, and how long a segment holds up the writer.
 const (
 	segmentEvents = 1024
-	segmentBytes  = 4 << 20
+	segmentBytes  = 2 << 20
 )
 
 func bucketOf(hash uint64) int64 { return int64(hash % buckets) }

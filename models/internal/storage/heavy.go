@@ -24,8 +24,7 @@ func Compute(ctx context.Context, account int64, size int, work func()) error {
 		work()
 		return nil
 	}
-	stored, _ := accountTurns.LoadOrStore(account, make(chan struct{}, 1))
-	accountTurn, _ := stored.(chan struct{})
+	accountTurn := turnOf(account)
 	if err := takeTurn(ctx, accountTurn); err != nil {
 		return err
 	}
@@ -33,13 +32,40 @@ func Compute(ctx context.Context, account int64, size int, work func()) error {
 		<-accountTurn
 		return err
 	}
-	start := time.Now()
-	defer func() {
-		<-heavyTurns
-		time.AfterFunc(time.Since(start), func() { <-accountTurn })
-	}()
+	defer rest(accountTurn, time.Now())
+	defer func() { <-heavyTurns }()
 	work()
 	return nil
+}
+
+// largeWrite is the size from which a write's time goes with its bytes, and no longer with waiting for the database.
+const largeWrite = 256 << 10
+
+// WriteSized is Write for a value that the account's own settings can make large, and multiply. A large
+// one takes the account's turn like Compute, so that no transaction holds several.
+func (s *Store) WriteSized(ctx context.Context, account int64, size int, fn func(*Tx) error) error {
+	if size >= largeWrite {
+		accountTurn := turnOf(account)
+		if err := takeTurn(ctx, accountTurn); err != nil {
+			return err
+		}
+		defer rest(accountTurn, time.Now())
+	}
+	return s.Write(ctx, account, fn)
+}
+
+func turnOf(account int64) chan struct{} {
+	stored, _ := accountTurns.LoadOrStore(account, make(chan struct{}, 1))
+	turn, _ := stored.(chan struct{})
+	return turn
+}
+
+// maxRest keeps a wait for a database that was out from costing as much again.
+const maxRest = time.Second
+
+// rest gives a turn back after as long again as it has been held.
+func rest(turn <-chan struct{}, since time.Time) {
+	time.AfterFunc(min(time.Since(since), maxRest), func() { <-turn })
 }
 
 func takeTurn(ctx context.Context, turns chan<- struct{}) error {

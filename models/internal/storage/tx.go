@@ -122,6 +122,11 @@ func (tx *Tx) Exec(query string, args ...any) error {
 
 func (tx *Tx) run(ctx context.Context, query string, args ...any) (sql.Result, error) {
 	tx.Wrote = true
+	for _, arg := range args {
+		if value, ok := arg.([]byte); ok && len(value) > bulkyValue {
+			tx.Store.writer.bulk += len(value)
+		}
+	}
 	return tx.inner.Tx.ExecContext(ctx, tx.Store.DB.Rebind(query), args...)
 }
 

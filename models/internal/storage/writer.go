@@ -25,6 +25,10 @@ const (
 	maxTransaction = 20 * time.Second
 	// commitsPerTrim is how often SQLite's write-ahead log is checked for its size.
 	commitsPerTrim = 128
+	// SQLite's own checkpoint holds up every account's writes, and for long when the log is full of large
+	// values. So one is started beside the writer for each bulkPerCheckpoint bytes of values over bulkyValue.
+	bulkyValue        = 8 << 10
+	bulkPerCheckpoint = 1 << 20
 )
 
 // Installation is the lock of writes that belong to no account.
@@ -40,8 +44,9 @@ type writer struct {
 	waiting chan *write
 	stop    context.CancelFunc
 	stopped chan struct{}
-	// committer belongs to the writer's goroutine.
+	// These belong to the writer's goroutine. bulk counts towards bulkPerCheckpoint.
 	committer *database.Committer
+	bulk      int
 }
 
 type write struct {
@@ -109,6 +114,9 @@ func (s *Store) startWriter() {
 				if err := s.DB.TrimLog(context.Background()); err != nil {
 					s.Log.Warn("could not trim the write-ahead log", "error", err)
 				}
+			}
+			if s.writer.bulk >= bulkPerCheckpoint && s.DB.StartCheckpoint() {
+				s.writer.bulk = 0
 			}
 		}
 	}()
