@@ -87,6 +87,7 @@ func (db *DB) TrimLog(ctx context.Context) error {
 // StartCheckpoint copies SQLite's write-ahead log into the database beside the writer, whose own checkpoint
 // then has little left to do. Call it just after a commit: no checkpoint is ever queued behind another, so
 // that commit has had the chance to run its own, which is what lets the log start again.
+// It needs SQLite 3.51.3 or later; before that, a checkpoint beside a writer could corrupt the file.
 func (db *DB) StartCheckpoint() (started bool) {
 	if db.Postgres() || !db.checkpointing.TryLock() {
 		return false

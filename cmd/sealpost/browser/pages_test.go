@@ -61,7 +61,7 @@ func (b tab) audit(axe, name string) {
 func TestEveryPage(t *testing.T) {
 	b, axe, p := newTab(t), axeSource(t), startDemo(t)
 	api := p.API.In("example-shop")
-	api.Post("/keys", `{"name":"Deploy pipeline"}`).Want(201)
+	api.Post("/keys", `{"name":"Deploy pipeline","expires_at":"9999-12-31T23:59:59Z"}`).Want(201)
 	failed := api.Get("/deliveries?state=failed").Text("data.0.id")
 	for name, address := range map[string]string{
 		"login": p.URL + "/login", "forgot": p.URL + "/forgot", "portal": api.Post("/portal_links", "").Text("url"), "missing": p.URL + "/nowhere",
