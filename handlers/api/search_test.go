@@ -34,7 +34,7 @@ func wantFound(t *testing.T, api API, path, member string, want ...string) {
 
 // fillSegment publishes the few large events that it takes to fill a segment of the index.
 func fillSegment(api API) {
-	for range 5 {
+	for range 3 {
 		api.Publish("pad", `{"pad":"`+strings.Repeat("x", 1_040_000)+`"}`)
 	}
 }

@@ -51,7 +51,7 @@ func TestWhenASegmentIsFull(t *testing.T) {
 	}{
 		"too few":       {run(segmentEvents-1, 1, 100), 0},
 		"enough":        {run(segmentEvents, 1, 100), segmentEvents},
-		"large":         {run(9, 1, 1<<20), 4},
+		"large":         {run(9, 1, 1<<20), 2},
 		"ids far apart": {run(9, maxOffset, 100), 2},
 	} {
 		if got := len(fullSegment(c.events)); got != c.want {
