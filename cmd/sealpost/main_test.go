@@ -110,6 +110,12 @@ func TestBadFlagsAreNamedAndCreateNothing(t *testing.T) {
 	Lacks(t, ServeCommand(storage, "--database", "postgres://me:hunter2@[").Run(t).Want(t, 1, "database URL").Output, "hunter2")
 }
 
+func TestARetentionOfMinutesIsPointedOut(t *testing.T) {
+	t.Parallel()
+	Serve(t, NewStorage(t), "--retention", "6m").Await(`m means minutes.*6m0s`)
+	Lacks(t, Serve(t, NewStorage(t), "--retention", "1d").Output(), "--retention")
+}
+
 func TestUserCommandsWorkWhileServing(t *testing.T) {
 	t.Parallel()
 	storage := NewStorage(t)

@@ -62,6 +62,9 @@ func (s *Server) start(ctx context.Context, config Config, env Environment) erro
 	if err != nil {
 		return err
 	}
+	if kept := time.Duration(config.Retention); kept < 24*time.Hour {
+		env.Log.Warn("--retention is under a day; m means minutes, so write six months as 180d", "kept", kept.String())
+	}
 	if config.Database == "" {
 		lock, err := config.Lock()
 		if err != nil {
