@@ -160,9 +160,14 @@ func prepareSession(ctx context.Context, conn *pgx.Conn) error {
 	// A node that freezes inside a transaction must not keep its locks from the others. And every
 	// query has an index to use, which the planner overlooks while a table is new and small; the
 	// scan it would choose then stays in the cached plan as the table grows.
-	_, err := conn.Exec(ctx, "SET idle_in_transaction_session_timeout = '30s'; SET enable_seqscan = off; SET jit = off")
+	_, err := conn.Exec(ctx, "SET idle_in_transaction_session_timeout = '30s'; SET enable_seqscan = off; SET jit = off; "+preferLZ4)
 	return err
 }
+
+// preferLZ4 applies where the server has lz4 and its operator has not chosen. PostgreSQL compresses a large
+// value while every account waits for the writer, and its default method takes several times as long.
+const preferLZ4 = `SELECT set_config(name, 'lz4', false) FROM pg_settings
+	WHERE name = 'default_toast_compression' AND source = 'default' AND 'lz4' = ANY (enumvals)`
 
 // ResetSession runs before each use of a connection. It turns away one whose server has become
 // read-only without closing it, as a primary may when it is demoted.
