@@ -7,8 +7,8 @@ export RAPID_SEED ?= 1
 LINT := bin/golangci-lint-v2.15.0
 NFPM := bin/nfpm-v2.48.0
 AXE  := 4.14.1
-# Other people's code that tests run against: GitHub's and Stripe's verifiers, and an OAuth 2 provider.
-PEERS := @octokit/webhooks-methods@6.0.0 stripe@23.4.0 oidc-provider@8.8.1
+# Other people's code that tests run against: GitHub's and Stripe's verifiers, an OAuth 2 provider, and two generations of Svix's SDK.
+PEERS := @octokit/webhooks-methods@6.0.0 stripe@23.4.0 oidc-provider@8.8.1 svix@2.5.0 svix1@npm:svix@1.99.1
 
 # The commit of the latest release, whose names and stored data every later commit must keep working.
 RELEASE := 8b2c2f2

@@ -29,6 +29,7 @@ require (
 	github.com/santhosh-tekuri/jsonschema/v6 v6.0.3
 	github.com/smallstep/pkcs7 v0.2.3
 	github.com/standard-webhooks/standard-webhooks/libraries v1.3.0
+	github.com/svix/svix-webhooks v1.99.1
 	github.com/tidwall/gjson v1.21.3
 	github.com/tidwall/sjson v1.2.5
 	github.com/uptrace/bun v1.3.0

@@ -9,6 +9,7 @@ import (
 	"testing"
 
 	. "github.com/sealpost/sealpost/cmd/sealpost/servertest"
+	"github.com/sealpost/sealpost/handlers/svix"
 	"github.com/sealpost/sealpost/internal/certs/certtest"
 	"github.com/sealpost/sealpost/models"
 )
@@ -18,19 +19,23 @@ import (
 //	A admin key   P publisher key   B acme's publisher key   K acme's key
 //	a admin user  s support user    o acme's owner           p acme's portal visitor
 //	r acme's read-only visitor       e acme's embedded visitor
+//	T acme's portal token            R acme's read-only portal token
 //
 // Each visitor also has a twin, who uses the same cookies outside the visit's path and may do the same.
-// "*" is open to all. A stranger's key, owner and portal visitor may use none of these routes,
+// "*" is open to all. A stranger's key, owner, portal visitor and token may use none of these routes,
 // except those marked "+", which show nothing of any account or only the caller's own.
 var access = map[string]string{
 	"*": `GET /healthz, GET /readyz, GET /api/openapi.json, /api/, /, GET /static/{file}, GET /login, POST /login, POST /logout,
 		GET /forgot, POST /forgot, GET /setup/{token}, POST /setup/{token}, GET /password/{token}, POST /password/{token},
 		GET /portal/{token}, POST /portal/{token}, /visit/{key}/, GET /brand/accent.css, GET /brand/logo,
-		GET /login/code, POST /login/code, GET /login/sso, GET /login/sso/callback, GET /confirm/{token}, POST /confirm/{token}, GET /unsubscribe/{token}, POST /unsubscribe/{token}`,
+		GET /login/code, POST /login/code, GET /login/sso, GET /login/sso/callback, GET /confirm/{token}, POST /confirm/{token}, GET /unsubscribe/{token}, POST /unsubscribe/{token},
+		GET /api/v1/health, GET /api/v1/health/ping`,
 	"A": `GET /metrics, DELETE ~, POST /api/v1/keys, GET /api/v1/keys, DELETE /api/v1/keys/{id}, PUT /api/v1/event_types/{name},
 		GET /api/v1/settings, PATCH /api/v1/settings, GET /api/v1/formats, GET /api/v1/formats/{name},
-		PUT /api/v1/formats/{name}, DELETE /api/v1/formats/{name}, POST /api/v1/formats/{name}/preview`,
-	"APB":   `PUT ~, POST ~/events, POST ~/reports`,
+		PUT /api/v1/formats/{name}, DELETE /api/v1/formats/{name}, POST /api/v1/formats/{name}/preview,
+		DELETE @, POST /api/v1/event-type, PUT /api/v1/event-type/{name}, PATCH /api/v1/event-type/{name}, DELETE /api/v1/event-type/{name}`,
+	"AP":    `POST /api/v1/app`,
+	"APB":   `PUT ~, POST ~/events, POST ~/reports, PUT @, PATCH @, POST @/msg`,
 	"APBK+": `GET /api/v1/event_types, GET /api/v1/event_types/{name}`,
 	"AK+":   `GET /api/v1/accounts`,
 	"AK": `GET ~, POST ~/portal_links, POST ~/keys, GET ~/keys, DELETE ~/keys/{id}, POST ~/webhooks, GET ~/webhooks, GET ~/webhooks/{id},
@@ -38,10 +43,22 @@ var access = map[string]string{
 		POST ~/webhooks/{id}/recover, GET ~/webhooks/{id}/recover, GET ~/events, GET ~/events/{id}, GET ~/deliveries,
 		GET ~/deliveries/{id}, POST ~/deliveries/{id}/resend, GET ~/certificates, GET ~/certificates/{cert_id},
 		GET ~/certificates/{cert_id}/chain.pem, GET ^, POST ^, GET ^/{id}, PUT ^/{id}, DELETE ^/{id},
-		DELETE ~/events/{id}/data, POST ~/webhooks/preview, POST ~/webhooks/{id}/preview, GET ~/alert_addresses, POST ~/alert_addresses, DELETE ~/alert_addresses/{id}`,
+		DELETE ~/events/{id}/data, POST ~/webhooks/preview, POST ~/webhooks/{id}/preview, GET ~/alert_addresses, POST ~/alert_addresses, DELETE ~/alert_addresses/{id},
+		POST /api/v1/auth/app-portal-access/{app}, POST /api/v1/auth/dashboard-access/{app}`,
 	"K+": `GET /v1/webhooks, POST /v1/webhooks`,
 	"K":  `DELETE /v1/webhooks/{id}, POST /v1/webhooks/{id}/test, POST /v1/webhooks/{id}/enable, GET /v1/webhooks/{id}/deliveries`,
-	"":   `/v1/, /apiv1/users/{user_id}/`,
+	"": `/v1/, /apiv1/users/{user_id}/, /api/v1/app, /api/v1/app/, /api/v1/event-type, /api/v1/event-type/, /api/v1/auth, /api/v1/auth/,
+		/api/v1/health, /api/v1/health/, /api/v1/background-task, /api/v1/background-task/, /api/v1/connector, /api/v1/connector/,
+		/api/v1/environment, /api/v1/environment/, /api/v1/operational-webhook, /api/v1/operational-webhook/,
+		/api/v1/stats, /api/v1/stats/, /api/v1/stream, /api/v1/stream/, /ingest/api, /ingest/api/`,
+
+	"APBKTR+": `GET /api/v1/event-type, GET /api/v1/event-type/{name}`,
+	"AKTR+":   `GET /api/v1/app`,
+	"AKTR": `GET @, GET @/endpoint, GET %, GET %/headers, GET %/stats, GET %/msg, GET @/msg, GET &, GET &/endpoint, GET &/attempt/{attempt},
+		GET @/attempt/endpoint/{endpoint}, GET @/attempt/msg/{msg}`,
+	"AKT": `POST @/endpoint, PUT %, PATCH %, DELETE %, PUT %/headers, PATCH %/headers, GET %/secret, POST %/secret/rotate, POST %/recover,
+		POST %/send-example, DELETE &/content, DELETE &/attempt/{attempt}/content, POST &/endpoint/{endpoint}/resend`,
+	"TR+": `POST /api/v1/auth/logout`,
 
 	"asopre+": `GET /{$}, GET /profile, GET /event-types, GET /event-types/{name}, GET /accounts`,
 	"aso+": `POST /profile, POST /profile/sessions/end, GET /profile/second-factor, POST /profile/second-factor,
@@ -52,7 +69,7 @@ var access = map[string]string{
 		GET /alerts`,
 	"aope": `GET /service-webhooks/new, POST /service-webhooks, GET /service-webhooks/{id}/edit, POST /service-webhooks/{id},
 		POST /service-webhooks/{id}/test, POST /service-webhooks/{id}/disable, POST /service-webhooks/{id}/enable,
-		POST /service-webhooks/{id}/recover, GET /service-webhooks/{id}/rotate, POST /service-webhooks/{id}/rotate,
+		POST /service-webhooks/{id}/recover, GET /service-webhooks/{id}/rotate, POST /service-webhooks/{id}/rotate, POST /service-webhooks/{id}/secret,
 		GET /service-webhooks/{id}/delete, POST /service-webhooks/{id}/delete, POST /samples, POST /deliveries/resend,
 		POST /deliveries/{id}/resend, POST /inboxes/{id}, POST /inboxes/{id}/delete, GET /keys, POST /keys,
 		GET /keys/{key}/revoke, POST /keys/{key}/revoke, POST /alerts, POST /alerts/{id}/delete,
@@ -82,7 +99,7 @@ type walk struct {
 	acme     API
 	receiver *Receiver
 	callers  map[rune]API
-	secrets  []string
+	secrets  []string // the first is plantedSecret
 	// objects maps the word before a placeholder to an id of acme's.
 	objects map[string]string
 	// rules is access by route.
@@ -116,16 +133,34 @@ func newWalk(t *testing.T) *walk {
 	revoked := w.acme.Post("/keys", `{"name":"old"}`)
 	w.callers['7'] = withKey(revoked)
 	w.callers['8'] = portal(w.acme.As(revoked.Text("key")), "")
+	w.callers['!'] = w.token(s.API.As(revoked.Text("key")), "acme", "")
+	w.grantTokens()
 	w.acme.Do("DELETE", "/keys/"+revoked.Text("id"), "").Want(204)
 	for visitor, twin := range twins {
 		outside := w.callers[visitor]
 		outside.Base = s.URL
 		w.callers[twin] = outside
 	}
-	w.objects = map[string]string{"static": "icon.svg", "event_types": "certificate.issued", "event-types": "certificate.issued", "attempts": "1", "accounts": "acme", "users": "1", "certificates": "7"}
+	w.objects = map[string]string{"static": "icon.svg", "event_types": "certificate.issued", "event-types": "certificate.issued", "attempts": "1", "accounts": "acme", "users": "1", "certificates": "7",
+		"event-type": "test.event"}
 	w.acme.Post("/reports", fmt.Sprintf(`{"kind":"certificate.issued","cert_id":7,"certificate_pem":%q}`, certtest.Root().Valid(acmeOnly+".example").PEM)).Want(202)
 	return w
 }
+
+func (w *walk) token(maker API, account, options string) API {
+	token := maker.Post("/api/v1/auth/app-portal-access/"+account, options).Want(200).Text("token")
+	w.secrets = append(w.secrets, token)
+	return w.s.API.As(token).With("X-Internal-Key", token)
+}
+
+func (w *walk) grantTokens() {
+	w.callers['T'] = w.token(w.s.API, "acme", "")
+	w.callers['R'] = w.token(w.s.API, "acme", `{"readOnly":true}`)
+	w.callers['0'] = w.token(w.s.API, "other", "")
+}
+
+// ofSvix reports whether a route belongs to Svix's API.
+func ofSvix(route string) bool { return svix.Serves(route[strings.Index(route, "/"):]) }
 
 // restock makes new objects, because the route before may have deleted the old ones.
 func (w *walk) restock(route string) {
@@ -137,6 +172,9 @@ func (w *walk) restock(route string) {
 		format = "bbserver"
 	} else if strings.Contains(route, " /v1/") {
 		format = "bizbasics"
+	} else if ofSvix(route) || strings.HasSuffix(route, "/secret") {
+		format = "svix"
+		w.s.API.Do("PUT", "/api/v1/event_types/test.event", `{"hidden":false}`).Want(200)
 	}
 	ctx, admin := context.Background(), models.Operator("test")
 	tenant, err := w.s.Store.Tenant(ctx, admin, "acme")
@@ -151,6 +189,8 @@ func (w *walk) restock(route string) {
 	w.objects["webhooks"], w.objects["service-webhooks"], w.objects["service_webhooks"] = webhook.ID, webhook.ID, webhook.ID
 	w.objects["events"] = w.acme.Publish("test.event", `{"note":"`+acmeOnly+`"}`)
 	w.objects["deliveries"] = w.acme.Await(w.acme.Delivery(w.objects["events"]), "attempts.#", "1").Text("id")
+	w.objects["endpoint"], w.objects["msg"] = webhook.ID, w.objects["events"]
+	w.objects["attempt"] = strings.Replace(w.objects["deliveries"], "dlv_", "atmpt_", 1) + "_1"
 	w.acme.Post(webhook.Path+"/recover", "").Want(202)
 	if strings.Contains(route, "/v1/keys/") || strings.Contains(route, "/admin/keys/") {
 		w.objects["keys"] = w.s.API.Post("/api/v1/keys", `{"name":"spare"}`).Text("id")
@@ -193,7 +233,7 @@ func (w *walk) call(caller rune, route, account string) Response {
 	}
 	path = placeholder.ReplaceAllStringFunc(path, func(part string) string {
 		word, _, _ := strings.Cut(part, "/")
-		if id, ok := w.objects[word]; word == "accounts" {
+		if id, ok := w.objects[word]; slices.Contains([]string{"accounts", "app", "app-portal-access", "dashboard-access"}, word) {
 			return word + "/" + account
 		} else if ok {
 			return word + "/" + id
@@ -204,7 +244,13 @@ func (w *walk) call(caller rune, route, account string) Response {
 	if route == "POST /samples" || route == "POST /deliveries/resend" {
 		body = Form("webhook", w.objects["webhooks"], "delivery", w.objects["deliveries"])
 	}
-	r := w.callers[caller].For(w).Do(method, path+"?q=acme&account="+account, body)
+	if route == "PUT /api/v1/app/{app}" || route == "POST /api/v1/app" {
+		body = `{"name":"` + account + ` Ltd"}`
+	}
+	if !ofSvix(route) { // that API refuses parameters that it does not know
+		path += "?q=acme&account=" + account
+	}
+	r := w.callers[caller].For(w).Do(method, path, body)
 	if framed := strings.Contains(r.Header.Get("Content-Security-Policy"), framer); framed {
 		forStaff := w.rules[route] == "a" || w.rules[route] == "as"
 		if caller != 'e' && caller != twins['e'] || forStaff {
@@ -212,6 +258,12 @@ func (w *walk) call(caller rune, route, account string) Response {
 		}
 	}
 	return r
+}
+
+// namesAnObject is false for the PUT of an endpoint, which would create one under that name.
+func namesAnObject(route string) bool {
+	ofEndpoint := strings.Contains(route, "{endpoint}") && route != "PUT /api/v1/app/{app}/endpoint/{endpoint}"
+	return ofEndpoint || strings.Contains(route, "{id}") || strings.Contains(route, "{msg}")
 }
 
 func refused(r Response) bool {
@@ -229,7 +281,7 @@ func (w *walk) check(route, who string) {
 		if strings.ContainsRune(who, caller) {
 			continue
 		}
-		stranger := strings.ContainsRune("12349", caller)
+		stranger := strings.ContainsRune("123490", caller)
 		r := w.call(caller, route, "acme").Lacks(acmeOnly).Lacks(w.secrets...)
 		if stranger {
 			r.Lacks("acme Ltd")
@@ -238,7 +290,7 @@ func (w *walk) check(route, who string) {
 			w.Errorf("%s: caller %c got %d", route, caller, r.Status)
 		}
 		// Naming their own account must not get a stranger to acme's object either.
-		if r = w.call(caller, route, "other").Lacks(acmeOnly); stranger && strings.Contains(route, "{id}") && !refused(r) {
+		if r = w.call(caller, route, "other").Lacks(acmeOnly); stranger && namesAnObject(route) && !refused(r) {
 			w.Errorf("%s: caller %c got %d through their own account", route, caller, r.Status)
 		}
 	}
@@ -249,16 +301,27 @@ func (w *walk) check(route, who string) {
 		if changes && i > 0 {
 			w.restock(route)
 		}
-		if r := w.call(caller, route, "acme").Lacks(w.secrets...); refused(r) || r.Status >= 500 {
+		hidden := w.secrets
+		if strings.HasSuffix(route, "{endpoint}/secret") {
+			hidden = hidden[1:]
+		}
+		if r := w.call(caller, route, "acme").Lacks(hidden...); refused(r) || r.Status >= 500 {
 			w.Errorf("%s: caller %c got %d: %.200s", route, caller, r.Status, r.Body)
 		}
+		if route == "POST /service-webhooks/{id}/secret" { // the next page has it
+			w.call(caller, "GET /overview", "acme").Want(200, plantedSecret)
+		}
+	}
+	if route == "POST /api/v1/auth/logout" {
+		w.grantTokens()
 	}
 }
 
 func TestEveryRouteWithEveryCaller(t *testing.T) {
 	t.Parallel()
 	w := newWalk(t)
-	expand := strings.NewReplacer("~", "/api/v1/accounts/{account}", "^", "/apiv1/users/{user_id}/service_webhooks")
+	expand := strings.NewReplacer("~", "/api/v1/accounts/{account}", "^", "/apiv1/users/{user_id}/service_webhooks",
+		"@", "/api/v1/app/{app}", "%", "/api/v1/app/{app}/endpoint/{endpoint}", "&", "/api/v1/app/{app}/msg/{msg}")
 	rules := map[string]string{}
 	w.rules = rules
 	for who, routes := range access {
@@ -266,7 +329,7 @@ func TestEveryRouteWithEveryCaller(t *testing.T) {
 			rules[strings.TrimSpace(route)] = who
 		}
 	}
-	last := expand.Replace("DELETE ~")
+	last := []string{expand.Replace("DELETE ~"), expand.Replace("DELETE @")}
 	for _, route := range w.s.Handler.Routes() {
 		switch who, listed := rules[route]; {
 		case !listed:
@@ -275,11 +338,12 @@ func TestEveryRouteWithEveryCaller(t *testing.T) {
 			if r := w.call('5', route, "acme").Lacks(acmeOnly); r.Status >= 500 {
 				t.Errorf("%s: %d", route, r.Status)
 			}
-		case route != last:
+		case !slices.Contains(last, route):
 			w.check(route, who)
 		}
 	}
-	w.check(last, rules[last])
+	w.check(last[0], rules[last[0]])
+	newWalk(t).check(last[1], rules[last[1]])
 	if len(rules) != len(w.s.Handler.Routes()) {
 		t.Errorf("the table has %d routes, and the server %d", len(rules), len(w.s.Handler.Routes()))
 	}

@@ -1,4 +1,4 @@
-// Package handlers assembles Sealpost's HTTP surface: the API, the vendors' APIs, the console and
+// Package handlers assembles Sealpost's HTTP surface: the API, the vendors' APIs, Svix's, the console and
 // the operator's probes.
 package handlers
 
@@ -9,11 +9,13 @@ import (
 	"net/http"
 	"net/netip"
 	"net/url"
+	"time"
 
 	"github.com/sealpost/sealpost/handlers/api"
 	"github.com/sealpost/sealpost/handlers/compat"
 	"github.com/sealpost/sealpost/handlers/console"
 	"github.com/sealpost/sealpost/handlers/httpx"
+	"github.com/sealpost/sealpost/handlers/svix"
 	"github.com/sealpost/sealpost/internal/metrics"
 	"github.com/sealpost/sealpost/models"
 )
@@ -25,6 +27,8 @@ type Config struct {
 	Log            *slog.Logger
 	TrustedProxies []netip.Prefix
 	Version        string
+	// Retention is how long events are kept.
+	Retention time.Duration
 	// SSO is nil without single sign-on.
 	SSO *console.SSO
 }
@@ -48,6 +52,7 @@ func New(config Config) (*Handler, error) {
 		BasePath: config.Store.BasePath(),
 	})
 	compat.Register(h.mux, config.Store, bodies, config.Log)
+	svix.Register(h.mux, svix.Config{Store: config.Store, Bodies: bodies, Metrics: config.Metrics, Log: config.Log, Retention: config.Retention})
 	h.mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { _, _ = io.WriteString(w, "ok\n") })
 	h.mux.HandleFunc("GET /readyz", h.ready)
 	h.mux.HandleFunc("GET /metrics", h.metrics)
@@ -67,7 +72,11 @@ func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	// PostgreSQL fails on such text, so it is refused here for every parameter of every route.
 	query, err := url.QueryUnescape(r.URL.RawQuery)
 	if err != nil || !httpx.IsText(r.URL.Path) || !httpx.IsText(query) {
-		api.WriteProblem(w, r, h.config.Log, models.Errorf(models.Malformed, "the URL contains a NUL, a bad %% escape or invalid UTF-8"))
+		refuse := api.WriteProblem
+		if path, _ := httpx.CutPath(r.URL.Path, h.config.Store.BasePath()); svix.Serves(path) {
+			refuse = svix.WriteError
+		}
+		refuse(w, r, h.config.Log, models.Errorf(models.Malformed, "the URL contains a NUL, a bad %% escape or invalid UTF-8"))
 		return
 	}
 	if base := h.config.Store.BasePath(); base != "" {

@@ -32,6 +32,8 @@ type (
 	Settings          = access.Settings
 	SettingsInput     = access.SettingsInput
 	Theme             = access.Theme
+	TokenInput        = access.TokenInput
+	Answer            = access.Answer
 	Visit             = access.Visit
 
 	Client    = access.Client
@@ -65,6 +67,8 @@ const (
 	SystemTheme       = access.SystemTheme
 	LightTheme        = access.LightTheme
 	DarkTheme         = access.DarkTheme
+	TokenPrefix       = access.TokenPrefix
+	ReplayLife        = access.ReplayLife
 	VisitMemory       = access.VisitMemory
 
 	ByPassword  = access.ByPassword

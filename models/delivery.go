@@ -32,12 +32,13 @@ type (
 
 // The constants of package delivery, which documents them.
 const (
-	Pending    = delivery.Pending
-	Succeeded  = delivery.Succeeded
-	Failed     = delivery.Failed
-	Skipped    = delivery.Skipped
-	SmallEvent = delivery.SmallEvent
-	MaxCounted = delivery.MaxCounted
+	Pending        = delivery.Pending
+	Succeeded      = delivery.Succeeded
+	Failed         = delivery.Failed
+	Skipped        = delivery.Skipped
+	SmallEvent     = delivery.SmallEvent
+	ErasedResponse = delivery.ErasedResponse
+	MaxCounted     = delivery.MaxCounted
 )
 
 // The variables of package delivery, which documents them.

@@ -19,6 +19,11 @@ type (
 	FoundWebhook   = history.FoundWebhook
 	Span           = history.Span
 	Series         = history.Series
+	Selection      = history.Selection
+	Sent           = history.Sent
+	AttemptFilter  = history.AttemptFilter
+	ListedAttempt  = history.ListedAttempt
+	Counts         = history.Counts
 	Activity       = history.Activity
 )
 
@@ -27,6 +32,7 @@ const (
 	RecentTrouble     = history.RecentTrouble
 	MaxResults        = history.MaxResults
 	Retrying          = history.Retrying
+	Untried           = history.Untried
 	NoDelivery        = history.NoDelivery
 	AnyAttempts       = history.AnyAttempts
 	SucceededAttempts = history.SucceededAttempts
@@ -40,3 +46,8 @@ var (
 	LastWeek  = history.LastWeek
 	LastMonth = history.LastMonth
 )
+
+// ProgressOf returns a delivery's state, but for a pending one Untried or Retrying.
+func ProgressOf(d Delivery) State {
+	return history.ProgressOf(d)
+}

@@ -17,6 +17,9 @@ type (
 	FieldError      = storage.FieldError
 	PageRequest     = storage.PageRequest
 	Page[T any]     = storage.Page[T]
+	Position        = storage.Position
+	Window          = storage.Window
+	Rows[T any]     = storage.Rows[T]
 	Config          = storage.Config
 	Queue           = storage.Queue
 	JobCount        = storage.JobCount

@@ -55,7 +55,7 @@ func tenantOf(permit access.Permit, err error) (*Tenant, error) {
 	return t, nil
 }
 
-// Tenant opens the account with this key, if the caller reaches it.
+// Tenant opens the account with this key or alias, if the caller reaches it.
 func (s *Store) Tenant(ctx context.Context, caller Caller, key string) (*Tenant, error) {
 	return tenantOf(access.PermitByKey(ctx, s.core, caller, key))
 }

@@ -6,6 +6,7 @@ import "github.com/sealpost/sealpost/models/internal/webhooks"
 type (
 	Alert           = webhooks.Alert
 	EventType       = webhooks.EventType
+	TypeDetails     = webhooks.TypeDetails
 	FormatExample   = webhooks.FormatExample
 	EventTypeInput  = webhooks.EventTypeInput
 	Health          = webhooks.Health
@@ -46,6 +47,7 @@ const (
 	NoWord            = webhooks.NoWord
 	NotSubscribed     = webhooks.NotSubscribed
 	OutOfScope        = webhooks.OutOfScope
+	NotInChannel      = webhooks.NotInChannel
 	SigningHMAC       = webhooks.SigningHMAC
 	SigningEd25519    = webhooks.SigningEd25519
 	FilteredOut       = webhooks.FilteredOut

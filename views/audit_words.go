@@ -37,6 +37,9 @@ var auditPhrases = map[string]string{
 	"webhook.deleted":              "deleted the webhook",
 	"webhook.recovered":            "resent missed deliveries to",
 	"webhook.secret_rotated":       "rotated the secret of",
+	"webhook.secret_read":          "read the secret of",
+	"delivery.response_erased":     "erased the response to",
+	"event_type.deleted":           "deleted the event type",
 	"delivery.resent":              "resent",
 	"inbox.created":                "added",
 	"inbox.updated":                "changed",
@@ -125,7 +128,7 @@ func lineOf(ctx context.Context, e models.AuditEntry) auditLine {
 		line.detail = when(e.Detail == "", "", "It was confirmed that "+e.Detail)
 	case "event_type":
 		line.icon = "tags"
-		line.href = in(ctx, TypePath(e.Target))
+		line.href = when(e.Action == "event_type.deleted", "", in(ctx, TypePath(e.Target)))
 		line.detail = typeDetails.Replace(e.Detail)
 	}
 	return line

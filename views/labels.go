@@ -60,7 +60,7 @@ func fieldLabel(name string) string {
 var formOrder = strings.Fields(`email code current password platform_name account name number role accounts url description format filter template
 	event_types scope title body format_headers signature.content signature.algorithm signature.encoding signature.separator
 	signing secret headers oauth2.token_url oauth2.client_id oauth2.client_secret oauth2.scopes oauth2.audience
-	retry_schedule timeout_seconds disable_after rate_limit accept_statuses client_cert client_key ca_cert metadata example
+	retry_schedule timeout_seconds disable_after rate_limit accept_statuses client_cert client_key ca_cert channels uid metadata example
 	logo accent support_url formats default_format frame_ancestors visitor return_url page theme`)
 
 func inFormOrder(errors []models.FieldError) []models.FieldError {

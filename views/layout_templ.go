@@ -677,7 +677,7 @@ func notices() templ.Component {
 					return templ_7745c5c3_Err
 				}
 				if flash.Secret != "" {
-					templ_7745c5c3_Err = code("Copy it now. It will not be shown again.", flash.Secret).Render(ctx, templ_7745c5c3_Buffer)
+					templ_7745c5c3_Err = code(when(flash.Readable, "The webhook's settings can show it again.", "Copy it now. It will not be shown again."), flash.Secret).Render(ctx, templ_7745c5c3_Buffer)
 					if templ_7745c5c3_Err != nil {
 						return templ_7745c5c3_Err
 					}

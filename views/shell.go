@@ -40,8 +40,9 @@ type Shell struct {
 // Flash is the outcome of the form that led to this page.
 type Flash struct {
 	Message string
-	// Secret is shown this once.
-	Secret string
+	// Secret is shown this once, unless it is Readable.
+	Secret   string
+	Readable bool
 	// Refused means that the form did nothing.
 	Refused bool
 }

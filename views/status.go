@@ -185,6 +185,8 @@ func fateWords(ctx context.Context, f models.Fate) (status, string) {
 		return status{off, "Not subscribed"}, fmt.Sprintf("It was subscribed to %s, and this event is %s.", strings.Join(f.Then.EventTypes, ", "), f.Type)
 	case models.OutOfScope:
 		return status{off, "Out of scope"}, fmt.Sprintf("Its scope was %s, and this event is not about that.", f.Then.Scope)
+	case models.NotInChannel:
+		return status{off, "Not in its channels"}, fmt.Sprintf("It took only events in %s.", strings.Join(f.Then.Channels, " or "))
 	case models.FilteredOut:
 		changed := when(f.Then.Filter == f.Webhook.Filter, "", " The filter has been changed since.")
 		return status{off, "Filtered out"}, "By its filter, " + f.Unmet + "." + changed

@@ -15,7 +15,7 @@ var (
 	oauth2Fields   = []string{"oauth2.token_url", "oauth2.client_id", "oauth2.client_secret", "oauth2.scopes", "oauth2.audience"}
 	advancedFields = []string{
 		"signing", "secret", "headers", "retry_schedule", "timeout_seconds", "disable_after", "rate_limit", "accept_statuses",
-		"client_cert", "client_key", "ca_cert", "metadata",
+		"client_cert", "client_key", "ca_cert", "channels", "uid", "metadata",
 	}
 	signingOptions = []option{{string(models.SigningHMAC), "HMAC, with a shared secret"}, {string(models.SigningEd25519), "ed25519, with a public key"}}
 )
@@ -164,6 +164,15 @@ func advancedSettings(f WebhookForm) templ.Component {
 			return templ_7745c5c3_Err
 		}
 		templ_7745c5c3_Err = textarea(field{name: "ca_cert", label: "Private CA", value: f.CACert, mono: true, hint: "PEM. Trusted in place of the public authorities."}, p).Render(ctx, templ_7745c5c3_Buffer)
+		if templ_7745c5c3_Err != nil {
+			return templ_7745c5c3_Err
+		}
+		templ_7745c5c3_Err = input(field{name: "channels", label: "Channels", value: f.Channels, mono: true,
+			hint: "Only events in one of these are sent. Separated by spaces or commas; leave it empty for all events."}, p).Render(ctx, templ_7745c5c3_Buffer)
+		if templ_7745c5c3_Err != nil {
+			return templ_7745c5c3_Err
+		}
+		templ_7745c5c3_Err = input(field{name: "uid", label: "Uid", value: f.Alias, mono: true, hint: "Your own id for this webhook. The API takes it in place of the id."}, p).Render(ctx, templ_7745c5c3_Buffer)
 		if templ_7745c5c3_Err != nil {
 			return templ_7745c5c3_Err
 		}

@@ -49,6 +49,8 @@ func TestANewDataKeyReachesEverySecretAndEveryRunningNode(t *testing.T) {
 	p, api := nodes[0], nodes[0].API.Account("acme")
 	webhook := api.Webhook(receiver.URL)
 	api.Post("/alert_addresses", `{"email":"ops@example.com"}`).Want(201)
+	const grant = "/api/v1/auth/app-portal-access/acme"
+	granted := p.API.With("Idempotency-Key", "once").Post(grant, "").Want(200).Body
 	visitor := NewVisitor(t, p.URL).Enter(api.Post("/portal_links", "").Text("url"))
 	visitor.Post("/keys", Form("name", "unseen")).Want(303)
 	on(t, storage, "user", "add", "--email", "admin@example.com", "--role", "admin", "--password-stdin").Want(t, 0)
@@ -62,13 +64,13 @@ func TestANewDataKeyReachesEverySecretAndEveryRunningNode(t *testing.T) {
 
 	db := connect(t, storage)
 	old, tables := sealedValues(t, db)
-	if want := "[river_job users visits alert_addresses acme_values webhooks]"; fmt.Sprint(tables) != want {
+	if want := "[river_job users visits alert_addresses acme_values replays webhooks]"; fmt.Sprint(tables) != want {
 		t.Fatalf("there are secrets in %v, want %s", tables, want)
 	}
 	oldMaster := storage.MasterKey
 	for range 2 {
 		next := secretbox.NewKey().Encode()
-		on(t, storage, "rekey", "--new-data-key", "--new-master-key", next).Want(t, 0, "encrypted anew: 6")
+		on(t, storage, "rekey", "--new-data-key", "--new-master-key", next).Want(t, 0, "encrypted anew: 7")
 		storage.MasterKey = next
 	}
 	now, _ := sealedValues(t, db)
@@ -99,6 +101,7 @@ func TestANewDataKeyReachesEverySecretAndEveryRunningNode(t *testing.T) {
 	Visitor{API: NewVisitor(t, p.URL).With("Cookie", admin.Cookies())}.Open("/admin/audit").Want(200, "changed the data key")
 	NewVisitor(t, p.URL).SignIn("admin@example.com").Submit("/login/code", "code", codeOf(t, seed, 30*time.Second)).Want(200, "Signed in as admin")
 	p.API.In("acme").Post("/alert_addresses", `{"email":"ops@example.com"}`).Want(201)
+	p.API.With("Idempotency-Key", "once").Post(grant, "").Want(200, granted)
 	mailbox.Exactly(2)
 	p.Stop()
 	stillSigns(t, storage, webhooks[1], receiver)

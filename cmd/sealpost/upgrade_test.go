@@ -36,7 +36,12 @@ type release struct {
 	Receivers *releasedReceivers `json:",omitempty"`
 	// Security is nil in a release from before the second factor.
 	Security *releasedSecurity `json:",omitempty"`
+	// Svix is nil in a release from before that API.
+	Svix *releasedSvix `json:",omitempty"`
 }
+
+// keyedData is that of the event with an idempotency key.
+const keyedData = `{"z":1.10,"s":"é <&>","domain":"a.example.com"}`
 
 func releaseFlags(mailbox *Mailbox) []string {
 	return []string{"--retention", "36500d", "--smtp", "smtp://" + mailbox.Addr, "--mail-from", "sealpost@example.com"}
@@ -89,7 +94,10 @@ func (r release) check(t *testing.T, storage server.Storage) {
 	}
 	owner.Open("/service-webhooks/"+r.Webhook.ID).Want(200, "never published", `tag">ssl_panel.*`).Lacks(`tag">certificate.*`)
 	p.API.In("acme").With("Idempotency-Key", "once").Post("/events", `{"type":"other","data":{}}`).Want(409)
-	api.Do("PATCH", r.Webhook.Path, `{"url":"`+receiver.URL+`"}`).Want(200)
+	p.API.In("acme").With("Idempotency-Key", "once").Post("/events", `{"type":"certificate.custom","data":`+keyedData+`}`).Want(202)
+	api.Do("PATCH", r.Webhook.Path, `{"format":"svix"}`).Want(200)
+	p.API.Do("GET", "/api/v1/app/acme/endpoint/"+r.Webhook.ID+"/secret", "").Want(403, "shown only once")
+	api.Do("PATCH", r.Webhook.Path, `{"format":"standard","url":"`+receiver.URL+`"}`).Want(200)
 	api.Post(r.Webhook.Path+"/test", "").Has("ok", "true")
 	got := receiver.Await(1)[0]
 	if verifies(t, r.Webhook.Secret, got); got.Header.Get("X-Token") != "kept" {
@@ -103,6 +111,9 @@ func (r release) check(t *testing.T, storage server.Storage) {
 	}
 	if r.Security != nil {
 		r.Security.check(t, p)
+	}
+	if r.Svix != nil {
+		r.Svix.check(t, p)
 	}
 }
 
@@ -137,6 +148,9 @@ func recordRelease(t *testing.T, program string, storage server.Storage) release
 	r := release{AccountKey: api.Post("/keys", `{"name":"k"}`).Text("key"), Answers: map[string]string{}}
 	paths := []string{"", "/keys", "/certificates", "/certificates/7/chain.pem", "/events"}
 	for _, format := range formats.Signed {
+		if format == formats.Svix { // not every release has it
+			continue
+		}
 		webhook := api.Webhook(inbox(), `"format":"`+format.Name+`"`, `"event_types":["certificate.*","ssl_panel.*"]`, `"headers":{"X-Token":"kept"}`,
 			`"scope":{"type":"domain","domain":"*.example.com"}`)
 		if paths = append(paths, webhook.Path); format == formats.Standard {
@@ -146,7 +160,7 @@ func recordRelease(t *testing.T, program string, storage server.Storage) release
 	api.Webhook(inbox(), `"enabled":false`, `"event_types":["certificate.*"]`, `"ordered":true`, `"rate_limit":3`)
 	century := certtest.Root().Issue(time.Hour, 100*365*24*time.Hour, "shop.example.com")
 	api.Post("/reports", fmt.Sprintf(`{"kind":"certificate.issued","cert_id":7,"certificate_pem":%q}`, century.PEM)).Want(202)
-	api.With("Idempotency-Key", "once").Publish("certificate.custom", `{"z":1.10,"s":"é <&>","domain":"a.example.com"}`)
+	api.With("Idempotency-Key", "once").Publish("certificate.custom", keyedData)
 	api.Drain()
 	for _, id := range api.Get("/deliveries").JSON("data.#.id").Array() {
 		paths = append(paths, "/deliveries/"+id.Str)
@@ -155,6 +169,7 @@ func recordRelease(t *testing.T, program string, storage server.Storage) release
 	r.Portal = recordPortal(t, p, mailbox)
 	r.Receivers = recordReceivers(t, p)
 	r.Security = recordSecurity(t, program, p, storage)
+	r.Svix = recordSvix(t, p)
 	r.MasterKey = readFile(t, keyFile(storage))
 
 	flaky := inbox()

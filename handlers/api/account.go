@@ -8,15 +8,25 @@ import (
 )
 
 type account struct {
-	ID        string    `json:"id" doc:"The same as key"`
-	Key       string    `json:"key"`
-	Name      string    `json:"name"`
-	Number    int64     `json:"number"`
-	CreatedAt time.Time `json:"created_at"`
+	ID        string            `json:"id" doc:"The same as key"`
+	Key       string            `json:"key"`
+	Alias     *string           `json:"uid"`
+	Metadata  map[string]string `json:"metadata"`
+	Name      string            `json:"name"`
+	Number    int64             `json:"number"`
+	CreatedAt time.Time         `json:"created_at"`
 }
 
 func accountOf(a models.Account) account {
-	return account{ID: a.Key, Key: a.Key, Name: a.Name, Number: a.Number, CreatedAt: a.CreatedAt.Std()}
+	return account{
+		ID:        a.Key,
+		Key:       a.Key,
+		Alias:     orNull(a.Alias),
+		Metadata:  a.Metadata(),
+		Name:      a.Name,
+		Number:    a.Number,
+		CreatedAt: a.CreatedAt.Std(),
+	}
 }
 
 // newAccountPath is InAccount for an account that need not exist yet.

@@ -125,12 +125,7 @@ func (s *server) HandleFunc(pattern string, next func(http.ResponseWriter, *http
 func (s *server) ServeHTTP(w http.ResponseWriter, r *http.Request) { s.mux.ServeHTTP(w, r) }
 
 func (s *server) noRoute(w http.ResponseWriter, r *http.Request) {
-	var allowed []string
-	for _, method := range []string{http.MethodGet, http.MethodPost, http.MethodPut, http.MethodPatch, http.MethodDelete} {
-		if _, pattern := s.mux.Handler(&http.Request{Method: method, URL: r.URL}); pattern != r.Pattern {
-			allowed = append(allowed, method)
-		}
-	}
+	allowed := s.mux.Methods(r)
 	document := s.BasePath + "/api/openapi.json"
 	problem := &huma.ErrorModel{Status: http.StatusNotFound, Detail: "there is no such route; " + document + " lists them"}
 	if len(allowed) > 0 {

@@ -15,6 +15,7 @@ import (
 	standardwebhooks "github.com/standard-webhooks/standard-webhooks/libraries/go"
 
 	. "github.com/sealpost/sealpost/cmd/sealpost/servertest"
+	"github.com/sealpost/sealpost/handlers/svix"
 	"github.com/sealpost/sealpost/models"
 )
 
@@ -239,7 +240,7 @@ func TestOpenAPIDescribesEveryRoute(t *testing.T) {
 	s, _, _ := setUp(t)
 	spec := s.API.As("").Get("/api/openapi.json")
 	for _, route := range s.Handler.Routes() {
-		if method, path, _ := strings.Cut(route, " "); strings.HasPrefix(path, "/api/v1/") && !spec.JSON("paths").Map()[path].Get(strings.ToLower(method)).Exists() {
+		if method, path, _ := strings.Cut(route, " "); strings.HasPrefix(path, "/api/v1/") && !svix.Serves(path) && !spec.JSON("paths").Map()[path].Get(strings.ToLower(method)).Exists() {
 			t.Errorf("%s is missing", route)
 		}
 	}

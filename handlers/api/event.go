@@ -12,6 +12,8 @@ import (
 
 type event struct {
 	ID             string          `json:"id"`
+	Alias          string          `json:"uid,omitempty"`
+	Channels       []string        `json:"channels,omitempty"`
 	Type           string          `json:"type"`
 	Timestamp      time.Time       `json:"timestamp"`
 	CertID         scope.ID        `json:"cert_id,omitempty"`
@@ -28,6 +30,8 @@ type event struct {
 func eventOf(e models.Event) event {
 	return event{
 		ID:             e.UID(),
+		Alias:          e.Alias,
+		Channels:       e.Subject().Channels,
 		Type:           e.Type,
 		Timestamp:      e.OccurredAt.Std(),
 		CertID:         e.CertID,
@@ -96,7 +100,7 @@ func (s *server) publishEvent(c *call, p *idempotentPath, in models.EventInput) 
 
 // Searched is exported so that huma sees its fields inside the queries of events and deliveries.
 type Searched struct {
-	Text  string `query:"q" doc:"An id, an idempotency key, a domain or any name under it, or any whole string or number in the data, in any letter case. A page may then be short or empty while next_cursor goes on"`
+	Text  string `query:"q" doc:"An id, a uid, a channel, an idempotency key, a domain or any name under it, or any whole string or number in the data, in any letter case. A page may then be short or empty while next_cursor goes on"`
 	Type  string `query:"type" doc:"A name, or a prefix such as certificate.*"`
 	Since string `query:"since" doc:"A time with its zone, such as 2026-03-04T09:15:02Z"`
 	Until string `query:"until" doc:"Likewise"`

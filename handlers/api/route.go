@@ -29,7 +29,7 @@ type none struct{}
 // InAccount is the path of whatever belongs to an account. huma reads only exported fields, which
 // is why the embedded parameter types are exported.
 type InAccount struct {
-	Account string `path:"account" doc:"The platform's own key for the customer"`
+	Account string `path:"account" doc:"The platform's own key for the customer, or the account's uid"`
 }
 
 func (p InAccount) accountKey() string { return p.Account }

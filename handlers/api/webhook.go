@@ -14,12 +14,14 @@ import (
 
 type webhook struct {
 	ID                  string            `json:"id"`
+	Alias               *string           `json:"uid"`
 	Number              int64             `json:"number" doc:"The integer id that vendor formats show"`
 	URL                 string            `json:"url" doc:"In a chat format only the host is shown, because the rest is a credential"`
 	Description         string            `json:"description"`
 	Format              string            `json:"format"`
 	EventTypes          []string          `json:"event_types"`
 	Scope               scope.Scope       `json:"scope"`
+	Channels            []string          `json:"channels"`
 	Filter              json.RawMessage   `json:"filter"`
 	Template            json.RawMessage   `json:"template"`
 	Signed              bool              `json:"signed"`
@@ -51,12 +53,14 @@ type webhook struct {
 func (s *server) webhookOf(w models.Webhook) webhook {
 	out := webhook{
 		ID:                  w.UID,
+		Alias:               orNull(w.Alias),
 		Number:              w.ID,
 		URL:                 w.URL,
 		Description:         w.Description,
 		Format:              w.Format,
 		EventTypes:          w.EventTypes,
 		Scope:               w.Scope,
+		Channels:            orEmpty(w.Channels),
 		Filter:              jsonOrNull(w.Filter),
 		Template:            jsonOrNull(w.Template),
 		Signed:              w.Signed(),

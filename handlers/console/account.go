@@ -37,7 +37,7 @@ func (c *call) showAccounts(form views.AccountForm, refusal error) error {
 }
 
 func (c *call) typedAccount(key string) views.AccountForm {
-	return views.AccountForm{Key: key, Name: c.field("name"), Number: c.field("number")}
+	return views.AccountForm{Key: key, Name: c.field("name"), Number: c.field("number"), Alias: c.field("uid"), Metadata: c.field("metadata")}
 }
 
 func (c *call) putAccount(form views.AccountForm) error {
@@ -51,8 +51,11 @@ func (c *call) putAccount(form views.AccountForm) error {
 
 func (c *call) checkAccount(form views.AccountForm) (models.AccountInput, error) {
 	number, err := optionalNumber[int64]("number", form.Number)
-	in := models.AccountInput{Name: form.Name, Number: number}
-	return in, models.JoinProblems(c.Store.CheckAccount(form.Key, in), err)
+	metadata, metadataErr := parseMetadata(form.Metadata)
+	in := models.AccountInput{Name: form.Name, Number: number, Alias: models.Given(form.Alias)}
+	in.Metadata.Set = true
+	in.Metadata.Value = metadata
+	return in, models.JoinProblems(c.Store.CheckAccount(form.Key, in), err, metadataErr)
 }
 
 func accountAdd(c *call) error {
@@ -68,7 +71,13 @@ func accountAdd(c *call) error {
 }
 
 func formOfAccount(a models.Account) views.AccountForm {
-	return views.AccountForm{Key: a.Key, Name: a.Name, Number: strconv.FormatInt(a.Number, 10)}
+	return views.AccountForm{
+		Key:      a.Key,
+		Name:     a.Name,
+		Number:   strconv.FormatInt(a.Number, 10),
+		Alias:    a.Alias,
+		Metadata: formatMetadata(a.Metadata()),
+	}
 }
 
 func accountEdit(c *call) (refusal error) {

@@ -27,6 +27,7 @@ func (c *call) setFlash(flash views.Flash) error {
 	cookie := c.cookie(flashCookie)
 	cookie.Values["message"] = flash.Message
 	cookie.Values["secret"] = flash.Secret
+	cookie.Values["readable"] = flash.Readable
 	cookie.Values["refused"] = flash.Refused
 	cookie.Options.MaxAge = int(flashLife.Seconds())
 	return cookie.Save(c.r, c.w)
@@ -36,6 +37,11 @@ func (c *call) setFlash(flash views.Flash) error {
 // reload neither shows it again nor repeats the form.
 func (c *call) reveal(to, message, secret string) error {
 	return c.redirectWith(to, views.Flash{Message: message, Secret: secret})
+}
+
+// revealSecret is reveal for a webhook's secret.
+func (c *call) revealSecret(w models.Webhook, to, message, secret string) error {
+	return c.redirectWith(to, views.Flash{Message: message, Secret: secret, Readable: w.SecretReadable()})
 }
 
 func (c *call) redirectWith(to string, flash views.Flash) error {
@@ -54,6 +60,7 @@ func (c *call) takeFlash() (flash views.Flash) {
 		return flash
 	}
 	flash.Message, _ = cookie.Values["message"].(string)
+	flash.Readable, _ = cookie.Values["readable"].(bool)
 	flash.Refused, _ = cookie.Values["refused"].(bool)
 	if c.caller.Role != "" {
 		flash.Secret, _ = cookie.Values["secret"].(string)

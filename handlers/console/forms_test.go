@@ -90,7 +90,7 @@ func TestAnEventBecomesTheSampleOfItsType(t *testing.T) {
 	link := admin.Open("/events/" + event).Find(`href="([^"]+sample=[^"]+)"`)
 	owner.Open("/event-types/order.paid?sample=" + event).Want(200).Lacks("private")
 
-	typed := admin.Open(link).Want(200, "Replace anything private").Lacks("Send as a test").Find(`(?s)<textarea[^>]*>(.*?)</textarea>`)
+	typed := admin.Open(link).Want(200, "Replace anything private").Lacks("Send as a test").Find(`(?s)<textarea[^>]*name="example"[^>]*>(.*?)</textarea>`)
 	admin.Submit("/event-types", "name", "order.paid", "example", typed).Want(200, "saved")
 	admin.Open("/admin/audit").Want(200, "Its sample data was changed.")
 	api.Post(api.Webhook(receiver.URL).Path+"/test", `{"event_type":"order.paid"}`).Has("ok", "true")

@@ -117,6 +117,7 @@ func (s *server) routes() {
 	s.private("POST /service-webhooks/{id}/disable", manage, objectAccount, webhookDisable)
 	s.private("POST /service-webhooks/{id}/enable", manage, objectAccount, webhookEnable)
 	s.private("POST /service-webhooks/{id}/recover", manage, objectAccount, webhookRecover)
+	s.private("POST /service-webhooks/{id}/secret", manage, objectAccount, withWebhook(secretShow))
 	s.form("/service-webhooks/{id}/rotate", manage, objectAccount, withWebhook(secretRotate))
 	s.form("/service-webhooks/{id}/delete", manage, objectAccount, withWebhook(webhookDelete))
 	s.private("POST /samples", manage, chosenAccount, webhookTest)

@@ -42,15 +42,17 @@ func (c *call) tryWebhook(form views.WebhookForm) (views.Trial, error) {
 		Format:     typed.Format,
 		EventTypes: typed.EventTypes,
 		Scope:      typed.Scope,
+		Channels:   typed.Channels,
 		Filter:     typed.Filter,
 		Template:   typed.Template,
 		Signing:    typed.Signing,
 	}
 	on := trial.Event(form.Catalogue, form.Wire())
 	trial.Preview, err = c.tenant.PreviewWebhook(c.ctx, "", in, on)
-	if problem, _ := asProblem(err); problem.Any("event_types", "scope") {
+	if problem, _ := asProblem(err); problem.Any("event_types", "scope", "channels") {
 		in.EventTypes = nil
 		in.Scope = nil
+		in.Channels.Set = false
 		trial.Preview, err = c.tenant.PreviewWebhook(c.ctx, "", in, on)
 	}
 	trial.Problem, err = asProblem(err)

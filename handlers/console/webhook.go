@@ -130,6 +130,14 @@ func webhookDelete(c *call, w models.Webhook) error {
 	return c.done(c.in("/service-webhooks"), "The webhook was deleted.")
 }
 
+func secretShow(c *call, w models.Webhook) error {
+	secret, err := c.tenant.ReadSecret(c.ctx, w.UID)
+	if err != nil {
+		return err
+	}
+	return c.revealSecret(w, views.WebhookPath(w.UID)+"/settings", "The receiver verifies requests with this secret.", secret)
+}
+
 func secretRotate(c *call, w models.Webhook) error {
 	form := func(p views.Problem) templ.Component {
 		return views.RotatePage(views.Rotation{
@@ -147,12 +155,12 @@ func secretRotate(c *call, w models.Webhook) error {
 	if typed := strings.TrimSpace(c.field("secret")); typed != "" {
 		in.Secret = &typed
 	}
-	_, secret, err := c.tenant.RotateSecret(c.ctx, w.UID, in)
+	rotated, secret, err := c.tenant.RotateSecret(c.ctx, w.UID, in)
 	if err != nil {
 		return c.showForm(err, form)
 	}
 	if w.Signing() == models.SigningEd25519 {
 		return c.done(views.WebhookPath(w.UID)+"/settings", "The key was rotated. Give the receiver the new public key.")
 	}
-	return c.reveal(views.WebhookPath(w.UID)+"/settings", "The secret was rotated. This is the new one.", secret)
+	return c.revealSecret(rotated, views.WebhookPath(w.UID)+"/settings", "The secret was rotated. This is the new one.", secret)
 }

@@ -88,7 +88,7 @@ func (c *call) updateWebhook(form views.WebhookForm, in models.WebhookInput) err
 	case err != nil:
 		return c.showWebhookForm(form, err)
 	case w.NewSecret != "":
-		return c.reveal(views.WebhookPath(w.UID), "The changes were saved. The receiver now verifies requests with this secret.", w.NewSecret)
+		return c.revealSecret(w, views.WebhookPath(w.UID), "The changes were saved. The receiver now verifies requests with this secret.", w.NewSecret)
 	case w.Signing() == models.SigningEd25519:
 		return c.done(views.WebhookPath(w.UID), "The changes were saved. The public key is in the webhook's settings.")
 	}
@@ -107,7 +107,7 @@ func (c *call) createWebhook(form views.WebhookForm, in models.WebhookInput) err
 	case secret == "":
 		return c.done(views.WebhookPath(w.UID), "The webhook was added. Its requests are not signed.")
 	}
-	return c.reveal(views.WebhookPath(w.UID), "The webhook was added. The receiver verifies requests with this secret.", secret)
+	return c.revealSecret(w, views.WebhookPath(w.UID), "The webhook was added. The receiver verifies requests with this secret.", secret)
 }
 
 func (c *call) showWebhookForm(form views.WebhookForm, refusal error) (err error) {

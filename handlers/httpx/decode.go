@@ -20,6 +20,7 @@ import (
 const (
 	// maxDepth is how deeply the value of a member may nest.
 	maxDepth = 64
+	tooDeep  = "the JSON nesting is too deep: the limit is %d levels"
 	// These bound what an error repeats of a member's name.
 	maxQuotedName = 40
 	maxMessage    = 80
@@ -68,7 +69,7 @@ func decode[T any](body []byte, into *T, strict bool) error {
 	case body[0] != '{':
 		return models.Errorf(models.Malformed, "the request body must be a JSON object")
 	case depth(body) > maxDepth+1:
-		return models.Errorf(models.Invalid, "the JSON nesting is too deep: the limit is %d levels", maxDepth)
+		return models.Errorf(models.Invalid, tooDeep, maxDepth)
 	}
 	rest, err := unmarshal(body, into, strict)
 	syntax, broken := errors.AsType[*json.SyntaxError](err)
@@ -146,6 +147,14 @@ func describe(t reflect.Type) string {
 	default:
 		return "a whole number in range"
 	}
+}
+
+// CheckDepth holds JSON that came inside a string to the limit that Decode has for a member.
+func CheckDepth(field string, text []byte) error {
+	if depth(text) > maxDepth {
+		return models.InvalidField(field, tooDeep, maxDepth)
+	}
+	return nil
 }
 
 // depth returns the deepest nesting in JSON, which need not be valid.

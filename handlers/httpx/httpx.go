@@ -18,6 +18,16 @@ type Mux struct {
 	Patterns []string
 }
 
+// Methods lists those for which the path of a request has a route, other than the one that it has reached.
+func (m *Mux) Methods(r *http.Request) (allowed []string) {
+	for _, method := range []string{http.MethodGet, http.MethodPost, http.MethodPut, http.MethodPatch, http.MethodDelete} {
+		if _, pattern := m.Handler(&http.Request{Method: method, URL: r.URL}); pattern != r.Pattern {
+			allowed = append(allowed, method)
+		}
+	}
+	return allowed
+}
+
 // HandleFunc adds a route.
 func (m *Mux) HandleFunc(pattern string, handler func(http.ResponseWriter, *http.Request)) {
 	m.Patterns = append(m.Patterns, pattern)
@@ -60,10 +70,18 @@ func WriteJSON[T any](w http.ResponseWriter, status int, contentType string, val
 	_ = encoder.Encode(value) // fails only when the client has gone
 }
 
+// BearerToken returns the credential in the Authorization header, or "".
+func BearerToken(r *http.Request) string {
+	scheme, token, _ := strings.Cut(r.Header.Get("Authorization"), " ")
+	if !strings.EqualFold(scheme, "Bearer") {
+		return ""
+	}
+	return strings.TrimSpace(token)
+}
+
 // Bearer authenticates the key in the Authorization header. source names the API in the audit log.
 func Bearer(store *models.Store, w http.ResponseWriter, r *http.Request, source string) (caller models.Caller, err error) {
-	scheme, key, _ := strings.Cut(r.Header.Get("Authorization"), " ")
-	if strings.EqualFold(scheme, "Bearer") && key != "" {
+	if key := BearerToken(r); key != "" {
 		caller, err = store.CallerOfKey(r.Context(), key, source)
 	} else {
 		err = models.Errorf(models.Unauthorized, "send an API key in the header Authorization: Bearer KEY")

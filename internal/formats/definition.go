@@ -82,13 +82,10 @@ func (f *Faults) check(field string, err error) {
 
 var ownName = regexp.MustCompile(`^[a-z0-9][a-z0-9_.-]{0,39}$`)
 
-// reservedNames are kept for formats that are to be built in.
-var reservedNames = []string{"svix"}
-
 // OwnName returns the name of an operator's format as it is stored, or says why it cannot be one.
 func OwnName(typed string) (string, error) {
 	name := strings.ToLower(textenc.Trim(typed))
-	if _, builtIn := Lookup(name); builtIn || slices.Contains(reservedNames, name) {
+	if _, builtIn := Lookup(name); builtIn {
 		return name, fmt.Errorf("%s is reserved for a built-in format; choose another name", name)
 	}
 	if !ownName.MatchString(name) {

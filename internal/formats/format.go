@@ -16,7 +16,7 @@ import (
 
 var (
 	// Signed lists the built-in formats that have a signature.
-	Signed = []*Format{Standard, BBServer, BrandSSL, Bizbasics, Openprovider, VanityCert}
+	Signed = []*Format{Standard, BBServer, BrandSSL, Bizbasics, Openprovider, VanityCert, Svix}
 	// All lists the built-in formats, the default first.
 	All = append(slices.Clone(Signed), Slack, Teams, Discord)
 )
@@ -68,6 +68,8 @@ type Format struct {
 	SecretInHeader bool
 	// Overlaps means that a rotated secret can sign beside the new one for a while.
 	Overlaps bool
+	// ReadableSecret means that a secret which is set in this format can be read again.
+	ReadableSecret bool
 
 	// Delays are the waits before each retry. With Jitter each grows by up to a tenth.
 	Delays []time.Duration

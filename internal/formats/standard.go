@@ -17,22 +17,27 @@ var standardDelays = []time.Duration{
 	2 * time.Hour, 5 * time.Hour, 10 * time.Hour, 14 * time.Hour, 20 * time.Hour, 24 * time.Hour,
 }
 
+// standardHeaders are the names of the three headers that the scheme of Standard Webhooks needs.
+type standardHeaders struct{ id, timestamp, signature string }
+
+var webhookHeaders = standardHeaders{id: "webhook-id", timestamp: "webhook-timestamp", signature: "webhook-signature"}
+
 // Standard is Standard Webhooks 1.0.
 var Standard = &Format{
 	Name:            "standard",
 	Title:           "Standard Webhooks",
 	Rule:            "Any 2xx is success; failures are retried nine times over about three days, from 5 seconds to 24 hours apart, and a 410 disables the webhook.",
 	PingType:        "webhook.test",
-	SignatureHeader: "webhook-signature",
-	Headers:         []string{"webhook-id", "webhook-timestamp"},
-	Signs:           Signs{IDHeader: "webhook-id", TimestampHeader: "webhook-timestamp", PerSecond: 1},
+	SignatureHeader: webhookHeaders.signature,
+	Headers:         []string{webhookHeaders.id, webhookHeaders.timestamp},
+	Signs:           Signs{IDHeader: webhookHeaders.id, TimestampHeader: webhookHeaders.timestamp, PerSecond: 1},
 	Overlaps:        true,
 	Delays:          standardDelays,
 	Jitter:          true,
 	gone:            []int{http.StatusGone},
 	checkSecret:     checkStandardSecret,
 	render:          renderStandard,
-	verify:          verifyStandard,
+	verify:          webhookHeaders.verify,
 	translate:       translateStandard,
 	Types: []EventType{
 		standardType(CertIssued, "A certificate was issued or renewed."),
@@ -92,20 +97,28 @@ func renderStandard(m Message, secrets []string) Request {
 		body = newObject(len(m.Data)).text("type", m.Type).
 			text("timestamp", m.OccurredAt.UTC().Format(time.RFC3339Nano)).raw("data", m.Data).close()
 	}
+	return Request{Body: body, Headers: signStandard(m, body, secrets, webhookHeaders)}
+}
+
+// signStandard signs once, and returns the result under each set of names.
+func signStandard(m Message, body []byte, secrets []string, sets ...standardHeaders) []Header {
 	timestamp := strconv.FormatInt(m.Now.Unix(), 10)
 	signatures := make([]string, len(secrets))
 	for i, secret := range secrets {
 		signatures[i] = standardSignature(secret, m.EventID, timestamp, body)
 	}
-	return Request{Body: body, Headers: []Header{
-		{"webhook-id", m.EventID}, {"webhook-timestamp", timestamp}, {"webhook-signature", strings.Join(signatures, " ")},
-	}}
+	signature := strings.Join(signatures, " ")
+	var headers []Header
+	for _, names := range sets {
+		headers = append(headers, Header{names.id, m.EventID}, Header{names.timestamp, timestamp}, Header{names.signature, signature})
+	}
+	return headers
 }
 
-func verifyStandard(c Captured, secret string) (bool, time.Time) {
-	timestamp := c.Header.Get("webhook-timestamp")
+func (names standardHeaders) verify(c Captured, secret string) (bool, time.Time) {
+	timestamp := c.Header.Get(names.timestamp)
 	seconds, err := strconv.ParseInt(timestamp, 10, 64)
-	id := c.Header.Get("webhook-id")
+	id := c.Header.Get(names.id)
 	var right func(signature string) bool
 	if isKey(secret) {
 		content := slices.Concat([]byte(id+"."+timestamp+"."), c.Body)
@@ -114,6 +127,6 @@ func verifyStandard(c Captured, secret string) (bool, time.Time) {
 		want := standardSignature(secret, id, timestamp, c.Body)
 		right = func(signature string) bool { return equal(signature, want) }
 	}
-	found := slices.ContainsFunc(strings.Fields(c.Header.Get("webhook-signature")), right)
+	found := slices.ContainsFunc(strings.Fields(c.Header.Get(names.signature)), right)
 	return err == nil && found, time.Unix(seconds, 0)
 }

@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"net/http"
+	"slices"
 	"time"
 )
 
@@ -35,7 +36,7 @@ type Verdict struct {
 
 // Detect returns the format whose signature header the request carries.
 func Detect(header http.Header) (*Format, bool) {
-	for _, f := range Signed {
+	for _, f := range slices.Backward(Signed) { // a later format may send the header of Standard too
 		if header.Get(f.SignatureHeader) != "" {
 			return f, true
 		}

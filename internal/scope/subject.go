@@ -8,10 +8,12 @@ import (
 	"github.com/tidwall/gjson"
 )
 
-// Subject is what an event is about. Either part may be empty.
+// Subject is what an event is about. Any part may be empty.
 type Subject struct {
 	CertID  ID
 	Domains []string // in Domain's form
+	// Channels come only from the publisher, and never from the data.
+	Channels []string
 }
 
 // Complete fills the empty parts of the subject from an event's data. Data is the publisher's own,

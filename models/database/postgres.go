@@ -52,7 +52,7 @@ func OpenPostgres(ctx context.Context, url string) (*DB, error) {
 	pool := sql.OpenDB(newConnector(config.ConnConfig, askTime, db.reportFailure))
 	pool.SetMaxOpenConns(postgresConnections)
 	pool.SetMaxIdleConns(postgresConnections)
-	db.Write = bun.NewDB(pool, pgdialect.New())
+	db.Write = bun.NewDB(pool, pgdialect.New(), bun.WithDiscardUnknownColumns()) // a newer node may have added some
 	db.Read = db.Write
 	if err := pool.PingContext(ctx); err != nil {
 		_ = db.Close()

@@ -15,6 +15,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/google/uuid"
+
 	. "github.com/sealpost/sealpost/cmd/sealpost/servertest"
 )
 
@@ -33,6 +35,9 @@ type load struct {
 	failEvery int
 	// detailed events have some 35 values, as an order does, where the others are mostly padding.
 	detailed bool
+	// keyed gives each event an idempotency key, as Svix's SDKs do. svix publishes through that API,
+	// by uid, and has each payload sent back, which is the dearest that an SDK asks for.
+	keyed, svix bool
 }
 
 type result struct {
@@ -104,6 +109,9 @@ func (l load) prepare(api API, receiver string) {
 		group.Go(func() {
 			for a := first; a < l.accounts; a += publishers {
 				account := api.Account(l.prefix + strconv.Itoa(a))
+				if l.svix {
+					account.Do("PUT", "", `{"uid":"uid-`+l.prefix+strconv.Itoa(a)+`"}`).Want(200)
+				}
 				existing := account.Get("/webhooks").JSON("data.#.id").Array()
 				for w := range l.fanout {
 					if url := fmt.Sprintf("%s/%d", receiver, w); w < len(existing) {
@@ -136,6 +144,14 @@ func (l load) data(i int) string {
 		rand.N(100_000), rand.N(200), rand.N(100_000), strings.Join(items, ","))
 }
 
+func (l load) request(i int) (path, body string) {
+	account := l.prefix + strconv.Itoa(i%l.accounts)
+	if l.svix {
+		return "/api/v1/app/uid-" + account + "/msg", `{"eventType":"certificate.issued","payload":` + l.data(i) + `}`
+	}
+	return "/api/v1/accounts/" + account + "/events", `{"type":"certificate.issued","data":` + l.data(i) + `}`
+}
+
 // publish sends every event and returns when each was sent.
 func (l load) publish(b *testing.B, server *Process) []int64 {
 	client := &http.Client{Timeout: 30 * time.Second, Transport: &http.Transport{MaxIdleConnsPerHost: 512}}
@@ -144,6 +160,9 @@ func (l load) publish(b *testing.B, server *Process) []int64 {
 		request, _ := http.NewRequestWithContext(b.Context(), http.MethodPost, url, strings.NewReader(body))
 		request.Header.Set("Authorization", "Bearer "+AdminKey)
 		request.Header.Set("Content-Type", "application/json")
+		if l.keyed {
+			request.Header.Set("Idempotency-Key", "auto_"+uuid.NewString())
+		}
 		response, err := client.Do(request)
 		if err != nil {
 			b.Error(err)
@@ -164,7 +183,8 @@ func (l load) publish(b *testing.B, server *Process) []int64 {
 					time.Sleep(time.Until(start.Add(time.Duration(i) * time.Second / time.Duration(l.rate))))
 				}
 				sent[i] = time.Now().UnixNano()
-				post(fmt.Sprintf("%s/api/v1/accounts/%s%d/events", server.URL, l.prefix, i%l.accounts), `{"type":"certificate.issued","data":`+l.data(i)+`}`)
+				path, body := l.request(i)
+				post(server.URL+path, body)
 			}
 		})
 	}

@@ -34,20 +34,26 @@ func freshWith(b *testing.B, program string, l load) result {
 // sideBySide measures this checkout and the latest release in turn, and adds a row with the medians.
 func sideBySide(b *testing.B, measure, target, unit string, l load, value func(result) float64) {
 	b.Helper()
-	var ours, theirs, ratios []float64
+	compare(measure, target, unit, "the release's",
+		func() float64 { return value(fresh(b, l)) },
+		func() float64 { return value(freshWith(b, Released(b, "sealpost"), l)) })
+}
+
+// compare runs two measurements in turn, and adds a row with the medians.
+func compare(measure, target, unit, baseName string, subject, base func() float64) {
+	var subjects, bases, ratios []float64
 	for round := range rounds {
-		var now, then float64
 		if round%2 == 0 { // neither always goes first
-			now, then = value(fresh(b, l)), value(freshWith(b, Released(b, "sealpost"), l))
+			subjects = append(subjects, subject())
+			bases = append(bases, base())
 		} else {
-			then, now = value(freshWith(b, Released(b, "sealpost"), l)), value(fresh(b, l))
+			bases = append(bases, base())
+			subjects = append(subjects, subject())
 		}
-		ours = append(ours, now)
-		theirs = append(theirs, then)
-		ratios = append(ratios, now/then)
+		ratios = append(ratios, subjects[round]/bases[round])
 	}
-	row(measure, target, "%.1f %s; %.2f times the release's %.1f (rounds from %.2f to %.2f)",
-		median(ours), unit, median(ratios), median(theirs), slices.Min(ratios), slices.Max(ratios))
+	row(measure, target, "%.1f %s; %.2f times %s %.1f (rounds from %.2f to %.2f)",
+		median(subjects), unit, median(ratios), baseName, median(bases), slices.Min(ratios), slices.Max(ratios))
 }
 
 func throughput(b *testing.B, measure string, l load) {
@@ -69,6 +75,17 @@ func BenchmarkFanOut(b *testing.B) {
 func BenchmarkIndexed(b *testing.B) {
 	sideBySide(b, "Busy, with 35 values in each event to index", "0.95 times or more", "a second",
 		load{events: 100_000, accounts: 50, fanout: 1, detailed: true}, func(r result) float64 { return r.perSecond })
+}
+
+func BenchmarkSvix(b *testing.B) {
+	own := busy
+	own.keyed = true
+	svix := own
+	svix.svix = true
+	svix.webhook = []string{`"format":"svix"`}
+	compare("Busy through Svix's API, with idempotency keys", "0.85 times or more", "a second", "our own API's",
+		func() float64 { return fresh(b, svix).perSecond },
+		func() float64 { return fresh(b, own).perSecond })
 }
 
 func BenchmarkLatency(b *testing.B) {

@@ -112,6 +112,7 @@ func (s *Server) start(ctx context.Context, config Config, env Environment) erro
 	measures.CountTrouble(s.Store.Trouble())
 	s.Handler, err = handlers.New(handlers.Config{
 		Store: s.Store, Metrics: measures, Log: env.Log, TrustedProxies: set.proxies, Version: env.Version, SSO: config.signOn(publicURL),
+		Retention: time.Duration(config.Retention),
 	})
 	if err != nil {
 		return err

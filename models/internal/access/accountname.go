@@ -33,7 +33,7 @@ func (s *Store) AccountChoices(ctx context.Context, caller Caller) (accounts []A
 	return accounts, more, err
 }
 
-// AccountNamed returns the account with this key, or else the only one with this name, in any letter
+// AccountNamed returns the account with this key or alias, or else the only one with this name, in any letter
 // case. Its error is about the given field, and suggests the accounts that come close.
 func (s *Store) AccountNamed(ctx context.Context, caller Caller, field, text string) (Account, error) {
 	if err := caller.Need(Read); err != nil {
@@ -42,7 +42,7 @@ func (s *Store) AccountNamed(ctx context.Context, caller Caller, field, text str
 	const maxSuggested = 5
 	text = strings.TrimSpace(text)
 	var found []Account
-	err := selectReached(s.core, caller).Where("key = ?", text).Scan(ctx, &found)
+	err := selectReached(s.core, caller).Where("key = ?0 OR alias = ?0", text).Scan(ctx, &found)
 	if err == nil && len(found) == 0 {
 		err = selectReached(s.core, caller).Where("name = ?0 OR lower(name) = lower(?0)", text).Limit(maxSuggested).Scan(ctx, &found)
 	}

@@ -59,6 +59,9 @@ type Caller struct {
 	// These are set for a portal visitor.
 	readOnly  bool
 	returnURL string
+	features  []string
+	// visitUID is set for the holder of a visit's token.
+	visitUID string
 }
 
 // Operator is someone with access to the data folder, acting from the given source.
@@ -104,3 +107,8 @@ func WriteAsAdmin(ctx context.Context, s *storage.Store, caller Caller, fn func(
 
 // HasSeveralAccounts reports whether the caller has accounts to choose between.
 func (c Caller) HasSeveralAccounts() bool { return c.anyAccount || len(c.accounts) > 1 }
+
+// HasFeature reports whether the caller is a visitor who was given one of these feature flags.
+func (c Caller) HasFeature(flags []string) bool {
+	return slices.ContainsFunc(flags, func(flag string) bool { return slices.Contains(c.features, flag) })
+}

@@ -24,7 +24,7 @@ type knownKey struct {
 // CallerOfKey authenticates an API key, and counts the request towards its rate. A revocation holds at once, on every node.
 func (s *Store) CallerOfKey(ctx context.Context, key, source string) (Caller, error) {
 	hash := ids.Hash(strings.TrimSpace(key))
-	load := func() (knownKey, error) { return findKey(s.core.Reader(ctx), hash) }
+	load := func() (knownKey, error) { return findKey(s.core.Reader(ctx), "hash = ?", hash) }
 	known, err := storage.Shared[lookUps](s.core).keys.get(s.core, string(hash), load)
 	if err != nil {
 		return Caller{}, err
@@ -35,19 +35,17 @@ func (s *Store) CallerOfKey(ctx context.Context, key, source string) (Caller, er
 	}
 	known.use.at.Store(int64(now))
 	known.caller.Door = source
-	if known.caller.Role == RoleAccount && s.core.Config.KeyRate > 0 {
-		if err := s.spendRate(ctx, known, now); err != nil {
-			return Caller{}, err
-		}
+	if err := s.spendRate(ctx, known, now); err != nil {
+		return Caller{}, err
 	}
 	return known.caller, nil
 }
 
-func findKey(c storage.Conn, hash []byte) (known knownKey, err error) {
+func findKey[T []byte | string](c storage.Conn, where string, value T) (known knownKey, err error) {
 	var account int64
 	var revokedAt storage.Time
 	caller := &known.caller
-	err = c.Row("SELECT uid, role, name, coalesce(account_id, 0), revoked_at, expires_at FROM api_keys WHERE hash = ?", hash).
+	err = c.Row("SELECT uid, role, name, coalesce(account_id, 0), revoked_at, expires_at FROM api_keys WHERE "+where, value).
 		Scan(&caller.keyUID, &caller.Role, &caller.Name, &account, &revokedAt, &known.expiresAt)
 	switch {
 	case errors.Is(err, sql.ErrNoRows):
@@ -127,10 +125,13 @@ func (s *Store) SaveKeyUses(ctx context.Context) error {
 	return nil
 }
 
-// spendRate lets a key run up to a second ahead of its rate. The count in memory comes first, so that a
+// spendRate lets an account key run up to a second ahead of its rate. The count in memory comes first, so that a
 // flood never reaches the database, where the nodes share one.
 func (s *Store) spendRate(ctx context.Context, key knownKey, now storage.Time) error {
 	rate := s.core.Config.KeyRate
+	if rate == 0 || key.caller.Role != RoleAccount {
+		return nil
+	}
 	gap := time.Second / time.Duration(rate)
 	limit := now.Add(time.Second - gap)
 	allowed := key.use.spend(now, limit, gap)

@@ -34,6 +34,7 @@ var SealedColumns = []storage.SealedColumn{
 	{Table: "alert_addresses", Column: "sealed_token", Label: "'" + alertTokenLabel + "'", Account: "account_id"},
 	{Table: "visits", Column: "flash", Label: "'" + flashLabel + "'", Account: "account_id"},
 	{Table: "users", Column: "sealed_totp", Label: "uid", Account: "0"},
+	{Table: "replays", Column: "sealed", Label: "'" + replayLabel + "'", Account: "0"},
 	{Table: "acme_values", Column: "sealed", Label: "name", Account: "0"},
 }
 

@@ -18,9 +18,9 @@ type Permit struct {
 	Store   *storage.Store
 }
 
-// PermitByKey opens the account with this key, if the caller reaches it.
+// PermitByKey opens the account with this key or alias, if the caller reaches it.
 func PermitByKey(ctx context.Context, s *storage.Store, caller Caller, key string) (Permit, error) {
-	load := func() (Account, error) { return FindAccount(s.Reader(ctx), "key = ?", key) }
+	load := func() (Account, error) { return findNamed(s.Reader(ctx), key) }
 	account, err := storage.Shared[lookUps](s).accounts.get(s, key, load)
 	permit, err := admit(s, caller, account, err)
 	return permit, storage.OrNotFound(err, "account", key)

@@ -93,30 +93,34 @@ func (t *Tenant) PortalLinkWith(ctx context.Context, in PortalInput) (link Link,
 		if err != nil {
 			return err
 		}
-		text := ids.Token("")
-		v.UID = ids.New("")
-		v.AccountID = t.permit.Account.ID
-		v.UserUID = t.permit.Caller.userUID
-		v.KeyUID = t.permit.Caller.keyUID
-		v.LinkHash = ids.Hash(text)
-		v.ExpiresAt = tx.Now.Add(portalLinkLife)
-		if err := t.auditLink(tx, &v); err != nil {
-			return err
-		}
-		link = Link{URL: tx.Store.URL("/" + string(ForPortal) + "/" + text), ExpiresAt: v.ExpiresAt}
-		return tx.Insert(&v)
+		link, err = t.insertVisit(tx, v)
+		return err
 	})
 	return link, err
+}
+
+func (t *Tenant) insertVisit(tx *storage.Tx, v Visit) (Link, error) {
+	text := ids.Token("")
+	v.UID = ids.New("")
+	v.AccountID = t.permit.Account.ID
+	v.UserUID = t.permit.Caller.userUID
+	v.KeyUID = t.permit.Caller.keyUID
+	v.LinkHash = ids.Hash(text)
+	v.ExpiresAt = tx.Now.Add(portalLinkLife)
+	if err := t.auditLink(tx, &v); err != nil {
+		return Link{}, err
+	}
+	return Link{URL: tx.Store.URL("/" + string(ForPortal) + "/" + text), ExpiresAt: v.ExpiresAt}, tx.Insert(&v)
 }
 
 // auditLink records an embedded link once in a visit's life. A platform makes one for each load of its
 // page, and those would bury the account's changes.
 func (t *Tenant) auditLink(tx *storage.Tx, v *Visit) error {
 	const earlier = `SELECT id FROM visits WHERE account_id = ? AND visitor = ? AND audited_at > ?
-		AND embed AND read_only = ? AND user_uid = ? AND key_uid = ? LIMIT 1`
+		AND embed AND read_only = ? AND user_uid = ? AND key_uid = ? AND (token_hash IS NULL) = ? LIMIT 1`
 	if v.Embed {
 		since := tx.Now.Add(-portalSessionLife)
-		found, err := storage.Column[int64](tx.Conn, earlier, v.AccountID, v.Visitor, since, v.ReadOnly, v.UserUID, v.KeyUID)
+		found, err := storage.Column[int64](tx.Conn, earlier, v.AccountID, v.Visitor, since, v.ReadOnly, v.UserUID, v.KeyUID, v.TokenHash == nil)
 		if err != nil || len(found) > 0 {
 			return err
 		}
@@ -136,6 +140,9 @@ func (v Visit) describe() string {
 	}
 	if v.Embed {
 		facts = append(facts, "embedded")
+	}
+	if v.TokenHash != nil {
+		facts = append(facts, "with an API token")
 	}
 	return strings.Join(facts, ", ")
 }

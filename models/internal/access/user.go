@@ -171,7 +171,7 @@ func grantAccounts(tx *storage.Tx, caller Caller, action string, user User, keys
 		return err
 	}
 	for _, key := range keys {
-		account, err := FindAccount(tx.Conn, "key = ?", strings.TrimSpace(key))
+		account, err := findNamed(tx.Conn, strings.TrimSpace(key))
 		if errors.Is(err, sql.ErrNoRows) {
 			return storage.InvalidField("accounts", "there is no account %.130q", key)
 		}

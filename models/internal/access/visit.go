@@ -33,6 +33,7 @@ type Visit struct {
 
 	LinkHash   []byte
 	SecretHash []byte `bun:",nullzero"`
+	TokenHash  []byte `bun:",nullzero"`
 
 	ReadOnly  bool
 	Embed     bool
@@ -40,6 +41,8 @@ type Visit struct {
 	ReturnURL string
 	Page      string
 	Visitor   string
+	// Features show the visitor the event types that have one of them as a flag.
+	Features []string `bun:",nullzero"`
 
 	// Flash is a sealed message for the visit's next page. An embedded visit may have no cookie to carry it.
 	Flash []byte `bun:",nullzero"`
@@ -47,9 +50,13 @@ type Visit struct {
 	AuditedAt storage.Time
 	// ExpiresAt is the link's end, and once that is used, the visit's.
 	ExpiresAt storage.Time
+	// EndsAt is the end of its token, which the visit does not outlast. It is 0 without one.
+	EndsAt storage.Time
 
 	AccountName string `bun:",scanonly"`
-	Ended       bool   `bun:",scanonly"`
+	// Orphaned means that its maker has gone, which is one way to have Ended.
+	Orphaned bool `bun:",scanonly"`
+	Ended    bool `bun:"-"`
 }
 
 // Waiting reports whether the link can still be used.
@@ -65,11 +72,16 @@ func (v Visit) Caller(secrets []string) (Caller, error) {
 	if v.Ended || !v.HeldWith(secrets) {
 		return Caller{}, storage.Errorf(storage.Unauthorized, "this visit has ended")
 	}
+	return v.visitor(), nil
+}
+
+func (v Visit) visitor() Caller {
 	caller := visitorOf(v.AccountID)
 	caller.Name = strings.TrimSpace(visitorName + " " + v.Visitor)
 	caller.readOnly = v.ReadOnly
 	caller.returnURL = v.ReturnURL
-	return caller, nil
+	caller.features = v.Features
+	return caller
 }
 
 // Bystander may do nothing but find out whether something is in the visit's account.
@@ -84,16 +96,23 @@ func visitorOf(account int64) Caller {
 func selectVisits(c storage.Conn) *bun.SelectQuery {
 	return c.Bun.NewSelect().Model((*Visit)(nil)).ColumnExpr(`?TableAlias.*,
 		(SELECT name FROM accounts WHERE accounts.id = ?TableAlias.account_id) AS account_name,
-		(expires_at <= ?
-			OR user_uid <> '' AND NOT EXISTS (SELECT 1 FROM users WHERE users.uid = user_uid)
+		(user_uid <> '' AND NOT EXISTS (SELECT 1 FROM users WHERE users.uid = user_uid)
 			OR key_uid <> '' AND NOT EXISTS (SELECT 1 FROM api_keys WHERE api_keys.uid = key_uid AND revoked_at = 0
 				AND (api_keys.expires_at = 0 OR api_keys.expires_at > ?))
-		) AS ended`, c.Store.Now(), c.Store.Now())
+		) AS orphaned`, c.Store.Now())
+}
+
+func scanVisits(c storage.Conn, query *bun.SelectQuery) (visits []Visit, err error) {
+	err = query.Scan(c.Ctx, &visits)
+	for i, v := range visits {
+		visits[i].Ended = v.Orphaned || v.ExpiresAt <= c.Store.Now()
+	}
+	return visits, err
 }
 
 func findVisit(c storage.Conn, column string, value any) (v Visit, err error) {
-	var found []Visit
-	if err := selectVisits(c).Where("?TableAlias.? = ?", bun.Ident(column), value).Scan(c.Ctx, &found); err != nil {
+	found, err := scanVisits(c, selectVisits(c).Where("?TableAlias.? = ?", bun.Ident(column), value))
+	if err != nil {
 		return v, err
 	}
 	if len(found) == 0 {
@@ -117,12 +136,14 @@ func (s *Store) VisitsHeldWith(ctx context.Context, secrets []string) (visits []
 	if len(secrets) == 0 {
 		return nil, nil
 	}
-	query := selectVisits(s.core.Reader(ctx))
+	c := s.core.Reader(ctx)
+	query := selectVisits(c)
 	for _, secret := range secrets {
 		query.WhereOr("secret_hash = ?", ids.Hash(secret))
 	}
-	err = query.OrderExpr("ended, expires_at DESC").Scan(ctx, &visits)
-	return visits, err
+	visits, err = scanVisits(c, query.Order("expires_at DESC"))
+	ended := slices.DeleteFunc(slices.Clone(visits), func(v Visit) bool { return !v.Ended })
+	return append(slices.DeleteFunc(visits, func(v Visit) bool { return v.Ended }), ended...), err
 }
 
 // EnterVisit uses a visit's link up. From then on the visit belongs to whoever has the secret.
@@ -137,14 +158,17 @@ func (s *Store) EnterVisit(ctx context.Context, v Visit, secret string) error {
 		}
 		v.SecretHash = ids.Hash(secret)
 		v.ExpiresAt = tx.Now.Add(portalSessionLife)
+		if v.EndsAt != 0 {
+			v.ExpiresAt = min(v.ExpiresAt, v.EndsAt)
+		}
 		return tx.Update(&v, "secret_hash", "expires_at")
 	})
 }
 
-// EndVisit ends a visit at once.
+// EndVisit ends a visit at once, and its token.
 func (s *Store) EndVisit(ctx context.Context, v Visit) error {
 	return s.core.Write(ctx, v.AccountID, func(tx *storage.Tx) error {
-		return tx.Exec("UPDATE visits SET expires_at = ?, flash = NULL WHERE id = ?", tx.Now, v.ID)
+		return tx.Exec("UPDATE visits SET expires_at = ?, ends_at = ?, flash = NULL WHERE id = ?", tx.Now, tx.Now, v.ID)
 	})
 }
 

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/json"
 	"slices"
+	"strconv"
 	"time"
 	"unicode/utf8"
 
@@ -25,6 +26,8 @@ type Attempt struct {
 	Failure    outbound.Failure
 	Cause      outbound.Cause
 	Error      string
+	// Resent means that someone had asked for it, by a resend or a recovery.
+	Resent bool
 
 	URL            string
 	Format         string
@@ -92,6 +95,11 @@ func (a *Attempt) setBody(body, data []byte) {
 	}
 }
 
+func findAttempt(c storage.Conn, d Delivery, number int) (a Attempt, err error) {
+	err = c.Bun.NewSelect().Model(&a).Where("delivery_id = ? AND number = ?", d.ID, number).Scan(c.Ctx)
+	return a, storage.OrNotFound(err, "attempt", strconv.Itoa(number))
+}
+
 // loadAttempts leaves out any that was recorded after the delivery was read, so that the two agree.
 func loadAttempts(c storage.Conn, d Delivery, data []byte) (attempts []Attempt, err error) {
 	err = c.Bun.NewSelect().Model(&attempts).
@@ -115,7 +123,7 @@ func (a Attempt) insertArgs() []any {
 	response, _ := json.Marshal(a.ResponseHeaders)
 	return []any{
 		nil, a.DeliveryID, int64(a.StartedAt), a.DurationUS, a.StatusCode, string(a.Failure), string(a.Cause), a.Error,
-		a.URL, a.Format, string(request), a.DataAt, a.RequestFrame, string(response), a.ResponseBody,
+		a.URL, a.Format, string(request), a.DataAt, a.RequestFrame, string(response), a.ResponseBody, a.Resent,
 	}
 }
 
@@ -123,7 +131,7 @@ func insertAttempt(tx *storage.Tx, number int, args []any) error {
 	args[numberArg] = number
 	_, err := tx.Put(`INSERT INTO attempts (
 			number, delivery_id, started_at, duration_us, status_code, failure, cause, error,
-			url, format, request_headers, data_at, request_frame, response_headers, response_body)
-		VALUES (?,?,?,?,?,?,?,?,?,?,?,?,?,?,?)`, args...)
+			url, format, request_headers, data_at, request_frame, response_headers, response_body, resent)
+		VALUES (?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?)`, args...)
 	return err
 }

@@ -70,6 +70,8 @@ type Delivery struct {
 	UpdatedAt storage.Time
 	// Erased means that its event's data is gone, so it cannot be sent again.
 	Erased bool
+	// Resent means that someone has asked for its next attempt.
+	Resent bool
 
 	EventNonce  int64  `bun:",scanonly"`
 	WebhookUID  string `bun:",scanonly"`

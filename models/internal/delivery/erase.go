@@ -1,6 +1,8 @@
 package delivery
 
 import (
+	"context"
+	"strconv"
 	"strings"
 	"time"
 
@@ -136,4 +138,31 @@ func (a *Attempt) erase() {
 	a.ResponseHeaders = []formats.Header{}
 	a.ResponseBody = nil
 	a.Error = withoutAnswer(a.Failure, a.Error)
+}
+
+// ErasedResponse stands where EraseResponse has removed a body.
+const ErasedResponse = "[erased]"
+
+// EraseResponse removes the headers and the body that a receiver answered one attempt with.
+func (t *Tenant) EraseResponse(ctx context.Context, id string, number int) error {
+	return t.permit.Manage(ctx, func(tx *storage.Tx) error {
+		d, err := t.findDelivery(tx.Conn, id)
+		if err != nil {
+			return err
+		}
+		a, err := findAttempt(tx.Conn, d, number)
+		if err != nil || d.Erased || string(a.ResponseBody) == ErasedResponse && len(a.ResponseHeaders) == 0 {
+			return err
+		}
+		if plain := withoutAnswer(a.Failure, a.Error); plain != a.Error {
+			if err := replaceError(tx, d.ID, d.WebhookID, a.Error, plain); err != nil {
+				return err
+			}
+		}
+		const query = "UPDATE attempts SET response_headers = '[]', response_body = ? WHERE delivery_id = ? AND number = ?"
+		if err := tx.Exec(query, []byte(ErasedResponse), d.ID, number); err != nil {
+			return err
+		}
+		return t.permit.Audit(tx, "delivery.response_erased", d.UID(), "attempt "+strconv.Itoa(number))
+	})
 }

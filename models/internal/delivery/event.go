@@ -24,6 +24,8 @@ type Event struct {
 	AccountKey  string `bun:",scanonly"`
 	AccountName string `bun:",scanonly"`
 	Type        string
+	// Alias is the publisher's own id for it, or empty.
+	Alias string
 	// Test marks a ping or a sample.
 	Test           bool
 	CertID         scope.ID
@@ -33,7 +35,9 @@ type Event struct {
 	OccurredAt     storage.Time
 	CreatedAt      storage.Time
 	Size           int
-	Domains        string // separated by spaces
+	// Domains and Channels are separated by spaces.
+	Domains  string
+	Channels string
 	// Fact is the JSON of a report, from which each format takes its own name and data.
 	Fact []byte
 	Data []byte
@@ -51,7 +55,7 @@ func (e Event) UID() string { return ids.Ref{Row: e.ID, Nonce: e.Nonce}.Text(Eve
 
 // Subject is what the event is about.
 func (e Event) Subject() scope.Subject {
-	return scope.Subject{CertID: e.CertID, Domains: strings.Fields(e.Domains)}
+	return scope.Subject{CertID: e.CertID, Domains: strings.Fields(e.Domains), Channels: strings.Fields(e.Channels)}
 }
 
 // DecodeFact reads an Event's Fact. It returns nil for an event that was published and not reported.
@@ -71,9 +75,20 @@ func WhereRef(query *bun.SelectQuery, prefix, id string) *bun.SelectQuery {
 	return query.Where("?TableAlias.id = ? AND ?TableAlias.nonce = ?", ref.Row, ref.Nonce)
 }
 
-// Event returns one of the account's events.
+// WhereEvent narrows a query to the event that a public id names, or else to the account's event with that alias.
+func WhereEvent(query *bun.SelectQuery, account int64, id string) *bun.SelectQuery {
+	ref, ok := ids.Parse(EventPrefix, id)
+	if !ok {
+		ref = ids.Ref{}
+	}
+	return query.Where(`?TableAlias.id = coalesce(
+		(SELECT id FROM events WHERE id = ? AND nonce = ?),
+		(SELECT event_id FROM event_aliases WHERE account_id = ? AND alias = ?))`, ref.Row, ref.Nonce, account, id)
+}
+
+// Event returns one of the account's events, by its id or its alias.
 func (t *Tenant) Event(ctx context.Context, id string) (e Event, err error) {
-	err = WhereRef(t.permit.Read(ctx, &e), EventPrefix, id).Scan(ctx)
+	err = WhereEvent(t.permit.Read(ctx, &e), t.permit.Account.ID, id).Scan(ctx)
 	return e, storage.OrNotFound(err, "event", id)
 }
 

@@ -5,6 +5,7 @@ import (
 	"crypto/sha256"
 	"database/sql"
 	"errors"
+	"time"
 
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
@@ -15,6 +16,8 @@ const maxIdempotencyKey = 255
 type Idempotency struct {
 	Key    *string
 	Digest []byte
+	// Life is 0 for a key that holds as long as its event is kept, and only for the same content.
+	Life time.Duration
 }
 
 // CheckIdempotency checks a key, which may be empty. It asks for the content only if there is one.
@@ -32,19 +35,25 @@ func RepeatOf(tx *storage.Tx, account int64, once Idempotency) (Published, error
 	if once.Key == nil {
 		return Published{}, nil
 	}
-	const query = "SELECT id, nonce, delivery_count, digest FROM events WHERE idempotency_key = ? AND account_id = ?"
+	const query = `SELECT id, nonce, type, alias, channels, delivery_count, created_at, size, digest
+		FROM events WHERE idempotency_key = ? AND account_id = ?`
 	var first Event
 	var digest []byte
-	err := tx.Row(query, *once.Key, account).Scan(&first.ID, &first.Nonce, &first.DeliveryCount, &digest)
+	err := tx.Row(query, *once.Key, account).
+		Scan(&first.ID, &first.Nonce, &first.Type, &first.Alias, &first.Channels, &first.DeliveryCount, &first.CreatedAt, &first.Size, &digest)
 	if errors.Is(err, sql.ErrNoRows) {
 		return Published{}, nil
 	}
 	if err != nil {
 		return Published{}, err
 	}
-	if digest != nil && !bytes.Equal(digest, once.Digest) { // an erased event has none, and a repeat must not bring it back
+	same := bytes.Equal(digest, once.Digest)
+	switch {
+	case once.Life > 0 && tx.Now.Sub(first.CreatedAt) >= once.Life:
+		return Published{}, tx.Exec("UPDATE events SET idempotency_key = NULL WHERE id = ?", first.ID)
+	case once.Life == 0 && !same && digest != nil: // an erased event has none, and a repeat must not bring it back
 		return Published{}, storage.Errorf(storage.Conflict,
 			"Idempotency-Key: this key was already used for event %s, which has other content", first.UID())
 	}
-	return Published{ID: first.UID(), Deliveries: first.DeliveryCount, Repeat: true}, nil
+	return Published{ID: first.UID(), Deliveries: first.DeliveryCount, Repeat: true, Event: &first, sameContent: same}, nil
 }

@@ -39,7 +39,7 @@ func (s *Store) loadOutgoing(ctx context.Context, deliveries []int64, where stri
 	}
 	c := s.core.Reader(ctx)
 	among, list := s.core.DB.Among(deliveries)
-	query := `SELECT d.id, d.nonce, d.account_id, d.event_id, d.webhook_id, d.test, d.attempts, d.round,
+	query := `SELECT d.id, d.nonce, d.account_id, d.event_id, d.webhook_id, d.test, d.attempts, d.round, d.resent,
 			e.nonce, e.type, e.cert_id, e.entity_id, e.occurred_at, e.created_at, e.size, e.domains, e.fact,
 			CASE WHEN e.size <= ? THEN e.data END, w.stamp, a.key, a.number
 		FROM deliveries d
@@ -71,7 +71,7 @@ func outgoingFields(o *Outgoing) []any {
 	d := &o.Delivery
 	e := &o.Event
 	return []any{
-		&d.ID, &d.Nonce, &d.AccountID, &d.EventID, &d.WebhookID, &d.Test, &d.Attempts, &d.Round,
+		&d.ID, &d.Nonce, &d.AccountID, &d.EventID, &d.WebhookID, &d.Test, &d.Attempts, &d.Round, &d.Resent,
 		&e.Nonce, &e.Type, (*string)(&e.CertID), &e.EntityID,
 		(*int64)(&e.OccurredAt), (*int64)(&e.CreatedAt), &e.Size, &e.Domains, &e.Fact,
 		&e.Data, &o.stamp, &o.Account.Key, &o.Account.Number,

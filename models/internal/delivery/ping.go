@@ -19,46 +19,56 @@ const (
 	maxTestPoll = 100 * time.Millisecond
 )
 
-// Test sends a ping to the webhook, or a sample of an event type, and waits for the attempt. It
-// ignores types, scope and filter, works while the webhook is disabled, and never counts towards its health.
+// Test sends a ping to the webhook, or a sample of an event type, and waits for the attempt. It ignores
+// types, scope, channels and filter, works while the webhook is disabled, and never counts towards its health.
 func (t *Tenant) Test(ctx context.Context, id, sampleType string) (DeliveryDetail, error) {
-	if err := t.permit.Caller.Need(access.Manage); err != nil {
+	queued, err := t.QueueTest(ctx, id, sampleType)
+	if err != nil {
 		return DeliveryDetail{}, err
+	}
+	return t.await(ctx, queued.Delivery, queued.Webhook.Timeout()+testPatience)
+}
+
+// QueueTest is Test without the wait. The result has the delivery's ids, its event and its webhook.
+func (t *Tenant) QueueTest(ctx context.Context, id, sampleType string) (queued DeliveryDetail, err error) {
+	if err := t.permit.Caller.Need(access.Manage); err != nil {
+		return queued, err
 	}
 	w, err := webhooks.NewTenant(t.permit).Webhook(ctx, id)
 	if err != nil {
-		return DeliveryDetail{}, err
+		return queued, err
 	}
 	sample, err := sampleFor(ctx, t.permit.Store, *t.permit.Caller, w, strings.TrimSpace(sampleType))
 	if err != nil {
-		return DeliveryDetail{}, err
+		return queued, err
 	}
-	var d Delivery
-	err = webhooks.Change(ctx, t.permit, id, func(tx *storage.Tx, w webhooks.Webhook) error {
-		e := Event{
-			AccountID:     w.AccountID,
-			Type:          sample.Type,
-			Data:          sample.Data,
-			EntityID:      sample.EntityID,
-			Test:          true,
-			DeliveryCount: 1,
-		}
-		subject := e.Subject().Complete(e.Data)
-		e.CertID = subject.CertID
-		e.Domains = strings.Join(subject.Domains, " ")
-		if err := insertEvent(tx, &e, nil, Idempotency{}); err != nil {
-			return err
-		}
-		d = Delivery{EventID: e.ID, Type: e.Type, Test: true, State: Pending, DueAt: tx.Now}
-		if err := insertDelivery(tx, &w, &d); err != nil {
-			return err
-		}
-		return tx.EnqueueNow(DeliverTask{IDs: []int64{d.ID}, Test: true})
+	err = webhooks.Change(ctx, t.permit, id, func(tx *storage.Tx, w webhooks.Webhook) (err error) {
+		queued, err = insertTest(tx, w, sample)
+		return err
 	})
-	if err != nil {
+	return queued, err
+}
+
+func insertTest(tx *storage.Tx, w webhooks.Webhook, sample formats.Event) (DeliveryDetail, error) {
+	e := Event{
+		AccountID:     w.AccountID,
+		Type:          sample.Type,
+		Data:          sample.Data,
+		EntityID:      sample.EntityID,
+		Test:          true,
+		DeliveryCount: 1,
+	}
+	subject := e.Subject().Complete(e.Data)
+	e.CertID = subject.CertID
+	e.Domains = strings.Join(subject.Domains, " ")
+	if err := insertEvent(tx, &e, nil, Idempotency{}); err != nil {
 		return DeliveryDetail{}, err
 	}
-	return t.await(ctx, d, w.Timeout()+testPatience)
+	d := Delivery{EventID: e.ID, Type: e.Type, Test: true, State: Pending, DueAt: tx.Now}
+	if err := insertDelivery(tx, &w, &d); err != nil {
+		return DeliveryDetail{}, err
+	}
+	return DeliveryDetail{Delivery: d, Event: e, Webhook: w}, tx.EnqueueNow(DeliverTask{IDs: []int64{d.ID}, Test: true})
 }
 
 // sampleFor returns the catalogue's sample of a type, or the format's ping for "".

@@ -70,6 +70,7 @@ func preview(ctx context.Context, s *storage.Store, caller access.Caller, accoun
 		m, fact, err = storedMessage(s.Reader(ctx), account, on.EventID)
 	default:
 		m, err = sampleMessage(ctx, s, caller, w, on)
+		m.Subject.Channels = w.Channels // a sample has none of its own
 	}
 	if err != nil {
 		return p, err
@@ -115,10 +116,11 @@ func madeUpSecrets(w webhooks.Webhook) []string {
 
 func storedMessage(c storage.Conn, account *access.Account, id string) (formats.Message, *formats.Fact, error) {
 	var found []Event
-	if err := WhereRef(c.Bun.NewSelect().Model(&found), EventPrefix, id).Scan(c.Ctx); err != nil {
+	within := storage.ValueOr(account, access.Account{}).ID
+	if err := WhereEvent(c.Bun.NewSelect().Model(&found), within, id).Scan(c.Ctx); err != nil {
 		return formats.Message{}, nil, err
 	}
-	if len(found) == 0 || account != nil && found[0].AccountID != account.ID {
+	if len(found) == 0 || account != nil && found[0].AccountID != within {
 		return formats.Message{}, nil, storage.InvalidField("event_id", "there is no event %.130q", id)
 	}
 	e := found[0]

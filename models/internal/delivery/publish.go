@@ -26,7 +26,11 @@ type EventInput struct {
 	CertID    scope.ID        `json:"cert_id,omitempty" doc:"For scopes; otherwise taken from the data"`
 	Domains   []string        `json:"domains,omitempty" doc:"For scopes; otherwise taken from the data"`
 	EntityID  scope.ID        `json:"entity_id,omitempty" doc:"Shown by formats that have an entity id"`
+	Channels  []string        `json:"channels,omitempty" doc:"Up to 5. A webhook that has channels takes only the events in one of them"`
+	Alias     string          `json:"uid,omitempty" doc:"Your own id for it, which paths take in place of the id. While the event is kept, a repeat in the account is a 409"`
 }
+
+const maxChannels = 5
 
 // Published is the receipt for an event.
 type Published struct {
@@ -34,24 +38,46 @@ type Published struct {
 	Deliveries int
 	// Repeat means that the idempotency key had been used, and this is the first event's receipt.
 	Repeat bool
+	// Event is the event that has been stored, or with Repeat the first one. That has only its
+	// ids, type, channels, size and time of creation, and its data if the repeat had the same content.
+	Event *Event
+
+	sameContent bool
 }
 
 // Publish stores an event with its deliveries and their job. When it returns, they are on disk.
-func (t *Tenant) Publish(ctx context.Context, in EventInput, key string) (receipt Published, err error) {
+func (t *Tenant) Publish(ctx context.Context, in EventInput, key string) (Published, error) {
+	return t.PublishWithin(ctx, in, key, 0)
+}
+
+// PublishWithin is Publish with a key that holds for the given time, whatever the content, and is then free again.
+func (t *Tenant) PublishWithin(ctx context.Context, in EventInput, key string, keyLife time.Duration) (receipt Published, err error) {
 	if err := t.permit.Caller.Need(access.Publish); err != nil {
 		return receipt, err
 	}
 	var p storage.Problems
 	event := checkEvent(&p, in)
-	once := CheckIdempotency(&p, key, func() []byte {
-		return fmt.Appendf(nil, "%q %d %q %q %q %s",
-			event.Type, event.OccurredAt, event.CertID, event.Domains, event.EntityID, event.Data)
-	})
+	once := CheckIdempotency(&p, key, event.content)
+	once.Life = keyLife
 	if err := p.Err(); err != nil {
 		return receipt, err
 	}
 	event.AccountID = t.permit.Account.ID
-	return publishFiltered(ctx, t.permit.Store, event, once)
+	receipt, err = publishFiltered(ctx, t.permit.Store, event, once)
+	if err == nil && receipt.Repeat && receipt.sameContent {
+		receipt.Event.Data = event.Data
+	}
+	return receipt, err
+}
+
+// content is what an idempotency key's digest covers. Stored digests must go on matching, so a newer
+// field is added only where it is used.
+func (e Event) content() []byte {
+	content := fmt.Appendf(nil, "%q %d %q %q %q %s", e.Type, e.OccurredAt, e.CertID, e.Domains, e.EntityID, e.Data)
+	if e.Alias != "" || e.Channels != "" {
+		content = fmt.Appendf(content, " %q %q", e.Alias, e.Channels)
+	}
+	return content
 }
 
 // errUnprepared sends a publish back out of the writer, to try filters that it did not know of.
@@ -71,6 +97,9 @@ func publishFiltered(ctx context.Context, s *storage.Store, event Event, once Id
 		err = s.Write(ctx, event.AccountID, func(tx *storage.Tx) (err error) {
 			receipt, err = RepeatOf(tx, event.AccountID, once)
 			if err != nil || receipt.Repeat {
+				return err
+			}
+			if err := checkAliasIsFree(tx, event); err != nil {
 				return err
 			}
 			all, err := webhooks.OfAccount(tx, event.AccountID)
@@ -105,6 +134,8 @@ func checkEvent(p *storage.Problems, in EventInput) Event {
 		EntityID:   string(in.EntityID),
 		CertID:     subject.CertID,
 		Domains:    strings.Join(subject.Domains, " "),
+		Channels:   strings.Join(p.Names("channels", in.Channels, maxChannels), " "),
+		Alias:      p.Alias("uid", in.Alias),
 	}
 }
 
@@ -177,23 +208,27 @@ func publishEvent(tx *storage.Tx, e Event, terms []string, all []webhooks.Webhoo
 		}
 	}
 	webhooks.NoteType(tx, e.Type)
-	return Published{ID: e.UID(), Deliveries: e.DeliveryCount}, nil
+	return Published{ID: e.UID(), Deliveries: e.DeliveryCount, Event: &e}, nil
 }
 
 func insertEvent(tx *storage.Tx, e *Event, terms []string, once Idempotency) (err error) {
 	const query = `INSERT INTO events (id,
 			nonce, account_id, type, test, cert_id, entity_id,
 			idempotency_key, digest, delivery_count, occurred_at, created_at,
-			size, domains, terms, fact, data)
-		VALUES (?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?)`
+			size, domains, terms, fact, data, alias, channels)
+		VALUES (?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?)`
 	e.Nonce = ids.Nonce()
+	e.Size = len(e.Data)
 	e.CreatedAt = tx.Now
 	e.OccurredAt = cmp.Or(e.OccurredAt, tx.Now)
 	e.ID, err = tx.InsertRow("events", query,
 		e.Nonce, e.AccountID, e.Type, e.Test, string(e.CertID), e.EntityID,
 		once.Key, once.Digest, e.DeliveryCount, int64(e.OccurredAt), int64(e.CreatedAt),
-		len(e.Data), e.Domains, strings.Join(terms, " "), e.Fact, e.Data)
+		e.Size, e.Domains, strings.Join(terms, " "), e.Fact, e.Data, e.Alias, e.Channels)
 	if err != nil {
+		return err
+	}
+	if err := insertAlias(tx, e); err != nil {
 		return err
 	}
 	return insertTerms(tx, e.ID, terms)

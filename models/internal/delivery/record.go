@@ -83,7 +83,7 @@ func scheduleNext(tx *storage.Tx, before, w webhooks.Webhook, d Delivery) error 
 func saveDelivery(tx *storage.Tx, before, d Delivery) (saved bool, err error) {
 	const query = `UPDATE deliveries
 		SET type = ?, state = ?, route = ?, attempts = ?, round = ?,
-			due_at = ?, last_status = ?, failure = ?, reason = ?, updated_at = ?
+			due_at = ?, last_status = ?, failure = ?, reason = ?, updated_at = ?, resent = FALSE
 		WHERE id = ? AND ` + StateUnindexed + ` = ? AND attempts = ? AND round = ?`
 	return tx.Put(query,
 		d.Type, string(d.State), int64(d.Route), d.Attempts, d.Round,

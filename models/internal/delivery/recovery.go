@@ -1,10 +1,12 @@
 package delivery
 
 import (
+	"cmp"
 	"context"
 	"database/sql"
 	"errors"
 	"fmt"
+	"math"
 	"slices"
 	"time"
 
@@ -47,7 +49,9 @@ type Recovery struct {
 	// The deliveries after AfterID and up to LastID are still to be looked at.
 	AfterID int64
 	LastID  int64
-	Since   storage.Time
+	// Since and Until bound their times of creation. Until is 0 for no end.
+	Since storage.Time
+	Until storage.Time
 	// Total is how many there were at the start, and Queued how many are on their way again.
 	Total      int
 	Queued     int
@@ -59,12 +63,14 @@ type Recovery struct {
 func selectMissed(c storage.Conn, r Recovery, states ...State) *bun.SelectQuery {
 	return c.Bun.NewSelect().Table("deliveries").
 		Where("webhook_id = ? AND state IN (?) AND "+NotSucceeded, r.WebhookID, bun.List(states)).
-		Where("id > ? AND id <= ? AND created_at >= ? AND NOT test AND NOT erased", r.AfterID, r.LastID, r.Since)
+		Where("id > ? AND id <= ? AND created_at >= ? AND NOT test AND NOT erased", r.AfterID, r.LastID, r.Since).
+		Where("created_at < ?", cmp.Or(r.Until, math.MaxInt64))
 }
 
 // RecoverInput says what a recovery takes in.
 type RecoverInput struct {
 	Since  time.Time `json:"since,omitzero" doc:"Only deliveries created from then on; all by default"`
+	Until  time.Time `json:"until,omitzero" doc:"Only deliveries created before then"`
 	Enable bool      `json:"enable,omitempty" doc:"Enable the webhook in the same write, so that an ordered one gets what it missed before anything newer"`
 }
 
@@ -83,13 +89,21 @@ func (t *Tenant) RecoverWith(ctx context.Context, id string, in RecoverInput) (r
 	if err != nil {
 		return r, err
 	}
+	if !in.Until.IsZero() && !in.Until.After(cmp.Or(in.Since, time.Unix(0, 0))) {
+		return r, storage.InvalidField("until", "enter a time after since")
+	}
 	// Counting can take a while, so most of it happens before the write.
 	c := t.permit.Store.Reader(ctx)
 	first, err := FirstRowFrom(c, "deliveries", storage.TimeOf(in.Since).Add(-ClockSlack))
 	if err != nil {
 		return r, err
 	}
-	plan, err := extendRecovery(c, Recovery{WebhookID: w.ID, Since: storage.TimeOf(in.Since), AfterID: first - 1})
+	plan, err := extendRecovery(c, Recovery{
+		WebhookID: w.ID,
+		Since:     storage.TimeOf(in.Since),
+		Until:     storage.TimeOf(in.Until),
+		AfterID:   first - 1,
+	})
 	if err != nil {
 		return r, err
 	}

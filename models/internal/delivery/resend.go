@@ -55,7 +55,7 @@ func resend(tx *storage.Tx, d Delivery) error {
 	case !w.Enabled:
 		return errDisabled(w)
 	case d.State == Pending:
-		err = tx.Exec("UPDATE deliveries SET due_at = ? WHERE id = ? AND due_at > ? AND route = "+sqlLane, tx.Now, d.ID, tx.Now)
+		err = tx.Exec("UPDATE deliveries SET due_at = ?, resent = TRUE WHERE id = ? AND due_at > ? AND route = "+sqlLane, tx.Now, d.ID, tx.Now)
 	default:
 		err = requeue(tx, routeLane, d.ID)
 	}
@@ -71,7 +71,7 @@ func errDisabled(w webhooks.Webhook) error {
 
 // requeue makes settled deliveries pending again.
 func requeue(tx *storage.Tx, to route, deliveries ...int64) error {
-	const query = `UPDATE deliveries SET state = 'pending', route = ?, round = 0, due_at = ?, reason = '', updated_at = ?
+	const query = `UPDATE deliveries SET state = 'pending', route = ?, round = 0, due_at = ?, reason = '', updated_at = ?, resent = TRUE
 		WHERE id IN (?)`
 	return tx.ExecList(query, to, tx.Now, tx.Now, bun.List(deliveries))
 }

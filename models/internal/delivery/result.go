@@ -33,6 +33,7 @@ func (d *Draft) Finish(response outbound.Response, failure *outbound.Error, took
 		StartedAt:       d.at,
 		DurationUS:      took.Microseconds(),
 		StatusCode:      response.Status,
+		Resent:          d.Delivery.Resent,
 		URL:             d.Webhook.URL,
 		Format:          d.Webhook.Format,
 		RequestHeaders:  webhooks.RedactRequest(*d.Webhook, d.rendered.Headers),

@@ -30,10 +30,15 @@ const (
 // a plain equality, PostgreSQL may walk the primary key and pass over everyone else's newer rows. A
 // list is no constant to it, so it must order by the column too, which only the column's index can do.
 func alongIndex(query *bun.SelectQuery, column string, id int64) *bun.SelectQuery {
+	return alongIndexIn(query, storage.Window{}, column, id)
+}
+
+// alongIndexIn is alongIndex in a window's direction.
+func alongIndexIn(query *bun.SelectQuery, window storage.Window, column string, id int64) *bun.SelectQuery {
 	if query.Dialect().Name() != dialect.PG {
 		return query.Where(column+" = ?", id)
 	}
-	return query.Where(column+" IN (?0, ?0)", id).Order(column + " DESC")
+	return query.Where(column+" IN (?0, ?0)", id).OrderExpr(column + " " + window.Direction())
 }
 
 func withConditions(query *bun.SelectQuery, conditions []condition) *bun.SelectQuery {

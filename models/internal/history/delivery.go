@@ -6,7 +6,6 @@ import (
 
 	"github.com/uptrace/bun"
 
-	"github.com/sealpost/sealpost/internal/ids"
 	"github.com/sealpost/sealpost/internal/terms"
 	"github.com/sealpost/sealpost/models/internal/access"
 	"github.com/sealpost/sealpost/models/internal/delivery"
@@ -163,12 +162,12 @@ func (t *Tenant) idConditions(c storage.Conn, f DeliveryFilter) (conditions []co
 
 // eventRow returns the row of one of the account's events, or 0, which no delivery has.
 func (t *Tenant) eventRow(c storage.Conn, id string) (int64, error) {
-	ref, _ := ids.Parse(delivery.EventPrefix, strings.TrimSpace(id))
-	found, err := t.permit.Select(c, (*delivery.Event)(nil)).Where("id = ? AND nonce = ?", ref.Row, ref.Nonce).Exists(c.Ctx)
-	if !found {
+	var found []int64
+	query := delivery.WhereEvent(t.permit.Select(c, (*delivery.Event)(nil)), t.permit.Account.ID, strings.TrimSpace(id))
+	if err := query.Column("id").Scan(c.Ctx, &found); err != nil || len(found) == 0 {
 		return 0, err
 	}
-	return ref.Row, nil
+	return found[0], nil
 }
 
 // webhookRow is eventRow for a webhook, which may have been deleted.

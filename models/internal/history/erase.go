@@ -20,7 +20,7 @@ func (t *Tenant) EraseEvent(ctx context.Context, id string) error {
 	// The index belongs to the installation.
 	return t.permit.Store.WriteMany(ctx, []int64{storage.Installation, t.permit.Account.ID}, func(tx *storage.Tx) error {
 		var event delivery.Event
-		if err := delivery.WhereRef(withoutData(t.permit.Select(tx.Conn, &event)), delivery.EventPrefix, id).Scan(tx.Ctx); err != nil {
+		if err := delivery.WhereEvent(withoutData(t.permit.Select(tx.Conn, &event)), t.permit.Account.ID, id).Scan(tx.Ctx); err != nil {
 			return storage.OrNotFound(err, "event", id)
 		}
 		if event.Erased() {

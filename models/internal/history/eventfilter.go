@@ -11,7 +11,7 @@ import (
 
 // EventFilter narrows a list of events. Empty fields take everything.
 type EventFilter struct {
-	// Text is an id, an idempotency key, a domain that the event is about or under, or a whole value in its data.
+	// Text is an id, an alias, a channel, an idempotency key, a domain that the event is about or under, or a whole value in its data.
 	Text string
 	// Type is a name, or a prefix such as certificate.*.
 	Type string

@@ -31,12 +31,8 @@ func (t *Tenant) Fates(ctx context.Context, event delivery.Event) ([]Fate, error
 	if err != nil {
 		return nil, err
 	}
-	ofEvent, err := t.indexedFilter(c, DeliveryFilter{EventID: event.UID()})
+	deliveries, err := t.DeliveriesOf(ctx, event)
 	if err != nil {
-		return nil, err
-	}
-	var deliveries []delivery.Delivery
-	if err := delivery.WithNames(ofEvent).Scan(ctx, &deliveries); err != nil {
 		return nil, err
 	}
 	revisions, err := revisionsAt(c, event)

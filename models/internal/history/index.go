@@ -31,21 +31,24 @@ type searchable struct {
 	eventType   string
 	test        bool
 
-	certID, entityID, idempotencyKey string
-	domains, terms                   string // separated by spaces
-	data                             []byte
+	certID, entityID, idempotencyKey, alias string
+	domains, terms, channels                string // separated by spaces
+	data                                    []byte
 }
 
 func (e searchable) document() terms.Document {
-	labels := append(strings.Fields(e.domains+" "+e.terms), e.certID, e.entityID, e.idempotencyKey)
+	labels := append(strings.Fields(e.domains+" "+e.terms+" "+e.channels), e.certID, e.entityID, e.idempotencyKey, e.alias)
 	return terms.Document{Labels: labels, Data: e.data}
 }
 
 func loadSearchable(c storage.Conn, where string, args ...any) ([]searchable, error) {
-	const query = `SELECT id, account_id, type, test, cert_id, entity_id, coalesce(idempotency_key, ''), domains, terms, data
-		FROM events WHERE `
+	const query = `SELECT id, account_id, type, test, cert_id, entity_id, coalesce(idempotency_key, ''), domains, terms, data,
+		alias, channels FROM events WHERE `
 	fields := func(e *searchable) []any {
-		return []any{&e.id, &e.account, &e.eventType, &e.test, &e.certID, &e.entityID, &e.idempotencyKey, &e.domains, &e.terms, &e.data}
+		return []any{
+			&e.id, &e.account, &e.eventType, &e.test, &e.certID, &e.entityID, &e.idempotencyKey, &e.domains, &e.terms, &e.data,
+			&e.alias, &e.channels,
+		}
 	}
 	return storage.Collect(c, fields, query+where, args...)
 }

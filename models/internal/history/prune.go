@@ -20,15 +20,17 @@ const (
 )
 
 type oldEvent struct {
-	id, account int64
-	deliveries  int
-	createdAt   storage.Time
-	terms       string
+	id, account  int64
+	deliveries   int
+	createdAt    storage.Time
+	terms, alias string
 }
 
 func findOldEvents(c storage.Conn, where string, args ...any) ([]oldEvent, error) {
-	query := "SELECT id, account_id, delivery_count, created_at, terms FROM events WHERE " + where + " ORDER BY id LIMIT ?"
-	fields := func(e *oldEvent) []any { return []any{&e.id, &e.account, &e.deliveries, &e.createdAt, &e.terms} }
+	query := "SELECT id, account_id, delivery_count, created_at, terms, alias FROM events WHERE " + where + " ORDER BY id LIMIT ?"
+	fields := func(e *oldEvent) []any {
+		return []any{&e.id, &e.account, &e.deliveries, &e.createdAt, &e.terms, &e.alias}
+	}
 	events, err := storage.Collect(c, fields, query, append(args, pruneEvents)...)
 	deliveries := 0
 	for i, e := range events {
@@ -82,6 +84,11 @@ func deleteEvents(tx *storage.Tx, events []oldEvent) error {
 	}
 	byTerm := map[string][]int64{}
 	for _, e := range events {
+		if e.alias != "" {
+			if err := tx.Exec("DELETE FROM event_aliases WHERE account_id = ? AND alias = ? AND event_id = ?", e.account, e.alias, e.id); err != nil {
+				return err
+			}
+		}
 		for term := range strings.FieldsSeq(e.terms) {
 			byTerm[term] = append(byTerm[term], e.id)
 		}

@@ -81,7 +81,7 @@ func search(c storage.Conn, account int64, filter EventFilter, cursor string) (r
 		return r, err
 	}
 	number, _ := strconv.ParseInt(text, 10, 64) // vendor formats show integer ids
-	const matches = "lower(url) LIKE ?0 ESCAPE '!' OR lower(description) LIKE ?0 ESCAPE '!' OR uid = ?1 OR id = ?2"
+	const matches = "lower(url) LIKE ?0 ESCAPE '!' OR lower(description) LIKE ?0 ESCAPE '!' OR uid = ?1 OR lower(alias) = ?1 OR id = ?2"
 	query := within(account, c.Bun.NewSelect().Model((*webhooks.Webhook)(nil))).
 		Where(matches, storage.Containing(text), strings.ToLower(text), number)
 	if r.Webhooks, err = webhooksAcross(c, query.Order("id DESC").Limit(MaxResults)); err != nil {

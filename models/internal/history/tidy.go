@@ -23,6 +23,7 @@ func (s *Store) Tidy(ctx context.Context, retention time.Duration) error {
 			{"DELETE FROM tokens WHERE expires_at < ?", tx.Now},
 			{"DELETE FROM visits WHERE expires_at < ?", tx.Now.Add(-access.VisitMemory)},
 			{"DELETE FROM alert_addresses WHERE confirmed_at = 0 AND confirm_by < ?", tx.Now},
+			{"DELETE FROM replays WHERE expires_at < ?", tx.Now},
 			{"DELETE FROM sign_in_tries WHERE expires_at < ?", tx.Now},
 			{"DELETE FROM commit_marks WHERE marked_at < ?", storage.TimeOf(time.Now()).Add(-commitMarkLife)},
 			{"DELETE FROM recoveries WHERE finished_at <> 0 AND finished_at < ?", cutoff},

@@ -28,7 +28,10 @@ var builtInTypes = sync.OnceValue(func() map[string]EventType {
 		t.Examples = append(t.Examples, FormatExample{format, example})
 		types[t.Name] = t
 	}
-	for _, format := range formats.Signed { // the others have the vocabulary of the standard format
+	for _, format := range formats.All {
+		if format.Vocabulary() != format {
+			continue
+		}
 		for _, t := range format.Types {
 			add(format, t)
 		}

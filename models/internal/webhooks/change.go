@@ -15,7 +15,7 @@ import (
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
 
-// CreateWebhook also returns the secret, which cannot be read again. With ed25519 that is "".
+// CreateWebhook also returns the secret, which only ReadSecret can show again. With ed25519 that is "".
 func (t *Tenant) CreateWebhook(ctx context.Context, in WebhookInput) (w Webhook, secret string, err error) {
 	err = t.permit.Manage(ctx, func(tx *storage.Tx) error {
 		blank := DefaultWebhook()
@@ -110,6 +110,11 @@ func configure(permit access.Permit, tx *storage.Tx, old Webhook, in WebhookInpu
 	if err != nil {
 		return old, err
 	}
+	if w.Alias != old.Alias {
+		if err := checkAliasIsFree(tx, w); err != nil {
+			return old, err
+		}
+	}
 	if inbox, ok := InboxID(w.URL); ok && w.URL != old.URL {
 		if err := ensureInbox(permit, tx, inbox); err != nil {
 			return old, err
@@ -137,6 +142,15 @@ func configure(permit access.Permit, tx *storage.Tx, old Webhook, in WebhookInpu
 	return w, recordRevision(tx, old, w)
 }
 
+func checkAliasIsFree(tx *storage.Tx, w Webhook) error {
+	const query = "SELECT uid FROM webhooks WHERE account_id = ? AND id <> ? AND (uid = ? OR alias = ? AND alias <> '')"
+	others, err := storage.Column[string](tx.Conn, query, w.AccountID, w.ID, w.Alias, w.Alias)
+	if err != nil || len(others) == 0 {
+		return err
+	}
+	return storage.Errorf(storage.Conflict, "uid: the webhook %s already has the uid %q", others[0], w.Alias)
+}
+
 // describeChanges names the fields that differ, with the new value of those that are no secret.
 func describeChanges(old, w Webhook) string {
 	var changes []string
@@ -150,6 +164,8 @@ func describeChanges(old, w Webhook) string {
 	note(old.Format != w.Format, "format: %s", w.Format)
 	note(!slices.Equal(old.EventTypes, w.EventTypes), "event_types: %s", strings.Join(w.EventTypes, " "))
 	note(old.Scope != w.Scope, "scope: %s", w.Scope)
+	note(!slices.Equal(old.Channels, w.Channels), "channels: %s", cmp.Or(strings.Join(w.Channels, " "), "none"))
+	note(old.Alias != w.Alias, "uid: %s", cmp.Or(w.Alias, "none"))
 	note(old.Filter != w.Filter, "filter")
 	note(old.Template != w.Template, "template")
 	note(old.Signing() != w.Signing(), "signing: %s", w.Signing())
@@ -172,6 +188,7 @@ func Delete(permit access.Permit, tx *storage.Tx, old Webhook) (Webhook, error) 
 	w := old
 	w.DeletedAt = tx.Now
 	w.secrets = webhookSecrets{}
+	w.Alias = ""
 	w.ClientCert = ""
 	w.OverlapUntil = 0
 	if err := save(tx, &w); err != nil {

@@ -8,8 +8,9 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/tidwall/gjson"
+
 	"github.com/sealpost/sealpost/internal/formats"
-	"github.com/sealpost/sealpost/internal/scope"
 	"github.com/sealpost/sealpost/models/internal/access"
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
@@ -22,6 +23,10 @@ type EventType struct {
 	// Example is an admin's own sample data, as JSON.
 	Example string
 	Hidden  bool
+	Details TypeDetails
+	// DeclaredAt is when the platform said that the type is its own, as Svix's API does. Both times may be 0.
+	DeclaredAt storage.Time
+	UpdatedAt  storage.Time
 
 	BuiltIn bool `bun:"-"`
 	// Ping marks a type that only a test sends, so there is no point in subscribing to it.
@@ -35,6 +40,36 @@ type EventType struct {
 
 	// kind is that of the report which a built-in type stands for.
 	kind string
+}
+
+// TypeDetails are what Svix's API adds to a type. They are stored as JSON.
+type TypeDetails struct {
+	Deprecated bool   `json:"deprecated,omitempty"`
+	GroupName  string `json:"group_name,omitempty"`
+	// With FeatureFlags, only admins and the visitors who were given one of them see the type.
+	FeatureFlags []string `json:"feature_flags,omitempty"`
+	// Schemas is an object with a JSON Schema for each version. Events are not checked against them.
+	Schemas json.RawMessage `json:"schemas,omitempty"`
+}
+
+// example returns the first example that a schema has, or "".
+func (d TypeDetails) example() string {
+	for _, example := range gjson.GetBytes(d.Schemas, "@values.#.examples.0").Array() {
+		if example.IsObject() {
+			return example.Raw
+		}
+	}
+	return ""
+}
+
+// Listed reports whether the type is in the catalogue for another reason than being built in.
+func (t EventType) Listed() bool { return !t.BuiltIn || t.DeclaredAt != 0 }
+
+// Restricted reports whether some owners do not see the type.
+func (t EventType) Restricted() bool { return t.Hidden || len(t.Details.FeatureFlags) > 0 }
+
+func (t EventType) shownTo(caller access.Caller) bool {
+	return caller.Can(access.Administer) || !t.Restricted() || !t.Hidden && caller.HasFeature(t.Details.FeatureFlags)
 }
 
 // FormatExample is a type as one format knows it.
@@ -54,10 +89,13 @@ func (t EventType) NativeTo(format *formats.Format) bool {
 	return slices.ContainsFunc(t.Examples, func(e FormatExample) bool { return e.Format == format.Vocabulary() })
 }
 
-// Sample returns the best example for a format: an admin's, the format's own, or another format's.
+// HasOwnSample reports whether the platform has given the type sample data.
+func (t EventType) HasOwnSample() bool { return t.Example != "" || t.Details.example() != "" }
+
+// Sample returns the best example for a format: an admin's, a schema's, the format's own, or another format's.
 func (t EventType) Sample(format *formats.Format) formats.Event {
-	if t.Example != "" || len(t.Examples) == 0 {
-		return formats.Event{Type: t.Name, Data: []byte(cmp.Or(t.Example, "{}"))}
+	if own := cmp.Or(t.Example, t.Details.example()); own != "" || len(t.Examples) == 0 {
+		return formats.Event{Type: t.Name, Data: []byte(cmp.Or(own, "{}"))}
 	}
 	for _, example := range t.Examples {
 		if example.Format == format.Vocabulary() {
@@ -77,6 +115,9 @@ func loadCatalogue(c storage.Conn) (map[string]EventType, error) {
 		t.Description = cmp.Or(row.Description, t.Description)
 		t.Example = row.Example
 		t.Hidden = row.Hidden
+		t.Details = row.Details
+		t.DeclaredAt = row.DeclaredAt
+		t.UpdatedAt = row.UpdatedAt
 		types[t.Name] = t
 	}
 	return types, err
@@ -86,66 +127,15 @@ func loadCatalogue(c storage.Conn) (map[string]EventType, error) {
 func (s *Store) EventTypes(ctx context.Context, caller access.Caller) ([]EventType, error) {
 	all, err := loadCatalogue(s.core.Reader(ctx))
 	types := slices.SortedFunc(maps.Values(all), func(a, b EventType) int { return strings.Compare(a.Name, b.Name) })
-	return slices.DeleteFunc(types, func(t EventType) bool { return t.Hidden && !caller.Can(access.Administer) }), err
+	return slices.DeleteFunc(types, func(t EventType) bool { return !t.shownTo(caller) }), err
 }
 
 // EventType returns one entry of the catalogue.
 func (s *Store) EventType(ctx context.Context, caller access.Caller, name string) (EventType, error) {
 	all, err := loadCatalogue(s.core.Reader(ctx))
 	t, ok := all[name]
-	if err == nil && (!ok || t.Hidden && !caller.Can(access.Administer)) {
+	if err == nil && (!ok || !t.shownTo(caller)) {
 		return EventType{}, storage.NoSuch("event type", name)
 	}
-	return t, err
-}
-
-const maxExample = 16 << 10
-
-// EventTypeInput adds or changes a type. A nil field keeps its value.
-type EventTypeInput struct {
-	Description *string         `json:"description,omitempty"`
-	Example     json.RawMessage `json:"example,omitempty" doc:"Sample data, a JSON object; null goes back to the built-in one"`
-	Hidden      *bool           `json:"hidden,omitempty" doc:"Hidden types are still delivered, but owners are not offered them"`
-}
-
-// PutEventType adds a type to the catalogue or changes it.
-func (s *Store) PutEventType(ctx context.Context, caller access.Caller, name string, in EventTypeInput) (t EventType, err error) {
-	err = access.WriteAsAdmin(ctx, s.core, caller, func(tx *storage.Tx) error {
-		all, err := loadCatalogue(tx.Conn)
-		if err != nil {
-			return err
-		}
-		var p storage.Problems
-		name, err := scope.EventType(name)
-		p.Check("name", err)
-		t = all[name]
-		t.Name = name
-		t.Hidden = storage.ValueOr(in.Hidden, t.Hidden)
-		t.Description = p.Line("description", storage.ValueOr(in.Description, t.Description), maxDescription)
-		if string(in.Example) == "null" {
-			t.Example = ""
-		} else if in.Example != nil {
-			t.Example = string(p.Object("example", in.Example))
-		}
-		if len(t.Example) > maxExample {
-			p.Addf("example", "shorten the data to %d KiB or less", maxExample>>10)
-		}
-		if err := p.Err(); err != nil {
-			return err
-		}
-		const query = `INSERT INTO event_types (name, description, example, hidden) VALUES (?, ?, ?, ?)
-			ON CONFLICT (name) DO UPDATE SET description = excluded.description, example = excluded.example, hidden = excluded.hidden`
-		if err := tx.Exec(query, t.Name, t.Description, t.Example, t.Hidden); err != nil {
-			return err
-		}
-		var details []string
-		if t.Hidden {
-			details = append(details, "hidden")
-		}
-		if t.Example != all[name].Example {
-			details = append(details, "sample")
-		}
-		return access.Audit(tx, caller, storage.Installation, "event_type.saved", name, strings.Join(details, ", "))
-	})
 	return t, err
 }

@@ -16,13 +16,19 @@ func selectLive(permit access.Permit, c storage.Conn) *bun.SelectQuery {
 	return permit.Select(c, (*Webhook)(nil)).Where("deleted_at = 0")
 }
 
-// One narrows a query to the webhook with this id, which may also be its integer id.
+// One narrows a query to the webhook with this id, which may also be its integer id or its alias.
 func One(c storage.Conn, query *bun.SelectQuery, id string) (Webhook, error) {
 	if number, err := strconv.ParseInt(id, 10, 64); err == nil {
-		query.Where("id = ?", number)
-	} else {
-		query.Where("uid = ?", id)
+		return only(c, query.Where("id = ?", number), id)
 	}
+	return named(c, query, id)
+}
+
+func named(c storage.Conn, query *bun.SelectQuery, name string) (Webhook, error) {
+	return only(c, query.Where("uid = ?0 OR alias = ?0 AND alias <> ''", name), name)
+}
+
+func only(c storage.Conn, query *bun.SelectQuery, id string) (Webhook, error) {
 	found, err := Scan(c, query)
 	if err != nil {
 		return Webhook{}, err
@@ -55,6 +61,12 @@ func Scan(c storage.Conn, query *bun.SelectQuery) ([]Webhook, error) {
 func (t *Tenant) Webhook(ctx context.Context, id string) (Webhook, error) {
 	c := t.permit.Store.Reader(ctx)
 	return One(c, selectLive(t.permit, c), id)
+}
+
+// WebhookNamed is Webhook without integer ids, so that an alias can be a number.
+func (t *Tenant) WebhookNamed(ctx context.Context, name string) (Webhook, error) {
+	c := t.permit.Store.Reader(ctx)
+	return named(c, selectLive(t.permit, c), name)
 }
 
 // AllWebhooks returns the account's webhooks, newest first.

@@ -23,6 +23,9 @@ func applyHeaders(p *storage.Problems, old Webhook, w *Webhook, in WebhookInput)
 			p.Addf("headers", "%.128s has no stored value to keep; type one", name)
 		}
 	}
+	if in.MergeHeaders {
+		given = mergeHeaders(w.secrets.Headers, given, in.DropHeaders)
+	}
 	if len(given) > formats.MaxHeaders {
 		p.Addf("headers", "give at most %d headers, not %d", formats.MaxHeaders, len(given))
 		return
@@ -48,6 +51,16 @@ func applyHeaders(p *storage.Problems, old Webhook, w *Webhook, in WebhookInput)
 		}
 	}
 	w.secrets.Headers = headers
+}
+
+func mergeHeaders(stored, given map[string]string, drop []string) map[string]string {
+	merged := map[string]string{}
+	maps.Copy(merged, stored)
+	for _, typed := range slices.AppendSeq(slices.Clone(drop), maps.Keys(given)) {
+		maps.DeleteFunc(merged, func(name, _ string) bool { return strings.EqualFold(name, strings.TrimSpace(typed)) })
+	}
+	maps.Copy(merged, given)
+	return merged
 }
 
 // HasHeader reports whether the webhook has a custom header of this name, in any letter case.

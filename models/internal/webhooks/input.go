@@ -2,11 +2,8 @@ package webhooks
 
 import (
 	"encoding/json"
-	"maps"
 	"net/http"
 	"slices"
-	"strings"
-	"unicode/utf8"
 
 	"github.com/sealpost/sealpost/internal/formats"
 	"github.com/sealpost/sealpost/internal/scope"
@@ -39,9 +36,14 @@ type WebhookInput struct {
 	OAuth2         storage.Nullable[OAuth2Input]       `json:"oauth2,omitzero" doc:"Client credentials for a bearer token; null removes them"`
 	AcceptStatuses storage.Nullable[[]int]             `json:"accept_statuses,omitzero" doc:"Further statuses that count as success, such as [302]"`
 	Metadata       storage.Nullable[map[string]string] `json:"metadata,omitzero" doc:"Your own strings by name, which are never sent. Replaces all of them"`
+	Channels       storage.Nullable[[]string]          `json:"channels,omitzero" doc:"Take only the events that are in one of these, up to 10; with none, take all"`
+	Alias          storage.Nullable[string]            `json:"uid,omitzero" doc:"Your own id for it, unique in the account. Paths take it in place of the id"`
 
 	// KeepHeaders names custom headers that keep their stored value when Headers replaces the rest.
 	KeepHeaders []string `json:"-"`
+	// With MergeHeaders, Headers replaces only those of its own names, and DropHeaders names the ones to remove.
+	MergeHeaders bool     `json:"-"`
+	DropHeaders  []string `json:"-"`
 }
 
 // The limits on a webhook.
@@ -55,9 +57,7 @@ const (
 	maxRateLimit      = 100_000
 	maxHeaderValue    = 4096
 	maxAccepted       = 20
-	maxMetadata       = 50
-	maxMetadataName   = 64
-	maxMetadataValue  = 500
+	maxChannels       = 10
 	maxPEM            = 32 << 10
 )
 
@@ -86,6 +86,8 @@ func (in WebhookInput) apply(c storage.Conn, old Webhook) (Webhook, error) {
 	if in.EventTypes != nil {
 		w.EventTypes = checkPatterns(&p, *in.EventTypes)
 	}
+	w.Channels = p.Names("channels", in.Channels.Or(w.Channels), maxChannels)
+	w.Alias = p.Alias("uid", in.Alias.Or(w.Alias))
 	w.Scope, err = storage.ValueOr(in.Scope, w.Scope).Normalize()
 	p.Check("scope", err)
 	if in.RetrySchedule.Set {
@@ -104,7 +106,7 @@ func (in WebhookInput) apply(c storage.Conn, old Webhook) (Webhook, error) {
 		}
 	}
 	w.AcceptStatuses = checkStatuses(&p, in.AcceptStatuses.Or(w.AcceptStatuses))
-	w.Metadata = checkMetadata(&p, in.Metadata.Or(w.Metadata))
+	w.Metadata = p.Metadata(in.Metadata.Or(w.Metadata))
 	if known {
 		applySigning(&p, old, &w, in)
 		if in.Headers != nil || w.Format != old.Format {
@@ -168,26 +170,4 @@ func checkStatuses(p *storage.Problems, statuses []int) []int {
 		p.Addf("accept_statuses", "enter at most %d statuses, each from 200 to %d", maxAccepted, maxStatus)
 	}
 	return slices.Compact(slices.Sorted(slices.Values(statuses)))
-}
-
-// checkMetadata changes no name and no value, because they are the platform's own.
-func checkMetadata(p *storage.Problems, metadata map[string]string) map[string]string {
-	if len(metadata) == 0 {
-		return nil
-	}
-	if len(metadata) > maxMetadata {
-		p.Addf("metadata", "give at most %d names, not %d", maxMetadata, len(metadata))
-		return nil
-	}
-	for _, name := range slices.Sorted(maps.Keys(metadata)) {
-		switch {
-		case name == "" || utf8.RuneCountInString(name) > maxMetadataName:
-			p.Addf("metadata", "use from 1 to %d characters for a name", maxMetadataName)
-		case utf8.RuneCountInString(metadata[name]) > maxMetadataValue:
-			p.Addf("metadata", "use at most %d characters for the value of %q", maxMetadataValue, name)
-		case strings.Contains(name+metadata[name], "\x00"):
-			p.Addf("metadata", "remove the NUL character from %q", name)
-		}
-	}
-	return metadata
 }

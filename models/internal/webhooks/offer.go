@@ -36,7 +36,7 @@ func (s *Store) OfferedTypes(ctx context.Context, caller access.Caller, offer Of
 	for _, t := range all {
 		_, published := slices.BinarySearch(names, t.Name)
 		// A report is stored under its standard name, so any other was published by the platform itself.
-		t.Own = !t.BuiltIn || published && !t.NativeTo(formats.Standard)
+		t.Own = t.Listed() || published && !t.NativeTo(formats.Standard)
 		if !offer.includes(t, published, operator) {
 			continue
 		}

@@ -92,7 +92,7 @@ func (t *Tenant) UnusedTypes(ctx context.Context, w Webhook) (unused []UnusedTyp
 // stored under its standard name alone, so nothing says which of them it has become.
 func translatedTypes(catalogue map[string]EventType, published []string, format *formats.Format) (names []string) {
 	reported := slices.ContainsFunc(published, func(name string) bool { return catalogue[name].NativeTo(formats.Standard) })
-	if !reported || format == formats.Standard {
+	if !reported || format.Vocabulary() == formats.Standard {
 		return nil
 	}
 	for _, t := range format.Types {
@@ -110,7 +110,7 @@ func similarType(catalogue map[string]EventType, published []string, pattern str
 	}
 	least := maxTypos + 1
 	for _, name := range published {
-		if catalogue[name].Hidden || max(len(name)-len(pattern), len(pattern)-len(name)) > maxTypos {
+		if catalogue[name].Restricted() || max(len(name)-len(pattern), len(pattern)-len(name)) > maxTypos {
 			continue
 		}
 		if typos := levenshtein.ComputeDistance(strings.ToLower(name), strings.ToLower(pattern)); typos < least {

@@ -16,10 +16,10 @@ const (
 // RotateInput describes a new secret.
 type RotateInput struct {
 	Secret         *string `json:"secret,omitempty" doc:"Generated when absent"`
-	OverlapSeconds *int    `json:"overlap_seconds,omitempty" minimum:"0" maximum:"2592000" doc:"How long the old secret signs too; a day by default. Only the standard format, and an own format with a separator, can carry two signatures"`
+	OverlapSeconds *int    `json:"overlap_seconds,omitempty" minimum:"0" maximum:"2592000" doc:"How long the old secret signs too; a day by default. Only the standard and svix formats, and an own format with a separator, can carry two signatures"`
 }
 
-// RotateSecret replaces the secret and returns the new one, which cannot be read again. With ed25519 that is "".
+// RotateSecret replaces the secret and returns the new one. With ed25519 that is "".
 func (t *Tenant) RotateSecret(ctx context.Context, id string, in RotateInput) (w Webhook, secret string, err error) {
 	err = Change(ctx, t.permit, id, func(tx *storage.Tx, old Webhook) error {
 		var p storage.Problems

@@ -36,6 +36,7 @@ const (
 	NoWord        Verdict = "no_word" // the format has no name for the reported fact
 	NotSubscribed Verdict = "not_subscribed"
 	OutOfScope    Verdict = "out_of_scope"
+	NotInChannel  Verdict = "not_in_channel"
 	FilteredOut   Verdict = "filtered_out"
 	NotYetCreated Verdict = "not_yet_created"
 	Unknown       Verdict = "unknown" // it did not take the event, whose data has been erased since
@@ -50,6 +51,7 @@ type WebhookRevision struct {
 	Format       string
 	EventTypes   []string
 	Scope        scope.Scope
+	Channels     []string `bun:",nullzero"`
 	Filter       string
 	Deleted      bool
 
@@ -64,6 +66,7 @@ func RevisionOf(w Webhook) WebhookRevision {
 		Format:     w.Format,
 		EventTypes: w.EventTypes,
 		Scope:      w.Scope,
+		Channels:   w.Channels,
 		Filter:     w.Filter,
 		Deleted:    w.DeletedAt != 0,
 		filter:     w.filter,
@@ -84,8 +87,15 @@ func Match(r WebhookRevision, eventType string, subject scope.Subject, fact *for
 		return eventType, NotSubscribed
 	case !r.Scope.Matches(subject):
 		return eventType, OutOfScope
+	case !takesChannels(r.Channels, subject.Channels):
+		return eventType, NotInChannel
 	}
 	return eventType, Matched
+}
+
+// takesChannels lets a webhook without channels take everything. One that has some takes no event without.
+func takesChannels(wanted, given []string) bool {
+	return len(wanted) == 0 || slices.ContainsFunc(given, func(channel string) bool { return slices.Contains(wanted, channel) })
 }
 
 // recordRevision records a change in how the webhook chooses its events. The change is placed by
@@ -96,6 +106,7 @@ func recordRevision(tx *storage.Tx, old, w Webhook) error {
 		old.Scope == w.Scope &&
 		old.Filter == w.Filter &&
 		old.DeletedAt == w.DeletedAt &&
+		slices.Equal(old.Channels, w.Channels) &&
 		slices.Equal(old.EventTypes, w.EventTypes)
 	if unchanged {
 		return nil

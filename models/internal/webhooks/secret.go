@@ -2,6 +2,7 @@ package webhooks
 
 import (
 	"cmp"
+	"context"
 	"strings"
 
 	"github.com/sealpost/sealpost/internal/formats"
@@ -85,6 +86,7 @@ func applySecret(p *storage.Problems, w *Webhook, signing Signing, given *string
 		w.secrets.Previous = ""
 		w.OverlapUntil = 0
 	}
+	w.secrets.Readable = format.ReadableSecret && (w.secrets.Readable || given != nil)
 	err := format.CheckSecret(w.secrets.Secret)
 	if signing == SigningEd25519 {
 		err = formats.CheckPrivateKey(w.secrets.Secret)
@@ -111,4 +113,24 @@ func WithNewSecret(old, w Webhook, in WebhookInput) Webhook {
 		w.NewSecret = w.sharedSecret()
 	}
 	return w
+}
+
+// SecretReadable reports whether ReadSecret would answer: the secret was set in a format that allows
+// that, and the webhook has had no other since.
+func (w Webhook) SecretReadable() bool { return w.secrets.Readable && w.Wire().ReadableSecret }
+
+// ReadSecret returns the current secret, once the audit log has recorded that.
+func (t *Tenant) ReadSecret(ctx context.Context, id string) (secret string, err error) {
+	err = Change(ctx, t.permit, id, func(tx *storage.Tx, w Webhook) error {
+		if !w.SecretReadable() {
+			return storage.Errorf(storage.Forbidden,
+				"this secret is from another format than svix, in which it was shown only once; rotate it to get one that can be read")
+		}
+		secret = w.secrets.Secret
+		return t.permit.Audit(tx, "webhook.secret_read", w.UID, w.URL)
+	})
+	if err != nil {
+		return "", err
+	}
+	return secret, nil
 }

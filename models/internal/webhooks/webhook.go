@@ -18,8 +18,10 @@ import (
 // Webhook is a URL with the events it wants and the way they are sent.
 type Webhook struct {
 	// ID is also the integer id that vendor formats show.
-	ID        int64 `bun:",pk,autoincrement"`
-	UID       string
+	ID  int64 `bun:",pk,autoincrement"`
+	UID string
+	// Alias is the platform's own id for it, or empty.
+	Alias     string
 	AccountID int64
 	// Stamp changes with every write, which is all that the cache needs to check.
 	Stamp int64
@@ -32,7 +34,8 @@ type Webhook struct {
 	Format         string
 	EventTypes     []string
 	Scope          scope.Scope
-	RetrySchedule  *[]int // nil for the format's
+	Channels       []string `bun:",nullzero"`
+	RetrySchedule  *[]int   // nil for the format's
 	TimeoutSeconds int
 	DisableAfter   int
 	Ordered        bool
@@ -64,7 +67,8 @@ type Webhook struct {
 	wire *formats.Format
 }
 
-// webhookSecrets is the content of Sealed. It leaves this package only inside a request to the receiver.
+// webhookSecrets is the content of Sealed. It leaves this package only inside a request to the receiver,
+// and by ReadSecret.
 type webhookSecrets struct {
 	Secret    string            `json:"secret,omitempty"`
 	Previous  string            `json:"previous,omitempty"`
@@ -72,6 +76,8 @@ type webhookSecrets struct {
 	ClientKey string            `json:"client_key,omitempty"`
 	URL       string            `json:"url,omitempty"`
 	OAuth2    oauth.Credentials `json:"oauth2,omitzero"`
+	// Readable means that nobody was ever told that Secret could not be read again.
+	Readable bool `json:"readable,omitempty"`
 }
 
 func (w Webhook) rowID() int64 { return w.ID }

@@ -1,0 +1,219 @@
+package svix
+
+import (
+	"net/http"
+	"strings"
+	"time"
+
+	"github.com/sealpost/sealpost/models"
+)
+
+type application struct {
+	ID        string            `json:"id"`
+	UID       *string           `json:"uid"`
+	Name      string            `json:"name"`
+	Metadata  map[string]string `json:"metadata"`
+	CreatedAt time.Time         `json:"createdAt"`
+	UpdatedAt time.Time         `json:"updatedAt"`
+}
+
+func applicationOf(a models.Account) application {
+	return application{
+		ID:        a.Key,
+		UID:       orNull(a.Alias),
+		Name:      a.Name,
+		Metadata:  a.Metadata(),
+		CreatedAt: timeOf(a.CreatedAt),
+		UpdatedAt: timeOf(a.UpdatedAt, a.CreatedAt),
+	}
+}
+
+// echoed are the members of an answer that a client sends back when it has changed another.
+type echoed struct {
+	ID        ignored `json:"id"`
+	CreatedAt ignored `json:"createdAt"`
+	UpdatedAt ignored `json:"updatedAt"`
+}
+
+type applicationInput struct {
+	echoed
+	Name         *string                            `json:"name"`
+	UID          models.Nullable[string]            `json:"uid"`
+	Metadata     models.Nullable[map[string]string] `json:"metadata"`
+	RateLimit    *int                               `json:"rateLimit"`
+	ThrottleRate *int                               `json:"throttleRate"`
+}
+
+var applicationNames = map[string]string{"account": inPath + "app_id"}
+
+// changes returns the members that are given. With whole, the others go back to their defaults.
+func (in applicationInput) changes(whole bool) (out models.AccountInput, err error) {
+	const instead = "set it on each endpoint"
+	out = models.AccountInput{Alias: in.UID, Metadata: in.Metadata}
+	if in.Name != nil {
+		out.Name = strings.TrimSpace(*in.Name)
+	}
+	if whole {
+		out.Alias = orCleared(in.UID)
+		out.Metadata = orCleared(in.Metadata)
+	}
+	return out, models.JoinProblems(
+		required(out.Name != "" || in.Name == nil && !whole, "name"),
+		unsupported(in.RateLimit != nil, "rateLimit", instead),
+		unsupported(in.ThrottleRate != nil, "throttleRate", instead),
+	)
+}
+
+func decodeApplication(c *call, whole bool) (models.AccountInput, error) {
+	in, err := decode[applicationInput](c)
+	if err != nil {
+		return models.AccountInput{}, err
+	}
+	return in.changes(whole)
+}
+
+// open finds an application by its id or uid.
+func (c *call) open(name string) (*models.Tenant, error) {
+	t, err := c.Store.Tenant(c.ctx, c.caller, strings.TrimSpace(name))
+	if models.Is(err, models.NotFound) {
+		return nil, models.Errorf(models.NotFound, "there is no application %.260q", name)
+	}
+	return t, err
+}
+
+func inApplication(handle func(*call, *models.Tenant) (models.Answer, error)) handler {
+	return func(c *call) (models.Answer, error) {
+		t, err := c.open(c.r.PathValue("app"))
+		if err != nil {
+			return failure(err)
+		}
+		return handle(c, t)
+	}
+}
+
+// getOrCreate returns the application with the input's uid, also one that another request is just creating.
+func (c *call) getOrCreate(in models.AccountInput) (_ *models.Tenant, created bool, err error) {
+	uid := in.Alias.Or("")
+	if t, err := c.open(uid); !models.Is(err, models.NotFound) {
+		return t, false, err
+	}
+	account, err := c.Store.CreateAccount(c.ctx, c.caller, "", in)
+	if models.Is(err, models.Conflict) {
+		t, err := c.open(uid)
+		return t, false, err
+	}
+	if err != nil {
+		return nil, false, err
+	}
+	t, err := c.open(account.Key)
+	return t, true, err
+}
+
+// openOrCreate opens the path's application. One that does not exist is made from the request's member, if it has that.
+func (c *call) openOrCreate(member *applicationInput) (*models.Tenant, error) {
+	name := strings.TrimSpace(c.r.PathValue("app"))
+	t, err := c.open(name)
+	if member == nil || !models.Is(err, models.NotFound) {
+		return t, err
+	}
+	in, err := member.changes(true)
+	if err == nil && strings.TrimSpace(in.Alias.Or("")) != name {
+		err = models.InvalidField("uid", "enter the uid that the path has")
+	}
+	if err == nil {
+		t, _, err = c.getOrCreate(in)
+	}
+	return t, within("application", err)
+}
+
+// within moves an error's fields into a member of the body.
+func within(member string, err error) error {
+	if !models.Is(err, models.Invalid) {
+		return err
+	}
+	moved := *models.Explain(err)
+	moved.Fields = nil
+	for _, f := range models.Explain(err).Fields {
+		f.Field = member + "." + f.Field
+		moved.Fields = append(moved.Fields, f)
+	}
+	return &moved
+}
+
+func listApplications(c *call) (models.Answer, error) {
+	p := c.parameters()
+	page := p.paging(ascending)
+	if err := p.err(); err != nil {
+		return failure(err)
+	}
+	rows, err := c.Store.AccountsIn(c.ctx, c.caller, page.Window)
+	return answer(http.StatusOK, listOf(page, rows, func(a models.Account) string { return iteratorOfRow(a.ID) }, applicationOf), err)
+}
+
+func createApplication(c *call) (models.Answer, error) {
+	p := c.parameters()
+	getIfExists := p.flag("get_if_exists", false)
+	in, err := decodeApplication(c, true)
+	if err := models.JoinProblems(p.err(), err); err != nil {
+		return failure(err)
+	}
+	if !getIfExists {
+		account, err := c.Store.CreateAccount(c.ctx, c.caller, "", in)
+		return answer(http.StatusCreated, applicationOf(account), err)
+	}
+	t, created, err := c.getOrCreate(in)
+	if err != nil {
+		return failure(err)
+	}
+	return answer(statusOfPut(created), applicationOf(t.Account), nil)
+}
+
+func statusOfPut(created bool) int {
+	if created {
+		return http.StatusCreated
+	}
+	return http.StatusOK
+}
+
+func getApplication(_ *call, t *models.Tenant) (models.Answer, error) {
+	return answer(http.StatusOK, applicationOf(t.Account), nil)
+}
+
+// putApplication leaves the application where the same request finds it again. So the path of a new
+// one becomes its id, unless it is its uid. That also keeps the id of one that moves here from Svix.
+func putApplication(c *call) (models.Answer, error) {
+	name := strings.TrimSpace(c.r.PathValue("app"))
+	t, openErr := c.open(name)
+	if openErr != nil && !models.Is(openErr, models.NotFound) {
+		return failure(openErr)
+	}
+	in, err := decodeApplication(c, true)
+	if err != nil {
+		return failure(err)
+	}
+	if openErr != nil {
+		if name == strings.TrimSpace(in.Alias.Or("")) {
+			name = ""
+		}
+		account, err := c.Store.CreateAccount(c.ctx, c.caller, name, in)
+		return answer(http.StatusCreated, applicationOf(account), err)
+	}
+	if name == t.Account.Alias && in.Alias.Value == nil {
+		in.Alias.Set = false
+	}
+	account, err := c.Store.PutAccount(c.ctx, c.caller, t.Account.Key, in)
+	return answer(http.StatusOK, applicationOf(account), err)
+}
+
+func patchApplication(c *call, t *models.Tenant) (models.Answer, error) {
+	in, err := decodeApplication(c, false)
+	if err != nil {
+		return failure(err)
+	}
+	account, err := c.Store.PutAccount(c.ctx, c.caller, t.Account.Key, in)
+	return answer(http.StatusOK, applicationOf(account), err)
+}
+
+func deleteApplication(c *call, t *models.Tenant) (models.Answer, error) {
+	return noContent(t.Delete(c.ctx))
+}

@@ -1,0 +1,158 @@
+package svix
+
+import (
+	"cmp"
+	"maps"
+	"net/http"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/sealpost/sealpost/internal/formats"
+	"github.com/sealpost/sealpost/models"
+)
+
+// endpoint has its types and its rate under the names of both generations of the SDKs.
+type endpoint struct {
+	ID           string            `json:"id"`
+	UID          *string           `json:"uid"`
+	URL          string            `json:"url"`
+	Description  string            `json:"description"`
+	Disabled     bool              `json:"disabled"`
+	EventTypes   []string          `json:"eventTypes"`
+	FilterTypes  []string          `json:"filterTypes"`
+	Channels     []string          `json:"channels"`
+	ThrottleRate *int              `json:"throttleRate"`
+	RateLimit    *int              `json:"rateLimit"`
+	Metadata     map[string]string `json:"metadata"`
+	Version      int               `json:"version"`
+	CreatedAt    time.Time         `json:"createdAt"`
+	UpdatedAt    time.Time         `json:"updatedAt"`
+}
+
+func endpointOf(w models.Webhook) endpoint {
+	out := endpoint{
+		ID:           w.UID,
+		UID:          orNull(w.Alias),
+		URL:          w.URL,
+		Description:  w.Description,
+		Disabled:     !w.Enabled,
+		Channels:     w.Channels,
+		ThrottleRate: orNull(w.RateLimit),
+		RateLimit:    orNull(w.RateLimit),
+		Metadata:     map[string]string{},
+		Version:      1,
+		CreatedAt:    timeOf(w.CreatedAt),
+		UpdatedAt:    timeOf(w.UpdatedAt),
+	}
+	if !slices.Contains(w.EventTypes, allTypes) {
+		out.EventTypes = w.EventTypes
+		out.FilterTypes = w.EventTypes
+	}
+	maps.Copy(out.Metadata, w.Metadata)
+	return out
+}
+
+// isEndpoint is false for a webhook in any other format. This API does not show those: its clients
+// could not tell that they are sent another body.
+func isEndpoint(w models.Webhook) bool { return w.Format == formats.Svix.Name }
+
+// endpoint finds one by its id or uid. Beside its error, it returns a webhook that is no endpoint.
+func (c *call) endpoint(t *models.Tenant, name string) (models.Webhook, error) {
+	w, err := t.WebhookNamed(c.ctx, strings.TrimSpace(name))
+	switch {
+	case models.Is(err, models.NotFound):
+		return w, models.Errorf(models.NotFound, "there is no endpoint %.260q", name)
+	case err == nil && !isEndpoint(w):
+		return w, models.Errorf(models.NotFound, "the webhook %q has the %s format, and this API shows only those in the svix format", name, w.Format)
+	}
+	return w, err
+}
+
+// endpoints returns those of an application, oldest first.
+func (c *call) endpoints(t *models.Tenant) ([]models.Webhook, error) {
+	all, err := t.AllWebhooks(c.ctx)
+	slices.Reverse(all)
+	return slices.DeleteFunc(all, func(w models.Webhook) bool { return !isEndpoint(w) }), err
+}
+
+func ofEndpoint(handle func(*call, *models.Tenant, models.Webhook) (models.Answer, error)) handler {
+	return inApplication(func(c *call, t *models.Tenant) (models.Answer, error) {
+		w, err := c.endpoint(t, c.r.PathValue("endpoint"))
+		if err != nil {
+			return failure(err)
+		}
+		return handle(c, t, w)
+	})
+}
+
+func pageOfEndpoints[T any](page paging, all []models.Webhook, convert func(models.Webhook) T) list[T] {
+	rows := cut(page, all, func(w models.Webhook) int { return cmp.Compare(w.ID, page.From.Major) })
+	return listOf(page, rows, func(w models.Webhook) string { return iteratorOfRow(w.ID) }, convert)
+}
+
+func listEndpoints(c *call, t *models.Tenant) (models.Answer, error) {
+	p := c.parameters()
+	page := p.paging(descending)
+	if err := p.err(); err != nil {
+		return failure(err)
+	}
+	all, err := c.endpoints(t)
+	return answer(http.StatusOK, pageOfEndpoints(page, all, endpointOf), err)
+}
+
+func createEndpoint(c *call, t *models.Tenant) (models.Answer, error) {
+	in, err := decodeEndpoint(c, true)
+	if err != nil {
+		return failure(err)
+	}
+	return c.addEndpoint(t, in)
+}
+
+func (c *call) addEndpoint(t *models.Tenant, in models.WebhookInput) (models.Answer, error) {
+	in.Format = &formats.Svix.Name
+	w, _, err := t.CreateWebhook(c.ctx, in)
+	return answer(http.StatusCreated, endpointOf(w), err)
+}
+
+func getEndpoint(_ *call, _ *models.Tenant, w models.Webhook) (models.Answer, error) {
+	return answer(http.StatusOK, endpointOf(w), nil)
+}
+
+// putEndpoint leaves the endpoint where the same request finds it again: without a uid in the body, a
+// path that is not its id is its uid. That also keeps the id of one that moves here from Svix.
+func putEndpoint(c *call, t *models.Tenant) (models.Answer, error) {
+	name := strings.TrimSpace(c.r.PathValue("endpoint"))
+	w, err := c.endpoint(t, name)
+	switch {
+	case err != nil && w.ID != 0:
+		return failure(models.Errorf(models.Conflict, "%s", err))
+	case err != nil && !models.Is(err, models.NotFound):
+		return failure(err)
+	}
+	in, err := decodeEndpoint(c, true)
+	if err != nil {
+		return failure(err)
+	}
+	if name != w.UID && in.Alias.Value == nil {
+		in.Alias = models.Given(name)
+	}
+	if w.ID == 0 {
+		return c.addEndpoint(t, in)
+	}
+	w, err = t.UpdateWebhook(c.ctx, w.UID, in)
+	return answer(http.StatusOK, endpointOf(w), err)
+}
+
+func patchEndpoint(c *call, t *models.Tenant, w models.Webhook) (models.Answer, error) {
+	in, err := decodeEndpoint(c, false)
+	if err != nil {
+		return failure(err)
+	}
+	w, err = t.UpdateWebhook(c.ctx, w.UID, in)
+	return answer(http.StatusOK, endpointOf(w), err)
+}
+
+func deleteEndpoint(c *call, t *models.Tenant, w models.Webhook) (models.Answer, error) {
+	return noContent(t.DeleteWebhook(c.ctx, w.UID))
+}

@@ -1,0 +1,107 @@
+package svix
+
+import (
+	"cmp"
+	"reflect"
+	"strings"
+
+	"github.com/sealpost/sealpost/internal/formats"
+	"github.com/sealpost/sealpost/models"
+)
+
+type endpointInput struct {
+	echoed
+	URL         *string                            `json:"url"`
+	UID         models.Nullable[string]            `json:"uid"`
+	Description *string                            `json:"description"`
+	Disabled    *bool                              `json:"disabled"`
+	Channels    models.Nullable[[]string]          `json:"channels"`
+	Metadata    models.Nullable[map[string]string] `json:"metadata"`
+	Secret      models.Nullable[string]            `json:"secret"`
+	Headers     *map[string]string                 `json:"headers"`
+	Version     ignored                            `json:"version"`
+
+	// Version 2 of the SDKs has the first name of each pair.
+	EventTypes   models.Nullable[[]string] `json:"eventTypes"`
+	FilterTypes  models.Nullable[[]string] `json:"filterTypes"`
+	ThrottleRate models.Nullable[int]      `json:"throttleRate"`
+	RateLimit    models.Nullable[int]      `json:"rateLimit"`
+}
+
+// either returns the member that has a value under its newer or its older name, and that name.
+func either[T any](newName string, newer models.Nullable[T], oldName string, older models.Nullable[T]) (models.Nullable[T], string, error) {
+	switch {
+	case newer.Value != nil && older.Value != nil && !reflect.DeepEqual(newer.Value, older.Value):
+		return newer, newName, models.InvalidField(oldName, "this is the older name of %s, and the two differ; give one of them", newName)
+	case newer.Value == nil && older.Set:
+		return older, oldName, nil
+	}
+	return newer, newName, nil
+}
+
+// decodeEndpoint returns the members that are given. With whole, the others go back to their
+// defaults, but for the secret and the headers.
+func decodeEndpoint(c *call, whole bool) (models.WebhookInput, error) {
+	in, err := decode[endpointInput](c)
+	if err != nil {
+		return models.WebhookInput{}, err
+	}
+	types, typesName, typesErr := either("eventTypes", in.EventTypes, "filterTypes", in.FilterTypes)
+	rate, rateName, rateErr := either("throttleRate", in.ThrottleRate, "rateLimit", in.RateLimit)
+	c.names = map[string]string{"event_types": typesName, "rate_limit": rateName}
+	secret, secretErr := secretOf("secret", in.Secret.Value)
+	out := models.WebhookInput{
+		URL:         in.URL,
+		Alias:       in.UID,
+		Description: in.Description,
+		EventTypes:  types.Value,
+		Channels:    in.Channels,
+		RateLimit:   rate,
+		Metadata:    in.Metadata,
+		Secret:      secret,
+		Headers:     in.Headers,
+	}
+	if in.Disabled != nil {
+		out.Enabled = new(!*in.Disabled)
+	}
+	if types.Value == nil && (types.Set || whole) {
+		out.EventTypes = &[]string{allTypes}
+	}
+	if whole {
+		out.Description = cmp.Or(out.Description, new(""))
+		out.Enabled = cmp.Or(out.Enabled, new(true))
+		out.Alias = orCleared(out.Alias)
+		out.Channels = orCleared(out.Channels)
+		out.RateLimit = orCleared(out.RateLimit)
+		out.Metadata = orCleared(out.Metadata)
+	}
+	return out, models.JoinProblems(typesErr, rateErr, secretErr,
+		required(in.URL != nil || !whole, "url"),
+		notEmpty(typesName, types.Value),
+		notEmpty("channels", in.Channels.Value),
+		unsupported(!whole && in.Secret.Set && in.Secret.Value == nil, "secret", "to have a new one generated, rotate it"),
+	)
+}
+
+const allTypes = "*"
+
+// notEmpty keeps a list that has come out empty by mistake from subscribing an endpoint to everything.
+func notEmpty(field string, names *[]string) error {
+	if names == nil || len(*names) > 0 {
+		return nil
+	}
+	return models.InvalidField(field, "give at least one name, or null for all")
+}
+
+// secretOf adds the prefix, which Svix lets a caller leave out.
+func secretOf(field string, given *string) (*string, error) {
+	if given == nil {
+		return nil, nil
+	}
+	const prefix = "whsec_"
+	secret := strings.TrimSpace(*given)
+	if formats.IsPrivateKey(secret) {
+		return nil, models.InvalidField(field, "ed25519 keys are not supported in this API; give a secret that starts with %s", prefix)
+	}
+	return new(prefix + strings.TrimPrefix(secret, prefix)), nil
+}

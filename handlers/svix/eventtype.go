@@ -1,0 +1,176 @@
+package svix
+
+import (
+	"cmp"
+	"encoding/json"
+	"net/http"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/sealpost/sealpost/models"
+)
+
+type eventType struct {
+	Name         string          `json:"name"`
+	Description  string          `json:"description"`
+	Archived     bool            `json:"archived"`
+	Deprecated   bool            `json:"deprecated"`
+	Schemas      json.RawMessage `json:"schemas"`
+	GroupName    *string         `json:"groupName"`
+	FeatureFlags []string        `json:"featureFlags"`
+	// FeatureFlag is from when a type had only one.
+	FeatureFlag *string   `json:"featureFlag"`
+	CreatedAt   time.Time `json:"createdAt"`
+	UpdatedAt   time.Time `json:"updatedAt"`
+}
+
+func eventTypeOf(t models.EventType) eventType {
+	return eventType{
+		Name:         t.Name,
+		Description:  t.Description,
+		Archived:     t.Hidden,
+		Deprecated:   t.Details.Deprecated,
+		Schemas:      t.Details.Schemas,
+		GroupName:    orNull(t.Details.GroupName),
+		FeatureFlags: t.Details.FeatureFlags,
+		FeatureFlag:  orNull(cmp.Or(t.Details.FeatureFlags...)),
+		CreatedAt:    timeOf(t.DeclaredAt, t.UpdatedAt),
+		UpdatedAt:    timeOf(t.UpdatedAt),
+	}
+}
+
+type eventTypeInput struct {
+	echoed
+	Name         string                    `json:"name"`
+	Description  *string                   `json:"description"`
+	Archived     *bool                     `json:"archived"`
+	Deprecated   *bool                     `json:"deprecated"`
+	Schemas      json.RawMessage           `json:"schemas"`
+	GroupName    models.Nullable[string]   `json:"groupName"`
+	FeatureFlags models.Nullable[[]string] `json:"featureFlags"`
+	FeatureFlag  models.Nullable[string]   `json:"featureFlag"`
+}
+
+var typeNames = map[string]string{"group_name": "groupName", "feature_flags": "featureFlags"}
+
+// changes returns the members that are given. With whole, the others go back to their defaults.
+func (in eventTypeInput) changes(whole bool) models.EventTypeInput {
+	out := models.EventTypeInput{
+		Description:  in.Description,
+		Hidden:       in.Archived,
+		Deprecated:   in.Deprecated,
+		Schemas:      in.Schemas,
+		GroupName:    in.GroupName,
+		FeatureFlags: in.FeatureFlags,
+		Declare:      true,
+	}
+	if in.FeatureFlag.Set {
+		flags := in.FeatureFlags.Or(nil)
+		if in.FeatureFlag.Value != nil {
+			flags = append(flags, *in.FeatureFlag.Value)
+		}
+		out.FeatureFlags = models.Given(flags)
+	}
+	if whole {
+		out.Hidden = cmp.Or(out.Hidden, new(false))
+		out.Deprecated = cmp.Or(out.Deprecated, new(false))
+		out.GroupName = orCleared(out.GroupName)
+		out.FeatureFlags = orCleared(out.FeatureFlags)
+	}
+	if whole && out.Schemas == nil {
+		out.Schemas = []byte("null")
+	}
+	return out
+}
+
+// eventType finds the path's. A built-in type does not exist here until the platform creates one of its name.
+func (c *call) eventType() (models.EventType, error) {
+	name := strings.TrimSpace(c.r.PathValue("name"))
+	t, err := c.Store.EventType(c.ctx, c.caller, name)
+	if err == nil && !t.Listed() {
+		return t, models.Errorf(models.NotFound, "there is no event type %q", name)
+	}
+	return t, err
+}
+
+func listEventTypes(c *call) (models.Answer, error) {
+	p := c.parameters()
+	page := p.pagingByName(ascending)
+	withArchived := p.flag("include_archived", false)
+	withSchemas := p.flag("with_content", false)
+	if err := p.err(); err != nil {
+		return failure(err)
+	}
+	all, err := c.Store.EventTypes(c.ctx, c.caller)
+	all = slices.DeleteFunc(all, func(t models.EventType) bool { return !t.Listed() || t.Hidden && !withArchived })
+	rows := cut(page, all, func(t models.EventType) int { return strings.Compare(t.Name, page.iterator) })
+	convert := func(t models.EventType) eventType {
+		if !withSchemas {
+			t.Details.Schemas = nil
+		}
+		return eventTypeOf(t)
+	}
+	return answer(http.StatusOK, listOf(page, rows, func(t models.EventType) string { return t.Name }, convert), err)
+}
+
+func createEventType(c *call) (models.Answer, error) {
+	in, err := decode[eventTypeInput](c)
+	if err := cmp.Or(err, models.JoinProblems(required(in.Name != "", "name"), required(in.Description != nil, "description"))); err != nil {
+		return failure(err)
+	}
+	change := in.changes(true)
+	change.OnlyNew = true
+	t, err := c.Store.PutEventType(c.ctx, c.caller, in.Name, change)
+	return answer(http.StatusCreated, eventTypeOf(t), err)
+}
+
+func getEventType(c *call) (models.Answer, error) {
+	t, err := c.eventType()
+	return answer(http.StatusOK, eventTypeOf(t), err)
+}
+
+func putEventType(c *call) (models.Answer, error) {
+	_, err := c.eventType()
+	if err != nil && !models.Is(err, models.NotFound) {
+		return failure(err)
+	}
+	return c.saveEventType(statusOfPut(err != nil), true)
+}
+
+func patchEventType(c *call) (models.Answer, error) {
+	if _, err := c.eventType(); err != nil {
+		return failure(err)
+	}
+	return c.saveEventType(http.StatusOK, false)
+}
+
+func (c *call) saveEventType(status int, whole bool) (models.Answer, error) {
+	name := c.r.PathValue("name")
+	in, err := decode[eventTypeInput](c)
+	if err != nil {
+		return failure(err)
+	}
+	if in.Name != "" && in.Name != name {
+		return failure(models.InvalidField("name", "a type cannot be renamed; create another"))
+	}
+	if whole && in.Description == nil {
+		return failure(models.MissingField("description"))
+	}
+	t, err := c.Store.PutEventType(c.ctx, c.caller, name, in.changes(whole))
+	return answer(status, eventTypeOf(t), err)
+}
+
+func deleteEventType(c *call) (models.Answer, error) {
+	p := c.parameters()
+	expunge := p.flag("expunge", false)
+	t, err := c.eventType()
+	if err := cmp.Or(err, p.err()); err != nil {
+		return failure(err)
+	}
+	if expunge {
+		return noContent(c.Store.DeleteEventType(c.ctx, c.caller, t.Name))
+	}
+	_, err = c.Store.PutEventType(c.ctx, c.caller, t.Name, models.EventTypeInput{Hidden: new(true)})
+	return noContent(err)
+}

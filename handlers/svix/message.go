@@ -1,0 +1,187 @@
+package svix
+
+import (
+	"bytes"
+	"encoding/json"
+	"net/http"
+	"strings"
+	"time"
+
+	"github.com/sealpost/sealpost/handlers/httpx"
+	"github.com/sealpost/sealpost/models"
+)
+
+type message struct {
+	ID        string          `json:"id"`
+	EventID   *string         `json:"eventId"`
+	EventType string          `json:"eventType"`
+	Channels  []string        `json:"channels"`
+	Payload   json.RawMessage `json:"payload"`
+	Timestamp time.Time       `json:"timestamp"`
+}
+
+// noPayload stands for content that was not asked for.
+const noPayload = "{}"
+
+func messageOf(e models.Event, withContent bool) message {
+	out := message{ID: e.UID(), EventID: orNull(e.Alias), EventType: e.Type, Payload: e.Data, Timestamp: timeOf(e.CreatedAt)}
+	if e.Channels != "" {
+		out.Channels = e.Subject().Channels
+	}
+	switch {
+	case withContent && e.Erased():
+		out.Payload = []byte(`{"expired":true}`)
+	case !withContent || e.Data == nil:
+		out.Payload = []byte(noPayload)
+	}
+	return out
+}
+
+type messageInput struct {
+	EventType   string            `json:"eventType"`
+	EventID     string            `json:"eventId"`
+	Payload     json.RawMessage   `json:"payload"`
+	Channels    []string          `json:"channels"`
+	Application *applicationInput `json:"application"`
+	Raw         *rawInput         `json:"transformationsParams"`
+	Tags        ignored           `json:"tags"`
+
+	DeliverAt      *string `json:"deliverAt"`
+	RetentionDays  *int    `json:"payloadRetentionPeriod"`
+	RetentionHours *int    `json:"payloadRetentionHours"`
+}
+
+// rawInput is how the SDKs pass a payload that must be sent byte for byte.
+type rawInput struct {
+	Payload *string           `json:"rawPayload"`
+	Headers map[string]string `json:"headers"`
+}
+
+var messageNames = map[string]string{"type": "eventType", "data": "payload", "uid": "eventId", "Idempotency-Key": inHeader + "idempotency-key"}
+
+// usualRetention is what some SDKs send when nothing was chosen, in days.
+const usualRetention = 90
+
+// event refuses what would be delivered otherwise, or kept for longer, than the input asks.
+func (in messageInput) event(retention time.Duration) (models.EventInput, error) {
+	const instead = "this server keeps every payload for longer than that, so leave it out, and erase the content when it is due"
+	shorter := func(count *int, hours float64) bool { return count != nil && float64(*count)*hours < retention.Hours() }
+	out := models.EventInput{Type: in.EventType, Data: in.Payload, Channels: in.Channels, Alias: in.EventID}
+	var rawErr error
+	if in.Raw != nil {
+		rawErr = within("transformationsParams", in.Raw.check())
+		if in.Raw.Payload != nil {
+			out.Data = []byte(*in.Raw.Payload)
+		}
+	}
+	return out, models.JoinProblems(rawErr,
+		unsupported(in.DeliverAt != nil, "deliverAt", "create the message when it is due"),
+		unsupported(shorter(in.RetentionDays, 24) && *in.RetentionDays != usualRetention, "payloadRetentionPeriod", instead),
+		unsupported(shorter(in.RetentionHours, 1), "payloadRetentionHours", instead),
+	)
+}
+
+func (raw rawInput) check() error {
+	for name, value := range raw.Headers {
+		if !strings.EqualFold(name, "Content-Type") || !strings.EqualFold(value, "application/json") {
+			return unsupported(true, "headers", "a message is always application/json, and other headers belong to its endpoints")
+		}
+	}
+	if raw.Payload == nil {
+		return nil
+	}
+	var compact bytes.Buffer
+	err := json.Compact(&compact, []byte(*raw.Payload))
+	if err != nil || compact.Len() != len(*raw.Payload) || compact.Bytes()[0] != '{' {
+		return models.InvalidField("rawPayload", "only a JSON object without white space between its tokens can be sent byte for byte")
+	}
+	return httpx.CheckDepth("rawPayload", compact.Bytes())
+}
+
+func createMessage(c *call) (models.Answer, error) {
+	p := c.parameters()
+	withContent := p.flag("with_content", true)
+	in, err := decode[messageInput](c)
+	if err != nil {
+		return failure(err)
+	}
+	event, err := in.event(c.Retention)
+	if err := models.JoinProblems(p.err(), err); err != nil {
+		return failure(err)
+	}
+	t, err := c.openOrCreate(in.Application)
+	if err != nil {
+		return failure(err)
+	}
+	receipt, err := t.PublishWithin(c.ctx, event, c.idempotencyKey(), models.ReplayLife)
+	if err != nil {
+		return failure(err)
+	}
+	if receipt.Repeat {
+		c.markReplayed()
+	} else {
+		c.Metrics.Accepted.Inc()
+	}
+	return answer(http.StatusAccepted, messageOf(*receipt.Event, withContent), nil)
+}
+
+func ofMessage(handle func(*call, *models.Tenant, models.Event) (models.Answer, error)) handler {
+	return inApplication(func(c *call, t *models.Tenant) (models.Answer, error) {
+		name := strings.TrimSpace(c.r.PathValue("msg"))
+		e, err := t.Event(c.ctx, name)
+		if models.Is(err, models.NotFound) {
+			err = models.Errorf(models.NotFound, "there is no message %.260q", name)
+		}
+		if err != nil {
+			return failure(err)
+		}
+		return handle(c, t, e)
+	})
+}
+
+func listMessages(c *call, t *models.Tenant) (models.Answer, error) {
+	p := c.parameters()
+	page := p.paging(descending)
+	selection := p.selection()
+	if err := p.err(); err != nil {
+		return failure(err)
+	}
+	rows, err := t.EventsIn(c.ctx, selection, page.Window)
+	iteratorOf := func(e models.Event) string { return iteratorOfRow(e.ID) }
+	convert := func(e models.Event) message { return messageOf(e, selection.WithData) }
+	return answer(http.StatusOK, listOf(page, rows, iteratorOf, convert), err)
+}
+
+func getMessage(c *call, _ *models.Tenant, e models.Event) (models.Answer, error) {
+	p := c.parameters()
+	withContent := p.flag("with_content", true)
+	return answer(http.StatusOK, messageOf(e, withContent), p.err())
+}
+
+func eraseMessage(c *call, t *models.Tenant, e models.Event) (models.Answer, error) {
+	return noContent(t.EraseEvent(c.ctx, e.UID()))
+}
+
+type exampleInput struct {
+	EventType    string `json:"eventType"`
+	ExampleIndex int    `json:"exampleIndex"`
+}
+
+// pingType is the one type that Svix has an example of by itself.
+const pingType = "svix.ping"
+
+func sendExample(c *call, t *models.Tenant, w models.Webhook) (models.Answer, error) {
+	in, err := decode[exampleInput](c)
+	name := strings.TrimSpace(in.EventType)
+	err = models.JoinProblems(err, required(name != "", "eventType"), unsupported(in.ExampleIndex != 0, "exampleIndex", "the first example is sent"))
+	if err != nil {
+		return failure(err)
+	}
+	if name == pingType {
+		name = ""
+	} else if _, err := c.Store.EventType(c.ctx, c.caller, name); err != nil {
+		return failure(err)
+	}
+	queued, err := t.QueueTest(c.ctx, w.UID, name)
+	return answer(http.StatusOK, messageOf(queued.Event, true), err)
+}

@@ -1,0 +1,74 @@
+package svix
+
+import (
+	"net/http"
+	"slices"
+	"strings"
+
+	"github.com/sealpost/sealpost/models"
+)
+
+type accessInput struct {
+	Application  *applicationInput `json:"application"`
+	ReadOnly     bool              `json:"readOnly"`
+	Capabilities []string          `json:"capabilities"`
+	FeatureFlags []string          `json:"featureFlags"`
+	Expiry       *int              `json:"expiry"`
+	SessionID    string            `json:"sessionId"`
+}
+
+var accessNames = map[string]string{"feature_flags": "featureFlags", "visitor": "sessionId"}
+
+// A visit may do nothing but look, or everything. ManageEndpoint takes in the other capabilities.
+var (
+	lookOnly     = []string{"ViewBase"}
+	everything   = []string{"ViewBase", "ManageEndpoint", "CreateAttempts"}
+	capabilities = append([]string{"ViewEndpointSecret", "ManageEndpointSecret", "ManageTransformations"}, everything...)
+)
+
+func containsAll(set, names []string) bool {
+	return !slices.ContainsFunc(names, func(name string) bool { return !slices.Contains(set, name) })
+}
+
+// readOnly refuses capabilities that lie between the two, because it would have to give more or less than was asked.
+func (in accessInput) readOnly() (bool, error) {
+	given := in.Capabilities
+	switch {
+	case given == nil, containsAll(given, everything) && containsAll(capabilities, given):
+		return in.ReadOnly, nil
+	case len(given) > 0 && containsAll(lookOnly, given):
+		return true, nil
+	}
+	return false, models.InvalidField("capabilities",
+		"this set is not supported; give ViewBase alone for a read-only visit, or at least %s", strings.Join(everything, ", "))
+}
+
+type access struct {
+	URL   string `json:"url"`
+	Token string `json:"token"`
+}
+
+func grantAccess(c *call) (models.Answer, error) {
+	in, err := decode[accessInput](c)
+	if err != nil {
+		return failure(err)
+	}
+	readOnly, err := in.readOnly()
+	if err != nil {
+		return failure(err)
+	}
+	t, err := c.openOrCreate(in.Application)
+	if err != nil {
+		return failure(err)
+	}
+	settings, err := c.Store.Settings(c.ctx)
+	if err != nil {
+		return failure(err)
+	}
+	// An SDK cannot say that the link is for an iframe. Such a link works in a tab of its own too.
+	visit := models.PortalInput{ReadOnly: readOnly, Visitor: in.SessionID, Embed: len(settings.FrameAncestors) > 0}
+	link, token, err := t.PortalLinkWithToken(c.ctx, models.TokenInput{PortalInput: visit, Seconds: in.Expiry, Features: in.FeatureFlags})
+	return answer(http.StatusOK, access{URL: link.URL, Token: token}, err)
+}
+
+func logOut(c *call) (models.Answer, error) { return noContent(c.Store.EndToken(c.ctx, c.caller)) }

@@ -1,0 +1,85 @@
+package svix
+
+import (
+	"maps"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/sealpost/sealpost/handlers/httpx"
+	"github.com/sealpost/sealpost/models"
+)
+
+// refuseOtherParameters lets through an unknown one that is off, as some SDKs send their defaults. Any
+// other may be a filter, and an answer that had passed over it would be wrong.
+func (c *call) refuseOtherParameters(known string) error {
+	var errs []error
+	for _, name := range slices.Sorted(maps.Keys(c.query)) {
+		on := slices.ContainsFunc(c.query[name], func(value string) bool { return value != "" && !strings.EqualFold(value, "false") })
+		errs = append(errs, unsupported(on && !slices.Contains(strings.Fields(known), name), inQuery+name, "leave it out"))
+	}
+	return models.JoinProblems(errs...)
+}
+
+// parameters reads a query, and gathers what is wrong with it.
+type parameters struct {
+	c    *call
+	errs []error
+}
+
+func (c *call) parameters() *parameters { return &parameters{c: c} }
+
+func (p *parameters) err() error { return models.JoinProblems(p.errs...) }
+
+func (p *parameters) refuse(name, message string) {
+	p.errs = append(p.errs, models.InvalidField(inQuery+name, "%s", message))
+}
+
+func (p *parameters) text(name string) string { return strings.TrimSpace(p.c.query.Get(name)) }
+
+func (p *parameters) flag(name string, otherwise bool) bool {
+	if p.text(name) == "" {
+		return otherwise
+	}
+	on, err := strconv.ParseBool(strings.ToLower(p.text(name)))
+	if err != nil {
+		p.refuse(name, "enter true or false")
+	}
+	return on
+}
+
+// choice returns nil for a parameter that is absent.
+func (p *parameters) choice(name, message string, choices ...int) *int {
+	if p.text(name) == "" {
+		return nil
+	}
+	value, err := strconv.Atoi(p.text(name))
+	if err != nil || !slices.Contains(choices, value) {
+		p.refuse(name, message)
+		return nil
+	}
+	return &value
+}
+
+func (p *parameters) time(name string) time.Time {
+	t, err := httpx.Time(inQuery+name, p.text(name), nil)
+	p.errs = append(p.errs, err)
+	return t
+}
+
+// selection reads the filters that the lists of messages and attempts share. Types may be joined by
+// commas or given one by one: the SDKs do both.
+func (p *parameters) selection() models.Selection {
+	types := strings.Join(p.c.query["event_types"], ",")
+	s := models.Selection{
+		Types:    strings.FieldsFunc(types, func(r rune) bool { return r == ',' || r == ' ' }),
+		Channel:  p.text("channel"),
+		Until:    p.time("before"),
+		WithData: p.flag("with_content", true),
+	}
+	if after := p.time("after"); !after.IsZero() {
+		s.Since = after.Add(time.Microsecond)
+	}
+	return s
+}

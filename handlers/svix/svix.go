@@ -1,0 +1,163 @@
+// Package svix serves the open API of Svix, so that its SDKs work unchanged. It is an adapter over the
+// same store as Sealpost's own API: an application is an account, an endpoint a webhook in the svix
+// format, and a message an event.
+package svix
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"encoding/json"
+	"log/slog"
+	"net/http"
+	"net/url"
+	"strings"
+	"time"
+
+	"github.com/sealpost/sealpost/handlers/httpx"
+	"github.com/sealpost/sealpost/internal/metrics"
+	"github.com/sealpost/sealpost/models"
+)
+
+// Config is what the API needs.
+type Config struct {
+	Store   *models.Store
+	Bodies  *httpx.Bodies
+	Metrics *metrics.Metrics
+	Log     *slog.Logger
+	// Retention is how long events are kept.
+	Retention time.Duration
+}
+
+// source names this API in the audit log.
+const source = "Svix API"
+
+// call is one authenticated request.
+type call struct {
+	*Config
+	ctx    context.Context
+	w      http.ResponseWriter
+	r      *http.Request
+	caller models.Caller
+	query  url.Values
+	body   []byte
+	// names has this API's name for each of the store's fields where the two differ, for errors.
+	names map[string]string
+}
+
+type handler func(*call) (models.Answer, error)
+
+// Register adds the API's routes.
+func Register(mux *httpx.Mux, config Config) {
+	for _, route := range routes {
+		mux.HandleFunc(route.pattern(), func(w http.ResponseWriter, r *http.Request) {
+			c := &call{Config: &config, ctx: r.Context(), w: w, r: r, query: r.URL.Query(), names: route.names}
+			answer, err := c.serve(route)
+			if err != nil {
+				c.refuse(err)
+				return
+			}
+			if len(answer.Body) > 0 {
+				w.Header().Set("Content-Type", "application/json")
+			}
+			w.WriteHeader(answer.Status)
+			_, _ = w.Write(answer.Body) // fails only when the client has gone
+		})
+	}
+	registerHealth(mux, config)
+	registerRest(mux)
+}
+
+func (c *call) serve(route route) (answer models.Answer, err error) {
+	if c.caller, err = c.authenticate(); err != nil {
+		return answer, err
+	}
+	if route.need != "" { // the store checks it again
+		if err := c.caller.Need(route.need); err != nil {
+			return answer, err
+		}
+	}
+	if err := c.refuseOtherParameters(route.parameters); err != nil {
+		return answer, err
+	}
+	var release func()
+	c.body, release, err = c.Bodies.Read(c.w, c.r)
+	defer release()
+	if err != nil {
+		return answer, err
+	}
+	if c.r.Method != http.MethodPost || route.noReplay || c.idempotencyKey() == "" {
+		return route.handle(c)
+	}
+	request := c.r.URL.Path + "?" + c.r.URL.RawQuery + " " + c.idempotencyKey()
+	answer, repeat, err := c.Store.Once(c.ctx, c.caller, request, func() (models.Answer, error) { return route.handle(c) })
+	if repeat {
+		c.markReplayed()
+	}
+	return answer, err
+}
+
+// authenticate takes an API key, or the token that came with a portal link.
+func (c *call) authenticate() (models.Caller, error) {
+	caller, err := httpx.Bearer(c.Store, c.w, c.r, source)
+	token := httpx.BearerToken(c.r)
+	if !models.Is(err, models.Unauthorized) || !strings.HasPrefix(token, models.TokenPrefix) {
+		return caller, err
+	}
+	caller, err = c.Store.CallerOfToken(c.ctx, token, source)
+	if !models.Is(err, models.Unauthorized) {
+		c.w.Header().Del("WWW-Authenticate")
+	}
+	return caller, err
+}
+
+func (c *call) idempotencyKey() string { return strings.TrimSpace(c.r.Header.Get("Idempotency-Key")) }
+
+func (c *call) markReplayed() { c.w.Header().Set("Idempotent-Replayed", "true") }
+
+// decode reads the body. It refuses a member that T lacks, so T also lists those that are ignored.
+func decode[T any](c *call) (in T, err error) {
+	err = httpx.Decode(c.body, &in)
+	if err != nil && len(models.Explain(err).Fields) == 0 {
+		return in, models.InvalidField(wholeBody, "%s", err)
+	}
+	return in, err
+}
+
+// ignored is a member that changes nothing here.
+type ignored = json.RawMessage
+
+// answer encodes the value unless there is an error, which it returns.
+func answer[T any](status int, value T, err error) (models.Answer, error) {
+	if err != nil {
+		return models.Answer{}, err
+	}
+	var body bytes.Buffer
+	encoder := json.NewEncoder(&body)
+	encoder.SetEscapeHTML(false)
+	err = encoder.Encode(value)
+	return models.Answer{Status: status, Body: body.Bytes()}, err
+}
+
+func failure(err error) (models.Answer, error) { return models.Answer{}, err }
+
+func noContent(err error) (models.Answer, error) {
+	return models.Answer{Status: http.StatusNoContent}, err
+}
+
+func orNull[T comparable](value T) *T {
+	var zero T
+	if value == zero {
+		return nil
+	}
+	return &value
+}
+
+// timeOf writes a time that is not known as the start of 1970, because the SDKs need one.
+func timeOf(times ...models.Time) time.Time { return time.UnixMicro(int64(cmp.Or(times...))).UTC() }
+
+// orCleared makes an absent member null, as a PUT needs.
+func orCleared[T any](member models.Nullable[T]) models.Nullable[T] {
+	member.Set = true
+	return member
+}

@@ -1,0 +1,198 @@
+package history
+
+import (
+	"context"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/uptrace/bun"
+
+	"github.com/sealpost/sealpost/models/internal/access"
+	"github.com/sealpost/sealpost/models/internal/delivery"
+	"github.com/sealpost/sealpost/models/internal/storage"
+)
+
+// The lists here and in attempt.go can be read in both directions, and fill their window however far
+// they have to look. Svix's API needs both.
+
+// Selection narrows such a list. Empty fields take everything.
+type Selection struct {
+	// Types are exact names, in any letter case.
+	Types   []string
+	Channel string
+	// Since and Until apply to the rows that are listed.
+	Since, Until time.Time
+	// WithData loads the events' data. The window then ends early at maxPageBytes.
+	WithData bool
+}
+
+// ofEvents returns the conditions on the table "event".
+func (s Selection) ofEvents() (conditions []condition) {
+	if len(s.Types) > 0 {
+		types := make([]string, len(s.Types))
+		for i, name := range s.Types {
+			types[i] = storage.Keyword(name)
+		}
+		conditions = append(conditions, condition{"lower(event.type) IN (?)", []any{bun.List(types)}})
+	}
+	if channel := strings.TrimSpace(s.Channel); channel != "" {
+		// Unlike LIKE, replace minds letter case on both databases.
+		const has = "replace(' ' || event.channels || ' ', ?, '') <> ' ' || event.channels || ' '"
+		conditions = append(conditions, condition{has, []any{" " + channel + " "}})
+	}
+	return conditions
+}
+
+// ofDeliveries returns ofEvents for the table "delivery".
+func (s Selection) ofDeliveries() []condition {
+	conditions := s.ofEvents()
+	for i, c := range conditions {
+		conditions[i].sql = "(SELECT count(*) FROM events AS event WHERE event.id = delivery.event_id AND " + c.sql + ") > 0"
+	}
+	return conditions
+}
+
+// inPeriod narrows a query over events or deliveries to those created in a period.
+func inPeriod(c storage.Conn, query *bun.SelectQuery, table string, since, until time.Time) *bun.SelectQuery {
+	first, end, err := idRange(c, table, since, until)
+	if err != nil {
+		return query.Err(err)
+	}
+	query.Where("?TableAlias.id >= ? AND ?TableAlias.id < ?", first, end)
+	return withConditions(query, periodConditions("created_at", since, until))
+}
+
+// EventsIn lists the account's events. Their position is their ID.
+func (t *Tenant) EventsIn(ctx context.Context, s Selection, window storage.Window) (rows storage.Rows[delivery.Event], err error) {
+	if err := t.permit.Caller.Need(access.Read); err != nil {
+		return rows, err
+	}
+	c := t.permit.Store.Reader(ctx)
+	query := withoutData(c.Bun.NewSelect().Model((*delivery.Event)(nil)))
+	alongIndexIn(query, window, "account_id", t.permit.Account.ID)
+	withConditions(inPeriod(c, query, "events", s.Since, s.Until), s.ofEvents())
+	rows, err = storage.ScanWindow[delivery.Event](ctx, query, window, "id", "")
+	if err != nil || !s.WithData {
+		return rows, err
+	}
+	return withData(c, rows, func(e *delivery.Event) *delivery.Event { return e })
+}
+
+// Progress chooses deliveries by how far they have come: a state, Untried or Retrying.
+type Progress = delivery.State
+
+// Untried is no state of its own: it chooses the pending deliveries that are not Retrying.
+const Untried Progress = "untried"
+
+// ProgressOf tells the two kinds of pending delivery apart.
+func ProgressOf(d delivery.Delivery) Progress {
+	switch {
+	case d.State != delivery.Pending:
+		return d.State
+	case d.Round > 0:
+		return Retrying
+	}
+	return Untried
+}
+
+func progressCondition(wanted []Progress) condition {
+	const progress = "CASE WHEN state <> 'pending' THEN state WHEN round > 0 THEN ? ELSE ? END IN (?)"
+	c := condition{progress, []any{Retrying, Untried, bun.List(wanted)}}
+	if !slices.Contains(wanted, delivery.Succeeded) {
+		c.sql += " AND " + delivery.NotSucceeded
+	}
+	return c
+}
+
+// Sent is a delivery with its event.
+type Sent struct {
+	delivery.Delivery
+	Event delivery.Event
+}
+
+// DeliveriesIn lists a webhook's deliveries, or those with the given progress. Their position is their ID.
+func (t *Tenant) DeliveriesIn(ctx context.Context, webhook string, wanted []Progress, s Selection, window storage.Window) (rows storage.Rows[Sent], err error) {
+	c := t.permit.Store.Reader(ctx)
+	row, err := t.webhookRow(c, webhook)
+	if err != nil {
+		return rows, err
+	}
+	query := alongIndexIn(c.Bun.NewSelect().Model((*delivery.Delivery)(nil)), window, "webhook_id", row)
+	withConditions(inPeriod(c, query, "deliveries", s.Since, s.Until), s.ofDeliveries())
+	if len(wanted) > 0 {
+		withConditions(query, []condition{progressCondition(wanted)})
+	}
+	found, err := storage.ScanWindow[delivery.Delivery](ctx, query, window, "id", "")
+	rows.More = found.More
+	for _, d := range found.Items {
+		rows.Items = append(rows.Items, Sent{Delivery: d})
+	}
+	if err != nil {
+		return rows, err
+	}
+	return withEvents(c, rows, s.WithData, func(sent *Sent) *Sent { return sent })
+}
+
+// DeliveriesOf returns all deliveries of one of the account's events, newest first.
+func (t *Tenant) DeliveriesOf(ctx context.Context, event delivery.Event) (all []delivery.Delivery, err error) {
+	query, err := t.indexedFilter(t.permit.Store.Reader(ctx), DeliveryFilter{EventID: event.UID()})
+	if err != nil {
+		return nil, err
+	}
+	err = delivery.WithNames(query).Order("id DESC").Scan(ctx, &all)
+	return all, err
+}
+
+// withEvents fills in the event of each row's delivery, and drops a row whose event has just been pruned.
+func withEvents[T any](c storage.Conn, rows storage.Rows[T], loadData bool, sentOf func(*T) *Sent) (storage.Rows[T], error) {
+	ids := []int64{0} // IN takes no empty list
+	for i := range rows.Items {
+		ids = append(ids, sentOf(&rows.Items[i]).EventID)
+	}
+	var events []delivery.Event
+	if err := withoutData(c.Bun.NewSelect().Model(&events)).Where("id IN (?)", bun.List(ids)).Scan(c.Ctx); err != nil {
+		return rows, err
+	}
+	byID := make(map[int64]delivery.Event, len(events))
+	for _, e := range events {
+		byID[e.ID] = e
+	}
+	for i := range rows.Items {
+		sent := sentOf(&rows.Items[i])
+		sent.Event = byID[sent.EventID]
+	}
+	rows.Items = slices.DeleteFunc(rows.Items, func(item T) bool { return sentOf(&item).Event.ID == 0 })
+	if !loadData {
+		return rows, nil
+	}
+	return withData(c, rows, func(item *T) *delivery.Event { return &sentOf(item).Event })
+}
+
+// withData loads the data of each row's event, and ends the rows where that comes to maxPageBytes.
+func withData[T any](c storage.Conn, rows storage.Rows[T], eventOf func(*T) *delivery.Event) (storage.Rows[T], error) {
+	var ids []int64
+	size := 0
+	for i := range rows.Items {
+		e := eventOf(&rows.Items[i])
+		size += e.Size
+		if size > maxPageBytes {
+			rows = storage.Rows[T]{Items: rows.Items[:i], More: true}
+			break
+		}
+		ids = append(ids, e.ID)
+	}
+	among, list := c.Store.DB.Among(ids)
+	fields := func(e *delivery.Event) []any { return []any{&e.ID, &e.Size, &e.Data} }
+	loaded, err := storage.Collect(c, fields, "SELECT id, size, data FROM events WHERE id"+among, list)
+	byID := make(map[int64]delivery.Event, len(loaded))
+	for _, e := range loaded {
+		byID[e.ID] = e
+	}
+	for i := range rows.Items { // one that has been erased or pruned since it was listed now reads as erased
+		e := eventOf(&rows.Items[i])
+		e.Size = byID[e.ID].Size
+		e.Data = byID[e.ID].Data
+	}
+	return rows, err
+}
