@@ -42,6 +42,7 @@ fuzz:
 	go test ./internal/outbound -run '^$$' -fuzz FuzzPermits -fuzztime $(FUZZTIME)
 	go test ./internal/certs -run '^$$' -fuzz FuzzParse -fuzztime $(FUZZTIME)
 	go test ./internal/formats -run '^$$' -fuzz FuzzRewriteStrings -fuzztime $(FUZZTIME)
+	go test ./internal/jsontext -run '^$$' -fuzz FuzzWithoutSpace -fuzztime $(FUZZTIME)
 	go test ./internal/terms -run '^$$' -fuzz FuzzEveryString -fuzztime $(FUZZTIME)
 	go test ./internal/filter -run '^$$' -fuzz FuzzParse -fuzztime $(FUZZTIME)
 	go test ./internal/placeholder -run '^$$' -fuzz FuzzTemplate -fuzztime $(FUZZTIME)

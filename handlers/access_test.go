@@ -160,7 +160,10 @@ func (w *walk) grantTokens() {
 }
 
 // ofSvix reports whether a route belongs to Svix's API.
-func ofSvix(route string) bool { return svix.Serves(route[strings.Index(route, "/"):]) }
+func ofSvix(route string) bool {
+	_, path, _ := strings.Cut(route, "/")
+	return svix.Serves("/" + path)
+}
 
 // restock makes new objects, because the route before may have deleted the old ones.
 func (w *walk) restock(route string) {
@@ -168,11 +171,12 @@ func (w *walk) restock(route string) {
 		w.acme.Do("DELETE", "/webhooks/"+id.Str, "").Want(204)
 	}
 	format := "brandssl"
-	if strings.Contains(route, "/apiv1/") {
+	switch {
+	case strings.Contains(route, "/apiv1/"):
 		format = "bbserver"
-	} else if strings.Contains(route, " /v1/") {
+	case strings.Contains(route, " /v1/"):
 		format = "bizbasics"
-	} else if ofSvix(route) || strings.HasSuffix(route, "/secret") {
+	case ofSvix(route) || strings.HasSuffix(route, "/secret"):
 		format = "svix"
 		w.s.API.Do("PUT", "/api/v1/event_types/test.event", `{"hidden":false}`).Want(200)
 	}

@@ -11,12 +11,21 @@ ALTER TABLE webhook_revisions ADD COLUMN channels TEXT;
 ALTER TABLE events ADD COLUMN alias TEXT NOT NULL DEFAULT '';
 ALTER TABLE events ADD COLUMN channels TEXT NOT NULL DEFAULT ''; -- separated by spaces
 
--- This is a table and not an index, because building that would read every event at the start.
+-- These two are tables and not indexes, because building those would read the whole history at the start.
 CREATE TABLE event_aliases (
     account_id BIGINT NOT NULL,
     alias      TEXT NOT NULL,
     event_id   BIGINT NOT NULL,
     PRIMARY KEY (account_id, alias)
+) {{.Clustered}};
+
+-- Only the attempts in the svix format are listed by their time.
+CREATE TABLE attempt_times (
+    webhook_id  BIGINT NOT NULL,
+    started_at  BIGINT NOT NULL,
+    delivery_id BIGINT NOT NULL,
+    number      BIGINT NOT NULL,
+    PRIMARY KEY (webhook_id, started_at, delivery_id)
 ) {{.Clustered}};
 
 -- Whether someone has asked for the next attempt, or had for this one.

@@ -189,7 +189,7 @@ func EventPage(e models.Event, fates []models.Fate) templ.Component {
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}
-			templ_7745c5c3_Err = idFact("Idempotency key", e.IdempotencyKey).Render(ctx, templ_7745c5c3_Buffer)
+			templ_7745c5c3_Err = idFact("Idempotency key", e.GivenKey()).Render(ctx, templ_7745c5c3_Buffer)
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}

@@ -37,7 +37,7 @@ func eventOf(e models.Event) event {
 		CertID:         e.CertID,
 		Domains:        e.Subject().Domains,
 		EntityID:       e.EntityID,
-		IdempotencyKey: e.IdempotencyKey,
+		IdempotencyKey: e.GivenKey(),
 		Test:           e.Test,
 		Deliveries:     e.DeliveryCount,
 		CreatedAt:      e.CreatedAt.Std(),

@@ -13,6 +13,7 @@ import (
 
 	"github.com/tidwall/gjson"
 
+	"github.com/sealpost/sealpost/internal/jsontext"
 	"github.com/sealpost/sealpost/internal/textenc"
 	"github.com/sealpost/sealpost/models"
 )
@@ -163,11 +164,7 @@ func depth(text []byte) (deepest int) {
 	for i := 0; i < len(text); i++ {
 		switch text[i] {
 		case '"':
-			for i++; i < len(text) && text[i] != '"'; i++ {
-				if text[i] == '\\' {
-					i++
-				}
-			}
+			i = jsontext.EndOfString(text, i)
 		case '{', '[':
 			level++
 			deepest = max(deepest, level)

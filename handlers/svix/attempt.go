@@ -107,7 +107,7 @@ func (c *call) listAttempts(t *models.Tenant, filter models.AttemptFilter) (_ mo
 		}
 		return out
 	}
-	return answer(http.StatusOK, listOf(page, rows, func(a models.ListedAttempt) string { return iteratorAt(a.Position) }, convert), err)
+	return answer(http.StatusOK, listOf(page, rows, func(a models.ListedAttempt) string { return iteratorAt(a.Position()) }, convert), err)
 }
 
 // attempt finds the path's among those of a message.

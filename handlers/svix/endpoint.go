@@ -3,6 +3,7 @@ package svix
 import (
 	"cmp"
 	"maps"
+	"math"
 	"net/http"
 	"slices"
 	"strings"
@@ -31,6 +32,7 @@ type endpoint struct {
 }
 
 func endpointOf(w models.Webhook) endpoint {
+	rate := orNull(min(w.RateLimit, math.MaxUint16)) // a higher one would make some SDKs refuse the whole answer
 	out := endpoint{
 		ID:           w.UID,
 		UID:          orNull(w.Alias),
@@ -38,8 +40,8 @@ func endpointOf(w models.Webhook) endpoint {
 		Description:  w.Description,
 		Disabled:     !w.Enabled,
 		Channels:     w.Channels,
-		ThrottleRate: orNull(w.RateLimit),
-		RateLimit:    orNull(w.RateLimit),
+		ThrottleRate: rate,
+		RateLimit:    rate,
 		Metadata:     map[string]string{},
 		Version:      1,
 		CreatedAt:    timeOf(w.CreatedAt),

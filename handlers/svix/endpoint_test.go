@@ -29,6 +29,7 @@ func TestBothGenerationsOfNamesWork(t *testing.T) {
 		addEndpoint(app, uid, receiver.URL, fields)
 		app.Get("/endpoint/"+uid).Has("eventTypes", `["wanted"]`, "filterTypes", `["wanted"]`, "throttleRate", "50", "rateLimit", "50")
 	}
+	app.Do("PATCH", "/endpoint/old", `{"rateLimit":100000}`).Want(200).Has("rateLimit", "65535", "throttleRate", "65535")
 	app.Get("/msg/"+send(app, "unwanted")+"/endpoint").Has("data.#", "0")
 	app.Do("PATCH", "/endpoint/new", `{"filterTypes":null,"rateLimit":null}`).Want(200, `"eventTypes":null`, `"throttleRate":null`)
 	app.Get("/msg/"+send(app, "any")+"/endpoint").Has("data.#.uid", `["new"]`)
@@ -62,13 +63,14 @@ func TestAnEndpointsUid(t *testing.T) {
 	s, app, receiver := setUp(t)
 	first, numbered := addEndpoint(app, "main", receiver.URL), addEndpoint(app, "1", receiver.URL)
 	app.Get("/endpoint/1").Has("id", numbered)
-	s.API.In("acme").Get("/webhooks/1").Has("id", first, "uid", "main") // there a number is the webhook's
+	s.API.In("acme").Do("DELETE", "/webhooks/1", "").Want(409, first, numbered) // there it may be a number too
 	s.API.In("acme").Get("/webhooks/main").Has("id", first)
 	for _, taken := range []string{"main", first} {
 		app.Do("PATCH", "/endpoint/1", `{"uid":"`+taken+`"}`).Want(409, first)
 	}
 	s.API.Account("other").Webhook(receiver.URL, `"uid":"main"`)
 	app.Do("DELETE", "/endpoint/main", "").Want(204)
+	s.API.In("acme").Get("/webhooks/1").Has("id", numbered, "uid", "1")
 	app.Do("PATCH", "/endpoint/1", `{"uid":"main"}`).Want(200)
 	app.Get("/endpoint/main").Has("id", numbered)
 }

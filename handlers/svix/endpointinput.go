@@ -3,9 +3,7 @@ package svix
 import (
 	"cmp"
 	"reflect"
-	"strings"
 
-	"github.com/sealpost/sealpost/internal/formats"
 	"github.com/sealpost/sealpost/models"
 )
 
@@ -49,7 +47,6 @@ func decodeEndpoint(c *call, whole bool) (models.WebhookInput, error) {
 	types, typesName, typesErr := either("eventTypes", in.EventTypes, "filterTypes", in.FilterTypes)
 	rate, rateName, rateErr := either("throttleRate", in.ThrottleRate, "rateLimit", in.RateLimit)
 	c.names = map[string]string{"event_types": typesName, "rate_limit": rateName}
-	secret, secretErr := secretOf("secret", in.Secret.Value)
 	out := models.WebhookInput{
 		URL:         in.URL,
 		Alias:       in.UID,
@@ -58,7 +55,7 @@ func decodeEndpoint(c *call, whole bool) (models.WebhookInput, error) {
 		Channels:    in.Channels,
 		RateLimit:   rate,
 		Metadata:    in.Metadata,
-		Secret:      secret,
+		Secret:      withPrefix(in.Secret.Value),
 		Headers:     in.Headers,
 	}
 	if in.Disabled != nil {
@@ -75,7 +72,8 @@ func decodeEndpoint(c *call, whole bool) (models.WebhookInput, error) {
 		out.RateLimit = orCleared(out.RateLimit)
 		out.Metadata = orCleared(out.Metadata)
 	}
-	return out, models.JoinProblems(typesErr, rateErr, secretErr,
+	return out, models.JoinProblems(typesErr, rateErr,
+		refuseEd25519("secret", in.Secret.Value),
 		required(in.URL != nil || !whole, "url"),
 		notEmpty(typesName, types.Value),
 		notEmpty("channels", in.Channels.Value),
@@ -91,17 +89,4 @@ func notEmpty(field string, names *[]string) error {
 		return nil
 	}
 	return models.InvalidField(field, "give at least one name, or null for all")
-}
-
-// secretOf adds the prefix, which Svix lets a caller leave out.
-func secretOf(field string, given *string) (*string, error) {
-	if given == nil {
-		return nil, nil
-	}
-	const prefix = "whsec_"
-	secret := strings.TrimSpace(*given)
-	if formats.IsPrivateKey(secret) {
-		return nil, models.InvalidField(field, "ed25519 keys are not supported in this API; give a secret that starts with %s", prefix)
-	}
-	return new(prefix + strings.TrimPrefix(secret, prefix)), nil
 }

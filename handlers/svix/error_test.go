@@ -20,7 +20,7 @@ func TestBadAndUnsupportedInputIsRefusedByName(t *testing.T) {
 		message + `"payloadRetentionPeriod":5}`:                                 "body payloadRetentionPeriod",
 		message + `"payloadRetentionHours":1}`:                                  "body payloadRetentionHours",
 		message + `"transformationsParams":{"rawPayload":"a,b"}}`:               "body transformationsParams rawPayload",
-		message + `"transformationsParams":{"rawPayload":"{ }"}}`:               "body transformationsParams rawPayload",
+		message + `"transformationsParams":{"rawPayload":" []"}}`:               "body transformationsParams rawPayload",
 		message + `"transformationsParams":{"rawPayload":""}}`:                  "body transformationsParams rawPayload",
 		message + `"transformationsParams":{"headers":{"content-type":"a/b"}}}`: "body transformationsParams headers",
 		message + `"transformationsParams":{"script":1}}`:                       "body transformationsParams",

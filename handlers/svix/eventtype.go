@@ -54,6 +54,15 @@ type eventTypeInput struct {
 
 var typeNames = map[string]string{"group_name": "groupName", "feature_flags": "featureFlags"}
 
+func decodeEventType(c *call) (eventTypeInput, error) {
+	in, err := decode[eventTypeInput](c)
+	flag, flags := in.FeatureFlag.Value, in.FeatureFlags.Value
+	if err == nil && flag != nil && flags != nil && !slices.Contains(*flags, *flag) {
+		return in, models.InvalidField("featureFlag", "this is the older form of featureFlags, which lacks it; give one of them")
+	}
+	return in, err
+}
+
 // changes returns the members that are given. With whole, the others go back to their defaults.
 func (in eventTypeInput) changes(whole bool) models.EventTypeInput {
 	out := models.EventTypeInput{
@@ -65,12 +74,11 @@ func (in eventTypeInput) changes(whole bool) models.EventTypeInput {
 		FeatureFlags: in.FeatureFlags,
 		Declare:      true,
 	}
-	if in.FeatureFlag.Set {
-		flags := in.FeatureFlags.Or(nil)
-		if in.FeatureFlag.Value != nil {
-			flags = append(flags, *in.FeatureFlag.Value)
+	if in.FeatureFlag.Set && in.FeatureFlags.Value == nil {
+		out.FeatureFlags = models.Nullable[[]string]{Set: true}
+		if flag := in.FeatureFlag.Value; flag != nil {
+			out.FeatureFlags.Value = &[]string{*flag}
 		}
-		out.FeatureFlags = models.Given(flags)
 	}
 	if whole {
 		out.Hidden = cmp.Or(out.Hidden, new(false))
@@ -115,7 +123,7 @@ func listEventTypes(c *call) (models.Answer, error) {
 }
 
 func createEventType(c *call) (models.Answer, error) {
-	in, err := decode[eventTypeInput](c)
+	in, err := decodeEventType(c)
 	if err := cmp.Or(err, models.JoinProblems(required(in.Name != "", "name"), required(in.Description != nil, "description"))); err != nil {
 		return failure(err)
 	}
@@ -147,7 +155,7 @@ func patchEventType(c *call) (models.Answer, error) {
 
 func (c *call) saveEventType(status int, whole bool) (models.Answer, error) {
 	name := c.r.PathValue("name")
-	in, err := decode[eventTypeInput](c)
+	in, err := decodeEventType(c)
 	if err != nil {
 		return failure(err)
 	}

@@ -61,5 +61,6 @@ func TestAFeatureFlagShowsATypeOnlyToThoseWhoHaveIt(t *testing.T) {
 			page.Want(200, "beta.new")
 		}
 	}
+	s.API.Do("PATCH", types+"/beta.old", `{"featureFlags":["next"],"featureFlag":"beta"}`).Want(422, "older form")
 	s.API.Do("PATCH", types+"/beta.old", `{"featureFlag":null}`).Want(200).Has("featureFlags", "")
 }

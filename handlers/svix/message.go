@@ -51,7 +51,7 @@ type messageInput struct {
 	RetentionHours *int    `json:"payloadRetentionHours"`
 }
 
-// rawInput is how the SDKs pass a payload that must be sent byte for byte.
+// rawInput is how the SDKs pass a payload that must be sent byte for byte. Those for Java and Kotlin pass every one so.
 type rawInput struct {
 	Payload *string           `json:"rawPayload"`
 	Headers map[string]string `json:"headers"`
@@ -72,6 +72,7 @@ func (in messageInput) event(retention time.Duration) (models.EventInput, error)
 		rawErr = within("transformationsParams", in.Raw.check())
 		if in.Raw.Payload != nil {
 			out.Data = []byte(*in.Raw.Payload)
+			out.Verbatim = true
 		}
 	}
 	return out, models.JoinProblems(rawErr,
@@ -90,12 +91,11 @@ func (raw rawInput) check() error {
 	if raw.Payload == nil {
 		return nil
 	}
-	var compact bytes.Buffer
-	err := json.Compact(&compact, []byte(*raw.Payload))
-	if err != nil || compact.Len() != len(*raw.Payload) || compact.Bytes()[0] != '{' {
-		return models.InvalidField("rawPayload", "only a JSON object without white space between its tokens can be sent byte for byte")
+	payload := []byte(*raw.Payload)
+	if !json.Valid(payload) || bytes.TrimSpace(payload)[0] != '{' {
+		return models.InvalidField("rawPayload", "a payload that is not a JSON object is not supported")
 	}
-	return httpx.CheckDepth("rawPayload", compact.Bytes())
+	return httpx.CheckDepth("rawPayload", payload)
 }
 
 func createMessage(c *call) (models.Answer, error) {

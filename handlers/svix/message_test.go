@@ -4,6 +4,7 @@ import (
 	"context"
 	"net/http"
 	"net/url"
+	"strconv"
 	"strings"
 	"sync"
 	"testing"
@@ -34,10 +35,58 @@ func TestThePayloadArrivesAsItWasGiven(t *testing.T) {
 	own.Await(own.Delivery(created.Text("id")), "attempts.0.request.body", payload)
 }
 
+func TestARawPayloadKeepsItsWhiteSpace(t *testing.T) {
+	s, app, receiver := setUp(t)
+	addEndpoint(app, "main", receiver.URL)
+	const raw = " {\n  \"id\": \"a b\",\r\n  \"list\": [ 1.10, { \"x\": 1 } ], \"domain\": \"a.example\"\n}\n"
+	const compact = `{"id":"a b","list":[1.10,{"x":1}],"domain":"a.example"}`
+	own, other := s.API.In("acme"), NewReceiver(t)
+	own.Webhook(other.URL, `"filter":{"data":{"list":1.1}}`, `"scope":{"type":"domain","domain":"a.example"}`)
+	app.Post("/msg", `{"eventType":"a","eventId":"m","payload":{},"transformationsParams":{"rawPayload":`+strconv.Quote(raw)+`}}`).Want(202, compact)
+	if got := receiver.Await(1)[0]; string(got.Body) != raw || !verifies(t, app.Get("/endpoint/main/secret").Text("key"), got) {
+		t.Errorf("the endpoint got %q", got.Body)
+	}
+	Contains(t, string(other.Await(1)[0].Body), `"data":`+compact+"}")
+	own.Drain()
+	for i, want := range []string{string(other.Requests()[0].Body), raw} {
+		own.Get("/deliveries/"+own.Get("/deliveries?event_id=m").JSON("data.#.id").Array()[i].Str).Has("attempts.0.request.body", want)
+	}
+	own.Get("/events?q=a+b").Has("data.0.data", compact)
+}
+
+func TestAnIdempotencyKeyBelongsToItsCaller(t *testing.T) {
+	s, app, _ := setUp(t)
+	own := s.API.In("acme").With("Idempotency-Key", "order-17")
+	first := own.Publish("order.placed", "{}")
+	second := s.API.Post("/api/v1/keys", `{"name":"shipping"}`).Text("key")
+	for _, publisher := range []API{app, app.As(second)} {
+		publisher.With("Idempotency-Key", "order-17").Post("/msg", `{"eventType":"order.paid","payload":{}}`).Want(202)
+	}
+	own.Get("/events?q=order-17").Has("data.#.idempotency_key", `["order-17","order-17","order-17"]`)
+	s.Clock.Advance(13 * time.Hour)
+	app.With("Idempotency-Key", "order-17").Post("/msg", `{"eventType":"order.paid","payload":{}}`).Want(202)
+	if own.Publish("order.placed", "{}") != first {
+		t.Error("our own API has lost its key")
+	}
+}
+
+func TestAnEndpointsAttemptsAreInTheOrderOfTime(t *testing.T) {
+	_, app, receiver := setUp(t)
+	addEndpoint(app, "main", receiver.URL)
+	first := send(app, "first")
+	send(app, "second")
+	seen := app.Await("/attempt/endpoint/main", "data.#", "2").Text("prevIterator")
+	app.Post("/msg/first/endpoint/main/resend", "").Want(202)
+	app.Await("/attempt/endpoint/main?iterator="+seen, "data.#.msgId", `["`+first+`"]`)
+	app.Get("/attempt/endpoint/main?limit=1").Has("data.0.triggerType", "1")
+}
+
 func TestAnEventIdIsUniqueWhileItsEventIsKept(t *testing.T) {
-	s, app, _ := setUp(t, func(c *server.Config) { c.Retention = server.Retention(24 * time.Hour) })
+	s, app, receiver := setUp(t, func(c *server.Config) { c.Retention = server.Retention(24 * time.Hour) })
+	addEndpoint(app, "main", receiver.URL)
 	own := s.API.In("acme")
 	first := send(app, "evt_1NG8Du2eZvKYlo2CUI79vXWy")
+	app.Await("/attempt/endpoint/main", "data.#", "1")
 	const repeat = `{"eventType":"a","payload":{},"eventId":"evt_1NG8Du2eZvKYlo2CUI79vXWy"}`
 	app.Post("/msg", repeat).Want(409, "eventId: the event "+first)
 	own.Post("/events", `{"type":"a","data":{},"uid":"evt_1NG8Du2eZvKYlo2CUI79vXWy"}`).Want(409, first)
@@ -55,7 +104,7 @@ func TestAnEventIdIsUniqueWhileItsEventIsKept(t *testing.T) {
 	s.Clock.Advance(48 * time.Hour)
 	s.Restart(func() {})
 	Eventually(t, "pruning", func() bool {
-		return s.Count("SELECT (SELECT count(*) FROM event_aliases) + (SELECT count(*) FROM replays)") == 0
+		return s.Count("SELECT (SELECT count(*) FROM event_aliases) + (SELECT count(*) FROM attempt_times) + (SELECT count(*) FROM replays)") == 0
 	})
 	app.Post("/msg", repeat).Want(202)
 }
@@ -103,7 +152,6 @@ func TestASuccessIsReplayedForTwelveHours(t *testing.T) {
 			t.Errorf("%s is not marked as a repeat", request.path)
 		}
 	}
-	// Whoever may only publish must not learn the first payload this way.
 	keyed.Post("/msg", `{"eventType":"b","payload":{"n":2}}`).Want(202).Has("id", firsts[0].Text("id"), "eventType", "a", "payload", "{}")
 	if done := state() - before; done != len(requests) {
 		t.Errorf("%d things were done for %d requests", done, len(requests))

@@ -1,8 +1,11 @@
 package svix
 
 import (
+	"cmp"
 	"net/http"
+	"strings"
 
+	"github.com/sealpost/sealpost/internal/formats"
 	"github.com/sealpost/sealpost/models"
 )
 
@@ -24,13 +27,26 @@ var rotationNames = map[string]string{"secret": "key", "overlap_seconds": "grace
 
 func rotateSecret(c *call, t *models.Tenant, w models.Webhook) (models.Answer, error) {
 	in, err := decode[rotationInput](c)
-	if err != nil {
+	if err := cmp.Or(err, refuseEd25519("key", in.Key)); err != nil {
 		return failure(err)
 	}
-	key, err := secretOf("key", in.Key)
-	if err != nil {
-		return failure(err)
-	}
-	_, _, err = t.RotateSecret(c.ctx, w.UID, models.RotateInput{Secret: key, OverlapSeconds: in.GracePeriodSeconds})
+	_, _, err = t.RotateSecret(c.ctx, w.UID, models.RotateInput{Secret: withPrefix(in.Key), OverlapSeconds: in.GracePeriodSeconds})
 	return noContent(err)
+}
+
+const secretPrefix = "whsec_"
+
+// withPrefix adds the one that Svix lets a caller leave out.
+func withPrefix(given *string) *string {
+	if given == nil {
+		return nil
+	}
+	return new(secretPrefix + strings.TrimPrefix(strings.TrimSpace(*given), secretPrefix))
+}
+
+func refuseEd25519(field string, given *string) error {
+	if given == nil || !formats.IsPrivateKey(strings.TrimSpace(*given)) {
+		return nil
+	}
+	return models.InvalidField(field, "ed25519 keys are not supported in this API; give a secret that starts with %s", secretPrefix)
 }

@@ -68,8 +68,12 @@ type Format struct {
 	SecretInHeader bool
 	// Overlaps means that a rotated secret can sign beside the new one for a while.
 	Overlaps bool
+	// Verbatim means that the body is the data, byte for byte. Any other format needs the data compact.
+	Verbatim bool
 	// ReadableSecret means that a secret which is set in this format can be read again.
 	ReadableSecret bool
+	// AttemptsByTime means that its API lists a webhook's attempts by their time, which costs a write for each.
+	AttemptsByTime bool
 
 	// Delays are the waits before each retry. With Jitter each grows by up to a tenth.
 	Delays []time.Duration

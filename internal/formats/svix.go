@@ -17,7 +17,9 @@ var Svix = &Format{
 	Headers:         []string{svixHeaders.id, svixHeaders.timestamp, webhookHeaders.id, webhookHeaders.timestamp, webhookHeaders.signature},
 	Signs:           Signs{IDHeader: svixHeaders.id, TimestampHeader: svixHeaders.timestamp, PerSecond: 1},
 	Overlaps:        true,
+	Verbatim:        true,
 	ReadableSecret:  true,
+	AttemptsByTime:  true,
 	Delays: []time.Duration{
 		5 * time.Second, 5 * time.Minute, 30 * time.Minute, 2 * time.Hour, 5 * time.Hour, 10 * time.Hour, 10 * time.Hour,
 	},

@@ -1,4 +1,4 @@
-// Package jsontext reads the JSON documents that people write by hand: filters and templates.
+// Package jsontext works on JSON as text: the filters and templates that people write by hand, and the white space in any.
 package jsontext
 
 import (

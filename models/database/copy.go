@@ -15,7 +15,7 @@ var Tables = []string{
 	"settings", "accounts", "users", "memberships", "tokens", "sign_in_tries", "api_keys", "audit_entries",
 	"visits", "alert_addresses", "formats", "recovery_codes", "key_holders", "acme_values", "replays",
 	"webhooks", "webhook_revisions", "webhook_stats", "recoveries", "inboxes", "inbox_requests", "event_types",
-	"published_types", "events", "event_aliases", "event_terms", "search_index", "deliveries", "attempts",
+	"published_types", "events", "event_aliases", "event_terms", "search_index", "deliveries", "attempts", "attempt_times",
 	"domains", "certificates", "issuances", "commit_marks",
 }
 

@@ -34,15 +34,21 @@ func Node(t testing.TB, source string, args ...string) Command {
 // ExampleFormat returns the definition that the docs give under a heading, such as GitHub.
 func ExampleFormat(t testing.TB, heading string) string {
 	t.Helper()
-	page, err := os.ReadFile(filepath.Join(checkout(), "docs", "own-formats.md"))
+	return Example(t, "own-formats.md", heading, "json")
+}
+
+// Example returns the first code in a language under a heading of the docs.
+func Example(t testing.TB, file, heading, language string) string {
+	t.Helper()
+	page, err := os.ReadFile(filepath.Join(checkout(), "docs", file))
 	Must(t, err)
-	_, rest, _ := strings.Cut(string(page), "### "+heading+"\n")
-	_, rest, _ = strings.Cut(rest, "```json\n")
-	definition, _, found := strings.Cut(rest, "```")
+	_, rest, _ := strings.Cut(string(page), "# "+heading+"\n")
+	_, rest, _ = strings.Cut(rest, "```"+language+"\n")
+	code, _, found := strings.Cut(rest, "```")
 	if !found {
 		t.Fatalf("the docs have no example for %s", heading)
 	}
-	return definition
+	return code
 }
 
 // Format defines one of the operator's formats, and returns the field that gives it to a webhook.

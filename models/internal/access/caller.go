@@ -1,6 +1,7 @@
 package access
 
 import (
+	"cmp"
 	"context"
 	"slices"
 
@@ -112,3 +113,6 @@ func (c Caller) HasSeveralAccounts() bool { return c.anyAccount || len(c.account
 func (c Caller) HasFeature(flags []string) bool {
 	return slices.ContainsFunc(flags, func(flag string) bool { return slices.Contains(c.features, flag) })
 }
+
+// CredentialOf names the key, user or token that a caller has used.
+func CredentialOf(c Caller) string { return cmp.Or(c.keyUID, c.userUID, c.visitUID) }

@@ -2,7 +2,6 @@ package access
 
 import (
 	"context"
-	"fmt"
 	"time"
 
 	"github.com/sealpost/sealpost/internal/ids"
@@ -38,7 +37,7 @@ type replay struct {
 // The answer is stored after the work. So if the server dies between the two, a repeat does the work
 // again. Events do not come this way, because they are stored together with their keys.
 func (s *Store) Once(ctx context.Context, caller Caller, request string, serve func() (Answer, error)) (answer Answer, repeat bool, err error) {
-	hash := ids.Hash(fmt.Sprintf("%q %q %q %s", caller.keyUID, caller.userUID, caller.visitUID, request))
+	hash := ids.Hash(CredentialOf(caller) + " " + request)
 	first, err := s.awaitClaim(ctx, hash)
 	if err != nil {
 		return answer, false, err

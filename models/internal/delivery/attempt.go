@@ -135,3 +135,12 @@ func insertAttempt(tx *storage.Tx, number int, args []any) error {
 		VALUES (?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?)`, args...)
 	return err
 }
+
+func insertAttemptTime(tx *storage.Tx, d Delivery, a Attempt) error {
+	if !a.Wire().AttemptsByTime {
+		return nil
+	}
+	const query = "INSERT INTO attempt_times (webhook_id, started_at, delivery_id, number) VALUES (?,?,?,?)"
+	_, err := tx.Put(query, d.WebhookID, int64(a.StartedAt), d.ID, d.Attempts)
+	return err
+}

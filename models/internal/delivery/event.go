@@ -27,9 +27,10 @@ type Event struct {
 	// Alias is the publisher's own id for it, or empty.
 	Alias string
 	// Test marks a ping or a sample.
-	Test           bool
-	CertID         scope.ID
-	EntityID       string
+	Test     bool
+	CertID   scope.ID
+	EntityID string
+	// IdempotencyKey is as it is stored. Show GivenKey.
 	IdempotencyKey string `bun:",nullzero"`
 	DeliveryCount  int
 	OccurredAt     storage.Time
@@ -40,6 +41,7 @@ type Event struct {
 	Channels string
 	// Fact is the JSON of a report, from which each format takes its own name and data.
 	Fact []byte
+	// Data is compact, unless it was published as Verbatim.
 	Data []byte
 
 	// About names the event in a few words. It and Outcome are filled in only for lists.

@@ -5,8 +5,10 @@ import (
 	"crypto/sha256"
 	"database/sql"
 	"errors"
+	"strings"
 	"time"
 
+	"github.com/sealpost/sealpost/models/internal/access"
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
 
@@ -28,6 +30,24 @@ func CheckIdempotency(p *storage.Problems, key string, content func() []byte) Id
 	}
 	digest := sha256.Sum256(content())
 	return Idempotency{Key: &key, Digest: digest[:]}
+}
+
+// ownerMark stands between a stored key and the credential that it belongs to. No key has it.
+const ownerMark = "\n"
+
+// of returns the key as one caller's own, for a time.
+func (once Idempotency) of(caller access.Caller, life time.Duration) Idempotency {
+	if once.Key != nil {
+		once.Key = new(*once.Key + ownerMark + access.CredentialOf(caller))
+		once.Life = life
+	}
+	return once
+}
+
+// GivenKey returns the idempotency key as the publisher gave it.
+func (e Event) GivenKey() string {
+	key, _, _ := strings.Cut(e.IdempotencyKey, ownerMark)
+	return key
 }
 
 // RepeatOf returns the receipt of the event that already has this key, if there is one.

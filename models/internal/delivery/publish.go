@@ -28,6 +28,8 @@ type EventInput struct {
 	EntityID  scope.ID        `json:"entity_id,omitempty" doc:"Shown by formats that have an entity id"`
 	Channels  []string        `json:"channels,omitempty" doc:"Up to 5. A webhook that has channels takes only the events in one of them"`
 	Alias     string          `json:"uid,omitempty" doc:"Your own id for it, which paths take in place of the id. While the event is kept, a repeat in the account is a 409"`
+	// Verbatim keeps the white space in Data, for the formats that send nothing else.
+	Verbatim bool `json:"-"`
 }
 
 const maxChannels = 5
@@ -50,7 +52,8 @@ func (t *Tenant) Publish(ctx context.Context, in EventInput, key string) (Publis
 	return t.PublishWithin(ctx, in, key, 0)
 }
 
-// PublishWithin is Publish with a key that holds for the given time, whatever the content, and is then free again.
+// PublishWithin is Publish with a key that is the caller's own. It holds for the given time, whatever the
+// content, and is then free again.
 func (t *Tenant) PublishWithin(ctx context.Context, in EventInput, key string, keyLife time.Duration) (receipt Published, err error) {
 	if err := t.permit.Caller.Need(access.Publish); err != nil {
 		return receipt, err
@@ -58,7 +61,9 @@ func (t *Tenant) PublishWithin(ctx context.Context, in EventInput, key string, k
 	var p storage.Problems
 	event := checkEvent(&p, in)
 	once := CheckIdempotency(&p, key, event.content)
-	once.Life = keyLife
+	if keyLife > 0 {
+		once = once.of(*t.permit.Caller, keyLife)
+	}
 	if err := p.Err(); err != nil {
 		return receipt, err
 	}
@@ -126,6 +131,9 @@ func checkEvent(p *storage.Problems, in EventInput) Event {
 		p.Check("type", err)
 	}
 	data := p.Object("data", in.Data)
+	if in.Verbatim && data != nil {
+		data = in.Data
+	}
 	subject := scope.Subject{CertID: in.CertID, Domains: CheckDomains(p, in.Domains)}.Complete(data)
 	return Event{
 		Type:       eventType,

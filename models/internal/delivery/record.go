@@ -50,6 +50,9 @@ func record(tx *storage.Tx, r *Result) (Delivery, error) {
 	if err := insertAttempt(tx, after.Attempts, r.insertArgs); err != nil {
 		return after, err
 	}
+	if err := insertAttemptTime(tx, after, r.Attempt); err != nil {
+		return after, err
+	}
 	if after.Test {
 		return after, nil
 	}

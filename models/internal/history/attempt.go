@@ -28,23 +28,38 @@ type AttemptFilter struct {
 // ListedAttempt is an attempt, without its request, and what it belongs to.
 type ListedAttempt struct {
 	Sent
-	Attempt  delivery.Attempt
-	Position storage.Position
+	Attempt delivery.Attempt
 }
 
-// AttemptsIn lists attempts. An event's are in the order of their times. A webhook's are in the
-// order of their deliveries, because that is what an index has.
+// Position is the attempt's time, and then its delivery.
+func (a ListedAttempt) Position() storage.Position {
+	return storage.Position{Major: int64(a.Attempt.StartedAt), Minor: a.ID}
+}
+
+// AttemptsIn lists attempts by their time. Without an EventID it has only those in a format with AttemptsByTime.
 func (t *Tenant) AttemptsIn(ctx context.Context, f AttemptFilter, window storage.Window) (rows storage.Rows[ListedAttempt], err error) {
 	c := t.permit.Store.Reader(ctx)
-	query, err := t.selectAttempts(c, f, window)
-	if err != nil {
-		return rows, err
-	}
-	major, minor := "delivery.id", "attempt.number"
+	query := c.Bun.NewSelect().ColumnExpr(`attempt.delivery_id, attempt.number, attempt.started_at, attempt.failure, attempt.resent,
+		duration_us, status_code, error, url, response_body`)
+	// CROSS JOIN has SQLite go through the tables in this order. timed is the one that has the rows in theirs.
+	timed := "attempt"
 	if f.EventID != "" {
-		major, minor = "attempt.started_at", "delivery.id"
+		named, err := t.idConditions(c, DeliveryFilter{EventID: f.EventID, WebhookID: f.WebhookID})
+		if err != nil {
+			return rows, err
+		}
+		withConditions(query.TableExpr("deliveries AS delivery CROSS JOIN attempts AS attempt"), named)
+	} else {
+		webhook, err := t.webhookRow(c, f.WebhookID)
+		if err != nil {
+			return rows, err
+		}
+		timed = "timed"
+		query.TableExpr("attempt_times AS timed CROSS JOIN attempts AS attempt CROSS JOIN deliveries AS delivery").
+			Where("timed.webhook_id = ? AND attempt.delivery_id = timed.delivery_id AND attempt.number = timed.number", webhook)
 	}
-	found, err := storage.ScanWindow[delivery.Attempt](ctx, query, window, major, minor)
+	withConditions(query.Where("attempt.delivery_id = delivery.id"), f.conditions(timed))
+	found, err := storage.ScanWindow[delivery.Attempt](ctx, query, window, timed+".started_at", timed+".delivery_id")
 	if err != nil {
 		return rows, err
 	}
@@ -54,56 +69,25 @@ func (t *Tenant) AttemptsIn(ctx context.Context, f AttemptFilter, window storage
 	}
 	rows.More = found.More
 	for _, a := range found.Items {
-		position := storage.Position{Major: a.DeliveryID, Minor: int64(a.Number)}
-		if f.EventID != "" {
-			position = storage.Position{Major: int64(a.StartedAt), Minor: a.DeliveryID}
-		}
-		rows.Items = append(rows.Items, ListedAttempt{Sent{Delivery: deliveries[a.DeliveryID]}, a, position})
+		rows.Items = append(rows.Items, ListedAttempt{Sent{Delivery: deliveries[a.DeliveryID]}, a})
 	}
 	return withEvents(c, rows, f.WithData, func(listed *ListedAttempt) *Sent { return &listed.Sent })
 }
 
-func (t *Tenant) selectAttempts(c storage.Conn, f AttemptFilter, window storage.Window) (*bun.SelectQuery, error) {
-	const columns = "delivery_id, number, started_at, duration_us, status_code, attempt.failure, error, url, attempt.resent, response_body"
-	// CROSS JOIN has SQLite start from the deliveries.
-	query := c.Bun.NewSelect().ColumnExpr(columns).
-		TableExpr("deliveries AS delivery CROSS JOIN attempts AS attempt").Where("attempt.delivery_id = delivery.id")
-	if f.EventID != "" {
-		named, err := t.idConditions(c, DeliveryFilter{EventID: f.EventID, WebhookID: f.WebhookID})
-		if err != nil {
-			return nil, err
-		}
-		withConditions(query, named)
-	} else {
-		webhook, err := t.webhookRow(c, f.WebhookID)
-		if err != nil {
-			return nil, err
-		}
-		_, end, err := idRange(c, "deliveries", time.Time{}, f.Until)
-		if err != nil {
-			return nil, err
-		}
-		alongIndexIn(query, window, "webhook_id", webhook).Where("delivery.id < ?", end)
-	}
-	return withConditions(query, f.conditions()), nil
-}
-
-// conditions tests the delivery's own row first where it can, which spares most look-ups among the attempts.
-func (f AttemptFilter) conditions() []condition {
-	conditions := append(f.ofDeliveries(), periodConditions("delivery.updated_at", f.Since, time.Time{})...)
-	conditions = append(conditions, periodConditions("attempt.started_at", f.Since, f.Until)...)
+func (f AttemptFilter) conditions(timed string) []condition {
+	conditions := append(f.ofDeliveries(), periodConditions(timed+".started_at", f.Since, f.Until)...)
 	if f.Format != "" {
-		conditions = append(conditions, condition{"(SELECT format FROM webhooks WHERE webhooks.id = webhook_id) = ?", []any{f.Format}})
+		conditions = append(conditions, condition{"(SELECT format FROM webhooks WHERE webhooks.id = delivery.webhook_id) = ?", []any{f.Format}})
 	}
 	if f.DeliveryID != "" {
 		ref, _ := ids.Parse(delivery.DeliveryPrefix, f.DeliveryID)
-		conditions = append(conditions, condition{"delivery.id = ? AND nonce = ? AND number = ?", []any{ref.Row, ref.Nonce, f.Number}})
+		conditions = append(conditions, condition{"delivery.id = ? AND nonce = ? AND attempt.number = ?", []any{ref.Row, ref.Nonce, f.Number}})
 	}
 	switch f.Kind {
 	case SucceededAttempts:
 		conditions = append(conditions, condition{"attempt.failure = ''", nil})
 	case FailedAttempts:
-		conditions = append(conditions, condition{"(delivery.attempts > 1 OR delivery.failure <> '') AND attempt.failure <> ''", nil})
+		conditions = append(conditions, condition{"attempt.failure <> ''", nil})
 	}
 	if f.StatusClass != nil {
 		conditions = append(conditions, condition{"status_code BETWEEN ? AND ?", []any{*f.StatusClass, *f.StatusClass + 99}})

@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"github.com/sealpost/sealpost/internal/terms"
+	"github.com/sealpost/sealpost/models/internal/delivery"
 	"github.com/sealpost/sealpost/models/internal/storage"
 	"github.com/sealpost/sealpost/models/internal/webhooks"
 )
@@ -37,7 +38,8 @@ type searchable struct {
 }
 
 func (e searchable) document() terms.Document {
-	labels := append(strings.Fields(e.domains+" "+e.terms+" "+e.channels), e.certID, e.entityID, e.idempotencyKey, e.alias)
+	key := delivery.Event{IdempotencyKey: e.idempotencyKey}.GivenKey()
+	labels := append(strings.Fields(e.domains+" "+e.terms+" "+e.channels), e.certID, e.entityID, key, e.alias)
 	return terms.Document{Labels: labels, Data: e.data}
 }
 

@@ -105,6 +105,8 @@ func deleteEvents(tx *storage.Tx, events []oldEvent) error {
 		}
 	}
 	for _, query := range []string{
+		`DELETE FROM attempt_times WHERE (webhook_id, started_at, delivery_id) IN (
+			SELECT webhook_id, started_at, id FROM deliveries JOIN attempts ON delivery_id = id WHERE event_id IN (?))`,
 		"DELETE FROM attempts WHERE delivery_id IN (SELECT id FROM deliveries WHERE event_id IN (?))",
 		"DELETE FROM deliveries WHERE event_id IN (?)",
 		"DELETE FROM events WHERE id IN (?)",

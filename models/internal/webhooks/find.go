@@ -19,7 +19,7 @@ func selectLive(permit access.Permit, c storage.Conn) *bun.SelectQuery {
 // One narrows a query to the webhook with this id, which may also be its integer id or its alias.
 func One(c storage.Conn, query *bun.SelectQuery, id string) (Webhook, error) {
 	if number, err := strconv.ParseInt(id, 10, 64); err == nil {
-		return only(c, query.Where("id = ?", number), id)
+		return only(c, query.Where("id = ? OR alias = ?", number, id), id)
 	}
 	return named(c, query, id)
 }
@@ -35,6 +35,10 @@ func only(c storage.Conn, query *bun.SelectQuery, id string) (Webhook, error) {
 	}
 	if len(found) == 0 {
 		return Webhook{}, storage.NoSuch("webhook", id)
+	}
+	if len(found) > 1 {
+		return Webhook{}, storage.Errorf(storage.Conflict,
+			"%s is the number of one webhook and the uid of another; use %s or %s", id, found[0].UID, found[1].UID)
 	}
 	return found[0], nil
 }

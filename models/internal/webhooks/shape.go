@@ -7,6 +7,7 @@ import (
 
 	"github.com/sealpost/sealpost/internal/filter"
 	"github.com/sealpost/sealpost/internal/formats"
+	"github.com/sealpost/sealpost/internal/jsontext"
 	"github.com/sealpost/sealpost/internal/placeholder"
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
@@ -51,6 +52,9 @@ func MemoryFor(w *Webhook, size int) int {
 // Render builds a request with its custom headers, signed with the given secrets. Its error is
 // placeholder.ErrTooLarge or the context's.
 func Render(ctx context.Context, w *Webhook, m *formats.Message, secrets []string) (formats.Request, error) {
+	if !w.format().Verbatim {
+		m.Data = jsontext.WithoutSpace(m.Data)
+	}
 	if w.bodyTemplate() != nil || w.format().Chat {
 		return renderFromValues(ctx, w, m, secrets)
 	}
