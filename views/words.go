@@ -134,6 +134,7 @@ func scopeWords(w models.Webhook) string {
 // subscription says in a line what a webhook receives.
 func subscription(w models.Webhook) string {
 	return w.Wire().Title + " · " + patterns(w.EventTypes) + when(w.Scope.Type == scope.All, "", " for "+w.Scope.String()) +
+		when(len(w.Channels) == 0, "", " in "+patterns(w.Channels)) +
 		when(w.Filter == "", "", ", filtered")
 }
 

@@ -286,3 +286,23 @@ func TestAPageOfLargeMessagesEndsEarly(t *testing.T) {
 	app.Get("/msg?iterator="+first.Text("iterator")).Has("data.#", "2", "done", "true")
 	app.Get("/msg?with_content=false").Has("data.#", "10")
 }
+
+func TestAFilterLooksThroughALongHistory(t *testing.T) {
+	s, app, receiver := setUp(t)
+	addEndpoint(app, "main", receiver.URL)
+	own := s.API.In("acme")
+	for _, id := range []string{"first", "middle"} { // each is followed by more than one step reads
+		send(app, id)
+		own.PublishMany(2100)
+		own.Drain()
+	}
+	send(app, "last")
+	own.Drain()
+	app.Get("/endpoint/main/stats").Has("success", "4203")
+	for list, member := range map[string]string{"/msg?": "eventId", "/endpoint/main/msg?": "eventId", "/attempt/endpoint/main?with_msg=true&": "msg.eventId"} {
+		path, ids := list+"event_types=user.signup&limit=2&iterator=", "data.#."+member
+		page := app.Get(path).Has(ids, `["last","middle"]`, "done", "false")
+		page = app.Get(path+page.Text("iterator")).Has(ids, `["first"]`, "done", "true")
+		app.Get(path+page.Text("prevIterator")).Has(ids, `["last","middle"]`, "done", "true")
+	}
+}

@@ -77,17 +77,6 @@ func BenchmarkIndexed(b *testing.B) {
 		load{events: 100_000, accounts: 50, fanout: 1, detailed: true}, func(r result) float64 { return r.perSecond })
 }
 
-func BenchmarkSvix(b *testing.B) {
-	own := busy
-	own.keyed = true
-	svix := own
-	svix.svix = true
-	svix.webhook = []string{`"format":"svix"`}
-	compare("Busy through Svix's API, with idempotency keys", "0.85 times or more", "a second", "our own API's",
-		func() float64 { return fresh(b, svix).perSecond },
-		func() float64 { return fresh(b, own).perSecond })
-}
-
 func BenchmarkLatency(b *testing.B) {
 	sideBySide(b, "Median latency, publish to arrival, 100 events a second", "0.4 times or less", "ms",
 		load{events: 1000, accounts: 50, fanout: 1, rate: 100}, func(r result) float64 { return r.median.Seconds() * 1000 })

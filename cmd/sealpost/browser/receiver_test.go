@@ -64,3 +64,24 @@ func TestLivePreviews(t *testing.T) {
 	b.sees("Filtered out")
 	b.audit(axe, "event-filtered")
 }
+
+func TestAnEndpointFromSvixsAPI(t *testing.T) {
+	b, axe, p := newTab(t), axeSource(t), startDemo(t)
+	const app = "/api/v1/app/customer-7"
+	p.API.Do("PUT", app, `{"name":"Customer 7","uid":"customer-7","metadata":{"plan":"pro"}}`).Want(201)
+	p.API.Post(app+"/endpoint", `{"uid":"main","channels":["eu","us"],"url":"`+NewReceiver(t).URL+`"}`).Want(201)
+	event := p.API.Post(app+"/msg", `{"eventType":"order.paid","eventId":"order-17","channels":["asia"],"payload":{"total":17}}`).Want(202).Text("id")
+	b.enterDemo(p, "admin")
+
+	b.open(p.URL + "/events/" + event)
+	b.sees("Not in its channels")
+	b.audit(axe, "event-channels")
+	b.open(p.URL + "/service-webhooks/" + p.API.Get(app+"/endpoint/main").Text("id") + "/settings")
+	b.click("Show secret")
+	b.sees(p.API.Get(app + "/endpoint/main/secret").Text("key"))
+	b.audit(axe, "settings-svix")
+	b.open(p.URL + "/accounts")
+	b.audit(axe, "accounts-uid")
+	b.open(p.URL + "/accounts/edit?account=customer-7")
+	b.audit(axe, "account-uid")
+}

@@ -2,7 +2,7 @@ package history
 
 import (
 	"context"
-	"time"
+	"slices"
 
 	"github.com/uptrace/bun"
 
@@ -39,27 +39,7 @@ func (a ListedAttempt) Position() storage.Position {
 // AttemptsIn lists attempts by their time. Without an EventID it has only those in a format with AttemptsByTime.
 func (t *Tenant) AttemptsIn(ctx context.Context, f AttemptFilter, window storage.Window) (rows storage.Rows[ListedAttempt], err error) {
 	c := t.permit.Store.Reader(ctx)
-	query := c.Bun.NewSelect().ColumnExpr(`attempt.delivery_id, attempt.number, attempt.started_at, attempt.failure, attempt.resent,
-		duration_us, status_code, error, url, response_body`)
-	// CROSS JOIN has SQLite go through the tables in this order. timed is the one that has the rows in theirs.
-	timed := "attempt"
-	if f.EventID != "" {
-		named, err := t.idConditions(c, DeliveryFilter{EventID: f.EventID, WebhookID: f.WebhookID})
-		if err != nil {
-			return rows, err
-		}
-		withConditions(query.TableExpr("deliveries AS delivery CROSS JOIN attempts AS attempt"), named)
-	} else {
-		webhook, err := t.webhookRow(c, f.WebhookID)
-		if err != nil {
-			return rows, err
-		}
-		timed = "timed"
-		query.TableExpr("attempt_times AS timed CROSS JOIN attempts AS attempt CROSS JOIN deliveries AS delivery").
-			Where("timed.webhook_id = ? AND attempt.delivery_id = timed.delivery_id AND attempt.number = timed.number", webhook)
-	}
-	withConditions(query.Where("attempt.delivery_id = delivery.id"), f.conditions(timed))
-	found, err := storage.ScanWindow[delivery.Attempt](ctx, query, window, timed+".started_at", timed+".delivery_id")
+	found, err := t.findAttempts(c, f, window)
 	if err != nil {
 		return rows, err
 	}
@@ -74,8 +54,33 @@ func (t *Tenant) AttemptsIn(ctx context.Context, f AttemptFilter, window storage
 	return withEvents(c, rows, f.WithData, func(listed *ListedAttempt) *Sent { return &listed.Sent })
 }
 
-func (f AttemptFilter) conditions(timed string) []condition {
-	conditions := append(f.ofDeliveries(), periodConditions(timed+".started_at", f.Since, f.Until)...)
+// findAttempts uses CROSS JOIN to have SQLite go through the tables in the order given.
+func (t *Tenant) findAttempts(c storage.Conn, f AttemptFilter, window storage.Window) (rows storage.Rows[delivery.Attempt], err error) {
+	const columns = `attempt.delivery_id, attempt.number, attempt.started_at, attempt.failure, attempt.resent,
+		duration_us, status_code, error, url, response_body`
+	if f.EventID != "" {
+		named, err := t.idConditions(c, DeliveryFilter{EventID: f.EventID, WebhookID: f.WebhookID})
+		if err != nil {
+			return rows, err
+		}
+		query := c.Bun.NewSelect().ColumnExpr(columns).TableExpr("deliveries AS delivery CROSS JOIN attempts AS attempt")
+		withConditions(query, slices.Concat(named, f.conditions(), periodConditions("started_at", f.Since, f.Until)))
+		return storage.ScanWindow[delivery.Attempt](c.Ctx, query, window, "started_at", "delivery_id")
+	}
+	webhook, err := t.webhookRow(c, f.WebhookID)
+	if err != nil {
+		return rows, err
+	}
+	index := c.Bun.NewSelect().TableExpr("attempt_times AS timed").Where("timed.webhook_id = ?", webhook)
+	way := course{withConditions(index, periodConditions("timed.started_at", f.Since, f.Until)), "timed.started_at"}
+	query := index.Clone().ColumnExpr(columns).Join("CROSS JOIN attempts AS attempt CROSS JOIN deliveries AS delivery").
+		Where("attempt.delivery_id = timed.delivery_id AND attempt.number = timed.number")
+	return fillWindow[delivery.Attempt](c.Ctx, way, withConditions(query, f.conditions()), window, "timed.delivery_id")
+}
+
+// conditions joins the tables "attempt" and "delivery", and tests them for all but the ids and the period.
+func (f AttemptFilter) conditions() []condition {
+	conditions := append(f.ofDeliveries(), condition{"attempt.delivery_id = delivery.id", nil})
 	if f.Format != "" {
 		conditions = append(conditions, condition{"(SELECT format FROM webhooks WHERE webhooks.id = delivery.webhook_id) = ?", []any{f.Format}})
 	}
@@ -107,32 +112,4 @@ func deliveriesOf(c storage.Conn, attempts []delivery.Attempt) (map[int64]delive
 		byID[d.ID] = d
 	}
 	return byID, err
-}
-
-// Counts sums up a webhook's deliveries.
-type Counts struct {
-	// Succeeded and Failed count attempts. The others count deliveries, by their Progress.
-	Succeeded, Failed          int64
-	Untried, Retrying, Skipped int64
-}
-
-// CountDeliveries sums up those that were created in a period. It reads every one of them.
-func (t *Tenant) CountDeliveries(ctx context.Context, webhook string, since, until time.Time) (n Counts, err error) {
-	c := t.permit.Store.Reader(ctx)
-	row, err := t.webhookRow(c, webhook)
-	if err != nil {
-		return n, err
-	}
-	const sums = `CAST(coalesce(sum(attempts), 0) AS BIGINT),
-		CAST(coalesce(sum(CASE
-			WHEN attempts > 1 THEN (SELECT count(*) FROM attempts a WHERE a.delivery_id = delivery.id AND a.failure = '')
-			WHEN failure = '' THEN attempts END), 0) AS BIGINT),
-		count(CASE WHEN state = 'pending' AND round = 0 THEN 1 END),
-		count(CASE WHEN state = 'pending' AND round > 0 THEN 1 END),
-		count(CASE WHEN state = 'skipped' THEN 1 END)`
-	var attempts int64
-	query := c.Bun.NewSelect().Model((*delivery.Delivery)(nil)).ColumnExpr(sums).Where("webhook_id = ?", row)
-	err = inPeriod(c, query, "deliveries", since, until).Scan(ctx, &attempts, &n.Succeeded, &n.Untried, &n.Retrying, &n.Skipped)
-	n.Failed = attempts - n.Succeeded
-	return n, err
 }

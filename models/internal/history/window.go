@@ -53,26 +53,17 @@ func (s Selection) ofDeliveries() []condition {
 	return conditions
 }
 
-// inPeriod narrows a query over events or deliveries to those created in a period.
-func inPeriod(c storage.Conn, query *bun.SelectQuery, table string, since, until time.Time) *bun.SelectQuery {
-	first, end, err := idRange(c, table, since, until)
-	if err != nil {
-		return query.Err(err)
-	}
-	query.Where("?TableAlias.id >= ? AND ?TableAlias.id < ?", first, end)
-	return withConditions(query, periodConditions("created_at", since, until))
-}
-
 // EventsIn lists the account's events. Their position is their ID.
 func (t *Tenant) EventsIn(ctx context.Context, s Selection, window storage.Window) (rows storage.Rows[delivery.Event], err error) {
 	if err := t.permit.Caller.Need(access.Read); err != nil {
 		return rows, err
 	}
 	c := t.permit.Store.Reader(ctx)
-	query := withoutData(c.Bun.NewSelect().Model((*delivery.Event)(nil)))
-	alongIndexIn(query, window, "account_id", t.permit.Account.ID)
-	withConditions(inPeriod(c, query, "events", s.Since, s.Until), s.ofEvents())
-	rows, err = storage.ScanWindow[delivery.Event](ctx, query, window, "id", "")
+	way, err := t.eventCourse(c, s, window)
+	if err != nil {
+		return rows, err
+	}
+	rows, err = fillWindow[delivery.Event](ctx, way, withConditions(withoutData(way.rows(s)), s.ofEvents()), window, "")
 	if err != nil || !s.WithData {
 		return rows, err
 	}
@@ -96,13 +87,20 @@ func ProgressOf(d delivery.Delivery) Progress {
 	return Untried
 }
 
-func progressCondition(wanted []Progress) condition {
+// progressConditions name the stored states too, so that an index can find the rare ones.
+func progressConditions(wanted []Progress) []condition {
 	const progress = "CASE WHEN state <> 'pending' THEN state WHEN round > 0 THEN ? ELSE ? END IN (?)"
-	c := condition{progress, []any{Retrying, Untried, bun.List(wanted)}}
-	if !slices.Contains(wanted, delivery.Succeeded) {
-		c.sql += " AND " + delivery.NotSucceeded
+	conditions := []condition{{progress, []any{Retrying, Untried, bun.List(wanted)}}}
+	if slices.Contains(wanted, delivery.Succeeded) {
+		return conditions
 	}
-	return c
+	stored := slices.Clone(wanted)
+	for i, state := range stored {
+		if state == Retrying || state == Untried {
+			stored[i] = delivery.Pending
+		}
+	}
+	return append(conditions, condition{"state IN (?) AND " + delivery.NotSucceeded, []any{bun.List(stored)}})
 }
 
 // Sent is a delivery with its event.
@@ -114,16 +112,15 @@ type Sent struct {
 // DeliveriesIn lists a webhook's deliveries, or those with the given progress. Their position is their ID.
 func (t *Tenant) DeliveriesIn(ctx context.Context, webhook string, wanted []Progress, s Selection, window storage.Window) (rows storage.Rows[Sent], err error) {
 	c := t.permit.Store.Reader(ctx)
-	row, err := t.webhookRow(c, webhook)
+	way, err := t.deliveryCourse(c, webhook, s, window)
 	if err != nil {
 		return rows, err
 	}
-	query := alongIndexIn(c.Bun.NewSelect().Model((*delivery.Delivery)(nil)), window, "webhook_id", row)
-	withConditions(inPeriod(c, query, "deliveries", s.Since, s.Until), s.ofDeliveries())
+	query := withConditions(way.rows(s), s.ofDeliveries())
 	if len(wanted) > 0 {
-		withConditions(query, []condition{progressCondition(wanted)})
+		withConditions(query, progressConditions(wanted))
 	}
-	found, err := storage.ScanWindow[delivery.Delivery](ctx, query, window, "id", "")
+	found, err := fillWindow[delivery.Delivery](ctx, way, query, window, "")
 	rows.More = found.More
 	for _, d := range found.Items {
 		rows.Items = append(rows.Items, Sent{Delivery: d})
