@@ -1,12 +1,9 @@
 package bench
 
 import (
-	"bytes"
 	"fmt"
 	"io"
-	"math/rand/v2"
 	"net/http"
-	"net/http/httptest"
 	"slices"
 	"strconv"
 	"strings"
@@ -31,6 +28,9 @@ type load struct {
 	// prefix starts the accounts' keys, and webhook adds members to each webhook's settings.
 	prefix  string
 	webhook []string
+	// tlsHosts spreads the accounts over so many HTTPS receivers, and delay is how long one takes to answer.
+	tlsHosts int
+	delay    time.Duration
 	// failEvery makes the receiver answer one event in so many with 500.
 	failEvery int
 	// detailed events have some 35 values, as an order does, where the others are mostly padding.
@@ -46,49 +46,22 @@ type result struct {
 	duplicates int64
 }
 
-var (
-	padding = strings.Repeat("x", 900)
-	runs    atomic.Int64
-)
+var runs atomic.Int64
 
-// sink is the driver's receiver. It keeps only arrival times, so that it costs the machine little.
-type sink struct {
-	load
-	arrived         []atomic.Int64
-	got, duplicates atomic.Int64
-	complete        chan struct{}
-}
-
-func (s *sink) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	body, _ := io.ReadAll(r.Body)
-	_, rest, _ := bytes.Cut(body, []byte(`"seq-`))
-	digits, _, _ := bytes.Cut(rest, []byte(`"`))
-	event, _ := strconv.Atoi(string(digits))
-	webhook, _ := strconv.Atoi(r.URL.Path[1:])
-	if s.failEvery > 0 && event%s.failEvery == 0 {
-		w.WriteHeader(http.StatusInternalServerError)
-	} else {
-		w.WriteHeader(http.StatusNoContent)
-	}
-	if !s.arrived[event*s.fanout+webhook].CompareAndSwap(0, time.Now().UnixNano()) {
-		s.duplicates.Add(1)
-	} else if s.got.Add(1) == int64(len(s.arrived)) {
-		close(s.complete)
-	}
-}
-
-func (l load) run(b *testing.B, server *Process) result {
+// run publishes to the nodes in turn, so that each has events of every account.
+func (l load) run(b *testing.B, nodes ...*Process) result {
 	b.Helper()
 	s := &sink{load: l, arrived: make([]atomic.Int64, l.events*l.fanout), complete: make(chan struct{})}
-	receiver := httptest.NewServer(s)
-	defer receiver.Close()
+	receivers, trust, stop := s.listen(b)
+	defer stop()
+	l.webhook = slices.Concat(l.webhook, trust)
 	if l.prefix == "" {
 		l.prefix = fmt.Sprintf("run%d-", runs.Add(1))
 	}
-	l.prepare(server.API, receiver.URL)
+	l.prepare(nodes[0].API, receivers...)
 
 	start := time.Now()
-	sent := l.publish(b, server)
+	sent := l.publish(b, nodes...)
 	select {
 	case <-s.complete:
 	case <-time.After(5 * time.Minute):
@@ -103,7 +76,7 @@ func (l load) run(b *testing.B, server *Process) result {
 }
 
 // prepare creates the accounts and their webhooks, or points those of an earlier run at the receiver.
-func (l load) prepare(api API, receiver string) {
+func (l load) prepare(api API, receivers ...string) {
 	var group sync.WaitGroup
 	for first := range publishers {
 		group.Go(func() {
@@ -114,7 +87,7 @@ func (l load) prepare(api API, receiver string) {
 				}
 				existing := account.Get("/webhooks").JSON("data.#.id").Array()
 				for w := range l.fanout {
-					if url := fmt.Sprintf("%s/%d", receiver, w); w < len(existing) {
+					if url := fmt.Sprintf("%s/%d", receivers[a%len(receivers)], w); w < len(existing) {
 						account.Do("PATCH", "/webhooks/"+existing[w].Str, `{"url":"`+url+`"}`).Want(200)
 					} else {
 						account.Webhook(url, l.webhook...)
@@ -126,24 +99,6 @@ func (l load) prepare(api API, receiver string) {
 	group.Wait()
 }
 
-// data is about 1 KB either way.
-func (l load) data(i int) string {
-	if !l.detailed {
-		return fmt.Sprintf(`{"mark":"seq-%d","cert_id":%d,"domain_name":"app.example.com","pad":"%s"}`, i, i, padding)
-	}
-	const item = `{"sku":"SKU-%d","title":"Certificate plan %d","quantity":%d,"price":%d.90,"tax_rate":"standard","line_id":"li_%016x"}`
-	items := make([]string, 4)
-	for n := range items {
-		items[n] = fmt.Sprintf(item, rand.N(5000), rand.N(50), 1+rand.N(9), rand.N(500), rand.Uint64())
-	}
-	const order = `{"mark":"seq-%d","order_id":"ord_%016x","domain_name":"www.shop%d.example.com","status":"paid","currency":"EUR",` +
-		`"placed_at":%q,"receipt_url":"https://pay.example.net/receipts/%016x","customer":{"id":%d,"email":"buyer%[6]d@example.org",` +
-		`"company":"Müller und Söhne %[6]d","address":{"street":"Example Street %d","postcode":"%05d","city":"Example Town","country":"DE"}},` +
-		`"note":"Please leave the parcel with the front desk if nobody answers.","items":[%s]}`
-	return fmt.Sprintf(order, i, rand.Uint64(), i%50_000, time.Now().Format(time.RFC3339Nano), rand.Uint64(),
-		rand.N(100_000), rand.N(200), rand.N(100_000), strings.Join(items, ","))
-}
-
 func (l load) request(i int) (path, body string) {
 	account := l.prefix + strconv.Itoa(i%l.accounts)
 	if l.svix {
@@ -153,7 +108,7 @@ func (l load) request(i int) (path, body string) {
 }
 
 // publish sends every event and returns when each was sent.
-func (l load) publish(b *testing.B, server *Process) []int64 {
+func (l load) publish(b *testing.B, nodes ...*Process) []int64 {
 	client := &http.Client{Timeout: 30 * time.Second, Transport: &http.Transport{MaxIdleConnsPerHost: 512}}
 	defer client.CloseIdleConnections()
 	post := func(url, body string) {
@@ -184,7 +139,7 @@ func (l load) publish(b *testing.B, server *Process) []int64 {
 				}
 				sent[i] = time.Now().UnixNano()
 				path, body := l.request(i)
-				post(server.URL+path, body)
+				post(nodes[i/l.accounts%len(nodes)].URL+path, body)
 			}
 		})
 	}

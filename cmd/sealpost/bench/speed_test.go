@@ -58,7 +58,14 @@ func compare(measure, target, unit, baseName string, subject, base func() float6
 
 func throughput(b *testing.B, measure string, l load) {
 	b.Helper()
-	sideBySide(b, measure, "1 times or more", "a second", l, func(r result) float64 { return r.perSecond })
+	target := "1.2 times or more"
+	if OnPostgres() {
+		target = "1.8 times or more"
+	}
+	if OnPostgres() && l.fanout > 1 {
+		target = "none"
+	}
+	sideBySide(b, measure, target, "a second", l, func(r result) float64 { return r.perSecond })
 }
 
 func BenchmarkBusy(b *testing.B) { throughput(b, "Busy (50 accounts)", busy) }
@@ -69,6 +76,18 @@ func BenchmarkSparse(b *testing.B) {
 
 func BenchmarkFanOut(b *testing.B) {
 	throughput(b, "Fan-out (10 webhooks each)", load{events: 2000, accounts: 50, fanout: 10})
+}
+
+var overTLS = load{events: 15_000, accounts: 500, fanout: 1, tlsHosts: 500, delay: 100 * time.Millisecond}
+
+func BenchmarkHTTPS(b *testing.B) {
+	throughput(b, "HTTPS (500 hosts that answer after 100 ms)", overTLS)
+}
+
+func BenchmarkKeyed(b *testing.B) {
+	keyed := busy
+	keyed.keyed = true
+	sideBySide(b, "Busy, with idempotency keys", "none", "a second", keyed, func(r result) float64 { return r.perSecond })
 }
 
 // BenchmarkIndexed runs long enough for the search index to be built alongside, on events that give it work.
@@ -87,5 +106,5 @@ func BenchmarkIdle(b *testing.B) {
 	server := Serve(b, NewStorage(b))
 	time.Sleep(5 * time.Second)
 	share := cpuShare(b, server, window)
-	row("Idle", "3% of a core, 50 MB", "%.1f%%, %.0f MB", share, megabytes(b, server, "VmRSS"))
+	row("Idle", "1% of a core, 60 MB", "%.1f%%, %.0f MB", share, megabytes(b, server, "VmRSS"))
 }
