@@ -55,7 +55,7 @@ var access = map[string]string{
 	"APBKTR+": `GET /api/v1/event-type, GET /api/v1/event-type/{name}`,
 	"AKTR+":   `GET /api/v1/app`,
 	"AKTR": `GET @, GET @/endpoint, GET %, GET %/headers, GET %/stats, GET %/msg, GET @/msg, GET &, GET &/endpoint, GET &/attempt/{attempt},
-		GET @/attempt/endpoint/{endpoint}, GET @/attempt/msg/{msg}`,
+		GET @/attempt/endpoint/{endpoint}, GET @/attempt/msg/{msg}, GET &/attempt, GET &/endpoint/{endpoint}/attempt`,
 	"AKT": `POST @/endpoint, PUT %, PATCH %, DELETE %, PUT %/headers, PATCH %/headers, GET %/secret, POST %/secret/rotate, POST %/recover,
 		POST %/send-example, DELETE &/content, DELETE &/attempt/{attempt}/content, POST &/endpoint/{endpoint}/resend`,
 	"TR+": `POST /api/v1/auth/logout`,

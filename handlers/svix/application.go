@@ -126,7 +126,7 @@ func (c *call) openOrCreate(member *applicationInput) (*models.Tenant, error) {
 	return t, within("application", err)
 }
 
-// within moves an error's fields into a member of the body.
+// within moves an error's fields into a member of the body, or into the query.
 func within(member string, err error) error {
 	if !models.Is(err, models.Invalid) {
 		return err

@@ -129,6 +129,7 @@ func TestListsPageInBothDirections(t *testing.T) {
 	}
 	for i := range 4 {
 		send(app, "n"+strconv.Itoa(i))
+		s.API.In("acme").Drain() // so that the attempts are in this order too
 	}
 	send(app, "n4", `"channels":["n"]`)
 	s.API.In("acme").Drain()

@@ -1,6 +1,7 @@
 package svix
 
 import (
+	"cmp"
 	"net/http"
 	"strconv"
 	"strings"
@@ -65,7 +66,7 @@ func listAttemptsOfEndpoint(c *call, t *models.Tenant, w models.Webhook) (models
 
 func listAttemptsOfMessage(c *call, t *models.Tenant, e models.Event) (models.Answer, error) {
 	filter := models.AttemptFilter{EventID: e.UID(), Format: formats.Svix.Name}
-	if name := c.parameters().text("endpoint_id"); name != "" {
+	if name := cmp.Or(c.r.PathValue("endpoint"), c.parameters().text("endpoint_id")); name != "" {
 		w, err := c.endpoint(t, name)
 		if err != nil {
 			return failure(err)

@@ -66,6 +66,8 @@ func TestBadAndUnsupportedInputIsRefusedByName(t *testing.T) {
 		`GET /app?limit=251`:                           "query limit",
 		`GET /app?order=up`:                            "query order",
 		`GET /app?iterator=acme`:                       "query iterator",
+		`GET /app/acme/msg?event_types=%7B'a.b'%7D`:    "query event_types",
+		`GET /app/acme/msg?channel=a+b`:                "query channel",
 		`GET /app/acme/msg?tag=a`:                      "query tag",
 		`GET /app/acme/msg?before=soon`:                "query before",
 		`GET /app/acme/endpoint/main/msg?status=9`:     "query status",
@@ -85,6 +87,7 @@ func TestBadAndUnsupportedInputIsRefusedByName(t *testing.T) {
 func TestWhatChangesNothingIsIgnored(t *testing.T) {
 	s, app, _ := setUp(t, func(c *server.Config) { Must(t, c.Retention.UnmarshalText([]byte("365d"))) })
 	send(app, "m", `"tags":["a"],"deliverAt":null,"application":null,"transformationsParams":null,"payloadRetentionPeriod":90,"payloadRetentionHours":null`)
+	s.API.Post(grant, "[]").Want(200)
 	s.API.Get("/api/v1/app/?exclude_apps_with_no_endpoints=false&iterator=").Has("data.#", "1")
 }
 

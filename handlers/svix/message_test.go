@@ -219,6 +219,8 @@ func TestListsTakeTheirFilters(t *testing.T) {
 	addEndpoint(app, "late", receiver.URL)
 	app.Get("/attempt/msg/ok?endpoint_id=main").Has("data.#", "1")
 	app.Get("/attempt/msg/ok?endpoint_id=late").Has("data.#", "0")
+	app.Get("/msg/ok/attempt").Has("data.#", "1")
+	app.Get("/msg/ok/endpoint/late/attempt").Has("data.#", "0")
 	app.Post("/msg/ok/endpoint/late/resend", "").Want(404, "did not take this message")
 	app.Get("/endpoint/main/stats").Want(200, `{"success":1,"fail":2,"pending":1,"sending":1,"canceled":0}`)
 	app.Get("/endpoint/main/stats?until="+times["failed"]).Has("success", "1", "fail", "0")

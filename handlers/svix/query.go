@@ -81,5 +81,6 @@ func (p *parameters) selection() models.Selection {
 	if after := p.time("after"); !after.IsZero() {
 		s.Since = after.Add(time.Microsecond)
 	}
+	p.errs = append(p.errs, within("query", s.Check()))
 	return s
 }

@@ -81,8 +81,12 @@ var routes = []route{
 	{path: "DELETE /event-type/{name}", need: models.Administer, handle: deleteEventType, parameters: "expunge"},
 
 	{path: "POST /auth/app-portal-access/{app}", need: models.Manage, handle: grantAccess, names: accessNames},
-	{path: "POST /auth/dashboard-access/{app}", need: models.Manage, handle: grantAccess, names: accessNames}, // its older name
 	{path: "POST /auth/logout", handle: logOut, noReplay: true},
+
+	// Older SDKs have these.
+	{path: "POST /auth/dashboard-access/{app}", need: models.Manage, handle: grantAccess, names: accessNames},
+	{path: "GET M/attempt", need: models.Read, handle: ofMessage(listAttemptsOfMessage), parameters: ofAttempts + "endpoint_id"},
+	{path: "GET M/endpoint/{endpoint}/attempt", need: models.Read, handle: ofMessage(listAttemptsOfMessage), parameters: ofAttempts},
 }
 
 func registerHealth(mux *httpx.Mux, config Config) {

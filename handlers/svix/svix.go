@@ -117,6 +117,9 @@ func (c *call) markReplayed() { c.w.Header().Set("Idempotent-Replayed", "true") 
 
 // decode reads the body. It refuses a member that T lacks, so T also lists those that are ignored.
 func decode[T any](c *call) (in T, err error) {
+	if string(c.body) == "[]" { // PHP writes an empty object so
+		return in, nil
+	}
 	err = httpx.Decode(c.body, &in)
 	if err != nil && len(models.Explain(err).Fields) == 0 {
 		return in, models.InvalidField(wholeBody, "%s", err)

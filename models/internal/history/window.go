@@ -8,6 +8,7 @@ import (
 
 	"github.com/uptrace/bun"
 
+	"github.com/sealpost/sealpost/internal/scope"
 	"github.com/sealpost/sealpost/models/internal/access"
 	"github.com/sealpost/sealpost/models/internal/delivery"
 	"github.com/sealpost/sealpost/models/internal/storage"
@@ -25,6 +26,19 @@ type Selection struct {
 	Since, Until time.Time
 	// WithData loads the events' data. The window then ends early at maxPageBytes.
 	WithData bool
+}
+
+// Check returns what is wrong with the selection: a name that no event can have.
+func (s Selection) Check() error {
+	var p storage.Problems
+	for _, name := range s.Types {
+		_, err := scope.EventType(name)
+		p.Check("event_types", err)
+	}
+	if s.Channel != "" {
+		p.Names("channel", []string{s.Channel}, 1)
+	}
+	return p.Err()
 }
 
 // ofEvents returns the conditions on the table "event".
