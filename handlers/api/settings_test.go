@@ -15,7 +15,7 @@ func svgURL(inside string) string {
 
 func TestSettings(t *testing.T) {
 	s, api, receiver := setUp(t)
-	defaults := s.API.Get(settingsPath).Has("name", "Sealpost", "logo", "", "accent", "#4f46c8", "formats.#", "9",
+	defaults := s.API.Get(settingsPath).Has("name", "Sealpost", "logo", "", "accent", "#4f46c8", "formats.#", "10",
 		"default_format", "standard", "certificates", "true", "frame_ancestors", "[]").Body
 	s.API.Do("PATCH", settingsPath, defaults).Want(200, defaults)
 	if n := s.Count("SELECT count(*) FROM audit_entries WHERE action = 'settings.updated'"); n != 0 {
