@@ -88,6 +88,24 @@ func (db *DB) Among(ids []int64) (string, any) {
 	return " IN (SELECT value FROM json_each(?))", string(list)
 }
 
+// AmongTexts is Among for texts.
+func (db *DB) AmongTexts(texts []string) (string, any) {
+	if db.Postgres() {
+		return " = ANY(ARRAY(SELECT unnest(CAST(? AS text[]))))", texts // with its length in view, the query is planned anew each time
+	}
+	list, _ := json.Marshal(texts) // strings always encode
+	return " IN (SELECT value FROM json_each(?))", string(list)
+}
+
+// AmongHex is Among for bytes, each given in hex.
+func (db *DB) AmongHex(texts []string) (string, any) {
+	_, list := db.AmongTexts(texts)
+	if db.Postgres() {
+		return " = ANY(ARRAY(SELECT decode(unnest(CAST(? AS text[])), 'hex')))", list
+	}
+	return " IN (SELECT unhex(value) FROM json_each(?))", list
+}
+
 // Lock makes the transaction the only writer for these keys until it ends. SQLite has one writer
 // anyway. The keys must be sorted, so that nodes cannot deadlock on them.
 func (db *DB) Lock(ctx context.Context, tx *sql.Tx, keys []int64) error {

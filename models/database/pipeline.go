@@ -5,6 +5,7 @@ import (
 	"database/sql/driver"
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgconn"
@@ -32,19 +33,59 @@ type pgxConn = stdlib.Conn
 type pipeliningConn struct {
 	*pgxConn
 	held     pgx.Batch
+	heldRows []heldRows
 	readOnly bool
 }
 
 func (c *pipeliningConn) flush(ctx context.Context) error {
-	if c.held.Len() == 0 {
-		return nil
-	}
+	err := c.holdRows()
 	batch := c.held
-	c.held = pgx.Batch{}
+	c.dropHeld()
+	if err != nil || batch.Len() == 0 {
+		return err
+	}
 	if err := c.Conn().SendBatch(ctx, &batch).Close(); err != nil {
 		return fmt.Errorf("%w: %w", ErrPipeline, c.noteReadOnly(err))
 	}
 	return nil
+}
+
+func (c *pipeliningConn) dropHeld() {
+	c.held = pgx.Batch{}
+	c.heldRows = nil
+}
+
+// hold adds a statement that must change at least this many rows.
+func (c *pipeliningConn) hold(query string, rows int, args []any) {
+	c.held.Queue(query, args...).Exec(func(tag pgconn.CommandTag) error {
+		if tag.RowsAffected() < int64(rows) {
+			return errors.New("it changed no row")
+		}
+		return nil
+	})
+}
+
+func (c *pipeliningConn) holdRows() error {
+	for _, h := range c.heldRows {
+		if len(h.rows) == 1 {
+			c.hold(h.one, 1, valuesOf(h.rows[0]))
+			continue
+		}
+		columns, err := h.columns()
+		if err != nil {
+			return err
+		}
+		c.hold(h.write.Many, len(h.rows), columns)
+	}
+	return nil
+}
+
+func valuesOf(args []driver.NamedValue) []any {
+	values := make([]any, len(args))
+	for i, arg := range args {
+		values[i] = arg.Value
+	}
+	return values
 }
 
 func (c *pipeliningConn) ExecContext(ctx context.Context, query string, args []driver.NamedValue) (driver.Result, error) {
@@ -55,16 +96,17 @@ func (c *pipeliningConn) ExecContext(ctx context.Context, query string, args []d
 		result, err := c.pgxConn.ExecContext(ctx, query, args)
 		return result, c.noteReadOnly(err)
 	}
-	values := make([]any, len(args))
-	for i, arg := range args {
-		values[i] = arg.Value
+	write, together := ctx.Value(rowWriteKey{}).(*RowWrite)
+	if !together {
+		c.hold(query, 1, valuesOf(args))
+		return driver.RowsAffected(1), nil
 	}
-	c.held.Queue(query, values...).Exec(func(tag pgconn.CommandTag) error {
-		if tag.RowsAffected() == 0 {
-			return errors.New("it changed no row")
-		}
-		return nil
-	})
+	i := slices.IndexFunc(c.heldRows, func(h heldRows) bool { return h.write == write })
+	if i < 0 {
+		i = len(c.heldRows)
+		c.heldRows = append(c.heldRows, heldRows{write: write, one: query})
+	}
+	c.heldRows[i].rows = append(c.heldRows[i].rows, args)
 	return driver.RowsAffected(1), nil
 }
 
@@ -99,6 +141,6 @@ func (t pipeliningTx) Commit() error {
 }
 
 func (t pipeliningTx) Rollback() error {
-	t.conn.held = pgx.Batch{}
+	t.conn.dropHeld()
 	return t.tx.Rollback()
 }

@@ -36,9 +36,28 @@ func (a Account) Metadata() map[string]string {
 
 // FindAccount returns the account that meets a condition, or sql.ErrNoRows. It checks no permission.
 func FindAccount(c storage.Conn, where string, args ...any) (a Account, err error) {
-	err = c.Row("SELECT id, key, coalesce(alias, ''), name, number, metadata, created_at, updated_at FROM accounts WHERE "+where, args...).
-		Scan(&a.ID, &a.Key, &a.Alias, &a.Name, &a.Number, &a.MetadataJSON, &a.CreatedAt, &a.UpdatedAt)
+	err = c.Row(selectAccounts+where, args...).Scan(accountFields(&a)...)
 	return a, err
+}
+
+const selectAccounts = "SELECT id, key, coalesce(alias, ''), name, number, metadata, created_at, updated_at FROM accounts WHERE "
+
+func accountFields(a *Account) []any {
+	return []any{&a.ID, &a.Key, &a.Alias, &a.Name, &a.Number, &a.MetadataJSON, &a.CreatedAt, &a.UpdatedAt}
+}
+
+// findAllNamed returns the accounts that have one of these as their key or alias, under both.
+func findAllNamed(c storage.Conn, names []string) (map[string]Account, error) {
+	among, list := c.Store.DB.AmongTexts(names)
+	accounts, err := storage.Collect(c, accountFields, selectAccounts+"key"+among+" OR alias"+among, list, list)
+	byName := make(map[string]Account, len(accounts))
+	for _, a := range accounts {
+		byName[a.Key] = a
+		if a.Alias != "" {
+			byName[a.Alias] = a
+		}
+	}
+	return byName, err
 }
 
 // findNamed finds an account by its key or its alias. No two accounts share either.

@@ -3,6 +3,7 @@ package access
 import (
 	"context"
 	"database/sql"
+	"encoding/hex"
 	"errors"
 	"slices"
 	"strings"
@@ -16,21 +17,27 @@ import (
 
 // knownKey is what authenticating needs of a key.
 type knownKey struct {
+	hash      []byte
 	caller    Caller
+	account   int64
+	revokedAt storage.Time
 	expiresAt storage.Time
 	use       *keyUse
 }
 
 // CallerOfKey authenticates an API key, and counts the request towards its rate. A revocation holds at once, on every node.
 func (s *Store) CallerOfKey(ctx context.Context, key, source string) (Caller, error) {
-	hash := ids.Hash(strings.TrimSpace(key))
-	load := func() (knownKey, error) { return findKey(s.core.Reader(ctx), "hash = ?", hash) }
-	known, err := storage.Shared[lookUps](s.core).keys.get(s.core, string(hash), load)
-	if err != nil {
-		return Caller{}, err
-	}
+	hash := hex.EncodeToString(ids.Hash(strings.TrimSpace(key)))
+	known, err := storage.Shared[lookUps](s.core).keys.get(ctx, s.core, hash, s.loadKeys)
 	now := s.core.Now()
-	if known.expiresAt != 0 && now >= known.expiresAt {
+	switch {
+	case errors.Is(err, sql.ErrNoRows):
+		return Caller{}, storage.Errorf(storage.Unauthorized, "the API key is not known")
+	case err != nil:
+		return Caller{}, err
+	case known.revokedAt != 0:
+		return Caller{}, storage.Errorf(storage.Unauthorized, "the API key has been revoked")
+	case known.expiresAt != 0 && now >= known.expiresAt:
 		return Caller{}, storage.Errorf(storage.Unauthorized, "the API key expired on %s", known.expiresAt.Std().Format(MailTime))
 	}
 	known.use.at.Store(int64(now))
@@ -41,27 +48,33 @@ func (s *Store) CallerOfKey(ctx context.Context, key, source string) (Caller, er
 	return known.caller, nil
 }
 
-func findKey[T []byte | string](c storage.Conn, where string, value T) (known knownKey, err error) {
-	var account int64
-	var revokedAt storage.Time
-	caller := &known.caller
-	err = c.Row("SELECT uid, role, name, coalesce(account_id, 0), revoked_at, expires_at FROM api_keys WHERE "+where, value).
-		Scan(&caller.keyUID, &caller.Role, &caller.Name, &account, &revokedAt, &known.expiresAt)
-	switch {
-	case errors.Is(err, sql.ErrNoRows):
-		return known, storage.Errorf(storage.Unauthorized, "the API key is not known")
-	case err != nil:
-		return known, err
-	case revokedAt != 0:
-		return known, storage.Errorf(storage.Unauthorized, "the API key has been revoked")
+// loadKeys returns keys by their hashes, in hex.
+func (s *Store) loadKeys(ctx context.Context, hashes []string) (map[string]knownKey, error) {
+	among, list := s.core.DB.AmongHex(hashes)
+	keys, err := findKeys(s.core.Reader(ctx), "hash"+among, list)
+	byHash := make(map[string]knownKey, len(keys))
+	for _, key := range keys {
+		byHash[hex.EncodeToString(key.hash)] = key
 	}
-	caller.Name = "key " + caller.Name
-	caller.anyAccount = account == 0
-	if account != 0 {
-		caller.accounts = []int64{account}
+	return byHash, err
+}
+
+func findKeys(c storage.Conn, where string, args ...any) ([]knownKey, error) {
+	fields := func(k *knownKey) []any {
+		return []any{&k.hash, &k.caller.keyUID, &k.caller.Role, &k.caller.Name, &k.account, &k.revokedAt, &k.expiresAt}
 	}
-	known.use = useOf(c.Store, caller.keyUID, account)
-	return known, nil
+	const query = "SELECT hash, uid, role, name, coalesce(account_id, 0), revoked_at, expires_at FROM api_keys WHERE "
+	keys, err := storage.Collect(c, fields, query+where, args...)
+	for i := range keys {
+		key := &keys[i]
+		key.caller.Name = "key " + key.caller.Name
+		key.caller.anyAccount = key.account == 0
+		if key.account != 0 {
+			key.caller.accounts = []int64{key.account}
+		}
+		key.use = useOf(c.Store, key.caller.keyUID, key.account)
+	}
+	return keys, err
 }
 
 // keyUse is what this node knows of a key's use. A request writes only here, and SaveKeyUses to the database.

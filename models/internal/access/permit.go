@@ -18,10 +18,15 @@ type Permit struct {
 	Store   *storage.Store
 }
 
+// maxName is more than any key or alias has. A name that a database could not take would fail the look-ups of others too.
+const maxName = 300
+
 // PermitByKey opens the account with this key or alias, if the caller reaches it.
 func PermitByKey(ctx context.Context, s *storage.Store, caller Caller, key string) (Permit, error) {
-	load := func() (Account, error) { return findNamed(s.Reader(ctx), key) }
-	account, err := storage.Shared[lookUps](s).accounts.get(s, key, load)
+	load := func(ctx context.Context, names []string) (map[string]Account, error) {
+		return findAllNamed(s.Reader(ctx), names)
+	}
+	account, err := storage.Shared[lookUps](s).accounts.get(ctx, s, storage.Storable(key, maxName), load)
 	permit, err := admit(s, caller, account, err)
 	return permit, storage.OrNotFound(err, "account", key)
 }

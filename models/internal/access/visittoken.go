@@ -60,19 +60,24 @@ func (s *Store) CallerOfToken(ctx context.Context, token, source string) (Caller
 	if err != nil {
 		return Caller{}, err
 	}
-	if v.KeyUID != "" && s.core.Config.KeyRate > 0 {
-		maker, err := findKey(c, "uid = ?", v.KeyUID)
-		if err != nil {
-			return Caller{}, err
-		}
-		if err := s.spendRate(ctx, maker, s.core.Now()); err != nil {
-			return Caller{}, err
-		}
+	if err := s.spendMakersRate(c, v); err != nil {
+		return Caller{}, err
 	}
 	caller := v.visitor()
 	caller.Door = source
 	caller.visitUID = v.UID
 	return caller, nil
+}
+
+func (s *Store) spendMakersRate(c storage.Conn, v Visit) error {
+	if s.core.Config.KeyRate == 0 {
+		return nil
+	}
+	makers, err := findKeys(c, "uid = ?", v.KeyUID)
+	if err != nil || len(makers) == 0 {
+		return err
+	}
+	return s.spendRate(c.Ctx, makers[0], s.core.Now())
 }
 
 // EndToken ends the token that the caller has used, with its link and its visit.

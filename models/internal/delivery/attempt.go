@@ -11,6 +11,7 @@ import (
 	"github.com/sealpost/sealpost/internal/formats"
 	"github.com/sealpost/sealpost/internal/outbound"
 	"github.com/sealpost/sealpost/internal/textenc"
+	"github.com/sealpost/sealpost/models/database"
 	"github.com/sealpost/sealpost/models/internal/storage"
 	"github.com/sealpost/sealpost/models/internal/webhooks"
 )
@@ -127,12 +128,17 @@ func (a Attempt) insertArgs() []any {
 	}
 }
 
+var (
+	attemptRows = database.InsertRows("attempts", "",
+		"number bigint", "delivery_id bigint", "started_at bigint", "duration_us bigint", "status_code bigint",
+		"failure text", "cause text", "error text", "url text", "format text", "request_headers text",
+		"data_at bigint", "request_frame bytea", "response_headers text", "response_body bytea", "resent boolean")
+	attemptTimeRows = database.InsertRows("attempt_times", "", "webhook_id bigint", "started_at bigint", "delivery_id bigint", "number bigint")
+)
+
 func insertAttempt(tx *storage.Tx, number int, args []any) error {
 	args[numberArg] = number
-	_, err := tx.Put(`INSERT INTO attempts (
-			number, delivery_id, started_at, duration_us, status_code, failure, cause, error,
-			url, format, request_headers, data_at, request_frame, response_headers, response_body, resent)
-		VALUES (?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?)`, args...)
+	_, err := tx.PutRow(attemptRows, args...)
 	return err
 }
 
@@ -140,7 +146,6 @@ func insertAttemptTime(tx *storage.Tx, d Delivery, a Attempt) error {
 	if !a.Wire().AttemptsByTime {
 		return nil
 	}
-	const query = "INSERT INTO attempt_times (webhook_id, started_at, delivery_id, number) VALUES (?,?,?,?)"
-	_, err := tx.Put(query, d.WebhookID, int64(a.StartedAt), d.ID, d.Attempts)
+	_, err := tx.PutRow(attemptTimeRows, d.WebhookID, int64(a.StartedAt), d.ID, d.Attempts)
 	return err
 }

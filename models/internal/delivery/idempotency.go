@@ -55,6 +55,9 @@ func RepeatOf(tx *storage.Tx, account int64, once Idempotency) (Published, error
 	if once.Key == nil {
 		return Published{}, nil
 	}
+	if unused, err := knownUnused(tx, uniqueName{account: account, key: *once.Key}); unused || err != nil {
+		return Published{}, err
+	}
 	const query = `SELECT id, nonce, type, alias, channels, delivery_count, created_at, size, digest
 		FROM events WHERE idempotency_key = ? AND account_id = ?`
 	var first Event

@@ -1,7 +1,6 @@
 package delivery
 
 import (
-	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -11,7 +10,6 @@ import (
 	"time"
 
 	"github.com/sealpost/sealpost/internal/formats"
-	"github.com/sealpost/sealpost/internal/ids"
 	"github.com/sealpost/sealpost/internal/scope"
 	"github.com/sealpost/sealpost/models/internal/access"
 	"github.com/sealpost/sealpost/models/internal/storage"
@@ -99,7 +97,7 @@ func publishFiltered(ctx context.Context, s *storage.Store, event Event, once Id
 		if err := sieve.Prepare(ctx, s, event.AccountID); err != nil {
 			return receipt, err
 		}
-		err = s.Write(ctx, event.AccountID, func(tx *storage.Tx) (err error) {
+		err = s.WriteHinted(ctx, event.AccountID, uniqueNames(&event, once), func(tx *storage.Tx) (err error) {
 			receipt, err = RepeatOf(tx, event.AccountID, once)
 			if err != nil || receipt.Repeat {
 				return err
@@ -219,29 +217,6 @@ func publishEvent(tx *storage.Tx, e Event, terms []string, all []webhooks.Webhoo
 	return Published{ID: e.UID(), Deliveries: e.DeliveryCount, Event: &e}, nil
 }
 
-func insertEvent(tx *storage.Tx, e *Event, terms []string, once Idempotency) (err error) {
-	const query = `INSERT INTO events (id,
-			nonce, account_id, type, test, cert_id, entity_id,
-			idempotency_key, digest, delivery_count, occurred_at, created_at,
-			size, domains, terms, fact, data, alias, channels)
-		VALUES (?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?)`
-	e.Nonce = ids.Nonce()
-	e.Size = len(e.Data)
-	e.CreatedAt = tx.Now
-	e.OccurredAt = cmp.Or(e.OccurredAt, tx.Now)
-	e.ID, err = tx.InsertRow("events", query,
-		e.Nonce, e.AccountID, e.Type, e.Test, string(e.CertID), e.EntityID,
-		once.Key, once.Digest, e.DeliveryCount, int64(e.OccurredAt), int64(e.CreatedAt),
-		e.Size, e.Domains, strings.Join(terms, " "), e.Fact, e.Data, e.Alias, e.Channels)
-	if err != nil {
-		return err
-	}
-	if err := insertAlias(tx, e); err != nil {
-		return err
-	}
-	return insertTerms(tx, e.ID, terms)
-}
-
 // dispatch stores a new delivery and hands it to a batch or to the webhook's lane.
 func dispatch(tx *storage.Tx, w *webhooks.Webhook, d Delivery) error {
 	if !w.Active() {
@@ -262,17 +237,4 @@ func dispatch(tx *storage.Tx, w *webhooks.Webhook, d Delivery) error {
 	}
 	addToBatch(tx, d.ID)
 	return nil
-}
-
-func insertDelivery(tx *storage.Tx, w *webhooks.Webhook, d *Delivery) (err error) {
-	const query = `INSERT INTO deliveries (id,
-			nonce, account_id, event_id, webhook_id, type, test,
-			state, route, due_at, reason, created_at, updated_at,
-			attempts, round, last_status, failure)
-		VALUES (?,?,?,?,?,?,?,?,?,?,?,?,?, 0, 0, 0, '')`
-	d.Nonce = ids.Nonce()
-	d.ID, err = tx.InsertRow("deliveries", query,
-		d.Nonce, w.AccountID, d.EventID, w.ID, d.Type, d.Test,
-		string(d.State), int64(d.Route), int64(d.DueAt), d.Reason, int64(tx.Now), int64(tx.Now))
-	return err
 }

@@ -5,6 +5,7 @@ import (
 	"database/sql"
 	"errors"
 
+	"github.com/sealpost/sealpost/models/database"
 	"github.com/sealpost/sealpost/models/internal/storage"
 	"github.com/sealpost/sealpost/models/internal/webhooks"
 )
@@ -82,13 +83,25 @@ func scheduleNext(tx *storage.Tx, before, w webhooks.Webhook, d Delivery) error 
 	return nil
 }
 
-// saveDelivery writes d if the row is still as it was before.
-func saveDelivery(tx *storage.Tx, before, d Delivery) (saved bool, err error) {
-	const query = `UPDATE deliveries
+var deliveryChanges = &database.RowWrite{
+	One: `UPDATE deliveries
 		SET type = ?, state = ?, route = ?, attempts = ?, round = ?,
 			due_at = ?, last_status = ?, failure = ?, reason = ?, updated_at = ?, resent = FALSE
-		WHERE id = ? AND ` + StateUnindexed + ` = ? AND attempts = ? AND round = ?`
-	return tx.Put(query,
+		WHERE id = ? AND ` + StateUnindexed + ` = ? AND attempts = ? AND round = ?`,
+	// The ids are named twice, which keeps any plan to the primary key.
+	Many: `UPDATE deliveries AS d
+		SET type = n.type, state = n.state, route = n.route, attempts = n.attempts, round = n.round,
+			due_at = n.due_at, last_status = n.last_status, failure = n.failure, reason = n.reason, updated_at = n.updated_at, resent = FALSE
+		FROM unnest($1::text[], $2::text[], $3::bigint[], $4::bigint[], $5::bigint[],
+			$6::bigint[], $7::bigint[], $8::text[], $9::text[], $10::bigint[],
+			$11::bigint[], $12::text[], $13::bigint[], $14::bigint[])
+		AS n (type, state, route, attempts, round, due_at, last_status, failure, reason, updated_at, id, old_state, old_attempts, old_round)
+		WHERE d.id = ANY ($11) AND d.id = n.id AND d.state = n.old_state AND d.attempts = n.old_attempts AND d.round = n.old_round`,
+}
+
+// saveDelivery writes d if the row is still as it was before.
+func saveDelivery(tx *storage.Tx, before, d Delivery) (saved bool, err error) {
+	return tx.PutRow(deliveryChanges,
 		d.Type, string(d.State), int64(d.Route), d.Attempts, d.Round,
 		int64(d.DueAt), d.LastStatus, string(d.Failure), d.Reason, int64(tx.Now),
 		d.ID, string(before.State), before.Attempts, before.Round)

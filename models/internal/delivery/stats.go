@@ -4,6 +4,7 @@ import (
 	"maps"
 	"time"
 
+	"github.com/sealpost/sealpost/models/database"
 	"github.com/sealpost/sealpost/models/internal/storage"
 	"github.com/sealpost/sealpost/models/internal/webhooks"
 )
@@ -66,7 +67,7 @@ func addToTally(tx *storage.Tx, w webhooks.Webhook, a Attempt) {
 	group.sums[key] = group.sums[key].Add(one)
 }
 
-// The parts of a statement that adds to the sums: InsertStats, then values or a SELECT of SumStats, then AddToStats.
+// The parts of a statement that adds to the sums: InsertStats, then a SELECT of SumStats, then AddToStats.
 const (
 	InsertStats = "INSERT INTO webhook_stats (webhook_id, hour, succeeded, failed, duration_us, slowest_us) "
 	AddToStats  = ` ON CONFLICT (webhook_id, hour) DO UPDATE SET
@@ -79,11 +80,13 @@ const (
 		CAST(sum(duration_us) AS BIGINT) AS duration_us, max(slowest_us) AS slowest_us`
 )
 
+var statsRows = database.InsertRows("webhook_stats", AddToStats,
+	"webhook_id bigint", "hour bigint", "succeeded bigint", "failed bigint", "duration_us bigint", "slowest_us bigint")
+
 // Flush implements storage.Flusher.
 func (group *tallies) Flush(tx *storage.Tx) error {
-	const query = InsertStats + "VALUES (?,?,?,?,?,?)" + AddToStats
 	for key, t := range group.sums {
-		if _, err := tx.Put(query, key.webhook, key.hour, t.Succeeded, t.Failed, t.DurationUS, t.SlowestUS); err != nil {
+		if _, err := tx.PutRow(statsRows, key.webhook, key.hour, t.Succeeded, t.Failed, t.DurationUS, t.SlowestUS); err != nil {
 			return err
 		}
 	}

@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"github.com/sealpost/sealpost/internal/scope"
+	"github.com/sealpost/sealpost/models/database"
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
 
@@ -25,9 +26,11 @@ func CertificateTerm(id scope.ID) string {
 	return strings.ToLower(strings.Join(strings.Fields(string(id)), "_"))
 }
 
+var termRows = database.InsertRows("event_terms", "", "term text", "event_id bigint")
+
 func insertTerms(tx *storage.Tx, event int64, terms []string) error {
 	for _, term := range terms {
-		if _, err := tx.Put("INSERT INTO event_terms (term, event_id) VALUES (?,?)", term, event); err != nil {
+		if _, err := tx.PutRow(termRows, term, event); err != nil {
 			return err
 		}
 	}

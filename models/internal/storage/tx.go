@@ -68,8 +68,7 @@ type Tx struct {
 	Accounts []int64
 
 	inner bun.Tx
-	// size is the number of writes in the group.
-	size int
+	group []*write
 	// pipelined is the context of the statements that are not waited for.
 	pipelined context.Context
 	// spareIDs are drawn from a table's sequence and not yet used; drawSize is how many the last draw took.
@@ -80,12 +79,12 @@ type Tx struct {
 	committed []func()
 }
 
-func (s *Store) begin(ctx context.Context, size int, pipeline bool) (*Tx, error) {
+func (s *Store) begin(ctx context.Context, group []*write, pipeline bool) (*Tx, error) {
 	inner, err := s.DB.Write.BeginTx(ctx, nil)
 	tx := &Tx{
 		Conn:      Conn{Ctx: ctx, Store: s, Bun: inner, raw: inner.Tx},
 		inner:     inner,
-		size:      size,
+		group:     group,
 		pipelined: ctx,
 		spareIDs:  map[string][]int64{},
 		drawSize:  map[string]int{},
@@ -134,7 +133,19 @@ func (tx *Tx) run(ctx context.Context, query string, args ...any) (sql.Result, e
 // did. On PostgreSQL it is sent without waiting, and says true. If it then turns out to have changed
 // nothing, the whole group is rolled back and runs again, and this time Put waits and tells the truth.
 func (tx *Tx) Put(query string, args ...any) (changed bool, err error) {
-	result, err := tx.run(tx.pipelined, query, args...)
+	return tx.put(tx.pipelined, query, args)
+}
+
+// PutRow is Put for a statement that most writes of a group have. PostgreSQL gets their rows in one.
+func (tx *Tx) PutRow(write *database.RowWrite, args ...any) (changed bool, err error) {
+	if !tx.Store.DB.Postgres() {
+		return tx.Put(write.One, args...)
+	}
+	return tx.put(database.Together(tx.pipelined, write), write.One, args)
+}
+
+func (tx *Tx) put(ctx context.Context, query string, args []any) (changed bool, err error) {
+	result, err := tx.run(ctx, query, args...)
 	if err != nil {
 		return false, err
 	}
@@ -142,10 +153,10 @@ func (tx *Tx) Put(query string, args ...any) (changed bool, err error) {
 	return n > 0, err
 }
 
-// InsertRow is Put for an INSERT whose first placeholder is the id, which it returns.
-func (tx *Tx) InsertRow(table, query string, args ...any) (id int64, err error) {
+// InsertRow is PutRow for an INSERT whose first column is the id, which it returns.
+func (tx *Tx) InsertRow(table string, write *database.RowWrite, args ...any) (id int64, err error) {
 	if !tx.Store.DB.Postgres() {
-		result, err := tx.run(tx.Ctx, query, append([]any{nil}, args...)...)
+		result, err := tx.run(tx.Ctx, write.One, append([]any{nil}, args...)...)
 		if err != nil {
 			return 0, err
 		}
@@ -155,7 +166,7 @@ func (tx *Tx) InsertRow(table, query string, args ...any) (id int64, err error) 
 	if err != nil {
 		return 0, err
 	}
-	_, err = tx.Put(query, append([]any{id}, args...)...)
+	_, err = tx.PutRow(write, append([]any{id}, args...)...)
 	return id, err
 }
 
@@ -164,7 +175,7 @@ func (tx *Tx) InsertRow(table, query string, args ...any) (id int64, err error) 
 func (tx *Tx) nextID(table string) (id int64, err error) {
 	spare := tx.spareIDs[table]
 	if len(spare) == 0 {
-		tx.drawSize[table] = max(tx.size, 2*tx.drawSize[table])
+		tx.drawSize[table] = max(len(tx.group), 2*tx.drawSize[table])
 		spare, err = Column[int64](tx.Conn, "SELECT nextval('"+table+"_id_seq') FROM generate_series(1, ?)", tx.drawSize[table])
 		if err != nil {
 			return 0, err

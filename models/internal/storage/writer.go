@@ -52,6 +52,7 @@ type writer struct {
 type write struct {
 	accounts []int64
 	fn       func(*Tx) error
+	hint     any
 	// taken is set by whichever comes first: the writer starting it, or its caller giving up.
 	taken   atomic.Bool
 	started bool
@@ -68,7 +69,27 @@ func (s *Store) Write(ctx context.Context, account int64, fn func(*Tx) error) er
 
 // WriteMany is Write for several accounts at once.
 func (s *Store) WriteMany(ctx context.Context, accounts []int64, fn func(*Tx) error) error {
-	w := &write{accounts: accounts, fn: fn, done: make(chan struct{})}
+	return s.submit(ctx, &write{accounts: accounts, fn: fn})
+}
+
+// WriteHinted is Write with a value that the other writes of the group can see through Hints. So the
+// first of them can ask the database what all will need to know.
+func (s *Store) WriteHinted(ctx context.Context, account int64, hint any, fn func(*Tx) error) error {
+	return s.submit(ctx, &write{accounts: []int64{account}, fn: fn, hint: hint})
+}
+
+// Hints returns those of the group's hints that are a T.
+func Hints[T any](tx *Tx) (hints []T) {
+	for _, w := range tx.group {
+		if hint, ok := w.hint.(T); ok {
+			hints = append(hints, hint)
+		}
+	}
+	return hints
+}
+
+func (s *Store) submit(ctx context.Context, w *write) error {
+	w.done = make(chan struct{})
 	select {
 	case s.writer.waiting <- w:
 	default:
@@ -178,7 +199,7 @@ func (s *Store) transact(group []*write, pipeline bool) (culprit int, err error)
 		ctx, cancel = context.WithTimeout(ctx, maxTransaction)
 		defer cancel()
 	}
-	tx, err := s.begin(ctx, len(group), pipeline)
+	tx, err := s.begin(ctx, group, pipeline)
 	if err != nil {
 		return noCulprit, err
 	}
