@@ -113,16 +113,16 @@ func createMessage(c *call) (models.Answer, error) {
 	if err != nil {
 		return failure(err)
 	}
-	receipt, err := t.PublishWithin(c.ctx, event, c.idempotencyKey(), models.ReplayLife)
+	stored, repeat, err := t.PublishWithin(c.ctx, event, c.idempotencyKey(), models.ReplayLife)
 	if err != nil {
 		return failure(err)
 	}
-	if receipt.Repeat {
+	if repeat {
 		c.markReplayed()
 	} else {
 		c.Metrics.Accepted.Inc()
 	}
-	return answer(http.StatusAccepted, messageOf(*receipt.Event, withContent), nil)
+	return answer(http.StatusAccepted, messageOf(stored, withContent), nil)
 }
 
 func ofMessage(handle func(*call, *models.Tenant, models.Event) (models.Answer, error)) handler {

@@ -115,9 +115,15 @@ func Serves(path string) bool {
 	})
 }
 
-// registerRest takes what no route has. It passes over a trailing slash, and refuses anything else.
+// registerRest takes what no route has. It answers a browser's preflight, passes over a trailing slash,
+// and refuses anything else.
 func registerRest(mux *httpx.Mux) {
 	rest := func(w http.ResponseWriter, r *http.Request) {
+		allowBrowsers(w)
+		if r.Method == http.MethodOptions {
+			answerPreflight(w, r)
+			return
+		}
 		if strings.HasSuffix(r.URL.EscapedPath(), "/") {
 			trimmed := r.Clone(r.Context())
 			trimmed.URL.Path = strings.TrimSuffix(r.URL.Path, "/")

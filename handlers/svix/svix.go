@@ -51,6 +51,7 @@ type handler func(*call) (models.Answer, error)
 func Register(mux *httpx.Mux, config Config) {
 	for _, route := range routes {
 		mux.HandleFunc(route.pattern(), func(w http.ResponseWriter, r *http.Request) {
+			allowBrowsers(w)
 			c := &call{Config: &config, ctx: r.Context(), w: w, r: r, query: r.URL.Query(), names: route.names}
 			answer, err := c.serve(route)
 			if err != nil {
@@ -66,6 +67,16 @@ func Register(mux *httpx.Mux, config Config) {
 	}
 	registerHealth(mux, config)
 	registerRest(mux)
+}
+
+// allowBrowsers lets a platform's own pages use a portal token. Any origin may, since this API takes no cookie.
+func allowBrowsers(w http.ResponseWriter) { w.Header()["Access-Control-Allow-Origin"] = []string{"*"} }
+
+func answerPreflight(w http.ResponseWriter, r *http.Request) {
+	w.Header().Set("Access-Control-Allow-Methods", "GET, POST, PUT, PATCH, DELETE")
+	w.Header().Set("Access-Control-Allow-Headers", r.Header.Get("Access-Control-Request-Headers"))
+	w.Header().Set("Access-Control-Max-Age", "600")
+	w.WriteHeader(http.StatusNoContent)
 }
 
 func (c *call) serve(route route) (answer models.Answer, err error) {

@@ -1,7 +1,10 @@
 package browser
 
 import (
+	"context"
 	"fmt"
+	"io"
+	"net/http"
 	"testing"
 
 	. "github.com/sealpost/sealpost/cmd/sealpost/servertest"
@@ -84,4 +87,11 @@ func TestAnEndpointFromSvixsAPI(t *testing.T) {
 	b.audit(axe, "accounts-uid")
 	b.open(p.URL + "/accounts/edit?account=customer-7")
 	b.audit(axe, "account-uid")
+
+	// A page of another origin uses a portal token, as Svix's hooks for React do.
+	token := p.API.Post("/api/v1/auth/app-portal-access/customer-7", "").Want(200).Text("token")
+	b.open(NewReceiver(t).Answer(func(_ context.Context, w http.ResponseWriter, _ Request) { _, _ = io.WriteString(w, "<html><body>") }).URL)
+	b.eval(fmt.Sprintf(`void fetch(%q, {method: "PATCH", headers: {authorization: "Bearer %s", "svix-req-id": "1"}, body: "{}"})
+		.then((r) => r.json()).then((e) => { document.body.innerText = "endpoint " + e.uid })`, p.URL+app+"/endpoint/main", token))
+	b.sees("endpoint main")
 }

@@ -52,31 +52,39 @@ func (e Event) GivenKey() string {
 
 // RepeatOf returns the receipt of the event that already has this key, if there is one.
 func RepeatOf(tx *storage.Tx, account int64, once Idempotency) (Published, error) {
-	if once.Key == nil {
-		return Published{}, nil
-	}
-	if unused, err := knownUnused(tx, uniqueName{account: account, key: *once.Key}); unused || err != nil {
+	first, found, err := findRepeat(tx, Event{AccountID: account}, once)
+	if !found {
 		return Published{}, err
+	}
+	return receiptOf(first, true), nil
+}
+
+// findRepeat returns the event that already has the key of e. That has only its ids, type, channels,
+// size, number of deliveries and time of creation, and the data of e if the content is the same.
+func findRepeat(tx *storage.Tx, e Event, once Idempotency) (first Event, found bool, err error) {
+	if once.Key == nil {
+		return first, false, nil
+	}
+	if unused, err := knownUnused(tx, uniqueName{account: e.AccountID, key: *once.Key}); unused || err != nil {
+		return first, false, err
 	}
 	const query = `SELECT id, nonce, type, alias, channels, delivery_count, created_at, size, digest
 		FROM events WHERE idempotency_key = ? AND account_id = ?`
-	var first Event
 	var digest []byte
-	err := tx.Row(query, *once.Key, account).
+	err = tx.Row(query, *once.Key, e.AccountID).
 		Scan(&first.ID, &first.Nonce, &first.Type, &first.Alias, &first.Channels, &first.DeliveryCount, &first.CreatedAt, &first.Size, &digest)
-	if errors.Is(err, sql.ErrNoRows) {
-		return Published{}, nil
-	}
-	if err != nil {
-		return Published{}, err
-	}
-	same := bytes.Equal(digest, once.Digest)
 	switch {
+	case errors.Is(err, sql.ErrNoRows):
+		return first, false, nil
+	case err != nil:
+		return first, false, err
 	case once.Life > 0 && tx.Now.Sub(first.CreatedAt) >= once.Life:
-		return Published{}, tx.Exec("UPDATE events SET idempotency_key = NULL WHERE id = ?", first.ID)
-	case once.Life == 0 && !same && digest != nil: // an erased event has none, and a repeat must not bring it back
-		return Published{}, storage.Errorf(storage.Conflict,
+		return first, false, tx.Exec("UPDATE events SET idempotency_key = NULL WHERE id = ?", first.ID)
+	case bytes.Equal(digest, once.Digest):
+		first.Data = e.Data
+	case once.Life == 0 && digest != nil: // an erased event has none, and a repeat must not bring it back
+		return first, false, storage.Errorf(storage.Conflict,
 			"Idempotency-Key: this key was already used for event %s, which has other content", first.UID())
 	}
-	return Published{ID: first.UID(), Deliveries: first.DeliveryCount, Repeat: true, Event: &first, sameContent: same}, nil
+	return first, true, nil
 }

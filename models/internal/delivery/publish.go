@@ -38,23 +38,26 @@ type Published struct {
 	Deliveries int
 	// Repeat means that the idempotency key had been used, and this is the first event's receipt.
 	Repeat bool
-	// Event is the event that has been stored, or with Repeat the first one. That has only its
-	// ids, type, channels, size and time of creation, and its data if the repeat had the same content.
-	Event *Event
+}
 
-	sameContent bool
+func receiptOf(e Event, repeat bool) Published {
+	return Published{ID: e.UID(), Deliveries: e.DeliveryCount, Repeat: repeat}
 }
 
 // Publish stores an event with its deliveries and their job. When it returns, they are on disk.
 func (t *Tenant) Publish(ctx context.Context, in EventInput, key string) (Published, error) {
-	return t.PublishWithin(ctx, in, key, 0)
+	e, repeat, err := t.PublishWithin(ctx, in, key, 0)
+	if err != nil {
+		return Published{}, err
+	}
+	return receiptOf(e, repeat), nil
 }
 
 // PublishWithin is Publish with a key that is the caller's own. It holds for the given time, whatever the
-// content, and is then free again.
-func (t *Tenant) PublishWithin(ctx context.Context, in EventInput, key string, keyLife time.Duration) (receipt Published, err error) {
+// content, and is then free again. For a repeat, the event is the first one as findRepeat returns it.
+func (t *Tenant) PublishWithin(ctx context.Context, in EventInput, key string, keyLife time.Duration) (_ Event, repeat bool, err error) {
 	if err := t.permit.Caller.Need(access.Publish); err != nil {
-		return receipt, err
+		return Event{}, false, err
 	}
 	var p storage.Problems
 	event := checkEvent(&p, in)
@@ -63,14 +66,10 @@ func (t *Tenant) PublishWithin(ctx context.Context, in EventInput, key string, k
 		once = once.of(*t.permit.Caller, keyLife)
 	}
 	if err := p.Err(); err != nil {
-		return receipt, err
+		return Event{}, false, err
 	}
 	event.AccountID = t.permit.Account.ID
-	receipt, err = publishFiltered(ctx, t.permit.Store, event, once)
-	if err == nil && receipt.Repeat && receipt.sameContent {
-		receipt.Event.Data = event.Data
-	}
-	return receipt, err
+	return publishFiltered(ctx, t.permit.Store, event, once)
 }
 
 // content is what an idempotency key's digest covers. Stored digests must go on matching, so a newer
@@ -90,16 +89,16 @@ var errUnprepared = storage.Errorf(storage.Unavailable, "the account's filters h
 // last round, what is still new is tried in the writer.
 const maxRounds = 4
 
-func publishFiltered(ctx context.Context, s *storage.Store, event Event, once Idempotency) (receipt Published, err error) {
+func publishFiltered(ctx context.Context, s *storage.Store, event Event, once Idempotency) (stored Event, repeat bool, err error) {
 	terms := certificateTerms(event.CertID)
 	sieve := &webhooks.Sieve{Type: event.Type, Data: event.Data, Subject: event.Subject()}
 	for round := 1; ; round++ {
 		if err := sieve.Prepare(ctx, s, event.AccountID); err != nil {
-			return receipt, err
+			return Event{}, false, err
 		}
 		err = s.WriteHinted(ctx, event.AccountID, uniqueNames(&event, once), func(tx *storage.Tx) (err error) {
-			receipt, err = RepeatOf(tx, event.AccountID, once)
-			if err != nil || receipt.Repeat {
+			stored, repeat, err = findRepeat(tx, event, once)
+			if err != nil || repeat {
 				return err
 			}
 			if err := checkAliasIsFree(tx, event); err != nil {
@@ -112,11 +111,11 @@ func publishFiltered(ctx context.Context, s *storage.Store, event Event, once Id
 			if !sieve.Prepared(s, event.AccountID, all) && round < maxRounds {
 				return errUnprepared
 			}
-			receipt, err = publishEvent(tx, event, terms, all, sieve, once)
+			stored, err = publishEvent(tx, event, terms, all, sieve, once)
 			return err
 		})
 		if !errors.Is(err, errUnprepared) {
-			return receipt, err
+			return stored, repeat, err
 		}
 	}
 }
@@ -188,11 +187,12 @@ func Raise(tx *storage.Tx, account access.Account, fact formats.Fact, once Idemp
 	}
 	// A fact is made in the writer, so it is filtered there. It is small, and a filter costs less than a delivery.
 	sieve := &webhooks.Sieve{Type: event.Type, Subject: event.Subject(), Fact: &fact}
-	return publishEvent(tx, event, terms, all, sieve, once)
+	event, err = publishEvent(tx, event, terms, all, sieve, once)
+	return receiptOf(event, false), err
 }
 
 // publishEvent stores an event and a delivery for each webhook that takes it.
-func publishEvent(tx *storage.Tx, e Event, terms []string, all []webhooks.Webhook, sieve *webhooks.Sieve, once Idempotency) (Published, error) {
+func publishEvent(tx *storage.Tx, e Event, terms []string, all []webhooks.Webhook, sieve *webhooks.Sieve, once Idempotency) (Event, error) {
 	type match struct {
 		webhook   *webhooks.Webhook
 		eventType string // in the webhook's format
@@ -206,15 +206,15 @@ func publishEvent(tx *storage.Tx, e Event, terms []string, all []webhooks.Webhoo
 	}
 	e.DeliveryCount = len(matches)
 	if err := insertEvent(tx, &e, terms, once); err != nil {
-		return Published{}, err
+		return e, err
 	}
 	for _, m := range matches {
 		if err := dispatch(tx, m.webhook, Delivery{EventID: e.ID, Type: m.eventType}); err != nil {
-			return Published{}, err
+			return e, err
 		}
 	}
 	webhooks.NoteType(tx, e.Type)
-	return Published{ID: e.UID(), Deliveries: e.DeliveryCount, Event: &e}, nil
+	return e, nil
 }
 
 // dispatch stores a new delivery and hands it to a batch or to the webhook's lane.
