@@ -195,7 +195,7 @@ func TestIndexWaitsForALowerIDThatIsNotCommitted(t *testing.T) {
 	}
 	_, err = slow.ExecContext(t.Context(), `INSERT INTO events (id, nonce, account_id, type, test, cert_id, entity_id,
 			delivery_count, occurred_at, created_at, size, domains, terms, data)
-		VALUES (?, 1, 1, 'late', FALSE, '', '', 0, 1, 1, 14, '', '', ?)`, id, []byte(`{"tag":"blue"}`))
+		VALUES (?, 1, 1, 'late', FALSE, '', '', 0, 1, ?, 14, '', '', ?)`, id, s.Store.Now(), []byte(`{"tag":"blue"}`))
 	Must(t, err)
 	Must(t, slow.Commit())
 	index(t, s)
