@@ -2,6 +2,7 @@ package history
 
 import (
 	"context"
+	"math"
 	"slices"
 
 	"github.com/uptrace/bun"
@@ -72,7 +73,10 @@ func (t *Tenant) findAttempts(c storage.Conn, f AttemptFilter, window storage.Wi
 		return rows, err
 	}
 	index := c.Bun.NewSelect().TableExpr("attempt_times AS timed").Where("timed.webhook_id = ?", webhook)
-	way := course{withConditions(index, periodConditions("timed.started_at", f.Since, f.Until)), "timed.started_at"}
+	way := course{index, "timed.started_at", int64(storage.TimeOf(f.Since)), math.MaxInt64}
+	if !f.Until.IsZero() {
+		way.high = int64(storage.TimeOf(f.Until)) - 1
+	}
 	query := index.Clone().ColumnExpr(columns).Join("CROSS JOIN attempts AS attempt CROSS JOIN deliveries AS delivery").
 		Where("attempt.delivery_id = timed.delivery_id AND attempt.number = timed.number")
 	return fillWindow[delivery.Attempt](c.Ctx, way, withConditions(query, f.conditions()), window, "timed.delivery_id")
