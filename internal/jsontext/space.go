@@ -2,29 +2,37 @@ package jsontext
 
 import (
 	"bytes"
-	"encoding/json"
+	"unicode/utf8"
+
+	"github.com/tidwall/gjson"
 )
 
-// WithoutSpace drops the white space between the tokens of valid JSON. If there is none it returns its
-// argument, which takes a small part of the time that parsing would.
-func WithoutSpace(text []byte) []byte {
-	var compact bytes.Buffer
-	if !spaced(text) || json.Compact(&compact, text) != nil {
-		return text
-	}
-	return compact.Bytes()
+// Every event's data passes through these, and encoding/json takes several times as long for the same.
+
+// IsObject reports whether text is one valid JSON object in UTF-8.
+func IsObject(text []byte) bool {
+	return bytes.HasPrefix(bytes.TrimSpace(text), []byte("{")) && gjson.ValidBytes(text) && utf8.Valid(text)
 }
 
-func spaced(text []byte) bool {
+// WithoutSpace drops the white space between the tokens of valid JSON. If there is none it returns its argument.
+func WithoutSpace(text []byte) []byte {
+	var compact []byte
+	copied := 0
 	for i := 0; i < len(text); i++ {
-		if text[i] <= ' ' {
-			return true
-		}
 		if text[i] == '"' {
 			i = EndOfString(text, i)
+		} else if text[i] <= ' ' {
+			if compact == nil {
+				compact = make([]byte, 0, len(text))
+			}
+			compact = append(compact, text[copied:i]...)
+			copied = i + 1
 		}
 	}
-	return false
+	if compact == nil {
+		return text
+	}
+	return append(compact, text[copied:]...)
 }
 
 // EndOfString returns the place of the quote that ends the string which starts at the given one, or

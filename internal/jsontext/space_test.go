@@ -4,15 +4,20 @@ import (
 	"bytes"
 	"encoding/json"
 	"testing"
+	"unicode/utf8"
 )
 
 func FuzzWithoutSpace(f *testing.F) {
-	for _, seed := range []string{`{"a":"b c"}`, `{"a\\": "b"}`, `{"a\" ":"\\\" ","b":[1, 2]}`, "\t{}\r\n", `{"":""} `, `"`} {
+	for _, seed := range []string{`{"a":"b c"}`, `{"a\\": "b"}`, `{"a\" ":"\\\" ","b":[1, 2]}`, "\t{}\r\n", `{"":""} `, `"`, `{"a":01}`, `{"a":"\u12"}`, "{\"a\":\"\t\"}", `{"a":-}`, `{"a":[1,]}`, `{}{}`, "\u00a0{}"} {
 		f.Add([]byte(seed))
 	}
 	f.Fuzz(func(t *testing.T, text []byte) {
 		var want bytes.Buffer
-		if got := WithoutSpace(text); json.Compact(&want, text) == nil && !bytes.Equal(got, want.Bytes()) {
+		valid := json.Compact(&want, text) == nil
+		if isObject := valid && want.Bytes()[0] == '{' && utf8.Valid(text); IsObject(text) != isObject {
+			t.Errorf("IsObject(%q) is %t", text, !isObject)
+		}
+		if got := WithoutSpace(text); valid && !bytes.Equal(got, want.Bytes()) {
 			t.Errorf("%q became %q, want %q", text, got, want.Bytes())
 		}
 	})

@@ -4,18 +4,30 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
-	"regexp"
 	"strings"
 
 	"golang.org/x/net/idna"
 )
 
 // Underscores are not legal in host names, but real domains and certificates have them.
-var (
-	profile   = idna.New(idna.MapForLookup(), idna.StrictDomainName(false), idna.BidiRule())
-	asciiName = regexp.MustCompile(`^[a-z0-9_]([a-z0-9_-]{0,61}[a-z0-9_])?(\.[a-z0-9_]([a-z0-9_-]{0,61}[a-z0-9_])?)*$`)
-	aceLabel  = regexp.MustCompile(`(^|\.)xn--`)
-)
+var profile = idna.New(idna.MapForLookup(), idna.StrictDomainName(false), idna.BidiRule())
+
+// isASCIIName reports whether every label is 1 to 63 lower-case letters, digits, underscores and inner hyphens.
+func isASCIIName(name string) bool {
+	for label := range strings.SplitSeq(name, ".") {
+		if label == "" || len(label) > 63 || label[0] == '-' || label[len(label)-1] == '-' {
+			return false
+		}
+		if strings.TrimLeft(label, "abcdefghijklmnopqrstuvwxyz0123456789_-") != "" {
+			return false
+		}
+	}
+	return true
+}
+
+func hasACELabel(name string) bool {
+	return strings.HasPrefix(name, "xn--") || strings.Contains(name, ".xn--")
+}
 
 // Domain returns the form in which names are compared: lower case, IDNA, no trailing dot.
 // A leading "*." is kept. An IP address, which a certificate may name, counts as a domain.
@@ -39,7 +51,7 @@ func Domain(name string) (string, error) {
 }
 
 func toASCII(host string) (string, bool) {
-	if plain := strings.TrimSuffix(host, "."); asciiName.MatchString(plain) && !aceLabel.MatchString(plain) {
+	if plain := strings.TrimSuffix(host, "."); isASCIIName(plain) && !hasACELabel(plain) {
 		return plain, true
 	}
 	// Names such as r3---sn.example break IDNA's hyphen rule yet exist, so plain ASCII skips IDNA.
@@ -48,7 +60,7 @@ func toASCII(host string) (string, bool) {
 	}
 	ascii, err := profile.ToASCII(strings.ToValidUTF8(host, " "))
 	ascii = strings.TrimSuffix(ascii, ".")
-	return ascii, err == nil && asciiName.MatchString(ascii)
+	return ascii, err == nil && isASCIIName(ascii)
 }
 
 // covers reports whether a scope's domain takes an event's. Both are in Domain's form.

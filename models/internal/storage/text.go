@@ -1,13 +1,12 @@
 package storage
 
 import (
-	"bytes"
-	"encoding/json"
 	"regexp"
 	"strings"
 	"unicode"
 	"unicode/utf8"
 
+	"github.com/sealpost/sealpost/internal/jsontext"
 	"github.com/sealpost/sealpost/internal/textenc"
 )
 
@@ -17,12 +16,11 @@ func (p *Problems) Object(field string, raw []byte) []byte {
 		p.Missing(field)
 		return nil
 	}
-	compact := bytes.NewBuffer(make([]byte, 0, len(raw)))
-	if err := json.Compact(compact, raw); err != nil || !utf8.Valid(raw) || compact.Bytes()[0] != '{' {
+	if !jsontext.IsObject(raw) {
 		p.Addf(field, "enter a JSON object")
 		return nil
 	}
-	return compact.Bytes()
+	return jsontext.WithoutSpace(raw)
 }
 
 // Line trims a one-line value and checks its length in characters.
