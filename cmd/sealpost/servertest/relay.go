@@ -7,6 +7,8 @@ import (
 	"sync"
 	"testing"
 	"time"
+
+	"golang.org/x/sys/unix"
 )
 
 // Relay stands between Sealpost and a server on loopback, and makes the network between them bad.
@@ -158,6 +160,10 @@ func (r *Relay) serve(t testing.TB, client net.Conn) {
 }
 
 func (r *Relay) pump(l *link, from, to net.Conn) {
+	// As on a long wire, several pieces can be under way at once. Otherwise a delay would also limit the bandwidth.
+	wire := make(chan piece, 16)
+	defer close(wire)
+	go r.deliver(l, wire, to)
 	buffer := make([]byte, 32<<10)
 	for {
 		n, err := from.Read(buffer)
@@ -165,14 +171,34 @@ func (r *Relay) pump(l *link, from, to net.Conn) {
 		if !pass {
 			return
 		}
-		time.Sleep(delay)
-		if err == nil {
-			_, err = to.Write(buffer[:n])
-		}
+		wire <- piece{data: bytes.Clone(buffer[:n]), due: time.Now().Add(delay), last: err != nil}
 		if err != nil {
-			r.change(func() { r.close(l) })
 			return
 		}
+	}
+}
+
+// piece is what one read has brought.
+type piece struct {
+	data []byte
+	due  time.Time
+	last bool
+}
+
+func (r *Relay) deliver(l *link, wire <-chan piece, to net.Conn) {
+	for p := range wire {
+		sleepUntil(p.due)
+		if _, err := to.Write(p.data); err != nil || p.last {
+			r.change(func() { r.close(l) })
+		}
+	}
+}
+
+// sleepUntil is exact, where time.Sleep may take a millisecond longer.
+func sleepUntil(due time.Time) {
+	for left := time.Until(due); left > 0; left = time.Until(due) {
+		wait := unix.NsecToTimeval(left.Nanoseconds())
+		_, _ = unix.Select(0, nil, nil, nil, &wait) // a signal ends it early
 	}
 }
 
