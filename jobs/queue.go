@@ -50,17 +50,16 @@ type Queue struct {
 	driver riverdriver.Driver[*sql.Tx]
 	// inserter never starts, so commands can add jobs too. The Runner has the one client that works.
 	inserter *river.Client[*sql.Tx]
-	// notices lead to that client's listener, on SQLite.
+	// notices lead to that client's listener.
 	notices chan notice
 }
 
 // NewQueue returns the queue of a database.
 func NewQueue(db *database.DB, clock *clock.Clock, log *slog.Logger) (q *Queue, err error) {
-	q = &Queue{db: db, clock: clock, log: logging.Quiet(log)}
+	q = &Queue{db: db, clock: clock, log: logging.Quiet(log), notices: make(chan notice, waitingNotices)}
 	if db.Postgres() {
-		q.driver = riverdatabasesql.NewWithPgxListener(db.Write.DB, db.Listener)
+		q.driver = wakingDriver{riverdatabasesql.New(db.Write.DB), q.notices}
 	} else {
-		q.notices = make(chan notice, waitingNotices)
 		q.driver = wakingDriver{riversqlite.New(db.Write.DB), q.notices}
 	}
 	q.inserter, err = river.NewClient(q.driver, &river.Config{
@@ -120,6 +119,33 @@ const clockSkew = 2 * time.Second
 
 // Enqueue implements models.Queue.
 func (q *Queue) Enqueue(ctx context.Context, tx *sql.Tx, at time.Time, tasks ...models.Task) ([]int64, error) {
+	params, err := q.announce(ctx, tx, at, tasks)
+	if err != nil {
+		return nil, err
+	}
+	inserted, err := q.inserter.InsertManyTx(ctx, tx, params)
+	if err != nil {
+		return nil, err
+	}
+	jobs := make([]int64, len(inserted))
+	for i, result := range inserted {
+		jobs[i] = result.Job.ID
+	}
+	return jobs, nil
+}
+
+// EnqueueNow is Enqueue for tasks that run at once. It reads nothing back, so it can be pipelined.
+func (q *Queue) EnqueueNow(ctx context.Context, tx *sql.Tx, tasks ...models.Task) error {
+	params, err := q.announce(ctx, tx, time.Time{}, tasks)
+	if err != nil {
+		return err
+	}
+	_, err = q.inserter.InsertManyFastTx(ctx, tx, params)
+	return err
+}
+
+// announce sends the notices of tasks that are about to be inserted, and returns the tasks as River takes them.
+func (q *Queue) announce(ctx context.Context, tx *sql.Tx, at time.Time, tasks []models.Task) ([]river.InsertManyParams, error) {
 	now := q.clock.Now()
 	wait := at.Sub(now)
 	if wait <= 0 {
@@ -139,15 +165,7 @@ func (q *Queue) Enqueue(ctx context.Context, tx *sql.Tx, at time.Time, tasks ...
 			return nil, err
 		}
 	}
-	inserted, err := q.inserter.InsertManyTx(ctx, tx, params)
-	if err != nil {
-		return nil, err
-	}
-	jobs := make([]int64, len(inserted))
-	for i, result := range inserted {
-		jobs[i] = result.Job.ID
-	}
-	return jobs, nil
+	return params, nil
 }
 
 // Withdraw implements models.Queue.

@@ -124,6 +124,15 @@ func TestSameBytesAndIDsOnRetryAndResend(t *testing.T) {
 		Contains(t, string(got[0].Body), members)
 		for i, r := range got {
 			stored.Has("attempts."+strconv.Itoa(i)+".request.body", string(r.Body))
+			for name, shown := range stored.JSON("attempts." + strconv.Itoa(i) + ".request.headers").Map() {
+				if shown.Str != r.Header.Get(name) && shown.Str != "[redacted]" {
+					t.Errorf("%s: request %d had %s: %s, and is shown with %s", c.format, i+1, name, r.Header.Get(name), shown)
+				}
+			}
+			stored.Has("attempts."+strconv.Itoa(i)+".request.headers."+c.same, r.Header.Get(c.same))
+			if _, err := http.ParseTime(stored.Text("attempts." + strconv.Itoa(i) + ".response.headers.Date")); err != nil {
+				t.Errorf("%s: the date of answer %d: %v", c.format, i+1, err)
+			}
 			if !slices.Equal(r.Body, got[0].Body) || r.Header.Get(c.same) != got[0].Header.Get(c.same) || r.Header.Get(c.same) == "" {
 				t.Errorf("%s: request %d differs from the first", c.format, i+1)
 			}

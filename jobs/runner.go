@@ -23,9 +23,6 @@ import (
 const (
 	// fetchCooldown is the least time between two fetches from a queue, so that under load each brings many jobs.
 	fetchCooldown = 5 * time.Millisecond
-	// A job that is due at once does not wait for a poll; see wake.go. lanePoll is how late a retry can be.
-	lanePoll  = 200 * time.Millisecond
-	otherPoll = 500 * time.Millisecond
 
 	// A job starts requests for at most startWindow, and a request takes at most 30 s. So a job that
 	// has run for rescueAfter is on a dead node, and River hands it to another within 30 s more.
@@ -107,6 +104,7 @@ func Start(ctx context.Context, config Config) (*Runner, error) {
 	})
 	r.background.Go(func() { r.watcher.watchRoom(r.draining) })
 	r.background.Go(func() { r.watcher.watchChanges(r.draining) })
+	r.background.Go(r.announceDueJobs)
 	r.background.Go(r.saveNodeState)
 	if r.Queue.db.Postgres() {
 		r.background.Go(r.requeueLostJobs)
@@ -149,10 +147,10 @@ func (r *Runner) riverConfig() *river.Config {
 		ID:      r.fetches.client,
 		Workers: r.workers(),
 		Queues: map[string]river.QueueConfig{
-			queueDeliver: {MaxWorkers: senders, FetchPollInterval: otherPoll},
-			queueLanes:   {MaxWorkers: senders, FetchPollInterval: lanePoll},
-			queueUpkeep:  {MaxWorkers: 8, FetchPollInterval: otherPoll},
-			queueMail:    {MaxWorkers: 4, FetchPollInterval: otherPoll},
+			queueDeliver: {MaxWorkers: senders},
+			queueLanes:   {MaxWorkers: senders},
+			queueUpkeep:  {MaxWorkers: 8},
+			queueMail:    {MaxWorkers: 4},
 		},
 		PeriodicJobs: []*river.PeriodicJob{
 			every(pruneInterval(r.Retention), models.PruneTask{}),
@@ -160,6 +158,7 @@ func (r *Runner) riverConfig() *river.Config {
 			every(indexInterval, models.IndexTask{}),
 		},
 		FetchCooldown:               fetchCooldown,
+		FetchPollInterval:           riverPoll,
 		JobTimeout:                  jobTimeout,
 		RescueStuckJobsAfter:        rescueAfter,
 		CompletedJobRetentionPeriod: 10 * time.Second, // the delivery log is the record

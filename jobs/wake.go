@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"github.com/riverqueue/river/riverdriver"
-	"github.com/riverqueue/river/riverdriver/riversqlite"
 
 	"github.com/sealpost/sealpost/models/database"
 )
@@ -16,12 +15,16 @@ import (
 // River fetches when it polls, or when its listener is told of an insert. Polling often enough for a
 // low latency costs an idle server 7% of a core. River's own notices will not do either: on SQLite
 // its listener is a poll too, and on PostgreSQL it drops a notice that follows another closely. So
-// the queue sends the notices itself.
+// the queue sends the notices itself, and only to its own node. The others find what is left by poll.go.
 //
-// River does not promise that its driver interface, topic or payload will stay as they are. All
+// River does not promise that its driver interface, topic, payload or times will stay as they are. All
 // that depends on them is in this file, and wake_test.go fails if an upgrade breaks it. The slow
 // poll remains as the safety net.
-const insertTopic = "river_insert"
+const (
+	insertTopic = "river_insert"
+	// sqliteJobTime is how River writes a time there.
+	sqliteJobTime = "2006-01-02 15:04:05.000"
+)
 
 // notice says that a queue has jobs to fetch.
 type notice struct {
@@ -32,23 +35,12 @@ type notice struct {
 
 func (n notice) payload() string { return fmt.Sprintf(`{"queue": %q}`, n.queue) }
 
-// execer is a transaction or a pool.
-type execer interface {
-	ExecContext(ctx context.Context, query string, args ...any) (sql.Result, error)
-}
-
-// notifyRiver has River fetch from a queue. Within a transaction, that happens after the commit.
-func (q *Queue) notifyRiver(ctx context.Context, through execer, n notice) error {
-	if q.db.Postgres() {
-		_, err := through.ExecContext(ctx, "SELECT pg_notify(current_schema() || '.' || $1, $2)", insertTopic, n.payload())
-		return err
-	}
-	// The fetch cannot come too early: it needs the one connection that a transaction holds.
+// notifyRiver has this node's River client fetch from a queue.
+func (q *Queue) notifyRiver(n notice) {
 	select {
 	case q.notices <- n:
 	default: // no client is listening, as in a command, or it has fetches to catch up on
 	}
-	return nil
 }
 
 // shortWait is the longest wait that ends with a notice. It covers the pace of a rate limit, beside
@@ -57,14 +49,16 @@ const shortWait = time.Second
 
 // notifyWhenDue has River fetch a job that is inserted now and due after a wait. A long wait is left to the poll.
 func (q *Queue) notifyWhenDue(ctx context.Context, tx *sql.Tx, n notice, wait time.Duration) error {
-	if wait <= 0 {
-		return q.notifyRiver(database.Pipelined(ctx), tx, n)
-	}
-	if wait <= shortWait {
-		const rounding = time.Millisecond // of River's times on SQLite
-		time.AfterFunc(wait+rounding, func() {
-			_ = q.notifyRiver(context.Background(), q.db.Write.DB, n) // there is still the poll
-		})
+	const rounding = time.Millisecond // of River's times on SQLite
+	notify := func() { q.notifyRiver(n) }
+	switch {
+	case wait > shortWait:
+	case wait > 0:
+		time.AfterFunc(wait+rounding, notify)
+	case q.db.Postgres():
+		return database.AfterCommit(ctx, tx, notify)
+	default: // the fetch cannot come too early: it needs the one connection that the transaction holds
+		notify()
 	}
 	return nil
 }
@@ -72,17 +66,19 @@ func (q *Queue) notifyWhenDue(ctx context.Context, tx *sql.Tx, n notice, wait ti
 // waitingNotices is how many notices may wait for the listener.
 const waitingNotices = 256
 
-// wakingDriver is River's SQLite driver, with a listener that is fed inside the process.
+// wakingDriver is River's driver, with a listener that is fed inside the process.
 type wakingDriver struct {
-	*riversqlite.Driver
+	riverdriver.Driver[*sql.Tx]
 	notices <-chan notice
 }
+
+func (wakingDriver) SupportsListener() bool { return true }
 
 func (d wakingDriver) GetListener(*riverdriver.GetListenenerParams) riverdriver.Listener {
 	return &localListener{notices: d.notices}
 }
 
-// Each fetch takes SQLite's one writer from the publishers. So the more deliveries a notice has
+// Each fetch is a write, for which SQLite's publishers must wait. So the more deliveries a notice has
 // announced, the longer the next one waits: a lone event is fetched at once, and a flood in large steps.
 const (
 	pausePerDelivery = 500 * time.Microsecond

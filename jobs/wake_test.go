@@ -19,6 +19,7 @@ func TestInsertWakesRiverWithoutAPoll(t *testing.T) {
 	t.Parallel()
 	t.Run("due at once", func(t *testing.T) { insertWithoutPoll(t, 0, 0) })
 	t.Run("due shortly", func(t *testing.T) { insertWithoutPoll(t, 0, 900*time.Millisecond) })
+	t.Run("due later, by the queue's own poll", func(t *testing.T) { insertWithoutPoll(t, 0, 1200*time.Millisecond) })
 	t.Run("with a clock that is ahead of the database's", func(t *testing.T) { insertWithoutPoll(t, time.Second, 0) })
 }
 
@@ -55,6 +56,11 @@ func insertWithoutPoll(t *testing.T, ahead, wait time.Duration) {
 			_, err := in.Queue.Enqueue(ctx, tx.Tx, nodeClock.Now().Add(wait), models.DeliverTask{})
 			return err
 		}))
-		Eventually(t, "the job to be worked", func() bool { return int(worked.Load()) == n+1 })
+		Eventually(t, "the job to be worked", func() bool {
+			if wait > time.Second {
+				Must(t, in.Queue.AnnounceDue(t.Context()))
+			}
+			return int(worked.Load()) == n+1
+		})
 	}
 }

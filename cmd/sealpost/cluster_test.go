@@ -6,6 +6,7 @@ import (
 	"math/rand/v2"
 	"net/http"
 	"slices"
+	"strconv"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -84,10 +85,17 @@ func TestNodesAgree(t *testing.T) {
 	}
 	failing[2].Await(webhook.Path, "enabled", "false").Has("consecutive_failures", "9")
 
-	key := failing[0].Post("/keys", `{"name":"k"}`)
-	failing[1].As(key.Text("key")).Get("/webhooks")
-	failing[2].Do("DELETE", "/keys/"+key.Text("id"), "").Want(204)
-	failing[1].As(key.Text("key")).Do("GET", "/webhooks", "").Want(401)
+	for n := range 5 { // each node has just looked up what another then changes
+		key := failing[0].Post("/keys", `{"name":"k"}`)
+		failing[1].As(key.Text("key")).Get("/webhooks")
+		failing[2].Do("DELETE", "/keys/"+key.Text("id"), "").Want(204)
+		failing[1].As(key.Text("key")).Do("GET", "/webhooks", "").Want(401)
+
+		name := "Name " + strconv.Itoa(n)
+		failing[1].Get("")
+		failing[2].Do("PUT", "", `{"name":"`+name+`"}`).Want(200)
+		failing[1].Get("").Has("name", name)
+	}
 
 	on(t, storage, "user", "add", "--email", "me@example.com", "--role", "admin", "--password-stdin").Want(t, 0)
 	here := NewVisitor(t, nodes[0].URL).SignIn("me@example.com")

@@ -53,8 +53,9 @@ func TestSilentDatabaseConnections(t *testing.T) {
 	api.Drain()
 
 	// A transaction that is lost with its connection still holds the account's lock on the server.
+	// The key goes out along with that lock.
 	relay.ForgetAfter("lost.transaction")
-	api.Post("/events", `{"type":"lost.transaction","data":{}}`).Want(503)
+	api.With("Idempotency-Key", "lost.transaction").Post("/events", anEvent).Want(503)
 	publishesAgain(t, api)
 
 	relay.Freeze()
@@ -181,15 +182,16 @@ func TestStopWhileAnotherNodeMigrates(t *testing.T) {
 func TestCommitWhoseAnswerIsLost(t *testing.T) {
 	onlyOnPostgres(t)
 	_, api, relay, _ := behindRelay(t, NewPostgres(t))
-	api = api.Account("quiet") // without deliveries, nearly every commit is a publish's
+	api = api.Account("quiet")
+	api.Publish("a", `{}`) // the first of its type is not all sent at once
 	for range 3 {
-		relay.ForgetAfter("commit\x00")
-		api.Publish("a", "{}")
+		relay.ForgetAfter("goes.with.the.commit")
+		api.Publish("a", `{"mark":"goes.with.the.commit"}`)
 		if !relay.Sprung() {
 			t.Fatal("no commit was cut off")
 		}
 	}
-	api.Get("/events").Has("data.#", "3")
+	api.Get("/events").Has("data.#", "4")
 }
 
 func TestJobWhoseFetchIsLost(t *testing.T) {

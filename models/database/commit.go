@@ -33,7 +33,8 @@ type Committer struct {
 // NewCommitter returns a Committer.
 func (db *DB) NewCommitter() *Committer { return &Committer{db: db, name: ids.New("")} }
 
-// Lock is DB.Lock, and in the same round trip marks the transaction for Resolve.
+// Lock is DB.Lock, and also marks the transaction for Resolve. If it is pipelined, it must be flushed
+// before the commit: only a mark that has reached the server makes Resolve wait for a COMMIT that is late.
 func (c *Committer) Lock(ctx context.Context, tx *sql.Tx, keys []int64) error {
 	if !c.db.Postgres() {
 		return nil
@@ -48,7 +49,6 @@ func (c *Committer) Lock(ctx context.Context, tx *sql.Tx, keys []int64) error {
 
 // Resolve takes the error of a commit, and returns nil if the transaction took effect all the same.
 func (c *Committer) Resolve(commitErr error) error {
-	// A pipelined write fails before the COMMIT is sent.
 	if !c.db.Postgres() || !Unavailable(commitErr) || errors.Is(commitErr, ErrPipeline) {
 		return commitErr
 	}

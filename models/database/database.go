@@ -27,7 +27,7 @@ type DB struct {
 	// Write is a single connection on SQLite. On PostgreSQL it is the same pool as Read.
 	Write *bun.DB
 	Read  *bun.DB
-	// Listener carries LISTEN and NOTIFY. It is nil on SQLite.
+	// Listener has one connection outside that pool, for a session that holds a lock. It is nil on SQLite.
 	Listener *pgxpool.Pool
 
 	path      string // of the SQLite file

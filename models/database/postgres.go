@@ -19,7 +19,7 @@ import (
 )
 
 const (
-	// postgresConnections is one node's share, beside one that listens and, now and then, the watchdog's.
+	// postgresConnections is one node's share, beside one for migrations and, now and then, the watchdog's.
 	postgresConnections = 16
 	// connectTime is for each of the server's addresses, unless the URL has a connect_timeout.
 	connectTime = 5 * time.Second

@@ -17,14 +17,18 @@ const (
 	readConnections = 4
 	// maxWAL is the size past which the log is emptied even if that means waiting for readers.
 	maxWAL = 96 << 20
+	// Each checkpoint stalls the writer for two syncs, so they are rarer than SQLite's default.
+	checkpointBytes = 32 << 20
+	// newPageSize is twice SQLite's default, at which events of 1 KB leave up to a quarter of each page empty.
+	// A file keeps the size that it was made with.
+	newPageSize = 8192
 )
 
 var (
 	writePragmas = []string{
 		"busy_timeout(2000)", "journal_mode(WAL)", "foreign_keys(1)", "temp_store(MEMORY)", "cache_size(-16000)",
 		"synchronous(FULL)", // a commit is on disk before the caller is told
-		// Each checkpoint stalls the writer for two syncs, so they are rarer than SQLite's default.
-		"wal_autocheckpoint(8000)", "journal_size_limit(50331648)",
+		"journal_size_limit(50331648)",
 	}
 	readPragmas = []string{
 		"busy_timeout(2000)", "query_only(1)", "temp_store(MEMORY)", "cache_size(-4000)",
@@ -43,8 +47,13 @@ func OpenSQLite(ctx context.Context, path string) (*DB, error) {
 		_ = file.Close()
 	}
 	_, _ = sqlite.Fdatasync(true) // as durable as fsync and quicker, on the systems that have it
+	pageSize, err := settlePageSize(ctx, path)
+	if err != nil {
+		return nil, fmt.Errorf("open %s: %w", path, err)
+	}
+	pragmas := append([]string{fmt.Sprintf("wal_autocheckpoint(%d)", checkpointBytes/pageSize)}, writePragmas...)
 	db := &DB{path: path}
-	if db.Write, err = sqlitePool(path, 1, url.Values{"_pragma": writePragmas, "_txlock": {"immediate"}}); err != nil {
+	if db.Write, err = sqlitePool(path, 1, url.Values{"_pragma": pragmas, "_txlock": {"immediate"}}); err != nil {
 		return nil, err
 	}
 	if db.Read, err = sqlitePool(path, readConnections, url.Values{"_pragma": readPragmas}); err != nil {
@@ -55,6 +64,21 @@ func OpenSQLite(ctx context.Context, path string) (*DB, error) {
 		return nil, fmt.Errorf("open %s: %w", path, err)
 	}
 	return db, nil
+}
+
+// settlePageSize returns the file's page size, which it sets if the file is empty. The driver runs a
+// connection's pragmas in the order of their names, and after journal_mode it would be too late.
+func settlePageSize(ctx context.Context, path string) (size int, err error) {
+	pool, err := sqlitePool(path, 1, url.Values{"_pragma": {"busy_timeout(2000)", fmt.Sprintf("page_size(%d)", newPageSize)}})
+	if err != nil {
+		return 0, err
+	}
+	defer pool.Close()
+	if _, err := pool.ExecContext(ctx, "PRAGMA journal_mode(WAL)"); err != nil {
+		return 0, err
+	}
+	err = pool.QueryRowContext(ctx, "PRAGMA page_size").Scan(&size)
+	return size, err
 }
 
 func sqlitePool(path string, size int, options url.Values) (*bun.DB, error) {

@@ -4,55 +4,66 @@ import (
 	"context"
 	"database/sql"
 	"sync"
+	"time"
 
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
 
-// memo remembers look-ups that every request makes: its key and its account. It is used only on
-// SQLite, where no process but the one server changes those, and each change forgets everything
-// before its caller is told of the commit. On PostgreSQL every request asks the database, in rounds.
+// memo remembers look-ups that every request makes: its key and its account. A change makes its own
+// node forget everything before the caller is told of the commit. On SQLite there is no other node.
+//
+// On PostgreSQL a value is good for only the lease, from before its query began, and the caller of a
+// change is told only after the lease. So by then no node knows the old value, even one that is cut off.
 type memo[V any] struct {
 	rounds rounds[V]
 
 	mu         sync.RWMutex
 	generation int
-	values     map[string]V
+	values     map[string]remembered[V]
 }
 
-const maxMemo = 20_000
+type remembered[V any] struct {
+	value   V
+	askedAt time.Time
+}
+
+const (
+	maxMemo = 20_000
+	// lease may never grow: an older node would not wait for that long.
+	lease = 100 * time.Millisecond
+)
 
 // get returns sql.ErrNoRows for a name that load does not find.
 func (m *memo[V]) get(ctx context.Context, s *storage.Store, name string, load loader[V]) (V, error) {
-	get := m.remembered
-	if s.DB.Postgres() {
-		get = m.rounds.get
-	}
-	value, found, err := get(ctx, name, load)
-	if err == nil && !found {
-		err = sql.ErrNoRows
-	}
-	return value, err
-}
-
-func (m *memo[V]) remembered(ctx context.Context, name string, load loader[V]) (V, bool, error) {
+	now := time.Now()
 	m.mu.RLock()
-	value, found := m.values[name]
+	known, found := m.values[name]
 	generation := m.generation
 	m.mu.RUnlock()
-	if found {
-		return value, true, nil
+	if found && (!s.DB.Postgres() || now.Sub(known.askedAt) < lease) {
+		return known.value, nil
 	}
-	loaded, err := load(ctx, []string{name})
-	value, found = loaded[name]
+	value, found, err := m.rounds.get(ctx, name, load)
+	if err != nil {
+		return value, err
+	}
+	if !found {
+		return value, sql.ErrNoRows
+	}
+	m.remember(generation, name, remembered[V]{value, now})
+	return value, nil
+}
+
+func (m *memo[V]) remember(generation int, name string, value remembered[V]) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	if err == nil && found && generation == m.generation { // otherwise the value may be from before a change
-		if m.values == nil || len(m.values) >= maxMemo {
-			m.values = map[string]V{}
-		}
-		m.values[name] = value
+	if generation != m.generation { // the value may be from before a change
+		return
 	}
-	return value, found, err
+	if m.values == nil || len(m.values) >= maxMemo {
+		m.values = map[string]remembered[V]{}
+	}
+	m.values[name] = value
 }
 
 func (m *memo[V]) forget() {
@@ -72,4 +83,7 @@ func forgetLookUps(tx *storage.Tx) {
 	known := storage.Shared[lookUps](tx.Store)
 	tx.AfterCommit(known.keys.forget)
 	tx.AfterCommit(known.accounts.forget)
+	if tx.Store.DB.Postgres() {
+		tx.DelayAnswer(lease)
+	}
 }

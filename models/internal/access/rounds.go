@@ -2,13 +2,14 @@ package access
 
 import (
 	"context"
+	"runtime"
 	"sync"
 	"time"
 )
 
-// rounds lets requests share their look-ups on PostgreSQL. One query runs at a time, and the requests
-// that arrive meanwhile are served together by the next. So each is answered by a query that began after
-// it did, and a revocation still holds at once. There is no timer: a lone request waits for nothing.
+// rounds lets requests share their look-ups. One query runs at a time, and the requests that arrive
+// meanwhile are served together by the next. So each is answered by a query that began after it did.
+// There is no timer: a lone request waits for nothing.
 type rounds[V any] struct {
 	mu      sync.Mutex
 	running bool
@@ -68,6 +69,7 @@ func (r *rounds[V]) run(load loader[V]) {
 
 // take closes the next round to newcomers. If there is none, the caller must stop running.
 func (r *rounds[V]) take() *round[V] {
+	runtime.Gosched() // requests that only lack a core get to join
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	taken := r.next

@@ -4,11 +4,8 @@ import "github.com/sealpost/sealpost/models/internal/storage"
 
 // checkAliasIsFree refuses an alias that one of the account's events has, for as long as that is kept.
 func checkAliasIsFree(tx *storage.Tx, e Event) error {
-	if e.Alias == "" {
+	if e.Alias == "" || knownUnused(tx, uniqueName{account: e.AccountID, alias: e.Alias}) {
 		return nil
-	}
-	if unused, err := knownUnused(tx, uniqueName{account: e.AccountID, alias: e.Alias}); unused || err != nil {
-		return err
 	}
 	const query = "SELECT id, nonce FROM events WHERE id = (SELECT event_id FROM event_aliases WHERE account_id = ? AND alias = ?)"
 	found, err := storage.Collect(tx.Conn, func(e *Event) []any { return []any{&e.ID, &e.Nonce} }, query, e.AccountID, e.Alias)

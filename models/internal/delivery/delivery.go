@@ -133,7 +133,7 @@ func (t *Tenant) Delivery(ctx context.Context, id string) (detail DeliveryDetail
 	if detail.Webhook, err = webhooks.One(c, t.permit.Select(c, (*webhooks.Webhook)(nil)), detail.WebhookUID); err != nil {
 		return detail, err
 	}
-	if detail.History, err = loadAttempts(c, detail.Delivery, detail.Event.Data); err != nil {
+	if detail.History, err = loadAttempts(c, detail.Delivery, detail.Event); err != nil {
 		return detail, err
 	}
 	detail.Wait, err = waitOf(c, detail.Delivery, detail.Webhook)

@@ -150,7 +150,7 @@ func (t *Tenant) EraseResponse(ctx context.Context, id string, number int) error
 		if err != nil {
 			return err
 		}
-		a, err := findAttempt(tx.Conn, d, number)
+		a, err := findResponse(tx.Conn, d, number)
 		if err != nil || d.Erased || string(a.ResponseBody) == ErasedResponse && len(a.ResponseHeaders) == 0 {
 			return err
 		}

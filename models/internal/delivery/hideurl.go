@@ -2,7 +2,6 @@ package delivery
 
 import (
 	"context"
-	"encoding/json"
 
 	"github.com/uptrace/bun"
 
@@ -62,13 +61,17 @@ func hideURL(tx *storage.Tx, task HideURLTask) error {
 	if err != nil || len(deliveries) == 0 {
 		return err
 	}
-	var attempts []Attempt
-	err = tx.Bun.NewSelect().Model(&attempts).Column("delivery_id", "number", "url", "error", "response_headers", "response_body").
+	var rows []attemptRow
+	err = tx.Bun.NewSelect().Model(&rows).Column("delivery_id", "number", "started_at", "url", "error", "response_headers", "response_body").
 		Where("delivery_id IN (?) AND url <> ?", bun.List(deliveries), task.Shown).Scan(tx.Ctx)
 	if err != nil {
 		return err
 	}
-	for _, a := range attempts {
+	for _, row := range rows {
+		a, err := row.withResponse()
+		if err != nil {
+			return err
+		}
 		if err := hideInAttempt(tx, a, task.Shown); err != nil {
 			return err
 		}
@@ -85,9 +88,8 @@ func hideInAttempt(tx *storage.Tx, a Attempt, shown string) error {
 	if !a.hideURL(shown) {
 		return nil
 	}
-	headers, _ := json.Marshal(a.ResponseHeaders) // strings always encode
 	const query = "UPDATE attempts SET url = ?, error = ?, response_headers = ?, response_body = ? WHERE delivery_id = ? AND number = ?"
-	if err := tx.Exec(query, a.URL, a.Error, string(headers), a.ResponseBody, a.DeliveryID, a.Number); err != nil || a.Error == oldError {
+	if err := tx.Exec(query, a.URL, a.Error, a.shortResponseHeaders(), a.ResponseBody, a.DeliveryID, a.Number); err != nil || a.Error == oldError {
 		return err
 	}
 	return tx.Exec("UPDATE deliveries SET reason = ? WHERE id = ? AND reason = ?", a.Error, a.DeliveryID, oldError)

@@ -62,11 +62,8 @@ func RepeatOf(tx *storage.Tx, account int64, once Idempotency) (Published, error
 // findRepeat returns the event that already has the key of e. That has only its ids, type, channels,
 // size, number of deliveries and time of creation, and the data of e if the content is the same.
 func findRepeat(tx *storage.Tx, e Event, once Idempotency) (first Event, found bool, err error) {
-	if once.Key == nil {
+	if once.Key == nil || knownUnused(tx, uniqueName{account: e.AccountID, key: *once.Key}) {
 		return first, false, nil
-	}
-	if unused, err := knownUnused(tx, uniqueName{account: e.AccountID, key: *once.Key}); unused || err != nil {
-		return first, false, err
 	}
 	const query = `SELECT id, nonce, type, alias, channels, delivery_count, created_at, size, digest
 		FROM events WHERE idempotency_key = ? AND account_id = ?`

@@ -96,7 +96,7 @@ func publishFiltered(ctx context.Context, s *storage.Store, event Event, once Id
 		if err := sieve.Prepare(ctx, s, event.AccountID); err != nil {
 			return Event{}, false, err
 		}
-		err = s.WriteHinted(ctx, event.AccountID, uniqueNames(&event, once), func(tx *storage.Tx) (err error) {
+		err = s.WriteHinted(ctx, event.AccountID, publishHint{uniqueNames(&event, once)}, func(tx *storage.Tx) (err error) {
 			stored, repeat, err = findRepeat(tx, event, once)
 			if err != nil || repeat {
 				return err
@@ -205,6 +205,7 @@ func publishEvent(tx *storage.Tx, e Event, terms []string, all []webhooks.Webhoo
 		}
 	}
 	e.DeliveryCount = len(matches)
+	storage.Shared[fanOut](tx.Store).deliveries = len(matches)
 	if err := insertEvent(tx, &e, terms, once); err != nil {
 		return e, err
 	}

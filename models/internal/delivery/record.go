@@ -13,7 +13,7 @@ import (
 // Record stores an attempt together with all that follows from it: the delivery's state, the job
 // for its retry and the webhook's health. Recording the same result twice changes nothing.
 func (s *Store) Record(ctx context.Context, r *Result) (settled Delivery, err error) {
-	err = s.core.WriteSized(ctx, r.Delivery.AccountID, len(r.Attempt.RequestFrame), func(tx *storage.Tx) (err error) {
+	err = s.core.WriteSized(ctx, r.Delivery.AccountID, len(r.Attempt.RequestFrame), recordHint{}, func(tx *storage.Tx) (err error) {
 		settled, err = record(tx, r)
 		return err
 	})
@@ -27,7 +27,7 @@ func record(tx *storage.Tx, r *Result) (Delivery, error) {
 		return Delivery{}, err
 	}
 	if webhooks.JustHidden(*r.Webhook, w) && r.Attempt.hideURL(w.URL) { // while the request was in flight
-		r.insertArgs = r.Attempt.insertArgs()
+		r.encode()
 	}
 	after := settle(before, w, r.Attempt, r.retryAfter)
 	saved, err := saveDelivery(tx, before, after)
@@ -41,7 +41,7 @@ func record(tx *storage.Tx, r *Result) (Delivery, error) {
 		}
 		if before.Erased {
 			r.Attempt.erase()
-			r.insertArgs = r.Attempt.insertArgs()
+			r.encode()
 		}
 		after = settle(before, w, r.Attempt, r.retryAfter)
 		if _, err := saveDelivery(tx, before, after); err != nil {

@@ -51,13 +51,14 @@ func (d *Draft) Finish(response outbound.Response, failure *outbound.Error, took
 	}
 	retryAfter := response.RetryAfter(d.at.Add(took).Std())
 	pause := a.wire.Pause(response.Status, response.Body, retryAfter)
-	return &Result{
+	result := &Result{
 		Outgoing:   d.Outgoing,
 		Attempt:    a,
 		retryAfter: max(retryAfter, pause),
 		pause:      pause,
-		insertArgs: a.insertArgs(),
 	}
+	result.encode()
+	return result
 }
 
 // describeAnswer classifies an answer that is no success.

@@ -21,42 +21,41 @@ func uniqueNames(e *Event, once Idempotency) (names []uniqueName) {
 	return names
 }
 
-// unusedNames holds those of the group's names that no event has. It is nil until they are read.
+// unusedNames holds those of the group's names that no event has. On SQLite it stays empty.
 type unusedNames struct{ names map[uniqueName]bool }
 
 // knownUnused is false for a name that has to be looked up by itself.
-func knownUnused(tx *storage.Tx, name uniqueName) (_ bool, err error) {
-	if !tx.Store.DB.Postgres() {
-		return false, nil
-	}
-	unused := storage.Attached[unusedNames](tx)
-	if unused.names == nil {
-		unused.names, err = findUnused(tx)
-	}
-	return unused.names[name], err
+func knownUnused(tx *storage.Tx, name uniqueName) bool {
+	return storage.Attached[unusedNames](tx).names[name]
 }
 
-func findUnused(tx *storage.Tx) (map[uniqueName]bool, error) {
+func readUnusedAhead(tx *storage.Tx, publishes []publishHint) error {
 	var accounts []int64
 	var keys, aliases []string
-	for _, names := range storage.Hints[[]uniqueName](tx) {
-		for _, name := range names {
+	for _, publish := range publishes {
+		for _, name := range publish.names {
 			accounts = append(accounts, name.account)
 			keys = append(keys, name.key)
 			aliases = append(aliases, name.alias)
 		}
+	}
+	if len(accounts) == 0 {
+		return nil
 	}
 	// Unlike EXISTS, these subqueries cannot be turned into a join that reads a whole table.
 	const query = `SELECT account, key, name FROM unnest(?::bigint[], ?::text[], ?::text[]) AS asked (account, key, name)
 		WHERE CASE WHEN key <> ''
 			THEN (SELECT id FROM events WHERE idempotency_key = key AND account_id = account)
 			ELSE (SELECT event_id FROM event_aliases WHERE account_id = account AND alias = name) END IS NULL`
-	found, err := storage.Collect(tx.Conn, func(n *uniqueName) []any { return []any{&n.account, &n.key, &n.alias} }, query, accounts, keys, aliases)
-	unused := make(map[uniqueName]bool, len(found))
-	for _, name := range found {
-		unused[name] = true
+	take := func(found []uniqueName) {
+		unused := storage.Attached[unusedNames](tx)
+		unused.names = make(map[uniqueName]bool, len(found))
+		for _, name := range found {
+			unused.names[name] = true
+		}
 	}
-	return unused, err
+	fields := func(n *uniqueName) []any { return []any{&n.account, &n.key, &n.alias} }
+	return storage.CollectAhead(tx, take, fields, query, accounts, keys, aliases)
 }
 
 // noteUsed must be called for each event that is inserted.

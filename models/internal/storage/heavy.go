@@ -41,9 +41,9 @@ func Compute(ctx context.Context, account int64, size int, work func()) error {
 // largeWrite is the size from which a write's time goes with its bytes, and no longer with waiting for the database.
 const largeWrite = 256 << 10
 
-// WriteSized is Write for a value that the account's own settings can make large, and multiply. A large
+// WriteSized is WriteHinted for a value that the account's own settings can make large, and multiply. A large
 // one takes the account's turn like Compute, so that no transaction holds several.
-func (s *Store) WriteSized(ctx context.Context, account int64, size int, fn func(*Tx) error) error {
+func (s *Store) WriteSized(ctx context.Context, account int64, size int, hint Hint, fn func(*Tx) error) error {
 	if size >= largeWrite {
 		accountTurn := turnOf(account)
 		if err := takeTurn(ctx, accountTurn); err != nil {
@@ -51,7 +51,7 @@ func (s *Store) WriteSized(ctx context.Context, account int64, size int, fn func
 		}
 		defer rest(accountTurn, time.Now())
 	}
-	return s.Write(ctx, account, fn)
+	return s.WriteHinted(ctx, account, hint, fn)
 }
 
 func turnOf(account int64) chan struct{} {

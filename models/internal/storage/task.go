@@ -18,6 +18,11 @@ type Queue interface {
 	Counts(ctx context.Context) ([]JobCount, error)
 }
 
+// blindQueue is a Queue that can add tasks without returning their ids, and so without waiting for PostgreSQL.
+type blindQueue interface {
+	EnqueueNow(ctx context.Context, tx *sql.Tx, tasks ...Task) error
+}
+
 // JobCount is the number of jobs of one kind in one state.
 type JobCount struct {
 	Kind, State string
@@ -40,6 +45,9 @@ func (tx *Tx) EnqueueAt(task Task, at Time) (job int64, err error) {
 // EnqueueNow adds tasks to run at once.
 func (tx *Tx) EnqueueNow(tasks ...Task) error {
 	tx.Wrote = true
+	if queue, ok := tx.Store.Config.Queue.(blindQueue); ok {
+		return queue.EnqueueNow(tx.pipelined, tx.inner.Tx, tasks...)
+	}
 	_, err := tx.Store.Config.Queue.Enqueue(tx.Ctx, tx.inner.Tx, time.Time{}, tasks...)
 	return err
 }

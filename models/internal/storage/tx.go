@@ -3,6 +3,7 @@ package storage
 import (
 	"context"
 	"database/sql"
+	"time"
 
 	"github.com/uptrace/bun"
 
@@ -41,6 +42,10 @@ func Collect[T any](c Conn, fields func(*T) []any, query string, args ...any) ([
 		return nil, err
 	}
 	defer rows.Close()
+	return scanAll(rows, fields)
+}
+
+func scanAll[T any](rows database.Rows, fields func(*T) []any) ([]T, error) {
 	var all []T
 	var zero T
 	for rows.Next() {
@@ -67,8 +72,9 @@ type Tx struct {
 	// Accounts are those of the whole group.
 	Accounts []int64
 
-	inner bun.Tx
-	group []*write
+	inner   bun.Tx
+	group   []*write
+	running *write
 	// pipelined is the context of the statements that are not waited for.
 	pipelined context.Context
 	// spareIDs are drawn from a table's sequence and not yet used; drawSize is how many the last draw took.
@@ -80,17 +86,18 @@ type Tx struct {
 }
 
 func (s *Store) begin(ctx context.Context, group []*write, pipeline bool) (*Tx, error) {
-	inner, err := s.DB.Write.BeginTx(ctx, nil)
+	pipelined := ctx
+	if pipeline {
+		pipelined = database.Pipelined(ctx)
+	}
+	inner, err := s.DB.Write.BeginTx(pipelined, nil)
 	tx := &Tx{
 		Conn:      Conn{Ctx: ctx, Store: s, Bun: inner, raw: inner.Tx},
 		inner:     inner,
 		group:     group,
-		pipelined: ctx,
+		pipelined: pipelined,
 		spareIDs:  map[string][]int64{},
 		drawSize:  map[string]int{},
-	}
-	if pipeline {
-		tx.pipelined = database.Pipelined(ctx)
 	}
 	return tx, err
 }
@@ -113,6 +120,9 @@ func (tx *Tx) commit() error {
 // AfterCommit calls fn once the transaction is durable, before any caller is told so.
 func (tx *Tx) AfterCommit(fn func()) { tx.committed = append(tx.committed, fn) }
 
+// DelayAnswer has the running write return this long after the commit. It holds up no other write.
+func (tx *Tx) DelayAnswer(delay time.Duration) { tx.running.delay = delay }
+
 // Exec runs a statement.
 func (tx *Tx) Exec(query string, args ...any) error {
 	_, err := tx.run(tx.Ctx, query, args...)
@@ -130,7 +140,7 @@ func (tx *Tx) run(ctx context.Context, query string, args ...any) (sql.Result, e
 }
 
 // Put is Exec for the delivery path: a write that nearly always changes a row, and says whether it
-// did. On PostgreSQL it is sent without waiting, and says true. If it then turns out to have changed
+// did. On PostgreSQL it is sent without waiting, and says true. If an UPDATE then turns out to have changed
 // nothing, the whole group is rolled back and runs again, and this time Put waits and tells the truth.
 func (tx *Tx) Put(query string, args ...any) (changed bool, err error) {
 	return tx.put(tx.pipelined, query, args)
@@ -176,13 +186,17 @@ func (tx *Tx) nextID(table string) (id int64, err error) {
 	spare := tx.spareIDs[table]
 	if len(spare) == 0 {
 		tx.drawSize[table] = max(len(tx.group), 2*tx.drawSize[table])
-		spare, err = Column[int64](tx.Conn, "SELECT nextval('"+table+"_id_seq') FROM generate_series(1, ?)", tx.drawSize[table])
+		spare, err = Column[int64](tx.Conn, drawIDs(table), tx.drawSize[table])
 		if err != nil {
 			return 0, err
 		}
 	}
 	tx.spareIDs[table] = spare[1:]
 	return spare[0], nil
+}
+
+func drawIDs(table string) string {
+	return "SELECT nextval('" + table + "_id_seq') FROM generate_series(1, ?)"
 }
 
 // Insert stores a bun model and fills in its id.

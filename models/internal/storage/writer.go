@@ -52,12 +52,14 @@ type writer struct {
 type write struct {
 	accounts []int64
 	fn       func(*Tx) error
-	hint     any
+	hint     Hint
 	// taken is set by whichever comes first: the writer starting it, or its caller giving up.
 	taken   atomic.Bool
 	started bool
 	err     error
-	done    chan struct{}
+	// delay is how long after the commit its caller is told.
+	delay time.Duration
+	done  chan struct{}
 }
 
 // Write runs fn in a transaction and returns once that is durable. Writes for one account never
@@ -72,22 +74,6 @@ func (s *Store) WriteMany(ctx context.Context, accounts []int64, fn func(*Tx) er
 	return s.submit(ctx, &write{accounts: accounts, fn: fn})
 }
 
-// WriteHinted is Write with a value that the other writes of the group can see through Hints. So the
-// first of them can ask the database what all will need to know.
-func (s *Store) WriteHinted(ctx context.Context, account int64, hint any, fn func(*Tx) error) error {
-	return s.submit(ctx, &write{accounts: []int64{account}, fn: fn, hint: hint})
-}
-
-// Hints returns those of the group's hints that are a T.
-func Hints[T any](tx *Tx) (hints []T) {
-	for _, w := range tx.group {
-		if hint, ok := w.hint.(T); ok {
-			hints = append(hints, hint)
-		}
-	}
-	return hints
-}
-
 func (s *Store) submit(ctx context.Context, w *write) error {
 	w.done = make(chan struct{})
 	select {
@@ -99,7 +85,7 @@ func (s *Store) submit(ctx context.Context, w *write) error {
 	defer patience.Stop()
 	select {
 	case <-w.done:
-		return w.err
+		return w.result()
 	case <-patience.C:
 	case <-ctx.Done():
 	}
@@ -107,6 +93,11 @@ func (s *Store) submit(ctx context.Context, w *write) error {
 		return errBusy
 	}
 	<-w.done
+	return w.result()
+}
+
+func (w *write) result() error {
+	time.Sleep(w.delay)
 	return w.err
 }
 
@@ -209,7 +200,7 @@ func (s *Store) transact(group []*write, pipeline bool) (culprit int, err error)
 	}
 	slices.Sort(tx.Accounts)
 	tx.Accounts = slices.Compact(tx.Accounts)
-	if err := s.writer.committer.Lock(ctx, tx.inner.Tx, tx.Accounts); err != nil {
+	if err := tx.lockAndReadAhead(); err != nil {
 		return noCulprit, err
 	}
 	for i, w := range group {
@@ -219,6 +210,7 @@ func (s *Store) transact(group []*write, pipeline bool) (culprit int, err error)
 		if !w.started {
 			continue // its caller has given up
 		}
+		tx.running = w
 		tx.Now = s.Now()
 		tx.Wrote = false
 		w.err = run(w.fn, tx)

@@ -4,7 +4,6 @@ import (
 	"context"
 	"encoding/json"
 	"fmt"
-	"slices"
 	"sync"
 
 	"github.com/uptrace/bun"
@@ -45,57 +44,6 @@ type stamped struct{ id, stamp int64 }
 
 func stampFields(s *stamped) []any { return []any{&s.id, &s.stamp} }
 
-// knownStamps are the stamps of the live webhooks of a transaction's accounts, or nil until they are read.
-type knownStamps struct{ byAccount map[int64][]stamped }
-
-// ForgetStamps must be called by a write that adds or removes a webhook.
-func ForgetStamps(tx *storage.Tx) { storage.Attached[knownStamps](tx).byAccount = nil }
-
-// groupStamps reads the stamps for all writes of the group in one query, the first time it is called.
-func groupStamps(tx *storage.Tx, account int64) ([]stamped, error) {
-	known := storage.Attached[knownStamps](tx)
-	if known.byAccount == nil {
-		type row struct {
-			stamped
-			account int64
-		}
-		among, list := tx.Store.DB.Among(tx.Accounts)
-		rows, err := storage.Collect(tx.Conn, func(r *row) []any { return []any{&r.account, &r.id, &r.stamp} },
-			"SELECT account_id, id, stamp FROM webhooks WHERE deleted_at = 0 AND account_id"+among, list)
-		if err != nil {
-			return nil, err
-		}
-		known.byAccount = make(map[int64][]stamped, len(tx.Accounts))
-		for _, r := range rows {
-			known.byAccount[r.account] = append(known.byAccount[r.account], r.stamped)
-		}
-	}
-	return known.byAccount[account], nil
-}
-
-// OfAccount returns the live webhooks of one of the group's accounts.
-func OfAccount(tx *storage.Tx, account int64) ([]Webhook, error) {
-	stamps, err := groupStamps(tx, account)
-	if err != nil {
-		return nil, err
-	}
-	return byStamp(tx.Conn, stamps)
-}
-
-// ByIDInGroup is ByID for a webhook of one of the group's accounts, which costs no query of its own.
-func ByIDInGroup(tx *storage.Tx, account, id int64) (Webhook, bool, error) {
-	stamps, err := groupStamps(tx, account)
-	if err != nil {
-		return Webhook{}, false, err
-	}
-	if i := slices.IndexFunc(stamps, func(s stamped) bool { return s.id == id }); i >= 0 {
-		if w, ok := cacheOf(tx.Store).get(id, stamps[i].stamp); ok {
-			return *w, true, nil
-		}
-	}
-	return ByID(tx.Conn, id)
-}
-
 // byStamp returns the current state of webhooks, as copies.
 func byStamp(c storage.Conn, stamps []stamped) ([]Webhook, error) {
 	found := make([]Webhook, 0, len(stamps))
@@ -107,11 +55,8 @@ func byStamp(c storage.Conn, stamps []stamped) ([]Webhook, error) {
 			missing = append(missing, s.id)
 		}
 	}
-	if len(missing) == 0 {
-		return found, nil
-	}
-	var loaded []Webhook
-	if err := c.Bun.NewSelect().Model(&loaded).Where("id IN (?)", bun.List(missing)).Scan(c.Ctx); err != nil {
+	loaded, err := loadSealed(c, missing)
+	if err != nil {
 		return nil, err
 	}
 	if err := unseal(c, loaded); err != nil {
@@ -121,6 +66,17 @@ func byStamp(c storage.Conn, stamps []stamped) ([]Webhook, error) {
 		cacheOf(c.Store).put(w)
 	}
 	return append(found, loaded...), nil
+}
+
+func loadSealed(c storage.Conn, ids []int64) ([]Webhook, error) {
+	if len(ids) == 0 {
+		return nil, nil
+	}
+	var loaded []Webhook
+	if err := c.Bun.NewSelect().Model(&loaded).Where("id IN (?)", bun.List(ids)).Scan(c.Ctx); err != nil {
+		return nil, err
+	}
+	return loaded, nil
 }
 
 // AtStamp returns the webhook whose stamp has just been read. The result is shared: do not change it.

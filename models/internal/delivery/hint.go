@@ -1,0 +1,32 @@
+package delivery
+
+import (
+	"github.com/sealpost/sealpost/models/internal/storage"
+	"github.com/sealpost/sealpost/models/internal/webhooks"
+)
+
+type publishHint struct{ names []uniqueName }
+
+// fanOut is the number of deliveries that the latest event had, and so a guess for the next. Only the writer uses it.
+type fanOut struct{ deliveries int }
+
+// ReadAhead implements storage.Hint.
+func (publishHint) ReadAhead(tx *storage.Tx) error {
+	publishes := storage.Hints[publishHint](tx)
+	if err := webhooks.ReadStampsAhead(tx); err != nil {
+		return err
+	}
+	if err := tx.DrawAhead("events", len(publishes)); err != nil {
+		return err
+	}
+	each := max(storage.Shared[fanOut](tx.Store).deliveries, 1)
+	if err := tx.DrawAhead("deliveries", len(publishes)*each); err != nil {
+		return err
+	}
+	return readUnusedAhead(tx, publishes)
+}
+
+type recordHint struct{}
+
+// ReadAhead implements storage.Hint.
+func (recordHint) ReadAhead(tx *storage.Tx) error { return webhooks.ReadStampsAhead(tx) }

@@ -1,0 +1,73 @@
+package storage
+
+import (
+	"context"
+	"reflect"
+	"slices"
+
+	"github.com/sealpost/sealpost/models/database"
+)
+
+// Every account waits while the writer waits for PostgreSQL. So a group on the delivery path makes two
+// round trips: one takes the locks and reads what the writes will ask for, and the other writes and commits.
+// A write whose reads were not foreseen is just as correct. It only costs a round trip more.
+
+// Hint tells the writer what a write will read.
+type Hint interface {
+	// ReadAhead is called on PostgreSQL, for the group's first hint of each type. It asks for all of
+	// that type, which Hints returns, and only through CollectAhead and DrawAhead.
+	ReadAhead(tx *Tx) error
+}
+
+// WriteHinted is Write with a hint.
+func (s *Store) WriteHinted(ctx context.Context, account int64, hint Hint, fn func(*Tx) error) error {
+	return s.submit(ctx, &write{accounts: []int64{account}, fn: fn, hint: hint})
+}
+
+// Hints returns those of the group's hints that are a T.
+func Hints[T Hint](tx *Tx) (hints []T) {
+	for _, w := range tx.group {
+		if hint, ok := w.hint.(T); ok {
+			hints = append(hints, hint)
+		}
+	}
+	return hints
+}
+
+// lockAndReadAhead returns once the group's accounts are locked.
+func (tx *Tx) lockAndReadAhead() error {
+	if !tx.Store.DB.Postgres() {
+		return nil
+	}
+	if err := tx.Store.writer.committer.Lock(tx.pipelined, tx.inner.Tx, tx.Accounts); err != nil {
+		return err
+	}
+	var asked []reflect.Type
+	for _, w := range tx.group {
+		if w.hint == nil || slices.Contains(asked, reflect.TypeOf(w.hint)) {
+			continue
+		}
+		asked = append(asked, reflect.TypeOf(w.hint))
+		if err := w.hint.ReadAhead(tx); err != nil {
+			return err
+		}
+	}
+	return database.Flush(tx.Ctx, tx.inner.Tx)
+}
+
+// CollectAhead is Collect for a Hint. take gets the rows before the first write runs.
+func CollectAhead[T any](tx *Tx, take func([]T), fields func(*T) []any, query string, args ...any) error {
+	scan := func(rows database.Rows) error {
+		all, err := scanAll(rows, fields)
+		take(all)
+		return err
+	}
+	return database.ReadAhead(tx.Ctx, tx.inner.Tx, scan, tx.Store.DB.Rebind(query), args...)
+}
+
+// DrawAhead draws ids for about so many calls of InsertRow.
+func (tx *Tx) DrawAhead(table string, rows int) error {
+	const most = 4096
+	take := func(ids []int64) { tx.spareIDs[table] = ids }
+	return CollectAhead(tx, take, func(id *int64) []any { return []any{id} }, drawIDs(table), min(rows, most))
+}
