@@ -56,10 +56,11 @@ func BenchmarkBacklog(b *testing.B) {
 
 // BenchmarkRestart kills the server with requests in flight and with retries about to fall due.
 func BenchmarkRestart(b *testing.B) {
-	if OnPostgres() {
-		b.Skip("on PostgreSQL a dead node's requests wait for River's rescuer; the cluster test covers that")
+	const delay = 2 * time.Second
+	rounds, target := 5, "5 s or less"
+	if OnPostgres() { // a dead node's requests wait for River's rescuer
+		rounds, target = 1, "100 s or less"
 	}
-	const rounds, delay = 5, 2 * time.Second
 	var resumed, late []time.Duration
 	for range rounds {
 		storage, stuck, failing := NewStorage(b), NewReceiver(b).Answer(Hang(nil)), NewReceiver(b).Answer(Status(500))
@@ -72,12 +73,13 @@ func BenchmarkRestart(b *testing.B) {
 		server.Kill()
 		start := time.Now()
 		server = Serve(b, storage)
+		Within(b, 3*time.Minute, "sending to resume", func() bool { return len(stuck.Requests()) > 1 })
 		resumed = append(resumed, stuck.Await(2)[1].At.Sub(start))
 		attempts := failing.Await(2)
 		late = append(late, attempts[1].At.Sub(attempts[0].At)-delay)
 		server.Kill()
 	}
-	row("Delivery resumes after kill -9, from the start of the process", "5 s or less", "%d ms at worst", slices.Max(resumed).Milliseconds())
+	row("Delivery resumes after kill -9, from the start of the process", target, "%d ms at worst", slices.Max(resumed).Milliseconds())
 	row("A retry just after that restart is late by", "1 s or less", "%d ms at worst", slices.Max(late).Milliseconds())
 }
 

@@ -1,8 +1,10 @@
 package bench
 
 import (
+	"fmt"
 	"os"
 	"path/filepath"
+	"strings"
 	"testing"
 	"time"
 
@@ -10,24 +12,25 @@ import (
 	. "github.com/sealpost/sealpost/cmd/sealpost/servertest"
 )
 
-// BenchmarkRetention publishes steadily for nine times the retention, and weighs the files thrice.
+// BenchmarkRetention publishes steadily for many times the retention, and weighs the database after each period.
+// PostgreSQL gets longer ones, since it frees space only when it vacuums, about once a minute.
 func BenchmarkRetention(b *testing.B) {
+	seconds := 30
 	if OnPostgres() {
-		b.Skip("this measure is of SQLite's files")
+		seconds = 60
 	}
 	storage := NewStorage(b)
 	p := Serve(b, storage, "--retention", "10s")
-	size := func(suffix string) int64 {
-		info, err := os.Stat(filepath.Join(storage.Data, server.DatabaseFile+suffix))
-		Must(b, err)
-		return info.Size() / 1e6
-	}
-	var sizes []any
+	var sizes []string
 	for range 3 {
-		load{events: 30_000, accounts: 50, fanout: 1, rate: 1000, prefix: "steady"}.run(b, p)
-		sizes = append(sizes, size(""), size("-wal"))
+		load{events: 1000 * seconds, accounts: 50, fanout: 1, rate: 1000, prefix: "steady"}.run(b, p)
+		size := fmt.Sprintf("%.0f", databaseBytes(b, storage)/1e6)
+		if log, err := os.Stat(filepath.Join(storage.Data, server.DatabaseFile+"-wal")); err == nil {
+			size += fmt.Sprintf(" + %d", log.Size()/1e6)
+		}
+		sizes = append(sizes, size)
 	}
-	row("Database + WAL after 30, 60 and 90 s at 1,000 events a second, retention 10 s", "level", "%d + %d, %d + %d, %d + %d MB", sizes...)
+	row(fmt.Sprintf("Database + SQLite's WAL after each %d s at 1,000 events a second, retention 10 s", seconds), "level", "%s MB", strings.Join(sizes, ", "))
 }
 
 func BenchmarkRecover(b *testing.B) {
