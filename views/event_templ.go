@@ -118,11 +118,11 @@ func EventPage(e models.Event, fates []models.Fate) templ.Component {
 					if templ_7745c5c3_Err != nil {
 						return templ_7745c5c3_Err
 					}
-					templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 4, " other webhooks did not ask for this event</summary>")
+					templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 4, " other webhooks were not meant to get this event</summary>")
 					if templ_7745c5c3_Err != nil {
 						return templ_7745c5c3_Err
 					}
-					templ_7745c5c3_Err = fateTable("Webhooks that did not ask for it", passed).Render(ctx, templ_7745c5c3_Buffer)
+					templ_7745c5c3_Err = fateTable("Webhooks that were not meant to get it", passed).Render(ctx, templ_7745c5c3_Buffer)
 					if templ_7745c5c3_Err != nil {
 						return templ_7745c5c3_Err
 					}

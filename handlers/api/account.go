@@ -4,6 +4,7 @@ import (
 	"net/http"
 	"time"
 
+	"github.com/sealpost/sealpost/handlers/httpx"
 	"github.com/sealpost/sealpost/models"
 )
 
@@ -21,7 +22,7 @@ func accountOf(a models.Account) account {
 	return account{
 		ID:        a.Key,
 		Key:       a.Key,
-		Alias:     orNull(a.Alias),
+		Alias:     httpx.OrNull(a.Alias),
 		Metadata:  a.Metadata(),
 		Name:      a.Name,
 		Number:    a.Number,

@@ -4,6 +4,7 @@ import (
 	"net/http"
 	"time"
 
+	"github.com/sealpost/sealpost/handlers/httpx"
 	"github.com/sealpost/sealpost/models"
 )
 
@@ -19,7 +20,7 @@ func alertAddressOf(a models.AlertAddress) alertAddress {
 	return alertAddress{
 		ID:          a.UID,
 		Email:       a.Email,
-		ReturnURL:   orNull(a.ReturnURL),
+		ReturnURL:   httpx.OrNull(a.ReturnURL),
 		ConfirmedAt: timeOrNull(a.ConfirmedAt),
 		CreatedAt:   a.CreatedAt.Std(),
 	}

@@ -3,6 +3,7 @@ package api
 import (
 	"time"
 
+	"github.com/sealpost/sealpost/handlers/httpx"
 	"github.com/sealpost/sealpost/models"
 )
 
@@ -13,22 +14,14 @@ type list[T any] struct {
 }
 
 func listOf[M, T any](page models.Page[M], convert func(M) T) list[T] {
-	l := list[T]{Data: make([]T, len(page.Items)), NextCursor: orNull(page.Next)}
+	l := list[T]{Data: make([]T, len(page.Items)), NextCursor: httpx.OrNull(page.Next)}
 	for i, item := range page.Items {
 		l.Data[i] = convert(item)
 	}
 	return l
 }
 
-func orNull[T comparable](value T) *T {
-	var zero T
-	if value == zero {
-		return nil
-	}
-	return &value
-}
-
-func timeOrNull(t models.Time) *time.Time { return orNull(t.Std()) }
+func timeOrNull(t models.Time) *time.Time { return httpx.OrNull(t.Std()) }
 
 // orEmpty keeps an empty list from being written as null.
 func orEmpty[T any](items []T) []T { return append([]T{}, items...) }

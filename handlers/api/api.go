@@ -97,7 +97,7 @@ func (idSchema) Schema(huma.Registry) *huma.Schema {
 // optionalID is written as null when it is empty.
 type optionalID scope.ID
 
-func (id optionalID) MarshalJSON() ([]byte, error) { return json.Marshal(orNull(scope.ID(id))) }
+func (id optionalID) MarshalJSON() ([]byte, error) { return json.Marshal(httpx.OrNull(scope.ID(id))) }
 
 // Schema implements huma.SchemaProvider.
 func (optionalID) Schema(registry huma.Registry) *huma.Schema {

@@ -4,6 +4,7 @@ import (
 	"net/http"
 	"time"
 
+	"github.com/sealpost/sealpost/handlers/httpx"
 	"github.com/sealpost/sealpost/internal/scope"
 	"github.com/sealpost/sealpost/models"
 )
@@ -36,14 +37,14 @@ func (s *server) certificateOf(c models.Certificate) certificate {
 		CertID:           c.CertID,
 		Domains:          c.Domains,
 		State:            c.State,
-		LastFailure:      orNull(c.Problem),
-		IssueHistoryID:   orNull(c.IssueHistoryID),
-		Issuer:           orNull(c.Issuer),
-		Serial:           orNull(c.Serial),
-		Fingerprint:      orNull(c.Fingerprint),
+		LastFailure:      httpx.OrNull(c.Problem),
+		IssueHistoryID:   httpx.OrNull(c.IssueHistoryID),
+		Issuer:           httpx.OrNull(c.Issuer),
+		Serial:           httpx.OrNull(c.Serial),
+		Fingerprint:      httpx.OrNull(c.Fingerprint),
 		IssuedAt:         timeOrNull(c.IssuedAt),
 		ExpiresAt:        timeOrNull(c.ExpiresAt),
-		Lineage:          orNull(c.Lineage),
+		Lineage:          httpx.OrNull(c.Lineage),
 		RenewalOverdue:   c.Overdue(s.Store.Now()),
 		RenewalOverdueAt: timeOrNull(c.OverdueFrom()),
 	}

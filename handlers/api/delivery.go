@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/sealpost/sealpost/handlers/httpx"
 	"github.com/sealpost/sealpost/internal/formats"
 	"github.com/sealpost/sealpost/internal/outbound"
 	"github.com/sealpost/sealpost/models"
@@ -38,8 +39,8 @@ func deliveryOf(d models.Delivery) Delivery {
 		Erased:        d.Erased,
 		AttemptCount:  d.Attempts,
 		StatusCode:    d.LastStatus,
-		ErrorClass:    orNull(d.Failure),
-		Reason:        orNull(d.Reason),
+		ErrorClass:    httpx.OrNull(d.Failure),
+		Reason:        httpx.OrNull(d.Reason),
 		NextAttemptAt: timeOrNull(d.NextAttemptAt()),
 		CreatedAt:     d.CreatedAt.Std(),
 	}
@@ -97,7 +98,7 @@ func detailOf(d models.DeliveryDetail) deliveryDetail {
 			DurationMS: a.Duration().Milliseconds(),
 			StatusCode: a.StatusCode,
 			Error:      a.Error,
-			ErrorClass: orNull(a.Failure),
+			ErrorClass: httpx.OrNull(a.Failure),
 			Request:    attemptRequest{URL: a.URL, Headers: headerMap(a.RequestHeaders)},
 		}
 		if budget > 0 {

@@ -1,7 +1,11 @@
 package api_test
 
 import (
+	"bufio"
+	"bytes"
 	"fmt"
+	"net"
+	"net/http"
 	"net/url"
 	"strings"
 	"testing"
@@ -209,5 +213,24 @@ func TestEntityIDIsANumberWhenItIsAnInteger(t *testing.T) {
 	for i, c := range [][2]string{{`4242`, `4242`}, {`"4242"`, `4242`}, {`0`, `0`}, {`98765432109876543210`, `98765432109876543210`}, {`"007"`, `"007"`}, {`"1e3"`, `"1e3"`}} {
 		api.Post("/events", `{"type":"a","data":{},"entity_id":`+c[0]+`}`).Want(202)
 		Contains(t, string(receiver.Await(i + 1)[i].Body), `"entityId":`+c[1]+`}`)
+	}
+}
+
+func TestClientThatSendsAllBeforeItReadsLearnsOfTheLimit(t *testing.T) {
+	t.Parallel()
+	s := Start(t)
+	s.API.Account("acme")
+	request, err := http.NewRequestWithContext(t.Context(), http.MethodPost, s.URL+"/api/v1/accounts/acme/events", bytes.NewReader(make([]byte, 15<<20)))
+	Must(t, err)
+	request.Header.Set("Authorization", "Bearer "+AdminKey)
+	conn, err := new(net.Dialer).DialContext(t.Context(), "tcp", request.URL.Host)
+	Must(t, err)
+	defer conn.Close()
+	Must(t, request.Write(conn))
+	answer, err := http.ReadResponse(bufio.NewReader(conn), request)
+	Must(t, err)
+	defer answer.Body.Close()
+	if answer.StatusCode != http.StatusRequestEntityTooLarge {
+		t.Errorf("the answer is %s", answer.Status)
 	}
 }

@@ -3,6 +3,7 @@ package api
 import (
 	"cmp"
 
+	"github.com/sealpost/sealpost/handlers/httpx"
 	"github.com/sealpost/sealpost/internal/logo"
 	"github.com/sealpost/sealpost/models"
 )
@@ -56,9 +57,9 @@ func (s *server) settingsOf(c *call, stored models.Settings) (settings, error) {
 	image, err := s.Store.Logo(c.ctx)
 	return settings{
 		Name:           stored.Product(),
-		Logo:           orNull(image.DataURL()),
+		Logo:           httpx.OrNull(image.DataURL()),
 		Accent:         cmp.Or(stored.Accent, models.DefaultAccent),
-		SupportURL:     orNull(stored.SupportURL),
+		SupportURL:     httpx.OrNull(stored.SupportURL),
 		Formats:        stored.OfferedNames(),
 		DefaultFormat:  stored.Preferred().Name,
 		Certificates:   !stored.NoCertificates,

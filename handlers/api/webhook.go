@@ -7,6 +7,7 @@ import (
 	"net/http"
 	"time"
 
+	"github.com/sealpost/sealpost/handlers/httpx"
 	"github.com/sealpost/sealpost/internal/outbound"
 	"github.com/sealpost/sealpost/internal/scope"
 	"github.com/sealpost/sealpost/models"
@@ -53,7 +54,7 @@ type webhook struct {
 func (s *server) webhookOf(w models.Webhook) webhook {
 	out := webhook{
 		ID:                  w.UID,
-		Alias:               orNull(w.Alias),
+		Alias:               httpx.OrNull(w.Alias),
 		Number:              w.ID,
 		URL:                 w.URL,
 		Description:         w.Description,
@@ -77,13 +78,13 @@ func (s *server) webhookOf(w models.Webhook) webhook {
 		ClientCert:          w.ClientCert,
 		CACert:              w.CACert,
 		Enabled:             w.Enabled,
-		DisabledReason:      orNull(w.DisabledReason),
+		DisabledReason:      httpx.OrNull(w.DisabledReason),
 		ConsecutiveFailures: w.ConsecutiveFailures,
-		LastError:           orNull(w.LastError),
+		LastError:           httpx.OrNull(w.LastError),
 		CircuitOpen:         w.CircuitOpen(),
 		CreatedAt:           w.CreatedAt.Std(),
 		UpdatedAt:           w.UpdatedAt.Std(),
-		Secret:              orNull(w.NewSecret),
+		Secret:              httpx.OrNull(w.NewSecret),
 	}
 	maps.Copy(out.Metadata, w.Metadata)
 	out.PublicKey, out.PreviousPublicKey = w.PublicKeys(s.Store.Now())
@@ -239,7 +240,7 @@ func testWebhook(c *call, p *objectPath, in testInput) (testResult, error) {
 		StatusCode: d.LastStatus,
 		DurationMS: d.Latest().Duration().Milliseconds(),
 		Error:      d.Reason,
-		ErrorClass: orNull(d.Failure),
+		ErrorClass: httpx.OrNull(d.Failure),
 		DeliveryID: d.UID(),
 	}, err
 }

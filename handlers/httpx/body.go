@@ -3,6 +3,7 @@ package httpx
 import (
 	"bytes"
 	"errors"
+	"io"
 	"net/http"
 	"os"
 	"time"
@@ -42,6 +43,7 @@ func (b *Bodies) Read(w http.ResponseWriter, r *http.Request) (body []byte, rele
 		weight = MaxBody
 	}
 	if weight > MaxBody {
+		discard(r)
 		return nil, func() {}, errTooLarge
 	}
 	if !b.budget.TryAcquire(weight) {
@@ -55,6 +57,15 @@ func (b *Bodies) Read(w http.ResponseWriter, r *http.Request) (body []byte, rele
 		weight = used
 	}
 	return buffer.Bytes(), func() { b.budget.Release(weight) }, readError(err)
+}
+
+// discard reads a body that is too large, within reason. Some clients look for an answer only once
+// they have sent all, and would otherwise report a broken connection in place of the 413.
+func discard(r *http.Request) {
+	const most = 16 << 20
+	if r.ContentLength <= most && r.Header.Get("Expect") == "" {
+		_, _ = io.Copy(io.Discard, r.Body)
+	}
 }
 
 func readError(err error) error {

@@ -94,3 +94,12 @@ func Bearer(store *models.Store, w http.ResponseWriter, r *http.Request, source 
 
 // IsText reports whether s is valid UTF-8 without a NUL, which is what PostgreSQL can store.
 func IsText(s string) bool { return utf8.ValidString(s) && !strings.ContainsRune(s, 0) }
+
+// OrNull returns nil for the zero value, which JSON then shows as null.
+func OrNull[T comparable](value T) *T {
+	var zero T
+	if value == zero {
+		return nil
+	}
+	return &value
+}

@@ -5,6 +5,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/sealpost/sealpost/handlers/httpx"
 	"github.com/sealpost/sealpost/models"
 )
 
@@ -20,7 +21,7 @@ type application struct {
 func applicationOf(a models.Account) application {
 	return application{
 		ID:        a.Key,
-		UID:       orNull(a.Alias),
+		UID:       httpx.OrNull(a.Alias),
 		Name:      a.Name,
 		Metadata:  a.Metadata(),
 		CreatedAt: timeOf(a.CreatedAt),

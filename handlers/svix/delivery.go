@@ -7,6 +7,7 @@ import (
 	"strconv"
 	"time"
 
+	"github.com/sealpost/sealpost/handlers/httpx"
 	"github.com/sealpost/sealpost/models"
 )
 
@@ -47,7 +48,7 @@ type standing struct {
 
 func standingOf(d models.Delivery) standing {
 	code := slices.IndexFunc(progressOf, func(states []models.State) bool { return slices.Contains(states, models.ProgressOf(d)) })
-	return standing{statusOf(code), orNull(d.NextAttemptAt().Std())}
+	return standing{statusOf(code), httpx.OrNull(d.NextAttemptAt().Std())}
 }
 
 type messageAtEndpoint struct {

@@ -9,6 +9,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/sealpost/sealpost/handlers/httpx"
 	"github.com/sealpost/sealpost/internal/formats"
 	"github.com/sealpost/sealpost/models"
 )
@@ -32,10 +33,10 @@ type endpoint struct {
 }
 
 func endpointOf(w models.Webhook) endpoint {
-	rate := orNull(min(w.RateLimit, math.MaxUint16)) // a higher one would make some SDKs refuse the whole answer
+	rate := httpx.OrNull(min(w.RateLimit, math.MaxUint16)) // a higher one would make some SDKs refuse the whole answer
 	out := endpoint{
 		ID:           w.UID,
-		UID:          orNull(w.Alias),
+		UID:          httpx.OrNull(w.Alias),
 		URL:          w.URL,
 		Description:  w.Description,
 		Disabled:     !w.Enabled,

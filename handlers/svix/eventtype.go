@@ -8,6 +8,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/sealpost/sealpost/handlers/httpx"
 	"github.com/sealpost/sealpost/models"
 )
 
@@ -32,9 +33,9 @@ func eventTypeOf(t models.EventType) eventType {
 		Archived:     t.Hidden,
 		Deprecated:   t.Details.Deprecated,
 		Schemas:      t.Details.Schemas,
-		GroupName:    orNull(t.Details.GroupName),
+		GroupName:    httpx.OrNull(t.Details.GroupName),
 		FeatureFlags: t.Details.FeatureFlags,
-		FeatureFlag:  orNull(cmp.Or(t.Details.FeatureFlags...)),
+		FeatureFlag:  httpx.OrNull(cmp.Or(t.Details.FeatureFlags...)),
 		CreatedAt:    timeOf(t.DeclaredAt, t.UpdatedAt),
 		UpdatedAt:    timeOf(t.UpdatedAt),
 	}

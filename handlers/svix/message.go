@@ -1,13 +1,13 @@
 package svix
 
 import (
-	"bytes"
 	"encoding/json"
 	"net/http"
 	"strings"
 	"time"
 
 	"github.com/sealpost/sealpost/handlers/httpx"
+	"github.com/sealpost/sealpost/internal/jsontext"
 	"github.com/sealpost/sealpost/models"
 )
 
@@ -24,7 +24,7 @@ type message struct {
 const noPayload = "{}"
 
 func messageOf(e models.Event, withContent bool) message {
-	out := message{ID: e.UID(), EventID: orNull(e.Alias), EventType: e.Type, Payload: e.Data, Timestamp: timeOf(e.CreatedAt)}
+	out := message{ID: e.UID(), EventID: httpx.OrNull(e.Alias), EventType: e.Type, Payload: e.Data, Timestamp: timeOf(e.CreatedAt)}
 	if e.Channels != "" {
 		out.Channels = e.Subject().Channels
 	}
@@ -92,7 +92,7 @@ func (raw rawInput) check() error {
 		return nil
 	}
 	payload := []byte(*raw.Payload)
-	if !json.Valid(payload) || bytes.TrimSpace(payload)[0] != '{' {
+	if !jsontext.IsObject(payload) {
 		return models.InvalidField("rawPayload", "a payload that is not a JSON object is not supported")
 	}
 	return httpx.CheckDepth("rawPayload", payload)

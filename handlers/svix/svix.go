@@ -159,14 +159,6 @@ func noContent(err error) (models.Answer, error) {
 	return models.Answer{Status: http.StatusNoContent}, err
 }
 
-func orNull[T comparable](value T) *T {
-	var zero T
-	if value == zero {
-		return nil
-	}
-	return &value
-}
-
 // timeOf writes a time that is not known as the start of 1970, because the SDKs need one.
 func timeOf(times ...models.Time) time.Time { return time.UnixMicro(int64(cmp.Or(times...))).UTC() }
 

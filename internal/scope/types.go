@@ -13,7 +13,7 @@ var typeName = regexp.MustCompile(`^[a-zA-Z0-9_][a-zA-Z0-9_:/-]*(\.[a-zA-Z0-9_:/
 func EventType(name string) (string, error) {
 	name = strings.TrimSpace(name)
 	if len(name) > 128 || !typeName.MatchString(name) {
-		return "", fmt.Errorf("%.80q is not an event type; use up to 128 letters, digits, _ and -, in parts joined by dots, like certificate.issued", name)
+		return "", fmt.Errorf("%.80q is not an event type; use up to 128 letters, digits and _ - : /, in parts joined by dots, like certificate.issued", name)
 	}
 	return name, nil
 }

@@ -101,16 +101,10 @@ func (t *Tenant) FindEventsWithData(ctx context.Context, filter EventFilter, req
 	if err != nil || len(page.Items) == 0 {
 		return page, err
 	}
-	var chosen []int64
-	size := 0
-	for i, e := range page.Items {
-		size += e.Size
-		if size > maxPageBytes {
-			page.Next = storage.CursorAt(page.Items[i-1].ID)
-			page.Reached = 0
-			break
-		}
-		chosen = append(chosen, e.ID)
+	chosen := fitting(page.Items, func(e *delivery.Event) *delivery.Event { return e })
+	if len(chosen) < len(page.Items) {
+		page.Next = storage.CursorAt(chosen[len(chosen)-1])
+		page.Reached = 0
 	}
 	page.Items = nil
 	err = t.permit.Read(ctx, &page.Items).Where("id IN (?)", bun.List(chosen)).Order("id DESC").Scan(ctx)

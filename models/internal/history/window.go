@@ -180,18 +180,25 @@ func withEvents[T any](c storage.Conn, rows storage.Rows[T], loadData bool, sent
 	return withData(c, rows, func(item *T) *delivery.Event { return &sentOf(item).Event })
 }
 
-// withData loads the data of each row's event, and ends the rows where that comes to maxPageBytes.
-func withData[T any](c storage.Conn, rows storage.Rows[T], eventOf func(*T) *delivery.Event) (storage.Rows[T], error) {
-	var ids []int64
+// fitting returns the event of each of the first items whose data comes to maxPageBytes at most.
+func fitting[T any](items []T, eventOf func(*T) *delivery.Event) (ids []int64) {
 	size := 0
-	for i := range rows.Items {
-		e := eventOf(&rows.Items[i])
+	for i := range items {
+		e := eventOf(&items[i])
 		size += e.Size
 		if size > maxPageBytes {
-			rows = storage.Rows[T]{Items: rows.Items[:i], More: true}
 			break
 		}
 		ids = append(ids, e.ID)
+	}
+	return ids
+}
+
+// withData loads the data of each row's event, and ends the rows where that comes to maxPageBytes.
+func withData[T any](c storage.Conn, rows storage.Rows[T], eventOf func(*T) *delivery.Event) (storage.Rows[T], error) {
+	ids := fitting(rows.Items, eventOf)
+	if len(ids) < len(rows.Items) {
+		rows = storage.Rows[T]{Items: rows.Items[:len(ids)], More: true}
 	}
 	among, list := c.Store.DB.Among(ids)
 	fields := func(e *delivery.Event) []any { return []any{&e.ID, &e.Size, &e.Data} }
