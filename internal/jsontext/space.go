@@ -2,6 +2,7 @@ package jsontext
 
 import (
 	"bytes"
+	"encoding/json"
 	"unicode/utf8"
 
 	"github.com/tidwall/gjson"
@@ -9,9 +10,16 @@ import (
 
 // Every event's data passes through these, and encoding/json takes several times as long for the same.
 
+// maxNesting is where encoding/json gives up. gjson has no such limit, and would use a stack frame for each level.
+const maxNesting = 10_000
+
 // IsObject reports whether text is one valid JSON object in UTF-8.
 func IsObject(text []byte) bool {
-	return bytes.HasPrefix(bytes.TrimSpace(text), []byte("{")) && gjson.ValidBytes(text) && utf8.Valid(text)
+	valid := gjson.ValidBytes
+	if bytes.Count(text, []byte("{"))+bytes.Count(text, []byte("[")) > maxNesting {
+		valid = json.Valid
+	}
+	return bytes.HasPrefix(bytes.TrimSpace(text), []byte("{")) && valid(text) && utf8.Valid(text)
 }
 
 // WithoutSpace drops the white space between the tokens of valid JSON. If there is none it returns its argument.

@@ -3,6 +3,7 @@ package jsontext
 import (
 	"bytes"
 	"encoding/json"
+	"strings"
 	"testing"
 	"unicode/utf8"
 )
@@ -11,6 +12,7 @@ func FuzzWithoutSpace(f *testing.F) {
 	for _, seed := range []string{`{"a":"b c"}`, `{"a\\": "b"}`, `{"a\" ":"\\\" ","b":[1, 2]}`, "\t{}\r\n", `{"":""} `, `"`, `{"a":01}`, `{"a":"\u12"}`, "{\"a\":\"\t\"}", `{"a":-}`, `{"a":[1,]}`, `{}{}`, "\u00a0{}"} {
 		f.Add([]byte(seed))
 	}
+	f.Add([]byte(`{"a":` + strings.Repeat("[", maxNesting) + strings.Repeat("]", maxNesting) + "}"))
 	f.Fuzz(func(t *testing.T, text []byte) {
 		var want bytes.Buffer
 		valid := json.Compact(&want, text) == nil
