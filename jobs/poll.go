@@ -46,12 +46,12 @@ func (q *Queue) announceDue(ctx context.Context) error {
 		return err
 	}
 	defer rows.Close()
-	var queues []string
-	if err := q.db.Read.ScanRows(ctx, rows, &queues); err != nil {
-		return err
+	for rows.Next() {
+		var due notice
+		if err := rows.Scan(&due.queue); err != nil {
+			return err
+		}
+		q.notifyRiver(due)
 	}
-	for _, queue := range queues {
-		q.notifyRiver(notice{queue: queue})
-	}
-	return nil
+	return rows.Err()
 }

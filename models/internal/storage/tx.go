@@ -37,7 +37,7 @@ func (c Conn) Row(query string, args ...any) *sql.Row {
 
 // Collect scans every row of a query. fields returns the addresses to scan one row into.
 func Collect[T any](c Conn, fields func(*T) []any, query string, args ...any) ([]T, error) {
-	rows, err := c.raw.QueryContext(c.Ctx, c.Store.DB.Rebind(query), args...)
+	rows, err := c.raw.QueryContext(c.Ctx, c.Store.DB.Rebind(query), args...) //nolint:rowserrcheck // scanAll does
 	if err != nil {
 		return nil, err
 	}
