@@ -97,8 +97,11 @@ const maxHostBytes = 1024
 
 // hostIn returns the host name that a text is, or that it has as a URL. It is empty for any other text.
 func hostIn(text string) string {
-	text = strings.TrimSpace(scope.Host(text))
 	// Most values are no names, and these tests cost far less than scope.Domain.
+	if !strings.Contains(text, ".") {
+		return ""
+	}
+	text = strings.TrimSpace(scope.Host(text))
 	if len(text) > maxHostBytes || strings.ContainsAny(text, " @,") {
 		return ""
 	}
