@@ -45,12 +45,15 @@ func megabytes(b *testing.B, p *Process, field string) float64 {
 	return kib * 1024 / 1e6
 }
 
+// tick is the unit of the times in /proc.
+const tick = 10 * time.Millisecond
+
 func cpuTime(b *testing.B, p *Process) (total time.Duration) {
 	b.Helper()
-	for _, field := range strings.Fields(procFile(b, p, "stat"))[13:15] { // user and system, in hundredths of a second
+	for _, field := range strings.Fields(procFile(b, p, "stat"))[13:15] { // user and system
 		ticks, err := strconv.Atoi(field)
 		Must(b, err)
-		total += time.Duration(ticks) * 10 * time.Millisecond
+		total += time.Duration(ticks) * tick
 	}
 	return total
 }
