@@ -184,12 +184,20 @@ func TestCommitWhoseAnswerIsLost(t *testing.T) {
 	_, api, relay, _ := behindRelay(t, NewPostgres(t))
 	api = api.Account("quiet")
 	api.Publish("a", `{}`) // the first of its type is not all sent at once
-	for range 3 {
+	// If some upkeep shares the transaction, the event goes out before the commit, and is rightly refused.
+	for stored, refused := 0, 0; stored < 3; {
 		relay.ForgetAfter("goes.with.the.commit")
-		api.Publish("a", `{"mark":"goes.with.the.commit"}`)
+		r := api.Post("/events", `{"type":"a","data":{"mark":"goes.with.the.commit"}}`)
 		if !relay.Sprung() {
-			t.Fatal("no commit was cut off")
+			t.Fatalf("nothing was cut off: %s", r.Body)
 		}
+		if r.Status == 503 && refused < 3 {
+			t.Log("refused")
+			refused++
+			continue
+		}
+		r.Want(202)
+		stored++
 	}
 	api.Get("/events").Has("data.#", "4")
 }
