@@ -32,8 +32,8 @@ func usageOf(b *testing.B, p *Process, storage server.Storage) usage {
 	return u
 }
 
-// BenchmarkCost gives the figures for sizing. It needs a machine that does nothing else, with PostgreSQL on it.
-func BenchmarkCost(b *testing.B) {
+// BenchmarkSizing needs a machine that does nothing else, with PostgreSQL on it.
+func BenchmarkSizing(b *testing.B) {
 	long := busy
 	long.events = 100_000
 	storage := NewStorage(b)
