@@ -21,11 +21,11 @@ func usageOf(b *testing.B, p *Process, storage server.Storage) usage {
 	u := usage{server: cpuTime(b, p), driver: cpuTime(b, &Process{PID: os.Getpid()})}
 	stat, err := os.ReadFile("/proc/stat")
 	Must(b, err)
-	var user, nice, system, idle, waiting, interrupts, softInterrupts time.Duration
+	var user, nice, system, idle, waiting, interrupts, softInterrupts int64
 	_, err = fmt.Sscanf(string(stat), "cpu %d %d %d %d %d %d %d", &user, &nice, &system, &idle, &waiting, &interrupts, &softInterrupts)
 	Must(b, err)
-	u.machine = (user + nice + system + interrupts + softInterrupts) * tick
-	u.idle = (idle + waiting) * tick
+	u.machine = time.Duration(user+nice+system+interrupts+softInterrupts) * tick
+	u.idle = time.Duration(idle+waiting) * tick
 	if OnPostgres() {
 		u.walBytes = askDatabase(b, storage, "SELECT CAST(pg_current_wal_lsn() - '0/0' AS float)")
 	}
