@@ -11,7 +11,7 @@ AXE  := 4.14.1
 PEERS := @octokit/webhooks-methods@6.0.0 stripe@23.4.0 oidc-provider@8.8.1 svix@2.5.0 svix1@npm:svix@1.99.1
 
 # The commit of the latest release, whose names and stored data every later commit must keep working.
-RELEASE := 8b2c2f2
+RELEASE := 612d504
 # Go and templ pass over a folder whose name starts with an underscore.
 RELEASED := bin/_release-$(RELEASE)
 
@@ -48,11 +48,13 @@ fuzz:
 	go test ./internal/placeholder -run '^$$' -fuzz FuzzTemplate -fuzztime $(FUZZTIME)
 	go test ./views -run '^$$' -fuzz FuzzHighlighting -fuzztime $(FUZZTIME)
 
-# SOAK_SEED 0 draws a new seed, which the test prints.
+# SOAK_SEED 0 draws new seeds, which the tests print. RULE_TIME is for each generated test.
 SOAK_TIME ?= 10m
+RULE_TIME ?= 2m
 SOAK_SEED ?= 0
 soak:
 	SOAK_TIME=$(SOAK_TIME) SOAK_SEED=$(SOAK_SEED) go test ./cmd/sealpost -run '^TestSoak$$' -count=1 -v -timeout 0
+	SOAK_TIME=$(RULE_TIME) SOAK_SEED=$(SOAK_SEED) go test ./... -run '^TestRule' -count=1 -timeout 0
 
 compat: release
 	TEST_RELEASE=$(CURDIR)/$(RELEASED) go test ./cmd/sealpost -run '^TestRelease' $(TESTFLAGS)
