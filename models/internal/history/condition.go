@@ -72,9 +72,8 @@ func periodConditions(column string, since, until time.Time) (conditions []condi
 }
 
 // idRange returns ids that enclose a period: all rows created in it are from first up to just below end.
-// The range is a little wide, so the times must still be tested.
+// The range is a little wide, so the times must still be tested. first is at least 1, the lowest id there is.
 func idRange(c storage.Conn, table string, since, until time.Time) (first, end int64, err error) {
-	first = 1
 	if !since.IsZero() {
 		if first, err = delivery.FirstRowFrom(c, table, storage.TimeOf(since).Add(-delivery.ClockSlack)); err != nil {
 			return 0, 0, err
@@ -85,7 +84,7 @@ func idRange(c storage.Conn, table string, since, until time.Time) (first, end i
 	} else {
 		end, err = delivery.FirstRowFrom(c, table, storage.TimeOf(until).Add(delivery.ClockSlack))
 	}
-	return first, end, err
+	return max(first, 1), end, err
 }
 
 // reachedAt returns how far back in time a search has looked, once it has passed the rows from an id on.
