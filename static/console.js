@@ -75,6 +75,12 @@ document.addEventListener("input", (event) => {
 // The back button can restore a page as it was left, with a secret that was to be shown once.
 addEventListener("pagehide", () => document.getElementById("flash")?.remove());
 
+// A form that stays on the page, such as "Send test", is a new one once it has been answered.
+document.addEventListener("htmx:after:request", (event) => {
+  const id = event.detail.ctx.sourceElement.elements?.form_id;
+  if (id) id.value = crypto.getRandomValues(new Uint32Array(6)).join("-");
+});
+
 document.addEventListener("htmx:error", (event) => {
   const { ctx, error } = event.detail;
   if (ctx && error?.name !== "AbortError" && !ctx.sourceElement.matches("[data-live]")) {

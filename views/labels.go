@@ -21,6 +21,8 @@ var fieldLabels = map[string]string{
 	"signature.content":     "Signed content",
 	"signature.encoding":    "Encoding",
 	"signature.separator":   "Separator",
+	"hidden":                "Hide from owners",
+	"ordered":               "Deliver in order",
 	"accent":                "Accent colour",
 	"frame_ancestors":       "Sites that may frame the portal",
 	"page":                  "First page",
@@ -57,8 +59,8 @@ func fieldLabel(name string) string {
 }
 
 // formOrder has the fields of the longer forms as they stand on the page.
-var formOrder = strings.Fields(`email code current password platform_name account name number role accounts url description format filter template
-	event_types scope title body format_headers signature.content signature.algorithm signature.encoding signature.separator
+var formOrder = strings.Fields(`email code current password platform_name account name number role accounts url description format
+	event_types scope filter template title body format_headers signature.content signature.algorithm signature.encoding signature.separator
 	signing secret headers oauth2.token_url oauth2.client_id oauth2.client_secret oauth2.scopes oauth2.audience
 	retry_schedule timeout_seconds disable_after rate_limit accept_statuses client_cert client_key ca_cert channels uid metadata example
 	logo accent support_url formats default_format frame_ancestors visitor return_url page theme`)

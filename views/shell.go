@@ -35,6 +35,8 @@ type Shell struct {
 	// Visit is set for a portal visitor, and for someone whose visit has ended.
 	Visit     *models.Visit
 	SendsMail bool
+	// Original is the value of OriginalField, on a page that has an edit form.
+	Original string
 }
 
 // Flash is the outcome of the form that led to this page.

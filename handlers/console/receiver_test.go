@@ -51,7 +51,7 @@ func TestTheFormSetsWhatTheAPISets(t *testing.T) {
 func TestTheFormsPreview(t *testing.T) {
 	s, api, owner := setUp(t)
 	event := api.Publish("paid", `{"n":50}`)
-	owner.Open("/service-webhooks/new").Want(200, `<option value="event:`+event+`">Event: paid`, `<details id="shaping">`)
+	owner.Open("/service-webhooks/new").Want(200, `<option value="event:`+event+`">Event: paid`, `<details id="filtering" class="panel">`, `<details id="previewing" class="panel">`)
 	preview := func(fields ...string) Page {
 		return owner.Submit("/service-webhooks", append([]string{"step", "preview", "url", "half-ty", "types", "chosen", "preview_on", "event:" + event}, fields...)...)
 	}

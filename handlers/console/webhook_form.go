@@ -64,6 +64,7 @@ func webhookSave(c *call) error {
 	}
 	switch c.field("step") {
 	case "preview":
+		form.Previewing = true
 		return c.showWebhookForm(form, nil)
 	case "inbox":
 		url, err := c.tenant.OfferInbox(c.ctx)
