@@ -76,6 +76,8 @@ func relative(t, now models.Time) string {
 	const manyYears = 10
 	years := t.Std().Year() - now.Std().Year() // a Duration ends at 292
 	switch d := t.Sub(now); {
+	case t == 0:
+		return unknownTime
 	case years >= manyYears:
 		return fmt.Sprintf("in %d years", years)
 	case d.Abs() < time.Second:
