@@ -29,7 +29,7 @@ func explain(a models.Attempt, w models.Webhook) explanation {
 	case outbound.Timeout:
 		return explanation{"The receiver did not answer in time.", "Acknowledge first and do the work later, for example from a queue. If the request never arrived, a firewall may be dropping it."}
 	case outbound.Blocked:
-		return explanation{host + " is a blocked address: it is not on the public internet.", "Use a public URL, or try things out with a test inbox. The operator can allow a private network with --allow-network."}
+		return explanation{host + " is a blocked address: it is not on the public internet.", "Use a public URL, or try things out with a test inbox."}
 	case outbound.Connection:
 		return explanation{"The connection broke before a valid answer came.", "Look in the receiver's log for a crash or restart at this time, and check any proxy in front of it."}
 	case outbound.TLS:

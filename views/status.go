@@ -76,7 +76,7 @@ func outcomeStatuses(o models.Outcome) (all []status) {
 
 // unstable leaves out a webhook whose every attempt has failed, for which "Retrying" is the truer word.
 func unstable(w models.Webhook) bool {
-	return w.Recent.Unstable() && (w.Recent.Failed < w.Recent.Attempts || w.LastError == "")
+	return w.Unstable() && (w.Recent.Failed < w.Recent.Attempts || w.LastError == "")
 }
 
 func webhookStatus(w models.Webhook) status {
@@ -108,13 +108,18 @@ func webhookProblem(w models.Webhook) string {
 		return "Its deliveries are waiting because of trouble on our side."
 	case w.ConsecutiveFailures > 0:
 		last := when(w.ConsecutiveFailures == 1, "delivery", number(w.ConsecutiveFailures)+" deliveries")
-		return fmt.Sprintf("The last %s failed. Last error: %s", last, w.LastError)
+		return fmt.Sprintf("The last %s failed. %s", last, lastError(w))
 	case unstable(w):
 		return fmt.Sprintf("%s attempts failed in the last 24 hours. Last error: %s", failedAttempts(w.Recent), failingError(w))
 	case w.LastError != "":
-		return "Last error: " + w.LastError
+		return lastError(w)
 	}
 	return ""
+}
+
+// lastError does not blame a new URL, or other new settings, for the error of the old ones.
+func lastError(w models.Webhook) string {
+	return when(w.LastFailure == "", "Last error, before the webhook was changed: ", "Last error: ") + w.LastError
 }
 
 // certificateStatus shows a certificate in its last 30 days as active, for as long as its renewal is on schedule.

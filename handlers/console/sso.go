@@ -121,7 +121,7 @@ const ssoFailed = "a single sign-on failed"
 func (c *call) providerFailed(err error) error {
 	c.Log.Warn(ssoFailed, "error", err)
 	if errors.Is(err, sso.ErrUnreachable) {
-		return models.Errorf(models.Unavailable, "the single sign-on provider cannot be reached; try again shortly, and if that fails, ask an admin to look in the server's log")
+		return models.Errorf(models.Unavailable, "the single sign-on provider cannot be reached; try again shortly, and if that fails, tell an admin")
 	}
-	return models.Errorf(models.Unauthorized, "the single sign-on provider's answer was not accepted; start again, and if that fails, ask an admin to look in the server's log")
+	return models.Errorf(models.Unauthorized, "the single sign-on provider's answer was not accepted; start again, and if that fails, tell an admin")
 }

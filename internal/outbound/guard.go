@@ -49,5 +49,5 @@ func (g Guard) Permits(addr netip.Addr) bool {
 type blockedError struct{ addr netip.Addr }
 
 func (e blockedError) Error() string {
-	return fmt.Sprintf("blocked address: %s is not public, and --allow-network does not cover it", e.addr)
+	return fmt.Sprintf("blocked address: %s is not public", e.addr)
 }

@@ -31,7 +31,7 @@ func sendAlert(tx *storage.Tx, w webhooks.Webhook, r *Result, kind string) error
 	if err != nil {
 		return err
 	}
-	mail := alertMail(alert, account.Name, tx.Store.URL("/deliveries/"+alert.DeliveryID))
+	mail := alertMail(alert, account.Name, w.Description, tx.Store.URL("/deliveries/"+alert.DeliveryID))
 	if err := access.AlertEveryone(tx, w.AccountID, mail); err != nil {
 		return err
 	}
@@ -42,7 +42,7 @@ func sendAlert(tx *storage.Tx, w webhooks.Webhook, r *Result, kind string) error
 	return tx.EnqueueNow(AlertTask{Alert: alert})
 }
 
-func alertMail(a webhooks.Alert, accountName, deliveryLink string) access.AlertMail {
+func alertMail(a webhooks.Alert, accountName, description, deliveryLink string) access.AlertMail {
 	var state, lead string
 	switch a.Kind {
 	case webhooks.AlertFailing:
@@ -59,7 +59,12 @@ func alertMail(a webhooks.Alert, accountName, deliveryLink string) access.AlertM
 	var body strings.Builder
 	fmt.Fprintf(&body, "%s\n\n", lead)
 	fmt.Fprintf(&body, "Account:    %s (%s)\n", accountName, a.Account)
-	fmt.Fprintf(&body, "Webhook:    %s (%s)\n", a.WebhookURL, a.WebhookID)
+	if description == "" {
+		fmt.Fprintf(&body, "Webhook:    %s (%s)\n", a.WebhookURL, a.WebhookID)
+	} else {
+		fmt.Fprintf(&body, "Webhook:    %s (%s)\n", description, a.WebhookID)
+		fmt.Fprintf(&body, "URL:        %s\n", a.WebhookURL)
+	}
 	fmt.Fprintf(&body, "Event:      %s (%s)\n", a.EventType, a.EventID)
 	if a.LastError != "" {
 		fmt.Fprintf(&body, "Last error: %s\n", a.LastError)

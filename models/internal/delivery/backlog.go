@@ -15,6 +15,12 @@ type Backlog struct {
 	Recovery Recovery
 }
 
+// Missed is no state of its own: as a filter, it chooses the deliveries that a recovery would send again.
+const Missed State = "missed"
+
+// IsMissed is Missed in SQL.
+const IsMissed = "state IN ('failed', 'skipped') AND " + NotSucceeded + " AND NOT test AND NOT erased"
+
 // MaxCounted keeps counting from taking longer as a backlog grows.
 const MaxCounted = 500
 
@@ -41,8 +47,7 @@ func CountBacklog(c storage.Conn, webhook int64) (b Backlog, err error) {
 	if b.Waiting, err = countPending(c, webhook, MaxCounted); err != nil {
 		return b, err
 	}
-	const countMissed = `SELECT count(*) FROM (SELECT 1 FROM deliveries
-		WHERE webhook_id = ? AND state IN ('failed', 'skipped') AND ` + NotSucceeded + ` AND NOT test AND NOT erased LIMIT ?) AS counted`
+	const countMissed = "SELECT count(*) FROM (SELECT 1 FROM deliveries WHERE webhook_id = ? AND " + IsMissed + " LIMIT ?) AS counted"
 	err = c.Row(countMissed, webhook, MaxCounted).Scan(&b.Missed)
 	return b, err
 }

@@ -77,7 +77,7 @@ func Explain(err error) *Error {
 	if database.Unavailable(err) {
 		return &Error{Kind: Unavailable, Message: "the database is unavailable; try again shortly", RetryAfter: 5 * time.Second}
 	}
-	return Errorf(Internal, "something went wrong on the server; its log has the details")
+	return Errorf(Internal, "something went wrong on the server; try again, and report it if it happens again")
 }
 
 // Is reports whether err is of the given kind.

@@ -3,7 +3,9 @@ package webhooks
 import (
 	"cmp"
 	"fmt"
+	"maps"
 	"net/http"
+	"slices"
 
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
@@ -19,7 +21,8 @@ type Health struct {
 	LastError string
 	// FailingSince is when the attempts that have all failed began, and 0 after a success.
 	FailingSince storage.Time
-	// LastFailure is the error of the latest attempt that failed. A success does not clear it.
+	// LastFailure is the error of the latest attempt that failed. A success does not clear it, but
+	// a change that may have fixed it does: see forgetFailure.
 	LastFailure string
 
 	// Streak counts the attempts since StreakAt that all found the receiver down.
@@ -93,5 +96,23 @@ func disable(w Webhook, reason string, now storage.Time) Webhook {
 // and the last failure, which its charts still show.
 func enable(w Webhook) Webhook {
 	w.Health = Health{Enabled: true, LastFailure: w.LastFailure, Alerted: w.Alerted, AlertedAt: w.AlertedAt}
+	return w
+}
+
+// forgetFailure clears LastFailure after a change to where or how requests are sent. The failures
+// before it then no longer make the webhook unstable, so its next success makes it healthy.
+func forgetFailure(old, w Webhook) Webhook {
+	unchanged := Target(old) == Target(w) &&
+		CredentialsOf(old) == CredentialsOf(w) &&
+		IdentityOf(old) == IdentityOf(w) &&
+		old.Format == w.Format &&
+		old.Template == w.Template &&
+		old.TimeoutSeconds == w.TimeoutSeconds &&
+		old.secrets.Secret == w.secrets.Secret &&
+		maps.Equal(old.secrets.Headers, w.secrets.Headers) &&
+		slices.Equal(old.AcceptStatuses, w.AcceptStatuses)
+	if !unchanged {
+		w.LastFailure = ""
+	}
 	return w
 }

@@ -45,6 +45,9 @@ func (r Recent) Unstable() bool {
 	return r.FailedShare() >= unstableShare && r.SucceededSince < recoveredAfter
 }
 
+// Unstable is Recent.Unstable, unless nothing has failed since the webhook's URL or request was changed.
+func (w Webhook) Unstable() bool { return w.LastFailure != "" && w.Recent.Unstable() }
+
 // disabledByHand is the reason of a webhook that someone has turned off. It is stored.
 const disabledByHand = "turned off by hand"
 
@@ -56,12 +59,12 @@ func (w Webhook) InTrouble() bool {
 	if !w.Enabled {
 		return w.DisabledAutomatically()
 	}
-	return w.LastError != "" || w.Stalled() || w.Recent.Unstable()
+	return w.LastError != "" || w.Stalled() || w.Unstable()
 }
 
 // TroubleSince is when the trouble began. For an unstable webhook it is known only to the hour, and for a day back.
 func (w Webhook) TroubleSince() storage.Time {
-	if w.Enabled && w.Recent.Unstable() && (w.FailingSince == 0 || w.Recent.FirstFailed.Add(time.Hour) <= w.FailingSince) {
+	if w.Enabled && w.Unstable() && (w.FailingSince == 0 || w.Recent.FirstFailed.Add(time.Hour) <= w.FailingSince) {
 		return w.Recent.FirstFailed
 	}
 	return cmp.Or(w.FailingSince, w.StalledAt, w.DisabledAt)

@@ -60,7 +60,7 @@ func checkURL(p *storage.Problems, field, text string) string {
 	case err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Hostname() == "":
 		p.Addf(field, "enter a full http or https URL, like https://example.com/webhooks")
 	case u.User != nil:
-		p.Addf(field, "remove the user name and password, because the URL is shown in the log; "+
+		p.Addf(field, "remove the user name and password, because the URL is shown with every delivery; "+
 			"add an Authorization header instead")
 	default:
 		if host, err := scope.Domain(u.Hostname()); err != nil || strings.HasPrefix(host, "*") {
