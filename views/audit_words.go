@@ -13,7 +13,9 @@ import (
 type auditLine struct {
 	icon, did    string
 	object, href string
-	// detail is a sentence of its own.
+	// renamed means that object is today's name, because the entry has not recorded the one of its time.
+	renamed bool
+	// detail is a sentence of its own, for an entry without changes.
 	detail string
 }
 
@@ -76,12 +78,12 @@ func lineOf(ctx context.Context, e models.AuditEntry) auditLine {
 	case "event":
 		line.icon = "trash-2"
 		line.object = e.Detail
-		line.href = EventPath(e.Target)
+		line.href = when(e.TargetGone, "", EventPath(e.Target))
 	case "account", "portal_link":
 		line.icon = "building-2"
-		line.object = cmp.Or(e.AccountName, e.Target)
+		line.object = cmp.Or(e.RecordedName, accountInDetail(e), e.AccountName, e.Target)
 		line.href = when(e.AccountKey == "", "", In(e.AccountKey, "/overview"))
-		line.detail = when(e.Action == "account.updated", "It is now "+e.Detail, when(kind == "portal_link", e.Detail, ""))
+		line.detail = when(e.Action == "account.updated", "It became "+e.Detail, when(kind == "portal_link", e.Detail, ""))
 	case "settings":
 		line.icon = "settings"
 		line.object = "the settings"
@@ -110,25 +112,27 @@ func lineOf(ctx context.Context, e models.AuditEntry) auditLine {
 		line.href = when(can(ctx, models.Manage), In(e.AccountKey, when(e.AccountKey == "", "/admin/keys", "/keys")), "")
 	case "webhook":
 		line.icon = "webhook"
-		line.object = cmp.Or(address(e.TargetName), "that has since been removed")
+		then := cmp.Or(e.RecordedName, urlInDetail(e))
+		line.object = cmp.Or(address(cmp.Or(then, e.TargetName)), "that has since been removed")
+		line.renamed = then == "" && e.TargetName != ""
 		line.href = when(e.TargetGone, "", WebhookPath(e.Target))
-		line.detail = webhookDetail(e)
+		line.detail = webhookDetail(e, then)
 	case "delivery":
 		line.icon = "send"
 		line.object = cmp.Or(e.Detail, "a delivery")
-		line.href = when(e.Target == "", "", DeliveryPath(e.Target))
+		line.href = when(e.Target == "" || e.TargetGone, "", DeliveryPath(e.Target))
 	case "inbox":
 		line.icon = "inbox"
 		line.object = "test inbox " + inboxNumber(e.Target)
 		line.href = when(e.TargetGone, "", InboxPath(e.Target))
-		line.detail = when(e.Detail == "", "", "It now "+e.Detail)
+		line.detail = when(e.Detail == "", "", "It was set to "+strings.Replace(e.Detail, "answers", "answer", 1))
 	case "format":
 		line.icon = "file-code"
 		line.href = when(e.Action == "format.deleted", "", in(ctx, FormatsPath))
 		line.detail = when(e.Detail == "", "", "It was confirmed that "+e.Detail)
 	case "event_type":
 		line.icon = "tags"
-		line.href = when(e.Action == "event_type.deleted", "", in(ctx, TypePath(e.Target)))
+		line.href = when(e.TargetGone || e.Action == "event_type.deleted", "", in(ctx, TypePath(e.Target)))
 		line.detail = typeDetails.Replace(e.Detail)
 	}
 	return line
@@ -139,7 +143,7 @@ var typeDetails = strings.NewReplacer("hidden", "It is hidden from owners", "sam
 // changedField matches the start of each change in the detail of webhook.updated and settings.updated.
 var changedField = regexp.MustCompile(`(^|; )[a-z_]+`)
 
-var changeSpelling = strings.NewReplacer(models.Redacted, models.Redacted, "headers: []", "headers: none", ": [", ": ", "]; ", "; ", ": true", ": on", ": false", ": off")
+var changeSpelling = strings.NewReplacer(models.Redacted, models.Redacted, "URL: ", "URL: changed to ", "headers: []", "headers: none", ": [", ": ", "]; ", "; ", ": true", ": on", ": false", ": off")
 
 func labelChanges(detail string) string {
 	return changedField.ReplaceAllStringFunc(detail, func(match string) string {
@@ -148,11 +152,50 @@ func labelChanges(detail string) string {
 	})
 }
 
-func webhookDetail(e models.AuditEntry) string {
+// changeWords says how a field has changed. A secret has no values, and two masked URLs may look the same.
+func changeWords(field, from, to string) string {
+	value := func(text string) string {
+		const longest = 300
+		if _, isInbox := models.InboxID(text); isInbox {
+			return address(text)
+		}
+		if runes := []rune(text); len(runes) > longest {
+			text = string(runes[:longest]) + "…"
+		}
+		freeText := field == "description" || field == "name"
+		return when(text == "", "none", when(freeText, "“"+text+"”", text))
+	}
+	if value(from) == value(to) {
+		return fieldLabel(field) + ": changed"
+	}
+	return fieldLabel(field) + ": from " + value(from) + " to " + value(to)
+}
+
+var (
+	urlDetail     = regexp.MustCompile(`^(?:url: )?(?i:(https?://\S+?))(?:; |$)`)
+	accountDetail = regexp.MustCompile(`^(.*), number \d+(?:, uid .*)?$`)
+)
+
+// urlInDetail returns the webhook's URL at the time of an entry, if its detail starts with that.
+func urlInDetail(e models.AuditEntry) string { return firstGroup(urlDetail, e.Detail) }
+
+// accountInDetail returns the account's name at the time of an entry that added or changed it.
+func accountInDetail(e models.AuditEntry) string {
+	return when(strings.HasPrefix(e.Action, "account."), firstGroup(accountDetail, e.Detail), "")
+}
+
+func firstGroup(pattern *regexp.Regexp, text string) string {
+	if match := pattern.FindStringSubmatch(text); match != nil {
+		return match[1]
+	}
+	return ""
+}
+
+func webhookDetail(e models.AuditEntry, name string) string {
 	switch {
 	case e.Action == "webhook.updated":
 		return strings.TrimSuffix(changeSpelling.Replace(labelChanges(e.Detail)+"; "), "; ")
-	case e.Detail == e.TargetName: // the URL, which the sentence has already
+	case e.Detail == name: // the URL, which the sentence has already
 		return ""
 	case e.Action == "webhook.recovered":
 		return strings.Replace("Queued "+e.Detail, "Queued 1 deliveries", "Queued 1 delivery", 1)

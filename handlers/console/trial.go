@@ -4,6 +4,7 @@ import (
 	"errors"
 	"slices"
 
+	"github.com/sealpost/sealpost/internal/formats"
 	"github.com/sealpost/sealpost/models"
 	"github.com/sealpost/sealpost/views"
 )
@@ -30,30 +31,48 @@ func asProblem(err error) (views.Problem, error) {
 	return views.Problem{}, err
 }
 
+// madeUpClient stands for the OAuth 2 settings of a form, which a preview shows only as a hidden header.
+var madeUpClient = models.OAuth2Input{OAuth2: models.OAuth2{TokenURL: "https://example.invalid", ClientID: "id"}, ClientSecret: "secret"}
+
 // tryWebhook takes only the fields that choose and shape a request, so that a half-typed URL does not
-// hide the preview. Half-chosen types and scopes are passed over too.
+// hide the preview. Half-chosen types and scopes, and a half-typed secret, are passed over too.
 func (c *call) tryWebhook(form views.WebhookForm) (views.Trial, error) {
 	trial, err := c.startTrial()
 	if err != nil {
 		return trial, err
 	}
-	typed, _ := inputOf(form) // none of the fields below can be unreadable
+	typed, _ := inputOf(form) // a field that cannot be read is left out
 	in := models.WebhookInput{
-		Format:     typed.Format,
-		EventTypes: typed.EventTypes,
-		Scope:      typed.Scope,
-		Channels:   typed.Channels,
-		Filter:     typed.Filter,
-		Template:   typed.Template,
-		Signing:    typed.Signing,
+		Format:      typed.Format,
+		EventTypes:  typed.EventTypes,
+		Scope:       typed.Scope,
+		Channels:    typed.Channels,
+		Filter:      typed.Filter,
+		Template:    typed.Template,
+		Signing:     typed.Signing,
+		Secret:      typed.Secret,
+		Headers:     typed.Headers,
+		KeepHeaders: typed.KeepHeaders,
+		OAuth2:      typed.OAuth2,
+	}
+	if in.OAuth2.Value != nil {
+		in.OAuth2.Value = &madeUpClient
 	}
 	on := trial.Event(form.Catalogue, form.Wire())
-	trial.Preview, err = c.tenant.PreviewWebhook(c.ctx, "", in, on)
-	if problem, _ := asProblem(err); problem.Any("event_types", "scope", "channels") {
-		in.EventTypes = nil
-		in.Scope = nil
-		in.Channels.Set = false
-		trial.Preview, err = c.tenant.PreviewWebhook(c.ctx, "", in, on)
+	trial.Preview, err = c.tenant.PreviewWebhook(c.ctx, form.ID, in, on)
+	if problem, _ := asProblem(err); problem.Any("event_types", "scope", "channels", "secret") {
+		if problem.Any("event_types", "scope", "channels") {
+			in.EventTypes = &[]string{"*"}
+			in.Scope = new(models.DefaultWebhook().Scope)
+			in.Channels = models.Given([]string{})
+		}
+		if problem.Any("secret") {
+			in.Secret = new(formats.ExampleSecret)
+			if form.Signing == string(models.SigningEd25519) {
+				in.Secret = new(formats.NewPrivateKey())
+			}
+		}
+		trial.Preview, err = c.tenant.PreviewWebhook(c.ctx, form.ID, in, on)
 	}
 	trial.Problem, err = asProblem(err)
 	return trial, err

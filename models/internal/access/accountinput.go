@@ -125,7 +125,13 @@ func putAccount(tx *storage.Tx, caller Caller, key string, in AccountInput) (Acc
 	if a.Alias != "" {
 		detail += ", uid " + a.Alias
 	}
-	return a, Audit(tx, caller, a.ID, action, a.Key, detail)
+	var diff Diff
+	if old.ID != 0 {
+		diff.Compare("name", old.Name, a.Name)
+		diff.Compare("number", fmt.Sprint(old.Number), fmt.Sprint(a.Number))
+		diff.Compare("uid", old.Alias, a.Alias)
+	}
+	return a, AuditDiff(tx, caller, a.ID, action, a.Key, detail, diff)
 }
 
 // checkIdentity checks a new number or alias against the other accounts.

@@ -170,27 +170,26 @@ func updateSettings(tx *storage.Tx, caller Caller, change settingsChange) (Setti
 	if err := putSetting(tx, portalSetting, settings); err != nil {
 		return old, err
 	}
-	return settings, Audit(tx, caller, storage.Installation, "settings.updated", "", strings.Join(changed, "; "))
+	return settings, AuditDiff(tx, caller, storage.Installation, "settings.updated", "", changed.Fields(), changed)
 }
 
 // changedSettings describes each change for the audit log.
-func changedSettings(old, now Settings) (changes []string) {
-	note := func(changed bool, name, value string) {
-		if changed {
-			changes = append(changes, name+": "+cmp.Or(value, "none"))
-		}
+func changedSettings(old, now Settings) (d Diff) {
+	if old.Name != now.Name {
+		d = append(d, FieldChange{"name", old.Product(), now.Product()})
 	}
-	note(old.Name != now.Name, "name", now.Product())
-	note(old.LogoVersion != now.LogoVersion && now.LogoVersion != "", "logo", "a new image")
-	note(old.LogoVersion != now.LogoVersion && now.LogoVersion == "", "logo", "")
-	note(old.Accent != now.Accent, "accent", cmp.Or(now.Accent, DefaultAccent))
-	note(old.SupportURL != now.SupportURL, "support_url", now.SupportURL)
-	note(!slices.Equal(old.Formats, now.Formats), "formats", strings.Join(now.OfferedNames(), ", "))
-	note(old.Preferred().Name != now.Preferred().Name, "default_format", now.Preferred().Name)
-	note(old.NoCertificates && !now.NoCertificates, "certificates", "on")
-	note(!old.NoCertificates && now.NoCertificates, "certificates", "off")
-	note(!slices.Equal(old.FrameAncestors, now.FrameAncestors), "frame_ancestors", strings.Join(now.FrameAncestors, ", "))
-	note(!old.RequireSecondFactor && now.RequireSecondFactor, "require_second_factor", "on")
-	note(old.RequireSecondFactor && !now.RequireSecondFactor, "require_second_factor", "off")
-	return changes
+	d.Secret("logo", old.LogoVersion != now.LogoVersion && now.LogoVersion != "")
+	if old.LogoVersion != "" && now.LogoVersion == "" {
+		d.Compare("logo", "an image", "")
+	}
+	if old.Accent != now.Accent {
+		d = append(d, FieldChange{"accent", cmp.Or(old.Accent, DefaultAccent), cmp.Or(now.Accent, DefaultAccent)})
+	}
+	d.Compare("support_url", old.SupportURL, now.SupportURL)
+	d.Compare("formats", cmp.Or(strings.Join(old.Formats, ", "), "all"), cmp.Or(strings.Join(now.Formats, ", "), "all"))
+	d.Compare("default_format", old.Preferred().Name, now.Preferred().Name)
+	d.Compare("certificates", OnOff(!old.NoCertificates), OnOff(!now.NoCertificates))
+	d.Compare("frame_ancestors", strings.Join(old.FrameAncestors, ", "), strings.Join(now.FrameAncestors, ", "))
+	d.Compare("require_second_factor", OnOff(old.RequireSecondFactor), OnOff(now.RequireSecondFactor))
+	return d
 }

@@ -73,8 +73,9 @@ type Delivery struct {
 	// Resent means that someone has asked for its next attempt.
 	Resent bool
 
-	EventNonce  int64  `bun:",scanonly"`
-	WebhookUID  string `bun:",scanonly"`
+	EventNonce int64  `bun:",scanonly"`
+	WebhookUID string `bun:",scanonly"`
+	// WebhookURL is where the last attempt went. Before the first it is where that will go, or would have gone.
 	WebhookURL  string `bun:",scanonly"`
 	AccountKey  string `bun:",scanonly"`
 	AccountName string `bun:",scanonly"`
@@ -98,12 +99,16 @@ func (d Delivery) NextAttemptAt() storage.Time {
 	return d.DueAt
 }
 
-// WithNames adds the public ids. Subqueries, unlike joins, run only for the rows that are returned.
+// WithNames adds the public ids and the URL. Subqueries, unlike joins, run only for the rows that are returned.
 func WithNames(query *bun.SelectQuery) *bun.SelectQuery {
 	return query.ColumnExpr(`delivery.*,
 		(SELECT nonce FROM events WHERE events.id = delivery.event_id) AS event_nonce,
 		(SELECT uid FROM webhooks WHERE webhooks.id = delivery.webhook_id) AS webhook_uid,
-		(SELECT url FROM webhooks WHERE webhooks.id = delivery.webhook_id) AS webhook_url`)
+		coalesce(
+			(SELECT url FROM attempts WHERE attempts.delivery_id = delivery.id AND attempts.number = delivery.attempts),
+			(SELECT url FROM webhook_revisions r WHERE delivery.state = 'skipped' AND r.webhook_id = delivery.webhook_id
+				AND r.after_event_id < delivery.event_id ORDER BY r.id DESC LIMIT 1),
+			(SELECT url FROM webhooks WHERE webhooks.id = delivery.webhook_id)) AS webhook_url`)
 }
 
 func (t *Tenant) findDelivery(c storage.Conn, id string) (d Delivery, err error) {

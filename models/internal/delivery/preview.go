@@ -68,6 +68,7 @@ func preview(ctx context.Context, s *storage.Store, caller access.Caller, accoun
 		err = storage.InvalidField("event_id", "give either this, or event_type and data")
 	case on.EventID != "":
 		m, fact, err = storedMessage(s.Reader(ctx), account, on.EventID)
+		m.Ping = m.Test && m.Type == w.Wire().PingType
 	default:
 		m, err = sampleMessage(ctx, s, caller, w, on)
 		m.Subject.Channels = w.Channels // a sample has none of its own
@@ -79,6 +80,10 @@ func preview(ctx context.Context, s *storage.Store, caller access.Caller, accoun
 		w.AccountID = account.ID
 		m.AccountKey = account.Key
 		m.AccountNumber = account.Number
+	}
+	if w.ID != 0 {
+		m.WebhookID = w.UID
+		m.WebhookNumber = w.ID
 	}
 	m.Now = s.Now().Std()
 
@@ -95,7 +100,7 @@ func preview(ctx context.Context, s *storage.Store, caller access.Caller, accoun
 	if fact != nil {
 		m.Event, _ = w.Wire().Translate(*fact)
 	}
-	p.Request, err = webhooks.Render(ctx, &w, &m, madeUpSecrets(w))
+	p.Request, err = webhooks.Render(ctx, &w, &m, madeUpSecrets(w, s.Now()))
 	p.Request.Headers = webhooks.RedactRequest(w, p.Request.Headers)
 	if errors.Is(err, placeholder.ErrTooLarge) {
 		p.Problem = err.Error()
@@ -104,14 +109,16 @@ func preview(ctx context.Context, s *storage.Store, caller access.Caller, accoun
 	return p, err
 }
 
-func madeUpSecrets(w webhooks.Webhook) []string {
-	switch {
-	case w.Signing() == webhooks.SigningEd25519:
-		return []string{formats.NewPrivateKey()}
-	case w.Signed():
-		return []string{formats.ExampleSecret}
+// madeUpSecrets returns one for each secret that would sign.
+func madeUpSecrets(w webhooks.Webhook, now storage.Time) []string {
+	secrets := webhooks.SigningSecrets(w, now)
+	for i := range secrets {
+		secrets[i] = formats.ExampleSecret
+		if w.Signing() == webhooks.SigningEd25519 {
+			secrets[i] = formats.NewPrivateKey()
+		}
 	}
-	return nil
+	return secrets
 }
 
 func storedMessage(c storage.Conn, account *access.Account, id string) (formats.Message, *formats.Fact, error) {
@@ -134,6 +141,7 @@ func storedMessage(c storage.Conn, account *access.Account, id string) (formats.
 	m := formats.ExampleMessage(formats.Event{Type: e.Type, Data: e.Data, EntityID: e.EntityID})
 	m.Subject = e.Subject()
 	m.EventID = e.UID()
+	m.Test = e.Test
 	m.OccurredAt = e.OccurredAt.Std()
 	m.EnqueuedAt = e.CreatedAt.Std()
 	m.AccountKey = owner.Key
@@ -154,5 +162,6 @@ func sampleMessage(ctx context.Context, s *storage.Store, caller access.Caller, 
 	event, err := sampleFor(ctx, s, caller, w, strings.TrimSpace(on.EventType))
 	m := formats.ExampleMessage(event)
 	m.Ping = event.Type == w.Wire().PingType
+	m.Test = m.Ping
 	return m, err
 }

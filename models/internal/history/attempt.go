@@ -58,7 +58,7 @@ func (t *Tenant) AttemptsIn(ctx context.Context, f AttemptFilter, window storage
 // findAttempts uses CROSS JOIN to have SQLite go through the tables in the order given.
 func (t *Tenant) findAttempts(c storage.Conn, f AttemptFilter, window storage.Window) (rows storage.Rows[delivery.Attempt], err error) {
 	const columns = `attempt.delivery_id, attempt.number, attempt.started_at, attempt.failure, attempt.resent,
-		duration_us, status_code, error, url, response_body`
+		duration_us, status_code, error, url, attempt.format, response_body`
 	if f.EventID != "" {
 		named, err := t.idConditions(c, DeliveryFilter{EventID: f.EventID, WebhookID: f.WebhookID})
 		if err != nil {

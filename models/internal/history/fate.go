@@ -13,7 +13,7 @@ import (
 
 // Fate is what became of an event at one webhook.
 type Fate struct {
-	// Webhook is the webhook now, and Then how it stood when the event came.
+	// Webhook is the webhook now, and Then how it stood when the event came, with the URL that its Delivery went to.
 	Webhook webhooks.Webhook
 	Then    webhooks.WebhookRevision
 	Type    string
@@ -54,6 +54,7 @@ func (t *Tenant) Fates(ctx context.Context, event delivery.Event) ([]Fate, error
 			fate.Type = deliveries[i].Type
 			fate.Verdict = webhooks.Matched
 			fate.Delivery = &deliveries[i]
+			fate.Then.URL = deliveries[i].WebhookURL
 		case event.Test, then.Deleted, !existed && w.DeletedAt != 0:
 			continue // nobody would expect this webhook to get the event
 		case !existed:

@@ -1,13 +1,7 @@
 package webhooks
 
 import (
-	"cmp"
 	"context"
-	"fmt"
-	"maps"
-	"reflect"
-	"slices"
-	"strings"
 
 	"github.com/sealpost/sealpost/internal/formats"
 	"github.com/sealpost/sealpost/internal/ids"
@@ -84,8 +78,8 @@ func Update(permit access.Permit, tx *storage.Tx, old Webhook, in WebhookInput) 
 			return w, err
 		}
 	}
-	if changes := describeChanges(old, w); changes != "" {
-		return w, permit.Audit(tx, "webhook.updated", w.UID, changes)
+	if changes := describeChanges(old, w); len(changes) > 0 {
+		return w, access.AuditDiff(tx, *permit.Caller, w.AccountID, "webhook.updated", w.UID, changes.Fields(), changes)
 	}
 	return w, nil
 }
@@ -135,6 +129,9 @@ func configure(permit access.Permit, tx *storage.Tx, old Webhook, in WebhookInpu
 		if err := hideEarlierURLs(tx, &w); err != nil {
 			return old, err
 		}
+		if err := hideInAudit(tx, w); err != nil {
+			return old, err
+		}
 	}
 	if err := save(tx, &w); err != nil {
 		return old, err
@@ -149,38 +146,6 @@ func checkAliasIsFree(tx *storage.Tx, w Webhook) error {
 		return err
 	}
 	return storage.Errorf(storage.Conflict, "uid: the webhook %s already has the uid %q", others[0], w.Alias)
-}
-
-// describeChanges names the fields that differ, with the new value of those that are no secret.
-func describeChanges(old, w Webhook) string {
-	var changes []string
-	note := func(changed bool, text string, args ...any) {
-		if changed {
-			changes = append(changes, fmt.Sprintf(text, args...))
-		}
-	}
-	note(Target(old) != Target(w), "url: %s", w.URL)
-	note(old.Description != w.Description, "description")
-	note(old.Format != w.Format, "format: %s", w.Format)
-	note(!slices.Equal(old.EventTypes, w.EventTypes), "event_types: %s", strings.Join(w.EventTypes, " "))
-	note(old.Scope != w.Scope, "scope: %s", w.Scope)
-	note(!slices.Equal(old.Channels, w.Channels), "channels: %s", cmp.Or(strings.Join(w.Channels, " "), "none"))
-	note(old.Alias != w.Alias, "uid: %s", cmp.Or(w.Alias, "none"))
-	note(old.Filter != w.Filter, "filter")
-	note(old.Template != w.Template, "template")
-	note(old.Signing() != w.Signing(), "signing: %s", w.Signing())
-	note(CredentialsOf(old) != CredentialsOf(w), "OAuth 2 settings")
-	note(!slices.Equal(old.AcceptStatuses, w.AcceptStatuses), "accept_statuses: %s", cmp.Or(strings.Trim(fmt.Sprint(w.AcceptStatuses), "[]"), "none"))
-	note(!maps.Equal(old.Metadata, w.Metadata), "metadata")
-	note(old.secrets.Secret != w.secrets.Secret, "secret")
-	note(!maps.Equal(old.secrets.Headers, w.secrets.Headers), "headers: %s", cmp.Or(strings.Join(w.HeaderNames(), ", "), "none"))
-	note(!reflect.DeepEqual(old.RetrySchedule, w.RetrySchedule), "retry_schedule")
-	note(old.TimeoutSeconds != w.TimeoutSeconds, "timeout_seconds: %d", w.TimeoutSeconds)
-	note(old.DisableAfter != w.DisableAfter, "disable_after: %d", w.DisableAfter)
-	note(old.Ordered != w.Ordered, "ordered: %t", w.Ordered)
-	note(old.RateLimit != w.RateLimit, "rate_limit: %d", w.RateLimit)
-	note(IdentityOf(old) != IdentityOf(w), "TLS settings")
-	return strings.Join(changes, "; ")
 }
 
 // Delete stops a webhook and forgets its secrets.

@@ -107,6 +107,8 @@ func (t *Tenant) SetInboxStatus(ctx context.Context, id string, status int) (inb
 		if inbox, err = findInbox(t.permit, tx.Conn, id); err != nil {
 			return err
 		}
+		var diff access.Diff
+		diff.Compare("status", StatusLine(inbox.Status), StatusLine(status))
 		var p storage.Problems
 		inbox.Status = p.Between("status", status, http.StatusOK, maxStatus)
 		if err := p.Err(); err != nil {
@@ -115,7 +117,7 @@ func (t *Tenant) SetInboxStatus(ctx context.Context, id string, status int) (inb
 		if err := tx.Update(&inbox, "status"); err != nil {
 			return err
 		}
-		return t.permit.Audit(tx, "inbox.updated", inbox.UID, "answers "+StatusLine(status))
+		return access.AuditDiff(tx, *t.permit.Caller, inbox.AccountID, "inbox.updated", inbox.UID, "answers "+StatusLine(status), diff)
 	})
 	return inbox, err
 }
