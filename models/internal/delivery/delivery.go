@@ -81,6 +81,8 @@ type Delivery struct {
 	AccountName string `bun:",scanonly"`
 	// About names its event in a few words. It is filled in only for lists.
 	About string `bun:"-"`
+	// AttemptsCounted is how many of its attempts a list that is filtered by attempts has matched.
+	AttemptsCounted int `bun:"-"`
 }
 
 func (d Delivery) ref() ids.Ref { return ids.Ref{Row: d.ID, Nonce: d.Nonce} }

@@ -44,7 +44,7 @@ func (t *Tenant) Deliveries(ctx context.Context, filter DeliveryFilter, request 
 }
 
 // DeliveriesStep is Deliveries in bounded time: the page may be short, even empty, and still have
-// a cursor that continues the search. It also fills in each delivery's About.
+// a cursor that continues the search. It also fills in each delivery's About and AttemptsCounted.
 func (t *Tenant) DeliveriesStep(ctx context.Context, filter DeliveryFilter, request storage.PageRequest) (page storage.Page[delivery.Delivery], err error) {
 	c := t.permit.Store.Reader(ctx)
 	if strings.TrimSpace(filter.Text) != "" {
@@ -53,6 +53,9 @@ func (t *Tenant) DeliveriesStep(ctx context.Context, filter DeliveryFilter, requ
 		page, err = t.scanDeliveries(c, filter, request)
 	}
 	if err != nil {
+		return page, err
+	}
+	if err := countAttempts(c, page.Items, filter); err != nil {
 		return page, err
 	}
 	return page, describeDeliveries(c, page.Items, terms.Parse(filter.Text))
@@ -133,6 +136,9 @@ func (t *Tenant) indexedFilter(c storage.Conn, f DeliveryFilter) (*bun.SelectQue
 	}
 	if f.unsuccessfulOnly() {
 		query.Where("state = ? AND "+delivery.NotSucceeded, f.storedState())
+	}
+	if storage.Keyword(f.State) == delivery.Missed {
+		query.Where(delivery.IsMissed)
 	}
 	if f.createdSince().IsZero() && f.Until.IsZero() {
 		return query, nil

@@ -125,6 +125,7 @@ func configure(permit access.Permit, tx *storage.Tx, old Webhook, in WebhookInpu
 		w = closeCircuit(w)
 		w.PaceAt = 0
 	}
+	w = forgetFailure(old, w)
 	if JustHidden(old, w) {
 		if err := hideEarlierURLs(tx, &w); err != nil {
 			return old, err
