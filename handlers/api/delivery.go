@@ -119,7 +119,7 @@ type deliveriesQuery struct {
 	Searched
 	WebhookID string `query:"webhook_id"`
 	EventID   string `query:"event_id"`
-	State     string `query:"state" doc:"pending, succeeded, failed or skipped; or retrying, for pending ones that have been tried"`
+	State     string `query:"state" doc:"pending, succeeded, failed or skipped; retrying, for pending ones that have been tried; or missed, for those that a recovery would send"`
 	Status    string `query:"status" doc:"Of the last attempt: 404, 5xx or an error class"`
 }
 

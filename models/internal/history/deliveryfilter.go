@@ -15,7 +15,7 @@ import (
 type DeliveryFilter struct {
 	WebhookID string
 	EventID   string
-	// State may also be Retrying.
+	// State may also be Retrying or delivery.Missed.
 	State delivery.State
 	// Type is a name, or a prefix such as certificate.*.
 	Type string
@@ -53,6 +53,9 @@ func (f DeliveryFilter) storedState() delivery.State {
 	state := storage.Keyword(f.State)
 	if state == Retrying {
 		return delivery.Pending
+	}
+	if state == delivery.Missed {
+		return ""
 	}
 	return state
 }
@@ -94,8 +97,10 @@ func stateConditions(p *storage.Problems, state delivery.State) []condition {
 		return []condition{{"state = ?", []any{state}}}
 	case state == Retrying:
 		return []condition{{"round > 0", nil}}
+	case state == delivery.Missed:
+		return []condition{{delivery.IsMissed, nil}}
 	case state != "" && !slices.Contains(delivery.States, state):
-		p.Addf("state", "choose pending, retrying, succeeded, failed or skipped")
+		p.Addf("state", "choose pending, retrying, succeeded, failed, skipped or missed")
 	}
 	return nil
 }
