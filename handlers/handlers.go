@@ -3,6 +3,7 @@
 package handlers
 
 import (
+	"cmp"
 	"context"
 	"io"
 	"log/slog"
@@ -31,6 +32,8 @@ type Config struct {
 	Retention time.Duration
 	// SSO is nil without single sign-on.
 	SSO *console.SSO
+	// Timeout is how long a request may take, 50 seconds by default.
+	Timeout time.Duration
 }
 
 // Handler serves every route.
@@ -41,6 +44,7 @@ type Handler struct {
 
 // New returns the handler.
 func New(config Config) (*Handler, error) {
+	config.Timeout = cmp.Or(config.Timeout, defaultTimeout)
 	h := &Handler{config: config, mux: &httpx.Mux{}}
 	bodies := httpx.NewBodies()
 	api.Register(h.mux, api.Config{
@@ -72,13 +76,22 @@ func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	// PostgreSQL fails on such text, so it is refused here for every parameter of every route.
 	query, err := url.QueryUnescape(r.URL.RawQuery)
 	if err != nil || !httpx.IsText(r.URL.Path) || !httpx.IsText(query) {
-		refuse := api.WriteProblem
-		if path, _ := httpx.CutPath(r.URL.Path, h.config.Store.BasePath()); svix.Serves(path) {
-			refuse = svix.WriteError
-		}
-		refuse(w, r, h.config.Log, models.Errorf(models.Malformed, "the URL contains a NUL, a bad %% escape or invalid UTF-8"))
+		h.refuse(w, r, models.Errorf(models.Malformed, "the URL contains a NUL, a bad %% escape or invalid UTF-8"))
 		return
 	}
+	h.serveInTime(w, r, h.route)
+}
+
+// refuse answers with an error where no route does.
+func (h *Handler) refuse(w http.ResponseWriter, r *http.Request, err error) {
+	write := api.WriteProblem
+	if path, _ := httpx.CutPath(r.URL.Path, h.config.Store.BasePath()); svix.Serves(path) {
+		write = svix.WriteError
+	}
+	write(w, r, h.config.Log, err)
+}
+
+func (h *Handler) route(w http.ResponseWriter, r *http.Request) {
 	if base := h.config.Store.BasePath(); base != "" {
 		h.serveUnder(base, w, r)
 		return

@@ -88,6 +88,11 @@ func CheckMasterKey(ctx context.Context, db *database.DB, master secretbox.Key) 
 	return storage.CheckMasterKey(ctx, db, master)
 }
 
+// Interruptible marks the context of a request, whose reads must stop when it ends.
+func Interruptible(ctx context.Context) context.Context {
+	return storage.Interruptible(ctx)
+}
+
 // TimeOf converts a time. The zero time becomes 0.
 func TimeOf(t time.Time) Time {
 	return storage.TimeOf(t)

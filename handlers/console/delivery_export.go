@@ -1,12 +1,16 @@
 package console
 
 import (
+	"context"
 	"encoding/csv"
+	"errors"
+	"io"
 	"net/http"
 	"strconv"
 	"strings"
 	"time"
 
+	"github.com/sealpost/sealpost/handlers/httpx"
 	"github.com/sealpost/sealpost/models"
 )
 
@@ -16,20 +20,40 @@ func deliveryExport(c *call) error {
 	if err != nil {
 		return err
 	}
-	page, err := c.tenant.Deliveries(c.ctx, filter, models.PageRequest{Limit: models.MaxPageSize})
+	page, err := c.exportStep(filter, "")
 	if err != nil {
 		return err
 	}
 	c.w.Header().Set("Content-Type", "text/csv; charset=utf-8")
 	c.w.Header().Set("Content-Disposition", `attachment; filename="deliveries.csv"`)
 	if err := c.writeCSV(filter, page); err != nil {
+		if !errors.Is(c.r.Context().Err(), context.Canceled) {
+			c.Log.Warn("an export was cut short", "error", err)
+		}
 		panic(http.ErrAbortHandler) // a broken download, rather than a short file that looks whole
 	}
 	return nil
 }
 
+// exportStep has a deadline of its own, so that an export may take as long as the history is.
+func (c *call) exportStep(filter models.DeliveryFilter, cursor string) (models.Page[models.Delivery], error) {
+	ctx, cancel := httpx.RenewDeadline(c.ctx)
+	defer cancel()
+	page, err := c.tenant.ExportStep(ctx, filter, cursor)
+	if err == nil && cursor != "" && page.Next == cursor {
+		err = errors.New("a step of the export has not moved on")
+	}
+	return page, err
+}
+
+// byteOrderMark tells Excel that the file is UTF-8. It would otherwise read it in the system's code page.
+const byteOrderMark = "\ufeff"
+
 // writeCSV writes the first page and all that follow it.
 func (c *call) writeCSV(filter models.DeliveryFilter, page models.Page[models.Delivery]) (err error) {
+	if _, err := io.WriteString(c.w, byteOrderMark); err != nil {
+		return err
+	}
 	out := csv.NewWriter(c.w)
 	rows := [][]string{csvHeader}
 	for {
@@ -44,7 +68,7 @@ func (c *call) writeCSV(filter models.DeliveryFilter, page models.Page[models.De
 			return nil
 		}
 		rows = nil
-		page, err = c.tenant.Deliveries(c.ctx, filter, models.PageRequest{Limit: models.MaxPageSize, Cursor: page.Next})
+		page, err = c.exportStep(filter, page.Next)
 		if err != nil {
 			return err
 		}

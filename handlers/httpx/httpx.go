@@ -3,6 +3,7 @@ package httpx
 
 import (
 	"encoding/json"
+	"errors"
 	"log/slog"
 	"net/http"
 	"strconv"
@@ -51,6 +52,10 @@ var statuses = map[models.Kind]int{
 // caller may not be told, and returns what the caller may be.
 func Refuse(w http.ResponseWriter, r *http.Request, log *slog.Logger, err error) (int, *models.Error) {
 	e := models.Explain(err)
+	if _, explained := errors.AsType[*models.Error](err); !explained && pastDeadline(r) {
+		log.Error("a request has passed its deadline", "route", r.Pattern, "error", err)
+		e = ErrDeadline(r)
+	}
 	if e.Kind == models.Internal {
 		log.Error("a request failed", "route", r.Pattern, "error", err)
 	}

@@ -22,10 +22,18 @@ type Conn struct {
 	}
 }
 
-// Reader returns the read pool.
+type interruptibleKey struct{}
+
+// Interruptible marks the context of a request, whose reads must stop when it ends.
+func Interruptible(ctx context.Context) context.Context {
+	return context.WithValue(ctx, interruptibleKey{}, true)
+}
+
+// Reader returns the read pool. On SQLite it watches only an Interruptible context: that takes two
+// goroutines for each query, which is more than the delivery path's queries cost.
 func (s *Store) Reader(ctx context.Context) Conn {
-	if !s.DB.Postgres() {
-		ctx = context.WithoutCancel(ctx) // these queries take less time than watching for a cancel
+	if !s.DB.Postgres() && ctx.Value(interruptibleKey{}) == nil {
+		ctx = context.WithoutCancel(ctx)
 	}
 	return Conn{Ctx: ctx, Store: s, Bun: s.DB.Read, raw: s.DB.Read.DB}
 }
