@@ -9,9 +9,15 @@ import (
 
 // list is a page of objects.
 type list[T any] struct {
-	Data       []T     `json:"data" nullable:"false"`
-	NextCursor *string `json:"next_cursor" doc:"null on the last page"`
+	Data       []T      `json:"data" nullable:"false"`
+	NextCursor *string  `json:"next_cursor" doc:"null on the last page"`
+	Ignored    []string `json:"ignored_parameters,omitempty" doc:"The names in the query that this route does not have"`
 }
+
+// anyList is a pointer to a list of any type.
+type anyList interface{ setIgnored(names []string) }
+
+func (l *list[T]) setIgnored(names []string) { l.Ignored = names }
 
 func listOf[M, T any](page models.Page[M], convert func(M) T) list[T] {
 	l := list[T]{Data: make([]T, len(page.Items)), NextCursor: httpx.OrNull(page.Next)}

@@ -42,10 +42,11 @@ func (s *server) formatRoutes() {
 		summary: "Get one of your own formats",
 	})
 	add(s, s.putFormat, op{
-		id:      "formats.put",
-		route:   "PUT /formats/{name}",
-		need:    models.Administer,
-		summary: "Add or replace a format",
+		id:       "formats.put",
+		route:    "PUT /formats/{name}",
+		need:     models.Administer,
+		summary:  "Add or replace a format",
+		replaces: true,
 	})
 	add(s, s.deleteFormat, op{
 		id:      "formats.delete",

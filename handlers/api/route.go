@@ -64,6 +64,8 @@ type op struct {
 	media string
 	// anyEmptyBody takes what clients send for "no body", such as null, as an empty object.
 	anyEmptyBody bool
+	// replaces means that the body takes the place of an object, so that it may not be empty.
+	replaces bool
 	// tooLarge replaces the error for a body over the limit, where only one field can be the cause.
 	tooLarge error
 }
@@ -72,6 +74,7 @@ type op struct {
 // documents all three. The body is decoded here, because huma's errors repeat the values sent.
 func add[P, B, R any](s *server, handle func(c *call, params *P, body B) (R, error), o op) {
 	operation := o.operation()
+	handle = checkingParameters(handle)
 	respond := func(ctx context.Context, params *P) (*reply[R], error) {
 		c := ctx.Value(callKey{}).(*call)
 		answer, err := serve(s, c, o, params, handle)
@@ -92,7 +95,7 @@ func add[P, B, R any](s *server, handle func(c *call, params *P, body B) (R, err
 		huma.Register(s.huma, operation, respond)
 	}
 	if hasBody[B]() {
-		s.documentBody(operation, reflect.TypeFor[B]())
+		s.documentBody(operation, reflect.TypeFor[B](), o.replaces)
 	}
 }
 
@@ -147,6 +150,8 @@ func serve[P, B, R any](s *server, c *call, o op, params *P, handle func(*call, 
 		err = httpx.RefuseMembers(raw)
 	case o.anyEmptyBody:
 		err = httpx.DecodeOptions(raw, c.r.URL.Query(), &body)
+	case o.replaces:
+		err = httpx.DecodeWhole(raw, &body)
 	default:
 		err = httpx.Decode(raw, &body)
 	}
@@ -158,13 +163,13 @@ func serve[P, B, R any](s *server, c *call, o op, params *P, handle func(*call, 
 
 type reply[R any] struct{ Body R }
 
-func (s *server) documentBody(operation huma.Operation, body reflect.Type) {
+func (s *server) documentBody(operation huma.Operation, body reflect.Type, required bool) {
 	spec := s.huma.OpenAPI()
 	item := spec.Paths[operation.Path]
 	schema := spec.Components.Schemas.Schema(body, true, operation.OperationID)
 	for _, registered := range []*huma.Operation{item.Post, item.Put, item.Patch} {
 		if registered != nil && registered.OperationID == operation.OperationID {
-			registered.RequestBody = &huma.RequestBody{Content: map[string]*huma.MediaType{"application/json": {Schema: schema}}}
+			registered.RequestBody = &huma.RequestBody{Required: required, Content: map[string]*huma.MediaType{"application/json": {Schema: schema}}}
 		}
 	}
 }

@@ -31,6 +31,15 @@ const (
 // is an empty object. Errors name the field and never repeat a value, which might be a secret.
 func Decode[T any](body []byte, into *T) error { return decode(body, into, true) }
 
+// DecodeWhole is Decode for a route that replaces an object. An empty body, which is what a script sends
+// when its file or variable is missing, would put the defaults in the object's place.
+func DecodeWhole[T any](body []byte, into *T) error {
+	if len(bytes.TrimSpace(textenc.Decode(body))) == 0 {
+		return models.Errorf(models.Malformed, "the request body is empty; send the whole object as JSON")
+	}
+	return Decode(body, into)
+}
+
 // RefuseMembers is DecodeOptions for a route that takes no fields.
 func RefuseMembers(body []byte) error { return DecodeOptions(body, nil, &struct{}{}) }
 
@@ -82,7 +91,7 @@ func decode[T any](body []byte, into *T, strict bool) error {
 	case rest > 0:
 		return models.Errorf(models.Malformed, "the request body is not valid JSON: there is more after the object")
 	case err == nil:
-		return nil
+		return refuseNullItems[T](body)
 	}
 	// Only a body that does not fit as it is pays for a second pass.
 	if body, err = respellTimes[T](body); err != nil {
@@ -91,7 +100,7 @@ func decode[T any](body []byte, into *T, strict bool) error {
 	if _, err := unmarshal(body, into, strict); err != nil {
 		return findBadMember[T](body, strict)
 	}
-	return nil
+	return refuseNullItems[T](body)
 }
 
 func position(body []byte, offset int64) string {

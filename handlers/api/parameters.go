@@ -1,0 +1,92 @@
+package api
+
+import (
+	"maps"
+	"net/url"
+	"reflect"
+	"slices"
+	"strings"
+
+	"github.com/sealpost/sealpost/models"
+)
+
+// otherNames lists what other APIs, and the console, call each parameter of a list, as plainName writes
+// them. Where a name stands twice, the first parameter that the route has is meant.
+var otherNames = []struct{ parameter, names string }{
+	{"type", "types eventtype eventtypes eventname topic"},
+	{"since", "after from start starttime startdate fromdate datefrom createdafter createdsince createdfrom createdgte createdgt createdatgte"},
+	{"until", "before to end endtime enddate todate dateto createdbefore createduntil createdto createdlte createdlt createdatlte"},
+	{"webhook_id", "webhook webhooks webhookids endpoint endpointid"},
+	{"event_id", "event eventids messageid msgid"},
+	{"state", "states outcome"},
+	{"status", "statuscode httpstatus responsestatus responsecode errorclass"},
+	{"outcome", "state status"},
+	{"q", "query search text term keyword id uid eventid deliveryid channel channels domain certid entityid idempotencykey"},
+	{"cursor", "nextcursor iterator pagetoken startingafter"},
+}
+
+var nameSeparators = strings.NewReplacer("_", "", "-", "", ".", "", "[", "", "]", "", " ", "")
+
+// plainName makes one name of eventType, event-type, event_type[] and filter[event_type].
+func plainName(name string) string {
+	return strings.TrimPrefix(nameSeparators.Replace(strings.ToLower(name)), "filter")
+}
+
+// meantParameter returns the one among the known parameters that a name plainly stands for, or "".
+func meantParameter(name string, known []string) string {
+	name = plainName(name)
+	for _, parameter := range known {
+		if plainName(parameter) == name && parameter != "limit" { // a page of another size is no wrong answer
+			return parameter
+		}
+	}
+	for _, other := range otherNames {
+		if slices.Contains(known, other.parameter) && slices.Contains(strings.Fields(other.names), name) {
+			return other.parameter
+		}
+	}
+	return ""
+}
+
+// checkParameters returns the names in a list's query that are not known. It refuses a filter under
+// another name, because the answer would look filtered and not be.
+func checkParameters(query url.Values, known []string) (ignored []string, _ error) {
+	var errs []error
+	for _, name := range slices.Sorted(maps.Keys(query)) {
+		if slices.Contains(known, name) {
+			continue
+		}
+		ignored = append(ignored, name)
+		if meant := meantParameter(name, known); meant != "" && query.Get(name) != "" && query.Get(meant) == "" {
+			errs = append(errs, models.InvalidField(name, "there is no such parameter; use %s", meant))
+		}
+	}
+	return ignored, models.JoinProblems(errs...)
+}
+
+// queryParameters returns the names of those that huma reads into P.
+func queryParameters[P any]() (names []string) {
+	for _, field := range reflect.VisibleFields(reflect.TypeFor[P]()) {
+		if name := field.Tag.Get("query"); name != "" {
+			names = append(names, name)
+		}
+	}
+	return names
+}
+
+// checkingParameters adds checkParameters to the handler of a list. It leaves any other as it is.
+func checkingParameters[P, B, R any](handle func(*call, *P, B) (R, error)) func(*call, *P, B) (R, error) {
+	if _, isList := any(new(R)).(anyList); !isList {
+		return handle
+	}
+	known := queryParameters[P]()
+	return func(c *call, params *P, body B) (answer R, err error) {
+		ignored, err := checkParameters(c.r.URL.Query(), known)
+		if err != nil {
+			return answer, err
+		}
+		answer, err = handle(c, params, body)
+		any(&answer).(anyList).setIgnored(ignored)
+		return answer, err
+	}
+}
