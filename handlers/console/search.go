@@ -17,7 +17,7 @@ func searchShow(c *call) (err error) {
 		}
 	}
 	results, err := c.search()
-	if err == nil && results.Count() == 0 && results.Next == "" && c.query("cursor") == "" && c.reinterpret() {
+	if err == nil && results.Count() == 0 && results.Next == "" && c.query("cursor") == "" && c.filters.OtherMatch == 0 && c.reinterpret() {
 		results, err = c.search()
 	}
 	if c.appending() {
@@ -51,12 +51,24 @@ func (c *call) reinterpret() (changed bool) {
 	return true
 }
 
-// search looks in an owner's account. For staff it looks in the one that they have picked, or in all.
+// search runs the search in the URL.
 func (c *call) search() (models.Results, error) {
 	filter, err := c.eventFilter()
 	if err != nil {
 		return models.Results{}, err
 	}
+	results, err := c.searchWith(filter)
+	if err != nil {
+		return results, err
+	}
+	return results, c.noteEventAtOtherTime(views.EventsOf(results), filter, func(f models.EventFilter) (models.Page[models.Event], error) {
+		other, err := c.searchWith(f)
+		return views.EventsOf(other), err
+	})
+}
+
+// searchWith looks in an owner's account. For staff it looks in the one that they have picked, or in all.
+func (c *call) searchWith(filter models.EventFilter) (models.Results, error) {
 	if !c.caller.Can(models.ReadAll) {
 		return c.tenant.Search(c.ctx, filter, c.query("cursor"))
 	}

@@ -17,20 +17,24 @@ type Query []string
 var pastedName = regexp.MustCompile(`^(?:[A-Za-z_-]+:\s+|"\w+":\s*)`)
 
 // pastedAround is what tends to be copied along on either side of a value.
-const pastedAround = "\"'`“”‘’«»<>()[],;.#\ufeff\u200b\u00a0 \t\r\n"
+const pastedAround = "\"'`“”‘’«»<>()[],;.#\ufeff\u200b\u00a0 \t\r\n" + eastAsianMarks
+
+const eastAsianMarks = "「」『』【】〈〉《》〔〕、。"
 
 // Unwrap returns the value in a text that was copied from a ticket or a log.
-func Unwrap(typed string) string {
+func Unwrap(typed string) string { return unwrapAsTyped(normalWidth(typed)) }
+
+func unwrapAsTyped(typed string) string {
 	return strings.Trim(pastedName.ReplaceAllString(strings.TrimSpace(typed), ""), pastedAround)
 }
 
 var decimal = regexp.MustCompile(`^-?\d+\.\d+$`)
 
 // Parse reads what someone has typed. It looks for the text as it stands and also unwrapped, because
-// quotes or a full stop may be part of the value. The query is empty only if the text is blank.
+// quotes, a full stop or full-width letters may be part of the value. The query is empty only if the text is blank.
 func Parse(typed string) Query {
 	text := Unwrap(typed)
-	query := Query{fold(typed), fold(text)}
+	query := Query{fold(typed), fold(unwrapAsTyped(typed)), fold(text)}
 	if decimal.MatchString(text) {
 		query = append(query, plainNumber(text))
 	}
@@ -56,9 +60,9 @@ func siteOf(text string) string {
 // Values returns what looks like ids, addresses and domains in a text that is no value itself, such as
 // the number in "Where is order 4711?" or the host of a URL.
 func Values(typed string) (values []string) {
-	words := strings.Fields(typed)
+	words := wordsOf(normalWidth(typed))
 	for _, word := range words {
-		value := Unwrap(strings.TrimRight(word, "?!:"))
+		value := Unwrap(strings.Trim(word, "?!:"))
 		if len(words) == 1 {
 			value = scope.Host(value)
 		}

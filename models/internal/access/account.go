@@ -5,6 +5,8 @@ import (
 	"encoding/json"
 	"strings"
 
+	"github.com/sealpost/sealpost/internal/scope"
+	"github.com/sealpost/sealpost/internal/terms"
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
 
@@ -65,19 +67,23 @@ func findNamed(c storage.Conn, name string) (Account, error) {
 	return FindAccount(c, "key = ? OR alias = ?", name, name)
 }
 
-// Accounts lists the accounts that the caller reaches, optionally those whose key, alias or name contains text.
+// Accounts lists the accounts that the caller reaches, optionally those whose key, alias or name contains text,
+// or whose number it is.
 func (s *Store) Accounts(ctx context.Context, caller Caller, text string, page storage.PageRequest) (storage.Page[Account], error) {
 	if err := caller.Need(Read); err != nil {
 		return storage.Page[Account]{}, err
 	}
 	query := selectReached(s.core, caller)
 	text = strings.TrimSpace(text)
-	if text != "" {
-		const matches = `lower(key) LIKE ?0 ESCAPE '!' OR lower(alias) LIKE ?0 ESCAPE '!' OR lower(name) LIKE ?0 ESCAPE '!'
-			OR name = ?1 OR CAST(number AS TEXT) = ?1`
-		query.Where(matches, storage.Containing(text), text)
+	if text == "" {
+		return storage.Paginate(ctx, query, page, Account.rowID)
 	}
-	return storage.Paginate(ctx, query, page, Account.rowID)
+	search := storage.SearchFor(text)
+	number := scope.ID(terms.FoldName(text)).Int()
+	query.Where("? OR number = ?", search.Candidates("key", "alias", "name"), number)
+	return storage.PaginateFunc(ctx, query, page, Account.rowID, func(a Account) bool {
+		return search.In(a.Key, a.Alias, a.Name) || a.Number == number
+	})
 }
 
 // AccountsIn lists the accounts that the caller reaches, in either direction. Their position is their ID.

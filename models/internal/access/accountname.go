@@ -44,7 +44,11 @@ func (s *Store) AccountNamed(ctx context.Context, caller Caller, field, text str
 	var found []Account
 	err := selectReached(s.core, caller).Where("key = ?0 OR alias = ?0", text).Scan(ctx, &found)
 	if err == nil && len(found) == 0 {
-		err = selectReached(s.core, caller).Where("name = ?0 OR lower(name) = lower(?0)", text).Limit(maxSuggested).Scan(ctx, &found)
+		search := storage.SearchFor(text)
+		query := selectReached(s.core, caller).Where("?", search.Candidates("name"))
+		var named storage.Page[Account]
+		named, err = storage.PaginateFunc(ctx, query, storage.PageRequest{Limit: maxSuggested}, Account.rowID, func(a Account) bool { return search.Is(a.Name) })
+		found = named.Items
 	}
 	switch {
 	case err != nil:

@@ -2,11 +2,12 @@ package history
 
 import (
 	"context"
-	"strconv"
 	"strings"
 
 	"github.com/uptrace/bun"
 
+	"github.com/sealpost/sealpost/internal/formats"
+	"github.com/sealpost/sealpost/internal/scope"
 	"github.com/sealpost/sealpost/internal/terms"
 	"github.com/sealpost/sealpost/models/internal/access"
 	"github.com/sealpost/sealpost/models/internal/delivery"
@@ -80,22 +81,42 @@ func search(c storage.Conn, account int64, filter EventFilter, cursor string) (r
 	if err != nil || cursor != "" || text == "" {
 		return r, err
 	}
-	number, _ := strconv.ParseInt(text, 10, 64) // vendor formats show integer ids
-	const matches = "lower(url) LIKE ?0 ESCAPE '!' OR lower(description) LIKE ?0 ESCAPE '!' OR uid = ?1 OR lower(alias) = ?1 OR id = ?2"
-	query := within(account, c.Bun.NewSelect().Model((*webhooks.Webhook)(nil))).
-		Where(matches, storage.Containing(text), strings.ToLower(text), number)
-	if r.Webhooks, err = webhooksAcross(c, query.Order("id DESC").Limit(MaxResults)); err != nil {
+	if r.Webhooks, err = searchWebhooks(c, account, text); err != nil {
 		return r, err
 	}
 	named, err := namedDelivery(c, text)
 	if err != nil {
 		return r, err
 	}
-	query = withAccount(delivery.WithNames(within(account, c.Bun.NewSelect().Model(&r.Deliveries))))
-	if err := query.Where("id = ?", max(named.ID, number)).Scan(c.Ctx); err != nil {
+	query := withAccount(delivery.WithNames(within(account, c.Bun.NewSelect().Model(&r.Deliveries))))
+	const sentWithNumber = "id = ?1 AND EXISTS (SELECT 1 FROM attempts WHERE delivery_id = ?1 AND format = ?2)"
+	if err := query.Where("id = ?0 OR "+sentWithNumber, named.ID, scope.ID(text).Int(), numberedFormat).Scan(c.Ctx); err != nil {
 		return r, err
 	}
 	return r, describeDeliveries(c, r.Deliveries, terms.Query{})
+}
+
+// numberedFormat is the one that shows receivers the row numbers of webhooks and deliveries. For any other,
+// a number that was typed is something else, such as an order's.
+var numberedFormat = formats.BBServer.Name
+
+func searchWebhooks(c storage.Conn, account int64, text string) ([]FoundWebhook, error) {
+	search := storage.SearchFor(text)
+	number := scope.ID(text).Int()
+	query := within(account, c.Bun.NewSelect().Model((*webhooks.Webhook)(nil))).Column("id", "uid", "alias", "format", "url", "description").
+		Where("?0 OR uid = ?1 OR lower(alias) = ?1 OR id = ?2", search.Candidates("url", "description"), strings.ToLower(text), number)
+	rowID := func(w webhooks.Webhook) int64 { return w.ID }
+	page, err := storage.PaginateFunc(c.Ctx, query, storage.PageRequest{Limit: MaxResults}, rowID, func(w webhooks.Webhook) bool {
+		return search.In(w.URL, w.Description) || search.Is(w.UID) || search.Is(w.Alias) || w.ID == number && w.Format == numberedFormat
+	})
+	if err != nil || len(page.Items) == 0 {
+		return nil, err
+	}
+	found := make([]int64, len(page.Items))
+	for i, w := range page.Items {
+		found[i] = w.ID
+	}
+	return webhooksAcross(c, c.Bun.NewSelect().Model((*webhooks.Webhook)(nil)).Where("id IN (?)", bun.List(found)))
 }
 
 func within(account int64, query *bun.SelectQuery) *bun.SelectQuery {
