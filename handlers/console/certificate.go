@@ -1,6 +1,9 @@
 package console
 
-import "github.com/sealpost/sealpost/views"
+import (
+	"github.com/sealpost/sealpost/models"
+	"github.com/sealpost/sealpost/views"
+)
 
 // withCertificates is for a page that the settings can hide.
 func withCertificates(h handler) handler {
@@ -12,8 +15,16 @@ func withCertificates(h handler) handler {
 	}
 }
 
-func certificateList(c *call) error {
-	certificates, err := c.tenant.Certificates(c.ctx, c.query("q"), c.page())
+func certificateList(c *call) (err error) {
+	var certificates models.Page[models.Certificate]
+	switch c.query("show") {
+	case "":
+		certificates, err = c.tenant.Certificates(c.ctx, c.query("q"), c.page())
+	case "attention":
+		certificates, _, err = c.tenant.CertificatesNeedingAttention(c.ctx, c.page())
+	default:
+		err = models.InvalidField("show", "use attention, or leave it out")
+	}
 	if err != nil {
 		return err
 	}

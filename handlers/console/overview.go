@@ -3,8 +3,11 @@ package console
 import (
 	"slices"
 
+	"github.com/sealpost/sealpost/models"
 	"github.com/sealpost/sealpost/views"
 )
+
+const certificatesInOverview = 5
 
 func overviewShow(c *call) (err error) {
 	chosen := slices.IndexFunc(views.Ranges, func(r views.Range) bool { return r.Key == c.query("range") })
@@ -13,9 +16,12 @@ func overviewShow(c *call) (err error) {
 		return err
 	}
 	if !c.settings.NoCertificates {
-		if o.Certificates, err = c.tenant.CertificatesInTrouble(c.ctx); err != nil {
+		worst, total, err := c.tenant.CertificatesNeedingAttention(c.ctx, models.PageRequest{Limit: certificatesInOverview})
+		if err != nil {
 			return err
 		}
+		o.Certificates = worst.Items
+		o.MoreCertificates = total - len(worst.Items)
 	}
 	o.Activity, err = c.tenant.Activity(c.ctx, o.Range.Span)
 	return c.show(views.OverviewPage(o), err)

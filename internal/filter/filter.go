@@ -28,6 +28,24 @@ func (f *Filter) String() string {
 // Passes reports whether the event fits.
 func (f *Filter) Passes(e *Event) bool { return f == nil || f.root.holds(e.root) }
 
+// MayPass reports whether an event that is only partly known could fit. The two events are examples
+// of it: a field in which they differ may have any value, or none.
+func (f *Filter) MayPass(a, b *Event) bool { return f == nil || f.root.mayBe(true, a.root, b.root) }
+
+// mayBe reports whether the condition can come out as wanted. It takes conditions to be independent of each other.
+func (c condition) mayBe(want bool, a, b *field) bool {
+	switch c.operator {
+	case not:
+		return c.inner[0].mayBe(!want, a, b)
+	case and, or:
+		if needsAll := want == (c.operator == and); needsAll {
+			return !slices.ContainsFunc(c.inner, func(inner condition) bool { return !inner.mayBe(want, a, b) })
+		}
+		return slices.ContainsFunc(c.inner, func(inner condition) bool { return inner.mayBe(want, a, b) })
+	}
+	return !slices.Equal(c.field(a).raw, c.field(b).raw) || c.holds(a) == want
+}
+
 // condition is an operator at a path. Its operands are either values or further conditions.
 type condition struct {
 	path     []string

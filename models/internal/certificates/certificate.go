@@ -6,8 +6,6 @@ import (
 	"errors"
 	"strings"
 
-	"github.com/uptrace/bun"
-
 	"github.com/sealpost/sealpost/internal/formats"
 	"github.com/sealpost/sealpost/internal/scope"
 	"github.com/sealpost/sealpost/models/internal/storage"
@@ -45,6 +43,10 @@ type Certificate struct {
 	State       CertState
 	// Problem is the reason of the latest failure since the last issuance.
 	Problem string
+	// RevokedAt is when the current certificate was reported as revoked, and RevokedReason why. Only an
+	// issuance clears them. A revocation that an earlier release stored may have neither.
+	RevokedAt     storage.Time
+	RevokedReason string
 
 	IssueHistoryID int64
 	Issuer         string
@@ -114,21 +116,6 @@ func (t *Tenant) Certificate(ctx context.Context, id string) (c Certificate, err
 		err = t.permit.Read(ctx, &c).Where("number = ?", number).Scan(ctx)
 	}
 	return c, storage.OrNotFound(err, "certificate", id)
-}
-
-const maxInTrouble = 5
-
-// CertificatesInTrouble lists some certificates whose renewal is overdue or has failed, or that have lately expired.
-func (t *Tenant) CertificatesInTrouble(ctx context.Context) (found []Certificate, err error) {
-	now := t.permit.Store.Now()
-	// This is Certificate.Overdue, in SQL.
-	overdue := bun.SafeQuery("expires_at > issued_at AND expires_at <= ?0 AND expires_at - (expires_at - issued_at) / ?1 <= ?2",
-		now.Add(firstOverdue.limit), firstOverdue.divisor, now)
-	err = t.permit.Read(ctx, &found).ExcludeColumn("chain").
-		Where("(state IN (?, ?) AND (problem <> '' OR ?)) OR (state = ? AND expires_at > ?)",
-			CertActive, CertExpiring, overdue, CertExpired, now.Add(-expiryNotice)).
-		Order("expires_at DESC").Limit(maxInTrouble).Scan(ctx)
-	return found, err
 }
 
 // Domains lists some of the account's domains, for suggestions.

@@ -59,6 +59,8 @@ func Issue(c Certificate, fact formats.Fact, now storage.Time) Certificate {
 	c.State = CertActive
 	c.Problem = ""
 	c.RecentFailures = nil
+	c.RevokedAt = 0
+	c.RevokedReason = ""
 	c.Issuer = fact.Issuer
 	c.Serial = fact.Serial
 	c.Fingerprint = fact.Fingerprint
@@ -95,11 +97,11 @@ func Apply(c Certificate, fact formats.Fact, now storage.Time) (after Certificat
 	switch {
 	case fact.Kind == formats.CertRevoked:
 		if !c.aboutAnother(fact) {
-			c.State = CertRevoked
-			c.AlarmAt = 0
-			c.OverdueAt = 0
+			c = Revoke(c, fact.Reason, now)
 		}
 	case c.hasIssued(): // a new order's ups and downs leave the issued certificate as it is
+	case c.State == CertRevoked || c.RevokedAt != 0: // and a revoked one too, even if it was retired in between
+		c.State = CertRevoked
 	case fact.Kind == formats.CertCancelled:
 		c.State = CertCancelled
 	case failure:
@@ -108,6 +110,21 @@ func Apply(c Certificate, fact formats.Fact, now storage.Time) (after Certificat
 		c.State = CertPending
 	}
 	return c, ""
+}
+
+// Revoke returns the record with its current certificate revoked. A repeat keeps the first time, and
+// the reason unless it gives one.
+func Revoke(c Certificate, reason string, at storage.Time) Certificate {
+	if c.hasIssued() { // a node of an earlier release does not clear these when it issues
+		c.RevokedAt = 0
+		c.RevokedReason = ""
+	}
+	c.State = CertRevoked
+	c.RevokedAt = cmp.Or(c.RevokedAt, at)
+	c.RevokedReason = cmp.Or(reason, c.RevokedReason)
+	c.AlarmAt = 0
+	c.OverdueAt = 0
+	return c
 }
 
 // rememberFailure adds a failure to the recent ones, unless it repeats one of them.

@@ -48,7 +48,7 @@ func TestStateAfterAFact(t *testing.T) {
 		{CertActive, formats.CertRevoked, "", CertRevoked},
 		{CertActive, formats.CertRevoked, "current", CertRevoked},
 		{CertActive, formats.CertRevoked, "replaced", CertActive},
-		{CertRevoked, formats.CertRequested, "", CertPending},
+		{CertRevoked, formats.CertRequested, "", CertRevoked},
 	} {
 		record := Certificate{State: c.from, Fingerprint: "current"}
 		fact := formats.Fact{Kind: c.kind, Details: formats.Details{Fingerprint: c.fingerprint}}

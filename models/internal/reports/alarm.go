@@ -64,6 +64,9 @@ const alarmsPerStep = 50
 
 // ExpireStep raises the events of some certificates whose alarm is due, and reports whether more may be.
 func (s *Store) ExpireStep(ctx context.Context) (more bool, err error) {
+	if err := s.restoreRevocations(ctx); err != nil {
+		return false, err
+	}
 	due, err := s.findDue(ctx)
 	if err != nil || len(due) == 0 {
 		return false, err

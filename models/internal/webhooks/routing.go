@@ -6,26 +6,8 @@ import (
 	"github.com/sealpost/sealpost/internal/filter"
 	"github.com/sealpost/sealpost/internal/formats"
 	"github.com/sealpost/sealpost/internal/scope"
-	"github.com/sealpost/sealpost/models/internal/certificates"
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
-
-// Covers reports whether the webhook would receive any of the facts about a certificate, its filter aside.
-func (w Webhook) Covers(c certificates.Certificate) bool {
-	if !w.Scope.Matches(c.Subject()) {
-		return false
-	}
-	for _, kind := range slices.Concat(certificates.AlarmKinds, certificates.ReportKinds) {
-		for _, renewal := range []bool{false, true} {
-			fact := formats.Fact{Kind: kind, Details: formats.Details{Renewal: &renewal}}
-			_, verdict := Match(RevisionOf(w), kind, c.Subject(), &fact)
-			if verdict == Matched && !fact.AboutDomain() {
-				return true
-			}
-		}
-	}
-	return false
-}
 
 // Verdict says whether a webhook takes an event, and if not, why.
 type Verdict string
