@@ -5,7 +5,7 @@ import (
 )
 
 func failingList(c *call) error {
-	failing, err := c.Store.Failing(c.ctx, c.caller, c.page())
+	failing, err := c.Store.FailingIn(c.ctx, c.caller, c.query("state"), c.page())
 	return c.show(views.FailingPage(failing), err)
 }
 

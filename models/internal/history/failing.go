@@ -24,13 +24,31 @@ type Failing struct {
 type FailingWebhook struct {
 	FoundWebhook
 	Backlog delivery.Backlog
-	// Since is when the trouble began. For an unstable webhook it is exact to the hour, or beyond two days to the day.
-	Since storage.Time
+	// Since is when the trouble began. SinceIsRough means that only the hourly or daily sums tell.
+	Since        storage.Time
+	SinceIsRough bool
+}
+
+// failingStates are the parts of Failing that QueueHealth counts.
+var failingStates = map[string]func(FoundWebhook) bool{
+	"":         func(FoundWebhook) bool { return true },
+	"disabled": FoundWebhook.DisabledAutomatically,
+	"down":     FoundWebhook.CircuitOpen,
+	"waiting":  func(w FoundWebhook) bool { return w.Enabled && w.Stalled() },
 }
 
 // Failing lists the webhooks of all accounts that are in trouble. Its cost grows with their number,
 // and not with the history.
-func (s *Store) Failing(ctx context.Context, caller access.Caller, request storage.PageRequest) (f Failing, err error) {
+func (s *Store) Failing(ctx context.Context, caller access.Caller, request storage.PageRequest) (Failing, error) {
+	return s.FailingIn(ctx, caller, "", request)
+}
+
+// FailingIn is Failing for those that are disabled, down or waiting, or with "" for all.
+func (s *Store) FailingIn(ctx context.Context, caller access.Caller, state string, request storage.PageRequest) (f Failing, err error) {
+	inState, known := failingStates[storage.Keyword(state)]
+	if !known {
+		return f, storage.InvalidField("state", "choose disabled, down or waiting")
+	}
 	skipped, limit, err := storage.ParsePage(request) // here a cursor counts the rows before it
 	if err != nil {
 		return f, err
@@ -39,6 +57,7 @@ func (s *Store) Failing(ctx context.Context, caller access.Caller, request stora
 	if err != nil {
 		return f, err
 	}
+	all = slices.DeleteFunc(all, func(w FoundWebhook) bool { return !inState(w) })
 	accounts := map[int64]bool{}
 	for _, w := range all {
 		accounts[w.AccountID] = true
@@ -55,11 +74,11 @@ func (s *Store) Failing(ctx context.Context, caller access.Caller, request stora
 		if err != nil {
 			return f, err
 		}
-		since, err := troubleSince(s.core.Reader(ctx), w.Webhook)
+		since, rough, err := troubleSince(s.core.Reader(ctx), w.Webhook)
 		if err != nil {
 			return f, err
 		}
-		f.Items = append(f.Items, FailingWebhook{FoundWebhook: w, Backlog: backlog, Since: since})
+		f.Items = append(f.Items, FailingWebhook{FoundWebhook: w, Backlog: backlog, Since: max(since, w.CreatedAt), SinceIsRough: rough})
 	}
 	return f, nil
 }
@@ -67,12 +86,50 @@ func (s *Store) Failing(ctx context.Context, caller access.Caller, request stora
 // stableDaysBetween is how many good days in a row separate one spell of trouble from an earlier one.
 const stableDaysBetween = 2
 
-// troubleSince follows an unstable webhook's failures back, day by day.
-func troubleSince(c storage.Conn, w webhooks.Webhook) (storage.Time, error) {
-	since := w.TroubleSince()
-	if since != w.Recent.FirstFailed {
-		return since, nil
+// troubleSince looks for an unstable webhook's first failure, of which Health knows nothing after a success.
+func troubleSince(c storage.Conn, w webhooks.Webhook) (since storage.Time, rough bool, err error) {
+	since = w.TroubleSince()
+	fromSums := since == w.Recent.FirstFailed
+	if !w.Enabled || !w.Unstable() || !fromSums && w.Recent.Failed == w.Recent.Attempts {
+		return since, false, nil
 	}
+	if fromSums {
+		if since, err = unstableSince(c, w); err != nil {
+			return 0, false, err
+		}
+	}
+	first, err := firstFailure(c, w, min(since, w.Recent.FirstFailed))
+	switch {
+	case first == 0:
+		return since, fromSums, err
+	case fromSums:
+		return first, false, err
+	}
+	return min(first, since), false, err
+}
+
+// firstFailure returns the time of the first failed attempt in the hour or day that the sums have under
+// start. It is 0 if that is not among the first deliveries of that time.
+func firstFailure(c storage.Conn, w webhooks.Webhook, start storage.Time) (at storage.Time, err error) {
+	end := start.Add(time.Hour)
+	if hour := delivery.HourOf(start); hour%hoursPerDay == 0 && hour < delivery.HourOf(c.Store.Now())-hoursKept {
+		end = start.Add(hoursPerDay * time.Hour)
+	}
+	from, _, err := idRange(c, "deliveries", start.Std(), time.Time{})
+	if err != nil {
+		return 0, err
+	}
+	deliveries := alongIndexIn(c.Bun.NewSelect().Table("deliveries"), storage.Window{OldestFirst: true}, "webhook_id", w.ID).Column("id", "test", "attempts", "failure").
+		Where("id >= ?", from).Order("id").Limit(sparseScanStep)
+	const query = `SELECT coalesce(min(a.started_at), 0) FROM (?) AS d CROSS JOIN attempts a
+		WHERE NOT d.test AND (d.attempts > 1 OR d.failure <> '') AND a.delivery_id = d.id AND a.failure <> '' AND a.started_at >= ? AND a.started_at < ?`
+	err = c.Bun.NewRaw(query, deliveries, start, end).Scan(c.Ctx, &at)
+	return at, err
+}
+
+// unstableSince follows an unstable webhook's failures back through the sums, day by day.
+func unstableSince(c storage.Conn, w webhooks.Webhook) (storage.Time, error) {
+	since := w.Recent.FirstFailed
 	type day struct {
 		webhooks.Recent
 		firstFailedHour int64

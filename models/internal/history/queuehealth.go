@@ -8,6 +8,7 @@ import (
 	"github.com/sealpost/sealpost/models/internal/access"
 	"github.com/sealpost/sealpost/models/internal/delivery"
 	"github.com/sealpost/sealpost/models/internal/storage"
+	"github.com/sealpost/sealpost/models/internal/webhooks"
 )
 
 // QueueHealth is the state of all waiting work.
@@ -17,6 +18,7 @@ type QueueHealth struct {
 	Due       int64
 	OldestDue time.Duration
 
+	// Disabled leaves out the webhooks that were turned off by hand, as Failing does.
 	Lanes, OpenCircuits, Disabled int64
 	Jobs                          []storage.JobCount
 
@@ -44,6 +46,9 @@ func (h QueueHealth) Stalled() (webhooks int64) {
 	return webhooks
 }
 
+// liveWebhook leaves out those of a deleted account, which stay until it has been purged.
+const liveWebhook = "deleted_at = 0 AND account_id IN (SELECT id FROM accounts)"
+
 // QueueHealth measures the backlog. Its cost grows with the pending deliveries, not with the history.
 func (s *Store) QueueHealth(ctx context.Context, caller access.Caller) (h QueueHealth, err error) {
 	if err := caller.Need(access.Administer); err != nil {
@@ -60,12 +65,13 @@ func (s *Store) QueueHealth(ctx context.Context, caller access.Caller) (h QueueH
 	}
 	h.OldestDue = max(now.Sub(oldest), 0)
 	err = s.core.DB.Read.NewRaw(`SELECT count(CASE WHEN lane_job <> 0 THEN 1 END), count(CASE WHEN circuit_at <> 0 THEN 1 END),
-		count(CASE WHEN NOT enabled THEN 1 END) FROM webhooks WHERE deleted_at = 0`).Scan(ctx, &h.Lanes, &h.OpenCircuits, &h.Disabled)
+		count(CASE WHEN `+webhooks.IsDisabledAutomatically+` THEN 1 END) FROM webhooks WHERE `+liveWebhook).
+		Scan(ctx, &h.Lanes, &h.OpenCircuits, &h.Disabled)
 	if err != nil {
 		return h, err
 	}
 	err = s.core.DB.Read.NewRaw(`SELECT stalled_by AS cause, count(*) AS webhooks, min(stalled_at) AS since FROM webhooks
-		WHERE stalled_at <> 0 AND deleted_at = 0 GROUP BY stalled_by ORDER BY stalled_by`).Scan(ctx, &h.Stalls)
+		WHERE stalled_at <> 0 AND enabled AND `+liveWebhook+` GROUP BY stalled_by ORDER BY stalled_by`).Scan(ctx, &h.Stalls)
 	if err != nil {
 		return h, err
 	}

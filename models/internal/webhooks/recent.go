@@ -54,6 +54,9 @@ const disabledByHand = "turned off by hand"
 // DisabledAutomatically reports whether the webhook is off because of its failures.
 func (h Health) DisabledAutomatically() bool { return !h.Enabled && h.DisabledReason != disabledByHand }
 
+// IsDisabledAutomatically is DisabledAutomatically in SQL.
+const IsDisabledAutomatically = "NOT enabled AND disabled_reason <> '" + disabledByHand + "'"
+
 // InTrouble reports whether the webhook's events are not arriving as they should, against its owner's will.
 func (w Webhook) InTrouble() bool {
 	if !w.Enabled {
