@@ -32,7 +32,7 @@ func withCertificates(ctx context.Context) bool { return !shell(ctx).Settings.No
 // showsCommands reports whether the reader may be someone who runs the sealpost command. A platform's
 // customers do not.
 func showsCommands(ctx context.Context) bool {
-	return shell(ctx).Settings.Name == "" || can(ctx, models.Administer)
+	return shell(ctx).Settings.Name == "" && shell(ctx).Visit == nil || can(ctx, models.Administer)
 }
 
 // logoURL is empty for a platform that has a name of its own and no logo.

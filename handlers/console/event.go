@@ -35,15 +35,28 @@ func eventErase(c *call) error {
 		return c.done(back, "The event's data was erased.")
 	}
 	event, err := c.tenant.Event(c.ctx, c.id())
-	stays := "The record of each delivery stays."
-	if len(event.Fact) > 0 {
-		stays = "The record of each delivery stays, and so does the certificate's own page."
+	if err != nil {
+		return err
 	}
+	sample, err := c.tenant.IsSample(c.ctx, event)
 	return c.show(views.ConfirmPage(views.Confirmation{
-		Title: "Erase the data of this " + event.Type + " event?",
-		Consequence: "Its data is removed from the event, its attempts and their responses, the test inboxes and the search. " +
-			"What still waits is not sent. " + stays + " This cannot be undone.",
-		Button: "Erase data",
-		Back:   back,
+		Title:       "Erase the data of this " + event.Type + " event?",
+		Consequence: eraseConsequence(event, sample),
+		Button:      "Erase data",
+		Back:        back,
 	}), err)
+}
+
+// eraseConsequence says what goes and what stays.
+func eraseConsequence(e models.Event, sample bool) string {
+	goes := "Its data is removed from the event, its attempts and their responses, the test inboxes and the search. What still waits is not sent."
+	stays := "These stay: the event's id, type, times, channels, uid and idempotency key; the record of each delivery; "
+	if sample {
+		goes += " The sample that was made of it is removed too, for every account."
+		stays += "the tests that were sent with the sample; "
+	}
+	if len(e.Fact) > 0 {
+		stays += "the certificate's own page; "
+	}
+	return goes + " " + stays + "and whatever receivers and backups already have. This cannot be undone."
 }

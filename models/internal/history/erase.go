@@ -9,22 +9,26 @@ import (
 	"github.com/sealpost/sealpost/models/internal/access"
 	"github.com/sealpost/sealpost/models/internal/delivery"
 	"github.com/sealpost/sealpost/models/internal/storage"
+	"github.com/sealpost/sealpost/models/internal/webhooks"
 )
 
-// EraseEvent removes an event's data wherever it is kept, and skips its deliveries that still wait.
-// The record of the event and of its deliveries stays. Erasing it again changes nothing.
+// EraseEvent removes an event's data wherever it is kept, a sample included, and skips its deliveries that
+// still wait. The record of the event and of its deliveries stays. Erasing it again changes nothing.
 func (t *Tenant) EraseEvent(ctx context.Context, id string) error {
 	if err := t.permit.Caller.Need(access.Manage); err != nil {
 		return err
 	}
-	// The index belongs to the installation.
+	// The index and the samples belong to the installation.
 	return t.permit.Store.WriteMany(ctx, []int64{storage.Installation, t.permit.Account.ID}, func(tx *storage.Tx) error {
 		var event delivery.Event
-		if err := delivery.WhereEvent(withoutData(t.permit.Select(tx.Conn, &event)), t.permit.Account.ID, id).Scan(tx.Ctx); err != nil {
+		if err := delivery.WhereEvent(t.permit.Select(tx.Conn, &event), t.permit.Account.ID, id).Scan(tx.Ctx); err != nil {
 			return storage.OrNotFound(err, "event", id)
 		}
 		if event.Erased() {
 			return nil
+		}
+		if err := t.eraseSamples(tx, event); err != nil {
+			return err
 		}
 		if err := eraseTerms(tx, event.ID); err != nil {
 			return err
@@ -37,6 +41,32 @@ func (t *Tenant) EraseEvent(ctx context.Context, id string) error {
 		}
 		return t.permit.Audit(tx, "event.erased", event.UID(), event.Type)
 	})
+}
+
+// IsSample reports whether erasing an event, which must have its data, would remove a type's sample.
+func (t *Tenant) IsSample(ctx context.Context, e delivery.Event) (bool, error) {
+	types, err := samplesOf(t.permit.Store.Reader(ctx), e)
+	return len(types) > 0, err
+}
+
+func samplesOf(c storage.Conn, e delivery.Event) ([]string, error) {
+	if e.Test { // it is a copy of the sample, and any account can make one
+		return nil, nil
+	}
+	return webhooks.SamplesOf(c, e.ID, e.Type, e.Data)
+}
+
+func (t *Tenant) eraseSamples(tx *storage.Tx, e delivery.Event) error {
+	types, err := samplesOf(tx.Conn, e)
+	if err != nil {
+		return err
+	}
+	for _, name := range types {
+		if err := webhooks.RemoveSample(tx, *t.permit.Caller, name); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 func eraseTerms(tx *storage.Tx, event int64) error {

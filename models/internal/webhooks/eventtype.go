@@ -22,8 +22,10 @@ type EventType struct {
 	Description string
 	// Example is an admin's own sample data, as JSON.
 	Example string
-	Hidden  bool
-	Details TypeDetails
+	// SampleEvent is the row of the event that Example was made of, or 0. It outlasts edits, which may leave some of the data.
+	SampleEvent int64
+	Hidden      bool
+	Details     TypeDetails
 	// DeclaredAt is when the platform said that the type is its own, as Svix's API does. Both times may be 0.
 	DeclaredAt storage.Time
 	UpdatedAt  storage.Time
@@ -114,6 +116,7 @@ func loadCatalogue(c storage.Conn) (map[string]EventType, error) {
 		t.Name = row.Name
 		t.Description = cmp.Or(row.Description, t.Description)
 		t.Example = row.Example
+		t.SampleEvent = row.SampleEvent
 		t.Hidden = row.Hidden
 		t.Details = row.Details
 		t.DeclaredAt = row.DeclaredAt

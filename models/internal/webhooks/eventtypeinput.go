@@ -24,6 +24,8 @@ type EventTypeInput struct {
 	Description *string         `json:"description,omitempty"`
 	Example     json.RawMessage `json:"example,omitempty" doc:"Sample data, a JSON object; null goes back to the built-in one"`
 	Hidden      *bool           `json:"hidden,omitempty" doc:"Hidden types are still delivered, but owners are not offered them"`
+	// SampleEvent is the row of the event that Example was made of. Erasing that event removes the sample.
+	SampleEvent int64 `json:"-"`
 
 	// These are the TypeDetails.
 	Deprecated   *bool                      `json:"-"`
@@ -40,6 +42,10 @@ func (in EventTypeInput) apply(p *storage.Problems, t EventType) EventType {
 	t.Hidden = storage.ValueOr(in.Hidden, t.Hidden)
 	t.Description = p.Paragraph("description", storage.ValueOr(in.Description, t.Description), maxTypeDescription)
 	t.Example = string(optionalObject(p, "example", in.Example, []byte(t.Example), maxExample))
+	t.SampleEvent = cmp.Or(in.SampleEvent, t.SampleEvent)
+	if t.Example == "" {
+		t.SampleEvent = 0
+	}
 	t.Details = TypeDetails{
 		Deprecated:   storage.ValueOr(in.Deprecated, t.Details.Deprecated),
 		GroupName:    p.Line("group_name", in.GroupName.Or(t.Details.GroupName), maxGroupName),
@@ -79,6 +85,9 @@ func (s *Store) PutEventType(ctx context.Context, caller access.Caller, name str
 		if err := p.Err(); err != nil {
 			return err
 		}
+		if err := checkSampleEvent(tx.Conn, in.SampleEvent); err != nil {
+			return err
+		}
 		described := old.DeclaredAt != 0 || !old.BuiltIn && old.Description != ""
 		if in.OnlyNew && described && !old.Hidden {
 			return storage.Errorf(storage.Conflict, "name: the event type %s already exists", name)
@@ -110,10 +119,11 @@ func saveType(tx *storage.Tx, t EventType) error {
 	if err := encoder.Encode(t.Details); err != nil {
 		return err
 	}
-	const query = `INSERT INTO event_types (name, description, example, hidden, details, declared_at, updated_at) VALUES (?,?,?,?,?,?,?)
+	const query = `INSERT INTO event_types (name, description, example, sample_event, hidden, details, declared_at, updated_at)
+		VALUES (?,?,?,?,?,?,?,?)
 		ON CONFLICT (name) DO UPDATE SET description = excluded.description, example = excluded.example, hidden = excluded.hidden,
-			details = excluded.details, declared_at = excluded.declared_at, updated_at = excluded.updated_at`
-	return tx.Exec(query, t.Name, t.Description, t.Example, t.Hidden, details.String(), t.DeclaredAt, t.UpdatedAt)
+			sample_event = excluded.sample_event, details = excluded.details, declared_at = excluded.declared_at, updated_at = excluded.updated_at`
+	return tx.Exec(query, t.Name, t.Description, t.Example, t.SampleEvent, t.Hidden, details.String(), t.DeclaredAt, t.UpdatedAt)
 }
 
 // DeleteEventType removes a type from the catalogue. A built-in one goes back to how it was built.

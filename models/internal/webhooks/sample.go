@@ -1,0 +1,56 @@
+package webhooks
+
+import (
+	"bytes"
+
+	"github.com/sealpost/sealpost/internal/formats"
+	"github.com/sealpost/sealpost/internal/jsontext"
+	"github.com/sealpost/sealpost/models/internal/access"
+	"github.com/sealpost/sealpost/models/internal/storage"
+)
+
+// checkSampleEvent keeps a form that was opened before an event was erased from bringing its data back.
+func checkSampleEvent(c storage.Conn, event int64) error {
+	if event == 0 {
+		return nil
+	}
+	erased, err := storage.Column[int64](c, "SELECT id FROM events WHERE id = ? AND size = 0", event)
+	if err != nil || len(erased) == 0 {
+		return err
+	}
+	return storage.InvalidField("example", "the event's data has been erased, so it cannot become a sample")
+}
+
+// SamplesOf returns the types whose sample was made of an event. A sample that does not name its
+// event, such as one that was set through the API, is recognised if it is an exact copy of the data.
+func SamplesOf(c storage.Conn, event int64, eventType string, data []byte) (names []string, err error) {
+	const query = "SELECT name, example, sample_event FROM event_types WHERE example <> '' AND (sample_event = ? OR name = ?) ORDER BY name"
+	fields := func(t *EventType) []any { return []any{&t.Name, &t.Example, &t.SampleEvent} }
+	types, err := storage.Collect(c, fields, query, event, eventType)
+	for _, t := range types {
+		if t.SampleEvent == event || bytes.Equal(jsontext.WithoutSpace([]byte(t.Example)), jsontext.WithoutSpace(data)) {
+			names = append(names, t.Name)
+		}
+	}
+	return names, err
+}
+
+// RemoveSample takes an admin's sample data from a type.
+func RemoveSample(tx *storage.Tx, caller access.Caller, name string) error {
+	if err := tx.Exec("UPDATE event_types SET example = '', sample_event = 0, updated_at = ? WHERE name = ?", tx.Now, name); err != nil {
+		return err
+	}
+	return access.Audit(tx, caller, storage.Installation, "event_type.saved", name, "sample")
+}
+
+// SampleBody returns the body that the webhook gets for a type's sample, with made-up ids. It is empty
+// if the webhook's template would make it too large.
+func (w Webhook) SampleBody(t EventType) []byte {
+	m := formats.ExampleMessage(t.Sample(w.Wire()))
+	m.Ping = m.Type == w.Wire().PingType
+	m, err := m.WithBody(w.bodyTemplate())
+	if err != nil {
+		return nil
+	}
+	return w.Wire().Render(m, []string{formats.ExampleSecret}).Body
+}

@@ -1,0 +1,56 @@
+package views
+
+import (
+	"context"
+	"slices"
+
+	"github.com/sealpost/sealpost/internal/formats"
+	"github.com/sealpost/sealpost/internal/scope"
+	"github.com/sealpost/sealpost/models"
+)
+
+// inEveryFormat is true of the types that are published as events, which any format sends under their own name.
+func inEveryFormat(t models.EventType) bool { return t.Own || t.Listed() || t.ForOperator }
+
+func formatHas(f *formats.Format, t models.EventType) bool {
+	return inEveryFormat(t) || t.NativeTo(f)
+}
+
+// formatsWith lists the offered formats that have a type. Chat formats, which can show any, are left out.
+func formatsWith(ctx context.Context, t models.EventType) []*formats.Format {
+	return slices.DeleteFunc(shell(ctx).Settings.Offered(), func(f *formats.Format) bool { return f.Chat || !formatHas(f, t) })
+}
+
+// sample is a type's sample as one format or one webhook gets it.
+type sample struct {
+	label string
+	body  []byte
+}
+
+// samplesFor starts with how the reader's webhooks get a type, and goes on with the other formats that have it.
+func samplesFor(ctx context.Context, t models.EventType, webhooks []models.Webhook) (samples []sample) {
+	shown := map[string]bool{}
+	addFormat := func(f *formats.Format) {
+		if !shown[f.Name] {
+			shown[f.Name] = true
+			samples = append(samples, sample{f.Title, f.Preview(t.Sample(f)).Body})
+		}
+	}
+	for _, w := range webhooks {
+		switch {
+		case !formatHas(w.Wire(), t) || !t.Ping && !scope.Subscribed(w.EventTypes, t.Name):
+		case w.Template != "":
+			samples = append(samples, sample{title(w), w.SampleBody(t)})
+		default:
+			addFormat(w.Wire())
+		}
+	}
+	others := formatsWith(ctx, t)
+	if preferred := shell(ctx).Settings.Preferred(); formatHas(preferred, t) || len(samples)+len(others) == 0 {
+		addFormat(preferred)
+	}
+	for _, f := range others {
+		addFormat(f)
+	}
+	return samples
+}
