@@ -71,7 +71,7 @@ var access = map[string]string{
 		POST /service-webhooks/{id}/test, POST /service-webhooks/{id}/disable, POST /service-webhooks/{id}/enable,
 		POST /service-webhooks/{id}/recover, GET /service-webhooks/{id}/rotate, POST /service-webhooks/{id}/rotate, POST /service-webhooks/{id}/secret,
 		GET /service-webhooks/{id}/delete, POST /service-webhooks/{id}/delete, POST /samples, POST /deliveries/resend,
-		POST /deliveries/{id}/resend, POST /inboxes/{id}, POST /inboxes/{id}/delete, GET /keys, POST /keys,
+		POST /deliveries/{id}/resend, POST /inboxes/{id}, GET /inboxes/{id}/delete, POST /inboxes/{id}/delete, GET /keys, POST /keys,
 		GET /keys/{key}/revoke, POST /keys/{key}/revoke, POST /alerts, POST /alerts/{id}/delete,
 		GET /events/{id}/erase, POST /events/{id}/erase`,
 	"as": `GET /failing`,

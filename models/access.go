@@ -34,6 +34,7 @@ type (
 	Theme             = access.Theme
 	TokenInput        = access.TokenInput
 	Answer            = access.Answer
+	Submission        = access.Submission
 	Visit             = access.Visit
 
 	Client    = access.Client

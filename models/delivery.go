@@ -39,6 +39,8 @@ const (
 	SmallEvent     = delivery.SmallEvent
 	ErasedResponse = delivery.ErasedResponse
 	MaxCounted     = delivery.MaxCounted
+
+	DeletedInboxResponse = delivery.DeletedInboxResponse
 )
 
 // The variables of package delivery, which documents them.

@@ -40,11 +40,12 @@ func (c *call) typedAccount(key string) views.AccountForm {
 	return views.AccountForm{Key: key, Name: c.field("name"), Number: c.field("number"), Alias: c.field("uid"), Metadata: c.field("metadata")}
 }
 
-func (c *call) putAccount(form views.AccountForm) error {
+func (c *call) putAccount(form views.AccountForm, before models.Account) error {
 	in, err := c.checkAccount(form)
 	if err != nil {
 		return err
 	}
+	in.Before = &before
 	_, err = c.Store.PutAccount(c.ctx, c.caller, form.Key, in)
 	return err
 }
@@ -64,7 +65,7 @@ func accountAdd(c *call) error {
 		_, others := c.checkAccount(form)
 		return c.showAccounts(form, models.JoinProblems(models.InvalidField("account", "there is already an account with this key"), others))
 	}
-	if err := c.putAccount(form); err != nil {
+	if err := c.putAccount(form, models.Account{}); err != nil {
 		return c.showAccounts(form, err)
 	}
 	return c.done(views.In(form.Key, "/overview"), "The account was added.")
@@ -83,9 +84,12 @@ func formOfAccount(a models.Account) views.AccountForm {
 func accountEdit(c *call) (refusal error) {
 	a := c.tenant.Account
 	form := formOfAccount(a)
+	drawFrom(c, form)
 	if c.posted() {
 		form = c.typedAccount(a.Key)
-		refusal = c.putAccount(form)
+		if refusal = merge(c, &form, formOfAccount(a)); refusal == nil {
+			refusal = c.putAccount(form, a)
+		}
 		if refusal == nil {
 			return c.done(c.in("/accounts"), "The changes were saved.")
 		}
@@ -139,6 +143,7 @@ func accountPortalLink(c *call) error {
 	}
 	return c.showForm(err, func(p views.Problem) templ.Component {
 		form := formOfAccount(c.tenant.Account)
+		drawFrom(c, form)
 		form.Portal = in
 		form.PortalProblem = p
 		return views.AccountPage(form)

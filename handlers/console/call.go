@@ -25,10 +25,17 @@ type call struct {
 	settings models.Settings
 	// visit is set for a portal visitor, and for a browser that is turned away from a visit.
 	visit *models.Visit
+
+	// upload is the file of a form that has one, and nil if none was chosen.
+	upload []byte
+	// original describes the values of the page's edit form: see merge.
+	original string
+	// visitFlash is the message that the handler has left for a visitor.
+	visitFlash views.Flash
 }
 
 func (c *call) parseForm(limit int64) error {
-	if c.uploading() { // the one handler that takes a file reads the form itself
+	if c.uploading() { // only an admin may send that much: see parseUpload
 		return nil
 	}
 	c.r.Body = http.MaxBytesReader(c.w, c.r.Body, limit)

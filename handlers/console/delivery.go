@@ -2,6 +2,7 @@ package console
 
 import (
 	"cmp"
+	"slices"
 	"strconv"
 
 	"github.com/a-h/templ"
@@ -97,26 +98,41 @@ func attemptBody(c *call) error {
 }
 
 func deliveryResend(c *call) error {
-	return c.resend(cmp.Or(c.field("next"), views.DeliveryPath(c.id())), "this delivery", c.id())
+	return c.resend(cmp.Or(c.field("next"), views.DeliveryPath(c.id())), c.id())
 }
 
 func deliveryResendMany(c *call) error {
-	chosen := c.r.PostForm["delivery"]
+	chosen := slices.Compact(slices.Sorted(slices.Values(c.r.PostForm["delivery"])))
 	if len(chosen) == 0 {
 		return c.redirectWith(localPath(c.field("next")), views.Flash{Message: "Tick the deliveries to resend first.", Refused: true})
 	}
-	return c.resend(c.field("next"), views.CountDeliveries(len(chosen)), chosen...)
+	return c.resend(c.field("next"), chosen...)
 }
 
 // resend leads back to where the button was. The message stays while the page below it moves on, so it
 // says only what has happened.
-func (c *call) resend(back, what string, deliveries ...string) error {
-	err := c.tenant.Resend(c.ctx, deliveries...)
+func (c *call) resend(back string, deliveries ...string) error {
+	shown := map[string]int{}
+	for _, id := range deliveries {
+		if attempts, err := strconv.Atoi(c.field(views.AttemptsField + id)); err == nil {
+			shown[id] = attempts
+		}
+	}
+	resent, err := c.tenant.ResendShown(c.ctx, shown, deliveries...)
 	if models.Is(err, models.Conflict) {
 		return c.redirectWith(localPath(back), views.Flash{Message: "Nothing was resent, because " + err.Error() + ".", Refused: true})
 	}
 	if err != nil {
 		return err
 	}
-	return c.done(localPath(back), "You resent "+what+".")
+	message := "You resent " + views.CountDeliveries(resent) + "."
+	switch arrived := len(deliveries) - resent; {
+	case resent == 0:
+		message = "Nothing was resent, because what you chose has been delivered since the page was loaded."
+	case arrived > 0:
+		message += " The other " + views.CountDeliveries(arrived) + " had succeeded since the page was loaded."
+	case c.id() != "":
+		message = "You resent this delivery."
+	}
+	return c.done(localPath(back), message)
 }

@@ -8,6 +8,7 @@ import (
 	"github.com/a-h/templ"
 
 	"github.com/sealpost/sealpost/internal/formats"
+	"github.com/sealpost/sealpost/internal/textenc"
 	"github.com/sealpost/sealpost/models"
 	"github.com/sealpost/sealpost/views"
 )
@@ -49,12 +50,17 @@ func (c *call) showTypes(form views.TypeForm, refusal error) error {
 	})
 }
 
+func formOfType(t models.EventType) views.TypeForm {
+	return views.TypeForm{Name: t.Name, Description: t.Description, Example: t.Example, Hidden: t.Hidden}
+}
+
 func typeShow(c *call) error {
 	t, err := c.offeredType(c.r.PathValue("name"))
 	if err != nil {
 		return err
 	}
-	form := views.TypeForm{Name: t.Name, Description: t.Description, Example: t.Example, Hidden: t.Hidden}
+	form := formOfType(t)
+	drawFrom(c, form)
 	if id := c.query("sample"); id != "" && c.caller.Can(models.Administer) {
 		owner, err := c.Store.TenantOf(c.ctx, c.caller, id)
 		if err != nil {
@@ -90,16 +96,48 @@ func typeSave(c *call) error {
 		Example:     c.field("example"),
 		Hidden:      c.field("hidden") != "",
 	}
-	saved, refusal := c.Store.PutEventType(c.ctx, c.caller, form.Name, models.EventTypeInput{
+	stored, err := c.Store.EventType(c.ctx, c.caller, textenc.Trim(form.Name))
+	if err != nil && !models.Is(err, models.NotFound) {
+		return err
+	}
+	if c.field("new") != "" || stored.Name == "" {
+		return c.addType(form, stored)
+	}
+	refusal := merge(c, &form, formOfType(stored))
+	if refusal == nil {
+		refusal = c.putType(form, stored)
+	}
+	if refusal != nil {
+		return c.showType(stored, form, refusal)
+	}
+	return nil
+}
+
+// addType refuses a name that is taken. A built-in type that this platform does not offer leaves its name free.
+func (c *call) addType(form views.TypeForm, stored models.EventType) error {
+	offered, err := c.offeredTypes(nil)
+	if err != nil {
+		return err
+	}
+	changed := stored.UpdatedAt != 0 || stored.Example != "" || stored.Hidden
+	if changed || slices.ContainsFunc(offered, func(t models.EventType) bool { return t.Name == stored.Name }) {
+		return c.showTypes(form, models.InvalidField("name", "%s already exists; open it in the list to change it", stored.Name))
+	}
+	if refusal := c.putType(form, stored); refusal != nil {
+		return c.showTypes(form, refusal)
+	}
+	return nil
+}
+
+func (c *call) putType(form views.TypeForm, before models.EventType) error {
+	saved, err := c.Store.PutEventType(c.ctx, c.caller, form.Name, models.EventTypeInput{
 		Description: &form.Description,
 		Example:     []byte(cmp.Or(strings.TrimSpace(form.Example), "null")),
 		Hidden:      &form.Hidden,
+		Before:      &before,
 	})
-	if refusal == nil {
-		return c.done(c.in(views.TypePath(saved.Name)), "The type was saved.")
+	if err != nil {
+		return err
 	}
-	if t, err := c.Store.EventType(c.ctx, c.caller, form.Name); err == nil {
-		return c.showType(t, form, refusal)
-	}
-	return c.showTypes(form, refusal)
+	return c.done(c.in(views.TypePath(saved.Name)), "The type was saved.")
 }

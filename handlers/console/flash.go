@@ -22,11 +22,13 @@ type visitFlash struct {
 
 func (c *call) setFlash(flash views.Flash) error {
 	if c.visit != nil {
-		return c.setVisitFlash(flash)
+		c.visitFlash = flash
+		return c.leaveFlash(*c.visit, flash)
 	}
 	cookie := c.cookie(flashCookie)
 	cookie.Values["message"] = flash.Message
 	cookie.Values["secret"] = flash.Secret
+	cookie.Values["user"] = c.caller.UserID
 	cookie.Values["readable"] = flash.Readable
 	cookie.Values["refused"] = flash.Refused
 	cookie.Options.MaxAge = int(flashLife.Seconds())
@@ -62,19 +64,20 @@ func (c *call) takeFlash() (flash views.Flash) {
 	flash.Message, _ = cookie.Values["message"].(string)
 	flash.Readable, _ = cookie.Values["readable"].(bool)
 	flash.Refused, _ = cookie.Values["refused"].(bool)
-	if c.caller.Role != "" {
+	// A repeated form gets the cookie again, whoever has signed in since. One from an older node names no user.
+	if user, named := cookie.Values["user"].(int64); c.caller.Role != "" && (!named || user == c.caller.UserID) {
 		flash.Secret, _ = cookie.Values["secret"].(string)
 	}
 	c.dropCookie(cookie)
 	return flash
 }
 
-func (c *call) setVisitFlash(flash views.Flash) error {
+func (c *call) leaveFlash(visit models.Visit, flash views.Flash) error {
 	encoded, err := json.Marshal(visitFlash{Flash: flash, Until: c.Store.Now().Add(flashLife)})
 	if err != nil {
 		return err
 	}
-	return c.Store.LeaveFlash(c.ctx, *c.visit, encoded)
+	return c.Store.LeaveFlash(c.ctx, visit, encoded)
 }
 
 // takeVisitFlash leaves the message for a later page if it cannot be taken.

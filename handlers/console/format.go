@@ -30,7 +30,7 @@ func formatList(c *call) error {
 
 func formatNew(c *call) error {
 	if c.posted() {
-		return c.saveFormat(c.typedFormat())
+		return c.saveFormat(c.typedFormat(), models.OwnFormat{})
 	}
 	return c.showFormatForm(views.FormatForm{
 		Body:    `"{{data}}"`,
@@ -40,16 +40,23 @@ func formatNew(c *call) error {
 }
 
 func formatEdit(c *call, format models.OwnFormat) error {
-	form := formatFormOf(format.Own.Definition)
+	stored := formatFormOf(format.Own.Definition)
+	form := stored
 	if c.posted() {
 		form = c.typedFormat()
 	}
 	form.Stored = true
 	form.Name = format.Name
-	if c.posted() {
-		return c.saveFormat(form)
+	if !c.posted() {
+		drawFrom(c, stored)
+		return c.showFormatForm(form, nil)
 	}
-	return c.showFormatForm(form, nil)
+	if c.field("step") != "preview" {
+		if conflict := merge(c, &form, stored); conflict != nil {
+			return c.showFormatForm(form, conflict)
+		}
+	}
+	return c.saveFormat(form, format)
 }
 
 func formatDelete(c *call, format models.OwnFormat) error {
@@ -71,12 +78,13 @@ func formatDelete(c *call, format models.OwnFormat) error {
 }
 
 // saveFormat also takes the preview, which shows the form again and stores nothing.
-func (c *call) saveFormat(form views.FormatForm) error {
+func (c *call) saveFormat(form views.FormatForm, before models.OwnFormat) error {
 	if c.field("step") == "preview" {
 		return c.showFormatForm(form, nil)
 	}
 	in, change, err := c.checkFormat(form)
 	in.Confirm = c.field("confirm") != ""
+	in.Before = &before
 	switch {
 	case err != nil:
 	case !form.Stored && !change.New:
@@ -137,7 +145,7 @@ var (
 )
 
 func formatFormOf(d formats.Definition) views.FormatForm {
-	f := views.FormatForm{Title: d.Title, Body: string(d.Body)}
+	f := views.FormatForm{Title: d.Title, Body: string(d.Body), Algorithm: "sha256", Encoding: "hex"} // as the lists start
 	for _, name := range slices.Sorted(maps.Keys(d.Headers)) {
 		f.Headers += name + ": " + d.Headers[name] + "\n"
 	}

@@ -56,7 +56,7 @@ func (s *server) public(pattern string, h handler) {
 		if err := c.parseForm(maxPublicForm); err != nil {
 			return err
 		}
-		return h(c)
+		return c.once(h)
 	}))
 }
 
@@ -70,34 +70,53 @@ const beforeEnrolment models.Permission = "set up a second factor"
 func (s *server) private(pattern string, need models.Permission, account accountFinder, h handler) {
 	forStaff := need == models.ReadAll || need == models.Administer
 	route := s.guarded(func(c *call) error {
-		err := c.identify(account)
+		refusal := c.identify(account)
 		if !forStaff {
 			c.allowFraming()
 		}
-		if models.Is(err, models.Unauthorized) {
+		if refusal == nil {
+			refusal = c.admit(need, account)
+		}
+		if refusal == nil {
+			return c.serveForm(need, h)
+		}
+		if answered, err := c.repeatAnswer(); answered || err != nil {
+			return err
+		}
+		switch {
+		case models.Is(refusal, models.Unauthorized):
 			return c.refuseStranger(forStaff)
+		case c.caller.MustEnrol():
+			return c.redirect(enrolPath)
 		}
-		if err != nil {
-			return err
-		}
-		if need != beforeEnrolment {
-			if c.caller.MustEnrol() {
-				return c.redirect(enrolPath)
-			}
-			if err := c.caller.Need(need); err != nil {
-				return err
-			}
-		}
-		if c.tenant, err = account(c); err != nil {
-			return err
-		}
-		if err := c.parseForm(maxForm); err != nil {
-			return err
-		}
-		return h(c)
+		return refusal
 	})
 	s.mux.HandleFunc(pattern, route)
 	s.inVisit.HandleFunc(pattern, route)
+}
+
+// admit checks the caller's permission, and opens the page's account.
+func (c *call) admit(need models.Permission, account accountFinder) (err error) {
+	if need != beforeEnrolment {
+		if err := c.caller.Need(need); err != nil {
+			return err
+		}
+	}
+	c.tenant, err = account(c)
+	return err
+}
+
+// serveForm reads the request's form, if it has one, and runs the handler.
+func (c *call) serveForm(need models.Permission, h handler) (err error) {
+	if c.uploading() && need == models.Administer {
+		err = c.parseUpload()
+	} else {
+		err = c.parseForm(maxForm)
+	}
+	if err != nil {
+		return err
+	}
+	return c.once(h)
 }
 
 // identify finds the caller. Under a visit's path that can only be its visitor. Elsewhere it is the

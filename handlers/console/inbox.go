@@ -1,6 +1,8 @@
 package console
 
 import (
+	"strconv"
+
 	"github.com/a-h/templ"
 
 	"github.com/sealpost/sealpost/models"
@@ -16,6 +18,12 @@ func inboxList(c *call) error {
 	return c.show(views.InboxesPage(inboxes, webhooks), err)
 }
 
+type inboxForm struct {
+	Status string `edit:"status"`
+}
+
+func formOfInbox(inbox models.Inbox) inboxForm { return inboxForm{strconv.Itoa(inbox.Status)} }
+
 func inboxShow(c *call) error { return c.showInbox(nil) }
 
 func (c *call) showInbox(refusal error) error {
@@ -27,11 +35,20 @@ func (c *call) showInbox(refusal error) error {
 	if err != nil {
 		return err
 	}
+	drawFrom(c, formOfInbox(inbox))
 	return c.showForm(refusal, func(p views.Problem) templ.Component { return views.InboxPage(inbox, requests, webhooks, p) })
 }
 
 func inboxSave(c *call) error {
-	status, err := optionalNumber[int]("status", c.field("status"))
+	inbox, _, err := c.tenant.Inbox(c.ctx, c.id())
+	if err != nil {
+		return err
+	}
+	form := inboxForm{c.field("status")}
+	if conflict := merge(c, &form, formOfInbox(inbox)); conflict != nil {
+		return c.showInbox(conflict)
+	}
+	status, err := optionalNumber[int]("status", form.Status)
 	if err != nil {
 		return c.showInbox(err)
 	}
@@ -44,9 +61,30 @@ func inboxSave(c *call) error {
 	return c.done(views.InboxPath(c.id()), "The inbox now answers "+models.StatusLine(*status)+".")
 }
 
+// inboxDelete asks again if the webhooks that use the inbox are not those that the question named.
 func inboxDelete(c *call) error {
-	if err := c.tenant.DeleteInbox(c.ctx, c.id()); err != nil {
+	inbox, _, err := c.tenant.Inbox(c.ctx, c.id())
+	if err != nil {
 		return err
 	}
-	return c.done(c.in("/inboxes"), "The inbox was deleted.")
+	webhooks, err := c.tenant.AllWebhooks(c.ctx)
+	if err != nil {
+		return err
+	}
+	question := views.InboxDeletion(inbox, webhooks)
+	var refusal error
+	switch {
+	case !c.posted():
+	case question.Agreed != "" && c.field("agreed") != question.Agreed:
+		refusal = models.Errorf(models.Conflict, "nothing was deleted yet, because the inbox is in use")
+	default:
+		if err := c.tenant.DeleteInbox(c.ctx, c.id()); err != nil {
+			return err
+		}
+		return c.done(c.in("/inboxes"), "The inbox was deleted.")
+	}
+	return c.showForm(refusal, func(p views.Problem) templ.Component {
+		question.Problem = p
+		return views.ConfirmPage(question)
+	})
 }

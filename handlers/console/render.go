@@ -1,6 +1,7 @@
 package console
 
 import (
+	"cmp"
 	"net/http"
 	"net/url"
 
@@ -41,6 +42,7 @@ func (c *call) render(status int, component templ.Component) {
 		Settings:  c.settings,
 		Visit:     c.visit,
 		SendsMail: c.Store.SendsMail(),
+		Original:  cmp.Or(c.original, c.field(views.OriginalField)), // a preview passes it on
 	}
 	if c.tenant != nil {
 		shell.Account = c.tenant.Account

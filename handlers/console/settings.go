@@ -12,8 +12,13 @@ import (
 )
 
 func settingsShow(c *call) error {
-	s := c.settings
-	return c.show(views.SettingsPage(views.SettingsForm{
+	form := formOfSettings(c.settings)
+	drawFrom(c, form)
+	return c.show(views.SettingsPage(form), nil)
+}
+
+func formOfSettings(s models.Settings) views.SettingsForm {
+	return views.SettingsForm{
 		Name:           s.Name,
 		Accent:         cmp.Or(s.Accent, models.DefaultAccent),
 		SupportURL:     s.SupportURL,
@@ -22,19 +27,20 @@ func settingsShow(c *call) error {
 		Certificates:   !s.NoCertificates,
 		FrameAncestors: strings.Join(s.FrameAncestors, "\n"),
 		Preview:        s,
-	}), nil)
+	}
 }
 
 // settingsSave also takes the preview, which shows the form again and stores nothing.
 func settingsSave(c *call) error {
-	file, err := c.parseUpload(logo.MaxBytes + 1) // one more shows that it is too large
-	if err != nil {
-		return err
+	form, saving := c.typedSettings(), c.field("step") != "preview"
+	var conflict error
+	if saving {
+		conflict = merge(c, &form, formOfSettings(c.settings))
 	}
-	form := c.typedSettings()
-	in := settingsInputOf(form, file)
+	in := settingsInputOf(form, c.upload)
+	in.Before = &c.settings
 	preview, image, refusal := c.Store.PreviewSettings(c.ctx, c.caller, in)
-	if refusal == nil && c.field("step") != "preview" {
+	if refusal = cmp.Or(conflict, refusal); refusal == nil && saving {
 		if _, refusal = c.Store.UpdateSettings(c.ctx, c.caller, in); refusal == nil {
 			return c.done(c.in("/admin/settings"), "The settings were saved.")
 		}

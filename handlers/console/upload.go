@@ -8,6 +8,7 @@ import (
 	"net/url"
 	"strings"
 
+	"github.com/sealpost/sealpost/internal/logo"
 	"github.com/sealpost/sealpost/models"
 )
 
@@ -22,21 +23,17 @@ func (c *call) uploading() bool {
 	return strings.HasPrefix(strings.ToLower(c.r.Header.Get("Content-Type")), "multipart/form-data")
 }
 
-// parseUpload is parseForm for a form with one file, of which it returns up to keep bytes. It is nil
-// if none was chosen.
-func (c *call) parseUpload(keep int64) (file []byte, err error) {
-	if !c.uploading() {
-		return nil, nil
-	}
+// parseUpload is parseForm for a form with one file. The only one is the logo.
+func (c *call) parseUpload() error {
 	c.r.Body = http.MaxBytesReader(c.w, c.r.Body, maxUpload)
 	parts, err := c.r.MultipartReader()
 	if err == nil {
-		c.r.PostForm, file, err = readParts(parts, keep)
+		c.r.PostForm, c.upload, err = readParts(parts, logo.MaxBytes+1) // one more shows that it is too large
 	}
 	if err != nil {
-		return nil, models.Errorf(models.Malformed, "the form is damaged, or its file is far too large")
+		return models.Errorf(models.Malformed, "the form is damaged, or its file is far too large")
 	}
-	return file, c.checkFormText()
+	return c.checkFormText()
 }
 
 // readParts keeps nothing on disk, unlike ParseMultipartForm.

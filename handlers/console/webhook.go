@@ -151,7 +151,10 @@ func secretRotate(c *call, w models.Webhook) error {
 	if err != nil || !c.posted() {
 		return c.showForm(err, form)
 	}
-	in := models.RotateInput{OverlapSeconds: overlap}
+	if running := views.Overlap(w, c.Store.Now()); running != "" && c.field("agreed") != running {
+		return c.showForm(models.Errorf(models.Conflict, "nothing was changed yet, because it has been rotated already"), form)
+	}
+	in := models.RotateInput{OverlapSeconds: overlap, Before: &w}
 	if typed := strings.TrimSpace(c.field("secret")); typed != "" {
 		in.Secret = &typed
 	}

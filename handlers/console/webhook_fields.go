@@ -62,14 +62,12 @@ func formOf(w models.Webhook) views.WebhookForm {
 
 func (c *call) typedWebhook() views.WebhookForm {
 	noTypesGiven := c.field("types") == "" && c.field("event_types") == "" && c.field("more_types") == ""
-	return views.WebhookForm{
+	f := views.WebhookForm{
 		ID:             c.id(),
 		URL:            c.field("url"),
 		Description:    c.field("description"),
 		Format:         c.field("format"),
 		AllTypes:       c.field("types") == "all" || noTypesGiven,
-		Types:          c.r.PostForm["event_types"],
-		MoreTypes:      c.field("more_types"),
 		ScopeType:      cmp.Or(c.field("scope_type"), scope.All),
 		Domain:         c.field("domain"),
 		CertID:         c.field("cert_id"),
@@ -99,6 +97,8 @@ func (c *call) typedWebhook() views.WebhookForm {
 			Audience:     c.field("oauth2.audience"),
 		},
 	}
+	f.Types = slices.Concat(c.r.PostForm["event_types"], words(c.field("more_types")))
+	return f
 }
 
 // inputOf turns text into values, and leaves out those that it cannot read. Whether the values will
@@ -122,7 +122,7 @@ func inputOf(f views.WebhookForm) (models.WebhookInput, error) {
 		Signing:     (*models.Signing)(unlessBlank(f.Signing)),
 	}
 	if !f.AllTypes {
-		in.EventTypes = new(slices.Concat(f.Types, words(f.MoreTypes)))
+		in.EventTypes = &f.Types
 	}
 	switch f.ScopeType {
 	case scope.ByDomain:

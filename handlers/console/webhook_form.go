@@ -22,6 +22,7 @@ func webhookNew(c *call) error {
 
 func webhookEdit(c *call, w models.Webhook) error {
 	form := formOf(w)
+	drawFrom(c, form)
 	form.Formats = c.formatsBeside(w.Wire())
 	return c.showWebhookForm(form, nil)
 }
@@ -31,16 +32,8 @@ func (c *call) formatsBeside(own *formats.Format) []*formats.Format {
 	return slices.DeleteFunc(c.settings.KnownFormats(), func(f *formats.Format) bool { return f.Name != own.Name && !c.settings.Offers(f) })
 }
 
-// settleFormat fills in a posted form's formats. It refuses one that the form does not offer.
-func (c *call) settleFormat(form *views.WebhookForm) error {
-	own := c.settings.Preferred()
-	if form.ID != "" {
-		w, err := c.tenant.Webhook(c.ctx, form.ID)
-		if err != nil {
-			return err
-		}
-		own = w.Wire()
-	}
+// settleFormat fills in a posted form's formats. It refuses one that is neither offered nor the webhook's own.
+func (c *call) settleFormat(form *views.WebhookForm, own *formats.Format) error {
 	form.Formats = c.formatsBeside(own)
 	chosen, offered := formats.Find(form.Formats, cmp.Or(strings.TrimSpace(form.Format), own.Name))
 	if !offered {
@@ -55,32 +48,61 @@ func (c *call) settleFormat(form *views.WebhookForm) error {
 	return nil
 }
 
-// webhookSave takes every button of the form. Two of them only show it again, changed.
-func webhookSave(c *call) error {
+func webhookAdd(c *call) error {
 	form := c.typedWebhook()
-	badFormat := c.settleFormat(&form)
-	if badFormat != nil && !models.Is(badFormat, models.Invalid) {
-		return badFormat
+	badFormat := c.settleFormat(&form, c.settings.Preferred())
+	if c.field("step") != "" {
+		return c.webhookStep(form)
 	}
-	switch c.field("step") {
-	case "preview":
-		form.Previewing = true
-		return c.showWebhookForm(form, nil)
-	case "inbox":
-		url, err := c.tenant.OfferInbox(c.ctx)
-		if err == nil {
-			form.URL = url
-		}
+	in, err := c.checkedWebhook(form, badFormat)
+	if err != nil {
 		return c.showWebhookForm(form, err)
 	}
-	in, unreadable := inputOf(form)
-	if badFormat != nil || unreadable != nil { // the fields that could be read may be wrong too
-		return c.showWebhookForm(form, models.JoinProblems(badFormat, unreadable, c.tenant.CheckWebhook(c.ctx, form.ID, in)))
-	}
-	if form.ID != "" {
-		return c.updateWebhook(form, in)
-	}
 	return c.createWebhook(form, in)
+}
+
+func webhookSave(c *call, w models.Webhook) error {
+	form, stored := c.typedWebhook(), formOf(w)
+	// The form may lack these two controls.
+	form.Format = cmp.Or(strings.TrimSpace(form.Format), stored.Format)
+	form.Signing = cmp.Or(form.Signing, stored.Signing)
+	var conflict error
+	if c.field("step") == "" {
+		conflict = merge(c, &form, stored)
+	}
+	badFormat := c.settleFormat(&form, w.Wire())
+	if c.field("step") != "" {
+		return c.webhookStep(form)
+	}
+	in, err := c.checkedWebhook(form, badFormat)
+	if err = cmp.Or(conflict, err); err != nil {
+		return c.showWebhookForm(form, err)
+	}
+	in.Before = &w
+	in.SignAgain = stored.Unsigned && !form.Unsigned
+	return c.updateWebhook(form, in)
+}
+
+// webhookStep takes the buttons that only show the form again, changed.
+func (c *call) webhookStep(form views.WebhookForm) error {
+	if c.field("step") != "inbox" {
+		form.Previewing = true
+		return c.showWebhookForm(form, nil)
+	}
+	url, err := c.tenant.OfferInbox(c.ctx)
+	if err == nil {
+		form.URL = url
+	}
+	return c.showWebhookForm(form, err)
+}
+
+// checkedWebhook is inputOf with all of a form's problems, if there is one that the store would not see.
+func (c *call) checkedWebhook(form views.WebhookForm, badFormat error) (models.WebhookInput, error) {
+	in, unreadable := inputOf(form)
+	if badFormat == nil && unreadable == nil {
+		return in, nil
+	}
+	return in, models.JoinProblems(badFormat, unreadable, c.tenant.CheckWebhook(c.ctx, form.ID, in))
 }
 
 func (c *call) updateWebhook(form views.WebhookForm, in models.WebhookInput) error {
@@ -118,6 +140,9 @@ func (c *call) showWebhookForm(form views.WebhookForm, refusal error) (err error
 	if form.Trial, err = c.tryWebhook(form); err != nil {
 		return err
 	}
+	if form.InboxDeleted, err = c.inboxDeleted(form); err != nil {
+		return err
+	}
 	if form.Domains, err = c.tenant.Domains(c.ctx); err != nil {
 		return err
 	}
@@ -130,4 +155,20 @@ func (c *call) showWebhookForm(form views.WebhookForm, refusal error) (err error
 		form.Problem = p
 		return views.WebhookFormPage(form)
 	})
+}
+
+// inboxDeleted reports whether the form still has the stored URL, and that is a test inbox which is gone.
+func (c *call) inboxDeleted(form views.WebhookForm) (bool, error) {
+	id, toInbox := models.InboxID(form.URL)
+	if !toInbox || form.ID == "" {
+		return false, nil
+	}
+	w, err := c.tenant.Webhook(c.ctx, form.ID)
+	if err != nil || w.URL != form.URL {
+		return false, err
+	}
+	if _, _, err = c.tenant.Inbox(c.ctx, id); models.Is(err, models.NotFound) {
+		return true, nil
+	}
+	return false, err
 }

@@ -19,6 +19,8 @@ type AccountInput struct {
 	Number   *int64                              `json:"number,omitempty" doc:"The integer id that vendor formats show; assigned when absent"`
 	Alias    storage.Nullable[string]            `json:"uid,omitzero" doc:"A second id, which paths take in place of the key and which can change; null removes it"`
 	Metadata storage.Nullable[map[string]string] `json:"metadata,omitzero" doc:"Your own strings by name, which are never sent. Replaces all of them"`
+	// Before is optional: see storage.ErrChanged. It is the zero value for an account that did not exist.
+	Before *Account `json:"-"`
 }
 
 // maxNumber is the largest integer that every JSON parser keeps exact.
@@ -91,6 +93,9 @@ func putAccount(tx *storage.Tx, caller Caller, key string, in AccountInput) (Acc
 	old, err := findNamed(tx.Conn, key)
 	if err != nil && !errors.Is(err, sql.ErrNoRows) {
 		return old, err
+	}
+	if in.Before != nil && *in.Before != old {
+		return Account{}, storage.ErrChanged
 	}
 	reached := caller.reaches(old.ID)
 	if old.ID == 0 || !reached { // so that another's account gets the same answers as one that does not exist

@@ -27,8 +27,9 @@ type Answer struct {
 
 type replay struct {
 	// Status is 0 while the request is being served.
-	Status int
-	Sealed []byte
+	Status    int
+	Sealed    []byte
+	ExpiresAt storage.Time
 }
 
 // Once calls serve, unless the caller has made a request of this name within ReplayLife: then it
@@ -47,17 +48,22 @@ func (s *Store) Once(ctx context.Context, caller Caller, request string, serve f
 		return Answer{Status: first.Status, Body: body}, true, err
 	}
 	answer, err = serve()
+	s.settleClaim(ctx, hash, err == nil, answer)
+	return answer, false, err
+}
+
+// settleClaim keeps the answer for repeats, or else lets the next one do the work.
+func (s *Store) settleClaim(ctx context.Context, hash []byte, keep bool, answer Answer) {
 	// The client may have gone, and it is just then that it will ask again.
-	saveErr := s.core.Write(context.WithoutCancel(ctx), storage.Installation, func(tx *storage.Tx) error {
-		if err != nil {
+	err := s.core.Write(context.WithoutCancel(ctx), storage.Installation, func(tx *storage.Tx) error {
+		if !keep {
 			return tx.Exec("DELETE FROM replays WHERE hash = ? AND status = 0", hash)
 		}
 		return saveAnswer(tx, hash, answer)
 	})
-	if saveErr != nil { // the request's own result stands
-		s.core.Log.Warn("could not store the result of a request for its idempotency key", "error", saveErr)
+	if err != nil { // the request's own result stands
+		s.core.Log.Warn("could not store the result of a request for its repeats", "error", err)
 	}
-	return answer, false, err
 }
 
 // awaitClaim returns the first request's result, or nil if this request is now the one to do the work.
@@ -65,7 +71,7 @@ func (s *Store) awaitClaim(ctx context.Context, hash []byte) (first *replay, err
 	patience := time.After(claimPatience)
 	for {
 		err := s.core.Write(ctx, storage.Installation, func(tx *storage.Tx) (err error) {
-			first, err = claim(tx, hash)
+			first, err = claim(tx, hash, claimLife)
 			return err
 		})
 		if err != nil || first == nil || first.Status != 0 {
@@ -81,18 +87,23 @@ func (s *Store) awaitClaim(ctx context.Context, hash []byte) (first *replay, err
 	}
 }
 
-func claim(tx *storage.Tx, hash []byte) (*replay, error) {
-	fields := func(r *replay) []any { return []any{&r.Status, &r.Sealed} }
-	found, err := storage.Collect(tx.Conn, fields, "SELECT status, sealed FROM replays WHERE hash = ? AND expires_at > ?", hash, tx.Now)
-	if err != nil {
+func findReplay(c storage.Conn, hash []byte) (*replay, error) {
+	fields := func(r *replay) []any { return []any{&r.Status, &r.Sealed, &r.ExpiresAt} }
+	found, err := storage.Collect(c, fields, "SELECT status, sealed, expires_at FROM replays WHERE hash = ? AND expires_at > ?", hash, c.Store.Now())
+	if len(found) == 0 {
 		return nil, err
 	}
-	if len(found) > 0 {
-		return &found[0], nil
+	return &found[0], nil
+}
+
+// claim returns the first request's row. If there is none, it adds one that lasts for life.
+func claim(tx *storage.Tx, hash []byte, life time.Duration) (*replay, error) {
+	if first, err := findReplay(tx.Conn, hash); err != nil || first != nil {
+		return first, err
 	}
 	const query = `INSERT INTO replays (hash, status, expires_at) VALUES (?, 0, ?)
 		ON CONFLICT (hash) DO UPDATE SET status = 0, sealed = NULL, expires_at = excluded.expires_at`
-	return nil, tx.Exec(query, hash, tx.Now.Add(claimLife))
+	return nil, tx.Exec(query, hash, tx.Now.Add(life))
 }
 
 // saveAnswer seals it, because it may hold a portal link.

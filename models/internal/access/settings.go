@@ -154,6 +154,9 @@ func updateSettings(tx *storage.Tx, caller Caller, change settingsChange) (Setti
 	if err != nil {
 		return old, err
 	}
+	if change.Before != nil && len(changedSettings(*change.Before, old)) > 0 {
+		return old, storage.ErrChanged
+	}
 	settings, err := change.apply(old)
 	if err != nil {
 		return old, err

@@ -31,6 +31,9 @@ type SettingsInput struct {
 	FrameAncestors storage.Nullable[[]string] `json:"frame_ancestors,omitempty" doc:"Origins that may frame an embedded visit"`
 
 	RequireSecondFactor storage.Nullable[bool] `json:"require_second_factor,omitempty" doc:"Admins and support staff must set one up before they can do anything else"`
+
+	// Before is optional: see storage.ErrChanged.
+	Before *Settings `json:"-"`
 }
 
 // settingsChange is an input whose logo has been read.

@@ -9,6 +9,9 @@ import (
 	"github.com/sealpost/sealpost/models/internal/webhooks"
 )
 
+// DeletedInboxResponse is the body of the 404 that stands in for an inbox that is gone. Stored attempts have it.
+const DeletedInboxResponse = "This test inbox has been deleted."
+
 // Receive hands a draft to an inbox of the same account and returns the inbox's answer.
 func (s *Store) Receive(ctx context.Context, id string, d *Draft) (answer outbound.Response, err error) {
 	w := d.Webhook
@@ -20,7 +23,7 @@ func (s *Store) Receive(ctx context.Context, id string, d *Draft) (answer outbou
 			return err
 		}
 		if len(found) == 0 {
-			answer = outbound.Response{Status: http.StatusNotFound, Body: []byte("This test inbox has been deleted.")}
+			answer = outbound.Response{Status: http.StatusNotFound, Body: []byte(DeletedInboxResponse)}
 			return nil
 		}
 		inbox := found[0]

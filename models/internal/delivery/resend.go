@@ -15,25 +15,41 @@ import (
 // Resend sends deliveries again, with the same event ids and data and a fresh retry schedule.
 // One that is still pending keeps its schedule and is tried now. Either all are queued or none.
 func (t *Tenant) Resend(ctx context.Context, deliveries ...string) error {
+	_, err := t.ResendShown(ctx, nil, deliveries...)
+	return err
+}
+
+// ResendShown is Resend for a page that may be stale. shown has the number of attempts that the page showed, by
+// delivery. One that has succeeded with a later attempt is left alone. It returns how many were resent.
+func (t *Tenant) ResendShown(ctx context.Context, shown map[string]int, deliveries ...string) (count int, err error) {
 	deliveries = slices.Compact(slices.Sorted(slices.Values(deliveries)))
-	return t.permit.Manage(ctx, func(tx *storage.Tx) error {
+	err = t.permit.Manage(ctx, func(tx *storage.Tx) error {
 		if len(deliveries) == 0 || len(deliveries) > sweepSize {
 			return storage.Errorf(storage.Invalid, "choose from 1 to %d deliveries", sweepSize)
 		}
+		var resent []string
 		for _, id := range deliveries {
 			d, err := t.findDelivery(tx.Conn, id)
 			if err != nil {
 				return err
 			}
+			if attempts, known := shown[id]; known && d.State == Succeeded && d.Attempts > attempts {
+				continue
+			}
 			if err := resend(tx, d); err != nil {
 				return err
 			}
+			resent = append(resent, id)
 		}
-		if len(deliveries) == 1 {
-			return t.permit.Audit(tx, "delivery.resent", deliveries[0], "")
+		switch count = len(resent); count {
+		case 0:
+			return nil
+		case 1:
+			return t.permit.Audit(tx, "delivery.resent", resent[0], "")
 		}
-		return t.permit.Audit(tx, "delivery.resent", "", fmt.Sprintf("%d deliveries", len(deliveries)))
+		return t.permit.Audit(tx, "delivery.resent", "", fmt.Sprintf("%d deliveries", count))
 	})
+	return count, err
 }
 
 func resend(tx *storage.Tx, d Delivery) error {

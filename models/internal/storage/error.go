@@ -83,6 +83,10 @@ func Explain(err error) *Error {
 // Is reports whether err is of the given kind.
 func Is(err error, kind Kind) bool { return err != nil && Explain(err).Kind == kind }
 
+// ErrChanged refuses an input whose Before is no longer what is stored. A caller that reads an object and
+// writes all of it back sets Before to what it has read, so that it cannot undo a change made in between.
+var ErrChanged = Errorf(Conflict, "someone else has saved this at the same moment, so nothing was saved; check it and try again")
+
 // OrNotFound names what a query did not find.
 func OrNotFound(err error, what, id string) error {
 	if errors.Is(err, sql.ErrNoRows) {

@@ -36,6 +36,8 @@ type EventTypeInput struct {
 	Declare bool `json:"-"`
 	// OnlyNew refuses a type that has been declared or described before, unless that is hidden.
 	OnlyNew bool `json:"-"`
+	// Before is optional: see storage.ErrChanged. It is the zero value for a type that did not exist.
+	Before *EventType `json:"-"`
 }
 
 func (in EventTypeInput) apply(p *storage.Problems, t EventType) EventType {
@@ -81,6 +83,9 @@ func (s *Store) PutEventType(ctx context.Context, caller access.Caller, name str
 		name, err := scope.EventType(name)
 		p.Check("name", err)
 		old := all[name]
+		if in.Before != nil && (in.Before.UpdatedAt != old.UpdatedAt || in.Before.Example != old.Example) {
+			return storage.ErrChanged
+		}
 		t = in.apply(&p, old)
 		if err := p.Err(); err != nil {
 			return err

@@ -44,6 +44,10 @@ type WebhookInput struct {
 	// With MergeHeaders, Headers replaces only those of its own names, and DropHeaders names the ones to remove.
 	MergeHeaders bool     `json:"-"`
 	DropHeaders  []string `json:"-"`
+	// SignAgain generates a secret for a webhook that has none, unless Secret is given.
+	SignAgain bool `json:"-"`
+	// Before is optional: see storage.ErrChanged.
+	Before *Webhook `json:"-"`
 }
 
 // The limits on a webhook.
@@ -75,6 +79,9 @@ func DefaultWebhook() Webhook {
 
 // apply returns the webhook with the input's settings. Enabled is left to the caller.
 func (in WebhookInput) apply(c storage.Conn, old Webhook) (Webhook, error) {
+	if in.Before != nil && in.Before.UpdatedAt != old.UpdatedAt {
+		return old, storage.ErrChanged
+	}
 	var p storage.Problems
 	w := old
 	known, err := applyFormat(c, &p, &w, in.Format)

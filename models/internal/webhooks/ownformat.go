@@ -6,6 +6,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"reflect"
 	"slices"
 	"strings"
 
@@ -29,6 +30,8 @@ type OwnFormat struct {
 type FormatInput struct {
 	formats.Definition
 	Confirm bool `json:"confirm,omitempty" doc:"Save a change even though it would break the receivers of webhooks that use the format"`
+	// Before is optional: see storage.ErrChanged. It is the zero value for a format that did not exist.
+	Before *OwnFormat `json:"-"`
 }
 
 // FormatChange is what saving a FormatInput would do.
@@ -117,6 +120,9 @@ func planFormat(c storage.Conn, name string, in FormatInput) (change FormatChang
 	if err != nil {
 		return change, err
 	}
+	if in.Before != nil && !sameDefinition(in.Before.Format, old) {
+		return change, storage.ErrChanged
+	}
 	change.New = old == nil
 	change.OwnFormat, err = countUses(c, format)
 	if err != nil || change.New || change.Webhooks == 0 {
@@ -128,6 +134,10 @@ func planFormat(c storage.Conn, name string, in FormatInput) (change FormatChang
 	}
 	change.Breaks = formats.Breaks(old.Own.Definition, format.Own.Definition)
 	return change, nil
+}
+
+func sameDefinition(a, b *formats.Format) bool {
+	return a == b || a != nil && b != nil && reflect.DeepEqual(a.Own.Definition, b.Own.Definition)
 }
 
 // PutFormat adds or replaces one of the operator's formats. What is already queued follows the change.

@@ -17,11 +17,16 @@ const (
 type RotateInput struct {
 	Secret         *string `json:"secret,omitempty" doc:"Generated when absent"`
 	OverlapSeconds *int    `json:"overlap_seconds,omitempty" minimum:"0" maximum:"2592000" doc:"How long the old secret signs too; a day by default. Only the standard and svix formats, and an own format with a separator, can carry two signatures"`
+	// Before is optional: see storage.ErrChanged.
+	Before *Webhook `json:"-"`
 }
 
 // RotateSecret replaces the secret and returns the new one. With ed25519 that is "".
 func (t *Tenant) RotateSecret(ctx context.Context, id string, in RotateInput) (w Webhook, secret string, err error) {
 	err = Change(ctx, t.permit, id, func(tx *storage.Tx, old Webhook) error {
+		if in.Before != nil && in.Before.UpdatedAt != old.UpdatedAt {
+			return storage.ErrChanged
+		}
 		var p storage.Problems
 		seconds := p.Between("overlap_seconds", storage.ValueOr(in.OverlapSeconds, defaultOverlap), 0, maxOverlap)
 		overlap := time.Duration(seconds) * time.Second

@@ -68,7 +68,7 @@ func applySigning(p *storage.Problems, old Webhook, w *Webhook, in WebhookInput)
 	if given == nil && w.Wire().Unsigned() {
 		given = new("")
 	}
-	if given == nil && (old.ID == 0 || old.Wire().Unsigned() || signing != old.Signing()) {
+	if given == nil && (old.ID == 0 || old.Wire().Unsigned() || signing != old.Signing() || in.SignAgain && !old.Signed()) {
 		given = new(signing.newSecret())
 	}
 	if w.Format != old.Format { // the secret before a rotation need not suit the new format

@@ -1,0 +1,104 @@
+package console
+
+import (
+	"bytes"
+	"crypto/sha256"
+	"encoding/json"
+	"fmt"
+	"maps"
+	"net/url"
+	"reflect"
+	"slices"
+	"strings"
+
+	"github.com/sealpost/sealpost/models"
+	"github.com/sealpost/sealpost/views"
+)
+
+// An edit form is posted whole, perhaps long after it was drawn. So it carries a digest of each value that
+// it was drawn with, and is merged with what is stored now. The struct tag `edit` names the values of
+// a form's type. Fields that have the same name, such as the kind of scope and its domain, are one value.
+
+// drawFrom notes the values that an edit form is about to show.
+func drawFrom[Form any](c *call, stored Form) { c.original = digestsOf(stored).Encode() }
+
+// merge gives each value that the person has not changed its stored one. It returns a Conflict for those
+// that they and someone else have both changed. Sending the form that then shows replaces the other's.
+func merge[Form any](c *call, typed *Form, stored Form) error {
+	original, err := url.ParseQuery(c.field(views.OriginalField))
+	drawFrom(c, stored)
+	if err != nil {
+		return models.Errorf(models.Malformed, "the form is damaged; nothing was saved, so check it and save again")
+	}
+	mine, theirs := digestsOf(*typed), digestsOf(stored)
+	targets, sources := editedValues(reflect.ValueOf(typed).Elem()), editedValues(reflect.ValueOf(stored))
+	var conflicts []models.FieldError
+	for _, name := range slices.Sorted(maps.Keys(targets)) {
+		switch was := original.Get(name); {
+		case was == "" || theirs.Get(name) == was || theirs.Get(name) == mine.Get(name):
+		case mine.Get(name) == was:
+			for i, field := range targets[name] {
+				field.Set(sources[name][i])
+			}
+		default:
+			conflicts = append(conflicts, models.FieldError{Field: name, Message: describeConflict(sources[name])})
+		}
+	}
+	if conflicts == nil {
+		return nil
+	}
+	return &models.Error{Kind: models.Conflict, Message: "someone else has changed this since you opened the form", Fields: conflicts}
+}
+
+func describeConflict(stored []reflect.Value) string {
+	const advice = " since you opened the form. Save again to replace that with yours"
+	var texts []string
+	for _, field := range stored {
+		if field.Kind() == reflect.String || field.Kind() == reflect.Slice {
+			texts = append(texts, strings.Fields(plainValue(field))...)
+		}
+	}
+	const longest = 200
+	if text := strings.Join(texts, " "); text != "" && len(text) <= longest {
+		return "someone else has changed this to “" + text + "”" + advice
+	}
+	return "someone else has changed this" + advice
+}
+
+func editedValues(form reflect.Value) map[string][]reflect.Value {
+	values := map[string][]reflect.Value{}
+	for field, value := range form.Fields() {
+		if name := field.Tag.Get("edit"); name != "" {
+			values[name] = append(values[name], value)
+		}
+	}
+	return values
+}
+
+func digestsOf[Form any](form Form) url.Values {
+	digests := url.Values{}
+	for name, fields := range editedValues(reflect.ValueOf(form)) {
+		hash := sha256.New()
+		for _, field := range fields {
+			fmt.Fprintf(hash, "%q", plainValue(field))
+		}
+		digests.Set(name, fmt.Sprintf("%.8x", hash.Sum(nil)))
+	}
+	return digests
+}
+
+// plainValue undoes what a value picks up on its way through a page: line ends, the layout of JSON, and the order of ticks.
+func plainValue(field reflect.Value) string {
+	switch value := field.Interface().(type) {
+	case []string:
+		return strings.Join(slices.Sorted(slices.Values(value)), " ")
+	case string:
+		var compact bytes.Buffer
+		if json.Compact(&compact, []byte(value)) == nil {
+			return compact.String()
+		}
+		return strings.TrimSpace(strings.ReplaceAll(value, "\r\n", "\n"))
+	default:
+		return fmt.Sprintf("%#v", value)
+	}
+}

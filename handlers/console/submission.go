@@ -1,0 +1,119 @@
+package console
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"encoding/json"
+	"maps"
+	"net/http"
+	"strings"
+
+	"github.com/sealpost/sealpost/models"
+	"github.com/sealpost/sealpost/views"
+)
+
+// A browser that sends a form twice shows only the second answer. So the first one's is stored, and
+// given again. Every route goes through once; a handler has nothing to do for it.
+
+// formAnswer is a response, kept for a repeat of its form. It is stored as JSON for models.ReplayLife.
+type formAnswer struct {
+	Header http.Header `json:"header"`
+	Body   []byte      `json:"body"`
+	// A user's flash is a cookie among the headers. A visitor's is stored with their visit, and must be stored again.
+	Visit string      `json:"visit,omitempty"`
+	Flash views.Flash `json:"flash"`
+}
+
+// submission identifies a posted form by its id, its target and what was filled in. It leaves out the
+// cookies, which the first answer may have changed. It is empty for a request that stores nothing or has no id.
+func (c *call) submission() models.Submission {
+	if !c.posted() || c.field(views.FormIDField) == "" || c.field("step") != "" {
+		return ""
+	}
+	fields := maps.Clone(c.r.PostForm)
+	maps.DeleteFunc(fields, func(name string, _ []string) bool { return strings.HasPrefix(name, views.AttemptsField) }) // a live refresh changes these
+	return models.Submission(strings.Join([]string{c.visitKey(), c.r.URL.EscapedPath(), c.query("account"), fields.Encode(), string(c.upload)}, "\n"))
+}
+
+// once runs a handler, unless the request repeats a form that has had an effect.
+func (c *call) once(h handler) error {
+	submission := c.submission()
+	if submission == "" {
+		return h(c)
+	}
+	answer, repeat, err := c.Store.SubmitOnce(c.ctx, submission, func() models.Answer { return c.record(h) })
+	if err != nil {
+		return err
+	}
+	return c.answerWith(answer, repeat)
+}
+
+// repeatAnswer is for a request that is about to be refused. The first submission may itself have ended the
+// session or deleted the object, and its sender is still owed the answer.
+func (c *call) repeatAnswer() (answered bool, err error) {
+	if !c.posted() || c.parseForm(maxForm) != nil || c.submission() == "" {
+		return false, nil //nolint:nilerr // the refusal stands
+	}
+	answer, found, err := c.Store.AnswerTo(c.ctx, c.submission())
+	if err != nil || !found {
+		return false, err
+	}
+	return true, c.answerWith(answer, true)
+}
+
+// record runs a handler to its end, also when the browser has dropped the request for its repeat.
+func (c *call) record(h handler) models.Answer {
+	detached := *c
+	detached.ctx = context.WithoutCancel(c.ctx)
+	if deadline, ok := c.ctx.Deadline(); ok {
+		var cancel context.CancelFunc
+		detached.ctx, cancel = context.WithDeadline(detached.ctx, deadline)
+		defer cancel()
+	}
+	response := &recorder{header: c.w.Header().Clone()}
+	detached.w = response
+	if err := h(&detached); err != nil {
+		detached.fail(err)
+	}
+	kept := formAnswer{Header: response.header, Body: response.body.Bytes(), Flash: detached.visitFlash}
+	if detached.visitFlash.Message != "" {
+		kept.Visit = detached.visit.UID
+	}
+	encoded, _ := json.Marshal(kept) // strings and bytes always encode
+	return models.Answer{Status: cmp.Or(response.status, http.StatusOK), Body: encoded}
+}
+
+func (c *call) answerWith(answer models.Answer, repeat bool) error {
+	var kept formAnswer
+	if err := json.Unmarshal(answer.Body, &kept); err != nil {
+		return err
+	}
+	if repeat && kept.Visit != "" {
+		visit, err := c.Store.Visit(c.ctx, kept.Visit)
+		if err != nil {
+			return err
+		}
+		if err := c.leaveFlash(visit, kept.Flash); err != nil {
+			return err
+		}
+	}
+	maps.Copy(c.w.Header(), kept.Header)
+	if to := kept.Header.Get("Location"); to != "" && c.htmx() { // the script was loaded between the two clicks
+		return c.redirectTo(to)
+	}
+	c.w.WriteHeader(answer.Status)
+	_, _ = c.w.Write(kept.Body) // fails only when the client has gone
+	return nil
+}
+
+// recorder is a ResponseWriter that keeps the response.
+type recorder struct {
+	status int
+	header http.Header
+	body   bytes.Buffer
+}
+
+func (r *recorder) Header() http.Header         { return r.header }
+func (r *recorder) Write(p []byte) (int, error) { return r.body.Write(p) }
+func (r *recorder) WriteHeader(status int)      { r.status = status }

@@ -1,0 +1,186 @@
+package console_test
+
+import (
+	"context"
+	"fmt"
+	"math/rand/v2"
+	"net/http"
+	"regexp"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	. "github.com/sealpost/sealpost/cmd/sealpost/servertest"
+	"github.com/sealpost/sealpost/internal/seeded"
+	"github.com/sealpost/sealpost/views"
+)
+
+// repeats are the ways in which a form comes twice. Each sends it first, and returns what to wait for.
+var repeats = map[string]func(w *formWorld, p formPage, f htmlForm) (wait func()){
+	"the first answer is dropped": func(_ *formWorld, p formPage, f htmlForm) func() {
+		sendAndDrop(p, f)
+		return func() {}
+	},
+	"the first answer has been seen": func(_ *formWorld, p formPage, f htmlForm) func() {
+		f.send(p.who, p.server)
+		return func() {}
+	},
+	"both at once": func(_ *formWorld, p formPage, f htmlForm) func() {
+		var both sync.WaitGroup
+		both.Go(func() { sendAndDrop(p, f) })
+		both.Go(func() { sendAndDrop(p, f) })
+		return both.Wait
+	},
+	"the browser leaves the first": func(w *formWorld, p formPage, f htmlForm) func() {
+		ctx, leave := context.WithCancel(w.Context())
+		defer leave()
+		request, err := http.NewRequestWithContext(ctx, "POST", p.server.URL+f.action, strings.NewReader(f.values.Encode()))
+		Must(w, err)
+		request.Header = http.Header{"Cookie": {p.who.Cookies()}, "Content-Type": {"application/x-www-form-urlencoded"}}
+		request.Close = true
+		time.AfterFunc(2*time.Millisecond, leave)
+		if response, err := http.DefaultTransport.RoundTrip(request); err == nil {
+			response.Body.Close()
+		}
+		return func() {}
+	},
+	"after a restart": func(_ *formWorld, p formPage, f htmlForm) func() {
+		sendAndDrop(p, f)
+		p.server.Restart(func() {})
+		return func() {}
+	},
+}
+
+// sendAndDrop keeps no cookie of the answer.
+func sendAndDrop(p formPage, f htmlForm) {
+	api := p.who.WithoutCookies().With("Cookie", p.who.Cookies()).With("Connection", "close")
+	api.Base = p.server.URL
+	_, _ = api.Try("POST", f.action, f.values.Encode()) // the second answer is the one that counts
+}
+
+// Each form is sent once, and then another like it twice. Both must change as much and show the same.
+func TestRuleEveryFormActsOnce(t *testing.T) {
+	t.Parallel()
+	seeded.Run(t, 2, func(t *testing.T, r *rand.Rand) {
+		world := newFormWorld(t)
+		for _, route := range world.routes() {
+			way := seeded.Pick(r, "the first answer is dropped", "the first answer has been seen", "both at once", "the browser leaves the first")
+			if r.IntN(25) == 0 {
+				way = "after a restart"
+			}
+			pick := r.IntN(2)
+			t.Run(route+", "+way, func(t *testing.T) {
+				w := world.in(t, pick)
+				once := w.outcome(route, func(formPage, htmlForm) func() { return func() {} })
+				twice := w.outcome(route, func(p formPage, f htmlForm) func() { return repeats[way](w, p, f) })
+				if once != twice {
+					t.Errorf("sent once:  %s\nsent twice: %s", once, twice)
+				}
+			})
+		}
+	})
+}
+
+var (
+	flashText = regexp.MustCompile(`(?s)id="flash".*?<p>(.*?)</p>`)
+	// particulars differ between two objects of one kind.
+	particulars = regexp.MustCompile(`\bn\d+|[a-z]+_[0-9a-z]{20,}|/visit/\w+|/[0-9a-z]{30,}|\d+:\d+|\?.*`)
+)
+
+// outcome sends a form, after whatever first does with it. It describes the page that the person ends on, and the rows that were added.
+func (w *formWorld) outcome(route string, first func(formPage, htmlForm) (wait func())) string {
+	p, node := formCases[route].prepare(w), w.other
+	if p.server == nil {
+		p.server = w.s
+	} else {
+		node = p.server
+	}
+	f := formTo(w.T, p.who.Open(p.who.Base+strings.TrimPrefix(p.path, p.who.Base)), route).with(p.typed...)
+	if !f.values.Has(views.FormIDField) && !formCases[route].harmless {
+		w.Errorf("the form lacks @formID()")
+	}
+	before := countRows(p.server)
+	wait := first(p, f)
+	page := f.send(p.who, node)
+	wait()
+	if page.Status != http.StatusOK {
+		w.Errorf("the person sees a %d: %.300s", page.Status, page.Words())
+	}
+	added := countRows(p.server)
+	for table, count := range before {
+		added[table] -= count
+	}
+	var message, secret string
+	if match := flashText.FindStringSubmatch(page.Body); match != nil {
+		message = match[1]
+	}
+	if strings.Contains(page.Body, "It will not be shown again") || strings.Contains(page.Body, "can show it again") {
+		secret = page.Revealed()
+		w.wantNotStored(p.server, secret)
+	}
+	return fmt.Sprintf("%s %q secret=%t %v", particulars.ReplaceAllString(page.Path, "…"), particulars.ReplaceAllString(message, "…"), secret != "", added)
+}
+
+// countRows counts what a form can add or remove, and what records that.
+func countRows(s *Server) map[string]int {
+	counts := map[string]int{}
+	for _, table := range strings.Fields("audit_entries events deliveries recoveries webhooks api_keys accounts users tokens visits alert_addresses") {
+		counts[table] = s.Count("SELECT count(*) FROM " + table)
+	}
+	return counts
+}
+
+func (w *formWorld) wantNotStored(s *Server, secret string) {
+	secret = strings.Fields(secret[strings.LastIndex(secret, "/portal/")+1:])[0]
+	for _, row := range EveryRow(w, s.DB) {
+		for column, value := range row.Values {
+			if strings.Contains(value, secret) {
+				w.Errorf("%s.%s has the secret in the clear", row.Table, column)
+			}
+		}
+	}
+}
+
+func TestARepeatedFormShowsTheSameSecretToTheSamePersonOnly(t *testing.T) {
+	s, api, owner := setUp(t)
+	webhook, receiver := formTo(t, owner.Open("/service-webhooks/new"), "POST /service-webhooks"), NewReceiver(t)
+	webhook = webhook.with("url", receiver.URL)
+	secret := webhook.send(owner, s).Revealed()
+	if again := webhook.send(owner, s).Revealed(); again != secret {
+		t.Errorf("the secret was %q, and is now %q", secret, again)
+	}
+	colleague := s.User("colleague@example.com", "owner", "acme")
+	webhook.send(colleague, s).Want(200, "The webhook was added").Lacks(secret)
+	api.Get("/webhooks").Has("data.#", "1")
+
+	webhook.with("description", "Another").send(owner, s).Lacks(secret)
+	api.Get("/webhooks").Has("data.#", "2")
+}
+
+func TestARefusedFormCanBeSentAgain(t *testing.T) {
+	s, api, owner := setUp(t)
+	form := formTo(t, owner.Open("/keys"), "POST /keys").with("name", "Late")
+	owner.Submit("/logout")
+	if path := form.send(owner, s).Path; !strings.HasPrefix(path, "/login") {
+		t.Errorf("a stranger is at %s", path)
+	}
+	form.send(owner.SignIn(ownerEmail), s).Want(200, "The key was created")
+
+	taken := api.Webhook("http://receiver.invalid", `"uid":"taken"`)
+	form = formTo(t, owner.Open("/service-webhooks/new"), "POST /service-webhooks").with("url", "http://receiver.invalid", "uid", "taken")
+	form.send(owner, s).Want(409)
+	api.Do("DELETE", taken.Path, "").Want(204)
+	form.send(owner, s).Want(200, "The webhook was added")
+}
+
+func TestAFormThatItsServerDiedOnIsNotRunAgain(t *testing.T) {
+	s, api, owner := setUp(t)
+	form := formTo(t, owner.Open("/keys"), "POST /keys").with("name", "Once")
+	form.send(owner, s).Want(200)
+	_, err := s.DB.Write.ExecContext(t.Context(), "UPDATE replays SET status = 0, sealed = NULL") // as a crash before the answer leaves it
+	Must(t, err)
+	s.Clock.Advance(time.Minute)
+	form.send(owner, s).Want(409, "check whether it took effect")
+	api.Get("/keys").Has("data.#", "1")
+}
