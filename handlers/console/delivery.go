@@ -52,7 +52,7 @@ func (c *call) loadHistory(h *views.History) error {
 	if err != nil {
 		return err
 	}
-	h.Page, err = c.tenant.DeliveriesStep(c.ctx, filter, c.page())
+	h.Page, err = c.findDeliveries(filter)
 	if err != nil {
 		return err
 	}

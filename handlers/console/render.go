@@ -2,6 +2,7 @@ package console
 
 import (
 	"cmp"
+	"context"
 	"net/http"
 	"net/url"
 
@@ -55,7 +56,8 @@ func (c *call) render(status int, component templ.Component) {
 	}
 	c.w.Header().Set("Content-Type", "text/html; charset=utf-8")
 	c.w.WriteHeader(status)
-	if err := component.Render(views.WithShell(c.ctx, shell), c.w); err != nil && c.ctx.Err() == nil {
+	ctx := views.WithShell(context.WithoutCancel(c.ctx), shell) // templ renders nothing once the deadline has passed
+	if err := component.Render(ctx, c.w); err != nil && c.ctx.Err() == nil {
 		c.Log.Warn("a page was cut short", "route", c.r.Pattern, "error", err)
 	}
 }

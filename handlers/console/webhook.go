@@ -47,6 +47,9 @@ func webhookShow(c *call, w models.Webhook) (err error) {
 	if d.Backlog, err = c.tenant.Backlog(c.ctx, w.UID); err != nil {
 		return err
 	}
+	if d.DisabledBy, err = c.tenant.DisabledBy(c.ctx, w); err != nil {
+		return err
+	}
 	if d.Types, err = c.offeredTypes(w.Wire()); err != nil {
 		return err
 	}

@@ -183,20 +183,16 @@ func (s *Store) LeaveFlash(ctx context.Context, v Visit, message []byte) error {
 	})
 }
 
-// TakeFlash returns the message of LeaveFlash once, and otherwise nil.
+// TakeFlash returns the message of LeaveFlash that the visit was read with, or nil, and removes it.
 func (s *Store) TakeFlash(ctx context.Context, v Visit) ([]byte, error) {
 	if len(v.Flash) == 0 {
 		return nil, nil
 	}
-	var taken []int64
-	err := s.core.Write(ctx, v.AccountID, func(tx *storage.Tx) (err error) {
-		taken, err = storage.Column[int64](tx.Conn, "SELECT id FROM visits WHERE id = ? AND flash = ?", v.ID, v.Flash)
-		if err != nil || len(taken) == 0 {
-			return err
-		}
-		return tx.Exec("UPDATE visits SET flash = NULL WHERE id = ?", v.ID)
+	// A repeat of its form may have left the message again. That one stays for the page that the repeat leads to.
+	err := s.core.Write(ctx, v.AccountID, func(tx *storage.Tx) error {
+		return tx.Exec("UPDATE visits SET flash = NULL WHERE id = ? AND flash = ?", v.ID, v.Flash)
 	})
-	if err != nil || len(taken) == 0 {
+	if err != nil {
 		return nil, err
 	}
 	return s.core.Reader(ctx).Open(flashLabel, v.Flash)
