@@ -81,6 +81,7 @@ var access = map[string]string{
 		GET /admin/keys/{key}/revoke, POST /admin/keys/{key}/revoke, GET /admin/queue, GET /admin/audit,
 		GET /admin/settings, POST /admin/settings, GET /admin/formats, GET /admin/formats/new, POST /admin/formats/new,
 		GET /admin/formats/{name}/edit, POST /admin/formats/{name}/edit, GET /admin/formats/{name}/delete, POST /admin/formats/{name}/delete,
+		GET /admin/users/keys, POST /admin/users/keys,
 		GET /admin/users/{user}/second-factor, POST /admin/users/{user}/second-factor, POST /admin/second-factor`,
 }
 

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"log/slog"
@@ -94,8 +95,30 @@ func (c *userResetCmd) Run(ctx context.Context) error {
 	if err := c.MustExist(); err != nil {
 		return err
 	}
-	return c.run(ctx, func(s *models.Store, password string) error { return s.SetPassword(ctx, operator, c.Email, password) },
-		func(s *models.Store) (models.Link, error) { return s.PasswordLink(ctx, operator, c.Email) })
+	return c.run(ctx, func(s *models.Store, password string) error {
+		if err := s.SetPassword(ctx, operator, c.Email, password); err != nil {
+			return err
+		}
+		return printSignedOut(ctx, s, c.Email)
+	}, func(s *models.Store) (models.Link, error) { return s.PasswordLink(ctx, operator, c.Email) })
+}
+
+// printSignedOut says what has ended with a user's sessions, and what has not.
+func printSignedOut(ctx context.Context, s *models.Store, email string) error {
+	fmt.Printf("The sessions and portal visits of %s have ended, as have the links and invitations that they made.\n", email)
+	keys, total, err := s.KeysMadeBy(ctx, operator, email)
+	if err != nil || total == 0 {
+		return err
+	}
+	fmt.Print("The API keys that they made still work. An admin can revoke them in the console, on the user's page:\n\n")
+	for _, key := range keys {
+		fmt.Printf("  %s  %s (%s, %s)\n", key.UID, key.Name, key.Role, cmp.Or(key.AccountName, "all accounts"))
+	}
+	if total > len(keys) {
+		fmt.Printf("  and %d more\n", total-len(keys))
+	}
+	fmt.Println()
+	return nil
 }
 
 // existingUser names a user of an installation that exists.
@@ -146,10 +169,13 @@ type userRemoveSecondFactorCmd struct {
 
 func (c *userRemoveSecondFactorCmd) Run(ctx context.Context) error {
 	return c.with(ctx, "", func(s *models.Store, user models.User) error {
-		err := s.RemoveSecondFactor(ctx, operator, user.UID)
-		if err == nil {
-			fmt.Printf("%s now has no second factor.\n", user.Email)
+		if err := s.RemoveSecondFactor(ctx, operator, user.UID); err != nil {
+			return err
 		}
-		return err
+		fmt.Printf("%s now has no second factor.\n", user.Email)
+		if !user.HasSecondFactor() { // they had none, so nothing has changed
+			return nil
+		}
+		return printSignedOut(ctx, s, user.Email)
 	})
 }

@@ -45,6 +45,9 @@ func (c *call) switchSession(token, next string) error {
 	if err := c.keepSession(token); err != nil {
 		return err
 	}
+	if err := c.Store.AttachVisits(c.ctx, token, c.cookieSecrets()); err != nil {
+		return err
+	}
 	awaitsCode, err := c.Store.AwaitsCode(c.ctx, token)
 	if err != nil {
 		return err

@@ -56,9 +56,13 @@ func keyRevoke(c *call) error {
 		if err != nil {
 			return err
 		}
+		consequence := "Whatever uses it will be refused from now on, and the portal visits that it started end. This cannot be undone."
+		if key.Provisioned {
+			consequence += " It stays revoked after a restart; for another, give --admin-key a new value."
+		}
 		return c.show(views.ConfirmPage(views.Confirmation{
 			Title:       "Revoke the key “" + key.Name + "”?",
-			Consequence: "Whatever uses it will be refused from now on. This cannot be undone.",
+			Consequence: consequence,
 			Button:      "Revoke key",
 			Back:        back,
 		}), nil)

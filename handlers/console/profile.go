@@ -10,7 +10,7 @@ func profileShow(c *call) error { return c.showProfile(nil) }
 
 func (c *call) showProfile(refusal error) (err error) {
 	if c.caller.UserID == 0 {
-		return c.showForm(refusal, views.ProfilePage)
+		return c.show(views.ProfilePage(views.Problem{}), refusal)
 	}
 	var page views.Profile
 	if page.User, err = c.Store.Profile(c.ctx, c.caller); err != nil {
@@ -34,7 +34,7 @@ func profileSave(c *call) error {
 	if err != nil {
 		return c.showProfile(err)
 	}
-	if err := c.setFlash(views.Flash{Message: "Your password was changed, and your other sessions have ended."}); err != nil {
+	if err := c.setFlash(views.Flash{Message: "Your password was changed. Your other sessions have ended, as have your portal visits and the links that you made."}); err != nil {
 		return err
 	}
 	return c.switchSession(session, c.in("/profile"))
@@ -45,7 +45,7 @@ func sessionsEnd(c *call) error {
 		return err
 	}
 	if c.field("session") == "" {
-		return c.done(c.in("/profile"), "Your other sessions have ended.")
+		return c.done(c.in("/profile"), "Your other sessions have ended, with their portal visits and the links that were made in them.")
 	}
-	return c.done(c.in("/profile"), "That session has ended.")
+	return c.done(c.in("/profile"), "That session has ended, with its portal visits and the links that were made in it.")
 }

@@ -156,6 +156,7 @@ func (s *server) routes() {
 	s.form("/accounts/delete", admin, chosenAccount, accountDelete)
 	s.private("POST /accounts/portal-link", admin, chosenAccount, accountPortalLink)
 	s.form("/admin/users", admin, anyAccount, userList)
+	s.form(views.UserKeysPath, admin, anyAccount, userKeys)
 	s.form("/admin/users/{user}", admin, anyAccount, withUser(userEdit))
 	s.form("/admin/users/{user}/delete", admin, anyAccount, withUser(userDelete))
 	s.private("POST /admin/users/{user}/link", admin, anyAccount, withUser(userLink))

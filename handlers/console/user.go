@@ -83,7 +83,7 @@ func userEdit(c *call, user models.User) error {
 	} else if refusal == nil {
 		refusal = c.Store.UpdateUser(c.ctx, c.caller, user.UID, in)
 		if refusal == nil {
-			return c.done(c.in("/admin/users"), "The changes were saved.")
+			return c.userSaved(user)
 		}
 	}
 	return c.showForm(refusal, func(p views.Problem) templ.Component {
@@ -91,6 +91,28 @@ func userEdit(c *call, user models.User) error {
 		form.NoPasswords = !c.Store.TakesPasswords()
 		return views.UserPage(user, form)
 	})
+}
+
+// userSaved ends the edit form. If the user has lost access, it leads on to the keys that they made.
+func (c *call) userSaved(before models.User) error {
+	const saved = "The changes were saved."
+	after, err := c.Store.User(c.ctx, c.caller, before.UID)
+	if err != nil {
+		return err
+	}
+	if !after.HasLostAccess(before) {
+		return c.done(c.in("/admin/users"), saved)
+	}
+	if before.ID == c.caller.UserID {
+		now, err := c.Store.CallerOfSession(c.ctx, c.session())
+		if err != nil {
+			return err
+		}
+		if !now.Can(models.Administer) {
+			return c.leaveAdmin(before, "/", "You are no longer an admin. Your role is now "+string(now.Role)+".")
+		}
+	}
+	return c.offerKeys(before, saved)
 }
 
 func userLink(c *call, user models.User) error {
@@ -103,18 +125,36 @@ func userLink(c *call, user models.User) error {
 
 func userDelete(c *call, user models.User) (refusal error) {
 	if c.posted() {
-		refusal = c.Store.DeleteUser(c.ctx, c.caller, user.UID)
-		if refusal == nil {
-			return c.done(c.in("/admin/users"), "The user was removed.")
+		if refusal = c.Store.DeleteUser(c.ctx, c.caller, user.UID); refusal == nil {
+			return c.userRemoved(user)
 		}
 	}
+	keys, err := c.keysMadeBy(user.Email)
+	if err != nil {
+		return err
+	}
 	return c.showForm(refusal, func(p views.Problem) templ.Component {
-		return views.ConfirmPage(views.Confirmation{
-			Title:       "Remove " + user.Email + "?",
-			Consequence: "They are signed out at once. The webhooks and keys that they made stay.",
-			Button:      "Remove user",
-			Back:        c.in("/admin/users/" + user.UID),
-			Problem:     p,
-		})
+		keys.Problem = p
+		return views.RemoveUserPage(user, keys)
 	})
+}
+
+func (c *call) userRemoved(user models.User) error {
+	message := "The user was removed."
+	if user.ID == c.caller.UserID {
+		message = "You have removed yourself, and are signed out."
+	}
+	if ticked := c.tickedKeys(); len(ticked) > 0 {
+		if err := c.Store.RevokeKeys(c.ctx, c.caller, ticked); err != nil {
+			return err
+		}
+		message += " " + tickedKeysRevoked
+	}
+	if user.ID != c.caller.UserID {
+		return c.offerKeys(user, message)
+	}
+	if err := c.keepSession(""); err != nil {
+		return err
+	}
+	return c.leaveAdmin(user, "/login", message)
 }

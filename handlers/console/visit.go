@@ -47,16 +47,16 @@ func (c *call) visitSecrets() (secrets []string) {
 	if _, secret, found := strings.Cut(c.visitKey(), "."); found {
 		secrets = append(secrets, secret)
 	}
-	for _, cookie := range c.visitCookies() {
-		secrets = append(secrets, cookie.Value)
-	}
-	return secrets
+	return append(secrets, c.cookieSecrets()...)
 }
 
 var errNoVisit = models.Errorf(models.Unauthorized, "sign in to continue")
 
 // joinVisit authenticates the visit in the path.
 func (c *call) joinVisit() error {
+	if err := c.Store.AttachVisits(c.ctx, c.session(), c.cookieSecrets()); err != nil {
+		return err
+	}
 	uid, _, _ := strings.Cut(c.visitKey(), ".")
 	visit, err := c.Store.Visit(c.ctx, uid)
 	if models.Is(err, models.NotFound) {

@@ -27,6 +27,14 @@ func (c *call) visitCookies() []*http.Cookie {
 	return all[max(0, len(all)-2*maxVisitCookies):]
 }
 
+// cookieSecrets are those of the browser's own visits. One in the address may be someone else's, from a ticket.
+func (c *call) cookieSecrets() (secrets []string) {
+	for _, cookie := range c.visitCookies() {
+		secrets = append(secrets, cookie.Value)
+	}
+	return secrets
+}
+
 // setVisitCookie removes the cookie if the value is empty.
 func (c *call) setVisitCookie(name, value string) {
 	cookie := &http.Cookie{

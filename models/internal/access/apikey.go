@@ -30,6 +30,12 @@ type APIKey struct {
 	RevokedAt   storage.Time
 	// ExpiresAt and LastUsedAt are 0 for never. Another node's use shows within KeyUseDelay.
 	ExpiresAt, LastUsedAt storage.Time
+	// MadeBy is the address of the user behind the key, and MadeThrough describes the visit or the other key
+	// that made it. Either may be empty, and both are in a key of an earlier release.
+	MadeBy, MadeThrough string
+
+	// AccountName is set by KeysMadeBy.
+	AccountName string `bun:",scanonly"`
 }
 
 func (k APIKey) rowID() int64 { return k.ID }
@@ -49,11 +55,20 @@ type NewKey struct {
 }
 
 const (
-	minAdminKey = 24
-	maxKeyName  = 100
+	minAdminKey  = 24
+	maxKeyName   = 100
+	adminKeyName = "--admin-key"
 	// hintLength is how many of a key's last characters are kept.
 	hintLength = 4
 )
+
+// describeKey names a key within a sentence that customers may read, to whom a flag means nothing.
+func describeKey(name string) string {
+	if name == adminKeyName {
+		return "the platform's admin key"
+	}
+	return "the key “" + name + "”"
+}
 
 var keyPrefix = regexp.MustCompile(`^[A-Za-z0-9_-]{1,24}$`)
 
@@ -83,7 +98,7 @@ func CreateKey(tx *storage.Tx, caller Caller, account int64, in KeyInput, roles 
 	key := NewKey{
 		Key: token,
 		APIKey: APIKey{
-			UID:       ids.New("key_"),
+			UID:       ids.New(keyIDPrefix),
 			AccountID: account,
 			Role:      role,
 			Name:      name,
@@ -91,6 +106,9 @@ func CreateKey(tx *storage.Tx, caller Caller, account int64, in KeyInput, roles 
 			Hint:      prefix + "…" + token[len(token)-hintLength:],
 			CreatedAt: tx.Now,
 			ExpiresAt: expiresAt,
+
+			MadeBy:      caller.origin.user,
+			MadeThrough: caller.origin.through,
 		},
 	}
 	if err := tx.Insert(&key.APIKey); err != nil {
@@ -148,10 +166,15 @@ func (g GlobalKeys) Keys(ctx context.Context, page storage.PageRequest) (storage
 
 func listKeys(ctx context.Context, s *storage.Store, query *bun.SelectQuery, request storage.PageRequest) (storage.Page[APIKey], error) {
 	page, err := storage.Paginate(ctx, query, request, APIKey.rowID)
-	for i, key := range page.Items {
-		page.Items[i].LastUsedAt = max(key.LastUsedAt, storage.Time(useOf(s, key.UID, key.AccountID).at.Load()))
-	}
+	fillLastUses(s, page.Items)
 	return page, err
+}
+
+// fillLastUses adds what this node has not stored yet.
+func fillLastUses(s *storage.Store, keys []APIKey) {
+	for i, key := range keys {
+		keys[i].LastUsedAt = max(key.LastUsedAt, storage.Time(useOf(s, key.UID, key.AccountID).at.Load()))
+	}
 }
 
 // RevokeKey ends one of the account's keys at once.
@@ -171,6 +194,10 @@ func revokeKey(tx *storage.Tx, caller Caller, among *bun.SelectQuery, id string)
 	if err := among.Where("uid = ?", id).Scan(tx.Ctx, &key); err != nil {
 		return storage.OrNotFound(err, "key", id)
 	}
+	return markRevoked(tx, caller, key)
+}
+
+func markRevoked(tx *storage.Tx, caller Caller, key APIKey) error {
 	key.RevokedAt = tx.Now
 	forgetLookUps(tx)
 	if err := tx.Update(&key, "revoked_at"); err != nil {
@@ -187,33 +214,50 @@ func CheckAdminKey(key string) error {
 	return nil
 }
 
-// ProvisionAdminKey makes key an admin key, in place of the one that was provisioned before.
+// ProvisionAdminKey makes key an admin key, in place of the one that was provisioned before. A key that has
+// been revoked or has expired stays so: that changes nothing, and is logged.
 func (s *Store) ProvisionAdminKey(ctx context.Context, key string) error {
 	if err := CheckAdminKey(key); err != nil {
 		return err
 	}
-	hash := ids.Hash(strings.TrimSpace(key))
-	return s.core.Write(ctx, storage.Installation, func(tx *storage.Tx) error {
-		known, err := tx.Bun.NewSelect().Model((*APIKey)(nil)).
-			Where("hash = ? AND role = ? AND revoked_at = 0", hash, RoleAdmin).Exists(tx.Ctx)
-		if err != nil || known {
-			return err
-		}
-		forgetLookUps(tx)
-		if err := tx.Exec("DELETE FROM api_keys WHERE provisioned OR hash = ?", hash); err != nil {
-			return err
-		}
-		record := APIKey{
-			UID:         ids.New("key_"),
-			Role:        RoleAdmin,
-			Name:        "--admin-key",
-			Hash:        hash,
-			Provisioned: true,
-			CreatedAt:   tx.Now,
-		}
-		if err := tx.Insert(&record); err != nil {
-			return err
-		}
-		return Audit(tx, Operator("command line"), storage.Installation, "key.created", record.UID, "--admin-key, admin")
+	var ended bool
+	err := s.core.Write(ctx, storage.Installation, func(tx *storage.Tx) (err error) {
+		ended, err = provision(tx, ids.Hash(strings.TrimSpace(key)))
+		return err
 	})
+	if err == nil && ended {
+		s.core.Log.Warn("the key in --admin-key has been revoked or has expired, and is refused; to set another, restart with a new value " +
+			"in --admin-key or SEALPOST_ADMIN_KEY, or leave that out and create one in the console under Platform keys")
+	}
+	return err
+}
+
+func provision(tx *storage.Tx, hash []byte) (ended bool, err error) {
+	known, err := findKeys(tx.Conn, "hash = ?", hash)
+	if err != nil {
+		return false, err
+	}
+	for _, key := range known {
+		ended = key.revokedAt != 0 || key.expiresAt != 0 && key.expiresAt <= tx.Now
+		if ended || key.caller.Role == RoleAdmin {
+			return ended, nil
+		}
+	}
+	forgetLookUps(tx)
+	// A revoked key's row stays, in case the flag goes back to it.
+	if err := tx.Exec("DELETE FROM api_keys WHERE provisioned AND revoked_at = 0 OR hash = ?", hash); err != nil {
+		return false, err
+	}
+	record := APIKey{
+		UID:         ids.New(keyIDPrefix),
+		Role:        RoleAdmin,
+		Name:        adminKeyName,
+		Hash:        hash,
+		Provisioned: true,
+		CreatedAt:   tx.Now,
+	}
+	if err := tx.Insert(&record); err != nil {
+		return false, err
+	}
+	return false, Audit(tx, Operator("command line"), storage.Installation, "key.created", record.UID, adminKeyName+", admin")
 }

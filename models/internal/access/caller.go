@@ -51,6 +51,9 @@ type Caller struct {
 
 	anyAccount bool
 	accounts   []int64
+	// maker is stored with the links that the caller makes, and origin with their keys.
+	maker  maker
+	origin keyOrigin
 	// One of these is set for a user or an API key.
 	userUID string
 	keyUID  string

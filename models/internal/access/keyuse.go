@@ -61,12 +61,14 @@ func (s *Store) loadKeys(ctx context.Context, hashes []string) (map[string]known
 
 func findKeys(c storage.Conn, where string, args ...any) ([]knownKey, error) {
 	fields := func(k *knownKey) []any {
-		return []any{&k.hash, &k.caller.keyUID, &k.caller.Role, &k.caller.Name, &k.account, &k.revokedAt, &k.expiresAt}
+		return []any{&k.hash, &k.caller.keyUID, &k.caller.Role, &k.caller.Name, &k.account, &k.revokedAt, &k.expiresAt, &k.caller.origin.user}
 	}
-	const query = "SELECT hash, uid, role, name, coalesce(account_id, 0), revoked_at, expires_at FROM api_keys WHERE "
+	const query = "SELECT hash, uid, role, name, coalesce(account_id, 0), revoked_at, expires_at, made_by FROM api_keys WHERE "
 	keys, err := storage.Collect(c, fields, query+where, args...)
 	for i := range keys {
 		key := &keys[i]
+		key.caller.maker.uid = key.caller.keyUID
+		key.caller.origin.through = describeKey(key.caller.Name)
 		key.caller.Name = "key " + key.caller.Name
 		key.caller.anyAccount = key.account == 0
 		if key.account != 0 {

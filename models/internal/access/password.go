@@ -25,7 +25,7 @@ func checkTakesPassword(s *storage.Store, user User) error {
 }
 
 // passwordLink makes an invitation or a reset link, in place of any earlier one, and mails it.
-func passwordLink(tx *storage.Tx, user User) (Link, error) {
+func passwordLink(tx *storage.Tx, by maker, user User) (Link, error) {
 	if err := checkTakesPassword(tx.Store, user); err != nil {
 		return Link{}, err
 	}
@@ -45,7 +45,7 @@ func passwordLink(tx *storage.Tx, user User) (Link, error) {
 	if err := tx.Exec("DELETE FROM tokens WHERE user_id = ? AND purpose = ?", user.ID, ForPassword); err != nil {
 		return Link{}, err
 	}
-	link, err := issueLink(tx, token{Purpose: ForPassword, UserID: user.ID}, life)
+	link, err := issueLink(tx, by, token{Purpose: ForPassword, UserID: user.ID}, life)
 	if err != nil {
 		return link, err
 	}
@@ -61,12 +61,23 @@ func (s *Store) PasswordLink(ctx context.Context, caller Caller, email string) (
 		if err != nil {
 			return err
 		}
-		if link, err = passwordLink(tx, user); err != nil {
+		by, err := makerOf(tx, caller)
+		if err != nil {
 			return err
 		}
-		return Audit(tx, caller, storage.Installation, "password_link.created", user.Email, "")
+		if link, err = passwordLink(tx, by, user); err != nil {
+			return err
+		}
+		if err := renewInvitation(tx, by, user); err != nil {
+			return err
+		}
+		return auditPasswordLink(tx, caller, user)
 	})
 	return link, err
+}
+
+func auditPasswordLink(tx *storage.Tx, caller Caller, user User) error {
+	return Audit(tx, caller, storage.Installation, "password_link.created", user.Email, "")
 }
 
 // ForgotPassword mails a reset link if the address is a user's. It does not say whether it is.
@@ -81,11 +92,30 @@ func (s *Store) ForgotPassword(ctx context.Context, email, address string) error
 	if err := s.spendTry(ctx, triesFrom(address), resetsOf(email)); err != nil {
 		return err
 	}
-	_, err := s.PasswordLink(ctx, Caller{Role: RoleAdmin, Name: address, Door: "sign-in page"}, email)
+	err := s.core.Write(ctx, storage.Installation, func(tx *storage.Tx) error { return mailPasswordLink(tx, email, address) })
 	if storage.Is(err, storage.NotFound) || storage.Is(err, storage.Conflict) {
 		return nil
 	}
 	return err
+}
+
+// mailPasswordLink sends an invited user their invitation again, which still rests on its inviter.
+func mailPasswordLink(tx *storage.Tx, email, address string) error {
+	user, err := findUser(tx.Conn, "email = ?", email)
+	if err != nil {
+		return err
+	}
+	if ended, err := invitationEnded(tx.Conn, user); err != nil || ended {
+		return err
+	}
+	var by maker
+	if user.Invited() {
+		by = maker{uid: user.MakerUID, session: user.MakerSession}
+	}
+	if _, err := passwordLink(tx, by, user); err != nil {
+		return err
+	}
+	return auditPasswordLink(tx, Caller{Name: address, Door: "sign-in page"}, user)
 }
 
 // SetPasswordByLink uses an invitation or reset link and returns a session.
@@ -159,7 +189,7 @@ func (s *Store) confirmPassword(ctx context.Context, user User, current string) 
 	return s.core.Write(ctx, storage.Installation, func(tx *storage.Tx) error { return clearTries(tx, confirmationsOf(user)) })
 }
 
-// setPassword also ends the user's sessions and links. A second factor stays.
+// setPassword also revokes the user's sessions. A second factor stays.
 func setPassword(tx *storage.Tx, caller Caller, user User, hash string) error {
 	if err := checkTakesPassword(tx.Store, user); err != nil {
 		return err
@@ -168,7 +198,7 @@ func setPassword(tx *storage.Tx, caller Caller, user User, hash string) error {
 	if err := tx.Update(&user, "password_hash"); err != nil {
 		return err
 	}
-	if err := tx.Exec("DELETE FROM tokens WHERE user_id = ?", user.ID); err != nil {
+	if err := revokeAllSessions(tx, user); err != nil {
 		return err
 	}
 	if err := clearTries(tx, confirmationsOf(user)); err != nil {

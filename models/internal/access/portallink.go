@@ -88,7 +88,7 @@ func (t *Tenant) PortalLink(ctx context.Context) (Link, error) {
 
 // PortalLinkWith is PortalLink with options.
 func (t *Tenant) PortalLinkWith(ctx context.Context, in PortalInput) (link Link, err error) {
-	err = t.permit.Manage(ctx, func(tx *storage.Tx) error {
+	err = t.writeVisit(ctx, func(tx *storage.Tx) error {
 		v, err := in.visit(tx.Store)
 		if err != nil {
 			return err
@@ -99,12 +99,31 @@ func (t *Tenant) PortalLinkWith(ctx context.Context, in PortalInput) (link Link,
 	return link, err
 }
 
+// writeVisit is Permit.Manage with the lock that makerOf needs.
+func (t *Tenant) writeVisit(ctx context.Context, fn func(*storage.Tx) error) error {
+	if err := t.permit.Caller.Need(Manage); err != nil {
+		return err
+	}
+	locks := []int64{t.permit.Account.ID}
+	if t.permit.Caller.session != nil {
+		locks = append(locks, storage.Installation)
+	}
+	return t.permit.Store.WriteMany(ctx, locks, fn)
+}
+
 func (t *Tenant) insertVisit(tx *storage.Tx, v Visit) (Link, error) {
+	by, err := makerOf(tx, *t.permit.Caller)
+	if err != nil {
+		return Link{}, err
+	}
+	if strings.HasPrefix(by.uid, keyIDPrefix) {
+		v.KeyUID = by.uid
+	} else {
+		v.UserUID, v.MakerSession = by.uid, by.session
+	}
 	text := ids.Token("")
 	v.UID = ids.New("")
 	v.AccountID = t.permit.Account.ID
-	v.UserUID = t.permit.Caller.userUID
-	v.KeyUID = t.permit.Caller.keyUID
 	v.LinkHash = ids.Hash(text)
 	v.ExpiresAt = tx.Now.Add(portalLinkLife)
 	if err := t.auditLink(tx, &v); err != nil {

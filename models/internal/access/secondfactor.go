@@ -58,7 +58,7 @@ func (s *Store) Enrol(ctx context.Context, caller Caller, in Enrolment) (codes [
 		if err := tx.Update(&user, "sealed_totp", "totp_step"); err != nil {
 			return err
 		}
-		if err := endOtherSessions(tx, caller); err != nil {
+		if err := revokeOtherSessions(tx, caller); err != nil {
 			return err
 		}
 		if codes, err = replaceRecoveryCodes(tx, user, recoveryCodes); err != nil {
@@ -226,7 +226,7 @@ func (s *Store) RemoveSecondFactor(ctx context.Context, caller Caller, id string
 		if user.ID == caller.UserID {
 			return storage.Errorf(storage.Conflict, "remove your own second factor on your profile, with a code")
 		}
-		if err := tx.Exec("DELETE FROM tokens WHERE user_id = ?", user.ID); err != nil {
+		if err := revokeAllSessions(tx, user); err != nil {
 			return err
 		}
 		return removeSecondFactor(tx, caller, user)

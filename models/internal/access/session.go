@@ -8,6 +8,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/uptrace/bun"
+
 	"github.com/sealpost/sealpost/internal/ids"
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
@@ -71,8 +73,7 @@ func issueSession(tx *storage.Tx, user User, method Method, client Client) (stri
 func (s *Store) SignOut(ctx context.Context, session string) error {
 	return s.core.Write(ctx, storage.Installation, func(tx *storage.Tx) error {
 		hash := ids.Hash(session)
-		const endVisits = "UPDATE visits SET expires_at = ?, flash = NULL WHERE secret_hash = ? AND expires_at > ?"
-		if err := tx.Exec(endVisits, tx.Now, hash, tx.Now); err != nil {
+		if err := endVisits(tx, "secret_hash = ?", hash); err != nil {
 			return err
 		}
 		return tx.Exec("DELETE FROM tokens WHERE hash = ?", hash)
@@ -96,18 +97,30 @@ func (s *Store) CallerOfSession(ctx context.Context, session string) (Caller, er
 	if err != nil {
 		return Caller{}, err
 	}
-	caller := Caller{Role: user.roleBy(t.Method), Name: user.Email, Door: "console", UserID: user.ID, userUID: user.UID, session: t.Hash}
-	if caller.Role == "" || t.Method == ByPassword && s.core.Config.NoPasswords {
+	role := user.roleBy(t.Method)
+	if role == "" || t.Method == ByPassword && s.core.Config.NoPasswords {
 		return Caller{}, errSignedOut
 	}
+	caller, err := callerOfUser(c, user, role)
+	caller.session = t.Hash
+	caller.maker.session = sessionID(t.Hash)
+	return caller, err
+}
+
+// callerOfUser returns a user in one of their roles.
+func callerOfUser(c storage.Conn, user User, role Role) (caller Caller, err error) {
+	caller = Caller{
+		Role: role, Name: user.Email, Door: "console", UserID: user.ID,
+		userUID: user.UID, maker: maker{uid: user.UID}, origin: keyOrigin{user: user.Email},
+	}
 	if !user.HasSecondFactor() {
-		if caller.mustEnrol, err = secondFactorRequired(c, caller.Role); err != nil || caller.mustEnrol {
+		if caller.mustEnrol, err = secondFactorRequired(c, role); err != nil || caller.mustEnrol {
 			return caller, err
 		}
 	}
 	caller.anyAccount = caller.Can(ReadAll)
 	const query = "SELECT account_id FROM memberships WHERE user_id = ? ORDER BY account_id"
-	caller.accounts, err = storage.Column[int64](c, query, t.UserID)
+	caller.accounts, err = storage.Column[int64](c, query, user.ID)
 	return caller, err
 }
 
@@ -162,27 +175,27 @@ func (s *Store) Sessions(ctx context.Context, caller Caller) (sessions []Session
 	return sessions, err
 }
 
-// EndSessions ends one of the caller's other sessions, or for "" all of them.
+// EndSessions revokes one of the caller's other sessions, or for "" all of them.
 func (s *Store) EndSessions(ctx context.Context, caller Caller, id string) error {
 	if caller.UserID == 0 {
 		return errNoUser
 	}
 	return s.core.Write(ctx, storage.Installation, func(tx *storage.Tx) error {
-		tokens, err := sessionsOf(tx.Conn, caller)
-		if err != nil {
-			return err
-		}
-		if id == "" && len(tokens) > 1 {
-			if err := endOtherSessions(tx, caller); err != nil {
+		if id == "" {
+			if err := revokeOtherSessions(tx, caller); err != nil {
 				return err
 			}
 			return Audit(tx, caller, storage.Installation, "session.ended", caller.Name, "all others")
+		}
+		tokens, err := sessionsOf(tx.Conn, caller)
+		if err != nil {
+			return err
 		}
 		i := slices.IndexFunc(tokens, func(t token) bool { return sessionID(t.Hash) == id })
 		if i < 0 {
 			return nil // it has ended already
 		}
-		if err := tx.Exec("DELETE FROM tokens WHERE hash = ?", tokens[i].Hash); err != nil {
+		if err := revokeSession(tx, caller.userUID, tokens[i].Hash); err != nil {
 			return err
 		}
 		return Audit(tx, caller, storage.Installation, "session.ended", caller.Name, tokens[i].Address)
@@ -191,13 +204,22 @@ func (s *Store) EndSessions(ctx context.Context, caller Caller, id string) error
 
 var errNoUser = storage.Errorf(storage.Forbidden, "this is only for users who sign in, and not for portal visitors")
 
-func endOtherSessions(tx *storage.Tx, caller Caller) error {
-	return tx.Exec("DELETE FROM tokens WHERE user_id = ? AND purpose IN (?, ?) AND hash <> ?", caller.UserID, forSession, forCode, caller.session)
-}
-
-// EndPasswordSessions ends every session that began with a password, so that none comes back when passwords do.
+// EndPasswordSessions ends every session that began with a password, so that none comes back when passwords
+// do, and the visits that those have made or have in their browsers.
 func (s *Store) EndPasswordSessions(ctx context.Context) error {
+	const byPassword = " FROM tokens WHERE purpose IN (?, ?) AND method = ? AND user_id IS NOT NULL"
 	return s.core.Write(ctx, storage.Installation, func(tx *storage.Tx) error {
-		return tx.Exec("DELETE FROM tokens WHERE purpose IN (?, ?) AND method = ? AND user_id IS NOT NULL", forSession, forCode, ByPassword)
+		hashes, err := storage.Column[[]byte](tx.Conn, "SELECT hash"+byPassword, forSession, forCode, ByPassword)
+		if err != nil || len(hashes) == 0 {
+			return err
+		}
+		var sessions []string
+		for _, hash := range hashes {
+			sessions = append(sessions, sessionID(hash))
+		}
+		if err := endVisits(tx, "maker_session IN (?) OR holder_session IN (?)", bun.List(sessions), bun.List(sessions)); err != nil {
+			return err
+		}
+		return tx.Exec("DELETE"+byPassword, forSession, forCode, ByPassword)
 	})
 }

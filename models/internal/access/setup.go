@@ -40,7 +40,7 @@ func (s *Store) SetupLink(ctx context.Context) (link Link, needed bool, err erro
 		if err != nil || found {
 			return err
 		}
-		link, err = issueLink(tx, token{Purpose: ForSetup}, setupLinkLife)
+		link, err = issueLink(tx, maker{}, token{Purpose: ForSetup}, setupLinkLife)
 		return err
 	})
 	return link, needed, err

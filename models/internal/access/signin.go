@@ -82,8 +82,12 @@ func (s *Store) SignIn(ctx context.Context, email, pass, address string) (sessio
 
 // SignInLink returns a link like the portal's, which signs its holder in as a user.
 func (s *Store) SignInLink(ctx context.Context, caller Caller, user User) (link Link, err error) {
-	err = WriteAsAdmin(ctx, s.core, caller, func(tx *storage.Tx) (err error) {
-		link, err = issueLink(tx, token{Purpose: ForPortal, UserID: user.ID}, portalSessionLife)
+	err = WriteAsAdmin(ctx, s.core, caller, func(tx *storage.Tx) error {
+		by, err := makerOf(tx, caller)
+		if err != nil {
+			return err
+		}
+		link, err = issueLink(tx, by, token{Purpose: ForPortal, UserID: user.ID}, portalSessionLife)
 		if err != nil {
 			return err
 		}

@@ -85,8 +85,8 @@ func userFor(tx *storage.Tx, id Identity) (user User, err error) {
 		if err := tx.Update(&user, "group_role"); err != nil {
 			return user, err
 		}
-		// The portal visits that they have started may have rested on the role before.
-		if err := tx.Exec("UPDATE visits SET expires_at = ? WHERE user_uid = ? AND expires_at > ?", tx.Now, user.UID, tx.Now); err != nil {
+		// The portal visits that they have started or opened may have rested on the role before.
+		if err := endVisits(tx, "user_uid = ? OR holder_uid = ?", user.UID, user.UID); err != nil {
 			return user, err
 		}
 		if err := Audit(tx, provider, storage.Installation, "user.groups_changed", user.Email, string(cmp.Or(id.GroupRole, "none"))); err != nil {
@@ -118,6 +118,9 @@ func firstSignOn(tx *storage.Tx, id Identity) (User, error) {
 		return user, errNoAccess
 	case user.SSOIssuer == id.Issuer: // the provider has given the address to another person
 		return User{}, storage.Errorf(storage.Forbidden, "%s belongs to a user with another identity at the single sign-on provider; ask an admin to remove that user", id.Email)
+	}
+	if err := dropEndedInvitation(tx, &user, id.GroupRole); err != nil {
+		return user, err
 	}
 	user.SSOIssuer = id.Issuer
 	user.SSOSubject = id.Subject

@@ -35,6 +35,9 @@ type token struct {
 	Method         Method
 	Address, Agent string
 	CreatedAt      storage.Time
+	// These are a link's maker, who must still be an admin when it is used.
+	MakerUID     string `bun:"maker_uid"`
+	MakerSession string
 }
 
 // Link is a URL that works once.
@@ -54,7 +57,8 @@ func issueToken(tx *storage.Tx, t token, life time.Duration) (string, error) {
 	return text, tx.Insert(&t)
 }
 
-func issueLink(tx *storage.Tx, t token, life time.Duration) (Link, error) {
+func issueLink(tx *storage.Tx, by maker, t token, life time.Duration) (Link, error) {
+	t.MakerUID, t.MakerSession = by.uid, by.session
 	text, err := issueToken(tx, t, life)
 	return Link{URL: tx.Store.URL("/" + string(t.Purpose) + "/" + text), ExpiresAt: tx.Now.Add(life)}, err
 }
@@ -63,7 +67,14 @@ func findToken(c storage.Conn, purpose Purpose, text string) (t token, err error
 	err = c.Bun.NewSelect().Model(&t).
 		Where("hash = ? AND purpose = ? AND expires_at > ?", ids.Hash(text), purpose, c.Store.Now()).Scan(c.Ctx)
 	if errors.Is(err, sql.ErrNoRows) {
-		err = errSpentLink
+		return t, errSpentLink
+	}
+	if err != nil {
+		return t, err
+	}
+	lost, err := makerLostAdmin(c, t.MakerUID)
+	if err == nil && lost {
+		err = storage.Errorf(storage.NotFound, "this link has been withdrawn; ask an admin for a new one")
 	}
 	return t, err
 }

@@ -32,6 +32,11 @@ type User struct {
 	// SealedTOTP is the second factor's secret, and TOTPStep the half minute of its last code.
 	SealedTOTP []byte `bun:"sealed_totp,nullzero"`
 	TOTPStep   int64  `bun:"totp_step"`
+	// These are the inviter, who matters only while the user is Invited.
+	MakerUID     string `bun:"maker_uid"`
+	MakerSession string
+	// InvitationEnded means that the inviter's access has gone, so that an admin must renew the invitation.
+	InvitationEnded bool `bun:"-"`
 	// Accounts holds the keys of an owner's accounts, and AccountNames their names in the same order.
 	Accounts     []string `bun:"-"`
 	AccountNames []string `bun:"-"`
@@ -44,6 +49,15 @@ func (u User) Invited() bool { return u.PasswordHash == "" && u.SSOSubject == ""
 
 // HasSecondFactor reports whether each sign-in takes a code.
 func (u User) HasSecondFactor() bool { return len(u.SealedTOTP) > 0 }
+
+// HasLostAccess reports whether the user's own role and accounts lack something that they had before.
+func (u User) HasLostAccess(before User) bool {
+	if u.Role == RoleAdmin || before.Role == "" {
+		return false
+	}
+	lost := func(account string) bool { return !slices.Contains(u.Accounts, account) }
+	return u.Role != before.Role || u.Role == RoleOwner && slices.ContainsFunc(before.Accounts, lost)
+}
 
 // UserInput is a user's role and, for an owner, the keys of their accounts.
 type UserInput struct {
@@ -118,7 +132,7 @@ func (s *Store) InviteUser(ctx context.Context, caller Caller, in UserInput) (li
 		if err != nil || s.core.Config.NoPasswords {
 			return err
 		}
-		link, err = passwordLink(tx, user)
+		link, err = passwordLink(tx, maker{uid: user.MakerUID, session: user.MakerSession}, user)
 		return err
 	})
 	return link, err
@@ -132,6 +146,10 @@ func (s *Store) CheckEmail(text string) error {
 }
 
 func addUser(tx *storage.Tx, caller Caller, in UserInput, hash string) (User, error) {
+	by, err := makerOf(tx, caller)
+	if err != nil {
+		return User{}, err
+	}
 	var p storage.Problems
 	user := User{
 		UID:          ids.New("usr_"),
@@ -139,8 +157,10 @@ func addUser(tx *storage.Tx, caller Caller, in UserInput, hash string) (User, er
 		Role:         storage.Keyword(in.Role),
 		PasswordHash: hash,
 		CreatedAt:    tx.Now,
+		MakerUID:     by.uid,
+		MakerSession: by.session,
 	}
-	_, err := findUser(tx.Conn, "email = ?", typedEmail(user.Email))
+	_, err = findUser(tx.Conn, "email = ?", typedEmail(user.Email))
 	if err == nil {
 		p.Addf("email", "%s is already a user", user.Email)
 	} else if !storage.Is(err, storage.NotFound) {
@@ -187,9 +207,11 @@ func grantAccounts(tx *storage.Tx, caller Caller, action string, user User, keys
 	return Audit(tx, caller, storage.Installation, action, user.Email, detail)
 }
 
-// UpdateUser changes a user's role and accounts. Their sessions follow at once.
+// UpdateUser changes a user's role and accounts. Their sessions, and what they have handed out, follow at
+// once. Without passwords there is no link to renew an invitation with, so this does it.
 func (s *Store) UpdateUser(ctx context.Context, caller Caller, id string, in UserInput) error {
-	return s.changeUser(ctx, caller, id, func(tx *storage.Tx, user User) error {
+	return s.changeUser(ctx, caller, id, func(tx *storage.Tx, before User) error {
+		user := before
 		user.Role = storage.Keyword(in.Role)
 		if err := checkRole(user.Role, in.Accounts); err != nil {
 			return err
@@ -197,8 +219,28 @@ func (s *Store) UpdateUser(ctx context.Context, caller Caller, id string, in Use
 		if err := tx.Update(&user, "role"); err != nil {
 			return err
 		}
-		return grantAccounts(tx, caller, "user.updated", user, in.Accounts)
+		if err := grantAccounts(tx, caller, "user.updated", user, in.Accounts); err != nil {
+			return err
+		}
+		if err := endVisitsAfterLoss(tx, before); err != nil || !s.core.Config.NoPasswords {
+			return err
+		}
+		by, err := makerOf(tx, caller)
+		if err != nil {
+			return err
+		}
+		return renewInvitation(tx, by, user)
 	})
+}
+
+// endVisitsAfterLoss ends the visits in the browsers of a user who has lost access. Those from their own
+// links go on, with what the user may still do.
+func endVisitsAfterLoss(tx *storage.Tx, before User) error {
+	after, err := userWithAccess(tx.Conn, before.UID)
+	if err != nil || !after.HasLostAccess(before) {
+		return err
+	}
+	return endVisits(tx, "holder_uid = ? AND user_uid <> holder_uid", before.UID)
 }
 
 // DeleteUser removes a user with their sessions and links.
@@ -214,7 +256,7 @@ func (s *Store) DeleteUser(ctx context.Context, caller Caller, id string) error 
 // changeUser applies a change, and undoes it if no admin who can sign in would be left.
 func (s *Store) changeUser(ctx context.Context, caller Caller, id string, change func(*storage.Tx, User) error) error {
 	return WriteAsAdmin(ctx, s.core, caller, func(tx *storage.Tx) error {
-		user, err := findUser(tx.Conn, "uid = ?", id)
+		user, err := userWithAccess(tx.Conn, id)
 		if err != nil {
 			return err
 		}
@@ -250,7 +292,7 @@ func (s *Store) Users(ctx context.Context, caller Caller, text string, request s
 	if page, err = storage.Paginate(ctx, query, request, User.rowID); err != nil {
 		return page, err
 	}
-	return page, s.fillAccounts(ctx, page.Items)
+	return page, fillAccess(s.core.Reader(ctx), page.Items)
 }
 
 // User returns one user.
@@ -258,19 +300,27 @@ func (s *Store) User(ctx context.Context, caller Caller, id string) (User, error
 	if err := caller.Need(Administer); err != nil {
 		return User{}, err
 	}
-	user, err := findUser(s.core.Reader(ctx), "uid = ?", id)
+	return userWithAccess(s.core.Reader(ctx), id)
+}
+
+func userWithAccess(c storage.Conn, id string) (User, error) {
+	user, err := findUser(c, "uid = ?", id)
 	if err != nil {
 		return user, err
 	}
 	users := []User{user}
-	err = s.fillAccounts(ctx, users)
+	err = fillAccess(c, users)
 	return users[0], err
 }
 
-func (s *Store) fillAccounts(ctx context.Context, users []User) error {
+// fillAccess sets the fields that are not columns.
+func fillAccess(c storage.Conn, users []User) (err error) {
 	byID := map[int64]*User{}
 	userIDs := []int64{0} // IN takes no empty list
 	for i := range users {
+		if users[i].InvitationEnded, err = invitationEnded(c, users[i]); err != nil {
+			return err
+		}
 		byID[users[i].ID] = &users[i]
 		userIDs = append(userIDs, users[i].ID)
 	}
@@ -279,7 +329,7 @@ func (s *Store) fillAccounts(ctx context.Context, users []User) error {
 		Key, Name string
 	}
 	const query = "SELECT user_id, key, name FROM memberships JOIN accounts ON accounts.id = account_id WHERE user_id IN (?) ORDER BY key"
-	err := s.core.DB.Read.NewRaw(query, bun.List(userIDs)).Scan(ctx, &rows)
+	err = c.Bun.NewRaw(query, bun.List(userIDs)).Scan(c.Ctx, &rows)
 	for _, row := range rows {
 		byID[row.UserID].Accounts = append(byID[row.UserID].Accounts, row.Key)
 		byID[row.UserID].AccountNames = append(byID[row.UserID].AccountNames, row.Name)

@@ -2,6 +2,7 @@ package access
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"slices"
 	"strings"
@@ -18,6 +19,7 @@ const (
 	VisitMemory = 7 * 24 * time.Hour
 	// visitorName starts the name of every visitor in the audit log.
 	visitorName = "portal visitor"
+	portalDoor  = "portal"
 	flashLabel  = "flash"
 )
 
@@ -27,14 +29,20 @@ type Visit struct {
 	ID        int64 `bun:",pk,autoincrement"`
 	UID       string
 	AccountID int64
-	// One of these made the link. The visit ends when that user is removed or that key is revoked or expires.
+	// One of these made the link, unless the operator did. The visit never allows more than that maker may do now.
 	UserUID string `bun:"user_uid"`
 	KeyUID  string `bun:"key_uid"`
+	// MakerSession is the session in which a user made it.
+	MakerSession string
+	// HolderUID is the user, if any, who is signed in in the visit's browser, and HolderSession their session there.
+	HolderUID     string `bun:"holder_uid"`
+	HolderSession string
 
 	LinkHash   []byte
 	SecretHash []byte `bun:",nullzero"`
 	TokenHash  []byte `bun:",nullzero"`
 
+	// ReadOnly is also set while its maker may only read.
 	ReadOnly  bool
 	Embed     bool
 	Theme     Theme
@@ -50,13 +58,17 @@ type Visit struct {
 	AuditedAt storage.Time
 	// ExpiresAt is the link's end, and once that is used, the visit's.
 	ExpiresAt storage.Time
-	// EndsAt is the end of its token, which the visit does not outlast. It is 0 without one.
+	// EndsAt is the end of its token, which the visit does not outlast. It is 0 without one, unless the visit was ended early.
 	EndsAt storage.Time
 
 	AccountName string `bun:",scanonly"`
-	// Orphaned means that its maker has gone, which is one way to have Ended.
-	Orphaned bool `bun:",scanonly"`
+	HolderEmail string `bun:",scanonly"`
+	// Orphaned means that its maker may no longer read the account, or that its holder has been removed. That is one way to have Ended.
+	Orphaned bool `bun:"-"`
 	Ended    bool `bun:"-"`
+
+	// makerOrigin is what a key would record of the visit's maker.
+	makerOrigin keyOrigin
 }
 
 // Waiting reports whether the link can still be used.
@@ -72,11 +84,18 @@ func (v Visit) Caller(secrets []string) (Caller, error) {
 	if v.Ended || !v.HeldWith(secrets) {
 		return Caller{}, storage.Errorf(storage.Unauthorized, "this visit has ended")
 	}
-	return v.visitor(), nil
+	return v.visitor(portalDoor), nil
 }
 
-func (v Visit) visitor() Caller {
+// visitor names the maker in the Door, where the visitor's own name cannot pass for it.
+func (v Visit) visitor(door string) Caller {
 	caller := visitorOf(v.AccountID)
+	caller.Door = door
+	if by := cmp.Or(v.makerOrigin.through, v.makerOrigin.user); by != "" {
+		caller.Door += ", let in by " + by
+	}
+	caller.maker = maker{uid: v.makerUID(), session: v.MakerSession}
+	caller.origin = v.keyOrigin()
 	caller.Name = strings.TrimSpace(visitorName + " " + v.Visitor)
 	caller.readOnly = v.ReadOnly
 	caller.returnURL = v.ReturnURL
@@ -84,30 +103,66 @@ func (v Visit) visitor() Caller {
 	return caller
 }
 
+func (v Visit) makerUID() string { return cmp.Or(v.UserUID, v.KeyUID) }
+
+// keyOrigin credits a key to the user who made the visit's link, or else to the user in whose browser the
+// visit is, or else to the user behind the key that made the link.
+func (v Visit) keyOrigin() keyOrigin {
+	switch {
+	case v.UserUID != "":
+		return keyOrigin{user: v.makerOrigin.user, through: throughVisit}
+	case v.HolderEmail != "" || v.KeyUID == "":
+		return keyOrigin{user: v.HolderEmail, through: throughVisit}
+	}
+	return keyOrigin{user: v.makerOrigin.user, through: throughVisit + " from " + v.makerOrigin.through}
+}
+
 // Bystander may do nothing but find out whether something is in the visit's account.
 func (v Visit) Bystander() Caller { return Caller{accounts: []int64{v.AccountID}} }
 
 func visitorOf(account int64) Caller {
-	return Caller{Role: RoleOwner, Name: visitorName, Door: "portal", accounts: []int64{account}}
+	return Caller{Role: RoleOwner, Name: visitorName, Door: portalDoor, accounts: []int64{account}}
 }
 
-// selectVisits looks for the link's maker on every read. Ending a key's visits when it is revoked would
-// miss a link that another node is just making.
 func selectVisits(c storage.Conn) *bun.SelectQuery {
 	return c.Bun.NewSelect().Model((*Visit)(nil)).ColumnExpr(`?TableAlias.*,
 		(SELECT name FROM accounts WHERE accounts.id = ?TableAlias.account_id) AS account_name,
-		(user_uid <> '' AND NOT EXISTS (SELECT 1 FROM users WHERE users.uid = user_uid)
-			OR key_uid <> '' AND NOT EXISTS (SELECT 1 FROM api_keys WHERE api_keys.uid = key_uid AND revoked_at = 0
-				AND (api_keys.expires_at = 0 OR api_keys.expires_at > ?))
-		) AS orphaned`, c.Store.Now())
+		(SELECT email FROM users WHERE users.uid = holder_uid) AS holder_email`)
 }
 
 func scanVisits(c storage.Conn, query *bun.SelectQuery) (visits []Visit, err error) {
-	err = query.Scan(c.Ctx, &visits)
-	for i, v := range visits {
-		visits[i].Ended = v.Orphaned || v.ExpiresAt <= c.Store.Now()
+	if err := query.Scan(c.Ctx, &visits); err != nil {
+		return nil, err
 	}
-	return visits, err
+	now := c.Store.Now()
+	for i := range visits {
+		v := &visits[i]
+		if max(v.ExpiresAt, v.EndsAt) > now {
+			if err := v.limitToMaker(c); err != nil {
+				return nil, err
+			}
+		}
+		v.Ended = v.Orphaned || v.ExpiresAt <= now || v.EndsAt == endedEarly
+	}
+	return visits, nil
+}
+
+// limitToMaker takes from the visit what its maker may no longer do.
+func (v *Visit) limitToMaker(c storage.Conn) error {
+	v.Orphaned = v.HolderUID != "" && v.HolderEmail == ""
+	if v.Orphaned || v.makerUID() == "" {
+		return nil
+	}
+	now, err := rightsOf(c, v.makerUID())
+	if err != nil {
+		return err
+	}
+	if v.Orphaned = !now.allow(Read, v.AccountID); v.Orphaned {
+		return nil
+	}
+	v.ReadOnly = v.ReadOnly || !now.allow(Manage, v.AccountID)
+	v.makerOrigin = now[0].origin
+	return nil
 }
 
 func findVisit(c storage.Conn, column string, value any) (v Visit, err error) {
@@ -168,7 +223,7 @@ func (s *Store) EnterVisit(ctx context.Context, v Visit, secret string) error {
 // EndVisit ends a visit at once, and its token.
 func (s *Store) EndVisit(ctx context.Context, v Visit) error {
 	return s.core.Write(ctx, v.AccountID, func(tx *storage.Tx) error {
-		return tx.Exec("UPDATE visits SET expires_at = ?, ends_at = ?, flash = NULL WHERE id = ?", tx.Now, tx.Now, v.ID)
+		return tx.Exec("UPDATE visits SET expires_at = ?, ends_at = ?, flash = NULL WHERE id = ?", tx.Now, endedEarly, v.ID)
 	})
 }
 

@@ -34,7 +34,7 @@ func (t *Tenant) PortalLinkWithToken(ctx context.Context, in TokenInput) (link L
 		return link, "", storage.Errorf(storage.Forbidden, "a portal token may not create another; use an API key")
 	}
 	token = ids.Token(TokenPrefix)
-	err = t.permit.Manage(ctx, func(tx *storage.Tx) error {
+	err = t.writeVisit(ctx, func(tx *storage.Tx) error {
 		var p storage.Problems
 		seconds := p.Between("expiry", storage.ValueOr(in.Seconds, maxTokenLife), minTokenLife, maxTokenLife)
 		v, err := in.visit(tx.Store)
@@ -63,8 +63,7 @@ func (s *Store) CallerOfToken(ctx context.Context, token, source string) (Caller
 	if err := s.spendMakersRate(c, v); err != nil {
 		return Caller{}, err
 	}
-	caller := v.visitor()
-	caller.Door = source
+	caller := v.visitor(source)
 	caller.visitUID = v.UID
 	return caller, nil
 }
