@@ -77,6 +77,7 @@ func TestLosingARoleOrAnAccountOffersToRevokeKeys(t *testing.T) {
 			t.Errorf("%+v: the visit in their browser ended: %t", step, ended)
 		}
 	}
+	Contains(t, boss.Open("/admin/audit").Words(), "Role: from admin to support")
 }
 
 func TestALongListOfAUsersKeysSaysThatItIsCut(t *testing.T) {

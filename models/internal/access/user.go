@@ -172,7 +172,15 @@ func addUser(tx *storage.Tx, caller Caller, in UserInput, hash string) (User, er
 	if err := tx.Insert(&user); err != nil {
 		return user, err
 	}
-	return user, grantAccounts(tx, caller, "user.created", user, in.Accounts)
+	if err := grantAccounts(tx, user, in.Accounts); err != nil {
+		return user, err
+	}
+	return user, Audit(tx, caller, storage.Installation, "user.created", user.Email, describeAccess(user.Role, in.Accounts))
+}
+
+// describeAccess is for the audit log.
+func describeAccess(role Role, accounts []string) string {
+	return strings.Join(append([]string{string(role)}, accounts...), ", ")
 }
 
 func checkRole(role Role, accounts []string) error {
@@ -186,7 +194,7 @@ func checkRole(role Role, accounts []string) error {
 }
 
 // grantAccounts makes these accounts, and no others, the user's.
-func grantAccounts(tx *storage.Tx, caller Caller, action string, user User, keys []string) error {
+func grantAccounts(tx *storage.Tx, user User, keys []string) error {
 	if err := tx.Exec("DELETE FROM memberships WHERE user_id = ?", user.ID); err != nil {
 		return err
 	}
@@ -203,8 +211,7 @@ func grantAccounts(tx *storage.Tx, caller Caller, action string, user User, keys
 			return err
 		}
 	}
-	detail := strings.Join(append([]string{string(user.Role)}, keys...), ", ")
-	return Audit(tx, caller, storage.Installation, action, user.Email, detail)
+	return nil
 }
 
 // UpdateUser changes a user's role and accounts. Their sessions, and what they have handed out, follow at
@@ -219,10 +226,10 @@ func (s *Store) UpdateUser(ctx context.Context, caller Caller, id string, in Use
 		if err := tx.Update(&user, "role"); err != nil {
 			return err
 		}
-		if err := grantAccounts(tx, caller, "user.updated", user, in.Accounts); err != nil {
+		if err := grantAccounts(tx, user, in.Accounts); err != nil {
 			return err
 		}
-		if err := endVisitsAfterLoss(tx, before); err != nil || !s.core.Config.NoPasswords {
+		if err := recordChangeOfAccess(tx, caller, before); err != nil || !s.core.Config.NoPasswords {
 			return err
 		}
 		by, err := makerOf(tx, caller)
@@ -233,10 +240,17 @@ func (s *Store) UpdateUser(ctx context.Context, caller Caller, id string, in Use
 	})
 }
 
-// endVisitsAfterLoss ends the visits in the browsers of a user who has lost access. Those from their own
-// links go on, with what the user may still do.
-func endVisitsAfterLoss(tx *storage.Tx, before User) error {
+// recordChangeOfAccess audits a change, and ends the visits in the browsers of a user who has lost access.
+// Those from their own links go on, with what the user may still do.
+func recordChangeOfAccess(tx *storage.Tx, caller Caller, before User) error {
 	after, err := userWithAccess(tx.Conn, before.UID)
+	if err != nil {
+		return err
+	}
+	var diff Diff
+	diff.Compare("role", string(before.Role), string(after.Role))
+	diff.Compare("accounts", strings.Join(before.Accounts, ", "), strings.Join(after.Accounts, ", "))
+	err = AuditDiff(tx, caller, storage.Installation, "user.updated", after.Email, describeAccess(after.Role, after.Accounts), diff)
 	if err != nil || !after.HasLostAccess(before) {
 		return err
 	}
@@ -287,9 +301,9 @@ func (s *Store) Users(ctx context.Context, caller Caller, text string, request s
 	if err := caller.Need(Administer); err != nil {
 		return page, err
 	}
-	query := s.core.DB.Read.NewSelect().Model((*User)(nil)).
-		Where("email LIKE ? ESCAPE '!'", storage.Containing(strings.TrimSpace(text)))
-	if page, err = storage.Paginate(ctx, query, request, User.rowID); err != nil {
+	search := storage.SearchFor(text)
+	query := s.core.DB.Read.NewSelect().Model((*User)(nil)).Where("?", search.Candidates("email"))
+	if page, err = storage.PaginateFunc(ctx, query, request, User.rowID, func(u User) bool { return search.In(u.Email) }); err != nil {
 		return page, err
 	}
 	return page, fillAccess(s.core.Reader(ctx), page.Items)
