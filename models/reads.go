@@ -73,6 +73,10 @@ func (t *Tenant) DeliveriesStep(ctx context.Context, filter DeliveryFilter, requ
 	return mask(t.historyTenant.DeliveriesStep(ctx, filter, request)).forTenant(ctx, t)
 }
 
+func (t *Tenant) ExportStep(ctx context.Context, filter DeliveryFilter, cursor string) (Page[Delivery], error) {
+	return mask(t.historyTenant.ExportStep(ctx, filter, cursor)).forTenant(ctx, t)
+}
+
 func (t *Tenant) DeliveriesOf(ctx context.Context, event Event) ([]Delivery, error) {
 	return mask(t.historyTenant.DeliveriesOf(ctx, event)).forTenant(ctx, t)
 }

@@ -14,10 +14,14 @@ import (
 // refuseOtherParameters lets through an unknown one that is off, as some SDKs send their defaults. Any
 // other may be a filter, and an answer that had passed over it would be wrong.
 func (c *call) refuseOtherParameters(known string) error {
+	instead := "leave it out"
+	if known != "" {
+		instead += "; this operation takes " + strings.Join(strings.Fields(known), ", ")
+	}
 	var errs []error
 	for _, name := range slices.Sorted(maps.Keys(c.query)) {
 		on := slices.ContainsFunc(c.query[name], func(value string) bool { return value != "" && !strings.EqualFold(value, "false") })
-		errs = append(errs, unsupported(on && !slices.Contains(strings.Fields(known), name), inQuery+name, "leave it out"))
+		errs = append(errs, unsupported(on && !slices.Contains(strings.Fields(known), name), inQuery+name, instead))
 	}
 	return models.JoinProblems(errs...)
 }

@@ -52,7 +52,7 @@ func (s *Store) SearchAll(ctx context.Context, caller access.Caller, filter Even
 	if err := caller.Need(access.ReadAll); err != nil {
 		return r, err
 	}
-	r, err = search(s.core.Reader(ctx), anyAccount, filter, cursor)
+	r, err = search(s.core.Reader(ctx), caller, anyAccount, filter, cursor)
 	text := pastedID(s.core, filter.Text)
 	if err != nil || cursor != "" || text == "" {
 		return r, err
@@ -67,10 +67,10 @@ func (t *Tenant) Search(ctx context.Context, filter EventFilter, cursor string) 
 	if err := t.permit.Caller.Need(access.Read); err != nil {
 		return Results{}, err
 	}
-	return search(t.permit.Store.Reader(ctx), t.permit.Account.ID, filter, cursor)
+	return search(t.permit.Store.Reader(ctx), *t.permit.Caller, t.permit.Account.ID, filter, cursor)
 }
 
-func search(c storage.Conn, account int64, filter EventFilter, cursor string) (r Results, err error) {
+func search(c storage.Conn, caller access.Caller, account int64, filter EventFilter, cursor string) (r Results, err error) {
 	filter.Text = strings.TrimSpace(filter.Text)
 	if filter == (EventFilter{}) {
 		return r, nil
@@ -81,7 +81,7 @@ func search(c storage.Conn, account int64, filter EventFilter, cursor string) (r
 	if err != nil || cursor != "" || text == "" {
 		return r, err
 	}
-	if r.Webhooks, err = searchWebhooks(c, account, text); err != nil {
+	if r.Webhooks, err = searchWebhooks(c, caller, account, text); err != nil {
 		return r, err
 	}
 	named, err := namedDelivery(c, text)
@@ -100,14 +100,19 @@ func search(c storage.Conn, account int64, filter EventFilter, cursor string) (r
 // a number that was typed is something else, such as an order's.
 var numberedFormat = formats.BBServer.Name
 
-func searchWebhooks(c storage.Conn, account int64, text string) ([]FoundWebhook, error) {
+func searchWebhooks(c storage.Conn, caller access.Caller, account int64, text string) ([]FoundWebhook, error) {
 	search := storage.SearchFor(text)
+	urlColumn, urlText := webhooks.SearchedURL(c, caller, text)
+	urlSearch := storage.SearchFor(urlText)
 	number := scope.ID(text).Int()
-	query := within(account, c.Bun.NewSelect().Model((*webhooks.Webhook)(nil))).Column("id", "uid", "alias", "format", "url", "description").
-		Where("?0 OR uid = ?1 OR lower(alias) = ?1 OR id = ?2", search.Candidates("url", "description"), strings.ToLower(text), number)
+	query := within(account, c.Bun.NewSelect().Model((*webhooks.Webhook)(nil))).
+		Column("id", "uid", "alias", "format", "description").ColumnExpr(urlColumn+" AS url").
+		Where("?0 OR ?1 OR uid = ?2 OR lower(alias) = ?2 OR id = ?3",
+			urlSearch.Candidates(urlColumn), search.Candidates("description"), strings.ToLower(text), number)
 	rowID := func(w webhooks.Webhook) int64 { return w.ID }
 	page, err := storage.PaginateFunc(c.Ctx, query, storage.PageRequest{Limit: MaxResults}, rowID, func(w webhooks.Webhook) bool {
-		return search.In(w.URL, w.Description) || search.Is(w.UID) || search.Is(w.Alias) || w.ID == number && w.Format == numberedFormat
+		return urlSearch.In(w.URL) || search.In(w.Description) || search.Is(w.UID) || search.Is(w.Alias) ||
+			w.ID == number && w.Format == numberedFormat
 	})
 	if err != nil || len(page.Items) == 0 {
 		return nil, err
