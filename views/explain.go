@@ -5,7 +5,9 @@ import (
 	"fmt"
 	"net/http"
 	"regexp"
+	"strings"
 
+	"github.com/sealpost/sealpost/internal/formats"
 	"github.com/sealpost/sealpost/internal/outbound"
 	"github.com/sealpost/sealpost/internal/scope"
 	"github.com/sealpost/sealpost/models"
@@ -46,12 +48,13 @@ func explain(a models.Attempt, w models.Webhook) explanation {
 			"Check the token URL, client id, client secret and scopes in the webhook's advanced settings, and that the provider is up.",
 		}
 	}
+	sent := formats.Request{Headers: a.RequestHeaders}.Captured().Header // the webhook may have been changed since
 	switch {
 	case a.Wire().Chat:
 		return explainChat(a)
-	case w.OAuth2() != nil && (a.StatusCode == http.StatusUnauthorized || a.StatusCode == http.StatusForbidden):
+	case w.OAuth2() != nil && sent.Get("Authorization") != "" && (a.StatusCode == http.StatusUnauthorized || a.StatusCode == http.StatusForbidden):
 		return explanation{theAnswer(a) + " to a request with a token from your provider.", "Check that the scopes and the audience are those that the receiver wants, and that it can verify the signature."}
-	case w.Signing() == models.SigningEd25519 && a.StatusCode == http.StatusUnauthorized:
+	case strings.HasPrefix(sent.Get("webhook-signature"), "v1a,") && a.StatusCode == http.StatusUnauthorized:
 		return explanation{theAnswer(a) + ": it did not accept the request as genuine.", "Check that the receiver has the public key from this webhook's settings, and verifies the raw body."}
 	}
 	return explainStatus(a)

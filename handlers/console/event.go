@@ -9,7 +9,7 @@ func eventList(c *call) error {
 	var events models.Page[models.Event]
 	filter, err := c.eventFilter()
 	if err == nil {
-		events, err = c.tenant.FindEvents(c.ctx, filter, c.page())
+		events, err = c.findEvents(filter)
 	}
 	if c.appending() {
 		return c.show(views.EventRows(events), err)

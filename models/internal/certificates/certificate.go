@@ -4,7 +4,10 @@ import (
 	"context"
 	"database/sql"
 	"errors"
+	"slices"
 	"strings"
+
+	"golang.org/x/net/idna"
 
 	"github.com/sealpost/sealpost/internal/formats"
 	"github.com/sealpost/sealpost/internal/scope"
@@ -103,10 +106,17 @@ func DomainID(tx *storage.Tx, account int64, name string) (int64, error) {
 func (t *Tenant) Certificates(ctx context.Context, text string, page storage.PageRequest) (storage.Page[Certificate], error) {
 	query := t.permit.Read(ctx, (*Certificate)(nil)).ExcludeColumn("chain")
 	text = strings.TrimSpace(text)
-	if text != "" {
-		query.Where("domains LIKE ?0 ESCAPE '!' OR lower(lineage) LIKE ?0 ESCAPE '!' OR cert_id = ?1", storage.Containing(text), text)
+	if text == "" {
+		return storage.Paginate(ctx, query, page, Certificate.rowID)
 	}
-	return storage.Paginate(ctx, query, page, Certificate.rowID)
+	search := storage.SearchFor(text)
+	query.Where("? OR domains LIKE '%xn--%' OR cert_id = ?", search.Candidates("domains", "lineage"), text)
+	return storage.PaginateFunc(ctx, query, page, Certificate.rowID, func(c Certificate) bool {
+		return string(c.CertID) == text || search.In(c.Lineage) || slices.ContainsFunc(c.Domains, func(domain string) bool {
+			readable, _ := idna.ToUnicode(domain) // on an error it has converted what it could
+			return search.In(domain, readable)
+		})
+	})
 }
 
 // Certificate returns one of the account's certificates, by its id or by the number that stands in for it.
