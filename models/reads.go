@@ -109,6 +109,10 @@ func (s Store) SearchAll(ctx context.Context, caller Caller, filter EventFilter,
 	return mask(s.historyStore.SearchAll(ctx, caller, filter, cursor)).forCaller(ctx, s.core, caller)
 }
 
+func (s Store) FailingIn(ctx context.Context, caller Caller, state string, request PageRequest) (Failing, error) {
+	return mask(s.historyStore.FailingIn(ctx, caller, state, request)).forCaller(ctx, s.core, caller)
+}
+
 func (s Store) Failing(ctx context.Context, caller Caller, request PageRequest) (Failing, error) {
 	return mask(s.historyStore.Failing(ctx, caller, request)).forCaller(ctx, s.core, caller)
 }
