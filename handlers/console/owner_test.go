@@ -64,7 +64,8 @@ func TestAWebhooksWholeLife(t *testing.T) {
 	owner.Submit(path+"/delete").Want(200, "No webhooks yet")
 	owner.Open(failed).Want(200, "deleted").Lacks(">Resend<")
 	audit := owner.Open("/audit").Want(200, `href="`+failed+`"`).Lacks(secret, rotated, "first-token", `href="`+path).Words()
-	Contains(t, audit, ownerEmail+" added the webhook "+receiver.URL, "Event types: *; Scope: everything; Custom headers: x-token.",
+	Contains(t, audit, ownerEmail+" added the webhook Billing "+receiver.URL, "Event types: from certificate.*, a.b, c.d to *",
+		"Scope: from example.com to everything", "Custom headers: from X-Other, X-Token to x-token",
 		"Sealpost disabled the webhook", "automatically", "enabled the webhook", "resent missed deliveries to", "Queued 2 deliveries.",
 		"resent a delivery", "rotated the secret of", "deleted the webhook", "from the console")
 	Lacks(t, audit, "webhook.", "wh_", "dlv_", "[")

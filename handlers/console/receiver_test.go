@@ -43,7 +43,8 @@ func TestTheFormSetsWhatTheAPISets(t *testing.T) {
 
 	Matching(t, owner.Submit(path, form[0], form[1], "signing", "hmac").Revealed(), "^whsec_")
 	api.Get("/webhooks").Has("data.0.[filter,template,accept_statuses,metadata]", "[null,null,[],{}]", "data.0.oauth2", "")
-	owner.Open("/audit").Want(200, "Filter; Template; Signing: hmac; OAuth 2 settings; Also count as success: none; Metadata")
+	owner.Open("/audit").Want(200, `Filter: from {"data":{"n":1.10}} to none`, "Signing: from ed25519 to hmac", "Client secret: changed",
+		"Also count as success: from 302, 303 to none", `Metadata: from {"team":"é & co"} to none`).Lacks("private")
 	owner.Submit(path, form[0], form[1], "filter", `{"n": 1}`, "metadata", "team=x", "accept_statuses", "3xx").
 		Want(422, "At n, an event has only type and data", "Write a JSON object whose values are strings", `"3xx" is not a status`)
 }
@@ -77,7 +78,7 @@ func TestAChatWebhookInTheConsole(t *testing.T) {
 	owner.Submit(path, "url", strings.Replace(shown, "http:", "https:", 1), "format", "slack").Want(422, "Enter the whole URL")
 
 	owner.Submit(path, "url", receiver.URL+"/T0/private2", "format", "slack").Want(200)
-	owner.Open("/audit").Want(200, "/[redacted].").Lacks("private")
+	owner.Open("/audit").Want(200, "/[redacted]", "URL: changed").Lacks("private")
 
 	failing := api.Webhook(receiver.URL, `"oauth2":{"token_url":"`+receiver.URL+`","client_id":"c","client_secret":"private"}`)
 	owner.Submit("/service-webhooks/"+failing.ID+"/test").Want(200, "no OAuth 2 token", "HTTP 404", "Token endpoint error")

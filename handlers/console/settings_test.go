@@ -51,7 +51,7 @@ func TestSettingsForm(t *testing.T) {
 	stored().Has("name", "Example Cloud", "logo", kept, "formats", `["standard"]`, "certificates", "false", "frame_ancestors.#", "3")
 	saveSettings(t, admin, "", good...).Want(303)
 	stored().Has("logo", kept)
-	admin.Open("/admin/audit").Want(200, "Name: Example Cloud; Logo: a new image; Formats: standard; Certificates: off")
+	admin.Open("/admin/audit").Want(200, "Name: from “Sealpost” to “Example Cloud”", "Logo: changed", "Formats: from all to standard", "Certificates: from on to off")
 
 	stranger := NewVisitor(t, s.URL)
 	image := stranger.Open(stranger.Open("/login").Find(`<img src="([^"]+)"`)).Want(200, logoFile)

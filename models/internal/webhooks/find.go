@@ -4,10 +4,10 @@ import (
 	"cmp"
 	"context"
 	"slices"
-	"strconv"
 
 	"github.com/uptrace/bun"
 
+	"github.com/sealpost/sealpost/internal/scope"
 	"github.com/sealpost/sealpost/models/internal/access"
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
@@ -18,7 +18,7 @@ func selectLive(permit access.Permit, c storage.Conn) *bun.SelectQuery {
 
 // One narrows a query to the webhook with this id, which may also be its integer id or its alias.
 func One(c storage.Conn, query *bun.SelectQuery, id string) (Webhook, error) {
-	if number, err := strconv.ParseInt(id, 10, 64); err == nil {
+	if number := scope.ID(id).Int(); number > 0 {
 		return only(c, query.Where("id = ? OR alias = ?", number, id), id)
 	}
 	return named(c, query, id)
@@ -64,7 +64,16 @@ func Scan(c storage.Conn, query *bun.SelectQuery) ([]Webhook, error) {
 // Webhook returns one of the account's webhooks.
 func (t *Tenant) Webhook(ctx context.Context, id string) (Webhook, error) {
 	c := t.permit.Store.Reader(ctx)
-	return One(c, selectLive(t.permit, c), id)
+	w, err := One(c, selectLive(t.permit, c), id)
+	inbox, toInbox := InboxID(w.URL)
+	if err != nil || !toInbox {
+		return w, err
+	}
+	if _, err = findInbox(t.permit, c, inbox); storage.Is(err, storage.NotFound) {
+		w.InboxDeleted = true
+		return w, nil
+	}
+	return w, err
 }
 
 // WebhookNamed is Webhook without integer ids, so that an alias can be a number.

@@ -57,6 +57,8 @@ type Webhook struct {
 	Lane
 	// Recent is filled in only for pages, by Tenant.WithRecent.
 	Recent Recent `bun:"-"`
+	// InboxDeleted means that the URL is that of a test inbox which is gone. Only Tenant.Webhook fills it in.
+	InboxDeleted bool `bun:"-"`
 	// NewSecret is filled in only by an update that had to generate a secret. It cannot be read again.
 	NewSecret string `bun:"-"`
 

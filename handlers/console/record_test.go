@@ -1,0 +1,115 @@
+package console_test
+
+import (
+	"strings"
+	"testing"
+
+	. "github.com/sealpost/sealpost/cmd/sealpost/servertest"
+	"github.com/sealpost/sealpost/models"
+)
+
+func TestTheAuditLogShowsTheValuesOfItsTime(t *testing.T) {
+	s, api, owner := setUp(t)
+	webhook := api.Webhook("https://a.example/hook")
+	api.Do("PATCH", webhook.Path, `{"url":"https://b.example/hook"}`).Want(200)
+	api.Do("PATCH", webhook.Path, `{"url":"https://c.example/hook","timeout_seconds":5,"headers":{"X-Key":"first-value"}}`).Want(200)
+	api.Do("PATCH", webhook.Path, `{"description":"Billing","headers":{"X-Key":"second-value"}}`).Want(200)
+	api.Do("PUT", "", `{"name":"Acme Inc"}`).Want(200)
+	Matching(t, owner.Open("/audit").Lacks("-value", "called now").Words(), strings.Join([]string{
+		"changed the account Acme Inc Name: from “acme Ltd” to “Acme Inc”",
+		"changed the webhook Billing Description: from none to “Billing” Custom headers: changed",
+		"changed the webhook c.example/hook URL: from https://b.example/hook to https://c.example/hook Custom headers: from none to X-Key Timeout: from 15 to 5",
+		"changed the webhook b.example/hook URL: from https://a.example/hook to https://b.example/hook",
+		"added the webhook a.example/hook",
+		"added the account acme Ltd",
+	}, " .*"))
+
+	for _, statement := range []string{ // as earlier releases stored them
+		"UPDATE audit_entries SET detail = 'url: https://b.example/hook; timeout_seconds: 5' WHERE detail = 'url'",
+		"UPDATE audit_entries SET recorded_name = '', changes = NULL",
+	} {
+		_, err := s.DB.Write.ExecContext(t.Context(), statement)
+		Must(t, err)
+	}
+	Contains(t, owner.Open("/audit").Words(), "added the webhook a.example/hook", "added the account acme Ltd",
+		"changed the webhook b.example/hook URL: changed to https://b.example/hook; Timeout: 5.", "changed the webhook Billing (as it is called now) Description")
+}
+
+func TestAURLThatBecomesASecretLeavesTheRecordedChanges(t *testing.T) {
+	s, api, owner := setUp(t)
+	webhook := api.Webhook("https://elsewhere.example/hook")
+	for _, change := range []string{`{"url":"https://chat.example/private/1"}`, `{"url":"https://chat.example/private/2"}`, `{"url":"https://chat.example/private/3","format":"slack"}`} {
+		api.Do("PATCH", webhook.Path, change).Want(200)
+	}
+	owner.Open("/audit").Want(200, "from https://elsewhere.example/hook to https://chat.example/[redacted]").Lacks("private")
+	for _, row := range EveryRow(t, s.DB) {
+		for _, value := range row.Values {
+			Lacks(t, value, "/private/")
+		}
+	}
+}
+
+func TestAWebhooksPageSaysWhoDisabledIt(t *testing.T) {
+	s, api, owner := setUp(t)
+	webhook := api.Webhook("https://a.example/hook", `"enabled":false`)
+	path := "/service-webhooks/" + webhook.ID
+	owner.Open(path).Want(200, "API key “--admin-key” turned it off from the API.")
+	owner.Submit(path + "/enable").Lacks("turned it off")
+	owner.Submit(path+"/disable").Want(200, ownerEmail+" turned it off from the console.")
+	_, err := s.DB.Write.ExecContext(t.Context(), "DELETE FROM audit_entries WHERE actor = ?", ownerEmail)
+	Must(t, err)
+	owner.Open(path).Want(200, "It was turned off by hand.")
+}
+
+func TestADeliveryNamesTheURLThatItWentTo(t *testing.T) {
+	_, api, owner := setUp(t)
+	receiver := NewReceiver(t).Answer(Status(500))
+	webhook := api.Webhook(receiver.URL+"/before", `"retry_schedule":[]`)
+	event := api.Publish("paid", "{}")
+	failed := api.Delivery(event)
+	api.Drain()
+	api.Do("PATCH", webhook.Path, `{"enabled":false}`).Want(200)
+	skipped := api.Delivery(api.Publish("paid", "{}"))
+	api.Do("PATCH", webhook.Path, `{"url":"`+receiver.URL+`/after","enabled":true}`).Want(200)
+
+	for _, path := range []string{failed, skipped, "/deliveries", "/events/" + event, "/search?q=" + strings.TrimPrefix(failed, "/deliveries/")} {
+		words := owner.Open(path).Want(200).Words()
+		Contains(t, words, "/before")
+		Lacks(t, words, "/after")
+	}
+	owner.Open(failed).Want(200, "Its URL has been changed since")
+	owner.Open("/deliveries.csv").Want(200, "/before").Lacks("/after")
+
+	api.Post(failed+"/resend", "").Want(202)
+	api.Drain()
+	api.Get(failed).Has("attempts.#.request.url", `["`+receiver.URL+`/before","`+receiver.URL+`/after"]`)
+	owner.Open(failed).Lacks("changed since")
+	owner.Open("/events/"+event).Want(200, "/after").Lacks("/before")
+	owner.Open("/deliveries.csv").Want(200, "/after,2,500", "/before,0,0")
+}
+
+func TestThoseWhoMayOnlyReadCannotSeeOrSearchACredential(t *testing.T) {
+	s, api, owner := setUp(t)
+	receiver := NewReceiver(t)
+	url := receiver.URL + "/hook?token=tell-nobody"
+	webhook := api.Webhook(url, s.Format("own", `{"headers":{"X-Api-Key":"fixed-key","X-Event":"{{type}}"}}`))
+	delivery := api.Delivery(api.Publish("paid", "{}"))
+	api.Drain()
+	owner.Open(delivery).Want(200, url, "X-Api-Key: fixed-key")
+	owner.Open("/search?q=tell-no").Want(200, webhook.ID)
+
+	visitor := NewVisitor(t, s.URL).Enter(linkTo(api, `"read_only":true`))
+	for _, reader := range []Visitor{s.User("support@example.com", models.RoleSupport), visitor} {
+		reader.Open(delivery).Want(200, "/hook?[redacted]", "X-Api-Key: [redacted]", "X-Event: paid").Lacks("tell-nobody", "fixed-key")
+		for _, part := range []string{"tell-no", "?token=t", "token="} {
+			reader.Open("/search?" + Form("q", part)).Want(200).Lacks(webhook.ID)
+		}
+		for _, pasted := range []string{url, receiver.URL + "/hook?token=wrong"} {
+			reader.Open("/search?"+Form("q", pasted)).Want(200, webhook.ID)
+		}
+	}
+	api.Publish("paid", "{}")
+	if got := receiver.Await(2)[1]; got.Target != "/hook?token=tell-nobody" || got.Header.Get("X-Api-Key") != "fixed-key" {
+		t.Errorf("after those reads the receiver gets %s with %v", got.Target, got.Header)
+	}
+}
