@@ -74,7 +74,7 @@ func (r *Runner) drainLane(ctx context.Context, job int64, task models.LaneTask)
 			break
 		}
 	}
-	l.handOn()
+	l.handOn(ctx)
 	l.awaitAll()
 	return false, l.err
 }
@@ -255,11 +255,8 @@ func sameRules(a, b *models.Webhook) bool {
 }
 
 // handOn gives the lane to a new job, or closes it. Requests that are still in flight are leased to this one.
-func (l *lane) handOn() {
-	// A successor could not send anything beside an ordered request, so it need not exist yet.
-	if l.webhook.Ordered {
-		l.awaitAll()
-	}
+func (l *lane) handOn(ctx context.Context) {
+	l.awaitOrdered(ctx)
 	if l.err != nil {
 		return // this job will run again, and still own the lane
 	}
@@ -269,6 +266,21 @@ func (l *lane) handOn() {
 		InFlight: slices.Collect(maps.Values(l.inFlight)),
 		PaceAt:   l.paceAt,
 	}))
+}
+
+// awaitOrdered waits for the requests in flight, for as long as the webhook is ordered. A successor could
+// not send anything beside them, so it need not exist yet.
+func (l *lane) awaitOrdered(ctx context.Context) {
+	for l.webhook.Ordered && len(l.inFlight) > 0 {
+		if l.err != nil || l.draining.Err() != nil {
+			l.awaitAll()
+			return
+		}
+		l.waitWatched(time.Now().Add(startWindow), &waiter{})
+		if len(l.inFlight) > 0 && !l.refresh(ctx) {
+			return
+		}
+	}
 }
 
 // wait ends at the deadline, when a request finishes, when a stop begins or when woken is closed.

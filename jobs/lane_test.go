@@ -272,3 +272,16 @@ func TestEndingTheOrderFreesWhatWaitedForARecovery(t *testing.T) {
 	api.Do("PATCH", webhook.Path, `{"ordered":false}`).Want(200)
 	api.Await(delivery, "state", "succeeded")
 }
+
+// A lane that is leaving, here because of the disabling, keeps an ordered webhook until its request is answered.
+func TestEndingTheOrderFreesALaneThatWasLeaving(t *testing.T) {
+	_, api, receiver := setUp(t)
+	webhook := api.Webhook(receiver.Answer(Hang(nil)).URL, `"timeout_seconds":30`, `"ordered":true`)
+	api.PublishMany(2)
+	receiver.Await(1)
+	api.Do("PATCH", webhook.Path, `{"enabled":false}`).Want(200)
+	receiver.Exactly(1)
+	api.Do("PATCH", webhook.Path, `{"ordered":false}`).Want(200)
+	api.Post(webhook.Path+"/recover", `{"enable":true}`).Want(202)
+	Within(t, 20*time.Second, "the second delivery, before the first times out", func() bool { return len(receiver.Requests()) >= 2 })
+}
