@@ -186,6 +186,9 @@ func (w *walk) restock(route string) {
 	Must(w, err)
 	url := w.receiver.URL + "/" + acmeOnly
 	if strings.Contains(route, "/inboxes") {
+		if last := w.objects["inboxes"]; last != "" {
+			_ = tenant.DeleteInbox(ctx, last) // the route may have
+		}
 		inbox, err := tenant.SpareInbox(ctx)
 		Must(w, err)
 		url, w.objects["inboxes"] = inbox.URL(), inbox.UID

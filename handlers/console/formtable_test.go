@@ -149,6 +149,11 @@ var formCases = map[string]formCase{
 	"POST /admin/users": {prepare: func(w *formWorld) formPage {
 		return at(w.admin, "/admin/users", "email", w.name()+"@example.com", "role", "support")
 	}},
+	"POST /admin/users/keys": {prepare: func(w *formWorld) formPage {
+		user := w.invited()
+		key := w.signedIn(user).Submit("/keys", "name", "Theirs").Find(`/keys/(key_\w+)/revoke`)
+		return at(w.admin, "/admin/users/keys?email="+user.Email, "revoke", key)
+	}},
 	"POST /admin/users/{user}": {edits: userEdits, prepare: func(w *formWorld) formPage {
 		return at(w.admin, "/admin/users/"+w.invited().UID, "role", "support")
 	}},

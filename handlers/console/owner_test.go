@@ -120,7 +120,7 @@ func TestInbox(t *testing.T) {
 		api.Webhook(newInbox().Find(inboxURL))
 	}
 	newInbox().Want(422, "limit of 10 test inboxes")
-	owner.Submit(path + "/delete").Want(200)
+	owner.Submit(path+"/delete", "agreed", webhook.ID).Want(200)
 	api.Post(webhook.Path+"/test", "").Has("status_code", "404")
 }
 

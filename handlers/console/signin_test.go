@@ -54,7 +54,8 @@ func TestSignIn(t *testing.T) {
 	s, _, _ := setUp(t, func(c *server.Config) { c.PublicURL = "https://hooks.example.com" })
 	v := NewVisitor(t, s.URL)
 	wrong, unknown := v.Submit("/login", "email", ownerEmail, "password", "x").Want(401), v.Submit("/login", "email", "other@example.com", "password", "x").Want(401)
-	if strings.ReplaceAll(wrong.Body, "owner@", "other@") != unknown.Body {
+	same := strings.NewReplacer("owner@", "other@", wrong.Find(`name="form_id" value="(\w+)"`), unknown.Find(`name="form_id" value="(\w+)"`))
+	if same.Replace(wrong.Body) != unknown.Body {
 		t.Error("an unknown user and a wrong password get different answers")
 	}
 	for next, want := range map[string]string{

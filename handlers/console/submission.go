@@ -33,7 +33,7 @@ func (c *call) submission() models.Submission {
 	}
 	fields := maps.Clone(c.r.PostForm)
 	maps.DeleteFunc(fields, func(name string, _ []string) bool { return strings.HasPrefix(name, views.AttemptsField) }) // a live refresh changes these
-	return models.Submission(strings.Join([]string{c.visitKey(), c.r.URL.EscapedPath(), c.query("account"), fields.Encode(), string(c.upload)}, "\n"))
+	return models.Submission(strings.Join([]string{c.visitKey(), c.r.URL.RequestURI(), fields.Encode(), string(c.upload)}, "\n"))
 }
 
 // once runs a handler, unless the request repeats a form that has had an effect.

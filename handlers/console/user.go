@@ -2,6 +2,7 @@ package console
 
 import (
 	"cmp"
+	"slices"
 	"strings"
 
 	"github.com/a-h/templ"
@@ -21,25 +22,30 @@ func withUser(h func(*call, models.User) error) handler {
 }
 
 // typedUser reads the form. Its error is about the accounts whose names were typed.
-func (c *call) typedUser() (views.UserForm, models.UserInput, error) {
-	form := views.UserForm{
-		Email:         c.field("email"),
-		Role:          c.field("role"),
-		Accounts:      strings.Join(c.r.PostForm["accounts"], " "),
-		OtherAccounts: c.field("other_accounts"),
-	}
-	in := models.UserInput{Email: form.Email, Role: models.Role(form.Role), Accounts: words(form.Accounts)}
+func (c *call) typedUser() (form views.UserForm, err error) {
+	form = views.UserForm{Email: c.field("email"), Role: c.field("role"), OtherAccounts: c.field("other_accounts")}
+	keys := words(strings.Join(c.r.PostForm["accounts"], " "))
 	for name := range strings.Lines(form.OtherAccounts) {
 		if strings.TrimSpace(name) == "" {
 			continue
 		}
-		account, err := c.Store.AccountNamed(c.ctx, c.caller, "other_accounts", name)
-		if err != nil {
-			return form, in, err
+		var account models.Account
+		if account, err = c.Store.AccountNamed(c.ctx, c.caller, "other_accounts", name); err != nil {
+			break
 		}
-		in.Accounts = append(in.Accounts, account.Key)
+		keys = append(keys, account.Key)
 	}
-	return form, in, nil
+	form.Accounts = joinKeys(keys)
+	return form, err
+}
+
+// joinKeys gives one text for a set of accounts, whatever their order on the page.
+func joinKeys(keys []string) string {
+	return strings.Join(slices.Compact(slices.Sorted(slices.Values(keys))), " ")
+}
+
+func userInputOf(form views.UserForm) models.UserInput {
+	return models.UserInput{Email: form.Email, Role: models.Role(form.Role), Accounts: words(form.Accounts)}
 }
 
 func (c *call) revealLink(to string, link models.Link) error {
@@ -55,12 +61,12 @@ func (c *call) revealLink(to string, link models.Link) error {
 }
 
 func userList(c *call) error {
-	form, in, refusal := c.typedUser()
+	form, refusal := c.typedUser()
 	if refusal != nil {
-		refusal = models.JoinProblems(c.Store.CheckEmail(in.Email), refusal)
+		refusal = models.JoinProblems(c.Store.CheckEmail(form.Email), refusal)
 	} else if c.posted() {
 		var link models.Link
-		link, refusal = c.Store.InviteUser(c.ctx, c.caller, in)
+		link, refusal = c.Store.InviteUser(c.ctx, c.caller, userInputOf(form))
 		if refusal == nil {
 			return c.revealLink("/admin/users", link)
 		}
@@ -77,10 +83,14 @@ func userList(c *call) error {
 }
 
 func userEdit(c *call, user models.User) error {
-	form, in, refusal := c.typedUser()
+	stored := views.UserForm{Role: string(cmp.Or(user.Role, user.GroupRole)), Accounts: joinKeys(user.Accounts)}
+	form, refusal := c.typedUser()
 	if !c.posted() {
-		form = views.UserForm{Role: string(cmp.Or(user.Role, user.GroupRole)), Accounts: strings.Join(user.Accounts, " ")}
-	} else if refusal == nil {
+		form = stored
+		drawFrom(c, stored)
+	} else if refusal = cmp.Or(merge(c, &form, stored), refusal); refusal == nil {
+		in := userInputOf(form)
+		in.Before = &user
 		refusal = c.Store.UpdateUser(c.ctx, c.caller, user.UID, in)
 		if refusal == nil {
 			return c.userSaved(user)

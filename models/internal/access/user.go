@@ -64,6 +64,8 @@ type UserInput struct {
 	Email    string
 	Role     Role
 	Accounts []string
+	// Before is optional: see storage.ErrChanged.
+	Before *User
 }
 
 // The limits on a user, in characters.
@@ -218,6 +220,9 @@ func grantAccounts(tx *storage.Tx, user User, keys []string) error {
 // once. Without passwords there is no link to renew an invitation with, so this does it.
 func (s *Store) UpdateUser(ctx context.Context, caller Caller, id string, in UserInput) error {
 	return s.changeUser(ctx, caller, id, func(tx *storage.Tx, before User) error {
+		if in.Before != nil && (in.Before.Role != before.Role || !slices.Equal(in.Before.Accounts, before.Accounts)) {
+			return storage.ErrChanged
+		}
 		user := before
 		user.Role = storage.Keyword(in.Role)
 		if err := checkRole(user.Role, in.Accounts); err != nil {
