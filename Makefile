@@ -12,10 +12,13 @@ PEERS := @octokit/webhooks-methods@6.0.0 stripe@23.4.0 oidc-provider@8.8.1 svix@
 
 # The commit of the latest release, whose names and stored data every later commit must keep working.
 RELEASE := 612d504
+# The releases before it, oldest first. What they stored must still open too.
+EARLIER_RELEASES := 8b2c2f2
 # Go and templ pass over a folder whose name starts with an underscore.
 RELEASED := bin/_release-$(RELEASE)
+EARLIER := $(EARLIER_RELEASES:%=bin/_release-%)
 
-.PHONY: release build test lint generate fuzz soak compat bench dist tools
+.PHONY: release earlier-releases build test lint generate fuzz soak compat bench dist tools
 
 build:
 	CGO_ENABLED=0 go build -trimpath -ldflags '-X main.version=$(VERSION)' -o bin/sealpost ./cmd/sealpost
@@ -56,19 +59,23 @@ soak:
 	SOAK_TIME=$(SOAK_TIME) SOAK_SEED=$(SOAK_SEED) go test ./cmd/sealpost -run '^TestSoak$$' -count=1 -v -timeout 0
 	SOAK_TIME=$(RULE_TIME) SOAK_SEED=$(SOAK_SEED) go test ./... -run '^TestRule' -count=1 -timeout 0
 
-compat: release
-	TEST_RELEASE=$(CURDIR)/$(RELEASED) go test ./cmd/sealpost -run '^TestRelease' $(TESTFLAGS)
+compat: release earlier-releases
+	TEST_RELEASE=$(CURDIR)/$(RELEASED) TEST_EARLIER_RELEASES=$$($(MAKE) --silent earlier-releases) go test ./cmd/sealpost -run '^TestRelease' $(TESTFLAGS)
 
 # release builds the latest release from git, and prints the value for TEST_RELEASE.
 release: $(RELEASED)/routes.txt
 	@echo $(CURDIR)/$(RELEASED)
 
-$(RELEASED)/routes.txt:
-	rm -rf $(RELEASED) && mkdir -p $(RELEASED)/cmd
-	git archive $(RELEASE) | tar -x -C $(RELEASED)
-	cp -r cmd/sealpost/testdata/routes $(RELEASED)/cmd/
-	cd $(RELEASED) && go build -buildvcs=false -o . ./cmd/sealpost ./cmd/routes && rm -r cmd/routes
-	cd $(RELEASED) && ./routes data >routes.new && mv routes.new routes.txt
+# earlier-releases does the same for TEST_EARLIER_RELEASES.
+earlier-releases: $(EARLIER:%=%/routes.txt)
+	@echo $(EARLIER:%=$(CURDIR)/%) | tr ' ' :
+
+bin/_release-%/routes.txt:
+	rm -rf $(@D) && mkdir -p $(@D)/cmd
+	git archive $* | tar -x -C $(@D)
+	cp -r cmd/sealpost/testdata/routes $(@D)/cmd/
+	cd $(@D) && go build -buildvcs=false -o . ./cmd/sealpost ./cmd/routes && rm -r cmd/routes
+	cd $(@D) && ./routes data >routes.new && mv routes.new routes.txt
 
 bench: release
 	TEST_RELEASE=$(CURDIR)/$(RELEASED) go test ./cmd/sealpost/bench -run '^$$' -bench '$(BENCH)' -benchtime 1x -timeout 2h

@@ -2,6 +2,8 @@ package main
 
 import (
 	"fmt"
+	"os"
+	"path/filepath"
 	"regexp"
 	"strings"
 	"syscall"
@@ -14,17 +16,43 @@ import (
 	"github.com/sealpost/sealpost/models"
 )
 
-// These tests run the latest release's own binary, on either database, and then this checkout on what it left.
+// These tests run a release's own binary, on either database, and then this checkout on what it left.
+
+// releases returns the binary of every release, oldest first.
+func releases(t *testing.T) (programs []string) {
+	latest, earlier := Released(t, "sealpost"), filepath.SplitList(os.Getenv("TEST_EARLIER_RELEASES"))
+	if len(earlier) == 0 {
+		t.Fatal(`TEST_EARLIER_RELEASES is not set; "make earlier-releases" prints its value`)
+	}
+	for _, folder := range earlier {
+		programs = append(programs, filepath.Join(folder, "sealpost"))
+	}
+	return append(programs, latest)
+}
+
+func forEachRelease(t *testing.T, test func(t *testing.T, released string)) {
+	t.Parallel()
+	for _, program := range releases(t) {
+		t.Run(filepath.Base(filepath.Dir(program)), func(t *testing.T) {
+			t.Parallel()
+			test(t, program)
+		})
+	}
+}
 
 func TestReleaseDatabaseOpensWhole(t *testing.T) {
-	t.Parallel()
-	storage := NewStorage(t)
-	recordRelease(t, Released(t, "sealpost"), storage).check(t, storage)
+	forEachRelease(t, func(t *testing.T, released string) {
+		storage := NewStorage(t)
+		recordRelease(t, released, storage).check(t, storage)
+	})
 }
 
 func TestReleaseSessionsJobsAndSpoolLiveOn(t *testing.T) {
-	t.Parallel()
-	released, storage, mailbox := Released(t, "sealpost"), NewStorage(t), NewMailbox(t, 0)
+	forEachRelease(t, sessionsJobsAndSpoolLiveOn)
+}
+
+func sessionsJobsAndSpoolLiveOn(t *testing.T, released string) {
+	storage, mailbox := NewStorage(t), NewMailbox(t, 0)
 	relay, receiver := NewRelay(t, mailbox.Addr), NewReceiver(t).Answer(Hang(nil))
 	mail := []string{"--smtp", "smtp://" + relay.Addr, "--mail-from", "sealpost@example.com"}
 	old := ServeWith(t, released, storage, mail...)
@@ -67,12 +95,12 @@ func TestReleaseSessionsJobsAndSpoolLiveOn(t *testing.T) {
 	NewVisitor(t, now.URL).Submit(link, "password", Password).Want(200, "Search")
 }
 
-// Only a release from before certificate.renewal_overdue makes this an upgrade test.
+// The first release had no certificate.renewal_overdue.
 func TestReleaseCertificatesGetTheirAlarms(t *testing.T) {
 	t.Parallel()
 	const day, crowd = 24 * time.Hour, 30
 	storage, root := NewStorage(t), certtest.Root()
-	old := ServeWith(t, Released(t, "sealpost"), storage)
+	old := ServeWith(t, releases(t)[0], storage)
 	report := func(api API, age, life time.Duration, name string) string {
 		return api.Post("/reports", fmt.Sprintf(`{"kind":"certificate.issued","certificate_pem":%q}`, root.Issue(age, life, name).PEM)).Want(202).Text("cert_id")
 	}
@@ -109,10 +137,11 @@ func TestReleaseCertificatesGetTheirAlarms(t *testing.T) {
 	Eventually(t, "a later alarm", func() bool { return overdue("acme") == `["short.example","late.example"]` })
 }
 
+// The first release had no search index, and did not note since when a webhook fails.
 func TestReleaseEventsAreIndexedAndItsFailuresDated(t *testing.T) {
 	t.Parallel()
 	storage := NewStorage(t)
-	old := ServeWith(t, Released(t, "sealpost"), storage)
+	old := ServeWith(t, releases(t)[0], storage)
 	api := old.API.Account("acme")
 	webhook := api.Webhook(NewReceiver(t).Answer(Status(410)).URL, `"event_types":["member.added"]`)
 	order := api.Publish("member.added", `{"order":{"id":"ORD-4711"}}`)
