@@ -19,25 +19,58 @@ var (
 func (v Visitor) Crawl(start string) (pages []Page) {
 	v.t.Helper()
 	seen := map[string]bool{}
-	for queue := []string{v.Base + start}; len(queue) > 0; queue = queue[1:] {
-		u, err := url.Parse(queue[0])
-		Must(v.t, err)
-		kind := Identifier.ReplaceAllString(u.Path, "/ID") + u.Query().Get("part")
-		if seen[kind] {
-			continue
-		}
+	firstOfKind := func(link Link) bool {
+		kind := Identifier.ReplaceAllString(link.To.Path, "/ID") + link.To.Query().Get("part")
+		first := !seen[kind]
 		seen[kind] = true
-		page := v.Open(queue[0])
-		if page.Want(200); !strings.HasPrefix(page.Header.Get("Content-Type"), "text/html") {
-			continue
-		}
-		pages = append(pages, page)
-		for _, match := range followed.FindAllStringSubmatch(page.HTML, -1) {
-			queue = append(queue, v.root+html.UnescapeString(match[1]))
-		}
+		return first
 	}
+	v.FollowLinks([]string{v.Base + start}, firstOfKind, func(_ Link, page Page) []string {
+		if page.Want(200); page.IsHTML() {
+			pages = append(pages, page)
+		}
+		return nil
+	})
 	return pages
 }
+
+// Link is an address, and the path of the page that has it.
+type Link struct {
+	From string
+	To   *url.URL
+}
+
+// FollowLinks opens whole URLs, and each link that it finds from there, if wanted agrees. visit gets each
+// page, and may return more paths to follow from it.
+func (v Visitor) FollowLinks(start []string, wanted func(Link) bool, visit func(Link, Page) (more []string)) {
+	v.t.Helper()
+	var queue []Link
+	add := func(from, address string) {
+		to, err := url.Parse(address)
+		Must(v.t, err)
+		to.Fragment = ""
+		if link := (Link{from, to}); wanted(link) {
+			queue = append(queue, link)
+		}
+	}
+	for _, address := range start {
+		add("", address)
+	}
+	for ; len(queue) > 0; queue = queue[1:] {
+		page := v.Open(queue[0].To.String())
+		for _, path := range visit(queue[0], page) {
+			add(page.Path, v.root+path)
+		}
+		if page.IsHTML() {
+			for _, match := range followed.FindAllStringSubmatch(page.HTML, -1) {
+				add(page.Path, v.root+html.UnescapeString(match[1]))
+			}
+		}
+	}
+}
+
+// IsHTML is false for a download, a style sheet and their like.
+func (p Page) IsHTML() bool { return strings.HasPrefix(p.Header.Get("Content-Type"), "text/html") }
 
 // Addresses returns every path that the page links to, loads or posts to.
 func (p Page) Addresses() (paths []string) {
