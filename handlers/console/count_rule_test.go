@@ -91,11 +91,12 @@ func (h *countedHistory) fill(api API, receiver string) {
 	h.webhooks = append(h.webhooks, own...)
 }
 
-// hold marks some webhooks as down or stalled. The real thing would go on sending probes.
+// hold marks some webhooks as down or stalled, where the real thing would go on sending probes. A new
+// stamp has the cache read them again.
 func (h *countedHistory) hold() {
 	for _, w := range h.webhooks {
 		if change := seeded.Pick(h.r, "", "", "circuit_at = ?", "stalled_by = 'proxy', stalled_at = ?"); change != "" {
-			_, err := h.s.DB.Write.NewRaw("UPDATE webhooks SET "+change+" WHERE uid = ? AND enabled AND last_error <> ''", h.s.Store.Now(), w.ID).Exec(h.t.Context())
+			_, err := h.s.DB.Write.NewRaw("UPDATE webhooks SET stamp = stamp / 2, "+change+" WHERE uid = ? AND enabled AND last_error <> ''", h.s.Store.Now(), w.ID).Exec(h.t.Context())
 			Must(h.t, err)
 		}
 	}
