@@ -1,0 +1,211 @@
+package lists_test
+
+import (
+	"encoding/csv"
+	"html"
+	"net/url"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+
+	. "github.com/sealpost/sealpost/cmd/sealpost/servertest"
+	"github.com/sealpost/sealpost/internal/seeded"
+	"github.com/sealpost/sealpost/models"
+)
+
+// pager reads a list to its end, as its clients do, and returns the rows' keys in the list's usual order.
+type pager struct {
+	// parameters are those that choose no rows.
+	parameters string
+	follow     func(reading) []string
+}
+
+type reading struct {
+	*world
+	path, account string
+	query         url.Values
+	// expected is how many rows there should be.
+	expected int
+}
+
+func (r reading) url() string { return r.path + "?" + r.query.Encode() }
+
+// drawLimit also draws sizes at which the last page is just full, but none that takes very many pages.
+func (r reading) drawLimit() {
+	limit := seeded.Pick(r.r, 1, 2, 3, 7, 50, r.expected-1, r.expected, r.expected+1, r.expected/2, models.MaxPageSize)
+	r.query.Set("limit", strconv.Itoa(min(max(limit, r.expected/6, 1), models.MaxPageSize)))
+}
+
+// checkPage ends a list that goes on for more pages than its rows and steps can account for.
+func (r reading) checkPage(number int) {
+	if number > r.expected+20 {
+		r.Fatalf("%s does not end", r.url())
+	}
+}
+
+func (r reading) getJSON(member string) (page Response, keys []string) {
+	api := r.s.API.For(r.T).With("X-Internal-Key", r.keys[r.account])
+	if r.expected > 20 { // holding every row to the OpenAPI document takes longer than all else
+		api = api.Unchecked()
+	}
+	page = api.Get(r.url())
+	for _, key := range page.JSON("data.#." + member).Array() {
+		keys = append(keys, key.String())
+	}
+	if limit, _ := strconv.Atoi(r.query.Get("limit")); limit > 0 && len(keys) > limit || page.JSON("ignored_parameters").Exists() {
+		r.Fatalf("%s has not minded its parameters: %.300s", r.url(), page.Body)
+	}
+	return page, keys
+}
+
+func wholeJSON(member string) pager {
+	return pager{follow: func(r reading) []string {
+		_, keys := r.getJSON(member)
+		return keys
+	}}
+}
+
+func byCursor(member string) pager {
+	return pager{"limit cursor", func(r reading) (all []string) {
+		for number := 1; ; number++ {
+			r.checkPage(number)
+			r.drawLimit()
+			page, keys := r.getJSON(member)
+			all = append(all, keys...)
+			if page.Text("next_cursor") == "" {
+				return all
+			}
+			r.query.Set("cursor", page.Text("next_cursor"))
+		}
+	}}
+}
+
+var byOffset = pager{"limit offset", func(r reading) (all []string) {
+	for number := 1; ; number++ {
+		r.checkPage(number)
+		r.drawLimit()
+		r.query.Set("offset", strconv.Itoa(len(all)))
+		page, keys := r.getJSON("id")
+		all = append(all, keys...)
+		if len(all) >= int(page.JSON("meta.total").Int()) {
+			return all
+		}
+	}
+}}
+
+// byIterator reads one of Svix's lists to its end and back. options are parameters that change only what a row shows.
+func byIterator(member, options string) pager {
+	return pager{"limit iterator " + options, func(r reading) []string {
+		for name := range strings.FieldsSeq(options) {
+			if name != "order" {
+				r.query.Set(name, seeded.Pick(r.r, "true", "false"))
+			}
+		}
+		if !slices.Contains(strings.Fields(options), "order") {
+			return r.thereAndBack(member)
+		}
+		// The usual order is the one that the list has without the parameter.
+		usual := map[bool]string{true: "descending", false: "ascending"}[strings.HasSuffix(r.path, "/endpoint")]
+		r.query.Set("order", seeded.Pick(r.r, "", "ascending", "descending"))
+		if order := r.query.Get("order"); order != "" && order != usual {
+			return reversed(r.thereAndBack(member))
+		}
+		return r.thereAndBack(member)
+	}}
+}
+
+func (r reading) thereAndBack(member string) []string {
+	backwards := r.query.Has("after") && !r.query.Has("before") // the first page is then the oldest
+	all, last, turn := r.iterate(member, backwards)
+	if turn == "" {
+		return all
+	}
+	r.query.Set("iterator", turn)
+	rest, _, _ := r.iterate(member, !backwards)
+	again := slices.Concat(rest, last)
+	if backwards {
+		again = slices.Concat(last, rest)
+	}
+	if !slices.Equal(again, all) {
+		r.Fatalf("%s has %d rows one way, and %d others on the way back", r.url(), len(all), len(again))
+	}
+	return all
+}
+
+// iterate returns all rows in one direction, those of the last page, and the iterator that leads back from it.
+func (r reading) iterate(member string, backwards bool) (all, last []string, turn string) {
+	onward, back := "iterator", "prevIterator"
+	if backwards {
+		onward, back = back, onward
+	}
+	for number := 1; ; number++ {
+		r.checkPage(number)
+		r.drawLimit()
+		page, keys := r.getJSON(member)
+		if backwards {
+			all = slices.Concat(keys, all)
+		} else {
+			all = append(all, keys...)
+		}
+		if page.JSON("done").Bool() {
+			return all, keys, page.Text(back)
+		}
+		r.query.Set("iterator", page.Text(onward))
+	}
+}
+
+var (
+	rowStart   = regexp.MustCompile(`<(?:tr|li)[ >]`)
+	nextLink   = regexp.MustCompile(`rel="next" href="([^"]+)"|href="([^"]+)">Search further back`)
+	scriptLink = regexp.MustCompile(`class="more" hx-get="([^"]+)"`)
+)
+
+// byLinks follows a console page's links, or the requests with which its script adds rows. The pattern finds a row's key.
+func byLinks(pattern string) pager {
+	key := regexp.MustCompile(pattern)
+	return pager{"account cursor", func(r reading) (all []string) {
+		if r.account != "" {
+			r.query.Set("account", r.account)
+		}
+		scripts := r.r.IntN(2) == 0
+		browser, address := r.admin.For(r.T), r.url()
+		for number := 1; ; number++ {
+			r.checkPage(number)
+			body := browser.Get(address).Body
+			if _, main, whole := strings.Cut(body, "<main"); whole {
+				body = main
+			}
+			rows, _, _ := strings.Cut(body, `id="detail"`)
+			for _, item := range rowStart.Split(rows, -1)[1:] {
+				if match := key.FindStringSubmatch(item); match != nil {
+					all = append(all, html.UnescapeString(match[1]))
+				}
+			}
+			browser = r.admin.For(r.T)
+			link := nextLink.FindStringSubmatch(body)
+			if more := scriptLink.FindStringSubmatch(body); more != nil && scripts {
+				link, browser = more, browser.With("HX-Request", "true")
+			}
+			if link == nil {
+				return all
+			}
+			address = html.UnescapeString(strings.Join(link[1:], ""))
+		}
+	}}
+}
+
+// inAnyOrder is for a page that arranges a short list in its own way. Its source must be sorted.
+func inAnyOrder(p pager) pager {
+	return pager{p.parameters, func(r reading) []string { return slices.Sorted(slices.Values(p.follow(r))) }}
+}
+
+var asCSV = pager{"account", func(r reading) (all []string) {
+	r.query.Set("account", r.account)
+	rows, err := csv.NewReader(strings.NewReader(r.admin.For(r.T).Get(r.url()).Body)).ReadAll()
+	Must(r, err)
+	for _, cells := range rows[1:] {
+		all = append(all, cells[0])
+	}
+	return all
+}}

@@ -1,0 +1,321 @@
+package lists_test
+
+import (
+	"regexp"
+	"slices"
+	"strconv"
+
+	. "github.com/sealpost/sealpost/cmd/sealpost/servertest"
+	"github.com/sealpost/sealpost/internal/seeded"
+	"github.com/sealpost/sealpost/models"
+)
+
+const (
+	inAccount = "GET /api/v1/accounts/{account}"
+	inApp     = "GET /api/v1/app/{app}"
+
+	attemptOptions = "with_content with_msg expanded_statuses"
+	eventRow       = `class="mono name" href="/events/(evt_\w+)`
+	deliveryRow    = `^id="(dlv_\w+)"`
+	webhookRow     = `class="name" href="/service-webhooks/(wh_\w+)`
+	keyRow         = `(key-\d+)`
+)
+
+var lists = map[string]list{
+	"GET /api/v1/accounts":         listOf(byCursor("key"), allAccounts),
+	"GET /api/v1/keys":             listOf(byCursor("name"), globalKeys),
+	"GET /api/v1/formats":          listOf(wholeJSON("name"), ownFormats),
+	"GET /api/v1/event_types":      listOf(wholeJSON("name"), catalogue),
+	inAccount + "/keys":            listOf(byCursor("name"), accountKeys),
+	inAccount + "/alert_addresses": listOf(wholeJSON("email"), alertAddresses),
+	inAccount + "/webhooks":        listOf(byCursor("id"), liveWebhooks("")),
+	inAccount + "/certificates":    listOf(byCursor("cert_id"), accountCertificates),
+	inAccount + "/events": listOf(byCursor("id"), accountEvents,
+		eventSearch, eventType, eventOutcome, bound[*event]("since", same, later), bound[*event]("until", earlier)),
+	inAccount + "/deliveries": listOf(byCursor("id"), accountDeliveries,
+		deliverySearch, deliveryType, deliveryState, deliveryStatus, deliveryEvent, deliveryWebhook("webhook_id"),
+		bound[*delivery]("since", same, later), bound[*delivery]("until", earlier)),
+
+	"GET /apiv1/users/{user_id}/service_webhooks": listOf(byOffset, bbserverWebhooks),
+	"GET /v1/webhooks":                            listOf(wholeJSON("id"), needingKey(oldestFirst(liveWebhooks("bizbasics")))),
+	"GET /v1/webhooks/{id}/deliveries":            listOf(byCursor("id"), needingKey(webhookDeliveries("bizbasics"))),
+
+	"GET /api/v1/app":                                listOf(byIterator("id", "order"), oldestFirst(allAccounts)),
+	"GET /api/v1/event-type":                         listOf(byIterator("name", "order with_content"), svixTypes, archived),
+	inApp + "/endpoint":                              listOf(byIterator("id", "order"), liveWebhooks("svix")),
+	inApp + "/msg":                                   listOf(byIterator("id", "with_content"), accountEvents, svixFilters[*event]()...),
+	inApp + "/msg/{msg}/endpoint":                    listOf(byIterator("id", ""), endpointsOfMessage),
+	inApp + "/endpoint/{endpoint}/msg":               listOf(byIterator("id", "with_content expanded_statuses"), messagesOfEndpoint, svixFilters(messageStatus)...),
+	inApp + "/attempt/endpoint/{endpoint}":           listOf(byIterator("id", attemptOptions), attemptsOfEndpoint, svixFilters(attemptStatus, attemptClass)...),
+	inApp + "/attempt/msg/{msg}":                     listOf(byIterator("id", attemptOptions), attemptsOfMessage, svixFilters(attemptStatus, attemptClass, attemptEndpoint)...),
+	inApp + "/msg/{msg}/attempt":                     listOf(byIterator("id", attemptOptions), attemptsOfMessage, svixFilters(attemptStatus, attemptClass, attemptEndpoint)...),
+	inApp + "/msg/{msg}/endpoint/{endpoint}/attempt": listOf(byIterator("id", attemptOptions), attemptsOfDelivery, svixFilters(attemptStatus, attemptClass)...),
+
+	"GET /events": listOf(byLinks(eventRow), accountEvents, eventSearch, eventType, eventOutcome, eventPeriod),
+	"GET /search": listOf(byLinks(eventRow), allEvents, eventSearch, eventType, eventOutcome, eventPeriod, eventAccount),
+	"GET /deliveries": listOf(byLinks(deliveryRow), accountDeliveries,
+		deliverySearch, deliveryType, deliveryState, deliveryStatus, deliveryPeriod, deliveryWebhook("webhook")),
+	"GET /deliveries.csv": listOf(asCSV, accountDeliveries,
+		deliverySearch, deliveryType, deliveryState, deliveryStatus, deliveryPeriod, deliveryWebhook("webhook")),
+	"GET /service-webhooks/{id}": listOf(byLinks(deliveryRow), webhookDeliveries(""),
+		deliverySearch, deliveryType, deliveryState, deliveryStatus, deliveryPeriod),
+	"GET /certificates": listOf(byLinks(`href="/certificates/([\w-]+)`), accountCertificates,
+		byName(func(c *certificate) string { return c.Lineage + " " + c.FirstDomain })),
+	"GET /certificates/{cert}": listOf(byLinks(eventRow), certificateEvents),
+	"GET /accounts":            listOf(byLinks(`<code>(\w+)</code>`), allAccounts, byName(func(a *account) string { return a.Name })),
+	"GET /admin/users":         listOf(byLinks(`>([^<>]+@example\.com)</a>`), users, byName(text.key)),
+	"GET /keys":                listOf(byLinks(keyRow), accountKeys),
+	"GET /admin/keys":          listOf(byLinks(keyRow), matching(globalKeys, keyRow)),
+	"GET /audit":               listOf(byLinks(keyRow), auditOfKeys(false)),
+	"GET /admin/audit":         listOf(byLinks(keyRow), auditOfKeys(true)),
+	"GET /failing":             listOf(byLinks(webhookRow), failing),
+	"GET /service-webhooks":    listOf(inAnyOrder(byLinks(webhookRow)), sorted(liveWebhooks(""))),
+	"GET /inboxes":             listOf(inAnyOrder(byLinks(`href="/inboxes/(\w+)`)), sorted(inboxes)),
+	"GET /alerts":              listOf(byLinks(`<span>(alert\d+@example\.com)`), alertAddresses),
+	"GET /admin/formats":       listOf(byLinks(`href="/admin/formats/(\w+)/edit`), ownFormats),
+	"GET /event-types":         listOf(inAnyOrder(byLinks(`href="/event-types/([^"?]+)`)), sorted(offeredTypes)),
+}
+
+// notLists has every other route that takes a GET. None has a filter, or further pages.
+const notLists = `
+	/healthz /readyz /metrics /api/openapi.json /static/{file} /brand/accent.css /brand/logo
+
+	/api/v1/settings /api/v1/formats/{name} /api/v1/event_types/{name} /api/v1/accounts/{account}
+	/api/v1/accounts/{account}/webhooks/{id} /api/v1/accounts/{account}/webhooks/{id}/recover
+	/api/v1/accounts/{account}/events/{id} /api/v1/accounts/{account}/deliveries/{id}
+	/api/v1/accounts/{account}/certificates/{cert_id} /api/v1/accounts/{account}/certificates/{cert_id}/chain.pem
+	/apiv1/users/{user_id}/service_webhooks/{id}
+
+	/api/v1/health /api/v1/health/ping /api/v1/event-type/{name} /api/v1/app/{app} /api/v1/app/{app}/endpoint/{endpoint}
+	/api/v1/app/{app}/endpoint/{endpoint}/headers /api/v1/app/{app}/endpoint/{endpoint}/secret /api/v1/app/{app}/endpoint/{endpoint}/stats
+	/api/v1/app/{app}/msg/{msg} /api/v1/app/{app}/msg/{msg}/attempt/{attempt}
+
+	/{$} /login /login/code /login/sso /login/sso/callback /forgot /setup/{token} /password/{token} /portal/{token} /confirm/{token} /unsubscribe/{token}
+	/profile /profile/second-factor /profile/second-factor/codes /profile/second-factor/remove /overview
+	/service-webhooks/new /service-webhooks/{id}/settings /service-webhooks/{id}/verify /service-webhooks/{id}/edit
+	/service-webhooks/{id}/rotate /service-webhooks/{id}/delete /deliveries/{id} /deliveries/{id}/attempts/{number}/body
+	/events/{id} /events/{id}/erase /inboxes/{id} /inboxes/{id}/delete /keys/{key}/revoke /event-types/{name} /accounts/edit /accounts/delete
+	/admin/users/keys /admin/users/{user} /admin/users/{user}/delete /admin/users/{user}/second-factor /admin/keys/{key}/revoke /admin/settings
+	/admin/formats/new /admin/formats/{name}/edit /admin/formats/{name}/delete /admin/queue`
+
+func oldestFirst[T any](open source[T]) source[T] {
+	return func(w *world) (path, []T) {
+		objects, rows := open(w)
+		return objects, reversed(rows)
+	}
+}
+
+// needingKey is for a list that only an account's own key may read.
+func needingKey[T any](open source[T]) source[T] {
+	return func(w *world) (path, []T) {
+		if len(w.keys) == 0 {
+			return nil, nil
+		}
+		return open(w)
+	}
+}
+
+func sorted[T row](open source[T]) source[text] {
+	return func(w *world) (objects path, keys []text) {
+		objects, rows := open(w)
+		for _, item := range rows {
+			keys = append(keys, text(item.key()))
+		}
+		slices.Sort(keys)
+		return objects, keys
+	}
+}
+
+// matching keeps the rows that have a pattern, and of each only that.
+func matching(open source[text], pattern string) source[text] {
+	wanted := regexp.MustCompile(pattern)
+	return func(w *world) (objects path, found []text) {
+		objects, rows := open(w)
+		for _, item := range rows {
+			if match := wanted.FindString(string(item)); match != "" {
+				found = append(found, text(match))
+			}
+		}
+		return objects, found
+	}
+}
+
+func (a *account) path() path {
+	return path{"account": a.Key, "app": a.Key, "user_id": strconv.FormatInt(a.Number, 10)}
+}
+
+// ofAccount draws an account with a history, most often the one with the longest.
+func ofAccount[T any](rows func(*world, *account) []T) source[T] {
+	return func(w *world) (path, []T) {
+		if len(w.busy) == 0 {
+			return nil, nil
+		}
+		key := seeded.Pick(w.r, w.busy[0], seeded.Pick(w.r, w.busy...))
+		a := where(w.accounts, func(a *account) bool { return a.Key == key })[0]
+		return a.path(), rows(w, a)
+	}
+}
+
+func column(query string) source[text] {
+	return func(w *world) (path, []text) { return path{}, selectAll[text](w, query) }
+}
+
+func accountColumn(query string) source[text] {
+	return ofAccount(func(w *world, a *account) []text { return selectAll[text](w, query, a.ID) })
+}
+
+var (
+	users          = column("SELECT email FROM users ORDER BY id DESC")
+	ownFormats     = column("SELECT name FROM formats ORDER BY name")
+	globalKeys     = column("SELECT name FROM api_keys WHERE account_id IS NULL AND revoked_at = 0 ORDER BY id DESC")
+	accountKeys    = accountColumn("SELECT name FROM api_keys WHERE account_id = ? AND revoked_at = 0 ORDER BY id DESC")
+	alertAddresses = accountColumn("SELECT email FROM alert_addresses WHERE account_id = ? ORDER BY id")
+	inboxes        = accountColumn("SELECT uid FROM inboxes WHERE account_id = ?")
+
+	allAccounts source[*account] = func(w *world) (path, []*account) { return path{}, w.accounts }
+	allEvents   source[*event]   = func(w *world) (path, []*event) { return path{}, w.events }
+
+	accountEvents = ofAccount(func(w *world, a *account) []*event {
+		return where(w.events, func(e *event) bool { return e.account == a })
+	})
+	accountDeliveries = ofAccount(func(w *world, a *account) []*delivery {
+		return where(w.deliveries, func(d *delivery) bool { return d.event.account == a })
+	})
+	accountCertificates = ofAccount(func(w *world, a *account) []*certificate {
+		return where(w.certificates, func(c *certificate) bool { return c.account == a })
+	})
+	bbserverWebhooks = ofAccount(func(w *world, a *account) (numbers []text) {
+		for _, h := range reversed(w.live(a, "bbserver")) {
+			numbers = append(numbers, text(strconv.FormatInt(h.ID, 10)))
+		}
+		return numbers
+	})
+)
+
+// auditOfKeys has the entries about keys, whose names tell them apart.
+func auditOfKeys(global bool) source[text] {
+	if global {
+		return matching(column("SELECT detail FROM audit_entries ORDER BY id DESC"), keyRow)
+	}
+	return matching(accountColumn("SELECT detail FROM audit_entries WHERE account_id = ? ORDER BY id DESC"), keyRow)
+}
+
+// live returns an account's webhooks in a format, or in any for "".
+func (w *world) live(a *account, format string) []*webhook {
+	return where(w.webhooks, func(h *webhook) bool {
+		return h.account == a && h.DeletedAt == 0 && (format == "" || h.Format == format)
+	})
+}
+
+func liveWebhooks(format string) source[*webhook] {
+	return ofAccount(func(w *world, a *account) []*webhook { return w.live(a, format) })
+}
+
+// ofWebhook draws a webhook, often the oldest, which has the longest history.
+func ofWebhook[T any](format string, rows func(*world, *webhook) []T) source[T] {
+	return func(w *world) (path, []T) {
+		objects, hooks := liveWebhooks(format)(w)
+		if len(hooks) == 0 {
+			return nil, nil
+		}
+		hook := seeded.Pick(w.r, hooks[len(hooks)-1], seeded.Pick(w.r, hooks...))
+		objects["id"], objects["endpoint"] = hook.UID, hook.UID
+		return objects, rows(w, hook)
+	}
+}
+
+func webhookDeliveries(format string) source[*delivery] {
+	return ofWebhook(format, func(w *world, h *webhook) []*delivery {
+		return where(w.deliveries, func(d *delivery) bool { return d.webhook == h })
+	})
+}
+
+// sent is a delivery in a list that shows its event's id.
+type sent struct{ *delivery }
+
+func (s sent) key() string { return s.event.uid }
+
+func messagesOfEndpoint(w *world) (objects path, rows []sent) {
+	objects, deliveries := webhookDeliveries("svix")(w)
+	for _, d := range deliveries {
+		rows = append(rows, sent{d})
+	}
+	return objects, rows
+}
+
+func ofMessage[T any](rows func(*world, *event) []T) source[T] {
+	return func(w *world) (path, []T) {
+		if len(w.events) == 0 {
+			return nil, nil
+		}
+		e := w.telling()
+		objects := e.account.path()
+		objects["msg"] = e.uid
+		return objects, rows(w, e)
+	}
+}
+
+var (
+	attemptsOfEndpoint = ofWebhook("svix", func(w *world, h *webhook) []*attempt {
+		return where(w.attempts, func(a *attempt) bool { return a.delivery.webhook == h })
+	})
+	attemptsOfMessage = ofMessage(func(w *world, e *event) []*attempt {
+		return where(w.attempts, func(a *attempt) bool { return a.delivery.event == e && a.delivery.webhook.Format == "svix" })
+	})
+	endpointsOfMessage = ofMessage(func(w *world, e *event) []*webhook {
+		return where(w.live(e.account, "svix"), func(h *webhook) bool {
+			return slices.ContainsFunc(e.deliveries, func(d *delivery) bool { return d.webhook == h })
+		})
+	})
+)
+
+func attemptsOfDelivery(w *world) (path, []*attempt) {
+	objects, deliveries := webhookDeliveries("svix")(w)
+	if len(deliveries) == 0 {
+		return nil, nil
+	}
+	d := notBulk(w, deliveries, (*delivery).ofEvent)
+	objects["msg"] = d.event.uid
+	return objects, d.attempts
+}
+
+// certificateEvents draws a certificate, often the oldest, which has more than a page of events.
+func certificateEvents(w *world) (path, []*event) {
+	if len(w.certificates) == 0 {
+		return nil, nil
+	}
+	c := seeded.Pick(w.r, w.certificates[len(w.certificates)-1], seeded.Pick(w.r, w.certificates...))
+	return path{"account": c.account.Key, "cert": c.CertID}, where(w.events, func(e *event) bool { return e.account == c.account && e.CertID == c.CertID })
+}
+
+// The rows of these are worked out and not stored, so they come from the store, all at once.
+
+type namedType struct{ models.EventType }
+
+func (t namedType) key() string { return t.Name }
+
+func typesWhere(keep func(models.EventType) bool) source[namedType] {
+	return func(w *world) (_ path, kept []namedType) {
+		all, err := w.s.Store.EventTypes(w.Context(), operator)
+		Must(w, err)
+		for _, t := range where(all, keep) {
+			kept = append(kept, namedType{t})
+		}
+		return path{}, kept
+	}
+}
+
+var (
+	catalogue    = typesWhere(func(models.EventType) bool { return true })
+	offeredTypes = typesWhere(func(t models.EventType) bool { return !t.ForOperator })
+	svixTypes    = typesWhere(models.EventType.Listed)
+)
+
+func failing(w *world) (_ path, ids []text) {
+	all, err := w.s.Store.Failing(w.Context(), operator, models.PageRequest{Limit: models.MaxPageSize})
+	Must(w, err)
+	for _, hook := range all.Items {
+		ids = append(ids, text(hook.UID))
+	}
+	return path{}, ids
+}
