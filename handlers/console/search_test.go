@@ -2,6 +2,7 @@ package console_test
 
 import (
 	"fmt"
+	"net/url"
 	"strings"
 	"testing"
 	"time"
@@ -119,4 +120,56 @@ func TestFailingWebhooksArePaged(t *testing.T) {
 	first := support.Open("/failing").Want(200, "51 webhooks in 1 account")
 	second := support.Open(first.Find(`rel="next" href="([^"]+)"`)).Want(200, "First page").Lacks("Next page")
 	first.Lacks(second.Find(`/service-webhooks/(wh_\w+)`))
+}
+
+func searchFor(text string) string { return "/search?q=" + url.QueryEscape(text) }
+
+func TestSearchTakesTextAsItIsTyped(t *testing.T) {
+	s, api, _ := setUp(t)
+	s.API.In("chamber").Do("PUT", "", `{"name":"Ärztekammer Süd"}`).Want(200)
+	webhook := api.Webhook("http://receiver.invalid/Größe", `"enabled":false`, `"description":"Überweisungen"`)
+	event := api.Publish("a", `{"invoice":"INV-7"}`)
+	support := s.User("support@example.com", models.RoleSupport)
+	for typed, want := range map[string]string{
+		"Ärztekammer": "account=chamber", "ärztekammer SÜD": "account=chamber", "überWEISUNG": webhook.ID, "GRÖSSE": webhook.ID,
+		"請求書INV-7が届いていません": event, "ＩＮＶ－７": event, "請求書「ＩＮＶ－７」です。": event,
+	} {
+		_, results, _ := strings.Cut(support.Open(searchFor(typed)).Want(200).Body, `id="results"`)
+		Contains(t, results, want)
+	}
+	support.Open("/search?q=INV-7&in="+url.QueryEscape("ärztekammer süd")).Want(200, "Nothing found")
+}
+
+func TestSearchSaysThatThereIsAMatchAtAnotherTime(t *testing.T) {
+	s, api, owner := setUp(t)
+	api.Webhook("http://receiver.invalid", `"enabled":false`)
+	s.Clock.Advance(72 * time.Hour)
+	event := api.Publish("a", `{"invoice":"INV-7"}`)
+	s.Clock.Advance(72 * time.Hour)
+	const delivery = `id="dlv_`
+	for path, want := range map[string]string{
+		searchFor("No INV-7 yesterday"):                 event,
+		"/events?q=INV-7&range=today":                   event,
+		"/deliveries?q=INV-7&until=2020-01-01&zone=UTC": delivery,
+	} {
+		page := owner.Open(path).Want(200, "There is a match at another time").Lacks("Nothing found", want)
+		owner.Open(page.Find(`href="([^"]+)">Search at any time`)).Want(200, want)
+	}
+	owner.Open(searchFor("No INV-8 yesterday")).Want(200, "Nothing found").Lacks("another time")
+	owner.Open("/events?q=INV-7&range=today&type=b").Want(200, "No events match").Lacks("another time")
+}
+
+func TestANumberFindsOnlyADeliveryThatWasSentWithIt(t *testing.T) {
+	_, api, owner := setUp(t)
+	plain, numbered := NewReceiver(t), NewReceiver(t)
+	api.Webhook(plain.URL)
+	api.Publish("a", "{}")
+	api.Webhook(numbered.URL, `"format":"bbserver"`)
+	api.Publish("a", "{}")
+	number := numbered.Await(1)[0].Header.Get("X-BB-Delivery-Id")
+	api.Drain()
+	owner.Open(searchFor(number)).Want(200, "Delivery with this id")
+	for _, typed := range []string{"00" + number, "+" + number, "1"} {
+		owner.Open(searchFor(typed)).Want(200).Lacks("Delivery with this id")
+	}
 }

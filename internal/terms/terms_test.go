@@ -25,6 +25,8 @@ func TestWhatFindsWhat(t *testing.T) {
 		{`{"link":"https://bücher.example/x?y"}`, []string{"BÜCHER.example", "xn--bcher-kva.example"}, []string{"x"}},
 		{`{"name":"*.example.com"}`, []string{"app.example.com", "example.com"}, []string{"a.b.example.com"}},
 		{`{"ip":"192.0.2.10","mail":"ann@example.com"}`, []string{"192.0.2.10", "<Ann@Example.com>"}, []string{"2.10", "example.com"}},
+		{`{"invoice":"INV-7"}`, []string{"ＩＮＶ－７", "ｉｎｖー７", "「INV-7」", "INV‑7", "　＃ＩＮＶ－７。"}, []string{"ＩＮＶ－８"}},
+		{`["ＩＮＶ－７","カタログ"]`, []string{"ｉｎｖ－７", `"ＩＮＶ－７"`, "ｶﾀﾛｸﾞ"}, nil},
 		{`{"on":true,"none":null,"blank":""}`, nil, []string{"true", "null", `""`}},
 	} {
 		document := Document{Data: []byte(c.data)}
@@ -42,6 +44,12 @@ func TestValuesInASentence(t *testing.T) {
 		"We got nothing for example.com yesterday.": {"example.com"},
 		"ord_1 or ann@example.com":                  {"ord_1", "ann@example.com"},
 		"https://shop.example.com/orders/1":         {"shop.example.com"},
+		"請求書INV-7が届いていません":                          {"INV-7"},
+		"「ＩＮＶ－７」のデータ、まだですか？":                        {"INV-7"},
+		"订单：4711，还有example.com。":                    {"4711", "example.com"},
+		"주문 ord_1이 없습니다":                            {"ord_1"},
+		"nothing for 例え.jp":                         {"例え.jp"},
+		"ＩＮＶ－７":                                     nil,
 		"4711":                                      nil,
 		"no such thing.":                            nil,
 	} {

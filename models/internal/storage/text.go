@@ -101,11 +101,6 @@ func Storable(text string, limit int) string {
 // Keyword normalizes one of a fixed set of lower-case words.
 func Keyword[T ~string](word T) T { return T(strings.ToLower(textenc.Trim(string(word)))) }
 
-// Containing returns a LIKE pattern, for use with ESCAPE '!', that finds text anywhere.
-func Containing(text string) string {
-	return "%" + strings.NewReplacer("!", "!!", "%", "!%", "_", "!_").Replace(strings.ToLower(text)) + "%"
-}
-
 // ValueOr returns an optional field's value, or otherwise if it is absent.
 func ValueOr[T any](given *T, otherwise T) T {
 	if given == nil {

@@ -1,0 +1,132 @@
+package handlers_test
+
+import (
+	"maps"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/tidwall/gjson"
+
+	. "github.com/sealpost/sealpost/cmd/sealpost/servertest"
+)
+
+// described is an installation with one of everything that a path can name, none of it at its defaults.
+type described struct {
+	*Server
+	// paths fills in a route's placeholders, and document is the OpenAPI document.
+	paths    *strings.Replacer
+	document gjson.Result
+}
+
+func newDescribed(t *testing.T) described {
+	s := Start(t)
+	api := s.API.Account("acme")
+	api.Do("PUT", "", `{"name":"Acme","number":7,"uid":"own","metadata":{"a":"b"}}`).Want(200)
+	const fields = `"description":"d","event_types":["never.sent"],"headers":{"X-A":"b"}`
+	endpoint := api.Webhook("http://receiver.invalid", fields, `"format":"svix"`)
+	vendors := api.Webhook("http://receiver.invalid", fields, `"format":"bbserver"`)
+	s.API.Do("PUT", "/api/v1/formats/acme", `{"headers":{"X-A":"b"}}`).Want(200)
+	s.API.Do("PUT", "/api/v1/event_types/acme", `{"description":"d","example":{"a":1}}`).Want(200)
+	paths := strings.NewReplacer("{account}", "acme", "{app}", "acme", "{name}", "acme", "{user_id}", "7", "{endpoint}", endpoint.ID, "{id}", vendors.ID)
+	return described{s, paths, gjson.Parse(s.API.Get("/api/openapi.json").Body)}
+}
+
+func (d described) everything() (all []string) {
+	for _, path := range []string{"/accounts/acme", "/accounts/acme/webhooks", "/formats", "/event_types/acme", "/settings"} {
+		answer := d.API.Get("/api/v1" + path).Body
+		for _, changedAt := range gjson.Get(answer, "data.#.updated_at").Array() {
+			answer = strings.ReplaceAll(answer, `"updated_at":`+changedAt.Raw, "")
+		}
+		all = append(all, answer)
+	}
+	return all
+}
+
+func TestAnEmptyBodyChangesNothing(t *testing.T) {
+	t.Parallel()
+	d := newDescribed(t)
+	before := d.everything()
+	for _, route := range d.Handler.Routes() {
+		method, path, _ := strings.Cut(route, " ")
+		if method != "PUT" && method != "PATCH" {
+			continue
+		}
+		for _, body := range []string{"", " \r\n", "\ufeff", "null"} {
+			if r := d.API.Do(method, d.paths.Replace(path), body); r.Status == 404 || r.Status >= 500 {
+				t.Errorf("%s has not reached its object: %s", route, r.Body)
+			}
+			if after := d.everything(); !slices.Equal(after, before) {
+				t.Fatalf("%s with the body %q has changed\n%s\nto\n%s", route, body, before, after)
+			}
+		}
+	}
+	d.API.Do("PUT", "/api/v1/formats/acme", "").Want(400, "the request body is empty")
+}
+
+// arraysIn returns, for each array that a schema has at any depth, a value with a null there.
+func (d described) arraysIn(schema gjson.Result) (values []string) {
+	if name, isRef := strings.CutPrefix(schema.Get(gjson.Escape("$ref")).Str, "#/components/schemas/"); isRef {
+		schema = d.document.Get("components.schemas." + name)
+	}
+	if schema.Get("items").Exists() {
+		values = append(values, "[null]")
+	}
+	for name, member := range schema.Get("properties").Map() {
+		for _, value := range d.arraysIn(member) {
+			values = append(values, `{"`+name+`":`+value+"}")
+		}
+	}
+	return values
+}
+
+func TestNullInAnArrayIsRefused(t *testing.T) {
+	t.Parallel()
+	d := newDescribed(t)
+	tried := 0
+	for path, operations := range d.document.Get("paths").Map() {
+		for method, operation := range operations.Map() {
+			for _, body := range d.arraysIn(operation.Get("requestBody.content.application/json.schema")) {
+				member := strings.Split(body, `"`)[1]
+				d.API.Do(strings.ToUpper(method), d.paths.Replace(path), body).Want(422, member+": remove the null")
+				tried++
+			}
+		}
+	}
+	if tried < 20 {
+		t.Errorf("only %d arrays were found", tried)
+	}
+	d.API.Do("PATCH", d.paths.Replace("/api/v1/app/{app}/endpoint/{endpoint}"), `{"filterTypes":["a",null]}`).Want(422, "filterTypes", "remove the null")
+	api := d.API.In("acme")
+	api.Post("/events", `{"type":"a","data":{},"timestamp":1772618400,"Channels":["a",null]}`).Want(422, "remove the null")
+	api.Get("/events/"+api.Publish("a", `{"domains":[null]}`)).Has("data", `{"domains":[null]}`)
+}
+
+func TestEveryListMindsTheNamesOfItsParameters(t *testing.T) {
+	t.Parallel()
+	d := newDescribed(t)
+	otherNames := map[string]string{
+		"q": "search", "type": "event_type", "since": "after", "until": "created_before", "outcome": "state", "state": "filter[state]",
+		"status": "status_code", "webhook_id": "webhookId", "event_id": "event", "cursor": "next_cursor",
+	}
+	untried := maps.Clone(otherNames)
+	for path, operations := range d.document.Get("paths").Map() {
+		if !strings.Contains(operations.Get("get.responses.200").Raw, "schemas/List") {
+			continue
+		}
+		path = d.paths.Replace(path)
+		d.API.Get(path).Lacks("ignored_parameters")
+		d.API.Get(path+"?colour=red&_=1&per_page=5&event_type=").Has("ignored_parameters", `["_","colour","event_type","per_page"]`)
+		for _, name := range operations.Get(`get.parameters.#(in=="query")#.name`).Array() {
+			if name.Str != "limit" {
+				d.API.Do("GET", path+"?"+strings.ToUpper(name.Str)+"=x", "").Want(422, "use "+name.Str)
+				d.API.Do("GET", path+"?"+otherNames[name.Str]+"=x", "").Want(422, otherNames[name.Str]+": there is no such parameter; use "+name.Str)
+				delete(untried, name.Str)
+			}
+		}
+	}
+	if len(untried) > 0 {
+		t.Errorf("no list was found with %v", untried)
+	}
+	d.API.In("acme").Get("/events?type=a&event_type=a").Has("ignored_parameters", `["event_type"]`)
+}
