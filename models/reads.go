@@ -1,6 +1,10 @@
 package models
 
-import "context"
+import (
+	"context"
+
+	"github.com/sealpost/sealpost/models/internal/history"
+)
 
 // Every read that can return a credential is listed here, and a test fails on one that is not. Each is the
 // method of that name in a package of the store, masked for a caller who may only read: see mask.go.
@@ -81,7 +85,7 @@ func (t *Tenant) DeliveriesOf(ctx context.Context, event Event) ([]Delivery, err
 	return mask(t.historyTenant.DeliveriesOf(ctx, event)).forTenant(ctx, t)
 }
 
-func (t *Tenant) DeliveriesIn(ctx context.Context, webhook string, wanted []State, s Selection, window Window) (Rows[Sent], error) {
+func (t *Tenant) DeliveriesIn(ctx context.Context, webhook string, wanted []history.Progress, s Selection, window Window) (Rows[Sent], error) {
 	return mask(t.historyTenant.DeliveriesIn(ctx, webhook, wanted, s, window)).forTenant(ctx, t)
 }
 

@@ -72,6 +72,7 @@ func typeShow(c *call) error {
 		}
 		form.Example = string(event.Data)
 		form.FromEvent = true
+		form.SampleEvent = event.ID
 	}
 	return c.showType(t, form, nil)
 }
@@ -95,6 +96,13 @@ func typeSave(c *call) error {
 		Description: c.field("description"),
 		Example:     c.field("example"),
 		Hidden:      c.field("hidden") != "",
+	}
+	event, err := optionalNumber[int64]("sample_event", c.field("sample_event"))
+	if err != nil {
+		return err
+	}
+	if event != nil {
+		form.SampleEvent = *event
 	}
 	stored, err := c.Store.EventType(c.ctx, c.caller, textenc.Trim(form.Name))
 	if err != nil && !models.Is(err, models.NotFound) {
@@ -134,6 +142,7 @@ func (c *call) putType(form views.TypeForm, before models.EventType) error {
 		Description: &form.Description,
 		Example:     []byte(cmp.Or(strings.TrimSpace(form.Example), "null")),
 		Hidden:      &form.Hidden,
+		SampleEvent: form.SampleEvent,
 		Before:      &before,
 	})
 	if err != nil {

@@ -5,7 +5,35 @@ import (
 	"testing"
 
 	. "github.com/sealpost/sealpost/cmd/sealpost/servertest"
+	"github.com/sealpost/sealpost/models"
 )
+
+func TestErasingAnEventRemovesItsSample(t *testing.T) {
+	s, api, owner := setUp(t)
+	admin := s.User("admin@example.com", models.RoleAdmin)
+	other := s.API.Account("other")
+	stranger := s.User("other@example.com", models.RoleOwner, "other")
+	event := api.Publish("order.paid", `{"name":"Ada","card":"4242"}`)
+	unrelated := api.Publish("order.paid", `{"name":"Bo"}`)
+
+	form := admin.Open("/event-types/order.paid?sample=" + event)
+	save := []string{"name", "order.paid", "example", `{"name":"Ada"}`, "sample_event", form.Find(`name="sample_event" value="(\d+)"`)}
+	admin.Submit("/event-types", save...).Want(200, "saved")
+	s.API.Do("PUT", "/api/v1/event_types/order.paid", `{"description":"Money came in."}`).Want(200)
+
+	// Neither another event of the type nor a test, which has the sample's data, takes the sample along.
+	test := other.Post(other.Webhook(NewReceiver(t).URL).Path+"/test", `{"event_type":"order.paid"}`).Text("delivery_id")
+	other.Do("DELETE", "/events/"+other.Get("/deliveries/"+test).Text("event_id")+"/data", "").Want(204)
+	owner.Open("/events/"+unrelated+"/erase").Want(200, "idempotency key").Lacks("sample")
+	owner.Submit("/events/" + unrelated + "/erase").Want(200)
+	stranger.Open("/event-types/order.paid").Want(200, `"Ada"`)
+
+	owner.Open("/events/"+event+"/erase").Want(200, "The sample that was made of it is removed too", "idempotency key")
+	owner.Submit("/events/" + event + "/erase").Want(200)
+	stranger.Open("/event-types/order.paid").Want(200, "Money came in.").Lacks(`"Ada"`)
+	admin.Submit("/event-types", save...).Want(422, "has been erased")
+	stranger.Open("/event-types/order.paid").Lacks(`"Ada"`)
+}
 
 func TestErasingAnEventRemovesASampleThatIsACopyOfIt(t *testing.T) {
 	s, api, owner := setUp(t)
