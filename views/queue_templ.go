@@ -237,7 +237,7 @@ func QueuePage(h models.QueueHealth) templ.Component {
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}
-			templ_7745c5c3_Err = linkedFigure("Disabled automatically", number(h.Disabled), in(ctx, "/failing", "state", "disabled")).Render(ctx, templ_7745c5c3_Buffer)
+			templ_7745c5c3_Err = linkedFigure("Disabled automatically", number(h.DisabledAutomatically), in(ctx, "/failing", "state", "disabled")).Render(ctx, templ_7745c5c3_Buffer)
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}

@@ -18,47 +18,48 @@ func inboxList(c *call) error {
 	return c.show(views.InboxesPage(inboxes, webhooks), err)
 }
 
-type inboxForm struct {
-	Status string `edit:"status"`
-}
-
-func formOfInbox(inbox models.Inbox) inboxForm { return inboxForm{strconv.Itoa(inbox.Status)} }
-
-func inboxShow(c *call) error { return c.showInbox(nil) }
-
-func (c *call) showInbox(refusal error) error {
+// inboxShow also takes the page's form.
+func inboxShow(c *call) (refusal error) {
 	inbox, requests, err := c.tenant.Inbox(c.ctx, c.id())
 	if err != nil {
 		return err
+	}
+	stored := views.InboxForm{Status: strconv.Itoa(inbox.Status)}
+	form := stored
+	drawFrom(c, stored)
+	if c.posted() {
+		form.Status = c.field("status")
+		if refusal = merge(c, &form, stored); refusal == nil {
+			inbox, refusal = c.setInboxStatus(inbox, form.Status)
+		}
+		if refusal == nil {
+			return c.done(views.InboxPath(c.id()), "The inbox now answers "+models.StatusLine(inbox.Status)+".")
+		}
 	}
 	webhooks, err := c.tenant.AllWebhooks(c.ctx)
 	if err != nil {
 		return err
 	}
-	drawFrom(c, formOfInbox(inbox))
-	return c.showForm(refusal, func(p views.Problem) templ.Component { return views.InboxPage(inbox, requests, webhooks, p) })
+	return c.showForm(refusal, func(p views.Problem) templ.Component {
+		form.Problem = p
+		return views.InboxFormPage(inbox, requests, webhooks, form)
+	})
 }
 
-func inboxSave(c *call) error {
-	inbox, _, err := c.tenant.Inbox(c.ctx, c.id())
+// setInboxStatus returns the inbox as it is afterwards.
+func (c *call) setInboxStatus(inbox models.Inbox, typed string) (models.Inbox, error) {
+	status, err := optionalNumber[int]("status", typed)
 	if err != nil {
-		return err
-	}
-	form := inboxForm{c.field("status")}
-	if conflict := merge(c, &form, formOfInbox(inbox)); conflict != nil {
-		return c.showInbox(conflict)
-	}
-	status, err := optionalNumber[int]("status", form.Status)
-	if err != nil {
-		return c.showInbox(err)
+		return inbox, err
 	}
 	if status == nil {
-		return c.showInbox(models.MissingField("status"))
+		return inbox, models.MissingField("status")
 	}
-	if _, err := c.tenant.SetInboxStatus(c.ctx, c.id(), *status); err != nil {
-		return c.showInbox(err)
+	changed, err := c.tenant.SetInboxStatus(c.ctx, inbox.UID, *status)
+	if err != nil {
+		return inbox, err
 	}
-	return c.done(views.InboxPath(c.id()), "The inbox now answers "+models.StatusLine(*status)+".")
+	return changed, nil
 }
 
 // inboxDelete asks again if the webhooks that use the inbox are not those that the question named.

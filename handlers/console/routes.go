@@ -136,7 +136,7 @@ func (s *server) routes() {
 
 	s.private("GET /inboxes", read, chosenAccount, inboxList)
 	s.private("GET /inboxes/{id}", read, objectAccount, inboxShow)
-	s.private("POST /inboxes/{id}", manage, objectAccount, inboxSave)
+	s.private("POST /inboxes/{id}", manage, objectAccount, inboxShow)
 	s.form("/inboxes/{id}/delete", manage, objectAccount, inboxDelete)
 	s.private("GET /alerts", read, chosenAccount, alertList)
 	s.private("POST /alerts", manage, chosenAccount, alertAdd)

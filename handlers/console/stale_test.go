@@ -194,7 +194,7 @@ func (w *formWorld) wantConflict(route string, first, second []string) {
 	if e.shown() != saved {
 		w.Error("a refused form has changed something")
 	}
-	e.save(formTo(w.T, refusal, route), w.s, second).Want(200)
+	formTo(w.T, refusal, route).send(e.who, w.s).Want(200)
 	if e.shown() == saved {
 		w.Error("saving again has changed nothing")
 	}

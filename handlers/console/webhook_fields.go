@@ -36,6 +36,7 @@ func formOf(w models.Webhook) views.WebhookForm {
 		Ordered:        w.Ordered,
 		ClientCert:     w.ClientCert,
 		CACert:         w.CACert,
+		InboxDeleted:   w.InboxDeleted,
 	}
 	if !f.AllTypes {
 		f.Types = w.EventTypes

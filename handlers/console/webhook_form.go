@@ -70,6 +70,7 @@ func webhookSave(c *call, w models.Webhook) error {
 	if c.field("step") == "" {
 		conflict = merge(c, &form, stored)
 	}
+	form.InboxDeleted = w.InboxDeleted && form.URL == w.URL
 	badFormat := c.settleFormat(&form, w.Wire())
 	if c.field("step") != "" {
 		return c.webhookStep(form)
@@ -92,6 +93,7 @@ func (c *call) webhookStep(form views.WebhookForm) error {
 	url, err := c.tenant.OfferInbox(c.ctx)
 	if err == nil {
 		form.URL = url
+		form.InboxDeleted = false
 	}
 	return c.showWebhookForm(form, err)
 }
@@ -140,9 +142,6 @@ func (c *call) showWebhookForm(form views.WebhookForm, refusal error) (err error
 	if form.Trial, err = c.tryWebhook(form); err != nil {
 		return err
 	}
-	if form.InboxDeleted, err = c.inboxDeleted(form); err != nil {
-		return err
-	}
 	if form.Domains, err = c.tenant.Domains(c.ctx); err != nil {
 		return err
 	}
@@ -155,20 +154,4 @@ func (c *call) showWebhookForm(form views.WebhookForm, refusal error) (err error
 		form.Problem = p
 		return views.WebhookFormPage(form)
 	})
-}
-
-// inboxDeleted reports whether the form still has the stored URL, and that is a test inbox which is gone.
-func (c *call) inboxDeleted(form views.WebhookForm) (bool, error) {
-	id, toInbox := models.InboxID(form.URL)
-	if !toInbox || form.ID == "" {
-		return false, nil
-	}
-	w, err := c.tenant.Webhook(c.ctx, form.ID)
-	if err != nil || w.URL != form.URL {
-		return false, err
-	}
-	if _, _, err = c.tenant.Inbox(c.ctx, id); models.Is(err, models.NotFound) {
-		return true, nil
-	}
-	return false, err
 }

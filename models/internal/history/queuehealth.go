@@ -18,9 +18,10 @@ type QueueHealth struct {
 	Due       int64
 	OldestDue time.Duration
 
-	// Disabled leaves out the webhooks that were turned off by hand, as Failing does.
 	Lanes, OpenCircuits, Disabled int64
-	Jobs                          []storage.JobCount
+	// DisabledAutomatically leaves out the webhooks that were turned off by hand, as Failing does.
+	DisabledAutomatically int64
+	Jobs                  []storage.JobCount
 
 	// Stalls are the webhooks that Sealpost's own trouble holds back, on any node.
 	Stalls []Stall
@@ -65,8 +66,8 @@ func (s *Store) QueueHealth(ctx context.Context, caller access.Caller) (h QueueH
 	}
 	h.OldestDue = max(now.Sub(oldest), 0)
 	err = s.core.DB.Read.NewRaw(`SELECT count(CASE WHEN lane_job <> 0 THEN 1 END), count(CASE WHEN circuit_at <> 0 THEN 1 END),
-		count(CASE WHEN `+webhooks.IsDisabledAutomatically+` THEN 1 END) FROM webhooks WHERE `+liveWebhook).
-		Scan(ctx, &h.Lanes, &h.OpenCircuits, &h.Disabled)
+		count(CASE WHEN NOT enabled THEN 1 END), count(CASE WHEN `+webhooks.IsDisabledAutomatically+` THEN 1 END) FROM webhooks WHERE `+liveWebhook).
+		Scan(ctx, &h.Lanes, &h.OpenCircuits, &h.Disabled, &h.DisabledAutomatically)
 	if err != nil {
 		return h, err
 	}
