@@ -67,6 +67,7 @@ func (s *site) addOddData(r *rand.Rand) {
 	s.addCertificates(r)
 	s.addWhatReleasesStored()
 	s.acme.Drain()
+	s.addWaitingDeliveries()
 }
 
 // addPrunedHistory leaves audit entries about a webhook, an event and a delivery that the retention has removed.
@@ -137,13 +138,21 @@ func (s *site) addWebhooksWithHistory(r *rand.Rand) {
 	s.acme.Publish("nobody.wants_this", "{}")
 }
 
+// addWaitingDeliveries leaves one that waits for its retry, and one that waits behind it.
+func (s *site) addWaitingDeliveries() {
+	url := NewReceiver(s.t).Answer(echo(http.StatusFound)).URL + "/slow?token=" + credential
+	s.acme.Webhook(url, `"ordered":true`, `"retry_schedule":[3600]`, `"event_types":["invoice.*"]`)
+	s.acme.Await(s.acme.Delivery(s.acme.Publish("invoice.sent", "{}")), "attempt_count", "1")
+	s.acme.Publish("invoice.paid", "{}")
+}
+
 func (s *site) inbox() string {
 	inbox, err := s.tenant().SpareInbox(s.t.Context())
 	Must(s.t, err)
 	return inbox.URL()
 }
 
-// addCertificates leaves one without dates in a random state, one that was issued without dates, and one with them.
+// addCertificates leaves some with and without dates, in trouble and in random states.
 func (s *site) addCertificates(r *rand.Rand) {
 	report := func(kind, id, more string) {
 		s.acme.Post("/reports", fmt.Sprintf(`{"kind":"certificate.%s","cert_id":%q,"reason":%s,%s}`, kind, id, hostile(r), more)).Want(202)
@@ -153,6 +162,8 @@ func (s *site) addCertificates(r *rand.Rand) {
 	}
 	report(later(), "never-issued", `"domains":["a.example"]`)
 	report("issued", "no dates/ü?", `"domains":["b.example"]`)
+	report("issued", "unrenewed", `"domains":["d.example"]`)
+	report("renewal_failed", "unrenewed", `"domains":["d.example"]`)
 	report("issued", "dated", fmt.Sprintf(`"domains":["c.example"],"expires_at":%q`, s.Clock.Now().AddDate(0, 0, 1+r.IntN(90)).Format(time.RFC3339)))
 	report(later(), seeded.Pick(r, "dated", "no dates/ü?"), `"issuer":`+hostile(r))
 }
