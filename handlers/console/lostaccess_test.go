@@ -31,47 +31,47 @@ var losses = []struct {
 	byGroup bool
 	apply   func(*scene)
 }{
-	{name: "nothing", want: "WWWW WWWW WWW WWW WWW WWW", apply: func(*scene) {}},
-	{name: "removed", want: ".... .... ... ... WWW WWW", apply: func(s *scene) { s.post(s.boss, s.adaPath+"/delete") }},
-	{name: "demoted to support", want: "rrrW .... rrr ... WWW WWW", apply: func(s *scene) { s.post(s.boss, s.adaPath, "role", "support") }},
-	{name: "demoted to the account's owner", want: "WWWW .... WWW ... WWW WWW", apply: func(s *scene) { s.makeOwner("acme") }},
-	{name: "the account taken away", want: "...W .... ... ... WWW WWW", apply: func(s *scene) { s.makeOwner("acme"); s.makeOwner("other") }},
-	{name: "the group lost", want: "...W .... ... ... WWW WWW", byGroup: true, apply: func(s *scene) { s.signOn("ada", `[]`) }},
-	{name: "a lesser group", want: "rr.W .... ... ... WWW WWW", byGroup: true, apply: func(s *scene) { s.signOn("ada", `["support"]`) }},
-	{name: "a second factor required", want: "...W .... ... WWW WWW WWW", apply: func(s *scene) {
+	{name: "nothing", want: "WWWW WWWW WWW WWW WWW WWWW", apply: func(*scene) {}},
+	{name: "removed", want: ".... .... ... ... WWW WWWW", apply: func(s *scene) { s.post(s.boss, s.adaPath+"/delete") }},
+	{name: "demoted to support", want: "rrrW .... rrr ... WWW WWWW", apply: func(s *scene) { s.post(s.boss, s.adaPath, "role", "support") }},
+	{name: "demoted to the account's owner", want: "WWWW .... WWW ... WWW WWWW", apply: func(s *scene) { s.makeOwner("acme") }},
+	{name: "the account taken away", want: "...W .... ... ... WWW WWWW", apply: func(s *scene) { s.makeOwner("acme"); s.makeOwner("other") }},
+	{name: "the group lost", want: "...W .... ... ... WWW WWWW", byGroup: true, apply: func(s *scene) { s.signOn("ada", `[]`) }},
+	{name: "a lesser group", want: "rr.W .... ... ... WWW WWWW", byGroup: true, apply: func(s *scene) { s.signOn("ada", `["support"]`) }},
+	{name: "a second factor required", want: "...W .... ... WWW WWW WWWW", apply: func(s *scene) {
 		s.post(s.laptop, "/profile/second-factor/remove", "code", s.code())
 		s.post(s.boss, "/admin/second-factor", "required", "yes")
 	}},
-	{name: "a new second factor", want: "..WW .... ... ..W WWW WWW", apply: func(s *scene) {
+	{name: "a new second factor", want: "..WW .... ... ..W WWW WWWW", apply: func(s *scene) {
 		s.post(s.laptop, "/profile/second-factor/remove", "code", s.code())
 		s.codes = enrol(s.t, s.Server, s.laptop).recovery
 	}},
-	{name: "the second factor removed by an admin", want: ".... .... ... ... WWW WWW", apply: func(s *scene) { s.post(s.boss, s.adaPath+"/second-factor") }},
-	{name: "a new password", want: ".... .... ... ... WWW WWW", apply: func(s *scene) {
+	{name: "the second factor removed by an admin", want: ".... .... ... ... WWW WWWW", apply: func(s *scene) { s.post(s.boss, s.adaPath+"/second-factor") }},
+	{name: "a new password", want: ".... .... ... ... WWW WWWW", apply: func(s *scene) {
 		s.post(s.laptop, "/profile", "current", Password, "password", "a new password")
 	}},
-	{name: "a new password from the command line", want: ".... .... ... ... WWW WWW", apply: func(s *scene) {
+	{name: "a new password from the command line", want: ".... .... ... ... WWW WWWW", apply: func(s *scene) {
 		Must(s.t, s.otherNode.Store.SetPassword(s.t.Context(), operator, ada, "a new password"))
 	}},
-	{name: "all other sessions ended", want: "..WW .... ... ..W WWW WWW", apply: func(s *scene) { s.post(s.laptop, "/profile/sessions/end") }},
-	{name: "one session ended", want: ".WWW .... ..W ..W WWW WWW", apply: func(s *scene) {
+	{name: "all other sessions ended", want: "..WW .... ... ..W WWW WWWW", apply: func(s *scene) { s.post(s.laptop, "/profile/sessions/end") }},
+	{name: "one session ended", want: ".WWW .... ..W ..W WWW WWWW", apply: func(s *scene) {
 		s.post(s.laptop, "/profile/sessions/end", "session", s.laptop.Open("/profile").Find(`name="session" value="(\w+)"`))
 	}},
-	{name: "signed out", want: ".WWW WWWW WWW ..W WWW WWW", apply: func(s *scene) { s.post(s.phone, "/logout") }},
-	{name: "signed out, then all others ended", want: "..WW .... ... ..W WWW WWW", apply: func(s *scene) {
+	{name: "signed out", want: ".WWW WWWW WWW ..W WWW WWWW", apply: func(s *scene) { s.post(s.phone, "/logout") }},
+	{name: "signed out, then all others ended", want: "..WW .... ... ..W WWW WWWW", apply: func(s *scene) {
 		s.post(s.phone, "/logout")
 		s.post(s.laptop, "/profile/sessions/end")
 	}},
-	{name: "passwords turned off", want: "..W. ...W ..W ... WWW WW.", apply: func(s *scene) { s.Restart(func() { s.Config.NoPasswords = true }) }},
-	{name: "the key revoked", want: "WWWW WWWW WWW WWW ... WWW", apply: func(s *scene) {
+	{name: "passwords turned off", want: "..W. ...W ..W ... WWW WW.W", apply: func(s *scene) { s.Restart(func() { s.Config.NoPasswords = true }) }},
+	{name: "the key revoked", want: "WWWW WWWW WWW WWW ... WWWW", apply: func(s *scene) {
 		s.otherNode.API.In("acme").Do("DELETE", "/keys/"+s.key.Text("id"), "").Want(204)
 	}},
-	{name: "the key expired", want: "WWWW WWWW WWW WWW ... WWW", apply: func(s *scene) { s.Clock.Advance(shortKeyLife) }},
-	{name: "--admin-key revoked, then a restart", want: "WWWW WWWW WWW ... WWW WWW", apply: func(s *scene) {
+	{name: "the key expired", want: "WWWW WWWW WWW WWW ... WWWW", apply: func(s *scene) { s.Clock.Advance(shortKeyLife) }},
+	{name: "--admin-key revoked, then a restart", want: "WWWW WWWW WWW ... WWW WWW.", apply: func(s *scene) {
 		revokeAdminKey(s.otherNode)
 		s.Restart(func() {})
 	}},
-	{name: "the account deleted", want: "...W WWWW ... ... ... W.W", apply: func(s *scene) { s.otherNode.API.In("acme").Do("DELETE", "", "").Want(204) }},
+	{name: "the account deleted", want: "...W WWWW ... ... ... W.WW", apply: func(s *scene) { s.otherNode.API.In("acme").Do("DELETE", "", "").Want(204) }},
 }
 
 // A probe uses a credential, and says what it allowed.
@@ -160,6 +160,7 @@ var credentials = []struct {
 		s.add("frank@example.com")
 		return s.passwordLink(s.linkOfOperator("frank@example.com"))
 	}},
+	{"--admin-key", "api_keys.hash", func(s *scene) probe { return s.bearer(AdminKey, "/api/v1/accounts") }},
 }
 
 // notHandedOut are the other purposes and hashes, each with the reason why it has no place among the credentials.

@@ -181,15 +181,15 @@ func (s *Store) EndSessions(ctx context.Context, caller Caller, id string) error
 		return errNoUser
 	}
 	return s.core.Write(ctx, storage.Installation, func(tx *storage.Tx) error {
-		if id == "" {
-			if err := revokeOtherSessions(tx, caller); err != nil {
-				return err
-			}
-			return Audit(tx, caller, storage.Installation, "session.ended", caller.Name, "all others")
-		}
 		tokens, err := sessionsOf(tx.Conn, caller)
 		if err != nil {
 			return err
+		}
+		if id == "" {
+			if err := revokeOtherSessions(tx, caller); err != nil || len(tokens) <= 1 {
+				return err
+			}
+			return Audit(tx, caller, storage.Installation, "session.ended", caller.Name, "all others")
 		}
 		i := slices.IndexFunc(tokens, func(t token) bool { return sessionID(t.Hash) == id })
 		if i < 0 {
