@@ -83,7 +83,7 @@ func (w *guardedWriter) WriteHeader(status int) {
 
 func (w *guardedWriter) Write(p []byte) (int, error) {
 	if !w.begin() {
-		return 0, http.ErrHandlerTimeout
+		return len(p), nil // an error would make huma panic
 	}
 	return w.inner.Write(p)
 }
