@@ -124,7 +124,7 @@ func TestErasureOfAReportAndOfAnEarlyInboxRequest(t *testing.T) {
 	_, err := s.DB.Write.ExecContext(t.Context(), "UPDATE inbox_requests SET event_id = 0")
 	Must(t, err)
 	event := "/events/" + api.Get("/events").Text("data.0.id")
-	owner.Open(event+"/erase").Want(200, "so does the certificate")
+	owner.Open(event+"/erase").Want(200, "own page", "idempotency key")
 	api.Do("DELETE", event+"/data", "").Want(204)
 	if left := fmt.Sprint(tablesWithData(t, s)); left != "[domains certificates]" {
 		t.Errorf("it is still in %s", left)
