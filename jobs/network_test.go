@@ -105,7 +105,7 @@ func TestEveryAnswerIsRecordedAndExplained(t *testing.T) {
 func TestGuardIsOnByDefault(t *testing.T) {
 	s, api, receiver := setUp(t, func(c *server.Config) { c.AllowNetwork = nil })
 	result := api.Post(api.Webhook(receiver.URL).Path+"/test", "").Has("ok", "false", "error_class", "blocked")
-	s.User("owner@example.com", models.RoleOwner, "acme").Open("/deliveries/"+result.Text("delivery_id")).Want(200, "is a blocked address", "--allow-network")
+	s.User("owner@example.com", models.RoleOwner, "acme").Open("/deliveries/"+result.Text("delivery_id")).Want(200, "is a blocked address").Lacks("--allow-network")
 	receiver.Exactly(0)
 }
 
