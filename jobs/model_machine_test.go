@@ -25,7 +25,7 @@ import (
 // a run can still take another course.
 func TestRuleDeliveriesFollowTheModel(t *testing.T) {
 	t.Parallel()
-	const cases, steps = 4, 100
+	const cases, steps = 4, 70
 	seeded.Run(t, cases, func(t *testing.T, r *rand.Rand) {
 		m := newMachine(t, r)
 		for range steps {
@@ -60,9 +60,10 @@ type machine struct {
 	arrivals  chan *arrival
 	// abortedBefore is the Unix time of the last start after a forced stop. Nobody waits for the answer to an older request.
 	abortedBefore int64
-	// focus is the webhook that busyWebhook chose last.
-	focus *modelWebhook
-	trace []string
+	// focus is the webhook that busyWebhook chose last, and focusKept has it choose that again.
+	focus     *modelWebhook
+	focusKept bool
+	trace     []string
 }
 
 type modelReceiver struct {

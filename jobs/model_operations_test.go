@@ -22,7 +22,7 @@ var operations = []struct {
 	weight int
 	run    func(*machine)
 }{
-	{22, (*machine).publishEvents},
+	{18, (*machine).publishEvents},
 	{3, (*machine).createWebhook},
 	{1, (*machine).deleteWebhook},
 	{5, (*machine).editURL},
@@ -33,15 +33,21 @@ var operations = []struct {
 	{4, (*machine).disableWebhook},
 	{4, (*machine).enableWebhook},
 	{7, (*machine).recoverWebhook},
-	{4, (*machine).disableAndRecover},
+	{2, (*machine).disableAndRecover},
 	{9, (*machine).resendDelivery},
 	{5, (*machine).eraseEvent},
 	{9, (*machine).changeReceiver},
 	{6, (*machine).answerOne},
 	{1, (*machine).idle},
 	{4, (*machine).passTime},
-	{2, (*machine).restartNode},
-	{2, (*machine).abortNodes},
+	{1, (*machine).restartNode},
+	{1, (*machine).abortNodes},
+	{2, whileHanging((*machine).disableAndRecover)},
+	{2, whileHanging((*machine).eraseEvent)},
+	{2, whileHanging((*machine).restartNode)},
+	{3, whileHanging((*machine).abortNodes)},
+	{3, behindARetry((*machine).editOrdered)},
+	{3, behindARetry((*machine).eraseEvent)},
 }
 
 func pickOperation(r *rand.Rand) func(*machine) {
@@ -82,7 +88,7 @@ func (m *machine) liveWebhooks() []*modelWebhook {
 // busyWebhook prefers a webhook with something pending or in flight, and stays with it for a few steps:
 // the hard cases take several changes to one webhook.
 func (m *machine) busyWebhook() *modelWebhook {
-	if m.rand.IntN(3) == 0 || m.focus == nil || m.focus.deleted {
+	if !m.focusKept && m.rand.IntN(3) == 0 || m.focus == nil || m.focus.deleted {
 		m.focus = prefer(m.rand, m.liveWebhooks(), func(w *modelWebhook) bool { return w.head() != nil || len(w.inFlight) > 0 })
 	}
 	return m.focus
@@ -101,9 +107,48 @@ func (m *machine) patch(w *modelWebhook, field string, value any) {
 	m.api(w.account).Do("PATCH", "/webhooks/"+w.id, body).Want(200).Has("enabled", strconv.FormatBool(w.enabled))
 }
 
+// Chance seldom arranges the states in which an operation has most to do, so these two do.
+
+// whileHanging makes an operation meet requests in flight, from a batch or from a lane.
+func whileHanging(operation func(*machine)) func(*machine) {
+	return func(m *machine) {
+		w := m.busyWebhook()
+		m.patch(w, "rate_limit", seeded.Pick(m.rand, 0, 1000))
+		m.afterBacklog(w, hangs, operation)
+	}
+}
+
+// behindARetry makes an operation meet an ordered webhook whose lane sleeps until its head is due.
+func behindARetry(operation func(*machine)) func(*machine) {
+	return func(m *machine) {
+		w := m.busyWebhook()
+		w.retrySchedule = []int{oneTick}
+		m.patch(w, "retry_schedule", w.retrySchedule)
+		w.setOrdered(true)
+		m.patch(w, "ordered", true)
+		m.afterBacklog(w, failing, operation)
+	}
+}
+
+// afterBacklog publishes to a webhook whose receiver is in trouble, and then runs an operation on it.
+func (m *machine) afterBacklog(w *modelWebhook, status int, operation func(*machine)) {
+	m.setReceiver(w.receiver, status)
+	w.setEnabled(true)
+	m.patch(w, "enabled", true)
+	m.step(func(m *machine) { m.publishIn(w.account, 3) })
+	m.settle()
+	m.focusKept = true
+	m.step(operation)
+	m.focusKept = false
+	m.settle()
+}
+
 func (m *machine) publishEvents() {
-	account := seeded.Pick(m.rand, m.liveWebhooks()...).account
-	for range 1 + m.rand.IntN(3) {
+	m.publishIn(seeded.Pick(m.rand, m.liveWebhooks()...).account, 1+m.rand.IntN(3))
+}
+
+func (m *machine) publishIn(account string, events int) {
+	for range events {
 		e := &modelEvent{name: fmt.Sprint("e", len(m.events)+1), account: account, lateStatus: seeded.Pick(m.rand, http.StatusOK, failing)}
 		eventType := seeded.Pick(m.rand, modelEventTypes...)
 		m.publish(e, eventType)
@@ -131,16 +176,16 @@ func (m *machine) createWebhookIn(account string) {
 	w := &modelWebhook{
 		name:          fmt.Sprint("w", len(m.webhooks)+1),
 		account:       account,
+		receiver:      seeded.Pick(m.rand, m.receivers...),
 		eventType:     "*",
 		retrySchedule: seeded.Pick(m.rand, retrySchedules...),
 		disableAfter:  seeded.Pick(m.rand, 0, 0, 3),
 		ordered:       m.rand.IntN(2) == 0,
 		enabled:       true,
 	}
-	w.url = seeded.Pick(m.rand, m.receivers...).url + "/" + w.name
 	fields := []string{m.member("retry_schedule", w.retrySchedule), m.member("disable_after", w.disableAfter), m.member("ordered", w.ordered)}
-	m.logf("create %s in %s: %v", w.name, account, fields)
-	w.id = m.api(account).Webhook(w.url, append(fields, `"timeout_seconds":30`)...).ID
+	m.logf("create %s in %s, at %s: %v", w.name, account, w.receiver.name, fields)
+	w.id = m.api(account).Webhook(w.url(), append(fields, `"timeout_seconds":30`)...).ID
 	m.webhooks = append(m.webhooks, w)
 }
 
@@ -157,8 +202,8 @@ func (m *machine) deleteWebhook() {
 
 func (m *machine) editURL() {
 	w := m.busyWebhook()
-	w.url = seeded.Pick(m.rand, m.receivers...).url + "/" + w.name
-	m.patch(w, "url", w.url)
+	w.receiver = seeded.Pick(m.rand, m.receivers...)
+	m.patch(w, "url", w.url())
 }
 
 func (m *machine) editOrdered() {
@@ -256,7 +301,8 @@ func (m *machine) eraseEvent() {
 	if len(m.deliveries) == 0 {
 		return
 	}
-	e := prefer(m.rand, m.deliveries, func(d *modelDelivery) bool { return d == d.webhook.head() }).event
+	head := m.busyWebhook().head()
+	e := prefer(m.rand, m.deliveries, func(d *modelDelivery) bool { return d == head }).event
 	m.logf("erase %s", e.name)
 	m.api(e.account).Do("DELETE", "/events/"+e.id+"/data", "").Want(204)
 	e.erased = true
@@ -264,8 +310,11 @@ func (m *machine) eraseEvent() {
 }
 
 func (m *machine) changeReceiver() {
-	receiver := seeded.Pick(m.rand, m.receivers...)
-	receiver.status = seeded.Pick(m.rand, http.StatusOK, failing, hangs)
+	m.setReceiver(seeded.Pick(m.rand, m.receivers...), seeded.Pick(m.rand, http.StatusOK, http.StatusOK, failing, hangs))
+}
+
+func (m *machine) setReceiver(receiver *modelReceiver, status int) {
+	receiver.status = status
 	m.logf("%s %s", receiver.name, map[int]string{http.StatusOK: "heals", failing: "fails", hangs: "hangs"}[receiver.status])
 }
 

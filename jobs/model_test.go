@@ -27,7 +27,7 @@ type model struct {
 
 type modelWebhook struct {
 	name, id, account string
-	url               string
+	receiver          *modelReceiver
 	eventType         string // or "*"
 	retrySchedule     []int
 	disableAfter      int
@@ -78,6 +78,8 @@ type modelRequest struct {
 }
 
 func (d *modelDelivery) String() string { return d.event.name + " to " + d.webhook.name }
+
+func (w *modelWebhook) url() string { return w.receiver.url + "/" + w.name }
 
 func (w *modelWebhook) active() bool { return w.enabled && !w.deleted }
 
@@ -130,7 +132,7 @@ func (m *model) mustSend(d *modelDelivery) bool {
 func (m *model) beforeChange() {
 	for _, d := range m.deliveries {
 		if len(d.maybeSentTo) > 0 || m.whyNotSend(d) == "" {
-			d.maybeSentTo = append(d.maybeSentTo, d.webhook.url)
+			d.maybeSentTo = append(d.maybeSentTo, d.webhook.url())
 		}
 	}
 }
@@ -152,8 +154,8 @@ func (m *model) arrive(r *modelRequest) error {
 	if why := m.whyNotSend(d); why != "" && !leftEarlier {
 		return fmt.Errorf("%s was sent, but %s", d, why)
 	}
-	if r.url != w.url && !slices.Contains(d.maybeSentTo, r.url) {
-		return fmt.Errorf("%s was sent to %s, but the webhook's URL is %s", d, r.url, w.url)
+	if r.url != w.url() && !slices.Contains(d.maybeSentTo, r.url) {
+		return fmt.Errorf("%s was sent to %s, but the webhook's URL is %s", d, r.url, w.url())
 	}
 	r.exclusive = w.ordered && !leftEarlier
 	w.inFlight = append(w.inFlight, r)
@@ -170,7 +172,7 @@ func (m *model) answer(r *modelRequest, status int) {
 	w.inFlight = where(w.inFlight, func(other *modelRequest) bool { return other != r })
 	d.attempts++
 	d.round++
-	showsHealth := w.active() && r.url == w.url
+	showsHealth := w.active() && r.url == w.url()
 	switch {
 	case status == http.StatusOK:
 		d.state = models.Succeeded
