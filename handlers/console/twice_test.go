@@ -62,22 +62,24 @@ func sendAndDrop(p formPage, f htmlForm) {
 // Each form is sent once, and then another like it twice. Both must change as much and show the same.
 func TestRuleEveryFormActsOnce(t *testing.T) {
 	t.Parallel()
-	seeded.Run(t, 2, func(t *testing.T, r *rand.Rand) {
+	seeded.Run(t, 1, func(t *testing.T, r *rand.Rand) {
 		world := newFormWorld(t)
 		for _, route := range world.routes() {
-			way := seeded.Pick(r, "the first answer is dropped", "the first answer has been seen", "both at once", "the browser leaves the first")
-			if r.IntN(25) == 0 {
-				way = "after a restart"
+			other := seeded.Pick(r, "the first answer has been seen", "both at once", "the browser leaves the first")
+			if r.IntN(15) == 0 {
+				other = "after a restart"
 			}
-			pick := r.IntN(2)
-			t.Run(route+", "+way, func(t *testing.T) {
-				w := world.in(t, pick)
-				once := w.outcome(route, func(formPage, htmlForm) func() { return func() {} })
-				twice := w.outcome(route, func(p formPage, f htmlForm) func() { return repeats[way](w, p, f) })
-				if once != twice {
-					t.Errorf("sent once:  %s\nsent twice: %s", once, twice)
-				}
-			})
+			for _, way := range []string{"the first answer is dropped", other} { // the first is what a double click does
+				pick := r.IntN(2)
+				t.Run(route+", "+way, func(t *testing.T) {
+					w := world.in(t, pick)
+					once := w.outcome(route, func(formPage, htmlForm) func() { return func() {} })
+					twice := w.outcome(route, func(p formPage, f htmlForm) func() { return repeats[way](w, p, f) })
+					if once != twice {
+						t.Errorf("sent once:  %s\nsent twice: %s", once, twice)
+					}
+				})
+			}
 		}
 	})
 }
