@@ -19,6 +19,9 @@ import (
 func oneOf[T any](name string, words []string, matches func(item T, word string) bool) filter[T] {
 	return filter[T]{parameters: name, draw: func(w *world, query url.Values, _ []T) func(T) bool {
 		word := seeded.Pick(w.r, words...)
+		if w.atEdges {
+			word = edgeType
+		}
 		query.Set(name, word)
 		return func(item T) bool { return matches(item, word) }
 	}}

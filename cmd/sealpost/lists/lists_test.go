@@ -44,13 +44,17 @@ func TestRuleEveryListEqualsAPlainFilter(t *testing.T) {
 			s.change()
 			w.readTables()
 			t.Logf("%s: %d events, %d deliveries, %d attempts", s.name, len(w.events), len(w.deliveries), len(w.attempts))
-			for _, route := range slices.Sorted(maps.Keys(lists)) {
-				for range 1 + len(lists[route].filters) {
-					lists[route].check(w, route)
-				}
-			}
+			w.checkLists(func(l list) int { return 1 + len(l.filters) })
 		}
 	})
+}
+
+func (w *world) checkLists(times func(list) int) {
+	for _, route := range slices.Sorted(maps.Keys(lists)) {
+		for range times(lists[route]) {
+			lists[route].check(w, route)
+		}
+	}
 }
 
 type stage struct {
@@ -95,7 +99,11 @@ func listOf[T row](p pager, open source[T], filters ...filter[T]) list {
 		var tests []func(T) bool
 		count := seeded.Pick(w.r, 0, 1, 1, 1, 2, 2, 3, 5)
 		for place, i := range w.r.Perm(len(filters)) {
-			if place < count || filters[i].always {
+			chosen := place < count
+			if w.atEdges {
+				chosen = filters[i].parameters == "type" || filters[i].parameters == "event_types"
+			}
+			if chosen || filters[i].always {
 				tests = append(tests, filters[i].draw(w, query, rows))
 			}
 		}

@@ -34,6 +34,9 @@ func (r reading) url() string { return r.path + "?" + r.query.Encode() }
 // drawLimit also draws sizes at which the last page is just full, but none that takes very many pages.
 func (r reading) drawLimit() {
 	limit := seeded.Pick(r.r, 1, 2, 3, 7, 50, r.expected-1, r.expected, r.expected+1, r.expected/2, models.MaxPageSize)
+	if r.atEdges {
+		limit = models.MaxPageSize
+	}
 	r.query.Set("limit", strconv.Itoa(min(max(limit, r.expected/6, 1), models.MaxPageSize)))
 }
 

@@ -151,6 +151,9 @@ func ofAccount[T any](rows func(*world, *account) []T) source[T] {
 			return nil, nil
 		}
 		key := seeded.Pick(w.r, w.busy[0], seeded.Pick(w.r, w.busy...))
+		if w.atEdges {
+			key = w.busy[0]
+		}
 		a := where(w.accounts, func(a *account) bool { return a.Key == key })[0]
 		return a.path(), rows(w, a)
 	}
@@ -219,6 +222,9 @@ func ofWebhook[T any](format string, rows func(*world, *webhook) []T) source[T] 
 			return nil, nil
 		}
 		hook := seeded.Pick(w.r, hooks[len(hooks)-1], seeded.Pick(w.r, hooks...))
+		if w.atEdges {
+			hook = hooks[len(hooks)-1]
+		}
 		objects["id"], objects["endpoint"] = hook.UID, hook.UID
 		return objects, rows(w, hook)
 	}

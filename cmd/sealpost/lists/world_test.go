@@ -7,6 +7,7 @@ import (
 	"net/http"
 	"regexp"
 	"strconv"
+	"strings"
 	"sync"
 	"testing"
 	"time"
@@ -28,6 +29,8 @@ type world struct {
 	busy   []string
 	keys   map[string]string
 	serial int
+	// atEdges has the lists of the longest history read for only edgeType, in the largest pages.
+	atEdges bool
 }
 
 var (
@@ -81,7 +84,7 @@ func (w *world) addAccounts() {
 			api.Webhook(w.receiver.URL, append(fields, `"disable_after":0`, `"format":"`+format+`"`)...)
 		}
 		add("svix", seeded.Pick(w.r, noRetry, lateRetry), `"event_types":["order.*","bulk.*"]`)
-		add("standard", `"enabled":false`, `"event_types":["order.paid","bulk.item"]`)
+		add("standard", `"enabled":false`, `"event_types":["order.paid","bulk.*"]`)
 		add("svix", lateRetry, `"ordered":true`, `"event_types":["user.*"]`)
 		for range 2 + w.r.IntN(4) {
 			types := seeded.Pick(w.r, `["order.*"]`, `["order.paid","user.created"]`, `["orders.listed","certificate.*"]`)
@@ -202,7 +205,7 @@ func (w *world) addObjects() {
 		w.insert(&models.User{UID: w.next("usr_"), Email: w.next(seeded.Pick(w.r, "jürgen", "groß", "a_b", "axb")) + "@example.com", Role: models.RoleSupport})
 		if i < 5 {
 			w.insert(&models.AlertAddress{UID: w.next("adr_"), AccountID: account, Email: w.next("alert") + "@example.com",
-				TokenHash: []byte(w.next("hash")), SealedToken: []byte("sealed"), ConfirmedAt: 1})
+				TokenHash: []byte(w.next("hash")), SealedToken: []byte("sealed"), ConfirmBy: w.s.Store.Now().Add(1000 * time.Hour)})
 			w.s.API.Do("PUT", "/api/v1/formats/"+w.next("own"), "{}").Want(200)
 			w.s.API.Post("/api/v1/event-type", fmt.Sprintf(`{"name":%q,"description":"d","archived":%t}`, w.next("declared.n"), i%2 == 0)).Want(201)
 			w.admin.Submit("/service-webhooks?account="+w.busy[0], "step", "inbox").Want(200)
@@ -230,13 +233,19 @@ func (w *world) addGaps() {
 	w.index()
 }
 
+// edgeType is that of the bulk's events around the places where a first step ends, with one or two
+// deliveries for each. A row that is lost or repeated there would seldom match a random filter.
+const edgeType = "bulk.edge"
+
 // addBulk gives one account and its webhooks more rows than a step reads, most of which match no filter.
 func (w *world) addBulk() {
 	for _, n := range []int{w.r.IntN(1100), 2100} {
 		all := make([]publishing, n)
 		for i := range all {
 			all[i] = publishing{account: w.busy[0], event: models.EventInput{Type: "bulk.item", Data: []byte(`{"invoice":"bulk"}`)}}
-			if w.r.IntN(150) == 0 {
+			if fromEnd := n - i; fromEnd > 970 && fromEnd < 1030 || fromEnd > 1970 && fromEnd < 2070 {
+				all[i].event.Type = edgeType
+			} else if w.r.IntN(150) == 0 {
 				all[i] = w.drawEvent()
 			}
 		}
@@ -247,6 +256,10 @@ func (w *world) addBulk() {
 		w.index()
 	}
 	w.publish(5)
+	w.readTables()
+	w.atEdges = true
+	w.checkLists(func(list) int { return 1 })
+	w.atEdges = false
 }
 
 // index does at once what a job does every few seconds. The newest events stay outside the index.
@@ -286,7 +299,7 @@ func (w *world) telling() *event { return notBulk(w, w.events, func(e *event) *e
 
 func notBulk[T any](w *world, rows []T, eventOf func(T) *event) (drawn T) {
 	for range 200 {
-		if drawn = seeded.Pick(w.r, rows...); eventOf(drawn).Type != "bulk.item" {
+		if drawn = seeded.Pick(w.r, rows...); !strings.HasPrefix(eventOf(drawn).Type, "bulk.") {
 			break
 		}
 	}
