@@ -83,5 +83,4 @@ func TestThePreviewIsWhatIsSent(t *testing.T) {
 		api.Do("DELETE", "/webhooks/"+id, "").Want(204)
 	}
 	owner.Submit("/service-webhooks", "step", "preview", "headers", "X-New: typed", "secret", "half").Want(200, "X-New: [redacted]", "webhook-signature: v1,")
-	api.Post("/webhooks/preview", "{}").Has("request.headers."+formats.TestHeader, "true")
 }

@@ -131,6 +131,7 @@ func (s *site) followLinks(t *testing.T, who *reader) {
 			return nil
 		}
 		s.reached.Store(s.routeOf("GET", link.To.Path), true)
+		s.reached.Store(s.routeOf("GET", page.Path), true)
 		for _, f := range formsOf(page) {
 			if route := s.routeOf("POST", f.action); f.posts && f.hasButton {
 				who.forms[route] = append(who.forms[route], page.Path)

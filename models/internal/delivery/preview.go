@@ -162,6 +162,5 @@ func sampleMessage(ctx context.Context, s *storage.Store, caller access.Caller, 
 	event, err := sampleFor(ctx, s, caller, w, strings.TrimSpace(on.EventType))
 	m := formats.ExampleMessage(event)
 	m.Ping = event.Type == w.Wire().PingType
-	m.Test = m.Ping
 	return m, err
 }
