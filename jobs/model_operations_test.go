@@ -34,7 +34,8 @@ var operations = []struct {
 	{4, (*machine).enableWebhook},
 	{7, (*machine).recoverWebhook},
 	{2, (*machine).disableAndRecover},
-	{9, (*machine).resendDelivery},
+	{5, (*machine).resendDelivery},
+	{4, atRest((*machine).resendDelivery)},
 	{5, (*machine).eraseEvent},
 	{9, (*machine).changeReceiver},
 	{6, (*machine).answerOne},
@@ -107,7 +108,16 @@ func (m *machine) patch(w *modelWebhook, field string, value any) {
 	m.api(w.account).Do("PATCH", "/webhooks/"+w.id, body).Want(200).Has("enabled", strconv.FormatBool(w.enabled))
 }
 
-// Chance seldom arranges the states in which an operation has most to do, so these two do.
+// Chance seldom arranges the states in which an operation has most to do, so these do.
+
+// atRest makes an operation meet no running job, which would do its work if it forgot to schedule one.
+func atRest(operation func(*machine)) func(*machine) {
+	return func(m *machine) {
+		m.quiesce()
+		m.step(operation)
+		m.settle()
+	}
+}
 
 // whileHanging makes an operation meet requests in flight, from a batch or from a lane.
 func whileHanging(operation func(*machine)) func(*machine) {
@@ -286,7 +296,7 @@ func (m *machine) resendDelivery() {
 		return
 	}
 	state := seeded.Pick(m.rand, models.States...)
-	d := prefer(m.rand, m.deliveries, func(d *modelDelivery) bool { return d.state == state && d.webhook.active() })
+	d := prefer(m.rand, m.deliveries, func(d *modelDelivery) bool { return d.state == state && d.webhook.active() && !d.event.erased })
 	m.logf("resend %s, which is %s", d, d.state)
 	answer := m.api(d.event.account).Post("/deliveries/"+d.id+"/resend", "")
 	if d.event.erased || !d.webhook.active() {
