@@ -33,7 +33,7 @@ func newFront(t *testing.T, s *Server, timeout time.Duration, hooks ...queryHook
 	Must(t, err)
 	t.Cleanup(func() { _ = opened.Close() })
 	for _, hook := range hooks {
-		opened.DB.Read.AddQueryHook(hook)
+		opened.DB.Read = opened.DB.Read.WithQueryHook(hook)
 	}
 	handler, err := handlers.New(handlers.Config{Store: opened.Store, Metrics: metrics.New(models.Failures), Log: log, Timeout: timeout})
 	Must(t, err)

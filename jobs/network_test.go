@@ -61,7 +61,7 @@ func TestEveryAnswerIsRecordedAndExplained(t *testing.T) {
 	trusting := fmt.Sprintf(`"ca_cert":%q`, root.PEM)
 	for i, c := range []struct{ url, field, class, page string }{
 		{"http://receiver.invalid/", "", "dns", "could not be resolved"},
-		{fmt.Sprint("http://127.0.0.1:", FreePort(t)), "", "refused", "refused the connection"},
+		{fmt.Sprint("http://127.0.0.1:", DeadPort(t)), "", "refused", "refused the connection"},
 		{answering(Hang(nil)), `"timeout_seconds":1`, "timeout", "Acknowledge first"},
 		{tlsReceiver(t, root.Valid("127.0.0.1").Server()).URL, "", "tls", "not from a trusted authority"},
 		{tlsReceiver(t, root.Issue(48*time.Hour, time.Hour, "127.0.0.1").Server()).URL, trusting, "tls", "has expired"},

@@ -97,7 +97,7 @@ func TestProxyOutageUsesNoAttemptAndIsShown(t *testing.T) {
 func TestProxyThatIsMissingOrRefusesThePasswordIsOurs(t *testing.T) {
 	t.Parallel()
 	for name, proxy := range map[string]string{
-		"nothing listens": fmt.Sprint("http://127.0.0.1:", FreePort(t)),
+		"nothing listens": fmt.Sprint("http://127.0.0.1:", DeadPort(t)),
 		"wrong password":  strings.Replace(NewProxy(t).URL, "pass", "wrong", 1),
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -162,7 +162,7 @@ func TestOwnerCannotPassAFailureOffAsOurs(t *testing.T) {
 		atProxy(status(http.StatusGatewayTimeout)),
 		atProxy(func(_ http.ResponseWriter, r *http.Request) { <-r.Context().Done() }), // an address that drops packets
 		atProxy(func(http.ResponseWriter, *http.Request) { panic(http.ErrAbortHandler) }),
-		fmt.Sprint("http://127.0.0.1:", FreePort(t)), // the proxy's 503
+		fmt.Sprint("http://127.0.0.1:", DeadPort(t)), // the proxy's 503
 		"http://receiver.invalid",
 		NewReceiver(t).Answer(Hang(nil)).URL,
 		NewReceiver(t).Answer(raw("")).URL,

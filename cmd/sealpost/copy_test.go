@@ -30,7 +30,7 @@ func TestCopyKnowsEveryTable(t *testing.T) {
 func TestCopyToPostgres(t *testing.T) {
 	onlyOnPostgres(t)
 	storage, target, receiver, mailbox := SQLiteStorage(t), NewPostgres(t), NewReceiver(t), NewMailbox(t, 0)
-	p := Serve(t, storage, "--smtp", fmt.Sprint("smtp://127.0.0.1:", FreePort(t)), "--mail-from", "sealpost@example.com")
+	p := Serve(t, storage, "--smtp", fmt.Sprint("smtp://127.0.0.1:", DeadPort(t)), "--mail-from", "sealpost@example.com")
 	api := p.API.Account("acme")
 	webhook := api.Webhook(receiver.URL, `"retry_schedule":[8]`)
 	on(t, storage, "user", "add", "--email", "me@example.com", "--role", "admin", "--password-stdin").Want(t, 0)

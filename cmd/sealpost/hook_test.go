@@ -76,7 +76,7 @@ func TestSpool(t *testing.T) {
 	t.Parallel()
 	p, root, spool := Serve(t, NewStorage(t)), certtest.Root(), t.TempDir()
 	api, env := p.API.Account("acme"), []string{"SEALPOST_SPOOL=" + spool}
-	down := fmt.Sprint("http://127.0.0.1:", FreePort(t))
+	down := fmt.Sprint("http://127.0.0.1:", DeadPort(t))
 	certificate := func(age time.Duration) string {
 		return writeFile(t, "cert.pem", root.Issue(age, 2000*time.Hour, "example.com").PEM)
 	}

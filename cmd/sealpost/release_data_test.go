@@ -69,7 +69,7 @@ func sessionsJobsAndSpoolLiveOn(t *testing.T, released string) {
 	api.PublishMany(3)
 	receiver.Await(4)
 	spool := "SEALPOST_SPOOL=" + t.TempDir()
-	spooling := asClient(fmt.Sprint("http://127.0.0.1:", FreePort(t)), "hook", "cert", writeFile(t, "cert.pem", certtest.Root().Valid("example.com").PEM))
+	spooling := asClient(fmt.Sprint("http://127.0.0.1:", DeadPort(t)), "hook", "cert", writeFile(t, "cert.pem", certtest.Root().Valid("example.com").PEM))
 	spooling.Program, spooling.Env = released, append(spooling.Env, spool)
 	spooling.Run(t).Want(t, 0, "Reports waiting")
 	old.Signal(syscall.SIGTERM)

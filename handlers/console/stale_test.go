@@ -84,7 +84,8 @@ func TestRuleStaleEditsUndoNothing(t *testing.T) {
 			for i, first := range edits {
 				second := seeded.Pick(r, edits...)
 				// A template and ed25519 need the standard format.
-				apart := !second.changes(first[0][0]) && !(first.changes("format", "template", "signing") && second.changes("format", "template", "signing"))
+				linked := first.changes("format", "template", "signing") && second.changes("format", "template", "signing")
+				apart := !second.changes(first[0][0]) && !linked
 				pick, atOnce := r.IntN(2), r.IntN(4) == 0
 				t.Run(fmt.Sprint(route, " ", first[0][0]), func(t *testing.T) {
 					if w := world.in(t, pick); apart {

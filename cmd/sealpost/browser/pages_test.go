@@ -121,7 +121,7 @@ func TestEveryPage(t *testing.T) {
 // The demo has no proxy and no twin certificates.
 func TestPagesInTrouble(t *testing.T) {
 	b, axe := newTab(t), axeSource(t)
-	s := Start(t, func(c *server.Config) { c.Proxy = fmt.Sprint("http://127.0.0.1:", FreePort(t)) })
+	s := Start(t, func(c *server.Config) { c.Proxy = fmt.Sprint("http://127.0.0.1:", DeadPort(t)) })
 	api := s.API.Account("acme")
 	webhook := api.Webhook(NewReceiver(t).URL)
 	const day = 24 * time.Hour

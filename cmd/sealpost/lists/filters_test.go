@@ -41,7 +41,7 @@ func drawTime[T timed](w *world, rows []T) time.Time {
 		at = seeded.Pick(w.r, rows[0], rows[len(rows)-1], seeded.Pick(w.r, rows...), seeded.Pick(w.r, rows...)).at()
 	}
 	away := seeded.Pick(w.r, 0, 0, time.Microsecond, time.Second, 3*time.Second, time.Hour, 10_000*time.Hour)
-	return at.Std().Add(away * seeded.Pick[time.Duration](w.r, 1, -1))
+	return at.Std().Add(seeded.Pick(w.r, away, -away))
 }
 
 // bound is a filter by time. The row's time compares with it in one of the given ways.

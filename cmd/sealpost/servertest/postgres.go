@@ -3,7 +3,6 @@ package servertest
 import (
 	"context"
 	"fmt"
-	"net"
 	"net/url"
 	"os"
 	"os/exec"
@@ -184,13 +183,4 @@ func (c *Cluster) Start() {
 func (c *Cluster) Crash() {
 	c.t.Helper()
 	Must(c.t, c.run("pg_ctl", "stop", "--mode=immediate"))
-}
-
-// FreePort returns a loopback port that was free a moment ago, for a program that cannot pick its own.
-func FreePort(t testing.TB) int {
-	t.Helper()
-	listener, err := new(net.ListenConfig).Listen(t.Context(), "tcp", "127.0.0.1:0")
-	Must(t, err)
-	defer listener.Close()
-	return listener.Addr().(*net.TCPAddr).Port
 }

@@ -1,0 +1,28 @@
+package servertest
+
+import (
+	"net"
+	"testing"
+)
+
+// FreePort returns a loopback port that was free a moment ago, for a program that cannot pick its own.
+func FreePort(t testing.TB) int {
+	t.Helper()
+	listener, err := new(net.ListenConfig).Listen(t.Context(), "tcp", "127.0.0.1:0")
+	Must(t, err)
+	defer listener.Close()
+	return listener.Addr().(*net.TCPAddr).Port
+}
+
+// DeadPort returns a loopback port that refuses connections. An open connection comes from it, so
+// the system gives it to no other test's server.
+func DeadPort(t testing.TB) int {
+	t.Helper()
+	listener, err := new(net.ListenConfig).Listen(t.Context(), "tcp", "127.0.0.1:0")
+	Must(t, err)
+	t.Cleanup(func() { _ = listener.Close() })
+	conn, err := new(net.Dialer).DialContext(t.Context(), "tcp", listener.Addr().String())
+	Must(t, err)
+	t.Cleanup(func() { _ = conn.Close() })
+	return conn.LocalAddr().(*net.TCPAddr).Port
+}
