@@ -27,6 +27,7 @@ type (
 	OAuth2Input     = webhooks.OAuth2Input
 	OwnFormat       = webhooks.OwnFormat
 	FormatInput     = webhooks.FormatInput
+	Fingerprints    = webhooks.Fingerprints
 	FormatChange    = webhooks.FormatChange
 )
 

@@ -83,7 +83,7 @@ document.addEventListener("htmx:config:request", (event) => {
   const { sourceElement: list, request } = event.detail.ctx;
   if (!list.matches("[data-live]")) return;
   const selection = getSelection();
-  if (document.hidden || (!selection.isCollapsed && list.contains(selection.anchorNode))) return event.preventDefault();
+  if (document.hidden || list.gone || (!selection.isCollapsed && list.contains(selection.anchorNode))) return event.preventDefault();
   const inUse = list.getBoundingClientRect().top < 0 || list.matches(":focus-within") || list.querySelector(":checked, tbody:hover");
   if (inUse && list.dataset.pin) request.action += "&pin=" + list.dataset.pin;
 });
@@ -97,6 +97,7 @@ document.addEventListener("htmx:after:swap", () => {
 document.addEventListener("htmx:before:response", (event) => {
   const { sourceElement, response } = event.detail.ctx;
   document.body.classList.toggle("offline", response.status >= 500);
+  sourceElement.gone = response.status === 404;
   if (sourceElement.id === "detail" && response.status >= 400) sourceElement.replaceChildren();
 });
 document.addEventListener("htmx:error", (event) => {

@@ -98,7 +98,7 @@ func lineOf(ctx context.Context, e models.AuditEntry) auditLine {
 			break
 		}
 		line.icon = "users"
-		line.href = when(e.Action == "user.deleted", "", in(ctx, "/admin/users", "q", e.Target))
+		line.href = when(e.Action == "user.deleted", in(ctx, UserKeysPath, "email", e.Target), in(ctx, "/admin/users", "q", e.Target))
 		if role, accounts, several := strings.Cut(e.Detail, ", "); role != "" {
 			line.detail = "Role: " + role + when(several, ". Accounts: "+accounts, "")
 		}
@@ -216,7 +216,7 @@ func sourceOf(e models.AuditEntry) string {
 // actorOf sets off the name of a key or a visitor, which is stored after the words for its kind.
 func actorOf(ctx context.Context, e models.AuditEntry) string {
 	automatic := e.Door == "automatic" && e.Actor == models.DefaultName
-	if automatic || e.Actor == "key --admin-key" && !showsCommands(ctx) {
+	if automatic || e.Actor == "key --admin-key" && !showsCommands(ctx) && !can(ctx, models.ReadAll) {
 		return product(ctx)
 	}
 	if name, named := strings.CutPrefix(e.Actor, "portal visitor "); named {

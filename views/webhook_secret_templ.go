@@ -32,7 +32,7 @@ func secretState(w models.Webhook) string {
 	case w.SecretReadable():
 		return "Requests are signed. In this format the secret can be shown again, and the audit log records each time."
 	case w.Signed():
-		return "Requests are signed. The secret was shown once; if you have lost it, rotate it."
+		return "Requests are signed. The secret was shown once; if it is lost, it has to be rotated."
 	}
 	return "Requests are not signed. Rotate to give this webhook a secret."
 }

@@ -115,7 +115,7 @@ func accountDelete(c *call) (refusal error) {
 			Back:          c.in("/accounts/edit"),
 			TypeToConfirm: a.Key,
 			Problem:       p,
-			Consequence: "Its webhooks, keys, certificates and whole history go with it, " +
+			Consequence: "Its webhooks, keys, certificates, audit log and whole history go with it, " +
 				"as do owners who have no other account. This cannot be undone.",
 		})
 	})

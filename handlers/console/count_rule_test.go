@@ -43,12 +43,13 @@ type countedHistory struct {
 	webhooks []Webhook
 }
 
-// settle waits until nothing is in flight or due, so that no count changes while it is followed.
+// settle waits until nothing is in flight or due, so that no count changes while it is followed. A lane that
+// leased a slow request keeps a job for the lease's end, which then has nothing to do.
 func (h *countedHistory) settle() {
 	Eventually(h.t, "what is due", func() bool {
 		const busy = `SELECT (SELECT count(*) FROM deliveries WHERE state = 'pending' AND due_at <= ?0)
-			+ (SELECT count(*) FROM webhooks WHERE lane_job <> 0 AND lane_at <= ?0)`
-		return h.s.Count(busy, h.s.Store.Now().Add(2*time.Minute)) == 0
+			+ (SELECT count(*) FROM webhooks WHERE lane_job <> 0 AND lane_at <= ?1)`
+		return h.s.Count(busy, h.s.Store.Now().Add(2*time.Minute), h.s.Store.Now()) == 0
 	})
 }
 

@@ -92,7 +92,7 @@ func TestAnEventBecomesTheSampleOfItsType(t *testing.T) {
 
 	typed := admin.Open(link).Want(200, "Replace anything private").Lacks("Send as a test").Find(`(?s)<textarea[^>]*name="example"[^>]*>(.*?)</textarea>`)
 	admin.Submit("/event-types", "name", "order.paid", "example", typed).Want(200, "saved")
-	admin.Open("/admin/audit").Want(200, "Its sample data was changed.")
+	admin.Open("/admin/audit").Want(200, "Sample data: changed")
 	api.Post(api.Webhook(receiver.URL).Path+"/test", `{"event_type":"order.paid"}`).Has("ok", "true")
 	Contains(t, string(receiver.Await(1)[0].Body), `"data":`+data)
 }

@@ -19,6 +19,15 @@ import (
 // it was drawn with, and is merged with what is stored now. The struct tag `edit` names the values of
 // a form's type. Fields that have the same name, such as the kind of scope and its domain, are one value.
 
+// withSecrets is a form that can replace values which it does not show.
+type withSecrets interface {
+	// SecretFingerprints has the fingerprint of each stored one, by the name in its tag.
+	SecretFingerprints() map[string]string
+}
+
+// fingerprintSuffix sets a value's fingerprint apart from its digest.
+const fingerprintSuffix = ".secret"
+
 // drawFrom notes the values that an edit form is about to show.
 func drawFrom[Form any](c *call, stored Form) { c.original = digestsOf(stored).Encode() }
 
@@ -34,13 +43,15 @@ func merge[Form any](c *call, typed *Form, stored Form) error {
 	targets, sources := editedValues(reflect.ValueOf(typed).Elem()), editedValues(reflect.ValueOf(stored))
 	var conflicts []models.FieldError
 	for _, name := range slices.Sorted(maps.Keys(targets)) {
-		switch was := original.Get(name); {
-		case was == "" || theirs.Get(name) == was || theirs.Get(name) == mine.Get(name):
+		switch was, secret := original.Get(name), name+fingerprintSuffix; {
+		case was == "":
 		case mine.Get(name) == was:
 			for i, field := range targets[name] {
 				field.Set(sources[name][i])
 			}
-		default:
+		case original.Get(secret) != theirs.Get(secret):
+			conflicts = append(conflicts, models.FieldError{Field: name, Message: describeConflict(nil)})
+		case theirs.Get(name) != was && theirs.Get(name) != mine.Get(name):
 			conflicts = append(conflicts, models.FieldError{Field: name, Message: describeConflict(sources[name])})
 		}
 	}
@@ -83,6 +94,11 @@ func digestsOf[Form any](form Form) url.Values {
 			fmt.Fprintf(hash, "%q", plainValue(field))
 		}
 		digests.Set(name, fmt.Sprintf("%.8x", hash.Sum(nil)))
+	}
+	if form, has := any(form).(withSecrets); has {
+		for name, fingerprint := range form.SecretFingerprints() {
+			digests.Set(name+fingerprintSuffix, fingerprint)
+		}
 	}
 	return digests
 }

@@ -35,6 +35,33 @@ func TestTheAuditLogShowsTheValuesOfItsTime(t *testing.T) {
 		"changed the webhook b.example/hook URL: changed to https://b.example/hook; Timeout: 5.", "changed the webhook Billing (as it is called now) Description")
 }
 
+func TestTheAuditLogNamesChangesToTypesAndFormats(t *testing.T) {
+	s, _, _ := setUp(t)
+	admin := s.User("admin@example.com", models.RoleAdmin)
+	for _, title := range []string{"First", "Second"} {
+		s.API.Do("PUT", "/api/v1/formats/mine", `{"title":"`+title+`","headers":{"X-Key":"`+title+`-value"}}`)
+		s.API.Do("PUT", "/api/v1/event_types/order.paid", `{"description":"`+title+`"}`)
+	}
+	Contains(t, admin.Open("/admin/audit").Lacks("-value").Words(),
+		"saved the format mine Title: from First to Second Headers: changed", "order.paid Description: from “First” to “Second”")
+}
+
+func TestSupportFollowsAWebhookThatHasMovedAndIsGone(t *testing.T) {
+	s, api, _ := setUp(t)
+	support, receiver := s.User("support@example.com", models.RoleSupport), NewReceiver(t).Answer(Status(500))
+	s.API.Do("PATCH", "/api/v1/settings", `{"name":"Acme Cloud"}`).Want(200)
+	webhook := api.Webhook(receiver.URL+"/first?token=private", `"description":"Billing"`, `"retry_schedule":[]`)
+	delivery := api.Await(api.Delivery(api.Publish("a", "{}")), "state", "failed").Text("id")
+	api.Do("PATCH", webhook.Path, `{"url":"https://b.example/second","enabled":false}`).Want(200)
+	support.Open("/service-webhooks/"+webhook.ID).Want(200, "API key “--admin-key” turned it off").Lacks("Send a test")
+	support.Open("/search?q=/first").Want(200, "Billing")
+	support.Open("/search?q=token%3Dprivate").Want(200, "Nothing found")
+
+	api.Do("DELETE", webhook.Path, "").Want(204)
+	support.Open(support.Open("/search?q="+webhook.ID).Find(`href="(/deliveries[^"]+webhook=[^"]+)"`)).Want(200, delivery)
+	support.Open("/deliveries/"+delivery).Want(200, "cannot be resent").Lacks("can be resent")
+}
+
 func TestAURLThatBecomesASecretLeavesTheRecordedChanges(t *testing.T) {
 	s, api, owner := setUp(t)
 	webhook := api.Webhook("https://elsewhere.example/hook")

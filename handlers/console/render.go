@@ -78,19 +78,23 @@ func (c *call) showForm(err error, form func(views.Problem) templ.Component) err
 
 func (c *call) fail(err error) {
 	status, e := httpx.Refuse(c.w, c.r, c.Log, err)
+	message := e.Message
+	if status == http.StatusNotFound && (c.posted() || c.refreshing()) {
+		message += ". It may have been removed since this page was loaded"
+	}
 	if !c.htmx() {
-		c.render(status, views.ErrorPage(status, e.Message))
+		c.render(status, views.ErrorPage(status, message))
 		return
 	}
 	// An error must not replace what the request was meant to update.
 	c.w.Header().Set("HX-Retarget", "#notice")
 	c.w.Header().Set("HX-Reselect", "p")
-	if c.refreshing() {
+	if c.refreshing() && status != http.StatusNotFound {
 		c.w.Header().Set("HX-Reswap", "none") // nobody asked for it, so its failure is not shown
 	} else {
 		c.w.Header().Set("HX-Reswap", "innerHTML show:top")
 	}
-	c.render(status, views.ErrorNotice(e.Message))
+	c.render(status, views.ErrorNotice(message))
 }
 
 // redirect leads to a console path.

@@ -115,7 +115,7 @@ func (s *server) routes() {
 	s.private("POST /service-webhooks/{id}", manage, objectAccount, withWebhook(webhookSave))
 	s.private("POST /service-webhooks/{id}/test", manage, objectAccount, webhookTest)
 	s.private("POST /service-webhooks/{id}/disable", manage, objectAccount, webhookDisable)
-	s.private("POST /service-webhooks/{id}/enable", manage, objectAccount, webhookEnable)
+	s.private("POST /service-webhooks/{id}/enable", manage, objectAccount, withWebhook(webhookEnable))
 	s.private("POST /service-webhooks/{id}/recover", manage, objectAccount, webhookRecover)
 	s.private("POST /service-webhooks/{id}/secret", manage, objectAccount, withWebhook(secretShow))
 	s.form("/service-webhooks/{id}/rotate", manage, objectAccount, withWebhook(secretRotate))

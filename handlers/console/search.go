@@ -38,7 +38,9 @@ func (c *call) reinterpret() (changed bool) {
 		query.Del("q")
 	} else if values := terms.Values(typed); len(values) == 1 {
 		query.Set("q", values[0])
-		if day := namedDay.FindString(strings.ToLower(typed)); day != "" && c.filters.Period == "" {
+		if day := namedDay.FindString(strings.ToLower(typed)); day != "" {
+			query.Del("since")
+			query.Del("until")
 			query.Set("range", day)
 			query.Set("zone", c.zone().String())
 		}

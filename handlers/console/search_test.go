@@ -31,6 +31,7 @@ func TestSearchByAccountTimeAndPage(t *testing.T) {
 	support.Open("/search?q=orders+4711+and+4712").Want(200, "Nothing found", `q=4711">4711</a>`).Lacks(">and</a>")
 	support.Open("/search?q=Nothing+came+for+old.example.com!").Want(200, oldest, "Showing results for “old.example.com”")
 	support.Open("/search?q=Nothing+for+example.com+Yesterday.").Want(200, `value="yesterday" selected`).Lacks(theirs)
+	support.Open("/search?q=Nothing+for+example.com+Yesterday.&range=today").Want(200, `value="yesterday" selected`).Lacks(theirs)
 	support.Open("/search?q=Who+is+failing?").Want(200, "See who is failing")
 	typed := api.Publish("order.paid", "{}")
 	support.Open("/search?q=order.paid").Want(200, typed, "Showing events of this type").Lacks(theirs)

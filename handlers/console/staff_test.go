@@ -115,7 +115,7 @@ func TestAdminRunsTheInstallation(t *testing.T) {
 	owner.Open("/event-types").Want(200, "certificate.issued").Lacks("order.paid")
 
 	audit := admin.Open("/admin/audit").Want(200, `href="/event-types/order.paid`, `href="/overview?account=new"`).Lacks(page.Revealed()).Words()
-	Contains(t, audit, "added the account Newco", "revoked the key Platform", "saved the event type order.paid It is hidden from owners.",
+	Contains(t, audit, "added the account Newco", "revoked the key Platform", "Hide from owners: from off to on",
 		"added the user "+ownerEmail+" Role: owner. Accounts: acme.", "API key “--admin-key”", "created a portal link for Newco")
 	owner.Open("/audit").Want(200, "created the key").Lacks("Newco", "order.paid")
 	admin.Submit("/accounts/delete?account=new", "confirm", "acme").Want(422)

@@ -215,6 +215,51 @@ func TestAConflictNamesTheOtherValueAndKeepsWhatWasTyped(t *testing.T) {
 	api.Get(webhook.Path).Has("url", "http://mine.invalid/", "description", "Mine", "timeout_seconds", "7")
 }
 
+func TestValuesThatAreNeverShownConflictToo(t *testing.T) {
+	s, api, owner := setUp(t)
+	const route = "POST /service-webhooks/{id}"
+	const oauth2 = `"oauth2":{"token_url":"https://a.example/token","client_id":"a","client_secret":"first-value"}`
+	for _, c := range []struct{ settings, field, prefix string }{
+		{`"headers":{"X-Token":"first-value"}`, "headers", "X-Token: "},
+		{`"format":"bbserver"`, "secret", "a-secret-that-is-long-enough-"},
+		{oauth2, "oauth2.client_secret", ""},
+		{`"format":"slack"`, "url", "https://a.example/"},
+	} {
+		path := "/service-webhooks/" + api.Webhook("https://a.example/first-value", c.settings).ID + "/edit"
+		open := func() htmlForm { return formTo(t, owner.Open(path), route) }
+		theirs, mine, other := open(), open(), open()
+		theirs.with(c.field, c.prefix+"their-value").send(owner, s).Want(200, "The changes were saved")
+		other.with("description", "Billing").send(owner, s).Want(200, "The changes were saved")
+		refusal := mine.with(c.field, c.prefix+"my-value").send(owner, s)
+		refusal.Want(409, "Someone else has changed this since").Lacks("their-value")
+		formTo(t, refusal, route).send(owner, s).Want(200, "The changes were saved")
+
+		mine, other = open(), open()
+		other.with("description", "Orders").send(owner, s).Want(200)
+		mine.with(c.field, c.prefix+"next-value").send(owner, s).Want(200, "The changes were saved")
+	}
+}
+
+func TestAnEditKeepsTheOrderOfEventTypes(t *testing.T) {
+	s, api, owner := setUp(t)
+	webhook := api.Webhook("https://a.example/", `"event_types":["z.own","member.added","certificate.issued"]`)
+	form := formTo(t, owner.Open("/service-webhooks/"+webhook.ID+"/edit"), "POST /service-webhooks/{id}")
+	form.with("description", "Billing").send(owner, s).Want(200)
+	api.Get(webhook.Path).Has("event_types", `["z.own","member.added","certificate.issued"]`)
+}
+
+func TestAStalePageIsToldWhatHasHappened(t *testing.T) {
+	s, api, owner := setUp(t)
+	webhook := api.Webhook("https://a.example/", `"enabled":false`)
+	path := "/service-webhooks/" + webhook.ID
+	enable := formTo(t, owner.Open(path), "POST /service-webhooks/{id}/enable")
+	edit := formTo(t, owner.Open(path+"/edit"), "POST /service-webhooks/{id}")
+	api.Do("PATCH", webhook.Path, `{"enabled":true}`).Want(200)
+	enable.with("recover", "yes").send(owner, s).Want(200, "The webhook was enabled already. There was nothing to resend.")
+	api.Do("DELETE", webhook.Path, "").Want(204)
+	edit.send(owner, s).Want(404, "It may have been removed since this page was loaded.")
+}
+
 func TestASecondRotationAsksFirst(t *testing.T) {
 	s, api, owner := setUp(t)
 	const route = "POST /service-webhooks/{id}/rotate"

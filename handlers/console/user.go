@@ -75,6 +75,9 @@ func userList(c *call) error {
 	if err != nil {
 		return err
 	}
+	if form.RemovedKeyMakers, err = c.Store.RemovedKeyMakers(c.ctx, c.caller); err != nil {
+		return err
+	}
 	return c.showForm(refusal, func(p views.Problem) templ.Component {
 		form.Problem = p
 		form.NoPasswords = !c.Store.TakesPasswords()

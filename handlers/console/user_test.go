@@ -44,6 +44,9 @@ func TestRemovingAUserOffersToRevokeTheirKeys(t *testing.T) {
 	released.Do("GET", "", "").Want(401)
 	opened.Get("")
 	boss.Open("/admin/keys").Want(200, "Made by "+ada)
+	for _, path := range []string{"/admin/users", "/admin/audit"} {
+		boss.Open(boss.Open(path).Find(`href="(/admin/users/keys[^"]+)"`)).Want(200, "5 API keys")
+	}
 
 	boss.Submit(left.Path).Want(422, "Tick the keys")
 	ticked := []string{"revoke", idOfKey(left, "platform"), "revoke", idOfKey(left, "in her browser"), "revoke", idOfKey(asked, "of a release")}

@@ -93,28 +93,31 @@ func webhookDisable(c *call) error {
 	return c.redirect(views.WebhookPath(c.id()))
 }
 
-func webhookEnable(c *call) error {
+func webhookEnable(c *call, w models.Webhook) error {
+	message := "You enabled the webhook."
+	if w.Enabled {
+		message = "The webhook was enabled already."
+	}
 	if c.field("recover") != "" {
-		return c.startRecovery(models.RecoverInput{Enable: true})
+		return c.startRecovery(models.RecoverInput{Enable: true}, message+" ")
 	}
 	if _, err := c.tenant.UpdateWebhook(c.ctx, c.id(), models.WebhookInput{Enabled: new(true)}); err != nil {
 		return err
 	}
-	return c.done(views.WebhookPath(c.id()), "You enabled the webhook.")
+	return c.done(views.WebhookPath(c.id()), message)
 }
 
-func webhookRecover(c *call) error { return c.startRecovery(models.RecoverInput{}) }
+func webhookRecover(c *call) error { return c.startRecovery(models.RecoverInput{}, "") }
 
-func (c *call) startRecovery(in models.RecoverInput) error {
+func (c *call) startRecovery(in models.RecoverInput, opening string) error {
 	r, err := c.tenant.RecoverWith(c.ctx, c.id(), in)
 	if err != nil {
 		return err
 	}
-	message := "You resent " + views.CountDeliveries(r.Total) + " that the webhook had missed."
-	if in.Enable {
-		message = "You enabled the webhook and resent " + views.CountDeliveries(r.Total) + " that it had missed."
+	if r.Total == 0 {
+		return c.done(views.WebhookPath(c.id()), opening+"There was nothing to resend.")
 	}
-	return c.done(views.WebhookPath(c.id()), message)
+	return c.done(views.WebhookPath(c.id()), opening+"You resent "+views.CountDeliveries(r.Total)+" that the webhook had missed.")
 }
 
 func webhookDelete(c *call, w models.Webhook) error {
@@ -155,7 +158,7 @@ func secretRotate(c *call, w models.Webhook) error {
 		return c.showForm(err, form)
 	}
 	if running := views.Overlap(w, c.Store.Now()); running != "" && c.field("agreed") != running {
-		return c.showForm(models.Errorf(models.Conflict, "nothing was changed yet, because it has been rotated already"), form)
+		return c.showForm(models.Errorf(models.Conflict, "it was not rotated, because someone has just done so"), form)
 	}
 	in := models.RotateInput{OverlapSeconds: overlap, Before: &w}
 	if typed := strings.TrimSpace(c.field("secret")); typed != "" {

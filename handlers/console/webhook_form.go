@@ -22,6 +22,7 @@ func webhookNew(c *call) error {
 
 func webhookEdit(c *call, w models.Webhook) error {
 	form := formOf(w)
+	form.Stored = c.Store.Fingerprints(w)
 	drawFrom(c, form)
 	form.Formats = c.formatsBeside(w.Wire())
 	return c.showWebhookForm(form, nil)
@@ -63,6 +64,7 @@ func webhookAdd(c *call) error {
 
 func webhookSave(c *call, w models.Webhook) error {
 	form, stored := c.typedWebhook(), formOf(w)
+	stored.Stored = c.Store.Fingerprints(w)
 	// The form may lack these two controls.
 	form.Format = cmp.Or(strings.TrimSpace(form.Format), stored.Format)
 	form.Signing = cmp.Or(form.Signing, stored.Signing)

@@ -104,6 +104,9 @@ func TestAWebhooksHeaderFollowsItsState(t *testing.T) {
 		api.Publish("a", "{}")
 		b.until(`document.querySelector("#health .badge.bad")?.innerText.trim() == "Disabled" && !` + control("Disable"))
 	}
+	api.Do("DELETE", webhook.Path, "").Want(204)
+	b.sees("It may have been removed")
+	b.until(`document.querySelector("[data-live]").gone`)
 }
 
 func TestFormErrorsTakeTheFocus(t *testing.T) {

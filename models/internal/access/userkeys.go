@@ -45,6 +45,16 @@ func (s *Store) KeysMadeBy(ctx context.Context, caller Caller, email string) (ke
 	return keys, int(count), err
 }
 
+// RemovedKeyMakers returns the addresses of removed users who have made a key that still works.
+func (s *Store) RemovedKeyMakers(ctx context.Context, caller Caller) ([]string, error) {
+	if err := caller.Need(Administer); err != nil {
+		return nil, err
+	}
+	const query = `SELECT DISTINCT made_by FROM api_keys WHERE made_by <> '' AND revoked_at = 0 AND (expires_at = 0 OR expires_at > ?)
+		AND made_by NOT IN (SELECT email FROM users) ORDER BY made_by`
+	return storage.Column[string](s.core.Reader(ctx), query, s.core.Now())
+}
+
 // RevokeKeys ends keys of any account. It passes over those that are revoked already or are not known.
 func (s *Store) RevokeKeys(ctx context.Context, caller Caller, ids []string) error {
 	if err := caller.Need(Administer); err != nil {

@@ -105,9 +105,11 @@ func searchWebhooks(c storage.Conn, caller access.Caller, account int64, text st
 	urlColumn, urlText := webhooks.SearchedURL(c, caller, text)
 	urlSearch := storage.SearchFor(urlText)
 	number := scope.ID(text).Int()
+	// A ticket may quote an earlier URL. The revisions have those of the events that are kept.
+	earlier := "(SELECT string_agg(" + urlColumn + ", ' ') FROM webhook_revisions WHERE webhook_id = ?TableAlias.id)"
 	query := within(account, c.Bun.NewSelect().Model((*webhooks.Webhook)(nil))).
-		Column("id", "uid", "alias", "format", "description").ColumnExpr(urlColumn+" AS url").
-		Where("?0 OR ?1 OR uid = ?2 OR lower(alias) = ?2 OR id = ?3",
+		Column("id", "uid", "alias", "format", "description").ColumnExpr(urlColumn+" || ' ' || coalesce("+earlier+", '') AS url").
+		Where("?0 OR id IN (SELECT webhook_id FROM webhook_revisions WHERE ?0) OR ?1 OR uid = ?2 OR lower(alias) = ?2 OR id = ?3",
 			urlSearch.Candidates(urlColumn), search.Candidates("description"), strings.ToLower(text), number)
 	rowID := func(w webhooks.Webhook) int64 { return w.ID }
 	page, err := storage.PaginateFunc(c.Ctx, query, storage.PageRequest{Limit: MaxResults}, rowID, func(w webhooks.Webhook) bool {

@@ -1,13 +1,17 @@
 package webhooks
 
 import (
+	"bytes"
 	"context"
 	"encoding/json"
 	"fmt"
 	"maps"
+	"reflect"
 	"strconv"
 	"strings"
 
+	"github.com/sealpost/sealpost/internal/formats"
+	"github.com/sealpost/sealpost/internal/jsontext"
 	"github.com/sealpost/sealpost/models/internal/access"
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
@@ -43,7 +47,7 @@ func describeChanges(old, w Webhook) (d access.Diff) {
 	d.Compare("oauth2.audience", before.Audience, after.Audience)
 	d.Compare("accept_statuses", numberList(old.AcceptStatuses), numberList(w.AcceptStatuses))
 	compare("metadata", metadataText)
-	compare("retry_schedule", scheduleText)
+	d.Compare("retry_schedule", scheduleText(old.RetrySchedule), scheduleText(w.RetrySchedule))
 	d.Compare("timeout_seconds", strconv.Itoa(old.TimeoutSeconds), strconv.Itoa(w.TimeoutSeconds))
 	d.Compare("disable_after", strconv.Itoa(old.DisableAfter), strconv.Itoa(w.DisableAfter))
 	d.Compare("ordered", access.OnOff(old.Ordered), access.OnOff(w.Ordered))
@@ -51,6 +55,23 @@ func describeChanges(old, w Webhook) (d access.Diff) {
 	d.Secret("client_cert", old.ClientCert != w.ClientCert) // no secret, but PEM tells a reader nothing
 	d.Secret("client_key", old.secrets.ClientKey != w.secrets.ClientKey)
 	d.Secret("ca_cert", old.CACert != w.CACert)
+	return d
+}
+
+func describeTypeChanges(old, t EventType) (d access.Diff) {
+	d.Compare("description", old.Description, t.Description)
+	d.Compare("hidden", access.OnOff(old.Hidden), access.OnOff(t.Hidden))
+	d.Secret("example", old.Example != t.Example) // it may be of an event that is erased later
+	return d
+}
+
+// describeFormatChanges names no value of a body or a header, which may hold a key.
+func describeFormatChanges(old, format formats.Definition) (d access.Diff) {
+	d.Compare("title", old.Title, format.Title)
+	d.Secret("body", !bytes.Equal(jsontext.WithoutSpace(old.Body), jsontext.WithoutSpace(format.Body)))
+	d.Secret("format_headers", !maps.Equal(old.Headers, format.Headers))
+	d.Secret("signature", !reflect.DeepEqual(old.Signature, format.Signature))
+	d.Compare("retry_schedule", scheduleText(old.RetrySchedule), scheduleText(format.RetrySchedule))
 	return d
 }
 
@@ -71,11 +92,11 @@ func metadataText(w Webhook) string {
 	return strings.TrimSpace(text.String())
 }
 
-func scheduleText(w Webhook) string {
-	if w.RetrySchedule == nil {
+func scheduleText(schedule *[]int) string {
+	if schedule == nil {
 		return "default"
 	}
-	return numberList(*w.RetrySchedule)
+	return numberList(*schedule)
 }
 
 // hideEarlier returns the hidden URL of w in place of an earlier one at its host, and any other text as it is.

@@ -112,7 +112,7 @@ func (s *Store) PutEventType(ctx context.Context, caller access.Caller, name str
 		if t.Example != old.Example {
 			details = append(details, "sample")
 		}
-		return access.Audit(tx, caller, storage.Installation, "event_type.saved", name, strings.Join(details, ", "))
+		return access.AuditDiff(tx, caller, storage.Installation, "event_type.saved", name, strings.Join(details, ", "), describeTypeChanges(old, t))
 	})
 	return t, err
 }

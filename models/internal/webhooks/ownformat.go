@@ -162,10 +162,18 @@ func (s *Store) PutFormat(ctx context.Context, caller access.Caller, name string
 		if others >= maxOwnFormats {
 			return storage.Errorf(storage.Invalid, "there are already %d formats of your own, which is the limit; delete one first", maxOwnFormats)
 		}
+		var diff access.Diff
+		if !change.New {
+			old, err := findOwnFormat(tx.Conn, change.Name)
+			if err != nil {
+				return err
+			}
+			diff = describeFormatChanges(old.Own.Definition, change.Own.Definition)
+		}
 		if err := saveFormat(tx, change.Format); err != nil {
 			return err
 		}
-		return access.Audit(tx, caller, storage.Installation, "format.saved", change.Name, breaks)
+		return access.AuditDiff(tx, caller, storage.Installation, "format.saved", change.Name, breaks, diff)
 	})
 	return change, err
 }
