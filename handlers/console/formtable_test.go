@@ -208,6 +208,7 @@ func newFormWorld(t *testing.T) *formWorld {
 	w.s = Start(t, configure)
 	if w.other = w.s; OnPostgres() {
 		w.other = Start(t, configure, func(c *server.Config) { c.Storage, c.PublicURL = w.s.Config.Storage, w.s.URL })
+		w.other.Restart(func() { w.other.Clock = w.s.Clock })
 	}
 	w.acme = w.s.API.Account("acme")
 	w.s.API.Account("second")
