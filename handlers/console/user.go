@@ -75,13 +75,14 @@ func userList(c *call) error {
 	if err != nil {
 		return err
 	}
-	if form.RemovedKeyMakers, err = c.Store.RemovedKeyMakers(c.ctx, c.caller); err != nil {
+	removed, err := c.Store.RemovedKeyMakers(c.ctx, c.caller)
+	if err != nil {
 		return err
 	}
 	return c.showForm(refusal, func(p views.Problem) templ.Component {
 		form.Problem = p
 		form.NoPasswords = !c.Store.TakesPasswords()
-		return views.UsersPage(users, form)
+		return views.UsersAndKeyMakersPage(users, removed, form)
 	})
 }
 
