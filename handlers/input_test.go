@@ -64,21 +64,23 @@ func TestAnEmptyBodyChangesNothing(t *testing.T) {
 	d.API.Do("PUT", "/api/v1/formats/acme", "").Want(400, "the request body is empty")
 }
 
-// arraysIn returns, for each array that a schema has at any depth, a value with a null there.
-func (d described) arraysIn(schema gjson.Result) (values []string) {
+// bodiesWith returns, for each place at any depth of a schema that has the keyword, a body with the value there.
+func (d described) bodiesWith(value, keyword string, schema gjson.Result) (bodies []string) {
 	if name, isRef := strings.CutPrefix(schema.Get(gjson.Escape("$ref")).Str, "#/components/schemas/"); isRef {
 		schema = d.document.Get("components.schemas." + name)
 	}
-	if schema.Get("items").Exists() {
-		values = append(values, "[null]")
+	if schema.Get(keyword).Exists() {
+		bodies = append(bodies, value)
 	}
 	for name, member := range schema.Get("properties").Map() {
-		for _, value := range d.arraysIn(member) {
-			values = append(values, `{"`+name+`":`+value+"}")
+		for _, body := range d.bodiesWith(value, keyword, member) {
+			bodies = append(bodies, `{"`+name+`":`+body+"}")
 		}
 	}
-	return values
+	return bodies
 }
+
+const bodySchema = "requestBody.content.application/json.schema"
 
 func TestNullInAnArrayIsRefused(t *testing.T) {
 	t.Parallel()
@@ -86,7 +88,7 @@ func TestNullInAnArrayIsRefused(t *testing.T) {
 	tried := 0
 	for path, operations := range d.document.Get("paths").Map() {
 		for method, operation := range operations.Map() {
-			for _, body := range d.arraysIn(operation.Get("requestBody.content.application/json.schema")) {
+			for _, body := range d.bodiesWith("[null]", "items", operation.Get(bodySchema)) {
 				member := strings.Split(body, `"`)[1]
 				d.API.Do(strings.ToUpper(method), d.paths.Replace(path), body).Want(422, member+": remove the null")
 				tried++
@@ -100,6 +102,24 @@ func TestNullInAnArrayIsRefused(t *testing.T) {
 	api := d.API.In("acme")
 	api.Post("/events", `{"type":"a","data":{},"timestamp":1772618400,"Channels":["a",null]}`).Want(422, "remove the null")
 	api.Get("/events/"+api.Publish("a", `{"domains":[null]}`)).Has("data", `{"domains":[null]}`)
+}
+
+func TestNullInAMapIsLeftOut(t *testing.T) {
+	t.Parallel()
+	d := newDescribed(t)
+	tried := 0
+	for path, operations := range d.document.Get("paths").Map() {
+		for _, method := range []string{"put", "patch"} {
+			for _, body := range d.bodiesWith(`{"X-Kept":"a","X-Gone":null}`, "additionalProperties.type", operations.Get(method+"."+bodySchema)) {
+				d.API.Do(strings.ToUpper(method), d.paths.Replace(path), body).Want(200, "X-Kept").Lacks("X-Gone")
+				tried++
+			}
+		}
+	}
+	if tried < 4 {
+		t.Errorf("only %d maps were found", tried)
+	}
+	d.API.Do("PATCH", d.paths.Replace("/api/v1/app/{app}/endpoint/{endpoint}"), `{"metadata":{"kept":"","gone":null}}`).Want(200).Has("metadata", `{"kept":""}`)
 }
 
 func TestEveryListMindsTheNamesOfItsParameters(t *testing.T) {
@@ -119,6 +139,7 @@ func TestEveryListMindsTheNamesOfItsParameters(t *testing.T) {
 		d.API.Get(path+"?colour=red&_=1&per_page=5&event_type=").Has("ignored_parameters", `["_","colour","event_type","per_page"]`)
 		for _, name := range operations.Get(`get.parameters.#(in=="query")#.name`).Array() {
 			if name.Str != "limit" {
+				d.API.Do("GET", path+"?"+name.Str+"=1&"+name.Str+"=2", "").Want(422, name.Str+": give it only once")
 				d.API.Do("GET", path+"?"+strings.ToUpper(name.Str)+"=x", "").Want(422, "use "+name.Str)
 				d.API.Do("GET", path+"?"+otherNames[name.Str]+"=x", "").Want(422, otherNames[name.Str]+": there is no such parameter; use "+name.Str)
 				delete(untried, name.Str)
@@ -128,5 +149,7 @@ func TestEveryListMindsTheNamesOfItsParameters(t *testing.T) {
 	if len(untried) > 0 {
 		t.Errorf("no list was found with %v", untried)
 	}
-	d.API.In("acme").Get("/events?type=a&event_type=a").Has("ignored_parameters", `["event_type"]`)
+	d.API.In("acme").Get("/events?type=a&type=a&event_type=a").Has("ignored_parameters", `["event_type"]`)
+	d.API.Do("GET", "/api/v1/app/acme/msg?channel=a&channel=b", "").Want(422, "channel", "give it only once")
+	d.API.Get("/api/v1/app/acme/msg?event_types=a&event_types=b")
 }

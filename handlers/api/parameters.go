@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/sealpost/sealpost/handlers/httpx"
 	"github.com/sealpost/sealpost/models"
 )
 
@@ -49,11 +50,14 @@ func meantParameter(name string, known []string) string {
 }
 
 // checkParameters returns the names in a list's query that are not known. It refuses a filter under
-// another name, because the answer would look filtered and not be.
+// another name or with several values, because the answer would look filtered so and not be.
 func checkParameters(query url.Values, known []string) (ignored []string, _ error) {
 	var errs []error
 	for _, name := range slices.Sorted(maps.Keys(query)) {
 		if slices.Contains(known, name) {
+			if httpx.Repeated(query, name) {
+				errs = append(errs, models.InvalidField(name, "give it only once"))
+			}
 			continue
 		}
 		ignored = append(ignored, name)

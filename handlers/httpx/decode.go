@@ -91,7 +91,7 @@ func decode[T any](body []byte, into *T, strict bool) error {
 	case rest > 0:
 		return models.Errorf(models.Malformed, "the request body is not valid JSON: there is more after the object")
 	case err == nil:
-		return refuseNullItems[T](body)
+		return checkNulls(body, into)
 	}
 	// Only a body that does not fit as it is pays for a second pass.
 	if body, err = respellTimes[T](body); err != nil {
@@ -100,7 +100,7 @@ func decode[T any](body []byte, into *T, strict bool) error {
 	if _, err := unmarshal(body, into, strict); err != nil {
 		return findBadMember[T](body, strict)
 	}
-	return refuseNullItems[T](body)
+	return checkNulls(body, into)
 }
 
 func position(body []byte, offset int64) string {

@@ -6,6 +6,8 @@ import (
 	"errors"
 	"log/slog"
 	"net/http"
+	"net/url"
+	"slices"
 	"strconv"
 	"strings"
 	"unicode/utf8"
@@ -95,6 +97,12 @@ func Bearer(store *models.Store, w http.ResponseWriter, r *http.Request, source 
 		w.Header().Set("WWW-Authenticate", "Bearer")
 	}
 	return caller, err
+}
+
+// Repeated reports whether a query gives a parameter several different values, of which a list would
+// use only the first. limit does not count: a page of another size is no wrong answer.
+func Repeated(query url.Values, name string) bool {
+	return name != "limit" && slices.ContainsFunc(query[name], func(value string) bool { return value != "" && value != query.Get(name) })
 }
 
 // IsText reports whether s is valid UTF-8 without a NUL, which is what PostgreSQL can store.

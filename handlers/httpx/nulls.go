@@ -12,14 +12,15 @@ import (
 	"github.com/sealpost/sealpost/models"
 )
 
-// refuseNullItems finds a null in one of T's arrays, which encoding/json reads as 0 or "". It does not
-// look into JSON that is kept as it is, such as an event's data.
-func refuseNullItems[T any](object []byte) (err error) {
+// checkNulls corrects a decoded object, in which encoding/json has read each null as 0 or "". One in an
+// array is refused, and one in a map of strings is left out. JSON that is kept as it is, such as an
+// event's data, is not looked into.
+func checkNulls[T any](object []byte, decoded *T) (err error) {
 	if !bytes.Contains(object, []byte("null")) {
 		return nil
 	}
 	gjson.ParseBytes(object).ForEach(func(name, value gjson.Result) bool {
-		if value.Type == gjson.JSON && hasNullItem(value, memberType(reflect.TypeFor[T](), name.Str)) {
+		if value.Type == gjson.JSON && dropNulls(value, memberOf(reflect.ValueOf(decoded).Elem(), name)) {
 			err = models.InvalidField(fmt.Sprintf("%.*s", maxQuotedName, name.Str), "remove the null from the array")
 		}
 		return err == nil
@@ -27,43 +28,48 @@ func refuseNullItems[T any](object []byte) (err error) {
 	return err
 }
 
-func hasNullItem(value gjson.Result, t reflect.Type) (found bool) {
-	if t == nil || t == reflect.TypeFor[json.RawMessage]() || value.Type != gjson.JSON {
+// dropNulls deletes the nulls from the maps in decoded. It stops at a null in an array.
+func dropNulls(value gjson.Result, decoded reflect.Value) (inArray bool) {
+	if !decoded.IsValid() || decoded.Type() == reflect.TypeFor[json.RawMessage]() || value.Type != gjson.JSON {
 		return false
 	}
-	if t.Kind() == reflect.Pointer {
-		return hasNullItem(value, t.Elem())
+	if decoded.Kind() == reflect.Pointer {
+		return dropNulls(value, decoded.Elem())
 	}
-	if strings.HasPrefix(t.Name(), "Nullable[") {
-		inner, _ := t.FieldByName("Value")
-		return hasNullItem(value, inner.Type)
+	if strings.HasPrefix(decoded.Type().Name(), "Nullable[") {
+		return dropNulls(value, decoded.FieldByName("Value"))
 	}
+	texts, _ := reflect.TypeAssert[map[string]string](decoded)
 	value.ForEach(func(name, member gjson.Result) bool {
-		found = value.IsArray() && member.Type == gjson.Null || hasNullItem(member, memberType(t, name.Str))
-		return !found
+		if member.Type == gjson.Null {
+			delete(texts, name.Str)
+			inArray = value.IsArray()
+		} else {
+			inArray = dropNulls(member, memberOf(decoded, name))
+		}
+		return !inArray
 	})
-	return found
+	return inArray
 }
 
-// memberType returns the type that a member or an item of t is read into, or nil if there is none.
-func memberType(t reflect.Type, name string) reflect.Type {
-	switch t.Kind() {
-	case reflect.Slice, reflect.Map:
-		return t.Elem()
-	case reflect.Struct:
-		for field := range t.Fields() {
-			if !field.Anonymous && strings.EqualFold(jsonName(field), name) {
-				return field.Type
-			}
+// memberOf returns what a member or an item was read into, or the zero Value if there is no such thing.
+func memberOf(decoded reflect.Value, name gjson.Result) reflect.Value {
+	switch decoded.Kind() {
+	case reflect.Slice:
+		if i := int(name.Num); i < decoded.Len() {
+			return decoded.Index(i)
 		}
-		for field := range t.Fields() {
-			if !field.Anonymous {
-				continue
-			}
-			if promoted := memberType(field.Type, name); promoted != nil {
-				return promoted
+	case reflect.Map:
+		if key := reflect.ValueOf(name.Str); key.Type() == decoded.Type().Key() {
+			return decoded.MapIndex(key)
+		}
+	case reflect.Struct:
+		for _, field := range reflect.VisibleFields(decoded.Type()) {
+			if field.IsExported() && !field.Anonymous && strings.EqualFold(jsonName(field), name.Str) {
+				member, _ := decoded.FieldByIndexErr(field.Index) // zero behind a nil pointer
+				return member
 			}
 		}
 	}
-	return nil
+	return reflect.Value{}
 }

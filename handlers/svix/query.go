@@ -12,7 +12,8 @@ import (
 )
 
 // refuseOtherParameters lets through an unknown one that is off, as some SDKs send their defaults. Any
-// other may be a filter, and an answer that had passed over it would be wrong.
+// other may be a filter, and an answer that had passed over it would be wrong. So would one that had
+// passed over a second value.
 func (c *call) refuseOtherParameters(known string) error {
 	instead := "leave it out"
 	if known != "" {
@@ -22,6 +23,9 @@ func (c *call) refuseOtherParameters(known string) error {
 	for _, name := range slices.Sorted(maps.Keys(c.query)) {
 		on := slices.ContainsFunc(c.query[name], func(value string) bool { return value != "" && !strings.EqualFold(value, "false") })
 		errs = append(errs, unsupported(on && !slices.Contains(strings.Fields(known), name), inQuery+name, instead))
+		if on && name != "event_types" && httpx.Repeated(c.query, name) {
+			errs = append(errs, models.InvalidField(inQuery+name, "give it only once"))
+		}
 	}
 	return models.JoinProblems(errs...)
 }
