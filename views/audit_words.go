@@ -115,7 +115,10 @@ func lineOf(ctx context.Context, e models.AuditEntry) auditLine {
 		then := cmp.Or(e.RecordedName, urlInDetail(e))
 		line.object = cmp.Or(address(cmp.Or(then, e.TargetName)), "that has since been removed")
 		line.renamed = then == "" && e.TargetName != ""
-		line.href = when(e.TargetGone, "", WebhookPath(e.Target))
+		line.href = when(e.TargetGone, DeliveriesOf(e.AccountKey, e.Target), WebhookPath(e.Target))
+		if e.TargetName == "" || e.AccountKey == "" { // its history has gone too
+			line.href = ""
+		}
 		line.detail = webhookDetail(e, then)
 	case "delivery":
 		line.icon = "send"
@@ -128,7 +131,7 @@ func lineOf(ctx context.Context, e models.AuditEntry) auditLine {
 		line.detail = when(e.Detail == "", "", "It was set to "+strings.Replace(e.Detail, "answers", "answer", 1))
 	case "format":
 		line.icon = "file-code"
-		line.href = when(e.Action == "format.deleted", "", in(ctx, FormatsPath))
+		line.href = when(e.TargetGone || e.Action == "format.deleted", "", in(ctx, FormatsPath))
 		line.detail = when(e.Detail == "", "", "It was confirmed that "+e.Detail)
 	case "event_type":
 		line.icon = "tags"

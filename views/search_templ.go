@@ -620,7 +620,7 @@ func foundWebhooks(webhooks []models.FoundWebhook) templ.Component {
 				}
 				return nil
 			})
-			templ_7745c5c3_Err = resultItem(when(w.DeletedAt == 0, WebhookPath(w.UID), In(w.AccountKey, "/deliveries", "webhook", w.UID)), title(w.Webhook), w.AccountName).Render(templ.WithChildren(ctx, templ_7745c5c3_Var25), templ_7745c5c3_Buffer)
+			templ_7745c5c3_Err = resultItem(when(w.DeletedAt == 0, WebhookPath(w.UID), DeliveriesOf(w.AccountKey, w.UID)), title(w.Webhook), w.AccountName).Render(templ.WithChildren(ctx, templ_7745c5c3_Var25), templ_7745c5c3_Buffer)
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}

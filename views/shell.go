@@ -37,6 +37,8 @@ type Shell struct {
 	SendsMail bool
 	// Original is the value of OriginalField, on a page that has an edit form.
 	Original string
+	// Entered is the form that a browser has posted, for a page that cannot show that form again.
+	Entered url.Values
 }
 
 // Flash is the outcome of the form that led to this page.
@@ -121,6 +123,11 @@ func self(ctx context.Context) string { return here(ctx, "", "cursor", param(ctx
 
 // WebhookPath is the page of a webhook.
 func WebhookPath(id string) string { return "/service-webhooks/" + id }
+
+// DeliveriesOf is the list of a webhook's deliveries, which outlasts its page.
+func DeliveriesOf(account, webhook string) string {
+	return In(account, "/deliveries", "webhook", webhook)
+}
 
 // DeliveryPath is the page of a delivery.
 func DeliveryPath(id string) string { return "/deliveries/" + id }

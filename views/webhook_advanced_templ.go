@@ -12,7 +12,7 @@ import templruntime "github.com/a-h/templ/runtime"
 import "github.com/sealpost/sealpost/models"
 
 var (
-	oauth2Fields   = []string{"oauth2.token_url", "oauth2.client_id", "oauth2.client_secret", "oauth2.scopes", "oauth2.audience"}
+	oauth2Fields   = []string{"oauth2", "oauth2.token_url", "oauth2.client_id", "oauth2.client_secret", "oauth2.scopes", "oauth2.audience"}
 	advancedFields = []string{
 		"signing", "secret", "headers", "retry_schedule", "timeout_seconds", "disable_after", "rate_limit", "accept_statuses",
 		"client_cert", "client_key", "ca_cert", "channels", "uid", "metadata",
@@ -205,11 +205,11 @@ func oauth2Settings(f OAuth2Form, editing bool, p Problem) templ.Component {
 		}
 		ctx = templ.InitializeContext(ctx)
 		ctx = templ.ClearChildren(ctx)
-		templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 11, "<details")
+		templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 11, "<details id=\"oauth2\"")
 		if templ_7745c5c3_Err != nil {
 			return templ_7745c5c3_Err
 		}
-		if f.TokenURL+f.ClientSecret != "" {
+		if f.TokenURL+f.ClientSecret != "" || p.Any(oauth2Fields...) {
 			templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 12, " open")
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err

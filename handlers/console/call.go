@@ -74,6 +74,9 @@ func (c *call) page() models.PageRequest {
 	return page
 }
 
+// fromPage reports whether the request is a form that one of the console's pages has drawn.
+func (c *call) fromPage() bool { return c.field(views.FormIDField) != "" }
+
 // wants reports whether a script is asking for only this part of the page.
 func (c *call) wants(part string) bool { return c.htmx() && c.query("part") == part }
 

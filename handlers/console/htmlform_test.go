@@ -21,6 +21,8 @@ type htmlForm struct {
 	// controls names all that a person can change, ticked or not. prefilled means that one holds text.
 	controls  []string
 	prefilled bool
+	// texts are the controls that take text, and passwords those that hide it.
+	texts, passwords []string
 }
 
 var (
@@ -53,6 +55,12 @@ func readForm(form *html.Node, action string) htmlForm {
 		}
 		if kind != "hidden" && !slices.Contains(f.controls, name) {
 			f.controls = append(f.controls, name)
+		}
+		switch {
+		case kind == "password":
+			f.passwords = append(f.passwords, name)
+		case node.Data == "textarea", slices.Contains([]string{"text", "url", "email", "number"}, kind):
+			f.texts = append(f.texts, name)
 		}
 		switch {
 		case node.Data == "select":

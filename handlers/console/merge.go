@@ -18,6 +18,7 @@ import (
 // An edit form is posted whole, perhaps long after it was drawn. So it carries a digest of each value that
 // it was drawn with, and is merged with what is stored now. The struct tag `edit` names the values of
 // a form's type. Fields that have the same name, such as the kind of scope and its domain, are one value.
+// A struct that is tagged ",inline" has tags of its own.
 
 // withSecrets is a form that can replace values which it does not show.
 type withSecrets interface {
@@ -49,10 +50,10 @@ func merge[Form any](c *call, typed *Form, stored Form) error {
 			for i, field := range targets[name] {
 				field.Set(sources[name][i])
 			}
-		case original.Get(secret) != theirs.Get(secret):
-			conflicts = append(conflicts, models.FieldError{Field: name, Message: describeConflict(nil)})
 		case theirs.Get(name) != was && theirs.Get(name) != mine.Get(name):
 			conflicts = append(conflicts, models.FieldError{Field: name, Message: describeConflict(sources[name])})
+		case original.Get(secret) != theirs.Get(secret):
+			conflicts = append(conflicts, models.FieldError{Field: name, Message: describeConflict(nil)})
 		}
 	}
 	if conflicts == nil {
@@ -79,7 +80,11 @@ func describeConflict(stored []reflect.Value) string {
 func editedValues(form reflect.Value) map[string][]reflect.Value {
 	values := map[string][]reflect.Value{}
 	for field, value := range form.Fields() {
-		if name := field.Tag.Get("edit"); name != "" {
+		switch name := field.Tag.Get("edit"); name {
+		case "":
+		case ",inline":
+			maps.Copy(values, editedValues(value))
+		default:
 			values[name] = append(values[name], value)
 		}
 	}

@@ -44,6 +44,12 @@ func TestTheAuditLogNamesChangesToTypesAndFormats(t *testing.T) {
 	}
 	Contains(t, admin.Open("/admin/audit").Lacks("-value").Words(),
 		"saved the format mine Title: from First to Second Headers: changed", "order.paid Description: from “First” to “Second”")
+
+	for _, algorithm := range []string{"sha1", "sha512"} {
+		s.API.Do("PUT", "/api/v1/formats/mine", `{"headers":{"X-S":"{{signature}}"},"signature":{"content":"{{body}}","algorithm":"`+algorithm+`"}}`).Want(200)
+	}
+	s.API.Do("DELETE", "/api/v1/formats/mine", "").Want(204)
+	admin.Open("/admin/audit").Want(200, "Algorithm: from sha1 to sha512").Lacks(">mine</a>")
 }
 
 func TestSupportFollowsAWebhookThatHasMovedAndIsGone(t *testing.T) {
@@ -59,6 +65,8 @@ func TestSupportFollowsAWebhookThatHasMovedAndIsGone(t *testing.T) {
 
 	api.Do("DELETE", webhook.Path, "").Want(204)
 	support.Open(support.Open("/search?q="+webhook.ID).Find(`href="(/deliveries[^"]+webhook=[^"]+)"`)).Want(200, delivery)
+	support.Open(support.Open("/audit?account=acme").Find(`href="(/deliveries[^"]+webhook=[^"]+)"`)).Want(200, delivery, "(deleted)")
+	support.Open("/service-webhooks/"+webhook.ID).Want(200, "That webhook has been deleted", delivery)
 	support.Open("/deliveries/"+delivery).Want(200, "cannot be resent").Lacks("can be resent")
 }
 

@@ -45,6 +45,9 @@ func (c *call) render(status int, component templ.Component) {
 		SendsMail: c.Store.SendsMail(),
 		Original:  cmp.Or(c.original, c.field(views.OriginalField)), // a preview passes it on
 	}
+	if c.fromPage() {
+		shell.Entered = c.r.PostForm
+	}
 	if c.tenant != nil {
 		shell.Account = c.tenant.Account
 	}
@@ -119,10 +122,15 @@ func (c *call) toSignIn() error {
 	if c.htmx() || c.posted() { // come back to the page, not to its fragment or its form's target
 		next = c.referrer()
 	}
-	if next.RequestURI() == "/" {
-		return c.redirect("/login")
+	path := "/login"
+	if next.RequestURI() != "/" {
+		path += "?next=" + url.QueryEscape(next.RequestURI())
 	}
-	return c.redirect("/login?next=" + url.QueryEscape(next.RequestURI()))
+	if c.fromPage() && !c.htmx() { // a redirect would lose what was entered
+		c.render(http.StatusUnauthorized, views.SignedOutPage(path))
+		return nil
+	}
+	return c.redirect(path)
 }
 
 // referrer is the console page that the request came from, or else the first.

@@ -231,13 +231,33 @@ func TestValuesThatAreNeverShownConflictToo(t *testing.T) {
 		theirs.with(c.field, c.prefix+"their-value").send(owner, s).Want(200, "The changes were saved")
 		other.with("description", "Billing").send(owner, s).Want(200, "The changes were saved")
 		refusal := mine.with(c.field, c.prefix+"my-value").send(owner, s)
-		refusal.Want(409, "Someone else has changed this since").Lacks("their-value")
+		refusal.Want(409, "Someone else has changed this").Lacks("their-value")
 		formTo(t, refusal, route).send(owner, s).Want(200, "The changes were saved")
 
 		mine, other = open(), open()
 		other.with("description", "Orders").send(owner, s).Want(200)
 		mine.with(c.field, c.prefix+"next-value").send(owner, s).Want(200, "The changes were saved")
 	}
+}
+
+func TestOAuth2CredentialsAreNeverMixed(t *testing.T) {
+	s, api, owner := setUp(t)
+	const route = "POST /service-webhooks/{id}"
+	webhook := api.Webhook("https://a.example/", `"oauth2":{"token_url":"https://a.example/token","client_id":"old","client_secret":"old"}`)
+	form := formTo(t, owner.Open("/service-webhooks/"+webhook.ID+"/edit"), route)
+	form.with("oauth2.client_id", "theirs", "oauth2.client_secret", "theirs").send(owner, s).Want(200)
+	form.with("oauth2.scopes", "read").send(owner, s).Want(200, "The changes were saved")
+	form.with("oauth2.audience", "us").send(owner, s).Want(200, "The changes were saved")
+	api.Get(webhook.Path).Has("oauth2.client_id", "theirs", "oauth2.scopes", `["read"]`, "oauth2.audience", "us")
+	form.with("oauth2.client_secret", "mine").send(owner, s).Want(409, "OAuth 2 credentials", "to “https://a.example/token theirs”")
+}
+
+func TestAConflictNamesTheHeadersThatWouldGo(t *testing.T) {
+	s, api, owner := setUp(t)
+	webhook := api.Webhook("https://a.example/", `"headers":{"X-One":"old"}`)
+	form := formTo(t, owner.Open("/service-webhooks/"+webhook.ID+"/edit"), "POST /service-webhooks/{id}")
+	api.Do("PATCH", webhook.Path, `{"headers":{"X-One":"old","X-Two":"their-value"}}`).Want(200)
+	form.with("headers", "X-One: mine").send(owner, s).Want(409, "X-Two: [redacted]").Lacks("their-value")
 }
 
 func TestAnEditKeepsTheOrderOfEventTypes(t *testing.T) {
@@ -256,8 +276,13 @@ func TestAStalePageIsToldWhatHasHappened(t *testing.T) {
 	edit := formTo(t, owner.Open(path+"/edit"), "POST /service-webhooks/{id}")
 	api.Do("PATCH", webhook.Path, `{"enabled":true}`).Want(200)
 	enable.with("recover", "yes").send(owner, s).Want(200, "The webhook was enabled already. There was nothing to resend.")
+	api.Do("PATCH", webhook.Path, `{"enabled":false}`).Want(200)
+	enable.send(owner, s).Want(200, "Nothing was changed, because the webhook has been disabled again")
+	api.Get(webhook.Path).Has("enabled", "false")
 	api.Do("DELETE", webhook.Path, "").Want(204)
-	edit.send(owner, s).Want(404, "It may have been removed since this page was loaded.")
+	page := edit.with("description", "<Typed>").send(owner, s)
+	page.Want(404, "It may have been removed since this page was loaded.")
+	Contains(t, page.HTML, "&lt;Typed&gt;")
 }
 
 func TestASecondRotationAsksFirst(t *testing.T) {

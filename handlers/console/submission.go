@@ -28,7 +28,7 @@ type formAnswer struct {
 // submission identifies a posted form by its id, its target and what was filled in. It leaves out the
 // cookies, which the first answer may have changed. It is empty for a request that stores nothing or has no id.
 func (c *call) submission() models.Submission {
-	if !c.posted() || c.field(views.FormIDField) == "" || c.field("step") != "" {
+	if !c.fromPage() || c.field("step") != "" {
 		return ""
 	}
 	fields := maps.Clone(c.r.PostForm)

@@ -3,9 +3,11 @@ package console_test
 import (
 	"context"
 	"fmt"
+	"maps"
 	"math/rand/v2"
 	"net/http"
 	"regexp"
+	"slices"
 	"strings"
 	"sync"
 	"testing"
@@ -52,6 +54,28 @@ var repeats = map[string]func(w *formWorld, p formPage, f htmlForm) (wait func()
 	},
 }
 
+// sendSignedOut sends a form as if its session had ended. That must change nothing, and hand back its text.
+func (w *formWorld) sendSignedOut(route string, p formPage, f htmlForm) {
+	if p.who.Cookies() == "" || formCases[route].harmless || route == "POST /login/code" {
+		return
+	}
+	before, names := countRows(p.server), slices.Concat(f.texts, f.passwords)
+	f.send(w.stranger(), p.server).Want(401, "nothing was changed")
+	for _, name := range names {
+		f = f.with(name, "typed-"+name+".")
+	}
+	page := f.send(w.stranger(), p.server).Want(401)
+	for _, name := range names {
+		hidden := name == "code" || slices.Contains(f.passwords, name)
+		if strings.Contains(page.Words(), "typed-"+name+".") == hidden {
+			w.Errorf("%q is wrongly shown or left out (see formOrder): %s", name, page.Words())
+		}
+	}
+	if after := countRows(p.server); !maps.Equal(after, before) {
+		w.Errorf("signed out, the rows went from %v to %v", before, after)
+	}
+}
+
 // sendAndDrop keeps no cookie of the answer.
 func sendAndDrop(p formPage, f htmlForm) {
 	api := p.who.WithoutCookies().With("Cookie", p.who.Cookies()).With("Connection", "close")
@@ -73,7 +97,10 @@ func TestRuleEveryFormActsOnce(t *testing.T) {
 				pick := r.IntN(2)
 				t.Run(route+", "+way, func(t *testing.T) {
 					w := world.in(t, pick)
-					once := w.outcome(route, func(formPage, htmlForm) func() { return func() {} })
+					once := w.outcome(route, func(p formPage, f htmlForm) func() {
+						w.sendSignedOut(route, p, f)
+						return func() {}
+					})
 					twice := w.outcome(route, func(p formPage, f htmlForm) func() { return repeats[way](w, p, f) })
 					if once != twice {
 						t.Errorf("sent once:  %s\nsent twice: %s", once, twice)
@@ -164,9 +191,7 @@ func TestARefusedFormCanBeSentAgain(t *testing.T) {
 	s, api, owner := setUp(t)
 	form := formTo(t, owner.Open("/keys"), "POST /keys").with("name", "Late")
 	owner.Submit("/logout")
-	if path := form.send(owner, s).Path; !strings.HasPrefix(path, "/login") {
-		t.Errorf("a stranger is at %s", path)
-	}
+	form.send(owner, s).Want(401, "You are signed out", `href="/login`)
 	form.send(owner.SignIn(ownerEmail), s).Want(200, "The key was created")
 
 	taken := api.Webhook("http://receiver.invalid", `"uid":"taken"`)

@@ -13,6 +13,11 @@ import (
 func withWebhook(h func(*call, models.Webhook) error) handler {
 	return func(c *call) error {
 		w, err := c.tenant.Webhook(c.ctx, c.id())
+		deleted := models.Is(err, models.NotFound) && strings.HasPrefix(c.id(), "wh_") // objectAccount has found its row
+		if deleted && !c.posted() && !c.htmx() {
+			flash := views.Flash{Message: "That webhook has been deleted. These are its deliveries.", Refused: true}
+			return c.redirectWith(views.DeliveriesOf(c.tenant.Account.Key, c.id()), flash)
+		}
 		if err != nil {
 			return err
 		}
@@ -94,6 +99,14 @@ func webhookDisable(c *call) error {
 }
 
 func webhookEnable(c *call, w models.Webhook) error {
+	shown, err := optionalNumber[int64](views.DisabledAtField, c.field(views.DisabledAtField))
+	if err != nil {
+		return err
+	}
+	if !w.Enabled && shown != nil && models.Time(*shown) != w.DisabledAt {
+		const again = "Nothing was changed, because the webhook has been disabled again since the page was loaded."
+		return c.redirectWith(views.WebhookPath(w.UID), views.Flash{Message: again, Refused: true})
+	}
 	message := "You enabled the webhook."
 	if w.Enabled {
 		message = "The webhook was enabled already."

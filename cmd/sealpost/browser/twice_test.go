@@ -120,3 +120,35 @@ func TestDoubleClicksOnASlowConnection(t *testing.T) {
 	}
 	wantOnce("second_factor.codes_replaced")
 }
+
+func TestAFormOutlastsItsSession(t *testing.T) {
+	b, axe, s := newTab(t), axeSource(t), Start(t)
+	api := s.API.Account("acme")
+	s.User("owner@example.com", models.RoleOwner, "acme")
+	signIn := func(b tab, address string) {
+		b.open(address)
+		b.fill("email", "owner@example.com")
+		b.fill("password", Password)
+		b.click("Sign in")
+		b.sees("Use a test inbox")
+	}
+	signIn(b, s.URL+"/service-webhooks/new")
+	b.fill("url", "https://receiver.invalid/"+strings.Repeat("long", 30))
+	b.fill("description", "Typed slowly")
+	s.Clock.Advance(60 * 24 * time.Hour)
+	b.clickOn(`document.querySelector("main form button.primary")`)
+	b.sees("Typed slowly")
+	b.audit(axe, "signed-out")
+
+	signIn(attach(t, b.ctx), b.eval(control("Sign in")+".href"))
+	b.eval("setTimeout(() => location.reload())")
+	b.sees("The webhook was added")
+	api.Get("/webhooks").Has("data.#", "1", "data.0.description", "Typed slowly")
+
+	webhook := api.Get("/webhooks").Text("data.0.id")
+	b.open(s.URL + "/service-webhooks/" + webhook + "/edit")
+	api.Do("DELETE", "/webhooks/"+webhook, "").Want(204)
+	b.eval(`setTimeout(() => document.querySelector("main form button.primary").click())`)
+	b.sees("What you entered")
+	b.audit(axe, "deleted-meanwhile")
+}

@@ -96,6 +96,7 @@ func auditPage(c storage.Conn, query *bun.SelectQuery, request storage.PageReque
 		CASE WHEN action LIKE 'webhook.%' THEN (SELECT count(*) FROM webhooks WHERE uid = target AND deleted_at = 0)
 			WHEN action LIKE 'inbox.%' THEN (SELECT count(*) FROM inboxes WHERE uid = target)
 			WHEN action LIKE 'event_type.%' THEN (SELECT count(*) FROM event_types WHERE name = target)
+			WHEN action LIKE 'format.%' THEN (SELECT count(*) FROM formats WHERE name = target)
 			ELSE 1 END = 0 AS target_gone`)
 	page, err := storage.Paginate(c.Ctx, query, request, AuditEntry.rowID)
 	if err != nil {

@@ -6,7 +6,6 @@ import (
 	"encoding/json"
 	"fmt"
 	"maps"
-	"reflect"
 	"strconv"
 	"strings"
 
@@ -70,7 +69,11 @@ func describeFormatChanges(old, format formats.Definition) (d access.Diff) {
 	d.Compare("title", old.Title, format.Title)
 	d.Secret("body", !bytes.Equal(jsontext.WithoutSpace(old.Body), jsontext.WithoutSpace(format.Body)))
 	d.Secret("format_headers", !maps.Equal(old.Headers, format.Headers))
-	d.Secret("signature", !reflect.DeepEqual(old.Signature, format.Signature))
+	before, after := storage.ValueOr(old.Signature, formats.Signature{}), storage.ValueOr(format.Signature, formats.Signature{})
+	d.Secret("signature.content", before.Content != after.Content)
+	d.Compare("signature.algorithm", before.Algorithm, after.Algorithm)
+	d.Compare("signature.encoding", before.Encoding, after.Encoding)
+	d.Compare("signature.separator", before.Separator, after.Separator)
 	d.Compare("retry_schedule", scheduleText(old.RetrySchedule), scheduleText(format.RetrySchedule))
 	return d
 }
