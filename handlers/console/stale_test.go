@@ -132,14 +132,16 @@ func (e editor) shown() string {
 	for _, name := range f.controls {
 		values[name] = f.values[name]
 	}
-	if !strings.HasSuffix(values.Get("number"), "0"+e.unique[1:]) {
+	if number, edited := strings.CutSuffix(values.Get("number"), "0"+e.unique[1:]); edited {
+		values.Set("number", number)
+	} else {
 		values.Del("number")
 	}
 	var lines []string
 	for _, name := range slices.Sorted(maps.Keys(values)) {
 		lines = append(lines, fmt.Sprintf("%s=%q", name, values[name]))
 	}
-	return particulars.ReplaceAllString(strings.ReplaceAll(strings.Join(lines, "\n"), "0"+e.unique[1:]+`"`, ""), "…")
+	return particulars.ReplaceAllString(strings.Join(lines, "\n"), "…")
 }
 
 func (w *formWorld) wantEveryControlEdited(route string) {
