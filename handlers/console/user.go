@@ -82,7 +82,8 @@ func userList(c *call) error {
 	return c.showForm(refusal, func(p views.Problem) templ.Component {
 		form.Problem = p
 		form.NoPasswords = !c.Store.TakesPasswords()
-		return views.UsersAndKeyMakersPage(users, removed, form)
+		form.RemovedKeyMakers = strings.Join(removed, "\n")
+		return views.UsersPage(users, form)
 	})
 }
 
