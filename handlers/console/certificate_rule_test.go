@@ -283,7 +283,7 @@ func (w certWorld) checkAlarms() {
 
 var (
 	certificateLink = regexp.MustCompile(`href="/certificates/(c\d+)\?`)
-	zeroDate        = regexp.MustCompile(`\d{5} days|Jan 1970|1970-01-01|Jan 0001|unknown time`)
+	zeroDate        = regexp.MustCompile(`\d{5} days|\b1970\b|Jan 0001|unknown time`)
 )
 
 func certificatesIn(pages ...Page) (ids []string) {

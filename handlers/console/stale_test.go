@@ -233,7 +233,7 @@ func TestValuesThatAreNeverShownConflictToo(t *testing.T) {
 		theirs.with(c.field, c.prefix+"their-value").send(owner, s).Want(200, "The changes were saved")
 		other.with("description", "Billing").send(owner, s).Want(200, "The changes were saved")
 		refusal := mine.with(c.field, c.prefix+"my-value").send(owner, s)
-		refusal.Want(409, "Someone else has changed this").Lacks("their-value")
+		refusal.Want(409, "Someone else has changed this since").Lacks("their-value")
 		formTo(t, refusal, route).send(owner, s).Want(200, "The changes were saved")
 
 		mine, other = open(), open()
