@@ -2,6 +2,7 @@ package handlers_test
 
 import (
 	"context"
+	"errors"
 	"log/slog"
 	"net/http"
 	"net/http/httptest"
@@ -29,7 +30,7 @@ type front struct {
 func newFront(t *testing.T, s *Server, timeout time.Duration, hooks ...queryHook) *front {
 	f := &front{}
 	log := slog.New(slog.NewTextHandler(&f.log, nil))
-	opened, err := s.Config.Open(t.Context(), models.Config{Clock: s.Clock, Log: log, PublicURL: s.URL})
+	opened, err := s.Config.Open(t.Context(), models.Config{Clock: s.Clock, Log: log, PublicURL: s.URL, TransactionTimeout: timeout})
 	Must(t, err)
 	t.Cleanup(func() { _ = opened.Close() })
 	for _, hook := range hooks {
@@ -110,6 +111,37 @@ func TestAnEndlessReadStopsWhenItsClientLeaves(t *testing.T) {
 	leave()
 	f.awaitRest(t, s)
 	Lacks(t, f.log.String(), "ERROR")
+}
+
+// SQLite's driver watches a query's context only until the first row.
+func TestAReadThatGoesOnAfterItsFirstRowIsStopped(t *testing.T) {
+	t.Parallel()
+	s := Start(t)
+	ctx, leave := context.WithCancel(t.Context())
+	defer leave()
+	const oneRowAndNoEnd = "WITH RECURSIVE n (i) AS (SELECT 1 UNION ALL SELECT 2 FROM n) SELECT i FROM n WHERE i = 1"
+	ended := make(chan error, 1)
+	go func() { ended <- s.DB.Read.NewRaw(oneRowAndNoEnd).Scan(ctx, new([]int)) }()
+	Settle()
+	leave()
+	Eventually(t, "the read to stop", func() bool { return len(ended) > 0 })
+	if err := <-ended; !errors.Is(err, context.Canceled) {
+		t.Errorf("it ended with %v", err)
+	}
+	s.API.Account("acme").Get("/events")
+}
+
+func TestAnEndlessWriteEndsAndFreesTheWriter(t *testing.T) {
+	t.Parallel()
+	s := Start(t)
+	s.API.Account("acme")
+	makeAliasesEndless(t, s)
+	f := newFront(t, s, 3*time.Second)
+	api := NewAPI(t, f.url, AdminKey).In("acme")
+	api.Post("/events", `{"type":"a","data":{},"uid":"mine"}`).Want(503)
+	f.awaitRest(t, s)
+	api.Publish("b", "{}")
+	api.Get("/events").Has("data.#.type", `["b"]`)
 }
 
 // queryHook runs before each query that has a text.

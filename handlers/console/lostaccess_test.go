@@ -171,7 +171,7 @@ var notHandedOut = map[string]string{
 	"users.password_hash":        "it only starts a session",
 	"recovery_codes.hash":        "it only finishes a sign-in",
 	"alert_addresses.token_hash": "it confirms or removes an address, which belongs to the account",
-	"replays.hash":               "it is looked up only for a caller who has been authenticated",
+	"replays.hash":               "it repeats an answer to the request that got it, and a session in that answer is listed",
 }
 
 const (

@@ -42,20 +42,23 @@ func (c *cachingConn) BeginTx(ctx context.Context, options driver.TxOptions) (dr
 		return nil, err
 	}
 	c.inTransaction = true
-	return endingTx{tx, &c.durability}, nil
+	return endingTx{tx, &c.durability, c.handle.interruptWhenDone(ctx)}, nil
 }
 
 type endingTx struct {
-	tx    driver.Tx
-	state *durability
+	tx            driver.Tx
+	state         *durability
+	stopInterrupt func()
 }
 
 func (t endingTx) Commit() error {
+	t.stopInterrupt()
 	t.state.inTransaction = false
 	return t.tx.Commit()
 }
 
 func (t endingTx) Rollback() error {
+	t.stopInterrupt()
 	t.state.inTransaction = false
 	return t.tx.Rollback()
 }

@@ -7,6 +7,7 @@ import (
 	"net/url"
 	"os"
 	"path/filepath"
+	"slices"
 
 	"github.com/uptrace/bun"
 	"github.com/uptrace/bun/dialect/sqlitedialect"
@@ -22,6 +23,8 @@ const (
 	// newPageSize is twice SQLite's default, at which events of 1 KB leave up to a quarter of each page empty.
 	// A file keeps the size that it was made with.
 	newPageSize = 8192
+
+	queryOnly = "query_only(1)"
 )
 
 var (
@@ -31,7 +34,7 @@ var (
 		"journal_size_limit(50331648)",
 	}
 	readPragmas = []string{
-		"busy_timeout(2000)", "query_only(1)", "temp_store(MEMORY)", "cache_size(-4000)",
+		"busy_timeout(2000)", queryOnly, "temp_store(MEMORY)", "cache_size(-4000)",
 		"synchronous(FULL)", // for StartCheckpoint
 	}
 )
@@ -86,7 +89,7 @@ func sqlitePool(path string, size int, options url.Values) (*bun.DB, error) {
 	if err != nil {
 		return nil, err
 	}
-	pool := sql.OpenDB(cachingConnector{connector})
+	pool := sql.OpenDB(cachingConnector{connector, slices.Contains(options["_pragma"], queryOnly)})
 	pool.SetMaxOpenConns(size)
 	pool.SetMaxIdleConns(size)
 	return bun.NewDB(pool, sqlitedialect.New()), nil

@@ -17,7 +17,10 @@ const maxStatements = 200
 // again for every run. It does not look into an expression.
 var boundLimit = regexp.MustCompile(`LIMIT \?\d*`)
 
-type cachingConnector struct{ driver.Connector }
+type cachingConnector struct {
+	driver.Connector
+	queryOnly bool
+}
 
 type sqliteConn interface {
 	driver.Conn
@@ -36,6 +39,8 @@ type sqliteStmt interface {
 	driver.StmtQueryContext
 }
 
+type sqliteRows = driver.RowsColumnTypeDatabaseTypeName
+
 func (c cachingConnector) Connect(ctx context.Context) (driver.Conn, error) {
 	conn, err := c.Connector.Connect(ctx)
 	if err != nil {
@@ -45,14 +50,20 @@ func (c cachingConnector) Connect(ctx context.Context) (driver.Conn, error) {
 	if !ok {
 		return nil, fmt.Errorf("the SQLite driver's %T lacks a method that Sealpost needs", conn)
 	}
-	return &cachingConn{sqliteConn: full, idle: map[string]sqliteStmt{}}, nil
+	handle, err := handleOf(conn)
+	if err != nil {
+		return nil, err
+	}
+	return &cachingConn{sqliteConn: full, handle: handle, queryOnly: c.queryOnly, idle: map[string]sqliteStmt{}}, nil
 }
 
 // cachingConn needs no lock: database/sql uses a connection from one goroutine at a time.
 type cachingConn struct {
 	sqliteConn
 	durability
-	idle map[string]sqliteStmt // a statement with open rows is not in here
+	handle    sqliteHandle
+	queryOnly bool
+	idle      map[string]sqliteStmt // a statement with open rows is not in here
 }
 
 func (c *cachingConn) take(ctx context.Context, query string) (sqliteStmt, error) {
@@ -99,6 +110,15 @@ func (c *cachingConn) ExecContext(ctx context.Context, query string, args []driv
 }
 
 func (c *cachingConn) QueryContext(ctx context.Context, query string, args []driver.NamedValue) (driver.Rows, error) {
+	rows, err := c.query(ctx, query, args)
+	// The rows of a write are all made before the first is returned, and an interrupt would undo it.
+	if err != nil || !c.queryOnly || ctx.Done() == nil {
+		return rows, err
+	}
+	return interruptibleRows{rows.(sqliteRows), ctx, c.handle.interruptWhenDone(ctx)}, nil
+}
+
+func (c *cachingConn) query(ctx context.Context, query string, args []driver.NamedValue) (driver.Rows, error) {
 	if err := c.setSync(ctx); err != nil {
 		return nil, err
 	}
@@ -114,7 +134,7 @@ func (c *cachingConn) QueryContext(ctx context.Context, query string, args []dri
 		_ = stmt.Close()
 		return nil, err
 	}
-	return &cachedRows{Rows: rows, conn: c, query: query, stmt: stmt}, nil
+	return &cachedRows{sqliteRows: rows.(sqliteRows), conn: c, query: query, stmt: stmt}, nil
 }
 
 func (c *cachingConn) Close() error {
@@ -123,7 +143,7 @@ func (c *cachingConn) Close() error {
 }
 
 type cachedRows struct {
-	driver.Rows
+	sqliteRows
 	conn  *cachingConn
 	query string
 	stmt  sqliteStmt
@@ -131,5 +151,5 @@ type cachedRows struct {
 
 func (r *cachedRows) Close() error {
 	defer r.conn.keep(r.query, r.stmt)
-	return r.Rows.Close()
+	return r.sqliteRows.Close()
 }

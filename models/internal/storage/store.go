@@ -36,6 +36,8 @@ type Config struct {
 	KeyRate int
 	// NoPasswords turns off signing in with a password.
 	NoPasswords bool
+	// TransactionTimeout is how long the writer may spend on one transaction, 20 seconds by default.
+	TransactionTimeout time.Duration
 }
 
 // Store is the only way to the database. It is safe for concurrent use.

@@ -99,6 +99,9 @@ func (s *Store) begin(ctx context.Context, group []*write, pipeline bool) (*Tx, 
 		pipelined = database.Pipelined(ctx)
 	}
 	inner, err := s.DB.Write.BeginTx(pipelined, nil)
+	if !s.DB.Postgres() { // the transaction watches the deadline; a statement that did would cost a goroutine
+		ctx, pipelined = context.WithoutCancel(ctx), context.WithoutCancel(pipelined)
+	}
 	tx := &Tx{
 		Conn:      Conn{Ctx: ctx, Store: s, Bun: inner, raw: inner.Tx},
 		inner:     inner,

@@ -1,6 +1,7 @@
 package storage
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -21,8 +22,8 @@ const (
 	maxWaiting = 8192
 	// MaxWait is how long a write may queue before its caller is told to come back.
 	MaxWait = 5 * time.Second
-	// maxTransaction ends a transaction on a PostgreSQL server that is at work on it and gets nowhere.
-	maxTransaction = 20 * time.Second
+	// defaultTransactionTimeout ends a transaction that the database is at work on and gets nowhere with.
+	defaultTransactionTimeout = 20 * time.Second
 	// commitsPerTrim is how often SQLite's write-ahead log is checked for its size.
 	commitsPerTrim = 128
 	// SQLite's own checkpoint holds up every account's writes, and for long when the log is full of large
@@ -184,12 +185,8 @@ const noCulprit = -1
 
 // transact returns the index of the write that spoiled the transaction, or noCulprit if no write did.
 func (s *Store) transact(group []*write, pipeline bool) (culprit int, err error) {
-	ctx := context.Background() // a context that can end costs SQLite a goroutine per statement
-	if s.DB.Postgres() {
-		var cancel context.CancelFunc
-		ctx, cancel = context.WithTimeout(ctx, maxTransaction)
-		defer cancel()
-	}
+	ctx, cancel := context.WithTimeout(context.Background(), cmp.Or(s.Config.TransactionTimeout, defaultTransactionTimeout))
+	defer cancel()
 	tx, err := s.begin(ctx, group, pipeline)
 	if err != nil {
 		return noCulprit, err
