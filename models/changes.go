@@ -70,7 +70,10 @@ func (t *Tenant) Delete(ctx context.Context) error {
 	}
 	id := t.Account.ID
 	return t.permit.Store.WriteMany(ctx, []int64{storage.Installation, id}, func(tx *storage.Tx) error {
-		if err := access.DeleteAccount(tx, id); err != nil {
+		if err := history.RemoveSamplesOfAccount(tx, t.Caller, id); err != nil {
+			return err
+		}
+		if err := access.DeleteAccount(tx, t.Caller, t.Account); err != nil {
 			return err
 		}
 		webhooks.ForgetStamps(tx)

@@ -116,7 +116,7 @@ func accountDelete(c *call) (refusal error) {
 			TypeToConfirm: a.Key,
 			Problem:       p,
 			Consequence: "Its webhooks, keys, certificates, audit log and whole history go with it, " +
-				"as do owners who have no other account. This cannot be undone.",
+				"as do samples that were made of that history, and owners who have no other account. This cannot be undone.",
 		})
 	})
 }

@@ -38,6 +38,15 @@ var losses = []struct {
 	{name: "the account taken away", want: "...W .... ... ... WWW WWWW", apply: func(s *scene) { s.makeOwner("acme"); s.makeOwner("other") }},
 	{name: "the group lost", want: "...W .... ... ... WWW WWWW", byGroup: true, apply: func(s *scene) { s.signOn("ada", `[]`) }},
 	{name: "a lesser group", want: "rr.W .... ... ... WWW WWWW", byGroup: true, apply: func(s *scene) { s.signOn("ada", `["support"]`) }},
+	{name: "demoted, then promoted again", want: "WWWW .... rrr ... WWW WWWW", apply: func(s *scene) {
+		s.post(s.boss, s.adaPath, "role", "support")
+		s.post(s.boss, s.adaPath, "role", "admin")
+	}},
+	{name: "the account taken away, then given back", want: "WWWW .... ... ... WWW WWWW", apply: func(s *scene) { s.makeOwner("other"); s.makeOwner("acme") }},
+	{name: "the group lost, then given back", want: "WW.W .... ... ... WWW WWWW", byGroup: true, apply: func(s *scene) {
+		s.signOn("ada", `[]`)
+		s.signOn("ada", `["admins"]`)
+	}},
 	{name: "a second factor required", want: "...W .... ... WWW WWW WWWW", apply: func(s *scene) {
 		s.post(s.laptop, "/profile/second-factor/remove", "code", s.code())
 		s.post(s.boss, "/admin/second-factor", "required", "yes")

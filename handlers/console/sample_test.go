@@ -59,3 +59,16 @@ func TestAnOwnTypeIsShownAsTheReadersWebhooksGetIt(t *testing.T) {
 	shown := strings.Join(strings.Fields(owner.Open("/event-types/order.paid").Words()), "")
 	Contains(t, shown, string(receiver.Await(1)[0].Body))
 }
+
+func TestDeletingAnAccountTakesItsSamplesAndNamesItsOwners(t *testing.T) {
+	s, api, _ := setUp(t)
+	admin := s.User("admin@example.com", models.RoleAdmin)
+	for name, account := range map[string]API{"order.paid": api, "order.kept": s.API.Account("other")} {
+		form := admin.Open("/event-types/" + name + "?sample=" + account.Publish(name, `{"name":"Ada"}`))
+		formTo(t, form, "POST /event-types").send(admin, s).Want(200, "saved")
+	}
+	api.Do("DELETE", "", "").Want(204)
+	s.API.Get("/api/v1/event_types/order.paid").Lacks("Ada")
+	s.API.Get("/api/v1/event_types/order.kept").Want(200, "Ada")
+	Contains(t, admin.Open("/admin/audit").Words(), "removed the user "+ownerEmail+" Role: owner. Accounts: acme")
+}

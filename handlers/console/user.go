@@ -101,6 +101,13 @@ func userEdit(c *call, user models.User) error {
 			return c.userSaved(user)
 		}
 	}
+	if user.ID == c.caller.UserID {
+		keys, err := c.keysMadeBy(user.Email)
+		if err != nil {
+			return err
+		}
+		form.OwnKeys = &keys
+	}
 	return c.showForm(refusal, func(p views.Problem) templ.Component {
 		form.Problem = p
 		form.NoPasswords = !c.Store.TakesPasswords()
@@ -110,7 +117,11 @@ func userEdit(c *call, user models.User) error {
 
 // userSaved ends the edit form. If the user has lost access, it leads on to the keys that they made.
 func (c *call) userSaved(before models.User) error {
-	const saved = "The changes were saved."
+	revoked, err := c.revokeTickedKeys()
+	if err != nil {
+		return err
+	}
+	saved := "The changes were saved." + revoked
 	after, err := c.Store.User(c.ctx, c.caller, before.UID)
 	if err != nil {
 		return err
@@ -124,7 +135,7 @@ func (c *call) userSaved(before models.User) error {
 			return err
 		}
 		if !now.Can(models.Administer) {
-			return c.leaveAdmin(before, "/", "You are no longer an admin. Your role is now "+string(now.Role)+".")
+			return c.leaveAdmin(before, "/", "You are no longer an admin. Your role is now "+string(now.Role)+"."+revoked)
 		}
 	}
 	return c.offerKeys(before, saved)
@@ -159,12 +170,11 @@ func (c *call) userRemoved(user models.User) error {
 	if user.ID == c.caller.UserID {
 		message = "You have removed yourself, and are signed out."
 	}
-	if ticked := c.tickedKeys(); len(ticked) > 0 {
-		if err := c.Store.RevokeKeys(c.ctx, c.caller, ticked); err != nil {
-			return err
-		}
-		message += " " + tickedKeysRevoked
+	revoked, err := c.revokeTickedKeys()
+	if err != nil {
+		return err
 	}
+	message += revoked
 	if user.ID != c.caller.UserID {
 		return c.offerKeys(user, message)
 	}

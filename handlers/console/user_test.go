@@ -109,9 +109,13 @@ func TestAdminsWhoGiveUpTheirOwnAccessLandOnAPageOfTheirs(t *testing.T) {
 	} {
 		admin := s.User(name+"@example.com", models.RoleAdmin)
 		admin.Submit("/admin/keys", "name", "of "+name)
+		unwanted := s.API.As(admin.Submit("/admin/keys", "name", "unwanted").Revealed())
 		path := pathOfUser(admin, name) + c.action + "?account=acme"
-		admin.Open(path).Want(200, "This is you")
-		admin.Submit(path, c.form...).Want(200, c.want...).Want(200, "The API keys that you made (1) still work")
+		page := admin.Open(path)
+		page.Want(200, "This is you", "2 API keys")
+		admin.Submit(path, append(c.form, "revoke", idOfKey(page, "unwanted"))...).Want(200, c.want...).
+			Want(200, "were revoked", "The API keys that you made (1) still work")
+		unwanted.Do("GET", "/api/v1/accounts", "").Want(401)
 	}
 }
 

@@ -13,6 +13,14 @@ const tickedKeysRevoked = "The keys that you ticked were revoked."
 
 func (c *call) tickedKeys() []string { return c.r.PostForm["revoke"] }
 
+// revokeTickedKeys is for a form that does something else too. It returns what to add to that form's message.
+func (c *call) revokeTickedKeys() (string, error) {
+	if len(c.tickedKeys()) == 0 {
+		return "", nil
+	}
+	return " " + tickedKeysRevoked, c.Store.RevokeKeys(c.ctx, c.caller, c.tickedKeys())
+}
+
 func (c *call) keysMadeBy(email string) (page views.UserKeys, err error) {
 	page.Email = email
 	page.Ticked = c.tickedKeys()

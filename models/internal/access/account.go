@@ -96,12 +96,22 @@ func (s *Store) AccountsIn(ctx context.Context, caller Caller, window storage.Wi
 
 // DeleteAccount removes an account, all that refers to it, and the owners who have no other. The
 // write must hold the installation's lock too.
-func DeleteAccount(tx *storage.Tx, id int64) error {
+func DeleteAccount(tx *storage.Tx, caller Caller, account Account) error {
+	id := account.ID
 	const onlyHere = ` WHERE role = 'owner' AND id IN (SELECT user_id FROM memberships WHERE account_id = ?)
 		AND id NOT IN (SELECT user_id FROM memberships WHERE account_id <> ?)`
 	// One who is also staff by their groups loses only their own role, and keeps their second factor.
 	if err := tx.Exec("UPDATE users SET role = '', password_hash = ''"+onlyHere+" AND group_role <> ''", id, id); err != nil {
 		return err
+	}
+	owners, err := storage.Column[string](tx.Conn, "SELECT email FROM users"+onlyHere+" ORDER BY email", id, id)
+	if err != nil {
+		return err
+	}
+	for _, email := range owners {
+		if err := Audit(tx, caller, storage.Installation, "user.deleted", email, describeAccess(RoleOwner, []string{account.Key})); err != nil {
+			return err
+		}
 	}
 	if err := tx.Exec("DELETE FROM users"+onlyHere, id, id); err != nil {
 		return err

@@ -9,6 +9,7 @@ import (
 
 // A link, a visit or an invitation records its maker: the user or key that handed it out. Each use
 // reads what that maker may do now, so a change of role holds at once and on every node.
+// revokeBeyondRights then stores the loss, so that a later promotion brings nothing back.
 
 const (
 	keyIDPrefix = "key_"

@@ -55,6 +55,36 @@ func revokeDependents(tx *storage.Tx, uid, operator, session string) error {
 	return endVisits(tx, madeOrHeld, uid, session, uid, session)
 }
 
+// revokeBeyondRights is for a user who has just lost access. It ends what they have handed out and could
+// not hand out now, and makes a visit read-only where they may still read.
+func revokeBeyondRights(tx *storage.Tx, uid string) error {
+	now, err := rightsOf(tx.Conn, uid)
+	if err != nil || now.allow(Administer, storage.Installation) {
+		return err
+	}
+	for _, table := range []string{"tokens", "users"} {
+		if err := tx.Exec("UPDATE "+table+" SET maker_uid = ? WHERE maker_uid = ?", revokedMaker, uid); err != nil {
+			return err
+		}
+	}
+	accounts, err := storage.Column[int64](tx.Conn, "SELECT DISTINCT account_id FROM visits WHERE user_uid = ? AND expires_at > ?", uid, tx.Now)
+	if err != nil {
+		return err
+	}
+	const made = "user_uid = ? AND account_id = ?"
+	for _, account := range accounts {
+		if !now.allow(Read, account) {
+			err = endVisits(tx, made, uid, account)
+		} else if !now.allow(Manage, account) {
+			err = tx.Exec("UPDATE visits SET read_only = TRUE WHERE "+made, uid, account)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
 // endedEarly is an end that has passed by every node's clock.
 const endedEarly storage.Time = 1
 

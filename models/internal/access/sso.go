@@ -89,6 +89,9 @@ func userFor(tx *storage.Tx, id Identity) (user User, err error) {
 		if err := endVisits(tx, "user_uid = ? OR holder_uid = ?", user.UID, user.UID); err != nil {
 			return user, err
 		}
+		if err := revokeBeyondRights(tx, user.UID); err != nil {
+			return user, err
+		}
 		if err := Audit(tx, provider, storage.Installation, "user.groups_changed", user.Email, string(cmp.Or(id.GroupRole, "none"))); err != nil {
 			return user, err
 		}

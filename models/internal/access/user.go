@@ -259,6 +259,9 @@ func recordChangeOfAccess(tx *storage.Tx, caller Caller, before User) error {
 	if err != nil || !after.HasLostAccess(before) {
 		return err
 	}
+	if err := revokeBeyondRights(tx, before.UID); err != nil {
+		return err
+	}
 	return endVisits(tx, "holder_uid = ? AND user_uid <> holder_uid", before.UID)
 }
 

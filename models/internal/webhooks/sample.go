@@ -35,12 +35,17 @@ func SamplesOf(c storage.Conn, event int64, eventType string, data []byte) (name
 	return names, err
 }
 
-// RemoveSample takes an admin's sample data from a type.
-func RemoveSample(tx *storage.Tx, caller access.Caller, name string) error {
-	if err := tx.Exec("UPDATE event_types SET example = '', sample_event = 0, updated_at = ? WHERE name = ?", tx.Now, name); err != nil {
-		return err
+// RemoveSamples takes an admin's sample data from these types.
+func RemoveSamples(tx *storage.Tx, caller access.Caller, types []string) error {
+	for _, name := range types {
+		if err := tx.Exec("UPDATE event_types SET example = '', sample_event = 0, updated_at = ? WHERE name = ?", tx.Now, name); err != nil {
+			return err
+		}
+		if err := access.Audit(tx, caller, storage.Installation, "event_type.saved", name, "sample"); err != nil {
+			return err
+		}
 	}
-	return access.Audit(tx, caller, storage.Installation, "event_type.saved", name, "sample")
+	return nil
 }
 
 // SampleBody returns the body that the webhook gets for a type's sample, with made-up ids. It is empty
