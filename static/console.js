@@ -75,6 +75,14 @@ document.addEventListener("input", (event) => {
 // The back button can restore a page as it was left, with a secret that was to be shown once.
 addEventListener("pagehide", () => document.getElementById("flash")?.remove());
 
+// Leaving an editor with unsaved changes asks first, because the back button would bring it back without them.
+let unsaved = false;
+const editorOf = (element) => element.closest("form:has([name=original])");
+document.addEventListener("input", (event) => (unsaved ||= !!editorOf(event.target)));
+document.addEventListener("submit", (event) => (unsaved &&= !editorOf(event.target)));
+document.addEventListener("click", (event) => (unsaved &&= !(event.target.closest("a.button") && editorOf(event.target))));
+addEventListener("beforeunload", (event) => unsaved && event.preventDefault());
+
 // A form that stays on the page, such as "Send test", is a new one once it has been answered.
 document.addEventListener("htmx:after:request", (event) => {
   const id = event.detail.ctx.sourceElement.elements?.form_id;

@@ -101,7 +101,7 @@ func InboxesPage(inboxes []models.Inbox, webhooks []models.Webhook) templ.Compon
 					}
 					return nil
 				})
-				templ_7745c5c3_Err = empty("inbox", "No test inboxes yet", "Add a webhook and choose “Use a test inbox” under its URL.").Render(templ.WithChildren(ctx, templ_7745c5c3_Var3), templ_7745c5c3_Buffer)
+				templ_7745c5c3_Err = empty("inbox", "No test inboxes yet", when(can(ctx, models.Manage), "Add a webhook and choose “Use a test inbox” under its URL.", "One appears here when a webhook uses it.")).Render(templ.WithChildren(ctx, templ_7745c5c3_Var3), templ_7745c5c3_Buffer)
 				if templ_7745c5c3_Err != nil {
 					return templ_7745c5c3_Err
 				}

@@ -16,6 +16,11 @@ func formatHas(f *formats.Format, t models.EventType) bool {
 	return inEveryFormat(t) || t.NativeTo(f)
 }
 
+// missingFrom reports whether a type comes from reports, and the format has no event of that name for them.
+func missingFrom(f *formats.Format, t models.EventType) bool {
+	return t.NativeTo(formats.Standard) && !formatHas(f, t)
+}
+
 // formatsWith lists the offered formats that have a type. Chat formats, which can show any, are left out.
 func formatsWith(ctx context.Context, t models.EventType) []*formats.Format {
 	return slices.DeleteFunc(shell(ctx).Settings.Offered(), func(f *formats.Format) bool { return f.Chat || !formatHas(f, t) })
@@ -53,4 +58,9 @@ func samplesFor(ctx context.Context, t models.EventType, webhooks []models.Webho
 		addFormat(f)
 	}
 	return samples
+}
+
+func enabledFirst(webhooks []models.Webhook) []models.Webhook {
+	rank := func(w models.Webhook) int { return when(w.Enabled, 0, 1) }
+	return slices.SortedStableFunc(slices.Values(webhooks), func(a, b models.Webhook) int { return rank(a) - rank(b) })
 }

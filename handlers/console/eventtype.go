@@ -128,7 +128,12 @@ func (c *call) addType(form views.TypeForm, stored models.EventType) error {
 		return err
 	}
 	changed := stored.UpdatedAt != 0 || stored.Example != "" || stored.Hidden
-	if changed || slices.ContainsFunc(offered, func(t models.EventType) bool { return t.Name == stored.Name }) {
+	// Subscriptions and filters ignore letter case, so they could not tell the two apart.
+	i := slices.IndexFunc(offered, func(t models.EventType) bool { return strings.EqualFold(t.Name, textenc.Trim(form.Name)) })
+	if i >= 0 && !changed {
+		stored = offered[i]
+	}
+	if changed || i >= 0 {
 		return c.showTypes(form, models.InvalidField("name", "%s already exists; open it in the list to change it", stored.Name))
 	}
 	if refusal := c.putType(form, stored); refusal != nil {

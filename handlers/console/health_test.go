@@ -54,3 +54,17 @@ func TestAnAlertNamesTheWebhook(t *testing.T) {
 	Contains(t, mail, "Billing server", receiver.URL+"/in")
 	Lacks(t, mail, "not-for-mail")
 }
+
+func TestATypeThatTheFormatLacksIsPointedOut(t *testing.T) {
+	_, api, owner := setUp(t)
+	const types = `"event_types":["certificate.issued","certificate.revoked","member.added"]`
+	page := "/service-webhooks/" + api.Webhook("http://receiver.invalid", types, `"format":"bbserver"`).ID
+	Matching(t, owner.Open(page).Words(), `not in the bbserver format: certificate.revoked [A-Z]`)
+	form := owner.Open(page + "/edit").Words()
+	Matching(t, form, `certificate.revoked [^.]+\. Not in bbserver`)
+	for _, format := range []string{`"format":"standard"`, `"format":"svix"`, `"format":"slack"`} {
+		page = "/service-webhooks/" + api.Webhook("http://receiver.invalid", types, format).ID
+		owner.Open(page).Want(200).Lacks("but not in")
+		owner.Open(page + "/edit").Want(200).Lacks("Not in")
+	}
+}

@@ -334,7 +334,7 @@ func TestAddingATypeThatExists(t *testing.T) {
 	s.API.Do("PUT", "/api/v1/event_types/order.paid", `{"description":"Kept","example":{"a":1},"hidden":true}`).Want(200)
 	api.Publish("only.published", "{}")
 	add := formTo(t, admin.Open("/event-types"), "POST /event-types")
-	for _, name := range []string{" order.paid ", "only.published", "certificate.issued"} {
+	for _, name := range []string{" order.paid ", "Order.Paid", "only.published", "certificate.issued"} {
 		add.with("name", name, "description", "Typed").send(admin, s).Want(422, "already exists", "Typed")
 	}
 	s.API.Get("/api/v1/event_types/order.paid").Has("description", "Kept", "example.a", "1", "hidden", "true")
@@ -369,4 +369,13 @@ func TestDeletingAnInboxThatIsInUse(t *testing.T) {
 
 	owner.Submit("/service-webhooks/"+first.ID+"/test").Want(200, "had been deleted", "give it another URL").Lacks("route is deployed")
 	owner.Open("/service-webhooks/"+first.ID+"/edit").Want(200, "This test inbox has been deleted", "Use a test inbox")
+	api.Publish("a", "{}")
+	Eventually(t, "the overview to name the cause", func() bool {
+		return strings.Contains(owner.Open("/overview").Words(), "the test inbox has been deleted")
+	})
+
+	for _, id := range api.Get("/webhooks").JSON("data.#.id").Array() {
+		api.Do("PATCH", "/webhooks/"+id.Str, `{"url":"http://receiver.invalid"}`).Want(200)
+	}
+	owner.Submit("/service-webhooks", "step", "inbox").Want(200, `value="https://inbox`).Lacks(inboxURL)
 }

@@ -62,7 +62,8 @@ func siteOf(text string) string {
 func Values(typed string) (values []string) {
 	words := wordsOf(normalWidth(typed))
 	for _, word := range words {
-		value := Unwrap(strings.Trim(word, "?!:"))
+		value := Unwrap(strings.Trim(word, "?!:*{}"))
+		value = Unwrap(aroundValue.ReplaceAllString(value, ""))
 		if len(words) == 1 {
 			value = scope.Host(value)
 		}
@@ -70,8 +71,17 @@ func Values(typed string) (values []string) {
 			values = append(values, value)
 		}
 	}
+	if others := slices.DeleteFunc(slices.Clone(values), timeOrDate.MatchString); len(others) > 0 {
+		return others
+	}
 	return values
 }
+
+var (
+	// aroundValue matches a parameter's name or mailto: before a value, and a possessive after it.
+	aroundValue = regexp.MustCompile(`^(?:\w+=\b|mailto:)|['’]s$`)
+	timeOrDate  = regexp.MustCompile(`^(?:\d\d?:\d\d(?::\d\d)?|\d\d?[./]\d\d?[./]\d{4}|\d{4}-\d\d-\d\d)$`)
+)
 
 // Matches reports whether the document has any of the terms.
 func (q Query) Matches(d Document) bool {

@@ -42,6 +42,13 @@ func TestValuesInASentence(t *testing.T) {
 	for typed, want := range map[string][]string{
 		"Where is order #4711?":                     {"4711"},
 		"We got nothing for example.com yesterday.": {"example.com"},
+		`{"invoice":"INV-7"}`:                       {"INV-7"},
+		"invoice=INV-7":                             {"INV-7"},
+		"**INV-7**":                                 {"INV-7"},
+		"INV-7's webhook":                           {"INV-7"},
+		"mailto:ann@example.com":                    {"ann@example.com"},
+		"No INV-7 at 10:30 on 24.12.2026":           {"INV-7"},
+		"the batch of 2026-12-24":                   {"2026-12-24"},
 		"ord_1 or ann@example.com":                  {"ord_1", "ann@example.com"},
 		"https://shop.example.com/orders/1":         {"shop.example.com"},
 		"請求書INV-7が届いていません":                          {"INV-7"},

@@ -12,6 +12,7 @@ import (
 
 	"github.com/chromedp/cdproto/browser"
 	"github.com/chromedp/cdproto/emulation"
+	"github.com/chromedp/cdproto/page"
 	"github.com/chromedp/chromedp"
 	"github.com/chromedp/chromedp/kb"
 
@@ -30,6 +31,8 @@ type tab struct {
 	ctx context.Context
 	// refusedFrames counts the pages that the browser would not show in a frame. They are no error.
 	refusedFrames *atomic.Int64
+	// questions counts the dialogs that have opened, such as the one before a form is left. Each is accepted.
+	questions *atomic.Int64
 }
 
 func newTab(t *testing.T, more ...chromedp.ExecAllocatorOption) tab {
@@ -79,7 +82,21 @@ func attach(t *testing.T, ctx context.Context, options ...chromedp.ContextOption
 		closeTab()
 		<-drained
 	})
-	return tab{t, ctx, refusedFrames}
+	return tab{t, ctx, refusedFrames, acceptDialogs(ctx)}
+}
+
+func acceptDialogs(ctx context.Context) *atomic.Int64 {
+	opened, dialogs := new(atomic.Int64), chromedp.Events(ctx, page.JavascriptDialogOpening)
+	go func() {
+		for _, err := range dialogs {
+			if err != nil {
+				return
+			}
+			opened.Add(1)
+			_, _ = chromedp.Call(ctx, page.HandleJavaScriptDialog, page.HandleJavaScriptDialogParams{Accept: true}) // the tab may have closed
+		}
+	}()
+	return opened
 }
 
 func (b tab) do(steps ...chromedp.Action[chromedp.Void]) {

@@ -53,6 +53,9 @@ func (b tab) audit(axe, name string) {
 		if b.eval("document.documentElement.scrollWidth > innerWidth") == "true" {
 			b.t.Errorf("%s scrolls sideways at %d px", name, look.width)
 		}
+		if tall := b.eval(`[...document.querySelectorAll(".badge")].find((e) => e.offsetHeight > 45)?.innerText ?? ""`); tall != "" {
+			b.t.Errorf("%s breaks the badge %q over more than two lines at %d px", name, tall, look.width)
+		}
 		b.eval(`folded.forEach((d) => d.open = false)`)
 	}
 }

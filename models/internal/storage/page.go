@@ -3,7 +3,9 @@ package storage
 import (
 	"cmp"
 	"context"
+	"slices"
 	"strconv"
+	"strings"
 
 	"github.com/uptrace/bun"
 )
@@ -32,7 +34,7 @@ type Page[T any] struct {
 func ParsePage(r PageRequest) (before int64, limit int, err error) {
 	var p Problems
 	limit = p.Between("limit", cmp.Or(r.Limit, DefaultPageSize), 1, MaxPageSize)
-	if r.Cursor != "" {
+	if r.Cursor != "" && !isNullWord(r.Cursor) {
 		before, err = strconv.ParseInt(r.Cursor, cursorBase, 64)
 		if err != nil || before < 1 {
 			p.Addf("cursor", "this is not a cursor that this server gave out")
@@ -45,7 +47,19 @@ func ParsePage(r PageRequest) (before int64, limit int, err error) {
 const cursorBase = 36
 
 // CursorAt returns the cursor of the rows below an id.
-func CursorAt(id int64) string { return strconv.FormatInt(id, cursorBase) }
+func CursorAt(id int64) string {
+	cursor := strconv.FormatInt(id, cursorBase)
+	if isNullWord(cursor) {
+		return "0" + cursor
+	}
+	return cursor
+}
+
+// isNullWord is true of what a client makes of a cursor that it does not have yet. Read as a number,
+// "null" would skip every row after the first 1.1 million.
+func isNullWord(cursor string) bool {
+	return slices.Contains([]string{"null", "none", "undefined"}, strings.ToLower(cursor))
+}
 
 // Paginate runs a query over T by descending id.
 func Paginate[T any](ctx context.Context, query *bun.SelectQuery, request PageRequest, idOf func(T) int64) (page Page[T], err error) {

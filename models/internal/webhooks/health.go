@@ -6,6 +6,7 @@ import (
 	"maps"
 	"net/http"
 	"slices"
+	"strings"
 
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
@@ -79,7 +80,11 @@ func countFailures(w Webhook, o Outcome) Webhook {
 	case o.Gone:
 		return disable(w, fmt.Sprintf("the receiver answered %d %s", o.Status, http.StatusText(o.Status)), o.At)
 	case w.DisableAfter > 0 && w.ConsecutiveFailures >= w.DisableAfter:
-		reason := fmt.Sprintf("too many failed deliveries in a row (%d), the last with %s", w.ConsecutiveFailures, o.Error)
+		joint := "with"
+		if !strings.HasPrefix(o.Error, "HTTP ") { // any other error is a clause
+			joint = "with the error:"
+		}
+		reason := fmt.Sprintf("too many failed deliveries in a row (%d), the last %s %s", w.ConsecutiveFailures, joint, o.Error)
 		return disable(w, reason, o.At)
 	}
 	return w

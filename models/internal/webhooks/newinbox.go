@@ -61,7 +61,9 @@ func nextInbox(permit access.Permit, c storage.Conn) (Inbox, error) {
 	if len(inboxIDs) >= MaxInboxes {
 		return Inbox{}, storage.InvalidField("url", "the account has reached its limit of %d test inboxes; use or delete one of those", MaxInboxes)
 	}
-	if err := selectLive(permit, c).Column("url").Scan(c.Ctx, &urls); err != nil {
+	// Earlier URLs count too, or the history of a deleted inbox would read as that of the new one.
+	earlier := c.Bun.NewSelect().Model((*WebhookRevision)(nil)).Column("url").Where("webhook_id IN (?)", permit.Select(c, (*Webhook)(nil)).Column("id"))
+	if err := c.Bun.NewRaw("? UNION ?", selectLive(permit, c).Column("url"), earlier).Scan(c.Ctx, &urls); err != nil {
 		return Inbox{}, err
 	}
 	for n := 0; ; n++ {
