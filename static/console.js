@@ -55,39 +55,8 @@ document.addEventListener("keydown", (event) => {
 });
 document.addEventListener("toggle", (event) => event.target.matches("[data-menu][open]") && event.target.querySelector("input").focus(), true);
 
-// A link in a form's list of errors puts the cursor in the field.
-document.addEventListener("click", (event) => {
-  const link = event.target.closest("#problem a");
-  const place = link && document.getElementById(link.hash.slice(1));
-  if (!place) return;
-  event.preventDefault();
-  (place.querySelector("[aria-invalid]") ?? place.querySelector("input") ?? place).focus();
-});
-
-// A colour picker and its text field follow each other.
-document.addEventListener("input", (event) => {
-  const picker = event.target.parentElement.querySelector("[data-picks]");
-  const text = picker && document.getElementById(picker.dataset.picks);
-  if (event.target === picker) text.value = picker.value;
-  if (event.target === text && /^#[0-9a-f]{6}$/i.test(text.value)) picker.value = text.value;
-});
-
 // The back button can restore a page as it was left, with a secret that was to be shown once.
 addEventListener("pagehide", () => document.getElementById("flash")?.remove());
-
-// Leaving an editor with unsaved changes asks first, because the back button would bring it back without them.
-let unsaved = false;
-const editorOf = (element) => element.closest("form:has([name=original])");
-document.addEventListener("input", (event) => (unsaved ||= !!editorOf(event.target)));
-document.addEventListener("submit", (event) => (unsaved &&= !editorOf(event.target)));
-document.addEventListener("click", (event) => (unsaved &&= !(event.target.closest("a.button") && editorOf(event.target))));
-addEventListener("beforeunload", (event) => unsaved && event.preventDefault());
-
-// A form that stays on the page, such as "Send test", is a new one once it has been answered.
-document.addEventListener("htmx:after:request", (event) => {
-  const id = event.detail.ctx.sourceElement.elements?.form_id;
-  if (id) id.value = crypto.getRandomValues(new Uint32Array(6)).join("-");
-});
 
 document.addEventListener("htmx:error", (event) => {
   const { ctx, error } = event.detail;

@@ -23,6 +23,8 @@ type htmlForm struct {
 	prefilled bool
 	// texts are the controls that take text, and passwords those that hide it.
 	texts, passwords []string
+	// restored are the controls that the back button fills with their earlier values.
+	restored []string
 }
 
 var (
@@ -55,6 +57,9 @@ func readForm(form *html.Node, action string) htmlForm {
 		}
 		if kind != "hidden" && !slices.Contains(f.controls, name) {
 			f.controls = append(f.controls, name)
+		}
+		if kind != "hidden" && kind != "file" && !hasAttribute(node, "autocomplete") {
+			f.restored = append(f.restored, name)
 		}
 		switch {
 		case kind == "password":

@@ -147,6 +147,9 @@ func (e editor) shown() string {
 func (w *formWorld) wantEveryControlEdited(route string) {
 	e, c := w.editor(route), formCases[route]
 	f := e.open()
+	if len(f.restored) > 0 {
+		w.Errorf(`%q need autocomplete="off", or the back button brings their old values into a new form`, f.restored)
+	}
 	if f.values.Get(views.OriginalField) == "" {
 		if c.edits != nil || f.prefilled && !f.values.Has(views.OriginalField) && !c.defaults {
 			w.Error("the form shows stored values, so it needs @original() and merge")

@@ -57,32 +57,6 @@ func siteOf(text string) string {
 	return text
 }
 
-// Values returns what looks like ids, addresses and domains in a text that is no value itself, such as
-// the number in "Where is order 4711?" or the host of a URL.
-func Values(typed string) (values []string) {
-	words := wordsOf(normalWidth(typed))
-	for _, word := range words {
-		value := Unwrap(strings.Trim(word, "?!:*{}"))
-		value = Unwrap(aroundValue.ReplaceAllString(value, ""))
-		if len(words) == 1 {
-			value = scope.Host(value)
-		}
-		if value != Unwrap(typed) && strings.ContainsAny(value, "0123456789@._") && !slices.Contains(values, value) {
-			values = append(values, value)
-		}
-	}
-	if others := slices.DeleteFunc(slices.Clone(values), timeOrDate.MatchString); len(others) > 0 {
-		return others
-	}
-	return values
-}
-
-var (
-	// aroundValue matches a parameter's name or mailto: before a value, and a possessive after it.
-	aroundValue = regexp.MustCompile(`^(?:\w+=\b|mailto:)|['’]s$`)
-	timeOrDate  = regexp.MustCompile(`^(?:\d\d?:\d\d(?::\d\d)?|\d\d?[./]\d\d?[./]\d{4}|\d{4}-\d\d-\d\d)$`)
-)
-
 // Matches reports whether the document has any of the terms.
 func (q Query) Matches(d Document) bool {
 	for term := range d.Terms() {

@@ -17,6 +17,7 @@ func TestTypingIsNotLostOnTheWebhookForm(t *testing.T) {
 	b.click("Continue")
 	b.click("Add webhook")
 	b.sees("Use a test inbox")
+	form := b.eval("location.href")
 	relay.Delay(latency)
 
 	b.eval(`document.getElementById("use-inbox").click(), document.getElementById("description").focus()`)
@@ -24,10 +25,14 @@ func TestTypingIsNotLostOnTheWebhookForm(t *testing.T) {
 	if focus := b.eval("document.activeElement.id"); focus != "description" {
 		t.Errorf("the late answer has moved the cursor to %q", focus)
 	}
-	const blocked = `getComputedStyle(document.getElementById("event_types")).pointerEvents == "none"`
-	b.eval(`window.wasBlocked = false, setInterval(() => wasBlocked ||= ` + blocked + `, 10)`)
-	b.choose("format", "bbserver")
-	b.until("wasBlocked && !(" + blocked + ")")
+	b.eval(`((format) => {
+		format.value = "bbserver", format.dispatchEvent(new Event("change", {bubbles: true}));
+		setTimeout(() => { const some = document.querySelector("[name=types][value=chosen]"); some.focus(), some.click() }, 50);
+	})(document.getElementById("format"))`)
+	b.sees("Not in bbserver") // which shows only under "Only some"
+	b.until(`document.activeElement.matches("[value=chosen]:checked") && document.getElementById("format-help").innerText.includes("20 attempts")`)
+	b.choose("format", "BrandSSL")
+	b.sees("sends the secret itself in a header")
 	relay.Delay(0)
 
 	for _, step := range []struct {
@@ -41,13 +46,35 @@ func TestTypingIsNotLostOnTheWebhookForm(t *testing.T) {
 		if asked := b.questions.Load(); asked != step.questions {
 			t.Errorf("after %s, the browser has asked %d times", step.leave, asked)
 		}
-		b.click("Webhooks")
-		b.click("Add webhook")
+		b.open(form)
 	}
-	b.fill("url", "http://receiver.invalid")
 	b.clickOn(`document.getElementById("save")`)
-	b.sees("The webhook was added")
-	if b.questions.Load() != 1 {
-		t.Error("saving has asked whether to leave")
+	b.sees("Nothing was saved")
+	b.click("Webhooks")
+	b.sees("No webhooks yet")
+	if asked := b.questions.Load(); asked != 2 {
+		t.Errorf("after saving, and leaving the refused form, the browser has asked %d times", asked)
 	}
+}
+
+func TestTheBackButtonUndoesNoColleaguesChange(t *testing.T) {
+	b, s := newTab(t), Start(t)
+	api := s.API.Account("acme")
+	webhook := api.Webhook("http://receiver.invalid")
+	b.open(api.Post("/portal_links", "").Text("url"))
+	b.click("Continue")
+	b.sees("Overview")
+	save := func() {
+		b.clickOn(`document.getElementById("save")`)
+		b.sees("The changes were saved")
+	}
+	b.open(s.URL + "/service-webhooks/" + webhook.ID + "/edit")
+	b.click("Only one domain")
+	b.fill("domain", "example.com")
+	save()
+	api.Do("PATCH", webhook.Path, `{"scope":{"type":"all"}}`).Want(200)
+	b.eval("setTimeout(() => history.back())")
+	b.fill("description", "Later")
+	save()
+	api.Get(webhook.Path).Has("description", "Later", "scope.type", "all")
 }
