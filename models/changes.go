@@ -70,7 +70,7 @@ func (t *Tenant) Delete(ctx context.Context) error {
 	}
 	id := t.Account.ID
 	return t.permit.Store.WriteMany(ctx, []int64{storage.Installation, id}, func(tx *storage.Tx) error {
-		if err := history.RemoveSamplesOfAccount(tx, t.Caller, id); err != nil {
+		if err := webhooks.RemoveSamplesOfAccount(tx, t.Caller, id); err != nil {
 			return err
 		}
 		if err := access.DeleteAccount(tx, t.Caller, t.Account); err != nil {

@@ -39,8 +39,6 @@ const (
 	SmallEvent     = delivery.SmallEvent
 	ErasedResponse = delivery.ErasedResponse
 	MaxCounted     = delivery.MaxCounted
-
-	DeletedInboxResponse = delivery.DeletedInboxResponse
 )
 
 // The variables of package delivery, which documents them.

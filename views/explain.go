@@ -92,9 +92,8 @@ func explainTLS(cause outbound.Cause, host string) explanation {
 
 func explainStatus(a models.Attempt) explanation {
 	answered := theAnswer(a)
-	_, toInbox := models.InboxID(a.URL)
 	switch code := a.StatusCode; {
-	case toInbox && string(a.ResponseBody) == models.DeletedInboxResponse:
+	case a.ToDeletedInbox():
 		return explanation{"The test inbox that this went to had been deleted.", "Edit the webhook, and give it another URL or a new test inbox."}
 	case code/100 == 2:
 		return explanation{fmt.Sprintf("%s, but the %s format counts only 200 as success.", answered, a.Wire().Title), "Make the receiver answer 200. Until then it gets the same event again with every retry."}

@@ -1283,7 +1283,7 @@ func TestResult(d models.DeliveryDetail) templ.Component {
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}
-			if inbox, ok := models.InboxID(d.Webhook.URL); ok && string(d.Latest().ResponseBody) != models.DeletedInboxResponse {
+			if inbox, ok := models.InboxID(d.Webhook.URL); ok && !d.Latest().ToDeletedInbox() {
 				templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 83, "<a href=\"")
 				if templ_7745c5c3_Err != nil {
 					return templ_7745c5c3_Err

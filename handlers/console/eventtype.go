@@ -127,14 +127,15 @@ func (c *call) addType(form views.TypeForm, stored models.EventType) error {
 	if err != nil {
 		return err
 	}
-	changed := stored.UpdatedAt != 0 || stored.Example != "" || stored.Hidden
-	// Subscriptions and filters ignore letter case, so they could not tell the two apart.
-	i := slices.IndexFunc(offered, func(t models.EventType) bool { return strings.EqualFold(t.Name, textenc.Trim(form.Name)) })
-	if i >= 0 && !changed {
-		stored = offered[i]
+	const exists = "%s already exists; open it in the list to change it"
+	if stored.UpdatedAt != 0 || stored.Example != "" || stored.Hidden {
+		return c.showTypes(form, models.InvalidField("name", exists, stored.Name))
 	}
-	if changed || i >= 0 {
-		return c.showTypes(form, models.InvalidField("name", "%s already exists; open it in the list to change it", stored.Name))
+	for _, t := range offered {
+		// Subscriptions and filters ignore letter case, so they could not tell the two apart.
+		if strings.EqualFold(t.Name, textenc.Trim(form.Name)) {
+			return c.showTypes(form, models.InvalidField("name", exists, t.Name))
+		}
 	}
 	if refusal := c.putType(form, stored); refusal != nil {
 		return c.showTypes(form, refusal)

@@ -39,10 +39,11 @@ func Values(typed string) []string {
 }
 
 func valuesAmong(words []string, typed string) (values []string) {
+	whole := Unwrap(typed)
 	for _, word := range words {
 		for _, value := range parameterValues(word) {
 			value = bareValue(value)
-			if value != Unwrap(typed) && strings.ContainsAny(value, "0123456789@._") && !slices.Contains(values, value) {
+			if value != whole && strings.ContainsAny(value, "0123456789@._") && !slices.Contains(values, value) {
 				values = append(values, value)
 			}
 		}

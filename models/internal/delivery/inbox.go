@@ -9,8 +9,14 @@ import (
 	"github.com/sealpost/sealpost/models/internal/webhooks"
 )
 
-// DeletedInboxResponse is the body of the 404 that stands in for an inbox that is gone. Stored attempts have it.
-const DeletedInboxResponse = "This test inbox has been deleted."
+// deletedInboxResponse is the body of the 404 that stands in for an inbox that is gone. Stored attempts have it.
+const deletedInboxResponse = "This test inbox has been deleted."
+
+// ToDeletedInbox reports whether the attempt went to a test inbox that was gone by then.
+func (a Attempt) ToDeletedInbox() bool {
+	_, toInbox := webhooks.InboxID(a.URL)
+	return toInbox && string(a.ResponseBody) == deletedInboxResponse
+}
 
 // Receive hands a draft to an inbox of the same account and returns the inbox's answer.
 func (s *Store) Receive(ctx context.Context, id string, d *Draft) (answer outbound.Response, err error) {
@@ -23,7 +29,7 @@ func (s *Store) Receive(ctx context.Context, id string, d *Draft) (answer outbou
 			return err
 		}
 		if len(found) == 0 {
-			answer = outbound.Response{Status: http.StatusNotFound, Body: []byte(DeletedInboxResponse)}
+			answer = outbound.Response{Status: http.StatusNotFound, Body: []byte(deletedInboxResponse)}
 			return nil
 		}
 		inbox := found[0]

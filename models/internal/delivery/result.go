@@ -64,7 +64,7 @@ func (d *Draft) Finish(response outbound.Response, failure *outbound.Error, took
 // describeAnswer classifies an answer that is no success.
 func describeAnswer(a Attempt) (class outbound.Failure, text string) {
 	text = webhooks.StatusLine(a.StatusCode)
-	if _, toInbox := webhooks.InboxID(a.URL); toInbox && string(a.ResponseBody) == DeletedInboxResponse {
+	if a.ToDeletedInbox() {
 		text += ": the test inbox has been deleted"
 	}
 	if a.StatusCode < http.StatusMultipleChoices || a.StatusCode >= http.StatusBadRequest {

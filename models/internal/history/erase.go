@@ -64,16 +64,6 @@ func (t *Tenant) eraseSamples(tx *storage.Tx, e delivery.Event) error {
 	return webhooks.RemoveSamples(tx, *t.permit.Caller, types)
 }
 
-// RemoveSamplesOfAccount removes the samples that were made of an account's stored events.
-func RemoveSamplesOfAccount(tx *storage.Tx, caller access.Caller, account int64) error {
-	const query = "SELECT name FROM event_types WHERE (SELECT account_id FROM events WHERE events.id = sample_event) = ? ORDER BY name"
-	types, err := storage.Column[string](tx.Conn, query, account)
-	if err != nil {
-		return err
-	}
-	return webhooks.RemoveSamples(tx, caller, types)
-}
-
 func eraseTerms(tx *storage.Tx, event int64) error {
 	var terms string
 	if err := tx.Row("SELECT terms FROM events WHERE id = ?", event).Scan(&terms); err != nil {

@@ -48,6 +48,16 @@ func RemoveSamples(tx *storage.Tx, caller access.Caller, types []string) error {
 	return nil
 }
 
+// RemoveSamplesOfAccount removes the samples that were made of an account's stored events.
+func RemoveSamplesOfAccount(tx *storage.Tx, caller access.Caller, account int64) error {
+	const query = "SELECT name FROM event_types WHERE (SELECT account_id FROM events WHERE events.id = sample_event) = ? ORDER BY name"
+	types, err := storage.Column[string](tx.Conn, query, account)
+	if err != nil {
+		return err
+	}
+	return RemoveSamples(tx, caller, types)
+}
+
 // SampleBody returns the body that the webhook gets for a type's sample, with made-up ids. It is empty
 // if the webhook's template would make it too large.
 func (w Webhook) SampleBody(t EventType) []byte {
