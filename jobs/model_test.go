@@ -9,7 +9,7 @@ import (
 	"github.com/sealpost/sealpost/models"
 )
 
-// model is docs/delivery.md as a program, without jobs, lanes or a database. model_machine_test.go
+// model is docs/reference/delivery.md as a program, without jobs, lanes or a database. model_machine_test.go
 // compares the engine with it, under the operations of model_operations_test.go.
 //
 // It leaves out the circuit breaker, stalls, the spacing of a rate limit, and backlogs of over 500

@@ -15,23 +15,23 @@ func TestDocsAndFlagsAgree(t *testing.T) {
 	t.Parallel()
 	parser, err := kong.New(&cli{})
 	Must(t, err)
-	page := readFile(t, "../../docs/configuration.md")
+	page := readFile(t, "../../docs/reference/configuration.md")
 	documented := regexp.MustCompile(`--[a-z][a-z-]+`).FindAllString(page, -1)
 	var flags []string
 	for _, command := range parser.Model.Leaves(true) {
 		if !strings.Contains(page, command.Path()) {
-			t.Errorf("docs/configuration.md lacks the command %s", command.Path())
+			t.Errorf("docs/reference/configuration.md lacks the command %s", command.Path())
 		}
 		for _, flag := range slices.Concat(command.AllFlags(true)...) {
 			flags = append(flags, "--"+flag.Name)
 			if !slices.Contains(documented, "--"+flag.Name) {
-				t.Errorf("docs/configuration.md lacks --%s of %s", flag.Name, command.Path())
+				t.Errorf("docs/reference/configuration.md lacks --%s of %s", flag.Name, command.Path())
 			}
 		}
 	}
 	for _, name := range documented {
 		if !slices.Contains(flags, name) {
-			t.Errorf("docs/configuration.md has %s, which is no flag", name)
+			t.Errorf("docs/reference/configuration.md has %s, which is no flag", name)
 		}
 	}
 }

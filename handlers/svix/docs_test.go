@@ -11,7 +11,7 @@ import (
 func TestTheFirstExampleRuns(t *testing.T) {
 	s, app, receiver := setUp(t)
 	addresses := strings.NewReplacer("http://127.0.0.1:8080", s.URL, "http://127.0.0.1:9000", receiver.URL)
-	command := Node(t, addresses.Replace(Example(t, "svix.md", "Use an SDK", "js")))
+	command := Node(t, addresses.Replace(Example(t, "guides/svix.md", "Use an SDK", "js")))
 	command.Env = []string{"SEALPOST_KEY=" + AdminKey}
 	command.Run(t).Want(t, 0)
 	secret := app.Get("/endpoint/" + app.Get("/endpoint").Text("data.0.id") + "/secret").Text("key")
@@ -29,7 +29,7 @@ func TestTheScriptMovesEndpointsWithTheirSecrets(t *testing.T) {
 	}
 	addEndpoint(old, "main", receiver.URL, `"eventTypes":["user.signup"],"channels":["eu"],"headers":{"X-Token":"hidden"}`)
 	unnamed := old.Post("/endpoint", `{"url":"`+receiver.URL+`","disabled":true}`).Want(201).Text("id")
-	command := Node(t, Example(t, "svix.md", "Move from a Svix server", "js"))
+	command := Node(t, Example(t, "guides/svix.md", "Move from a Svix server", "js"))
 	command.Env = []string{"SVIX_URL=" + from.URL, "SVIX_KEY=" + AdminKey, "SEALPOST_URL=" + to.URL, "SEALPOST_KEY=" + AdminKey}
 	for range 2 {
 		command.Run(t).Want(t, 0, "main: set these headers again: X-Token")

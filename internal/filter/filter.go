@@ -1,5 +1,5 @@
 // Package filter decides whether an event fits a JSON pattern over {type, data}, and says why not.
-// docs/filters.md has the language.
+// docs/reference/filters.md has the language.
 package filter
 
 import (

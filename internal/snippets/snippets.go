@@ -2,7 +2,7 @@
 // console, the docs and the tests that run the code all take it from here.
 package snippets
 
-//go:generate go run ./gen ../../docs/snippets.md
+//go:generate go run ./gen ../../docs/reference/snippets.md
 
 import (
 	"embed"

@@ -12,7 +12,7 @@ import (
 
 func main() {
 	page := []byte("<!-- Generated from internal/snippets by `make generate`. Do not edit. -->\n\n# Verification snippets\n\n" +
-		"Each function takes the secret or the public key, the request's headers and its raw body. [Verifying signatures](verifying.md) says how to use them.\n")
+		"Each function takes the secret or the public key, the request's headers and its raw body. [Verifying signatures](../guides/verifying.md) says how to use them.\n")
 	section := func(title string, all []snippets.Snippet) {
 		page = fmt.Appendf(page, "\n## %s\n", title)
 		for _, s := range all {
