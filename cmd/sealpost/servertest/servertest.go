@@ -135,6 +135,14 @@ func Within(t testing.TB, limit time.Duration, what string, condition func() boo
 // Settle gives something that must not happen the time to happen: several polls of every queue.
 func Settle() { time.Sleep(700 * time.Millisecond) }
 
+// Slow skips the test under -short, which "make test" passes. "make test-all" and CI run it.
+func Slow(t testing.TB) {
+	t.Helper()
+	if testing.Short() {
+		t.Skip(`slow: "make test-all" runs it`)
+	}
+}
+
 // Tool returns the path of a program. Without it the test is skipped, but in CI it fails.
 func Tool(t testing.TB, names ...string) string {
 	t.Helper()
