@@ -8,17 +8,20 @@ import (
 	"time"
 
 	"github.com/sealpost/sealpost/internal/ids"
+	"github.com/sealpost/sealpost/internal/testmode"
 )
 
 // When a connection breaks during COMMIT, the transaction may have gone either way. Telling the
 // caller to try again would then store an event twice. So each transaction leaves a mark, and the
 // mark is looked up afterwards. PostgreSQL's own pg_xact_status will not do: after a crash or a
 // failover, a transaction's id may have gone to another.
-const (
+var (
 	// resolveTime is how long the outcome is sought, and resolvePause the wait between tries.
-	resolveTime  = 4 * time.Second
+	resolveTime  = testmode.Timeout(4 * time.Second)
 	resolvePause = 100 * time.Millisecond
 )
+
+var setLockTimeout = fmt.Sprint("SET LOCAL lock_timeout = ", testmode.Timeout(time.Second).Milliseconds())
 
 // ErrUnknownOutcome means that a commit was cut off, and the database could not be asked whether it took effect.
 var ErrUnknownOutcome = errors.New("the database went away during a commit")
@@ -45,7 +48,7 @@ func (c *Committer) Lock(ctx context.Context, tx *sql.Tx, keys []int64) error {
 		return nil
 	}
 	c.mark++
-	if _, err := tx.ExecContext(ctx, "SET LOCAL lock_timeout = '1s'"); err != nil {
+	if _, err := tx.ExecContext(ctx, setLockTimeout); err != nil {
 		return err
 	}
 	_, err := tx.ExecContext(ctx, `WITH marked AS (

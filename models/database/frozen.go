@@ -7,14 +7,16 @@ import (
 	"time"
 
 	"github.com/jackc/pgx/v5"
+
+	"github.com/sealpost/sealpost/internal/testmode"
 )
 
 // A node that freezes, or loses its network, keeps its locks. PostgreSQL ends a transaction that is idle, but waits
 // for ever for the rest of a statement that is half sent, or for a result to be read. So every process looks for
 // sessions of the installation that the server is waiting for, and ends those that do not move.
-const (
-	frozenPoll  = 2 * time.Second
-	frozenAfter = 8 * time.Second
+var (
+	frozenPoll  = testmode.Timeout(2 * time.Second)
+	frozenAfter = testmode.Timeout(8 * time.Second)
 )
 
 // awaitedSessions finds the installation's sessions by their mark, and those of earlier releases by an account's lock.

@@ -8,6 +8,8 @@ import (
 	"time"
 
 	"github.com/gofrs/flock"
+
+	"github.com/sealpost/sealpost/internal/testmode"
 )
 
 // Advisory locks are shared by everything in a database. So the first half of each key is the id of an object that is
@@ -76,11 +78,11 @@ func (db *DB) HeldLocks(ctx context.Context) (HeldLocks, error) {
 // inThisDatabase is a condition on pg_locks.
 const inThisDatabase = "database = (SELECT oid FROM pg_database WHERE datname = current_database())"
 
-const (
+var (
 	// A wait for Exclusively is logged once it has lasted quietWait.
-	quietWait = 2 * time.Second
+	quietWait = testmode.Timeout(2 * time.Second)
 	// keepAliveGap is well within the time for which a transaction may be idle.
-	keepAliveGap = 2 * time.Second
+	keepAliveGap = testmode.Timeout(2 * time.Second)
 )
 
 // Exclusively runs fn while no other process, on any node, is inside Exclusively. The lock dies

@@ -10,17 +10,19 @@ import (
 	"github.com/uptrace/bun"
 	"github.com/uptrace/bun/migrate"
 
+	"github.com/sealpost/sealpost/internal/testmode"
 	"github.com/sealpost/sealpost/migrations"
 )
 
 // Whoever needs a table queues behind a migration that waits for it, as one does for as long as pg_dump runs.
 // So a migration waits only briefly, and then steps aside. That is also sooner than PostgreSQL looks for a
 // deadlock, so a serving node is not the one to lose it.
-const (
+var (
 	migrationSettings = "SET LOCAL lock_timeout = '300ms'; SET LOCAL enable_seqscan = on;"
-	minMigrationPause = 250 * time.Millisecond
-	maxMigrationPause = 4 * time.Second
+	minMigrationPause = testmode.Timeout(250 * time.Millisecond)
 )
+
+var maxMigrationPause = testmode.Timeout(4 * time.Second)
 
 type migratingKey struct{}
 

@@ -5,6 +5,8 @@ import (
 	"log/slog"
 	"sync"
 	"time"
+
+	"github.com/sealpost/sealpost/internal/testmode"
 )
 
 const (
@@ -12,9 +14,10 @@ const (
 	defaultConnections = 17
 	// minPool is what a start needs: one for its lock, one to write and one to read.
 	minPool = 3
-	// shrunkFor is how long a pool stays small before it tries its full size again.
-	shrunkFor = time.Minute
 )
+
+// shrunkFor is how long a pool stays small before it tries its full size again.
+var shrunkFor = testmode.Timeout(time.Minute)
 
 // poolLimit keeps a pool within what the server grants. Once that has refused a connection, callers
 // wait their turn for those that are open, where they would otherwise fail.

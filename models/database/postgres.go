@@ -20,11 +20,12 @@ import (
 	"github.com/uptrace/bun/dialect/pgdialect"
 
 	"github.com/sealpost/sealpost/internal/logging"
+	"github.com/sealpost/sealpost/internal/testmode"
 )
 
-const (
+var (
 	// connectTime is for each of the server's addresses, unless the URL has a connect_timeout.
-	connectTime = 5 * time.Second
+	connectTime = testmode.Timeout(5 * time.Second)
 	// inspectTime is for the checks of the server at the start.
 	inspectTime = 30 * time.Second
 	// failFastFor is how long one failed connect answers for the next. Otherwise every request that

@@ -5,10 +5,12 @@ import (
 	"errors"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/jackc/pgx/v5"
 
 	"github.com/sealpost/sealpost/internal/ids"
+	"github.com/sealpost/sealpost/internal/testmode"
 )
 
 // sessionSettings overrides each setting of the server, database or role that would change what Sealpost does.
@@ -24,12 +26,12 @@ import (
 //     several times as long as lz4. Here an operator's choice stands.
 //
 // A setting that the server's version lacks is passed over.
-const sessionSettings = `SET statement_timeout = 0; SET lock_timeout = 0; SET client_encoding = UTF8; SET standard_conforming_strings = on;
+var sessionSettings = `SET statement_timeout = 0; SET lock_timeout = 0; SET client_encoding = UTF8; SET standard_conforming_strings = on;
 	SELECT pg_catalog.set_config(name, value, false) FROM (
 		SELECT name, CASE
 			WHEN name = 'default_transaction_isolation' THEN 'read committed'
 			WHEN name = 'synchronous_commit' AND setting <> 'remote_apply' THEN 'on'
-			WHEN name = 'idle_in_transaction_session_timeout' THEN '10s'
+			WHEN name = 'idle_in_transaction_session_timeout' THEN '` + strconv.FormatInt(testmode.Timeout(10*time.Second).Milliseconds(), 10) + `'
 			WHEN name = 'TimeZone' THEN 'UTC'
 			WHEN name IN ('enable_seqscan', 'jit') THEN 'off'
 			WHEN name = 'default_toast_compression' AND source = 'default' AND 'lz4' = ANY (enumvals) THEN 'lz4'

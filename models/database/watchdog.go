@@ -13,24 +13,26 @@ import (
 
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgconn"
+
+	"github.com/sealpost/sealpost/internal/testmode"
 )
 
 // A connection that has gone silent looks like a statement that takes long, and a time limit short
 // enough for the one would break the other: a migration, or a count of a large backlog. So when a
 // connection has waited for a while, the watchdog asks the server, over a new one, whether it is
 // at work on it. That also gives River's calls a deadline, some of which have none of their own.
-const (
-	watchTick = 500 * time.Millisecond
+var (
+	watchTick = testmode.Timeout(500 * time.Millisecond)
 	// askAfter is how long a connection waits before the server is asked about it.
-	askAfter = 2 * time.Second
+	askAfter = testmode.Timeout(2 * time.Second)
 	// minAskTime is how long the asking may take, unless the URL has a longer connect_timeout.
-	minAskTime = 3 * time.Second
+	minAskTime = testmode.Timeout(3 * time.Second)
 	// giveUpAfter ends the wait when the server cannot be reached either.
 	giveUpAfter = askAfter + minAskTime
 	// giveUpUnasked is for a server that may be well, but could not be asked; see noSignOfOutage.
-	giveUpUnasked = 30 * time.Second
+	giveUpUnasked = testmode.Timeout(30 * time.Second)
 	// orphanLife outlasts the server's own limit on a transaction that is idle.
-	orphanLife = time.Minute
+	orphanLife = testmode.Timeout(time.Minute)
 )
 
 var errSilent = errors.New("a connection to PostgreSQL went silent and was closed")
@@ -223,8 +225,8 @@ func (w *watchdog) ask(ctx context.Context, orphans []backend) (working map[back
 
 	// A backend that has only just answered counts as at work, since its answer may be on the way.
 	rows, _ := conn.Query(limited, "SELECT "+backendColumns+`, xact_start IS NOT NULL,
-		wait_event_type IS DISTINCT FROM 'Client' OR coalesce(state_change > clock_timestamp() - interval '1 second', false)
-		FROM pg_stat_activity WHERE datname = current_database() AND backend_start IS NOT NULL`)
+		wait_event_type IS DISTINCT FROM 'Client' OR coalesce(state_change > clock_timestamp() - CAST($1 AS interval), false)
+		FROM pg_stat_activity WHERE datname = current_database() AND backend_start IS NOT NULL`, askAfter/2)
 	var b backend
 	var inTransaction, atWork bool
 	var stuck []int32

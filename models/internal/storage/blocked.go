@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/sealpost/sealpost/internal/testmode"
 	"github.com/sealpost/sealpost/internal/trouble"
 	"github.com/sealpost/sealpost/models/database"
 )
@@ -14,10 +15,10 @@ import (
 // On PostgreSQL another node may keep a lock for long, because it has frozen. The one writer must not wait for that
 // with every other account in hand. So it gives up on a lock after a second, sets the writes that need it aside, and
 // takes them up again once the lock's holder has gone.
-const (
+var (
 	blockedPoll = 50 * time.Millisecond
 	// rowLockPause is how long an account stays aside after a wait for a row, whose holder is not known.
-	rowLockPause = 2 * time.Second
+	rowLockPause = testmode.Timeout(2 * time.Second)
 )
 
 // errLocking marks a failure from before the group's first write has run.

@@ -6,12 +6,13 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/sealpost/sealpost/internal/testmode"
 	"github.com/sealpost/sealpost/models/database"
 )
 
-const (
-	readyGap     = 500 * time.Millisecond
-	readyTimeout = 2 * time.Second
+var (
+	readyGap     = testmode.Timeout(500 * time.Millisecond)
+	readyTimeout = testmode.Timeout(2 * time.Second)
 )
 
 type readyProbe struct {

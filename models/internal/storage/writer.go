@@ -11,6 +11,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/sealpost/sealpost/internal/testmode"
 	"github.com/sealpost/sealpost/internal/trouble"
 	"github.com/sealpost/sealpost/models/database"
 )
@@ -20,16 +21,19 @@ import (
 const (
 	maxGroup   = 512
 	maxWaiting = 8192
-	// MaxWait is how long a write may queue before its caller is told to come back.
-	MaxWait = 5 * time.Second
-	// defaultTransactionTimeout ends a transaction that the database is at work on and gets nowhere with.
-	defaultTransactionTimeout = 20 * time.Second
 	// commitsPerTrim is how often SQLite's write-ahead log is checked for its size.
 	commitsPerTrim = 128
 	// SQLite's own checkpoint holds up every account's writes, and for long when the log is full of large
 	// values. So one is started beside the writer for each bulkPerCheckpoint bytes of values over bulkyValue.
 	bulkyValue        = 8 << 10
 	bulkPerCheckpoint = 1 << 20
+)
+
+var (
+	// MaxWait is how long a write may queue before its caller is told to come back.
+	MaxWait = testmode.Timeout(5 * time.Second)
+	// defaultTransactionTimeout ends a transaction that the database is at work on and gets nowhere with.
+	defaultTransactionTimeout = testmode.Timeout(20 * time.Second)
 )
 
 // Installation is the lock of writes that belong to no account.
@@ -182,14 +186,16 @@ func (s *Store) stopWriter() {
 // commit gives every write of the group its result, or sets it aside. A write that spoils the transaction
 // is taken out and the rest run again, which spares the usual case the cost of savepoints.
 func (s *Store) commit(group []*write) {
-	pipeline := true
+	pipeline, dryRun := true, testmode.WriteTwice()
 	for {
 		if group = s.setAsideBlocked(group); len(group) == 0 {
 			return
 		}
-		culprit, err := s.transact(group, pipeline)
+		culprit, err := s.transact(group, pipeline, dryRun)
 		conflict := database.LockConflict(err)
 		switch {
+		case err == nil && dryRun:
+			dryRun = false
 		case err == nil:
 			for _, w := range group {
 				w.finish(w.err)
@@ -222,7 +228,7 @@ func finishAll(writes []*write, err error) {
 const noCulprit = -1
 
 // transact returns the index of the write that spoiled the transaction, or noCulprit if no write did.
-func (s *Store) transact(group []*write, pipeline bool) (culprit int, err error) {
+func (s *Store) transact(group []*write, pipeline, dryRun bool) (culprit int, err error) {
 	ctx, cancel := context.WithTimeout(context.Background(), cmp.Or(s.Config.TransactionTimeout, defaultTransactionTimeout))
 	defer cancel()
 	tx, err := s.begin(ctx, group, pipeline)
@@ -254,6 +260,9 @@ func (s *Store) transact(group []*write, pipeline bool) (culprit int, err error)
 		if w.err != nil && !harmless {
 			return i, w.err
 		}
+	}
+	if dryRun {
+		return noCulprit, nil
 	}
 	return noCulprit, tx.commit()
 }
