@@ -13,7 +13,7 @@ import (
 	"context"
 	"errors"
 
-	"github.com/sealpost/sealpost/internal/trouble"
+	"github.com/sealpost/sealpost/internal/ownfailure"
 	"github.com/sealpost/sealpost/models/internal/access"
 	"github.com/sealpost/sealpost/models/internal/delivery"
 	"github.com/sealpost/sealpost/models/internal/history"
@@ -67,7 +67,7 @@ func (s *Store) Close() { s.core.Close() }
 func (s *Store) Now() Time { return s.core.Now() }
 
 // Trouble returns the record of this process's own failures.
-func (s *Store) Trouble() *trouble.Record { return s.core.Trouble() }
+func (s *Store) Trouble() *ownfailure.Record { return s.core.Trouble() }
 
 // URL returns the address of a console path.
 func (s *Store) URL(path string) string { return s.core.URL(path) }

@@ -12,7 +12,7 @@ import templruntime "github.com/a-h/templ/runtime"
 import (
 	"cmp"
 
-	"github.com/sealpost/sealpost/internal/trouble"
+	"github.com/sealpost/sealpost/internal/ownfailure"
 	"github.com/sealpost/sealpost/models"
 )
 
@@ -329,7 +329,7 @@ func QueuePage(h models.QueueHealth) templ.Component {
 	})
 }
 
-func ownFailures(reports []trouble.Report) templ.Component {
+func ownFailures(reports []ownfailure.Report) templ.Component {
 	return templruntime.GeneratedTemplate(func(templ_7745c5c3_Input templruntime.GeneratedComponentInput) (templ_7745c5c3_Err error) {
 		templ_7745c5c3_W, ctx := templ_7745c5c3_Input.Writer, templ_7745c5c3_Input.Context
 		if templ_7745c5c3_CtxErr := ctx.Err(); templ_7745c5c3_CtxErr != nil {

@@ -11,7 +11,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promauto"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
-	"github.com/sealpost/sealpost/internal/trouble"
+	"github.com/sealpost/sealpost/internal/ownfailure"
 )
 
 // Backlog is the state of the database's waiting work, which is the same from every node.
@@ -58,8 +58,8 @@ func New[T ~string](failures []T) *Metrics {
 }
 
 // CountTrouble exports the record of Sealpost's own failures.
-func (m *Metrics) CountTrouble(record *trouble.Record) {
-	for _, cause := range trouble.Causes {
+func (m *Metrics) CountTrouble(record *ownfailure.Record) {
+	for _, cause := range ownfailure.Causes {
 		promauto.With(m.registry).NewCounterFunc(prometheus.CounterOpts{
 			Name:        "sealpost_own_failures_total",
 			Help:        "Failures that are Sealpost's own and use no attempt.",

@@ -11,7 +11,7 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/sealpost/sealpost/internal/trouble"
+	"github.com/sealpost/sealpost/internal/ownfailure"
 )
 
 // This file is the one place that decides whose fault a failed request is.
@@ -35,49 +35,49 @@ func (c *Client) blame(ctx context.Context, failure *Error, err error, call *cal
 		return failure
 	}
 	own := &Error{Failure: Connection, Cause: OwnTrouble, Message: cause.Problem(), Own: cause, Detail: evidence}
-	if cause == trouble.Resolver {
+	if cause == ownfailure.Resolver {
 		own.Failure = DNS
 	}
-	if cause == trouble.Proxy {
+	if cause == ownfailure.Proxy {
 		own.Message = "proxy error: " + own.Message
 	}
 	return own
 }
 
 // ownCause returns the cause with the error that shows it, or "" for a failure of the receiver's.
-func (c *Client) ownCause(ctx context.Context, class Failure, err error, call *call) (trouble.Cause, error) {
+func (c *Client) ownCause(ctx context.Context, class Failure, err error, call *call) (ownfailure.Cause, error) {
 	refusal, refused := errors.AsType[proxyRefusal](err)
 	switch {
 	case outOfFiles(err):
-		return trouble.Files, err
+		return ownfailure.Files, err
 	case outOfPorts(ctx, err):
-		return trouble.Ports, err
+		return ownfailure.Ports, err
 	case refused && refusal.status == http.StatusProxyAuthRequired:
-		return trouble.Proxy, err
+		return ownfailure.Proxy, err
 	case refused && refusal.status != http.StatusServiceUnavailable: // Squid says that of a target, and a load balancer of the proxy
 		return "", nil
 	case is[proxyDialError](err) && time.Now().Before(call.deadline): // or the owner's DNS servers may have used up the time
-		return trouble.Proxy, err
+		return ownfailure.Proxy, err
 	case nameIsUnknown(err): // as the C library also says when it cannot open a file
-		return c.check(ctx, trouble.Files, checkFiles)
+		return c.check(ctx, ownfailure.Files, checkFiles)
 	case call.resolving.Load():
-		if cause, evidence := c.check(ctx, trouble.Network, c.checkNetwork); cause != "" {
+		if cause, evidence := c.check(ctx, ownfailure.Network, c.checkNetwork); cause != "" {
 			return cause, evidence // a resolver on this machine goes on answering without a network
 		}
-		return c.check(ctx, trouble.Resolver, c.checkResolver)
+		return c.check(ctx, ownfailure.Resolver, c.checkResolver)
 	case c.config.Proxy != nil && (class == Timeout || class == Connection):
 		if down := c.proxyDown.Load(); down != nil && down.explains(call) {
-			return trouble.Proxy, down.err
+			return ownfailure.Proxy, down.err
 		}
-		return c.check(ctx, trouble.Proxy, c.checkProxy)
+		return c.check(ctx, ownfailure.Proxy, c.checkProxy)
 	case errors.Is(err, syscall.ENETUNREACH), errors.Is(err, syscall.ENETDOWN), errors.Is(err, syscall.EADDRNOTAVAIL):
-		return c.check(ctx, trouble.Network, c.checkNetwork)
+		return c.check(ctx, ownfailure.Network, c.checkNetwork)
 	}
 	return "", nil
 }
 
 // check returns the cause if its check fails. Requests that fail together share one check.
-func (c *Client) check(ctx context.Context, cause trouble.Cause, run func(context.Context) error) (trouble.Cause, error) {
+func (c *Client) check(ctx context.Context, cause ownfailure.Cause, run func(context.Context) error) (ownfailure.Cause, error) {
 	_, err, _ := c.checks.Do(string(cause), func() (any, error) {
 		ctx, cancel := context.WithTimeout(ctx, checkTime)
 		defer cancel()
@@ -87,7 +87,7 @@ func (c *Client) check(ctx context.Context, cause trouble.Cause, run func(contex
 	case err == nil:
 		return "", nil
 	case outOfFiles(err):
-		return trouble.Files, err
+		return ownfailure.Files, err
 	}
 	return cause, err
 }
@@ -113,7 +113,7 @@ func (c *Client) watchProxy(ctx context.Context) (stop func() bool) {
 			return
 		}
 		defer time.AfterFunc(watchGap, func() { c.watching.Store(false) })
-		if cause, err := c.check(ctx, trouble.Proxy, c.checkProxy); cause == trouble.Proxy {
+		if cause, err := c.check(ctx, ownfailure.Proxy, c.checkProxy); cause == ownfailure.Proxy {
 			c.proxyDown.Store(&outage{time.Now(), err})
 		}
 	}).Stop

@@ -18,7 +18,7 @@ import (
 
 	"golang.org/x/sync/singleflight"
 
-	"github.com/sealpost/sealpost/internal/trouble"
+	"github.com/sealpost/sealpost/internal/ownfailure"
 )
 
 // Config holds the operator's network settings.
@@ -99,7 +99,7 @@ func (c *Client) Post(ctx context.Context, r Request) (Response, *Error) {
 		if ctx.Err() == nil {
 			failure = c.blame(ctx, failure, err, call)
 		}
-		if failure.Own == trouble.Files {
+		if failure.Own == ownfailure.Files {
 			c.Close()
 		}
 		return Response{}, failure

@@ -10,7 +10,7 @@ import (
 
 	"golang.org/x/net/dns/dnsmessage"
 
-	"github.com/sealpost/sealpost/internal/trouble"
+	"github.com/sealpost/sealpost/internal/ownfailure"
 )
 
 var loopback = Guard{Allow: prefixes("127.0.0.0/8", "::1/128")}
@@ -74,9 +74,9 @@ func (s nameServer) answer(query []byte) []byte {
 func TestResolverIsOursOnlyWhenItAnswersNothing(t *testing.T) {
 	for name, c := range map[string]struct {
 		server nameServer
-		want   trouble.Cause
+		want   ownfailure.Cause
 	}{
-		"the resolver is silent":            {nameServer{forNames: noAnswer, forRoot: noAnswer}, trouble.Resolver},
+		"the resolver is silent":            {nameServer{forNames: noAnswer, forRoot: noAnswer}, ownfailure.Resolver},
 		"the owner's servers are silent":    {nameServer{forNames: noAnswer}, ""},
 		"the owner's servers fail":          {nameServer{forNames: dnsmessage.RCodeServerFailure}, ""},
 		"the name is unknown":               {nameServer{forNames: dnsmessage.RCodeNameError, forRoot: noAnswer}, ""},

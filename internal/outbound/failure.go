@@ -15,8 +15,8 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/sealpost/sealpost/internal/ownfailure"
 	"github.com/sealpost/sealpost/internal/timetext"
-	"github.com/sealpost/sealpost/internal/trouble"
 )
 
 // Failure is the class of a failed attempt. The values are part of the API.
@@ -57,7 +57,7 @@ type Error struct {
 	Message string
 
 	// Own is set when the fault is Sealpost's own. Detail is then the error behind it, for the operator.
-	Own    trouble.Cause
+	Own    ownfailure.Cause
 	Detail error
 }
 

@@ -17,7 +17,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/sealpost/sealpost/internal/trouble"
+	"github.com/sealpost/sealpost/internal/ownfailure"
 )
 
 func must(t *testing.T, err error) {
@@ -120,7 +120,7 @@ func TestPortsAndRoutes(t *testing.T) {
 	setLoopback(t, [4]byte{127, 0, 0, 1})
 	server, _ := countingServer(t)
 	client := New(Config{Guard: loopback})
-	expect := func(what, url string, want trouble.Cause) {
+	expect := func(what, url string, want ownfailure.Cause) {
 		t.Helper()
 		client.Close()
 		if _, err := client.Post(t.Context(), Request{URL: url, Header: http.Header{}, Timeout: 5 * time.Second}); err == nil || err.Own != want {
@@ -138,9 +138,9 @@ func TestPortsAndRoutes(t *testing.T) {
 		must(t, err)
 		defer conn.Close()
 	}
-	expect("no free port", server.URL, trouble.Ports)
+	expect("no free port", server.URL, ownfailure.Ports)
 
 	must(t, os.WriteFile("/proc/sys/net/ipv4/ip_local_port_range", []byte("20000 30000"), 0))
 	setLoopback(t, [4]byte{})
-	expect("the route has gone", server.URL, trouble.Network)
+	expect("the route has gone", server.URL, ownfailure.Network)
 }

@@ -3,7 +3,7 @@ package delivery
 import (
 	"context"
 
-	"github.com/sealpost/sealpost/internal/trouble"
+	"github.com/sealpost/sealpost/internal/ownfailure"
 	"github.com/sealpost/sealpost/models/internal/storage"
 	"github.com/sealpost/sealpost/models/internal/webhooks"
 )
@@ -11,7 +11,7 @@ import (
 // Postpone puts a delivery back into its lane after Sealpost's own trouble has kept it from the
 // receiver. It uses no attempt and leaves the webhook's health alone. The webhook stays stalled
 // until one of its attempts is recorded.
-func (s *Store) Postpone(ctx context.Context, d Delivery, cause trouble.Cause) error {
+func (s *Store) Postpone(ctx context.Context, d Delivery, cause ownfailure.Cause) error {
 	return s.core.Write(ctx, d.AccountID, func(tx *storage.Tx) error {
 		w, found, err := webhooks.ByIDInGroup(tx, d.AccountID, d.WebhookID)
 		if err != nil || !found {

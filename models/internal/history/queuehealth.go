@@ -4,7 +4,7 @@ import (
 	"context"
 	"time"
 
-	"github.com/sealpost/sealpost/internal/trouble"
+	"github.com/sealpost/sealpost/internal/ownfailure"
 	"github.com/sealpost/sealpost/models/internal/access"
 	"github.com/sealpost/sealpost/models/internal/delivery"
 	"github.com/sealpost/sealpost/models/internal/storage"
@@ -26,7 +26,7 @@ type QueueHealth struct {
 	// Stalls are the webhooks that Sealpost's own trouble holds back, on any node.
 	Stalls []Stall
 	// Trouble is what has failed on this node within RecentTrouble.
-	Trouble []trouble.Report
+	Trouble []ownfailure.Report
 }
 
 // RecentTrouble is how long the Queue page goes on showing a failure.
@@ -34,7 +34,7 @@ const RecentTrouble = time.Hour
 
 // Stall counts the webhooks that wait because of one cause.
 type Stall struct {
-	Cause    trouble.Cause
+	Cause    ownfailure.Cause
 	Webhooks int64
 	Since    storage.Time
 }

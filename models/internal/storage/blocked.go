@@ -7,8 +7,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/sealpost/sealpost/internal/ownfailure"
 	"github.com/sealpost/sealpost/internal/testmode"
-	"github.com/sealpost/sealpost/internal/trouble"
 	"github.com/sealpost/sealpost/models/database"
 )
 
@@ -80,7 +80,7 @@ func (s *Store) dropOverdue(writes []*write, cause error) []*write {
 	return slices.DeleteFunc(writes, func(w *write) bool {
 		late := time.Now().After(w.deadline)
 		if late {
-			s.Trouble().Add(trouble.Database, cause)
+			s.Trouble().Add(ownfailure.Database, cause)
 		}
 		if !late && w.ctx.Err() == nil {
 			return false

@@ -11,8 +11,8 @@ import (
 
 	"github.com/sealpost/sealpost/internal/clock"
 	"github.com/sealpost/sealpost/internal/logging"
+	"github.com/sealpost/sealpost/internal/ownfailure"
 	"github.com/sealpost/sealpost/internal/secretbox"
-	"github.com/sealpost/sealpost/internal/trouble"
 	"github.com/sealpost/sealpost/models/database"
 )
 
@@ -47,7 +47,7 @@ type Store struct {
 	Log    *slog.Logger
 
 	keys    keyRing
-	trouble *trouble.Record
+	trouble *ownfailure.Record
 	writer  writer
 	probe   readyProbe
 	shared  sync.Map // each package's own state, by its type
@@ -58,8 +58,8 @@ type Store struct {
 // anything is changed.
 func Open(ctx context.Context, config Config, prepare func(context.Context, *Store) error) (*Store, error) {
 	s := &Store{Config: config, DB: config.DB, Log: logging.Quiet(config.Log)}
-	s.trouble = trouble.NewRecord(config.Log, config.Clock.Now)
-	s.DB.OnFailure(func(err error) { s.trouble.Add(trouble.Database, err) })
+	s.trouble = ownfailure.NewRecord(config.Log, config.Clock.Now)
+	s.DB.OnFailure(func(err error) { s.trouble.Add(ownfailure.Database, err) })
 	s.startWriter()
 	err := s.DB.Exclusively(ctx, func() (err error) {
 		if err := s.DB.CheckVersion(ctx); err != nil {
@@ -93,7 +93,7 @@ func (s *Store) Close() { s.stopWriter() }
 func (s *Store) Now() Time { return TimeOf(s.Config.Clock.Now()) }
 
 // Trouble returns the record of this process's own failures.
-func (s *Store) Trouble() *trouble.Record { return s.trouble }
+func (s *Store) Trouble() *ownfailure.Record { return s.trouble }
 
 // URL returns the address of a console path.
 func (s *Store) URL(path string) string { return s.Config.PublicURL + path }

@@ -11,8 +11,8 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/sealpost/sealpost/internal/ownfailure"
 	"github.com/sealpost/sealpost/internal/testmode"
-	"github.com/sealpost/sealpost/internal/trouble"
 	"github.com/sealpost/sealpost/models/database"
 )
 
@@ -209,7 +209,7 @@ func (s *Store) commit(group []*write) {
 			if database.DiskFull(err) {
 				s.probe.diskFull.Store(true)
 			}
-			s.Trouble().Add(trouble.Database, err)
+			s.Trouble().Add(ownfailure.Database, err)
 			finishAll(group, err)
 			return
 		default:

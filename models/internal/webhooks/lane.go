@@ -3,7 +3,7 @@ package webhooks
 import (
 	"time"
 
-	"github.com/sealpost/sealpost/internal/trouble"
+	"github.com/sealpost/sealpost/internal/ownfailure"
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
 
@@ -21,7 +21,7 @@ type Lane struct {
 	// StalledAt is since when Sealpost's own trouble has kept the webhook's requests from going out,
 	// or 0, and StalledBy is that trouble.
 	StalledAt storage.Time
-	StalledBy trouble.Cause
+	StalledBy ownfailure.Cause
 }
 
 // Held reports whether even first attempts must go through the lane.
@@ -40,7 +40,7 @@ const (
 func (l Lane) Stalled() bool { return l.StalledAt != 0 }
 
 // Stall returns the lane after Sealpost's own trouble has kept a request from going out.
-func Stall(l Lane, cause trouble.Cause, now storage.Time) Lane {
+func Stall(l Lane, cause ownfailure.Cause, now storage.Time) Lane {
 	if !l.Stalled() {
 		l.StalledAt = now
 	}

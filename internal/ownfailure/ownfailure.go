@@ -1,6 +1,6 @@
-// Package trouble names the failures that are Sealpost's own and not a receiver's, and keeps the
+// Package ownfailure names the failures that are Sealpost's own and not a receiver's, and keeps the
 // record of them that the log, the metrics and the Queue page share.
-package trouble
+package ownfailure
 
 import (
 	"log/slog"
