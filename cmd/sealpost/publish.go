@@ -15,7 +15,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/sealpost/sealpost/internal/client"
-	"github.com/sealpost/sealpost/internal/records"
+	"github.com/sealpost/sealpost/internal/jsonlines"
 	"github.com/sealpost/sealpost/internal/scope"
 )
 
@@ -54,7 +54,7 @@ func (c *publishCmd) Run(ctx context.Context) error {
 	sends, stopped := errgroup.WithContext(ctx)
 	sends.SetLimit(max(c.Parallel, 1))
 	seen := map[[16]byte]int{}
-	for record, readErr := range records.Read(input) {
+	for record, readErr := range jsonlines.Read(input) {
 		if err = readErr; err != nil || stopped.Err() != nil {
 			break
 		}
@@ -75,7 +75,7 @@ func (c *publishCmd) Run(ctx context.Context) error {
 	return done.finish(cmp.Or(sends.Wait(), err, ctx.Err()))
 }
 
-func (c *publishCmd) body(record records.Record) []byte {
+func (c *publishCmd) body(record jsonlines.Record) []byte {
 	if c.Type == "" {
 		return record.JSON
 	}

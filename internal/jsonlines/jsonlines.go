@@ -1,5 +1,5 @@
-// Package records reads JSON objects from a file: JSON Lines, or objects laid out over many lines.
-package records
+// Package jsonlines reads JSON objects from a file: JSON Lines, or objects laid out over many lines.
+package jsonlines
 
 import (
 	"bufio"
