@@ -8,6 +8,8 @@ import (
 	"slices"
 
 	"github.com/jackc/pgx/v5"
+
+	"github.com/sealpost/sealpost/models/internal/postgres"
 )
 
 // Tables lists Sealpost's own tables, each after those that it refers to.
@@ -30,19 +32,8 @@ func Copy(ctx context.Context, from, to *DB, progress CopyProgress) error {
 		return err
 	}
 	defer source.Rollback()
-	return to.inPgxTx(ctx, func(target pgx.Tx) error {
+	return to.postgres.InPgxTx(ctx, func(target pgx.Tx) error {
 		return copyAll(ctx, source, target, progress)
-	})
-}
-
-// inPgxTx runs fn in a transaction through pgx's own interface, which has COPY.
-func (db *DB) inPgxTx(ctx context.Context, fn func(pgx.Tx) error) error {
-	return db.withPgx(ctx, func(conn *pgx.Conn) error {
-		err := pgx.BeginFunc(ctx, conn, fn)
-		if err != nil && conn.IsClosed() && ctx.Err() == nil {
-			return fmt.Errorf("the connection to PostgreSQL was lost; run the command again: %w", err)
-		}
-		return err
 	})
 }
 
@@ -110,7 +101,7 @@ func copyTable(ctx context.Context, source *sql.Tx, target pgx.Tx, table string,
 		pointers[i] = &values[i]
 	}
 	var done int64
-	err = sendRows(ctx, target, table, columns, func() ([]any, error) {
+	err = postgres.CopyRows(ctx, target, table, columns, func() ([]any, error) {
 		if !rows.Next() {
 			return nil, rows.Err()
 		}
@@ -139,17 +130,5 @@ func copyTable(ctx context.Context, source *sql.Tx, target pgx.Tx, table string,
 	if lastID > 0 {
 		_, err = target.Exec(ctx, "SELECT setval(pg_get_serial_sequence($1, 'id'), $2)", table, lastID)
 	}
-	return err
-}
-
-// sendRows copies what next returns, until that is nil. pgx waits for the server all through a COPY,
-// so the time that next takes, on a slow disk, must not count as the connection's silence.
-func sendRows(ctx context.Context, target pgx.Tx, table string, columns []string, next func() ([]any, error)) error {
-	socket := socketOf(target.Conn().PgConn().Conn())
-	_, err := target.CopyFrom(ctx, pgx.Identifier{table}, columns, pgx.CopyFromFunc(func() ([]any, error) {
-		endExcuse := socket.excuse()
-		defer endExcuse()
-		return next()
-	}))
 	return err
 }

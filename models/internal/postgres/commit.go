@@ -1,4 +1,4 @@
-package database
+package postgres
 
 import (
 	"context"
@@ -29,22 +29,24 @@ var ErrUnknownOutcome = errors.New("the database went away during a commit")
 // writerPrefix tells the trigger on commit_marks that a writer needs no help with its locks.
 const writerPrefix = "node_"
 
-// Committer gives the transactions of one goroutine a known outcome.
+// Committer gives the transactions of one goroutine a known outcome. The zero value, for SQLite, does nothing.
 type Committer struct {
-	db   *DB
+	pool *sql.DB
 	name string
 	mark int64
 }
 
 // NewCommitter returns a Committer.
-func (db *DB) NewCommitter() *Committer { return &Committer{db: db, name: ids.New(writerPrefix)} }
+func (db *DB) NewCommitter() *Committer {
+	return &Committer{pool: db.Pool.DB, name: ids.New(writerPrefix)}
+}
 
 // Lock is DB.Lock, and also marks the transaction for Resolve. If it is pipelined, it must be flushed
 // before the commit: only a mark that has reached the server makes Resolve wait for a COMMIT that is late.
 //
 // From here on the transaction waits a second at most for any lock, and then fails with a LockConflict.
 func (c *Committer) Lock(ctx context.Context, tx *sql.Tx, keys []int64) error {
-	if !c.db.Postgres() {
+	if c.pool == nil {
 		return nil
 	}
 	c.mark++
@@ -53,13 +55,13 @@ func (c *Committer) Lock(ctx context.Context, tx *sql.Tx, keys []int64) error {
 	}
 	_, err := tx.ExecContext(ctx, `WITH marked AS (
 			INSERT INTO commit_marks (writer, mark, marked_at) VALUES ($2, $3, $4)
-			ON CONFLICT (writer) DO UPDATE SET mark = excluded.mark, marked_at = excluded.marked_at) `+lockAccounts, keys, c.name, c.mark, time.Now().UnixMicro())
+			ON CONFLICT (writer) DO UPDATE SET mark = excluded.mark, marked_at = excluded.marked_at) `+LockAccounts, keys, c.name, c.mark, time.Now().UnixMicro())
 	return err
 }
 
 // Resolve takes the error of a commit, and returns nil if the transaction took effect all the same.
 func (c *Committer) Resolve(commitErr error) error {
-	if !c.db.Postgres() || !Unavailable(commitErr) || errors.Is(commitErr, ErrPipeline) {
+	if c.pool == nil || !Unavailable(commitErr) || errors.Is(commitErr, ErrPipeline) {
 		return commitErr
 	}
 	ctx, cancel := context.WithTimeout(context.Background(), resolveTime)
@@ -67,7 +69,7 @@ func (c *Committer) Resolve(commitErr error) error {
 	for ; ctx.Err() == nil; time.Sleep(resolvePause) {
 		// Unlike a read, this write waits for the transaction if that has not ended yet.
 		var stored int64
-		err := c.db.Write.DB.QueryRowContext(ctx, `INSERT INTO commit_marks (writer, mark, marked_at) VALUES ($1, 0, 0)
+		err := c.pool.QueryRowContext(ctx, `INSERT INTO commit_marks (writer, mark, marked_at) VALUES ($1, 0, 0)
 			ON CONFLICT (writer) DO UPDATE SET writer = excluded.writer RETURNING mark`, c.name).Scan(&stored)
 		if err != nil {
 			continue

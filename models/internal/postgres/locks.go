@@ -1,4 +1,4 @@
-package database
+package postgres
 
 import (
 	"context"
@@ -7,7 +7,7 @@ import (
 	"maps"
 	"time"
 
-	"github.com/gofrs/flock"
+	"github.com/uptrace/bun"
 
 	"github.com/sealpost/sealpost/internal/testmode"
 )
@@ -29,23 +29,8 @@ func schemaKey(name string) string { return "(" + name + ")::text::regnamespace:
 
 const (
 	accountsKey  = "'commit_marks'::regclass::oid"
-	lockAccounts = "SELECT pg_advisory_xact_lock(" + accountsKey + "::int, k::bit(32)::int) FROM unnest($1::bigint[]) AS k"
+	LockAccounts = "SELECT pg_advisory_xact_lock(" + accountsKey + "::int, k::bit(32)::int) FROM unnest($1::bigint[]) AS k"
 )
-
-// Lock makes the transaction the only writer for these keys until it ends. SQLite has one writer
-// anyway. The keys must be sorted, so that nodes cannot deadlock on them.
-func (db *DB) Lock(ctx context.Context, tx *sql.Tx, keys []int64) error {
-	if !db.Postgres() {
-		return nil
-	}
-	_, err := tx.ExecContext(ctx, lockAccounts, keys)
-	return err
-}
-
-// LockConflict reports whether a transaction has failed because it waited too long for a lock, or lost a deadlock.
-func LockConflict(err error) bool {
-	return hasCode(err, lockNotAvailable) || hasCode(err, deadlockDetected)
-}
 
 // HeldLocks are the keys of Lock that were held at one moment, each with its transaction.
 type HeldLocks struct{ holders map[uint32]string }
@@ -60,13 +45,13 @@ func (h HeldLocks) Since(earlier HeldLocks) HeldLocks {
 	return HeldLocks{still}
 }
 
-// HeldLocks is for PostgreSQL only.
-func (db *DB) HeldLocks(ctx context.Context) (HeldLocks, error) {
+// ReadHeldLocks returns the account locks that any session holds now.
+func ReadHeldLocks(ctx context.Context, pool *bun.DB) (HeldLocks, error) {
 	var locks []struct {
 		Key    uint32
 		Holder string
 	}
-	err := db.Read.NewRaw(`SELECT objid::bigint AS key, virtualtransaction AS holder FROM pg_locks
+	err := pool.NewRaw(`SELECT objid::bigint AS key, virtualtransaction AS holder FROM pg_locks
 		WHERE locktype = 'advisory' AND granted AND objsubid = 2 AND classid = `+accountsKey+` AND `+inThisDatabase).Scan(ctx, &locks)
 	held := HeldLocks{map[uint32]string{}}
 	for _, lock := range locks {
@@ -88,14 +73,6 @@ var (
 // Exclusively runs fn while no other process, on any node, is inside Exclusively. The lock dies
 // with its process, unlike bun's lock table, so a crash cannot leave it behind.
 func (db *DB) Exclusively(ctx context.Context, fn func() error) error {
-	if !db.Postgres() {
-		lock := flock.New(db.path + ".lock")
-		if _, err := lock.TryLockContext(ctx, 20*time.Millisecond); err != nil {
-			return err
-		}
-		defer lock.Close()
-		return fn()
-	}
 	// Polling, because a statement that waits would in turn stall CREATE INDEX CONCURRENTLY.
 	for start := time.Now(); ; time.Sleep(50 * time.Millisecond) {
 		if ran, err := db.tryExclusively(ctx, fn); ran || err != nil {
@@ -113,13 +90,13 @@ func (db *DB) tryExclusively(ctx context.Context, fn func() error) (ran bool, er
 		return false, err
 	}
 	ctx = context.WithoutCancel(ctx) // the lock must outlast fn
-	tx, err := db.Write.DB.BeginTx(ctx, nil)
+	tx, err := db.Pool.DB.BeginTx(ctx, nil)
 	if err != nil {
 		return false, err
 	}
 	defer tx.Rollback()
 	var locked bool
-	err = tx.QueryRowContext(ctx, "SELECT pg_try_advisory_xact_lock("+schemaKey("$1")+", $2)", quoted(db.schema.Name), exclusiveMark).Scan(&locked)
+	err = tx.QueryRowContext(ctx, "SELECT pg_try_advisory_xact_lock("+schemaKey("$1")+", $2)", quoted(db.Schema.Name), exclusiveMark).Scan(&locked)
 	if err != nil || !locked {
 		return false, err
 	}

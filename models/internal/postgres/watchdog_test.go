@@ -1,4 +1,4 @@
-package database
+package postgres
 
 import (
 	"bytes"
@@ -144,12 +144,12 @@ func TestSilenceIsReportedBeforeItsCallerFails(t *testing.T) {
 
 func TestSlowSourceOfACopyIsNotTakenForSilence(t *testing.T) {
 	t.Parallel()
-	db := &DB{Write: bun.NewDB(openPool(t, network{}).DB, pgdialect.New())}
-	err := db.inPgxTx(t.Context(), func(tx pgx.Tx) error {
+	db := &DB{Pool: bun.NewDB(openPool(t, network{}).DB, pgdialect.New())}
+	err := db.InPgxTx(t.Context(), func(tx pgx.Tx) error {
 		if _, err := tx.Exec(t.Context(), "CREATE TEMPORARY TABLE numbers (n bigint)"); err != nil {
 			return err
 		}
-		return sendRows(t.Context(), tx, "numbers", []string{"n"}, func() ([]any, error) {
+		return CopyRows(t.Context(), tx, "numbers", []string{"n"}, func() ([]any, error) {
 			time.Sleep(giveUpAfter)
 			return nil, nil
 		})

@@ -1,4 +1,4 @@
-package database
+package postgres
 
 import (
 	"context"
@@ -19,9 +19,6 @@ type Schema struct {
 	// Others are the rest of the search path that the connection came with. Sealpost's sessions leave them out.
 	Others []string
 }
-
-// Schema is the zero value on SQLite.
-func (db *DB) Schema() Schema { return db.schema }
 
 // ForJobs names the schema that has River's tables when those in Name are another program's. It rarely exists.
 func (s Schema) ForJobs() string { return "sealpost_jobs_" + s.Name }
@@ -56,7 +53,7 @@ type foundSchema struct {
 	taken []string
 }
 
-func inspectServer(ctx context.Context, conn *pgx.Conn) (s server, err error) {
+func inspectServer(ctx context.Context, conn *pgx.Conn, tables []string) (s server, err error) {
 	err = conn.QueryRow(ctx, `SELECT current_user, current_database(), setting, source IN ('client', 'session'), current_setting('server_encoding'),
 			current_setting('session_replication_role'), current_setting('fsync') = 'on', current_setting('track_activities') = 'on'
 		FROM pg_settings WHERE name = 'search_path'`).
@@ -70,7 +67,7 @@ func inspectServer(ctx context.Context, conn *pgx.Conn) (s server, err error) {
 		FROM pg_namespace n
 		LEFT JOIN unnest(current_schemas(false)) WITH ORDINALITY AS path (name, position) ON nspname = path.name
 		LEFT JOIN pg_class own ON own.relnamespace = n.oid AND own.relname = $1
-		ORDER BY position, nspname`, OwnTable, append([]string{"river_job", "river_migration"}, Tables...))
+		ORDER BY position, nspname`, OwnTable, append([]string{"river_job", "river_migration"}, tables...))
 	var schema foundSchema
 	_, err = pgx.ForEachRow(rows, []any{&schema.name, &schema.onPath, &schema.installed, &schema.owned, &schema.mayCreate, &schema.mayWrite, &schema.taken}, func() error {
 		if schema.onPath {
@@ -173,7 +170,7 @@ func (s server) check(installed bool, log *slog.Logger) error {
 }
 
 // findSchema checks the server over a connection of its own, and says where the installation is or is to be.
-func findSchema(ctx context.Context, connect func(context.Context) (*pgx.Conn, error), log *slog.Logger) (schema Schema, err error) {
+func (db *DB) findSchema(ctx context.Context, connect func(context.Context) (*pgx.Conn, error)) (schema Schema, err error) {
 	conn, err := connect(ctx)
 	if err != nil && strings.Contains(err.Error(), "unsupported startup parameter") && strings.Contains(err.Error(), "search_path") {
 		return schema, errPathNotPassed
@@ -190,7 +187,7 @@ func findSchema(ctx context.Context, connect func(context.Context) (*pgx.Conn, e
 	if err := applySettings(ctx, conn); err != nil {
 		return schema, err
 	}
-	s, err := inspectServer(ctx, conn)
+	s, err := inspectServer(ctx, conn, db.tables)
 	if err != nil {
 		return schema, err
 	}
@@ -200,7 +197,7 @@ func findSchema(ctx context.Context, connect func(context.Context) (*pgx.Conn, e
 		return schema, err
 	}
 	if wantedPath != "" && !s.pathInURL {
-		log.Warn("the pooler ignores the URL's search_path, so the installation on the role's own path is used", "schema", chosen.name)
+		db.log.Warn("the pooler ignores the URL's search_path, so the installation on the role's own path is used", "schema", chosen.name)
 	}
 	schema.Name = chosen.name
 	for _, other := range s.schemas {
@@ -208,5 +205,5 @@ func findSchema(ctx context.Context, connect func(context.Context) (*pgx.Conn, e
 			schema.Others = append(schema.Others, other.name)
 		}
 	}
-	return schema, s.check(chosen.installed, log)
+	return schema, s.check(chosen.installed, db.log)
 }

@@ -1,10 +1,9 @@
-package database
+package postgres
 
 import (
 	"context"
 	"database/sql/driver"
 	"fmt"
-	"strings"
 )
 
 // Starting a statement costs PostgreSQL about as much as writing one small row. So the rows that a
@@ -64,21 +63,4 @@ func column[T any](rows [][]driver.NamedValue, i int) (values []T, fits bool) {
 		}
 	}
 	return values, true
-}
-
-// InsertRows returns the RowWrite of an INSERT. Each column is a name and its type in PostgreSQL, such
-// as "id bigint". rest follows the values, and has no placeholder.
-func InsertRows(table, rest string, columns ...string) *RowWrite {
-	var names, places, arrays []string
-	for i, column := range columns {
-		name, kind, _ := strings.Cut(column, " ")
-		names = append(names, name)
-		places = append(places, "?")
-		arrays = append(arrays, fmt.Sprintf("unnest($%d::%s[])", i+1, kind))
-	}
-	into := "INSERT INTO " + table + " (" + strings.Join(names, ", ") + ") "
-	return &RowWrite{
-		One:  into + "VALUES (" + strings.Join(places, ", ") + ") " + rest,
-		Many: into + "SELECT " + strings.Join(arrays, ", ") + " " + rest,
-	}
 }

@@ -1,4 +1,4 @@
-package database
+package postgres
 
 import (
 	"context"
@@ -169,4 +169,26 @@ func (c *pipeliningConn) QueryContext(ctx context.Context, query string, args []
 	}
 	rows, err := c.pgxConn.QueryContext(ctx, query, args)
 	return rows, c.noteReadOnly(err)
+}
+
+// ResetSession runs before each use of a connection. It turns away one whose server has become
+// read-only without closing it, as a primary may when it is demoted.
+func (c *pipeliningConn) ResetSession(ctx context.Context) error {
+	if c.readOnly {
+		return driver.ErrBadConn
+	}
+	return c.pgxConn.ResetSession(ctx)
+}
+
+// Close has no error to report: pgx closes the socket whatever happens, and fails only if that was
+// dead already. The pool would pass the error on, and a clean stop would end as a failed one.
+func (c *pipeliningConn) Close() error {
+	_ = c.pgxConn.Close()
+	return nil
+}
+
+// noteReadOnly passes on a statement's error.
+func (c *pipeliningConn) noteReadOnly(err error) error {
+	c.readOnly = c.readOnly || hasCode(err, readOnlyTransaction)
+	return err
 }

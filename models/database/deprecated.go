@@ -1,0 +1,43 @@
+package database
+
+import (
+	"context"
+	"database/sql"
+
+	"github.com/sealpost/sealpost/models/internal/postgres"
+)
+
+// The names here are released, and Sealpost no longer uses them.
+
+// ErrPipeline means that a deferred statement failed.
+var ErrPipeline = postgres.ErrPipeline
+
+// Pipelined marks a transaction or a statement as pipelined.
+func Pipelined(ctx context.Context) context.Context { return postgres.Pipelined(ctx) }
+
+// Together marks a statement as a RowWrite's One.
+func Together(ctx context.Context, write *RowWrite) context.Context {
+	return postgres.Together(ctx, write)
+}
+
+// ReadAhead queues a query on PostgreSQL. scan gets its rows when the queue is sent.
+func ReadAhead(ctx context.Context, tx *sql.Tx, scan func(Rows) error, query string, args ...any) error {
+	return postgres.ReadAhead(ctx, tx, scan, query, args...)
+}
+
+// Flush sends the queued queries on PostgreSQL.
+func Flush(ctx context.Context, tx *sql.Tx) error { return postgres.Flush(ctx, tx) }
+
+// LockConflict reports whether err is a lock timeout or a deadlock on PostgreSQL.
+func LockConflict(err error) bool { return postgres.LockConflict(err) }
+
+// DiskFull reports whether err says that PostgreSQL's disk is full.
+func DiskFull(err error) bool { return postgres.DiskFull(err) }
+
+// Lock takes the locks of these accounts until the transaction ends. They must be sorted.
+func (db *DB) Lock(ctx context.Context, tx *sql.Tx, keys []int64) (err error) {
+	if db.Postgres() {
+		_, err = tx.ExecContext(ctx, postgres.LockAccounts, keys)
+	}
+	return err
+}

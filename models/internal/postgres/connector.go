@@ -1,0 +1,118 @@
+package postgres
+
+import (
+	"context"
+	"database/sql/driver"
+	"errors"
+	"sync"
+	"time"
+
+	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/stdlib"
+)
+
+// connector opens the pool's connections, each watched and pipelining.
+type connector struct {
+	driver.Connector
+	unwatched *pgx.ConnConfig
+	hosts     *hosts
+	watchdog  *watchdog
+	report    func(error)
+	// These are set before the pool is used.
+	schema *Schema
+	limit  *poolLimit
+
+	mu          sync.Mutex
+	connectedAt time.Time
+	failedAt    time.Time
+	failure     error
+}
+
+func newConnector(config *pgx.ConnConfig, askTime time.Duration, report func(error)) *connector {
+	c := &connector{report: report, hosts: &hosts{dialFunc: config.DialFunc}, unwatched: config.Copy()}
+	c.unwatched.DialFunc = c.hosts.dial
+	c.watchdog = startWatchdog(askTime, report, func(ctx context.Context) (*pgx.Conn, error) {
+		start := time.Now()
+		conn, err := c.connectUnwatched(ctx)
+		if !errors.Is(ctx.Err(), context.Canceled) && !hasCode(err, tooManyConnections) { // the pool may have all that it needs
+			c.noteConnect(start, err)
+		}
+		return conn, err
+	})
+	watched := c.unwatched.Copy()
+	watched.DialFunc = c.watchdog.wrap(c.hosts.dial)
+	watched.BuildFrontend = watchedFrontend
+	c.Connector = stdlib.GetConnector(*watched)
+	return c
+}
+
+func (c *connector) connectUnwatched(ctx context.Context) (*pgx.Conn, error) {
+	return connectVia(ctx, c.hosts, func(ctx context.Context) (*pgx.Conn, error) { return pgx.ConnectConfig(ctx, c.unwatched) })
+}
+
+func (c *connector) Connect(ctx context.Context) (driver.Conn, error) {
+	if err := c.recentFailure(); err != nil {
+		return nil, err
+	}
+	start := time.Now()
+	conn, err := c.open(ctx)
+	if hasCode(err, tooManyConnections) && c.limit != nil && c.limit.shrink(c.watchdog.count(), err) {
+		return nil, driver.ErrBadConn // the pool then has its caller wait for an open one
+	}
+	if ctx.Err() == nil { // a caller that gave up says nothing about the server
+		c.noteConnect(start, err)
+	}
+	return conn, err
+}
+
+func (c *connector) open(ctx context.Context) (driver.Conn, error) {
+	opened, err := connectVia(ctx, c.hosts, c.Connector.Connect)
+	if err != nil {
+		return nil, err
+	}
+	conn := opened.(*stdlib.Conn)
+	ctx, cancel := context.WithTimeout(ctx, connectTime)
+	defer cancel()
+	err = applySettings(ctx, conn.Conn())
+	if err == nil && c.schema != nil {
+		err = c.schema.enter(ctx, conn.Conn())
+	}
+	if err == nil {
+		err = c.watchdog.watch(ctx, conn.Conn())
+	}
+	if err != nil {
+		_ = conn.Close()
+		return nil, err
+	}
+	return &pipeliningConn{pgxConn: conn}, nil
+}
+
+// noteConnect takes the outcome of a connect that began at start.
+func (c *connector) noteConnect(start time.Time, err error) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	switch {
+	case err == nil:
+		c.connectedAt = time.Now()
+		c.failure = nil
+	case c.connectedAt.Before(start): // otherwise the server has come back in the meantime
+		c.failedAt = time.Now()
+		c.failure = err
+		c.report(err)
+	}
+}
+
+func (c *connector) recentFailure() error {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if time.Since(c.failedAt) > failFastFor {
+		return nil
+	}
+	return c.failure
+}
+
+// Close is called by the pool.
+func (c *connector) Close() error {
+	c.watchdog.stop()
+	return nil
+}

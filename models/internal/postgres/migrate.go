@@ -1,0 +1,76 @@
+package postgres
+
+import (
+	"context"
+	"strings"
+	"time"
+
+	"github.com/sealpost/sealpost/internal/testmode"
+)
+
+// Whoever needs a table queues behind a migration that waits for it, as one does for as long as pg_dump runs.
+// So a migration waits only briefly, and then steps aside. That is also sooner than PostgreSQL looks for a
+// deadlock, so a serving node is not the one to lose it.
+var (
+	migrationSettings = "SET LOCAL lock_timeout = '300ms'; SET LOCAL enable_seqscan = on;"
+	minMigrationPause = testmode.Timeout(250 * time.Millisecond)
+)
+
+var maxMigrationPause = testmode.Timeout(4 * time.Second)
+
+type migratingKey struct{}
+
+// Migrating runs a change of the schema until it gets its locks. Give its transactions the context that it is passed.
+func (db *DB) Migrating(ctx context.Context, change func(context.Context) error) error {
+	for pause := minMigrationPause; ; pause = min(2*pause, maxMigrationPause) {
+		err := change(context.WithValue(ctx, migratingKey{}, true))
+		if !LockConflict(err) {
+			return err
+		}
+		if pause > minMigrationPause {
+			db.log.Warn("a migration is waiting for tables that are in use, such as by pg_dump, and keeps trying", "longest_user", db.longestUser(ctx))
+		}
+		select {
+		case <-time.After(pause):
+		case <-ctx.Done():
+			return ctx.Err()
+		}
+		_, _ = db.Pool.DB.ExecContext(ctx, evictAutovacuum(db.tables)) // if that fails, so does the next try
+	}
+}
+
+// evictAutovacuum is needed because an autovacuum gives way only to someone who has waited for deadlock_timeout.
+// Nobody who reads or writes queues behind this lock.
+func evictAutovacuum(tables []string) string {
+	return `SELECT set_config('lock_timeout', CAST(CAST(setting AS bigint) + 1000 AS text), true) FROM pg_settings WHERE name = 'deadlock_timeout';
+	DO $$ DECLARE vacuumed regclass; BEGIN
+		FOR vacuumed IN SELECT relation FROM pg_locks JOIN pg_class ON pg_class.oid = relation JOIN pg_namespace ON pg_namespace.oid = relnamespace
+			WHERE mode = 'ShareUpdateExclusiveLock' AND granted AND relkind = 'r' AND nspname = ANY (current_schemas(false)) AND ` + inThisDatabase + `
+			AND (relname = ANY ('{` + strings.Join(tables, ",") + `}') OR starts_with(relname, 'river_'))
+		LOOP BEGIN
+			EXECUTE format('LOCK TABLE %s IN SHARE UPDATE EXCLUSIVE MODE', vacuumed);
+		EXCEPTION WHEN lock_not_available OR insufficient_privilege THEN NULL; END; END LOOP;
+	END $$`
+}
+
+// longestUser describes the oldest transaction that has a lock on one of the schema's tables, as far as this role may see.
+func (db *DB) longestUser(ctx context.Context) (description string) {
+	err := db.Pool.NewRaw(`SELECT concat_ws(' ', 'pid', pid, application_name) FROM pg_stat_activity
+		WHERE pid IN (SELECT pid FROM pg_locks JOIN pg_class ON pg_class.oid = relation
+			WHERE relnamespace = CAST(? AS regnamespace) AND `+inThisDatabase+`)
+		ORDER BY xact_start NULLS FIRST LIMIT 1`, quoted(db.Schema.Name)).Scan(ctx, &description)
+	if err != nil {
+		return "unknown"
+	}
+	return description
+}
+
+// ApplyMigration runs a migration's script and the statement that records it, in one transaction.
+func (db *DB) ApplyMigration(ctx context.Context, script, record string) error {
+	// Sent as one message, it commits without waiting for this process, which could freeze while whole tables are locked.
+	script = migrationSettings + "SET LOCAL search_path = " + quoted(db.Schema.Name) + ";\n" + script + ";\n" + record
+	return db.Migrating(ctx, func(ctx context.Context) error {
+		_, err := db.Pool.DB.ExecContext(ctx, script)
+		return err
+	})
+}

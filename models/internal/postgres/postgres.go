@@ -1,0 +1,124 @@
+// Package postgres has what Sealpost needs on PostgreSQL only: session settings, the choice of schema,
+// advisory locks, pipelining, and the detection of dead connections. It may use no other package of the store.
+package postgres
+
+import (
+	"cmp"
+	"context"
+	"database/sql"
+	"errors"
+	"fmt"
+	"log/slog"
+	"strings"
+	"time"
+
+	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgconn"
+	"github.com/jackc/pgx/v5/pgxpool"
+	"github.com/uptrace/bun"
+	"github.com/uptrace/bun/dialect/pgdialect"
+
+	"github.com/sealpost/sealpost/internal/logging"
+	"github.com/sealpost/sealpost/internal/testmode"
+)
+
+var (
+	// connectTime is for each of the server's addresses, unless the URL has a connect_timeout.
+	connectTime = testmode.Timeout(5 * time.Second)
+	// inspectTime is for the checks of the server at the start.
+	inspectTime = 30 * time.Second
+	// failFastFor is how long one failed connect answers for the next. Otherwise every request that
+	// waits for the pool would sit out a connect timeout of its own, in turn.
+	failFastFor = 250 * time.Millisecond
+)
+
+// DB is an open PostgreSQL database.
+type DB struct {
+	Pool *bun.DB
+	// Listener exists only because database.DB has released such a field. It opens no connection.
+	Listener *pgxpool.Pool
+	Schema   Schema
+
+	tables []string
+	log    *slog.Logger
+}
+
+// Open connects to a postgres:// URL and rejects a server that Sealpost cannot work with. tables names
+// Sealpost's own tables. report is called when a connect fails or a connection stops responding.
+func Open(ctx context.Context, url string, tables []string, log *slog.Logger, report func(error)) (*DB, error) {
+	db := &DB{tables: tables, log: logging.Quiet(log)}
+	config, err := parseURL(url, db.log)
+	if err != nil {
+		return nil, err
+	}
+	askTime := max(minAskTime, config.ConnConfig.ConnectTimeout)
+	config.ConnConfig.ConnectTimeout = cmp.Or(config.ConnConfig.ConnectTimeout, connectTime)
+
+	c := newConnector(config.ConnConfig, askTime, report)
+	db.Schema, err = db.findSchema(ctx, c.connectUnwatched)
+	if err == nil {
+		db.Listener, err = pgxpool.NewWithConfig(ctx, config)
+	}
+	if err != nil {
+		_ = c.Close()
+		return nil, fmt.Errorf("connect to PostgreSQL: %w", err)
+	}
+	frozen := &frozenSessions{schema: db.Schema, log: db.log}
+	c.schema = &db.Schema
+	c.watchdog.frozen.Store(frozen)
+	c.limit = &poolLimit{pool: sql.OpenDB(c), size: int(config.MaxConns) - 1, log: db.log}
+	c.limit.resize(c.limit.size)
+	db.Pool = bun.NewDB(c.limit.pool, pgdialect.New(), bun.WithDiscardUnknownColumns()) // a newer node may have added some
+	c.watchdog.every(frozenPoll, func(ctx context.Context) {
+		c.limit.regrow()
+		_ = db.withPgx(ctx, func(conn *pgx.Conn) error { return frozen.end(ctx, conn) }) // other callers report an outage
+	})
+	return db, nil
+}
+
+// Close closes every connection.
+func (db *DB) Close() error {
+	db.Listener.Close()
+	return db.Pool.Close()
+}
+
+func parseURL(url string, log *slog.Logger) (*pgxpool.Config, error) {
+	url = strings.TrimSpace(url)
+	config, err := pgxpool.ParseConfig(url)
+	if err != nil || !strings.HasPrefix(url, "postgres") {
+		// The parser's own message may repeat the password.
+		return nil, errors.New("the database URL in --database or --to is not valid; write it like postgres://user:password@host:5432/sealpost, " +
+			"with % escapes for special characters, and check the values of its parameters")
+	}
+	switch {
+	case !strings.Contains(url, "pool_max_conns"):
+		config.MaxConns = defaultConnections
+	case config.MaxConns <= minPool:
+		config.MaxConns = minPool + 1
+		log.Warn("pool_max_conns is too low, and was raised", "connections", config.MaxConns)
+	}
+	config.MinConns, config.MinIdleConns = 0, 0 // or Listener would open some
+	conn := config.ConnConfig
+	conn.RuntimeParams["application_name"] = cmp.Or(conn.RuntimeParams["application_name"], "sealpost")
+	// During a failover the name may lead to a standby, and a pool that connected then would stay there.
+	conn.ValidateConnect = refuseReadOnly
+	return config, nil
+}
+
+func refuseReadOnly(ctx context.Context, conn *pgconn.PgConn) error {
+	err := pgconn.ValidateConnectTargetSessionAttrsReadWrite(ctx, conn)
+	if errors.Is(err, pgconn.ErrReadOnlyConnection) {
+		return fmt.Errorf("%w: name the primary, and leave default_transaction_read_only off for Sealpost's role", err)
+	}
+	return err
+}
+
+// withPgx runs fn on one of the pool's connections, through pgx's own interface.
+func (db *DB) withPgx(ctx context.Context, fn func(*pgx.Conn) error) error {
+	pooled, err := db.Pool.DB.Conn(ctx)
+	if err != nil {
+		return err
+	}
+	defer pooled.Close()
+	return pooled.Raw(func(driverConn any) error { return fn(driverConn.(*pipeliningConn).Conn()) })
+}
