@@ -21,7 +21,6 @@ func row(measure, target, format string, args ...any) {
 
 func TestMain(m *testing.M) {
 	status := m.Run()
-	RemoveBinary()
 	if len(table) > 0 {
 		fmt.Printf("\n| Measure | Target | Measured |\n|---|---|---|\n%s\n\n", strings.Join(table, "\n"))
 	}

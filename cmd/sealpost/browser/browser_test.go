@@ -19,12 +19,6 @@ import (
 	. "github.com/sealpost/sealpost/cmd/sealpost/servertest"
 )
 
-func TestMain(m *testing.M) {
-	status := m.Run()
-	RemoveBinary()
-	os.Exit(status)
-}
-
 // tab is a browser of its own. Any error in its console, a CSP violation included, fails the test.
 type tab struct {
 	t   *testing.T

@@ -15,23 +15,34 @@ import (
 	"syscall"
 	"testing"
 
+	"github.com/gofrs/flock"
+
 	"github.com/sealpost/sealpost/cmd/sealpost/server"
 )
 
-var (
-	buildFolder string
-	build       = sync.OnceValues(func() (path string, err error) {
-		if buildFolder, err = os.MkdirTemp("", "sealpost-binary-"); err != nil {
-			return "", err
-		}
-		path = filepath.Join(buildFolder, "sealpost")
-		command := exec.CommandContext(context.Background(), "go", "build", "-o", path, "github.com/sealpost/sealpost/cmd/sealpost")
-		if output, err := command.CombinedOutput(); err != nil {
-			return "", fmt.Errorf("build: %w\n%s", err, output)
-		}
-		return path, nil
-	})
-)
+// build writes the binary to a fixed path, so that all test packages share one link: go build leaves an up-to-date file alone.
+var build = sync.OnceValues(func() (string, error) {
+	source, folder := filepath.Join(checkout(), "cmd", "sealpost"), filepath.Join(checkout(), "bin", "_test")
+	// Reading the folder makes go test discard its cached result when a command's source changes.
+	if _, err := os.ReadDir(source); err != nil {
+		return "", err
+	}
+	if err := os.MkdirAll(folder, 0o755); err != nil {
+		return "", err
+	}
+	lock := flock.New(filepath.Join(folder, "build.lock"))
+	if err := lock.Lock(); err != nil {
+		return "", err
+	}
+	defer lock.Close()
+	path := filepath.Join(folder, "sealpost")
+	command := exec.CommandContext(context.Background(), "go", "build", "-buildvcs=false", "-ldflags=-w", "-o", path, ".")
+	command.Dir = source
+	if output, err := command.CombinedOutput(); err != nil {
+		return "", fmt.Errorf("build: %w\n%s", err, output)
+	}
+	return path, nil
+})
 
 // Binary returns the program to test: TEST_BINARY, or one built from this checkout.
 func Binary(t testing.TB) string {
@@ -43,9 +54,6 @@ func Binary(t testing.TB) string {
 	Must(t, err)
 	return path
 }
-
-// RemoveBinary is for the TestMain of a package that uses Binary.
-func RemoveBinary() { _ = os.RemoveAll(buildFolder) }
 
 // Command is one run of a program.
 type Command struct {
