@@ -9,7 +9,7 @@ linters:
         - (*database/sql.Tx).Rollback
         - (github.com/uptrace/bun.Tx).Rollback
     staticcheck:
-      dot-import-whitelist: [github.com/sealpost/sealpost/cmd/sealpost/servertest]
+      dot-import-whitelist: [github.com/sealpost/sealpost/cmd/sealpost/servertest, github.com/sealpost/sealpost/cmd/sealpost/internal/systemtest]
   exclusions:
     presets: [std-error-handling]
     rules:

@@ -1,71 +1,53 @@
 package main
 
 import (
-	"fmt"
-	"net"
 	"path/filepath"
 	"slices"
 	"testing"
 	"time"
 
+	. "github.com/sealpost/sealpost/cmd/sealpost/internal/systemtest"
 	. "github.com/sealpost/sealpost/cmd/sealpost/servertest"
 	"github.com/sealpost/sealpost/internal/certs"
-	"github.com/sealpost/sealpost/internal/certs/certtest"
 	"github.com/sealpost/sealpost/internal/formats"
 )
 
 const acmeDomain = "shop.sealpost.test"
 
-// startPebble runs the test ACME server. It takes every challenge as passed, so it looks up no name.
-func startPebble(t *testing.T) (pebble *Process, directory, rootFile string) {
+// startPebbleWithoutValidation runs the test ACME server. It takes every challenge as passed, so it looks up no name.
+func startPebbleWithoutValidation(t *testing.T) (pebble *Process, directory, rootFile string) {
 	t.Helper()
-	return startPebbleWith(t, "", Command{Env: []string{"PEBBLE_VA_ALWAYS_VALID=1"}})
-}
-
-// startPebbleWith adds members to pebble's configuration, and takes its further arguments and variables from a command.
-func startPebbleWith(t *testing.T, members string, more Command) (pebble *Process, directory, rootFile string) {
-	t.Helper()
-	program, root, address := Tool(t, "pebble"), certtest.Root(), fmt.Sprint("127.0.0.1:", FreePort(t))
-	own := root.Valid("127.0.0.1")
-	config := fmt.Sprintf(`{"pebble":{"listenAddress":%q,"certificate":%q,"privateKey":%q%s}}`,
-		address, writeFile(t, "cert.pem", own.PEM), writeFile(t, "key.pem", own.KeyPEM), members)
-	pebble = Command{Program: program, Args: append(more.Args, "-config", writeFile(t, "pebble.json", config)),
-		Env: append(more.Env, "PEBBLE_VA_NOSLEEP=1", "PEBBLE_WFE_NONCEREJECT=0")}.Start(t)
-	Eventually(t, "pebble", func() bool {
-		conn, err := new(net.Dialer).DialContext(t.Context(), "tcp", address)
-		return err == nil && conn.Close() == nil
-	})
-	return pebble, "https://" + address + "/dir", writeFile(t, "root.pem", root.PEM)
+	return StartPebble(t, "", Command{Env: []string{"PEBBLE_VA_ALWAYS_VALID=1"}})
 }
 
 func TestRealACMEClients(t *testing.T) {
 	t.Parallel()
-	for name, commands := range map[string]func(directory, folder, hook string) (obtain, renew []string, chain string){
-		"certbot": func(directory, folder, hook string) (_, _ []string, _ string) {
+	for name, commands := range map[string]func(directory, folder, hookCommand string) (obtain, renew []string, chain string){
+		"certbot": func(directory, folder, hookCommand string) (_, _ []string, _ string) {
 			common := []string{"--non-interactive", "--server", directory, "--config-dir", folder, "--work-dir", folder, "--logs-dir", folder}
-			return append([]string{"certonly", "--agree-tos", "--register-unsafely-without-email", "--webroot", "-w", folder, "-d", acmeDomain, "--deploy-hook", hook}, common...),
+			return append([]string{"certonly", "--agree-tos", "--register-unsafely-without-email", "--webroot", "-w", folder, "-d", acmeDomain, "--deploy-hook", hookCommand}, common...),
 				append([]string{"renew", "--force-renewal", "--no-random-sleep-on-renew"}, common...), filepath.Join(folder, "live", acmeDomain, "fullchain.pem")
 		},
-		"lego": func(directory, folder, hook string) (_, _ []string, _ string) {
+		"lego": func(directory, folder, hookCommand string) (_, _ []string, _ string) {
 			common := []string{"--server", directory, "--path", folder, "--accept-tos", "--email", "admin@example.com", "--http", "--http.webroot", folder, "-d", acmeDomain}
-			return slices.Concat(common, []string{"run", "--run-hook", hook}),
-				slices.Concat(common, []string{"renew", "--days", "9999", "--no-random-sleep", "--renew-hook", hook}), filepath.Join(folder, "certificates", acmeDomain+".crt")
+			return slices.Concat(common, []string{"run", "--run-hook", hookCommand}),
+				slices.Concat(common, []string{"renew", "--days", "9999", "--no-random-sleep", "--renew-hook", hookCommand}), filepath.Join(folder, "certificates", acmeDomain+".crt")
 		},
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			client := Tool(t, name)
-			pebble, directory, rootFile := startPebble(t)
+			pebble, directory, rootFile := startPebbleWithoutValidation(t)
 			p := Serve(t, NewStorage(t))
 			api := p.API.Account("acme")
 			hears := listenInFormats(t, api)
 			obtain, renew, chainFile := commands(directory, t.TempDir(), Binary(t)+" hook "+name+" --account acme")
 			run := func(args []string) Outcome {
 				env := []string{"REQUESTS_CA_BUNDLE=" + rootFile, "LEGO_CA_CERTIFICATES=" + rootFile}
-				return hook(t, p.URL, env, slices.Concat([]string{"run", "--domain", acmeDomain, "--", client}, args)...)
+				return RunHook(t, p.URL, env, slices.Concat([]string{"run", "--domain", acmeDomain, "--", client}, args)...)
 			}
 			chainIsCurrent := func() {
-				chain, err := certs.Parse([]byte(readFile(t, chainFile)))
+				chain, err := certs.Parse([]byte(ReadFile(t, chainFile)))
 				Must(t, err)
 				id := api.Get("/certificates").Has("data.#", "1", "data.0.fingerprint", chain.Fingerprint()).Text("data.0.cert_id")
 				if got := api.Get("/certificates/" + id + "/chain.pem").Body; got != chain.PEM() || len(chain) < 2 {

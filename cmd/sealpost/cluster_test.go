@@ -12,6 +12,7 @@ import (
 	"testing"
 	"time"
 
+	. "github.com/sealpost/sealpost/cmd/sealpost/internal/systemtest"
 	"github.com/sealpost/sealpost/cmd/sealpost/server"
 	. "github.com/sealpost/sealpost/cmd/sealpost/servertest"
 )
@@ -19,7 +20,7 @@ import (
 // threeNodes starts them together on an empty database, so that they race to migrate it.
 func threeNodes(t *testing.T, url string) (nodes []*Process, storage server.Storage) {
 	t.Helper()
-	storage = inPostgres(t, url)
+	storage = SharedStorage(t, url)
 	for range 3 {
 		nodes = append(nodes, ServeCommand(storage).Start(t))
 	}
@@ -29,16 +30,9 @@ func threeNodes(t *testing.T, url string) (nodes []*Process, storage server.Stor
 	return nodes, storage
 }
 
-func onlyOnPostgres(t *testing.T) {
-	t.Helper()
-	if !OnPostgres() {
-		t.Skip("this test belongs to the run with TEST_DATABASE=postgres")
-	}
-	t.Parallel()
-}
-
 func TestNodesAgree(t *testing.T) {
-	onlyOnPostgres(t)
+	SkipUnlessPostgres(t)
+	t.Parallel()
 	nodes, storage := threeNodes(t, NewPostgres(t))
 	each := func(account string) (all []API) {
 		nodes[0].API.Account(account)
@@ -96,7 +90,7 @@ func TestNodesAgree(t *testing.T) {
 		failing[1].Get("").Has("name", name)
 	}
 
-	on(t, storage, "user", "add", "--email", "me@example.com", "--role", "admin", "--password-stdin").Want(t, 0)
+	RunOn(t, storage, "user", "add", "--email", "me@example.com", "--role", "admin", "--password-stdin").Want(t, 0)
 	here := NewVisitor(t, nodes[0].URL).SignIn("me@example.com")
 	there := here
 	there.Base = nodes[1].URL // cookies do not tell ports apart
@@ -108,61 +102,63 @@ func TestNodesAgree(t *testing.T) {
 }
 
 func TestClusterSurvivesADeadNodeAndADatabaseRestart(t *testing.T) {
-	onlyOnPostgres(t)
-	postgres, receiver := StartCluster(t), NewReceiver(t).Answer(slowly)
+	SkipUnlessPostgres(t)
+	t.Parallel()
+	postgres, receiver := StartCluster(t), NewReceiver(t).Answer(RandomDelay)
 	nodes, _ := threeNodes(t, postgres.URL)
 	var accounts []API
 	for _, node := range nodes {
-		accounts = append(accounts, twoAccounts(node, receiver)...)
+		accounts = append(accounts, BatchAndLaneAccounts(node, receiver)...)
 	}
 	defer func() {
 		for _, node := range nodes {
 			Lacks(t, node.Output(), "a request failed")
 		}
 	}()
-	var load traffic
-	stop := load.start(t, accounts...)
-	load.more(t, 600)
+	var load Traffic
+	stop := load.Start(t, accounts...)
+	load.AwaitMore(t, 600)
 	stop()
 	accounts[0].Drain()
 	accounts[1].Drain()
-	if repeats := load.arrives(t, receiver); repeats > 0 {
+	if repeats := load.AwaitArrival(t, receiver); repeats > 0 {
 		t.Errorf("without a fault, %d events arrived twice", repeats)
 	}
 
 	// Holding the answers back makes sure that the node dies with work of its own.
 	release := make(chan struct{})
 	receiver.Answer(Hang(release))
-	stop = load.start(t, accounts...)
+	stop = load.Start(t, accounts...)
 	Eventually(t, "the first node to be sending", func() bool {
 		return nodes[0].API.Get("/metrics").Find(`\nsealpost_requests_in_flight (\d+)`) != "0"
 	})
 	nodes[0].Kill()
 	died := time.Now()
 	close(release)
-	receiver.Answer(slowly)
-	load.more(t, 200)
+	receiver.Answer(RandomDelay)
+	load.AwaitMore(t, 200)
 
 	postgres.Crash()
 	nodes[1].API.Do("GET", "/readyz", "").Want(503)
 	accounts[2].Post("/events", `{"type":"a","data":{}}`).Want(503)
 	time.Sleep(3 * time.Second)
 	postgres.Start()
-	load.more(t, 200)
+	load.AwaitMore(t, 200)
 	stop()
 
 	Within(t, 3*time.Minute, "the dead node's work", func() bool {
 		return nodes[2].API.Get("/metrics").Find(`\nsealpost_deliveries_pending (\S+)`) == "0"
 	})
-	t.Logf("all was delivered %s after the node died: %d accepted, %d repeated", time.Since(died).Round(time.Second), load.count(), load.arrives(t, receiver))
+	t.Logf("all was delivered %s after the node died: %d accepted, %d repeated", time.Since(died).Round(time.Second), load.Count(), load.AwaitArrival(t, receiver))
 	nodes[1].Stop()
 	nodes[2].Stop()
 }
 
 func TestPostgresOutage(t *testing.T) {
-	onlyOnPostgres(t)
+	SkipUnlessPostgres(t)
+	t.Parallel()
 	postgres := StartCluster(t)
-	survivesOutage(t, Serve(t, server.Storage{Data: t.TempDir(), Database: postgres.URL}), func() func() {
+	CheckOutageRecovery(t, Serve(t, server.Storage{Data: t.TempDir(), Database: postgres.URL}), func() func() {
 		postgres.Crash()
 		return postgres.Start
 	})
@@ -170,7 +166,8 @@ func TestPostgresOutage(t *testing.T) {
 
 // Types belong to no account, so nothing else makes these nodes take turns.
 func TestNodesMeetTheSameNewTypesAtOnce(t *testing.T) {
-	onlyOnPostgres(t)
+	SkipUnlessPostgres(t)
+	t.Parallel()
 	const rounds, types = 10, 16
 	nodes, _ := threeNodes(t, NewPostgres(t))
 	var accounts []API

@@ -4,6 +4,7 @@ import (
 	"strings"
 	"testing"
 
+	. "github.com/sealpost/sealpost/cmd/sealpost/internal/systemtest"
 	. "github.com/sealpost/sealpost/cmd/sealpost/servertest"
 )
 
@@ -24,7 +25,7 @@ func TestPostgresCompressesWithLZ4UnlessItsOperatorHasChosen(t *testing.T) {
 
 		var got string
 		const query = "SELECT pg_column_compression(data) FROM events ORDER BY id DESC LIMIT 1"
-		Must(t, connect(t, storage).Read.NewRaw(query).Scan(t.Context(), &got))
+		Must(t, Connect(t, storage).Read.NewRaw(query).Scan(t.Context(), &got))
 		if got != want {
 			t.Errorf("the event was compressed with %s, want %s", got, want)
 		}

@@ -6,6 +6,7 @@ import (
 	"strings"
 	"testing"
 
+	. "github.com/sealpost/sealpost/cmd/sealpost/internal/systemtest"
 	"github.com/sealpost/sealpost/cmd/sealpost/server"
 	. "github.com/sealpost/sealpost/cmd/sealpost/servertest"
 	"github.com/sealpost/sealpost/internal/certs/certtest"
@@ -28,12 +29,13 @@ func TestCopyKnowsEveryTable(t *testing.T) {
 }
 
 func TestCopyToPostgres(t *testing.T) {
-	onlyOnPostgres(t)
+	SkipUnlessPostgres(t)
+	t.Parallel()
 	storage, target, receiver, mailbox := SQLiteStorage(t), NewPostgres(t), NewReceiver(t), NewMailbox(t, 0)
 	p := Serve(t, storage, "--smtp", fmt.Sprint("smtp://127.0.0.1:", DeadPort(t)), "--mail-from", "sealpost@example.com")
 	api := p.API.Account("acme")
 	webhook := api.Webhook(receiver.URL, `"retry_schedule":[8]`)
-	on(t, storage, "user", "add", "--email", "me@example.com", "--role", "admin", "--password-stdin").Want(t, 0)
+	RunOn(t, storage, "user", "add", "--email", "me@example.com", "--role", "admin", "--password-stdin").Want(t, 0)
 	NewVisitor(t, p.URL).Submit("/forgot", "email", "me@example.com").Want(200) // this mail cannot leave yet
 	api.Post("/reports", fmt.Sprintf(`{"kind":"certificate.issued","cert_id":1,"certificate_pem":%q}`, certtest.Root().Valid("example.com").PEM)).Want(202)
 	event := api.With("Idempotency-Key", "once").Publish("a", `{"s":"é \u0000 \\"}`)
@@ -66,7 +68,7 @@ func TestCopyToPostgres(t *testing.T) {
 	api.Await(retry, "state", "succeeded").Has("attempts.#", "2")
 	api.With("Idempotency-Key", "once").Post("/events", `{"type":"a","data":{"s":"é \u0000 \\"}}`).Has("id", event)
 	api.Publish("new", "{}")
-	verifies(t, webhook.Secret, receiver.Exactly(5)[4])
+	CheckSignature(t, webhook.Secret, receiver.Exactly(5)[4])
 	NewVisitor(t, p.URL).SignIn("me@example.com")
 	if !strings.Contains(mailbox.Exactly(1)[0], "/password/") {
 		t.Error("the waiting e-mail was not moved")
@@ -74,7 +76,8 @@ func TestCopyToPostgres(t *testing.T) {
 }
 
 func TestCopyOverAConnectionThatGoesSilent(t *testing.T) {
-	onlyOnPostgres(t)
+	SkipUnlessPostgres(t)
+	t.Parallel()
 	storage := SQLiteStorage(t)
 	p := Serve(t, storage)
 	event := p.API.Account("acme").Publish("cut.off.here", "{}")

@@ -12,6 +12,7 @@ import (
 
 	"github.com/alecthomas/kong"
 
+	. "github.com/sealpost/sealpost/cmd/sealpost/internal/systemtest"
 	. "github.com/sealpost/sealpost/cmd/sealpost/servertest"
 	"github.com/sealpost/sealpost/internal/certs/certtest"
 	"github.com/sealpost/sealpost/internal/textenc/texttest"
@@ -172,14 +173,14 @@ func TestRuleAPathThatExistsIsKept(t *testing.T) {
 	t.Parallel()
 	everyFlag(t, func(t *testing.T, f commandFlag) {
 		if f.Name == "data" || f.Name == "spool" || f.PlaceHolder == "FILE" {
-			path := writeFile(t, "name\r", "")
+			path := WriteFile(t, "name\r", "")
 			f.reads(t, path, path, true)
 		}
 	})
 }
 
 func TestAnEmptyDataFolderStillFindsItsKey(t *testing.T) { // not parallel: it changes the working folder
-	t.Chdir(filepath.Dir(writeFile(t, "master.key", "")))
+	t.Chdir(filepath.Dir(WriteFile(t, "master.key", "")))
 	everyFlag(t, func(t *testing.T, f commandFlag) {
 		if f.Name == "data" {
 			f.reads(t, "", ".", false)
@@ -246,8 +247,8 @@ func TestServeFromAWindowsEnvFile(t *testing.T) {
 	t.Parallel()
 	storage := SQLiteStorage(t)
 	Serve(t, storage).Stop()
-	keyFile := filepath.Join(storage.Data, "master.key")
-	Must(t, os.WriteFile(keyFile, []byte(`"`+strings.TrimSpace(readFile(t, keyFile))+"\" \r\n"), 0o600)) // as echo in cmd.exe writes it
+	path := MasterKeyFile(storage)
+	Must(t, os.WriteFile(path, []byte(`"`+strings.TrimSpace(ReadFile(t, path))+"\" \r\n"), 0o600)) // as echo in cmd.exe writes it
 	serve := Command{Args: []string{"serve"}, Env: []string{
 		`SEALPOST_DATA="` + storage.Data + "\"\r", "SEALPOST_DATABASE=\r", "SEALPOST_LISTEN='127.0.0.1:0'\r", "SEALPOST_ADMIN_KEY=" + AdminKey + "\r",
 		"SEALPOST_MAX_WEBHOOKS=\r", "SEALPOST_LOG_FORMAT=JSON\r", "SEALPOST_LOG_LEVEL=Warning\r", "SEALPOST_IMAGE=x",
@@ -286,7 +287,7 @@ func TestAuthoritiesThatGoSkipsArePointedOut(t *testing.T) {
 		return Command{Args: []string{"version"}, Env: []string{"SSL_CERT_FILE=" + path}}.Run(t).Want(t, 0).Output
 	}
 	for form, saved := range texttest.Saved(certtest.Root().PEM + certtest.Root().PEM) {
-		output := run(writeFile(t, "roots.pem", saved))
+		output := run(WriteFile(t, "roots.pem", saved))
 		if readable := form == "clean" || form == "CRLF"; strings.Contains(output, "save it as PEM") == readable {
 			t.Errorf("%s: %s", form, output)
 		}

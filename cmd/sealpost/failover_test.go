@@ -4,41 +4,44 @@ import (
 	"net/url"
 	"testing"
 
+	. "github.com/sealpost/sealpost/cmd/sealpost/internal/systemtest"
 	"github.com/sealpost/sealpost/cmd/sealpost/server"
 	. "github.com/sealpost/sealpost/cmd/sealpost/servertest"
 )
 
 func TestFailoverToAStandby(t *testing.T) {
-	onlyOnPostgres(t)
+	SkipUnlessPostgres(t)
+	t.Parallel()
 	primary := StartCluster(t)
 	standby := primary.Standby()
 	p, api, name, receiver := behindRelay(t, primary.URL)
 	p.API.Account("batch").Webhook(receiver.URL)
-	var load traffic
-	stop := load.start(t, api, p.API.In("batch"))
+	var load Traffic
+	stop := load.Start(t, api, p.API.In("batch"))
 	api = p.API.Account("probe")
-	load.more(t, 50)
+	load.AwaitMore(t, 50)
 
 	// The name leads to the standby for a while before that is promoted.
 	primary.Crash()
 	name.Retarget(standby.Addr())
 	before := name.Accepted()
 	Eventually(t, "connections to the standby", func() bool { return name.Accepted() > before+5 })
-	api.Post("/events", anEvent).Want(503)
+	api.Post("/events", EmptyEvent).Want(503)
 	standby.Promote()
 
-	publishesAgain(t, api)
+	AwaitPublishing(t, api)
 	for range 50 {
 		api.Publish("a", "{}")
 	}
-	load.more(t, 50)
+	load.AwaitMore(t, 50)
 	stop()
-	load.arrives(t, receiver)
+	load.AwaitArrival(t, receiver)
 	p.API.Get("/metrics").Lacks(`sealpost_own_failures_total{cause="database"} 0`)
 }
 
 func TestPoolDoesNotStayOnAStandby(t *testing.T) {
-	onlyOnPostgres(t)
+	SkipUnlessPostgres(t)
+	t.Parallel()
 	primary := StartCluster(t)
 	standby := primary.Standby()
 	_, api, name, _ := behindRelay(t, primary.URL)
@@ -46,30 +49,32 @@ func TestPoolDoesNotStayOnAStandby(t *testing.T) {
 	name.Reset()
 	before := name.Accepted()
 	Eventually(t, "connections to the standby", func() bool {
-		api.Post("/events", anEvent).Want(503)
+		api.Post("/events", EmptyEvent).Want(503)
 		return name.Accepted() > before+5
 	})
 	name.Retarget(primary.Addr())
-	publishesAgain(t, api)
+	AwaitPublishing(t, api)
 	api.PublishMany(90)
 }
 
 func TestPrimaryThatTurnsReadOnlyIsLeft(t *testing.T) {
-	onlyOnPostgres(t)
+	SkipUnlessPostgres(t)
+	t.Parallel()
 	old := StartCluster(t)
 	next := old.Standby()
 	_, api, name, _ := behindRelay(t, old.URL)
 	api.Await(api.Delivery(api.Publish("a", "{}")), "state", "succeeded")
 	Exec(t, old.URL, "ALTER SYSTEM SET default_transaction_read_only = on")
 	Exec(t, old.URL, "SELECT pg_reload_conf()") // its connections stay open
-	Eventually(t, "the old primary to refuse", func() bool { return api.Post("/events", anEvent).Status == 503 })
+	Eventually(t, "the old primary to refuse", func() bool { return api.Post("/events", EmptyEvent).Status == 503 })
 	next.Promote()
 	name.Retarget(next.Addr())
-	publishesAgain(t, api)
+	AwaitPublishing(t, api)
 }
 
 func TestStandbyIsRefusedAtStart(t *testing.T) {
-	onlyOnPostgres(t)
+	SkipUnlessPostgres(t)
+	t.Parallel()
 	database, err := url.Parse(NewPostgres(t))
 	Must(t, err)
 	Exec(t, database.String(), "ALTER DATABASE "+database.Path[1:]+" SET default_transaction_read_only = on")

@@ -12,6 +12,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	. "github.com/sealpost/sealpost/cmd/sealpost/internal/systemtest"
 	. "github.com/sealpost/sealpost/cmd/sealpost/servertest"
 	"github.com/sealpost/sealpost/internal/placeholder"
 )
@@ -21,7 +22,7 @@ func TestFullDisk(t *testing.T) {
 	t.Parallel()
 	p := Serve(t, SQLiteStorage(t))
 	var normal unix.Rlimit
-	survivesOutage(t, p, func() func() {
+	CheckOutageRecovery(t, p, func() func() {
 		Must(t, unix.Prlimit(p.PID, unix.RLIMIT_FSIZE, nil, &normal))
 		Must(t, unix.Prlimit(p.PID, unix.RLIMIT_FSIZE, &unix.Rlimit{Cur: 64 << 10, Max: normal.Max}, nil)) // room for the log alone
 		return func() { Must(t, unix.Prlimit(p.PID, unix.RLIMIT_FSIZE, &normal, nil)) }
@@ -43,7 +44,7 @@ func TestNoFileDescriptorsUsesNoAttempt(t *testing.T) {
 	var normal unix.Rlimit
 	Must(t, unix.Prlimit(p.PID, unix.RLIMIT_NOFILE, nil, &normal))
 	Must(t, unix.Prlimit(p.PID, unix.RLIMIT_NOFILE, &unix.Rlimit{Cur: 3, Max: normal.Max}, nil))
-	publishesAgain(t, api)
+	AwaitPublishing(t, api)
 	p.Await("cause=file_descriptors")
 	Must(t, unix.Prlimit(p.PID, unix.RLIMIT_NOFILE, &normal, nil))
 

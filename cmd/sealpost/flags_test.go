@@ -8,6 +8,7 @@ import (
 
 	"github.com/alecthomas/kong"
 
+	. "github.com/sealpost/sealpost/cmd/sealpost/internal/systemtest"
 	. "github.com/sealpost/sealpost/cmd/sealpost/servertest"
 )
 
@@ -15,7 +16,7 @@ func TestDocsAndFlagsAgree(t *testing.T) {
 	t.Parallel()
 	parser, err := kong.New(&cli{})
 	Must(t, err)
-	page := readFile(t, "../../docs/reference/configuration.md")
+	page := ReadFile(t, "../../docs/reference/configuration.md")
 	documented := regexp.MustCompile(`--[a-z][a-z-]+`).FindAllString(page, -1)
 	var flags []string
 	for _, command := range parser.Model.Leaves(true) {

@@ -9,17 +9,11 @@ import (
 	"testing"
 	"time"
 
+	. "github.com/sealpost/sealpost/cmd/sealpost/internal/systemtest"
 	. "github.com/sealpost/sealpost/cmd/sealpost/servertest"
 	"github.com/sealpost/sealpost/internal/certs/certtest"
 	"github.com/sealpost/sealpost/internal/textenc/texttest"
 )
-
-func hook(t *testing.T, url string, env []string, args ...string) Outcome {
-	t.Helper()
-	command := asClient(url, append([]string{"hook"}, args...)...)
-	command.Env = append(command.Env, env...)
-	return command.Run(t)
-}
 
 // lego 5, acme.sh and certbot's post-hook are not in Debian 12, so their documented variables stand in.
 func TestHooksReadTheirClientsVariables(t *testing.T) {
@@ -30,26 +24,26 @@ func TestHooksReadTheirClientsVariables(t *testing.T) {
 		t.Helper()
 		api.Get("/events").Has("data.0.type", kind, "data.0.domains", domains)
 	}
-	file := writeFile(t, "cert.crt", root.Valid("www.lego.example", "lego.example").PEM)
-	hook(t, p.URL, []string{"LEGO_HOOK_CERT_PATH=" + file, "LEGO_HOOK_CERT_DOMAINS=lego.example,www.lego.example"}, "lego").Want(t, 0, "reported")
+	file := WriteFile(t, "cert.crt", root.Valid("www.lego.example", "lego.example").PEM)
+	RunHook(t, p.URL, []string{"LEGO_HOOK_CERT_PATH=" + file, "LEGO_HOOK_CERT_DOMAINS=lego.example,www.lego.example"}, "lego").Want(t, 0, "reported")
 	latest("certificate.issued", `["lego.example","www.lego.example"]`)
-	hook(t, p.URL, nil, "lego").Want(t, 1, "LEGO_CERT_PATH")
+	RunHook(t, p.URL, nil, "lego").Want(t, 1, "LEGO_CERT_PATH")
 
-	file = writeFile(t, "fullchain.cer", root.Valid("sh.example").PEM)
-	hook(t, p.URL, []string{"CERT_FULLCHAIN_PATH=" + file, "Le_Domain=sh.example"}, "acme.sh").Want(t, 0, "reported")
+	file = WriteFile(t, "fullchain.cer", root.Valid("sh.example").PEM)
+	RunHook(t, p.URL, []string{"CERT_FULLCHAIN_PATH=" + file, "Le_Domain=sh.example"}, "acme.sh").Want(t, 0, "reported")
 	latest("certificate.issued", `["sh.example"]`)
-	hook(t, p.URL, nil, "acme.sh").Want(t, 0, "add --domain")
-	hook(t, p.URL, nil, "acme.sh", "--domain", "sh.example").Want(t, 0, "reported")
+	RunHook(t, p.URL, nil, "acme.sh").Want(t, 0, "add --domain")
+	RunHook(t, p.URL, nil, "acme.sh", "--domain", "sh.example").Want(t, 0, "reported")
 	latest("certificate.renewal_failed", `["sh.example"]`)
 
-	lingering := "RENEWED_LINEAGE=" + filepath.Dir(writeFile(t, "fullchain.pem", root.Valid("other.example").PEM))
-	hook(t, p.URL, []string{lingering, "FAILED_DOMAINS=lego.example www.lego.example sh.example"}, "certbot").Want(t, 0, "reported")
+	lingering := "RENEWED_LINEAGE=" + filepath.Dir(WriteFile(t, "fullchain.pem", root.Valid("other.example").PEM))
+	RunHook(t, p.URL, []string{lingering, "FAILED_DOMAINS=lego.example www.lego.example sh.example"}, "certbot").Want(t, 0, "reported")
 	latest("certificate.renewal_failed", `["lego.example","www.lego.example"]`)
-	hook(t, p.URL, []string{"FAILED_DOMAINS="}, "certbot").Want(t, 0, "nothing to report")
+	RunHook(t, p.URL, []string{"FAILED_DOMAINS="}, "certbot").Want(t, 0, "nothing to report")
 
-	hook(t, p.URL, nil, "run", "--domain", "sh.example", "--", "sh", "-c", "echo fine").Want(t, 0, "fine")
-	hook(t, p.URL, nil, "run", "--domain", "sh.example", "--ok-exit", "2", "--", "sh", "-c", "exit 2").Want(t, 2)
-	hook(t, p.URL, nil, "run", "--domain", "sh.example", "--", "sh", "-c", "echo token; exit 7").Want(t, 7, "reported")
+	RunHook(t, p.URL, nil, "run", "--domain", "sh.example", "--", "sh", "-c", "echo fine").Want(t, 0, "fine")
+	RunHook(t, p.URL, nil, "run", "--domain", "sh.example", "--ok-exit", "2", "--", "sh", "-c", "exit 2").Want(t, 2)
+	RunHook(t, p.URL, nil, "run", "--domain", "sh.example", "--", "sh", "-c", "echo token; exit 7").Want(t, 7, "reported")
 	api.Get("/events").Has("data.#", "6", "data.0.data.reason", "sh failed: exit status 7")
 	api.Get("/certificates").Has("data.#.lineage", fmt.Sprintf(`[%q,"cert"]`, filepath.Base(filepath.Dir(file))))
 }
@@ -61,14 +55,14 @@ func TestOnlyCertificatesLeaveTheMachine(t *testing.T) {
 	files := texttest.Saved("notes\n" + middle.PEM + leaf.KeyPEM + leaf.PEM)
 	files["DER"] = string(leaf.Raw) + string(middle.Raw)
 	for name, content := range files {
-		hook(t, spy.URL, nil, "cert", writeFile(t, "combined.pem", content)).Want(t, 0, "warning")
+		RunHook(t, spy.URL, nil, "cert", WriteFile(t, "combined.pem", content)).Want(t, 0, "warning")
 		got := spy.Requests()
 		if body := got[len(got)-1]; body.Text("certificate_pem") != leaf.PEM+middle.PEM || body.Text("@keys") != `["kind","certificate_pem"]` {
 			t.Errorf("%s: sent %s", name, body.Body)
 		}
 	}
-	hook(t, spy.URL, nil, "cert", "/nowhere/privkey.pem").Want(t, 1, "was not opened")
-	hook(t, spy.URL, nil, "cert", writeFile(t, "cert.pem", leaf.KeyPEM)).Want(t, 1, "no certificate found")
+	RunHook(t, spy.URL, nil, "cert", "/nowhere/privkey.pem").Want(t, 1, "was not opened")
+	RunHook(t, spy.URL, nil, "cert", WriteFile(t, "cert.pem", leaf.KeyPEM)).Want(t, 1, "no certificate found")
 	spy.Exactly(len(files))
 }
 
@@ -78,21 +72,21 @@ func TestSpool(t *testing.T) {
 	api, env := p.API.Account("acme"), []string{"SEALPOST_SPOOL=" + spool}
 	down := fmt.Sprint("http://127.0.0.1:", DeadPort(t))
 	certificate := func(age time.Duration) string {
-		return writeFile(t, "cert.pem", root.Issue(age, 2000*time.Hour, "example.com").PEM)
+		return WriteFile(t, "cert.pem", root.Issue(age, 2000*time.Hour, "example.com").PEM)
 	}
 
-	hook(t, down, env, "cert", certificate(2*time.Hour)).Want(t, 0, "warning", ": 1.")
-	hook(t, down, env, "run", "--domain", "not a domain", "--", "sh", "-c", "exit 1").Want(t, 1, ": 2.")
-	hook(t, p.URL, append(env, "SEALPOST_KEY=wrong", "LEGO_CERT_PATH="+certificate(time.Hour)), "lego").Want(t, 0, "not known", ": 3.")
+	RunHook(t, down, env, "cert", certificate(2*time.Hour)).Want(t, 0, "warning", ": 1.")
+	RunHook(t, down, env, "run", "--domain", "not a domain", "--", "sh", "-c", "exit 1").Want(t, 1, ": 2.")
+	RunHook(t, p.URL, append(env, "SEALPOST_KEY=wrong", "LEGO_CERT_PATH="+certificate(time.Hour)), "lego").Want(t, 0, "not known", ": 3.")
 	api.Get("/events").Has("data.#", "0")
 	waiting, _ := filepath.Glob(filepath.Join(spool, "*", "*.json"))
 	for _, file := range waiting {
-		Lacks(t, readFile(t, file), AdminKey)
+		Lacks(t, ReadFile(t, file), AdminKey)
 	}
 
-	hook(t, p.URL, append(env, "LEGO_CERT_PATH="+certificate(0)), "lego").Want(t, 0, "not a domain name", ".rejected")
+	RunHook(t, p.URL, append(env, "LEGO_CERT_PATH="+certificate(0)), "lego").Want(t, 0, "not a domain name", ".rejected")
 	api.Get("/events").Has("data.#.data.renewal", "[true,true,false]")
-	if run := hook(t, p.URL, env, "flush").Want(t, 0); len(waiting) != 3 || strings.TrimSpace(run.Output) != "" {
+	if run := RunHook(t, p.URL, env, "flush").Want(t, 0); len(waiting) != 3 || strings.TrimSpace(run.Output) != "" {
 		t.Errorf("%d were spooled, and then: %s", len(waiting), run.Output)
 	}
 }
@@ -113,23 +107,23 @@ func TestHooksTellTwinsApartAndFollowNewNames(t *testing.T) {
 	var folder string
 	for _, twin := range []string{"shop.example_ecc", "shop.example"} {
 		file := inFolder(t, twin, "fullchain.cer", root.Valid("shop.example").PEM)
-		hook(t, p.URL, []string{"CERT_FULLCHAIN_PATH=" + file, "Le_Domain=shop.example"}, "acme.sh").Want(t, 0, "reported")
+		RunHook(t, p.URL, []string{"CERT_FULLCHAIN_PATH=" + file, "Le_Domain=shop.example"}, "acme.sh").Want(t, 0, "reported")
 		folder = cmp.Or(folder, filepath.Dir(file))
 	}
-	afterFailure := asClient(p.URL, "-c", `cd "$0" && exec "$1" hook acme.sh --domain shop.example`, folder, Binary(t))
+	afterFailure := ClientCommand(p.URL, "-c", `cd "$0" && exec "$1" hook acme.sh --domain shop.example`, folder, Binary(t))
 	afterFailure.Program = "sh"
 	afterFailure.Run(t).Want(t, 0, "reported")
 	api.Get("/certificates").Has("data.#.lineage", `["shop.example","shop.example_ecc"]`, "data.#.last_failure", `[null,"acme.sh could not obtain the certificate"]`)
 
 	certbot := func(age time.Duration, names ...string) {
 		file := inFolder(t, "www.example", "fullchain.pem", root.Issue(age, 2000*time.Hour, names...).PEM)
-		hook(t, p.URL, []string{"RENEWED_LINEAGE=" + filepath.Dir(file) + "/", "RENEWED_DOMAINS=" + strings.Join(names, " ")}, "certbot").Want(t, 0, "reported")
+		RunHook(t, p.URL, []string{"RENEWED_LINEAGE=" + filepath.Dir(file) + "/", "RENEWED_DOMAINS=" + strings.Join(names, " ")}, "certbot").Want(t, 0, "reported")
 	}
 	certbot(time.Hour, "www.example")
 	certbot(0, "api.example", "www.example")
 	api.Get("/events").Has("data.0.data.renewal", "true", "data.0.data.lineage", "www.example")
-	hook(t, p.URL, nil, "run", "--domain", "www.example", "--", "false").Want(t, 1, "reported")
-	hook(t, p.URL, nil, "run", "--domain", "shop.example", "--lineage", "shop.example", "--", "false").Want(t, 1, "reported")
+	RunHook(t, p.URL, nil, "run", "--domain", "www.example", "--", "false").Want(t, 1, "reported")
+	RunHook(t, p.URL, nil, "run", "--domain", "shop.example", "--lineage", "shop.example", "--", "false").Want(t, 1, "reported")
 	api.Get("/certificates").Has("data.#", "3", "data.0.domains", `["api.example","www.example"]`, "data.#(last_failure==~null)#|#", "0")
 }
 
@@ -143,21 +137,21 @@ func TestTwinsAreToldApartByTheirKeys(t *testing.T) {
 		Command{Program: openssl, Args: append(args, key...)}.Run(t).Want(t, 0)
 		return file
 	}
-	hook(t, p.URL, []string{"LEGO_CERT_PATH=" + issue("50", "rsa:2048")}, "lego").Want(t, 0, "reported")
-	hook(t, p.URL, []string{"LEGO_CERT_PATH=" + issue("60", "ec", "-pkeyopt", "ec_paramgen_curve:P-256")}, "lego").Want(t, 0, "reported")
-	hook(t, p.URL, nil, "cert", issue("70", "rsa:2048")).Want(t, 0, "reported") // this one has no lineage
+	RunHook(t, p.URL, []string{"LEGO_CERT_PATH=" + issue("50", "rsa:2048")}, "lego").Want(t, 0, "reported")
+	RunHook(t, p.URL, []string{"LEGO_CERT_PATH=" + issue("60", "ec", "-pkeyopt", "ec_paramgen_curve:P-256")}, "lego").Want(t, 0, "reported")
+	RunHook(t, p.URL, nil, "cert", issue("70", "rsa:2048")).Want(t, 0, "reported") // this one has no lineage
 	api.Get("/certificates").Has("data.#.lineage", `["shop.example","shop.example_rsa"]`, "data.#.issue_history_id", "[2,3]")
 
 	// A record of the other kind of key is left alone, whichever of the two has the lineage.
 	ecdsa := issue("60", "ec", "-pkeyopt", "ec_paramgen_curve:P-256")
 	rsa := issue("70", "rsa:2048")
 	withLineage := p.API.Account("with")
-	hook(t, p.URL, nil, "cert", "--account", "with", "--lineage", "shop.example_ecc", ecdsa).Want(t, 0, "reported")
-	hook(t, p.URL, nil, "cert", "--account", "with", rsa).Want(t, 0, "reported")
+	RunHook(t, p.URL, nil, "cert", "--account", "with", "--lineage", "shop.example_ecc", ecdsa).Want(t, 0, "reported")
+	RunHook(t, p.URL, nil, "cert", "--account", "with", rsa).Want(t, 0, "reported")
 	withLineage.Get("/certificates").Has("data.#", "2")
 	without := p.API.Account("without")
-	hook(t, p.URL, nil, "cert", "--account", "without", ecdsa).Want(t, 0, "reported")
-	hook(t, p.URL, nil, "cert", "--account", "without", "--lineage", "shop.example", rsa).Want(t, 0, "reported")
+	RunHook(t, p.URL, nil, "cert", "--account", "without", ecdsa).Want(t, 0, "reported")
+	RunHook(t, p.URL, nil, "cert", "--account", "without", "--lineage", "shop.example", rsa).Want(t, 0, "reported")
 	without.Get("/certificates").Has("data.#", "2")
 }
 
@@ -166,7 +160,7 @@ func TestFilesAsOpenSSLExportsThem(t *testing.T) {
 	openssl, spy := Tool(t, "openssl"), NewReceiver(t).Answer(Status(503))
 	middle := certtest.Root().Authority("R1")
 	leaf := middle.Valid("example.com")
-	cert, key, chain := writeFile(t, "cert.pem", leaf.PEM), writeFile(t, "k.pem", leaf.KeyPEM), writeFile(t, "chain.pem", leaf.PEM+middle.PEM)
+	cert, key, chain := WriteFile(t, "cert.pem", leaf.PEM), WriteFile(t, "k.pem", leaf.KeyPEM), WriteFile(t, "chain.pem", leaf.PEM+middle.PEM)
 	export := func(arguments string) string {
 		file := filepath.Join(t.TempDir(), "exported")
 		Command{Program: openssl, Args: append(strings.Fields(arguments), "-out", file)}.Run(t).Want(t, 0)
@@ -191,14 +185,14 @@ func TestFilesAsOpenSSLExportsThem(t *testing.T) {
 		{"base64 -in " + export(pfx+" -passout pass:"), leaf.PEM + middle.PEM, nil},
 	} {
 		before := len(spy.Requests())
-		hook(t, spy.URL, c.env, "cert", export(c.arguments)).Want(t, 0)
+		RunHook(t, spy.URL, c.env, "cert", export(c.arguments)).Want(t, 0)
 		if sent := spy.Requests()[before]; sent.Text("certificate_pem") != c.want || sent.Text("@keys") != `["kind","certificate_pem"]` {
 			t.Errorf("openssl %s: sent %s", c.arguments, sent.Body)
 		}
 	}
 
 	for password, saved := range map[string]string{"hunter2": "\"hunter2\"\r\n", `'hunter2'`: `'hunter2'`} {
-		hook(t, spy.URL, []string{"SEALPOST_PFX_PASSWORD=" + saved}, "cert", export(pfx+" -passout pass:"+password)).Want(t, 0)
+		RunHook(t, spy.URL, []string{"SEALPOST_PFX_PASSWORD=" + saved}, "cert", export(pfx+" -passout pass:"+password)).Want(t, 0)
 	}
 
 	before := len(spy.Requests())
@@ -206,11 +200,11 @@ func TestFilesAsOpenSSLExportsThem(t *testing.T) {
 		pfx + " -passout pass:hunter2":                       "SEALPOST_PFX_PASSWORD",
 		"pkcs12 -export -nokeys -passout pass: -in " + chain: "openssl pkcs12 -nokeys",
 		"req -new -subj /CN=example.com -key " + key:         "certificate request",
-		"x509 -in " + writeFile(t, "ca.pem", middle.PEM):     "such as fullchain.pem",
+		"x509 -in " + WriteFile(t, "ca.pem", middle.PEM):     "such as fullchain.pem",
 		"x509 -new -subj /O=Nameless -key " + key:            "with --domain",
 		"pkey -outform der -in " + key:                       "no certificate found",
 	} {
-		hook(t, spy.URL, nil, "cert", export(arguments)).Want(t, 1, want)
+		RunHook(t, spy.URL, nil, "cert", export(arguments)).Want(t, 1, want)
 	}
 	spy.Exactly(before)
 }

@@ -9,6 +9,7 @@ import (
 	"strings"
 	"testing"
 
+	. "github.com/sealpost/sealpost/cmd/sealpost/internal/systemtest"
 	. "github.com/sealpost/sealpost/cmd/sealpost/servertest"
 	"github.com/sealpost/sealpost/internal/certs/certtest"
 )
@@ -53,7 +54,7 @@ func startRefusingAuthority(t *testing.T, path string, instead acmeAnswer) (_ *R
 		w.WriteHeader(answer.status)
 		fmt.Fprint(w, strings.ReplaceAll(answer.body, "URL", ca.URL))
 	})
-	return ca, writeFile(t, "root.pem", root.PEM)
+	return ca, WriteFile(t, "root.pem", root.PEM)
 }
 
 // The answers have the shapes that the authorities' users show.

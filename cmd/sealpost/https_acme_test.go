@@ -10,6 +10,7 @@ import (
 
 	"golang.org/x/net/dns/dnsmessage"
 
+	. "github.com/sealpost/sealpost/cmd/sealpost/internal/systemtest"
 	"github.com/sealpost/sealpost/cmd/sealpost/server"
 	. "github.com/sealpost/sealpost/cmd/sealpost/servertest"
 )
@@ -53,10 +54,10 @@ func startAuthority(t *testing.T, lifetime time.Duration) authority {
 	management := fmt.Sprint("127.0.0.1:", FreePort(t))
 	members := fmt.Sprintf(`,"tlsPort":%d,"managementListenAddress":%q,"certificateValidityPeriod":%.0f`, port, management, lifetime.Seconds())
 	a := authority{validates: fmt.Sprint("127.0.0.1:", port), issuers: x509.NewCertPool()}
-	a.Process, a.directory, a.rootFile = startPebbleWith(t, members, Command{Args: []string{"-dnsserver", startLoopbackDNS(t)}})
+	a.Process, a.directory, a.rootFile = StartPebble(t, members, Command{Args: []string{"-dnsserver", startLoopbackDNS(t)}})
 
 	own := x509.NewCertPool()
-	own.AppendCertsFromPEM([]byte(readFile(t, a.rootFile)))
+	own.AppendCertsFromPEM([]byte(ReadFile(t, a.rootFile)))
 	Eventually(t, "pebble's issuer", func() bool {
 		_, issuer, err := getSecurely(management, own, "https://"+management+"/roots/0")
 		return err == nil && a.issuers.AppendCertsFromPEM([]byte(issuer))
@@ -106,7 +107,7 @@ func TestHTTPSByACME(t *testing.T) {
 	if pebble.serial(t, p, "https://"+first+"/healthz") != serial {
 		t.Error("the certificate was not kept")
 	}
-	values, _ := sealedValues(t, connect(t, storage))
+	values, _ := EncryptedValues(t, Connect(t, storage))
 	Lacks(t, fmt.Sprint(values), "PRIVATE KEY")
 
 	// An authority that is down stops nothing else.

@@ -13,6 +13,7 @@ import (
 	"testing"
 	"time"
 
+	. "github.com/sealpost/sealpost/cmd/sealpost/internal/systemtest"
 	. "github.com/sealpost/sealpost/cmd/sealpost/servertest"
 	"github.com/sealpost/sealpost/internal/certs/certtest"
 	"github.com/sealpost/sealpost/internal/textenc/texttest"
@@ -46,7 +47,7 @@ func TestHTTPSFromFilesThatChange(t *testing.T) {
 	const name = "webhooks.sealpost.test"
 	root := certtest.Root()
 	first := root.Valid(name)
-	cert, key := writeFile(t, "cert.pem", first.PEM), writeFile(t, "key.pem", first.KeyPEM)
+	cert, key := WriteFile(t, "cert.pem", first.PEM), WriteFile(t, "key.pem", first.KeyPEM)
 	p := Serve(t, NewStorage(t), "--tls-cert", cert, "--tls-key", key)
 	answer, body, err := getSecurely(p.URL, root.Pool(), p.Await(`https://`+name+`:\d+/setup/\w+`))
 	Must(t, err)
@@ -66,7 +67,7 @@ func TestHTTPSFromFilesThatChange(t *testing.T) {
 	p.Stop()
 
 	for _, saved := range texttest.Saved(second.KeyPEM + second.PEM) {
-		both := writeFile(t, "both.pem", saved)
+		both := WriteFile(t, "both.pem", saved)
 		p = Serve(t, NewStorage(t), "--tls-cert", both, "--tls-key", both)
 		served()
 		p.Stop()
@@ -83,7 +84,7 @@ func TestJoinedFilesGiveTheWholeChain(t *testing.T) {
 		mark + own.PEM + mark + issuer.PEM + mark + own.KeyPEM,
 		strings.TrimSpace(own.KeyPEM) + strings.TrimSpace(own.PEM) + strings.TrimSpace(issuer.PEM),
 	} {
-		all := writeFile(t, "all.pem", joined)
+		all := WriteFile(t, "all.pem", joined)
 		p := Serve(t, NewStorage(t), "--tls-cert", all, "--tls-key", all)
 		_, _, err := getSecurely(p.URL, root.Pool(), "https://"+name+"/healthz")
 		Must(t, err)
@@ -97,7 +98,7 @@ func TestTheLogSaysWhatIsWrongWithHTTPS(t *testing.T) {
 	const name = "webhooks.sealpost.test"
 	root := certtest.Root()
 	old, valid := root.Issue(48*time.Hour, 24*time.Hour, name), root.Valid(name)
-	both := writeFile(t, "both.pem", old.PEM+old.KeyPEM)
+	both := WriteFile(t, "both.pem", old.PEM+old.KeyPEM)
 	p := Serve(t, NewStorage(t), "--tls-cert", both, "--tls-key", both, "--public-url", "https://other.sealpost.test")
 	p.Await("the TLS certificate has expired")
 	p.Await("not for the host of --public-url")

@@ -7,6 +7,7 @@ import (
 	"strings"
 	"testing"
 
+	. "github.com/sealpost/sealpost/cmd/sealpost/internal/systemtest"
 	. "github.com/sealpost/sealpost/cmd/sealpost/servertest"
 	"github.com/sealpost/sealpost/internal/certs/certtest"
 )
@@ -16,9 +17,9 @@ func mailer(t *testing.T, smtp string, root certtest.Cert) (p *Process, invite f
 	t.Helper()
 	storage := NewStorage(t)
 	command := ServeCommand(storage, "--smtp", smtp, "--mail-from", "Sealpost <sealpost@example.com>")
-	command.Env = []string{"SSL_CERT_FILE=" + writeFile(t, "root.pem", root.PEM)}
+	command.Env = []string{"SSL_CERT_FILE=" + WriteFile(t, "root.pem", root.PEM)}
 	p = command.Start(t).Listening()
-	on(t, storage, "user", "add", "--email", "admin@example.com", "--role", "admin", "--password-stdin").Want(t, 0)
+	RunOn(t, storage, "user", "add", "--email", "admin@example.com", "--role", "admin", "--password-stdin").Want(t, 0)
 	admin := NewVisitor(t, p.URL).SignIn("admin@example.com")
 	return p, func(address string) { admin.Submit("/admin/users", "email", address, "role", "support").Want(200) }
 }

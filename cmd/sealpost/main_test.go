@@ -4,13 +4,10 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
-	"slices"
 	"strings"
 	"testing"
 
-	standardwebhooks "github.com/standard-webhooks/standard-webhooks/libraries/go"
-
-	"github.com/sealpost/sealpost/cmd/sealpost/server"
+	. "github.com/sealpost/sealpost/cmd/sealpost/internal/systemtest"
 	. "github.com/sealpost/sealpost/cmd/sealpost/servertest"
 )
 
@@ -23,38 +20,6 @@ func TestMain(m *testing.M) {
 	status := m.Run()
 	RemoveBinary()
 	os.Exit(status)
-}
-
-func writeFile(t *testing.T, name, content string) string {
-	t.Helper()
-	path := filepath.Join(t.TempDir(), name)
-	Must(t, os.WriteFile(path, []byte(content), 0o600))
-	return path
-}
-
-func readFile(t *testing.T, path string) string {
-	t.Helper()
-	content, err := os.ReadFile(path)
-	Must(t, err)
-	return string(content)
-}
-
-// on runs a command that opens the data folder, with Password on its standard input.
-func on(t *testing.T, storage server.Storage, args ...string) Outcome {
-	t.Helper()
-	return onWith(t, Binary(t), storage, args...)
-}
-
-func onWith(t *testing.T, program string, storage server.Storage, args ...string) Outcome {
-	t.Helper()
-	return Command{Program: program, Args: slices.Concat(args, Flags(storage)), Stdin: strings.NewReader(Password + "\r\n")}.Run(t)
-}
-
-func verifies(t *testing.T, secret string, r Request) {
-	t.Helper()
-	official, err := standardwebhooks.NewWebhook(secret)
-	Must(t, err)
-	Must(t, official.Verify(r.Body, r.Header))
 }
 
 // CI also runs this test on the release archive and on the result of "go install".
@@ -71,7 +36,7 @@ func TestMainJob(t *testing.T) {
 	webhook := api.Webhook(receiver.URL)
 	event := api.Publish("certificate.issued", `{"domain_name":"example.com"}`)
 	got := receiver.Await(1)[0]
-	verifies(t, webhook.Secret, got)
+	CheckSignature(t, webhook.Secret, got)
 	Has(t, string(got.Body), "type", "certificate.issued", "data.domain_name", "example.com")
 	if got.Header.Get("webhook-id") != event || len(trap.Requests()) > 0 {
 		t.Errorf("webhook-id is %s, want %s; %d requests went to HTTP_PROXY", got.Header.Get("webhook-id"), event, len(trap.Requests()))
@@ -126,16 +91,16 @@ func TestUserCommandsWorkWhileServing(t *testing.T) {
 	storage := NewStorage(t)
 	p := Serve(t, storage)
 	add := []string{"user", "add", "--email", "Owner@Example.com", "--role", "owner", "--account", "acme", "--password-stdin"}
-	on(t, storage, add...).Want(t, 1, `no account "acme"`)
+	RunOn(t, storage, add...).Want(t, 1, `no account "acme"`)
 	p.API.Account("acme")
-	on(t, storage, add...).Want(t, 0)
+	RunOn(t, storage, add...).Want(t, 0)
 	owner := NewVisitor(t, p.URL).SignIn("owner@example.com")
 
-	output := on(t, storage, "user", "reset", "--email", "owner@example.com", "--public-url", p.URL).Want(t, 0).Output
+	output := RunOn(t, storage, "user", "reset", "--email", "owner@example.com", "--public-url", p.URL).Want(t, 0).Output
 	NewVisitor(t, p.URL).Submit(regexp.MustCompile(`http\S+`).FindString(output), "password", "something else").Want(200, "Overview")
 	owner.Do("GET", "/overview", "").Want(303)
-	on(t, storage, "user", "reset", "--email", "owner@example.com", "--password-stdin").Want(t, 0)
+	RunOn(t, storage, "user", "reset", "--email", "owner@example.com", "--password-stdin").Want(t, 0)
 	owner.SignIn("owner@example.com")
-	on(t, storage, "user", "reset", "--email", "nobody@example.com").Want(t, 1, "no user")
+	RunOn(t, storage, "user", "reset", "--email", "nobody@example.com").Want(t, 1, "no user")
 	Run(t, "version").Want(t, 0, "sealpost ")
 }

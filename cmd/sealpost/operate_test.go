@@ -2,18 +2,16 @@ package main
 
 import (
 	"errors"
-	"maps"
 	"os"
 	"path/filepath"
 	"strings"
 	"testing"
 
+	. "github.com/sealpost/sealpost/cmd/sealpost/internal/systemtest"
 	"github.com/sealpost/sealpost/cmd/sealpost/server"
 	. "github.com/sealpost/sealpost/cmd/sealpost/servertest"
 	"github.com/sealpost/sealpost/internal/secretbox"
 )
-
-func keyFile(storage server.Storage) string { return filepath.Join(storage.Data, "master.key") }
 
 // stillSigns starts a server and checks that the webhook's secret has survived.
 func stillSigns(t *testing.T, storage server.Storage, webhook Webhook, receiver *Receiver) {
@@ -21,7 +19,7 @@ func stillSigns(t *testing.T, storage server.Storage, webhook Webhook, receiver 
 	p := Serve(t, storage)
 	p.API.In("acme").Post(webhook.Path+"/test", "").Has("ok", "true")
 	got := receiver.Requests()
-	verifies(t, webhook.Secret, got[len(got)-1])
+	CheckSignature(t, webhook.Secret, got[len(got)-1])
 	p.Stop()
 }
 
@@ -31,25 +29,23 @@ func TestBackupWhileServingRestores(t *testing.T) {
 	p := Serve(t, storage)
 	api := p.API.Account("acme")
 	webhook := api.Webhook(receiver.URL, `"ordered":true`, `"retry_schedule":[3600]`)
-	var load traffic
-	stop := load.start(t, api)
-	load.more(t, 100)
-	load.mu.Lock()
-	before := traffic{accepted: maps.Clone(load.accepted)}
-	load.mu.Unlock()
+	var load Traffic
+	stop := load.Start(t, api)
+	load.AwaitMore(t, 100)
+	before := load.Snapshot()
 	Must(t, os.MkdirAll(restored.Data, 0o700))
 	file := filepath.Join(restored.Data, server.DatabaseFile)
-	on(t, storage, "backup", file).Want(t, 0, "master key")
+	RunOn(t, storage, "backup", file).Want(t, 0, "master key")
 	stop()
-	on(t, storage, "backup", file).Want(t, 1, "already exists")
-	on(t, SQLiteStorage(t), "backup", file+"2").Want(t, 1, "no Sealpost database")
+	RunOn(t, storage, "backup", file).Want(t, 1, "already exists")
+	RunOn(t, SQLiteStorage(t), "backup", file+"2").Want(t, 1, "no Sealpost database")
 	p.Kill()
 
 	receiver.Answer(Status(200))
-	restored.MasterKey = readFile(t, keyFile(storage))
+	restored.MasterKey = ReadFile(t, MasterKeyFile(storage))
 	p = Serve(t, restored)
 	p.API.In("acme").Do("PATCH", webhook.Path, `{"ordered":false}`).Want(200)
-	before.arrives(t, receiver)
+	before.AwaitArrival(t, receiver)
 	p.Stop()
 	stillSigns(t, restored, webhook, receiver)
 }
@@ -59,9 +55,9 @@ func TestRekey(t *testing.T) {
 	storage, receiver := NewStorage(t), NewReceiver(t)
 	p := Serve(t, storage)
 	webhook := p.API.Account("acme").Webhook(receiver.URL)
-	first := readFile(t, keyFile(storage))
-	on(t, storage, "rekey").Want(t, 0, keyFile(storage))
-	if kept, _ := filepath.Glob(keyFile(storage) + ".old-*"); len(kept) != 1 || readFile(t, kept[0]) != first {
+	first := ReadFile(t, MasterKeyFile(storage))
+	RunOn(t, storage, "rekey").Want(t, 0, MasterKeyFile(storage))
+	if kept, _ := filepath.Glob(MasterKeyFile(storage) + ".old-*"); len(kept) != 1 || ReadFile(t, kept[0]) != first {
 		t.Errorf("the key of earlier backups is not kept in %v", kept)
 	}
 	later := p.API.In("acme").Webhook(receiver.URL) // sealed by a server that started with the old key
@@ -71,22 +67,22 @@ func TestRekey(t *testing.T) {
 	ServeCommand(storage, "--master-key", first).Run(t).Want(t, 1, "master key is not the one")
 
 	// The two states that an interruption can leave: before the database changed, and after.
-	second := readFile(t, keyFile(storage))
-	Must(t, os.WriteFile(keyFile(storage)+".new", []byte(secretbox.NewKey().Encode()), 0o600))
+	second := ReadFile(t, MasterKeyFile(storage))
+	Must(t, os.WriteFile(MasterKeyFile(storage)+".new", []byte(secretbox.NewKey().Encode()), 0o600))
 	stillSigns(t, storage, webhook, receiver)
-	Must(t, os.WriteFile(keyFile(storage), []byte(first), 0o600))
-	Must(t, os.WriteFile(keyFile(storage)+".new", []byte(second), 0o600))
+	Must(t, os.WriteFile(MasterKeyFile(storage), []byte(first), 0o600))
+	Must(t, os.WriteFile(MasterKeyFile(storage)+".new", []byte(second), 0o600))
 	stillSigns(t, storage, webhook, receiver)
-	if readFile(t, keyFile(storage)) != second {
+	if ReadFile(t, MasterKeyFile(storage)) != second {
 		t.Error("the interrupted rekey was not finished")
 	}
 
-	Must(t, os.Remove(keyFile(storage)))
+	Must(t, os.Remove(MasterKeyFile(storage)))
 	storage.MasterKey = second
 	third := secretbox.NewKey().Encode()
-	on(t, storage, "rekey").Want(t, 1, "SEALPOST_NEW_MASTER_KEY")
-	on(t, storage, "rekey", "--new-master-key", third).Want(t, 0)
-	on(t, storage, "rekey", "--new-master-key", third).Want(t, 0) // as after an interruption
+	RunOn(t, storage, "rekey").Want(t, 1, "SEALPOST_NEW_MASTER_KEY")
+	RunOn(t, storage, "rekey", "--new-master-key", third).Want(t, 0)
+	RunOn(t, storage, "rekey", "--new-master-key", third).Want(t, 0) // as after an interruption
 	storage.MasterKey = third
 	stillSigns(t, storage, webhook, receiver)
 }
@@ -95,7 +91,7 @@ func TestRefusedStartChangesNothing(t *testing.T) {
 	t.Parallel()
 	storage := NewStorage(t)
 	Serve(t, storage).Stop()
-	key := readFile(t, keyFile(storage))
+	key := ReadFile(t, MasterKeyFile(storage))
 	refused := func(want string, args ...string) {
 		t.Helper()
 		before, _ := os.ReadFile(filepath.Join(storage.Data, server.DatabaseFile))
@@ -106,9 +102,9 @@ func TestRefusedStartChangesNothing(t *testing.T) {
 	}
 	refused("master key is not the one", "--master-key", secretbox.NewKey().Encode())
 	refused("32 bytes in base64", "--master-key", "short")
-	Must(t, os.Remove(keyFile(storage)))
+	Must(t, os.Remove(MasterKeyFile(storage)))
 	refused("master key is missing")
-	if _, err := os.Stat(keyFile(storage)); err == nil {
+	if _, err := os.Stat(MasterKeyFile(storage)); err == nil {
 		t.Error("a new master key was made")
 	}
 

@@ -9,16 +9,10 @@ import (
 	"testing"
 	"time"
 
-	"github.com/sealpost/sealpost/cmd/sealpost/server"
+	. "github.com/sealpost/sealpost/cmd/sealpost/internal/systemtest"
 	. "github.com/sealpost/sealpost/cmd/sealpost/servertest"
-	"github.com/sealpost/sealpost/internal/secretbox"
 	"github.com/sealpost/sealpost/internal/seeded"
 )
-
-// inPostgres is an installation that several nodes can share.
-func inPostgres(t *testing.T, database string) server.Storage {
-	return server.Storage{Data: t.TempDir(), Database: database, MasterKey: secretbox.NewKey().Encode()}
-}
 
 // setDefault changes a setting for all new sessions in a database.
 func setDefault(t *testing.T, database, setting string) {
@@ -26,30 +20,12 @@ func setDefault(t *testing.T, database, setting string) {
 	Exec(t, database, `DO $$ BEGIN EXECUTE format('ALTER DATABASE %I SET ', current_database()) || $s$`+setting+`$s$; END $$`)
 }
 
-// ownCluster starts a server with a database that belongs to the role app, and returns app's URL for it.
-func ownCluster(t *testing.T) (_ *Cluster, database string) {
-	t.Helper()
-	cluster := StartCluster(t)
-	Exec(t, cluster.URL, "CREATE ROLE app LOGIN; ALTER DATABASE postgres OWNER TO app")
-	return cluster, strings.Replace(cluster.URL, "postgres@", "app@", 1)
-}
-
-// delivers checks that an event gets through, by a batch and by a lane.
-func delivers(t *testing.T, p *Process) {
-	t.Helper()
-	api, receiver := p.API.Account(fmt.Sprint("account", rand.Int64())), NewReceiver(t)
-	api.Webhook(receiver.URL)
-	api.Webhook(receiver.URL, `"ordered":true`)
-	api.Publish("a", "{}")
-	receiver.Await(2)
-	api.Drain()
-}
-
 // A lane that ends must see the event that another node has just added to it.
 func TestStricterIsolationStrandsNoEvent(t *testing.T) {
-	onlyOnPostgres(t)
+	SkipUnlessPostgres(t)
+	t.Parallel()
 	const accounts, events = 12, 20
-	storage, receiver := inPostgres(t, NewPostgres(t)), NewReceiver(t)
+	storage, receiver := SharedStorage(t, NewPostgres(t)), NewReceiver(t)
 	setDefault(t, storage.Database, "default_transaction_isolation = 'repeatable read'")
 	nodes := []*Process{Serve(t, storage), Serve(t, storage)}
 	var publishers sync.WaitGroup
@@ -59,7 +35,7 @@ func TestStricterIsolationStrandsNoEvent(t *testing.T) {
 		for _, node := range nodes {
 			publishers.Go(func() {
 				for range events {
-					if r, err := node.API.In(account).Try("POST", "/events", anEvent); err != nil || r.Status != 202 {
+					if r, err := node.API.In(account).Try("POST", "/events", EmptyEvent); err != nil || r.Status != 202 {
 						t.Errorf("publish: %d %s %v", r.Status, r.Body, err)
 					}
 					time.Sleep(rand.N(20 * time.Millisecond))
@@ -91,7 +67,8 @@ const watchSettings = `CREATE FUNCTION watch_settings() RETURNS trigger LANGUAGE
 
 // The first case has every default, and the others some.
 func TestRuleNoDefaultOfTheDatabaseChangesACommand(t *testing.T) {
-	onlyOnPostgres(t)
+	SkipUnlessPostgres(t)
+	t.Parallel()
 	share := 1.0
 	seeded.Run(t, 2, func(t *testing.T, r *rand.Rand) {
 		const text = `Größe \\ 'é' 請求書`
@@ -115,8 +92,8 @@ func TestRuleNoDefaultOfTheDatabaseChangesACommand(t *testing.T) {
 		Run(t, "copy", "--data", storage.Data, "--to", target).Want(t, 0, "as many rows")
 		owner.Do(watchSettings)
 		storage.Database = target
-		on(t, storage, "user", "add", "--email", "me@example.com", "--role", "admin", "--password-stdin").Want(t, 0)
-		on(t, storage, "rekey", "--new-data-key").Want(t, 0)
+		RunOn(t, storage, "user", "add", "--email", "me@example.com", "--role", "admin", "--password-stdin").Want(t, 0)
+		RunOn(t, storage, "rekey", "--new-data-key").Want(t, 0)
 
 		p = Serve(t, storage)
 		api := p.API.In("acme")
@@ -125,7 +102,7 @@ func TestRuleNoDefaultOfTheDatabaseChangesACommand(t *testing.T) {
 		}
 		time.Sleep(time.Second) // outlasts the idle times
 		second := api.Publish("a", data)
-		verifies(t, webhook.Secret, receiver.Await(2)[1])
+		CheckSignature(t, webhook.Secret, receiver.Await(2)[1])
 		api.Drain()
 		api.Get("/events?q=gr%C3%B6%C3%9Fe").Has("data.#.id", fmt.Sprintf("[%q,%q]", second, first))
 		api.Do("PATCH", webhook.Path, `{"description":"`+text+`!"}`).Has("description", `Größe \ 'é' 請求書!`)
@@ -136,7 +113,8 @@ func TestRuleNoDefaultOfTheDatabaseChangesACommand(t *testing.T) {
 }
 
 func TestUnfitDatabaseIsRefusedWithARemedyThatWorks(t *testing.T) {
-	onlyOnPostgres(t)
+	SkipUnlessPostgres(t)
+	t.Parallel()
 	for _, c := range []struct {
 		name string
 		// spoil runs as the superuser, as does the statement that the pattern remedy finds in the refusal.
@@ -171,24 +149,25 @@ func TestUnfitDatabaseIsRefusedWithARemedyThatWorks(t *testing.T) {
 	} {
 		t.Run(c.name, func(t *testing.T) {
 			t.Parallel()
-			cluster, database := ownCluster(t)
+			cluster, database := StartClusterWithAppRole(t)
 			Exec(t, cluster.URL, c.spoil)
-			storage := inPostgres(t, strings.NewReplacer(c.before...).Replace(database))
+			storage := SharedStorage(t, strings.NewReplacer(c.before...).Replace(database))
 			refusal := ServeCommand(storage).Start(t).Wait().Want(t, 1, c.cause)
-			on(t, storage, "user", "reset", "--email", "me@example.com").Want(t, 1, c.cause)
+			RunOn(t, storage, "user", "reset", "--email", "me@example.com").Want(t, 1, c.cause)
 
 			Exec(t, cluster.URL, regexp.MustCompile(c.remedy).FindString(refusal.Output))
 			storage.Database = strings.NewReplacer(c.after...).Replace(storage.Database)
-			delivers(t, Serve(t, storage))
+			CheckDelivery(t, Serve(t, storage))
 		})
 	}
 }
 
 func TestInstallationIsNotOverlooked(t *testing.T) {
-	onlyOnPostgres(t)
-	cluster, database := ownCluster(t)
+	SkipUnlessPostgres(t)
+	t.Parallel()
+	cluster, database := StartClusterWithAppRole(t)
 	Exec(t, database, "CREATE SCHEMA hooks")
-	storage := inPostgres(t, database+"&search_path=hooks")
+	storage := SharedStorage(t, database+"&search_path=hooks")
 	Serve(t, storage).Stop()
 	refused := func(database, cause string) {
 		t.Helper()
@@ -208,16 +187,18 @@ func TestInstallationIsNotOverlooked(t *testing.T) {
 }
 
 func TestReadOnlyDefaultIsRefused(t *testing.T) {
-	onlyOnPostgres(t)
+	SkipUnlessPostgres(t)
+	t.Parallel()
 	database := NewPostgres(t)
 	setDefault(t, database, "default_transaction_read_only = on")
-	ServeCommand(inPostgres(t, database)).Start(t).Wait().Want(t, 1, "leave default_transaction_read_only off")
+	ServeCommand(SharedStorage(t, database)).Start(t).Wait().Want(t, 1, "leave default_transaction_read_only off")
 }
 
 func TestPgBouncer(t *testing.T) {
-	onlyOnPostgres(t)
-	_, database := ownCluster(t)
-	storage := inPostgres(t, "")
+	SkipUnlessPostgres(t)
+	t.Parallel()
+	_, database := StartClusterWithAppRole(t)
+	storage := SharedStorage(t, "")
 	for _, mode := range []string{"transaction", "statement"} {
 		storage.Database = StartPgBouncer(t, database, "pool_mode = "+mode)
 		ServeCommand(storage).Start(t).Wait().Want(t, 1, "pooled by transaction", "pool_mode = session")
@@ -226,25 +207,27 @@ func TestPgBouncer(t *testing.T) {
 	// The pooler still has its sessions, and they must have kept no lock.
 	for _, storage.Database = range []string{database, StartPgBouncer(t, database, "pool_mode = session")} {
 		p := Serve(t, storage)
-		delivers(t, p)
+		CheckDelivery(t, p)
 		p.Stop()
 	}
 }
 
 func TestLongWaitAtTheStartIsLogged(t *testing.T) {
-	onlyOnPostgres(t)
-	storage := inPostgres(t, NewPostgres(t))
+	SkipUnlessPostgres(t)
+	t.Parallel()
+	storage := SharedStorage(t, NewPostgres(t))
 	Serve(t, storage).Stop()
 	other := NewSession(t, storage.Database)
 	other.Do("BEGIN; LOCK TABLE bun_migrations")
 	p := ServeCommand(storage).Start(t)
 	p.Await("still waiting for the database")
 	other.Do("COMMIT")
-	delivers(t, p.Listening())
+	CheckDelivery(t, p.Listening())
 }
 
 func TestFewConnections(t *testing.T) {
-	onlyOnPostgres(t)
+	SkipUnlessPostgres(t)
+	t.Parallel()
 	for name, c := range map[string]struct {
 		parameter string
 		most      int
@@ -254,9 +237,9 @@ func TestFewConnections(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			cluster, database := ownCluster(t)
+			cluster, database := StartClusterWithAppRole(t)
 			Exec(t, cluster.URL, "ALTER ROLE app CONNECTION LIMIT 8")
-			p, receiver := Serve(t, inPostgres(t, database+c.parameter)), NewReceiver(t)
+			p, receiver := Serve(t, SharedStorage(t, database+c.parameter)), NewReceiver(t)
 			api := p.API.Account("acme")
 			api.Webhook(receiver.URL)
 
@@ -271,7 +254,7 @@ func TestFewConnections(t *testing.T) {
 					}
 				})
 			}
-			Eventually(t, "requests to wait", func() bool { return admin.Count(waitingForMe) > 1 })
+			Eventually(t, "requests to wait", func() bool { return admin.Count(BlockedSessionsQuery) > 1 })
 			Settle()
 			if open := admin.Count("SELECT count(*) FROM pg_stat_activity WHERE usename = 'app'"); open > c.most {
 				t.Errorf("%d connections are open", open)

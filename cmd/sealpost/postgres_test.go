@@ -5,14 +5,13 @@ import (
 	"testing"
 	"time"
 
+	. "github.com/sealpost/sealpost/cmd/sealpost/internal/systemtest"
 	"github.com/sealpost/sealpost/cmd/sealpost/server"
 	. "github.com/sealpost/sealpost/cmd/sealpost/servertest"
 )
 
 // beforeRiverRescue is less than the 60 seconds after which River would end the same fault.
 const beforeRiverRescue = 50 * time.Second
-
-const anEvent = `{"type":"a","data":{}}`
 
 // behindRelay serves from a database through a relay, with one account whose webhook is ordered.
 func behindRelay(t *testing.T, database string) (*Process, API, *Relay, *Receiver) {
@@ -24,54 +23,44 @@ func behindRelay(t *testing.T, database string) (*Process, API, *Relay, *Receive
 	return p, api, relay, receiver
 }
 
-// publishesAgain waits for a 202, with only 503s before it.
-func publishesAgain(t *testing.T, api API) {
-	t.Helper()
-	Eventually(t, "publishing to resume", func() bool {
-		r := api.Post("/events", anEvent)
-		if r.Status != 202 {
-			r.Want(503, "try again")
-		}
-		return r.Status == 202
-	})
-}
-
 func TestSilentDatabaseConnections(t *testing.T) {
-	onlyOnPostgres(t)
+	SkipUnlessPostgres(t)
+	t.Parallel()
 	p, api, relay, receiver := behindRelay(t, NewPostgres(t))
 	api.PublishMany(50) // fills the pool
 	api.Drain()
 
 	relay.Forget()
-	publishesAgain(t, api)
+	AwaitPublishing(t, api)
 	api.Drain()
 
 	// A transaction that is lost with its connection still holds the account's lock on the server.
 	// The key goes out along with that lock.
 	relay.ForgetAfter("lost.transaction")
-	api.With("Idempotency-Key", "lost.transaction").Post("/events", anEvent).Want(503)
-	publishesAgain(t, api)
+	api.With("Idempotency-Key", "lost.transaction").Post("/events", EmptyEvent).Want(503)
+	AwaitPublishing(t, api)
 
 	relay.Freeze()
 	for range 2 {
-		api.Post("/events", anEvent).Want(503)
+		api.Post("/events", EmptyEvent).Want(503)
 	}
 	p.API.Do("GET", "/readyz", "").Want(503)
 	relay.Heal()
-	publishesAgain(t, api)
+	AwaitPublishing(t, api)
 	api.Drain()
 	receiver.Exactly(50 + 3)
 	Contains(t, p.Output(), "cause=database")
 }
 
 func TestSilentDatabaseConnectionsOverTLS(t *testing.T) {
-	onlyOnPostgres(t)
+	SkipUnlessPostgres(t)
+	t.Parallel()
 	p, api, relay, receiver := behindRelay(t, StartTLSCluster(t).URL)
 	api.PublishMany(50) // fills the pool
 	api.Drain()
 
 	relay.Forget()
-	publishesAgain(t, api)
+	AwaitPublishing(t, api)
 	api.Drain()
 	receiver.Exactly(50 + 1)
 	Contains(t, p.Output(), "went silent")
@@ -79,7 +68,8 @@ func TestSilentDatabaseConnectionsOverTLS(t *testing.T) {
 }
 
 func TestSlowStatementIsNotTakenForSilence(t *testing.T) {
-	onlyOnPostgres(t)
+	SkipUnlessPostgres(t)
+	t.Parallel()
 	database := NewPostgres(t)
 	// The URL's first server is silent, as after its machine has died.
 	dead, _ := RelayURL(t, database)
@@ -90,8 +80,6 @@ func TestSlowStatementIsNotTakenForSilence(t *testing.T) {
 
 // outlastSilence takes longer than a silent connection is given.
 func outlastSilence() { time.Sleep(8 * time.Second) }
-
-const waitingForMe = "SELECT count(*) FROM pg_locks WHERE pg_backend_pid() = ANY(pg_blocking_pids(pid))"
 
 // waitsForALock keeps a request waiting for a lock while meanwhile runs. The request must succeed.
 func waitsForALock(t *testing.T, p *Process, database string, meanwhile func()) {
@@ -104,7 +92,7 @@ func waitsForALock(t *testing.T, p *Process, database string, meanwhile func()) 
 		defer close(status)
 		status <- api.Do("GET", "/certificates", "").Status
 	}()
-	Eventually(t, "the request to wait", func() bool { return session.Count(waitingForMe) > 0 })
+	Eventually(t, "the request to wait", func() bool { return session.Count(BlockedSessionsQuery) > 0 })
 	meanwhile()
 	session.Do("COMMIT")
 	if got := <-status; got != 200 {
@@ -115,7 +103,8 @@ func waitsForALock(t *testing.T, p *Process, database string, meanwhile func()) 
 
 // Logins that rotate usually take the role that owns the tables.
 func TestLoginThatTakesAnotherRole(t *testing.T) {
-	onlyOnPostgres(t)
+	SkipUnlessPostgres(t)
+	t.Parallel()
 	cluster := StartCluster(t)
 	Exec(t, cluster.URL, `CREATE ROLE keeper; ALTER DATABASE postgres OWNER TO keeper;
 		CREATE ROLE app LOGIN IN ROLE keeper; ALTER ROLE app SET role = keeper`)
@@ -124,14 +113,15 @@ func TestLoginThatTakesAnotherRole(t *testing.T) {
 }
 
 func TestSlowStatementOutlastsRefusedConnects(t *testing.T) {
-	onlyOnPostgres(t)
+	SkipUnlessPostgres(t)
+	t.Parallel()
 	for name, refusal := range map[string]string{
 		"the server is full":   "CONNECTION LIMIT 0",
 		"the login has lapsed": "NOLOGIN",
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			cluster, database := ownCluster(t)
+			cluster, database := StartClusterWithAppRole(t)
 			// The URL's second server is down, and that error must not hide the first one's.
 			second := NewRelay(t, cluster.Addr())
 			second.Drop()
@@ -148,7 +138,8 @@ func TestSlowStatementOutlastsRefusedConnects(t *testing.T) {
 }
 
 func TestStopWhileAnotherNodeMigrates(t *testing.T) {
-	onlyOnPostgres(t)
+	SkipUnlessPostgres(t)
+	t.Parallel()
 	storage := NewStorage(t)
 	other, err := storage.Connect(t.Context())
 	Must(t, err)
@@ -162,7 +153,8 @@ func TestStopWhileAnotherNodeMigrates(t *testing.T) {
 }
 
 func TestCommitWhoseAnswerIsLost(t *testing.T) {
-	onlyOnPostgres(t)
+	SkipUnlessPostgres(t)
+	t.Parallel()
 	_, api, relay, _ := behindRelay(t, NewPostgres(t))
 	api = api.Account("quiet")
 	api.Publish("a", `{}`) // the first of its type is not all sent at once
@@ -185,7 +177,8 @@ func TestCommitWhoseAnswerIsLost(t *testing.T) {
 }
 
 func TestJobWhoseFetchIsLost(t *testing.T) {
-	onlyOnPostgres(t)
+	SkipUnlessPostgres(t)
+	t.Parallel()
 	database := NewPostgres(t)
 	_, api, _, receiver := behindRelay(t, database)
 	api.Do("PATCH", "/webhooks/"+api.Get("/webhooks").Text("data.0.id"), `{"retry_schedule":[3600]}`).Want(200)

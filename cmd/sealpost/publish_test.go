@@ -6,21 +6,17 @@ import (
 	"strings"
 	"testing"
 
+	. "github.com/sealpost/sealpost/cmd/sealpost/internal/systemtest"
 	. "github.com/sealpost/sealpost/cmd/sealpost/servertest"
 	"github.com/sealpost/sealpost/internal/textenc/texttest"
 )
-
-// asClient returns a client command for the account "acme".
-func asClient(url string, args ...string) Command {
-	return Command{Args: args, Env: []string{"SEALPOST_URL=" + url, "SEALPOST_KEY=" + AdminKey, "SEALPOST_ACCOUNT=acme"}}
-}
 
 func TestPublish(t *testing.T) {
 	t.Parallel()
 	p, receiver := Serve(t, NewStorage(t)), NewReceiver(t)
 	p.API.Account("acme").Webhook(receiver.URL, `"ordered":true`)
 	publish := func(content string, args ...string) Outcome {
-		return asClient(p.URL, slices.Concat([]string{"publish"}, args, []string{writeFile(t, "events.jsonl", content)})...).Run(t)
+		return ClientCommand(p.URL, slices.Concat([]string{"publish"}, args, []string{WriteFile(t, "events.jsonl", content)})...).Run(t)
 	}
 	const one, two = `{"type":"a","data":{"z":"é🎉","n":1.10}}` + "\n", `{"type":"b","data":{}}` + "\n"
 	publish(one+"\n"+`{"type":"b"}`+"\n"+two).Want(t, 1, "Events published: 1.", "line 3: data: a value is required")
@@ -30,7 +26,7 @@ func TestPublish(t *testing.T) {
 		publish(saved).Want(t, 0, "Events published: 0.", "already published: 3")
 	}
 	publish(two, "--batch", "again").Want(t, 0, "Events published: 1.", "evt_")
-	fromStdin := asClient(p.URL, "publish", "--type", "c")
+	fromStdin := ClientCommand(p.URL, "publish", "--type", "c")
 	fromStdin.Stdin = strings.NewReader("{\n  \"pretty\": true\n}\n")
 	fromStdin.Run(t).Want(t, 0, "Deliveries: 1.")
 
@@ -55,10 +51,10 @@ func TestPublishAgainAfterAnInterruption(t *testing.T) {
 	for n := range 1500 {
 		fmt.Fprintf(&lines, `{"n":%d}`+"\n", n/2) // each record twice
 	}
-	file := writeFile(t, "events.jsonl", lines.String())
-	first := asClient(p.URL, "publish", "--type", "a", file).Start(t)
+	file := WriteFile(t, "events.jsonl", lines.String())
+	first := ClientCommand(p.URL, "publish", "--type", "a", file).Start(t)
 	receiver.Await(20)
 	first.Kill()
-	asClient(p.URL, "publish", "--type", "a", "--parallel", "16", file).Run(t).Want(t, 0, "1000 records so far", "already published")
+	ClientCommand(p.URL, "publish", "--type", "a", "--parallel", "16", file).Run(t).Want(t, 0, "1000 records so far", "already published")
 	receiver.Exactly(1500)
 }

@@ -3,37 +3,13 @@ package main
 import (
 	"fmt"
 	"slices"
-	"strings"
 	"testing"
 	"time"
 
-	"github.com/sealpost/sealpost/cmd/sealpost/server"
+	. "github.com/sealpost/sealpost/cmd/sealpost/internal/systemtest"
 	. "github.com/sealpost/sealpost/cmd/sealpost/servertest"
 	"github.com/sealpost/sealpost/internal/secretbox"
-	"github.com/sealpost/sealpost/models/database"
 )
-
-func connect(t *testing.T, storage server.Storage) *database.DB {
-	t.Helper()
-	db, err := storage.Connect(t.Context())
-	Must(t, err)
-	t.Cleanup(func() { _ = db.Close() })
-	return db
-}
-
-// sealedValues returns what is in every column that holds secrets, by the names that such columns have.
-func sealedValues(t *testing.T, db *database.DB) (values []string, tables []string) {
-	t.Helper()
-	for _, row := range EveryRow(t, db) {
-		for column, value := range row.Values {
-			if strings.Contains(column, "sealed") || column == "flash" || column == "args" && row.Values["kind"] == "mail" {
-				values = append(values, value)
-				tables = append(tables, row.Table)
-			}
-		}
-	}
-	return values, slices.Compact(tables)
-}
 
 func TestANewDataKeyReachesEverySecretAndEveryRunningNode(t *testing.T) {
 	t.Parallel()
@@ -53,27 +29,27 @@ func TestANewDataKeyReachesEverySecretAndEveryRunningNode(t *testing.T) {
 	granted := p.API.With("Idempotency-Key", "once").Post(grant, "").Want(200).Body
 	visitor := NewVisitor(t, p.URL).Enter(api.Post("/portal_links", "").Text("url"))
 	visitor.Post("/keys", Form("name", "unseen")).Want(303)
-	on(t, storage, "user", "add", "--email", "admin@example.com", "--role", "admin", "--password-stdin").Want(t, 0)
+	RunOn(t, storage, "user", "add", "--email", "admin@example.com", "--role", "admin", "--password-stdin").Want(t, 0)
 	admin := NewVisitor(t, p.URL).SignIn("admin@example.com")
-	seed, _ := enrol(t, admin)
+	seed, _ := EnableSecondFactor(t, admin)
 	in, err := open(t.Context(), storage, "")
 	Must(t, err)
 	Must(t, in.Store.PutACMEValue(t.Context(), "account", []byte("a key")))
 	Must(t, in.Close())
 	api.Drain()
 
-	db := connect(t, storage)
-	old, tables := sealedValues(t, db)
+	db := Connect(t, storage)
+	old, tables := EncryptedValues(t, db)
 	if want := "[river_job users visits alert_addresses acme_values replays webhooks]"; fmt.Sprint(tables) != want {
 		t.Fatalf("there are secrets in %v, want %s", tables, want)
 	}
 	oldMaster := storage.MasterKey
 	for range 2 {
 		next := secretbox.NewKey().Encode()
-		on(t, storage, "rekey", "--new-data-key", "--new-master-key", next).Want(t, 0, "encrypted anew: 7")
+		RunOn(t, storage, "rekey", "--new-data-key", "--new-master-key", next).Want(t, 0, "encrypted anew: 7")
 		storage.MasterKey = next
 	}
-	now, _ := sealedValues(t, db)
+	now, _ := EncryptedValues(t, db)
 	if len(now) != len(old) || slices.ContainsFunc(now, func(value string) bool { return slices.Contains(old, value) }) {
 		t.Error("not every secret was encrypted anew")
 	}
@@ -86,7 +62,7 @@ func TestANewDataKeyReachesEverySecretAndEveryRunningNode(t *testing.T) {
 	for _, node := range nodes {
 		for _, w := range webhooks {
 			node.API.In("acme").Post(w.Path+"/test", "").Has("ok", "true")
-			verifies(t, w.Secret, receiver.Requests()[len(receiver.Requests())-1])
+			CheckSignature(t, w.Secret, receiver.Requests()[len(receiver.Requests())-1])
 		}
 	}
 	Matching(t, visitor.Open("/keys").Revealed(), "^sp_")
@@ -99,7 +75,7 @@ func TestANewDataKeyReachesEverySecretAndEveryRunningNode(t *testing.T) {
 	toMail.Heal()
 	p = Serve(t, storage, flags...)
 	Visitor{API: NewVisitor(t, p.URL).With("Cookie", admin.Cookies())}.Open("/admin/audit").Want(200, "changed the data key")
-	NewVisitor(t, p.URL).SignIn("admin@example.com").Submit("/login/code", "code", codeOf(t, seed, 30*time.Second)).Want(200, "Signed in as admin")
+	NewVisitor(t, p.URL).SignIn("admin@example.com").Submit("/login/code", "code", TOTPCode(t, seed, 30*time.Second)).Want(200, "Signed in as admin")
 	p.API.In("acme").Post("/alert_addresses", `{"email":"ops@example.com"}`).Want(201)
 	p.API.With("Idempotency-Key", "once").Post(grant, "").Want(200, granted)
 	mailbox.Exactly(2)
@@ -111,7 +87,7 @@ func TestANewDataKeySurvivesAKillAtAnyPoint(t *testing.T) {
 	t.Parallel()
 	storage, receiver := NewStorage(t), NewReceiver(t)
 	p := Serve(t, storage, "--max-webhooks", "2000")
-	api, db := p.API.Account("acme"), connect(t, storage)
+	api, db := p.API.Account("acme"), Connect(t, storage)
 	var webhooks []Webhook
 	for range 600 {
 		webhooks = append(webhooks, api.Webhook(receiver.URL))
@@ -135,7 +111,7 @@ func TestANewDataKeySurvivesAKillAtAnyPoint(t *testing.T) {
 		webhooks = append(webhooks, api.Webhook(receiver.URL))
 		for _, w := range []Webhook{webhooks[0], webhooks[599], webhooks[len(webhooks)-1]} {
 			api.Post(w.Path+"/test", "").Has("ok", "true")
-			verifies(t, w.Secret, receiver.Requests()[len(receiver.Requests())-1])
+			CheckSignature(t, w.Secret, receiver.Requests()[len(receiver.Requests())-1])
 		}
 		in, err := open(t.Context(), storage, "") // as a new start would
 		Must(t, err)

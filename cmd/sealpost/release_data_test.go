@@ -10,6 +10,7 @@ import (
 	"testing"
 	"time"
 
+	. "github.com/sealpost/sealpost/cmd/sealpost/internal/systemtest"
 	"github.com/sealpost/sealpost/cmd/sealpost/server"
 	. "github.com/sealpost/sealpost/cmd/sealpost/servertest"
 	"github.com/sealpost/sealpost/internal/certs/certtest"
@@ -56,7 +57,7 @@ func sessionsJobsAndSpoolLiveOn(t *testing.T, released string) {
 	relay, receiver := NewRelay(t, mailbox.Addr), NewReceiver(t).Answer(Hang(nil))
 	mail := []string{"--smtp", "smtp://" + relay.Addr, "--mail-from", "sealpost@example.com"}
 	old := ServeWith(t, released, storage, mail...)
-	onWith(t, released, storage, "user", "add", "--email", "admin@example.com", "--role", "admin", "--password-stdin").Want(t, 0)
+	RunProgramOn(t, released, storage, "user", "add", "--email", "admin@example.com", "--role", "admin", "--password-stdin").Want(t, 0)
 	admin, api := NewVisitor(t, old.URL).SignIn("admin@example.com"), old.API.Account("acme")
 
 	visitor, portalLink := NewVisitor(t, old.URL), strings.TrimPrefix(api.Post("/portal_links", "").Text("url"), old.URL)
@@ -69,7 +70,7 @@ func sessionsJobsAndSpoolLiveOn(t *testing.T, released string) {
 	api.PublishMany(3)
 	receiver.Await(4)
 	spool := "SEALPOST_SPOOL=" + t.TempDir()
-	spooling := asClient(fmt.Sprint("http://127.0.0.1:", DeadPort(t)), "hook", "cert", writeFile(t, "cert.pem", certtest.Root().Valid("example.com").PEM))
+	spooling := ClientCommand(fmt.Sprint("http://127.0.0.1:", DeadPort(t)), "hook", "cert", WriteFile(t, "cert.pem", certtest.Root().Valid("example.com").PEM))
 	spooling.Program, spooling.Env = released, append(spooling.Env, spool)
 	spooling.Run(t).Want(t, 0, "Reports waiting")
 	old.Signal(syscall.SIGTERM)
@@ -84,7 +85,7 @@ func sessionsJobsAndSpoolLiveOn(t *testing.T, released string) {
 	visitor.Base = now.URL
 	visitor.Get("/service-webhooks").Want(200, "/lane", "· Sealpost", "Certificates")
 	NewVisitor(t, now.URL).Submit(portalLink).Want(200, "acme Ltd")
-	hook(t, now.URL, []string{spool}, "flush").Want(t, 0, "reported")
+	RunHook(t, now.URL, []string{spool}, "flush").Want(t, 0, "reported")
 	Within(t, 3*time.Minute, "the jobs of the release", func() bool {
 		return len(mailbox.Messages()) > 0 && api.Get("/deliveries?state=succeeded").Text("data.#") == "8"
 	})

@@ -8,6 +8,7 @@ import (
 
 	"github.com/tidwall/gjson"
 
+	. "github.com/sealpost/sealpost/cmd/sealpost/internal/systemtest"
 	. "github.com/sealpost/sealpost/cmd/sealpost/servertest"
 )
 
@@ -27,7 +28,7 @@ func noneGone(t *testing.T, what string, released, current []string) {
 func TestReleaseKeepsItsRoutesFieldsAndMetrics(t *testing.T) {
 	t.Parallel()
 	old, now := ServeWith(t, Released(t, "sealpost"), SQLiteStorage(t)), Start(t)
-	noneGone(t, "route", strings.Split(strings.TrimSpace(readFile(t, Released(t, "routes.txt"))), "\n"), now.Handler.Routes())
+	noneGone(t, "route", strings.Split(strings.TrimSpace(ReadFile(t, Released(t, "routes.txt"))), "\n"), now.Handler.Routes())
 	released, current := fieldsOf(old.API), fieldsOf(now.API)
 	noneGone(t, "field", released, current)
 	metric := regexp.MustCompile(`(?m)^sealpost_\S+`)

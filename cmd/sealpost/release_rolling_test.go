@@ -8,16 +8,18 @@ import (
 	"testing"
 	"time"
 
+	. "github.com/sealpost/sealpost/cmd/sealpost/internal/systemtest"
 	. "github.com/sealpost/sealpost/cmd/sealpost/servertest"
 )
 
 // These tests upgrade an installation on PostgreSQL, most of them while a node of the latest release keeps serving.
 
 func TestReleaseNodeServesBesideANewOne(t *testing.T) {
-	onlyOnPostgres(t)
-	released, storage, line := Released(t, "sealpost"), inPostgres(t, NewPostgres(t)), NewReceiver(t).Answer(slowly)
+	SkipUnlessPostgres(t)
+	t.Parallel()
+	released, storage, line := Released(t, "sealpost"), SharedStorage(t, NewPostgres(t)), NewReceiver(t).Answer(RandomDelay)
 	old := ServeWith(t, released, storage)
-	onWith(t, released, storage, "user", "add", "--email", "admin@example.com", "--role", "admin", "--password-stdin").Want(t, 0)
+	RunProgramOn(t, released, storage, "user", "add", "--email", "admin@example.com", "--role", "admin", "--password-stdin").Want(t, 0)
 	old.API.Account("ordered").Webhook(line.URL, `"ordered":true`, `"event_types":["a"]`)
 	old.API.In("ordered").Post("/keys", `{"name":"k"}`).Want(201)
 	old.API.In("ordered").Post("/reports", `{"kind":"certificate.requested","domains":["example.com"]}`).Want(202)
@@ -25,13 +27,13 @@ func TestReleaseNodeServesBesideANewOne(t *testing.T) {
 	pages := len(admin.Crawl("/overview"))
 
 	receiver := NewReceiver(t)
-	var load traffic
-	stop := load.start(t, twoAccounts(old, receiver)...)
-	load.more(t, 50)
+	var load Traffic
+	stop := load.Start(t, BatchAndLaneAccounts(old, receiver)...)
+	load.AwaitMore(t, 50)
 	now := Serve(t, storage)
-	load.more(t, 50)
+	load.AwaitMore(t, 50)
 	stop()
-	if repeats := load.arrives(t, receiver); repeats > 0 {
+	if repeats := load.AwaitArrival(t, receiver); repeats > 0 {
 		t.Errorf("%d events arrived twice", repeats)
 	}
 	if after := len(admin.Crawl("/overview")); after < pages {
@@ -43,13 +45,13 @@ func TestReleaseNodeServesBesideANewOne(t *testing.T) {
 	holder.Do("BEGIN; SELECT pg_advisory_xact_lock('commit_marks'::regclass::oid::int, id::int) FROM accounts")
 	var publishers sync.WaitGroup
 	publishers.Go(func() { _, _ = old.API.In("ordered").Try("POST", "/events", `{"type":"b","data":{}}`) })
-	Eventually(t, "the old node to wait", func() bool { return holder.Count(waitingForMe) > 0 })
+	Eventually(t, "the old node to wait", func() bool { return holder.Count(BlockedSessionsQuery) > 0 })
 	holder.Do("COMMIT")
 	const keys = 60
 	for key := range keys {
 		for _, node := range []*Process{old, now} {
 			publishers.Go(func() {
-				if r, err := node.API.In("ordered").With("Idempotency-Key", strconv.Itoa(key)).Try("POST", "/events", anEvent); err != nil || r.Status != 202 {
+				if r, err := node.API.In("ordered").With("Idempotency-Key", strconv.Itoa(key)).Try("POST", "/events", EmptyEvent); err != nil || r.Status != 202 {
 					t.Errorf("publish: %d %s %v", r.Status, r.Body, err)
 				}
 			})
@@ -63,8 +65,9 @@ func TestReleaseNodeServesBesideANewOne(t *testing.T) {
 }
 
 func TestReleaseNodeServesWhileAMigrationWaitsForADump(t *testing.T) {
-	onlyOnPostgres(t)
-	released, storage := Released(t, "sealpost"), inPostgres(t, NewPostgres(t))
+	SkipUnlessPostgres(t)
+	t.Parallel()
+	released, storage := Released(t, "sealpost"), SharedStorage(t, NewPostgres(t))
 	old := ServeWith(t, released, storage)
 	api := old.API.Account("acme")
 	key := api.Post("/keys", `{"name":"k"}`).Text("key")
@@ -72,7 +75,7 @@ func TestReleaseNodeServesWhileAMigrationWaitsForADump(t *testing.T) {
 	dump.Do("BEGIN; LOCK TABLE tokens, users, api_keys, audit_entries, certificates, event_types IN ACCESS SHARE MODE") // as pg_dump does
 
 	now := ServeCommand(storage).Start(t)
-	Eventually(t, "the migration to wait", func() bool { return dump.Count(waitingForMe) > 0 })
+	Eventually(t, "the migration to wait", func() bool { return dump.Count(BlockedSessionsQuery) > 0 })
 	for range 10 {
 		NewVisitor(t, old.URL).Submit("/login", "email", fmt.Sprint(time.Now().UnixNano(), "@example.com"), "password", "guess").Want(401)
 		NewVisitor(t, old.URL).Do("GET", "/password/none", "")
@@ -81,14 +84,15 @@ func TestReleaseNodeServesWhileAMigrationWaitsForADump(t *testing.T) {
 	}
 	now.Await("a migration is waiting for tables that are in use.*pid " + strconv.Itoa(dump.Count("SELECT pg_backend_pid()")))
 	dump.Do("COMMIT")
-	delivers(t, now.Listening())
+	CheckDelivery(t, now.Listening())
 }
 
 func TestReleaseUpgradeGetsPastAutovacuum(t *testing.T) {
-	onlyOnPostgres(t)
+	SkipUnlessPostgres(t)
+	t.Parallel()
 	released := Released(t, "sealpost")
-	cluster, database := ownCluster(t)
-	storage, admin := inPostgres(t, database), NewSession(t, cluster.URL)
+	cluster, database := StartClusterWithAppRole(t)
+	storage, admin := SharedStorage(t, database), NewSession(t, cluster.URL)
 	ServeWith(t, released, storage).Stop()
 	admin.Do("ALTER SYSTEM SET autovacuum_naptime = 1")
 	admin.Do(`SELECT pg_reload_conf(); ALTER TABLE commit_marks SET (autovacuum_vacuum_cost_delay = 100, autovacuum_vacuum_cost_limit = 1);
@@ -97,35 +101,37 @@ func TestReleaseUpgradeGetsPastAutovacuum(t *testing.T) {
 	Eventually(t, "a vacuum that takes minutes", func() bool {
 		return admin.Count("SELECT count(*) FROM pg_stat_progress_vacuum WHERE relid = 'commit_marks'::regclass") > 0
 	})
-	delivers(t, Serve(t, storage))
+	CheckDelivery(t, Serve(t, storage))
 }
 
 func TestReleaseUpgradeOutlastsADeadlock(t *testing.T) {
-	onlyOnPostgres(t)
-	storage := inPostgres(t, NewPostgres(t))
+	SkipUnlessPostgres(t)
+	t.Parallel()
+	storage := SharedStorage(t, NewPostgres(t))
 	ServeWith(t, Released(t, "sealpost"), storage).Stop()
 	busy := NewSession(t, storage.Database)
 	busy.Do("BEGIN; SELECT FROM api_keys")
 	now := ServeCommand(storage).Start(t)
-	Eventually(t, "the migration to wait", func() bool { return busy.Count(waitingForMe) > 0 })
+	Eventually(t, "the migration to wait", func() bool { return busy.Count(BlockedSessionsQuery) > 0 })
 	busy.Do("SELECT FROM tokens; COMMIT") // which the migration has locked by now
-	delivers(t, now.Listening())
+	CheckDelivery(t, now.Listening())
 }
 
 func TestReleaseThatSharedJobTablesKeepsItsJobs(t *testing.T) {
-	onlyOnPostgres(t)
+	SkipUnlessPostgres(t)
+	t.Parallel()
 	for _, c := range []struct{ shared, own string }{{"other", "hooks"}, {"hooks", "sealpost_jobs_hooks"}} {
 		t.Run("in "+c.shared, func(t *testing.T) {
 			t.Parallel()
 			released, database, mailbox := Released(t, "sealpost"), NewPostgres(t), NewMailbox(t, 0)
 			Exec(t, database, "CREATE SCHEMA hooks")
-			other := startOtherProgram(t, database, c.shared)
-			storage := inPostgres(t, database+"&search_path=hooks,other")
+			other := NewOtherRiverUser(t, database, c.shared)
+			storage := SharedStorage(t, database+"&search_path=hooks,other")
 			toMail, receiver := NewRelay(t, mailbox.Addr), NewReceiver(t).Answer(Status(500))
 			toMail.Drop()
 			mail := []string{"--smtp", "smtp://" + toMail.Addr, "--mail-from", "sealpost@example.com"}
 			old := ServeWith(t, released, storage, mail...)
-			onWith(t, released, storage, "user", "add", "--email", "me@example.com", "--role", "admin", "--password-stdin").Want(t, 0)
+			RunProgramOn(t, released, storage, "user", "add", "--email", "me@example.com", "--role", "admin", "--password-stdin").Want(t, 0)
 			NewVisitor(t, old.URL).Submit("/forgot", "email", "me@example.com").Want(200)
 			api := old.API.Account("acme")
 			api.Webhook(receiver.URL, `"retry_schedule":[4,4,4]`)
@@ -134,7 +140,7 @@ func TestReleaseThatSharedJobTablesKeepsItsJobs(t *testing.T) {
 			receiver.Await(2)
 			old.Signal(syscall.SIGTERM)
 			old.Wait()
-			other.addJobs()
+			other.AddJobs()
 			other.Do("UPDATE " + c.shared + ".river_job SET scheduled_at = now() WHERE kind = 'mail'")
 
 			toMail.Heal()
@@ -143,10 +149,10 @@ func TestReleaseThatSharedJobTablesKeepsItsJobs(t *testing.T) {
 			Contains(t, now.Output(), "has moved its jobs to tables of its own")
 			now.API.In("acme").Await("/deliveries", "data.#.state", `["succeeded","succeeded"]`)
 			mailbox.Exactly(1)
-			other.isUntouched(t, c.own)
+			other.CheckUntouched(t, c.own)
 			now.Stop()
-			delivers(t, Serve(t, storage))
-			other.isUntouched(t, c.own)
+			CheckDelivery(t, Serve(t, storage))
+			other.CheckUntouched(t, c.own)
 		})
 	}
 }

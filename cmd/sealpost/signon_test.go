@@ -5,6 +5,7 @@ import (
 	"slices"
 	"testing"
 
+	. "github.com/sealpost/sealpost/cmd/sealpost/internal/systemtest"
 	. "github.com/sealpost/sealpost/cmd/sealpost/servertest"
 	"github.com/sealpost/sealpost/internal/certs/certtest"
 )
@@ -12,10 +13,10 @@ import (
 func TestWithoutPasswordsTheCommandLineIsTheWayBackIn(t *testing.T) {
 	t.Parallel()
 	storage, provider := NewStorage(t), NewProvider(t)
-	on(t, storage, "user", "add", "--email", "root@example.com", "--role", "admin", "--password-stdin").Want(t, 0)
+	RunOn(t, storage, "user", "add", "--email", "root@example.com", "--role", "admin", "--password-stdin").Want(t, 0)
 	p := Serve(t, storage)
 	earlier := NewVisitor(t, p.URL).SignIn("root@example.com")
-	enrol(t, earlier)
+	EnableSecondFactor(t, earlier)
 	p.Stop()
 
 	p = Serve(t, storage, append(provider.Flags(), "--no-passwords", "--oidc-trust-addresses")...)
@@ -23,7 +24,7 @@ func TestWithoutPasswordsTheCommandLineIsTheWayBackIn(t *testing.T) {
 	v := NewVisitor(t, p.URL)
 	v.Submit("/login", "email", "root@example.com", "password", Password).Want(403, "Passwords are turned off")
 	v.Submit("/forgot", "email", "root@example.com").Want(403)
-	reset := on(t, storage, "user", "reset", "--email", "root@example.com").Want(t, 0).Output
+	reset := RunOn(t, storage, "user", "reset", "--email", "root@example.com").Want(t, 0).Output
 	v.Submit(Matching(t, reset, `/password/\w+`), "password", Password).Want(403)
 	v.Open(Matching(t, reset, `/password/\w+`)).Want(403, "Passwords are turned off")
 	v.Open("/forgot").Want(200, "Use single sign-on")
@@ -45,19 +46,19 @@ func TestWithoutPasswordsTheCommandLineIsTheWayBackIn(t *testing.T) {
 	provider.Close()
 	v = NewVisitor(t, p.URL)
 	link := func() string {
-		return Matching(t, on(t, storage, "user", "sign-in", "--email", " Root@example.com").Want(t, 0).Output, `/portal/\w+`)
+		return Matching(t, RunOn(t, storage, "user", "sign-in", "--email", " Root@example.com").Want(t, 0).Output, `/portal/\w+`)
 	}
 	v.Open(link()).Want(200, "Sign in as root@example.com")
 	v.Submit(link()).Want(200, "Enter your code")
-	on(t, storage, "user", "remove-second-factor", "--email", "root@example.com").Want(t, 0)
+	RunOn(t, storage, "user", "remove-second-factor", "--email", "root@example.com").Want(t, 0)
 	v.Submit(link()).Want(200, "root@example.com", "Signed in as admin")
-	on(t, storage, "user", "sign-in", "--email", "nobody@example.com").Want(t, 1, "there is no user")
+	RunOn(t, storage, "user", "sign-in", "--email", "nobody@example.com").Want(t, 1, "there is no user")
 }
 
 func TestWrongSecurityFlagsSayWhatToChange(t *testing.T) {
 	t.Parallel()
 	own := certtest.Root().Valid("localhost")
-	cert, key := writeFile(t, "cert.pem", own.PEM), writeFile(t, "key.pem", own.KeyPEM)
+	cert, key := WriteFile(t, "cert.pem", own.PEM), WriteFile(t, "key.pem", own.KeyPEM)
 	client := []string{"--oidc-client-id", "c", "--oidc-client-secret", "private"}
 	const directory = "--acme-directory=https://127.0.0.1:1/dir" // so that no mistake here can reach a real authority
 	for want, args := range map[string][]string{
@@ -72,7 +73,7 @@ func TestWrongSecurityFlagsSayWhatToChange(t *testing.T) {
 		"go together":                     {"--tls-cert", cert},
 		"--tls-key: open":                 {"--tls-cert", cert, "--tls-key", key + ".missing"},
 		"this is a private key":           {"--tls-cert", key, "--tls-key", cert},
-		"does not match":                  {"--tls-cert", cert, "--tls-key", writeFile(t, "other.pem", certtest.Root().KeyPEM)},
+		"does not match":                  {"--tls-cert", cert, "--tls-key", WriteFile(t, "other.pem", certtest.Root().KeyPEM)},
 		"start it with https://":          {"--tls-cert", cert, "--tls-key", key, "--public-url", "http://localhost"},
 		"give either":                     {"--tls-cert", cert, "--tls-key", key, "--acme-domain", "a.invalid", directory},
 		"without a scheme":                {"--acme-domain", "https://a.invalid", directory},

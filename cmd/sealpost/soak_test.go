@@ -14,6 +14,7 @@ import (
 	"testing"
 	"time"
 
+	. "github.com/sealpost/sealpost/cmd/sealpost/internal/systemtest"
 	. "github.com/sealpost/sealpost/cmd/sealpost/servertest"
 )
 
@@ -103,13 +104,13 @@ func newSoak(t *testing.T) *soak {
 	}
 	front, url := RelayURL(t, s.server.URL)
 	s.front, s.api = front, NewAPI(t, url, AdminKey)
-	on(t, storage, "user", "add", "--email", "admin@example.com", "--role", "admin", "--password-stdin").Want(t, 0)
+	RunOn(t, storage, "user", "add", "--email", "admin@example.com", "--role", "admin", "--password-stdin").Want(t, 0)
 	s.admin = NewVisitor(t, url).SignIn("admin@example.com")
 
 	add := func(name string, receiver *Receiver, url string, fields ...string) {
 		api := s.api.Account(name)
 		api.Webhook(url, append(fields, `"event_types":["test.event"]`, `"disable_after":1`, `"timeout_seconds":3`)...)
-		s.streams = append(s.streams, &stream{name: name, api: api, receiver: receiver.Answer(slowly), ordered: slices.Contains(fields, `"ordered":true`)})
+		s.streams = append(s.streams, &stream{name: name, api: api, receiver: receiver.Answer(RandomDelay), ordered: slices.Contains(fields, `"ordered":true`)})
 	}
 	// A receiver's own network may cost it attempts, so these have retries to spare.
 	patient := `"retry_schedule":[` + strings.Repeat("1,", 99) + "1]"
@@ -200,7 +201,7 @@ func (s *soak) round(random *rand.Rand) {
 func (s *soak) peerGoesOn() {
 	for _, stream := range s.streams {
 		if s.peer != nil {
-			publishesAgain(s.t, s.peer.API.In(stream.name))
+			AwaitPublishing(s.t, s.peer.API.In(stream.name))
 		}
 	}
 }

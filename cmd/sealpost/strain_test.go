@@ -10,6 +10,7 @@ import (
 	"testing"
 	"time"
 
+	. "github.com/sealpost/sealpost/cmd/sealpost/internal/systemtest"
 	. "github.com/sealpost/sealpost/cmd/sealpost/servertest"
 )
 
@@ -19,7 +20,8 @@ const advisoryLocks = `SELECT count(*) FROM pg_locks JOIN pg_stat_activity USING
 
 // A relay picks the moment at which the node freezes.
 func TestFrozenNode(t *testing.T) {
-	onlyOnPostgres(t)
+	SkipUnlessPostgres(t)
+	t.Parallel()
 	for name, c := range map[string]struct {
 		trap       func(r *Relay, text string)
 		state, log string
@@ -29,7 +31,7 @@ func TestFrozenNode(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			storage, receiver := inPostgres(t, NewPostgres(t)), NewReceiver(t)
+			storage, receiver := SharedStorage(t, NewPostgres(t)), NewReceiver(t)
 			healthy, locks := Serve(t, storage), NewSession(t, storage.Database)
 			locked, other := healthy.API.Account("locked"), healthy.API.Account("other")
 			other.Webhook(receiver.URL)
@@ -41,7 +43,7 @@ func TestFrozenNode(t *testing.T) {
 			c.trap(relay, "goes.with.the.lock")
 			answer := make(chan int, 1)
 			go func() {
-				r, _ := frozen.API.In("locked").With("Idempotency-Key", "goes.with.the.lock").Try("POST", "/events", anEvent)
+				r, _ := frozen.API.In("locked").With("Idempotency-Key", "goes.with.the.lock").Try("POST", "/events", EmptyEvent)
 				answer <- r.Status
 			}()
 			hasLock := func() bool {
@@ -54,7 +56,7 @@ func TestFrozenNode(t *testing.T) {
 			waiting := make(chan struct{})
 			go func() {
 				defer close(waiting)
-				_, _ = locked.Try("POST", "/events", anEvent)
+				_, _ = locked.Try("POST", "/events", EmptyEvent)
 			}()
 			Eventually(t, "the healthy node to meet the lock", func() bool { return locks.Count(advisoryLocks+"NOT granted") > 0 })
 			other.Publish("a", "{}")
@@ -65,7 +67,7 @@ func TestFrozenNode(t *testing.T) {
 			}
 
 			<-waiting
-			publishesAgain(t, locked)
+			AwaitPublishing(t, locked)
 			t.Logf("the account was locked for %s", time.Since(since).Round(100*time.Millisecond))
 			Contains(t, healthy.Output(), c.log)
 
@@ -73,26 +75,28 @@ func TestFrozenNode(t *testing.T) {
 			if status := <-answer; status != 503 {
 				t.Errorf("the request that had frozen got %d", status)
 			}
-			publishesAgain(t, frozen.API.In("locked"))
+			AwaitPublishing(t, frozen.API.In("locked"))
 		})
 	}
 }
 
 func TestClockOfPostgresDoesNotMatter(t *testing.T) {
-	onlyOnPostgres(t)
+	SkipUnlessPostgres(t)
+	t.Parallel()
 	for _, offset := range []string{"-10m", "+10m"} {
 		cluster := StartClusterWithClock(t, offset)
 		if seconds := NewSession(t, cluster.URL).Count("SELECT extract(epoch FROM now())::bigint"); time.Since(time.Unix(int64(seconds), 0)).Abs() < time.Minute {
 			t.Fatal("the server's clock is right")
 		}
-		p := Serve(t, inPostgres(t, cluster.URL))
-		delivers(t, p)
+		p := Serve(t, SharedStorage(t, cluster.URL))
+		CheckDelivery(t, p)
 		p.Stop()
 	}
 }
 
 func TestFullDiskOfPostgres(t *testing.T) {
-	onlyOnPostgres(t)
+	SkipUnlessPostgres(t)
+	t.Parallel()
 	if os.Geteuid() != 0 {
 		t.Skip("only root may mount a small disk")
 	}
@@ -112,19 +116,19 @@ func TestFullDiskOfPostgres(t *testing.T) {
 	cluster := StartCluster(t)
 	Exec(t, cluster.URL, fmt.Sprintf("CREATE TABLESPACE small LOCATION '%s'", disk))
 	Exec(t, cluster.URL, "CREATE DATABASE cramped TABLESPACE small")
-	p := Serve(t, inPostgres(t, strings.Replace(cluster.URL, "/postgres?", "/cramped?", 1)))
+	p := Serve(t, SharedStorage(t, strings.Replace(cluster.URL, "/postgres?", "/cramped?", 1)))
 	api := p.API.Account("acme")
 
 	ballast := disk + "/ballast"
 	if err := os.WriteFile(ballast, make([]byte, 32<<20), 0o600); !errors.Is(err, syscall.ENOSPC) {
 		t.Fatalf("the disk is not full: %v", err)
 	}
-	Eventually(t, "a publish to fail", func() bool { return api.Post("/events", anEvent).Status == 503 })
+	Eventually(t, "a publish to fail", func() bool { return api.Post("/events", EmptyEvent).Status == 503 })
 	for range 3 {
 		Settle() // outlasts the answer that is kept
 		p.API.Do("GET", "/readyz", "").Want(503)
 	}
 	Must(t, os.Remove(ballast))
 	Eventually(t, "readiness", func() bool { return p.API.Do("GET", "/readyz", "").Status == 200 })
-	delivers(t, p)
+	CheckDelivery(t, p)
 }

@@ -6,6 +6,7 @@ import (
 	"strings"
 	"testing"
 
+	. "github.com/sealpost/sealpost/cmd/sealpost/internal/systemtest"
 	"github.com/sealpost/sealpost/cmd/sealpost/server"
 	. "github.com/sealpost/sealpost/cmd/sealpost/servertest"
 )
@@ -13,7 +14,7 @@ import (
 // documentedLocation returns the nginx block of the docs, for a server and a path.
 func documentedLocation(t *testing.T, upstream, base string) string {
 	t.Helper()
-	block := Matching(t, readFile(t, "../../docs/guides/portal.md"), `(?s)location /webhooks/ \{.*?\}`)
+	block := Matching(t, ReadFile(t, "../../docs/guides/portal.md"), `(?s)location /webhooks/ \{.*?\}`)
 	return strings.NewReplacer("http://127.0.0.1:8080", upstream, "/webhooks", base).Replace(block)
 }
 
@@ -58,7 +59,7 @@ func (p subPath) browser() Visitor {
 func (p subPath) checkAPI(certID string) {
 	api := p.api().Account("acme")
 	webhook := api.Webhook(NewReceiver(p.t).Answer(Status(410)).URL)
-	publish := asClient(p.origin+p.base, "publish", "--type", "order.paid")
+	publish := ClientCommand(p.origin+p.base, "publish", "--type", "order.paid")
 	publish.Stdin = strings.NewReader("{}")
 	publish.Run(p.t).Want(p.t, 0)
 	api.Await(webhook.Path, "enabled", "false")

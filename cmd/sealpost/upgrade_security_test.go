@@ -2,12 +2,10 @@ package main
 
 import (
 	"net/http"
-	"strings"
 	"testing"
 	"time"
 
-	"github.com/pquerna/otp/totp"
-
+	. "github.com/sealpost/sealpost/cmd/sealpost/internal/systemtest"
 	"github.com/sealpost/sealpost/cmd/sealpost/server"
 	. "github.com/sealpost/sealpost/cmd/sealpost/servertest"
 )
@@ -17,20 +15,6 @@ const guardedUser = "guarded@example.com"
 // releasedSecurity describes a released database that has had a new data key, a user with a second factor, and an erased event.
 type releasedSecurity struct{ Seed, RecoveryCode, Erased string }
 
-func codeOf(t *testing.T, seed string, ahead time.Duration) string {
-	t.Helper()
-	code, err := totp.GenerateCode(seed, time.Now().Add(ahead))
-	Must(t, err)
-	return code
-}
-
-// enrol gives a user a second factor. The code of this half minute is then used.
-func enrol(t *testing.T, v Visitor) (seed string, recoveryCodes []string) {
-	t.Helper()
-	seed = v.Open("/profile/second-factor").Find(`name="secret" value="(\w+)"`)
-	return seed, strings.Fields(v.Submit("/profile/second-factor", "secret", seed, "code", codeOf(t, seed, 0), "current", Password).Revealed())
-}
-
 // recordSecurity returns nil for a program that cannot erase.
 func recordSecurity(t *testing.T, program string, p *Process, storage server.Storage) *releasedSecurity {
 	t.Helper()
@@ -39,15 +23,15 @@ func recordSecurity(t *testing.T, program string, p *Process, storage server.Sto
 	if api.Do("DELETE", "/events/"+erased+"/data", "").Status == http.StatusNotFound {
 		return nil
 	}
-	onWith(t, program, storage, "user", "add", "--email", guardedUser, "--role", "support", "--password-stdin").Want(t, 0)
-	seed, codes := enrol(t, NewVisitor(t, p.URL).SignIn(guardedUser))
-	onWith(t, program, storage, "rekey", "--new-data-key").Want(t, 0)
+	RunProgramOn(t, program, storage, "user", "add", "--email", guardedUser, "--role", "support", "--password-stdin").Want(t, 0)
+	seed, codes := EnableSecondFactor(t, NewVisitor(t, p.URL).SignIn(guardedUser))
+	RunProgramOn(t, program, storage, "rekey", "--new-data-key").Want(t, 0)
 	return &releasedSecurity{Seed: seed, RecoveryCode: codes[0], Erased: erased}
 }
 
 func (r releasedSecurity) check(t *testing.T, p *Process) {
 	t.Helper()
-	for _, code := range []string{codeOf(t, r.Seed, 30*time.Second), r.RecoveryCode} {
+	for _, code := range []string{TOTPCode(t, r.Seed, 30*time.Second), r.RecoveryCode} {
 		NewVisitor(t, p.URL).SignIn(guardedUser).Submit("/login/code", "code", code).Want(200, "Signed in as support")
 	}
 	p.API.In("security").Get("/events/"+r.Erased).Has("erased", "true")

@@ -15,6 +15,7 @@ import (
 
 	"github.com/tidwall/gjson"
 
+	. "github.com/sealpost/sealpost/cmd/sealpost/internal/systemtest"
 	"github.com/sealpost/sealpost/cmd/sealpost/server"
 	. "github.com/sealpost/sealpost/cmd/sealpost/servertest"
 	"github.com/sealpost/sealpost/internal/certs/certtest"
@@ -59,12 +60,12 @@ func TestReleasedDatabasesOpenWhole(t *testing.T) {
 	for _, file := range found {
 		t.Run(filepath.Base(file), func(t *testing.T) {
 			var r release
-			Must(t, json.Unmarshal([]byte(readFile(t, file)), &r))
-			packed, err := gzip.NewReader(strings.NewReader(readFile(t, strings.TrimSuffix(file, ".json")+".db.gz")))
+			Must(t, json.Unmarshal([]byte(ReadFile(t, file)), &r))
+			packed, err := gzip.NewReader(strings.NewReader(ReadFile(t, strings.TrimSuffix(file, ".json")+".db.gz")))
 			Must(t, err)
 			content, err := io.ReadAll(packed)
 			Must(t, err)
-			storage := server.Storage{Data: filepath.Dir(writeFile(t, server.DatabaseFile, string(content))), MasterKey: r.MasterKey}
+			storage := server.Storage{Data: filepath.Dir(WriteFile(t, server.DatabaseFile, string(content))), MasterKey: r.MasterKey}
 			if OnPostgres() {
 				storage.Database = NewPostgres(t)
 				Run(t, "copy", "--data", storage.Data, "--master-key", r.MasterKey, "--to", storage.Database).Want(t, 0)
@@ -100,7 +101,7 @@ func (r release) check(t *testing.T, storage server.Storage) {
 	api.Do("PATCH", r.Webhook.Path, `{"format":"standard","url":"`+receiver.URL+`"}`).Want(200)
 	api.Post(r.Webhook.Path+"/test", "").Has("ok", "true")
 	got := receiver.Await(1)[0]
-	if verifies(t, r.Webhook.Secret, got); got.Header.Get("X-Token") != "kept" {
+	if CheckSignature(t, r.Webhook.Secret, got); got.Header.Get("X-Token") != "kept" {
 		t.Errorf("the custom header is gone: %v", got.Header)
 	}
 	if r.Portal != nil {
@@ -139,7 +140,7 @@ func recordRelease(t *testing.T, program string, storage server.Storage) release
 	mailbox := NewMailbox(t, 0)
 	p := ServeWith(t, program, storage, releaseFlags(mailbox)...)
 	api := p.API.Account("acme")
-	onWith(t, program, storage, "user", "add", "--email", "owner@example.com", "--role", "owner", "--account", "acme", "--password-stdin").Want(t, 0)
+	RunProgramOn(t, program, storage, "user", "add", "--email", "owner@example.com", "--role", "owner", "--account", "acme", "--password-stdin").Want(t, 0)
 	owner := NewVisitor(t, p.URL).SignIn("owner@example.com")
 	inbox := func() string {
 		return owner.Submit("/service-webhooks", "step", "inbox").Find(`value="(https://inbox[^"]+)"`)
@@ -170,7 +171,7 @@ func recordRelease(t *testing.T, program string, storage server.Storage) release
 	r.Receivers = recordReceivers(t, p)
 	r.Security = recordSecurity(t, program, p, storage)
 	r.Svix = recordSvix(t, p)
-	r.MasterKey = readFile(t, keyFile(storage))
+	r.MasterKey = ReadFile(t, MasterKeyFile(storage))
 
 	flaky := inbox()
 	api.Webhook(flaky, `"event_types":["retry"]`, `"retry_schedule":[5]`)
@@ -192,7 +193,7 @@ func saveRelease(t *testing.T, base string) {
 	r := recordRelease(t, Binary(t), storage)
 	var packed bytes.Buffer
 	packer := gzip.NewWriter(&packed)
-	_, packErr := io.WriteString(packer, readFile(t, filepath.Join(storage.Data, server.DatabaseFile)))
+	_, packErr := io.WriteString(packer, ReadFile(t, filepath.Join(storage.Data, server.DatabaseFile)))
 	description, err := json.MarshalIndent(r, "", "  ")
 	Must(t, errors.Join(err, packErr, packer.Close(), os.MkdirAll(filepath.Dir(base), 0o755)))
 	Must(t, errors.Join(os.WriteFile(base+".db.gz", packed.Bytes(), 0o644), os.WriteFile(base+".json", description, 0o644)))

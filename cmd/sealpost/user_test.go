@@ -5,6 +5,7 @@ import (
 	"strings"
 	"testing"
 
+	. "github.com/sealpost/sealpost/cmd/sealpost/internal/systemtest"
 	. "github.com/sealpost/sealpost/cmd/sealpost/servertest"
 	"github.com/sealpost/sealpost/models"
 )
@@ -16,12 +17,12 @@ func TestUserCommandsListTheKeysThatStillWork(t *testing.T) {
 	s.API.Account("acme")
 	admin := s.User(email, models.RoleAdmin)
 	reset := []string{"user", "reset", "--email", email, "--password-stdin"}
-	Lacks(t, on(t, s.Config.Storage, reset...).Want(t, 0, "have ended").Output, "API keys")
+	Lacks(t, RunOn(t, s.Config.Storage, reset...).Want(t, 0, "have ended").Output, "API keys")
 
 	key := admin.SignIn(email).Submit("/keys?account=acme", "name", "deploy").Revealed()
-	enrol(t, admin)
+	EnableSecondFactor(t, admin)
 	for _, command := range [][]string{reset, {"user", "remove-second-factor", "--email", email}} {
-		Lacks(t, on(t, s.Config.Storage, command...).Want(t, 0, "have ended", "still work", "deploy (account, acme Ltd)").Output, key)
+		Lacks(t, RunOn(t, s.Config.Storage, command...).Want(t, 0, "have ended", "still work", "deploy (account, acme Ltd)").Output, key)
 	}
 }
 

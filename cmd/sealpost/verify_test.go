@@ -6,6 +6,7 @@ import (
 	"testing"
 	"time"
 
+	. "github.com/sealpost/sealpost/cmd/sealpost/internal/systemtest"
 	. "github.com/sealpost/sealpost/cmd/sealpost/servertest"
 	"github.com/sealpost/sealpost/internal/formats"
 	"github.com/sealpost/sealpost/internal/textenc/texttest"
@@ -27,7 +28,7 @@ func TestListenAndVerify(t *testing.T) {
 
 	printed := listener.Await(`(?s)OK \(standard\)[^\n]*\n(.*?)--- `)
 	verify := func(content string, args ...string) Outcome {
-		return Run(t, append([]string{"verify", "--secret", " " + secret + " ", writeFile(t, "request.txt", content)}, args...)...)
+		return Run(t, append([]string{"verify", "--secret", " " + secret + " ", WriteFile(t, "request.txt", content)}, args...)...)
 	}
 	for _, saved := range texttest.Saved(printed) {
 		verify(saved).Want(t, 0, "OK (standard)")
@@ -81,7 +82,7 @@ func TestListenAndVerifyWithAPublicKeyOrAnOwnFormat(t *testing.T) {
 		listener := Command{Args: append([]string{"listen", "--addr", "127.0.0.1:0"}, flags...)}.Start(t).Listening()
 		api.Post(api.Webhook(listener.URL, fields).Path+"/test", "").Has("ok", "true")
 		api.Post(api.Webhook(listener.URL).Path+"/test", "").Has("status_code", "401")
-		return writeFile(t, "request.txt", listener.Await(`(?s)OK \(\w+\)[^\n]*\n(.*?)--- `))
+		return WriteFile(t, "request.txt", listener.Await(`(?s)OK \(\w+\)[^\n]*\n(.*?)--- `))
 	}
 
 	signed := capture(`"signing":"ed25519","secret":"`+private+`"`, "--public-key", key)
@@ -92,9 +93,9 @@ func TestListenAndVerifyWithAPublicKeyOrAnOwnFormat(t *testing.T) {
 	Contains(t, Run(t, "verify", "--public-key", key[:20], signed).Output, "--public-key must be whpk_")
 	Run(t, "verify", signed).Want(t, 1, "give --secret")
 
-	signed = capture(ownFormat+`,"secret":"`+secret+`"`, "--secret", secret, "--format-file", writeFile(t, "acme.json", definition))
+	signed = capture(ownFormat+`,"secret":"`+secret+`"`, "--secret", secret, "--format-file", WriteFile(t, "acme.json", definition))
 	verify := func(definition string) Outcome {
-		return Run(t, "verify", "--secret", secret, "--format-file", writeFile(t, "acme.json", definition), signed)
+		return Run(t, "verify", "--secret", secret, "--format-file", WriteFile(t, "acme.json", definition), signed)
 	}
 	for _, saved := range texttest.Saved(ExampleFormat(t, "Stripe")) {
 		verify(saved).Want(t, 0, "OK (Stripe style)")
