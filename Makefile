@@ -56,11 +56,11 @@ SOAK_TIME ?= 10m
 RULE_TIME ?= 2m
 SOAK_SEED ?= 0
 soak:
-	SOAK_TIME=$(SOAK_TIME) SOAK_SEED=$(SOAK_SEED) go test ./cmd/sealpost -run '^TestSoak$$' -count=1 -v -timeout 0
+	SOAK_TIME=$(SOAK_TIME) SOAK_SEED=$(SOAK_SEED) go test ./cmd/sealpost/faults -run '^TestSoak$$' -count=1 -v -timeout 0
 	SOAK_TIME=$(RULE_TIME) SOAK_SEED=$(SOAK_SEED) go test ./... -run '^TestRule' -count=1 -timeout 0
 
 compat: release earlier-releases
-	TEST_RELEASE=$(CURDIR)/$(RELEASED) TEST_EARLIER_RELEASES=$$($(MAKE) --silent earlier-releases) go test ./cmd/sealpost -run '^TestRelease' $(TESTFLAGS)
+	TEST_RELEASE=$(CURDIR)/$(RELEASED) TEST_EARLIER_RELEASES=$$($(MAKE) --silent earlier-releases) go test ./cmd/sealpost/upgrade -run '^TestRelease' $(TESTFLAGS)
 
 # release builds the latest release from git, and prints the value for TEST_RELEASE.
 release: $(RELEASED)/routes.txt
@@ -73,7 +73,7 @@ earlier-releases: $(EARLIER:%=%/routes.txt)
 bin/_release-%/routes.txt:
 	rm -rf $(@D) && mkdir -p $(@D)/cmd
 	git archive $* | tar -x -C $(@D)
-	cp -r cmd/sealpost/testdata/routes $(@D)/cmd/
+	cp -r cmd/sealpost/upgrade/testdata/routes $(@D)/cmd/
 	cd $(@D) && go build -buildvcs=false -o . ./cmd/sealpost ./cmd/routes && rm -r cmd/routes
 	cd $(@D) && ./routes data >routes.new && mv routes.new routes.txt
 

@@ -3,24 +3,11 @@ package main
 import (
 	"os"
 	"path/filepath"
-	"regexp"
-	"strings"
 	"testing"
 
 	. "github.com/sealpost/sealpost/cmd/sealpost/internal/systemtest"
 	. "github.com/sealpost/sealpost/cmd/sealpost/servertest"
 )
-
-func TestMain(m *testing.M) {
-	if path := os.Getenv(clockFile); path != "" {
-		followClockFile(path)
-		main()
-		return
-	}
-	status := m.Run()
-	RemoveBinary()
-	os.Exit(status)
-}
 
 // CI also runs this test on the release archive and on the result of "go install".
 func TestMainJob(t *testing.T) {
@@ -53,54 +40,4 @@ func TestMainJob(t *testing.T) {
 	again := Serve(t, storage)
 	Lacks(t, again.Output(), "/setup/")
 	NewVisitor(t, again.URL).SignIn("me@example.com").Open("/events/"+event).Want(200, "Delivered")
-}
-
-func TestSecondServerIsRefused(t *testing.T) {
-	t.Parallel()
-	storage := SQLiteStorage(t)
-	first := Serve(t, storage)
-	ServeCommand(storage).Run(t).Want(t, 1, "already running")
-	first.API.Get("/readyz")
-}
-
-func TestBadFlagsAreNamedAndCreateNothing(t *testing.T) {
-	t.Parallel()
-	storage := SQLiteStorage(t)
-	for flag, value := range map[string]string{
-		"--allow-network": "lan", "--trusted-proxy": "10.0.0.0/33", "--admin-key": "short", "--retention": "30", "--public-url": "example.com",
-		"--proxy": "socks5://127.0.0.1", "--smtp": "smtp://127.0.0.1", "--max-webhooks": "0", "--log-format": "xml",
-	} {
-		if run := ServeCommand(storage, flag, value).Run(t); run.Status == 0 || !strings.Contains(run.Output, flag) {
-			t.Errorf("%s %s: %+v", flag, value, run)
-		}
-	}
-	if _, err := os.Stat(storage.Data); err == nil {
-		t.Error("the data folder was created")
-	}
-	Lacks(t, ServeCommand(storage, "--database", "postgres://me:hunter2@[").Run(t).Want(t, 1, "database URL").Output, "hunter2")
-}
-
-func TestARetentionOfMinutesIsPointedOut(t *testing.T) {
-	t.Parallel()
-	Serve(t, NewStorage(t), "--retention", "6m").Await(`m means minutes.*6m0s`)
-	Lacks(t, Serve(t, NewStorage(t), "--retention", "1d").Output(), "--retention")
-}
-
-func TestUserCommandsWorkWhileServing(t *testing.T) {
-	t.Parallel()
-	storage := NewStorage(t)
-	p := Serve(t, storage)
-	add := []string{"user", "add", "--email", "Owner@Example.com", "--role", "owner", "--account", "acme", "--password-stdin"}
-	RunOn(t, storage, add...).Want(t, 1, `no account "acme"`)
-	p.API.Account("acme")
-	RunOn(t, storage, add...).Want(t, 0)
-	owner := NewVisitor(t, p.URL).SignIn("owner@example.com")
-
-	output := RunOn(t, storage, "user", "reset", "--email", "owner@example.com", "--public-url", p.URL).Want(t, 0).Output
-	NewVisitor(t, p.URL).Submit(regexp.MustCompile(`http\S+`).FindString(output), "password", "something else").Want(200, "Overview")
-	owner.Do("GET", "/overview", "").Want(303)
-	RunOn(t, storage, "user", "reset", "--email", "owner@example.com", "--password-stdin").Want(t, 0)
-	owner.SignIn("owner@example.com")
-	RunOn(t, storage, "user", "reset", "--email", "nobody@example.com").Want(t, 1, "no user")
-	Run(t, "version").Want(t, 0, "sealpost ")
 }

@@ -2,11 +2,14 @@ package main
 
 import (
 	"fmt"
+	"os"
+	"path/filepath"
 	"slices"
 	"testing"
 	"time"
 
 	. "github.com/sealpost/sealpost/cmd/sealpost/internal/systemtest"
+	"github.com/sealpost/sealpost/cmd/sealpost/server"
 	. "github.com/sealpost/sealpost/cmd/sealpost/servertest"
 	"github.com/sealpost/sealpost/internal/secretbox"
 )
@@ -132,4 +135,51 @@ func TestANewDataKeySurvivesAKillAtAnyPoint(t *testing.T) {
 	p.Stop()
 	p = Serve(t, storage)
 	p.API.In("acme").Post("/events", `{"type":"a","data":{}}`).Has("deliveries", "605") // it has opened them all
+}
+
+// stillSigns starts a server and checks that the webhook's secret has survived.
+func stillSigns(t *testing.T, storage server.Storage, webhook Webhook, receiver *Receiver) {
+	t.Helper()
+	p := Serve(t, storage)
+	p.API.In("acme").Post(webhook.Path+"/test", "").Has("ok", "true")
+	got := receiver.Requests()
+	CheckSignature(t, webhook.Secret, got[len(got)-1])
+	p.Stop()
+}
+
+func TestRekey(t *testing.T) {
+	t.Parallel()
+	storage, receiver := NewStorage(t), NewReceiver(t)
+	p := Serve(t, storage)
+	webhook := p.API.Account("acme").Webhook(receiver.URL)
+	first := ReadFile(t, MasterKeyFile(storage))
+	RunOn(t, storage, "rekey").Want(t, 0, MasterKeyFile(storage))
+	if kept, _ := filepath.Glob(MasterKeyFile(storage) + ".old-*"); len(kept) != 1 || ReadFile(t, kept[0]) != first {
+		t.Errorf("the key of earlier backups is not kept in %v", kept)
+	}
+	later := p.API.In("acme").Webhook(receiver.URL) // sealed by a server that started with the old key
+	p.Stop()
+	stillSigns(t, storage, webhook, receiver)
+	stillSigns(t, storage, later, receiver)
+	ServeCommand(storage, "--master-key", first).Run(t).Want(t, 1, "master key is not the one")
+
+	// The two states that an interruption can leave: before the database changed, and after.
+	second := ReadFile(t, MasterKeyFile(storage))
+	Must(t, os.WriteFile(MasterKeyFile(storage)+".new", []byte(secretbox.NewKey().Encode()), 0o600))
+	stillSigns(t, storage, webhook, receiver)
+	Must(t, os.WriteFile(MasterKeyFile(storage), []byte(first), 0o600))
+	Must(t, os.WriteFile(MasterKeyFile(storage)+".new", []byte(second), 0o600))
+	stillSigns(t, storage, webhook, receiver)
+	if ReadFile(t, MasterKeyFile(storage)) != second {
+		t.Error("the interrupted rekey was not finished")
+	}
+
+	Must(t, os.Remove(MasterKeyFile(storage)))
+	storage.MasterKey = second
+	third := secretbox.NewKey().Encode()
+	RunOn(t, storage, "rekey").Want(t, 1, "SEALPOST_NEW_MASTER_KEY")
+	RunOn(t, storage, "rekey", "--new-master-key", third).Want(t, 0)
+	RunOn(t, storage, "rekey", "--new-master-key", third).Want(t, 0) // as after an interruption
+	storage.MasterKey = third
+	stillSigns(t, storage, webhook, receiver)
 }

@@ -1,4 +1,5 @@
-package main
+// Package network_test checks HTTPS, ACME, SMTP and serving behind a reverse proxy.
+package network_test
 
 import (
 	"context"

@@ -1,4 +1,5 @@
-package main
+// Package upgrade_test checks that the data and the names of every release keep working.
+package upgrade_test
 
 import (
 	"bytes"

@@ -1,4 +1,5 @@
-package main
+// Package postgres_test checks what only PostgreSQL has: several nodes, failover, lost connections and unusual settings.
+package postgres_test
 
 import (
 	"context"

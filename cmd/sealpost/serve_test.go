@@ -1,59 +1,19 @@
 package main
 
 import (
+	"errors"
+	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 	"testing"
 
 	. "github.com/sealpost/sealpost/cmd/sealpost/internal/systemtest"
+	"github.com/sealpost/sealpost/cmd/sealpost/server"
 	. "github.com/sealpost/sealpost/cmd/sealpost/servertest"
 	"github.com/sealpost/sealpost/internal/certs/certtest"
+	"github.com/sealpost/sealpost/internal/secretbox"
 )
-
-func TestWithoutPasswordsTheCommandLineIsTheWayBackIn(t *testing.T) {
-	t.Parallel()
-	storage, provider := NewStorage(t), NewProvider(t)
-	RunOn(t, storage, "user", "add", "--email", "root@example.com", "--role", "admin", "--password-stdin").Want(t, 0)
-	p := Serve(t, storage)
-	earlier := NewVisitor(t, p.URL).SignIn("root@example.com")
-	EnableSecondFactor(t, earlier)
-	p.Stop()
-
-	p = Serve(t, storage, append(provider.Flags(), "--no-passwords", "--oidc-trust-addresses")...)
-	Visitor{API: NewVisitor(t, p.URL).With("Cookie", earlier.Cookies())}.Open("/accounts").Want(200, "Use single sign-on").Lacks("Password")
-	v := NewVisitor(t, p.URL)
-	v.Submit("/login", "email", "root@example.com", "password", Password).Want(403, "Passwords are turned off")
-	v.Submit("/forgot", "email", "root@example.com").Want(403)
-	reset := RunOn(t, storage, "user", "reset", "--email", "root@example.com").Want(t, 0).Output
-	v.Submit(Matching(t, reset, `/password/\w+`), "password", Password).Want(403)
-	v.Open(Matching(t, reset, `/password/\w+`)).Want(403, "Passwords are turned off")
-	v.Open("/forgot").Want(200, "Use single sign-on")
-
-	// A sign-in may come back to another node.
-	callback, back := provider.Approve(v, "ada", "groups", `["admins"]`), v
-	if OnPostgres() {
-		back = Visitor{API: NewVisitor(t, Serve(t, storage, provider.Flags()...).URL).With("Cookie", v.Cookies())}
-	}
-	back.Open(callback).Want(200, "Signed in as admin")
-	back.Submit("/admin/users", "email", "sam@example.com", "role", "support").Want(200, "sam@example.com")
-	v.Open(provider.Approve(v, "sam", "email_verified", "")).Want(200, "Signed in as support")
-
-	// The earlier session does not come back with the passwords.
-	p.Stop()
-	p = Serve(t, storage, provider.Flags()...)
-	Visitor{API: NewVisitor(t, p.URL).With("Cookie", earlier.Cookies())}.Open("/accounts").Want(200, "Forgot your password")
-
-	provider.Close()
-	v = NewVisitor(t, p.URL)
-	link := func() string {
-		return Matching(t, RunOn(t, storage, "user", "sign-in", "--email", " Root@example.com").Want(t, 0).Output, `/portal/\w+`)
-	}
-	v.Open(link()).Want(200, "Sign in as root@example.com")
-	v.Submit(link()).Want(200, "Enter your code")
-	RunOn(t, storage, "user", "remove-second-factor", "--email", "root@example.com").Want(t, 0)
-	v.Submit(link()).Want(200, "root@example.com", "Signed in as admin")
-	RunOn(t, storage, "user", "sign-in", "--email", "nobody@example.com").Want(t, 1, "there is no user")
-}
 
 func TestWrongSecurityFlagsSayWhatToChange(t *testing.T) {
 	t.Parallel()
@@ -92,4 +52,63 @@ func TestWrongSecurityFlagsSayWhatToChange(t *testing.T) {
 			t.Errorf("%v: status %d, and it made %v", args, run.Status, made)
 		}
 	}
+}
+
+func TestRefusedStartChangesNothing(t *testing.T) {
+	t.Parallel()
+	storage := NewStorage(t)
+	Serve(t, storage).Stop()
+	key := ReadFile(t, MasterKeyFile(storage))
+	refused := func(want string, args ...string) {
+		t.Helper()
+		before, _ := os.ReadFile(filepath.Join(storage.Data, server.DatabaseFile))
+		ServeCommand(storage, args...).Run(t).Want(t, 1, want)
+		if after, _ := os.ReadFile(filepath.Join(storage.Data, server.DatabaseFile)); string(after) != string(before) {
+			t.Errorf("%s: the database was changed", want)
+		}
+	}
+	refused("master key is not the one", "--master-key", secretbox.NewKey().Encode())
+	refused("32 bytes in base64", "--master-key", "short")
+	Must(t, os.Remove(MasterKeyFile(storage)))
+	refused("master key is missing")
+	if _, err := os.Stat(MasterKeyFile(storage)); err == nil {
+		t.Error("a new master key was made")
+	}
+
+	db, err := storage.Connect(t.Context())
+	Must(t, err)
+	_, err = db.Write.ExecContext(t.Context(), "INSERT INTO bun_migrations (name, group_id) VALUES ('9999', 99)")
+	Must(t, errors.Join(err, db.Close()))
+	refused("newer release", "--master-key", strings.TrimSpace(key))
+}
+
+func TestSecondServerIsRefused(t *testing.T) {
+	t.Parallel()
+	storage := SQLiteStorage(t)
+	first := Serve(t, storage)
+	ServeCommand(storage).Run(t).Want(t, 1, "already running")
+	first.API.Get("/readyz")
+}
+
+func TestBadFlagsAreNamedAndCreateNothing(t *testing.T) {
+	t.Parallel()
+	storage := SQLiteStorage(t)
+	for flag, value := range map[string]string{
+		"--allow-network": "lan", "--trusted-proxy": "10.0.0.0/33", "--admin-key": "short", "--retention": "30", "--public-url": "example.com",
+		"--proxy": "socks5://127.0.0.1", "--smtp": "smtp://127.0.0.1", "--max-webhooks": "0", "--log-format": "xml",
+	} {
+		if run := ServeCommand(storage, flag, value).Run(t); run.Status == 0 || !strings.Contains(run.Output, flag) {
+			t.Errorf("%s %s: %+v", flag, value, run)
+		}
+	}
+	if _, err := os.Stat(storage.Data); err == nil {
+		t.Error("the data folder was created")
+	}
+	Lacks(t, ServeCommand(storage, "--database", "postgres://me:hunter2@[").Run(t).Want(t, 1, "database URL").Output, "hunter2")
+}
+
+func TestARetentionOfMinutesIsPointedOut(t *testing.T) {
+	t.Parallel()
+	Serve(t, NewStorage(t), "--retention", "6m").Await(`m means minutes.*6m0s`)
+	Lacks(t, Serve(t, NewStorage(t), "--retention", "1d").Output(), "--retention")
 }

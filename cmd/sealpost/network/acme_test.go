@@ -1,4 +1,4 @@
-package main
+package network_test
 
 import (
 	"crypto/x509"

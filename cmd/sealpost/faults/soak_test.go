@@ -1,4 +1,4 @@
-package main
+package faults_test
 
 import (
 	"cmp"
@@ -96,7 +96,7 @@ func newSoak(t *testing.T) *soak {
 	if OnPostgres() {
 		storage.Database = relay("database", storage.Database)
 	}
-	s.command, s.setAhead = withClock(t, ServeCommand(storage, "--log-level", "warn",
+	s.command, s.setAhead = withClock(t, ServeCommand(storage,
 		"--proxy", relay("proxy", NewProxy(t).URL), "--smtp", relay("mail server", "smtp://"+s.mailbox.Addr), "--mail-from", "sealpost@example.com"))
 	s.server = s.command.Start(t).Listening()
 	if OnPostgres() {

@@ -1,4 +1,4 @@
-package main
+package upgrade_test
 
 import (
 	"fmt"
@@ -15,7 +15,7 @@ import (
 // look at its members. The types of models are all such aliases.
 func TestReleaseKeepsItsGoNames(t *testing.T) {
 	t.Parallel()
-	noneGone(t, "Go name", goNames(t, Released(t, "")), goNames(t, "../.."))
+	noneGone(t, "Go name", goNames(t, Released(t, "")), goNames(t, "../../.."))
 }
 
 // goNames lists what other modules can use of the module in a folder.
