@@ -1,14 +1,6 @@
 package jobs
 
-import (
-	"context"
-	"database/sql"
+import "context"
 
-	"github.com/riverqueue/river/riverdriver"
-)
-
-// Driver lets a test run a River client of its own on the queue.
-func (q *Queue) Driver() riverdriver.Driver[*sql.Tx] { return q.driver }
-
-// AnnounceDue is one run of the Runner's poll.
-func (q *Queue) AnnounceDue(ctx context.Context) error { return q.announceDue(ctx) }
+// WakeDue polls for due jobs at once, so that a test that has moved the clock need not wait for the Runner's poll.
+func (q *Queue) WakeDue(ctx context.Context) error { return q.river.WakeDue(ctx) }

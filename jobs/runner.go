@@ -9,32 +9,35 @@ import (
 	"time"
 
 	"github.com/riverqueue/river"
-	"github.com/riverqueue/river/rivertype"
 	"golang.org/x/sync/semaphore"
 
 	"github.com/sealpost/sealpost/internal/mailer"
 	"github.com/sealpost/sealpost/internal/metrics"
 	"github.com/sealpost/sealpost/internal/oauth"
 	"github.com/sealpost/sealpost/internal/outbound"
+	"github.com/sealpost/sealpost/internal/riverjobs"
 	"github.com/sealpost/sealpost/models"
 	"github.com/sealpost/sealpost/models/database"
 )
 
 const (
-	// fetchCooldown is the least time between two fetches from a queue, so that under load each brings many jobs.
+	// fetchCooldown is the minimum time between two fetches from a queue, so that under load each fetch returns many jobs.
 	fetchCooldown = 5 * time.Millisecond
+	// pollInterval is how late a job can start when no wakeup announces it, as for a retry.
+	pollInterval = 200 * time.Millisecond
+	// riverPollInterval is only a fallback, in case wakeups stop working.
+	riverPollInterval = 10 * time.Second
 
-	// A job starts requests for at most startWindow, and a request takes at most 30 s. So a job that
-	// has run for rescueAfter is on a dead node, and River hands it to another within 30 s more.
+	// A job starts requests for at most startWindow, and a request takes at most 30 s. So a job that has
+	// run for riverjobs.RescueAfter is on a dead node, and River gives it to another within 30 s more.
 	startWindow = 10 * time.Second
 	jobTimeout  = 50 * time.Second
-	rescueAfter = time.Minute
 
-	// A job runs again after failurePause if it has failed, and after unfinishedPause if it has more to do.
-	failurePause    = time.Second
-	unfinishedPause = 100 * time.Millisecond
-	// abortTime is how long the jobs get to end once a stop is forced.
-	abortTime = 10 * time.Second
+	// A job runs again after errorDelay if it returned an error, and after continueDelay if it has more to do.
+	errorDelay    = time.Second
+	continueDelay = 100 * time.Millisecond
+	// abortTimeout is how long jobs get to return once a stop is forced.
+	abortTimeout = 10 * time.Second
 )
 
 // Config is what a Runner needs.
@@ -59,7 +62,6 @@ type Runner struct {
 	tokens  *oauth.Client
 	slots   *slots
 	watcher *watcher
-	fetches *fetchLog
 	// starting paces batches.
 	starting *semaphore.Weighted
 	// prunedTo is the event after which the next prune job goes on.
@@ -79,19 +81,18 @@ func Start(ctx context.Context, config Config) (*Runner, error) {
 		Config:   config,
 		tokens:   oauth.New(config.Client, func() time.Time { return config.Store.Now().Std() }),
 		slots:    newSlots(config.WebhookConcurrency, config.AccountConcurrency),
-		fetches:  newFetchLog(),
 		starting: semaphore.NewWeighted(maxStarting),
 	}
-	r.watcher = newWatcher(r.Store, r.slots, r.Queue.log)
+	r.watcher = newWatcher(r.Store, r.slots)
 	r.sending, r.abort = context.WithCancel(ctx)
 	r.draining, r.drain = context.WithCancel(r.sending)
-	if err := r.takeOver(ctx); err != nil {
+	if err := r.reclaim(ctx); err != nil {
 		return nil, err
 	}
 	if err := r.proposeRetentions(ctx); err != nil {
 		return nil, err
 	}
-	client, err := river.NewClient(r.Queue.driver, r.riverConfig())
+	client, err := r.Queue.river.NewClient(r.riverConfig())
 	if err != nil {
 		return nil, err
 	}
@@ -106,23 +107,44 @@ func Start(ctx context.Context, config Config) (*Runner, error) {
 		_ = client.Stop(ctx) // fails only when its context ends
 	})
 	r.background.Go(func() { r.watcher.watchRoom(r.draining) })
-	r.background.Go(func() { r.watcher.watchChanges(r.draining) })
-	r.background.Go(r.announceDueJobs)
+	r.repeat(changeCheckInterval, r.watcher.wakeForChanges, "could not look for changes to the webhooks that wait")
+	r.repeat(pollInterval, r.Queue.river.WakeDue, "could not look for due jobs")
 	r.background.Go(r.saveNodeState)
 	r.background.Go(r.keepChecking)
 	if r.Queue.db.Postgres() {
-		r.background.Go(r.requeueLostJobs)
+		r.repeat(riverjobs.LostCheckInterval, client.RequeueLost, "could not look for lost jobs")
 	}
 	return r, nil
 }
 
-// takeOver frees what the last process on SQLite had in hand when it died. On PostgreSQL another
-// node may be alive, so that is left to River's rescuer and to the leases running out.
-func (r *Runner) takeOver(ctx context.Context) error {
+// repeat calls fn in the background, with a pause before each call, until a stop begins. It logs errors as warning.
+func (r *Runner) repeat(pause time.Duration, fn func(context.Context) error, warning string) {
+	r.background.Go(func() {
+		for sleep(r.draining, pause) {
+			if err := fn(r.draining); err != nil && r.draining.Err() == nil {
+				r.Queue.log.Warn(warning, "error", err)
+			}
+		}
+	})
+}
+
+// sleep returns false if ctx ends first.
+func sleep(ctx context.Context, d time.Duration) bool {
+	select {
+	case <-ctx.Done():
+		return false
+	case <-time.After(d):
+		return true
+	}
+}
+
+// reclaim frees the jobs and leases of the previous process on SQLite, in case it died. On PostgreSQL they may
+// belong to a live node, so they are left to River's rescuer and to lease expiry.
+func (r *Runner) reclaim(ctx context.Context) error {
 	if r.Queue.db.Postgres() {
 		return nil
 	}
-	if err := r.Queue.reclaim(ctx); err != nil {
+	if err := r.Queue.river.Reclaim(ctx); err != nil {
 		return err
 	}
 	return r.Store.ReclaimLeases(ctx)
@@ -147,14 +169,13 @@ func (r *Runner) workers() *river.Workers {
 func (r *Runner) riverConfig() *river.Config {
 	// A job that waits for a slow receiver costs little, and must never keep another from starting.
 	const senders = 2 * maxInFlight
-	config := &river.Config{
-		ID:      r.fetches.client,
+	return &river.Config{
 		Workers: r.workers(),
 		Queues: map[string]river.QueueConfig{
-			queueDeliver: {MaxWorkers: senders},
-			queueLanes:   {MaxWorkers: senders},
-			queueUpkeep:  {MaxWorkers: 8},
-			queueMail:    {MaxWorkers: 4},
+			riverjobs.QueueDeliver: {MaxWorkers: senders},
+			riverjobs.QueueLanes:   {MaxWorkers: senders},
+			riverjobs.QueueUpkeep:  {MaxWorkers: 8},
+			riverjobs.QueueMail:    {MaxWorkers: 4},
 		},
 		PeriodicJobs: []*river.PeriodicJob{
 			every(pruneInterval(r.Retention), models.PruneTask{}),
@@ -162,17 +183,10 @@ func (r *Runner) riverConfig() *river.Config {
 			every(indexInterval, models.IndexTask{}),
 		},
 		FetchCooldown:               fetchCooldown,
-		FetchPollInterval:           riverPoll,
+		FetchPollInterval:           riverPollInterval,
 		JobTimeout:                  jobTimeout,
-		RescueStuckJobsAfter:        rescueAfter,
 		CompletedJobRetentionPeriod: 10 * time.Second, // the delivery log is the record
-		Logger:                      r.Queue.log,
-		Test:                        river.TestConfig{Time: r.Queue.clock}, // the real time, unless a test moves it
 	}
-	if r.Queue.db.Postgres() {
-		config.Hooks = []rivertype.Hook{river.HookWorkBeginFunc(r.fetches.note)}
-	}
-	return config
 }
 
 // worker does one run of a job. It returns again if it has more to do. It must be safe to run twice.
@@ -189,10 +203,10 @@ func addWorker[T models.Task](r *Runner, workers *river.Workers, work worker[T])
 			if r.draining.Err() == nil {
 				r.Queue.log.Error("a job could not finish and will run again", "kind", job.Kind, "error", err)
 			}
-			return river.JobSnooze(failurePause)
+			return river.JobSnooze(errorDelay)
 		}
 		if again {
-			return river.JobSnooze(unfinishedPause)
+			return river.JobSnooze(continueDelay)
 		}
 		return nil
 	}))
@@ -228,7 +242,7 @@ func (r *Runner) Stop(ctx context.Context) error {
 	select {
 	case <-stopped:
 		return nil
-	case <-time.After(abortTime):
+	case <-time.After(abortTimeout):
 		return errors.New("the job queue did not stop in time; its jobs will run again after the next start")
 	}
 }

@@ -13,7 +13,7 @@ import (
 // every schedules a task, at the start too, and not while its last run is unfinished.
 func every(interval time.Duration, task models.Task) *river.PeriodicJob {
 	return river.NewPeriodicJob(river.PeriodicInterval(interval), func() (river.JobArgs, *river.InsertOpts) {
-		options := optionsFor(task)
+		options := jobOf(task).Options
 		options.UniqueOpts.ByState = []rivertype.JobState{
 			rivertype.JobStateAvailable, rivertype.JobStatePending, rivertype.JobStateRunning, rivertype.JobStateScheduled,
 		}

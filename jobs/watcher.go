@@ -2,7 +2,6 @@ package jobs
 
 import (
 	"context"
-	"log/slog"
 	"maps"
 	"slices"
 	"sync"
@@ -14,9 +13,9 @@ import (
 const (
 	// roomTick is how often the lanes that wait for a slot are looked at. That happens in memory.
 	roomTick = 20 * time.Millisecond
-	// changeTick is how often the database is asked, in one query, whether the webhooks of the
+	// changeCheckInterval is how often the database is asked, in one query, whether the webhooks of the
 	// waiting lanes have changed. An edit may come through another node.
-	changeTick = 500 * time.Millisecond
+	changeCheckInterval = 500 * time.Millisecond
 )
 
 // watcher wakes this node's waiting lanes when there is something for them to do, so that none of
@@ -24,7 +23,6 @@ const (
 type watcher struct {
 	store *models.Store
 	slots *slots
-	log   *slog.Logger
 
 	mu      sync.Mutex
 	waiters map[*waiter]bool
@@ -43,8 +41,8 @@ type waiter struct {
 	woken chan struct{}
 }
 
-func newWatcher(store *models.Store, slots *slots, log *slog.Logger) *watcher {
-	return &watcher{store: store, slots: slots, log: log, waiters: map[*waiter]bool{}, arrived: make(chan struct{}, 1)}
+func newWatcher(store *models.Store, slots *slots) *watcher {
+	return &watcher{store: store, slots: slots, waiters: map[*waiter]bool{}, arrived: make(chan struct{}, 1)}
 }
 
 func (w *watcher) add(waiter *waiter) {
@@ -93,19 +91,6 @@ func (w *watcher) watchRoom(ctx context.Context) {
 	}
 }
 
-func (w *watcher) watchChanges(ctx context.Context) {
-	for {
-		select {
-		case <-ctx.Done():
-			return
-		case <-time.After(changeTick):
-		}
-		if waiters := w.waiting(); len(waiters) > 0 {
-			w.wakeForChanges(ctx, waiters)
-		}
-	}
-}
-
 // wakeForRoom wakes no more lanes than slots have come free, or all would rush for the same few.
 func (w *watcher) wakeForRoom(waiters []*waiter) {
 	turns := max(w.slots.takeFreed(), 1)
@@ -117,21 +102,23 @@ func (w *watcher) wakeForRoom(waiters []*waiter) {
 	}
 }
 
-func (w *watcher) wakeForChanges(ctx context.Context, waiters []*waiter) {
+func (w *watcher) wakeForChanges(ctx context.Context) error {
+	waiters := w.waiting()
+	if len(waiters) == 0 {
+		return nil
+	}
 	ids := make([]int64, len(waiters))
 	for i, waiter := range waiters {
 		ids[i] = waiter.webhook.ID
 	}
 	stamps, err := w.store.WebhookStamps(ctx, ids)
 	if err != nil {
-		if ctx.Err() == nil {
-			w.log.Warn("could not look for changes to the webhooks that wait", "error", err)
-		}
-		return
+		return err
 	}
 	for _, waiter := range waiters {
 		if stamps[waiter.webhook.ID] != waiter.webhook.Stamp {
 			w.wake(waiter)
 		}
 	}
+	return nil
 }

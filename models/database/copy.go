@@ -9,6 +9,7 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
+	"github.com/sealpost/sealpost/internal/riverjobs"
 	"github.com/sealpost/sealpost/models/internal/postgres"
 )
 
@@ -63,8 +64,7 @@ func copyAll(ctx context.Context, source *sql.Tx, target pgx.Tx, progress CopyPr
 		}
 	}
 	var jobs []byte
-	err = source.QueryRowContext(ctx, `SELECT json_group_array(json(args)) FROM river_job
-		WHERE kind IN ('mail', 'alert') AND finalized_at IS NULL`).Scan(&jobs)
+	err = source.QueryRowContext(ctx, riverjobs.SelectUnsentMessages).Scan(&jobs)
 	if err != nil {
 		return err
 	}

@@ -5,6 +5,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/sealpost/sealpost/internal/riverjobs"
 	"github.com/sealpost/sealpost/internal/testmode"
 )
 
@@ -46,7 +47,7 @@ func evictAutovacuum(tables []string) string {
 	DO $$ DECLARE vacuumed regclass; BEGIN
 		FOR vacuumed IN SELECT relation FROM pg_locks JOIN pg_class ON pg_class.oid = relation JOIN pg_namespace ON pg_namespace.oid = relnamespace
 			WHERE mode = 'ShareUpdateExclusiveLock' AND granted AND relkind = 'r' AND nspname = ANY (current_schemas(false)) AND ` + inThisDatabase + `
-			AND (relname = ANY ('{` + strings.Join(tables, ",") + `}') OR starts_with(relname, 'river_'))
+			AND (relname = ANY ('{` + strings.Join(tables, ",") + `}') OR starts_with(relname, '` + riverjobs.TablePrefix + `'))
 		LOOP BEGIN
 			EXECUTE format('LOCK TABLE %s IN SHARE UPDATE EXCLUSIVE MODE', vacuumed);
 		EXCEPTION WHEN lock_not_available OR insufficient_privilege THEN NULL; END; END LOOP;

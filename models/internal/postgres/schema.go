@@ -10,6 +10,8 @@ import (
 	"strings"
 
 	"github.com/jackc/pgx/v5"
+
+	"github.com/sealpost/sealpost/internal/riverjobs"
 )
 
 // Schema says where on PostgreSQL an installation is.
@@ -67,7 +69,7 @@ func inspectServer(ctx context.Context, conn *pgx.Conn, tables []string) (s serv
 		FROM pg_namespace n
 		LEFT JOIN unnest(current_schemas(false)) WITH ORDINALITY AS path (name, position) ON nspname = path.name
 		LEFT JOIN pg_class own ON own.relnamespace = n.oid AND own.relname = $1
-		ORDER BY position, nspname`, OwnTable, append([]string{"river_job", "river_migration"}, tables...))
+		ORDER BY position, nspname`, OwnTable, append([]string{riverjobs.JobTable, riverjobs.MigrationTable}, tables...))
 	var schema foundSchema
 	_, err = pgx.ForEachRow(rows, []any{&schema.name, &schema.onPath, &schema.installed, &schema.owned, &schema.mayCreate, &schema.mayWrite, &schema.taken}, func() error {
 		if schema.onPath {

@@ -1,4 +1,4 @@
-package jobs_test
+package riverjobs_test
 
 import (
 	"context"
@@ -12,7 +12,9 @@ import (
 
 	. "github.com/sealpost/sealpost/cmd/sealpost/servertest"
 	"github.com/sealpost/sealpost/internal/clock"
+	"github.com/sealpost/sealpost/internal/riverjobs"
 	"github.com/sealpost/sealpost/models"
+	"github.com/sealpost/sealpost/models/database"
 )
 
 func TestInsertWakesRiverWithoutAPoll(t *testing.T) {
@@ -23,7 +25,7 @@ func TestInsertWakesRiverWithoutAPoll(t *testing.T) {
 	t.Run("with a clock that is ahead of the database's", func(t *testing.T) { insertWithoutPoll(t, time.Second, 0) })
 }
 
-// The client here never polls, so it finds a job only if the queue's notice reaches it.
+// The client here never polls, so it finds a job only if the queue's wakeup reaches it.
 func insertWithoutPoll(t *testing.T, ahead, wait time.Duration) {
 	t.Parallel()
 	log := slog.New(slog.DiscardHandler)
@@ -32,6 +34,8 @@ func insertWithoutPoll(t *testing.T, ahead, wait time.Duration) {
 	in, err := NewStorage(t).Open(t.Context(), models.Config{Clock: nodeClock, Log: log})
 	Must(t, err)
 	defer in.Close()
+	queue, err := riverjobs.New(riverjobs.Config{DB: in.DB, Read: in.DB.Read, Write: in.DB.Write, AfterCommit: database.AfterCommit, Clock: nodeClock, Log: log})
+	Must(t, err)
 
 	var worked atomic.Int32
 	workers := river.NewWorkers()
@@ -39,11 +43,10 @@ func insertWithoutPoll(t *testing.T, ahead, wait time.Duration) {
 		worked.Add(1)
 		return nil
 	}))
-	client, err := river.NewClient(in.Queue.Driver(), &river.Config{
+	client, err := queue.NewClient(&river.Config{
 		Workers:           workers,
-		Queues:            map[string]river.QueueConfig{"deliver": {MaxWorkers: 1}},
+		Queues:            map[string]river.QueueConfig{riverjobs.QueueDeliver: {MaxWorkers: 1}},
 		FetchPollInterval: time.Hour,
-		Logger:            log,
 	})
 	Must(t, err)
 	Must(t, client.Start(context.Background()))
@@ -53,12 +56,13 @@ func insertWithoutPoll(t *testing.T, ahead, wait time.Duration) {
 	for n := range 3 {
 		Settle()
 		Must(t, in.DB.Write.RunInTx(t.Context(), nil, func(ctx context.Context, tx bun.Tx) error {
-			_, err := in.Queue.Enqueue(ctx, tx.Tx, nodeClock.Now().Add(wait), models.DeliverTask{})
+			job := riverjobs.Job{Args: models.DeliverTask{}, Options: &river.InsertOpts{Queue: riverjobs.QueueDeliver}}
+			_, err := queue.Insert(ctx, tx.Tx, nodeClock.Now().Add(wait), []riverjobs.Job{job})
 			return err
 		}))
 		Eventually(t, "the job to be worked", func() bool {
 			if wait > time.Second {
-				Must(t, in.Queue.AnnounceDue(t.Context()))
+				Must(t, queue.WakeDue(t.Context()))
 			}
 			return int(worked.Load()) == n+1
 		})
