@@ -4,49 +4,57 @@ import (
 	"context"
 
 	"github.com/sealpost/sealpost/models/internal/access"
+	"github.com/sealpost/sealpost/models/internal/accounts"
+	"github.com/sealpost/sealpost/models/internal/apikeys"
+	"github.com/sealpost/sealpost/models/internal/audit"
+	"github.com/sealpost/sealpost/models/internal/auth"
+	"github.com/sealpost/sealpost/models/internal/idempotency"
+	"github.com/sealpost/sealpost/models/internal/notify"
+	"github.com/sealpost/sealpost/models/internal/portal"
+	"github.com/sealpost/sealpost/models/internal/settings"
 )
 
 // The types of package access, which documents them.
 type (
-	Account      = access.Account
-	AccountInput = access.AccountInput
-	APIKey       = access.APIKey
-	KeyInput     = access.KeyInput
-	NewKey       = access.NewKey
-	GlobalKeys   = access.GlobalKeys
-	AuditEntry   = access.AuditEntry
+	Account      = accounts.Account
+	AccountInput = accounts.AccountInput
+	APIKey       = apikeys.APIKey
+	KeyInput     = apikeys.KeyInput
+	NewKey       = apikeys.NewKey
+	GlobalKeys   = apikeys.GlobalKeys
+	AuditEntry   = audit.AuditEntry
 	Role         = access.Role
 	Permission   = access.Permission
 	Caller       = access.Caller
-	Mail         = access.Mail
-	MailTask     = access.MailTask
-	SetupInput   = access.SetupInput
-	Purpose      = access.Purpose
+	Mail         = notify.Mail
+	MailTask     = notify.MailTask
+	SetupInput   = auth.SetupInput
+	Purpose      = auth.Purpose
 	Link         = access.Link
-	User         = access.User
-	UserInput    = access.UserInput
+	User         = auth.User
+	UserInput    = auth.UserInput
 
-	AlertAddress      = access.AlertAddress
-	AlertAddressInput = access.AlertAddressInput
-	PortalInput       = access.PortalInput
-	Settings          = access.Settings
-	SettingsInput     = access.SettingsInput
-	Theme             = access.Theme
-	TokenInput        = access.TokenInput
-	Answer            = access.Answer
-	Submission        = access.Submission
-	Visit             = access.Visit
+	AlertAddress      = notify.AlertAddress
+	AlertAddressInput = notify.AlertAddressInput
+	PortalInput       = portal.PortalInput
+	Settings          = settings.Settings
+	SettingsInput     = settings.SettingsInput
+	Theme             = portal.Theme
+	TokenInput        = portal.TokenInput
+	Answer            = idempotency.Answer
+	Submission        = idempotency.Submission
+	Visit             = portal.Visit
 
-	Client    = access.Client
-	Enrolment = access.Enrolment
-	Identity  = access.Identity
-	Method    = access.Method
-	Session   = access.Session
+	Client    = auth.Client
+	Enrolment = auth.Enrolment
+	Identity  = auth.Identity
+	Method    = auth.Method
+	Session   = auth.Session
 )
 
 // The constants of package access, which documents them.
 const (
-	MaxChoices    = access.MaxChoices
+	MaxChoices    = accounts.MaxChoices
 	RoleAdmin     = access.RoleAdmin
 	RoleSupport   = access.RoleSupport
 	RoleOwner     = access.RoleOwner
@@ -57,31 +65,31 @@ const (
 	Publish       = access.Publish
 	ReadAll       = access.ReadAll
 	Administer    = access.Administer
-	SessionLife   = access.SessionLife
-	ForSetup      = access.ForSetup
-	ForPassword   = access.ForPassword
-	ForPortal     = access.ForPortal
+	SessionLife   = auth.SessionLife
+	ForSetup      = auth.ForSetup
+	ForPassword   = auth.ForPassword
+	ForPortal     = auth.ForPortal
 
-	DefaultAccent     = access.DefaultAccent
-	DefaultName       = access.DefaultName
-	MaxAlertAddresses = access.MaxAlertAddresses
-	SystemTheme       = access.SystemTheme
-	LightTheme        = access.LightTheme
-	DarkTheme         = access.DarkTheme
-	TokenPrefix       = access.TokenPrefix
-	ReplayLife        = access.ReplayLife
-	VisitMemory       = access.VisitMemory
+	DefaultAccent     = settings.DefaultAccent
+	DefaultName       = settings.DefaultName
+	MaxAlertAddresses = notify.MaxAlertAddresses
+	SystemTheme       = portal.SystemTheme
+	LightTheme        = portal.LightTheme
+	DarkTheme         = portal.DarkTheme
+	TokenPrefix       = portal.TokenPrefix
+	ReplayLife        = idempotency.ReplayLife
+	VisitMemory       = portal.VisitMemory
 
-	ByPassword  = access.ByPassword
-	BySSO       = access.BySSO
-	ByLink      = access.ByLink
-	KeyUseDelay = access.KeyUseDelay
-	SSOPatience = access.SSOPatience
+	ByPassword  = auth.ByPassword
+	BySSO       = auth.BySSO
+	ByLink      = auth.ByLink
+	KeyUseDelay = apikeys.KeyUseDelay
+	SSOPatience = auth.SSOPatience
 )
 
 // CheckAdminKey says why a text cannot be given as --admin-key.
 func CheckAdminKey(key string) error {
-	return access.CheckAdminKey(key)
+	return apikeys.CheckAdminKey(key)
 }
 
 // Operator is someone with access to the data folder, acting from the given source.
@@ -91,5 +99,5 @@ func Operator(source string) Caller {
 
 // WithClient names the browser for the sessions that are started with this context, and for the audit log.
 func WithClient(ctx context.Context, client Client) context.Context {
-	return access.WithClient(ctx, client)
+	return auth.WithClient(ctx, client)
 }

@@ -5,8 +5,14 @@ import (
 
 	"github.com/sealpost/sealpost/internal/formats"
 	"github.com/sealpost/sealpost/models/internal/access"
+	"github.com/sealpost/sealpost/models/internal/accounts"
+	"github.com/sealpost/sealpost/models/internal/apikeys"
+	"github.com/sealpost/sealpost/models/internal/audit"
+	"github.com/sealpost/sealpost/models/internal/auth"
+	"github.com/sealpost/sealpost/models/internal/catalogue"
 	"github.com/sealpost/sealpost/models/internal/delivery"
-	"github.com/sealpost/sealpost/models/internal/history"
+	"github.com/sealpost/sealpost/models/internal/ownformats"
+	"github.com/sealpost/sealpost/models/internal/settings"
 	"github.com/sealpost/sealpost/models/internal/storage"
 	"github.com/sealpost/sealpost/models/internal/webhooks"
 )
@@ -21,7 +27,7 @@ func (t *Tenant) CreateKey(ctx context.Context, in KeyInput) (key NewKey, err er
 		return key, Errorf(Forbidden, "role: only an admin may create %s keys", role)
 	}
 	err = t.permit.Manage(ctx, func(tx *storage.Tx) (err error) {
-		if key, err = access.CreateKey(tx, t.Caller, t.Account.ID, in, RoleAccount, RolePublisher); err != nil {
+		if key, err = apikeys.Create(tx, t.Caller, t.Account.ID, in, RoleAccount, RolePublisher); err != nil {
 			return err
 		}
 		fact := formats.Fact{Kind: formats.APIKeyCreated, KeyUID: key.UID, Details: formats.Details{KeyName: key.Name}}
@@ -70,17 +76,31 @@ func (t *Tenant) Delete(ctx context.Context) error {
 	}
 	id := t.Account.ID
 	return t.permit.Store.WriteMany(ctx, []int64{storage.Installation, id}, func(tx *storage.Tx) error {
-		if err := webhooks.RemoveSamplesOfAccount(tx, t.Caller, id); err != nil {
+		if err := catalogue.RemoveSamplesOfAccount(tx, t.Caller, id); err != nil {
 			return err
 		}
-		if err := access.DeleteAccount(tx, t.Caller, t.Account); err != nil {
+		if err := auth.DeleteSoleOwners(tx, t.Caller, t.Account); err != nil {
+			return err
+		}
+		if err := accounts.Delete(tx, id); err != nil {
 			return err
 		}
 		webhooks.ForgetStamps(tx)
 		delivery.DropTallies(tx, id)
-		if err := history.StartPurge(tx, id); err != nil {
+		if err := delivery.StartPurge(tx, id); err != nil {
 			return err
 		}
-		return access.Audit(tx, t.Caller, storage.Installation, "account.deleted", t.Account.Key, "")
+		return audit.Log(tx, t.Caller, storage.Installation, "account.deleted", t.Account.Key, "")
+	})
+}
+
+// DeleteFormat removes one of the operator's formats, unless it is in use.
+func (s Store) DeleteFormat(ctx context.Context, caller Caller, name string) error {
+	return access.WriteAsAdmin(ctx, s.core, caller, func(tx *storage.Tx) error {
+		current, err := settings.Load(tx.Conn)
+		if err != nil {
+			return err
+		}
+		return ownformats.Delete(tx, caller, name, current.Formats)
 	})
 }

@@ -5,8 +5,10 @@ import (
 	"errors"
 	"time"
 
-	"github.com/sealpost/sealpost/models/internal/access"
+	"github.com/sealpost/sealpost/models/internal/apikeys"
+	"github.com/sealpost/sealpost/models/internal/auth"
 	"github.com/sealpost/sealpost/models/internal/delivery"
+	"github.com/sealpost/sealpost/models/internal/portal"
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
 
@@ -52,7 +54,7 @@ func (s *Store) CheckClock(ctx context.Context, watch *ClockWatch, retimeJobs fu
 	behind := back >= worthRetiming
 	if behind != watch.behind || watch.seen.Sub(now) >= worthRetiming {
 		// The jobs come first too, because a large backlog takes a while.
-		if err := errors.Join(retimeJobs(ctx), access.Retime(ctx, s.core), delivery.Retime(ctx, s.core), retimeJobs(ctx)); err != nil {
+		if err := errors.Join(retimeJobs(ctx), s.retimeAccess(ctx), delivery.Retime(ctx, s.core), retimeJobs(ctx)); err != nil {
 			return 0, err
 		}
 	}
@@ -63,5 +65,11 @@ func (s *Store) CheckClock(ctx context.Context, watch *ClockWatch, retimeJobs fu
 			record.Highest = max(record.Highest, seen)
 			record.Disorder = max(record.Disorder, record.Highest.Sub(now)+unnoticedFor)
 		}
+	})
+}
+
+func (s *Store) retimeAccess(ctx context.Context) error {
+	return s.core.Write(ctx, storage.Installation, func(tx *storage.Tx) error {
+		return inOrder(tx, auth.Retime, portal.Retime, apikeys.Retime)
 	})
 }

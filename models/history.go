@@ -1,6 +1,9 @@
 package models
 
-import "github.com/sealpost/sealpost/models/internal/history"
+import (
+	"github.com/sealpost/sealpost/models/internal/delivery"
+	"github.com/sealpost/sealpost/models/internal/history"
+)
 
 // The types of package history, which documents them.
 type (
@@ -11,8 +14,8 @@ type (
 	FailingWebhook  = history.FailingWebhook
 	IndexTask       = history.IndexTask
 	Fate            = history.Fate
-	PurgeTask       = history.PurgeTask
-	PruneTask       = history.PruneTask
+	PurgeTask       = delivery.PurgeTask
+	PruneTask       = delivery.PruneTask
 	QueueHealth     = history.QueueHealth
 	Stall           = history.Stall
 	Results         = history.Results

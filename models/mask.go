@@ -6,8 +6,8 @@ import (
 	"strings"
 
 	"github.com/sealpost/sealpost/internal/formats"
-	"github.com/sealpost/sealpost/models/internal/access"
 	"github.com/sealpost/sealpost/models/internal/delivery"
+	"github.com/sealpost/sealpost/models/internal/ownformats"
 	"github.com/sealpost/sealpost/models/internal/storage"
 	"github.com/sealpost/sealpost/models/internal/webhooks"
 )
@@ -35,7 +35,7 @@ func (u unmasked[T]) forCaller(ctx context.Context, s *storage.Store, caller Cal
 	if u.err != nil {
 		return none, u.err
 	}
-	own, err := access.OwnFormats(s.Reader(ctx))
+	own, err := ownformats.All(s.Reader(ctx))
 	if err != nil {
 		return none, err
 	}

@@ -26,7 +26,7 @@ func (t *Tenant) Webhooks(ctx context.Context, request PageRequest) (Page[Webhoo
 }
 
 func (t *Tenant) AuditLog(ctx context.Context, request PageRequest) (Page[AuditEntry], error) {
-	return mask(t.accessTenant.AuditLog(ctx, request)).forTenant(ctx, t)
+	return mask(t.historyTenant.AuditLog(ctx, request)).forTenant(ctx, t)
 }
 
 func (t *Tenant) Event(ctx context.Context, id string) (Event, error) {

@@ -5,9 +5,8 @@ import (
 	"encoding/json"
 
 	"github.com/sealpost/sealpost/models/database"
-	"github.com/sealpost/sealpost/models/internal/access"
 	"github.com/sealpost/sealpost/models/internal/delivery"
-	"github.com/sealpost/sealpost/models/internal/history"
+	"github.com/sealpost/sealpost/models/internal/notify"
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
 
@@ -36,7 +35,7 @@ func restoreJobs(ctx context.Context, s *storage.Store) error {
 // copy keeps those of no other kind, so whatever is not sealed is an alert.
 func resumeMessages(tx *storage.Tx, arguments []byte) error {
 	var messages []struct {
-		access.MailTask
+		notify.MailTask
 		delivery.AlertTask
 	}
 	if err := json.Unmarshal(arguments, &messages); err != nil {
@@ -70,7 +69,7 @@ func resumeBackground(tx *storage.Tx) error {
 		},
 		{
 			"SELECT DISTINCT account_id FROM events WHERE account_id NOT IN (SELECT id FROM accounts)",
-			func(id int64) storage.Task { return history.PurgeTask{AccountID: id} },
+			func(id int64) storage.Task { return delivery.PurgeTask{AccountID: id} },
 		},
 	} {
 		found, err := storage.Column[int64](tx.Conn, work.query)

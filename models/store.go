@@ -14,30 +14,57 @@ import (
 	"errors"
 
 	"github.com/sealpost/sealpost/internal/ownfailure"
-	"github.com/sealpost/sealpost/models/internal/access"
+	"github.com/sealpost/sealpost/models/internal/accounts"
+	"github.com/sealpost/sealpost/models/internal/apikeys"
+	"github.com/sealpost/sealpost/models/internal/audit"
+	"github.com/sealpost/sealpost/models/internal/auth"
+	"github.com/sealpost/sealpost/models/internal/catalogue"
 	"github.com/sealpost/sealpost/models/internal/delivery"
 	"github.com/sealpost/sealpost/models/internal/history"
+	"github.com/sealpost/sealpost/models/internal/idempotency"
+	"github.com/sealpost/sealpost/models/internal/notify"
+	"github.com/sealpost/sealpost/models/internal/ownformats"
+	"github.com/sealpost/sealpost/models/internal/portal"
 	"github.com/sealpost/sealpost/models/internal/reports"
+	"github.com/sealpost/sealpost/models/internal/settings"
 	"github.com/sealpost/sealpost/models/internal/storage"
 	"github.com/sealpost/sealpost/models/internal/webhooks"
 )
 
 // A struct cannot embed two types of one name, so each part gets another.
 type (
-	accessStore   = access.Store
-	webhooksStore = webhooks.Store
-	deliveryStore = delivery.Store
-	historyStore  = history.Store
-	reportsStore  = reports.Store
+	accountsStore    = accounts.Store
+	apikeysStore     = apikeys.Store
+	auditStore       = audit.Store
+	authStore        = auth.Store
+	catalogueStore   = catalogue.Store
+	deliveryStore    = delivery.Store
+	historyStore     = history.Store
+	idempotencyStore = idempotency.Store
+	notifyStore      = notify.Store
+	ownformatsStore  = ownformats.Store
+	portalStore      = portal.Store
+	reportsStore     = reports.Store
+	settingsStore    = settings.Store
+	webhooksStore    = webhooks.Store
 )
 
 // Store is the only way to the database. It is safe for concurrent use.
 type Store struct {
-	*accessStore
-	*webhooksStore
+	*accountsStore
+	*apikeysStore
+	*auditStore
+	*authStore
+	*catalogueStore
 	*deliveryStore
 	*historyStore
+	*idempotencyStore
+	*notifyStore
+	*ownformatsStore
+	*portalStore
 	*reportsStore
+	*settingsStore
+	*webhooksStore
 
 	// core is not embedded, because its transactions are for the parts alone.
 	core *storage.Store
@@ -51,12 +78,21 @@ func Open(ctx context.Context, config Config) (*Store, error) {
 		return nil, err
 	}
 	return &Store{
-		accessStore:   access.NewStore(core),
-		webhooksStore: webhooks.NewStore(core),
-		deliveryStore: delivery.NewStore(core),
-		historyStore:  history.NewStore(core),
-		reportsStore:  reports.NewStore(core),
-		core:          core,
+		accountsStore:    accounts.NewStore(core),
+		apikeysStore:     apikeys.NewStore(core),
+		auditStore:       audit.NewStore(core),
+		authStore:        auth.NewStore(core),
+		catalogueStore:   catalogue.NewStore(core),
+		deliveryStore:    delivery.NewStore(core),
+		historyStore:     history.NewStore(core),
+		idempotencyStore: idempotency.NewStore(core),
+		notifyStore:      notify.NewStore(core),
+		ownformatsStore:  ownformats.NewStore(core),
+		portalStore:      portal.NewStore(core, auth.Makers{}),
+		reportsStore:     reports.NewStore(core),
+		settingsStore:    settings.NewStore(core),
+		webhooksStore:    webhooks.NewStore(core),
+		core:             core,
 	}, nil
 }
 

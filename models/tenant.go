@@ -6,17 +6,23 @@ import (
 	"errors"
 
 	"github.com/sealpost/sealpost/internal/ids"
-	"github.com/sealpost/sealpost/models/internal/access"
+	"github.com/sealpost/sealpost/models/internal/accounts"
+	"github.com/sealpost/sealpost/models/internal/apikeys"
+	"github.com/sealpost/sealpost/models/internal/auth"
 	"github.com/sealpost/sealpost/models/internal/certificates"
 	"github.com/sealpost/sealpost/models/internal/delivery"
 	"github.com/sealpost/sealpost/models/internal/history"
+	"github.com/sealpost/sealpost/models/internal/notify"
+	"github.com/sealpost/sealpost/models/internal/portal"
 	"github.com/sealpost/sealpost/models/internal/reports"
 	"github.com/sealpost/sealpost/models/internal/storage"
 	"github.com/sealpost/sealpost/models/internal/webhooks"
 )
 
 type (
-	accessTenant       = access.Tenant
+	apikeysTenant      = apikeys.Tenant
+	notifyTenant       = notify.Tenant
+	portalTenant       = portal.Tenant
 	certificatesTenant = certificates.Tenant
 	webhooksTenant     = webhooks.Tenant
 	deliveryTenant     = delivery.Tenant
@@ -29,24 +35,28 @@ type Tenant struct {
 	Account Account
 	Caller  Caller
 
-	accessTenant
+	apikeysTenant
+	notifyTenant
+	portalTenant
 	certificatesTenant
 	webhooksTenant
 	deliveryTenant
 	historyTenant
 	reportsTenant
 
-	permit access.Permit
+	permit accounts.Permit
 }
 
 // tenantOf takes the result of opening an account.
-func tenantOf(permit access.Permit, err error) (*Tenant, error) {
+func tenantOf(permit accounts.Permit, err error) (*Tenant, error) {
 	if err != nil {
 		return nil, err
 	}
 	t := &Tenant{Account: *permit.Account, Caller: *permit.Caller}
-	t.permit = access.Permit{Account: &t.Account, Caller: &t.Caller, Store: permit.Store}
-	t.accessTenant = *access.NewTenant(t.permit)
+	t.permit = accounts.Permit{Account: &t.Account, Caller: &t.Caller, Store: permit.Store}
+	t.apikeysTenant = *apikeys.NewTenant(t.permit)
+	t.notifyTenant = *notify.NewTenant(t.permit)
+	t.portalTenant = *portal.NewTenant(t.permit, auth.Makers{})
 	t.certificatesTenant = *certificates.NewTenant(t.permit)
 	t.webhooksTenant = *webhooks.NewTenant(t.permit)
 	t.deliveryTenant = *delivery.NewTenant(t.permit)
@@ -57,22 +67,22 @@ func tenantOf(permit access.Permit, err error) (*Tenant, error) {
 
 // Tenant opens the account with this key or alias, if the caller reaches it.
 func (s *Store) Tenant(ctx context.Context, caller Caller, key string) (*Tenant, error) {
-	return tenantOf(access.PermitByKey(ctx, s.core, caller, key))
+	return tenantOf(accounts.PermitByKey(ctx, s.core, caller, key))
 }
 
 // TenantOfKey opens the one account that an API key is bound to.
 func (s *Store) TenantOfKey(ctx context.Context, caller Caller) (*Tenant, error) {
-	return tenantOf(access.PermitOfAPIKey(ctx, s.core, caller))
+	return tenantOf(accounts.PermitOfAPIKey(ctx, s.core, caller))
 }
 
 // HomeAccount opens the account that a caller sees first: one of their own, or for staff the oldest.
 func (s *Store) HomeAccount(ctx context.Context, caller Caller) (*Tenant, error) {
-	return tenantOf(access.HomePermit(ctx, s.core, caller))
+	return tenantOf(accounts.HomePermit(ctx, s.core, caller))
 }
 
 // TenantByNumber opens the account with this number, if the caller reaches it.
 func (s *Store) TenantByNumber(ctx context.Context, caller Caller, number int64) (*Tenant, error) {
-	permit, err := access.PermitWhere(ctx, s.core, caller, "number = ?", number)
+	permit, err := accounts.PermitWhere(ctx, s.core, caller, "number = ?", number)
 	if errors.Is(err, sql.ErrNoRows) {
 		return nil, Errorf(NotFound, "there is no account with the number %d", number)
 	}
@@ -83,7 +93,7 @@ func (s *Store) TenantByNumber(ctx context.Context, caller Caller, number int64)
 // object needs nothing but its id.
 func (s *Store) TenantOf(ctx context.Context, caller Caller, id string) (*Tenant, error) {
 	where, args := ownerOf(id)
-	permit, err := access.PermitWhere(ctx, s.core, caller, where, args...)
+	permit, err := accounts.PermitWhere(ctx, s.core, caller, where, args...)
 	return tenantOf(permit, storage.OrNotFound(err, "object with the id", id))
 }
 

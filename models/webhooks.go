@@ -1,22 +1,27 @@
 package models
 
-import "github.com/sealpost/sealpost/models/internal/webhooks"
+import (
+	"github.com/sealpost/sealpost/models/internal/catalogue"
+	"github.com/sealpost/sealpost/models/internal/notify"
+	"github.com/sealpost/sealpost/models/internal/ownformats"
+	"github.com/sealpost/sealpost/models/internal/webhooks"
+)
 
 // The types of package webhooks, which documents them.
 type (
-	Alert           = webhooks.Alert
-	EventType       = webhooks.EventType
-	TypeDetails     = webhooks.TypeDetails
-	FormatExample   = webhooks.FormatExample
-	EventTypeInput  = webhooks.EventTypeInput
+	Alert           = notify.Alert
+	EventType       = catalogue.EventType
+	TypeDetails     = catalogue.TypeDetails
+	FormatExample   = catalogue.FormatExample
+	EventTypeInput  = catalogue.EventTypeInput
 	Health          = webhooks.Health
 	Inbox           = webhooks.Inbox
 	InboxRequest    = webhooks.InboxRequest
 	WebhookInput    = webhooks.WebhookInput
-	Offer           = webhooks.Offer
+	Offer           = catalogue.Offer
 	Lane            = webhooks.Lane
 	Recent          = webhooks.Recent
-	UnusedType      = webhooks.UnusedType
+	UnusedType      = catalogue.UnusedType
 	Hold            = webhooks.Hold
 	Verdict         = webhooks.Verdict
 	WebhookRevision = webhooks.WebhookRevision
@@ -25,17 +30,17 @@ type (
 	Signing         = webhooks.Signing
 	OAuth2          = webhooks.OAuth2
 	OAuth2Input     = webhooks.OAuth2Input
-	OwnFormat       = webhooks.OwnFormat
-	FormatInput     = webhooks.FormatInput
+	OwnFormat       = ownformats.OwnFormat
+	FormatInput     = ownformats.FormatInput
 	Fingerprints    = webhooks.Fingerprints
-	FormatChange    = webhooks.FormatChange
+	FormatChange    = ownformats.FormatChange
 )
 
 // The constants of package webhooks, which documents them.
 const (
-	AlertFailing      = webhooks.AlertFailing
-	AlertDisabled     = webhooks.AlertDisabled
-	AlertRecovered    = webhooks.AlertRecovered
+	AlertFailing      = notify.AlertFailing
+	AlertDisabled     = notify.AlertDisabled
+	AlertRecovered    = notify.AlertRecovered
 	MaxInboxes        = webhooks.MaxInboxes
 	MaxInboxRequests  = webhooks.MaxInboxRequests
 	HoldTrouble       = webhooks.HoldTrouble

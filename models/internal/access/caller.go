@@ -1,7 +1,7 @@
+// Package access defines callers, roles and permissions. It stores nothing.
 package access
 
 import (
-	"cmp"
 	"context"
 	"slices"
 
@@ -49,28 +49,12 @@ type Caller struct {
 	// UserID is 0 for a key, a portal visitor and the command line.
 	UserID int64
 
-	anyAccount bool
-	accounts   []int64
-	// maker is stored with the links that the caller makes, and origin with their keys.
-	maker  maker
-	origin keyOrigin
-	// One of these is set for a user or an API key.
-	userUID string
-	keyUID  string
-	// session is the hash of a user's. With mustEnrol they may do nothing but set up a second factor.
-	session   []byte
-	mustEnrol bool
-	// These are set for a portal visitor.
-	readOnly  bool
-	returnURL string
-	features  []string
-	// visitUID is set for the holder of a visit's token.
-	visitUID string
+	credential Credential
 }
 
 // Operator is someone with access to the data folder, acting from the given source.
 func Operator(source string) Caller {
-	return Caller{Role: RoleAdmin, Name: "operator", Door: source, anyAccount: true}
+	return Caller{Role: RoleAdmin, Name: "operator", Door: source, credential: Credential{AnyAccount: true}}
 }
 
 // System makes the changes that nobody asked for, such as disabling a dead webhook.
@@ -78,27 +62,23 @@ var System = Caller{Name: "Sealpost", Door: "automatic"}
 
 // Can reports whether the caller has the permission.
 func (c Caller) Can(p Permission) bool {
-	return slices.Contains(permissions[c.Role], p) && (p == Read || !c.readOnly) && !c.mustEnrol
+	return slices.Contains(permissions[c.Role], p) && (p == Read || !c.credential.ReadOnly) && !c.credential.MustEnrol
 }
 
 // MustEnrol reports whether the caller has to set up a second factor before anything else.
-func (c Caller) MustEnrol() bool { return c.mustEnrol }
+func (c Caller) MustEnrol() bool { return c.credential.MustEnrol }
 
 // Need is Can as an error.
 func (c Caller) Need(p Permission) error {
 	switch {
 	case c.Can(p):
 		return nil
-	case c.mustEnrol:
+	case c.credential.MustEnrol:
 		return storage.Errorf(storage.Forbidden, "set up a second factor first")
-	case c.readOnly:
+	case c.credential.ReadOnly:
 		return storage.Errorf(storage.Forbidden, "a read-only visit may not %s", p)
 	}
 	return storage.Errorf(storage.Forbidden, "the %s role may not %s", c.Role, p)
-}
-
-func (c Caller) reaches(account int64) bool {
-	return c.anyAccount || slices.Contains(c.accounts, account)
 }
 
 // WriteAsAdmin runs a write that only an admin may make.
@@ -111,19 +91,18 @@ func WriteAsAdmin(ctx context.Context, s *storage.Store, caller Caller, fn func(
 
 // OnlyAccount is the id of the one account that the caller can reach, or 0.
 func (c Caller) OnlyAccount() int64 {
-	if c.anyAccount || len(c.accounts) != 1 {
+	if c.credential.AnyAccount || len(c.credential.Accounts) != 1 {
 		return 0
 	}
-	return c.accounts[0]
+	return c.credential.Accounts[0]
 }
 
 // HasSeveralAccounts reports whether the caller has accounts to choose between.
-func (c Caller) HasSeveralAccounts() bool { return c.anyAccount || len(c.accounts) > 1 }
+func (c Caller) HasSeveralAccounts() bool {
+	return c.credential.AnyAccount || len(c.credential.Accounts) > 1
+}
 
 // HasFeature reports whether the caller is a visitor who was given one of these feature flags.
 func (c Caller) HasFeature(flags []string) bool {
-	return slices.ContainsFunc(flags, func(flag string) bool { return slices.Contains(c.features, flag) })
+	return slices.ContainsFunc(flags, func(flag string) bool { return slices.Contains(c.credential.Features, flag) })
 }
-
-// CredentialOf names the key, user or token that a caller has used.
-func CredentialOf(c Caller) string { return cmp.Or(c.keyUID, c.userUID, c.visitUID) }

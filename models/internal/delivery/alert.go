@@ -8,13 +8,16 @@ import (
 
 	"github.com/sealpost/sealpost/internal/scope"
 	"github.com/sealpost/sealpost/models/internal/access"
+	"github.com/sealpost/sealpost/models/internal/accounts"
+	"github.com/sealpost/sealpost/models/internal/auth"
+	"github.com/sealpost/sealpost/models/internal/notify"
 	"github.com/sealpost/sealpost/models/internal/storage"
 	"github.com/sealpost/sealpost/models/internal/webhooks"
 )
 
 // sendAlert queues an e-mail to each owner and alert address, and an event for the operator.
 func sendAlert(tx *storage.Tx, w webhooks.Webhook, r *Result, kind string) error {
-	alert := webhooks.Alert{
+	alert := notify.Alert{
 		Kind:       kind,
 		Account:    r.Account.Key,
 		WebhookID:  w.UID,
@@ -27,12 +30,16 @@ func sendAlert(tx *storage.Tx, w webhooks.Webhook, r *Result, kind string) error
 		Link:       tx.Store.URL("/service-webhooks/" + w.UID),
 		At:         tx.Now.Std(),
 	}
-	account, err := access.FindAccount(tx.Conn, "id = ?", w.AccountID) // sending does not load its name
+	account, err := accounts.Find(tx.Conn, "id = ?", w.AccountID) // sending does not load its name
 	if err != nil {
 		return err
 	}
 	mail := alertMail(alert, account.Name, w.Description, tx.Store.URL("/deliveries/"+alert.DeliveryID))
-	if err := access.AlertEveryone(tx, w.AccountID, mail); err != nil {
+	owners, err := auth.AlertRecipients(tx.Conn, w.AccountID)
+	if err != nil {
+		return err
+	}
+	if err := notify.AlertEveryone(tx, w.AccountID, owners, mail); err != nil {
 		return err
 	}
 	// The operator's own webhooks raise no events: each would be sent to the webhook that is failing.
@@ -42,17 +49,17 @@ func sendAlert(tx *storage.Tx, w webhooks.Webhook, r *Result, kind string) error
 	return tx.EnqueueNow(AlertTask{Alert: alert})
 }
 
-func alertMail(a webhooks.Alert, accountName, description, deliveryLink string) access.AlertMail {
+func alertMail(a notify.Alert, accountName, description, deliveryLink string) notify.AlertMail {
 	var state, lead string
 	switch a.Kind {
-	case webhooks.AlertFailing:
+	case notify.AlertFailing:
 		state = "is failing"
 		lead = "A delivery to this webhook has failed and will not be retried. If that continues, the webhook may be disabled."
-	case webhooks.AlertDisabled:
+	case notify.AlertDisabled:
 		state = "was disabled"
 		lead = "This webhook was disabled: " + a.Reason + ".\n" +
 			"Events are kept. Fix the receiver, then enable the webhook and send what was missed."
-	case webhooks.AlertRecovered:
+	case notify.AlertRecovered:
 		state = "has recovered"
 		lead = "Deliveries to this webhook succeed again. Those that failed can be sent again from its page."
 	}
@@ -69,8 +76,8 @@ func alertMail(a webhooks.Alert, accountName, description, deliveryLink string) 
 	if a.LastError != "" {
 		fmt.Fprintf(&body, "Last error: %s\n", a.LastError)
 	}
-	fmt.Fprintf(&body, "Time:       %s\n\n", a.At.Format(access.MailTime))
-	return access.AlertMail{
+	fmt.Fprintf(&body, "Time:       %s\n\n", a.At.Format(storage.MessageTime))
+	return notify.AlertMail{
 		Subject: fmt.Sprintf("Your webhook to %s %s", scope.Host(a.WebhookURL), state),
 		Body:    body.String(),
 		Links:   fmt.Sprintf("The webhook:  %s\nThe delivery: %s\n", a.Link, deliveryLink),
@@ -78,8 +85,8 @@ func alertMail(a webhooks.Alert, accountName, description, deliveryLink string) 
 }
 
 // PublishAlert publishes an alert to the operator's account, once however often it is called.
-func (s *Store) PublishAlert(ctx context.Context, alert webhooks.Alert) error {
-	operator, err := access.PermitByKey(ctx, s.core, access.Operator(access.System.Door), s.core.Config.AlertAccount)
+func (s *Store) PublishAlert(ctx context.Context, alert notify.Alert) error {
+	operator, err := accounts.PermitByKey(ctx, s.core, access.Operator(access.System.Door), s.core.Config.AlertAccount)
 	if storage.Is(err, storage.NotFound) {
 		s.core.Log.Warn("an alert was dropped because the --alert-account does not exist", "account", s.core.Config.AlertAccount)
 		return nil
@@ -98,7 +105,7 @@ func (s *Store) PublishAlert(ctx context.Context, alert webhooks.Alert) error {
 
 // AlertTask publishes an alert to the operator's account.
 type AlertTask struct {
-	Alert webhooks.Alert `json:"alert"`
+	Alert notify.Alert `json:"alert"`
 }
 
 // Kind implements storage.Task.

@@ -44,7 +44,7 @@ func updateHealth(tx *storage.Tx, w webhooks.Webhook, r *Result, final bool) (_ 
 	}
 	w, alert := webhooks.AfterAttempt(w, outcome)
 	if !w.Enabled {
-		if err := access.Audit(tx, access.System, w.AccountID, "webhook.disabled", w.UID, w.DisabledReason); err != nil {
+		if err := webhooks.Audit(tx, access.System, w, "webhook.disabled", w.DisabledReason); err != nil {
 			return w, err
 		}
 	}

@@ -38,7 +38,7 @@ const ownerMark = "\n"
 // of returns the key as one caller's own, for a time.
 func (once Idempotency) of(caller access.Caller, life time.Duration) Idempotency {
 	if once.Key != nil {
-		once.Key = new(*once.Key + ownerMark + access.CredentialOf(caller))
+		once.Key = new(*once.Key + ownerMark + access.CredentialOf(caller).ID())
 		once.Life = life
 	}
 	return once

@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/sealpost/sealpost/internal/formats"
+	"github.com/sealpost/sealpost/models/internal/notify"
 	"github.com/sealpost/sealpost/models/internal/webhooks"
 )
 
@@ -11,7 +12,7 @@ import (
 
 // isAlert reports whether an event type is about a webhook. Earlier releases put the whole URL into its data.
 func isAlert(eventType string) bool {
-	return slices.Contains([]string{webhooks.AlertFailing, webhooks.AlertDisabled, webhooks.AlertRecovered}, eventType)
+	return slices.Contains([]string{notify.AlertFailing, notify.AlertDisabled, notify.AlertRecovered}, eventType)
 }
 
 // MaskedEvent masks the URL in an alert.

@@ -3,7 +3,7 @@ package delivery
 import (
 	"context"
 
-	"github.com/sealpost/sealpost/models/internal/access"
+	"github.com/sealpost/sealpost/models/internal/accounts"
 	"github.com/sealpost/sealpost/models/internal/storage"
 	"github.com/sealpost/sealpost/models/internal/webhooks"
 )
@@ -18,7 +18,7 @@ type Outgoing struct {
 	Delivery Delivery
 	Event    Event
 	Webhook  *webhooks.Webhook
-	Account  access.Account
+	Account  accounts.Account
 
 	stamp int64 // the webhook's, as read with the delivery
 }

@@ -7,6 +7,8 @@ import (
 
 	"github.com/sealpost/sealpost/internal/formats"
 	"github.com/sealpost/sealpost/models/internal/access"
+	"github.com/sealpost/sealpost/models/internal/catalogue"
+	"github.com/sealpost/sealpost/models/internal/settings"
 	"github.com/sealpost/sealpost/models/internal/storage"
 	"github.com/sealpost/sealpost/models/internal/webhooks"
 )
@@ -73,7 +75,7 @@ func insertTest(tx *storage.Tx, w webhooks.Webhook, sample formats.Event) (Deliv
 
 // sampleFor returns the catalogue's sample of a type, or the format's ping for "".
 func sampleFor(ctx context.Context, s *storage.Store, caller access.Caller, w webhooks.Webhook, name string) (formats.Event, error) {
-	settings, err := access.LoadSettings(s.Reader(ctx))
+	settings, err := settings.Load(s.Reader(ctx))
 	if err != nil {
 		return formats.Event{}, err
 	}
@@ -81,7 +83,7 @@ func sampleFor(ctx context.Context, s *storage.Store, caller access.Caller, w we
 	if name == "" || name == ping.Type {
 		return ping, nil
 	}
-	entry, err := webhooks.NewStore(s).EventType(ctx, caller, name)
+	entry, err := catalogue.NewStore(s).EventType(ctx, caller, name)
 	if storage.Is(err, storage.NotFound) {
 		return ping, storage.InvalidField("event_type", "the catalogue has no type %.130q", name)
 	}

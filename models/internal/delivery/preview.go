@@ -12,6 +12,7 @@ import (
 	"github.com/sealpost/sealpost/internal/scope"
 	"github.com/sealpost/sealpost/internal/textenc"
 	"github.com/sealpost/sealpost/models/internal/access"
+	"github.com/sealpost/sealpost/models/internal/accounts"
 	"github.com/sealpost/sealpost/models/internal/storage"
 	"github.com/sealpost/sealpost/models/internal/webhooks"
 )
@@ -60,7 +61,7 @@ func (s *Store) PreviewFormat(ctx context.Context, caller access.Caller, format 
 }
 
 // preview looks for the event in one account, or with nil in all.
-func preview(ctx context.Context, s *storage.Store, caller access.Caller, account *access.Account, w webhooks.Webhook, on PreviewEvent) (p Preview, err error) {
+func preview(ctx context.Context, s *storage.Store, caller access.Caller, account *accounts.Account, w webhooks.Webhook, on PreviewEvent) (p Preview, err error) {
 	var m formats.Message
 	var fact *formats.Fact
 	switch on.EventID = textenc.Trim(on.EventID); {
@@ -121,9 +122,9 @@ func madeUpSecrets(w webhooks.Webhook, now storage.Time) []string {
 	return secrets
 }
 
-func storedMessage(c storage.Conn, account *access.Account, id string) (formats.Message, *formats.Fact, error) {
+func storedMessage(c storage.Conn, account *accounts.Account, id string) (formats.Message, *formats.Fact, error) {
 	var found []Event
-	within := storage.ValueOr(account, access.Account{}).ID
+	within := storage.ValueOr(account, accounts.Account{}).ID
 	if err := WhereEvent(c.Bun.NewSelect().Model(&found), within, id).Scan(c.Ctx); err != nil {
 		return formats.Message{}, nil, err
 	}
@@ -134,7 +135,7 @@ func storedMessage(c storage.Conn, account *access.Account, id string) (formats.
 	if e.Erased() {
 		return formats.Message{}, nil, storage.InvalidField("event_id", erasedReason)
 	}
-	owner, err := access.FindAccount(c, "id = ?", e.AccountID)
+	owner, err := accounts.Find(c, "id = ?", e.AccountID)
 	if err != nil {
 		return formats.Message{}, nil, storage.OrNotFound(err, "event", id)
 	}

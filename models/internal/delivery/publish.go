@@ -12,6 +12,8 @@ import (
 	"github.com/sealpost/sealpost/internal/formats"
 	"github.com/sealpost/sealpost/internal/scope"
 	"github.com/sealpost/sealpost/models/internal/access"
+	"github.com/sealpost/sealpost/models/internal/accounts"
+	"github.com/sealpost/sealpost/models/internal/catalogue"
 	"github.com/sealpost/sealpost/models/internal/storage"
 	"github.com/sealpost/sealpost/models/internal/webhooks"
 )
@@ -164,7 +166,7 @@ func CheckDomains(p *storage.Problems, given []string) (domains []string) {
 }
 
 // Raise publishes a fact, which each webhook receives in its own format.
-func Raise(tx *storage.Tx, account access.Account, fact formats.Fact, once Idempotency) (Published, error) {
+func Raise(tx *storage.Tx, account accounts.Account, fact formats.Fact, once Idempotency) (Published, error) {
 	fact.At = tx.Now.Std()
 	fact.AccountNumber = account.Number
 	stored, err := json.Marshal(fact)
@@ -214,7 +216,7 @@ func publishEvent(tx *storage.Tx, e Event, terms []string, all []webhooks.Webhoo
 			return e, err
 		}
 	}
-	webhooks.NoteType(tx, e.Type)
+	catalogue.NoteType(tx, e.Type)
 	return e, nil
 }
 

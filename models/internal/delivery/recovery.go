@@ -135,7 +135,7 @@ func (t *Tenant) RecoverWith(ctx context.Context, id string, in RecoverInput) (r
 		if err := startRecovery(tx, &r, w); err != nil {
 			return err
 		}
-		return t.permit.Audit(tx, "webhook.recovered", w.UID, fmt.Sprintf("%d deliveries", r.Total))
+		return webhooks.Audit(tx, *t.permit.Caller, w, "webhook.recovered", fmt.Sprintf("%d deliveries", r.Total))
 	})
 	return r, err
 }
@@ -249,3 +249,8 @@ type RecoverTask struct {
 
 // Kind implements storage.Task.
 func (RecoverTask) Kind() string { return "recover" }
+
+// DeleteOldRecoveries removes those that finished before a time.
+func DeleteOldRecoveries(tx *storage.Tx, before storage.Time) error {
+	return tx.Exec("DELETE FROM recoveries WHERE finished_at <> 0 AND finished_at < ?", before)
+}

@@ -7,9 +7,9 @@ import (
 	"strings"
 
 	"github.com/sealpost/sealpost/models/internal/access"
+	"github.com/sealpost/sealpost/models/internal/catalogue"
 	"github.com/sealpost/sealpost/models/internal/delivery"
 	"github.com/sealpost/sealpost/models/internal/storage"
-	"github.com/sealpost/sealpost/models/internal/webhooks"
 )
 
 // EraseEvent removes an event's data wherever it is kept, a sample included, and skips its deliveries that
@@ -53,7 +53,7 @@ func samplesOf(c storage.Conn, e delivery.Event) ([]string, error) {
 	if e.Test { // it is a copy of the sample, and any account can make one
 		return nil, nil
 	}
-	return webhooks.SamplesOf(c, e.ID, e.Type, e.Data)
+	return catalogue.SamplesOf(c, e.ID, e.Type, e.Data)
 }
 
 func (t *Tenant) eraseSamples(tx *storage.Tx, e delivery.Event) error {
@@ -61,7 +61,7 @@ func (t *Tenant) eraseSamples(tx *storage.Tx, e delivery.Event) error {
 	if err != nil {
 		return err
 	}
-	return webhooks.RemoveSamples(tx, *t.permit.Caller, types)
+	return catalogue.RemoveSamples(tx, *t.permit.Caller, types)
 }
 
 func eraseTerms(tx *storage.Tx, event int64) error {

@@ -112,7 +112,7 @@ func troubleSince(c storage.Conn, w webhooks.Webhook) (since storage.Time, rough
 // start. It is 0 if that is not among the first deliveries of that time.
 func firstFailure(c storage.Conn, w webhooks.Webhook, start storage.Time) (at storage.Time, err error) {
 	end := start.Add(time.Hour)
-	if hour := delivery.HourOf(start); hour%hoursPerDay == 0 && hour < delivery.HourOf(c.Store.Now())-hoursKept {
+	if hour := delivery.HourOf(start); hour%hoursPerDay == 0 && hour < delivery.HourOf(c.Store.Now())-delivery.HoursKept {
 		end = start.Add(hoursPerDay * time.Hour)
 	}
 	from, _, err := idRange(c, "deliveries", start.Std(), time.Time{})

@@ -5,9 +5,9 @@ import (
 	"strings"
 
 	"github.com/sealpost/sealpost/internal/terms"
+	"github.com/sealpost/sealpost/models/internal/catalogue"
 	"github.com/sealpost/sealpost/models/internal/delivery"
 	"github.com/sealpost/sealpost/models/internal/storage"
-	"github.com/sealpost/sealpost/models/internal/webhooks"
 )
 
 // IndexTask adds events to the search index. Doing that later and in bulk keeps it off the publisher's path.
@@ -124,22 +124,22 @@ func (s *Store) saveSegment(ctx context.Context, after int64, built *segment, pu
 			}
 		}
 		for name := range published {
-			webhooks.NoteType(tx, name)
+			catalogue.NoteType(tx, name)
 		}
 		return eraseFromNewSegment(tx, built)
 	})
 }
 
-// pruneIndex removes the segments whose events have all gone.
-func (s *Store) pruneIndex(ctx context.Context) error {
+// PruneIndex removes the segments whose events have all gone.
+func PruneIndex(ctx context.Context, s *storage.Store) error {
 	const query = `SELECT last_id FROM search_index WHERE bucket = 0
 		AND coalesce((SELECT min(id) FROM events WHERE id >= first_id), last_id + 1) > last_id`
-	unused, err := storage.Column[int64](s.core.Reader(ctx), query)
+	unused, err := storage.Column[int64](s.Reader(ctx), query)
 	if err != nil {
 		return err
 	}
 	for _, lastID := range unused {
-		err := s.core.Write(ctx, storage.Installation, func(tx *storage.Tx) error {
+		err := s.Write(ctx, storage.Installation, func(tx *storage.Tx) error {
 			for bucket := range buckets {
 				if err := tx.Exec("DELETE FROM search_index WHERE bucket = ? AND last_id = ?", bucket, lastID); err != nil {
 					return err

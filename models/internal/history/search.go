@@ -11,6 +11,7 @@ import (
 	"github.com/sealpost/sealpost/internal/terms"
 	"github.com/sealpost/sealpost/models/database"
 	"github.com/sealpost/sealpost/models/internal/access"
+	"github.com/sealpost/sealpost/models/internal/accounts"
 	"github.com/sealpost/sealpost/models/internal/delivery"
 	"github.com/sealpost/sealpost/models/internal/storage"
 	"github.com/sealpost/sealpost/models/internal/webhooks"
@@ -22,7 +23,7 @@ const MaxResults = 25
 // Results are what a search found, each kind newest first. Only the events have further pages, and
 // those have nothing else.
 type Results struct {
-	Accounts   []access.Account
+	Accounts   []accounts.Account
 	Webhooks   []FoundWebhook
 	Events     []delivery.Event
 	Deliveries []delivery.Delivery
@@ -58,8 +59,8 @@ func (s *Store) SearchAll(ctx context.Context, caller access.Caller, filter Even
 	if err != nil || cursor != "" || text == "" {
 		return r, err
 	}
-	accounts, err := access.NewStore(s.core).Accounts(ctx, caller, text, storage.PageRequest{Limit: MaxResults})
-	r.Accounts = accounts.Items
+	named, err := accounts.NewStore(s.core).Accounts(ctx, caller, text, storage.PageRequest{Limit: MaxResults})
+	r.Accounts = named.Items
 	return r, err
 }
 
@@ -148,10 +149,10 @@ func webhooksAcross(c storage.Conn, query *bun.SelectQuery) ([]FoundWebhook, err
 		accountIDs[i] = w.AccountID
 	}
 	among, list := c.Store.DB.Among(accountIDs)
-	fields := func(a *access.Account) []any { return []any{&a.ID, &a.Key, &a.Name} }
-	accounts, err := storage.Collect(c, fields, "SELECT id, key, name FROM accounts WHERE id"+among, list)
-	byID := make(map[int64]access.Account, len(accounts))
-	for _, a := range accounts {
+	fields := func(a *accounts.Account) []any { return []any{&a.ID, &a.Key, &a.Name} }
+	owners, err := storage.Collect(c, fields, "SELECT id, key, name FROM accounts WHERE id"+among, list)
+	byID := make(map[int64]accounts.Account, len(owners))
+	for _, a := range owners {
 		byID[a.ID] = a
 	}
 	var found []FoundWebhook

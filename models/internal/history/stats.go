@@ -28,7 +28,7 @@ const hoursPerDay = 24
 var (
 	LastDay   = Span{Steps: 24, StepHours: 1}
 	LastWeek  = Span{Steps: 7, StepHours: hoursPerDay}
-	LastMonth = Span{Steps: 30, StepHours: hoursPerDay}
+	LastMonth = Span{Steps: delivery.DaysKept, StepHours: hoursPerDay}
 )
 
 // Series is a tally for each step of a span, oldest first.

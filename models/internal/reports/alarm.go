@@ -9,8 +9,9 @@ import (
 	"strings"
 
 	"github.com/sealpost/sealpost/internal/formats"
-	"github.com/sealpost/sealpost/models/internal/access"
+	"github.com/sealpost/sealpost/models/internal/accounts"
 	"github.com/sealpost/sealpost/models/internal/certificates"
+	"github.com/sealpost/sealpost/models/internal/notify"
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
 
@@ -24,7 +25,7 @@ func (r *reporting) raiseAlarms(c certificates.Certificate) error {
 			return err
 		}
 		if kind == formats.CertRenewalOverdue {
-			if err := access.AlertOfCertificate(r.Tx, r.account.ID, r.overdueMail(c)); err != nil {
+			if err := notify.AlertOfCertificate(r.Tx, r.account.ID, r.overdueMail(c)); err != nil {
 				return err
 			}
 		}
@@ -42,17 +43,17 @@ func (r *reporting) raiseAlarms(c certificates.Certificate) error {
 	return r.Update(&c)
 }
 
-func (r *reporting) overdueMail(c certificates.Certificate) access.AlertMail {
+func (r *reporting) overdueMail(c certificates.Certificate) notify.AlertMail {
 	var body strings.Builder
 	body.WriteString("This certificate should have been renewed by now. Once it expires, browsers will refuse the site.\n\n")
 	fmt.Fprintf(&body, "Account:    %s (%s)\n", r.account.Name, r.account.Key)
 	fmt.Fprintf(&body, "Domains:    %s\n", strings.Join(c.Domains, ", "))
-	fmt.Fprintf(&body, "Expires:    %s\n", c.ExpiresAt.Std().Format(access.MailTime))
+	fmt.Fprintf(&body, "Expires:    %s\n", c.ExpiresAt.Std().Format(storage.MessageTime))
 	if c.Problem != "" {
 		fmt.Fprintf(&body, "Last error: %s\n", c.Problem)
 	}
 	page := "/certificates/" + url.PathEscape(string(c.CertID)) + "?account=" + r.account.Key
-	return access.AlertMail{
+	return notify.AlertMail{
 		Subject: "The renewal of your certificate for " + c.FirstDomain + " is overdue",
 		Body:    body.String() + "\n",
 		Links:   "The certificate: " + r.Store.URL(page) + "\n",
@@ -108,7 +109,7 @@ func raiseAlarmsOf(tx *storage.Tx, id int64) error {
 	if err != nil {
 		return err
 	}
-	account, err := access.FindAccount(tx.Conn, "id = ?", c.AccountID)
+	account, err := accounts.Find(tx.Conn, "id = ?", c.AccountID)
 	if err != nil {
 		return err
 	}

@@ -11,6 +11,7 @@ import (
 	"github.com/sealpost/sealpost/internal/formats"
 	"github.com/sealpost/sealpost/internal/scope"
 	"github.com/sealpost/sealpost/models/internal/access"
+	"github.com/sealpost/sealpost/models/internal/accounts"
 	"github.com/sealpost/sealpost/models/internal/certificates"
 	"github.com/sealpost/sealpost/models/internal/delivery"
 	"github.com/sealpost/sealpost/models/internal/storage"
@@ -28,7 +29,7 @@ type Reported struct {
 // reporting is one report on its way through a transaction.
 type reporting struct {
 	*storage.Tx
-	account access.Account
+	account accounts.Account
 	once    delivery.Idempotency
 	receipt Reported
 }

@@ -1,8 +1,6 @@
 package storage
 
-import (
-	"time"
-)
+import "time"
 
 // Time is microseconds since 1970, which both databases store and compare alike. 0 means never.
 type Time int64
@@ -36,3 +34,6 @@ func (p *Problems) Instant(field string, t time.Time) Time {
 	}
 	return TimeOf(t)
 }
+
+// MessageTime is the layout of a time in an e-mail or an error.
+const MessageTime = "2 Jan 2006 15:04 UTC"

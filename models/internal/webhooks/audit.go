@@ -1,22 +1,26 @@
 package webhooks
 
 import (
-	"bytes"
+	"cmp"
 	"context"
 	"encoding/json"
-	"fmt"
 	"maps"
 	"strconv"
 	"strings"
 
-	"github.com/sealpost/sealpost/internal/formats"
-	"github.com/sealpost/sealpost/internal/jsontext"
 	"github.com/sealpost/sealpost/models/internal/access"
+	"github.com/sealpost/sealpost/models/internal/audit"
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
 
+// Audit records a change to a webhook, with its name at that time.
+func Audit(tx *storage.Tx, caller access.Caller, w Webhook, action, detail string, fields ...audit.FieldChange) error {
+	name := cmp.Or(w.Description, w.URL)
+	return audit.Record(tx, caller, audit.Change{Account: w.AccountID, Action: action, Target: w.UID, Detail: detail, Name: name, Fields: fields})
+}
+
 // describeChanges lists the fields that differ, for the audit log.
-func describeChanges(old, w Webhook) (d access.Diff) {
+func describeChanges(old, w Webhook) (d audit.Diff) {
 	compare := func(field string, text func(Webhook) string) { d.Compare(field, text(old), text(w)) }
 	from := old.URL
 	if JustHidden(old, w) {
@@ -45,12 +49,12 @@ func describeChanges(old, w Webhook) (d access.Diff) {
 	d.Compare("oauth2.scopes", before.Scope, after.Scope)
 	d.Compare("oauth2.audience", before.Audience, after.Audience)
 	d.Compare("oauth2.resource", before.Resource, after.Resource)
-	d.Compare("accept_statuses", numberList(old.AcceptStatuses), numberList(w.AcceptStatuses))
+	d.Compare("accept_statuses", audit.Numbers(old.AcceptStatuses), audit.Numbers(w.AcceptStatuses))
 	compare("metadata", metadataText)
-	d.Compare("retry_schedule", scheduleText(old.RetrySchedule), scheduleText(w.RetrySchedule))
+	d.Compare("retry_schedule", audit.Schedule(old.RetrySchedule), audit.Schedule(w.RetrySchedule))
 	d.Compare("timeout_seconds", strconv.Itoa(old.TimeoutSeconds), strconv.Itoa(w.TimeoutSeconds))
 	d.Compare("disable_after", strconv.Itoa(old.DisableAfter), strconv.Itoa(w.DisableAfter))
-	d.Compare("ordered", access.OnOff(old.Ordered), access.OnOff(w.Ordered))
+	d.Compare("ordered", audit.OnOff(old.Ordered), audit.OnOff(w.Ordered))
 	d.Compare("rate_limit", strconv.Itoa(old.RateLimit), strconv.Itoa(w.RateLimit))
 	d.Secret("client_cert", old.ClientCert != w.ClientCert) // no secret, but PEM tells a reader nothing
 	d.Secret("client_key", old.secrets.ClientKey != w.secrets.ClientKey)
@@ -58,32 +62,7 @@ func describeChanges(old, w Webhook) (d access.Diff) {
 	return d
 }
 
-func describeTypeChanges(old, t EventType) (d access.Diff) {
-	d.Compare("description", old.Description, t.Description)
-	d.Compare("hidden", access.OnOff(old.Hidden), access.OnOff(t.Hidden))
-	d.Secret("example", old.Example != t.Example) // it may be of an event that is erased later
-	return d
-}
-
-// describeFormatChanges names no value of a body or a header, which may hold a key.
-func describeFormatChanges(old, format formats.Definition) (d access.Diff) {
-	d.Compare("title", old.Title, format.Title)
-	d.Secret("body", !bytes.Equal(jsontext.WithoutSpace(old.Body), jsontext.WithoutSpace(format.Body)))
-	d.Secret("format_headers", !maps.Equal(old.Headers, format.Headers))
-	before, after := storage.ValueOr(old.Signature, formats.Signature{}), storage.ValueOr(format.Signature, formats.Signature{})
-	d.Secret("signature.content", before.Content != after.Content)
-	d.Compare("signature.algorithm", before.Algorithm, after.Algorithm)
-	d.Compare("signature.encoding", before.Encoding, after.Encoding)
-	d.Compare("signature.separator", before.Separator, after.Separator)
-	d.Compare("retry_schedule", scheduleText(old.RetrySchedule), scheduleText(format.RetrySchedule))
-	return d
-}
-
 func headerList(w Webhook) string { return strings.Join(w.HeaderNames(), ", ") }
-
-func numberList(numbers []int) string {
-	return strings.ReplaceAll(strings.Trim(fmt.Sprint(numbers), "[]"), " ", ", ")
-}
 
 func metadataText(w Webhook) string {
 	if len(w.Metadata) == 0 {
@@ -94,13 +73,6 @@ func metadataText(w Webhook) string {
 	encoder.SetEscapeHTML(false)
 	_ = encoder.Encode(w.Metadata) // strings always encode
 	return strings.TrimSpace(text.String())
-}
-
-func scheduleText(schedule *[]int) string {
-	if schedule == nil {
-		return "default"
-	}
-	return numberList(*schedule)
 }
 
 // hideEarlier returns the hidden URL of w in place of an earlier one at its host, and any other text as it is.
@@ -116,23 +88,23 @@ const maxAuditScan = 5000
 
 // DisabledBy returns the audit entry of whoever turned a webhook off. Its ID is 0 if the webhook is
 // enabled, if its failures disabled it, or if the entry is too old.
-func (t *Tenant) DisabledBy(ctx context.Context, w Webhook) (access.AuditEntry, error) {
+func (t *Tenant) DisabledBy(ctx context.Context, w Webhook) (audit.AuditEntry, error) {
 	if w.Enabled || w.DisabledAutomatically() {
-		return access.AuditEntry{}, nil
+		return audit.AuditEntry{}, nil
 	}
 	c := t.permit.Store.Reader(ctx)
-	latest := t.permit.Select(c, (*access.AuditEntry)(nil)).Order("id DESC").Limit(maxAuditScan)
-	var found []access.AuditEntry
+	latest := t.permit.Select(c, (*audit.AuditEntry)(nil)).Order("id DESC").Limit(maxAuditScan)
+	var found []audit.AuditEntry
 	err := c.Bun.NewSelect().TableExpr("(?) AS latest", latest).Column("id", "actor", "door", "created_at").
 		Where("target = ? AND action IN ('webhook.disabled', 'webhook.created') AND created_at = ?", w.UID, w.DisabledAt).
 		Order("id DESC").Limit(1).Scan(c.Ctx, &found)
 	if err != nil || len(found) == 0 {
-		return access.AuditEntry{}, err
+		return audit.AuditEntry{}, err
 	}
 	return found[0], nil
 }
 
 // hideInAudit takes the earlier URLs of a webhook whose URL has become a secret out of the values that its audit entries record.
 func hideInAudit(tx *storage.Tx, w Webhook) error {
-	return access.RewriteAudit(tx, w.AccountID, w.UID, func(text string) string { return hideEarlier(text, w) })
+	return audit.Rewrite(tx, w.AccountID, w.UID, func(text string) string { return hideEarlier(text, w) })
 }

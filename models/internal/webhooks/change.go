@@ -5,7 +5,8 @@ import (
 
 	"github.com/sealpost/sealpost/internal/formats"
 	"github.com/sealpost/sealpost/internal/ids"
-	"github.com/sealpost/sealpost/models/internal/access"
+	"github.com/sealpost/sealpost/models/internal/accounts"
+	"github.com/sealpost/sealpost/models/internal/ownformats"
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
 
@@ -26,7 +27,7 @@ func (t *Tenant) CreateWebhook(ctx context.Context, in WebhookInput) (w Webhook,
 		if w, err = configure(t.permit, tx, blank, in); err != nil {
 			return err
 		}
-		return t.permit.Audit(tx, "webhook.created", w.UID, w.URL)
+		return Audit(tx, *t.permit.Caller, w, "webhook.created", w.URL)
 	})
 	return w, w.sharedSecret(), err
 }
@@ -39,13 +40,13 @@ func (t *Tenant) CheckWebhook(ctx context.Context, id string, in WebhookInput) e
 }
 
 // Unsaved is CheckWebhook for a preview: it returns the webhook, and a new one needs no URL.
-func Unsaved(ctx context.Context, permit access.Permit, id string, in WebhookInput) (Webhook, error) {
+func Unsaved(ctx context.Context, permit accounts.Permit, id string, in WebhookInput) (Webhook, error) {
 	blank := DefaultWebhook()
 	blank.URL = inboxURL
 	return applyUnsaved(ctx, permit, id, blank, in)
 }
 
-func applyUnsaved(ctx context.Context, permit access.Permit, id string, old Webhook, in WebhookInput) (_ Webhook, err error) {
+func applyUnsaved(ctx context.Context, permit accounts.Permit, id string, old Webhook, in WebhookInput) (_ Webhook, err error) {
 	if id != "" {
 		if old, err = NewTenant(permit).Webhook(ctx, id); err != nil {
 			return old, err
@@ -64,7 +65,7 @@ func InFormat(format *formats.Format) Webhook {
 }
 
 // Update applies an input to a stored webhook, and records that in the audit log.
-func Update(permit access.Permit, tx *storage.Tx, old Webhook, in WebhookInput) (Webhook, error) {
+func Update(permit accounts.Permit, tx *storage.Tx, old Webhook, in WebhookInput) (Webhook, error) {
 	w, err := configure(permit, tx, old, in)
 	if err != nil {
 		return w, err
@@ -74,18 +75,18 @@ func Update(permit access.Permit, tx *storage.Tx, old Webhook, in WebhookInput) 
 		if w.Enabled {
 			action = "webhook.enabled"
 		}
-		if err := permit.Audit(tx, action, w.UID, w.URL); err != nil {
+		if err := Audit(tx, *permit.Caller, w, action, w.URL); err != nil {
 			return w, err
 		}
 	}
 	if changes := describeChanges(old, w); len(changes) > 0 {
-		return w, access.AuditDiff(tx, *permit.Caller, w.AccountID, "webhook.updated", w.UID, changes.Fields(), changes)
+		return w, Audit(tx, *permit.Caller, w, "webhook.updated", changes.Fields(), changes...)
 	}
 	return w, nil
 }
 
 // Change runs a write on one of the account's webhooks, if the caller may manage it.
-func Change(ctx context.Context, permit access.Permit, id string, change func(*storage.Tx, Webhook) error) error {
+func Change(ctx context.Context, permit accounts.Permit, id string, change func(*storage.Tx, Webhook) error) error {
 	return permit.Manage(ctx, func(tx *storage.Tx) error {
 		w, err := One(tx.Conn, selectLive(permit, tx.Conn), id)
 		if err != nil {
@@ -96,8 +97,8 @@ func Change(ctx context.Context, permit access.Permit, id string, change func(*s
 }
 
 // configure applies an input to a new or stored webhook and saves the result.
-func configure(permit access.Permit, tx *storage.Tx, old Webhook, in WebhookInput) (Webhook, error) {
-	if err := lockFormat(tx, storage.ValueOr(in.Format, old.Format), "SHARE"); err != nil {
+func configure(permit accounts.Permit, tx *storage.Tx, old Webhook, in WebhookInput) (Webhook, error) {
+	if err := ownformats.Lock(tx, storage.ValueOr(in.Format, old.Format), "SHARE"); err != nil {
 		return old, err
 	}
 	w, err := in.apply(tx.Conn, old)
@@ -150,7 +151,7 @@ func checkAliasIsFree(tx *storage.Tx, w Webhook) error {
 }
 
 // Delete stops a webhook and forgets its secrets.
-func Delete(permit access.Permit, tx *storage.Tx, old Webhook) (Webhook, error) {
+func Delete(permit accounts.Permit, tx *storage.Tx, old Webhook) (Webhook, error) {
 	w := old
 	w.DeletedAt = tx.Now
 	w.secrets = webhookSecrets{}
@@ -163,5 +164,5 @@ func Delete(permit access.Permit, tx *storage.Tx, old Webhook) (Webhook, error) 
 	if err := recordRevision(tx, old, w); err != nil {
 		return w, err
 	}
-	return w, permit.Audit(tx, "webhook.deleted", w.UID, w.URL)
+	return w, Audit(tx, *permit.Caller, w, "webhook.deleted", w.URL)
 }

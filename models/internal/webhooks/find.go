@@ -8,11 +8,11 @@ import (
 	"github.com/uptrace/bun"
 
 	"github.com/sealpost/sealpost/internal/scope"
-	"github.com/sealpost/sealpost/models/internal/access"
+	"github.com/sealpost/sealpost/models/internal/accounts"
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
 
-func selectLive(permit access.Permit, c storage.Conn) *bun.SelectQuery {
+func selectLive(permit accounts.Permit, c storage.Conn) *bun.SelectQuery {
 	return permit.Select(c, (*Webhook)(nil)).Where("deleted_at = 0")
 }
 

@@ -8,6 +8,7 @@ import (
 
 	"pgregory.net/rapid"
 
+	"github.com/sealpost/sealpost/models/internal/notify"
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
 
@@ -149,15 +150,15 @@ func TestAlertsAreNeitherMissedNorRepeated(t *testing.T) {
 		warned := false // people have been told of trouble, and not yet of its end
 		for i, a := range drawHistory(t) {
 			switch {
-			case (a.alert == AlertDisabled) == a.after.Enabled:
+			case (a.alert == notify.AlertDisabled) == a.after.Enabled:
 				t.Fatalf("attempt %d: enabled is %t, and the alert %q", i, a.after.Enabled, a.alert)
-			case (a.alert == AlertRecovered) != (warned && a.outcome.Succeeded):
+			case (a.alert == notify.AlertRecovered) != (warned && a.outcome.Succeeded):
 				t.Fatalf("attempt %d: warned is %t, and the alert %q", i, warned, a.alert)
-			case a.alert == AlertFailing && (warned || !a.outcome.Final || a.outcome.At.Sub(warnedAt) < time.Hour):
+			case a.alert == notify.AlertFailing && (warned || !a.outcome.Final || a.outcome.At.Sub(warnedAt) < time.Hour):
 				t.Fatalf("attempt %d: a needless alert, %s after the last", i, a.outcome.At.Sub(warnedAt))
 			}
 			if a.alert != "" {
-				warned = a.alert != AlertRecovered
+				warned = a.alert != notify.AlertRecovered
 			}
 			if a.alert != "" && warned {
 				warnedAt = a.outcome.At

@@ -6,7 +6,9 @@ import (
 	"strings"
 
 	"github.com/sealpost/sealpost/internal/formats"
-	"github.com/sealpost/sealpost/models/internal/access"
+	"github.com/sealpost/sealpost/models/internal/accounts"
+	"github.com/sealpost/sealpost/models/internal/audit"
+	"github.com/sealpost/sealpost/models/internal/settings"
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
 
@@ -40,7 +42,7 @@ type Inbox struct {
 func (i Inbox) URL() string { return inboxURL + i.UID }
 
 // ShownURL is URL as the console offers it.
-func (i Inbox) ShownURL(settings access.Settings) string {
+func (i Inbox) ShownURL(settings settings.Settings) string {
 	if settings.Name != "" {
 		return plainInboxURL + i.UID
 	}
@@ -80,7 +82,7 @@ type InboxRequest struct {
 	Body []byte
 }
 
-func findInbox(permit access.Permit, c storage.Conn, id string) (inbox Inbox, err error) {
+func findInbox(permit accounts.Permit, c storage.Conn, id string) (inbox Inbox, err error) {
 	err = permit.Select(c, &inbox).Where("uid = ?", id).Scan(c.Ctx)
 	return inbox, storage.OrNotFound(err, "test inbox", id)
 }
@@ -107,7 +109,7 @@ func (t *Tenant) SetInboxStatus(ctx context.Context, id string, status int) (inb
 		if inbox, err = findInbox(t.permit, tx.Conn, id); err != nil {
 			return err
 		}
-		var diff access.Diff
+		var diff audit.Diff
 		diff.Compare("status", StatusLine(inbox.Status), StatusLine(status))
 		var p storage.Problems
 		inbox.Status = p.Between("status", status, http.StatusOK, maxStatus)
@@ -117,7 +119,8 @@ func (t *Tenant) SetInboxStatus(ctx context.Context, id string, status int) (inb
 		if err := tx.Update(&inbox, "status"); err != nil {
 			return err
 		}
-		return access.AuditDiff(tx, *t.permit.Caller, inbox.AccountID, "inbox.updated", inbox.UID, "answers "+StatusLine(status), diff)
+		change := audit.Change{Account: inbox.AccountID, Action: "inbox.updated", Target: inbox.UID, Detail: "answers " + StatusLine(status), Fields: diff}
+		return audit.Record(tx, *t.permit.Caller, change)
 	})
 	return inbox, err
 }

@@ -7,7 +7,8 @@ import (
 
 	"github.com/sealpost/sealpost/internal/formats"
 	"github.com/sealpost/sealpost/internal/scope"
-	"github.com/sealpost/sealpost/models/internal/access"
+	"github.com/sealpost/sealpost/models/internal/ownformats"
+	"github.com/sealpost/sealpost/models/internal/settings"
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
 
@@ -54,8 +55,6 @@ type WebhookInput struct {
 const (
 	maxDescription    = 500
 	maxPatterns       = 500
-	maxRetries        = 100
-	maxRetryDelay     = 7 * 24 * 60 * 60 // seconds
 	maxTimeoutSeconds = 30
 	maxDisableAfter   = 1_000_000
 	maxRateLimit      = 100_000
@@ -98,7 +97,7 @@ func (in WebhookInput) apply(c storage.Conn, old Webhook) (Webhook, error) {
 	w.Scope, err = storage.ValueOr(in.Scope, w.Scope).Normalize()
 	p.Check("scope", err)
 	if in.RetrySchedule.Set {
-		w.RetrySchedule = checkSchedule(&p, in.RetrySchedule.Value)
+		w.RetrySchedule = p.RetrySchedule(in.RetrySchedule.Value)
 	}
 	w.TimeoutSeconds = p.Between("timeout_seconds", storage.ValueOr(in.TimeoutSeconds, w.TimeoutSeconds), 1, maxTimeoutSeconds)
 	w.DisableAfter = p.Between("disable_after", storage.ValueOr(in.DisableAfter, w.DisableAfter), 0, maxDisableAfter)
@@ -128,7 +127,7 @@ func (in WebhookInput) apply(c storage.Conn, old Webhook) (Webhook, error) {
 
 func applyFormat(c storage.Conn, p *storage.Problems, w *Webhook, given *string) (known bool, err error) {
 	name := storage.ValueOr(given, w.Format)
-	format, err := access.FindFormat(c, name)
+	format, err := ownformats.Find(c, name)
 	if err != nil {
 		return false, err
 	}
@@ -137,7 +136,7 @@ func applyFormat(c storage.Conn, p *storage.Problems, w *Webhook, given *string)
 		w.wire = format
 		return true, nil
 	}
-	settings, err := access.LoadSettings(c)
+	settings, err := settings.Load(c)
 	p.Addf("format", "there is no format %.40q; use one of %s", name, formats.Names(settings.KnownFormats()))
 	return false, err
 }
@@ -158,17 +157,6 @@ func checkPatterns(p *storage.Problems, given []string) (patterns []string) {
 		}
 	}
 	return patterns
-}
-
-func checkSchedule(p *storage.Problems, delays *[]int) *[]int {
-	if delays == nil {
-		return nil
-	}
-	outOfRange := func(seconds int) bool { return seconds < 0 || seconds > maxRetryDelay }
-	if len(*delays) > maxRetries || slices.ContainsFunc(*delays, outOfRange) {
-		p.Addf("retry_schedule", "enter at most %d waits, each from 0 to %d seconds", maxRetries, maxRetryDelay)
-	}
-	return delays
 }
 
 func checkStatuses(p *storage.Problems, statuses []int) []int {

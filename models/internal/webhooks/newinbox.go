@@ -7,7 +7,8 @@ import (
 	"net/http"
 	"slices"
 
-	"github.com/sealpost/sealpost/models/internal/access"
+	"github.com/sealpost/sealpost/models/internal/accounts"
+	"github.com/sealpost/sealpost/models/internal/settings"
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
 
@@ -15,7 +16,7 @@ import (
 // made when a webhook is saved with that URL, so a form that is cancelled leaves nothing behind.
 func (t *Tenant) OfferInbox(ctx context.Context) (url string, err error) {
 	c := t.permit.Store.Reader(ctx)
-	settings, err := access.LoadSettings(c)
+	settings, err := settings.Load(c)
 	if err != nil {
 		return "", err
 	}
@@ -36,7 +37,7 @@ func (t *Tenant) SpareInbox(ctx context.Context) (inbox Inbox, err error) {
 }
 
 // spareInbox returns a stored inbox that is as good as new, or else the account's next one, whose ID is 0.
-func spareInbox(permit access.Permit, c storage.Conn) (Inbox, error) {
+func spareInbox(permit accounts.Permit, c storage.Conn) (Inbox, error) {
 	var unused []Inbox
 	err := permit.Select(c, &unused).Where("status = ?", http.StatusOK).Limit(1).
 		Where("NOT EXISTS (SELECT 1 FROM inbox_requests WHERE inbox_id = inbox.id)").
@@ -53,7 +54,7 @@ func spareInbox(permit access.Permit, c storage.Conn) (Inbox, error) {
 
 // nextInbox returns the inbox that the account would get now. Its id follows from the account, so it
 // can be offered and later recognized without being stored. It need not be secret: no other account can reach it.
-func nextInbox(permit access.Permit, c storage.Conn) (Inbox, error) {
+func nextInbox(permit accounts.Permit, c storage.Conn) (Inbox, error) {
 	var inboxIDs, urls []string
 	if err := permit.Select(c, (*Inbox)(nil)).Column("uid").Scan(c.Ctx, &inboxIDs); err != nil {
 		return Inbox{}, err
@@ -76,7 +77,7 @@ func nextInbox(permit access.Permit, c storage.Conn) (Inbox, error) {
 }
 
 // ensureInbox checks that the account has the inbox, and makes it if it is the one on offer.
-func ensureInbox(permit access.Permit, tx *storage.Tx, id string) error {
+func ensureInbox(permit accounts.Permit, tx *storage.Tx, id string) error {
 	_, err := findInbox(permit, tx.Conn, id)
 	if !storage.Is(err, storage.NotFound) {
 		return err
@@ -91,7 +92,7 @@ func ensureInbox(permit access.Permit, tx *storage.Tx, id string) error {
 	return insertInbox(permit, tx, &inbox)
 }
 
-func insertInbox(permit access.Permit, tx *storage.Tx, inbox *Inbox) error {
+func insertInbox(permit accounts.Permit, tx *storage.Tx, inbox *Inbox) error {
 	inbox.CreatedAt = tx.Now
 	if err := tx.Insert(inbox); err != nil {
 		return err

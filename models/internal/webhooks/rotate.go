@@ -46,7 +46,7 @@ func (t *Tenant) RotateSecret(ctx context.Context, id string, in RotateInput) (w
 		if err := save(tx, &w); err != nil {
 			return err
 		}
-		return t.permit.Audit(tx, "webhook.secret_rotated", w.UID, w.URL)
+		return Audit(tx, *t.permit.Caller, w, "webhook.secret_rotated", w.URL)
 	})
 	return w, w.sharedSecret(), err
 }

@@ -53,3 +53,19 @@ func SaveState(tx *storage.Tx, w *Webhook) error {
 
 // SealedColumn has the webhooks' secrets.
 var SealedColumn = storage.SealedColumn{Table: "webhooks", Column: "sealed", Label: "uid", Account: "account_id"}
+
+// DeleteOld removes the inbox requests, deleted webhooks and revisions that are older than the history.
+func DeleteOld(tx *storage.Tx, before storage.Time) error {
+	if err := tx.Exec("DELETE FROM inbox_requests WHERE created_at < ?", before); err != nil {
+		return err
+	}
+	const deleted = `DELETE FROM webhooks WHERE deleted_at <> 0 AND deleted_at < ?
+		AND NOT EXISTS (SELECT 1 FROM deliveries WHERE webhook_id = webhooks.id)`
+	if err := tx.Exec(deleted, before); err != nil {
+		return err
+	}
+	// A revision is of no more use once the next one is older than every event.
+	return tx.Exec(`DELETE FROM webhook_revisions WHERE EXISTS (SELECT 1 FROM webhook_revisions newer
+		WHERE newer.webhook_id = webhook_revisions.webhook_id AND newer.id > webhook_revisions.id
+		AND newer.after_event_id < (SELECT min(id) FROM events))`)
+}

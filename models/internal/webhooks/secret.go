@@ -127,7 +127,7 @@ func (t *Tenant) ReadSecret(ctx context.Context, id string) (secret string, err 
 				"this secret is from another format than svix, in which it was shown only once; rotate it to get one that can be read")
 		}
 		secret = w.secrets.Secret
-		return t.permit.Audit(tx, "webhook.secret_read", w.UID, w.URL)
+		return Audit(tx, *t.permit.Caller, w, "webhook.secret_read", w.URL)
 	})
 	if err != nil {
 		return "", err

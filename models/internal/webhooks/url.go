@@ -10,6 +10,7 @@ import (
 
 	"github.com/sealpost/sealpost/internal/scope"
 	"github.com/sealpost/sealpost/internal/textenc"
+	"github.com/sealpost/sealpost/models/internal/audit"
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
 
@@ -104,8 +105,7 @@ func hideEarlierURLs(tx *storage.Tx, w *Webhook) error {
 			return err
 		}
 		for _, secret := range redactor {
-			const query = "UPDATE audit_entries SET detail = replace(detail, ?, ?) WHERE account_id = ? AND target = ?"
-			if err := tx.Exec(query, secret, Redacted, w.AccountID, w.UID); err != nil {
+			if err := audit.ReplaceInDetails(tx, w.AccountID, w.UID, secret, Redacted); err != nil {
 				return err
 			}
 		}

@@ -1,0 +1,57 @@
+package models
+
+import (
+	"context"
+	"time"
+
+	"github.com/sealpost/sealpost/models/internal/auth"
+	"github.com/sealpost/sealpost/models/internal/delivery"
+	"github.com/sealpost/sealpost/models/internal/history"
+	"github.com/sealpost/sealpost/models/internal/idempotency"
+	"github.com/sealpost/sealpost/models/internal/notify"
+	"github.com/sealpost/sealpost/models/internal/portal"
+	"github.com/sealpost/sealpost/models/internal/storage"
+	"github.com/sealpost/sealpost/models/internal/throttle"
+	"github.com/sealpost/sealpost/models/internal/webhooks"
+)
+
+// commitMarkLife is far longer than any writer waits to learn whether its commit went through.
+const commitMarkLife = 24 * time.Hour
+
+// Tidy removes expired rows, such as sessions and links, and what only the history past the retention needed.
+func (s Store) Tidy(ctx context.Context, retention time.Duration) error {
+	err := s.core.Write(ctx, storage.Installation, func(tx *storage.Tx) error {
+		cutoff := tx.Now.Add(-retention)
+		err := inOrder(tx, auth.DeleteExpired, portal.DeleteExpired, notify.DeleteExpired, idempotency.DeleteExpired, throttle.DeleteExpired)
+		if err != nil {
+			return err
+		}
+		if err := tx.Exec("DELETE FROM commit_marks WHERE marked_at < ?", TimeOf(time.Now()).Add(-commitMarkLife)); err != nil {
+			return err
+		}
+		if err := delivery.DeleteOldRecoveries(tx, cutoff); err != nil {
+			return err
+		}
+		if err := webhooks.DeleteOld(tx, cutoff); err != nil {
+			return err
+		}
+		return tx.ForgetDisorder(cutoff)
+	})
+	if err != nil {
+		return err
+	}
+	if err := history.PruneIndex(ctx, s.core); err != nil {
+		return err
+	}
+	return delivery.RollUpStats(ctx, s.core)
+}
+
+// inOrder runs steps until one fails.
+func inOrder(tx *storage.Tx, steps ...func(*storage.Tx) error) error {
+	for _, step := range steps {
+		if err := step(tx); err != nil {
+			return err
+		}
+	}
+	return nil
+}

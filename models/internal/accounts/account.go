@@ -1,0 +1,96 @@
+package accounts
+
+import (
+	"context"
+	"encoding/json"
+	"strings"
+
+	"github.com/sealpost/sealpost/internal/scope"
+	"github.com/sealpost/sealpost/internal/terms"
+	"github.com/sealpost/sealpost/models/internal/access"
+	"github.com/sealpost/sealpost/models/internal/storage"
+)
+
+// Account is one customer of the platform.
+type Account struct {
+	ID int64 `bun:",pk,autoincrement"`
+	// Key is the platform's own name for the customer.
+	Key string
+	// Alias works in place of the key, and unlike that it can change. It may be empty.
+	Alias string `bun:",nullzero"`
+	Name  string
+	// Number is the integer id that vendor formats show.
+	Number int64 `bun:",nullzero"`
+	// MetadataJSON is text, which keeps an Account comparable. It is empty for none.
+	MetadataJSON string `bun:"metadata"`
+	CreatedAt    storage.Time
+	// UpdatedAt is 0 until the first change.
+	UpdatedAt storage.Time
+}
+
+func (a Account) rowID() int64 { return a.ID }
+
+// Metadata returns the platform's own strings by name. It is never nil.
+func (a Account) Metadata() map[string]string {
+	metadata := map[string]string{}
+	_ = json.Unmarshal([]byte(a.MetadataJSON), &metadata) // it fails only for none
+	return metadata
+}
+
+// Find returns the account that meets a condition, or sql.ErrNoRows. It checks no permission.
+func Find(c storage.Conn, where string, args ...any) (a Account, err error) {
+	err = c.Row(selectAccounts+where, args...).Scan(accountFields(&a)...)
+	return a, err
+}
+
+const selectAccounts = "SELECT id, key, coalesce(alias, ''), name, number, metadata, created_at, updated_at FROM accounts WHERE "
+
+func accountFields(a *Account) []any {
+	return []any{&a.ID, &a.Key, &a.Alias, &a.Name, &a.Number, &a.MetadataJSON, &a.CreatedAt, &a.UpdatedAt}
+}
+
+// findAllNamed returns the accounts that have one of these as their key or alias, under both.
+func findAllNamed(c storage.Conn, names []string) (map[string]Account, error) {
+	among, list := c.Store.DB.AmongTexts(names)
+	accounts, err := storage.Collect(c, accountFields, selectAccounts+"key"+among+" OR alias"+among, list, list)
+	byName := make(map[string]Account, len(accounts))
+	for _, a := range accounts {
+		byName[a.Key] = a
+		if a.Alias != "" {
+			byName[a.Alias] = a
+		}
+	}
+	return byName, err
+}
+
+// FindNamed finds an account by its key or its alias. No two accounts share either.
+func FindNamed(c storage.Conn, name string) (Account, error) {
+	return Find(c, "key = ? OR alias = ?", name, name)
+}
+
+// Accounts lists the accounts that the caller reaches, optionally those whose key, alias or name contains text,
+// or whose number it is.
+func (s *Store) Accounts(ctx context.Context, caller access.Caller, text string, page storage.PageRequest) (storage.Page[Account], error) {
+	if err := caller.Need(access.Read); err != nil {
+		return storage.Page[Account]{}, err
+	}
+	query := selectReached(s.core, caller)
+	text = strings.TrimSpace(text)
+	if text == "" {
+		return storage.Paginate(ctx, query, page, Account.rowID)
+	}
+	search := storage.SearchFor(text)
+	number := scope.ID(terms.FoldName(text)).Int()
+	query.Where("? OR number = ?", search.Candidates("key", "alias", "name"), number)
+	return storage.PaginateFunc(ctx, query, page, Account.rowID, func(a Account) bool {
+		return search.In(a.Key, a.Alias, a.Name) || a.Number == number
+	})
+}
+
+// AccountsIn lists the accounts that the caller reaches, in either direction. Their position is their ID.
+func (s *Store) AccountsIn(ctx context.Context, caller access.Caller, window storage.Window) (storage.Rows[Account], error) {
+	if err := caller.Need(access.Read); err != nil {
+		return storage.Rows[Account]{}, err
+	}
+	return storage.ScanWindow[Account](ctx, selectReached(s.core, caller), window, "id", "")
+}

@@ -1,0 +1,102 @@
+package accounts
+
+import (
+	"context"
+	"database/sql"
+
+	"github.com/uptrace/bun"
+
+	"github.com/sealpost/sealpost/models/internal/access"
+	"github.com/sealpost/sealpost/models/internal/audit"
+	"github.com/sealpost/sealpost/models/internal/cache"
+	"github.com/sealpost/sealpost/models/internal/storage"
+)
+
+// Permit is one caller's access to one account. Every query for an account goes through one, so
+// another account's object is simply not found. Only admit makes them.
+type Permit struct {
+	// These are pointers, so that they can be the very fields of a models.Tenant.
+	Account *Account
+	Caller  *access.Caller
+	Store   *storage.Store
+}
+
+// maxName is more than any key or alias has. A name that a database could not take would fail the look-ups of others too.
+const maxName = 300
+
+// PermitByKey opens the account with this key or alias, if the caller reaches it.
+func PermitByKey(ctx context.Context, s *storage.Store, caller access.Caller, key string) (Permit, error) {
+	load := func(ctx context.Context, names []string) (map[string]Account, error) {
+		return findAllNamed(s.Reader(ctx), names)
+	}
+	account, err := cache.Get(ctx, s, storage.Storable(key, maxName), load)
+	permit, err := admit(s, caller, account, err)
+	return permit, storage.OrNotFound(err, "account", key)
+}
+
+// PermitOfAPIKey opens the one account that the caller's API key is bound to.
+func PermitOfAPIKey(ctx context.Context, s *storage.Store, caller access.Caller) (Permit, error) {
+	own := access.CredentialOf(caller).Accounts
+	if len(own) != 1 {
+		return Permit{}, storage.Errorf(storage.Forbidden, "this route takes a key that belongs to one account")
+	}
+	permit, err := PermitWhere(ctx, s, caller, "id = ?", own[0])
+	return permit, storage.OrNotFound(err, "account for the key", caller.Name)
+}
+
+// HomePermit opens the account that a caller sees first: one of their own, or for staff the oldest.
+func HomePermit(ctx context.Context, s *storage.Store, caller access.Caller) (Permit, error) {
+	where := "id >= ? ORDER BY id LIMIT 1"
+	id := int64(0)
+	if own := access.CredentialOf(caller).Accounts; len(own) > 0 {
+		where = "id = ?"
+		id = own[0]
+	}
+	permit, err := PermitWhere(ctx, s, caller, where, id)
+	return permit, storage.OrNotFound(err, "account yet for", caller.Name)
+}
+
+// PermitWhere opens the account that meets a condition. It returns sql.ErrNoRows if there is none.
+func PermitWhere(ctx context.Context, s *storage.Store, caller access.Caller, where string, args ...any) (Permit, error) {
+	account, err := Find(s.Reader(ctx), where, args...)
+	return admit(s, caller, account, err)
+}
+
+// admit takes the result of a look-up. An account that the caller does not reach does not exist.
+func admit(s *storage.Store, caller access.Caller, account Account, err error) (Permit, error) {
+	if err != nil {
+		return Permit{}, err
+	}
+	if !access.Reaches(caller, account.ID) {
+		return Permit{}, sql.ErrNoRows
+	}
+	return Permit{Account: &account, Caller: &caller, Store: s}, nil
+}
+
+// Select starts a query over the account's rows of a model. Every read of a Tenant begins here; for
+// a caller who may not read, the query fails when it runs.
+func (p Permit) Select(c storage.Conn, model any) *bun.SelectQuery {
+	query := c.Bun.NewSelect().Model(model).Where("?TableAlias.account_id = ?", p.Account.ID)
+	if err := p.Caller.Need(access.Read); err != nil {
+		return query.Err(err)
+	}
+	return query
+}
+
+// Read is Select outside a transaction.
+func (p Permit) Read(ctx context.Context, model any) *bun.SelectQuery {
+	return p.Select(p.Store.Reader(ctx), model)
+}
+
+// Manage runs a write for the account, if the caller may manage it.
+func (p Permit) Manage(ctx context.Context, fn func(*storage.Tx) error) error {
+	if err := p.Caller.Need(access.Manage); err != nil {
+		return err
+	}
+	return p.Store.Write(ctx, p.Account.ID, fn)
+}
+
+// Audit records a change that the caller has made to the account.
+func (p Permit) Audit(tx *storage.Tx, action, target, detail string) error {
+	return audit.Log(tx, *p.Caller, p.Account.ID, action, target, detail)
+}

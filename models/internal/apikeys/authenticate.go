@@ -1,0 +1,92 @@
+package apikeys
+
+import (
+	"context"
+	"database/sql"
+	"encoding/hex"
+	"errors"
+	"strings"
+
+	"github.com/sealpost/sealpost/internal/ids"
+	"github.com/sealpost/sealpost/models/internal/access"
+	"github.com/sealpost/sealpost/models/internal/cache"
+	"github.com/sealpost/sealpost/models/internal/storage"
+)
+
+// knownKey is what authenticating needs of a key.
+type knownKey struct {
+	hash        []byte
+	uid, madeBy string
+	caller      access.Caller
+	account     int64
+	revokedAt   storage.Time
+	expiresAt   storage.Time
+	use         *keyUse
+}
+
+// CallerOfKey authenticates an API key, and counts the request towards its rate. A revocation holds at once, on every node.
+func (s *Store) CallerOfKey(ctx context.Context, key, source string) (access.Caller, error) {
+	hash := hex.EncodeToString(ids.Hash(strings.TrimSpace(key)))
+	known, err := cache.Get(ctx, s.core, hash, s.loadKeys)
+	now := s.core.Now()
+	switch {
+	case errors.Is(err, sql.ErrNoRows):
+		return access.Caller{}, storage.Errorf(storage.Unauthorized, "the API key is not known")
+	case err != nil:
+		return access.Caller{}, err
+	case known.revokedAt != 0:
+		return access.Caller{}, storage.Errorf(storage.Unauthorized, "the API key has been revoked")
+	case known.expiresAt != 0 && now >= known.expiresAt:
+		return access.Caller{}, storage.Errorf(storage.Unauthorized, "the API key expired on %s", known.expiresAt.Std().Format(storage.MessageTime))
+	}
+	known.use.at.Store(int64(now))
+	known.caller.Door = source
+	if err := spendRate(ctx, s.core, known, now); err != nil {
+		return access.Caller{}, err
+	}
+	return known.caller, nil
+}
+
+// loadKeys returns keys by their hashes, in hex.
+func (s *Store) loadKeys(ctx context.Context, hashes []string) (map[string]knownKey, error) {
+	among, list := s.core.DB.AmongHex(hashes)
+	keys, err := findKeys(s.core.Reader(ctx), "hash"+among, list)
+	byHash := make(map[string]knownKey, len(keys))
+	for _, key := range keys {
+		byHash[hex.EncodeToString(key.hash)] = key
+	}
+	return byHash, err
+}
+
+func findKeys(c storage.Conn, where string, args ...any) ([]knownKey, error) {
+	fields := func(k *knownKey) []any {
+		return []any{&k.hash, &k.uid, &k.caller.Role, &k.caller.Name, &k.account, &k.revokedAt, &k.expiresAt, &k.madeBy}
+	}
+	const query = "SELECT hash, uid, role, name, coalesce(account_id, 0), revoked_at, expires_at, made_by FROM api_keys WHERE "
+	keys, err := storage.Collect(c, fields, query+where, args...)
+	for i := range keys {
+		key := &keys[i]
+		credential := access.Credential{
+			KeyUID:     key.uid,
+			AnyAccount: key.account == 0,
+			Maker:      access.Maker{UID: key.uid},
+			Origin:     access.KeyOrigin{User: key.madeBy, Through: describeKey(key.caller.Name)},
+		}
+		if key.account != 0 {
+			credential.Accounts = []int64{key.account}
+		}
+		key.caller.Name = "key " + key.caller.Name
+		key.caller = access.Authenticated(key.caller, credential)
+		key.use = useOf(c.Store, key.uid, key.account)
+	}
+	return keys, err
+}
+
+// RightsOf returns what the key with this id may do now.
+func RightsOf(c storage.Conn, uid string) (access.Rights, error) {
+	keys, err := findKeys(c, "uid = ? AND revoked_at = 0 AND (expires_at = 0 OR expires_at > ?)", uid, c.Store.Now())
+	if err != nil || len(keys) == 0 {
+		return nil, err
+	}
+	return access.Rights{keys[0].caller}, nil
+}

@@ -1,0 +1,68 @@
+package apikeys
+
+import (
+	"context"
+	"strings"
+
+	"github.com/sealpost/sealpost/internal/ids"
+	"github.com/sealpost/sealpost/models/internal/access"
+	"github.com/sealpost/sealpost/models/internal/audit"
+	"github.com/sealpost/sealpost/models/internal/cache"
+	"github.com/sealpost/sealpost/models/internal/storage"
+)
+
+// CheckAdminKey says why a text cannot be given as --admin-key.
+func CheckAdminKey(key string) error {
+	if len(strings.TrimSpace(key)) < minAdminKey {
+		return storage.Errorf(storage.Invalid, "--admin-key must be at least %d characters", minAdminKey)
+	}
+	return nil
+}
+
+// ProvisionAdminKey makes key an admin key, in place of the one that was provisioned before. A key that has
+// been revoked or has expired stays so: that changes nothing, and is logged.
+func (s *Store) ProvisionAdminKey(ctx context.Context, key string) error {
+	if err := CheckAdminKey(key); err != nil {
+		return err
+	}
+	var ended bool
+	err := s.core.Write(ctx, storage.Installation, func(tx *storage.Tx) (err error) {
+		ended, err = provision(tx, ids.Hash(strings.TrimSpace(key)))
+		return err
+	})
+	if err == nil && ended {
+		s.core.Log.Warn("the key in --admin-key has been revoked or has expired, and is refused; to set another, restart with a new value " +
+			"in --admin-key or SEALPOST_ADMIN_KEY, or leave that out and create one in the console under Platform keys")
+	}
+	return err
+}
+
+func provision(tx *storage.Tx, hash []byte) (ended bool, err error) {
+	known, err := findKeys(tx.Conn, "hash = ?", hash)
+	if err != nil {
+		return false, err
+	}
+	for _, key := range known {
+		ended = key.revokedAt != 0 || key.expiresAt != 0 && key.expiresAt <= tx.Now
+		if ended || key.caller.Role == access.RoleAdmin {
+			return ended, nil
+		}
+	}
+	cache.Invalidate(tx)
+	// A revoked key's row stays, in case the flag goes back to it.
+	if err := tx.Exec("DELETE FROM api_keys WHERE provisioned AND revoked_at = 0 OR hash = ?", hash); err != nil {
+		return false, err
+	}
+	record := APIKey{
+		UID:         ids.New(IDPrefix),
+		Role:        access.RoleAdmin,
+		Name:        adminKeyName,
+		Hash:        hash,
+		Provisioned: true,
+		CreatedAt:   tx.Now,
+	}
+	if err := tx.Insert(&record); err != nil {
+		return false, err
+	}
+	return false, audit.Log(tx, access.Operator("command line"), storage.Installation, "key.created", record.UID, adminKeyName+", admin")
+}

@@ -1,0 +1,79 @@
+package audit
+
+import (
+	"context"
+	"time"
+
+	"github.com/uptrace/bun"
+
+	"github.com/sealpost/sealpost/models/internal/access"
+	"github.com/sealpost/sealpost/models/internal/storage"
+)
+
+// AuditEntry records who changed what. It never holds a secret's value.
+type AuditEntry struct {
+	ID         int64  `bun:",pk,autoincrement"`
+	AccountID  int64  `bun:",nullzero"`
+	AccountKey string `bun:",scanonly"`
+	Actor      string
+	Door       string
+	Action     string
+	Target     string
+	Detail     string
+	CreatedAt  storage.Time
+	// RecordedName is what the entry's account or webhook was called once the change was made. A webhook
+	// without a description goes by its URL. It is empty, and Changes is nil, in the entries of earlier releases.
+	RecordedName string
+	Changes      *[]FieldChange
+
+	AccountName string `bun:",scanonly"`
+	// TargetName is what the entry's webhook is called now. TargetGone means that the target has no page any more.
+	TargetName string `bun:",scanonly"`
+	TargetGone bool   `bun:",scanonly"`
+}
+
+// Change is what Record stores.
+type Change struct {
+	// Account is 0 for a change to the installation.
+	Account                int64
+	Action, Target, Detail string
+	// Name is what the account or webhook is called after the change.
+	Name   string
+	Fields Diff
+}
+
+// Record adds an entry.
+func Record(tx *storage.Tx, caller access.Caller, c Change) error {
+	e := AuditEntry{
+		AccountID:    c.Account,
+		Actor:        caller.Name,
+		Door:         caller.Door,
+		Action:       c.Action,
+		Target:       c.Target,
+		Detail:       c.Detail,
+		RecordedName: c.Name,
+		CreatedAt:    tx.Now,
+	}
+	if len(c.Fields) > 0 {
+		e.Changes = (*[]FieldChange)(&c.Fields)
+	}
+	return tx.Insert(&e)
+}
+
+// Log is Record for a change without a name or fields.
+func Log(tx *storage.Tx, caller access.Caller, account int64, action, target, detail string) error {
+	return Record(tx, caller, Change{Account: account, Action: action, Target: target, Detail: detail})
+}
+
+// PruneAuditStep removes some of the entries that are older than the retention, and reports whether more may be.
+func (s *Store) PruneAuditStep(ctx context.Context, retention time.Duration) (more bool, err error) {
+	const step = 1000
+	const query = "SELECT id FROM (SELECT id, created_at FROM audit_entries ORDER BY id LIMIT ?) AS oldest WHERE created_at < ?"
+	old, err := storage.Column[int64](s.core.Reader(ctx), query, step, s.core.Now().Add(-retention))
+	if err != nil || len(old) == 0 {
+		return false, err
+	}
+	return len(old) == step, s.core.Write(ctx, storage.Installation, func(tx *storage.Tx) error {
+		return tx.ExecList("DELETE FROM audit_entries WHERE id IN (?)", bun.List(old))
+	})
+}

@@ -1,0 +1,169 @@
+package delivery
+
+import (
+	"context"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/uptrace/bun"
+
+	"github.com/sealpost/sealpost/models/internal/storage"
+)
+
+// One write removes at most this many events, and stops early at this many deliveries, so that
+// publishers who share its transaction barely notice.
+const (
+	pruneEvents     = 250
+	pruneDeliveries = 1000
+)
+
+type oldEvent struct {
+	id, account  int64
+	deliveries   int
+	createdAt    storage.Time
+	terms, alias string
+}
+
+func findOldEvents(c storage.Conn, where string, args ...any) ([]oldEvent, error) {
+	query := "SELECT id, account_id, delivery_count, created_at, terms, alias FROM events WHERE " + where + " ORDER BY id LIMIT ?"
+	fields := func(e *oldEvent) []any {
+		return []any{&e.id, &e.account, &e.deliveries, &e.createdAt, &e.terms, &e.alias}
+	}
+	events, err := storage.Collect(c, fields, query, append(args, pruneEvents)...)
+	deliveries := 0
+	for i, e := range events {
+		deliveries += e.deliveries
+		if deliveries >= pruneDeliveries {
+			return events[:i+1], err
+		}
+	}
+	return events, err
+}
+
+func eventIDs(events []oldEvent) []int64 {
+	list := make([]int64, len(events))
+	for i, e := range events {
+		list[i] = e.id
+	}
+	return list
+}
+
+// PruneStep removes some events older than the retention, with their deliveries and attempts,
+// starting after the given event. It spares an event while any of its deliveries is pending or has
+// changed within the retention. It returns where to go on, or 0 when it is done.
+func (s *Store) PruneStep(ctx context.Context, retention time.Duration, after int64) (next int64, err error) {
+	now := s.core.Now()
+	cutoff := now.Add(-retention)
+	events, err := findOldEvents(s.core.Reader(ctx), "id > ?", after)
+	// An event from a clock that was ahead says nothing about those that follow it.
+	isYoung := func(e oldEvent) bool { return e.createdAt >= cutoff && e.createdAt <= now.Add(time.Minute) }
+	if young := slices.IndexFunc(events, isYoung); young >= 0 {
+		events = events[:young]
+	}
+	if err != nil || len(events) == 0 {
+		return 0, err
+	}
+	accounts := make([]int64, len(events))
+	for i, e := range events {
+		accounts[i] = e.account
+	}
+	err = s.core.WriteMany(ctx, accounts, func(tx *storage.Tx) error {
+		const query = "SELECT event_id FROM deliveries WHERE event_id IN (?) AND (" + StillPending + " OR updated_at >= ?)"
+		var spared []int64
+		if err := tx.Bun.NewRaw(query, bun.List(eventIDs(events)), cutoff).Scan(tx.Ctx, &spared); err != nil {
+			return err
+		}
+		isSpared := func(e oldEvent) bool { return e.createdAt >= cutoff || slices.Contains(spared, e.id) }
+		return deleteEvents(tx, slices.DeleteFunc(slices.Clone(events), isSpared))
+	})
+	return events[len(events)-1].id, err
+}
+
+func deleteEvents(tx *storage.Tx, events []oldEvent) error {
+	if len(events) == 0 {
+		return nil
+	}
+	byTerm := map[string][]int64{}
+	for _, e := range events {
+		if e.alias != "" {
+			if err := tx.Exec("DELETE FROM event_aliases WHERE account_id = ? AND alias = ? AND event_id = ?", e.account, e.alias, e.id); err != nil {
+				return err
+			}
+		}
+		for term := range strings.FieldsSeq(e.terms) {
+			byTerm[term] = append(byTerm[term], e.id)
+		}
+	}
+	for term, owners := range byTerm {
+		var err error
+		if len(owners) == 1 { // the usual case, for which a prepared statement is quicker
+			err = tx.Exec("DELETE FROM event_terms WHERE term = ? AND event_id = ?", term, owners[0])
+		} else {
+			err = tx.ExecList("DELETE FROM event_terms WHERE term = ? AND event_id IN (?)", term, bun.List(owners))
+		}
+		if err != nil {
+			return err
+		}
+	}
+	for _, query := range []string{
+		`DELETE FROM attempt_times WHERE (webhook_id, started_at, delivery_id) IN (
+			SELECT webhook_id, started_at, id FROM deliveries JOIN attempts ON delivery_id = id WHERE event_id IN (?))`,
+		"DELETE FROM attempts WHERE delivery_id IN (SELECT id FROM deliveries WHERE event_id IN (?))",
+		"DELETE FROM deliveries WHERE event_id IN (?)",
+		"DELETE FROM events WHERE id IN (?)",
+	} {
+		if err := tx.ExecList(query, bun.List(eventIDs(events))); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// purge removes some of a deleted account's history and reports whether more may remain.
+func purge(tx *storage.Tx, account int64) (more bool, err error) {
+	events, err := findOldEvents(tx.Conn, "account_id = ?", account)
+	if err != nil {
+		return false, err
+	}
+	return len(events) > 0, deleteEvents(tx, events)
+}
+
+// StartPurge removes the first of a deleted account's history, and leaves the rest to a job.
+func StartPurge(tx *storage.Tx, account int64) error {
+	more, err := purge(tx, account)
+	if err != nil {
+		return err
+	}
+	if more {
+		if err := tx.EnqueueNow(PurgeTask{AccountID: account}); err != nil {
+			return err
+		}
+	}
+	// A publish that found the account just before this may still be waiting for the writer.
+	_, err = tx.EnqueueAt(PurgeTask{AccountID: account}, tx.Now.Add(storage.MaxWait+time.Second))
+	return err
+}
+
+// PurgeStep is one small step of removing a deleted account's history.
+func (s *Store) PurgeStep(ctx context.Context, account int64) (more bool, err error) {
+	err = s.core.Write(ctx, account, func(tx *storage.Tx) (err error) {
+		more, err = purge(tx, account)
+		return err
+	})
+	return more, err
+}
+
+// PurgeTask removes a deleted account's history.
+type PurgeTask struct {
+	AccountID int64 `json:"account_id"`
+}
+
+// PruneTask removes history that is past the retention.
+type PruneTask struct{}
+
+// Kind implements storage.Task.
+func (PurgeTask) Kind() string { return "purge" }
+
+// Kind implements storage.Task.
+func (PruneTask) Kind() string { return "prune" }

@@ -1,0 +1,20 @@
+// Package history owns looking back: lists, search, statistics, the state of the queue, and removing
+// what is past the retention. It may use storage, access, certificates, webhooks and delivery.
+package history
+
+import (
+	"github.com/sealpost/sealpost/models/internal/accounts"
+	"github.com/sealpost/sealpost/models/internal/storage"
+)
+
+// Store has this package's methods of models.Store.
+type Store struct{ core *storage.Store }
+
+// NewStore returns a Store.
+func NewStore(core *storage.Store) *Store { return &Store{core} }
+
+// Tenant has this package's methods of models.Tenant.
+type Tenant struct{ permit accounts.Permit }
+
+// NewTenant returns a Tenant.
+func NewTenant(permit accounts.Permit) *Tenant { return &Tenant{permit} }

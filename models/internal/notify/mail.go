@@ -1,0 +1,75 @@
+package notify
+
+import (
+	"context"
+	"encoding/json"
+	"strings"
+
+	"github.com/sealpost/sealpost/models/internal/settings"
+	"github.com/sealpost/sealpost/models/internal/storage"
+)
+
+const mailLabel = "mail"
+
+// UnverifiedMark is in the name of a user whose address nobody has verified. It has spaces, so no real address contains it.
+const UnverifiedMark = " (unverified, "
+
+// Mail is a plain-text message to one person.
+type Mail struct {
+	To      string `json:"to"`
+	Subject string `json:"subject"`
+	Body    string `json:"body"`
+	// Unsubscribe is the link that stops such messages, if there is one.
+	Unsubscribe string `json:"unsubscribe,omitempty"`
+}
+
+// QueueMail queues a message. It does nothing without an SMTP server, or for a user whose address is unverified:
+// the mailer would take the mark for a comment, and write to whoever owns the address.
+func QueueMail(tx *storage.Tx, m Mail) error {
+	if !tx.Store.SendsMail() || strings.Contains(m.To, UnverifiedMark) {
+		return nil
+	}
+	settings, err := settings.Load(tx.Conn)
+	if err != nil {
+		return err
+	}
+	m.Body += signature(settings)
+	plain, err := json.Marshal(m)
+	if err != nil {
+		return err
+	}
+	sealed, err := tx.Seal(mailLabel, plain)
+	if err != nil {
+		return err
+	}
+	return tx.EnqueueNow(MailTask{Sealed: sealed})
+}
+
+// signature says who writes, once the platform has said who it is.
+func signature(s settings.Settings) string {
+	if s.Name == "" && s.SupportURL == "" {
+		return ""
+	}
+	text := "\n-- \n" + s.Product() + "\n"
+	if s.SupportURL != "" {
+		text += "Support: " + strings.TrimPrefix(s.SupportURL, "mailto:") + "\n"
+	}
+	return text
+}
+
+// OpenMail returns the message of a MailTask.
+func (s *Store) OpenMail(task MailTask) (m Mail, err error) {
+	plain, err := s.core.Reader(context.Background()).Open(mailLabel, task.Sealed)
+	if err == nil {
+		err = json.Unmarshal(plain, &m)
+	}
+	return m, err
+}
+
+// MailTask sends one e-mail. It is sealed because it may hold a link that signs someone in.
+type MailTask struct {
+	Sealed []byte `json:"sealed"`
+}
+
+// Kind implements storage.Task.
+func (MailTask) Kind() string { return "mail" }

@@ -1,0 +1,19 @@
+// Package notify queues e-mail, and stores the addresses that receive an account's alerts.
+package notify
+
+import (
+	"github.com/sealpost/sealpost/models/internal/accounts"
+	"github.com/sealpost/sealpost/models/internal/storage"
+)
+
+// Store has this package's methods of models.Store.
+type Store struct{ core *storage.Store }
+
+// NewStore returns a Store.
+func NewStore(core *storage.Store) *Store { return &Store{core} }
+
+// Tenant has this package's methods of models.Tenant.
+type Tenant struct{ permit accounts.Permit }
+
+// NewTenant returns a Tenant.
+func NewTenant(permit accounts.Permit) *Tenant { return &Tenant{permit} }

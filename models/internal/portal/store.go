@@ -1,0 +1,34 @@
+// Package portal stores visits: the links and tokens with which a platform lets its customers into the console.
+package portal
+
+import (
+	"github.com/sealpost/sealpost/models/internal/access"
+	"github.com/sealpost/sealpost/models/internal/accounts"
+	"github.com/sealpost/sealpost/models/internal/storage"
+)
+
+// Makers looks up the user or key behind a link. Package auth implements it, and imports this one.
+type Makers interface {
+	// MakerOf returns the maker to store with a link that the caller creates.
+	MakerOf(tx *storage.Tx, caller access.Caller) (access.Maker, error)
+	// RightsOf returns what the maker with this id may do now.
+	RightsOf(c storage.Conn, uid string) (access.Rights, error)
+}
+
+// Store has this package's methods of models.Store.
+type Store struct {
+	core   *storage.Store
+	makers Makers
+}
+
+// NewStore returns a Store.
+func NewStore(core *storage.Store, makers Makers) *Store { return &Store{core, makers} }
+
+// Tenant has this package's methods of models.Tenant.
+type Tenant struct {
+	permit accounts.Permit
+	makers Makers
+}
+
+// NewTenant returns a Tenant.
+func NewTenant(permit accounts.Permit, makers Makers) *Tenant { return &Tenant{permit, makers} }

@@ -1,0 +1,55 @@
+package storage
+
+import (
+	"net/mail"
+	"slices"
+	"strings"
+
+	"github.com/sealpost/sealpost/internal/textenc"
+	"github.com/sealpost/sealpost/internal/weburl"
+)
+
+// Email checks an e-mail address, and returns it in lower case.
+func (p *Problems) Email(text string) string {
+	const maxEmail = 254
+	email := strings.ToLower(p.Line("email", text, maxEmail))
+	if parsed, err := mail.ParseAddress(email); err != nil || parsed.Address != email {
+		p.Addf("email", "enter an e-mail address, like name@example.com")
+	}
+	return email
+}
+
+// Optional returns a text field as normalize writes it, "" if it is blank, and old if it is absent or invalid.
+func (p *Problems) Optional(field string, given Nullable[string], old string, normalize func(string) (string, error)) string {
+	text := textenc.Trim(given.Or(old))
+	if text == "" {
+		return ""
+	}
+	normal, err := normalize(text)
+	if err != nil {
+		p.Check(field, err)
+		return old
+	}
+	return normal
+}
+
+// ReturnURL checks the optional address of a page of the platform.
+func (p *Problems) ReturnURL(text string) string {
+	return p.Optional("return_url", Given(text), "", weburl.Page)
+}
+
+// RetrySchedule checks a list of delays in seconds.
+func (p *Problems) RetrySchedule(delays *[]int) *[]int {
+	const maxRetries, maxDelay = 100, 7 * 24 * 60 * 60
+	outOfRange := func(seconds int) bool { return seconds < 0 || seconds > maxDelay }
+	if delays != nil && (len(*delays) > maxRetries || slices.ContainsFunc(*delays, outOfRange)) {
+		p.Addf("retry_schedule", "enter at most %d waits, each from 0 to %d seconds", maxRetries, maxDelay)
+	}
+	return delays
+}
+
+// TypedEmail normalizes an address from a public form, which may hold anything.
+func TypedEmail(text string) string {
+	const maxBytes = 300
+	return Storable(Keyword(text), maxBytes)
+}
