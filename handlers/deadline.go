@@ -11,12 +11,12 @@ import (
 	"github.com/sealpost/sealpost/handlers/httpx"
 )
 
-// defaultTimeout leaves room for a test ping, and for the answer within the server's write timeout of a minute.
+// defaultTimeout is long enough for a test delivery, and shorter than the server's write timeout of a minute.
 const defaultTimeout = 50 * time.Second
 
-// serveInTime gives a request its deadline. A handler notices that at its next query, and answers 503
-// itself. One that has not begun to answer a tenth of the time later is stuck, and is answered for.
-// Unlike http.TimeoutHandler, this needs no goroutine and no buffer, so answers can be streamed.
+// serveInTime runs next under the request deadline. A handler normally notices the deadline at its next query, and
+// responds 503 itself. If it has written nothing after a further tenth of the timeout, a timer writes the 503 instead.
+// Unlike http.TimeoutHandler, this needs no goroutine and no buffer, so responses can be streamed.
 func (h *Handler) serveInTime(w http.ResponseWriter, r *http.Request, next http.HandlerFunc) {
 	ctx, cancel := httpx.WithDeadline(r.Context(), h.config.Timeout)
 	defer cancel()
@@ -29,7 +29,8 @@ func (h *Handler) serveInTime(w http.ResponseWriter, r *http.Request, next http.
 	next(guarded, r.WithContext(ctx))
 }
 
-// answerStuck sends a whole answer at once, because the server would end it only when the handler returns.
+// answerStuck writes and flushes a complete response. Without Content-Length, the client would wait until the handler
+// returns.
 func (h *Handler) answerStuck(w http.ResponseWriter, r *http.Request) {
 	_, route := h.mux.Handler(r)
 	h.config.Log.Error("a request is stuck past its deadline", "route", route)
@@ -51,10 +52,10 @@ type bufferedWriter struct {
 func (w *bufferedWriter) WriteHeader(status int)      { w.status = status }
 func (w *bufferedWriter) Write(p []byte) (int, error) { return w.body.Write(p) }
 
-// guardedWriter gives the answer to whichever begins it first: the handler, or takeOver.
+// guardedWriter lets only one side write the response: the handler or takeOver, whichever is first.
 type guardedWriter struct {
 	inner http.ResponseWriter
-	// header is the handler's own until it begins.
+	// header collects the handler's headers until its first write.
 	header    http.Header
 	once      sync.Once
 	takenOver bool

@@ -70,10 +70,10 @@ func (h *Handler) Routes() []string { return h.mux.Patterns }
 func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	w.Header()["X-Content-Type-Options"] = []string{"nosniff"}
 	w.Header()["Cache-Control"] = []string{"no-store"}
-	if r.TLS != nil { // behind a proxy, that decides
+	if r.TLS != nil { // behind a proxy, the proxy sets it
 		w.Header()["Strict-Transport-Security"] = []string{"max-age=31536000"}
 	}
-	// PostgreSQL fails on such text, so it is refused here for every parameter of every route.
+	// PostgreSQL fails on such text, so reject it here, for all parameters of all routes.
 	query, err := url.QueryUnescape(r.URL.RawQuery)
 	if err != nil || !httpx.IsText(r.URL.Path) || !httpx.IsText(query) {
 		h.refuse(w, r, models.Errorf(models.Malformed, "the URL contains a NUL, a bad %% escape or invalid UTF-8"))
@@ -82,7 +82,7 @@ func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	h.serveInTime(w, r, h.route)
 }
 
-// refuse answers with an error where no route does.
+// refuse writes an error that occurs outside any route, in the format of the API that the path belongs to.
 func (h *Handler) refuse(w http.ResponseWriter, r *http.Request, err error) {
 	write := api.WriteProblem
 	if path, _ := httpx.CutPath(r.URL.Path, h.config.Store.BasePath()); svix.Serves(path) {

@@ -7,21 +7,21 @@ import (
 	"github.com/sealpost/sealpost/handlers/httpx"
 )
 
-// serveUnder serves an installation whose public URL has a path. A proxy may pass that path on or
-// take it off, and probes come straight to the listener, so every route answers with and without it.
+// serveUnder serves an installation whose public URL has a path. A proxy may keep or strip that path, and health probes
+// bypass the proxy, so every route works with and without it.
 func (h *Handler) serveUnder(base string, w http.ResponseWriter, r *http.Request) {
 	if inner, found := httpx.WithoutPrefix(r, base); found && (h.routed(inner) || !h.routed(r)) {
 		r = inner
 	}
 	handler, _ := h.mux.Handler(r)
-	if _, ours := handler.(http.HandlerFunc); !ours { // the mux redirects, to a tidier form of the path
+	if _, ours := handler.(http.HandlerFunc); !ours { // the mux is about to redirect to the cleaned path
 		w = redirectUnder{ResponseWriter: w, base: base}
 	}
 	h.mux.ServeHTTP(w, r)
 }
 
-// routed reports whether a request has a route of its own. That tells a base such as /portal from the
-// route of the same name.
+// routed reports whether a request matches a route other than the catch-all. It disambiguates a base path such as /portal
+// from the route of the same name.
 func (h *Handler) routed(r *http.Request) bool {
 	_, pattern := h.mux.Handler(r)
 	return pattern != "/"

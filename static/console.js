@@ -3,7 +3,7 @@
 
 const announce = (text) => (document.getElementById("announce").textContent = text);
 
-// The server writes times in this zone from the next page on. Every time says which zone it is in.
+// The server formats times in this zone from the next page on. Every time on a page is labelled with its zone.
 const about = document.documentElement.dataset;
 const zone = Intl.DateTimeFormat().resolvedOptions().timeZone;
 const reach = "embedded" in about ? "samesite=none; secure; partitioned" : "samesite=lax";

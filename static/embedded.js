@@ -1,4 +1,4 @@
-// This runs in an embedded visit, and tells the page around it what that cannot see.
+// This runs in an embedded visit, and tells the parent page the frame's height and when the visit has ended.
 "use strict";
 
 // The messages hold nothing private, and only the listed origins can be the parent.
@@ -10,8 +10,8 @@ new ResizeObserver(() => {
 
 if (document.getElementById("visit-over")) tellParent({ type: "sealpost:ended" });
 
-// A frame as high as its page does not scroll, so a form at the bottom would leave its answer out of sight.
-// The first page must not move the page around it, and neither must going back.
+// The iframe does not scroll, so after a form at its bottom the next page's top would be out of view. Scroll to it, but
+// not on the first load or after the back button, which must not move the parent page.
 const fromThePortal = document.referrer.startsWith(location.origin + document.documentElement.dataset.base + "/visit/");
 if (fromThePortal && performance.getEntriesByType("navigation")[0]?.type === "navigate") {
   document.querySelector("header, main").scrollIntoView({ block: "nearest" });

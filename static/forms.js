@@ -29,8 +29,8 @@ document.addEventListener("click", (event) => {
 });
 addEventListener("beforeunload", (event) => unsaved && event.preventDefault());
 
-// Two controls of the webhook form have other controls replaced. An answer that would undo what was
-// entered there meanwhile is dropped. The format then asks again.
+// On the webhook form, choosing a format or a test inbox makes htmx replace other controls. If the user has typed in those
+// since the request began, the response is dropped. The format's request is then repeated.
 const replacedBy = { format: "#event_types, #request", "use-inbox": "#url-field" };
 document.addEventListener("input", (event) => {
   for (const [id, parts] of Object.entries(replacedBy)) {
@@ -45,14 +45,14 @@ document.addEventListener("htmx:before:swap", (event) => {
   event.preventDefault();
   setTimeout(() => ctx.sourceElement.dispatchEvent(new Event("change")));
 });
-// htmx keeps the focus only on a control with an id, which boxes to tick lack.
+// htmx restores the focus only to a control with an id, and checkboxes have none.
 document.addEventListener("htmx:after:swap", (event) => {
   const { focused } = event.detail.ctx;
   if (!focused?.matches(".choice input") || focused.isConnected) return;
   [...document.getElementsByName(focused.name)].find((twin) => twin.value === focused.value)?.focus();
 });
 
-// A form that stays on the page, such as "Send test", is a new one once it has been answered.
+// A form that stays on the page, such as "Send test", gets a new id after each response, so that it can be used again.
 document.addEventListener("htmx:after:request", (event) => {
   const id = event.detail.ctx.sourceElement.elements?.form_id;
   if (id) id.value = crypto.getRandomValues(new Uint32Array(6)).join("-");

@@ -1,7 +1,7 @@
-// This adds clickable rows, keyboard movement, the pane beside the delivery log, and keeping a reader's place.
+// This adds clickable rows, keyboard navigation, the pane beside the delivery log, and stable rows during a refresh.
 "use strict";
 
-// shownQuery is the part of the address that the page shows.
+// shownQuery is the query string that the page currently reflects.
 let shownQuery = location.search;
 
 const rowLink = (row) => row.querySelector("a.name");
@@ -21,7 +21,7 @@ function showInPane(row) {
   markRow(row.id);
   pane().dataset.chosen = row.id;
   pane().scrollTop = 0;
-  // The first selection is a step for the back button, and moving on from it is not.
+  // Only the first selection adds a history entry.
   history[shownQuery.includes("selected=") ? "replaceState" : "pushState"](null, "", url);
   shownQuery = location.search;
   htmx.ajax("GET", url + "&part=detail", { source: pane(), target: pane(), swap: "innerHTML" });
@@ -77,8 +77,8 @@ document.addEventListener("submit", (event) => {
   next.value = next.value.split("?")[0] + location.search;
 });
 
-// A live list takes in new rows only while nobody is working in it. Otherwise it is pinned to its
-// present first row, and only the states change.
+// A live list shows new rows only while the user is not working in it. Otherwise it is pinned to its current first row,
+// and only the states change.
 document.addEventListener("htmx:config:request", (event) => {
   const { sourceElement: list, request } = event.detail.ctx;
   if (!list.matches("[data-live]")) return;
@@ -93,7 +93,7 @@ document.addEventListener("htmx:after:swap", () => {
   if (detail) markRow(detail.dataset.chosen ?? detail.querySelector("[data-delivery]")?.dataset.delivery);
 });
 
-// What could not be loaded must not pass for current.
+// After a failed request, mark the page as offline and clear the pane, so that stale content does not look current.
 document.addEventListener("htmx:before:response", (event) => {
   const { sourceElement, response } = event.detail.ctx;
   document.body.classList.toggle("offline", response.status >= 500);
@@ -126,8 +126,8 @@ document.addEventListener("htmx:after:swap", () => {
 });
 addEventListener("popstate", () => location.search !== shownQuery && location.reload());
 
-// After a resend, or from a link, the reader is where the selected row is.
+// After a resend, or when opened from a link, scroll to the selected row.
 if (pane()?.matches(":not(.implied)")) document.querySelector(".log [aria-current]")?.scrollIntoView({ block: "nearest" });
 
-// A refresh must not fold up what the reader has opened.
+// A refresh must not close a <details> that the user has opened.
 htmx.config.morphIgnore.push("open");

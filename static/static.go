@@ -13,7 +13,7 @@ import (
 //go:embed *.css *.js *.svg *.LICENSE
 var FS embed.FS
 
-// version changes with any file, so that browsers may keep the files for good.
+// version is a hash of all files. It is in their URLs, so that browsers can cache them forever.
 var version = sync.OnceValue(func() string {
 	sum := sha256.New()
 	entries, _ := FS.ReadDir(".") // embedded files cannot fail to read

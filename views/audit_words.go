@@ -9,13 +9,13 @@ import (
 	"github.com/sealpost/sealpost/models"
 )
 
-// auditLine is an entry as a sentence: the actor, then did, then the object, which may be a link.
+// auditLine is an audit entry as a sentence: the actor, then did, then the object, which may be a link.
 type auditLine struct {
 	icon, did    string
 	object, href string
-	// renamed means that object is today's name, because the entry has not recorded the one of its time.
+	// renamed means that object is the current name, because the entry did not record the name at that time.
 	renamed bool
-	// detail is a sentence of its own, for an entry without changes.
+	// detail is a second sentence, for an entry without a list of changes.
 	detail string
 }
 
@@ -66,7 +66,7 @@ var auditPhrases = map[string]string{
 	"event_type.saved":             "saved the event type",
 }
 
-// lineOf reads the entries of every release, whose targets and details are stored in short forms.
+// lineOf turns an entry into a sentence. It must handle the targets and details that every earlier release has stored.
 func lineOf(ctx context.Context, e models.AuditEntry) auditLine {
 	kind, _, _ := strings.Cut(e.Action, ".")
 	line := auditLine{icon: "lock", did: cmp.Or(auditPhrases[e.Action], e.Action), object: e.Target}
@@ -155,7 +155,7 @@ func labelChanges(detail string) string {
 	})
 }
 
-// changeWords says how a field has changed. A secret has no values, and two masked URLs may look the same.
+// changeWords describes a changed field. It says only "changed" for a secret, and for two masked URLs that look the same.
 func changeWords(field, from, to string) string {
 	value := func(text string) string {
 		const longest = 300
@@ -216,7 +216,7 @@ func sourceOf(e models.AuditEntry) string {
 	return "from the " + e.Door
 }
 
-// actorOf sets off the name of a key or a visitor, which is stored after the words for its kind.
+// actorOf names who made a change. Keys and visitors are stored as "key NAME" and "portal visitor NAME".
 func actorOf(ctx context.Context, e models.AuditEntry) string {
 	automatic := e.Door == "automatic" && e.Actor == models.DefaultName
 	if automatic || e.Actor == "key --admin-key" && !showsCommands(ctx) && !can(ctx, models.ReadAll) {

@@ -10,7 +10,7 @@ import (
 // Choices are the accounts that a page offers to pick from.
 type Choices struct {
 	Accounts []models.Account
-	// More means that there are too many to list, so the others must be found by typing.
+	// More means that there are too many to list, so the user must search for the others.
 	More bool
 }
 

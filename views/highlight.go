@@ -9,8 +9,8 @@ import (
 	"github.com/sealpost/sealpost/internal/formats"
 )
 
-// highlighted colours JSON and changes none of its text. From the first byte that is not JSON, as
-// where a body was cut short, the rest is plain.
+// highlighted adds colours to JSON without changing its text. From the first invalid byte, as in a truncated body, the
+// rest is plain.
 func highlighted(text string) templ.Component {
 	var page strings.Builder
 	done := 0

@@ -8,7 +8,7 @@ import (
 	"github.com/sealpost/sealpost/static"
 )
 
-// icon only decorates: there is always a word beside it, or a label.
+// icon is hidden from screen readers, so it always needs text or a label beside it.
 func icon(name string) templ.Component {
 	shapes, ok := static.Icon(name)
 	if !ok {

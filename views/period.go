@@ -5,7 +5,7 @@ import "time"
 // Period is a stretch of time that a list can be narrowed to.
 type Period struct {
 	Key, Label string
-	// Bounds takes the present in the reader's zone. A zero time is an open end.
+	// Bounds takes the current time in the user's zone. A zero time is an open end.
 	Bounds func(now time.Time) (since, until time.Time)
 }
 

@@ -9,7 +9,8 @@ import (
 	"github.com/sealpost/sealpost/models"
 )
 
-// inEveryFormat is true of the types that are published as events, which any format sends under their own name.
+// inEveryFormat reports whether a type is published as events, not as reports. Every format sends those under their own
+// name.
 func inEveryFormat(t models.EventType) bool { return t.Own || t.Listed() || t.ForOperator }
 
 func formatHas(f *formats.Format, t models.EventType) bool {
@@ -26,13 +27,13 @@ func formatsWith(ctx context.Context, t models.EventType) []*formats.Format {
 	return slices.DeleteFunc(shell(ctx).Settings.Offered(), func(f *formats.Format) bool { return f.Chat || !formatHas(f, t) })
 }
 
-// sample is a type's sample as one format or one webhook gets it.
+// sample is an event type's sample request, as rendered for one format or one webhook.
 type sample struct {
 	label string
 	body  []byte
 }
 
-// samplesFor starts with how the reader's webhooks get a type, and goes on with the other formats that have it.
+// samplesFor renders a type's sample for the account's webhooks first, and then for the other formats that have the type.
 func samplesFor(ctx context.Context, t models.EventType, webhooks []models.Webhook) (samples []sample) {
 	shown := map[string]bool{}
 	addFormat := func(f *formats.Format) {

@@ -12,10 +12,10 @@ import (
 	"github.com/sealpost/sealpost/static"
 )
 
-// Shell is what every page needs: who is looking, at which account, and when.
+// Shell is the data that every page needs, such as the caller, the account and the current time.
 type Shell struct {
 	Caller models.Caller
-	// Account is the zero value on a page that is about no account.
+	// Account is the zero value on a page that belongs to no account.
 	Account models.Account
 	URL     *url.URL
 	Now     models.Time
@@ -26,7 +26,7 @@ type Shell struct {
 	Base string
 	// Root starts every link to a page: Base, and then the path of the portal visit if this is one.
 	Root string
-	// Zone is the reader's time zone, or nil for UTC.
+	// Zone is the user's time zone, or nil for UTC.
 	Zone    *time.Location
 	Choices Choices
 	// Filters is set on a page that has a filter bar.
@@ -37,9 +37,9 @@ type Shell struct {
 	SendsMail bool
 	// Original is the value of OriginalField, on a page that has an edit form.
 	Original string
-	// Entered is the form that a browser has posted, for a page that cannot show that form again.
+	// Entered is the posted form, for an error page that cannot render that form again.
 	Entered url.Values
-	// Retentions are about to delete much, and are shown to admins.
+	// Retentions are the pending retention changes that will delete much data. Admins are warned of them.
 	Retentions []models.RetentionChange
 }
 
@@ -64,8 +64,8 @@ func shell(ctx context.Context) Shell { return ctx.Value(shellKey{}).(Shell) }
 
 func can(ctx context.Context, p models.Permission) bool { return shell(ctx).Caller.Can(p) }
 
-// to turns a console path into the address that a browser needs. Paths stay as they are until they go
-// into an attribute.
+// to turns a console path into a URL, by adding the public URL's path and the visit's. Call it only where a path goes into
+// an attribute.
 func to(ctx context.Context, path string) string { return shell(ctx).Root + path }
 
 // asset is the address of a file in package static.
@@ -82,14 +82,14 @@ func In(account, path string, pairs ...string) string {
 	return strings.TrimSuffix(path+"?"+query.Encode(), "?")
 }
 
-// in keeps a link within the account that is being looked at. The account is in every list's URL,
-// so that links can be shared and tabs do not disturb each other.
+// in adds the current account, and more query parameters as pairs, to a console path. Every list has the account in its
+// URL, so that links can be shared and tabs are independent.
 func in(ctx context.Context, path string, pairs ...string) string {
 	return In(shell(ctx).Account.Key, path, pairs...)
 }
 
-// here returns this page's URL with some parameters changed, at another path if one is given. It
-// drops the parameters that belong to one request, and the place in the list.
+// here returns the current page's path and query, with some parameters changed and, optionally, another path. It drops the
+// cursor and the parameters that htmx adds.
 func here(ctx context.Context, path string, changes ...string) string {
 	u := shell(ctx).URL
 	query := u.Query()
@@ -120,13 +120,13 @@ func param(ctx context.Context, name string) string {
 	return strings.TrimSpace(shell(ctx).URL.Query().Get(name))
 }
 
-// self is this page's URL.
+// self returns the current page's path and query, including the cursor.
 func self(ctx context.Context) string { return here(ctx, "", "cursor", param(ctx, "cursor")) }
 
 // WebhookPath is the page of a webhook.
 func WebhookPath(id string) string { return "/service-webhooks/" + id }
 
-// DeliveriesOf is the list of a webhook's deliveries, which outlasts its page.
+// DeliveriesOf is the list of a webhook's deliveries, which still works after the webhook is deleted.
 func DeliveriesOf(account, webhook string) string {
 	return In(account, "/deliveries", "webhook", webhook)
 }
@@ -147,7 +147,7 @@ func certificatePath(ctx context.Context, c models.Certificate) string {
 // TypePath is the page of an event type.
 func TypePath(name string) string { return "/event-types/" + url.PathEscape(name) }
 
-// Problem is why a form was refused. The zero value is no problem.
+// Problem holds the errors of a rejected form. The zero value means no errors.
 type Problem struct{ *models.Error }
 
 // For returns the message to show beside a field.

@@ -11,7 +11,7 @@ import (
 	"github.com/sealpost/sealpost/models"
 )
 
-// tone gives a state its colour and shape.
+// tone selects the colour and icon of a badge or a note. Its value is a CSS class.
 type tone string
 
 const (
@@ -19,9 +19,9 @@ const (
 	warn tone = "warn"
 	bad  tone = "bad"
 	off  tone = "off"
-	// shaky is as urgent as warn, for what is wrong now and not just waiting.
+	// shaky has the colour of warn, but marks a problem where warn marks waiting.
 	shaky tone = "shaky"
-	// missed is for what was not sent because its webhook was off.
+	// missed marks what was not sent because its webhook was disabled.
 	missed tone = "missed"
 	info   tone = "info"
 )
@@ -74,7 +74,7 @@ func outcomeStatuses(o models.Outcome) (all []status) {
 	return when(len(all) == 0, []status{{off, "No webhook took it"}}, all)
 }
 
-// unstable leaves out a webhook whose every attempt has failed, for which "Retrying" is the truer word.
+// unstable excludes a webhook whose attempts have all failed, which is shown as "Retrying" instead.
 func unstable(w models.Webhook) bool {
 	return w.Unstable() && (w.Recent.Failed < w.Recent.Attempts || w.LastError == "")
 }
@@ -117,7 +117,7 @@ func webhookProblem(w models.Webhook) string {
 	return ""
 }
 
-// lastError does not blame a new URL, or other new settings, for the error of the old ones.
+// lastError says so if the error is from before the webhook's URL or settings were changed.
 func lastError(w models.Webhook) string {
 	return when(w.LastFailure == "", "Last error, before the webhook was changed: ", "Last error: ") + w.LastError
 }
@@ -146,7 +146,7 @@ var failureWords = map[outbound.Failure]string{
 	outbound.Token: "Token endpoint error",
 }
 
-// outcome is the status code, or the class of failure when no answer came.
+// outcome is the status code, or the class of failure if there was no response.
 func outcome(code int, failure outbound.Failure) string {
 	if code != 0 {
 		return fmt.Sprint("HTTP ", code)
@@ -183,7 +183,7 @@ func holdReason(ctx context.Context, w models.Webhook, hold models.Hold) string 
 	return ""
 }
 
-// fateWords answers "why did my customer not get this?" for one webhook.
+// fateWords says what happened to an event at one webhook, and why.
 func fateWords(ctx context.Context, f models.Fate) (status, string) {
 	switch f.Verdict {
 	case models.NotSubscribed:

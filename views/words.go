@@ -59,7 +59,7 @@ func percent(share float64) string {
 	return strings.TrimSuffix(fmt.Sprintf("%.1f", tenths/10), ".0") + "%"
 }
 
-// span says a duration in its largest fitting unit.
+// span formats a duration in its largest fitting unit.
 func span(d time.Duration) string {
 	switch d = d.Abs(); {
 	case d < time.Minute:
@@ -120,7 +120,7 @@ func shortened(name string) string {
 	return string(runes[:maxName-end-1]) + "…" + string(runes[len(runes)-end:])
 }
 
-// inboxNumber is enough of an inbox's id to tell an account's few apart.
+// inboxNumber is the end of an inbox's id, which is enough to distinguish an account's inboxes.
 func inboxNumber(id string) string { return id[max(0, len(id)-4):] }
 
 func formatTitle(name string) string { return models.Webhook{Format: name}.Wire().Title }
@@ -168,10 +168,10 @@ func readable(body []byte, limit int) string {
 	return text
 }
 
-// indented lays JSON out for reading and changes nothing but white space. Other bytes stay as they are.
+// indented indents JSON. It returns anything else unchanged.
 func indented(body []byte) []byte {
 	var out bytes.Buffer
-	// Indenting multiplies deeply nested input, and a receiver chooses its own.
+	// Indenting greatly expands deeply nested JSON, which a receiver could send on purpose.
 	if len(body) > 4*maxShown || bytes.Count(body, []byte("["))+bytes.Count(body, []byte("{")) > 1000 || json.Indent(&out, body, "", "  ") != nil {
 		return body
 	}
@@ -210,7 +210,7 @@ func when[T any](condition bool, yes, no T) T {
 // CountDeliveries is for a message, such as "3 deliveries".
 func CountDeliveries(n int) string { return count(n, "delivery", "deliveries") }
 
-// Numbers writes a list as people type it.
+// Numbers formats a list as "1, 2, 3".
 func Numbers(numbers []int) string {
 	return strings.Join(strings.Fields(strings.Trim(fmt.Sprint(numbers), "[]")), ", ")
 }

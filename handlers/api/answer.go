@@ -14,7 +14,7 @@ type list[T any] struct {
 	Ignored    []string `json:"ignored_parameters,omitempty" doc:"The names in the query that this route does not have"`
 }
 
-// anyList is a pointer to a list of any type.
+// anyList is implemented by *list[T] for every T.
 type anyList interface{ setIgnored(names []string) }
 
 func (l *list[T]) setIgnored(names []string) { l.Ignored = names }

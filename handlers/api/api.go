@@ -39,7 +39,7 @@ type server struct {
 func Register(mux *httpx.Mux, config Config) {
 	s := &server{Config: config, mux: mux}
 	c := huma.DefaultConfig("Sealpost", config.Version)
-	// No docs page, which loads from a CDN, and no $schema member in the answers.
+	// Turn off the docs page, which loads from a CDN, and the $schema member in responses.
 	c.OpenAPIPath = ""
 	c.DocsPath = ""
 	c.SchemasPath = ""
@@ -77,7 +77,7 @@ func Register(mux *httpx.Mux, config Config) {
 	mux.HandleFunc("/api/", s.noRoute)
 }
 
-// nameTheParameter puts the cause into the detail of huma's own errors, which says "validation failed".
+// nameTheParameter replaces the detail of huma's own errors, "validation failed", with the parameter and its error.
 func nameTheParameter(_ huma.Context, _ string, answer any) (any, error) {
 	if problem, ok := answer.(*huma.ErrorModel); ok && len(problem.Errors) > 0 {
 		if name, ok := strings.CutPrefix(problem.Errors[0].Location, "query."); ok {
@@ -108,7 +108,7 @@ func (optionalID) Schema(registry huma.Registry) *huma.Schema {
 
 type callKey struct{}
 
-// HandleFunc is how huma adds a route. Authenticating here means that none can lack it.
+// HandleFunc is called by huma to add a route. Authenticating here means that no route can omit it.
 func (s *server) HandleFunc(pattern string, next func(http.ResponseWriter, *http.Request)) {
 	s.mux.HandleFunc(pattern, func(w http.ResponseWriter, r *http.Request) {
 		caller, err := httpx.Bearer(s.Store, w, r, "API")
@@ -139,7 +139,7 @@ func (s *server) noRoute(w http.ResponseWriter, r *http.Request) {
 
 const problemType = "application/problem+json"
 
-// WriteProblem answers with an RFC 9457 problem.
+// WriteProblem writes an error as an RFC 9457 problem.
 func WriteProblem(w http.ResponseWriter, r *http.Request, log *slog.Logger, err error) {
 	problem := problemOf(w, r, log, err)
 	httpx.WriteJSON(w, problem.Status, problemType, problem)

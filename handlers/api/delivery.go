@@ -85,7 +85,7 @@ func headerMap(headers []formats.Header) map[string]string {
 	return m
 }
 
-// maxBodiesShown bounds the request bodies in one answer. The newest attempts have theirs first.
+// maxBodiesShown limits the total size of the request bodies in one response. The newest attempts come first.
 const maxBodiesShown = 8 << 20
 
 func detailOf(d models.DeliveryDetail) deliveryDetail {

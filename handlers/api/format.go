@@ -17,7 +17,8 @@ func ownFormatOf(f models.OwnFormat) ownFormat {
 	return ownFormat{Name: f.Name, Definition: f.Own.Definition, Webhooks: f.Webhooks}
 }
 
-// formatInput passes over two members of an answer, so that one can be edited and sent back.
+// formatInput accepts and ignores the two read-only members of ownFormat, so that a client can edit a response and send it
+// back.
 type formatInput struct {
 	models.FormatInput
 	Name     string `json:"name,omitempty" doc:"Ignored"`

@@ -11,8 +11,8 @@ import (
 	"github.com/sealpost/sealpost/models"
 )
 
-// otherNames lists what other APIs, and the console, call each parameter of a list, as plainName writes
-// them. Where a name stands twice, the first parameter that the route has is meant.
+// otherNames lists the names that other APIs and the console use for each list parameter, normalized by plainName. If a
+// name appears twice, the first parameter that the route has wins.
 var otherNames = []struct{ parameter, names string }{
 	{"type", "types eventtype eventtypes eventname topic"},
 	{"since", "after from start starttime startdate fromdate datefrom createdafter createdsince createdfrom createdgte createdgt createdatgte"},
@@ -28,16 +28,16 @@ var otherNames = []struct{ parameter, names string }{
 
 var nameSeparators = strings.NewReplacer("_", "", "-", "", ".", "", "[", "", "]", "", " ", "")
 
-// plainName makes one name of eventType, event-type, event_type[] and filter[event_type].
+// plainName maps eventType, event-type, event_type[] and filter[event_type] to the same name.
 func plainName(name string) string {
 	return strings.TrimPrefix(nameSeparators.Replace(strings.ToLower(name)), "filter")
 }
 
-// meantParameter returns the one among the known parameters that a name plainly stands for, or "".
+// meantParameter returns the known parameter that an unknown name obviously stands for, or "".
 func meantParameter(name string, known []string) string {
 	name = plainName(name)
 	for _, parameter := range known {
-		if plainName(parameter) == name && parameter != "limit" { // a page of another size is no wrong answer
+		if plainName(parameter) == name && parameter != "limit" { // another page size does not make the result wrong
 			return parameter
 		}
 	}
@@ -49,8 +49,8 @@ func meantParameter(name string, known []string) string {
 	return ""
 }
 
-// checkParameters returns the names in a list's query that are not known. It refuses a filter under
-// another name or with several values, because the answer would look filtered so and not be.
+// checkParameters returns the unknown names in a list's query. It rejects a misnamed or repeated filter, because the
+// client would wrongly believe that the response was filtered by it.
 func checkParameters(query url.Values, known []string) (ignored []string, _ error) {
 	var errs []error
 	for _, name := range slices.Sorted(maps.Keys(query)) {
@@ -68,7 +68,7 @@ func checkParameters(query url.Values, known []string) (ignored []string, _ erro
 	return ignored, models.JoinProblems(errs...)
 }
 
-// queryParameters returns the names of those that huma reads into P.
+// queryParameters returns the names in the `query` tags of P.
 func queryParameters[P any]() (names []string) {
 	for _, field := range reflect.VisibleFields(reflect.TypeFor[P]()) {
 		if name := field.Tag.Get("query"); name != "" {
@@ -78,7 +78,7 @@ func queryParameters[P any]() (names []string) {
 	return names
 }
 
-// checkingParameters adds checkParameters to the handler of a list. It leaves any other as it is.
+// checkingParameters wraps a handler in checkParameters if it returns a list.
 func checkingParameters[P, B, R any](handle func(*call, *P, B) (R, error)) func(*call, *P, B) (R, error) {
 	if _, isList := any(new(R)).(anyList); !isList {
 		return handle

@@ -12,7 +12,7 @@ type formatPreviewInput struct {
 	models.PreviewEvent
 }
 
-// previewRequest is signed with a made-up secret.
+// previewRequest is signed with an example secret.
 type previewRequest struct {
 	Headers map[string]string `json:"headers"`
 	Body    string            `json:"body"`

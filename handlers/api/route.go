@@ -13,7 +13,7 @@ import (
 	"github.com/sealpost/sealpost/models"
 )
 
-// call is one authenticated request.
+// call holds one authenticated request.
 type call struct {
 	ctx    context.Context
 	w      http.ResponseWriter
@@ -23,11 +23,11 @@ type call struct {
 	tenant *models.Tenant
 }
 
-// none stands for a route's missing parameters, body or answer.
+// none is the type of parameters, a body or a response that a route does not have.
 type none struct{}
 
-// InAccount is the path of whatever belongs to an account. huma reads only exported fields, which
-// is why the embedded parameter types are exported.
+// InAccount is embedded in the parameters of every route under an account. Embedded parameter types must be exported,
+// because huma reads only exported fields.
 type InAccount struct {
 	Account string `path:"account" doc:"The platform's own key for the customer, or the account's uid"`
 }
@@ -60,18 +60,18 @@ type op struct {
 	summary string
 	// need is checked before the body is read. The store checks it again.
 	need models.Permission
-	// media is the type of an answer that is text and not JSON.
+	// media is the content type of a response that is not JSON.
 	media string
-	// anyEmptyBody takes what clients send for "no body", such as null, as an empty object.
+	// anyEmptyBody accepts what clients send for "no body", such as null, as an empty object.
 	anyEmptyBody bool
-	// replaces means that the body takes the place of an object, so that it may not be empty.
+	// replaces means that the body replaces a whole object, so it must not be empty.
 	replaces bool
 	// tooLarge replaces the error for a body over the limit, where only one field can be the cause.
 	tooLarge error
 }
 
-// add registers a route with parameters P, body B and answer R. huma parses the parameters and
-// documents all three. The body is decoded here, because huma's errors repeat the values sent.
+// add registers a route with parameters P, body B and response R. huma parses the parameters and documents all three. The
+// body is decoded here, because huma's errors quote the values sent, which may be secrets.
 func add[P, B, R any](s *server, handle func(c *call, params *P, body B) (R, error), o op) {
 	operation := o.operation()
 	handle = checkingParameters(handle)
@@ -141,7 +141,7 @@ func serve[P, B, R any](s *server, c *call, o op, params *P, handle func(*call, 
 			return answer, err
 		}
 	}
-	if !allowed { // only now, so that someone else's account is not found, whatever the role
+	if !allowed { // after the account look-up, so that someone else's account is a 404 for every role
 		return answer, c.caller.Need(o.need)
 	}
 	var body B

@@ -190,7 +190,7 @@ func bbInput(body []byte) (models.WebhookInput, error) {
 	return in, nil
 }
 
-// bbScope takes an invalid scope as "all", as the vendor does. Its certificate ids are integers.
+// bbScope treats an invalid scope as "all", as the vendor does. The vendor's certificate ids are integers.
 func bbScope(raw []byte) scope.Scope {
 	var s scope.Scope
 	err := json.Unmarshal(raw, &s)

@@ -55,7 +55,7 @@ func (v vendor) serve(c call, bodies *httpx.Bodies, handle func(call) error) (er
 	return handle(c)
 }
 
-// answer writes the value unless there is an error, which it returns.
+// answer writes the value as JSON if err is nil. It returns err.
 func answer[T any](c call, status int, value T, err error) error {
 	if err == nil {
 		httpx.WriteJSON(c.w, status, "application/json", value)
@@ -71,8 +71,8 @@ func deleteWebhook(c call) error {
 	return err
 }
 
-// webhooksIn returns the account's webhooks of one format, oldest first. A vendor's API shows no
-// others: its clients could not tell that they are signed differently.
+// webhooksIn returns the account's webhooks in one format, oldest first. A vendor's API hides the others, because its
+// clients could not tell that they are signed differently.
 func webhooksIn(c call, format string) (found []models.Webhook, err error) {
 	all, err := c.tenant.AllWebhooks(c.r.Context())
 	for _, w := range slices.Backward(all) {
@@ -83,7 +83,7 @@ func webhooksIn(c call, format string) (found []models.Webhook, err error) {
 	return found, err
 }
 
-// ofFormat guards a route about one webhook in the same way.
+// ofFormat responds with 404 if the webhook in the path has another format.
 func ofFormat(format string, handle func(call) error) func(call) error {
 	return func(c call) error {
 		w, err := c.tenant.Webhook(c.r.Context(), c.r.PathValue("id"))

@@ -19,7 +19,7 @@ func accountList(c *call) error {
 	return c.show(views.AccountChoices(choices, localPath(c.query("section"))), err)
 }
 
-// accountChoices is for the frame of a page, which is worth showing without them if they cannot be read.
+// accountChoices lists the accounts for the account switcher. It ignores errors, because the page works without them.
 func (c *call) accountChoices() views.Choices {
 	accounts, more, err := c.Store.AccountChoices(c.ctx, c.caller)
 	return views.Choices{Accounts: accounts, More: more || err != nil}

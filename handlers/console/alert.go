@@ -65,7 +65,8 @@ func alertUnsubscribe(c *call) error {
 	return c.showToRecipient(views.MessagePage("The alerts have stopped", "Your address was removed."), err)
 }
 
-// showToRecipient is show for someone who has no use for the error page's way to the sign-in form.
+// showToRecipient is show for someone who followed a link in an e-mail. The usual 404 page would point them to the sign-in
+// form, which they cannot use.
 func (c *call) showToRecipient(page templ.Component, err error) error {
 	if models.Is(err, models.NotFound) {
 		c.render(http.StatusNotFound, views.MessagePage("This link no longer works", err.Error()))

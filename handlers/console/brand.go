@@ -7,7 +7,7 @@ import (
 	"github.com/sealpost/sealpost/internal/accent"
 )
 
-// serveAccent works the colours out from the URL alone, so the settings page can try one that is not saved.
+// serveAccent computes the stylesheet from the URL alone, so that the settings page can preview an unsaved colour.
 func serveAccent(w http.ResponseWriter, r *http.Request) {
 	colour, err := accent.Parse(r.URL.Query().Get("colour"))
 	if err != nil {
@@ -23,7 +23,7 @@ func serveAccent(w http.ResponseWriter, r *http.Request) {
 	_, _ = io.WriteString(w, accent.PaletteOf(colour).CSS(selector))
 }
 
-// logoPolicy is for an SVG that is opened by itself, and not as an image in a page.
+// logoPolicy keeps an SVG logo from running scripts when its URL is opened directly.
 const logoPolicy = "sandbox; default-src 'none'; style-src 'unsafe-inline'; img-src data:; font-src data:; frame-ancestors 'none'"
 
 func logoShow(c *call) error {

@@ -12,30 +12,30 @@ import (
 	"github.com/sealpost/sealpost/views"
 )
 
-// call is one request to the console.
+// call holds one console request and what is known about it.
 type call struct {
 	*server
 	ctx     context.Context
 	w       http.ResponseWriter
 	r       *http.Request
 	caller  models.Caller
-	tenant  *models.Tenant // nil on a page that is about no account
+	tenant  *models.Tenant // nil on a page that belongs to no account
 	filters views.Filters
 
 	settings models.Settings
-	// visit is set for a portal visitor, and for a browser that is turned away from a visit.
+	// visit is set for a portal visitor, and also when the requested visit has ended or is someone else's.
 	visit *models.Visit
 
-	// upload is the file of a form that has one, and nil if none was chosen.
+	// upload is the uploaded file, or nil if none was chosen.
 	upload []byte
-	// original describes the values of the page's edit form: see merge.
+	// original holds digests of the values that an edit form is rendered with: see merge.
 	original string
-	// visitFlash is the message that the handler has left for a visitor.
+	// visitFlash is the flash that the handler has set for a portal visitor.
 	visitFlash views.Flash
 }
 
 func (c *call) parseForm(limit int64) error {
-	if c.uploading() { // only an admin may send that much: see parseUpload
+	if c.uploading() { // only admins may upload: see parseUpload
 		return nil
 	}
 	c.r.Body = http.MaxBytesReader(c.w, c.r.Body, limit)
@@ -63,7 +63,7 @@ func (c *call) posted() bool             { return c.r.Method == http.MethodPost 
 func (c *call) htmx() bool               { return c.r.Header.Get("HX-Request") == "true" }
 func (c *call) address() string          { return httpx.ClientAddress(c.r, c.TrustedProxies) }
 
-// embeddedPageSize keeps a frame, which is as high as its page, from taking over the page around it.
+// embeddedPageSize keeps lists short in an iframe, which grows to the height of its content.
 const embeddedPageSize = 20
 
 func (c *call) page() models.PageRequest {
@@ -74,24 +74,24 @@ func (c *call) page() models.PageRequest {
 	return page
 }
 
-// fromPage reports whether the request is a form that one of the console's pages has drawn.
+// fromPage reports whether the request is a form that the console rendered, as opposed to one from a script.
 func (c *call) fromPage() bool { return c.field(views.FormIDField) != "" }
 
-// wants reports whether a script is asking for only this part of the page.
+// wants reports whether htmx asks for only the named fragment of the page.
 func (c *call) wants(part string) bool { return c.htmx() && c.query("part") == part }
 
-// appending reports whether a script is asking for rows to add to a list.
+// appending reports whether htmx asks for more rows of a list.
 func (c *call) appending() bool { return c.htmx() && c.query("append") != "" }
 
-// refreshing reports whether a page is updating itself, which nobody has asked for.
+// refreshing reports whether the request is a page's automatic refresh.
 func (c *call) refreshing() bool { return c.htmx() && c.query("live") != "" }
 
-// words splits a field in which people list things.
+// words splits a field at commas, semicolons and white space.
 func words(text string) []string {
 	return strings.FieldsFunc(text, func(r rune) bool { return r == ',' || r == ';' || unicode.IsSpace(r) })
 }
 
-// optionalNumber reads a number that may be left empty.
+// optionalNumber parses a field's text. It returns nil for an empty one.
 func optionalNumber[T int | int64](field, text string) (*T, error) {
 	text = strings.TrimSpace(text)
 	if text == "" {

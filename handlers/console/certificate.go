@@ -5,7 +5,7 @@ import (
 	"github.com/sealpost/sealpost/views"
 )
 
-// withCertificates is for a page that the settings can hide.
+// withCertificates responds with 404 if the settings hide certificates.
 func withCertificates(h handler) handler {
 	return func(c *call) error {
 		if c.settings.NoCertificates {

@@ -8,18 +8,17 @@ import (
 	"github.com/sealpost/sealpost/models"
 )
 
-// sessionCookie is signed and encrypted. It holds only the name of a record in the database, so that
-// signing out really ends it.
+// sessionCookie is signed and encrypted. It holds only the token of a session in the database, so that signing out
+// invalidates it.
 const sessionCookie = "sealpost_session"
 
-// cookie returns an empty session for a cookie that is missing or not ours.
+// cookie returns an empty session if the cookie is missing or invalid.
 func (c *call) cookie(name string) *sessions.Session {
 	session, _ := c.cookies.New(c.r, name)
 	session.Options.Secure = c.overHTTPS()
 	return session
 }
 
-// dropCookie has the browser delete a cookie.
 func (c *call) dropCookie(cookie *sessions.Session) {
 	clear(cookie.Values)
 	cookie.Options.MaxAge = -1
@@ -35,7 +34,7 @@ func (c *call) session() string {
 	return token
 }
 
-// switchSession replaces the browser's session, which is ended, with a new one or with none.
+// switchSession ends the browser's current session, stores the new token (empty to sign out) and redirects to next.
 func (c *call) switchSession(token, next string) error {
 	if old := c.session(); old != "" {
 		if err := c.Store.SignOut(c.ctx, old); err != nil {
@@ -58,7 +57,7 @@ func (c *call) switchSession(token, next string) error {
 	return c.redirect(next)
 }
 
-// keepSession removes the cookie if the token is empty.
+// keepSession stores the token in the session cookie. An empty token deletes the cookie.
 func (c *call) keepSession(token string) error {
 	cookie := c.cookie(sessionCookie)
 	cookie.Values["token"] = token
@@ -68,7 +67,8 @@ func (c *call) keepSession(token string) error {
 	return cookie.Save(c.r, c.w)
 }
 
-// forgetEndedSession keeps a former user who comes back as a visitor from being asked for a password.
+// forgetEndedSession deletes the cookie of an ended session. Otherwise a former user who returns as a portal visitor would
+// be asked for a password.
 func (c *call) forgetEndedSession() error {
 	session := c.session()
 	if session == "" {

@@ -11,8 +11,7 @@ import (
 	"github.com/sealpost/sealpost/views"
 )
 
-// showHistory fills in a page's list of deliveries, from the filters in the URL, and shows the page
-// or the part of it that a script asks for.
+// showHistory loads the deliveries that match the URL's filters, and renders the page or the fragment that htmx asks for.
 func (c *call) showHistory(h views.History, page func(views.History) templ.Component) error {
 	if c.wants("detail") {
 		err := c.loadSelected(&h)
@@ -45,8 +44,8 @@ func (c *call) loadSelected(h *views.History) error {
 	return err
 }
 
-// loadHistory reads a page of deliveries. A list that is pinned to its first row does not move on to
-// newer ones, so that rows stay put while someone works with them.
+// loadHistory loads a page of deliveries. With the parameter "pin", the page starts at that row and leaves out newer ones,
+// so that a refresh does not move rows that someone is working with.
 func (c *call) loadHistory(h *views.History) error {
 	filter, err := c.deliveryFilter(h.Webhook)
 	if err != nil {
@@ -84,7 +83,7 @@ func attemptBody(c *call) error {
 	}
 	for _, a := range d.History {
 		if strconv.Itoa(a.Number) == c.r.PathValue("number") {
-			if c.query("as") == "text" { // a browser would lay JSON out in its own way
+			if c.query("as") == "text" { // a browser would reformat application/json
 				c.w.Header().Set("Content-Type", "text/plain; charset=utf-8")
 			} else {
 				c.w.Header().Set("Content-Type", "application/json")
@@ -109,8 +108,8 @@ func deliveryResendMany(c *call) error {
 	return c.resend(c.field("next"), chosen...)
 }
 
-// resend leads back to where the button was. The message stays while the page below it moves on, so it
-// says only what has happened.
+// resend resends deliveries and redirects to back. The message is in the past tense, because it stays on the page while
+// the deliveries' states refresh.
 func (c *call) resend(back string, deliveries ...string) error {
 	shown := map[string]int{}
 	for _, id := range deliveries {

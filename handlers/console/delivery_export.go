@@ -30,12 +30,12 @@ func deliveryExport(c *call) error {
 		if !errors.Is(c.r.Context().Err(), context.Canceled) {
 			c.Log.Warn("an export was cut short", "error", err)
 		}
-		panic(http.ErrAbortHandler) // a broken download, rather than a short file that looks whole
+		panic(http.ErrAbortHandler) // break the download, so that a truncated file does not look complete
 	}
 	return nil
 }
 
-// exportStep has a deadline of its own, so that an export may take as long as the history is.
+// exportStep loads one page under a fresh deadline, so that the request's deadline does not limit the export's size.
 func (c *call) exportStep(filter models.DeliveryFilter, cursor string) (models.Page[models.Delivery], error) {
 	ctx, cancel := httpx.RenewDeadline(c.ctx)
 	defer cancel()
@@ -89,8 +89,8 @@ func csvRow(d models.Delivery) []string {
 	}
 }
 
-// textCell keeps a spreadsheet from reading a value as a formula, a number or a date. Some split
-// cells at semicolons or tabs whatever the file uses, so each such part gets the same care.
+// textCell keeps a spreadsheet from reading a value as a formula, a number or a date. Some spreadsheets also split cells
+// at semicolons and tabs, so the text after each of those is escaped too.
 func textCell(text string) string {
 	var cell strings.Builder
 	atStart := true

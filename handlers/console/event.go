@@ -47,7 +47,7 @@ func eventErase(c *call) error {
 	}), err)
 }
 
-// eraseConsequence says what goes and what stays.
+// eraseConsequence tells the user what erasing removes and what it keeps.
 func eraseConsequence(e models.Event, sample bool) string {
 	goes := "Its data is removed from the event, its attempts and their responses, the test inboxes and the search. What still waits is not sent."
 	stays := "These stay: the event's id, type, times, channels, uid and idempotency key; the record of each delivery; "

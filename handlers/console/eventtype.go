@@ -13,7 +13,7 @@ import (
 	"github.com/sealpost/sealpost/views"
 )
 
-// offeredTypes is the catalogue as the console shows it. A webhook's page gives its format too.
+// offeredTypes returns the event types that the caller may see. format is nil except on a webhook's pages.
 func (c *call) offeredTypes(format *formats.Format) ([]models.EventType, error) {
 	offer := models.Offer{Settings: c.settings, Format: format}
 	if c.tenant != nil {
@@ -22,7 +22,7 @@ func (c *call) offeredTypes(format *formats.Format) ([]models.EventType, error) 
 	return c.Store.OfferedTypes(c.ctx, c.caller, offer)
 }
 
-// offeredType finds a type that the console shows. An admin can open the others too.
+// offeredType finds one of offeredTypes by name. For an admin it finds any type.
 func (c *call) offeredType(name string) (models.EventType, error) {
 	offered, err := c.offeredTypes(nil)
 	if err != nil {
@@ -121,7 +121,7 @@ func typeSave(c *call) error {
 	return nil
 }
 
-// addType refuses a name that is taken. A built-in type that this platform does not offer leaves its name free.
+// addType rejects a name that is in use. The name of a built-in type that this platform does not offer may be reused.
 func (c *call) addType(form views.TypeForm, stored models.EventType) error {
 	offered, err := c.offeredTypes(nil)
 	if err != nil {

@@ -13,7 +13,7 @@ import (
 	"github.com/sealpost/sealpost/views"
 )
 
-// Headers, lists of numbers and metadata, as the text of a field and back.
+// This file converts headers, lists of numbers and metadata to and from the text of a form field.
 
 const noRetries = "none"
 
@@ -43,7 +43,7 @@ func parseHeaderLines(text string) (map[string]string, error) {
 	return headers, nil
 }
 
-// parseHeaders sets apart the custom headers that keep their stored values.
+// parseHeaders returns the headers with new values, and the names of those that keep their stored value.
 func parseHeaders(text string) (_ *map[string]string, keep []string, _ error) {
 	headers, err := parseHeaderLines(text)
 	if err != nil {
@@ -68,7 +68,7 @@ func parseSchedule(text string) (*[]int, error) {
 	return parseNumbers("retry_schedule", text, "a number of seconds; write the waits like 5, 60, 3600")
 }
 
-// parseNumbers returns nil for an empty field. wanted says what each word should be.
+// parseNumbers returns nil for an empty field. wanted describes a valid item, for the error message.
 func parseNumbers(field, text, wanted string) (numbers *[]int, _ error) {
 	text = strings.TrimSpace(text)
 	if text != "" {

@@ -28,9 +28,9 @@ func (c *call) deliveryFilter(webhook string) (f models.DeliveryFilter, err erro
 	return f, models.JoinProblems(err, f.Check())
 }
 
-// showFiltered shows a list, or its filter bar with what is wrong in it.
+// showFiltered renders a page that has a filter bar, with the errors in its filters, if any.
 func (c *call) showFiltered(page templ.Component, refusal error) (err error) {
-	if !c.htmx() && c.filters.Types == nil { // the bar itself is never replaced
+	if !c.htmx() && c.filters.Types == nil { // htmx never replaces the bar
 		if c.filters.Types, err = c.offeredTypes(nil); err != nil {
 			return err
 		}

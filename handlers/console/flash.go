@@ -8,8 +8,8 @@ import (
 	"github.com/sealpost/sealpost/views"
 )
 
-// A flash carries a message across one redirect. A user's is in a cookie that is signed and encrypted.
-// A visitor's is kept with the visit, so that it needs no cookie and cannot show up in another tab's.
+// A flash is a message for the page after a redirect. A user's is in a signed and encrypted cookie. A visitor's is stored
+// with the visit, so that it needs no cookie and cannot appear in a tab of another visit.
 const (
 	flashCookie = "sealpost_flash"
 	flashLife   = time.Minute
@@ -35,8 +35,8 @@ func (c *call) setFlash(flash views.Flash) error {
 	return cookie.Save(c.r, c.w)
 }
 
-// reveal ends a form like done, and also shows a secret, once. Going through a redirect means that a
-// reload neither shows it again nor repeats the form.
+// reveal is redirectWithMessage that also shows a secret, once. Because of the redirect, a reload neither shows the secret
+// again nor resubmits the form.
 func (c *call) reveal(to, message, secret string) error {
 	return c.redirectWith(to, views.Flash{Message: message, Secret: secret})
 }
@@ -64,7 +64,8 @@ func (c *call) takeFlash() (flash views.Flash) {
 	flash.Message, _ = cookie.Values["message"].(string)
 	flash.Readable, _ = cookie.Values["readable"].(bool)
 	flash.Refused, _ = cookie.Values["refused"].(bool)
-	// A repeated form gets the cookie again, whoever has signed in since. One from an older node names no user.
+	// A replayed form sets this cookie again, even if another user has signed in since, so check whose secret it is. Cookies
+	// from older nodes have no user.
 	if user, named := cookie.Values["user"].(int64); c.caller.Role != "" && (!named || user == c.caller.UserID) {
 		flash.Secret, _ = cookie.Values["secret"].(string)
 	}
@@ -80,7 +81,7 @@ func (c *call) leaveFlash(visit models.Visit, flash views.Flash) error {
 	return c.Store.LeaveFlash(c.ctx, visit, encoded)
 }
 
-// takeVisitFlash leaves the message for a later page if it cannot be taken.
+// takeVisitFlash ignores errors. The flash then stays stored for a later page.
 func (c *call) takeVisitFlash() views.Flash {
 	if c.caller.Role == "" {
 		return views.Flash{}

@@ -77,7 +77,7 @@ func formatDelete(c *call, format models.OwnFormat) error {
 	})
 }
 
-// saveFormat also takes the preview, which shows the form again and stores nothing.
+// saveFormat also handles the preview button, which renders the form again and stores nothing.
 func (c *call) saveFormat(form views.FormatForm, before models.OwnFormat) error {
 	if c.field("step") == "preview" {
 		return c.showFormatForm(form, nil)
@@ -101,14 +101,14 @@ func (c *call) saveFormat(form views.FormatForm, before models.OwnFormat) error 
 	return c.done(c.in(views.FormatsPath), "The format was saved.")
 }
 
-// checkFormat reads a form, and returns what saving it would do.
+// checkFormat parses and validates the form, and returns what saving it would change.
 func (c *call) checkFormat(form views.FormatForm) (models.FormatInput, models.FormatChange, error) {
 	in, unreadable := formatInputOf(form)
 	change, err := c.Store.CheckFormat(c.ctx, c.caller, form.Name, in)
 	err = models.JoinProblems(unreadable, err)
 	if problem, _ := asProblem(err); problem.Error != nil {
 		for i, field := range problem.Fields {
-			if field.Field == "headers" { // that is the name of a webhook's custom headers
+			if field.Field == "headers" { // in the console, "headers" means a webhook's custom headers
 				problem.Fields[i].Field = "format_headers"
 			}
 		}
@@ -138,14 +138,14 @@ func (c *call) showFormatForm(form views.FormatForm, refusal error) (err error) 
 	})
 }
 
-// A one-line field shows the control characters of the signed content as escapes.
+// The signed content is edited in a one-line field, so its control characters are shown as escapes.
 var (
 	escapeContent   = strings.NewReplacer(`\`, `\\`, "\n", `\n`, "\r", `\r`, "\t", `\t`)
 	unescapeContent = strings.NewReplacer(`\\`, `\`, `\n`, "\n", `\r`, "\r", `\t`, "\t")
 )
 
 func formatFormOf(d formats.Definition) views.FormatForm {
-	f := views.FormatForm{Title: d.Title, Body: string(d.Body), Algorithm: "sha256", Encoding: "hex"} // as the lists start
+	f := views.FormatForm{Title: d.Title, Body: string(d.Body), Algorithm: "sha256", Encoding: "hex"} // the first option of each dropdown
 	for _, name := range slices.Sorted(maps.Keys(d.Headers)) {
 		f.Headers += name + ": " + d.Headers[name] + "\n"
 	}

@@ -8,7 +8,7 @@ import (
 )
 
 const (
-	// contentPolicy lacks only the sources of its last directive.
+	// contentPolicy must be completed with the value of frame-ancestors.
 	contentPolicy = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self' data:; " +
 		"connect-src 'self'; form-action 'self'; base-uri 'none'; frame-ancestors "
 	maxForm       = 256 << 10
@@ -17,7 +17,8 @@ const (
 
 type handler func(*call) error
 
-// guarded is what every page goes through.
+// guarded is the middleware of every page. It sets the security headers, loads the settings, checks for CSRF and renders
+// the handler's error.
 func (s *server) guarded(h handler) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
 		w.Header().Set("Content-Security-Policy", contentPolicy+"'none'")
@@ -44,7 +45,7 @@ func (c *call) run(h handler) error {
 	return h(c)
 }
 
-// allowFraming lets the listed origins frame the page, if it belongs to an embedded visit.
+// allowFraming lets the origins in the settings put the page in an iframe, if it belongs to an embedded visit.
 func (c *call) allowFraming() {
 	if c.visit != nil && c.visit.Embed && len(c.settings.FrameAncestors) > 0 {
 		c.w.Header().Set("Content-Security-Policy", contentPolicy+strings.Join(c.settings.FrameAncestors, " "))
@@ -60,13 +61,13 @@ func (s *server) public(pattern string, h handler) {
 	}))
 }
 
-// accountFinder opens the account that a request is about.
+// accountFinder returns the account that a request is about.
 type accountFinder func(*call) (*models.Tenant, error)
 
-// beforeEnrolment is the need of the one page that staff can use who must still set up a second factor.
+// beforeEnrolment marks the one route that is open to staff who must still set up a second factor.
 const beforeEnrolment models.Permission = "set up a second factor"
 
-// private adds a route for those who are signed in or on a visit, and have the permission.
+// private adds a route for users and portal visitors who have the permission.
 func (s *server) private(pattern string, need models.Permission, account accountFinder, h handler) {
 	forStaff := need == models.ReadAll || need == models.Administer
 	route := s.guarded(func(c *call) error {
@@ -119,9 +120,9 @@ func (c *call) serveForm(need models.Permission, h handler) (err error) {
 	return c.once(h)
 }
 
-// identify finds the caller. Under a visit's path that can only be its visitor. Elsewhere it is the
-// browser's user, or else the visitor of one of its visits. A user whose session has ended must sign in
-// again, or their open tabs would go on as a visitor's.
+// identify sets the caller. Under /visit/KEY that is the visit's visitor. Elsewhere it is the signed-in user or, without a
+// session cookie, the visitor of one of the browser's visits. A user whose session has ended must sign in again: otherwise
+// their open tabs would silently continue as a visitor.
 func (c *call) identify(account accountFinder) (err error) {
 	if c.visitKey() != "" {
 		return c.joinVisit()
@@ -133,7 +134,7 @@ func (c *call) identify(account accountFinder) (err error) {
 	return c.chooseVisit(account)
 }
 
-// refuseStranger leads a visitor back to their platform, and anyone else to the sign-in page.
+// refuseStranger sends an unauthenticated visitor back to their platform, and anyone else to the sign-in page.
 func (c *call) refuseStranger(forStaff bool) error {
 	hasWayBack := c.visit != nil && c.visit.ReturnURL != "" && !forStaff
 	if c.visitKey() != "" || hasWayBack {
@@ -143,7 +144,7 @@ func (c *call) refuseStranger(forStaff bool) error {
 	return c.toSignIn()
 }
 
-// form adds a page that posts to itself.
+// form adds the GET and POST routes of a page that posts to itself.
 func (s *server) form(path string, need models.Permission, account accountFinder, h handler) {
 	s.private("GET "+path, need, account, h)
 	s.private("POST "+path, need, account, h)

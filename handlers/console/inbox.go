@@ -18,7 +18,7 @@ func inboxList(c *call) error {
 	return c.show(views.InboxesPage(inboxes, webhooks), err)
 }
 
-// inboxShow also takes the page's form.
+// inboxShow also handles the page's form.
 func inboxShow(c *call) (refusal error) {
 	inbox, requests, err := c.tenant.Inbox(c.ctx, c.id())
 	if err != nil {
@@ -46,7 +46,7 @@ func inboxShow(c *call) (refusal error) {
 	})
 }
 
-// setInboxStatus returns the inbox as it is afterwards.
+// setInboxStatus returns the changed inbox, or the unchanged one with an error.
 func (c *call) setInboxStatus(inbox models.Inbox, typed string) (models.Inbox, error) {
 	status, err := optionalNumber[int]("status", typed)
 	if err != nil {
@@ -62,7 +62,7 @@ func (c *call) setInboxStatus(inbox models.Inbox, typed string) (models.Inbox, e
 	return changed, nil
 }
 
-// inboxDelete asks again if the webhooks that use the inbox are not those that the question named.
+// inboxDelete asks again if the webhooks that use the inbox have changed since the confirmation page was rendered.
 func inboxDelete(c *call) error {
 	inbox, _, err := c.tenant.Inbox(c.ctx, c.id())
 	if err != nil {

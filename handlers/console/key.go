@@ -10,7 +10,7 @@ import (
 	"github.com/sealpost/sealpost/views"
 )
 
-// keyring is an account's keys or the installation's.
+// keyring manages either an account's API keys or the installation's.
 type keyring interface {
 	Keys(context.Context, models.PageRequest) (models.Page[models.APIKey], error)
 	CreateKey(context.Context, models.KeyInput) (models.NewKey, error)

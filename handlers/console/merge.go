@@ -15,25 +15,25 @@ import (
 	"github.com/sealpost/sealpost/views"
 )
 
-// An edit form is posted whole, perhaps long after it was drawn. So it carries a digest of each value that
-// it was drawn with, and is merged with what is stored now. The struct tag `edit` names the values of
-// a form's type. Fields that have the same name, such as the kind of scope and its domain, are one value.
-// A struct that is tagged ",inline" has tags of its own.
+// An edit form posts all of its values, perhaps long after it was rendered. To avoid undoing other people's changes, it
+// carries a digest of each original value, and gets a three-way merge with what is stored now. The struct tag `edit` names
+// the values to merge. Fields with the same name, such as a scope's type and its domain, are merged as one value. A struct
+// tagged ",inline" has tags of its own.
 
-// withSecrets is a form that can replace values which it does not show.
+// withSecrets is a form that can overwrite stored values that it never shows.
 type withSecrets interface {
-	// SecretFingerprints has the fingerprint of each stored one, by the name in its tag.
+	// SecretFingerprints returns a fingerprint of each such value, by `edit` name.
 	SecretFingerprints() map[string]string
 }
 
-// fingerprintSuffix sets a value's fingerprint apart from its digest.
+// fingerprintSuffix distinguishes the key of a value's fingerprint from that of its digest.
 const fingerprintSuffix = ".secret"
 
-// drawFrom notes the values that an edit form is about to show.
+// drawFrom records the values that an edit form is about to be rendered with.
 func drawFrom[Form any](c *call, stored Form) { c.original = digestsOf(stored).Encode() }
 
-// merge gives each value that the person has not changed its stored one. It returns a Conflict for those
-// that they and someone else have both changed. Sending the form that then shows replaces the other's.
+// merge replaces each posted value that the user has not changed with the stored one. It returns a Conflict for values
+// that both the user and someone else have changed. Submitting the form again after that overwrites the other change.
 func merge[Form any](c *call, typed *Form, stored Form) error {
 	original, err := url.ParseQuery(c.field(views.OriginalField))
 	drawFrom(c, stored)
@@ -108,7 +108,8 @@ func digestsOf[Form any](form Form) url.Values {
 	return digests
 }
 
-// plainValue undoes what a value picks up on its way through a page: line ends, the layout of JSON, and the order of ticks.
+// plainValue normalizes what a round trip through the browser can change: line endings, JSON indentation and the order of
+// checkboxes.
 func plainValue(field reflect.Value) string {
 	switch value := field.Interface().(type) {
 	case []string:

@@ -6,15 +6,15 @@ import (
 	"github.com/sealpost/sealpost/models"
 )
 
-// A search by text that finds nothing in its period looks once more without it. A ticket's
-// "yesterday" is often in another time zone, or simply wrong.
+// A text search that finds nothing in its period runs again without the period, so that the page can point to a match at
+// another time. The "yesterday" of a support ticket is often in another time zone, or wrong.
 
-// missedInPeriod reports whether the first page of a search by text, within a period, is its last and is empty.
+// missedInPeriod reports whether a text search with a period has finished on its first page without a result.
 func (c *call) missedInPeriod(found int, next string) bool {
 	return found == 0 && next == "" && c.query("cursor") == "" && c.query("q") != "" && c.filters.Period != ""
 }
 
-// noteEventAtOtherTime takes the result of a search, and the function that has made it.
+// noteEventAtOtherTime sets Filters.OtherMatch. page is the result of find(filter).
 func (c *call) noteEventAtOtherTime(page models.Page[models.Event], filter models.EventFilter, find func(models.EventFilter) (models.Page[models.Event], error)) (err error) {
 	if !c.missedInPeriod(len(page.Items), page.Next) {
 		return nil
@@ -26,7 +26,7 @@ func (c *call) noteEventAtOtherTime(page models.Page[models.Event], filter model
 	return err
 }
 
-// findEvents is the tenant's FindEvents for the page in the URL, which also notes a match at another time.
+// findEvents loads the page of events that the URL asks for, and sets Filters.OtherMatch.
 func (c *call) findEvents(filter models.EventFilter) (models.Page[models.Event], error) {
 	find := func(f models.EventFilter) (models.Page[models.Event], error) {
 		return c.tenant.FindEvents(c.ctx, f, c.page())

@@ -14,8 +14,8 @@ import (
 	"github.com/sealpost/sealpost/views"
 )
 
-// period reads the time filter, and notes what its fields are to show. Its times are in the zone that
-// the URL names, or else in UTC, so that a link means the same to everyone.
+// period parses the time filter, and records in c.filters what its fields should show. Times are in the URL's zone, or
+// else in UTC, so that a link means the same to everyone.
 func (c *call) period() (since, until time.Time, err error) {
 	key := c.query("range")
 	if !c.r.URL.Query().Has("range") && c.query("since")+c.query("until") != "" {
@@ -46,7 +46,8 @@ var (
 	hasYear    = regexp.MustCompile(`\d{4}`)
 )
 
-// customPeriod takes in the whole day that the end names, and in the form also its whole minute.
+// customPeriod parses since and until. An end date includes that whole day. An end time from the form includes that whole
+// minute.
 func (c *call) customPeriod(zone *time.Location) (since, until time.Time, err error) {
 	from, to := c.withYear(c.query("since"), zone), c.withYear(c.query("until"), zone)
 	since, sinceErr := httpx.Time("since", from, zone)
@@ -71,7 +72,7 @@ func (c *call) customPeriod(zone *time.Location) (since, until time.Time, err er
 	return since, until, err
 }
 
-// withYear completes a date as the lists write it, such as "18 Dec, 15:34", which is in the present year.
+// withYear adds the current year to a date copied from a list, such as "18 Dec, 15:34".
 func (c *call) withYear(text string, zone *time.Location) string {
 	completed := fmt.Sprint(text, " ", c.Store.Now().Std().In(zone).Year())
 	if _, err := timetext.ParseIn(completed, zone); err != nil || hasYear.MatchString(text) {
@@ -85,7 +86,7 @@ func isDate(text string) bool {
 	return errors.Is(err, timetext.ErrDateOnly)
 }
 
-// timeField returns the text that means the same in the reader's zone, which the form will send back.
+// timeField converts a filter's time to the user's zone, because the form will submit it with that zone.
 func (c *call) timeField(typed string, read time.Time, date bool, zone *time.Location) string {
 	if read.IsZero() || date && zone.String() == c.zone().String() {
 		return typed

@@ -8,7 +8,7 @@ import (
 	"github.com/sealpost/sealpost/views"
 )
 
-// portalOpen takes a portal link, and the button on its page.
+// portalOpen handles a portal link, and the Continue button on its page.
 func portalOpen(c *call) error {
 	visit, err := c.Store.VisitOfLink(c.ctx, c.r.PathValue("token"))
 	if models.Is(err, models.NotFound) {
@@ -32,7 +32,7 @@ func portalOpen(c *call) error {
 	return c.show(views.PortalPage(visit.AccountName), nil)
 }
 
-// enterFrame first finds out whether the frame gets cookies, by setting one and coming back.
+// enterFrame first tests whether the iframe can store cookies, by setting one and redirecting to itself.
 func (c *call) enterFrame(visit models.Visit) error {
 	_, missing := c.r.Cookie(probeCookie)
 	if missing == nil || c.query("cookie") == "set" {
@@ -66,8 +66,8 @@ func (c *call) showSpentLink() error {
 	return nil
 }
 
-// openSignInLink takes the links that start a session and no visit: a user's, and a portal link that
-// was made before the upgrade to visits.
+// openSignInLink handles the links that start a session instead of a visit: a user's sign-in link, and a portal link from
+// a release that had no visits.
 func (c *call) openSignInLink() error {
 	token := c.r.PathValue("token")
 	subject, err := c.Store.PeekLink(c.ctx, models.ForPortal, token)

@@ -14,7 +14,7 @@ import (
 	"github.com/sealpost/sealpost/views"
 )
 
-// in returns a path within the current account.
+// in adds the current account to a console path.
 func (c *call) in(path string) string {
 	if c.tenant == nil {
 		return path
@@ -22,7 +22,7 @@ func (c *call) in(path string) string {
 	return views.In(c.tenant.Account.Key, path)
 }
 
-// show renders a page, unless the call that fetched its content failed.
+// show renders a page if err, the error from loading its data, is nil. It returns err.
 func (c *call) show(component templ.Component, err error) error {
 	if err == nil {
 		c.render(http.StatusOK, component)
@@ -43,7 +43,7 @@ func (c *call) render(status int, component templ.Component) {
 		Settings:  c.settings,
 		Visit:     c.visit,
 		SendsMail: c.Store.SendsMail(),
-		Original:  cmp.Or(c.original, c.field(views.OriginalField)), // a preview passes it on
+		Original:  cmp.Or(c.original, c.field(views.OriginalField)), // a preview keeps the posted digests
 	}
 	if c.fromPage() {
 		shell.Entered = c.r.PostForm
@@ -51,14 +51,14 @@ func (c *call) render(status int, component templ.Component) {
 	if c.tenant != nil {
 		shell.Account = c.tenant.Account
 	}
-	if !c.htmx() { // a refresh in another tab must not swallow the message
+	if !c.htmx() { // a refresh in another tab must not consume the flash
 		shell.Flash = c.takeFlash()
 	}
 	if !c.htmx() && c.caller.HasSeveralAccounts() && status < http.StatusInternalServerError {
 		shell.Choices = c.accountChoices()
 	}
 	if !c.htmx() && c.caller.Can(models.Administer) && status < http.StatusInternalServerError {
-		shell.Retentions, _ = c.Store.WaitingRetentions(c.ctx, c.caller) // the page is of use without them
+		shell.Retentions, _ = c.Store.WaitingRetentions(c.ctx, c.caller) // the page works without them
 	}
 	c.w.Header().Set("Content-Type", "text/html; charset=utf-8")
 	c.w.WriteHeader(status)
@@ -68,8 +68,7 @@ func (c *call) render(status int, component templ.Component) {
 	}
 }
 
-// showForm shows a form, with what was wrong if there is an error that the person can fix. It
-// returns any other error.
+// showForm renders a form. An err that the user can fix is shown in the form, and any other is returned.
 func (c *call) showForm(err error, form func(views.Problem) templ.Component) error {
 	if err == nil {
 		return c.show(form(views.Problem{}), nil)
@@ -96,17 +95,17 @@ func (c *call) fail(err error) {
 	c.w.Header().Set("HX-Retarget", "#notice")
 	c.w.Header().Set("HX-Reselect", "p")
 	if c.refreshing() && status != http.StatusNotFound {
-		c.w.Header().Set("HX-Reswap", "none") // nobody asked for it, so its failure is not shown
+		c.w.Header().Set("HX-Reswap", "none") // the user did not ask for the refresh, so show no error
 	} else {
 		c.w.Header().Set("HX-Reswap", "innerHTML show:top")
 	}
 	c.render(status, views.ErrorNotice(message))
 }
 
-// redirect leads to a console path.
+// redirect takes a console path, and adds the public URL's path and the visit's.
 func (c *call) redirect(path string) error { return c.redirectTo(c.root() + path) }
 
-// redirectTo leads to a whole page, also from an htmx request.
+// redirectTo takes a complete URL or path. It makes htmx load the whole page too.
 func (c *call) redirectTo(to string) error {
 	if c.htmx() {
 		c.w.Header().Set("HX-Redirect", to)
@@ -117,12 +116,12 @@ func (c *call) redirectTo(to string) error {
 	return nil
 }
 
-// done ends a form that worked: it leads to a page that shows the message.
+// done redirects after a successful form, to a page that shows the message.
 func (c *call) done(to, message string) error { return c.reveal(to, message, "") }
 
 func (c *call) toSignIn() error {
 	next := c.r.URL
-	if c.htmx() || c.posted() { // come back to the page, not to its fragment or its form's target
+	if c.htmx() || c.posted() { // return to the page, not to an htmx fragment or a POST route
 		next = c.referrer()
 	}
 	path := "/login"
@@ -136,7 +135,7 @@ func (c *call) toSignIn() error {
 	return c.redirect(path)
 }
 
-// referrer is the console page that the request came from, or else the first.
+// referrer returns the console page that the request came from, or an empty URL.
 func (c *call) referrer() *url.URL {
 	from, err := url.Parse(c.r.Referer())
 	if err != nil {
@@ -149,7 +148,7 @@ func (c *call) referrer() *url.URL {
 	return &url.URL{Path: path, RawQuery: from.RawQuery}
 }
 
-// localPath keeps a "next" parameter from leading out of the console or the visit.
+// localPath keeps a "next" parameter from redirecting out of the console or the visit.
 func localPath(next string) string {
 	path, err := weburl.Path(next)
 	if err != nil {

@@ -1,4 +1,4 @@
-// Package console is the browser's side of Sealpost. Handlers parse, make one call and render.
+// Package console has the handlers of the web console. They parse a request, call the store and render a view.
 package console
 
 import (
@@ -34,7 +34,7 @@ type server struct {
 	csrf    *http.CrossOriginProtection
 	// inVisit has the routes that can be reached under a visit's path.
 	inVisit *http.ServeMux
-	// lastSettings are for the error page, when the database cannot be read.
+	// lastSettings let the error page keep its branding when the database cannot be read.
 	lastSettings atomic.Pointer[models.Settings]
 }
 
@@ -58,7 +58,7 @@ func Register(mux *httpx.Mux, config Config) error {
 		SameSite: http.SameSiteLaxMode,
 		Secure:   public.Scheme == "https",
 	}
-	// The cookie outlasts its session and any visit that began in it: see identify.
+	// The cookie must outlive its session and any visit that began during it: see identify.
 	s.cookies.MaxAge(int((models.SessionLife + models.VisitMemory).Seconds()))
 	s.routes()
 	// A reverse proxy may rewrite Host, which the check compares with Origin for older browsers.
@@ -79,7 +79,7 @@ func (s *server) routes() {
 	s.public("GET /login/sso", ssoBegin)
 	s.public("GET "+SSOCallback, ssoFinish)
 	s.mux.HandleFunc("POST "+SSOCallback, ssoRelay)
-	s.mux.HandleFunc("POST /logout", s.guarded(signOut)) // anyone may, and twice is as good as once, so no answer is stored
+	s.mux.HandleFunc("POST /logout", s.guarded(signOut)) // needs no permission and is idempotent, so it skips runOnce
 	s.public("GET /forgot", forgotShow)
 	s.public("POST /forgot", forgotSend)
 	s.public("GET /setup/{token}", setupShow)
@@ -175,7 +175,7 @@ func (s *server) routes() {
 	s.private("GET /admin/audit", admin, anyAccount, auditList)
 }
 
-// keepForGood is for a file whose address changes with its content.
+// keepForGood is the Cache-Control of a file whose URL changes with its content.
 const keepForGood = "public, max-age=31536000, immutable"
 
 func serveStatic(w http.ResponseWriter, r *http.Request) {
@@ -199,5 +199,5 @@ func notFound(c *call) error {
 
 var errNoPage = models.Errorf(models.NotFound, "there is no page at this address")
 
-// global reports whether a page that serves both an account and the installation is the latter's.
+// global reports whether a handler that serves both /x and /admin/x was reached as the latter.
 func (c *call) global() bool { return strings.HasPrefix(c.r.URL.Path, "/admin/") }

@@ -28,8 +28,8 @@ func searchShow(c *call) (err error) {
 
 var namedDay = regexp.MustCompile(`\b(today|yesterday)\b`)
 
-// reinterpret changes a search that has found nothing into what was probably meant, if that is plain:
-// an event type, or the one value in a sentence and its day. The page says so, and its links carry the change.
+// reinterpret rewrites a query that found nothing, if its meaning is obvious: it is an event type, or a sentence with one
+// searchable value and perhaps a day. The page says so, and its links use the new query.
 func (c *call) reinterpret() (changed bool) {
 	typed := c.query("q")
 	query := c.r.URL.Query()
@@ -69,7 +69,8 @@ func (c *call) search() (models.Results, error) {
 	})
 }
 
-// searchWith looks in an owner's account. For staff it looks in the one that they have picked, or in all.
+// searchWith searches an owner's current account. For staff it searches the account in the parameter "in", or all
+// accounts.
 func (c *call) searchWith(filter models.EventFilter) (models.Results, error) {
 	if !c.caller.Can(models.ReadAll) {
 		return c.tenant.Search(c.ctx, filter, c.query("cursor"))

@@ -40,7 +40,7 @@ func codeEnter(c *call) error {
 	return c.switchSession(session, next)
 }
 
-// codesLeft goes without the number if that cannot be read, since the code has been spent on this sign-in.
+// codesLeft leaves out the count on an error. The code is already used up, so the sign-in must not fail.
 func (c *call) codesLeft(session string) string {
 	const used, advice = "That recovery code is now used up. ", "You can make new ones on your profile."
 	caller, err := c.Store.CallerOfSession(c.ctx, session)
@@ -54,7 +54,8 @@ func (c *call) codesLeft(session string) string {
 	return fmt.Sprintf("%sYou have %d left. %s", used, left, advice)
 }
 
-// enrolCookie keeps the secret on offer the same when the page is loaded again, as phones do after a look at another app.
+// enrolCookie keeps the proposed secret across reloads. Phones often reload the page after a switch to the authenticator
+// app.
 const (
 	enrolCookie = "sealpost_enrol"
 	enrolLife   = 15 * time.Minute
@@ -72,7 +73,8 @@ func (c *call) secretOnOffer(user models.User) (string, error) {
 	return secret, cookie.Save(c.r, c.w)
 }
 
-// enrol keeps the new secret in the browser, so that nothing is stored until the user's app has proved that it has it.
+// enrol sets up a second factor. The secret is kept in the browser, and stored only once the user has entered a valid
+// code.
 func enrol(c *call) error {
 	user, err := c.Store.Profile(c.ctx, c.caller)
 	if err != nil {
@@ -96,7 +98,7 @@ func enrol(c *call) error {
 			return c.revealCodes("Your second factor is set up, and your other sessions have ended.", codes)
 		}
 	}
-	const pixels = 400 // twice what is shown
+	const pixels = 400 // twice the displayed size
 	if page.QRCode, err = onetime.QRCode(page.Secret, c.settings.Product(), user.Email, pixels); err != nil {
 		return err
 	}
@@ -111,7 +113,7 @@ func (c *call) revealCodes(message string, codes []string) error {
 	return c.reveal(c.in("/profile"), message, strings.Join(codes, "\n"))
 }
 
-// confirmWithCode shows a form that asks for a code, and when that is posted calls do.
+// confirmWithCode renders a confirmation page that asks for a second-factor code, and calls do when it is posted.
 func (c *call) confirmWithCode(page views.Confirmation, do func(code string) error) error {
 	if _, err := c.Store.Profile(c.ctx, c.caller); err != nil {
 		return err

@@ -30,7 +30,7 @@ func formOfSettings(s models.Settings) views.SettingsForm {
 	}
 }
 
-// settingsSave also takes the preview, which shows the form again and stores nothing.
+// settingsSave also handles the preview button, which renders the form again and stores nothing.
 func settingsSave(c *call) error {
 	form, saving := c.typedSettings(), c.field("step") != "preview"
 	var conflict error
@@ -46,7 +46,7 @@ func settingsSave(c *call) error {
 		}
 	}
 	form.Preview = preview
-	form.NewLogo = image.DataURL() // a browser does not fill a file field again
+	form.NewLogo = image.DataURL() // browsers cannot prefill a file input
 	return c.showForm(refusal, func(p views.Problem) templ.Component {
 		form.Problem = p
 		return views.SettingsPage(form)

@@ -20,7 +20,7 @@ func home(c *call) error {
 
 func signInShow(c *call) error { return c.showSignIn(c.query("next"), nil) }
 
-// showSignIn shows any refusal but an internal error on the page, which is where to try again.
+// showSignIn renders the sign-in page with any error but an internal one, so that the user can try again.
 func (c *call) showSignIn(next string, refusal error) error {
 	page := views.SignIn{
 		Email:       c.field("email"),

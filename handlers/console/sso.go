@@ -24,7 +24,7 @@ type SSO struct {
 	TrustAddresses bool
 }
 
-// SSOCallback is the path that the provider sends browsers back to.
+// SSOCallback is the path that the provider redirects back to.
 const SSOCallback = "/login/sso/callback"
 
 func (s *SSO) roleOf(groups []string) models.Role {
@@ -73,7 +73,7 @@ func (c *call) sendToProvider(address string, attempt sso.Attempt, next string) 
 	return c.redirectTo(address)
 }
 
-// takeAttempt returns the sign-in that this browser began with the state in the URL, once.
+// takeAttempt returns the sign-in attempt for the URL's state, if this browser began it, and deletes its cookie.
 func (c *call) takeAttempt() (a sso.Attempt, next string, err error) {
 	cookie := c.cookie(attemptCookie(c.query("state")))
 	a.State, _ = cookie.Values["state"].(string)
@@ -89,7 +89,8 @@ func (c *call) takeAttempt() (a sso.Attempt, next string, err error) {
 	return a, next, nil
 }
 
-// ssoRelay takes an answer that the provider's page has posted. Such a request has no cookies, so the browser is sent on to ssoFinish.
+// ssoRelay handles a callback that the provider posts (form_post). Browsers send no SameSite=Lax cookies with a cross-site
+// POST, so it redirects to ssoFinish.
 func ssoRelay(w http.ResponseWriter, r *http.Request) {
 	const maxAnswer = 32 << 10
 	r.Body = http.MaxBytesReader(w, r.Body, maxAnswer)
@@ -97,7 +98,7 @@ func ssoRelay(w http.ResponseWriter, r *http.Request) {
 	for _, name := range []string{"code", "state", "error", "error_description"} {
 		answer.Set(name, r.PostFormValue(name))
 	}
-	w.Header().Set("Location", path.Base(SSOCallback)+"?"+answer.Encode()) // relative, so that it holds under a sub-path
+	w.Header().Set("Location", path.Base(SSOCallback)+"?"+answer.Encode()) // relative, so that it works under a sub-path
 	w.WriteHeader(http.StatusSeeOther)
 }
 
@@ -105,7 +106,7 @@ func ssoFinish(c *call) error {
 	if c.SSO == nil {
 		return errNoSSO
 	}
-	// A refusal is logged even if it belongs to no attempt, since some providers leave the state out of it.
+	// Log the provider's error before checking the state, because some providers omit the state from errors.
 	var refusal string
 	if code := c.query("error"); code != "" {
 		refusal = c.SSO.Provider.Redact(code + " " + c.query("error_description"))
@@ -157,7 +158,7 @@ func (c *call) retryWithFewerScopes(refused sso.Attempt, next string) error {
 
 const ssoFailed = "a single sign-on failed"
 
-// providerFailed keeps the cause for the log, since the page is open to anyone.
+// providerFailed logs the cause and returns a generic error, because the sign-in page is public.
 func (c *call) providerFailed(err error) error {
 	c.Log.Warn(ssoFailed, "error", err)
 	if errors.Is(err, sso.ErrUnreachable) {

@@ -13,20 +13,20 @@ import (
 	"github.com/sealpost/sealpost/views"
 )
 
-// A browser that sends a form twice shows only the second answer. So the first one's is stored, and
-// given again. Every route goes through once; a handler has nothing to do for it.
+// When a form is submitted twice, the browser shows only the second response. So the first response is stored and
+// replayed. Every route goes through runOnce, and handlers need do nothing for this.
 
-// formAnswer is a response, kept for a repeat of its form. It is stored as JSON for models.ReplayLife.
+// formAnswer is the response to a form. It is stored as JSON for models.ReplayLife.
 type formAnswer struct {
 	Header http.Header `json:"header"`
 	Body   []byte      `json:"body"`
-	// A user's flash is a cookie among the headers. A visitor's is stored with their visit, and must be stored again.
+	// A user's flash is a cookie in Header. A visitor's is stored with the visit, so a replay must store it again.
 	Visit string      `json:"visit,omitempty"`
 	Flash views.Flash `json:"flash"`
 }
 
-// submission identifies a posted form by its id, its target and what was filled in. It leaves out the
-// cookies, which the first answer may have changed. It is empty for a request that stores nothing or has no id.
+// submission identifies a posted form by its id, URL and values. Cookies are left out, because the first response may have
+// changed them. It is empty for a preview, and for a request without a form id.
 func (c *call) submission() models.Submission {
 	if !c.fromPage() || c.field("step") != "" {
 		return ""
@@ -36,7 +36,7 @@ func (c *call) submission() models.Submission {
 	return models.Submission(strings.Join([]string{c.visitKey(), c.r.URL.RequestURI(), fields.Encode(), string(c.upload)}, "\n"))
 }
 
-// once runs a handler, unless the request repeats a form that has had an effect.
+// once runs the handler, or replays the stored response if the same form has already taken effect.
 func (c *call) once(h handler) error {
 	submission := c.submission()
 	if submission == "" {
@@ -49,11 +49,11 @@ func (c *call) once(h handler) error {
 	return c.answerWith(answer, repeat)
 }
 
-// repeatAnswer is for a request that is about to be refused. The first submission may itself have ended the
-// session or deleted the object, and its sender is still owed the answer.
+// repeatAnswer replays the stored response, if there is one, to a request that would be rejected. The first submission may
+// itself have ended the session or deleted the object.
 func (c *call) repeatAnswer() (answered bool, err error) {
 	if !c.posted() || c.parseForm(maxForm) != nil || c.submission() == "" {
-		return false, nil //nolint:nilerr // the refusal stands
+		return false, nil //nolint:nilerr // the caller returns its own error
 	}
 	answer, found, err := c.Store.AnswerTo(c.ctx, c.submission())
 	if err != nil || !found {
@@ -62,7 +62,8 @@ func (c *call) repeatAnswer() (answered bool, err error) {
 	return true, c.answerWith(answer, true)
 }
 
-// record runs a handler to its end, also when the browser has dropped the request for its repeat.
+// record runs the handler and captures its response. It ignores cancellation, because a double click aborts the first
+// request.
 func (c *call) record(h handler) models.Answer {
 	detached := *c
 	detached.ctx = context.WithoutCancel(c.ctx)
@@ -99,7 +100,7 @@ func (c *call) answerWith(answer models.Answer, repeat bool) error {
 		}
 	}
 	maps.Copy(c.w.Header(), kept.Header)
-	if to := kept.Header.Get("Location"); to != "" && c.htmx() { // the script was loaded between the two clicks
+	if to := kept.Header.Get("Location"); to != "" && c.htmx() { // htmx loaded between the two clicks
 		return c.redirectTo(to)
 	}
 	c.w.WriteHeader(answer.Status)
@@ -107,7 +108,7 @@ func (c *call) answerWith(answer models.Answer, repeat bool) error {
 	return nil
 }
 
-// recorder is a ResponseWriter that keeps the response.
+// recorder is a ResponseWriter that buffers the response.
 type recorder struct {
 	status int
 	header http.Header

@@ -9,10 +9,10 @@ import (
 	"github.com/sealpost/sealpost/views"
 )
 
-// recentEvents is how many real events a preview can be tried on.
+// recentEvents is how many real events a preview offers.
 const recentEvents = 15
 
-// startTrial returns a form's preview with its choices, and no result yet.
+// startTrial returns a preview with the events to choose from, and no result yet.
 func (c *call) startTrial() (views.Trial, error) {
 	trial := views.Trial{On: c.field("preview_on")}
 	if c.tenant == nil {
@@ -23,7 +23,7 @@ func (c *call) startTrial() (views.Trial, error) {
 	return trial, err
 }
 
-// asProblem tells what is wrong with an input from any other error.
+// asProblem converts a validation error to a Problem, and returns any other error.
 func asProblem(err error) (views.Problem, error) {
 	if refusal, ok := errors.AsType[*models.Error](err); ok && models.Is(err, models.Invalid) {
 		return views.Problem{Error: refusal}, nil
@@ -31,17 +31,17 @@ func asProblem(err error) (views.Problem, error) {
 	return views.Problem{}, err
 }
 
-// madeUpClient stands for the OAuth 2 settings of a form, which a preview shows only as a hidden header.
+// madeUpClient replaces the form's OAuth 2 settings in a preview, which shows only a redacted header for them.
 var madeUpClient = models.OAuth2Input{OAuth2: models.OAuth2{TokenURL: "https://example.invalid", ClientID: "id"}, ClientSecret: "secret"}
 
-// tryWebhook takes only the fields that choose and shape a request, so that a half-typed URL does not
-// hide the preview. Half-chosen types and scopes, and a half-typed secret, are passed over too.
+// tryWebhook previews the form's webhook. It uses only the fields that affect matching and the request, so that an
+// incomplete URL does not block the preview. Invalid types, scope, channels or secret are replaced with defaults.
 func (c *call) tryWebhook(form views.WebhookForm) (views.Trial, error) {
 	trial, err := c.startTrial()
 	if err != nil {
 		return trial, err
 	}
-	typed, _ := inputOf(form) // a field that cannot be read is left out
+	typed, _ := inputOf(form) // fields that do not parse are left out
 	in := models.WebhookInput{
 		Format:      typed.Format,
 		EventTypes:  typed.EventTypes,

@@ -13,7 +13,7 @@ import (
 )
 
 const (
-	// maxUpload is far above any limit on a file, so that the wrong file does not cost the rest of the form.
+	// maxUpload is far above the limit on a logo, so that an oversized file gives a field error and the other fields are kept.
 	maxUpload = 64 << 20
 	// maxUploadText is for all other fields together. It leaves room for a logo as a data: URL.
 	maxUploadText = 1 << 20
@@ -28,7 +28,7 @@ func (c *call) parseUpload() error {
 	c.r.Body = http.MaxBytesReader(c.w, c.r.Body, maxUpload)
 	parts, err := c.r.MultipartReader()
 	if err == nil {
-		c.r.PostForm, c.upload, err = readParts(parts, logo.MaxBytes+1) // one more shows that it is too large
+		c.r.PostForm, c.upload, err = readParts(parts, logo.MaxBytes+1) // the extra byte reveals an oversized file
 	}
 	if err != nil {
 		return models.Errorf(models.Malformed, "the form is damaged, or its file is far too large")
@@ -36,12 +36,12 @@ func (c *call) parseUpload() error {
 	return c.checkFormText()
 }
 
-// readParts keeps nothing on disk, unlike ParseMultipartForm.
+// readParts keeps the first keep bytes of the file. Unlike ParseMultipartForm, it writes nothing to disk.
 func readParts(parts *multipart.Reader, keep int64) (fields url.Values, file []byte, _ error) {
 	fields = url.Values{}
 	for room := int64(maxUploadText); room > 0; {
 		part, err := parts.NextPart()
-		if err == io.EOF { //nolint:errorlint // a wrapped one means that the form is cut short
+		if err == io.EOF { //nolint:errorlint // a wrapped EOF means that the form is truncated
 			return fields, file, nil
 		}
 		if err != nil {

@@ -21,7 +21,7 @@ func withUser(h func(*call, models.User) error) handler {
 	}
 }
 
-// typedUser reads the form. Its error is about the accounts whose names were typed.
+// typedUser reads the form. It fails if a name in other_accounts is not that of an account.
 func (c *call) typedUser() (form views.UserForm, err error) {
 	form = views.UserForm{Email: c.field("email"), Role: c.field("role"), OtherAccounts: c.field("other_accounts")}
 	keys := words(strings.Join(c.r.PostForm["accounts"], " "))
@@ -39,7 +39,7 @@ func (c *call) typedUser() (form views.UserForm, err error) {
 	return form, err
 }
 
-// joinKeys gives one text for a set of accounts, whatever their order on the page.
+// joinKeys sorts the keys, so that merge sees the same text whatever their order on the page.
 func joinKeys(keys []string) string {
 	return strings.Join(slices.Compact(slices.Sorted(slices.Values(keys))), " ")
 }
@@ -115,7 +115,7 @@ func userEdit(c *call, user models.User) error {
 	})
 }
 
-// userSaved ends the edit form. If the user has lost access, it leads on to the keys that they made.
+// userSaved finishes a successful edit. If the user has lost access, it redirects to the API keys that they created.
 func (c *call) userSaved(before models.User) error {
 	revoked, err := c.revokeTickedKeys()
 	if err != nil {

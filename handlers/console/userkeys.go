@@ -13,7 +13,8 @@ const tickedKeysRevoked = "The keys that you ticked were revoked."
 
 func (c *call) tickedKeys() []string { return c.r.PostForm["revoke"] }
 
-// revokeTickedKeys is for a form that does something else too. It returns what to add to that form's message.
+// revokeTickedKeys revokes the keys selected in a user's edit or removal form. It returns text to append to that form's
+// message.
 func (c *call) revokeTickedKeys() (string, error) {
 	if len(c.tickedKeys()) == 0 {
 		return "", nil
@@ -28,7 +29,7 @@ func (c *call) keysMadeBy(email string) (page views.UserKeys, err error) {
 	return page, err
 }
 
-// keysPath names the user by their address, so that it still works once they are removed.
+// keysPath identifies the user by e-mail address, so that it still works after they are removed.
 func (c *call) keysPath(email string) string {
 	var account string
 	if c.tenant != nil {
@@ -62,7 +63,7 @@ func userKeys(c *call) (refusal error) {
 	})
 }
 
-// offerKeys ends a form that has taken access from a user. It leads to their keys, if any still work.
+// offerKeys redirects after a user has lost access: to their API keys if any still work, or else to the list of users.
 func (c *call) offerKeys(user models.User, message string) error {
 	_, total, err := c.Store.KeysMadeBy(c.ctx, c.caller, user.Email)
 	if err != nil {
@@ -74,7 +75,8 @@ func (c *call) offerKeys(user models.User, message string) error {
 	return c.done(c.keysPath(user.Email), message)
 }
 
-// leaveAdmin is offerKeys for an admin who has given up their own access, and so cannot open that page.
+// leaveAdmin is offerKeys for an admin who has given up their own access. They cannot open the keys page, so it only warns
+// them.
 func (c *call) leaveAdmin(self models.User, to, message string) error {
 	_, total, err := c.Store.KeysMadeBy(c.ctx, c.caller, self.Email)
 	if err != nil {

@@ -11,9 +11,9 @@ import (
 	"github.com/sealpost/sealpost/views"
 )
 
-// A visit's pages are the console's, under /visit/KEY. So every link and form names its visit, and a tab
-// never acts as another tab's visitor, or as a user who is signed in. The key is the visit's id. In a frame
-// that gets no cookies at all, it is the id, a dot and the visit's secret.
+// A visit serves the console's pages under /visit/KEY. Because every link and form names its visit, a tab never acts as
+// another tab's visitor, or as the signed-in user. KEY is the visit's id. In an iframe that cannot store cookies, it is
+// the id, a dot and the visit's secret.
 const visitPath = "/visit/"
 
 type visitKeyName struct{}
@@ -30,7 +30,7 @@ func (c *call) visitKey() string {
 	return key
 }
 
-// root starts the address of every page.
+// root is the prefix of every page's URL: the public URL's path, and then the visit's.
 func (c *call) root() string {
 	base := c.Store.BasePath()
 	if c.visit == nil {
@@ -42,7 +42,7 @@ func (c *call) root() string {
 	return base + visitPath + c.visit.UID
 }
 
-// visitSecrets are all that the browser has shown.
+// visitSecrets returns the secrets in the request's path and cookies.
 func (c *call) visitSecrets() (secrets []string) {
 	if _, secret, found := strings.Cut(c.visitKey(), "."); found {
 		secrets = append(secrets, secret)
@@ -74,8 +74,8 @@ func (c *call) actAs(visit models.Visit) (err error) {
 	return err
 }
 
-// chooseVisit is for an address that names no visit, such as a link in an e-mail. It takes the browser's
-// newest visit to the page's account. One that has ended still knows the way back.
+// chooseVisit authenticates a URL that names no visit, such as a link in an e-mail. It picks the browser's newest visit to
+// the page's account. An ended visit counts too, because it has the return URL.
 func (c *call) chooseVisit(account accountFinder) error {
 	visits, err := c.Store.VisitsHeldWith(c.ctx, c.visitSecrets())
 	if err != nil {
@@ -93,12 +93,12 @@ func (c *call) chooseVisit(account accountFinder) error {
 	return c.actAs(visits[0])
 }
 
-// turnAway answers a browser whose visit has ended, or that has the address of someone else's.
+// turnAway responds to a request for a visit that has ended or is someone else's.
 func (c *call) turnAway() error {
 	whole := c.r.Method == http.MethodGet && !c.htmx()
 	held := c.visit != nil && c.visit.HeldWith(c.visitSecrets())
-	framed := c.r.Header.Get("Sec-Fetch-Dest") == "iframe" // where a user's pages cannot show
-	if whole && !held && !framed && c.session() != "" {    // a user with an address from a customer's ticket
+	framed := c.r.Header.Get("Sec-Fetch-Dest") == "iframe" // a user's pages cannot be framed
+	if whole && !held && !framed && c.session() != "" {    // a user who got a customer's URL in a ticket
 		return c.redirectTo(c.Store.BasePath() + localPath(c.r.URL.RequestURI()))
 	}
 	switch {
@@ -109,7 +109,7 @@ func (c *call) turnAway() error {
 	case whole && c.canReturn():
 		return c.redirectTo(c.visit.ReturnURL)
 	}
-	// A form cannot be redirected to another site, and its sender must learn that it did nothing.
+	// A form cannot be redirected to another site, and the user must be told that it had no effect.
 	message := "It has expired, or it belongs to another window."
 	if c.posted() {
 		message = "It had ended when you sent this, so nothing was changed."
@@ -118,8 +118,8 @@ func (c *call) turnAway() error {
 	return nil
 }
 
-// canReturn reports whether a redirect can lead back to the platform. In a frame it would put the
-// platform inside itself.
+// canReturn reports whether the visitor can be redirected to the return URL. In an iframe, that would load the platform
+// inside itself.
 func (c *call) canReturn() bool {
 	if c.visit == nil || c.visit.ReturnURL == "" {
 		return false

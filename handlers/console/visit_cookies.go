@@ -8,14 +8,14 @@ import (
 	"github.com/sealpost/sealpost/models"
 )
 
-// Each visit has a cookie of its own, named after it, that holds its secret. It outlasts the visit, so
-// that any address can still lead back to the platform.
+// Each visit has its own cookie, which holds its secret. The cookie outlives the visit, so that an ended visit can still
+// redirect to the platform.
 const (
 	visitCookie = "sealpost_visit_"
 	embedCookie = "sealpost_embed_"
-	// probeCookie shows whether a frame gets cookies.
+	// probeCookie tests whether an iframe can store cookies.
 	probeCookie = "sealpost_frame"
-	// maxVisitCookies keeps a request's headers well within what proxies take.
+	// maxVisitCookies keeps a request's headers well below the limits of proxies.
 	maxVisitCookies = 24
 )
 
@@ -23,11 +23,12 @@ func (c *call) visitCookies() []*http.Cookie {
 	all := slices.DeleteFunc(c.r.Cookies(), func(cookie *http.Cookie) bool {
 		return !strings.HasPrefix(cookie.Name, visitCookie) && !strings.HasPrefix(cookie.Name, embedCookie)
 	})
-	// Visits that begin at the same moment can pass the limit together. Browsers send the oldest first.
+	// Visits that start at the same moment can exceed the limit together. Browsers send the oldest cookies first.
 	return all[max(0, len(all)-2*maxVisitCookies):]
 }
 
-// cookieSecrets are those of the browser's own visits. One in the address may be someone else's, from a ticket.
+// cookieSecrets returns the secrets of the browser's own visits. A secret in the URL may have been copied from someone
+// else.
 func (c *call) cookieSecrets() (secrets []string) {
 	for _, cookie := range c.visitCookies() {
 		secrets = append(secrets, cookie.Value)
@@ -47,7 +48,7 @@ func (c *call) setVisitCookie(name, value string) {
 		SameSite: http.SameSiteLaxMode,
 	}
 	if !strings.HasPrefix(name, visitCookie) {
-		// Browsers that block third-party cookies keep these, apart for each site that has the frame.
+		// Browsers that block third-party cookies still accept partitioned ones.
 		cookie.Partitioned = true
 		cookie.SameSite = http.SameSiteNoneMode
 		cookie.Secure = true
@@ -58,7 +59,7 @@ func (c *call) setVisitCookie(name, value string) {
 	http.SetCookie(c.w, cookie)
 }
 
-// keepVisit gives the browser a visit's secret, in place of its oldest if it has many.
+// keepVisit sets a visit's cookie, and deletes the oldest ones beyond maxVisitCookies.
 func (c *call) keepVisit(visit models.Visit, secret string) {
 	held := c.visitCookies()
 	for _, old := range held[:max(0, len(held)+1-maxVisitCookies)] {
@@ -71,7 +72,7 @@ func (c *call) keepVisit(visit models.Visit, secret string) {
 	}
 }
 
-// endVisits ends all of the browser's.
+// endVisits ends every visit that the browser has a cookie for.
 func (c *call) endVisits() error {
 	for _, cookie := range c.visitCookies() {
 		if err := c.Store.SignOut(c.ctx, cookie.Value); err != nil {

@@ -87,7 +87,7 @@ func webhookTest(c *call) error {
 	if err == nil && !c.htmx() {
 		return c.redirect(views.DeliveryPath(d.UID()))
 	}
-	c.w.Header().Set("HX-Trigger", "tested") // the history below shows it at once
+	c.w.Header().Set("HX-Trigger", "tested") // makes the list of deliveries refresh at once
 	return c.show(views.TestResult(d), err)
 }
 

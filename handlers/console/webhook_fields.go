@@ -104,8 +104,7 @@ func (c *call) typedWebhook() views.WebhookForm {
 	return f
 }
 
-// inputOf turns text into values, and leaves out those that it cannot read. Whether the values will
-// do is for the store to say.
+// inputOf parses the form's text. A field that does not parse is left out and reported. The store validates the values.
 func inputOf(f views.WebhookForm) (models.WebhookInput, error) {
 	in := models.WebhookInput{
 		URL:         &f.URL,

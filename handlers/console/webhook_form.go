@@ -28,12 +28,13 @@ func webhookEdit(c *call, w models.Webhook) error {
 	return c.showWebhookForm(form, nil)
 }
 
-// formatsBeside lists the offered formats and a webhook's own, which it may always keep.
+// formatsBeside lists the offered formats plus the webhook's current one, which it may keep even if that is not offered.
 func (c *call) formatsBeside(own *formats.Format) []*formats.Format {
 	return slices.DeleteFunc(c.settings.KnownFormats(), func(f *formats.Format) bool { return f.Name != own.Name && !c.settings.Offers(f) })
 }
 
-// settleFormat fills in a posted form's formats. It refuses one that is neither offered nor the webhook's own.
+// settleFormat sets a posted form's Format and Formats. It rejects a format that is neither offered nor the webhook's
+// current one.
 func (c *call) settleFormat(form *views.WebhookForm, own *formats.Format) error {
 	form.Formats = c.formatsBeside(own)
 	chosen, offered := formats.Find(form.Formats, cmp.Or(strings.TrimSpace(form.Format), own.Name))
@@ -65,7 +66,7 @@ func webhookAdd(c *call) error {
 func webhookSave(c *call, w models.Webhook) error {
 	form, stored := c.typedWebhook(), formOf(w)
 	stored.Stored = c.Store.Fingerprints(w)
-	// The form may lack these two controls.
+	// The form does not always have these two controls.
 	form.Format = cmp.Or(strings.TrimSpace(form.Format), stored.Format)
 	form.Signing = cmp.Or(form.Signing, stored.Signing)
 	var conflict error
@@ -86,7 +87,7 @@ func webhookSave(c *call, w models.Webhook) error {
 	return c.updateWebhook(form, in)
 }
 
-// webhookStep takes the buttons that only show the form again, changed.
+// webhookStep handles the preview and test inbox buttons, which render the form again without saving.
 func (c *call) webhookStep(form views.WebhookForm) error {
 	if c.field("step") != "inbox" {
 		form.Previewing = true
@@ -100,7 +101,8 @@ func (c *call) webhookStep(form views.WebhookForm) error {
 	return c.showWebhookForm(form, err)
 }
 
-// checkedWebhook is inputOf with all of a form's problems, if there is one that the store would not see.
+// checkedWebhook parses the form. If that fails, it adds the store's validation errors, so that the user sees all errors
+// at once.
 func (c *call) checkedWebhook(form views.WebhookForm, badFormat error) (models.WebhookInput, error) {
 	in, unreadable := inputOf(form)
 	if badFormat == nil && unreadable == nil {

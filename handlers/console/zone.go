@@ -11,7 +11,7 @@ import (
 // zoneCookie is set by the console's script, to the browser's time zone.
 const zoneCookie = "sealpost_zone"
 
-// zone is the reader's time zone. Without a script it is UTC.
+// zone returns the user's time zone, or UTC without JavaScript.
 func (c *call) zone() *time.Location {
 	if cookie, err := c.r.Cookie(zoneCookie); err == nil {
 		if zone, known := zoneNamed(cookie.Value); known {
@@ -22,7 +22,7 @@ func (c *call) zone() *time.Location {
 }
 
 var (
-	// zoneName refuses the many other paths to a zone's file, which would all be kept.
+	// zoneName rejects other spellings of a zone file's path, each of which would add an entry to loadedZones.
 	zoneName    = regexp.MustCompile(`^[A-Z][\w+-]*(/[A-Z][\w+-]*){0,2}$`)
 	loadedZones sync.Map
 )

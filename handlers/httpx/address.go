@@ -7,9 +7,9 @@ import (
 	"strings"
 )
 
-// ClientAddress identifies the client for throttling. X-Forwarded-For is read from the right and
-// only as far as trusted proxies wrote it; anything further left is the client's own claim. An IPv6
-// client is its /64, all of which one subscriber usually has.
+// ClientAddress identifies the client for throttling. X-Forwarded-For is read from the right, and only as far as trusted
+// proxies wrote it: the client can forge the rest. An IPv6 client is identified by its /64, which usually belongs to one
+// subscriber.
 func ClientAddress(r *http.Request, proxies []netip.Prefix) string {
 	addr, _ := parseHop(r.RemoteAddr)
 	forwarded := strings.Join(r.Header.Values("X-Forwarded-For"), ",")

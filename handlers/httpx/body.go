@@ -17,11 +17,11 @@ import (
 const (
 	// MaxBody is the largest request body, and so the largest event.
 	MaxBody = 1 << 20
-	// Bodies in memory share one budget. Each counts as at least minBody, for its request's own cost.
+	// All bodies in memory share bodyBudget. Each counts as at least minBody, to cover the request's overhead.
 	bodyBudget = 32 << 20
 	minBody    = 8 << 10
-	// An account may hold shareOfFree times as much as it leaves free. So one alone gets three quarters of the
-	// budget, and however many are heavy, there is room for an account that holds little.
+	// An account may use shareOfFree times as much of the budget as it leaves free. So a single account gets up to three
+	// quarters, and however many accounts are busy, there is room for one that uses little.
 	shareOfFree = 3
 )
 
@@ -66,13 +66,13 @@ var (
 	}
 )
 
-// Read is ReadFor for a request that is about no account.
+// Read is ReadFor for a request that belongs to no account.
 func (b *Bodies) Read(w http.ResponseWriter, r *http.Request) (body []byte, release func(), err error) {
 	return b.ReadFor(w, r, models.Caller{}, "")
 }
 
-// ReadFor returns the request's body, which counts against the account that the request names. A caller
-// who has only one account cannot choose. Call release once the request has been handled, whatever the error.
+// ReadFor reads the request's body, and charges it to the named account. A caller who has only one account is always
+// charged to that one. Call release when the request has been handled, also after an error.
 func (b *Bodies) ReadFor(w http.ResponseWriter, r *http.Request, caller models.Caller, account string) (body []byte, release func(), err error) {
 	account = strings.ToLower(account)
 	if id := caller.OnlyAccount(); id != 0 {
@@ -91,7 +91,7 @@ func (b *Bodies) ReadFor(w http.ResponseWriter, r *http.Request, caller models.C
 	}
 	buffer := bytes.NewBuffer(make([]byte, 0, max(r.ContentLength, 0)+bytes.MinRead))
 	_, err = buffer.ReadFrom(http.MaxBytesReader(w, r.Body, MaxBody))
-	if err == nil && r.ContentLength < 0 { // its size is known now, so give back the rest
+	if err == nil && r.ContentLength < 0 { // the size is known now, so release the unused part
 		used := max(int64(buffer.Len()), minBody)
 		b.budget.giveBack(account, weight-used)
 		weight = used
@@ -99,8 +99,8 @@ func (b *Bodies) ReadFor(w http.ResponseWriter, r *http.Request, caller models.C
 	return buffer.Bytes(), func() { b.budget.giveBack(account, weight) }, readError(err)
 }
 
-// discard reads a body that is too large, within reason. Some clients look for an answer only once
-// they have sent all, and would otherwise report a broken connection in place of the 413.
+// discard drains an oversized body, up to a limit. Some clients read the response only after sending everything, and would
+// otherwise report a broken connection instead of the 413.
 func discard(r *http.Request) {
 	const most = 16 << 20
 	if r.ContentLength <= most && r.Header.Get("Expect") == "" {

@@ -8,28 +8,28 @@ import (
 	"github.com/sealpost/sealpost/models"
 )
 
-// timeLimit is what a request's context remembers of how its deadline was set.
+// timeLimit is kept in a request's context for RenewDeadline.
 type timeLimit struct {
-	// client ends when the client leaves.
+	// client is cancelled when the client disconnects.
 	client context.Context
 	length time.Duration
 }
 
 type timeLimitKey struct{}
 
-// WithDeadline returns a context for a request's work, which ends after the given time or when the client leaves.
+// WithDeadline returns a request context that ends after the given time, or when the client disconnects.
 func WithDeadline(client context.Context, length time.Duration) (context.Context, context.CancelFunc) {
 	return context.WithTimeout(context.WithValue(models.Interruptible(client), timeLimitKey{}, timeLimit{client, length}), length)
 }
 
-// RenewDeadline gives the next part of a streamed answer as much time as the request had at first. It
-// still ends when the client leaves. ctx must come from WithDeadline, and values added since are not kept.
+// RenewDeadline returns a context with a fresh deadline of the original length, for the next part of a streamed response.
+// It still ends when the client disconnects. ctx must come from WithDeadline; values added since are lost.
 func RenewDeadline(ctx context.Context) (context.Context, context.CancelFunc) {
 	limit := ctx.Value(timeLimitKey{}).(timeLimit)
 	return WithDeadline(limit.client, limit.length)
 }
 
-// ErrDeadline returns the answer to a request that has run out of time.
+// ErrDeadline returns the error for a request that has timed out.
 func ErrDeadline(r *http.Request) *models.Error {
 	message := "this took too long and was given up; try again shortly, or with a shorter period or fewer filters"
 	if r.Method != http.MethodGet && r.Method != http.MethodHead {
@@ -38,7 +38,8 @@ func ErrDeadline(r *http.Request) *models.Error {
 	return &models.Error{Kind: models.Unavailable, Message: message, RetryAfter: 5 * time.Second}
 }
 
-// pastDeadline goes by the clock, so it also holds for a context that has only copied the deadline.
+// pastDeadline compares times instead of using ctx.Err, so that it also works for a context that has only copied the
+// deadline.
 func pastDeadline(r *http.Request) bool {
 	deadline, set := r.Context().Deadline()
 	return set && !time.Now().Before(deadline)

@@ -22,17 +22,17 @@ const (
 	// maxDepth is how deeply the value of a member may nest.
 	maxDepth = 64
 	tooDeep  = "the JSON nesting is too deep: the limit is %d levels"
-	// These bound what an error repeats of a member's name.
+	// These limit how much of a member's name an error message quotes.
 	maxQuotedName = 40
 	maxMessage    = 80
 )
 
-// Decode reads a JSON object into a struct, refusing members that the struct lacks. An empty body
-// is an empty object. Errors name the field and never repeat a value, which might be a secret.
+// Decode reads a JSON object into a struct, and rejects unknown members. An empty body counts as {}. Errors name the field
+// but never quote its value, which might be a secret.
 func Decode[T any](body []byte, into *T) error { return decode(body, into, true) }
 
-// DecodeWhole is Decode for a route that replaces an object. An empty body, which is what a script sends
-// when its file or variable is missing, would put the defaults in the object's place.
+// DecodeWhole is Decode for a route that replaces an object. It rejects an empty body, which a script sends when its file
+// or variable is missing, and which would reset the object to its defaults.
 func DecodeWhole[T any](body []byte, into *T) error {
 	if len(bytes.TrimSpace(textenc.Decode(body))) == 0 {
 		return models.Errorf(models.Malformed, "the request body is empty; send the whole object as JSON")
@@ -43,9 +43,9 @@ func DecodeWhole[T any](body []byte, into *T) error {
 // RefuseMembers is DecodeOptions for a route that takes no fields.
 func RefuseMembers(body []byte) error { return DecodeOptions(body, nil, &struct{}{}) }
 
-// DecodeOptions is Decode for a route that needs no body. It lets through what clients send for
-// "no body", such as null. An option that was sent in another way, such as in a form, is refused:
-// passing over read_only would give more than was asked for.
+// DecodeOptions is Decode for a route whose body is optional. It accepts what clients send for "no body", such as null. It
+// rejects an option that is sent in the query or as a form, because ignoring read_only would grant more access than was
+// asked for.
 func DecodeOptions[T any](body []byte, query url.Values, into *T) error {
 	text := bytes.TrimSpace(textenc.Decode(body))
 	isObject := bytes.HasPrefix(text, []byte("{"))
@@ -93,7 +93,7 @@ func decode[T any](body []byte, into *T, strict bool) error {
 	case err == nil:
 		return checkNulls(body, into)
 	}
-	// Only a body that does not fit as it is pays for a second pass.
+	// The first pass failed. Normalize the times and decode again.
 	if body, err = respellTimes[T](body); err != nil {
 		return err
 	}
@@ -159,7 +159,7 @@ func describe(t reflect.Type) string {
 	}
 }
 
-// CheckDepth holds JSON that came inside a string to the limit that Decode has for a member.
+// CheckDepth applies Decode's nesting limit to JSON that arrived inside a string.
 func CheckDepth(field string, text []byte) error {
 	if depth(text) > maxDepth {
 		return models.InvalidField(field, tooDeep, maxDepth)

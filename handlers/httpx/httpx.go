@@ -21,7 +21,8 @@ type Mux struct {
 	Patterns []string
 }
 
-// Methods lists those for which the path of a request has a route, other than the one that it has reached.
+// Methods lists the HTTP methods for which the request's path matches a route other than the request's own. A catch-all
+// route uses it for the Allow header.
 func (m *Mux) Methods(r *http.Request) (allowed []string) {
 	for _, method := range []string{http.MethodGet, http.MethodPost, http.MethodPut, http.MethodPatch, http.MethodDelete} {
 		if _, pattern := m.Handler(&http.Request{Method: method, URL: r.URL}); pattern != r.Pattern {
@@ -50,8 +51,8 @@ var statuses = map[models.Kind]int{
 	models.Unavailable:  http.StatusServiceUnavailable,
 }
 
-// Refuse is the one place where an error becomes a status. It sets Retry-After, logs what the
-// caller may not be told, and returns what the caller may be.
+// Refuse maps an error to an HTTP status, for all APIs and the console. It sets Retry-After, logs internal errors, and
+// returns an error that is safe to show to the caller.
 func Refuse(w http.ResponseWriter, r *http.Request, log *slog.Logger, err error) (int, *models.Error) {
 	e := models.Explain(err)
 	if _, explained := errors.AsType[*models.Error](err); !explained && pastDeadline(r) {
@@ -68,7 +69,7 @@ func Refuse(w http.ResponseWriter, r *http.Request, log *slog.Logger, err error)
 	return statuses[e.Kind], e
 }
 
-// WriteJSON answers with a value.
+// WriteJSON writes a JSON response.
 func WriteJSON[T any](w http.ResponseWriter, status int, contentType string, value T) {
 	w.Header().Set("Content-Type", contentType)
 	w.WriteHeader(status)
@@ -99,8 +100,8 @@ func Bearer(store *models.Store, w http.ResponseWriter, r *http.Request, source 
 	return caller, err
 }
 
-// Repeated reports whether a query gives a parameter several different values, of which a list would
-// use only the first. limit does not count: a page of another size is no wrong answer.
+// Repeated reports whether a query parameter has several different values, of which a list would use only the first. limit
+// is exempt, because another page size does not make the result wrong.
 func Repeated(query url.Values, name string) bool {
 	return name != "limit" && slices.ContainsFunc(query[name], func(value string) bool { return value != "" && value != query.Get(name) })
 }

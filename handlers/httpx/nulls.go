@@ -12,9 +12,8 @@ import (
 	"github.com/sealpost/sealpost/models"
 )
 
-// checkNulls corrects a decoded object, in which encoding/json has read each null as 0 or "". One in an
-// array is refused, and one in a map of strings is left out. JSON that is kept as it is, such as an
-// event's data, is not looked into.
+// checkNulls runs after decoding, because encoding/json reads a null as 0 or "". It rejects a null in an array, and
+// deletes one from a map of strings. It skips raw JSON, such as an event's data.
 func checkNulls[T any](object []byte, decoded *T) (err error) {
 	if !bytes.Contains(object, []byte("null")) {
 		return nil
@@ -52,7 +51,7 @@ func dropNulls(value gjson.Result, decoded reflect.Value) (inArray bool) {
 	return inArray
 }
 
-// memberOf returns what a member or an item was read into, or the zero Value if there is no such thing.
+// memberOf returns the field, map entry or slice item that a JSON member was decoded into, or the zero Value.
 func memberOf(decoded reflect.Value, name gjson.Result) reflect.Value {
 	switch decoded.Kind() {
 	case reflect.Slice:

@@ -12,8 +12,8 @@ import (
 	"github.com/sealpost/sealpost/models"
 )
 
-// Time reads a field or parameter that holds a time in any spelling. Without a zone of its own, the
-// time is in the assumed one, or is refused if that is nil. An empty text is the zero time.
+// Time parses a field or parameter in any format that timetext knows. A time without a zone is in the assumed zone, or is
+// rejected if that is nil. Empty text gives the zero time.
 func Time(field, text string, assumed *time.Location) (time.Time, error) {
 	if strings.TrimSpace(text) == "" {
 		return time.Time{}, nil
@@ -28,8 +28,7 @@ func Time(field, text string, assumed *time.Location) (time.Time, error) {
 	return t, nil
 }
 
-// respellTimes rewrites the members of a JSON object that T takes as times in RFC 3339, which is
-// all that encoding/json reads.
+// respellTimes rewrites the members that T decodes as time.Time to RFC 3339, the only format that encoding/json reads.
 func respellTimes[T any](object []byte) (respelled []byte, err error) {
 	var members []string
 	gjson.ParseBytes(object).ForEach(func(name, value gjson.Result) bool {

@@ -29,7 +29,7 @@ func applicationOf(a models.Account) application {
 	}
 }
 
-// echoed are the members of an answer that a client sends back when it has changed another.
+// echoed are the read-only members that a client sends back when it edits a response.
 type echoed struct {
 	ID        ignored `json:"id"`
 	CreatedAt ignored `json:"createdAt"`
@@ -47,7 +47,7 @@ type applicationInput struct {
 
 var applicationNames = map[string]string{"account": inPath + "app_id"}
 
-// changes returns the members that are given. With whole, the others go back to their defaults.
+// changes converts the input for the store. With whole, as for a PUT, absent members are reset to their defaults.
 func (in applicationInput) changes(whole bool) (out models.AccountInput, err error) {
 	const instead = "set it on each endpoint"
 	out = models.AccountInput{Alias: in.UID, Metadata: in.Metadata}
@@ -92,7 +92,8 @@ func inApplication(handle func(*call, *models.Tenant) (models.Answer, error)) ha
 	}
 }
 
-// getOrCreate returns the application with the input's uid, also one that another request is just creating.
+// getOrCreate returns the application with the input's uid, and creates it if needed. It is safe against a concurrent
+// creation.
 func (c *call) getOrCreate(in models.AccountInput) (_ *models.Tenant, created bool, err error) {
 	uid := in.Alias.Or("")
 	if t, err := c.open(uid); !models.Is(err, models.NotFound) {
@@ -110,7 +111,8 @@ func (c *call) getOrCreate(in models.AccountInput) (_ *models.Tenant, created bo
 	return t, true, err
 }
 
-// openOrCreate opens the path's application. One that does not exist is made from the request's member, if it has that.
+// openOrCreate opens the application in the path. If that does not exist, it is created from member, the body's optional
+// "application".
 func (c *call) openOrCreate(member *applicationInput) (*models.Tenant, error) {
 	name := strings.TrimSpace(c.r.PathValue("app"))
 	t, err := c.open(name)
@@ -127,7 +129,7 @@ func (c *call) openOrCreate(member *applicationInput) (*models.Tenant, error) {
 	return t, within("application", err)
 }
 
-// within moves an error's fields into a member of the body, or into the query.
+// within prefixes the field names of a validation error with a member of the body, or with "query".
 func within(member string, err error) error {
 	if !models.Is(err, models.Invalid) {
 		return err
@@ -180,8 +182,8 @@ func getApplication(_ *call, t *models.Tenant) (models.Answer, error) {
 	return answer(http.StatusOK, applicationOf(t.Account), nil)
 }
 
-// putApplication leaves the application where the same request finds it again. So the path of a new
-// one becomes its id, unless it is its uid. That also keeps the id of one that moves here from Svix.
+// putApplication must create the application so that repeating the request finds it. So the name in the path becomes its
+// id, unless it is its uid. That also preserves the id of an application that is migrated from Svix.
 func putApplication(c *call) (models.Answer, error) {
 	name := strings.TrimSpace(c.r.PathValue("app"))
 	t, openErr := c.open(name)

@@ -17,7 +17,7 @@ type attempt struct {
 	EndpointID string `json:"endpointId"`
 	URL        string `json:"url"`
 	status
-	// TriggerType is 0 for an attempt by the schedule, and 1 for one that someone asked for.
+	// TriggerType is 0 for a scheduled attempt, and 1 for a manual resend.
 	TriggerType int       `json:"triggerType"`
 	Response    string    `json:"response"`
 	StatusCode  int       `json:"responseStatusCode"`
@@ -26,7 +26,7 @@ type attempt struct {
 	Message     *message  `json:"msg,omitempty"`
 }
 
-// An attempt's id is its delivery's, with its number.
+// An attempt's id is its delivery's id with another prefix, followed by the attempt's number.
 const (
 	attemptPrefix  = "atmpt_"
 	deliveryPrefix = "dlv_"
@@ -111,7 +111,7 @@ func (c *call) listAttempts(t *models.Tenant, filter models.AttemptFilter) (_ mo
 	return answer(http.StatusOK, listOf(page, rows, func(a models.ListedAttempt) string { return iteratorAt(a.Position()) }, convert), err)
 }
 
-// attempt finds the path's among those of a message.
+// attempt finds the attempt in the path among the message's attempts.
 func (c *call) attempt(t *models.Tenant, e models.Event) (models.ListedAttempt, error) {
 	id := strings.TrimSpace(c.r.PathValue("attempt"))
 	delivery, suffix, _ := strings.Cut(strings.TrimPrefix(id, attemptPrefix), "_")

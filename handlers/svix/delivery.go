@@ -11,7 +11,7 @@ import (
 	"github.com/sealpost/sealpost/models"
 )
 
-// Here is what became of a message at an endpoint, which is a delivery.
+// In Svix's terms, a delivery is the status of a message at an endpoint.
 
 // The statuses of a delivery. An attempt has only success and fail.
 const (
@@ -19,13 +19,13 @@ const (
 	statusPending
 	statusFail
 	statusSending
-	// statusCanceled is the cloud service's. A filter may ask for it, and nothing has it.
+	// statusCanceled exists only in Svix's cloud service. A filter accepts it, and matches nothing.
 	statusCanceled
 )
 
 var (
 	statusTexts = []string{"success", "pending", "fail", "sending"}
-	// progressOf is by status. A skipped delivery counts as failed, since it is resent and recovered like one.
+	// progressOf is indexed by status. A skipped delivery counts as failed, because it is resent and recovered like one.
 	progressOf = [][]models.State{{models.Succeeded}, {models.Untried}, {models.Failed, models.Skipped}, {models.Retrying}}
 )
 
@@ -83,7 +83,7 @@ type endpointOfMessage struct {
 	standing
 }
 
-// deliveries returns those of a message, by the row of their webhook.
+// deliveries returns a message's deliveries by webhook row id.
 func (c *call) deliveries(t *models.Tenant, e models.Event) (map[int64]models.Delivery, error) {
 	all, err := t.DeliveriesOf(c.ctx, e)
 	byWebhook := make(map[int64]models.Delivery, len(all))

@@ -14,7 +14,7 @@ import (
 	"github.com/sealpost/sealpost/models"
 )
 
-// endpoint has its types and its rate under the names of both generations of the SDKs.
+// endpoint has its event types and its rate limit twice, because versions 1 and 2 of the SDKs name them differently.
 type endpoint struct {
 	ID           string            `json:"id"`
 	UID          *string           `json:"uid"`
@@ -33,7 +33,7 @@ type endpoint struct {
 }
 
 func endpointOf(w models.Webhook) endpoint {
-	rate := httpx.OrNull(min(w.RateLimit, math.MaxUint16)) // a higher one would make some SDKs refuse the whole answer
+	rate := httpx.OrNull(min(w.RateLimit, math.MaxUint16)) // some SDKs reject the whole response if it is higher
 	out := endpoint{
 		ID:           w.UID,
 		UID:          httpx.OrNull(w.Alias),
@@ -56,11 +56,12 @@ func endpointOf(w models.Webhook) endpoint {
 	return out
 }
 
-// isEndpoint is false for a webhook in any other format. This API does not show those: its clients
-// could not tell that they are sent another body.
+// isEndpoint reports whether a webhook has the svix format. This API hides the others, because its clients could not tell
+// that those get a different body.
 func isEndpoint(w models.Webhook) bool { return w.Format == formats.Svix.Name }
 
-// endpoint finds one by its id or uid. Beside its error, it returns a webhook that is no endpoint.
+// endpoint finds an endpoint by id or uid. If the webhook exists in another format, it returns that webhook with a
+// NotFound error.
 func (c *call) endpoint(t *models.Tenant, name string) (models.Webhook, error) {
 	w, err := t.WebhookNamed(c.ctx, strings.TrimSpace(name))
 	switch {
@@ -72,7 +73,7 @@ func (c *call) endpoint(t *models.Tenant, name string) (models.Webhook, error) {
 	return w, err
 }
 
-// endpoints returns those of an application, oldest first.
+// endpoints returns an application's endpoints, oldest first.
 func (c *call) endpoints(t *models.Tenant) ([]models.Webhook, error) {
 	all, err := t.AllWebhooks(c.ctx)
 	slices.Reverse(all)
@@ -122,8 +123,8 @@ func getEndpoint(_ *call, _ *models.Tenant, w models.Webhook) (models.Answer, er
 	return answer(http.StatusOK, endpointOf(w), nil)
 }
 
-// putEndpoint leaves the endpoint where the same request finds it again: without a uid in the body, a
-// path that is not its id is its uid. That also keeps the id of one that moves here from Svix.
+// putEndpoint must save the endpoint so that repeating the request finds it. So if the body has no uid, a name in the path
+// that is not its id becomes its uid. That also preserves the id of an endpoint that is migrated from Svix.
 func putEndpoint(c *call, t *models.Tenant) (models.Answer, error) {
 	name := strings.TrimSpace(c.r.PathValue("endpoint"))
 	w, err := c.endpoint(t, name)

@@ -26,7 +26,7 @@ type endpointInput struct {
 	RateLimit    models.Nullable[int]      `json:"rateLimit"`
 }
 
-// either returns the member that has a value under its newer or its older name, and that name.
+// either picks whichever of a member's newer and older names has a value. It returns the value and that name.
 func either[T any](newName string, newer models.Nullable[T], oldName string, older models.Nullable[T]) (models.Nullable[T], string, error) {
 	switch {
 	case newer.Value != nil && older.Value != nil && !reflect.DeepEqual(newer.Value, older.Value):
@@ -37,8 +37,8 @@ func either[T any](newName string, newer models.Nullable[T], oldName string, old
 	return newer, newName, nil
 }
 
-// decodeEndpoint returns the members that are given. With whole, the others go back to their
-// defaults, but for the secret and the headers.
+// decodeEndpoint converts the body for the store. With whole, as for a PUT, absent members are reset to their defaults,
+// except the secret and the headers.
 func decodeEndpoint(c *call, whole bool) (models.WebhookInput, error) {
 	in, err := decode[endpointInput](c)
 	if err != nil {
@@ -83,7 +83,7 @@ func decodeEndpoint(c *call, whole bool) (models.WebhookInput, error) {
 
 const allTypes = "*"
 
-// notEmpty keeps a list that has come out empty by mistake from subscribing an endpoint to everything.
+// notEmpty rejects an empty list, so that one that is empty by mistake does not subscribe an endpoint to everything.
 func notEmpty(field string, names *[]string) error {
 	if names == nil || len(*names) > 0 {
 		return nil

@@ -37,7 +37,7 @@ var codes = map[models.Kind]string{
 	models.Unavailable:  "server_error",
 }
 
-// A field's name says where it is: in the body, unless it starts with one of these.
+// An error's field is in the body, unless its name has one of these prefixes.
 const (
 	inQuery   = "query."
 	inPath    = "path."
@@ -45,7 +45,7 @@ const (
 	wholeBody = "body."
 )
 
-// WriteError answers in this API's shape.
+// WriteError writes an error in Svix's format.
 func WriteError(w http.ResponseWriter, r *http.Request, log *slog.Logger, err error) {
 	(&call{Config: &Config{Log: log}, w: w, r: r}).refuse(err)
 }
@@ -85,7 +85,7 @@ func locate(field string) []string {
 	return append([]string{"body"}, parts...)
 }
 
-// unsupported refuses a field if it is used, and says what can be done instead.
+// unsupported returns an error if used is true. instead tells the client what to do.
 func unsupported(used bool, field, instead string) error {
 	if !used {
 		return nil

@@ -20,7 +20,7 @@ type eventType struct {
 	Schemas      json.RawMessage `json:"schemas"`
 	GroupName    *string         `json:"groupName"`
 	FeatureFlags []string        `json:"featureFlags"`
-	// FeatureFlag is from when a type had only one.
+	// FeatureFlag is for older SDKs, in which a type has only one.
 	FeatureFlag *string   `json:"featureFlag"`
 	CreatedAt   time.Time `json:"createdAt"`
 	UpdatedAt   time.Time `json:"updatedAt"`
@@ -64,7 +64,7 @@ func decodeEventType(c *call) (eventTypeInput, error) {
 	return in, err
 }
 
-// changes returns the members that are given. With whole, the others go back to their defaults.
+// changes converts the input for the store. With whole, as for a PUT, absent members are reset to their defaults.
 func (in eventTypeInput) changes(whole bool) models.EventTypeInput {
 	out := models.EventTypeInput{
 		Description:  in.Description,
@@ -93,7 +93,7 @@ func (in eventTypeInput) changes(whole bool) models.EventTypeInput {
 	return out
 }
 
-// eventType finds the path's. A built-in type does not exist here until the platform creates one of its name.
+// eventType finds the type in the path. This API hides a built-in type until the platform creates one with its name.
 func (c *call) eventType() (models.EventType, error) {
 	name := strings.TrimSpace(c.r.PathValue("name"))
 	t, err := c.Store.EventType(c.ctx, c.caller, name)

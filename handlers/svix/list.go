@@ -10,8 +10,8 @@ import (
 	"github.com/sealpost/sealpost/models"
 )
 
-// list is a page. Iterator goes on after its last item, and PrevIterator back from its first. Done means
-// that nothing lies further in the direction that was asked for.
+// list is a page. Iterator continues after its last item, and PrevIterator before its first. Done means that there are no
+// more items in the requested direction.
 type list[T any] struct {
 	Data         []T     `json:"data"`
 	Iterator     *string `json:"iterator"`
@@ -21,10 +21,10 @@ type list[T any] struct {
 
 // paging is a request for a page.
 type paging struct {
-	// Window is in the direction of reading. With backwards, that is against the list's order.
+	// Window is in the direction of the scan, which is the reverse of the list's order if backwards is set.
 	models.Window
 	backwards bool
-	// iterator is without its sign.
+	// iterator is the parameter without its leading "-".
 	iterator string
 }
 
@@ -47,7 +47,7 @@ func (p *parameters) pagingByName(defaultOrder string) paging {
 		p.refuse("order", "choose ascending or descending")
 	}
 	page.iterator, page.backwards = strings.CutPrefix(p.text("iterator"), "-")
-	if page.iterator == "" && p.text("after") != "" && p.text("before") == "" { // the page is what came next after that time
+	if page.iterator == "" && p.text("after") != "" && p.text("before") == "" { // the page must start right after that time
 		page.backwards = true
 	}
 	page.OldestFirst = (order == ascending) != page.backwards
@@ -71,7 +71,7 @@ func (p *parameters) paging(defaultOrder string) paging {
 	return page
 }
 
-// cut pages a list that is in memory, oldest first. compare says how an item stands to the iterator.
+// cut returns a page of items, which must be sorted oldest first. compare compares an item with the iterator.
 func cut[T any](page paging, items []T, compare func(T) int) models.Rows[T] {
 	items = slices.Clone(items)
 	beyond := 1

@@ -20,7 +20,7 @@ type message struct {
 	Timestamp time.Time       `json:"timestamp"`
 }
 
-// noPayload stands for content that was not asked for.
+// noPayload replaces content that the client did not ask for.
 const noPayload = "{}"
 
 func messageOf(e models.Event, withContent bool) message {
@@ -51,7 +51,8 @@ type messageInput struct {
 	RetentionHours *int    `json:"payloadRetentionHours"`
 }
 
-// rawInput is how the SDKs pass a payload that must be sent byte for byte. Those for Java and Kotlin pass every one so.
+// rawInput is how the SDKs pass a payload that must be sent byte for byte. The Java and Kotlin SDKs pass every payload
+// this way.
 type rawInput struct {
 	Payload *string           `json:"rawPayload"`
 	Headers map[string]string `json:"headers"`
@@ -59,10 +60,11 @@ type rawInput struct {
 
 var messageNames = map[string]string{"type": "eventType", "data": "payload", "uid": "eventId", "Idempotency-Key": inHeader + "idempotency-key"}
 
-// usualRetention is what some SDKs send when nothing was chosen, in days.
+// usualRetention is the number of days that some SDKs send by default.
 const usualRetention = 90
 
-// event refuses what would be delivered otherwise, or kept for longer, than the input asks.
+// event converts the input for the store. It rejects options that Sealpost cannot honour, such as a delay or a shorter
+// retention.
 func (in messageInput) event(retention time.Duration) (models.EventInput, error) {
 	const instead = "this server keeps every payload for longer than that, so leave it out, and erase the content when it is due"
 	shorter := func(count *int, hours float64) bool { return count != nil && float64(*count)*hours < retention.Hours() }
@@ -167,7 +169,7 @@ type exampleInput struct {
 	ExampleIndex int    `json:"exampleIndex"`
 }
 
-// pingType is the one type that Svix has an example of by itself.
+// pingType is the only type for which Svix has a built-in example.
 const pingType = "svix.ping"
 
 func sendExample(c *call, t *models.Tenant, w models.Webhook) (models.Answer, error) {

@@ -19,7 +19,8 @@ type accessInput struct {
 
 var accessNames = map[string]string{"feature_flags": "featureFlags", "visitor": "sessionId"}
 
-// A visit may do nothing but look, or everything. ManageEndpoint takes in the other capabilities.
+// A visit is either read-only or has full access. ManageEndpoint implies the three capabilities that full access does not
+// list.
 var (
 	lookOnly     = []string{"ViewBase"}
 	everything   = []string{"ViewBase", "ManageEndpoint", "CreateAttempts"}
@@ -30,7 +31,7 @@ func containsAll(set, names []string) bool {
 	return !slices.ContainsFunc(names, func(name string) bool { return !slices.Contains(set, name) })
 }
 
-// readOnly refuses capabilities that lie between the two, because it would have to give more or less than was asked.
+// readOnly rejects any other set of capabilities, because the visit would get more or less access than was asked for.
 func (in accessInput) readOnly() (bool, error) {
 	given := in.Capabilities
 	switch {
@@ -65,7 +66,7 @@ func grantAccess(c *call) (models.Answer, error) {
 	if err != nil {
 		return failure(err)
 	}
-	// An SDK cannot say that the link is for an iframe. Such a link works in a tab of its own too.
+	// The SDKs cannot ask for an embeddable link, so make one whenever framing is allowed. It works in its own tab too.
 	visit := models.PortalInput{ReadOnly: readOnly, Visitor: in.SessionID, Embed: len(settings.FrameAncestors) > 0}
 	link, token, err := t.PortalLinkWithToken(c.ctx, models.TokenInput{PortalInput: visit, Seconds: in.Expiry, Features: in.FeatureFlags})
 	return answer(http.StatusOK, access{URL: link.URL, Token: token}, err)

@@ -11,9 +11,8 @@ import (
 	"github.com/sealpost/sealpost/models"
 )
 
-// refuseOtherParameters lets through an unknown one that is off, as some SDKs send their defaults. Any
-// other may be a filter, and an answer that had passed over it would be wrong. So would one that had
-// passed over a second value.
+// refuseOtherParameters rejects unknown and repeated query parameters, because ignoring a filter would give a wrong
+// result. It allows an unknown one that is empty or false, because some SDKs send their defaults.
 func (c *call) refuseOtherParameters(known string) error {
 	instead := "leave it out"
 	if known != "" {
@@ -30,7 +29,7 @@ func (c *call) refuseOtherParameters(known string) error {
 	return models.JoinProblems(errs...)
 }
 
-// parameters reads a query, and gathers what is wrong with it.
+// parameters parses a query, and collects its errors.
 type parameters struct {
 	c    *call
 	errs []error

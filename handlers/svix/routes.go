@@ -14,10 +14,10 @@ type route struct {
 	path   string
 	need   models.Permission
 	handle handler
-	// parameters are those of the query, separated by spaces.
+	// parameters lists the allowed query parameters, separated by spaces.
 	parameters string
 	names      map[string]string
-	// noReplay is for a POST that sees to its idempotency key itself, or needs none.
+	// noReplay is for a POST that handles its own idempotency key, or needs none.
 	noReplay bool
 }
 
@@ -100,14 +100,14 @@ func registerHealth(mux *httpx.Mux, config Config) {
 	})
 }
 
-// roots start every path that an SDK knows, those of Svix's cloud service too.
+// roots are the prefixes of all paths that the SDKs use, including those of Svix's cloud service.
 var roots = []string{
 	"/api/v1/app", "/api/v1/event-type", "/api/v1/auth", "/api/v1/health",
 	"/api/v1/background-task", "/api/v1/connector", "/api/v1/environment", "/api/v1/operational-webhook",
 	"/api/v1/stats", "/api/v1/stream", "/ingest/api",
 }
 
-// Serves reports whether a path is this API's.
+// Serves reports whether a path belongs to this API.
 func Serves(path string) bool {
 	return slices.ContainsFunc(roots, func(root string) bool {
 		_, found := httpx.CutPath(path, root)
@@ -115,8 +115,8 @@ func Serves(path string) bool {
 	})
 }
 
-// registerRest takes what no route has. It answers a browser's preflight, passes over a trailing slash,
-// and refuses anything else.
+// registerRest adds the catch-all routes. They handle CORS preflights, route again without a trailing slash, and reject
+// anything else.
 func registerRest(mux *httpx.Mux) {
 	rest := func(w http.ResponseWriter, r *http.Request) {
 		allowBrowsers(w)

@@ -36,7 +36,7 @@ func rotateSecret(c *call, t *models.Tenant, w models.Webhook) (models.Answer, e
 
 const secretPrefix = "whsec_"
 
-// withPrefix adds the one that Svix lets a caller leave out.
+// withPrefix adds secretPrefix, which Svix lets callers omit.
 func withPrefix(given *string) *string {
 	if given == nil {
 		return nil

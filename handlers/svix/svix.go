@@ -32,7 +32,7 @@ type Config struct {
 // source names this API in the audit log.
 const source = "Svix API"
 
-// call is one authenticated request.
+// call holds one authenticated request.
 type call struct {
 	*Config
 	ctx    context.Context
@@ -41,7 +41,7 @@ type call struct {
 	caller models.Caller
 	query  url.Values
 	body   []byte
-	// names has this API's name for each of the store's fields where the two differ, for errors.
+	// names maps the store's field names to this API's, for error messages.
 	names map[string]string
 }
 
@@ -69,7 +69,8 @@ func Register(mux *httpx.Mux, config Config) {
 	registerRest(mux)
 }
 
-// allowBrowsers lets a platform's own pages use a portal token. Any origin may, since this API takes no cookie.
+// allowBrowsers lets a platform's own pages call the API with a portal token. Any origin is safe, because this API uses no
+// cookies.
 func allowBrowsers(w http.ResponseWriter) { w.Header()["Access-Control-Allow-Origin"] = []string{"*"} }
 
 func answerPreflight(w http.ResponseWriter, r *http.Request) {
@@ -108,7 +109,7 @@ func (c *call) serve(route route) (answer models.Answer, err error) {
 	return answer, err
 }
 
-// authenticate takes an API key, or the token that came with a portal link.
+// authenticate accepts an API key, or the token that came with a portal link.
 func (c *call) authenticate() (models.Caller, error) {
 	caller, err := httpx.Bearer(c.Store, c.w, c.r, source)
 	token := httpx.BearerToken(c.r)
@@ -126,9 +127,9 @@ func (c *call) idempotencyKey() string { return strings.TrimSpace(c.r.Header.Get
 
 func (c *call) markReplayed() { c.w.Header().Set("Idempotent-Replayed", "true") }
 
-// decode reads the body. It refuses a member that T lacks, so T also lists those that are ignored.
+// decode reads the body. It rejects unknown members, so T must also list the ignored ones.
 func decode[T any](c *call) (in T, err error) {
-	if string(c.body) == "[]" { // PHP writes an empty object so
+	if string(c.body) == "[]" { // PHP encodes an empty object like this
 		return in, nil
 	}
 	err = httpx.Decode(c.body, &in)
@@ -138,10 +139,10 @@ func decode[T any](c *call) (in T, err error) {
 	return in, err
 }
 
-// ignored is a member that changes nothing here.
+// ignored is the type of a member that is accepted and has no effect.
 type ignored = json.RawMessage
 
-// answer encodes the value unless there is an error, which it returns.
+// answer encodes the value as JSON, or returns err if that is not nil.
 func answer[T any](status int, value T, err error) (models.Answer, error) {
 	if err != nil {
 		return models.Answer{}, err
@@ -159,10 +160,10 @@ func noContent(err error) (models.Answer, error) {
 	return models.Answer{Status: http.StatusNoContent}, err
 }
 
-// timeOf writes a time that is not known as the start of 1970, because the SDKs need one.
+// timeOf returns the first time that is set, or else the Unix epoch, because the SDKs require a time.
 func timeOf(times ...models.Time) time.Time { return time.UnixMicro(int64(cmp.Or(times...))).UTC() }
 
-// orCleared makes an absent member null, as a PUT needs.
+// orCleared turns an absent member into null, as a PUT requires.
 func orCleared[T any](member models.Nullable[T]) models.Nullable[T] {
 	member.Set = true
 	return member
