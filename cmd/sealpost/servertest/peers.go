@@ -34,7 +34,7 @@ func Node(t testing.TB, source string, args ...string) Command {
 // ExampleFormat returns the definition that the docs give under a heading, such as GitHub.
 func ExampleFormat(t testing.TB, heading string) string {
 	t.Helper()
-	return Example(t, "guides/own-formats.md", heading, "json")
+	return Example(t, "reference/own-formats.md", heading, "json")
 }
 
 // Example returns the first code in a language under a heading of the docs.
