@@ -12,17 +12,15 @@ import (
 // ErrPipeline means that a deferred statement failed.
 var ErrPipeline = postgres.ErrPipeline
 
-// Pipelined marks a transaction or a statement as pipelined.
-func Pipelined(ctx context.Context) context.Context { return postgres.Pipelined(ctx) }
+// Pipelined returns ctx. The statements that it marks run at once, and report their real row counts.
+func Pipelined(ctx context.Context) context.Context { return ctx }
 
-// Together marks a statement as a RowWrite's One.
-func Together(ctx context.Context, write *RowWrite) context.Context {
-	return postgres.Together(ctx, write)
-}
+// Together returns ctx.
+func Together(ctx context.Context, _ *RowWrite) context.Context { return ctx }
 
 // ReadAhead queues a query on PostgreSQL. scan gets its rows when the queue is sent.
 func ReadAhead(ctx context.Context, tx *sql.Tx, scan func(Rows) error, query string, args ...any) error {
-	return postgres.ReadAhead(ctx, tx, scan, query, args...)
+	return postgres.QueueQuery(ctx, tx, scan, query, args...)
 }
 
 // Flush sends the queued queries on PostgreSQL.

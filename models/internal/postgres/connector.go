@@ -84,7 +84,7 @@ func (c *connector) open(ctx context.Context) (driver.Conn, error) {
 		_ = conn.Close()
 		return nil, err
 	}
-	return &pipeliningConn{pgxConn: conn}, nil
+	return &pipelineConn{pgxConn: conn}, nil
 }
 
 // noteConnect takes the outcome of a connect that began at start.

@@ -2,6 +2,7 @@ package postgres
 
 import (
 	"context"
+	"database/sql"
 	"database/sql/driver"
 	"fmt"
 
@@ -9,12 +10,15 @@ import (
 	"github.com/jackc/pgx/v5/pgconn"
 )
 
-// BeginTx ignores the options of a Pipelined transaction.
-func (c *pipeliningConn) BeginTx(ctx context.Context, options driver.TxOptions) (driver.Tx, error) {
-	c.committed = nil
-	if ctx.Value(pipelinedKey{}) != nil {
-		c.held.Queue("BEGIN ISOLATION LEVEL READ COMMITTED")
-		return pipeliningTx{ctx, c}, nil
+// LevelPipelined is READ COMMITTED, in a transaction that sends its BEGIN with the first statements and its
+// COMMIT with the last. The other fields of its sql.TxOptions are ignored.
+const LevelPipelined sql.IsolationLevel = -1
+
+func (c *pipelineConn) BeginTx(ctx context.Context, options driver.TxOptions) (driver.Tx, error) {
+	c.afterCommit = nil
+	if sql.IsolationLevel(options.Isolation) == LevelPipelined {
+		c.queue.Queue("BEGIN ISOLATION LEVEL READ COMMITTED")
+		return pipelinedTx{ctx, c}, nil
 	}
 	tx, err := c.pgxConn.BeginTx(ctx, options)
 	if err != nil {
@@ -29,17 +33,17 @@ func (c *pipeliningConn) BeginTx(ctx context.Context, options driver.TxOptions) 
 	return plainTx{ctx, tx, c}, nil
 }
 
-func (c *pipeliningConn) runCommitted() {
-	for _, fn := range c.committed {
+func (c *pipelineConn) runAfterCommit() {
+	for _, fn := range c.afterCommit {
 		fn()
 	}
 }
 
-// plainTx waits for its BEGIN, and for any pipelined statements before it commits.
+// plainTx sends its BEGIN and its COMMIT on their own.
 type plainTx struct {
 	ctx  context.Context
 	tx   driver.Tx
-	conn *pipeliningConn
+	conn *pipelineConn
 }
 
 func (t plainTx) Commit() error {
@@ -50,36 +54,36 @@ func (t plainTx) Commit() error {
 	if err := t.tx.Commit(); err != nil {
 		return err
 	}
-	t.conn.runCommitted()
+	t.conn.runAfterCommit()
 	return nil
 }
 
 func (t plainTx) Rollback() error {
-	t.conn.dropHeld()
+	t.conn.dropQueue()
 	return t.tx.Rollback()
 }
 
-// pipeliningTx sends its BEGIN with the first statements, and its COMMIT with the last.
-type pipeliningTx struct {
+// pipelinedTx is a transaction of LevelPipelined.
+type pipelinedTx struct {
 	ctx  context.Context
-	conn *pipeliningConn
+	conn *pipelineConn
 }
 
-// Commit returns ErrPipeline only if the transaction is sure to have had no effect.
-func (t pipeliningTx) Commit() error {
-	if err := t.conn.holdRows(); err != nil {
+// Commit returns ErrPipeline only if the transaction has certainly had no effect.
+func (t pipelinedTx) Commit() error {
+	if err := t.conn.queueBulk(); err != nil {
 		_ = t.Rollback()
 		return err
 	}
-	t.conn.held.Queue("COMMIT").Exec(func(tag pgconn.CommandTag) error {
+	t.conn.queue.Queue("COMMIT").Exec(func(tag pgconn.CommandTag) error {
 		if tag.String() != "COMMIT" {
 			return pgx.ErrTxCommitRollback
 		}
 		return nil
 	})
-	err := t.conn.sendHeld(t.ctx)
+	err := t.conn.send(t.ctx)
 	if err == nil {
-		t.conn.runCommitted()
+		t.conn.runAfterCommit()
 		return nil
 	}
 	if t.conn.Conn().IsClosed() {
@@ -89,15 +93,15 @@ func (t pipeliningTx) Commit() error {
 	return fmt.Errorf("%w: %w", ErrPipeline, err)
 }
 
-func (t pipeliningTx) Rollback() error {
+func (t pipelinedTx) Rollback() error {
 	const idle = 'I'
-	t.conn.dropHeld()
+	t.conn.dropQueue()
 	if t.conn.Conn().PgConn().TxStatus() == idle {
 		return nil
 	}
 	_, err := t.conn.Conn().Exec(t.ctx, "ROLLBACK")
 	if err != nil {
-		_ = t.conn.Close() // it must not go back to the pool inside a transaction
+		_ = t.conn.Close() // it must not return to the pool inside a transaction
 	}
 	return err
 }

@@ -120,5 +120,5 @@ func (db *DB) withPgx(ctx context.Context, fn func(*pgx.Conn) error) error {
 		return err
 	}
 	defer pooled.Close()
-	return pooled.Raw(func(driverConn any) error { return fn(driverConn.(*pipeliningConn).Conn()) })
+	return pooled.Raw(func(driverConn any) error { return fn(driverConn.(*pipelineConn).Conn()) })
 }

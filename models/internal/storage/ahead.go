@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/sealpost/sealpost/models/database"
+	"github.com/sealpost/sealpost/models/internal/postgres"
 )
 
 // Every account waits while the writer waits for PostgreSQL. So a group on the delivery path makes two
@@ -39,7 +40,8 @@ func (tx *Tx) lockAndReadAhead() error {
 	if !tx.Store.DB.Postgres() {
 		return nil
 	}
-	if err := tx.Store.writer.committer.Lock(tx.pipelined, tx.inner.Tx, tx.Accounts); err != nil {
+	err := tx.deferExecs(func() error { return tx.Store.writer.committer.Lock(tx.Ctx, tx.inner.Tx, tx.Accounts) })
+	if err != nil {
 		return err
 	}
 	var asked []reflect.Type
@@ -52,7 +54,7 @@ func (tx *Tx) lockAndReadAhead() error {
 			return err
 		}
 	}
-	return database.Flush(tx.Ctx, tx.inner.Tx)
+	return postgres.Flush(tx.Ctx, tx.inner.Tx)
 }
 
 // CollectAhead is Collect for a Hint. take gets the rows before the first write runs.
@@ -62,12 +64,12 @@ func CollectAhead[T any](tx *Tx, take func([]T), fields func(*T) []any, query st
 		take(all)
 		return err
 	}
-	return database.ReadAhead(tx.Ctx, tx.inner.Tx, scan, tx.Store.DB.Rebind(query), args...)
+	return postgres.QueueQuery(tx.Ctx, tx.inner.Tx, scan, tx.Store.DB.Rebind(query), args...)
 }
 
 // DrawAhead draws ids for about so many calls of InsertRow.
 func (tx *Tx) DrawAhead(table string, rows int) error {
 	const most = 4096
-	take := func(ids []int64) { tx.spareIDs[table] = ids }
-	return CollectAhead(tx, take, func(id *int64) []any { return []any{id} }, drawIDs(table), min(rows, most))
+	take := func(ids []int64) { tx.reservedIDs[table] = ids }
+	return CollectAhead(tx, take, func(id *int64) []any { return []any{id} }, reserveIDs(table), min(rows, most))
 }

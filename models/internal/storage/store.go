@@ -1,5 +1,5 @@
 // Package storage owns the way to the database: the group commit, transactions, tasks, paging, time,
-// the kinds of error and the checks on input. It knows no entity, and may use only database.
+// the kinds of error and the checks on input. It knows no entity, and may use only database and postgres.
 package storage
 
 import (

@@ -34,7 +34,7 @@ type Task interface{ Kind() string }
 
 // EnqueueAt adds a task to run at the given time, or at once for 0.
 func (tx *Tx) EnqueueAt(task Task, at Time) (job int64, err error) {
-	tx.Wrote = true
+	tx.markWritten()
 	jobs, err := tx.Store.Config.Queue.Enqueue(tx.Ctx, tx.inner.Tx, at.Std(), task)
 	if err != nil {
 		return 0, err
@@ -44,9 +44,9 @@ func (tx *Tx) EnqueueAt(task Task, at Time) (job int64, err error) {
 
 // EnqueueNow adds tasks to run at once.
 func (tx *Tx) EnqueueNow(tasks ...Task) error {
-	tx.Wrote = true
+	tx.markWritten()
 	if queue, ok := tx.Store.Config.Queue.(blindQueue); ok {
-		return queue.EnqueueNow(tx.pipelined, tx.inner.Tx, tasks...)
+		return tx.deferExecs(func() error { return queue.EnqueueNow(tx.Ctx, tx.inner.Tx, tasks...) })
 	}
 	_, err := tx.Store.Config.Queue.Enqueue(tx.Ctx, tx.inner.Tx, time.Time{}, tasks...)
 	return err
@@ -54,6 +54,6 @@ func (tx *Tx) EnqueueNow(tasks ...Task) error {
 
 // Withdraw removes a job, unless it is running.
 func (tx *Tx) Withdraw(job int64) (running bool, err error) {
-	tx.Wrote = true
+	tx.markWritten()
 	return tx.Store.Config.Queue.Withdraw(tx.Ctx, tx.inner.Tx, job)
 }

@@ -3,11 +3,15 @@ package storage
 import (
 	"context"
 	"database/sql"
+	"fmt"
+	"runtime/debug"
+	"slices"
 	"time"
 
 	"github.com/uptrace/bun"
 
 	"github.com/sealpost/sealpost/models/database"
+	"github.com/sealpost/sealpost/models/internal/postgres"
 )
 
 // Conn is the read pool or a transaction. Most queries go through bun. The delivery path uses the
@@ -70,51 +74,107 @@ func Column[T any](c Conn, query string, args ...any) ([]T, error) {
 	return Collect(c, func(value *T) []any { return []any{value} }, query, args...)
 }
 
-// Tx is the transaction that a group of writes shares. Every change goes through its methods, so
-// that the writer knows whether a write that failed has left anything behind.
+// Tx is the transaction that a group of writes shares. Change the database only through its methods,
+// so that the writer knows whether a rejected write has left anything behind. testmode.WriteTwice checks that.
 type Tx struct {
 	Conn
-	// Now is when the write that is running began, and Wrote whether it has changed anything.
-	Now   Time
-	Wrote bool
-	// Accounts are those of the whole group.
+	// Now is when the running write began.
+	Now Time
+	// Accounts are those of the whole group, sorted.
 	Accounts []int64
 
-	inner   bun.Tx
-	group   []*write
-	running *write
-	// pipelined is the context of the statements that are not waited for.
-	pipelined context.Context
-	// spareIDs are drawn from a table's sequence and not yet used; drawSize is how many the last draw took.
-	spareIDs map[string][]int64
-	drawSize map[string]int
+	inner bun.Tx
+	group []*write
+	runMode
 
-	attached  []any
-	committed []func()
+	running *write
+	// Wrote is whether the running write has changed anything.
+	Wrote bool
+	// changesBefore is totalChanges when the running write began.
+	changesBefore int64
+
+	// reservedIDs are taken from a table's sequence and not yet used. reserveSize is how many were last taken.
+	reservedIDs map[string][]int64
+	reserveSize map[string]int
+
+	attached    []any
+	afterCommit []func()
 }
 
-func (s *Store) begin(ctx context.Context, group []*write, pipeline bool) (*Tx, error) {
-	pipelined := ctx
-	if pipeline {
-		pipelined = database.Pipelined(ctx)
+// runMode says how one run of a group differs from the plainest.
+type runMode struct {
+	// pipelined lets statements be deferred. It is for PostgreSQL only.
+	pipelined bool
+	// dryRun ends with a rollback. It is for testmode.WriteTwice.
+	dryRun bool
+}
+
+func (s *Store) begin(ctx context.Context, group []*write, mode runMode) (*Tx, error) {
+	var options sql.TxOptions
+	if mode.pipelined {
+		options.Isolation = postgres.LevelPipelined
 	}
-	inner, err := s.DB.Write.BeginTx(pipelined, nil)
-	if !s.DB.Postgres() { // the transaction watches the deadline; a statement that did would cost a goroutine
-		ctx, pipelined = context.WithoutCancel(ctx), context.WithoutCancel(pipelined)
+	inner, err := s.DB.Write.BeginTx(ctx, &options)
+	if err != nil {
+		return nil, err
 	}
-	tx := &Tx{
-		Conn:      Conn{Ctx: ctx, Store: s, Bun: inner, raw: inner.Tx},
-		inner:     inner,
-		group:     group,
-		pipelined: pipelined,
-		spareIDs:  map[string][]int64{},
-		drawSize:  map[string]int{},
+	if !s.DB.Postgres() { // the transaction watches the deadline; each statement that did would cost a goroutine
+		ctx = context.WithoutCancel(ctx)
 	}
-	return tx, err
+	var accounts []int64
+	for _, w := range group {
+		accounts = append(accounts, w.accounts...)
+	}
+	slices.Sort(accounts)
+	return &Tx{
+		Conn:        Conn{Ctx: ctx, Store: s, Bun: inner, raw: inner.Tx},
+		Accounts:    slices.Compact(accounts),
+		inner:       inner,
+		group:       group,
+		runMode:     mode,
+		reservedIDs: map[string][]int64{},
+		reserveSize: map[string]int{},
+	}, nil
+}
+
+// run runs one write of the group.
+func (tx *Tx) run(w *write) (err error) {
+	defer func() {
+		if cause := recover(); cause != nil {
+			err = fmt.Errorf("panic in a write: %v\n%s", cause, debug.Stack())
+		}
+	}()
+	tx.running = w
+	tx.Now = tx.Store.Now()
+	tx.Wrote = false
+	tx.changesBefore = tx.totalChanges()
+	err = w.fn(tx)
+	tx.checkUnmarkedChanges()
+	return err
+}
+
+// markWritten comes before each statement that may change something.
+func (tx *Tx) markWritten() {
+	tx.checkUnmarkedChanges()
+	tx.Wrote = true
+}
+
+func (tx *Tx) checkUnmarkedChanges() {
+	if !tx.Wrote && tx.totalChanges() > tx.changesBefore {
+		panic("rows were changed through Conn, which is for reads; use a method of Tx, or ExecReturning")
+	}
+}
+
+// totalChanges counts the rows that the connection has ever changed. It is 0 except in a dry run on SQLite.
+func (tx *Tx) totalChanges() (rows int64) {
+	if tx.dryRun && !tx.Store.DB.Postgres() {
+		_ = tx.Row("SELECT total_changes()").Scan(&rows) // the write's own statements report a failed transaction
+	}
+	return rows
 }
 
 func (tx *Tx) commit() error {
-	if err := tx.flushAttached(); err != nil {
+	if err := tx.flushAttached(); err != nil || tx.dryRun {
 		return err
 	}
 	if err := tx.inner.Commit(); err != nil {
@@ -122,111 +182,57 @@ func (tx *Tx) commit() error {
 			return err
 		}
 	}
-	for _, fn := range tx.committed {
+	for _, fn := range tx.afterCommit {
 		fn()
 	}
 	return nil
 }
 
 // AfterCommit calls fn once the transaction is durable, before any caller is told so.
-func (tx *Tx) AfterCommit(fn func()) { tx.committed = append(tx.committed, fn) }
+func (tx *Tx) AfterCommit(fn func()) { tx.afterCommit = append(tx.afterCommit, fn) }
 
 // DelayAnswer has the running write return this long after the commit. It holds up no other write.
 func (tx *Tx) DelayAnswer(delay time.Duration) { tx.running.delay = delay }
 
 // Exec runs a statement.
 func (tx *Tx) Exec(query string, args ...any) error {
-	_, err := tx.run(tx.Ctx, query, args...)
+	_, err := tx.exec(query, args...)
 	return err
 }
 
-func (tx *Tx) run(ctx context.Context, query string, args ...any) (sql.Result, error) {
-	tx.Wrote = true
+func (tx *Tx) exec(query string, args ...any) (sql.Result, error) {
+	tx.markWritten()
 	for _, arg := range args {
 		if value, ok := arg.([]byte); ok && len(value) > bulkyValue {
 			tx.Store.writer.bulk += len(value)
 		}
 	}
-	return tx.inner.Tx.ExecContext(ctx, tx.Store.DB.Rebind(query), args...)
+	return tx.inner.Tx.ExecContext(tx.Ctx, tx.Store.DB.Rebind(query), args...)
 }
 
-// Put is Exec for the delivery path: a write that nearly always changes a row, and says whether it
-// did. On PostgreSQL it is sent without waiting, and says true. If an UPDATE then turns out to have changed
-// nothing, the whole group is rolled back and runs again, and this time Put waits and tells the truth.
-func (tx *Tx) Put(query string, args ...any) (changed bool, err error) {
-	return tx.put(tx.pipelined, query, args)
-}
-
-// PutRow is Put for a statement that most writes of a group have. PostgreSQL gets their rows in one.
-func (tx *Tx) PutRow(write *database.RowWrite, args ...any) (changed bool, err error) {
-	if !tx.Store.DB.Postgres() {
-		return tx.Put(write.One, args...)
-	}
-	return tx.put(database.Together(tx.pipelined, write), write.One, args)
-}
-
-func (tx *Tx) put(ctx context.Context, query string, args []any) (changed bool, err error) {
-	result, err := tx.run(ctx, query, args...)
-	if err != nil {
-		return false, err
-	}
-	n, err := result.RowsAffected()
-	return n > 0, err
-}
-
-// InsertRow is PutRow for an INSERT whose first column is the id, which it returns.
-func (tx *Tx) InsertRow(table string, write *database.RowWrite, args ...any) (id int64, err error) {
-	if !tx.Store.DB.Postgres() {
-		result, err := tx.run(tx.Ctx, write.One, append([]any{nil}, args...)...)
-		if err != nil {
-			return 0, err
-		}
-		return result.LastInsertId()
-	}
-	id, err = tx.nextID(table)
-	if err != nil {
-		return 0, err
-	}
-	_, err = tx.PutRow(write, append([]any{id}, args...)...)
-	return id, err
-}
-
-// nextID draws ids from PostgreSQL for the whole group, so that an insert need not be waited for. They
-// are drawn under the accounts' locks and the rest are dropped, so within an account they rise with time.
-func (tx *Tx) nextID(table string) (id int64, err error) {
-	spare := tx.spareIDs[table]
-	if len(spare) == 0 {
-		tx.drawSize[table] = max(len(tx.group), 2*tx.drawSize[table])
-		spare, err = Column[int64](tx.Conn, drawIDs(table), tx.drawSize[table])
-		if err != nil {
-			return 0, err
-		}
-	}
-	tx.spareIDs[table] = spare[1:]
-	return spare[0], nil
-}
-
-func drawIDs(table string) string {
-	return "SELECT nextval('" + table + "_id_seq') FROM generate_series(1, ?)"
+// ExecReturning runs a statement with a RETURNING clause of one column.
+func ExecReturning[T any](tx *Tx, query string, args ...any) ([]T, error) {
+	tx.markWritten()
+	return Column[T](tx.Conn, query, args...)
 }
 
 // Insert stores a bun model and fills in its id.
 func (tx *Tx) Insert(model any) error {
-	tx.Wrote = true
+	tx.markWritten()
 	_, err := tx.Bun.NewInsert().Model(model).Exec(tx.Ctx)
 	return err
 }
 
 // Update stores the named columns of a bun model, or all of them.
 func (tx *Tx) Update(model any, columns ...string) error {
-	tx.Wrote = true
+	tx.markWritten()
 	_, err := tx.Bun.NewUpdate().Model(model).Column(columns...).WherePK().Exec(tx.Ctx)
 	return err
 }
 
 // ExecList runs a statement through bun, which can expand a bun.List of any length.
 func (tx *Tx) ExecList(query string, args ...any) error {
-	tx.Wrote = true
+	tx.markWritten()
 	_, err := tx.Bun.ExecContext(tx.Ctx, query, args...)
 	return err
 }

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"runtime"
-	"runtime/debug"
 	"slices"
 	"sync/atomic"
 	"time"
@@ -14,6 +13,7 @@ import (
 	"github.com/sealpost/sealpost/internal/ownfailure"
 	"github.com/sealpost/sealpost/internal/testmode"
 	"github.com/sealpost/sealpost/models/database"
+	"github.com/sealpost/sealpost/models/internal/postgres"
 )
 
 // The writer is a group commit: writes that arrive while one transaction syncs to disk share the
@@ -186,27 +186,27 @@ func (s *Store) stopWriter() {
 // commit gives every write of the group its result, or sets it aside. A write that spoils the transaction
 // is taken out and the rest run again, which spares the usual case the cost of savepoints.
 func (s *Store) commit(group []*write) {
-	pipeline, dryRun := true, testmode.WriteTwice()
+	mode := runMode{pipelined: s.DB.Postgres(), dryRun: testmode.WriteTwice()}
 	for {
 		if group = s.setAsideBlocked(group); len(group) == 0 {
 			return
 		}
-		culprit, err := s.transact(group, pipeline, dryRun)
-		conflict := database.LockConflict(err)
+		culprit, err := s.transact(group, mode)
+		conflict := postgres.LockConflict(err)
 		switch {
-		case err == nil && dryRun:
-			dryRun = false
+		case err == nil && mode.dryRun:
+			mode.dryRun = false
 		case err == nil:
 			for _, w := range group {
 				w.finish(w.err)
 			}
 			return
-		case pipeline && errors.Is(err, database.ErrPipeline) && !errors.Is(err, errLocking) && (conflict || !database.Unavailable(err)):
-			pipeline = false // which shows the culprit
+		case mode.pipelined && errors.Is(err, postgres.ErrPipeline) && !errors.Is(err, errLocking) && (conflict || !database.Unavailable(err)):
+			mode.pipelined = false // which shows the culprit
 		case conflict:
 			group = s.afterLockConflict(group, culprit, err)
 		case culprit == noCulprit || database.Unavailable(err):
-			if database.DiskFull(err) {
+			if postgres.DiskFull(err) {
 				s.probe.diskFull.Store(true)
 			}
 			s.Trouble().Add(ownfailure.Database, err)
@@ -227,51 +227,33 @@ func finishAll(writes []*write, err error) {
 
 const noCulprit = -1
 
-// transact returns the index of the write that spoiled the transaction, or noCulprit if no write did.
-func (s *Store) transact(group []*write, pipeline, dryRun bool) (culprit int, err error) {
+// transact returns the index of the write that made the transaction fail, or noCulprit if no write did.
+func (s *Store) transact(group []*write, mode runMode) (culprit int, err error) {
 	ctx, cancel := context.WithTimeout(context.Background(), cmp.Or(s.Config.TransactionTimeout, defaultTransactionTimeout))
 	defer cancel()
-	tx, err := s.begin(ctx, group, pipeline)
+	tx, err := s.begin(ctx, group, mode)
 	if err != nil {
 		return noCulprit, err
 	}
 	defer tx.inner.Rollback()
-	for _, w := range group {
-		tx.Accounts = append(tx.Accounts, w.accounts...)
-	}
-	slices.Sort(tx.Accounts)
-	tx.Accounts = slices.Compact(tx.Accounts)
-	if err := tx.lockAndReadAhead(); database.LockConflict(err) {
+	err = tx.lockAndReadAhead()
+	if postgres.LockConflict(err) {
 		return noCulprit, fmt.Errorf("%w: %w", errLocking, err)
-	} else if err != nil {
+	}
+	if err != nil {
 		return noCulprit, err
 	}
 	for i, w := range group {
 		if !w.start() {
 			continue
 		}
-		tx.running = w
-		tx.Now = s.Now()
-		tx.Wrote = false
-		w.err = run(w.fn, tx)
-		// A write that refuses its input before it has changed anything does the others no harm.
-		_, refused := errors.AsType[*Error](w.err)
-		harmless := refused && !tx.Wrote
+		w.err = tx.run(w)
+		// A write that rejects its input before it has changed anything does not affect the others.
+		_, rejected := errors.AsType[*Error](w.err)
+		harmless := rejected && !tx.Wrote
 		if w.err != nil && !harmless {
 			return i, w.err
 		}
 	}
-	if dryRun {
-		return noCulprit, nil
-	}
 	return noCulprit, tx.commit()
-}
-
-func run(fn func(*Tx) error, tx *Tx) (err error) {
-	defer func() {
-		if cause := recover(); cause != nil {
-			err = fmt.Errorf("panic in a write: %v\n%s", cause, debug.Stack())
-		}
-	}()
-	return fn(tx)
 }
