@@ -85,7 +85,7 @@ func (t *Tenant) Delete(ctx context.Context) error {
 		if err := accounts.Delete(tx, id); err != nil {
 			return err
 		}
-		webhooks.ForgetStamps(tx)
+		webhooks.AccountDeleted(tx)
 		delivery.DropTallies(tx, id)
 		if err := delivery.StartPurge(tx, id); err != nil {
 			return err

@@ -13,7 +13,7 @@ type fanOut struct{ deliveries int }
 // ReadAhead implements storage.Hint.
 func (publishHint) ReadAhead(tx *storage.Tx) error {
 	publishes := storage.Hints[publishHint](tx)
-	if err := webhooks.ReadStampsAhead(tx); err != nil {
+	if err := webhooks.PrefetchVersions(tx); err != nil {
 		return err
 	}
 	if err := tx.DrawAhead("events", len(publishes)); err != nil {
@@ -29,4 +29,4 @@ func (publishHint) ReadAhead(tx *storage.Tx) error {
 type recordHint struct{}
 
 // ReadAhead implements storage.Hint.
-func (recordHint) ReadAhead(tx *storage.Tx) error { return webhooks.ReadStampsAhead(tx) }
+func (recordHint) ReadAhead(tx *storage.Tx) error { return webhooks.PrefetchVersions(tx) }

@@ -57,7 +57,7 @@ func (s *Store) loadOutgoing(ctx context.Context, deliveries []int64, where stri
 		o.Event.ID = o.Delivery.EventID
 		o.Delivery.EventNonce = o.Event.Nonce
 		o.Delivery.State = Pending
-		if o.Webhook, err = webhooks.AtStamp(c, o.Delivery.WebhookID, o.stamp); err != nil {
+		if o.Webhook, err = webhooks.AtVersion(c, o.Delivery.WebhookID, o.stamp); err != nil {
 			return nil, err
 		}
 		if o.Webhook, err = formats.Load(c, o.Webhook); err != nil {

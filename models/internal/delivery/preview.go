@@ -88,12 +88,12 @@ func preview(ctx context.Context, s *storage.Store, caller access.Caller, accoun
 	}
 	m.Now = s.Now().Std()
 
-	sieve := webhooks.Sieve{Type: m.Type, Data: m.Data, Subject: m.Subject, Fact: fact}
+	matcher := webhooks.Matcher{Type: m.Type, Data: m.Data, Subject: m.Subject, Fact: fact}
 	p.Then = webhooks.RevisionOf(w)
 	p.Type = m.Type
 	p.Verdict = webhooks.Matched
 	if !m.Ping { // that ignores types, scope and filter
-		p.Type, p.Verdict, p.Unmet, err = sieve.Explain(ctx, w.AccountID, p.Then)
+		p.Type, p.Verdict, p.Unmet, err = matcher.Explain(ctx, w.AccountID, p.Then)
 	}
 	if err != nil || p.Verdict == webhooks.NoWord {
 		return p, err

@@ -93,9 +93,9 @@ const maxRounds = 4
 
 func publishFiltered(ctx context.Context, s *storage.Store, event Event, once Idempotency) (stored Event, repeat bool, err error) {
 	terms := certificateTerms(event.CertID)
-	sieve := &webhooks.Sieve{Type: event.Type, Data: event.Data, Subject: event.Subject()}
+	matcher := &webhooks.Matcher{Type: event.Type, Data: event.Data, Subject: event.Subject()}
 	for round := 1; ; round++ {
-		if err := sieve.Prepare(ctx, s, event.AccountID); err != nil {
+		if err := matcher.Prepare(ctx, s, event.AccountID); err != nil {
 			return Event{}, false, err
 		}
 		err = s.WriteHinted(ctx, event.AccountID, publishHint{uniqueNames(&event, once)}, func(tx *storage.Tx) (err error) {
@@ -110,10 +110,10 @@ func publishFiltered(ctx context.Context, s *storage.Store, event Event, once Id
 			if err != nil {
 				return err
 			}
-			if !sieve.Prepared(s, event.AccountID, all) && round < maxRounds {
+			if !matcher.Prepared(s, event.AccountID, all) && round < maxRounds {
 				return errUnprepared
 			}
-			stored, err = publishEvent(tx, event, terms, all, sieve, once)
+			stored, err = publishEvent(tx, event, terms, all, matcher, once)
 			return err
 		})
 		if !errors.Is(err, errUnprepared) {
@@ -188,20 +188,20 @@ func Raise(tx *storage.Tx, account accounts.Account, fact formats.Fact, once Ide
 		return Published{}, err
 	}
 	// A fact is made in the writer, so it is filtered there. It is small, and a filter costs less than a delivery.
-	sieve := &webhooks.Sieve{Type: event.Type, Subject: event.Subject(), Fact: &fact}
-	event, err = publishEvent(tx, event, terms, all, sieve, once)
+	matcher := &webhooks.Matcher{Type: event.Type, Subject: event.Subject(), Fact: &fact}
+	event, err = publishEvent(tx, event, terms, all, matcher, once)
 	return receiptOf(event, false), err
 }
 
 // publishEvent stores an event and a delivery for each webhook that takes it.
-func publishEvent(tx *storage.Tx, e Event, terms []string, all []webhooks.Webhook, sieve *webhooks.Sieve, once Idempotency) (Event, error) {
+func publishEvent(tx *storage.Tx, e Event, terms []string, all []webhooks.Webhook, matcher *webhooks.Matcher, once Idempotency) (Event, error) {
 	type match struct {
 		webhook   *webhooks.Webhook
 		eventType string // in the webhook's format
 	}
 	var matches []match
 	for i := range all {
-		name, verdict := sieve.Match(webhooks.RevisionOf(all[i]))
+		name, verdict := matcher.Match(webhooks.RevisionOf(all[i]))
 		if verdict == webhooks.Matched {
 			matches = append(matches, match{&all[i], name})
 		}

@@ -43,7 +43,7 @@ func (t *Tenant) Fates(ctx context.Context, event delivery.Event) ([]Fate, error
 	if err != nil {
 		return nil, err
 	}
-	sieve := webhooks.Sieve{Type: event.Type, Data: event.Data, Subject: event.Subject(), Fact: fact}
+	matcher := webhooks.Matcher{Type: event.Type, Data: event.Data, Subject: event.Subject(), Fact: fact}
 	var fates []Fate
 	for _, w := range all {
 		then, existed := revisions[w.ID]
@@ -66,7 +66,7 @@ func (t *Tenant) Fates(ctx context.Context, event delivery.Event) ([]Fate, error
 			if err := webhooks.ParseFilter(&then); err != nil {
 				return nil, err
 			}
-			fate.Type, fate.Verdict, fate.Unmet, err = sieve.Explain(ctx, event.AccountID, then)
+			fate.Type, fate.Verdict, fate.Unmet, err = matcher.Explain(ctx, event.AccountID, then)
 			if err != nil {
 				return nil, err
 			}

@@ -39,13 +39,13 @@ func (c *webhookCache) put(w Webhook) {
 	c.entries[w.ID] = &w
 }
 
-// stamped names one version of a webhook.
-type stamped struct{ id, stamp int64 }
+// version names one version of a webhook.
+type version struct{ id, stamp int64 }
 
-func stampFields(s *stamped) []any { return []any{&s.id, &s.stamp} }
+func versionFields(s *version) []any { return []any{&s.id, &s.stamp} }
 
-// byStamp returns the current state of webhooks, as copies.
-func byStamp(c storage.Conn, stamps []stamped) ([]Webhook, error) {
+// atVersions returns the current state of webhooks, as copies.
+func atVersions(c storage.Conn, stamps []version) ([]Webhook, error) {
 	found := make([]Webhook, 0, len(stamps))
 	var missing []int64
 	for _, s := range stamps {
@@ -79,9 +79,9 @@ func loadSealed(c storage.Conn, ids []int64) ([]Webhook, error) {
 	return loaded, nil
 }
 
-// AtStamp returns the webhook whose stamp has just been read. The result is shared: do not change it.
+// AtVersion returns the webhook whose stamp has just been read. The result is shared: do not change it.
 // If the webhook has gone since, it is the zero value, which is not active.
-func AtStamp(c storage.Conn, id, stamp int64) (*Webhook, error) {
+func AtVersion(c storage.Conn, id, stamp int64) (*Webhook, error) {
 	if w, cached := cacheOf(c.Store).get(id, stamp); cached {
 		return w, nil
 	}
@@ -91,11 +91,11 @@ func AtStamp(c storage.Conn, id, stamp int64) (*Webhook, error) {
 
 // ByID returns false when the webhook is gone for good, with its account or its history.
 func ByID(c storage.Conn, id int64) (Webhook, bool, error) {
-	stamps, err := storage.Collect(c, stampFields, "SELECT id, stamp FROM webhooks WHERE id = ?", id)
+	stamps, err := storage.Collect(c, versionFields, "SELECT id, stamp FROM webhooks WHERE id = ?", id)
 	if err != nil {
 		return Webhook{}, false, err
 	}
-	found, err := byStamp(c, stamps)
+	found, err := atVersions(c, stamps)
 	if err != nil || len(found) == 0 {
 		return Webhook{}, false, err
 	}
@@ -123,7 +123,7 @@ func unseal(c storage.Conn, all []Webhook) error {
 // WebhookStamps returns the current Stamp of those of the webhooks that exist, by id.
 func (s *Store) WebhookStamps(ctx context.Context, ids []int64) (map[int64]int64, error) {
 	among, list := s.core.DB.Among(ids)
-	rows, err := storage.Collect(s.core.Reader(ctx), stampFields, "SELECT id, stamp FROM webhooks WHERE id"+among, list)
+	rows, err := storage.Collect(s.core.Reader(ctx), versionFields, "SELECT id, stamp FROM webhooks WHERE id"+among, list)
 	stamps := make(map[int64]int64, len(rows))
 	for _, row := range rows {
 		stamps[row.id] = row.stamp

@@ -49,11 +49,11 @@ func Scan(c storage.Conn, query *bun.SelectQuery) ([]Webhook, error) {
 	if err := query.Column("id", "stamp").Scan(c.Ctx, &rowIDs, &rowStamps); err != nil {
 		return nil, err
 	}
-	stamps := make([]stamped, len(rowIDs))
+	stamps := make([]version, len(rowIDs))
 	for i := range stamps {
-		stamps[i] = stamped{rowIDs[i], rowStamps[i]}
+		stamps[i] = version{rowIDs[i], rowStamps[i]}
 	}
-	found, err := byStamp(c, stamps)
+	found, err := atVersions(c, stamps)
 	if err != nil {
 		return nil, err
 	}

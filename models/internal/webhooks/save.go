@@ -24,14 +24,14 @@ func save(tx *storage.Tx, w *Webhook) error {
 		err = tx.Update(w)
 	}
 	cacheOf(tx.Store).put(*w)
-	ForgetStamps(tx)
+	forgetVersions(tx)
 	return err
 }
 
 // SaveState stores a webhook's Health and Lane. A new field of either must be added to its query.
 func SaveState(tx *storage.Tx, w *Webhook) error {
 	w.Stamp = rand.Int64()
-	known := storage.Attached[knownStamps](tx)
+	known := storage.Attached[groupVersions](tx)
 	for i, s := range known.byAccount[w.AccountID] {
 		if s.id == w.ID {
 			known.byAccount[w.AccountID][i].stamp = w.Stamp

@@ -13,9 +13,9 @@ import (
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
 
-// Sieve decides which webhooks take one event. Publishing, the later explanation and the preview all
+// Matcher decides which webhooks take one event. Publishing, the later explanation and the preview all
 // ask it, so they cannot disagree. It is not safe for concurrent use.
-type Sieve struct {
+type Matcher struct {
 	Type    string
 	Data    []byte
 	Subject scope.Subject
@@ -29,7 +29,7 @@ type Sieve struct {
 }
 
 // Match decides on the event, and returns the type's name in the webhook's format.
-func (s *Sieve) Match(r WebhookRevision) (string, Verdict) {
+func (s *Matcher) Match(r WebhookRevision) (string, Verdict) {
 	name, verdict := Match(r, s.Type, s.Subject, s.Fact)
 	if verdict != Matched || r.filter == nil {
 		return name, verdict
@@ -45,7 +45,7 @@ func (s *Sieve) Match(r WebhookRevision) (string, Verdict) {
 }
 
 // Explain is Match outside the writer. For FilteredOut it also names the condition that has failed.
-func (s *Sieve) Explain(ctx context.Context, account int64, r WebhookRevision) (name string, verdict Verdict, unmet string, err error) {
+func (s *Matcher) Explain(ctx context.Context, account int64, r WebhookRevision) (name string, verdict Verdict, unmet string, err error) {
 	name, verdict = Match(r, s.Type, s.Subject, s.Fact)
 	if verdict != Matched || r.filter == nil {
 		return name, verdict, "", nil
@@ -57,7 +57,7 @@ func (s *Sieve) Explain(ctx context.Context, account int64, r WebhookRevision) (
 	return name, verdict, unmet, err
 }
 
-func (s *Sieve) eventFor(format string) *filter.Event {
+func (s *Matcher) eventFor(format string) *filter.Event {
 	var vocabulary *formats.Format
 	if s.Fact != nil {
 		vocabulary = Wire(format).Vocabulary()
@@ -76,7 +76,7 @@ func (s *Sieve) eventFor(format string) *filter.Event {
 	return s.events[vocabulary]
 }
 
-// ParseFilter makes a revision that was read from the database ready for a Sieve.
+// ParseFilter makes a revision that was read from the database ready for a Matcher.
 func ParseFilter(r *WebhookRevision) (err error) {
 	r.filter, err = filter.Parse(r.Filter)
 	return err
@@ -124,7 +124,7 @@ func (f *seenFilters) note(account int64, filters []*filter.Filter) {
 }
 
 // Prepare tries the filters that the account was last seen to have on a published event. Call it before the write.
-func (s *Sieve) Prepare(ctx context.Context, store *storage.Store, account int64) error {
+func (s *Matcher) Prepare(ctx context.Context, store *storage.Store, account int64) error {
 	known := storage.Shared[seenFilters](store).of(account)
 	if len(known.filters) == 0 {
 		return nil
@@ -149,7 +149,7 @@ func (s *Sieve) Prepare(ctx context.Context, store *storage.Store, account int64
 var errNotFiltered = storage.Errorf(storage.Unavailable, "the request ended before the event was filtered, and nothing was stored")
 
 // Prepared reports whether Prepare has tried every filter of the account's webhooks, and notes those for the next time.
-func (s *Sieve) Prepared(store *storage.Store, account int64, all []Webhook) bool {
+func (s *Matcher) Prepared(store *storage.Store, account int64, all []Webhook) bool {
 	var filters []*filter.Filter
 	prepared := true
 	for i := range all {

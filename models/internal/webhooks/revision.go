@@ -55,7 +55,7 @@ func RevisionOf(w Webhook) WebhookRevision {
 	}
 }
 
-// Match is a Sieve's Match without the filter, which needs the event's data.
+// Match is a Matcher's Match without the filter, which needs the event's data.
 func Match(r WebhookRevision, eventType string, subject scope.Subject, fact *formats.Fact) (string, Verdict) {
 	if fact != nil {
 		translated, ok := Wire(r.Format).Translate(*fact)

@@ -1,0 +1,113 @@
+package webhooks
+
+import (
+	"slices"
+
+	"github.com/sealpost/sealpost/models/internal/storage"
+)
+
+// groupVersions are the stamps of the live webhooks of a transaction's accounts, or nil until they are read.
+type groupVersions struct {
+	byAccount map[int64][]version
+	// asked is set by PrefetchVersions, and cached once the cache has been filled for the group.
+	asked, cached bool
+}
+
+// AccountDeleted tells the group that an account's webhooks were deleted with it.
+func AccountDeleted(tx *storage.Tx) { forgetVersions(tx) }
+
+func forgetVersions(tx *storage.Tx) { storage.Attached[groupVersions](tx).byAccount = nil }
+
+type accountVersion struct {
+	version
+	account int64
+}
+
+func accountVersionFields(r *accountVersion) []any { return []any{&r.account, &r.id, &r.stamp} }
+
+func versionsQuery(tx *storage.Tx) (query string, accounts any) {
+	among, accounts := tx.Store.DB.Among(tx.Accounts)
+	return "SELECT account_id, id, stamp FROM webhooks WHERE deleted_at = 0 AND account_id" + among, accounts
+}
+
+func (known *groupVersions) set(rows []accountVersion) {
+	known.byAccount = make(map[int64][]version, len(rows))
+	for _, r := range rows {
+		known.byAccount[r.account] = append(known.byAccount[r.account], r.version)
+	}
+}
+
+// PrefetchVersions is for the storage.Hint of a write that calls OfAccount or ByIDInGroup.
+func PrefetchVersions(tx *storage.Tx) error {
+	known := storage.Attached[groupVersions](tx)
+	if known.asked {
+		return nil
+	}
+	known.asked = true
+	query, accounts := versionsQuery(tx)
+	return storage.CollectAhead(tx, known.set, accountVersionFields, query, accounts)
+}
+
+// loadGroupVersions reads the stamps for all writes of the group in one query, the first time it is called.
+func loadGroupVersions(tx *storage.Tx) (*groupVersions, error) {
+	known := storage.Attached[groupVersions](tx)
+	if known.byAccount == nil {
+		query, accounts := versionsQuery(tx)
+		rows, err := storage.Collect(tx.Conn, accountVersionFields, query, accounts)
+		if err != nil {
+			return nil, err
+		}
+		known.set(rows)
+	}
+	return known, nil
+}
+
+// OfAccount returns the live webhooks of one of the group's accounts.
+func OfAccount(tx *storage.Tx, account int64) ([]Webhook, error) {
+	known, err := loadGroupVersions(tx)
+	if err != nil {
+		return nil, err
+	}
+	if !known.cached {
+		known.cached = true
+		if err := cacheGroup(tx, known); err != nil {
+			return nil, err
+		}
+	}
+	return atVersions(tx.Conn, known.byAccount[account])
+}
+
+// cacheGroup loads in one query the webhooks that the cache lacks, where each account would make its own.
+func cacheGroup(tx *storage.Tx, known *groupVersions) error {
+	cache := cacheOf(tx.Store)
+	var missing []int64
+	for _, stamps := range known.byAccount {
+		for _, s := range stamps {
+			if _, ok := cache.get(s.id, s.stamp); !ok {
+				missing = append(missing, s.id)
+			}
+		}
+	}
+	loaded, err := loadSealed(tx.Conn, missing)
+	for i := range loaded {
+		if unseal(tx.Conn, loaded[i:i+1]) == nil { // one that cannot be read fails only its own account's writes, later
+			cache.put(loaded[i])
+		}
+	}
+	return err
+}
+
+// ByIDInGroup is ByID for a webhook of one of the group's accounts, which costs no query of its own.
+func ByIDInGroup(tx *storage.Tx, account, id int64) (Webhook, bool, error) {
+	known, err := loadGroupVersions(tx)
+	if err != nil {
+		return Webhook{}, false, err
+	}
+	stamps := known.byAccount[account]
+	if i := slices.IndexFunc(stamps, func(s version) bool { return s.id == id }); i >= 0 {
+		if w, ok := cacheOf(tx.Store).get(id, stamps[i].stamp); ok {
+			return *w, true, nil
+		}
+	}
+	return ByID(tx.Conn, id)
+}
