@@ -15,20 +15,19 @@ import (
 //go:embed *.sql
 var FS embed.FS
 
-// Dialect holds the few words in which the two databases differ.
+// Dialect holds the SQL fragments that differ between the two databases.
 type Dialect struct {
-	// Serial is a primary key that is never handed out twice, even after its row is deleted.
+	// Serial is an auto-increment primary key whose values are never reused, even after a row is deleted.
 	Serial string
 	Bytes  string
 	// Clustered stores a table in the order of its primary key.
 	Clustered string
 	// Now is the current time in microseconds.
 	Now string
-	// Postgres is for what only that database needs.
+	// Postgres guards statements that only PostgreSQL needs.
 	Postgres bool
 }
 
-// The dialects.
 var (
 	SQLite = Dialect{
 		Serial:    "INTEGER PRIMARY KEY AUTOINCREMENT",

@@ -13,7 +13,7 @@ import (
 	"github.com/sealpost/sealpost/internal/textenc"
 )
 
-// checkFlags say how listen and verify check a request.
+// checkFlags are the flags of listen and verify that say how to check a signature.
 type checkFlags struct {
 	Secret     string `help:"The webhook's secret."`
 	PublicKey  string `placeholder:"KEY" help:"In place of a secret, the public key of a webhook that signs with ed25519."`
@@ -41,7 +41,7 @@ func (f *checkFlags) Validate() error {
 // key is the secret or the public key.
 func (f *checkFlags) key() string { return textenc.Trim(cmp.Or(f.Secret, f.PublicKey)) }
 
-// readFormatFile takes a definition as the API takes it or answers with it.
+// readFormatFile reads a format definition, in the form of either the API's request or its response.
 func (f *checkFlags) readFormatFile(ctx context.Context) error {
 	if f.FormatFile == "" {
 		return nil

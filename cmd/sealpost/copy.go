@@ -23,7 +23,7 @@ func (c *copyCmd) Run(ctx context.Context) error {
 	if err := source.MustExist(); err != nil {
 		return err
 	}
-	lock, err := source.Lock() // whatever a running server accepted during the copy would be left behind
+	lock, err := source.Lock() // a running server would accept events that the copy misses
 	if err != nil {
 		return err
 	}
@@ -36,7 +36,7 @@ func (c *copyCmd) Run(ctx context.Context) error {
 	if err := c.copy(ctx, from.DB); err != nil {
 		return err
 	}
-	// Opening the copy makes its jobs, and shows that the master key fits it.
+	// Opening the copy recreates its jobs, and proves that the master key works for it.
 	to, err := open(ctx, server.Storage{Data: c.Data, MasterKey: c.MasterKey, Database: c.To}, "")
 	if err != nil {
 		return err

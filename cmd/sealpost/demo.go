@@ -30,7 +30,7 @@ func (c *demoCmd) Run(ctx context.Context) error {
 	config := server.Defaults()
 	config.Data, config.Listen = folder, c.Listen
 	var level slog.LevelVar
-	level.Set(slog.LevelError + 1) // while the clock jumps, River takes its own rows for stale and says so
+	level.Set(slog.LevelError + 1) // while the clock jumps, River logs errors about rows that seem stale
 	env := server.Environment{Log: slog.New(slog.NewTextHandler(os.Stderr, &slog.HandlerOptions{Level: &level})), Clock: &clock.Clock{}, Version: currentVersion()}
 	s, err := server.Start(ctx, config, env)
 	if err != nil {
@@ -65,7 +65,7 @@ func (c *demoCmd) Run(ctx context.Context) error {
 	return runUntilStopped(ctx, s, env.Log)
 }
 
-// servePlatform names its host differently from the server's, so that a browser takes the two for separate sites.
+// servePlatform uses a different host name from the server's, so that a browser treats the two as separate sites.
 func (c *demoCmd) servePlatform(ctx context.Context, d *demo.Demo, serverURL string) (url string, stop func(), _ error) {
 	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", strings.TrimSpace(c.PlatformListen))
 	if err != nil {

@@ -22,7 +22,8 @@ func variableOf(flagName string) string {
 
 func hasVariable(flag *kong.Flag) bool { return flag != nil && flag.Name != "help" }
 
-// helpWithVariable adds the variable's name to a flag's help. The model itself must not have it, or kong would read it.
+// helpWithVariable adds the environment variable's name to a flag's help. It is set on a copy, because kong would otherwise
+// read the variable itself.
 func helpWithVariable(value *kong.Value) string {
 	shown := kong.Value{Help: value.Help, Tag: &kong.Tag{}}
 	if hasVariable(value.Flag) {
@@ -31,18 +32,18 @@ func helpWithVariable(value *kong.Value) string {
 	return kong.DefaultHelpValueFormatter(&shown)
 }
 
-// environment gives each flag that is not on the command line the value of its variable, without what an env file
-// or a Kubernetes secret has left around it.
+// environment resolves flags from environment variables. It removes the quotes and white space that env files and
+// Kubernetes secrets tend to leave around a value.
 type environment struct {
 	lookup func(name string) (string, bool)
 
-	// resolved has the flags that got their value here, like --listen.
+	// resolved lists the flags that were set from a variable, such as --listen.
 	resolved []string
 	warnings []string
 }
 
-// opaqueFlags are secrets and identifiers, of which quotes and invisible characters can be a part. Cleaning one would
-// lock clients out or split a certificate's history. The function is the trimming that each gets later anyway.
+// opaqueFlags are secrets and identifiers that may really contain quotes or invisible characters. Cleaning one would lock
+// clients out or split a certificate's history. Each maps to the trimming that its value gets later anyway.
 var opaqueFlags = map[string]func(string) string{
 	"admin-key":          strings.TrimSpace,
 	"key":                strings.TrimSpace,
@@ -52,24 +53,24 @@ var opaqueFlags = map[string]func(string) string{
 	"oidc-client-secret": textenc.Trim,
 }
 
-// verbatimFlags keep even their spaces. Another --batch would publish every record again, and a PKCS #12 file itself
-// shows whether its password needs cleaning.
+// verbatimFlags are never trimmed. A changed --batch would publish every record again, and a PKCS #12 password is tried
+// both as given and cleaned.
 var verbatimFlags = []string{"batch", "pfx-password"}
 
-// resolve is a kong.ResolverFunc. An empty variable counts as unset. A required flag still gets it, so that a hook
-// warns where it would otherwise fail its ACME client.
+// resolve is a kong.ResolverFunc. An empty variable counts as unset, except for a required flag: a hook can then print a
+// warning, instead of exiting with a usage error that would fail its ACME client.
 //
 //nolint:nilnil // kong takes nil for no value
 func (e *environment) resolve(_ *kong.Context, _ *kong.Path, flag *kong.Flag) (any, error) {
-	saved, set := e.lookup(variableOf(flag.Name))
+	raw, set := e.lookup(variableOf(flag.Name))
 	if !set || !hasVariable(flag) {
 		return nil, nil
 	}
-	text := e.clean(flag, saved)
+	text := e.clean(flag, raw)
 	if text == "" && !flag.Required {
 		return nil, nil
 	}
-	if want := expected(flag, text); want != "" { // no secret gets here, since any text is a valid string
+	if want := invalidValueHint(flag, text); want != "" { // no secret gets here, since any text is a valid string
 		return nil, fmt.Errorf("%s is %q; %s", variableOf(flag.Name), text, want)
 	}
 	e.resolved = append(e.resolved, "--"+flag.Name)
@@ -78,22 +79,22 @@ func (e *environment) resolve(_ *kong.Context, _ *kong.Path, flag *kong.Flag) (a
 
 var leadingZeros = regexp.MustCompile(`^0+(\d)`)
 
-func (e *environment) clean(flag *kong.Flag, saved string) string {
-	text := textenc.Clean(saved)
+func (e *environment) clean(flag *kong.Flag, raw string) string {
+	text := textenc.Clean(raw)
 	if target := flag.Target.Type(); target == reflect.TypeFor[int]() || target == reflect.TypeFor[[]int]() {
 		text = leadingZeros.ReplaceAllString(text, "$1") // or kong would read it as octal
 	}
 	trim, opaque := opaqueFlags[flag.Name]
 	switch {
 	case slices.Contains(verbatimFlags, flag.Name):
-		return saved
-	case opaque && text != "" && text != trim(saved):
+		return raw
+	case opaque && text != "" && text != trim(raw):
 		e.warnings = append(e.warnings, variableOf(flag.Name)+" has quotes or an invisible character around it, which count as part of it; remove them unless that is meant")
-		return saved
-	case (flag.PlaceHolder == "DIR" || flag.PlaceHolder == "FILE") && text != saved && exists(saved):
-		e.warnings = append(e.warnings, fmt.Sprintf("%s is %q, with quotes or spaces. That path exists, so it is used; rename it to use %q", variableOf(flag.Name), saved, text))
-		return saved
-	case flag.Name == "data" && saved == "" && exists("master.key"): // on PostgreSQL, an empty --data put the key there
+		return raw
+	case (flag.PlaceHolder == "DIR" || flag.PlaceHolder == "FILE") && text != raw && exists(raw):
+		e.warnings = append(e.warnings, fmt.Sprintf("%s is %q, with quotes or spaces. That path exists, so it is used; rename it to use %q", variableOf(flag.Name), raw, text))
+		return raw
+	case flag.Name == "data" && raw == "" && exists("master.key"): // on PostgreSQL, an empty --data put the key there
 		return "."
 	case flag.IsSlice() && flag.Tag.Sep != -1:
 		return cleanList(text, flag.Tag.Sep)
@@ -132,18 +133,18 @@ func canonicalWord(flag *kong.Flag, text string) string {
 	return text
 }
 
-// expected says what to write instead, or returns "" if the flag takes the text.
-func expected(flag *kong.Flag, text string) string {
+// invalidValueHint says what to write instead, or returns "" if the text is valid for the flag.
+func invalidValueHint(flag *kong.Flag, text string) string {
 	if flag.Enum != "" && !flag.EnumMap()[text] {
 		return "use one of " + strings.Join(flag.EnumSlice(), ", ")
 	}
 	decoding := &kong.DecodeContext{Value: flag.Value, Scan: kong.Scan().PushTyped(text, kong.FlagValueToken)}
-	trial := reflect.New(flag.Target.Type()).Elem()
-	err := flag.Mapper.Decode(decoding, trial)
+	decoded := reflect.New(flag.Target.Type()).Elem()
+	err := flag.Mapper.Decode(decoding, decoded)
 	if err == nil {
 		return ""
 	}
-	switch trial.Interface().(type) {
+	switch decoded.Interface().(type) {
 	case bool:
 		return "write true or false"
 	case int, []int:

@@ -19,17 +19,18 @@ import (
 var (
 	// serviceLink matches what Kubernetes sets in every pod for a Service named sealpost or sealpost-something.
 	serviceLink = regexp.MustCompile(`^\w+_(SERVICE_(HOST|PORT\w*)=|PORT_\d+_(TCP|UDP|SCTP)\w*=|PORT=(tcp|udp|sctp)://)`)
-	// ownName ends at the first odd character, because in a line like "SEALPOST_KEY: abc=" the rest is a secret.
-	ownName = regexp.MustCompile(`(?i)^SEALPOST[_-][\w-]*`)
+	// prefixedName stops at the first unexpected character, because in a line like "SEALPOST_KEY: abc=" the rest is a
+	// secret.
+	prefixedName = regexp.MustCompile(`(?i)^SEALPOST[_-][\w-]*`)
 )
 
-// unknownVariables warns of variables that look like a flag's but are not read. Other programs may use the prefix too,
-// so it is no error, and only with all does it list those that are close to no flag.
+// unknownVariables returns warnings about SEALPOST_ variables that no flag reads. They are not errors, because other
+// programs may use the prefix too. Names that resemble no flag are reported only if all is set.
 func unknownVariables(model *kong.Application, environ []string, all bool) (warnings []string) {
 	known := variablesOf(model)
 	for _, entry := range environ {
 		given, _, _ := strings.Cut(entry, "=")
-		name := ownName.FindString(textenc.Clean(given))
+		name := prefixedName.FindString(textenc.Clean(given))
 		if name == "" || slices.Contains(known, given) || serviceLink.MatchString(entry) {
 			continue
 		}
@@ -73,8 +74,8 @@ func closestVariable(name string, known []string) (closest string) {
 	return closest
 }
 
-// checkCertFile warns if Go will pass over any of SSL_CERT_FILE, which it does without a word. The only sign would be
-// "unknown authority" from the ACME server, the mail server or a receiver.
+// checkCertFile warns if Go will silently skip certificates in SSL_CERT_FILE. The only other symptom would be "unknown
+// authority" errors for the ACME server, the mail server or a receiver.
 func checkCertFile() (warnings []string) {
 	path := os.Getenv("SSL_CERT_FILE")
 	if path == "" {

@@ -41,8 +41,8 @@ type hookFlags struct {
 
 // An ACME client waits for its hook, and lego kills one after two minutes.
 const (
-	hookRequestTime = 8 * time.Second
-	hookTotalTime   = time.Minute
+	hookRequestTimeout = 8 * time.Second
+	hookTotalTimeout   = time.Minute
 )
 
 func (h *hookCmd) spool() spool.Spool {
@@ -51,8 +51,8 @@ func (h *hookCmd) spool() spool.Spool {
 	return spool.Spool(filepath.Join(cmp.Or(h.Spool, filepath.Join(state, "sealpost", "spool")), "account-"+url.PathEscape(strings.TrimSpace(h.Account))))
 }
 
-// submit spools a report and then sends all that wait. No client runs a hook a second time, so the
-// disk comes first.
+// submit writes a report to the spool, and then flushes the spool. ACME clients never rerun a hook, so the report must be
+// on disk before it is sent.
 func (h *hookCmd) submit(ctx context.Context, report models.ReportInput) error {
 	report.CertID = scope.ID(h.CertID)
 	report.Lineage = cmp.Or(h.Lineage, report.Lineage)
@@ -65,20 +65,20 @@ func (h *hookCmd) submit(ctx context.Context, report models.ReportInput) error {
 		return h.flush(ctx)
 	}
 	warn(fmt.Errorf("could not write to the spool, so the report gets only one try: %w", err))
-	api, err := client.New(h.URL, h.Key, h.Account, hookRequestTime)
+	api, err := client.New(h.URL, h.Key, h.Account, hookRequestTimeout)
 	if err != nil {
 		return err
 	}
 	return sendReport(ctx, api, ids.New(""), message)
 }
 
-// flush sends what waits. A server that is out of reach is a warning and not an error.
+// flush sends the spooled reports. An unreachable server is only a warning.
 func (h *hookCmd) flush(ctx context.Context) error {
-	api, err := client.New(h.URL, h.Key, h.Account, hookRequestTime)
+	api, err := client.New(h.URL, h.Key, h.Account, hookRequestTimeout)
 	if err != nil {
 		return err
 	}
-	ctx, cancel := context.WithTimeout(ctx, hookTotalTime)
+	ctx, cancel := context.WithTimeout(ctx, hookTotalTimeout)
 	defer cancel()
 	waiting, err := h.spool().Flush(ctx, func(id string, message []byte) error { return sendReport(ctx, api, id, message) })
 	if waiting > 0 {

@@ -20,22 +20,23 @@ import (
 	"github.com/sealpost/sealpost/models"
 )
 
-// The clients' hooks only ever warn: lego and acme.sh take a hook's failure as their own, and a
-// certificate that was obtained must not count as a failure because of its report.
+// The hooks for ACME clients print warnings and exit with 0. lego and acme.sh treat a failed hook as a failed renewal,
+// which would be wrong when only the report failed.
 
 var keyFileName = regexp.MustCompile(`(?i)\.key$|^privkey\d*\.pem$|(^|[._-])key\.pem$`)
 
-// certificateFile is a certificate on disk, with what its client says of it.
+// certificateFile is a certificate on disk, with the details that the ACME client passes to its hook.
 type certificateFile struct {
 	path, password string
 	lineage        string
-	// rsaSuffix ends the lineage of an RSA certificate, for a client that gives twins one name.
+	// rsaSuffix is appended to the lineage of an RSA certificate, for a client that gives RSA and ECDSA certificates one
+	// name.
 	rsaSuffix string
 	domains   []string
 }
 
-// issued reports the certificate in a file. Only the certificates are sent, encoded afresh.
-func (h *hookCmd) issued(ctx context.Context, file certificateFile) error {
+// reportIssued reports the certificate in a file. It sends only the re-encoded certificates, never a key.
+func (h *hookCmd) reportIssued(ctx context.Context, file certificateFile) error {
 	if keyFileName.MatchString(filepath.Base(file.path)) {
 		return fmt.Errorf("%s is named like a private key and was not opened; give the certificate's file", file.path)
 	}
@@ -70,8 +71,8 @@ func (h *hookCmd) domainsOr(fromClient []string) []string {
 	return fromClient
 }
 
-// listed reads a variable whose values are separated by spaces or commas.
-func listed(variable string) []string {
+// envList reads a variable whose values are separated by spaces or commas.
+func envList(variable string) []string {
 	return strings.Fields(strings.ReplaceAll(os.Getenv(variable), ",", " "))
 }
 
@@ -79,11 +80,11 @@ type hookCertbotCmd struct{}
 
 func (hookCertbotCmd) Run(ctx context.Context, h *hookCmd) error {
 	// In a post-hook, RENEWED_LINEAGE may linger from an earlier deploy-hook, so failures come first.
-	switch failed, lineage := listed("FAILED_DOMAINS"), os.Getenv("RENEWED_LINEAGE"); {
+	switch failed, lineage := envList("FAILED_DOMAINS"), os.Getenv("RENEWED_LINEAGE"); {
 	case len(failed) > 0:
 		warn(h.submit(ctx, models.ReportInput{Kind: formats.CertRenewalFailed, Domains: failed, Several: true, Reason: "certbot could not renew the certificate"}))
 	case lineage != "":
-		warn(h.issued(ctx, certificateFile{path: filepath.Join(lineage, "fullchain.pem"), lineage: filepath.Base(lineage), domains: listed("RENEWED_DOMAINS")}))
+		warn(h.reportIssued(ctx, certificateFile{path: filepath.Join(lineage, "fullchain.pem"), lineage: filepath.Base(lineage), domains: envList("RENEWED_DOMAINS")}))
 	default:
 		fmt.Println("sealpost: nothing to report: certbot set neither RENEWED_LINEAGE nor FAILED_DOMAINS")
 		warn(h.flush(ctx))
@@ -98,11 +99,11 @@ func (hookLegoCmd) Run(ctx context.Context, h *hookCmd) error {
 	if path == "" {
 		return errors.New("neither LEGO_HOOK_CERT_PATH nor LEGO_CERT_PATH is set; this command is for lego to run as its hook")
 	}
-	warn(h.issued(ctx, certificateFile{
+	warn(h.reportIssued(ctx, certificateFile{
 		path:      path,
 		lineage:   strings.TrimSuffix(filepath.Base(path), ".crt"), // unlike lego's variables, the same in versions 4 and 5
 		rsaSuffix: "_rsa",
-		domains:   slices.Concat(listed("LEGO_HOOK_CERT_DOMAINS"), listed("LEGO_CERT_DOMAIN")),
+		domains:   slices.Concat(envList("LEGO_HOOK_CERT_DOMAINS"), envList("LEGO_CERT_DOMAIN")),
 	}))
 	return nil
 }
@@ -110,9 +111,9 @@ func (hookLegoCmd) Run(ctx context.Context, h *hookCmd) error {
 type hookAcmeShCmd struct{}
 
 func (hookAcmeShCmd) Run(ctx context.Context, h *hookCmd) error {
-	path, domains := os.Getenv("CERT_FULLCHAIN_PATH"), h.domainsOr(listed("Le_Domain"))
+	path, domains := os.Getenv("CERT_FULLCHAIN_PATH"), h.domainsOr(envList("Le_Domain"))
 	if path != "" {
-		warn(h.issued(ctx, certificateFile{path: path, lineage: folderOf(path), domains: domains}))
+		warn(h.reportIssued(ctx, certificateFile{path: path, lineage: folderOf(path), domains: domains}))
 		return nil
 	}
 	lineage := acmeShFolder(domains)
@@ -133,8 +134,8 @@ func folderOf(path string) string {
 	return filepath.Base(filepath.Dir(path))
 }
 
-// acmeShFolder returns the working folder's name if it is that of one of the domains. After a
-// failure, where acme.sh runs its hook is all that tells RSA and ECDSA twins apart.
+// acmeShFolder returns the working folder's name if it is named after one of the domains. After a failure, only that name
+// tells a domain's RSA and ECDSA certificates apart.
 func acmeShFolder(domains []string) string {
 	folder := folderOf("hook")
 	if slices.ContainsFunc(domains, func(name string) bool { return strings.EqualFold(name, strings.TrimSuffix(folder, "_ecc")) }) {
@@ -149,7 +150,7 @@ type hookCertCmd struct {
 }
 
 func (c *hookCertCmd) Run(ctx context.Context, h *hookCmd) error {
-	return h.issued(ctx, certificateFile{path: c.File, password: c.PFXPassword})
+	return h.reportIssued(ctx, certificateFile{path: c.File, password: c.PFXPassword})
 }
 
 type hookRunCmd struct {
@@ -173,7 +174,8 @@ func (c *hookRunCmd) Run(ctx context.Context, h *hookCmd) error {
 		warn(err)
 		status = 127
 	}
-	if ctx = context.WithoutCancel(ctx); status == 0 || slices.Contains(c.OKExit, status) {
+	ctx = context.WithoutCancel(ctx)
+	if status == 0 || slices.Contains(c.OKExit, status) {
 		warn(h.flush(ctx))
 	} else {
 		warn(h.submit(ctx, models.ReportInput{Kind: c.Kind, Domains: h.Domain, Reason: fmt.Sprintf("%s failed: %s", filepath.Base(c.Command[0]), err)}))

@@ -57,7 +57,8 @@ func (c *listenCmd) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	if c.key() != "" {
 		format := c.formatOf(r.Header)
 		result := format.Verify(formats.Captured{Header: r.Header, Body: body}, c.key(), time.Now())
-		if verdict = verdictLine(format, result); !result.OK {
+		verdict = verdictLine(format, result)
+		if !result.OK {
 			status = http.StatusUnauthorized
 		}
 	}
@@ -71,7 +72,8 @@ func (c *listenCmd) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		fmt.Fprintf(&out, "%s: %s\n", name, value)
 	}
 	fmt.Fprintf(&out, "\n%s\n\n", body)
-	// One write keeps requests from interleaving, and no sender gets to control the terminal.
+	// A single write keeps requests from interleaving. Control characters are replaced, so that a sender cannot control the
+	// terminal.
 	fmt.Print(strings.Map(func(r rune) rune {
 		if unicode.IsControl(r) && r != '\n' && r != '\t' {
 			return unicode.ReplacementChar

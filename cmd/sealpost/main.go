@@ -32,7 +32,8 @@ type cli struct {
 	Version versionCmd `cmd:"" help:"Print the version."`
 }
 
-// exitStatus ends the program with a status, when the command has already said why.
+// exitStatus is an error that sets the exit status and prints nothing, for a command that has already explained its
+// failure.
 type exitStatus int
 
 func (e exitStatus) Error() string { return fmt.Sprintf("exit status %d", int(e)) }
@@ -40,7 +41,7 @@ func (e exitStatus) Error() string { return fmt.Sprintf("exit status %d", int(e)
 func main() {
 	if len(os.Args) == 1 {
 		os.Args = append(os.Args, "--help")
-	} else if os.Args[1] == "--version" { // as a real flag it would also answer to SEALPOST_VERSION
+	} else if os.Args[1] == "--version" { // a real flag would also be set by SEALPOST_VERSION
 		os.Args[1] = "version"
 	}
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)

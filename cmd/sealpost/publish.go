@@ -50,7 +50,7 @@ func (c *publishCmd) Run(ctx context.Context) error {
 	}
 	defer input.Close()
 
-	done := &publishTally{reported: time.Now()}
+	progress := &publishProgress{reported: time.Now()}
 	sends, stopped := errgroup.WithContext(ctx)
 	sends.SetLimit(max(c.Parallel, 1))
 	seen := map[[16]byte]int{}
@@ -61,18 +61,18 @@ func (c *publishCmd) Run(ctx context.Context) error {
 		body := c.body(record)
 		key := c.idempotencyKey(body, seen)
 		sends.Go(func() error {
-			receipt, err := api.Insist(stopped, "/events", key, body)
+			receipt, err := api.PostWithRetry(stopped, "/events", key, body)
 			if client.Rejected(err) && !gjson.GetBytes(body, "data").Exists() && !gjson.GetBytes(body, "type").Exists() {
 				err = fmt.Errorf("%w; if the records are bare data, give their type with --type", err)
 			}
 			if err != nil {
 				return fmt.Errorf("line %d: %w", record.Line, err)
 			}
-			done.add(receipt)
+			progress.add(receipt)
 			return nil
 		})
 	}
-	return done.finish(cmp.Or(sends.Wait(), err, ctx.Err()))
+	return progress.finish(cmp.Or(sends.Wait(), err, ctx.Err()))
 }
 
 func (c *publishCmd) body(record jsonlines.Record) []byte {
@@ -92,20 +92,22 @@ func (c *publishCmd) idempotencyKey(body []byte, seen map[[16]byte]int) string {
 	return fmt.Sprintf("publish-%x-%d", id, seen[id])
 }
 
-type publishTally struct {
+type publishProgress struct {
 	mu                          sync.Mutex
 	events, repeats, deliveries int
 	last                        string
 	reported                    time.Time
 }
 
-func (t *publishTally) add(receipt client.Receipt) {
+func (t *publishProgress) add(receipt client.Receipt) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	if t.last = receipt.ID; receipt.Repeat {
+	t.last = receipt.ID
+	if receipt.Repeat {
 		t.repeats++
 	} else {
-		t.events, t.deliveries = t.events+1, t.deliveries+*receipt.Deliveries
+		t.events++
+		t.deliveries += *receipt.Deliveries
 	}
 	if total := t.events + t.repeats; time.Since(t.reported) > time.Second || total%1000 == 0 {
 		t.reported = time.Now()
@@ -113,7 +115,7 @@ func (t *publishTally) add(receipt client.Receipt) {
 	}
 }
 
-func (t *publishTally) finish(err error) error {
+func (t *publishProgress) finish(err error) error {
 	total := t.events + t.repeats
 	if total == 0 {
 		return cmp.Or(err, errors.New("the input has no records"))

@@ -15,8 +15,8 @@ import (
 	"github.com/sealpost/sealpost/internal/clock"
 )
 
-// drainTime covers the requests in progress and then the longest delivery.
-const drainTime = 45 * time.Second
+// drainTimeout allows for the requests in progress and then the longest delivery.
+const drainTimeout = 45 * time.Second
 
 var serverClock = &clock.Clock{}
 
@@ -36,9 +36,9 @@ func (c *serveCmd) logger() *slog.Logger {
 }
 
 func (c *serveCmd) Run(ctx context.Context) error {
-	// The live heap is so small that under load the collector would run dozens of times a second.
-	// It counts this block, which is never touched and so takes no real memory. A higher GOGC
-	// would do the same, but would also multiply a heap that is large for good reason.
+	// GC ballast. The live heap is so small that under load the collector would run dozens of times a second. This block
+	// counts towards the heap size, but is never touched and so uses no physical memory. A higher GOGC would also work, but
+	// would multiply a heap that is really large.
 	defer runtime.KeepAlive(make([]byte, 24<<20))
 	log := c.logger()
 	s, err := server.Start(ctx, c.Config, server.Environment{Log: log, Clock: serverClock, Version: currentVersion()})
@@ -68,9 +68,9 @@ func runUntilStopped(ctx context.Context, s *server.Server, log *slog.Logger) (e
 	case <-ctx.Done():
 	case err = <-s.Failed:
 	}
-	impatient, release := signal.NotifyContext(context.WithoutCancel(ctx), os.Interrupt, syscall.SIGTERM)
+	secondSignal, release := signal.NotifyContext(context.WithoutCancel(ctx), os.Interrupt, syscall.SIGTERM)
 	defer release()
-	limited, cancel := context.WithTimeout(impatient, drainTime)
+	limited, cancel := context.WithTimeout(secondSignal, drainTimeout)
 	defer cancel()
 	log.Info("stopping: waiting for the deliveries in flight")
 	return errors.Join(err, s.Stop(limited))

@@ -42,8 +42,8 @@ type userFlags struct {
 	PublicURL     string `default:"http://127.0.0.1:8080" placeholder:"URL" help:"Where the link leads; ${default} by default."`
 }
 
-// readPassword drops the line ending and the blank lines that echo and editors add, and nothing else.
-// It refuses a password that nobody could type into the sign-in form.
+// readPassword reads a password from standard input, without the trailing line breaks that echo and editors add. It rejects
+// a password that could not be typed into the sign-in form.
 func readPassword(ctx context.Context) (string, error) {
 	text, err := readInput(ctx, "-")
 	if err != nil {
@@ -63,7 +63,8 @@ func readPassword(ctx context.Context) (string, error) {
 	return password, nil
 }
 
-// run does one thing with a password from standard input, or the other to get a link.
+// run calls set with the password from standard input if --password-stdin is given. Otherwise it calls link and prints the
+// result.
 func (f userFlags) run(ctx context.Context, set func(*models.Store, string) error, link func(*models.Store) (models.Link, error)) error {
 	in, err := open(ctx, f.Storage, f.PublicURL)
 	if err != nil {
@@ -121,7 +122,7 @@ func (c *userResetCmd) Run(ctx context.Context) error {
 	}, func(s *models.Store) (models.Link, error) { return s.PasswordLink(ctx, operator, c.Email) })
 }
 
-// printSignedOut says what has ended with a user's sessions, and what has not.
+// printSignedOut tells the operator which of the user's credentials were revoked, and which API keys still work.
 func printSignedOut(ctx context.Context, s *models.Store, email string) error {
 	fmt.Printf("The sessions and portal visits of %s have ended, as have the links and invitations that they made.\n", email)
 	keys, total, err := s.KeysMadeBy(ctx, operator, email)
@@ -139,7 +140,7 @@ func printSignedOut(ctx context.Context, s *models.Store, email string) error {
 	return nil
 }
 
-// existingUser names a user of an installation that exists.
+// existingUser holds the flags that identify a user in an existing installation.
 type existingUser struct {
 	server.Storage `embed:""`
 

@@ -60,7 +60,7 @@ func (c *verifyCmd) Run(ctx context.Context) error {
 	return outcome
 }
 
-// verify also names the ways in which a file, and not the request, can be at fault.
+// verify is like Format.Verify, but also explains failures that come from how the request was saved.
 func (c *verifyCmd) verify(format *formats.Format, request formats.Captured) formats.Verdict {
 	verdict := format.Verify(request, c.key(), c.At.Time)
 	switch {

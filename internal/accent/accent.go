@@ -20,8 +20,8 @@ var (
 
 // Parse reads #rrggbb or #rgb, in any letter case. The longer form may lack its #.
 func Parse(text string) (Colour, error) {
-	digits, marked := strings.CutPrefix(strings.TrimSpace(text), "#")
-	if marked && len(digits) == 3 {
+	digits, hasHash := strings.CutPrefix(strings.TrimSpace(text), "#")
+	if hasHash && len(digits) == 3 {
 		digits = string([]byte{digits[0], digits[0], digits[1], digits[1], digits[2], digits[2]})
 	}
 	channels, err := hex.DecodeString(digits)
@@ -52,8 +52,8 @@ func Contrast(a, b Colour) float64 {
 	return (lighter + 0.05) / (darker + 0.05)
 }
 
-// towards moves a colour some percent of the way to another.
-func (c Colour) towards(other Colour, percent int) (mixed Colour) {
+// blend blends c with other; percent is the share of other.
+func (c Colour) blend(other Colour, percent int) (mixed Colour) {
 	for i := range c {
 		mixed[i] = uint8((int(c[i])*(100-percent) + int(other[i])*percent) / 100)
 	}
@@ -66,9 +66,9 @@ type Shades struct {
 	Text, Tint Colour
 }
 
-// Palette is all that a page needs.
+// Palette is the set of colours derived from a brand colour.
 type Palette struct {
-	// Fill is the brand's own colour, for buttons. OnFill is their text, and Hover their fill under the pointer.
+	// Fill is the brand colour itself, for buttons. OnFill is their text colour, and Hover their fill on hover.
 	Fill, OnFill, Hover Colour
 	Light, Dark         Shades
 }
@@ -76,41 +76,40 @@ type Palette struct {
 // scheme describes a page's colours, as static/base.css has them.
 type scheme struct {
 	panel Colour
-	// hardest is the background with the least contrast to ink.
-	hardest, ink Colour
-	tintPercent  int
+	// worstBackground is the background that has the least contrast with text.
+	worstBackground, text Colour
+	tintPercent           int
 }
 
 var (
-	light = scheme{panel: white, hardest: Colour{0xe4, 0xe6, 0xeb}, ink: black, tintPercent: 9}
-	dark  = scheme{panel: Colour{0x19, 0x1b, 0x22}, hardest: Colour{0x2d, 0x31, 0x3b}, ink: white, tintPercent: 10}
+	light = scheme{panel: white, worstBackground: Colour{0xe4, 0xe6, 0xeb}, text: black, tintPercent: 9}
+	dark  = scheme{panel: Colour{0x19, 0x1b, 0x22}, worstBackground: Colour{0x2d, 0x31, 0x3b}, text: white, tintPercent: 10}
 )
 
 const (
-	// readable is a little above the 4.5 that WCAG asks of text.
-	readable     = 4.6
+	// minContrast is a little above the 4.5 that WCAG requires for text.
+	minContrast  = 4.6
 	hoverPercent = 12
 )
 
-// PaletteOf returns the palette of a brand colour.
 func PaletteOf(brand Colour) Palette {
 	p := Palette{Fill: brand, Light: light.shadesOf(brand), Dark: dark.shadesOf(brand)}
-	if Contrast(brand, white) >= readable {
+	if Contrast(brand, white) >= minContrast {
 		p.OnFill = white
-		p.Hover = brand.towards(black, hoverPercent)
+		p.Hover = brand.blend(black, hoverPercent)
 	} else {
 		p.OnFill = black
-		p.Hover = brand.towards(white, hoverPercent)
+		p.Hover = brand.blend(white, hoverPercent)
 	}
 	return p
 }
 
-// shadesOf changes the brand's colour no more than text needs.
+// shadesOf darkens or lightens the brand colour just enough to reach minContrast.
 func (s scheme) shadesOf(brand Colour) Shades {
-	shades := Shades{Tint: s.panel.towards(brand, s.tintPercent)}
+	shades := Shades{Tint: s.panel.blend(brand, s.tintPercent)}
 	for percent := range 101 {
-		shades.Text = brand.towards(s.ink, percent)
-		if min(Contrast(shades.Text, s.hardest), Contrast(shades.Text, shades.Tint)) >= readable {
+		shades.Text = brand.blend(s.text, percent)
+		if min(Contrast(shades.Text, s.worstBackground), Contrast(shades.Text, shades.Tint)) >= minContrast {
 			break
 		}
 	}

@@ -62,8 +62,8 @@ func TestTextIsReadableOnAnyAccent(t *testing.T) {
 			for _, background := range backgrounds {
 				pairs = append(pairs, [2]Colour{shades.Text, background[i]})
 			}
-			for _, ink := range inks {
-				pairs = append(pairs, [2]Colour{ink[i], shades.Tint})
+			for _, text := range inks {
+				pairs = append(pairs, [2]Colour{text[i], shades.Tint})
 			}
 		}
 		for _, pair := range pairs {

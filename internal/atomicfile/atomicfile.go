@@ -1,4 +1,4 @@
-// Package atomicfile writes private files that are, after a crash, either whole or absent.
+// Package atomicfile writes files atomically: after a crash, a file is either complete or absent.
 package atomicfile
 
 import (
@@ -7,12 +7,12 @@ import (
 	"path/filepath"
 )
 
-// Write puts content at path, readable by its owner alone.
+// Write writes content to path with mode 0600.
 func Write(path string, content []byte) error {
 	return Fill(path, func(temporary string) error { return os.WriteFile(temporary, content, 0o600) })
 }
 
-// Fill lets fill write an empty file beside path, then puts that file in path's place.
+// Fill creates an empty temporary file next to path, calls fill to write it, and renames it to path.
 func Fill(path string, fill func(temporary string) error) error {
 	file, err := os.CreateTemp(filepath.Dir(path), ".partial-*")
 	if err != nil {
@@ -25,7 +25,7 @@ func Fill(path string, fill func(temporary string) error) error {
 	return Rename(file.Name(), path)
 }
 
-// Rename is os.Rename that has reached the disk when it returns.
+// Rename is os.Rename followed by an fsync of the directory.
 func Rename(from, to string) error {
 	if err := os.Rename(from, to); err != nil {
 		return err

@@ -22,11 +22,11 @@ import (
 var (
 	blankLine   = regexp.MustCompile(`\r?\n[ \t]*\r?\n|\r\r`)
 	requestLine = regexp.MustCompile(`(?m)^[ \t]*[A-Z]+ \S+ HTTP/[0-9.]+[ \t]*\r?$`)
-	// bareRequestLine is how browsers and the console show one.
+	// bareRequestLine may lack the HTTP version, as in browsers and the console.
 	bareRequestLine = regexp.MustCompile(`^[A-Z]+ \S+( HTTP/[0-9.]+)?$`)
 	// listenLine is what "sealpost listen" prints above each request.
 	listenLine = regexp.MustCompile(`(?m)^--- .*\n`)
-	// curl -v marks the lines that it sent, and in other ways its notes and the answer.
+	// curl -v prefixes the lines that it sent with >, and its notes and the response with *, <, { or }.
 	curlSent  = regexp.MustCompile(`(?m)^(\d\d:\d\d:[\d.]+ )?> ?`)
 	curlOther = regexp.MustCompile(`(?m)^(\d\d:\d\d:[\d.]+ )?([*<]( .*)?|[{}] \[\d+ bytes data\])\r?(\n|$)`)
 	codeFence = regexp.MustCompile("(?m)^```.*\n?")
@@ -43,13 +43,13 @@ func ParseAll(file []byte) ([]formats.Captured, error) {
 	var requests []formats.Captured
 	for i, entry := range entries {
 		if i == 0 && !requestLine.MatchString(entry) {
-			continue // the greeting
+			continue // the banner that listen prints at start
 		}
 		request, err := parse(entry)
 		if err != nil {
 			return nil, fmt.Errorf("request %d: %w", len(requests)+1, err)
 		}
-		// A blank line ends what listen prints. Whatever follows it is from the terminal.
+		// listen prints a blank line after the body. Anything after that was copied from the terminal.
 		if length, known := contentLength(request); known {
 			request.Body = request.Body[:length]
 		} else {
@@ -60,23 +60,15 @@ func ParseAll(file []byte) ([]formats.Captured, error) {
 	return requests, nil
 }
 
-// Parse reads a file's first request: an optional request line, headers, a blank line and the body.
-// What Content-Length shows to be from the file, and not from the wire, is dropped.
-func Parse(file []byte) (formats.Captured, error) {
-	requests, err := ParseAll(file)
-	if err != nil {
-		return formats.Captured{}, err
-	}
-	return requests[0], nil
-}
-
+// parse reads one request: an optional request line, headers, a blank line and the body. It drops trailing text that
+// Content-Length shows not to be part of the body.
 func parse(text string) (formats.Captured, error) {
 	text = codeFence.ReplaceAllString(text, "")
 	if curlSent.MatchString(text) {
 		text = curlSent.ReplaceAllString(curlOther.ReplaceAllString(text, ""), "")
 	}
 	if start := requestLine.FindStringIndex(text); start != nil {
-		text = text[start[0]:] // after a prompt, a log's own lines or a note
+		text = text[start[0]:] // skip a prompt, log lines or a note
 	}
 	parts := blankLine.Split(strings.TrimLeft(text, " \t\r\n"), 2)
 	if len(parts) < 2 || strings.HasPrefix(parts[0], "{") {
@@ -98,7 +90,7 @@ func parse(text string) (formats.Captured, error) {
 	}
 	if length, known := contentLength(request); known {
 		body, rest := request.Body[:length], request.Body[length:]
-		if len(bytes.TrimSpace(rest)) == 0 || json.Valid(body) { // the rest is an answer, a prompt or the like
+		if len(bytes.TrimSpace(rest)) == 0 || json.Valid(body) { // the rest is a response, a prompt or the like
 			request.Body = body
 		}
 	}
@@ -114,7 +106,7 @@ func contentLength(request formats.Captured) (int, bool) {
 	return length, err == nil && length >= 0 && length <= len(request.Body)
 }
 
-// joinPairs undoes what a browser's tools do to copied headers: each name on one line and its value on the next.
+// joinPairs handles headers copied from browser developer tools, which put a name on one line and its value on the next.
 func joinPairs(lines []string) []string {
 	if len(lines)%2 != 0 {
 		return lines
@@ -130,7 +122,7 @@ func joinPairs(lines []string) []string {
 	return joined
 }
 
-// Headers reads lines of the form "Name: value". It passes over HTTP/2's own, such as ":method: POST".
+// Headers parses lines of the form "Name: value". It skips HTTP/2 pseudo-headers such as ":method: POST".
 func Headers(lines []string) (http.Header, error) {
 	header := http.Header{}
 	for i, line := range lines {
@@ -138,7 +130,7 @@ func Headers(lines []string) (http.Header, error) {
 		if strings.HasPrefix(line, ":") {
 			continue
 		}
-		end := strings.IndexAny(line, ":\t") // a table copies with tabs
+		end := strings.IndexAny(line, ":\t") // headers copied from a table are separated by tabs
 		if end < 0 || !httpguts.ValidHeaderFieldName(strings.TrimSpace(line[:end])) {
 			return nil, fmt.Errorf("header %d is not of the form Name: value", i+1)
 		}

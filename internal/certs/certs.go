@@ -1,4 +1,4 @@
-// Package certs reads X.509 certificates from files as people have them.
+// Package certs reads X.509 certificates from files in the common encodings: PEM, DER, PKCS #7 and PKCS #12.
 package certs
 
 import (
@@ -33,10 +33,10 @@ func Parse(file []byte) (Chain, error) {
 	if err != nil {
 		return nil, err
 	}
-	return order(all)
+	return buildChain(all)
 }
 
-func order(all []*x509.Certificate) (Chain, error) {
+func buildChain(all []*x509.Certificate) (Chain, error) {
 	if len(all) > maxCertificates {
 		return nil, fmt.Errorf("%d certificates are too many for one chain; the most is %d", len(all), maxCertificates)
 	}
@@ -67,8 +67,8 @@ func order(all []*x509.Certificate) (Chain, error) {
 
 func issued(issuer, c *x509.Certificate) bool { return bytes.Equal(c.RawIssuer, issuer.RawSubject) }
 
-// issuedOneOf reports whether c is the issuer of another. It need not be marked as an authority,
-// since a root of version 1 cannot be. Two self-signed certificates of one name are still no chain.
+// issuedOneOf reports whether c issued another of the certificates. c need not be marked as a CA, because an X.509 v1 root
+// cannot be. Two self-signed certificates with the same name do not count as a chain.
 func issuedOneOf(c *x509.Certificate, all []*x509.Certificate) bool {
 	return slices.ContainsFunc(all, func(other *x509.Certificate) bool {
 		return other != c && issued(c, other) && (c.IsCA || !issued(other, other))
@@ -92,13 +92,12 @@ func (c Chain) Names() []string {
 	return names
 }
 
-// Hosts returns those of Names that are host names, in the form in which they are compared. The
-// common name of an authority is a title, unless it has a dot or is localhost. For one that signs
-// revocation lists it always is.
+// Hosts returns the Names that are host names, normalized by scope.Domain. The common name of a CA without alternative
+// names counts only if it has a dot or is localhost, and never if the CA signs revocation lists.
 func (c Chain) Hosts() (hosts []string) {
 	leaf := c[0]
-	titled := leaf.IsCA && len(leaf.DNSNames) == 0 && len(leaf.IPAddresses) == 0
-	if titled && leaf.KeyUsage&x509.KeyUsageCRLSign != 0 {
+	caWithoutSANs := leaf.IsCA && len(leaf.DNSNames) == 0 && len(leaf.IPAddresses) == 0
+	if caWithoutSANs && leaf.KeyUsage&x509.KeyUsageCRLSign != 0 {
 		return nil
 	}
 	for _, text := range c.Names() {
@@ -106,7 +105,7 @@ func (c Chain) Hosts() (hosts []string) {
 		if err != nil || slices.Contains(hosts, name) {
 			continue
 		}
-		if !titled || strings.Contains(name, ".") || name == "localhost" {
+		if !caWithoutSANs || strings.Contains(name, ".") || name == "localhost" {
 			hosts = append(hosts, name)
 		}
 	}
@@ -134,7 +133,7 @@ func (c Chain) Fingerprint() string {
 	return hex.EncodeToString(sum[:])
 }
 
-// PEM encodes the certificates afresh, so that nothing else from their file comes along.
+// PEM re-encodes the certificates, so that nothing else from their file, such as a key, is included.
 func (c Chain) PEM() string {
 	var out []byte
 	for _, cert := range c {

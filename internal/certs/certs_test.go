@@ -95,14 +95,14 @@ func TestAuthoritiesThatAreHardToTell(t *testing.T) {
 	leaf := root.Valid("example.com")
 	unmarked := *root.Certificate // as one of version 1 is
 	unmarked.IsCA = false
-	chain, err := order([]*x509.Certificate{&unmarked, leaf.Certificate})
+	chain, err := buildChain([]*x509.Certificate{&unmarked, leaf.Certificate})
 	if err != nil || len(chain) != 2 || chain[0] != leaf.Certificate {
 		t.Errorf("a root without a mark: %v", err)
 	}
 
 	dotted := certtest.Cert{}.Authority("ca.corp.example").Certificate
 	dotted.KeyUsage |= x509.KeyUsageCRLSign
-	if _, err := order([]*x509.Certificate{dotted}); err == nil {
+	if _, err := buildChain([]*x509.Certificate{dotted}); err == nil {
 		t.Error("an authority with a dot in its name was taken for a server")
 	}
 }

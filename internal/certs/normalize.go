@@ -6,8 +6,8 @@ import (
 	"strings"
 )
 
-// PlainPEM returns text in a form of which crypto/tls reads every certificate. Text that is in that
-// form already, or cannot be read at all, stays as it is.
+// PlainPEM converts text to PEM from which crypto/tls reads every certificate. It returns text unchanged if that is already
+// so, or if it cannot be parsed.
 func PlainPEM(text string) string {
 	all, err := ReadAll([]byte(text))
 	if err != nil {
@@ -31,7 +31,7 @@ func LeafFirst(text string) string {
 	if err != nil {
 		return text
 	}
-	chain, err := order(slices.Clone(all))
+	chain, err := buildChain(slices.Clone(all))
 	if err != nil || chain[0].Equal(all[0]) {
 		return text
 	}

@@ -12,20 +12,20 @@ import (
 )
 
 var (
-	// ErrPKCS12 is what Parse and ReadAll say to a .pfx or .p12 file.
+	// ErrPKCS12 is returned by Parse and ReadAll for a .pfx or .p12 file.
 	ErrPKCS12 = errors.New("this is a PKCS #12 file, which contains a private key; send only certificates, as sealpost hook cert does")
 	// ErrPassword means that a PKCS #12 file needs a password, or another one.
 	ErrPassword = errors.New("the PKCS #12 file's password is missing or wrong")
 )
 
-// pkcs12Start is a sequence that opens with the version 3, which no certificate does.
+// pkcs12Start matches, in hex, a DER sequence that starts with version 3. No certificate starts like that.
 var pkcs12Start = regexp.MustCompile(`^30(80|81..|82....|83......)020103`)
 
 func isPKCS12(der []byte) bool {
 	return pkcs12Start.MatchString(fmt.Sprintf("%.8x", der))
 }
 
-// ParseFile is Parse for a file on this machine, which may also be PKCS #12. The key is dropped.
+// ParseFile is like Parse, but also opens PKCS #12 files. It discards their private key.
 func ParseFile(file []byte, password string) (Chain, error) {
 	chain, err := Parse(file)
 	if !errors.Is(err, ErrPKCS12) {
@@ -38,7 +38,7 @@ func ParseFile(file []byte, password string) (Chain, error) {
 	if err != nil {
 		return nil, err
 	}
-	return order(all)
+	return buildChain(all)
 }
 
 func readPKCS12(der []byte, password string) ([]*x509.Certificate, error) {

@@ -17,8 +17,8 @@ import (
 	"github.com/sealpost/sealpost/internal/textenc"
 )
 
-// encoding/pem skips a damaged block without a word and wants its markers at the start of a line,
-// so the blocks are found here. Windows puts PKCS #7 under the label CERTIFICATE too.
+// encoding/pem silently skips a damaged block and needs its markers at the start of a line, so regular expressions find the
+// blocks instead. Windows also puts PKCS #7 under the label CERTIFICATE.
 const labels = `(?:(?:TRUSTED |X509 |X\.509 )?CERTIFICATE|PKCS7|PKCS #7 SIGNED DATA|CMS)`
 
 var (
@@ -29,11 +29,11 @@ var (
 
 var errNotFound = errors.New("no certificate found; expected PEM (-----BEGIN CERTIFICATE-----), DER, PKCS #7 or PKCS #12")
 
-// longSequence opens a certificate in DER, and no text.
-var longSequence = []byte{0x30, 0x82}
+// derPrefix is how a DER certificate starts. No text file starts like that.
+var derPrefix = []byte{0x30, 0x82}
 
-// whatElse says what to do about a file that is often taken for a certificate.
-func whatElse(file []byte) string {
+// wrongFileHint returns advice for a kind of file that is often mistaken for a certificate, or "".
+func wrongFileHint(file []byte) string {
 	switch {
 	case request.Match(file):
 		return "this is a certificate request (CSR); give the certificate that the authority sent back"
@@ -59,10 +59,10 @@ func ReadAll(file []byte) ([]*x509.Certificate, error) {
 	switch {
 	case len(blocks) < len(beginMarker.FindAll(text, -1)):
 		return nil, errors.New("a certificate is cut short: it has no END line")
-	case len(blocks) == 0 && bytes.HasPrefix(file, longSequence):
+	case len(blocks) == 0 && bytes.HasPrefix(file, derPrefix):
 		return nil, fmt.Errorf("the file looks like DER, but no certificate could be read: %w", binaryErr)
 	case len(blocks) == 0:
-		if hint := whatElse(text); hint != "" {
+		if hint := wrongFileHint(text); hint != "" {
 			return nil, errors.New("no certificate found: " + hint)
 		}
 		return readBareBase64(text)
@@ -78,8 +78,7 @@ func ReadAll(file []byte) ([]*x509.Certificate, error) {
 	return all, nil
 }
 
-// readBareBase64 reads what is left of PEM without its markers, or a whole PEM file in base64, as
-// Kubernetes keeps it.
+// readBareBase64 reads PEM without its markers, or a whole PEM file in base64, as in a Kubernetes secret.
 func readBareBase64(text []byte) ([]*x509.Certificate, error) {
 	decoded, err := decodeBase64(text)
 	if err != nil {
@@ -103,12 +102,11 @@ func readBase64(text []byte) ([]*x509.Certificate, error) {
 	return readBinary(der)
 }
 
-// Line breaks are still spelled out in a value that was copied from JSON or an environment file,
-// and e-mail quotes with >.
-var spelledBreaks = strings.NewReplacer(`\n`, "", `\r`, "", `\/`, "/", ">", "")
+// A value copied from JSON or an environment file has escaped line breaks, and one quoted in an e-mail has > marks.
+var escapedLineBreaks = strings.NewReplacer(`\n`, "", `\r`, "", `\/`, "/", ">", "")
 
 func decodeBase64(text []byte) ([]byte, error) {
-	return base64.StdEncoding.DecodeString(strings.Join(strings.Fields(spelledBreaks.Replace(string(text))), ""))
+	return base64.StdEncoding.DecodeString(strings.Join(strings.Fields(escapedLineBreaks.Replace(string(text))), ""))
 }
 
 func readBinary(der []byte) (all []*x509.Certificate, err error) {
@@ -117,7 +115,7 @@ func readBinary(der []byte) (all []*x509.Certificate, err error) {
 		return nil, ErrPKCS12
 	case isPKCS7(der):
 		all, err = readPKCS7(der)
-	case bytes.HasPrefix(der, windowsStoreMark):
+	case bytes.HasPrefix(der, windowsStoreMagic):
 		all, err = readWindowsStore(der)
 	default:
 		all, err = readDER(der)
@@ -128,8 +126,7 @@ func readBinary(der []byte) (all []*x509.Certificate, err error) {
 	return all, err
 }
 
-// readDER reads certificates that follow one another. After each, openssl may have put a short
-// list of what it is trusted for.
+// readDER reads concatenated certificates. It skips the short trust settings that openssl may append to each.
 func readDER(der []byte) (all []*x509.Certificate, _ error) {
 	const smallestCertificate = 200 // bytes; the key and the signature take half of that
 	for len(bytes.TrimSpace(der)) > 0 {
@@ -149,7 +146,7 @@ func readDER(der []byte) (all []*x509.Certificate, _ error) {
 	return all, nil
 }
 
-// signedData is the encoded object id that opens a PKCS #7 bundle, after a header of a few bytes.
+// signedData is the encoded OID that a PKCS #7 bundle starts with, after a header of a few bytes.
 var signedData = []byte{0x06, 0x09, 0x2a, 0x86, 0x48, 0x86, 0xf7, 0x0d, 0x01, 0x07, 0x02}
 
 const maxDERHeader = 6
@@ -159,7 +156,7 @@ func isPKCS7(der []byte) bool {
 }
 
 func readPKCS7(der []byte) ([]*x509.Certificate, error) {
-	// The library's time grows with the square of the nesting, which only the size can bound.
+	// The library takes quadratic time in the nesting depth, so the size must be limited.
 	const maxBundle = 32 << 10
 	if len(der) > maxBundle {
 		return nil, fmt.Errorf("the PKCS #7 bundle is larger than %d KiB; export only the certificate and its issuers", maxBundle>>10)
@@ -171,14 +168,14 @@ func readPKCS7(der []byte) ([]*x509.Certificate, error) {
 	return bundle.Certificates, nil
 }
 
-// windowsStoreMark opens a serialized certificate store (.sst).
-var windowsStoreMark = []byte("\x00\x00\x00\x00CERT")
+// windowsStoreMagic is how a serialized Windows certificate store (.sst) starts.
+var windowsStoreMagic = []byte("\x00\x00\x00\x00CERT")
 
-// readWindowsStore reads entries of a type, an encoding and a length, each four bytes, and a value.
+// readWindowsStore reads a list of entries. Each has a type, an encoding and a length of four bytes each, and then a value.
 func readWindowsStore(file []byte) ([]*x509.Certificate, error) {
 	const headerSize, certificateType = 12, 0x20
 	var values [][]byte
-	for rest := file[len(windowsStoreMark):]; len(rest) >= headerSize; {
+	for rest := file[len(windowsStoreMagic):]; len(rest) >= headerSize; {
 		entryType, size := binary.LittleEndian.Uint32(rest), uint64(binary.LittleEndian.Uint32(rest[8:]))
 		rest = rest[headerSize:]
 		if size > uint64(len(rest)) {

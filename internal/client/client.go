@@ -16,13 +16,13 @@ import (
 	"time"
 )
 
-// Client acts for one account.
+// Client makes requests for one account.
 type Client struct {
 	base, key string
 	http      *http.Client
 }
 
-// New returns a client whose requests give up after timeout.
+// New returns a client whose requests time out after timeout.
 func New(server, key, account string, timeout time.Duration) (*Client, error) {
 	server = strings.TrimRight(strings.TrimSpace(server), "/")
 	if u, err := url.Parse(server); err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Host == "" {
@@ -33,7 +33,7 @@ func New(server, key, account string, timeout time.Duration) (*Client, error) {
 	}
 	transport := http.DefaultTransport.(*http.Transport).Clone()
 	transport.MaxIdleConnsPerHost = 64
-	// Without pings, every retry would go back to an HTTP/2 connection that has gone silent.
+	// Without pings, every retry would reuse a dead HTTP/2 connection.
 	transport.HTTP2 = &http.HTTP2Config{SendPingTimeout: 2 * time.Second, PingTimeout: 3 * time.Second}
 	return &Client{
 		base: server + "/api/v1/accounts/" + url.PathEscape(strings.TrimSpace(account)), key: strings.TrimSpace(key),
@@ -44,7 +44,7 @@ func New(server, key, account string, timeout time.Duration) (*Client, error) {
 	}, nil
 }
 
-// Receipt is the answer to an event or a report.
+// Receipt is the server's response to an accepted event or report.
 type Receipt struct {
 	ID         string `json:"id"`
 	Deliveries *int   `json:"deliveries"`
@@ -53,34 +53,34 @@ type Receipt struct {
 	Repeat bool `json:"-"`
 }
 
-// Refusal is an answer other than a receipt.
-type Refusal struct {
+// ResponseError is any response other than a Receipt.
+type ResponseError struct {
 	Status     int
 	Detail     string `json:"detail"`
 	RetryAfter time.Duration
 }
 
-func (r *Refusal) Error() string {
+func (r *ResponseError) Error() string {
 	return fmt.Sprintf("%s (HTTP %d)", cmp.Or(r.Detail, "the answer is not one of Sealpost's; check --url"), r.Status)
 }
 
-// Temporary reports whether the server could not be reached or asked for patience.
+// Temporary reports whether the request is worth retrying: there was no response, a 429 or a 5xx.
 func Temporary(err error) bool {
-	r, answered := errors.AsType[*Refusal](err)
-	return err != nil && (!answered || r.Status == http.StatusTooManyRequests || r.Status >= 500)
+	r, responded := errors.AsType[*ResponseError](err)
+	return err != nil && (!responded || r.Status == http.StatusTooManyRequests || r.Status >= 500)
 }
 
-// Rejected reports whether the server found fault with the content, so that repeating is useless.
+// Rejected reports whether the server rejected the request's content, so that a retry cannot succeed.
 func Rejected(err error) bool {
-	r, answered := errors.AsType[*Refusal](err)
-	return answered && r.Detail != "" && (r.Status == http.StatusBadRequest || r.Status == http.StatusConflict ||
+	r, responded := errors.AsType[*ResponseError](err)
+	return responded && r.Detail != "" && (r.Status == http.StatusBadRequest || r.Status == http.StatusConflict ||
 		r.Status == http.StatusRequestEntityTooLarge || r.Status == http.StatusUnprocessableEntity)
 }
 
 // Post sends a body to /events or /reports, once.
 func (c *Client) Post(ctx context.Context, path, idempotencyKey string, body []byte) (receipt Receipt, err error) {
 	if c.key == "" {
-		return receipt, &Refusal{Status: http.StatusUnauthorized, Detail: "no API key was given; set SEALPOST_KEY or --key"}
+		return receipt, &ResponseError{Status: http.StatusUnauthorized, Detail: "no API key was given; set SEALPOST_KEY or --key"}
 	}
 	request, err := http.NewRequestWithContext(ctx, http.MethodPost, c.base+path, bytes.NewReader(body))
 	if err != nil {
@@ -94,30 +94,30 @@ func (c *Client) Post(ctx context.Context, path, idempotencyKey string, body []b
 		return receipt, err
 	}
 	defer response.Body.Close()
-	answer, err := io.ReadAll(io.LimitReader(response.Body, 1<<20))
+	responseBody, err := io.ReadAll(io.LimitReader(response.Body, 1<<20))
 	if err != nil {
 		return receipt, err
 	}
-	if response.StatusCode == http.StatusAccepted && json.Unmarshal(answer, &receipt) == nil && receipt.Deliveries != nil {
+	if response.StatusCode == http.StatusAccepted && json.Unmarshal(responseBody, &receipt) == nil && receipt.Deliveries != nil {
 		receipt.Repeat = response.Header.Get("Idempotent-Replayed") == "true"
 		return receipt, nil
 	}
-	refusal := &Refusal{}
-	_ = json.Unmarshal(answer, refusal) // a proxy's error page has no detail
+	failure := &ResponseError{}
+	_ = json.Unmarshal(responseBody, failure) // a proxy's error page has no detail
 	seconds, _ := strconv.Atoi(response.Header.Get("Retry-After"))
-	refusal.Status, refusal.RetryAfter = response.StatusCode, time.Duration(min(seconds, 30))*time.Second
-	return receipt, refusal
+	failure.Status, failure.RetryAfter = response.StatusCode, time.Duration(min(seconds, 30))*time.Second
+	return receipt, failure
 }
 
-// Insist is Post that tries a few more times while the failure is temporary.
-func (c *Client) Insist(ctx context.Context, path, idempotencyKey string, body []byte) (Receipt, error) {
-	for pause := 250 * time.Millisecond; ; pause *= 2 {
+// PostWithRetry is like Post, but retries a temporary failure up to four times, with exponential backoff.
+func (c *Client) PostWithRetry(ctx context.Context, path, idempotencyKey string, body []byte) (Receipt, error) {
+	for backoff := 250 * time.Millisecond; ; backoff *= 2 {
 		receipt, err := c.Post(ctx, path, idempotencyKey, body)
-		if !Temporary(err) || pause > 2*time.Second {
+		if !Temporary(err) || backoff > 2*time.Second {
 			return receipt, err
 		}
-		wait := pause
-		if r, ok := errors.AsType[*Refusal](err); ok {
+		wait := backoff
+		if r, ok := errors.AsType[*ResponseError](err); ok {
 			wait = max(wait, r.RetryAfter)
 		}
 		select {

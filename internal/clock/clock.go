@@ -1,4 +1,4 @@
-// Package clock is the one source of calendar time, so that tests can skip days.
+// Package clock is the single source of wall-clock time, so that tests can move it.
 package clock
 
 import (
@@ -15,6 +15,6 @@ func (c *Clock) Now() time.Time { return time.Now().Add(time.Duration(c.offset.L
 // Advance moves the clock forward, or back for a negative d. It keeps running afterwards.
 func (c *Clock) Advance(d time.Duration) { c.offset.Add(int64(d)) }
 
-// NowOrNil is for River, and never nil. With nil River would fetch by the database's clock, and
-// nothing would be sent while that is behind.
+// NowOrNil implements River's time generator and never returns nil. With nil, River would fetch jobs by the database's
+// clock, and nothing would be sent while that clock is behind.
 func (c *Clock) NowOrNil() *time.Time { return new(c.Now()) }

@@ -8,35 +8,33 @@ import (
 	"github.com/tidwall/gjson"
 )
 
-// Event is an event that filters are tried on. Each part of it is read and sorted once, when the first
-// filter asks for it. After that a condition costs a binary search, however large the event is.
-// It is not safe for concurrent use.
+// Event is an event prepared for filtering. Each field is parsed and sorted once, when a filter first needs it. After that
+// a condition costs one binary search, however large the event is. It is not safe for concurrent use.
 type Event struct{ root *field }
 
 // NewEvent takes data that is valid JSON.
 func NewEvent(eventType string, data []byte) *Event {
-	return &Event{&field{read: true, members: map[string]*field{
+	return &Event{&field{loaded: true, members: map[string]*field{
 		"type": {raw: []string{strconv.Quote(eventType)}}, // a type has no character that Go and JSON quote differently
 		"data": {raw: []string{string(data)}},
 	}}}
 }
 
-// field is all that stands at one path of an event. An array stands for its items, so a path that
-// leads through one can have many values.
+// field holds the values at one path of an event. Arrays are flattened, so a path can have many values.
 type field struct {
 	raw []string
 
-	read    bool
+	loaded  bool
 	members map[string]*field
-	// These are sorted. backwards has each of texts reversed, and is made for the first $endsWith.
-	texts, backwards []string
-	numbers          []number
-	// literals says which of true, false and null are there.
+	// These are sorted. reversedTexts has each of texts reversed, and is built for the first $endsWith.
+	texts, reversedTexts []string
+	numbers              []number
+	// literals records which of true, false and null occur.
 	literals [gjson.JSON]bool
 }
 
-// absent is never written to, because it counts as read and has no texts.
-var absent = &field{read: true}
+// absent is the shared field for a missing path. It is never modified, because it is marked as loaded and has no texts.
+var absent = &field{loaded: true}
 
 func (f *field) member(name string) *field {
 	if member, found := f.load().members[name]; found {
@@ -46,10 +44,10 @@ func (f *field) member(name string) *field {
 }
 
 func (f *field) load() *field {
-	if f.read {
+	if f.loaded {
 		return f
 	}
-	f.read = true
+	f.loaded = true
 	for _, raw := range f.raw {
 		value := gjson.Parse(raw)
 		if !value.IsArray() {
@@ -105,8 +103,8 @@ func (f *field) has(v scalar) (found bool) {
 	return found
 }
 
-// compareEnds compares the least and the greatest value of v's kind with v. It returns false if there is none.
-func (f *field) compareEnds(v scalar) (least, greatest int, found bool) {
+// compareMinMax compares the least and the greatest value of v's kind with v. It returns false if there is none.
+func (f *field) compareMinMax(v scalar) (least, greatest int, found bool) {
 	f.load()
 	if n := len(f.texts); v.kind == gjson.String && n > 0 {
 		return strings.Compare(f.texts[0], v.text), strings.Compare(f.texts[n-1], v.text), true
@@ -120,13 +118,13 @@ func (f *field) compareEnds(v scalar) (least, greatest int, found bool) {
 func (f *field) hasPrefix(prefix string) bool { return anyStartsWith(f.load().texts, prefix) }
 
 func (f *field) hasSuffix(suffix string) bool {
-	if len(f.load().texts) > len(f.backwards) {
+	if len(f.load().texts) > len(f.reversedTexts) {
 		for _, text := range f.texts {
-			f.backwards = append(f.backwards, reversed(text))
+			f.reversedTexts = append(f.reversedTexts, reversed(text))
 		}
-		slices.Sort(f.backwards)
+		slices.Sort(f.reversedTexts)
 	}
-	return anyStartsWith(f.backwards, reversed(suffix))
+	return anyStartsWith(f.reversedTexts, reversed(suffix))
 }
 
 func anyStartsWith(sorted []string, prefix string) bool {

@@ -1,5 +1,5 @@
-// Package filter decides whether an event fits a JSON pattern over {type, data}, and says why not.
-// docs/reference/filters.md has the language.
+// Package filter matches events against JSON patterns over {type, data}, and explains a mismatch. docs/reference/filters.md
+// describes the language.
 package filter
 
 import (
@@ -9,9 +9,11 @@ import (
 	"strings"
 
 	"github.com/tidwall/gjson"
+
+	"github.com/sealpost/sealpost/internal/textenc"
 )
 
-// Filter is a parsed pattern. It never changes, so it is safe for concurrent use. The nil Filter passes everything.
+// Filter is a parsed pattern. It is immutable and safe for concurrent use. A nil Filter passes every event.
 type Filter struct {
 	source string
 	root   condition
@@ -25,14 +27,14 @@ func (f *Filter) String() string {
 	return f.source
 }
 
-// Passes reports whether the event fits.
-func (f *Filter) Passes(e *Event) bool { return f == nil || f.root.holds(e.root) }
+// Passes reports whether the event matches the pattern.
+func (f *Filter) Passes(e *Event) bool { return f == nil || f.root.matches(e.root) }
 
-// MayPass reports whether an event that is only partly known could fit. The two events are examples
-// of it: a field in which they differ may have any value, or none.
+// MayPass reports whether a partly known event could match. a and b are two examples of that event: a field in which they
+// differ is treated as unknown.
 func (f *Filter) MayPass(a, b *Event) bool { return f == nil || f.root.mayBe(true, a.root, b.root) }
 
-// mayBe reports whether the condition can come out as wanted. It takes conditions to be independent of each other.
+// mayBe reports whether the condition can evaluate to want. It assumes that conditions are independent of each other.
 func (c condition) mayBe(want bool, a, b *field) bool {
 	switch c.operator {
 	case not:
@@ -43,7 +45,7 @@ func (c condition) mayBe(want bool, a, b *field) bool {
 		}
 		return slices.ContainsFunc(c.inner, func(inner condition) bool { return inner.mayBe(want, a, b) })
 	}
-	return !slices.Equal(c.field(a).raw, c.field(b).raw) || c.holds(a) == want
+	return !slices.Equal(c.field(a).raw, c.field(b).raw) || c.matches(a) == want
 }
 
 // condition is an operator at a path. Its operands are either values or further conditions.
@@ -52,7 +54,7 @@ type condition struct {
 	operator operator
 	values   []scalar
 	inner    []condition
-	// operand is as it was written.
+	// operand is the source text, for explanations.
 	operand string
 }
 
@@ -69,14 +71,14 @@ func (c condition) field(root *field) *field {
 	return root
 }
 
-func (c condition) holds(root *field) bool {
+func (c condition) matches(root *field) bool {
 	switch c.operator {
 	case and:
-		return !slices.ContainsFunc(c.inner, func(inner condition) bool { return !inner.holds(root) })
+		return !slices.ContainsFunc(c.inner, func(inner condition) bool { return !inner.matches(root) })
 	case or:
-		return slices.ContainsFunc(c.inner, func(inner condition) bool { return inner.holds(root) })
+		return slices.ContainsFunc(c.inner, func(inner condition) bool { return inner.matches(root) })
 	case not:
-		return !c.inner[0].holds(root)
+		return !c.inner[0].matches(root)
 	}
 	f := c.field(root)
 	switch c.operator {
@@ -91,7 +93,7 @@ func (c condition) holds(root *field) bool {
 	case endsWith:
 		return f.hasSuffix(c.values[0].text)
 	}
-	least, greatest, found := f.compareEnds(c.values[0])
+	least, greatest, found := f.compareMinMax(c.values[0])
 	switch c.operator {
 	case gt:
 		return found && greatest > 0
@@ -118,7 +120,7 @@ const (
 	maxQuoted       = 80
 )
 
-var demands = map[operator]string{
+var requirements = map[operator]string{
 	eq: "must be", neq: "must not be", in: "must be one of", nin: "must not be one of",
 	gt: "must be more than", gte: "must be at least", lt: "must be less than", lte: "must be at most",
 	startsWith: "must start with", endsWith: "must end with", not: "must not match",
@@ -126,29 +128,29 @@ var demands = map[operator]string{
 
 func (c condition) explain(root *field) string {
 	name := strings.Join(c.path, ".")
-	demand := demands[c.operator] + " " + shortened(c.operand)
+	requirement := requirements[c.operator] + " " + shortened(c.operand)
 	switch {
 	case c.operator == and:
-		failed := slices.IndexFunc(c.inner, func(inner condition) bool { return !inner.holds(root) })
+		failed := slices.IndexFunc(c.inner, func(inner condition) bool { return !inner.matches(root) })
 		return c.inner[failed].explain(root)
 	case c.operator == or:
 		return c.explainAlternatives(root)
 	case name == "":
-		return "the event " + demand
+		return "the event " + requirement
 	case c.operator == exist && c.values[0].kind == gjson.True:
-		demand = "must exist"
+		requirement = "must exist"
 	case c.operator == exist:
-		demand = "must not exist"
+		requirement = "must not exist"
 	}
 	found := c.field(root).describe()
-	if c.field(root) == absent && slices.ContainsFunc(c.path, templatePath.MatchString) {
+	if c.field(root) == absent && slices.ContainsFunc(c.path, placeholderStyleName.MatchString) {
 		found += " (a filter nests names in place of dots, and takes no position in an array)"
 	}
-	return fmt.Sprintf("%s %s, and it is %s", name, demand, found)
+	return fmt.Sprintf("%s %s, and it is %s", name, requirement, found)
 }
 
-// templatePath matches a name that may be meant as a placeholder's path is.
-var templatePath = regexp.MustCompile(`\.|^[0-9]+$`)
+// placeholderStyleName matches a name in the syntax of placeholders (a.b, or an array index), which filters do not support.
+var placeholderStyleName = regexp.MustCompile(`\.|^[0-9]+$`)
 
 func (c condition) explainAlternatives(root *field) string {
 	var reasons []string
@@ -171,9 +173,4 @@ func (f *field) describe() string {
 	return shortened("[" + strings.Join(f.raw[:min(len(f.raw), maxQuoted)], ",") + "]")
 }
 
-func shortened(text string) string {
-	if start := fmt.Sprintf("%.*s", maxQuoted, text); len(start) < len(text) {
-		return start + "…"
-	}
-	return text
-}
+var shortened = textenc.Shortener{Limit: maxQuoted, Head: maxQuoted}.Shorten

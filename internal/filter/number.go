@@ -6,8 +6,7 @@ import (
 	"strings"
 )
 
-// number is a JSON number, exactly: sign × 0.digits × 10^exponent. Comparing two costs no more than
-// reading the shorter, whereas math/big would expand 1e999999999.
+// number is an exact JSON number: sign × 0.digits × 10^exponent. math/big is not used because it would expand 1e999999999.
 type number struct {
 	sign     int
 	exponent int64
@@ -15,7 +14,7 @@ type number struct {
 	digits string
 }
 
-// maxExponent is beyond every exponent that a filter may have, so a larger one in an event can be cut to it.
+// maxExponent exceeds every exponent allowed in a filter, so a larger one in an event can be clamped to it.
 const (
 	maxExponent       = 1 << 60
 	maxFilterExponent = 1_000_000
@@ -28,7 +27,7 @@ func parseNumber(text string) number {
 		text = rest
 	}
 	if e := strings.IndexAny(text, "eE"); e >= 0 {
-		exponent, _ := strconv.ParseInt(text[e+1:], 10, 64) // out of range, it is the nearest that fits
+		exponent, _ := strconv.ParseInt(text[e+1:], 10, 64) // when out of range, ParseInt returns the nearest value
 		n.exponent = min(max(exponent, -maxExponent), maxExponent)
 		text = text[:e]
 	}

@@ -39,7 +39,7 @@ const (
 
 var operators = []operator{eq, neq, gt, gte, lt, lte, in, nin, exist, startsWith, endsWith, and, or, not}
 
-// Parse reads a pattern. A blank text, null and {} are no filter, which is nil.
+// Parse parses a pattern. It returns nil for blank text, null and {}.
 func Parse(text string) (f *Filter, err error) {
 	if strings.TrimSpace(text) == "" {
 		return f, nil
@@ -61,7 +61,7 @@ func Parse(text string) (f *Filter, err error) {
 
 type parser struct{ values int }
 
-// position is where the parser is: in the pattern, and in the events that it describes.
+// position is the parser's place in the pattern, and the event path that this place refers to.
 type position struct {
 	jsontext.Place
 	path  []string

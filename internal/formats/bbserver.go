@@ -20,11 +20,11 @@ var BBServer = &Format{
 	Headers:         []string{"User-Agent", "X-BB-Event", "X-BB-Webhook-Id", "X-BB-Delivery-Id", "X-BB-Cert-Id", "X-BB-Issue-History-Id", "X-BB-Timestamp"},
 	Signs:           Signs{TimestampHeader: "X-BB-Timestamp", PerSecond: 1000},
 	Delays:          bbserverDelays(),
-	retryable:       transient,
+	retryable:       isTransientStatus,
 	render:          renderBBServer,
 	verify:          verifyBBServer,
 	translate:       translateBBServer,
-	Types:           []EventType{described(translateBBServer, exampleFact(CertIssued), "A certificate was issued or renewed.")},
+	Types:           []EventType{exampleType(translateBBServer, exampleFact(CertIssued), "A certificate was issued or renewed.")},
 }
 
 func bbserverDelays() []time.Duration {
@@ -37,7 +37,7 @@ func bbserverDelays() []time.Duration {
 
 var bbserverMembers = []string{"event", "cert_id", "issue_history_id", "user_id", "ts_ms", "domain_name"}
 
-// integerMember reads an id from the data. An unknown id is 0.
+// integerMember returns an integer id from the data, or 0 if there is none.
 func integerMember(data gjson.Result, name string) int64 {
 	return scope.ID(data.Get(name).String()).Int()
 }
@@ -55,12 +55,11 @@ func renderBBServer(m Message, secrets []string) Request {
 	} else if len(m.Subject.Domains) > 0 {
 		o = o.text("domain_name", m.Subject.Domains[0])
 	}
-	data.ForEach(func(name, value gjson.Result) bool {
+	for name, value := range data.ForEach {
 		if !slices.Contains(bbserverMembers, name.Str) {
 			o = o.member(name.Raw, []byte(value.Raw))
 		}
-		return true
-	})
+	}
 	body, timestamp := o.close(), strconv.FormatInt(m.Now.UnixMilli(), 10)
 	return Request{Body: body, Headers: []Header{
 		{"User-Agent", "bbserver-service-webhook/1"},
@@ -77,7 +76,7 @@ func renderBBServer(m Message, secrets []string) Request {
 func verifyBBServer(c Captured, secret string) (bool, time.Time) {
 	timestamp := c.Header.Get("X-BB-Timestamp")
 	millis, err := strconv.ParseInt(timestamp, 10, 64)
-	return err == nil && equal(c.Header.Get("X-BB-Signature"), hexSignature(secret, []byte(timestamp+"."), c.Body)), time.UnixMilli(millis)
+	return err == nil && constantTimeEqual(c.Header.Get("X-BB-Signature"), hexSignature(secret, []byte(timestamp+"."), c.Body)), time.UnixMilli(millis)
 }
 
 func translateBBServer(f Fact) (Event, bool) {

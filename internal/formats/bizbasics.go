@@ -18,10 +18,8 @@ var Bizbasics = &Format{
 	Delays:          []time.Duration{5 * time.Second, 10 * time.Second, 15 * time.Second},
 	succeeded:       func(status int) bool { return status > 0 && status < 300 },
 	render:          renderBizbasics,
-	verify: func(c Captured, secret string) (bool, time.Time) {
-		return equal(c.Header.Get("X-Bizbasics-Signature"), hexSignature(secret, c.Body)), time.Time{}
-	},
-	translate: translateStandard,
+	verify:          verifyBodySignature("X-Bizbasics-Signature"),
+	translate:       translateStandard,
 	// The vendor publishes no payloads; these examples are Sealpost's own.
 	Types: []EventType{
 		bizbasicsType("org.created", "An organisation was created.", `{"org_id":"org_481","name":"Example Ltd"}`),

@@ -23,13 +23,13 @@ var BrandSSL = &Format{
 	checkSecret:     checkBrandSSLSecret,
 	render:          renderBrandSSL,
 	verify: func(c Captured, secret string) (bool, time.Time) {
-		return equal(c.Header.Get("x-brandssl-signature"), secret), time.Time{}
+		return constantTimeEqual(c.Header.Get("x-brandssl-signature"), secret), time.Time{}
 	},
 	translate: translateBrandSSL,
 	Types: []EventType{
-		described(translateBrandSSL, exampleFact(DomainCreated), "A domain was added."),
-		described(translateBrandSSL, exampleFact(DomainDisabled), "A domain is no longer served."),
-		described(translateBrandSSL, exampleFact(DomainDeleted), "A domain was removed."),
+		exampleType(translateBrandSSL, exampleFact(DomainCreated), "A domain was added."),
+		exampleType(translateBrandSSL, exampleFact(DomainDisabled), "A domain is no longer served."),
+		exampleType(translateBrandSSL, exampleFact(DomainDeleted), "A domain was removed."),
 	},
 }
 

@@ -10,44 +10,44 @@ import (
 	"github.com/tidwall/gjson"
 )
 
-// card is an event in words, before a chat format lays it out. All of it is plain text that may come
-// from the event, and none of it is blank but for text.
+// card is the human-readable content of a chat message, before a format lays it out. Every string is untrusted plain text.
+// Only text may be blank.
 type card struct {
 	title, text string
 	fields      []cardField
 	footer      string
 	at          time.Time
-	mood        mood
-	// visited counts the members that were looked at for fields.
+	severity    severity
+	// visited counts the JSON members examined so far.
 	visited int
 }
 
 type cardField struct{ label, value string }
 
-type mood int
+type severity int
 
 const (
-	neutral mood = iota
+	neutral severity = iota
 	good
 	warning
 	bad
 )
 
 const (
-	// maxFields is the most that Slack takes in a section.
+	// maxFields is Slack's limit for one section.
 	maxFields = 10
 	// maxFieldDepth is how many levels of objects become fields. What is deeper is shown as JSON.
 	maxFieldDepth = 3
 	maxListed     = 20
-	// Empty values make no field, so these bound the work.
+	// Empty values add no field, so maxFields alone would not bound the work.
 	maxVisited = 1000
 	maxLabel   = 200
 	cardTime   = "2 Jan 2006, 15:04 UTC"
 )
 
 var headlines = map[string]struct {
-	text string
-	mood mood
+	text     string
+	severity severity
 }{
 	DomainCreated:        {"Domain added", good},
 	DomainDisabled:       {"Domain disabled", warning},
@@ -97,10 +97,10 @@ func (c *card) describeCertificate(m Message, data gjson.Result) {
 	}
 	domains := m.Subject.Domains
 	c.title = headline.text + ": " + domains[0]
-	c.mood = headline.mood
+	c.severity = headline.severity
 	c.text = visible(cmp.Or(data.Get("reason").Str, data.Get("message").Str))
 	if len(domains) > 1 {
-		c.add("Domains", listed(domains))
+		c.add("Domains", joinFirst(domains))
 	}
 	if expires, err := time.Parse(time.RFC3339, data.Get("expires_at").Str); err == nil {
 		c.add("Expires", expires.UTC().Format(cardTime)+daysLeft(expires.Sub(m.OccurredAt)))
@@ -110,7 +110,7 @@ func (c *card) describeCertificate(m Message, data gjson.Result) {
 	for _, check := range data.Get("checks").ForEach {
 		checks = append(checks, check.Get("name").Str+": "+check.Get("status").Str)
 	}
-	c.add("Checks", listed(checks))
+	c.add("Checks", joinFirst(checks))
 	c.add("Points to", data.Get("cname_target").Str)
 	c.add("Certificate id", string(m.Subject.CertID))
 }
@@ -131,7 +131,7 @@ func (c *card) add(label, value string) {
 	}
 }
 
-// visible trims a text, and blanks the characters that control a terminal or the direction of writing.
+// visible trims text, and replaces control and bidirectional formatting characters with spaces.
 func visible(text string) string {
 	return strings.TrimSpace(strings.Map(func(r rune) rune {
 		if unicode.IsControl(r) && r != '\n' || unicode.Is(unicode.Bidi_Control, r) {
@@ -141,7 +141,7 @@ func visible(text string) string {
 	}, text))
 }
 
-// addMembers stops at one field more than fits, which shows that some were left out.
+// addMembers stops after maxFields+1 fields, so that the caller can tell that some were left out.
 func (c *card) addMembers(prefix string, object gjson.Result, depth int) {
 	for name, value := range object.ForEach {
 		label := prefix + fmt.Sprintf("%.*s", maxLabel, name.Str)
@@ -156,14 +156,14 @@ func (c *card) addMembers(prefix string, object gjson.Result, depth int) {
 			for _, item := range value.ForEach {
 				items = append(items, plainValue(item))
 			}
-			c.add(label, listed(items))
+			c.add(label, joinFirst(items))
 		default:
 			c.add(label, plainValue(value))
 		}
 	}
 }
 
-// plainValue keeps a number's spelling, and is empty for null.
+// plainValue returns a string's content, "" for null, and the raw JSON of anything else.
 func plainValue(value gjson.Result) string {
 	if value.Type == gjson.String || value.Type == gjson.Null {
 		return value.Str
@@ -171,7 +171,7 @@ func plainValue(value gjson.Result) string {
 	return value.Raw
 }
 
-func listed(items []string) string {
+func joinFirst(items []string) string {
 	if len(items) <= maxListed {
 		return strings.Join(items, ", ")
 	}

@@ -6,29 +6,29 @@ import (
 	"unicode/utf16"
 )
 
-// chat fills in what the formats of chat services have in common. They take no signature: the URL is the credential.
+// chat fills in the settings that all chat formats share. They are unsigned, because the URL is the credential.
 func chat(f Format, render func(card) Request) *Format {
 	f.PingType = Standard.PingType
 	f.Chat = true
 	f.Delays = standardDelays
 	f.Jitter = true
-	f.retryable = transient
+	f.retryable = isTransientStatus
 	f.render = func(m Message, _ []string) Request { return render(cardOf(m)) }
 	f.translate = translateStandard
-	f.words = Standard
+	f.vocabulary = Standard
 	return &f
 }
 
-// ChatRateLimit is the rate limit that a webhook starts with in a chat format. It is the one that Slack documents.
+// ChatRateLimit is the default rate limit of a webhook in a chat format: the one that Slack documents.
 const ChatRateLimit = 1
 
-func transient(status int) bool {
+func isTransientStatus(status int) bool {
 	return status == http.StatusRequestTimeout || status == http.StatusTooManyRequests || status/100 == 5
 }
 
-// fit escapes a text one character at a time, and cuts it so that the result has at most limit
-// UTF-16 units, which is never fewer than its characters.
-func fit(text string, limit int, escape func(rune) string) string {
+// escapeAndTruncate escapes text one character at a time, and truncates the result to limit UTF-16 code units. That also
+// satisfies a limit that is counted in characters.
+func escapeAndTruncate(text string, limit int, escape func(rune) string) string {
 	var out strings.Builder
 	units := 0
 	cut := 0 // where an ellipsis still fits
@@ -48,5 +48,5 @@ func fit(text string, limit int, escape func(rune) string) string {
 	return out.String()
 }
 
-// zeroWidthSpace breaks up what a service would take for a mention or a function, and cannot be seen.
+// zeroWidthSpace invisibly breaks up text that a service would interpret as a mention or a function.
 const zeroWidthSpace = "\u200b"

@@ -13,8 +13,8 @@ import (
 
 var teamsStatus = regexp.MustCompile(`Teams endpoint returned HTTP error ([45][0-9][0-9])`)
 
-// EffectiveStatus returns the status that an answer stands for. That is its own, unless a chat
-// service has put an error into the body of a 200, as Teams connectors and Slack's Web API do.
+// EffectiveStatus returns the status by which to judge a response. It differs from the real status when a chat service
+// reports an error in the body of a 200, as Teams connectors and Slack's Web API do.
 func (f *Format) EffectiveStatus(status int, body []byte) int {
 	if status != http.StatusOK {
 		return status
@@ -36,7 +36,7 @@ func (f *Format) EffectiveStatus(status int, body []byte) int {
 	return status
 }
 
-// ChatReason returns a chat service's own words for a failure, on one line. It is empty for an HTML page.
+// ChatReason extracts a chat service's error message from a response body, as one line. It returns "" for an HTML page.
 func ChatReason(body []byte) string {
 	text := strings.Join(strings.Fields(string(body)), " ")
 	switch {
@@ -50,12 +50,12 @@ func ChatReason(body []byte) string {
 		}
 		return ""
 	}
-	text, _, _ = strings.Cut(text, " with ContextId") // Teams' ids, which differ each time
+	text, _, _ = strings.Cut(text, " with ContextId") // drop Teams' ids, which differ each time
 	return text
 }
 
-// Pause returns how long a chat service's 429 asks for no requests at all. Discord says that in the
-// body too, more exactly than the header's wait.
+// Pause returns how long to pause the whole webhook after a chat service's 429. Discord also gives the wait in the body,
+// more precisely than in Retry-After.
 func (f *Format) Pause(status int, body []byte, retryAfter time.Duration) time.Duration {
 	if !f.Chat || status != http.StatusTooManyRequests {
 		return 0
@@ -71,7 +71,8 @@ func pauseOf(seconds float64) time.Duration {
 // discordSeconds matches the URLs of Discord's API from version 8, which counts waits in seconds.
 var discordSeconds = regexp.MustCompile(`/api/v([89]|[1-9][0-9]+)/`)
 
-// PauseForURL is Pause, but knows that Discord counts in milliseconds at other URLs, such as the one that it gives for a webhook.
+// PauseForURL is like Pause, but handles Discord's unversioned and older URLs, which count in milliseconds. The webhook
+// URLs that Discord hands out are unversioned.
 func (f *Format) PauseForURL(url string, status int, body []byte, retryAfter time.Duration) time.Duration {
 	if f != Discord || status != http.StatusTooManyRequests || discordSeconds.MatchString(url) {
 		return f.Pause(status, body, retryAfter)
@@ -86,7 +87,7 @@ func (f *Format) PauseForURL(url string, status int, body []byte, retryAfter tim
 	return pauseOf(wait.Num / 1000)
 }
 
-// NeedsThread reports whether Discord has refused a message because its channel is a forum.
+// NeedsThread reports whether Discord rejected a message because its channel is a forum.
 func (f *Format) NeedsThread(body []byte) bool {
 	const forumNeedsThread = 220001
 	return f == Discord && gjson.GetBytes(body, "code").Int() == forumNeedsThread

@@ -17,16 +17,17 @@ import (
 	"github.com/sealpost/sealpost/internal/placeholder"
 )
 
-// Own is a Definition that has been checked and parsed.
+// Own is a custom format: a Definition that has been validated and parsed.
 type Own struct {
 	// Definition has its defaults filled in.
 	Definition Definition
-	// Content is what is signed. Sources say where a receiver finds the signature, and then each value in Content.
+	// Content is the text that is signed. Sources locate the signature, and then each placeholder of Content, in the
+	// headers.
 	Content placeholder.Text
 	Sources []Source
 
 	headers []ownHeader
-	// paths are the headers'.
+	// paths are the data paths that the headers use.
 	paths placeholder.Paths
 }
 
@@ -42,16 +43,16 @@ var (
 
 func (o *Own) format(name string, body *placeholder.Template) *Format {
 	f := &Format{
-		Name:      name,
-		Title:     o.Definition.Title,
-		PingType:  Standard.PingType,
-		Own:       o,
-		Body:      body,
-		Delays:    standardDelays,
-		render:    o.render,
-		verify:    o.verify,
-		translate: translateStandard,
-		words:     Standard,
+		Name:       name,
+		Title:      o.Definition.Title,
+		PingType:   Standard.PingType,
+		Own:        o,
+		Body:       body,
+		Delays:     standardDelays,
+		render:     o.render,
+		verify:     o.verify,
+		translate:  translateStandard,
+		vocabulary: Standard,
 	}
 	if seconds := o.Definition.RetrySchedule; seconds != nil {
 		f.Delays = nil
@@ -92,7 +93,7 @@ func describeDelays(delays []time.Duration) string {
 	return fmt.Sprintf("failures are retried %d times over about %s.", len(delays), within)
 }
 
-// texts returns the text of each placeholder that a header or the signed content has, but for the signature.
+// texts returns the value of each placeholder in the headers and the signed content, except {{signature}}.
 func (o *Own) texts(m Message) map[string]string {
 	values := m.values()
 	values[unixName] = strconv.FormatInt(m.Now.Unix(), 10)
@@ -106,10 +107,11 @@ func (o *Own) texts(m Message) map[string]string {
 	return texts
 }
 
-// maxHeaderText is the most of a value that goes into a header. Servers refuse long headers.
+// maxHeaderText limits a placeholder's value in a header, because servers reject long headers.
 const maxHeaderText = 256
 
-// headerText percent-encodes what would end a header or be changed on the way, such as a space at an end.
+// headerText percent-encodes the bytes that would end a header or be altered in transit, such as a leading or trailing
+// space.
 func headerText(value string) string {
 	value = fmt.Sprintf("%.*s", maxHeaderText, value)
 	var out strings.Builder
@@ -170,5 +172,5 @@ func (o *Own) verify(c Captured, secret string) (ok bool, signedAt time.Time) {
 		signatures = strings.Split(signatures[0], separator)
 	}
 	want := o.sign(secret, texts, c.Body)
-	return slices.ContainsFunc(signatures, func(got string) bool { return equal(got, want) }), signedAt
+	return slices.ContainsFunc(signatures, func(got string) bool { return constantTimeEqual(got, want) }), signedAt
 }

@@ -11,16 +11,16 @@ import (
 	"github.com/sealpost/sealpost/internal/placeholder"
 )
 
-// Source says where the receiver of an operator's format finds the value of a placeholder.
+// Source says in which header the receiver of a custom format finds the value of a placeholder.
 type Source struct {
 	Name, Header string
-	// Pattern has the value in its one group. It is empty when the value is the whole header.
+	// Pattern is a regular expression that captures the value. It is empty when the value is the whole header.
 	Pattern string
 }
 
-// shapes are the regular expressions of the placeholders, in a syntax that every snippet's language reads.
-// Data has no shape, so it must have a header to itself if it is signed.
-var shapes = map[string]string{
+// valuePatterns match the value of each placeholder, in a syntax that all snippet languages support. Event data can be any
+// text, so a signed data placeholder needs a header of its own.
+var valuePatterns = map[string]string{
 	unixName:       `[0-9]+`,
 	unixMillisName: `[0-9]+`,
 	"id":           `\w+`,
@@ -54,16 +54,16 @@ func (h ownHeader) source(name string) (Source, bool) {
 		case piece.Root() == placeholder.Data:
 			return source, false
 		case i == at:
-			source.Pattern += "(" + shapes[name] + ")"
+			source.Pattern += "(" + valuePatterns[name] + ")"
 		default:
-			source.Pattern += regexp.QuoteMeta(piece.Literal) + shapes[piece.Name]
+			source.Pattern += regexp.QuoteMeta(piece.Literal) + valuePatterns[piece.Name]
 		}
 	}
 	source.Pattern = "^" + source.Pattern + "$"
 	return source, true
 }
 
-// source prefers a header that has the value alone.
+// source finds the header with the simplest pattern for the placeholder.
 func (o *Own) source(name string) (best Source, found bool) {
 	for _, h := range o.headers {
 		if source, ok := h.source(name); ok && (!found || len(source.Pattern) < len(best.Pattern)) {
@@ -74,7 +74,7 @@ func (o *Own) source(name string) (best Source, found bool) {
 	return best, found
 }
 
-// findSources checks that a receiver is sent all that it needs to verify a request.
+// findSources sets Sources, and checks that the headers have every value that a receiver needs to verify a request.
 func (o *Own) findSources(faults *Faults) {
 	sendsSignature := slices.ContainsFunc(o.headers, func(h ownHeader) bool { return slices.Contains(h.text.Names(), signatureName) })
 	if o.Definition.Signature == nil {
@@ -100,7 +100,7 @@ func (o *Own) findSources(faults *Faults) {
 	}
 }
 
-// Clock returns the source of the signed time and how many of its units a second has, or 0 if none is signed.
+// Clock returns the source of the signed timestamp and its units per second, which is 0 if no timestamp is signed.
 func (o *Own) Clock() (_ Source, perSecond int) {
 	for _, source := range o.Sources {
 		switch source.Name {
@@ -113,8 +113,8 @@ func (o *Own) Clock() (_ Source, perSecond int) {
 	return Source{}, 0
 }
 
-// readsBack reports whether the signed values can be found again, when each has all the punctuation that it may.
-func (o *Own) readsBack(f *Format) bool {
+// roundTrips reports whether a sample request verifies when its values contain all the punctuation that they may.
+func (o *Own) roundTrips(f *Format) bool {
 	if f.Unsigned() {
 		return true
 	}
@@ -125,7 +125,7 @@ func (o *Own) readsBack(f *Format) bool {
 	return ok
 }
 
-// VerifiesWith reports whether a receiver of an operator's format needs the header to verify a request.
+// VerifiesWith reports whether a receiver of a custom format needs the header to verify a request.
 func (f *Format) VerifiesWith(header string) bool {
 	return f.Own != nil && slices.ContainsFunc(f.Own.Sources, func(s Source) bool { return strings.EqualFold(s.Header, header) })
 }

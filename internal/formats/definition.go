@@ -17,7 +17,7 @@ import (
 	"github.com/sealpost/sealpost/internal/textenc"
 )
 
-// Definition is one of the operator's own formats. It is stored as JSON, so its tags must not change.
+// Definition describes a custom format, which an operator defines. It is stored as JSON, so its tags must not change.
 type Definition struct {
 	Title         string            `json:"title,omitempty" doc:"Shown in the console; the name by default"`
 	Body          json.RawMessage   `json:"body,omitempty" doc:"A template; {{data}} by default"`
@@ -26,7 +26,7 @@ type Definition struct {
 	RetrySchedule *[]int            `json:"retry_schedule,omitempty" doc:"Seconds before each retry; the waits of the standard format by default"`
 }
 
-// Signature says how an operator's format signs: with an HMAC, keyed with the secret's own bytes.
+// Signature says how a custom format signs: with an HMAC whose key is the secret's text, not decoded.
 type Signature struct {
 	Content   string `json:"content" doc:"What is signed. It must have {{body}}"`
 	Algorithm string `json:"algorithm,omitempty" doc:"sha1, sha256 (the default) or sha512"`
@@ -34,7 +34,7 @@ type Signature struct {
 	Separator string `json:"separator,omitempty" doc:"What stands between two signatures during a rotation. Without it a rotation takes effect at once"`
 }
 
-// The placeholders that headers and the signed content have beyond a template's.
+// The extra placeholders that are available in headers and in the signed content.
 const (
 	unixName       = "unix"
 	unixMillisName = "unix_ms"
@@ -49,7 +49,7 @@ var (
 	contentRoots = append(slices.Clone(attemptRoots), bodyName)
 )
 
-// The limits on headers, an operator's and an owner's alike.
+// The limits on headers, both of custom formats and of webhooks.
 const (
 	MaxHeaders    = 20
 	MaxHeaderName = 128
@@ -60,10 +60,10 @@ const (
 	maxSeparator = 20
 )
 
-// Fault is what is wrong with one field of a Definition.
+// Fault is a validation error in one field of a Definition.
 type Fault struct{ Field, Message string }
 
-// Faults are all that is wrong with a Definition.
+// Faults lists the validation errors of a Definition.
 type Faults []Fault
 
 func (f Faults) Error() string {
@@ -82,7 +82,7 @@ func (f *Faults) check(field string, err error) {
 
 var ownName = regexp.MustCompile(`^[a-z0-9][a-z0-9_.-]{0,39}$`)
 
-// OwnName returns the name of an operator's format as it is stored, or says why it cannot be one.
+// OwnName validates and normalizes the name of a custom format.
 func OwnName(typed string) (string, error) {
 	name := strings.ToLower(textenc.Trim(typed))
 	if _, builtIn := Lookup(name); builtIn {
@@ -94,7 +94,7 @@ func OwnName(typed string) (string, error) {
 	return name, nil
 }
 
-// Define makes a format from a definition. Any error is Faults.
+// Define builds a format from a definition. An error is always of type Faults.
 func Define(name string, d Definition) (*Format, error) {
 	var faults Faults
 	o := &Own{}
@@ -115,7 +115,7 @@ func Define(name string, d Definition) (*Format, error) {
 		return nil, faults
 	}
 	format := o.format(name, body)
-	if !o.readsBack(format) {
+	if !o.roundTrips(format) {
 		return nil, Faults{{"headers", "a receiver could not tell the values in a header apart; put a comma or a space between them"}}
 	}
 	return format, nil
@@ -127,7 +127,7 @@ var hopByHop = []string{
 	"proxy-authorization", "proxy-connection", "te", "trailer", "transfer-encoding", "upgrade",
 }
 
-// CheckHeaderName says why no format and no webhook may set a header.
+// CheckHeaderName returns an error for a header that neither a format nor a webhook may set.
 func CheckHeaderName(name string) error {
 	switch {
 	case len(name) > MaxHeaderName || !httpguts.ValidHeaderFieldName(name):
@@ -153,7 +153,7 @@ func (o *Own) readHeaders(given map[string]string) error {
 		}
 		text, err := parseText(textenc.Trim(given[typed]), headerRoots, "")
 		switch {
-		case setForAll(name):
+		case isCommonHeader(name):
 			return fmt.Errorf("%s is the same in every format and cannot be set", name)
 		case slices.ContainsFunc(o.headers, func(h ownHeader) bool { return strings.EqualFold(h.name, name) }):
 			return fmt.Errorf("%s is given twice", name)
@@ -169,7 +169,8 @@ func (o *Own) readHeaders(given map[string]string) error {
 	return nil
 }
 
-// parseText takes literal text in printable ASCII, and the control characters that are allowed.
+// parseText parses text with placeholders. The literal parts may contain only printable ASCII and the characters in
+// allowed.
 func parseText(typed string, roots []string, allowed string) (placeholder.Text, error) {
 	if len(typed) > maxText {
 		return nil, fmt.Errorf("use at most %d characters", maxText)
@@ -187,7 +188,8 @@ func unprintable(r rune) bool { return r < ' ' || r > '~' }
 func (o *Own) readSignature(faults *Faults, s Signature) {
 	var err error
 	o.Content, err = parseText(strings.Trim(s.Content, " "), contentRoots, "\t\r\n")
-	if err == nil && count(o.Content.Names(), bodyName) != 1 {
+	bodies := slices.DeleteFunc(o.Content.Names(), func(name string) bool { return name != bodyName })
+	if err == nil && len(bodies) != 1 {
 		err = errors.New("the signature must cover the body; put {{body}} into the content, once")
 	}
 	faults.check("signature.content", err)
@@ -207,22 +209,13 @@ func (o *Own) readSignature(faults *Faults, s Signature) {
 	o.Definition.Signature = &s
 }
 
-// keyword also takes SHA-256.
+// keyword normalizes an algorithm or encoding name, such as SHA-256 to sha256.
 func keyword(typed string) string {
 	return strings.ReplaceAll(strings.ToLower(textenc.Trim(typed)), "-", "")
 }
 
-func count(names []string, name string) (n int) {
-	for _, other := range names {
-		if other == name {
-			n++
-		}
-	}
-	return n
-}
-
-// Breaks lists what receivers that were written for one definition would notice of another. Both are
-// as Define has spelled them. A new title, schedule or header breaks nothing.
+// Breaks lists the changes between two definitions that would break existing receivers. Both must have been normalized by
+// Define. A new title, schedule or header is not a breaking change.
 func Breaks(old, now Definition) (changes []string) {
 	if !bytes.Equal(old.Body, now.Body) {
 		changes = append(changes, "the body changes")

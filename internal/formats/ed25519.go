@@ -15,7 +15,7 @@ const (
 	ed25519Version   = "v1a,"
 )
 
-// NewPrivateKey returns a random ed25519 key. It stands where the standard format has a secret.
+// NewPrivateKey returns a random ed25519 key, which the standard format accepts in place of a secret.
 func NewPrivateKey() string {
 	seed := make([]byte, ed25519.SeedSize)
 	rand.Read(seed)
@@ -29,7 +29,7 @@ func isKey(secret string) bool {
 	return IsPrivateKey(secret) || strings.HasPrefix(secret, publicKeyPrefix)
 }
 
-// privateKey takes the seed alone, or followed by the public key as libsodium and Svix write it.
+// privateKey decodes a seed, optionally followed by the public key, as libsodium and Svix write it.
 func privateKey(secret string) (ed25519.PrivateKey, error) {
 	raw, err := base64.StdEncoding.DecodeString(strings.TrimPrefix(secret, privateKeyPrefix))
 	if err != nil || !IsPrivateKey(secret) || len(raw) != ed25519.SeedSize && len(raw) != ed25519.PrivateKeySize {
@@ -42,7 +42,7 @@ func privateKey(secret string) (ed25519.PrivateKey, error) {
 	return key, nil
 }
 
-// CheckPrivateKey says why a secret is no ed25519 key. The message never repeats the secret.
+// CheckPrivateKey returns an error if the secret is not an ed25519 key. The error never contains the secret.
 func CheckPrivateKey(secret string) error {
 	_, err := privateKey(secret)
 	return err
@@ -57,7 +57,7 @@ func PublicKey(secret string) string {
 	return publicKeyPrefix + base64.StdEncoding.EncodeToString(key.Public().(ed25519.PublicKey))
 }
 
-// verifyingKey takes either key of a pair.
+// verifyingKey returns the public key, given either key of a pair.
 func verifyingKey(text string) (ed25519.PublicKey, error) {
 	if IsPrivateKey(text) {
 		if err := CheckPrivateKey(text); err != nil {
@@ -84,8 +84,9 @@ func verifyEd25519(keyText, signature string, content []byte) bool {
 	return keyErr == nil && isEd25519 && err == nil && ed25519.Verify(key, content, raw)
 }
 
-// otherSigning explains a request that is signed in one of the standard format's two ways, and checked in the other.
-func otherSigning(signatures, secret string) string {
+// wrongSecretKind explains a request that is signed with ed25519 but checked with an HMAC secret, or the reverse. Otherwise
+// it returns "".
+func wrongSecretKind(signatures, secret string) string {
 	switch asymmetric := strings.Contains(signatures, ed25519Version); {
 	case asymmetric && !isKey(secret):
 		return "Wrong kind of secret: the request is signed with ed25519, so it takes the public key, which starts with whpk_."

@@ -13,8 +13,8 @@ const (
 	shortEscaped = "\"\\\b\f\n\r\t"
 )
 
-// rewriteStrings respells the strings of valid JSON and leaves everything else as it is. With php
-// it writes them as PHP's json_encode does; otherwise with as few escapes as JSON allows.
+// rewriteStrings re-escapes the strings in valid JSON and changes nothing else. With php it escapes as PHP's json_encode
+// does, and otherwise as little as JSON allows.
 func rewriteStrings(src []byte, php bool) []byte {
 	out := make([]byte, 0, len(src)+len(src)/8)
 	inString := false

@@ -6,11 +6,11 @@ import (
 	"github.com/sealpost/sealpost/internal/scope"
 )
 
-// EventType is a built-in type as one format spells it.
+// EventType is a built-in event type, as one format names it.
 type EventType struct {
 	Description string
 	Example     Event
-	// Kind is that of the Fact which the type stands for, if there is one.
+	// Kind is the kind of Fact that the type corresponds to, if any.
 	Kind string
 }
 
@@ -47,14 +47,14 @@ func (f *Format) Preview(event Event) Request {
 
 var exampleTime = time.Date(2026, 3, 4, 9, 15, 2, 120455000, time.UTC)
 
-// Calls reports whether the format gives a kind of fact this name, which its Types may not list.
+// Calls reports whether the format translates this kind of fact to this event type, even if Types does not list it.
 func (f *Format) Calls(kind, name string) bool {
 	event, ok := f.Translate(exampleFact(kind))
 	return ok && event.Type == name
 }
 
-// described builds a catalogue entry from a translation, so that examples cannot drift from it.
-func described(translate func(Fact) (Event, bool), fact Fact, description string) EventType {
+// exampleType builds a catalogue entry by translating a fact, so that examples always match real events.
+func exampleType(translate func(Fact) (Event, bool), fact Fact, description string) EventType {
 	event, _ := translate(fact)
 	return EventType{Description: description, Example: event, Kind: fact.Kind}
 }

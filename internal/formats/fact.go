@@ -29,22 +29,22 @@ const (
 	APIKeyCreated        = "api_key.created"
 )
 
-// Fact is something that happened to a domain, certificate or key, before any format has named it.
-// It is stored as JSON with its event, so its tags must not change.
+// Fact is something that happened to a domain, certificate or API key, independent of any format. It is stored as JSON with
+// its event, so its tags must not change.
 type Fact struct {
 	Kind string    `json:"kind"`
 	At   time.Time `json:"at"`
 	Details
 
 	AccountNumber int64 `json:"account_number,omitempty"`
-	// CertNumber stands in for CertID where a format needs an integer.
+	// CertNumber replaces CertID in formats that need an integer.
 	CertNumber int64  `json:"cert_number,omitempty"`
 	CertUUID   string `json:"cert_uuid,omitempty"`
 	OrderUUID  string `json:"order_uuid,omitempty"`
 	// Live means that an issued certificate was in force before this fact.
 	Live  bool  `json:"live,omitempty"`
 	Chain Chain `json:"chain,omitzero"`
-	// KeyUID is an API key's public id. The first release stored only KeyID, its row's number.
+	// KeyUID is an API key's public id. Facts stored by the first release have only KeyID, its row id.
 	KeyUID string `json:"key_uid,omitempty"`
 }
 
@@ -100,22 +100,13 @@ func (f Fact) AboutDomain() bool { return strings.HasPrefix(f.Kind, "domain.") }
 
 func (f Fact) renewal() bool { return f.Renewal != nil && *f.Renewal }
 
-// keyData starts the data of api_key.created.
-func (f Fact) keyData() object {
+// keyData returns the members of api_key.created that all formats share.
+func (f Fact) keyData() jsonObject {
 	id := encode(f.KeyUID)
 	if f.KeyUID == "" {
 		id = encode(f.KeyID)
 	}
 	return newObject(0).raw("key_id", id).text("key_name", f.KeyName)
-}
-
-// orNull turns a missing value into JSON's null.
-func orNull[T comparable](value T) *T {
-	var zero T
-	if value == zero {
-		return nil
-	}
-	return &value
 }
 
 func timeOrNull(t time.Time, layout string) *string {

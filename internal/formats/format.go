@@ -1,6 +1,6 @@
-// Package formats holds the wire formats: envelope, headers, signature, success and retry rules,
-// and each format's words for certificate facts. It does no I/O. To add a format, write one file
-// and list it in All. An operator's own formats come from Define.
+// Package formats defines the wire formats: envelope, headers, signature, success and retry rules, and how each format
+// names certificate facts. It does no I/O. To add a format, write one file and list it in Signed or All. Define builds an
+// operator's custom formats.
 package formats
 
 import (
@@ -24,7 +24,7 @@ var (
 // Lookup finds a built-in format by name, in any letter case.
 func Lookup(name string) (*Format, bool) { return Find(All, name) }
 
-// Find is Lookup among any formats.
+// Find is like Lookup, but searches the given formats.
 func Find(among []*Format, name string) (*Format, bool) {
 	i := slices.IndexFunc(among, func(f *Format) bool { return strings.EqualFold(f.Name, strings.TrimSpace(name)) })
 	if i < 0 {
@@ -33,7 +33,7 @@ func Find(among []*Format, name string) (*Format, bool) {
 	return among[i], true
 }
 
-// Names lists formats' names for a message.
+// Names joins the formats' names with commas.
 func Names(formats []*Format) string {
 	names := make([]string, len(formats))
 	for i, f := range formats {
@@ -42,22 +42,22 @@ func Names(formats []*Format) string {
 	return strings.Join(names, ", ")
 }
 
-// Format is one way of putting an event on the wire.
+// Format defines how an event is rendered, signed and retried.
 type Format struct {
 	Name  string
 	Title string
-	// Rule states success and retries in a sentence.
+	// Rule describes the success and retry rules to users, in one sentence.
 	Rule     string
 	PingType string
-	// Types are the event types that receivers of this format know, unless it has another's Vocabulary.
+	// Types are the format's built-in event types. It is empty if the format uses another's Vocabulary.
 	Types []EventType
 	// Chat marks a chat service's format. Its URLs are credentials, and its 429 pauses the whole webhook.
 	Chat bool
-	// Own and Body are set for an operator's format. Its messages must come from Message.WithBody.
+	// Own and Body are set for a custom format. Pass its messages through Message.WithBody before Render.
 	Own  *Own
 	Body *placeholder.Template
 
-	// SignatureHeader carries the proof of origin. It is empty for a format that has none.
+	// SignatureHeader is the header that holds the signature. It is empty for an unsigned format.
 	SignatureHeader string
 	// Headers are the format's other header names.
 	Headers []string
@@ -66,35 +66,36 @@ type Format struct {
 	SecretOptional bool
 	// SecretInHeader means that SignatureHeader holds the secret itself.
 	SecretInHeader bool
-	// Overlaps means that a rotated secret can sign beside the new one for a while.
+	// Overlaps means that after a rotation, requests are signed with both the old and the new secret for a while.
 	Overlaps bool
 	// Verbatim means that the body is the data, byte for byte. Any other format needs the data compact.
 	Verbatim bool
 	// ReadableSecret means that a secret which is set in this format can be read again.
 	ReadableSecret bool
-	// AttemptsByTime means that its API lists a webhook's attempts by their time, which costs a write for each.
+	// AttemptsByTime means that the vendor's API lists a webhook's attempts by time, which needs an extra row per attempt.
 	AttemptsByTime bool
 
-	// Delays are the waits before each retry. With Jitter each grows by up to a tenth.
+	// Delays are the waits before each retry. Jitter adds up to 10% to each.
 	Delays []time.Duration
 	Jitter bool
 
-	gone        []int                 // the statuses that disable the webhook at once
-	words       *Format               // nil if it has its own
-	succeeded   func(status int) bool // nil for any 2xx
-	retryable   func(status int) bool // nil for every status
-	checkSecret func(secret string) error
-	render      func(m Message, secrets []string) Request
+	goneStatuses []int                 // the statuses that disable the webhook at once
+	vocabulary   *Format               // the format whose event types this one uses; nil for its own
+	succeeded    func(status int) bool // nil for any 2xx
+	retryable    func(status int) bool // nil for every status
+	checkSecret  func(secret string) error
+	render       func(m Message, secrets []string) Request
 	// verify checks the signature and returns the time that it covers, if any.
 	verify    func(c Captured, secret string) (ok bool, signedAt time.Time)
 	translate func(f Fact) (Event, bool)
 }
 
-// Signs describes what a signature covers, for those who explain it. The zero value is the body alone.
+// Signs describes what a signature covers, for snippets and error messages. The zero value means only the body.
 type Signs struct {
-	// IDHeader comes first and marks the scheme of Standard Webhooks: decoded key, base64 signatures.
+	// IDHeader is signed first. If set, the scheme is that of Standard Webhooks: a base64-decoded key and base64
+	// signatures.
 	IDHeader string
-	// TimestampHeader comes before the body, in units of which a second has PerSecond.
+	// TimestampHeader is signed before the body. PerSecond is its resolution: 1 for seconds, 1000 for milliseconds.
 	TimestampHeader string
 	PerSecond       int
 	// LastMember is the envelope's last member, when only that is signed.
@@ -132,7 +133,7 @@ type Message struct {
 	body []byte // from a template
 }
 
-// Header is one header line. A slice of them keeps order and spelling.
+// Header is one header line. Unlike http.Header, a slice of them preserves order and letter case.
 type Header struct {
 	Name  string `json:"name"`
 	Value string `json:"value"`
@@ -144,18 +145,18 @@ type Request struct {
 	Body    []byte
 }
 
-// UserAgent is sent by the formats that have none of their own.
+// UserAgent is the default for formats that do not set that header.
 const UserAgent = "Sealpost/1"
 
 // TestHeader marks pings and samples in every format.
 const TestHeader = "Sealpost-Test"
 
-// Render builds and signs a request. secrets holds the current secret, then a rotated one that
-// still overlaps; it is empty for an unsigned webhook.
+// Render builds and signs a request. secrets holds the current secret and then, during a rotation, the previous one. It is
+// empty for an unsigned webhook.
 func (f *Format) Render(m Message, secrets []string) Request {
 	r := f.render(m, secrets)
 	headers := append(make([]Header, 0, len(r.Headers)+3), Header{"Content-Type", "application/json"})
-	if !f.owns("User-Agent") {
+	if !f.setsHeader("User-Agent") {
 		headers = append(headers, Header{"User-Agent", UserAgent})
 	}
 	r.Headers = append(headers, r.Headers...)
@@ -166,9 +167,9 @@ func (f *Format) Render(m Message, secrets []string) Request {
 }
 
 // Reserves reports whether a custom header of this name would collide with the format's own.
-func (f *Format) Reserves(name string) bool { return f.owns(name) || setForAll(name) }
+func (f *Format) Reserves(name string) bool { return f.setsHeader(name) || isCommonHeader(name) }
 
-func setForAll(name string) bool {
+func isCommonHeader(name string) bool {
 	return strings.EqualFold(name, "Content-Type") || strings.EqualFold(name, TestHeader)
 }
 
@@ -176,17 +177,17 @@ func setForAll(name string) bool {
 func (f *Format) Unsigned() bool { return f.SignatureHeader == "" }
 
 // Vocabulary returns the format whose types and data this one sends, which may be itself.
-func (f *Format) Vocabulary() *Format { return cmp.Or(f.words, f) }
+func (f *Format) Vocabulary() *Format { return cmp.Or(f.vocabulary, f) }
 
 // Gone reports whether the status disables the webhook at once.
-func (f *Format) Gone(status int) bool { return slices.Contains(f.gone, status) }
+func (f *Format) Gone(status int) bool { return slices.Contains(f.goneStatuses, status) }
 
-// Named stands for an operator's format where only its name is at hand, as in the history. It renders nothing.
+// Named returns a stub for a custom format of which only the name is known, as in the history. It cannot render.
 func Named(name string) *Format {
-	return &Format{Name: name, Title: name, PingType: Standard.PingType, translate: translateStandard, words: Standard}
+	return &Format{Name: name, Title: name, PingType: Standard.PingType, translate: translateStandard, vocabulary: Standard}
 }
 
-func (f *Format) owns(name string) bool {
+func (f *Format) setsHeader(name string) bool {
 	return strings.EqualFold(name, f.SignatureHeader) ||
 		slices.ContainsFunc(f.Headers, func(own string) bool { return strings.EqualFold(own, name) })
 }
@@ -199,7 +200,7 @@ func (f *Format) Succeeded(status int) bool {
 	return status >= 200 && status < 300
 }
 
-// Retryable reports whether a failed attempt may be repeated. Status 0 means that no answer came.
+// Retryable reports whether a failed attempt may be retried. Status 0 means that there was no response.
 func (f *Format) Retryable(status int) bool {
 	if f.Gone(status) {
 		return false
@@ -219,7 +220,7 @@ func (f *Format) Delay(n int) (time.Duration, bool) {
 	return delay, true
 }
 
-// Translate puts a fact into the format's words. It returns false when the format has none.
+// Translate converts a fact to the format's event. It returns false if the format has no event for that fact.
 func (f *Format) Translate(fact Fact) (Event, bool) { return f.translate(fact) }
 
 // PingMessage is the text of a test ping, unless the platform has a name of its own.
@@ -228,7 +229,7 @@ const PingMessage = "This is a test ping from Sealpost."
 // Ping returns the event of a test ping.
 func (f *Format) Ping(webhookID string) Event { return f.PingFrom("Sealpost", webhookID) }
 
-// PingFrom is Ping in a platform's name.
+// PingFrom is like Ping, but names the given sender in the message.
 func (f *Format) PingFrom(sender, webhookID string) Event {
 	message := "This is a test ping from " + strings.TrimSuffix(sender, ".") + "."
 	return Event{Type: f.PingType, Data: newObject(0).text("message", message).text("webhook_id", webhookID).close()}

@@ -6,28 +6,28 @@ import (
 	"strconv"
 )
 
-// object builds an envelope by hand, because encoding/json would rewrite the data inside it.
-type object []byte
+// jsonObject builds a JSON object by appending. encoding/json would validate and rewrite the event data inside it.
+type jsonObject []byte
 
-func newObject(dataSize int) object { return append(make(object, 0, dataSize+256), '{') }
+func newObject(dataSize int) jsonObject { return append(make(jsonObject, 0, dataSize+256), '{') }
 
 // member appends a name and a value that are both JSON already.
-func (o object) member(name string, value []byte) object {
+func (o jsonObject) member(name string, value []byte) jsonObject {
 	if len(o) > 1 {
 		o = append(o, ',')
 	}
 	return append(append(append(o, name...), ':'), value...)
 }
 
-func (o object) raw(name string, value []byte) object { return o.member(`"`+name+`"`, value) }
+func (o jsonObject) raw(name string, value []byte) jsonObject { return o.member(`"`+name+`"`, value) }
 
-func (o object) text(name, value string) object { return o.raw(name, encode(value)) }
+func (o jsonObject) text(name, value string) jsonObject { return o.raw(name, encode(value)) }
 
-func (o object) number(name string, value int64) object {
+func (o jsonObject) number(name string, value int64) jsonObject {
 	return o.raw(name, strconv.AppendInt(nil, value, 10))
 }
 
-func (o object) close() []byte { return append(o, '}') }
+func (o jsonObject) close() []byte { return append(o, '}') }
 
 // encode writes compact JSON and leaves <, > and & alone. It is given only this package's own
 // types, none of which can fail to encode.

@@ -7,6 +7,8 @@ import (
 	"slices"
 	"strconv"
 	"time"
+
+	"github.com/sealpost/sealpost/internal/jsontext"
 )
 
 // Openprovider follows the webhooks of Openprovider's SSL panel.
@@ -24,7 +26,7 @@ var Openprovider = &Format{
 	verify: func(c Captured, secret string) (bool, time.Time) {
 		var envelope struct{ Data json.RawMessage }
 		err := json.Unmarshal(c.Body, &envelope)
-		return err == nil && equal(c.Header.Get("Signature"), hexSignature(secret, envelope.Data)), time.Time{}
+		return err == nil && constantTimeEqual(c.Header.Get("Signature"), hexSignature(secret, envelope.Data)), time.Time{}
 	},
 	translate: translateOpenprovider,
 	Types: []EventType{
@@ -41,28 +43,30 @@ var Openprovider = &Format{
 }
 
 func openproviderType(kind, description string) EventType {
-	return described(translateOpenprovider, exampleFact(kind), description)
+	return exampleType(translateOpenprovider, exampleFact(kind), description)
 }
 
-// The signature sits inside the body, so it covers only the data. The data is written once, as
-// PHP would, so that hashing the raw member and hashing PHP's re-encoding of it agree.
+// The signature is inside the body, so it covers only the data. The data is escaped as PHP would, so that a receiver gets
+// the same hash from the raw member and from PHP's re-encoding of it.
 func renderOpenprovider(m Message, secrets []string) Request {
 	data := rewriteStrings(m.Data, true)
 	metadata := newObject(0).text("version", "1.0.0").text("delivery", m.DeliveryUUID).text("event", m.Type)
 	headers := []Header{{"User-Agent", "Tribuo/1.0"}, {"Version", "1.0.0"}, {"Delivery", m.DeliveryUUID}, {"Event", m.Type}}
 	if len(secrets) > 0 {
 		signature := hexSignature(secrets[0], data)
-		metadata, headers = metadata.text("signature", signature), append(headers, Header{"Signature", signature})
+		metadata = metadata.text("signature", signature)
+		headers = append(headers, Header{"Signature", signature})
 	}
 	if m.EntityID != "" {
-		metadata, headers = metadata.raw("entityId", numberOrText(m.EntityID)), append(headers, Header{"Entity-Id", m.EntityID})
+		metadata = metadata.raw("entityId", numberOrText(m.EntityID))
+		headers = append(headers, Header{"Entity-Id", m.EntityID})
 	}
 	return Request{Headers: headers, Body: newObject(len(data)).raw("metadata", metadata.close()).raw("data", data).close()}
 }
 
 var plainInteger = regexp.MustCompile(`^(0|[1-9][0-9]*)$`)
 
-// numberOrText writes an id as a JSON number if that spells it the same.
+// numberOrText encodes an id as a JSON number if it is a plain integer, and otherwise as a string.
 func numberOrText(id string) []byte {
 	if plainInteger.MatchString(id) {
 		return []byte(id)
@@ -73,8 +77,8 @@ func numberOrText(id string) []byte {
 // OrderCodes are the values of a report's order_status.
 var OrderCodes = []string{"PAI", "REQ", "ACT", "REJ", "FAI", "EXP"}
 
-// openproviderWords gives each kind its name and the order code that applies unless one is reported.
-var openproviderWords = map[string]struct{ name, code string }{
+// openproviderEvents maps each kind of fact to its event name and its default order code.
+var openproviderEvents = map[string]struct{ name, code string }{
 	CertCreated:          {"created", "PAI"},
 	CertValidated:        {"pre_validation.successful", "PAI"},
 	CertValidationFailed: {"pre_validation.failed", "PAI"},
@@ -119,11 +123,11 @@ type openproviderMessage struct {
 const openproviderTime = "2006-01-02T15:04:05-0700"
 
 func translateOpenprovider(f Fact) (Event, bool) {
-	word, ok := openproviderWords[f.Kind]
+	mapping, ok := openproviderEvents[f.Kind]
 	if !ok {
 		return Event{}, false
 	}
-	event := Event{Type: "ssl_panel." + word.name, EntityID: strconv.FormatInt(f.CertNumber, 10)}
+	event := Event{Type: "ssl_panel." + mapping.name, EntityID: strconv.FormatInt(f.CertNumber, 10)}
 	if f.Kind == CertCAMessage {
 		event.Data = encode(openproviderMessage{f.At.UTC().Format(openproviderTime), f.Message, f.OrderUUID, event.EntityID})
 		return event, true
@@ -132,8 +136,8 @@ func translateOpenprovider(f Fact) (Event, bool) {
 		ID: f.CertUUID, CommonName: f.DomainName, PreValidationStatus: "passed",
 		ExpireAt: timeOrNull(f.ExpiresAt, openproviderTime), ActivatedAt: timeOrNull(f.IssuedAt, openproviderTime),
 	}
-	cert.Certificates.Main, cert.Certificates.Root = orNull(f.Chain.Leaf), orNull(f.Chain.Root)
-	cert.Certificates.Intermediate = orNull(f.Chain.Intermediate)
+	cert.Certificates.Main, cert.Certificates.Root = jsontext.OrNull(f.Chain.Leaf), jsontext.OrNull(f.Chain.Root)
+	cert.Certificates.Intermediate = jsontext.OrNull(f.Chain.Intermediate)
 	if f.Kind == CertValidated || f.Kind == CertValidationFailed {
 		cert.PreValidationResults = append([]Check{}, f.Checks...)
 	}
@@ -141,7 +145,7 @@ func translateOpenprovider(f Fact) (Event, bool) {
 		cert.PreValidationStatus = "failed"
 	}
 	order := openproviderOrder{ID: f.OrderUUID, OpenproviderID: f.CertNumber}
-	order.Status, cert.Status, cert.Operation = openproviderStates(cmp.Or(f.OrderStatus, word.code), f)
+	order.Status, cert.Status, cert.Operation = openproviderStates(cmp.Or(f.OrderStatus, mapping.code), f)
 	order.Certificate = cert
 	event.Data = encode(order)
 	return event, true

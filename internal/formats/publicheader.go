@@ -6,13 +6,13 @@ import (
 	"strings"
 )
 
-// PublicHeader reports whether a header holds no credential, in a request that was sent in one of these
-// formats: one of them makes its value, and in none has the operator typed it.
+// PublicHeader reports whether a header is safe to show, for a request sent in one of the given formats. That is so if one
+// of them generates its value and none has a fixed value for it, which could be a credential.
 func PublicHeader(name string, among []*Format) bool {
-	if setForAll(name) || strings.EqualFold(name, "User-Agent") {
+	if isCommonHeader(name) || strings.EqualFold(name, "User-Agent") {
 		return true
 	}
-	sends := func(f *Format) bool { return f.owns(name) }
+	sends := func(f *Format) bool { return f.setsHeader(name) }
 	typed := func(f *Format) bool {
 		return f.Own != nil && slices.ContainsFunc(f.Own.headers, func(h ownHeader) bool { return strings.EqualFold(h.name, name) && h.fixed() })
 	}
@@ -22,7 +22,7 @@ func PublicHeader(name string, among []*Format) bool {
 // keyLike matches literal text that is longer than a label such as "timestamp=".
 var keyLike = regexp.MustCompile(`[\w+/.-]{12}`)
 
-// fixed reports whether the header has no placeholder, or something like a key beside one.
+// fixed reports whether the header has no placeholder, or has literal text that looks like a key.
 func (h ownHeader) fixed() bool {
 	return len(h.text.Names()) == 0 || keyLike.MatchString(h.text.Fill(func(string) string { return " " }))
 }

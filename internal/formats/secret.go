@@ -9,18 +9,19 @@ import (
 	"errors"
 	"fmt"
 	"strings"
+	"time"
 	"unicode"
 	"unicode/utf8"
 )
 
-// NewSecret returns a random secret that suits every format.
+// NewSecret returns a random secret that is valid in every format.
 func NewSecret() string {
 	key := make([]byte, 32)
 	rand.Read(key)
 	return secretPrefix + base64.StdEncoding.EncodeToString(key)
 }
 
-// CheckSecret says why a secret does not suit the format. The message never repeats the secret.
+// CheckSecret returns an error if the secret is not valid in the format. The error never contains the secret.
 func (f *Format) CheckSecret(secret string) error {
 	switch {
 	case secret == "" && (f.SecretOptional || f.Unsigned()):
@@ -57,4 +58,11 @@ func hexSignature(secret string, parts ...[]byte) string {
 	return "sha256=" + hex.EncodeToString(mac([]byte(secret), parts...))
 }
 
-func equal(a, b string) bool { return hmac.Equal([]byte(a), []byte(b)) }
+// verifyBodySignature returns the verify function of a format that sends the hexSignature of its body in a header.
+func verifyBodySignature(header string) func(Captured, string) (bool, time.Time) {
+	return func(c Captured, secret string) (bool, time.Time) {
+		return constantTimeEqual(c.Header.Get(header), hexSignature(secret, c.Body)), time.Time{}
+	}
+}
+
+func constantTimeEqual(a, b string) bool { return hmac.Equal([]byte(a), []byte(b)) }

@@ -11,10 +11,10 @@ var Slack = chat(Format{
 	Title: "Slack",
 	Rule: "Use the URL of an incoming webhook. Any 2xx is success; network errors, 408, 429 and 5xx are retried nine times " +
 		"over about three days, and a 404 or 410 disables the webhook.",
-	gone: []int{http.StatusNotFound, http.StatusGone},
+	goneStatuses: []int{http.StatusNotFound, http.StatusGone},
 }, renderSlack)
 
-// Slack's limits, in characters. A field's two parts are well within its 2,000.
+// Slack's limits, in characters. A field's label and value together are well within its limit of 2,000.
 const (
 	slackHeader = 150
 	slackText   = 3000
@@ -38,7 +38,7 @@ type slackBlock struct {
 	Elements []slackPlainText `json:"elements,omitempty"`
 }
 
-// slackPlainText is the kind of text in which Slack reads no markup and no mention.
+// slackPlainText is a text object in which Slack interprets neither markup nor mentions.
 type slackPlainText struct {
 	Type  string `json:"type"`
 	Text  string `json:"text"`
@@ -62,20 +62,20 @@ func escapeSlack(r rune) string {
 }
 
 func renderSlack(c card) Request {
-	title := fit(c.title, slackHeader, escapeSlack)
+	title := escapeAndTruncate(c.title, slackHeader, escapeSlack)
 	blocks := []slackBlock{{Type: "header", Text: slackPlain(title)}}
 	if c.text != "" {
-		blocks = append(blocks, slackBlock{Type: "section", Text: slackPlain(fit(c.text, slackText, escapeSlack))})
+		blocks = append(blocks, slackBlock{Type: "section", Text: slackPlain(escapeAndTruncate(c.text, slackText, escapeSlack))})
 	}
 	if len(c.fields) > 0 {
 		section := slackBlock{Type: "section"}
 		for _, f := range c.fields {
-			text := fit(f.label, slackLabel, escapeSlack) + ":\n" + fit(f.value, slackValue, escapeSlack)
+			text := escapeAndTruncate(f.label, slackLabel, escapeSlack) + ":\n" + escapeAndTruncate(f.value, slackValue, escapeSlack)
 			section.Fields = append(section.Fields, slackPlain(text))
 		}
 		blocks = append(blocks, section)
 	}
-	footer := fit(slackFooter(c), slackText, escapeSlack)
+	footer := escapeAndTruncate(slackFooter(c), slackText, escapeSlack)
 	blocks = append(blocks, slackBlock{Type: "context", Elements: []slackPlainText{slackPlain(footer)}})
 	return Request{Body: encode(slackMessage{Text: slackFallback(c), Blocks: blocks})}
 }
@@ -93,17 +93,17 @@ const (
 // codeLine starts a line of an indented code block in Markdown.
 const codeLine = "\n    "
 
-// slackFallback is the whole card as text. Mattermost shows only that, and reads it as Markdown whatever
-// mrkdwn says. So the data is in a code block, which needs no escapes that Slack's notifications would show.
+// slackFallback renders the whole card as text. Mattermost shows only this, and treats it as Markdown regardless of mrkdwn.
+// The data therefore goes in a code block, which needs no escapes that would show in Slack's notifications.
 func slackFallback(c card) string {
-	lines := []string{fit(c.title, slackHeader, escapeFallback) + "\n"}
+	lines := []string{escapeAndTruncate(c.title, slackHeader, escapeFallback) + "\n"}
 	if c.text != "" {
-		lines = append(lines, fit(c.text, fallbackText, escapeFallback))
+		lines = append(lines, escapeAndTruncate(c.text, fallbackText, escapeFallback))
 	}
 	for _, f := range c.fields {
-		lines = append(lines, fit(f.label, fallbackLabel, escapeFallback)+": "+fit(f.value, fallbackValue, escapeFallback))
+		lines = append(lines, escapeAndTruncate(f.label, fallbackLabel, escapeFallback)+": "+escapeAndTruncate(f.value, fallbackValue, escapeFallback))
 	}
-	lines = append(lines, fit(slackFooter(c), fallbackFooter, escapeFallback))
+	lines = append(lines, escapeAndTruncate(slackFooter(c), fallbackFooter, escapeFallback))
 	return strings.Join(lines, codeLine)
 }
 

@@ -34,7 +34,7 @@ var Standard = &Format{
 	Overlaps:        true,
 	Delays:          standardDelays,
 	Jitter:          true,
-	gone:            []int{http.StatusGone},
+	goneStatuses:    []int{http.StatusGone},
 	checkSecret:     checkStandardSecret,
 	render:          renderStandard,
 	verify:          webhookHeaders.verify,
@@ -62,7 +62,7 @@ var Standard = &Format{
 }
 
 func standardType(kind, description string) EventType {
-	return described(translateStandard, exampleFact(kind), description)
+	return exampleType(translateStandard, exampleFact(kind), description)
 }
 
 func translateStandard(f Fact) (Event, bool) {
@@ -125,7 +125,7 @@ func (names standardHeaders) verify(c Captured, secret string) (bool, time.Time)
 		right = func(signature string) bool { return verifyEd25519(secret, signature, content) }
 	} else {
 		want := standardSignature(secret, id, timestamp, c.Body)
-		right = func(signature string) bool { return equal(signature, want) }
+		right = func(signature string) bool { return constantTimeEqual(signature, want) }
 	}
 	found := slices.ContainsFunc(strings.Fields(c.Header.Get(names.signature)), right)
 	return err == nil && found, time.Unix(seconds, 0)

@@ -24,7 +24,7 @@ var Svix = &Format{
 		5 * time.Second, 5 * time.Minute, 30 * time.Minute, 2 * time.Hour, 5 * time.Hour, 10 * time.Hour, 10 * time.Hour,
 	},
 	Jitter:      true,
-	words:       Standard,
+	vocabulary:  Standard,
 	checkSecret: checkSvixSecret,
 	render:      renderSvix,
 	verify:      svixHeaders.verify,

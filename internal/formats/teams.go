@@ -8,7 +8,7 @@ var Teams = chat(Format{
 	Title: "Microsoft Teams",
 	Rule: "Use the URL of a workflow that posts a webhook's card. Any 2xx is success, unless its body reports an error; " +
 		"network errors, 408, 429 and 5xx are retried nine times over about three days, and a 410 disables the webhook.",
-	gone: []int{http.StatusGone},
+	goneStatuses: []int{http.StatusGone},
 }, renderTeams)
 
 // A message may have about 28 KB. These limits, in characters, keep it below that even if each takes three bytes.
@@ -53,7 +53,7 @@ type teamsRun struct {
 	Subtle bool   `json:"isSubtle,omitempty"`
 }
 
-var teamsColours = map[mood]string{good: "Good", warning: "Warning", bad: "Attention"}
+var teamsColours = map[severity]string{good: "Good", warning: "Warning", bad: "Attention"}
 
 // escapeTeams breaks up <at> and {{DATE()}}, which have no escapes. It also replaces the two
 // characters that would take six bytes in JSON.
@@ -75,16 +75,16 @@ func teamsParagraph(spacing string, runs ...teamsRun) teamsBlock {
 }
 
 func renderTeams(c card) Request {
-	title := teamsRun{Text: fit(c.title, teamsTitle, escapeTeams), Size: "Medium", Weight: "Bolder", Colour: teamsColours[c.mood]}
+	title := teamsRun{Text: escapeAndTruncate(c.title, teamsTitle, escapeTeams), Size: "Medium", Weight: "Bolder", Colour: teamsColours[c.severity]}
 	body := []teamsBlock{teamsParagraph("", title)}
 	if c.text != "" {
-		body = append(body, teamsParagraph("", teamsRun{Text: fit(c.text, teamsText, escapeTeams)}))
+		body = append(body, teamsParagraph("", teamsRun{Text: escapeAndTruncate(c.text, teamsText, escapeTeams)}))
 	}
 	for _, f := range c.fields {
-		label := teamsRun{Text: fit(f.label, teamsLabel, escapeTeams) + ": ", Weight: "Bolder"}
-		body = append(body, teamsParagraph("Small", label, teamsRun{Text: fit(f.value, teamsValue, escapeTeams)}))
+		label := teamsRun{Text: escapeAndTruncate(f.label, teamsLabel, escapeTeams) + ": ", Weight: "Bolder"}
+		body = append(body, teamsParagraph("Small", label, teamsRun{Text: escapeAndTruncate(f.value, teamsValue, escapeTeams)}))
 	}
-	footer := fit(c.footer+" · "+c.at.UTC().Format(cardTime), teamsValue, escapeTeams)
+	footer := escapeAndTruncate(c.footer+" · "+c.at.UTC().Format(cardTime), teamsValue, escapeTeams)
 	body = append(body, teamsParagraph("", teamsRun{Text: footer, Size: "Small", Subtle: true}))
 	return Request{Body: encode(teamsMessage{Type: "message", Attachments: []teamsAttachment{{
 		ContentType: "application/vnd.microsoft.card.adaptive",

@@ -6,7 +6,7 @@ import (
 	"github.com/sealpost/sealpost/internal/placeholder"
 )
 
-// values returns the roots that every template has, but for the data.
+// values returns the values of the placeholder roots other than data.
 func (m Message) values() placeholder.Values {
 	return placeholder.Values{
 		"id":        string(encode(m.EventID)),
@@ -16,8 +16,8 @@ func (m Message) values() placeholder.Values {
 	}
 }
 
-// WithBody returns the message with the body that a template makes of it, for a format that takes one:
-// the standard format with a webhook's template, or an operator's with its Body. A nil template changes nothing.
+// WithBody returns the message with its body rendered from a template. Only two kinds of format use that body: the standard
+// format, with the webhook's template, and a custom format, with its Body. A nil template changes nothing.
 func (m Message) WithBody(template *placeholder.Template) (_ Message, err error) {
 	if template != nil {
 		m.body, err = template.Render(m.Data, m.values())

@@ -1,6 +1,10 @@
 package formats
 
-import "time"
+import (
+	"time"
+
+	"github.com/sealpost/sealpost/internal/jsontext"
+)
 
 // VanityCert follows VanityCert's webhooks.
 var VanityCert = &Format{
@@ -13,18 +17,16 @@ var VanityCert = &Format{
 	SecretOptional:  true,
 	Delays:          standardDelays,
 	render:          renderVanityCert,
-	verify: func(c Captured, secret string) (bool, time.Time) {
-		return equal(c.Header.Get("X-VanityCert-Signature"), hexSignature(secret, c.Body)), time.Time{}
-	},
-	translate: translateVanityCert,
+	verify:          verifyBodySignature("X-VanityCert-Signature"),
+	translate:       translateVanityCert,
 	Types: []EventType{
-		described(translateVanityCert, exampleFact(CertIssued), "A domain got its first certificate."),
-		described(translateVanityCert, exampleRenewal(), "A domain's certificate was renewed."),
-		described(translateVanityCert, exampleFact(CertRenewalFailed), "A domain's certificate could not be renewed."),
-		described(translateVanityCert, exampleFact(CertExpired), "A domain's certificate has expired."),
-		described(translateVanityCert, exampleFact(DomainCreated), "A domain was added."),
-		described(translateVanityCert, exampleFact(DomainDeleted), "A domain was removed."),
-		described(translateVanityCert, exampleFact(APIKeyCreated), "The organisation got a new API key."),
+		exampleType(translateVanityCert, exampleFact(CertIssued), "A domain got its first certificate."),
+		exampleType(translateVanityCert, exampleRenewal(), "A domain's certificate was renewed."),
+		exampleType(translateVanityCert, exampleFact(CertRenewalFailed), "A domain's certificate could not be renewed."),
+		exampleType(translateVanityCert, exampleFact(CertExpired), "A domain's certificate has expired."),
+		exampleType(translateVanityCert, exampleFact(DomainCreated), "A domain was added."),
+		exampleType(translateVanityCert, exampleFact(DomainDeleted), "A domain was removed."),
+		exampleType(translateVanityCert, exampleFact(APIKeyCreated), "The organisation got a new API key."),
 	},
 }
 
@@ -46,16 +48,16 @@ func renderVanityCert(m Message, secrets []string) Request {
 
 func translateVanityCert(f Fact) (Event, bool) {
 	name, data := f.Kind, newObject(0).number("domain_id", f.DomainID).text("domain_name", f.DomainName)
-	user, expiry := encode(orNull(f.UserID)), encode(timeOrNull(f.ExpiresAt, time.RFC3339))
+	user, expiry := encode(jsontext.OrNull(f.UserID)), encode(timeOrNull(f.ExpiresAt, time.RFC3339))
 	switch {
 	case f.Kind == DomainCreated:
-		data = data.text("status", "pending_issuance").raw("added_by_user_id", user).raw("cname_target", encode(orNull(f.CNAMETarget)))
+		data = data.text("status", "pending_issuance").raw("added_by_user_id", user).raw("cname_target", encode(jsontext.OrNull(f.CNAMETarget)))
 	case f.Kind == DomainDeleted:
 		data = data.raw("deleted_by_user_id", user)
 	case f.Kind == CertIssued && f.renewal():
 		name, data = "renewal.succeeded", data.raw("certificate_expiry_date", expiry)
 	case f.Kind == CertIssued:
-		data = data.raw("certificate_expiry_date", expiry).raw("issuer", encode(orNull(f.Issuer)))
+		data = data.raw("certificate_expiry_date", expiry).raw("issuer", encode(jsontext.OrNull(f.Issuer)))
 	case f.Kind == CertRenewalFailed:
 		name, data = "renewal.failed", data.text("failure_reason", f.Reason)
 	case f.Kind == APIKeyCreated:

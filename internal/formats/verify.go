@@ -44,8 +44,7 @@ func Detect(header http.Header) (*Format, bool) {
 	return nil, false
 }
 
-// Verify checks a request the way a careful receiver would and, when it fails, tries the usual
-// accidents to name the cause.
+// Verify checks a request's signature and timestamp. On a mismatch it tries common mistakes, to name the cause.
 func (f *Format) Verify(c Captured, secret string, now time.Time) Verdict {
 	if f.Unsigned() {
 		return Verdict{Reason: fmt.Sprintf("The request is unsigned: the %s format has no signature.", f.Title)}
@@ -74,7 +73,7 @@ func (f *Format) explainMismatch(c Captured, secret string) string {
 	if f.SecretInHeader {
 		return fmt.Sprintf("Wrong secret: %s has another value.", f.SignatureHeader)
 	}
-	if reason := otherSigning(c.Header.Get(f.SignatureHeader), secret); f == Standard && reason != "" {
+	if reason := wrongSecretKind(c.Header.Get(f.SignatureHeader), secret); f == Standard && reason != "" {
 		return reason
 	}
 	verifies := func(body []byte) bool {

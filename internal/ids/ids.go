@@ -39,9 +39,9 @@ func Nonce() int64 {
 	return int64(binary.BigEndian.Uint64(b[:]) >> 1)
 }
 
-// Ref identifies a row of a high-volume table. Its text forms carry the row number, so a look-up
-// needs no index of random values, which would cost a page write per row. The nonce makes the id
-// unguessable and keeps it unique when a restored backup hands out a row number again.
+// Ref identifies a row of a high-volume table. Its text forms encode the row id, so a look-up needs no index on random
+// values, which would cost a page write per row. The nonce makes the id unguessable, and keeps it unique when a row id is
+// reused after a backup is restored.
 type Ref struct {
 	Row   int64 // below 2^48
 	Nonce int64

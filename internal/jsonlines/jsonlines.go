@@ -15,7 +15,7 @@ import (
 	"github.com/sealpost/sealpost/internal/textenc"
 )
 
-// maxRecord leaves room for the layout of an object that is within the server's limit once compact.
+// maxRecord leaves room for the indentation of an object that is within the server's limit once compacted.
 const maxRecord = 8 << 20
 
 // Record is one object.
@@ -35,21 +35,22 @@ func Read(r io.Reader) iter.Seq2[Record, error] {
 		start, line, open := 0, 0, 0
 		for lines.Scan() {
 			line++
-			// Files that were joined keep their marks, and some Windows tools end a file with Ctrl-Z.
-			part := bytes.Trim(lines.Bytes(), " \t\ufeff\x1a")
+			// Concatenated files keep their byte-order marks, and some Windows tools end a file with Ctrl-Z.
+			trimmed := bytes.Trim(lines.Bytes(), " \t\ufeff\x1a")
 			if len(text) == 0 {
 				start = line
 			}
-			// A JSON Lines record that lacks its end must not swallow the rest of the file.
-			swallowing := len(text) > 0 && bytes.HasPrefix(lines.Bytes(), []byte("{")) && !endsInOneOf(text, ":[,")
-			if swallowing {
+			// An unclosed JSON Lines record must not consume the rest of the file.
+			previousUnclosed := len(text) > 0 && bytes.HasPrefix(lines.Bytes(), []byte("{")) && !endsInOneOf(text, ":[,")
+			if previousUnclosed {
 				yield(Record{}, errUnclosed(start))
 				return
 			}
 			if len(text) > 0 {
 				text = append(text, '\n') // so that an error can be traced to its line
 			}
-			text, open = append(text, part...), open+nesting(part)
+			text = append(text, trimmed...)
+			open += nesting(trimmed)
 			if len(text) == 0 || open > 0 && len(text) < maxRecord {
 				continue
 			}
@@ -87,7 +88,7 @@ func parse(text []byte, start int) (Record, error) {
 	}
 	var compact bytes.Buffer
 	if err := json.Compact(&compact, text); err != nil {
-		return Record{}, locate(text, start)
+		return Record{}, locateSyntaxError(text, start)
 	}
 	if text[0] != '{' {
 		return Record{}, fmt.Errorf("line %d: each record must be a JSON object, one per line; jq -c '.[]' turns an array into that", start)
@@ -95,9 +96,9 @@ func parse(text []byte, start int) (Record, error) {
 	return Record{Line: start, JSON: compact.Bytes()}, nil
 }
 
-// locate names the line on which JSON goes wrong. Compact's own error does not say where.
-func locate(text []byte, start int) error {
-	// After the line break, only a record that is cut short fails at the very end.
+// locateSyntaxError returns an error with the line of the syntax error, which json.Compact does not report.
+func locateSyntaxError(text []byte, start int) error {
+	// With a line break appended, only a truncated record fails at the very end.
 	text = append(bytes.TrimSpace(text), '\n')
 	err := json.Unmarshal(text, new(json.RawMessage))
 	syntax, ok := errors.AsType[*json.SyntaxError](err)
@@ -108,7 +109,7 @@ func locate(text []byte, start int) error {
 	switch culprit, _ := utf8.DecodeRune(text[syntax.Offset-1:]); {
 	case culprit == 0:
 		return fmt.Errorf("line %d: not valid JSON: it has a NUL, as when UTF-16 is appended to UTF-8; save the file as UTF-8", line)
-	case culprit >= utf8.RuneSelf: // the parser would name its first byte
+	case culprit >= utf8.RuneSelf: // json's error would show only its first byte
 		return fmt.Errorf("line %d: not valid JSON: unexpected %#U; use plain quotes and spaces", line, culprit)
 	}
 	return fmt.Errorf("line %d: not valid JSON: %w", line, err)

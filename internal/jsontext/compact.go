@@ -8,9 +8,9 @@ import (
 	"github.com/tidwall/gjson"
 )
 
-// Every event's data passes through these, and encoding/json takes several times as long for the same.
+// Every event's data passes through these functions. encoding/json takes several times as long for the same work.
 
-// maxNesting is where encoding/json gives up. gjson has no such limit, and would use a stack frame for each level.
+// maxNesting is encoding/json's depth limit. gjson has none, and would use a stack frame for each level.
 const maxNesting = 10_000
 
 // IsObject reports whether text is one valid JSON object in UTF-8.
@@ -43,8 +43,7 @@ func WithoutSpace(text []byte) []byte {
 	return append(compact, text[copied:]...)
 }
 
-// EndOfString returns the place of the quote that ends the string which starts at the given one, or
-// the text's length if there is none.
+// EndOfString returns the index of the closing quote of the string that opens at start, or len(text) if there is none.
 func EndOfString(text []byte, start int) int {
 	for end := start; ; {
 		next := bytes.IndexByte(text[end+1:], '"')

@@ -1,4 +1,4 @@
-// Package jsontext works on JSON as text: the filters and templates that people write by hand, and the white space in any.
+// Package jsontext validates and compacts JSON without decoding it, and says where in a document an error is.
 package jsontext
 
 import (
@@ -12,13 +12,13 @@ import (
 	"github.com/sealpost/sealpost/internal/textenc"
 )
 
-// Compact checks a document and drops the white space between its tokens. The limit is on what is left.
+// Compact validates a document that a user wrote and removes its white space. The limit applies to the result.
 func Compact(text string, limit int) (string, error) {
 	text = textenc.Trim(text)
 	if !utf8.ValidString(text) {
 		return "", errors.New("the text is not valid UTF-8")
 	}
-	// Unlike Compact, Unmarshal says where the fault is.
+	// Unlike json.Compact, json.Unmarshal reports the offset of a syntax error.
 	if syntax, ok := errors.AsType[*json.SyntaxError](json.Unmarshal([]byte(text), new(json.RawMessage))); ok {
 		at := max(syntax.Offset-1, 0)
 		line := 1 + strings.Count(text[:at], "\n")
@@ -37,10 +37,18 @@ func Compact(text string, limit int) (string, error) {
 	return compact.String(), nil
 }
 
-// Place is where in a document something stands, such as data.items[2]. The top is "".
+// OrNull returns nil for the zero value, so that it is encoded as null.
+func OrNull[T comparable](value T) *T {
+	var zero T
+	if value == zero {
+		return nil
+	}
+	return &value
+}
+
+// Place is a location in a document, such as data.items[2]. The root is "".
 type Place string
 
-// Member returns the place of an object's member.
 func (p Place) Member(name string) Place {
 	const longest = 40
 	name = fmt.Sprintf("%.*s", longest, name)
@@ -50,7 +58,6 @@ func (p Place) Member(name string) Place {
 	return p + "." + Place(name)
 }
 
-// Item returns the place of an array's item.
 func (p Place) Item(index int) Place { return Place(fmt.Sprintf("%s[%d]", p, index)) }
 
 // Errorf returns an error that starts by naming the place.

@@ -6,13 +6,13 @@ import (
 	"strings"
 )
 
-// ForWebServer returns a quiet ErrorLog for an http.Server. That server's lines name the client, so they
-// cannot be the messages of a Quiet logger: each would be new, and be remembered.
-func ForWebServer(to *slog.Logger) *log.Logger { return log.New(webLines{Quiet(to)}, "", 0) }
+// ForWebServer returns a rate-limited ErrorLog for an http.Server. The server's lines contain the client's address, so they
+// are logged under constant messages. Otherwise Quiet would never see a repeat, and its map would keep growing.
+func ForWebServer(to *slog.Logger) *log.Logger { return log.New(serverLogWriter{Quiet(to)}, "", 0) }
 
-type webLines struct{ log *slog.Logger }
+type serverLogWriter struct{ log *slog.Logger }
 
-func (w webLines) Write(p []byte) (int, error) {
+func (w serverLogWriter) Write(p []byte) (int, error) {
 	line := strings.TrimSpace(string(p))
 	handshake := strings.Contains(line, "TLS handshake error")
 	switch {

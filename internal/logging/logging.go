@@ -1,4 +1,4 @@
-// Package logging keeps an outage from flooding the log.
+// Package logging rate-limits log messages, so that an outage does not flood the log.
 package logging
 
 import (

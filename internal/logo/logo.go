@@ -17,13 +17,12 @@ import (
 )
 
 const (
-	// MaxBytes is the size of the largest file.
+	// MaxBytes limits the size of the image file.
 	MaxBytes = 256 << 10
 	// maxSide bounds the memory that checking an image takes.
 	maxSide = 4096
 )
 
-// ErrTooLarge is for a file of more than MaxBytes.
 var ErrTooLarge = fmt.Errorf("use an image of %d KiB or less", MaxBytes>>10)
 
 var (
@@ -62,8 +61,8 @@ func Parse(dataURL string) (Image, error) {
 	return Image{Type: mediaType, Bytes: content}, nil
 }
 
-// base64Spelling drops line breaks and padding, and takes the alphabet for URLs too.
-var base64Spelling = strings.NewReplacer(" ", "", "\t", "", "\r", "", "\n", "", "=", "", "-", "+", "_", "/")
+// base64Normalizer drops white space and padding, and converts the URL-safe alphabet to the standard one.
+var base64Normalizer = strings.NewReplacer(" ", "", "\t", "", "\r", "", "\n", "", "=", "", "-", "+", "_", "/")
 
 func contentOf(dataURL string) ([]byte, error) {
 	head, payload, found := strings.Cut(dataURL, ",")
@@ -71,14 +70,14 @@ func contentOf(dataURL string) ([]byte, error) {
 	if !found || !strings.HasPrefix(head, "data:") {
 		return nil, errNoDataURL
 	}
-	// An SVG that was pasted as it is may have a % of its own, as in width="100%".
+	// Unescaping fails for an SVG that was pasted unescaped and has a literal %, as in width="100%".
 	if unescaped, err := url.PathUnescape(payload); err == nil {
 		payload = unescaped
 	}
 	if !strings.HasSuffix(head, "base64") {
 		return []byte(payload), nil
 	}
-	content, err := base64.RawStdEncoding.DecodeString(base64Spelling.Replace(payload))
+	content, err := base64.RawStdEncoding.DecodeString(base64Normalizer.Replace(payload))
 	if err != nil {
 		return nil, errors.New("the base64 in the data: URL is damaged")
 	}

@@ -24,7 +24,7 @@ func dataURL(content string) string {
 	return "data:image/png;base64," + base64.StdEncoding.EncodeToString([]byte(content))
 }
 
-func drawn(t *testing.T, format string, width int) string {
+func encodedImage(t *testing.T, format string, width int) string {
 	t.Helper()
 	var file bytes.Buffer
 	var err error
@@ -44,17 +44,17 @@ func drawn(t *testing.T, format string, width int) string {
 }
 
 func TestContentDecidesTheType(t *testing.T) {
-	picture := drawn(t, "png", 8)
+	picture := encodedImage(t, "png", 8)
 	encoded := base64.RawURLEncoding.EncodeToString([]byte(picture))
 	cases := map[string]string{
-		dataURL(picture):                    "image/png",
-		dataURL(drawn(t, "jpeg", 8)):        "image/jpeg",
-		dataURL(drawn(t, "gif", 8)):         "image/gif",
-		"data:text/html;base64," + tinyWebP: "image/webp",
-		" DATA:IMAGE/PNG;BASE64," + encoded[:20] + "\r\n" + encoded[20:] + "\n":                                       "image/png",
-		dataURL(picture + strings.Repeat("\x00", MaxBytes-len(picture))):                                              "image/png",
-		"data:image/svg+xml;utf8," + plainSVG:                                                                         "image/svg+xml",
-		"data:image/svg+xml," + url.PathEscape(plainSVG):                                                              "image/svg+xml",
+		dataURL(picture):                                                        "image/png",
+		dataURL(encodedImage(t, "jpeg", 8)):                                     "image/jpeg",
+		dataURL(encodedImage(t, "gif", 8)):                                      "image/gif",
+		"data:text/html;base64," + tinyWebP:                                     "image/webp",
+		" DATA:IMAGE/PNG;BASE64," + encoded[:20] + "\r\n" + encoded[20:] + "\n": "image/png",
+		dataURL(picture + strings.Repeat("\x00", MaxBytes-len(picture))):        "image/png",
+		"data:image/svg+xml;utf8," + plainSVG:                                   "image/svg+xml",
+		"data:image/svg+xml," + url.PathEscape(plainSVG):                        "image/svg+xml",
 		dataURL(`<?xml version="1.0" encoding="iso-8859-1"?>` + svgStart + "><title>Caf\xe9</title></svg>"):           "image/svg+xml",
 		dataURL(`<!DOCTYPE svg [<!ENTITY ns "http://www.w3.org/2000/svg">]><svg xmlns="&ns;"><foreignObject/></svg>`): "image/svg+xml",
 	}
@@ -72,19 +72,19 @@ func TestContentDecidesTheType(t *testing.T) {
 	}
 }
 
-func TestRefusalsNameTheCause(t *testing.T) {
-	picture := drawn(t, "png", 8)
+func TestErrorsNameTheCause(t *testing.T) {
+	picture := encodedImage(t, "png", 8)
 	for given, want := range map[string]string{
-		"https://example.com/logo.png":                      "data: URL",
-		"data:image/png;base64,!!!":                         "base64",
-		"data:,":                                            "PNG, JPEG",
-		dataURL("just words"):                               "PNG, JPEG",
-		dataURL("<html><script>1</script></html>"):          "PNG, JPEG",
-		dataURL(picture[:len(picture)-20]):                  "cut short",
-		dataURL("GIF89a\x01\x00\x01\x00<script>1</script>"): "damaged",
-		dataURL(svgStart + "><g>"):                          "cut short",
-		dataURL(drawn(t, "png", maxSide+1)):                 "4096 pixels",
-		dataURL("<svg/>"):                                   "xmlns",
+		"https://example.com/logo.png":                                     "data: URL",
+		"data:image/png;base64,!!!":                                        "base64",
+		"data:,":                                                           "PNG, JPEG",
+		dataURL("just words"):                                              "PNG, JPEG",
+		dataURL("<html><script>1</script></html>"):                         "PNG, JPEG",
+		dataURL(picture[:len(picture)-20]):                                 "cut short",
+		dataURL("GIF89a\x01\x00\x01\x00<script>1</script>"):                "damaged",
+		dataURL(svgStart + "><g>"):                                         "cut short",
+		dataURL(encodedImage(t, "png", maxSide+1)):                         "4096 pixels",
+		dataURL("<svg/>"):                                                  "xmlns",
 		dataURL(picture + strings.Repeat("\x00", MaxBytes-len(picture)+1)): "256 KiB",
 		dataURL(svgStart + "><g><script>1</script></g></svg>"):             "without scripts",
 		dataURL(svgStart + `onload="1"/>`):                                 "without scripts",

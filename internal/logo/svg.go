@@ -18,8 +18,8 @@ const svgNamespace = "http://www.w3.org/2000/svg"
 // entity matches the declarations that some drawing programs put before the image.
 var entity = regexp.MustCompile(`<!ENTITY\s+([\w.-]+)\s+"([^"<&]{0,200})"`)
 
-// checkSVG refuses a file that a browser would not draw, and one that plainly has a script. It is not
-// what keeps scripts from running: a logo is only ever shown as an image, or served in a sandbox.
+// checkSVG rejects a file that a browser would not render, or that obviously has a script. It is not the security boundary:
+// a logo is only ever shown in an img element, or served in a sandbox.
 func checkSVG(content []byte) error {
 	decoder := newDecoder(content)
 	started := false

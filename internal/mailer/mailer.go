@@ -22,16 +22,16 @@ import (
 )
 
 const (
-	// stepTime is what the server gets for each of three steps: connecting, signing in and the message.
-	stepTime = 20 * time.Second
-	// quitTime is short, because by then the server has the message.
-	quitTime = 2 * time.Second
+	// stepTimeout applies to each of three steps: connecting, authenticating and sending the message.
+	stepTimeout = 20 * time.Second
+	// quitTimeout is short, because by then the server has the message.
+	quitTimeout = 2 * time.Second
 )
 
 // Mailer is safe for concurrent use.
 type Mailer struct {
 	host, from string
-	// fromDomain ends each message's id.
+	// fromDomain is the domain part of each Message-ID.
 	fromDomain string
 	options    []mail.Option
 	// implicitTLS is set for smtps.
@@ -50,8 +50,8 @@ func New(server, from string) (*Mailer, error) {
 		return nil, fmt.Errorf("--smtp needs a sender's address in --mail-from; %q is not one", from)
 	}
 	m := &Mailer{host: u.Hostname(), from: from, fromDomain: sender.Address[strings.LastIndex(sender.Address, "@")+1:]}
-	m.options = []mail.Option{mail.WithTimeout(stepTime), mail.WithPort(portOf(u)), mail.WithoutRset()}
-	m.secure(u)
+	m.options = []mail.Option{mail.WithTimeout(stepTimeout), mail.WithPort(portOf(u)), mail.WithoutRset()}
+	m.configureSecurity(u)
 	if _, err := mail.NewClient(m.host, m.options...); err != nil {
 		return nil, fmt.Errorf("--smtp: %w", err)
 	}
@@ -69,10 +69,10 @@ func portOf(u *url.URL) int {
 	return 587
 }
 
-// secure chooses the encryption and the ways to sign in.
-func (m *Mailer) secure(u *url.URL) {
-	// PLAIN and LOGIN come first, because servers offer the others even for users whose passwords
-	// they have stored in a form that those cannot check.
+// configureSecurity chooses the TLS policy and the authentication mechanisms.
+func (m *Mailer) configureSecurity(u *url.URL) {
+	// PLAIN and LOGIN come first. Servers also advertise the other mechanisms to users whose stored passwords do not work
+	// with them.
 	encrypted := []mail.SMTPAuthType{mail.SMTPAuthPlain, mail.SMTPAuthLogin}
 	unencrypted := []mail.SMTPAuthType{mail.SMTPAuthPlainNoEnc, mail.SMTPAuthLoginNoEnc}
 	others := []mail.SMTPAuthType{mail.SMTPAuthSCRAMSHA256, mail.SMTPAuthSCRAMSHA1, mail.SMTPAuthCramMD5, mail.SMTPAuthNTLM}
@@ -87,8 +87,8 @@ func (m *Mailer) secure(u *url.URL) {
 		preferred = unencrypted
 		m.options = append(m.options, mail.WithTLSPolicy(mail.NoTLS))
 	case mode == "" && (addr.IsLoopback() || strings.EqualFold(m.host, "localhost")):
-		// A local server may take a password only after STARTTLS. Its certificate will not be for
-		// this name, and nothing leaves the machine.
+		// A local server may require STARTTLS before authentication. Its certificate will not match this host name, and the
+		// traffic stays on the machine, so it is not verified.
 		preferred = unencrypted
 		m.options = append(m.options, mail.WithTLSPolicy(mail.TLSOpportunistic), mail.WithTLSConfig(&tls.Config{InsecureSkipVerify: true}))
 	}
@@ -101,14 +101,14 @@ func (m *Mailer) secure(u *url.URL) {
 
 // Message is a plain-text e-mail to one person.
 type Message struct {
-	// ID goes into the Message-ID. Keep it for every try, so that a mailbox can drop a repeat.
+	// ID goes into the Message-ID. Use the same one for every retry, so that a mailbox can drop duplicates.
 	ID                string
 	To, Subject, Body string
 	// Unsubscribe is optional. A POST to this URL stops such messages, so a mail program can offer a button.
 	Unsubscribe string
 }
 
-// ErrServer marks a failure that would have met any message, and after which the server cannot have this one.
+// ErrServer marks a failure that is not specific to the message, and after which the message was certainly not sent.
 var ErrServer = errors.New("the mail server failed")
 
 // Send delivers one message under a new id.
@@ -131,9 +131,9 @@ func (m *Mailer) Deliver(ctx context.Context, given Message) error {
 	}
 	message.SetBodyString(mail.TypeTextPlain, given.Body)
 
-	// go-mail heeds a context only while it dials, and leaves the connection open after most errors.
-	ctx, hangUp := context.WithCancel(ctx)
-	defer hangUp()
+	// go-mail uses the context only for dialling, and leaves the connection open after most errors.
+	ctx, disconnect := context.WithCancel(ctx)
+	defer disconnect()
 	client, err := mail.NewClient(m.host, append(slices.Clip(m.options), mail.WithDialContextFunc(m.dialUntil(ctx)))...)
 	if err != nil {
 		return err
@@ -143,17 +143,16 @@ func (m *Mailer) Deliver(ctx context.Context, given Message) error {
 		return fmt.Errorf("%w: %w", ErrServer, err)
 	}
 	err = client.SendWithSMTPClient(session, message)
-	defer time.AfterFunc(quitTime, hangUp).Stop()
+	defer time.AfterFunc(quitTimeout, disconnect).Stop()
 	_ = session.Quit()
-	if beforeTheMessage(err) {
+	if failedBeforeData(err) {
 		return fmt.Errorf("%w: %w", ErrServer, err)
 	}
 	return err
 }
 
-// beforeTheMessage reports whether the server refused the sender, or went away while it could not
-// yet have the whole message.
-func beforeTheMessage(err error) bool {
+// failedBeforeData reports whether the server rejected the sender, or disconnected before it could have the whole message.
+func failedBeforeData(err error) bool {
 	failure, ok := errors.AsType[*mail.SendError](err)
 	if !ok || failure.Reason == mail.ErrSMTPDataClose {
 		return false
@@ -161,14 +160,14 @@ func beforeTheMessage(err error) bool {
 	return failure.ErrorCode() == 0 || failure.Reason == mail.ErrSMTPMailFrom
 }
 
-// dialUntil returns a dialer whose connection is closed when life ends.
-func (m *Mailer) dialUntil(life context.Context) mail.DialContextFunc {
+// dialUntil returns a dialer whose connection is closed when lifetime is cancelled.
+func (m *Mailer) dialUntil(lifetime context.Context) mail.DialContextFunc {
 	return func(ctx context.Context, network, address string) (net.Conn, error) {
 		conn, err := new(net.Dialer).DialContext(ctx, network, address)
 		if err != nil {
 			return nil, err
 		}
-		context.AfterFunc(life, func() { _ = conn.Close() })
+		context.AfterFunc(lifetime, func() { _ = conn.Close() })
 		if m.implicitTLS == nil {
 			return conn, nil
 		}

@@ -14,7 +14,7 @@ import (
 	"github.com/sealpost/sealpost/internal/ownfailure"
 )
 
-// Backlog is the state of the database's waiting work, which is the same from every node.
+// Backlog is measured in the database, so it is the same on every node.
 type Backlog struct {
 	Pending, Due, OpenCircuits, Disabled int64
 	OldestDue                            time.Duration
@@ -36,7 +36,7 @@ type Metrics struct {
 // Success is the outcome of an attempt that did not fail.
 const Success = "success"
 
-// New returns metrics in which each outcome starts at zero, so that rates work from its first use.
+// New returns metrics with a zero series for each outcome, so that rate() sees the first increment.
 func New[T ~string](failures []T) *Metrics {
 	registry := prometheus.NewRegistry()
 	registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
@@ -57,7 +57,7 @@ func New[T ~string](failures []T) *Metrics {
 	return m
 }
 
-// CountTrouble exports the record of Sealpost's own failures.
+// CountTrouble exports the record's counts as sealpost_own_failures_total.
 func (m *Metrics) CountTrouble(record *ownfailure.Record) {
 	for _, cause := range ownfailure.Causes {
 		promauto.With(m.registry).NewCounterFunc(prometheus.CounterOpts{
@@ -68,7 +68,6 @@ func (m *Metrics) CountTrouble(record *ownfailure.Record) {
 	}
 }
 
-// Attempt counts one attempt.
 func (m *Metrics) Attempt(outcome string, took time.Duration) {
 	m.attempts.WithLabelValues(outcome).Inc()
 	m.duration.Observe(took.Seconds())
@@ -77,7 +76,7 @@ func (m *Metrics) Attempt(outcome string, took time.Duration) {
 // FirstAttempt records how long a delivery waited for its first attempt.
 func (m *Metrics) FirstAttempt(waited time.Duration) { m.latency.Observe(waited.Seconds()) }
 
-// Serve answers a scrape. While the database is out, the backlog's gauges are absent.
+// Serve handles a Prometheus scrape. It omits the backlog gauges if the database is unavailable.
 func (m *Metrics) Serve(w http.ResponseWriter, r *http.Request, measure func(context.Context) (Backlog, error)) {
 	now := prometheus.NewRegistry()
 	gauge := func(name, help string, value float64) {

@@ -17,17 +17,17 @@ import (
 const (
 	// A token is renewed when a tenth of its life is left, but no earlier than this before its end.
 	maxEarlyRenewal = time.Minute
-	// refusalPause keeps a busy webhook from trying a wrong secret for each of its deliveries.
-	refusalPause = 5 * time.Second
+	// rejectionPause keeps a busy webhook from trying a wrong secret for each of its deliveries.
+	rejectionPause = 5 * time.Second
 	// maxPause bounds what a provider's Retry-After can ask for.
 	maxPause = time.Hour
 )
 
-// authStyle is a way to send the client's secret. A request has only one, because Okta refuses two.
+// authStyle is a way to send the client secret. A request uses only one, because Okta rejects requests with two.
 type authStyle string
 
 const (
-	// basicEncoded is the standard's: the id and the secret are URL-encoded first.
+	// basicEncoded follows RFC 6749: the id and the secret are URL-encoded first.
 	basicEncoded authStyle = "in a Basic header"
 	inForm       authStyle = "in the form"
 	basicRaw     authStyle = "in a Basic header without URL encoding"
@@ -58,48 +58,48 @@ func (c Credentials) styles(first authStyle) []authStyle {
 type grant struct {
 	token   string
 	failure *outbound.Error
-	// keep is how long the outcome stands before the provider is asked again.
-	keep time.Duration
+	// ttl is how long the outcome is cached before the provider is asked again.
+	ttl time.Duration
 	// style is the last one that the provider has accepted, or else the one to try first.
 	style authStyle
 }
 
-// fetch asks for a token, in one style after another while the provider refuses the client. A failure
-// has each different answer, since any of them may be the one with the real reason.
+// fetch requests a token, and tries the next authStyle while the provider rejects the client. A failure quotes each
+// distinct response, since any of them may have the real reason.
 func (c *Client) fetch(ctx context.Context, credentials Credentials, delivery outbound.Request, first authStyle) grant {
 	var reasons []string
-	var told strings.Builder
+	var message strings.Builder
 	var pause time.Duration
 	for _, style := range credentials.styles(first) {
 		response, failure := c.outbound.Post(ctx, tokenRequest(credentials, delivery, style))
 		if failure != nil {
 			return grant{failure: tokenFailure(credentials, *failure), style: first}
 		}
-		a := parseAnswer(response)
+		a := parseTokenResponse(response)
 		if token := a.token(); token != "" {
-			life := a.life(c.now())
-			return grant{token: token, keep: life - min(life/10, maxEarlyRenewal), style: style}
+			lifetime := a.lifetime(c.now())
+			return grant{token: token, ttl: lifetime - min(lifetime/10, maxEarlyRenewal), style: style}
 		}
 		reason := a.reason()
 		if style == first {
-			told.WriteString("it answered " + reason)
+			message.WriteString("it answered " + reason)
 		} else if !slices.Contains(reasons, reason) {
-			told.WriteString("; with the secret " + string(style) + ", " + reason)
+			message.WriteString("; with the secret " + string(style) + ", " + reason)
 		}
 		reasons = append(reasons, reason)
 		pause = max(pause, min(a.RetryAfter(c.now()), maxPause))
-		if a.refused() {
-			pause = max(pause, refusalPause)
+		if a.rejected() {
+			pause = max(pause, rejectionPause)
 		}
 		crashedOnStyle := style != first && a.Status == http.StatusInternalServerError
-		if !a.refusesClient() && !crashedOnStyle {
+		if !a.rejectsClient() && !crashedOnStyle {
 			break
 		}
 	}
-	return grant{failure: tokenFailure(credentials, outbound.Error{Message: told.String()}), keep: pause, style: first}
+	return grant{failure: tokenFailure(credentials, outbound.Error{Message: message.String()}), ttl: pause, style: first}
 }
 
-// tokenRequest is sent as the delivery is: through the address guard and the proxy, and within its timeout.
+// tokenRequest builds a request with the delivery's network settings: its address guard, proxy, TLS identity and timeout.
 func tokenRequest(credentials Credentials, delivery outbound.Request, style authStyle) outbound.Request {
 	header := http.Header{
 		"Accept":       {"application/json"},

@@ -13,8 +13,8 @@ import (
 	"github.com/sealpost/sealpost/internal/outbound"
 )
 
-// Credentials are a client's, at one provider. They are stored as JSON, so the tags must not change.
-// The zero value is none.
+// Credentials identify a client at one provider. They are stored as JSON, so the tags must not change. The zero value means
+// no OAuth.
 type Credentials struct {
 	TokenURL     string `json:"token_url"`
 	ClientID     string `json:"client_id"`
@@ -31,12 +31,11 @@ type Client struct {
 	now      func() time.Time
 
 	mu sync.Mutex
-	// latest holds the last request for a token of each webhook, which may still be under way.
-	latest  map[int64]*request
-	sweptAt time.Time
+	// latest caches each webhook's last token request, which may still be in flight.
+	latest    map[int64]*request
+	evictedAt time.Time
 }
 
-// New returns a client.
 func New(client *outbound.Client, now func() time.Time) *Client {
 	return &Client{outbound: client, now: now, latest: map[int64]*request{}}
 }
@@ -48,55 +47,53 @@ type request struct {
 
 	finished bool
 	grant
-	// The outcome's age is taken from two clocks: the wall clock may be set back, and the monotonic
-	// one stands still while the machine is suspended.
+	// The outcome's age is the greater of two clocks' readings: the wall clock may be set back, and the monotonic clock
+	// stops while the machine is suspended.
 	wall, monotonic time.Time
 }
 
-// left is how much longer the outcome stands.
-func (r *request) left(now time.Time) time.Duration {
-	return r.keep - max(now.Sub(r.wall), time.Since(r.monotonic))
+// remaining returns how much longer the outcome stays cached.
+func (r *request) remaining(now time.Time) time.Duration {
+	return r.ttl - max(now.Sub(r.wall), time.Since(r.monotonic))
 }
 
-func (r *request) spent(now time.Time) bool { return r.finished && r.left(now) <= 0 }
+func (r *request) expired(now time.Time) bool { return r.finished && r.remaining(now) <= 0 }
 
-// Result is what came of a Post.
 type Result struct {
 	Response outbound.Response
 	Failure  *outbound.Error
-	// Tokens are those that were sent, which the response may repeat.
+	// Tokens lists the tokens that were sent, so that the caller can redact them from the response.
 	Tokens []string
-	// RetryAfter is how long it will be until a provider that gave no token is asked again.
+	// RetryAfter is how long a failure to get a token stays cached.
 	RetryAfter time.Duration
 }
 
-// Post is outbound's Post with a bearer token. A token that gets a 401 or a 403 is not used again. After a
-// 401 to a token that was kept from earlier, the request is repeated with a new one. All of that shares
-// the request's timeout.
+// Post is like outbound.Client.Post, but adds a bearer token. A token that gets a 401 or a 403 is evicted. After a 401 with
+// a cached token, the request is retried once with a new one. All of this shares the request's timeout.
 func (c *Client) Post(ctx context.Context, webhook int64, credentials Credentials, r outbound.Request) (result Result) {
 	if r.Started.IsZero() {
 		r.Started = time.Now()
 	}
 	for {
-		source, kept := c.source(ctx, webhook, credentials, r)
-		if !source.await(r.Started.Add(r.Timeout)) {
+		entry, cached := c.cachedOrFetch(ctx, webhook, credentials, r)
+		if !entry.await(r.Started.Add(r.Timeout)) {
 			timeout := outbound.Error{Message: fmt.Sprintf("timeout: no answer within %s", r.Timeout)}
 			return Result{Failure: tokenFailure(credentials, timeout), Tokens: result.Tokens}
 		}
-		if source.failure != nil {
-			return Result{Failure: source.failure, Tokens: result.Tokens, RetryAfter: source.left(c.now())}
+		if entry.failure != nil {
+			return Result{Failure: entry.failure, Tokens: result.Tokens, RetryAfter: entry.remaining(c.now())}
 		}
-		result.Tokens = append(result.Tokens, source.token)
+		result.Tokens = append(result.Tokens, entry.token)
 		r.Header = r.Header.Clone()
-		r.Header.Set("Authorization", "Bearer "+source.token)
+		r.Header.Set("Authorization", "Bearer "+entry.token)
 		result.Response, result.Failure = c.outbound.Post(ctx, r)
 		status := result.Response.Status
 		if status == http.StatusUnauthorized || status == http.StatusForbidden {
 			c.mu.Lock()
-			source.keep = 0
+			entry.ttl = 0
 			c.mu.Unlock()
 		}
-		if status != http.StatusUnauthorized || !kept || len(result.Tokens) > 1 {
+		if status != http.StatusUnauthorized || !cached || len(result.Tokens) > 1 {
 			return result
 		}
 	}
@@ -112,7 +109,7 @@ func (r *request) await(deadline time.Time) bool {
 	}
 }
 
-// ForgetFailure has the webhook's next Post ask the provider, even if that has just refused.
+// ForgetFailure evicts a cached failure, so that the webhook's next Post asks the provider again.
 func (c *Client) ForgetFailure(webhook int64) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -121,19 +118,19 @@ func (c *Client) ForgetFailure(webhook int64) {
 	}
 }
 
-// source returns the request whose outcome a delivery is to use, and whether that was there already. If
-// it takes a new request, that is made here, and other deliveries wait for it.
-func (c *Client) source(ctx context.Context, webhook int64, credentials Credentials, delivery outbound.Request) (_ *request, kept bool) {
+// cachedOrFetch returns the token request that a delivery should use, and whether it had already finished. On a cache miss
+// it fetches a token, and concurrent deliveries wait for the same request.
+func (c *Client) cachedOrFetch(ctx context.Context, webhook int64, credentials Credentials, delivery outbound.Request) (_ *request, cached bool) {
 	c.mu.Lock()
 	style := basicEncoded
 	if last := c.latest[webhook]; last != nil && last.credentials == credentials {
-		if !last.spent(c.now()) {
+		if !last.expired(c.now()) {
 			defer c.mu.Unlock()
 			return last, last.finished
 		}
 		style = last.style
 	}
-	c.sweep()
+	c.evictExpired()
 	r := &request{credentials: credentials, done: make(chan struct{})}
 	c.latest[webhook] = r
 	c.mu.Unlock()
@@ -150,11 +147,11 @@ func (c *Client) source(ctx context.Context, webhook int64, credentials Credenti
 	return r, false
 }
 
-// sweep forgets spent tokens now and then, so that those of deleted webhooks do not add up.
-func (c *Client) sweep() {
-	if time.Since(c.sweptAt) > unknownLife {
-		c.sweptAt = time.Now()
+// evictExpired runs at most once an hour, so that the tokens of deleted webhooks do not accumulate.
+func (c *Client) evictExpired() {
+	if time.Since(c.evictedAt) > defaultLifetime {
+		c.evictedAt = time.Now()
 		now := c.now()
-		maps.DeleteFunc(c.latest, func(_ int64, r *request) bool { return r.spent(now) })
+		maps.DeleteFunc(c.latest, func(_ int64, r *request) bool { return r.expired(now) })
 	}
 }

@@ -18,20 +18,21 @@ import (
 )
 
 const (
-	// unknownLife is how long a token is kept whose provider has not said when it expires.
-	unknownLife = time.Hour
-	maxLife     = 24 * time.Hour
+	// defaultLifetime is assumed for a token whose provider gives no expiry.
+	defaultLifetime = time.Hour
+	maxLifetime     = 24 * time.Hour
 )
 
-// answer is what a token endpoint has sent. x/oauth2 is too strict to read it: it goes by the
-// Content-Type, and drops a good token over the type of another field.
-type answer struct {
+// tokenResponse is a token endpoint's response. x/oauth2 is too strict to parse it: it relies on the Content-Type, and
+// discards a good token if an unrelated field has an unexpected type.
+type tokenResponse struct {
 	outbound.Response
 	fields gjson.Result
 }
 
-// parseAnswer reads JSON or a form, whatever the label says. Broken JSON has no fields, because its token may be cut short.
-func parseAnswer(response outbound.Response) answer {
+// parseTokenResponse reads JSON or a form, regardless of the Content-Type. Invalid JSON yields no fields, because its token
+// may be truncated.
+func parseTokenResponse(response outbound.Response) tokenResponse {
 	body := bytes.TrimSpace(response.Body)
 	if !bytes.HasPrefix(body, []byte("{")) {
 		form, _ := url.ParseQuery(string(body)) // it keeps the pairs that it can read
@@ -42,13 +43,13 @@ func parseAnswer(response outbound.Response) answer {
 		body, _ = json.Marshal(first) // strings cannot fail
 	}
 	if !gjson.ValidBytes(body) {
-		return answer{Response: response}
+		return tokenResponse{Response: response}
 	}
-	return answer{response, gjson.ParseBytes(body)}
+	return tokenResponse{response, gjson.ParseBytes(body)}
 }
 
 // text returns the first of the fields that has a string.
-func (a answer) text(paths ...string) string {
+func (a tokenResponse) text(paths ...string) string {
 	for _, path := range paths {
 		if text := strings.TrimSpace(a.fields.Get(path).Str); text != "" {
 			return text
@@ -57,8 +58,9 @@ func (a answer) text(paths ...string) string {
 	return ""
 }
 
-// token is empty if the answer has none that fits into a header. Its token_type is ignored: providers misspell it or leave it out.
-func (a answer) token() string {
+// token returns the access token, or "" if there is none that is valid in a header. token_type is ignored, because
+// providers misspell or omit it.
+func (a tokenResponse) token() string {
 	token := a.text("access_token")
 	if a.Status/100 != 2 || !httpguts.ValidHeaderFieldValue(token) {
 		return ""
@@ -66,8 +68,9 @@ func (a answer) token() string {
 	return token
 }
 
-// life is how long the token lasts. A time of expiry is compared with the provider's clock, if the answer shows that.
-func (a answer) life(now time.Time) time.Duration {
+// lifetime returns how long the token is valid. An absolute expiry is compared with the response's Date header, if it has
+// one.
+func (a tokenResponse) lifetime(now time.Time) time.Duration {
 	seconds := a.fields.Get("expires_in").Float() // which also reads a string
 	if seconds == 0 {
 		if date, err := http.ParseTime(a.Header.Get("Date")); err == nil {
@@ -76,30 +79,30 @@ func (a answer) life(now time.Time) time.Duration {
 		seconds = cmp.Or(a.fields.Get("expires_on").Float(), a.fields.Get("expires_at").Float()) - float64(now.Unix())
 	}
 	if seconds > 0 {
-		return time.Duration(min(seconds, maxLife.Seconds()) * float64(time.Second))
+		return time.Duration(min(seconds, maxLifetime.Seconds()) * float64(time.Second))
 	}
-	return unknownLife
+	return defaultLifetime
 }
 
-// errorCode looks where OAuth 2, Okta and Google's APIs have it.
-func (a answer) errorCode() string { return a.text("error", "errorCode", "error.status") }
+// errorCode reads the fields that OAuth 2, Okta and Google's APIs use.
+func (a tokenResponse) errorCode() string { return a.text("error", "errorCode", "error.status") }
 
-// refused reports whether the provider has turned the request down. Some do that with status 200.
-func (a answer) refused() bool {
+// rejected reports whether the provider rejected the request. Some do that with status 200.
+func (a tokenResponse) rejected() bool {
 	return slices.Contains([]int{http.StatusBadRequest, http.StatusUnauthorized, http.StatusForbidden}, a.Status) ||
 		a.Status/100 == 2 && a.errorCode() != ""
 }
 
-// refusesClient reports whether the refusal may be about how the secret was sent. Few providers keep
-// to invalid_client for that, so it rules out only the codes that come after the client is known.
-func (a answer) refusesClient() bool {
-	return a.refused() && !slices.Contains([]string{"invalid_scope", "invalid_target", "invalid_resource"}, a.errorCode())
+// rejectsClient reports whether the rejection may be about how the secret was sent. Few providers use invalid_client for
+// that, so every code counts except those that imply a successful authentication.
+func (a tokenResponse) rejectsClient() bool {
+	return a.rejected() && !slices.Contains([]string{"invalid_scope", "invalid_target", "invalid_resource"}, a.errorCode())
 }
 
-// reason says why there is no token. It repeats only the error fields, because the rest may hold a secret.
-func (a answer) reason() string {
+// reason says why there is no token. It quotes only the error fields, because the others may hold a secret.
+func (a tokenResponse) reason() string {
 	description := a.text("error_description", "errorSummary", "error.message", "message")
-	description, _, _ = strings.Cut(description, "Trace ID:") // Entra's ids would crowd out the other answers
+	description, _, _ = strings.Cut(description, "Trace ID:") // Entra's ids would crowd out the other reasons
 	detail := strings.Trim(a.errorCode()+": "+description, ": \r\n")
 	reason := strings.TrimSpace(fmt.Sprintf("HTTP %d %s", a.Status, http.StatusText(a.Status)))
 	if detail != "" {

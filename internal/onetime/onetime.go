@@ -58,8 +58,8 @@ func QRCode(secret, issuer, account string, pixels int) ([]byte, error) {
 	return file.Bytes(), err
 }
 
-// Match returns the half minute that a code is of. It allows one either way, for clocks and slow fingers.
-// To refuse a replay, keep the step and take only later ones.
+// Match checks a TOTP code and returns its 30-second time step. It allows one step of drift either way. To prevent replay,
+// store the step and accept only later ones.
 func Match(secret, typed string, now time.Time) (step int64, right bool) {
 	if !IsSecret(secret) {
 		return 0, false
@@ -79,7 +79,7 @@ func NewRecoveryCode() string { return Grouped(strings.ToLower(rand.Text()[:reco
 // IsRecoveryCode tells the two kinds of code apart by their lengths.
 func IsRecoveryCode(typed string) bool { return len(Plain(typed)) > 2*appDigits }
 
-// Plain drops what people add to a code: spaces, hyphens, capitals and full-width digits.
+// Plain normalizes a typed code: it removes spaces and hyphens, and folds letter case and full-width digits.
 func Plain(typed string) string {
 	return strings.Map(func(r rune) rune {
 		if unicode.IsLetter(r) || unicode.IsDigit(r) {
@@ -89,7 +89,7 @@ func Plain(typed string) string {
 	}, width.Fold.String(typed))
 }
 
-// Grouped makes a code easy to read.
+// Grouped splits a code into groups of four characters.
 func Grouped(code, between string) string {
 	var groups []string
 	for group := range slices.Chunk([]byte(code), 4) {

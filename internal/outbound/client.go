@@ -1,6 +1,6 @@
-// Package outbound posts to receivers, which are not trusted: it reaches only permitted addresses,
-// follows no redirect, ignores proxy variables and bounds every answer in time and size. When no
-// answer comes, it decides whether the fault is the receiver's or Sealpost's own.
+// Package outbound posts to untrusted receivers. It connects only to permitted addresses, follows no redirects, ignores the
+// proxy environment variables, and limits each response in time and size. If there is no response, it decides whether the
+// fault is the receiver's or Sealpost's own.
 package outbound
 
 import (
@@ -34,26 +34,25 @@ type Client struct {
 
 	mu         sync.Mutex
 	transports map[Identity]*http.Transport // connections are never shared between identities
-	// distrusted holds the hosts whose kept connections may be dead, and until when to avoid them.
-	distrusted map[string]time.Time
+	// noReuseUntil lists the hosts whose idle connections may be dead, and until when not to reuse them.
+	noReuseUntil map[string]time.Time
 
-	// lastReached is an address to which a connection was lately opened.
+	// lastReached is an address that was recently connected to. checkNetwork tests the route to it.
 	lastReached atomic.Pointer[netip.AddrPort]
 	checks      singleflight.Group
-	// watching is set during one of watchProxy's checks and for a while after. proxyDown is the last that failed.
+	// watching rate-limits watchProxy's checks. proxyDown is the last one that failed.
 	watching  atomic.Bool
 	proxyDown atomic.Pointer[outage]
 }
 
-// New returns a client.
 func New(config Config) *Client {
-	// Go reads the system's roots only once. If that were left to a moment without a free file
-	// descriptor, no certificate would be trusted until the next start.
+	// Go loads the system roots only once. Load them now: if that first happened while file descriptors were exhausted, no
+	// certificate would be trusted until a restart.
 	_, _ = x509.SystemCertPool()
-	return &Client{config: config, transports: map[Identity]*http.Transport{}, distrusted: map[string]time.Time{}}
+	return &Client{config: config, transports: map[Identity]*http.Transport{}, noReuseUntil: map[string]time.Time{}}
 }
 
-// Request is one POST. Header names go out spelled as given.
+// Request is one POST. Header names are sent in the letter case given.
 type Request struct {
 	URL     string
 	Header  http.Header
@@ -64,16 +63,16 @@ type Request struct {
 	Identity Identity
 }
 
-// Response is what came back. A Body that is text is in UTF-8. It may be cut short, and may exceed
-// MaxExcerpt by 4 KiB.
+// Response is a receiver's response. A text Body is converted to UTF-8. It may be truncated, and may exceed MaxExcerpt by 4
+// KiB.
 type Response struct {
 	Status int
 	Header http.Header
 	Body   []byte
 }
 
-// Post makes one attempt. Any status is an answer; the Error is for a request that got none. If a
-// kept connection turns out to be dead, the request is repeated on a new one, within the same timeout.
+// Post makes one attempt. It returns an Error only if there was no response; any HTTP status is a response. If a reused
+// connection turns out to be dead, the request is resent on a new one, within the same timeout.
 func (c *Client) Post(ctx context.Context, r Request) (Response, *Error) {
 	transport, err := c.transport(r.Identity)
 	if err != nil {
@@ -93,19 +92,19 @@ func (c *Client) Post(ctx context.Context, r Request) (Response, *Error) {
 		defer stop()
 	}
 
-	answer, err := c.roundTrip(transport, request, call)
+	response, err := c.roundTrip(transport, request, call)
 	if err != nil {
 		failure := classify(err, r.Timeout)
 		if ctx.Err() == nil {
-			failure = c.blame(ctx, failure, err, call)
+			failure = c.attribute(ctx, failure, err, call)
 		}
 		if failure.Own == ownfailure.Files {
 			c.Close()
 		}
 		return Response{}, failure
 	}
-	defer answer.Body.Close()
-	return Response{Status: answer.StatusCode, Header: answer.Header, Body: readExcerpt(answer, cancel)}, nil
+	defer response.Body.Close()
+	return Response{Status: response.StatusCode, Header: response.Header, Body: readExcerpt(response, cancel)}, nil
 }
 
 // Close drops idle connections.

@@ -8,18 +8,19 @@ import (
 	"time"
 )
 
-// An HTTP/2 connection that a NAT has forgotten ignores pings. But so does a receiver that is busy
-// with the request on its only thread, and closing that one's connection would fail a delivery that
-// was about to succeed. So silence closes nothing: the request is also sent on a new connection, and
-// the first answer counts. A busy receiver answers before it gets round to the new handshake.
-// HTTP/1.1 has no ping, so there a silent connection looks like a slow receiver.
+// This file detects dead HTTP/2 connections, such as one that a NAT has dropped. They ignore pings, but so does a
+// single-threaded receiver that is busy with the request, and closing its connection would fail a delivery that was about
+// to succeed. So a silent connection stays open, the request is also sent on a new one, and the first response wins. A busy
+// receiver responds before it accepts the new handshake. HTTP/1.1 has no ping, so there a dead connection looks like a slow
+// receiver.
 const (
 	pingAfter = 2 * time.Second
-	// silentAfter leaves the ping two seconds for its answer.
+	// silentAfter gives the ping two seconds to be acknowledged.
 	silentAfter  = pingAfter + 2*time.Second
 	silenceCheck = 250 * time.Millisecond
-	// answerGrace is for an answer that left the receiver just before the new handshake, and is not read yet.
-	answerGrace = 250 * time.Millisecond
+	// responseGrace allows for a response that the receiver sent just before the new handshake, and that has not been read
+	// yet.
+	responseGrace = 250 * time.Millisecond
 )
 
 // countedConn is a socket that counts the bytes that it receives.
@@ -34,15 +35,15 @@ func (c *countedConn) Read(p []byte) (int, error) {
 	return n, err
 }
 
-// withAnswerGrace makes the repeat of a silent call pause between its handshake and its request.
-func withAnswerGrace(ctx context.Context, call *call) context.Context {
+// withResponseGrace makes a request that is resent after silence wait responseGrace after its handshake.
+func withResponseGrace(ctx context.Context, call *call) context.Context {
 	return httptrace.WithClientTrace(ctx, &httptrace.ClientTrace{GotConn: func(httptrace.GotConnInfo) {
 		if !call.wentSilent.Load() {
 			return
 		}
 		select {
 		case <-ctx.Done():
-		case <-time.After(answerGrace):
+		case <-time.After(responseGrace):
 		}
 	}})
 }
@@ -51,14 +52,14 @@ func withAnswerGrace(ctx context.Context, call *call) context.Context {
 func watchSilence(ctx context.Context, call *call, onSilence func()) (stop func()) {
 	var stopped atomic.Bool
 	timer := time.AfterFunc(silenceCheck, func() {
-		// The silence is counted in checks and not by the clock, since no ping leaves while this process is paused.
+		// Count checks instead of reading the clock, because no ping is sent while this process is suspended.
 		var silence time.Duration
 		var received int64
 		for ; !stopped.Load() && ctx.Err() == nil; time.Sleep(silenceCheck) {
 			if !call.connected.Load() {
 				continue
 			}
-			conn := call.keptHTTP2.Load()
+			conn := call.reusedHTTP2.Load()
 			if conn == nil {
 				return
 			}

@@ -13,17 +13,16 @@ import (
 )
 
 const (
-	// maxTimeout is the longest that a webhook may have. It bounds what net/http does apart from
-	// any one request: handshakes and pings.
+	// maxTimeout is the longest timeout that a webhook may have. It bounds handshakes and pings, which belong to no
+	// request.
 	maxTimeout = 30 * time.Second
-	// headStart is how long one of a name's addresses is tried before the next joins in (RFC 8305).
-	headStart = 250 * time.Millisecond
+	// fallbackDelay is how long one address is tried before the next is tried in parallel (Happy Eyeballs, RFC 8305).
+	fallbackDelay = 250 * time.Millisecond
 	// maxAddresses bounds the sockets that one request can hold.
 	maxAddresses = 8
 )
 
-// dial resolves the name once and connects to the very addresses that the guard has passed, which
-// leaves DNS no second answer.
+// dial resolves the name once and connects to exactly the addresses that the guard permitted, which prevents DNS rebinding.
 func (c *Client) dial(ctx context.Context, _, address string) (net.Conn, error) {
 	// net/http gives the dial the request's values, but not its deadline.
 	ctx, cancel := context.WithDeadline(ctx, callOf(ctx).deadline)
@@ -75,7 +74,7 @@ func (c *Client) resolve(ctx context.Context, address string) ([]netip.AddrPort,
 	return alternateFamilies(targets)[:min(len(targets), maxAddresses)], nil
 }
 
-// alternateFamilies takes IPv6 and IPv4 in turn, since a whole family may be out of reach.
+// alternateFamilies interleaves IPv6 and IPv4 addresses, since a whole family may be unreachable.
 func alternateFamilies(targets []netip.AddrPort) []netip.AddrPort {
 	var preferred, other, mixed []netip.AddrPort
 	for _, target := range targets {
@@ -97,7 +96,7 @@ func (c *Client) connect(ctx context.Context, target netip.AddrPort) (net.Conn, 
 	if err != nil {
 		return nil, err
 	}
-	// The route to a public address says more than one to a neighbour, which outlasts the uplink.
+	// Prefer a public address: the route to the local network survives the loss of the uplink, so it proves less.
 	public := Guard{}.Permits
 	if last := c.lastReached.Load(); last == nil || public(target.Addr()) || !public(last.Addr()) {
 		c.lastReached.Store(&target)
@@ -110,8 +109,8 @@ type dialResult struct {
 	err  error
 }
 
-// firstToConnect starts on each target when the one before it has failed or had its head start,
-// and returns the first connection. net.Dialer would give a silent address half of the whole time.
+// firstToConnect dials the targets in order and returns the first connection. Each dial starts when the previous one fails
+// or after fallbackDelay. net.Dialer would give an unresponsive address half of the whole timeout.
 func firstToConnect(ctx context.Context, targets []netip.AddrPort, connect func(context.Context, netip.AddrPort) (net.Conn, error)) (net.Conn, error) {
 	if len(targets) == 1 {
 		return connect(ctx, targets[0])
@@ -128,7 +127,7 @@ func firstToConnect(ctx context.Context, targets []netip.AddrPort, connect func(
 				results <- dialResult{conn, err}
 			}(targets[started])
 			started++
-			next = time.After(headStart)
+			next = time.After(fallbackDelay)
 		}
 		select {
 		case <-next:
@@ -140,7 +139,7 @@ func firstToConnect(ctx context.Context, targets []netip.AddrPort, connect func(
 			failures = append(failures, result.err)
 		}
 	}
-	return nil, mostTelling(failures)
+	return nil, mostRelevantError(failures)
 }
 
 func closeLosers(results <-chan dialResult, count int) {
@@ -151,9 +150,9 @@ func closeLosers(results <-chan dialResult, count int) {
 	}
 }
 
-// mostTelling picks the failure that explains a dial. An address that could not even be tried comes
-// first, since it might have worked. One of a family that this machine lacks comes last.
-func mostTelling(failures []error) error {
+// mostRelevantError picks the error to report when every address failed. Running out of file descriptors comes first, since
+// that address might have worked. An address family that this machine lacks comes last.
+func mostRelevantError(failures []error) error {
 	if i := slices.IndexFunc(failures, outOfFiles); i >= 0 {
 		return failures[i]
 	}

@@ -16,7 +16,7 @@ import (
 var loopback = Guard{Allow: prefixes("127.0.0.0/8", "::1/128")}
 
 // Codes of a nameServer, beside those of DNS.
-const noAnswer dnsmessage.RCode = 99
+const noResponse dnsmessage.RCode = 99
 
 // nameServer is a resolver on loopback. Every name has the addresses, in that order.
 type nameServer struct {
@@ -36,8 +36,8 @@ func (s nameServer) start(t *testing.T) *net.Resolver {
 			if err != nil {
 				return
 			}
-			if answer := s.answer(packet[:n]); answer != nil {
-				_, _ = conn.WriteTo(answer, from)
+			if response := s.response(packet[:n]); response != nil {
+				_, _ = conn.WriteTo(response, from)
 			}
 		}
 	}()
@@ -46,7 +46,7 @@ func (s nameServer) start(t *testing.T) *net.Resolver {
 	}}
 }
 
-func (s nameServer) answer(query []byte) []byte {
+func (s nameServer) response(query []byte) []byte {
 	var m dnsmessage.Message
 	if m.Unpack(query) != nil {
 		return nil
@@ -56,7 +56,7 @@ func (s nameServer) answer(query []byte) []byte {
 	if question.Name.String() == "." {
 		m.RCode = s.forRoot
 	}
-	if m.RCode == noAnswer {
+	if m.RCode == noResponse {
 		return nil
 	}
 	for _, text := range s.addresses {
@@ -76,10 +76,10 @@ func TestResolverIsOursOnlyWhenItAnswersNothing(t *testing.T) {
 		server nameServer
 		want   ownfailure.Cause
 	}{
-		"the resolver is silent":            {nameServer{forNames: noAnswer, forRoot: noAnswer}, ownfailure.Resolver},
-		"the owner's servers are silent":    {nameServer{forNames: noAnswer}, ""},
+		"the resolver is silent":            {nameServer{forNames: noResponse, forRoot: noResponse}, ownfailure.Resolver},
+		"the owner's servers are silent":    {nameServer{forNames: noResponse}, ""},
 		"the owner's servers fail":          {nameServer{forNames: dnsmessage.RCodeServerFailure}, ""},
-		"the name is unknown":               {nameServer{forNames: dnsmessage.RCodeNameError, forRoot: noAnswer}, ""},
+		"the name is unknown":               {nameServer{forNames: dnsmessage.RCodeNameError, forRoot: noResponse}, ""},
 		"the resolver knows only its names": {nameServer{forNames: dnsmessage.RCodeRefused, forRoot: dnsmessage.RCodeRefused}, ""},
 	} {
 		t.Run(name, func(t *testing.T) {

@@ -22,7 +22,7 @@ import (
 // Failure is the class of a failed attempt. The values are part of the API.
 type Failure string
 
-// The classes of failure. Redirect and Status are answers that the format does not count as success.
+// The classes of failure. Redirect and Status are responses that the format does not count as success.
 const (
 	DNS        Failure = "dns"
 	Refused    Failure = "refused"
@@ -46,10 +46,10 @@ const (
 	CertUntrusted Cause = "certificate_untrusted"
 )
 
-// OwnTrouble is the Cause of a failure that is not the receiver's. Only a test records it as an attempt.
+// OwnTrouble is the Cause of a failure that is Sealpost's own. It is recorded as an attempt only for a test delivery.
 const OwnTrouble Cause = "own_trouble"
 
-// Error is a request that got no answer.
+// Error describes a request that got no response.
 type Error struct {
 	Failure Failure
 	Cause   Cause
@@ -76,7 +76,7 @@ func classify(err error, timeout time.Duration) *Error {
 		return &Error{Failure: Blocked, Message: blocked.Error()}
 	}
 	timedOut := &Error{Failure: Timeout, Message: fmt.Sprintf("timeout: no answer within %s", timeout)}
-	if is[proxyDialError](err) { // with time to spare it is Sealpost's own trouble, as blame will find
+	if is[proxyDialError](err) { // attribute overrides this if the deadline has not passed
 		return timedOut
 	}
 	if dns, ok := errors.AsType[*net.DNSError](err); ok {
@@ -89,7 +89,7 @@ func classify(err error, timeout time.Duration) *Error {
 	netErr, _ := errors.AsType[net.Error](err)
 	opErr, _ := errors.AsType[*net.OpError](err)
 	switch {
-	case is[proxyRefusal](err):
+	case is[connectRejectedError](err):
 		return &Error{Failure: Connection, Message: err.Error()}
 	case errors.Is(err, context.DeadlineExceeded), netErr != nil && netErr.Timeout():
 		return timedOut

@@ -9,12 +9,12 @@ import (
 // Guard decides which addresses a delivery may reach: public unicast, and the networks in Allow.
 type Guard struct{ Allow []netip.Prefix }
 
-// The special-purpose ranges that are not globally reachable, or that tunnel to places unknown.
+// reserved lists the special-purpose ranges that are not globally reachable, or that tunnel to other addresses.
 var reserved = prefixes(
 	"0.0.0.0/8", "10.0.0.0/8", "100.64.0.0/10", "127.0.0.0/8", "169.254.0.0/16", "172.16.0.0/12",
 	"192.0.0.0/24", "192.0.2.0/24", "192.88.99.0/24", "192.168.0.0/16", "198.18.0.0/15",
 	"198.51.100.0/24", "203.0.113.0/24", "224.0.0.0/4", "240.0.0.0/4",
-	"168.63.129.16/32", // Azure's host agent, which sits on a public number
+	"168.63.129.16/32", // Azure's host agent, which has a public address
 	"2001::/23", "2001:db8::/32", "2002::/16", "3fff::/20",
 )
 

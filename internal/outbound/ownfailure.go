@@ -14,22 +14,21 @@ import (
 	"github.com/sealpost/sealpost/internal/ownfailure"
 )
 
-// This file is the one place that decides whose fault a failed request is.
+// This file decides whether a failed request is the receiver's fault or Sealpost's own.
 //
-// Sealpost's own trouble is retried without end, and an owner chooses the name, its DNS servers,
-// the address and all that happens behind it. So a failure counts as our own only on evidence in
-// which the owner has no say. Where the error could come from either side, a check that involves no
-// receiver settles it.
+// Sealpost's own failures are retried forever, and a webhook's owner controls the host name, its DNS servers and the
+// receiver. So a failure counts as Sealpost's own only on evidence that the owner cannot influence. If an error could come
+// from either side, a health check that involves no receiver decides.
 
 const (
-	// checkTime is how long the proxy or the resolver has to show that it is running.
-	checkTime = 3 * time.Second
-	// watchGap is how long a request waits before the proxy is checked, and the least time between such checks.
-	watchGap = time.Second
+	// checkTimeout bounds a health check of the proxy or the resolver.
+	checkTimeout = 3 * time.Second
+	// proxyCheckInterval is how long a request runs before the proxy is checked, and the minimum time between checks.
+	proxyCheckInterval = time.Second
 )
 
-// blame returns the failure as it is, or as Sealpost's own.
-func (c *Client) blame(ctx context.Context, failure *Error, err error, call *call) *Error {
+// attribute returns the failure unchanged if it is the receiver's, and otherwise an Error with Own set.
+func (c *Client) attribute(ctx context.Context, failure *Error, err error, call *call) *Error {
 	cause, evidence := c.ownCause(ctx, failure.Failure, err, call)
 	if cause == "" {
 		return failure
@@ -44,25 +43,25 @@ func (c *Client) blame(ctx context.Context, failure *Error, err error, call *cal
 	return own
 }
 
-// ownCause returns the cause with the error that shows it, or "" for a failure of the receiver's.
+// ownCause returns the cause and the error that is evidence for it, or "" if the failure is the receiver's.
 func (c *Client) ownCause(ctx context.Context, class Failure, err error, call *call) (ownfailure.Cause, error) {
-	refusal, refused := errors.AsType[proxyRefusal](err)
+	rejection, rejected := errors.AsType[connectRejectedError](err)
 	switch {
 	case outOfFiles(err):
 		return ownfailure.Files, err
 	case outOfPorts(ctx, err):
 		return ownfailure.Ports, err
-	case refused && refusal.status == http.StatusProxyAuthRequired:
+	case rejected && rejection.status == http.StatusProxyAuthRequired:
 		return ownfailure.Proxy, err
-	case refused && refusal.status != http.StatusServiceUnavailable: // Squid says that of a target, and a load balancer of the proxy
+	case rejected && rejection.status != http.StatusServiceUnavailable: // a 503 is ambiguous: Squid sends it for an unreachable target, a load balancer for a missing proxy
 		return "", nil
-	case is[proxyDialError](err) && time.Now().Before(call.deadline): // or the owner's DNS servers may have used up the time
+	case is[proxyDialError](err) && time.Now().Before(call.deadline): // after the deadline, the owner's slow DNS servers may be the cause
 		return ownfailure.Proxy, err
-	case nameIsUnknown(err): // as the C library also says when it cannot open a file
+	case isNoSuchHost(err): // the C library also reports this when it cannot open a file
 		return c.check(ctx, ownfailure.Files, checkFiles)
 	case call.resolving.Load():
 		if cause, evidence := c.check(ctx, ownfailure.Network, c.checkNetwork); cause != "" {
-			return cause, evidence // a resolver on this machine goes on answering without a network
+			return cause, evidence // a local resolver still responds when the network is down
 		}
 		return c.check(ctx, ownfailure.Resolver, c.checkResolver)
 	case c.config.Proxy != nil && (class == Timeout || class == Connection):
@@ -76,10 +75,10 @@ func (c *Client) ownCause(ctx context.Context, class Failure, err error, call *c
 	return "", nil
 }
 
-// check returns the cause if its check fails. Requests that fail together share one check.
+// check runs a health check, and returns the cause if it fails. Concurrent callers share one run.
 func (c *Client) check(ctx context.Context, cause ownfailure.Cause, run func(context.Context) error) (ownfailure.Cause, error) {
 	_, err, _ := c.checks.Do(string(cause), func() (any, error) {
-		ctx, cancel := context.WithTimeout(ctx, checkTime)
+		ctx, cancel := context.WithTimeout(ctx, checkTimeout)
 		defer cancel()
 		return nil, run(ctx)
 	})
@@ -92,34 +91,34 @@ func (c *Client) check(ctx context.Context, cause ownfailure.Cause, run func(con
 	return cause, err
 }
 
-// outage is a check that failed.
+// outage records a failed health check of the proxy.
 type outage struct {
 	at  time.Time
 	err error
 }
 
-// explains reports whether the outage accounts for a call that got no answer. Silence is no excuse
-// for one that had its tunnel: a proxy also goes silent when hanging receivers have filled it.
+// explains reports whether the outage accounts for a call that got no response. A check that only timed out does not
+// explain a call that had its tunnel: hanging receivers can also saturate a proxy.
 func (o *outage) explains(call *call) bool {
 	silent := errors.Is(o.err, context.DeadlineExceeded)
 	return o.at.After(call.start) && (!silent || !call.connected.Load())
 }
 
-// watchProxy checks the proxy while a request is slow, until stop is called. By the time that the
-// request gives up, a proxy that has lost it may well be back.
+// watchProxy checks the proxy if the request is slow, unless stop is called first. Checking only after the request times
+// out would miss a proxy that has restarted in the meantime.
 func (c *Client) watchProxy(ctx context.Context) (stop func() bool) {
-	return time.AfterFunc(watchGap, func() {
+	return time.AfterFunc(proxyCheckInterval, func() {
 		if !c.watching.CompareAndSwap(false, true) {
 			return
 		}
-		defer time.AfterFunc(watchGap, func() { c.watching.Store(false) })
+		defer time.AfterFunc(proxyCheckInterval, func() { c.watching.Store(false) })
 		if cause, err := c.check(ctx, ownfailure.Proxy, c.checkProxy); cause == ownfailure.Proxy {
 			c.proxyDown.Store(&outage{time.Now(), err})
 		}
 	}).Stop
 }
 
-// outOfFiles reports whether the system would not give out another socket.
+// outOfFiles reports whether the system ran out of file descriptors or socket memory.
 func outOfFiles(err error) bool {
 	lookUp, _ := errors.AsType[*net.DNSError](err)
 	return slices.ContainsFunc([]syscall.Errno{syscall.EMFILE, syscall.ENFILE, syscall.ENOBUFS, syscall.ENOMEM}, func(code syscall.Errno) bool {
@@ -139,8 +138,8 @@ func checkFiles(context.Context) error {
 	return nil
 }
 
-// outOfPorts reports whether a dial found no free local port. The same error comes from an IPv6
-// address on a machine without IPv6, which an owner can arrange; but then there is no route either.
+// outOfPorts reports whether a dial found no free local port. Dialling IPv6 on a machine without IPv6 gives the same error,
+// and an owner can cause that. In that case there is no route either, which tells the two apart.
 func outOfPorts(ctx context.Context, err error) bool {
 	dial, ok := errors.AsType[*net.OpError](err)
 	if !ok || dial.Addr == nil || !errors.Is(err, syscall.EADDRNOTAVAIL) && !errors.Is(err, syscall.EADDRINUSE) {
@@ -158,7 +157,7 @@ func findRoute(ctx context.Context, address string) error {
 	return conn.Close()
 }
 
-// checkNetwork fails when the route to the last address that was reached has gone too.
+// checkNetwork fails if there is no longer a route to the last address that was reached.
 func (c *Client) checkNetwork(ctx context.Context) error {
 	reached := c.lastReached.Load()
 	if reached == nil {
@@ -167,20 +166,20 @@ func (c *Client) checkNetwork(ctx context.Context) error {
 	return findRoute(ctx, reached.String())
 }
 
-func nameIsUnknown(err error) bool {
+func isNoSuchHost(err error) bool {
 	lookUp, ok := errors.AsType[*net.DNSError](err)
 	return ok && lookUp.IsNotFound
 }
 
-// checkResolver asks for the root's name servers, and takes any answer. A resolver that says
-// SERVFAIL may be one that knows only an intranet's names, where that is the receiver's failure.
+// checkResolver queries the root's NS records and accepts any response, even SERVFAIL: the resolver may know only intranet
+// names, in which case the failed look-up is the receiver's fault.
 func (c *Client) checkResolver(ctx context.Context) error {
 	_, err := c.config.Resolver.LookupNS(ctx, ".")
 	lookUp, ok := errors.AsType[*net.DNSError](err)
 	if !ok || lookUp.IsNotFound {
 		return nil
 	}
-	// Package net does not export these errors, which stand for an answer without records.
+	// Package net does not export these errors. They mean a response without records.
 	if slices.Contains([]string{"server misbehaving", "lame referral"}, lookUp.Err) {
 		return nil
 	}

@@ -12,26 +12,26 @@ import (
 	"net/url"
 )
 
-// maxProxyAnswer bounds the status line and headers of the proxy's own answers.
-const maxProxyAnswer = 32 << 10
+// maxProxyResponse limits the status line and headers of the proxy's own responses.
+const maxProxyResponse = 32 << 10
 
-// proxyDialError means that no connection to the proxy came about. No receiver has had a part in it.
+// proxyDialError means that connecting to the proxy failed, which no receiver can cause.
 type proxyDialError struct{ cause error }
 
 func (e proxyDialError) Error() string { return "connect to the proxy: " + e.cause.Error() }
 func (e proxyDialError) Unwrap() error { return e.cause }
 
-// proxyRefusal is an answer to CONNECT that opens no tunnel.
-type proxyRefusal struct {
+// connectRejectedError is a response to CONNECT other than 2xx.
+type connectRejectedError struct {
 	target netip.AddrPort
 	status int
 }
 
-func (e proxyRefusal) Error() string {
+func (e connectRejectedError) Error() string {
 	return fmt.Sprintf("proxy error: CONNECT %s was answered with %d", e.target, e.status)
 }
 
-// tunnel asks the proxy for a connection to an address that the guard has passed.
+// tunnel opens a connection through the proxy. The guard must have permitted the target.
 func (c *Client) tunnel(ctx context.Context, target netip.AddrPort) (net.Conn, error) {
 	conn, status, err := c.askProxy(ctx, connectTo(target.String()))
 	if err != nil {
@@ -39,7 +39,7 @@ func (c *Client) tunnel(ctx context.Context, target netip.AddrPort) (net.Conn, e
 	}
 	if status/100 != 2 {
 		_ = conn.Close()
-		return nil, proxyRefusal{target, status}
+		return nil, connectRejectedError{target, status}
 	}
 	return conn, nil
 }
@@ -48,12 +48,12 @@ func connectTo(address string) *http.Request {
 	return &http.Request{Method: http.MethodConnect, URL: &url.URL{Opaque: address}, Host: address}
 }
 
-// checkProxy asks the proxy a question that concerns no receiver. Most proxies refuse it, which
-// shows that they are running just as well.
+// checkProxy sends the proxy a request that involves no receiver. Most proxies reject it, which still shows that they are
+// up.
 func (c *Client) checkProxy(ctx context.Context) error {
 	conn, status, err := c.askProxy(ctx, &http.Request{Method: http.MethodOptions, URL: &url.URL{Opaque: "*"}, Host: c.config.Proxy.Host})
 	if err != nil && ctx.Err() == nil && !is[proxyDialError](err) {
-		// It has hung up, as one may that knows only CONNECT. Its own address is no receiver's either.
+		// A proxy that supports only CONNECT may close the connection. Try CONNECT to the proxy's own address.
 		conn, status, err = c.askProxy(ctx, connectTo(c.config.Proxy.Host))
 	}
 	if err != nil {
@@ -66,7 +66,7 @@ func (c *Client) checkProxy(ctx context.Context) error {
 	return nil
 }
 
-// askProxy sends a request on a new connection to the proxy, and reads the head of the answer.
+// askProxy sends a request on a new connection to the proxy, and reads the response's headers.
 func (c *Client) askProxy(ctx context.Context, request *http.Request) (_ net.Conn, status int, _ error) {
 	proxy := c.config.Proxy
 	request.Header = http.Header{}
@@ -90,7 +90,6 @@ func (c *Client) askProxy(ctx context.Context, request *http.Request) (_ net.Con
 	return conn, status, nil
 }
 
-// dialProxy connects to whichever of the proxy's own addresses answers first.
 func (c *Client) dialProxy(ctx context.Context) (net.Conn, error) {
 	port, err := net.DefaultResolver.LookupPort(ctx, "tcp", c.config.Proxy.Port())
 	if err != nil {
@@ -111,9 +110,9 @@ func exchange(conn net.Conn, request *http.Request) (status int, _ error) {
 	if err := request.Write(conn); err != nil {
 		return 0, err
 	}
-	answer, err := http.ReadResponse(bufio.NewReader(io.LimitReader(conn, maxProxyAnswer)), request) //nolint:bodyclose // the body is the tunnel
+	response, err := http.ReadResponse(bufio.NewReader(io.LimitReader(conn, maxProxyResponse)), request) //nolint:bodyclose // the body is the tunnel
 	if err != nil {
 		return 0, err
 	}
-	return answer.StatusCode, nil
+	return response.StatusCode, nil
 }

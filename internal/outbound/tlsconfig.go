@@ -7,8 +7,7 @@ import (
 	"fmt"
 )
 
-// Identity is a webhook's own TLS set-up, in PEM. The zero value trusts the system's roots and
-// presents no certificate.
+// Identity is a webhook's TLS settings, in PEM. The zero value trusts the system roots and presents no client certificate.
 type Identity struct {
 	ClientCert, ClientKey string
 	CA                    string // replaces the system's roots, unless AlsoSystemRoots

@@ -16,25 +16,26 @@ import (
 
 const (
 	maxTransports = 256
-	// idleLife is below the 5 s of Apache and Node, so that a POST seldom races the receiver's own close.
-	idleLife = 4 * time.Second
-	// distrustFor lets the idle timer clear out a host's dead connections.
-	distrustFor = idleLife + 2*time.Second
+	// idleTimeout is below the 5 s of Apache and Node, so that a POST rarely races with the receiver closing the
+	// connection.
+	idleTimeout = 4 * time.Second
+	// noReusePeriod is long enough for idleTimeout to close a host's dead connections.
+	noReusePeriod = idleTimeout + 2*time.Second
 )
 
-// call is what one Post has found out so far. net/http dials on goroutines of its own, which may
+// call is the connection state of one Post. Its fields are atomic because net/http dials on other goroutines, which may
 // outlive the Post.
 type call struct {
 	start, deadline time.Time
 	// resolving is set while the receiver's name is being looked up.
 	resolving atomic.Bool
-	// connected is set once there is a connection, and kept if that was opened for an earlier request.
-	connected, kept atomic.Bool
-	// keptHTTP2 is the socket of a kept HTTP/2 connection.
-	keptHTTP2 atomic.Pointer[countedConn]
-	// answered is set by the first byte of an answer.
-	answered atomic.Bool
-	// wentSilent is set when the request is repeated because its connection has gone silent.
+	// connected is set once there is a connection, and reused if that was opened for an earlier request.
+	connected, reused atomic.Bool
+	// reusedHTTP2 is the socket, if the connection is a reused HTTP/2 one.
+	reusedHTTP2 atomic.Pointer[countedConn]
+	// gotResponse is set by the first byte of the response.
+	gotResponse atomic.Bool
+	// wentSilent is set when the request is resent because its connection has gone silent.
 	wentSilent atomic.Bool
 }
 
@@ -45,93 +46,93 @@ func (c *call) attach(ctx context.Context) context.Context {
 	return httptrace.WithClientTrace(context.WithValue(ctx, callKey{}, c), &httptrace.ClientTrace{
 		GetConn:              func(string) { c.forgetConnection() },
 		GotConn:              c.noteConnection,
-		GotFirstResponseByte: func() { c.answered.Store(true) },
+		GotFirstResponseByte: func() { c.gotResponse.Store(true) },
 	})
 }
 
-// forgetConnection is for a request that moves to another connection, as net/http has it do after a GOAWAY.
+// forgetConnection resets the state when net/http moves the request to another connection, as after a GOAWAY.
 func (c *call) forgetConnection() {
-	c.kept.Store(false)
-	c.keptHTTP2.Store(nil)
+	c.reused.Store(false)
+	c.reusedHTTP2.Store(nil)
 }
 
 func (c *call) noteConnection(info httptrace.GotConnInfo) {
-	var keptHTTP2 *countedConn
+	var reusedHTTP2 *countedConn
 	secure, isTLS := info.Conn.(*tls.Conn)
 	if info.Reused && isTLS && secure.ConnectionState().NegotiatedProtocol == http2.NextProtoTLS {
-		keptHTTP2 = secure.NetConn().(*countedConn)
+		reusedHTTP2 = secure.NetConn().(*countedConn)
 	}
-	c.kept.Store(info.Reused)
-	c.keptHTTP2.Store(keptHTTP2)
+	c.reused.Store(info.Reused)
+	c.reusedHTTP2.Store(reusedHTTP2)
 	c.connected.Store(true)
 }
 
-// suspectsConnection reports whether an error may be a dead connection's and not the receiver's.
+// suspectsConnection reports whether an error may be caused by a dead connection and not by the receiver.
 func (c *call) suspectsConnection(err error) bool {
 	if c.wentSilent.Load() {
 		return true
 	}
-	if c.keptHTTP2.Load() != nil {
-		return !is[http2.StreamError](err) // that refuses one request, over a connection that works
+	if c.reusedHTTP2.Load() != nil {
+		return !is[http2.StreamError](err) // a StreamError rejects one request on a working connection
 	}
-	return c.kept.Load() && !c.answered.Load()
+	return c.reused.Load() && !c.gotResponse.Load()
 }
 
-// roundTrip sends the request, and once more if the connection was at fault. net/http repeats a
-// POST only when none of it was written.
+// roundTrip sends the request, and resends it once if the connection may have been dead. net/http itself resends a POST
+// only if none of it was written.
 func (c *Client) roundTrip(shared *http.Transport, request *http.Request, call *call) (*http.Response, error) {
 	ctx := request.Context()
-	if c.distrusts(request.URL.Host) {
+	if c.reuseSuspended(request.URL.Host) {
 		return c.sendFresh(ctx, shared, request)
 	}
-	repeatCtx, dropRepeat := context.WithCancel(ctx)
-	repeatCtx = withAnswerGrace(repeatCtx, call)
-	repeat := sync.OnceValues(func() (*http.Response, error) { return c.sendFresh(repeatCtx, shared, request) })
-	firstCtx, dropFirst := context.WithCancel(ctx)
-	// The connection stays open, because other requests may be about to get their answers over it.
-	repeatBeside := func() {
+	resendCtx, cancelResend := context.WithCancel(ctx)
+	resendCtx = withResponseGrace(resendCtx, call)
+	resend := sync.OnceValues(func() (*http.Response, error) { return c.sendFresh(resendCtx, shared, request) })
+	firstCtx, cancelFirst := context.WithCancel(ctx)
+	// The silent connection stays open, because other requests may be about to get their responses on it.
+	resendInParallel := func() {
 		call.wentSilent.Store(true)
-		if _, err := repeat(); err == nil { //nolint:bodyclose // the second call of repeat takes the answer
-			c.distrust(request.URL.Host)
-			dropFirst()
+		if _, err := resend(); err == nil { //nolint:bodyclose // the second call of resend takes the response
+			c.suspendReuse(request.URL.Host)
+			cancelFirst()
 		}
 	}
 	stopWatching := func() {}
 	if request.URL.Scheme == "https" {
-		stopWatching = watchSilence(ctx, call, repeatBeside)
+		stopWatching = watchSilence(ctx, call, resendInParallel)
 	}
-	answer, err := shared.RoundTrip(request.WithContext(firstCtx))
+	response, err := shared.RoundTrip(request.WithContext(firstCtx))
 	stopWatching()
 
 	suspect := err != nil && call.suspectsConnection(err)
 	if suspect && ctx.Err() == nil {
-		context.AfterFunc(ctx, dropRepeat)
-		return repeat()
+		context.AfterFunc(ctx, cancelResend)
+		return resend()
 	}
-	dropRepeat()
+	cancelResend()
 	if suspect {
-		c.distrust(request.URL.Host)
+		c.suspendReuse(request.URL.Host)
 	}
 	if wantsHTTP1(err) {
 		return send(ctx, c.singleUse(shared, false), request)
 	}
-	return answer, err
+	return response, err
 }
 
 // sendFresh sends the request on a new connection.
 func (c *Client) sendFresh(ctx context.Context, shared *http.Transport, request *http.Request) (*http.Response, error) {
-	answer, err := send(ctx, c.singleUse(shared, true), request)
+	response, err := send(ctx, c.singleUse(shared, true), request)
 	if wantsHTTP1(err) {
 		return send(ctx, c.singleUse(shared, false), request)
 	}
-	return answer, err
+	return response, err
 }
 
 // wantsHTTP1 reports whether the receiver has asked for the request again in HTTP/1.1. IIS does
 // that before it asks for a client certificate, since HTTP/2 forbids renegotiation.
 func wantsHTTP1(err error) bool {
-	refusal, ok := errors.AsType[http2.StreamError](err)
-	return ok && refusal.Code == http2.ErrCodeHTTP11Required
+	rejection, ok := errors.AsType[http2.StreamError](err)
+	return ok && rejection.Code == http2.ErrCodeHTTP11Required
 }
 
 func send(ctx context.Context, transport *http.Transport, request *http.Request) (*http.Response, error) {
@@ -184,7 +185,7 @@ func (c *Client) newTransport(tlsConfig *tls.Config) *http.Transport {
 		MaxIdleConns:           1024,
 		MaxIdleConnsPerHost:    1024,
 		MaxResponseHeaderBytes: 32 << 10,
-		IdleConnTimeout:        idleLife,
+		IdleConnTimeout:        idleTimeout,
 	}
 }
 
@@ -195,22 +196,20 @@ func (c *Client) closeIdle() {
 	clear(c.transports)
 }
 
-// distrust sends a host's next requests over new connections. It follows silence or a timeout on a
-// kept one, for which the connection may be to blame.
-func (c *Client) distrust(host string) {
+// suspendReuse sends a host's next requests on new connections. It is called after a reused one was silent or timed out.
+func (c *Client) suspendReuse(host string) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	now := time.Now()
-	maps.DeleteFunc(c.distrusted, func(_ string, until time.Time) bool { return until.Before(now) })
-	c.distrusted[host] = now.Add(distrustFor)
+	maps.DeleteFunc(c.noReuseUntil, func(_ string, until time.Time) bool { return until.Before(now) })
+	c.noReuseUntil[host] = now.Add(noReusePeriod)
 }
 
-func (c *Client) distrusts(host string) bool {
+func (c *Client) reuseSuspended(host string) bool {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	until, ok := c.distrusted[host]
+	until, ok := c.noReuseUntil[host]
 	return ok && time.Now().Before(until)
 }
 
-// callOf returns the call that a dial is for.
 func callOf(ctx context.Context) *call { return ctx.Value(callKey{}).(*call) }

@@ -5,15 +5,15 @@ import (
 	"strings"
 )
 
-// Beside bytes outside printable ASCII, these may not stand in a request line. A query follows
-// browsers, which leave brackets, braces and bars alone. A path follows net/url, which would
-// otherwise respell all of it, turning %2F into a slash.
+// These are escaped in a request line, as are bytes outside printable ASCII. The query follows browsers, which leave
+// brackets, braces and bars alone. The path follows net/url, which would otherwise re-encode all of it and turn %2F into a
+// slash.
 const (
 	unsafeInQuery = `"<>`
 	unsafeInPath  = unsafeInQuery + "\\^`{|}"
 )
 
-// EscapeURL returns a URL as it is requested: what must be escaped is, and nothing else changes.
+// EscapeURL returns the URL as it is sent: without its fragment, and with only the unsafe characters escaped.
 func EscapeURL(typed string) string {
 	typed, _, _ = strings.Cut(typed, "#")
 	scheme, rest, _ := strings.Cut(typed, "://")

@@ -1,5 +1,5 @@
-// Package ownfailure names the failures that are Sealpost's own and not a receiver's, and keeps the
-// record of them that the log, the metrics and the Queue page share.
+// Package ownfailure classifies the failures that are Sealpost's own and not a receiver's, such as a proxy or database
+// outage. It counts them for the log, the metrics and the Queue page.
 package ownfailure
 
 import (
@@ -13,7 +13,6 @@ import (
 // Cause is what failed. The values are stored, and are labels of a metric.
 type Cause string
 
-// The causes.
 const (
 	Proxy    Cause = "proxy"
 	Files    Cause = "file_descriptors"
@@ -24,7 +23,6 @@ const (
 	Mail     Cause = "smtp"
 )
 
-// Causes lists the causes.
 var Causes = []Cause{Proxy, Files, Ports, Network, Resolver, Database, Mail}
 
 var descriptions = map[Cause]struct{ problem, remedy string }{
@@ -51,7 +49,7 @@ type Report struct {
 	LastError string
 }
 
-// Record is one process's own failures. It is safe for concurrent use.
+// Record counts one process's own failures. It is safe for concurrent use.
 type Record struct {
 	log *slog.Logger
 	now func() time.Time
@@ -60,7 +58,6 @@ type Record struct {
 	reports map[Cause]Report
 }
 
-// NewRecord returns an empty record.
 func NewRecord(log *slog.Logger, now func() time.Time) *Record {
 	return &Record{log: logging.Quiet(log), now: now, reports: map[Cause]Report{}}
 }

@@ -7,19 +7,19 @@ import (
 	"github.com/tidwall/gjson"
 )
 
-// Values holds the JSON of each placeholder's value, by name. One that an event lacks is "".
+// Values maps each placeholder's name to its value as JSON, or to "" if the event lacks it.
 type Values map[string]string
 
-// Paths are the places in an event's data that some placeholders name. They are found together, in one
-// reading of the data. The zero value has none.
+// Paths is a trie of the data paths that placeholders use, so that one pass over the data finds them all. The zero value is
+// empty.
 type Paths struct {
-	// name is set if a placeholder ends here, and weight is then the most times its value's size that it writes.
+	// name is set if a placeholder ends here. Its output is then at most weight times the size of its value.
 	name    string
 	weight  int
 	members map[string]*Paths
 }
 
-// Add adds a placeholder, unless its root is not data.
+// Add adds a placeholder. It ignores those whose root is not data.
 func (p *Paths) Add(name string) { p.add(name, 0) }
 
 func (p *Paths) add(name string, weight int) {
@@ -40,7 +40,7 @@ func (p *Paths) add(name string, weight int) {
 	p.weight += weight
 }
 
-// copies is the most times that any byte of the data is written.
+// copies returns the maximum number of times that any byte of the data is written.
 func (p *Paths) copies() (most int) {
 	for _, member := range p.members {
 		most = max(most, member.copies())
@@ -48,14 +48,14 @@ func (p *Paths) copies() (most int) {
 	return p.weight + most
 }
 
-// Pick adds what the paths find in compact, valid JSON to the values.
+// Pick looks the paths up in data, which must be compact, valid JSON, and adds the results to values.
 func (p *Paths) Pick(data []byte, values Values) {
 	if p.name != "" || len(p.members) > 0 {
 		p.pick(string(data), values)
 	}
 }
 
-// Of two members with one name the last counts, as it does for JSON.parse.
+// With duplicate member names the last one wins, as in JSON.parse.
 func (p *Paths) pick(raw string, values Values) {
 	if p.name != "" {
 		values[p.name] = raw

@@ -1,5 +1,5 @@
-// Package placeholder fills {{placeholders}} with an event's values: in a JSON Template for a body, and
-// in a Text for a header. A value is only ever copied, and never read for placeholders of its own.
+// Package placeholder fills {{placeholders}} with an event's values: in a JSON Template for a body, and in a Text for a
+// header. Values are copied literally; placeholders inside them are not expanded.
 package placeholder
 
 import (
@@ -22,7 +22,7 @@ const (
 	MaxPathLength   = 16
 )
 
-// Piece is literal text, or else a placeholder, whose Name is a root and any members, joined by dots.
+// Piece is either literal text or a placeholder. A placeholder's Name is a dotted path that starts with a root.
 type Piece struct{ Literal, Name string }
 
 // Root is the first part of the name.
@@ -33,7 +33,7 @@ func (p Piece) Root() string {
 
 var pathPattern = regexp.MustCompile(`^[\pL\pM\pN_$@:/-]+(\.[\pL\pM\pN_$@:/-]+)*$`)
 
-// split cuts a text at its placeholders. unescape is applied to what stands between the braces.
+// split splits text into pieces. unescape is applied to the text between the braces.
 func split(text string, roots []string, unescape func(string) string) (pieces []Piece, err error) {
 	for {
 		before, rest, found := strings.Cut(text, "{{")
@@ -97,7 +97,7 @@ func (t Text) Names() (names []string) {
 	return names
 }
 
-// String returns the text with its placeholders in their plain spelling.
+// String returns the text with its placeholders normalized.
 func (t Text) String() string {
 	return t.Fill(func(name string) string { return "{{" + name + "}}" })
 }

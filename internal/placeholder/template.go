@@ -26,22 +26,22 @@ var ErrTooLarge = fmt.Errorf("the template makes too large a body of this event:
 
 func sizeLimit(dataSize int) int { return min(maxAdded+maxCopies*dataSize, MaxRendered) }
 
-// Template is a JSON value whose strings have placeholders. It never changes, so it is safe for concurrent use.
+// Template is a JSON value whose strings have placeholders. It is immutable and safe for concurrent use.
 type Template struct {
 	source       string
-	parts        []part
+	fragments    []fragment
 	placeholders int
 	paths        Paths
 	copies       int
 }
 
-// part is literal JSON or a placeholder, which is either a value of its own or text inside a string.
-type part struct {
+// fragment is literal JSON or a placeholder. A placeholder is either a whole JSON value or text inside a string.
+type fragment struct {
 	Piece
 	inString bool
 }
 
-// ParseTemplate reads a template. A blank text and null are no template, which is nil.
+// ParseTemplate parses a template. It returns nil for blank text and null.
 func ParseTemplate(text string) (t *Template, err error) {
 	if strings.TrimSpace(text) == "" {
 		return t, nil
@@ -70,7 +70,7 @@ func (t *Template) String() string {
 }
 
 func (t *Template) addLiteral(text string) {
-	t.parts = append(t.parts, part{Piece: Piece{Literal: text}})
+	t.fragments = append(t.fragments, fragment{Piece: Piece{Literal: text}})
 }
 
 func (t *Template) addValue(value gjson.Result, at jsontext.Place, depth int) error {
@@ -104,7 +104,7 @@ func (t *Template) addValue(value gjson.Result, at jsontext.Place, depth int) er
 	return nil
 }
 
-// addString looks for placeholders in the string as it is spelled, so \u007b{ is two plain braces.
+// addString looks for placeholders in the raw JSON string, so \u007b{ is two literal braces.
 func (t *Template) addString(raw string, at jsontext.Place) error {
 	unescape := func(inside string) string { return gjson.Parse(`"` + inside + `"`).Str }
 	pieces, err := split(raw[1:len(raw)-1], EventRoots, unescape)
@@ -116,33 +116,33 @@ func (t *Template) addString(raw string, at jsontext.Place) error {
 		return at.Errorf("%w", errTooMany)
 	}
 	if len(pieces) == 1 && pieces[0].Name != "" {
-		t.parts = append(t.parts, part{Piece: pieces[0]})
+		t.fragments = append(t.fragments, fragment{Piece: pieces[0]})
 		t.paths.add(pieces[0].Name, 1)
 		return nil
 	}
 	t.addLiteral(`"`)
 	for _, piece := range pieces {
-		t.parts = append(t.parts, part{Piece: piece, inString: true})
+		t.fragments = append(t.fragments, fragment{Piece: piece, inString: true})
 		t.paths.add(piece.Name, 2) // escaping can double it
 	}
 	t.addLiteral(`"`)
 	return nil
 }
 
-// maxRootSize is the most that the JSON of a root other than data takes up.
+// maxRootSize is the largest JSON size of any root other than data.
 const maxRootSize = 130
 
-// MaxSize is the most that Render can return for data of this size.
+// MaxSize returns an upper bound on the size of Render's result for data of this size.
 func (t *Template) MaxSize(dataSize int) int {
 	return min(len(t.source)+t.placeholders*maxRootSize+t.copies*dataSize, sizeLimit(dataSize))
 }
 
-// Render fills in the template from compact, valid JSON and the values of the other roots, to which it adds.
+// Render fills in the template. data must be compact, valid JSON. values holds the other roots, and is modified.
 func (t *Template) Render(data []byte, values Values) ([]byte, error) {
 	t.paths.Pick(data, values)
-	texts := make([]string, len(t.parts))
+	texts := make([]string, len(t.fragments))
 	size := 0
-	for i, p := range t.parts {
+	for i, p := range t.fragments {
 		texts[i] = p.render(values)
 		size += len(texts[i])
 		if size > sizeLimit(len(data)) {
@@ -156,10 +156,10 @@ func (t *Template) Render(data []byte, values Values) ([]byte, error) {
 	return body, nil
 }
 
-// Compact JSON has no control character, so these are all that it takes to put it into a string.
+// Compact JSON has no control characters, so only these need escaping to embed it in a string.
 var jsonInString = strings.NewReplacer(`\`, `\\`, `"`, `\"`)
 
-func (p part) render(values Values) string {
+func (p fragment) render(values Values) string {
 	if p.Name == "" {
 		return p.Literal
 	}

@@ -29,8 +29,8 @@ func hasACELabel(name string) bool {
 	return strings.HasPrefix(name, "xn--") || strings.Contains(name, ".xn--")
 }
 
-// Domain returns the form in which names are compared: lower case, IDNA, no trailing dot.
-// A leading "*." is kept. An IP address, which a certificate may name, counts as a domain.
+// Domain normalizes a name for comparison: lower case, IDNA, no trailing dot. A leading "*." is kept. An IP address, which
+// a certificate may name, counts as a domain.
 func Domain(name string) (string, error) {
 	trimmed := strings.TrimSpace(name)
 	if trimmed == "" {
@@ -63,7 +63,7 @@ func toASCII(host string) (string, bool) {
 	return ascii, err == nil && isASCIIName(ascii)
 }
 
-// covers reports whether a scope's domain takes an event's. Both are in Domain's form.
+// covers reports whether a scope's domain matches an event's. Both must be normalized by Domain.
 func covers(scope, name string) bool {
 	if scope == name {
 		return true
@@ -71,7 +71,7 @@ func covers(scope, name string) bool {
 	if suffix, ok := strings.CutPrefix(scope, "*"); ok && strings.HasSuffix(name, suffix) {
 		return true
 	}
-	// An event's wildcard is a certificate's wildcard, which stands for exactly one label.
+	// A wildcard in an event comes from a certificate, so it matches exactly one label.
 	if parent, ok := strings.CutPrefix(name, "*."); ok {
 		_, scopeParent, _ := strings.Cut(scope, ".")
 		return scopeParent == parent

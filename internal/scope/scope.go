@@ -22,7 +22,7 @@ type Scope struct {
 	Domain string `json:"domain,omitempty" doc:"example.com, or *.example.com for every subdomain"`
 }
 
-// Normalize returns the scope in the form that Matches needs, or says what is wrong with it.
+// Normalize validates the scope, and returns it in the form that Matches needs.
 func (s Scope) Normalize() (Scope, error) {
 	switch kind := strings.ToLower(strings.TrimSpace(s.Type)); kind {
 	case All:

@@ -11,22 +11,21 @@ import (
 // Subject is what an event is about. Any part may be empty.
 type Subject struct {
 	CertID  ID
-	Domains []string // in Domain's form
+	Domains []string // normalized by Domain
 	// Channels come only from the publisher, and never from the data.
 	Channels []string
 }
 
-// Complete fills the empty parts of the subject from an event's data. Data is the publisher's own,
-// so a member that holds no usable value is passed over rather than refused.
+// Complete fills the empty parts of the subject from an event's data. Publishers may put anything in the data, so a member
+// with an unusable value is ignored.
 func (s Subject) Complete(data []byte) Subject {
 	members := map[string]gjson.Result{}
-	gjson.ParseBytes(data).ForEach(func(key, value gjson.Result) bool {
+	for key, value := range gjson.ParseBytes(data).ForEach {
 		switch key.Str {
 		case "cert_id", "certificate", "domains", "domain_name", "domain", "url":
 			members[key.Str] = value
 		}
-		return true
-	})
+	}
 	certificate := members["certificate"]
 	for _, member := range []gjson.Result{members["cert_id"], certificate.Get("id")} {
 		if s.CertID == "" && member.Exists() {

@@ -30,7 +30,7 @@ func TypePattern(pattern string) (string, error) {
 	return pattern, nil
 }
 
-// Subscribed reports whether any pattern takes the event type. Letter case does not matter.
+// Subscribed reports whether any pattern matches the event type, ignoring letter case.
 func Subscribed(patterns []string, eventType string) bool {
 	return slices.ContainsFunc(patterns, func(pattern string) bool {
 		if prefix, ok := strings.CutSuffix(pattern, "*"); ok {

@@ -20,7 +20,6 @@ type Key [32]byte
 // ErrWrongKey means that a value was sealed with another key or label, or was altered.
 var ErrWrongKey = errors.New("the value was not sealed with this key")
 
-// NewKey returns a random key.
 func NewKey() Key {
 	var k Key
 	rand.Read(k[:])
@@ -47,7 +46,7 @@ func (k Key) Derive(purpose string) []byte {
 	return mac.Sum(nil)
 }
 
-// Seal encrypts plain. The label ties the result to its place, so that it cannot be moved to another row.
+// Seal encrypts plain. The label is authenticated too, so that a ciphertext cannot be moved to another row.
 func (k Key) Seal(label string, plain []byte) []byte {
 	return k.aead().Seal(nil, nil, plain, []byte(label))
 }

@@ -1,5 +1,5 @@
-// Package seeded runs a test on generated cases that are too costly for a property tester's hundred,
-// such as those that start a server. Name such a test TestRule…, so that make soak finds it.
+// Package seeded runs a test on a few randomly generated cases. It is for cases that are too slow to run a hundred times in
+// a property test, such as those that start a server. Name such a test TestRule…, so that make soak finds it.
 package seeded
 
 import (

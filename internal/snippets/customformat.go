@@ -8,13 +8,13 @@ import (
 	"github.com/sealpost/sealpost/internal/formats"
 )
 
-// recipe is how to verify an operator's format.
-type recipe struct {
+// customFormat is the template data for the snippets of a custom format.
+type customFormat struct {
 	formats.Signature
 	// Values are read from headers. The first is the signature.
 	Values []value
 	// Parts are signed, in this order.
-	Parts []part
+	Parts []signedPart
 	// Clock is the variable with the signed time, if there is one.
 	Clock     string
 	PerSecond int
@@ -25,10 +25,10 @@ type value struct {
 	Variable string
 }
 
-// part is a variable, literal text, or else the body.
-type part struct{ Variable, Literal string }
+// signedPart is a variable or literal text. If both are empty, it is the body.
+type signedPart struct{ Variable, Literal string }
 
-// variables are names that mean nothing else in any of the languages.
+// variables maps placeholders to variable names that are not reserved in any of the languages.
 var variables = map[string]string{
 	"signature":   "got",
 	"id":          "event",
@@ -40,8 +40,8 @@ var variables = map[string]string{
 	"unix_ms":     "milliseconds",
 }
 
-func recipeOf(own *formats.Own) recipe {
-	r := recipe{Signature: *own.Definition.Signature}
+func newCustomFormat(own *formats.Own) customFormat {
+	r := customFormat{Signature: *own.Definition.Signature}
 	named := map[string]string{}
 	for i, source := range own.Sources {
 		named[source.Name] = variables[source.Name]
@@ -51,7 +51,7 @@ func recipeOf(own *formats.Own) recipe {
 		r.Values = append(r.Values, value{source, named[source.Name]})
 	}
 	for _, piece := range own.Content {
-		r.Parts = append(r.Parts, part{Variable: named[piece.Name], Literal: piece.Literal})
+		r.Parts = append(r.Parts, signedPart{Variable: named[piece.Name], Literal: piece.Literal})
 	}
 	clock, perSecond := own.Clock()
 	r.Clock = named[clock.Name]
@@ -60,7 +60,7 @@ func recipeOf(own *formats.Own) recipe {
 }
 
 // HasPatterns reports whether any value is only a part of its header.
-func (r recipe) HasPatterns() bool {
+func (r customFormat) HasPatterns() bool {
 	return slices.ContainsFunc(r.Values, func(v value) bool { return v.Pattern != "" })
 }
 

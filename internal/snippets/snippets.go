@@ -24,8 +24,8 @@ var templates = template.Must(template.New("").Funcs(template.FuncMap{
 
 // Snippet is a verifying function in one language.
 type Snippet struct {
-	Language string // as people write it
-	Syntax   string // as Markdown does
+	Language string // the display name
+	Syntax   string // the Markdown code fence's language
 	Code     string
 }
 
@@ -35,15 +35,15 @@ func For(format *formats.Format) []Snippet {
 	case format.Unsigned():
 		return nil
 	case format.Own != nil:
-		return write(".own.tmpl", recipeOf(format.Own))
+		return render(".own.tmpl", newCustomFormat(format.Own))
 	}
-	return write(".tmpl", format)
+	return render(".tmpl", format)
 }
 
 // Ed25519 returns the snippets of the standard format that take a public key.
-func Ed25519() []Snippet { return write(".ed25519.tmpl", formats.Standard) }
+func Ed25519() []Snippet { return render(".ed25519.tmpl", formats.Standard) }
 
-func write[T any](suffix string, data T) []Snippet {
+func render[T any](suffix string, data T) []Snippet {
 	all := []Snippet{{Language: "Go", Syntax: "go"}, {Language: "Node", Syntax: "js"}, {Language: "Python", Syntax: "python"}, {Language: "PHP", Syntax: "php"}}
 	for i := range all {
 		var code strings.Builder

@@ -18,10 +18,9 @@ import (
 
 const suffix = ".json"
 
-// Spool is a folder.
+// Spool is the path of a folder with one file per message.
 type Spool string
 
-// Add stores a message.
 func (s Spool) Add(message []byte) error {
 	if err := os.MkdirAll(string(s), 0o700); err != nil {
 		return err
@@ -33,9 +32,9 @@ func (s Spool) Add(message []byte) error {
 // ErrRejected marks a message that can never be sent.
 var ErrRejected = errors.New("rejected")
 
-// Flush sends the messages, oldest first, each with an id that is the same on every try. It stops
-// at the first failure, so that none overtakes another. A rejected message is instead set aside,
-// under the suffix .rejected. Flush returns how many messages still wait.
+// Flush sends the messages, oldest first, each with an id that is the same on every try. To keep their order it stops at
+// the first failure, except for ErrRejected: such a message is renamed to *.rejected and skipped. Flush returns how many
+// messages are left.
 func (s Spool) Flush(ctx context.Context, send func(id string, message []byte) error) (waiting int, err error) {
 	if _, err := os.Stat(string(s)); errors.Is(err, os.ErrNotExist) {
 		return 0, nil

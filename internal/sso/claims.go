@@ -10,7 +10,7 @@ import (
 	"github.com/tidwall/gjson"
 )
 
-// Person is what the provider says of someone.
+// Person holds the claims that the provider makes about a user.
 type Person struct {
 	Issuer, Subject string
 	// Email is the email claim, or else the user name, which is never verified and need not be an address.
@@ -21,7 +21,7 @@ type Person struct {
 	GroupsUnknown bool
 	// Warning is for the log. It says why claims may be missing.
 	Warning string
-	// Claims are the names of all that were sent.
+	// Claims lists the names of all claims that the provider sent.
 	Claims []string
 }
 
@@ -55,7 +55,8 @@ func (c claims) groupOverage(groupsClaim string) bool {
 	return c.get("_claim_names").Map()[groupsClaim].Exists() || groupsClaim == "groups" && c.get("hasgroups").Bool()
 }
 
-// filledFrom adds the claims that are missing. Whether an address is verified counts only for that address.
+// filledFrom returns c with its missing claims taken from more. A verification claim is kept only from a source that has
+// the same e-mail address.
 func (c claims) filledFrom(more claims) claims {
 	all := claims{}
 	email := cmp.Or(c.get("email").Str, more.get("email").Str)

@@ -13,7 +13,7 @@ import (
 	"golang.org/x/oauth2"
 )
 
-const discoveryLife = time.Hour
+const discoveryTTL = time.Hour
 
 // metadata is the part of the discovery document that is read here.
 type metadata struct {
@@ -27,10 +27,11 @@ type metadata struct {
 	MultiRefreshToken bool   `json:"microsoft_multi_refresh_token"`
 }
 
-// isADFS goes by two fields that only AD FS publishes together.
+// isADFS detects AD FS by two fields that no other provider publishes together.
 func (m metadata) isADFS() bool { return m.AccessTokenIssuer != "" && m.MultiRefreshToken }
 
-// hasUserInfo is false for AD FS. Its UserInfo answers 401, or with only the subject, so a token without groups means no groups.
+// hasUserInfo is false for AD FS, whose UserInfo returns 401 or only the subject. There, a token without groups means that
+// the user has none.
 func (m metadata) hasUserInfo() bool { return m.UserInfoURL != "" && !m.isADFS() }
 
 // optionalScopes are those that the provider lists and the operator has not named, the most needed first.
@@ -55,7 +56,7 @@ type discovery struct {
 }
 
 func (p *Provider) discover(ctx context.Context) (*discovery, error) {
-	if d := p.found.Load(); d != nil && time.Since(d.at) < discoveryLife {
+	if d := p.found.Load(); d != nil && time.Since(d.at) < discoveryTTL {
 		return d, nil
 	}
 	provider, err := p.fetchDiscovery(oidc.ClientContext(ctx, p.client))

@@ -9,7 +9,7 @@ import (
 
 const maxReason = 500
 
-// Redact makes a provider's text fit for the log: one short line, without the client secret or any of the further secrets.
+// Redact prepares a provider's text for the log: one short line, without the client secret or the given secrets.
 func (p *Provider) Redact(text string, secrets ...string) string {
 	basic := url.QueryEscape(p.config.ClientID) + ":" + url.QueryEscape(p.config.ClientSecret)
 	secrets = append([]string{base64.StdEncoding.EncodeToString([]byte(basic)), p.config.ClientSecret}, secrets...)

@@ -26,8 +26,8 @@ type Config struct {
 	GroupsClaim string
 }
 
-// Provider is safe for concurrent use. It asks the provider nothing until someone signs in, so one that
-// is down stops nothing else.
+// Provider is safe for concurrent use. It makes no request until someone signs in, so a provider that is down affects
+// nothing else.
 type Provider struct {
 	config Config
 	client *http.Client
@@ -36,20 +36,19 @@ type Provider struct {
 
 const requestTimeout = 10 * time.Second
 
-// New returns a provider.
 func New(config Config) *Provider {
 	transport := http.DefaultTransport.(*http.Transport).Clone()
-	transport.DisableKeepAlives = true // sign-ins are rare, and a kept connection may be dead
+	transport.DisableKeepAlives = true // sign-ins are rare, and an idle connection may be dead
 	return &Provider{config: config, client: &http.Client{Timeout: requestTimeout, Transport: transport}}
 }
 
 // GroupsClaim names the claim that is read for a person's groups.
 func (p *Provider) GroupsClaim() string { return p.config.GroupsClaim }
 
-// ErrUnreachable marks a failure to find the provider, as opposed to an answer that is not acceptable.
+// ErrUnreachable marks a failure to reach the provider, as opposed to an unacceptable response.
 var ErrUnreachable = errors.New("the provider cannot be reached")
 
-// Attempt ties the provider's answer to the browser that was sent there. Only that browser may keep it.
+// Attempt ties the provider's callback to the browser that started the sign-in. Store it only in that browser.
 type Attempt struct {
 	State, Nonce, Verifier string
 	// OptionalScopes is how many scopes were asked for only because the provider lists them.
@@ -61,10 +60,10 @@ func (p *Provider) Begin(ctx context.Context) (url string, a Attempt, err error)
 	return p.begin(ctx, math.MaxInt)
 }
 
-// Retry is Begin with one optional scope fewer than an attempt that had some, and was refused with invalid_scope.
-// A provider may list scopes that this client is not allowed.
-func (p *Provider) Retry(ctx context.Context, refused Attempt) (url string, a Attempt, err error) {
-	return p.begin(ctx, max(refused.OptionalScopes-1, 0))
+// Retry is like Begin, but requests one optional scope fewer than an attempt that was rejected with invalid_scope. A
+// provider may list scopes that this client is not allowed.
+func (p *Provider) Retry(ctx context.Context, rejected Attempt) (url string, a Attempt, err error) {
+	return p.begin(ctx, max(rejected.OptionalScopes-1, 0))
 }
 
 func (p *Provider) begin(ctx context.Context, maxOptional int) (url string, a Attempt, err error) {
@@ -117,7 +116,7 @@ func (p *Provider) Finish(ctx context.Context, a Attempt, code string) (Person, 
 		warning = "group overage: the provider has left out the groups, because this person is in too many; " +
 			"have it send only the groups that are assigned to the application, or use app roles"
 	}
-	// The provider's own spelling of the issuer keeps an identity the same, with or without a slash in the flag.
+	// Using the issuer from the discovery document keeps identities stable, whether or not the flag has a trailing slash.
 	person := c.person(d.Issuer, subject, groupsClaim)
 	person.Warning = warning
 	person.GroupsUnknown = warning != "" && c.lacksGroups(groupsClaim)

@@ -12,8 +12,8 @@ import (
 	"golang.org/x/oauth2"
 )
 
-// exchange tries the client secret both as Basic and in the form. The oauth2 package can do so too, but reports only
-// the second refusal, which is often just that the first has spent the code.
+// exchange sends the client secret as Basic authentication and in the form, until one works. The oauth2 package can do that
+// too, but reports only the second error, which is often just that the first try used up the code.
 func (p *Provider) exchange(ctx context.Context, d *discovery, a Attempt, code string) (*oauth2.Token, error) {
 	var reasons []string
 	first := d.secretInForm.Load()
@@ -39,14 +39,14 @@ func (p *Provider) exchange(ctx context.Context, d *discovery, a Attempt, code s
 
 // exchangeFailure quotes the body only if it is no OAuth error, such as a gateway's page.
 func exchangeFailure(err error) string {
-	refusal, ok := errors.AsType[*oauth2.RetrieveError](err)
+	rejection, ok := errors.AsType[*oauth2.RetrieveError](err)
 	switch {
 	case !ok:
 		return err.Error()
-	case refusal.ErrorCode == "" && refusal.Response.StatusCode >= http.StatusMultipleChoices:
-		return fmt.Sprintf("HTTP %d %s", refusal.Response.StatusCode, refusal.Body)
+	case rejection.ErrorCode == "" && rejection.Response.StatusCode >= http.StatusMultipleChoices:
+		return fmt.Sprintf("HTTP %d %s", rejection.Response.StatusCode, rejection.Body)
 	}
-	return fmt.Sprintf("HTTP %d %s %s", refusal.Response.StatusCode, refusal.ErrorCode, refusal.ErrorDescription)
+	return fmt.Sprintf("HTTP %d %s %s", rejection.Response.StatusCode, rejection.ErrorCode, rejection.ErrorDescription)
 }
 
 // verifyIDToken returns the claims of an ID token that was issued for this attempt.

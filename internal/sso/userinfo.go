@@ -14,8 +14,8 @@ import (
 
 const maxUserInfo = 1 << 20
 
-// userInfo is used in place of the oidc package's, which fails on "email_verified": null and drops the
-// WWW-Authenticate header, where a refusal has its reason. The error is not redacted.
+// userInfo replaces the oidc package's version, which fails on "email_verified": null and drops the WWW-Authenticate header
+// with the reason for a rejection. The error is not redacted.
 func (p *Provider) userInfo(ctx context.Context, d *discovery, token *oauth2.Token) (claims, error) {
 	request, err := http.NewRequestWithContext(ctx, http.MethodGet, d.UserInfoURL, nil)
 	if err != nil {

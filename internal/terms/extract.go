@@ -20,8 +20,8 @@ var (
 	spelledDate = regexp.MustCompile(`(?i)\s(?:\d\d?(?:st|nd|rd|th|\.)? ` + month + `|` + month + ` \d\d?(?:st|nd|rd|th)?)(?:,? 20\d\d)?\b`)
 )
 
-// Values returns what looks like ids, addresses and domains in a text that is no value itself, such as
-// the number in "Where is order 4711?" or the host of a URL. Times and dates count only if there is nothing else.
+// Values extracts likely ids, addresses and domains from a longer text, such as the number in "Where is order 4711?" or the
+// host of a URL. It returns times and dates only if there is nothing else.
 func Values(typed string) []string {
 	text := normalWidth(typed)
 	if object := gjson.Parse(text); object.IsObject() && gjson.Valid(text) {
@@ -71,9 +71,8 @@ func leavesOf(value gjson.Result) (leaves []string) {
 	if value.Type != gjson.JSON {
 		return []string{value.String()}
 	}
-	value.ForEach(func(_, member gjson.Result) bool {
+	for _, member := range value.ForEach {
 		leaves = append(leaves, leavesOf(member)...)
-		return true
-	})
+	}
 	return leaves
 }

@@ -12,7 +12,7 @@ import (
 	"golang.org/x/text/width"
 )
 
-// These rules are for what people type. They change no event's terms, so they need no new index.
+// The rules in this file apply only to search input. Changing them does not affect the index.
 
 // FoldName removes letter case and character width from a name, or from a part of one.
 func FoldName(name string) string {
@@ -34,7 +34,7 @@ func normalWidth(text string) string {
 	return typedHyphen.ReplaceAllString(width.Fold.String(text), "$1-")
 }
 
-// unspacedScripts put no space between their own words and a value such as an id.
+// unspacedScripts are written without spaces, even around a value such as an id.
 var unspacedScripts = []*unicode.RangeTable{
 	unicode.Han, unicode.Hiragana, unicode.Katakana, unicode.Hangul, unicode.Thai, unicode.Lao, unicode.Khmer, unicode.Myanmar,
 }
@@ -43,8 +43,8 @@ func isUnspaced(r rune) bool {
 	return unicode.In(r, unspacedScripts...) || strings.ContainsRune("ー・〜"+eastAsianMarks, r)
 }
 
-// wordsOf splits a text at white space, and around the words of unspacedScripts, which it drops. A domain or
-// an address that has such characters itself, such as 例え.jp, stays whole.
+// wordsOf splits text at white space and at characters of unspacedScripts, which it drops. A domain or e-mail address that
+// contains such characters, such as 例え.jp, is not split.
 func wordsOf(text string) (words []string) {
 	for field := range strings.FieldsSeq(text) {
 		parts := strings.FieldsFunc(field, isUnspaced)

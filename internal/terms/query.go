@@ -16,8 +16,8 @@ type Query []string
 // pastedName matches the name of a header or a JSON member that was copied along with its value.
 var pastedName = regexp.MustCompile(`^(?:[A-Za-z_-]+:\s+|"\w+":\s*)`)
 
-// pastedAround is what tends to be copied along on either side of a value.
-const pastedAround = "\"'`“”‘’«»<>()[],;.#\ufeff\u200b\u00a0 \t\r\n" + eastAsianMarks
+// pastedPunctuation is what tends to be copied along on either side of a value.
+const pastedPunctuation = "\"'`“”‘’«»<>()[],;.#\ufeff\u200b\u00a0 \t\r\n" + eastAsianMarks
 
 const eastAsianMarks = "「」『』【】〈〉《》〔〕、。"
 
@@ -25,13 +25,13 @@ const eastAsianMarks = "「」『』【】〈〉《》〔〕、。"
 func Unwrap(typed string) string { return unwrapAsTyped(normalWidth(typed)) }
 
 func unwrapAsTyped(typed string) string {
-	return strings.Trim(pastedName.ReplaceAllString(strings.TrimSpace(typed), ""), pastedAround)
+	return strings.Trim(pastedName.ReplaceAllString(strings.TrimSpace(typed), ""), pastedPunctuation)
 }
 
 var decimal = regexp.MustCompile(`^-?\d+\.\d+$`)
 
-// Parse reads what someone has typed. It looks for the text as it stands and also unwrapped, because
-// quotes, a full stop or full-width letters may be part of the value. The query is empty only if the text is blank.
+// Parse turns search input into a query. It includes the text both as typed and unwrapped, because quotes, a full stop or
+// full-width letters may be part of the value. The query is empty only if the text is blank.
 func Parse(typed string) Query {
 	text := Unwrap(typed)
 	query := Query{fold(typed), fold(unwrapAsTyped(typed)), fold(text)}
@@ -48,7 +48,7 @@ func Parse(typed string) Query {
 	return slices.DeleteFunc(slices.Compact(query), func(term string) bool { return term == "" })
 }
 
-// siteOf returns the host of a URL that has nothing more. A longer URL is a value of its own.
+// siteOf returns the host of a URL without a path or query, and any other text unchanged.
 func siteOf(text string) string {
 	_, rest, isURL := strings.Cut(text, "://")
 	if isURL && !strings.ContainsAny(strings.TrimSuffix(rest, "/"), "/?") {
@@ -69,5 +69,5 @@ func (q Query) Matches(d Document) bool {
 
 // MatchesValue is Matches for one JSON value.
 func (q Query) MatchesValue(value gjson.Result) bool {
-	return !ofValue(value, func(term string) bool { return !slices.Contains(q, term) })
+	return !yieldValueTerms(value, func(term string) bool { return !slices.Contains(q, term) })
 }

@@ -1,8 +1,7 @@
-// Package terms says what an event can be found by, and what a search looks for. Both become terms:
-// whole values, in one letter case and with single spaces.
+// Package terms turns events and search queries into search terms: whole values, case-folded and with single spaces.
 //
-// The search index stores the hashes of terms. So a change to what an event's terms are, or to their
-// spelling or their hash, needs a migration that empties the index. It is then built again.
+// The search index stores the hashes of terms. Any change to how an event's terms are extracted, normalized or hashed needs
+// a migration that empties the index, which is then rebuilt.
 package terms
 
 import (
@@ -21,7 +20,7 @@ import (
 	"github.com/sealpost/sealpost/internal/scope"
 )
 
-// Document is an event as a search sees it.
+// Document is the searchable content of an event.
 type Document struct {
 	// Labels are the values that are stored beside the data, such as its domains and its idempotency key.
 	Labels []string
@@ -33,37 +32,37 @@ type Document struct {
 func (d Document) Terms() iter.Seq[string] {
 	return func(yield func(string) bool) {
 		for _, label := range d.Labels {
-			if !ofText(label, yield) {
+			if !yieldTextTerms(label, yield) {
 				return
 			}
 		}
-		ofValue(gjson.ParseBytes(d.Data), yield)
+		yieldValueTerms(gjson.ParseBytes(d.Data), yield)
 	}
 }
 
-// Hash is what the index keeps of a term.
+// Hash returns the value that the index stores for a term.
 func Hash(term string) uint64 { return xxhash.Sum64String(term) }
 
-func ofValue(value gjson.Result, yield func(string) bool) (more bool) {
-	more = true
+func yieldValueTerms(value gjson.Result, yield func(string) bool) (more bool) {
 	switch value.Type {
 	case gjson.String:
-		return ofText(value.Str, yield)
+		return yieldTextTerms(value.Str, yield)
 	case gjson.Number:
 		plain := plainNumber(value.Raw)
 		return yield(fold(value.Raw)) && (plain == value.Raw || yield(plain))
 	case gjson.JSON:
-		value.ForEach(func(_, member gjson.Result) bool {
-			more = ofValue(member, yield)
-			return more
-		})
+		for _, member := range value.ForEach {
+			if !yieldValueTerms(member, yield) {
+				return false
+			}
+		}
 	}
-	return more
+	return true
 }
 
-// ofText yields the text itself. For a host name or a URL it also yields the host and each domain
-// that the host is under, short of the top level.
-func ofText(text string, yield func(string) bool) (more bool) {
+// yieldTextTerms yields the text itself. For a host name or a URL it also yields the host and its parent domains, except
+// the top-level domain.
+func yieldTextTerms(text string, yield func(string) bool) (more bool) {
 	term := fold(text)
 	if term != "" && !yield(term) {
 		return false
@@ -84,7 +83,7 @@ func ofText(text string, yield func(string) bool) (more bool) {
 	return true
 }
 
-// maxLabels is the most parts of a domain that finds the names under it. It bounds the terms of one name.
+// maxLabels is the most labels that a parent domain may have to become a term. It bounds the terms of one name.
 const maxLabels = 8
 
 func parent(host string) string {
@@ -95,9 +94,9 @@ func parent(host string) string {
 // maxHostBytes leaves room for a name of 253 characters that is not yet in its ASCII form.
 const maxHostBytes = 1024
 
-// hostIn returns the host name that a text is, or that it has as a URL. It is empty for any other text.
+// hostIn returns the normalized host of a host name or URL, and "" for any other text.
 func hostIn(text string) string {
-	// Most values are no names, and these tests cost far less than scope.Domain.
+	// Most values are not host names, and these tests are much cheaper than scope.Domain.
 	if !strings.Contains(text, ".") {
 		return ""
 	}
@@ -120,10 +119,10 @@ func hostIn(text string) string {
 	return host
 }
 
-// turkishI joins the four letters that Turkish pairs differently from other languages.
+// turkishI treats dotted and dotless i as the same letter, because Turkish pairs their cases differently.
 var turkishI = strings.NewReplacer("i\u0307", "i", "ı", "i")
 
-// fold removes the differences that a person who types a value does not reproduce.
+// fold normalizes letter case, white space and Unicode composition.
 func fold(text string) string {
 	for i := range len(text) {
 		if c := text[i]; c <= ' ' || c >= utf8.RuneSelf {
@@ -134,7 +133,7 @@ func fold(text string) string {
 	return strings.ToLower(text)
 }
 
-// maxPlain is where a number with an exponent becomes too long for anyone to type it without.
+// maxPlain is the magnitude from which a number keeps its exponent, because nobody would type it in full.
 const maxPlain = 1e21
 
 // plainNumber writes a JSON number as a person would: 49.90 as 49.9, 4711.0 as 4711 and 1e3 as 1000.

@@ -20,8 +20,8 @@ var (
 	documentLabel = regexp.MustCompile(`(?i)(?:<meta[^>]+charset|<\?xml[^>]+encoding)\s*=\s*["']?([\w:.-]+)`)
 )
 
-// DecodeLabelled returns an HTTP body as UTF-8. It goes by a byte-order mark, the Content-Type, or
-// the label of an HTML or XML document. A body with none of those, or an unknown one, stays as it is.
+// DecodeLabelled converts an HTTP body to UTF-8. It takes the charset from a byte-order mark, the Content-Type, or an HTML
+// or XML declaration. It returns the body unchanged if the charset is missing or unknown.
 func DecodeLabelled(body []byte, contentType string) []byte {
 	for _, mark := range []string{string(utf8BOM), "\xff\xfe", "\xfe\xff"} {
 		if bytes.HasPrefix(body, []byte(mark)) {
@@ -36,10 +36,7 @@ func DecodeLabelled(body []byte, contentType string) []byte {
 		return body
 	}
 	set, name := lookUp(string(label[1]))
-	if set == nil || name == "utf-8" || name == "replacement" {
-		return body
-	}
-	if isMislabelledUTF8(body, name) {
+	if set == nil || name == "utf-8" || name == "replacement" || isMislabelledUTF8(body, name) {
 		return body
 	}
 	decoded, err := set.NewDecoder().Bytes(body)
@@ -49,7 +46,7 @@ func DecodeLabelled(body []byte, contentType string) []byte {
 	return decoded
 }
 
-// aliases are the names that Windows, Java and Python have for some sets, and that browsers do not know.
+// aliases are charset names that Windows, Java and Python use, and that the WHATWG list lacks.
 var aliases = map[string]string{
 	"cp932": "shift_jis", "cp936": "gbk", "ms936": "gbk", "cp949": "euc-kr", "ms949": "euc-kr", "cp950": "big5", "ms950": "big5",
 	"latin-1": "latin1", "latin_1": "latin1", "euc_jp": "euc-jp", "euc_kr": "euc-kr",
@@ -61,22 +58,22 @@ func lookUp(label string) (_ encoding.Encoding, name string) {
 
 var eastAsianSets = []string{"gbk", "gb18030", "big5", "euc-jp", "euc-kr", "shift_jis"}
 
-// isMislabelledUTF8 reports whether text, which may be cut short, is UTF-8 and not in the set that
-// it names. Many servers label everything ISO-8859-1, and such text is hardly ever valid UTF-8 by
-// chance. A few East Asian words often are, but then as letters of two bytes, where real ones take three.
+// isMislabelledUTF8 reports whether text, which may be truncated, is UTF-8 despite its declared charset. Many servers
+// declare ISO-8859-1 for everything, and real ISO-8859-1 is hardly ever valid UTF-8. Short text in an East Asian charset
+// often is, but then it decodes to two-byte characters, whereas real East Asian UTF-8 takes three bytes.
 func isMislabelledUTF8(text []byte, set string) bool {
 	text = TrimPartial(text)
 	if strings.HasPrefix(set, "utf-16") || !utf8.Valid(text) {
 		return false
 	}
-	telltaleBytes := 2
+	minRuneLen := 2
 	if slices.Contains(eastAsianSets, set) {
-		telltaleBytes = 3
+		minRuneLen = 3
 	}
-	return bytes.ContainsFunc(text, func(r rune) bool { return utf8.RuneLen(r) >= telltaleBytes })
+	return bytes.ContainsFunc(text, func(r rune) bool { return utf8.RuneLen(r) >= minRuneLen })
 }
 
-// TrimPartial drops the part of a character that a cut has left at the end of UTF-8 text.
+// TrimPartial removes an incomplete character from the end of truncated UTF-8 text.
 func TrimPartial(text []byte) []byte {
 	for start := len(text) - 1; start >= max(0, len(text)-utf8.UTFMax); start-- {
 		if !utf8.RuneStart(text[start]) {

@@ -1,4 +1,4 @@
-// Package textenc reads text the way editors and Windows save it.
+// Package textenc converts text in other encodings to UTF-8, and trims and shortens it.
 package textenc
 
 import (
@@ -14,8 +14,8 @@ import (
 
 var utf8BOM = []byte("\xef\xbb\xbf")
 
-// detect returns the wide encoding that the first four bytes show, or nil for UTF-8. Without a
-// byte-order mark it relies on the text starting in ASCII, as JSON, PEM and HTTP all do.
+// detect returns the UTF-16 or UTF-32 encoding that the first four bytes indicate, or nil for UTF-8. Without a byte-order
+// mark it relies on the text starting in ASCII, as JSON, PEM and HTTP all do.
 func detect(head []byte) encoding.Encoding {
 	switch {
 	case bytes.HasPrefix(head, []byte("\xff\xfe\x00\x00")):
@@ -30,8 +30,8 @@ func detect(head []byte) encoding.Encoding {
 	return nil
 }
 
-// Decode returns text as UTF-8 without a byte-order mark. Bytes that are not valid UTF-8 pass
-// through unchanged, so that the caller can refuse them instead of guessing a code page.
+// Decode returns text as UTF-8 without a byte-order mark. Invalid UTF-8 passes through unchanged, so that the caller can
+// reject it instead of guessing a code page.
 func Decode(text []byte) []byte {
 	if enc := detect(text); enc != nil {
 		if decoded, err := enc.NewDecoder().Bytes(text); err == nil {

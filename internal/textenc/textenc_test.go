@@ -24,3 +24,21 @@ func TestCodePageIsNotGuessed(t *testing.T) {
 		t.Errorf("got %q, want the bytes unchanged", got)
 	}
 }
+
+func TestShorten(t *testing.T) {
+	for _, c := range []struct {
+		shortener  Shortener
+		text, want string
+	}{
+		{Shortener{Limit: 3, Head: 2}, "", ""},
+		{Shortener{Limit: 3, Head: 2}, "äöü", "äöü"},
+		{Shortener{Limit: 3, Head: 2}, "äöüß", "äö…"},
+		{Shortener{Limit: 3, Head: 3}, "äöüß", "äöü…"},
+		{Shortener{Limit: 4, Head: 2, Tail: 1}, "abcdé", "ab…é"},
+		{Shortener{Limit: 5, Head: 1, Tail: 1, Marker: "[…]"}, "abcdef", "a[…]f"},
+	} {
+		if got := c.shortener.Shorten(c.text); got != c.want {
+			t.Errorf("%+v shortens %q to %q, want %q", c.shortener, c.text, got, c.want)
+		}
+	}
+}

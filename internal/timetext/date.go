@@ -12,21 +12,21 @@ type date struct {
 	day   int
 }
 
-func (d date) exists() bool {
+func (d date) valid() bool {
 	year, month, day := time.Date(d.year, d.month, d.day, 0, 0, 0, 0, time.UTC).Date()
 	return d == date{year, month, day}
 }
 
 var (
-	// filler says nothing about the date: a weekday, the ending of "4th", the "at" before a time.
+	// filler matches the words to ignore: a weekday, the ending of "4th", the "at" before a time.
 	filler    = regexp.MustCompile(`^(?:MON|TUE|WED|THU|FRI|SAT|SUN)[A-Z]*|(\d)(?:ST|ND|RD|TH)\b| AT$`)
 	separator = regexp.MustCompile(`[ ,./-]+`)
 
-	yearFirst  = regexp.MustCompile(`^(\d{4}) (\d\d?|[A-Z]+) (\d\d?)$`)
-	dayFirst   = regexp.MustCompile(`^(\d\d?) ([A-Z]+) (\d{4})$`)
-	monthFirst = regexp.MustCompile(`^([A-Z]+) (\d\d?) (\d{4})$`)
-	shortYear  = regexp.MustCompile(`^[A-Z]+, (\d\d?)[ -]([A-Z]{3})[ -](\d\d)$`)
-	eitherWay  = regexp.MustCompile(`^(\d\d?) (\d\d?) (\d{4})$`)
+	yearFirst      = regexp.MustCompile(`^(\d{4}) (\d\d?|[A-Z]+) (\d\d?)$`)
+	dayFirst       = regexp.MustCompile(`^(\d\d?) ([A-Z]+) (\d{4})$`)
+	monthFirst     = regexp.MustCompile(`^([A-Z]+) (\d\d?) (\d{4})$`)
+	shortYear      = regexp.MustCompile(`^[A-Z]+, (\d\d?)[ -]([A-Z]{3})[ -](\d\d)$`)
+	ambiguousOrder = regexp.MustCompile(`^(\d\d?) (\d\d?) (\d{4})$`)
 )
 
 // parseDate reads a date whose year has four digits, or two in the old dates of mail and HTTP.
@@ -45,7 +45,7 @@ func parseDate(text string) (date, error) {
 	if m := monthFirst.FindStringSubmatch(text); m != nil {
 		return dateOf(m[3], m[1], m[2])
 	}
-	m := eitherWay.FindStringSubmatch(text)
+	m := ambiguousOrder.FindStringSubmatch(text)
 	if m == nil {
 		return date{}, ErrUnreadable
 	}

@@ -6,8 +6,8 @@ import (
 	"time"
 )
 
-// clock is a time of day, with the text that stood for its zone.
-type clock struct {
+// timeOfDay is a time of day, with its zone still unparsed.
+type timeOfDay struct {
 	hour, minute, second, nanos int
 	zone                        string
 }
@@ -20,13 +20,13 @@ var (
 	yearPattern  = regexp.MustCompile(`\d{4}`)
 )
 
-// cutClock takes the time of day and its zone out of a text, and returns the rest: the date.
-func cutClock(text string) (c clock, date string, found bool) {
+// cutTimeOfDay extracts the time of day and its zone from text, and returns the rest as the date.
+func cutTimeOfDay(text string) (c timeOfDay, date string, found bool) {
 	m := clockPattern.FindStringSubmatch(text)
 	if m == nil {
-		return clock{}, text, false
+		return timeOfDay{}, text, false
 	}
-	c = clock{hour: number(m[2]), minute: number(m[3]), second: number(m[4]), nanos: nanoseconds(m[5]), zone: m[7]}
+	c = timeOfDay{hour: number(m[2]), minute: number(m[3]), second: number(m[4]), nanos: nanoseconds(m[5]), zone: m[7]}
 	switch half := m[6]; {
 	case half == "A" && c.hour == 12:
 		c.hour = 0
@@ -42,8 +42,8 @@ func cutClock(text string) (c clock, date string, found bool) {
 	return c, date, true
 }
 
-// exists allows a leap second and ISO 8601's 24:00, both of which run over into what follows.
-func (c clock) exists() bool {
+// valid allows a leap second and ISO 8601's 24:00, both of which time.Date carries over.
+func (c timeOfDay) valid() bool {
 	endOfDay := c.hour == 24 && c.minute+c.second+c.nanos == 0
 	return (c.hour < 24 || endOfDay) && c.minute < 60 && c.second <= 60
 }
@@ -51,7 +51,7 @@ func (c clock) exists() bool {
 var (
 	// An offset may come after its name, as Rails prints it, or before it, as Go does.
 	offsetPattern = regexp.MustCompile(`^(?:GMT|UTC|[A-Z]{2,5} )? ?([+-])(\d\d?):?(\d\d)?(?: [A-Z]{2,5}| [+-]\d{2,4})?$`)
-	// threeDigits are minutes to Windows, and hours and minutes to people.
+	// threeDigits is ambiguous: Windows means minutes, and people mean hours and minutes.
 	threeDigits = regexp.MustCompile(`^[A-Z ]*[+-]\d{3}$`)
 	// lostPlus is an offset whose + became a space in a URL's query.
 	lostPlus    = regexp.MustCompile(`^\d\d(:?\d\d)?$`)

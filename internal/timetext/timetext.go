@@ -1,10 +1,11 @@
-// Package timetext reads times as people and their tools write them, and refuses to guess.
+// Package timetext parses times in the many forms that people and tools write, and rejects ambiguous ones.
 //
-// The libraries for this take an unknown zone for UTC and 03/04 for March, without a word. Here
-// each of those is an error that names the cause. No error repeats the text.
+// Other parsers silently take an unknown zone for UTC, and 03/04 for March. Here each of those is an error that names the
+// cause. No error contains the input.
 package timetext
 
 import (
+	"cmp"
 	"errors"
 	"regexp"
 	"strconv"
@@ -12,7 +13,6 @@ import (
 	"time"
 )
 
-// The reasons why a text is not read.
 var (
 	ErrUnreadable  = errors.New("expected an RFC 3339 time, like 2026-03-04T09:15:02Z")
 	ErrNoZone      = errors.New("the time has no time zone; add Z for UTC or an offset, like 2026-03-04T09:15:02+01:00")
@@ -24,11 +24,10 @@ var (
 	ErrNoSuchTime  = errors.New("there is no such date or time of day")
 )
 
-// Parse reads a time that says which zone it is in.
+// Parse parses a time that includes its zone.
 func Parse(text string) (time.Time, error) { return ParseIn(text, nil) }
 
-// ParseIn is Parse for a place that has a zone of its own, such as a form that is labelled UTC.
-// There a time needs no zone, and a date alone is its midnight.
+// ParseIn is like Parse, but uses the assumed zone for a time without one. A date alone is then its midnight.
 func ParseIn(text string, assumed *time.Location) (time.Time, error) {
 	m := bracketed.FindStringSubmatch(trim(text))
 	if m == nil {
@@ -48,28 +47,28 @@ func ParseIn(text string, assumed *time.Location) (time.Time, error) {
 
 var (
 	bracketed = regexp.MustCompile(`^(.*?) ?[(\[]([^()\[\]]*)[)\]]$`)
-	// placeName is a zone such as Europe/Paris, after a time.
-	placeName = regexp.MustCompile(`^(.*:\d\d.*) ([A-Za-z]+/[A-Za-z_/-]+)$`)
+	// ianaZone is a zone such as Europe/Paris, after a time.
+	ianaZone = regexp.MustCompile(`^(.*:\d\d.*) ([A-Za-z]+/[A-Za-z_/-]+)$`)
 )
 
 func parseUnbracketed(text string, assumed *time.Location) (time.Time, error) {
-	m := placeName.FindStringSubmatch(trim(text))
+	m := ianaZone.FindStringSubmatch(trim(text))
 	if m == nil {
 		return parsePlain(text, assumed)
 	}
-	t, err := parsePlain(m[1], nil) // an offset outranks the place
+	t, err := parsePlain(m[1], nil) // an offset takes precedence over the zone's name
 	if errors.Is(err, ErrNoZone) {
-		return parseAtPlace(m[1], m[2])
+		return parseInIANAZone(m[1], m[2])
 	}
 	return t, err
 }
 
 func parsePlain(text string, assumed *time.Location) (time.Time, error) {
-	text = tidy(text)
+	text = normalize(text)
 	if t, ok := parseUnix(text); ok {
 		return t, nil
 	}
-	clock, rest, hasClock := cutClock(text)
+	timeOfDay, rest, hasClock := cutTimeOfDay(text)
 	day, err := parseDate(rest)
 	if err != nil {
 		return time.Time{}, err
@@ -77,17 +76,17 @@ func parsePlain(text string, assumed *time.Location) (time.Time, error) {
 	if !hasClock && assumed == nil {
 		return time.Time{}, ErrDateOnly
 	}
-	zone, err := parseZone(clock.zone, assumed)
+	zone, err := parseZone(timeOfDay.zone, assumed)
 	if err != nil {
 		return time.Time{}, err
 	}
-	if !day.exists() || !clock.exists() {
+	if !day.valid() || !timeOfDay.valid() {
 		return time.Time{}, ErrNoSuchTime
 	}
-	return time.Date(day.year, day.month, day.day, clock.hour, clock.minute, clock.second, clock.nanos, zone), nil
+	return time.Date(day.year, day.month, day.day, timeOfDay.hour, timeOfDay.minute, timeOfDay.second, timeOfDay.nanos, zone), nil
 }
 
-func parseAtPlace(text, place string) (time.Time, error) {
+func parseInIANAZone(text, place string) (time.Time, error) {
 	zone, err := time.LoadLocation(place)
 	if err != nil {
 		return time.Time{}, ErrZoneName
@@ -122,8 +121,8 @@ var (
 	exponent = regexp.MustCompile(`^\d\.\d+E\+?\d\d?$`)
 	// compact is ISO 8601's basic form, and ASN.1's, which has no T.
 	compact = regexp.MustCompile(`^(\d{4})(\d\d)(\d\d)T?(\d\d)(\d\d)(\d\d)?([.,]\d+)?( ?[Z+-].*)?$`)
-	// unix takes only the lengths that seconds and their fractions have had since 2001, bare or as
-	// .NET wraps them.
+	// unix matches a Unix time with ten digits of seconds (2001 or later), optionally in milli-, micro- or nanoseconds,
+	// bare or in .NET's /Date(…)/.
 	unix = regexp.MustCompile(`^(?:@|\\?/DATE\()?(\d{10})((?:\d{3}){0,3})(?:\.(\d+))?(?:(?:[+-]\d{4})?\)\\?/)?$`)
 )
 
@@ -134,8 +133,8 @@ func trim(text string) string {
 	return strings.Trim(strings.Join(strings.Fields(oddCharacters.Replace(text)), " "), `"' `)
 }
 
-// tidy brings a text to upper case and a usual form, and drops its decoration.
-func tidy(text string) string {
+// normalize converts text to upper case, drops its decoration, and rewrites compact forms with separators.
+func normalize(text string) string {
 	text = strings.ToUpper(trim(text))
 	text = strings.TrimSpace(decoration.ReplaceAllString(text, ""))
 	text = dottedClock.ReplaceAllString(text, "$1:$2:$3")
@@ -144,11 +143,7 @@ func tidy(text string) string {
 		return strconv.FormatFloat(value, 'f', -1, 64)
 	}
 	if m := compact.FindStringSubmatch(text); m != nil && (strings.Contains(text, "T") || m[6] != "") {
-		seconds := "00"
-		if m[6] != "" {
-			seconds = m[6]
-		}
-		return m[1] + "-" + m[2] + "-" + m[3] + "T" + m[4] + ":" + m[5] + ":" + seconds + m[7] + m[8]
+		return m[1] + "-" + m[2] + "-" + m[3] + "T" + m[4] + ":" + m[5] + ":" + cmp.Or(m[6], "00") + m[7] + m[8]
 	}
 	return text
 }
@@ -165,7 +160,7 @@ func parseUnix(text string) (time.Time, bool) {
 // nanoseconds reads the digits after a decimal point.
 func nanoseconds(fraction string) int { return number((fraction + "000000000")[:9]) }
 
-// number reads digits that a pattern has matched. None are 0.
+// number parses digits that a pattern has matched. It returns 0 for "".
 func number(digits string) int {
 	n, _ := strconv.Atoi(digits)
 	return n

@@ -2,11 +2,11 @@ package weburl
 
 import "testing"
 
-// check takes "" for a refusal.
-func check(t *testing.T, spell func(string) (string, error), cases map[string]string) {
+// check expects an error for a case that maps to "".
+func check(t *testing.T, validate func(string) (string, error), cases map[string]string) {
 	t.Helper()
 	for typed, want := range cases {
-		if got, err := spell(typed); got != want || (err != nil) != (want == "") {
+		if got, err := validate(typed); got != want || (err != nil) != (want == "") {
 			t.Errorf("%q is %q, %v; want %q", typed, got, err, want)
 		}
 	}

@@ -15,7 +15,7 @@ import (
 	"github.com/sealpost/sealpost/models"
 )
 
-// Demo is a filled installation.
+// Demo is an installation with sample data.
 type Demo struct {
 	People   []Person
 	Password string
@@ -26,7 +26,6 @@ type Demo struct {
 	ticks    int
 }
 
-// Person is a user of the demo.
 type Person struct {
 	Role        models.Role
 	Email, Link string
@@ -80,8 +79,8 @@ var plans = []struct {
 
 var operator = models.Operator("demo")
 
-// Seed sets the clock back a week and publishes its way to the present, so that the charts show
-// attempts that were really made.
+// Seed sets the clock back a week, and publishes events while it advances the clock to the present. The charts then show
+// real attempts.
 func Seed(ctx context.Context, store *models.Store, clock *clock.Clock) (*Demo, error) {
 	const week = 7 * 24 * time.Hour
 	d := &Demo{store: store, Password: ids.New("")}
@@ -132,7 +131,8 @@ func (d *Demo) addAccount(ctx context.Context, key, name, domain string, webhook
 		switch plan.health {
 		case healthy:
 		case flaky:
-			a.flaky, in.DisableAfter = append(a.flaky, inbox), new(0)
+			a.flaky = append(a.flaky, inbox)
+			in.DisableAfter = new(0)
 		case dead:
 			in.RetrySchedule.Set, in.RetrySchedule.Value = true, &[]int{5, 60}
 			_, err = a.SetInboxStatus(ctx, inbox.UID, http.StatusNotFound)

@@ -13,7 +13,7 @@ import (
 	"github.com/sealpost/sealpost/models"
 )
 
-// The sample platform is what a product does to put the portal into a page of its own.
+// The sample platform shows how a product embeds the portal in its own page.
 var (
 	//go:embed platform.html
 	platformHTML string
@@ -25,7 +25,7 @@ var (
 
 const platformName = "Example Cloud"
 
-// customer is the account that the platform shows. Its webhooks all have the one format on offer.
+// customer is the account that the platform shows. All its webhooks use the only format that the platform offers.
 var customer = plans[2]
 
 type platform struct {
@@ -33,7 +33,7 @@ type platform struct {
 	url, sealpost, key string
 }
 
-// Platform gives the console a platform's look, and returns that platform's site, to be served at url.
+// Platform applies the sample platform's branding to the console, and returns the platform's site, to be served at url.
 func (d *Demo) Platform(ctx context.Context, url string) (http.Handler, error) {
 	_, err := d.store.UpdateSettings(ctx, operator, models.SettingsInput{
 		Name:           models.Given(platformName),

@@ -12,9 +12,10 @@ import (
 )
 
 const (
-	// The flaky inboxes fail for one stretch in outageEvery. Once the demo is live, a stretch is so many ticks.
-	outageEvery  = 4
-	stretchTicks = 10
+	// The flaky inboxes fail during one period in every outageEvery. Once the demo is live, a period lasts periodTicks
+	// ticks.
+	outageEvery = 4
+	periodTicks = 10
 	// firstOrder puts order 4711 a few days back.
 	firstOrder = 4700
 )
@@ -24,14 +25,14 @@ var (
 	customers = []string{"orders@example.org", "purchasing@example.net", "office@example.org"}
 )
 
-// traffic is what each account publishes, in turn. round counts how often the turn has come before.
+// traffic lists what each account publishes, in rotation. round counts the completed rotations.
 var traffic = []func(a account, ctx context.Context, round int, now time.Time) error{
-	account.issueCertificate, account.sell, account.addDomain, account.addMember,
+	account.issueCertificate, account.payOrder, account.addDomain, account.addMember,
 }
 
 // Tick publishes something to each account, and now and then starts or ends an outage of the flaky inboxes.
 func (d *Demo) Tick(ctx context.Context) error {
-	if err := d.setOutage(ctx, d.ticks/stretchTicks%outageEvery == 0); err != nil {
+	if err := d.setOutage(ctx, d.ticks/periodTicks%outageEvery == 0); err != nil {
 		return err
 	}
 	return d.publish(ctx)
@@ -89,8 +90,8 @@ func (a account) addMember(ctx context.Context, _ int, _ time.Time) error {
 	return err
 }
 
-// sell numbers each account's orders from its own start.
-func (a account) sell(ctx context.Context, round int, _ time.Time) error {
+// payOrder publishes order.paid. Each account has its own range of order numbers.
+func (a account) payOrder(ctx context.Context, round int, _ time.Time) error {
 	const shape = `{"order_id":%d,"customer":{"email":%q},"total":%d.90,"currency":"EUR","gift":false,"items":[{"sku":"TLS-%d","quantity":1}]}`
 	data := fmt.Appendf(nil, shape, firstOrder*int(a.Account.Number)+round, pick(customers), rand.N(180)+9, rand.N(90)+10)
 	_, err := a.Publish(ctx, models.EventInput{Type: "order.paid", Data: data}, "")

@@ -28,7 +28,7 @@ func must[T any](value T, err error) T {
 	return value
 }
 
-// sign issues the template. The zero Cert signs a root.
+// sign issues a certificate from the template. If c is the zero Cert, the result is self-signed.
 func (c Cert) sign(template *x509.Certificate) Cert {
 	key := must(ecdsa.GenerateKey(elliptic.P256(), rand.Reader))
 	if c.key == nil {
@@ -42,7 +42,6 @@ func (c Cert) sign(template *x509.Certificate) Cert {
 	}
 }
 
-// Root returns a new root.
 func Root() Cert { return Cert{}.Authority("Test Root") }
 
 // Authority issues an intermediate.

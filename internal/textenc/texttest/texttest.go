@@ -1,4 +1,4 @@
-// Package texttest saves text the ways that editors and Windows do.
+// Package texttest encodes text in the ways that editors and Windows save it, for tests.
 package texttest
 
 import (
