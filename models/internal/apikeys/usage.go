@@ -90,8 +90,7 @@ func spendRate(ctx context.Context, s *storage.Store, key knownKey, now storage.
 			const query = `UPDATE api_keys SET rate_at = CASE WHEN rate_at > ? THEN ? ELSE greatest(rate_at, ?) END + ?
 				WHERE uid = ? AND (rate_at <= ? OR rate_at > ?) RETURNING id`
 			stale := now.Add(staleRate)
-			tx.Wrote = true
-			spent, err := storage.Column[int64](tx.Conn, query, stale, now, now, gap.Microseconds(), key.uid, limit, stale)
+			spent, err := storage.ExecReturning[int64](tx, query, stale, now, now, gap.Microseconds(), key.uid, limit, stale)
 			allowed = len(spent) > 0
 			return err
 		})

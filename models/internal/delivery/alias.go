@@ -20,7 +20,6 @@ func insertAlias(tx *storage.Tx, e *Event) error {
 	if e.Alias == "" {
 		return nil
 	}
-	_, err := tx.Put(`INSERT INTO event_aliases (account_id, alias, event_id) VALUES (?,?,?)
+	return tx.ExecDeferred(`INSERT INTO event_aliases (account_id, alias, event_id) VALUES (?,?,?)
 		ON CONFLICT (account_id, alias) DO UPDATE SET event_id = excluded.event_id`, e.AccountID, e.Alias, e.ID)
-	return err
 }

@@ -118,14 +118,12 @@ var (
 
 func insertAttempt(tx *storage.Tx, number int, args []any) error {
 	args[numberArg] = number
-	_, err := tx.PutRow(attemptRows, args...)
-	return err
+	return tx.InsertDeferred(attemptRows, args...)
 }
 
 func insertAttemptTime(tx *storage.Tx, d Delivery, a Attempt) error {
 	if !a.Wire().AttemptsByTime {
 		return nil
 	}
-	_, err := tx.PutRow(attemptTimeRows, d.WebhookID, int64(a.StartedAt), d.ID, d.Attempts)
-	return err
+	return tx.InsertDeferred(attemptTimeRows, d.WebhookID, int64(a.StartedAt), d.ID, d.Attempts)
 }

@@ -20,7 +20,7 @@ func insertEvent(tx *storage.Tx, e *Event, terms []string, once Idempotency) (er
 	e.Size = len(e.Data)
 	e.CreatedAt = tx.Now
 	e.OccurredAt = cmp.Or(e.OccurredAt, tx.Now)
-	e.ID, err = tx.InsertRow("events", eventRows,
+	e.ID, err = tx.InsertWithID("events", eventRows,
 		e.Nonce, e.AccountID, e.Type, e.Test, string(e.CertID), e.EntityID,
 		once.Key, once.Digest, e.DeliveryCount, int64(e.OccurredAt), int64(e.CreatedAt),
 		e.Size, e.Domains, strings.Join(terms, " "), e.Fact, e.Data, e.Alias, e.Channels)
@@ -41,7 +41,7 @@ var deliveryRows = database.InsertRows("deliveries", "",
 
 func insertDelivery(tx *storage.Tx, w *webhooks.Webhook, d *Delivery) (err error) {
 	d.Nonce = ids.Nonce()
-	d.ID, err = tx.InsertRow("deliveries", deliveryRows,
+	d.ID, err = tx.InsertWithID("deliveries", deliveryRows,
 		d.Nonce, w.AccountID, d.EventID, w.ID, d.Type, d.Test,
 		string(d.State), int64(d.Route), int64(d.DueAt), d.Reason, int64(tx.Now), int64(tx.Now),
 		d.Attempts, d.Round, d.LastStatus, string(d.Failure))

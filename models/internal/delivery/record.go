@@ -108,7 +108,7 @@ var deliveryChanges = &database.RowWrite{
 
 // saveDelivery writes d if the row is still as it was before.
 func saveDelivery(tx *storage.Tx, before, d Delivery) (saved bool, err error) {
-	return tx.PutRow(deliveryChanges,
+	return tx.UpdateDeferred(deliveryChanges,
 		d.Type, string(d.State), int64(d.Route), d.Attempts, d.Round,
 		int64(d.DueAt), d.LastStatus, string(d.Failure), d.Reason, int64(tx.Now),
 		d.ID, string(before.State), before.Attempts, before.Round)

@@ -40,8 +40,7 @@ func RestoreLanes(ctx context.Context, s *storage.Store) error {
 // reopenLanes runs a statement that returns webhook ids, and schedules those lanes.
 func reopenLanes(ctx context.Context, s *storage.Store, statement string, args ...any) error {
 	return s.Write(ctx, storage.Installation, func(tx *storage.Tx) error {
-		tx.Wrote = true
-		ids, err := storage.Column[int64](tx.Conn, statement, args...)
+		ids, err := storage.ExecReturning[int64](tx, statement, args...)
 		if err != nil {
 			return err
 		}

@@ -86,7 +86,7 @@ var statsRows = database.InsertRows("webhook_stats", AddToStats,
 // Flush implements storage.Flusher.
 func (group *tallies) Flush(tx *storage.Tx) error {
 	for key, t := range group.sums {
-		if _, err := tx.PutRow(statsRows, key.webhook, key.hour, t.Succeeded, t.Failed, t.DurationUS, t.SlowestUS); err != nil {
+		if err := tx.InsertDeferred(statsRows, key.webhook, key.hour, t.Succeeded, t.Failed, t.DurationUS, t.SlowestUS); err != nil {
 			return err
 		}
 	}

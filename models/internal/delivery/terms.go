@@ -30,7 +30,7 @@ var termRows = database.InsertRows("event_terms", "", "term text", "event_id big
 
 func insertTerms(tx *storage.Tx, event int64, terms []string) error {
 	for _, term := range terms {
-		if _, err := tx.PutRow(termRows, term, event); err != nil {
+		if err := tx.InsertDeferred(termRows, term, event); err != nil {
 			return err
 		}
 	}

@@ -119,7 +119,7 @@ func (s *Store) saveSegment(ctx context.Context, after int64, built *segment, pu
 		}
 		const insert = "INSERT INTO search_index (bucket, last_id, first_id, entries) VALUES (?,?,?,?)"
 		for bucket, row := range rows {
-			if _, err := tx.Put(insert, bucket, built.lastID, built.firstID, row); err != nil {
+			if err := tx.ExecDeferred(insert, bucket, built.lastID, built.firstID, row); err != nil {
 				return err
 			}
 		}

@@ -88,8 +88,8 @@ type Tx struct {
 	runMode
 
 	running *write
-	// Wrote is whether the running write has changed anything.
-	Wrote bool
+	// written is whether the running write has changed anything.
+	written bool
 	// changesBefore is totalChanges when the running write began.
 	changesBefore int64
 
@@ -146,7 +146,7 @@ func (tx *Tx) run(w *write) (err error) {
 	}()
 	tx.running = w
 	tx.Now = tx.Store.Now()
-	tx.Wrote = false
+	tx.written = false
 	tx.changesBefore = tx.totalChanges()
 	err = w.fn(tx)
 	tx.checkUnmarkedChanges()
@@ -156,11 +156,11 @@ func (tx *Tx) run(w *write) (err error) {
 // markWritten comes before each statement that may change something.
 func (tx *Tx) markWritten() {
 	tx.checkUnmarkedChanges()
-	tx.Wrote = true
+	tx.written = true
 }
 
 func (tx *Tx) checkUnmarkedChanges() {
-	if !tx.Wrote && tx.totalChanges() > tx.changesBefore {
+	if !tx.written && tx.totalChanges() > tx.changesBefore {
 		panic("rows were changed through Conn, which is for reads; use a method of Tx, or ExecReturning")
 	}
 }

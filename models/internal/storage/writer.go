@@ -250,7 +250,7 @@ func (s *Store) transact(group []*write, mode runMode) (culprit int, err error) 
 		w.err = tx.run(w)
 		// A write that rejects its input before it has changed anything does not affect the others.
 		_, rejected := errors.AsType[*Error](w.err)
-		harmless := rejected && !tx.Wrote
+		harmless := rejected && !tx.written
 		if w.err != nil && !harmless {
 			return i, w.err
 		}

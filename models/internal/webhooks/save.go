@@ -43,12 +43,11 @@ func SaveState(tx *storage.Tx, w *Webhook) error {
 			failing_since = ?, last_failure = ?, streak = ?, streak_at = ?, circuit_at = ?, alerted = ?, alerted_at = ?,
 			lane_job = ?, lane_at = ?, pace_at = ?, congested = ?, stalled_at = ?, stalled_by = ?
 		WHERE id = ?`
-	_, err := tx.Put(query, w.Stamp,
+	return tx.ExecDeferred(query, w.Stamp,
 		w.Enabled, w.DisabledReason, w.DisabledAt, w.ConsecutiveFailures, w.LastError,
 		w.FailingSince, w.LastFailure, w.Streak, w.StreakAt, w.CircuitAt, w.Alerted, w.AlertedAt,
 		w.LaneJob, w.LaneAt, w.PaceAt, w.Congested, w.StalledAt, w.StalledBy,
 		w.ID)
-	return err
 }
 
 // SealedColumn has the webhooks' secrets.
