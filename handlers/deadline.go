@@ -14,32 +14,32 @@ import (
 // defaultTimeout is long enough for a test delivery, and shorter than the server's write timeout of a minute.
 const defaultTimeout = 50 * time.Second
 
-// serveInTime runs next under the request deadline. A handler normally notices the deadline at its next query, and
+// serveWithDeadline runs next under the request deadline. A handler normally notices the deadline at its next query, and
 // responds 503 itself. If it has written nothing after a further tenth of the timeout, a timer writes the 503 instead.
 // Unlike http.TimeoutHandler, this needs no goroutine and no buffer, so responses can be streamed.
-func (h *Handler) serveInTime(w http.ResponseWriter, r *http.Request, next http.HandlerFunc) {
+func (h *Handler) serveWithDeadline(w http.ResponseWriter, r *http.Request, next http.HandlerFunc) {
 	ctx, cancel := httpx.WithDeadline(r.Context(), h.config.Timeout)
 	defer cancel()
 	guarded := &guardedWriter{inner: w, header: http.Header{}}
 	timer := time.AfterFunc(h.config.Timeout+h.config.Timeout/10, func() {
-		guarded.takeOver(func() { h.answerStuck(w, r) })
+		guarded.takeOver(func() { h.writeTimeout(w, r) })
 	})
 	defer timer.Stop()
 	defer guarded.begin() // the timer must not write once this has returned
 	next(guarded, r.WithContext(ctx))
 }
 
-// answerStuck writes and flushes a complete response. Without Content-Length, the client would wait until the handler
+// writeTimeout writes and flushes a complete response. Without Content-Length, the client would wait until the handler
 // returns.
-func (h *Handler) answerStuck(w http.ResponseWriter, r *http.Request) {
+func (h *Handler) writeTimeout(w http.ResponseWriter, r *http.Request) {
 	_, route := h.mux.Handler(r)
 	h.config.Log.Error("a request is stuck past its deadline", "route", route)
-	answer := bufferedWriter{ResponseWriter: w}
-	h.refuse(&answer, r, httpx.ErrDeadline(r))
-	w.Header().Set("Content-Length", strconv.Itoa(answer.body.Len()))
+	response := bufferedWriter{ResponseWriter: w}
+	h.writeError(&response, r, httpx.ErrDeadline(r))
+	w.Header().Set("Content-Length", strconv.Itoa(response.body.Len()))
 	w.Header().Set("Connection", "close")
-	w.WriteHeader(answer.status)
-	_, _ = answer.body.WriteTo(w) // fails only when the client has gone
+	w.WriteHeader(response.status)
+	_, _ = response.body.WriteTo(w) // fails only when the client has gone
 	_ = http.NewResponseController(w).Flush()
 }
 
@@ -61,10 +61,10 @@ type guardedWriter struct {
 	takenOver bool
 }
 
-func (w *guardedWriter) takeOver(answer func()) {
+func (w *guardedWriter) takeOver(respond func()) {
 	w.once.Do(func() {
 		w.takenOver = true
-		answer()
+		respond()
 	})
 }
 

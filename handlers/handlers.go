@@ -76,14 +76,14 @@ func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	// PostgreSQL fails on such text, so reject it here, for all parameters of all routes.
 	query, err := url.QueryUnescape(r.URL.RawQuery)
 	if err != nil || !httpx.IsText(r.URL.Path) || !httpx.IsText(query) {
-		h.refuse(w, r, models.Errorf(models.Malformed, "the URL contains a NUL, a bad %% escape or invalid UTF-8"))
+		h.writeError(w, r, models.Errorf(models.Malformed, "the URL contains a NUL, a bad %% escape or invalid UTF-8"))
 		return
 	}
-	h.serveInTime(w, r, h.route)
+	h.serveWithDeadline(w, r, h.route)
 }
 
-// refuse writes an error that occurs outside any route, in the format of the API that the path belongs to.
-func (h *Handler) refuse(w http.ResponseWriter, r *http.Request, err error) {
+// writeError writes an error that occurs outside any route, in the format of the API that the path belongs to.
+func (h *Handler) writeError(w http.ResponseWriter, r *http.Request, err error) {
 	write := api.WriteProblem
 	if path, _ := httpx.CutPath(r.URL.Path, h.config.Store.BasePath()); svix.Serves(path) {
 		write = svix.WriteError
@@ -93,7 +93,7 @@ func (h *Handler) refuse(w http.ResponseWriter, r *http.Request, err error) {
 
 func (h *Handler) route(w http.ResponseWriter, r *http.Request) {
 	if base := h.config.Store.BasePath(); base != "" {
-		h.serveUnder(base, w, r)
+		h.serveUnderBase(base, w, r)
 		return
 	}
 	h.mux.ServeHTTP(w, r)

@@ -7,9 +7,9 @@ import (
 	"github.com/sealpost/sealpost/handlers/httpx"
 )
 
-// serveUnder serves an installation whose public URL has a path. A proxy may keep or strip that path, and health probes
+// serveUnderBase serves an installation whose public URL has a path. A proxy may keep or strip that path, and health probes
 // bypass the proxy, so every route works with and without it.
-func (h *Handler) serveUnder(base string, w http.ResponseWriter, r *http.Request) {
+func (h *Handler) serveUnderBase(base string, w http.ResponseWriter, r *http.Request) {
 	if inner, found := httpx.WithoutPrefix(r, base); found && (h.routed(inner) || !h.routed(r)) {
 		r = inner
 	}

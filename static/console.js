@@ -4,10 +4,10 @@
 const announce = (text) => (document.getElementById("announce").textContent = text);
 
 // The server formats times in this zone from the next page on. Every time on a page is labelled with its zone.
-const about = document.documentElement.dataset;
+const page = document.documentElement.dataset;
 const zone = Intl.DateTimeFormat().resolvedOptions().timeZone;
-const reach = "embedded" in about ? "samesite=none; secure; partitioned" : "samesite=lax";
-document.cookie = `sealpost_zone=${zone}; path=${about.base || "/"}; max-age=31536000; ${reach}`;
+const cookieScope = "embedded" in page ? "samesite=none; secure; partitioned" : "samesite=lax";
+document.cookie = `sealpost_zone=${zone}; path=${page.base || "/"}; max-age=31536000; ${cookieScope}`;
 
 document.addEventListener("click", async (event) => {
   const button = event.target.closest("[data-copy]");
@@ -61,7 +61,7 @@ addEventListener("pagehide", () => document.getElementById("flash")?.remove());
 document.addEventListener("htmx:error", (event) => {
   const { ctx, error } = event.detail;
   if (ctx && error?.name !== "AbortError" && !ctx.sourceElement.matches("[data-live]")) {
-    document.getElementById("notice").textContent = `${about.product} could not be reached. Check your connection and try again.`;
+    document.getElementById("notice").textContent = `${page.product} could not be reached. Check your connection and try again.`;
   }
 });
 document.addEventListener("htmx:before:request", (event) => {

@@ -34,14 +34,14 @@ addEventListener("beforeunload", (event) => unsaved && event.preventDefault());
 const replacedBy = { format: "#event_types, #request", "use-inbox": "#url-field" };
 document.addEventListener("input", (event) => {
   for (const [id, parts] of Object.entries(replacedBy)) {
-    if (event.target.closest(parts)) document.getElementById(id)?.toggleAttribute("data-overtaken", true);
+    if (event.target.closest(parts)) document.getElementById(id)?.toggleAttribute("data-stale", true);
   }
 });
-document.addEventListener("htmx:before:request", (event) => event.detail.ctx.sourceElement.removeAttribute("data-overtaken"));
+document.addEventListener("htmx:before:request", (event) => event.detail.ctx.sourceElement.removeAttribute("data-stale"));
 document.addEventListener("htmx:before:swap", (event) => {
   const { ctx } = event.detail;
   ctx.focused = document.activeElement;
-  if (!ctx.sourceElement.hasAttribute("data-overtaken")) return;
+  if (!ctx.sourceElement.hasAttribute("data-stale")) return;
   event.preventDefault();
   setTimeout(() => ctx.sourceElement.dispatchEvent(new Event("change")));
 });
@@ -49,7 +49,7 @@ document.addEventListener("htmx:before:swap", (event) => {
 document.addEventListener("htmx:after:swap", (event) => {
   const { focused } = event.detail.ctx;
   if (!focused?.matches(".choice input") || focused.isConnected) return;
-  [...document.getElementsByName(focused.name)].find((twin) => twin.value === focused.value)?.focus();
+  [...document.getElementsByName(focused.name)].find((input) => input.value === focused.value)?.focus();
 });
 
 // A form that stays on the page, such as "Send test", gets a new id after each response, so that it can be used again.

@@ -16,8 +16,8 @@ type Choices struct {
 
 // label is the account's name, with its key if another has the same name.
 func (c Choices) label(a models.Account) string {
-	twin := func(b models.Account) bool { return b.ID != a.ID && strings.EqualFold(a.Name, b.Name) }
-	if slices.ContainsFunc(c.Accounts, twin) {
+	sameName := func(b models.Account) bool { return b.ID != a.ID && strings.EqualFold(a.Name, b.Name) }
+	if slices.ContainsFunc(c.Accounts, sameName) {
 		return a.Name + " (" + a.Key + ")"
 	}
 	return a.Name

@@ -85,7 +85,7 @@ func AlertsPage(addresses []models.AlertAddress, typed models.AlertAddressInput,
 					}
 					return nil
 				})
-				templ_7745c5c3_Err = note(shaky).Render(templ.WithChildren(ctx, templ_7745c5c3_Var3), templ_7745c5c3_Buffer)
+				templ_7745c5c3_Err = note(caution).Render(templ.WithChildren(ctx, templ_7745c5c3_Var3), templ_7745c5c3_Buffer)
 				if templ_7745c5c3_Err != nil {
 					return templ_7745c5c3_Err
 				}
@@ -95,9 +95,9 @@ func AlertsPage(addresses []models.AlertAddress, typed models.AlertAddressInput,
 					return templ_7745c5c3_Err
 				}
 				var templ_7745c5c3_Var5 string
-				templ_7745c5c3_Var5, templ_7745c5c3_Err = templruntime.NewAttributeExpression(to(ctx, in(ctx, "/alerts"))).ResolveURL(ctx)
+				templ_7745c5c3_Var5, templ_7745c5c3_Err = templruntime.NewAttributeExpression(urlFor(ctx, accountPath(ctx, "/alerts"))).ResolveURL(ctx)
 				if templ_7745c5c3_Err != nil {
-					return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/alerts.templ`, Line: 22, Col: 84}
+					return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/alerts.templ`, Line: 22, Col: 97}
 				}
 				_, templ_7745c5c3_Err = templ_7745c5c3_Buffer.WriteString(templ_7745c5c3_Var5)
 				if templ_7745c5c3_Err != nil {
@@ -247,7 +247,7 @@ func alertList(addresses []models.AlertAddress) templ.Component {
 						}
 						return nil
 					})
-					templ_7745c5c3_Err = action(in(ctx, "/alerts"), "mail", "Send the link again", "small").Render(templ.WithChildren(ctx, templ_7745c5c3_Var8), templ_7745c5c3_Buffer)
+					templ_7745c5c3_Err = action(accountPath(ctx, "/alerts"), "mail", "Send the link again", "small").Render(templ.WithChildren(ctx, templ_7745c5c3_Var8), templ_7745c5c3_Buffer)
 					if templ_7745c5c3_Err != nil {
 						return templ_7745c5c3_Err
 					}
@@ -256,7 +256,7 @@ func alertList(addresses []models.AlertAddress) templ.Component {
 				if templ_7745c5c3_Err != nil {
 					return templ_7745c5c3_Err
 				}
-				templ_7745c5c3_Err = action(in(ctx, "/alerts/"+a.UID+"/delete"), "trash-2", "Remove", "small danger").Render(ctx, templ_7745c5c3_Buffer)
+				templ_7745c5c3_Err = action(accountPath(ctx, "/alerts/"+a.UID+"/delete"), "trash-2", "Remove", "small danger").Render(ctx, templ_7745c5c3_Buffer)
 				if templ_7745c5c3_Err != nil {
 					return templ_7745c5c3_Err
 				}
@@ -380,7 +380,7 @@ func ConfirmAlertsPage(a models.AlertAddress) templ.Component {
 			}
 			return nil
 		})
-		templ_7745c5c3_Err = card(when(a.Confirmed(), "Your address is confirmed", "Confirm your address")).Render(templ.WithChildren(ctx, templ_7745c5c3_Var11), templ_7745c5c3_Buffer)
+		templ_7745c5c3_Err = cardPage(when(a.Confirmed(), "Your address is confirmed", "Confirm your address")).Render(templ.WithChildren(ctx, templ_7745c5c3_Var11), templ_7745c5c3_Buffer)
 		if templ_7745c5c3_Err != nil {
 			return templ_7745c5c3_Err
 		}
@@ -457,7 +457,7 @@ func UnsubscribePage(a models.AlertAddress) templ.Component {
 			}
 			return nil
 		})
-		templ_7745c5c3_Err = card("Stop these alerts?").Render(templ.WithChildren(ctx, templ_7745c5c3_Var17), templ_7745c5c3_Buffer)
+		templ_7745c5c3_Err = cardPage("Stop these alerts?").Render(templ.WithChildren(ctx, templ_7745c5c3_Var17), templ_7745c5c3_Buffer)
 		if templ_7745c5c3_Err != nil {
 			return templ_7745c5c3_Err
 		}

@@ -66,8 +66,8 @@ var auditPhrases = map[string]string{
 	"event_type.saved":             "saved the event type",
 }
 
-// lineOf turns an entry into a sentence. It must handle the targets and details that every earlier release has stored.
-func lineOf(ctx context.Context, e models.AuditEntry) auditLine {
+// auditLineOf turns an entry into a sentence. It must handle the targets and details that every earlier release has stored.
+func auditLineOf(ctx context.Context, e models.AuditEntry) auditLine {
 	kind, _, _ := strings.Cut(e.Action, ".")
 	line := auditLine{icon: "lock", did: cmp.Or(auditPhrases[e.Action], e.Action), object: e.Target}
 	switch kind {
@@ -87,7 +87,7 @@ func lineOf(ctx context.Context, e models.AuditEntry) auditLine {
 	case "settings":
 		line.icon = "settings"
 		line.object = "the settings"
-		line.href = in(ctx, "/admin/settings")
+		line.href = accountPath(ctx, "/admin/settings")
 		line.detail = labelChanges(e.Detail)
 	case "alert_address":
 		line.icon = "bell"
@@ -98,7 +98,7 @@ func lineOf(ctx context.Context, e models.AuditEntry) auditLine {
 			break
 		}
 		line.icon = "users"
-		line.href = when(e.Action == "user.deleted", in(ctx, UserKeysPath, "email", e.Target), in(ctx, "/admin/users", "q", e.Target))
+		line.href = when(e.Action == "user.deleted", accountPath(ctx, UserKeysPath, "email", e.Target), accountPath(ctx, "/admin/users", "q", e.Target))
 		if role, accounts, several := strings.Cut(e.Detail, ", "); role != "" {
 			line.detail = "Role: " + role + when(several, ". Accounts: "+accounts, "")
 		}
@@ -131,11 +131,11 @@ func lineOf(ctx context.Context, e models.AuditEntry) auditLine {
 		line.detail = when(e.Detail == "", "", "It was set to "+strings.Replace(e.Detail, "answers", "answer", 1))
 	case "format":
 		line.icon = "file-code"
-		line.href = when(e.TargetGone || e.Action == "format.deleted", "", in(ctx, FormatsPath))
+		line.href = when(e.TargetGone || e.Action == "format.deleted", "", accountPath(ctx, FormatsPath))
 		line.detail = when(e.Detail == "", "", "It was confirmed that "+e.Detail)
 	case "event_type":
 		line.icon = "tags"
-		line.href = when(e.TargetGone || e.Action == "event_type.deleted", "", in(ctx, TypePath(e.Target)))
+		line.href = when(e.TargetGone || e.Action == "event_type.deleted", "", accountPath(ctx, TypePath(e.Target)))
 		line.detail = typeDetails.Replace(e.Detail)
 	}
 	return line
@@ -155,8 +155,8 @@ func labelChanges(detail string) string {
 	})
 }
 
-// changeWords describes a changed field. It says only "changed" for a secret, and for two masked URLs that look the same.
-func changeWords(field, from, to string) string {
+// describeChange describes a changed field. It says only "changed" for a secret, and for two masked URLs that look the same.
+func describeChange(field, from, to string) string {
 	value := func(text string) string {
 		const longest = 300
 		if _, isInbox := models.InboxID(text); isInbox {

@@ -19,8 +19,8 @@ import (
 // product is the name that the platform has given the console.
 func product(ctx context.Context) string { return shell(ctx).Settings.Product() }
 
-// inOwnName is for a message about the server's own trouble, which starts with its name.
-func inOwnName(ctx context.Context, message string) string {
+// withProductName replaces "Sealpost" at the start of a message with the platform's name.
+func withProductName(ctx context.Context, message string) string {
 	if rest, own := strings.CutPrefix(message, models.DefaultName); own {
 		return product(ctx) + rest
 	}
@@ -29,8 +29,7 @@ func inOwnName(ctx context.Context, message string) string {
 
 func withCertificates(ctx context.Context) bool { return !shell(ctx).Settings.NoCertificates }
 
-// showsCommands reports whether the reader may be someone who runs the sealpost command. A platform's
-// customers do not.
+// showsCommands reports whether to show hints about the sealpost command. A platform's customers cannot run it.
 func showsCommands(ctx context.Context) bool {
 	return shell(ctx).Settings.Name == "" && shell(ctx).Visit == nil || can(ctx, models.Administer)
 }
@@ -46,7 +45,8 @@ func logoURL(ctx context.Context, s models.Settings) string {
 	return ""
 }
 
-// accentURL is the style sheet of a colour. Its version changes with the backgrounds that it must suit.
+// accentURL returns the stylesheet for an accent colour. It has base.css's version, because its shades depend on the
+// backgrounds there.
 func accentURL(ctx context.Context, colour string) string {
 	_, version, _ := strings.Cut(asset(ctx, "base.css"), "?")
 	return shell(ctx).Base + "/brand/accent.css?colour=" + strings.TrimPrefix(colour, "#") + "&" + version
@@ -74,9 +74,9 @@ func brand() templ.Component {
 			return templ_7745c5c3_Err
 		}
 		var templ_7745c5c3_Var2 string
-		templ_7745c5c3_Var2, templ_7745c5c3_Err = templruntime.NewAttributeExpression(to(ctx, "/")).ResolveURL(ctx)
+		templ_7745c5c3_Var2, templ_7745c5c3_Err = templruntime.NewAttributeExpression(urlFor(ctx, "/")).ResolveURL(ctx)
 		if templ_7745c5c3_Err != nil {
-			return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/brand.templ`, Line: 47, Col: 37}
+			return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/brand.templ`, Line: 47, Col: 41}
 		}
 		_, templ_7745c5c3_Err = templ_7745c5c3_Buffer.WriteString(templ_7745c5c3_Var2)
 		if templ_7745c5c3_Err != nil {

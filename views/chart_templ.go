@@ -17,7 +17,7 @@ import (
 	"github.com/sealpost/sealpost/models"
 )
 
-// chart is a series, and the list of deliveries that its bars and totals lead to.
+// chart is a series, with the list of deliveries that its bars and totals link to.
 type chart struct {
 	models.Series
 	account, path string
@@ -42,16 +42,16 @@ func scale(s models.Series, value func(models.Tally) int64) int64 {
 	}
 }
 
-// height keeps a value that is not zero from vanishing beside a large one.
-func height(value, top int64, least float64) float64 {
-	return when(value == 0, 0, max(100*float64(value)/float64(top), least))
+// height returns a bar's height. A value above zero gets at least minimum, so that it stays visible beside a large one.
+func height(value, top int64, minimum float64) float64 {
+	return when(value == 0, 0, max(100*float64(value)/float64(top), minimum))
 }
 
 func (c chart) stepStart(step int) time.Time {
 	return c.Start.Add(time.Duration(int64(step)*c.Span.StepHours) * time.Hour)
 }
 
-// zone is the reader's for hours. Days are summed in UTC.
+// zone is the user's for hourly charts, and UTC for daily ones, because days are summed in UTC.
 func (c chart) zone(ctx context.Context) *time.Location {
 	return when(c.Span.StepHours == 1, zone(ctx), time.UTC)
 }
@@ -60,7 +60,7 @@ func (c chart) stepName(ctx context.Context, step int) string {
 	return c.stepStart(step).In(c.zone(ctx)).Format(when(c.Span.StepHours == 1, "15:04", "2 Jan"))
 }
 
-// link leads to the deliveries whose attempts are counted in the steps from first up to end.
+// link returns the list of the deliveries with attempts in the steps from first up to, but not including, end.
 func (c chart) link(kind models.AttemptKind, first, end int) string {
 	return In(c.account, c.path, "attempts", string(kind),
 		"since", c.stepStart(first).Format(time.RFC3339), "until", c.stepStart(end).Format(time.RFC3339))
@@ -178,7 +178,7 @@ func bar(class string, step int, base, size float64) templ.Component {
 	})
 }
 
-// barLink is left out of the tab order, where the totals and the time filter lead to the same lists.
+// barLink is left out of the tab order, because the totals and the time filter lead to the same lists.
 func barLink(href, label string) templ.Component {
 	return templruntime.GeneratedTemplate(func(templ_7745c5c3_Input templruntime.GeneratedComponentInput) (templ_7745c5c3_Err error) {
 		templ_7745c5c3_W, ctx := templ_7745c5c3_Input.Writer, templ_7745c5c3_Input.Context
@@ -202,9 +202,9 @@ func barLink(href, label string) templ.Component {
 			return templ_7745c5c3_Err
 		}
 		var templ_7745c5c3_Var8 string
-		templ_7745c5c3_Var8, templ_7745c5c3_Err = templruntime.NewAttributeExpression(to(ctx, href)).ResolveURL(ctx)
+		templ_7745c5c3_Var8, templ_7745c5c3_Err = templruntime.NewAttributeExpression(urlFor(ctx, href)).ResolveURL(ctx)
 		if templ_7745c5c3_Err != nil {
-			return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/chart.templ`, Line: 78, Col: 24}
+			return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/chart.templ`, Line: 78, Col: 28}
 		}
 		_, templ_7745c5c3_Err = templ_7745c5c3_Buffer.WriteString(templ_7745c5c3_Var8)
 		if templ_7745c5c3_Err != nil {
@@ -217,7 +217,7 @@ func barLink(href, label string) templ.Component {
 		var templ_7745c5c3_Var9 string
 		templ_7745c5c3_Var9, templ_7745c5c3_Err = templruntime.NewAttributeExpression(label).Resolve(ctx)
 		if templ_7745c5c3_Err != nil {
-			return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/chart.templ`, Line: 78, Col: 59}
+			return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/chart.templ`, Line: 78, Col: 63}
 		}
 		_, templ_7745c5c3_Err = templ_7745c5c3_Buffer.WriteString(templ_7745c5c3_Var9)
 		if templ_7745c5c3_Err != nil {
@@ -423,7 +423,7 @@ func axes(c chart, label, top, middle string) templ.Component {
 	})
 }
 
-const leastBar = 2
+const minBarHeight = 2
 
 func attemptsChart(c chart) templ.Component {
 	return templruntime.GeneratedTemplate(func(templ_7745c5c3_Input templruntime.GeneratedComponentInput) (templ_7745c5c3_Err error) {
@@ -456,7 +456,7 @@ func attemptsChart(c chart) templ.Component {
 			}
 			ctx = templ.InitializeContext(ctx)
 			for step, t := range c.Tallies {
-				failed := height(t.Failed, top, leastBar)
+				failed := height(t.Failed, top, minBarHeight)
 				if t.Attempts() > 0 {
 					templ_7745c5c3_Var24 := templruntime.GeneratedTemplate(func(templ_7745c5c3_Input templruntime.GeneratedComponentInput) (templ_7745c5c3_Err error) {
 						templ_7745c5c3_W, ctx := templ_7745c5c3_Input.Writer, templ_7745c5c3_Input.Context
@@ -474,7 +474,7 @@ func attemptsChart(c chart) templ.Component {
 						if templ_7745c5c3_Err != nil {
 							return templ_7745c5c3_Err
 						}
-						templ_7745c5c3_Err = bar("bar-good", step, failed, height(t.Succeeded, top, leastBar)).Render(ctx, templ_7745c5c3_Buffer)
+						templ_7745c5c3_Err = bar("bar-good", step, failed, height(t.Succeeded, top, minBarHeight)).Render(ctx, templ_7745c5c3_Buffer)
 						if templ_7745c5c3_Err != nil {
 							return templ_7745c5c3_Err
 						}
@@ -572,7 +572,7 @@ func latencyChart(c chart) templ.Component {
 						if templ_7745c5c3_Err != nil {
 							return templ_7745c5c3_Err
 						}
-						templ_7745c5c3_Err = bar("bar-time", step, 0, height(meanMillis(t), top, leastBar)).Render(ctx, templ_7745c5c3_Buffer)
+						templ_7745c5c3_Err = bar("bar-time", step, 0, height(meanMillis(t), top, minBarHeight)).Render(ctx, templ_7745c5c3_Buffer)
 						if templ_7745c5c3_Err != nil {
 							return templ_7745c5c3_Err
 						}
@@ -631,9 +631,9 @@ func charts(c chart, period string) templ.Component {
 			return templ_7745c5c3_Err
 		}
 		var templ_7745c5c3_Var31 string
-		templ_7745c5c3_Var31, templ_7745c5c3_Err = templruntime.NewAttributeExpression(to(ctx, c.totalLink(models.SucceededAttempts))).ResolveURL(ctx)
+		templ_7745c5c3_Var31, templ_7745c5c3_Err = templruntime.NewAttributeExpression(urlFor(ctx, c.totalLink(models.SucceededAttempts))).ResolveURL(ctx)
 		if templ_7745c5c3_Err != nil {
-			return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/chart.templ`, Line: 146, Col: 76}
+			return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/chart.templ`, Line: 146, Col: 80}
 		}
 		_, templ_7745c5c3_Err = templ_7745c5c3_Buffer.WriteString(templ_7745c5c3_Var31)
 		if templ_7745c5c3_Err != nil {
@@ -646,7 +646,7 @@ func charts(c chart, period string) templ.Component {
 		var templ_7745c5c3_Var32 string
 		templ_7745c5c3_Var32, templ_7745c5c3_Err = templ.JoinStringErrs(number(total.Succeeded))
 		if templ_7745c5c3_Err != nil {
-			return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/chart.templ`, Line: 146, Col: 104}
+			return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/chart.templ`, Line: 146, Col: 108}
 		}
 		_, templ_7745c5c3_Err = templ_7745c5c3_Buffer.WriteString(templ.EscapeString(templ_7745c5c3_Var32))
 		if templ_7745c5c3_Err != nil {
@@ -657,9 +657,9 @@ func charts(c chart, period string) templ.Component {
 			return templ_7745c5c3_Err
 		}
 		var templ_7745c5c3_Var33 string
-		templ_7745c5c3_Var33, templ_7745c5c3_Err = templruntime.NewAttributeExpression(to(ctx, c.totalLink(models.FailedAttempts))).ResolveURL(ctx)
+		templ_7745c5c3_Var33, templ_7745c5c3_Err = templruntime.NewAttributeExpression(urlFor(ctx, c.totalLink(models.FailedAttempts))).ResolveURL(ctx)
 		if templ_7745c5c3_Err != nil {
-			return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/chart.templ`, Line: 147, Col: 77}
+			return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/chart.templ`, Line: 147, Col: 81}
 		}
 		_, templ_7745c5c3_Err = templ_7745c5c3_Buffer.WriteString(templ_7745c5c3_Var33)
 		if templ_7745c5c3_Err != nil {
@@ -672,7 +672,7 @@ func charts(c chart, period string) templ.Component {
 		var templ_7745c5c3_Var34 string
 		templ_7745c5c3_Var34, templ_7745c5c3_Err = templ.JoinStringErrs(failures(total))
 		if templ_7745c5c3_Err != nil {
-			return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/chart.templ`, Line: 147, Col: 97}
+			return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/chart.templ`, Line: 147, Col: 101}
 		}
 		_, templ_7745c5c3_Err = templ_7745c5c3_Buffer.WriteString(templ.EscapeString(templ_7745c5c3_Var34))
 		if templ_7745c5c3_Err != nil {

@@ -11,7 +11,7 @@ import templruntime "github.com/a-h/templ/runtime"
 
 import "github.com/sealpost/sealpost/internal/formats"
 
-// codeBox shows content that can be copied. Further tools are its children.
+// codeBox shows content with a Copy button. Its children are extra buttons.
 func codeBox(label string, content templ.Component) templ.Component {
 	return templruntime.GeneratedTemplate(func(templ_7745c5c3_Input templruntime.GeneratedComponentInput) (templ_7745c5c3_Err error) {
 		templ_7745c5c3_W, ctx := templ_7745c5c3_Input.Writer, templ_7745c5c3_Input.Context
@@ -143,7 +143,7 @@ func code(label, text string) templ.Component {
 	})
 }
 
-// bodyBox shows any bytes, laid out and coloured if they are JSON.
+// bodyBox shows any bytes, indented and highlighted if they are JSON.
 func bodyBox(label string, body []byte, limit int) templ.Component {
 	return codeBox(label, highlighted(readable(indented(body), limit)))
 }

@@ -18,7 +18,7 @@ import (
 	"github.com/sealpost/sealpost/models"
 )
 
-func EventPage(e models.Event, fates []models.Fate) templ.Component {
+func EventPage(e models.Event, outcomes []models.Fate) templ.Component {
 	return templruntime.GeneratedTemplate(func(templ_7745c5c3_Input templruntime.GeneratedComponentInput) (templ_7745c5c3_Err error) {
 		templ_7745c5c3_W, ctx := templ_7745c5c3_Input.Writer, templ_7745c5c3_Input.Context
 		if templ_7745c5c3_CtxErr := ctx.Err(); templ_7745c5c3_CtxErr != nil {
@@ -64,7 +64,7 @@ func EventPage(e models.Event, fates []models.Fate) templ.Component {
 				}
 				ctx = templ.InitializeContext(ctx)
 				if can(ctx, models.Administer) && !e.Test && !e.Erased() {
-					templ_7745c5c3_Err = linkButton(in(ctx, TypePath(e.Type), "sample", e.UID()), "flask-conical", "Use as sample", "").Render(ctx, templ_7745c5c3_Buffer)
+					templ_7745c5c3_Err = linkButton(accountPath(ctx, TypePath(e.Type), "sample", e.UID()), "flask-conical", "Use as sample", "").Render(ctx, templ_7745c5c3_Buffer)
 					if templ_7745c5c3_Err != nil {
 						return templ_7745c5c3_Err
 					}
@@ -89,28 +89,28 @@ func EventPage(e models.Event, fates []models.Fate) templ.Component {
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}
-			if len(fates) == 0 {
+			if len(outcomes) == 0 {
 				templ_7745c5c3_Err = empty("webhook", "It was not sent anywhere", "The account had no webhooks when this event was published.").Render(ctx, templ_7745c5c3_Buffer)
 				if templ_7745c5c3_Err != nil {
 					return templ_7745c5c3_Err
 				}
 			} else {
-				sent, passed := splitFates(ctx, fates)
+				shown, folded := splitOutcomes(ctx, outcomes)
 				templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 2, "<h2>What happened at each webhook</h2>")
 				if templ_7745c5c3_Err != nil {
 					return templ_7745c5c3_Err
 				}
-				templ_7745c5c3_Err = fateTable("What happened at each webhook", sent).Render(ctx, templ_7745c5c3_Buffer)
+				templ_7745c5c3_Err = outcomeTable("What happened at each webhook", shown).Render(ctx, templ_7745c5c3_Buffer)
 				if templ_7745c5c3_Err != nil {
 					return templ_7745c5c3_Err
 				}
-				if len(passed) > 0 {
+				if len(folded) > 0 {
 					templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 3, "<details><summary>")
 					if templ_7745c5c3_Err != nil {
 						return templ_7745c5c3_Err
 					}
 					var templ_7745c5c3_Var4 string
-					templ_7745c5c3_Var4, templ_7745c5c3_Err = templ.JoinStringErrs(len(passed))
+					templ_7745c5c3_Var4, templ_7745c5c3_Err = templ.JoinStringErrs(len(folded))
 					if templ_7745c5c3_Err != nil {
 						return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/event.templ`, Line: 32, Col: 27}
 					}
@@ -122,7 +122,7 @@ func EventPage(e models.Event, fates []models.Fate) templ.Component {
 					if templ_7745c5c3_Err != nil {
 						return templ_7745c5c3_Err
 					}
-					templ_7745c5c3_Err = fateTable("Webhooks that were not meant to get it", passed).Render(ctx, templ_7745c5c3_Buffer)
+					templ_7745c5c3_Err = outcomeTable("Webhooks that were not meant to get it", folded).Render(ctx, templ_7745c5c3_Buffer)
 					if templ_7745c5c3_Err != nil {
 						return templ_7745c5c3_Err
 					}
@@ -151,45 +151,45 @@ func EventPage(e models.Event, fates []models.Fate) templ.Component {
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}
-			templ_7745c5c3_Err = idFact("Event id", e.UID()).Render(ctx, templ_7745c5c3_Buffer)
+			templ_7745c5c3_Err = idProperty("Event id", e.UID()).Render(ctx, templ_7745c5c3_Buffer)
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}
-			templ_7745c5c3_Err = idFact("Uid", e.Alias).Render(ctx, templ_7745c5c3_Buffer)
+			templ_7745c5c3_Err = idProperty("Uid", e.Alias).Render(ctx, templ_7745c5c3_Buffer)
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}
-			templ_7745c5c3_Err = textFact("Kind", when(len(e.Fact) > 0, "A report, which each webhook receives in its own format", when(e.Test, "A test, sent to one webhook", ""))).Render(ctx, templ_7745c5c3_Buffer)
+			templ_7745c5c3_Err = textProperty("Kind", when(len(e.Fact) > 0, "A report, which each webhook receives in its own format", when(e.Test, "A test, sent to one webhook", ""))).Render(ctx, templ_7745c5c3_Buffer)
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}
-			templ_7745c5c3_Err = textFact("Account", shell(ctx).Account.Name).Render(ctx, templ_7745c5c3_Buffer)
+			templ_7745c5c3_Err = textProperty("Account", shell(ctx).Account.Name).Render(ctx, templ_7745c5c3_Buffer)
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}
-			templ_7745c5c3_Err = timeFact("Published", e.CreatedAt).Render(ctx, templ_7745c5c3_Buffer)
+			templ_7745c5c3_Err = timeProperty("Published", e.CreatedAt).Render(ctx, templ_7745c5c3_Buffer)
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}
-			templ_7745c5c3_Err = textFact("Channels", strings.Join(e.Subject().Channels, ", ")).Render(ctx, templ_7745c5c3_Buffer)
+			templ_7745c5c3_Err = textProperty("Channels", strings.Join(e.Subject().Channels, ", ")).Render(ctx, templ_7745c5c3_Buffer)
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}
-			templ_7745c5c3_Err = textFact("Domains", strings.Join(e.Subject().Domains, ", ")).Render(ctx, templ_7745c5c3_Buffer)
+			templ_7745c5c3_Err = textProperty("Domains", strings.Join(e.Subject().Domains, ", ")).Render(ctx, templ_7745c5c3_Buffer)
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}
 			if withCertificates(ctx) {
-				templ_7745c5c3_Err = idFact("Certificate id", string(e.CertID)).Render(ctx, templ_7745c5c3_Buffer)
+				templ_7745c5c3_Err = idProperty("Certificate id", string(e.CertID)).Render(ctx, templ_7745c5c3_Buffer)
 				if templ_7745c5c3_Err != nil {
 					return templ_7745c5c3_Err
 				}
 			}
-			templ_7745c5c3_Err = idFact("Entity id", e.EntityID).Render(ctx, templ_7745c5c3_Buffer)
+			templ_7745c5c3_Err = idProperty("Entity id", e.EntityID).Render(ctx, templ_7745c5c3_Buffer)
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}
-			templ_7745c5c3_Err = idFact("Idempotency key", e.GivenKey()).Render(ctx, templ_7745c5c3_Buffer)
+			templ_7745c5c3_Err = idProperty("Idempotency key", e.GivenKey()).Render(ctx, templ_7745c5c3_Buffer)
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}
@@ -207,18 +207,18 @@ func EventPage(e models.Event, fates []models.Fate) templ.Component {
 	})
 }
 
-// splitFates sets apart the webhooks that have no delivery, if they are many and are not the whole story.
-func splitFates(ctx context.Context, fates []models.Fate) (shown, folded []models.Fate) {
+// splitOutcomes folds away the webhooks that have no delivery, if there are more than two and some other webhook has one.
+func splitOutcomes(ctx context.Context, outcomes []models.Fate) (shown, folded []models.Fate) {
 	const mostShown = 2
-	fates = worstFatesFirst(ctx, fates)
-	sent := slices.IndexFunc(fates, func(f models.Fate) bool { return f.Delivery == nil })
-	if sent < 1 || len(fates)-sent <= mostShown {
-		return fates, nil
+	outcomes = worstOutcomesFirst(ctx, outcomes)
+	sent := slices.IndexFunc(outcomes, func(f models.Fate) bool { return f.Delivery == nil })
+	if sent < 1 || len(outcomes)-sent <= mostShown {
+		return outcomes, nil
 	}
-	return fates[:sent], fates[sent:]
+	return outcomes[:sent], outcomes[sent:]
 }
 
-func fateTable(label string, fates []models.Fate) templ.Component {
+func outcomeTable(label string, outcomes []models.Fate) templ.Component {
 	return templruntime.GeneratedTemplate(func(templ_7745c5c3_Input templruntime.GeneratedComponentInput) (templ_7745c5c3_Err error) {
 		templ_7745c5c3_W, ctx := templ_7745c5c3_Input.Writer, templ_7745c5c3_Input.Context
 		if templ_7745c5c3_CtxErr := ctx.Err(); templ_7745c5c3_CtxErr != nil {
@@ -235,14 +235,14 @@ func fateTable(label string, fates []models.Fate) templ.Component {
 		}
 		ctx = templ.InitializeContext(ctx)
 		ctx = templ.ClearChildren(ctx)
-		templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 9, "<table class=\"fates\" aria-label=\"")
+		templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 9, "<table class=\"outcomes\" aria-label=\"")
 		if templ_7745c5c3_Err != nil {
 			return templ_7745c5c3_Err
 		}
 		var templ_7745c5c3_Var6 string
 		templ_7745c5c3_Var6, templ_7745c5c3_Err = templruntime.NewAttributeExpression(label).Resolve(ctx)
 		if templ_7745c5c3_Err != nil {
-			return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/event.templ`, Line: 73, Col: 40}
+			return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/event.templ`, Line: 73, Col: 43}
 		}
 		_, templ_7745c5c3_Err = templ_7745c5c3_Buffer.WriteString(templ_7745c5c3_Var6)
 		if templ_7745c5c3_Err != nil {
@@ -252,8 +252,8 @@ func fateTable(label string, fates []models.Fate) templ.Component {
 		if templ_7745c5c3_Err != nil {
 			return templ_7745c5c3_Err
 		}
-		for _, f := range fates {
-			templ_7745c5c3_Err = fateRow(f).Render(ctx, templ_7745c5c3_Buffer)
+		for _, f := range outcomes {
+			templ_7745c5c3_Err = outcomeRow(f).Render(ctx, templ_7745c5c3_Buffer)
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}
@@ -266,7 +266,7 @@ func fateTable(label string, fates []models.Fate) templ.Component {
 	})
 }
 
-func fateRow(f models.Fate) templ.Component {
+func outcomeRow(f models.Fate) templ.Component {
 	return templruntime.GeneratedTemplate(func(templ_7745c5c3_Input templruntime.GeneratedComponentInput) (templ_7745c5c3_Err error) {
 		templ_7745c5c3_W, ctx := templ_7745c5c3_Input.Writer, templ_7745c5c3_Input.Context
 		if templ_7745c5c3_CtxErr := ctx.Err(); templ_7745c5c3_CtxErr != nil {
@@ -283,7 +283,7 @@ func fateRow(f models.Fate) templ.Component {
 		}
 		ctx = templ.InitializeContext(ctx)
 		ctx = templ.ClearChildren(ctx)
-		state, why := fateWords(ctx, f)
+		state, why := describeOutcome(ctx, f)
 		then := f.Webhook
 		then.URL = cmp.Or(f.Then.URL, then.URL)
 		templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 12, "<tr><td class=\"fit\">")
@@ -344,9 +344,9 @@ func fateRow(f models.Fate) templ.Component {
 				return templ_7745c5c3_Err
 			}
 			var templ_7745c5c3_Var10 string
-			templ_7745c5c3_Var10, templ_7745c5c3_Err = templruntime.NewAttributeExpression(to(ctx, DeliveryPath(f.Delivery.UID()))).ResolveURL(ctx)
+			templ_7745c5c3_Var10, templ_7745c5c3_Err = templruntime.NewAttributeExpression(urlFor(ctx, DeliveryPath(f.Delivery.UID()))).ResolveURL(ctx)
 			if templ_7745c5c3_Err != nil {
-				return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/event.templ`, Line: 100, Col: 53}
+				return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/event.templ`, Line: 100, Col: 57}
 			}
 			_, templ_7745c5c3_Err = templ_7745c5c3_Buffer.WriteString(templ_7745c5c3_Var10)
 			if templ_7745c5c3_Err != nil {
@@ -399,9 +399,9 @@ func erasedNote() templ.Component {
 				return templ_7745c5c3_Err
 			}
 			var templ_7745c5c3_Var13 string
-			templ_7745c5c3_Var13, templ_7745c5c3_Err = templruntime.NewAttributeExpression(to(ctx, in(ctx, "/audit"))).ResolveURL(ctx)
+			templ_7745c5c3_Var13, templ_7745c5c3_Err = templruntime.NewAttributeExpression(urlFor(ctx, accountPath(ctx, "/audit"))).ResolveURL(ctx)
 			if templ_7745c5c3_Err != nil {
-				return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/event.templ`, Line: 108, Col: 143}
+				return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/event.templ`, Line: 108, Col: 156}
 			}
 			_, templ_7745c5c3_Err = templ_7745c5c3_Buffer.WriteString(templ_7745c5c3_Var13)
 			if templ_7745c5c3_Err != nil {

@@ -53,14 +53,14 @@ func explain(a models.Attempt, w models.Webhook) explanation {
 	case a.Wire().Chat:
 		return explainChat(a)
 	case w.OAuth2() != nil && sent.Get("Authorization") != "" && (a.StatusCode == http.StatusUnauthorized || a.StatusCode == http.StatusForbidden):
-		return explanation{theAnswer(a) + " to a request with a token from your provider.", "Check that the scopes, audience and resource are those that the receiver wants, and that it can verify the signature."}
+		return explanation{describeResponse(a) + " to a request with a token from your provider.", "Check that the scopes, audience and resource are those that the receiver wants, and that it can verify the signature."}
 	case strings.HasPrefix(sent.Get("webhook-signature"), "v1a,") && a.StatusCode == http.StatusUnauthorized:
-		return explanation{theAnswer(a) + ": it did not accept the request as genuine.", "Check that the receiver has the public key from this webhook's settings, and verifies the raw body."}
+		return explanation{describeResponse(a) + ": it did not accept the request as genuine.", "Check that the receiver has the public key from this webhook's settings, and verifies the raw body."}
 	}
 	return explainStatus(a)
 }
 
-func theAnswer(a models.Attempt) string {
+func describeResponse(a models.Attempt) string {
 	return "The receiver answered " + models.StatusLine(a.StatusCode)
 }
 
@@ -99,7 +99,7 @@ func explainTLS(cause outbound.Cause, host string) explanation {
 }
 
 func explainStatus(a models.Attempt) explanation {
-	answered := theAnswer(a)
+	answered := describeResponse(a)
 	switch code := a.StatusCode; {
 	case a.ToDeletedInbox():
 		return explanation{"The test inbox that this went to had been deleted.", "Edit the webhook, and give it another URL or a new test inbox."}

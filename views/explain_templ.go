@@ -14,7 +14,7 @@ import (
 	"github.com/sealpost/sealpost/models"
 )
 
-// adminAdvice adds to an attempt's explanation what only those who run the server can do.
+// adminAdvice adds a remedy that only the server's operator can apply.
 func adminAdvice(a models.Attempt) templ.Component {
 	return templruntime.GeneratedTemplate(func(templ_7745c5c3_Input templruntime.GeneratedComponentInput) (templ_7745c5c3_Err error) {
 		templ_7745c5c3_W, ctx := templ_7745c5c3_Input.Writer, templ_7745c5c3_Input.Context

@@ -20,7 +20,7 @@ type field struct {
 	name, label, value, hint string
 	// kind is the input's type, text by default.
 	kind, placeholder, autocomplete, list string
-	// errors is the store's name for the field, where that differs.
+	// errors is the name under which the store reports this field's errors, if that differs from name.
 	errors          string
 	mono, autofocus bool
 	// rows is the height of a text area, 3 by default.
@@ -30,7 +30,7 @@ type field struct {
 func (f field) message(p Problem) string { return p.For(cmp.Or(f.errors, f.name)) }
 
 func (f field) attributes(ctx context.Context, p Problem) templ.OrderedAttributes {
-	focus := f.autofocus && p.Error == nil && !embedded(ctx) // browsers refuse it in a frame
+	focus := f.autofocus && p.Error == nil && !embedded(ctx) // browsers block autofocus in an iframe
 	attributes := templ.OrderedAttributes{{Key: "id", Value: f.name}, {Key: "name", Value: f.name}, {Key: "autofocus", Value: focus}}
 	for _, optional := range [][2]string{
 		{"placeholder", f.placeholder}, {"list", f.list}, {"autocomplete", cmp.Or(f.autocomplete, "off")},
@@ -396,10 +396,10 @@ func textarea(f field, p Problem) templ.Component {
 	})
 }
 
-// jsonArea lays its value out, and is as high as that is.
+// jsonArea is a textarea that indents its JSON and is as high as the result.
 func jsonArea(f field, p Problem) templ.Component {
 	const fewestRows, mostRows = 3, 14
-	if laidOut := indented([]byte(f.value)); len(laidOut) <= maxShown { // the form must still fit its limit
+	if laidOut := indented([]byte(f.value)); len(laidOut) <= maxShown { // the form must still fit its size limit
 		f.value = string(laidOut)
 	}
 	f.mono = true
@@ -545,8 +545,8 @@ func dropdown(f field, p Problem, all []option) templ.Component {
 	})
 }
 
-// choice is a checkbox or a radio button. Its children are its label. Without autocomplete="off", the back
-// button would put old ticks on a page that was drawn anew, and they would pass for the person's change.
+// choice is a checkbox or a radio button. Its children are its label. Without autocomplete="off", the back button would
+// restore old selections on a newly rendered page, and they would count as the user's edits.
 func choice(kind, name, value string, checked bool) templ.Component {
 	return templruntime.GeneratedTemplate(func(templ_7745c5c3_Input templruntime.GeneratedComponentInput) (templ_7745c5c3_Err error) {
 		templ_7745c5c3_W, ctx := templ_7745c5c3_Input.Writer, templ_7745c5c3_Input.Context
@@ -630,7 +630,7 @@ func choice(kind, name, value string, checked bool) templ.Component {
 	})
 }
 
-// problem heads a form that was refused. It takes the focus, and leads to each field that is wrong.
+// problem lists the errors of a rejected form, with a link to each field. It takes the focus.
 func problem(p Problem) templ.Component {
 	return templruntime.GeneratedTemplate(func(templ_7745c5c3_Input templruntime.GeneratedComponentInput) (templ_7745c5c3_Err error) {
 		templ_7745c5c3_W, ctx := templ_7745c5c3_Input.Writer, templ_7745c5c3_Input.Context
@@ -776,8 +776,8 @@ func problem(p Problem) templ.Component {
 	})
 }
 
-// inAccount keeps a GET form within the account.
-func inAccount() templ.Component {
+// hiddenAccount keeps a GET form within the current account.
+func hiddenAccount() templ.Component {
 	return templruntime.GeneratedTemplate(func(templ_7745c5c3_Input templruntime.GeneratedComponentInput) (templ_7745c5c3_Err error) {
 		templ_7745c5c3_W, ctx := templ_7745c5c3_Input.Writer, templ_7745c5c3_Input.Context
 		if templ_7745c5c3_CtxErr := ctx.Err(); templ_7745c5c3_CtxErr != nil {
@@ -851,7 +851,7 @@ func searchBox(label string) templ.Component {
 		if templ_7745c5c3_Err != nil {
 			return templ_7745c5c3_Err
 		}
-		templ_7745c5c3_Err = inAccount().Render(ctx, templ_7745c5c3_Buffer)
+		templ_7745c5c3_Err = hiddenAccount().Render(ctx, templ_7745c5c3_Buffer)
 		if templ_7745c5c3_Err != nil {
 			return templ_7745c5c3_Err
 		}

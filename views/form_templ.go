@@ -17,19 +17,19 @@ import (
 	"github.com/sealpost/sealpost/models"
 )
 
-// The hidden fields that make a form safe to send twice, and late.
+// These hidden fields make it safe to submit a form twice, or long after it was rendered.
 const (
-	// FormIDField is random for each form that is drawn. A second submission with it is answered from the first.
+	// FormIDField is random for each rendered form. A second submission with the same id gets the first one's response.
 	FormIDField = "form_id"
-	// OriginalField has a digest of each value that an edit form was drawn with.
+	// OriginalField has a digest of each value that an edit form was rendered with.
 	OriginalField = "original"
-	// AttemptsField and a delivery's id name the number of attempts that the page shows for it.
+	// AttemptsField, followed by a delivery's id, has the number of attempts that the page shows for that delivery.
 	AttemptsField = "attempts_of."
 	// DisabledAtField is the time at which the page says that a webhook was disabled.
 	DisabledAtField = "disabled_at"
 )
 
-// formID goes into every form that posts. A live refresh leaves it alone, since it may come between two clicks.
+// formID must be in every POST form. A live refresh keeps its value, because it may happen between two clicks.
 func formID() templ.Component {
 	return templruntime.GeneratedTemplate(func(templ_7745c5c3_Input templruntime.GeneratedComponentInput) (templ_7745c5c3_Err error) {
 		templ_7745c5c3_W, ctx := templ_7745c5c3_Input.Writer, templ_7745c5c3_Input.Context
@@ -81,7 +81,7 @@ func formID() templ.Component {
 	})
 }
 
-// original goes into a form that edits something stored.
+// original must be in every form that edits a stored object.
 func original() templ.Component {
 	return templruntime.GeneratedTemplate(func(templ_7745c5c3_Input templruntime.GeneratedComponentInput) (templ_7745c5c3_Err error) {
 		templ_7745c5c3_W, ctx := templ_7745c5c3_Input.Writer, templ_7745c5c3_Input.Context
@@ -133,7 +133,7 @@ func original() templ.Component {
 	})
 }
 
-// attemptsShown goes beside a control that resends a delivery.
+// attemptsShown must be beside every control that resends a delivery.
 func attemptsShown(d models.Delivery) templ.Component {
 	return templruntime.GeneratedTemplate(func(templ_7745c5c3_Input templruntime.GeneratedComponentInput) (templ_7745c5c3_Err error) {
 		templ_7745c5c3_W, ctx := templ_7745c5c3_Input.Writer, templ_7745c5c3_Input.Context
@@ -185,7 +185,7 @@ func attemptsShown(d models.Delivery) templ.Component {
 	})
 }
 
-// SignedOutPage answers a form whose session has ended.
+// SignedOutPage is the response to a form that is submitted after the session has ended.
 func SignedOutPage(signIn string) templ.Component {
 	return templruntime.GeneratedTemplate(func(templ_7745c5c3_Input templruntime.GeneratedComponentInput) (templ_7745c5c3_Err error) {
 		templ_7745c5c3_W, ctx := templ_7745c5c3_Input.Writer, templ_7745c5c3_Input.Context
@@ -220,9 +220,9 @@ func SignedOutPage(signIn string) templ.Component {
 				return templ_7745c5c3_Err
 			}
 			var templ_7745c5c3_Var12 string
-			templ_7745c5c3_Var12, templ_7745c5c3_Err = templruntime.NewAttributeExpression(to(ctx, signIn)).ResolveURL(ctx)
+			templ_7745c5c3_Var12, templ_7745c5c3_Err = templruntime.NewAttributeExpression(urlFor(ctx, signIn)).ResolveURL(ctx)
 			if templ_7745c5c3_Err != nil {
-				return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/form.templ`, Line: 42, Col: 53}
+				return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/form.templ`, Line: 42, Col: 57}
 			}
 			_, templ_7745c5c3_Err = templ_7745c5c3_Buffer.WriteString(templ_7745c5c3_Var12)
 			if templ_7745c5c3_Err != nil {
@@ -232,13 +232,13 @@ func SignedOutPage(signIn string) templ.Component {
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}
-			templ_7745c5c3_Err = entered().Render(ctx, templ_7745c5c3_Buffer)
+			templ_7745c5c3_Err = enteredValuesList().Render(ctx, templ_7745c5c3_Buffer)
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}
 			return nil
 		})
-		templ_7745c5c3_Err = card("You are signed out").Render(templ.WithChildren(ctx, templ_7745c5c3_Var11), templ_7745c5c3_Buffer)
+		templ_7745c5c3_Err = cardPage("You are signed out").Render(templ.WithChildren(ctx, templ_7745c5c3_Var11), templ_7745c5c3_Buffer)
 		if templ_7745c5c3_Err != nil {
 			return templ_7745c5c3_Err
 		}
@@ -246,7 +246,7 @@ func SignedOutPage(signIn string) templ.Component {
 	})
 }
 
-// enteredValues leaves out passwords, codes, and what a page posts for its own use.
+// enteredValues leaves out passwords, codes and hidden fields.
 func enteredValues(ctx context.Context) (values []option) {
 	for _, name := range formOrder {
 		text := strings.TrimSpace(strings.Join(shell(ctx).Entered[name], ", "))
@@ -257,8 +257,8 @@ func enteredValues(ctx context.Context) (values []option) {
 	return values
 }
 
-// entered hands back the text of a refused form, to be copied.
-func entered() templ.Component {
+// enteredValuesList lists the values of a rejected form that cannot be rendered again, so that the user can copy them.
+func enteredValuesList() templ.Component {
 	return templruntime.GeneratedTemplate(func(templ_7745c5c3_Input templruntime.GeneratedComponentInput) (templ_7745c5c3_Err error) {
 		templ_7745c5c3_W, ctx := templ_7745c5c3_Input.Writer, templ_7745c5c3_Input.Context
 		if templ_7745c5c3_CtxErr := ctx.Err(); templ_7745c5c3_CtxErr != nil {
@@ -281,7 +281,7 @@ func entered() templ.Component {
 				return templ_7745c5c3_Err
 			}
 			for _, v := range values {
-				templ_7745c5c3_Err = textFact(v.label, v.value).Render(ctx, templ_7745c5c3_Buffer)
+				templ_7745c5c3_Err = textProperty(v.label, v.value).Render(ctx, templ_7745c5c3_Buffer)
 				if templ_7745c5c3_Err != nil {
 					return templ_7745c5c3_Err
 				}

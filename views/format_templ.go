@@ -35,7 +35,7 @@ type FormatForm struct {
 	Encoding      string `edit:"signature.encoding"`
 	Separator     string `edit:"signature.separator"`
 
-	// Change is what saving would do. AsksToConfirm is set once that has been refused for its Breaks.
+	// Change is what saving would do. AsksToConfirm is set after a save was rejected because of Change.Breaks.
 	Change        models.FormatChange
 	AsksToConfirm bool
 	Problem       Problem
@@ -44,10 +44,10 @@ type FormatForm struct {
 }
 
 func (f FormatForm) action(ctx context.Context) string {
-	return to(ctx, in(ctx, FormatsPath+when(f.Stored, "/"+f.Name+"/edit", "/new")))
+	return urlFor(ctx, accountPath(ctx, FormatsPath+when(f.Stored, "/"+f.Name+"/edit", "/new")))
 }
 
-func signatureWords(format *formats.Format) string {
+func describeSignature(format *formats.Format) string {
 	signature := format.Own.Definition.Signature
 	if signature == nil {
 		return "None"
@@ -96,7 +96,7 @@ func FormatsPage(all []models.OwnFormat) templ.Component {
 					}()
 				}
 				ctx = templ.InitializeContext(ctx)
-				templ_7745c5c3_Err = linkButton(in(ctx, FormatsPath+"/new"), "plus", "Add format", "primary").Render(ctx, templ_7745c5c3_Buffer)
+				templ_7745c5c3_Err = linkButton(accountPath(ctx, FormatsPath+"/new"), "plus", "Add format", "primary").Render(ctx, templ_7745c5c3_Buffer)
 				if templ_7745c5c3_Err != nil {
 					return templ_7745c5c3_Err
 				}
@@ -122,9 +122,9 @@ func FormatsPage(all []models.OwnFormat) templ.Component {
 						return templ_7745c5c3_Err
 					}
 					var templ_7745c5c3_Var4 string
-					templ_7745c5c3_Var4, templ_7745c5c3_Err = templruntime.NewAttributeExpression(to(ctx, in(ctx, FormatsPath+"/"+format.Name+"/edit"))).ResolveURL(ctx)
+					templ_7745c5c3_Var4, templ_7745c5c3_Err = templruntime.NewAttributeExpression(urlFor(ctx, accountPath(ctx, FormatsPath+"/"+format.Name+"/edit"))).ResolveURL(ctx)
 					if templ_7745c5c3_Err != nil {
-						return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/format.templ`, Line: 63, Col: 84}
+						return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/format.templ`, Line: 63, Col: 97}
 					}
 					_, templ_7745c5c3_Err = templ_7745c5c3_Buffer.WriteString(templ_7745c5c3_Var4)
 					if templ_7745c5c3_Err != nil {
@@ -137,7 +137,7 @@ func FormatsPage(all []models.OwnFormat) templ.Component {
 					var templ_7745c5c3_Var5 string
 					templ_7745c5c3_Var5, templ_7745c5c3_Err = templ.JoinStringErrs(format.Title)
 					if templ_7745c5c3_Err != nil {
-						return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/format.templ`, Line: 63, Col: 101}
+						return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/format.templ`, Line: 63, Col: 114}
 					}
 					_, templ_7745c5c3_Err = templ_7745c5c3_Buffer.WriteString(templ.EscapeString(templ_7745c5c3_Var5))
 					if templ_7745c5c3_Err != nil {
@@ -171,9 +171,9 @@ func FormatsPage(all []models.OwnFormat) templ.Component {
 						return templ_7745c5c3_Err
 					}
 					var templ_7745c5c3_Var7 string
-					templ_7745c5c3_Var7, templ_7745c5c3_Err = templ.JoinStringErrs(signatureWords(format.Format))
+					templ_7745c5c3_Var7, templ_7745c5c3_Err = templ.JoinStringErrs(describeSignature(format.Format))
 					if templ_7745c5c3_Err != nil {
-						return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/format.templ`, Line: 69, Col: 61}
+						return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/format.templ`, Line: 69, Col: 64}
 					}
 					_, templ_7745c5c3_Err = templ_7745c5c3_Buffer.WriteString(templ.EscapeString(templ_7745c5c3_Var7))
 					if templ_7745c5c3_Err != nil {
@@ -197,7 +197,7 @@ func FormatsPage(all []models.OwnFormat) templ.Component {
 						return templ_7745c5c3_Err
 					}
 					if format.Webhooks == 0 {
-						templ_7745c5c3_Err = linkButton(in(ctx, FormatsPath+"/"+format.Name+"/delete"), "trash-2", "Delete", "small danger").Render(ctx, templ_7745c5c3_Buffer)
+						templ_7745c5c3_Err = linkButton(accountPath(ctx, FormatsPath+"/"+format.Name+"/delete"), "trash-2", "Delete", "small danger").Render(ctx, templ_7745c5c3_Buffer)
 						if templ_7745c5c3_Err != nil {
 							return templ_7745c5c3_Err
 						}
@@ -348,9 +348,9 @@ func FormatFormPage(f FormatForm) templ.Component {
 				return templ_7745c5c3_Err
 			}
 			var templ_7745c5c3_Var15 string
-			templ_7745c5c3_Var15, templ_7745c5c3_Err = templruntime.NewAttributeExpression(to(ctx, in(ctx, FormatsPath))).ResolveURL(ctx)
+			templ_7745c5c3_Var15, templ_7745c5c3_Err = templruntime.NewAttributeExpression(urlFor(ctx, accountPath(ctx, FormatsPath))).ResolveURL(ctx)
 			if templ_7745c5c3_Err != nil {
-				return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/format.templ`, Line: 104, Col: 59}
+				return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/format.templ`, Line: 104, Col: 72}
 			}
 			_, templ_7745c5c3_Err = templ_7745c5c3_Buffer.WriteString(templ_7745c5c3_Var15)
 			if templ_7745c5c3_Err != nil {
@@ -360,7 +360,7 @@ func FormatFormPage(f FormatForm) templ.Component {
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}
-			templ_7745c5c3_Err = trialChooser(f.Trial, f.Catalogue, formats.Standard).Render(ctx, templ_7745c5c3_Buffer)
+			templ_7745c5c3_Err = previewChooser(f.Trial, f.Catalogue, formats.Standard).Render(ctx, templ_7745c5c3_Buffer)
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}
@@ -372,7 +372,7 @@ func FormatFormPage(f FormatForm) templ.Component {
 				if templ_7745c5c3_Err != nil {
 					return templ_7745c5c3_Err
 				}
-				templ_7745c5c3_Err = templruntime.RenderAttributes(ctx, templ_7745c5c3_Buffer, templ_7745c5c3_ElementWriter, "div", live(f.action(ctx)))
+				templ_7745c5c3_Err = templruntime.RenderAttributes(ctx, templ_7745c5c3_Buffer, templ_7745c5c3_ElementWriter, "div", livePreview(f.action(ctx)))
 				if templ_7745c5c3_Err != nil {
 					return templ_7745c5c3_Err
 				}
@@ -422,12 +422,12 @@ func FormatFormPage(f FormatForm) templ.Component {
 					}
 					return nil
 				})
-				templ_7745c5c3_Err = note(shaky).Render(templ.WithChildren(ctx, templ_7745c5c3_Var16), templ_7745c5c3_Buffer)
+				templ_7745c5c3_Err = note(caution).Render(templ.WithChildren(ctx, templ_7745c5c3_Var16), templ_7745c5c3_Buffer)
 				if templ_7745c5c3_Err != nil {
 					return templ_7745c5c3_Err
 				}
 			}
-			templ_7745c5c3_Err = trialRequest(f.Trial).Render(ctx, templ_7745c5c3_Buffer)
+			templ_7745c5c3_Err = previewRequest(f.Trial).Render(ctx, templ_7745c5c3_Buffer)
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}

@@ -25,7 +25,7 @@ func acrossAccounts(ctx context.Context) bool {
 	return can(ctx, models.ReadAll) && param(ctx, "in") == ""
 }
 
-func SearchPage(r models.Results, troubled []models.FoundWebhook) templ.Component {
+func SearchPage(r models.Results, failing []models.FoundWebhook) templ.Component {
 	return templruntime.GeneratedTemplate(func(templ_7745c5c3_Input templruntime.GeneratedComponentInput) (templ_7745c5c3_Err error) {
 		templ_7745c5c3_W, ctx := templ_7745c5c3_Input.Writer, templ_7745c5c3_Input.Context
 		if templ_7745c5c3_CtxErr := ctx.Err(); templ_7745c5c3_CtxErr != nil {
@@ -156,8 +156,8 @@ func SearchPage(r models.Results, troubled []models.FoundWebhook) templ.Componen
 				if templ_7745c5c3_Err != nil {
 					return templ_7745c5c3_Err
 				}
-				if !narrowed(ctx, "in") {
-					templ_7745c5c3_Err = searchHelp(troubled).Render(ctx, templ_7745c5c3_Buffer)
+				if !hasFilters(ctx, "in") {
+					templ_7745c5c3_Err = searchHelp(failing).Render(ctx, templ_7745c5c3_Buffer)
 					if templ_7745c5c3_Err != nil {
 						return templ_7745c5c3_Err
 					}
@@ -172,9 +172,9 @@ func SearchPage(r models.Results, troubled []models.FoundWebhook) templ.Componen
 							return templ_7745c5c3_Err
 						}
 						var templ_7745c5c3_Var8 string
-						templ_7745c5c3_Var8, templ_7745c5c3_Err = templruntime.NewAttributeExpression(to(ctx, in(ctx, "/failing"))).ResolveURL(ctx)
+						templ_7745c5c3_Var8, templ_7745c5c3_Err = templruntime.NewAttributeExpression(urlFor(ctx, accountPath(ctx, "/failing"))).ResolveURL(ctx)
 						if templ_7745c5c3_Err != nil {
-							return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/search.templ`, Line: 39, Col: 46}
+							return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/search.templ`, Line: 39, Col: 59}
 						}
 						_, templ_7745c5c3_Err = templ_7745c5c3_Buffer.WriteString(templ_7745c5c3_Var8)
 						if templ_7745c5c3_Err != nil {
@@ -534,9 +534,9 @@ func resultItem(href, name, about string) templ.Component {
 			return templ_7745c5c3_Err
 		}
 		var templ_7745c5c3_Var21 string
-		templ_7745c5c3_Var21, templ_7745c5c3_Err = templruntime.NewAttributeExpression(to(ctx, href)).ResolveURL(ctx)
+		templ_7745c5c3_Var21, templ_7745c5c3_Err = templruntime.NewAttributeExpression(urlFor(ctx, href)).ResolveURL(ctx)
 		if templ_7745c5c3_Err != nil {
-			return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/search.templ`, Line: 112, Col: 55}
+			return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/search.templ`, Line: 112, Col: 59}
 		}
 		_, templ_7745c5c3_Err = templ_7745c5c3_Buffer.WriteString(templ_7745c5c3_Var21)
 		if templ_7745c5c3_Err != nil {
@@ -549,7 +549,7 @@ func resultItem(href, name, about string) templ.Component {
 		var templ_7745c5c3_Var22 string
 		templ_7745c5c3_Var22, templ_7745c5c3_Err = templ.JoinStringErrs(name)
 		if templ_7745c5c3_Err != nil {
-			return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/search.templ`, Line: 112, Col: 64}
+			return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/search.templ`, Line: 112, Col: 68}
 		}
 		_, templ_7745c5c3_Err = templ_7745c5c3_Buffer.WriteString(templ.EscapeString(templ_7745c5c3_Var22))
 		if templ_7745c5c3_Err != nil {
@@ -629,10 +629,10 @@ func foundWebhooks(webhooks []models.FoundWebhook) templ.Component {
 	})
 }
 
-// maxTroubledShown is how many failing webhooks the empty search page names.
-const maxTroubledShown = 5
+// maxFailingShown is how many failing webhooks the empty search page names.
+const maxFailingShown = 5
 
-func searchHelp(troubled []models.FoundWebhook) templ.Component {
+func searchHelp(failing []models.FoundWebhook) templ.Component {
 	return templruntime.GeneratedTemplate(func(templ_7745c5c3_Input templruntime.GeneratedComponentInput) (templ_7745c5c3_Err error) {
 		templ_7745c5c3_W, ctx := templ_7745c5c3_Input.Writer, templ_7745c5c3_Input.Context
 		if templ_7745c5c3_CtxErr := ctx.Err(); templ_7745c5c3_CtxErr != nil {
@@ -653,19 +653,19 @@ func searchHelp(troubled []models.FoundWebhook) templ.Component {
 		if templ_7745c5c3_Err != nil {
 			return templ_7745c5c3_Err
 		}
-		templ_7745c5c3_Err = textFact("A value in the data", "Any whole string or number, such as an order number or an e-mail address, in any letter case.").Render(ctx, templ_7745c5c3_Buffer)
+		templ_7745c5c3_Err = textProperty("A value in the data", "Any whole string or number, such as an order number or an e-mail address, in any letter case.").Render(ctx, templ_7745c5c3_Buffer)
 		if templ_7745c5c3_Err != nil {
 			return templ_7745c5c3_Err
 		}
-		templ_7745c5c3_Err = textFact("A domain", "It also finds every name under it.").Render(ctx, templ_7745c5c3_Buffer)
+		templ_7745c5c3_Err = textProperty("A domain", "It also finds every name under it.").Render(ctx, templ_7745c5c3_Buffer)
 		if templ_7745c5c3_Err != nil {
 			return templ_7745c5c3_Err
 		}
-		templ_7745c5c3_Err = textFact("An id", "Of an event, a delivery"+when(withCertificates(ctx), ", a webhook or a certificate", " or a webhook")+". An idempotency key or an id from a request header works too.").Render(ctx, templ_7745c5c3_Buffer)
+		templ_7745c5c3_Err = textProperty("An id", "Of an event, a delivery"+when(withCertificates(ctx), ", a webhook or a certificate", " or a webhook")+". An idempotency key or an id from a request header works too.").Render(ctx, templ_7745c5c3_Buffer)
 		if templ_7745c5c3_Err != nil {
 			return templ_7745c5c3_Err
 		}
-		templ_7745c5c3_Err = textFact(when(can(ctx, models.ReadAll), "A webhook or an account", "A webhook"), "Any part of its name or URL, or of an earlier URL.").Render(ctx, templ_7745c5c3_Buffer)
+		templ_7745c5c3_Err = textProperty(when(can(ctx, models.ReadAll), "A webhook or an account", "A webhook"), "Any part of its name or URL, or of an earlier URL.").Render(ctx, templ_7745c5c3_Buffer)
 		if templ_7745c5c3_Err != nil {
 			return templ_7745c5c3_Err
 		}
@@ -673,15 +673,15 @@ func searchHelp(troubled []models.FoundWebhook) templ.Component {
 		if templ_7745c5c3_Err != nil {
 			return templ_7745c5c3_Err
 		}
-		if len(troubled) > 0 {
+		if len(failing) > 0 {
 			templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 32, "<section class=\"stack tight aside\"><div class=\"row spread\"><h2>Failing now</h2><a class=\"small\" href=\"")
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}
 			var templ_7745c5c3_Var27 string
-			templ_7745c5c3_Var27, templ_7745c5c3_Err = templruntime.NewAttributeExpression(to(ctx, in(ctx, "/failing"))).ResolveURL(ctx)
+			templ_7745c5c3_Var27, templ_7745c5c3_Err = templruntime.NewAttributeExpression(urlFor(ctx, accountPath(ctx, "/failing"))).ResolveURL(ctx)
 			if templ_7745c5c3_Err != nil {
-				return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/search.templ`, Line: 145, Col: 57}
+				return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/search.templ`, Line: 145, Col: 70}
 			}
 			_, templ_7745c5c3_Err = templ_7745c5c3_Buffer.WriteString(templ_7745c5c3_Var27)
 			if templ_7745c5c3_Err != nil {
@@ -691,7 +691,7 @@ func searchHelp(troubled []models.FoundWebhook) templ.Component {
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}
-			templ_7745c5c3_Err = foundWebhooks(troubled[:min(len(troubled), maxTroubledShown)]).Render(ctx, templ_7745c5c3_Buffer)
+			templ_7745c5c3_Err = foundWebhooks(failing[:min(len(failing), maxFailingShown)]).Render(ctx, templ_7745c5c3_Buffer)
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}

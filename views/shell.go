@@ -64,9 +64,9 @@ func shell(ctx context.Context) Shell { return ctx.Value(shellKey{}).(Shell) }
 
 func can(ctx context.Context, p models.Permission) bool { return shell(ctx).Caller.Can(p) }
 
-// to turns a console path into a URL, by adding the public URL's path and the visit's. Call it only where a path goes into
+// urlFor turns a console path into a URL, by adding the public URL's path and the visit's. Call it only where a path goes into
 // an attribute.
-func to(ctx context.Context, path string) string { return shell(ctx).Root + path }
+func urlFor(ctx context.Context, path string) string { return shell(ctx).Root + path }
 
 // asset is the address of a file in package static.
 func asset(ctx context.Context, name string) string { return shell(ctx).Base + static.URL(name) }
@@ -82,15 +82,15 @@ func In(account, path string, pairs ...string) string {
 	return strings.TrimSuffix(path+"?"+query.Encode(), "?")
 }
 
-// in adds the current account, and more query parameters as pairs, to a console path. Every list has the account in its
+// accountPath adds the current account, and more query parameters as pairs, to a console path. Every list has the account in its
 // URL, so that links can be shared and tabs are independent.
-func in(ctx context.Context, path string, pairs ...string) string {
+func accountPath(ctx context.Context, path string, pairs ...string) string {
 	return In(shell(ctx).Account.Key, path, pairs...)
 }
 
-// here returns the current page's path and query, with some parameters changed and, optionally, another path. It drops the
+// currentPathWith returns the current page's path and query, with some parameters changed and, optionally, another path. It drops the
 // cursor and the parameters that htmx adds.
-func here(ctx context.Context, path string, changes ...string) string {
+func currentPathWith(ctx context.Context, path string, changes ...string) string {
 	u := shell(ctx).URL
 	query := u.Query()
 	for _, name := range []string{"pin", "append", "part", "live", "cursor"} {
@@ -113,15 +113,17 @@ func here(ctx context.Context, path string, changes ...string) string {
 	if path == "" {
 		path = u.EscapedPath()
 	}
-	return in(ctx, path, pairs...)
+	return accountPath(ctx, path, pairs...)
 }
 
 func param(ctx context.Context, name string) string {
 	return strings.TrimSpace(shell(ctx).URL.Query().Get(name))
 }
 
-// self returns the current page's path and query, including the cursor.
-func self(ctx context.Context) string { return here(ctx, "", "cursor", param(ctx, "cursor")) }
+// currentPath returns the current page's path and query, including the cursor.
+func currentPath(ctx context.Context) string {
+	return currentPathWith(ctx, "", "cursor", param(ctx, "cursor"))
+}
 
 // WebhookPath is the page of a webhook.
 func WebhookPath(id string) string { return "/service-webhooks/" + id }
@@ -141,7 +143,7 @@ func InboxPath(id string) string { return "/inboxes/" + id }
 func EventPath(id string) string { return "/events/" + id }
 
 func certificatePath(ctx context.Context, c models.Certificate) string {
-	return in(ctx, "/certificates/"+url.PathEscape(string(c.CertID)))
+	return accountPath(ctx, "/certificates/"+url.PathEscape(string(c.CertID)))
 }
 
 // TypePath is the page of an event type.

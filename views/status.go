@@ -19,21 +19,21 @@ const (
 	warn tone = "warn"
 	bad  tone = "bad"
 	off  tone = "off"
-	// shaky has the colour of warn, but marks a problem where warn marks waiting.
-	shaky tone = "shaky"
+	// caution has the colour of warn, but marks a problem where warn marks waiting.
+	caution tone = "caution"
 	// missed marks what was not sent because its webhook was disabled.
 	missed tone = "missed"
 	info   tone = "info"
 )
 
 var toneIcons = map[tone]string{
-	good:   "circle-check",
-	warn:   "clock",
-	shaky:  "triangle-alert",
-	bad:    "circle-x",
-	off:    "circle-minus",
-	missed: "circle-minus",
-	info:   "info",
+	good:    "circle-check",
+	warn:    "clock",
+	caution: "triangle-alert",
+	bad:     "circle-x",
+	off:     "circle-minus",
+	missed:  "circle-minus",
+	info:    "info",
 }
 
 type status struct {
@@ -92,7 +92,7 @@ func webhookStatus(w models.Webhook) status {
 	case w.ConsecutiveFailures > 0:
 		return status{bad, "Failing"}
 	case unstable(w):
-		return status{shaky, "Unstable"}
+		return status{caution, "Unstable"}
 	case w.LastError != "":
 		return status{warn, "Retrying"}
 	}
@@ -125,10 +125,10 @@ func lastError(w models.Webhook) string {
 // certificateStatus shows a certificate in its last 30 days as active, for as long as its renewal is on schedule.
 func certificateStatus(c models.Certificate, now models.Time) status {
 	if c.Overdue(now) {
-		return status{shaky, "Renewal overdue"}
+		return status{caution, "Renewal overdue"}
 	}
 	if c.InForce() && c.Problem != "" {
-		return status{shaky, "Renewal failed"}
+		return status{caution, "Renewal failed"}
 	}
 	if c.InForce() {
 		return status{good, "Active"}
@@ -140,21 +140,21 @@ func certificateStatus(c models.Certificate, now models.Time) status {
 	return status{tones[c.State], capitalized(string(c.State))}
 }
 
-var failureWords = map[outbound.Failure]string{
+var failureLabels = map[outbound.Failure]string{
 	outbound.DNS: "DNS error", outbound.Refused: "Refused", outbound.TLS: "TLS error", outbound.Timeout: "Timeout",
 	outbound.Blocked: "Blocked address", outbound.Connection: "Connection error", outbound.Redirect: "Redirect", outbound.Status: "Error status",
 	outbound.Token: "Token endpoint error",
 }
 
-// outcome is the status code, or the class of failure if there was no response.
-func outcome(code int, failure outbound.Failure) string {
+// responseLabel is the status code, or the class of failure if there was no response.
+func responseLabel(code int, failure outbound.Failure) string {
 	if code != 0 {
 		return fmt.Sprint("HTTP ", code)
 	}
-	return failureWords[failure]
+	return failureLabels[failure]
 }
 
-var holdWords = map[models.Hold]string{
+var holdLabels = map[models.Hold]string{
 	models.HoldTrouble:   "trouble on our side",
 	models.HoldCircuit:   "circuit breaker open",
 	models.HoldOrder:     "in line (ordered)",
@@ -166,7 +166,7 @@ var holdWords = map[models.Hold]string{
 func holdReason(ctx context.Context, w models.Webhook, hold models.Hold) string {
 	switch hold {
 	case models.HoldTrouble:
-		return inOwnName(ctx, w.StalledBy.Problem()) + ". This is not the receiver's fault and uses no attempts. Sending resumes by itself."
+		return withProductName(ctx, w.StalledBy.Problem()) + ". This is not the receiver's fault and uses no attempts. Sending resumes by itself."
 	case models.HoldCircuit:
 		return "The receiver is down, so the circuit breaker is open: " + product(ctx) +
 			" sends one probe every few seconds, and everything else as soon as a probe succeeds."
@@ -183,8 +183,8 @@ func holdReason(ctx context.Context, w models.Webhook, hold models.Hold) string 
 	return ""
 }
 
-// fateWords says what happened to an event at one webhook, and why.
-func fateWords(ctx context.Context, f models.Fate) (status, string) {
+// describeOutcome says what happened to an event at one webhook, and why.
+func describeOutcome(ctx context.Context, f models.Fate) (status, string) {
 	switch f.Verdict {
 	case models.NotSubscribed:
 		return status{off, "Not subscribed"}, fmt.Sprintf("It was subscribed to %s, and this event is %s.", strings.Join(f.Then.EventTypes, ", "), f.Type)
@@ -209,19 +209,19 @@ func fateWords(ctx context.Context, f models.Fate) (status, string) {
 	case d.Reason == "" && f.Webhook.Hold() != "":
 		return deliveryStatus(d), holdReason(ctx, f.Webhook, f.Webhook.Hold())
 	}
-	return deliveryStatus(d), sentence(inOwnName(ctx, d.Reason))
+	return deliveryStatus(d), sentence(withProductName(ctx, d.Reason))
 }
 
-// worstFatesFirst puts what went wrong at the top, and the webhooks that did not ask for the event at the bottom.
-func worstFatesFirst(ctx context.Context, fates []models.Fate) []models.Fate {
-	return slices.SortedStableFunc(slices.Values(fates), func(a, b models.Fate) int {
-		first, _ := fateWords(ctx, a)
-		second, _ := fateWords(ctx, b)
+// worstOutcomesFirst puts what went wrong at the top, and the webhooks that did not ask for the event at the bottom.
+func worstOutcomesFirst(ctx context.Context, outcomes []models.Fate) []models.Fate {
+	return slices.SortedStableFunc(slices.Values(outcomes), func(a, b models.Fate) int {
+		first, _ := describeOutcome(ctx, a)
+		second, _ := describeOutcome(ctx, b)
 		return byUrgency(first, second)
 	})
 }
 
 func byUrgency(a, b status) int {
-	order := []tone{bad, shaky, missed, warn, good, off}
+	order := []tone{bad, caution, missed, warn, good, off}
 	return slices.Index(order, a.tone) - slices.Index(order, b.tone)
 }

@@ -59,8 +59,8 @@ func percent(share float64) string {
 	return strings.TrimSuffix(fmt.Sprintf("%.1f", tenths/10), ".0") + "%"
 }
 
-// span formats a duration in its largest fitting unit.
-func span(d time.Duration) string {
+// durationText formats a duration in its largest fitting unit.
+func durationText(d time.Duration) string {
 	switch d = d.Abs(); {
 	case d < time.Minute:
 		return fmt.Sprintf("%d s", d/time.Second)
@@ -83,9 +83,9 @@ func relative(t, now models.Time) string {
 	case d.Abs() < time.Second:
 		return "just now"
 	case d > 0:
-		return "in " + span(d)
+		return "in " + durationText(d)
 	default:
-		return span(d) + " ago"
+		return durationText(d) + " ago"
 	}
 }
 
@@ -129,7 +129,7 @@ func title(w models.Webhook) string { return cmp.Or(shortened(w.Description), ad
 
 const allEvents = "All events"
 
-func scopeWords(w models.Webhook) string {
+func describeScope(w models.Webhook) string {
 	return when(w.Scope.Type == scope.All, "Events about anything", "Only "+w.Scope.String())
 }
 

@@ -22,7 +22,7 @@ func zone(ctx context.Context) *time.Location {
 
 func local(ctx context.Context, t models.Time) time.Time { return t.Std().In(zone(ctx)) }
 
-// zoneLabel names the reader's zone as it was at a time: CET, or UTC+04 where it has no letters.
+// zoneLabel names a time's zone, such as CET, or UTC+04 if it has no abbreviation.
 func zoneLabel(t time.Time) string {
 	name, _ := t.Zone()
 	return when(name[0] == '+' || name[0] == '-', "UTC"+name, name)
@@ -30,10 +30,10 @@ func zoneLabel(t time.Time) string {
 
 func zoneNow(ctx context.Context) string { return zoneLabel(local(ctx, shell(ctx).Now)) }
 
-// unknownTime stands for the zero time in every helper here, which would otherwise read as a date in 1970 or the year 1.
+// unknownTime is how every helper here shows the zero time, instead of a date in 1970 or the year 1.
 const unknownTime = "at an unknown time"
 
-// shortTime leaves out what a time has in common with the present.
+// shortTime leaves out the year and the date if they are the current ones.
 func shortTime(ctx context.Context, t models.Time) string {
 	at := local(ctx, t)
 	now := local(ctx, shell(ctx).Now)
@@ -56,7 +56,7 @@ func utcTime(t models.Time) string {
 	return when(t == 0, unknownTime, t.Std().Format("2006-01-02 15:04:05 UTC"))
 }
 
-// timeText has UTC in its tooltip. It brings its own space, because templ puts none between text and a component.
+// timeText has UTC in its tooltip. It starts with a space, because templ puts none between text and a component.
 func timeText(t models.Time, text string) templ.Component {
 	return templruntime.GeneratedTemplate(func(templ_7745c5c3_Input templruntime.GeneratedComponentInput) (templ_7745c5c3_Err error) {
 		templ_7745c5c3_W, ctx := templ_7745c5c3_Input.Writer, templ_7745c5c3_Input.Context
@@ -142,7 +142,7 @@ func timeText(t models.Time, text string) templ.Component {
 	})
 }
 
-func clock(t models.Time) templ.Component {
+func shortTimeText(t models.Time) templ.Component {
 	return templruntime.GeneratedTemplate(func(templ_7745c5c3_Input templruntime.GeneratedComponentInput) (templ_7745c5c3_Err error) {
 		templ_7745c5c3_W, ctx := templ_7745c5c3_Input.Writer, templ_7745c5c3_Input.Context
 		if templ_7745c5c3_CtxErr := ctx.Err(); templ_7745c5c3_CtxErr != nil {
@@ -167,7 +167,7 @@ func clock(t models.Time) templ.Component {
 	})
 }
 
-func ago(t models.Time) templ.Component {
+func relativeTime(t models.Time) templ.Component {
 	return templruntime.GeneratedTemplate(func(templ_7745c5c3_Input templruntime.GeneratedComponentInput) (templ_7745c5c3_Err error) {
 		templ_7745c5c3_W, ctx := templ_7745c5c3_Input.Writer, templ_7745c5c3_Input.Context
 		if templ_7745c5c3_CtxErr := ctx.Err(); templ_7745c5c3_CtxErr != nil {
@@ -192,8 +192,8 @@ func ago(t models.Time) templ.Component {
 	})
 }
 
-// soon is for a sentence about a time that is near.
-func soon(t models.Time) templ.Component {
+// relativeAndShortTime ends a sentence with a time, both relative and absolute.
+func relativeAndShortTime(t models.Time) templ.Component {
 	return templruntime.GeneratedTemplate(func(templ_7745c5c3_Input templruntime.GeneratedComponentInput) (templ_7745c5c3_Err error) {
 		templ_7745c5c3_W, ctx := templ_7745c5c3_Input.Writer, templ_7745c5c3_Input.Context
 		if templ_7745c5c3_CtxErr := ctx.Err(); templ_7745c5c3_CtxErr != nil {
@@ -218,8 +218,8 @@ func soon(t models.Time) templ.Component {
 	})
 }
 
-// timeFact spells out UTC too, for those who cannot hover. Like textFact, it is left out if it is empty.
-func timeFact(name string, t models.Time) templ.Component {
+// timeProperty also shows UTC as text, for users who cannot hover. It renders nothing for the zero time.
+func timeProperty(name string, t models.Time) templ.Component {
 	return templruntime.GeneratedTemplate(func(templ_7745c5c3_Input templruntime.GeneratedComponentInput) (templ_7745c5c3_Err error) {
 		templ_7745c5c3_W, ctx := templ_7745c5c3_Input.Writer, templ_7745c5c3_Input.Context
 		if templ_7745c5c3_CtxErr := ctx.Err(); templ_7745c5c3_CtxErr != nil {
@@ -291,7 +291,7 @@ func timeFact(name string, t models.Time) templ.Component {
 				}
 				return nil
 			})
-			templ_7745c5c3_Err = fact(name).Render(templ.WithChildren(ctx, templ_7745c5c3_Var11), templ_7745c5c3_Buffer)
+			templ_7745c5c3_Err = property(name).Render(templ.WithChildren(ctx, templ_7745c5c3_Var11), templ_7745c5c3_Buffer)
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}

@@ -21,7 +21,7 @@ type UserForm struct {
 	Email    string
 	Role     string `edit:"role"`
 	Accounts string `edit:"accounts"`
-	// OtherAccounts are typed names, for accounts that are not on offer.
+	// OtherAccounts are names that the user typed, for accounts that have no checkbox.
 	OtherAccounts string
 	Problem       Problem
 	// NoPasswords means that users sign in by single sign-on alone.
@@ -29,11 +29,11 @@ type UserForm struct {
 	// RemovedKeyMakers has the addresses of removed users whose keys still work, one a line.
 	// A slice would keep UserForm from being comparable.
 	RemovedKeyMakers string
-	// OwnKeys is set on the admin's own page. After giving up the role, they could not revoke those.
+	// OwnKeys is set when admins edit themselves, because after giving up the role they could not revoke these keys.
 	OwnKeys *UserKeys
 }
 
-func roleWords(u models.User) string {
+func describeRole(u models.User) string {
 	switch {
 	case u.GroupRole != "" && u.Role != "" && u.Role != u.GroupRole:
 		return capitalized(string(u.GroupRole)) + " by group, otherwise " + string(u.Role)
@@ -45,7 +45,7 @@ func roleWords(u models.User) string {
 	return "None"
 }
 
-// accountOptions are the accounts on offer, after those of the user's own that are not among them.
+// accountOptions lists the user's accounts that are missing from choices, followed by choices.
 func accountOptions(choices Choices, u models.User) (all []option) {
 	for i, key := range u.Accounts {
 		if !slices.ContainsFunc(choices.Accounts, func(a models.Account) bool { return a.Key == key }) {
@@ -193,9 +193,9 @@ func UsersPage(users models.Page[models.User], f UserForm) templ.Component {
 				return templ_7745c5c3_Err
 			}
 			var templ_7745c5c3_Var6 string
-			templ_7745c5c3_Var6, templ_7745c5c3_Err = templruntime.NewAttributeExpression(to(ctx, in(ctx, "/admin/users"))).ResolveURL(ctx)
+			templ_7745c5c3_Var6, templ_7745c5c3_Err = templruntime.NewAttributeExpression(urlFor(ctx, accountPath(ctx, "/admin/users"))).ResolveURL(ctx)
 			if templ_7745c5c3_Err != nil {
-				return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/users.templ`, Line: 75, Col: 83}
+				return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/users.templ`, Line: 75, Col: 96}
 			}
 			_, templ_7745c5c3_Err = templ_7745c5c3_Buffer.WriteString(templ_7745c5c3_Var6)
 			if templ_7745c5c3_Err != nil {
@@ -258,9 +258,9 @@ func UsersPage(users models.Page[models.User], f UserForm) templ.Component {
 						return templ_7745c5c3_Err
 					}
 					var templ_7745c5c3_Var8 string
-					templ_7745c5c3_Var8, templ_7745c5c3_Err = templruntime.NewAttributeExpression(to(ctx, in(ctx, "/admin/users/"+u.UID))).ResolveURL(ctx)
+					templ_7745c5c3_Var8, templ_7745c5c3_Err = templruntime.NewAttributeExpression(urlFor(ctx, accountPath(ctx, "/admin/users/"+u.UID))).ResolveURL(ctx)
 					if templ_7745c5c3_Err != nil {
-						return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/users.templ`, Line: 93, Col: 70}
+						return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/users.templ`, Line: 93, Col: 83}
 					}
 					_, templ_7745c5c3_Err = templ_7745c5c3_Buffer.WriteString(templ_7745c5c3_Var8)
 					if templ_7745c5c3_Err != nil {
@@ -273,7 +273,7 @@ func UsersPage(users models.Page[models.User], f UserForm) templ.Component {
 					var templ_7745c5c3_Var9 string
 					templ_7745c5c3_Var9, templ_7745c5c3_Err = templ.JoinStringErrs(u.Email)
 					if templ_7745c5c3_Err != nil {
-						return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/users.templ`, Line: 93, Col: 82}
+						return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/users.templ`, Line: 93, Col: 95}
 					}
 					_, templ_7745c5c3_Err = templ_7745c5c3_Buffer.WriteString(templ.EscapeString(templ_7745c5c3_Var9))
 					if templ_7745c5c3_Err != nil {
@@ -311,9 +311,9 @@ func UsersPage(users models.Page[models.User], f UserForm) templ.Component {
 						return templ_7745c5c3_Err
 					}
 					var templ_7745c5c3_Var10 string
-					templ_7745c5c3_Var10, templ_7745c5c3_Err = templ.JoinStringErrs(roleWords(u))
+					templ_7745c5c3_Var10, templ_7745c5c3_Err = templ.JoinStringErrs(describeRole(u))
 					if templ_7745c5c3_Err != nil {
-						return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/users.templ`, Line: 106, Col: 39}
+						return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/users.templ`, Line: 106, Col: 42}
 					}
 					_, templ_7745c5c3_Err = templ_7745c5c3_Buffer.WriteString(templ.EscapeString(templ_7745c5c3_Var10))
 					if templ_7745c5c3_Err != nil {
@@ -361,9 +361,9 @@ func UsersPage(users models.Page[models.User], f UserForm) templ.Component {
 						return templ_7745c5c3_Err
 					}
 					var templ_7745c5c3_Var12 string
-					templ_7745c5c3_Var12, templ_7745c5c3_Err = templruntime.NewAttributeExpression(to(ctx, in(ctx, UserKeysPath, "email", email))).ResolveURL(ctx)
+					templ_7745c5c3_Var12, templ_7745c5c3_Err = templruntime.NewAttributeExpression(urlFor(ctx, accountPath(ctx, UserKeysPath, "email", email))).ResolveURL(ctx)
 					if templ_7745c5c3_Err != nil {
-						return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/users.templ`, Line: 118, Col: 61}
+						return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/users.templ`, Line: 118, Col: 74}
 					}
 					_, templ_7745c5c3_Err = templ_7745c5c3_Buffer.WriteString(templ_7745c5c3_Var12)
 					if templ_7745c5c3_Err != nil {
@@ -376,7 +376,7 @@ func UsersPage(users models.Page[models.User], f UserForm) templ.Component {
 					var templ_7745c5c3_Var13 string
 					templ_7745c5c3_Var13, templ_7745c5c3_Err = templ.JoinStringErrs(email)
 					if templ_7745c5c3_Err != nil {
-						return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/users.templ`, Line: 118, Col: 71}
+						return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/users.templ`, Line: 118, Col: 84}
 					}
 					_, templ_7745c5c3_Err = templ_7745c5c3_Buffer.WriteString(templ.EscapeString(templ_7745c5c3_Var13))
 					if templ_7745c5c3_Err != nil {
@@ -445,7 +445,7 @@ func UsersPage(users models.Page[models.User], f UserForm) templ.Component {
 				}
 				return nil
 			})
-			templ_7745c5c3_Err = action(in(ctx, "/admin/second-factor"), "lock", when(required, "Make it optional", "Require it of staff"), "").Render(templ.WithChildren(ctx, templ_7745c5c3_Var15), templ_7745c5c3_Buffer)
+			templ_7745c5c3_Err = action(accountPath(ctx, "/admin/second-factor"), "lock", when(required, "Make it optional", "Require it of staff"), "").Render(templ.WithChildren(ctx, templ_7745c5c3_Var15), templ_7745c5c3_Buffer)
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}
@@ -510,7 +510,7 @@ func UserPage(u models.User, f UserForm) templ.Component {
 				}
 				ctx = templ.InitializeContext(ctx)
 				if !f.NoPasswords && u.Role != "" {
-					templ_7745c5c3_Err = action(in(ctx, path+"/link"), "link", when(u.Invited(), "New invitation link", "Create a reset link"), "").Render(ctx, templ_7745c5c3_Buffer)
+					templ_7745c5c3_Err = action(accountPath(ctx, path+"/link"), "link", when(u.Invited(), "New invitation link", "Create a reset link"), "").Render(ctx, templ_7745c5c3_Buffer)
 					if templ_7745c5c3_Err != nil {
 						return templ_7745c5c3_Err
 					}
@@ -520,7 +520,7 @@ func UserPage(u models.User, f UserForm) templ.Component {
 					return templ_7745c5c3_Err
 				}
 				if u.HasSecondFactor() && u.ID != shell(ctx).Caller.UserID {
-					templ_7745c5c3_Err = linkButton(in(ctx, path+"/second-factor"), "lock", "Remove second factor", "").Render(ctx, templ_7745c5c3_Buffer)
+					templ_7745c5c3_Err = linkButton(accountPath(ctx, path+"/second-factor"), "lock", "Remove second factor", "").Render(ctx, templ_7745c5c3_Buffer)
 					if templ_7745c5c3_Err != nil {
 						return templ_7745c5c3_Err
 					}
@@ -533,7 +533,7 @@ func UserPage(u models.User, f UserForm) templ.Component {
 				if templ_7745c5c3_Err != nil {
 					return templ_7745c5c3_Err
 				}
-				templ_7745c5c3_Err = linkButton(in(ctx, path+"/delete"), "trash-2", "Remove user", "danger").Render(ctx, templ_7745c5c3_Buffer)
+				templ_7745c5c3_Err = linkButton(accountPath(ctx, path+"/delete"), "trash-2", "Remove user", "danger").Render(ctx, templ_7745c5c3_Buffer)
 				if templ_7745c5c3_Err != nil {
 					return templ_7745c5c3_Err
 				}
@@ -548,9 +548,9 @@ func UserPage(u models.User, f UserForm) templ.Component {
 				return templ_7745c5c3_Err
 			}
 			var templ_7745c5c3_Var20 string
-			templ_7745c5c3_Var20, templ_7745c5c3_Err = templruntime.NewAttributeExpression(to(ctx, in(ctx, path))).ResolveURL(ctx)
+			templ_7745c5c3_Var20, templ_7745c5c3_Err = templruntime.NewAttributeExpression(urlFor(ctx, accountPath(ctx, path))).ResolveURL(ctx)
 			if templ_7745c5c3_Err != nil {
-				return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/users.templ`, Line: 149, Col: 78}
+				return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/users.templ`, Line: 149, Col: 91}
 			}
 			_, templ_7745c5c3_Err = templ_7745c5c3_Buffer.WriteString(templ_7745c5c3_Var20)
 			if templ_7745c5c3_Err != nil {
@@ -604,7 +604,7 @@ func UserPage(u models.User, f UserForm) templ.Component {
 					}
 					return nil
 				})
-				templ_7745c5c3_Err = note(shaky).Render(templ.WithChildren(ctx, templ_7745c5c3_Var21), templ_7745c5c3_Buffer)
+				templ_7745c5c3_Err = note(caution).Render(templ.WithChildren(ctx, templ_7745c5c3_Var21), templ_7745c5c3_Buffer)
 				if templ_7745c5c3_Err != nil {
 					return templ_7745c5c3_Err
 				}
@@ -628,7 +628,7 @@ func UserPage(u models.User, f UserForm) templ.Component {
 					}
 					return nil
 				})
-				templ_7745c5c3_Err = note(shaky).Render(templ.WithChildren(ctx, templ_7745c5c3_Var23), templ_7745c5c3_Buffer)
+				templ_7745c5c3_Err = note(caution).Render(templ.WithChildren(ctx, templ_7745c5c3_Var23), templ_7745c5c3_Buffer)
 				if templ_7745c5c3_Err != nil {
 					return templ_7745c5c3_Err
 				}
@@ -652,7 +652,7 @@ func UserPage(u models.User, f UserForm) templ.Component {
 					}
 					return nil
 				})
-				templ_7745c5c3_Err = note(shaky).Render(templ.WithChildren(ctx, templ_7745c5c3_Var24), templ_7745c5c3_Buffer)
+				templ_7745c5c3_Err = note(caution).Render(templ.WithChildren(ctx, templ_7745c5c3_Var24), templ_7745c5c3_Buffer)
 				if templ_7745c5c3_Err != nil {
 					return templ_7745c5c3_Err
 				}

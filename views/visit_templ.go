@@ -18,7 +18,7 @@ import (
 
 func embedded(ctx context.Context) bool { return shell(ctx).Visit != nil && shell(ctx).Visit.Embed }
 
-// visit is the zero value for a reader who is on none.
+// visit returns the zero value outside a portal visit.
 func visit(ctx context.Context) models.Visit {
 	if v := shell(ctx).Visit; v != nil {
 		return *v
@@ -26,15 +26,15 @@ func visit(ctx context.Context) models.Visit {
 	return models.Visit{}
 }
 
-// download marks a link to a file. In a frame, Chromium would fetch such a link without the partitioned
-// cookie, so there it is a plain link, which the answer's Content-Disposition turns into a download.
+// download marks a link to a file. In an iframe, Chromium would fetch such a link without the partitioned cookie. There it
+// stays a plain link, and the response's Content-Disposition makes it a download.
 func download(ctx context.Context) templ.Attributes {
 	return templ.Attributes{"download": !embedded(ctx)}
 }
 
-// shareable is the address of a page for a ticket. A visitor's names the visit, without any secret, so that
-// it leads them back to their platform and never to the sign-in form. Staff get the page as themselves.
-func shareable(ctx context.Context, path string) string {
+// shareableURL returns a page's URL for a support ticket. A visitor's has the visit's id but no secret, so that it sends the
+// visitor back to their platform instead of the sign-in form. Staff who open it see the page as themselves.
+func shareableURL(ctx context.Context, path string) string {
 	if v := shell(ctx).Visit; v != nil {
 		path = "/visit/" + v.UID + path
 	}
@@ -147,7 +147,8 @@ func returnLink(class string) templ.Component {
 	})
 }
 
-// embeddedFrame has a row of links in place of the sidebar. The page around it has the name and the way out.
+// embeddedFrame is the layout inside an iframe. It has a row of links instead of the sidebar, and leaves the brand and
+// sign-out to the platform's page.
 func embeddedFrame(width string) templ.Component {
 	return templruntime.GeneratedTemplate(func(templ_7745c5c3_Input templruntime.GeneratedComponentInput) (templ_7745c5c3_Err error) {
 		templ_7745c5c3_W, ctx := templ_7745c5c3_Input.Writer, templ_7745c5c3_Input.Context
@@ -170,11 +171,11 @@ func embeddedFrame(width string) templ.Component {
 		if templ_7745c5c3_Err != nil {
 			return templ_7745c5c3_Err
 		}
-		templ_7745c5c3_Err = destinations(accountPages).Render(ctx, templ_7745c5c3_Buffer)
+		templ_7745c5c3_Err = navLinks(accountPages).Render(ctx, templ_7745c5c3_Buffer)
 		if templ_7745c5c3_Err != nil {
 			return templ_7745c5c3_Err
 		}
-		templ_7745c5c3_Err = destinations(embeddedPages).Render(ctx, templ_7745c5c3_Buffer)
+		templ_7745c5c3_Err = navLinks(embeddedPages).Render(ctx, templ_7745c5c3_Buffer)
 		if templ_7745c5c3_Err != nil {
 			return templ_7745c5c3_Err
 		}
@@ -289,7 +290,7 @@ func PortalPage(account string) templ.Component {
 			var templ_7745c5c3_Var11 string
 			templ_7745c5c3_Var11, templ_7745c5c3_Err = templ.JoinStringErrs(when(visit(ctx).ReadOnly, "See your webhooks and what was delivered.", "Manage your webhooks and see what was delivered."))
 			if templ_7745c5c3_Err != nil {
-				return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/visit.templ`, Line: 74, Col: 143}
+				return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/visit.templ`, Line: 75, Col: 143}
 			}
 			_, templ_7745c5c3_Err = templ_7745c5c3_Buffer.WriteString(templ.EscapeString(templ_7745c5c3_Var11))
 			if templ_7745c5c3_Err != nil {
@@ -309,7 +310,7 @@ func PortalPage(account string) templ.Component {
 			}
 			return nil
 		})
-		templ_7745c5c3_Err = card("Webhooks for "+account).Render(templ.WithChildren(ctx, templ_7745c5c3_Var10), templ_7745c5c3_Buffer)
+		templ_7745c5c3_Err = cardPage("Webhooks for "+account).Render(templ.WithChildren(ctx, templ_7745c5c3_Var10), templ_7745c5c3_Buffer)
 		if templ_7745c5c3_Err != nil {
 			return templ_7745c5c3_Err
 		}
@@ -354,7 +355,7 @@ func VisitOverPage(name, message string) templ.Component {
 			var templ_7745c5c3_Var14 string
 			templ_7745c5c3_Var14, templ_7745c5c3_Err = templ.JoinStringErrs(message)
 			if templ_7745c5c3_Err != nil {
-				return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/visit.templ`, Line: 86, Col: 12}
+				return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/visit.templ`, Line: 87, Col: 12}
 			}
 			_, templ_7745c5c3_Err = templ_7745c5c3_Buffer.WriteString(templ.EscapeString(templ_7745c5c3_Var14))
 			if templ_7745c5c3_Err != nil {
@@ -383,13 +384,13 @@ func VisitOverPage(name, message string) templ.Component {
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}
-			templ_7745c5c3_Err = entered().Render(ctx, templ_7745c5c3_Buffer)
+			templ_7745c5c3_Err = enteredValuesList().Render(ctx, templ_7745c5c3_Buffer)
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}
 			return nil
 		})
-		templ_7745c5c3_Err = card(name).Render(templ.WithChildren(ctx, templ_7745c5c3_Var13), templ_7745c5c3_Buffer)
+		templ_7745c5c3_Err = cardPage(name).Render(templ.WithChildren(ctx, templ_7745c5c3_Var13), templ_7745c5c3_Buffer)
 		if templ_7745c5c3_Err != nil {
 			return templ_7745c5c3_Err
 		}

@@ -28,7 +28,7 @@ func retryRule(w models.Webhook) string {
 	}
 	waits := make([]string, len(*w.RetrySchedule))
 	for i, seconds := range *w.RetrySchedule {
-		waits[i] = span(time.Duration(seconds) * time.Second)
+		waits[i] = durationText(time.Duration(seconds) * time.Second)
 	}
 	return "Failures are retried after " + strings.Join(waits, ", ") + "."
 }
@@ -66,85 +66,85 @@ func WebhookSettingsPage(w models.Webhook) templ.Component {
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}
-			templ_7745c5c3_Err = idFact("Webhook id", w.UID).Render(ctx, templ_7745c5c3_Buffer)
+			templ_7745c5c3_Err = idProperty("Webhook id", w.UID).Render(ctx, templ_7745c5c3_Buffer)
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}
-			templ_7745c5c3_Err = idFact("Uid", w.Alias).Render(ctx, templ_7745c5c3_Buffer)
+			templ_7745c5c3_Err = idProperty("Uid", w.Alias).Render(ctx, templ_7745c5c3_Buffer)
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}
 			if len([]rune(w.URL)) > maxName {
-				templ_7745c5c3_Err = idFact("Full URL", w.URL).Render(ctx, templ_7745c5c3_Buffer)
+				templ_7745c5c3_Err = idProperty("Full URL", w.URL).Render(ctx, templ_7745c5c3_Buffer)
 				if templ_7745c5c3_Err != nil {
 					return templ_7745c5c3_Err
 				}
 			}
-			templ_7745c5c3_Err = textFact("Format", w.Wire().Title).Render(ctx, templ_7745c5c3_Buffer)
+			templ_7745c5c3_Err = textProperty("Format", w.Wire().Title).Render(ctx, templ_7745c5c3_Buffer)
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}
-			templ_7745c5c3_Err = textFact("Event types", when(patterns(w.EventTypes) == allEvents, allEvents, strings.Join(w.EventTypes, ", "))).Render(ctx, templ_7745c5c3_Buffer)
+			templ_7745c5c3_Err = textProperty("Event types", when(patterns(w.EventTypes) == allEvents, allEvents, strings.Join(w.EventTypes, ", "))).Render(ctx, templ_7745c5c3_Buffer)
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}
-			templ_7745c5c3_Err = textFact("Channels", strings.Join(w.Channels, ", ")).Render(ctx, templ_7745c5c3_Buffer)
+			templ_7745c5c3_Err = textProperty("Channels", strings.Join(w.Channels, ", ")).Render(ctx, templ_7745c5c3_Buffer)
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}
 			if withCertificates(ctx) || w.Scope.Type != scope.All {
-				templ_7745c5c3_Err = textFact("Scope", scopeWords(w)).Render(ctx, templ_7745c5c3_Buffer)
+				templ_7745c5c3_Err = textProperty("Scope", describeScope(w)).Render(ctx, templ_7745c5c3_Buffer)
 				if templ_7745c5c3_Err != nil {
 					return templ_7745c5c3_Err
 				}
 			}
-			templ_7745c5c3_Err = textFact("Timeout", span(w.Timeout())).Render(ctx, templ_7745c5c3_Buffer)
+			templ_7745c5c3_Err = textProperty("Timeout", durationText(w.Timeout())).Render(ctx, templ_7745c5c3_Buffer)
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}
-			templ_7745c5c3_Err = textFact("Disabled automatically", when(w.DisableAfter == 0, "Never", "After "+count(w.DisableAfter, "failed delivery", "failed deliveries")+" in a row")).Render(ctx, templ_7745c5c3_Buffer)
+			templ_7745c5c3_Err = textProperty("Disabled automatically", when(w.DisableAfter == 0, "Never", "After "+count(w.DisableAfter, "failed delivery", "failed deliveries")+" in a row")).Render(ctx, templ_7745c5c3_Buffer)
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}
-			templ_7745c5c3_Err = textFact("Order", when(w.Ordered, "One at a time, in publish order", "Not guaranteed")).Render(ctx, templ_7745c5c3_Buffer)
+			templ_7745c5c3_Err = textProperty("Order", when(w.Ordered, "One at a time, in publish order", "Not guaranteed")).Render(ctx, templ_7745c5c3_Buffer)
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}
-			templ_7745c5c3_Err = textFact("Rate limit", when(w.RateLimit == 0, "None", number(w.RateLimit)+" a second")).Render(ctx, templ_7745c5c3_Buffer)
+			templ_7745c5c3_Err = textProperty("Rate limit", when(w.RateLimit == 0, "None", number(w.RateLimit)+" a second")).Render(ctx, templ_7745c5c3_Buffer)
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}
-			templ_7745c5c3_Err = textFact("Custom headers", strings.Join(w.HeaderNames(), ", ")).Render(ctx, templ_7745c5c3_Buffer)
+			templ_7745c5c3_Err = textProperty("Custom headers", strings.Join(w.HeaderNames(), ", ")).Render(ctx, templ_7745c5c3_Buffer)
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}
-			templ_7745c5c3_Err = textFact("Client certificate", when(w.ClientCert != "", "Presented", "")).Render(ctx, templ_7745c5c3_Buffer)
+			templ_7745c5c3_Err = textProperty("Client certificate", when(w.ClientCert != "", "Presented", "")).Render(ctx, templ_7745c5c3_Buffer)
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}
-			templ_7745c5c3_Err = textFact("Trusted authority", when(w.CACert != "", "A private CA", "")).Render(ctx, templ_7745c5c3_Buffer)
+			templ_7745c5c3_Err = textProperty("Trusted authority", when(w.CACert != "", "A private CA", "")).Render(ctx, templ_7745c5c3_Buffer)
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}
 			if client := w.OAuth2(); client != nil {
-				templ_7745c5c3_Err = textFact("OAuth 2", "As "+client.ClientID+", with tokens from "+client.TokenURL).Render(ctx, templ_7745c5c3_Buffer)
+				templ_7745c5c3_Err = textProperty("OAuth 2", "As "+client.ClientID+", with tokens from "+client.TokenURL).Render(ctx, templ_7745c5c3_Buffer)
 				if templ_7745c5c3_Err != nil {
 					return templ_7745c5c3_Err
 				}
-				templ_7745c5c3_Err = textFact("Token audience", client.Audience).Render(ctx, templ_7745c5c3_Buffer)
+				templ_7745c5c3_Err = textProperty("Token audience", client.Audience).Render(ctx, templ_7745c5c3_Buffer)
 				if templ_7745c5c3_Err != nil {
 					return templ_7745c5c3_Err
 				}
-				templ_7745c5c3_Err = textFact("Token resource", client.Resource).Render(ctx, templ_7745c5c3_Buffer)
+				templ_7745c5c3_Err = textProperty("Token resource", client.Resource).Render(ctx, templ_7745c5c3_Buffer)
 				if templ_7745c5c3_Err != nil {
 					return templ_7745c5c3_Err
 				}
 			}
-			templ_7745c5c3_Err = textFact("Also counts as success", Numbers(w.AcceptStatuses)).Render(ctx, templ_7745c5c3_Buffer)
+			templ_7745c5c3_Err = textProperty("Also counts as success", Numbers(w.AcceptStatuses)).Render(ctx, templ_7745c5c3_Buffer)
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}
-			templ_7745c5c3_Err = timeFact("Created", w.CreatedAt).Render(ctx, templ_7745c5c3_Buffer)
+			templ_7745c5c3_Err = timeProperty("Created", w.CreatedAt).Render(ctx, templ_7745c5c3_Buffer)
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}
@@ -201,7 +201,7 @@ func WebhookSettingsPage(w models.Webhook) templ.Component {
 						}
 						return nil
 					})
-					templ_7745c5c3_Err = fact(name).Render(templ.WithChildren(ctx, templ_7745c5c3_Var3), templ_7745c5c3_Buffer)
+					templ_7745c5c3_Err = property(name).Render(templ.WithChildren(ctx, templ_7745c5c3_Var3), templ_7745c5c3_Buffer)
 					if templ_7745c5c3_Err != nil {
 						return templ_7745c5c3_Err
 					}

@@ -76,25 +76,25 @@ func (s *server) accountRoutes() {
 	})
 }
 
-func (s *server) listAccounts(c *call, p *Paged, _ none) (list[account], error) {
+func (s *server) listAccounts(c *requestContext, p *Paged, _ none) (list[account], error) {
 	page, err := s.Store.Accounts(c.ctx, c.caller, "", p.page())
 	return listOf(page, accountOf), err
 }
 
-func (s *server) putAccount(c *call, p *newAccountPath, in models.AccountInput) (account, error) {
+func (s *server) putAccount(c *requestContext, p *newAccountPath, in models.AccountInput) (account, error) {
 	a, err := s.Store.PutAccount(c.ctx, c.caller, p.Account, in)
 	return accountOf(a), err
 }
 
-func getAccount(c *call, _ *InAccount, _ none) (account, error) {
+func getAccount(c *requestContext, _ *InAccount, _ none) (account, error) {
 	return accountOf(c.tenant.Account), nil
 }
 
-func deleteAccount(c *call, _ *InAccount, _ none) (none, error) {
+func deleteAccount(c *requestContext, _ *InAccount, _ none) (none, error) {
 	return none{}, c.tenant.Delete(c.ctx)
 }
 
-func createPortalLink(c *call, _ *InAccount, in models.PortalInput) (portalLink, error) {
+func createPortalLink(c *requestContext, _ *InAccount, in models.PortalInput) (portalLink, error) {
 	link, err := c.tenant.PortalLinkWith(c.ctx, in)
 	return portalLink{URL: link.URL, ExpiresAt: link.ExpiresAt.Std()}, err
 }

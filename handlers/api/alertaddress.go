@@ -49,16 +49,16 @@ func (s *server) alertAddressRoutes() {
 	})
 }
 
-func listAlertAddresses(c *call, _ *InAccount, _ none) (list[alertAddress], error) {
+func listAlertAddresses(c *requestContext, _ *InAccount, _ none) (list[alertAddress], error) {
 	all, err := c.tenant.AlertAddresses(c.ctx)
 	return listOf(models.Page[models.AlertAddress]{Items: all}, alertAddressOf), err
 }
 
-func addAlertAddress(c *call, _ *InAccount, in models.AlertAddressInput) (alertAddress, error) {
+func addAlertAddress(c *requestContext, _ *InAccount, in models.AlertAddressInput) (alertAddress, error) {
 	a, err := c.tenant.AddAlertAddress(c.ctx, in)
 	return alertAddressOf(a), err
 }
 
-func removeAlertAddress(c *call, p *objectPath, _ none) (none, error) {
+func removeAlertAddress(c *requestContext, p *objectPath, _ none) (none, error) {
 	return none{}, c.tenant.RemoveAlertAddress(c.ctx, p.ID)
 }

@@ -57,7 +57,7 @@ func Register(mux *httpx.Mux, config Config) {
 	c.Components.Schemas.RegisterTypeAlias(reflect.TypeFor[models.Nullable[[]string]](), reflect.TypeFor[[]string]())
 	c.Components.Schemas.RegisterTypeAlias(reflect.TypeFor[models.Nullable[map[string]string]](), reflect.TypeFor[map[string]string]())
 	c.Components.Schemas.RegisterTypeAlias(reflect.TypeFor[models.Nullable[models.OAuth2Input]](), reflect.TypeFor[models.OAuth2Input]())
-	c.Transformers = append(c.Transformers, nameTheParameter)
+	c.Transformers = append(c.Transformers, explainQueryError)
 	s.huma = humago.New(s, c)
 
 	s.accountRoutes()
@@ -77,14 +77,14 @@ func Register(mux *httpx.Mux, config Config) {
 	mux.HandleFunc("/api/", s.noRoute)
 }
 
-// nameTheParameter replaces the detail of huma's own errors, "validation failed", with the parameter and its error.
-func nameTheParameter(_ huma.Context, _ string, answer any) (any, error) {
-	if problem, ok := answer.(*huma.ErrorModel); ok && len(problem.Errors) > 0 {
+// explainQueryError replaces the detail of huma's own errors, "validation failed", with the parameter and its error.
+func explainQueryError(_ huma.Context, _ string, response any) (any, error) {
+	if problem, ok := response.(*huma.ErrorModel); ok && len(problem.Errors) > 0 {
 		if name, ok := strings.CutPrefix(problem.Errors[0].Location, "query."); ok {
 			problem.Detail = name + ": " + problem.Errors[0].Message
 		}
 	}
-	return answer, nil
+	return response, nil
 }
 
 type idSchema string
@@ -116,7 +116,7 @@ func (s *server) HandleFunc(pattern string, next func(http.ResponseWriter, *http
 			WriteProblem(w, r, s.Log, err)
 			return
 		}
-		c := &call{ctx: r.Context(), w: w, r: r, caller: caller}
+		c := &requestContext{ctx: r.Context(), w: w, r: r, caller: caller}
 		next(w, r.WithContext(context.WithValue(r.Context(), callKey{}, c)))
 	})
 }

@@ -86,7 +86,7 @@ func (s *server) certificateRoutes() {
 	})
 }
 
-func (s *server) report(c *call, p *idempotentPath, in models.ReportInput) (reported, error) {
+func (s *server) report(c *requestContext, p *idempotentPath, in models.ReportInput) (reported, error) {
 	receipt, err := c.tenant.Report(c.ctx, in, p.Key)
 	if err != nil {
 		return reported{}, err
@@ -100,16 +100,16 @@ func (s *server) report(c *call, p *idempotentPath, in models.ReportInput) (repo
 	}, nil
 }
 
-func (s *server) listCertificates(c *call, p *listPath, _ none) (list[certificate], error) {
+func (s *server) listCertificates(c *requestContext, p *listPath, _ none) (list[certificate], error) {
 	page, err := c.tenant.Certificates(c.ctx, "", p.page())
 	return listOf(page, s.certificateOf), err
 }
 
-func (s *server) getCertificate(c *call, p *certificatePath, _ none) (certificate, error) {
+func (s *server) getCertificate(c *requestContext, p *certificatePath, _ none) (certificate, error) {
 	found, err := c.tenant.Certificate(c.ctx, p.CertID)
 	return s.certificateOf(found), err
 }
 
-func getChain(c *call, p *certificatePath, _ none) ([]byte, error) {
+func getChain(c *requestContext, p *certificatePath, _ none) ([]byte, error) {
 	return c.tenant.CertificateChain(c.ctx, p.CertID)
 }

@@ -158,7 +158,7 @@ func (s *server) deliveryRoutes() {
 	})
 }
 
-func listDeliveries(c *call, p *deliveriesQuery, _ none) (list[Delivery], error) {
+func listDeliveries(c *requestContext, p *deliveriesQuery, _ none) (list[Delivery], error) {
 	filter, err := p.filter()
 	if err != nil {
 		return list[Delivery]{}, err
@@ -167,12 +167,12 @@ func listDeliveries(c *call, p *deliveriesQuery, _ none) (list[Delivery], error)
 	return listOf(page, deliveryOf), err
 }
 
-func getDelivery(c *call, p *objectPath, _ none) (deliveryDetail, error) {
+func getDelivery(c *requestContext, p *objectPath, _ none) (deliveryDetail, error) {
 	d, err := c.tenant.Delivery(c.ctx, p.ID)
 	return detailOf(d), err
 }
 
-func resendDelivery(c *call, p *objectPath, _ none) (Delivery, error) {
+func resendDelivery(c *requestContext, p *objectPath, _ none) (Delivery, error) {
 	if err := c.tenant.Resend(c.ctx, p.ID); err != nil {
 		return Delivery{}, err
 	}

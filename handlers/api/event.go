@@ -85,7 +85,7 @@ func (s *server) eventRoutes() {
 	})
 }
 
-func (s *server) publishEvent(c *call, p *idempotentPath, in models.EventInput) (published, error) {
+func (s *server) publishEvent(c *requestContext, p *idempotentPath, in models.EventInput) (published, error) {
 	receipt, err := c.tenant.Publish(c.ctx, in, p.Key)
 	if err != nil {
 		return published{}, err
@@ -119,7 +119,7 @@ type eventsQuery struct {
 	Outcome string `query:"outcome" doc:"pending, succeeded, failed or skipped for events with such a delivery; none for those that no webhook took"`
 }
 
-func listEvents(c *call, p *eventsQuery, _ none) (_ list[event], err error) {
+func listEvents(c *requestContext, p *eventsQuery, _ none) (_ list[event], err error) {
 	filter := models.EventFilter{Text: p.Text, Type: p.Type, Outcome: models.State(p.Outcome)}
 	if filter.Since, filter.Until, err = p.period(); err != nil {
 		return list[event]{}, err
@@ -128,11 +128,11 @@ func listEvents(c *call, p *eventsQuery, _ none) (_ list[event], err error) {
 	return listOf(page, eventOf), err
 }
 
-func getEvent(c *call, p *objectPath, _ none) (event, error) {
+func getEvent(c *requestContext, p *objectPath, _ none) (event, error) {
 	e, err := c.tenant.Event(c.ctx, p.ID)
 	return eventOf(e), err
 }
 
-func eraseEvent(c *call, p *objectPath, _ none) (none, error) {
+func eraseEvent(c *requestContext, p *objectPath, _ none) (none, error) {
 	return none{}, c.tenant.EraseEvent(c.ctx, p.ID)
 }

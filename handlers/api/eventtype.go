@@ -56,17 +56,17 @@ func (s *server) eventTypeRoutes() {
 	})
 }
 
-func (s *server) listEventTypes(c *call, _ *none, _ none) (list[eventType], error) {
+func (s *server) listEventTypes(c *requestContext, _ *none, _ none) (list[eventType], error) {
 	types, err := s.Store.EventTypes(c.ctx, c.caller)
 	return listOf(models.Page[models.EventType]{Items: types}, eventTypeOf), err
 }
 
-func (s *server) getEventType(c *call, p *typePath, _ none) (eventType, error) {
+func (s *server) getEventType(c *requestContext, p *typePath, _ none) (eventType, error) {
 	t, err := s.Store.EventType(c.ctx, c.caller, p.Name)
 	return eventTypeOf(t), err
 }
 
-func (s *server) putEventType(c *call, p *typePath, in models.EventTypeInput) (eventType, error) {
+func (s *server) putEventType(c *requestContext, p *typePath, in models.EventTypeInput) (eventType, error) {
 	t, err := s.Store.PutEventType(c.ctx, c.caller, p.Name, in)
 	return eventTypeOf(t), err
 }

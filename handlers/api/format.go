@@ -58,12 +58,12 @@ func (s *server) formatRoutes() {
 	})
 }
 
-func (s *server) listFormats(c *call, _ *none, _ none) (list[ownFormat], error) {
+func (s *server) listFormats(c *requestContext, _ *none, _ none) (list[ownFormat], error) {
 	all, err := s.Store.OwnFormats(c.ctx, c.caller)
 	return listOf(models.Page[models.OwnFormat]{Items: all}, ownFormatOf), err
 }
 
-func (s *server) getFormat(c *call, p *formatPath, _ none) (ownFormat, error) {
+func (s *server) getFormat(c *requestContext, p *formatPath, _ none) (ownFormat, error) {
 	format, err := s.Store.OwnFormat(c.ctx, c.caller, p.Name)
 	if err != nil {
 		return ownFormat{}, err
@@ -71,7 +71,7 @@ func (s *server) getFormat(c *call, p *formatPath, _ none) (ownFormat, error) {
 	return ownFormatOf(format), nil
 }
 
-func (s *server) putFormat(c *call, p *formatPath, in formatInput) (ownFormat, error) {
+func (s *server) putFormat(c *requestContext, p *formatPath, in formatInput) (ownFormat, error) {
 	change, err := s.Store.PutFormat(c.ctx, c.caller, p.Name, in.FormatInput)
 	if err != nil {
 		return ownFormat{}, err
@@ -79,6 +79,6 @@ func (s *server) putFormat(c *call, p *formatPath, in formatInput) (ownFormat, e
 	return ownFormatOf(change.OwnFormat), nil
 }
 
-func (s *server) deleteFormat(c *call, p *formatPath, _ none) (none, error) {
+func (s *server) deleteFormat(c *requestContext, p *formatPath, _ none) (none, error) {
 	return none{}, s.Store.DeleteFormat(c.ctx, c.caller, p.Name)
 }

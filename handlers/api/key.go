@@ -83,28 +83,28 @@ func (s *server) keyRoutes() {
 	})
 }
 
-func createKey(c *call, _ *InAccount, in models.KeyInput) (apiKey, error) {
+func createKey(c *requestContext, _ *InAccount, in models.KeyInput) (apiKey, error) {
 	return newKeyOf(c.tenant.CreateKey(c.ctx, in))
 }
 
-func listKeys(c *call, p *listPath, _ none) (list[apiKey], error) {
+func listKeys(c *requestContext, p *listPath, _ none) (list[apiKey], error) {
 	page, err := c.tenant.Keys(c.ctx, p.page())
 	return listOf(page, keyOf), err
 }
 
-func revokeKey(c *call, p *objectPath, _ none) (none, error) {
+func revokeKey(c *requestContext, p *objectPath, _ none) (none, error) {
 	return none{}, c.tenant.RevokeKey(c.ctx, p.ID)
 }
 
-func (s *server) createGlobalKey(c *call, _ *none, in models.KeyInput) (apiKey, error) {
+func (s *server) createGlobalKey(c *requestContext, _ *none, in models.KeyInput) (apiKey, error) {
 	return newKeyOf(s.Store.GlobalKeys(c.caller).CreateKey(c.ctx, in))
 }
 
-func (s *server) listGlobalKeys(c *call, p *Paged, _ none) (list[apiKey], error) {
+func (s *server) listGlobalKeys(c *requestContext, p *Paged, _ none) (list[apiKey], error) {
 	page, err := s.Store.GlobalKeys(c.caller).Keys(c.ctx, p.page())
 	return listOf(page, keyOf), err
 }
 
-func (s *server) revokeGlobalKey(c *call, p *keyPath, _ none) (none, error) {
+func (s *server) revokeGlobalKey(c *requestContext, p *keyPath, _ none) (none, error) {
 	return none{}, s.Store.GlobalKeys(c.caller).RevokeKey(c.ctx, p.ID)
 }

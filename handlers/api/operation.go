@@ -13,8 +13,8 @@ import (
 	"github.com/sealpost/sealpost/models"
 )
 
-// call holds one authenticated request.
-type call struct {
+// requestContext holds one authenticated request.
+type requestContext struct {
 	ctx    context.Context
 	w      http.ResponseWriter
 	r      *http.Request
@@ -72,19 +72,19 @@ type op struct {
 
 // add registers a route with parameters P, body B and response R. huma parses the parameters and documents all three. The
 // body is decoded here, because huma's errors quote the values sent, which may be secrets.
-func add[P, B, R any](s *server, handle func(c *call, params *P, body B) (R, error), o op) {
+func add[P, B, R any](s *server, handle func(c *requestContext, params *P, body B) (R, error), o op) {
 	operation := o.operation()
-	handle = checkingParameters(handle)
+	handle = withParameterCheck(handle)
 	respond := func(ctx context.Context, params *P) (*reply[R], error) {
-		c := ctx.Value(callKey{}).(*call)
-		answer, err := serve(s, c, o, params, handle)
+		c := ctx.Value(callKey{}).(*requestContext)
+		response, err := serve(s, c, o, params, handle)
 		if err != nil {
 			return nil, problemOf(c.w, c.r, s.Log, err)
 		}
 		if o.media != "" {
 			c.w.Header().Set("Content-Type", o.media)
 		}
-		return &reply[R]{answer}, nil
+		return &reply[R]{response}, nil
 	}
 	if o.status == http.StatusNoContent {
 		huma.Register(s.huma, operation, func(ctx context.Context, params *P) (*none, error) {
@@ -122,7 +122,7 @@ func (o op) operation() huma.Operation {
 }
 
 // serve opens the account, checks the caller's role and decodes the body, and then calls the route's handler.
-func serve[P, B, R any](s *server, c *call, o op, params *P, handle func(*call, *P, B) (R, error)) (answer R, err error) {
+func serve[P, B, R any](s *server, c *requestContext, o op, params *P, handle func(*requestContext, *P, B) (R, error)) (response R, err error) {
 	allowed := o.need == "" || c.caller.Can(o.need)
 	var raw []byte
 	if allowed && (hasBody[B]() || c.r.Method == http.MethodPost) {
@@ -133,16 +133,16 @@ func serve[P, B, R any](s *server, c *call, o op, params *P, handle func(*call, 
 			err = cmp.Or(o.tooLarge, err)
 		}
 		if err != nil {
-			return answer, err
+			return response, err
 		}
 	}
 	if in, ok := any(params).(interface{ accountKey() string }); ok {
 		if c.tenant, err = s.Store.Tenant(c.ctx, c.caller, in.accountKey()); err != nil {
-			return answer, err
+			return response, err
 		}
 	}
 	if !allowed { // after the account look-up, so that someone else's account is a 404 for every role
-		return answer, c.caller.Need(o.need)
+		return response, c.caller.Need(o.need)
 	}
 	var body B
 	switch {
@@ -156,7 +156,7 @@ func serve[P, B, R any](s *server, c *call, o op, params *P, handle func(*call, 
 		err = httpx.Decode(raw, &body)
 	}
 	if err != nil {
-		return answer, err
+		return response, err
 	}
 	return handle(c, params, body)
 }

@@ -11,9 +11,9 @@ import (
 	"github.com/sealpost/sealpost/models"
 )
 
-// otherNames lists the names that other APIs and the console use for each list parameter, normalized by plainName. If a
+// parameterSynonyms lists the names that other APIs and the console use for each list parameter, normalized by normalizeName. If a
 // name appears twice, the first parameter that the route has wins.
-var otherNames = []struct{ parameter, names string }{
+var parameterSynonyms = []struct{ parameter, names string }{
 	{"type", "types eventtype eventtypes eventname topic"},
 	{"since", "after from start starttime startdate fromdate datefrom createdafter createdsince createdfrom createdgte createdgt createdatgte"},
 	{"until", "before to end endtime enddate todate dateto createdbefore createduntil createdto createdlte createdlt createdatlte"},
@@ -28,20 +28,20 @@ var otherNames = []struct{ parameter, names string }{
 
 var nameSeparators = strings.NewReplacer("_", "", "-", "", ".", "", "[", "", "]", "", " ", "")
 
-// plainName maps eventType, event-type, event_type[] and filter[event_type] to the same name.
-func plainName(name string) string {
+// normalizeName maps eventType, event-type, event_type[] and filter[event_type] to the same name.
+func normalizeName(name string) string {
 	return strings.TrimPrefix(nameSeparators.Replace(strings.ToLower(name)), "filter")
 }
 
-// meantParameter returns the known parameter that an unknown name obviously stands for, or "".
-func meantParameter(name string, known []string) string {
-	name = plainName(name)
+// intendedParameter returns the known parameter that an unknown name obviously stands for, or "".
+func intendedParameter(name string, known []string) string {
+	name = normalizeName(name)
 	for _, parameter := range known {
-		if plainName(parameter) == name && parameter != "limit" { // another page size does not make the result wrong
+		if normalizeName(parameter) == name && parameter != "limit" { // another page size does not make the result wrong
 			return parameter
 		}
 	}
-	for _, other := range otherNames {
+	for _, other := range parameterSynonyms {
 		if slices.Contains(known, other.parameter) && slices.Contains(strings.Fields(other.names), name) {
 			return other.parameter
 		}
@@ -61,7 +61,7 @@ func checkParameters(query url.Values, known []string) (ignored []string, _ erro
 			continue
 		}
 		ignored = append(ignored, name)
-		if meant := meantParameter(name, known); meant != "" && query.Get(name) != "" && query.Get(meant) == "" {
+		if meant := intendedParameter(name, known); meant != "" && query.Get(name) != "" && query.Get(meant) == "" {
 			errs = append(errs, models.InvalidField(name, "there is no such parameter; use %s", meant))
 		}
 	}
@@ -78,19 +78,19 @@ func queryParameters[P any]() (names []string) {
 	return names
 }
 
-// checkingParameters wraps a handler in checkParameters if it returns a list.
-func checkingParameters[P, B, R any](handle func(*call, *P, B) (R, error)) func(*call, *P, B) (R, error) {
+// withParameterCheck wraps a handler in checkParameters if it returns a list.
+func withParameterCheck[P, B, R any](handle func(*requestContext, *P, B) (R, error)) func(*requestContext, *P, B) (R, error) {
 	if _, isList := any(new(R)).(anyList); !isList {
 		return handle
 	}
 	known := queryParameters[P]()
-	return func(c *call, params *P, body B) (answer R, err error) {
+	return func(c *requestContext, params *P, body B) (response R, err error) {
 		ignored, err := checkParameters(c.r.URL.Query(), known)
 		if err != nil {
-			return answer, err
+			return response, err
 		}
-		answer, err = handle(c, params, body)
-		any(&answer).(anyList).setIgnored(ignored)
-		return answer, err
+		response, err = handle(c, params, body)
+		any(&response).(anyList).setIgnored(ignored)
+		return response, err
 	}
 }

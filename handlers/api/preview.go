@@ -59,16 +59,16 @@ func (s *server) previewRoutes() {
 	})
 }
 
-func previewNewWebhook(c *call, _ *InAccount, in webhookPreviewInput) (webhookPreview, error) {
+func previewNewWebhook(c *requestContext, _ *InAccount, in webhookPreviewInput) (webhookPreview, error) {
 	return previewWebhook(c, &objectPath{}, in)
 }
 
-func previewWebhook(c *call, p *objectPath, in webhookPreviewInput) (webhookPreview, error) {
+func previewWebhook(c *requestContext, p *objectPath, in webhookPreviewInput) (webhookPreview, error) {
 	preview, err := c.tenant.PreviewWebhook(c.ctx, p.ID, in.WebhookInput, in.PreviewEvent)
 	return webhookPreview{Verdict: preview.Verdict, Unmet: preview.Unmet, Request: previewRequestOf(preview)}, err
 }
 
-func (s *server) previewFormat(c *call, p *formatPath, in formatPreviewInput) (formatPreview, error) {
+func (s *server) previewFormat(c *requestContext, p *formatPath, in formatPreviewInput) (formatPreview, error) {
 	change, err := s.Store.CheckFormat(c.ctx, c.caller, p.Name, in.FormatInput)
 	if err != nil {
 		return formatPreview{}, err

@@ -37,7 +37,7 @@ func (s *server) settingsRoutes() {
 	})
 }
 
-func (s *server) getSettings(c *call, _ *none, _ none) (settings, error) {
+func (s *server) getSettings(c *requestContext, _ *none, _ none) (settings, error) {
 	stored, err := s.Store.Settings(c.ctx)
 	if err != nil {
 		return settings{}, err
@@ -45,7 +45,7 @@ func (s *server) getSettings(c *call, _ *none, _ none) (settings, error) {
 	return s.settingsOf(c, stored)
 }
 
-func (s *server) updateSettings(c *call, _ *none, in models.SettingsInput) (settings, error) {
+func (s *server) updateSettings(c *requestContext, _ *none, in models.SettingsInput) (settings, error) {
 	stored, err := s.Store.UpdateSettings(c.ctx, c.caller, in)
 	if err != nil {
 		return settings{}, err
@@ -53,7 +53,7 @@ func (s *server) updateSettings(c *call, _ *none, in models.SettingsInput) (sett
 	return s.settingsOf(c, stored)
 }
 
-func (s *server) settingsOf(c *call, stored models.Settings) (settings, error) {
+func (s *server) settingsOf(c *requestContext, stored models.Settings) (settings, error) {
 	image, err := s.Store.Logo(c.ctx)
 	return settings{
 		Name:           stored.Product(),

@@ -186,7 +186,7 @@ func (s *server) webhookRoutes() {
 	})
 }
 
-func (s *server) createWebhook(c *call, _ *InAccount, in models.WebhookInput) (webhook, error) {
+func (s *server) createWebhook(c *requestContext, _ *InAccount, in models.WebhookInput) (webhook, error) {
 	w, secret, err := c.tenant.CreateWebhook(c.ctx, in)
 	out := s.webhookOf(w)
 	if w.Signing() != models.SigningEd25519 {
@@ -195,37 +195,37 @@ func (s *server) createWebhook(c *call, _ *InAccount, in models.WebhookInput) (w
 	return out, err
 }
 
-func (s *server) listWebhooks(c *call, p *listPath, _ none) (list[webhook], error) {
+func (s *server) listWebhooks(c *requestContext, p *listPath, _ none) (list[webhook], error) {
 	page, err := c.tenant.Webhooks(c.ctx, p.page())
 	return listOf(page, s.webhookOf), err
 }
 
-func (s *server) getWebhook(c *call, p *objectPath, _ none) (webhook, error) {
+func (s *server) getWebhook(c *requestContext, p *objectPath, _ none) (webhook, error) {
 	w, err := c.tenant.Webhook(c.ctx, p.ID)
 	return s.webhookOf(w), err
 }
 
-func (s *server) updateWebhook(c *call, p *objectPath, in models.WebhookInput) (webhook, error) {
+func (s *server) updateWebhook(c *requestContext, p *objectPath, in models.WebhookInput) (webhook, error) {
 	w, err := c.tenant.UpdateWebhook(c.ctx, p.ID, in)
 	return s.webhookOf(w), err
 }
 
-func deleteWebhook(c *call, p *objectPath, _ none) (none, error) {
+func deleteWebhook(c *requestContext, p *objectPath, _ none) (none, error) {
 	return none{}, c.tenant.DeleteWebhook(c.ctx, p.ID)
 }
 
-func (s *server) rotateSecret(c *call, p *objectPath, in models.RotateInput) (rotatedSecret, error) {
+func (s *server) rotateSecret(c *requestContext, p *objectPath, in models.RotateInput) (rotatedSecret, error) {
 	w, secret, err := c.tenant.RotateSecret(c.ctx, p.ID, in)
 	publicKey, _ := w.PublicKeys(s.Store.Now())
 	return rotatedSecret{Secret: secret, PublicKey: publicKey, OverlapUntil: timeOrNull(w.OverlapUntil)}, err
 }
 
-func recoverWebhook(c *call, p *objectPath, in models.RecoverInput) (recovery, error) {
+func recoverWebhook(c *requestContext, p *objectPath, in models.RecoverInput) (recovery, error) {
 	r, err := c.tenant.RecoverWith(c.ctx, p.ID, in)
 	return recoveryOf(r), err
 }
 
-func getRecovery(c *call, p *objectPath, _ none) (recovery, error) {
+func getRecovery(c *requestContext, p *objectPath, _ none) (recovery, error) {
 	backlog, err := c.tenant.Backlog(c.ctx, p.ID)
 	if err == nil && backlog.Recovery.ID == 0 {
 		err = models.Errorf(models.NotFound, "this webhook has had no recovery")
@@ -233,7 +233,7 @@ func getRecovery(c *call, p *objectPath, _ none) (recovery, error) {
 	return recoveryOf(backlog.Recovery), err
 }
 
-func testWebhook(c *call, p *objectPath, in testInput) (testResult, error) {
+func testWebhook(c *requestContext, p *objectPath, in testInput) (testResult, error) {
 	d, err := c.tenant.Test(c.ctx, p.ID, in.EventType)
 	return testResult{
 		OK:         d.State == models.Succeeded,

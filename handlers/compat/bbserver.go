@@ -19,7 +19,7 @@ func bbserver(store *models.Store) vendor {
 	format := formats.BBServer.Name
 	return vendor{
 		open: func(w http.ResponseWriter, r *http.Request) (*models.Tenant, error) { return bbOpen(store, w, r) },
-		routes: map[string]func(call) error{
+		routes: map[string]func(requestContext) error{
 			"GET " + base:              bbList,
 			"POST " + base:             bbCreate,
 			"GET " + base + "/{id}":    ofFormat(format, bbGet),
@@ -27,7 +27,7 @@ func bbserver(store *models.Store) vendor {
 			"DELETE " + base + "/{id}": ofFormat(format, deleteWebhook),
 			"/apiv1/users/{user_id}/":  noRoute,
 		},
-		refuse: bbRefuse,
+		writeError: bbWriteError,
 	}
 }
 
@@ -77,7 +77,7 @@ func bbCode(e *models.Error) int {
 	return bbOtherError
 }
 
-func bbRefuse(w http.ResponseWriter, status int, e *models.Error) {
+func bbWriteError(w http.ResponseWriter, status int, e *models.Error) {
 	var body bbError
 	body.Error.What = e.Message
 	body.Error.Code = bbCode(e)
@@ -107,7 +107,7 @@ type bbMeta struct {
 	Limit  int `json:"limit"`
 }
 
-func bbWebhookOf(c call, w models.Webhook) bbWebhook {
+func bbWebhookOf(c requestContext, w models.Webhook) bbWebhook {
 	return bbWebhook{
 		ID:       w.ID,
 		UserID:   c.tenant.Account.Number,
@@ -118,11 +118,11 @@ func bbWebhookOf(c call, w models.Webhook) bbWebhook {
 	}
 }
 
-func bbAnswer(c call, w models.Webhook, err error) error {
-	return answer(c, http.StatusOK, bbEnvelope[bbWebhook]{Data: bbWebhookOf(c, w)}, err)
+func bbRespond(c requestContext, w models.Webhook, err error) error {
+	return respond(c, http.StatusOK, bbEnvelope[bbWebhook]{Data: bbWebhookOf(c, w)}, err)
 }
 
-func bbList(c call) error {
+func bbList(c requestContext) error {
 	query := c.r.URL.Query()
 	offset, err := strconv.Atoi(cmp.Or(query.Get("offset"), "0"))
 	if err != nil || offset < 0 {
@@ -137,15 +137,15 @@ func bbList(c call) error {
 	for i := offset; i < len(all) && len(page.Data) < limit; i++ {
 		page.Data = append(page.Data, bbWebhookOf(c, all[i]))
 	}
-	return answer(c, http.StatusOK, page, err)
+	return respond(c, http.StatusOK, page, err)
 }
 
-func bbGet(c call) error {
+func bbGet(c requestContext) error {
 	w, err := c.tenant.Webhook(c.r.Context(), c.r.PathValue("id"))
-	return bbAnswer(c, w, err)
+	return bbRespond(c, w, err)
 }
 
-func bbCreate(c call) error {
+func bbCreate(c requestContext) error {
 	in, err := bbInput(c.body)
 	if err != nil {
 		return err
@@ -154,16 +154,16 @@ func bbCreate(c call) error {
 		in.EventTypes = &[]string{formats.CertIssued}
 	}
 	w, _, err := c.tenant.CreateWebhook(c.r.Context(), in)
-	return bbAnswer(c, w, err)
+	return bbRespond(c, w, err)
 }
 
-func bbUpdate(c call) error {
+func bbUpdate(c requestContext) error {
 	in, err := bbInput(c.body)
 	if err != nil {
 		return err
 	}
 	w, err := c.tenant.UpdateWebhook(c.r.Context(), c.r.PathValue("id"), in)
-	return bbAnswer(c, w, err)
+	return bbRespond(c, w, err)
 }
 
 func bbInput(body []byte) (models.WebhookInput, error) {

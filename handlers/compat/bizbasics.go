@@ -25,7 +25,7 @@ func bizbasics(store *models.Store) vendor {
 			}
 			return store.TenantOfKey(r.Context(), caller)
 		},
-		routes: map[string]func(call) error{
+		routes: map[string]func(requestContext) error{
 			"GET /v1/webhooks":                 bizList,
 			"POST /v1/webhooks":                bizCreate,
 			"DELETE /v1/webhooks/{id}":         ofFormat(format, deleteWebhook),
@@ -34,7 +34,7 @@ func bizbasics(store *models.Store) vendor {
 			"GET /v1/webhooks/{id}/deliveries": ofFormat(format, bizDeliveries),
 			"/v1/":                             noRoute,
 		},
-		refuse: func(w http.ResponseWriter, status int, e *models.Error) {
+		writeError: func(w http.ResponseWriter, status int, e *models.Error) {
 			httpx.WriteJSON(w, status, "application/json", struct {
 				Detail string `json:"detail"`
 			}{e.Message})
@@ -58,7 +58,7 @@ type bizPage[T any] struct {
 	NextCursor string `json:"next_cursor,omitempty"`
 }
 
-func bizWebhookOf(c call, w models.Webhook, secret string) bizWebhook {
+func bizWebhookOf(c requestContext, w models.Webhook, secret string) bizWebhook {
 	return bizWebhook{
 		ID:                  w.UID,
 		ProductID:           c.tenant.Account.Key,
@@ -71,16 +71,16 @@ func bizWebhookOf(c call, w models.Webhook, secret string) bizWebhook {
 	}
 }
 
-func bizList(c call) error {
+func bizList(c requestContext) error {
 	all, err := webhooksIn(c, formats.Bizbasics.Name)
 	page := bizPage[bizWebhook]{Data: make([]bizWebhook, len(all))}
 	for i, w := range all {
 		page.Data[i] = bizWebhookOf(c, w, "")
 	}
-	return answer(c, http.StatusOK, page, err)
+	return respond(c, http.StatusOK, page, err)
 }
 
-func bizCreate(c call) error {
+func bizCreate(c requestContext) error {
 	var given struct {
 		URL        *string   `json:"url"`
 		EventTypes *[]string `json:"event_types"`
@@ -90,12 +90,12 @@ func bizCreate(c call) error {
 	}
 	in := models.WebhookInput{Format: new(formats.Bizbasics.Name), URL: given.URL, EventTypes: given.EventTypes}
 	w, secret, err := c.tenant.CreateWebhook(c.r.Context(), in)
-	return answer(c, http.StatusCreated, bizWebhookOf(c, w, secret), err)
+	return respond(c, http.StatusCreated, bizWebhookOf(c, w, secret), err)
 }
 
-func bizEnable(c call) error {
+func bizEnable(c requestContext) error {
 	w, err := c.tenant.UpdateWebhook(c.r.Context(), c.r.PathValue("id"), models.WebhookInput{Enabled: new(true)})
-	return answer(c, http.StatusOK, bizWebhookOf(c, w, ""), err)
+	return respond(c, http.StatusOK, bizWebhookOf(c, w, ""), err)
 }
 
 type bizTestResult struct {
@@ -106,7 +106,7 @@ type bizTestResult struct {
 	DeliveryID string `json:"delivery_id"`
 }
 
-func bizTest(c call) error {
+func bizTest(c requestContext) error {
 	d, err := c.tenant.Test(c.r.Context(), c.r.PathValue("id"), "")
 	result := bizTestResult{
 		OK:         d.State == models.Succeeded,
@@ -115,7 +115,7 @@ func bizTest(c call) error {
 		Error:      d.Reason,
 		DeliveryID: d.UID(),
 	}
-	return answer(c, http.StatusOK, result, err)
+	return respond(c, http.StatusOK, result, err)
 }
 
 type bizDelivery struct {
@@ -128,7 +128,7 @@ type bizDelivery struct {
 	CreatedAt  time.Time    `json:"created_at"`
 }
 
-func bizDeliveries(c call) error {
+func bizDeliveries(c requestContext) error {
 	query := c.r.URL.Query()
 	limit, err := strconv.Atoi(cmp.Or(query.Get("limit"), "0"))
 	if err != nil {
@@ -148,5 +148,5 @@ func bizDeliveries(c call) error {
 			CreatedAt:  d.CreatedAt.Std(),
 		}
 	}
-	return answer(c, http.StatusOK, page, err)
+	return respond(c, http.StatusOK, page, err)
 }

@@ -16,9 +16,9 @@ func Register(mux *httpx.Mux, store *models.Store, bodies *httpx.Bodies, log *sl
 	for _, v := range []vendor{bbserver(store), bizbasics(store)} {
 		for pattern, handle := range v.routes {
 			mux.HandleFunc(pattern, func(w http.ResponseWriter, r *http.Request) {
-				if err := v.serve(call{w: w, r: r}, bodies, handle); err != nil {
+				if err := v.serve(requestContext{w: w, r: r}, bodies, handle); err != nil {
 					status, e := httpx.Refuse(w, r, log, err)
-					v.refuse(w, status, e)
+					v.writeError(w, status, e)
 				}
 			})
 		}
@@ -27,19 +27,19 @@ func Register(mux *httpx.Mux, store *models.Store, bodies *httpx.Bodies, log *sl
 
 // vendor is one vendor's way of authenticating, its routes and its error envelope.
 type vendor struct {
-	open   func(http.ResponseWriter, *http.Request) (*models.Tenant, error)
-	routes map[string]func(call) error
-	refuse func(w http.ResponseWriter, status int, e *models.Error)
+	open       func(http.ResponseWriter, *http.Request) (*models.Tenant, error)
+	routes     map[string]func(requestContext) error
+	writeError func(w http.ResponseWriter, status int, e *models.Error)
 }
 
-type call struct {
+type requestContext struct {
 	w      http.ResponseWriter
 	r      *http.Request
 	tenant *models.Tenant
 	body   []byte
 }
 
-func (v vendor) serve(c call, bodies *httpx.Bodies, handle func(call) error) (err error) {
+func (v vendor) serve(c requestContext, bodies *httpx.Bodies, handle func(requestContext) error) (err error) {
 	if c.tenant, err = v.open(c.w, c.r); err != nil {
 		return err
 	}
@@ -55,15 +55,15 @@ func (v vendor) serve(c call, bodies *httpx.Bodies, handle func(call) error) (er
 	return handle(c)
 }
 
-// answer writes the value as JSON if err is nil. It returns err.
-func answer[T any](c call, status int, value T, err error) error {
+// respond writes the value as JSON if err is nil. It returns err.
+func respond[T any](c requestContext, status int, value T, err error) error {
 	if err == nil {
 		httpx.WriteJSON(c.w, status, "application/json", value)
 	}
 	return err
 }
 
-func deleteWebhook(c call) error {
+func deleteWebhook(c requestContext) error {
 	err := c.tenant.DeleteWebhook(c.r.Context(), c.r.PathValue("id"))
 	if err == nil {
 		c.w.WriteHeader(http.StatusNoContent)
@@ -73,7 +73,7 @@ func deleteWebhook(c call) error {
 
 // webhooksIn returns the account's webhooks in one format, oldest first. A vendor's API hides the others, because its
 // clients could not tell that they are signed differently.
-func webhooksIn(c call, format string) (found []models.Webhook, err error) {
+func webhooksIn(c requestContext, format string) (found []models.Webhook, err error) {
 	all, err := c.tenant.AllWebhooks(c.r.Context())
 	for _, w := range slices.Backward(all) {
 		if w.Format == format {
@@ -84,8 +84,8 @@ func webhooksIn(c call, format string) (found []models.Webhook, err error) {
 }
 
 // ofFormat responds with 404 if the webhook in the path has another format.
-func ofFormat(format string, handle func(call) error) func(call) error {
-	return func(c call) error {
+func ofFormat(format string, handle func(requestContext) error) func(requestContext) error {
+	return func(c requestContext) error {
 		w, err := c.tenant.Webhook(c.r.Context(), c.r.PathValue("id"))
 		if err != nil {
 			return err
@@ -97,4 +97,4 @@ func ofFormat(format string, handle func(call) error) func(call) error {
 	}
 }
 
-func noRoute(call) error { return models.Errorf(models.NotFound, "there is no such route") }
+func noRoute(requestContext) error { return models.Errorf(models.NotFound, "there is no such route") }

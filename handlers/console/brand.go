@@ -19,14 +19,14 @@ func serveAccent(w http.ResponseWriter, r *http.Request) {
 		selector = "#preview"
 	}
 	w.Header().Set("Content-Type", "text/css; charset=utf-8")
-	w.Header().Set("Cache-Control", keepForGood)
+	w.Header().Set("Cache-Control", cacheForever)
 	_, _ = io.WriteString(w, accent.PaletteOf(colour).CSS(selector))
 }
 
 // logoPolicy keeps an SVG logo from running scripts when its URL is opened directly.
 const logoPolicy = "sandbox; default-src 'none'; style-src 'unsafe-inline'; img-src data:; font-src data:; frame-ancestors 'none'"
 
-func logoShow(c *call) error {
+func logoShow(c *requestContext) error {
 	image, err := c.Store.Logo(c.ctx)
 	if err != nil {
 		return err
@@ -39,7 +39,7 @@ func logoShow(c *call) error {
 	header.Set("Content-Security-Policy", logoPolicy)
 	header.Set("Content-Disposition", "attachment") // in case a proxy replaces the policy
 	if c.query("v") == c.settings.LogoVersion {
-		header.Set("Cache-Control", keepForGood)
+		header.Set("Cache-Control", cacheForever)
 	}
 	_, _ = c.w.Write(image.Bytes)
 	return nil

@@ -7,7 +7,7 @@ import (
 
 // withCertificates responds with 404 if the settings hide certificates.
 func withCertificates(h handler) handler {
-	return func(c *call) error {
+	return func(c *requestContext) error {
 		if c.settings.NoCertificates {
 			return errNoPage
 		}
@@ -15,13 +15,13 @@ func withCertificates(h handler) handler {
 	}
 }
 
-func certificateList(c *call) (err error) {
+func certificateList(c *requestContext) (err error) {
 	var certificates models.Page[models.Certificate]
 	switch c.query("show") {
 	case "":
-		certificates, err = c.tenant.Certificates(c.ctx, c.query("q"), c.page())
+		certificates, err = c.tenant.Certificates(c.ctx, c.query("q"), c.pageRequest())
 	case "attention":
-		certificates, _, err = c.tenant.CertificatesNeedingAttention(c.ctx, c.page())
+		certificates, _, err = c.tenant.CertificatesNeedingAttention(c.ctx, c.pageRequest())
 	default:
 		err = models.InvalidField("show", "use attention, or leave it out")
 	}
@@ -32,12 +32,12 @@ func certificateList(c *call) (err error) {
 	return c.show(views.CertificatesPage(certificates, webhooks), err)
 }
 
-func certificateShow(c *call) error {
+func certificateShow(c *requestContext) error {
 	certificate, err := c.tenant.Certificate(c.ctx, c.r.PathValue("cert"))
 	if err != nil {
 		return err
 	}
-	events, err := c.tenant.CertificateEvents(c.ctx, certificate, c.page())
+	events, err := c.tenant.CertificateEvents(c.ctx, certificate, c.pageRequest())
 	if err != nil {
 		return err
 	}

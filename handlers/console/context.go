@@ -12,8 +12,8 @@ import (
 	"github.com/sealpost/sealpost/views"
 )
 
-// call holds one console request and what is known about it.
-type call struct {
+// requestContext holds one console request and what is known about it.
+type requestContext struct {
 	*server
 	ctx     context.Context
 	w       http.ResponseWriter
@@ -34,7 +34,7 @@ type call struct {
 	visitFlash views.Flash
 }
 
-func (c *call) parseForm(limit int64) error {
+func (c *requestContext) parseForm(limit int64) error {
 	if c.uploading() { // only admins may upload: see parseUpload
 		return nil
 	}
@@ -45,7 +45,7 @@ func (c *call) parseForm(limit int64) error {
 	return c.checkFormText()
 }
 
-func (c *call) checkFormText() error {
+func (c *requestContext) checkFormText() error {
 	for _, values := range c.r.PostForm {
 		for _, value := range values {
 			if !httpx.IsText(value) {
@@ -56,17 +56,19 @@ func (c *call) checkFormText() error {
 	return nil
 }
 
-func (c *call) id() string               { return c.r.PathValue("id") }
-func (c *call) query(name string) string { return strings.TrimSpace(c.r.URL.Query().Get(name)) }
-func (c *call) field(name string) string { return c.r.PostForm.Get(name) }
-func (c *call) posted() bool             { return c.r.Method == http.MethodPost }
-func (c *call) htmx() bool               { return c.r.Header.Get("HX-Request") == "true" }
-func (c *call) address() string          { return httpx.ClientAddress(c.r, c.TrustedProxies) }
+func (c *requestContext) id() string { return c.r.PathValue("id") }
+func (c *requestContext) query(name string) string {
+	return strings.TrimSpace(c.r.URL.Query().Get(name))
+}
+func (c *requestContext) field(name string) string { return c.r.PostForm.Get(name) }
+func (c *requestContext) posted() bool             { return c.r.Method == http.MethodPost }
+func (c *requestContext) htmx() bool               { return c.r.Header.Get("HX-Request") == "true" }
+func (c *requestContext) clientAddress() string    { return httpx.ClientAddress(c.r, c.TrustedProxies) }
 
 // embeddedPageSize keeps lists short in an iframe, which grows to the height of its content.
 const embeddedPageSize = 20
 
-func (c *call) page() models.PageRequest {
+func (c *requestContext) pageRequest() models.PageRequest {
 	page := models.PageRequest{Cursor: c.query("cursor")}
 	if c.visit != nil && c.visit.Embed {
 		page.Limit = embeddedPageSize
@@ -74,20 +76,20 @@ func (c *call) page() models.PageRequest {
 	return page
 }
 
-// fromPage reports whether the request is a form that the console rendered, as opposed to one from a script.
-func (c *call) fromPage() bool { return c.field(views.FormIDField) != "" }
+// hasFormID reports whether the request is a form that the console rendered, as opposed to one from a script.
+func (c *requestContext) hasFormID() bool { return c.field(views.FormIDField) != "" }
 
-// wants reports whether htmx asks for only the named fragment of the page.
-func (c *call) wants(part string) bool { return c.htmx() && c.query("part") == part }
+// wantsFragment reports whether htmx asks for only the named fragment of the page.
+func (c *requestContext) wantsFragment(part string) bool { return c.htmx() && c.query("part") == part }
 
 // appending reports whether htmx asks for more rows of a list.
-func (c *call) appending() bool { return c.htmx() && c.query("append") != "" }
+func (c *requestContext) appending() bool { return c.htmx() && c.query("append") != "" }
 
 // refreshing reports whether the request is a page's automatic refresh.
-func (c *call) refreshing() bool { return c.htmx() && c.query("live") != "" }
+func (c *requestContext) refreshing() bool { return c.htmx() && c.query("live") != "" }
 
-// words splits a field at commas, semicolons and white space.
-func words(text string) []string {
+// splitList splits a field at commas, semicolons and white space.
+func splitList(text string) []string {
 	return strings.FieldsFunc(text, func(r rune) bool { return r == ',' || r == ';' || unicode.IsSpace(r) })
 }
 

@@ -13,35 +13,35 @@ import (
 const sessionCookie = "sealpost_session"
 
 // cookie returns an empty session if the cookie is missing or invalid.
-func (c *call) cookie(name string) *sessions.Session {
+func (c *requestContext) cookie(name string) *sessions.Session {
 	session, _ := c.cookies.New(c.r, name)
 	session.Options.Secure = c.overHTTPS()
 	return session
 }
 
-func (c *call) dropCookie(cookie *sessions.Session) {
+func (c *requestContext) dropCookie(cookie *sessions.Session) {
 	clear(cookie.Values)
 	cookie.Options.MaxAge = -1
 	_ = cookie.Save(c.r, c.w) // an empty cookie always encodes
 }
 
-func (c *call) overHTTPS() bool {
+func (c *requestContext) overHTTPS() bool {
 	return c.cookies.Options.Secure || c.r.TLS != nil || c.r.Header.Get("X-Forwarded-Proto") == "https"
 }
 
-func (c *call) session() string {
+func (c *requestContext) session() string {
 	token, _ := c.cookie(sessionCookie).Values["token"].(string)
 	return token
 }
 
 // switchSession ends the browser's current session, stores the new token (empty to sign out) and redirects to next.
-func (c *call) switchSession(token, next string) error {
+func (c *requestContext) switchSession(token, next string) error {
 	if old := c.session(); old != "" {
 		if err := c.Store.SignOut(c.ctx, old); err != nil {
 			return err
 		}
 	}
-	if err := c.keepSession(token); err != nil {
+	if err := c.setSessionCookie(token); err != nil {
 		return err
 	}
 	if err := c.Store.AttachVisits(c.ctx, token, c.cookieSecrets()); err != nil {
@@ -57,8 +57,8 @@ func (c *call) switchSession(token, next string) error {
 	return c.redirect(next)
 }
 
-// keepSession stores the token in the session cookie. An empty token deletes the cookie.
-func (c *call) keepSession(token string) error {
+// setSessionCookie stores the token in the session cookie. An empty token deletes the cookie.
+func (c *requestContext) setSessionCookie(token string) error {
 	cookie := c.cookie(sessionCookie)
 	cookie.Values["token"] = token
 	if token == "" {
@@ -69,14 +69,14 @@ func (c *call) keepSession(token string) error {
 
 // forgetEndedSession deletes the cookie of an ended session. Otherwise a former user who returns as a portal visitor would
 // be asked for a password.
-func (c *call) forgetEndedSession() error {
+func (c *requestContext) forgetEndedSession() error {
 	session := c.session()
 	if session == "" {
 		return nil
 	}
 	_, err := c.Store.CallerOfSession(c.ctx, session)
 	if models.Is(err, models.Unauthorized) {
-		return c.keepSession("")
+		return c.setSessionCookie("")
 	}
 	return err
 }

@@ -12,26 +12,26 @@ import (
 )
 
 // showHistory loads the deliveries that match the URL's filters, and renders the page or the fragment that htmx asks for.
-func (c *call) showHistory(h views.History, page func(views.History) templ.Component) error {
-	if c.wants("detail") {
+func (c *requestContext) showHistory(h views.History, page func(views.History) templ.Component) error {
+	if c.wantsFragment("detail") {
 		err := c.loadSelected(&h)
 		return c.show(views.SelectedDelivery(h), err)
 	}
-	refusal := c.loadHistory(&h)
+	filterErr := c.loadHistory(&h)
 	h.Appending = c.appending()
 	if h.Appending {
-		return c.show(views.HistoryRows(h), refusal)
+		return c.show(views.HistoryRows(h), filterErr)
 	}
-	if refusal == nil && !c.refreshing() {
+	if filterErr == nil && !c.refreshing() {
 		if err := c.loadSelected(&h); err != nil {
 			return err
 		}
 	}
-	return c.showFiltered(page(h), refusal)
+	return c.showFiltered(page(h), filterErr)
 }
 
 // loadSelected reads the delivery that the URL names, or else the list's first.
-func (c *call) loadSelected(h *views.History) error {
+func (c *requestContext) loadSelected(h *views.History) error {
 	id := c.query("selected")
 	if id == "" && len(h.Page.Items) > 0 {
 		id = h.Page.Items[0].UID()
@@ -46,7 +46,7 @@ func (c *call) loadSelected(h *views.History) error {
 
 // loadHistory loads a page of deliveries. With the parameter "pin", the page starts at that row and leaves out newer ones,
 // so that a refresh does not move rows that someone is working with.
-func (c *call) loadHistory(h *views.History) error {
+func (c *requestContext) loadHistory(h *views.History) error {
 	filter, err := c.deliveryFilter(h.Webhook)
 	if err != nil {
 		return err
@@ -63,7 +63,7 @@ func (c *call) loadHistory(h *views.History) error {
 	return err
 }
 
-func deliveryList(c *call) error {
+func deliveryList(c *requestContext) error {
 	webhooks, err := c.tenant.AllWebhooks(c.ctx)
 	if err != nil {
 		return err
@@ -71,12 +71,12 @@ func deliveryList(c *call) error {
 	return c.showHistory(views.History{Webhooks: webhooks}, views.DeliveriesPage)
 }
 
-func deliveryShow(c *call) error {
+func deliveryShow(c *requestContext) error {
 	d, err := c.tenant.Delivery(c.ctx, c.id())
 	return c.show(views.DeliveryPage(d), err)
 }
 
-func attemptBody(c *call) error {
+func attemptBody(c *requestContext) error {
 	d, err := c.tenant.Delivery(c.ctx, c.id())
 	if err != nil {
 		return err
@@ -96,21 +96,21 @@ func attemptBody(c *call) error {
 	return models.Errorf(models.NotFound, "this delivery has no such attempt")
 }
 
-func deliveryResend(c *call) error {
+func deliveryResend(c *requestContext) error {
 	return c.resend(cmp.Or(c.field("next"), views.DeliveryPath(c.id())), c.id())
 }
 
-func deliveryResendMany(c *call) error {
+func deliveryResendMany(c *requestContext) error {
 	chosen := slices.Compact(slices.Sorted(slices.Values(c.r.PostForm["delivery"])))
 	if len(chosen) == 0 {
-		return c.redirectWith(localPath(c.field("next")), views.Flash{Message: "Tick the deliveries to resend first.", Refused: true})
+		return c.redirectWithFlash(localPath(c.field("next")), views.Flash{Message: "Tick the deliveries to resend first.", Refused: true})
 	}
 	return c.resend(c.field("next"), chosen...)
 }
 
 // resend resends deliveries and redirects to back. The message is in the past tense, because it stays on the page while
 // the deliveries' states refresh.
-func (c *call) resend(back string, deliveries ...string) error {
+func (c *requestContext) resend(back string, deliveries ...string) error {
 	shown := map[string]int{}
 	for _, id := range deliveries {
 		if attempts, err := strconv.Atoi(c.field(views.AttemptsField + id)); err == nil {
@@ -119,7 +119,7 @@ func (c *call) resend(back string, deliveries ...string) error {
 	}
 	resent, err := c.tenant.ResendShown(c.ctx, shown, deliveries...)
 	if models.Is(err, models.Conflict) {
-		return c.redirectWith(localPath(back), views.Flash{Message: "Nothing was resent, because " + err.Error() + ".", Refused: true})
+		return c.redirectWithFlash(localPath(back), views.Flash{Message: "Nothing was resent, because " + err.Error() + ".", Refused: true})
 	}
 	if err != nil {
 		return err
@@ -133,5 +133,5 @@ func (c *call) resend(back string, deliveries ...string) error {
 	case c.id() != "":
 		message = "You resent this delivery."
 	}
-	return c.done(localPath(back), message)
+	return c.redirectWithMessage(localPath(back), message)
 }

@@ -15,7 +15,7 @@ import (
 )
 
 // deliveryExport streams the whole filtered history, a page at a time.
-func deliveryExport(c *call) error {
+func deliveryExport(c *requestContext) error {
 	filter, err := c.deliveryFilter("")
 	if err != nil {
 		return err
@@ -36,7 +36,7 @@ func deliveryExport(c *call) error {
 }
 
 // exportStep loads one page under a fresh deadline, so that the request's deadline does not limit the export's size.
-func (c *call) exportStep(filter models.DeliveryFilter, cursor string) (models.Page[models.Delivery], error) {
+func (c *requestContext) exportStep(filter models.DeliveryFilter, cursor string) (models.Page[models.Delivery], error) {
 	ctx, cancel := httpx.RenewDeadline(c.ctx)
 	defer cancel()
 	page, err := c.tenant.ExportStep(ctx, filter, cursor)
@@ -50,7 +50,7 @@ func (c *call) exportStep(filter models.DeliveryFilter, cursor string) (models.P
 const byteOrderMark = "\ufeff"
 
 // writeCSV writes the first page and all that follow it.
-func (c *call) writeCSV(filter models.DeliveryFilter, page models.Page[models.Delivery]) (err error) {
+func (c *requestContext) writeCSV(filter models.DeliveryFilter, page models.Page[models.Delivery]) (err error) {
 	if _, err := io.WriteString(c.w, byteOrderMark); err != nil {
 		return err
 	}
@@ -83,15 +83,15 @@ var csvHeader = []string{
 
 func csvRow(d models.Delivery) []string {
 	return []string{
-		d.UID(), d.CreatedAt.Std().Format(time.RFC3339), string(d.State), textCell(d.Type),
-		strconv.FormatBool(d.Test), d.EventUID(), d.WebhookUID, textCell(d.WebhookURL),
-		strconv.Itoa(d.Attempts), strconv.Itoa(d.LastStatus), string(d.Failure), textCell(d.Reason),
+		d.UID(), d.CreatedAt.Std().Format(time.RFC3339), string(d.State), escapeCell(d.Type),
+		strconv.FormatBool(d.Test), d.EventUID(), d.WebhookUID, escapeCell(d.WebhookURL),
+		strconv.Itoa(d.Attempts), strconv.Itoa(d.LastStatus), string(d.Failure), escapeCell(d.Reason),
 	}
 }
 
-// textCell keeps a spreadsheet from reading a value as a formula, a number or a date. Some spreadsheets also split cells
+// escapeCell keeps a spreadsheet from reading a value as a formula, a number or a date. Some spreadsheets also split cells
 // at semicolons and tabs, so the text after each of those is escaped too.
-func textCell(text string) string {
+func escapeCell(text string) string {
 	var cell strings.Builder
 	atStart := true
 	for _, r := range text {

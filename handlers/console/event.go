@@ -5,7 +5,7 @@ import (
 	"github.com/sealpost/sealpost/views"
 )
 
-func eventList(c *call) error {
+func eventList(c *requestContext) error {
 	var events models.Page[models.Event]
 	filter, err := c.eventFilter()
 	if err == nil {
@@ -17,22 +17,22 @@ func eventList(c *call) error {
 	return c.showFiltered(views.EventsPage(events), err)
 }
 
-func eventShow(c *call) error {
+func eventShow(c *requestContext) error {
 	event, err := c.tenant.DescribedEvent(c.ctx, c.id())
 	if err != nil {
 		return err
 	}
-	fates, err := c.tenant.Fates(c.ctx, event)
-	return c.show(views.EventPage(event, fates), err)
+	outcomes, err := c.tenant.Fates(c.ctx, event)
+	return c.show(views.EventPage(event, outcomes), err)
 }
 
-func eventErase(c *call) error {
+func eventErase(c *requestContext) error {
 	back := views.EventPath(c.id())
 	if c.posted() {
 		if err := c.tenant.EraseEvent(c.ctx, c.id()); err != nil {
 			return err
 		}
-		return c.done(back, "The event's data was erased.")
+		return c.redirectWithMessage(back, "The event's data was erased.")
 	}
 	event, err := c.tenant.Event(c.ctx, c.id())
 	if err != nil {
@@ -49,14 +49,14 @@ func eventErase(c *call) error {
 
 // eraseConsequence tells the user what erasing removes and what it keeps.
 func eraseConsequence(e models.Event, sample bool) string {
-	goes := "Its data is removed from the event, its attempts and their responses, the test inboxes and the search. What still waits is not sent."
-	stays := "These stay: the event's id, type, times, channels, uid and idempotency key; the record of each delivery; "
+	removed := "Its data is removed from the event, its attempts and their responses, the test inboxes and the search. What still waits is not sent."
+	kept := "These stay: the event's id, type, times, channels, uid and idempotency key; the record of each delivery; "
 	if sample {
-		goes += " The sample that was made of it is removed too, for every account."
-		stays += "the tests that were sent with the sample; "
+		removed += " The sample that was made of it is removed too, for every account."
+		kept += "the tests that were sent with the sample; "
 	}
 	if len(e.Fact) > 0 {
-		stays += "the certificate's own page; "
+		kept += "the certificate's own page; "
 	}
-	return goes + " " + stays + "and whatever receivers and backups already have. This cannot be undone."
+	return removed + " " + kept + "and whatever receivers and backups already have. This cannot be undone."
 }

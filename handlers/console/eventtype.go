@@ -14,7 +14,7 @@ import (
 )
 
 // offeredTypes returns the event types that the caller may see. format is nil except on a webhook's pages.
-func (c *call) offeredTypes(format *formats.Format) ([]models.EventType, error) {
+func (c *requestContext) offeredTypes(format *formats.Format) ([]models.EventType, error) {
 	offer := models.Offer{Settings: c.settings, Format: format}
 	if c.tenant != nil {
 		offer.Account = c.tenant.Account.Key
@@ -23,7 +23,7 @@ func (c *call) offeredTypes(format *formats.Format) ([]models.EventType, error) 
 }
 
 // offeredType finds one of offeredTypes by name. For an admin it finds any type.
-func (c *call) offeredType(name string) (models.EventType, error) {
+func (c *requestContext) offeredType(name string) (models.EventType, error) {
 	offered, err := c.offeredTypes(nil)
 	if err != nil {
 		return models.EventType{}, err
@@ -37,30 +37,30 @@ func (c *call) offeredType(name string) (models.EventType, error) {
 	return models.EventType{}, models.Errorf(models.NotFound, "there is no event type %.130q", name)
 }
 
-func typeList(c *call) error { return c.showTypes(views.TypeForm{}, nil) }
+func typeList(c *requestContext) error { return c.showTypes(views.TypeForm{}, nil) }
 
-func (c *call) showTypes(form views.TypeForm, refusal error) error {
+func (c *requestContext) showTypes(form views.TypeForm, formErr error) error {
 	catalogue, err := c.offeredTypes(nil)
 	if err != nil {
 		return err
 	}
-	return c.showForm(refusal, func(p views.Problem) templ.Component {
+	return c.showForm(formErr, func(p views.Problem) templ.Component {
 		form.Problem = p
 		return views.EventTypesPage(catalogue, form)
 	})
 }
 
-func formOfType(t models.EventType) views.TypeForm {
+func typeFormOf(t models.EventType) views.TypeForm {
 	return views.TypeForm{Name: t.Name, Description: t.Description, Example: t.Example, Hidden: t.Hidden}
 }
 
-func typeShow(c *call) error {
+func typeShow(c *requestContext) error {
 	t, err := c.offeredType(c.r.PathValue("name"))
 	if err != nil {
 		return err
 	}
-	form := formOfType(t)
-	drawFrom(c, form)
+	form := typeFormOf(t)
+	recordOriginal(c, form)
 	if id := c.query("sample"); id != "" && c.caller.Can(models.Administer) {
 		owner, err := c.Store.TenantOf(c.ctx, c.caller, id)
 		if err != nil {
@@ -77,20 +77,20 @@ func typeShow(c *call) error {
 	return c.showType(t, form, nil)
 }
 
-func (c *call) showType(t models.EventType, form views.TypeForm, refusal error) (err error) {
+func (c *requestContext) showType(t models.EventType, form views.TypeForm, formErr error) (err error) {
 	var webhooks []models.Webhook
 	if c.tenant != nil {
 		if webhooks, err = c.tenant.AllWebhooks(c.ctx); err != nil {
 			return err
 		}
 	}
-	return c.showForm(refusal, func(p views.Problem) templ.Component {
+	return c.showForm(formErr, func(p views.Problem) templ.Component {
 		form.Problem = p
 		return views.EventTypePage(t, webhooks, form)
 	})
 }
 
-func typeSave(c *call) error {
+func typeSave(c *requestContext) error {
 	form := views.TypeForm{
 		Name:        c.field("name"),
 		Description: c.field("description"),
@@ -111,18 +111,18 @@ func typeSave(c *call) error {
 	if c.field("new") != "" || stored.Name == "" {
 		return c.addType(form, stored)
 	}
-	refusal := merge(c, &form, formOfType(stored))
-	if refusal == nil {
-		refusal = c.putType(form, stored)
+	formErr := merge(c, &form, typeFormOf(stored))
+	if formErr == nil {
+		formErr = c.putType(form, stored)
 	}
-	if refusal != nil {
-		return c.showType(stored, form, refusal)
+	if formErr != nil {
+		return c.showType(stored, form, formErr)
 	}
 	return nil
 }
 
 // addType rejects a name that is in use. The name of a built-in type that this platform does not offer may be reused.
-func (c *call) addType(form views.TypeForm, stored models.EventType) error {
+func (c *requestContext) addType(form views.TypeForm, stored models.EventType) error {
 	offered, err := c.offeredTypes(nil)
 	if err != nil {
 		return err
@@ -137,13 +137,13 @@ func (c *call) addType(form views.TypeForm, stored models.EventType) error {
 			return c.showTypes(form, models.InvalidField("name", exists, t.Name))
 		}
 	}
-	if refusal := c.putType(form, stored); refusal != nil {
-		return c.showTypes(form, refusal)
+	if formErr := c.putType(form, stored); formErr != nil {
+		return c.showTypes(form, formErr)
 	}
 	return nil
 }
 
-func (c *call) putType(form views.TypeForm, before models.EventType) error {
+func (c *requestContext) putType(form views.TypeForm, before models.EventType) error {
 	saved, err := c.Store.PutEventType(c.ctx, c.caller, form.Name, models.EventTypeInput{
 		Description: &form.Description,
 		Example:     []byte(cmp.Or(strings.TrimSpace(form.Example), "null")),
@@ -154,5 +154,5 @@ func (c *call) putType(form views.TypeForm, before models.EventType) error {
 	if err != nil {
 		return err
 	}
-	return c.done(c.in(views.TypePath(saved.Name)), "The type was saved.")
+	return c.redirectWithMessage(c.accountPath(views.TypePath(saved.Name)), "The type was saved.")
 }

@@ -9,13 +9,13 @@ import (
 	"github.com/sealpost/sealpost/views"
 )
 
-func (c *call) eventFilter() (f models.EventFilter, err error) {
+func (c *requestContext) eventFilter() (f models.EventFilter, err error) {
 	f = models.EventFilter{Text: c.query("q"), Type: c.query("type"), Outcome: models.State(c.query("outcome"))}
 	f.Since, f.Until, err = c.period()
 	return f, models.JoinProblems(err, f.Check())
 }
 
-func (c *call) deliveryFilter(webhook string) (f models.DeliveryFilter, err error) {
+func (c *requestContext) deliveryFilter(webhook string) (f models.DeliveryFilter, err error) {
 	f = models.DeliveryFilter{
 		WebhookID: cmp.Or(webhook, c.query("webhook")),
 		State:     models.State(c.query("state")),
@@ -29,16 +29,16 @@ func (c *call) deliveryFilter(webhook string) (f models.DeliveryFilter, err erro
 }
 
 // showFiltered renders a page that has a filter bar, with the errors in its filters, if any.
-func (c *call) showFiltered(page templ.Component, refusal error) (err error) {
+func (c *requestContext) showFiltered(page templ.Component, filterErr error) (err error) {
 	if !c.htmx() && c.filters.Types == nil { // htmx never replaces the bar
 		if c.filters.Types, err = c.offeredTypes(nil); err != nil {
 			return err
 		}
 	}
-	if c.refreshing() && refusal != nil {
-		return refusal
+	if c.refreshing() && filterErr != nil {
+		return filterErr
 	}
-	return c.showForm(refusal, func(p views.Problem) templ.Component {
+	return c.showForm(filterErr, func(p views.Problem) templ.Component {
 		c.filters.Problem = p
 		return page
 	})

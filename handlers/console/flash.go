@@ -20,10 +20,10 @@ type visitFlash struct {
 	Until models.Time
 }
 
-func (c *call) setFlash(flash views.Flash) error {
+func (c *requestContext) setFlash(flash views.Flash) error {
 	if c.visit != nil {
 		c.visitFlash = flash
-		return c.leaveFlash(*c.visit, flash)
+		return c.storeVisitFlash(*c.visit, flash)
 	}
 	cookie := c.cookie(flashCookie)
 	cookie.Values["message"] = flash.Message
@@ -35,25 +35,25 @@ func (c *call) setFlash(flash views.Flash) error {
 	return cookie.Save(c.r, c.w)
 }
 
-// reveal is redirectWithMessage that also shows a secret, once. Because of the redirect, a reload neither shows the secret
+// redirectWithSecret is redirectWithMessage that also shows a secret, once. Because of the redirect, a reload neither shows the secret
 // again nor resubmits the form.
-func (c *call) reveal(to, message, secret string) error {
-	return c.redirectWith(to, views.Flash{Message: message, Secret: secret})
+func (c *requestContext) redirectWithSecret(to, message, secret string) error {
+	return c.redirectWithFlash(to, views.Flash{Message: message, Secret: secret})
 }
 
-// revealSecret is reveal for a webhook's secret.
-func (c *call) revealSecret(w models.Webhook, to, message, secret string) error {
-	return c.redirectWith(to, views.Flash{Message: message, Secret: secret, Readable: w.SecretReadable()})
+// redirectWithWebhookSecret is reveal for a webhook's secret.
+func (c *requestContext) redirectWithWebhookSecret(w models.Webhook, to, message, secret string) error {
+	return c.redirectWithFlash(to, views.Flash{Message: message, Secret: secret, Readable: w.SecretReadable()})
 }
 
-func (c *call) redirectWith(to string, flash views.Flash) error {
+func (c *requestContext) redirectWithFlash(to string, flash views.Flash) error {
 	if err := c.setFlash(flash); err != nil {
 		return err
 	}
 	return c.redirect(to)
 }
 
-func (c *call) takeFlash() (flash views.Flash) {
+func (c *requestContext) takeFlash() (flash views.Flash) {
 	if c.visit != nil {
 		return c.takeVisitFlash()
 	}
@@ -73,7 +73,7 @@ func (c *call) takeFlash() (flash views.Flash) {
 	return flash
 }
 
-func (c *call) leaveFlash(visit models.Visit, flash views.Flash) error {
+func (c *requestContext) storeVisitFlash(visit models.Visit, flash views.Flash) error {
 	encoded, err := json.Marshal(visitFlash{Flash: flash, Until: c.Store.Now().Add(flashLife)})
 	if err != nil {
 		return err
@@ -82,7 +82,7 @@ func (c *call) leaveFlash(visit models.Visit, flash views.Flash) error {
 }
 
 // takeVisitFlash ignores errors. The flash then stays stored for a later page.
-func (c *call) takeVisitFlash() views.Flash {
+func (c *requestContext) takeVisitFlash() views.Flash {
 	if c.caller.Role == "" {
 		return views.Flash{}
 	}

@@ -29,19 +29,21 @@ type withSecrets interface {
 // fingerprintSuffix distinguishes the key of a value's fingerprint from that of its digest.
 const fingerprintSuffix = ".secret"
 
-// drawFrom records the values that an edit form is about to be rendered with.
-func drawFrom[Form any](c *call, stored Form) { c.original = digestsOf(stored).Encode() }
+// recordOriginal records the values that an edit form is about to be rendered with.
+func recordOriginal[Form any](c *requestContext, stored Form) {
+	c.original = digestsOf(stored).Encode()
+}
 
 // merge replaces each posted value that the user has not changed with the stored one. It returns a Conflict for values
 // that both the user and someone else have changed. Submitting the form again after that overwrites the other change.
-func merge[Form any](c *call, typed *Form, stored Form) error {
+func merge[Form any](c *requestContext, posted *Form, stored Form) error {
 	original, err := url.ParseQuery(c.field(views.OriginalField))
-	drawFrom(c, stored)
+	recordOriginal(c, stored)
 	if err != nil {
 		return models.Errorf(models.Malformed, "the form is damaged; nothing was saved, so check it and save again")
 	}
-	mine, theirs := digestsOf(*typed), digestsOf(stored)
-	targets, sources := editedValues(reflect.ValueOf(typed).Elem()), editedValues(reflect.ValueOf(stored))
+	mine, theirs := digestsOf(*posted), digestsOf(stored)
+	targets, sources := editedValues(reflect.ValueOf(posted).Elem()), editedValues(reflect.ValueOf(stored))
 	var conflicts []models.FieldError
 	for _, name := range slices.Sorted(maps.Keys(targets)) {
 		switch was, secret := original.Get(name), name+fingerprintSuffix; {
@@ -67,7 +69,7 @@ func describeConflict(stored []reflect.Value) string {
 	var texts []string
 	for _, field := range stored {
 		if field.Kind() == reflect.String || field.Kind() == reflect.Slice {
-			texts = append(texts, strings.Fields(plainValue(field))...)
+			texts = append(texts, strings.Fields(normalizedValue(field))...)
 		}
 	}
 	const longest = 200
@@ -96,7 +98,7 @@ func digestsOf[Form any](form Form) url.Values {
 	for name, fields := range editedValues(reflect.ValueOf(form)) {
 		hash := sha256.New()
 		for _, field := range fields {
-			fmt.Fprintf(hash, "%q", plainValue(field))
+			fmt.Fprintf(hash, "%q", normalizedValue(field))
 		}
 		digests.Set(name, fmt.Sprintf("%.8x", hash.Sum(nil)))
 	}
@@ -108,9 +110,9 @@ func digestsOf[Form any](form Form) url.Values {
 	return digests
 }
 
-// plainValue normalizes what a round trip through the browser can change: line endings, JSON indentation and the order of
+// normalizedValue normalizes what a round trip through the browser can change: line endings, JSON indentation and the order of
 // checkboxes.
-func plainValue(field reflect.Value) string {
+func normalizedValue(field reflect.Value) string {
 	switch value := field.Interface().(type) {
 	case []string:
 		return strings.Join(slices.Sorted(slices.Values(value)), " ")

@@ -16,8 +16,8 @@ import (
 // When a form is submitted twice, the browser shows only the second response. So the first response is stored and
 // replayed. Every route goes through runOnce, and handlers need do nothing for this.
 
-// formAnswer is the response to a form. It is stored as JSON for models.ReplayLife.
-type formAnswer struct {
+// formResponse is the response to a form. It is stored as JSON for models.ReplayLife.
+type formResponse struct {
 	Header http.Header `json:"header"`
 	Body   []byte      `json:"body"`
 	// A user's flash is a cookie in Header. A visitor's is stored with the visit, so a replay must store it again.
@@ -27,8 +27,8 @@ type formAnswer struct {
 
 // submission identifies a posted form by its id, URL and values. Cookies are left out, because the first response may have
 // changed them. It is empty for a preview, and for a request without a form id.
-func (c *call) submission() models.Submission {
-	if !c.fromPage() || c.field("step") != "" {
+func (c *requestContext) submission() models.Submission {
+	if !c.hasFormID() || c.field("step") != "" {
 		return ""
 	}
 	fields := maps.Clone(c.r.PostForm)
@@ -36,35 +36,35 @@ func (c *call) submission() models.Submission {
 	return models.Submission(strings.Join([]string{c.visitKey(), c.r.URL.RequestURI(), fields.Encode(), string(c.upload)}, "\n"))
 }
 
-// once runs the handler, or replays the stored response if the same form has already taken effect.
-func (c *call) once(h handler) error {
+// runOnce runs the handler, or replays the stored response if the same form has already taken effect.
+func (c *requestContext) runOnce(h handler) error {
 	submission := c.submission()
 	if submission == "" {
 		return h(c)
 	}
-	answer, repeat, err := c.Store.SubmitOnce(c.ctx, submission, func() models.Answer { return c.record(h) })
+	stored, repeat, err := c.Store.SubmitOnce(c.ctx, submission, func() models.Answer { return c.record(h) })
 	if err != nil {
 		return err
 	}
-	return c.answerWith(answer, repeat)
+	return c.writeResponse(stored, repeat)
 }
 
-// repeatAnswer replays the stored response, if there is one, to a request that would be rejected. The first submission may
+// replayIfRepeated replays the stored response, if there is one, to a request that would be rejected. The first submission may
 // itself have ended the session or deleted the object.
-func (c *call) repeatAnswer() (answered bool, err error) {
+func (c *requestContext) replayIfRepeated() (replayed bool, err error) {
 	if !c.posted() || c.parseForm(maxForm) != nil || c.submission() == "" {
 		return false, nil //nolint:nilerr // the caller returns its own error
 	}
-	answer, found, err := c.Store.AnswerTo(c.ctx, c.submission())
+	stored, found, err := c.Store.AnswerTo(c.ctx, c.submission())
 	if err != nil || !found {
 		return false, err
 	}
-	return true, c.answerWith(answer, true)
+	return true, c.writeResponse(stored, true)
 }
 
 // record runs the handler and captures its response. It ignores cancellation, because a double click aborts the first
 // request.
-func (c *call) record(h handler) models.Answer {
+func (c *requestContext) record(h handler) models.Answer {
 	detached := *c
 	detached.ctx = context.WithoutCancel(c.ctx)
 	if deadline, ok := c.ctx.Deadline(); ok {
@@ -72,39 +72,39 @@ func (c *call) record(h handler) models.Answer {
 		detached.ctx, cancel = context.WithDeadline(detached.ctx, deadline)
 		defer cancel()
 	}
-	response := &recorder{header: c.w.Header().Clone()}
-	detached.w = response
+	buffer := &recorder{header: c.w.Header().Clone()}
+	detached.w = buffer
 	if err := h(&detached); err != nil {
-		detached.fail(err)
+		detached.showError(err)
 	}
-	kept := formAnswer{Header: response.header, Body: response.body.Bytes(), Flash: detached.visitFlash}
+	response := formResponse{Header: buffer.header, Body: buffer.body.Bytes(), Flash: detached.visitFlash}
 	if detached.visitFlash.Message != "" {
-		kept.Visit = detached.visit.UID
+		response.Visit = detached.visit.UID
 	}
-	encoded, _ := json.Marshal(kept) // strings and bytes always encode
-	return models.Answer{Status: cmp.Or(response.status, http.StatusOK), Body: encoded}
+	encoded, _ := json.Marshal(response) // strings and bytes always encode
+	return models.Answer{Status: cmp.Or(buffer.status, http.StatusOK), Body: encoded}
 }
 
-func (c *call) answerWith(answer models.Answer, repeat bool) error {
-	var kept formAnswer
-	if err := json.Unmarshal(answer.Body, &kept); err != nil {
+func (c *requestContext) writeResponse(stored models.Answer, repeat bool) error {
+	var response formResponse
+	if err := json.Unmarshal(stored.Body, &response); err != nil {
 		return err
 	}
-	if repeat && kept.Visit != "" {
-		visit, err := c.Store.Visit(c.ctx, kept.Visit)
+	if repeat && response.Visit != "" {
+		visit, err := c.Store.Visit(c.ctx, response.Visit)
 		if err != nil {
 			return err
 		}
-		if err := c.leaveFlash(visit, kept.Flash); err != nil {
+		if err := c.storeVisitFlash(visit, response.Flash); err != nil {
 			return err
 		}
 	}
-	maps.Copy(c.w.Header(), kept.Header)
-	if to := kept.Header.Get("Location"); to != "" && c.htmx() { // htmx loaded between the two clicks
+	maps.Copy(c.w.Header(), response.Header)
+	if to := response.Header.Get("Location"); to != "" && c.htmx() { // htmx loaded between the two clicks
 		return c.redirectTo(to)
 	}
-	c.w.WriteHeader(answer.Status)
-	_, _ = c.w.Write(kept.Body) // fails only when the client has gone
+	c.w.WriteHeader(stored.Status)
+	_, _ = c.w.Write(response.Body) // fails only when the client has gone
 	return nil
 }
 

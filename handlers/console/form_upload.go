@@ -19,12 +19,12 @@ const (
 	maxUploadText = 1 << 20
 )
 
-func (c *call) uploading() bool {
+func (c *requestContext) uploading() bool {
 	return strings.HasPrefix(strings.ToLower(c.r.Header.Get("Content-Type")), "multipart/form-data")
 }
 
 // parseUpload is parseForm for a form with one file. The only one is the logo.
-func (c *call) parseUpload() error {
+func (c *requestContext) parseUpload() error {
 	c.r.Body = http.MaxBytesReader(c.w, c.r.Body, maxUpload)
 	parts, err := c.r.MultipartReader()
 	if err == nil {

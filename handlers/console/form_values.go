@@ -17,7 +17,7 @@ import (
 
 const noRetries = "none"
 
-func unlessBlank(text string) *string {
+func nilIfBlank(text string) *string {
 	if strings.TrimSpace(text) == "" {
 		return nil
 	}
@@ -74,7 +74,7 @@ func parseNumbers(field, text, wanted string) (numbers *[]int, _ error) {
 	if text != "" {
 		numbers = &[]int{}
 	}
-	for _, word := range words(strings.Trim(text, "[]")) {
+	for _, word := range splitList(strings.Trim(text, "[]")) {
 		n, err := strconv.Atoi(word)
 		if err != nil {
 			return nil, models.InvalidField(field, "%.20q is not %s", word, wanted)

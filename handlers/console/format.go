@@ -13,8 +13,8 @@ import (
 	"github.com/sealpost/sealpost/views"
 )
 
-func withFormat(h func(*call, models.OwnFormat) error) handler {
-	return func(c *call) error {
+func withFormat(h func(*requestContext, models.OwnFormat) error) handler {
+	return func(c *requestContext) error {
 		format, err := c.Store.OwnFormat(c.ctx, c.caller, c.r.PathValue("name"))
 		if err != nil {
 			return err
@@ -23,14 +23,14 @@ func withFormat(h func(*call, models.OwnFormat) error) handler {
 	}
 }
 
-func formatList(c *call) error {
+func formatList(c *requestContext) error {
 	all, err := c.Store.OwnFormats(c.ctx, c.caller)
 	return c.show(views.FormatsPage(all), err)
 }
 
-func formatNew(c *call) error {
+func formatNew(c *requestContext) error {
 	if c.posted() {
-		return c.saveFormat(c.typedFormat(), models.OwnFormat{})
+		return c.saveFormat(c.postedFormat(), models.OwnFormat{})
 	}
 	return c.showFormatForm(views.FormatForm{
 		Body:    `"{{data}}"`,
@@ -39,16 +39,16 @@ func formatNew(c *call) error {
 	}, nil)
 }
 
-func formatEdit(c *call, format models.OwnFormat) error {
+func formatEdit(c *requestContext, format models.OwnFormat) error {
 	stored := formatFormOf(format.Own.Definition)
 	form := stored
 	if c.posted() {
-		form = c.typedFormat()
+		form = c.postedFormat()
 	}
 	form.Stored = true
 	form.Name = format.Name
 	if !c.posted() {
-		drawFrom(c, stored)
+		recordOriginal(c, stored)
 		return c.showFormatForm(form, nil)
 	}
 	if c.field("step") != "preview" {
@@ -59,11 +59,11 @@ func formatEdit(c *call, format models.OwnFormat) error {
 	return c.saveFormat(form, format)
 }
 
-func formatDelete(c *call, format models.OwnFormat) error {
+func formatDelete(c *requestContext, format models.OwnFormat) error {
 	var err error
 	if c.posted() {
 		if err = c.Store.DeleteFormat(c.ctx, c.caller, format.Name); err == nil {
-			return c.done(c.in(views.FormatsPath), "The format was deleted.")
+			return c.redirectWithMessage(c.accountPath(views.FormatsPath), "The format was deleted.")
 		}
 	}
 	return c.showForm(err, func(p views.Problem) templ.Component {
@@ -71,14 +71,14 @@ func formatDelete(c *call, format models.OwnFormat) error {
 			Title:       "Delete this format?",
 			Consequence: "No webhook can choose " + format.Title + " any more. What was sent in it stays in the history.",
 			Button:      "Delete format",
-			Back:        c.in(views.FormatsPath),
+			Back:        c.accountPath(views.FormatsPath),
 			Problem:     p,
 		})
 	})
 }
 
 // saveFormat also handles the preview button, which renders the form again and stores nothing.
-func (c *call) saveFormat(form views.FormatForm, before models.OwnFormat) error {
+func (c *requestContext) saveFormat(form views.FormatForm, before models.OwnFormat) error {
 	if c.field("step") == "preview" {
 		return c.showFormatForm(form, nil)
 	}
@@ -98,14 +98,14 @@ func (c *call) saveFormat(form views.FormatForm, before models.OwnFormat) error 
 	if err != nil {
 		return c.showFormatForm(form, err)
 	}
-	return c.done(c.in(views.FormatsPath), "The format was saved.")
+	return c.redirectWithMessage(c.accountPath(views.FormatsPath), "The format was saved.")
 }
 
 // checkFormat parses and validates the form, and returns what saving it would change.
-func (c *call) checkFormat(form views.FormatForm) (models.FormatInput, models.FormatChange, error) {
-	in, unreadable := formatInputOf(form)
+func (c *requestContext) checkFormat(form views.FormatForm) (models.FormatInput, models.FormatChange, error) {
+	in, parseErr := formatInputOf(form)
 	change, err := c.Store.CheckFormat(c.ctx, c.caller, form.Name, in)
-	err = models.JoinProblems(unreadable, err)
+	err = models.JoinProblems(parseErr, err)
 	if problem, _ := asProblem(err); problem.Error != nil {
 		for i, field := range problem.Fields {
 			if field.Field == "headers" { // in the console, "headers" means a webhook's custom headers
@@ -116,11 +116,11 @@ func (c *call) checkFormat(form views.FormatForm) (models.FormatInput, models.Fo
 	return in, change, err
 }
 
-func (c *call) showFormatForm(form views.FormatForm, refusal error) (err error) {
+func (c *requestContext) showFormatForm(form views.FormatForm, formErr error) (err error) {
 	if form.Catalogue, err = c.offeredTypes(formats.Standard); err != nil {
 		return err
 	}
-	if form.Trial, err = c.startTrial(); err != nil {
+	if form.Trial, err = c.newPreview(); err != nil {
 		return err
 	}
 	named := form
@@ -132,7 +132,7 @@ func (c *call) showFormatForm(form views.FormatForm, refusal error) (err error) 
 	if form.Trial.Problem, err = asProblem(err); err != nil {
 		return err
 	}
-	return c.showForm(refusal, func(p views.Problem) templ.Component {
+	return c.showForm(formErr, func(p views.Problem) templ.Component {
 		form.Problem = p
 		return views.FormatFormPage(form)
 	})
@@ -161,7 +161,7 @@ func formatFormOf(d formats.Definition) views.FormatForm {
 	return f
 }
 
-func (c *call) typedFormat() views.FormatForm {
+func (c *requestContext) postedFormat() views.FormatForm {
 	return views.FormatForm{
 		Name:          c.field("name"),
 		Title:         c.field("title"),

@@ -9,7 +9,7 @@ import (
 	"github.com/sealpost/sealpost/views"
 )
 
-func inboxList(c *call) error {
+func inboxList(c *requestContext) error {
 	inboxes, err := c.tenant.Inboxes(c.ctx)
 	if err != nil {
 		return err
@@ -19,35 +19,35 @@ func inboxList(c *call) error {
 }
 
 // inboxShow also handles the page's form.
-func inboxShow(c *call) (refusal error) {
+func inboxShow(c *requestContext) (formErr error) {
 	inbox, requests, err := c.tenant.Inbox(c.ctx, c.id())
 	if err != nil {
 		return err
 	}
 	stored := views.InboxForm{Status: strconv.Itoa(inbox.Status)}
 	form := stored
-	drawFrom(c, stored)
+	recordOriginal(c, stored)
 	if c.posted() {
 		form.Status = c.field("status")
-		if refusal = merge(c, &form, stored); refusal == nil {
-			inbox, refusal = c.setInboxStatus(inbox, form.Status)
+		if formErr = merge(c, &form, stored); formErr == nil {
+			inbox, formErr = c.setInboxStatus(inbox, form.Status)
 		}
-		if refusal == nil {
-			return c.done(views.InboxPath(c.id()), "The inbox now answers "+models.StatusLine(inbox.Status)+".")
+		if formErr == nil {
+			return c.redirectWithMessage(views.InboxPath(c.id()), "The inbox now answers "+models.StatusLine(inbox.Status)+".")
 		}
 	}
 	webhooks, err := c.tenant.AllWebhooks(c.ctx)
 	if err != nil {
 		return err
 	}
-	return c.showForm(refusal, func(p views.Problem) templ.Component {
+	return c.showForm(formErr, func(p views.Problem) templ.Component {
 		form.Problem = p
 		return views.InboxFormPage(inbox, requests, webhooks, form)
 	})
 }
 
 // setInboxStatus returns the changed inbox, or the unchanged one with an error.
-func (c *call) setInboxStatus(inbox models.Inbox, typed string) (models.Inbox, error) {
+func (c *requestContext) setInboxStatus(inbox models.Inbox, typed string) (models.Inbox, error) {
 	status, err := optionalNumber[int]("status", typed)
 	if err != nil {
 		return inbox, err
@@ -63,7 +63,7 @@ func (c *call) setInboxStatus(inbox models.Inbox, typed string) (models.Inbox, e
 }
 
 // inboxDelete asks again if the webhooks that use the inbox have changed since the confirmation page was rendered.
-func inboxDelete(c *call) error {
+func inboxDelete(c *requestContext) error {
 	inbox, _, err := c.tenant.Inbox(c.ctx, c.id())
 	if err != nil {
 		return err
@@ -72,20 +72,20 @@ func inboxDelete(c *call) error {
 	if err != nil {
 		return err
 	}
-	question := views.InboxDeletion(inbox, webhooks)
-	var refusal error
+	confirmation := views.InboxDeletion(inbox, webhooks)
+	var formErr error
 	switch {
 	case !c.posted():
-	case question.Agreed != "" && c.field("agreed") != question.Agreed:
-		refusal = models.Errorf(models.Conflict, "nothing was deleted yet, because the inbox is in use")
+	case confirmation.Agreed != "" && c.field("agreed") != confirmation.Agreed:
+		formErr = models.Errorf(models.Conflict, "nothing was deleted yet, because the inbox is in use")
 	default:
 		if err := c.tenant.DeleteInbox(c.ctx, c.id()); err != nil {
 			return err
 		}
-		return c.done(c.in("/inboxes"), "The inbox was deleted.")
+		return c.redirectWithMessage(c.accountPath("/inboxes"), "The inbox was deleted.")
 	}
-	return c.showForm(refusal, func(p views.Problem) templ.Component {
-		question.Problem = p
-		return views.ConfirmPage(question)
+	return c.showForm(formErr, func(p views.Problem) templ.Component {
+		confirmation.Problem = p
+		return views.ConfirmPage(confirmation)
 	})
 }

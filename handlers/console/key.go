@@ -17,39 +17,39 @@ type keyring interface {
 	RevokeKey(context.Context, string) error
 }
 
-func (c *call) keyring() keyring {
+func (c *requestContext) keyring() keyring {
 	if c.global() {
 		return c.Store.GlobalKeys(c.caller)
 	}
 	return c.tenant
 }
 
-func keyList(c *call) error {
+func keyList(c *requestContext) error {
 	in := models.KeyInput{Name: c.field("name"), Role: models.Role(c.field("role")), Prefix: c.field("prefix")}
-	days, refusal := optionalNumber[int]("expires_in", c.field("expires_in"))
+	days, formErr := optionalNumber[int]("expires_in", c.field("expires_in"))
 	if days != nil {
 		in.ExpiresAt = c.Store.Now().Std().AddDate(0, 0, *days)
 	}
-	if c.posted() && refusal == nil {
+	if c.posted() && formErr == nil {
 		var key models.NewKey
-		key, refusal = c.keyring().CreateKey(c.ctx, in)
-		if refusal == nil {
-			return c.reveal(c.in(c.r.URL.Path), "The key was created.", key.Key)
+		key, formErr = c.keyring().CreateKey(c.ctx, in)
+		if formErr == nil {
+			return c.redirectWithSecret(c.accountPath(c.r.URL.Path), "The key was created.", key.Key)
 		}
 	}
-	keys, err := c.keyring().Keys(c.ctx, c.page())
+	keys, err := c.keyring().Keys(c.ctx, c.pageRequest())
 	if err != nil {
 		return err
 	}
-	return c.showForm(refusal, func(p views.Problem) templ.Component {
+	return c.showForm(formErr, func(p views.Problem) templ.Component {
 		return views.KeysPage(views.Keys{Global: c.global(), Page: keys, Input: in, ExpiresIn: c.field("expires_in"), Problem: p})
 	})
 }
 
-func keyRevoke(c *call) error {
-	back := c.in("/keys")
+func keyRevoke(c *requestContext) error {
+	back := c.accountPath("/keys")
 	if c.global() {
-		back = c.in("/admin/keys")
+		back = c.accountPath("/admin/keys")
 	}
 	if !c.posted() {
 		key, err := c.findKey(c.r.PathValue("key"))
@@ -70,10 +70,10 @@ func keyRevoke(c *call) error {
 	if err := c.keyring().RevokeKey(c.ctx, c.r.PathValue("key")); err != nil {
 		return err
 	}
-	return c.done(back, "The key was revoked.")
+	return c.redirectWithMessage(back, "The key was revoked.")
 }
 
-func (c *call) findKey(id string) (models.APIKey, error) {
+func (c *requestContext) findKey(id string) (models.APIKey, error) {
 	request := models.PageRequest{Limit: models.MaxPageSize}
 	for {
 		page, err := c.keyring().Keys(c.ctx, request)

@@ -15,23 +15,23 @@ const (
 	maxPublicForm = 8 << 10
 )
 
-type handler func(*call) error
+type handler func(*requestContext) error
 
-// guarded is the middleware of every page. It sets the security headers, loads the settings, checks for CSRF and renders
+// withMiddleware is the middleware of every page. It sets the security headers, loads the settings, checks for CSRF and renders
 // the handler's error.
-func (s *server) guarded(h handler) http.HandlerFunc {
+func (s *server) withMiddleware(h handler) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
 		w.Header().Set("Content-Security-Policy", contentPolicy+"'none'")
 		w.Header().Set("Referrer-Policy", "same-origin")
-		c := &call{server: s, ctx: r.Context(), w: w, r: r}
-		c.ctx = models.WithClient(c.ctx, models.Client{Address: c.address(), Agent: r.UserAgent()})
+		c := &requestContext{server: s, ctx: r.Context(), w: w, r: r}
+		c.ctx = models.WithClient(c.ctx, models.Client{Address: c.clientAddress(), Agent: r.UserAgent()})
 		if err := c.run(h); err != nil {
-			c.fail(err)
+			c.showError(err)
 		}
 	}
 }
 
-func (c *call) run(h handler) error {
+func (c *requestContext) run(h handler) error {
 	settings, err := c.Store.Settings(c.ctx)
 	if err != nil {
 		c.settings = *c.lastSettings.Load()
@@ -46,23 +46,23 @@ func (c *call) run(h handler) error {
 }
 
 // allowFraming lets the origins in the settings put the page in an iframe, if it belongs to an embedded visit.
-func (c *call) allowFraming() {
+func (c *requestContext) allowFraming() {
 	if c.visit != nil && c.visit.Embed && len(c.settings.FrameAncestors) > 0 {
 		c.w.Header().Set("Content-Security-Policy", contentPolicy+strings.Join(c.settings.FrameAncestors, " "))
 	}
 }
 
 func (s *server) public(pattern string, h handler) {
-	s.mux.HandleFunc(pattern, s.guarded(func(c *call) error {
+	s.mux.HandleFunc(pattern, s.withMiddleware(func(c *requestContext) error {
 		if err := c.parseForm(maxPublicForm); err != nil {
 			return err
 		}
-		return c.once(h)
+		return c.runOnce(h)
 	}))
 }
 
 // accountFinder returns the account that a request is about.
-type accountFinder func(*call) (*models.Tenant, error)
+type accountFinder func(*requestContext) (*models.Tenant, error)
 
 // beforeEnrolment marks the one route that is open to staff who must still set up a second factor.
 const beforeEnrolment models.Permission = "set up a second factor"
@@ -70,34 +70,34 @@ const beforeEnrolment models.Permission = "set up a second factor"
 // private adds a route for users and portal visitors who have the permission.
 func (s *server) private(pattern string, need models.Permission, account accountFinder, h handler) {
 	forStaff := need == models.ReadAll || need == models.Administer
-	route := s.guarded(func(c *call) error {
-		refusal := c.identify(account)
+	route := s.withMiddleware(func(c *requestContext) error {
+		authErr := c.authenticate(account)
 		if !forStaff {
 			c.allowFraming()
 		}
-		if refusal == nil {
-			refusal = c.admit(need, account)
+		if authErr == nil {
+			authErr = c.authorize(need, account)
 		}
-		if refusal == nil {
+		if authErr == nil {
 			return c.serveForm(need, h)
 		}
-		if answered, err := c.repeatAnswer(); answered || err != nil {
+		if answered, err := c.replayIfRepeated(); answered || err != nil {
 			return err
 		}
 		switch {
-		case models.Is(refusal, models.Unauthorized):
-			return c.refuseStranger(forStaff)
+		case models.Is(authErr, models.Unauthorized):
+			return c.rejectUnauthenticated(forStaff)
 		case c.caller.MustEnrol():
 			return c.redirect(enrolPath)
 		}
-		return refusal
+		return authErr
 	})
 	s.mux.HandleFunc(pattern, route)
 	s.inVisit.HandleFunc(pattern, route)
 }
 
-// admit checks the caller's permission, and opens the page's account.
-func (c *call) admit(need models.Permission, account accountFinder) (err error) {
+// authorize checks the caller's permission, and opens the page's account.
+func (c *requestContext) authorize(need models.Permission, account accountFinder) (err error) {
 	if need != beforeEnrolment {
 		if err := c.caller.Need(need); err != nil {
 			return err
@@ -108,7 +108,7 @@ func (c *call) admit(need models.Permission, account accountFinder) (err error) 
 }
 
 // serveForm reads the request's form, if it has one, and runs the handler.
-func (c *call) serveForm(need models.Permission, h handler) (err error) {
+func (c *requestContext) serveForm(need models.Permission, h handler) (err error) {
 	if c.uploading() && need == models.Administer {
 		err = c.parseUpload()
 	} else {
@@ -117,13 +117,13 @@ func (c *call) serveForm(need models.Permission, h handler) (err error) {
 	if err != nil {
 		return err
 	}
-	return c.once(h)
+	return c.runOnce(h)
 }
 
-// identify sets the caller. Under /visit/KEY that is the visit's visitor. Elsewhere it is the signed-in user or, without a
+// authenticate sets the caller. Under /visit/KEY that is the visit's visitor. Elsewhere it is the signed-in user or, without a
 // session cookie, the visitor of one of the browser's visits. A user whose session has ended must sign in again: otherwise
 // their open tabs would silently continue as a visitor.
-func (c *call) identify(account accountFinder) (err error) {
+func (c *requestContext) authenticate(account accountFinder) (err error) {
 	if c.visitKey() != "" {
 		return c.joinVisit()
 	}
@@ -134,14 +134,14 @@ func (c *call) identify(account accountFinder) (err error) {
 	return c.chooseVisit(account)
 }
 
-// refuseStranger sends an unauthenticated visitor back to their platform, and anyone else to the sign-in page.
-func (c *call) refuseStranger(forStaff bool) error {
-	hasWayBack := c.visit != nil && c.visit.ReturnURL != "" && !forStaff
-	if c.visitKey() != "" || hasWayBack {
-		return c.turnAway()
+// rejectUnauthenticated sends an unauthenticated visitor back to their platform, and anyone else to the sign-in page.
+func (c *requestContext) rejectUnauthenticated(forStaff bool) error {
+	hasReturnURL := c.visit != nil && c.visit.ReturnURL != "" && !forStaff
+	if c.visitKey() != "" || hasReturnURL {
+		return c.rejectVisit()
 	}
 	c.visit = nil
-	return c.toSignIn()
+	return c.redirectToSignIn()
 }
 
 // form adds the GET and POST routes of a page that posts to itself.
@@ -150,10 +150,10 @@ func (s *server) form(path string, need models.Permission, account accountFinder
 	s.private("POST "+path, need, account, h)
 }
 
-func noAccount(*call) (*models.Tenant, error) { return nil, nil } //nolint:nilnil // the page has no navigation
+func noAccount(*requestContext) (*models.Tenant, error) { return nil, nil } //nolint:nilnil // the page has no navigation
 
 // chosenAccount is the account in the URL, or else the caller's first.
-func chosenAccount(c *call) (*models.Tenant, error) {
+func chosenAccount(c *requestContext) (*models.Tenant, error) {
 	if key := c.query("account"); key != "" {
 		return c.Store.Tenant(c.ctx, c.caller, key)
 	}
@@ -161,10 +161,12 @@ func chosenAccount(c *call) (*models.Tenant, error) {
 }
 
 // objectAccount is the account of the object in the path.
-func objectAccount(c *call) (*models.Tenant, error) { return c.Store.TenantOf(c.ctx, c.caller, c.id()) }
+func objectAccount(c *requestContext) (*models.Tenant, error) {
+	return c.Store.TenantOf(c.ctx, c.caller, c.id())
+}
 
 // anyAccount is for pages that need an account only for their navigation.
-func anyAccount(c *call) (*models.Tenant, error) {
+func anyAccount(c *requestContext) (*models.Tenant, error) {
 	tenant, err := chosenAccount(c)
 	supportWithoutChoice := c.caller.Role == models.RoleSupport && c.query("account") == ""
 	if models.Is(err, models.NotFound) || supportWithoutChoice {
@@ -174,7 +176,7 @@ func anyAccount(c *call) (*models.Tenant, error) {
 }
 
 // searchedAccount is the account that an owner searches. Staff search them all.
-func searchedAccount(c *call) (*models.Tenant, error) {
+func searchedAccount(c *requestContext) (*models.Tenant, error) {
 	if c.caller.Can(models.ReadAll) {
 		return anyAccount(c)
 	}

@@ -9,14 +9,14 @@ import (
 // A text search that finds nothing in its period runs again without the period, so that the page can point to a match at
 // another time. The "yesterday" of a support ticket is often in another time zone, or wrong.
 
-// missedInPeriod reports whether a text search with a period has finished on its first page without a result.
-func (c *call) missedInPeriod(found int, next string) bool {
+// emptyInPeriod reports whether a text search with a period has finished on its first page without a result.
+func (c *requestContext) emptyInPeriod(found int, next string) bool {
 	return found == 0 && next == "" && c.query("cursor") == "" && c.query("q") != "" && c.filters.Period != ""
 }
 
-// noteEventAtOtherTime sets Filters.OtherMatch. page is the result of find(filter).
-func (c *call) noteEventAtOtherTime(page models.Page[models.Event], filter models.EventFilter, find func(models.EventFilter) (models.Page[models.Event], error)) (err error) {
-	if !c.missedInPeriod(len(page.Items), page.Next) {
+// findEventOutsidePeriod sets Filters.OtherMatch. page is the result of find(filter).
+func (c *requestContext) findEventOutsidePeriod(page models.Page[models.Event], filter models.EventFilter, find func(models.EventFilter) (models.Page[models.Event], error)) (err error) {
+	if !c.emptyInPeriod(len(page.Items), page.Next) {
 		return nil
 	}
 	filter.Since, filter.Until = time.Time{}, time.Time{}
@@ -27,21 +27,21 @@ func (c *call) noteEventAtOtherTime(page models.Page[models.Event], filter model
 }
 
 // findEvents loads the page of events that the URL asks for, and sets Filters.OtherMatch.
-func (c *call) findEvents(filter models.EventFilter) (models.Page[models.Event], error) {
+func (c *requestContext) findEvents(filter models.EventFilter) (models.Page[models.Event], error) {
 	find := func(f models.EventFilter) (models.Page[models.Event], error) {
-		return c.tenant.FindEvents(c.ctx, f, c.page())
+		return c.tenant.FindEvents(c.ctx, f, c.pageRequest())
 	}
 	page, err := find(filter)
 	if err != nil {
 		return page, err
 	}
-	return page, c.noteEventAtOtherTime(page, filter, find)
+	return page, c.findEventOutsidePeriod(page, filter, find)
 }
 
 // findDeliveries is findEvents for deliveries.
-func (c *call) findDeliveries(filter models.DeliveryFilter) (models.Page[models.Delivery], error) {
-	page, err := c.tenant.DeliveriesStep(c.ctx, filter, c.page())
-	if err != nil || !c.missedInPeriod(len(page.Items), page.Next) {
+func (c *requestContext) findDeliveries(filter models.DeliveryFilter) (models.Page[models.Delivery], error) {
+	page, err := c.tenant.DeliveriesStep(c.ctx, filter, c.pageRequest())
+	if err != nil || !c.emptyInPeriod(len(page.Items), page.Next) {
 		return page, err
 	}
 	filter.Since, filter.Until = time.Time{}, time.Time{}

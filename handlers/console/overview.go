@@ -9,7 +9,7 @@ import (
 
 const certificatesInOverview = 5
 
-func overviewShow(c *call) (err error) {
+func overviewShow(c *requestContext) (err error) {
 	chosen := slices.IndexFunc(views.Ranges, func(r views.Range) bool { return r.Key == c.query("range") })
 	o := views.Overview{Range: views.Ranges[max(chosen, 0)]}
 	if o.Webhooks, err = c.webhooksWithRecent(); err != nil {

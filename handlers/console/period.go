@@ -16,7 +16,7 @@ import (
 
 // period parses the time filter, and records in c.filters what its fields should show. Times are in the URL's zone, or
 // else in UTC, so that a link means the same to everyone.
-func (c *call) period() (since, until time.Time, err error) {
+func (c *requestContext) period() (since, until time.Time, err error) {
 	key := c.query("range")
 	if !c.r.URL.Query().Has("range") && c.query("since")+c.query("until") != "" {
 		key = views.CustomPeriod
@@ -48,7 +48,7 @@ var (
 
 // customPeriod parses since and until. An end date includes that whole day. An end time from the form includes that whole
 // minute.
-func (c *call) customPeriod(zone *time.Location) (since, until time.Time, err error) {
+func (c *requestContext) customPeriod(zone *time.Location) (since, until time.Time, err error) {
 	from, to := c.withYear(c.query("since"), zone), c.withYear(c.query("until"), zone)
 	since, sinceErr := httpx.Time("since", from, zone)
 	until, untilErr := httpx.Time("until", to, zone)
@@ -73,7 +73,7 @@ func (c *call) customPeriod(zone *time.Location) (since, until time.Time, err er
 }
 
 // withYear adds the current year to a date copied from a list, such as "18 Dec, 15:34".
-func (c *call) withYear(text string, zone *time.Location) string {
+func (c *requestContext) withYear(text string, zone *time.Location) string {
 	completed := fmt.Sprint(text, " ", c.Store.Now().Std().In(zone).Year())
 	if _, err := timetext.ParseIn(completed, zone); err != nil || hasYear.MatchString(text) {
 		return text
@@ -87,7 +87,7 @@ func isDate(text string) bool {
 }
 
 // timeField converts a filter's time to the user's zone, because the form will submit it with that zone.
-func (c *call) timeField(typed string, read time.Time, date bool, zone *time.Location) string {
+func (c *requestContext) timeField(typed string, read time.Time, date bool, zone *time.Location) string {
 	if read.IsZero() || date && zone.String() == c.zone().String() {
 		return typed
 	}

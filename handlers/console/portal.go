@@ -9,7 +9,7 @@ import (
 )
 
 // portalOpen handles a portal link, and the Continue button on its page.
-func portalOpen(c *call) error {
+func portalOpen(c *requestContext) error {
 	visit, err := c.Store.VisitOfLink(c.ctx, c.r.PathValue("token"))
 	if models.Is(err, models.NotFound) {
 		return c.openSignInLink()
@@ -23,7 +23,7 @@ func portalOpen(c *call) error {
 	case visit.HeldWith(c.visitSecrets()): // the back button, or a second click
 		return c.redirect(visit.Page)
 	case !visit.Waiting():
-		return c.showSpentLink()
+		return c.showUsedLink()
 	case visit.Embed && c.r.Method != http.MethodHead:
 		return c.enterFrame(visit)
 	case c.posted():
@@ -33,7 +33,7 @@ func portalOpen(c *call) error {
 }
 
 // enterFrame first tests whether the iframe can store cookies, by setting one and redirecting to itself.
-func (c *call) enterFrame(visit models.Visit) error {
+func (c *requestContext) enterFrame(visit models.Visit) error {
 	_, missing := c.r.Cookie(probeCookie)
 	if missing == nil || c.query("cookie") == "set" {
 		return c.enter(visit, missing == nil)
@@ -42,14 +42,14 @@ func (c *call) enterFrame(visit models.Visit) error {
 	return c.redirectTo(c.Store.BasePath() + c.r.URL.Path + "?cookie=set")
 }
 
-func (c *call) enter(visit models.Visit, withCookie bool) error {
+func (c *requestContext) enter(visit models.Visit, withCookie bool) error {
 	if err := c.forgetEndedSession(); err != nil {
 		return err
 	}
 	secret := ids.Token("")
 	err := c.Store.EnterVisit(c.ctx, visit, secret)
 	if models.Is(err, models.NotFound) {
-		return c.showSpentLink()
+		return c.showUsedLink()
 	}
 	if err != nil {
 		return err
@@ -57,25 +57,25 @@ func (c *call) enter(visit models.Visit, withCookie bool) error {
 	if !withCookie {
 		return c.redirectTo(c.root() + "." + secret + visit.Page)
 	}
-	c.keepVisit(visit, secret)
+	c.saveVisitCookie(visit, secret)
 	return c.redirect(visit.Page)
 }
 
-func (c *call) showSpentLink() error {
+func (c *requestContext) showUsedLink() error {
 	c.render(http.StatusNotFound, views.VisitOverPage("This link no longer works", "It has expired or has already been used."))
 	return nil
 }
 
 // openSignInLink handles the links that start a session instead of a visit: a user's sign-in link, and a portal link from
 // a release that had no visits.
-func (c *call) openSignInLink() error {
+func (c *requestContext) openSignInLink() error {
 	token := c.r.PathValue("token")
 	subject, err := c.Store.PeekLink(c.ctx, models.ForPortal, token)
 	if models.Is(err, models.NotFound) && c.session() != "" && !c.posted() { // the back button
 		return c.redirect("/")
 	}
 	if models.Is(err, models.NotFound) {
-		return c.showSpentLink()
+		return c.showUsedLink()
 	}
 	if err != nil || !c.posted() {
 		return c.show(views.SignInLinkPage(subject), err)

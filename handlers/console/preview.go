@@ -12,54 +12,54 @@ import (
 // recentEvents is how many real events a preview offers.
 const recentEvents = 15
 
-// startTrial returns a preview with the events to choose from, and no result yet.
-func (c *call) startTrial() (views.Trial, error) {
-	trial := views.Trial{On: c.field("preview_on")}
+// newPreview returns a preview with the events to choose from, and no result yet.
+func (c *requestContext) newPreview() (views.Trial, error) {
+	preview := views.Trial{On: c.field("preview_on")}
 	if c.tenant == nil {
-		return trial, nil
+		return preview, nil
 	}
 	events, err := c.tenant.FindEvents(c.ctx, models.EventFilter{}, models.PageRequest{Limit: recentEvents})
-	trial.Events = slices.DeleteFunc(events.Items, func(e models.Event) bool { return e.Test })
-	return trial, err
+	preview.Events = slices.DeleteFunc(events.Items, func(e models.Event) bool { return e.Test })
+	return preview, err
 }
 
 // asProblem converts a validation error to a Problem, and returns any other error.
 func asProblem(err error) (views.Problem, error) {
-	if refusal, ok := errors.AsType[*models.Error](err); ok && models.Is(err, models.Invalid) {
-		return views.Problem{Error: refusal}, nil
+	if invalid, ok := errors.AsType[*models.Error](err); ok && models.Is(err, models.Invalid) {
+		return views.Problem{Error: invalid}, nil
 	}
 	return views.Problem{}, err
 }
 
-// madeUpClient replaces the form's OAuth 2 settings in a preview, which shows only a redacted header for them.
-var madeUpClient = models.OAuth2Input{OAuth2: models.OAuth2{TokenURL: "https://example.invalid", ClientID: "id"}, ClientSecret: "secret"}
+// exampleClient replaces the form's OAuth 2 settings in a preview, which shows only a redacted header for them.
+var exampleClient = models.OAuth2Input{OAuth2: models.OAuth2{TokenURL: "https://example.invalid", ClientID: "id"}, ClientSecret: "secret"}
 
-// tryWebhook previews the form's webhook. It uses only the fields that affect matching and the request, so that an
+// previewWebhook previews the form's webhook. It uses only the fields that affect matching and the request, so that an
 // incomplete URL does not block the preview. Invalid types, scope, channels or secret are replaced with defaults.
-func (c *call) tryWebhook(form views.WebhookForm) (views.Trial, error) {
-	trial, err := c.startTrial()
+func (c *requestContext) previewWebhook(form views.WebhookForm) (views.Trial, error) {
+	preview, err := c.newPreview()
 	if err != nil {
-		return trial, err
+		return preview, err
 	}
-	typed, _ := inputOf(form) // fields that do not parse are left out
+	parsed, _ := webhookInputOf(form) // fields that do not parse are left out
 	in := models.WebhookInput{
-		Format:      typed.Format,
-		EventTypes:  typed.EventTypes,
-		Scope:       typed.Scope,
-		Channels:    typed.Channels,
-		Filter:      typed.Filter,
-		Template:    typed.Template,
-		Signing:     typed.Signing,
-		Secret:      typed.Secret,
-		Headers:     typed.Headers,
-		KeepHeaders: typed.KeepHeaders,
-		OAuth2:      typed.OAuth2,
+		Format:      parsed.Format,
+		EventTypes:  parsed.EventTypes,
+		Scope:       parsed.Scope,
+		Channels:    parsed.Channels,
+		Filter:      parsed.Filter,
+		Template:    parsed.Template,
+		Signing:     parsed.Signing,
+		Secret:      parsed.Secret,
+		Headers:     parsed.Headers,
+		KeepHeaders: parsed.KeepHeaders,
+		OAuth2:      parsed.OAuth2,
 	}
 	if in.OAuth2.Value != nil {
-		in.OAuth2.Value = &madeUpClient
+		in.OAuth2.Value = &exampleClient
 	}
-	on := trial.Event(form.Catalogue, form.Wire())
-	trial.Preview, err = c.tenant.PreviewWebhook(c.ctx, form.ID, in, on)
+	on := preview.Event(form.Catalogue, form.Wire())
+	preview.Preview, err = c.tenant.PreviewWebhook(c.ctx, form.ID, in, on)
 	if problem, _ := asProblem(err); problem.Any("event_types", "scope", "channels", "secret") {
 		if problem.Any("event_types", "scope", "channels") {
 			in.EventTypes = &[]string{"*"}
@@ -72,8 +72,8 @@ func (c *call) tryWebhook(form views.WebhookForm) (views.Trial, error) {
 				in.Secret = new(formats.NewPrivateKey())
 			}
 		}
-		trial.Preview, err = c.tenant.PreviewWebhook(c.ctx, form.ID, in, on)
+		preview.Preview, err = c.tenant.PreviewWebhook(c.ctx, form.ID, in, on)
 	}
-	trial.Problem, err = asProblem(err)
-	return trial, err
+	preview.Problem, err = asProblem(err)
+	return preview, err
 }

@@ -14,8 +14,8 @@ import (
 	"github.com/sealpost/sealpost/views"
 )
 
-// in adds the current account to a console path.
-func (c *call) in(path string) string {
+// accountPath adds the current account to a console path.
+func (c *requestContext) accountPath(path string) string {
 	if c.tenant == nil {
 		return path
 	}
@@ -23,14 +23,14 @@ func (c *call) in(path string) string {
 }
 
 // show renders a page if err, the error from loading its data, is nil. It returns err.
-func (c *call) show(component templ.Component, err error) error {
+func (c *requestContext) show(component templ.Component, err error) error {
 	if err == nil {
 		c.render(http.StatusOK, component)
 	}
 	return err
 }
 
-func (c *call) render(status int, component templ.Component) {
+func (c *requestContext) render(status int, component templ.Component) {
 	shell := views.Shell{
 		Caller:    c.caller,
 		URL:       c.r.URL,
@@ -45,7 +45,7 @@ func (c *call) render(status int, component templ.Component) {
 		SendsMail: c.Store.SendsMail(),
 		Original:  cmp.Or(c.original, c.field(views.OriginalField)), // a preview keeps the posted digests
 	}
-	if c.fromPage() {
+	if c.hasFormID() {
 		shell.Entered = c.r.PostForm
 	}
 	if c.tenant != nil {
@@ -69,7 +69,7 @@ func (c *call) render(status int, component templ.Component) {
 }
 
 // showForm renders a form. An err that the user can fix is shown in the form, and any other is returned.
-func (c *call) showForm(err error, form func(views.Problem) templ.Component) error {
+func (c *requestContext) showForm(err error, form func(views.Problem) templ.Component) error {
 	if err == nil {
 		return c.show(form(views.Problem{}), nil)
 	}
@@ -81,7 +81,7 @@ func (c *call) showForm(err error, form func(views.Problem) templ.Component) err
 	return nil
 }
 
-func (c *call) fail(err error) {
+func (c *requestContext) showError(err error) {
 	status, e := httpx.Refuse(c.w, c.r, c.Log, err)
 	message := e.Message
 	if status == http.StatusNotFound && (c.posted() || c.refreshing()) {
@@ -103,10 +103,10 @@ func (c *call) fail(err error) {
 }
 
 // redirect takes a console path, and adds the public URL's path and the visit's.
-func (c *call) redirect(path string) error { return c.redirectTo(c.root() + path) }
+func (c *requestContext) redirect(path string) error { return c.redirectTo(c.root() + path) }
 
 // redirectTo takes a complete URL or path. It makes htmx load the whole page too.
-func (c *call) redirectTo(to string) error {
+func (c *requestContext) redirectTo(to string) error {
 	if c.htmx() {
 		c.w.Header().Set("HX-Redirect", to)
 		c.w.WriteHeader(http.StatusNoContent)
@@ -116,10 +116,12 @@ func (c *call) redirectTo(to string) error {
 	return nil
 }
 
-// done redirects after a successful form, to a page that shows the message.
-func (c *call) done(to, message string) error { return c.reveal(to, message, "") }
+// redirectWithMessage redirects after a successful form, to a page that shows the message.
+func (c *requestContext) redirectWithMessage(to, message string) error {
+	return c.redirectWithSecret(to, message, "")
+}
 
-func (c *call) toSignIn() error {
+func (c *requestContext) redirectToSignIn() error {
 	next := c.r.URL
 	if c.htmx() || c.posted() { // return to the page, not to an htmx fragment or a POST route
 		next = c.referrer()
@@ -128,7 +130,7 @@ func (c *call) toSignIn() error {
 	if next.RequestURI() != "/" {
 		path += "?next=" + url.QueryEscape(next.RequestURI())
 	}
-	if c.fromPage() && !c.htmx() { // a redirect would lose what was entered
+	if c.hasFormID() && !c.htmx() { // a redirect would lose what was entered
 		c.render(http.StatusUnauthorized, views.SignedOutPage(path))
 		return nil
 	}
@@ -136,7 +138,7 @@ func (c *call) toSignIn() error {
 }
 
 // referrer returns the console page that the request came from, or an empty URL.
-func (c *call) referrer() *url.URL {
+func (c *requestContext) referrer() *url.URL {
 	from, err := url.Parse(c.r.Referer())
 	if err != nil {
 		return &url.URL{}

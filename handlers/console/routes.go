@@ -58,7 +58,7 @@ func Register(mux *httpx.Mux, config Config) error {
 		SameSite: http.SameSiteLaxMode,
 		Secure:   public.Scheme == "https",
 	}
-	// The cookie must outlive its session and any visit that began during it: see identify.
+	// The cookie must outlive its session and any visit that began during it: see authenticate.
 	s.cookies.MaxAge(int((models.SessionLife + models.VisitMemory).Seconds()))
 	s.routes()
 	// A reverse proxy may rewrite Host, which the check compares with Origin for older browsers.
@@ -79,7 +79,7 @@ func (s *server) routes() {
 	s.public("GET /login/sso", ssoBegin)
 	s.public("GET "+SSOCallback, ssoFinish)
 	s.mux.HandleFunc("POST "+SSOCallback, ssoRelay)
-	s.mux.HandleFunc("POST /logout", s.guarded(signOut)) // needs no permission and is idempotent, so it skips runOnce
+	s.mux.HandleFunc("POST /logout", s.withMiddleware(signOut)) // needs no permission and is idempotent, so it skips runOnce
 	s.public("GET /forgot", forgotShow)
 	s.public("POST /forgot", forgotSend)
 	s.public("GET /setup/{token}", setupShow)
@@ -94,8 +94,8 @@ func (s *server) routes() {
 	s.public("POST /unsubscribe/{token}", alertUnsubscribe)
 
 	s.mux.HandleFunc(visitPath+"{key}/", s.serveVisit)
-	s.inVisit.HandleFunc("/", s.guarded(notFound))
-	s.inVisit.HandleFunc("POST /logout", s.guarded(visitLeave))
+	s.inVisit.HandleFunc("/", s.withMiddleware(notFound))
+	s.inVisit.HandleFunc("POST /logout", s.withMiddleware(visitLeave))
 
 	s.private("GET /{$}", read, anyAccount, home)
 	s.private("GET /profile", read, anyAccount, profileShow)
@@ -175,24 +175,24 @@ func (s *server) routes() {
 	s.private("GET /admin/audit", admin, anyAccount, auditList)
 }
 
-// keepForGood is the Cache-Control of a file whose URL changes with its content.
-const keepForGood = "public, max-age=31536000, immutable"
+// cacheForever is the Cache-Control of a file whose URL changes with its content.
+const cacheForever = "public, max-age=31536000, immutable"
 
 func serveStatic(w http.ResponseWriter, r *http.Request) {
 	if r.URL.RequestURI() == static.URL(r.PathValue("file")) {
-		w.Header().Set("Cache-Control", keepForGood)
+		w.Header().Set("Cache-Control", cacheForever)
 	}
 	http.ServeFileFS(w, r, static.FS, r.PathValue("file"))
 }
 
-func notFound(c *call) error {
-	err := c.identify(anyAccount) // to show the navigation
+func notFound(c *requestContext) error {
+	err := c.authenticate(anyAccount) // to show the navigation
 	c.allowFraming()
 	switch {
 	case err == nil:
 		c.tenant, _ = anyAccount(c)
 	case models.Is(err, models.Unauthorized) && c.visitKey() != "":
-		return c.turnAway()
+		return c.rejectVisit()
 	}
 	return errNoPage
 }
@@ -200,4 +200,4 @@ func notFound(c *call) error {
 var errNoPage = models.Errorf(models.NotFound, "there is no page at this address")
 
 // global reports whether a handler that serves both /x and /admin/x was reached as the latter.
-func (c *call) global() bool { return strings.HasPrefix(c.r.URL.Path, "/admin/") }
+func (c *requestContext) global() bool { return strings.HasPrefix(c.r.URL.Path, "/admin/") }

@@ -9,28 +9,28 @@ import (
 	"github.com/sealpost/sealpost/views"
 )
 
-func searchShow(c *call) (err error) {
-	var troubled []models.FoundWebhook
+func searchShow(c *requestContext) (err error) {
+	var failing []models.FoundWebhook
 	if !views.Narrowed(c.r.URL.Query(), "in") && !c.appending() && c.caller.Can(models.ReadAll) {
-		if troubled, err = c.Store.Troubled(c.ctx, c.caller); err != nil {
+		if failing, err = c.Store.Troubled(c.ctx, c.caller); err != nil {
 			return err
 		}
 	}
 	results, err := c.search()
-	if err == nil && results.Count() == 0 && results.Next == "" && c.query("cursor") == "" && c.filters.OtherMatch == 0 && c.reinterpret() {
+	if err == nil && results.Count() == 0 && results.Next == "" && c.query("cursor") == "" && c.filters.OtherMatch == 0 && c.rewriteQuery() {
 		results, err = c.search()
 	}
 	if c.appending() {
 		return c.show(views.EventRows(views.EventsOf(results)), err)
 	}
-	return c.showFiltered(views.SearchPage(results, troubled), err)
+	return c.showFiltered(views.SearchPage(results, failing), err)
 }
 
 var namedDay = regexp.MustCompile(`\b(today|yesterday)\b`)
 
-// reinterpret rewrites a query that found nothing, if its meaning is obvious: it is an event type, or a sentence with one
+// rewriteQuery rewrites a query that found nothing, if its meaning is obvious: it is an event type, or a sentence with one
 // searchable value and perhaps a day. The page says so, and its links use the new query.
-func (c *call) reinterpret() (changed bool) {
+func (c *requestContext) rewriteQuery() (changed bool) {
 	typed := c.query("q")
 	query := c.r.URL.Query()
 	if _, err := c.Store.EventType(c.ctx, c.caller, typed); err == nil && c.query("type") == "" {
@@ -54,7 +54,7 @@ func (c *call) reinterpret() (changed bool) {
 }
 
 // search runs the search in the URL.
-func (c *call) search() (models.Results, error) {
+func (c *requestContext) search() (models.Results, error) {
 	filter, err := c.eventFilter()
 	if err != nil {
 		return models.Results{}, err
@@ -63,7 +63,7 @@ func (c *call) search() (models.Results, error) {
 	if err != nil {
 		return results, err
 	}
-	return results, c.noteEventAtOtherTime(views.EventsOf(results), filter, func(f models.EventFilter) (models.Page[models.Event], error) {
+	return results, c.findEventOutsidePeriod(views.EventsOf(results), filter, func(f models.EventFilter) (models.Page[models.Event], error) {
 		other, err := c.searchWith(f)
 		return views.EventsOf(other), err
 	})
@@ -71,7 +71,7 @@ func (c *call) search() (models.Results, error) {
 
 // searchWith searches an owner's current account. For staff it searches the account in the parameter "in", or all
 // accounts.
-func (c *call) searchWith(filter models.EventFilter) (models.Results, error) {
+func (c *requestContext) searchWith(filter models.EventFilter) (models.Results, error) {
 	if !c.caller.Can(models.ReadAll) {
 		return c.tenant.Search(c.ctx, filter, c.query("cursor"))
 	}

@@ -15,7 +15,7 @@ import (
 const enrolPath = "/profile/second-factor"
 
 // codeEnter is the second step of a sign-in.
-func codeEnter(c *call) error {
+func codeEnter(c *requestContext) error {
 	next := localPath(c.query("next"))
 	waiting, err := c.Store.AwaitsCode(c.ctx, c.session())
 	switch {
@@ -41,7 +41,7 @@ func codeEnter(c *call) error {
 }
 
 // codesLeft leaves out the count on an error. The code is already used up, so the sign-in must not fail.
-func (c *call) codesLeft(session string) string {
+func (c *requestContext) codesLeft(session string) string {
 	const used, advice = "That recovery code is now used up. ", "You can make new ones on your profile."
 	caller, err := c.Store.CallerOfSession(c.ctx, session)
 	if err != nil {
@@ -61,7 +61,7 @@ const (
 	enrolLife   = 15 * time.Minute
 )
 
-func (c *call) secretOnOffer(user models.User) (string, error) {
+func (c *requestContext) proposedSecret(user models.User) (string, error) {
 	cookie := c.cookie(enrolCookie)
 	if secret, _ := cookie.Values["secret"].(string); cookie.Values["user"] == user.UID {
 		return secret, nil
@@ -75,7 +75,7 @@ func (c *call) secretOnOffer(user models.User) (string, error) {
 
 // enrol sets up a second factor. The secret is kept in the browser, and stored only once the user has entered a valid
 // code.
-func enrol(c *call) error {
+func enrol(c *requestContext) error {
 	user, err := c.Store.Profile(c.ctx, c.caller)
 	if err != nil {
 		return err
@@ -85,65 +85,65 @@ func enrol(c *call) error {
 	}
 	page := views.Enrolment{Secret: c.field("secret"), AsksPassword: c.Store.AsksPassword(user)}
 	if !onetime.IsSecret(page.Secret) {
-		if page.Secret, err = c.secretOnOffer(user); err != nil {
+		if page.Secret, err = c.proposedSecret(user); err != nil {
 			return err
 		}
 	}
-	var refusal error
+	var formErr error
 	if c.posted() {
 		var codes []string
-		codes, refusal = c.Store.Enrol(c.ctx, c.caller, models.Enrolment{Secret: page.Secret, Code: c.field("code"), Password: c.field("current")})
-		if refusal == nil {
+		codes, formErr = c.Store.Enrol(c.ctx, c.caller, models.Enrolment{Secret: page.Secret, Code: c.field("code"), Password: c.field("current")})
+		if formErr == nil {
 			c.dropCookie(c.cookie(enrolCookie))
-			return c.revealCodes("Your second factor is set up, and your other sessions have ended.", codes)
+			return c.redirectWithCodes("Your second factor is set up, and your other sessions have ended.", codes)
 		}
 	}
 	const pixels = 400 // twice the displayed size
 	if page.QRCode, err = onetime.QRCode(page.Secret, c.settings.Product(), user.Email, pixels); err != nil {
 		return err
 	}
-	return c.showForm(refusal, func(p views.Problem) templ.Component {
+	return c.showForm(formErr, func(p views.Problem) templ.Component {
 		page.Problem = p
 		return views.EnrolPage(page)
 	})
 }
 
-func (c *call) revealCodes(message string, codes []string) error {
+func (c *requestContext) redirectWithCodes(message string, codes []string) error {
 	message += " Keep these recovery codes somewhere safe. Each signs you in once, without your phone."
-	return c.reveal(c.in("/profile"), message, strings.Join(codes, "\n"))
+	return c.redirectWithSecret(c.accountPath("/profile"), message, strings.Join(codes, "\n"))
 }
 
 // confirmWithCode renders a confirmation page that asks for a second-factor code, and calls do when it is posted.
-func (c *call) confirmWithCode(page views.Confirmation, do func(code string) error) error {
+func (c *requestContext) confirmWithCode(page views.Confirmation, do func(code string) error) error {
 	if _, err := c.Store.Profile(c.ctx, c.caller); err != nil {
 		return err
 	}
-	var refusal error
+	var formErr error
 	if c.posted() {
-		if refusal = do(c.field("code")); refusal == nil {
+		if formErr = do(c.field("code")); formErr == nil {
 			return nil
 		}
 	}
-	return c.showForm(refusal, func(p views.Problem) templ.Component {
+	return c.showForm(formErr, func(p views.Problem) templ.Component {
 		page.Problem = p
-		page.Back = c.in("/profile")
+		page.Back = c.accountPath("/profile")
 		page.AsksCode = true
 		return views.ConfirmPage(page)
 	})
 }
 
-func recoveryCodesReplace(c *call) error {
+func recoveryCodesReplace(c *requestContext) error {
 	page := views.Confirmation{Title: "Make new recovery codes?", Consequence: "The ones that you have now stop working.", Button: "Make new codes"}
 	return c.confirmWithCode(page, func(code string) error {
 		codes, err := c.Store.NewRecoveryCodes(c.ctx, c.caller, code)
 		if err != nil {
 			return err
 		}
-		return c.revealCodes("Your old recovery codes no longer work.", codes)
+		return c.redirectWithCodes("Your old recovery codes no longer work.", codes)
 	})
 }
 
-func ownSecondFactorRemove(c *call) error {
+func ownSecondFactorRemove(c *requestContext) error {
 	page := views.Confirmation{
 		Title:       "Remove your second factor?",
 		Consequence: "Your app's codes and your recovery codes stop working. To move to a new phone, remove it and set it up again.",
@@ -153,18 +153,18 @@ func ownSecondFactorRemove(c *call) error {
 		if err := c.Store.RemoveOwnSecondFactor(c.ctx, c.caller, code); err != nil {
 			return err
 		}
-		return c.done(c.in("/profile"), "Your second factor was removed.")
+		return c.redirectWithMessage(c.accountPath("/profile"), "Your second factor was removed.")
 	})
 }
 
-func secondFactorRemove(c *call, user models.User) (refusal error) {
-	back := c.in("/admin/users/" + user.UID)
+func secondFactorRemove(c *requestContext, user models.User) (formErr error) {
+	back := c.accountPath("/admin/users/" + user.UID)
 	if c.posted() {
-		if refusal = c.Store.RemoveSecondFactor(c.ctx, c.caller, user.UID); refusal == nil {
-			return c.done(back, "Their second factor was removed.")
+		if formErr = c.Store.RemoveSecondFactor(c.ctx, c.caller, user.UID); formErr == nil {
+			return c.redirectWithMessage(back, "Their second factor was removed.")
 		}
 	}
-	return c.showForm(refusal, func(p views.Problem) templ.Component {
+	return c.showForm(formErr, func(p views.Problem) templ.Component {
 		return views.ConfirmPage(views.Confirmation{
 			Title:       "Remove the second factor of " + user.Email + "?",
 			Consequence: "They are signed out, and can then sign in without a code. Make sure that it is really they who have asked for this.",
@@ -175,13 +175,13 @@ func secondFactorRemove(c *call, user models.User) (refusal error) {
 	})
 }
 
-func secondFactorRequire(c *call) error {
+func secondFactorRequire(c *requestContext) error {
 	required := c.field("required") != ""
 	if _, err := c.Store.UpdateSettings(c.ctx, c.caller, models.SettingsInput{RequireSecondFactor: models.Given(required)}); err != nil {
 		return err
 	}
 	if required {
-		return c.done(c.in("/admin/users"), "Admins and support staff must now have a second factor.")
+		return c.redirectWithMessage(c.accountPath("/admin/users"), "Admins and support staff must now have a second factor.")
 	}
-	return c.done(c.in("/admin/users"), "A second factor is now optional.")
+	return c.redirectWithMessage(c.accountPath("/admin/users"), "A second factor is now optional.")
 }

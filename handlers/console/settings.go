@@ -11,13 +11,13 @@ import (
 	"github.com/sealpost/sealpost/views"
 )
 
-func settingsShow(c *call) error {
-	form := formOfSettings(c.settings)
-	drawFrom(c, form)
+func settingsShow(c *requestContext) error {
+	form := settingsFormOf(c.settings)
+	recordOriginal(c, form)
 	return c.show(views.SettingsPage(form), nil)
 }
 
-func formOfSettings(s models.Settings) views.SettingsForm {
+func settingsFormOf(s models.Settings) views.SettingsForm {
 	return views.SettingsForm{
 		Name:           s.Name,
 		Accent:         cmp.Or(s.Accent, models.DefaultAccent),
@@ -31,29 +31,29 @@ func formOfSettings(s models.Settings) views.SettingsForm {
 }
 
 // settingsSave also handles the preview button, which renders the form again and stores nothing.
-func settingsSave(c *call) error {
-	form, saving := c.typedSettings(), c.field("step") != "preview"
+func settingsSave(c *requestContext) error {
+	form, saving := c.postedSettings(), c.field("step") != "preview"
 	var conflict error
 	if saving {
-		conflict = merge(c, &form, formOfSettings(c.settings))
+		conflict = merge(c, &form, settingsFormOf(c.settings))
 	}
 	in := settingsInputOf(form, c.upload)
 	in.Before = &c.settings
-	preview, image, refusal := c.Store.PreviewSettings(c.ctx, c.caller, in)
-	if refusal = cmp.Or(conflict, refusal); refusal == nil && saving {
-		if _, refusal = c.Store.UpdateSettings(c.ctx, c.caller, in); refusal == nil {
-			return c.done(c.in("/admin/settings"), "The settings were saved.")
+	preview, image, formErr := c.Store.PreviewSettings(c.ctx, c.caller, in)
+	if formErr = cmp.Or(conflict, formErr); formErr == nil && saving {
+		if _, formErr = c.Store.UpdateSettings(c.ctx, c.caller, in); formErr == nil {
+			return c.redirectWithMessage(c.accountPath("/admin/settings"), "The settings were saved.")
 		}
 	}
 	form.Preview = preview
 	form.NewLogo = image.DataURL() // browsers cannot prefill a file input
-	return c.showForm(refusal, func(p views.Problem) templ.Component {
+	return c.showForm(formErr, func(p views.Problem) templ.Component {
 		form.Problem = p
 		return views.SettingsPage(form)
 	})
 }
 
-func (c *call) typedSettings() views.SettingsForm {
+func (c *requestContext) postedSettings() views.SettingsForm {
 	return views.SettingsForm{
 		Name:           c.field("name"),
 		NewLogo:        c.field("new_logo"),
@@ -75,7 +75,7 @@ func settingsInputOf(f views.SettingsForm, file []byte) models.SettingsInput {
 		Formats:        models.Given(f.Formats),
 		DefaultFormat:  models.Given(f.DefaultFormat),
 		Certificates:   models.Given(f.Certificates),
-		FrameAncestors: models.Given(words(f.FrameAncestors)),
+		FrameAncestors: models.Given(splitList(f.FrameAncestors)),
 	}
 	switch {
 	case file != nil:

@@ -8,20 +8,20 @@ import (
 	"github.com/sealpost/sealpost/views"
 )
 
-func home(c *call) error {
+func home(c *requestContext) error {
 	switch {
 	case c.caller.Role == models.RoleSupport:
 		return c.redirect("/search")
 	case c.tenant == nil:
 		return c.redirect("/accounts")
 	}
-	return c.redirect(c.in("/overview"))
+	return c.redirect(c.accountPath("/overview"))
 }
 
-func signInShow(c *call) error { return c.showSignIn(c.query("next"), nil) }
+func signInShow(c *requestContext) error { return c.showSignIn(c.query("next"), nil) }
 
 // showSignIn renders the sign-in page with any error but an internal one, so that the user can try again.
-func (c *call) showSignIn(next string, refusal error) error {
+func (c *requestContext) showSignIn(next string, formErr error) error {
 	page := views.SignIn{
 		Email:       c.field("email"),
 		Next:        next,
@@ -29,36 +29,36 @@ func (c *call) showSignIn(next string, refusal error) error {
 		SSO:         c.SSO != nil,
 		NoPasswords: !c.Store.TakesPasswords(),
 	}
-	if refusal == nil || models.Is(refusal, models.Internal) {
-		return c.show(views.SignInPage(page), refusal)
+	if formErr == nil || models.Is(formErr, models.Internal) {
+		return c.show(views.SignInPage(page), formErr)
 	}
 	var status int
-	status, page.Problem.Error = httpx.Refuse(c.w, c.r, c.Log, refusal)
+	status, page.Problem.Error = httpx.Refuse(c.w, c.r, c.Log, formErr)
 	c.render(status, views.SignInPage(page))
 	return nil
 }
 
-func signIn(c *call) error {
-	session, err := c.Store.SignIn(c.ctx, c.field("email"), c.field("password"), c.address())
+func signIn(c *requestContext) error {
+	session, err := c.Store.SignIn(c.ctx, c.field("email"), c.field("password"), c.clientAddress())
 	if err != nil {
 		return c.showSignIn(c.field("next"), err)
 	}
 	return c.switchSession(session, localPath(c.field("next")))
 }
 
-func signOut(c *call) error {
+func signOut(c *requestContext) error {
 	if err := c.endVisits(); err != nil {
 		return err
 	}
 	return c.switchSession("", "/login")
 }
 
-func setupShow(c *call) error {
+func setupShow(c *requestContext) error {
 	_, err := c.Store.PeekLink(c.ctx, models.ForSetup, c.r.PathValue("token"))
 	return c.show(views.SetupPage(models.SetupInput{AccountKey: "default"}, views.Problem{}), err)
 }
 
-func setupFinish(c *call) error {
+func setupFinish(c *requestContext) error {
 	in := models.SetupInput{
 		Email:       c.field("email"),
 		Password:    c.field("password"),

@@ -44,7 +44,7 @@ func attemptCookie(state string) string {
 	return "sealpost_sso_" + hex.EncodeToString(ids.Hash(state)[:4])
 }
 
-func ssoBegin(c *call) error {
+func ssoBegin(c *requestContext) error {
 	if c.SSO == nil {
 		return errNoSSO
 	}
@@ -55,7 +55,7 @@ func ssoBegin(c *call) error {
 	return c.sendToProvider(address, attempt, c.query("next"))
 }
 
-func (c *call) sendToProvider(address string, attempt sso.Attempt, next string) error {
+func (c *requestContext) sendToProvider(address string, attempt sso.Attempt, next string) error {
 	cookie := c.cookie(attemptCookie(attempt.State))
 	cookie.Values["state"] = attempt.State
 	cookie.Values["nonce"] = attempt.Nonce
@@ -74,7 +74,7 @@ func (c *call) sendToProvider(address string, attempt sso.Attempt, next string) 
 }
 
 // takeAttempt returns the sign-in attempt for the URL's state, if this browser began it, and deletes its cookie.
-func (c *call) takeAttempt() (a sso.Attempt, next string, err error) {
+func (c *requestContext) takeAttempt() (a sso.Attempt, next string, err error) {
 	cookie := c.cookie(attemptCookie(c.query("state")))
 	a.State, _ = cookie.Values["state"].(string)
 	a.Nonce, _ = cookie.Values["nonce"].(string)
@@ -92,25 +92,25 @@ func (c *call) takeAttempt() (a sso.Attempt, next string, err error) {
 // ssoRelay handles a callback that the provider posts (form_post). Browsers send no SameSite=Lax cookies with a cross-site
 // POST, so it redirects to ssoFinish.
 func ssoRelay(w http.ResponseWriter, r *http.Request) {
-	const maxAnswer = 32 << 10
-	r.Body = http.MaxBytesReader(w, r.Body, maxAnswer)
-	answer := url.Values{}
+	const maxBody = 32 << 10
+	r.Body = http.MaxBytesReader(w, r.Body, maxBody)
+	query := url.Values{}
 	for _, name := range []string{"code", "state", "error", "error_description"} {
-		answer.Set(name, r.PostFormValue(name))
+		query.Set(name, r.PostFormValue(name))
 	}
-	w.Header().Set("Location", path.Base(SSOCallback)+"?"+answer.Encode()) // relative, so that it works under a sub-path
+	w.Header().Set("Location", path.Base(SSOCallback)+"?"+query.Encode()) // relative, so that it works under a sub-path
 	w.WriteHeader(http.StatusSeeOther)
 }
 
-func ssoFinish(c *call) error {
+func ssoFinish(c *requestContext) error {
 	if c.SSO == nil {
 		return errNoSSO
 	}
 	// Log the provider's error before checking the state, because some providers omit the state from errors.
-	var refusal string
+	var providerError string
 	if code := c.query("error"); code != "" {
-		refusal = c.SSO.Provider.Redact(code + " " + c.query("error_description"))
-		c.Log.Warn(ssoFailed, "error", "the provider refused: "+refusal)
+		providerError = c.SSO.Provider.Redact(code + " " + c.query("error_description"))
+		c.Log.Warn(ssoFailed, "error", "the provider refused: "+providerError)
 	}
 	attempt, next, err := c.takeAttempt()
 	if err != nil {
@@ -120,7 +120,7 @@ func ssoFinish(c *call) error {
 		return c.retryWithFewerScopes(attempt, next)
 	}
 	if c.query("error") != "" {
-		return c.showSignIn(next, models.Errorf(models.Unauthorized, "the single sign-on provider did not sign you in: %.300s", refusal))
+		return c.showSignIn(next, models.Errorf(models.Unauthorized, "the single sign-on provider did not sign you in: %.300s", providerError))
 	}
 	person, err := c.SSO.Provider.Finish(c.ctx, attempt, c.query("code"))
 	if err != nil {
@@ -148,8 +148,8 @@ func ssoFinish(c *call) error {
 	return c.switchSession(session, localPath(next))
 }
 
-func (c *call) retryWithFewerScopes(refused sso.Attempt, next string) error {
-	address, attempt, err := c.SSO.Provider.Retry(c.ctx, refused)
+func (c *requestContext) retryWithFewerScopes(rejected sso.Attempt, next string) error {
+	address, attempt, err := c.SSO.Provider.Retry(c.ctx, rejected)
 	if err != nil {
 		return c.showSignIn(next, c.providerFailed(err))
 	}
@@ -159,7 +159,7 @@ func (c *call) retryWithFewerScopes(refused sso.Attempt, next string) error {
 const ssoFailed = "a single sign-on failed"
 
 // providerFailed logs the cause and returns a generic error, because the sign-in page is public.
-func (c *call) providerFailed(err error) error {
+func (c *requestContext) providerFailed(err error) error {
 	c.Log.Warn(ssoFailed, "error", err)
 	if errors.Is(err, sso.ErrUnreachable) {
 		return models.Errorf(models.Unavailable, "the single sign-on provider cannot be reached; try again shortly, and if that fails, tell an admin")

@@ -11,8 +11,8 @@ import (
 	"github.com/sealpost/sealpost/views"
 )
 
-func withUser(h func(*call, models.User) error) handler {
-	return func(c *call) error {
+func withUser(h func(*requestContext, models.User) error) handler {
+	return func(c *requestContext) error {
 		user, err := c.Store.User(c.ctx, c.caller, c.r.PathValue("user"))
 		if err != nil {
 			return err
@@ -21,10 +21,10 @@ func withUser(h func(*call, models.User) error) handler {
 	}
 }
 
-// typedUser reads the form. It fails if a name in other_accounts is not that of an account.
-func (c *call) typedUser() (form views.UserForm, err error) {
+// postedUser reads the form. It fails if a name in other_accounts is not that of an account.
+func (c *requestContext) postedUser() (form views.UserForm, err error) {
 	form = views.UserForm{Email: c.field("email"), Role: c.field("role"), OtherAccounts: c.field("other_accounts")}
-	keys := words(strings.Join(c.r.PostForm["accounts"], " "))
+	keys := splitList(strings.Join(c.r.PostForm["accounts"], " "))
 	for name := range strings.Lines(form.OtherAccounts) {
 		if strings.TrimSpace(name) == "" {
 			continue
@@ -45,33 +45,33 @@ func joinKeys(keys []string) string {
 }
 
 func userInputOf(form views.UserForm) models.UserInput {
-	return models.UserInput{Email: form.Email, Role: models.Role(form.Role), Accounts: words(form.Accounts)}
+	return models.UserInput{Email: form.Email, Role: models.Role(form.Role), Accounts: splitList(form.Accounts)}
 }
 
-func (c *call) revealLink(to string, link models.Link, mailed bool) error {
+func (c *requestContext) redirectWithLink(to string, link models.Link, mailed bool) error {
 	if link.URL == "" {
-		return c.done(c.in(to), "The user was added. They sign in by single sign-on, with this address.")
+		return c.redirectWithMessage(c.accountPath(to), "The user was added. They sign in by single sign-on, with this address.")
 	}
 	message := "Pass this link on."
 	if mailed {
 		message = "This link is on its way by e-mail."
 	}
 	message += " It lets them choose a password, once, until " + link.ExpiresAt.Std().In(c.zone()).Format("2 Jan, 15:04 MST") + "."
-	return c.reveal(c.in(to), message, link.URL)
+	return c.redirectWithSecret(c.accountPath(to), message, link.URL)
 }
 
-func userList(c *call) error {
-	form, refusal := c.typedUser()
-	if refusal != nil {
-		refusal = models.JoinProblems(c.Store.CheckEmail(form.Email), refusal)
+func userList(c *requestContext) error {
+	form, formErr := c.postedUser()
+	if formErr != nil {
+		formErr = models.JoinProblems(c.Store.CheckEmail(form.Email), formErr)
 	} else if c.posted() {
 		var link models.Link
-		link, refusal = c.Store.InviteUser(c.ctx, c.caller, userInputOf(form))
-		if refusal == nil {
-			return c.revealLink("/admin/users", link, c.Store.SendsMail())
+		link, formErr = c.Store.InviteUser(c.ctx, c.caller, userInputOf(form))
+		if formErr == nil {
+			return c.redirectWithLink("/admin/users", link, c.Store.SendsMail())
 		}
 	}
-	users, err := c.Store.Users(c.ctx, c.caller, c.query("q"), c.page())
+	users, err := c.Store.Users(c.ctx, c.caller, c.query("q"), c.pageRequest())
 	if err != nil {
 		return err
 	}
@@ -79,7 +79,7 @@ func userList(c *call) error {
 	if err != nil {
 		return err
 	}
-	return c.showForm(refusal, func(p views.Problem) templ.Component {
+	return c.showForm(formErr, func(p views.Problem) templ.Component {
 		form.Problem = p
 		form.NoPasswords = !c.Store.TakesPasswords()
 		form.RemovedKeyMakers = strings.Join(removed, "\n")
@@ -87,17 +87,17 @@ func userList(c *call) error {
 	})
 }
 
-func userEdit(c *call, user models.User) error {
+func userEdit(c *requestContext, user models.User) error {
 	stored := views.UserForm{Role: string(cmp.Or(user.Role, user.GroupRole)), Accounts: joinKeys(user.Accounts)}
-	form, refusal := c.typedUser()
+	form, formErr := c.postedUser()
 	if !c.posted() {
 		form = stored
-		drawFrom(c, stored)
-	} else if refusal = cmp.Or(merge(c, &form, stored), refusal); refusal == nil {
+		recordOriginal(c, stored)
+	} else if formErr = cmp.Or(merge(c, &form, stored), formErr); formErr == nil {
 		in := userInputOf(form)
 		in.Before = &user
-		refusal = c.Store.UpdateUser(c.ctx, c.caller, user.UID, in)
-		if refusal == nil {
+		formErr = c.Store.UpdateUser(c.ctx, c.caller, user.UID, in)
+		if formErr == nil {
 			return c.userSaved(user)
 		}
 	}
@@ -108,7 +108,7 @@ func userEdit(c *call, user models.User) error {
 		}
 		form.OwnKeys = &keys
 	}
-	return c.showForm(refusal, func(p views.Problem) templ.Component {
+	return c.showForm(formErr, func(p views.Problem) templ.Component {
 		form.Problem = p
 		form.NoPasswords = !c.Store.TakesPasswords()
 		return views.UserPage(user, form)
@@ -116,8 +116,8 @@ func userEdit(c *call, user models.User) error {
 }
 
 // userSaved finishes a successful edit. If the user has lost access, it redirects to the API keys that they created.
-func (c *call) userSaved(before models.User) error {
-	revoked, err := c.revokeTickedKeys()
+func (c *requestContext) userSaved(before models.User) error {
+	revoked, err := c.revokeSelectedKeys()
 	if err != nil {
 		return err
 	}
@@ -127,7 +127,7 @@ func (c *call) userSaved(before models.User) error {
 		return err
 	}
 	if !after.HasLostAccess(before) {
-		return c.done(c.in("/admin/users"), saved)
+		return c.redirectWithMessage(c.accountPath("/admin/users"), saved)
 	}
 	if before.ID == c.caller.UserID {
 		now, err := c.Store.CallerOfSession(c.ctx, c.session())
@@ -135,23 +135,23 @@ func (c *call) userSaved(before models.User) error {
 			return err
 		}
 		if !now.Can(models.Administer) {
-			return c.leaveAdmin(before, "/", "You are no longer an admin. Your role is now "+string(now.Role)+"."+revoked)
+			return c.redirectFormerAdmin(before, "/", "You are no longer an admin. Your role is now "+string(now.Role)+"."+revoked)
 		}
 	}
-	return c.offerKeys(before, saved)
+	return c.redirectToKeys(before, saved)
 }
 
-func userLink(c *call, user models.User) error {
+func userLink(c *requestContext, user models.User) error {
 	link, err := c.Store.PasswordLink(c.ctx, c.caller, user.Email)
 	if err != nil {
 		return err
 	}
-	return c.revealLink("/admin/users/"+user.UID, link, c.Store.SendsMail() && !user.Unverified())
+	return c.redirectWithLink("/admin/users/"+user.UID, link, c.Store.SendsMail() && !user.Unverified())
 }
 
-func userDelete(c *call, user models.User) (refusal error) {
+func userDelete(c *requestContext, user models.User) (formErr error) {
 	if c.posted() {
-		if refusal = c.Store.DeleteUser(c.ctx, c.caller, user.UID); refusal == nil {
+		if formErr = c.Store.DeleteUser(c.ctx, c.caller, user.UID); formErr == nil {
 			return c.userRemoved(user)
 		}
 	}
@@ -159,27 +159,27 @@ func userDelete(c *call, user models.User) (refusal error) {
 	if err != nil {
 		return err
 	}
-	return c.showForm(refusal, func(p views.Problem) templ.Component {
+	return c.showForm(formErr, func(p views.Problem) templ.Component {
 		keys.Problem = p
 		return views.RemoveUserPage(user, keys)
 	})
 }
 
-func (c *call) userRemoved(user models.User) error {
+func (c *requestContext) userRemoved(user models.User) error {
 	message := "The user was removed."
 	if user.ID == c.caller.UserID {
 		message = "You have removed yourself, and are signed out."
 	}
-	revoked, err := c.revokeTickedKeys()
+	revoked, err := c.revokeSelectedKeys()
 	if err != nil {
 		return err
 	}
 	message += revoked
 	if user.ID != c.caller.UserID {
-		return c.offerKeys(user, message)
+		return c.redirectToKeys(user, message)
 	}
-	if err := c.keepSession(""); err != nil {
+	if err := c.setSessionCookie(""); err != nil {
 		return err
 	}
-	return c.leaveAdmin(user, "/login", message)
+	return c.redirectFormerAdmin(user, "/login", message)
 }

@@ -25,13 +25,13 @@ func (s *server) serveVisit(w http.ResponseWriter, r *http.Request) {
 }
 
 // visitKey is empty outside a visit's path.
-func (c *call) visitKey() string {
+func (c *requestContext) visitKey() string {
 	key, _ := c.ctx.Value(visitKeyName{}).(string)
 	return key
 }
 
 // root is the prefix of every page's URL: the public URL's path, and then the visit's.
-func (c *call) root() string {
+func (c *requestContext) root() string {
 	base := c.Store.BasePath()
 	if c.visit == nil {
 		return base
@@ -43,7 +43,7 @@ func (c *call) root() string {
 }
 
 // visitSecrets returns the secrets in the request's path and cookies.
-func (c *call) visitSecrets() (secrets []string) {
+func (c *requestContext) visitSecrets() (secrets []string) {
 	if _, secret, found := strings.Cut(c.visitKey(), "."); found {
 		secrets = append(secrets, secret)
 	}
@@ -53,7 +53,7 @@ func (c *call) visitSecrets() (secrets []string) {
 var errNoVisit = models.Errorf(models.Unauthorized, "sign in to continue")
 
 // joinVisit authenticates the visit in the path.
-func (c *call) joinVisit() error {
+func (c *requestContext) joinVisit() error {
 	if err := c.Store.AttachVisits(c.ctx, c.session(), c.cookieSecrets()); err != nil {
 		return err
 	}
@@ -68,7 +68,7 @@ func (c *call) joinVisit() error {
 	return c.actAs(visit)
 }
 
-func (c *call) actAs(visit models.Visit) (err error) {
+func (c *requestContext) actAs(visit models.Visit) (err error) {
 	c.visit = &visit
 	c.caller, err = visit.Caller(c.visitSecrets())
 	return err
@@ -76,7 +76,7 @@ func (c *call) actAs(visit models.Visit) (err error) {
 
 // chooseVisit authenticates a URL that names no visit, such as a link in an e-mail. It picks the browser's newest visit to
 // the page's account. An ended visit counts too, because it has the return URL.
-func (c *call) chooseVisit(account accountFinder) error {
+func (c *requestContext) chooseVisit(account accountFinder) error {
 	visits, err := c.Store.VisitsHeldWith(c.ctx, c.visitSecrets())
 	if err != nil {
 		return err
@@ -93,12 +93,12 @@ func (c *call) chooseVisit(account accountFinder) error {
 	return c.actAs(visits[0])
 }
 
-// turnAway responds to a request for a visit that has ended or is someone else's.
-func (c *call) turnAway() error {
-	whole := c.r.Method == http.MethodGet && !c.htmx()
+// rejectVisit responds to a request for a visit that has ended or is someone else's.
+func (c *requestContext) rejectVisit() error {
+	fullPage := c.r.Method == http.MethodGet && !c.htmx()
 	held := c.visit != nil && c.visit.HeldWith(c.visitSecrets())
 	framed := c.r.Header.Get("Sec-Fetch-Dest") == "iframe" // a user's pages cannot be framed
-	if whole && !held && !framed && c.session() != "" {    // a user who got a customer's URL in a ticket
+	if fullPage && !held && !framed && c.session() != "" { // a user who got a customer's URL in a ticket
 		return c.redirectTo(c.Store.BasePath() + localPath(c.r.URL.RequestURI()))
 	}
 	switch {
@@ -106,7 +106,7 @@ func (c *call) turnAway() error {
 		return c.redirect("/")
 	case c.htmx():
 		return c.redirectTo(c.Store.BasePath() + visitPath + "ended/")
-	case whole && c.canReturn():
+	case fullPage && c.canReturn():
 		return c.redirectTo(c.visit.ReturnURL)
 	}
 	// A form cannot be redirected to another site, and the user must be told that it had no effect.
@@ -120,14 +120,14 @@ func (c *call) turnAway() error {
 
 // canReturn reports whether the visitor can be redirected to the return URL. In an iframe, that would load the platform
 // inside itself.
-func (c *call) canReturn() bool {
+func (c *requestContext) canReturn() bool {
 	if c.visit == nil || c.visit.ReturnURL == "" {
 		return false
 	}
 	return !c.visit.Embed || c.r.Header.Get("Sec-Fetch-Dest") == "document"
 }
 
-func visitLeave(c *call) error {
+func visitLeave(c *requestContext) error {
 	err := c.joinVisit()
 	c.allowFraming()
 	if err == nil {

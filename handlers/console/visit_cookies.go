@@ -19,7 +19,7 @@ const (
 	maxVisitCookies = 24
 )
 
-func (c *call) visitCookies() []*http.Cookie {
+func (c *requestContext) visitCookies() []*http.Cookie {
 	all := slices.DeleteFunc(c.r.Cookies(), func(cookie *http.Cookie) bool {
 		return !strings.HasPrefix(cookie.Name, visitCookie) && !strings.HasPrefix(cookie.Name, embedCookie)
 	})
@@ -29,7 +29,7 @@ func (c *call) visitCookies() []*http.Cookie {
 
 // cookieSecrets returns the secrets of the browser's own visits. A secret in the URL may have been copied from someone
 // else.
-func (c *call) cookieSecrets() (secrets []string) {
+func (c *requestContext) cookieSecrets() (secrets []string) {
 	for _, cookie := range c.visitCookies() {
 		secrets = append(secrets, cookie.Value)
 	}
@@ -37,7 +37,7 @@ func (c *call) cookieSecrets() (secrets []string) {
 }
 
 // setVisitCookie removes the cookie if the value is empty.
-func (c *call) setVisitCookie(name, value string) {
+func (c *requestContext) setVisitCookie(name, value string) {
 	cookie := &http.Cookie{
 		Name:     name,
 		Value:    value,
@@ -59,8 +59,8 @@ func (c *call) setVisitCookie(name, value string) {
 	http.SetCookie(c.w, cookie)
 }
 
-// keepVisit sets a visit's cookie, and deletes the oldest ones beyond maxVisitCookies.
-func (c *call) keepVisit(visit models.Visit, secret string) {
+// saveVisitCookie sets a visit's cookie, and deletes the oldest ones beyond maxVisitCookies.
+func (c *requestContext) saveVisitCookie(visit models.Visit, secret string) {
 	held := c.visitCookies()
 	for _, old := range held[:max(0, len(held)+1-maxVisitCookies)] {
 		c.setVisitCookie(old.Name, "")
@@ -73,7 +73,7 @@ func (c *call) keepVisit(visit models.Visit, secret string) {
 }
 
 // endVisits ends every visit that the browser has a cookie for.
-func (c *call) endVisits() error {
+func (c *requestContext) endVisits() error {
 	for _, cookie := range c.visitCookies() {
 		if err := c.Store.SignOut(c.ctx, cookie.Value); err != nil {
 			return err

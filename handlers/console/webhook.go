@@ -10,13 +10,13 @@ import (
 	"github.com/sealpost/sealpost/views"
 )
 
-func withWebhook(h func(*call, models.Webhook) error) handler {
-	return func(c *call) error {
+func withWebhook(h func(*requestContext, models.Webhook) error) handler {
+	return func(c *requestContext) error {
 		w, err := c.tenant.Webhook(c.ctx, c.id())
 		deleted := models.Is(err, models.NotFound) && strings.HasPrefix(c.id(), "wh_") // objectAccount has found its row
 		if deleted && !c.posted() && !c.htmx() {
 			flash := views.Flash{Message: "That webhook has been deleted. These are its deliveries.", Refused: true}
-			return c.redirectWith(views.DeliveriesOf(c.tenant.Account.Key, c.id()), flash)
+			return c.redirectWithFlash(views.DeliveriesOf(c.tenant.Account.Key, c.id()), flash)
 		}
 		if err != nil {
 			return err
@@ -30,7 +30,7 @@ func withWebhook(h func(*call, models.Webhook) error) handler {
 }
 
 // webhooksWithRecent returns the account's webhooks for a page that shows their states.
-func (c *call) webhooksWithRecent() ([]models.Webhook, error) {
+func (c *requestContext) webhooksWithRecent() ([]models.Webhook, error) {
 	webhooks, err := c.tenant.AllWebhooks(c.ctx)
 	if err != nil {
 		return nil, err
@@ -38,7 +38,7 @@ func (c *call) webhooksWithRecent() ([]models.Webhook, error) {
 	return c.tenant.WithRecent(c.ctx, webhooks...)
 }
 
-func webhookList(c *call) error {
+func webhookList(c *requestContext) error {
 	webhooks, err := c.webhooksWithRecent()
 	if err != nil {
 		return err
@@ -47,7 +47,7 @@ func webhookList(c *call) error {
 	return c.show(views.WebhooksPage(webhooks, day), err)
 }
 
-func webhookShow(c *call, w models.Webhook) (err error) {
+func webhookShow(c *requestContext, w models.Webhook) (err error) {
 	d := views.WebhookDetail{Webhook: w}
 	if d.Backlog, err = c.tenant.Backlog(c.ctx, w.UID); err != nil {
 		return err
@@ -67,7 +67,7 @@ func webhookShow(c *call, w models.Webhook) (err error) {
 		return err
 	}
 	d.Day = day.Series
-	if c.wants("head") {
+	if c.wantsFragment("head") {
 		return c.show(views.WebhookPage(d), nil)
 	}
 	return c.showHistory(views.History{Webhook: w.UID, Webhooks: []models.Webhook{w}}, func(h views.History) templ.Component {
@@ -76,13 +76,15 @@ func webhookShow(c *call, w models.Webhook) (err error) {
 	})
 }
 
-func webhookSettings(c *call, w models.Webhook) error {
+func webhookSettings(c *requestContext, w models.Webhook) error {
 	return c.show(views.WebhookSettingsPage(w), nil)
 }
 
-func webhookVerify(c *call, w models.Webhook) error { return c.show(views.WebhookVerifyPage(w), nil) }
+func webhookVerify(c *requestContext, w models.Webhook) error {
+	return c.show(views.WebhookVerifyPage(w), nil)
+}
 
-func webhookTest(c *call) error {
+func webhookTest(c *requestContext) error {
 	d, err := c.tenant.Test(c.ctx, cmp.Or(c.id(), c.field("webhook")), c.field("event_type"))
 	if err == nil && !c.htmx() {
 		return c.redirect(views.DeliveryPath(d.UID()))
@@ -91,21 +93,21 @@ func webhookTest(c *call) error {
 	return c.show(views.TestResult(d), err)
 }
 
-func webhookDisable(c *call) error {
+func webhookDisable(c *requestContext) error {
 	if _, err := c.tenant.UpdateWebhook(c.ctx, c.id(), models.WebhookInput{Enabled: new(false)}); err != nil {
 		return err
 	}
 	return c.redirect(views.WebhookPath(c.id()))
 }
 
-func webhookEnable(c *call, w models.Webhook) error {
+func webhookEnable(c *requestContext, w models.Webhook) error {
 	shown, err := optionalNumber[int64](views.DisabledAtField, c.field(views.DisabledAtField))
 	if err != nil {
 		return err
 	}
 	if !w.Enabled && shown != nil && models.Time(*shown) != w.DisabledAt {
 		const again = "Nothing was changed, because the webhook has been disabled again since the page was loaded."
-		return c.redirectWith(views.WebhookPath(w.UID), views.Flash{Message: again, Refused: true})
+		return c.redirectWithFlash(views.WebhookPath(w.UID), views.Flash{Message: again, Refused: true})
 	}
 	message := "You enabled the webhook."
 	if w.Enabled {
@@ -117,23 +119,23 @@ func webhookEnable(c *call, w models.Webhook) error {
 	if _, err := c.tenant.UpdateWebhook(c.ctx, c.id(), models.WebhookInput{Enabled: new(true)}); err != nil {
 		return err
 	}
-	return c.done(views.WebhookPath(c.id()), message)
+	return c.redirectWithMessage(views.WebhookPath(c.id()), message)
 }
 
-func webhookRecover(c *call) error { return c.startRecovery(models.RecoverInput{}, "") }
+func webhookRecover(c *requestContext) error { return c.startRecovery(models.RecoverInput{}, "") }
 
-func (c *call) startRecovery(in models.RecoverInput, opening string) error {
+func (c *requestContext) startRecovery(in models.RecoverInput, messagePrefix string) error {
 	r, err := c.tenant.RecoverWith(c.ctx, c.id(), in)
 	if err != nil {
 		return err
 	}
 	if r.Total == 0 {
-		return c.done(views.WebhookPath(c.id()), opening+"There was nothing to resend.")
+		return c.redirectWithMessage(views.WebhookPath(c.id()), messagePrefix+"There was nothing to resend.")
 	}
-	return c.done(views.WebhookPath(c.id()), opening+"You resent "+views.CountDeliveries(r.Total)+" that the webhook had missed.")
+	return c.redirectWithMessage(views.WebhookPath(c.id()), messagePrefix+"You resent "+views.CountDeliveries(r.Total)+" that the webhook had missed.")
 }
 
-func webhookDelete(c *call, w models.Webhook) error {
+func webhookDelete(c *requestContext, w models.Webhook) error {
 	if !c.posted() {
 		return c.show(views.ConfirmPage(views.Confirmation{
 			Title:  "Delete this webhook?",
@@ -146,18 +148,18 @@ func webhookDelete(c *call, w models.Webhook) error {
 	if err := c.tenant.DeleteWebhook(c.ctx, w.UID); err != nil {
 		return err
 	}
-	return c.done(c.in("/service-webhooks"), "The webhook was deleted.")
+	return c.redirectWithMessage(c.accountPath("/service-webhooks"), "The webhook was deleted.")
 }
 
-func secretShow(c *call, w models.Webhook) error {
+func secretShow(c *requestContext, w models.Webhook) error {
 	secret, err := c.tenant.ReadSecret(c.ctx, w.UID)
 	if err != nil {
 		return err
 	}
-	return c.revealSecret(w, views.WebhookPath(w.UID)+"/settings", "The receiver verifies requests with this secret.", secret)
+	return c.redirectWithWebhookSecret(w, views.WebhookPath(w.UID)+"/settings", "The receiver verifies requests with this secret.", secret)
 }
 
-func secretRotate(c *call, w models.Webhook) error {
+func secretRotate(c *requestContext, w models.Webhook) error {
 	form := func(p views.Problem) templ.Component {
 		return views.RotatePage(views.Rotation{
 			Webhook: w,
@@ -182,7 +184,7 @@ func secretRotate(c *call, w models.Webhook) error {
 		return c.showForm(err, form)
 	}
 	if w.Signing() == models.SigningEd25519 {
-		return c.done(views.WebhookPath(w.UID)+"/settings", "The key was rotated. Give the receiver the new public key.")
+		return c.redirectWithMessage(views.WebhookPath(w.UID)+"/settings", "The key was rotated. Give the receiver the new public key.")
 	}
-	return c.revealSecret(rotated, views.WebhookPath(w.UID)+"/settings", "The secret was rotated. This is the new one.", secret)
+	return c.redirectWithWebhookSecret(rotated, views.WebhookPath(w.UID)+"/settings", "The secret was rotated. This is the new one.", secret)
 }

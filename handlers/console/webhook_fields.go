@@ -11,9 +11,9 @@ import (
 	"github.com/sealpost/sealpost/views"
 )
 
-// A webhook becomes a form in formOf. A posted form is read by typedWebhook, and becomes an input in inputOf.
+// A webhook becomes a form in webhookFormOf. A posted form is read by postedWebhook, and becomes an input in webhookInputOf.
 
-func formOf(w models.Webhook) views.WebhookForm {
+func webhookFormOf(w models.Webhook) views.WebhookForm {
 	f := views.WebhookForm{
 		ID:             w.UID,
 		URL:            w.URL,
@@ -62,7 +62,7 @@ func formOf(w models.Webhook) views.WebhookForm {
 	return f
 }
 
-func (c *call) typedWebhook() views.WebhookForm {
+func (c *requestContext) postedWebhook() views.WebhookForm {
 	noTypesGiven := c.field("types") == "" && c.field("event_types") == "" && c.field("more_types") == ""
 	f := views.WebhookForm{
 		ID:             c.id(),
@@ -100,28 +100,28 @@ func (c *call) typedWebhook() views.WebhookForm {
 			Resource:     c.field("oauth2.resource"),
 		},
 	}
-	f.Types = slices.Concat(c.r.PostForm["event_types"], words(c.field("more_types")))
+	f.Types = slices.Concat(c.r.PostForm["event_types"], splitList(c.field("more_types")))
 	return f
 }
 
-// inputOf parses the form's text. A field that does not parse is left out and reported. The store validates the values.
-func inputOf(f views.WebhookForm) (models.WebhookInput, error) {
+// webhookInputOf parses the form's text. A field that does not parse is left out and reported. The store validates the values.
+func webhookInputOf(f views.WebhookForm) (models.WebhookInput, error) {
 	in := models.WebhookInput{
 		URL:         &f.URL,
 		Description: &f.Description,
-		Format:      unlessBlank(f.Format),
+		Format:      nilIfBlank(f.Format),
 		EventTypes:  &[]string{"*"},
 		Scope:       &scope.Scope{Type: f.ScopeType},
-		Channels:    models.Given(words(f.Channels)),
+		Channels:    models.Given(splitList(f.Channels)),
 		Alias:       models.Given(f.Alias),
-		Secret:      unlessBlank(f.Secret),
+		Secret:      nilIfBlank(f.Secret),
 		Ordered:     &f.Ordered,
 		ClientCert:  &f.ClientCert,
-		ClientKey:   unlessBlank(f.ClientKey),
+		ClientKey:   nilIfBlank(f.ClientKey),
 		CACert:      &f.CACert,
 		Filter:      []byte(f.Filter),
 		Template:    []byte(f.Template),
-		Signing:     (*models.Signing)(unlessBlank(f.Signing)),
+		Signing:     (*models.Signing)(nilIfBlank(f.Signing)),
 	}
 	if !f.AllTypes {
 		in.EventTypes = &f.Types
@@ -154,7 +154,7 @@ func inputOf(f views.WebhookForm) (models.WebhookInput, error) {
 
 // oauth2InputOf returns nil if the token URL is blank, unless a secret has been typed for it.
 func oauth2InputOf(f views.OAuth2Form) *models.OAuth2Input {
-	if unlessBlank(f.TokenURL+f.ClientSecret) == nil {
+	if nilIfBlank(f.TokenURL+f.ClientSecret) == nil {
 		return nil
 	}
 	client := models.OAuth2{TokenURL: f.TokenURL, ClientID: f.ClientID, Scopes: strings.Fields(f.Scopes), Audience: f.Audience, Resource: f.Resource}

@@ -12,31 +12,31 @@ import (
 	"github.com/sealpost/sealpost/views"
 )
 
-func webhookNew(c *call) error {
-	form := formOf(models.DefaultWebhook())
+func webhookNew(c *requestContext) error {
+	form := webhookFormOf(models.DefaultWebhook())
 	form.Unsigned = false
 	form.Formats = c.settings.Offered()
 	form.Format = c.settings.Preferred().Name
 	return c.showWebhookForm(form, nil)
 }
 
-func webhookEdit(c *call, w models.Webhook) error {
-	form := formOf(w)
+func webhookEdit(c *requestContext, w models.Webhook) error {
+	form := webhookFormOf(w)
 	form.Stored = c.Store.Fingerprints(w)
-	drawFrom(c, form)
-	form.Formats = c.formatsBeside(w.Wire())
+	recordOriginal(c, form)
+	form.Formats = c.offeredFormatsWith(w.Wire())
 	return c.showWebhookForm(form, nil)
 }
 
-// formatsBeside lists the offered formats plus the webhook's current one, which it may keep even if that is not offered.
-func (c *call) formatsBeside(own *formats.Format) []*formats.Format {
+// offeredFormatsWith lists the offered formats plus the webhook's current one, which it may keep even if that is not offered.
+func (c *requestContext) offeredFormatsWith(own *formats.Format) []*formats.Format {
 	return slices.DeleteFunc(c.settings.KnownFormats(), func(f *formats.Format) bool { return f.Name != own.Name && !c.settings.Offers(f) })
 }
 
-// settleFormat sets a posted form's Format and Formats. It rejects a format that is neither offered nor the webhook's
+// resolveFormat sets a posted form's Format and Formats. It rejects a format that is neither offered nor the webhook's
 // current one.
-func (c *call) settleFormat(form *views.WebhookForm, own *formats.Format) error {
-	form.Formats = c.formatsBeside(own)
+func (c *requestContext) resolveFormat(form *views.WebhookForm, own *formats.Format) error {
+	form.Formats = c.offeredFormatsWith(own)
 	chosen, offered := formats.Find(form.Formats, cmp.Or(strings.TrimSpace(form.Format), own.Name))
 	if !offered {
 		form.Format = own.Name
@@ -50,21 +50,21 @@ func (c *call) settleFormat(form *views.WebhookForm, own *formats.Format) error 
 	return nil
 }
 
-func webhookAdd(c *call) error {
-	form := c.typedWebhook()
-	badFormat := c.settleFormat(&form, c.settings.Preferred())
+func webhookAdd(c *requestContext) error {
+	form := c.postedWebhook()
+	formatErr := c.resolveFormat(&form, c.settings.Preferred())
 	if c.field("step") != "" {
-		return c.webhookStep(form)
+		return c.redisplayWebhookForm(form)
 	}
-	in, err := c.checkedWebhook(form, badFormat)
+	in, err := c.parseWebhookForm(form, formatErr)
 	if err != nil {
 		return c.showWebhookForm(form, err)
 	}
 	return c.createWebhook(form, in)
 }
 
-func webhookSave(c *call, w models.Webhook) error {
-	form, stored := c.typedWebhook(), formOf(w)
+func webhookSave(c *requestContext, w models.Webhook) error {
+	form, stored := c.postedWebhook(), webhookFormOf(w)
 	stored.Stored = c.Store.Fingerprints(w)
 	// The form does not always have these two controls.
 	form.Format = cmp.Or(strings.TrimSpace(form.Format), stored.Format)
@@ -74,11 +74,11 @@ func webhookSave(c *call, w models.Webhook) error {
 		conflict = merge(c, &form, stored)
 	}
 	form.InboxDeleted = w.InboxDeleted && form.URL == w.URL
-	badFormat := c.settleFormat(&form, w.Wire())
+	formatErr := c.resolveFormat(&form, w.Wire())
 	if c.field("step") != "" {
-		return c.webhookStep(form)
+		return c.redisplayWebhookForm(form)
 	}
-	in, err := c.checkedWebhook(form, badFormat)
+	in, err := c.parseWebhookForm(form, formatErr)
 	if err = cmp.Or(conflict, err); err != nil {
 		return c.showWebhookForm(form, err)
 	}
@@ -87,8 +87,8 @@ func webhookSave(c *call, w models.Webhook) error {
 	return c.updateWebhook(form, in)
 }
 
-// webhookStep handles the preview and test inbox buttons, which render the form again without saving.
-func (c *call) webhookStep(form views.WebhookForm) error {
+// redisplayWebhookForm handles the preview and test inbox buttons, which render the form again without saving.
+func (c *requestContext) redisplayWebhookForm(form views.WebhookForm) error {
 	if c.field("step") != "inbox" {
 		form.Previewing = true
 		return c.showWebhookForm(form, nil)
@@ -101,49 +101,49 @@ func (c *call) webhookStep(form views.WebhookForm) error {
 	return c.showWebhookForm(form, err)
 }
 
-// checkedWebhook parses the form. If that fails, it adds the store's validation errors, so that the user sees all errors
+// parseWebhookForm parses the form. If that fails, it adds the store's validation errors, so that the user sees all errors
 // at once.
-func (c *call) checkedWebhook(form views.WebhookForm, badFormat error) (models.WebhookInput, error) {
-	in, unreadable := inputOf(form)
-	if badFormat == nil && unreadable == nil {
+func (c *requestContext) parseWebhookForm(form views.WebhookForm, formatErr error) (models.WebhookInput, error) {
+	in, parseErr := webhookInputOf(form)
+	if formatErr == nil && parseErr == nil {
 		return in, nil
 	}
-	return in, models.JoinProblems(badFormat, unreadable, c.tenant.CheckWebhook(c.ctx, form.ID, in))
+	return in, models.JoinProblems(formatErr, parseErr, c.tenant.CheckWebhook(c.ctx, form.ID, in))
 }
 
-func (c *call) updateWebhook(form views.WebhookForm, in models.WebhookInput) error {
+func (c *requestContext) updateWebhook(form views.WebhookForm, in models.WebhookInput) error {
 	w, err := c.tenant.UpdateWebhook(c.ctx, form.ID, in)
 	switch {
 	case err != nil:
 		return c.showWebhookForm(form, err)
 	case w.NewSecret != "":
-		return c.revealSecret(w, views.WebhookPath(w.UID), "The changes were saved. The receiver now verifies requests with this secret.", w.NewSecret)
+		return c.redirectWithWebhookSecret(w, views.WebhookPath(w.UID), "The changes were saved. The receiver now verifies requests with this secret.", w.NewSecret)
 	case w.Signing() == models.SigningEd25519:
-		return c.done(views.WebhookPath(w.UID), "The changes were saved. The public key is in the webhook's settings.")
+		return c.redirectWithMessage(views.WebhookPath(w.UID), "The changes were saved. The public key is in the webhook's settings.")
 	}
-	return c.done(views.WebhookPath(w.UID), "The changes were saved.")
+	return c.redirectWithMessage(views.WebhookPath(w.UID), "The changes were saved.")
 }
 
-func (c *call) createWebhook(form views.WebhookForm, in models.WebhookInput) error {
+func (c *requestContext) createWebhook(form views.WebhookForm, in models.WebhookInput) error {
 	w, secret, err := c.tenant.CreateWebhook(c.ctx, in)
 	switch {
 	case err != nil:
 		return c.showWebhookForm(form, err)
 	case w.Signing() == models.SigningEd25519:
-		return c.done(views.WebhookPath(w.UID)+"/verify", "The webhook was added. The receiver verifies requests with the public key below.")
+		return c.redirectWithMessage(views.WebhookPath(w.UID)+"/verify", "The webhook was added. The receiver verifies requests with the public key below.")
 	case w.Wire().Chat:
-		return c.done(views.WebhookPath(w.UID), "The webhook was added. Send a test to see it in "+w.Wire().Title+".")
+		return c.redirectWithMessage(views.WebhookPath(w.UID), "The webhook was added. Send a test to see it in "+w.Wire().Title+".")
 	case secret == "":
-		return c.done(views.WebhookPath(w.UID), "The webhook was added. Its requests are not signed.")
+		return c.redirectWithMessage(views.WebhookPath(w.UID), "The webhook was added. Its requests are not signed.")
 	}
-	return c.revealSecret(w, views.WebhookPath(w.UID), "The webhook was added. The receiver verifies requests with this secret.", secret)
+	return c.redirectWithWebhookSecret(w, views.WebhookPath(w.UID), "The webhook was added. The receiver verifies requests with this secret.", secret)
 }
 
-func (c *call) showWebhookForm(form views.WebhookForm, refusal error) (err error) {
+func (c *requestContext) showWebhookForm(form views.WebhookForm, formErr error) (err error) {
 	if form.Catalogue, err = c.offeredTypes(form.Wire()); err != nil {
 		return err
 	}
-	if form.Trial, err = c.tryWebhook(form); err != nil {
+	if form.Trial, err = c.previewWebhook(form); err != nil {
 		return err
 	}
 	if form.Domains, err = c.tenant.Domains(c.ctx); err != nil {
@@ -153,7 +153,7 @@ func (c *call) showWebhookForm(form views.WebhookForm, refusal error) (err error
 	if err != nil {
 		return err
 	}
-	return c.showForm(refusal, func(p views.Problem) templ.Component {
+	return c.showForm(formErr, func(p views.Problem) templ.Component {
 		form.Certificates = certificates.Items
 		form.Problem = p
 		return views.WebhookFormPage(form)

@@ -12,7 +12,7 @@ import (
 const zoneCookie = "sealpost_zone"
 
 // zone returns the user's time zone, or UTC without JavaScript.
-func (c *call) zone() *time.Location {
+func (c *requestContext) zone() *time.Location {
 	if cookie, err := c.r.Cookie(zoneCookie); err == nil {
 		if zone, known := zoneNamed(cookie.Value); known {
 			return zone

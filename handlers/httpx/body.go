@@ -34,7 +34,7 @@ type budget struct {
 	held map[string]int64 // by account
 }
 
-func (b *budget) take(account string, weight int64) bool {
+func (b *budget) reserve(account string, weight int64) bool {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	if b.held[account]+weight > shareOfFree*(b.free-weight) {
@@ -45,7 +45,7 @@ func (b *budget) take(account string, weight int64) bool {
 	return true
 }
 
-func (b *budget) giveBack(account string, weight int64) {
+func (b *budget) release(account string, weight int64) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	b.free += weight
@@ -86,24 +86,24 @@ func (b *Bodies) ReadFor(w http.ResponseWriter, r *http.Request, caller models.C
 		discard(r)
 		return nil, func() {}, errTooLarge
 	}
-	if !b.budget.take(account, weight) {
+	if !b.budget.reserve(account, weight) {
 		return nil, func() {}, errOverload
 	}
 	buffer := bytes.NewBuffer(make([]byte, 0, max(r.ContentLength, 0)+bytes.MinRead))
 	_, err = buffer.ReadFrom(http.MaxBytesReader(w, r.Body, MaxBody))
 	if err == nil && r.ContentLength < 0 { // the size is known now, so release the unused part
 		used := max(int64(buffer.Len()), minBody)
-		b.budget.giveBack(account, weight-used)
+		b.budget.release(account, weight-used)
 		weight = used
 	}
-	return buffer.Bytes(), func() { b.budget.giveBack(account, weight) }, readError(err)
+	return buffer.Bytes(), func() { b.budget.release(account, weight) }, readError(err)
 }
 
 // discard drains an oversized body, up to a limit. Some clients read the response only after sending everything, and would
 // otherwise report a broken connection instead of the 413.
 func discard(r *http.Request) {
-	const most = 16 << 20
-	if r.ContentLength <= most && r.Header.Get("Expect") == "" {
+	const maxDrained = 16 << 20
+	if r.ContentLength <= maxDrained && r.Header.Get("Expect") == "" {
 		_, _ = io.Copy(io.Discard, r.Body)
 	}
 }

@@ -94,7 +94,7 @@ func decode[T any](body []byte, into *T, strict bool) error {
 		return checkNulls(body, into)
 	}
 	// The first pass failed. Normalize the times and decode again.
-	if body, err = respellTimes[T](body); err != nil {
+	if body, err = normalizeTimes[T](body); err != nil {
 		return err
 	}
 	if _, err := unmarshal(body, into, strict); err != nil {

@@ -28,8 +28,8 @@ func Time(field, text string, assumed *time.Location) (time.Time, error) {
 	return t, nil
 }
 
-// respellTimes rewrites the members that T decodes as time.Time to RFC 3339, the only format that encoding/json reads.
-func respellTimes[T any](object []byte) (respelled []byte, err error) {
+// normalizeTimes rewrites the members that T decodes as time.Time to RFC 3339, the only format that encoding/json reads.
+func normalizeTimes[T any](object []byte) (normalized []byte, err error) {
 	var members []string
 	gjson.ParseBytes(object).ForEach(func(name, value gjson.Result) bool {
 		if field, ok := timeField[T](name.Str); ok && value.Type != gjson.Null {

@@ -29,15 +29,15 @@ func applicationOf(a models.Account) application {
 	}
 }
 
-// echoed are the read-only members that a client sends back when it edits a response.
-type echoed struct {
+// readOnlyMembers are the read-only members that a client sends back when it edits a response.
+type readOnlyMembers struct {
 	ID        ignored `json:"id"`
 	CreatedAt ignored `json:"createdAt"`
 	UpdatedAt ignored `json:"updatedAt"`
 }
 
 type applicationInput struct {
-	echoed
+	readOnlyMembers
 	Name         *string                            `json:"name"`
 	UID          models.Nullable[string]            `json:"uid"`
 	Metadata     models.Nullable[map[string]string] `json:"metadata"`
@@ -47,34 +47,34 @@ type applicationInput struct {
 
 var applicationNames = map[string]string{"account": inPath + "app_id"}
 
-// changes converts the input for the store. With whole, as for a PUT, absent members are reset to their defaults.
-func (in applicationInput) changes(whole bool) (out models.AccountInput, err error) {
+// changes converts the input for the store. With replace, as for a PUT, absent members are reset to their defaults.
+func (in applicationInput) changes(replace bool) (out models.AccountInput, err error) {
 	const instead = "set it on each endpoint"
 	out = models.AccountInput{Alias: in.UID, Metadata: in.Metadata}
 	if in.Name != nil {
 		out.Name = strings.TrimSpace(*in.Name)
 	}
-	if whole {
-		out.Alias = orCleared(in.UID)
-		out.Metadata = orCleared(in.Metadata)
+	if replace {
+		out.Alias = nullIfAbsent(in.UID)
+		out.Metadata = nullIfAbsent(in.Metadata)
 	}
 	return out, models.JoinProblems(
-		required(out.Name != "" || in.Name == nil && !whole, "name"),
+		required(out.Name != "" || in.Name == nil && !replace, "name"),
 		unsupported(in.RateLimit != nil, "rateLimit", instead),
 		unsupported(in.ThrottleRate != nil, "throttleRate", instead),
 	)
 }
 
-func decodeApplication(c *call, whole bool) (models.AccountInput, error) {
+func decodeApplication(c *requestContext, replace bool) (models.AccountInput, error) {
 	in, err := decode[applicationInput](c)
 	if err != nil {
 		return models.AccountInput{}, err
 	}
-	return in.changes(whole)
+	return in.changes(replace)
 }
 
 // open finds an application by its id or uid.
-func (c *call) open(name string) (*models.Tenant, error) {
+func (c *requestContext) open(name string) (*models.Tenant, error) {
 	t, err := c.Store.Tenant(c.ctx, c.caller, strings.TrimSpace(name))
 	if models.Is(err, models.NotFound) {
 		return nil, models.Errorf(models.NotFound, "there is no application %.260q", name)
@@ -82,8 +82,8 @@ func (c *call) open(name string) (*models.Tenant, error) {
 	return t, err
 }
 
-func inApplication(handle func(*call, *models.Tenant) (models.Answer, error)) handler {
-	return func(c *call) (models.Answer, error) {
+func inApplication(handle func(*requestContext, *models.Tenant) (models.Answer, error)) handler {
+	return func(c *requestContext) (models.Answer, error) {
 		t, err := c.open(c.r.PathValue("app"))
 		if err != nil {
 			return failure(err)
@@ -94,7 +94,7 @@ func inApplication(handle func(*call, *models.Tenant) (models.Answer, error)) ha
 
 // getOrCreate returns the application with the input's uid, and creates it if needed. It is safe against a concurrent
 // creation.
-func (c *call) getOrCreate(in models.AccountInput) (_ *models.Tenant, created bool, err error) {
+func (c *requestContext) getOrCreate(in models.AccountInput) (_ *models.Tenant, created bool, err error) {
 	uid := in.Alias.Or("")
 	if t, err := c.open(uid); !models.Is(err, models.NotFound) {
 		return t, false, err
@@ -113,7 +113,7 @@ func (c *call) getOrCreate(in models.AccountInput) (_ *models.Tenant, created bo
 
 // openOrCreate opens the application in the path. If that does not exist, it is created from member, the body's optional
 // "application".
-func (c *call) openOrCreate(member *applicationInput) (*models.Tenant, error) {
+func (c *requestContext) openOrCreate(member *applicationInput) (*models.Tenant, error) {
 	name := strings.TrimSpace(c.r.PathValue("app"))
 	t, err := c.open(name)
 	if member == nil || !models.Is(err, models.NotFound) {
@@ -126,11 +126,11 @@ func (c *call) openOrCreate(member *applicationInput) (*models.Tenant, error) {
 	if err == nil {
 		t, _, err = c.getOrCreate(in)
 	}
-	return t, within("application", err)
+	return t, prefixFields("application", err)
 }
 
-// within prefixes the field names of a validation error with a member of the body, or with "query".
-func within(member string, err error) error {
+// prefixFields prefixes the field names of a validation error with a member of the body, or with "query".
+func prefixFields(member string, err error) error {
 	if !models.Is(err, models.Invalid) {
 		return err
 	}
@@ -143,17 +143,17 @@ func within(member string, err error) error {
 	return &moved
 }
 
-func listApplications(c *call) (models.Answer, error) {
+func listApplications(c *requestContext) (models.Answer, error) {
 	p := c.parameters()
 	page := p.paging(ascending)
 	if err := p.err(); err != nil {
 		return failure(err)
 	}
 	rows, err := c.Store.AccountsIn(c.ctx, c.caller, page.Window)
-	return answer(http.StatusOK, listOf(page, rows, func(a models.Account) string { return iteratorOfRow(a.ID) }, applicationOf), err)
+	return respond(http.StatusOK, listOf(page, rows, func(a models.Account) string { return iteratorOfRow(a.ID) }, applicationOf), err)
 }
 
-func createApplication(c *call) (models.Answer, error) {
+func createApplication(c *requestContext) (models.Answer, error) {
 	p := c.parameters()
 	getIfExists := p.flag("get_if_exists", false)
 	in, err := decodeApplication(c, true)
@@ -162,13 +162,13 @@ func createApplication(c *call) (models.Answer, error) {
 	}
 	if !getIfExists {
 		account, err := c.Store.CreateAccount(c.ctx, c.caller, "", in)
-		return answer(http.StatusCreated, applicationOf(account), err)
+		return respond(http.StatusCreated, applicationOf(account), err)
 	}
 	t, created, err := c.getOrCreate(in)
 	if err != nil {
 		return failure(err)
 	}
-	return answer(statusOfPut(created), applicationOf(t.Account), nil)
+	return respond(statusOfPut(created), applicationOf(t.Account), nil)
 }
 
 func statusOfPut(created bool) int {
@@ -178,13 +178,13 @@ func statusOfPut(created bool) int {
 	return http.StatusOK
 }
 
-func getApplication(_ *call, t *models.Tenant) (models.Answer, error) {
-	return answer(http.StatusOK, applicationOf(t.Account), nil)
+func getApplication(_ *requestContext, t *models.Tenant) (models.Answer, error) {
+	return respond(http.StatusOK, applicationOf(t.Account), nil)
 }
 
 // putApplication must create the application so that repeating the request finds it. So the name in the path becomes its
 // id, unless it is its uid. That also preserves the id of an application that is migrated from Svix.
-func putApplication(c *call) (models.Answer, error) {
+func putApplication(c *requestContext) (models.Answer, error) {
 	name := strings.TrimSpace(c.r.PathValue("app"))
 	t, openErr := c.open(name)
 	if openErr != nil && !models.Is(openErr, models.NotFound) {
@@ -199,24 +199,24 @@ func putApplication(c *call) (models.Answer, error) {
 			name = ""
 		}
 		account, err := c.Store.CreateAccount(c.ctx, c.caller, name, in)
-		return answer(http.StatusCreated, applicationOf(account), err)
+		return respond(http.StatusCreated, applicationOf(account), err)
 	}
 	if name == t.Account.Alias && in.Alias.Value == nil {
 		in.Alias.Set = false
 	}
 	account, err := c.Store.PutAccount(c.ctx, c.caller, t.Account.Key, in)
-	return answer(http.StatusOK, applicationOf(account), err)
+	return respond(http.StatusOK, applicationOf(account), err)
 }
 
-func patchApplication(c *call, t *models.Tenant) (models.Answer, error) {
+func patchApplication(c *requestContext, t *models.Tenant) (models.Answer, error) {
 	in, err := decodeApplication(c, false)
 	if err != nil {
 		return failure(err)
 	}
 	account, err := c.Store.PutAccount(c.ctx, c.caller, t.Account.Key, in)
-	return answer(http.StatusOK, applicationOf(account), err)
+	return respond(http.StatusOK, applicationOf(account), err)
 }
 
-func deleteApplication(c *call, t *models.Tenant) (models.Answer, error) {
+func deleteApplication(c *requestContext, t *models.Tenant) (models.Answer, error) {
 	return noContent(t.Delete(c.ctx))
 }

@@ -60,11 +60,11 @@ func attemptOf(listed models.ListedAttempt) attempt {
 	return out
 }
 
-func listAttemptsOfEndpoint(c *call, t *models.Tenant, w models.Webhook) (models.Answer, error) {
+func listAttemptsOfEndpoint(c *requestContext, t *models.Tenant, w models.Webhook) (models.Answer, error) {
 	return c.listAttempts(t, models.AttemptFilter{WebhookID: w.UID})
 }
 
-func listAttemptsOfMessage(c *call, t *models.Tenant, e models.Event) (models.Answer, error) {
+func listAttemptsOfMessage(c *requestContext, t *models.Tenant, e models.Event) (models.Answer, error) {
 	filter := models.AttemptFilter{EventID: e.UID(), Format: formats.Svix.Name}
 	if name := cmp.Or(c.r.PathValue("endpoint"), c.parameters().text("endpoint_id")); name != "" {
 		w, err := c.endpoint(t, name)
@@ -78,7 +78,7 @@ func listAttemptsOfMessage(c *call, t *models.Tenant, e models.Event) (models.An
 
 var attemptKinds = map[int]models.AttemptKind{statusSuccess: models.SucceededAttempts, statusFail: models.FailedAttempts}
 
-func (c *call) listAttempts(t *models.Tenant, filter models.AttemptFilter) (_ models.Answer, err error) {
+func (c *requestContext) listAttempts(t *models.Tenant, filter models.AttemptFilter) (_ models.Answer, err error) {
 	p := c.parameters()
 	page := p.paging(descending)
 	filter.Selection = p.selection()
@@ -108,11 +108,11 @@ func (c *call) listAttempts(t *models.Tenant, filter models.AttemptFilter) (_ mo
 		}
 		return out
 	}
-	return answer(http.StatusOK, listOf(page, rows, func(a models.ListedAttempt) string { return iteratorAt(a.Position()) }, convert), err)
+	return respond(http.StatusOK, listOf(page, rows, func(a models.ListedAttempt) string { return iteratorAt(a.Position()) }, convert), err)
 }
 
 // attempt finds the attempt in the path among the message's attempts.
-func (c *call) attempt(t *models.Tenant, e models.Event) (models.ListedAttempt, error) {
+func (c *requestContext) attempt(t *models.Tenant, e models.Event) (models.ListedAttempt, error) {
 	id := strings.TrimSpace(c.r.PathValue("attempt"))
 	delivery, suffix, _ := strings.Cut(strings.TrimPrefix(id, attemptPrefix), "_")
 	number, _ := strconv.Atoi(suffix) // no attempt has the number 0
@@ -127,12 +127,12 @@ func (c *call) attempt(t *models.Tenant, e models.Event) (models.ListedAttempt, 
 	return rows.Items[0], nil
 }
 
-func getAttempt(c *call, t *models.Tenant, e models.Event) (models.Answer, error) {
+func getAttempt(c *requestContext, t *models.Tenant, e models.Event) (models.Answer, error) {
 	found, err := c.attempt(t, e)
-	return answer(http.StatusOK, attemptOf(found), err)
+	return respond(http.StatusOK, attemptOf(found), err)
 }
 
-func eraseAttempt(c *call, t *models.Tenant, e models.Event) (models.Answer, error) {
+func eraseAttempt(c *requestContext, t *models.Tenant, e models.Event) (models.Answer, error) {
 	found, err := c.attempt(t, e)
 	if err != nil {
 		return failure(err)

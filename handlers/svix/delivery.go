@@ -41,22 +41,22 @@ func (p *parameters) status() *int {
 		statusSuccess, statusPending, statusFail, statusSending, statusCanceled)
 }
 
-type standing struct {
+type deliveryStatus struct {
 	status
 	NextAttempt *time.Time `json:"nextAttempt"`
 }
 
-func standingOf(d models.Delivery) standing {
+func deliveryStatusOf(d models.Delivery) deliveryStatus {
 	code := slices.IndexFunc(progressOf, func(states []models.State) bool { return slices.Contains(states, models.ProgressOf(d)) })
-	return standing{statusOf(code), httpx.OrNull(d.NextAttemptAt().Std())}
+	return deliveryStatus{statusOf(code), httpx.OrNull(d.NextAttemptAt().Std())}
 }
 
 type messageAtEndpoint struct {
 	message
-	standing
+	deliveryStatus
 }
 
-func listMessagesOfEndpoint(c *call, t *models.Tenant, w models.Webhook) (_ models.Answer, err error) {
+func listMessagesOfEndpoint(c *requestContext, t *models.Tenant, w models.Webhook) (_ models.Answer, err error) {
 	p := c.parameters()
 	page := p.paging(descending)
 	selection := p.selection()
@@ -73,18 +73,18 @@ func listMessagesOfEndpoint(c *call, t *models.Tenant, w models.Webhook) (_ mode
 	}
 	iteratorOf := func(s models.Sent) string { return iteratorOfRow(s.ID) }
 	convert := func(s models.Sent) messageAtEndpoint {
-		return messageAtEndpoint{messageOf(s.Event, selection.WithData), standingOf(s.Delivery)}
+		return messageAtEndpoint{messageOf(s.Event, selection.WithData), deliveryStatusOf(s.Delivery)}
 	}
-	return answer(http.StatusOK, listOf(page, rows, iteratorOf, convert), err)
+	return respond(http.StatusOK, listOf(page, rows, iteratorOf, convert), err)
 }
 
 type endpointOfMessage struct {
 	endpoint
-	standing
+	deliveryStatus
 }
 
 // deliveries returns a message's deliveries by webhook row id.
-func (c *call) deliveries(t *models.Tenant, e models.Event) (map[int64]models.Delivery, error) {
+func (c *requestContext) deliveries(t *models.Tenant, e models.Event) (map[int64]models.Delivery, error) {
 	all, err := t.DeliveriesOf(c.ctx, e)
 	byWebhook := make(map[int64]models.Delivery, len(all))
 	for _, d := range all {
@@ -93,7 +93,7 @@ func (c *call) deliveries(t *models.Tenant, e models.Event) (map[int64]models.De
 	return byWebhook, err
 }
 
-func listEndpointsOfMessage(c *call, t *models.Tenant, e models.Event) (models.Answer, error) {
+func listEndpointsOfMessage(c *requestContext, t *models.Tenant, e models.Event) (models.Answer, error) {
 	p := c.parameters()
 	page := p.paging(descending)
 	if err := p.err(); err != nil {
@@ -106,12 +106,12 @@ func listEndpointsOfMessage(c *call, t *models.Tenant, e models.Event) (models.A
 	all, err := c.endpoints(t)
 	all = slices.DeleteFunc(all, func(w models.Webhook) bool { return deliveries[w.ID].ID == 0 })
 	convert := func(w models.Webhook) endpointOfMessage {
-		return endpointOfMessage{endpointOf(w), standingOf(deliveries[w.ID])}
+		return endpointOfMessage{endpointOf(w), deliveryStatusOf(deliveries[w.ID])}
 	}
-	return answer(http.StatusOK, pageOfEndpoints(page, all, convert), err)
+	return respond(http.StatusOK, pageOfEndpoints(page, all, convert), err)
 }
 
-func resend(c *call, t *models.Tenant, e models.Event) (models.Answer, error) {
+func resend(c *requestContext, t *models.Tenant, e models.Event) (models.Answer, error) {
 	w, err := c.endpoint(t, c.r.PathValue("endpoint"))
 	if err != nil {
 		return failure(err)
@@ -124,7 +124,7 @@ func resend(c *call, t *models.Tenant, e models.Event) (models.Answer, error) {
 	if !found {
 		return failure(models.Errorf(models.NotFound, "the endpoint did not take this message when it was created, so it cannot be resent there"))
 	}
-	return answer(http.StatusAccepted, struct{}{}, t.Resend(c.ctx, d.UID()))
+	return respond(http.StatusAccepted, struct{}{}, t.Resend(c.ctx, d.UID()))
 }
 
 type recoverInput struct {
@@ -139,14 +139,14 @@ type task struct {
 	UpdatedAt time.Time `json:"updatedAt"`
 }
 
-func recoverEndpoint(c *call, t *models.Tenant, w models.Webhook) (models.Answer, error) {
+func recoverEndpoint(c *requestContext, t *models.Tenant, w models.Webhook) (models.Answer, error) {
 	in, err := decode[recoverInput](c)
 	if err := cmp.Or(err, required(!in.Since.IsZero(), "since")); err != nil {
 		return failure(err)
 	}
 	r, err := t.RecoverWith(c.ctx, w.UID, models.RecoverInput{Since: in.Since, Until: in.Until})
 	started := task{ID: "qtask_" + strconv.FormatInt(r.ID, 10), Task: "endpoint.recover", Status: "running", UpdatedAt: timeOf(r.CreatedAt)}
-	return answer(http.StatusAccepted, started, err)
+	return respond(http.StatusAccepted, started, err)
 }
 
 type stats struct {
@@ -160,7 +160,7 @@ type stats struct {
 // statsPeriod is how far back the statistics go unless since is given.
 const statsPeriod = 28 * 24 * time.Hour
 
-func getStats(c *call, t *models.Tenant, w models.Webhook) (models.Answer, error) {
+func getStats(c *requestContext, t *models.Tenant, w models.Webhook) (models.Answer, error) {
 	p := c.parameters()
 	since := p.time("since")
 	until := p.time("until")
@@ -171,5 +171,5 @@ func getStats(c *call, t *models.Tenant, w models.Webhook) (models.Answer, error
 		since = cmp.Or(until, c.Store.Now().Std()).Add(-statsPeriod)
 	}
 	n, err := t.CountDeliveries(c.ctx, w.UID, since, until)
-	return answer(http.StatusOK, stats{Success: n.Succeeded, Fail: n.Failed, Pending: n.Untried, Sending: n.Retrying, Canceled: n.Skipped}, err)
+	return respond(http.StatusOK, stats{Success: n.Succeeded, Fail: n.Failed, Pending: n.Untried, Sending: n.Retrying, Canceled: n.Skipped}, err)
 }

@@ -62,7 +62,7 @@ func isEndpoint(w models.Webhook) bool { return w.Format == formats.Svix.Name }
 
 // endpoint finds an endpoint by id or uid. If the webhook exists in another format, it returns that webhook with a
 // NotFound error.
-func (c *call) endpoint(t *models.Tenant, name string) (models.Webhook, error) {
+func (c *requestContext) endpoint(t *models.Tenant, name string) (models.Webhook, error) {
 	w, err := t.WebhookNamed(c.ctx, strings.TrimSpace(name))
 	switch {
 	case models.Is(err, models.NotFound):
@@ -74,14 +74,14 @@ func (c *call) endpoint(t *models.Tenant, name string) (models.Webhook, error) {
 }
 
 // endpoints returns an application's endpoints, oldest first.
-func (c *call) endpoints(t *models.Tenant) ([]models.Webhook, error) {
+func (c *requestContext) endpoints(t *models.Tenant) ([]models.Webhook, error) {
 	all, err := t.AllWebhooks(c.ctx)
 	slices.Reverse(all)
 	return slices.DeleteFunc(all, func(w models.Webhook) bool { return !isEndpoint(w) }), err
 }
 
-func ofEndpoint(handle func(*call, *models.Tenant, models.Webhook) (models.Answer, error)) handler {
-	return inApplication(func(c *call, t *models.Tenant) (models.Answer, error) {
+func ofEndpoint(handle func(*requestContext, *models.Tenant, models.Webhook) (models.Answer, error)) handler {
+	return inApplication(func(c *requestContext, t *models.Tenant) (models.Answer, error) {
 		w, err := c.endpoint(t, c.r.PathValue("endpoint"))
 		if err != nil {
 			return failure(err)
@@ -91,21 +91,21 @@ func ofEndpoint(handle func(*call, *models.Tenant, models.Webhook) (models.Answe
 }
 
 func pageOfEndpoints[T any](page paging, all []models.Webhook, convert func(models.Webhook) T) list[T] {
-	rows := cut(page, all, func(w models.Webhook) int { return cmp.Compare(w.ID, page.From.Major) })
+	rows := pageOf(page, all, func(w models.Webhook) int { return cmp.Compare(w.ID, page.From.Major) })
 	return listOf(page, rows, func(w models.Webhook) string { return iteratorOfRow(w.ID) }, convert)
 }
 
-func listEndpoints(c *call, t *models.Tenant) (models.Answer, error) {
+func listEndpoints(c *requestContext, t *models.Tenant) (models.Answer, error) {
 	p := c.parameters()
 	page := p.paging(descending)
 	if err := p.err(); err != nil {
 		return failure(err)
 	}
 	all, err := c.endpoints(t)
-	return answer(http.StatusOK, pageOfEndpoints(page, all, endpointOf), err)
+	return respond(http.StatusOK, pageOfEndpoints(page, all, endpointOf), err)
 }
 
-func createEndpoint(c *call, t *models.Tenant) (models.Answer, error) {
+func createEndpoint(c *requestContext, t *models.Tenant) (models.Answer, error) {
 	in, err := decodeEndpoint(c, true)
 	if err != nil {
 		return failure(err)
@@ -113,19 +113,19 @@ func createEndpoint(c *call, t *models.Tenant) (models.Answer, error) {
 	return c.addEndpoint(t, in)
 }
 
-func (c *call) addEndpoint(t *models.Tenant, in models.WebhookInput) (models.Answer, error) {
+func (c *requestContext) addEndpoint(t *models.Tenant, in models.WebhookInput) (models.Answer, error) {
 	in.Format = &formats.Svix.Name
 	w, _, err := t.CreateWebhook(c.ctx, in)
-	return answer(http.StatusCreated, endpointOf(w), err)
+	return respond(http.StatusCreated, endpointOf(w), err)
 }
 
-func getEndpoint(_ *call, _ *models.Tenant, w models.Webhook) (models.Answer, error) {
-	return answer(http.StatusOK, endpointOf(w), nil)
+func getEndpoint(_ *requestContext, _ *models.Tenant, w models.Webhook) (models.Answer, error) {
+	return respond(http.StatusOK, endpointOf(w), nil)
 }
 
 // putEndpoint must save the endpoint so that repeating the request finds it. So if the body has no uid, a name in the path
 // that is not its id becomes its uid. That also preserves the id of an endpoint that is migrated from Svix.
-func putEndpoint(c *call, t *models.Tenant) (models.Answer, error) {
+func putEndpoint(c *requestContext, t *models.Tenant) (models.Answer, error) {
 	name := strings.TrimSpace(c.r.PathValue("endpoint"))
 	w, err := c.endpoint(t, name)
 	switch {
@@ -145,18 +145,18 @@ func putEndpoint(c *call, t *models.Tenant) (models.Answer, error) {
 		return c.addEndpoint(t, in)
 	}
 	w, err = t.UpdateWebhook(c.ctx, w.UID, in)
-	return answer(http.StatusOK, endpointOf(w), err)
+	return respond(http.StatusOK, endpointOf(w), err)
 }
 
-func patchEndpoint(c *call, t *models.Tenant, w models.Webhook) (models.Answer, error) {
+func patchEndpoint(c *requestContext, t *models.Tenant, w models.Webhook) (models.Answer, error) {
 	in, err := decodeEndpoint(c, false)
 	if err != nil {
 		return failure(err)
 	}
 	w, err = t.UpdateWebhook(c.ctx, w.UID, in)
-	return answer(http.StatusOK, endpointOf(w), err)
+	return respond(http.StatusOK, endpointOf(w), err)
 }
 
-func deleteEndpoint(c *call, t *models.Tenant, w models.Webhook) (models.Answer, error) {
+func deleteEndpoint(c *requestContext, t *models.Tenant, w models.Webhook) (models.Answer, error) {
 	return noContent(t.DeleteWebhook(c.ctx, w.UID))
 }

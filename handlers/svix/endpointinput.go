@@ -8,7 +8,7 @@ import (
 )
 
 type endpointInput struct {
-	echoed
+	readOnlyMembers
 	URL         *string                            `json:"url"`
 	UID         models.Nullable[string]            `json:"uid"`
 	Description *string                            `json:"description"`
@@ -26,8 +26,8 @@ type endpointInput struct {
 	RateLimit    models.Nullable[int]      `json:"rateLimit"`
 }
 
-// either picks whichever of a member's newer and older names has a value. It returns the value and that name.
-func either[T any](newName string, newer models.Nullable[T], oldName string, older models.Nullable[T]) (models.Nullable[T], string, error) {
+// newerOrOlder picks whichever of a member's newer and older names has a value. It returns the value and that name.
+func newerOrOlder[T any](newName string, newer models.Nullable[T], oldName string, older models.Nullable[T]) (models.Nullable[T], string, error) {
 	switch {
 	case newer.Value != nil && older.Value != nil && !reflect.DeepEqual(newer.Value, older.Value):
 		return newer, newName, models.InvalidField(oldName, "this is the older name of %s, and the two differ; give one of them", newName)
@@ -37,15 +37,15 @@ func either[T any](newName string, newer models.Nullable[T], oldName string, old
 	return newer, newName, nil
 }
 
-// decodeEndpoint converts the body for the store. With whole, as for a PUT, absent members are reset to their defaults,
+// decodeEndpoint converts the body for the store. With replace, as for a PUT, absent members are reset to their defaults,
 // except the secret and the headers.
-func decodeEndpoint(c *call, whole bool) (models.WebhookInput, error) {
+func decodeEndpoint(c *requestContext, replace bool) (models.WebhookInput, error) {
 	in, err := decode[endpointInput](c)
 	if err != nil {
 		return models.WebhookInput{}, err
 	}
-	types, typesName, typesErr := either("eventTypes", in.EventTypes, "filterTypes", in.FilterTypes)
-	rate, rateName, rateErr := either("throttleRate", in.ThrottleRate, "rateLimit", in.RateLimit)
+	types, typesName, typesErr := newerOrOlder("eventTypes", in.EventTypes, "filterTypes", in.FilterTypes)
+	rate, rateName, rateErr := newerOrOlder("throttleRate", in.ThrottleRate, "rateLimit", in.RateLimit)
 	c.names = map[string]string{"event_types": typesName, "rate_limit": rateName}
 	out := models.WebhookInput{
 		URL:         in.URL,
@@ -61,23 +61,23 @@ func decodeEndpoint(c *call, whole bool) (models.WebhookInput, error) {
 	if in.Disabled != nil {
 		out.Enabled = new(!*in.Disabled)
 	}
-	if types.Value == nil && (types.Set || whole) {
+	if types.Value == nil && (types.Set || replace) {
 		out.EventTypes = &[]string{allTypes}
 	}
-	if whole {
+	if replace {
 		out.Description = cmp.Or(out.Description, new(""))
 		out.Enabled = cmp.Or(out.Enabled, new(true))
-		out.Alias = orCleared(out.Alias)
-		out.Channels = orCleared(out.Channels)
-		out.RateLimit = orCleared(out.RateLimit)
-		out.Metadata = orCleared(out.Metadata)
+		out.Alias = nullIfAbsent(out.Alias)
+		out.Channels = nullIfAbsent(out.Channels)
+		out.RateLimit = nullIfAbsent(out.RateLimit)
+		out.Metadata = nullIfAbsent(out.Metadata)
 	}
 	return out, models.JoinProblems(typesErr, rateErr,
-		refuseEd25519("secret", in.Secret.Value),
-		required(in.URL != nil || !whole, "url"),
+		rejectEd25519("secret", in.Secret.Value),
+		required(in.URL != nil || !replace, "url"),
 		notEmpty(typesName, types.Value),
 		notEmpty("channels", in.Channels.Value),
-		unsupported(!whole && in.Secret.Set && in.Secret.Value == nil, "secret", "to have a new one generated, rotate it"),
+		unsupported(!replace && in.Secret.Set && in.Secret.Value == nil, "secret", "to have a new one generated, rotate it"),
 	)
 }
 

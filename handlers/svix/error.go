@@ -47,10 +47,10 @@ const (
 
 // WriteError writes an error in Svix's format.
 func WriteError(w http.ResponseWriter, r *http.Request, log *slog.Logger, err error) {
-	(&call{Config: &Config{Log: log}, w: w, r: r}).refuse(err)
+	(&requestContext{Config: &Config{Log: log}, w: w, r: r}).writeError(err)
 }
 
-func (c *call) refuse(err error) {
+func (c *requestContext) writeError(err error) {
 	status, e := httpx.Refuse(c.w, c.r, c.Log, err)
 	if e.Kind != models.Invalid {
 		detail := e.Message

@@ -42,7 +42,7 @@ func eventTypeOf(t models.EventType) eventType {
 }
 
 type eventTypeInput struct {
-	echoed
+	readOnlyMembers
 	Name         string                    `json:"name"`
 	Description  *string                   `json:"description"`
 	Archived     *bool                     `json:"archived"`
@@ -55,7 +55,7 @@ type eventTypeInput struct {
 
 var typeNames = map[string]string{"group_name": "groupName", "feature_flags": "featureFlags"}
 
-func decodeEventType(c *call) (eventTypeInput, error) {
+func decodeEventType(c *requestContext) (eventTypeInput, error) {
 	in, err := decode[eventTypeInput](c)
 	flag, flags := in.FeatureFlag.Value, in.FeatureFlags.Value
 	if err == nil && flag != nil && flags != nil && !slices.Contains(*flags, *flag) {
@@ -64,8 +64,8 @@ func decodeEventType(c *call) (eventTypeInput, error) {
 	return in, err
 }
 
-// changes converts the input for the store. With whole, as for a PUT, absent members are reset to their defaults.
-func (in eventTypeInput) changes(whole bool) models.EventTypeInput {
+// changes converts the input for the store. With replace, as for a PUT, absent members are reset to their defaults.
+func (in eventTypeInput) changes(replace bool) models.EventTypeInput {
 	out := models.EventTypeInput{
 		Description:  in.Description,
 		Hidden:       in.Archived,
@@ -81,20 +81,20 @@ func (in eventTypeInput) changes(whole bool) models.EventTypeInput {
 			out.FeatureFlags.Value = &[]string{*flag}
 		}
 	}
-	if whole {
+	if replace {
 		out.Hidden = cmp.Or(out.Hidden, new(false))
 		out.Deprecated = cmp.Or(out.Deprecated, new(false))
-		out.GroupName = orCleared(out.GroupName)
-		out.FeatureFlags = orCleared(out.FeatureFlags)
+		out.GroupName = nullIfAbsent(out.GroupName)
+		out.FeatureFlags = nullIfAbsent(out.FeatureFlags)
 	}
-	if whole && out.Schemas == nil {
+	if replace && out.Schemas == nil {
 		out.Schemas = []byte("null")
 	}
 	return out
 }
 
 // eventType finds the type in the path. This API hides a built-in type until the platform creates one with its name.
-func (c *call) eventType() (models.EventType, error) {
+func (c *requestContext) eventType() (models.EventType, error) {
 	name := strings.TrimSpace(c.r.PathValue("name"))
 	t, err := c.Store.EventType(c.ctx, c.caller, name)
 	if err == nil && !t.Listed() {
@@ -103,7 +103,7 @@ func (c *call) eventType() (models.EventType, error) {
 	return t, err
 }
 
-func listEventTypes(c *call) (models.Answer, error) {
+func listEventTypes(c *requestContext) (models.Answer, error) {
 	p := c.parameters()
 	page := p.pagingByName(ascending)
 	withArchived := p.flag("include_archived", false)
@@ -113,17 +113,17 @@ func listEventTypes(c *call) (models.Answer, error) {
 	}
 	all, err := c.Store.EventTypes(c.ctx, c.caller)
 	all = slices.DeleteFunc(all, func(t models.EventType) bool { return !t.Listed() || t.Hidden && !withArchived })
-	rows := cut(page, all, func(t models.EventType) int { return strings.Compare(t.Name, page.iterator) })
+	rows := pageOf(page, all, func(t models.EventType) int { return strings.Compare(t.Name, page.iterator) })
 	convert := func(t models.EventType) eventType {
 		if !withSchemas {
 			t.Details.Schemas = nil
 		}
 		return eventTypeOf(t)
 	}
-	return answer(http.StatusOK, listOf(page, rows, func(t models.EventType) string { return t.Name }, convert), err)
+	return respond(http.StatusOK, listOf(page, rows, func(t models.EventType) string { return t.Name }, convert), err)
 }
 
-func createEventType(c *call) (models.Answer, error) {
+func createEventType(c *requestContext) (models.Answer, error) {
 	in, err := decodeEventType(c)
 	if err := cmp.Or(err, models.JoinProblems(required(in.Name != "", "name"), required(in.Description != nil, "description"))); err != nil {
 		return failure(err)
@@ -131,15 +131,15 @@ func createEventType(c *call) (models.Answer, error) {
 	change := in.changes(true)
 	change.OnlyNew = true
 	t, err := c.Store.PutEventType(c.ctx, c.caller, in.Name, change)
-	return answer(http.StatusCreated, eventTypeOf(t), err)
+	return respond(http.StatusCreated, eventTypeOf(t), err)
 }
 
-func getEventType(c *call) (models.Answer, error) {
+func getEventType(c *requestContext) (models.Answer, error) {
 	t, err := c.eventType()
-	return answer(http.StatusOK, eventTypeOf(t), err)
+	return respond(http.StatusOK, eventTypeOf(t), err)
 }
 
-func putEventType(c *call) (models.Answer, error) {
+func putEventType(c *requestContext) (models.Answer, error) {
 	_, err := c.eventType()
 	if err != nil && !models.Is(err, models.NotFound) {
 		return failure(err)
@@ -147,14 +147,14 @@ func putEventType(c *call) (models.Answer, error) {
 	return c.saveEventType(statusOfPut(err != nil), true)
 }
 
-func patchEventType(c *call) (models.Answer, error) {
+func patchEventType(c *requestContext) (models.Answer, error) {
 	if _, err := c.eventType(); err != nil {
 		return failure(err)
 	}
 	return c.saveEventType(http.StatusOK, false)
 }
 
-func (c *call) saveEventType(status int, whole bool) (models.Answer, error) {
+func (c *requestContext) saveEventType(status int, replace bool) (models.Answer, error) {
 	name := c.r.PathValue("name")
 	in, err := decodeEventType(c)
 	if err != nil {
@@ -163,14 +163,14 @@ func (c *call) saveEventType(status int, whole bool) (models.Answer, error) {
 	if in.Name != "" && in.Name != name {
 		return failure(models.InvalidField("name", "a type cannot be renamed; create another"))
 	}
-	if whole && in.Description == nil {
+	if replace && in.Description == nil {
 		return failure(models.MissingField("description"))
 	}
-	t, err := c.Store.PutEventType(c.ctx, c.caller, name, in.changes(whole))
-	return answer(status, eventTypeOf(t), err)
+	t, err := c.Store.PutEventType(c.ctx, c.caller, name, in.changes(replace))
+	return respond(status, eventTypeOf(t), err)
 }
 
-func deleteEventType(c *call) (models.Answer, error) {
+func deleteEventType(c *requestContext) (models.Answer, error) {
 	p := c.parameters()
 	expunge := p.flag("expunge", false)
 	t, err := c.eventType()

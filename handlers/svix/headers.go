@@ -12,8 +12,8 @@ type headers struct {
 	Sensitive []string `json:"sensitive"`
 }
 
-func getHeaders(_ *call, _ *models.Tenant, w models.Webhook) (models.Answer, error) {
-	return answer(http.StatusOK, headers{Sensitive: append([]string{}, w.HeaderNames()...)}, nil)
+func getHeaders(_ *requestContext, _ *models.Tenant, w models.Webhook) (models.Answer, error) {
+	return respond(http.StatusOK, headers{Sensitive: append([]string{}, w.HeaderNames()...)}, nil)
 }
 
 type headersInput struct {
@@ -22,7 +22,7 @@ type headersInput struct {
 	Sensitive []string `json:"sensitive"`
 }
 
-func putHeaders(c *call, t *models.Tenant, w models.Webhook) (models.Answer, error) {
+func putHeaders(c *requestContext, t *models.Tenant, w models.Webhook) (models.Answer, error) {
 	in, err := decode[headersInput](c)
 	if err := models.JoinProblems(err, required(in.Headers != nil, "headers")); err != nil {
 		return failure(err)
@@ -52,7 +52,7 @@ type headersPatch struct {
 	DeleteHeaders []string           `json:"deleteHeaders"`
 }
 
-func patchHeaders(c *call, t *models.Tenant, w models.Webhook) (models.Answer, error) {
+func patchHeaders(c *requestContext, t *models.Tenant, w models.Webhook) (models.Answer, error) {
 	in, err := decode[headersPatch](c)
 	if err != nil {
 		return failure(err)

@@ -39,12 +39,12 @@ func (p *parameters) pagingByName(defaultOrder string) paging {
 	var page paging
 	limit, err := strconv.Atoi(cmp.Or(p.text("limit"), strconv.Itoa(models.DefaultPageSize)))
 	if err != nil || limit < 1 || limit > models.MaxPageSize {
-		p.refuse("limit", fmt.Sprintf("enter a number from 1 to %d", models.MaxPageSize))
+		p.addError("limit", fmt.Sprintf("enter a number from 1 to %d", models.MaxPageSize))
 	}
 	page.Limit = limit
 	order := cmp.Or(strings.ToLower(p.text("order")), defaultOrder)
 	if order != ascending && order != descending {
-		p.refuse("order", "choose ascending or descending")
+		p.addError("order", "choose ascending or descending")
 	}
 	page.iterator, page.backwards = strings.CutPrefix(p.text("iterator"), "-")
 	if page.iterator == "" && p.text("after") != "" && p.text("before") == "" { // the page must start right after that time
@@ -66,13 +66,13 @@ func (p *parameters) paging(defaultOrder string) paging {
 		return page
 	}
 	if _, err := fmt.Sscanf(page.iterator, iteratorFormat, &page.From.Major, &page.From.Minor); err != nil || iteratorAt(page.From) != page.iterator {
-		p.refuse("iterator", "this is not an iterator that this server gave out")
+		p.addError("iterator", "this is not an iterator that this server gave out")
 	}
 	return page
 }
 
-// cut returns a page of items, which must be sorted oldest first. compare compares an item with the iterator.
-func cut[T any](page paging, items []T, compare func(T) int) models.Rows[T] {
+// pageOf returns a page of items, which must be sorted oldest first. compare compares an item with the iterator.
+func pageOf[T any](page paging, items []T, compare func(T) int) models.Rows[T] {
 	items = slices.Clone(items)
 	beyond := 1
 	if !page.OldestFirst {

@@ -60,8 +60,8 @@ type rawInput struct {
 
 var messageNames = map[string]string{"type": "eventType", "data": "payload", "uid": "eventId", "Idempotency-Key": inHeader + "idempotency-key"}
 
-// usualRetention is the number of days that some SDKs send by default.
-const usualRetention = 90
+// sdkDefaultRetention is the number of days that some SDKs send by default.
+const sdkDefaultRetention = 90
 
 // event converts the input for the store. It rejects options that Sealpost cannot honour, such as a delay or a shorter
 // retention.
@@ -71,7 +71,7 @@ func (in messageInput) event(retention time.Duration) (models.EventInput, error)
 	out := models.EventInput{Type: in.EventType, Data: in.Payload, Channels: in.Channels, Alias: in.EventID}
 	var rawErr error
 	if in.Raw != nil {
-		rawErr = within("transformationsParams", in.Raw.check())
+		rawErr = prefixFields("transformationsParams", in.Raw.check())
 		if in.Raw.Payload != nil {
 			out.Data = []byte(*in.Raw.Payload)
 			out.Verbatim = true
@@ -79,7 +79,7 @@ func (in messageInput) event(retention time.Duration) (models.EventInput, error)
 	}
 	return out, models.JoinProblems(rawErr,
 		unsupported(in.DeliverAt != nil, "deliverAt", "create the message when it is due"),
-		unsupported(shorter(in.RetentionDays, 24) && *in.RetentionDays != usualRetention, "payloadRetentionPeriod", instead),
+		unsupported(shorter(in.RetentionDays, 24) && *in.RetentionDays != sdkDefaultRetention, "payloadRetentionPeriod", instead),
 		unsupported(shorter(in.RetentionHours, 1), "payloadRetentionHours", instead),
 	)
 }
@@ -100,7 +100,7 @@ func (raw rawInput) check() error {
 	return httpx.CheckDepth("rawPayload", payload)
 }
 
-func createMessage(c *call) (models.Answer, error) {
+func createMessage(c *requestContext) (models.Answer, error) {
 	p := c.parameters()
 	withContent := p.flag("with_content", true)
 	in, err := decode[messageInput](c)
@@ -124,11 +124,11 @@ func createMessage(c *call) (models.Answer, error) {
 	} else {
 		c.Metrics.Accepted.Inc()
 	}
-	return answer(http.StatusAccepted, messageOf(stored, withContent), nil)
+	return respond(http.StatusAccepted, messageOf(stored, withContent), nil)
 }
 
-func ofMessage(handle func(*call, *models.Tenant, models.Event) (models.Answer, error)) handler {
-	return inApplication(func(c *call, t *models.Tenant) (models.Answer, error) {
+func ofMessage(handle func(*requestContext, *models.Tenant, models.Event) (models.Answer, error)) handler {
+	return inApplication(func(c *requestContext, t *models.Tenant) (models.Answer, error) {
 		name := strings.TrimSpace(c.r.PathValue("msg"))
 		e, err := t.Event(c.ctx, name)
 		if models.Is(err, models.NotFound) {
@@ -141,7 +141,7 @@ func ofMessage(handle func(*call, *models.Tenant, models.Event) (models.Answer, 
 	})
 }
 
-func listMessages(c *call, t *models.Tenant) (models.Answer, error) {
+func listMessages(c *requestContext, t *models.Tenant) (models.Answer, error) {
 	p := c.parameters()
 	page := p.paging(descending)
 	selection := p.selection()
@@ -151,16 +151,16 @@ func listMessages(c *call, t *models.Tenant) (models.Answer, error) {
 	rows, err := t.EventsIn(c.ctx, selection, page.Window)
 	iteratorOf := func(e models.Event) string { return iteratorOfRow(e.ID) }
 	convert := func(e models.Event) message { return messageOf(e, selection.WithData) }
-	return answer(http.StatusOK, listOf(page, rows, iteratorOf, convert), err)
+	return respond(http.StatusOK, listOf(page, rows, iteratorOf, convert), err)
 }
 
-func getMessage(c *call, _ *models.Tenant, e models.Event) (models.Answer, error) {
+func getMessage(c *requestContext, _ *models.Tenant, e models.Event) (models.Answer, error) {
 	p := c.parameters()
 	withContent := p.flag("with_content", true)
-	return answer(http.StatusOK, messageOf(e, withContent), p.err())
+	return respond(http.StatusOK, messageOf(e, withContent), p.err())
 }
 
-func eraseMessage(c *call, t *models.Tenant, e models.Event) (models.Answer, error) {
+func eraseMessage(c *requestContext, t *models.Tenant, e models.Event) (models.Answer, error) {
 	return noContent(t.EraseEvent(c.ctx, e.UID()))
 }
 
@@ -172,7 +172,7 @@ type exampleInput struct {
 // pingType is the only type for which Svix has a built-in example.
 const pingType = "svix.ping"
 
-func sendExample(c *call, t *models.Tenant, w models.Webhook) (models.Answer, error) {
+func sendExample(c *requestContext, t *models.Tenant, w models.Webhook) (models.Answer, error) {
 	in, err := decode[exampleInput](c)
 	name := strings.TrimSpace(in.EventType)
 	err = models.JoinProblems(err, required(name != "", "eventType"), unsupported(in.ExampleIndex != 0, "exampleIndex", "the first example is sent"))
@@ -185,5 +185,5 @@ func sendExample(c *call, t *models.Tenant, w models.Webhook) (models.Answer, er
 		return failure(err)
 	}
 	queued, err := t.QueueTest(c.ctx, w.UID, name)
-	return answer(http.StatusOK, messageOf(queued.Event, true), err)
+	return respond(http.StatusOK, messageOf(queued.Event, true), err)
 }

@@ -22,9 +22,9 @@ var accessNames = map[string]string{"feature_flags": "featureFlags", "visitor": 
 // A visit is either read-only or has full access. ManageEndpoint implies the three capabilities that full access does not
 // list.
 var (
-	lookOnly     = []string{"ViewBase"}
-	everything   = []string{"ViewBase", "ManageEndpoint", "CreateAttempts"}
-	capabilities = append([]string{"ViewEndpointSecret", "ManageEndpointSecret", "ManageTransformations"}, everything...)
+	readOnlyAccess = []string{"ViewBase"}
+	fullAccess     = []string{"ViewBase", "ManageEndpoint", "CreateAttempts"}
+	capabilities   = append([]string{"ViewEndpointSecret", "ManageEndpointSecret", "ManageTransformations"}, fullAccess...)
 )
 
 func containsAll(set, names []string) bool {
@@ -35,13 +35,13 @@ func containsAll(set, names []string) bool {
 func (in accessInput) readOnly() (bool, error) {
 	given := in.Capabilities
 	switch {
-	case given == nil, containsAll(given, everything) && containsAll(capabilities, given):
+	case given == nil, containsAll(given, fullAccess) && containsAll(capabilities, given):
 		return in.ReadOnly, nil
-	case len(given) > 0 && containsAll(lookOnly, given):
+	case len(given) > 0 && containsAll(readOnlyAccess, given):
 		return true, nil
 	}
 	return false, models.InvalidField("capabilities",
-		"this set is not supported; give ViewBase alone for a read-only visit, or at least %s", strings.Join(everything, ", "))
+		"this set is not supported; give ViewBase alone for a read-only visit, or at least %s", strings.Join(fullAccess, ", "))
 }
 
 type access struct {
@@ -49,7 +49,7 @@ type access struct {
 	Token string `json:"token"`
 }
 
-func grantAccess(c *call) (models.Answer, error) {
+func grantAccess(c *requestContext) (models.Answer, error) {
 	in, err := decode[accessInput](c)
 	if err != nil {
 		return failure(err)
@@ -69,7 +69,9 @@ func grantAccess(c *call) (models.Answer, error) {
 	// The SDKs cannot ask for an embeddable link, so make one whenever framing is allowed. It works in its own tab too.
 	visit := models.PortalInput{ReadOnly: readOnly, Visitor: in.SessionID, Embed: len(settings.FrameAncestors) > 0}
 	link, token, err := t.PortalLinkWithToken(c.ctx, models.TokenInput{PortalInput: visit, Seconds: in.Expiry, Features: in.FeatureFlags})
-	return answer(http.StatusOK, access{URL: link.URL, Token: token}, err)
+	return respond(http.StatusOK, access{URL: link.URL, Token: token}, err)
 }
 
-func logOut(c *call) (models.Answer, error) { return noContent(c.Store.EndToken(c.ctx, c.caller)) }
+func logOut(c *requestContext) (models.Answer, error) {
+	return noContent(c.Store.EndToken(c.ctx, c.caller))
+}

@@ -11,9 +11,9 @@ import (
 	"github.com/sealpost/sealpost/models"
 )
 
-// refuseOtherParameters rejects unknown and repeated query parameters, because ignoring a filter would give a wrong
+// checkParameters rejects unknown and repeated query parameters, because ignoring a filter would give a wrong
 // result. It allows an unknown one that is empty or false, because some SDKs send their defaults.
-func (c *call) refuseOtherParameters(known string) error {
+func (c *requestContext) checkParameters(known string) error {
 	instead := "leave it out"
 	if known != "" {
 		instead += "; this operation takes " + strings.Join(strings.Fields(known), ", ")
@@ -31,15 +31,15 @@ func (c *call) refuseOtherParameters(known string) error {
 
 // parameters parses a query, and collects its errors.
 type parameters struct {
-	c    *call
+	c    *requestContext
 	errs []error
 }
 
-func (c *call) parameters() *parameters { return &parameters{c: c} }
+func (c *requestContext) parameters() *parameters { return &parameters{c: c} }
 
 func (p *parameters) err() error { return models.JoinProblems(p.errs...) }
 
-func (p *parameters) refuse(name, message string) {
+func (p *parameters) addError(name, message string) {
 	p.errs = append(p.errs, models.InvalidField(inQuery+name, "%s", message))
 }
 
@@ -51,7 +51,7 @@ func (p *parameters) flag(name string, otherwise bool) bool {
 	}
 	on, err := strconv.ParseBool(strings.ToLower(p.text(name)))
 	if err != nil {
-		p.refuse(name, "enter true or false")
+		p.addError(name, "enter true or false")
 	}
 	return on
 }
@@ -63,7 +63,7 @@ func (p *parameters) choice(name, message string, choices ...int) *int {
 	}
 	value, err := strconv.Atoi(p.text(name))
 	if err != nil || !slices.Contains(choices, value) {
-		p.refuse(name, message)
+		p.addError(name, message)
 		return nil
 	}
 	return &value
@@ -88,6 +88,6 @@ func (p *parameters) selection() models.Selection {
 	if after := p.time("after"); !after.IsZero() {
 		s.Since = after.Add(time.Microsecond)
 	}
-	p.errs = append(p.errs, within("query", s.Check()))
+	p.errs = append(p.errs, prefixFields("query", s.Check()))
 	return s
 }

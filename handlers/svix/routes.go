@@ -115,13 +115,13 @@ func Serves(path string) bool {
 	})
 }
 
-// registerRest adds the catch-all routes. They handle CORS preflights, route again without a trailing slash, and reject
+// registerCatchAll adds the catch-all routes. They handle CORS preflights, route again without a trailing slash, and reject
 // anything else.
-func registerRest(mux *httpx.Mux) {
+func registerCatchAll(mux *httpx.Mux) {
 	rest := func(w http.ResponseWriter, r *http.Request) {
-		allowBrowsers(w)
+		allowCORS(w)
 		if r.Method == http.MethodOptions {
-			answerPreflight(w, r)
+			servePreflight(w, r)
 			return
 		}
 		if strings.HasSuffix(r.URL.EscapedPath(), "/") {

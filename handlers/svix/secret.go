@@ -13,9 +13,9 @@ type secret struct {
 	Key string `json:"key"`
 }
 
-func getSecret(c *call, t *models.Tenant, w models.Webhook) (models.Answer, error) {
+func getSecret(c *requestContext, t *models.Tenant, w models.Webhook) (models.Answer, error) {
 	key, err := t.ReadSecret(c.ctx, w.UID)
-	return answer(http.StatusOK, secret{key}, err)
+	return respond(http.StatusOK, secret{key}, err)
 }
 
 type rotationInput struct {
@@ -25,9 +25,9 @@ type rotationInput struct {
 
 var rotationNames = map[string]string{"secret": "key", "overlap_seconds": "gracePeriodSeconds"}
 
-func rotateSecret(c *call, t *models.Tenant, w models.Webhook) (models.Answer, error) {
+func rotateSecret(c *requestContext, t *models.Tenant, w models.Webhook) (models.Answer, error) {
 	in, err := decode[rotationInput](c)
-	if err := cmp.Or(err, refuseEd25519("key", in.Key)); err != nil {
+	if err := cmp.Or(err, rejectEd25519("key", in.Key)); err != nil {
 		return failure(err)
 	}
 	_, _, err = t.RotateSecret(c.ctx, w.UID, models.RotateInput{Secret: withPrefix(in.Key), OverlapSeconds: in.GracePeriodSeconds})
@@ -44,7 +44,7 @@ func withPrefix(given *string) *string {
 	return new(secretPrefix + strings.TrimPrefix(strings.TrimSpace(*given), secretPrefix))
 }
 
-func refuseEd25519(field string, given *string) error {
+func rejectEd25519(field string, given *string) error {
 	if given == nil || !formats.IsPrivateKey(strings.TrimSpace(*given)) {
 		return nil
 	}

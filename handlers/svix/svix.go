@@ -32,8 +32,8 @@ type Config struct {
 // source names this API in the audit log.
 const source = "Svix API"
 
-// call holds one authenticated request.
-type call struct {
+// requestContext holds one authenticated request.
+type requestContext struct {
 	*Config
 	ctx    context.Context
 	w      http.ResponseWriter
@@ -45,72 +45,72 @@ type call struct {
 	names map[string]string
 }
 
-type handler func(*call) (models.Answer, error)
+type handler func(*requestContext) (models.Answer, error)
 
 // Register adds the API's routes.
 func Register(mux *httpx.Mux, config Config) {
 	for _, route := range routes {
 		mux.HandleFunc(route.pattern(), func(w http.ResponseWriter, r *http.Request) {
-			allowBrowsers(w)
-			c := &call{Config: &config, ctx: r.Context(), w: w, r: r, query: r.URL.Query(), names: route.names}
-			answer, err := c.serve(route)
+			allowCORS(w)
+			c := &requestContext{Config: &config, ctx: r.Context(), w: w, r: r, query: r.URL.Query(), names: route.names}
+			response, err := c.serve(route)
 			if err != nil {
-				c.refuse(err)
+				c.writeError(err)
 				return
 			}
-			if len(answer.Body) > 0 {
+			if len(response.Body) > 0 {
 				w.Header().Set("Content-Type", "application/json")
 			}
-			w.WriteHeader(answer.Status)
-			_, _ = w.Write(answer.Body) // fails only when the client has gone
+			w.WriteHeader(response.Status)
+			_, _ = w.Write(response.Body) // fails only when the client has gone
 		})
 	}
 	registerHealth(mux, config)
-	registerRest(mux)
+	registerCatchAll(mux)
 }
 
-// allowBrowsers lets a platform's own pages call the API with a portal token. Any origin is safe, because this API uses no
+// allowCORS lets a platform's own pages call the API with a portal token. Any origin is safe, because this API uses no
 // cookies.
-func allowBrowsers(w http.ResponseWriter) { w.Header()["Access-Control-Allow-Origin"] = []string{"*"} }
+func allowCORS(w http.ResponseWriter) { w.Header()["Access-Control-Allow-Origin"] = []string{"*"} }
 
-func answerPreflight(w http.ResponseWriter, r *http.Request) {
+func servePreflight(w http.ResponseWriter, r *http.Request) {
 	w.Header().Set("Access-Control-Allow-Methods", "GET, POST, PUT, PATCH, DELETE")
 	w.Header().Set("Access-Control-Allow-Headers", r.Header.Get("Access-Control-Request-Headers"))
 	w.Header().Set("Access-Control-Max-Age", "600")
 	w.WriteHeader(http.StatusNoContent)
 }
 
-func (c *call) serve(route route) (answer models.Answer, err error) {
+func (c *requestContext) serve(route route) (response models.Answer, err error) {
 	if c.caller, err = c.authenticate(); err != nil {
-		return answer, err
+		return response, err
 	}
 	if route.need != "" { // the store checks it again
 		if err := c.caller.Need(route.need); err != nil {
-			return answer, err
+			return response, err
 		}
 	}
-	if err := c.refuseOtherParameters(route.parameters); err != nil {
-		return answer, err
+	if err := c.checkParameters(route.parameters); err != nil {
+		return response, err
 	}
 	var release func()
 	c.body, release, err = c.Bodies.ReadFor(c.w, c.r, c.caller, c.r.PathValue("app"))
 	defer release()
 	if err != nil {
-		return answer, err
+		return response, err
 	}
 	if c.r.Method != http.MethodPost || route.noReplay || c.idempotencyKey() == "" {
 		return route.handle(c)
 	}
 	request := c.r.URL.Path + "?" + c.r.URL.RawQuery + " " + c.idempotencyKey()
-	answer, repeat, err := c.Store.Once(c.ctx, c.caller, request, func() (models.Answer, error) { return route.handle(c) })
+	response, repeat, err := c.Store.Once(c.ctx, c.caller, request, func() (models.Answer, error) { return route.handle(c) })
 	if repeat {
 		c.markReplayed()
 	}
-	return answer, err
+	return response, err
 }
 
 // authenticate accepts an API key, or the token that came with a portal link.
-func (c *call) authenticate() (models.Caller, error) {
+func (c *requestContext) authenticate() (models.Caller, error) {
 	caller, err := httpx.Bearer(c.Store, c.w, c.r, source)
 	token := httpx.BearerToken(c.r)
 	if !models.Is(err, models.Unauthorized) || !strings.HasPrefix(token, models.TokenPrefix) {
@@ -123,12 +123,14 @@ func (c *call) authenticate() (models.Caller, error) {
 	return caller, err
 }
 
-func (c *call) idempotencyKey() string { return strings.TrimSpace(c.r.Header.Get("Idempotency-Key")) }
+func (c *requestContext) idempotencyKey() string {
+	return strings.TrimSpace(c.r.Header.Get("Idempotency-Key"))
+}
 
-func (c *call) markReplayed() { c.w.Header().Set("Idempotent-Replayed", "true") }
+func (c *requestContext) markReplayed() { c.w.Header().Set("Idempotent-Replayed", "true") }
 
 // decode reads the body. It rejects unknown members, so T must also list the ignored ones.
-func decode[T any](c *call) (in T, err error) {
+func decode[T any](c *requestContext) (in T, err error) {
 	if string(c.body) == "[]" { // PHP encodes an empty object like this
 		return in, nil
 	}
@@ -142,8 +144,8 @@ func decode[T any](c *call) (in T, err error) {
 // ignored is the type of a member that is accepted and has no effect.
 type ignored = json.RawMessage
 
-// answer encodes the value as JSON, or returns err if that is not nil.
-func answer[T any](status int, value T, err error) (models.Answer, error) {
+// respond encodes the value as JSON, or returns err if that is not nil.
+func respond[T any](status int, value T, err error) (models.Answer, error) {
 	if err != nil {
 		return models.Answer{}, err
 	}
@@ -163,8 +165,8 @@ func noContent(err error) (models.Answer, error) {
 // timeOf returns the first time that is set, or else the Unix epoch, because the SDKs require a time.
 func timeOf(times ...models.Time) time.Time { return time.UnixMicro(int64(cmp.Or(times...))).UTC() }
 
-// orCleared turns an absent member into null, as a PUT requires.
-func orCleared[T any](member models.Nullable[T]) models.Nullable[T] {
+// nullIfAbsent turns an absent member into null, as a PUT requires.
+func nullIfAbsent[T any](member models.Nullable[T]) models.Nullable[T] {
 	member.Set = true
 	return member
 }
