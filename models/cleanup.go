@@ -35,7 +35,7 @@ func (s Store) Tidy(ctx context.Context, retention time.Duration) error {
 		if err := webhooks.DeleteOld(tx, cutoff); err != nil {
 			return err
 		}
-		return tx.ForgetDisorder(cutoff)
+		return tx.ForgetRewind(cutoff)
 	})
 	if err != nil {
 		return err

@@ -63,7 +63,7 @@ func (s *Store) CheckClock(ctx context.Context, watch *ClockWatch, retimeJobs fu
 		record.Last = last
 		if back > 0 {
 			record.Highest = max(record.Highest, seen)
-			record.Disorder = max(record.Disorder, record.Highest.Sub(now)+unnoticedFor)
+			record.MaxRewind = max(record.MaxRewind, record.Highest.Sub(now)+unnoticedFor)
 		}
 	})
 }

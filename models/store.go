@@ -103,7 +103,7 @@ func (s *Store) Close() { s.core.Close() }
 func (s *Store) Now() Time { return s.core.Now() }
 
 // Trouble returns the record of this process's own failures.
-func (s *Store) Trouble() *ownfailure.Record { return s.core.Trouble() }
+func (s *Store) Trouble() *ownfailure.Record { return s.core.OwnFailures() }
 
 // URL returns the address of a console path.
 func (s *Store) URL(path string) string { return s.core.URL(path) }

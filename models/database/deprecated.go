@@ -39,3 +39,12 @@ func (db *DB) Lock(ctx context.Context, tx *sql.Tx, keys []int64) (err error) {
 	}
 	return err
 }
+
+// Among is InList.
+func (db *DB) Among(ids []int64) (string, any) { return db.InList(ids) }
+
+// AmongTexts is InTextList.
+func (db *DB) AmongTexts(texts []string) (string, any) { return db.InTextList(texts) }
+
+// AmongHex is InHexList.
+func (db *DB) AmongHex(texts []string) (string, any) { return db.InHexList(texts) }

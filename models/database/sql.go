@@ -24,9 +24,9 @@ func (db *DB) Rebind(query string) string {
 	return rebound
 }
 
-// Among returns the right-hand side of a comparison with a list of ids, and its one argument. Unlike
+// InList returns the right-hand side of a comparison with a list of ids, and its one argument. Unlike
 // an IN list, its text is the same for any length.
-func (db *DB) Among(ids []int64) (string, any) {
+func (db *DB) InList(ids []int64) (string, any) {
 	if db.Postgres() {
 		return " = ANY(?)", ids
 	}
@@ -34,8 +34,8 @@ func (db *DB) Among(ids []int64) (string, any) {
 	return " IN (SELECT value FROM json_each(?))", string(list)
 }
 
-// AmongTexts is Among for texts.
-func (db *DB) AmongTexts(texts []string) (string, any) {
+// InTextList is InList for texts.
+func (db *DB) InTextList(texts []string) (string, any) {
 	if db.Postgres() {
 		return " = ANY(ARRAY(SELECT unnest(CAST(? AS text[]))))", texts // with its length in view, the query is planned anew each time
 	}
@@ -43,9 +43,9 @@ func (db *DB) AmongTexts(texts []string) (string, any) {
 	return " IN (SELECT value FROM json_each(?))", string(list)
 }
 
-// AmongHex is Among for bytes, each given in hex.
-func (db *DB) AmongHex(texts []string) (string, any) {
-	_, list := db.AmongTexts(texts)
+// InHexList is InList for bytes, each given in hex.
+func (db *DB) InHexList(texts []string) (string, any) {
+	_, list := db.InTextList(texts)
 	if db.Postgres() {
 		return " = ANY(ARRAY(SELECT decode(unnest(CAST(? AS text[])), 'hex')))", list
 	}

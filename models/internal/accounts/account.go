@@ -51,8 +51,8 @@ func accountFields(a *Account) []any {
 
 // findAllNamed returns the accounts that have one of these as their key or alias, under both.
 func findAllNamed(c storage.Conn, names []string) (map[string]Account, error) {
-	among, list := c.Store.DB.AmongTexts(names)
-	accounts, err := storage.Collect(c, accountFields, selectAccounts+"key"+among+" OR alias"+among, list, list)
+	inList, list := c.Store.DB.InTextList(names)
+	accounts, err := storage.Collect(c, accountFields, selectAccounts+"key"+inList+" OR alias"+inList, list, list)
 	byName := make(map[string]Account, len(accounts))
 	for _, a := range accounts {
 		byName[a.Key] = a

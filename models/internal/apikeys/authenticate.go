@@ -49,8 +49,8 @@ func (s *Store) CallerOfKey(ctx context.Context, key, source string) (access.Cal
 
 // loadKeys returns keys by their hashes, in hex.
 func (s *Store) loadKeys(ctx context.Context, hashes []string) (map[string]knownKey, error) {
-	among, list := s.core.DB.AmongHex(hashes)
-	keys, err := findKeys(s.core.Reader(ctx), "hash"+among, list)
+	inList, list := s.core.DB.InHexList(hashes)
+	keys, err := findKeys(s.core.Reader(ctx), "hash"+inList, list)
 	byHash := make(map[string]knownKey, len(keys))
 	for _, key := range keys {
 		byHash[hex.EncodeToString(key.hash)] = key

@@ -66,6 +66,6 @@ func Get[V any](ctx context.Context, s *storage.Store, name string, load LoadFun
 func Invalidate(tx *storage.Tx) {
 	tx.AfterCommit(func() { storage.Shared[generation](tx.Store).Add(1) })
 	if tx.Store.DB.Postgres() {
-		tx.DelayAnswer(ttl)
+		tx.DelayReturn(ttl)
 	}
 }

@@ -67,8 +67,8 @@ func divert(tx *storage.Tx, webhook int64, deliveries []int64) error {
 	if !w.Active() {
 		return skip(tx, webhooks.SkipReason(w), deliveries...)
 	}
-	among, list := tx.Store.DB.Among(deliveries)
-	query := "UPDATE deliveries SET route = ? WHERE id" + among + " AND route = ? AND " + StillPending
+	inList, list := tx.Store.DB.InList(deliveries)
+	query := "UPDATE deliveries SET route = ? WHERE id" + inList + " AND route = ? AND " + StillPending
 	if err := tx.Exec(query, routeLane, list, routeBatch); err != nil {
 		return err
 	}

@@ -55,7 +55,7 @@ func readUnusedAhead(tx *storage.Tx, publishes []publishHint) error {
 		}
 	}
 	fields := func(n *uniqueName) []any { return []any{&n.account, &n.key, &n.alias} }
-	return storage.CollectAhead(tx, take, fields, query, accounts, keys, aliases)
+	return storage.PrefetchRows(tx, take, fields, query, accounts, keys, aliases)
 }
 
 // noteUsed must be called for each event that is inserted.

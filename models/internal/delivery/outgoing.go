@@ -38,7 +38,7 @@ func (s *Store) loadOutgoing(ctx context.Context, deliveries []int64, where stri
 		return nil, nil
 	}
 	c := s.core.Reader(ctx)
-	among, list := s.core.DB.Among(deliveries)
+	inList, list := s.core.DB.InList(deliveries)
 	query := `SELECT d.id, d.nonce, d.account_id, d.event_id, d.webhook_id, d.test, d.attempts, d.round, d.resent,
 			e.nonce, e.type, e.cert_id, e.entity_id, e.occurred_at, e.created_at, e.size, e.domains, e.fact,
 			CASE WHEN e.size <= ? THEN e.data END, w.stamp, a.key, a.number
@@ -46,7 +46,7 @@ func (s *Store) loadOutgoing(ctx context.Context, deliveries []int64, where stri
 		JOIN events e ON e.id = d.event_id
 		JOIN webhooks w ON w.id = d.webhook_id
 		JOIN accounts a ON a.id = d.account_id
-		WHERE d.id` + among + " AND " + StillPending + " AND " + where + " ORDER BY d.id"
+		WHERE d.id` + inList + " AND " + StillPending + " AND " + where + " ORDER BY d.id"
 	loaded, err := storage.Collect(c, outgoingFields, query, append([]any{SmallEvent, list}, args...)...)
 	if err != nil {
 		return nil, err

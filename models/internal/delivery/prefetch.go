@@ -10,17 +10,17 @@ type publishHint struct{ names []uniqueName }
 // fanOut is the number of deliveries that the latest event had, and so a guess for the next. Only the writer uses it.
 type fanOut struct{ deliveries int }
 
-// ReadAhead implements storage.Hint.
-func (publishHint) ReadAhead(tx *storage.Tx) error {
+// Prefetch implements storage.Hint.
+func (publishHint) Prefetch(tx *storage.Tx) error {
 	publishes := storage.Hints[publishHint](tx)
 	if err := webhooks.PrefetchVersions(tx); err != nil {
 		return err
 	}
-	if err := tx.DrawAhead("events", len(publishes)); err != nil {
+	if err := tx.PrefetchIDs("events", len(publishes)); err != nil {
 		return err
 	}
 	each := max(storage.Shared[fanOut](tx.Store).deliveries, 1)
-	if err := tx.DrawAhead("deliveries", len(publishes)*each); err != nil {
+	if err := tx.PrefetchIDs("deliveries", len(publishes)*each); err != nil {
 		return err
 	}
 	return readUnusedAhead(tx, publishes)
@@ -28,5 +28,5 @@ func (publishHint) ReadAhead(tx *storage.Tx) error {
 
 type recordHint struct{}
 
-// ReadAhead implements storage.Hint.
-func (recordHint) ReadAhead(tx *storage.Tx) error { return webhooks.PrefetchVersions(tx) }
+// Prefetch implements storage.Hint.
+func (recordHint) Prefetch(tx *storage.Tx) error { return webhooks.PrefetchVersions(tx) }

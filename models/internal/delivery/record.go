@@ -13,7 +13,7 @@ import (
 // Record stores an attempt together with all that follows from it: the delivery's state, the job
 // for its retry and the webhook's health. Recording the same result twice changes nothing.
 func (s *Store) Record(ctx context.Context, r *Result) (settled Delivery, err error) {
-	err = s.core.WriteSized(ctx, r.Delivery.AccountID, len(r.Attempt.RequestFrame), recordHint{}, func(tx *storage.Tx) (err error) {
+	err = s.core.WriteThrottled(ctx, r.Delivery.AccountID, len(r.Attempt.RequestFrame), recordHint{}, func(tx *storage.Tx) (err error) {
 		settled, err = record(tx, r)
 		return err
 	})

@@ -23,7 +23,7 @@ const ClockSlack = 2 * time.Second
 // TimeSlack is ClockSlack, or more if a clock has been set back.
 func TimeSlack(c storage.Conn) (time.Duration, error) {
 	record, err := c.Clock()
-	return ClockSlack + record.Disorder, err
+	return ClockSlack + record.MaxRewind, err
 }
 
 // FirstRowFrom finds by bisection the lowest id of the events or deliveries created at or after a

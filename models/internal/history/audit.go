@@ -58,8 +58,8 @@ func markPruned(c storage.Conn, entries []audit.AuditEntry, table, prefix string
 	if len(rows) == 0 {
 		return nil
 	}
-	among, list := c.Store.DB.Among(rows)
-	kept, err := storage.Column[int64](c, "SELECT id FROM "+table+" WHERE id"+among, list)
+	inList, list := c.Store.DB.InList(rows)
+	kept, err := storage.Column[int64](c, "SELECT id FROM "+table+" WHERE id"+inList, list)
 	for i, e := range entries {
 		if ref, ok := ids.Parse(prefix, e.Target); ok {
 			entries[i].TargetGone = !slices.Contains(kept, ref.Row)

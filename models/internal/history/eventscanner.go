@@ -197,8 +197,8 @@ func (w *walk) applyQuery(passed []sizedEvent) (matches []int64, err error) {
 	if len(w.query) == 0 || len(ids) == 0 {
 		return ids, nil
 	}
-	among, list := w.c.Store.DB.Among(ids)
-	events, err := loadSearchable(w.c, "id"+among, list)
+	inList, list := w.c.Store.DB.InList(ids)
+	events, err := loadSearchable(w.c, "id"+inList, list)
 	for _, e := range events {
 		w.workLeft -= rowWork + len(e.data) + len(e.domains)
 		if e.id == w.named || w.query.Matches(e.document()) {

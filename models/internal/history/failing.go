@@ -191,8 +191,8 @@ func fillRecent(c storage.Conn, all []webhooks.Webhook) error {
 		byID[all[i].ID] = &all[i]
 		webhookIDs[i] = all[i].ID
 	}
-	among, list := c.Store.DB.Among(webhookIDs)
-	query := "SELECT webhook_id, hour, succeeded, failed FROM webhook_stats WHERE hour >= ? AND webhook_id" + among + " ORDER BY webhook_id, hour"
+	inList, list := c.Store.DB.InList(webhookIDs)
+	query := "SELECT webhook_id, hour, succeeded, failed FROM webhook_stats WHERE hour >= ? AND webhook_id" + inList + " ORDER BY webhook_id, hour"
 	fields := func(r *row) []any { return []any{&r.webhook, &r.hour, &r.succeeded, &r.failed} }
 	rows, err := storage.Collect(c, fields, query, LastDay.firstHour(c.Store.Now()), list)
 	for _, r := range rows {

@@ -88,7 +88,7 @@ func (s *Store) IndexStep(ctx context.Context) (more bool, err error) {
 	}
 	published := map[string]bool{}
 	for _, e := range events {
-		if err := storage.Compute(ctx, storage.Installation, len(e.data), func() { built.add(e.id, e.account, e.document()) }); err != nil {
+		if err := storage.RunThrottled(ctx, storage.Installation, len(e.data), func() { built.add(e.id, e.account, e.document()) }); err != nil {
 			return false, err
 		}
 		if string(e.data) == "null" {
@@ -104,7 +104,7 @@ func (s *Store) IndexStep(ctx context.Context) (more bool, err error) {
 // saveSegment also notes the types of its events, which is news only for those from before they were noted.
 func (s *Store) saveSegment(ctx context.Context, after int64, built *segment, published map[string]bool) error {
 	var rows [buckets][]byte
-	err := storage.Compute(ctx, storage.Installation, segmentBytes, func() {
+	err := storage.RunThrottled(ctx, storage.Installation, segmentBytes, func() {
 		for bucket := range rows {
 			rows[bucket] = built.encode(bucket)
 		}

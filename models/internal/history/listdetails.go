@@ -54,10 +54,10 @@ func describeDeliveries(c storage.Conn, deliveries []delivery.Delivery, query te
 }
 
 func loadAbout(c storage.Conn, events []int64, query terms.Query) (map[int64]string, error) {
-	among, list := c.Store.DB.Among(events)
+	inList, list := c.Store.DB.InList(events)
 	const columns = "SELECT id, cert_id, entity_id, domains, coalesce(length(fact), 0) > 0, CASE WHEN size <= ? THEN data END"
 	fields := func(s *subject) []any { return []any{&s.id, &s.certID, &s.entityID, &s.domains, &s.reported, &s.data} }
-	subjects, err := storage.Collect(c, fields, columns+" FROM events WHERE id"+among, maxDescribed, list)
+	subjects, err := storage.Collect(c, fields, columns+" FROM events WHERE id"+inList, maxDescribed, list)
 	about := make(map[int64]string, len(subjects))
 	for _, s := range subjects {
 		about[s.id] = s.about(query)
@@ -70,7 +70,7 @@ func loadOutcomes(c storage.Conn, events []int64) (map[int64]delivery.Outcome, e
 		event int64
 		delivery.Outcome
 	}
-	among, list := c.Store.DB.Among(events)
+	inList, list := c.Store.DB.InList(events)
 	const counts = `SELECT event_id,
 		count(CASE WHEN state = 'succeeded' THEN 1 END), count(CASE WHEN state = 'failed' THEN 1 END),
 		count(CASE WHEN state = 'skipped' THEN 1 END), count(CASE WHEN state = 'pending' AND round = 0 THEN 1 END),
@@ -78,7 +78,7 @@ func loadOutcomes(c storage.Conn, events []int64) (map[int64]delivery.Outcome, e
 	fields := func(r *row) []any {
 		return []any{&r.event, &r.Succeeded, &r.Failed, &r.Skipped, &r.Pending, &r.Retrying}
 	}
-	rows, err := storage.Collect(c, fields, counts+" FROM deliveries WHERE event_id"+among+" GROUP BY event_id", list)
+	rows, err := storage.Collect(c, fields, counts+" FROM deliveries WHERE event_id"+inList+" GROUP BY event_id", list)
 	outcomes := make(map[int64]delivery.Outcome, len(rows))
 	for _, r := range rows {
 		outcomes[r.event] = r.Outcome

@@ -76,7 +76,7 @@ func (s *Store) QueueHealth(ctx context.Context, caller access.Caller) (h QueueH
 	if err != nil {
 		return h, err
 	}
-	h.Trouble = s.core.Trouble().Within(RecentTrouble)
+	h.Trouble = s.core.OwnFailures().Within(RecentTrouble)
 	h.Jobs, err = s.core.Config.Queue.Counts(ctx)
 	return h, err
 }

@@ -148,9 +148,9 @@ func webhooksAcross(c storage.Conn, query *bun.SelectQuery) ([]FoundWebhook, err
 	for i, w := range all {
 		accountIDs[i] = w.AccountID
 	}
-	among, list := c.Store.DB.Among(accountIDs)
+	inList, list := c.Store.DB.InList(accountIDs)
 	fields := func(a *accounts.Account) []any { return []any{&a.ID, &a.Key, &a.Name} }
-	owners, err := storage.Collect(c, fields, "SELECT id, key, name FROM accounts WHERE id"+among, list)
+	owners, err := storage.Collect(c, fields, "SELECT id, key, name FROM accounts WHERE id"+inList, list)
 	byID := make(map[int64]accounts.Account, len(owners))
 	for _, a := range owners {
 		byID[a.ID] = a

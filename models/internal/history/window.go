@@ -201,9 +201,9 @@ func withData[T any](c storage.Conn, rows storage.Rows[T], eventOf func(*T) *del
 	if len(ids) < len(rows.Items) {
 		rows = storage.Rows[T]{Items: rows.Items[:len(ids)], More: true}
 	}
-	among, list := c.Store.DB.Among(ids)
+	inList, list := c.Store.DB.InList(ids)
 	fields := func(e *delivery.Event) []any { return []any{&e.ID, &e.Size, &e.Data} }
-	loaded, err := storage.Collect(c, fields, "SELECT id, size, data FROM events WHERE id"+among, list)
+	loaded, err := storage.Collect(c, fields, "SELECT id, size, data FROM events WHERE id"+inList, list)
 	byID := make(map[int64]delivery.Event, len(loaded))
 	for _, e := range loaded {
 		byID[e.ID] = e

@@ -44,7 +44,7 @@ func resealedMail(tx *storage.Tx, args []byte) (_ []byte, err error) {
 	if err := json.Unmarshal(args, &task); err != nil {
 		return nil, err
 	}
-	if task.Sealed, err = tx.SealAnew(mailLabel, task.Sealed); err != nil {
+	if task.Sealed, err = tx.Reseal(mailLabel, task.Sealed); err != nil {
 		return nil, err
 	}
 	return json.Marshal(task)

@@ -28,14 +28,14 @@ type connector struct {
 	failure     error
 }
 
-func newConnector(config *pgx.ConnConfig, askTime time.Duration, report func(error)) *connector {
+func newConnector(config *pgx.ConnConfig, probeTimeout time.Duration, report func(error)) *connector {
 	c := &connector{report: report, hosts: &hosts{dialFunc: config.DialFunc}, unwatched: config.Copy()}
 	c.unwatched.DialFunc = c.hosts.dial
-	c.watchdog = startWatchdog(askTime, report, func(ctx context.Context) (*pgx.Conn, error) {
+	c.watchdog = startWatchdog(probeTimeout, report, func(ctx context.Context) (*pgx.Conn, error) {
 		start := time.Now()
 		conn, err := c.connectUnwatched(ctx)
 		if !errors.Is(ctx.Err(), context.Canceled) && !hasCode(err, tooManyConnections) { // the pool may have all that it needs
-			c.noteConnect(start, err)
+			c.recordConnect(start, err)
 		}
 		return conn, err
 	})
@@ -60,7 +60,7 @@ func (c *connector) Connect(ctx context.Context) (driver.Conn, error) {
 		return nil, driver.ErrBadConn // the pool then has its caller wait for an open one
 	}
 	if ctx.Err() == nil { // a caller that gave up says nothing about the server
-		c.noteConnect(start, err)
+		c.recordConnect(start, err)
 	}
 	return conn, err
 }
@@ -71,7 +71,7 @@ func (c *connector) open(ctx context.Context) (driver.Conn, error) {
 		return nil, err
 	}
 	conn := opened.(*stdlib.Conn)
-	ctx, cancel := context.WithTimeout(ctx, connectTime)
+	ctx, cancel := context.WithTimeout(ctx, connectTimeout)
 	defer cancel()
 	err = applySettings(ctx, conn.Conn())
 	if err == nil && c.schema != nil {
@@ -87,8 +87,8 @@ func (c *connector) open(ctx context.Context) (driver.Conn, error) {
 	return &pipelineConn{pgxConn: conn}, nil
 }
 
-// noteConnect takes the outcome of a connect that began at start.
-func (c *connector) noteConnect(start time.Time, err error) {
+// recordConnect takes the outcome of a connect that began at start.
+func (c *connector) recordConnect(start time.Time, err error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	switch {

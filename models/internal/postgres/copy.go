@@ -23,8 +23,8 @@ func (db *DB) InPgxTx(ctx context.Context, fn func(pgx.Tx) error) error {
 func CopyRows(ctx context.Context, target pgx.Tx, table string, columns []string, next func() ([]any, error)) error {
 	socket := socketOf(target.Conn().PgConn().Conn())
 	_, err := target.CopyFrom(ctx, pgx.Identifier{table}, columns, pgx.CopyFromFunc(func() ([]any, error) {
-		endExcuse := socket.excuse()
-		defer endExcuse()
+		resume := socket.pause()
+		defer resume()
 		return next()
 	}))
 	return err

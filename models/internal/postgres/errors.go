@@ -24,8 +24,8 @@ const (
 )
 
 func hasCode(err error, code string) bool {
-	refusal, ok := errors.AsType[*pgconn.PgError](err)
-	return ok && refusal.Code == code
+	pgErr, ok := errors.AsType[*pgconn.PgError](err)
+	return ok && pgErr.Code == code
 }
 
 // LockConflict reports whether a transaction has failed because it waited too long for a lock, or lost a deadlock.

@@ -19,33 +19,33 @@ var (
 	frozenAfter = testmode.Timeout(8 * time.Second)
 )
 
-// awaitedSessions finds the installation's sessions by their mark, and those of earlier releases by an account's lock.
-const awaitedSessions = `SELECT pid, state_change FROM pg_stat_activity
+// sessionsWaitingOnClient finds the installation's sessions by their mark, and those of earlier releases by an account's lock.
+const sessionsWaitingOnClient = `SELECT pid, state_change FROM pg_stat_activity
 	WHERE datname = current_database() AND wait_event_type = 'Client' AND state <> 'idle' AND state_change IS NOT NULL AND pid IN (
 		SELECT pid FROM pg_locks WHERE locktype = 'advisory' AND objsubid = 2 AND (
 			classid = $1::text::regnamespace AND objid = $2
 			OR classid = (SELECT oid FROM pg_class WHERE relnamespace = $1::text::regnamespace AND relname = 'commit_marks')))`
 
-// standstill is a session that has not begun or ended a statement since changedUS, by the server's clock.
-type standstill struct {
+// stuckSession is a session that has not begun or ended a statement since changedUS, by the server's clock.
+type stuckSession struct {
 	pid       int32
 	changedUS int64
 }
 
-// frozenSessions times each standstill itself, so a step of the server's clock does no harm.
+// frozenSessions times each stuckSession itself, so a step of the server's clock does no harm.
 type frozenSessions struct {
 	schema Schema
 	log    *slog.Logger
 
 	mu        sync.Mutex
-	firstSeen map[standstill]time.Time
+	firstSeen map[stuckSession]time.Time
 }
 
 // end ends the sessions that have stood still for frozenAfter.
-func (f *frozenSessions) end(ctx context.Context, conn *pgx.Conn) error {
+func (f *frozenSessions) terminate(ctx context.Context, conn *pgx.Conn) error {
 	return asLogin(ctx, conn, func(tx pgx.Tx) error {
-		rows, _ := tx.Query(ctx, awaitedSessions, quoted(f.schema.Name), uint32(sessionMark))
-		found, err := pgx.CollectRows(rows, func(row pgx.CollectableRow) (s standstill, err error) {
+		rows, _ := tx.Query(ctx, sessionsWaitingOnClient, quoted(f.schema.Name), uint32(sessionLockKey))
+		found, err := pgx.CollectRows(rows, func(row pgx.CollectableRow) (s stuckSession, err error) {
 			var changed time.Time
 			err = row.Scan(&s.pid, &changed)
 			s.changedUS = changed.UnixMicro()
@@ -65,11 +65,11 @@ func (f *frozenSessions) end(ctx context.Context, conn *pgx.Conn) error {
 	})
 }
 
-func (f *frozenSessions) overdue(found []standstill) (overdue []standstill) {
+func (f *frozenSessions) overdue(found []stuckSession) (overdue []stuckSession) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	earlier := f.firstSeen
-	f.firstSeen = map[standstill]time.Time{}
+	f.firstSeen = map[stuckSession]time.Time{}
 	for _, s := range found {
 		first, seen := earlier[s]
 		if !seen {

@@ -18,10 +18,10 @@ import (
 
 // The second halves of the schema's keys. They are arbitrary, and must not change.
 const (
-	// exclusiveMark is held inside Exclusively.
-	exclusiveMark = 0x5ea10001
-	// sessionMark is shared by all the installation's sessions, which tells them from anyone else's.
-	sessionMark = 0x5ea10002
+	// exclusiveLockKey is held inside Exclusively.
+	exclusiveLockKey = 0x5ea10001
+	// sessionLockKey is shared by all the installation's sessions, which tells them from anyone else's.
+	sessionLockKey = 0x5ea10002
 )
 
 // schemaKey is the first half of a key, given an expression for the schema's quoted name.
@@ -64,10 +64,10 @@ func ReadHeldLocks(ctx context.Context, pool *bun.DB) (HeldLocks, error) {
 const inThisDatabase = "database = (SELECT oid FROM pg_database WHERE datname = current_database())"
 
 var (
-	// A wait for Exclusively is logged once it has lasted quietWait.
-	quietWait = testmode.Timeout(2 * time.Second)
-	// keepAliveGap is well within the time for which a transaction may be idle.
-	keepAliveGap = testmode.Timeout(2 * time.Second)
+	// A wait for Exclusively is logged once it has lasted warnAfter.
+	warnAfter = testmode.Timeout(2 * time.Second)
+	// keepAliveInterval is well within the time for which a transaction may be idle.
+	keepAliveInterval = testmode.Timeout(2 * time.Second)
 )
 
 // Exclusively runs fn while no other process, on any node, is inside Exclusively. The lock dies
@@ -78,7 +78,7 @@ func (db *DB) Exclusively(ctx context.Context, fn func() error) error {
 		if ran, err := db.tryExclusively(ctx, fn); ran || err != nil {
 			return err
 		}
-		if time.Since(start) > quietWait {
+		if time.Since(start) > warnAfter {
 			db.log.Warn("waiting for another Sealpost process, which is migrating the database or changing its keys")
 		}
 	}
@@ -96,7 +96,7 @@ func (db *DB) tryExclusively(ctx context.Context, fn func() error) (ran bool, er
 	}
 	defer tx.Rollback()
 	var locked bool
-	err = tx.QueryRowContext(ctx, "SELECT pg_try_advisory_xact_lock("+schemaKey("$1")+", $2)", quoted(db.Schema.Name), exclusiveMark).Scan(&locked)
+	err = tx.QueryRowContext(ctx, "SELECT pg_try_advisory_xact_lock("+schemaKey("$1")+", $2)", quoted(db.Schema.Name), exclusiveLockKey).Scan(&locked)
 	if err != nil || !locked {
 		return false, err
 	}
@@ -115,7 +115,7 @@ func keepAlive(ctx context.Context, tx *sql.Tx, done <-chan struct{}) error {
 		select {
 		case <-done:
 			return nil
-		case <-time.After(keepAliveGap):
+		case <-time.After(keepAliveInterval):
 		}
 		if _, err := tx.ExecContext(ctx, "SELECT"); err != nil {
 			return err

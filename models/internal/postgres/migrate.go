@@ -29,7 +29,7 @@ func (db *DB) Migrating(ctx context.Context, change func(context.Context) error)
 			return err
 		}
 		if pause > minMigrationPause {
-			db.log.Warn("a migration is waiting for tables that are in use, such as by pg_dump, and keeps trying", "longest_user", db.longestUser(ctx))
+			db.log.Warn("a migration is waiting for tables that are in use, such as by pg_dump, and keeps trying", "longest_user", db.oldestLockHolder(ctx))
 		}
 		select {
 		case <-time.After(pause):
@@ -54,8 +54,8 @@ func evictAutovacuum(tables []string) string {
 	END $$`
 }
 
-// longestUser describes the oldest transaction that has a lock on one of the schema's tables, as far as this role may see.
-func (db *DB) longestUser(ctx context.Context) (description string) {
+// oldestLockHolder describes the oldest transaction that has a lock on one of the schema's tables, as far as this role may see.
+func (db *DB) oldestLockHolder(ctx context.Context) (description string) {
 	err := db.Pool.NewRaw(`SELECT concat_ws(' ', 'pid', pid, application_name) FROM pg_stat_activity
 		WHERE pid IN (SELECT pid FROM pg_locks JOIN pg_class ON pg_class.oid = relation
 			WHERE relnamespace = CAST(? AS regnamespace) AND `+inThisDatabase+`)

@@ -95,7 +95,7 @@ func (c *pipelineConn) ExecContext(ctx context.Context, query string, args []dri
 		return nil, err
 	}
 	result, err := c.pgxConn.ExecContext(ctx, query, args)
-	return result, c.noteReadOnly(err)
+	return result, c.checkReadOnly(err)
 }
 
 func (c *pipelineConn) QueryContext(ctx context.Context, query string, args []driver.NamedValue) (driver.Rows, error) {
@@ -103,7 +103,7 @@ func (c *pipelineConn) QueryContext(ctx context.Context, query string, args []dr
 		return nil, err
 	}
 	rows, err := c.pgxConn.QueryContext(ctx, query, args)
-	return rows, c.noteReadOnly(err)
+	return rows, c.checkReadOnly(err)
 }
 
 func (c *pipelineConn) flush(ctx context.Context) error {
@@ -122,7 +122,7 @@ func (c *pipelineConn) send(ctx context.Context) error {
 	if batch.Len() == 0 {
 		return nil
 	}
-	return c.noteReadOnly(c.Conn().SendBatch(ctx, &batch).Close())
+	return c.checkReadOnly(c.Conn().SendBatch(ctx, &batch).Close())
 }
 
 func (c *pipelineConn) dropQueue() {
@@ -130,8 +130,8 @@ func (c *pipelineConn) dropQueue() {
 	c.bulk = nil
 }
 
-// noteReadOnly returns err unchanged.
-func (c *pipelineConn) noteReadOnly(err error) error {
+// checkReadOnly returns err unchanged.
+func (c *pipelineConn) checkReadOnly(err error) error {
 	c.readOnly = c.readOnly || hasCode(err, readOnlyTransaction)
 	return err
 }

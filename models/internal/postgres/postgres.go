@@ -23,10 +23,10 @@ import (
 )
 
 var (
-	// connectTime is for each of the server's addresses, unless the URL has a connect_timeout.
-	connectTime = testmode.Timeout(5 * time.Second)
-	// inspectTime is for the checks of the server at the start.
-	inspectTime = 30 * time.Second
+	// connectTimeout is for each of the server's addresses, unless the URL has a connect_timeout.
+	connectTimeout = testmode.Timeout(5 * time.Second)
+	// inspectTimeout is for the checks of the server at the start.
+	inspectTimeout = 30 * time.Second
 	// failFastFor is how long one failed connect answers for the next. Otherwise every request that
 	// waits for the pool would sit out a connect timeout of its own, in turn.
 	failFastFor = 250 * time.Millisecond
@@ -51,10 +51,10 @@ func Open(ctx context.Context, url string, tables []string, log *slog.Logger, re
 	if err != nil {
 		return nil, err
 	}
-	askTime := max(minAskTime, config.ConnConfig.ConnectTimeout)
-	config.ConnConfig.ConnectTimeout = cmp.Or(config.ConnConfig.ConnectTimeout, connectTime)
+	probeTimeout := max(minProbeTimeout, config.ConnConfig.ConnectTimeout)
+	config.ConnConfig.ConnectTimeout = cmp.Or(config.ConnConfig.ConnectTimeout, connectTimeout)
 
-	c := newConnector(config.ConnConfig, askTime, report)
+	c := newConnector(config.ConnConfig, probeTimeout, report)
 	db.Schema, err = db.findSchema(ctx, c.connectUnwatched)
 	if err == nil {
 		db.Listener, err = pgxpool.NewWithConfig(ctx, config)
@@ -71,7 +71,7 @@ func Open(ctx context.Context, url string, tables []string, log *slog.Logger, re
 	db.Pool = bun.NewDB(c.limit.pool, pgdialect.New(), bun.WithDiscardUnknownColumns()) // a newer node may have added some
 	c.watchdog.every(frozenPoll, func(ctx context.Context) {
 		c.limit.regrow()
-		_ = db.withPgx(ctx, func(conn *pgx.Conn) error { return frozen.end(ctx, conn) }) // other callers report an outage
+		_ = db.withPgx(ctx, func(conn *pgx.Conn) error { return frozen.terminate(ctx, conn) }) // other callers report an outage
 	})
 	return db, nil
 }
@@ -101,11 +101,11 @@ func parseURL(url string, log *slog.Logger) (*pgxpool.Config, error) {
 	conn := config.ConnConfig
 	conn.RuntimeParams["application_name"] = cmp.Or(conn.RuntimeParams["application_name"], "sealpost")
 	// During a failover the name may lead to a standby, and a pool that connected then would stay there.
-	conn.ValidateConnect = refuseReadOnly
+	conn.ValidateConnect = rejectReadOnly
 	return config, nil
 }
 
-func refuseReadOnly(ctx context.Context, conn *pgconn.PgConn) error {
+func rejectReadOnly(ctx context.Context, conn *pgconn.PgConn) error {
 	err := pgconn.ValidateConnectTargetSessionAttrsReadWrite(ctx, conn)
 	if errors.Is(err, pgconn.ErrReadOnlyConnection) {
 		return fmt.Errorf("%w: name the primary, and leave default_transaction_read_only off for Sealpost's role", err)

@@ -120,15 +120,15 @@ func (s server) emptySchema() (chosen foundSchema, err error) {
 		return chosen, fmt.Errorf("the search path names the schema %s, which does not exist; run: CREATE SCHEMA %[1]s AUTHORIZATION %s", quoted(first), quoted(s.role))
 	}
 	if len(s.schemas) == 0 {
-		return chosen, fmt.Errorf("the search path (%s) has no schema that this role may use; %s", s.path, s.ownSchemaRemedy())
+		return chosen, fmt.Errorf("the search path (%s) has no schema that this role may use; %s", s.path, s.ownSchemaAdvice())
 	}
 	chosen = s.schemas[0]
 	switch {
 	case len(chosen.taken) > 0:
 		err = fmt.Errorf("the schema %s has another program's tables with names that Sealpost needs (%s); %s",
-			quoted(chosen.name), strings.Join(chosen.taken, ", "), s.ownSchemaRemedy())
+			quoted(chosen.name), strings.Join(chosen.taken, ", "), s.ownSchemaAdvice())
 	case !chosen.mayCreate:
-		err = fmt.Errorf("the role %s may not create tables in the schema %s; %s", quoted(s.role), quoted(chosen.name), s.ownSchemaRemedy())
+		err = fmt.Errorf("the role %s may not create tables in the schema %s; %s", quoted(s.role), quoted(chosen.name), s.ownSchemaAdvice())
 	}
 	return chosen, err
 }
@@ -145,7 +145,7 @@ func (s server) firstOnPath() string {
 	return name
 }
 
-func (s server) ownSchemaRemedy() string {
+func (s server) ownSchemaAdvice() string {
 	return "run CREATE SCHEMA sealpost AUTHORIZATION " + quoted(s.role) + ", and add search_path=sealpost to the database URL"
 }
 
@@ -181,7 +181,7 @@ func (db *DB) findSchema(ctx context.Context, connect func(context.Context) (*pg
 		return schema, err
 	}
 	defer conn.Close(ctx)
-	ctx, cancel := context.WithTimeout(ctx, inspectTime)
+	ctx, cancel := context.WithTimeout(ctx, inspectTimeout)
 	defer cancel()
 	if err := checkPooling(ctx, conn, connect); err != nil {
 		return schema, err

@@ -50,7 +50,7 @@ func applySettings(ctx context.Context, conn *pgx.Conn) error {
 // enter confines a session to the installation's schema, and marks it as the installation's.
 func (s Schema) enter(ctx context.Context, conn *pgx.Conn) error {
 	_, err := conn.Exec(ctx, "SELECT pg_catalog.set_config('search_path', $1, false), pg_advisory_lock_shared("+schemaKey("$2")+", $3)",
-		pgx.QueryExecModeExec, s.searchPath(), quoted(s.Name), sessionMark)
+		pgx.QueryExecModeExec, s.searchPath(), quoted(s.Name), sessionLockKey)
 	return err
 }
 

@@ -23,16 +23,16 @@ import (
 // at work on it. That also gives River's calls a deadline, some of which have none of their own.
 var (
 	watchTick = testmode.Timeout(500 * time.Millisecond)
-	// askAfter is how long a connection waits before the server is asked about it.
-	askAfter = testmode.Timeout(2 * time.Second)
-	// minAskTime is how long the asking may take, unless the URL has a longer connect_timeout.
-	minAskTime = testmode.Timeout(3 * time.Second)
+	// probeAfter is how long a connection waits before the server is asked about it.
+	probeAfter = testmode.Timeout(2 * time.Second)
+	// minProbeTimeout is how long the asking may take, unless the URL has a longer connect_timeout.
+	minProbeTimeout = testmode.Timeout(3 * time.Second)
 	// giveUpAfter ends the wait when the server cannot be reached either.
-	giveUpAfter = askAfter + minAskTime
-	// giveUpUnasked is for a server that may be well, but could not be asked; see noSignOfOutage.
-	giveUpUnasked = testmode.Timeout(30 * time.Second)
-	// orphanLife outlasts the server's own limit on a transaction that is idle.
-	orphanLife = testmode.Timeout(time.Minute)
+	giveUpAfter = probeAfter + minProbeTimeout
+	// giveUpWithoutProbe is for a server that may be well, but could not be asked; see affectsOnlyNewConnections.
+	giveUpWithoutProbe = testmode.Timeout(30 * time.Second)
+	// orphanTTL outlasts the server's own limit on a transaction that is idle.
+	orphanTTL = testmode.Timeout(time.Minute)
 )
 
 var errSilent = errors.New("a connection to PostgreSQL went silent and was closed")
@@ -47,11 +47,11 @@ type backend struct {
 type watchdog struct {
 	report func(error)
 	// connect opens the connection over which the server is asked.
-	connect func(context.Context) (*pgx.Conn, error)
-	askTime time.Duration
-	cancel  context.CancelFunc
-	running sync.WaitGroup
-	ctx     context.Context
+	connect      func(context.Context) (*pgx.Conn, error)
+	probeTimeout time.Duration
+	cancel       context.CancelFunc
+	running      sync.WaitGroup
+	ctx          context.Context
 	// frozen is also looked after over that connection, since all of the pool's may be waiting for a frozen node.
 	frozen atomic.Pointer[frozenSessions]
 
@@ -62,16 +62,16 @@ type watchdog struct {
 	orphans map[backend]time.Time
 }
 
-func startWatchdog(askTime time.Duration, report func(error), connect func(context.Context) (*pgx.Conn, error)) *watchdog {
+func startWatchdog(probeTimeout time.Duration, report func(error), connect func(context.Context) (*pgx.Conn, error)) *watchdog {
 	ctx, cancel := context.WithCancel(context.Background())
 	w := &watchdog{
-		report:  report,
-		connect: connect,
-		askTime: askTime,
-		cancel:  cancel,
-		ctx:     ctx,
-		conns:   map[*watchedConn]backend{},
-		orphans: map[backend]time.Time{},
+		report:       report,
+		connect:      connect,
+		probeTimeout: probeTimeout,
+		cancel:       cancel,
+		ctx:          ctx,
+		conns:        map[*watchedConn]backend{},
+		orphans:      map[backend]time.Time{},
 	}
 	w.every(watchTick, w.inspect)
 	return w
@@ -93,7 +93,7 @@ func (w *watchdog) every(interval time.Duration, check func(context.Context)) {
 	})
 }
 
-// stop waits until the sessions of connections that have just been closed are ended, for at most askTime.
+// stop waits until the sessions of connections that have just been closed are ended, for at most probeTimeout.
 func (w *watchdog) stop() {
 	w.cancel()
 	w.running.Wait()
@@ -154,7 +154,7 @@ func (w *watchdog) count() int {
 func (w *watchdog) snapshot() (map[*watchedConn]backend, []backend) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	maps.DeleteFunc(w.orphans, func(_ backend, closed time.Time) bool { return time.Since(closed) > orphanLife })
+	maps.DeleteFunc(w.orphans, func(_ backend, closed time.Time) bool { return time.Since(closed) > orphanTTL })
 	return maps.Clone(w.conns), slices.Collect(maps.Keys(w.orphans))
 }
 
@@ -162,22 +162,22 @@ func (w *watchdog) snapshot() (map[*watchedConn]backend, []backend) {
 func (w *watchdog) inspect(ctx context.Context) {
 	conns, orphans := w.snapshot()
 	suspects := maps.Clone(conns)
-	maps.DeleteFunc(suspects, func(conn *watchedConn, _ backend) bool { return conn.waited() < askAfter })
+	maps.DeleteFunc(suspects, func(conn *watchedConn, _ backend) bool { return conn.waited() < probeAfter })
 	if len(suspects) == 0 {
 		return
 	}
 	start := time.Now()
-	working, err := w.ask(ctx, orphans)
+	busy, err := w.probe(ctx, orphans)
 	if ctx.Err() != nil {
 		return
 	}
-	limit := askAfter + time.Since(start) // it has heard nothing while the server was asked either
-	if noSignOfOutage(err) {
-		limit = giveUpUnasked
+	limit := probeAfter + time.Since(start) // it has heard nothing while the server was asked either
+	if affectsOnlyNewConnections(err) {
+		limit = giveUpWithoutProbe
 	} else if err != nil {
 		limit = giveUpAfter
 	}
-	maps.DeleteFunc(suspects, func(conn *watchedConn, b backend) bool { return working[b] || conn.waited() < limit })
+	maps.DeleteFunc(suspects, func(conn *watchedConn, b backend) bool { return busy[b] || conn.waited() < limit })
 	if len(suspects) == 0 {
 		return
 	}
@@ -188,7 +188,7 @@ func (w *watchdog) inspect(ctx context.Context) {
 	}
 	// What silenced those has probably hit the idle ones too, and each would cost a caller the same wait.
 	for conn := range conns {
-		if conn.idle() > askAfter {
+		if conn.idle() > probeAfter {
 			_ = conn.Close()
 		}
 	}
@@ -196,20 +196,20 @@ func (w *watchdog) inspect(ctx context.Context) {
 		// A command exits as soon as its connection fails, and must not leave locks behind. If this
 		// fails in a server, the next connection that waits for those locks asks again.
 		_, orphans = w.snapshot()
-		_, _ = w.ask(context.WithoutCancel(ctx), orphans)
+		_, _ = w.probe(context.WithoutCancel(ctx), orphans)
 	}
 }
 
-// noSignOfOutage reports whether a connect failed for a reason that leaves open connections alone: the
+// affectsOnlyNewConnections reports whether a connect failed for a reason that leaves open connections alone: the
 // server is full, the password has changed, or this process has no file descriptor left.
-func noSignOfOutage(err error) bool {
+func affectsOnlyNewConnections(err error) bool {
 	return hasCode(err, tooManyConnections) || hasCode(err, invalidPassword) || hasCode(err, invalidAuthorization) ||
 		errors.Is(err, syscall.EMFILE) || errors.Is(err, syscall.ENFILE)
 }
 
 // ask returns the backends that are at work. It also ends the orphans that sit in a transaction.
-func (w *watchdog) ask(ctx context.Context, orphans []backend) (working map[backend]bool, err error) {
-	limited, cancel := context.WithTimeout(ctx, w.askTime)
+func (w *watchdog) probe(ctx context.Context, orphans []backend) (busy map[backend]bool, err error) {
+	limited, cancel := context.WithTimeout(ctx, w.probeTimeout)
 	defer cancel()
 	conn, err := w.connect(limited)
 	if err != nil {
@@ -226,14 +226,14 @@ func (w *watchdog) ask(ctx context.Context, orphans []backend) (working map[back
 	// A backend that has only just answered counts as at work, since its answer may be on the way.
 	rows, _ := conn.Query(limited, "SELECT "+backendColumns+`, xact_start IS NOT NULL,
 		wait_event_type IS DISTINCT FROM 'Client' OR coalesce(state_change > clock_timestamp() - CAST($1 AS interval), false)
-		FROM pg_stat_activity WHERE datname = current_database() AND backend_start IS NOT NULL`, askAfter/2)
+		FROM pg_stat_activity WHERE datname = current_database() AND backend_start IS NOT NULL`, probeAfter/2)
 	var b backend
-	var inTransaction, atWork bool
+	var inTransaction, active bool
 	var stuck []int32
-	working = map[backend]bool{}
-	_, err = pgx.ForEachRow(rows, []any{&b.pid, &b.startedUS, &inTransaction, &atWork}, func() error {
-		working[b] = atWork
-		if inTransaction && !atWork && slices.Contains(orphans, b) {
+	busy = map[backend]bool{}
+	_, err = pgx.ForEachRow(rows, []any{&b.pid, &b.startedUS, &inTransaction, &active}, func() error {
+		busy[b] = active
+		if inTransaction && !active && slices.Contains(orphans, b) {
 			stuck = append(stuck, b.pid)
 		}
 		return nil
@@ -246,7 +246,7 @@ func (w *watchdog) ask(ctx context.Context, orphans []backend) (working map[back
 		_, _ = conn.Exec(limited, "SELECT pg_terminate_backend(pid) FROM unnest($1::int[]) AS pid", stuck)
 	}
 	if frozen := w.frozen.Load(); frozen != nil {
-		_ = frozen.end(limited, conn) // the answer above stands
+		_ = frozen.terminate(limited, conn) // the answer above stands
 	}
-	return working, nil
+	return busy, nil
 }

@@ -34,11 +34,11 @@ type network struct {
 	writeDelay time.Duration
 	// beforeLaterDials runs before each dial but the first, which leaves the watchdog's.
 	beforeLaterDials func(context.Context) error
-	askTime          time.Duration
+	probeTimeout     time.Duration
 	// reportDelay is how long a failure takes to be reported.
 	reportDelay time.Duration
-	// swallow marks the writes that get lost.
-	swallow string
+	// dropWrites marks the writes that get lost.
+	dropWrites string
 }
 
 func openPool(t *testing.T, faults network) *testPool {
@@ -73,7 +73,7 @@ func openPool(t *testing.T, faults network) *testPool {
 		time.Sleep(faults.reportDelay)
 		pool.failures <- err
 	}
-	pool.DB = sql.OpenDB(newConnector(config, max(minAskTime, faults.askTime), report))
+	pool.DB = sql.OpenDB(newConnector(config, max(minProbeTimeout, faults.probeTimeout), report))
 	pool.SetMaxOpenConns(1)
 	t.Cleanup(func() { _ = pool.Close() })
 	return pool
@@ -85,7 +85,7 @@ type faultyWriter struct {
 }
 
 func (w faultyWriter) Write(p []byte) (int, error) {
-	if w.faults.swallow != "" && bytes.Contains(p, []byte(w.faults.swallow)) {
+	if w.faults.dropWrites != "" && bytes.Contains(p, []byte(w.faults.dropWrites)) {
 		return len(p), nil
 	}
 	defer time.Sleep(w.faults.writeDelay)
@@ -94,7 +94,7 @@ func (w faultyWriter) Write(p []byte) (int, error) {
 
 // On a busy machine a write can return after its answer has come. pgx has then begun to read in the
 // background, and leaves a read open on a connection that waits for nothing.
-func TestRestAfterALateWriteIsNotTakenForSilence(t *testing.T) {
+func TestIdleConnectionAfterASlowWriteIsNotClosed(t *testing.T) {
 	t.Parallel()
 	pool := openPool(t, network{writeDelay: 50 * time.Millisecond})
 	tx, err := pool.BeginTx(t.Context(), nil)
@@ -111,16 +111,16 @@ func TestRestAfterALateWriteIsNotTakenForSilence(t *testing.T) {
 	}
 }
 
-func TestSlowStatementOutlastsTroubleWithTheQuestion(t *testing.T) {
+func TestSlowStatementSurvivesAFailedOrSlowProbe(t *testing.T) {
 	t.Parallel()
 	outOfFiles := func(context.Context) error { return os.NewSyscallError("socket", syscall.EMFILE) }
 	slow := func(context.Context) error {
-		time.Sleep(minAskTime)
+		time.Sleep(minProbeTimeout)
 		return nil
 	}
 	for name, faults := range map[string]network{
 		"no file descriptor is left":            {beforeLaterDials: outOfFiles},
-		"a connect is slow, as the URL expects": {beforeLaterDials: slow, askTime: 30 * time.Second},
+		"a connect is slow, as the URL expects": {beforeLaterDials: slow, probeTimeout: 30 * time.Second},
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
@@ -134,7 +134,7 @@ func TestSlowStatementOutlastsTroubleWithTheQuestion(t *testing.T) {
 // The log keeps only the first of an outage's failures, so that must be the cause and not its effect.
 func TestSilenceIsReportedBeforeItsCallerFails(t *testing.T) {
 	t.Parallel()
-	pool := openPool(t, network{reportDelay: 200 * time.Millisecond, swallow: "never arrives"})
+	pool := openPool(t, network{reportDelay: 200 * time.Millisecond, dropWrites: "never arrives"})
 	_, err := pool.ExecContext(t.Context(), "SELECT 'never arrives'")
 	pool.failures <- err
 	if first := <-pool.failures; !errors.Is(first, errSilent) {
@@ -142,7 +142,7 @@ func TestSilenceIsReportedBeforeItsCallerFails(t *testing.T) {
 	}
 }
 
-func TestSlowSourceOfACopyIsNotTakenForSilence(t *testing.T) {
+func TestCopyFromASlowSourceIsNotClosed(t *testing.T) {
 	t.Parallel()
 	db := &DB{Pool: bun.NewDB(openPool(t, network{}).DB, pgdialect.New())}
 	err := db.InPgxTx(t.Context(), func(tx pgx.Tx) error {

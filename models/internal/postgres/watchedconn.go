@@ -17,16 +17,16 @@ type watchedConn struct {
 	watchdog *watchdog
 	// calls counts the writes and the awaited reads under way.
 	calls atomic.Int32
-	// movedAt is when a call last began or ended, or bytes came in, since processStart.
-	movedAt atomic.Int64
-	// excused is set while the server is waiting for this side.
-	excused atomic.Bool
+	// progressAt is when a call last began or ended, or bytes came in, since processStart.
+	progressAt atomic.Int64
+	// paused is set while the server is waiting for this side.
+	paused atomic.Bool
 }
 
 var processStart = time.Now()
 
-func (c *watchedConn) note(calls int32) {
-	c.movedAt.Store(int64(time.Since(processStart)))
+func (c *watchedConn) recordProgress(calls int32) {
+	c.progressAt.Store(int64(time.Since(processStart)))
 	c.calls.Add(calls)
 }
 
@@ -41,33 +41,33 @@ func socketOf(conn io.Writer) *watchedConn {
 // Read shows progress, but does not count as a call. After a write that took over 15 ms, pgx reads
 // in the background, and that read can stay open while the connection waits for nothing.
 func (c *watchedConn) Read(p []byte) (int, error) {
-	defer c.note(0)
+	defer c.recordProgress(0)
 	return c.Conn.Read(p)
 }
 
-// awaitedReader sits above pgx's background reader, so it sees only the reads that a caller waits for.
-type awaitedReader struct {
+// blockingReader sits above pgx's background reader, so it sees only the reads that a caller waits for.
+type blockingReader struct {
 	reader io.Reader
 	socket *watchedConn
 }
 
-func (r awaitedReader) Read(p []byte) (int, error) {
-	r.socket.note(+1)
-	defer r.socket.note(-1)
+func (r blockingReader) Read(p []byte) (int, error) {
+	r.socket.recordProgress(+1)
+	defer r.socket.recordProgress(-1)
 	return r.reader.Read(p)
 }
 
 // watchedFrontend is the BuildFrontend of connections that are made through watchdog.wrap.
 func watchedFrontend(reader io.Reader, conn io.Writer) *pgproto3.Frontend {
-	return pgproto3.NewFrontend(awaitedReader{reader: reader, socket: socketOf(conn)}, conn)
+	return pgproto3.NewFrontend(blockingReader{reader: reader, socket: socketOf(conn)}, conn)
 }
 
 // Write goes piece by piece, so that a large batch over a slow link shows progress.
 func (c *watchedConn) Write(p []byte) (written int, err error) {
 	for piece := range slices.Chunk(p, 64<<10) {
-		c.note(+1)
+		c.recordProgress(+1)
 		n, err := c.Conn.Write(piece)
-		c.note(-1)
+		c.recordProgress(-1)
 		written += n
 		if err != nil {
 			return written, err
@@ -82,20 +82,20 @@ func (c *watchedConn) Close() error {
 }
 
 // excuse keeps the connection from counting as silent until end is called.
-func (c *watchedConn) excuse() (end func()) {
-	c.excused.Store(true)
+func (c *watchedConn) pause() (end func()) {
+	c.paused.Store(true)
 	return func() {
-		c.note(0)
-		c.excused.Store(false)
+		c.recordProgress(0)
+		c.paused.Store(false)
 	}
 }
 
 // waited is how long the call under way has seen nothing move; 0 if there is none.
 func (c *watchedConn) waited() time.Duration {
-	if c.calls.Load() == 0 || c.excused.Load() {
+	if c.calls.Load() == 0 || c.paused.Load() {
 		return 0
 	}
-	return c.still()
+	return c.sinceProgress()
 }
 
 // idle is how long the connection has been unused; 0 while it is in use.
@@ -103,9 +103,9 @@ func (c *watchedConn) idle() time.Duration {
 	if c.calls.Load() > 0 {
 		return 0
 	}
-	return c.still()
+	return c.sinceProgress()
 }
 
-func (c *watchedConn) still() time.Duration {
-	return time.Since(processStart) - time.Duration(c.movedAt.Load())
+func (c *watchedConn) sinceProgress() time.Duration {
+	return time.Since(processStart) - time.Duration(c.progressAt.Load())
 }

@@ -42,22 +42,22 @@ func (c *cachingConn) BeginTx(ctx context.Context, options driver.TxOptions) (dr
 		return nil, err
 	}
 	c.inTransaction = true
-	return endingTx{tx, &c.durability, c.handle.interruptWhenDone(ctx)}, nil
+	return interruptibleTx{tx, &c.durability, c.handle.interruptWhenDone(ctx)}, nil
 }
 
-type endingTx struct {
+type interruptibleTx struct {
 	tx            driver.Tx
 	state         *durability
 	stopInterrupt func()
 }
 
-func (t endingTx) Commit() error {
+func (t interruptibleTx) Commit() error {
 	t.stopInterrupt()
 	t.state.inTransaction = false
 	return t.tx.Commit()
 }
 
-func (t endingTx) Rollback() error {
+func (t interruptibleTx) Rollback() error {
 	t.stopInterrupt()
 	t.state.inTransaction = false
 	return t.tx.Rollback()

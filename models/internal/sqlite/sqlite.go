@@ -67,7 +67,7 @@ func Open(ctx context.Context, path string) (*DB, error) {
 		_ = file.Close()
 	}
 	_, _ = sqlite.Fdatasync(true) // as durable as fsync and quicker, on the systems that have it
-	pageSize, err := settlePageSize(ctx, path)
+	pageSize, err := initPageSize(ctx, path)
 	if err != nil {
 		return nil, fmt.Errorf("open %s: %w", path, err)
 	}
@@ -86,9 +86,9 @@ func Open(ctx context.Context, path string) (*DB, error) {
 	return db, nil
 }
 
-// settlePageSize returns the file's page size, which it sets if the file is empty. The driver runs a
+// initPageSize returns the file's page size, which it sets if the file is empty. The driver runs a
 // connection's pragmas in the order of their names, and after journal_mode it would be too late.
-func settlePageSize(ctx context.Context, path string) (size int, err error) {
+func initPageSize(ctx context.Context, path string) (size int, err error) {
 	pool, err := sqlitePool(path, 1, url.Values{"_pragma": {"busy_timeout(2000)", fmt.Sprintf("page_size(%d)", newPageSize)}})
 	if err != nil {
 		return 0, err

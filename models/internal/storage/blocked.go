@@ -21,8 +21,8 @@ var (
 	rowLockPause = testmode.Timeout(2 * time.Second)
 )
 
-// errLocking marks a failure from before the group's first write has run.
-var errLocking = errors.New("lock the accounts")
+// errAccountLock marks a failure from before the group's first write has run.
+var errAccountLock = errors.New("lock the accounts")
 
 // blocked belongs to the writer's goroutine.
 type blocked struct {
@@ -32,16 +32,16 @@ type blocked struct {
 	pausedUntil map[int64]time.Time
 }
 
-func (b *blocked) holdsUp(account int64) bool {
+func (b *blocked) isBlocked(account int64) bool {
 	until, paused := b.pausedUntil[account]
 	return b.locks.Has(account) || paused && time.Now().Before(until)
 }
 
-// setAsideBlocked returns the writes that can go on.
-func (s *Store) setAsideBlocked(group []*write) []*write {
+// parkBlocked returns the writes that can go on.
+func (s *Store) parkBlocked(group []*write) []*write {
 	b := &s.writer.blocked
 	return slices.DeleteFunc(group, func(w *write) bool {
-		if !slices.ContainsFunc(w.accounts, b.holdsUp) {
+		if !slices.ContainsFunc(w.accounts, b.isBlocked) {
 			return false
 		}
 		if w.start() {
@@ -54,9 +54,9 @@ func (s *Store) setAsideBlocked(group []*write) []*write {
 // afterLockConflict notes what the group has waited for, and returns those of its writes that may try again.
 func (s *Store) afterLockConflict(group []*write, culprit int, err error) []*write {
 	b := &s.writer.blocked
-	if errors.Is(err, errLocking) {
+	if errors.Is(err, errAccountLock) {
 		b.locks, _ = s.DB.HeldLocks(context.Background()) // without them, the next try meets the same conflict or the outage
-		return s.dropOverdue(group, err)
+		return s.failExpired(group, err)
 	}
 	suspects := group
 	if culprit != noCulprit {
@@ -70,17 +70,17 @@ func (s *Store) afterLockConflict(group []*write, culprit int, err error) []*wri
 			b.pausedUntil[account] = time.Now().Add(rowLockPause)
 		}
 	}
-	return s.dropOverdue(group, err)
+	return s.failExpired(group, err)
 }
 
 var errStillLocked = errors.New("a write has waited too long for a lock that another node or session holds")
 
-// dropOverdue fails the writes whose callers have waited for long enough, and returns the rest.
-func (s *Store) dropOverdue(writes []*write, cause error) []*write {
+// failExpired fails the writes whose callers have waited for long enough, and returns the rest.
+func (s *Store) failExpired(writes []*write, cause error) []*write {
 	return slices.DeleteFunc(writes, func(w *write) bool {
 		late := time.Now().After(w.deadline)
 		if late {
-			s.Trouble().Add(ownfailure.Database, cause)
+			s.OwnFailures().Add(ownfailure.Database, cause)
 		}
 		if !late && w.ctx.Err() == nil {
 			return false
@@ -97,7 +97,7 @@ func (s *Store) retryBlocked() {
 	held, _ := s.DB.HeldLocks(context.Background()) // without them, the writes run and meet the outage
 	b.locks = held.Since(b.locks)
 	maps.DeleteFunc(b.pausedUntil, func(_ int64, until time.Time) bool { return time.Now().After(until) })
-	writes := s.dropOverdue(b.writes, errStillLocked)
+	writes := s.failExpired(b.writes, errStillLocked)
 	b.writes = nil
 	for group := range slices.Chunk(writes, maxGroup) {
 		s.commit(group)

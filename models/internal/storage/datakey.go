@@ -59,7 +59,7 @@ func (s *Store) openKeys(ctx context.Context) error {
 	if _, err := s.Reader(ctx).readKeys(); err != nil || !s.Config.Serves {
 		return err
 	}
-	return s.becomeKeyHolder(ctx)
+	return s.registerKeyHolder(ctx)
 }
 
 // readKeys opens the data key with the master key or, if that has been changed since the start, as its holder.

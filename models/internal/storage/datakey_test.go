@@ -55,7 +55,7 @@ func TestRekeyKeepsValuesReadableAtEveryStep(t *testing.T) {
 	must(t, err)
 	command, err := openStore(t, s.Config)
 	must(t, err)
-	const notes = resealStep + 1
+	const notes = resealBatch + 1
 	must(t, s.Write(t.Context(), 1, func(tx *Tx) (err error) {
 		for i := range notes {
 			err = errors.Join(err, sealNote(tx, fmt.Sprint(i)))

@@ -14,10 +14,10 @@ import (
 // and the old data key, and those are what a rekey is meant to make worthless. So each server makes a
 // key pair that never leaves its memory, and a rekey encrypts the new data key for each public key.
 
-// A holder's row is renewed daily, by the real time. That of a server that has gone is removed after keyHolderLife.
+// A holder's row is renewed daily, by the real time. That of a server that has gone is removed after keyHolderTTL.
 const (
 	keyHolderRenewal = 24 * time.Hour
-	keyHolderLife    = 30 * keyHolderRenewal
+	keyHolderTTL     = 30 * keyHolderRenewal
 )
 
 // keyHolder is nil in a command that is not a server.
@@ -43,8 +43,8 @@ func (h *keyHolder) open(held []byte) ([]byte, error) {
 	return nil, errKeysChanged
 }
 
-// becomeKeyHolder runs inside Exclusively, as a rekey does, so a rekey cannot miss a server that is starting.
-func (s *Store) becomeKeyHolder(ctx context.Context) error {
+// registerKeyHolder runs inside Exclusively, as a rekey does, so a rekey cannot miss a server that is starting.
+func (s *Store) registerKeyHolder(ctx context.Context) error {
 	public, private, err := box.GenerateKey(rand.Reader)
 	if err != nil {
 		return err
@@ -65,7 +65,7 @@ func (s *Store) RenewKeyHolder(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
-		if err := tx.Exec("DELETE FROM key_holders WHERE seen_at < ? OR public_key = ?", TimeOf(now.Add(-keyHolderLife)), h.id()); err != nil {
+		if err := tx.Exec("DELETE FROM key_holders WHERE seen_at < ? OR public_key = ?", TimeOf(now.Add(-keyHolderTTL)), h.id()); err != nil {
 			return err
 		}
 		held, err := box.SealAnonymous(nil, keys.current[:], h.public, rand.Reader)
@@ -80,7 +80,7 @@ func (s *Store) RenewKeyHolder(ctx context.Context) error {
 	return err
 }
 
-func (tx *Tx) tellKeyHolders(key secretbox.Key) error {
+func (tx *Tx) sealForKeyHolders(key secretbox.Key) error {
 	holders, err := Column[[]byte](tx.Conn, "SELECT public_key FROM key_holders")
 	if err != nil {
 		return err

@@ -14,19 +14,19 @@ type prefetchedNotes struct {
 	texts []string
 }
 
-func (noteHint) ReadAhead(tx *Tx) error {
+func (noteHint) Prefetch(tx *Tx) error {
 	var texts []string
 	for _, hint := range Hints[noteHint](tx) {
 		texts = append(texts, hint.text)
 	}
-	if err := tx.DrawAhead("notes", len(texts)); err != nil {
+	if err := tx.PrefetchIDs("notes", len(texts)); err != nil {
 		return err
 	}
 	prefetched := Attached[prefetchedNotes](tx)
 	prefetched.calls++
 	take := func(found []string) { prefetched.texts = found }
 	fields := func(text *string) []any { return []any{text} }
-	return CollectAhead(tx, take, fields, "SELECT text FROM notes WHERE text = ANY(?) ORDER BY text", texts)
+	return PrefetchRows(tx, take, fields, "SELECT text FROM notes WHERE text = ANY(?) ORDER BY text", texts)
 }
 
 func TestGroupPrefetchesOnceBeforeItsFirstWrite(t *testing.T) {

@@ -11,8 +11,8 @@ import (
 )
 
 var (
-	readyGap     = testmode.Timeout(500 * time.Millisecond)
-	readyTimeout = testmode.Timeout(2 * time.Second)
+	readyCacheTime = testmode.Timeout(500 * time.Millisecond)
+	readyTimeout   = testmode.Timeout(2 * time.Second)
 )
 
 type readyProbe struct {
@@ -28,7 +28,7 @@ type readyProbe struct {
 func (s *Store) Ready(ctx context.Context) error {
 	s.probe.mu.Lock()
 	defer s.probe.mu.Unlock()
-	if time.Since(s.probe.at) > readyGap {
+	if time.Since(s.probe.at) > readyCacheTime {
 		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), readyTimeout)
 		defer cancel()
 		s.probe.err = s.tryWrite(ctx)

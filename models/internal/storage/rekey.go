@@ -24,7 +24,7 @@ func (tx *Tx) ChangeKeys(master secretbox.Key, newDataKey bool) error {
 		if err := tx.saveRing(keys); err != nil {
 			return err
 		}
-		if err := tx.tellKeyHolders(keys.current); err != nil {
+		if err := tx.sealForKeyHolders(keys.current); err != nil {
 			return err
 		}
 	}
@@ -61,14 +61,14 @@ type SealedColumn struct {
 	Label, Account string
 }
 
-const resealStep = 100
+const resealBatch = 100
 
 // Reseal encrypts a column anew with the current data key, a few rows in each write, and counts them.
 func (s *Store) Reseal(ctx context.Context, column SealedColumn) (count int, err error) {
 	type row struct{ id, account int64 }
 	next := fmt.Sprintf("SELECT id, %s FROM %s WHERE id > ? AND %s IS NOT NULL ORDER BY id LIMIT ?", column.Account, column.Table, column.Column)
 	for after := int64(0); ; {
-		rows, err := Collect(s.Reader(ctx), func(r *row) []any { return []any{&r.id, &r.account} }, next, after, resealStep)
+		rows, err := Collect(s.Reader(ctx), func(r *row) []any { return []any{&r.id, &r.account} }, next, after, resealBatch)
 		if err != nil || len(rows) == 0 {
 			return count, err
 		}
@@ -77,7 +77,7 @@ func (s *Store) Reseal(ctx context.Context, column SealedColumn) (count int, err
 			ids = append(ids, r.id)
 			accounts = append(accounts, r.account)
 		}
-		if err := s.WriteMany(ctx, accounts, func(tx *Tx) error { return tx.reseal(column, ids) }); err != nil {
+		if err := s.WriteMany(ctx, accounts, func(tx *Tx) error { return tx.resealRows(column, ids) }); err != nil {
 			return count, err
 		}
 		count += len(ids)
@@ -85,21 +85,21 @@ func (s *Store) Reseal(ctx context.Context, column SealedColumn) (count int, err
 	}
 }
 
-func (tx *Tx) reseal(column SealedColumn, ids []int64) error {
+func (tx *Tx) resealRows(column SealedColumn, ids []int64) error {
 	type row struct {
 		id     int64
 		label  string
 		sealed []byte
 	}
-	among, list := tx.Store.DB.Among(ids)
+	inList, list := tx.Store.DB.InList(ids)
 	query := fmt.Sprintf("SELECT id, %s, %s FROM %s WHERE %[2]s IS NOT NULL AND id", column.Label, column.Column, column.Table)
-	rows, err := Collect(tx.Conn, func(r *row) []any { return []any{&r.id, &r.label, &r.sealed} }, query+among, list)
+	rows, err := Collect(tx.Conn, func(r *row) []any { return []any{&r.id, &r.label, &r.sealed} }, query+inList, list)
 	if err != nil {
 		return err
 	}
 	update := fmt.Sprintf("UPDATE %s SET %s = ? WHERE id = ? AND %[2]s = ?", column.Table, column.Column)
 	for _, r := range rows {
-		sealed, err := tx.SealAnew(r.label, r.sealed)
+		sealed, err := tx.Reseal(r.label, r.sealed)
 		if err != nil {
 			return fmt.Errorf("row %d of %s: %w", r.id, column.Table, err)
 		}
@@ -110,8 +110,8 @@ func (tx *Tx) reseal(column SealedColumn, ids []int64) error {
 	return nil
 }
 
-// SealAnew returns a sealed value under the current data key.
-func (tx *Tx) SealAnew(label string, sealed []byte) ([]byte, error) {
+// Reseal returns a sealed value under the current data key.
+func (tx *Tx) Reseal(label string, sealed []byte) ([]byte, error) {
 	plain, err := tx.Open(label, sealed)
 	if err != nil {
 		return nil, err

@@ -46,11 +46,11 @@ type Store struct {
 	DB     *database.DB
 	Log    *slog.Logger
 
-	keys    keyRing
-	trouble *ownfailure.Record
-	writer  writer
-	probe   readyProbe
-	shared  sync.Map // each package's own state, by its type
+	keys        keyRing
+	ownFailures *ownfailure.Record
+	writer      writer
+	probe       readyProbe
+	shared      sync.Map // each package's own state, by its type
 }
 
 // Open migrates the database and starts the writer. It calls prepare before any other process can
@@ -58,8 +58,8 @@ type Store struct {
 // anything is changed.
 func Open(ctx context.Context, config Config, prepare func(context.Context, *Store) error) (*Store, error) {
 	s := &Store{Config: config, DB: config.DB, Log: logging.Quiet(config.Log)}
-	s.trouble = ownfailure.NewRecord(config.Log, config.Clock.Now)
-	s.DB.OnFailure(func(err error) { s.trouble.Add(ownfailure.Database, err) })
+	s.ownFailures = ownfailure.NewRecord(config.Log, config.Clock.Now)
+	s.DB.OnFailure(func(err error) { s.ownFailures.Add(ownfailure.Database, err) })
 	s.startWriter()
 	err := s.DB.Exclusively(ctx, func() (err error) {
 		if err := s.DB.CheckVersion(ctx); err != nil {
@@ -92,8 +92,8 @@ func (s *Store) Close() { s.stopWriter() }
 // Now is the time by the store's clock.
 func (s *Store) Now() Time { return TimeOf(s.Config.Clock.Now()) }
 
-// Trouble returns the record of this process's own failures.
-func (s *Store) Trouble() *ownfailure.Record { return s.trouble }
+// OwnFailures returns the record of this process's own failures.
+func (s *Store) OwnFailures() *ownfailure.Record { return s.ownFailures }
 
 // URL returns the address of a console path.
 func (s *Store) URL(path string) string { return s.Config.PublicURL + path }

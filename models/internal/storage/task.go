@@ -18,8 +18,8 @@ type Queue interface {
 	Counts(ctx context.Context) ([]JobCount, error)
 }
 
-// blindQueue is a Queue that can add tasks without returning their ids, and so without waiting for PostgreSQL.
-type blindQueue interface {
+// asyncEnqueuer is a Queue that can add tasks without returning their ids, and so without waiting for PostgreSQL.
+type asyncEnqueuer interface {
 	EnqueueNow(ctx context.Context, tx *sql.Tx, tasks ...Task) error
 }
 
@@ -45,7 +45,7 @@ func (tx *Tx) EnqueueAt(task Task, at Time) (job int64, err error) {
 // EnqueueNow adds tasks to run at once.
 func (tx *Tx) EnqueueNow(tasks ...Task) error {
 	tx.markWritten()
-	if queue, ok := tx.Store.Config.Queue.(blindQueue); ok {
+	if queue, ok := tx.Store.Config.Queue.(asyncEnqueuer); ok {
 		return tx.deferExecs(func() error { return queue.EnqueueNow(tx.Ctx, tx.inner.Tx, tasks...) })
 	}
 	_, err := tx.Store.Config.Queue.Enqueue(tx.Ctx, tx.inner.Tx, time.Time{}, tasks...)

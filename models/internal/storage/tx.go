@@ -191,8 +191,8 @@ func (tx *Tx) commit() error {
 // AfterCommit calls fn once the transaction is durable, before any caller is told so.
 func (tx *Tx) AfterCommit(fn func()) { tx.afterCommit = append(tx.afterCommit, fn) }
 
-// DelayAnswer has the running write return this long after the commit. It holds up no other write.
-func (tx *Tx) DelayAnswer(delay time.Duration) { tx.running.delay = delay }
+// DelayReturn has the running write return this long after the commit. It holds up no other write.
+func (tx *Tx) DelayReturn(delay time.Duration) { tx.running.delay = delay }
 
 // Exec runs a statement.
 func (tx *Tx) Exec(query string, args ...any) error {
@@ -203,8 +203,8 @@ func (tx *Tx) Exec(query string, args ...any) error {
 func (tx *Tx) exec(query string, args ...any) (sql.Result, error) {
 	tx.markWritten()
 	for _, arg := range args {
-		if value, ok := arg.([]byte); ok && len(value) > bulkyValue {
-			tx.Store.writer.bulk += len(value)
+		if value, ok := arg.([]byte); ok && len(value) > largeValue {
+			tx.Store.writer.largeBytes += len(value)
 		}
 	}
 	return tx.inner.Tx.ExecContext(tx.Ctx, tx.Store.DB.Rebind(query), args...)

@@ -21,12 +21,12 @@ import (
 const (
 	maxGroup   = 512
 	maxWaiting = 8192
-	// commitsPerTrim is how often SQLite's write-ahead log is checked for its size.
-	commitsPerTrim = 128
+	// commitsPerWALCheck is how often SQLite's write-ahead log is checked for its size.
+	commitsPerWALCheck = 128
 	// SQLite's own checkpoint holds up every account's writes, and for long when the log is full of large
-	// values. So one is started beside the writer for each bulkPerCheckpoint bytes of values over bulkyValue.
-	bulkyValue        = 8 << 10
-	bulkPerCheckpoint = 1 << 20
+	// values. So one is started beside the writer for each largeBytesPerCheckpoint bytes of values over largeValue.
+	largeValue              = 8 << 10
+	largeBytesPerCheckpoint = 1 << 20
 )
 
 var (
@@ -49,10 +49,10 @@ type writer struct {
 	waiting chan *write
 	stop    context.CancelFunc
 	stopped chan struct{}
-	// These belong to the writer's goroutine. bulk counts towards bulkPerCheckpoint.
-	committer *database.Committer
-	bulk      int
-	blocked   blocked
+	// These belong to the writer's goroutine. largeBytes counts towards largeBytesPerCheckpoint.
+	committer  *database.Committer
+	largeBytes int
+	blocked    blocked
 }
 
 type write struct {
@@ -62,8 +62,8 @@ type write struct {
 	// ctx and deadline end its wait for a lock.
 	ctx      context.Context
 	deadline time.Time
-	// taken is set by whichever comes first: the writer starting it, or its caller giving up.
-	taken   atomic.Bool
+	// claimed is set by whichever comes first: the writer starting it, or its caller giving up.
+	claimed atomic.Bool
 	started bool
 	err     error
 	// delay is how long after the commit its caller is told.
@@ -73,7 +73,7 @@ type write struct {
 
 // start takes the write for the writer, and returns false if its caller has given up.
 func (w *write) start() bool {
-	w.started = w.started || w.taken.CompareAndSwap(false, true)
+	w.started = w.started || w.claimed.CompareAndSwap(false, true)
 	return w.started
 }
 
@@ -105,15 +105,15 @@ func (s *Store) submit(ctx context.Context, w *write) error {
 	default:
 		return errBusy
 	}
-	patience := time.NewTimer(MaxWait)
-	defer patience.Stop()
+	timeout := time.NewTimer(MaxWait)
+	defer timeout.Stop()
 	select {
 	case <-w.done:
 		return w.result()
-	case <-patience.C:
+	case <-timeout.C:
 	case <-ctx.Done():
 	}
-	if w.taken.CompareAndSwap(false, true) {
+	if w.claimed.CompareAndSwap(false, true) {
 		return errBusy
 	}
 	<-w.done
@@ -142,7 +142,7 @@ func (s *Store) startWriter() {
 				finishAll(s.writer.blocked.writes, errBusy)
 				return
 			case first := <-s.writer.waiting:
-				s.commit(s.gather(first))
+				s.commit(s.collectGroup(first))
 			case <-retry:
 				retry = nil
 				s.retryBlocked()
@@ -150,21 +150,21 @@ func (s *Store) startWriter() {
 			if retry == nil && len(s.writer.blocked.writes) > 0 {
 				retry = time.After(blockedPoll)
 			}
-			if commits%commitsPerTrim == 0 {
+			if commits%commitsPerWALCheck == 0 {
 				if err := s.DB.TrimLog(context.Background()); err != nil {
 					s.Log.Warn("could not trim the write-ahead log", "error", err)
 				}
 			}
-			if s.writer.bulk >= bulkPerCheckpoint && s.DB.StartCheckpoint() {
-				s.writer.bulk = 0
+			if s.writer.largeBytes >= largeBytesPerCheckpoint && s.DB.StartCheckpoint() {
+				s.writer.largeBytes = 0
 			}
 		}
 	}()
 }
 
-// gather takes the writes that are waiting. It yields while that brings more: goroutines that are
+// collectGroup takes the writes that are waiting. It yields while that brings more: goroutines that are
 // about to write may only lack a core, and one large group costs far less than two small ones.
-func (s *Store) gather(first *write) []*write {
+func (s *Store) collectGroup(first *write) []*write {
 	group := []*write{first}
 	for len(group) < maxGroup {
 		if len(s.writer.waiting) == 0 {
@@ -188,7 +188,7 @@ func (s *Store) stopWriter() {
 func (s *Store) commit(group []*write) {
 	mode := runMode{pipelined: s.DB.Postgres(), dryRun: testmode.WriteTwice()}
 	for {
-		if group = s.setAsideBlocked(group); len(group) == 0 {
+		if group = s.parkBlocked(group); len(group) == 0 {
 			return
 		}
 		culprit, err := s.transact(group, mode)
@@ -201,7 +201,7 @@ func (s *Store) commit(group []*write) {
 				w.finish(w.err)
 			}
 			return
-		case mode.pipelined && errors.Is(err, postgres.ErrPipeline) && !errors.Is(err, errLocking) && (conflict || !database.Unavailable(err)):
+		case mode.pipelined && errors.Is(err, postgres.ErrPipeline) && !errors.Is(err, errAccountLock) && (conflict || !database.Unavailable(err)):
 			mode.pipelined = false // which shows the culprit
 		case conflict:
 			group = s.afterLockConflict(group, culprit, err)
@@ -209,7 +209,7 @@ func (s *Store) commit(group []*write) {
 			if postgres.DiskFull(err) {
 				s.probe.diskFull.Store(true)
 			}
-			s.Trouble().Add(ownfailure.Database, err)
+			s.OwnFailures().Add(ownfailure.Database, err)
 			finishAll(group, err)
 			return
 		default:
@@ -236,9 +236,9 @@ func (s *Store) transact(group []*write, mode runMode) (culprit int, err error) 
 		return noCulprit, err
 	}
 	defer tx.inner.Rollback()
-	err = tx.lockAndReadAhead()
+	err = tx.lockAndPrefetch()
 	if postgres.LockConflict(err) {
-		return noCulprit, fmt.Errorf("%w: %w", errLocking, err)
+		return noCulprit, fmt.Errorf("%w: %w", errAccountLock, err)
 	}
 	if err != nil {
 		return noCulprit, err

@@ -141,7 +141,7 @@ func TestDelayHoldsBackItsCaller(t *testing.T) {
 	const delay = 50 * time.Millisecond
 	var committed time.Time
 	must(t, s.Write(t.Context(), 1, func(tx *Tx) error {
-		tx.DelayAnswer(delay)
+		tx.DelayReturn(delay)
 		tx.AfterCommit(func() { committed = time.Now() })
 		return nil
 	}))

@@ -122,8 +122,8 @@ func unseal(c storage.Conn, all []Webhook) error {
 
 // WebhookStamps returns the current Stamp of those of the webhooks that exist, by id.
 func (s *Store) WebhookStamps(ctx context.Context, ids []int64) (map[int64]int64, error) {
-	among, list := s.core.DB.Among(ids)
-	rows, err := storage.Collect(s.core.Reader(ctx), versionFields, "SELECT id, stamp FROM webhooks WHERE id"+among, list)
+	inList, list := s.core.DB.InList(ids)
+	rows, err := storage.Collect(s.core.Reader(ctx), versionFields, "SELECT id, stamp FROM webhooks WHERE id"+inList, list)
 	stamps := make(map[int64]int64, len(rows))
 	for _, row := range rows {
 		stamps[row.id] = row.stamp

@@ -26,8 +26,8 @@ type accountVersion struct {
 func accountVersionFields(r *accountVersion) []any { return []any{&r.account, &r.id, &r.stamp} }
 
 func versionsQuery(tx *storage.Tx) (query string, accounts any) {
-	among, accounts := tx.Store.DB.Among(tx.Accounts)
-	return "SELECT account_id, id, stamp FROM webhooks WHERE deleted_at = 0 AND account_id" + among, accounts
+	inList, accounts := tx.Store.DB.InList(tx.Accounts)
+	return "SELECT account_id, id, stamp FROM webhooks WHERE deleted_at = 0 AND account_id" + inList, accounts
 }
 
 func (known *groupVersions) set(rows []accountVersion) {
@@ -45,7 +45,7 @@ func PrefetchVersions(tx *storage.Tx) error {
 	}
 	known.asked = true
 	query, accounts := versionsQuery(tx)
-	return storage.CollectAhead(tx, known.set, accountVersionFields, query, accounts)
+	return storage.PrefetchRows(tx, known.set, accountVersionFields, query, accounts)
 }
 
 // loadGroupVersions reads the stamps for all writes of the group in one query, the first time it is called.

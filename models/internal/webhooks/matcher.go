@@ -50,7 +50,7 @@ func (s *Matcher) Explain(ctx context.Context, account int64, r WebhookRevision)
 	if verdict != Matched || r.filter == nil {
 		return name, verdict, "", nil
 	}
-	err = storage.Compute(ctx, account, len(s.Data), func() { unmet = r.filter.Explain(s.eventFor(r.Format)) })
+	err = storage.RunThrottled(ctx, account, len(s.Data), func() { unmet = r.filter.Explain(s.eventFor(r.Format)) })
 	if unmet != "" {
 		verdict = FilteredOut
 	}
@@ -134,7 +134,7 @@ func (s *Matcher) Prepare(ctx context.Context, store *storage.Store, account int
 	}
 	defer known.turn.Release(1)
 	s.prepared = make(map[string]bool, len(known.filters))
-	err := storage.Compute(ctx, account, len(s.Data), func() {
+	err := storage.RunThrottled(ctx, account, len(s.Data), func() {
 		event := filter.NewEvent(s.Type, s.Data) // not kept, since it can be many times the size of the data
 		for _, f := range known.filters {
 			s.prepared[f.String()] = f.Passes(event)

@@ -69,7 +69,7 @@ func render(w *Webhook, m *formats.Message, secrets []string) formats.Request {
 
 // renderFromValues is for the formats that read the data, where the others only copy it.
 func renderFromValues(ctx context.Context, w *Webhook, m *formats.Message, secrets []string) (request formats.Request, err error) {
-	ended := storage.Compute(ctx, w.AccountID, MemoryFor(w, len(m.Data)), func() {
+	ended := storage.RunThrottled(ctx, w.AccountID, MemoryFor(w, len(m.Data)), func() {
 		var filled formats.Message
 		if filled, err = m.WithBody(w.bodyTemplate()); err == nil {
 			request = render(w, &filled, secrets)

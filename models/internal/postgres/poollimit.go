@@ -35,8 +35,8 @@ func (l *poolLimit) resize(size int) {
 	l.pool.SetMaxIdleConns(size)
 }
 
-// shrink takes the server's refusal, and reports whether enough connections are open to go on with.
-func (l *poolLimit) shrink(open int, refusal error) bool {
+// shrink takes the server's cause, and reports whether enough connections are open to go on with.
+func (l *poolLimit) shrink(open int, cause error) bool {
 	if open < minPool {
 		return false
 	}
@@ -45,7 +45,7 @@ func (l *poolLimit) shrink(open int, refusal error) bool {
 	l.shrunkAt = time.Now()
 	size := max(open-1, minPool) // which leaves one for the watchdog
 	l.resize(size)
-	l.log.Warn("PostgreSQL has refused a further connection, so this node uses fewer", "connections", size, "error", refusal,
+	l.log.Warn("PostgreSQL has refused a further connection, so this node uses fewer", "connections", size, "error", cause,
 		"remedy", "raise the server's limit, or share it out with pool_max_conns in the database URL")
 	return true
 }

@@ -12,10 +12,10 @@ const clockSetting = "clock"
 type ClockRecord struct {
 	// Last is the time of the latest check.
 	Last Time `json:"last"`
-	// Highest is the latest time that a clock has shown before it went back, and Disorder the furthest that
+	// Highest is the latest time that a clock has shown before it went back, and MaxRewind the furthest that
 	// any has been behind that. So a row may have a time that is this much earlier than that of an older row.
-	Highest  Time          `json:"highest,omitempty"`
-	Disorder time.Duration `json:"disorder,omitempty"`
+	Highest   Time          `json:"highest,omitempty"`
+	MaxRewind time.Duration `json:"disorder,omitempty"`
 }
 
 // Clock returns the stored record.
@@ -36,10 +36,10 @@ func (s *Store) ChangeClock(ctx context.Context, change func(record *ClockRecord
 	})
 }
 
-// ForgetDisorder is for when the history from before a time has been removed.
-func (tx *Tx) ForgetDisorder(before Time) error {
+// ForgetRewind is for when the history from before a time has been removed.
+func (tx *Tx) ForgetRewind(before Time) error {
 	record, err := tx.Clock()
-	if err != nil || record.Disorder == 0 || record.Highest >= before {
+	if err != nil || record.MaxRewind == 0 || record.Highest >= before {
 		return err
 	}
 	return tx.PutJSONSetting(clockSetting, ClockRecord{Last: record.Last})

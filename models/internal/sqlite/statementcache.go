@@ -78,16 +78,16 @@ func (c *cachingConn) take(ctx context.Context, query string) (sqliteStmt, error
 	return stmt.(sqliteStmt), nil
 }
 
-func (c *cachingConn) keep(query string, stmt sqliteStmt) {
-	if twin, ok := c.idle[query]; ok {
-		_ = twin.Close()
+func (c *cachingConn) putBack(query string, stmt sqliteStmt) {
+	if duplicate, ok := c.idle[query]; ok {
+		_ = duplicate.Close()
 	} else if len(c.idle) >= maxStatements {
-		c.forget()
+		c.closeStatements()
 	}
 	c.idle[query] = stmt
 }
 
-func (c *cachingConn) forget() {
+func (c *cachingConn) closeStatements() {
 	for _, stmt := range c.idle {
 		_ = stmt.Close()
 	}
@@ -105,7 +105,7 @@ func (c *cachingConn) ExecContext(ctx context.Context, query string, args []driv
 	if err != nil {
 		return nil, err
 	}
-	defer c.keep(query, stmt)
+	defer c.putBack(query, stmt)
 	return stmt.ExecContext(ctx, args)
 }
 
@@ -138,7 +138,7 @@ func (c *cachingConn) query(ctx context.Context, query string, args []driver.Nam
 }
 
 func (c *cachingConn) Close() error {
-	c.forget()
+	c.closeStatements()
 	return c.sqliteConn.Close()
 }
 
@@ -150,6 +150,6 @@ type cachedRows struct {
 }
 
 func (r *cachedRows) Close() error {
-	defer r.conn.keep(r.query, r.stmt)
+	defer r.conn.putBack(r.query, r.stmt)
 	return r.sqliteRows.Close()
 }

@@ -7,8 +7,8 @@ import (
 )
 
 const (
-	settlePatience = time.Second
-	settlePoll     = 10 * time.Millisecond
+	insertWaitTimeout = time.Second
+	insertWaitPoll    = 10 * time.Millisecond
 )
 
 // WaitForInserts waits for the transactions that have taken an id from the table's sequence and are still
@@ -16,10 +16,10 @@ const (
 func (db *DB) WaitForInserts(ctx context.Context, table string) (ended bool, err error) {
 	open, err := db.sequenceHolders(ctx, table)
 	for start := time.Now(); err == nil && len(open) > 0; {
-		if time.Since(start) > settlePatience {
+		if time.Since(start) > insertWaitTimeout {
 			return false, nil
 		}
-		time.Sleep(settlePoll)
+		time.Sleep(insertWaitPoll)
 		var holders []string
 		holders, err = db.sequenceHolders(ctx, table)
 		open = slices.DeleteFunc(open, func(transaction string) bool { return !slices.Contains(holders, transaction) })

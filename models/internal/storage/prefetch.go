@@ -15,9 +15,9 @@ import (
 
 // Hint tells the writer what a write will read.
 type Hint interface {
-	// ReadAhead is called on PostgreSQL, for the group's first hint of each type. It asks for all of
-	// that type, which Hints returns, and only through CollectAhead and DrawAhead.
-	ReadAhead(tx *Tx) error
+	// Prefetch is called on PostgreSQL, for the group's first hint of each type. It asks for all of
+	// that type, which Hints returns, and only through PrefetchRows and PrefetchIDs.
+	Prefetch(tx *Tx) error
 }
 
 // WriteHinted is Write with a hint.
@@ -35,8 +35,8 @@ func Hints[T Hint](tx *Tx) (hints []T) {
 	return hints
 }
 
-// lockAndReadAhead returns once the group's accounts are locked.
-func (tx *Tx) lockAndReadAhead() error {
+// lockAndPrefetch returns once the group's accounts are locked.
+func (tx *Tx) lockAndPrefetch() error {
 	if !tx.Store.DB.Postgres() {
 		return nil
 	}
@@ -50,15 +50,15 @@ func (tx *Tx) lockAndReadAhead() error {
 			continue
 		}
 		asked = append(asked, reflect.TypeOf(w.hint))
-		if err := w.hint.ReadAhead(tx); err != nil {
+		if err := w.hint.Prefetch(tx); err != nil {
 			return err
 		}
 	}
 	return postgres.Flush(tx.Ctx, tx.inner.Tx)
 }
 
-// CollectAhead is Collect for a Hint. take gets the rows before the first write runs.
-func CollectAhead[T any](tx *Tx, take func([]T), fields func(*T) []any, query string, args ...any) error {
+// PrefetchRows is Collect for a Hint. take gets the rows before the first write runs.
+func PrefetchRows[T any](tx *Tx, take func([]T), fields func(*T) []any, query string, args ...any) error {
 	scan := func(rows database.Rows) error {
 		all, err := scanAll(rows, fields)
 		take(all)
@@ -67,9 +67,9 @@ func CollectAhead[T any](tx *Tx, take func([]T), fields func(*T) []any, query st
 	return postgres.QueueQuery(tx.Ctx, tx.inner.Tx, scan, tx.Store.DB.Rebind(query), args...)
 }
 
-// DrawAhead draws ids for about so many calls of InsertRow.
-func (tx *Tx) DrawAhead(table string, rows int) error {
+// PrefetchIDs draws ids for about so many calls of InsertRow.
+func (tx *Tx) PrefetchIDs(table string, rows int) error {
 	const most = 4096
 	take := func(ids []int64) { tx.reservedIDs[table] = ids }
-	return CollectAhead(tx, take, func(id *int64) []any { return []any{id} }, reserveIDs(table), min(rows, most))
+	return PrefetchRows(tx, take, func(id *int64) []any { return []any{id} }, reserveIDs(table), min(rows, most))
 }

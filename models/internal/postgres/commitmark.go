@@ -16,9 +16,9 @@ import (
 // mark is looked up afterwards. PostgreSQL's own pg_xact_status will not do: after a crash or a
 // failover, a transaction's id may have gone to another.
 var (
-	// resolveTime is how long the outcome is sought, and resolvePause the wait between tries.
-	resolveTime  = testmode.Timeout(4 * time.Second)
-	resolvePause = 100 * time.Millisecond
+	// resolveTimeout is how long the outcome is sought, and resolveInterval the wait between tries.
+	resolveTimeout  = testmode.Timeout(4 * time.Second)
+	resolveInterval = 100 * time.Millisecond
 )
 
 var setLockTimeout = fmt.Sprint("SET LOCAL lock_timeout = ", testmode.Timeout(time.Second).Milliseconds())
@@ -64,9 +64,9 @@ func (c *Committer) Resolve(commitErr error) error {
 	if c.pool == nil || !Unavailable(commitErr) || errors.Is(commitErr, ErrPipeline) {
 		return commitErr
 	}
-	ctx, cancel := context.WithTimeout(context.Background(), resolveTime)
+	ctx, cancel := context.WithTimeout(context.Background(), resolveTimeout)
 	defer cancel()
-	for ; ctx.Err() == nil; time.Sleep(resolvePause) {
+	for ; ctx.Err() == nil; time.Sleep(resolveInterval) {
 		// Unlike a read, this write waits for the transaction if that has not ended yet.
 		var stored int64
 		err := c.pool.QueryRowContext(ctx, `INSERT INTO commit_marks (writer, mark, marked_at) VALUES ($1, 0, 0)

@@ -17,22 +17,22 @@ type hosts struct {
 }
 
 // pass is one walk of pgx through the addresses.
-type pass struct {
+type dialFilter struct {
 	allows func(address string) bool
 	// dialled is the latest address that was allowed.
 	dialled string
 }
 
-type passKey struct{}
+type dialFilterKey struct{}
 
-var errPassedOver = errors.New("not tried in this pass")
+var errSkipped = errors.New("not tried in this pass")
 
 func (h *hosts) dial(ctx context.Context, network, address string) (net.Conn, error) {
-	if p, ok := ctx.Value(passKey{}).(*pass); ok {
-		if !p.allows(address) {
-			return nil, errPassedOver
+	if filter, ok := ctx.Value(dialFilterKey{}).(*dialFilter); ok {
+		if !filter.allows(address) {
+			return nil, errSkipped
 		}
-		p.dialled = address
+		filter.dialled = address
 	}
 	return h.dialFunc(ctx, network, address)
 }
@@ -42,13 +42,13 @@ func connectVia[T any](ctx context.Context, h *hosts, connect func(context.Conte
 	var last string
 	if known := h.lastGood.Load(); known != nil {
 		last = *known
-		conn, err = connect(context.WithValue(ctx, passKey{}, &pass{allows: func(address string) bool { return address == last }}))
+		conn, err = connect(context.WithValue(ctx, dialFilterKey{}, &dialFilter{allows: func(address string) bool { return address == last }}))
 		if err == nil {
 			return conn, nil
 		}
 	}
-	others := &pass{allows: func(address string) bool { return address != last }}
-	conn, othersErr := connect(context.WithValue(ctx, passKey{}, others))
+	others := &dialFilter{allows: func(address string) bool { return address != last }}
+	conn, othersErr := connect(context.WithValue(ctx, dialFilterKey{}, others))
 	if othersErr == nil {
 		h.lastGood.Store(&others.dialled)
 		return conn, nil
@@ -56,7 +56,7 @@ func connectVia[T any](ctx context.Context, h *hosts, connect func(context.Conte
 	if others.dialled == "" && err != nil { // there are no others
 		return conn, err
 	}
-	if noSignOfOutage(err) { // that says more than a standby's refusal
+	if affectsOnlyNewConnections(err) { // that says more than a standby's pgErr
 		return conn, err
 	}
 	return conn, othersErr
