@@ -31,7 +31,7 @@ func (t *Tenant) CreateKey(ctx context.Context, in KeyInput) (key NewKey, err er
 			return err
 		}
 		fact := formats.Fact{Kind: formats.APIKeyCreated, KeyUID: key.UID, Details: formats.Details{KeyName: key.Name}}
-		_, err = delivery.Raise(tx, t.Account, fact, delivery.Idempotency{})
+		_, err = delivery.PublishFact(tx, t.Account, fact, delivery.Idempotency{})
 		return err
 	})
 	return key, err
@@ -48,7 +48,7 @@ func (t *Tenant) UpdateWebhook(ctx context.Context, id string, in WebhookInput) 
 				return err
 			}
 		}
-		if err := delivery.FollowChange(tx, &w); err != nil {
+		if err := delivery.ReconcileLane(tx, &w); err != nil {
 			return err
 		}
 		w = webhooks.WithNewSecret(old, w, in) // only now, so that the cache does not keep it
@@ -64,7 +64,7 @@ func (t *Tenant) DeleteWebhook(ctx context.Context, id string) error {
 		if err != nil {
 			return err
 		}
-		return delivery.FollowChange(tx, &w)
+		return delivery.ReconcileLane(tx, &w)
 	})
 }
 
@@ -86,7 +86,7 @@ func (t *Tenant) Delete(ctx context.Context) error {
 			return err
 		}
 		webhooks.AccountDeleted(tx)
-		delivery.DropTallies(tx, id)
+		delivery.DropBufferedStats(tx, id)
 		if err := delivery.StartPurge(tx, id); err != nil {
 			return err
 		}

@@ -30,7 +30,7 @@ func sendAlert(tx *storage.Tx, w webhooks.Webhook, r *Result, kind string) error
 		Link:       tx.Store.URL("/service-webhooks/" + w.UID),
 		At:         tx.Now.Std(),
 	}
-	account, err := accounts.Find(tx.Conn, "id = ?", w.AccountID) // sending does not load its name
+	account, err := accounts.Find(tx.Conn, "id = ?", w.AccountID) // r.Account has no name
 	if err != nil {
 		return err
 	}
@@ -42,7 +42,7 @@ func sendAlert(tx *storage.Tx, w webhooks.Webhook, r *Result, kind string) error
 	if err := notify.AlertEveryone(tx, w.AccountID, owners, mail); err != nil {
 		return err
 	}
-	// The operator's own webhooks raise no events: each would be sent to the webhook that is failing.
+	// Alerts about the operator's own webhooks are not published: they would go to the failing webhook itself.
 	if operator := tx.Store.Config.AlertAccount; operator == "" || operator == alert.Account {
 		return nil
 	}
@@ -84,7 +84,7 @@ func alertMail(a notify.Alert, accountName, description, deliveryLink string) no
 	}
 }
 
-// PublishAlert publishes an alert to the operator's account, once however often it is called.
+// PublishAlert publishes an alert to the operator's account. It is idempotent.
 func (s *Store) PublishAlert(ctx context.Context, alert notify.Alert) error {
 	operator, err := accounts.PermitByKey(ctx, s.core, access.Operator(access.System.Door), s.core.Config.AlertAccount)
 	if storage.Is(err, storage.NotFound) {

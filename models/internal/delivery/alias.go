@@ -2,7 +2,7 @@ package delivery
 
 import "github.com/sealpost/sealpost/models/internal/storage"
 
-// checkAliasIsFree refuses an alias that one of the account's events has, for as long as that is kept.
+// checkAliasIsFree rejects an alias that one of the account's stored events already has.
 func checkAliasIsFree(tx *storage.Tx, e Event) error {
 	if e.Alias == "" || knownUnused(tx, uniqueName{account: e.AccountID, alias: e.Alias}) {
 		return nil
@@ -15,7 +15,7 @@ func checkAliasIsFree(tx *storage.Tx, e Event) error {
 	return storage.Errorf(storage.Conflict, "uid: the event %s was already published as %q", found[0].UID(), e.Alias)
 }
 
-// insertAlias may find a row whose event has gone: during an upgrade, an older node prunes only the events.
+// insertAlias overwrites a stale row: during an upgrade, an older node prunes events but not their aliases.
 func insertAlias(tx *storage.Tx, e *Event) error {
 	if e.Alias == "" {
 		return nil

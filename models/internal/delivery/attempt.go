@@ -13,18 +13,18 @@ import (
 	"github.com/sealpost/sealpost/models/internal/webhooks"
 )
 
-// Attempt is one HTTP request of a delivery, with what came back. Secrets are already redacted.
+// Attempt is one request of a delivery, with its response. Secrets are already redacted.
 type Attempt struct {
 	DeliveryID int64 `bun:",pk"`
 	Number     int   `bun:",pk"`
 	StartedAt  storage.Time
 	DurationUS int64 `bun:"duration_us"`
-	// StatusCode is 0 when no answer came. Failure is empty for a success.
+	// StatusCode is 0 if there was no response. Failure is empty for a success.
 	StatusCode int
 	Failure    outbound.Failure
 	Cause      outbound.Cause
 	Error      string
-	// Resent means that someone had asked for it, by a resend or a recovery.
+	// Resent means that a resend or a recovery caused the attempt.
 	Resent bool
 
 	URL            string
@@ -39,7 +39,7 @@ type Attempt struct {
 	ResponseBody    []byte
 
 	data []byte
-	// wire is the format, while the attempt waits to be recorded.
+	// wire is set only until the attempt is recorded.
 	wire *formats.Format
 }
 
@@ -75,8 +75,8 @@ func (a Attempt) responseHeader(name string) string {
 	return formats.Request{Headers: a.ResponseHeaders}.Captured().Header.Get(name)
 }
 
-// decodeResponse makes a body readable that the first release stored in the receiver's character
-// set. One with NULs stays as it is: it may be UTF-16, in which no secret was found to redact.
+// decodeResponse converts to UTF-8 a body that the first release stored in the receiver's character set.
+// A body with NULs is left alone: it may be UTF-16, in which redaction would have missed secrets.
 func (a *Attempt) decodeResponse() {
 	if !utf8.Valid(a.ResponseBody) && !bytes.Contains(a.ResponseBody, []byte{0}) {
 		a.ResponseBody = textenc.DecodeLabelled(a.ResponseBody, a.responseHeader("Content-Type"))

@@ -9,17 +9,17 @@ import (
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
 
-// Most of an attempt's headers and frame is the same in every attempt, or follows from its time and
-// its event. Each such phrase is stored as two bytes: the mark and a letter. JSON never holds the mark,
-// so text that was stored in full reads as it is. A compressor would gain little on rows this small.
+// Most of an attempt's headers and request frame is the same in every attempt, or can be derived from its time
+// and event. This dictionary codec stores each such phrase as two bytes: an escape byte and a letter. JSON never
+// contains the escape byte, so unencoded text decodes to itself. A compressor would gain little on rows this small.
 //
-// The phrases and their order are stored data. Add to the end of a list, and change nothing else.
+// The phrases and their order are stored data. Only append to a list.
 const (
-	shorthandMark = "\x01"
-	// The letters of an attempt's own phrases come before those of the common ones, which may go up to "~".
+	escapeByte = "\x01"
+	// The letters of an attempt's own phrases come before those of the common phrases, which may go up to "~".
 	firstOwnLetter    = '0'
 	firstCommonLetter = '@'
-	// minOwnPhrase keeps a short event type from matching within a UUID, which a search must find as it is.
+	// minOwnPhrase keeps a short event type from matching inside a UUID, which searches must find unencoded.
 	minOwnPhrase = 10
 )
 
@@ -31,7 +31,7 @@ const (
 )
 
 var commonPhrases = []string{
-	shorthandMark,
+	escapeByte,
 	firstHeader,
 	nextHeader,
 	headerValue,
@@ -73,20 +73,20 @@ var commonStarts = func() (starts [256]bool) {
 	return starts
 }()
 
-// shorthand holds an attempt's own phrases.
-type shorthand []string
+// attemptCodec holds the phrases that are specific to one attempt.
+type attemptCodec []string
 
-// responseShorthand needs no event, so an answer can be read without one.
-func responseShorthand(started storage.Time) shorthand {
+// responseCodec does not depend on the event, so a response can be decoded without loading it.
+func responseCodec(started storage.Time) attemptCodec {
 	date := started.Std().UTC().Format(http.TimeFormat)
 	toTheMinute := date[:len(date)-len("00 GMT")]
-	return shorthand{date, toTheMinute}
+	return attemptCodec{date, toTheMinute}
 }
 
-// requestShorthand uses only what never changes about an event, not even when it is erased.
-func requestShorthand(started storage.Time, e Event) shorthand {
+// requestCodec uses only fields of the event that never change, even when it is erased.
+func requestCodec(started storage.Time, e Event) attemptCodec {
 	occurred := e.OccurredAt.Std().UTC().Format(time.RFC3339Nano)
-	return shorthand{
+	return attemptCodec{
 		e.UID(),
 		e.Type,
 		occurred,
@@ -95,35 +95,35 @@ func requestShorthand(started storage.Time, e Event) shorthand {
 	}
 }
 
-func (s shorthand) shorten(text string) string {
+func (c attemptCodec) encode(text string) string {
 	starts := commonStarts
-	for _, phrase := range s {
+	for _, phrase := range c {
 		if len(phrase) >= minOwnPhrase {
 			starts[phrase[0]] = true
 		}
 	}
-	var short strings.Builder
-	short.Grow(len(text))
+	var encoded strings.Builder
+	encoded.Grow(len(text))
 	for text != "" {
 		length, letter := 0, byte(0)
 		if starts[text[0]] {
-			length, letter = s.longestAt(text)
+			length, letter = c.longestAt(text)
 		}
 		if length == 0 {
-			short.WriteByte(text[0])
+			encoded.WriteByte(text[0])
 			text = text[1:]
 			continue
 		}
-		short.WriteString(shorthandMark)
-		short.WriteByte(letter)
+		encoded.WriteString(escapeByte)
+		encoded.WriteByte(letter)
 		text = text[length:]
 	}
-	return short.String()
+	return encoded.String()
 }
 
 // longestAt finds the longest phrase with which text starts. Its length is 0 if there is none.
-func (s shorthand) longestAt(text string) (length int, letter byte) {
-	for i, phrase := range s {
+func (c attemptCodec) longestAt(text string) (length int, letter byte) {
+	for i, phrase := range c {
 		if len(phrase) >= minOwnPhrase && len(phrase) > length && strings.HasPrefix(text, phrase) {
 			length, letter = len(phrase), firstOwnLetter+byte(i)
 		}
@@ -136,25 +136,25 @@ func (s shorthand) longestAt(text string) (length int, letter byte) {
 	return length, letter
 }
 
-func (s shorthand) expand(short string) string {
+func (c attemptCodec) decode(encoded string) string {
 	var text strings.Builder
 	for {
-		before, after, _ := strings.Cut(short, shorthandMark)
+		before, after, _ := strings.Cut(encoded, escapeByte)
 		text.WriteString(before)
 		if after == "" {
 			return text.String()
 		}
-		text.WriteString(s.phrase(after[0]))
-		short = after[1:]
+		text.WriteString(c.phrase(after[0]))
+		encoded = after[1:]
 	}
 }
 
-func (s shorthand) phrase(letter byte) string {
-	if i := int(letter) - firstOwnLetter; i >= 0 && i < len(s) {
-		return s[i]
+func (c attemptCodec) phrase(letter byte) string {
+	if i := int(letter) - firstOwnLetter; i >= 0 && i < len(c) {
+		return c[i]
 	}
 	if i := int(letter) - firstCommonLetter; i >= 0 && i < len(commonPhrases) {
 		return commonPhrases[i]
 	}
-	return "\ufffd" // a newer node has stored it
+	return "\ufffd" // a phrase that only a newer release knows
 }

@@ -15,36 +15,36 @@ import (
 // maxAttemptsShown exceeds the longest retry schedule. Only resends can add more.
 const maxAttemptsShown = 250
 
-// attemptRow is an attempt as it is stored, with its headers and its frame in shorthand.
+// attemptRow is an attempt as stored, with its headers and request frame encoded by attemptCodec.
 type attemptRow struct {
 	bun.BaseModel `bun:"table:attempts"`
 	Attempt
 
-	ShortRequest  string `bun:"request_headers"`
-	ShortResponse string `bun:"response_headers"`
-	ShortFrame    []byte `bun:"request_frame"`
+	EncodedRequestHeaders  string `bun:"request_headers"`
+	EncodedResponseHeaders string `bun:"response_headers"`
+	EncodedFrame           []byte `bun:"request_frame"`
 }
 
 // withResponse returns the attempt without its request.
 func (r attemptRow) withResponse() (Attempt, error) {
 	a := r.Attempt
-	headers := responseShorthand(a.StartedAt).expand(r.ShortResponse)
+	headers := responseCodec(a.StartedAt).decode(r.EncodedResponseHeaders)
 	if err := json.Unmarshal([]byte(headers), &a.ResponseHeaders); err != nil {
 		return a, fmt.Errorf("read the answer to attempt %d of delivery %d: %w", a.Number, a.DeliveryID, err)
 	}
 	return a, nil
 }
 
-func (r attemptRow) whole(e Event) (Attempt, error) {
+func (r attemptRow) decode(e Event) (Attempt, error) {
 	a, err := r.withResponse()
 	if err != nil {
 		return a, err
 	}
 	a.decodeResponse()
-	request := requestShorthand(a.StartedAt, e)
+	request := requestCodec(a.StartedAt, e)
 	a.data = e.Data
-	a.RequestFrame = []byte(request.expand(string(r.ShortFrame)))
-	if err := json.Unmarshal([]byte(request.expand(r.ShortRequest)), &a.RequestHeaders); err != nil {
+	a.RequestFrame = []byte(request.decode(string(r.EncodedFrame)))
+	if err := json.Unmarshal([]byte(request.decode(r.EncodedRequestHeaders)), &a.RequestHeaders); err != nil {
 		return a, fmt.Errorf("read attempt %d of delivery %d: %w", a.Number, a.DeliveryID, err)
 	}
 	return a, nil
@@ -59,7 +59,7 @@ func findResponse(c storage.Conn, d Delivery, number int) (Attempt, error) {
 	return row.withResponse()
 }
 
-// loadAttempts leaves out any that was recorded after the delivery was read, so that the two agree.
+// loadAttempts omits attempts recorded after d was read, so that the result agrees with d.Attempts.
 func loadAttempts(c storage.Conn, d Delivery, e Event) ([]Attempt, error) {
 	var rows []attemptRow
 	err := c.Bun.NewSelect().Model(&rows).
@@ -70,7 +70,7 @@ func loadAttempts(c storage.Conn, d Delivery, e Event) ([]Attempt, error) {
 	}
 	var attempts []Attempt
 	for _, row := range slices.Backward(rows) {
-		a, err := row.whole(e)
+		a, err := row.decode(e)
 		if err != nil {
 			return nil, err
 		}
@@ -79,33 +79,33 @@ func loadAttempts(c storage.Conn, d Delivery, e Event) ([]Attempt, error) {
 	return attempts, nil
 }
 
-func (a Attempt) shortResponseHeaders() string {
+func (a Attempt) encodedResponseHeaders() string {
 	headers, _ := json.Marshal(a.ResponseHeaders) // strings always encode
-	return responseShorthand(a.StartedAt).shorten(string(headers))
+	return responseCodec(a.StartedAt).encode(string(headers))
 }
 
-// numberArg is the place of the attempt's number among the insertArgs. Only the write can know it.
+// numberArg is the index of the attempt's number in insertArgs. The number is known only inside the transaction.
 const numberArg = 0
 
-// encode sets the arguments of insertAttempt, the number still unset. It is apart so that
-// the encoding does not take up the writer's time.
-func (r *Result) encode() {
+// prepareInsert sets the arguments of insertAttempt, except the number. It normally runs before the
+// write, so that encoding does not occupy the shared writer.
+func (r *Result) prepareInsert() {
 	a := r.Attempt
-	request := requestShorthand(a.StartedAt, r.Event)
+	request := requestCodec(a.StartedAt, r.Event)
 	headers, _ := json.Marshal(a.RequestHeaders) // strings always encode
 	r.insertArgs = []any{
 		nil, a.DeliveryID, int64(a.StartedAt), a.DurationUS, a.StatusCode, string(a.Failure), string(a.Cause), a.Error,
-		a.URL, a.Format, request.shorten(string(headers)), a.DataAt, request.shortenFrame(a.RequestFrame),
-		a.shortResponseHeaders(), a.ResponseBody, a.Resent,
+		a.URL, a.Format, request.encode(string(headers)), a.DataAt, request.encodeFrame(a.RequestFrame),
+		a.encodedResponseHeaders(), a.ResponseBody, a.Resent,
 	}
 }
 
-// shortenFrame leaves a large frame as it is. That is made of the event's data, and would gain next to nothing.
-func (s shorthand) shortenFrame(frame []byte) []byte {
-	if len(frame) > SmallEvent && !slices.Contains(frame, shorthandMark[0]) {
+// encodeFrame leaves a large frame unencoded. Such a frame is mostly event data, which would hardly shrink.
+func (c attemptCodec) encodeFrame(frame []byte) []byte {
+	if len(frame) > SmallEvent && !slices.Contains(frame, escapeByte[0]) {
 		return frame
 	}
-	return []byte(s.shorten(string(frame)))
+	return []byte(c.encode(string(frame)))
 }
 
 var (

@@ -15,13 +15,13 @@ type Backlog struct {
 	Recovery Recovery
 }
 
-// Missed is no state of its own: as a filter, it chooses the deliveries that a recovery would send again.
+// Missed is never stored. As a filter, it selects the deliveries that a recovery would send again.
 const Missed State = "missed"
 
 // IsMissed is Missed in SQL.
 const IsMissed = "state IN ('failed', 'skipped') AND " + NotSucceeded + " AND NOT test AND NOT erased"
 
-// MaxCounted keeps counting from taking longer as a backlog grows.
+// MaxCounted caps the counts, so that counting takes constant time however large the backlog.
 const MaxCounted = 500
 
 // Backlog describes what one of the account's webhooks has not delivered.

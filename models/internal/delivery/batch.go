@@ -20,10 +20,10 @@ type DeliverTask struct {
 // Kind implements storage.Task.
 func (DeliverTask) Kind() string { return "deliver" }
 
-// batch gathers a group's new deliveries, so that they share jobs.
+// batch collects the new deliveries of one transaction, so that they share jobs.
 type batch struct{ deliveries []int64 }
 
-// addToBatch has a new delivery sent by a batch job. Flush adds that job, just before the commit.
+// addToBatch assigns a new delivery to a batch job. Flush inserts the job just before the commit.
 func addToBatch(tx *storage.Tx, delivery int64) {
 	b := storage.Attached[batch](tx)
 	b.deliveries = append(b.deliveries, delivery)
@@ -38,8 +38,8 @@ func (b *batch) Flush(tx *storage.Tx) error {
 	return tx.EnqueueNow(tasks...)
 }
 
-// Divert takes deliveries from their batch job and gives them to their webhooks' lanes, or skips
-// them if the webhook is no longer active.
+// Divert moves deliveries from their batch job to their webhooks' lanes, or skips them if the webhook
+// is no longer active.
 func (s *Store) Divert(ctx context.Context, outgoing []Outgoing) error {
 	var accounts []int64
 	byWebhook := map[int64][]int64{}
@@ -72,7 +72,7 @@ func divert(tx *storage.Tx, webhook int64, deliveries []int64) error {
 	if err := tx.Exec(query, routeLane, list, routeBatch); err != nil {
 		return err
 	}
-	if !w.Held() { // so it was the cap on requests in flight, and newer deliveries must now queue behind these
+	if !w.Held() { // so the cause was the concurrency limit, and newer deliveries must queue behind these
 		w.Congested = true
 		if err := webhooks.SaveState(tx, &w); err != nil {
 			return err

@@ -20,22 +20,22 @@ import (
 type Draft struct {
 	Outgoing
 	Request outbound.Request
-	// OAuth2 has a TokenURL if the request needs a token. Whoever sends it then lists those in Tokens, to be redacted.
+	// OAuth2 has a TokenURL if the request needs a token. The transport adds the tokens it sends to Tokens, for redaction.
 	OAuth2 oauth.Credentials
 	Tokens []string
-	// TokenRetryAfter is the least wait before a retry, if the provider gave no token.
+	// TokenRetryAfter is the minimum delay before a retry, if the provider issued no token.
 	TokenRetryAfter time.Duration
 
 	rendered formats.Request // with the custom headers
 	at       storage.Time
 }
 
-// ErrNothingToSend means that Compose has found no request to make and has settled the delivery.
+// ErrNothingToSend means that there is no request to make, and that the delivery is no longer pending.
 var ErrNothingToSend = errors.New("nothing to send")
 
-// Compose signs the next attempt.
+// Compose renders and signs the request for the next attempt.
 func (s *Store) Compose(ctx context.Context, o Outgoing) (_ *Draft, err error) {
-	if o.Event.Data == nil { // it is larger than SmallEvent
+	if o.Event.Data == nil { // data larger than SmallEvent is not loaded with the delivery
 		o.Event.Data, err = s.loadData(ctx, o.Event.ID)
 		if err != nil {
 			return nil, err
@@ -77,7 +77,7 @@ func (s *Store) loadData(ctx context.Context, event int64) ([]byte, error) {
 		return nil, err
 	}
 	if len(data) == 0 {
-		return nil, ErrNothingToSend // it has just been erased, or its account deleted
+		return nil, ErrNothingToSend // the event was just erased, or its account deleted
 	}
 	return data[0], nil
 }
@@ -98,7 +98,7 @@ func (s *Store) translate(ctx context.Context, o Outgoing) (formats.Event, error
 	return formats.Event{}, s.skipUnsendable(ctx, o, "the "+o.Webhook.Format+" format has no event for "+o.Event.Type)
 }
 
-// skipUnsendable returns ErrNothingToSend once the delivery is skipped. It can be resent when the webhook has been changed.
+// skipUnsendable skips the delivery and returns ErrNothingToSend. It can be resent after the webhook is edited.
 func (s *Store) skipUnsendable(ctx context.Context, o Outgoing, reason string) error {
 	err := s.core.Write(ctx, o.Webhook.AccountID, func(tx *storage.Tx) error { return skip(tx, reason, o.Delivery.ID) })
 	return cmp.Or(err, ErrNothingToSend)

@@ -2,18 +2,18 @@ package delivery
 
 import "github.com/sealpost/sealpost/models/internal/storage"
 
-// An idempotency key or an alias is nearly always new. Finding that out for each event would cost a
-// round trip to PostgreSQL, which all accounts wait for. So a group asks about all of them at once.
+// An idempotency key or alias is nearly always new. Checking that for each event would cost a round trip to
+// PostgreSQL inside the shared writer. So one prefetch query checks those of the whole group.
 
-// uniqueName is an event's key or its alias. The other is empty.
+// uniqueName is an event's idempotency key or its alias. The other field is empty.
 type uniqueName struct {
 	account    int64
 	key, alias string
 }
 
-func uniqueNames(e *Event, once Idempotency) (names []uniqueName) {
-	if once.Key != nil {
-		names = append(names, uniqueName{account: e.AccountID, key: *once.Key})
+func uniqueNames(e *Event, idem Idempotency) (names []uniqueName) {
+	if idem.Key != nil {
+		names = append(names, uniqueName{account: e.AccountID, key: *idem.Key})
 	}
 	if e.Alias != "" {
 		names = append(names, uniqueName{account: e.AccountID, alias: e.Alias})
@@ -21,15 +21,15 @@ func uniqueNames(e *Event, once Idempotency) (names []uniqueName) {
 	return names
 }
 
-// unusedNames holds those of the group's names that no event has. On SQLite it stays empty.
+// unusedNames holds the group's keys and aliases that no event has. On SQLite it stays empty.
 type unusedNames struct{ names map[uniqueName]bool }
 
-// knownUnused is false for a name that has to be looked up by itself.
+// knownUnused returns false if the name needs its own query.
 func knownUnused(tx *storage.Tx, name uniqueName) bool {
 	return storage.Attached[unusedNames](tx).names[name]
 }
 
-func readUnusedAhead(tx *storage.Tx, publishes []publishHint) error {
+func prefetchUnusedNames(tx *storage.Tx, publishes []publishHint) error {
 	var accounts []int64
 	var keys, aliases []string
 	for _, publish := range publishes {
@@ -58,9 +58,9 @@ func readUnusedAhead(tx *storage.Tx, publishes []publishHint) error {
 	return storage.PrefetchRows(tx, take, fields, query, accounts, keys, aliases)
 }
 
-// noteUsed must be called for each event that is inserted.
-func noteUsed(tx *storage.Tx, e *Event, once Idempotency) {
-	for _, name := range uniqueNames(e, once) {
+// markUsed must be called for each event that is inserted.
+func markUsed(tx *storage.Tx, e *Event, idem Idempotency) {
+	for _, name := range uniqueNames(e, idem) {
 		delete(storage.Attached[unusedNames](tx).names, name)
 	}
 }

@@ -14,7 +14,7 @@ import (
 // DeliveryPrefix starts a delivery's public id.
 const DeliveryPrefix = "dlv_"
 
-// State is where a delivery stands.
+// State is the state of a delivery.
 type State string
 
 // The states.
@@ -36,19 +36,19 @@ const (
 	routeBatch route = iota
 	// routeLane waits in its webhook's lane, or is in flight from the job that owns the lane.
 	routeLane
-	// routeLeased is in flight from a lane job that has handed the lane on. It falls due again
+	// routeLeased is in flight from a lane job that has released the lane. It becomes due again
 	// only if that job dies before it records the attempt.
 	routeLeased
 
-	// routeNone is for a delivery that is not pending. The number is shared, and the state tells them apart.
+	// routeNone is for a delivery that is not pending. It shares its number with routeBatch; State tells them apart.
 	routeNone = routeBatch
 )
 
-// Delivery is one event on its way to one webhook.
+// Delivery is the sending of one event to one webhook.
 type Delivery struct {
 	// ID is also the integer id that vendor formats show.
 	ID int64 `bun:",pk,autoincrement"`
-	// Nonce is random. With ID it makes the public id, which can then not be guessed.
+	// Nonce is random. With ID it forms the public id, and makes that unguessable.
 	Nonce     int64
 	AccountID int64
 	EventID   int64
@@ -70,7 +70,7 @@ type Delivery struct {
 	UpdatedAt storage.Time
 	// Erased means that its event's data is gone, so it cannot be sent again.
 	Erased bool
-	// Resent means that someone has asked for its next attempt.
+	// Resent means that a resend or a recovery has requested the next attempt.
 	Resent bool
 
 	EventNonce int64  `bun:",scanonly"`
@@ -79,9 +79,9 @@ type Delivery struct {
 	WebhookURL  string `bun:",scanonly"`
 	AccountKey  string `bun:",scanonly"`
 	AccountName string `bun:",scanonly"`
-	// About names its event in a few words. It is filled in only for lists.
+	// About is a short description of the event. It is set only in lists.
 	About string `bun:"-"`
-	// AttemptsCounted is how many of its attempts a list that is filtered by attempts has matched.
+	// AttemptsCounted is the number of its attempts that match the filter, in a list filtered by attempts.
 	AttemptsCounted int `bun:"-"`
 }
 
@@ -101,7 +101,7 @@ func (d Delivery) NextAttemptAt() storage.Time {
 	return d.DueAt
 }
 
-// WithNames adds the public ids and the URL. Subqueries, unlike joins, run only for the rows that are returned.
+// WithNames adds the public ids and the URL to a query. Subqueries, unlike joins, run only for the returned rows.
 func WithNames(query *bun.SelectQuery) *bun.SelectQuery {
 	return query.ColumnExpr(`delivery.*,
 		(SELECT nonce FROM events WHERE events.id = delivery.event_id) AS event_nonce,
@@ -118,7 +118,7 @@ func (t *Tenant) findDelivery(c storage.Conn, id string) (d Delivery, err error)
 	return d, storage.OrNotFound(err, "delivery", id)
 }
 
-// DeliveryDetail is a delivery with all that explains it.
+// DeliveryDetail is a delivery with its event, webhook and attempts.
 type DeliveryDetail struct {
 	Delivery
 	Event   Event

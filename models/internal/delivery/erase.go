@@ -14,9 +14,9 @@ import (
 
 const erasedReason = "the event's data was erased"
 
-// withoutAnswer returns an attempt's error without what it repeats of the answer, which may repeat the data.
-func withoutAnswer(failure outbound.Failure, text string) string {
-	if strings.HasSuffix(text, inboxDeleted) { // our own words
+// withoutResponse removes the part of an attempt's error that quotes the response, which may contain event data.
+func withoutResponse(failure outbound.Failure, text string) string {
+	if strings.HasSuffix(text, inboxDeleted) { // not a quotation
 		return text
 	}
 	cutAt := map[outbound.Failure]string{outbound.Redirect: " (to ", outbound.Connection: ` "`, outbound.Status: ": "}[failure]
@@ -26,7 +26,7 @@ func withoutAnswer(failure outbound.Failure, text string) string {
 	return text
 }
 
-// Erase removes an event's data from the event, its attempts and the test inboxes, and skips what still waits.
+// Erase removes an event's data from the event, its attempts and the test inboxes, and skips its pending deliveries.
 func Erase(tx *storage.Tx, e Event) error {
 	if err := eraseInInboxes(tx, e); err != nil {
 		return err
@@ -63,8 +63,8 @@ func eraseInInboxes(tx *storage.Tx, e Event) error {
 			SELECT 1 FROM deliveries d JOIN attempts a ON a.delivery_id = d.id
 			WHERE d.event_id = ? AND d.type = inbox_requests.type
 				AND inbox_requests.created_at BETWEEN a.started_at AND a.started_at + a.duration_us + ?))`
-	const composing = time.Second // an attempt's duration starts once it is signed
-	return tx.Exec(query, e.AccountID, e.ID, e.ID, composing.Microseconds())
+	const composeTime = time.Second // an attempt's duration starts once it is signed
+	return tx.Exec(query, e.AccountID, e.ID, e.ID, composeTime.Microseconds())
 }
 
 func eraseInErrors(tx *storage.Tx, e Event) error {
@@ -80,7 +80,7 @@ func eraseInErrors(tx *storage.Tx, e Event) error {
 		return err
 	}
 	for _, r := range rows {
-		if plain := withoutAnswer(r.failure, r.text); plain != r.text {
+		if plain := withoutResponse(r.failure, r.text); plain != r.text {
 			if err := replaceError(tx, r.delivery, r.webhook, r.text, plain); err != nil {
 				return err
 			}
@@ -89,7 +89,7 @@ func eraseInErrors(tx *storage.Tx, e Event) error {
 	return nil
 }
 
-// replaceError follows an attempt's error to where it was copied: it may be why the webhook was disabled.
+// replaceError rewrites an attempt's error and every copy of it, such as the reason why the webhook was disabled.
 func replaceError(tx *storage.Tx, delivery, webhook int64, old, plain string) error {
 	w, found, err := webhooks.ByID(tx.Conn, webhook)
 	if err != nil || !found {
@@ -126,27 +126,27 @@ func skipErased(tx *storage.Tx, e Event) error {
 		if err != nil {
 			return err
 		}
-		if err := FollowChange(tx, &w); err != nil { // an ordered lane may have been waiting for it
+		if err := ReconcileLane(tx, &w); err != nil { // an ordered lane may have been waiting for it
 			return err
 		}
 	}
 	return nil
 }
 
-// erase does to an attempt that was in flight what Erase has done to the stored ones.
+// erase is Erase for an attempt that was in flight and is not stored yet.
 func (a *Attempt) erase() {
 	a.DataAt = -1
 	a.RequestFrame = []byte{}
 	a.RequestHeaders = []formats.Header{}
 	a.ResponseHeaders = []formats.Header{}
 	a.ResponseBody = nil
-	a.Error = withoutAnswer(a.Failure, a.Error)
+	a.Error = withoutResponse(a.Failure, a.Error)
 }
 
-// ErasedResponse stands where EraseResponse has removed a body.
+// ErasedResponse replaces a body that EraseResponse has removed.
 const ErasedResponse = "[erased]"
 
-// EraseResponse removes the headers and the body that a receiver answered one attempt with.
+// EraseResponse removes the response headers and body of one attempt.
 func (t *Tenant) EraseResponse(ctx context.Context, id string, number int) error {
 	return t.permit.Manage(ctx, func(tx *storage.Tx) error {
 		d, err := t.findDelivery(tx.Conn, id)
@@ -157,7 +157,7 @@ func (t *Tenant) EraseResponse(ctx context.Context, id string, number int) error
 		if err != nil || d.Erased || string(a.ResponseBody) == ErasedResponse && len(a.ResponseHeaders) == 0 {
 			return err
 		}
-		if plain := withoutAnswer(a.Failure, a.Error); plain != a.Error {
+		if plain := withoutResponse(a.Failure, a.Error); plain != a.Error {
 			if err := replaceError(tx, d.ID, d.WebhookID, a.Error, plain); err != nil {
 				return err
 			}

@@ -30,7 +30,7 @@ type Event struct {
 	Test     bool
 	CertID   scope.ID
 	EntityID string
-	// IdempotencyKey is as it is stored. Show GivenKey.
+	// IdempotencyKey is the stored form. Use GivenKey for display.
 	IdempotencyKey string `bun:",nullzero"`
 	DeliveryCount  int
 	OccurredAt     storage.Time
@@ -44,18 +44,18 @@ type Event struct {
 	// Data is compact, unless it was published as Verbatim.
 	Data []byte
 
-	// About names the event in a few words. It and Outcome are filled in only for lists.
+	// About is a short description of the event. It and Outcome are set only in lists.
 	About   string  `bun:"-"`
 	Outcome Outcome `bun:"-"`
 }
 
-// Outcome counts an event's deliveries by where they stand. Pending ones have not been tried yet.
+// Outcome counts an event's deliveries by state. Pending counts only those without an attempt.
 type Outcome struct{ Succeeded, Failed, Skipped, Pending, Retrying int }
 
 // UID is the event's public id.
 func (e Event) UID() string { return ids.Ref{Row: e.ID, Nonce: e.Nonce}.Text(EventPrefix) }
 
-// Subject is what the event is about.
+// Subject returns the certificate, domains and channels that webhooks' scopes are matched against.
 func (e Event) Subject() scope.Subject {
 	return scope.Subject{CertID: e.CertID, Domains: strings.Fields(e.Domains), Channels: strings.Fields(e.Channels)}
 }

@@ -6,17 +6,17 @@ import (
 	"github.com/sealpost/sealpost/models/internal/webhooks"
 )
 
-// updateWebhook stores what an attempt means for its webhook, and returns the webhook. final says that
-// the delivery has failed for good. On a healthy webhook it writes nothing.
+// updateWebhook applies an attempt to its webhook's health and lane, and returns the new state. final means
+// that the delivery has failed with no retry left. For a success on a healthy webhook it writes nothing.
 func updateWebhook(tx *storage.Tx, before webhooks.Webhook, r *Result, final bool) (w webhooks.Webhook, err error) {
 	w = before
 	w.Lane = webhooks.EndStall(w.Lane)
-	if webhooks.Target(*r.Webhook) == webhooks.Target(w) { // an answer from the old URL says nothing about the new one
+	if webhooks.Target(*r.Webhook) == webhooks.Target(w) { // a response from the old URL says nothing about the new one
 		w, err = updateHealth(tx, w, r, final)
 		if err != nil {
 			return w, err
 		}
-		if r.pause > 0 { // it outlasts what the breaker has set, and a shorter pause does not end a longer one
+		if r.pause > 0 { // a requested pause never shortens the breaker's delay or an earlier pause
 			w.PaceAt = max(w.PaceAt, before.PaceAt, tx.Now.Add(r.pause))
 		}
 	}
@@ -26,7 +26,7 @@ func updateWebhook(tx *storage.Tx, before webhooks.Webhook, r *Result, final boo
 	return w, err
 }
 
-// updateHealth applies the rules of health, and queues the alert that they call for.
+// updateHealth applies the health rules, and queues the resulting alert, if any.
 func updateHealth(tx *storage.Tx, w webhooks.Webhook, r *Result, final bool) (_ webhooks.Webhook, err error) {
 	outcome := webhooks.Outcome{
 		At:        tx.Now,

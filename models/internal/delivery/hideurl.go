@@ -9,13 +9,13 @@ import (
 	"github.com/sealpost/sealpost/models/internal/webhooks"
 )
 
-// HideURLTask takes a URL that has become a secret out of a webhook's earlier attempts, a step at a time.
+// HideURLTask redacts a URL that has become a secret from a webhook's earlier attempts, in steps.
 type HideURLTask struct {
 	AccountID int64 `json:"account_id"`
 	WebhookID int64 `json:"webhook_id"`
-	// Shown is what takes the URL's place.
+	// Shown replaces the URL.
 	Shown string `json:"shown"`
-	// After is the delivery that the last step ended with.
+	// After is the id of the last delivery that the previous step handled.
 	After int64 `json:"after"`
 }
 
@@ -26,10 +26,10 @@ func hideTask(w webhooks.Webhook) HideURLTask {
 	return HideURLTask{AccountID: w.AccountID, WebhookID: w.ID, Shown: w.URL}
 }
 
-// HideEarlierURL takes the first step, which for most webhooks is the only one.
+// HideEarlierURL runs the first step of a HideURLTask, which for most webhooks is the only one.
 func HideEarlierURL(tx *storage.Tx, w webhooks.Webhook) error { return hideURL(tx, hideTask(w)) }
 
-// ResumeHiding starts over for every hidden URL, in a database that was copied without its jobs.
+// ResumeHiding queues a new HideURLTask for every hidden URL, in a database that was copied without its jobs.
 func ResumeHiding(tx *storage.Tx) error {
 	hidden, err := storage.Column[int64](tx.Conn, "SELECT id FROM webhooks WHERE deleted_at = 0 AND url LIKE ?", "%/"+webhooks.Redacted)
 	if err != nil {
@@ -47,17 +47,17 @@ func ResumeHiding(tx *storage.Tx) error {
 	return nil
 }
 
-// HideURLStep takes a further step, and queues the next.
+// HideURLStep runs one step, and queues the next if needed.
 func (s *Store) HideURLStep(ctx context.Context, task HideURLTask) error {
 	return s.core.Write(ctx, task.AccountID, func(tx *storage.Tx) error { return hideURL(tx, task) })
 }
 
-// hideStep is how many deliveries a step takes. Their responses are read and written again.
-const hideStep = 50
+// hideStepSize is the number of deliveries per step. It is small because their responses are read and rewritten.
+const hideStepSize = 50
 
 func hideURL(tx *storage.Tx, task HideURLTask) error {
 	const next = "SELECT id FROM deliveries WHERE webhook_id = ? AND id > ? ORDER BY id LIMIT ?"
-	deliveries, err := storage.Column[int64](tx.Conn, next, task.WebhookID, task.After, hideStep)
+	deliveries, err := storage.Column[int64](tx.Conn, next, task.WebhookID, task.After, hideStepSize)
 	if err != nil || len(deliveries) == 0 {
 		return err
 	}
@@ -76,7 +76,7 @@ func hideURL(tx *storage.Tx, task HideURLTask) error {
 			return err
 		}
 	}
-	if len(deliveries) < hideStep {
+	if len(deliveries) < hideStepSize {
 		return nil
 	}
 	task.After = deliveries[len(deliveries)-1]
@@ -89,13 +89,13 @@ func hideInAttempt(tx *storage.Tx, a Attempt, shown string) error {
 		return nil
 	}
 	const query = "UPDATE attempts SET url = ?, error = ?, response_headers = ?, response_body = ? WHERE delivery_id = ? AND number = ?"
-	if err := tx.Exec(query, a.URL, a.Error, a.shortResponseHeaders(), a.ResponseBody, a.DeliveryID, a.Number); err != nil || a.Error == oldError {
+	if err := tx.Exec(query, a.URL, a.Error, a.encodedResponseHeaders(), a.ResponseBody, a.DeliveryID, a.Number); err != nil || a.Error == oldError {
 		return err
 	}
 	return tx.Exec("UPDATE deliveries SET reason = ? WHERE id = ? AND reason = ?", a.Error, a.DeliveryID, oldError)
 }
 
-// hideURL redacts the attempt's URL wherever it stands, and reports whether it was one to hide.
+// hideURL redacts the attempt's URL in all of its fields. It returns false if that URL is not the secret one.
 func (a *Attempt) hideURL(shown string) bool {
 	redactor, hidden := webhooks.EarlierURL(a.URL, shown)
 	if !hidden {

@@ -9,7 +9,7 @@ import (
 	"github.com/sealpost/sealpost/models/internal/webhooks"
 )
 
-// deletedInboxResponse is the body of the 404 that stands in for an inbox that is gone. Stored attempts have it.
+// deletedInboxResponse is the body of the 404 for a deleted inbox. Do not change it: stored attempts are compared with it.
 const deletedInboxResponse = "This test inbox has been deleted."
 
 // ToDeletedInbox reports whether the attempt went to a test inbox that was gone by then.
@@ -18,8 +18,8 @@ func (a Attempt) ToDeletedInbox() bool {
 	return toInbox && string(a.ResponseBody) == deletedInboxResponse
 }
 
-// Receive hands a draft to an inbox of the same account and returns the inbox's answer.
-func (s *Store) Receive(ctx context.Context, id string, d *Draft) (answer outbound.Response, err error) {
+// Receive stores a draft's request in an inbox of the same account and returns the inbox's response.
+func (s *Store) Receive(ctx context.Context, id string, d *Draft) (response outbound.Response, err error) {
 	w := d.Webhook
 	body := d.rendered.Body
 	verdict := webhooks.Verify(*w, d.rendered.Captured(), s.core.Now())
@@ -29,13 +29,13 @@ func (s *Store) Receive(ctx context.Context, id string, d *Draft) (answer outbou
 			return err
 		}
 		if len(found) == 0 {
-			answer = outbound.Response{Status: http.StatusNotFound, Body: []byte(deletedInboxResponse)}
+			response = outbound.Response{Status: http.StatusNotFound, Body: []byte(deletedInboxResponse)}
 			return nil
 		}
 		inbox := found[0]
-		answer = outbound.Response{Status: inbox.Status, Body: []byte("Received by the test inbox. " + verdict.Reason)}
+		response = outbound.Response{Status: inbox.Status, Body: []byte("Received by the test inbox. " + verdict.Reason)}
 		kept, err := storage.Column[int64](tx.Conn, "SELECT id FROM events WHERE id = ? AND size > 0", d.Event.ID)
-		if err != nil || len(kept) == 0 { // it has just been erased
+		if err != nil || len(kept) == 0 { // the event was just erased
 			return err
 		}
 		err = tx.Insert(&webhooks.InboxRequest{
@@ -58,5 +58,5 @@ func (s *Store) Receive(ctx context.Context, id string, d *Draft) (answer outbou
 			AND id <= (SELECT id FROM inbox_requests WHERE inbox_id = ? ORDER BY id DESC LIMIT 1 OFFSET ?)`
 		return tx.Exec(dropOldest, inbox.ID, inbox.ID, webhooks.MaxInboxRequests)
 	})
-	return answer, err
+	return response, err
 }

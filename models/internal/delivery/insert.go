@@ -15,19 +15,19 @@ var eventRows = database.InsertRows("events", "",
 	"idempotency_key text", "digest bytea", "delivery_count bigint", "occurred_at bigint", "created_at bigint",
 	"size bigint", "domains text", "terms text", "fact bytea", "data bytea", "alias text", "channels text")
 
-func insertEvent(tx *storage.Tx, e *Event, terms []string, once Idempotency) (err error) {
+func insertEvent(tx *storage.Tx, e *Event, terms []string, idem Idempotency) (err error) {
 	e.Nonce = ids.Nonce()
 	e.Size = len(e.Data)
 	e.CreatedAt = tx.Now
 	e.OccurredAt = cmp.Or(e.OccurredAt, tx.Now)
 	e.ID, err = tx.InsertWithID("events", eventRows,
 		e.Nonce, e.AccountID, e.Type, e.Test, string(e.CertID), e.EntityID,
-		once.Key, once.Digest, e.DeliveryCount, int64(e.OccurredAt), int64(e.CreatedAt),
+		idem.Key, idem.Digest, e.DeliveryCount, int64(e.OccurredAt), int64(e.CreatedAt),
 		e.Size, e.Domains, strings.Join(terms, " "), e.Fact, e.Data, e.Alias, e.Channels)
 	if err != nil {
 		return err
 	}
-	noteUsed(tx, e, once)
+	markUsed(tx, e, idem)
 	if err := insertAlias(tx, e); err != nil {
 		return err
 	}

@@ -9,17 +9,17 @@ import (
 	"github.com/sealpost/sealpost/models/internal/webhooks"
 )
 
-// This is the stored side of a lane; jobs/lane.go is the job that drains it. docs/architecture.md
-// lists what must always be true of both.
+// This file has a lane's database state; jobs/lane.go has the job that sends from it.
+// docs/architecture.md lists the invariants of both.
 
 const (
-	// leaseLife outlasts the longest request and its record.
-	leaseLife = time.Minute
-	// batchPatience is when an ordered lane looks again at a head that belongs to a batch job.
-	batchPatience = time.Minute
+	// leaseDuration is longer than the slowest request plus the time to record it.
+	leaseDuration = time.Minute
+	// batchRecheckDelay is when an ordered lane checks again if its oldest delivery belongs to a batch job.
+	batchRecheckDelay = time.Minute
 )
 
-// LaneTask drains one webhook's retries and held deliveries.
+// LaneTask sends one webhook's retries and held deliveries.
 type LaneTask struct {
 	WebhookID int64 `json:"webhook_id"`
 }
@@ -27,7 +27,7 @@ type LaneTask struct {
 // Kind implements storage.Task.
 func (LaneTask) Kind() string { return "lane" }
 
-// scheduleLane makes sure that the lane has a job which runs no later than at, or as soon as its pace allows.
+// scheduleLane ensures that the lane has a job that runs no later than at, or than the webhook's NotBefore if that is later.
 func scheduleLane(tx *storage.Tx, w *webhooks.Webhook, at storage.Time) error {
 	at = max(at, w.PaceAt, tx.Now)
 	if w.LaneJob != 0 {
@@ -57,8 +57,8 @@ func (s *Store) LaneWebhook(ctx context.Context, webhook, job int64) (webhooks.W
 	return w, found && w.LaneJob == job, err
 }
 
-// DueInLane returns up to limit deliveries that the lane may send now, in the order to send them.
-// Those in flight are among them.
+// DueInLane returns up to limit deliveries that the lane may send now, in sending order. The result
+// includes those that are already in flight.
 func (s *Store) DueInLane(ctx context.Context, w webhooks.Webhook, limit int) ([]int64, error) {
 	c := s.core.Reader(ctx)
 	now := s.core.Now()
@@ -96,7 +96,7 @@ func dueProbe(c storage.Conn, w webhooks.Webhook, now storage.Time) ([]int64, er
 // findHead returns the webhook's oldest pending delivery. It finds none while a recovery may still
 // queue an older one; each step of the recovery schedules the lane.
 func findHead(c storage.Conn, webhook int64) (Delivery, bool, error) {
-	// after_id is how far a recovery has come. Without one, there is no limit.
+	// after_id is the progress of a recovery. Without a recovery there is no limit.
 	const query = "SELECT id, nonce, route, due_at FROM deliveries WHERE " + pendingOfWebhook + `
 		AND id <= coalesce((SELECT min(after_id) FROM recoveries WHERE webhook_id = ? AND finished_at = 0), ?)
 		ORDER BY id LIMIT 1`
@@ -108,16 +108,16 @@ func findHead(c storage.Conn, webhook int64) (Delivery, bool, error) {
 	return found[0], true, nil
 }
 
-// Release is how a lane job leaves its lane.
+// Release is the state of a lane job when it gives up its lane.
 type Release struct {
 	Webhook webhooks.Webhook
 	Job     int64
-	// InFlight are the deliveries that the job goes on to record.
+	// InFlight are the deliveries whose attempts the job will still record.
 	InFlight []Delivery
 	PaceAt   storage.Time
 }
 
-// ReleaseLane hands the lane to a new job, timed for the next delivery that is due, or closes it
+// ReleaseLane passes the lane to a new job, scheduled for the next due delivery, or closes the lane
 // if this transaction finds it empty.
 func (s *Store) ReleaseLane(ctx context.Context, r Release) error {
 	return s.core.Write(ctx, r.Webhook.AccountID, func(tx *storage.Tx) error {
@@ -134,7 +134,7 @@ func (s *Store) ReleaseLane(ctx context.Context, r Release) error {
 		}
 		w.LaneJob = 0
 		w.LaneAt = 0
-		w.PaceAt = max(w.PaceAt, min(r.PaceAt, tx.Now.Add(time.Second))) // no rate is slower, so anything later is from before the clock went back
+		w.PaceAt = max(w.PaceAt, min(r.PaceAt, tx.Now.Add(time.Second))) // no rate limit waits longer; a later time means that the clock was set back
 		if next == 0 || next > tx.Now {
 			w.Congested = false
 		}
@@ -146,20 +146,20 @@ func (s *Store) ReleaseLane(ctx context.Context, r Release) error {
 	})
 }
 
-// lease keeps the lane's next job from sending deliveries that are in flight. It passes over any
+// lease keeps the lane's next job from sending deliveries that are in flight. It ignores any
 // whose attempt has been recorded in the meantime.
 func lease(tx *storage.Tx, inFlight []Delivery) error {
 	const query = "UPDATE deliveries SET route = ?, due_at = ? WHERE id = ? AND attempts = ? AND " + inLaneUnindexed
 	for _, d := range inFlight {
-		if err := tx.Exec(query, routeLeased, tx.Now.Add(leaseLife), d.ID, d.Attempts); err != nil {
+		if err := tx.Exec(query, routeLeased, tx.Now.Add(leaseDuration), d.ID, d.Attempts); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-// skipOrFindNext returns when the lane next has work, or 0 for never. The work of an inactive webhook's
-// lane is to skip what is left, a step at each hand-over.
+// skipOrFindNext returns when the lane next has work, or 0 for never. For an inactive webhook, the
+// work is to skip the remaining deliveries, one step per release.
 func skipOrFindNext(tx *storage.Tx, w webhooks.Webhook) (storage.Time, error) {
 	if w.Active() {
 		return nextDue(tx.Conn, w)
@@ -177,8 +177,8 @@ func nextDue(c storage.Conn, w webhooks.Webhook) (next storage.Time, err error) 
 		return next, err
 	}
 	head, found, err := findHead(c, w.ID)
-	if found && head.Route == routeBatch { // queued before the webhook became ordered; its record schedules the lane
-		return c.Store.Now().Add(batchPatience), nil
+	if found && head.Route == routeBatch { // queued before the webhook became ordered; recording its attempt schedules the lane
+		return c.Store.Now().Add(batchRecheckDelay), nil
 	}
 	return head.DueAt, err
 }

@@ -8,7 +8,7 @@ import (
 	"github.com/sealpost/sealpost/models/internal/webhooks"
 )
 
-// These return a record as a caller who may only read sees it: see webhooks.SeesCredentials.
+// These functions mask credentials for callers with read-only access: see webhooks.SeesCredentials.
 
 // isAlert reports whether an event type is about a webhook. Earlier releases put the whole URL into its data.
 func isAlert(eventType string) bool {
@@ -34,11 +34,11 @@ func MaskedDelivery(d Delivery) Delivery {
 	return d
 }
 
-// MaskedAttempt masks the URL and the fixed headers, also where the answer repeats them. own are the operator's formats.
+// MaskedAttempt masks the URL and the fixed headers, also where the response repeats them. own are the operator's formats.
 func MaskedAttempt(a Attempt, eventType string, own []*formats.Format) Attempt {
 	var hidden []string
 	if _, builtIn := formats.Lookup(a.Format); !builtIn {
-		if a.RequestHeaders == nil && len(a.ResponseBody) > 0 { // read without its request, so what to look for is not known
+		if a.RequestHeaders == nil && len(a.ResponseBody) > 0 { // the request was not loaded, so the values to mask are unknown
 			a.ResponseBody = []byte(webhooks.Redacted)
 		}
 		format, found := formats.Find(own, a.Format)

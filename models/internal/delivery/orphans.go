@@ -9,7 +9,7 @@ import (
 	"github.com/sealpost/sealpost/models/internal/webhooks"
 )
 
-// Orphans is waiting work that no job owns.
+// Orphans is pending work that has no job.
 type Orphans struct {
 	// Deliveries are on the batch route.
 	Deliveries []int64
@@ -20,12 +20,12 @@ type Orphans struct {
 // OrphanedLane is a lane with deliveries, whose Job is 0 or has ended.
 type OrphanedLane struct{ WebhookID, AccountID, Job int64 }
 
-// None reports whether all is well.
+// None reports whether there are no orphans.
 func (o Orphans) None() bool { return len(o.Deliveries)+len(o.Lanes)+len(o.Recoveries) == 0 }
 
-// Adopt gives the work its jobs, and returns how many deliveries had none. Two nodes may do so at once.
+// Adopt creates jobs for the orphans, and returns the number of deliveries affected. It is safe to run on two nodes at once.
 func (s *Store) Adopt(ctx context.Context, o Orphans) (deliveries int, err error) {
-	for _, lane := range o.Lanes { // first, or the others would join a lane that never runs
+	for _, lane := range o.Lanes { // lanes first, or the other orphans would join a lane that never runs
 		count, err := s.adoptLane(ctx, lane)
 		if err != nil {
 			return deliveries, err
@@ -63,7 +63,7 @@ func (s *Store) adoptLane(ctx context.Context, lane OrphanedLane) (count int, er
 	return count, nil
 }
 
-// adoptRecovery counts the deliveries that the recovery has yet to queue, and one at least. A second job for it does no harm.
+// adoptRecovery returns the number of deliveries that the recovery has yet to queue, at least 1. A duplicate job is harmless.
 func (s *Store) adoptRecovery(ctx context.Context, id int64) (count int, err error) {
 	err = s.core.Write(ctx, storage.Installation, func(tx *storage.Tx) error {
 		left, err := storage.Column[int](tx.Conn, "SELECT total - queued FROM recoveries WHERE id = ? AND finished_at = 0", id)
@@ -76,7 +76,7 @@ func (s *Store) adoptRecovery(ctx context.Context, id int64) (count int, err err
 	return count, err
 }
 
-// adoptFromBatches gives deliveries to their lanes, which a second node cannot do again. Only a test needs a batch job.
+// adoptFromBatches moves deliveries to their lanes, which unlike a new batch job is idempotent. Only a test needs a batch job.
 func (s *Store) adoptFromBatches(ctx context.Context, ids []int64) (count int, err error) {
 	if len(ids) == 0 {
 		return 0, nil

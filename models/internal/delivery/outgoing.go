@@ -8,8 +8,8 @@ import (
 	"github.com/sealpost/sealpost/models/internal/webhooks"
 )
 
-// SmallEvent is the size up to which an event's data is loaded along with its delivery. Larger
-// data waits until Compose, so that a sender can bound how much of it is in memory.
+// SmallEvent is the size up to which an event's data is loaded with its delivery. Larger data is
+// loaded by Compose, so that a sender can limit how much of it is in memory.
 const SmallEvent = 16 << 10
 
 // Outgoing is a delivery that is due, with its webhook as it is now. The delivery, event and account have
@@ -78,11 +78,11 @@ func outgoingFields(o *Outgoing) []any {
 	}
 }
 
-// Sendable reports whether the webhook takes the delivery at all. A test works while it is disabled.
+// Sendable reports whether the webhook accepts the delivery at all. A disabled webhook accepts only tests.
 func (o Outgoing) Sendable() bool {
 	exists := o.Webhook.ID != 0 && o.Webhook.DeletedAt == 0
 	return o.Webhook.Active() || o.Delivery.Test && exists
 }
 
-// Size is that of the event, or of the largest body that the webhook's template can make of it.
+// Size is the size of the event, or of the largest body that the webhook's template can render from it.
 func (o Outgoing) Size() int { return webhooks.MemoryFor(o.Webhook, o.Event.Size) }

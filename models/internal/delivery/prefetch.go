@@ -7,7 +7,7 @@ import (
 
 type publishHint struct{ names []uniqueName }
 
-// fanOut is the number of deliveries that the latest event had, and so a guess for the next. Only the writer uses it.
+// fanOut is the number of deliveries of the latest event, used as an estimate for the next. Only the writer uses it.
 type fanOut struct{ deliveries int }
 
 // Prefetch implements storage.Hint.
@@ -23,7 +23,7 @@ func (publishHint) Prefetch(tx *storage.Tx) error {
 	if err := tx.PrefetchIDs("deliveries", len(publishes)*each); err != nil {
 		return err
 	}
-	return readUnusedAhead(tx, publishes)
+	return prefetchUnusedNames(tx, publishes)
 }
 
 type recordHint struct{}

@@ -26,21 +26,21 @@ type PreviewEvent struct {
 
 // Preview is what a webhook would do with an event.
 type Preview struct {
-	// Then is how the webhook would choose its events.
+	// Then has the settings by which the webhook would select events.
 	Then webhooks.WebhookRevision
 	// Type is the event's, in the webhook's format.
 	Type    string
 	Verdict webhooks.Verdict
-	// Unmet is the condition that has failed, for FilteredOut.
+	// Unmet is the filter condition that failed, if Verdict is FilteredOut.
 	Unmet string
-	// Request is signed with a made-up secret. It is there even if the webhook would not take the
-	// event, unless the format has no word for that, or Problem says why there is none.
+	// Request is signed with an example secret. It is set even if the webhook would not select the
+	// event, unless the format has no such event type or Problem is set.
 	Request formats.Request
 	Problem string
 }
 
-// PreviewWebhook tries an input on an event: for the webhook with this id, or for a new one if the id
-// is empty. It needs no URL, and stores and sends nothing.
+// PreviewWebhook shows what a webhook with the given input would do with an event. id names the webhook
+// to edit, or is empty for a new one. It needs no URL, and stores and sends nothing.
 func (t *Tenant) PreviewWebhook(ctx context.Context, id string, in webhooks.WebhookInput, on PreviewEvent) (Preview, error) {
 	if err := t.permit.Caller.Need(access.Manage); err != nil {
 		return Preview{}, err
@@ -60,7 +60,7 @@ func (s *Store) PreviewFormat(ctx context.Context, caller access.Caller, format 
 	return preview(ctx, s.core, caller, nil, webhooks.InFormat(format), on)
 }
 
-// preview looks for the event in one account, or with nil in all.
+// preview looks for the event in one account, or in all accounts if account is nil.
 func preview(ctx context.Context, s *storage.Store, caller access.Caller, account *accounts.Account, w webhooks.Webhook, on PreviewEvent) (p Preview, err error) {
 	var m formats.Message
 	var fact *formats.Fact
@@ -92,7 +92,7 @@ func preview(ctx context.Context, s *storage.Store, caller access.Caller, accoun
 	p.Then = webhooks.RevisionOf(w)
 	p.Type = m.Type
 	p.Verdict = webhooks.Matched
-	if !m.Ping { // that ignores types, scope and filter
+	if !m.Ping { // a ping ignores types, scope and filter
 		p.Type, p.Verdict, p.Unmet, err = matcher.Explain(ctx, w.AccountID, p.Then)
 	}
 	if err != nil || p.Verdict == webhooks.NoWord {
@@ -101,7 +101,7 @@ func preview(ctx context.Context, s *storage.Store, caller access.Caller, accoun
 	if fact != nil {
 		m.Event, _ = w.Wire().Translate(*fact)
 	}
-	p.Request, err = webhooks.Render(ctx, &w, &m, madeUpSecrets(w, s.Now()))
+	p.Request, err = webhooks.Render(ctx, &w, &m, exampleSecrets(w, s.Now()))
 	p.Request.Headers = webhooks.RedactRequest(w, p.Request.Headers)
 	if errors.Is(err, placeholder.ErrTooLarge) {
 		p.Problem = err.Error()
@@ -110,8 +110,8 @@ func preview(ctx context.Context, s *storage.Store, caller access.Caller, accoun
 	return p, err
 }
 
-// madeUpSecrets returns one for each secret that would sign.
-func madeUpSecrets(w webhooks.Webhook, now storage.Time) []string {
+// exampleSecrets returns a substitute for each of the webhook's signing secrets.
+func exampleSecrets(w webhooks.Webhook, now storage.Time) []string {
 	secrets := webhooks.SigningSecrets(w, now)
 	for i := range secrets {
 		secrets[i] = formats.ExampleSecret

@@ -11,8 +11,8 @@ import (
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
 
-// One write removes at most this many events, and stops early at this many deliveries, so that
-// publishers who share its transaction barely notice.
+// One write deletes at most pruneEvents events, and stops early at pruneDeliveries deliveries, so that it
+// barely delays the publishes in the same transaction.
 const (
 	pruneEvents     = 250
 	pruneDeliveries = 1000
@@ -49,17 +49,17 @@ func eventIDs(events []oldEvent) []int64 {
 	return list
 }
 
-// PruneStep removes some events older than the retention, with their deliveries and attempts,
-// starting after the given event. It spares an event while any of its deliveries is pending or has
-// changed within the retention. It returns where to go on, or 0 when it is done.
+// PruneStep deletes some events older than the retention, with their deliveries and attempts, starting
+// after the given event. It keeps an event while any of its deliveries is pending or has changed within
+// the retention. It returns the event id to continue after, or 0 when it is done.
 func (s *Store) PruneStep(ctx context.Context, retention time.Duration, after int64) (next int64, err error) {
 	now := s.core.Now()
 	cutoff := now.Add(-retention)
 	events, err := findOldEvents(s.core.Reader(ctx), "id > ?", after)
-	// An event from a clock that was ahead says nothing about those that follow it.
-	isYoung := func(e oldEvent) bool { return e.createdAt >= cutoff && e.createdAt <= now.Add(time.Minute) }
-	if young := slices.IndexFunc(events, isYoung); young >= 0 {
-		events = events[:young]
+	// Ignore future timestamps: they come from a clock that was ahead, and older events may follow.
+	isRecent := func(e oldEvent) bool { return e.createdAt >= cutoff && e.createdAt <= now.Add(time.Minute) }
+	if recent := slices.IndexFunc(events, isRecent); recent >= 0 {
+		events = events[:recent]
 	}
 	if err != nil || len(events) == 0 {
 		return 0, err
@@ -70,12 +70,12 @@ func (s *Store) PruneStep(ctx context.Context, retention time.Duration, after in
 	}
 	err = s.core.WriteMany(ctx, accounts, func(tx *storage.Tx) error {
 		const query = "SELECT event_id FROM deliveries WHERE event_id IN (?) AND (" + StillPending + " OR updated_at >= ?)"
-		var spared []int64
-		if err := tx.Bun.NewRaw(query, bun.List(eventIDs(events)), cutoff).Scan(tx.Ctx, &spared); err != nil {
+		var kept []int64
+		if err := tx.Bun.NewRaw(query, bun.List(eventIDs(events)), cutoff).Scan(tx.Ctx, &kept); err != nil {
 			return err
 		}
-		isSpared := func(e oldEvent) bool { return e.createdAt >= cutoff || slices.Contains(spared, e.id) }
-		return deleteEvents(tx, slices.DeleteFunc(slices.Clone(events), isSpared))
+		isKept := func(e oldEvent) bool { return e.createdAt >= cutoff || slices.Contains(kept, e.id) }
+		return deleteEvents(tx, slices.DeleteFunc(slices.Clone(events), isKept))
 	})
 	return events[len(events)-1].id, err
 }
@@ -129,7 +129,7 @@ func purge(tx *storage.Tx, account int64) (more bool, err error) {
 	return len(events) > 0, deleteEvents(tx, events)
 }
 
-// StartPurge removes the first of a deleted account's history, and leaves the rest to a job.
+// StartPurge deletes the first part of a deleted account's history, and leaves the rest to a job.
 func StartPurge(tx *storage.Tx, account int64) error {
 	more, err := purge(tx, account)
 	if err != nil {

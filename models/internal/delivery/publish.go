@@ -55,27 +55,27 @@ func (t *Tenant) Publish(ctx context.Context, in EventInput, key string) (Publis
 	return receiptOf(e, repeat), nil
 }
 
-// PublishWithin is Publish with a key that is the caller's own. It holds for the given time, whatever the
-// content, and is then free again. For a repeat, the event is the first one as findRepeat returns it.
+// PublishWithin is Publish with an idempotency key that is private to the caller. The key is valid for keyLife,
+// whatever the content, and can then be reused. For a repeat it returns the first event, as findRepeat loads it.
 func (t *Tenant) PublishWithin(ctx context.Context, in EventInput, key string, keyLife time.Duration) (_ Event, repeat bool, err error) {
 	if err := t.permit.Caller.Need(access.Publish); err != nil {
 		return Event{}, false, err
 	}
 	var p storage.Problems
 	event := checkEvent(&p, in)
-	once := CheckIdempotency(&p, key, event.content)
+	idem := CheckIdempotency(&p, key, event.content)
 	if keyLife > 0 {
-		once = once.of(*t.permit.Caller, keyLife)
+		idem = idem.scopedTo(*t.permit.Caller, keyLife)
 	}
 	if err := p.Err(); err != nil {
 		return Event{}, false, err
 	}
 	event.AccountID = t.permit.Account.ID
-	return publishFiltered(ctx, t.permit.Store, event, once)
+	return publishFiltered(ctx, t.permit.Store, event, idem)
 }
 
-// content is what an idempotency key's digest covers. Stored digests must go on matching, so a newer
-// field is added only where it is used.
+// content is the input of an idempotency key's digest. Stored digests must keep matching, so newer fields
+// are included only when they are set.
 func (e Event) content() []byte {
 	content := fmt.Appendf(nil, "%q %d %q %q %q %s", e.Type, e.OccurredAt, e.CertID, e.Domains, e.EntityID, e.Data)
 	if e.Alias != "" || e.Channels != "" {
@@ -84,22 +84,22 @@ func (e Event) content() []byte {
 	return content
 }
 
-// errUnprepared sends a publish back out of the writer, to try filters that it did not know of.
-var errUnprepared = storage.Errorf(storage.Unavailable, "the account's filters have changed")
+// errFiltersChanged aborts a write so that the publish can evaluate new filters outside the writer.
+var errFiltersChanged = storage.Errorf(storage.Unavailable, "the account's filters have changed")
 
-// maxRounds keeps an owner who changes filters all the time from holding up a publish for ever. In the
-// last round, what is still new is tried in the writer.
-const maxRounds = 4
+// maxFilterTries keeps constant filter edits from delaying a publish forever. On the last try, new
+// filters are evaluated inside the writer.
+const maxFilterTries = 4
 
-func publishFiltered(ctx context.Context, s *storage.Store, event Event, once Idempotency) (stored Event, repeat bool, err error) {
+func publishFiltered(ctx context.Context, s *storage.Store, event Event, idem Idempotency) (stored Event, repeat bool, err error) {
 	terms := certificateTerms(event.CertID)
 	matcher := &webhooks.Matcher{Type: event.Type, Data: event.Data, Subject: event.Subject()}
-	for round := 1; ; round++ {
+	for try := 1; ; try++ {
 		if err := matcher.Prepare(ctx, s, event.AccountID); err != nil {
 			return Event{}, false, err
 		}
-		err = s.WriteHinted(ctx, event.AccountID, publishHint{uniqueNames(&event, once)}, func(tx *storage.Tx) (err error) {
-			stored, repeat, err = findRepeat(tx, event, once)
+		err = s.WriteHinted(ctx, event.AccountID, publishHint{uniqueNames(&event, idem)}, func(tx *storage.Tx) (err error) {
+			stored, repeat, err = findRepeat(tx, event, idem)
 			if err != nil || repeat {
 				return err
 			}
@@ -110,13 +110,13 @@ func publishFiltered(ctx context.Context, s *storage.Store, event Event, once Id
 			if err != nil {
 				return err
 			}
-			if !matcher.Prepared(s, event.AccountID, all) && round < maxRounds {
-				return errUnprepared
+			if !matcher.Prepared(s, event.AccountID, all) && try < maxFilterTries {
+				return errFiltersChanged
 			}
-			stored, err = publishEvent(tx, event, terms, all, matcher, once)
+			stored, err = publishEvent(tx, event, terms, all, matcher, idem)
 			return err
 		})
-		if !errors.Is(err, errUnprepared) {
+		if !errors.Is(err, errFiltersChanged) {
 			return stored, repeat, err
 		}
 	}
@@ -165,8 +165,8 @@ func CheckDomains(p *storage.Problems, given []string) (domains []string) {
 	return domains
 }
 
-// Raise publishes a fact, which each webhook receives in its own format.
-func Raise(tx *storage.Tx, account accounts.Account, fact formats.Fact, once Idempotency) (Published, error) {
+// PublishFact publishes a fact, which each webhook receives in its own format.
+func PublishFact(tx *storage.Tx, account accounts.Account, fact formats.Fact, idem Idempotency) (Published, error) {
 	fact.At = tx.Now.Std()
 	fact.AccountNumber = account.Number
 	stored, err := json.Marshal(fact)
@@ -187,14 +187,14 @@ func Raise(tx *storage.Tx, account accounts.Account, fact formats.Fact, once Ide
 	if err != nil {
 		return Published{}, err
 	}
-	// A fact is made in the writer, so it is filtered there. It is small, and a filter costs less than a delivery.
+	// A fact is created inside the writer, so it is filtered there too. It is small, and a filter costs less than a delivery.
 	matcher := &webhooks.Matcher{Type: event.Type, Subject: event.Subject(), Fact: &fact}
-	event, err = publishEvent(tx, event, terms, all, matcher, once)
+	event, err = publishEvent(tx, event, terms, all, matcher, idem)
 	return receiptOf(event, false), err
 }
 
-// publishEvent stores an event and a delivery for each webhook that takes it.
-func publishEvent(tx *storage.Tx, e Event, terms []string, all []webhooks.Webhook, matcher *webhooks.Matcher, once Idempotency) (Event, error) {
+// publishEvent stores an event and a delivery for each matching webhook.
+func publishEvent(tx *storage.Tx, e Event, terms []string, all []webhooks.Webhook, matcher *webhooks.Matcher, idem Idempotency) (Event, error) {
 	type match struct {
 		webhook   *webhooks.Webhook
 		eventType string // in the webhook's format
@@ -208,7 +208,7 @@ func publishEvent(tx *storage.Tx, e Event, terms []string, all []webhooks.Webhoo
 	}
 	e.DeliveryCount = len(matches)
 	storage.Shared[fanOut](tx.Store).deliveries = len(matches)
-	if err := insertEvent(tx, &e, terms, once); err != nil {
+	if err := insertEvent(tx, &e, terms, idem); err != nil {
 		return e, err
 	}
 	for _, m := range matches {
@@ -220,7 +220,7 @@ func publishEvent(tx *storage.Tx, e Event, terms []string, all []webhooks.Webhoo
 	return e, nil
 }
 
-// dispatch stores a new delivery and hands it to a batch or to the webhook's lane.
+// dispatch stores a new delivery and assigns it to a batch or to the webhook's lane.
 func dispatch(tx *storage.Tx, w *webhooks.Webhook, d Delivery) error {
 	if !w.Active() {
 		d.State = Skipped

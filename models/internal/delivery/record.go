@@ -10,14 +10,14 @@ import (
 	"github.com/sealpost/sealpost/models/internal/webhooks"
 )
 
-// Record stores an attempt together with all that follows from it: the delivery's state, the job
-// for its retry and the webhook's health. Recording the same result twice changes nothing.
-func (s *Store) Record(ctx context.Context, r *Result) (settled Delivery, err error) {
+// Record stores an attempt and, in the same transaction, the delivery's new state, the job for its
+// retry and the webhook's health. Recording the same result twice changes nothing.
+func (s *Store) Record(ctx context.Context, r *Result) (d Delivery, err error) {
 	err = s.core.WriteThrottled(ctx, r.Delivery.AccountID, len(r.Attempt.RequestFrame), recordHint{}, func(tx *storage.Tx) (err error) {
-		settled, err = record(tx, r)
+		d, err = record(tx, r)
 		return err
 	})
-	return settled, err
+	return d, err
 }
 
 func record(tx *storage.Tx, r *Result) (Delivery, error) {
@@ -27,9 +27,9 @@ func record(tx *storage.Tx, r *Result) (Delivery, error) {
 		return Delivery{}, err
 	}
 	if webhooks.JustHidden(*r.Webhook, w) && r.Attempt.hideURL(w.URL) { // while the request was in flight
-		r.encode()
+		r.prepareInsert()
 	}
-	after := r.settle(before, w, tx.Now)
+	after := r.apply(before, w, tx.Now)
 	saved, err := saveDelivery(tx, before, after)
 	if err != nil {
 		return after, err
@@ -41,9 +41,9 @@ func record(tx *storage.Tx, r *Result) (Delivery, error) {
 		}
 		if before.Erased {
 			r.Attempt.erase()
-			r.encode()
+			r.prepareInsert()
 		}
-		after = r.settle(before, w, tx.Now)
+		after = r.apply(before, w, tx.Now)
 		if _, err := saveDelivery(tx, before, after); err != nil {
 			return after, err
 		}
@@ -57,7 +57,7 @@ func record(tx *storage.Tx, r *Result) (Delivery, error) {
 	if after.Test {
 		return after, nil
 	}
-	addToTally(tx, w, r.Attempt)
+	addToStatsBuffer(tx, w, r.Attempt)
 	if !w.Active() {
 		return after, nil
 	}
@@ -69,21 +69,21 @@ func record(tx *storage.Tx, r *Result) (Delivery, error) {
 	return after, scheduleNext(tx, w, updated, after)
 }
 
-// settle counts a retry's delay from now if the attempt seems to lie ahead, because the clock has gone back during it.
-func (r *Result) settle(d Delivery, w webhooks.Webhook, now storage.Time) Delivery {
+// apply is afterAttempt for this result. If the clock was set back during the attempt, the retry delay counts from now.
+func (r *Result) apply(d Delivery, w webhooks.Webhook, now storage.Time) Delivery {
 	a := r.Attempt
 	a.StartedAt = min(a.StartedAt, now)
-	return settle(d, w, a, r.retryAfter)
+	return afterAttempt(d, w, a, r.retryAfter)
 }
 
-// scheduleNext has the lane run at once if the attempt has changed what holds it back, and in time for the retry.
+// scheduleNext runs the lane at once if the attempt has changed what holds it, or else in time for the retry.
 func scheduleNext(tx *storage.Tx, before, w webhooks.Webhook, d Delivery) error {
 	circuitClosed := before.CircuitOpen() && !w.CircuitOpen()
 	stallEnded := before.Stalled()
-	lineMoved := w.Ordered && d.State != Pending
+	headFinished := w.Ordered && d.State != Pending
 	switch {
-	case !w.Enabled, circuitClosed, stallEnded, lineMoved:
-		return FollowChange(tx, &w)
+	case !w.Enabled, circuitClosed, stallEnded, headFinished:
+		return ReconcileLane(tx, &w)
 	case d.State == Pending:
 		return scheduleLane(tx, &w, d.DueAt)
 	}
@@ -95,7 +95,7 @@ var deliveryChanges = &database.RowWrite{
 		SET type = ?, state = ?, route = ?, attempts = ?, round = ?,
 			due_at = ?, last_status = ?, failure = ?, reason = ?, updated_at = ?, resent = FALSE
 		WHERE id = ? AND ` + StateUnindexed + ` = ? AND attempts = ? AND round = ?`,
-	// The ids are named twice, which keeps any plan to the primary key.
+	// The redundant "d.id = ANY" forces the planner to use the primary key.
 	Many: `UPDATE deliveries AS d
 		SET type = n.type, state = n.state, route = n.route, attempts = n.attempts, round = n.round,
 			due_at = n.due_at, last_status = n.last_status, failure = n.failure, reason = n.reason, updated_at = n.updated_at, resent = FALSE
@@ -106,7 +106,7 @@ var deliveryChanges = &database.RowWrite{
 		WHERE d.id = ANY ($11) AND d.id = n.id AND d.state = n.old_state AND d.attempts = n.old_attempts AND d.round = n.old_round`,
 }
 
-// saveDelivery writes d if the row is still as it was before.
+// saveDelivery writes d if the row's state and attempt counts still match before.
 func saveDelivery(tx *storage.Tx, before, d Delivery) (saved bool, err error) {
 	return tx.UpdateDeferred(deliveryChanges,
 		d.Type, string(d.State), int64(d.Route), d.Attempts, d.Round,
@@ -114,7 +114,7 @@ func saveDelivery(tx *storage.Tx, before, d Delivery) (saved bool, err error) {
 		d.ID, string(before.State), before.Attempts, before.Round)
 }
 
-// reloadDelivery returns the delivery as it is now, and false if it is gone or has this attempt already.
+// reloadDelivery returns the current delivery, and false if it is gone or this attempt is already recorded.
 func reloadDelivery(tx *storage.Tx, r *Result) (Delivery, bool, error) {
 	const query = `SELECT state, attempts, round, reason, erased FROM deliveries
 		WHERE id = ? AND NOT EXISTS (SELECT 1 FROM attempts WHERE delivery_id = ? AND started_at = ?)`

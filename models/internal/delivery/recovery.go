@@ -17,7 +17,7 @@ import (
 	"github.com/sealpost/sealpost/models/internal/webhooks"
 )
 
-// ClockSlack is how far ids and creation times may disagree about order, between nodes.
+// ClockSlack is how far creation times may be out of id order, because nodes' clocks differ.
 const ClockSlack = 2 * time.Second
 
 // TimeSlack is ClockSlack, or more if a clock has been set back.
@@ -26,8 +26,8 @@ func TimeSlack(c storage.Conn) (time.Duration, error) {
 	return ClockSlack + record.MaxRewind, err
 }
 
-// FirstRowFrom finds by bisection the lowest id of the events or deliveries created at or after a
-// time. Ids rise with time, which saves an index on it.
+// FirstRowFrom returns the lowest id of the events or deliveries created at or after a time. Ids
+// increase with time, so it uses a binary search and needs no index on created_at.
 func FirstRowFrom(c storage.Conn, table string, at storage.Time) (int64, error) {
 	var low, high int64
 	if err := c.Row("SELECT coalesce(max(id), 0) + 1 FROM " + table).Scan(&high); err != nil {
@@ -52,13 +52,13 @@ func FirstRowFrom(c storage.Conn, table string, at storage.Time) (int64, error) 
 type Recovery struct {
 	ID        int64 `bun:",pk,autoincrement"`
 	WebhookID int64
-	// The deliveries after AfterID and up to LastID are still to be looked at.
+	// The deliveries with ids in (AfterID, LastID] have not been examined yet.
 	AfterID int64
 	LastID  int64
-	// Since and Until bound their times of creation. Until is 0 for no end.
+	// Since and Until limit the deliveries by creation time. Until is 0 for no limit.
 	Since storage.Time
 	Until storage.Time
-	// Total is how many there were at the start, and Queued how many are on their way again.
+	// Total is the number of missed deliveries at the start, and Queued the number queued so far.
 	Total      int
 	Queued     int
 	CreatedAt  storage.Time
@@ -73,7 +73,7 @@ func selectMissed(c storage.Conn, r Recovery, states ...State) *bun.SelectQuery 
 		Where("created_at < ?", cmp.Or(r.Until, math.MaxInt64))
 }
 
-// RecoverInput says what a recovery takes in.
+// RecoverInput selects the deliveries of a recovery.
 type RecoverInput struct {
 	Since  time.Time `json:"since,omitzero" doc:"Only deliveries created from then on; all by default"`
 	Until  time.Time `json:"until,omitzero" doc:"Only deliveries created before then"`
@@ -85,8 +85,8 @@ func (t *Tenant) Recover(ctx context.Context, id string, since time.Time) (Recov
 	return t.RecoverWith(ctx, id, RecoverInput{Since: since})
 }
 
-// RecoverWith queues the webhook's failed and skipped deliveries again, oldest first. Beyond the
-// first few hundred it goes on in the background, and an ordered webhook waits for it.
+// RecoverWith queues the webhook's failed and skipped deliveries again, oldest first. After the
+// first few hundred it continues in the background, and an ordered webhook waits for it.
 func (t *Tenant) RecoverWith(ctx context.Context, id string, in RecoverInput) (r Recovery, err error) {
 	if err := t.permit.Caller.Need(access.Manage); err != nil {
 		return r, err
@@ -122,14 +122,14 @@ func (t *Tenant) RecoverWith(ctx context.Context, id string, in RecoverInput) (r
 			if w, err = webhooks.Update(t.permit, tx, w, webhooks.WebhookInput{Enabled: new(true)}); err != nil {
 				return err
 			}
-			if err := FollowChange(tx, &w); err != nil {
+			if err := ReconcileLane(tx, &w); err != nil {
 				return err
 			}
 		}
 		if !w.Enabled {
 			return errDisabled(w)
 		}
-		if r, err = extendRecovery(tx.Conn, plan); err != nil { // by what was skipped while the plan was made
+		if r, err = extendRecovery(tx.Conn, plan); err != nil { // include deliveries skipped since the count
 			return err
 		}
 		if err := startRecovery(tx, &r, w); err != nil {
@@ -140,7 +140,7 @@ func (t *Tenant) RecoverWith(ctx context.Context, id string, in RecoverInput) (r
 	return r, err
 }
 
-// extendRecovery makes a recovery reach up to the webhook's newest delivery, and counts what that adds.
+// extendRecovery extends a recovery to the webhook's newest delivery, and updates its Total.
 func extendRecovery(c storage.Conn, r Recovery) (Recovery, error) {
 	added := r
 	added.AfterID = max(r.AfterID, r.LastID)
@@ -167,7 +167,7 @@ func startRecovery(tx *storage.Tx, r *Recovery, w webhooks.Webhook) error {
 	return tx.EnqueueNow(RecoverTask{RecoveryID: r.ID})
 }
 
-// advanceRecovery queues the next deliveries of a recovery. One whose webhook is no longer active ends.
+// advanceRecovery queues the next deliveries of a recovery. It ends the recovery if the webhook is no longer active.
 func advanceRecovery(tx *storage.Tx, r *Recovery, w webhooks.Webhook) (err error) {
 	var next []int64
 	if w.Active() {
@@ -190,23 +190,23 @@ func advanceRecovery(tx *storage.Tx, r *Recovery, w webhooks.Webhook) (err error
 		}
 	}
 	r.Total = max(r.Total, r.Queued)
-	if len(next) < sweepSize {
+	if len(next) < deliveriesPerWrite {
 		r.FinishedAt = tx.Now
 	}
 	return tx.Update(r)
 }
 
-// nextMissed returns the oldest deliveries that the recovery has yet to queue, up to sweepSize.
+// nextMissed returns the oldest deliveries that the recovery has yet to queue, up to deliveriesPerWrite.
 func nextMissed(c storage.Conn, r Recovery) (next []int64, err error) {
 	for _, state := range []State{Failed, Skipped} { // one at a time, so that the index gives the order
 		var found []int64
-		if err := selectMissed(c, r, state).Column("id").Order("id").Limit(sweepSize).Scan(c.Ctx, &found); err != nil {
+		if err := selectMissed(c, r, state).Column("id").Order("id").Limit(deliveriesPerWrite).Scan(c.Ctx, &found); err != nil {
 			return nil, err
 		}
 		next = append(next, found...)
 	}
 	slices.Sort(next)
-	return next[:min(len(next), sweepSize)], nil
+	return next[:min(len(next), deliveriesPerWrite)], nil
 }
 
 // AdvanceRecovery does one small step of a recovery and reports whether more remains.

@@ -24,8 +24,8 @@ func (t *Tenant) Resend(ctx context.Context, deliveries ...string) error {
 func (t *Tenant) ResendShown(ctx context.Context, shown map[string]int, deliveries ...string) (count int, err error) {
 	deliveries = slices.Compact(slices.Sorted(slices.Values(deliveries)))
 	err = t.permit.Manage(ctx, func(tx *storage.Tx) error {
-		if len(deliveries) == 0 || len(deliveries) > sweepSize {
-			return storage.Errorf(storage.Invalid, "choose from 1 to %d deliveries", sweepSize)
+		if len(deliveries) == 0 || len(deliveries) > deliveriesPerWrite {
+			return storage.Errorf(storage.Invalid, "choose from 1 to %d deliveries", deliveriesPerWrite)
 		}
 		var resent []string
 		for _, id := range deliveries {
@@ -85,7 +85,7 @@ func errDisabled(w webhooks.Webhook) error {
 	return storage.Errorf(storage.Conflict, "the webhook %.80q is disabled; enable it first", cmp.Or(w.Description, w.URL))
 }
 
-// requeue makes settled deliveries pending again.
+// requeue makes finished deliveries pending again.
 func requeue(tx *storage.Tx, to route, deliveries ...int64) error {
 	const query = `UPDATE deliveries SET state = 'pending', route = ?, round = 0, due_at = ?, reason = '', updated_at = ?, resent = TRUE
 		WHERE id IN (?)`

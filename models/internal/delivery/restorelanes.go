@@ -11,7 +11,7 @@ import (
 // ReclaimLeases makes the deliveries that were in flight when the last process died due at once.
 // Call it only while no other process can be sending.
 func (s *Store) ReclaimLeases(ctx context.Context) error {
-	// CROSS JOIN has SQLite start from the few webhooks that have a lane.
+	// CROSS JOIN makes SQLite start from the few webhooks that have a lane.
 	const statement = `UPDATE deliveries SET route = ` + sqlLane + `, due_at = ?
 		WHERE id IN (
 			SELECT d.id FROM webhooks w CROSS JOIN deliveries d
@@ -19,11 +19,11 @@ func (s *Store) ReclaimLeases(ctx context.Context) error {
 			AND ` + inLane + ` AND route = ` + sqlLeased + `)
 		RETURNING webhook_id`
 	now := s.core.Now()
-	return reopenLanes(ctx, s.core, statement, now, now, now.Add(leaseLife))
+	return scheduleLanes(ctx, s.core, statement, now, now, now.Add(leaseDuration))
 }
 
-// RestoreLanes gives every pending delivery but the tests to its webhook's lane, and each such lane a
-// job. It is for a database that was copied without its jobs.
+// RestoreLanes moves every pending delivery except tests to its webhook's lane, and creates a job for
+// each lane. It is for a database that was copied without its jobs.
 func RestoreLanes(ctx context.Context, s *storage.Store) error {
 	for _, statement := range []string{
 		"UPDATE webhooks SET lane_job = 0",
@@ -34,11 +34,11 @@ func RestoreLanes(ctx context.Context, s *storage.Store) error {
 			return err
 		}
 	}
-	return reopenLanes(ctx, s, "SELECT DISTINCT webhook_id FROM deliveries WHERE "+inLane)
+	return scheduleLanes(ctx, s, "SELECT DISTINCT webhook_id FROM deliveries WHERE "+inLane)
 }
 
-// reopenLanes runs a statement that returns webhook ids, and schedules those lanes.
-func reopenLanes(ctx context.Context, s *storage.Store, statement string, args ...any) error {
+// scheduleLanes runs a statement that returns webhook ids, and schedules those lanes.
+func scheduleLanes(ctx context.Context, s *storage.Store, statement string, args ...any) error {
 	return s.Write(ctx, storage.Installation, func(tx *storage.Tx) error {
 		ids, err := storage.ExecReturning[int64](tx, statement, args...)
 		if err != nil {

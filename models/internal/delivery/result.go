@@ -10,7 +10,7 @@ import (
 	"github.com/sealpost/sealpost/models/internal/webhooks"
 )
 
-// These bound what an attempt's error keeps of text from outside, in bytes.
+// These limit, in bytes, how much external text an attempt's error includes.
 const (
 	maxErrorText = 500
 	maxLocation  = 300
@@ -19,17 +19,18 @@ const (
 
 const inboxDeleted = ": the test inbox has been deleted"
 
-// Result is an attempt that has been made and waits to be recorded.
+// Result is an attempt that has been made and is not recorded yet.
 type Result struct {
 	Outgoing
 	Attempt Attempt
 
-	// retryAfter is how long the receiver has asked this delivery to wait, and pause the whole webhook.
+	// retryAfter is the delay that the receiver requested for this delivery, and pause the one for the whole webhook.
 	retryAfter, pause time.Duration
 	insertArgs        []any
 }
 
-// Finish decides by the format's rule whether the request has succeeded, and redacts what came back.
+// Finish turns a transport's outcome into a Result: it decides by the format's rules whether the request
+// succeeded, and redacts the response. failure is nil if there was a response.
 func (d *Draft) Finish(response outbound.Response, failure *outbound.Error, took time.Duration) *Result {
 	redactor := webhooks.RedactorOf(*d.Webhook, d.Tokens...)
 	a := Attempt{
@@ -51,11 +52,11 @@ func (d *Draft) Finish(response outbound.Response, failure *outbound.Error, took
 		a.Cause = failure.Cause
 		a.Error = storage.Storable(redactor.Text(failure.Message), maxErrorText)
 	} else if !d.Webhook.Accepts(a.EffectiveStatus()) {
-		a.Failure, a.Error = describeAnswer(a, redactor)
+		a.Failure, a.Error = describeRejection(a, redactor)
 	}
 	retryAfter := response.RetryAfter(d.at.Add(took).Std())
 	pause := a.wire.PauseForURL(d.Request.URL, a.EffectiveStatus(), response.Body, retryAfter)
-	if pause > 0 { // it knows the header's unit
+	if pause > 0 { // PauseForURL knows the unit of this service's Retry-After
 		retryAfter = pause
 	}
 	result := &Result{
@@ -64,12 +65,12 @@ func (d *Draft) Finish(response outbound.Response, failure *outbound.Error, took
 		retryAfter: max(retryAfter, d.TokenRetryAfter),
 		pause:      pause,
 	}
-	result.encode()
+	result.prepareInsert()
 	return result
 }
 
-// describeAnswer classifies an answer that is no success.
-func describeAnswer(a Attempt, redactor webhooks.Redactor) (class outbound.Failure, text string) {
+// describeRejection classifies a response that is not a success.
+func describeRejection(a Attempt, redactor webhooks.Redactor) (class outbound.Failure, text string) {
 	text = webhooks.StatusLine(a.StatusCode)
 	if a.ToDeletedInbox() {
 		text += inboxDeleted
@@ -84,7 +85,7 @@ func describeAnswer(a Attempt, redactor webhooks.Redactor) (class outbound.Failu
 	return outbound.Redirect, text
 }
 
-// chatReason is what a chat service has said, to follow the status. It is redacted again, because JSON escapes can hide a secret.
+// chatReason returns a chat service's error message, to append to the status. It redacts again after decoding, because JSON escapes can hide a secret.
 func chatReason(a Attempt, redactor webhooks.Redactor) string {
 	if !a.Wire().Chat || a.ToDeletedInbox() {
 		return ""

@@ -9,8 +9,8 @@ import (
 	"github.com/sealpost/sealpost/models/internal/webhooks"
 )
 
-// Retime is for a clock that has gone back. What was due at once is due now, and a retry waits for its delay
-// from now at most. The lanes' jobs must be brought forward afterwards.
+// Retime corrects stored times after the clock was set back. Deliveries that were due immediately become due
+// now, and a retry waits at most its delay from now. The caller must then make the lanes' jobs due.
 func Retime(ctx context.Context, s *storage.Store) error {
 	now := s.Now()
 	const query = `SELECT id, account_id FROM webhooks w WHERE pace_at > ?0 OR lane_at > ?0 OR stalled_at > ?0 OR streak_at > ?0 OR circuit_at > ?0
@@ -35,7 +35,7 @@ func Retime(ctx context.Context, s *storage.Store) error {
 	return nil
 }
 
-// retimeDeliveries goes by updated_at, which is when a retry's delay began. A lease keeps the time that it may need.
+// retimeDeliveries treats updated_at as the start of a retry's delay. A lease is capped at a full lease from now.
 const retimeDeliveries = `UPDATE deliveries SET due_at = CASE
 		WHEN route = ` + sqlLeased + ` THEN CASE WHEN due_at > ?1 THEN ?1 ELSE due_at END
 		WHEN round = 0 OR resent THEN ?0
@@ -44,26 +44,27 @@ const retimeDeliveries = `UPDATE deliveries SET due_at = CASE
 	updated_at = CASE WHEN updated_at > ?0 THEN ?0 ELSE updated_at END
 	WHERE id IN (?2) AND ` + dueAtUnindexed + ` > ?0 AND (updated_at > ?0 OR round = 0 OR resent OR route = ` + sqlLeased + `)`
 
-// retimeStep takes some of a webhook's deliveries and returns the last one. After them it takes the webhook, and returns -1.
+// retimeStep corrects some of a webhook's deliveries and returns the last id. After the last delivery it
+// corrects the webhook itself and returns -1.
 func retimeStep(tx *storage.Tx, webhook, after int64) (next int64, err error) {
 	const query = "SELECT id FROM deliveries WHERE " + pendingOfWebhook + " AND id > ? ORDER BY id LIMIT ?"
-	ids, err := storage.Column[int64](tx.Conn, query, webhook, after, sweepSize)
+	ids, err := storage.Column[int64](tx.Conn, query, webhook, after, deliveriesPerWrite)
 	if err != nil {
 		return 0, err
 	}
 	if len(ids) > 0 {
-		if err := tx.ExecList(retimeDeliveries, tx.Now, tx.Now.Add(leaseLife), bun.List(ids)); err != nil {
+		if err := tx.ExecList(retimeDeliveries, tx.Now, tx.Now.Add(leaseDuration), bun.List(ids)); err != nil {
 			return 0, err
 		}
 	}
-	if len(ids) == sweepSize {
-		return ids[sweepSize-1], nil
+	if len(ids) == deliveriesPerWrite {
+		return ids[deliveriesPerWrite-1], nil
 	}
 	w, found, err := webhooks.ByID(tx.Conn, webhook)
 	if err != nil || !found {
 		return -1, err
 	}
-	// A pause that a chat service has asked for ends too. If that is early, it will ask again.
+	// This also ends a pause that a chat service requested. If that is too early, the service requests another.
 	for _, at := range []*storage.Time{&w.PaceAt, &w.LaneAt, &w.StalledAt, &w.StreakAt, &w.CircuitAt, &w.AlertedAt} {
 		*at = min(*at, tx.Now)
 	}

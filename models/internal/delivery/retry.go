@@ -7,9 +7,9 @@ import (
 	"github.com/sealpost/sealpost/models/internal/webhooks"
 )
 
-// settle returns a delivery as it stands after an attempt: succeeded, failed for good, skipped, or in
-// its webhook's lane for a retry. retryAfter is how long the receiver has asked to be left alone.
-func settle(d Delivery, w webhooks.Webhook, a Attempt, retryAfter time.Duration) Delivery {
+// afterAttempt returns a delivery's state after an attempt: succeeded, failed, skipped, or pending in its
+// webhook's lane for a retry. retryAfter is the minimum delay that the receiver requested.
+func afterAttempt(d Delivery, w webhooks.Webhook, a Attempt, retryAfter time.Duration) Delivery {
 	d.Attempts++
 	d.Round++
 	d.LastStatus = a.StatusCode
@@ -21,7 +21,7 @@ func settle(d Delivery, w webhooks.Webhook, a Attempt, retryAfter time.Duration)
 		d.Reason = ""
 		return d
 	}
-	if d.State != Pending { // it was settled while the request was in flight, and a failure does not undo that
+	if d.State != Pending { // it was finished while the request was in flight, and a failure does not change that
 		return d
 	}
 	delay, retriesLeft := retryDelay(w, a.Wire(), d.Round)

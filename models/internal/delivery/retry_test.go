@@ -16,7 +16,7 @@ import (
 var start = storage.TimeOf(time.Date(2026, 1, 1, 0, 0, 0, 0, time.UTC))
 
 // answered returns an attempt that ended at start, after two seconds.
-func answered(format string, status int) Attempt {
+func attemptWith(format string, status int) Attempt {
 	a := Attempt{Format: format, StatusCode: status, StartedAt: start.Add(-2 * time.Second), DurationUS: 2e6}
 	if status != 200 {
 		a.Failure = outbound.Status
@@ -25,13 +25,13 @@ func answered(format string, status int) Attempt {
 	return a
 }
 
-func TestSettle(t *testing.T) {
+func TestAfterAttempt(t *testing.T) {
 	active := webhooks.DefaultWebhook()
 	active.RetrySchedule = &[]int{10, 60}
 	disabled := active
 	disabled.Enabled = false
 	first := Delivery{State: Pending}
-	failure := answered("standard", 500)
+	failure := attemptWith("standard", 500)
 	for _, c := range []struct {
 		name       string
 		before     Delivery
@@ -41,21 +41,21 @@ func TestSettle(t *testing.T) {
 		want       State
 		wantWait   time.Duration
 	}{
-		{"a success", first, active, answered("standard", 200), 0, Succeeded, 0},
+		{"a success", first, active, attemptWith("standard", 200), 0, Succeeded, 0},
 		{"the first failure", first, active, failure, 0, Pending, 10 * time.Second},
 		{"the second", Delivery{State: Pending, Attempts: 1, Round: 1}, active, failure, 0, Pending, time.Minute},
 		{"the last", Delivery{State: Pending, Attempts: 2, Round: 2}, active, failure, 0, Failed, 0},
 		{"the first after a resend", Delivery{State: Pending, Attempts: 3}, active, failure, 0, Pending, 10 * time.Second},
 		{"a longer Retry-After", first, active, failure, time.Hour, Pending, time.Hour},
 		{"a shorter Retry-After", first, active, failure, time.Second, Pending, 10 * time.Second},
-		{"410 in the standard format", first, active, answered("standard", 410), 0, Failed, 0},
-		{"410 in another", first, active, answered("brandssl", 410), 0, Pending, 10 * time.Second},
+		{"410 in the standard format", first, active, attemptWith("standard", 410), 0, Failed, 0},
+		{"410 in another", first, active, attemptWith("brandssl", 410), 0, Pending, 10 * time.Second},
 		{"a test", Delivery{State: Pending, Test: true}, active, failure, 0, Failed, 0},
 		{"a webhook that was disabled meanwhile", first, disabled, failure, 0, Skipped, 0},
-		{"a late success", Delivery{State: Skipped}, disabled, answered("standard", 200), 0, Succeeded, 0},
+		{"a late success", Delivery{State: Skipped}, disabled, attemptWith("standard", 200), 0, Succeeded, 0},
 		{"a late failure", Delivery{State: Succeeded}, active, failure, 0, Succeeded, 0},
 	} {
-		got := settle(c.before, c.webhook, c.attempt, c.retryAfter)
+		got := afterAttempt(c.before, c.webhook, c.attempt, c.retryAfter)
 		wait := max(got.DueAt.Sub(start), 0)
 		if got.State != c.want || wait != c.wantWait || got.Attempts != c.before.Attempts+1 {
 			t.Errorf("%s: %s after %d attempts, and the next in %s", c.name, got.State, got.Attempts, wait)
@@ -87,12 +87,12 @@ func TestFailuresRunThroughTheWholeSchedule(t *testing.T) {
 			if format.Jitter && w.RetrySchedule == nil {
 				longest += delay / 10
 			}
-			d = settle(d, w, answered(format.Name, 503), retryAfter)
+			d = afterAttempt(d, w, attemptWith(format.Name, 503), retryAfter)
 			if wait := d.DueAt.Sub(start); d.State != Pending || wait < max(delay, retryAfter) || wait > max(longest, retryAfter) {
 				t.Fatalf("after attempt %d it is %s, with a wait of %s for %s", d.Attempts, d.State, wait, delay)
 			}
 		}
-		d = settle(d, w, answered(format.Name, 503), retryAfter)
+		d = afterAttempt(d, w, attemptWith(format.Name, 503), retryAfter)
 		if d.State != Failed || d.DueAt != 0 {
 			t.Fatalf("after the last attempt it is %s, and due at %d", d.State, d.DueAt)
 		}

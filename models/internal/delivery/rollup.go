@@ -19,7 +19,7 @@ const (
 	webhooksPerWrite  = 100
 )
 
-// RollUpStats does the work once a day, however often it is called.
+// RollUpStats rolls up at most once a day, however often it is called.
 func RollUpStats(ctx context.Context, s *storage.Store) error {
 	const query = `SELECT EXISTS (SELECT 1 FROM settings WHERE name = ? AND value = ?),
 		(SELECT coalesce(max(id), 0) FROM webhooks)`

@@ -7,13 +7,13 @@ import (
 	"github.com/sealpost/sealpost/models/internal/webhooks"
 )
 
-// sweepSize is the most deliveries that one write skips or queues again.
-const sweepSize = 500
+// deliveriesPerWrite is the most deliveries that one write skips or queues again.
+const deliveriesPerWrite = 500
 
-// FollowChange makes what is queued follow a change to the webhook. An active webhook's lane runs at
-// once, because what held it back may have gone. Otherwise the first deliveries are skipped here, and
-// the lane skips the rest.
-func FollowChange(tx *storage.Tx, w *webhooks.Webhook) error {
+// ReconcileLane applies a change of the webhook to its pending deliveries. An active webhook's lane runs
+// at once, because its hold may have ended. For an inactive one, the first deliveries are skipped here and
+// the lane job skips the rest.
+func ReconcileLane(tx *storage.Tx, w *webhooks.Webhook) error {
 	if !w.Active() {
 		more, err := skipWaiting(tx, *w)
 		if err != nil {
@@ -28,14 +28,14 @@ func FollowChange(tx *storage.Tx, w *webhooks.Webhook) error {
 
 func skipWaiting(tx *storage.Tx, w webhooks.Webhook) (more bool, err error) {
 	const query = "SELECT id FROM deliveries WHERE " + pendingOfWebhook + " ORDER BY id LIMIT ?"
-	waiting, err := storage.Column[int64](tx.Conn, query, w.ID, sweepSize)
+	waiting, err := storage.Column[int64](tx.Conn, query, w.ID, deliveriesPerWrite)
 	if err != nil || len(waiting) == 0 {
 		return false, err
 	}
-	return len(waiting) == sweepSize, skip(tx, webhooks.SkipReason(w), waiting...)
+	return len(waiting) == deliveriesPerWrite, skip(tx, webhooks.SkipReason(w), waiting...)
 }
 
-// skip settles those of the deliveries that are pending, without sending them.
+// skip marks those of the deliveries that are pending as skipped.
 func skip(tx *storage.Tx, reason string, deliveries ...int64) error {
 	const query = `UPDATE deliveries SET state = 'skipped', route = ?, due_at = 0, reason = ?, updated_at = ?
 		WHERE id IN (?) AND ` + StillPending

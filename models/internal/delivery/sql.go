@@ -1,24 +1,24 @@
 package delivery
 
-// Pieces of SQL about deliveries that would puzzle a reader if they stood bare in a query.
+// SQL fragments that steer the query planners.
 
-// The routes. They are written out, because SQLite uses a partial index only for a literal.
+// The routes as literals, because SQLite does not use a partial index for a bound parameter.
 const (
 	sqlBatch  = "0"
 	sqlLane   = "1"
 	sqlLeased = "2"
 )
 
-// These are the conditions of the partial indexes. A planner uses such an index only when the query
-// repeats its condition, even where that seems to add nothing.
+// These are the predicates of the partial indexes. A planner uses such an index only if the query repeats
+// its predicate, even where that is logically redundant.
 const (
 	NotSucceeded = "state <> 'succeeded'"
-	// inLane includes those that are leased from it.
+	// inLane includes leased deliveries.
 	inLane = "route > " + sqlBatch
 )
 
-// A query that has a better way to its rows, such as their ids, hides these columns in an expression.
-// Those partial indexes are usually tiny, so a planner would rather walk one, and then be slow under a backlog.
+// These wrap a column in an expression, so that a query by id does not use a partial index. Those indexes
+// are usually tiny, so a planner would prefer to scan one, which is slow once there is a backlog.
 const (
 	StateUnindexed  = "state || ''"
 	dueAtUnindexed  = "due_at + 0"
@@ -27,5 +27,5 @@ const (
 	StillPending = StateUnindexed + " = 'pending'"
 )
 
-// pendingOfWebhook takes the webhook's id. Tests do not count.
+// pendingOfWebhook takes the webhook's id. It excludes tests.
 const pendingOfWebhook = "webhook_id = ? AND state = 'pending' AND " + NotSucceeded + " AND NOT test"

@@ -8,9 +8,8 @@ import (
 	"github.com/sealpost/sealpost/models/internal/webhooks"
 )
 
-// Postpone puts a delivery back into its lane after Sealpost's own trouble has kept it from the
-// receiver. It uses no attempt and leaves the webhook's health alone. The webhook stays stalled
-// until one of its attempts is recorded.
+// Postpone returns a delivery to its lane after a failure on Sealpost's side, such as a proxy outage. It uses
+// no attempt and does not affect the webhook's health. The webhook stays stalled until an attempt is recorded.
 func (s *Store) Postpone(ctx context.Context, d Delivery, cause ownfailure.Cause) error {
 	return s.core.Write(ctx, d.AccountID, func(tx *storage.Tx) error {
 		w, found, err := webhooks.ByIDInGroup(tx, d.AccountID, d.WebhookID)
@@ -20,7 +19,7 @@ func (s *Store) Postpone(ctx context.Context, d Delivery, cause ownfailure.Cause
 		if !w.Active() {
 			return skip(tx, webhooks.SkipReason(w), d.ID)
 		}
-		// A leased delivery's due time is the end of its lease. Any other keeps its place in line.
+		// A leased delivery's due_at is the end of its lease, so reset it. Any other keeps its position in the lane.
 		const query = `UPDATE deliveries SET route = ?, due_at = CASE WHEN due_at > ? THEN ? ELSE due_at END
 			WHERE id = ? AND attempts = ? AND ` + StillPending
 		if err := tx.Exec(query, routeLane, tx.Now, tx.Now, d.ID, d.Attempts); err != nil {

@@ -9,8 +9,8 @@ import (
 	"github.com/sealpost/sealpost/models/internal/webhooks"
 )
 
-// Tally sums attempts, not counting tests. Charts read these sums, kept per webhook and hour, so
-// that they take no longer as the history grows.
+// Tally sums attempts, excluding tests. It is stored per webhook and hour, so that charts do not slow
+// down as the history grows.
 type Tally struct {
 	Succeeded  int64
 	Failed     int64
@@ -41,18 +41,18 @@ func (t Tally) Slowest() time.Duration { return time.Duration(t.SlowestUS) * tim
 
 type statsKey struct{ account, webhook, hour int64 }
 
-// tallies gathers a group's attempts, so that each webhook and hour costs one write.
-type tallies struct{ sums map[statsKey]Tally }
+// statsBuffer sums the attempts of one transaction, so that each webhook and hour costs one write.
+type statsBuffer struct{ sums map[statsKey]Tally }
 
-// DropTallies forgets the attempts that the group has recorded for an account that is being deleted.
-func DropTallies(tx *storage.Tx, account int64) {
-	maps.DeleteFunc(storage.Attached[tallies](tx).sums, func(key statsKey, _ Tally) bool { return key.account == account })
+// DropBufferedStats discards the transaction's unwritten statistics of an account that is being deleted.
+func DropBufferedStats(tx *storage.Tx, account int64) {
+	maps.DeleteFunc(storage.Attached[statsBuffer](tx).sums, func(key statsKey, _ Tally) bool { return key.account == account })
 }
 
-// HourOf counts the hours since 1970.
+// HourOf returns the number of hours since the Unix epoch.
 func HourOf(t storage.Time) int64 { return int64(t) / time.Hour.Microseconds() }
 
-func addToTally(tx *storage.Tx, w webhooks.Webhook, a Attempt) {
+func addToStatsBuffer(tx *storage.Tx, w webhooks.Webhook, a Attempt) {
 	one := Tally{DurationUS: a.DurationUS, SlowestUS: a.DurationUS}
 	if a.Succeeded() {
 		one.Succeeded = 1
@@ -60,11 +60,11 @@ func addToTally(tx *storage.Tx, w webhooks.Webhook, a Attempt) {
 		one.Failed = 1
 	}
 	key := statsKey{w.AccountID, w.ID, HourOf(a.StartedAt)}
-	group := storage.Attached[tallies](tx)
-	if group.sums == nil {
-		group.sums = map[statsKey]Tally{}
+	b := storage.Attached[statsBuffer](tx)
+	if b.sums == nil {
+		b.sums = map[statsKey]Tally{}
 	}
-	group.sums[key] = group.sums[key].Add(one)
+	b.sums[key] = b.sums[key].Add(one)
 }
 
 // The parts of a statement that adds to the sums: InsertStats, then a SELECT of SumStats, then AddToStats.
@@ -84,8 +84,8 @@ var statsRows = database.InsertRows("webhook_stats", AddToStats,
 	"webhook_id bigint", "hour bigint", "succeeded bigint", "failed bigint", "duration_us bigint", "slowest_us bigint")
 
 // Flush implements storage.Flusher.
-func (group *tallies) Flush(tx *storage.Tx) error {
-	for key, t := range group.sums {
+func (b *statsBuffer) Flush(tx *storage.Tx) error {
+	for key, t := range b.sums {
 		if err := tx.InsertDeferred(statsRows, key.webhook, key.hour, t.Succeeded, t.Failed, t.DurationUS, t.SlowestUS); err != nil {
 			return err
 		}

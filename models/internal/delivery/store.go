@@ -1,6 +1,5 @@
-// Package delivery owns an event's way to its receivers: publishing, batches, lanes, attempts and their
-// record, resending and recovery. It has the rule for retries, applies those of webhooks, and
-// sends nothing itself; jobs does that. It may use storage, access and webhooks.
+// Package delivery stores events and tracks their deliveries: publishing, batches, lanes, attempts, retries,
+// resending and recovery. It sends nothing itself; package jobs does. It may use storage, access and webhooks.
 package delivery
 
 import (

@@ -9,8 +9,8 @@ import (
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
 
-// An event's terms are the ids of its certificate. They are indexed as the event is stored, so that
-// a certificate's page is complete at once. Events from the first releases have more terms than that.
+// An event's terms are the ids of its certificate. They are indexed when the event is stored, so that a
+// certificate's page is complete at once. Events from the first releases have additional terms.
 
 func certificateTerms(ids ...scope.ID) (terms []string) {
 	for _, id := range ids {

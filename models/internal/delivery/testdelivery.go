@@ -14,9 +14,9 @@ import (
 )
 
 const (
-	// testPatience is how long a test may wait for its turn, on top of the webhook's timeout.
-	testPatience = 10 * time.Second
-	// The pause between looks at a test grows by a quarter each time, within these bounds.
+	// testQueueTimeout is how long a test may wait in the queue, in addition to the webhook's timeout.
+	testQueueTimeout = 10 * time.Second
+	// The interval for polling a test's result grows by a quarter each time, within these bounds.
 	minTestPoll = 5 * time.Millisecond
 	maxTestPoll = 100 * time.Millisecond
 )
@@ -28,7 +28,7 @@ func (t *Tenant) Test(ctx context.Context, id, sampleType string) (DeliveryDetai
 	if err != nil {
 		return DeliveryDetail{}, err
 	}
-	return t.await(ctx, queued.Delivery, queued.Webhook.Timeout()+testPatience)
+	return t.waitForAttempt(ctx, queued.Delivery, queued.Webhook.Timeout()+testQueueTimeout)
 }
 
 // QueueTest is Test without the wait. The result has the delivery's ids, its event and its webhook.
@@ -93,8 +93,8 @@ func sampleFor(ctx context.Context, s *storage.Store, caller access.Caller, w we
 	return entry.Sample(w.Wire()), nil
 }
 
-// await watches the row, because the job may run on another node.
-func (t *Tenant) await(ctx context.Context, d Delivery, limit time.Duration) (DeliveryDetail, error) {
+// waitForAttempt polls the delivery's row, because the job may run on another node.
+func (t *Tenant) waitForAttempt(ctx context.Context, d Delivery, limit time.Duration) (DeliveryDetail, error) {
 	deadline := time.After(limit)
 	for pause := minTestPoll; ; pause = min(pause+pause/4, maxTestPoll) {
 		select {

@@ -8,7 +8,7 @@ import (
 // Wait explains why a delivery has not been sent yet. The zero value means that nothing holds it.
 type Wait struct {
 	Hold webhooks.Hold
-	// Behind is the delivery at the head of an ordered webhook's line.
+	// Behind is the id of the older delivery that an ordered webhook must finish first.
 	Behind string
 }
 
@@ -29,6 +29,6 @@ func waitOf(c storage.Conn, d Delivery, w webhooks.Webhook) (Wait, error) {
 	if head.ID != d.ID {
 		return Wait{Hold: webhooks.HoldOrder, Behind: head.UID()}, nil
 	}
-	w.Ordered = false // it is at the head itself, so the next reason counts
+	w.Ordered = false // the delivery is the oldest, so report the next hold
 	return Wait{Hold: w.Hold()}, err
 }

@@ -110,7 +110,7 @@ func (r *reporting) raise(fact formats.Fact) (err error) {
 	if fact.DomainID, err = certificates.DomainID(r.Tx, r.account.ID, fact.DomainName); err != nil {
 		return err
 	}
-	published, err := delivery.Raise(r.Tx, r.account, fact, r.nextKey())
+	published, err := delivery.PublishFact(r.Tx, r.account, fact, r.nextKey())
 	r.addToReceipt(published)
 	return err
 }

@@ -5,8 +5,8 @@ import (
 	"time"
 )
 
-// The circuit breaker opens only under volume: circuitFailures in a row within circuitWindow, with
-// CircuitBacklog deliveries waiting. Below that, every retry keeps the time that its format documents.
+// The circuit breaker opens only under load: circuitFailures in a row within circuitWindow, with at least
+// CircuitBacklog pending deliveries. Below that, retries follow their documented schedule.
 const (
 	circuitFailures = 20
 	circuitWindow   = time.Minute
@@ -19,7 +19,7 @@ const (
 // CircuitOpen reports whether only probes are sent, because the receiver is down.
 func (h Health) CircuitOpen() bool { return h.CircuitAt != 0 }
 
-// receiverDown reports whether the attempt found the receiver unable to work, as opposed to unwilling.
+// receiverDown reports whether the receiver was unreachable or overloaded, as opposed to rejecting the request.
 func (o Outcome) receiverDown() bool {
 	if o.Succeeded {
 		return false
@@ -72,13 +72,13 @@ func closeCircuit(w Webhook) Webhook {
 
 // ProbesNewest reports whether the next probe is the newest delivery that is due, and not the oldest.
 //
-// Probing with the oldest lets those deliveries run through their schedules and fail for good, which
-// is what disables a dead webhook. Spread over the backlog, none would. Every other probe is the
-// newest, in case the receiver fails only on what is in the older ones.
+// Probing with the oldest delivery lets it exhaust its retries, which is what disables a dead webhook. If
+// probes were spread over the backlog, no delivery would. Every other probe uses the newest, in case the
+// receiver fails only on the content of the older ones.
 func ProbesNewest(w Webhook) bool { return w.Streak%2 == 1 }
 
 // backOff is the wait between two tries during an outage: a quarter of its age, within the bounds.
-// So the end of a short outage is noticed soon, and a long one costs little.
+// So the end of a short outage is noticed soon, and a long one causes few requests.
 func backOff(age, shortest, longest time.Duration) time.Duration {
 	return min(max(age/4, shortest), longest)
 }

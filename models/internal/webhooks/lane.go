@@ -7,19 +7,19 @@ import (
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
 
-// Lane is the state of the one job that sends a webhook's retries and held deliveries. However
-// many of them wait, they cost one job; a webhook with none has no job at all.
+// Lane is the state of the one job that sends a webhook's retries and held deliveries. Any number of
+// waiting deliveries share that job, and a webhook with none has no job.
 type Lane struct {
 	// LaneJob is the job that owns the lane, or 0, and LaneAt is when it runs.
 	LaneJob int64
 	LaneAt  storage.Time
 	// PaceAt is the earliest time for the next request, under a rate limit or between probes.
 	PaceAt storage.Time
-	// Congested means that the webhook has a backlog because it met a cap on requests or bytes in
+	// Congested means that the webhook has a backlog because it reached a limit on requests or bytes in
 	// flight: its own, its account's or the node's.
 	Congested bool
-	// StalledAt is since when Sealpost's own trouble has kept the webhook's requests from going out,
-	// or 0, and StalledBy is that trouble.
+	// StalledAt is when a failure on Sealpost's side, such as a proxy outage, began to block the webhook's
+	// requests, or 0. StalledBy is the cause.
 	StalledAt storage.Time
 	StalledBy ownfailure.Cause
 }
@@ -36,10 +36,10 @@ const (
 	maxStallGap = 30 * time.Second
 )
 
-// Stalled reports whether Sealpost's own trouble holds the webhook's deliveries back.
+// Stalled reports whether a failure on Sealpost's side blocks the webhook's requests.
 func (l Lane) Stalled() bool { return l.StalledAt != 0 }
 
-// Stall returns the lane after Sealpost's own trouble has kept a request from going out.
+// Stall returns the lane after a failure on Sealpost's side has blocked a request.
 func Stall(l Lane, cause ownfailure.Cause, now storage.Time) Lane {
 	if !l.Stalled() {
 		l.StalledAt = now
@@ -50,7 +50,7 @@ func Stall(l Lane, cause ownfailure.Cause, now storage.Time) Lane {
 	return l
 }
 
-// EndStall returns the lane once a request has gone out, or nothing is left to send.
+// EndStall returns the lane after a request has been sent, or when nothing is left to send.
 func EndStall(l Lane) Lane {
 	if l.Stalled() {
 		l.StalledAt = 0
