@@ -24,6 +24,7 @@ type (
 	UnusedType      = catalogue.UnusedType
 	Hold            = webhooks.Hold
 	Verdict         = webhooks.Verdict
+	SendPolicy      = webhooks.SendPolicy
 	WebhookRevision = webhooks.WebhookRevision
 	RotateInput     = webhooks.RotateInput
 	Webhook         = webhooks.Webhook

@@ -29,7 +29,7 @@ func (LaneTask) Kind() string { return "lane" }
 
 // scheduleLane ensures that the lane has a job that runs no later than at, or than the webhook's NotBefore if that is later.
 func scheduleLane(tx *storage.Tx, w *webhooks.Webhook, at storage.Time) error {
-	at = max(at, w.PaceAt, tx.Now)
+	at = max(at, w.SendPolicy().NotBefore, tx.Now)
 	if w.LaneJob != 0 {
 		if w.LaneAt <= at {
 			return nil
@@ -62,12 +62,14 @@ func (s *Store) LaneWebhook(ctx context.Context, webhook, job int64) (webhooks.W
 func (s *Store) DueInLane(ctx context.Context, w webhooks.Webhook, limit int) ([]int64, error) {
 	c := s.core.Reader(ctx)
 	now := s.core.Now()
-	switch {
-	case w.Ordered:
+	switch policy := w.SendPolicy(); {
+	case !policy.MaySend:
+		return nil, nil
+	case policy.Ordered:
 		return dueHead(c, w, now)
-	case w.CircuitOpen():
+	case policy.Probe:
 		return dueProbe(c, w, now)
-	case w.Stalled():
+	case policy.OneAtATime:
 		limit = 1
 	}
 	const query = "SELECT id FROM deliveries WHERE webhook_id = ? AND " + inLane + " AND due_at <= ? ORDER BY due_at, id LIMIT ?"
@@ -76,11 +78,8 @@ func (s *Store) DueInLane(ctx context.Context, w webhooks.Webhook, limit int) ([
 
 func dueHead(c storage.Conn, w webhooks.Webhook, now storage.Time) ([]int64, error) {
 	head, found, err := findHead(c, w.ID)
-	if err != nil {
+	if err != nil || !found || head.Route == routeBatch || head.DueAt > now {
 		return nil, err
-	}
-	if !found || head.Route == routeBatch || head.DueAt > now {
-		return nil, nil
 	}
 	return []int64{head.ID}, nil
 }
@@ -172,7 +171,11 @@ func skipOrFindNext(tx *storage.Tx, w webhooks.Webhook) (storage.Time, error) {
 }
 
 func nextDue(c storage.Conn, w webhooks.Webhook) (next storage.Time, err error) {
-	if !w.Ordered {
+	policy := w.SendPolicy()
+	if !policy.MaySend {
+		return 0, nil
+	}
+	if !policy.Ordered {
 		err = c.Row("SELECT coalesce(min(due_at), 0) FROM deliveries WHERE webhook_id = ? AND "+inLane, w.ID).Scan(&next)
 		return next, err
 	}

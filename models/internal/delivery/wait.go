@@ -19,8 +19,8 @@ func waitOf(c storage.Conn, d Delivery, w webhooks.Webhook) (Wait, error) {
 	if !d.Overdue(c.Store.Now()) {
 		return Wait{}, nil
 	}
-	if w.Hold() != webhooks.HoldOrder {
-		return Wait{Hold: w.Hold()}, nil
+	if hold := w.Hold(); hold != webhooks.HoldOrder {
+		return Wait{Hold: hold}, nil
 	}
 	head, found, err := findHead(c, w.ID)
 	if !found { // a recovery is still queueing older ones

@@ -24,12 +24,6 @@ type Lane struct {
 	StalledBy ownfailure.Cause
 }
 
-// Held reports whether even first attempts must go through the lane.
-func (w Webhook) Held() bool { return w.Hold() != "" }
-
-// OneAtATime reports whether the lane may have only one request in flight.
-func (w Webhook) OneAtATime() bool { return w.Ordered || w.CircuitOpen() || w.Stalled() }
-
 // A stalled webhook tries one request at a time, this far apart.
 const (
 	minStallGap = time.Second
@@ -58,33 +52,4 @@ func EndStall(l Lane) Lane {
 		l.PaceAt = 0
 	}
 	return l
-}
-
-// Hold is what keeps a delivery that is due from being sent.
-type Hold string
-
-// The holds. The values are part of the API.
-const (
-	HoldTrouble   Hold = "own_trouble"
-	HoldCircuit   Hold = "circuit_open"
-	HoldOrder     Hold = "ordered"
-	HoldRateLimit Hold = "rate_limit"
-	HoldCap       Hold = "concurrency"
-)
-
-// Hold says what, if anything, holds the webhook's deliveries back.
-func (w Webhook) Hold() Hold {
-	switch {
-	case w.Stalled():
-		return HoldTrouble
-	case w.CircuitOpen():
-		return HoldCircuit
-	case w.Ordered:
-		return HoldOrder
-	case w.RateLimit > 0:
-		return HoldRateLimit
-	case w.Congested:
-		return HoldCap
-	}
-	return ""
 }

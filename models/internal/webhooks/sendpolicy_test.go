@@ -1,0 +1,60 @@
+package webhooks
+
+import (
+	"testing"
+	"time"
+)
+
+func TestSendPolicy(t *testing.T) {
+	type change = func(*Webhook)
+	var (
+		disabled  change = func(w *Webhook) { w.Enabled = false }
+		deleted   change = func(w *Webhook) { w.DeletedAt = start }
+		paced     change = func(w *Webhook) { w.PaceAt = start }
+		congested change = func(w *Webhook) { w.Congested = true }
+		limited   change = func(w *Webhook) { w.RateLimit = 4 }
+		ordered   change = func(w *Webhook) { w.Ordered = true }
+		open      change = func(w *Webhook) { w.CircuitAt = start }
+		stalled   change = func(w *Webhook) { w.StalledAt = start }
+	)
+	const gap = 250 * time.Millisecond
+	plain := DefaultWebhook()
+	for _, c := range []struct {
+		name    string
+		changes []change
+		want    SendPolicy
+		// sameRules says whether deliveries selected for a plain webhook may still be sent.
+		sameRules bool
+	}{
+		{"plain", nil, SendPolicy{MaySend: true}, true},
+		{"disabled", []change{disabled}, SendPolicy{}, false},
+		{"deleted", []change{deleted}, SendPolicy{}, false},
+		{"asked to wait", []change{paced}, SendPolicy{MaySend: true, NotBefore: start}, true},
+		{"congested", []change{congested}, SendPolicy{MaySend: true, Hold: HoldCap}, true},
+		{"rate limit", []change{limited}, SendPolicy{MaySend: true, Hold: HoldRateLimit, Interval: gap}, false},
+		{"ordered", []change{ordered}, SendPolicy{MaySend: true, Hold: HoldOrder, Ordered: true, OneAtATime: true}, false},
+		{"circuit open", []change{open}, SendPolicy{MaySend: true, Hold: HoldCircuit, Probe: true, OneAtATime: true}, false},
+		{"stalled", []change{stalled}, SendPolicy{MaySend: true, Hold: HoldTrouble, OneAtATime: true}, false},
+
+		{"rate limit and congested", []change{limited, congested}, SendPolicy{MaySend: true, Hold: HoldRateLimit, Interval: gap}, false},
+		{"ordered with a rate limit", []change{ordered, limited}, SendPolicy{MaySend: true, Hold: HoldOrder, Ordered: true, OneAtATime: true, Interval: gap}, false},
+		{"ordered and circuit open", []change{ordered, open}, SendPolicy{MaySend: true, Hold: HoldCircuit, Ordered: true, Probe: true, OneAtATime: true}, false},
+		{"stalled and circuit open", []change{stalled, open}, SendPolicy{MaySend: true, Hold: HoldTrouble, Probe: true, OneAtATime: true}, false},
+		{"ordered and disabled", []change{ordered, disabled}, SendPolicy{Hold: HoldOrder, Ordered: true, OneAtATime: true}, false},
+	} {
+		w := plain
+		for _, change := range c.changes {
+			change(&w)
+		}
+		got := w.SendPolicy()
+		if got != c.want {
+			t.Errorf("%s: got %+v, want %+v", c.name, got, c.want)
+		}
+		if same := plain.SendPolicy().SameRules(got); same != c.sameRules {
+			t.Errorf("%s: SameRules is %t", c.name, same)
+		}
+		if w.Hold() != c.want.Hold || w.Held() != (c.want.Hold != "") || w.OneAtATime() != c.want.OneAtATime {
+			t.Errorf("%s: Hold is %q, Held %t and OneAtATime %t", c.name, w.Hold(), w.Held(), w.OneAtATime())
+		}
+	}
+}
