@@ -4,10 +4,10 @@ import (
 	"context"
 	"strconv"
 	"strings"
-	"time"
 
 	"github.com/sealpost/sealpost/internal/formats"
 	"github.com/sealpost/sealpost/internal/outbound"
+	"github.com/sealpost/sealpost/models/internal/audit"
 	"github.com/sealpost/sealpost/models/internal/storage"
 	"github.com/sealpost/sealpost/models/internal/webhooks"
 )
@@ -28,43 +28,25 @@ func withoutResponse(failure outbound.Failure, text string) string {
 
 // Erase removes an event's data from the event, its attempts and the test inboxes, and skips its pending deliveries.
 func Erase(tx *storage.Tx, e Event) error {
-	if err := eraseInInboxes(tx, e); err != nil {
+	if err := webhooks.DeleteInboxRequestsOf(tx, e.AccountID, e.ID); err != nil {
 		return err
 	}
 	if err := eraseInErrors(tx, e); err != nil {
 		return err
 	}
-	const ofEvent = "delivery_id IN (SELECT id FROM deliveries WHERE event_id = ?)"
-	for _, step := range []struct {
-		query string
-		args  []any
-	}{
-		{
-			"UPDATE events SET size = 0, data = ?, fact = NULL, digest = NULL, cert_id = '', entity_id = '', domains = '', terms = '' WHERE id = ?",
-			[]any{[]byte("null"), e.ID},
-		},
-		{
-			"UPDATE attempts SET data_at = -1, request_frame = ?, request_headers = '[]', response_headers = '[]', response_body = NULL WHERE " + ofEvent,
-			[]any{[]byte{}, e.ID},
-		},
-		{"UPDATE deliveries SET erased = TRUE WHERE event_id = ?", []any{e.ID}},
-	} {
-		if err := tx.Exec(step.query, step.args...); err != nil {
-			return err
-		}
+	const eraseEvent = "UPDATE events SET size = 0, data = ?, fact = NULL, digest = NULL, cert_id = '', entity_id = '', domains = '', terms = '' WHERE id = ?"
+	if err := tx.Exec(eraseEvent, []byte("null"), e.ID); err != nil {
+		return err
+	}
+	const eraseAttempts = `UPDATE attempts SET data_at = -1, request_frame = ?, request_headers = '[]', response_headers = '[]', response_body = NULL
+		WHERE delivery_id IN (SELECT id FROM deliveries WHERE event_id = ?)`
+	if err := tx.Exec(eraseAttempts, []byte{}, e.ID); err != nil {
+		return err
+	}
+	if err := tx.Exec("UPDATE deliveries SET erased = TRUE WHERE event_id = ?", e.ID); err != nil {
+		return err
 	}
 	return skipErased(tx, e)
-}
-
-// eraseInInboxes finds a request from before they named their events by its time and type.
-func eraseInInboxes(tx *storage.Tx, e Event) error {
-	const query = `DELETE FROM inbox_requests WHERE inbox_id IN (SELECT id FROM inboxes WHERE account_id = ?)
-		AND (event_id = ? OR event_id = 0 AND EXISTS (
-			SELECT 1 FROM deliveries d JOIN attempts a ON a.delivery_id = d.id
-			WHERE d.event_id = ? AND d.type = inbox_requests.type
-				AND inbox_requests.created_at BETWEEN a.started_at AND a.started_at + a.duration_us + ?))`
-	const composeTime = time.Second // an attempt's duration starts once it is signed
-	return tx.Exec(query, e.AccountID, e.ID, e.ID, composeTime.Microseconds())
 }
 
 func eraseInErrors(tx *storage.Tx, e Event) error {
@@ -108,8 +90,7 @@ func replaceError(tx *storage.Tx, delivery, webhook int64, old, plain string) er
 	if err := tx.Exec(inReasons, old, plain, webhook, old); err != nil {
 		return err
 	}
-	const inAudit = "UPDATE audit_entries SET detail = replace(detail, ?, ?) WHERE account_id = ? AND action = 'webhook.disabled' AND target = ?"
-	return tx.Exec(inAudit, old, plain, w.AccountID, w.UID)
+	return audit.ReplaceInDetails(tx, w.AccountID, w.UID, old, plain)
 }
 
 func skipErased(tx *storage.Tx, e Event) error {

@@ -38,7 +38,7 @@ func (s *Store) Receive(ctx context.Context, id string, d *Draft) (response outb
 		if err != nil || len(kept) == 0 { // the event was just erased
 			return err
 		}
-		err = tx.Insert(&webhooks.InboxRequest{
+		return webhooks.AddInboxRequest(tx, &webhooks.InboxRequest{
 			InboxID:   inbox.ID,
 			EventID:   d.Event.ID,
 			Type:      d.Delivery.Type,
@@ -51,12 +51,6 @@ func (s *Store) Receive(ctx context.Context, id string, d *Draft) (response outb
 			Body:      body[:min(len(body), webhooks.MaxInboxBody)],
 			CreatedAt: tx.Now,
 		})
-		if err != nil {
-			return err
-		}
-		const dropOldest = `DELETE FROM inbox_requests WHERE inbox_id = ?
-			AND id <= (SELECT id FROM inbox_requests WHERE inbox_id = ? ORDER BY id DESC LIMIT 1 OFFSET ?)`
-		return tx.Exec(dropOldest, inbox.ID, inbox.ID, webhooks.MaxInboxRequests)
 	})
 	return response, err
 }

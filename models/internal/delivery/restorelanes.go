@@ -25,8 +25,10 @@ func (s *Store) ReclaimLeases(ctx context.Context) error {
 // RestoreLanes moves every pending delivery except tests to its webhook's lane, and creates a job for
 // each lane. It is for a database that was copied without its jobs.
 func RestoreLanes(ctx context.Context, s *storage.Store) error {
+	if err := webhooks.ClearLaneJobs(ctx, s); err != nil {
+		return err
+	}
 	for _, statement := range []string{
-		"UPDATE webhooks SET lane_job = 0",
 		"UPDATE deliveries SET route = " + sqlLane + " WHERE state = 'pending' AND NOT test AND route = " + sqlBatch,
 		"ANALYZE deliveries", "ANALYZE events", "ANALYZE attempts", "ANALYZE webhooks",
 	} {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"encoding/json"
 
+	"github.com/sealpost/sealpost/internal/riverjobs"
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
 
@@ -12,17 +13,14 @@ var SealedColumn = storage.SealedColumn{Table: "alert_addresses", Column: "seale
 
 // ResealMail encrypts the queued messages anew, in their jobs, and counts them.
 func ResealMail(ctx context.Context, s *storage.Store) (count int, err error) {
-	read, write := "json(args)", "jsonb(?)"
-	if s.DB.Postgres() {
-		read, write = "CAST(args AS text)", "CAST(? AS jsonb)"
-	}
-	jobs, err := storage.Column[int64](s.Reader(ctx), "SELECT id FROM river_job WHERE kind = ?", MailTask{}.Kind())
+	read, write := riverjobs.ArgsStatements(s.DB.Postgres())
+	jobs, err := storage.Column[int64](s.Reader(ctx), riverjobs.SelectIDsOfKind, MailTask{}.Kind())
 	if err != nil {
 		return 0, err
 	}
 	for _, job := range jobs {
 		err := s.Write(ctx, storage.Installation, func(tx *storage.Tx) error {
-			found, err := storage.Column[[]byte](tx.Conn, "SELECT "+read+" FROM river_job WHERE id = ?", job)
+			found, err := storage.Column[[]byte](tx.Conn, read, job)
 			if err != nil || len(found) == 0 {
 				return err
 			}
@@ -30,7 +28,7 @@ func ResealMail(ctx context.Context, s *storage.Store) (count int, err error) {
 			if err != nil {
 				return err
 			}
-			return tx.Exec("UPDATE river_job SET args = "+write+" WHERE id = ?", string(args), job)
+			return tx.Exec(write, string(args), job)
 		})
 		if err != nil {
 			return 0, err

@@ -1,6 +1,7 @@
 package webhooks
 
 import (
+	"context"
 	"time"
 
 	"github.com/sealpost/sealpost/internal/ownfailure"
@@ -52,4 +53,11 @@ func EndStall(l Lane) Lane {
 		l.PaceAt = 0
 	}
 	return l
+}
+
+// ClearLaneJobs is for a database that was copied without its jobs. It bypasses the writer and the cache,
+// so call it before anything else uses the store.
+func ClearLaneJobs(ctx context.Context, s *storage.Store) error {
+	_, err := s.DB.Write.ExecContext(ctx, "UPDATE webhooks SET lane_job = 0")
+	return err
 }
