@@ -12,29 +12,29 @@ import (
 	"github.com/sealpost/sealpost/models"
 )
 
-// A backlog of batches starts a few at a time. A batch counts as starting until it is done or
-// startingFor has passed, so quick receivers set the pace and slow ones do not.
+// A backlog of batches is started gradually. A batch counts against rampUpDeliveries until it finishes or
+// rampUpTime has passed, so slow receivers cannot hold back other batches.
 const (
-	maxStarting = 384 // deliveries: twelve full batches
-	startingFor = 100 * time.Millisecond
+	rampUpDeliveries = 384 // twelve full batches
+	rampUpTime       = 100 * time.Millisecond
 )
 
-// deliverBatch makes the first attempts of a batch, all at once, and records each as it ends. It waits
-// for no slot: a delivery whose webhook is busy or held back goes to that webhook's lane.
+// deliverBatch makes the first attempts of a batch, all at once, and records each as it ends. It never
+// waits for a slot: a delivery whose webhook is busy or held moves to that webhook's lane.
 func (r *Runner) deliverBatch(ctx context.Context, _ int64, task models.DeliverTask) (again bool, err error) {
 	if !task.Test {
-		endTurn, ok := r.awaitTurn(len(task.IDs))
+		done, ok := r.waitForRampUp(len(task.IDs))
 		if !ok {
 			return true, nil
 		}
-		defer endTurn()
+		defer done()
 	}
 	var claimed []int64
 	for _, id := range task.IDs {
 		if r.slots.claim(id) {
 			claimed = append(claimed, id)
 		} else {
-			again = true // an earlier run of this job is still at work on it
+			again = true // an earlier run of this job is still sending it
 		}
 	}
 	outgoing, err := r.Store.LoadBatch(ctx, claimed)
@@ -49,13 +49,13 @@ func (r *Runner) deliverBatch(ctx context.Context, _ int64, task models.DeliverT
 		release, admitted := r.admitFromBatch(o)
 		switch {
 		case admitted:
-			claimed = slices.DeleteFunc(claimed, func(id int64) bool { return id == o.Delivery.ID }) // its send has the claim now
+			claimed = slices.DeleteFunc(claimed, func(id int64) bool { return id == o.Delivery.ID }) // the goroutine below owns the claim now
 			sends.Go(func() error {
 				defer r.slots.unclaim(o.Delivery.ID)
 				defer release()
 				return r.postponeIfStalled(o.Delivery, r.send(o))
 			})
-		case o.Sendable() && o.Delivery.Test: // a test has no lane to wait in
+		case o.Sendable() && o.Delivery.Test: // tests never go through the lane
 			again = true
 		default:
 			diverted = append(diverted, o)
@@ -70,23 +70,23 @@ func (r *Runner) deliverBatch(ctx context.Context, _ int64, task models.DeliverT
 
 // admitFromBatch takes a slot for a delivery that may be sent without going through its lane.
 func (r *Runner) admitFromBatch(o models.Outgoing) (release func(), ok bool) {
-	heldBack := o.Webhook.Held() && !o.Delivery.Test
-	if heldBack || !o.Sendable() {
+	held := o.Webhook.Held() && !o.Delivery.Test
+	if held || !o.Sendable() {
 		return nil, false
 	}
 	return r.slots.admit(o)
 }
 
-// awaitTurn waits for a batch's turn. It returns false if that takes too long or a stop has begun.
-func (r *Runner) awaitTurn(deliveries int) (endTurn func(), ok bool) {
+// waitForRampUp waits until a batch may start. It returns false if that takes too long or a stop has begun.
+func (r *Runner) waitForRampUp(deliveries int) (done func(), ok bool) {
 	ctx, cancel := context.WithTimeout(r.draining, startWindow)
 	defer cancel()
-	weight := int64(min(deliveries, maxStarting))
-	if r.starting.Acquire(ctx, weight) != nil {
+	weight := int64(min(deliveries, rampUpDeliveries))
+	if r.rampUp.Acquire(ctx, weight) != nil {
 		return nil, false
 	}
-	release := sync.OnceFunc(func() { r.starting.Release(weight) })
-	timer := time.AfterFunc(startingFor, release)
+	release := sync.OnceFunc(func() { r.rampUp.Release(weight) })
+	timer := time.AfterFunc(rampUpTime, release)
 	return func() {
 		timer.Stop()
 		release()

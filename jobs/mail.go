@@ -14,13 +14,13 @@ import (
 	"github.com/sealpost/sealpost/models"
 )
 
-// While the mail server is out, a message uses no attempt for mailPatience, the life of an invitation.
+// While the mail server is down, a message is retried without using attempts for maxMailOutage, the lifetime of an invitation.
 const (
-	mailPatience = 7 * 24 * time.Hour
-	maxMailPause = 5 * time.Minute
+	maxMailOutage = 7 * 24 * time.Hour
+	maxMailPause  = 5 * time.Minute
 )
 
-// sendMail fails like an ordinary River job when the server refuses the message, which it may do for good.
+// sendMail uses River's own retries when the server rejects the message, because the rejection may be permanent.
 func (r *Runner) sendMail(ctx context.Context, job *river.Job[models.MailTask]) error {
 	if r.Mailer == nil {
 		return errors.New("this node has no --smtp")
@@ -29,13 +29,13 @@ func (r *Runner) sendMail(ctx context.Context, job *river.Job[models.MailTask]) 
 	if err != nil {
 		return err
 	}
-	ctx, cancel := r.untilAbort(ctx)
+	ctx, cancel := r.withAbort(ctx)
 	defer cancel()
-	// Sealing is random, so the digest is this message's alone, and the same for every try.
+	// Encryption is randomized, so the digest is unique to this message and stable across retries.
 	id := fmt.Sprintf("%.16x", sha256.Sum256(job.Args.Sealed))
 	err = r.Mailer.Deliver(ctx, mailer.Message{ID: id, To: m.To, Subject: m.Subject, Body: m.Body, Unsubscribe: m.Unsubscribe})
 	age := r.Queue.clock.Now().Sub(job.CreatedAt)
-	if errors.Is(err, mailer.ErrServer) && age < mailPatience {
+	if errors.Is(err, mailer.ErrServer) && age < maxMailOutage {
 		r.Store.Trouble().Add(ownfailure.Mail, err)
 		return river.JobSnooze(min(max(age/4, time.Second), maxMailPause))
 	}

@@ -10,8 +10,8 @@ import (
 	"github.com/sealpost/sealpost/models"
 )
 
-// every schedules a task, at the start too, and not while its last run is unfinished.
-func every(interval time.Duration, task models.Task) *river.PeriodicJob {
+// periodicJob runs a task at start-up and then at an interval, unless its previous run is unfinished.
+func periodicJob(interval time.Duration, task models.Task) *river.PeriodicJob {
 	return river.NewPeriodicJob(river.PeriodicInterval(interval), func() (river.JobArgs, *river.InsertOpts) {
 		options := jobOf(task).Options
 		options.UniqueOpts.ByState = []rivertype.JobState{
@@ -21,14 +21,14 @@ func every(interval time.Duration, task models.Task) *river.PeriodicJob {
 	}, &river.PeriodicJobOpts{RunOnStart: true})
 }
 
-// pruneInterval lets history outlive a short retention by a quarter at most.
+// pruneInterval keeps history from outliving a short retention by more than a quarter.
 func pruneInterval(retention time.Duration) time.Duration {
 	return min(max(retention/4, time.Second), time.Minute)
 }
 
-// inSteps repeats a small step until it is done. It leaves the rest to the job's next run once
+// runSteps repeats a small step until it is done. It leaves the rest to the job's next run once
 // startWindow has passed, which keeps jobs short enough to be rescued soon.
-func (r *Runner) inSteps(step func() (more bool, err error)) (again bool, err error) {
+func (r *Runner) runSteps(step func() (more bool, err error)) (again bool, err error) {
 	for start := time.Now(); time.Since(start) < startWindow && r.draining.Err() == nil; {
 		if more, err := step(); err != nil || !more {
 			return false, err
@@ -38,22 +38,22 @@ func (r *Runner) inSteps(step func() (more bool, err error)) (again bool, err er
 }
 
 func (r *Runner) advanceRecovery(ctx context.Context, _ int64, task models.RecoverTask) (bool, error) {
-	return r.inSteps(func() (bool, error) { return r.Store.AdvanceRecovery(ctx, task.RecoveryID) })
+	return r.runSteps(func() (bool, error) { return r.Store.AdvanceRecovery(ctx, task.RecoveryID) })
 }
 
 func (r *Runner) purgeAccount(ctx context.Context, _ int64, task models.PurgeTask) (bool, error) {
-	return r.inSteps(func() (bool, error) { return r.Store.PurgeStep(ctx, task.AccountID) })
+	return r.runSteps(func() (bool, error) { return r.Store.PurgeStep(ctx, task.AccountID) })
 }
 
-// indexInterval bounds the events that a search must read one by one, because they are not indexed yet.
+// indexInterval limits the number of unindexed events, which a search must read one by one.
 const indexInterval = 5 * time.Second
 
 func (r *Runner) indexEvents(ctx context.Context, _ int64, _ models.IndexTask) (bool, error) {
-	return r.inSteps(func() (bool, error) { return r.Store.IndexStep(ctx) })
+	return r.runSteps(func() (bool, error) { return r.Store.IndexStep(ctx) })
 }
 
 func (r *Runner) raiseAlarms(ctx context.Context, _ int64, _ models.ExpireTask) (bool, error) {
-	return r.inSteps(func() (bool, error) { return r.Store.ExpireStep(ctx) })
+	return r.runSteps(func() (bool, error) { return r.Store.ExpireStep(ctx) })
 }
 
 func (r *Runner) proposeRetentions(ctx context.Context) error {
@@ -70,13 +70,13 @@ func (r *Runner) proposeRetentions(ctx context.Context) error {
 	return nil
 }
 
-// pruneHistory keeps its place between runs, so that old events that must be spared cannot hold it up for ever.
+// pruneHistory continues where its last run stopped, so that old events that cannot be deleted yet do not block it forever.
 func (r *Runner) pruneHistory(ctx context.Context, _ int64, _ models.PruneTask) (bool, error) {
 	retention, err := r.Store.RetentionInForce(ctx, models.EventLog, r.Retention)
 	if err != nil {
 		return false, err
 	}
-	again, err := r.inSteps(func() (bool, error) {
+	again, err := r.runSteps(func() (bool, error) {
 		next, err := r.Store.PruneStep(ctx, retention, r.prunedTo.Load())
 		if err == nil {
 			r.prunedTo.Store(next)
@@ -92,19 +92,15 @@ func (r *Runner) pruneHistory(ctx context.Context, _ int64, _ models.PruneTask) 
 	if retention, err = r.Store.RetentionInForce(ctx, models.AuditLog, r.AuditRetention); err != nil {
 		return false, err
 	}
-	return r.inSteps(func() (bool, error) { return r.Store.PruneAuditStep(ctx, retention) })
+	return r.runSteps(func() (bool, error) { return r.Store.PruneAuditStep(ctx, retention) })
 }
 
-// saveNodeState is no job, because every node must do it for itself.
+// saveNodeState is not a River job, because every node must run it. It runs once more at a stop.
 func (r *Runner) saveNodeState() {
-	const patience = 2 * time.Second // a stop waits for it
+	const timeout = 2 * time.Second // a stop waits for it
 	for stopping := false; !stopping; {
-		select {
-		case <-time.After(models.KeyUseDelay):
-		case <-r.draining.Done():
-			stopping = true
-		}
-		ctx, cancel := context.WithTimeout(r.sending, patience)
+		stopping = !sleep(r.draining, models.KeyUseDelay)
+		ctx, cancel := context.WithTimeout(r.sending, timeout)
 		if err := r.Store.SaveNodeState(ctx); err != nil {
 			r.Queue.log.Warn("could not store when keys were last used", "error", err)
 		}

@@ -7,16 +7,16 @@ import (
 	"github.com/sealpost/sealpost/models"
 )
 
-// Every write that leaves a delivery pending also stores its job. Should one have none all the same, because of a fault
-// in Sealpost or because someone has deleted it, the delivery would wait for ever. This is the safety net.
+// Every write that leaves a delivery pending also stores its job. If the job is missing anyway, because of a bug or
+// because someone deleted it, the delivery would never be sent. The self-check finds such orphans and gives them jobs.
 
-// OrphansFound is what the log says of a repair.
+// OrphansFound is the log message of a repair.
 const OrphansFound = "found pending deliveries that no job owned, and gave them one; if nobody has changed " + riverjobs.JobTable + ", please report this"
 
-// orphansPerStep bounds one repair of each kind.
+// orphansPerStep limits how many orphans of each kind one step repairs.
 const orphansPerStep = 500
 
-// Orphans returns some of the waiting work that no job owns.
+// Orphans returns a limited amount of the pending work that has no job.
 func (q *Queue) Orphans(ctx context.Context) (o models.Orphans, err error) {
 	if err := q.db.Read.NewRaw(riverjobs.SelectOrphanedRecoveries, orphansPerStep).Scan(ctx, &o.Recoveries); err != nil {
 		return o, err
@@ -28,7 +28,7 @@ func (q *Queue) Orphans(ctx context.Context) (o models.Orphans, err error) {
 	return o, err
 }
 
-func (r *Runner) adoptOrphans(ctx context.Context) (more bool, err error) {
+func (r *Runner) repairOrphans(ctx context.Context) (more bool, err error) {
 	orphans, err := r.Queue.Orphans(ctx)
 	if err != nil || orphans.None() {
 		return false, err
@@ -38,5 +38,5 @@ func (r *Runner) adoptOrphans(ctx context.Context) (more bool, err error) {
 		r.Metrics.Orphans.Add(float64(deliveries))
 		r.Log.Error(OrphansFound, "deliveries", deliveries)
 	}
-	return deliveries > 0, err // a delivery may also have joined a lane that has lost its job
+	return deliveries > 0, err // check again: a delivery may have joined a lane whose job is missing too
 }

@@ -50,38 +50,38 @@ type Config struct {
 	Log     *slog.Logger
 
 	Retention time.Duration
-	// AuditRetention is 0 for ever.
+	// AuditRetention is 0 to keep the audit log forever.
 	AuditRetention time.Duration
 	// The most requests in flight from this node.
 	WebhookConcurrency, AccountConcurrency int
 }
 
-// Runner works the jobs.
+// Runner runs the jobs.
 type Runner struct {
 	Config
-	tokens  *oauth.Client
+	http    transport
 	slots   *slots
 	watcher *watcher
-	// starting paces batches.
-	starting *semaphore.Weighted
-	// prunedTo is the event after which the next prune job goes on.
+	// rampUp counts the deliveries of batches that have just started.
+	rampUp *semaphore.Weighted
+	// prunedTo is the id of the event after which the next prune job continues.
 	prunedTo atomic.Int64
 
 	// draining ends when a stop begins: nothing new is sent. sending ends when the stop is forced.
 	draining, sending context.Context
 	drain, abort      context.CancelFunc
-	// background is what Stop waits for.
+	// background holds the goroutines that Stop waits for.
 	background sync.WaitGroup
 }
 
-// Start begins working. On SQLite the caller must hold the data folder's lock.
+// Start starts running jobs. On SQLite the caller must hold the data folder's lock.
 func Start(ctx context.Context, config Config) (*Runner, error) {
 	ctx = context.WithoutCancel(ctx)
 	r := &Runner{
-		Config:   config,
-		tokens:   oauth.New(config.Client, func() time.Time { return config.Store.Now().Std() }),
-		slots:    newSlots(config.WebhookConcurrency, config.AccountConcurrency),
-		starting: semaphore.NewWeighted(maxStarting),
+		Config: config,
+		http:   httpTransport{config.Client, oauth.New(config.Client, func() time.Time { return config.Store.Now().Std() })},
+		slots:  newSlots(config.WebhookConcurrency, config.AccountConcurrency),
+		rampUp: semaphore.NewWeighted(rampUpDeliveries),
 	}
 	r.watcher = newWatcher(r.Store, r.slots)
 	r.sending, r.abort = context.WithCancel(ctx)
@@ -96,7 +96,7 @@ func Start(ctx context.Context, config Config) (*Runner, error) {
 	if err != nil {
 		return nil, err
 	}
-	// River's own writes only say which job is running or done. If a power cut loses one, the job
+	// River's own writes only record which jobs are running or done. If a power cut loses one, the job
 	// runs again and finds its work recorded.
 	ctx = database.WithoutSync(ctx)
 	if err := client.Start(ctx); err != nil {
@@ -106,11 +106,11 @@ func Start(ctx context.Context, config Config) (*Runner, error) {
 		<-r.draining.Done()
 		_ = client.Stop(ctx) // fails only when its context ends
 	})
-	r.background.Go(func() { r.watcher.watchRoom(r.draining) })
+	r.background.Go(func() { r.watcher.watchSlots(r.draining) })
 	r.repeat(changeCheckInterval, r.watcher.wakeForChanges, "could not look for changes to the webhooks that wait")
 	r.repeat(pollInterval, r.Queue.river.WakeDue, "could not look for due jobs")
 	r.background.Go(r.saveNodeState)
-	r.background.Go(r.keepChecking)
+	r.background.Go(r.runSelfChecks)
 	if r.Queue.db.Postgres() {
 		r.repeat(riverjobs.LostCheckInterval, client.RequeueLost, "could not look for lost jobs")
 	}
@@ -150,7 +150,7 @@ func (r *Runner) reclaim(ctx context.Context) error {
 	return r.Store.ReclaimLeases(ctx)
 }
 
-// workers has one worker for each kind of task.
+// workers registers a worker for each kind of task.
 func (r *Runner) workers() *river.Workers {
 	workers := river.NewWorkers()
 	addWorker(r, workers, r.deliverBatch)
@@ -167,7 +167,7 @@ func (r *Runner) workers() *river.Workers {
 }
 
 func (r *Runner) riverConfig() *river.Config {
-	// A job that waits for a slow receiver costs little, and must never keep another from starting.
+	// A job that waits for a slow receiver is cheap, and must never keep another job from starting.
 	const senders = 2 * maxInFlight
 	return &river.Config{
 		Workers: r.workers(),
@@ -178,25 +178,25 @@ func (r *Runner) riverConfig() *river.Config {
 			riverjobs.QueueMail:    {MaxWorkers: 4},
 		},
 		PeriodicJobs: []*river.PeriodicJob{
-			every(pruneInterval(r.Retention), models.PruneTask{}),
-			every(models.ExpirySweep, models.ExpireTask{}),
-			every(indexInterval, models.IndexTask{}),
+			periodicJob(pruneInterval(r.Retention), models.PruneTask{}),
+			periodicJob(models.ExpirySweep, models.ExpireTask{}),
+			periodicJob(indexInterval, models.IndexTask{}),
 		},
 		FetchCooldown:               fetchCooldown,
 		FetchPollInterval:           riverPollInterval,
 		JobTimeout:                  jobTimeout,
-		CompletedJobRetentionPeriod: 10 * time.Second, // the delivery log is the record
+		CompletedJobRetentionPeriod: 10 * time.Second, // the history is in the deliveries table
 	}
 }
 
 // worker does one run of a job. It returns again if it has more to do. It must be safe to run twice.
 type worker[T models.Task] = func(ctx context.Context, job int64, task T) (again bool, err error)
 
-// addWorker registers a worker whose errors are Sealpost's own. They must cost neither the job nor a
-// delivery an attempt, so the job is snoozed and not failed.
+// addWorker registers a worker whose errors are internal, never a receiver's. They must not use up an attempt
+// of the job or of a delivery, so the job is snoozed instead of failed.
 func addWorker[T models.Task](r *Runner, workers *river.Workers, work worker[T]) {
 	river.AddWorker(workers, river.WorkFunc(func(ctx context.Context, job *river.Job[T]) error {
-		ctx, cancel := r.untilAbort(ctx)
+		ctx, cancel := r.withAbort(ctx)
 		defer cancel()
 		again, err := work(ctx, job.ID, job.Args)
 		if err != nil {
@@ -212,17 +212,17 @@ func addWorker[T models.Task](r *Runner, workers *river.Workers, work worker[T])
 	}))
 }
 
-// untilAbort returns a job's context that also ends when a stop is forced.
-func (r *Runner) untilAbort(ctx context.Context) (context.Context, context.CancelFunc) {
+// withAbort returns a job's context that also ends when a stop is forced.
+func (r *Runner) withAbort(ctx context.Context) (context.Context, context.CancelFunc) {
 	ctx, cancel := context.WithCancel(ctx)
-	unhook := context.AfterFunc(r.sending, cancel)
+	stop := context.AfterFunc(r.sending, cancel)
 	return ctx, func() {
-		unhook()
+		stop()
 		cancel()
 	}
 }
 
-// Stop starts nothing new and waits until the requests in flight are answered and recorded. If ctx
+// Stop starts nothing new and waits until the requests in flight have finished and are recorded. If ctx
 // ends first it abandons them; they use up no attempt and are sent again after the next start.
 func (r *Runner) Stop(ctx context.Context) error {
 	r.drain()

@@ -8,41 +8,37 @@ import (
 )
 
 const (
-	// checkInterval is how often a node looks for orphans, and compares its clock with the time that is stored.
-	checkInterval = time.Minute
-	// A clock that has moved by clockStep more or less than a clockTick has lasted has been set, which calls for a check at once.
-	clockTick = 250 * time.Millisecond
-	clockStep = 2 * time.Second
+	// selfCheckInterval is how often a node looks for orphaned deliveries and compares its clock with the stored time.
+	selfCheckInterval = time.Minute
+	// The wall clock is sampled against the monotonic clock. If it has jumped between two samples, the check runs at once.
+	clockSampleInterval = 250 * time.Millisecond
+	clockJumpThreshold  = 2 * time.Second
 )
 
-// keepChecking is no job, because it mends what would keep jobs from running. Every node does it, from its start.
-func (r *Runner) keepChecking() {
-	ticks := time.NewTicker(clockTick)
-	defer ticks.Stop()
+// runSelfChecks is not a River job, because it repairs faults that keep jobs from running. Every node runs it, starting at once.
+func (r *Runner) runSelfChecks() {
 	var due time.Time
 	var watch models.ClockWatch
 	lastTick, lastClock := time.Now(), r.Queue.clock.Now()
 	for {
 		tick, clock := time.Now(), r.Queue.clock.Now()
-		step := clock.Sub(lastClock) - tick.Sub(lastTick)
+		jump := clock.Sub(lastClock) - tick.Sub(lastTick)
 		lastTick, lastClock = tick, clock
 		watch.See(clock)
-		if step.Abs() > clockStep || tick.After(due) {
-			due = tick.Add(checkInterval)
-			if err := r.check(r.draining, &watch); err != nil && r.draining.Err() == nil {
+		if jump.Abs() > clockJumpThreshold || tick.After(due) {
+			due = tick.Add(selfCheckInterval)
+			if err := r.selfCheck(r.draining, &watch); err != nil && r.draining.Err() == nil {
 				r.Queue.log.Warn("could not check the queue; trying again", "error", err)
 				due = time.Now().Add(errorDelay)
 			}
 		}
-		select {
-		case <-r.draining.Done():
+		if !sleep(r.draining, clockSampleInterval) {
 			return
-		case <-ticks.C:
 		}
 	}
 }
 
-func (r *Runner) check(ctx context.Context, watch *models.ClockWatch) error {
+func (r *Runner) selfCheck(ctx context.Context, watch *models.ClockWatch) error {
 	back, err := r.Store.CheckClock(ctx, watch, r.Queue.river.MakeAllDue)
 	if err != nil {
 		return err
@@ -53,6 +49,6 @@ func (r *Runner) check(ctx context.Context, watch *models.ClockWatch) error {
 	if err := r.Queue.river.ResetFutureClaims(ctx); err != nil {
 		return err
 	}
-	_, err = r.inSteps(func() (bool, error) { return r.adoptOrphans(ctx) })
+	_, err = r.runSteps(func() (bool, error) { return r.repairOrphans(ctx) })
 	return err
 }

@@ -21,10 +21,10 @@ const (
 	maxRecordPause = time.Second
 )
 
-// send makes one attempt and records it. What the receiver does is a result. Any error is
-// Sealpost's own and leaves the delivery pending, with no attempt used: hand it to postponeIfStalled.
+// send makes one attempt and records it. A receiver's failure is recorded, not returned. An error is on
+// Sealpost's side and leaves the delivery pending with no attempt used: pass it to postponeIfStalled.
 func (r *Runner) send(o models.Outgoing) (err error) {
-	defer func() { // this goroutine is not River's, so a panic would end every account's sending
+	defer func() { // River does not recover panics on this goroutine, so one would crash the server
 		if cause := recover(); cause != nil {
 			err = fmt.Errorf("panic in a delivery: %v\n%s", cause, debug.Stack())
 		}
@@ -37,40 +37,38 @@ func (r *Runner) send(o models.Outgoing) (err error) {
 	if err != nil {
 		return err
 	}
-	result, err := r.post(draft)
+	result, err := r.attempt(draft)
 	if err != nil {
 		return err
 	}
 	return r.record(result)
 }
 
-// postponeIfStalled postpones a delivery whose request could not go out. It returns any other error of send,
-// for which the whole job runs again.
+// postponeIfStalled postpones a delivery whose request could not be sent, as during a proxy outage. It returns
+// any other error of send, which makes the whole job run again.
 func (r *Runner) postponeIfStalled(d models.Delivery, sendErr error) error {
-	if failure, ok := errors.AsType[*outbound.Error](sendErr); ok { // post returns only those that are our own
+	if failure, ok := errors.AsType[*outbound.Error](sendErr); ok { // attempt returns one only if Own is set
 		return r.Store.Postpone(r.sending, d, failure.Own)
 	}
 	return sendErr
 }
 
-func (r *Runner) post(draft *models.Draft) (*models.Result, error) {
+// attempt passes the request to its transport and classifies the outcome.
+func (r *Runner) attempt(draft *models.Draft) (*models.Result, error) {
 	r.Metrics.InFlight.Inc()
 	defer r.Metrics.InFlight.Dec()
 	start := time.Now()
-	if inbox, ok := models.InboxID(draft.Request.URL); ok {
-		response, err := r.Store.Receive(r.sending, inbox, draft)
-		if err != nil {
-			return nil, err
-		}
-		return draft.Finish(response, nil, time.Since(start)), nil
-	}
-	response, failure := r.request(draft)
-	if failure != nil && r.sending.Err() != nil {
-		return nil, r.sending.Err() // a forced stop is not the receiver's fault
-	}
-	if failure != nil && failure.Own != "" {
+	response, err := r.transportFor(draft).deliver(r.sending, draft)
+	failure, noResponse := errors.AsType[*outbound.Error](err)
+	switch {
+	case err == nil:
+	case !noResponse:
+		return nil, err
+	case r.sending.Err() != nil: // a forced stop is not the receiver's fault
+		return nil, r.sending.Err()
+	case failure.Own != "":
 		r.Store.Trouble().Add(failure.Own, failure.Detail)
-		// Someone is waiting for a test's result, and a test never counts against its webhook.
+		// A test is recorded anyway: a user is waiting for its result, and it never affects the webhook's health.
 		if !draft.Delivery.Test {
 			return nil, failure
 		}
@@ -78,44 +76,29 @@ func (r *Runner) post(draft *models.Draft) (*models.Result, error) {
 	return draft.Finish(response, failure, time.Since(start)), nil
 }
 
-func (r *Runner) request(draft *models.Draft) (outbound.Response, *outbound.Error) {
-	if draft.OAuth2.TokenURL == "" {
-		return r.Client.Post(r.sending, draft.Request)
-	}
-	if draft.Delivery.Test { // someone may just have put things right at the provider
-		r.tokens.ForgetFailure(draft.Webhook.ID)
-	}
-	result := r.tokens.Post(r.sending, draft.Webhook.ID, draft.OAuth2, draft.Request)
-	draft.Tokens = append(draft.Tokens, result.Tokens...)
-	draft.TokenRetryAfter = result.RetryAfter
-	return result.Response, result.Failure
-}
-
-// record waits for as long as the database is out: the receiver has the request, and giving up on
-// the record would send it again.
+// record retries for as long as the database is down: the receiver already has the request, and an
+// unrecorded attempt would be sent again.
 func (r *Runner) record(result *models.Result) error {
 	for pause := minRecordPause; ; pause = min(2*pause, maxRecordPause) {
-		settled, err := r.Store.Record(r.sending, result)
+		delivery, err := r.Store.Record(r.sending, result)
 		if err == nil {
-			r.logAttempt(result, settled)
+			r.logAttempt(result, delivery)
 			return nil
 		}
 		r.Queue.log.Error("could not record an attempt; trying again", "error", err)
-		select {
-		case <-r.sending.Done():
+		if !sleep(r.sending, pause) {
 			return err
-		case <-time.After(pause):
 		}
 	}
 }
 
-// logAttempt counts the attempt in the metrics and writes its one log line. It names the host alone, since a URL may hold a token.
-func (r *Runner) logAttempt(result *models.Result, settled models.Delivery) {
+// logAttempt updates the metrics and logs the attempt. It logs only the host, because a URL may contain a token.
+func (r *Runner) logAttempt(result *models.Result, delivery models.Delivery) {
 	a := result.Attempt
 	outcome := cmp.Or(string(a.Failure), metrics.Success)
-	if !settled.Test {
+	if !delivery.Test {
 		r.Metrics.Attempt(outcome, a.Duration())
-		if settled.Attempts == 1 {
+		if delivery.Attempts == 1 {
 			r.Metrics.FirstAttempt(a.StartedAt.Sub(result.Event.CreatedAt))
 		}
 	}
@@ -129,14 +112,14 @@ func (r *Runner) logAttempt(result *models.Result, settled models.Delivery) {
 		slog.String("event", result.Event.UID()),
 		slog.String("type", result.Delivery.Type),
 		slog.String("delivery", result.Delivery.UID()),
-		slog.Int("attempt", settled.Attempts),
-		slog.String("state", string(settled.State)),
+		slog.Int("attempt", delivery.Attempts),
+		slog.String("state", string(delivery.State)),
 		slog.String("error", a.Error),
 	)
 }
 
-// growStack has a delivery's new goroutine get at once the stack that it will need. Otherwise that is
-// copied several times on the way, each time with more frames to adjust.
+// growStack grows a new goroutine's stack to the size that a delivery needs in one step. Otherwise the
+// runtime copies the stack several times, each time with more frames to adjust.
 //
 //go:noinline
 func growStack() {

@@ -9,19 +9,19 @@ import (
 const (
 	maxInFlight     = 5000
 	testsPerAccount = 8
-	// The last firstReserve slots of the node are for webhooks with nothing in flight, and the fewReserve
-	// before those for webhooks with less than fewInFlight. An account keeps a quarter for the former.
-	firstReserve = maxInFlight / 8
-	fewReserve   = maxInFlight / 8
-	fewInFlight  = 4
-	// These bound the data of large events in flight, each of which is in memory about twice. A
-	// webhook's first such event may go up to twice as far.
+	// The node's last reservedForIdle slots are only for webhooks with nothing in flight, and the reservedForLight
+	// slots before those for webhooks with fewer than lightLoad requests. An account reserves a quarter for idle webhooks.
+	reservedForIdle  = maxInFlight / 8
+	reservedForLight = maxInFlight / 8
+	lightLoad        = 4
+	// These limit the total size of large events in flight, each of which is in memory about twice. The
+	// limits are doubled for a webhook that has no large event in flight.
 	bytesPerAccount = 6 << 20
 	bytesPerNode    = 48 << 20
 )
 
-// slots caps this node's requests in flight, and keeps two of its jobs from sending one delivery.
-// A slot is held until the attempt is recorded, so a database that is out also stops the sending.
+// slots caps this node's requests in flight, and keeps two of its jobs from sending the same delivery.
+// A slot is held until the attempt is recorded, so a database outage also stops the sending.
 type slots struct {
 	perWebhook, perAccount int
 
@@ -29,13 +29,13 @@ type slots struct {
 	claimed  map[int64]bool
 	requests usage
 	bytes    usage
-	// tests have slots of their own, by account.
+	// tests counts test deliveries by account. They have separate slots.
 	tests counts
-	// freed counts the slots that were released since takeFreed.
+	// freed counts the slots that were released since the last takeFreed.
 	freed int
 }
 
-// usage is how much of something is in use.
+// usage counts requests or bytes.
 type usage struct {
 	byWebhook, byAccount counts
 	total                int
@@ -69,7 +69,8 @@ func newSlots(perWebhook, perAccount int) *slots {
 	}
 }
 
-// claim must come before the delivery is loaded: only then does "pending" mean "not in flight here".
+// claim marks a delivery as being sent by this node, and returns false if it already is. Claim a delivery
+// before loading it, or the loaded state may predate another job's attempt.
 func (s *slots) claim(delivery int64) bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -86,20 +87,20 @@ func (s *slots) unclaim(deliveries ...int64) {
 	}
 }
 
-// requestFits keeps the last slots of an account, and of the node, for webhooks with little or
-// nothing in flight, so that hanging receivers cannot shut the others out.
+// requestFits reserves the last slots of an account, and of the node, for webhooks with little or
+// nothing in flight, so that hanging receivers cannot starve the others.
 func (s *slots) requestFits(w *models.Webhook) bool {
-	own := s.requests.byWebhook[w.ID]
+	inFlight := s.requests.byWebhook[w.ID]
 	accountCap := s.perAccount
 	nodeCap := maxInFlight
-	if own > 0 {
+	if inFlight > 0 {
 		accountCap -= s.perAccount / 4
-		nodeCap -= firstReserve
+		nodeCap -= reservedForIdle
 	}
-	if own >= fewInFlight {
-		nodeCap -= fewReserve
+	if inFlight >= lightLoad {
+		nodeCap -= reservedForLight
 	}
-	return own < s.perWebhook && s.requests.byAccount[w.AccountID] < accountCap && s.requests.total < nodeCap
+	return inFlight < s.perWebhook && s.requests.byAccount[w.AccountID] < accountCap && s.requests.total < nodeCap
 }
 
 func (s *slots) bytesFit(w *models.Webhook, size int) bool {
@@ -115,8 +116,8 @@ func (s *slots) bytesFit(w *models.Webhook, size int) bool {
 	return s.bytes.byAccount[w.AccountID]+size <= accountCap && s.bytes.total+size <= nodeCap
 }
 
-// hasRoom reports whether the webhook could send an event of this size now.
-func (s *slots) hasRoom(w *models.Webhook, size int) bool {
+// hasCapacity reports whether the webhook could send an event of this size now.
+func (s *slots) hasCapacity(w *models.Webhook, size int) bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	return s.requestFits(w) && s.bytesFit(w, size)
@@ -148,7 +149,7 @@ func (s *slots) release(w *models.Webhook, test bool) {
 	s.freed++
 }
 
-// unreserve gives back the slot and the claim that a lane holds for a delivery.
+// unreserve releases the slot and the claim that a lane holds for a delivery.
 func (s *slots) unreserve(w *models.Webhook, delivery int64) {
 	s.release(w, false)
 	s.unclaim(delivery)
@@ -162,7 +163,7 @@ func (s *slots) takeFreed() int {
 	return freed
 }
 
-// reserveBytes makes room for a delivery's event, if it is large, and returns how to give the room back.
+// reserveBytes counts a large event against the memory limits, until release is called.
 func (s *slots) reserveBytes(o models.Outgoing) (release func(), ok bool) {
 	size := o.Size()
 	if size <= models.SmallEvent {

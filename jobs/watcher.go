@@ -11,38 +11,38 @@ import (
 )
 
 const (
-	// roomTick is how often the lanes that wait for a slot are looked at. That happens in memory.
-	roomTick = 20 * time.Millisecond
-	// changeCheckInterval is how often the database is asked, in one query, whether the webhooks of the
-	// waiting lanes have changed. An edit may come through another node.
+	// slotCheckInterval is how often to check, in memory, whether a waiting lane can get a slot.
+	slotCheckInterval = 20 * time.Millisecond
+	// changeCheckInterval is how often one query checks whether the webhooks of the waiting
+	// lanes have changed. The edit may have been made on another node.
 	changeCheckInterval = 500 * time.Millisecond
 )
 
-// watcher wakes this node's waiting lanes when there is something for them to do, so that none of
-// them has to poll.
+// watcher wakes this node's waiting lanes when a slot is free or their webhook has changed, so that
+// lanes need not poll individually.
 type watcher struct {
 	store *models.Store
 	slots *slots
 
 	mu      sync.Mutex
 	waiters map[*waiter]bool
-	// arrived holds a token when a waiter has been added.
-	arrived chan struct{}
+	// added is signalled when a waiter is added.
+	added chan struct{}
 }
 
-// waiter is one wait of one lane.
+// waiter is a waiting lane.
 type waiter struct {
 	// webhook is as the lane last read it.
 	webhook *models.Webhook
-	// wantsRoom means that the lane has something to send and no slot for it. size is that event's, if known.
-	wantsRoom bool
+	// needsSlot means that the lane has a due delivery and no slot for it. size is the event's size, if known.
+	needsSlot bool
 	size      int
 	// woken is closed to end the wait.
 	woken chan struct{}
 }
 
 func newWatcher(store *models.Store, slots *slots) *watcher {
-	return &watcher{store: store, slots: slots, waiters: map[*waiter]bool{}, arrived: make(chan struct{}, 1)}
+	return &watcher{store: store, slots: slots, waiters: map[*waiter]bool{}, added: make(chan struct{}, 1)}
 }
 
 func (w *watcher) add(waiter *waiter) {
@@ -50,7 +50,7 @@ func (w *watcher) add(waiter *waiter) {
 	defer w.mu.Unlock()
 	w.waiters[waiter] = true
 	select {
-	case w.arrived <- struct{}{}:
+	case w.added <- struct{}{}:
 	default:
 	}
 }
@@ -65,39 +65,37 @@ func (w *watcher) wake(waiter *waiter) {
 	}
 }
 
-// waiting returns the waiters in a random order, which is what shares out scarce slots.
+// waiting returns the waiters in random order, which distributes scarce slots fairly.
 func (w *watcher) waiting() []*waiter {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	return slices.Collect(maps.Keys(w.waiters))
 }
 
-// watchRoom and watchChanges run side by side, so that a slow query keeps no lane from a free slot.
-func (w *watcher) watchRoom(ctx context.Context) {
+// watchSlots runs apart from wakeForChanges, so that a slow query does not delay the use of a free slot.
+func (w *watcher) watchSlots(ctx context.Context) {
 	for {
 		if len(w.waiting()) == 0 {
 			select {
 			case <-ctx.Done():
 				return
-			case <-w.arrived:
+			case <-w.added:
 			}
 		}
-		select {
-		case <-ctx.Done():
+		if !sleep(ctx, slotCheckInterval) {
 			return
-		case <-time.After(roomTick):
-			w.wakeForRoom(w.waiting())
 		}
+		w.wakeForSlots()
 	}
 }
 
-// wakeForRoom wakes no more lanes than slots have come free, or all would rush for the same few.
-func (w *watcher) wakeForRoom(waiters []*waiter) {
-	turns := max(w.slots.takeFreed(), 1)
-	for _, waiter := range waiters {
-		if turns > 0 && waiter.wantsRoom && w.slots.hasRoom(waiter.webhook, waiter.size) {
+// wakeForSlots wakes no more lanes than slots were freed, to avoid a thundering herd.
+func (w *watcher) wakeForSlots() {
+	budget := max(w.slots.takeFreed(), 1)
+	for _, waiter := range w.waiting() {
+		if budget > 0 && waiter.needsSlot && w.slots.hasCapacity(waiter.webhook, waiter.size) {
 			w.wake(waiter)
-			turns--
+			budget--
 		}
 	}
 }
@@ -111,12 +109,12 @@ func (w *watcher) wakeForChanges(ctx context.Context) error {
 	for i, waiter := range waiters {
 		ids[i] = waiter.webhook.ID
 	}
-	stamps, err := w.store.WebhookStamps(ctx, ids)
+	versions, err := w.store.WebhookStamps(ctx, ids)
 	if err != nil {
 		return err
 	}
 	for _, waiter := range waiters {
-		if stamps[waiter.webhook.ID] != waiter.webhook.Stamp {
+		if versions[waiter.webhook.ID] != waiter.webhook.Stamp {
 			w.wake(waiter)
 		}
 	}

@@ -1,0 +1,83 @@
+package jobs
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	"github.com/sealpost/sealpost/models"
+)
+
+// timerSlack is how much timer lateness the rate limit makes up for. Without it, high rates cannot be reached.
+const timerSlack = time.Millisecond
+
+type finishedSend struct {
+	delivery int64
+	err      error
+}
+
+// startDue starts as many due deliveries as there are slots for, and reports whether it started any.
+func (l *lane) startDue(ctx context.Context) (started bool) {
+	l.blockedSize = 0
+	reserved := l.reserve()
+	loaded, err := l.Store.LoadLane(ctx, reserved)
+	l.setError(err)
+	for _, id := range reserved {
+		i := slices.IndexFunc(loaded, func(o models.Outgoing) bool { return o.Delivery.ID == id })
+		if i < 0 || !l.policy.SameRules(loaded[i].Webhook.SendPolicy()) {
+			l.slots.unreserve(l.webhook, id)
+			l.due = nil // it is out of date
+			continue
+		}
+		if l.start(loaded[i]) {
+			started = true
+		}
+	}
+	if started && l.policy.Interval > 0 {
+		l.paceAt = max(l.paceAt, l.Store.Now().Add(-timerSlack)).Add(l.policy.Interval)
+	}
+	return started
+}
+
+// reserve removes deliveries from l.due, and takes a slot and a claim for each.
+func (l *lane) reserve() (reserved []int64) {
+	limit := len(l.due)
+	if l.policy.Interval > 0 {
+		limit = 1
+	}
+	for len(l.due) > 0 && len(reserved) < limit && l.slots.acquire(l.webhook, false) {
+		id := l.due[0]
+		l.due = l.due[1:]
+		if l.slots.claim(id) {
+			reserved = append(reserved, id)
+		} else {
+			l.slots.release(l.webhook, false)
+		}
+	}
+	return reserved
+}
+
+// start sends a reserved delivery in the background. It returns false if the event would exceed the memory limit.
+func (l *lane) start(o models.Outgoing) bool {
+	id := o.Delivery.ID
+	releaseBytes, ok := l.slots.reserveBytes(o)
+	if !ok {
+		l.slots.unreserve(o.Webhook, id)
+		l.blockedSize = o.Size()
+		return false
+	}
+	l.inFlight[id] = o.Delivery
+	go func() {
+		err := l.send(o)
+		releaseBytes()
+		l.slots.unreserve(o.Webhook, id)
+		l.finished <- finishedSend{id, err}
+	}()
+	return true
+}
+
+// finish must run on the lane's goroutine. Otherwise release could lease a delivery that has just been postponed.
+func (l *lane) finish(f finishedSend) {
+	l.setError(l.postponeIfStalled(l.inFlight[f.delivery], f.err))
+	delete(l.inFlight, f.delivery)
+}

@@ -1,0 +1,60 @@
+package jobs
+
+import (
+	"context"
+
+	"github.com/sealpost/sealpost/internal/oauth"
+	"github.com/sealpost/sealpost/internal/outbound"
+	"github.com/sealpost/sealpost/models"
+)
+
+// transport carries a signed request to one kind of receiver. Signing, retries and recording are the same for all.
+type transport interface {
+	// deliver returns the receiver's response, or an *outbound.Error if the request got none.
+	// Any other error is internal, and no attempt is recorded.
+	deliver(ctx context.Context, draft *models.Draft) (outbound.Response, error)
+}
+
+func (r *Runner) transportFor(draft *models.Draft) transport {
+	if id, ok := models.InboxID(draft.Request.URL); ok {
+		return inboxTransport{r.Store, id}
+	}
+	return r.http
+}
+
+// inboxTransport stores the request in a test inbox, without using the network.
+type inboxTransport struct {
+	store *models.Store
+	inbox string
+}
+
+func (t inboxTransport) deliver(ctx context.Context, draft *models.Draft) (outbound.Response, error) {
+	return t.store.Receive(ctx, t.inbox, draft)
+}
+
+// httpTransport posts the request, with an OAuth 2 token if the webhook needs one.
+type httpTransport struct {
+	plain  *outbound.Client
+	oauth2 *oauth.Client
+}
+
+func (t httpTransport) deliver(ctx context.Context, draft *models.Draft) (outbound.Response, error) {
+	response, failure := t.post(ctx, draft)
+	if failure != nil {
+		return response, failure
+	}
+	return response, nil
+}
+
+func (t httpTransport) post(ctx context.Context, draft *models.Draft) (outbound.Response, *outbound.Error) {
+	if draft.OAuth2.TokenURL == "" {
+		return t.plain.Post(ctx, draft.Request)
+	}
+	if draft.Delivery.Test { // the user may have just fixed the provider's settings
+		t.oauth2.ForgetFailure(draft.Webhook.ID)
+	}
+	result := t.oauth2.Post(ctx, draft.Webhook.ID, draft.OAuth2, draft.Request)
+	draft.Tokens = append(draft.Tokens, result.Tokens...)
+	draft.TokenRetryAfter = result.RetryAfter
+	return result.Response, result.Failure
+}
