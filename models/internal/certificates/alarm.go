@@ -9,29 +9,29 @@ import (
 
 const (
 	expiryNotice = 30 * 24 * time.Hour
-	// ExpirySweep is how often to run an ExpireTask.
+	// ExpirySweep is how often reports.ExpireTask runs.
 	ExpirySweep = time.Minute
 )
 
-// lead is how long before expiry an alarm comes: a share of the certificate's life, up to a limit.
-type lead struct {
+// leadTime is how long before expiry an alarm fires: the certificate's lifetime divided by divisor, and at most limit.
+type leadTime struct {
 	divisor int64
 	limit   time.Duration
 }
 
-// Clients renew with a third of the life left, or 30 days. Both alarms come well after that.
+// ACME clients renew with a third of the lifetime left, or 30 days. Both alarms fire well after that.
 var (
-	firstOverdue  = lead{divisor: 4, limit: 21 * 24 * time.Hour}
-	secondOverdue = lead{divisor: 12, limit: 7 * 24 * time.Hour}
+	firstOverdue  = leadTime{divisor: 4, limit: 21 * 24 * time.Hour}
+	secondOverdue = leadTime{divisor: 12, limit: 7 * 24 * time.Hour}
 )
 
-func (c Certificate) before(l lead) storage.Time {
-	share := (c.ExpiresAt - c.IssuedAt) / storage.Time(l.divisor) // a Duration could not hold a life of centuries
+func (c Certificate) before(l leadTime) storage.Time {
+	share := (c.ExpiresAt - c.IssuedAt) / storage.Time(l.divisor) // a Duration overflows for a lifetime of centuries
 	return c.ExpiresAt - min(share, storage.Time(l.limit.Microseconds()))
 }
 
-// OverdueFrom is when the certificate's renewal counts as overdue. It is 0 if the certificate is
-// not in force or its life is not known.
+// OverdueFrom returns when the certificate's renewal becomes overdue, or 0 if the certificate is not in force or its
+// lifetime is unknown.
 func (c Certificate) OverdueFrom() storage.Time {
 	if !c.InForce() || c.ExpiresAt <= c.IssuedAt {
 		return 0
@@ -39,13 +39,13 @@ func (c Certificate) OverdueFrom() storage.Time {
 	return c.before(firstOverdue)
 }
 
-// Overdue reports whether a client that works would have renewed the certificate by now.
+// Overdue reports whether a working ACME client would have renewed the certificate by now.
 func (c Certificate) Overdue(now storage.Time) bool {
 	return c.OverdueFrom() != 0 && c.OverdueFrom() <= now
 }
 
-// planAlarms plans the alarms of a newly issued certificate. One that lives no longer than the
-// notice would be expiring from birth, and one that comes in expired is past being warned of.
+// planAlarms sets the alarm times of a newly issued certificate. It skips the "expiring" alarm if the certificate has
+// already expired, or if its whole lifetime is within expiryNotice.
 func planAlarms(c Certificate, now storage.Time) Certificate {
 	c.AlarmAt = c.ExpiresAt
 	if c.ExpiresAt > now && c.ExpiresAt.Sub(c.IssuedAt) > expiryNotice {
@@ -55,7 +55,7 @@ func planAlarms(c Certificate, now storage.Time) Certificate {
 	return c
 }
 
-// TakeAlarms returns the kinds of event that are due, in order, and the record with its next alarms.
+// TakeAlarms returns the kinds of alarm that are due, in order, and the record with its next alarm times.
 func TakeAlarms(c Certificate, now storage.Time) (after Certificate, kinds []string) {
 	due := func(at storage.Time) bool { return at != 0 && at <= now }
 	if due(c.AlarmAt) && c.AlarmAt < c.ExpiresAt {

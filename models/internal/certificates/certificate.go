@@ -14,7 +14,7 @@ import (
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
 
-// CertState is where a certificate stands. The values are part of the API.
+// CertState is the state of a certificate. The values are part of the API.
 type CertState string
 
 // The states of a certificate.
@@ -30,12 +30,12 @@ const (
 	CertRetired CertState = "retired"
 )
 
-// Certificate is the record behind a certificate's reports, across all of its issuances.
+// Certificate is the stored record of a certificate. It lasts across renewals.
 type Certificate struct {
 	ID        int64 `bun:",pk,autoincrement"`
 	AccountID int64
 	CertID    scope.ID `bun:",nullzero"`
-	// Number is CertID where that is an integer, and otherwise stands in for it.
+	// Number is CertID if that is an integer. Otherwise Sealpost assigns it, for formats that need an integer.
 	Number    int64
 	CertUUID  string `bun:"cert_uuid"`
 	OrderUUID string `bun:"order_uuid"`
@@ -56,7 +56,7 @@ type Certificate struct {
 	Serial         string
 	Fingerprint    string
 	IssuedAt       storage.Time
-	// StartGiven means that IssuedAt was reported, and is not just the time of the report.
+	// StartGiven means that IssuedAt came from the report. Otherwise it is the time at which the report arrived.
 	StartGiven bool
 	ExpiresAt  storage.Time
 	// AlarmAt is when certificate.expiring or certificate.expired is due, or 0.
@@ -71,7 +71,7 @@ type Certificate struct {
 
 func (c Certificate) rowID() int64 { return c.ID }
 
-// InForce reports whether the certificate has been issued and is still good.
+// InForce reports whether the certificate has been issued and is still valid.
 func (c Certificate) InForce() bool { return c.State == CertActive || c.State == CertExpiring }
 
 // Subject is what the certificate's events are about.
@@ -87,7 +87,7 @@ type domain struct {
 	Deleted   bool
 }
 
-// DomainID returns the id of the account's domain, creating its record if need be.
+// DomainID returns the id of the account's domain, and creates its record if there is none.
 func DomainID(tx *storage.Tx, account int64, name string) (int64, error) {
 	known, err := storage.Column[int64](tx.Conn, "SELECT id FROM domains WHERE account_id = ? AND name = ?", account, name)
 	if err != nil {
@@ -119,7 +119,7 @@ func (t *Tenant) Certificates(ctx context.Context, text string, page storage.Pag
 	})
 }
 
-// Certificate returns one of the account's certificates, by its id or by the number that stands in for it.
+// Certificate returns one of the account's certificates, by its CertID or its assigned Number.
 func (t *Tenant) Certificate(ctx context.Context, id string) (c Certificate, err error) {
 	err = t.permit.Read(ctx, &c).Where("cert_id = ?", id).Scan(ctx)
 	if number := scope.ID(id).Int(); errors.Is(err, sql.ErrNoRows) && number > AssignedNumbers {
@@ -144,7 +144,7 @@ func (t *Tenant) CertificateChain(ctx context.Context, id string) ([]byte, error
 	return []byte(c.Chain.PEM()), err
 }
 
-// AssignedNumbers starts the ids that Sealpost assigns far above a platform's own, yet within 32 bits.
+// AssignedNumbers is where the numbers that Sealpost assigns start: far above a platform's own ids, but within 32 bits.
 const AssignedNumbers = 1_000_000_000
 
 // FailureKinds lists the facts that say why a certificate was not issued.

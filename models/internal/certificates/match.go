@@ -10,7 +10,7 @@ import (
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
 
-// ClosestMatch finds the record that a fact is about, among some that come in order of preference.
+// ClosestMatch finds the record that a fact is about. The candidates must be in order of preference.
 func ClosestMatch(candidates []Certificate, fact formats.Fact) (Certificate, bool) {
 	if fact.Fingerprint != "" {
 		if i := slices.IndexFunc(candidates, func(c Certificate) bool { return c.Fingerprint == fact.Fingerprint }); i >= 0 {
@@ -21,17 +21,18 @@ func ClosestMatch(candidates []Certificate, fact formats.Fact) (Certificate, boo
 	if len(matching) == 0 {
 		return Certificate{}, false
 	}
-	// Of twins, it is the one with the same kind of key.
-	twin := slices.IndexFunc(matching, func(c Certificate) bool { return certs.SameKeyType(c.Chain.Leaf, fact.Chain.Leaf) })
-	return matching[max(twin, 0)], true
+	// A domain can have both an RSA and an ECDSA certificate. Prefer the record with the same key type.
+	sameKeyType := slices.IndexFunc(matching, func(c Certificate) bool { return certs.SameKeyType(c.Chain.Leaf, fact.Chain.Leaf) })
+	return matching[max(sameKeyType, 0)], true
 }
 
 // matches reports whether a fact without a known id or lineage is about this certificate.
 func (c Certificate) matches(fact formats.Fact) bool {
 	if fact.Lineage != "" && fact.Kind == formats.CertIssued && NewerThan(c, fact) {
-		return false // twins have shared this record so far, and it holds the other one
+		return false // two certificates have shared this record so far, and it holds the other one
 	}
-	// Where lineages are in use, another kind of key is a twin's. Taking it for a renewal would end this one's alarms.
+	// With lineages, a different key type means a second certificate for the same names. Treating it as a renewal would
+	// cancel this one's alarms.
 	bothChains := c.Chain.Leaf != "" && fact.Chain.Leaf != ""
 	withLineage := c.Lineage != "" || fact.Lineage != ""
 	if bothChains && withLineage && !certs.SameKeyType(c.Chain.Leaf, fact.Chain.Leaf) {
@@ -42,13 +43,14 @@ func (c Certificate) matches(fact formats.Fact) bool {
 	if sameNames || c.FirstDomain == fact.Domains[0] {
 		return true
 	}
-	// A lineage whose names have changed is still called after the one that it began with.
+	// A lineage keeps the name of its original first domain, even after its domains change.
 	sharesAName := slices.ContainsFunc(c.Domains, func(name string) bool { return slices.Contains(fact.Domains, name) })
-	return sharesAName && strings.TrimPrefix(c.FirstDomain, "*.") == Namesake(fact.Lineage)
+	return sharesAName && strings.TrimPrefix(c.FirstDomain, "*.") == LineageDomain(fact.Lineage)
 }
 
-// FailedToRenew returns the records that a failure under their common first domain is about. They
-// come newest first. No client renews in the first half of a life, so such a twin is left out.
+// FailedToRenew picks the records that a renewal failure applies to, among those with the same first domain, given newest
+// first. No client renews in the first half of a certificate's lifetime, so such records are left out. If none is left, it
+// returns the newest.
 func FailedToRenew(sameName []Certificate, now storage.Time) []Certificate {
 	var due []Certificate
 	for _, c := range sameName {
@@ -63,10 +65,10 @@ func FailedToRenew(sameName []Certificate, now storage.Time) []Certificate {
 	return due
 }
 
-// lineageMarks are what certbot, acme.sh, lego and their hooks add to a domain to name a lineage.
-var lineageMarks = regexp.MustCompile(`^[*_]\.|_(ecc|rsa)$|-\d{4}$`)
+// lineageAffixes matches what certbot, acme.sh, lego and their hooks add to a domain to name a lineage.
+var lineageAffixes = regexp.MustCompile(`^[*_]\.|_(ecc|rsa)$|-\d{4}$`)
 
-// Namesake returns the domain that a lineage seems to be called after.
-func Namesake(lineage string) string {
-	return lineageMarks.ReplaceAllString(strings.ToLower(lineage), "")
+// LineageDomain returns the domain that a lineage appears to be named after.
+func LineageDomain(lineage string) string {
+	return lineageAffixes.ReplaceAllString(strings.ToLower(lineage), "")
 }

@@ -9,12 +9,12 @@ import (
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
 
-// attentionSpan is how long a certificate that has ended needs attention, before it counts as given up.
-const attentionSpan = expiryNotice
+// attentionPeriod is how long an expired, failed or revoked certificate stays listed as needing attention.
+const attentionPeriod = expiryNotice
 
 const maxInTrouble = 5
 
-// CertificatesInTrouble lists the first few of CertificatesNeedingAttention.
+// CertificatesInTrouble returns the first five of CertificatesNeedingAttention.
 func (t *Tenant) CertificatesInTrouble(ctx context.Context) ([]Certificate, error) {
 	page, _, err := t.CertificatesNeedingAttention(ctx, storage.PageRequest{Limit: maxInTrouble})
 	return page.Items, err
@@ -24,7 +24,7 @@ func (t *Tenant) CertificatesInTrouble(ctx context.Context) ([]Certificate, erro
 // ones, then those whose renewal is overdue or has failed, and then the first orders that have failed.
 // Within each, the earliest expiry comes first. total counts those on all pages.
 func (t *Tenant) CertificatesNeedingAttention(ctx context.Context, request storage.PageRequest) (page storage.Page[Certificate], total int, err error) {
-	skipped, limit, err := storage.ParsePage(request) // here a cursor counts the rows before it
+	skipped, limit, err := storage.ParsePage(request) // this cursor is an offset
 	if err != nil {
 		return page, 0, err
 	}
@@ -46,11 +46,11 @@ func needsAttention(now storage.Time) schema.QueryWithArgs {
 	// This is Certificate.Overdue, in SQL.
 	overdue := bun.SafeQuery("expires_at > issued_at AND expires_at <= ?0 AND expires_at - (expires_at - issued_at) / ?1 <= ?2",
 		now.Add(firstOverdue.limit), firstOverdue.divisor, now)
-	// A platform may well revoke a certificate after it has deleted the domain.
+	// Leave out a revoked certificate whose domain was deleted: platforms often revoke after deleting.
 	const condition = `state IN ('active', 'expiring') AND (problem <> '' OR ?0)
 		OR state = 'expired' AND expires_at > ?1
 		OR state = 'failed' AND updated_at > ?1
 		OR state = 'revoked' AND (expires_at = 0 OR expires_at > ?1 OR updated_at > ?1) AND NOT EXISTS (
 			SELECT 1 FROM domains d WHERE d.account_id = certificate.account_id AND d.name = certificate.first_domain AND d.deleted)`
-	return bun.SafeQuery(condition, overdue, now.Add(-attentionSpan))
+	return bun.SafeQuery(condition, overdue, now.Add(-attentionPeriod))
 }

@@ -11,15 +11,15 @@ import (
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
 
-// dateSlack is how far a platform's dates may be from those in the certificate itself. They are
-// often the order's, or whole days, and an authority may backdate by this much.
-const dateSlack = 48 * time.Hour
+// dateTolerance is how far a platform's dates may be from those in the certificate itself. Platforms often report the
+// order's dates or whole days, and a CA may backdate by this much.
+const dateTolerance = 48 * time.Hour
 
 // NewerThan reports whether the record holds a newer certificate than the fact does.
 //
-// It goes by the start of validity where it can, because a newer certificate may well have a shorter
-// life. A record's start that is only the time of its report settles the matter in one direction
-// alone. Otherwise the expiry decides.
+// It compares the start of validity where it can, because a newer certificate may have a shorter lifetime. If the record's
+// start is only the time of its report, a later start proves that the fact is newer, but an earlier one proves nothing. The
+// remaining cases compare the expiry.
 func NewerThan(c Certificate, fact formats.Fact) bool {
 	issued := storage.TimeOf(fact.IssuedAt)
 	switch {
@@ -29,25 +29,25 @@ func NewerThan(c Certificate, fact formats.Fact) bool {
 		return false
 	case issued != 0 && issued < c.IssuedAt && c.Fingerprint != "":
 		return true
-	case issued != 0 && issued < c.IssuedAt.Add(-dateSlack) && c.StartGiven:
+	case issued != 0 && issued < c.IssuedAt.Add(-dateTolerance) && c.StartGiven:
 		return true
 	}
 	return !fact.ExpiresAt.IsZero() && storage.TimeOf(fact.ExpiresAt) < c.ExpiresAt
 }
 
-// aboutAnother reports whether a fact is about another issuance than the record's current one.
-func (c Certificate) aboutAnother(fact formats.Fact) bool {
+// isOtherIssuance reports whether a fact is about an issuance other than the record's current one.
+func (c Certificate) isOtherIssuance(fact formats.Fact) bool {
 	if fact.Fingerprint != "" && c.Fingerprint != "" {
 		return fact.Fingerprint != c.Fingerprint
 	}
 	if fact.Kind != formats.CertRevoked || fact.ExpiresAt.IsZero() || c.ExpiresAt == 0 {
 		return false
 	}
-	sameExpiry := c.ExpiresAt.Sub(storage.TimeOf(fact.ExpiresAt)).Abs() <= dateSlack
+	sameExpiry := c.ExpiresAt.Sub(storage.TimeOf(fact.ExpiresAt)).Abs() <= dateTolerance
 	return !sameExpiry && NewerThan(c, fact)
 }
 
-// hasIssued reports whether the record stands for an issued certificate, in force or expired.
+// hasIssued reports whether the record holds an issued certificate, in force or expired.
 func (c Certificate) hasIssued() bool { return c.InForce() || c.State == CertExpired }
 
 // Issue returns the record with a newly issued certificate as its current one.
@@ -77,13 +77,13 @@ type recentFailure struct {
 	At     storage.Time `json:"at"`
 }
 
-// A failure that is reported again within failureMemory is not new.
+// A failure that is reported again within failureDedupWindow is ignored.
 const (
-	failureMemory     = time.Hour
-	maxRecentFailures = 20
+	failureDedupWindow = time.Hour
+	maxRecentFailures  = 20
 )
 
-// Apply returns the record after any fact but an issuance, or says why the fact is not new.
+// Apply returns the record after any fact except an issuance. For a duplicate, ignored says why nothing changed.
 func Apply(c Certificate, fact formats.Fact, now storage.Time) (after Certificate, ignored string) {
 	failure := slices.Contains(FailureKinds, fact.Kind)
 	if failure {
@@ -96,11 +96,11 @@ func Apply(c Certificate, fact formats.Fact, now storage.Time) (after Certificat
 	}
 	switch {
 	case fact.Kind == formats.CertRevoked:
-		if !c.aboutAnother(fact) {
+		if !c.isOtherIssuance(fact) {
 			c = Revoke(c, fact.Reason, now)
 		}
-	case c.hasIssued(): // a new order's ups and downs leave the issued certificate as it is
-	case c.State == CertRevoked || c.RevokedAt != 0: // and a revoked one too, even if it was retired in between
+	case c.hasIssued(): // the progress of a new order does not change the state of an issued certificate
+	case c.State == CertRevoked || c.RevokedAt != 0: // nor that of a revoked one, even if it was retired in between
 		c.State = CertRevoked
 	case fact.Kind == formats.CertCancelled:
 		c.State = CertCancelled
@@ -112,8 +112,8 @@ func Apply(c Certificate, fact formats.Fact, now storage.Time) (after Certificat
 	return c, ""
 }
 
-// Revoke returns the record with its current certificate revoked. A repeat keeps the first time, and
-// the reason unless it gives one.
+// Revoke returns the record with its current certificate revoked. A repeated revocation keeps the first time, and replaces
+// the reason only if it has one.
 func Revoke(c Certificate, reason string, at storage.Time) Certificate {
 	if c.hasIssued() { // a node of an earlier release does not clear these when it issues
 		c.RevokedAt = 0
@@ -132,7 +132,7 @@ func rememberFailure(known []recentFailure, fact formats.Fact, now storage.Time)
 	content := fmt.Appendf(nil, "%q %q %q %q", fact.Kind, fact.Reason, fact.Message, fact.Checks)
 	digest := fmt.Sprintf("%.8x", sha256.Sum256(content))
 	for _, f := range known {
-		if now.Sub(f.At) >= failureMemory {
+		if now.Sub(f.At) >= failureDedupWindow {
 			continue
 		}
 		if f.Digest == digest {
@@ -144,8 +144,8 @@ func rememberFailure(known []recentFailure, fact formats.Fact, now storage.Time)
 	return recent[max(0, len(recent)-maxRecentFailures):], false
 }
 
-// Describe completes a fact from the record, so that ids and names are the same in every event.
-func Describe(c Certificate, fact formats.Fact) formats.Fact {
+// CompleteFact fills a fact in from the record, so that ids and names are the same in every event.
+func CompleteFact(c Certificate, fact formats.Fact) formats.Fact {
 	names := slices.Clone(c.Domains)
 	for _, name := range fact.Domains {
 		if !slices.Contains(names, name) {
@@ -159,8 +159,8 @@ func Describe(c Certificate, fact formats.Fact) formats.Fact {
 	fact.OrderUUID = c.OrderUUID
 	fact.Lineage = c.Lineage
 	otherChain := fact.Fingerprint != "" && fact.Fingerprint != c.Fingerprint
-	if otherChain || c.aboutAnother(fact) {
-		return fact // it is about an earlier issuance, and has brought its own details
+	if otherChain || c.isOtherIssuance(fact) {
+		return fact // it is about an earlier issuance, and has its own details
 	}
 	fact.IssueHistoryID = c.IssueHistoryID
 	fact.Issuer = cmp.Or(fact.Issuer, c.Issuer)

@@ -1,5 +1,5 @@
-// Package certificates owns the record of a certificate and the rules by which it changes. It raises
-// no event; reports does that. It may use storage and access.
+// Package certificates owns the certificates and domains tables, and the rules by which a certificate's record changes.
+// Package reports applies those rules and raises the events.
 package certificates
 
 import "github.com/sealpost/sealpost/models/internal/accounts"

@@ -16,13 +16,13 @@ import (
 type AttemptFilter struct {
 	Selection
 	WebhookID, EventID string
-	// Format is the one that their webhooks have now.
+	// Format is the current format of the attempt's webhook.
 	Format string
 	Kind   AttemptKind
 	// DeliveryID and Number choose one attempt, together with EventID.
 	DeliveryID string
 	Number     int
-	// StatusClass is 200 for 2xx, and so on. 0 is for those that got no answer.
+	// StatusClass is 200 for 2xx, and so on. 0 selects attempts without a response.
 	StatusClass *int
 }
 
@@ -37,7 +37,7 @@ func (a ListedAttempt) Position() storage.Position {
 	return storage.Position{Major: int64(a.Attempt.StartedAt), Minor: a.ID}
 }
 
-// AttemptsIn lists attempts by their time. Without an EventID it has only those in a format with AttemptsByTime.
+// AttemptsIn lists attempts by time. Without an EventID it finds only attempts in a format with AttemptsByTime.
 func (t *Tenant) AttemptsIn(ctx context.Context, f AttemptFilter, window storage.Window) (rows storage.Rows[ListedAttempt], err error) {
 	c := t.permit.Store.Reader(ctx)
 	found, err := t.findAttempts(c, f, window)
@@ -55,7 +55,7 @@ func (t *Tenant) AttemptsIn(ctx context.Context, f AttemptFilter, window storage
 	return withEvents(c, rows, f.WithData, func(listed *ListedAttempt) *Sent { return &listed.Sent })
 }
 
-// findAttempts uses CROSS JOIN to have SQLite go through the tables in the order given.
+// findAttempts uses CROSS JOIN to make SQLite join the tables in the order given.
 func (t *Tenant) findAttempts(c storage.Conn, f AttemptFilter, window storage.Window) (rows storage.Rows[delivery.Attempt], err error) {
 	const columns = `attempt.delivery_id, attempt.number, attempt.started_at, attempt.failure, attempt.resent,
 		duration_us, status_code, error, url, attempt.format, response_body`
@@ -73,16 +73,16 @@ func (t *Tenant) findAttempts(c storage.Conn, f AttemptFilter, window storage.Wi
 		return rows, err
 	}
 	index := c.Bun.NewSelect().TableExpr("attempt_times AS timed").Where("timed.webhook_id = ?", webhook)
-	way := course{index, "timed.started_at", int64(storage.TimeOf(f.Since)), math.MaxInt64}
+	scanRange := indexRange{index, "timed.started_at", int64(storage.TimeOf(f.Since)), math.MaxInt64}
 	if !f.Until.IsZero() {
-		way.high = int64(storage.TimeOf(f.Until)) - 1
+		scanRange.high = int64(storage.TimeOf(f.Until)) - 1
 	}
 	query := index.Clone().ColumnExpr(columns).Join("CROSS JOIN attempts AS attempt CROSS JOIN deliveries AS delivery").
 		Where("attempt.delivery_id = timed.delivery_id AND attempt.number = timed.number")
-	return fillWindow[delivery.Attempt](c.Ctx, way, withConditions(query, f.conditions()), window, "timed.delivery_id")
+	return fillWindow[delivery.Attempt](c.Ctx, scanRange, withConditions(query, f.conditions()), window, "timed.delivery_id")
 }
 
-// conditions joins the tables "attempt" and "delivery", and tests them for all but the ids and the period.
+// conditions returns the join of "attempt" and "delivery", and every filter except the event, the webhook and the period.
 func (f AttemptFilter) conditions() []condition {
 	conditions := append(f.ofDeliveries(), condition{"attempt.delivery_id = delivery.id", nil})
 	if f.Format != "" {
@@ -105,15 +105,9 @@ func (f AttemptFilter) conditions() []condition {
 }
 
 func deliveriesOf(c storage.Conn, attempts []delivery.Attempt) (map[int64]delivery.Delivery, error) {
-	ids := []int64{0} // IN takes no empty list
-	for _, a := range attempts {
-		ids = append(ids, a.DeliveryID)
-	}
+	ids := idsOf(attempts, func(a delivery.Attempt) int64 { return a.DeliveryID })
+	ids = append(ids, 0) // IN does not accept an empty list
 	var found []delivery.Delivery
 	err := delivery.WithNames(c.Bun.NewSelect().Model(&found)).Where("id IN (?)", bun.List(ids)).Scan(c.Ctx)
-	byID := make(map[int64]delivery.Delivery, len(found))
-	for _, d := range found {
-		byID[d.ID] = d
-	}
-	return byID, err
+	return mapByID(found, deliveryID), err
 }

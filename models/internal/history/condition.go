@@ -13,29 +13,29 @@ import (
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
 
-// condition is one part of a WHERE clause. Those here serve both events and deliveries.
+// condition is one term of a WHERE clause.
 type condition struct {
 	sql  string
 	args []any
 }
 
-// A query that finds its rows by a list of ids hides these columns in an expression, which keeps a
-// planner off their wider indexes.
+// A query that selects by a list of ids wraps these columns in an expression, so that the planner cannot choose their less
+// selective indexes.
 const (
 	idUnindexed      = "id + 0"
 	accountUnindexed = "account_id + 0"
 	webhookUnindexed = "webhook_id + 0"
 )
 
-// alongIndex narrows a query to one account or webhook, for an order by descending id to be added. Given
-// a plain equality, PostgreSQL may walk the primary key and pass over everyone else's newer rows. A
-// list is no constant to it, so it must order by the column too, which only the column's index can do.
-func alongIndex(query *bun.SelectQuery, column string, id int64) *bun.SelectQuery {
-	return alongIndexIn(query, storage.Window{}, column, id)
+// forceIndex restricts a query to one account or webhook, and makes it use that column's index. The caller must add ORDER
+// BY id DESC. With a plain equality, PostgreSQL may scan the primary key and skip everyone else's newer rows. It does not
+// treat an IN list as a constant, so it must also sort by the column, which only the column's index can do.
+func forceIndex(query *bun.SelectQuery, column string, id int64) *bun.SelectQuery {
+	return forceIndexIn(query, storage.Window{}, column, id)
 }
 
-// alongIndexIn is alongIndex in a window's direction.
-func alongIndexIn(query *bun.SelectQuery, window storage.Window, column string, id int64) *bun.SelectQuery {
+// forceIndexIn is like forceIndex, but sorts in the window's direction.
+func forceIndexIn(query *bun.SelectQuery, window storage.Window, column string, id int64) *bun.SelectQuery {
 	if query.Dialect().Name() != dialect.PG {
 		return query.Where(column+" = ?", id)
 	}
@@ -72,8 +72,8 @@ func periodConditions(column string, since, until time.Time) (conditions []condi
 	return conditions
 }
 
-// idRange returns ids that enclose a period: all rows created in it are from first up to just below end.
-// The range is a little wide, so the times must still be tested. first is at least 1, the lowest id there is.
+// idRange returns a range of ids [first, end) that contains all rows created in a period. The range is slightly too wide,
+// so callers must still test the times. first is at least 1.
 func idRange(c storage.Conn, table string, since, until time.Time) (first, end int64, err error) {
 	var slack time.Duration
 	if !since.IsZero() || !until.IsZero() {
@@ -94,8 +94,8 @@ func idRange(c storage.Conn, table string, since, until time.Time) (first, end i
 	return max(first, 1), end, err
 }
 
-// reachedAt returns how far back in time a search has looked, once it has passed the rows from an id on.
-// The row may be another account's, so the time is only to the minute.
+// reachedAt returns how far back in time a search has looked, given the lowest id that it covered. That row may belong to
+// another account, so the time is rounded up to the minute.
 func reachedAt(c storage.Conn, table string, id int64) (at storage.Time, err error) {
 	query := "SELECT coalesce((SELECT created_at FROM " + table + " WHERE id >= ? ORDER BY id LIMIT 1), ?)"
 	err = c.Row(query, id, c.Store.Now()).Scan(&at)

@@ -2,8 +2,12 @@ package history
 
 import (
 	"context"
+	"slices"
 	"time"
 
+	"github.com/uptrace/bun"
+
+	"github.com/sealpost/sealpost/models/internal/delivery"
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
 
@@ -14,11 +18,11 @@ type Counts struct {
 	Untried, Retrying, Skipped int64
 }
 
-// CountDeliveries sums up those that were created in a period. It reads every one of them.
+// CountDeliveries counts a webhook's deliveries that were created in a period. It reads every one of them.
 func (t *Tenant) CountDeliveries(ctx context.Context, webhook string, since, until time.Time) (n Counts, err error) {
 	c := t.permit.Store.Reader(ctx)
 	period := Selection{Since: since, Until: until}
-	way, err := t.deliveryCourse(c, webhook, period, storage.Window{})
+	scanRange, err := t.deliveryRange(c, webhook, period, storage.Window{})
 	if err != nil {
 		return n, err
 	}
@@ -29,9 +33,9 @@ func (t *Tenant) CountDeliveries(ctx context.Context, webhook string, since, unt
 		count(CASE WHEN state = 'pending' AND round = 0 THEN 1 END),
 		count(CASE WHEN state = 'pending' AND round > 0 THEN 1 END),
 		count(CASE WHEN state = 'skipped' THEN 1 END)`
-	err = way.inSteps(ctx, storage.Window{}, func(bounds []condition) (bool, error) {
+	err = scanRange.forEachChunk(ctx, storage.Window{}, func(bounds []condition) (bool, error) {
 		var attempts, succeeded, untried, retrying, skipped int64
-		rows := withConditions(way.rows(period), bounds).Column("id", "state", "round", "attempts", "failure")
+		rows := withConditions(scanRange.rows(period), bounds).Column("id", "state", "round", "attempts", "failure")
 		query := c.Bun.NewSelect().ColumnExpr(sums).TableExpr("(?) AS delivery", rows)
 		err := query.Scan(ctx, &attempts, &succeeded, &untried, &retrying, &skipped)
 		n.Succeeded += succeeded
@@ -42,4 +46,27 @@ func (t *Tenant) CountDeliveries(ctx context.Context, webhook string, since, unt
 		return false, err
 	})
 	return n, err
+}
+
+// countAttempts fills in AttemptsCounted, so that a list opened from a count of attempts adds up to that count.
+func countAttempts(c storage.Conn, found []delivery.Delivery, f DeliveryFilter) error {
+	kind := storage.Keyword(f.Attempts)
+	if kind == "" || len(found) == 0 {
+		return nil
+	}
+	ids := idsOf(found, deliveryID)
+	query := c.Bun.NewSelect().Table("attempts").ColumnExpr("delivery_id, count(*) AS attempts").
+		Where("delivery_id IN (?)", bun.List(ids)).Group("delivery_id")
+	if kind != AnyAttempts {
+		query.Where("(failure = '') = ?", kind == SucceededAttempts)
+	}
+	var counts []struct {
+		DeliveryID int64
+		Attempts   int
+	}
+	err := withConditions(query, periodConditions("started_at", f.Since, f.Until)).Scan(c.Ctx, &counts)
+	for _, count := range counts {
+		found[slices.Index(ids, count.DeliveryID)].AttemptsCounted = count.Attempts
+	}
+	return err
 }

@@ -13,9 +13,9 @@ import (
 	"github.com/sealpost/sealpost/models/internal/webhooks"
 )
 
-// Type and status have no index, because every delivery would pay for one. Instead one step looks
-// at a bounded number of rows, so that its time does not grow with the history. Deliveries that did
-// not succeed lie far apart, which makes each dearer to look at.
+// Type and status are not indexed, because an index would slow down every delivery. Instead a list is read in steps, each
+// of which examines at most this many rows, so that a step's time does not grow with the history. Unsuccessful deliveries
+// are far apart on disk, so each costs more to read.
 const (
 	scanStep       = 2000
 	sparseScanStep = 400
@@ -43,15 +43,11 @@ func (t *Tenant) Deliveries(ctx context.Context, filter DeliveryFilter, request 
 	}
 }
 
-// DeliveriesStep is Deliveries in bounded time: the page may be short, even empty, and still have
+// DeliveriesStep is like Deliveries, but takes bounded time: the page may be short, even empty, and still have
 // a cursor that continues the search. It also fills in each delivery's About and AttemptsCounted.
 func (t *Tenant) DeliveriesStep(ctx context.Context, filter DeliveryFilter, request storage.PageRequest) (page storage.Page[delivery.Delivery], err error) {
 	c := t.permit.Store.Reader(ctx)
-	if strings.TrimSpace(filter.Text) != "" {
-		page, err = t.searchDeliveries(c, filter, request)
-	} else {
-		page, err = t.scanDeliveries(c, filter, request)
-	}
+	page, err = t.findDeliveries(c, filter, request)
 	if err != nil {
 		return page, err
 	}
@@ -61,13 +57,26 @@ func (t *Tenant) DeliveriesStep(ctx context.Context, filter DeliveryFilter, requ
 	return page, describeDeliveries(c, page.Items, terms.Parse(filter.Text))
 }
 
+// ExportStep is like DeliveriesStep with the largest page size, but leaves About and AttemptsCounted empty.
+func (t *Tenant) ExportStep(ctx context.Context, filter DeliveryFilter, cursor string) (storage.Page[delivery.Delivery], error) {
+	return t.findDeliveries(t.permit.Store.Reader(ctx), filter, storage.PageRequest{Cursor: cursor, Limit: storage.MaxPageSize})
+}
+
+// findDeliveries does one step of bounded work.
+func (t *Tenant) findDeliveries(c storage.Conn, filter DeliveryFilter, request storage.PageRequest) (storage.Page[delivery.Delivery], error) {
+	if strings.TrimSpace(filter.Text) != "" {
+		return t.searchDeliveries(c, filter, request)
+	}
+	return t.scanDeliveries(c, filter, request)
+}
+
 // scanDeliveries does one step for a filter without a Text.
 func (t *Tenant) scanDeliveries(c storage.Conn, filter DeliveryFilter, request storage.PageRequest) (page storage.Page[delivery.Delivery], err error) {
 	before, _, err := storage.ParsePage(request)
 	if err != nil {
 		return page, err
 	}
-	scanned, err := filter.scanned()
+	unindexed, err := filter.unindexed()
 	if err != nil {
 		return page, err
 	}
@@ -75,9 +84,9 @@ func (t *Tenant) scanDeliveries(c storage.Conn, filter DeliveryFilter, request s
 	if err != nil {
 		return page, err
 	}
-	query := withConditions(delivery.WithNames(indexed.Clone()), scanned)
+	query := withConditions(delivery.WithNames(indexed.Clone()), unindexed)
 	var floor int64
-	if len(scanned) > 0 {
+	if len(unindexed) > 0 {
 		floor, err = stepFloor(c.Ctx, indexed, filter, before)
 		if err != nil {
 			return page, err
@@ -111,8 +120,8 @@ func stepFloor(ctx context.Context, indexed *bun.SelectQuery, filter DeliveryFil
 	return floor[0], nil
 }
 
-// indexedFilter selects by the conditions that an index answers. A webhook or event is first found
-// within the account; naming the account again would only tempt the planner towards the wrong index.
+// indexedFilter selects by the conditions that an index covers. A webhook or event is looked up within the account first.
+// The query then omits the account, which could make the planner choose the wrong index.
 func (t *Tenant) indexedFilter(c storage.Conn, f DeliveryFilter) (*bun.SelectQuery, error) {
 	if err := t.permit.Caller.Need(access.Read); err != nil {
 		return nil, err
@@ -130,9 +139,9 @@ func (t *Tenant) indexedFilter(c storage.Conn, f DeliveryFilter) (*bun.SelectQue
 		if err != nil {
 			return nil, err
 		}
-		alongIndex(query, "webhook_id", webhook)
+		forceIndex(query, "webhook_id", webhook)
 	default:
-		alongIndex(query, "account_id", t.permit.Account.ID)
+		forceIndex(query, "account_id", t.permit.Account.ID)
 	}
 	if f.unsuccessfulOnly() {
 		query.Where("state = ? AND "+delivery.NotSucceeded, f.storedState())
@@ -147,7 +156,7 @@ func (t *Tenant) indexedFilter(c storage.Conn, f DeliveryFilter) (*bun.SelectQue
 	return query.Where("id >= ? AND id < ?", first, end), err
 }
 
-// idConditions returns the filter's event and webhook, for deliveries that are found by their events.
+// idConditions returns the conditions for the filter's event and webhook, for a query that selects deliveries by event.
 func (t *Tenant) idConditions(c storage.Conn, f DeliveryFilter) (conditions []condition, err error) {
 	if f.EventID != "" {
 		event, err := t.eventRow(c, f.EventID)
@@ -166,7 +175,7 @@ func (t *Tenant) idConditions(c storage.Conn, f DeliveryFilter) (conditions []co
 	return conditions, nil
 }
 
-// eventRow returns the row of one of the account's events, or 0, which no delivery has.
+// eventRow returns the row id of one of the account's events. If there is none it returns 0, which matches no delivery.
 func (t *Tenant) eventRow(c storage.Conn, id string) (int64, error) {
 	var found []int64
 	query := delivery.WhereEvent(t.permit.Select(c, (*delivery.Event)(nil)), t.permit.Account.ID, strings.TrimSpace(id))
@@ -176,7 +185,7 @@ func (t *Tenant) eventRow(c storage.Conn, id string) (int64, error) {
 	return found[0], nil
 }
 
-// webhookRow is eventRow for a webhook, which may have been deleted.
+// webhookRow is like eventRow, for a webhook, which may have been deleted.
 func (t *Tenant) webhookRow(c storage.Conn, id string) (int64, error) {
 	w, err := webhooks.One(c, t.permit.Select(c, (*webhooks.Webhook)(nil)), strings.TrimSpace(id))
 	if storage.Is(err, storage.NotFound) {
@@ -184,5 +193,3 @@ func (t *Tenant) webhookRow(c storage.Conn, id string) (int64, error) {
 	}
 	return w.ID, err
 }
-
-func deliveryID(d delivery.Delivery) int64 { return d.ID }

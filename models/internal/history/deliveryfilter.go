@@ -11,7 +11,7 @@ import (
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
 
-// DeliveryFilter narrows the history. Empty fields take everything.
+// DeliveryFilter selects deliveries. Empty fields match everything.
 type DeliveryFilter struct {
 	WebhookID string
 	EventID   string
@@ -24,12 +24,12 @@ type DeliveryFilter struct {
 	Since, Until time.Time
 	// Text is a delivery's id, or what EventFilter.Text takes.
 	Text string
-	// Attempts makes Since and Until apply to the attempts of this kind, and not to when the delivery
-	// was created. It leaves out tests. So it finds the deliveries that a Tally has counted.
+	// Attempts makes Since and Until apply to attempts of this kind instead of the delivery's creation, and excludes tests.
+	// The result is the deliveries that a Tally counted.
 	Attempts AttemptKind
 }
 
-// Retrying is no state of its own: it chooses the pending deliveries whose last attempt has failed.
+// Retrying is a filter value, not a stored state. It selects the pending deliveries whose last attempt failed.
 const Retrying delivery.State = "retrying"
 
 // AttemptKind chooses attempts by how they ended.
@@ -64,8 +64,8 @@ func (f DeliveryFilter) unsuccessfulOnly() bool {
 	return f.storedState() != "" && f.storedState() != delivery.Succeeded
 }
 
-// createdSince is the time before which no delivery that matches was created. An attempt can come
-// at any time after its delivery.
+// createdSince returns the earliest creation time of a matching delivery. There is none when filtering by attempts, because
+// an attempt can come any time after its delivery was created.
 func (f DeliveryFilter) createdSince() time.Time {
 	if storage.Keyword(f.Attempts) != "" {
 		return time.Time{}
@@ -73,14 +73,14 @@ func (f DeliveryFilter) createdSince() time.Time {
 	return f.Since
 }
 
-// Check returns what is wrong with the filter.
+// Check validates the filter.
 func (f DeliveryFilter) Check() error {
-	_, err := f.scanned()
+	_, err := f.unindexed()
 	return err
 }
 
-// scanned returns the conditions that no index answers, which must be tested row by row.
-func (f DeliveryFilter) scanned() ([]condition, error) {
+// unindexed returns the conditions that no index covers, which must be tested row by row.
+func (f DeliveryFilter) unindexed() ([]condition, error) {
 	var p storage.Problems
 	conditions := slices.Concat(
 		stateConditions(&p, storage.Keyword(f.State)),
@@ -126,7 +126,7 @@ func statusConditions(p *storage.Problems, status string) []condition {
 }
 
 func (f DeliveryFilter) timeConditions(p *storage.Problems) []condition {
-	// What the delivery's own row says spares most look-ups among the attempts.
+	// Testing the delivery's own columns first avoids most look-ups in attempts.
 	var ofDelivery, ofAttempt string
 	switch storage.Keyword(f.Attempts) {
 	case "":

@@ -10,10 +10,9 @@ import (
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
 
-// A search for deliveries walks through events. Within an account the two are in the same order, so
-// a full page ends at a delivery, like any other. A step that stops short ends at an event, and
-// its cursor starts with this mark.
-const eventCursorMark = "_"
+// A search for deliveries scans events; within an account, both are in the same order. The cursor of a full page is a
+// delivery id, as in other lists. The cursor of a step that ran out of budget is an event id with this prefix.
+const eventCursorPrefix = "_"
 
 // searchDeliveries does one step for a filter with a Text.
 func (t *Tenant) searchDeliveries(c storage.Conn, filter DeliveryFilter, request storage.PageRequest) (page storage.Page[delivery.Delivery], err error) {
@@ -24,9 +23,9 @@ func (t *Tenant) searchDeliveries(c storage.Conn, filter DeliveryFilter, request
 	if err != nil {
 		return page, err
 	}
-	cursor, atEvent := strings.CutPrefix(request.Cursor, eventCursorMark)
+	cursor, atEvent := strings.CutPrefix(request.Cursor, eventCursorPrefix)
 	if cursor == "" {
-		cursor = request.Cursor // the mark alone is no cursor, and is refused
+		cursor = request.Cursor // the prefix alone is an invalid cursor
 	}
 	before, limit, err := storage.ParsePage(storage.PageRequest{Cursor: cursor, Limit: request.Limit})
 	if err != nil {
@@ -38,43 +37,43 @@ func (t *Tenant) searchDeliveries(c storage.Conn, filter DeliveryFilter, request
 			return page, err
 		}
 	}
-	w, err := startWalk(c, t.permit.Account.ID, EventFilter{Text: filter.Text, Since: filter.createdSince(), Until: filter.Until}, before)
+	scanner, err := newEventScanner(c, t.permit.Account.ID, EventFilter{Text: filter.Text, Since: filter.createdSince(), Until: filter.Until}, before)
 	if err != nil {
 		return page, err
 	}
-	named, err := namedDelivery(c, pastedID(c.Store, filter.Text))
+	named, err := deliveryByID(c, extractID(c.Store, filter.Text))
 	if err != nil {
 		return page, err
 	}
 	if named.ID != 0 { // its event matches, but not that event's other deliveries
 		conditions = append(conditions, condition{"(id = ? OR event_id <> ?)", []any{named.ID, named.EventID}})
 	}
-	return collectDeliveries(w, conditions, limit)
+	return collectDeliveries(scanner, conditions, limit)
 }
 
 // eventPosition returns the id just above the newest event that has a delivery below the given one.
 func (t *Tenant) eventPosition(c storage.Conn, before int64) (int64, error) {
 	var events []int64
-	query := alongIndex(c.Bun.NewSelect().Table("deliveries").Column("event_id"), "account_id", t.permit.Account.ID)
+	query := forceIndex(c.Bun.NewSelect().Table("deliveries").Column("event_id"), "account_id", t.permit.Account.ID)
 	if err := query.Where("id < ?", before).Order("id DESC").Limit(1).Scan(c.Ctx, &events); err != nil || len(events) == 0 {
 		return 1, err
 	}
 	return events[0] + 1, nil
 }
 
-func collectDeliveries(w *walk, conditions []condition, limit int) (page storage.Page[delivery.Delivery], err error) {
-	for w.canGoOn() && len(page.Items) <= limit {
-		events, err := w.next()
+func collectDeliveries(scanner *eventScanner, conditions []condition, limit int) (page storage.Page[delivery.Delivery], err error) {
+	for scanner.canContinue() && len(page.Items) <= limit {
+		events, err := scanner.next()
 		if err != nil {
 			return page, err
 		}
 		if len(events) == 0 {
 			continue
 		}
-		w.workLeft -= len(events) * rowWork
+		scanner.budget -= len(events) * rowCost
 		var found []delivery.Delivery
-		query := delivery.WithNames(w.c.Bun.NewSelect().Model(&found)).Where("event_id IN (?)", bun.List(events))
-		err = withConditions(query, conditions).Order("event_id DESC", "id DESC").Limit(int64(limit) + 1).Scan(w.c.Ctx)
+		query := delivery.WithNames(scanner.c.Bun.NewSelect().Model(&found)).Where("event_id IN (?)", bun.List(events))
+		err = withConditions(query, conditions).Order("event_id DESC", "id DESC").Limit(int64(limit) + 1).Scan(scanner.c.Ctx)
 		if err != nil {
 			return page, err
 		}
@@ -83,16 +82,16 @@ func collectDeliveries(w *walk, conditions []condition, limit int) (page storage
 	if len(page.Items) > limit {
 		page.Items = page.Items[:limit]
 		page.Next = storage.CursorAt(page.Items[limit-1].ID)
-	} else if !w.finished() {
-		page.Next = eventCursorMark + storage.CursorAt(w.position)
-		page.Reached, err = reachedAt(w.c, "events", w.position)
+	} else if !scanner.finished() {
+		page.Next = eventCursorPrefix + storage.CursorAt(scanner.position)
+		page.Reached, err = reachedAt(scanner.c, "events", scanner.position)
 	}
 	return page, err
 }
 
-// allConditions returns the whole filter but its Text, for deliveries that are found by their events.
+// allConditions returns the conditions for the whole filter except Text, for a query that selects deliveries by event.
 func (t *Tenant) allConditions(c storage.Conn, f DeliveryFilter) ([]condition, error) {
-	conditions, err := f.scanned()
+	conditions, err := f.unindexed()
 	if err != nil {
 		return nil, err
 	}

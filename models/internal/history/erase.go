@@ -12,8 +12,8 @@ import (
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
 
-// EraseEvent removes an event's data wherever it is kept, a sample included, and skips its deliveries that
-// still wait. The record of the event and of its deliveries stays. Erasing it again changes nothing.
+// EraseEvent removes an event's data everywhere, including an event type's sample, and skips its pending deliveries. The
+// rows of the event and its deliveries stay. It is idempotent.
 func (t *Tenant) EraseEvent(ctx context.Context, id string) error {
 	if err := t.permit.Caller.Need(access.Manage); err != nil {
 		return err
@@ -50,7 +50,7 @@ func (t *Tenant) IsSample(ctx context.Context, e delivery.Event) (bool, error) {
 }
 
 func samplesOf(c storage.Conn, e delivery.Event) ([]string, error) {
-	if e.Test { // it is a copy of the sample, and any account can make one
+	if e.Test { // a test event is a copy of the sample, and any account can make one
 		return nil, nil
 	}
 	return catalogue.SamplesOf(c, e.ID, e.Type, e.Data)
@@ -77,7 +77,7 @@ func eraseTerms(tx *storage.Tx, event int64) error {
 	return nil
 }
 
-// eraseFromIndex leaves an erased event, if it is indexed, only the entries of what it still has.
+// eraseFromIndex removes the index entries that came from an erased event's data. Those for its ids and domains stay.
 func eraseFromIndex(tx *storage.Tx, event int64) error {
 	const holding = "SELECT first_id, last_id FROM search_index WHERE bucket = 0 AND last_id >= ? ORDER BY last_id LIMIT 1"
 	found, err := storage.Collect(tx.Conn, func(s *segment) []any { return []any{&s.firstID, &s.lastID} }, holding, event)
@@ -112,7 +112,7 @@ func eraseFromIndex(tx *storage.Tx, event int64) error {
 	return nil
 }
 
-// eraseFromNewSegment is for the events that were erased while the segment was being built.
+// eraseFromNewSegment handles the events that were erased while the segment was being built.
 func eraseFromNewSegment(tx *storage.Tx, built *segment) error {
 	erased, err := storage.Column[int64](tx.Conn, "SELECT id FROM events WHERE id BETWEEN ? AND ? AND size = 0", built.firstID, built.lastID)
 	if err != nil {

@@ -52,12 +52,12 @@ func findEvents(c storage.Conn, account int64, filter EventFilter, request stora
 	if err != nil {
 		return page, err
 	}
-	w, err := startWalk(c, account, filter, before)
+	w, err := newEventScanner(c, account, filter, before)
 	if err != nil {
 		return page, err
 	}
 	found := []int64{}
-	for w.canGoOn() && len(found) <= limit { // one more than fits shows that there is a next page
+	for w.canContinue() && len(found) <= limit { // one more than fits shows that there is a next page
 		matches, err := w.next()
 		if err != nil {
 			return page, err
@@ -92,7 +92,7 @@ func (t *Tenant) EventsWithData(ctx context.Context, request storage.PageRequest
 	return t.FindEventsWithData(ctx, EventFilter{}, request)
 }
 
-// FindEventsWithData is FindEvents with each event's data in place of its About and Outcome.
+// FindEventsWithData is like FindEvents, but loads each event's data instead of its About and Outcome.
 func (t *Tenant) FindEventsWithData(ctx context.Context, filter EventFilter, request storage.PageRequest) (page storage.Page[delivery.Event], err error) {
 	if err := t.permit.Caller.Need(access.Read); err != nil {
 		return page, err
@@ -101,7 +101,7 @@ func (t *Tenant) FindEventsWithData(ctx context.Context, filter EventFilter, req
 	if err != nil || len(page.Items) == 0 {
 		return page, err
 	}
-	chosen := fitting(page.Items, func(e *delivery.Event) *delivery.Event { return e })
+	chosen := withinSizeLimit(page.Items, func(e *delivery.Event) *delivery.Event { return e })
 	if len(chosen) < len(page.Items) {
 		page.Next = storage.CursorAt(chosen[len(chosen)-1])
 		page.Reached = 0
@@ -110,5 +110,3 @@ func (t *Tenant) FindEventsWithData(ctx context.Context, filter EventFilter, req
 	err = t.permit.Read(ctx, &page.Items).Where("id IN (?)", bun.List(chosen)).Order("id DESC").Scan(ctx)
 	return page, err
 }
-
-func eventID(e delivery.Event) int64 { return e.ID }

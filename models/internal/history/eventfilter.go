@@ -9,9 +9,10 @@ import (
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
 
-// EventFilter narrows a list of events. Empty fields take everything.
+// EventFilter selects events. Empty fields match everything.
 type EventFilter struct {
-	// Text is an id, an alias, a channel, an idempotency key, a domain that the event is about or under, or a whole value in its data.
+	// Text is an id, an alias, a channel, an idempotency key, one of the event's domains or a parent of one, or a whole
+	// value in its data.
 	Text string
 	// Type is a name, or a prefix such as certificate.*.
 	Type string
@@ -20,39 +21,39 @@ type EventFilter struct {
 	Since, Until time.Time
 }
 
-// NoDelivery is the outcome of an event that no webhook took.
+// NoDelivery is the outcome of an event that matched no webhook.
 const NoDelivery delivery.State = "none"
 
-// startWalk returns a walk over the events that match the filter and are below an id, or over all for 0.
-func startWalk(c storage.Conn, account int64, f EventFilter, before int64) (w *walk, err error) {
-	w = &walk{c: c, account: account, query: terms.Parse(f.Text), workLeft: listWork}
-	if w.conditions, err = f.conditions(); err != nil {
+// newEventScanner returns a scanner over the events that match the filter and have an id below before. 0 means no limit.
+func newEventScanner(c storage.Conn, account int64, f EventFilter, before int64) (s *eventScanner, err error) {
+	s = &eventScanner{c: c, account: account, query: terms.Parse(f.Text), budget: listBudget}
+	if s.conditions, err = f.conditions(); err != nil {
 		return nil, err
 	}
-	if w.floor, w.position, err = idRange(c, "events", f.Since, f.Until); err != nil {
+	if s.floor, s.position, err = idRange(c, "events", f.Since, f.Until); err != nil {
 		return nil, err
 	}
 	if before > 0 {
-		w.position = min(w.position, before)
+		s.position = min(s.position, before)
 	}
-	if len(w.query) == 0 {
-		return w, nil
+	if len(s.query) == 0 {
+		return s, nil
 	}
-	w.workLeft = stepWork
-	if w.named, err = namedEvent(c, pastedID(c.Store, f.Text)); err != nil {
+	s.budget = searchBudget
+	if s.idMatch, err = eventRowByID(c, extractID(c.Store, f.Text)); err != nil {
 		return nil, err
 	}
-	w.indexedTo, err = indexedTo(c)
-	return w, err
+	s.indexedTo, err = indexedTo(c)
+	return s, err
 }
 
-// Check returns what is wrong with the filter.
+// Check validates the filter.
 func (f EventFilter) Check() error {
 	_, err := f.conditions()
 	return err
 }
 
-// conditions returns the whole filter but its Text.
+// conditions returns the conditions for the whole filter except Text.
 func (f EventFilter) conditions() ([]condition, error) {
 	var p storage.Problems
 	conditions := slices.Concat(

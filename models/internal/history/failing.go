@@ -13,23 +13,23 @@ import (
 	"github.com/sealpost/sealpost/models/internal/webhooks"
 )
 
-// Failing is a page of the webhooks that are in trouble, the worst first.
+// Failing is a page of failing webhooks, the worst first.
 type Failing struct {
 	storage.Page[FailingWebhook]
 	// Total counts those on all pages, and Accounts the accounts that they belong to.
 	Total, Accounts int
 }
 
-// FailingWebhook is a webhook in trouble, with what it has not delivered.
+// FailingWebhook is a failing webhook with its backlog.
 type FailingWebhook struct {
 	FoundWebhook
 	Backlog delivery.Backlog
-	// Since is when the trouble began. SinceIsRough means that only the hourly or daily sums tell.
+	// Since is when the failures began. SinceIsRough means that it comes from the hourly or daily statistics.
 	Since        storage.Time
 	SinceIsRough bool
 }
 
-// failingStates are the parts of Failing that QueueHealth counts.
+// failingStates are the subsets of Failing that QueueHealth counts.
 var failingStates = map[string]func(FoundWebhook) bool{
 	"":         func(FoundWebhook) bool { return true },
 	"disabled": FoundWebhook.DisabledAutomatically,
@@ -37,23 +37,22 @@ var failingStates = map[string]func(FoundWebhook) bool{
 	"waiting":  func(w FoundWebhook) bool { return w.Enabled && w.Stalled() },
 }
 
-// Failing lists the webhooks of all accounts that are in trouble. Its cost grows with their number,
-// and not with the history.
+// Failing lists the failing webhooks of all accounts. Its cost grows with their number, not with the history.
 func (s *Store) Failing(ctx context.Context, caller access.Caller, request storage.PageRequest) (Failing, error) {
 	return s.FailingIn(ctx, caller, "", request)
 }
 
-// FailingIn is Failing for those that are disabled, down or waiting, or with "" for all.
+// FailingIn is like Failing, but lists only one state: "disabled", "down" or "waiting". "" lists all.
 func (s *Store) FailingIn(ctx context.Context, caller access.Caller, state string, request storage.PageRequest) (f Failing, err error) {
 	inState, known := failingStates[storage.Keyword(state)]
 	if !known {
 		return f, storage.InvalidField("state", "choose disabled, down or waiting")
 	}
-	skipped, limit, err := storage.ParsePage(request) // here a cursor counts the rows before it
+	skipped, limit, err := storage.ParsePage(request) // this cursor is an offset
 	if err != nil {
 		return f, err
 	}
-	all, err := s.troubled(ctx, caller)
+	all, err := s.failingWebhooks(ctx, caller)
 	if err != nil {
 		return f, err
 	}
@@ -74,7 +73,7 @@ func (s *Store) FailingIn(ctx context.Context, caller access.Caller, state strin
 		if err != nil {
 			return f, err
 		}
-		since, rough, err := troubleSince(s.core.Reader(ctx), w.Webhook)
+		since, rough, err := failingSince(s.core.Reader(ctx), w.Webhook)
 		if err != nil {
 			return f, err
 		}
@@ -83,17 +82,18 @@ func (s *Store) FailingIn(ctx context.Context, caller access.Caller, state strin
 	return f, nil
 }
 
-// stableDaysBetween is how many good days in a row separate one spell of trouble from an earlier one.
+// stableDaysBetween is how many consecutive stable days separate one period of failures from an earlier one.
 const stableDaysBetween = 2
 
-// troubleSince looks for an unstable webhook's first failure, of which Health knows nothing after a success.
-func troubleSince(c storage.Conn, w webhooks.Webhook) (since storage.Time, rough bool, err error) {
+// failingSince returns when a webhook began to fail. For an unstable webhook it consults the statistics and attempts,
+// because Health forgets earlier failures after each success.
+func failingSince(c storage.Conn, w webhooks.Webhook) (since storage.Time, rough bool, err error) {
 	since = w.TroubleSince()
-	fromSums := since == w.Recent.FirstFailed
-	if !w.Enabled || !w.Unstable() || !fromSums && w.Recent.Failed == w.Recent.Attempts {
+	fromStats := since == w.Recent.FirstFailed
+	if !w.Enabled || !w.Unstable() || !fromStats && w.Recent.Failed == w.Recent.Attempts {
 		return since, false, nil
 	}
-	if fromSums {
+	if fromStats {
 		if since, err = unstableSince(c, w); err != nil {
 			return 0, false, err
 		}
@@ -101,15 +101,15 @@ func troubleSince(c storage.Conn, w webhooks.Webhook) (since storage.Time, rough
 	first, err := firstFailure(c, w, min(since, w.Recent.FirstFailed))
 	switch {
 	case first == 0:
-		return since, fromSums, err
-	case fromSums:
+		return since, fromStats, err
+	case fromStats:
 		return first, false, err
 	}
 	return min(first, since), false, err
 }
 
-// firstFailure returns the time of the first failed attempt in the hour or day that the sums have under
-// start. It is 0 if that is not among the first deliveries of that time.
+// firstFailure returns the time of the first failed attempt in the hour or day of statistics that begins at start. It
+// returns 0 if there is none among the first sparseScanStep deliveries from that time on.
 func firstFailure(c storage.Conn, w webhooks.Webhook, start storage.Time) (at storage.Time, err error) {
 	end := start.Add(time.Hour)
 	if hour := delivery.HourOf(start); hour%hoursPerDay == 0 && hour < delivery.HourOf(c.Store.Now())-delivery.HoursKept {
@@ -119,7 +119,7 @@ func firstFailure(c storage.Conn, w webhooks.Webhook, start storage.Time) (at st
 	if err != nil {
 		return 0, err
 	}
-	deliveries := alongIndexIn(c.Bun.NewSelect().Table("deliveries"), storage.Window{OldestFirst: true}, "webhook_id", w.ID).Column("id", "test", "attempts", "failure").
+	deliveries := forceIndexIn(c.Bun.NewSelect().Table("deliveries"), storage.Window{OldestFirst: true}, "webhook_id", w.ID).Column("id", "test", "attempts", "failure").
 		Where("id >= ?", from).Order("id").Limit(sparseScanStep)
 	const query = `SELECT coalesce(min(a.started_at), 0) FROM (?) AS d CROSS JOIN attempts a
 		WHERE NOT d.test AND (d.attempts > 1 OR d.failure <> '') AND a.delivery_id = d.id AND a.failure <> '' AND a.started_at >= ? AND a.started_at < ?`
@@ -127,7 +127,7 @@ func firstFailure(c storage.Conn, w webhooks.Webhook, start storage.Time) (at st
 	return at, err
 }
 
-// unstableSince follows an unstable webhook's failures back through the sums, day by day.
+// unstableSince goes back through the statistics, day by day, to the start of a webhook's instability.
 func unstableSince(c storage.Conn, w webhooks.Webhook) (storage.Time, error) {
 	since := w.Recent.FirstFailed
 	type day struct {
@@ -154,11 +154,11 @@ func unstableSince(c storage.Conn, w webhooks.Webhook) (storage.Time, error) {
 
 // Troubled lists the first webhooks of Failing, without their backlog.
 func (s *Store) Troubled(ctx context.Context, caller access.Caller) ([]FoundWebhook, error) {
-	all, err := s.troubled(ctx, caller)
+	all, err := s.failingWebhooks(ctx, caller)
 	return all[:min(len(all), MaxResults)], err
 }
 
-func (s *Store) troubled(ctx context.Context, caller access.Caller) ([]FoundWebhook, error) {
+func (s *Store) failingWebhooks(ctx context.Context, caller access.Caller) ([]FoundWebhook, error) {
 	if err := caller.Need(access.ReadAll); err != nil {
 		return nil, err
 	}
@@ -167,7 +167,7 @@ func (s *Store) troubled(ctx context.Context, caller access.Caller) ([]FoundWebh
 	failedLately := bun.SafeQuery("SELECT webhook_id FROM webhook_stats WHERE failed > 0 AND hour >= ?", LastDay.firstHour(now))
 	query := c.Bun.NewSelect().Model((*webhooks.Webhook)(nil)).
 		Where("deleted_at = 0 AND (last_error <> '' OR stalled_at <> 0 OR id IN (?))", failedLately)
-	all, err := webhooksAcross(c, query)
+	all, err := findWebhooks(c, query)
 	all = slices.DeleteFunc(all, func(w FoundWebhook) bool { return !w.InTrouble() })
 	slices.SortStableFunc(all, func(a, b FoundWebhook) int { return webhooks.WorstFirst(a.Webhook, b.Webhook, now) })
 	return all, err
@@ -185,11 +185,10 @@ func (t *Tenant) WithRecent(ctx context.Context, all ...webhooks.Webhook) ([]web
 func fillRecent(c storage.Conn, all []webhooks.Webhook) error {
 	type row struct{ webhook, hour, succeeded, failed int64 }
 	byID := make(map[int64]*webhooks.Webhook, len(all))
-	webhookIDs := make([]int64, len(all))
+	webhookIDs := idsOf(all, webhookID)
 	for i := range all {
 		all[i].Recent = webhooks.Recent{}
 		byID[all[i].ID] = &all[i]
-		webhookIDs[i] = all[i].ID
 	}
 	inList, list := c.Store.DB.InList(webhookIDs)
 	query := "SELECT webhook_id, hour, succeeded, failed FROM webhook_stats WHERE hour >= ? AND webhook_id" + inList + " ORDER BY webhook_id, hour"

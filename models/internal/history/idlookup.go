@@ -12,8 +12,8 @@ import (
 	"github.com/sealpost/sealpost/models/internal/webhooks"
 )
 
-// pastedID returns the id or name in what someone has typed, which may also be a link to the console.
-func pastedID(s *storage.Store, typed string) string {
+// extractID returns the id or name in search input, which may also be a link to a console page.
+func extractID(s *storage.Store, typed string) string {
 	text := terms.Unwrap(storage.Storable(typed, webhooks.MaxURL))
 	link, err := url.Parse(text)
 	if err != nil || !strings.HasPrefix(text, s.URL("/")) {
@@ -25,12 +25,12 @@ func pastedID(s *storage.Store, typed string) string {
 	return storage.Storable(path.Base(link.Path), webhooks.MaxURL)
 }
 
-// namedEvent returns the row of the event that has this id, or whose delivery has it, and otherwise 0.
-// Like namedDelivery it looks in every account, so its caller must test the account.
-func namedEvent(c storage.Conn, id string) (int64, error) {
+// eventRowByID returns the row id of the event that has this public id, or whose delivery has it, and otherwise 0. Like
+// deliveryByID it searches all accounts, so the caller must check the account.
+func eventRowByID(c storage.Conn, id string) (int64, error) {
 	ref, ok := ids.Parse(delivery.EventPrefix, id)
 	if !ok {
-		d, err := namedDelivery(c, id)
+		d, err := deliveryByID(c, id)
 		return d.EventID, err
 	}
 	var row int64
@@ -38,12 +38,12 @@ func namedEvent(c storage.Conn, id string) (int64, error) {
 	return row, err
 }
 
-// namedDelivery returns the ID and EventID of the delivery that has this id or UUID, and otherwise the zero value.
-func namedDelivery(c storage.Conn, id string) (delivery.Delivery, error) {
+// deliveryByID returns the ID and EventID of the delivery that has this id or UUID, and otherwise the zero value.
+func deliveryByID(c storage.Conn, id string) (delivery.Delivery, error) {
 	var found []delivery.Delivery
 	query := c.Bun.NewSelect().Model(&found).Column("id", "event_id")
 	if ref, ok := ids.ParseUUID(id); ok {
-		// The UUID of one attempt names its delivery's row, but has a nonce of its own.
+		// An attempt's UUID encodes its delivery's row id, but has a nonce of its own.
 		query.Where("id = ?0 AND (nonce = ?1 OR EXISTS (SELECT 1 FROM attempts WHERE delivery_id = ?0 AND request_headers LIKE ?2))",
 			ref.Row, ref.Nonce, "%"+ref.UUID()+"%")
 	} else {

@@ -10,13 +10,14 @@ import (
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
 
-// IndexTask adds events to the search index. Doing that later and in bulk keeps it off the publisher's path.
+// IndexTask adds events to the search index. It runs in the background and in bulk, so that publishing does not wait for
+// it.
 type IndexTask struct{}
 
 // Kind implements storage.Task.
 func (IndexTask) Kind() string { return "index" }
 
-// searchedSize is the bytes of an event that its terms come from.
+// searchedSize is the SQL for the size of an event's searchable content.
 const searchedSize = "size + octet_length(domains)"
 
 type sizedEvent struct {
@@ -26,7 +27,7 @@ type sizedEvent struct {
 
 func sizedFields(e *sizedEvent) []any { return []any{&e.id, &e.size} }
 
-// searchable is what the index and a search read of an event.
+// searchable holds the columns of an event that its search terms come from.
 type searchable struct {
 	id, account int64
 	eventType   string
@@ -101,7 +102,8 @@ func (s *Store) IndexStep(ctx context.Context) (more bool, err error) {
 	return true, s.saveSegment(ctx, after, built, published)
 }
 
-// saveSegment also notes the types of its events, which is news only for those from before they were noted.
+// saveSegment stores a segment. It also adds the events' types to the catalogue, for events that an earlier release
+// published without doing so.
 func (s *Store) saveSegment(ctx context.Context, after int64, built *segment, published map[string]bool) error {
 	var rows [buckets][]byte
 	err := storage.RunThrottled(ctx, storage.Installation, segmentBytes, func() {
@@ -114,7 +116,7 @@ func (s *Store) saveSegment(ctx context.Context, after int64, built *segment, pu
 	}
 	return s.core.Write(ctx, storage.Installation, func(tx *storage.Tx) error {
 		current, err := indexedTo(tx.Conn)
-		if err != nil || current != after { // another run was quicker
+		if err != nil || current != after { // a concurrent run saved this segment first
 			return err
 		}
 		const insert = "INSERT INTO search_index (bucket, last_id, first_id, entries) VALUES (?,?,?,?)"

@@ -9,48 +9,49 @@ import (
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
 
-// A filter without an index may have to read an account's whole history. SQLite has few connections,
-// and sending needs them too. So such a read goes in steps, and gives its connection back after each.
+// A filter without an index may have to read an account's whole history. SQLite has few connections, and sending needs them
+// too. So such a read runs in chunks, and releases its connection after each.
 
-// course is the way along an index that a read takes.
-type course struct {
-	// index chooses the account or webhook. major is its ordered column, and runs from low to high.
+// indexRange is the part of an index to scan.
+type indexRange struct {
+	// index selects the account or webhook. column is the ordered column, and runs from low to high.
 	index     *bun.SelectQuery
-	major     string
+	column    string
 	low, high int64
 }
 
-// eventCourse goes over those of the account's events whose ids enclose the selection's period.
-func (t *Tenant) eventCourse(c storage.Conn, s Selection, window storage.Window) (course, error) {
+// eventRange returns the range of the account's events that covers the selection's period.
+func (t *Tenant) eventRange(c storage.Conn, s Selection, window storage.Window) (indexRange, error) {
 	first, end, err := idRange(c, "events", s.Since, s.Until)
-	index := alongIndexIn(c.Bun.NewSelect().Model((*delivery.Event)(nil)), window, "account_id", t.permit.Account.ID)
-	return course{index, "id", first, end - 1}, err
+	index := forceIndexIn(c.Bun.NewSelect().Model((*delivery.Event)(nil)), window, "account_id", t.permit.Account.ID)
+	return indexRange{index, "id", first, end - 1}, err
 }
 
-// deliveryCourse is eventCourse for a webhook's deliveries.
-func (t *Tenant) deliveryCourse(c storage.Conn, webhook string, s Selection, window storage.Window) (course, error) {
+// deliveryRange is like eventRange, for a webhook's deliveries.
+func (t *Tenant) deliveryRange(c storage.Conn, webhook string, s Selection, window storage.Window) (indexRange, error) {
 	row, err := t.webhookRow(c, webhook)
 	if err != nil {
-		return course{}, err
+		return indexRange{}, err
 	}
 	first, end, err := idRange(c, "deliveries", s.Since, s.Until)
-	index := alongIndexIn(c.Bun.NewSelect().Model((*delivery.Delivery)(nil)), window, "webhook_id", row)
-	return course{index, "id", first, end - 1}, err
+	index := forceIndexIn(c.Bun.NewSelect().Model((*delivery.Delivery)(nil)), window, "webhook_id", row)
+	return indexRange{index, "id", first, end - 1}, err
 }
 
-// rows starts a query for the events or deliveries on the course that were created in the selection's period.
-func (c course) rows(s Selection) *bun.SelectQuery {
-	return withConditions(c.index.Clone(), periodConditions("created_at", s.Since, s.Until))
+// rows starts a query for the range's events or deliveries that were created in the selection's period.
+func (r indexRange) rows(s Selection) *bun.SelectQuery {
+	return withConditions(r.index.Clone(), periodConditions("created_at", s.Since, s.Until))
 }
 
-// bounds must be a query's only ones. Given wider ones too, SQLite may follow those, and read it all in every step.
-func (c course) bounds() []condition {
-	return []condition{{c.major + " BETWEEN ? AND ?", []any{c.low, c.high}}}
+// bounds must be a query's only bounds on the column. If it also has wider ones, SQLite may use those, and scan the whole
+// range for every chunk.
+func (r indexRange) bounds() []condition {
+	return []condition{{r.column + " BETWEEN ? AND ?", []any{r.low, r.high}}}
 }
 
-// inSteps calls step with the bounds of scanStep rows at a time, from the window's start, until that is done.
-func (c course) inSteps(ctx context.Context, window storage.Window, step func(bounds []condition) (done bool, err error)) error {
-	rest := c
+// forEachChunk calls step with the bounds of scanStep rows at a time, from the window's start, until step returns done.
+func (r indexRange) forEachChunk(ctx context.Context, window storage.Window, step func(bounds []condition) (done bool, err error)) error {
+	rest := r
 	if from := window.From.Major; from != 0 && window.OldestFirst {
 		rest.low = max(rest.low, from)
 	} else if from != 0 {
@@ -58,33 +59,33 @@ func (c course) inSteps(ctx context.Context, window storage.Window, step func(bo
 	}
 	for {
 		var edge []int64
-		query := withConditions(c.index.Clone(), rest.bounds()).ColumnExpr(c.major).OrderExpr(c.major + " " + window.Direction())
+		query := withConditions(r.index.Clone(), rest.bounds()).ColumnExpr(r.column).OrderExpr(r.column + " " + window.Direction())
 		if err := query.Offset(scanStep).Limit(1).Scan(ctx, &edge); err != nil {
 			return err
 		}
-		part := rest
+		chunk := rest
 		switch {
 		case len(edge) == 0:
-			_, err := step(part.bounds())
+			_, err := step(chunk.bounds())
 			return err
 		case window.OldestFirst:
-			part.high = edge[0]
+			chunk.high = edge[0]
 			rest.low = edge[0] + 1
 		default:
-			part.low = edge[0]
+			chunk.low = edge[0]
 			rest.high = edge[0] - 1
 		}
-		if done, err := step(part.bounds()); done || err != nil {
+		if done, err := step(chunk.bounds()); done || err != nil {
 			return err
 		}
 	}
 }
 
-// fillWindow runs a query along a course until the window is full. The query repeats the course's conditions.
-func fillWindow[T any](ctx context.Context, c course, query *bun.SelectQuery, window storage.Window, minor string) (rows storage.Rows[T], err error) {
-	err = c.inSteps(ctx, window, func(bounds []condition) (bool, error) {
-		found, err := storage.ScanWindow[T](ctx, withConditions(query.Clone(), bounds), window, c.major, minor)
-		window.From = storage.Position{} // the later steps lie beyond it
+// fillWindow runs a query over a range until the window is full. The query must include the range's own conditions.
+func fillWindow[T any](ctx context.Context, r indexRange, query *bun.SelectQuery, window storage.Window, minor string) (rows storage.Rows[T], err error) {
+	err = r.forEachChunk(ctx, window, func(bounds []condition) (bool, error) {
+		found, err := storage.ScanWindow[T](ctx, withConditions(query.Clone(), bounds), window, r.column, minor)
+		window.From = storage.Position{} // later chunks are beyond it
 		rows.Items = append(rows.Items, found.Items...)
 		rows.More = found.More || len(rows.Items) > window.Limit
 		return rows.More, err

@@ -8,8 +8,8 @@ import (
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
 
-// maxDescribed is the size past which a list does not read an event's data.
-const maxDescribed = 64 << 10
+// maxSummarizedSize is the largest event whose data a list reads for its summary.
+const maxSummarizedSize = 64 << 10
 
 // DescribedEvent returns one of the account's events with its About and Outcome.
 func (t *Tenant) DescribedEvent(ctx context.Context, id string) (delivery.Event, error) {
@@ -24,17 +24,14 @@ func (t *Tenant) DescribedEvent(ctx context.Context, id string) (delivery.Event,
 
 // describeEvents fills in each event's About and Outcome.
 func describeEvents(c storage.Conn, events []delivery.Event, query terms.Query) error {
-	ids := make([]int64, len(events))
-	for i, e := range events {
-		ids[i] = e.ID
-	}
-	about, err := loadAbout(c, ids, query)
+	ids := idsOf(events, eventID)
+	summaries, err := loadSummaries(c, ids, query)
 	if err != nil {
 		return err
 	}
 	outcomes, err := loadOutcomes(c, ids)
 	for i, e := range events {
-		events[i].About = about[e.ID]
+		events[i].About = summaries[e.ID]
 		events[i].Outcome = outcomes[e.ID]
 	}
 	return err
@@ -42,27 +39,26 @@ func describeEvents(c storage.Conn, events []delivery.Event, query terms.Query) 
 
 // describeDeliveries fills in each delivery's About.
 func describeDeliveries(c storage.Conn, deliveries []delivery.Delivery, query terms.Query) error {
-	ids := make([]int64, len(deliveries))
+	ids := idsOf(deliveries, func(d delivery.Delivery) int64 { return d.EventID })
+	summaries, err := loadSummaries(c, ids, query)
 	for i, d := range deliveries {
-		ids[i] = d.EventID
-	}
-	about, err := loadAbout(c, ids, query)
-	for i, d := range deliveries {
-		deliveries[i].About = about[d.EventID]
+		deliveries[i].About = summaries[d.EventID]
 	}
 	return err
 }
 
-func loadAbout(c storage.Conn, events []int64, query terms.Query) (map[int64]string, error) {
+func loadSummaries(c storage.Conn, events []int64, query terms.Query) (map[int64]string, error) {
 	inList, list := c.Store.DB.InList(events)
 	const columns = "SELECT id, cert_id, entity_id, domains, coalesce(length(fact), 0) > 0, CASE WHEN size <= ? THEN data END"
-	fields := func(s *subject) []any { return []any{&s.id, &s.certID, &s.entityID, &s.domains, &s.reported, &s.data} }
-	subjects, err := storage.Collect(c, fields, columns+" FROM events WHERE id"+inList, maxDescribed, list)
-	about := make(map[int64]string, len(subjects))
-	for _, s := range subjects {
-		about[s.id] = s.about(query)
+	fields := func(s *summaryInput) []any {
+		return []any{&s.id, &s.certID, &s.entityID, &s.domains, &s.reported, &s.data}
 	}
-	return about, err
+	inputs, err := storage.Collect(c, fields, columns+" FROM events WHERE id"+inList, maxSummarizedSize, list)
+	summaries := make(map[int64]string, len(inputs))
+	for _, s := range inputs {
+		summaries[s.id] = s.summary(query)
+	}
+	return summaries, err
 }
 
 func loadOutcomes(c storage.Conn, events []int64) (map[int64]delivery.Outcome, error) {

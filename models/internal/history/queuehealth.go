@@ -23,13 +23,13 @@ type QueueHealth struct {
 	DisabledAutomatically int64
 	Jobs                  []storage.JobCount
 
-	// Stalls are the webhooks that Sealpost's own trouble holds back, on any node.
+	// Stalls counts the webhooks that are stalled by Sealpost's own failures, on any node.
 	Stalls []Stall
-	// Trouble is what has failed on this node within RecentTrouble.
+	// Trouble lists Sealpost's own failures on this node within RecentTrouble.
 	Trouble []ownfailure.Report
 }
 
-// RecentTrouble is how long the Queue page goes on showing a failure.
+// RecentTrouble is how long the Queue page shows one of Sealpost's own failures.
 const RecentTrouble = time.Hour
 
 // Stall counts the webhooks that wait because of one cause.
@@ -39,7 +39,7 @@ type Stall struct {
 	Since    storage.Time
 }
 
-// Stalled is the number of webhooks that Sealpost's own trouble holds back.
+// Stalled returns the total number of stalled webhooks.
 func (h QueueHealth) Stalled() (webhooks int64) {
 	for _, stall := range h.Stalls {
 		webhooks += stall.Webhooks
@@ -47,7 +47,7 @@ func (h QueueHealth) Stalled() (webhooks int64) {
 	return webhooks
 }
 
-// liveWebhook leaves out those of a deleted account, which stay until it has been purged.
+// liveWebhook excludes deleted webhooks, and those of a deleted account that has not been purged yet.
 const liveWebhook = "deleted_at = 0 AND account_id IN (SELECT id FROM accounts)"
 
 // QueueHealth measures the backlog. Its cost grows with the pending deliveries, not with the history.

@@ -9,19 +9,18 @@ import (
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
 
-// A slip in a flag, such as 6m for six months, must not cost the history before anyone can notice. So a
-// shorter retention that would delete more than a tenth of it takes effect only after RetentionDelay.
+// A mistake in a flag, such as 6m for six months, must not delete the history before anyone can notice. So a shorter
+// retention that would delete more than a tenth of it takes effect only after RetentionDelay.
 const (
 	RetentionDelay = time.Hour
-	muchOfHistory  = 10
-	// forever is longer than any retention, and stands in for one that is not known.
+	historyDivisor = 10
+	// forever is longer than any retention. It is also used when the retention is unknown.
 	forever = 200 * 365 * 24 * time.Hour
 )
 
-// Log is something that has a retention. Its value is its table.
+// Log is a table that has a retention period. Its value is the table's name.
 type Log string
 
-// The logs.
 const (
 	EventLog Log = "events"
 	AuditLog Log = "audit_entries"
@@ -37,7 +36,8 @@ func (l Log) Flag() string {
 	return "--retention"
 }
 
-// RetentionChange is a log's retention, and the shorter one that waits, if any. It is stored as JSON, so its tags must not change.
+// RetentionChange is a change of a log's retention from From to To, which takes effect at At. It is stored as JSON, so its
+// tags must not change.
 type RetentionChange struct {
 	Log  Log           `json:"-"`
 	From time.Duration `json:"from"`
@@ -48,7 +48,7 @@ type RetentionChange struct {
 // Waits reports whether To has yet to take effect.
 func (r RetentionChange) Waits(now storage.Time) bool { return now < r.At }
 
-// Old is From as a flag takes it, or says that there was no limit or that it is not known.
+// Old formats From as a flag's value, or says that no earlier retention is on record.
 func (r RetentionChange) Old() string {
 	const day = 24 * time.Hour
 	switch {
@@ -73,7 +73,8 @@ func storedRetention(c storage.Conn, log Log) (RetentionChange, error) {
 	return r, err
 }
 
-// ProposeRetention takes the retention that a server starts with, or 0 for ever. A restart with the same one keeps its wait.
+// ProposeRetention records the retention that a server starts with; 0 means forever. Restarting with the same value does
+// not restart the delay.
 func (s *Store) ProposeRetention(ctx context.Context, log Log, wanted time.Duration) (r RetentionChange, err error) {
 	if wanted == 0 {
 		wanted = forever
@@ -83,10 +84,10 @@ func (s *Store) ProposeRetention(ctx context.Context, log Log, wanted time.Durat
 			return err
 		}
 		r = RetentionChange{Log: log, From: r.inForce(tx.Now), To: wanted}
-		// Ids rise with time, so the row at a tenth of the way tells.
+		// Ids rise with time, so the row a tenth of the way in shows whether more than a tenth would be deleted.
 		table := string(log)
 		tenth, err := storage.Column[storage.Time](tx.Conn, "SELECT created_at FROM "+table+" WHERE id >= ((SELECT min(id) FROM "+table+
-			") * (? - 1) + (SELECT max(id) FROM "+table+")) / ? ORDER BY id LIMIT 1", muchOfHistory, muchOfHistory)
+			") * (? - 1) + (SELECT max(id) FROM "+table+")) / ? ORDER BY id LIMIT 1", historyDivisor, historyDivisor)
 		if err != nil {
 			return err
 		}
@@ -98,8 +99,8 @@ func (s *Store) ProposeRetention(ctx context.Context, log Log, wanted time.Durat
 	return r, err
 }
 
-// RetentionInForce returns how long a node with the given retention keeps a log now. That is never less than the
-// node that has started last would, so correcting a slip on one node calls it off on all.
+// RetentionInForce returns the retention that a node configured with own should apply now. It is never shorter than that of
+// the node that started last, so correcting a mistake on one node cancels it on all.
 func (s *Store) RetentionInForce(ctx context.Context, log Log, own time.Duration) (time.Duration, error) {
 	r, err := storedRetention(s.core.Reader(ctx), log)
 	return max(own, r.inForce(s.core.Now())), err

@@ -20,8 +20,7 @@ import (
 // MaxResults is the most results of each kind that a search returns at once.
 const MaxResults = 25
 
-// Results are what a search found, each kind newest first. Only the events have further pages, and
-// those have nothing else.
+// Results holds what a search found, each kind newest first. Only events are paginated: later pages have nothing else.
 type Results struct {
 	Accounts   []accounts.Account
 	Webhooks   []FoundWebhook
@@ -49,13 +48,13 @@ func (s *Store) Search(ctx context.Context, caller access.Caller, typed string) 
 	return s.SearchAll(ctx, caller, EventFilter{Text: typed}, "")
 }
 
-// SearchAll looks across all accounts for whatever a support ticket may contain.
+// SearchAll searches all accounts for accounts, webhooks, events and deliveries.
 func (s *Store) SearchAll(ctx context.Context, caller access.Caller, filter EventFilter, cursor string) (r Results, err error) {
 	if err := caller.Need(access.ReadAll); err != nil {
 		return r, err
 	}
 	r, err = search(s.core.Reader(ctx), caller, anyAccount, filter, cursor)
-	text := pastedID(s.core, filter.Text)
+	text := extractID(s.core, filter.Text)
 	if err != nil || cursor != "" || text == "" {
 		return r, err
 	}
@@ -79,18 +78,18 @@ func search(c storage.Conn, caller access.Caller, account int64, filter EventFil
 	}
 	events, err := findDescribedEvents(c, account, filter, storage.PageRequest{Cursor: cursor, Limit: MaxResults})
 	r = Results{Events: events.Items, Next: events.Next, Reached: events.Reached}
-	text := pastedID(c.Store, filter.Text)
+	text := extractID(c.Store, filter.Text)
 	if err != nil || cursor != "" || text == "" {
 		return r, err
 	}
 	if r.Webhooks, err = searchWebhooks(c, caller, account, text); err != nil {
 		return r, err
 	}
-	named, err := namedDelivery(c, text)
+	named, err := deliveryByID(c, text)
 	if err != nil {
 		return r, err
 	}
-	query := withAccount(delivery.WithNames(within(account, c.Bun.NewSelect().Model(&r.Deliveries))))
+	query := withAccount(delivery.WithNames(inAccount(account, c.Bun.NewSelect().Model(&r.Deliveries))))
 	const sentWithNumber = "id = ?1 AND EXISTS (SELECT 1 FROM attempts WHERE delivery_id = ?1 AND format = ?2)"
 	if err := query.Where("id = ?0 OR "+sentWithNumber, named.ID, scope.ID(text).Int(), numberedFormat).Scan(c.Ctx); err != nil {
 		return r, err
@@ -98,8 +97,8 @@ func search(c storage.Conn, caller access.Caller, account int64, filter EventFil
 	return r, describeDeliveries(c, r.Deliveries, terms.Query{})
 }
 
-// numberedFormat is the one that shows receivers the row numbers of webhooks and deliveries. For any other,
-// a number that was typed is something else, such as an order's.
+// numberedFormat is the format that shows receivers the row ids of webhooks and deliveries. Only for this format is a
+// number in a search treated as a row id.
 var numberedFormat = formats.BBServer.Name
 
 func searchWebhooks(c storage.Conn, caller access.Caller, account int64, text string) ([]FoundWebhook, error) {
@@ -107,36 +106,32 @@ func searchWebhooks(c storage.Conn, caller access.Caller, account int64, text st
 	urlColumn, urlText := webhooks.SearchedURL(c, caller, text)
 	urlSearch := storage.SearchFor(urlText)
 	number := scope.ID(text).Int()
-	// A ticket may quote an earlier URL. The revisions have those of the events that are kept.
+	// A support ticket may quote an earlier URL. The revisions have every URL that a retained event was sent to.
 	earlier := "(SELECT string_agg(" + urlColumn + ", ' ') FROM webhook_revisions WHERE webhook_id = ?TableAlias.id)"
-	query := within(account, c.Bun.NewSelect().Model((*webhooks.Webhook)(nil))).
+	query := inAccount(account, c.Bun.NewSelect().Model((*webhooks.Webhook)(nil))).
 		Column("id", "uid", "alias", "format", "description").ColumnExpr(urlColumn+" || ' ' || coalesce("+earlier+", '') AS url").
 		Where("?0 OR id IN (SELECT webhook_id FROM webhook_revisions WHERE ?0) OR ?1 OR uid = ?2 OR "+database.Lower("alias")+" = ?2 OR id = ?3",
 			urlSearch.Candidates(urlColumn), search.Candidates("description"), strings.ToLower(text), number)
-	rowID := func(w webhooks.Webhook) int64 { return w.ID }
-	page, err := storage.PaginateFunc(c.Ctx, query, storage.PageRequest{Limit: MaxResults}, rowID, func(w webhooks.Webhook) bool {
+	page, err := storage.PaginateFunc(c.Ctx, query, storage.PageRequest{Limit: MaxResults}, webhookID, func(w webhooks.Webhook) bool {
 		return urlSearch.In(w.URL) || search.In(w.Description) || search.Is(w.UID) || search.Is(w.Alias) ||
 			w.ID == number && w.Format == numberedFormat
 	})
 	if err != nil || len(page.Items) == 0 {
 		return nil, err
 	}
-	found := make([]int64, len(page.Items))
-	for i, w := range page.Items {
-		found[i] = w.ID
-	}
-	return webhooksAcross(c, c.Bun.NewSelect().Model((*webhooks.Webhook)(nil)).Where("id IN (?)", bun.List(found)))
+	found := idsOf(page.Items, webhookID)
+	return findWebhooks(c, c.Bun.NewSelect().Model((*webhooks.Webhook)(nil)).Where("id IN (?)", bun.List(found)))
 }
 
-func within(account int64, query *bun.SelectQuery) *bun.SelectQuery {
+func inAccount(account int64, query *bun.SelectQuery) *bun.SelectQuery {
 	if account == anyAccount {
 		return query
 	}
 	return query.Where("account_id = ?", account)
 }
 
-// webhooksAcross runs a query that is bound to no account.
-func webhooksAcross(c storage.Conn, query *bun.SelectQuery) ([]FoundWebhook, error) {
+// findWebhooks runs a query for webhooks of any account, and adds their Recent and their account's key and name.
+func findWebhooks(c storage.Conn, query *bun.SelectQuery) ([]FoundWebhook, error) {
 	all, err := webhooks.Scan(c, query)
 	if err != nil {
 		return nil, err
@@ -144,17 +139,11 @@ func webhooksAcross(c storage.Conn, query *bun.SelectQuery) ([]FoundWebhook, err
 	if err := fillRecent(c, all); err != nil {
 		return nil, err
 	}
-	accountIDs := make([]int64, len(all))
-	for i, w := range all {
-		accountIDs[i] = w.AccountID
-	}
+	accountIDs := idsOf(all, func(w webhooks.Webhook) int64 { return w.AccountID })
 	inList, list := c.Store.DB.InList(accountIDs)
 	fields := func(a *accounts.Account) []any { return []any{&a.ID, &a.Key, &a.Name} }
 	owners, err := storage.Collect(c, fields, "SELECT id, key, name FROM accounts WHERE id"+inList, list)
-	byID := make(map[int64]accounts.Account, len(owners))
-	for _, a := range owners {
-		byID[a.ID] = a
-	}
+	byID := mapByID(owners, func(a accounts.Account) int64 { return a.ID })
 	var found []FoundWebhook
 	for _, w := range all {
 		if a, exists := byID[w.AccountID]; exists {

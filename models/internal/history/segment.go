@@ -8,21 +8,21 @@ import (
 	"github.com/sealpost/sealpost/internal/terms"
 )
 
-// The search index is a list of segments, each for a run of events. A segment has one entry for each
-// term of each event, and spreads them over buckets by the term's hash. A bucket is one row. So a
-// segment costs 128 inserts however many terms it has, and a search reads one row of it for each term.
+// The search index is a list of segments, each for a range of event ids. A segment has one entry for each term of each
+// event, and spreads them over buckets by the term's hash. Each bucket is one row. So a segment costs 128 inserts however
+// many terms it has, and a search reads one of its rows per term.
 //
-// An entry is 8 bytes, big-endian: 4 of the hash, 2 of the account's id, and 2 for how far the event's
-// id is above the segment's first. All of this is stored data. An entry only says where to look:
-// hashes collide and events go, so a search always checks the event itself.
+// An entry is 8 bytes, big-endian: 4 of the hash, 2 of the account's id, and 2 for the event's offset from the segment's
+// first id. This layout is stored data. An entry is only a hint: hashes collide and events are deleted, so a search always
+// checks the event itself.
 const (
 	buckets   = 128
 	entrySize = 8
 	maxOffset = math.MaxUint16
 )
 
-// A segment is full at either size. Events that are in none yet must be read one by one, so these
-// also bound what every search has to read, and how long a segment holds up the writer.
+// A segment is full at either limit. Events that are not indexed yet must be read one by one, so the limits also bound what
+// every search has to read, and how long saving a segment blocks the writer.
 const (
 	segmentEvents = 1024
 	segmentBytes  = 2 << 20
@@ -34,7 +34,7 @@ func entryOf(hash uint64, account, offset int64) uint64 {
 	return hash>>32<<32 | uint64(uint16(account))<<16 | uint64(offset)
 }
 
-// segment is being built.
+// segment is an index segment in memory, before it is saved.
 type segment struct {
 	firstID, lastID int64
 	entries         [buckets][]uint64
@@ -76,7 +76,7 @@ func lookUp(row []byte, firstID int64, hash uint64, account int64) (ids []int64)
 	return ids
 }
 
-// fullSegment returns the first of the events, if they fill a segment, and otherwise none.
+// fullSegment returns the leading events that fill a segment, or nil if there are too few.
 func fullSegment(events []sizedEvent) []sizedEvent {
 	bytes := 0
 	for i, e := range events {

@@ -11,7 +11,7 @@ import (
 	"github.com/sealpost/sealpost/models/internal/webhooks"
 )
 
-// Span is a stretch of time that ends now, cut into steps of an hour or a day (UTC).
+// Span is a period that ends now, divided into steps of an hour or a day (UTC).
 type Span struct {
 	Steps     int
 	StepHours int64
@@ -24,7 +24,7 @@ func (s Span) firstHour(now storage.Time) int64 {
 
 const hoursPerDay = 24
 
-// The spans that the sums can answer: hours older than two days are folded into days.
+// The spans that the statistics support. Hours older than two days are rolled up into days.
 var (
 	LastDay   = Span{Steps: 24, StepHours: 1}
 	LastWeek  = Span{Steps: 7, StepHours: hoursPerDay}

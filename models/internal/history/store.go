@@ -1,5 +1,5 @@
-// Package history owns looking back: lists, search, statistics, the state of the queue, and removing
-// what is past the retention. It may use storage, access, certificates, webhooks and delivery.
+// Package history reads what has happened: lists of events, deliveries and attempts, search and its index, statistics, the
+// audit log and the state of the queue. It also erases events and stores the retention settings.
 package history
 
 import (

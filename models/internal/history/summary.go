@@ -8,11 +8,12 @@ import (
 	"github.com/tidwall/gjson"
 
 	"github.com/sealpost/sealpost/internal/terms"
+	"github.com/sealpost/sealpost/internal/textenc"
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
 
-// subject is what a list reads of an event to say what it is about.
-type subject struct {
+// summaryInput holds the columns of an event from which lists build its one-line summary, Event.About.
+type summaryInput struct {
 	id                        int64
 	certID, entityID, domains string
 	reported                  bool
@@ -20,15 +21,15 @@ type subject struct {
 	data []byte
 }
 
-// The bounds on a summary: its parts, the characters of each, and the members of the data that it chooses from.
+// The limits on a summary: its number of parts, the characters in each, and the JSON members that are examined.
 const (
-	aboutParts   = 2
-	aboutLength  = 48
-	aboutMembers = 300
+	summaryParts      = 2
+	summaryPartLength = 48
+	summaryMembers    = 300
 )
 
-// about names an event in a few words: by the value that a search found, its domains, or its ids.
-func (s subject) about(query terms.Query) string {
+// summary describes an event in a few words: the value that a search matched, its domains, or its ids.
+func (s summaryInput) summary(query terms.Query) string {
 	if string(s.data) == "null" {
 		return "Erased"
 	}
@@ -54,7 +55,7 @@ func (s subject) about(query terms.Query) string {
 	}
 	slices.SortStableFunc(fields, func(a, b field) int { return a.rank - b.rank })
 	for _, f := range fields {
-		if len(parts) >= aboutParts || f.rank == rankOther && len(parts) > 0 {
+		if len(parts) >= summaryParts || f.rank == rankOther && len(parts) > 0 {
 			break
 		}
 		if !slices.Contains(parts, f.String()) && !slices.Contains(domains, strings.ToLower(f.text())) {
@@ -64,7 +65,7 @@ func (s subject) about(query terms.Query) string {
 	if len(parts) == 0 && s.certID != "" {
 		return "certificate " + shorten(s.certID)
 	}
-	return strings.Join(parts[:min(len(parts), aboutParts)], " · ")
+	return strings.Join(parts[:min(len(parts), summaryParts)], " · ")
 }
 
 // field is a string or a number in an event's data.
@@ -83,14 +84,14 @@ func (f field) text() string {
 
 func (f field) String() string { return shorten(f.path) + ": " + shorten(f.text()) }
 
-// The kinds of field, the most telling first.
+// The ranks of fields, the most informative first.
 const (
 	rankID = iota
 	rankLabel
 	rankOther
 )
 
-// rankOf goes by the last word of a name, such as order.id, order_id or orderId.
+// rankOf ranks a field by the last word of its path, as in order.id, order_id or orderId.
 func rankOf(path string) int {
 	switch strings.ToLower(path[strings.LastIndexAny(path, "._-")+1:]) {
 	case "id", "uid", "uuid", "number", "ref", "reference":
@@ -106,7 +107,7 @@ func rankOf(path string) int {
 
 // fieldsOf returns the fields among the first members of the data, in their order.
 func fieldsOf(data []byte) (fields []field) {
-	membersLeft := aboutMembers
+	membersLeft := summaryMembers
 	var visit func(value gjson.Result, path string)
 	visit = func(value gjson.Result, path string) {
 		membersLeft--
@@ -114,7 +115,7 @@ func fieldsOf(data []byte) (fields []field) {
 			fields = append(fields, field{path, value, rankOf(path)})
 		} else if value.Type == gjson.JSON {
 			value.ForEach(func(name, member gjson.Result) bool {
-				visit(member, extend(path, name.Str))
+				visit(member, extendPath(path, name.Str))
 				return membersLeft > 0
 			})
 		}
@@ -123,22 +124,21 @@ func fieldsOf(data []byte) (fields []field) {
 	return fields
 }
 
-// extend adds a member's name to a path, or nothing for an array's item. A long path keeps its end.
-func extend(path, name string) string {
-	name = name[:min(len(name), aboutLength)]
+// extendPath appends a member's name to a path, or nothing for an array item. A path that gets too long restarts at the
+// name.
+func extendPath(path, name string) string {
+	name = name[:min(len(name), summaryPartLength)]
 	if name == "" {
 		return path
 	}
-	if path == "" || len(path)+len(name) >= aboutLength {
+	if path == "" || len(path)+len(name) >= summaryPartLength {
 		return name
 	}
 	return path + "." + name
 }
 
 func shorten(text string) string {
-	runes := []rune(strings.Join(strings.Fields(storage.Printable(storage.Storable(text, 4*aboutLength))), " "))
-	if len(runes) > aboutLength {
-		return string(runes[:aboutLength-1]) + "…"
-	}
-	return string(runes)
+	text = storage.Printable(storage.Storable(text, 4*summaryPartLength))
+	text = strings.Join(strings.Fields(text), " ")
+	return textenc.Shortener{Limit: summaryPartLength, Head: summaryPartLength - 1}.Shorten(text)
 }

@@ -11,20 +11,21 @@ import (
 	"github.com/sealpost/sealpost/models/internal/webhooks"
 )
 
-// Fate is what became of an event at one webhook.
+// Fate says whether an event was delivered to one webhook, and if not, why.
 type Fate struct {
-	// Webhook is the webhook now, and Then how it stood when the event came, with the URL that its Delivery went to.
+	// Webhook is the webhook's current state. Then is its revision when the event was published, with the URL that its
+	// Delivery was sent to.
 	Webhook webhooks.Webhook
 	Then    webhooks.WebhookRevision
 	Type    string
 	Verdict webhooks.Verdict
-	// Unmet is the condition that has failed, for FilteredOut.
+	// Unmet is the filter condition that failed, if Verdict is FilteredOut.
 	Unmet string
 	// Delivery is set for Matched.
 	Delivery *delivery.Delivery
 }
 
-// Fates explains an event for each webhook that the account had then or has now.
+// Fates returns the event's Fate at each webhook that the account had when it was published, or has now.
 func (t *Tenant) Fates(ctx context.Context, event delivery.Event) ([]Fate, error) {
 	c := t.permit.Store.Reader(ctx)
 	all, err := webhooks.Scan(c, t.permit.Select(c, (*webhooks.Webhook)(nil)))
@@ -76,15 +77,11 @@ func (t *Tenant) Fates(ctx context.Context, event delivery.Event) ([]Fate, error
 	return fates, nil
 }
 
-// revisionsAt returns how each of the account's webhooks stood when the event came, by its id.
+// revisionsAt returns the revision of each of the account's webhooks when the event was published, by webhook id.
 func revisionsAt(c storage.Conn, event delivery.Event) (map[int64]webhooks.WebhookRevision, error) {
 	var revisions []webhooks.WebhookRevision
 	latest := bun.SafeQuery(`SELECT (SELECT max(id) FROM webhook_revisions r WHERE r.webhook_id = w.id AND r.after_event_id < ?)
 		FROM webhooks w WHERE w.account_id = ?`, event.ID, event.AccountID)
 	err := c.Bun.NewSelect().Model(&revisions).Where("id IN (?)", latest).Scan(c.Ctx)
-	byWebhook := make(map[int64]webhooks.WebhookRevision, len(revisions))
-	for _, r := range revisions {
-		byWebhook[r.WebhookID] = r
-	}
-	return byWebhook, err
+	return mapByID(revisions, func(r webhooks.WebhookRevision) int64 { return r.WebhookID }), err
 }

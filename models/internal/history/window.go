@@ -15,10 +15,10 @@ import (
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
 
-// The lists here and in attempt.go can be read in both directions, and fill their window however far
-// they have to look. Svix's API needs both.
+// The lists here and in attempt.go serve the Svix API. They can be read in both directions, and always fill their window,
+// however far they have to look.
 
-// Selection narrows such a list. Empty fields take everything.
+// Selection filters such a list. Empty fields match everything.
 type Selection struct {
 	// Types are exact names, in any letter case.
 	Types   []string
@@ -29,7 +29,7 @@ type Selection struct {
 	WithData bool
 }
 
-// Check returns what is wrong with the selection: a name that no event can have.
+// Check rejects an event type or channel name that no event can have.
 func (s Selection) Check() error {
 	var p storage.Problems
 	for _, name := range s.Types {
@@ -52,7 +52,7 @@ func (s Selection) ofEvents() (conditions []condition) {
 		conditions = append(conditions, condition{database.Lower("event.type") + " IN (?)", []any{bun.List(types)}})
 	}
 	if channel := strings.TrimSpace(s.Channel); channel != "" {
-		// Unlike LIKE, replace minds letter case on both databases.
+		// Unlike LIKE, replace is case-sensitive on both databases.
 		const has = "replace(' ' || event.channels || ' ', ?, '') <> ' ' || event.channels || ' '"
 		conditions = append(conditions, condition{has, []any{" " + channel + " "}})
 	}
@@ -74,11 +74,11 @@ func (t *Tenant) EventsIn(ctx context.Context, s Selection, window storage.Windo
 		return rows, err
 	}
 	c := t.permit.Store.Reader(ctx)
-	way, err := t.eventCourse(c, s, window)
+	scanRange, err := t.eventRange(c, s, window)
 	if err != nil {
 		return rows, err
 	}
-	rows, err = fillWindow[delivery.Event](ctx, way, withConditions(withoutData(way.rows(s)), s.ofEvents()), window, "")
+	rows, err = fillWindow[delivery.Event](ctx, scanRange, withConditions(withoutData(scanRange.rows(s)), s.ofEvents()), window, "")
 	if err != nil || !s.WithData {
 		return rows, err
 	}
@@ -88,10 +88,10 @@ func (t *Tenant) EventsIn(ctx context.Context, s Selection, window storage.Windo
 // Progress chooses deliveries by how far they have come: a state, Untried or Retrying.
 type Progress = delivery.State
 
-// Untried is no state of its own: it chooses the pending deliveries that are not Retrying.
+// Untried is a filter value, not a stored state. It selects the pending deliveries that are not Retrying.
 const Untried Progress = "untried"
 
-// ProgressOf tells the two kinds of pending delivery apart.
+// ProgressOf returns a delivery's state, or Untried or Retrying for a pending one.
 func ProgressOf(d delivery.Delivery) Progress {
 	switch {
 	case d.State != delivery.Pending:
@@ -102,7 +102,7 @@ func ProgressOf(d delivery.Delivery) Progress {
 	return Untried
 }
 
-// progressConditions name the stored states too, so that an index can find the rare ones.
+// progressConditions also tests the stored state, so that the index on unsuccessful deliveries can be used.
 func progressConditions(wanted []Progress) []condition {
 	const progress = "CASE WHEN state <> 'pending' THEN state WHEN round > 0 THEN ? ELSE ? END IN (?)"
 	conditions := []condition{{progress, []any{Retrying, Untried, bun.List(wanted)}}}
@@ -127,15 +127,15 @@ type Sent struct {
 // DeliveriesIn lists a webhook's deliveries, or those with the given progress. Their position is their ID.
 func (t *Tenant) DeliveriesIn(ctx context.Context, webhook string, wanted []Progress, s Selection, window storage.Window) (rows storage.Rows[Sent], err error) {
 	c := t.permit.Store.Reader(ctx)
-	way, err := t.deliveryCourse(c, webhook, s, window)
+	scanRange, err := t.deliveryRange(c, webhook, s, window)
 	if err != nil {
 		return rows, err
 	}
-	query := withConditions(way.rows(s), s.ofDeliveries())
+	query := withConditions(scanRange.rows(s), s.ofDeliveries())
 	if len(wanted) > 0 {
 		withConditions(query, progressConditions(wanted))
 	}
-	found, err := fillWindow[delivery.Delivery](ctx, way, query, window, "")
+	found, err := fillWindow[delivery.Delivery](ctx, scanRange, query, window, "")
 	rows.More = found.More
 	for _, d := range found.Items {
 		rows.Items = append(rows.Items, Sent{Delivery: d})
@@ -158,18 +158,13 @@ func (t *Tenant) DeliveriesOf(ctx context.Context, event delivery.Event) (all []
 
 // withEvents fills in the event of each row's delivery, and drops a row whose event has just been pruned.
 func withEvents[T any](c storage.Conn, rows storage.Rows[T], loadData bool, sentOf func(*T) *Sent) (storage.Rows[T], error) {
-	ids := []int64{0} // IN takes no empty list
-	for i := range rows.Items {
-		ids = append(ids, sentOf(&rows.Items[i]).EventID)
-	}
+	ids := idsOf(rows.Items, func(item T) int64 { return sentOf(&item).EventID })
+	ids = append(ids, 0) // IN does not accept an empty list
 	var events []delivery.Event
 	if err := withoutData(c.Bun.NewSelect().Model(&events)).Where("id IN (?)", bun.List(ids)).Scan(c.Ctx); err != nil {
 		return rows, err
 	}
-	byID := make(map[int64]delivery.Event, len(events))
-	for _, e := range events {
-		byID[e.ID] = e
-	}
+	byID := mapByID(events, eventID)
 	for i := range rows.Items {
 		sent := sentOf(&rows.Items[i])
 		sent.Event = byID[sent.EventID]
@@ -181,8 +176,8 @@ func withEvents[T any](c storage.Conn, rows storage.Rows[T], loadData bool, sent
 	return withData(c, rows, func(item *T) *delivery.Event { return &sentOf(item).Event })
 }
 
-// fitting returns the event of each of the first items whose data comes to maxPageBytes at most.
-func fitting[T any](items []T, eventOf func(*T) *delivery.Event) (ids []int64) {
+// withinSizeLimit returns the event ids of the leading items whose data fits into maxPageBytes.
+func withinSizeLimit[T any](items []T, eventOf func(*T) *delivery.Event) (ids []int64) {
 	size := 0
 	for i := range items {
 		e := eventOf(&items[i])
@@ -195,20 +190,17 @@ func fitting[T any](items []T, eventOf func(*T) *delivery.Event) (ids []int64) {
 	return ids
 }
 
-// withData loads the data of each row's event, and ends the rows where that comes to maxPageBytes.
+// withData loads the data of each row's event, and truncates the rows at maxPageBytes.
 func withData[T any](c storage.Conn, rows storage.Rows[T], eventOf func(*T) *delivery.Event) (storage.Rows[T], error) {
-	ids := fitting(rows.Items, eventOf)
+	ids := withinSizeLimit(rows.Items, eventOf)
 	if len(ids) < len(rows.Items) {
 		rows = storage.Rows[T]{Items: rows.Items[:len(ids)], More: true}
 	}
 	inList, list := c.Store.DB.InList(ids)
 	fields := func(e *delivery.Event) []any { return []any{&e.ID, &e.Size, &e.Data} }
 	loaded, err := storage.Collect(c, fields, "SELECT id, size, data FROM events WHERE id"+inList, list)
-	byID := make(map[int64]delivery.Event, len(loaded))
-	for _, e := range loaded {
-		byID[e.ID] = e
-	}
-	for i := range rows.Items { // one that has been erased or pruned since it was listed now reads as erased
+	byID := mapByID(loaded, eventID)
+	for i := range rows.Items { // an event that was erased or pruned since it was listed now reads as erased
 		e := eventOf(&rows.Items[i])
 		e.Size = byID[e.ID].Size
 		e.Data = byID[e.ID].Data

@@ -15,13 +15,13 @@ import (
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
 
-// raiseAlarms raises what is due and saves the certificate. The events and the next alarms commit
-// together, so each fires once.
-func (r *reporting) raiseAlarms(c certificates.Certificate) error {
+// raiseAlarms raises the alarms that are due and saves the certificate. The events and the next alarm times commit
+// together, so each alarm fires once.
+func (r *reportTx) raiseAlarms(c certificates.Certificate) error {
 	c, due := certificates.TakeAlarms(c, r.Now)
 	for _, kind := range due {
-		alarm := reporting{Tx: r.Tx, account: r.account} // no part of the report's receipt
-		if err := alarm.raise(certificates.Describe(c, formats.Fact{Kind: kind, Live: true})); err != nil {
+		alarm := reportTx{Tx: r.Tx, account: r.account} // a separate value keeps the alarm out of the report's receipt
+		if err := alarm.raise(certificates.CompleteFact(c, formats.Fact{Kind: kind, Live: true})); err != nil {
 			return err
 		}
 		if kind == formats.CertRenewalOverdue {
@@ -30,7 +30,7 @@ func (r *reporting) raiseAlarms(c certificates.Certificate) error {
 			}
 		}
 	}
-	// An alarm that comes before the next sweep gets a job of its own.
+	// An alarm that is due before the next periodic ExpireTask gets a job of its own.
 	for _, at := range []storage.Time{c.AlarmAt, c.OverdueAt} {
 		if at == 0 || at.Sub(r.Now) >= certificates.ExpirySweep {
 			continue
@@ -43,7 +43,7 @@ func (r *reporting) raiseAlarms(c certificates.Certificate) error {
 	return r.Update(&c)
 }
 
-func (r *reporting) overdueMail(c certificates.Certificate) notify.AlertMail {
+func (r *reportTx) overdueMail(c certificates.Certificate) notify.AlertMail {
 	var body strings.Builder
 	body.WriteString("This certificate should have been renewed by now. Once it expires, browsers will refuse the site.\n\n")
 	fmt.Fprintf(&body, "Account:    %s (%s)\n", r.account.Name, r.account.Key)
@@ -63,7 +63,7 @@ func (r *reporting) overdueMail(c certificates.Certificate) notify.AlertMail {
 // alarmsPerStep is the most certificates that one write raises alarms for.
 const alarmsPerStep = 50
 
-// ExpireStep raises the events of some certificates whose alarm is due, and reports whether more may be.
+// ExpireStep raises the due alarms of up to alarmsPerStep certificates, and reports whether there may be more.
 func (s *Store) ExpireStep(ctx context.Context) (more bool, err error) {
 	if err := s.restoreRevocations(ctx); err != nil {
 		return false, err
@@ -113,7 +113,7 @@ func raiseAlarmsOf(tx *storage.Tx, id int64) error {
 	if err != nil {
 		return err
 	}
-	r := reporting{Tx: tx, account: account}
+	r := reportTx{Tx: tx, account: account}
 	return r.raiseAlarms(c)
 }
 

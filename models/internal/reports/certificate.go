@@ -13,22 +13,22 @@ import (
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
 
-func (r *reporting) aboutCertificate(fact formats.Fact) error {
-	c, err := r.certificateOf(fact)
+func (r *reportTx) reportCertificate(fact formats.Fact) error {
+	c, err := r.findOrCreateCertificate(fact)
 	if err != nil {
 		return err
 	}
 	if fact.Lineage != "" && !strings.EqualFold(fact.Lineage, c.Lineage) {
 		c.Lineage = fact.Lineage
-		if err := r.Update(&c, "lineage"); err != nil { // also when the report turns out to be nothing new
+		if err := r.Update(&c, "lineage"); err != nil { // even if the report turns out to be a duplicate
 			return err
 		}
 	}
 	return r.apply(c, fact)
 }
 
-// apply changes the record by a fact, and raises the fact's event unless it is nothing new.
-func (r *reporting) apply(c certificates.Certificate, fact formats.Fact) (err error) {
+// apply updates the record from a fact, and raises the fact's event unless the fact is a duplicate.
+func (r *reportTx) apply(c certificates.Certificate, fact formats.Fact) (err error) {
 	r.receipt.CertID = c.CertID
 	fact.Live = c.InForce()
 	var ignored string
@@ -49,14 +49,14 @@ func (r *reporting) apply(c certificates.Certificate, fact formats.Fact) (err er
 			return err
 		}
 	}
-	if err := r.raise(certificates.Describe(c, fact)); err != nil {
+	if err := r.raise(certificates.CompleteFact(c, fact)); err != nil {
 		return err
 	}
 	return r.raiseAlarms(c)
 }
 
-// certificateOf finds the certificate that a fact is about, or starts its record.
-func (r *reporting) certificateOf(fact formats.Fact) (certificates.Certificate, error) {
+// findOrCreateCertificate returns the record that a fact is about.
+func (r *reportTx) findOrCreateCertificate(fact formats.Fact) (certificates.Certificate, error) {
 	if c, found, err := r.knownCertificate(fact); err != nil || found {
 		return c, err
 	}
@@ -87,7 +87,7 @@ func (r *reporting) certificateOf(fact formats.Fact) (certificates.Certificate, 
 	return c, err
 }
 
-// errNoDomains says why the record of a new certificate cannot be started.
+// errNoDomains returns the error for a report about a new certificate that names no domain.
 func errNoDomains(fact formats.Fact) error {
 	switch {
 	case fact.Fingerprint != "":
@@ -99,7 +99,7 @@ func errNoDomains(fact formats.Fact) error {
 }
 
 // freeNumber returns the first number from this one on that the platform has not used as a cert_id.
-func (r *reporting) freeNumber(number int64) (int64, error) {
+func (r *reportTx) freeNumber(number int64) (int64, error) {
 	for ; ; number++ {
 		taken, err := r.Bun.NewSelect().Model((*certificates.Certificate)(nil)).
 			Where("account_id = ? AND cert_id = ?", r.account.ID, strconv.FormatInt(number, 10)).Exists(r.Ctx)

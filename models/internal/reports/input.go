@@ -9,12 +9,13 @@ import (
 	"github.com/sealpost/sealpost/internal/certs"
 	"github.com/sealpost/sealpost/internal/formats"
 	"github.com/sealpost/sealpost/internal/scope"
+	"github.com/sealpost/sealpost/internal/textenc"
 	"github.com/sealpost/sealpost/models/internal/certificates"
 	"github.com/sealpost/sealpost/models/internal/delivery"
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
 
-// ReportInput is one plain fact about a domain or certificate.
+// ReportInput is one fact about a domain or certificate, as a platform reports it.
 type ReportInput struct {
 	Kind           string           `json:"kind" example:"certificate.issued"`
 	Domains        []string         `json:"domains,omitempty" doc:"Without cert_id or lineage, a certificate is known by the first. May be left out when certificate_pem or a known cert_id or lineage gives them"`
@@ -45,13 +46,16 @@ const (
 	maxChecks   = 50
 )
 
+// reasonShortener keeps both ends of a long reason, because the cause of a failure may be at either.
+var reasonShortener = textenc.Shortener{Limit: maxReason, Head: maxReason/2 - 3, Tail: maxReason/2 - 3, Marker: "\n[…]\n"}
+
 // maxDomainEvents keeps one report from holding the writer that all accounts share.
 const maxDomainEvents = 50
 
 var errNoHostName = storage.InvalidField("domains",
 	"a value is required, because the certificate names no host; list the domains that it is for")
 
-// fact checks a report. No message repeats a value before the search for a private key has passed.
+// fact validates a report. The check for private keys comes first, so that no error message can quote one.
 func (in ReportInput) fact() (formats.Fact, error) {
 	in.Reason = storage.Printable(in.Reason)
 	in.Message = storage.Printable(in.Message)
@@ -59,7 +63,7 @@ func (in ReportInput) fact() (formats.Fact, error) {
 	for i, c := range in.Checks {
 		in.Checks[i] = formats.Check{Name: storage.Printable(c.Name), Status: storage.Printable(c.Status)}
 	}
-	if err := in.refusePrivateKey(); err != nil {
+	if err := in.rejectPrivateKey(); err != nil {
 		return formats.Fact{}, err
 	}
 	var p storage.Problems
@@ -97,7 +101,7 @@ func (in ReportInput) fact() (formats.Fact, error) {
 	return f, p.Err()
 }
 
-// details checks each field by itself.
+// details validates the fields that do not depend on each other.
 func (in ReportInput) details(p *storage.Problems) formats.Details {
 	return formats.Details{
 		CertID:      in.CertID,
@@ -107,7 +111,7 @@ func (in ReportInput) details(p *storage.Problems) formats.Details {
 		Issuer:      p.Line("issuer", in.Issuer, maxName),
 		IssuedAt:    p.Instant("issued_at", in.IssuedAt).Std(),
 		ExpiresAt:   p.Instant("expires_at", in.ExpiresAt).Std(),
-		Reason:      p.Paragraph("reason", storage.Shortened(in.Reason, maxReason), maxReason),
+		Reason:      p.Paragraph("reason", reasonShortener.Shorten(strings.TrimSpace(in.Reason)), maxReason),
 		Message:     p.Paragraph("message", in.Message, maxMessage),
 		Checks:      checkChecks(p, in.Checks),
 		OrderStatus: strings.ToUpper(strings.TrimSpace(in.OrderStatus)),
@@ -117,13 +121,13 @@ func (in ReportInput) details(p *storage.Problems) formats.Details {
 	}
 }
 
-func (in ReportInput) refusePrivateKey() error {
+func (in ReportInput) rejectPrivateKey() error {
 	const advice = "this contains a private key, and nothing of this report was kept; send only certificates"
 	if certs.HasPrivateKey([]byte(storage.WithoutColours(in.CertificatePEM))) {
 		return storage.InvalidField("certificate_pem", advice)
 	}
 	in.CertificatePEM = ""
-	rest, _ := json.Marshal(in)                                // fails only on a time that is refused anyway
+	rest, _ := json.Marshal(in)                                // fails only on a time that validation rejects
 	text := strings.ReplaceAll(string(rest), `\u001b`, "\x1b") // so that terminal codes are found
 	if certs.HasPrivateKey([]byte(storage.WithoutColours(text))) {
 		return storage.InvalidField("report", advice)
@@ -146,7 +150,7 @@ func checkChecks(p *storage.Problems, given []formats.Check) (checks []formats.C
 	return checks
 }
 
-// readChain fills the fact from a certificate, which outranks what the report says beside it.
+// readChain fills the fact from a certificate, whose values take precedence over the report's.
 func readChain(p *storage.Problems, f *formats.Fact, pem string) {
 	chain, err := certs.Parse([]byte(storage.WithoutColours(pem)))
 	if err != nil {

@@ -6,7 +6,7 @@ import (
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
 
-// issuance gives each issued certificate its issue_history_id, and tells a repeat from a new one.
+// issuance is one issued certificate. Its ID is the issue_history_id, and its fingerprint detects duplicate reports.
 type issuance struct {
 	ID            int64 `bun:",pk,autoincrement"`
 	CertificateID int64
@@ -15,7 +15,7 @@ type issuance struct {
 }
 
 // findIssuance returns the record's issuance with this fingerprint. If there is none, its ID is 0.
-func (r *reporting) findIssuance(c certificates.Certificate, fingerprint string) (issuance, error) {
+func (r *reportTx) findIssuance(c certificates.Certificate, fingerprint string) (issuance, error) {
 	none := issuance{CertificateID: c.ID, Fingerprint: fingerprint}
 	if fingerprint == "" {
 		return none, nil
@@ -28,8 +28,8 @@ func (r *reporting) findIssuance(c certificates.Certificate, fingerprint string)
 	return found[0], nil
 }
 
-// issue makes a newly issued certificate the current one, or says why it is not new.
-func (r *reporting) issue(c *certificates.Certificate, fact *formats.Fact) (ignored string, err error) {
+// issue makes a newly issued certificate the current one. For a duplicate or an outdated report, ignored says why not.
+func (r *reportTx) issue(c *certificates.Certificate, fact *formats.Fact) (ignored string, err error) {
 	record, err := r.findIssuance(*c, fact.Fingerprint)
 	switch {
 	case err != nil:
@@ -50,9 +50,9 @@ func (r *reporting) issue(c *certificates.Certificate, fact *formats.Fact) (igno
 	return "", nil
 }
 
-// resumeAlarms takes a repeated report of a record's latest chain as a sign that it is still in use.
-// That matters after a report without dates, and after its domain was deleted and has come back.
-func (r *reporting) resumeAlarms(c certificates.Certificate, fact formats.Fact, repeated issuance) error {
+// resumeAlarms treats a repeated report of a record's latest chain as a sign that the chain is still in use. That restores
+// the alarms after a report without dates, or after the domain was deleted and added again.
+func (r *reportTx) resumeAlarms(c certificates.Certificate, fact formats.Fact, repeated issuance) error {
 	undated := c.InForce() && c.ExpiresAt == 0
 	retired := c.State == certificates.CertRetired && c.Fingerprint == fact.Fingerprint
 	if !undated && !retired {
@@ -72,10 +72,10 @@ func (r *reporting) resumeAlarms(c certificates.Certificate, fact formats.Fact, 
 	return r.raiseAlarms(resumed)
 }
 
-// revoke also remembers the certificate, whose issuance may be reported only afterwards.
-func (r *reporting) revoke(c *certificates.Certificate, fact formats.Fact) (ignored string, err error) {
+// revoke applies a revocation. It also stores the fingerprint, because the issuance may be reported only afterwards.
+func (r *reportTx) revoke(c *certificates.Certificate, fact formats.Fact) (ignored string, err error) {
 	*c, _ = certificates.Apply(*c, fact, r.Now) // it ignores only failures
-	fingerprint := certificates.Describe(*c, fact).Fingerprint
+	fingerprint := certificates.CompleteFact(*c, fact).Fingerprint
 	if fingerprint == "" {
 		return "", nil
 	}

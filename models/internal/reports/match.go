@@ -14,7 +14,7 @@ const maxCandidates = 20
 
 // knownCertificate finds the record that a fact is about: by cert_id, or else by lineage, or else
 // by its names.
-func (r *reporting) knownCertificate(fact formats.Fact) (certificates.Certificate, bool, error) {
+func (r *reportTx) knownCertificate(fact formats.Fact) (certificates.Certificate, bool, error) {
 	if fact.CertID != "" {
 		return r.newestCertificate("cert_id = ?", fact.CertID)
 	}
@@ -32,16 +32,15 @@ func (r *reporting) knownCertificate(fact formats.Fact) (certificates.Certificat
 	if found || fact.Lineage != "" || fact.Kind == formats.CertIssued {
 		return c, found, nil
 	}
-	// A failure is often reported under the name that the certificate began with, which clients
-	// take for the lineage's.
+	// A failure is often reported under the certificate's original first domain, which clients use as the lineage's name.
 	return r.certificateOfLineage(fact.Domains[0])
 }
 
-func (r *reporting) certificateOfLineage(lineage string) (certificates.Certificate, bool, error) {
+func (r *reportTx) certificateOfLineage(lineage string) (certificates.Certificate, bool, error) {
 	return r.newestCertificate("lower(lineage) = lower(?)", lineage)
 }
 
-func (r *reporting) newestCertificate(where string, value any) (certificates.Certificate, bool, error) {
+func (r *reportTx) newestCertificate(where string, value any) (certificates.Certificate, bool, error) {
 	var found []certificates.Certificate
 	const idUnindexed = "id + 0" // or the planner would walk all of the account's certificates in order
 	err := r.Bun.NewSelect().Model(&found).
@@ -53,11 +52,11 @@ func (r *reporting) newestCertificate(where string, value any) (certificates.Cer
 	return found[0], true, nil
 }
 
-func (r *reporting) candidatesFor(fact formats.Fact) (candidates []certificates.Certificate, err error) {
+func (r *reportTx) candidatesFor(fact formats.Fact) (candidates []certificates.Certificate, err error) {
 	names := fact.Domains
 	query := r.Bun.NewSelect().Model(&candidates).Where("account_id = ?", r.account.ID)
 	if fact.Lineage != "" {
-		names = append(slices.Clone(names), certificates.Namesake(fact.Lineage))
+		names = append(slices.Clone(names), certificates.LineageDomain(fact.Lineage))
 		query.Where("lineage = ''")
 	}
 	query.Where("first_domain IN (?)", bun.List(names))

@@ -20,18 +20,18 @@ import (
 // Reported is the receipt for a report.
 type Reported struct {
 	CertID scope.ID
-	// Events is empty when the report told nothing new; Ignored then says why.
+	// Events is empty if the report was a duplicate or outdated. Ignored then says why.
 	Events     []string
 	Deliveries int
 	Ignored    string
 }
 
-// reporting is one report on its way through a transaction.
-type reporting struct {
+// reportTx holds the state of one report during its transaction.
+type reportTx struct {
 	*storage.Tx
-	account accounts.Account
-	once    delivery.Idempotency
-	receipt Reported
+	account     accounts.Account
+	idempotency delivery.Idempotency
+	receipt     Reported
 }
 
 // Report records a fact, and each webhook receives it once, in its own format.
@@ -44,7 +44,7 @@ func (t *Tenant) Report(ctx context.Context, in ReportInput, key string) (receip
 		return receipt, err
 	}
 	var p storage.Problems
-	once := delivery.CheckIdempotency(&p, key, func() []byte {
+	idempotency := delivery.CheckIdempotency(&p, key, func() []byte {
 		content, _ := json.Marshal(fact) // its times have been checked, and nothing else can fail
 		return content
 	})
@@ -52,7 +52,7 @@ func (t *Tenant) Report(ctx context.Context, in ReportInput, key string) (receip
 		return receipt, err
 	}
 	err = t.permit.Store.Write(ctx, t.permit.Account.ID, func(tx *storage.Tx) error {
-		r := reporting{Tx: tx, account: *t.permit.Account, once: once, receipt: Reported{CertID: fact.CertID}}
+		r := reportTx{Tx: tx, account: *t.permit.Account, idempotency: idempotency, receipt: Reported{CertID: fact.CertID}}
 		err := r.run(fact, in.Several)
 		receipt = r.receipt
 		return err
@@ -60,7 +60,7 @@ func (t *Tenant) Report(ctx context.Context, in ReportInput, key string) (receip
 	return receipt, err
 }
 
-func (r *reporting) run(fact formats.Fact, several bool) error {
+func (r *reportTx) run(fact formats.Fact, several bool) error {
 	if err := r.loadEarlierReceipt(); err != nil {
 		return err
 	}
@@ -68,44 +68,44 @@ func (r *reporting) run(fact formats.Fact, several bool) error {
 	case len(r.receipt.Events) > 0: // it is a repeat
 		return nil
 	case fact.AboutDomain():
-		return r.aboutDomains(fact)
+		return r.reportDomains(fact)
 	case several:
-		return r.aboutSeveral(fact)
+		return r.reportSeveral(fact)
 	}
-	return r.aboutCertificate(fact)
+	return r.reportCertificate(fact)
 }
 
 // nextKey is the idempotency key of the report's next event. A caller's own key has no line break.
-func (r *reporting) nextKey() delivery.Idempotency {
-	if r.once.Key == nil || len(r.receipt.Events) == 0 {
-		return r.once
+func (r *reportTx) nextKey() delivery.Idempotency {
+	if r.idempotency.Key == nil || len(r.receipt.Events) == 0 {
+		return r.idempotency
 	}
-	key := fmt.Sprintf("%s\n%d", *r.once.Key, len(r.receipt.Events))
-	return delivery.Idempotency{Key: &key, Digest: r.once.Digest}
+	key := fmt.Sprintf("%s\n%d", *r.idempotency.Key, len(r.receipt.Events))
+	return delivery.Idempotency{Key: &key, Digest: r.idempotency.Digest}
 }
 
-func (r *reporting) addToReceipt(event delivery.Published) {
+func (r *reportTx) addToReceipt(event delivery.Published) {
 	r.receipt.Events = append(r.receipt.Events, event.ID)
 	r.receipt.Deliveries += event.Deliveries
 }
 
 // loadEarlierReceipt fills in the receipt of a report that has been made before under the same key.
-func (r *reporting) loadEarlierReceipt() error {
+func (r *reportTx) loadEarlierReceipt() error {
 	for {
-		once := r.nextKey()
-		event, err := delivery.RepeatOf(r.Tx, r.account.ID, once)
+		idempotency := r.nextKey()
+		event, err := delivery.RepeatOf(r.Tx, r.account.ID, idempotency)
 		if err != nil || !event.Repeat {
 			return err
 		}
 		r.addToReceipt(event)
 		const query = "SELECT cert_id FROM events WHERE idempotency_key = ? AND account_id = ?"
-		if err := r.Row(query, *once.Key, r.account.ID).Scan(&r.receipt.CertID); err != nil {
+		if err := r.Row(query, *idempotency.Key, r.account.ID).Scan(&r.receipt.CertID); err != nil {
 			return err
 		}
 	}
 }
 
-func (r *reporting) raise(fact formats.Fact) (err error) {
+func (r *reportTx) raise(fact formats.Fact) (err error) {
 	fact.DomainName = fact.Domains[0]
 	if fact.DomainID, err = certificates.DomainID(r.Tx, r.account.ID, fact.DomainName); err != nil {
 		return err
@@ -115,8 +115,8 @@ func (r *reporting) raise(fact formats.Fact) (err error) {
 	return err
 }
 
-// aboutDomains raises an event for each domain, because no format has a word for several.
-func (r *reporting) aboutDomains(fact formats.Fact) error {
+// reportDomains raises one event per domain, because no format has an event for several.
+func (r *reportTx) reportDomains(fact formats.Fact) error {
 	for _, name := range slices.Clone(fact.Domains) {
 		fact.Domains = []string{name}
 		if err := r.raise(fact); err != nil {
@@ -137,8 +137,9 @@ func (r *reporting) aboutDomains(fact formats.Fact) error {
 	return nil
 }
 
-// aboutSeveral shares a failure's domains out among the known certificates. What is left is one more.
-func (r *reporting) aboutSeveral(fact formats.Fact) error {
+// reportSeveral applies a failure to each known certificate among its domains. The remaining domains count as one more
+// certificate.
+func (r *reportTx) reportSeveral(fact formats.Fact) error {
 	var known []certificates.Certificate
 	err := r.Bun.NewSelect().Model(&known).
 		Where("account_id = ? AND first_domain IN (?)", r.account.ID, bun.List(fact.Domains)).
@@ -160,7 +161,7 @@ func (r *reporting) aboutSeveral(fact formats.Fact) error {
 		return nil
 	}
 	fact.Domains = rest
-	return r.aboutCertificate(fact)
+	return r.reportCertificate(fact)
 }
 
 // byFirstDomain groups records, and keeps their order.

@@ -10,11 +10,11 @@ import (
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
 
-// Earlier releases let any later report end a revocation, and kept neither its time nor its reason. What
-// shows that there was one is in the history, which a migration must not read. So each process looks once.
+// Earlier releases let any later report undo a revocation, and stored neither its time nor its reason. The evidence is in
+// the event history, which is too large for a migration to read. So each process repairs such records once.
 
-// maybeRevoked takes the records that were issued and have fallen back to an order's state, and the
-// revoked ones without a time. Those that were only retired are among them.
+// maybeRevoked selects revoked records without a time, and issued records that have fallen back to an order's state. It
+// also selects some that were only retired.
 const maybeRevoked = "revoked_at = 0 AND (state = 'revoked' OR issue_history_id <> 0 AND state IN ('pending', 'failed', 'cancelled'))"
 
 type revocationsRestored struct{ atomic.Bool }
@@ -48,8 +48,8 @@ func (s *Store) restoreRevocation(ctx context.Context, c certificates.Certificat
 	})
 }
 
-// withRevocation applies the revocations of the record's current issuance. Once their events are gone,
-// only a chain is known to have been revoked.
+// withRevocation replays the revocation events of the record's current issuance. If those have been pruned, it falls back
+// on the issuances table, which knows only revocations with a fingerprint.
 func withRevocation(conn storage.Conn, c certificates.Certificate) (certificates.Certificate, error) {
 	const events = `SELECT fact FROM events WHERE id IN (SELECT event_id FROM event_terms WHERE term = ?)
 		AND account_id + 0 = ? AND cert_id = ? AND type = ? AND fact IS NOT NULL ORDER BY id`

@@ -1,5 +1,4 @@
-// Package reports owns the way from a report or an alarm to a changed certificate and its events. It
-// may use storage, access, certificates and delivery.
+// Package reports applies reports and alarms to certificates, and raises the resulting events.
 package reports
 
 import (

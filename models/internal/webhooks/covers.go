@@ -31,7 +31,7 @@ func (w Webhook) filterMayPass(c certificates.Certificate, fact formats.Fact) bo
 	if w.filter == nil {
 		return true
 	}
-	fact = certificates.Describe(c, fact)
+	fact = certificates.CompleteFact(c, fact)
 	fact.DomainName = c.FirstDomain
 	seen := func(f formats.Fact) *filter.Event {
 		event, _ := w.Wire().Vocabulary().Translate(f) // Match has found that it has a word for it
