@@ -17,8 +17,7 @@ import (
 	"github.com/sealpost/sealpost/models/internal/webhooks"
 )
 
-// Each write here takes a step in one package, and in the same transaction a step in a package
-// that the first may not import.
+// Each write here spans packages, in one transaction.
 
 // CreateKey makes a key that is bound to the account, and raises api_key.created.
 func (t *Tenant) CreateKey(ctx context.Context, in KeyInput) (key NewKey, err error) {
@@ -37,7 +36,7 @@ func (t *Tenant) CreateKey(ctx context.Context, in KeyInput) (key NewKey, err er
 	return key, err
 }
 
-// UpdateWebhook changes a webhook. What is already queued follows the change.
+// UpdateWebhook changes a webhook. Its pending deliveries use the new settings.
 func (t *Tenant) UpdateWebhook(ctx context.Context, id string, in WebhookInput) (w Webhook, err error) {
 	err = webhooks.Change(ctx, t.permit, id, func(tx *storage.Tx, old Webhook) (err error) {
 		if w, err = webhooks.Update(t.permit, tx, old, in); err != nil {

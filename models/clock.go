@@ -13,26 +13,26 @@ import (
 )
 
 const (
-	// A clock that has gone back by less than worthRetiming makes nothing wait for long.
-	worthRetiming = 10 * time.Second
-	// unnoticedFor is how long rows may have been written by a clock that has gone back, before that was noticed.
-	unnoticedFor = time.Minute
+	// A smaller step back than minStepBack is ignored, since it delays nothing for long.
+	minStepBack = 10 * time.Second
+	// detectionDelay is how long a step back may go unnoticed, while rows are written.
+	detectionDelay = time.Minute
 )
 
 // ClockWatch is what one node remembers between its checks. The zero value is ready to use.
 type ClockWatch struct {
-	// seen is the latest time since the last check, and behind whether that check has found the clock to be so.
+	// seen is the latest time since the last check. behind means that the last check found a step back.
 	seen   Time
 	behind bool
 }
 
-// See notes what the clock shows.
+// See records the clock's current time.
 func (w *ClockWatch) See(now time.Time) { w.seen = max(w.seen, TimeOf(now)) }
 
 // CheckClock stores the time, and returns how far the clock is behind the latest time that any node has seen, or 0.
 //
-// Times that were stored by a clock that was ahead lie in the future. It sets right those that something waits for,
-// and calls retimeJobs. While another node's clock stays far ahead, it does so when that begins and when it ends.
+// After a clock has gone back, stored times lie in the future. CheckClock corrects those that something waits for, and calls
+// retimeJobs. If another node's clock stays far ahead, it does so once when that begins and once when it ends.
 func (s *Store) CheckClock(ctx context.Context, watch *ClockWatch, retimeJobs func(context.Context) error) (back time.Duration, err error) {
 	c := s.core.Reader(ctx)
 	record, err := c.Clock()
@@ -44,16 +44,16 @@ func (s *Store) CheckClock(ctx context.Context, watch *ClockWatch, retimeJobs fu
 		return 0, err
 	}
 	seen := max(watch.seen, record.Last)
-	if newestEvent > record.Highest { // or it has been dealt with
+	if newestEvent > record.Highest { // otherwise an earlier check has handled it
 		seen = max(seen, newestEvent)
 	}
 	now := s.Now()
 	if back = seen.Sub(now); back <= delivery.ClockSlack {
 		back = 0
 	}
-	behind := back >= worthRetiming
-	if behind != watch.behind || watch.seen.Sub(now) >= worthRetiming {
-		// The jobs come first too, because a large backlog takes a while.
+	behind := back >= minStepBack
+	if behind != watch.behind || watch.seen.Sub(now) >= minStepBack {
+		// Jobs are retimed before and after, because a large backlog takes a while.
 		if err := errors.Join(retimeJobs(ctx), s.retimeAccess(ctx), delivery.Retime(ctx, s.core), retimeJobs(ctx)); err != nil {
 			return 0, err
 		}
@@ -63,7 +63,7 @@ func (s *Store) CheckClock(ctx context.Context, watch *ClockWatch, retimeJobs fu
 		record.Last = last
 		if back > 0 {
 			record.Highest = max(record.Highest, seen)
-			record.MaxRewind = max(record.MaxRewind, record.Highest.Sub(now)+unnoticedFor)
+			record.MaxRewind = max(record.MaxRewind, record.Highest.Sub(now)+detectionDelay)
 		}
 	})
 }

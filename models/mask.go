@@ -12,7 +12,7 @@ import (
 	"github.com/sealpost/sealpost/models/internal/webhooks"
 )
 
-// unmasked is the result of a read, as the packages of the store have it.
+// unmasked is the result of a read before masking.
 type unmasked[T any] struct {
 	value T
 	err   error
@@ -68,7 +68,7 @@ func (m masker) walk(v reflect.Value) {
 	}
 }
 
-// maskRecord reports whether it has dealt with the whole record.
+// maskRecord reports whether it has masked the whole record, so that its fields need no visit.
 func (m *masker) maskRecord(record any) bool {
 	switch r := record.(type) {
 	case *Webhook:

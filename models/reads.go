@@ -103,7 +103,7 @@ func (t *Tenant) Inbox(ctx context.Context, id string) (Inbox, []InboxRequest, e
 	return inbox, requests, err
 }
 
-// These take a Store by value, as the methods that they stand in for do.
+// These have value receivers, because the released method set of Store includes them.
 
 func (s Store) Search(ctx context.Context, caller Caller, typed string) (Results, error) {
 	return mask(s.historyStore.Search(ctx, caller, typed)).forCaller(ctx, s.core, caller)

@@ -10,8 +10,8 @@ import (
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
 
-// restoreJobs makes the jobs of a database that was copied without them. It runs before anything
-// else can use the database, and starts over if it is interrupted.
+// restoreJobs recreates the jobs of a database that was copied without them. It runs before anything else can use the
+// database, and starts over if it is interrupted.
 func restoreJobs(ctx context.Context, s *storage.Store) error {
 	left, err := storage.Column[[]byte](s.Reader(ctx), "SELECT value FROM settings WHERE name = ?", database.JobsLeftBehind)
 	if len(left) == 0 {
@@ -31,8 +31,8 @@ func restoreJobs(ctx context.Context, s *storage.Store) error {
 	})
 }
 
-// resumeMessages queues the e-mails and alerts that were waiting, from their jobs' arguments. The
-// copy keeps those of no other kind, so whatever is not sealed is an alert.
+// resumeMessages queues the e-mails and alerts that were waiting, from their jobs' arguments. The copy saves only these two
+// kinds, and only an e-mail is sealed.
 func resumeMessages(tx *storage.Tx, arguments []byte) error {
 	var messages []struct {
 		notify.MailTask
@@ -53,7 +53,7 @@ func resumeMessages(tx *storage.Tx, arguments []byte) error {
 	return nil
 }
 
-// resumeBackground queues again the work that the rows themselves call for.
+// resumeBackground queues the work that unfinished rows call for.
 func resumeBackground(tx *storage.Tx) error {
 	for _, work := range []struct {
 		query string

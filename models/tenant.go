@@ -30,7 +30,7 @@ type (
 	reportsTenant      = reports.Tenant
 )
 
-// Tenant is one caller's access to one account. Another account's object is simply not found.
+// Tenant is one caller's access to one account. Another account's object is not found.
 type Tenant struct {
 	Account Account
 	Caller  Caller
@@ -65,7 +65,7 @@ func tenantOf(permit accounts.Permit, err error) (*Tenant, error) {
 	return t, nil
 }
 
-// Tenant opens the account with this key or alias, if the caller reaches it.
+// Tenant opens the account with this key or alias, if the caller can access it.
 func (s *Store) Tenant(ctx context.Context, caller Caller, key string) (*Tenant, error) {
 	return tenantOf(accounts.PermitByKey(ctx, s.core, caller, key))
 }
@@ -80,7 +80,7 @@ func (s *Store) HomeAccount(ctx context.Context, caller Caller) (*Tenant, error)
 	return tenantOf(accounts.HomePermit(ctx, s.core, caller))
 }
 
-// TenantByNumber opens the account with this number, if the caller reaches it.
+// TenantByNumber opens the account with this number, if the caller can access it.
 func (s *Store) TenantByNumber(ctx context.Context, caller Caller, number int64) (*Tenant, error) {
 	permit, err := accounts.PermitWhere(ctx, s.core, caller, "number = ?", number)
 	if errors.Is(err, sql.ErrNoRows) {

@@ -8,7 +8,7 @@ import (
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
 
-// Role is what a user or key is.
+// Role names a set of permissions.
 type Role string
 
 // The roles. Admin is held by users and keys; Support and Owner by users; the others by keys.
@@ -23,7 +23,7 @@ const (
 // Permission is something that a role may do.
 type Permission string
 
-// The permissions, worded to finish "may not …".
+// The permissions. Their values complete the error message "may not …".
 const (
 	Read       Permission = "read webhooks and history"
 	Manage     Permission = "change webhooks or keys"
@@ -40,10 +40,10 @@ var permissions = map[Role][]Permission{
 	RolePublisher: {Publish},
 }
 
-// Caller is whoever is asking. The zero value may do nothing.
+// Caller is the user, key or visitor behind a request. The zero value has no permissions.
 type Caller struct {
 	Role Role
-	// Name and Door say in the audit log who it was and from what source, such as the console or the API.
+	// Name says in the audit log who it was, and Door from what source, such as the console or the API.
 	Name string
 	Door string
 	// UserID is 0 for a key, a portal visitor and the command line.

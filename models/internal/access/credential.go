@@ -39,8 +39,8 @@ func Authenticated(c Caller, credential Credential) Caller {
 // ID returns the id of the key, user or token.
 func (c Credential) ID() string { return cmp.Or(c.KeyUID, c.UserUID, c.VisitUID) }
 
-// Reaches reports whether the caller has access to an account.
-func Reaches(c Caller, account int64) bool {
+// CanAccess reports whether the caller has access to an account.
+func CanAccess(c Caller, account int64) bool {
 	return c.credential.AnyAccount || slices.Contains(c.credential.Accounts, account)
 }
 
@@ -61,7 +61,7 @@ type Rights []Caller
 
 // Allow reports whether any of them has the permission in the account.
 func (r Rights) Allow(p Permission, account int64) bool {
-	return slices.ContainsFunc(r, func(c Caller) bool { return c.Can(p) && Reaches(c, account) })
+	return slices.ContainsFunc(r, func(c Caller) bool { return c.Can(p) && CanAccess(c, account) })
 }
 
 // KeyOrigin is what an API key records of the caller who creates it. A key keeps working when that caller
@@ -82,5 +82,5 @@ type Link struct {
 	ExpiresAt storage.Time
 }
 
-// ErrSpentLink is the error for a Link that no longer works, or never did.
-var ErrSpentLink = storage.Errorf(storage.NotFound, "this link has expired or has already been used")
+// ErrLinkExpired is the error for a Link that no longer works, or never did.
+var ErrLinkExpired = storage.Errorf(storage.NotFound, "this link has expired or has already been used")

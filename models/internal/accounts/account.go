@@ -16,7 +16,7 @@ type Account struct {
 	ID int64 `bun:",pk,autoincrement"`
 	// Key is the platform's own name for the customer.
 	Key string
-	// Alias works in place of the key, and unlike that it can change. It may be empty.
+	// Alias is a second id, which the API calls uid. Unlike the key it can change, and it may be empty.
 	Alias string `bun:",nullzero"`
 	Name  string
 	// Number is the integer id that vendor formats show.
@@ -49,7 +49,7 @@ func accountFields(a *Account) []any {
 	return []any{&a.ID, &a.Key, &a.Alias, &a.Name, &a.Number, &a.MetadataJSON, &a.CreatedAt, &a.UpdatedAt}
 }
 
-// findAllNamed returns the accounts that have one of these as their key or alias, under both.
+// findAllNamed returns the accounts that have one of these as their key or alias, indexed by both.
 func findAllNamed(c storage.Conn, names []string) (map[string]Account, error) {
 	inList, list := c.Store.DB.InTextList(names)
 	accounts, err := storage.Collect(c, accountFields, selectAccounts+"key"+inList+" OR alias"+inList, list, list)
@@ -68,13 +68,13 @@ func FindNamed(c storage.Conn, name string) (Account, error) {
 	return Find(c, "key = ? OR alias = ?", name, name)
 }
 
-// Accounts lists the accounts that the caller reaches, optionally those whose key, alias or name contains text,
-// or whose number it is.
+// Accounts lists the accounts that the caller can access, optionally only those whose key, alias or name contains text or
+// whose number equals it.
 func (s *Store) Accounts(ctx context.Context, caller access.Caller, text string, page storage.PageRequest) (storage.Page[Account], error) {
 	if err := caller.Need(access.Read); err != nil {
 		return storage.Page[Account]{}, err
 	}
-	query := selectReached(s.core, caller)
+	query := selectAccessible(s.core, caller)
 	text = strings.TrimSpace(text)
 	if text == "" {
 		return storage.Paginate(ctx, query, page, Account.rowID)
@@ -87,10 +87,10 @@ func (s *Store) Accounts(ctx context.Context, caller access.Caller, text string,
 	})
 }
 
-// AccountsIn lists the accounts that the caller reaches, in either direction. Their position is their ID.
+// AccountsIn lists the accounts that the caller can access, in either direction. A Position is an account's ID.
 func (s *Store) AccountsIn(ctx context.Context, caller access.Caller, window storage.Window) (storage.Rows[Account], error) {
 	if err := caller.Need(access.Read); err != nil {
 		return storage.Rows[Account]{}, err
 	}
-	return storage.ScanWindow[Account](ctx, selectReached(s.core, caller), window, "id", "")
+	return storage.ScanWindow[Account](ctx, selectAccessible(s.core, caller), window, "id", "")
 }

@@ -21,7 +21,7 @@ type AccountInput struct {
 	Number   *int64                              `json:"number,omitempty" doc:"The integer id that vendor formats show; assigned when absent"`
 	Alias    storage.Nullable[string]            `json:"uid,omitzero" doc:"A second id, which paths take in place of the key and which can change; null removes it"`
 	Metadata storage.Nullable[map[string]string] `json:"metadata,omitzero" doc:"Your own strings by name, which are never sent. Replaces all of them"`
-	// Before is optional: see storage.ErrChanged. It is the zero value for an account that did not exist.
+	// Before is optional: see storage.ErrChanged. It is the zero value for a new account.
 	Before *Account `json:"-"`
 }
 
@@ -63,7 +63,7 @@ func (s *Store) CreateAccount(ctx context.Context, caller access.Caller, key str
 	return account, err
 }
 
-// CheckAccount returns what PutAccount would say of the input's form, and stores nothing.
+// CheckAccount validates the input without reading or storing anything.
 func (s *Store) CheckAccount(key string, in AccountInput) error {
 	_, err := in.apply(Account{Key: key})
 	return err
@@ -100,15 +100,15 @@ func Put(tx *storage.Tx, caller access.Caller, key string, in AccountInput) (Acc
 	if in.Before != nil && *in.Before != old {
 		return Account{}, storage.ErrChanged
 	}
-	reached := access.Reaches(caller, old.ID)
-	if old.ID == 0 || !reached { // so that another's account gets the same answers as one that does not exist
+	accessible := access.CanAccess(caller, old.ID)
+	if old.ID == 0 || !accessible { // an account that the caller cannot access gets the same errors as a missing one
 		old = Account{Key: key, CreatedAt: tx.Now}
 	}
 	a, err := in.apply(old)
 	if err != nil {
 		return Account{}, err
 	}
-	if !reached {
+	if !accessible {
 		return Account{}, storage.NoSuch("account", key)
 	}
 	if err := checkIdentity(tx, caller, old, a); err != nil {
@@ -154,7 +154,7 @@ func checkIdentity(tx *storage.Tx, caller access.Caller, old, a Account) error {
 	switch {
 	case a.Alias == old.Alias:
 		return nil
-	case !access.CredentialOf(caller).AnyAccount: // it could take the name of a future customer, and be sent their events
+	case !access.CredentialOf(caller).AnyAccount: // it could take the key of a future customer, and receive their events
 		return storage.Errorf(storage.Forbidden, "uid: a key that belongs to one account may not change its uid")
 	case a.Alias == "":
 		return nil

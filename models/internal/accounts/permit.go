@@ -12,25 +12,24 @@ import (
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
 
-// Permit is one caller's access to one account. Every query for an account goes through one, so
-// another account's object is simply not found. Only admit makes them.
+// Permit is one caller's access to one account. Every query for an account goes through one, so another account's objects are not found.
 type Permit struct {
-	// These are pointers, so that they can be the very fields of a models.Tenant.
+	// Account and Caller point to the fields of a models.Tenant.
 	Account *Account
 	Caller  *access.Caller
 	Store   *storage.Store
 }
 
-// maxName is more than any key or alias has. A name that a database could not take would fail the look-ups of others too.
+// maxName is longer than any key or alias. Names are cleaned first, because one that the database rejects would fail its whole batch.
 const maxName = 300
 
-// PermitByKey opens the account with this key or alias, if the caller reaches it.
+// PermitByKey opens the account with this key or alias, if the caller can access it.
 func PermitByKey(ctx context.Context, s *storage.Store, caller access.Caller, key string) (Permit, error) {
 	load := func(ctx context.Context, names []string) (map[string]Account, error) {
 		return findAllNamed(s.Reader(ctx), names)
 	}
 	account, err := cache.Get(ctx, s, storage.Storable(key, maxName), load)
-	permit, err := admit(s, caller, account, err)
+	permit, err := authorize(s, caller, account, err)
 	return permit, storage.OrNotFound(err, "account", key)
 }
 
@@ -59,22 +58,22 @@ func HomePermit(ctx context.Context, s *storage.Store, caller access.Caller) (Pe
 // PermitWhere opens the account that meets a condition. It returns sql.ErrNoRows if there is none.
 func PermitWhere(ctx context.Context, s *storage.Store, caller access.Caller, where string, args ...any) (Permit, error) {
 	account, err := Find(s.Reader(ctx), where, args...)
-	return admit(s, caller, account, err)
+	return authorize(s, caller, account, err)
 }
 
-// admit takes the result of a look-up. An account that the caller does not reach does not exist.
-func admit(s *storage.Store, caller access.Caller, account Account, err error) (Permit, error) {
+// authorize takes the result of a look-up. An account that the caller cannot access counts as missing.
+func authorize(s *storage.Store, caller access.Caller, account Account, err error) (Permit, error) {
 	if err != nil {
 		return Permit{}, err
 	}
-	if !access.Reaches(caller, account.ID) {
+	if !access.CanAccess(caller, account.ID) {
 		return Permit{}, sql.ErrNoRows
 	}
 	return Permit{Account: &account, Caller: &caller, Store: s}, nil
 }
 
-// Select starts a query over the account's rows of a model. Every read of a Tenant begins here; for
-// a caller who may not read, the query fails when it runs.
+// Select starts a query over the account's rows of a model. Every read of a Tenant begins here. If the caller may not read,
+// the query fails when it runs.
 func (p Permit) Select(c storage.Conn, model any) *bun.SelectQuery {
 	query := c.Bun.NewSelect().Model(model).Where("?TableAlias.account_id = ?", p.Account.ID)
 	if err := p.Caller.Need(access.Read); err != nil {

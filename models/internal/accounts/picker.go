@@ -14,7 +14,7 @@ import (
 // MaxChoices is the most accounts that a page offers to pick from. Others are found by typing a name.
 const MaxChoices = 100
 
-func selectReached(s *storage.Store, caller access.Caller) *bun.SelectQuery {
+func selectAccessible(s *storage.Store, caller access.Caller) *bun.SelectQuery {
 	query := s.DB.Read.NewSelect().Model((*Account)(nil))
 	if credential := access.CredentialOf(caller); !credential.AnyAccount {
 		query.Where("id IN (?)", bun.List(append([]int64{0}, credential.Accounts...))) // IN takes no empty list
@@ -22,20 +22,20 @@ func selectReached(s *storage.Store, caller access.Caller) *bun.SelectQuery {
 	return query
 }
 
-// AccountChoices returns the oldest accounts that the caller reaches, sorted by name, and whether there are more.
+// AccountChoices returns the oldest accounts that the caller can access, sorted by name, and whether there are more.
 func (s *Store) AccountChoices(ctx context.Context, caller access.Caller) (accounts []Account, more bool, err error) {
 	if err := caller.Need(access.Read); err != nil {
 		return nil, false, err
 	}
-	err = selectReached(s.core, caller).Order("id").Limit(MaxChoices+1).Scan(ctx, &accounts)
+	err = selectAccessible(s.core, caller).Order("id").Limit(MaxChoices+1).Scan(ctx, &accounts)
 	more = len(accounts) > MaxChoices
 	accounts = accounts[:min(len(accounts), MaxChoices)]
 	slices.SortStableFunc(accounts, func(a, b Account) int { return strings.Compare(strings.ToLower(a.Name), strings.ToLower(b.Name)) })
 	return accounts, more, err
 }
 
-// AccountNamed returns the account with this key or alias, or else the only one with this name, in any letter
-// case. Its error is about the given field, and suggests the accounts that come close.
+// AccountNamed returns the account with this key or alias, or else the only one with this name, in any letter case. Its
+// error names the given field, and suggests similar accounts.
 func (s *Store) AccountNamed(ctx context.Context, caller access.Caller, field, text string) (Account, error) {
 	if err := caller.Need(access.Read); err != nil {
 		return Account{}, err
@@ -43,10 +43,10 @@ func (s *Store) AccountNamed(ctx context.Context, caller access.Caller, field, t
 	const maxSuggested = 5
 	text = strings.TrimSpace(text)
 	var found []Account
-	err := selectReached(s.core, caller).Where("key = ?0 OR alias = ?0", text).Scan(ctx, &found)
+	err := selectAccessible(s.core, caller).Where("key = ?0 OR alias = ?0", text).Scan(ctx, &found)
 	if err == nil && len(found) == 0 {
 		search := storage.SearchFor(text)
-		query := selectReached(s.core, caller).Where("?", search.Candidates("name"))
+		query := selectAccessible(s.core, caller).Where("?", search.Candidates("name"))
 		var named storage.Page[Account]
 		named, err = storage.PaginateFunc(ctx, query, storage.PageRequest{Limit: maxSuggested}, Account.rowID, func(a Account) bool { return search.Is(a.Name) })
 		found = named.Items

@@ -7,7 +7,7 @@ import (
 
 // Accounts are cached, so only this file writes them.
 
-// insert numbers an account by its row id where it can, which no deleted account has had.
+// insert uses the row id as the account's number if that is free, so that a deleted account's number is not reused.
 func insert(tx *storage.Tx, a *Account) error {
 	if err := tx.Insert(a); err != nil || a.Number != 0 {
 		return err

@@ -13,18 +13,18 @@ import (
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
 
-// knownKey is what authenticating needs of a key.
-type knownKey struct {
+// cachedKey has what is needed to authenticate a key.
+type cachedKey struct {
 	hash        []byte
 	uid, madeBy string
 	caller      access.Caller
 	account     int64
 	revokedAt   storage.Time
 	expiresAt   storage.Time
-	use         *keyUse
+	use         *usage
 }
 
-// CallerOfKey authenticates an API key, and counts the request towards its rate. A revocation holds at once, on every node.
+// CallerOfKey authenticates an API key, and counts the request towards its rate limit. A revocation takes effect at once on every node.
 func (s *Store) CallerOfKey(ctx context.Context, key, source string) (access.Caller, error) {
 	hash := hex.EncodeToString(ids.Hash(strings.TrimSpace(key)))
 	known, err := cache.Get(ctx, s.core, hash, s.loadKeys)
@@ -48,18 +48,18 @@ func (s *Store) CallerOfKey(ctx context.Context, key, source string) (access.Cal
 }
 
 // loadKeys returns keys by their hashes, in hex.
-func (s *Store) loadKeys(ctx context.Context, hashes []string) (map[string]knownKey, error) {
+func (s *Store) loadKeys(ctx context.Context, hashes []string) (map[string]cachedKey, error) {
 	inList, list := s.core.DB.InHexList(hashes)
 	keys, err := findKeys(s.core.Reader(ctx), "hash"+inList, list)
-	byHash := make(map[string]knownKey, len(keys))
+	byHash := make(map[string]cachedKey, len(keys))
 	for _, key := range keys {
 		byHash[hex.EncodeToString(key.hash)] = key
 	}
 	return byHash, err
 }
 
-func findKeys(c storage.Conn, where string, args ...any) ([]knownKey, error) {
-	fields := func(k *knownKey) []any {
+func findKeys(c storage.Conn, where string, args ...any) ([]cachedKey, error) {
+	fields := func(k *cachedKey) []any {
 		return []any{&k.hash, &k.uid, &k.caller.Role, &k.caller.Name, &k.account, &k.revokedAt, &k.expiresAt, &k.madeBy}
 	}
 	const query = "SELECT hash, uid, role, name, coalesce(account_id, 0), revoked_at, expires_at, made_by FROM api_keys WHERE "
@@ -77,7 +77,7 @@ func findKeys(c storage.Conn, where string, args ...any) ([]knownKey, error) {
 		}
 		key.caller.Name = "key " + key.caller.Name
 		key.caller = access.Authenticated(key.caller, credential)
-		key.use = useOf(c.Store, key.uid, key.account)
+		key.use = usageOf(c.Store, key.uid, key.account)
 	}
 	return keys, err
 }

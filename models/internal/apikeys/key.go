@@ -31,10 +31,9 @@ type APIKey struct {
 	Provisioned bool
 	CreatedAt   storage.Time
 	RevokedAt   storage.Time
-	// ExpiresAt and LastUsedAt are 0 for never. Another node's use shows within KeyUseDelay.
+	// ExpiresAt and LastUsedAt are 0 for never. A use on another node shows within KeyUseDelay.
 	ExpiresAt, LastUsedAt storage.Time
-	// MadeBy is the address of the user behind the key, and MadeThrough describes the visit or the other key
-	// that made it. Either may be empty, and both are in a key of an earlier release.
+	// MadeBy and MadeThrough are the key's access.KeyOrigin. Either may be empty, and both are for a key from an earlier release.
 	MadeBy, MadeThrough string
 
 	// AccountName is set by KeysMadeBy.
@@ -51,7 +50,7 @@ type KeyInput struct {
 	ExpiresAt time.Time   `json:"expires_at,omitzero" doc:"When the key stops working; never by default"`
 }
 
-// NewKey is a key at the one moment when it can be read.
+// NewKey is a key that has just been created. Key cannot be read again later.
 type NewKey struct {
 	APIKey
 	Key string
@@ -68,7 +67,7 @@ const (
 	hintLength = 4
 )
 
-// describeKey names a key within a sentence that customers may read, to whom a flag means nothing.
+// describeKey names a key in text that customers may read. They would not know the flag --admin-key.
 func describeKey(name string) string {
 	if name == adminKeyName {
 		return "the platform's admin key"
@@ -142,7 +141,7 @@ func (g GlobalKeys) CreateKey(ctx context.Context, in KeyInput) (key NewKey, err
 	return key, err
 }
 
-// keys selects the live keys of the account. Its publisher keys are the platform's business.
+// keys selects the account's keys that are not revoked. Only an admin sees its publisher keys.
 func (t *Tenant) keys(c storage.Conn) *bun.SelectQuery {
 	query := t.permit.Select(c, (*APIKey)(nil)).Where("revoked_at = 0")
 	if !t.permit.Caller.Can(access.Administer) {
@@ -177,10 +176,10 @@ func listKeys(ctx context.Context, s *storage.Store, query *bun.SelectQuery, req
 	return page, err
 }
 
-// fillLastUses adds what this node has not stored yet.
+// fillLastUses adds the uses that this node has not saved yet.
 func fillLastUses(s *storage.Store, keys []APIKey) {
 	for i, key := range keys {
-		keys[i].LastUsedAt = max(key.LastUsedAt, storage.Time(useOf(s, key.UID, key.AccountID).at.Load()))
+		keys[i].LastUsedAt = max(key.LastUsedAt, storage.Time(usageOf(s, key.UID, key.AccountID).at.Load()))
 	}
 }
 

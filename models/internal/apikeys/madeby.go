@@ -12,8 +12,8 @@ import (
 
 const maxUserKeys = 200
 
-// KeysMadeBy lists the working keys that the user with this address has made, also after their removal.
-// Their own come first, then those of their visits, then those made with their keys. total may be more than are listed.
+// KeysMadeBy lists the valid keys that the user with this address has created, even if the user has been removed. Those
+// created directly come first, then those from visits, then those from other keys. total may exceed len(keys).
 func (s *Store) KeysMadeBy(ctx context.Context, caller access.Caller, email string) (keys []APIKey, total int, err error) {
 	if err := caller.Need(access.Administer); err != nil {
 		return nil, 0, err
@@ -32,7 +32,7 @@ func (s *Store) KeysMadeBy(ctx context.Context, caller access.Caller, email stri
 	return keys, int(count), err
 }
 
-// RevokeKeys ends keys of any account. It passes over those that are revoked already or are not known.
+// RevokeKeys revokes keys of any account. It skips those that are unknown or already revoked.
 func (s *Store) RevokeKeys(ctx context.Context, caller access.Caller, ids []string) error {
 	if err := caller.Need(access.Administer); err != nil {
 		return err

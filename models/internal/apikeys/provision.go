@@ -11,7 +11,7 @@ import (
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
 
-// CheckAdminKey says why a text cannot be given as --admin-key.
+// CheckAdminKey validates the value of --admin-key.
 func CheckAdminKey(key string) error {
 	if len(strings.TrimSpace(key)) < minAdminKey {
 		return storage.Errorf(storage.Invalid, "--admin-key must be at least %d characters", minAdminKey)
@@ -19,8 +19,8 @@ func CheckAdminKey(key string) error {
 	return nil
 }
 
-// ProvisionAdminKey makes key an admin key, in place of the one that was provisioned before. A key that has
-// been revoked or has expired stays so: that changes nothing, and is logged.
+// ProvisionAdminKey stores key as an admin key, and removes the one that was provisioned before. If key has been revoked or
+// has expired, it logs a warning and changes nothing.
 func (s *Store) ProvisionAdminKey(ctx context.Context, key string) error {
 	if err := CheckAdminKey(key); err != nil {
 		return err

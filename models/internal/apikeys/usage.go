@@ -11,27 +11,27 @@ import (
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
 
-// keyUse is what this node knows of a key's use. A request writes only here, and SaveKeyUses to the database.
-type keyUse struct {
-	// account is the key's, or Installation. Whoever writes the key's row holds its lock.
+// usage is this node's record of a key's requests. SaveKeyUses copies the time of the last one to the database.
+type usage struct {
+	// account is the key's, or storage.Installation. A write to the key's row must hold its lock.
 	account     int64
 	at, savedAt atomic.Int64
 
 	mu sync.Mutex
-	// rateAt is how far ahead the key has used up its rate.
+	// rateAt advances by one interval for each request. The key is over its limit while that is a second ahead of now (GCRA).
 	rateAt storage.Time
 }
 
-// keyUses holds a *keyUse by the key's id.
-type keyUses struct{ sync.Map }
+// usageByKey holds a *usage for each key id.
+type usageByKey struct{ sync.Map }
 
-func useOf(s *storage.Store, key string, account int64) *keyUse {
-	uses := storage.Shared[keyUses](s)
+func usageOf(s *storage.Store, key string, account int64) *usage {
+	uses := storage.Shared[usageByKey](s)
 	use, found := uses.Load(key)
 	if !found {
-		use, _ = uses.LoadOrStore(key, &keyUse{account: account})
+		use, _ = uses.LoadOrStore(key, &usage{account: account})
 	}
-	return use.(*keyUse)
+	return use.(*usage)
 }
 
 // KeyUseDelay is how often a server must call SaveKeyUses.
@@ -41,12 +41,12 @@ const KeyUseDelay = 30 * time.Second
 func (s *Store) SaveKeyUses(ctx context.Context) error {
 	type unsaved struct {
 		key string
-		use *keyUse
+		use *usage
 		at  int64
 	}
 	var all []unsaved
-	for key, value := range storage.Shared[keyUses](s.core).Range {
-		if use := value.(*keyUse); use.at.Load() != use.savedAt.Load() {
+	for key, value := range storage.Shared[usageByKey](s.core).Range {
+		if use := value.(*usage); use.at.Load() != use.savedAt.Load() {
 			all = append(all, unsaved{key.(string), use, use.at.Load()})
 		}
 	}
@@ -72,12 +72,12 @@ func (s *Store) SaveKeyUses(ctx context.Context) error {
 	return nil
 }
 
-// A key that seems to be staleRate ahead of its rate was counted before the clock went back.
+// A rateAt that is staleRate ahead of now was set before the clock went back, and is ignored.
 const staleRate = 10 * time.Second
 
-// spendRate lets an account key run up to a second ahead of its rate. The count in memory comes first, so that a
-// flood never reaches the database, where the nodes share one.
-func spendRate(ctx context.Context, s *storage.Store, key knownKey, now storage.Time) error {
+// spendRate applies an account key's rate limit, with a burst of one second's requests. It checks this node's count first,
+// so that a flood never reaches the database, which has the count that nodes share.
+func spendRate(ctx context.Context, s *storage.Store, key cachedKey, now storage.Time) error {
 	rate := s.Config.KeyRate
 	if rate == 0 || key.caller.Role != access.RoleAccount {
 		return nil
@@ -101,12 +101,12 @@ func spendRate(ctx context.Context, s *storage.Store, key knownKey, now storage.
 	if allowed {
 		return nil
 	}
-	refusal := storage.Errorf(storage.Throttled, "too many requests: the limit for this key is %d a second", rate)
-	refusal.RetryAfter = time.Second
-	return refusal
+	rejection := storage.Errorf(storage.Throttled, "too many requests: the limit for this key is %d a second", rate)
+	rejection.RetryAfter = time.Second
+	return rejection
 }
 
-func (u *keyUse) spend(now, limit storage.Time, gap time.Duration) bool {
+func (u *usage) spend(now, limit storage.Time, gap time.Duration) bool {
 	u.mu.Lock()
 	defer u.mu.Unlock()
 	if u.rateAt > now.Add(staleRate) {

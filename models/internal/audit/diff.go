@@ -32,7 +32,7 @@ func (d *Diff) Secret(field string, changed bool) {
 	}
 }
 
-// Fields names the changed fields, as the Detail that older nodes show.
+// Fields lists the names of the changed fields. It is stored as the Detail, which older nodes show.
 func (d Diff) Fields() string {
 	names := make([]string, len(d))
 	for i, change := range d {
@@ -41,7 +41,7 @@ func (d Diff) Fields() string {
 	return strings.Join(names, "; ")
 }
 
-// OnOff is a boolean as a FieldChange has it.
+// OnOff formats a boolean for a FieldChange.
 func OnOff(on bool) string {
 	if on {
 		return "on"
@@ -75,12 +75,12 @@ func ReplaceInDetails(tx *storage.Tx, account int64, target, old, replacement st
 	return tx.Exec(query, old, replacement, account, target)
 }
 
-// Numbers is a list as a FieldChange has it.
+// Numbers formats a list for a FieldChange.
 func Numbers(numbers []int) string {
 	return strings.ReplaceAll(strings.Trim(fmt.Sprint(numbers), "[]"), " ", ", ")
 }
 
-// Schedule is a retry schedule as a FieldChange has it.
+// Schedule formats a retry schedule for a FieldChange.
 func Schedule(schedule *[]int) string {
 	if schedule == nil {
 		return "default"

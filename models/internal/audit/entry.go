@@ -21,13 +21,13 @@ type AuditEntry struct {
 	Target     string
 	Detail     string
 	CreatedAt  storage.Time
-	// RecordedName is what the entry's account or webhook was called once the change was made. A webhook
-	// without a description goes by its URL. It is empty, and Changes is nil, in the entries of earlier releases.
+	// RecordedName is the name of the entry's account or webhook just after the change. A webhook without a description is named
+	// by its URL. Entries of earlier releases have no RecordedName and no Changes.
 	RecordedName string
 	Changes      *[]FieldChange
 
 	AccountName string `bun:",scanonly"`
-	// TargetName is what the entry's webhook is called now. TargetGone means that the target has no page any more.
+	// TargetName is the current name of the entry's webhook. TargetGone means that the target has been deleted.
 	TargetName string `bun:",scanonly"`
 	TargetGone bool   `bun:",scanonly"`
 }
@@ -65,7 +65,7 @@ func Log(tx *storage.Tx, caller access.Caller, account int64, action, target, de
 	return Record(tx, caller, Change{Account: account, Action: action, Target: target, Detail: detail})
 }
 
-// PruneAuditStep removes some of the entries that are older than the retention, and reports whether more may be.
+// PruneAuditStep removes some of the entries that are older than the retention, and reports whether there may be more.
 func (s *Store) PruneAuditStep(ctx context.Context, retention time.Duration) (more bool, err error) {
 	const step = 1000
 	const query = "SELECT id FROM (SELECT id, created_at FROM audit_entries ORDER BY id LIMIT ?) AS oldest WHERE created_at < ?"

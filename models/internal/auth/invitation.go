@@ -5,8 +5,8 @@ import (
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
 
-// Until an invited user has signed in, their role is only something that their inviter has handed out.
-// So when the inviter's access goes, neither a reset by e-mail nor single sign-on leads to that role.
+// An invitation is valid only while the admin who created it is still an admin. After that, neither a password reset nor
+// single sign-on gives the invited user their role.
 
 var errInvitationEnded = storage.Errorf(storage.Forbidden, "your invitation has ended; ask an admin for a new one")
 
@@ -25,8 +25,7 @@ func renewInvitation(tx *storage.Tx, by access.Maker, user User) error {
 	return tx.Exec("UPDATE users SET maker_uid = ?, maker_session = ? WHERE id = ?", by.UID, by.Session, user.ID)
 }
 
-// dropEndedInvitation is for a user's first single sign-on. If their invitation has ended, they get only
-// what their groups give them.
+// dropEndedInvitation runs at a user's first single sign-on. If their invitation has ended, they keep only the role of their groups.
 func dropEndedInvitation(tx *storage.Tx, user *User, groupRole access.Role) error {
 	ended, err := invitationEnded(tx.Conn, *user)
 	if err != nil || !ended {

@@ -26,8 +26,8 @@ func (Makers) RightsOf(c storage.Conn, uid string) (access.Rights, error) { retu
 
 func (s *Store) visits() *portal.Store { return portal.NewStore(s.core, Makers{}) }
 
-// makerOf returns the maker to store with what the caller hands out. For a user, the write must hold the
-// installation's lock: then a session that is being revoked cannot leave a link behind.
+// makerOf returns the maker to store with a link or an invitation that the caller creates. For a user, the write must hold
+// the installation's lock, so that a session cannot create a link while it is being revoked.
 func makerOf(tx *storage.Tx, caller access.Caller) (access.Maker, error) {
 	credential := access.CredentialOf(caller)
 	if credential.Session == nil {
@@ -40,7 +40,7 @@ func makerOf(tx *storage.Tx, caller access.Caller) (access.Maker, error) {
 	return credential.Maker, err
 }
 
-// rightsOf looks up a maker by its id.
+// rightsOf returns what the maker with this id may do now.
 func rightsOf(c storage.Conn, uid string) (access.Rights, error) {
 	if strings.HasPrefix(uid, apikeys.IDPrefix) {
 		return apikeys.RightsOf(c, uid)
@@ -66,8 +66,7 @@ func rightsOf(c storage.Conn, uid string) (access.Rights, error) {
 	return all, nil
 }
 
-// makerLostAdmin reports whether the maker of an invitation or of a user's link could no longer make it.
-// One without a maker stands.
+// makerLostAdmin reports whether the maker of an invitation or of a user's link is no longer an admin. It is false if there is no maker.
 func makerLostAdmin(c storage.Conn, uid string) (bool, error) {
 	if uid == "" {
 		return false, nil

@@ -3,7 +3,9 @@ package auth
 import (
 	"context"
 	"fmt"
+	"strings"
 	"time"
+	"unicode/utf8"
 
 	"github.com/sealpost/sealpost/internal/password"
 	"github.com/sealpost/sealpost/models/internal/access"
@@ -15,8 +17,8 @@ import (
 )
 
 const (
-	invitationLife = 7 * 24 * time.Hour
-	resetLife      = 2 * time.Hour
+	invitationTTL = 7 * 24 * time.Hour
+	resetTTL      = 2 * time.Hour
 )
 
 func checkTakesPassword(s *storage.Store, user User) error {
@@ -29,7 +31,7 @@ func checkTakesPassword(s *storage.Store, user User) error {
 	return nil
 }
 
-// passwordLink makes an invitation or a reset link, in place of any earlier one, and mails it.
+// passwordLink creates and mails an invitation or a reset link. It replaces any earlier one.
 func passwordLink(tx *storage.Tx, by access.Maker, user User) (access.Link, error) {
 	if err := checkTakesPassword(tx.Store, user); err != nil {
 		return access.Link{}, err
@@ -39,18 +41,18 @@ func passwordLink(tx *storage.Tx, by access.Maker, user User) (access.Link, erro
 		return access.Link{}, err
 	}
 	product := settings.Product()
-	life := resetLife
+	ttl := resetTTL
 	subject := "Reset your " + product + " password"
 	lead := "Someone asked for a new password for your " + product + " user. If it was not you, ignore this message."
 	if user.Invited() {
-		life = invitationLife
+		ttl = invitationTTL
 		subject = "You are invited to " + product
 		lead = "You have been invited to the " + product + " webhook console."
 	}
 	if err := tx.Exec("DELETE FROM tokens WHERE user_id = ? AND purpose = ?", user.ID, ForPassword); err != nil {
 		return access.Link{}, err
 	}
-	link, err := issueLink(tx, by, token{Purpose: ForPassword, UserID: user.ID}, life)
+	link, err := issueLink(tx, by, token{Purpose: ForPassword, UserID: user.ID}, ttl)
 	if err != nil {
 		return link, err
 	}
@@ -85,7 +87,7 @@ func auditPasswordLink(tx *storage.Tx, caller access.Caller, user User) error {
 	return audit.Log(tx, caller, storage.Installation, "password_link.created", user.Email, "")
 }
 
-// ForgotPassword mails a reset link if the address is a user's. It does not say whether it is.
+// ForgotPassword mails a reset link if the address is a user's. The result does not reveal whether it is.
 func (s *Store) ForgotPassword(ctx context.Context, email, address string) error {
 	if s.core.Config.NoPasswords {
 		return errNoPasswords
@@ -94,7 +96,7 @@ func (s *Store) ForgotPassword(ctx context.Context, email, address string) error
 		return storage.Errorf(storage.Conflict, "this server sends no e-mail; ask an admin for a reset link")
 	}
 	email = storage.TypedEmail(email)
-	if err := s.spendTry(ctx, triesFrom(address), resetsOf(email)); err != nil {
+	if err := s.spendTry(ctx, addressLimit(address), resetLimit(email)); err != nil {
 		return err
 	}
 	err := s.core.Write(ctx, storage.Installation, func(tx *storage.Tx) error { return mailPasswordLink(tx, email, address) })
@@ -104,7 +106,7 @@ func (s *Store) ForgotPassword(ctx context.Context, email, address string) error
 	return err
 }
 
-// mailPasswordLink sends an invited user their invitation again, which still rests on its inviter.
+// mailPasswordLink mails a reset link. An invited user gets a new invitation instead, which still depends on the inviter.
 func mailPasswordLink(tx *storage.Tx, email, address string) error {
 	user, err := findUser(tx.Conn, "email = ?", email)
 	if err != nil {
@@ -158,7 +160,7 @@ func (s *Store) SetPassword(ctx context.Context, caller access.Caller, email, pa
 	})
 }
 
-// ChangePassword changes the caller's own password and returns the one session that is left.
+// ChangePassword changes the caller's own password, revokes their sessions, and returns a new one.
 func (s *Store) ChangePassword(ctx context.Context, caller access.Caller, current, next string) (session string, err error) {
 	if caller.UserID == 0 {
 		return "", storage.Errorf(storage.Forbidden, "a portal visitor has no password")
@@ -185,13 +187,13 @@ func (s *Store) ChangePassword(ctx context.Context, caller access.Caller, curren
 }
 
 func (s *Store) confirmPassword(ctx context.Context, user User, current string) error {
-	if err := s.spendTry(ctx, confirmationsOf(user)); err != nil {
+	if err := s.spendTry(ctx, confirmPasswordLimit(user)); err != nil {
 		return err
 	}
 	if !password.Matches(user.PasswordHash, current) {
 		return storage.InvalidField("current", "this is not your current password")
 	}
-	return s.core.Write(ctx, storage.Installation, func(tx *storage.Tx) error { return throttle.Clear(tx, confirmationsOf(user)) })
+	return s.core.Write(ctx, storage.Installation, func(tx *storage.Tx) error { return throttle.Clear(tx, confirmPasswordLimit(user)) })
 }
 
 // setPassword also revokes the user's sessions. A second factor stays.
@@ -206,8 +208,24 @@ func setPassword(tx *storage.Tx, caller access.Caller, user User, hash string) e
 	if err := revokeAllSessions(tx, user); err != nil {
 		return err
 	}
-	if err := throttle.Clear(tx, confirmationsOf(user)); err != nil {
+	if err := throttle.Clear(tx, confirmPasswordLimit(user)); err != nil {
 		return err
 	}
 	return audit.Log(tx, caller, storage.Installation, "password.changed", user.Email, "")
+}
+
+// hashPassword checks a new password and hashes it, which is too slow to do inside a write.
+func hashPassword(text string) (string, error) {
+	if err := checkPassword(text); err != nil {
+		return "", err
+	}
+	return password.Hash(text), nil
+}
+
+func checkPassword(text string) error {
+	const minPassword, maxPassword = 8, 256 // characters
+	if n := utf8.RuneCountInString(text); n < minPassword || n > maxPassword || strings.TrimSpace(text) == "" {
+		return storage.InvalidField("password", "use from %d to %d characters", minPassword, maxPassword)
+	}
+	return nil
 }

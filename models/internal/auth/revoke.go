@@ -11,10 +11,10 @@ import (
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
 
-// A session is revoked when someone else may have had it. Unlike one that expires or signs out, it takes
-// along the links and invitations that were made in it, and the portal visits of its browser.
+// A session is revoked when someone else may have had it. Unlike expiring or signing out, that also ends the links and
+// invitations that were created in it, and the portal visits in its browser.
 
-// revokeOtherSessions revokes all of the caller's but the current one, those that are over included.
+// revokeOtherSessions revokes all of the caller's sessions but the current one, even those that have expired.
 func revokeOtherSessions(tx *storage.Tx, caller access.Caller) error {
 	credential := access.CredentialOf(caller)
 	const others = "DELETE FROM tokens WHERE user_id = ? AND purpose IN (?, ?) AND hash <> ?"
@@ -40,8 +40,8 @@ func revokeAllSessions(tx *storage.Tx, user User) error {
 	return revokeDependents(tx, user.UID, "<>", "no session has this id")
 }
 
-// revokeDependents ends what depends on those of a user's sessions whose id is, or is not, the given one.
-// operator is = or <>.
+// revokeDependents ends the links, invitations and visits of a user's sessions. With the operator = it does so for one
+// session, and with <> for all but that one.
 func revokeDependents(tx *storage.Tx, uid, operator, session string) error {
 	if uid == "" { // that would match the rows that have no maker
 		return errNoUser
@@ -58,9 +58,8 @@ func revokeDependents(tx *storage.Tx, uid, operator, session string) error {
 	return portal.EndVisits(tx, madeOrHeld, uid, session, uid, session)
 }
 
-// revokeBeyondRights is for a user who has just lost access. It ends what they have handed out and could
-// not hand out now, and makes a visit read-only where they may still read.
-func revokeBeyondRights(tx *storage.Tx, uid string) error {
+// revokeAfterDemotion ends the links and invitations that a user could no longer create, and limits their visits.
+func revokeAfterDemotion(tx *storage.Tx, uid string) error {
 	now, err := rightsOf(tx.Conn, uid)
 	if err != nil || now.Allow(access.Administer, storage.Installation) {
 		return err
@@ -73,8 +72,8 @@ func revokeBeyondRights(tx *storage.Tx, uid string) error {
 	return portal.LimitVisitsOf(tx, uid, now)
 }
 
-// AttachVisits records that the visits with these secrets are in the browser of a session, so that they
-// end when it is revoked. It does nothing for a session that is no user's, or is over.
+// AttachVisits records that the visits with these secrets are in the same browser as a session, so that they end when it is
+// revoked. It does nothing unless the session is a user's and is valid.
 func (s *Store) AttachVisits(ctx context.Context, session string, secrets []string) error {
 	if session == "" || len(secrets) == 0 {
 		return nil
@@ -91,7 +90,7 @@ func (s *Store) AttachVisits(ctx context.Context, session string, secrets []stri
 	if err != nil || len(visits) == 0 {
 		return err
 	}
-	if _, err := findToken(c, forSession, session); err != nil { // saves a write on each request of such a browser
+	if _, err := findToken(c, forSession, session); err != nil { // checked first, to avoid a write on each request with an expired session
 		return ignoreNotFound(err)
 	}
 	return s.core.Write(ctx, storage.Installation, func(tx *storage.Tx) error {

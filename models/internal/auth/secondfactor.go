@@ -91,7 +91,7 @@ func replaceRecoveryCodes(tx *storage.Tx, user User, count int) (codes []string,
 
 func recoveryHash(user User, code string) []byte { return ids.Hash(user.UID + onetime.Plain(code)) }
 
-// RecoveryCodesLeft counts the caller's unused ones.
+// RecoveryCodesLeft counts the caller's unused recovery codes.
 func (s *Store) RecoveryCodesLeft(ctx context.Context, caller access.Caller) (left int, err error) {
 	err = s.core.Reader(ctx).Row("SELECT count(*) FROM recovery_codes WHERE user_id = ?", caller.UserID).Scan(&left)
 	return left, err
@@ -99,13 +99,13 @@ func (s *Store) RecoveryCodesLeft(ctx context.Context, caller access.Caller) (le
 
 var errWrongCode = storage.InvalidField("code", "this code is wrong, or has been used; wait for the app's next one")
 
-// withCode uses up an app's code or a recovery code, and runs fn in the same write. A recovery code cannot
-// be guessed, so only its address is throttled: it is the way in while someone else uses up the user's tries.
+// withCode consumes an app's code or a recovery code, and runs fn in the same write. Recovery codes cannot be guessed, so
+// they are throttled only by address. That lets the user in while an attacker exhausts the tries for app codes.
 func (s *Store) withCode(ctx context.Context, user User, code string, fn func(*storage.Tx, User) error) error {
-	throttles := []throttle.Limit{triesFrom(clientOf(ctx).Address)}
+	throttles := []throttle.Limit{addressLimit(clientOf(ctx).Address)}
 	use := useRecoveryCode
 	if !onetime.IsRecoveryCode(code) {
-		throttles = append(throttles, codesOf(user)...)
+		throttles = append(throttles, codeLimits(user)...)
 		use = useAppCode
 	}
 	if strings.TrimSpace(code) == "" {
@@ -156,7 +156,7 @@ func useRecoveryCode(tx *storage.Tx, user User, code string) error {
 	return tx.Exec("DELETE"+where, user.ID, recoveryHash(user, code))
 }
 
-// AwaitsCode reports whether what a sign-in has returned still needs EnterCode.
+// AwaitsCode reports whether the token from a sign-in still needs EnterCode to become a session.
 func (s *Store) AwaitsCode(ctx context.Context, session string) (bool, error) {
 	_, err := findToken(s.core.Reader(ctx), forCode, session)
 	if storage.Is(err, storage.NotFound) {
@@ -165,7 +165,7 @@ func (s *Store) AwaitsCode(ctx context.Context, session string) (bool, error) {
 	return err == nil, err
 }
 
-// EnterCode finishes a sign-in with the second factor, and returns the session. One that has waited too long is NotFound.
+// EnterCode finishes a sign-in with the second factor, and returns the session. The error is NotFound if the sign-in has expired.
 func (s *Store) EnterCode(ctx context.Context, waiting, code string) (session string, err error) {
 	c := s.core.Reader(ctx)
 	t, err := findToken(c, forCode, waiting)
@@ -193,12 +193,12 @@ func (s *Store) EnterCode(ctx context.Context, waiting, code string) (session st
 		return auditSignIn(tx, "user.signed_in", user.Email, how, clientOf(ctx))
 	})
 	if storage.Is(err, storage.Invalid) && strings.TrimSpace(code) != "" {
-		return "", s.refuseSignIn(ctx, user.Email, "wrong code", err)
+		return "", s.rejectSignIn(ctx, user.Email, "wrong code", err)
 	}
 	return session, err
 }
 
-// NewRecoveryCodes replaces the caller's, who confirms that with a code.
+// NewRecoveryCodes replaces the caller's recovery codes. The caller confirms with a code.
 func (s *Store) NewRecoveryCodes(ctx context.Context, caller access.Caller, code string) (codes []string, err error) {
 	user, err := s.Profile(ctx, caller)
 	if err != nil {
@@ -213,7 +213,7 @@ func (s *Store) NewRecoveryCodes(ctx context.Context, caller access.Caller, code
 	return codes, err
 }
 
-// RemoveOwnSecondFactor is for the caller, who confirms it with a code.
+// RemoveOwnSecondFactor removes the caller's second factor. The caller confirms with a code.
 func (s *Store) RemoveOwnSecondFactor(ctx context.Context, caller access.Caller, code string) error {
 	user, err := s.Profile(ctx, caller)
 	if err != nil {
@@ -222,7 +222,7 @@ func (s *Store) RemoveOwnSecondFactor(ctx context.Context, caller access.Caller,
 	return s.withCode(ctx, user, code, func(tx *storage.Tx, user User) error { return removeSecondFactor(tx, caller, user) })
 }
 
-// RemoveSecondFactor is for someone else, who has lost their phone and their recovery codes. It signs them out.
+// RemoveSecondFactor lets an admin remove another user's second factor. It signs that user out.
 func (s *Store) RemoveSecondFactor(ctx context.Context, caller access.Caller, id string) error {
 	return access.WriteAsAdmin(ctx, s.core, caller, func(tx *storage.Tx) error {
 		user, err := findUser(tx.Conn, "uid = ?", id)
@@ -246,7 +246,7 @@ func removeSecondFactor(tx *storage.Tx, caller access.Caller, user User) error {
 	if _, err := replaceRecoveryCodes(tx, user, 0); err != nil {
 		return err
 	}
-	for _, t := range codesOf(user) {
+	for _, t := range codeLimits(user) {
 		if err := throttle.Clear(tx, t); err != nil {
 			return err
 		}

@@ -20,8 +20,8 @@ import (
 const (
 	// SessionLife is how long a user stays signed in with a password.
 	SessionLife = 14 * 24 * time.Hour
-	// ssoSessionLife bounds how long someone keeps a role after they have left its group.
-	ssoSessionLife = 12 * time.Hour
+	// ssoSessionTTL bounds how long someone keeps a role after they have left its group.
+	ssoSessionTTL = 12 * time.Hour
 )
 
 // Method is how a session began. The values are stored.
@@ -34,10 +34,10 @@ const (
 	ByLink     Method = "link"
 )
 
-var sessionLives = map[Method]time.Duration{ByPassword: SessionLife, BySSO: ssoSessionLife, ByLink: portal.VisitLife}
+var sessionTTLs = map[Method]time.Duration{ByPassword: SessionLife, BySSO: ssoSessionTTL, ByLink: portal.VisitTTL}
 
-// roleBy returns the role of a session. Groups never count for a password, which would outlast them.
-// A link is the operator's way in while the provider is down.
+// roleBy returns the user's role in a session that began by a method. A password session never has the role of the groups,
+// because it could outlast the membership. A link may: it is the operator's way in while the provider is down.
 func (u User) roleBy(method Method) access.Role {
 	switch method {
 	case BySSO:
@@ -53,7 +53,7 @@ type Client struct{ Address, Agent string }
 
 type clientKey struct{}
 
-// WithClient names the browser for the sessions that are started with this context, and for the audit log.
+// WithClient adds the request's browser to a context, for new sessions and the audit log.
 func WithClient(ctx context.Context, client Client) context.Context {
 	const maxAgent = 300
 	client.Agent = storage.Storable(client.Agent, maxAgent)
@@ -67,7 +67,7 @@ func clientOf(ctx context.Context) Client {
 
 func issueSession(tx *storage.Tx, user User, method Method, client Client) (string, error) {
 	t := token{Purpose: forSession, UserID: user.ID, Method: method, Address: client.Address, Agent: client.Agent}
-	return issueToken(tx, t, sessionLives[method])
+	return issueToken(tx, t, sessionTTLs[method])
 }
 
 // SignOut ends a session, or the visit that was entered with this secret.
@@ -91,7 +91,7 @@ func (s *Store) CallerOfSession(ctx context.Context, session string) (access.Cal
 	if err != nil {
 		return access.Caller{}, err
 	}
-	if t.UserID == 0 { // a visit from before they had a table of their own
+	if t.UserID == 0 {
 		return portal.LegacyVisitor(t.AccountID), nil
 	}
 	user, err := userByID(c, t.UserID)
@@ -125,7 +125,7 @@ func callerOfUser(c storage.Conn, user User, role access.Role, session []byte) (
 
 var errSignedOut = storage.Errorf(storage.Unauthorized, "sign in to continue")
 
-// callerOfVisit takes a session that EnterPortal made from a visit's link.
+// callerOfVisit authenticates a session that EnterPortal created from a visit's link.
 func (s *Store) callerOfVisit(ctx context.Context, session string) (access.Caller, error) {
 	secrets := []string{session}
 	visits, err := s.visits().VisitsHeldWith(ctx, secrets)
@@ -149,7 +149,7 @@ type Session struct {
 	Current bool
 }
 
-// sessionID is the start of the token's hash, which opens nothing.
+// sessionID is the start of the token's hash. It is not a credential.
 func sessionID(hash []byte) string { return hex.EncodeToString(hash[:8]) }
 
 func sessionsOf(c storage.Conn, caller access.Caller) (tokens []token, err error) {
@@ -203,8 +203,8 @@ func (s *Store) EndSessions(ctx context.Context, caller access.Caller, id string
 
 var errNoUser = storage.Errorf(storage.Forbidden, "this is only for users who sign in, and not for portal visitors")
 
-// EndPasswordSessions ends every session that began with a password, so that none comes back when passwords
-// do, and the visits that those have made or have in their browsers.
+// EndPasswordSessions ends every session that began with a password, with the visits that those created or share a browser
+// with. Otherwise they would work again if passwords were turned back on.
 func (s *Store) EndPasswordSessions(ctx context.Context) error {
 	const byPassword = " FROM tokens WHERE purpose IN (?, ?) AND method = ? AND user_id IS NOT NULL"
 	return s.core.Write(ctx, storage.Installation, func(tx *storage.Tx) error {

@@ -12,7 +12,7 @@ import (
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
 
-const setupLinkLife = 24 * time.Hour
+const setupLinkTTL = 24 * time.Hour
 
 // SetupInput is the first admin and the first account.
 type SetupInput struct {
@@ -43,7 +43,7 @@ func (s *Store) SetupLink(ctx context.Context) (link access.Link, needed bool, e
 		if err != nil || found {
 			return err
 		}
-		link, err = issueLink(tx, access.Maker{}, token{Purpose: ForSetup}, setupLinkLife)
+		link, err = issueLink(tx, access.Maker{}, token{Purpose: ForSetup}, setupLinkTTL)
 		return err
 	})
 	return link, needed, err

@@ -14,14 +14,14 @@ import (
 	"github.com/sealpost/sealpost/models/internal/throttle"
 )
 
-// codeLife is how long a sign-in waits for its second factor.
-const codeLife = 10 * time.Minute
+// codeTTL is how long a sign-in waits for its second factor.
+const codeTTL = 10 * time.Minute
 
-// startSession ends every way of signing in. If the user has a second factor, what it returns is no
-// session yet: it opens nothing, and EnterCode exchanges it for one.
+// startSession is the last step of every way of signing in. If the user has a second factor, it returns a token that gives
+// no access, which EnterCode exchanges for a session.
 func startSession(tx *storage.Tx, user User, method Method, client Client) (string, error) {
 	if user.HasSecondFactor() {
-		return issueToken(tx, token{Purpose: forCode, UserID: user.ID, Method: method}, codeLife)
+		return issueToken(tx, token{Purpose: forCode, UserID: user.ID, Method: method}, codeTTL)
 	}
 	if err := auditSignIn(tx, "user.signed_in", user.Email, string(method), client); err != nil {
 		return "", err
@@ -36,18 +36,18 @@ func auditSignIn(tx *storage.Tx, action, who, detail string, client Client) erro
 	return audit.Log(tx, access.Caller{Name: who, Door: "sign-in page"}, storage.Installation, action, "", detail)
 }
 
-// refuseSignIn records a refusal in a write of its own, and returns it.
-func (s *Store) refuseSignIn(ctx context.Context, who, detail string, refusal error) error {
+// rejectSignIn records a failed sign-in in a write of its own, and returns the error.
+func (s *Store) rejectSignIn(ctx context.Context, who, detail string, rejection error) error {
 	err := s.core.Write(ctx, storage.Installation, func(tx *storage.Tx) error {
 		return auditSignIn(tx, "user.sign_in_failed", cmp.Or(who, "someone who is no user"), detail, clientOf(ctx))
 	})
-	return cmp.Or(err, refusal)
+	return cmp.Or(err, rejection)
 }
 
 var errNoPasswords = storage.Errorf(storage.Forbidden, "passwords are turned off here; use single sign-on")
 
-// SignIn checks a password and returns a session. An unknown user and a wrong password get the
-// same answer after the same work. address identifies the client for throttling.
+// SignIn checks a password and returns a session. An unknown user and a wrong password get the same error and take the same
+// time. address identifies the client for throttling.
 func (s *Store) SignIn(ctx context.Context, email, pass, address string) (session string, err error) {
 	if s.core.Config.NoPasswords {
 		return "", errNoPasswords
@@ -64,7 +64,7 @@ func (s *Store) SignIn(ctx context.Context, email, pass, address string) (sessio
 	}
 	wrong := storage.Errorf(storage.Unauthorized, "the e-mail address or password is wrong")
 	if !password.Matches(user.PasswordHash, pass) {
-		return "", s.refuseSignIn(ctx, known, "wrong password", wrong)
+		return "", s.rejectSignIn(ctx, known, "wrong password", wrong)
 	}
 	err = s.core.Write(ctx, storage.Installation, func(tx *storage.Tx) error {
 		// The password may have been changed while it was being checked.
@@ -72,10 +72,10 @@ func (s *Store) SignIn(ctx context.Context, email, pass, address string) (sessio
 		if err != nil || current.PasswordHash != user.PasswordHash {
 			return wrong
 		}
-		if err := throttle.Clear(tx, triesAt(user, address)); err != nil {
+		if err := throttle.Clear(tx, passwordLimit(user, address)); err != nil {
 			return err
 		}
-		if err := throttle.Refund(tx, triesFrom(address), triesAt(user, "")); err != nil {
+		if err := throttle.Refund(tx, addressLimit(address), passwordLimit(user, "")); err != nil {
 			return err
 		}
 		session, err = startSession(tx, current, ByPassword, clientOf(ctx))
@@ -91,7 +91,7 @@ func (s *Store) SignInLink(ctx context.Context, caller access.Caller, user User)
 		if err != nil {
 			return err
 		}
-		link, err = issueLink(tx, by, token{Purpose: ForPortal, UserID: user.ID}, portal.VisitLife)
+		link, err = issueLink(tx, by, token{Purpose: ForPortal, UserID: user.ID}, portal.VisitTTL)
 		if err != nil {
 			return err
 		}
@@ -112,7 +112,7 @@ func (s *Store) EnterPortal(ctx context.Context, link string) (session string, e
 	}
 	err = s.redeem(ctx, ForPortal, link, func(tx *storage.Tx, t token) (err error) {
 		if t.UserID == 0 {
-			session, err = issueToken(tx, token{Purpose: forSession, AccountID: t.AccountID, Method: ByLink}, portal.VisitLife)
+			session, err = issueToken(tx, token{Purpose: forSession, AccountID: t.AccountID, Method: ByLink}, portal.VisitTTL)
 			return err
 		}
 		user, err := userByID(tx.Conn, t.UserID)

@@ -16,10 +16,10 @@ import (
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
 
-// SSOPatience is how long someone may take at their provider.
+// SSOPatience is how long a sign-in at the provider may take.
 const SSOPatience = 15 * time.Minute
 
-// Identity is a person for whom the provider has just vouched.
+// Identity is a person whom the provider has just authenticated.
 type Identity struct {
 	Issuer, Subject string
 	// Email may be a user name that is no address. It then counts as unverified.
@@ -29,11 +29,11 @@ type Identity struct {
 	GroupRole access.Role
 	// GroupsUnknown means that the provider has failed to give their groups. That neither gives a role nor takes one away.
 	GroupsUnknown bool
-	// State is that of the request to the provider. Each signs in once.
+	// State is the OAuth state parameter. Each value signs in only once.
 	State string
 }
 
-// normalized has its address in lower case, and verified only if that is still the address that the provider meant.
+// normalized puts the address in lower case. It stays verified only if that has not turned it into another address.
 func (id Identity) normalized() Identity {
 	// The Kelvin sign, for one, has the lower case k.
 	changesLetter := strings.ContainsFunc(id.Email, func(r rune) bool {
@@ -54,7 +54,7 @@ func (id Identity) normalized() Identity {
 // Unverified reports whether the user is named after an address that nobody has verified, and so gets no mail.
 func (u User) Unverified() bool { return strings.Contains(u.Email, notify.UnverifiedMark) }
 
-// name is the address if that is verified. Otherwise it is marked, so that it can pass for nobody else's.
+// name is the address if that is verified. Otherwise it gets a mark, so that it cannot be mistaken for another user's.
 func (id Identity) name() string {
 	if id.EmailVerified {
 		return id.Email
@@ -65,15 +65,15 @@ func (id Identity) name() string {
 // SignInAs returns a session for an identity.
 func (s *Store) SignInAs(ctx context.Context, id Identity) (session string, err error) {
 	id = id.normalized()
-	var refusal error
+	var rejection error
 	err = s.core.Write(ctx, storage.Installation, func(tx *storage.Tx) error {
-		if err := spendState(tx, id.State); err != nil {
+		if err := consumeState(tx, id.State); err != nil {
 			return err
 		}
 		user, err := userFor(tx, id)
-		refusal = nil
+		rejection = nil
 		if storage.Is(err, storage.Forbidden) { // the write must still commit, since it may have taken a role away
-			refusal = err
+			rejection = err
 			return auditSignIn(tx, "user.sign_in_failed", cmp.Or(user.Email, id.name()), "single sign-on: "+err.Error(), clientOf(ctx))
 		}
 		if err != nil {
@@ -82,10 +82,10 @@ func (s *Store) SignInAs(ctx context.Context, id Identity) (session string, err 
 		session, err = startSession(tx, user, BySSO, clientOf(ctx))
 		return err
 	})
-	return session, cmp.Or(err, refusal)
+	return session, cmp.Or(err, rejection)
 }
 
-func spendState(tx *storage.Tx, state string) error {
+func consumeState(tx *storage.Tx, state string) error {
 	_, err := findToken(tx.Conn, forState, state)
 	if err == nil {
 		return storage.Errorf(storage.Unauthorized, "this sign-in has been used already; start again")
@@ -93,7 +93,7 @@ func spendState(tx *storage.Tx, state string) error {
 	if !storage.Is(err, storage.NotFound) {
 		return err
 	}
-	// It outlasts the browser's cookie, even on a node whose clock is behind.
+	// The record must outlast the browser's cookie, even on a node whose clock is behind.
 	return tx.Insert(&token{Hash: ids.Hash(state), Purpose: forState, Method: BySSO, ExpiresAt: tx.Now.Add(2 * SSOPatience)})
 }
 
@@ -110,7 +110,7 @@ func userFor(tx *storage.Tx, id Identity) (user User, err error) {
 	}
 	if len(known) > 0 {
 		user = known[0]
-	} else if user, err = firstSignOn(tx, id); err != nil {
+	} else if user, err = linkIdentity(tx, id); err != nil {
 		return user, err
 	}
 	if id.GroupsUnknown && (user.GroupRole != "" || user.Role == "") {
@@ -121,11 +121,11 @@ func userFor(tx *storage.Tx, id Identity) (user User, err error) {
 		if err := tx.Update(&user, "group_role"); err != nil {
 			return user, err
 		}
-		// The portal visits that they have started or opened may have rested on the role before.
+		// Visits that they created or opened may have depended on the old role.
 		if err := portal.EndVisits(tx, "user_uid = ? OR holder_uid = ?", user.UID, user.UID); err != nil {
 			return user, err
 		}
-		if err := revokeBeyondRights(tx, user.UID); err != nil {
+		if err := revokeAfterDemotion(tx, user.UID); err != nil {
 			return user, err
 		}
 		if err := audit.Log(tx, provider, storage.Installation, "user.groups_changed", user.Email, string(cmp.Or(id.GroupRole, "none"))); err != nil {
@@ -140,7 +140,7 @@ func userFor(tx *storage.Tx, id Identity) (user User, err error) {
 
 var provider = access.Caller{Name: "the identity provider", Door: "sign-in page"}
 
-func firstSignOn(tx *storage.Tx, id Identity) (User, error) {
+func linkIdentity(tx *storage.Tx, id Identity) (User, error) {
 	switch {
 	case !id.EmailVerified && id.GroupsUnknown:
 		return User{}, errGroupsUnknown

@@ -17,7 +17,7 @@ type Purpose string
 // The purposes.
 const (
 	forSession Purpose = "session"
-	// forCode is a sign-in that waits for its second factor, and forState one by single sign-on that has been used.
+	// forCode is a sign-in that waits for its second factor. forState records a used OAuth state.
 	forCode     Purpose = "code"
 	forState    Purpose = "state"
 	ForSetup    Purpose = "setup"
@@ -42,25 +42,25 @@ type token struct {
 }
 
 // issueToken stores a token and returns its text.
-func issueToken(tx *storage.Tx, t token, life time.Duration) (string, error) {
+func issueToken(tx *storage.Tx, t token, ttl time.Duration) (string, error) {
 	text := ids.Token("")
 	t.Hash = ids.Hash(text)
 	t.CreatedAt = tx.Now
-	t.ExpiresAt = tx.Now.Add(life)
+	t.ExpiresAt = tx.Now.Add(ttl)
 	return text, tx.Insert(&t)
 }
 
-func issueLink(tx *storage.Tx, by access.Maker, t token, life time.Duration) (access.Link, error) {
+func issueLink(tx *storage.Tx, by access.Maker, t token, ttl time.Duration) (access.Link, error) {
 	t.MakerUID, t.MakerSession = by.UID, by.Session
-	text, err := issueToken(tx, t, life)
-	return access.Link{URL: tx.Store.URL("/" + string(t.Purpose) + "/" + text), ExpiresAt: tx.Now.Add(life)}, err
+	text, err := issueToken(tx, t, ttl)
+	return access.Link{URL: tx.Store.URL("/" + string(t.Purpose) + "/" + text), ExpiresAt: tx.Now.Add(ttl)}, err
 }
 
 func findToken(c storage.Conn, purpose Purpose, text string) (t token, err error) {
 	err = c.Bun.NewSelect().Model(&t).
 		Where("hash = ? AND purpose = ? AND expires_at > ?", ids.Hash(text), purpose, c.Store.Now()).Scan(c.Ctx)
 	if errors.Is(err, sql.ErrNoRows) {
-		return t, access.ErrSpentLink
+		return t, access.ErrLinkExpired
 	}
 	if err != nil {
 		return t, err
@@ -72,7 +72,7 @@ func findToken(c storage.Conn, purpose Purpose, text string) (t token, err error
 	return t, err
 }
 
-// redeem uses a link up and runs fn in the same write.
+// redeem consumes a link and runs fn in the same write.
 func (s *Store) redeem(ctx context.Context, purpose Purpose, text string, fn func(*storage.Tx, token) error) error {
 	return s.core.Write(ctx, storage.Installation, func(tx *storage.Tx) error {
 		t, err := findToken(tx.Conn, purpose, text)
@@ -86,7 +86,7 @@ func (s *Store) redeem(ctx context.Context, purpose Purpose, text string, fn fun
 	})
 }
 
-// PeekLink checks a link without using it up, and returns the address or account name it is for.
+// PeekLink checks a link without consuming it, and returns the address or account name that it is for.
 func (s *Store) PeekLink(ctx context.Context, purpose Purpose, text string) (subject string, err error) {
 	if purpose == ForPortal {
 		if visit, err := s.visits().VisitOfLink(ctx, text); err == nil && visit.Waiting() {

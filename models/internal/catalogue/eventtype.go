@@ -22,11 +22,11 @@ type EventType struct {
 	Description string
 	// Example is an admin's own sample data, as JSON.
 	Example string
-	// SampleEvent is the row of the event that Example was made of, or 0. It outlasts edits, which may leave some of the data.
+	// SampleEvent is the row id of the event that Example was copied from, or 0. It stays after an edit, which may leave some of that data.
 	SampleEvent int64
 	Hidden      bool
 	Details     TypeDetails
-	// DeclaredAt is when the platform said that the type is its own, as Svix's API does. Both times may be 0.
+	// DeclaredAt is when the platform created the type through Svix's API. Both times may be 0.
 	DeclaredAt storage.Time
 	UpdatedAt  storage.Time
 
@@ -40,7 +40,7 @@ type EventType struct {
 	// Own marks one of the platform's own types. Only OfferedTypes sets it.
 	Own bool `bun:"-"`
 
-	// kind is that of the report which a built-in type stands for.
+	// kind is the kind of certificate report that a built-in type stands for.
 	kind string
 }
 
@@ -64,7 +64,7 @@ func (d TypeDetails) example() string {
 	return ""
 }
 
-// Listed reports whether the type is in the catalogue for another reason than being built in.
+// Listed reports whether the platform has added or declared the type.
 func (t EventType) Listed() bool { return !t.BuiltIn || t.DeclaredAt != 0 }
 
 // Restricted reports whether some owners do not see the type.
@@ -74,7 +74,7 @@ func (t EventType) shownTo(caller access.Caller) bool {
 	return caller.Can(access.Administer) || !t.Restricted() || !t.Hidden && caller.HasFeature(t.Details.FeatureFlags)
 }
 
-// FormatExample is a type as one format knows it.
+// FormatExample is a type's example in one format.
 type FormatExample struct {
 	Format *formats.Format
 	Event  formats.Event
@@ -86,7 +86,7 @@ func (t EventType) Group() string {
 	return group
 }
 
-// NativeTo reports whether receivers of the format know the type.
+// NativeTo reports whether the format has the type built in.
 func (t EventType) NativeTo(format *formats.Format) bool {
 	return slices.ContainsFunc(t.Examples, func(e FormatExample) bool { return e.Format == format.Vocabulary() })
 }

@@ -25,7 +25,7 @@ type EventTypeInput struct {
 	Description *string         `json:"description,omitempty"`
 	Example     json.RawMessage `json:"example,omitempty" doc:"Sample data, a JSON object; null goes back to the built-in one"`
 	Hidden      *bool           `json:"hidden,omitempty" doc:"Hidden types are still delivered, but owners are not offered them"`
-	// SampleEvent is the row of the event that Example was made of. Erasing that event removes the sample.
+	// SampleEvent is the row id of the event that Example was copied from. Erasing that event removes the sample.
 	SampleEvent int64 `json:"-"`
 
 	// These are the TypeDetails.
@@ -35,7 +35,7 @@ type EventTypeInput struct {
 	Schemas      json.RawMessage            `json:"-"`
 	// Declare makes the type the platform's own, even if a built-in one has its name.
 	Declare bool `json:"-"`
-	// OnlyNew refuses a type that has been declared or described before, unless that is hidden.
+	// OnlyNew makes it an error if the type has been declared or described before, unless it is hidden.
 	OnlyNew bool `json:"-"`
 	// Before is optional: see storage.ErrChanged. It is the zero value for a type that did not exist.
 	Before *EventType `json:"-"`
@@ -132,8 +132,7 @@ func saveType(tx *storage.Tx, t EventType) error {
 	return tx.Exec(query, t.Name, t.Description, t.Example, t.SampleEvent, t.Hidden, details.String(), t.DeclaredAt, t.UpdatedAt)
 }
 
-// DeleteEventType removes a type from the catalogue. A built-in one goes back to how it was built.
-// Webhooks keep their subscriptions to it.
+// DeleteEventType removes a type from the catalogue, or resets a built-in one. Webhooks keep their subscriptions to it.
 func (s *Store) DeleteEventType(ctx context.Context, caller access.Caller, name string) error {
 	return access.WriteAsAdmin(ctx, s.core, caller, func(tx *storage.Tx) error {
 		if err := tx.Exec("DELETE FROM event_types WHERE name = ?", name); err != nil {

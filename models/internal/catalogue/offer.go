@@ -11,7 +11,7 @@ import (
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
 
-// Offer says who is shown the catalogue.
+// Offer has what decides which event types the console offers.
 type Offer struct {
 	Settings settings.Settings
 	// Account is the key of the account that is being looked at, if any.
@@ -44,7 +44,7 @@ func (s *Store) OfferedTypes(ctx context.Context, caller access.Caller, offer Of
 		if t.Own {
 			own = append(own, t)
 		} else {
-			builtIn = append(builtIn, offer.signed(t))
+			builtIn = append(builtIn, offer.branded(t))
 		}
 	}
 	return append(own, builtIn...), nil
@@ -65,8 +65,8 @@ func (o Offer) includes(t EventType, published, operator bool) bool {
 	})
 }
 
-// signed puts the platform's name into the examples of a ping.
-func (o Offer) signed(t EventType) EventType {
+// branded puts the platform's name into the examples of a ping.
+func (o Offer) branded(t EventType) EventType {
 	if t.Ping {
 		t.Examples = slices.Clone(t.Examples)
 		for i, example := range t.Examples {

@@ -15,10 +15,10 @@ import (
 // maxSeenTypes stops a publisher that puts ids into its types from filling the catalogue.
 const maxSeenTypes = 1000
 
-// knownTypes are the event types that this process has already noted.
+// knownTypes are the event types that this process has already recorded.
 type knownTypes struct{ sync.Map }
 
-// newTypes gathers the types that a group of writes has to note.
+// newTypes collects the types that a group of writes has to record.
 type newTypes struct{ names []string }
 
 // NoteType records that a type has been published, and adds it to the catalogue if it is new.
@@ -29,8 +29,8 @@ func NoteType(tx *storage.Tx, name string) {
 	}
 }
 
-// Flush implements storage.Flusher. Types belong to no account, so no lock keeps two nodes from inserting
-// the same ones at once. Doing so in one order keeps them from deadlocking.
+// Flush implements storage.Flusher. Types belong to no account, so no lock keeps two nodes from inserting the same ones at
+// once. Sorting them prevents a deadlock.
 func (group *newTypes) Flush(tx *storage.Tx) error {
 	var listed int
 	if err := tx.Row("SELECT count(*) FROM event_types").Scan(&listed); err != nil {
@@ -69,7 +69,7 @@ func Unused(c storage.Conn, patterns []string, format *formats.Format) (unused [
 		return nil, nil
 	}
 	catalogue, err := loadCatalogue(c)
-	if err != nil || len(catalogue) >= maxSeenTypes { // then not every type has been noted
+	if err != nil || len(catalogue) >= maxSeenTypes { // at the limit, some published types are not recorded
 		return nil, err
 	}
 	published, err := storage.Column[string](c, "SELECT name FROM published_types")
@@ -86,8 +86,8 @@ func Unused(c storage.Conn, patterns []string, format *formats.Format) (unused [
 	return unused, nil
 }
 
-// translatedTypes returns a vendor format's own types once anything has been reported. A report is
-// stored under its standard name alone, so nothing says which of them it has become.
+// translatedTypes returns all of a vendor format's types once any certificate report has been published. Only a report's
+// standard name is recorded, so it is not known which of the vendor's types it became.
 func translatedTypes(catalogue map[string]EventType, published []string, format *formats.Format) (names []string) {
 	reported := slices.ContainsFunc(published, func(name string) bool { return catalogue[name].NativeTo(formats.Standard) })
 	if !reported || format.Vocabulary() == formats.Standard {

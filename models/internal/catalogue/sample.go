@@ -9,7 +9,7 @@ import (
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
 
-// checkSampleEvent keeps a form that was opened before an event was erased from bringing its data back.
+// checkSampleEvent rejects an erased event, whose data a form that was opened earlier would bring back.
 func checkSampleEvent(c storage.Conn, event int64) error {
 	if event == 0 {
 		return nil
@@ -35,7 +35,7 @@ func SamplesOf(c storage.Conn, event int64, eventType string, data []byte) (name
 	return names, err
 }
 
-// RemoveSamples takes an admin's sample data from these types.
+// RemoveSamples removes an admin's sample data from these types.
 func RemoveSamples(tx *storage.Tx, caller access.Caller, types []string) error {
 	for _, name := range types {
 		if err := tx.Exec("UPDATE event_types SET example = '', sample_event = 0, updated_at = ? WHERE name = ?", tx.Now, name); err != nil {

@@ -17,9 +17,9 @@ import (
 // MaxAlertAddresses is the most that an account may have.
 const MaxAlertAddresses = 10
 
-// Anyone with a visit can have a confirmation sent to a stranger, so there are few of them in a day.
+// Any visitor can have a confirmation e-mail sent to a stranger, so their number per day is limited.
 const (
-	confirmationLife        = 7 * 24 * time.Hour
+	confirmationTTL         = 7 * 24 * time.Hour
 	confirmationWindow      = 24 * time.Hour
 	confirmationsPerRequest = 3 // to one address, for one account
 	confirmationsPerAddress = 10
@@ -28,16 +28,16 @@ const (
 
 const alertTokenLabel = "alert address"
 
-// AlertAddress receives an account's alerts, once its holder has confirmed it.
+// AlertAddress is an e-mail address that receives an account's alerts, once it is confirmed.
 type AlertAddress struct {
 	ID        int64 `bun:",pk,autoincrement"`
 	UID       string
 	AccountID int64
 	Email     string
-	// The token is kept sealed too, because every alert has a link that removes the address.
+	// The token is also stored encrypted, because every alert has an unsubscribe link with it.
 	TokenHash   []byte
 	SealedToken []byte
-	// ReturnURL is where its alerts lead, in place of a console page that would ask for a password.
+	// ReturnURL replaces the console links in its alerts, since the console would ask for a password.
 	ReturnURL   string
 	CreatedAt   storage.Time
 	ConfirmBy   storage.Time
@@ -71,8 +71,7 @@ func (t *Tenant) alertAddresses(c storage.Conn) (all []AlertAddress, err error) 
 	return all, err
 }
 
-// AddAlertAddress adds an address and asks it to confirm. One that is there already is asked again,
-// unless it has confirmed.
+// AddAlertAddress adds an address and mails it a confirmation link. An existing address gets the link again, unless it is confirmed.
 func (t *Tenant) AddAlertAddress(ctx context.Context, in AlertAddressInput) (address AlertAddress, err error) {
 	if err := t.permit.Caller.Need(access.Manage); err != nil {
 		return address, err
@@ -86,7 +85,7 @@ func (t *Tenant) AddAlertAddress(ctx context.Context, in AlertAddressInput) (add
 	if !t.permit.Store.SendsMail() {
 		return address, storage.Errorf(storage.Conflict, "this server sends no e-mail, so no address can be confirmed")
 	}
-	// The count for one address spans accounts.
+	// The limit for one address counts across accounts.
 	locks := []int64{storage.Installation, t.permit.Account.ID}
 	err = t.permit.Store.WriteMany(ctx, locks, func(tx *storage.Tx) (err error) {
 		address, err = t.addAlertAddress(tx, in)
@@ -119,7 +118,7 @@ func (t *Tenant) addAlertAddress(tx *storage.Tx, in AlertAddressInput) (a AlertA
 	if err := spendConfirmation(tx, t.permit.Account.ID, a.Email); err != nil {
 		return a, err
 	}
-	a.ConfirmBy = tx.Now.Add(confirmationLife)
+	a.ConfirmBy = tx.Now.Add(confirmationTTL)
 	if a.ID == 0 {
 		err = t.insertAlertAddress(tx, &a)
 	} else {
@@ -128,7 +127,7 @@ func (t *Tenant) addAlertAddress(tx *storage.Tx, in AlertAddressInput) (a AlertA
 	if err != nil {
 		return a, err
 	}
-	return a, askToConfirm(tx, a, t.permit.Account.Name)
+	return a, mailConfirmationLink(tx, a, t.permit.Account.Name)
 }
 
 func spendConfirmation(tx *storage.Tx, account int64, email string) error {

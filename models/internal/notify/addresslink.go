@@ -11,8 +11,6 @@ import (
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
 
-// What the holder of an alert address can do with the links in its e-mail.
-
 func findAlertAddress(c storage.Conn, token string) (a AlertAddress, err error) {
 	err = c.Bun.NewSelect().Model(&a).
 		ColumnExpr("?TableAlias.*, (SELECT name FROM accounts WHERE accounts.id = account_id) AS account_name").

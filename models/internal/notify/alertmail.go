@@ -10,14 +10,14 @@ import (
 	"github.com/sealpost/sealpost/models/internal/throttle"
 )
 
-// AlertMail is an alert for whoever receives an account's.
+// AlertMail is the text of an alert.
 type AlertMail struct {
 	Subject, Body string
 	// Links lead to the console. An address that has a ReturnURL gets that in their place.
 	Links string
 }
 
-func askToConfirm(tx *storage.Tx, a AlertAddress, account string) error {
+func mailConfirmationLink(tx *storage.Tx, a AlertAddress, account string) error {
 	settings, err := settings.Load(tx.Conn)
 	if err != nil {
 		return err
@@ -51,14 +51,14 @@ func AlertEveryone(tx *storage.Tx, account int64, owners []string, m AlertMail) 
 	return alertAddresses(tx, addresses, m)
 }
 
-// When renewals break, they break for every certificate of an account.
+// When renewals fail, they tend to fail for every certificate of an account, so these alerts have a daily limit.
 const (
 	certificateAlertsPerDay = 10
 	lastCertificateAlert    = "So many certificates are overdue that no more of these messages are sent for up to a day.\n" +
 		"The Certificates page lists them all.\n\n"
 )
 
-// AlertOfCertificate queues an alert for the account's confirmed addresses, unless they have had many that day.
+// AlertOfCertificate queues an alert for the account's confirmed addresses, up to the daily limit.
 func AlertOfCertificate(tx *storage.Tx, account int64, m AlertMail) error {
 	addresses, err := confirmedAddresses(tx, account)
 	if err != nil || len(addresses) == 0 {

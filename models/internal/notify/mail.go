@@ -23,8 +23,8 @@ type Mail struct {
 	Unsubscribe string `json:"unsubscribe,omitempty"`
 }
 
-// QueueMail queues a message. It does nothing without an SMTP server, or for a user whose address is unverified:
-// the mailer would take the mark for a comment, and write to whoever owns the address.
+// QueueMail queues a message. It does nothing without an SMTP server, or for a user whose address is unverified: the mailer
+// would parse the UnverifiedMark as a comment, and send to whoever owns the address.
 func QueueMail(tx *storage.Tx, m Mail) error {
 	if !tx.Store.SendsMail() || strings.Contains(m.To, UnverifiedMark) {
 		return nil
@@ -45,7 +45,7 @@ func QueueMail(tx *storage.Tx, m Mail) error {
 	return tx.EnqueueNow(MailTask{Sealed: sealed})
 }
 
-// signature says who writes, once the platform has said who it is.
+// signature names the platform, if it has set a name or a support URL.
 func signature(s settings.Settings) string {
 	if s.Name == "" && s.SupportURL == "" {
 		return ""

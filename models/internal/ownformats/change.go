@@ -29,7 +29,7 @@ type OwnFormat struct {
 	Webhooks int
 }
 
-// FormatInput defines one of the operator's formats, whole.
+// FormatInput is the complete definition of one of the operator's formats.
 type FormatInput struct {
 	formats.Definition
 	Confirm bool `json:"confirm,omitempty" doc:"Save a change even though it would break the receivers of webhooks that use the format"`
@@ -42,7 +42,7 @@ type FormatChange struct {
 	OwnFormat
 	// New means that there is no format of this name yet.
 	New bool
-	// Breaks lists what the receivers of its webhooks would notice. It is empty if there are none.
+	// Breaks lists the changes that would break receivers. It is empty if no webhook uses the format.
 	Breaks []string
 }
 
@@ -143,8 +143,8 @@ func sameDefinition(a, b *formats.Format) bool {
 	return a == b || a != nil && b != nil && reflect.DeepEqual(a.Own.Definition, b.Own.Definition)
 }
 
-// PutFormat adds or replaces one of the operator's formats. What is already queued follows the change.
-// One that would break current receivers is a Conflict, unless the input confirms it.
+// PutFormat adds or replaces one of the operator's formats. Queued deliveries use the new definition. A change that would
+// break receivers is a Conflict, unless the input confirms it.
 func (s *Store) PutFormat(ctx context.Context, caller access.Caller, name string, in FormatInput) (change FormatChange, err error) {
 	err = access.WriteAsAdmin(ctx, s.core, caller, func(tx *storage.Tx) (err error) {
 		if err := Lock(tx, name, "UPDATE"); err != nil {
@@ -184,7 +184,7 @@ func (s *Store) PutFormat(ctx context.Context, caller access.Caller, name string
 func saveFormat(tx *storage.Tx, format *formats.Format) error {
 	var definition bytes.Buffer
 	encoder := json.NewEncoder(&definition)
-	encoder.SetEscapeHTML(false) // that would respell the body
+	encoder.SetEscapeHTML(false) // keeps the body's characters as they were typed
 	if err := encoder.Encode(format.Own.Definition); err != nil {
 		return err
 	}
@@ -222,7 +222,8 @@ func Delete(tx *storage.Tx, caller access.Caller, name string, offered []string)
 	return audit.Log(tx, caller, storage.Installation, "format.deleted", format.Name, "")
 }
 
-// Lock orders two nodes' writes: the changes of a format, and its being given to a webhook.
+// Lock takes a row lock on a format, in the mode UPDATE to change it or SHARE to give it to a webhook. That orders such
+// writes on different nodes.
 func Lock(tx *storage.Tx, typed, mode string) error {
 	if _, builtIn := formats.Lookup(typed); builtIn || !tx.Store.DB.Postgres() {
 		return nil
@@ -231,7 +232,7 @@ func Lock(tx *storage.Tx, typed, mode string) error {
 	return err
 }
 
-// describeFormatChanges names no value of a body or a header, which may hold a key.
+// describeFormatChanges leaves out the values of the body and the headers, which may hold a key.
 func describeFormatChanges(old, format formats.Definition) (d audit.Diff) {
 	d.Compare("title", old.Title, format.Title)
 	d.Secret("body", !bytes.Equal(jsontext.WithoutSpace(old.Body), jsontext.WithoutSpace(format.Body)))

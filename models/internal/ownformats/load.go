@@ -11,8 +11,7 @@ import (
 
 type formatRow struct{ name, definition string }
 
-// parsedFormats spares each use of a format from parsing it. The row is read every time, so an edit
-// holds at once on every node.
+// parsedFormats caches formats by the text of their row. The row is read every time, so an edit takes effect at once on every node.
 type parsedFormats struct {
 	mu    sync.Mutex
 	byRow map[formatRow]*formats.Format

@@ -9,7 +9,7 @@ import (
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
 
-// endedEarly is an end that has passed by every node's clock.
+// endedEarly is an EndsAt that is in the past on every node, whatever its clock says.
 const endedEarly storage.Time = 1
 
 // EndVisit ends a visit at once, and its token.
@@ -53,10 +53,10 @@ func SetHolder(tx *storage.Tx, visits []int64, userUID, session string) error {
 
 // Retime gives links and visits no more than their usual life from now.
 func Retime(tx *storage.Tx) error {
-	if err := tx.ExecList("UPDATE visits SET expires_at = ?0 WHERE expires_at > ?0 AND secret_hash IS NULL", tx.Now.Add(linkLife)); err != nil {
+	if err := tx.ExecList("UPDATE visits SET expires_at = ?0 WHERE expires_at > ?0 AND secret_hash IS NULL", tx.Now.Add(linkTTL)); err != nil {
 		return err
 	}
-	return tx.ExecList("UPDATE visits SET expires_at = ?0 WHERE expires_at > ?0", tx.Now.Add(VisitLife))
+	return tx.ExecList("UPDATE visits SET expires_at = ?0 WHERE expires_at > ?0", tx.Now.Add(VisitTTL))
 }
 
 // DeleteExpired removes the visits that ended more than VisitMemory ago.

@@ -11,7 +11,7 @@ const flashLabel = "flash"
 // SealedColumn has the flash messages.
 var SealedColumn = storage.SealedColumn{Table: "visits", Column: "flash", Label: "'" + flashLabel + "'", Account: "account_id"}
 
-// LeaveFlash keeps a message for the visit's next page. It is sealed, because it may show a secret.
+// LeaveFlash stores a message for the visit's next page. It is encrypted, because it may show a secret.
 func (s *Store) LeaveFlash(ctx context.Context, v Visit, message []byte) error {
 	return s.core.Write(ctx, v.AccountID, func(tx *storage.Tx) error {
 		sealed, err := tx.Seal(flashLabel, message)
@@ -22,12 +22,12 @@ func (s *Store) LeaveFlash(ctx context.Context, v Visit, message []byte) error {
 	})
 }
 
-// TakeFlash returns the message of LeaveFlash that the visit was read with, or nil, and removes it.
+// TakeFlash removes and returns the message that v had when it was read, or nil.
 func (s *Store) TakeFlash(ctx context.Context, v Visit) ([]byte, error) {
 	if len(v.Flash) == 0 {
 		return nil, nil
 	}
-	// A repeat of its form may have left the message again. That one stays for the page that the repeat leads to.
+	// If the form was submitted twice, a newer message may be stored by now. That one stays for the second response.
 	err := s.core.Write(ctx, v.AccountID, func(tx *storage.Tx) error {
 		return tx.Exec("UPDATE visits SET flash = NULL WHERE id = ? AND flash = ?", v.ID, v.Flash)
 	})

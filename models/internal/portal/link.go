@@ -56,7 +56,7 @@ func (in PortalInput) visit(s *storage.Store) (Visit, error) {
 	return v, p.Err()
 }
 
-// visitPages start the paths that a visitor can open.
+// visitPages are the first segments of the paths that a visitor can open.
 var visitPages = []string{
 	"/overview", "/service-webhooks", "/deliveries", "/events", "/certificates", "/inboxes", "/alerts", "/keys", "/audit",
 	"/event-types", "/search",
@@ -124,20 +124,20 @@ func (t *Tenant) insertVisit(tx *storage.Tx, v Visit) (access.Link, error) {
 	v.UID = ids.New("")
 	v.AccountID = t.permit.Account.ID
 	v.LinkHash = ids.Hash(text)
-	v.ExpiresAt = tx.Now.Add(linkLife)
+	v.ExpiresAt = tx.Now.Add(linkTTL)
 	if err := t.auditLink(tx, &v); err != nil {
 		return access.Link{}, err
 	}
 	return access.Link{URL: tx.Store.URL("/portal/" + text), ExpiresAt: v.ExpiresAt}, tx.Insert(&v)
 }
 
-// auditLink records an embedded link once in a visit's life. A platform makes one for each load of its
-// page, and those would bury the account's changes.
+// auditLink adds an audit entry, but for identical embedded links only one per VisitTTL. A platform creates one each time
+// its page loads, which would flood the log.
 func (t *Tenant) auditLink(tx *storage.Tx, v *Visit) error {
 	const earlier = `SELECT id FROM visits WHERE account_id = ? AND visitor = ? AND audited_at > ?
 		AND embed AND read_only = ? AND user_uid = ? AND key_uid = ? AND (token_hash IS NULL) = ? LIMIT 1`
 	if v.Embed {
-		since := tx.Now.Add(-VisitLife)
+		since := tx.Now.Add(-VisitTTL)
 		found, err := storage.Column[int64](tx.Conn, earlier, v.AccountID, v.Visitor, since, v.ReadOnly, v.UserUID, v.KeyUID, v.TokenHash == nil)
 		if err != nil || len(found) > 0 {
 			return err

@@ -13,11 +13,11 @@ import (
 )
 
 const (
-	// TokenPrefix starts a visit's token. It has no dot, after which Svix's SDKs look for a region.
+	// TokenPrefix starts a visit's token. Tokens have no dot, because Svix's SDKs read what follows one as a region.
 	TokenPrefix = "appsk_"
-	// A token's life, in seconds. It fits within VisitMemory.
-	minTokenLife = 60 * 60
-	maxTokenLife = 7 * 24 * minTokenLife
+	// The bounds of a token's lifetime, in seconds. The longest must not exceed VisitMemory.
+	minTokenTTL = 60 * 60
+	maxTokenTTL = 7 * 24 * minTokenTTL
 )
 
 // TokenInput describes a visit that comes with a token.
@@ -28,15 +28,15 @@ type TokenInput struct {
 	Features []string
 }
 
-// PortalLinkWithToken also returns a bearer token, which may do through an API what the visitor may do.
+// PortalLinkWithToken also returns a bearer token for the API, which has the visitor's permissions.
 func (t *Tenant) PortalLinkWithToken(ctx context.Context, in TokenInput) (link access.Link, token string, err error) {
-	if access.CredentialOf(*t.permit.Caller).VisitUID != "" { // that would be a way to outlive its own end
+	if access.CredentialOf(*t.permit.Caller).VisitUID != "" { // or a token could renew itself for ever
 		return link, "", storage.Errorf(storage.Forbidden, "a portal token may not create another; use an API key")
 	}
 	token = ids.Token(TokenPrefix)
 	err = t.writeVisit(ctx, func(tx *storage.Tx) error {
 		var p storage.Problems
-		seconds := p.Between("expiry", storage.ValueOr(in.Seconds, maxTokenLife), minTokenLife, maxTokenLife)
+		seconds := p.Between("expiry", storage.ValueOr(in.Seconds, maxTokenTTL), minTokenTTL, maxTokenTTL)
 		v, err := in.visit(tx.Store)
 		v.Features = p.Names("feature_flags", in.Features, access.MaxFeatures)
 		if err := storage.JoinProblems(err, p.Err()); err != nil {
@@ -54,7 +54,7 @@ func (t *Tenant) PortalLinkWithToken(ctx context.Context, in TokenInput) (link a
 func (s *Store) CallerOfToken(ctx context.Context, token, source string) (access.Caller, error) {
 	c := s.core.Reader(ctx)
 	v, err := s.findVisit(c, "token_hash", ids.Hash(strings.TrimSpace(token)))
-	if errors.Is(err, access.ErrSpentLink) || err == nil && (v.Orphaned || v.EndsAt <= s.core.Now()) {
+	if errors.Is(err, access.ErrLinkExpired) || err == nil && (v.Orphaned || v.EndsAt <= s.core.Now()) {
 		return access.Caller{}, storage.Errorf(storage.Unauthorized, "the portal token has ended, or is not known")
 	}
 	if err != nil {

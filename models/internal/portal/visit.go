@@ -16,18 +16,18 @@ import (
 )
 
 const (
-	// VisitLife is how long a visit lasts once its link is used.
-	VisitLife = 8 * time.Hour
-	linkLife  = 15 * time.Minute
-	// VisitMemory is how long a visit that has ended can still lead back to its platform.
+	// VisitTTL is how long a visit lasts once its link is used.
+	VisitTTL = 8 * time.Hour
+	linkTTL  = 15 * time.Minute
+	// VisitMemory is how long an ended visit is kept, so that its pages can still link back to the platform.
 	VisitMemory = 7 * 24 * time.Hour
 	// visitorName starts the name of every visitor in the audit log.
 	visitorName = "portal visitor"
 	portalDoor  = "portal"
 )
 
-// Visit is a portal link, and what becomes of it. Its UID is in its pages' addresses, which keeps two
-// tabs apart, and is no credential: the browser that used the link proves itself with a secret.
+// Visit is a portal link, and the browser session that it starts. Its UID is in the URLs of its pages, which keeps two tabs
+// apart. The UID is not a credential: the browser that used the link authenticates with a secret.
 type Visit struct {
 	ID        int64 `bun:",pk,autoincrement"`
 	UID       string
@@ -37,7 +37,7 @@ type Visit struct {
 	KeyUID  string `bun:"key_uid"`
 	// MakerSession is the session in which a user made it.
 	MakerSession string
-	// HolderUID is the user, if any, who is signed in in the visit's browser, and HolderSession their session there.
+	// HolderUID is the user, if any, who is signed in to the console in the visit's browser, and HolderSession is their session.
 	HolderUID     string `bun:"holder_uid"`
 	HolderSession string
 
@@ -52,25 +52,25 @@ type Visit struct {
 	ReturnURL string
 	Page      string
 	Visitor   string
-	// Features show the visitor the event types that have one of them as a flag.
+	// Features are flags. The visitor sees the event types that have one of them.
 	Features []string `bun:",nullzero"`
 
 	// Flash is a sealed message for the visit's next page. An embedded visit may have no cookie to carry it.
 	Flash []byte `bun:",nullzero"`
-	// AuditedAt is 0 for a repeat that the audit log leaves out.
+	// AuditedAt is 0 for a repeated link that has no audit entry.
 	AuditedAt storage.Time
-	// ExpiresAt is the link's end, and once that is used, the visit's.
+	// ExpiresAt is when the link expires, and after the link is used, when the visit does.
 	ExpiresAt storage.Time
-	// EndsAt is the end of its token, which the visit does not outlast. It is 0 without one, unless the visit was ended early.
+	// EndsAt is when the visit's token expires, which also ends the visit. Without a token it is 0, or endedEarly.
 	EndsAt storage.Time
 
 	AccountName string `bun:",scanonly"`
 	HolderEmail string `bun:",scanonly"`
-	// Orphaned means that its maker may no longer read the account, or that its holder has been removed. That is one way to have Ended.
+	// Orphaned means that its maker may no longer read the account, or that its holder has been removed. It implies Ended.
 	Orphaned bool `bun:"-"`
 	Ended    bool `bun:"-"`
 
-	// makerOrigin is what a key would record of the visit's maker.
+	// makerOrigin is the KeyOrigin of the visit's maker.
 	makerOrigin access.KeyOrigin
 }
 
@@ -115,8 +115,8 @@ func LegacyVisitor(account int64) access.Caller {
 
 func (v Visit) makerUID() string { return cmp.Or(v.UserUID, v.KeyUID) }
 
-// keyOrigin credits a key to the user who made the visit's link, or else to the user in whose browser the
-// visit is, or else to the user behind the key that made the link.
+// keyOrigin attributes a new key to the first of these: the user who created the link, the user who is signed in in the
+// visit's browser, or the user behind the key that created the link.
 func (v Visit) keyOrigin() access.KeyOrigin {
 	switch {
 	case v.UserUID != "":
@@ -127,7 +127,7 @@ func (v Visit) keyOrigin() access.KeyOrigin {
 	return access.KeyOrigin{User: v.makerOrigin.User, Through: access.ThroughVisit + " from " + v.makerOrigin.Through}
 }
 
-// Bystander may do nothing but find out whether something is in the visit's account.
+// Bystander returns a caller without permissions, who can only find out whether an object is in the visit's account.
 func (v Visit) Bystander() access.Caller {
 	return access.Authenticated(access.Caller{}, access.Credential{Accounts: []int64{v.AccountID}})
 }
@@ -155,7 +155,7 @@ func (s *Store) scanVisits(c storage.Conn, query *bun.SelectQuery) (visits []Vis
 	return visits, nil
 }
 
-// limitToMaker takes from the visit what its maker may no longer do.
+// limitToMaker reduces the visit's permissions to those that its maker has now.
 func (v *Visit) limitToMaker(c storage.Conn, makers Makers) error {
 	v.Orphaned = v.HolderUID != "" && v.HolderEmail == ""
 	if v.Orphaned || v.makerUID() == "" {
@@ -179,7 +179,7 @@ func (s *Store) findVisit(c storage.Conn, column string, value any) (v Visit, er
 		return v, err
 	}
 	if len(found) == 0 {
-		return v, access.ErrSpentLink
+		return v, access.ErrLinkExpired
 	}
 	return found[0], nil
 }
@@ -209,7 +209,7 @@ func (s *Store) VisitsHeldWith(ctx context.Context, secrets []string) (visits []
 	return append(slices.DeleteFunc(visits, func(v Visit) bool { return v.Ended }), ended...), err
 }
 
-// EnterVisit uses a visit's link up. From then on the visit belongs to whoever has the secret.
+// EnterVisit consumes a visit's link. From then on the secret authenticates the visit.
 func (s *Store) EnterVisit(ctx context.Context, v Visit, secret string) error {
 	return s.core.Write(ctx, v.AccountID, func(tx *storage.Tx) error {
 		v, err := s.findVisit(tx.Conn, "id", v.ID)
@@ -217,10 +217,10 @@ func (s *Store) EnterVisit(ctx context.Context, v Visit, secret string) error {
 			return err
 		}
 		if !v.Waiting() {
-			return access.ErrSpentLink
+			return access.ErrLinkExpired
 		}
 		v.SecretHash = ids.Hash(secret)
-		v.ExpiresAt = tx.Now.Add(VisitLife)
+		v.ExpiresAt = tx.Now.Add(VisitTTL)
 		if v.EndsAt != 0 {
 			v.ExpiresAt = min(v.ExpiresAt, v.EndsAt)
 		}

@@ -36,14 +36,14 @@ type SettingsInput struct {
 	Before *Settings `json:"-"`
 }
 
-// settingsChange is an input whose logo has been read.
+// settingsChange is an input whose logo has been decoded.
 type settingsChange struct {
 	SettingsInput
 	image    logo.Image
 	imageErr error
 }
 
-func (in SettingsInput) read() settingsChange {
+func (in SettingsInput) decodeLogo() settingsChange {
 	change := settingsChange{SettingsInput: in}
 	if dataURL := textenc.Trim(in.Logo.Or("")); dataURL != "" {
 		change.image, change.imageErr = logo.Parse(dataURL)
@@ -51,7 +51,7 @@ func (in SettingsInput) read() settingsChange {
 	return change
 }
 
-// apply returns the settings with every field changed that is right, and the problems of the others.
+// apply returns the settings with every valid field changed, and an error for the invalid ones.
 func (c settingsChange) apply(s Settings) (Settings, error) {
 	var p storage.Problems
 	if name := p.Line("name", c.Name.Or(s.Name), MaxName); len(p) == 0 {
@@ -61,7 +61,7 @@ func (c settingsChange) apply(s Settings) (Settings, error) {
 	if c.Logo.Set && c.imageErr == nil {
 		s.LogoVersion = versionOf(c.image)
 	}
-	s.Accent = unlessDefault(p.Optional("accent", c.Accent, s.Accent, spellAccent), DefaultAccent)
+	s.Accent = unlessDefault(p.Optional("accent", c.Accent, s.Accent, normalizeAccent), DefaultAccent)
 	s.SupportURL = p.Optional("support_url", c.SupportURL, s.SupportURL, weburl.PageOrMail)
 	s = c.applyFormats(&p, s)
 	if c.Certificates.Set {
@@ -79,12 +79,12 @@ func unlessDefault(value, byDefault string) string {
 	return value
 }
 
-func spellAccent(text string) (string, error) {
+func normalizeAccent(text string) (string, error) {
 	colour, err := accent.Parse(text)
 	return colour.String(), err
 }
 
-func (s Settings) spellFormat(text string) (string, error) {
+func (s Settings) normalizeFormat(text string) (string, error) {
 	format, found := formats.Find(s.KnownFormats(), text)
 	if !found {
 		return "", fmt.Errorf("there is no format %.40q; choose from %s", text, formats.Names(s.KnownFormats()))
@@ -101,7 +101,7 @@ func versionOf(image logo.Image) string {
 
 func (c settingsChange) applyFormats(p *storage.Problems, s Settings) Settings {
 	if c.Formats.Value != nil {
-		names, err := s.spellFormats(*c.Formats.Value)
+		names, err := s.normalizeFormats(*c.Formats.Value)
 		if err != nil {
 			p.Check("formats", err)
 			return s
@@ -110,7 +110,7 @@ func (c settingsChange) applyFormats(p *storage.Problems, s Settings) Settings {
 	} else if c.Formats.Set {
 		s.Formats = nil
 	}
-	s.DefaultFormat = p.Optional("default_format", c.DefaultFormat, s.DefaultFormat, s.spellFormat)
+	s.DefaultFormat = p.Optional("default_format", c.DefaultFormat, s.DefaultFormat, s.normalizeFormat)
 	if s.DefaultFormat != "" && s.DefaultFormat != s.Preferred().Name {
 		if c.DefaultFormat.Set {
 			p.Addf("default_format", "choose one of the formats that are offered: %s", strings.Join(s.OfferedNames(), ", "))
@@ -120,14 +120,14 @@ func (c settingsChange) applyFormats(p *storage.Problems, s Settings) Settings {
 	return s
 }
 
-// spellFormats returns the names in the order of KnownFormats, or nil if none is left out.
-func (s Settings) spellFormats(typed []string) ([]string, error) {
+// normalizeFormats returns the names in the order of KnownFormats, or nil if none is left out.
+func (s Settings) normalizeFormats(typed []string) ([]string, error) {
 	if len(typed) == 0 {
 		return nil, fmt.Errorf("choose at least one of %s", formats.Names(s.KnownFormats()))
 	}
 	chosen := Settings{ownFormats: s.ownFormats}
 	for _, text := range typed {
-		name, err := s.spellFormat(textenc.Trim(text))
+		name, err := s.normalizeFormat(textenc.Trim(text))
 		if err != nil {
 			return nil, err
 		}

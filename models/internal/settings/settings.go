@@ -20,14 +20,13 @@ const (
 	DefaultAccent = "#4f46c8"
 )
 
-// The rows of the settings table. The logo has its own, because every page reads the other.
+// The rows of the settings table. The logo has a row of its own, because every page reads the other one.
 const (
 	portalSetting = "portal"
 	logoSetting   = "portal_logo"
 )
 
-// Settings say how the console presents itself. The zero value is Sealpost's own look. They are stored
-// as JSON, so the tags must not change.
+// Settings are the console's name, look and options. The zero value is the default. They are stored as JSON, so the tags must not change.
 type Settings struct {
 	Name string `json:"name,omitempty"`
 	// LogoVersion changes with the logo, and is empty without one.
@@ -39,7 +38,7 @@ type Settings struct {
 	DefaultFormat  string   `json:"default_format,omitempty"`
 	NoCertificates bool     `json:"no_certificates,omitempty"`
 	FrameAncestors []string `json:"frame_ancestors,omitempty"`
-	// RequireSecondFactor is of admins and support staff.
+	// RequireSecondFactor applies to admins and support staff.
 	RequireSecondFactor bool `json:"require_second_factor,omitempty"`
 
 	// ownFormats are the operator's. They have a table of their own.
@@ -83,7 +82,7 @@ func loadSetting[T any](c storage.Conn, name string) (value T, err error) {
 	return value, err
 }
 
-// Load reads the settings. Nothing keeps them, so a change holds at once on every node.
+// Load reads the settings. They are not cached, so a change takes effect at once on every node.
 func Load(c storage.Conn) (Settings, error) {
 	s, err := loadSetting[Settings](c, portalSetting)
 	if err != nil {
@@ -117,7 +116,7 @@ func (s *Store) UpdateSettings(ctx context.Context, caller access.Caller, in Set
 	if err := caller.Need(access.Administer); err != nil {
 		return settings, err
 	}
-	change := in.read() // decoding a logo takes too long for the one writer
+	change := in.decodeLogo() // outside the write, because decoding a logo is slow
 	err = s.core.Write(ctx, storage.Installation, func(tx *storage.Tx) (err error) {
 		settings, err = updateSettings(tx, caller, change)
 		return err
@@ -125,8 +124,8 @@ func (s *Store) UpdateSettings(ctx context.Context, caller access.Caller, in Set
 	return settings, err
 }
 
-// PreviewSettings returns what UpdateSettings would store and say, and stores nothing. A field that is
-// wrong keeps its value. The image is the input's logo, if that is a good one.
+// PreviewSettings returns the result and the error that UpdateSettings would have, and stores nothing. An invalid field
+// keeps its old value. The image is the input's logo, if that is valid.
 func (s *Store) PreviewSettings(ctx context.Context, caller access.Caller, in SettingsInput) (Settings, logo.Image, error) {
 	if err := caller.Need(access.Administer); err != nil {
 		return Settings{}, logo.Image{}, err
@@ -135,7 +134,7 @@ func (s *Store) PreviewSettings(ctx context.Context, caller access.Caller, in Se
 	if err != nil {
 		return old, logo.Image{}, err
 	}
-	change := in.read()
+	change := in.decodeLogo()
 	settings, err := change.apply(old)
 	return settings, change.image, err
 }

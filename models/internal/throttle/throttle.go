@@ -20,7 +20,7 @@ type Limit struct {
 	Message string
 }
 
-// latestEnd allows for other nodes' clocks. A count that ends later is from before the clock went back, and is void.
+// latestEnd is the latest valid end of a window, allowing for other nodes' clocks. A later one is from before the clock went back.
 func (l Limit) latestEnd(now storage.Time) storage.Time { return now.Add(l.Window + time.Minute) }
 
 // Spend counts a try against every limit, unless one of them is reached.
@@ -46,12 +46,12 @@ func Check(tx *storage.Tx, l Limit) error {
 		return err
 	}
 	wait := until[0].Sub(tx.Now)
-	throttled := storage.Errorf(storage.Throttled, "%s; wait %s and try again", cmp.Or(l.Message, "too many tries"), roundedUp(wait))
+	throttled := storage.Errorf(storage.Throttled, "%s; wait %s and try again", cmp.Or(l.Message, "too many tries"), formatWait(wait))
 	throttled.RetryAfter = wait
 	return throttled
 }
 
-func roundedUp(wait time.Duration) string {
+func formatWait(wait time.Duration) string {
 	if wait < time.Hour {
 		return fmt.Sprintf("%d min", wait/time.Minute+1)
 	}
@@ -73,7 +73,7 @@ func Clear(tx *storage.Tx, l Limit) error {
 	return tx.Exec("DELETE FROM sign_in_tries WHERE subject = ?", ids.Hash(l.Subject))
 }
 
-// Refund takes back one try, so that a good sign-in costs nothing and clears nothing.
+// Refund takes back one try, so that a successful sign-in neither counts nor resets the count.
 func Refund(tx *storage.Tx, limits ...Limit) error {
 	for _, l := range limits {
 		if err := tx.Exec("UPDATE sign_in_tries SET tries = tries - 1 WHERE subject = ?", ids.Hash(l.Subject)); err != nil {

@@ -7,11 +7,11 @@ import (
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
 
-// alertGap is the least time from one alert of trouble to the next notify.AlertFailing. It keeps a receiver
-// that flaps from raising a storm.
+// alertGap is the least time from an AlertFailing or AlertDisabled to the next AlertFailing. It limits the alerts about a
+// flapping receiver.
 const alertGap = time.Hour
 
-// chooseAlert takes the health that already counts the outcome. It returns "" if there is no news.
+// chooseAlert returns the kind of alert to send, or "". h already includes the outcome.
 func chooseAlert(h Health, o Outcome) string {
 	switch {
 	case !h.Enabled:
@@ -24,7 +24,7 @@ func chooseAlert(h Health, o Outcome) string {
 	return ""
 }
 
-func noteAlert(h Health, kind string, now storage.Time) Health {
+func recordAlert(h Health, kind string, now storage.Time) Health {
 	switch kind {
 	case notify.AlertFailing, notify.AlertDisabled:
 		h.Alerted = true

@@ -11,9 +11,9 @@ import (
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
 
-// webhookCache spares the delivery path from decoding and decrypting a webhook for every event.
-// It is never trusted on its own: each use first reads the row's stamp. Stamps are random, so an
-// entry from another node's past, or from a transaction that rolled back, can only miss.
+// webhookCache saves decoding and decrypting a webhook for every event. It needs no invalidation, because each use first
+// reads the row's version, which is the column stamp. Versions are random, so an entry that is outdated, or that is from a
+// rolled-back transaction, never matches.
 type webhookCache struct {
 	mu      sync.RWMutex
 	entries map[int64]*Webhook // never changed once stored
@@ -39,16 +39,16 @@ func (c *webhookCache) put(w Webhook) {
 	c.entries[w.ID] = &w
 }
 
-// version names one version of a webhook.
+// version identifies one state of a webhook's row.
 type version struct{ id, stamp int64 }
 
 func versionFields(s *version) []any { return []any{&s.id, &s.stamp} }
 
-// atVersions returns the current state of webhooks, as copies.
-func atVersions(c storage.Conn, stamps []version) ([]Webhook, error) {
-	found := make([]Webhook, 0, len(stamps))
+// atVersions returns copies of the webhooks, from the cache where it has them.
+func atVersions(c storage.Conn, versions []version) ([]Webhook, error) {
+	found := make([]Webhook, 0, len(versions))
 	var missing []int64
-	for _, s := range stamps {
+	for _, s := range versions {
 		if w, ok := cacheOf(c.Store).get(s.id, s.stamp); ok {
 			found = append(found, *w)
 		} else {
@@ -79,8 +79,8 @@ func loadSealed(c storage.Conn, ids []int64) ([]Webhook, error) {
 	return loaded, nil
 }
 
-// AtVersion returns the webhook whose stamp has just been read. The result is shared: do not change it.
-// If the webhook has gone since, it is the zero value, which is not active.
+// AtVersion returns a webhook whose Stamp has just been read. The result is shared: do not change it. If the webhook has
+// been removed since, it is the zero value, which is not active.
 func AtVersion(c storage.Conn, id, stamp int64) (*Webhook, error) {
 	if w, cached := cacheOf(c.Store).get(id, stamp); cached {
 		return w, nil
@@ -89,20 +89,20 @@ func AtVersion(c storage.Conn, id, stamp int64) (*Webhook, error) {
 	return &w, err
 }
 
-// ByID returns false when the webhook is gone for good, with its account or its history.
+// ByID returns false if the row no longer exists.
 func ByID(c storage.Conn, id int64) (Webhook, bool, error) {
-	stamps, err := storage.Collect(c, versionFields, "SELECT id, stamp FROM webhooks WHERE id = ?", id)
+	versions, err := storage.Collect(c, versionFields, "SELECT id, stamp FROM webhooks WHERE id = ?", id)
 	if err != nil {
 		return Webhook{}, false, err
 	}
-	found, err := atVersions(c, stamps)
+	found, err := atVersions(c, versions)
 	if err != nil || len(found) == 0 {
 		return Webhook{}, false, err
 	}
 	return found[0], true, nil
 }
 
-// unseal fills in what a row does not hold as it is used: the secrets, the filter and the template.
+// unseal decrypts the secrets, and parses the filter and the template.
 func unseal(c storage.Conn, all []Webhook) error {
 	for i := range all {
 		w := &all[i]

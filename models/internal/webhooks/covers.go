@@ -9,8 +9,8 @@ import (
 	"github.com/sealpost/sealpost/models/internal/certificates"
 )
 
-// Covers reports whether the webhook could receive any of the facts about a certificate. A filter on
-// what only a future report can tell, such as the reason of a failure, counts as one that lets it through.
+// Covers reports whether the webhook could receive any event about a certificate. A filter on a value that only a future
+// report will have, such as the reason of a failure, counts as passing.
 func (w Webhook) Covers(c certificates.Certificate) bool {
 	if !w.Scope.Matches(c.Subject()) {
 		return false
@@ -34,13 +34,13 @@ func (w Webhook) filterMayPass(c certificates.Certificate, fact formats.Fact) bo
 	fact = certificates.CompleteFact(c, fact)
 	fact.DomainName = c.FirstDomain
 	seen := func(f formats.Fact) *filter.Event {
-		event, _ := w.Wire().Vocabulary().Translate(f) // Match has found that it has a word for it
+		event, _ := w.Wire().Vocabulary().Translate(f) // Match has found that the format has this type
 		return filter.NewEvent(event.Type, event.Data)
 	}
 	return w.filter.MayPass(seen(fact), seen(withOtherDetails(fact)))
 }
 
-// withOtherDetails changes all that the certificate's record does not settle for its future events.
+// withOtherDetails changes every value that a future report could set differently.
 func withOtherDetails(f formats.Fact) formats.Fact {
 	const other = "?"
 	later := time.Date(9000, 1, 1, 0, 0, 0, 0, time.UTC)

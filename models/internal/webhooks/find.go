@@ -45,15 +45,15 @@ func only(c storage.Conn, query *bun.SelectQuery, id string) (Webhook, error) {
 
 // Scan runs a query through the cache and returns the webhooks newest first.
 func Scan(c storage.Conn, query *bun.SelectQuery) ([]Webhook, error) {
-	var rowIDs, rowStamps []int64
-	if err := query.Column("id", "stamp").Scan(c.Ctx, &rowIDs, &rowStamps); err != nil {
+	var rowIDs, rowVersions []int64
+	if err := query.Column("id", "stamp").Scan(c.Ctx, &rowIDs, &rowVersions); err != nil {
 		return nil, err
 	}
-	stamps := make([]version, len(rowIDs))
-	for i := range stamps {
-		stamps[i] = version{rowIDs[i], rowStamps[i]}
+	versions := make([]version, len(rowIDs))
+	for i := range versions {
+		versions[i] = version{rowIDs[i], rowVersions[i]}
 	}
-	found, err := atVersions(c, stamps)
+	found, err := atVersions(c, versions)
 	if err != nil {
 		return nil, err
 	}

@@ -6,7 +6,7 @@ import (
 	"fmt"
 )
 
-// Fingerprints tell whether a value that is never shown has changed. They are keyed, so they cannot be used to guess it.
+// Fingerprints show whether a write-only value has changed. They are keyed hashes, so they cannot be used to guess it.
 type Fingerprints struct{ URL, Secret, Headers, OAuth2, ClientKey string }
 
 // Fingerprints are the same on every node, and after a rekey.

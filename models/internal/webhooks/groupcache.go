@@ -6,11 +6,11 @@ import (
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
 
-// groupVersions are the stamps of the live webhooks of a transaction's accounts, or nil until they are read.
+// groupVersions are the versions of the webhooks of a transaction's accounts. byAccount is nil until they are read.
 type groupVersions struct {
 	byAccount map[int64][]version
-	// asked is set by PrefetchVersions, and cached once the cache has been filled for the group.
-	asked, cached bool
+	// prefetched is set by PrefetchVersions, and cached once the cache has been filled for the group.
+	prefetched, cached bool
 }
 
 // AccountDeleted tells the group that an account's webhooks were deleted with it.
@@ -40,15 +40,15 @@ func (known *groupVersions) set(rows []accountVersion) {
 // PrefetchVersions is for the storage.Hint of a write that calls OfAccount or ByIDInGroup.
 func PrefetchVersions(tx *storage.Tx) error {
 	known := storage.Attached[groupVersions](tx)
-	if known.asked {
+	if known.prefetched {
 		return nil
 	}
-	known.asked = true
+	known.prefetched = true
 	query, accounts := versionsQuery(tx)
 	return storage.PrefetchRows(tx, known.set, accountVersionFields, query, accounts)
 }
 
-// loadGroupVersions reads the stamps for all writes of the group in one query, the first time it is called.
+// loadGroupVersions reads the versions for all writes of the group in one query, the first time it is called.
 func loadGroupVersions(tx *storage.Tx) (*groupVersions, error) {
 	known := storage.Attached[groupVersions](tx)
 	if known.byAccount == nil {
@@ -77,12 +77,12 @@ func OfAccount(tx *storage.Tx, account int64) ([]Webhook, error) {
 	return atVersions(tx.Conn, known.byAccount[account])
 }
 
-// cacheGroup loads in one query the webhooks that the cache lacks, where each account would make its own.
+// cacheGroup loads the webhooks that the cache lacks in one query, instead of one for each account.
 func cacheGroup(tx *storage.Tx, known *groupVersions) error {
 	cache := cacheOf(tx.Store)
 	var missing []int64
-	for _, stamps := range known.byAccount {
-		for _, s := range stamps {
+	for _, versions := range known.byAccount {
+		for _, s := range versions {
 			if _, ok := cache.get(s.id, s.stamp); !ok {
 				missing = append(missing, s.id)
 			}
@@ -103,9 +103,9 @@ func ByIDInGroup(tx *storage.Tx, account, id int64) (Webhook, bool, error) {
 	if err != nil {
 		return Webhook{}, false, err
 	}
-	stamps := known.byAccount[account]
-	if i := slices.IndexFunc(stamps, func(s version) bool { return s.id == id }); i >= 0 {
-		if w, ok := cacheOf(tx.Store).get(id, stamps[i].stamp); ok {
+	versions := known.byAccount[account]
+	if i := slices.IndexFunc(versions, func(s version) bool { return s.id == id }); i >= 0 {
+		if w, ok := cacheOf(tx.Store).get(id, versions[i].stamp); ok {
 			return *w, true, nil
 		}
 	}

@@ -11,8 +11,8 @@ import (
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
 
-// applyHeaders checks the custom headers, the stored ones too: a new format may reserve their names.
-// A name that an operator's format has gained since may stay.
+// applyHeaders checks the custom headers, including stored ones, because a new format may reserve their names. A stored
+// header may stay if an operator's format has reserved its name since.
 func applyHeaders(p *storage.Problems, old Webhook, w *Webhook, in WebhookInput) {
 	given := maps.Clone(storage.ValueOr(in.Headers, w.secrets.Headers))
 	stored := w.HeaderNames()
@@ -68,15 +68,15 @@ func (w Webhook) HasHeader(name string) bool {
 	return slices.ContainsFunc(w.HeaderNames(), func(custom string) bool { return strings.EqualFold(custom, name) })
 }
 
-// withCustomHeaders lets a custom header replace User-Agent, and any header that an operator's format has
-// gained since, so that the receiver goes on getting what it did. Only those of the signature cannot be replaced.
+// withCustomHeaders adds the custom headers. One may replace User-Agent, or a header that an operator's format has gained
+// since it was set, but never a header of the signature.
 func withCustomHeaders(headers []formats.Header, w *Webhook) []formats.Header {
 	for _, name := range w.HeaderNames() {
 		custom := formats.Header{Name: name, Value: w.secrets.Headers[name]}
 		if w.format().VerifiesWith(name) {
 			continue
 		}
-		if strings.EqualFold(name, "User-Agent") { // net/http adds its own unless it finds this spelling
+		if strings.EqualFold(name, "User-Agent") { // net/http adds its own unless it finds this form
 			custom.Name = "User-Agent"
 		}
 		headers = append(withoutHeader(headers, name), custom)

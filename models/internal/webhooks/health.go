@@ -11,40 +11,40 @@ import (
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
 
-// Health is what a webhook's attempts have shown. Tests never touch it.
+// Health is the state that a webhook's attempts have left it in. Test pings never change it.
 type Health struct {
 	Enabled        bool
 	DisabledReason string
 	DisabledAt     storage.Time
-	// ConsecutiveFailures counts the deliveries that have failed for good since the last success.
+	// ConsecutiveFailures counts the deliveries that have failed permanently since the last success.
 	ConsecutiveFailures int
 	// LastError is that of the latest attempt, and empty after a success.
 	LastError string
-	// FailingSince is when the attempts that have all failed began, and 0 after a success.
+	// FailingSince is when the current run of failed attempts began, and 0 after a success.
 	FailingSince storage.Time
 	// LastFailure is the error of the latest attempt that failed. A success does not clear it, but
 	// a change that may have fixed it does: see forgetFailure.
 	LastFailure string
 
-	// Streak counts the attempts since StreakAt that all found the receiver down.
+	// Streak counts the attempts in a row, since StreakAt, that found the receiver down.
 	Streak   int
 	StreakAt storage.Time
 	// CircuitAt is when the circuit breaker opened; 0 while it is closed.
 	CircuitAt storage.Time
 
-	// Alerted means that people have been told of trouble, and not yet of a recovery.
+	// Alerted means that an alert of failure has been sent, and none of recovery since.
 	Alerted   bool
 	AlertedAt storage.Time
 }
 
-// Outcome is what the rules of health need to know of an attempt.
+// Outcome is the part of an attempt that affects its webhook's Health.
 type Outcome struct {
 	At        storage.Time
 	Succeeded bool
-	// Status is 0 when no answer came.
+	// Status is 0 if there was no response.
 	Status int
 	Error  string
-	// Final means that the delivery has failed for good with this attempt.
+	// Final means that the delivery will not be retried.
 	Final bool
 	// Gone means that the status disables a webhook, in the format which the attempt was sent in.
 	Gone bool
@@ -58,7 +58,7 @@ func AfterAttempt(w Webhook, o Outcome) (after Webhook, alert string) {
 	w = applyBreaker(w, o)
 	w = countFailures(w, o)
 	alert = chooseAlert(w.Health, o)
-	w.Health = noteAlert(w.Health, alert, o.At)
+	w.Health = recordAlert(w.Health, alert, o.At)
 	return w, alert
 }
 
@@ -80,11 +80,11 @@ func countFailures(w Webhook, o Outcome) Webhook {
 	case o.Gone:
 		return disable(w, fmt.Sprintf("the receiver answered %d %s", o.Status, http.StatusText(o.Status)), o.At)
 	case w.DisableAfter > 0 && w.ConsecutiveFailures >= w.DisableAfter:
-		joint := "with"
+		connective := "with"
 		if !strings.HasPrefix(o.Error, "HTTP ") { // any other error is a clause
-			joint = "with the error:"
+			connective = "with the error:"
 		}
-		reason := fmt.Sprintf("too many failed deliveries in a row (%d), the last %s %s", w.ConsecutiveFailures, joint, o.Error)
+		reason := fmt.Sprintf("too many failed deliveries in a row (%d), the last %s %s", w.ConsecutiveFailures, connective, o.Error)
 		return disable(w, reason, o.At)
 	}
 	return w
@@ -97,8 +97,8 @@ func disable(w Webhook, reason string, now storage.Time) Webhook {
 	return closeCircuit(w)
 }
 
-// enable gives a webhook a clean record. It remembers the last alert, so that a recovery is announced,
-// and the last failure, which its charts still show.
+// enable resets a webhook's Health. It keeps the last alert, so that a recovery is announced, and the last failure, which
+// its charts still show.
 func enable(w Webhook) Webhook {
 	w.Health = Health{Enabled: true, LastFailure: w.LastFailure, Alerted: w.Alerted, AlertedAt: w.AlertedAt}
 	return w

@@ -12,8 +12,8 @@ import (
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
 
-// Either of these starts the URL of a test inbox. No name under .invalid resolves: a delivery to an
-// inbox is handed over inside the process, so it needs no route from outside and no hole in the guard.
+// Either of these starts the URL of a test inbox. No name under .invalid resolves: a delivery to an inbox stays inside the
+// process, so it needs no network route and no exception in the address guard.
 const (
 	inboxURL = "https://inbox.sealpost.invalid/"
 	// plainInboxURL is shown by a platform that has a name of its own.
@@ -33,7 +33,7 @@ type Inbox struct {
 	ID        int64 `bun:",pk,autoincrement"`
 	UID       string
 	AccountID int64
-	// Status is what the inbox answers with.
+	// Status is the HTTP status that the inbox responds with.
 	Status    int
 	CreatedAt storage.Time
 }
@@ -103,7 +103,7 @@ func (t *Tenant) Inbox(ctx context.Context, id string) (inbox Inbox, requests []
 	return inbox, requests, err
 }
 
-// SetInboxStatus chooses what an inbox answers with.
+// SetInboxStatus sets the HTTP status that an inbox responds with.
 func (t *Tenant) SetInboxStatus(ctx context.Context, id string, status int) (inbox Inbox, err error) {
 	err = t.permit.Manage(ctx, func(tx *storage.Tx) (err error) {
 		if inbox, err = findInbox(t.permit, tx.Conn, id); err != nil {

@@ -24,7 +24,7 @@ func (t *Tenant) OfferInbox(ctx context.Context) (url string, err error) {
 	return inbox.ShownURL(settings), err
 }
 
-// SpareInbox returns an inbox that answers 200 and that nothing uses. It makes one if there is none.
+// SpareInbox returns an unused inbox that responds with 200. It creates one if there is none.
 func (t *Tenant) SpareInbox(ctx context.Context) (inbox Inbox, err error) {
 	err = t.permit.Manage(ctx, func(tx *storage.Tx) (err error) {
 		inbox, err = spareInbox(t.permit, tx.Conn)
@@ -36,7 +36,7 @@ func (t *Tenant) SpareInbox(ctx context.Context) (inbox Inbox, err error) {
 	return inbox, err
 }
 
-// spareInbox returns a stored inbox that is as good as new, or else the account's next one, whose ID is 0.
+// spareInbox returns an unused stored inbox, or else the account's next one, whose ID is 0.
 func spareInbox(permit accounts.Permit, c storage.Conn) (Inbox, error) {
 	var unused []Inbox
 	err := permit.Select(c, &unused).Where("status = ?", http.StatusOK).Limit(1).
@@ -52,8 +52,8 @@ func spareInbox(permit accounts.Permit, c storage.Conn) (Inbox, error) {
 	return nextInbox(permit, c)
 }
 
-// nextInbox returns the inbox that the account would get now. Its id follows from the account, so it
-// can be offered and later recognized without being stored. It need not be secret: no other account can reach it.
+// nextInbox returns the inbox that the account would get next. Its id is derived from the account, so a form can offer it
+// before it is stored. The id need not be secret, since no other account can use it.
 func nextInbox(permit accounts.Permit, c storage.Conn) (Inbox, error) {
 	var inboxIDs, urls []string
 	if err := permit.Select(c, (*Inbox)(nil)).Column("uid").Scan(c.Ctx, &inboxIDs); err != nil {

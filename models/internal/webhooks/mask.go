@@ -15,12 +15,12 @@ import (
 // A URL's query and the fixed headers of an operator's format are stored as they are, and often hold a
 // credential. The functions here mask them for a caller who may only read.
 
-// SeesCredentials reports whether the caller is shown what the others get masked.
+// SeesCredentials reports whether the caller sees credentials unmasked.
 func SeesCredentials(caller access.Caller) bool { return caller.Can(access.Manage) }
 
 var (
 	userInfo = regexp.MustCompile(`://[^\s/?#"]*@`)
-	// queryInText leaves the bracket or semicolon that ends a URL in an error or an audit entry.
+	// queryInText does not match a closing bracket or a semicolon after a URL in an error or an audit entry.
 	queryInText = regexp.MustCompile(`\?\S*[^\s);]`)
 	queryInJSON = regexp.MustCompile(`\?(?:[^\s"\\]|\\.)+`)
 )
@@ -45,10 +45,10 @@ func maskUserInfo(text string) string {
 	return userInfo.ReplaceAllLiteralString(text, "://"+Redacted+"@")
 }
 
-// RedactorOfURL returns the Redactor of what MaskURL hides, and of further values, for a receiver that repeats them.
+// RedactorOfURL returns a Redactor for the parts of a URL that MaskURL hides, and for the other values.
 func RedactorOfURL(typed string, values ...string) Redactor {
-	for _, spelling := range []string{typed, outbound.EscapeURL(typed)} {
-		_, query, _ := strings.Cut(spelling, "?")
+	for _, form := range []string{typed, outbound.EscapeURL(typed)} {
+		_, query, _ := strings.Cut(form, "?")
 		values = append(values, query)
 		for parameter := range strings.SplitSeq(query, "&") {
 			name, value, _ := strings.Cut(parameter, "=")
@@ -82,8 +82,8 @@ func Masked(w Webhook) Webhook {
 	return w
 }
 
-// MaskHeaders hides each header of a request that is not public in the formats that it may have been
-// sent in. So it also hides one that a format has dropped since. It returns what it has hidden.
+// MaskHeaders hides each request header that is not known to be public in one of the candidate formats. That includes a
+// header which a format has dropped since. It also returns the hidden values.
 func MaskHeaders(headers []formats.Header, candidates ...*formats.Format) (masked []formats.Header, hidden []string) {
 	masked = slices.Clone(headers)
 	for i, h := range headers {
@@ -95,8 +95,8 @@ func MaskHeaders(headers []formats.Header, candidates ...*formats.Format) (maske
 	return masked, hidden
 }
 
-// SearchedURL returns the SQL expression of what the caller may search of a webhook's URL, and the text
-// to look for in it. Matching a masked query would give it away, a character at a time.
+// SearchedURL returns the SQL expression for the part of a webhook's URL that the caller may search, and the text to look
+// for. Searching a masked query string would reveal it, one character at a time.
 func SearchedURL(c storage.Conn, caller access.Caller, text string) (column, wanted string) {
 	if SeesCredentials(caller) {
 		return "url", text

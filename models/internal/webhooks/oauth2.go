@@ -24,7 +24,7 @@ type OAuth2Input struct {
 	ClientSecret string `json:"client_secret,omitempty" doc:"Write-only. When absent it is kept, if token_url stays the same"`
 }
 
-// UnmarshalJSON refuses unknown members, which a Nullable would pass over.
+// UnmarshalJSON rejects unknown members, which a Nullable would ignore.
 func (in *OAuth2Input) UnmarshalJSON(raw []byte) error {
 	type fields OAuth2Input
 	decoder := json.NewDecoder(bytes.NewReader(raw))
@@ -50,7 +50,7 @@ func (w Webhook) OAuth2() *OAuth2 {
 // CredentialsOf returns the webhook's client credentials, for a request to its token endpoint.
 func CredentialsOf(w Webhook) oauth.Credentials { return w.secrets.OAuth2 }
 
-// applyOAuth2 comes after the format and the custom headers, which may have a use of their own for Authorization.
+// applyOAuth2 must run after the format and the custom headers are applied, because either may set Authorization.
 func applyOAuth2(p *storage.Problems, old Webhook, w *Webhook, given storage.Nullable[OAuth2Input]) {
 	if given.Value != nil {
 		w.secrets.OAuth2 = checkCredentials(p, *given.Value, w.secrets.OAuth2)

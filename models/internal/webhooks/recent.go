@@ -31,9 +31,9 @@ func AddHour(r Recent, start storage.Time, succeeded, failed int64) Recent {
 
 const (
 	unstableShare = 0.1
-	// recoveredAfter successes in a row are unlikely enough from a receiver that is still unstable.
+	// After recoveredAfter successes in a row, a receiver no longer counts as unstable.
 	recoveredAfter = 20
-	// staleAfter is when a disabled webhook has more likely been given up than overlooked.
+	// A webhook that has been disabled for staleAfter has probably been abandoned.
 	staleAfter = 7 * 24 * time.Hour
 )
 
@@ -57,7 +57,7 @@ func (h Health) DisabledAutomatically() bool { return !h.Enabled && h.DisabledRe
 // IsDisabledAutomatically is DisabledAutomatically in SQL.
 const IsDisabledAutomatically = "NOT enabled AND disabled_reason <> '" + disabledByHand + "'"
 
-// InTrouble reports whether the webhook's events are not arriving as they should, against its owner's will.
+// InTrouble reports whether the webhook is failing, stalled, unstable or disabled automatically.
 func (w Webhook) InTrouble() bool {
 	if !w.Enabled {
 		return w.DisabledAutomatically()
@@ -65,7 +65,7 @@ func (w Webhook) InTrouble() bool {
 	return w.LastError != "" || w.Stalled() || w.Unstable()
 }
 
-// TroubleSince is when the trouble began. For an unstable webhook it is known only to the hour, and for a day back.
+// TroubleSince is when InTrouble became true. For an unstable webhook it is exact only to the hour, and at most a day ago.
 func (w Webhook) TroubleSince() storage.Time {
 	if w.Enabled && w.Unstable() && (w.FailingSince == 0 || w.Recent.FirstFailed.Add(time.Hour) <= w.FailingSince) {
 		return w.Recent.FirstFailed
@@ -73,8 +73,8 @@ func (w Webhook) TroubleSince() storage.Time {
 	return cmp.Or(w.FailingSince, w.StalledAt, w.DisabledAt)
 }
 
-// WorstFirst orders webhooks in trouble: those that get nothing, then those that get some of their events,
-// then those that were disabled long ago. Within each, the larger share of failures and the longer trouble go first.
+// WorstFirst orders failing webhooks: those that receive nothing, then those that receive some events, then those that were
+// disabled long ago. Within each, a larger share of failures goes first, and then an earlier start.
 func WorstFirst(a, b Webhook, now storage.Time) int {
 	return cmp.Or(
 		cmp.Compare(severity(b, now), severity(a, now)),

@@ -23,7 +23,7 @@ const (
 	// These bound the response headers that are kept: all of them, and each value.
 	maxHeaderBytes = 8 << 10
 	maxKeptValue   = 2 << 10
-	// Hiding every "1" or "eu" would garble the answer, and give the value away by doing so.
+	// Hiding every "1" or "eu" would garble the response, and so reveal the value.
 	minHiddenSecret = 4
 	// minCredential is the length from which the second word of a value, as in "Bearer …", is hidden by itself too.
 	minCredential = 8
@@ -49,7 +49,7 @@ func RedactRequest(w Webhook, headers []formats.Header) []formats.Header {
 	return headers
 }
 
-// Redactor hides secrets that a receiver repeats in its answer, as debug pages and echo services do.
+// Redactor hides secrets that a receiver repeats in its response, as debug pages and echo services do.
 type Redactor []string
 
 // RedactorOf returns the Redactor of a webhook's secrets and custom headers, and of the tokens that it has sent.

@@ -24,7 +24,7 @@ const (
 	Unknown       Verdict = "unknown" // it did not take the event, whose data has been erased since
 )
 
-// WebhookRevision is how a webhook chose its events at one time.
+// WebhookRevision is a snapshot of the settings that select a webhook's events. It explains later why an event did or did not match.
 type WebhookRevision struct {
 	ID           int64 `bun:",pk,autoincrement"`
 	WebhookID    int64
@@ -40,7 +40,7 @@ type WebhookRevision struct {
 	filter *filter.Filter
 }
 
-// RevisionOf returns how the webhook chooses its events now.
+// RevisionOf returns the webhook's current revision.
 func RevisionOf(w Webhook) WebhookRevision {
 	return WebhookRevision{
 		WebhookID:  w.ID,
@@ -69,19 +69,19 @@ func Match(r WebhookRevision, eventType string, subject scope.Subject, fact *for
 		return eventType, NotSubscribed
 	case !r.Scope.Matches(subject):
 		return eventType, OutOfScope
-	case !takesChannels(r.Channels, subject.Channels):
+	case !matchesChannels(r.Channels, subject.Channels):
 		return eventType, NotInChannel
 	}
 	return eventType, Matched
 }
 
-// takesChannels lets a webhook without channels take everything. One that has some takes no event without.
-func takesChannels(wanted, given []string) bool {
+// matchesChannels is true for a webhook without channels, and otherwise if the event is in one of them.
+func matchesChannels(wanted, given []string) bool {
 	return len(wanted) == 0 || slices.ContainsFunc(given, func(channel string) bool { return slices.Contains(wanted, channel) })
 }
 
-// recordRevision records a change in how the webhook chooses its events. The change is placed by
-// event id and not by time, which nodes may disagree on.
+// recordRevision stores a new revision if it differs from the old one. A revision starts at an event id and not at a time,
+// because nodes' clocks may differ.
 func recordRevision(tx *storage.Tx, old, w Webhook) error {
 	unchanged := old.URL == w.URL &&
 		old.Format == w.Format &&

@@ -37,7 +37,7 @@ func (w Webhook) PublicKeys(now storage.Time) (current, previous string) {
 	return formats.PublicKey(w.secrets.Secret), previous
 }
 
-// sharedSecret is the secret that a receiver needs. A private key never leaves.
+// sharedSecret is the secret that a receiver needs. It is empty for ed25519, whose private key is never shown.
 func (w Webhook) sharedSecret() string {
 	if w.Signing() == SigningEd25519 {
 		return ""
@@ -115,8 +115,8 @@ func WithNewSecret(old, w Webhook, in WebhookInput) Webhook {
 	return w
 }
 
-// SecretReadable reports whether ReadSecret would answer: the secret was set in a format that allows
-// that, and the webhook has had no other since.
+// SecretReadable reports whether ReadSecret would succeed: the secret was set in a format that allows reading it, and the
+// webhook has had no other format since.
 func (w Webhook) SecretReadable() bool { return w.secrets.Readable && w.Wire().ReadableSecret }
 
 // ReadSecret returns the current secret, once the audit log has recorded that.

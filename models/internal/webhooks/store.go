@@ -1,7 +1,5 @@
-// Package webhooks owns what an account has set up: webhooks with their secrets and their cache, test
-// inboxes and the catalogue of event types. It also has, as pure functions, the rules that follow from
-// a webhook's settings: matching, the circuit breaker, stalls, disabling and alerts. It stores no event
-// or delivery. It may use storage, access and certificates.
+// Package webhooks stores webhooks and test inboxes. It also has, as pure functions, the rules that follow from a webhook's
+// settings: which events match, when it may send, the circuit breaker, disabling and alerts.
 package webhooks
 
 import (

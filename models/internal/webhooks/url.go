@@ -74,11 +74,11 @@ func checkURL(p *storage.Problems, field, text string) string {
 	return text
 }
 
-// JustHidden reports whether a change has made a secret of the URL of a stored webhook. Its earlier
-// URLs at the same host then count as secrets too: they may differ only in a parameter.
+// JustHidden reports whether a change has made a stored webhook's URL a secret. Its earlier URLs at the same host then count
+// as secrets too, since they may differ only in a parameter.
 func JustHidden(old, w Webhook) bool { return old.ID != 0 && !old.HidesURL() && w.HidesURL() }
 
-// EarlierURL returns the Redactor of a URL that is now to be shown as a hidden one, and false if it is at another host.
+// EarlierURL returns the Redactor for an earlier URL of a webhook whose URL is now hidden, or false if that was at another host.
 func EarlierURL(earlier, shown string) (Redactor, bool) {
 	if earlier == shown || !strings.EqualFold(scope.Host(earlier), scope.Host(shown)) {
 		return nil, false
@@ -86,7 +86,7 @@ func EarlierURL(earlier, shown string) (Redactor, bool) {
 	return newRedactor(secretsInURL(earlier)), true
 }
 
-// hideEarlierURLs takes them out of the webhook's errors, revisions and audit entries.
+// hideEarlierURLs removes them from the webhook's errors, revisions and audit entries.
 func hideEarlierURLs(tx *storage.Tx, w *Webhook) error {
 	// The longest go first, because a shorter one may be the start of another.
 	urls, err := storage.Column[string](tx.Conn, "SELECT url FROM webhook_revisions WHERE webhook_id = ? GROUP BY url ORDER BY length(url) DESC", w.ID)
