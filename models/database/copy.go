@@ -13,7 +13,7 @@ import (
 	"github.com/sealpost/sealpost/models/internal/postgres"
 )
 
-// Tables lists Sealpost's own tables, each after those that it refers to.
+// Tables lists Sealpost's own tables, each after those that it references.
 var Tables = []string{
 	"settings", "accounts", "users", "memberships", "tokens", "sign_in_tries", "api_keys", "audit_entries",
 	"visits", "alert_addresses", "formats", "recovery_codes", "key_holders", "acme_values", "replays",
@@ -22,7 +22,7 @@ var Tables = []string{
 	"domains", "certificates", "issuances", "commit_marks",
 }
 
-// CopyProgress is told how many of a table's rows have been copied, last with done equal to total.
+// CopyProgress receives how many of a table's rows have been copied. In the last call, done equals total.
 type CopyProgress func(table string, done, total int64)
 
 // Copy copies every table of an SQLite database into an empty, migrated PostgreSQL one and checks
@@ -39,8 +39,8 @@ func Copy(ctx context.Context, from, to *DB, progress CopyProgress) error {
 }
 
 func copyAll(ctx context.Context, source *sql.Tx, target pgx.Tx, progress CopyProgress) error {
-	// The session's settings are for a server's short transactions. This one rests while SQLite
-	// counts a large table, and reads whole tables itself. Without its mark, it is not taken for a frozen node's.
+	// The session's settings suit a server's short transactions. This one is idle while SQLite counts a large table,
+	// and scans whole tables. Releasing the session's advisory lock keeps other nodes from ending it as frozen.
 	_, err := target.Exec(ctx, "SET LOCAL idle_in_transaction_session_timeout = 0; SET LOCAL enable_seqscan = on; SELECT pg_advisory_unlock_all()")
 	if err != nil {
 		return err
@@ -53,7 +53,7 @@ func copyAll(ctx context.Context, source *sql.Tx, target pgx.Tx, progress CopyPr
 	if used {
 		return errors.New("the PostgreSQL database already contains a Sealpost installation; copy into an empty one")
 	}
-	for _, table := range slices.Backward(Tables) { // what a first start leaves behind
+	for _, table := range slices.Backward(Tables) { // a first start has left rows
 		if _, err := target.Exec(ctx, "DELETE FROM "+table); err != nil {
 			return err
 		}
@@ -73,8 +73,8 @@ func copyAll(ctx context.Context, source *sql.Tx, target pgx.Tx, progress CopyPr
 }
 
 // JobsLeftBehind names the setting that Copy leaves for the store. River's tables differ between
-// the databases, so the jobs are made anew from the rows that they serve. The setting holds the
-// arguments of those that have no such row.
+// the databases, so jobs are recreated from the rows that they work on. The setting holds the
+// arguments of the jobs that have no such row.
 const JobsLeftBehind = "jobs_left_behind"
 
 func copyTable(ctx context.Context, source *sql.Tx, target pgx.Tx, table string, progress CopyProgress) error {

@@ -27,7 +27,7 @@ func (db *DB) HasTable(ctx context.Context, name string) (found bool, err error)
 	return found, db.Read.NewRaw(query, name).Scan(ctx, &found)
 }
 
-// CheckVersion refuses a database that a newer release has migrated. It writes nothing.
+// CheckVersion rejects a database that a newer release has migrated. It writes nothing.
 func (db *DB) CheckVersion(ctx context.Context) error {
 	if found, err := db.HasTable(ctx, "bun_migrations"); err != nil || !found {
 		return err

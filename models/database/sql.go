@@ -6,7 +6,7 @@ import (
 	"strings"
 )
 
-// Rebind turns the ? placeholders of a query into the database's own. Results are kept, so the
+// Rebind turns the ? placeholders of a query into the database's own. Results are cached forever, so the
 // query must come from a small, fixed set.
 func (db *DB) Rebind(query string) string {
 	if !db.Postgres() {
@@ -24,8 +24,8 @@ func (db *DB) Rebind(query string) string {
 	return rebound
 }
 
-// InList returns the right-hand side of a comparison with a list of ids, and its one argument. Unlike
-// an IN list, its text is the same for any length.
+// InList returns SQL that follows a column and tests it against a list of ids, and its one argument.
+// Unlike IN (?, ?, …), the SQL is the same for any length.
 func (db *DB) InList(ids []int64) (string, any) {
 	if db.Postgres() {
 		return " = ANY(?)", ids
@@ -37,7 +37,7 @@ func (db *DB) InList(ids []int64) (string, any) {
 // InTextList is InList for texts.
 func (db *DB) InTextList(texts []string) (string, any) {
 	if db.Postgres() {
-		return " = ANY(ARRAY(SELECT unnest(CAST(? AS text[]))))", texts // with its length in view, the query is planned anew each time
+		return " = ANY(ARRAY(SELECT unnest(CAST(? AS text[]))))", texts // the subquery hides the length, which would cause a new plan each time
 	}
 	list, _ := json.Marshal(texts) // strings always encode
 	return " IN (SELECT value FROM json_each(?))", string(list)
@@ -60,5 +60,5 @@ func (db *DB) InByteOrder(column string) string {
 	return column
 }
 
-// Lower is SQL that makes the ASCII letters of a text small. Plain lower would not do in a Turkish locale, where I becomes ı.
+// Lower returns SQL that lower-cases the ASCII letters of a text. In a Turkish locale, plain lower turns I into ı.
 func Lower(text string) string { return "lower(replace(" + text + ", 'I', 'i'))" }

@@ -11,25 +11,23 @@ import (
 	"github.com/sealpost/sealpost/internal/testmode"
 )
 
-// When a connection breaks during COMMIT, the transaction may have gone either way. Telling the
-// caller to try again would then store an event twice. So each transaction leaves a mark, and the
-// mark is looked up afterwards. PostgreSQL's own pg_xact_status will not do: after a crash or a
-// failover, a transaction's id may have gone to another.
+// If the connection breaks during COMMIT, the transaction may or may not have committed, and a retry could store
+// an event twice. So each transaction writes a counter to commit_marks, which is looked up after such a failure.
+// pg_xact_status is not enough: after a crash or a failover, the transaction's id may have been reused.
 var (
-	// resolveTimeout is how long the outcome is sought, and resolveInterval the wait between tries.
 	resolveTimeout  = testmode.Timeout(4 * time.Second)
 	resolveInterval = 100 * time.Millisecond
 )
 
 var setLockTimeout = fmt.Sprint("SET LOCAL lock_timeout = ", testmode.Timeout(time.Second).Milliseconds())
 
-// ErrUnknownOutcome means that a commit was cut off, and the database could not be asked whether it took effect.
+// ErrUnknownOutcome means that the connection broke during a commit, and that the outcome could not be looked up.
 var ErrUnknownOutcome = errors.New("the database went away during a commit")
 
-// writerPrefix tells the trigger on commit_marks that a writer needs no help with its locks.
+// writerPrefix tells the trigger on commit_marks that this writer takes the current account locks itself.
 const writerPrefix = "node_"
 
-// Committer gives the transactions of one goroutine a known outcome. The zero value, for SQLite, does nothing.
+// Committer finds out whether one goroutine's transactions have committed. The zero value, for SQLite, does nothing.
 type Committer struct {
 	pool *sql.DB
 	name string
@@ -41,10 +39,10 @@ func (db *DB) NewCommitter() *Committer {
 	return &Committer{pool: db.Pool.DB, name: ids.New(writerPrefix)}
 }
 
-// Lock is DB.Lock, and also marks the transaction for Resolve. If it is pipelined, it must be flushed
-// before the commit: only a mark that has reached the server makes Resolve wait for a COMMIT that is late.
+// Lock takes the locks of these accounts, which must be sorted, and writes the mark for Resolve. If it is queued, flush
+// it before the commit: Resolve waits for a late COMMIT only if the mark has reached the server.
 //
-// From here on the transaction waits a second at most for any lock, and then fails with a LockConflict.
+// After Lock, the transaction waits at most a second for any lock, and then fails with a LockConflict.
 func (c *Committer) Lock(ctx context.Context, tx *sql.Tx, keys []int64) error {
 	if c.pool == nil {
 		return nil
@@ -59,7 +57,7 @@ func (c *Committer) Lock(ctx context.Context, tx *sql.Tx, keys []int64) error {
 	return err
 }
 
-// Resolve takes the error of a commit, and returns nil if the transaction took effect all the same.
+// Resolve takes the error of a commit, and returns nil if the transaction committed despite it.
 func (c *Committer) Resolve(commitErr error) error {
 	if c.pool == nil || !Unavailable(commitErr) || errors.Is(commitErr, ErrPipeline) {
 		return commitErr
@@ -67,7 +65,7 @@ func (c *Committer) Resolve(commitErr error) error {
 	ctx, cancel := context.WithTimeout(context.Background(), resolveTimeout)
 	defer cancel()
 	for ; ctx.Err() == nil; time.Sleep(resolveInterval) {
-		// Unlike a read, this write waits for the transaction if that has not ended yet.
+		// Unlike a read, this upsert blocks until the transaction has ended.
 		var stored int64
 		err := c.pool.QueryRowContext(ctx, `INSERT INTO commit_marks (writer, mark, marked_at) VALUES ($1, 0, 0)
 			ON CONFLICT (writer) DO UPDATE SET writer = excluded.writer RETURNING mark`, c.name).Scan(&stored)

@@ -11,7 +11,7 @@ import (
 	"github.com/jackc/pgx/v5/stdlib"
 )
 
-// connector opens the pool's connections, each watched and pipelining.
+// connector opens the pool's connections. Each is a pipelineConn that the watchdog monitors.
 type connector struct {
 	driver.Connector
 	unwatched *pgx.ConnConfig
@@ -34,7 +34,7 @@ func newConnector(config *pgx.ConnConfig, probeTimeout time.Duration, report fun
 	c.watchdog = startWatchdog(probeTimeout, report, func(ctx context.Context) (*pgx.Conn, error) {
 		start := time.Now()
 		conn, err := c.connectUnwatched(ctx)
-		if !errors.Is(ctx.Err(), context.Canceled) && !hasCode(err, tooManyConnections) { // the pool may have all that it needs
+		if !errors.Is(ctx.Err(), context.Canceled) && !hasCode(err, tooManyConnections) { // the pool may already have enough connections
 			c.recordConnect(start, err)
 		}
 		return conn, err
@@ -57,9 +57,9 @@ func (c *connector) Connect(ctx context.Context) (driver.Conn, error) {
 	start := time.Now()
 	conn, err := c.open(ctx)
 	if hasCode(err, tooManyConnections) && c.limit != nil && c.limit.shrink(c.watchdog.count(), err) {
-		return nil, driver.ErrBadConn // the pool then has its caller wait for an open one
+		return nil, driver.ErrBadConn // the pool then makes its caller wait for an open connection
 	}
-	if ctx.Err() == nil { // a caller that gave up says nothing about the server
+	if ctx.Err() == nil { // a cancelled connect says nothing about the server
 		c.recordConnect(start, err)
 	}
 	return conn, err
@@ -87,7 +87,7 @@ func (c *connector) open(ctx context.Context) (driver.Conn, error) {
 	return &pipelineConn{pgxConn: conn}, nil
 }
 
-// recordConnect takes the outcome of a connect that began at start.
+// recordConnect records the outcome of a connect that began at start.
 func (c *connector) recordConnect(start time.Time, err error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -95,7 +95,7 @@ func (c *connector) recordConnect(start time.Time, err error) {
 	case err == nil:
 		c.connectedAt = time.Now()
 		c.failure = nil
-	case c.connectedAt.Before(start): // otherwise the server has come back in the meantime
+	case c.connectedAt.Before(start): // otherwise another connect has succeeded since
 		c.failedAt = time.Now()
 		c.failure = err
 		c.report(err)

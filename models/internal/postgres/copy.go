@@ -7,7 +7,7 @@ import (
 	"github.com/jackc/pgx/v5"
 )
 
-// InPgxTx runs fn in a transaction through pgx's own interface, which has COPY.
+// InPgxTx runs fn in a native pgx transaction, which supports COPY.
 func (db *DB) InPgxTx(ctx context.Context, fn func(pgx.Tx) error) error {
 	return db.withPgx(ctx, func(conn *pgx.Conn) error {
 		err := pgx.BeginFunc(ctx, conn, fn)
@@ -18,8 +18,8 @@ func (db *DB) InPgxTx(ctx context.Context, fn func(pgx.Tx) error) error {
 	})
 }
 
-// CopyRows copies what next returns, until that is nil. pgx waits for the server all through a COPY,
-// so the time that next takes, on a slow disk, must not count as the connection's silence.
+// CopyRows copies the rows that next returns, until it returns nil. pgx has a read pending throughout a COPY,
+// so the watchdog is paused while next runs, which can take long on a slow disk.
 func CopyRows(ctx context.Context, target pgx.Tx, table string, columns []string, next func() ([]any, error)) error {
 	socket := socketOf(target.Conn().PgConn().Conn())
 	_, err := target.CopyFrom(ctx, pgx.Identifier{table}, columns, pgx.CopyFromFunc(func() ([]any, error) {

@@ -7,8 +7,8 @@ import (
 	"github.com/sealpost/sealpost/internal/ids"
 )
 
-// CheckSpace has PostgreSQL take a new megabyte of its disk, and give it back. Changing a row would
-// prove nothing, since that mostly fits into the page that it has.
+// CheckSpace makes PostgreSQL allocate a megabyte of disk, and rolls back. Updating a row would
+// prove nothing, because the new version usually fits in the existing page.
 func CheckSpace(ctx context.Context, pool *sql.DB) error {
 	tx, err := pool.BeginTx(ctx, nil)
 	if err != nil {

@@ -12,7 +12,7 @@ import (
 	"github.com/jackc/pgx/v5/pgconn"
 )
 
-// Some of PostgreSQL's error codes.
+// SQLSTATE codes.
 const (
 	readOnlyTransaction  = "25006"
 	invalidAuthorization = "28000"
@@ -28,12 +28,12 @@ func hasCode(err error, code string) bool {
 	return ok && pgErr.Code == code
 }
 
-// LockConflict reports whether a transaction has failed because it waited too long for a lock, or lost a deadlock.
+// LockConflict reports whether err is a lock timeout or a deadlock.
 func LockConflict(err error) bool {
 	return hasCode(err, lockNotAvailable) || hasCode(err, deadlockDetected)
 }
 
-// DiskFull reports whether a statement has failed because PostgreSQL has no room for its rows.
+// DiskFull reports whether err says that the server's disk is full.
 func DiskFull(err error) bool { return hasCode(err, diskFull) }
 
 // Unavailable reports whether err comes from the state of the server or the connection, and not from the statement.

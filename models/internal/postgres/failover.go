@@ -9,14 +9,14 @@ import (
 	"github.com/jackc/pgx/v5/pgconn"
 )
 
-// hosts starts each connect with the address that worked last. pgx always goes in the URL's order,
-// so after the first server's machine has died, every connect would sit out its timeout.
+// hosts makes each connect try the last working address first. pgx always follows the URL's order,
+// so once the first host is down, every connect would wait for its timeout.
 type hosts struct {
 	dialFunc pgconn.DialFunc
 	lastGood atomic.Pointer[string]
 }
 
-// pass is one walk of pgx through the addresses.
+// dialFilter limits the addresses that one connect may dial. It is passed through pgx in the context.
 type dialFilter struct {
 	allows func(address string) bool
 	// dialled is the latest address that was allowed.
@@ -37,7 +37,7 @@ func (h *hosts) dial(ctx context.Context, network, address string) (net.Conn, er
 	return h.dialFunc(ctx, network, address)
 }
 
-// connectVia runs a connect that dials through h.dial: on the last good address, and then on the others.
+// connectVia calls connect for the last working address and, if that fails, for the others. connect must dial with h.dial.
 func connectVia[T any](ctx context.Context, h *hosts, connect func(context.Context) (T, error)) (conn T, err error) {
 	var last string
 	if known := h.lastGood.Load(); known != nil {
@@ -56,7 +56,7 @@ func connectVia[T any](ctx context.Context, h *hosts, connect func(context.Conte
 	if others.dialled == "" && err != nil { // there are no others
 		return conn, err
 	}
-	if affectsOnlyNewConnections(err) { // that says more than a standby's pgErr
+	if affectsOnlyNewConnections(err) { // that error is more useful than a standby's
 		return conn, err
 	}
 	return conn, othersErr

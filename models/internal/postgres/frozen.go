@@ -11,28 +11,28 @@ import (
 	"github.com/sealpost/sealpost/internal/testmode"
 )
 
-// A node that freezes, or loses its network, keeps its locks. PostgreSQL ends a transaction that is idle, but waits
-// for ever for the rest of a statement that is half sent, or for a result to be read. So every process looks for
-// sessions of the installation that the server is waiting for, and ends those that do not move.
+// A node that freezes or loses its network keeps its locks. PostgreSQL ends an idle transaction, but waits forever
+// for the rest of a half-sent statement, or for a result to be read. So every process looks for this installation's
+// sessions that are waiting on their client, and terminates those that make no progress.
 var (
 	frozenPoll  = testmode.Timeout(2 * time.Second)
 	frozenAfter = testmode.Timeout(8 * time.Second)
 )
 
-// sessionsWaitingOnClient finds the installation's sessions by their mark, and those of earlier releases by an account's lock.
+// sessionsWaitingOnClient recognises this installation's sessions by sessionLockKey, and those of earlier releases by an account lock.
 const sessionsWaitingOnClient = `SELECT pid, state_change FROM pg_stat_activity
 	WHERE datname = current_database() AND wait_event_type = 'Client' AND state <> 'idle' AND state_change IS NOT NULL AND pid IN (
 		SELECT pid FROM pg_locks WHERE locktype = 'advisory' AND objsubid = 2 AND (
 			classid = $1::text::regnamespace AND objid = $2
 			OR classid = (SELECT oid FROM pg_class WHERE relnamespace = $1::text::regnamespace AND relname = 'commit_marks')))`
 
-// stuckSession is a session that has not begun or ended a statement since changedUS, by the server's clock.
+// stuckSession has not begun or ended a statement since changedUS, by the server's clock.
 type stuckSession struct {
 	pid       int32
 	changedUS int64
 }
 
-// frozenSessions times each stuckSession itself, so a step of the server's clock does no harm.
+// frozenSessions times each stuck session locally, so a jump of the server's clock has no effect.
 type frozenSessions struct {
 	schema Schema
 	log    *slog.Logger
@@ -41,7 +41,7 @@ type frozenSessions struct {
 	firstSeen map[stuckSession]time.Time
 }
 
-// end ends the sessions that have stood still for frozenAfter.
+// terminate ends the sessions that have been stuck for frozenAfter.
 func (f *frozenSessions) terminate(ctx context.Context, conn *pgx.Conn) error {
 	return asLogin(ctx, conn, func(tx pgx.Tx) error {
 		rows, _ := tx.Query(ctx, sessionsWaitingOnClient, quoted(f.schema.Name), uint32(sessionLockKey))

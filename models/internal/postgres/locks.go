@@ -12,15 +12,15 @@ import (
 	"github.com/sealpost/sealpost/internal/testmode"
 )
 
-// Advisory locks are shared by everything in a database. So the first half of each key is the id of an object that is
-// this installation's: its schema, or for the accounts' locks its table commit_marks. Earlier releases lock the bare
-// account id, and a trigger on that table has them take the lock here as well.
+// Advisory locks are shared by the whole database. So the first half of each key is the OID of an object of this
+// installation: its schema or, for account locks, its table commit_marks. Earlier releases lock the bare
+// account id, and a trigger on that table makes them take the new lock too.
 
 // The second halves of the schema's keys. They are arbitrary, and must not change.
 const (
 	// exclusiveLockKey is held inside Exclusively.
 	exclusiveLockKey = 0x5ea10001
-	// sessionLockKey is shared by all the installation's sessions, which tells them from anyone else's.
+	// sessionLockKey is held in shared mode by each of the installation's sessions, to identify them.
 	sessionLockKey = 0x5ea10002
 )
 
@@ -28,17 +28,18 @@ const (
 func schemaKey(name string) string { return "(" + name + ")::text::regnamespace::oid::int" }
 
 const (
-	accountsKey  = "'commit_marks'::regclass::oid"
+	accountsKey = "'commit_marks'::regclass::oid"
+	// LockAccounts locks an array of account ids until the transaction ends. Sort them, or nodes can deadlock.
 	LockAccounts = "SELECT pg_advisory_xact_lock(" + accountsKey + "::int, k::bit(32)::int) FROM unnest($1::bigint[]) AS k"
 )
 
-// HeldLocks are the keys of Lock that were held at one moment, each with its transaction.
+// HeldLocks are the account locks that were held at one moment, each with its transaction.
 type HeldLocks struct{ holders map[uint32]string }
 
 // Has reports whether the key was held.
 func (h HeldLocks) Has(key int64) bool { return h.holders[uint32(key)] != "" }
 
-// Since leaves those that the same transaction held at an earlier moment.
+// Since returns the locks that the same transaction already held earlier.
 func (h HeldLocks) Since(earlier HeldLocks) HeldLocks {
 	still := maps.Clone(h.holders)
 	maps.DeleteFunc(still, func(key uint32, holder string) bool { return earlier.holders[key] != holder })
@@ -64,16 +65,15 @@ func ReadHeldLocks(ctx context.Context, pool *bun.DB) (HeldLocks, error) {
 const inThisDatabase = "database = (SELECT oid FROM pg_database WHERE datname = current_database())"
 
 var (
-	// A wait for Exclusively is logged once it has lasted warnAfter.
+	// warnAfter is how long Exclusively waits before it logs.
 	warnAfter = testmode.Timeout(2 * time.Second)
-	// keepAliveInterval is well within the time for which a transaction may be idle.
+	// keepAliveInterval must be well below idle_in_transaction_session_timeout.
 	keepAliveInterval = testmode.Timeout(2 * time.Second)
 )
 
-// Exclusively runs fn while no other process, on any node, is inside Exclusively. The lock dies
-// with its process, unlike bun's lock table, so a crash cannot leave it behind.
+// Exclusively runs fn while it holds an advisory lock for the whole installation.
 func (db *DB) Exclusively(ctx context.Context, fn func() error) error {
-	// Polling, because a statement that waits would in turn stall CREATE INDEX CONCURRENTLY.
+	// It polls, because a blocked statement would in turn block CREATE INDEX CONCURRENTLY.
 	for start := time.Now(); ; time.Sleep(50 * time.Millisecond) {
 		if ran, err := db.tryExclusively(ctx, fn); ran || err != nil {
 			return err
@@ -84,7 +84,7 @@ func (db *DB) Exclusively(ctx context.Context, fn func() error) error {
 	}
 }
 
-// tryExclusively holds the lock in a transaction of its own. So a process that freezes, or whose machine dies, loses it.
+// tryExclusively holds the lock in a transaction of its own, which the server ends if this process freezes or its machine dies.
 func (db *DB) tryExclusively(ctx context.Context, fn func() error) (ran bool, err error) {
 	if err := ctx.Err(); err != nil {
 		return false, err

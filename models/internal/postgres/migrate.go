@@ -9,19 +9,20 @@ import (
 	"github.com/sealpost/sealpost/internal/testmode"
 )
 
-// Whoever needs a table queues behind a migration that waits for it, as one does for as long as pg_dump runs.
-// So a migration waits only briefly, and then steps aside. That is also sooner than PostgreSQL looks for a
-// deadlock, so a serving node is not the one to lose it.
-var (
-	migrationSettings = "SET LOCAL lock_timeout = '300ms'; SET LOCAL enable_seqscan = on;"
-	minMigrationPause = testmode.Timeout(250 * time.Millisecond)
-)
+// While a migration waits for a table, as it does during pg_dump, every other user of that table queues behind it.
+// So it has a short lock timeout, and retries. The timeout is also below deadlock_timeout, so that in a
+// deadlock the migration fails, and not a serving node.
+const migrationSettings = "SET LOCAL lock_timeout = '300ms'; SET LOCAL enable_seqscan = on;"
 
-var maxMigrationPause = testmode.Timeout(4 * time.Second)
+var (
+	minMigrationPause = testmode.Timeout(250 * time.Millisecond)
+	maxMigrationPause = testmode.Timeout(4 * time.Second)
+)
 
 type migratingKey struct{}
 
-// Migrating runs a change of the schema until it gets its locks. Give its transactions the context that it is passed.
+// Migrating retries a schema change until it gets its locks. Transactions that begin with the context
+// given to change, including those of River's migrator, get migrationSettings.
 func (db *DB) Migrating(ctx context.Context, change func(context.Context) error) error {
 	for pause := minMigrationPause; ; pause = min(2*pause, maxMigrationPause) {
 		err := change(context.WithValue(ctx, migratingKey{}, true))
@@ -36,12 +37,12 @@ func (db *DB) Migrating(ctx context.Context, change func(context.Context) error)
 		case <-ctx.Done():
 			return ctx.Err()
 		}
-		_, _ = db.Pool.DB.ExecContext(ctx, evictAutovacuum(db.tables)) // if that fails, so does the next try
+		_, _ = db.Pool.DB.ExecContext(ctx, evictAutovacuum(db.tables)) // if this fails, the next try does too
 	}
 }
 
-// evictAutovacuum is needed because an autovacuum gives way only to someone who has waited for deadlock_timeout.
-// Nobody who reads or writes queues behind this lock.
+// evictAutovacuum returns SQL that cancels autovacuum on the tables. Autovacuum yields only to a session that has
+// waited for deadlock_timeout. This lock mode blocks no reads or writes.
 func evictAutovacuum(tables []string) string {
 	return `SELECT set_config('lock_timeout', CAST(CAST(setting AS bigint) + 1000 AS text), true) FROM pg_settings WHERE name = 'deadlock_timeout';
 	DO $$ DECLARE vacuumed regclass; BEGIN
@@ -54,7 +55,7 @@ func evictAutovacuum(tables []string) string {
 	END $$`
 }
 
-// oldestLockHolder describes the oldest transaction that has a lock on one of the schema's tables, as far as this role may see.
+// oldestLockHolder describes the oldest transaction that has a lock on one of the schema's tables, if this role may see it.
 func (db *DB) oldestLockHolder(ctx context.Context) (description string) {
 	err := db.Pool.NewRaw(`SELECT concat_ws(' ', 'pid', pid, application_name) FROM pg_stat_activity
 		WHERE pid IN (SELECT pid FROM pg_locks JOIN pg_class ON pg_class.oid = relation

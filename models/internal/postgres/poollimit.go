@@ -10,17 +10,17 @@ import (
 )
 
 const (
-	// defaultConnections is the most that a process opens: its pool, and now and then the watchdog's one.
+	// defaultConnections is the most that a process opens: its pool, plus one for the watchdog's probe.
 	defaultConnections = 17
-	// minPool is what a start needs: one for its lock, one to write and one to read.
+	// minPool is what startup needs: one connection for its lock, one to write and one to read.
 	minPool = 3
 )
 
 // shrunkFor is how long a pool stays small before it tries its full size again.
 var shrunkFor = testmode.Timeout(time.Minute)
 
-// poolLimit keeps a pool within what the server grants. Once that has refused a connection, callers
-// wait their turn for those that are open, where they would otherwise fail.
+// poolLimit shrinks the pool when the server has no connections left. Callers then
+// wait for an open connection instead of failing.
 type poolLimit struct {
 	pool *sql.DB
 	size int
@@ -35,7 +35,7 @@ func (l *poolLimit) resize(size int) {
 	l.pool.SetMaxIdleConns(size)
 }
 
-// shrink takes the server's cause, and reports whether enough connections are open to go on with.
+// shrink handles a too_many_connections error. It reports whether enough connections are open to continue.
 func (l *poolLimit) shrink(open int, cause error) bool {
 	if open < minPool {
 		return false

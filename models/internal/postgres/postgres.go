@@ -25,10 +25,10 @@ import (
 var (
 	// connectTimeout is for each of the server's addresses, unless the URL has a connect_timeout.
 	connectTimeout = testmode.Timeout(5 * time.Second)
-	// inspectTimeout is for the checks of the server at the start.
+	// inspectTimeout is for the checks of the server at startup.
 	inspectTimeout = 30 * time.Second
-	// failFastFor is how long one failed connect answers for the next. Otherwise every request that
-	// waits for the pool would sit out a connect timeout of its own, in turn.
+	// failFastFor is how long connects return the last failure without trying. Otherwise the requests
+	// that wait for the pool would each run into the connect timeout, one after another.
 	failFastFor = 250 * time.Millisecond
 )
 
@@ -100,7 +100,7 @@ func parseURL(url string, log *slog.Logger) (*pgxpool.Config, error) {
 	config.MinConns, config.MinIdleConns = 0, 0 // or Listener would open some
 	conn := config.ConnConfig
 	conn.RuntimeParams["application_name"] = cmp.Or(conn.RuntimeParams["application_name"], "sealpost")
-	// During a failover the name may lead to a standby, and a pool that connected then would stay there.
+	// During a failover the host name may resolve to a standby, and the pool would stay connected to it.
 	conn.ValidateConnect = rejectReadOnly
 	return config, nil
 }
@@ -113,7 +113,7 @@ func rejectReadOnly(ctx context.Context, conn *pgconn.PgConn) error {
 	return err
 }
 
-// withPgx runs fn on one of the pool's connections, through pgx's own interface.
+// withPgx runs fn on the native pgx connection of one of the pool's connections.
 func (db *DB) withPgx(ctx context.Context, fn func(*pgx.Conn) error) error {
 	pooled, err := db.Pool.DB.Conn(ctx)
 	if err != nil {

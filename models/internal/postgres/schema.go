@@ -22,17 +22,17 @@ type Schema struct {
 	Others []string
 }
 
-// ForJobs names the schema that has River's tables when those in Name are another program's. It rarely exists.
+// ForJobs names the schema for River's tables if another program already has River's tables in Name. It rarely exists.
 func (s Schema) ForJobs() string { return "sealpost_jobs_" + s.Name }
 
 func (s Schema) searchPath() string { return quoted(s.ForJobs()) + ", " + quoted(s.Name) }
 
 func quoted(name string) string { return pgx.Identifier{name}.Sanitize() }
 
-// OwnTable is one that every installation has, and that no other program is likely to.
+// OwnTable is a table that every installation has, and that no other program is likely to have.
 const OwnTable = "sign_in_tries"
 
-// server is what a new connection finds.
+// server describes the server and the role, as a new connection sees them.
 type server struct {
 	role, database string
 	// path is the search path as it is written, and pathInURL whether the client has set it.
@@ -51,7 +51,7 @@ type foundSchema struct {
 	// installed means that it has Sealpost's tables, and owned that they are this role's.
 	installed, owned    bool
 	mayCreate, mayWrite bool
-	// taken are the names of Sealpost's and River's tables that are in use there.
+	// taken are the names of Sealpost's and River's tables that already exist there.
 	taken []string
 }
 
@@ -83,8 +83,8 @@ func inspectServer(ctx context.Context, conn *pgx.Conn, tables []string) (s serv
 	return s, err
 }
 
-// chooseSchema takes the first schema of the search path. But a path that the server has set can change under an
-// installation, so one of this role's that is further along comes before starting an empty one. wantedPath is the URL's.
+// chooseSchema takes the first schema of the search path. But a path that is set on the server can change later,
+// so this role's installation further along the path is preferred to an empty schema. wantedPath is the URL's.
 func (s server) chooseSchema(wantedPath string) (chosen foundSchema, err error) {
 	isOwned := func(schema foundSchema) bool { return schema.owned }
 	if len(s.schemas) > 0 && s.schemas[0].installed {
@@ -111,7 +111,7 @@ func (s server) chooseSchema(wantedPath string) (chosen foundSchema, err error) 
 var errPathNotPassed = errors.New("the pooler does not pass on the URL's search_path; take it out of the URL, " +
 	"and run: ALTER ROLE … IN DATABASE … SET search_path = …")
 
-// emptySchema is where a new installation goes.
+// emptySchema returns the schema for a new installation.
 func (s server) emptySchema() (chosen foundSchema, err error) {
 	if first := s.firstOnPath(); first != "" && (len(s.schemas) == 0 || s.schemas[0].name != first) {
 		if slices.ContainsFunc(s.offPath, func(schema foundSchema) bool { return schema.name == first }) {
@@ -149,7 +149,7 @@ func (s server) ownSchemaAdvice() string {
 	return "run CREATE SCHEMA sealpost AUTHORIZATION " + quoted(s.role) + ", and add search_path=sealpost to the database URL"
 }
 
-// check refuses what a session cannot set right for itself, or warns of it where refusing would stop an installation that works.
+// check rejects settings that a session cannot override. It only warns where an existing installation would stop working.
 func (s server) check(installed bool, log *slog.Logger) error {
 	if s.replicationRole == "replica" {
 		return fmt.Errorf("session_replication_role is replica, which turns off foreign keys; run: ALTER ROLE %s IN DATABASE %s SET session_replication_role = origin",
@@ -171,7 +171,7 @@ func (s server) check(installed bool, log *slog.Logger) error {
 	return nil
 }
 
-// findSchema checks the server over a connection of its own, and says where the installation is or is to be.
+// findSchema checks the server over a separate connection, and returns the schema of the existing or new installation.
 func (db *DB) findSchema(ctx context.Context, connect func(context.Context) (*pgx.Conn, error)) (schema Schema, err error) {
 	conn, err := connect(ctx)
 	if err != nil && strings.Contains(err.Error(), "unsupported startup parameter") && strings.Contains(err.Error(), "search_path") {

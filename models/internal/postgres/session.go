@@ -13,19 +13,19 @@ import (
 	"github.com/sealpost/sealpost/internal/testmode"
 )
 
-// sessionSettings overrides each setting of the server, database or role that would change what Sealpost does.
-// They are statements and not start-up parameters, because PgBouncer refuses most of those.
+// sessionSettings overrides each setting of the server, database or role that would change Sealpost's behaviour.
+// They are statements and not startup parameters, because PgBouncer rejects most of those.
 //
 //   - An account's lock protects only what is read after it is taken, which needs READ COMMITTED.
-//   - A commit is on disk, and on the synchronous standbys, before a caller is told.
-//   - Sealpost has time limits of its own. One is that a node which freezes inside a transaction loses its locks.
+//   - A commit is on disk, and on the synchronous standbys, before it returns.
+//   - Sealpost has its own timeouts. A node that freezes inside a transaction loses its locks.
 //   - bun writes values into the text of its statements, and the drivers parse the text of results.
-//   - Every query has an index, which the planner overlooks while a table is new and small. The scan that it
-//     would choose then stays in the cached plan as the table grows.
-//   - PostgreSQL compresses a large value while every account waits for the writer, and its default method takes
-//     several times as long as lz4. Here an operator's choice stands.
+//   - Every query has an index, but the planner prefers a sequential scan while a table is small. That scan
+//     would stay in the cached plan as the table grows.
+//   - Compressing a large value holds up the only writer, and the default method takes several times as long
+//     as lz4. If the operator has chosen a method, that is kept.
 //
-// A setting that the server's version lacks is passed over.
+// A setting that the server's version lacks is skipped.
 var sessionSettings = `SET statement_timeout = 0; SET lock_timeout = 0; SET client_encoding = UTF8; SET standard_conforming_strings = on;
 	SELECT pg_catalog.set_config(name, value, false) FROM (
 		SELECT name, CASE
@@ -42,12 +42,12 @@ var sessionSettings = `SET statement_timeout = 0; SET lock_timeout = 0; SET clie
 		END AS value FROM pg_catalog.pg_settings
 	) AS wanted WHERE value IS NOT NULL`
 
-// applySettings goes below pgx, which runs no statement until the encoding is right.
+// applySettings uses pgconn directly, because pgx runs no statement until client_encoding is UTF8.
 func applySettings(ctx context.Context, conn *pgx.Conn) error {
 	return conn.PgConn().Exec(ctx, sessionSettings).Close()
 }
 
-// enter confines a session to the installation's schema, and marks it as the installation's.
+// enter restricts a session to the installation's schema, and takes sessionLockKey.
 func (s Schema) enter(ctx context.Context, conn *pgx.Conn) error {
 	_, err := conn.Exec(ctx, "SELECT pg_catalog.set_config('search_path', $1, false), pg_advisory_lock_shared("+schemaKey("$2")+", $3)",
 		pgx.QueryExecModeExec, s.searchPath(), quoted(s.Name), sessionLockKey)
@@ -57,11 +57,11 @@ func (s Schema) enter(ctx context.Context, conn *pgx.Conn) error {
 var errPooledByTransaction = errors.New("the connection is pooled by transaction or statement, so it loses its settings; " +
 	"connect to PostgreSQL directly, or set pool_mode = session for this database in PgBouncer")
 
-// checkPooling refuses a pooler that lends a session to other clients. It runs before applySettings, whose
-// settings would stay behind for those.
+// checkPooling rejects a pooler that shares a session between clients. It runs before applySettings,
+// whose settings would leak to the other clients.
 func checkPooling(ctx context.Context, conn *pgx.Conn, connect func(context.Context) (*pgx.Conn, error)) error {
 	direct, err := queryText(ctx, conn, "SELECT pg_catalog.pg_backend_pid()")
-	if err != nil || direct == pidOf(conn) { // a pooler makes up the id in its handshake
+	if err != nil || direct == pidOf(conn) { // a pooler sends a fake process id in its handshake
 		return err
 	}
 	mark := ids.New("")

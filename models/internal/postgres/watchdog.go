@@ -17,27 +17,26 @@ import (
 	"github.com/sealpost/sealpost/internal/testmode"
 )
 
-// A connection that has gone silent looks like a statement that takes long, and a time limit short
-// enough for the one would break the other: a migration, or a count of a large backlog. So when a
-// connection has waited for a while, the watchdog asks the server, over a new one, whether it is
-// at work on it. That also gives River's calls a deadline, some of which have none of their own.
+// A dead connection looks like a slow statement, such as a migration or a count of a large backlog, so no single
+// timeout suits both. When a connection has waited for a while, the watchdog probes: it opens a new connection, and
+// reads from pg_stat_activity whether the backend is busy. This also bounds River's calls, some of which have no deadline.
 var (
 	watchTick = testmode.Timeout(500 * time.Millisecond)
-	// probeAfter is how long a connection waits before the server is asked about it.
+	// probeAfter is how long a connection waits before a probe.
 	probeAfter = testmode.Timeout(2 * time.Second)
-	// minProbeTimeout is how long the asking may take, unless the URL has a longer connect_timeout.
+	// minProbeTimeout is how long a probe may take, unless the URL has a longer connect_timeout.
 	minProbeTimeout = testmode.Timeout(3 * time.Second)
-	// giveUpAfter ends the wait when the server cannot be reached either.
+	// giveUpAfter is how long a connection waits if the probe cannot reach the server either.
 	giveUpAfter = probeAfter + minProbeTimeout
-	// giveUpWithoutProbe is for a server that may be well, but could not be asked; see affectsOnlyNewConnections.
+	// giveUpWithoutProbe applies instead if the probe's error affectsOnlyNewConnections.
 	giveUpWithoutProbe = testmode.Timeout(30 * time.Second)
-	// orphanTTL outlasts the server's own limit on a transaction that is idle.
+	// orphanTTL must be longer than idle_in_transaction_session_timeout.
 	orphanTTL = testmode.Timeout(time.Minute)
 )
 
 var errSilent = errors.New("a connection to PostgreSQL went silent and was closed")
 
-// backend is a connection's process on the server. The start time keeps it apart from another with
+// backend is a connection's process on the server. The start time distinguishes it from another with
 // the same id, such as after a failover.
 type backend struct {
 	pid       int32
@@ -46,19 +45,19 @@ type backend struct {
 
 type watchdog struct {
 	report func(error)
-	// connect opens the connection over which the server is asked.
+	// connect opens the connection for a probe.
 	connect      func(context.Context) (*pgx.Conn, error)
 	probeTimeout time.Duration
 	cancel       context.CancelFunc
 	running      sync.WaitGroup
 	ctx          context.Context
-	// frozen is also looked after over that connection, since all of the pool's may be waiting for a frozen node.
+	// frozen is also checked during a probe, because every pooled connection may be waiting for a frozen node.
 	frozen atomic.Pointer[frozenSessions]
 
 	mu    sync.Mutex
 	conns map[*watchedConn]backend
-	// orphans are the backends of closed connections, by when they were closed. The server may not
-	// have noticed, and then they still hold their locks.
+	// orphans are the backends of closed connections, with the time of closing. If the server has not
+	// noticed the close, they still hold their locks.
 	orphans map[backend]time.Time
 }
 
@@ -93,7 +92,7 @@ func (w *watchdog) every(interval time.Duration, check func(context.Context)) {
 	})
 }
 
-// stop waits until the sessions of connections that have just been closed are ended, for at most probeTimeout.
+// stop waits, for at most probeTimeout, until the backends of connections that were just closed are terminated.
 func (w *watchdog) stop() {
 	w.cancel()
 	w.running.Wait()
@@ -112,15 +111,15 @@ func (w *watchdog) wrap(dial pgconn.DialFunc) pgconn.DialFunc {
 
 const backendColumns = "pid, (extract(epoch FROM backend_start) * 1000000)::bigint"
 
-// asLogin runs fn in a transaction as the role that logged in. A session that has taken another
-// role, as with ALTER ROLE … SET role, may not see the activity of its login's sessions, not even its own.
+// asLogin runs fn in a transaction as the role that logged in. A session that has switched to another
+// role, as with ALTER ROLE … SET role, cannot see the login role's sessions in pg_stat_activity, not even itself.
 func asLogin(ctx context.Context, conn *pgx.Conn, fn func(pgx.Tx) error) error {
 	return pgx.BeginTxFunc(ctx, conn, pgx.TxOptions{BeginQuery: "BEGIN; SET LOCAL ROLE NONE"}, fn)
 }
 
-// watch begins to watch a connection that was made through wrap.
+// watch starts monitoring a connection that was dialled through wrap.
 func (w *watchdog) watch(ctx context.Context, conn *pgx.Conn) error {
-	var b backend // asked for, because behind PgBouncer the process id of the handshake is made up
+	var b backend // queried, because PgBouncer sends a fake process id in the handshake
 	err := asLogin(ctx, conn, func(tx pgx.Tx) error {
 		const query = "SELECT " + backendColumns + " FROM pg_stat_get_activity(pg_backend_pid())"
 		return tx.QueryRow(ctx, query, pgx.QueryExecModeSimpleProtocol).Scan(&b.pid, &b.startedUS)
@@ -131,7 +130,7 @@ func (w *watchdog) watch(ctx context.Context, conn *pgx.Conn) error {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	w.conns[socketOf(conn.PgConn().Conn())] = b
-	delete(w.orphans, b) // a pooler has handed it out again
+	delete(w.orphans, b) // a pooler has reused it
 	return nil
 }
 
@@ -158,7 +157,7 @@ func (w *watchdog) snapshot() (map[*watchedConn]backend, []backend) {
 	return maps.Clone(w.conns), slices.Collect(maps.Keys(w.orphans))
 }
 
-// inspect closes the connections that wait for an answer which will not come.
+// inspect closes the connections that are waiting although their backend is not busy.
 func (w *watchdog) inspect(ctx context.Context) {
 	conns, orphans := w.snapshot()
 	suspects := maps.Clone(conns)
@@ -171,7 +170,7 @@ func (w *watchdog) inspect(ctx context.Context) {
 	if ctx.Err() != nil {
 		return
 	}
-	limit := probeAfter + time.Since(start) // it has heard nothing while the server was asked either
+	limit := probeAfter + time.Since(start) // nothing has arrived during the probe either
 	if affectsOnlyNewConnections(err) {
 		limit = giveUpWithoutProbe
 	} else if err != nil {
@@ -181,33 +180,33 @@ func (w *watchdog) inspect(ctx context.Context) {
 	if len(suspects) == 0 {
 		return
 	}
-	// The log keeps the first failure of an outage, so this must come before those of the connections' callers.
+	// Only the first failure of an outage is logged, so report the cause before the callers fail.
 	w.report(errSilent)
 	for conn := range suspects {
 		_ = conn.Close()
 	}
-	// What silenced those has probably hit the idle ones too, and each would cost a caller the same wait.
+	// The idle connections are probably dead too, and each would cost a caller the same wait.
 	for conn := range conns {
 		if conn.idle() > probeAfter {
 			_ = conn.Close()
 		}
 	}
 	if err == nil {
-		// A command exits as soon as its connection fails, and must not leave locks behind. If this
-		// fails in a server, the next connection that waits for those locks asks again.
+		// A command exits as soon as its connection fails, and must not leave locks behind. If this probe
+		// fails in a server, the next connection that waits for those locks causes another.
 		_, orphans = w.snapshot()
 		_, _ = w.probe(context.WithoutCancel(ctx), orphans)
 	}
 }
 
-// affectsOnlyNewConnections reports whether a connect failed for a reason that leaves open connections alone: the
-// server is full, the password has changed, or this process has no file descriptor left.
+// affectsOnlyNewConnections reports whether a connect failed for a reason that does not affect open connections:
+// the server is full, the password has changed, or this process has no file descriptor left.
 func affectsOnlyNewConnections(err error) bool {
 	return hasCode(err, tooManyConnections) || hasCode(err, invalidPassword) || hasCode(err, invalidAuthorization) ||
 		errors.Is(err, syscall.EMFILE) || errors.Is(err, syscall.ENFILE)
 }
 
-// ask returns the backends that are at work. It also ends the orphans that sit in a transaction.
+// probe returns the backends that are busy. It also terminates the orphans that are idle in a transaction.
 func (w *watchdog) probe(ctx context.Context, orphans []backend) (busy map[backend]bool, err error) {
 	limited, cancel := context.WithTimeout(ctx, w.probeTimeout)
 	defer cancel()
@@ -223,7 +222,7 @@ func (w *watchdog) probe(ctx context.Context, orphans []backend) (busy map[backe
 		return nil, err
 	}
 
-	// A backend that has only just answered counts as at work, since its answer may be on the way.
+	// A backend that has only just finished counts as busy, because its response may still be in transit.
 	rows, _ := conn.Query(limited, "SELECT "+backendColumns+`, xact_start IS NOT NULL,
 		wait_event_type IS DISTINCT FROM 'Client' OR coalesce(state_change > clock_timestamp() - CAST($1 AS interval), false)
 		FROM pg_stat_activity WHERE datname = current_database() AND backend_start IS NOT NULL`, probeAfter/2)
@@ -242,11 +241,11 @@ func (w *watchdog) probe(ctx context.Context, orphans []backend) (busy map[backe
 		return nil, err
 	}
 	if len(stuck) > 0 {
-		// Without the right to do this, the locks last until the server's own limit.
+		// Without the privilege for this, the locks last until idle_in_transaction_session_timeout.
 		_, _ = conn.Exec(limited, "SELECT pg_terminate_backend(pid) FROM unnest($1::int[]) AS pid", stuck)
 	}
 	if frozen := w.frozen.Load(); frozen != nil {
-		_ = frozen.terminate(limited, conn) // the answer above stands
+		_ = frozen.terminate(limited, conn) // the probe's result is valid either way
 	}
 	return busy, nil
 }

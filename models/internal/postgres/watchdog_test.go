@@ -32,12 +32,12 @@ type testPool struct {
 type network struct {
 	// writeDelay is how long a write takes to return, although its bytes have left.
 	writeDelay time.Duration
-	// beforeLaterDials runs before each dial but the first, which leaves the watchdog's.
+	// beforeLaterDials runs before each dial but the first, that is, before the watchdog's.
 	beforeLaterDials func(context.Context) error
 	probeTimeout     time.Duration
 	// reportDelay is how long a failure takes to be reported.
 	reportDelay time.Duration
-	// dropWrites marks the writes that get lost.
+	// dropWrites is a text. Writes that contain it get lost.
 	dropWrites string
 }
 
@@ -92,8 +92,8 @@ func (w faultyWriter) Write(p []byte) (int, error) {
 	return w.Conn.Write(p)
 }
 
-// On a busy machine a write can return after its answer has come. pgx has then begun to read in the
-// background, and leaves a read open on a connection that waits for nothing.
+// On a busy machine a write can return after its response has arrived. pgx has then begun to read in the
+// background, and leaves a read pending on an idle connection.
 func TestIdleConnectionAfterASlowWriteIsNotClosed(t *testing.T) {
 	t.Parallel()
 	pool := openPool(t, network{writeDelay: 50 * time.Millisecond})

@@ -15,11 +15,11 @@ import (
 type watchedConn struct {
 	net.Conn
 	watchdog *watchdog
-	// calls counts the writes and the awaited reads under way.
+	// calls counts the writes and the blocking reads in progress.
 	calls atomic.Int32
-	// progressAt is when a call last began or ended, or bytes came in, since processStart.
+	// progressAt is when a call last began or ended, or bytes arrived, as a duration since processStart.
 	progressAt atomic.Int64
-	// paused is set while the server is waiting for this side.
+	// paused is set while the server is waiting for this process.
 	paused atomic.Bool
 }
 
@@ -38,14 +38,14 @@ func socketOf(conn io.Writer) *watchedConn {
 	return conn.(*watchedConn)
 }
 
-// Read shows progress, but does not count as a call. After a write that took over 15 ms, pgx reads
-// in the background, and that read can stay open while the connection waits for nothing.
+// Read records progress, but does not count as a call. After a write that took over 15 ms, pgx reads
+// in the background, and that read can stay pending on an idle connection.
 func (c *watchedConn) Read(p []byte) (int, error) {
 	defer c.recordProgress(0)
 	return c.Conn.Read(p)
 }
 
-// blockingReader sits above pgx's background reader, so it sees only the reads that a caller waits for.
+// blockingReader wraps pgx's background reader, so it sees only the reads that a caller waits for.
 type blockingReader struct {
 	reader io.Reader
 	socket *watchedConn
@@ -62,7 +62,7 @@ func watchedFrontend(reader io.Reader, conn io.Writer) *pgproto3.Frontend {
 	return pgproto3.NewFrontend(blockingReader{reader: reader, socket: socketOf(conn)}, conn)
 }
 
-// Write goes piece by piece, so that a large batch over a slow link shows progress.
+// Write sends in chunks, so that a large batch over a slow link shows progress.
 func (c *watchedConn) Write(p []byte) (written int, err error) {
 	for piece := range slices.Chunk(p, 64<<10) {
 		c.recordProgress(+1)
@@ -81,8 +81,8 @@ func (c *watchedConn) Close() error {
 	return c.Conn.Close()
 }
 
-// excuse keeps the connection from counting as silent until end is called.
-func (c *watchedConn) pause() (end func()) {
+// pause keeps the watchdog from closing the connection until resume is called.
+func (c *watchedConn) pause() (resume func()) {
 	c.paused.Store(true)
 	return func() {
 		c.recordProgress(0)
@@ -90,7 +90,7 @@ func (c *watchedConn) pause() (end func()) {
 	}
 }
 
-// waited is how long the call under way has seen nothing move; 0 if there is none.
+// waited is how long the current call has made no progress, or 0 if there is none.
 func (c *watchedConn) waited() time.Duration {
 	if c.calls.Load() == 0 || c.paused.Load() {
 		return 0

@@ -7,14 +7,12 @@ import (
 
 type withoutSyncKey struct{}
 
-// WithoutSync marks writes that need not be on disk when they return, which saves SQLite's one
-// writer a sync. They are still atomic, and the next ordinary commit makes them durable. Every write
-// that is not marked runs with synchronous=FULL.
+// WithoutSync marks writes that run with synchronous=NORMAL. All others run with synchronous=FULL.
 func WithoutSync(ctx context.Context) context.Context {
 	return context.WithValue(ctx, withoutSyncKey{}, true)
 }
 
-// durability is a connection's state. A transaction keeps the setting that it began with.
+// durability is a connection's synchronous setting. A transaction keeps the setting that it began with.
 type durability struct{ relaxed, inTransaction bool }
 
 func (c *cachingConn) setSync(ctx context.Context) error {

@@ -10,8 +10,8 @@ import (
 	sqlite3 "modernc.org/sqlite/lib"
 )
 
-// SQLite's driver interrupts a statement only for that statement's own context, and only until its
-// first row. The code here covers the later rows of a read, and the context of a whole transaction.
+// The driver interrupts a statement only for that statement's own context, and only until its
+// first row. This file covers the later rows of a read, and the context of a whole transaction.
 
 // sqliteHandle is the sqlite3* of an open connection.
 type sqliteHandle uintptr
@@ -34,7 +34,7 @@ func (h sqliteHandle) interruptWhenDone(ctx context.Context) (stop func()) {
 	interrupted := make(chan struct{})
 	unregister := context.AfterFunc(ctx, func() {
 		defer close(interrupted)
-		tls := libc.NewTLS() // the connection's own is in use
+		tls := libc.NewTLS() // the connection's own TLS is in use
 		defer tls.Close()
 		sqlite3.Xsqlite3_interrupt(tls, uintptr(h))
 	})
@@ -45,7 +45,7 @@ func (h sqliteHandle) interruptWhenDone(ctx context.Context) (stop func()) {
 	}
 }
 
-// interruptibleRows are those of a read whose context can end. database/sql closes them once.
+// interruptibleRows are the rows of a read whose context can be cancelled. database/sql closes them exactly once.
 type interruptibleRows struct {
 	sqliteRows
 	ctx  context.Context

@@ -23,9 +23,9 @@ import (
 
 const (
 	readConnections = 4
-	// maxWAL is the size past which the log is emptied even if that means waiting for readers.
+	// maxWAL is the size past which the write-ahead log is truncated, even if that means waiting for readers.
 	maxWAL = 96 << 20
-	// Each checkpoint stalls the writer for two syncs, so they are rarer than SQLite's default.
+	// Each checkpoint blocks the writer for two fsyncs, so they are rarer than SQLite's default.
 	checkpointBytes = 32 << 20
 	// newPageSize is twice SQLite's default, at which events of 1 KB leave up to a quarter of each page empty.
 	// A file keeps the size that it was made with.
@@ -37,7 +37,7 @@ const (
 var (
 	writePragmas = []string{
 		"busy_timeout(2000)", "journal_mode(WAL)", "foreign_keys(1)", "temp_store(MEMORY)", "cache_size(-16000)",
-		"synchronous(FULL)", // a commit is on disk before the caller is told
+		"synchronous(FULL)", // a commit is on disk before it returns
 		"journal_size_limit(50331648)",
 	}
 	readPragmas = []string{
@@ -56,13 +56,13 @@ type DB struct {
 	checkpointing sync.Mutex
 }
 
-// Open opens the file, creating it readable by its owner alone.
+// Open opens the file. A new one is readable only by its owner.
 func Open(ctx context.Context, path string) (*DB, error) {
 	path, err := filepath.Abs(path)
 	if err != nil {
 		return nil, err
 	}
-	// Closing a file drops the locks that this process holds on it, so one that exists is left alone.
+	// Closing any descriptor of a file drops this process's POSIX locks on it, so an existing file is not opened here.
 	if file, err := os.OpenFile(path, os.O_CREATE|os.O_EXCL, 0o600); err == nil {
 		_ = file.Close()
 	}
@@ -146,23 +146,23 @@ func Unavailable(err error) bool {
 	}, e.Code()&0xff)
 }
 
-// TrimLog empties SQLite's write-ahead log once it is too large. SQLite restarts the log only at
-// a moment with no reader in it, and under constant load that moment may not come by itself.
+// TrimLog truncates the write-ahead log once it is too large. SQLite restarts the log only when
+// no reader is using it, which may never happen under constant load.
 func (db *DB) TrimLog(ctx context.Context) error {
 	if info, err := os.Stat(db.path + "-wal"); err != nil || info.Size() < maxWAL {
 		return nil // no log, nothing to trim
 	}
 	db.checkpointing.Lock()
 	defer db.checkpointing.Unlock()
-	// A long reader such as a backup makes this fail, so it must not hold the writer for long.
+	// A long reader such as a backup makes this fail, so it must not block the writer for long.
 	_, err := db.Write.ExecContext(ctx, "PRAGMA busy_timeout(100); PRAGMA wal_checkpoint(TRUNCATE); PRAGMA busy_timeout(2000)")
 	return err
 }
 
-// StartCheckpoint copies SQLite's write-ahead log into the database beside the writer, whose own checkpoint
-// then has little left to do. Call it just after a commit: no checkpoint is ever queued behind another, so
-// that commit has had the chance to run its own, which is what lets the log start again.
-// It needs SQLite 3.51.3 or later; before that, a checkpoint beside a writer could corrupt the file.
+// StartCheckpoint runs a passive checkpoint in the background, so that the writer's automatic one has little left
+// to do. Call it just after a commit, and it does nothing if one is running. That way the commit has had
+// the chance to run its own checkpoint, which is what lets the log restart.
+// It needs SQLite 3.51.3 or later: before that, a checkpoint concurrent with a write could corrupt the file.
 func (db *DB) StartCheckpoint() (started bool) {
 	if !db.checkpointing.TryLock() {
 		return false

@@ -7,14 +7,14 @@ import (
 	"regexp"
 )
 
-// Parsing costs SQLite more than running most of these statements, and its driver keeps none.
-// The wrapper here keeps those that have parameters: the delivery path's and River's. bun writes
-// its values into the text, so its queries pass straight through.
+// Parsing most of these statements costs SQLite more than running them, and the driver caches none.
+// This wrapper caches those that have parameters: the delivery path's and River's. bun writes
+// its values into the text, so its queries are not cached.
 
 const maxStatements = 200
 
-// SQLite plans with the value of a LIMIT that is a bare parameter, and so parses the statement
-// again for every run. It does not look into an expression.
+// If a LIMIT is a bare parameter, SQLite plans with its value, and so prepares the statement
+// again for every run. Adding "+0" prevents that.
 var boundLimit = regexp.MustCompile(`LIMIT \?\d*`)
 
 type cachingConnector struct {
@@ -111,7 +111,7 @@ func (c *cachingConn) ExecContext(ctx context.Context, query string, args []driv
 
 func (c *cachingConn) QueryContext(ctx context.Context, query string, args []driver.NamedValue) (driver.Rows, error) {
 	rows, err := c.query(ctx, query, args)
-	// The rows of a write are all made before the first is returned, and an interrupt would undo it.
+	// A write produces all its rows before it returns the first, and an interrupt would roll it back.
 	if err != nil || !c.queryOnly || ctx.Done() == nil {
 		return rows, err
 	}

@@ -12,22 +12,21 @@ import (
 	"github.com/sealpost/sealpost/models/database"
 )
 
-// On PostgreSQL another node may keep a lock for long, because it has frozen. The one writer must not wait for that
-// with every other account in hand. So it gives up on a lock after a second, sets the writes that need it aside, and
-// takes them up again once the lock's holder has gone.
+// On PostgreSQL a frozen node may hold a lock for long, and the only writer must not make every account wait for it.
+// So the writer times out after a second, parks the writes that need the lock, and retries them once it is released.
 var (
 	blockedPoll = 50 * time.Millisecond
-	// rowLockPause is how long an account stays aside after a wait for a row, whose holder is not known.
+	// rowLockPause is how long an account's writes are parked after a timeout on a row lock, whose holder is unknown.
 	rowLockPause = testmode.Timeout(2 * time.Second)
 )
 
-// errAccountLock marks a failure from before the group's first write has run.
+// errAccountLock marks a lock conflict from before the group's first write has run.
 var errAccountLock = errors.New("lock the accounts")
 
-// blocked belongs to the writer's goroutine.
+// blocked holds the parked writes. Only the writer's goroutine uses it.
 type blocked struct {
 	writes []*write
-	// locks were held elsewhere when the writer last gave up, and as far as it knows still are.
+	// locks were held elsewhere at the writer's last lock timeout, and have not been seen released.
 	locks       database.HeldLocks
 	pausedUntil map[int64]time.Time
 }
@@ -37,7 +36,7 @@ func (b *blocked) isBlocked(account int64) bool {
 	return b.locks.Has(account) || paused && time.Now().Before(until)
 }
 
-// parkBlocked returns the writes that can go on.
+// parkBlocked parks the writes of blocked accounts, and returns the others.
 func (s *Store) parkBlocked(group []*write) []*write {
 	b := &s.writer.blocked
 	return slices.DeleteFunc(group, func(w *write) bool {
@@ -51,11 +50,11 @@ func (s *Store) parkBlocked(group []*write) []*write {
 	})
 }
 
-// afterLockConflict notes what the group has waited for, and returns those of its writes that may try again.
+// afterLockConflict records which accounts are blocked, and returns the writes that may still be retried.
 func (s *Store) afterLockConflict(group []*write, culprit int, err error) []*write {
 	b := &s.writer.blocked
 	if errors.Is(err, errAccountLock) {
-		b.locks, _ = s.DB.HeldLocks(context.Background()) // without them, the next try meets the same conflict or the outage
+		b.locks, _ = s.DB.HeldLocks(context.Background()) // on an error, the next try runs into the same conflict or outage
 		return s.failExpired(group, err)
 	}
 	suspects := group
@@ -75,7 +74,7 @@ func (s *Store) afterLockConflict(group []*write, culprit int, err error) []*wri
 
 var errStillLocked = errors.New("a write has waited too long for a lock that another node or session holds")
 
-// failExpired fails the writes whose callers have waited for long enough, and returns the rest.
+// failExpired fails the writes that are past their deadline or cancelled, and returns the rest.
 func (s *Store) failExpired(writes []*write, cause error) []*write {
 	return slices.DeleteFunc(writes, func(w *write) bool {
 		late := time.Now().After(w.deadline)
@@ -90,11 +89,11 @@ func (s *Store) failExpired(writes []*write, cause error) []*write {
 	})
 }
 
-// retryBlocked runs the writes whose locks have been given up. Another transaction may have one by now; the writer
-// then takes its turn as usual.
+// retryBlocked runs the parked writes whose locks have been released. If another transaction has
+// taken one since, the writer waits for it as usual.
 func (s *Store) retryBlocked() {
 	b := &s.writer.blocked
-	held, _ := s.DB.HeldLocks(context.Background()) // without them, the writes run and meet the outage
+	held, _ := s.DB.HeldLocks(context.Background()) // on an error, the writes run and report the outage
 	b.locks = held.Since(b.locks)
 	maps.DeleteFunc(b.pausedUntil, func(_ int64, until time.Time) bool { return time.Now().After(until) })
 	writes := s.failExpired(b.writes, errStillLocked)

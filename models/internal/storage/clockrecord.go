@@ -8,12 +8,12 @@ import (
 // clockSetting holds a ClockRecord.
 const clockSetting = "clock"
 
-// ClockRecord is what the nodes have seen of their clocks. It is stored as JSON, so its tags must not change.
+// ClockRecord tracks how far the nodes' clocks have gone back. It is stored as JSON, so its tags must not change.
 type ClockRecord struct {
 	// Last is the time of the latest check.
 	Last Time `json:"last"`
-	// Highest is the latest time that a clock has shown before it went back, and MaxRewind the furthest that
-	// any has been behind that. So a row may have a time that is this much earlier than that of an older row.
+	// Highest is the latest time that a clock showed before it went back, and MaxRewind the furthest that any
+	// has been behind it. So a newer row's time may be up to MaxRewind earlier than an older row's.
 	Highest   Time          `json:"highest,omitempty"`
 	MaxRewind time.Duration `json:"disorder,omitempty"`
 }
@@ -36,7 +36,7 @@ func (s *Store) ChangeClock(ctx context.Context, change func(record *ClockRecord
 	})
 }
 
-// ForgetRewind is for when the history from before a time has been removed.
+// ForgetRewind resets the record if the rewind happened before a time, up to which the history has been deleted.
 func (tx *Tx) ForgetRewind(before Time) error {
 	record, err := tx.Clock()
 	if err != nil || record.MaxRewind == 0 || record.Highest >= before {

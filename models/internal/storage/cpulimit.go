@@ -7,18 +7,18 @@ import (
 	"time"
 )
 
-// While every core computes, Go looks at the network only every 10 ms or so, and a small request waits
-// that long at each of its steps. So work that reads every value of a large event leaves one core free.
+// While every core is busy, Go polls the network only every 10 ms or so, and a small request waits
+// that long at each of its steps. So CPU work on large events is limited to all cores but one.
 var cpuSlots = make(chan struct{}, max(runtime.GOMAXPROCS(0)-1, 1))
 
-// accountSlots has a channel for each account that has had heavy work, so that it takes one place in the line for cpuSlots.
+// accountSlots has a semaphore of size 1 for each account, so that an account waits for at most one of cpuSlots.
 var accountSlots sync.Map
 
-// throttledSize is the most data that takes no turn. It is read in a few milliseconds.
+// throttledSize is the size above which work is throttled. Smaller data takes a few milliseconds.
 const throttledSize = 32 << 10
 
-// RunThrottled runs work on an account's data of this size, in its turn if that is large. The account then
-// rests for as long as the work took, so it has half a core at most. The work must not wait for anything.
+// RunThrottled runs CPU work on an account's data of this size. Large work waits for a slot, and the account then
+// cools down for as long as the work took, so it uses at most half a core. work must not block.
 func RunThrottled(ctx context.Context, account int64, size int, work func()) error {
 	if size <= throttledSize {
 		work()
@@ -38,11 +38,11 @@ func RunThrottled(ctx context.Context, account int64, size int, work func()) err
 	return nil
 }
 
-// largeWrite is the size from which a write's time goes with its bytes, and no longer with waiting for the database.
+// largeWrite is the size from which a write's duration depends on its bytes more than on the database's latency.
 const largeWrite = 256 << 10
 
-// WriteThrottled is WriteHinted for a value that the account's own settings can make large, and multiply. A large
-// one takes the account's turn like RunThrottled, so that no transaction holds several.
+// WriteThrottled is WriteHinted for a value that an account's settings can make large, for many deliveries. A large
+// write takes the account's slot like RunThrottled, so that no transaction has several of one account.
 func (s *Store) WriteThrottled(ctx context.Context, account int64, size int, hint Hint, fn func(*Tx) error) error {
 	if size >= largeWrite {
 		accountSlot := slotOf(account)
@@ -60,10 +60,10 @@ func slotOf(account int64) chan struct{} {
 	return slot
 }
 
-// maxCooldown keeps a wait for a database that was out from costing as much again.
+// maxCooldown keeps a write that waited through an outage from causing an equally long cooldown.
 const maxCooldown = time.Second
 
-// rest gives a turn back after as long again as it has been held.
+// releaseAfterCooldown releases a slot after as long again as it has been held.
 func releaseAfterCooldown(slot <-chan struct{}, since time.Time) {
 	time.AfterFunc(min(time.Since(since), maxCooldown), func() { <-slot })
 }

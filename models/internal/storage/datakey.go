@@ -16,7 +16,7 @@ const keyRingName = "key_ring"
 
 // storedRing is stored as JSON, so its tags must not change.
 type storedRing struct {
-	// Retired are earlier data keys, for as long as a value may still be sealed with one.
+	// Retired are earlier data keys. They are kept while a value may still be sealed with one.
 	Retired []secretbox.Key `json:"retired"`
 	// Cookies come from the first data key and never change, so that a rekey signs nobody out.
 	Cookies CookieKeys `json:"cookies"`
@@ -30,25 +30,25 @@ type CookieKeys struct {
 
 // dataKeys are the keys as the database had them at one moment.
 type dataKeys struct {
-	// sealed is the value of the setting, by which a change is noticed.
+	// sealed is the current key as it is stored. Comparing it detects a change.
 	sealed  []byte
 	current secretbox.Key
 	storedRing
 }
 
-// keyRing is what this process knows of the keys.
+// keyRing is this process's copy of the keys.
 type keyRing struct {
 	mu     sync.Mutex
 	master secretbox.Key
 	latest dataKeys
-	// known has every data key that it has met, because a row may have been read just before it was sealed anew.
+	// known has every data key seen so far, because a row may have been read just before it was resealed.
 	known  []secretbox.Key
 	holder *keyHolder
 }
 
 var errKeysChanged = errors.New("the master key was changed while this was running; start it again with the new one")
 
-// openKeys makes the data key of a new database, and reads it.
+// openKeys reads the data key, after creating it in a new database.
 func (s *Store) openKeys(ctx context.Context) error {
 	s.keys.master = s.Config.MasterKey
 	key := secretbox.NewKey()
@@ -62,7 +62,7 @@ func (s *Store) openKeys(ctx context.Context) error {
 	return s.registerKeyHolder(ctx)
 }
 
-// readKeys opens the data key with the master key or, if that has been changed since the start, as its holder.
+// readKeys decrypts the data key with the master key or, if that has changed since startup, with the keyHolder.
 func (c Conn) readKeys() (keys dataKeys, err error) {
 	r := &c.Store.keys
 	r.mu.Lock()
@@ -120,7 +120,7 @@ func (s *Store) CookieKeys() CookieKeys {
 	return latest.Cookies
 }
 
-// currentKeys keeps the keys from changing until the transaction ends. So once a rekey has committed
+// currentKeys locks the keys until the transaction ends. So once a rekey has committed
 // its new key, nothing can be sealed with an older one.
 func (tx *Tx) currentKeys() (dataKeys, error) {
 	query := "SELECT value FROM settings WHERE name = ?"
@@ -146,7 +146,7 @@ func (tx *Tx) Seal(label string, plain []byte) ([]byte, error) {
 	return keys.current.Seal(label, plain), nil
 }
 
-// Open reverses Seal, also of a value that has a newer data key than this process has met.
+// Open reverses Seal. It reloads the keys if the value is sealed with one that this process has not seen.
 func (c Conn) Open(label string, sealed []byte) ([]byte, error) {
 	if plain, err := c.Store.keys.open(label, sealed); err == nil {
 		return plain, nil

@@ -28,7 +28,7 @@ const (
 	Unavailable
 )
 
-// Error is an error whose message is fit for the caller to read.
+// Error is an error whose message may be shown to the caller.
 type Error struct {
 	Kind       Kind
 	Message    string
@@ -83,11 +83,11 @@ func Explain(err error) *Error {
 // Is reports whether err is of the given kind.
 func Is(err error, kind Kind) bool { return err != nil && Explain(err).Kind == kind }
 
-// ErrChanged refuses an input whose Before is no longer what is stored. A caller that reads an object and
-// writes all of it back sets Before to what it has read, so that it cannot undo a change made in between.
+// ErrChanged rejects an input whose Before differs from what is stored. A caller that reads an object and
+// writes all of it back sets Before to what it has read, so that it cannot overwrite a concurrent change.
 var ErrChanged = Errorf(Conflict, "someone else has saved this at the same moment, so nothing was saved; check it and try again")
 
-// OrNotFound names what a query did not find.
+// OrNotFound turns sql.ErrNoRows into NoSuch.
 func OrNotFound(err error, what, id string) error {
 	if errors.Is(err, sql.ErrNoRows) {
 		return NoSuch(what, id)
@@ -130,7 +130,7 @@ func (p *Problems) Err() error {
 	return &Error{Kind: Invalid, Message: strings.Join(messages, "; "), Fields: *p}
 }
 
-// JoinProblems returns one Error with the fields of all, so that a form shows them in one round. A field
+// JoinProblems merges the field errors of several errors, so that a form shows them together. A field
 // keeps only the problems of the first error that names it. An error that names no field is returned alone.
 func JoinProblems(errs ...error) error {
 	var all Problems

@@ -10,11 +10,11 @@ import (
 	"github.com/sealpost/sealpost/internal/secretbox"
 )
 
-// A running server must learn a new data key. But all that it knew at its start is the old master key
-// and the old data key, and those are what a rekey is meant to make worthless. So each server makes a
-// key pair that never leaves its memory, and a rekey encrypts the new data key for each public key.
+// A running server must learn a new data key, but a rekey is meant to make the only keys that it has worthless:
+// the old master key and the old data key. So each server generates a key pair that stays in its memory,
+// and a rekey encrypts the new data key for each server's public key.
 
-// A holder's row is renewed daily, by the real time. That of a server that has gone is removed after keyHolderTTL.
+// A server renews its row daily, by the system clock. The row of a stopped server is deleted after keyHolderTTL.
 const (
 	keyHolderRenewal = 24 * time.Hour
 	keyHolderTTL     = 30 * keyHolderRenewal
@@ -23,7 +23,7 @@ const (
 // keyHolder is nil in a command that is not a server.
 type keyHolder struct {
 	public, private *[32]byte
-	// renewedAt belongs to the caller of RenewKeyHolder.
+	// renewedAt is used only by RenewKeyHolder.
 	renewedAt time.Time
 }
 
@@ -53,7 +53,7 @@ func (s *Store) registerKeyHolder(ctx context.Context) error {
 	return s.RenewKeyHolder(ctx)
 }
 
-// RenewKeyHolder says that this server still runs, if that is due. One goroutine must call it now and then.
+// RenewKeyHolder renews this server's row if that is due. Call it periodically, from one goroutine.
 func (s *Store) RenewKeyHolder(ctx context.Context) error {
 	h := s.keys.holder
 	if h == nil || time.Since(h.renewedAt) < keyHolderRenewal {

@@ -9,9 +9,8 @@ import (
 	"github.com/sealpost/sealpost/models/database"
 )
 
-// Secrets are sealed with a random data key, and the data key with the master key. So changing
-// the master key is one atomic write, and servers that are running are not disturbed by it.
-// datakey.go has what it takes to change the data key too.
+// Secrets are sealed with a random data key, and the data key with the master key. So changing the master
+// key is one atomic write, which does not affect running servers. rekey.go can change the data key too.
 const dataKeyName = "data_key"
 
 // ErrWrongMasterKey means that the database was set up with another master key.

@@ -10,8 +10,8 @@ import (
 	"github.com/sealpost/sealpost/internal/textenc"
 )
 
-// Here are the checks on what a platform names itself. Letter case counts in all of it, as it does in
-// most ids: two customers must not share a channel because theirs differ only in that.
+// This file validates names that a platform chooses. They are case-sensitive, as most ids are:
+// two customers must not share a channel because their ids differ only in case.
 
 const (
 	maxAlias         = 256
@@ -23,7 +23,7 @@ const (
 
 var nameCharacters = regexp.MustCompile(`^[A-Za-z0-9_.:-]+$`)
 
-// Alias checks the platform's own id for an object, which must work as a part of a path. It may be empty.
+// Alias checks the platform's own id for an object, which must be usable in a URL path. It may be empty.
 func (p *Problems) Alias(field, alias string) string {
 	alias = textenc.Trim(alias)
 	if alias != "" && (len(alias) > maxAlias || !nameCharacters.MatchString(alias) || alias == "." || alias == "..") {
@@ -32,7 +32,7 @@ func (p *Problems) Alias(field, alias string) string {
 	return alias
 }
 
-// Names checks a list of channels or the like, and returns it without repeats.
+// Names checks a list of names, such as channels, and returns it without duplicates.
 func (p *Problems) Names(field string, given []string, limit int) (names []string) {
 	for _, typed := range given {
 		name := textenc.Trim(typed)
@@ -51,7 +51,7 @@ func (p *Problems) Names(field string, given []string, limit int) (names []strin
 	return names
 }
 
-// Metadata changes no name and no value, because they are the platform's own.
+// Metadata checks the limits of metadata. It does not trim or normalize, because the content is the platform's own.
 func (p *Problems) Metadata(metadata map[string]string) map[string]string {
 	if len(metadata) == 0 {
 		return nil

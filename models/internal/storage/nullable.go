@@ -2,7 +2,7 @@ package storage
 
 import "encoding/json"
 
-// Nullable tells JSON's null apart from an absent member.
+// Nullable distinguishes JSON's null from an absent member.
 type Nullable[T any] struct {
 	Set   bool
 	Value *T

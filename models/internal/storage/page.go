@@ -26,7 +26,7 @@ type PageRequest struct {
 type Page[T any] struct {
 	Items []T
 	Next  string
-	// Reached is set when a search has stopped short of a full page: it has looked this far back.
+	// Reached is set when a search has stopped before filling the page. It has looked back to this time.
 	Reached Time
 }
 
@@ -43,7 +43,7 @@ func ParsePage(r PageRequest) (before int64, limit int, err error) {
 	return before, limit, p.Err()
 }
 
-// A cursor is a row's id, written short.
+// A cursor is a row's id in base 36.
 const cursorBase = 36
 
 // CursorAt returns the cursor of the rows below an id.
@@ -55,7 +55,7 @@ func CursorAt(id int64) string {
 	return cursor
 }
 
-// isNullWord is true of what a client makes of a cursor that it does not have yet. Read as a number,
+// isNullWord recognises what clients send for a cursor that they do not have yet. Parsed in base 36,
 // "null" would skip every row after the first 1.1 million.
 func isNullWord(cursor string) bool {
 	return slices.Contains([]string{"null", "none", "undefined"}, strings.ToLower(cursor))

@@ -9,14 +9,14 @@ import (
 	"github.com/sealpost/sealpost/models/internal/postgres"
 )
 
-// Every account waits while the writer waits for PostgreSQL. So a group on the delivery path makes two
-// round trips: one takes the locks and reads what the writes will ask for, and the other writes and commits.
-// A write whose reads were not foreseen is just as correct. It only costs a round trip more.
+// Every account waits while the writer waits for PostgreSQL. So a group on the delivery path makes only two round
+// trips: one takes the locks and prefetches what the writes will read, and the other writes and commits.
+// A read that was not prefetched is still correct, and costs one more round trip.
 
 // Hint tells the writer what a write will read.
 type Hint interface {
-	// Prefetch is called on PostgreSQL, for the group's first hint of each type. It asks for all of
-	// that type, which Hints returns, and only through PrefetchRows and PrefetchIDs.
+	// Prefetch is called on PostgreSQL, once for each type of hint in the group. It fetches for
+	// all hints of that type (see Hints), using only PrefetchRows and PrefetchIDs.
 	Prefetch(tx *Tx) error
 }
 
@@ -67,7 +67,7 @@ func PrefetchRows[T any](tx *Tx, take func([]T), fields func(*T) []any, query st
 	return postgres.QueueQuery(tx.Ctx, tx.inner.Tx, scan, tx.Store.DB.Rebind(query), args...)
 }
 
-// PrefetchIDs draws ids for about so many calls of InsertRow.
+// PrefetchIDs reserves ids for about this many calls of InsertWithID.
 func (tx *Tx) PrefetchIDs(table string, rows int) error {
 	const most = 4096
 	take := func(ids []int64) { tx.reservedIDs[table] = ids }

@@ -24,7 +24,7 @@ type readyProbe struct {
 	err error
 }
 
-// Ready reports whether the database takes writes. It tries one at most twice a second.
+// Ready reports whether the database accepts writes. It tries one at most twice a second.
 func (s *Store) Ready(ctx context.Context) error {
 	s.probe.mu.Lock()
 	defer s.probe.mu.Unlock()
@@ -37,7 +37,7 @@ func (s *Store) Ready(ctx context.Context) error {
 	return s.probe.err
 }
 
-// tryWrite locks no account and shares no row with other nodes, so that one of them which freezes leaves the rest ready.
+// tryWrite locks no account and shares no row with other nodes, so that a frozen node does not make the others unready.
 func (s *Store) tryWrite(ctx context.Context) error {
 	if s.probe.diskFull.Load() {
 		if err := s.DB.CheckSpace(ctx); database.Unavailable(err) {

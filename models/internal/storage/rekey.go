@@ -9,8 +9,8 @@ import (
 	"github.com/sealpost/sealpost/internal/secretbox"
 )
 
-// A new data key takes three steps, and everything can be opened after each write of each:
-// ChangeKeys, Reseal for every sealed column, and ForgetRetiredKeys.
+// Changing the data key takes three steps: ChangeKeys, Reseal for every sealed column, and
+// ForgetRetiredKeys. Every value stays readable after each of their writes.
 
 // ChangeKeys binds the database to a new master key and, if asked, starts to use a new data key.
 func (tx *Tx) ChangeKeys(master secretbox.Key, newDataKey bool) error {
@@ -44,7 +44,7 @@ func (tx *Tx) saveRing(keys dataKeys) error {
 	return tx.PutSetting(keyRingName, keys.current.Seal(keyRingName, plain))
 }
 
-// ForgetRetiredKeys is for when everything has been sealed anew.
+// ForgetRetiredKeys deletes the earlier data keys. Call it only after everything has been resealed.
 func (tx *Tx) ForgetRetiredKeys() error {
 	keys, err := tx.currentKeys()
 	if err != nil {
@@ -63,7 +63,7 @@ type SealedColumn struct {
 
 const resealBatch = 100
 
-// Reseal encrypts a column anew with the current data key, a few rows in each write, and counts them.
+// Reseal re-encrypts a column with the current data key, in batches, and returns the number of rows.
 func (s *Store) Reseal(ctx context.Context, column SealedColumn) (count int, err error) {
 	type row struct{ id, account int64 }
 	next := fmt.Sprintf("SELECT id, %s FROM %s WHERE id > ? AND %s IS NOT NULL ORDER BY id LIMIT ?", column.Account, column.Table, column.Column)
@@ -110,7 +110,7 @@ func (tx *Tx) resealRows(column SealedColumn, ids []int64) error {
 	return nil
 }
 
-// Reseal returns a sealed value under the current data key.
+// Reseal re-encrypts a sealed value with the current data key.
 func (tx *Tx) Reseal(label string, sealed []byte) ([]byte, error) {
 	plain, err := tx.Open(label, sealed)
 	if err != nil {

@@ -2,13 +2,13 @@ package storage
 
 import "encoding/json"
 
-// PutSetting stores a value of the installation.
+// PutSetting stores a row of the settings table.
 func (tx *Tx) PutSetting(name string, value []byte) error {
 	const query = "INSERT INTO settings (name, value) VALUES (?, ?) ON CONFLICT (name) DO UPDATE SET value = excluded.value"
 	return tx.Exec(query, name, value)
 }
 
-// JSONSetting reads a value of the installation. It leaves into as it is if there is none.
+// JSONSetting decodes a row of the settings table. It leaves into unchanged if there is none.
 func (c Conn) JSONSetting(name string, into any) error {
 	found, err := Column[[]byte](c, "SELECT value FROM settings WHERE name = ?", name)
 	if err != nil || len(found) == 0 {

@@ -2,8 +2,7 @@ package storage
 
 import "reflect"
 
-// The packages above this one keep state here without this one knowing its shape. Each asks by an
-// unexported type of its own, so none can reach another's.
+// Higher packages keep their state here, keyed by its type. Each uses an unexported type, so none can reach another's.
 
 // Shared returns the store's one T, such as a cache. It starts as the zero value, and must be safe
 // for concurrent use.
@@ -29,7 +28,7 @@ func Attached[T any](tx *Tx) *T {
 	return state
 }
 
-// Flusher is attached state that gathers over a group, so that it can be written in one go.
+// Flusher is attached state that accumulates over a group, and is written once before the commit.
 type Flusher interface{ Flush(tx *Tx) error }
 
 func (tx *Tx) flushAttached() error {

@@ -1,5 +1,5 @@
-// Package storage owns the way to the database: the group commit, transactions, tasks, paging, time,
-// the kinds of error and the checks on input. It knows no entity, and may use only database and postgres.
+// Package storage has the group commit, transactions, tasks, the data key, paging, time, the kinds of
+// error and input validation. It knows no entity, and may use only database and postgres.
 package storage
 
 import (
@@ -26,11 +26,11 @@ type Config struct {
 	// PublicURL is where browsers reach the console, without a trailing slash.
 	PublicURL   string
 	MaxWebhooks int
-	// AlertAccount is the key of the operator's account, which is told of others' failing webhooks.
+	// AlertAccount is the key of the operator's account, which gets the alerts about other accounts' webhooks.
 	AlertAccount string
 	// Mail says whether an SMTP server is configured.
 	Mail bool
-	// Serves marks a server. It keeps working when the keys are changed, where a command may have to be run again.
+	// Serves marks a server. A server keeps working after a rekey, while a command may have to be run again.
 	Serves bool
 	// KeyRate is the most requests a second for one account key, or 0.
 	KeyRate int
@@ -40,7 +40,7 @@ type Config struct {
 	TransactionTimeout time.Duration
 }
 
-// Store is the only way to the database. It is safe for concurrent use.
+// Store is the only access to the database. It is safe for concurrent use.
 type Store struct {
 	Config Config
 	DB     *database.DB
@@ -54,8 +54,7 @@ type Store struct {
 }
 
 // Open migrates the database and starts the writer. It calls prepare before any other process can
-// use the database. A database from a newer release, or the wrong master key, is refused before
-// anything is changed.
+// use the database. It rejects a database from a newer release, or the wrong master key, before it changes anything.
 func Open(ctx context.Context, config Config, prepare func(context.Context, *Store) error) (*Store, error) {
 	s := &Store{Config: config, DB: config.DB, Log: logging.Quiet(config.Log)}
 	s.ownFailures = ownfailure.NewRecord(config.Log, config.Clock.Now)
@@ -87,7 +86,10 @@ func Open(ctx context.Context, config Config, prepare func(context.Context, *Sto
 }
 
 // Close waits for the write in progress and stops the writer. The database stays open.
-func (s *Store) Close() { s.stopWriter() }
+func (s *Store) Close() {
+	s.writer.stop()
+	<-s.writer.stopped
+}
 
 // Now is the time by the store's clock.
 func (s *Store) Now() Time { return TimeOf(s.Config.Clock.Now()) }

@@ -18,7 +18,7 @@ type Queue interface {
 	Counts(ctx context.Context) ([]JobCount, error)
 }
 
-// asyncEnqueuer is a Queue that can add tasks without returning their ids, and so without waiting for PostgreSQL.
+// asyncEnqueuer is a Queue that can add tasks without returning their ids, so that the insert can be deferred.
 type asyncEnqueuer interface {
 	EnqueueNow(ctx context.Context, tx *sql.Tx, tasks ...Task) error
 }

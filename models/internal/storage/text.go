@@ -10,7 +10,7 @@ import (
 	"github.com/sealpost/sealpost/internal/textenc"
 )
 
-// Object checks a JSON object and drops the white space between its tokens, and nothing else.
+// Object checks a JSON object, and returns it without the white space between its tokens.
 func (p *Problems) Object(field string, raw []byte) []byte {
 	if len(raw) == 0 {
 		p.Missing(field)
@@ -48,11 +48,11 @@ func (p *Problems) Paragraph(field, value string, limit int) string {
 
 var (
 	lineBreaks = strings.NewReplacer("\r\n", "\n", "\r", "\n")
-	// terminalCode matches the codes for colours and the cursor, for links and titles, and the short ones.
+	// terminalCode matches ANSI escape sequences: CSI (colours, the cursor), OSC (links, titles) and the short ones.
 	terminalCode = regexp.MustCompile(`(?:\x1b\[|\x{9b})[0-?]*[ -/]*[@-~]|\x1b\][^\x07\x1b]*(?:\x07|\x1b\\)|\x1b[ -/]*[0-~]`)
 )
 
-// WithoutColours drops the codes that text picks up in a terminal.
+// WithoutColours removes ANSI escape sequences.
 func WithoutColours(text string) string {
 	if !strings.ContainsAny(text, "\x1b\u009b") {
 		return text
@@ -60,7 +60,7 @@ func WithoutColours(text string) string {
 	return terminalCode.ReplaceAllString(text, "")
 }
 
-// Printable is for a program's output, in which a stray control character is no reason to refuse it.
+// Printable removes escape sequences and control characters from a program's output, instead of rejecting it.
 func Printable(output string) string {
 	return strings.Map(func(r rune) rune {
 		if unicode.IsControl(r) && r != '\n' && r != '\t' {

@@ -12,8 +12,8 @@ import (
 	"github.com/sealpost/sealpost/models/database"
 )
 
-// TextSearch finds names by a part of them, in any letter case. SQLite knows the case only of ASCII
-// letters, and PostgreSQL of those in its locale. So SQL only picks candidates, and Go decides.
+// TextSearch finds names by a substring, ignoring case. SQLite folds the case only of ASCII letters, and
+// PostgreSQL only of those in its locale. So SQL selects candidates, and Go makes the final match.
 type TextSearch struct{ folded string }
 
 // SearchFor returns the search for a text. An empty text is in every name.
@@ -34,7 +34,7 @@ func (s TextSearch) In(names ...string) bool {
 	return slices.ContainsFunc(names, func(name string) bool { return strings.Contains(terms.FoldName(name), s.folded) })
 }
 
-// Is reports whether the name is the text.
+// Is reports whether the name equals the text, ignoring case.
 func (s TextSearch) Is(name string) bool { return terms.FoldName(name) == s.folded }
 
 // PaginateFunc is Paginate for only those of the query's rows that keep accepts.

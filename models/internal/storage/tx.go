@@ -28,13 +28,13 @@ type Conn struct {
 
 type interruptibleKey struct{}
 
-// Interruptible marks the context of a request, whose reads must stop when it ends.
+// Interruptible marks the context of a request. Its reads stop when it ends, and its writes wait at most MaxWait for a lock.
 func Interruptible(ctx context.Context) context.Context {
 	return context.WithValue(ctx, interruptibleKey{}, true)
 }
 
-// Reader returns the read pool. On SQLite it watches only an Interruptible context: that takes two
-// goroutines for each query, which is more than the delivery path's queries cost.
+// Reader returns the read pool. On SQLite only an Interruptible context cancels a query: watching a context
+// takes two goroutines for each query, which costs more than the delivery path's queries do.
 func (s *Store) Reader(ctx context.Context) Conn {
 	if !s.DB.Postgres() && ctx.Value(interruptibleKey{}) == nil {
 		ctx = context.WithoutCancel(ctx)
@@ -101,7 +101,7 @@ type Tx struct {
 	afterCommit []func()
 }
 
-// runMode says how one run of a group differs from the plainest.
+// runMode has the options of one run of a group.
 type runMode struct {
 	// pipelined lets statements be deferred. It is for PostgreSQL only.
 	pipelined bool
@@ -188,10 +188,10 @@ func (tx *Tx) commit() error {
 	return nil
 }
 
-// AfterCommit calls fn once the transaction is durable, before any caller is told so.
+// AfterCommit calls fn once the transaction is durable, before any write of the group returns.
 func (tx *Tx) AfterCommit(fn func()) { tx.afterCommit = append(tx.afterCommit, fn) }
 
-// DelayReturn has the running write return this long after the commit. It holds up no other write.
+// DelayReturn makes the running write return this long after the commit. It does not delay other writes.
 func (tx *Tx) DelayReturn(delay time.Duration) { tx.running.delay = delay }
 
 // Exec runs a statement.

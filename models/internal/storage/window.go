@@ -17,7 +17,7 @@ type Window struct {
 	Limit       int
 }
 
-// Rows is what a Window holds, in its direction, and whether more lie beyond it.
+// Rows are the items of a Window, in its direction, and whether there are more.
 type Rows[T any] struct {
 	Items []T
 	More  bool
@@ -31,7 +31,7 @@ func (w Window) Direction() string {
 	return "DESC"
 }
 
-// ScanWindow runs a query whose rows are placed by a major column and, unless that is unique, a minor one.
+// ScanWindow runs a query that is ordered by a major column and, unless that is unique, a minor one.
 func ScanWindow[T any](ctx context.Context, query *bun.SelectQuery, w Window, major, minor string) (rows Rows[T], err error) {
 	var p Problems
 	p.Between("limit", w.Limit, 1, MaxPageSize)
@@ -46,7 +46,7 @@ func ScanWindow[T any](ctx context.Context, query *bun.SelectQuery, w Window, ma
 	case w.From == Position{}:
 	case minor == "":
 		query.Where(major+beyond, w.From.Major)
-	default: // the first condition is the one that an index can answer
+	default: // an index can serve the first condition
 		query.Where(major+from, w.From.Major).Where(major+" <> ? OR "+minor+beyond, w.From.Major, w.From.Minor)
 	}
 	query.OrderExpr(major + " " + w.Direction())

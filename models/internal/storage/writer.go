@@ -16,27 +16,27 @@ import (
 	"github.com/sealpost/sealpost/models/internal/postgres"
 )
 
-// The writer is a group commit: writes that arrive while one transaction syncs to disk share the
-// next. There is no timer, so a lone write waits for nothing.
+// The writer does group commit: writes that arrive while one transaction syncs to disk share the
+// next. There is no timer, so a single write is not delayed.
 const (
 	maxGroup   = 512
 	maxWaiting = 8192
 	// commitsPerWALCheck is how often SQLite's write-ahead log is checked for its size.
 	commitsPerWALCheck = 128
-	// SQLite's own checkpoint holds up every account's writes, and for long when the log is full of large
-	// values. So one is started beside the writer for each largeBytesPerCheckpoint bytes of values over largeValue.
+	// SQLite's automatic checkpoint blocks every account's writes, and for long if the log is full of large values.
+	// So a background checkpoint is started for each largeBytesPerCheckpoint bytes of values over largeValue.
 	largeValue              = 8 << 10
 	largeBytesPerCheckpoint = 1 << 20
 )
 
 var (
-	// MaxWait is how long a write may queue before its caller is told to come back.
+	// MaxWait is how long a write may queue before it fails with errBusy.
 	MaxWait = testmode.Timeout(5 * time.Second)
-	// defaultTransactionTimeout ends a transaction that the database is at work on and gets nowhere with.
+	// defaultTransactionTimeout ends a transaction that keeps the database busy without finishing.
 	defaultTransactionTimeout = testmode.Timeout(20 * time.Second)
 )
 
-// Installation is the lock of writes that belong to no account.
+// Installation stands in for the account id in writes that belong to no account.
 const Installation int64 = 0
 
 var errBusy = &Error{
@@ -49,7 +49,7 @@ type writer struct {
 	waiting chan *write
 	stop    context.CancelFunc
 	stopped chan struct{}
-	// These belong to the writer's goroutine. largeBytes counts towards largeBytesPerCheckpoint.
+	// Only the writer's goroutine uses these. largeBytes counts towards largeBytesPerCheckpoint.
 	committer  *database.Committer
 	largeBytes int
 	blocked    blocked
@@ -66,12 +66,12 @@ type write struct {
 	claimed atomic.Bool
 	started bool
 	err     error
-	// delay is how long after the commit its caller is told.
+	// delay is how long after the commit Write returns.
 	delay time.Duration
 	done  chan struct{}
 }
 
-// start takes the write for the writer, and returns false if its caller has given up.
+// start claims the write for the writer, and returns false if its caller has given up.
 func (w *write) start() bool {
 	w.started = w.started || w.claimed.CompareAndSwap(false, true)
 	return w.started
@@ -83,8 +83,10 @@ func (w *write) finish(err error) {
 }
 
 // Write runs fn in a transaction and returns once that is durable. Writes for one account never
-// overlap, on any node. fn may run again when its transaction has failed, so it must leave
-// nothing behind but its effect on tx and plain assignments to its results.
+// overlap, on any node.
+//
+// fn runs again if the transaction is rolled back, which another write of its group can cause. So besides
+// using tx, it may only assign to its results. Other side effects go in AfterCommit. testmode.WriteTwice checks this.
 func (s *Store) Write(ctx context.Context, account int64, fn func(*Tx) error) error {
 	return s.WriteMany(ctx, []int64{account}, fn)
 }
@@ -97,7 +99,7 @@ func (s *Store) WriteMany(ctx context.Context, accounts []int64, fn func(*Tx) er
 func (s *Store) submit(ctx context.Context, w *write) error {
 	w.done = make(chan struct{})
 	w.ctx, w.deadline = ctx, time.Now().Add(MaxWait)
-	if ctx.Value(interruptibleKey{}) == nil { // a start or a command outlasts the locks of a node that has frozen
+	if ctx.Value(interruptibleKey{}) == nil { // startup and commands wait until a frozen node has lost its locks
 		w.deadline = time.Now().Add(defaultTransactionTimeout)
 	}
 	select {
@@ -133,37 +135,39 @@ func (s *Store) startWriter() {
 		stopped:   make(chan struct{}),
 		committer: s.DB.NewCommitter(),
 	}
-	go func() {
-		defer close(s.writer.stopped)
-		var retry <-chan time.Time
-		for commits := 1; ; commits++ {
-			select {
-			case <-ctx.Done():
-				finishAll(s.writer.blocked.writes, errBusy)
-				return
-			case first := <-s.writer.waiting:
-				s.commit(s.collectGroup(first))
-			case <-retry:
-				retry = nil
-				s.retryBlocked()
-			}
-			if retry == nil && len(s.writer.blocked.writes) > 0 {
-				retry = time.After(blockedPoll)
-			}
-			if commits%commitsPerWALCheck == 0 {
-				if err := s.DB.TrimLog(context.Background()); err != nil {
-					s.Log.Warn("could not trim the write-ahead log", "error", err)
-				}
-			}
-			if s.writer.largeBytes >= largeBytesPerCheckpoint && s.DB.StartCheckpoint() {
-				s.writer.largeBytes = 0
-			}
-		}
-	}()
+	go s.runWriter(ctx)
 }
 
-// collectGroup takes the writes that are waiting. It yields while that brings more: goroutines that are
-// about to write may only lack a core, and one large group costs far less than two small ones.
+func (s *Store) runWriter(ctx context.Context) {
+	defer close(s.writer.stopped)
+	var retry <-chan time.Time
+	for commits := 1; ; commits++ {
+		select {
+		case <-ctx.Done():
+			finishAll(s.writer.blocked.writes, errBusy)
+			return
+		case first := <-s.writer.waiting:
+			s.commit(s.collectGroup(first))
+		case <-retry:
+			retry = nil
+			s.retryBlocked()
+		}
+		if retry == nil && len(s.writer.blocked.writes) > 0 {
+			retry = time.After(blockedPoll)
+		}
+		if commits%commitsPerWALCheck == 0 {
+			if err := s.DB.TrimLog(context.Background()); err != nil {
+				s.Log.Warn("could not trim the write-ahead log", "error", err)
+			}
+		}
+		if s.writer.largeBytes >= largeBytesPerCheckpoint && s.DB.StartCheckpoint() {
+			s.writer.largeBytes = 0
+		}
+	}
+}
+
+// collectGroup takes the waiting writes. It yields for as long as that brings more: goroutines that are
+// about to write may only be waiting for a core, and one large group costs far less than two small ones.
 func (s *Store) collectGroup(first *write) []*write {
 	group := []*write{first}
 	for len(group) < maxGroup {
@@ -178,13 +182,8 @@ func (s *Store) collectGroup(first *write) []*write {
 	return group
 }
 
-func (s *Store) stopWriter() {
-	s.writer.stop()
-	<-s.writer.stopped
-}
-
-// commit gives every write of the group its result, or sets it aside. A write that spoils the transaction
-// is taken out and the rest run again, which spares the usual case the cost of savepoints.
+// commit finishes or parks every write of the group. A write that makes the transaction fail
+// is removed and the rest run again, which avoids the cost of savepoints in the usual case.
 func (s *Store) commit(group []*write) {
 	mode := runMode{pipelined: s.DB.Postgres(), dryRun: testmode.WriteTwice()}
 	for {
@@ -193,6 +192,7 @@ func (s *Store) commit(group []*write) {
 		}
 		culprit, err := s.transact(group, mode)
 		conflict := postgres.LockConflict(err)
+		outage := !conflict && database.Unavailable(err)
 		switch {
 		case err == nil && mode.dryRun:
 			mode.dryRun = false
@@ -201,11 +201,11 @@ func (s *Store) commit(group []*write) {
 				w.finish(w.err)
 			}
 			return
-		case mode.pipelined && errors.Is(err, postgres.ErrPipeline) && !errors.Is(err, errAccountLock) && (conflict || !database.Unavailable(err)):
-			mode.pipelined = false // which shows the culprit
+		case mode.pipelined && errors.Is(err, postgres.ErrPipeline) && !errors.Is(err, errAccountLock) && !outage:
+			mode.pipelined = false // the retry runs each statement synchronously, which finds the failing write
 		case conflict:
 			group = s.afterLockConflict(group, culprit, err)
-		case culprit == noCulprit || database.Unavailable(err):
+		case culprit == noCulprit || outage:
 			if postgres.DiskFull(err) {
 				s.probe.diskFull.Store(true)
 			}
