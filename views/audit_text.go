@@ -6,6 +6,7 @@ import (
 	"regexp"
 	"strings"
 
+	"github.com/sealpost/sealpost/internal/textenc"
 	"github.com/sealpost/sealpost/models"
 )
 
@@ -162,9 +163,7 @@ func describeChange(field, from, to string) string {
 		if _, isInbox := models.InboxID(text); isInbox {
 			return address(text)
 		}
-		if runes := []rune(text); len(runes) > longest {
-			text = string(runes[:longest]) + "…"
-		}
+		text = textenc.Shortener{Limit: longest, Head: longest}.Shorten(text)
 		freeText := field == "description" || field == "name"
 		return when(text == "", "none", when(freeText, "“"+text+"”", text))
 	}

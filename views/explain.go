@@ -20,7 +20,7 @@ var csrfPage = regexp.MustCompile(`(?i)csrf|xsrf|authenticity.?token|page expire
 
 func explain(a models.Attempt, w models.Webhook) explanation {
 	host := scope.Host(a.URL)
-	if a.Cause == outbound.OwnTrouble {
+	if a.Cause == outbound.OwnFailure {
 		return explanation{"The request failed on our side, not at the receiver.", "Try again later. Real deliveries wait meanwhile, and use no attempts."}
 	}
 	switch a.Failure {

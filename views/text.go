@@ -16,6 +16,7 @@ import (
 	"github.com/sealpost/sealpost/internal/formats"
 	"github.com/sealpost/sealpost/internal/outbound"
 	"github.com/sealpost/sealpost/internal/scope"
+	"github.com/sealpost/sealpost/internal/textenc"
 	"github.com/sealpost/sealpost/models"
 )
 
@@ -111,14 +112,7 @@ func address(url string) string {
 const maxName = 72
 
 // shortened cuts the middle out of a long name. URLs tend to differ at their ends.
-func shortened(name string) string {
-	runes := []rune(name)
-	if len(runes) <= maxName {
-		return name
-	}
-	const end = maxName / 4
-	return string(runes[:maxName-end-1]) + "…" + string(runes[len(runes)-end:])
-}
+var shortened = textenc.Shortener{Limit: maxName, Head: maxName*3/4 - 1, Tail: maxName / 4}.Shorten
 
 // inboxNumber is the end of an inbox's id, which is enough to distinguish an account's inboxes.
 func inboxNumber(id string) string { return id[max(0, len(id)-4):] }

@@ -12,6 +12,7 @@ import (
 	"strings"
 	"unicode/utf8"
 
+	"github.com/sealpost/sealpost/internal/jsontext"
 	"github.com/sealpost/sealpost/models"
 )
 
@@ -110,10 +111,4 @@ func Repeated(query url.Values, name string) bool {
 func IsText(s string) bool { return utf8.ValidString(s) && !strings.ContainsRune(s, 0) }
 
 // OrNull returns nil for the zero value, which JSON then shows as null.
-func OrNull[T comparable](value T) *T {
-	var zero T
-	if value == zero {
-		return nil
-	}
-	return &value
-}
+func OrNull[T comparable](value T) *T { return jsontext.OrNull(value) }

@@ -46,8 +46,8 @@ const (
 	CertUntrusted Cause = "certificate_untrusted"
 )
 
-// OwnTrouble is the Cause of a failure that is Sealpost's own. It is recorded as an attempt only for a test delivery.
-const OwnTrouble Cause = "own_trouble"
+// OwnFailure is the Cause of a failure that is Sealpost's own. It is recorded as an attempt only for a test delivery.
+const OwnFailure Cause = "own_trouble"
 
 // Error describes a request that got no response.
 type Error struct {

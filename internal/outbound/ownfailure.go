@@ -33,7 +33,7 @@ func (c *Client) attribute(ctx context.Context, failure *Error, err error, call 
 	if cause == "" {
 		return failure
 	}
-	own := &Error{Failure: Connection, Cause: OwnTrouble, Message: cause.Problem(), Own: cause, Detail: evidence}
+	own := &Error{Failure: Connection, Cause: OwnFailure, Message: cause.Problem(), Own: cause, Detail: evidence}
 	if cause == ownfailure.Resolver {
 		own.Failure = DNS
 	}

@@ -70,18 +70,6 @@ func Printable(output string) string {
 	}, lineBreaks.Replace(WithoutColours(output)))
 }
 
-// Shortened cuts the middle out of a text of more than limit characters. The cause of a failure
-// may stand at either end.
-func Shortened(text string, limit int) string {
-	const gap = "\n[…]\n"
-	runes := []rune(strings.TrimSpace(text))
-	if len(runes) <= limit {
-		return text
-	}
-	half := (limit - utf8.RuneCountInString(gap)) / 2
-	return string(runes[:half]) + gap + string(runes[len(runes)-half:])
-}
-
 // Between checks a number's range, and returns the number.
 func (p *Problems) Between(field string, value, low, high int) int {
 	if value < low || value > high {
