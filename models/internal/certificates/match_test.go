@@ -40,7 +40,7 @@ func TestClosestMatch(t *testing.T) {
 	}
 }
 
-func TestNamesake(t *testing.T) {
+func TestLineageDomain(t *testing.T) {
 	for _, lineage := range []string{"example.com", "Example.com-0002", "example.com_ecc", "*.example.com_rsa", "_.example.com"} {
 		if got := LineageDomain(lineage); got != "example.com" {
 			t.Errorf("%s: %s", lineage, got)

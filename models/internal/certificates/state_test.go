@@ -96,7 +96,7 @@ func TestOfTwoIssuancesTheLaterWins(t *testing.T) {
 	})
 }
 
-func TestAFailureIsNewsOnceAnHour(t *testing.T) {
+func TestARepeatedFailureIsIgnoredForAnHour(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		record := issued(90 * day)
 		now := start

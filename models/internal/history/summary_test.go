@@ -7,7 +7,7 @@ import (
 	"github.com/sealpost/sealpost/internal/terms"
 )
 
-func TestWhatAnEventIsAbout(t *testing.T) {
+func TestEventSummary(t *testing.T) {
 	const order = `{"status":"paid","customer":{"email":"ann@example.com"},"orderId":4711,"lines":[{"sku":"A-1"}]}`
 	for _, c := range []struct {
 		summaryInput summaryInput
