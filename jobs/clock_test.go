@@ -12,6 +12,7 @@ import (
 
 // The clock is ahead for a while and is then set right, with or without a restart. Nothing may wait for it to catch up.
 func TestRuleNothingWaitsForAClockThatWasAhead(t *testing.T) {
+	Slow(t)
 	t.Parallel()
 	kinds := map[string][]string{"plain": nil, "ordered": {`"ordered":true`}, "limited": {`"rate_limit":5`}}
 	restart := false

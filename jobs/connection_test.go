@@ -31,6 +31,7 @@ func deliveredAtOnce(api API) (event string) {
 }
 
 func TestSilentHTTP2ConnectionCostsNoAttempt(t *testing.T) {
+	Slow(t)
 	_, api, _ := setUp(t)
 	receiver, trust := NewHTTP2Receiver(t)
 	relay, url := RelayURL(t, receiver.URL)
@@ -45,6 +46,7 @@ func TestSilentHTTP2ConnectionCostsNoAttempt(t *testing.T) {
 
 // With a timeout shorter than the pings take, or without pings, the first request cannot be saved.
 func TestSilentConnectionsAreAvoidedAfterATimeout(t *testing.T) {
+	Slow(t)
 	t.Parallel()
 	for _, protocol := range []string{"HTTP/1.1", "HTTP/2.0"} {
 		t.Run(protocol, func(t *testing.T) {
@@ -241,6 +243,7 @@ const server = require('http2').createSecureServer({ cert: process.env.CERT, key
 `
 
 func TestBusyHTTP2ReceiverIsNotTakenForADeadConnection(t *testing.T) {
+	Slow(t)
 	root := certtest.Root()
 	node, url := startNode(t, busyOnItsOnlyThread, root)
 	_, api, _ := setUp(t)

@@ -84,6 +84,7 @@ func acknowledge(conn *http2.Framer, stream uint32) {
 }
 
 func TestRepeatDoesNotCutOffAnotherRequestOnItsConnection(t *testing.T) {
+	Slow(t)
 	_, api, _ := setUp(t)
 	var busy atomic.Bool
 	release := make(chan struct{})
@@ -107,6 +108,7 @@ func TestRepeatDoesNotCutOffAnotherRequestOnItsConnection(t *testing.T) {
 
 // nginx turns a request away like this at a reload, and net/http then moves it by itself.
 func TestSlowRequestThatWasMovedIsSentOnce(t *testing.T) {
+	Slow(t)
 	_, api, _ := setUp(t)
 	receiver := startWorkers(t, func(conn *http2.Framer, stream uint32) {
 		if stream == firstStream {
@@ -124,6 +126,7 @@ func TestSlowRequestThatWasMovedIsSentOnce(t *testing.T) {
 }
 
 func TestAnswerToARepeatCountsAfterTheSilenceHasEnded(t *testing.T) {
+	Slow(t)
 	_, api, _ := setUp(t)
 	receiver := startWorkers(t, func(conn *http2.Framer, stream uint32) {
 		if stream == firstStream {

@@ -35,8 +35,8 @@ func TestOrderedWaitsForAFailingHead(t *testing.T) {
 	owner.Open(paths[1]).Want(200, "This webhook is ordered", `href="`+paths[0]+`"`)
 	owner.Open("/deliveries").Want(200, "Waiting: in line")
 
-	skipToRetry(s, api.Await(paths[0], "attempts.#", "1")) // fails for good, which frees the line
-	skipToRetry(s, api.Await(paths[1], "attempts.#", "1")) // succeeds
+	skipToRetry(t, s, api.Await(paths[0], "attempts.#", "1")) // fails for good, which frees the line
+	skipToRetry(t, s, api.Await(paths[1], "attempts.#", "1")) // succeeds
 	if got := numbers(receiver.Exactly(7)); !slices.Equal(got, []string{"0", "0", "1", "1", "2", "3", "4"}) || receiver.Peak() != 1 {
 		t.Errorf("got %v, with up to %d at once", got, receiver.Peak())
 	}

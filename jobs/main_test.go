@@ -40,7 +40,18 @@ func plannedWait(delivery Response) time.Duration {
 	return delivery.JSON("next_attempt_at").Time().Sub(ended).Truncate(10 * time.Millisecond)
 }
 
-// skipToRetry moves the clock to the delivery's next attempt.
-func skipToRetry(s *Server, delivery Response) {
-	s.Clock.Advance(max(delivery.JSON("next_attempt_at").Time().Sub(s.Clock.Now()), 0))
+// skipToRetry moves the clock to the delivery's next attempt, and polls for its job at once.
+func skipToRetry(t *testing.T, s *Server, delivery Response) {
+	t.Helper()
+	const rounding = time.Millisecond // the API shows the time truncated
+	s.Clock.Advance(max(delivery.JSON("next_attempt_at").Time().Sub(s.Clock.Now()), 0) + rounding)
+	Must(t, s.Queue.WakeDue(t.Context()))
+}
+
+// seeds returns how many generated cases to run: one under -short.
+func seeds(all int) int {
+	if testing.Short() {
+		return 1
+	}
+	return all
 }

@@ -24,11 +24,11 @@ import (
 // in what order things happened, and the database must agree with it exactly after each step.
 //
 // A seed repeats the choices. Where a step races with the engine, or more is due than the cap lets out,
-// a run can still take another course.
+// a run can still differ.
 func TestRuleDeliveriesFollowTheModel(t *testing.T) {
 	t.Parallel()
 	const cases, steps = 4, 70
-	seeded.Run(t, cases, func(t *testing.T, r *rand.Rand) {
+	seeded.Run(t, seeds(cases), func(t *testing.T, r *rand.Rand) {
 		m := newMachine(t, r)
 		for range steps {
 			m.step(pickOperation(r))
@@ -326,7 +326,7 @@ func (m *machine) compareDeliveries() (missing string) {
 	return ""
 }
 
-// finish heals the receivers and runs out every retry. Then nothing may be left, and the API must tell the same story.
+// finish heals the receivers and runs out every retry. Then nothing may be left, and the API must agree with the model.
 func (m *machine) finish() {
 	m.logf("all receivers heal")
 	for _, receiver := range m.receivers {

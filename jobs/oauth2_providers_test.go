@@ -154,7 +154,7 @@ func TestATokenThatGetsA403IsReplacedForTheNextAttempt(t *testing.T) {
 	path := api.Delivery(api.Publish("a", "{}"))
 	waiting := api.Await(path, "attempts.#", "1")
 	idp.Answer(issue)
-	skipToRetry(s, waiting)
+	skipToRetry(t, s, waiting)
 	api.Await(path, "attempts.#", "2").Has("state", "succeeded")
 }
 

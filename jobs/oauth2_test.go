@@ -39,6 +39,7 @@ const server = createServer().listen(0, "127.0.0.1", () => {
 });`
 
 func TestOAuth2WithARealProvider(t *testing.T) {
+	Slow(t)
 	t.Parallel()
 	idp := Node(t, provider, clientSecret).Start(t).Listening()
 	s := Start(t)
@@ -134,7 +135,7 @@ func TestAFailingTokenEndpointIsExplainedAndRetried(t *testing.T) {
 	waiting := api.Await(path, "attempts.#", "1")
 	receiver.Exactly(0)
 	idp.Answer(issue)
-	skipToRetry(s, waiting)
+	skipToRetry(t, s, waiting)
 	api.Await(path, "state", "succeeded")
 }
 

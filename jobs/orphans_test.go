@@ -30,7 +30,7 @@ func TestRuleDeliveriesOutliveTheirJobs(t *testing.T) {
 		"DELETE FROM river_job WHERE kind = 'lane'",
 		"DELETE FROM river_job WHERE kind = 'deliver'",
 	}
-	seeded.Run(t, 4, func(t *testing.T, r *rand.Rand) {
+	seeded.Run(t, seeds(4), func(t *testing.T, r *rand.Rand) {
 		s, line, plain := Start(t), NewReceiver(t).Answer(Status(500)), NewReceiver(t).Answer(Status(500))
 		s.MayHaveOrphans = true
 		api := s.API.Account("acme")

@@ -29,6 +29,7 @@ for (const r of JSON.parse(readFileSync(0))) {
 )
 
 func TestOfficialLibrariesVerifyTheExampleFormats(t *testing.T) {
+	Slow(t)
 	t.Parallel()
 	for _, c := range []struct{ name, verifier, header, want string }{
 		// An event, a ping after a rotation, that ping with the old secret, a stale ping, and three that were tampered with.
@@ -86,6 +87,6 @@ func TestOwnFormatOnTheWire(t *testing.T) {
 
 	// A retry follows an edit, and the history keeps what was sent.
 	s.Format("acme", `{"body":["{{type}}"],"confirm":true,"retry_schedule":[60]}`)
-	skipToRetry(s, delivery)
+	skipToRetry(t, s, delivery)
 	api.Await(path, "state", "failed").Has("attempts.0.request.body", string(got.Body), "attempts.1.request.body", `["a.b"]`)
 }

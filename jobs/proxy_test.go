@@ -46,6 +46,7 @@ func TestProxyKeepsTheGuard(t *testing.T) {
 }
 
 func TestProxyOutageUsesNoAttemptAndIsShown(t *testing.T) {
+	Slow(t)
 	t.Parallel()
 	unavailable := func(t *testing.T) string { // a load balancer with nothing behind it
 		balancer := NewUnstartedReceiver(t).Answer(Status(http.StatusServiceUnavailable))
@@ -113,6 +114,7 @@ func TestProxyThatIsMissingOrRefusesThePasswordIsOurs(t *testing.T) {
 
 // The proxy is back by the time that the request times out, but has lost it.
 func TestRequestLostInAProxyOutageIsOurs(t *testing.T) {
+	Slow(t)
 	relay, url := RelayURL(t, NewProxy(t).URL)
 	_, api, receiver := setUp(t, through(url))
 	api.Webhook(receiver.URL, strict, `"timeout_seconds":8`)
@@ -194,6 +196,7 @@ func TestProxyThatKnowsOnlyConnectIsNotTakenForDown(t *testing.T) {
 }
 
 func TestReceiverThatFillsTheProxyUsesAttempts(t *testing.T) {
+	Slow(t)
 	small := httptest.NewUnstartedServer(NewProxy(t))
 	small.Listener = netutil.LimitListener(small.Listener, 1)
 	small.Start()

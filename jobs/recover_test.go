@@ -32,6 +32,9 @@ func TestOrderedWebhookGetsWhatItMissedFirst(t *testing.T) {
 		"API": {3, fromAPI}, "console": {3, fromConsole}, "in two steps": {600, fromAPI},
 	} {
 		t.Run(name, func(t *testing.T) {
+			if c.missed > 100 {
+				Slow(t)
+			}
 			s, api, receiver := setUp(t)
 			webhook := api.Webhook(receiver.URL, `"ordered":true`, `"enabled":false`)
 			var published atomic.Int64

@@ -37,7 +37,7 @@ func TestSchedulesOfDays(t *testing.T) {
 				if got := plannedWait(delivery); got < least || got > most {
 					t.Fatalf("the wait after attempt %d is %s, want %s", i+1, got, least)
 				}
-				skipToRetry(s, delivery)
+				skipToRetry(t, s, delivery)
 			}
 			api.Await(path, "state", "failed").Has("next_attempt_at", "", "error_class", "status")
 			s.Clock.Advance(48 * time.Hour)
@@ -75,7 +75,7 @@ func TestRetryAfter(t *testing.T) {
 			}
 			s.Clock.Advance(c.want - 40*time.Second)
 			receiver.Exactly(1)
-			skipToRetry(s, delivery)
+			skipToRetry(t, s, delivery)
 			receiver.Await(2)
 		})
 	}
@@ -114,7 +114,7 @@ func TestSameBytesAndIDsOnRetryAndResend(t *testing.T) {
 		receiver := NewReceiver(t).Answer(failFirst(1))
 		api.Webhook(receiver.URL, `"format":"`+c.format+`"`, `"event_types":["`+c.format+`"]`, `"retry_schedule":[60]`)
 		path := api.Delivery(api.Publish(c.format, "{"+members+"}"))
-		skipToRetry(s, api.Await(path, "attempts.#", "1"))
+		skipToRetry(t, s, api.Await(path, "attempts.#", "1"))
 		api.Await(path, "state", "succeeded")
 		s.Clock.Advance(time.Minute)
 		api.Post(path+"/resend", "").Want(202)

@@ -16,6 +16,7 @@ import (
 	"github.com/sealpost/sealpost/internal/oauth"
 	"github.com/sealpost/sealpost/internal/outbound"
 	"github.com/sealpost/sealpost/internal/riverjobs"
+	"github.com/sealpost/sealpost/internal/testmode"
 	"github.com/sealpost/sealpost/models"
 	"github.com/sealpost/sealpost/models/database"
 )
@@ -23,8 +24,6 @@ import (
 const (
 	// fetchCooldown is the minimum time between two fetches from a queue, so that under load each fetch returns many jobs.
 	fetchCooldown = 5 * time.Millisecond
-	// pollInterval is how late a job can start when no wakeup announces it, as for a retry.
-	pollInterval = 200 * time.Millisecond
 	// riverPollInterval is only a fallback, in case wakeups stop working.
 	riverPollInterval = 10 * time.Second
 
@@ -33,11 +32,16 @@ const (
 	startWindow = 10 * time.Second
 	jobTimeout  = 50 * time.Second
 
-	// A job runs again after errorDelay if it returned an error, and after continueDelay if it has more to do.
-	errorDelay    = time.Second
-	continueDelay = 100 * time.Millisecond
 	// abortTimeout is how long jobs get to return once a stop is forced.
 	abortTimeout = 10 * time.Second
+)
+
+var (
+	// pollInterval is how late a job can start when no wakeup announces it, as for a retry.
+	pollInterval = testmode.Timeout(200 * time.Millisecond)
+	// A job runs again after errorDelay if it returned an error, and after continueDelay if it has more to do.
+	errorDelay    = testmode.Timeout(time.Second)
+	continueDelay = testmode.Timeout(100 * time.Millisecond)
 )
 
 // Config is what a Runner needs.

@@ -7,6 +7,8 @@ import (
 	"time"
 
 	"github.com/riverqueue/river/rivertype"
+
+	"github.com/sealpost/sealpost/internal/testmode"
 )
 
 // If the connection to PostgreSQL breaks during a fetch, its jobs may be marked as running on this node
@@ -16,10 +18,10 @@ import (
 // A job is lost if two checks in a row find it missing, the first at least missingAfter after the fetch.
 // Together that is longer than the watchdog lets a connection stay silent. One check is not enough: a
 // fetch with a slow commit is already old when it becomes visible, while its result is still in transit.
-const (
+var (
 	// LostCheckInterval is how often to call RequeueLost.
-	LostCheckInterval = 3 * time.Second
-	missingAfter      = 4 * time.Second
+	LostCheckInterval = testmode.Timeout(3 * time.Second)
+	missingAfter      = testmode.Timeout(4 * time.Second)
 )
 
 // fetch identifies one attempt of a job.
