@@ -14,11 +14,15 @@ import (
 
 // OWASP's first recommended setting. Each hash records its parameters, so these can be raised later.
 const (
-	memoryKiB    = 19 << 10
 	passes       = 2
 	threads      = 1
 	paramsFormat = "m=%d,t=%d,p=%d"
 )
+
+var memoryKiB uint32 = 19 << 10
+
+// UseMinimalCost makes new hashes cheap and weak. Only tests call it, before they hash anything.
+func UseMinimalCost() { memoryKiB = 8 }
 
 // running limits concurrent hashing, and with it the memory that a flood of sign-ins can use.
 var running = make(chan struct{}, 2)
