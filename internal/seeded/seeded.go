@@ -13,6 +13,7 @@ import (
 
 // Run calls test with the seeds from 1 to cases, each as a subtest. With SOAK_TIME it goes on for that
 // long instead, from SOAK_SEED or a random seed. SOAK_SEED alone repeats one case.
+// Under -short only the first case runs.
 func Run(t *testing.T, cases int, test func(t *testing.T, r *rand.Rand)) {
 	t.Helper()
 	first := fromEnv(t, "SOAK_SEED", func(text string) (uint64, error) { return strconv.ParseUint(text, 10, 64) })
@@ -22,6 +23,8 @@ func Run(t *testing.T, cases int, test func(t *testing.T, r *rand.Rand)) {
 		cases = 1
 	case length > 0:
 		first = 1 + rand.Uint64N(1e12)
+	case testing.Short():
+		first, cases = 1, 1
 	default:
 		first = 1
 	}
