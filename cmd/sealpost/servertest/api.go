@@ -102,7 +102,7 @@ func (a API) Try(method, path, body string) (Response, error) {
 	defer answer.Body.Close()
 	content, err := io.ReadAll(answer.Body)
 	if err == nil && !a.unchecked {
-		if mismatch := checkAnswer(request, answer, content); mismatch != nil {
+		if mismatch := validateResponse(request, answer, content); mismatch != nil {
 			a.t.Errorf("%s %s: %v\n%.500s", method, path, mismatch, content)
 		}
 	}

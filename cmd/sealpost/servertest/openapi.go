@@ -13,60 +13,57 @@ import (
 	"sync"
 
 	"github.com/santhosh-tekuri/jsonschema/v6"
-	"github.com/tidwall/gjson"
 
 	"github.com/sealpost/sealpost/handlers/api"
 	"github.com/sealpost/sealpost/handlers/httpx"
 )
 
-// description is this checkout's OpenAPI document. Every answer of the API that a test gets is
-// checked against it.
-type description struct {
-	routes   *httpx.Mux
-	document gjson.Result
+// openAPI is this checkout's OpenAPI document. Every API response that a test gets is validated against it.
+type openAPI struct {
+	routes *httpx.Mux
+	// document is the decoded JSON.
+	document any
 
 	mu       sync.Mutex
-	compiler *jsonschema.Compiler
+	compiler *jsonschema.Compiler // caches what it has compiled
 }
 
 const documentName = "file:///openapi.json"
 
-var describe = sync.OnceValues(func() (*description, error) {
-	d := &description{routes: &httpx.Mux{}, compiler: jsonschema.NewCompiler()}
-	api.Register(d.routes, api.Config{})
-	answer := httptest.NewRecorder()
-	d.routes.ServeHTTP(answer, httptest.NewRequestWithContext(context.Background(), http.MethodGet, "/api/openapi.json", nil))
-	d.document = gjson.Parse(answer.Body.String())
-	parsed, err := jsonschema.UnmarshalJSON(answer.Body)
-	if err != nil {
+var loadOpenAPI = sync.OnceValues(func() (_ *openAPI, err error) {
+	o := &openAPI{routes: &httpx.Mux{}, compiler: jsonschema.NewCompiler()}
+	api.Register(o.routes, api.Config{})
+	response := httptest.NewRecorder()
+	o.routes.ServeHTTP(response, httptest.NewRequestWithContext(context.Background(), http.MethodGet, "/api/openapi.json", nil))
+	if o.document, err = jsonschema.UnmarshalJSON(response.Body); err != nil {
 		return nil, err
 	}
-	d.compiler.AssertFormat()
-	return d, d.compiler.AddResource(documentName, parsed)
+	o.compiler.AssertFormat()
+	return o, o.compiler.AddResource(documentName, o.document)
 })
 
-// checkAnswer says how an answer differs from what the document promises for its route.
-func checkAnswer(request *http.Request, answer *http.Response, body []byte) error {
-	d, err := describe()
+// validateResponse returns an error if a response does not match the schema of its route.
+func validateResponse(request *http.Request, response *http.Response, body []byte) error {
+	o, err := loadOpenAPI()
 	if err != nil {
 		return err
 	}
-	_, pattern := d.routes.Handler(request)
+	_, pattern := o.routes.Handler(request)
 	method, path, _ := strings.Cut(pattern, " ")
-	if !strings.HasPrefix(path, "/api/v1/") || answer.StatusCode/100 == 3 {
+	if !strings.HasPrefix(path, "/api/v1/") || response.StatusCode/100 == 3 {
 		return nil
 	}
-	place := []string{"paths", path, strings.ToLower(method), "responses", strconv.Itoa(answer.StatusCode)}
-	if answer.StatusCode >= http.StatusBadRequest {
-		place[len(place)-1] = "default"
+	location := []string{"paths", path, strings.ToLower(method), "responses", strconv.Itoa(response.StatusCode)}
+	if response.StatusCode >= http.StatusBadRequest {
+		location[len(location)-1] = "default"
 	}
-	if len(body) == 0 && d.has(place) && !d.has(append(place, "content")) {
+	if len(body) == 0 && o.has(location) && !o.has(append(location, "content")) {
 		return nil
 	}
-	mediaType, _, _ := mime.ParseMediaType(answer.Header.Get("Content-Type"))
-	place = append(place, "content", mediaType, "schema")
-	if !d.has(place) {
-		return fmt.Errorf("the OpenAPI document has no answer %d of type %q for %s", answer.StatusCode, mediaType, pattern)
+	mediaType, _, _ := mime.ParseMediaType(response.Header.Get("Content-Type"))
+	location = append(location, "content", mediaType, "schema")
+	if !o.has(location) {
+		return fmt.Errorf("the OpenAPI document has no response %d of type %q for %s", response.StatusCode, mediaType, pattern)
 	}
 	var value any = string(body)
 	if strings.HasSuffix(mediaType, "json") {
@@ -74,27 +71,28 @@ func checkAnswer(request *http.Request, answer *http.Response, body []byte) erro
 			return err
 		}
 	}
-	schema, err := d.schemaAt(place)
+	schema, err := o.schemaAt(location)
 	if err != nil {
 		return err
 	}
 	return schema.Validate(value)
 }
 
-func (d *description) has(place []string) bool {
-	value := d.document
-	for _, key := range place {
-		value = value.Get(gjson.Escape(key))
+func (o *openAPI) has(location []string) bool {
+	value := o.document
+	for _, key := range location {
+		object, _ := value.(map[string]any)
+		value = object[key]
 	}
-	return value.Exists()
+	return value != nil
 }
 
-func (d *description) schemaAt(place []string) (*jsonschema.Schema, error) {
+func (o *openAPI) schemaAt(location []string) (*jsonschema.Schema, error) {
 	pointer := documentName + "#"
-	for _, key := range place {
+	for _, key := range location {
 		pointer += "/" + url.PathEscape(strings.ReplaceAll(key, "/", "~1"))
 	}
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	return d.compiler.Compile(pointer)
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	return o.compiler.Compile(pointer)
 }

@@ -51,8 +51,13 @@ func NeedPostgres(t testing.TB) string {
 // NewPostgres creates a database that is dropped after the test, and returns its URL.
 func NewPostgres(t testing.TB) string {
 	t.Helper()
+	return createDatabase(t, "template1")
+}
+
+func createDatabase(t testing.TB, template string) string {
+	t.Helper()
 	admin, name := NeedPostgres(t), ids.New("sealpost_test_")
-	Exec(t, admin, "CREATE DATABASE "+name)
+	Exec(t, admin, "CREATE DATABASE "+name+" TEMPLATE "+template)
 	t.Cleanup(func() {
 		conn := dial(t, admin)
 		defer conn.Close(context.Background())
@@ -61,7 +66,13 @@ func NewPostgres(t testing.TB) string {
 			return err == nil
 		})
 	})
-	u, err := url.Parse(admin)
+	return databaseURL(t, admin, name)
+}
+
+// databaseURL returns the URL of another database on the same server.
+func databaseURL(t testing.TB, serverURL, name string) string {
+	t.Helper()
+	u, err := url.Parse(serverURL)
 	Must(t, err)
 	u.Path = name
 	return u.String()

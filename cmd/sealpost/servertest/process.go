@@ -155,6 +155,7 @@ func Flags(storage server.Storage) []string {
 // Serve starts the real server, which may reach loopback, and waits until it listens.
 func Serve(t testing.TB, storage server.Storage, args ...string) *Process {
 	t.Helper()
+	copySQLiteTemplate(t, storage)
 	return ServeCommand(storage, args...).Start(t).Listening()
 }
 

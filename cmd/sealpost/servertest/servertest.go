@@ -10,6 +10,7 @@ import (
 	"log/slog"
 	"os"
 	"os/exec"
+	"runtime/debug"
 	"strings"
 	"sync"
 	"testing"
@@ -17,8 +18,14 @@ import (
 
 	"github.com/sealpost/sealpost/cmd/sealpost/server"
 	"github.com/sealpost/sealpost/internal/clock"
+	"github.com/sealpost/sealpost/internal/password"
 	"github.com/sealpost/sealpost/jobs"
 )
+
+func init() {
+	// Servers in other processes keep the real cost.
+	password.UseMinimalCost()
+}
 
 // AdminKey is the admin key of every test server.
 const AdminKey = "test-admin-key-0123456789abcdef"
@@ -41,11 +48,15 @@ type Server struct {
 	t testing.TB
 }
 
+// collectLessOften trades memory for CPU time. GOGC would also reach the servers in other processes.
+var collectLessOften = sync.OnceFunc(func() { debug.SetGCPercent(400) })
+
 // Start runs a server that may reach loopback. Each option changes its settings.
 func Start(t testing.TB, options ...func(*server.Config)) *Server {
 	t.Helper()
+	collectLessOften()
 	s := &Server{Clock: &clock.Clock{}, Log: &Buffer{}, Config: server.Defaults(), t: t}
-	s.Config.Storage, s.Config.Listen, s.Config.AdminKey = NewStorage(t), "127.0.0.1:0", AdminKey
+	s.Config.Storage, s.Config.Listen, s.Config.AdminKey = migratedStorage(t), "127.0.0.1:0", AdminKey
 	s.Config.AllowNetwork = []string{"127.0.0.0/8"}
 	for _, option := range options {
 		option(&s.Config)
