@@ -187,6 +187,7 @@ func TestAStuckHandlerIsAnsweredFor(t *testing.T) {
 }
 
 func TestAnExportMayTakeLongerThanOneDeadline(t *testing.T) {
+	Slow(t)
 	t.Parallel()
 	const timeout, steps = 3 * time.Second, 4
 	s := Start(t)

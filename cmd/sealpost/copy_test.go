@@ -76,6 +76,7 @@ func TestCopyToPostgres(t *testing.T) {
 }
 
 func TestCopyOverAConnectionThatGoesSilent(t *testing.T) {
+	Slow(t)
 	SkipUnlessPostgres(t)
 	t.Parallel()
 	storage := SQLiteStorage(t)

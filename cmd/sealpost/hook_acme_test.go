@@ -21,6 +21,7 @@ func startPebbleWithoutValidation(t *testing.T) (pebble *Process, directory, roo
 }
 
 func TestRealACMEClients(t *testing.T) {
+	Slow(t)
 	t.Parallel()
 	for name, commands := range map[string]func(directory, folder, hookCommand string) (obtain, renew []string, chain string){
 		"certbot": func(directory, folder, hookCommand string) (_, _ []string, _ string) {

@@ -44,6 +44,7 @@ func TestPublish(t *testing.T) {
 }
 
 func TestPublishAgainAfterAnInterruption(t *testing.T) {
+	Slow(t)
 	t.Parallel()
 	p, receiver := Serve(t, NewStorage(t)), NewReceiver(t)
 	p.API.Account("acme").Webhook(receiver.URL)

@@ -87,6 +87,7 @@ func TestANewDataKeyReachesEverySecretAndEveryRunningNode(t *testing.T) {
 }
 
 func TestANewDataKeySurvivesAKillAtAnyPoint(t *testing.T) {
+	Slow(t)
 	t.Parallel()
 	storage, receiver := NewStorage(t), NewReceiver(t)
 	p := Serve(t, storage, "--max-webhooks", "2000")

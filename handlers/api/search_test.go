@@ -94,6 +94,7 @@ func TestSearchFindsTheSameWithAndWithoutTheIndex(t *testing.T) {
 }
 
 func TestSearchPagesThroughEveryMatchOnce(t *testing.T) {
+	Slow(t)
 	t.Parallel()
 	s := Start(t)
 	api := s.API.Account("acme")
@@ -120,6 +121,7 @@ func TestSearchPagesThroughEveryMatchOnce(t *testing.T) {
 }
 
 func TestSearchThatStopsShortGoesOn(t *testing.T) {
+	Slow(t)
 	t.Parallel()
 	s := Start(t)
 	api := s.API.Account("acme")

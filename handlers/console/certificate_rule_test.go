@@ -352,6 +352,7 @@ func (w certWorld) checkOwnPage(owner Visitor, m *certModel, now time.Time) {
 }
 
 func TestRuleACertificateIsTrueAfterEveryOrderOfReports(t *testing.T) {
+	Slow(t)
 	t.Parallel()
 	const length = 3
 	orders := [][]string{nil}

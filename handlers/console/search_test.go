@@ -43,6 +43,7 @@ func TestSearchByAccountTimeAndPage(t *testing.T) {
 }
 
 func TestSearchSaysHowFarItHasLooked(t *testing.T) {
+	Slow(t)
 	_, api, owner := setUp(t)
 	api.Webhook("http://receiver.invalid", `"enabled":false`, `"event_types":["rare"]`)
 	rare := api.Publish("rare", "{}")

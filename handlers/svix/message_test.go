@@ -290,6 +290,7 @@ func TestAPageOfLargeMessagesEndsEarly(t *testing.T) {
 }
 
 func TestAFilterLooksThroughALongHistory(t *testing.T) {
+	Slow(t)
 	s, app, receiver := setUp(t)
 	addEndpoint(app, "main", receiver.URL)
 	own := s.API.In("acme")

@@ -20,6 +20,7 @@ import (
 var script string
 
 func TestTheNpmSDKsCallEveryOperation(t *testing.T) {
+	Slow(t)
 	t.Parallel()
 	for _, name := range []string{"svix", "svix1"} {
 		t.Run(name, func(t *testing.T) {
@@ -87,6 +88,7 @@ func TestTheGoSDKDoesTheMainJob(t *testing.T) {
 
 // These three are the module's only tests that take a server. They register public URLs, so nothing may be published.
 func TestSvixsOwnTestsPass(t *testing.T) {
+	Slow(t)
 	t.Parallel()
 	s := Start(t)
 	names := []string{"TestKitchenSink", "TestApplicationPatchNullableAgainstServer", "TestEndpointPatchNullableAgainstServer"}

@@ -31,6 +31,7 @@ func TestRuleEveryPageWorksOnAnEmptyInstallation(t *testing.T) {
 }
 
 func TestRuleEveryPageWorksOnOddData(t *testing.T) {
+	Slow(t)
 	t.Parallel()
 	seeded.Run(t, 1, func(t *testing.T, r *rand.Rand) {
 		s := newSite(t)

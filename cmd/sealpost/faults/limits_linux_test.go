@@ -19,6 +19,7 @@ import (
 
 // A limit on file size makes writes fail as a full disk does, and needs no mount.
 func TestFullDisk(t *testing.T) {
+	Slow(t)
 	t.Parallel()
 	p := Serve(t, SQLiteStorage(t))
 	var normal unix.Rlimit
@@ -54,6 +55,7 @@ func TestNoFileDescriptorsUsesNoAttempt(t *testing.T) {
 }
 
 func TestOwnPauseIsNotTakenForTheReceiversSilence(t *testing.T) {
+	Slow(t)
 	t.Parallel()
 	p := Serve(t, NewStorage(t))
 	api := p.API.Account("acme")
@@ -77,6 +79,7 @@ func TestOwnPauseIsNotTakenForTheReceiversSilence(t *testing.T) {
 
 // Without their limits, these templates would make 200 MiB of each event for each webhook.
 func TestFiltersAndTemplatesUnderAMemoryCap(t *testing.T) {
+	Slow(t)
 	t.Parallel()
 	const memoryCap = 512 << 20
 	p := Serve(t, NewStorage(t))

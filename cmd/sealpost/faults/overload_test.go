@@ -29,6 +29,7 @@ func TestLockedDatabase(t *testing.T) {
 }
 
 func TestHangingReceiversHoldUpNoOtherAccount(t *testing.T) {
+	Slow(t)
 	t.Parallel()
 	p := Serve(t, NewStorage(t))
 	const patient = `"timeout_seconds":30`
@@ -54,6 +55,7 @@ func TestHangingReceiversHoldUpNoOtherAccount(t *testing.T) {
 }
 
 func TestSlowClientsAndOverloadAreBounded(t *testing.T) {
+	Slow(t)
 	t.Parallel()
 	p := Serve(t, NewStorage(t))
 	api, light := p.API.Account("acme"), p.API.Account("light")

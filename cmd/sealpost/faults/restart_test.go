@@ -10,6 +10,7 @@ import (
 )
 
 func TestKillUnderLoadLosesNothing(t *testing.T) {
+	Slow(t)
 	t.Parallel()
 	storage, receiver := SQLiteStorage(t), NewReceiver(t).Answer(RandomDelay) // the cluster test kills a node on PostgreSQL
 	var load Traffic
@@ -42,6 +43,7 @@ func TestKillDuringAHandOverResumesAtOnce(t *testing.T) {
 }
 
 func TestGracefulRestartSendsNothingTwice(t *testing.T) {
+	Slow(t)
 	t.Parallel()
 	storage, receiver := NewStorage(t), NewReceiver(t).Answer(RandomDelay)
 	var load Traffic

@@ -21,6 +21,7 @@ import (
 // TestSoak mixes network faults, restarts, freezes and steps of the clock under live traffic. The seed fixes which faults come
 // and for how long; how they fall against the traffic is left to the scheduler.
 func TestSoak(t *testing.T) {
+	Slow(t)
 	t.Parallel()
 	seed, seedErr := strconv.ParseUint(cmp.Or(os.Getenv("SOAK_SEED"), "1"), 10, 64)
 	Must(t, seedErr)

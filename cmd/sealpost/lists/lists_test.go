@@ -39,6 +39,9 @@ func TestRuleEveryListEqualsAPlainFilter(t *testing.T) {
 			{"erased and deleted", w.remove},
 			{"pruned", w.prune},
 		}
+		if testing.Short() {
+			later = nil
+		}
 		r.Shuffle(len(later), func(i, j int) { later[i], later[j] = later[j], later[i] })
 		for _, s := range append(stages, later...) {
 			s.change()

@@ -96,6 +96,7 @@ func TestACMEAuthoritiesAsTheyRefuse(t *testing.T) {
 		{"maintenance", "/dir", acmeAnswer{503, "<html>Back soon</html>", "600"}, "HTTP 503 Service Unavailable", "10m0s"},
 	} {
 		t.Run(c.name, func(t *testing.T) {
+			t.Parallel()
 			ca, rootFile := startRefusingAuthority(t, c.path, c.answer)
 			p := authority{directory: ca.URL + "/dir", rootFile: rootFile}.serve(t, NewStorage(t), "127.0.0.1:0", name+","+other)
 			refused := func(domain string) {

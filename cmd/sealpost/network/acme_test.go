@@ -122,6 +122,7 @@ func TestTheLogHasTheReasonForAFailedChallenge(t *testing.T) {
 }
 
 func TestACMECertificateIsRenewedOrTheLogSaysSo(t *testing.T) {
+	Slow(t)
 	t.Parallel()
 	const (
 		name     = "webhooks.sealpost.test"

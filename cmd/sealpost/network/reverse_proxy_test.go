@@ -19,6 +19,7 @@ func documentedLocation(t *testing.T, upstream, base string) string {
 }
 
 func TestSubPathBehindNginx(t *testing.T) {
+	Slow(t)
 	t.Parallel()
 	// When nginx takes the path off, it also decodes an escaped slash.
 	for name, c := range map[string]struct{ base, upstreamPath, certID string }{

@@ -67,6 +67,7 @@ func TestSMTPWithTLSAndAPassword(t *testing.T) {
 }
 
 func TestSMTPThroughABadNetwork(t *testing.T) {
+	Slow(t)
 	t.Parallel()
 	for name, c := range map[string]struct {
 		fault    func(*Relay)

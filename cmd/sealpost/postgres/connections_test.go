@@ -53,6 +53,7 @@ func TestSilentDatabaseConnections(t *testing.T) {
 }
 
 func TestSilentDatabaseConnectionsOverTLS(t *testing.T) {
+	Slow(t)
 	SkipUnlessPostgres(t)
 	t.Parallel()
 	p, api, relay, receiver := behindRelay(t, StartTLSCluster(t).URL)
@@ -103,6 +104,7 @@ func waitsForALock(t *testing.T, p *Process, database string, meanwhile func()) 
 
 // Logins that rotate usually take the role that owns the tables.
 func TestLoginThatTakesAnotherRole(t *testing.T) {
+	Slow(t)
 	SkipUnlessPostgres(t)
 	t.Parallel()
 	cluster := StartCluster(t)
@@ -113,6 +115,7 @@ func TestLoginThatTakesAnotherRole(t *testing.T) {
 }
 
 func TestSlowStatementOutlastsRefusedConnects(t *testing.T) {
+	Slow(t)
 	SkipUnlessPostgres(t)
 	t.Parallel()
 	for name, refusal := range map[string]string{
@@ -177,6 +180,7 @@ func TestCommitWhoseAnswerIsLost(t *testing.T) {
 }
 
 func TestJobWhoseFetchIsLost(t *testing.T) {
+	Slow(t)
 	SkipUnlessPostgres(t)
 	t.Parallel()
 	database := NewPostgres(t)

@@ -10,6 +10,7 @@ import (
 )
 
 func TestFailoverToAStandby(t *testing.T) {
+	Slow(t)
 	SkipUnlessPostgres(t)
 	t.Parallel()
 	primary := StartCluster(t)
@@ -40,6 +41,7 @@ func TestFailoverToAStandby(t *testing.T) {
 }
 
 func TestPoolDoesNotStayOnAStandby(t *testing.T) {
+	Slow(t)
 	SkipUnlessPostgres(t)
 	t.Parallel()
 	primary := StartCluster(t)
@@ -58,6 +60,7 @@ func TestPoolDoesNotStayOnAStandby(t *testing.T) {
 }
 
 func TestPrimaryThatTurnsReadOnlyIsLeft(t *testing.T) {
+	Slow(t)
 	SkipUnlessPostgres(t)
 	t.Parallel()
 	old := StartCluster(t)

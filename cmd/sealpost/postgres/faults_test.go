@@ -81,6 +81,7 @@ func TestFrozenNode(t *testing.T) {
 }
 
 func TestClockOfPostgresDoesNotMatter(t *testing.T) {
+	Slow(t)
 	SkipUnlessPostgres(t)
 	t.Parallel()
 	for _, offset := range []string{"-10m", "+10m"} {
@@ -95,6 +96,7 @@ func TestClockOfPostgresDoesNotMatter(t *testing.T) {
 }
 
 func TestFullDiskOfPostgres(t *testing.T) {
+	Slow(t)
 	SkipUnlessPostgres(t)
 	t.Parallel()
 	if os.Geteuid() != 0 {

@@ -103,6 +103,7 @@ func TestNodesAgree(t *testing.T) {
 }
 
 func TestClusterSurvivesADeadNodeAndADatabaseRestart(t *testing.T) {
+	Slow(t)
 	SkipUnlessPostgres(t)
 	t.Parallel()
 	postgres, receiver := StartCluster(t), NewReceiver(t).Answer(RandomDelay)
@@ -156,6 +157,7 @@ func TestClusterSurvivesADeadNodeAndADatabaseRestart(t *testing.T) {
 }
 
 func TestPostgresOutage(t *testing.T) {
+	Slow(t)
 	SkipUnlessPostgres(t)
 	t.Parallel()
 	postgres := StartCluster(t)

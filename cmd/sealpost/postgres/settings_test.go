@@ -113,6 +113,7 @@ func TestRuleNoDefaultOfTheDatabaseChangesACommand(t *testing.T) {
 }
 
 func TestUnfitDatabaseIsRefusedWithARemedyThatWorks(t *testing.T) {
+	Slow(t)
 	SkipUnlessPostgres(t)
 	t.Parallel()
 	for _, c := range []struct {
@@ -163,6 +164,7 @@ func TestUnfitDatabaseIsRefusedWithARemedyThatWorks(t *testing.T) {
 }
 
 func TestInstallationIsNotOverlooked(t *testing.T) {
+	Slow(t)
 	SkipUnlessPostgres(t)
 	t.Parallel()
 	cluster, database := StartClusterWithAppRole(t)
@@ -195,6 +197,7 @@ func TestReadOnlyDefaultIsRefused(t *testing.T) {
 }
 
 func TestPgBouncer(t *testing.T) {
+	Slow(t)
 	SkipUnlessPostgres(t)
 	t.Parallel()
 	_, database := StartClusterWithAppRole(t)
@@ -226,6 +229,7 @@ func TestLongWaitAtTheStartIsLogged(t *testing.T) {
 }
 
 func TestFewConnections(t *testing.T) {
+	Slow(t)
 	SkipUnlessPostgres(t)
 	t.Parallel()
 	for name, c := range map[string]struct {

@@ -10,8 +10,10 @@ import (
 
 // Released returns a file that "make release" has built from the latest release: its binary
 // "sealpost", "routes.txt", or for "" the folder with its source. Without those the test is skipped, but in CI it fails.
+// Every such test counts as Slow.
 func Released(t testing.TB, name string) string {
 	t.Helper()
+	Slow(t)
 	folder := os.Getenv("TEST_RELEASE")
 	if folder == "" && os.Getenv("CI") != "" {
 		t.Fatal("TEST_RELEASE is not set")

@@ -58,8 +58,12 @@ func TestReleasedDatabasesOpenWhole(t *testing.T) {
 	if len(found) == 0 {
 		t.Fatal("no released database was found")
 	}
-	for _, file := range found {
+	for i, file := range found {
 		t.Run(filepath.Base(file), func(t *testing.T) {
+			if oldest, newest := i == 0, i == len(found)-1; !oldest && !newest {
+				Slow(t)
+			}
+			t.Parallel()
 			var r release
 			Must(t, json.Unmarshal([]byte(ReadFile(t, file)), &r))
 			packed, err := gzip.NewReader(strings.NewReader(ReadFile(t, strings.TrimSuffix(file, ".json")+".db.gz")))
