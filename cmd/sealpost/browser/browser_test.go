@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"os"
+	"runtime"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -29,8 +30,15 @@ type tab struct {
 	questions *atomic.Int64
 }
 
+// browserSlots limits how many browsers run at once. Each can keep a core busy, so more would only cause timeouts.
+var browserSlots = make(chan struct{}, runtime.GOMAXPROCS(0)+1)
+
+// newTab waits for a free slot, so call it before starting a server.
 func newTab(t *testing.T, more ...chromedp.ExecAllocatorOption) tab {
 	t.Helper()
+	Slow(t)
+	browserSlots <- struct{}{}
+	t.Cleanup(func() { <-browserSlots })
 	options := append(chromedp.DefaultExecAllocatorOptions[:], chromedp.ExecPath(Tool(t, "chromium", "chromium-browser", "google-chrome")),
 		chromedp.DisableGPU, chromedp.WindowSize(1280, 800), chromedp.Flag("disable-component-update", true), chromedp.Flag("disable-quic", true),
 		chromedp.Flag("no-proxy-server", true), chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost"))

@@ -18,6 +18,7 @@ func (b tab) enterPortal(api API) {
 }
 
 func TestDeliveryLog(t *testing.T) {
+	t.Parallel()
 	b, p, receiver := newTab(t), Serve(t, NewStorage(t)), NewReceiver(t)
 	api := p.API.Account("acme")
 	api.Webhook(receiver.URL, `"retry_schedule":[3600]`)
@@ -77,6 +78,7 @@ func TestDeliveryLog(t *testing.T) {
 }
 
 func TestTheLogSaysWhenItIsCutOff(t *testing.T) {
+	t.Parallel()
 	b, p := newTab(t), Serve(t, NewStorage(t))
 	api := p.API.Account("acme")
 	api.Webhook("http://receiver.invalid", `"enabled":false`)
@@ -93,6 +95,7 @@ func TestTheLogSaysWhenItIsCutOff(t *testing.T) {
 }
 
 func TestAWebhooksHeaderFollowsItsState(t *testing.T) {
+	t.Parallel()
 	b, p := newTab(t), Serve(t, NewStorage(t))
 	api := p.API.Account("acme")
 	webhook := api.Webhook(NewReceiver(t).Answer(Status(410)).URL)
@@ -110,6 +113,7 @@ func TestAWebhooksHeaderFollowsItsState(t *testing.T) {
 }
 
 func TestFormErrorsTakeTheFocus(t *testing.T) {
+	t.Parallel()
 	b, p := newTab(t), Serve(t, NewStorage(t))
 	b.enterPortal(p.API.Account("acme"))
 	b.click("Add webhook")
@@ -126,6 +130,7 @@ func TestFormErrorsTakeTheFocus(t *testing.T) {
 }
 
 func TestOnAPhoneTheFirstDeliveryIsOnTheFirstScreen(t *testing.T) {
+	t.Parallel()
 	b, p := newTab(t), startDemo(t)
 	b.enterDemo(p, "owner")
 	b.do(chromedp.EmulateViewport(375, 667))

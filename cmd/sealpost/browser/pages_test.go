@@ -62,6 +62,7 @@ func (b tab) audit(axe, name string) {
 
 // TestEveryPage follows the links from the admin's first page to one page of each kind.
 func TestEveryPage(t *testing.T) {
+	t.Parallel()
 	b, axe, p := newTab(t), axeSource(t), startDemo(t)
 	api := p.API.In("example-shop")
 	api.Post("/keys", `{"name":"Deploy pipeline","expires_at":"9999-12-31T23:59:59Z"}`).Want(201)
@@ -123,6 +124,7 @@ func TestEveryPage(t *testing.T) {
 
 // The demo has no proxy and no twin certificates.
 func TestPagesInTrouble(t *testing.T) {
+	t.Parallel()
 	b, axe := newTab(t), axeSource(t)
 	s := Start(t, func(c *server.Config) { c.Proxy = fmt.Sprint("http://127.0.0.1:", DeadPort(t)) })
 	api := s.API.Account("acme")

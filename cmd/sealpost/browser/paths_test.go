@@ -11,6 +11,7 @@ import (
 
 // A newcomer goes from the set-up link to a verified ping, with the guard on and by keyboard alone.
 func TestNewcomer(t *testing.T) {
+	t.Parallel()
 	b := newTab(t)
 	p := Command{Args: append([]string{"serve", "--listen", "127.0.0.1:0"}, Flags(NewStorage(t))...)}.Start(t).Listening()
 	b.open(p.Await(`http\S+/setup/\w+`))
@@ -30,6 +31,7 @@ func TestNewcomer(t *testing.T) {
 }
 
 func TestOwner(t *testing.T) {
+	t.Parallel()
 	b, p := newTab(t), startDemo(t)
 	p.API.Do("PATCH", "/api/v1/settings", `{"formats":null}`).Want(200)
 	b.enterDemo(p, "owner")
@@ -68,6 +70,7 @@ func TestOwner(t *testing.T) {
 }
 
 func TestLiveHistoryKeepsTheReadersPlace(t *testing.T) {
+	t.Parallel()
 	b, p, receiver := newTab(t), Serve(t, NewStorage(t)), NewReceiver(t)
 	api, release := p.API.Account("acme"), make(chan struct{})
 	api.Webhook(receiver.URL, `"timeout_seconds":30`)
@@ -97,6 +100,7 @@ func TestLiveHistoryKeepsTheReadersPlace(t *testing.T) {
 }
 
 func TestSupport(t *testing.T) {
+	t.Parallel()
 	b, p := newTab(t), startDemo(t)
 	b.enterDemo(p, "support")
 	b.fill("q", "LEGACY.example.com"+kb.Enter)
@@ -120,6 +124,7 @@ func TestSupport(t *testing.T) {
 }
 
 func TestAdmin(t *testing.T) {
+	t.Parallel()
 	b, p := newTab(t), startDemo(t)
 	b.enterDemo(p, "admin")
 	b.click("Accounts")

@@ -65,11 +65,11 @@ func (b tab) fits() {
 }
 
 func TestFromThePlatformToAVerifiedPing(t *testing.T) {
-	Tool(t, "chromium", "chromium-browser", "google-chrome")
-	p := startDemo(t)
+	t.Parallel()
 	for name, preferences := range map[string]string{"third-party cookies blocked": noThirdPartyCookies, "all cookies blocked": noCookies} {
 		t.Run(name, func(t *testing.T) {
-			b := newTab(t, withPreferences(t, preferences))
+			t.Parallel()
+			b, p := newTab(t, withPreferences(t, preferences)), startDemo(t)
 			b.open(p.Await(`portal inside: (http\S+)`))
 			portal := b.frame("/visit/")
 			portal.sees("Newsroom")
@@ -124,6 +124,7 @@ func framingSite(t *testing.T) (origin string) {
 }
 
 func TestOnlyListedSitesFrameOnlyEmbeddedVisits(t *testing.T) {
+	t.Parallel()
 	b, s, listed, unlisted := newTab(t), Start(t), framingSite(t), framingSite(t)
 	api := s.API.Account("acme")
 	s.API.Do("PATCH", "/api/v1/settings", `{"frame_ancestors":["`+listed+`"]}`).Want(200)
@@ -141,6 +142,7 @@ func TestOnlyListedSitesFrameOnlyEmbeddedVisits(t *testing.T) {
 }
 
 func TestVisitBehindNginx(t *testing.T) {
+	t.Parallel()
 	b, port, platform := newTab(t), FreePort(t), framingSite(t)
 	public := fmt.Sprintf("http://127.0.0.1:%d/webhooks", port)
 	s := Start(t, func(c *server.Config) { c.PublicURL = public })
@@ -170,6 +172,7 @@ func TestVisitBehindNginx(t *testing.T) {
 }
 
 func TestAnyAccentIsReadable(t *testing.T) {
+	t.Parallel()
 	b, axe, mailbox := newTab(t), axeSource(t), NewMailbox(t, 0)
 	s := Start(t, mailbox.Use)
 	api := s.API.Account("acme")

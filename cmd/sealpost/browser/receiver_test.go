@@ -16,6 +16,7 @@ func (b tab) previews(text string) {
 }
 
 func TestLivePreviews(t *testing.T) {
+	t.Parallel()
 	b, axe, p := newTab(t), axeSource(t), startDemo(t)
 	p.API.Do("PATCH", "/api/v1/settings", `{"formats":null}`).Want(200)
 	api := p.API.In("example-shop")
@@ -70,6 +71,7 @@ func TestLivePreviews(t *testing.T) {
 }
 
 func TestAnEndpointFromSvixsAPI(t *testing.T) {
+	t.Parallel()
 	b, axe, p := newTab(t), axeSource(t), startDemo(t)
 	const app = "/api/v1/app/customer-7"
 	p.API.Do("PUT", app, `{"name":"Customer 7","uid":"customer-7","metadata":{"plan":"pro"}}`).Want(201)

@@ -38,6 +38,7 @@ const server = createServer().listen(0, "127.0.0.1", () => {
 });`
 
 func TestSingleSignOnAndASecondFactor(t *testing.T) {
+	t.Parallel()
 	b, axe, address := newTab(t), axeSource(t), fmt.Sprint("127.0.0.1:", FreePort(t))
 	idp := Node(t, provider, "http://"+address+"/login/sso/callback").Start(t).Listening()
 	p := Serve(t, NewStorage(t), "--listen", address, "--oidc-issuer", idp.URL, "--oidc-client-id", "sealpost", "--oidc-client-secret", "secret", "--oidc-admin-group", "admins")

@@ -13,6 +13,7 @@ import (
 
 // Each ticket starts on the page that support sees first, and each line under it is one step.
 func TestTickets(t *testing.T) {
+	t.Parallel()
 	b, p := newTab(t), startDemo(t)
 	b.liveIn("America/New_York")
 	b.enterDemo(p, "support")

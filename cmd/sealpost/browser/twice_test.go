@@ -33,6 +33,7 @@ func (b tab) revealed() string {
 }
 
 func TestDoubleClicksOnASlowConnection(t *testing.T) {
+	t.Parallel()
 	b, receiver := newTab(t), NewReceiver(t)
 	relay := NewRelay(t, "")
 	site := "http://" + relay.Addr
@@ -122,6 +123,7 @@ func TestDoubleClicksOnASlowConnection(t *testing.T) {
 }
 
 func TestAFormOutlastsItsSession(t *testing.T) {
+	t.Parallel()
 	b, axe, s := newTab(t), axeSource(t), Start(t)
 	api := s.API.Account("acme")
 	s.User("owner@example.com", models.RoleOwner, "acme")

@@ -9,6 +9,7 @@ import (
 )
 
 func TestTypingIsNotLostOnTheWebhookForm(t *testing.T) {
+	t.Parallel()
 	b, relay := newTab(t), NewRelay(t, "")
 	s := Start(t, func(c *server.Config) { c.PublicURL = "http://" + relay.Addr })
 	relay.Retarget(strings.TrimPrefix(s.URL, "http://"))
@@ -58,6 +59,7 @@ func TestTypingIsNotLostOnTheWebhookForm(t *testing.T) {
 }
 
 func TestTheBackButtonUndoesNoColleaguesChange(t *testing.T) {
+	t.Parallel()
 	b, s := newTab(t), Start(t)
 	api := s.API.Account("acme")
 	webhook := api.Webhook("http://receiver.invalid")

@@ -8,6 +8,7 @@ import (
 )
 
 func TestRemovingAUserWithKeys(t *testing.T) {
+	t.Parallel()
 	b, axe, s := newTab(t), axeSource(t), Start(t)
 	api := s.API.Account("acme")
 	s.User("boss@example.com", models.RoleAdmin)
