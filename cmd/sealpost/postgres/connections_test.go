@@ -75,12 +75,17 @@ func TestSlowStatementIsNotTakenForSilence(t *testing.T) {
 	// The URL's first server is silent, as after its machine has died.
 	dead, _ := RelayURL(t, database)
 	dead.Freeze()
-	p := Serve(t, server.Storage{Data: t.TempDir(), Database: strings.Replace(database, "@", "@"+dead.Addr+",", 1) + "&connect_timeout=4"})
-	waitsForALock(t, p, database, outlastSilence)
+	p := serveWithShortTimeouts(t, strings.Replace(database, "@", "@"+dead.Addr+",", 1)+"&connect_timeout=2")
+	waitsForALock(t, p, database, outlastWatchdog)
 }
 
-// outlastSilence takes longer than a silent connection is given.
-func outlastSilence() { time.Sleep(8 * time.Second) }
+func serveWithShortTimeouts(t *testing.T, database string) *Process {
+	t.Helper()
+	return WithShortTimeouts(ServeCommand(server.Storage{Data: t.TempDir(), Database: database})).Start(t).Listening()
+}
+
+// outlastWatchdog sleeps until a server with short timeouts would have closed a silent connection.
+func outlastWatchdog() { time.Sleep(8 * time.Second / Speedup) }
 
 // waitsForALock keeps a request waiting for a lock while meanwhile runs. The request must succeed.
 func waitsForALock(t *testing.T, p *Process, database string, meanwhile func()) {
@@ -110,8 +115,8 @@ func TestLoginThatTakesAnotherRole(t *testing.T) {
 	cluster := StartCluster(t)
 	Exec(t, cluster.URL, `CREATE ROLE keeper; ALTER DATABASE postgres OWNER TO keeper;
 		CREATE ROLE app LOGIN IN ROLE keeper; ALTER ROLE app SET role = keeper`)
-	p := Serve(t, server.Storage{Data: t.TempDir(), Database: strings.Replace(cluster.URL, "postgres@", "app@", 1)})
-	waitsForALock(t, p, cluster.URL, outlastSilence)
+	p := serveWithShortTimeouts(t, strings.Replace(cluster.URL, "postgres@", "app@", 1))
+	waitsForALock(t, p, cluster.URL, outlastWatchdog)
 }
 
 func TestSlowStatementOutlastsRefusedConnects(t *testing.T) {
@@ -129,10 +134,10 @@ func TestSlowStatementOutlastsRefusedConnects(t *testing.T) {
 			second := NewRelay(t, cluster.Addr())
 			second.Drop()
 			database = strings.Replace(database, cluster.Addr(), cluster.Addr()+","+second.Addr, 1)
-			p := Serve(t, server.Storage{Data: t.TempDir(), Database: database})
+			p := serveWithShortTimeouts(t, database)
 			waitsForALock(t, p, cluster.URL, func() {
 				Exec(t, cluster.URL, "ALTER ROLE app "+refusal)
-				outlastSilence()
+				outlastWatchdog()
 				Exec(t, cluster.URL, "ALTER ROLE app LOGIN CONNECTION LIMIT -1")
 				Settle() // a refusal answers for the next connects for a moment
 			})

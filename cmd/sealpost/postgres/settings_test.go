@@ -222,7 +222,7 @@ func TestLongWaitAtTheStartIsLogged(t *testing.T) {
 	Serve(t, storage).Stop()
 	other := NewSession(t, storage.Database)
 	other.Do("BEGIN; LOCK TABLE bun_migrations")
-	p := ServeCommand(storage).Start(t)
+	p := WithShortTimeouts(ServeCommand(storage)).Start(t)
 	p.Await("still waiting for the database")
 	other.Do("COMMIT")
 	CheckDelivery(t, p.Listening())

@@ -11,6 +11,7 @@ import (
 
 	"github.com/gofrs/flock"
 
+	"github.com/sealpost/sealpost/internal/testmode"
 	"github.com/sealpost/sealpost/jobs"
 	"github.com/sealpost/sealpost/models"
 	"github.com/sealpost/sealpost/models/database"
@@ -75,7 +76,7 @@ const slowStart = 5 * time.Second
 // Open connects, finds the master key and migrates. It fills in the config's database, key and queue.
 func (s Storage) Open(ctx context.Context, config models.Config) (_ *Installation, err error) {
 	var in Installation
-	slow := time.AfterFunc(slowStart, func() { config.Log.Warn("still waiting for the database to open or migrate") })
+	slow := time.AfterFunc(testmode.Timeout(slowStart), func() { config.Log.Warn("still waiting for the database to open or migrate") })
 	defer slow.Stop()
 	if in.DB, err = s.connect(ctx, config.Log); err != nil {
 		return nil, err

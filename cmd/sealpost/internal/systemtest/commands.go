@@ -6,11 +6,13 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strconv"
 	"strings"
 	"testing"
 
 	"github.com/sealpost/sealpost/cmd/sealpost/server"
 	. "github.com/sealpost/sealpost/cmd/sealpost/servertest"
+	"github.com/sealpost/sealpost/internal/testmode"
 )
 
 func WriteFile(t *testing.T, name, content string) string {
@@ -50,4 +52,13 @@ func RunHook(t *testing.T, url string, env []string, args ...string) Outcome {
 	command := ClientCommand(url, append([]string{"hook"}, args...)...)
 	command.Env = append(command.Env, env...)
 	return command.Run(t)
+}
+
+// Speedup is what WithShortTimeouts divides timeouts by. With more, a busy machine would hit them by accident.
+const Speedup = 2
+
+// WithShortTimeouts is for a test that waits for one of the server's timeouts.
+func WithShortTimeouts(command Command) Command {
+	command.Env = append(command.Env, testmode.SpeedupVariable+"="+strconv.Itoa(Speedup))
+	return command
 }
