@@ -2,6 +2,7 @@ package servertest
 
 import (
 	"context"
+	"crypto/sha256"
 	"errors"
 	"fmt"
 	"io"
@@ -22,7 +23,9 @@ import (
 
 // build writes the binary to a fixed path, so that all test packages share one link: go build leaves an up-to-date file alone.
 var build = sync.OnceValues(func() (string, error) {
-	source, folder := filepath.Join(checkout(), "cmd", "sealpost"), filepath.Join(checkout(), "bin", "_test")
+	source := filepath.Join(checkout(), "cmd", "sealpost")
+	// Git worktrees may share one bin folder, so each gets its own subfolder.
+	folder := filepath.Join(checkout(), "bin", "_test", fmt.Sprintf("%.4x", sha256.Sum256([]byte(source))))
 	// Reading the folder makes go test discard its cached result when a command's source changes.
 	if _, err := os.ReadDir(source); err != nil {
 		return "", err
