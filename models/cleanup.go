@@ -10,13 +10,11 @@ import (
 	"github.com/sealpost/sealpost/models/internal/idempotency"
 	"github.com/sealpost/sealpost/models/internal/notify"
 	"github.com/sealpost/sealpost/models/internal/portal"
+	"github.com/sealpost/sealpost/models/internal/postgres"
 	"github.com/sealpost/sealpost/models/internal/storage"
 	"github.com/sealpost/sealpost/models/internal/throttle"
 	"github.com/sealpost/sealpost/models/internal/webhooks"
 )
-
-// commitMarkLife is far longer than any writer waits to learn whether its commit went through.
-const commitMarkLife = 24 * time.Hour
 
 // Tidy removes expired rows, such as sessions and links, and what only the history past the retention needed.
 func (s Store) Tidy(ctx context.Context, retention time.Duration) error {
@@ -24,9 +22,6 @@ func (s Store) Tidy(ctx context.Context, retention time.Duration) error {
 		cutoff := tx.Now.Add(-retention)
 		err := inOrder(tx, auth.DeleteExpired, portal.DeleteExpired, notify.DeleteExpired, idempotency.DeleteExpired, throttle.DeleteExpired)
 		if err != nil {
-			return err
-		}
-		if err := tx.Exec("DELETE FROM commit_marks WHERE marked_at < ?", TimeOf(time.Now()).Add(-commitMarkLife)); err != nil {
 			return err
 		}
 		if err := delivery.DeleteOldRecoveries(tx, cutoff); err != nil {
@@ -39,6 +34,11 @@ func (s Store) Tidy(ctx context.Context, retention time.Duration) error {
 	})
 	if err != nil {
 		return err
+	}
+	if s.core.DB.Postgres() {
+		if err := postgres.DeleteOldCommitMarks(ctx, s.core.DB.Write.DB); err != nil {
+			return err
+		}
 	}
 	if err := history.PruneIndex(ctx, s.core); err != nil {
 		return err

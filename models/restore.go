@@ -27,7 +27,7 @@ func restoreJobs(ctx context.Context, s *storage.Store) error {
 		if err := resumeMessages(tx, left[0]); err != nil {
 			return err
 		}
-		return tx.Exec("DELETE FROM settings WHERE name = ?", database.JobsLeftBehind)
+		return tx.DeleteSetting(database.JobsLeftBehind)
 	})
 }
 

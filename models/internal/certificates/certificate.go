@@ -87,20 +87,6 @@ type domain struct {
 	Deleted   bool
 }
 
-// DomainID returns the id of the account's domain, and creates its record if there is none.
-func DomainID(tx *storage.Tx, account int64, name string) (int64, error) {
-	known, err := storage.Column[int64](tx.Conn, "SELECT id FROM domains WHERE account_id = ? AND name = ?", account, name)
-	if err != nil {
-		return 0, err
-	}
-	if len(known) > 0 {
-		return known[0], nil
-	}
-	d := domain{AccountID: account, Name: name}
-	err = tx.Insert(&d)
-	return d.ID, err
-}
-
 // Certificates lists the account's certificates without their chains, optionally those with a
 // name or lineage that contains text.
 func (t *Tenant) Certificates(ctx context.Context, text string, page storage.PageRequest) (storage.Page[Certificate], error) {

@@ -28,6 +28,9 @@ func withoutResponse(failure outbound.Failure, text string) string {
 
 // Erase removes an event's data from the event, its attempts and the test inboxes, and skips its pending deliveries.
 func Erase(tx *storage.Tx, e Event) error {
+	if err := eraseTerms(tx, e.ID); err != nil {
+		return err
+	}
 	if err := webhooks.DeleteInboxRequestsOf(tx, e.AccountID, e.ID); err != nil {
 		return err
 	}

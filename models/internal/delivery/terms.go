@@ -36,3 +36,16 @@ func insertTerms(tx *storage.Tx, event int64, terms []string) error {
 	}
 	return nil
 }
+
+func eraseTerms(tx *storage.Tx, event int64) error {
+	var terms string
+	if err := tx.Row("SELECT terms FROM events WHERE id = ?", event).Scan(&terms); err != nil {
+		return err
+	}
+	for term := range strings.FieldsSeq(terms) {
+		if err := tx.Exec("DELETE FROM event_terms WHERE term = ? AND event_id = ?", term, event); err != nil {
+			return err
+		}
+	}
+	return nil
+}

@@ -4,7 +4,6 @@ import (
 	"context"
 	"encoding/binary"
 	"slices"
-	"strings"
 
 	"github.com/sealpost/sealpost/models/internal/access"
 	"github.com/sealpost/sealpost/models/internal/catalogue"
@@ -28,9 +27,6 @@ func (t *Tenant) EraseEvent(ctx context.Context, id string) error {
 			return nil
 		}
 		if err := t.eraseSamples(tx, event); err != nil {
-			return err
-		}
-		if err := eraseTerms(tx, event.ID); err != nil {
 			return err
 		}
 		if err := delivery.Erase(tx, event); err != nil {
@@ -62,19 +58,6 @@ func (t *Tenant) eraseSamples(tx *storage.Tx, e delivery.Event) error {
 		return err
 	}
 	return catalogue.RemoveSamples(tx, *t.permit.Caller, types)
-}
-
-func eraseTerms(tx *storage.Tx, event int64) error {
-	var terms string
-	if err := tx.Row("SELECT terms FROM events WHERE id = ?", event).Scan(&terms); err != nil {
-		return err
-	}
-	for term := range strings.FieldsSeq(terms) {
-		if err := tx.Exec("DELETE FROM event_terms WHERE term = ? AND event_id = ?", term, event); err != nil {
-			return err
-		}
-	}
-	return nil
 }
 
 // eraseFromIndex removes the index entries that came from an erased event's data. Those for its ids and domains stay.

@@ -79,3 +79,9 @@ func (c *Committer) Resolve(commitErr error) error {
 	}
 	return fmt.Errorf("%w: %w", ErrUnknownOutcome, commitErr)
 }
+
+// DeleteOldCommitMarks removes the marks of writers that stopped long ago, and so no longer look for an outcome.
+func DeleteOldCommitMarks(ctx context.Context, pool *sql.DB) error {
+	_, err := pool.ExecContext(ctx, "DELETE FROM commit_marks WHERE marked_at < $1", time.Now().Add(-24*time.Hour).UnixMicro())
+	return err
+}

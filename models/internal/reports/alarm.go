@@ -40,7 +40,7 @@ func (r *reportTx) raiseAlarms(c certificates.Certificate) error {
 		}
 	}
 	c.UpdatedAt = r.Now
-	return r.Update(&c)
+	return certificates.Save(r.Tx, &c)
 }
 
 func (r *reportTx) overdueMail(c certificates.Certificate) notify.AlertMail {

@@ -20,7 +20,7 @@ func (r *reportTx) reportCertificate(fact formats.Fact) error {
 	}
 	if fact.Lineage != "" && !strings.EqualFold(fact.Lineage, c.Lineage) {
 		c.Lineage = fact.Lineage
-		if err := r.Update(&c, "lineage"); err != nil { // even if the report turns out to be a duplicate
+		if err := certificates.Save(r.Tx, &c, "lineage"); err != nil { // even if the report turns out to be a duplicate
 			return err
 		}
 	}
@@ -75,7 +75,7 @@ func (r *reportTx) findOrCreateCertificate(fact formats.Fact) (certificates.Cert
 		State:       certificates.CertPending,
 		CreatedAt:   r.Now,
 	}
-	if err := r.Insert(&c); err != nil {
+	if err := certificates.Save(r.Tx, &c); err != nil {
 		return c, err
 	}
 	if c.Number != 0 {

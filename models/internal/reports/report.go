@@ -122,16 +122,8 @@ func (r *reportTx) reportDomains(fact formats.Fact) error {
 		if err := r.raise(fact); err != nil {
 			return err
 		}
-		deleted := fact.Kind == formats.DomainDeleted
-		if err := r.Exec("UPDATE domains SET deleted = ? WHERE account_id = ? AND name = ?", deleted, r.account.ID, name); err != nil {
+		if err := certificates.SetDomainDeleted(r.Tx, r.account.ID, name, fact.Kind == formats.DomainDeleted); err != nil {
 			return err
-		}
-		if deleted {
-			const retire = `UPDATE certificates SET state = ?, alarm_at = 0, overdue_at = 0, updated_at = ?
-				WHERE account_id = ? AND first_domain = ?`
-			if err := r.Exec(retire, certificates.CertRetired, r.Now, r.account.ID, name); err != nil {
-				return err
-			}
 		}
 	}
 	return nil

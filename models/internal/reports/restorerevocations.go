@@ -13,10 +13,6 @@ import (
 // Earlier releases let any later report undo a revocation, and stored neither its time nor its reason. The evidence is in
 // the event history, which is too large for a migration to read. So each process repairs such records once.
 
-// maybeRevoked selects revoked records without a time, and issued records that have fallen back to an order's state. It
-// also selects some that were only retired.
-const maybeRevoked = "revoked_at = 0 AND (state = 'revoked' OR issue_history_id <> 0 AND state IN ('pending', 'failed', 'cancelled'))"
-
 type revocationsRestored struct{ atomic.Bool }
 
 func (s *Store) restoreRevocations(ctx context.Context) error {
@@ -25,7 +21,7 @@ func (s *Store) restoreRevocations(ctx context.Context) error {
 		return nil
 	}
 	var records []certificates.Certificate
-	if err := s.core.DB.Read.NewSelect().Model(&records).ExcludeColumn("chain").Where(maybeRevoked).Scan(ctx); err != nil {
+	if err := s.core.DB.Read.NewSelect().Model(&records).ExcludeColumn("chain").Where(certificates.MaybeRevoked).Scan(ctx); err != nil {
 		return err
 	}
 	for _, c := range records {
@@ -42,10 +38,7 @@ func (s *Store) restoreRevocation(ctx context.Context, c certificates.Certificat
 	if err != nil || restored.State == c.State && restored.RevokedAt == 0 {
 		return err
 	}
-	return s.core.Write(ctx, c.AccountID, func(tx *storage.Tx) error {
-		const query = "UPDATE certificates SET state = 'revoked', revoked_at = ?, revoked_reason = ? WHERE id = ? AND issue_history_id = ? AND " + maybeRevoked
-		return tx.Exec(query, restored.RevokedAt, restored.RevokedReason, c.ID, c.IssueHistoryID)
-	})
+	return s.core.Write(ctx, c.AccountID, func(tx *storage.Tx) error { return certificates.RestoreRevocation(tx, restored) })
 }
 
 // withRevocation replays the revocation events of the record's current issuance. If those have been pruned, it falls back

@@ -25,3 +25,8 @@ func (tx *Tx) PutJSONSetting(name string, value any) error {
 	}
 	return tx.PutSetting(name, encoded)
 }
+
+// DeleteSetting removes a row of the settings table.
+func (tx *Tx) DeleteSetting(name string) error {
+	return tx.Exec("DELETE FROM settings WHERE name = ?", name)
+}

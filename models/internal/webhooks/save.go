@@ -28,7 +28,13 @@ func save(tx *storage.Tx, w *Webhook) error {
 	return err
 }
 
-// SaveState stores a webhook's Health and Lane. A new field of either must be added to its query.
+const saveStateQuery = `UPDATE webhooks SET stamp = ?,
+	enabled = ?, disabled_reason = ?, disabled_at = ?, consecutive_failures = ?, last_error = ?,
+	failing_since = ?, last_failure = ?, streak = ?, streak_at = ?, circuit_at = ?, alerted = ?, alerted_at = ?,
+	lane_job = ?, lane_at = ?, pace_at = ?, congested = ?, stalled_at = ?, stalled_by = ?
+	WHERE id = ?`
+
+// SaveState stores a webhook's Health and Lane.
 func SaveState(tx *storage.Tx, w *Webhook) error {
 	w.Stamp = rand.Int64()
 	known := storage.Attached[groupVersions](tx)
@@ -38,12 +44,7 @@ func SaveState(tx *storage.Tx, w *Webhook) error {
 		}
 	}
 	cacheOf(tx.Store).put(*w)
-	const query = `UPDATE webhooks SET stamp = ?,
-			enabled = ?, disabled_reason = ?, disabled_at = ?, consecutive_failures = ?, last_error = ?,
-			failing_since = ?, last_failure = ?, streak = ?, streak_at = ?, circuit_at = ?, alerted = ?, alerted_at = ?,
-			lane_job = ?, lane_at = ?, pace_at = ?, congested = ?, stalled_at = ?, stalled_by = ?
-		WHERE id = ?`
-	return tx.ExecDeferred(query, w.Stamp,
+	return tx.ExecDeferred(saveStateQuery, w.Stamp,
 		w.Enabled, w.DisabledReason, w.DisabledAt, w.ConsecutiveFailures, w.LastError,
 		w.FailingSince, w.LastFailure, w.Streak, w.StreakAt, w.CircuitAt, w.Alerted, w.AlertedAt,
 		w.LaneJob, w.LaneAt, w.PaceAt, w.Congested, w.StalledAt, w.StalledBy,
