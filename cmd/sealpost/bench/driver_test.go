@@ -51,7 +51,7 @@ var runs atomic.Int64
 // run publishes to the nodes in turn, so that each has events of every account.
 func (l load) run(b *testing.B, nodes ...*Process) result {
 	b.Helper()
-	s := &sink{load: l, arrived: make([]atomic.Int64, l.events*l.fanout), complete: make(chan struct{})}
+	s := newSink(l)
 	receivers, trust, stop := s.listen(b)
 	defer stop()
 	l.webhook = slices.Concat(l.webhook, trust)
@@ -73,6 +73,19 @@ func (l load) run(b *testing.B, nodes ...*Process) result {
 		latencies[i] = time.Duration(s.arrived[i].Load() - sent[i/l.fanout])
 	}
 	return result{float64(len(latencies)) / elapsed.Seconds(), median(latencies), s.duplicates.Load()}
+}
+
+// driverCeiling returns the requests a second that the driver can send straight to its receiver, without Sealpost.
+// It shows how fast the machine is at that moment.
+func driverCeiling(b *testing.B) float64 {
+	b.Helper()
+	receivers, _, stop := newSink(busy).listen(b)
+	defer stop()
+	var direct Process
+	direct.URL = receivers[0]
+	start := time.Now()
+	busy.publish(b, &direct)
+	return float64(busy.events) / time.Since(start).Seconds()
 }
 
 // prepare creates the accounts and their webhooks, or points those of an earlier run at the receiver.

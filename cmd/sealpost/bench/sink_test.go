@@ -24,6 +24,10 @@ type sink struct {
 	complete        chan struct{}
 }
 
+func newSink(l load) *sink {
+	return &sink{load: l, arrived: make([]atomic.Int64, l.events*l.fanout), complete: make(chan struct{})}
+}
+
 func (s *sink) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	body, _ := io.ReadAll(r.Body)
 	_, rest, _ := bytes.Cut(body, []byte(`"seq-`))

@@ -58,7 +58,12 @@ func compare(measure, target, unit, baseName string, subject, base func() float6
 
 func throughput(b *testing.B, measure string, l load) {
 	b.Helper()
-	sideBySide(b, measure, "0.9 times or more", "a second", l, func(r result) float64 { return r.perSecond })
+	var ceilings []float64
+	sideBySide(b, measure, "0.9 times or more", "a second", l, func(r result) float64 {
+		ceilings = append(ceilings, driverCeiling(b))
+		return r.perSecond
+	})
+	row("The driver alone, between those runs", "none", "%.0f a second", median(ceilings))
 }
 
 func BenchmarkBusy(b *testing.B) { throughput(b, "Busy (50 accounts)", busy) }
