@@ -1,7 +1,6 @@
 package api
 
 import (
-	"net/http"
 	"time"
 
 	"github.com/sealpost/sealpost/handlers/httpx"
@@ -40,49 +39,13 @@ type portalLink struct {
 	ExpiresAt time.Time `json:"expires_at"`
 }
 
-func (s *server) accountRoutes() {
-	add(s, s.listAccounts, op{
-		id:      "accounts.list",
-		route:   "GET /accounts",
-		need:    models.Read,
-		summary: "List the accounts that the key reaches",
-	})
-	add(s, s.putAccount, op{
-		id:      "accounts.put",
-		route:   "PUT ~",
-		need:    models.Publish,
-		summary: "Create or change an account",
-	})
-	add(s, getAccount, op{
-		id:      "accounts.get",
-		route:   "GET ~",
-		need:    models.Read,
-		summary: "Get an account",
-	})
-	add(s, deleteAccount, op{
-		id:      "accounts.delete",
-		route:   "DELETE ~",
-		status:  http.StatusNoContent,
-		need:    models.Administer,
-		summary: "Delete an account and all of its data",
-	})
-	add(s, createPortalLink, op{
-		id:           "accounts.portal_link",
-		route:        "POST ~/portal_links",
-		status:       http.StatusCreated,
-		need:         models.Manage,
-		summary:      "Make a single-use link that signs a customer in",
-		anyEmptyBody: true,
-	})
-}
-
-func (s *server) listAccounts(c *requestContext, p *Paged, _ none) (list[account], error) {
-	page, err := s.Store.Accounts(c.ctx, c.caller, "", p.page())
+func listAccounts(c *requestContext, p *Paged, _ none) (list[account], error) {
+	page, err := c.Store.Accounts(c.ctx, c.caller, "", p.page())
 	return listOf(page, accountOf), err
 }
 
-func (s *server) putAccount(c *requestContext, p *newAccountPath, in models.AccountInput) (account, error) {
-	a, err := s.Store.PutAccount(c.ctx, c.caller, p.Account, in)
+func putAccount(c *requestContext, p *newAccountPath, in models.AccountInput) (account, error) {
+	a, err := c.Store.PutAccount(c.ctx, c.caller, p.Account, in)
 	return accountOf(a), err
 }
 

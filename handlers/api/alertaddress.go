@@ -1,7 +1,6 @@
 package api
 
 import (
-	"net/http"
 	"time"
 
 	"github.com/sealpost/sealpost/handlers/httpx"
@@ -24,29 +23,6 @@ func alertAddressOf(a models.AlertAddress) alertAddress {
 		ConfirmedAt: timeOrNull(a.ConfirmedAt),
 		CreatedAt:   a.CreatedAt.Std(),
 	}
-}
-
-func (s *server) alertAddressRoutes() {
-	add(s, listAlertAddresses, op{
-		id:      "alert_addresses.list",
-		route:   "GET ~/alert_addresses",
-		need:    models.Read,
-		summary: "List the addresses that receive the account's alerts",
-	})
-	add(s, addAlertAddress, op{
-		id:      "alert_addresses.create",
-		route:   "POST ~/alert_addresses",
-		status:  http.StatusCreated,
-		need:    models.Manage,
-		summary: "Add an address and ask it to confirm, or ask it again",
-	})
-	add(s, removeAlertAddress, op{
-		id:      "alert_addresses.delete",
-		route:   "DELETE ~/alert_addresses/{id}",
-		status:  http.StatusNoContent,
-		need:    models.Manage,
-		summary: "Remove an address",
-	})
 }
 
 func listAlertAddresses(c *requestContext, _ *InAccount, _ none) (list[alertAddress], error) {

@@ -49,32 +49,27 @@ func Register(mux *httpx.Mux, config Config) {
 	}
 	c.Components.SecuritySchemes = map[string]*huma.SecurityScheme{"key": {Type: "http", Scheme: "bearer"}}
 	c.Security = []map[string][]string{{"key": {}}}
-	c.Components.Schemas.RegisterTypeAlias(reflect.TypeFor[scope.ID](), reflect.TypeFor[idSchema]())
-	c.Components.Schemas.RegisterTypeAlias(reflect.TypeFor[models.Nullable[int]](), reflect.TypeFor[*int]())
-	c.Components.Schemas.RegisterTypeAlias(reflect.TypeFor[models.Nullable[[]int]](), reflect.TypeFor[[]int]())
-	c.Components.Schemas.RegisterTypeAlias(reflect.TypeFor[models.Nullable[bool]](), reflect.TypeFor[*bool]())
-	c.Components.Schemas.RegisterTypeAlias(reflect.TypeFor[models.Nullable[string]](), reflect.TypeFor[*string]())
-	c.Components.Schemas.RegisterTypeAlias(reflect.TypeFor[models.Nullable[[]string]](), reflect.TypeFor[[]string]())
-	c.Components.Schemas.RegisterTypeAlias(reflect.TypeFor[models.Nullable[map[string]string]](), reflect.TypeFor[map[string]string]())
-	c.Components.Schemas.RegisterTypeAlias(reflect.TypeFor[models.Nullable[models.OAuth2Input]](), reflect.TypeFor[models.OAuth2Input]())
+	documentAs[scope.ID, idSchema](c.Components.Schemas)
+	documentAs[models.Nullable[int], *int](c.Components.Schemas)
+	documentAs[models.Nullable[[]int], []int](c.Components.Schemas)
+	documentAs[models.Nullable[bool], *bool](c.Components.Schemas)
+	documentAs[models.Nullable[string], *string](c.Components.Schemas)
+	documentAs[models.Nullable[[]string], []string](c.Components.Schemas)
+	documentAs[models.Nullable[map[string]string], map[string]string](c.Components.Schemas)
+	documentAs[models.Nullable[models.OAuth2Input], models.OAuth2Input](c.Components.Schemas)
 	c.Transformers = append(c.Transformers, explainQueryError)
 	s.huma = humago.New(s, c)
 
-	s.accountRoutes()
-	s.settingsRoutes()
-	s.alertAddressRoutes()
-	s.keyRoutes()
-	s.formatRoutes()
-	s.webhookRoutes()
-	s.previewRoutes()
-	s.eventRoutes()
-	s.deliveryRoutes()
-	s.eventTypeRoutes()
-	s.certificateRoutes()
+	s.routes()
 	mux.HandleFunc("GET /api/openapi.json", func(w http.ResponseWriter, _ *http.Request) {
 		httpx.WriteJSON(w, http.StatusOK, "application/json", s.huma.OpenAPI())
 	})
 	mux.HandleFunc("/api/", s.noRoute)
+}
+
+// documentAs gives T the OpenAPI schema of As.
+func documentAs[T, As any](schemas huma.Registry) {
+	schemas.RegisterTypeAlias(reflect.TypeFor[T](), reflect.TypeFor[As]())
 }
 
 // explainQueryError replaces the detail of huma's own errors, "validation failed", with the parameter and its error.
@@ -116,7 +111,7 @@ func (s *server) HandleFunc(pattern string, next func(http.ResponseWriter, *http
 			WriteProblem(w, r, s.Log, err)
 			return
 		}
-		c := &requestContext{ctx: r.Context(), w: w, r: r, caller: caller}
+		c := &requestContext{server: s, ctx: r.Context(), w: w, r: r, caller: caller}
 		next(w, r.WithContext(context.WithValue(r.Context(), callKey{}, c)))
 	})
 }

@@ -1,7 +1,6 @@
 package api
 
 import (
-	"net/http"
 	"time"
 
 	"github.com/sealpost/sealpost/handlers/httpx"
@@ -32,21 +31,21 @@ type certificate struct {
 	RenewalOverdueAt *time.Time       `json:"renewal_overdue_at" doc:"From when that is so; null unless it is in force"`
 }
 
-func (s *server) certificateOf(c models.Certificate) certificate {
+func (c *requestContext) certificateOf(cert models.Certificate) certificate {
 	return certificate{
-		CertID:           c.CertID,
-		Domains:          c.Domains,
-		State:            c.State,
-		LastFailure:      httpx.OrNull(c.Problem),
-		IssueHistoryID:   httpx.OrNull(c.IssueHistoryID),
-		Issuer:           httpx.OrNull(c.Issuer),
-		Serial:           httpx.OrNull(c.Serial),
-		Fingerprint:      httpx.OrNull(c.Fingerprint),
-		IssuedAt:         timeOrNull(c.IssuedAt),
-		ExpiresAt:        timeOrNull(c.ExpiresAt),
-		Lineage:          httpx.OrNull(c.Lineage),
-		RenewalOverdue:   c.Overdue(s.Store.Now()),
-		RenewalOverdueAt: timeOrNull(c.OverdueFrom()),
+		CertID:           cert.CertID,
+		Domains:          cert.Domains,
+		State:            cert.State,
+		LastFailure:      httpx.OrNull(cert.Problem),
+		IssueHistoryID:   httpx.OrNull(cert.IssueHistoryID),
+		Issuer:           httpx.OrNull(cert.Issuer),
+		Serial:           httpx.OrNull(cert.Serial),
+		Fingerprint:      httpx.OrNull(cert.Fingerprint),
+		IssuedAt:         timeOrNull(cert.IssuedAt),
+		ExpiresAt:        timeOrNull(cert.ExpiresAt),
+		Lineage:          httpx.OrNull(cert.Lineage),
+		RenewalOverdue:   cert.Overdue(c.Store.Now()),
+		RenewalOverdueAt: timeOrNull(cert.OverdueFrom()),
 	}
 }
 
@@ -57,41 +56,12 @@ type certificatePath struct {
 	CertID string `path:"cert_id"`
 }
 
-func (s *server) certificateRoutes() {
-	add(s, s.report, op{
-		id:      "certificates.report",
-		route:   "POST ~/reports",
-		status:  http.StatusAccepted,
-		need:    models.Publish,
-		summary: "Report a fact, which each webhook receives in its own format",
-	})
-	add(s, s.listCertificates, op{
-		id:      "certificates.list",
-		route:   "GET ~/certificates",
-		need:    models.Read,
-		summary: "List certificates",
-	})
-	add(s, s.getCertificate, op{
-		id:      "certificates.get",
-		route:   "GET ~/certificates/{cert_id}",
-		need:    models.Read,
-		summary: "Get a certificate",
-	})
-	add(s, getChain, op{
-		id:      "certificates.chain",
-		route:   "GET ~/certificates/{cert_id}/chain.pem",
-		need:    models.Read,
-		summary: "Get the chain in PEM, leaf first",
-		media:   chainType,
-	})
-}
-
-func (s *server) report(c *requestContext, p *idempotentPath, in models.ReportInput) (reported, error) {
+func report(c *requestContext, p *idempotentPath, in models.ReportInput) (reported, error) {
 	receipt, err := c.tenant.Report(c.ctx, in, p.Key)
 	if err != nil {
 		return reported{}, err
 	}
-	s.Metrics.Accepted.Add(float64(len(receipt.Events)))
+	c.Metrics.Accepted.Add(float64(len(receipt.Events)))
 	return reported{
 		CertID:     optionalID(receipt.CertID),
 		Deliveries: receipt.Deliveries,
@@ -100,14 +70,14 @@ func (s *server) report(c *requestContext, p *idempotentPath, in models.ReportIn
 	}, nil
 }
 
-func (s *server) listCertificates(c *requestContext, p *listPath, _ none) (list[certificate], error) {
+func listCertificates(c *requestContext, p *listPath, _ none) (list[certificate], error) {
 	page, err := c.tenant.Certificates(c.ctx, "", p.page())
-	return listOf(page, s.certificateOf), err
+	return listOf(page, c.certificateOf), err
 }
 
-func (s *server) getCertificate(c *requestContext, p *certificatePath, _ none) (certificate, error) {
+func getCertificate(c *requestContext, p *certificatePath, _ none) (certificate, error) {
 	found, err := c.tenant.Certificate(c.ctx, p.CertID)
-	return s.certificateOf(found), err
+	return c.certificateOf(found), err
 }
 
 func getChain(c *requestContext, p *certificatePath, _ none) ([]byte, error) {

@@ -1,7 +1,6 @@
 package api
 
 import (
-	"net/http"
 	"slices"
 	"time"
 
@@ -134,28 +133,6 @@ func (q deliveriesQuery) filter() (f models.DeliveryFilter, err error) {
 	}
 	f.Since, f.Until, err = q.period()
 	return f, err
-}
-
-func (s *server) deliveryRoutes() {
-	add(s, listDeliveries, op{
-		id:      "deliveries.list",
-		route:   "GET ~/deliveries",
-		need:    models.Read,
-		summary: "List deliveries, newest first",
-	})
-	add(s, getDelivery, op{
-		id:      "deliveries.get",
-		route:   "GET ~/deliveries/{id}",
-		need:    models.Read,
-		summary: "Get a delivery with its attempts",
-	})
-	add(s, resendDelivery, op{
-		id:      "deliveries.resend",
-		route:   "POST ~/deliveries/{id}/resend",
-		status:  http.StatusAccepted,
-		need:    models.Manage,
-		summary: "Send a delivery again",
-	})
 }
 
 func listDeliveries(c *requestContext, p *deliveriesQuery, _ none) (list[Delivery], error) {

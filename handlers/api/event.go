@@ -2,7 +2,6 @@ package api
 
 import (
 	"encoding/json"
-	"net/http"
 	"time"
 
 	"github.com/sealpost/sealpost/handlers/httpx"
@@ -56,36 +55,7 @@ type published struct {
 	Deliveries int    `json:"deliveries"`
 }
 
-func (s *server) eventRoutes() {
-	add(s, s.publishEvent, op{
-		id:      "events.publish",
-		route:   "POST ~/events",
-		status:  http.StatusAccepted,
-		need:    models.Publish,
-		summary: "Publish an event; a 202 means that it is on disk",
-	})
-	add(s, listEvents, op{
-		id:      "events.list",
-		route:   "GET ~/events",
-		need:    models.Read,
-		summary: "List or search events; with a filter, or at 8 MiB of data, a page may end early",
-	})
-	add(s, getEvent, op{
-		id:      "events.get",
-		route:   "GET ~/events/{id}",
-		need:    models.Read,
-		summary: "Get an event",
-	})
-	add(s, eraseEvent, op{
-		id:      "events.erase",
-		route:   "DELETE ~/events/{id}/data",
-		status:  http.StatusNoContent,
-		need:    models.Manage,
-		summary: "Erase an event's data wherever it is kept",
-	})
-}
-
-func (s *server) publishEvent(c *requestContext, p *idempotentPath, in models.EventInput) (published, error) {
+func publishEvent(c *requestContext, p *idempotentPath, in models.EventInput) (published, error) {
 	receipt, err := c.tenant.Publish(c.ctx, in, p.Key)
 	if err != nil {
 		return published{}, err
@@ -93,7 +63,7 @@ func (s *server) publishEvent(c *requestContext, p *idempotentPath, in models.Ev
 	if receipt.Repeat {
 		c.w.Header().Set("Idempotent-Replayed", "true")
 	} else {
-		s.Metrics.Accepted.Inc()
+		c.Metrics.Accepted.Inc()
 	}
 	return published{ID: receipt.ID, Deliveries: receipt.Deliveries}, nil
 }

@@ -33,40 +33,17 @@ func eventTypeOf(t models.EventType) eventType {
 	return out
 }
 
-type typePath struct {
-	Name string `path:"name"`
-}
-
-func (s *server) eventTypeRoutes() {
-	add(s, s.listEventTypes, op{
-		id:      "event_types.list",
-		route:   "GET /event_types",
-		summary: "List the whole catalogue",
-	})
-	add(s, s.getEventType, op{
-		id:      "event_types.get",
-		route:   "GET /event_types/{name}",
-		summary: "Get an event type",
-	})
-	add(s, s.putEventType, op{
-		id:      "event_types.put",
-		route:   "PUT /event_types/{name}",
-		need:    models.Administer,
-		summary: "Add, edit or hide an event type",
-	})
-}
-
-func (s *server) listEventTypes(c *requestContext, _ *none, _ none) (list[eventType], error) {
-	types, err := s.Store.EventTypes(c.ctx, c.caller)
+func listEventTypes(c *requestContext, _ *none, _ none) (list[eventType], error) {
+	types, err := c.Store.EventTypes(c.ctx, c.caller)
 	return listOf(models.Page[models.EventType]{Items: types}, eventTypeOf), err
 }
 
-func (s *server) getEventType(c *requestContext, p *typePath, _ none) (eventType, error) {
-	t, err := s.Store.EventType(c.ctx, c.caller, p.Name)
+func getEventType(c *requestContext, p *namePath, _ none) (eventType, error) {
+	t, err := c.Store.EventType(c.ctx, c.caller, p.Name)
 	return eventTypeOf(t), err
 }
 
-func (s *server) putEventType(c *requestContext, p *typePath, in models.EventTypeInput) (eventType, error) {
-	t, err := s.Store.PutEventType(c.ctx, c.caller, p.Name, in)
+func putEventType(c *requestContext, p *namePath, in models.EventTypeInput) (eventType, error) {
+	t, err := c.Store.PutEventType(c.ctx, c.caller, p.Name, in)
 	return eventTypeOf(t), err
 }

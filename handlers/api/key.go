@@ -1,7 +1,6 @@
 package api
 
 import (
-	"net/http"
 	"time"
 
 	"github.com/sealpost/sealpost/models"
@@ -40,49 +39,6 @@ type keyPath struct {
 	ID string `path:"id"`
 }
 
-func (s *server) keyRoutes() {
-	add(s, createKey, op{
-		id:      "keys.create",
-		route:   "POST ~/keys",
-		status:  http.StatusCreated,
-		need:    models.Manage,
-		summary: "Create a key for one account",
-	})
-	add(s, listKeys, op{
-		id:      "keys.list",
-		route:   "GET ~/keys",
-		need:    models.Manage,
-		summary: "List an account's keys",
-	})
-	add(s, revokeKey, op{
-		id:      "keys.revoke",
-		route:   "DELETE ~/keys/{id}",
-		status:  http.StatusNoContent,
-		need:    models.Manage,
-		summary: "Revoke an account's key",
-	})
-	add(s, s.createGlobalKey, op{
-		id:      "keys.create_global",
-		route:   "POST /keys",
-		status:  http.StatusCreated,
-		need:    models.Administer,
-		summary: "Create a key for every account",
-	})
-	add(s, s.listGlobalKeys, op{
-		id:      "keys.list_global",
-		route:   "GET /keys",
-		need:    models.Administer,
-		summary: "List the keys for every account",
-	})
-	add(s, s.revokeGlobalKey, op{
-		id:      "keys.revoke_global",
-		route:   "DELETE /keys/{id}",
-		status:  http.StatusNoContent,
-		need:    models.Administer,
-		summary: "Revoke a key for every account",
-	})
-}
-
 func createKey(c *requestContext, _ *InAccount, in models.KeyInput) (apiKey, error) {
 	return newKeyOf(c.tenant.CreateKey(c.ctx, in))
 }
@@ -96,15 +52,15 @@ func revokeKey(c *requestContext, p *objectPath, _ none) (none, error) {
 	return none{}, c.tenant.RevokeKey(c.ctx, p.ID)
 }
 
-func (s *server) createGlobalKey(c *requestContext, _ *none, in models.KeyInput) (apiKey, error) {
-	return newKeyOf(s.Store.GlobalKeys(c.caller).CreateKey(c.ctx, in))
+func createGlobalKey(c *requestContext, _ *none, in models.KeyInput) (apiKey, error) {
+	return newKeyOf(c.Store.GlobalKeys(c.caller).CreateKey(c.ctx, in))
 }
 
-func (s *server) listGlobalKeys(c *requestContext, p *Paged, _ none) (list[apiKey], error) {
-	page, err := s.Store.GlobalKeys(c.caller).Keys(c.ctx, p.page())
+func listGlobalKeys(c *requestContext, p *Paged, _ none) (list[apiKey], error) {
+	page, err := c.Store.GlobalKeys(c.caller).Keys(c.ctx, p.page())
 	return listOf(page, keyOf), err
 }
 
-func (s *server) revokeGlobalKey(c *requestContext, p *keyPath, _ none) (none, error) {
-	return none{}, s.Store.GlobalKeys(c.caller).RevokeKey(c.ctx, p.ID)
+func revokeGlobalKey(c *requestContext, p *keyPath, _ none) (none, error) {
+	return none{}, c.Store.GlobalKeys(c.caller).RevokeKey(c.ctx, p.ID)
 }

@@ -15,6 +15,7 @@ import (
 
 // requestContext holds one authenticated request.
 type requestContext struct {
+	*server
 	ctx    context.Context
 	w      http.ResponseWriter
 	r      *http.Request
@@ -47,19 +48,20 @@ type objectPath struct {
 	ID string `path:"id"`
 }
 
+type namePath struct {
+	Name string `path:"name"`
+}
+
 type listPath struct {
 	InAccount
 	Paged
 }
 
-// op describes a route.
+// op holds the documentation and the options of a route.
 type op struct {
 	id      string // tag.action
-	route   string // method and path; ~ stands for the account's path
-	status  int    // 200 by default
+	status  int    // by default 200, or 204 if the response is none
 	summary string
-	// need is checked before the body is read. The store checks it again.
-	need models.Permission
 	// media is the content type of a response that is not JSON.
 	media string
 	// anyEmptyBody accepts what clients send for "no body", such as null, as an empty object.
@@ -72,12 +74,12 @@ type op struct {
 
 // add registers a route with parameters P, body B and response R. huma parses the parameters and documents all three. The
 // body is decoded here, because huma's errors quote the values sent, which may be secrets.
-func add[P, B, R any](s *server, handle func(c *requestContext, params *P, body B) (R, error), o op) {
-	operation := o.operation()
+func add[P, B, R any](s *server, route string, need models.Permission, handle func(*requestContext, *P, B) (R, error), o op) {
+	operation := o.operation(route)
 	handle = withParameterCheck(handle)
 	respond := func(ctx context.Context, params *P) (*reply[R], error) {
 		c := ctx.Value(callKey{}).(*requestContext)
-		response, err := serve(s, c, o, params, handle)
+		response, err := serve(c, need, o, params, handle)
 		if err != nil {
 			return nil, problemOf(c.w, c.r, s.Log, err)
 		}
@@ -86,7 +88,8 @@ func add[P, B, R any](s *server, handle func(c *requestContext, params *P, body 
 		}
 		return &reply[R]{response}, nil
 	}
-	if o.status == http.StatusNoContent {
+	if isNone[R]() {
+		operation.DefaultStatus = http.StatusNoContent
 		huma.Register(s.huma, operation, func(ctx context.Context, params *P) (*none, error) {
 			_, err := respond(ctx, params)
 			return nil, err
@@ -94,15 +97,15 @@ func add[P, B, R any](s *server, handle func(c *requestContext, params *P, body 
 	} else {
 		huma.Register(s.huma, operation, respond)
 	}
-	if hasBody[B]() {
+	if !isNone[B]() {
 		s.documentBody(operation, reflect.TypeFor[B](), o.replaces)
 	}
 }
 
-func hasBody[B any]() bool { return reflect.TypeFor[B]() != reflect.TypeFor[none]() }
+func isNone[T any]() bool { return reflect.TypeFor[T]() == reflect.TypeFor[none]() }
 
-func (o op) operation() huma.Operation {
-	method, path, _ := strings.Cut(strings.Replace(o.route, "~", "/accounts/{account}", 1), " ")
+func (o op) operation(route string) huma.Operation {
+	method, path, _ := strings.Cut(strings.Replace(route, "~", "/accounts/{account}", 1), " ")
 	tag, _, _ := strings.Cut(o.id, ".")
 	operation := huma.Operation{
 		OperationID:   o.id,
@@ -122,12 +125,13 @@ func (o op) operation() huma.Operation {
 }
 
 // serve opens the account, checks the caller's role and decodes the body, and then calls the route's handler.
-func serve[P, B, R any](s *server, c *requestContext, o op, params *P, handle func(*requestContext, *P, B) (R, error)) (response R, err error) {
-	allowed := o.need == "" || c.caller.Can(o.need)
+// The role is checked before the body is read. The store checks it again.
+func serve[P, B, R any](c *requestContext, need models.Permission, o op, params *P, handle func(*requestContext, *P, B) (R, error)) (response R, err error) {
+	allowed := need == "" || c.caller.Can(need)
 	var raw []byte
-	if allowed && (hasBody[B]() || c.r.Method == http.MethodPost) {
+	if allowed && (!isNone[B]() || c.r.Method == http.MethodPost) {
 		var release func()
-		raw, release, err = s.Bodies.ReadFor(c.w, c.r, c.caller, c.r.PathValue("account"))
+		raw, release, err = c.Bodies.ReadFor(c.w, c.r, c.caller, c.r.PathValue("account"))
 		defer release()
 		if models.Is(err, models.TooLarge) {
 			err = cmp.Or(o.tooLarge, err)
@@ -137,16 +141,16 @@ func serve[P, B, R any](s *server, c *requestContext, o op, params *P, handle fu
 		}
 	}
 	if in, ok := any(params).(interface{ accountKey() string }); ok {
-		if c.tenant, err = s.Store.Tenant(c.ctx, c.caller, in.accountKey()); err != nil {
+		if c.tenant, err = c.Store.Tenant(c.ctx, c.caller, in.accountKey()); err != nil {
 			return response, err
 		}
 	}
 	if !allowed { // after the account look-up, so that someone else's account is a 404 for every role
-		return response, c.caller.Need(o.need)
+		return response, c.caller.Need(need)
 	}
 	var body B
 	switch {
-	case !hasBody[B]():
+	case isNone[B]():
 		err = httpx.RefuseMembers(raw)
 	case o.anyEmptyBody:
 		err = httpx.DecodeOptions(raw, c.r.URL.Query(), &body)

@@ -38,27 +38,6 @@ type formatPreview struct {
 	Request previewRequest `json:"request"`
 }
 
-func (s *server) previewRoutes() {
-	add(s, previewNewWebhook, op{
-		id:      "webhooks.preview_new",
-		route:   "POST ~/webhooks/preview",
-		need:    models.Manage,
-		summary: "Try a new webhook on an event, without saving or sending",
-	})
-	add(s, previewWebhook, op{
-		id:      "webhooks.preview",
-		route:   "POST ~/webhooks/{id}/preview",
-		need:    models.Manage,
-		summary: "Try a webhook, or a change to it, on an event, without saving or sending",
-	})
-	add(s, s.previewFormat, op{
-		id:      "formats.preview",
-		route:   "POST /formats/{name}/preview",
-		need:    models.Administer,
-		summary: "Try a definition on an event, without saving it",
-	})
-}
-
 func previewNewWebhook(c *requestContext, _ *InAccount, in webhookPreviewInput) (webhookPreview, error) {
 	return previewWebhook(c, &objectPath{}, in)
 }
@@ -68,11 +47,11 @@ func previewWebhook(c *requestContext, p *objectPath, in webhookPreviewInput) (w
 	return webhookPreview{Verdict: preview.Verdict, Unmet: preview.Unmet, Request: previewRequestOf(preview)}, err
 }
 
-func (s *server) previewFormat(c *requestContext, p *formatPath, in formatPreviewInput) (formatPreview, error) {
-	change, err := s.Store.CheckFormat(c.ctx, c.caller, p.Name, in.FormatInput)
+func previewFormat(c *requestContext, p *namePath, in formatPreviewInput) (formatPreview, error) {
+	change, err := c.Store.CheckFormat(c.ctx, c.caller, p.Name, in.FormatInput)
 	if err != nil {
 		return formatPreview{}, err
 	}
-	preview, err := s.Store.PreviewFormat(c.ctx, c.caller, change.Format, in.PreviewEvent)
+	preview, err := c.Store.PreviewFormat(c.ctx, c.caller, change.Format, in.PreviewEvent)
 	return formatPreview{Breaks: orEmpty(change.Breaks), Request: previewRequestOf(preview)}, err
 }

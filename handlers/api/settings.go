@@ -4,7 +4,6 @@ import (
 	"cmp"
 
 	"github.com/sealpost/sealpost/handlers/httpx"
-	"github.com/sealpost/sealpost/internal/logo"
 	"github.com/sealpost/sealpost/models"
 )
 
@@ -21,40 +20,24 @@ type settings struct {
 	RequireSecondFactor bool `json:"require_second_factor"`
 }
 
-func (s *server) settingsRoutes() {
-	add(s, s.getSettings, op{
-		id:      "settings.get",
-		route:   "GET /settings",
-		need:    models.Administer,
-		summary: "Get the portal's settings",
-	})
-	add(s, s.updateSettings, op{
-		id:       "settings.update",
-		route:    "PATCH /settings",
-		need:     models.Administer,
-		summary:  "Change the portal's settings",
-		tooLarge: models.InvalidField("logo", "%s", logo.ErrTooLarge),
-	})
-}
-
-func (s *server) getSettings(c *requestContext, _ *none, _ none) (settings, error) {
-	stored, err := s.Store.Settings(c.ctx)
+func getSettings(c *requestContext, _ *none, _ none) (settings, error) {
+	stored, err := c.Store.Settings(c.ctx)
 	if err != nil {
 		return settings{}, err
 	}
-	return s.settingsOf(c, stored)
+	return settingsOf(c, stored)
 }
 
-func (s *server) updateSettings(c *requestContext, _ *none, in models.SettingsInput) (settings, error) {
-	stored, err := s.Store.UpdateSettings(c.ctx, c.caller, in)
+func updateSettings(c *requestContext, _ *none, in models.SettingsInput) (settings, error) {
+	stored, err := c.Store.UpdateSettings(c.ctx, c.caller, in)
 	if err != nil {
 		return settings{}, err
 	}
-	return s.settingsOf(c, stored)
+	return settingsOf(c, stored)
 }
 
-func (s *server) settingsOf(c *requestContext, stored models.Settings) (settings, error) {
-	image, err := s.Store.Logo(c.ctx)
+func settingsOf(c *requestContext, stored models.Settings) (settings, error) {
+	image, err := c.Store.Logo(c.ctx)
 	return settings{
 		Name:           stored.Product(),
 		Logo:           httpx.OrNull(image.DataURL()),

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"encoding/json"
 	"maps"
-	"net/http"
 	"time"
 
 	"github.com/sealpost/sealpost/handlers/httpx"
@@ -51,7 +50,7 @@ type webhook struct {
 	Secret              *string           `json:"secret,omitempty" doc:"Only in the answer that creates the webhook, or to a change that had to generate one. Never with ed25519"`
 }
 
-func (s *server) webhookOf(w models.Webhook) webhook {
+func (c *requestContext) webhookOf(w models.Webhook) webhook {
 	out := webhook{
 		ID:                  w.UID,
 		Alias:               httpx.OrNull(w.Alias),
@@ -87,7 +86,7 @@ func (s *server) webhookOf(w models.Webhook) webhook {
 		Secret:              httpx.OrNull(w.NewSecret),
 	}
 	maps.Copy(out.Metadata, w.Metadata)
-	out.PublicKey, out.PreviousPublicKey = w.PublicKeys(s.Store.Now())
+	out.PublicKey, out.PreviousPublicKey = w.PublicKeys(c.Store.Now())
 	if w.ExposesSecret() {
 		out.Warning = "this format sends the secret itself, and the URL is plain http; use https"
 	}
@@ -126,97 +125,37 @@ func recoveryOf(r models.Recovery) recovery {
 	return recovery{Total: r.Total, Queued: r.Queued, Done: r.FinishedAt != 0, StartedAt: r.CreatedAt.Std()}
 }
 
-func (s *server) webhookRoutes() {
-	add(s, s.createWebhook, op{
-		id:      "webhooks.create",
-		route:   "POST ~/webhooks",
-		status:  http.StatusCreated,
-		need:    models.Manage,
-		summary: "Create a webhook",
-	})
-	add(s, s.listWebhooks, op{
-		id:      "webhooks.list",
-		route:   "GET ~/webhooks",
-		need:    models.Read,
-		summary: "List webhooks",
-	})
-	add(s, s.getWebhook, op{
-		id:      "webhooks.get",
-		route:   "GET ~/webhooks/{id}",
-		need:    models.Read,
-		summary: "Get a webhook",
-	})
-	add(s, s.updateWebhook, op{
-		id:      "webhooks.update",
-		route:   "PATCH ~/webhooks/{id}",
-		need:    models.Manage,
-		summary: "Change a webhook",
-	})
-	add(s, deleteWebhook, op{
-		id:      "webhooks.delete",
-		route:   "DELETE ~/webhooks/{id}",
-		status:  http.StatusNoContent,
-		need:    models.Manage,
-		summary: "Delete a webhook",
-	})
-	add(s, testWebhook, op{
-		id:      "webhooks.test",
-		route:   "POST ~/webhooks/{id}/test",
-		need:    models.Manage,
-		summary: "Send a ping or a sample and wait for the answer",
-	})
-	add(s, s.rotateSecret, op{
-		id:      "webhooks.rotate_secret",
-		route:   "POST ~/webhooks/{id}/rotate_secret",
-		need:    models.Manage,
-		summary: "Replace the secret",
-	})
-	add(s, recoverWebhook, op{
-		id:      "webhooks.recover",
-		route:   "POST ~/webhooks/{id}/recover",
-		status:  http.StatusAccepted,
-		need:    models.Manage,
-		summary: "Resend failed and skipped deliveries",
-	})
-	add(s, getRecovery, op{
-		id:      "webhooks.recovery",
-		route:   "GET ~/webhooks/{id}/recover",
-		need:    models.Read,
-		summary: "Get the progress of the latest recovery",
-	})
-}
-
-func (s *server) createWebhook(c *requestContext, _ *InAccount, in models.WebhookInput) (webhook, error) {
+func createWebhook(c *requestContext, _ *InAccount, in models.WebhookInput) (webhook, error) {
 	w, secret, err := c.tenant.CreateWebhook(c.ctx, in)
-	out := s.webhookOf(w)
+	out := c.webhookOf(w)
 	if w.Signing() != models.SigningEd25519 {
 		out.Secret = &secret
 	}
 	return out, err
 }
 
-func (s *server) listWebhooks(c *requestContext, p *listPath, _ none) (list[webhook], error) {
+func listWebhooks(c *requestContext, p *listPath, _ none) (list[webhook], error) {
 	page, err := c.tenant.Webhooks(c.ctx, p.page())
-	return listOf(page, s.webhookOf), err
+	return listOf(page, c.webhookOf), err
 }
 
-func (s *server) getWebhook(c *requestContext, p *objectPath, _ none) (webhook, error) {
+func getWebhook(c *requestContext, p *objectPath, _ none) (webhook, error) {
 	w, err := c.tenant.Webhook(c.ctx, p.ID)
-	return s.webhookOf(w), err
+	return c.webhookOf(w), err
 }
 
-func (s *server) updateWebhook(c *requestContext, p *objectPath, in models.WebhookInput) (webhook, error) {
+func updateWebhook(c *requestContext, p *objectPath, in models.WebhookInput) (webhook, error) {
 	w, err := c.tenant.UpdateWebhook(c.ctx, p.ID, in)
-	return s.webhookOf(w), err
+	return c.webhookOf(w), err
 }
 
 func deleteWebhook(c *requestContext, p *objectPath, _ none) (none, error) {
 	return none{}, c.tenant.DeleteWebhook(c.ctx, p.ID)
 }
 
-func (s *server) rotateSecret(c *requestContext, p *objectPath, in models.RotateInput) (rotatedSecret, error) {
+func rotateSecret(c *requestContext, p *objectPath, in models.RotateInput) (rotatedSecret, error) {
 	w, secret, err := c.tenant.RotateSecret(c.ctx, p.ID, in)
-	publicKey, _ := w.PublicKeys(s.Store.Now())
+	publicKey, _ := w.PublicKeys(c.Store.Now())
 	return rotatedSecret{Secret: secret, PublicKey: publicKey, OverlapUntil: timeOrNull(w.OverlapUntil)}, err
 }
 

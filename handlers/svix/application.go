@@ -144,9 +144,8 @@ func prefixFields(member string, err error) error {
 }
 
 func listApplications(c *requestContext) (models.Answer, error) {
-	p := c.parameters()
-	page := p.paging(ascending)
-	if err := p.err(); err != nil {
+	page := c.query.paging(ascending)
+	if err := c.query.err(); err != nil {
 		return failure(err)
 	}
 	rows, err := c.Store.AccountsIn(c.ctx, c.caller, page.Window)
@@ -154,10 +153,9 @@ func listApplications(c *requestContext) (models.Answer, error) {
 }
 
 func createApplication(c *requestContext) (models.Answer, error) {
-	p := c.parameters()
-	getIfExists := p.flag("get_if_exists", false)
+	getIfExists := c.query.flag("get_if_exists", false)
 	in, err := decodeApplication(c, true)
-	if err := models.JoinProblems(p.err(), err); err != nil {
+	if err := models.JoinProblems(c.query.err(), err); err != nil {
 		return failure(err)
 	}
 	if !getIfExists {

@@ -66,7 +66,7 @@ func listAttemptsOfEndpoint(c *requestContext, t *models.Tenant, w models.Webhoo
 
 func listAttemptsOfMessage(c *requestContext, t *models.Tenant, e models.Event) (models.Answer, error) {
 	filter := models.AttemptFilter{EventID: e.UID(), Format: formats.Svix.Name}
-	if name := cmp.Or(c.r.PathValue("endpoint"), c.parameters().text("endpoint_id")); name != "" {
+	if name := cmp.Or(c.r.PathValue("endpoint"), c.query.text("endpoint_id")); name != "" {
 		w, err := c.endpoint(t, name)
 		if err != nil {
 			return failure(err)
@@ -79,15 +79,14 @@ func listAttemptsOfMessage(c *requestContext, t *models.Tenant, e models.Event) 
 var attemptKinds = map[int]models.AttemptKind{statusSuccess: models.SucceededAttempts, statusFail: models.FailedAttempts}
 
 func (c *requestContext) listAttempts(t *models.Tenant, filter models.AttemptFilter) (_ models.Answer, err error) {
-	p := c.parameters()
-	page := p.paging(descending)
-	filter.Selection = p.selection()
-	filter.StatusClass = p.choice("status_code_class", "choose 100, 200, 300, 400 or 500, or 0 for no answer", 0, 100, 200, 300, 400, 500)
+	page := c.query.paging(descending)
+	filter.Selection = c.query.selection()
+	filter.StatusClass = c.query.choice("status_code_class", "choose 100, 200, 300, 400 or 500, or 0 for no answer", 0, 100, 200, 300, 400, 500)
 	withContent := filter.WithData
-	withMessage := p.flag("with_msg", false)
+	withMessage := c.query.flag("with_msg", false)
 	filter.WithData = withContent && withMessage
-	code := p.status()
-	if err := p.err(); err != nil {
+	code := c.query.status()
+	if err := c.query.err(); err != nil {
 		return failure(err)
 	}
 	possible := true

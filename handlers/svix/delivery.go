@@ -57,11 +57,10 @@ type messageAtEndpoint struct {
 }
 
 func listMessagesOfEndpoint(c *requestContext, t *models.Tenant, w models.Webhook) (_ models.Answer, err error) {
-	p := c.parameters()
-	page := p.paging(descending)
-	selection := p.selection()
-	code := p.status()
-	if err := p.err(); err != nil {
+	page := c.query.paging(descending)
+	selection := c.query.selection()
+	code := c.query.status()
+	if err := c.query.err(); err != nil {
 		return failure(err)
 	}
 	var rows models.Rows[models.Sent]
@@ -94,9 +93,8 @@ func (c *requestContext) deliveries(t *models.Tenant, e models.Event) (map[int64
 }
 
 func listEndpointsOfMessage(c *requestContext, t *models.Tenant, e models.Event) (models.Answer, error) {
-	p := c.parameters()
-	page := p.paging(descending)
-	if err := p.err(); err != nil {
+	page := c.query.paging(descending)
+	if err := c.query.err(); err != nil {
 		return failure(err)
 	}
 	deliveries, err := c.deliveries(t, e)
@@ -161,10 +159,9 @@ type stats struct {
 const statsPeriod = 28 * 24 * time.Hour
 
 func getStats(c *requestContext, t *models.Tenant, w models.Webhook) (models.Answer, error) {
-	p := c.parameters()
-	since := p.time("since")
-	until := p.time("until")
-	if err := p.err(); err != nil {
+	since := c.query.time("since")
+	until := c.query.time("until")
+	if err := c.query.err(); err != nil {
 		return failure(err)
 	}
 	if since.IsZero() {

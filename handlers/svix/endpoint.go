@@ -96,9 +96,8 @@ func pageOfEndpoints[T any](page paging, all []models.Webhook, convert func(mode
 }
 
 func listEndpoints(c *requestContext, t *models.Tenant) (models.Answer, error) {
-	p := c.parameters()
-	page := p.paging(descending)
-	if err := p.err(); err != nil {
+	page := c.query.paging(descending)
+	if err := c.query.err(); err != nil {
 		return failure(err)
 	}
 	all, err := c.endpoints(t)

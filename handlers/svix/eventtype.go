@@ -104,11 +104,10 @@ func (c *requestContext) eventType() (models.EventType, error) {
 }
 
 func listEventTypes(c *requestContext) (models.Answer, error) {
-	p := c.parameters()
-	page := p.pagingByName(ascending)
-	withArchived := p.flag("include_archived", false)
-	withSchemas := p.flag("with_content", false)
-	if err := p.err(); err != nil {
+	page := c.query.pagingByName(ascending)
+	withArchived := c.query.flag("include_archived", false)
+	withSchemas := c.query.flag("with_content", false)
+	if err := c.query.err(); err != nil {
 		return failure(err)
 	}
 	all, err := c.Store.EventTypes(c.ctx, c.caller)
@@ -171,10 +170,9 @@ func (c *requestContext) saveEventType(status int, replace bool) (models.Answer,
 }
 
 func deleteEventType(c *requestContext) (models.Answer, error) {
-	p := c.parameters()
-	expunge := p.flag("expunge", false)
+	expunge := c.query.flag("expunge", false)
 	t, err := c.eventType()
-	if err := cmp.Or(err, p.err()); err != nil {
+	if err := cmp.Or(err, c.query.err()); err != nil {
 		return failure(err)
 	}
 	if expunge {

@@ -101,14 +101,13 @@ func (raw rawInput) check() error {
 }
 
 func createMessage(c *requestContext) (models.Answer, error) {
-	p := c.parameters()
-	withContent := p.flag("with_content", true)
+	withContent := c.query.flag("with_content", true)
 	in, err := decode[messageInput](c)
 	if err != nil {
 		return failure(err)
 	}
 	event, err := in.event(c.Retention)
-	if err := models.JoinProblems(p.err(), err); err != nil {
+	if err := models.JoinProblems(c.query.err(), err); err != nil {
 		return failure(err)
 	}
 	t, err := c.openOrCreate(in.Application)
@@ -142,10 +141,9 @@ func ofMessage(handle func(*requestContext, *models.Tenant, models.Event) (model
 }
 
 func listMessages(c *requestContext, t *models.Tenant) (models.Answer, error) {
-	p := c.parameters()
-	page := p.paging(descending)
-	selection := p.selection()
-	if err := p.err(); err != nil {
+	page := c.query.paging(descending)
+	selection := c.query.selection()
+	if err := c.query.err(); err != nil {
 		return failure(err)
 	}
 	rows, err := t.EventsIn(c.ctx, selection, page.Window)
@@ -155,9 +153,8 @@ func listMessages(c *requestContext, t *models.Tenant) (models.Answer, error) {
 }
 
 func getMessage(c *requestContext, _ *models.Tenant, e models.Event) (models.Answer, error) {
-	p := c.parameters()
-	withContent := p.flag("with_content", true)
-	return respond(http.StatusOK, messageOf(e, withContent), p.err())
+	withContent := c.query.flag("with_content", true)
+	return respond(http.StatusOK, messageOf(e, withContent), c.query.err())
 }
 
 func eraseMessage(c *requestContext, t *models.Tenant, e models.Event) (models.Answer, error) {

@@ -2,6 +2,7 @@ package svix
 
 import (
 	"maps"
+	"net/url"
 	"slices"
 	"strconv"
 	"strings"
@@ -19,10 +20,10 @@ func (c *requestContext) checkParameters(known string) error {
 		instead += "; this operation takes " + strings.Join(strings.Fields(known), ", ")
 	}
 	var errs []error
-	for _, name := range slices.Sorted(maps.Keys(c.query)) {
-		on := slices.ContainsFunc(c.query[name], func(value string) bool { return value != "" && !strings.EqualFold(value, "false") })
+	for _, name := range slices.Sorted(maps.Keys(c.query.values)) {
+		on := slices.ContainsFunc(c.query.values[name], func(value string) bool { return value != "" && !strings.EqualFold(value, "false") })
 		errs = append(errs, unsupported(on && !slices.Contains(strings.Fields(known), name), inQuery+name, instead))
-		if on && name != "event_types" && httpx.Repeated(c.query, name) {
+		if on && name != "event_types" && httpx.Repeated(c.query.values, name) {
 			errs = append(errs, models.InvalidField(inQuery+name, "give it only once"))
 		}
 	}
@@ -31,11 +32,9 @@ func (c *requestContext) checkParameters(known string) error {
 
 // parameters parses a query, and collects its errors.
 type parameters struct {
-	c    *requestContext
-	errs []error
+	values url.Values
+	errs   []error
 }
-
-func (c *requestContext) parameters() *parameters { return &parameters{c: c} }
 
 func (p *parameters) err() error { return models.JoinProblems(p.errs...) }
 
@@ -43,7 +42,7 @@ func (p *parameters) addError(name, message string) {
 	p.errs = append(p.errs, models.InvalidField(inQuery+name, "%s", message))
 }
 
-func (p *parameters) text(name string) string { return strings.TrimSpace(p.c.query.Get(name)) }
+func (p *parameters) text(name string) string { return strings.TrimSpace(p.values.Get(name)) }
 
 func (p *parameters) flag(name string, otherwise bool) bool {
 	if p.text(name) == "" {
@@ -78,7 +77,7 @@ func (p *parameters) time(name string) time.Time {
 // selection reads the filters that the lists of messages and attempts share. Types may be joined by
 // commas or given one by one: the SDKs do both.
 func (p *parameters) selection() models.Selection {
-	types := strings.Join(p.c.query["event_types"], ",")
+	types := strings.Join(p.values["event_types"], ",")
 	s := models.Selection{
 		Types:    strings.FieldsFunc(types, func(r rune) bool { return r == ',' || r == ' ' }),
 		Channel:  p.text("channel"),

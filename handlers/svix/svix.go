@@ -10,7 +10,6 @@ import (
 	"encoding/json"
 	"log/slog"
 	"net/http"
-	"net/url"
 	"strings"
 	"time"
 
@@ -39,7 +38,7 @@ type requestContext struct {
 	w      http.ResponseWriter
 	r      *http.Request
 	caller models.Caller
-	query  url.Values
+	query  parameters
 	body   []byte
 	// names maps the store's field names to this API's, for error messages.
 	names map[string]string
@@ -52,7 +51,7 @@ func Register(mux *httpx.Mux, config Config) {
 	for _, route := range routes {
 		mux.HandleFunc(route.pattern(), func(w http.ResponseWriter, r *http.Request) {
 			allowCORS(w)
-			c := &requestContext{Config: &config, ctx: r.Context(), w: w, r: r, query: r.URL.Query(), names: route.names}
+			c := &requestContext{Config: &config, ctx: r.Context(), w: w, r: r, query: parameters{values: r.URL.Query()}, names: route.names}
 			response, err := c.serve(route)
 			if err != nil {
 				c.writeError(err)
