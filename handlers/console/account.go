@@ -37,7 +37,9 @@ func (c *requestContext) showAccounts(form views.AccountForm, formErr error) err
 }
 
 func (c *requestContext) postedAccount(key string) views.AccountForm {
-	return views.AccountForm{Key: key, Name: c.field("name"), Number: c.field("number"), Alias: c.field("uid"), Metadata: c.field("metadata")}
+	form := readForm[views.AccountForm](c)
+	form.Key = key
+	return form
 }
 
 func (c *requestContext) putAccount(form views.AccountForm, before models.Account) error {
@@ -53,9 +55,7 @@ func (c *requestContext) putAccount(form views.AccountForm, before models.Accoun
 func (c *requestContext) checkAccount(form views.AccountForm) (models.AccountInput, error) {
 	number, err := optionalNumber[int64]("number", form.Number)
 	metadata, metadataErr := parseMetadata(form.Metadata)
-	in := models.AccountInput{Name: form.Name, Number: number, Alias: models.Given(form.Alias)}
-	in.Metadata.Set = true
-	in.Metadata.Value = metadata
+	in := models.AccountInput{Name: form.Name, Number: number, Alias: models.Given(form.Alias), Metadata: nullable(metadata)}
 	return in, models.JoinProblems(c.Store.CheckAccount(form.Key, in), err, metadataErr)
 }
 
@@ -100,32 +100,25 @@ func accountEdit(c *requestContext) (formErr error) {
 	})
 }
 
-func accountDelete(c *requestContext) (formErr error) {
+func accountDelete(c *requestContext) error {
 	a := c.tenant.Account
-	if c.posted() {
-		formErr = c.deleteIfConfirmed()
-		if formErr == nil {
-			return c.redirectWithMessage("/accounts", "The account was deleted.")
+	page := views.Confirmation{
+		Title:         "Delete " + a.Name + "?",
+		Button:        "Delete account",
+		Back:          c.accountPath("/accounts/edit"),
+		TypeToConfirm: a.Key,
+		Consequence: "Its webhooks, keys, certificates, audit log and whole history go with it, " +
+			"as do samples that were made of that history, and owners who have no other account. This cannot be undone.",
+	}
+	return c.confirm(page, func() error {
+		if strings.TrimSpace(c.field("confirm")) != a.Key {
+			return models.InvalidField("confirm", "that is not the account's key")
 		}
-	}
-	return c.showForm(formErr, func(p views.Problem) templ.Component {
-		return views.ConfirmPage(views.Confirmation{
-			Title:         "Delete " + a.Name + "?",
-			Button:        "Delete account",
-			Back:          c.accountPath("/accounts/edit"),
-			TypeToConfirm: a.Key,
-			Problem:       p,
-			Consequence: "Its webhooks, keys, certificates, audit log and whole history go with it, " +
-				"as do samples that were made of that history, and owners who have no other account. This cannot be undone.",
-		})
+		if err := c.tenant.Delete(c.ctx); err != nil {
+			return err
+		}
+		return c.redirectWithMessage("/accounts", "The account was deleted.")
 	})
-}
-
-func (c *requestContext) deleteIfConfirmed() error {
-	if strings.TrimSpace(c.field("confirm")) != c.tenant.Account.Key {
-		return models.InvalidField("confirm", "that is not the account's key")
-	}
-	return c.tenant.Delete(c.ctx)
 }
 
 func accountPortalLink(c *requestContext) error {

@@ -3,9 +3,7 @@ package console
 import (
 	"context"
 	"net/http"
-	"strconv"
 	"strings"
-	"unicode"
 
 	"github.com/sealpost/sealpost/handlers/httpx"
 	"github.com/sealpost/sealpost/models"
@@ -87,21 +85,3 @@ func (c *requestContext) appending() bool { return c.htmx() && c.query("append")
 
 // refreshing reports whether the request is a page's automatic refresh.
 func (c *requestContext) refreshing() bool { return c.htmx() && c.query("live") != "" }
-
-// splitList splits a field at commas, semicolons and white space.
-func splitList(text string) []string {
-	return strings.FieldsFunc(text, func(r rune) bool { return r == ',' || r == ';' || unicode.IsSpace(r) })
-}
-
-// optionalNumber parses a field's text. It returns nil for an empty one.
-func optionalNumber[T int | int64](field, text string) (*T, error) {
-	text = strings.TrimSpace(text)
-	if text == "" {
-		return nil, nil //nolint:nilnil // empty is allowed
-	}
-	n, err := strconv.ParseInt(text, 10, 64)
-	if err != nil {
-		return nil, models.InvalidField(field, "enter a whole number")
-	}
-	return new(T(n)), nil
-}

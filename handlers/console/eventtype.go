@@ -15,11 +15,7 @@ import (
 
 // offeredTypes returns the event types that the caller may see. format is nil except on a webhook's pages.
 func (c *requestContext) offeredTypes(format *formats.Format) ([]models.EventType, error) {
-	offer := models.Offer{Settings: c.settings, Format: format}
-	if c.tenant != nil {
-		offer.Account = c.tenant.Account.Key
-	}
-	return c.Store.OfferedTypes(c.ctx, c.caller, offer)
+	return c.Store.OfferedTypes(c.ctx, c.caller, models.Offer{Settings: c.settings, Format: format, Account: c.account().Key})
 }
 
 // offeredType finds one of offeredTypes by name. For an admin it finds any type.
@@ -91,12 +87,7 @@ func (c *requestContext) showType(t models.EventType, form views.TypeForm, formE
 }
 
 func typeSave(c *requestContext) error {
-	form := views.TypeForm{
-		Name:        c.field("name"),
-		Description: c.field("description"),
-		Example:     c.field("example"),
-		Hidden:      c.field("hidden") != "",
-	}
+	form := readForm[views.TypeForm](c)
 	event, err := optionalNumber[int64]("sample_event", c.field("sample_event"))
 	if err != nil {
 		return err

@@ -4,18 +4,45 @@ import (
 	"cmp"
 	"encoding/json"
 	"maps"
+	"net/url"
+	"reflect"
 	"slices"
 	"strconv"
 	"strings"
+	"unicode"
 
 	"github.com/sealpost/sealpost/internal/textenc"
 	"github.com/sealpost/sealpost/models"
 	"github.com/sealpost/sealpost/views"
 )
 
-// This file converts headers, lists of numbers and metadata to and from the text of a form field.
+// readForm fills a form's struct with the posted values. A field is read from the control in its `form` tag, or else in
+// its `edit` tag. A bool is a checkbox, and a []string is a group of checkboxes.
+func readForm[Form any](c *requestContext) (form Form) {
+	readFields(reflect.ValueOf(&form).Elem(), c.r.PostForm)
+	return form
+}
+
+func readFields(form reflect.Value, posted url.Values) {
+	for field, value := range form.Fields() {
+		switch name := cmp.Or(field.Tag.Get("form"), field.Tag.Get("edit")); {
+		case name == "":
+		case name == ",inline":
+			readFields(value, posted)
+		case value.Kind() == reflect.Bool:
+			value.SetBool(posted.Get(name) != "")
+		case value.Kind() == reflect.Slice:
+			value.Set(reflect.ValueOf(posted[name]))
+		default:
+			value.SetString(posted.Get(name))
+		}
+	}
+}
 
 const noRetries = "none"
+
+// nullable sets a value, or clears it if value is nil.
+func nullable[T any](value *T) models.Nullable[T] { return models.Nullable[T]{Set: true, Value: value} }
 
 func nilIfBlank(text string) *string {
 	if strings.TrimSpace(text) == "" {
@@ -100,4 +127,22 @@ func parseMetadata(text string) (metadata *map[string]string, _ error) {
 		return nil, models.InvalidField("metadata", `write a JSON object whose values are strings, like {"team": "billing"}`)
 	}
 	return metadata, nil
+}
+
+// splitList splits a field at commas, semicolons and white space.
+func splitList(text string) []string {
+	return strings.FieldsFunc(text, func(r rune) bool { return r == ',' || r == ';' || unicode.IsSpace(r) })
+}
+
+// optionalNumber parses a field's text. It returns nil for an empty one.
+func optionalNumber[T int | int64](field, text string) (*T, error) {
+	text = strings.TrimSpace(text)
+	if text == "" {
+		return nil, nil //nolint:nilnil // empty is allowed
+	}
+	n, err := strconv.ParseInt(text, 10, 64)
+	if err != nil {
+		return nil, models.InvalidField(field, "enter a whole number")
+	}
+	return new(T(n)), nil
 }

@@ -30,7 +30,7 @@ func formatList(c *requestContext) error {
 
 func formatNew(c *requestContext) error {
 	if c.posted() {
-		return c.saveFormat(c.postedFormat(), models.OwnFormat{})
+		return c.saveFormat(readForm[views.FormatForm](c), models.OwnFormat{})
 	}
 	return c.showFormatForm(views.FormatForm{
 		Body:    `"{{data}}"`,
@@ -43,7 +43,7 @@ func formatEdit(c *requestContext, format models.OwnFormat) error {
 	stored := formatFormOf(format.Own.Definition)
 	form := stored
 	if c.posted() {
-		form = c.postedFormat()
+		form = readForm[views.FormatForm](c)
 	}
 	form.Stored = true
 	form.Name = format.Name
@@ -60,20 +60,17 @@ func formatEdit(c *requestContext, format models.OwnFormat) error {
 }
 
 func formatDelete(c *requestContext, format models.OwnFormat) error {
-	var err error
-	if c.posted() {
-		if err = c.Store.DeleteFormat(c.ctx, c.caller, format.Name); err == nil {
-			return c.redirectWithMessage(c.accountPath(views.FormatsPath), "The format was deleted.")
-		}
+	page := views.Confirmation{
+		Title:       "Delete this format?",
+		Consequence: "No webhook can choose " + format.Title + " any more. What was sent in it stays in the history.",
+		Button:      "Delete format",
+		Back:        c.accountPath(views.FormatsPath),
 	}
-	return c.showForm(err, func(p views.Problem) templ.Component {
-		return views.ConfirmPage(views.Confirmation{
-			Title:       "Delete this format?",
-			Consequence: "No webhook can choose " + format.Title + " any more. What was sent in it stays in the history.",
-			Button:      "Delete format",
-			Back:        c.accountPath(views.FormatsPath),
-			Problem:     p,
-		})
+	return c.confirm(page, func() error {
+		if err := c.Store.DeleteFormat(c.ctx, c.caller, format.Name); err != nil {
+			return err
+		}
+		return c.redirectWithMessage(page.Back, "The format was deleted.")
 	})
 }
 
@@ -159,20 +156,6 @@ func formatFormOf(d formats.Definition) views.FormatForm {
 		f.RetrySchedule = formatSchedule(*d.RetrySchedule)
 	}
 	return f
-}
-
-func (c *requestContext) postedFormat() views.FormatForm {
-	return views.FormatForm{
-		Name:          c.field("name"),
-		Title:         c.field("title"),
-		Body:          c.field("body"),
-		Headers:       c.field("format_headers"),
-		Content:       c.field("signature.content"),
-		Algorithm:     c.field("signature.algorithm"),
-		Encoding:      c.field("signature.encoding"),
-		Separator:     c.field("signature.separator"),
-		RetrySchedule: c.field("retry_schedule"),
-	}
 }
 
 func formatInputOf(f views.FormatForm) (models.FormatInput, error) {

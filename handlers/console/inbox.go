@@ -1,6 +1,7 @@
 package console
 
 import (
+	"cmp"
 	"strconv"
 
 	"github.com/a-h/templ"
@@ -30,10 +31,10 @@ func inboxShow(c *requestContext) (formErr error) {
 	if c.posted() {
 		form.Status = c.field("status")
 		if formErr = merge(c, &form, stored); formErr == nil {
-			inbox, formErr = c.setInboxStatus(inbox, form.Status)
+			formErr = c.saveInbox(form)
 		}
 		if formErr == nil {
-			return c.redirectWithMessage(views.InboxPath(c.id()), "The inbox now answers "+models.StatusLine(inbox.Status)+".")
+			return nil
 		}
 	}
 	webhooks, err := c.tenant.AllWebhooks(c.ctx)
@@ -46,20 +47,16 @@ func inboxShow(c *requestContext) (formErr error) {
 	})
 }
 
-// setInboxStatus returns the changed inbox, or the unchanged one with an error.
-func (c *requestContext) setInboxStatus(inbox models.Inbox, typed string) (models.Inbox, error) {
-	status, err := optionalNumber[int]("status", typed)
-	if err != nil {
-		return inbox, err
-	}
+func (c *requestContext) saveInbox(form views.InboxForm) error {
+	status, err := optionalNumber[int]("status", form.Status)
 	if status == nil {
-		return inbox, models.MissingField("status")
+		return cmp.Or(err, models.MissingField("status"))
 	}
-	changed, err := c.tenant.SetInboxStatus(c.ctx, inbox.UID, *status)
+	inbox, err := c.tenant.SetInboxStatus(c.ctx, c.id(), *status)
 	if err != nil {
-		return inbox, err
+		return err
 	}
-	return changed, nil
+	return c.redirectWithMessage(views.InboxPath(c.id()), "The inbox now answers "+models.StatusLine(inbox.Status)+".")
 }
 
 // inboxDelete asks again if the webhooks that use the inbox have changed since the confirmation page was rendered.

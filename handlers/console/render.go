@@ -14,13 +14,16 @@ import (
 	"github.com/sealpost/sealpost/views"
 )
 
-// accountPath adds the current account to a console path.
-func (c *requestContext) accountPath(path string) string {
+// account returns the zero value on a page that belongs to no account.
+func (c *requestContext) account() models.Account {
 	if c.tenant == nil {
-		return path
+		return models.Account{}
 	}
-	return views.In(c.tenant.Account.Key, path)
+	return c.tenant.Account
 }
+
+// accountPath adds the current account to a console path.
+func (c *requestContext) accountPath(path string) string { return views.In(c.account().Key, path) }
 
 // show renders a page if err, the error from loading its data, is nil. It returns err.
 func (c *requestContext) show(component templ.Component, err error) error {
@@ -33,6 +36,7 @@ func (c *requestContext) show(component templ.Component, err error) error {
 func (c *requestContext) render(status int, component templ.Component) {
 	shell := views.Shell{
 		Caller:    c.caller,
+		Account:   c.account(),
 		URL:       c.r.URL,
 		Now:       c.Store.Now(),
 		PublicURL: c.Store.URL(""),
@@ -47,9 +51,6 @@ func (c *requestContext) render(status int, component templ.Component) {
 	}
 	if c.hasFormID() {
 		shell.Entered = c.r.PostForm
-	}
-	if c.tenant != nil {
-		shell.Account = c.tenant.Account
 	}
 	if !c.htmx() { // a refresh in another tab must not consume the flash
 		shell.Flash = c.takeFlash()
@@ -79,6 +80,19 @@ func (c *requestContext) showForm(err error, form func(views.Problem) templ.Comp
 	status, e := httpx.Refuse(c.w, c.r, c.Log, err)
 	c.render(status, form(views.Problem{Error: e}))
 	return nil
+}
+
+// confirm renders a confirmation page, and calls do when it is posted. do must write the response if it succeeds.
+func (c *requestContext) confirm(page views.Confirmation, do func() error) (err error) {
+	if c.posted() {
+		if err = do(); err == nil {
+			return nil
+		}
+	}
+	return c.showForm(err, func(p views.Problem) templ.Component {
+		page.Problem = p
+		return views.ConfirmPage(page)
+	})
 }
 
 func (c *requestContext) showError(err error) {

@@ -118,18 +118,9 @@ func (c *requestContext) confirmWithCode(page views.Confirmation, do func(code s
 	if _, err := c.Store.Profile(c.ctx, c.caller); err != nil {
 		return err
 	}
-	var formErr error
-	if c.posted() {
-		if formErr = do(c.field("code")); formErr == nil {
-			return nil
-		}
-	}
-	return c.showForm(formErr, func(p views.Problem) templ.Component {
-		page.Problem = p
-		page.Back = c.accountPath("/profile")
-		page.AsksCode = true
-		return views.ConfirmPage(page)
-	})
+	page.Back = c.accountPath("/profile")
+	page.AsksCode = true
+	return c.confirm(page, func() error { return do(c.field("code")) })
 }
 
 func recoveryCodesReplace(c *requestContext) error {
@@ -157,21 +148,18 @@ func ownSecondFactorRemove(c *requestContext) error {
 	})
 }
 
-func secondFactorRemove(c *requestContext, user models.User) (formErr error) {
-	back := c.accountPath("/admin/users/" + user.UID)
-	if c.posted() {
-		if formErr = c.Store.RemoveSecondFactor(c.ctx, c.caller, user.UID); formErr == nil {
-			return c.redirectWithMessage(back, "Their second factor was removed.")
-		}
+func secondFactorRemove(c *requestContext, user models.User) error {
+	page := views.Confirmation{
+		Title:       "Remove the second factor of " + user.Email + "?",
+		Consequence: "They are signed out, and can then sign in without a code. Make sure that it is really they who have asked for this.",
+		Button:      "Remove second factor",
+		Back:        c.accountPath("/admin/users/" + user.UID),
 	}
-	return c.showForm(formErr, func(p views.Problem) templ.Component {
-		return views.ConfirmPage(views.Confirmation{
-			Title:       "Remove the second factor of " + user.Email + "?",
-			Consequence: "They are signed out, and can then sign in without a code. Make sure that it is really they who have asked for this.",
-			Button:      "Remove second factor",
-			Back:        back,
-			Problem:     p,
-		})
+	return c.confirm(page, func() error {
+		if err := c.Store.RemoveSecondFactor(c.ctx, c.caller, user.UID); err != nil {
+			return err
+		}
+		return c.redirectWithMessage(page.Back, "Their second factor was removed.")
 	})
 }
 

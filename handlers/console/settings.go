@@ -32,7 +32,8 @@ func settingsFormOf(s models.Settings) views.SettingsForm {
 
 // settingsSave also handles the preview button, which renders the form again and stores nothing.
 func settingsSave(c *requestContext) error {
-	form, saving := c.postedSettings(), c.field("step") != "preview"
+	form := readForm[views.SettingsForm](c)
+	saving := c.field("step") != "preview"
 	var conflict error
 	if saving {
 		conflict = merge(c, &form, settingsFormOf(c.settings))
@@ -51,20 +52,6 @@ func settingsSave(c *requestContext) error {
 		form.Problem = p
 		return views.SettingsPage(form)
 	})
-}
-
-func (c *requestContext) postedSettings() views.SettingsForm {
-	return views.SettingsForm{
-		Name:           c.field("name"),
-		NewLogo:        c.field("new_logo"),
-		RemoveLogo:     c.field("remove_logo") != "",
-		Accent:         c.field("accent"),
-		SupportURL:     c.field("support_url"),
-		Formats:        c.r.PostForm["formats"],
-		DefaultFormat:  c.field("default_format"),
-		Certificates:   c.field("certificates") != "",
-		FrameAncestors: c.field("frame_ancestors"),
-	}
 }
 
 func settingsInputOf(f views.SettingsForm, file []byte) models.SettingsInput {

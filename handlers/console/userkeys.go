@@ -31,11 +31,7 @@ func (c *requestContext) keysMadeBy(email string) (page views.UserKeys, err erro
 
 // keysPath identifies the user by e-mail address, so that it still works after they are removed.
 func (c *requestContext) keysPath(email string) string {
-	var account string
-	if c.tenant != nil {
-		account = c.tenant.Account.Key
-	}
-	return views.In(account, views.UserKeysPath, "email", email)
+	return views.In(c.account().Key, views.UserKeysPath, "email", email)
 }
 
 // userKeys lists the keys that a user has made, and revokes those that are ticked.

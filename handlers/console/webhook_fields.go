@@ -1,7 +1,6 @@
 package console
 
 import (
-	"cmp"
 	"slices"
 	"strconv"
 	"strings"
@@ -11,8 +10,7 @@ import (
 	"github.com/sealpost/sealpost/views"
 )
 
-// A webhook becomes a form in webhookFormOf. A posted form is read by postedWebhook, and becomes an input in webhookInputOf.
-
+// webhookFormOf returns the text that the form shows for a stored webhook.
 func webhookFormOf(w models.Webhook) views.WebhookForm {
 	f := views.WebhookForm{
 		ID:             w.UID,
@@ -62,66 +60,44 @@ func webhookFormOf(w models.Webhook) views.WebhookForm {
 	return f
 }
 
-func (c *requestContext) postedWebhook() views.WebhookForm {
-	noTypesGiven := c.field("types") == "" && c.field("event_types") == "" && c.field("more_types") == ""
-	f := views.WebhookForm{
-		ID:             c.id(),
-		URL:            c.field("url"),
-		Description:    c.field("description"),
-		Format:         c.field("format"),
-		AllTypes:       c.field("types") == "all" || noTypesGiven,
-		ScopeType:      cmp.Or(c.field("scope_type"), scope.All),
-		Domain:         c.field("domain"),
-		CertID:         c.field("cert_id"),
-		Channels:       c.field("channels"),
-		Alias:          c.field("uid"),
-		Filter:         c.field("filter"),
-		Template:       c.field("template"),
-		Signing:        c.field("signing"),
-		Secret:         c.field("secret"),
-		Unsigned:       c.field("unsigned") != "",
-		Headers:        c.field("headers"),
-		RetrySchedule:  c.field("retry_schedule"),
-		Timeout:        c.field("timeout_seconds"),
-		DisableAfter:   c.field("disable_after"),
-		RateLimit:      c.field("rate_limit"),
-		Ordered:        c.field("ordered") != "",
-		ClientCert:     c.field("client_cert"),
-		ClientKey:      c.field("client_key"),
-		CACert:         c.field("ca_cert"),
-		AcceptStatuses: c.field("accept_statuses"),
-		Metadata:       c.field("metadata"),
-		OAuth2: views.OAuth2Form{
-			TokenURL:     c.field("oauth2.token_url"),
-			ClientID:     c.field("oauth2.client_id"),
-			ClientSecret: c.field("oauth2.client_secret"),
-			Scopes:       c.field("oauth2.scopes"),
-			Audience:     c.field("oauth2.audience"),
-			Resource:     c.field("oauth2.resource"),
-		},
-	}
-	f.Types = slices.Concat(c.r.PostForm["event_types"], splitList(c.field("more_types")))
-	return f
-}
-
 // webhookInputOf parses the form's text. A field that does not parse is left out and reported. The store validates the values.
 func webhookInputOf(f views.WebhookForm) (models.WebhookInput, error) {
+	var errs []error
+	number := func(field, text string) *int {
+		n, err := optionalNumber[int](field, text)
+		errs = append(errs, err)
+		return n
+	}
+	headers, keepHeaders, headersErr := parseHeaders(f.Headers)
+	schedule, scheduleErr := parseSchedule(f.RetrySchedule)
+	statuses, statusesErr := parseNumbers("accept_statuses", f.AcceptStatuses, "a status; write the statuses like 302, 303")
+	metadata, metadataErr := parseMetadata(f.Metadata)
+	errs = append(errs, headersErr, scheduleErr, statusesErr, metadataErr)
 	in := models.WebhookInput{
-		URL:         &f.URL,
-		Description: &f.Description,
-		Format:      nilIfBlank(f.Format),
-		EventTypes:  &[]string{"*"},
-		Scope:       &scope.Scope{Type: f.ScopeType},
-		Channels:    models.Given(splitList(f.Channels)),
-		Alias:       models.Given(f.Alias),
-		Secret:      nilIfBlank(f.Secret),
-		Ordered:     &f.Ordered,
-		ClientCert:  &f.ClientCert,
-		ClientKey:   nilIfBlank(f.ClientKey),
-		CACert:      &f.CACert,
-		Filter:      []byte(f.Filter),
-		Template:    []byte(f.Template),
-		Signing:     (*models.Signing)(nilIfBlank(f.Signing)),
+		URL:            &f.URL,
+		Description:    &f.Description,
+		Format:         nilIfBlank(f.Format),
+		EventTypes:     &[]string{"*"},
+		Scope:          &scope.Scope{Type: f.ScopeType},
+		Channels:       models.Given(splitList(f.Channels)),
+		Alias:          models.Given(f.Alias),
+		Secret:         nilIfBlank(f.Secret),
+		Ordered:        &f.Ordered,
+		ClientCert:     &f.ClientCert,
+		ClientKey:      nilIfBlank(f.ClientKey),
+		CACert:         &f.CACert,
+		Filter:         []byte(f.Filter),
+		Template:       []byte(f.Template),
+		Signing:        (*models.Signing)(nilIfBlank(f.Signing)),
+		OAuth2:         nullable(oauth2InputOf(f.OAuth2)),
+		Headers:        headers,
+		KeepHeaders:    keepHeaders,
+		RetrySchedule:  nullable(schedule),
+		AcceptStatuses: nullable(statuses),
+		Metadata:       nullable(metadata),
+		TimeoutSeconds: number("timeout_seconds", f.Timeout),
+		DisableAfter:   number("disable_after", f.DisableAfter),
+		RateLimit:      nullable(number("rate_limit", f.RateLimit)),
 	}
 	if !f.AllTypes {
 		in.EventTypes = &f.Types
@@ -135,21 +111,7 @@ func webhookInputOf(f views.WebhookForm) (models.WebhookInput, error) {
 	if f.Unsigned && in.Secret == nil {
 		in.Secret = new("")
 	}
-	in.RetrySchedule.Set = true
-	in.RateLimit.Set = true
-	in.AcceptStatuses.Set = true
-	in.Metadata.Set = true
-	in.OAuth2.Set = true
-	in.OAuth2.Value = oauth2InputOf(f.OAuth2)
-	var headersErr, scheduleErr, timeoutErr, disableErr, rateErr, statusesErr, metadataErr error
-	in.Headers, in.KeepHeaders, headersErr = parseHeaders(f.Headers)
-	in.RetrySchedule.Value, scheduleErr = parseSchedule(f.RetrySchedule)
-	in.TimeoutSeconds, timeoutErr = optionalNumber[int]("timeout_seconds", f.Timeout)
-	in.DisableAfter, disableErr = optionalNumber[int]("disable_after", f.DisableAfter)
-	in.RateLimit.Value, rateErr = optionalNumber[int]("rate_limit", f.RateLimit)
-	in.AcceptStatuses.Value, statusesErr = parseNumbers("accept_statuses", f.AcceptStatuses, "a status; write the statuses like 302, 303")
-	in.Metadata.Value, metadataErr = parseMetadata(f.Metadata)
-	return in, models.JoinProblems(headersErr, scheduleErr, timeoutErr, disableErr, rateErr, statusesErr, metadataErr)
+	return in, models.JoinProblems(errs...)
 }
 
 // oauth2InputOf returns nil if the token URL is blank, unless a secret has been typed for it.

@@ -8,6 +8,7 @@ import (
 	"github.com/a-h/templ"
 
 	"github.com/sealpost/sealpost/internal/formats"
+	"github.com/sealpost/sealpost/internal/scope"
 	"github.com/sealpost/sealpost/models"
 	"github.com/sealpost/sealpost/views"
 )
@@ -48,6 +49,16 @@ func (c *requestContext) resolveFormat(form *views.WebhookForm, own *formats.For
 		form.Secret = ""
 	}
 	return nil
+}
+
+func (c *requestContext) postedWebhook() views.WebhookForm {
+	form := readForm[views.WebhookForm](c)
+	form.ID = c.id()
+	form.ScopeType = cmp.Or(form.ScopeType, scope.All)
+	noTypesGiven := c.field("types") == "" && c.field("event_types") == "" && c.field("more_types") == ""
+	form.AllTypes = c.field("types") == "all" || noTypesGiven
+	form.Types = slices.Concat(form.Types, splitList(c.field("more_types")))
+	return form
 }
 
 func webhookAdd(c *requestContext) error {
