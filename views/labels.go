@@ -7,9 +7,8 @@ import (
 	"github.com/sealpost/sealpost/models"
 )
 
-// fieldLabels are the words for the store's fields, where capitalizing the name is not enough.
+// fieldLabels has the labels that are neither in advancedFields nor just the capitalized name.
 var fieldLabels = map[string]string{
-	"accept_statuses":       "Also count as success",
 	"event_id":              "Event",
 	"format_headers":        "Headers",
 	"oauth2":                "OAuth 2 credentials",
@@ -26,7 +25,6 @@ var fieldLabels = map[string]string{
 	"signature.encoding":    "Encoding",
 	"signature.separator":   "Separator",
 	"hidden":                "Hide from owners",
-	"ordered":               "Deliver in order",
 	"accent":                "Accent colour",
 	"frame_ancestors":       "Sites that may frame the portal",
 	"page":                  "First page",
@@ -37,8 +35,6 @@ var fieldLabels = map[string]string{
 	"support_url":           "Support link",
 	"account":               "Account key",
 	"attempts":              "Kind of attempt",
-	"ca_cert":               "Private CA",
-	"client_cert":           "Client certificate",
 	"confirm":               "Confirmation",
 	"current":               "Current password",
 	"cursor":                "Page",
@@ -50,7 +46,6 @@ var fieldLabels = map[string]string{
 	"range":                 "Time",
 	"since":                 "From",
 	"status":                "Response",
-	"timeout_seconds":       "Timeout",
 	"url":                   "URL",
 	"zone":                  "Time zone",
 }
@@ -59,15 +54,19 @@ func fieldLabel(name string) string {
 	if label, ok := fieldLabels[name]; ok {
 		return label
 	}
+	if i := slices.IndexFunc(advancedFields, func(f field) bool { return f.name == name }); i >= 0 {
+		return advancedFields[i].label
+	}
 	return capitalized(strings.ReplaceAll(name, "_", " "))
 }
 
-// formOrder has the fields of the longer forms as they stand on the page.
-var formOrder = strings.Fields(`email code current password platform_name account key name prefix number role accounts other_accounts url description format
-	event_types more_types scope domain cert_id filter template title body format_headers signature.content signature.algorithm signature.encoding signature.separator
-	signing secret headers oauth2 oauth2.token_url oauth2.client_id oauth2.client_secret oauth2.scopes oauth2.audience oauth2.resource
-	retry_schedule timeout_seconds disable_after rate_limit accept_statuses client_cert client_key ca_cert channels uid metadata example
-	logo accent support_url formats default_format frame_ancestors visitor return_url page theme status expires_at confirm`)
+// formOrder has the fields of the longer forms in the order of their pages.
+var formOrder = slices.Concat(
+	strings.Fields(`email code current password platform_name account key name prefix number role accounts other_accounts url description format
+		event_types more_types scope domain cert_id filter template title body format_headers signature.content signature.algorithm signature.encoding signature.separator`),
+	advancedNames,
+	strings.Fields(`example logo accent support_url formats default_format frame_ancestors visitor return_url page theme status expires_at confirm`),
+)
 
 func inFormOrder(errors []models.FieldError) []models.FieldError {
 	return slices.SortedStableFunc(slices.Values(errors), func(a, b models.FieldError) int {

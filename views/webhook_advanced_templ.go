@@ -9,14 +9,17 @@ package views
 import "github.com/a-h/templ"
 import templruntime "github.com/a-h/templ/runtime"
 
-import "github.com/sealpost/sealpost/models"
+import (
+	"slices"
+
+	"github.com/sealpost/sealpost/models"
+)
 
 var (
 	oauth2Fields   = []string{"oauth2", "oauth2.token_url", "oauth2.client_id", "oauth2.client_secret", "oauth2.scopes", "oauth2.audience", "oauth2.resource"}
-	advancedFields = []string{
-		"signing", "secret", "headers", "retry_schedule", "timeout_seconds", "disable_after", "rate_limit", "accept_statuses",
-		"client_cert", "client_key", "ca_cert", "channels", "uid", "metadata",
-	}
+	advancedFields = slices.Concat(WebhookForm{}.advancedRows()...)
+	// advancedNames are the names of the fields under "Advanced settings" that can have errors, in the order of the page.
+	advancedNames  = slices.Concat([]string{"signing", "secret", "headers"}, oauth2Fields, textFieldNames(advancedFields))
 	signingOptions = []option{{string(models.SigningHMAC), "HMAC, with a shared secret"}, {string(models.SigningEd25519), "ed25519, with a public key"}}
 )
 
@@ -42,7 +45,7 @@ func advancedSettings(f WebhookForm) templ.Component {
 		if templ_7745c5c3_Err != nil {
 			return templ_7745c5c3_Err
 		}
-		if p.Any(advancedFields...) || p.Any(oauth2Fields...) {
+		if p.Any(advancedNames...) {
 			templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 2, " open")
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
@@ -85,66 +88,13 @@ func advancedSettings(f WebhookForm) templ.Component {
 		if templ_7745c5c3_Err != nil {
 			return templ_7745c5c3_Err
 		}
-		templ_7745c5c3_Err = input(field{name: "retry_schedule", label: "Retry schedule", value: f.RetrySchedule, placeholder: "5, 60, 3600",
-			hint: "Seconds before each retry. Leave it empty for the format's own, or write none."}, p).Render(ctx, templ_7745c5c3_Buffer)
-		if templ_7745c5c3_Err != nil {
-			return templ_7745c5c3_Err
+		for _, row := range f.advancedRows() {
+			templ_7745c5c3_Err = fieldRow(row, p).Render(ctx, templ_7745c5c3_Buffer)
+			if templ_7745c5c3_Err != nil {
+				return templ_7745c5c3_Err
+			}
 		}
-		templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 6, "<div class=\"fields\">")
-		if templ_7745c5c3_Err != nil {
-			return templ_7745c5c3_Err
-		}
-		templ_7745c5c3_Err = input(field{name: "timeout_seconds", label: "Timeout", value: f.Timeout, hint: "Seconds, from 1 to 30."}, p).Render(ctx, templ_7745c5c3_Buffer)
-		if templ_7745c5c3_Err != nil {
-			return templ_7745c5c3_Err
-		}
-		templ_7745c5c3_Err = input(field{name: "disable_after", label: "Disable after", value: f.DisableAfter, hint: "Failed deliveries in a row; 0 for never."}, p).Render(ctx, templ_7745c5c3_Buffer)
-		if templ_7745c5c3_Err != nil {
-			return templ_7745c5c3_Err
-		}
-		templ_7745c5c3_Err = input(field{name: "rate_limit", label: "Rate limit", value: f.RateLimit, hint: "Requests a second; empty for none."}, p).Render(ctx, templ_7745c5c3_Buffer)
-		if templ_7745c5c3_Err != nil {
-			return templ_7745c5c3_Err
-		}
-		templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 7, "</div>")
-		if templ_7745c5c3_Err != nil {
-			return templ_7745c5c3_Err
-		}
-		templ_7745c5c3_Err = input(field{name: "accept_statuses", label: "Also count as success", value: f.AcceptStatuses, placeholder: "302",
-			hint: "Statuses, for a hosted script that does its work and then redirects. The redirect is not followed."}, p).Render(ctx, templ_7745c5c3_Buffer)
-		if templ_7745c5c3_Err != nil {
-			return templ_7745c5c3_Err
-		}
-		templ_7745c5c3_Err = checkbox(field{name: "ordered", label: "Deliver in order", checked: f.Ordered, hint: "One at a time; a failing delivery holds up those behind it."}).Render(ctx, templ_7745c5c3_Buffer)
-		if templ_7745c5c3_Err != nil {
-			return templ_7745c5c3_Err
-		}
-		templ_7745c5c3_Err = textarea(field{name: "client_cert", label: "Client certificate", value: f.ClientCert, mono: true, hint: "PEM, for a receiver that requires mutual TLS."}, p).Render(ctx, templ_7745c5c3_Buffer)
-		if templ_7745c5c3_Err != nil {
-			return templ_7745c5c3_Err
-		}
-		templ_7745c5c3_Err = textarea(field{name: "client_key", label: "Client key", value: f.ClientKey, mono: true, hint: "PEM. It is never shown again; leave it empty to keep it."}, p).Render(ctx, templ_7745c5c3_Buffer)
-		if templ_7745c5c3_Err != nil {
-			return templ_7745c5c3_Err
-		}
-		templ_7745c5c3_Err = textarea(field{name: "ca_cert", label: "Private CA", value: f.CACert, mono: true, hint: "PEM. Trusted in place of the public authorities."}, p).Render(ctx, templ_7745c5c3_Buffer)
-		if templ_7745c5c3_Err != nil {
-			return templ_7745c5c3_Err
-		}
-		templ_7745c5c3_Err = input(field{name: "channels", label: "Channels", value: f.Channels, mono: true,
-			hint: "Only events in one of these are sent. Separated by spaces or commas; leave it empty for all events."}, p).Render(ctx, templ_7745c5c3_Buffer)
-		if templ_7745c5c3_Err != nil {
-			return templ_7745c5c3_Err
-		}
-		templ_7745c5c3_Err = input(field{name: "uid", label: "Uid", value: f.Alias, mono: true, hint: "Your own id for this webhook. The API takes it in place of the id."}, p).Render(ctx, templ_7745c5c3_Buffer)
-		if templ_7745c5c3_Err != nil {
-			return templ_7745c5c3_Err
-		}
-		templ_7745c5c3_Err = jsonArea(field{name: "metadata", label: "Metadata", value: f.Metadata, placeholder: `{"team": "billing"}`, hint: "A JSON object of strings, for your own use. It is never sent."}, p).Render(ctx, templ_7745c5c3_Buffer)
-		if templ_7745c5c3_Err != nil {
-			return templ_7745c5c3_Err
-		}
-		templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 8, "</div></details>")
+		templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 6, "</div></details>")
 		if templ_7745c5c3_Err != nil {
 			return templ_7745c5c3_Err
 		}
@@ -169,17 +119,17 @@ func oauth2Settings(f OAuth2Form, editing bool, p Problem) templ.Component {
 		}
 		ctx = templ.InitializeContext(ctx)
 		ctx = templ.ClearChildren(ctx)
-		templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 9, "<details id=\"oauth2\"")
+		templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 7, "<details id=\"oauth2\"")
 		if templ_7745c5c3_Err != nil {
 			return templ_7745c5c3_Err
 		}
 		if f.TokenURL+f.ClientSecret != "" || p.Any(oauth2Fields...) {
-			templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 10, " open")
+			templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 8, " open")
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}
 		}
-		templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 11, "><summary>OAuth 2 <span class=\"muted small\">For a receiver that wants a bearer token</span></summary><div class=\"stack\">")
+		templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 9, "><summary>OAuth 2 <span class=\"muted small\">For a receiver that wants a bearer token</span></summary><div class=\"stack\">")
 		if templ_7745c5c3_Err != nil {
 			return templ_7745c5c3_Err
 		}
@@ -188,7 +138,7 @@ func oauth2Settings(f OAuth2Form, editing bool, p Problem) templ.Component {
 		if templ_7745c5c3_Err != nil {
 			return templ_7745c5c3_Err
 		}
-		templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 12, "<div class=\"fields\">")
+		templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 10, "<div class=\"fields\">")
 		if templ_7745c5c3_Err != nil {
 			return templ_7745c5c3_Err
 		}
@@ -201,7 +151,7 @@ func oauth2Settings(f OAuth2Form, editing bool, p Problem) templ.Component {
 		if templ_7745c5c3_Err != nil {
 			return templ_7745c5c3_Err
 		}
-		templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 13, "</div>")
+		templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 11, "</div>")
 		if templ_7745c5c3_Err != nil {
 			return templ_7745c5c3_Err
 		}
@@ -209,7 +159,7 @@ func oauth2Settings(f OAuth2Form, editing bool, p Problem) templ.Component {
 		if templ_7745c5c3_Err != nil {
 			return templ_7745c5c3_Err
 		}
-		templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 14, "<div class=\"fields\">")
+		templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 12, "<div class=\"fields\">")
 		if templ_7745c5c3_Err != nil {
 			return templ_7745c5c3_Err
 		}
@@ -221,7 +171,7 @@ func oauth2Settings(f OAuth2Form, editing bool, p Problem) templ.Component {
 		if templ_7745c5c3_Err != nil {
 			return templ_7745c5c3_Err
 		}
-		templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 15, "</div></div></details>")
+		templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 13, "</div></div></details>")
 		if templ_7745c5c3_Err != nil {
 			return templ_7745c5c3_Err
 		}

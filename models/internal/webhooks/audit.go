@@ -4,8 +4,6 @@ import (
 	"cmp"
 	"context"
 	"encoding/json"
-	"maps"
-	"strconv"
 	"strings"
 
 	"github.com/sealpost/sealpost/models/internal/access"
@@ -17,49 +15,6 @@ import (
 func Audit(tx *storage.Tx, caller access.Caller, w Webhook, action, detail string, fields ...audit.FieldChange) error {
 	name := cmp.Or(w.Description, w.URL)
 	return audit.Record(tx, caller, audit.Change{Account: w.AccountID, Action: action, Target: w.UID, Detail: detail, Name: name, Fields: fields})
-}
-
-// describeChanges lists the fields that differ, for the audit log.
-func describeChanges(old, w Webhook) (d audit.Diff) {
-	compare := func(field string, text func(Webhook) string) { d.Compare(field, text(old), text(w)) }
-	from := old.URL
-	if JustHidden(old, w) {
-		from = hideEarlier(from, w)
-	}
-	if Target(old) != Target(w) {
-		d.Compare("url", from, w.URL)
-		d.Secret("url", from == w.URL)
-	}
-	d.Compare("description", old.Description, w.Description)
-	d.Compare("format", old.Format, w.Format)
-	compare("event_types", func(w Webhook) string { return strings.Join(w.EventTypes, ", ") })
-	d.Compare("scope", old.Scope.String(), w.Scope.String())
-	compare("channels", func(w Webhook) string { return strings.Join(w.Channels, ", ") })
-	d.Compare("uid", old.Alias, w.Alias)
-	d.Compare("filter", old.Filter, w.Filter)
-	d.Compare("template", old.Template, w.Template)
-	d.Compare("signing", string(old.Signing()), string(w.Signing()))
-	d.Secret("secret", old.secrets.Secret != w.secrets.Secret)
-	d.Compare("headers", headerList(old), headerList(w))
-	d.Secret("headers", headerList(old) == headerList(w) && !maps.Equal(old.secrets.Headers, w.secrets.Headers))
-	before, after := CredentialsOf(old), CredentialsOf(w)
-	d.Compare("oauth2.token_url", before.TokenURL, after.TokenURL)
-	d.Compare("oauth2.client_id", before.ClientID, after.ClientID)
-	d.Secret("oauth2.client_secret", before.ClientSecret != after.ClientSecret)
-	d.Compare("oauth2.scopes", before.Scope, after.Scope)
-	d.Compare("oauth2.audience", before.Audience, after.Audience)
-	d.Compare("oauth2.resource", before.Resource, after.Resource)
-	d.Compare("accept_statuses", audit.Numbers(old.AcceptStatuses), audit.Numbers(w.AcceptStatuses))
-	compare("metadata", metadataText)
-	d.Compare("retry_schedule", audit.Schedule(old.RetrySchedule), audit.Schedule(w.RetrySchedule))
-	d.Compare("timeout_seconds", strconv.Itoa(old.TimeoutSeconds), strconv.Itoa(w.TimeoutSeconds))
-	d.Compare("disable_after", strconv.Itoa(old.DisableAfter), strconv.Itoa(w.DisableAfter))
-	d.Compare("ordered", audit.OnOff(old.Ordered), audit.OnOff(w.Ordered))
-	d.Compare("rate_limit", strconv.Itoa(old.RateLimit), strconv.Itoa(w.RateLimit))
-	d.Secret("client_cert", old.ClientCert != w.ClientCert) // no secret, but PEM tells a reader nothing
-	d.Secret("client_key", old.secrets.ClientKey != w.secrets.ClientKey)
-	d.Secret("ca_cert", old.CACert != w.CACert)
-	return d
 }
 
 func headerList(w Webhook) string { return strings.Join(w.HeaderNames(), ", ") }
@@ -75,7 +30,7 @@ func metadataText(w Webhook) string {
 	return strings.TrimSpace(text.String())
 }
 
-// hideEarlier returns the hidden URL of w in place of an earlier one at its host, and any other text as it is.
+// hideEarlier returns w's masked URL if text is an earlier URL on the same host, and otherwise text.
 func hideEarlier(text string, w Webhook) string {
 	if _, hidden := EarlierURL(text, w.URL); hidden && strings.Contains(text, "://") {
 		return w.URL
@@ -83,10 +38,10 @@ func hideEarlier(text string, w Webhook) string {
 	return text
 }
 
-// maxAuditScan bounds the look for an entry by its target, which has no index.
+// maxAuditScan limits the search for an entry by target, a column without an index.
 const maxAuditScan = 5000
 
-// DisabledBy returns the audit entry of whoever turned a webhook off. Its ID is 0 if the webhook is
+// DisabledBy returns the audit entry of whoever disabled a webhook. Its ID is 0 if the webhook is
 // enabled, if its failures disabled it, or if the entry is too old.
 func (t *Tenant) DisabledBy(ctx context.Context, w Webhook) (audit.AuditEntry, error) {
 	if w.Enabled || w.DisabledAutomatically() {
@@ -104,7 +59,7 @@ func (t *Tenant) DisabledBy(ctx context.Context, w Webhook) (audit.AuditEntry, e
 	return found[0], nil
 }
 
-// hideInAudit takes the earlier URLs of a webhook whose URL has become a secret out of the values that its audit entries record.
+// hideInAudit masks a webhook's earlier URLs in its audit entries, after its URL has become a secret.
 func hideInAudit(tx *storage.Tx, w Webhook) error {
 	return audit.Rewrite(tx, w.AccountID, w.UID, func(text string) string { return hideEarlier(text, w) })
 }

@@ -10,7 +10,7 @@ import (
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
 
-// CreateWebhook also returns the secret, which only ReadSecret can show again. With ed25519 that is "".
+// CreateWebhook also returns the secret, or "" with ed25519. Afterwards only ReadSecret can return it.
 func (t *Tenant) CreateWebhook(ctx context.Context, in WebhookInput) (w Webhook, secret string, err error) {
 	err = t.permit.Manage(ctx, func(tx *storage.Tx) error {
 		blank := DefaultWebhook()
@@ -32,14 +32,14 @@ func (t *Tenant) CreateWebhook(ctx context.Context, in WebhookInput) (w Webhook,
 	return w, w.sharedSecret(), err
 }
 
-// CheckWebhook returns what is wrong with an input for the webhook with this id, or for a new one
+// CheckWebhook validates an input for the webhook with this id, or for a new one
 // if the id is empty. It stores nothing.
 func (t *Tenant) CheckWebhook(ctx context.Context, id string, in WebhookInput) error {
 	_, err := applyUnsaved(ctx, t.permit, id, DefaultWebhook(), in)
 	return err
 }
 
-// Unsaved is CheckWebhook for a preview: it returns the webhook, and a new one needs no URL.
+// Unsaved is CheckWebhook for a preview: it also returns the resulting webhook, and a new one needs no URL.
 func Unsaved(ctx context.Context, permit accounts.Permit, id string, in WebhookInput) (Webhook, error) {
 	blank := DefaultWebhook()
 	blank.URL = inboxURL
@@ -55,7 +55,7 @@ func applyUnsaved(ctx context.Context, permit accounts.Permit, id string, old We
 	return in.apply(permit.Store.Reader(ctx), old)
 }
 
-// InFormat returns a webhook that takes every event in a format, for a preview of that.
+// InFormat returns a webhook that matches every event, for previewing a format.
 func InFormat(format *formats.Format) Webhook {
 	w := DefaultWebhook()
 	w.Format = format.Name
@@ -150,7 +150,7 @@ func checkAliasIsFree(tx *storage.Tx, w Webhook) error {
 	return storage.Errorf(storage.Conflict, "uid: the webhook %s already has the uid %q", others[0], w.Alias)
 }
 
-// Delete stops a webhook and forgets its secrets.
+// Delete marks a webhook as deleted, and erases its secrets.
 func Delete(permit accounts.Permit, tx *storage.Tx, old Webhook) (Webhook, error) {
 	w := old
 	w.DeletedAt = tx.Now

@@ -7,7 +7,7 @@ import (
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
 
-// save stores a new or changed webhook whole.
+// save inserts a webhook, or updates all of its columns.
 func save(tx *storage.Tx, w *Webhook) error {
 	plain, err := json.Marshal(w.secrets)
 	if err != nil {
@@ -51,7 +51,7 @@ func SaveState(tx *storage.Tx, w *Webhook) error {
 		w.ID)
 }
 
-// SealedColumn has the webhooks' secrets.
+// SealedColumn is the encrypted column with the webhooks' secrets.
 var SealedColumn = storage.SealedColumn{Table: "webhooks", Column: "sealed", Label: "uid", Account: "account_id"}
 
 // DeleteOld removes the inbox requests, deleted webhooks and revisions that are older than the history.
@@ -64,7 +64,7 @@ func DeleteOld(tx *storage.Tx, before storage.Time) error {
 	if err := tx.Exec(deleted, before); err != nil {
 		return err
 	}
-	// A revision is of no more use once the next one is older than every event.
+	// A revision is no longer needed once the next one is older than every event.
 	return tx.Exec(`DELETE FROM webhook_revisions WHERE EXISTS (SELECT 1 FROM webhook_revisions newer
 		WHERE newer.webhook_id = webhook_revisions.webhook_id AND newer.id > webhook_revisions.id
 		AND newer.after_event_id < (SELECT min(id) FROM events))`)

@@ -12,7 +12,7 @@ import (
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
 
-// applyFilterAndTemplate stores each as compact JSON, and keeps it parsed.
+// applyFilterAndTemplate sets both the compact JSON and the parsed form of each.
 func applyFilterAndTemplate(p *storage.Problems, w *Webhook, in WebhookInput) {
 	var err error
 	if in.Filter != nil {
@@ -38,10 +38,10 @@ func (w *Webhook) parseFilterAndTemplate() (err error) {
 	return err
 }
 
-// bodyTemplate is nil if the body is a built-in format's own.
+// bodyTemplate returns nil if a built-in format builds the body.
 func (w *Webhook) bodyTemplate() *placeholder.Template { return cmp.Or(w.template, w.format().Body) }
 
-// MemoryFor returns the size of an event, or of the largest body that the webhook's template can make of it.
+// MemoryFor returns the size of an event, or of the largest body that the webhook's template can render from it.
 func MemoryFor(w *Webhook, size int) int {
 	if template := w.bodyTemplate(); template != nil {
 		return max(size, template.MaxSize(size))
@@ -56,7 +56,7 @@ func Render(ctx context.Context, w *Webhook, m *formats.Message, secrets []strin
 		m.Data = jsontext.WithoutSpace(m.Data)
 	}
 	if w.bodyTemplate() != nil || w.format().Chat {
-		return renderFromValues(ctx, w, m, secrets)
+		return renderThrottled(ctx, w, m, secrets)
 	}
 	return render(w, m, secrets), nil
 }
@@ -67,15 +67,15 @@ func render(w *Webhook, m *formats.Message, secrets []string) formats.Request {
 	return request
 }
 
-// renderFromValues is for the formats that read the data, where the others only copy it.
-func renderFromValues(ctx context.Context, w *Webhook, m *formats.Message, secrets []string) (request formats.Request, err error) {
-	ended := storage.RunThrottled(ctx, w.AccountID, MemoryFor(w, len(m.Data)), func() {
+// renderThrottled is for templates and chat formats. They parse the event's data, so the work is throttled.
+func renderThrottled(ctx context.Context, w *Webhook, m *formats.Message, secrets []string) (request formats.Request, err error) {
+	ctxErr := storage.RunThrottled(ctx, w.AccountID, MemoryFor(w, len(m.Data)), func() {
 		var filled formats.Message
 		if filled, err = m.WithBody(w.bodyTemplate()); err == nil {
 			request = render(w, &filled, secrets)
 		}
 	})
-	return request, cmp.Or(ended, err)
+	return request, cmp.Or(ctxErr, err)
 }
 
 // Accepts reports whether a status counts as success.
