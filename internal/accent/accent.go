@@ -52,7 +52,7 @@ func Contrast(a, b Colour) float64 {
 	return (lighter + 0.05) / (darker + 0.05)
 }
 
-// blend blends c with other; percent is the share of other.
+// blend mixes c with other; percent is the share of other.
 func (c Colour) blend(other Colour, percent int) (mixed Colour) {
 	for i := range c {
 		mixed[i] = uint8((int(c[i])*(100-percent) + int(other[i])*percent) / 100)

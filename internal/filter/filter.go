@@ -27,7 +27,6 @@ func (f *Filter) String() string {
 	return f.source
 }
 
-// Passes reports whether the event matches the pattern.
 func (f *Filter) Passes(e *Event) bool { return f == nil || f.root.matches(e.root) }
 
 // MayPass reports whether a partly known event could match. a and b are two examples of that event: a field in which they

@@ -60,10 +60,8 @@ const (
 	maxSeparator = 20
 )
 
-// Fault is a validation error in one field of a Definition.
 type Fault struct{ Field, Message string }
 
-// Faults lists the validation errors of a Definition.
 type Faults []Fault
 
 func (f Faults) Error() string {

@@ -139,7 +139,6 @@ type Header struct {
 	Value string `json:"value"`
 }
 
-// Request is a rendered message.
 type Request struct {
 	Headers []Header
 	Body    []byte
@@ -226,7 +225,6 @@ func (f *Format) Translate(fact Fact) (Event, bool) { return f.translate(fact) }
 // PingMessage is the text of a test ping, unless the platform has a name of its own.
 const PingMessage = "This is a test ping from Sealpost."
 
-// Ping returns the event of a test ping.
 func (f *Format) Ping(webhookID string) Event { return f.PingFrom("Sealpost", webhookID) }
 
 // PingFrom is like Ping, but names the given sender in the message.

@@ -18,7 +18,6 @@ type Captured struct {
 	Body   []byte
 }
 
-// Captured returns the request as a receiver would see it.
 func (r Request) Captured() Captured {
 	header := http.Header{}
 	for _, h := range r.Headers {
@@ -27,7 +26,6 @@ func (r Request) Captured() Captured {
 	return Captured{Header: header, Body: r.Body}
 }
 
-// Verdict is the result of checking a signature.
 type Verdict struct {
 	OK bool
 	// Reason is a sentence: what verified, or the likely cause of the mismatch.

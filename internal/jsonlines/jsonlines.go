@@ -18,7 +18,6 @@ import (
 // maxRecord leaves room for the indentation of an object that is within the server's limit once compacted.
 const maxRecord = 8 << 20
 
-// Record is one object.
 type Record struct {
 	Line int    // where it starts
 	JSON []byte // compact

@@ -31,7 +31,6 @@ var (
 	errDamaged   = errors.New("the image is damaged or cut short; export it again")
 )
 
-// Image is a file with its media type.
 type Image struct {
 	Type  string `json:"type"`
 	Bytes []byte `json:"bytes"`

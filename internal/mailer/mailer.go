@@ -99,7 +99,6 @@ func (m *Mailer) configureSecurity(u *url.URL) {
 	}
 }
 
-// Message is a plain-text e-mail to one person.
 type Message struct {
 	// ID goes into the Message-ID. Use the same one for every retry, so that a mailbox can drop duplicates.
 	ID                string

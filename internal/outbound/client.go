@@ -21,7 +21,6 @@ import (
 	"github.com/sealpost/sealpost/internal/ownfailure"
 )
 
-// Config holds the operator's network settings.
 type Config struct {
 	Guard    Guard
 	Proxy    *url.URL      // an HTTP proxy that supports CONNECT, with its port

@@ -119,7 +119,6 @@ func (c *Client) roundTrip(shared *http.Transport, request *http.Request, call *
 	return response, err
 }
 
-// sendFresh sends the request on a new connection.
 func (c *Client) sendFresh(ctx context.Context, shared *http.Transport, request *http.Request) (*http.Response, error) {
 	response, err := send(ctx, c.singleUse(shared, true), request)
 	if wantsHTTP1(err) {

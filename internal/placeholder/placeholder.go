@@ -16,7 +16,6 @@ const Data = "data"
 // EventRoots are the roots that every template has.
 var EventRoots = []string{"id", "type", "timestamp", "account", Data}
 
-// The limits on the placeholders of one template or text.
 const (
 	MaxPlaceholders = 200
 	MaxPathLength   = 16
@@ -87,7 +86,6 @@ func ParseText(text string, roots []string) (Text, error) {
 	return pieces, err
 }
 
-// Names lists the placeholders in order.
 func (t Text) Names() (names []string) {
 	for _, piece := range t {
 		if piece.Name != "" {
@@ -102,7 +100,6 @@ func (t Text) String() string {
 	return t.Fill(func(name string) string { return "{{" + name + "}}" })
 }
 
-// Fill returns the text with each placeholder replaced.
 func (t Text) Fill(value func(name string) string) string {
 	var out strings.Builder
 	for _, piece := range t {

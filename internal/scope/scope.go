@@ -8,7 +8,6 @@ import (
 	"strings"
 )
 
-// The kinds of Scope.
 const (
 	All      = "all"
 	ByCertID = "cert_id"

@@ -14,7 +14,6 @@ import (
 	"github.com/sealpost/sealpost/internal/textenc"
 )
 
-// Key is an AES-256 key.
 type Key [32]byte
 
 // ErrWrongKey means that a value was sealed with another key or label, or was altered.

@@ -50,5 +50,4 @@ func fromEnv[T any](t *testing.T, name string, parse func(string) (T, error)) (v
 	return value
 }
 
-// Pick returns one of the choices.
 func Pick[T any](r *rand.Rand, choices ...T) T { return choices[r.IntN(len(choices))] }

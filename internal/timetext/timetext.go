@@ -106,7 +106,6 @@ func parseInIANAZone(text, place string) (time.Time, error) {
 // Flag is a time on the command line.
 type Flag struct{ time.Time }
 
-// UnmarshalText implements encoding.TextUnmarshaler.
 func (f *Flag) UnmarshalText(text []byte) (err error) {
 	f.Time, err = Parse(string(text))
 	return err

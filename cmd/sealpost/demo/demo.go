@@ -15,7 +15,6 @@ import (
 	"github.com/sealpost/sealpost/models"
 )
 
-// Demo is an installation with sample data.
 type Demo struct {
 	People   []Person
 	Password string

@@ -13,7 +13,6 @@ import (
 	"time"
 )
 
-// Cert is a certificate with its key.
 type Cert struct {
 	*x509.Certificate
 	PEM, KeyPEM string
@@ -77,7 +76,6 @@ func (c Cert) Server() *tls.Config {
 	return &tls.Config{Certificates: []tls.Certificate{{Certificate: [][]byte{c.Raw}, PrivateKey: c.key}}}
 }
 
-// Pool returns a pool that trusts the certificate.
 func (c Cert) Pool() *x509.CertPool {
 	pool := x509.NewCertPool()
 	pool.AddCert(c.Certificate)

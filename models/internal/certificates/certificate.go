@@ -17,7 +17,6 @@ import (
 // CertState is the state of a certificate. The values are part of the API.
 type CertState string
 
-// The states of a certificate.
 const (
 	CertPending   CertState = "pending"
 	CertActive    CertState = "active"
@@ -141,7 +140,6 @@ var FailureKinds = []string{
 // AlarmKinds lists the facts that Sealpost raises itself, as a certificate ages.
 var AlarmKinds = []string{formats.CertExpiring, formats.CertRenewalOverdue, formats.CertExpired}
 
-// ReportKinds lists what can be reported.
 var ReportKinds = append([]string{
 	formats.DomainCreated, formats.DomainDisabled, formats.DomainDeleted, formats.CertCreated, formats.CertValidated,
 	formats.CertRequested, formats.CertCAMessage, formats.CertIssued, formats.CertCancelled, formats.CertRevoked,

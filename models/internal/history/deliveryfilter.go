@@ -35,14 +35,12 @@ const Retrying delivery.State = "retrying"
 // AttemptKind chooses attempts by how they ended.
 type AttemptKind string
 
-// The kinds of attempt.
 const (
 	AnyAttempts       AttemptKind = "any"
 	SucceededAttempts AttemptKind = "succeeded"
 	FailedAttempts    AttemptKind = "failed"
 )
 
-// Failures lists the classes of failure.
 var Failures = []outbound.Failure{
 	outbound.Status, outbound.Redirect, outbound.Timeout, outbound.Refused,
 	outbound.Connection, outbound.DNS, outbound.TLS, outbound.Blocked, outbound.Token,
@@ -73,7 +71,6 @@ func (f DeliveryFilter) createdSince() time.Time {
 	return f.Since
 }
 
-// Check validates the filter.
 func (f DeliveryFilter) Check() error {
 	_, err := f.unindexed()
 	return err

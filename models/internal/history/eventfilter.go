@@ -47,7 +47,6 @@ func newEventScanner(c storage.Conn, account int64, f EventFilter, before int64)
 	return s, err
 }
 
-// Check validates the filter.
 func (f EventFilter) Check() error {
 	_, err := f.conditions()
 	return err

@@ -20,7 +20,6 @@ type Failing struct {
 	Total, Accounts int
 }
 
-// FailingWebhook is a failing webhook with its backlog.
 type FailingWebhook struct {
 	FoundWebhook
 	Backlog delivery.Backlog

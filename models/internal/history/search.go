@@ -31,14 +31,12 @@ type Results struct {
 	Reached storage.Time
 }
 
-// FoundWebhook is a webhook with its account's key and name.
 type FoundWebhook struct {
 	webhooks.Webhook
 	AccountKey  string
 	AccountName string
 }
 
-// Count is the number of results.
 func (r Results) Count() int {
 	return len(r.Accounts) + len(r.Webhooks) + len(r.Events) + len(r.Deliveries)
 }

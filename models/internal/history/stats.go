@@ -38,7 +38,6 @@ type Series struct {
 	Tallies []delivery.Tally
 }
 
-// Total sums the series.
 func (s Series) Total() (total delivery.Tally) {
 	for _, t := range s.Tallies {
 		total = total.Add(t)

@@ -118,7 +118,6 @@ func progressConditions(wanted []Progress) []condition {
 	return append(conditions, condition{"state IN (?) AND " + delivery.NotSucceeded, []any{bun.List(stored)}})
 }
 
-// Sent is a delivery with its event.
 type Sent struct {
 	delivery.Delivery
 	Event delivery.Event
