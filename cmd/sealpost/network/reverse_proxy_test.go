@@ -14,7 +14,7 @@ import (
 // documentedLocation returns the nginx block of the docs, for a server and a path.
 func documentedLocation(t *testing.T, upstream, base string) string {
 	t.Helper()
-	block := Matching(t, ReadFile(t, "../../../docs/guides/portal.md"), `(?s)location /webhooks/ \{.*?\}`)
+	block := Matching(t, ReadFile(t, "../../../docs/guides/sub-path.md"), `(?s)location /webhooks/ \{.*?\}`)
 	return strings.NewReplacer("http://127.0.0.1:8080", upstream, "/webhooks", base).Replace(block)
 }
 
