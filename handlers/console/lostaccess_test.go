@@ -377,7 +377,7 @@ func TestRuleAccessThatIsTakenAwayIsGone(t *testing.T) {
 func TestRuleEveryKindOfCredentialIsTriedAgainstEachLoss(t *testing.T) {
 	var kinds []string
 	purpose := regexp.MustCompile(`Purpose(?: += |\()"([^"]+)"`)
-	for _, source := range filesIn(t, os.DirFS("../../models/internal/access"), "*.go") {
+	for _, source := range filesIn(t, os.DirFS("../../models/internal/auth"), "*.go") {
 		for _, match := range purpose.FindAllStringSubmatch(source, -1) {
 			kinds = append(kinds, match[1])
 		}
