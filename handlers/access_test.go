@@ -21,7 +21,7 @@ import (
 //	r acme's read-only visitor       e acme's embedded visitor
 //	T acme's portal token            R acme's read-only portal token
 //
-// Each visitor also has a twin, who uses the same cookies outside the visit's path and may do the same.
+// Each visitor is also tried as a second caller, who uses the same cookies outside the visit's path and may do the same.
 // "*" is open to all. A stranger's key, owner, portal visitor and token may use none of these routes,
 // except those marked "+", which show nothing of any account or only the caller's own.
 var access = map[string]string{
@@ -89,12 +89,12 @@ const (
 	plantedSecret = "whsec_cGxhbnRlZC1zZWNyZXQtdGhhdC1tdXN0LW5vdC1zaG93"
 	plantedHeader = "planted-header-value"
 	acmeOnly      = "acme-only"
-	framer        = "https://app.example.com"
+	frameOrigin   = "https://app.example.com"
 )
 
-var twins = map[rune]rune{'p': 'x', 'r': 'y', 'e': 'z', '4': '9'}
+var outsideVisit = map[rune]rune{'p': 'x', 'r': 'y', 'e': 'z', '4': '9'}
 
-type walk struct {
+type accessFixture struct {
 	*testing.T
 	s        *Server
 	acme     API
@@ -107,10 +107,10 @@ type walk struct {
 	rules map[string]string
 }
 
-func newWalk(t *testing.T) *walk {
+func newAccessFixture(t *testing.T) *accessFixture {
 	s := Start(t, NewMailbox(t, 0).Use)
-	s.API.Do("PATCH", "/api/v1/settings", `{"frame_ancestors":["`+framer+`"]}`).Want(200)
-	w := &walk{T: t, s: s, acme: s.API.Account("acme"), receiver: NewReceiver(t), secrets: []string{plantedSecret, plantedHeader, AdminKey}}
+	s.API.Do("PATCH", "/api/v1/settings", `{"frame_ancestors":["`+frameOrigin+`"]}`).Want(200)
+	w := &accessFixture{T: t, s: s, acme: s.API.Account("acme"), receiver: NewReceiver(t), secrets: []string{plantedSecret, plantedHeader, AdminKey}}
 	other := s.API.Account("other")
 	withKey := func(r Response) API {
 		key := r.Want(201).Text("key")
@@ -137,10 +137,10 @@ func newWalk(t *testing.T) *walk {
 	w.callers['!'] = w.token(s.API.As(revoked.Text("key")), "acme", "")
 	w.grantTokens()
 	w.acme.Do("DELETE", "/keys/"+revoked.Text("id"), "").Want(204)
-	for visitor, twin := range twins {
+	for visitor, outsider := range outsideVisit {
 		outside := w.callers[visitor]
 		outside.Base = s.URL
-		w.callers[twin] = outside
+		w.callers[outsider] = outside
 	}
 	w.objects = map[string]string{"static": "icon.svg", "event_types": "certificate.issued", "event-types": "certificate.issued", "attempts": "1", "accounts": "acme", "users": "1", "certificates": "7",
 		"event-type": "test.event"}
@@ -148,26 +148,26 @@ func newWalk(t *testing.T) *walk {
 	return w
 }
 
-func (w *walk) token(maker API, account, options string) API {
+func (w *accessFixture) token(maker API, account, options string) API {
 	token := maker.Post("/api/v1/auth/app-portal-access/"+account, options).Want(200).Text("token")
 	w.secrets = append(w.secrets, token)
 	return w.s.API.As(token).With("X-Internal-Key", token)
 }
 
-func (w *walk) grantTokens() {
+func (w *accessFixture) grantTokens() {
 	w.callers['T'] = w.token(w.s.API, "acme", "")
 	w.callers['R'] = w.token(w.s.API, "acme", `{"readOnly":true}`)
 	w.callers['0'] = w.token(w.s.API, "other", "")
 }
 
-// ofSvix reports whether a route belongs to Svix's API.
-func ofSvix(route string) bool {
+// isSvixRoute reports whether a route belongs to Svix's API.
+func isSvixRoute(route string) bool {
 	_, path, _ := strings.Cut(route, "/")
 	return svix.Serves("/" + path)
 }
 
-// restock makes new objects, because the route before may have deleted the old ones.
-func (w *walk) restock(route string) {
+// recreateObjects makes new objects, because the route before may have deleted the old ones.
+func (w *accessFixture) recreateObjects(route string) {
 	for _, id := range w.acme.Get("/webhooks").JSON("data.#.id").Array() {
 		w.acme.Do("DELETE", "/webhooks/"+id.Str, "").Want(204)
 	}
@@ -177,7 +177,7 @@ func (w *walk) restock(route string) {
 		format = "bbserver"
 	case strings.Contains(route, " /v1/"):
 		format = "bizbasics"
-	case ofSvix(route) || strings.HasSuffix(route, "/secret"):
+	case isSvixRoute(route) || strings.HasSuffix(route, "/secret"):
 		format = "svix"
 		w.s.API.Do("PUT", "/api/v1/event_types/test.event", `{"hidden":false}`).Want(200)
 	}
@@ -210,7 +210,7 @@ func (w *walk) restock(route string) {
 		w.objects["formats"] = "own"
 	}
 	if strings.Contains(route, "/alert") {
-		w.restockAlerts()
+		w.recreateAlertAddress()
 	}
 	if w.objects["users"] = "1"; strings.Contains(route, "/admin/users/") {
 		email := w.objects["events"] + "@example.com"
@@ -222,8 +222,8 @@ func (w *walk) restock(route string) {
 	}
 }
 
-// restockAlerts keeps one address for as long as it lasts, since each new one uses up a confirmation.
-func (w *walk) restockAlerts() {
+// recreateAlertAddress keeps one address for as long as it lasts, since each new one uses up a confirmation.
+func (w *accessFixture) recreateAlertAddress() {
 	id := w.acme.Get("/alert_addresses").Text("data.0.id")
 	if id == "" {
 		id = w.acme.Post("/alert_addresses", `{"email":"`+acmeOnly+w.objects["events"]+`@example.com"}`).Want(201).Text("id")
@@ -234,7 +234,7 @@ func (w *walk) restockAlerts() {
 
 var placeholder = regexp.MustCompile(`([\w-]+)/\{\w+\}`)
 
-func (w *walk) call(caller rune, route, account string) Response {
+func (w *accessFixture) call(caller rune, route, account string) Response {
 	method, path, ok := strings.Cut(strings.TrimSuffix(route, "{$}"), " ")
 	if !ok {
 		method, path = "GET", route+"nowhere"
@@ -255,13 +255,13 @@ func (w *walk) call(caller rune, route, account string) Response {
 	if route == "PUT /api/v1/app/{app}" || route == "POST /api/v1/app" {
 		body = `{"name":"` + account + ` Ltd"}`
 	}
-	if !ofSvix(route) { // that API refuses parameters that it does not know
+	if !isSvixRoute(route) { // that API rejects parameters that it does not know
 		path += "?q=acme&account=" + account
 	}
 	r := w.callers[caller].For(w).Do(method, path, body)
-	if framed := strings.Contains(r.Header.Get("Content-Security-Policy"), framer); framed {
+	if framed := strings.Contains(r.Header.Get("Content-Security-Policy"), frameOrigin); framed {
 		forStaff := w.rules[route] == "a" || w.rules[route] == "as"
-		if caller != 'e' && caller != twins['e'] || forStaff {
+		if caller != 'e' && caller != outsideVisit['e'] || forStaff {
 			w.Errorf("%s: caller %c can be framed", route, caller)
 		}
 	}
@@ -274,16 +274,16 @@ func namesAnObject(route string) bool {
 	return ofEndpoint || strings.Contains(route, "{id}") || strings.Contains(route, "{msg}")
 }
 
-func refused(r Response) bool {
+func denied(r Response) bool {
 	return slices.Contains([]int{401, 403, 404}, r.Status) || strings.HasPrefix(r.Header.Get("Location"), "/login")
 }
 
-func (w *walk) check(route, who string) {
-	for visitor, twin := range twins {
-		who = strings.Replace(who, string(visitor), string(visitor)+string(twin), 1)
+func (w *accessFixture) check(route, who string) {
+	for visitor, outsider := range outsideVisit {
+		who = strings.Replace(who, string(visitor), string(visitor)+string(outsider), 1)
 	}
 	changes := !strings.HasPrefix(route, "GET ") && strings.Contains(route, " ")
-	w.restock(route)
+	w.recreateObjects(route)
 	audited := w.s.Count("SELECT count(*) FROM audit_entries WHERE coalesce(account_id, 1) = 1")
 	for caller := range w.callers {
 		if strings.ContainsRune(who, caller) {
@@ -294,11 +294,11 @@ func (w *walk) check(route, who string) {
 		if stranger {
 			r.Lacks("acme Ltd")
 		}
-		if !refused(r) && (!stranger || !strings.Contains(who, "+")) {
+		if !denied(r) && (!stranger || !strings.Contains(who, "+")) {
 			w.Errorf("%s: caller %c got %d", route, caller, r.Status)
 		}
 		// Naming their own account must not get a stranger to acme's object either.
-		if r = w.call(caller, route, "other").Lacks(acmeOnly); stranger && namesAnObject(route) && !refused(r) {
+		if r = w.call(caller, route, "other").Lacks(acmeOnly); stranger && namesAnObject(route) && !denied(r) {
 			w.Errorf("%s: caller %c got %d through their own account", route, caller, r.Status)
 		}
 	}
@@ -307,13 +307,13 @@ func (w *walk) check(route, who string) {
 	}
 	for i, caller := range strings.TrimSuffix(who, "+") {
 		if changes && i > 0 {
-			w.restock(route)
+			w.recreateObjects(route)
 		}
 		hidden := w.secrets
 		if strings.HasSuffix(route, "{endpoint}/secret") {
 			hidden = hidden[1:]
 		}
-		if r := w.call(caller, route, "acme").Lacks(hidden...); refused(r) || r.Status >= 500 {
+		if r := w.call(caller, route, "acme").Lacks(hidden...); denied(r) || r.Status >= 500 {
 			w.Errorf("%s: caller %c got %d: %.200s", route, caller, r.Status, r.Body)
 		}
 		if route == "POST /service-webhooks/{id}/secret" { // the next page has it
@@ -327,7 +327,7 @@ func (w *walk) check(route, who string) {
 
 func TestEveryRouteWithEveryCaller(t *testing.T) {
 	t.Parallel()
-	w := newWalk(t)
+	w := newAccessFixture(t)
 	expand := strings.NewReplacer("~", "/api/v1/accounts/{account}", "^", "/apiv1/users/{user_id}/service_webhooks",
 		"@", "/api/v1/app/{app}", "%", "/api/v1/app/{app}/endpoint/{endpoint}", "&", "/api/v1/app/{app}/msg/{msg}")
 	rules := map[string]string{}
@@ -351,7 +351,7 @@ func TestEveryRouteWithEveryCaller(t *testing.T) {
 		}
 	}
 	w.check(last[0], rules[last[0]])
-	newWalk(t).check(last[1], rules[last[1]])
+	newAccessFixture(t).check(last[1], rules[last[1]])
 	if len(rules) != len(w.s.Handler.Routes()) {
 		t.Errorf("the table has %d routes, and the server %d", len(rules), len(w.s.Handler.Routes()))
 	}

@@ -19,16 +19,16 @@ import (
 	"github.com/sealpost/sealpost/models"
 )
 
-// front serves a server's database once more, with a time limit of its own and without jobs.
-type front struct {
+// timedHandler is a second handler on a server's database, with its own timeout and without jobs.
+type timedHandler struct {
 	url string
 	log Buffer
 	// running counts its requests.
 	running atomic.Int32
 }
 
-func newFront(t *testing.T, s *Server, timeout time.Duration, hooks ...queryHook) *front {
-	f := &front{}
+func newTimedHandler(t *testing.T, s *Server, timeout time.Duration, hooks ...queryHook) *timedHandler {
+	f := &timedHandler{}
 	log := slog.New(slog.NewTextHandler(&f.log, nil))
 	opened, err := s.Config.Open(t.Context(), models.Config{Clock: s.Clock, Log: log, PublicURL: s.URL, TransactionTimeout: timeout})
 	Must(t, err)
@@ -48,8 +48,8 @@ func newFront(t *testing.T, s *Server, timeout time.Duration, hooks ...queryHook
 	return f
 }
 
-// awaitRest waits until the handlers have returned, and the database has given up their query.
-func (f *front) awaitRest(t *testing.T, s *Server) {
+// awaitIdle waits until the handlers have returned, and the database has given up their query.
+func (f *timedHandler) awaitIdle(t *testing.T, s *Server) {
 	const active = `SELECT count(*) FROM pg_stat_activity
 		WHERE datname = current_database() AND state = 'active' AND query LIKE '%event_aliases%' AND pid <> pg_backend_pid()`
 	Eventually(t, "the work to stop", func() bool { return f.running.Load() == 0 && (!OnPostgres() || s.Count(active) == 0) })
@@ -74,13 +74,13 @@ func TestAnEndlessReadEndsAtTheDeadline(t *testing.T) {
 	s := Start(t)
 	s.API.Account("acme").Webhook("http://receiver.invalid", `"enabled":false`)
 	makeAliasesEndless(t, s)
-	f := newFront(t, s, 2*time.Second)
+	f := newTimedHandler(t, s, 2*time.Second)
 	api := NewAPI(t, f.url, AdminKey)
 	if r := api.In("acme").Do("GET", endlessRead, "").Want(503, "took too long"); r.Header.Get("Retry-After") == "" {
 		t.Error("there is no Retry-After")
 	}
 	api.Do("GET", "/api/v1/app/acme/msg/mine", "").Want(503, `"code":"server_error"`, "took too long")
-	f.awaitRest(t, s)
+	f.awaitIdle(t, s)
 	Contains(t, f.log.String(), "deadline", "GET /api/v1/accounts/{account}/deliveries")
 	api.In("acme").Get("/deliveries")
 }
@@ -91,7 +91,7 @@ func TestAnEndlessReadStopsWhenItsClientLeaves(t *testing.T) {
 	s.API.Account("acme")
 	makeAliasesEndless(t, s)
 	var begun atomic.Bool
-	f := newFront(t, s, time.Hour, queryHook{"event_aliases", func(context.Context) { begun.Store(true) }})
+	f := newTimedHandler(t, s, time.Hour, queryHook{"event_aliases", func(context.Context) { begun.Store(true) }})
 
 	ctx, leave := context.WithCancel(t.Context())
 	defer leave()
@@ -109,7 +109,7 @@ func TestAnEndlessReadStopsWhenItsClientLeaves(t *testing.T) {
 		t.Fatal("the read has ended by itself")
 	}
 	leave()
-	f.awaitRest(t, s)
+	f.awaitIdle(t, s)
 	Lacks(t, f.log.String(), "ERROR")
 }
 
@@ -136,10 +136,10 @@ func TestAnEndlessWriteEndsAndFreesTheWriter(t *testing.T) {
 	s := Start(t)
 	s.API.Account("acme")
 	makeAliasesEndless(t, s)
-	f := newFront(t, s, 3*time.Second)
+	f := newTimedHandler(t, s, 3*time.Second)
 	api := NewAPI(t, f.url, AdminKey).In("acme")
 	api.Post("/events", `{"type":"a","data":{},"uid":"mine"}`).Want(503)
-	f.awaitRest(t, s)
+	f.awaitIdle(t, s)
 	api.Publish("b", "{}")
 	api.Get("/events").Has("data.#.type", `["b"]`)
 }
@@ -168,17 +168,17 @@ func TestAPageSaysThatItTookTooLong(t *testing.T) {
 	t.Parallel()
 	s := Start(t)
 	s.API.Account("acme")
-	f := newFront(t, s, 3*time.Second, queryHook{"slow.type", func(ctx context.Context) { <-ctx.Done() }})
+	f := newTimedHandler(t, s, 3*time.Second, queryHook{"slow.type", func(ctx context.Context) { <-ctx.Done() }})
 	visitorAt(t, s, f.url).Do("GET", "/deliveries?type=slow.type", "").Want(503, "<main", "took too long")
 }
 
-func TestAStuckHandlerIsAnsweredFor(t *testing.T) {
+func TestAStuckHandlerGetsATimeoutResponse(t *testing.T) {
 	t.Parallel()
 	s := Start(t)
 	s.API.Account("acme")
 	release := make(chan struct{})
 	defer close(release)
-	f := newFront(t, s, 2*time.Second, queryHook{"stuck.type", func(context.Context) { <-release }})
+	f := newTimedHandler(t, s, 2*time.Second, queryHook{"stuck.type", func(context.Context) { <-release }})
 	NewAPI(t, f.url, AdminKey).In("acme").Do("GET", "/deliveries?type=stuck.type", "").Want(503, "took too long")
 	if f.running.Load() != 1 {
 		t.Error("the handler was not stuck")
@@ -194,7 +194,7 @@ func TestAnExportMayTakeLongerThanOneDeadline(t *testing.T) {
 	api := s.API.Account("acme")
 	api.Webhook("http://receiver.invalid/größe", `"enabled":false`)
 	api.PublishMany(steps * models.MaxPageSize)
-	f := newFront(t, s, timeout, queryHook{"AS event_nonce", func(context.Context) { time.Sleep(timeout / (steps - 1)) }})
+	f := newTimedHandler(t, s, timeout, queryHook{"AS event_nonce", func(context.Context) { time.Sleep(timeout / (steps - 1)) }})
 	file := visitorAt(t, s, f.url).Get("/deliveries.csv").Body
 	if !strings.HasPrefix(file, "\ufeffdelivery_id,") {
 		t.Error("without a byte order mark, Excel does not read UTF-8")

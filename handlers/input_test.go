@@ -11,15 +11,15 @@ import (
 	. "github.com/sealpost/sealpost/cmd/sealpost/servertest"
 )
 
-// described is an installation with one of everything that a path can name, none of it at its defaults.
-type described struct {
+// fixture is an installation with one object of every kind that a path can name, all with non-default values.
+type fixture struct {
 	*Server
 	// paths fills in a route's placeholders, and document is the OpenAPI document.
 	paths    *strings.Replacer
 	document gjson.Result
 }
 
-func newDescribed(t *testing.T) described {
+func newFixture(t *testing.T) fixture {
 	s := Start(t)
 	api := s.API.Account("acme")
 	api.Do("PUT", "", `{"name":"Acme","number":7,"uid":"own","metadata":{"a":"b"}}`).Want(200)
@@ -29,12 +29,12 @@ func newDescribed(t *testing.T) described {
 	s.API.Do("PUT", "/api/v1/formats/acme", `{"headers":{"X-A":"b"}}`).Want(200)
 	s.API.Do("PUT", "/api/v1/event_types/acme", `{"description":"d","example":{"a":1}}`).Want(200)
 	paths := strings.NewReplacer("{account}", "acme", "{app}", "acme", "{name}", "acme", "{user_id}", "7", "{endpoint}", endpoint.ID, "{id}", vendors.ID)
-	return described{s, paths, gjson.Parse(s.API.Get("/api/openapi.json").Body)}
+	return fixture{s, paths, gjson.Parse(s.API.Get("/api/openapi.json").Body)}
 }
 
-func (d described) everything() (all []string) {
+func (f fixture) snapshot() (all []string) {
 	for _, path := range []string{"/accounts/acme", "/accounts/acme/webhooks", "/formats", "/event_types/acme", "/settings"} {
-		answer := d.API.Get("/api/v1" + path).Body
+		answer := f.API.Get("/api/v1" + path).Body
 		for _, changedAt := range gjson.Get(answer, "data.#.updated_at").Array() {
 			answer = strings.ReplaceAll(answer, `"updated_at":`+changedAt.Raw, "")
 		}
@@ -45,35 +45,35 @@ func (d described) everything() (all []string) {
 
 func TestAnEmptyBodyChangesNothing(t *testing.T) {
 	t.Parallel()
-	d := newDescribed(t)
-	before := d.everything()
-	for _, route := range d.Handler.Routes() {
+	f := newFixture(t)
+	before := f.snapshot()
+	for _, route := range f.Handler.Routes() {
 		method, path, _ := strings.Cut(route, " ")
 		if method != "PUT" && method != "PATCH" {
 			continue
 		}
 		for _, body := range []string{"", " \r\n", "\ufeff", "null"} {
-			if r := d.API.Do(method, d.paths.Replace(path), body); r.Status == 404 || r.Status >= 500 {
+			if r := f.API.Do(method, f.paths.Replace(path), body); r.Status == 404 || r.Status >= 500 {
 				t.Errorf("%s has not reached its object: %s", route, r.Body)
 			}
-			if after := d.everything(); !slices.Equal(after, before) {
+			if after := f.snapshot(); !slices.Equal(after, before) {
 				t.Fatalf("%s with the body %q has changed\n%s\nto\n%s", route, body, before, after)
 			}
 		}
 	}
-	d.API.Do("PUT", "/api/v1/formats/acme", "").Want(400, "the request body is empty")
+	f.API.Do("PUT", "/api/v1/formats/acme", "").Want(400, "the request body is empty")
 }
 
 // bodiesWith returns, for each place at any depth of a schema that has the keyword, a body with the value there.
-func (d described) bodiesWith(value, keyword string, schema gjson.Result) (bodies []string) {
+func (f fixture) bodiesWith(value, keyword string, schema gjson.Result) (bodies []string) {
 	if name, isRef := strings.CutPrefix(schema.Get(gjson.Escape("$ref")).Str, "#/components/schemas/"); isRef {
-		schema = d.document.Get("components.schemas." + name)
+		schema = f.document.Get("components.schemas." + name)
 	}
 	if schema.Get(keyword).Exists() {
 		bodies = append(bodies, value)
 	}
 	for name, member := range schema.Get("properties").Map() {
-		for _, body := range d.bodiesWith(value, keyword, member) {
+		for _, body := range f.bodiesWith(value, keyword, member) {
 			bodies = append(bodies, `{"`+name+`":`+body+"}")
 		}
 	}
@@ -82,15 +82,15 @@ func (d described) bodiesWith(value, keyword string, schema gjson.Result) (bodie
 
 const bodySchema = "requestBody.content.application/json.schema"
 
-func TestNullInAnArrayIsRefused(t *testing.T) {
+func TestNullInAnArrayIsRejected(t *testing.T) {
 	t.Parallel()
-	d := newDescribed(t)
+	f := newFixture(t)
 	tried := 0
-	for path, operations := range d.document.Get("paths").Map() {
+	for path, operations := range f.document.Get("paths").Map() {
 		for method, operation := range operations.Map() {
-			for _, body := range d.bodiesWith("[null]", "items", operation.Get(bodySchema)) {
+			for _, body := range f.bodiesWith("[null]", "items", operation.Get(bodySchema)) {
 				member := strings.Split(body, `"`)[1]
-				d.API.Do(strings.ToUpper(method), d.paths.Replace(path), body).Want(422, member+": remove the null")
+				f.API.Do(strings.ToUpper(method), f.paths.Replace(path), body).Want(422, member+": remove the null")
 				tried++
 			}
 		}
@@ -98,20 +98,20 @@ func TestNullInAnArrayIsRefused(t *testing.T) {
 	if tried < 20 {
 		t.Errorf("only %d arrays were found", tried)
 	}
-	d.API.Do("PATCH", d.paths.Replace("/api/v1/app/{app}/endpoint/{endpoint}"), `{"filterTypes":["a",null]}`).Want(422, "filterTypes", "remove the null")
-	api := d.API.In("acme")
+	f.API.Do("PATCH", f.paths.Replace("/api/v1/app/{app}/endpoint/{endpoint}"), `{"filterTypes":["a",null]}`).Want(422, "filterTypes", "remove the null")
+	api := f.API.In("acme")
 	api.Post("/events", `{"type":"a","data":{},"timestamp":1772618400,"Channels":["a",null]}`).Want(422, "remove the null")
 	api.Get("/events/"+api.Publish("a", `{"domains":[null]}`)).Has("data", `{"domains":[null]}`)
 }
 
 func TestNullInAMapIsLeftOut(t *testing.T) {
 	t.Parallel()
-	d := newDescribed(t)
+	f := newFixture(t)
 	tried := 0
-	for path, operations := range d.document.Get("paths").Map() {
+	for path, operations := range f.document.Get("paths").Map() {
 		for _, method := range []string{"put", "patch"} {
-			for _, body := range d.bodiesWith(`{"X-Kept":"a","X-Gone":null}`, "additionalProperties.type", operations.Get(method+"."+bodySchema)) {
-				d.API.Do(strings.ToUpper(method), d.paths.Replace(path), body).Want(200, "X-Kept").Lacks("X-Gone")
+			for _, body := range f.bodiesWith(`{"X-Kept":"a","X-Gone":null}`, "additionalProperties.type", operations.Get(method+"."+bodySchema)) {
+				f.API.Do(strings.ToUpper(method), f.paths.Replace(path), body).Want(200, "X-Kept").Lacks("X-Gone")
 				tried++
 			}
 		}
@@ -119,29 +119,29 @@ func TestNullInAMapIsLeftOut(t *testing.T) {
 	if tried < 4 {
 		t.Errorf("only %d maps were found", tried)
 	}
-	d.API.Do("PATCH", d.paths.Replace("/api/v1/app/{app}/endpoint/{endpoint}"), `{"metadata":{"kept":"","gone":null}}`).Want(200).Has("metadata", `{"kept":""}`)
+	f.API.Do("PATCH", f.paths.Replace("/api/v1/app/{app}/endpoint/{endpoint}"), `{"metadata":{"kept":"","gone":null}}`).Want(200).Has("metadata", `{"kept":""}`)
 }
 
 func TestEveryListMindsTheNamesOfItsParameters(t *testing.T) {
 	t.Parallel()
-	d := newDescribed(t)
+	f := newFixture(t)
 	otherNames := map[string]string{
 		"q": "search", "type": "event_type", "since": "after", "until": "created_before", "outcome": "state", "state": "filter[state]",
 		"status": "status_code", "webhook_id": "webhookId", "event_id": "event", "cursor": "next_cursor",
 	}
 	untried := maps.Clone(otherNames)
-	for path, operations := range d.document.Get("paths").Map() {
+	for path, operations := range f.document.Get("paths").Map() {
 		if !strings.Contains(operations.Get("get.responses.200").Raw, "schemas/List") {
 			continue
 		}
-		path = d.paths.Replace(path)
-		d.API.Get(path).Lacks("ignored_parameters")
-		d.API.Get(path+"?colour=red&_=1&per_page=5&event_type=").Has("ignored_parameters", `["_","colour","event_type","per_page"]`)
+		path = f.paths.Replace(path)
+		f.API.Get(path).Lacks("ignored_parameters")
+		f.API.Get(path+"?colour=red&_=1&per_page=5&event_type=").Has("ignored_parameters", `["_","colour","event_type","per_page"]`)
 		for _, name := range operations.Get(`get.parameters.#(in=="query")#.name`).Array() {
 			if name.Str != "limit" {
-				d.API.Do("GET", path+"?"+name.Str+"=1&"+name.Str+"=2", "").Want(422, name.Str+": give it only once")
-				d.API.Do("GET", path+"?"+strings.ToUpper(name.Str)+"=x", "").Want(422, "use "+name.Str)
-				d.API.Do("GET", path+"?"+otherNames[name.Str]+"=x", "").Want(422, otherNames[name.Str]+": there is no such parameter; use "+name.Str)
+				f.API.Do("GET", path+"?"+name.Str+"=1&"+name.Str+"=2", "").Want(422, name.Str+": give it only once")
+				f.API.Do("GET", path+"?"+strings.ToUpper(name.Str)+"=x", "").Want(422, "use "+name.Str)
+				f.API.Do("GET", path+"?"+otherNames[name.Str]+"=x", "").Want(422, otherNames[name.Str]+": there is no such parameter; use "+name.Str)
 				delete(untried, name.Str)
 			}
 		}
@@ -149,7 +149,7 @@ func TestEveryListMindsTheNamesOfItsParameters(t *testing.T) {
 	if len(untried) > 0 {
 		t.Errorf("no list was found with %v", untried)
 	}
-	d.API.In("acme").Get("/events?type=a&type=a&event_type=a").Has("ignored_parameters", `["event_type"]`)
-	d.API.Do("GET", "/api/v1/app/acme/msg?channel=a&channel=b", "").Want(422, "channel", "give it only once")
-	d.API.Get("/api/v1/app/acme/msg?event_types=a&event_types=b")
+	f.API.In("acme").Get("/events?type=a&type=a&event_type=a").Has("ignored_parameters", `["event_type"]`)
+	f.API.Do("GET", "/api/v1/app/acme/msg?channel=a&channel=b", "").Want(422, "channel", "give it only once")
+	f.API.Get("/api/v1/app/acme/msg?event_types=a&event_types=b")
 }

@@ -34,5 +34,5 @@ func TestBackupWhileServingRestores(t *testing.T) {
 	p.API.In("acme").Do("PATCH", webhook.Path, `{"ordered":false}`).Want(200)
 	before.AwaitArrival(t, receiver)
 	p.Stop()
-	stillSigns(t, restored, webhook, receiver)
+	checkSecretSurvives(t, restored, webhook, receiver)
 }

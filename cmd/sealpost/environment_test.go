@@ -262,7 +262,7 @@ func TestServeFromAWindowsEnvFile(t *testing.T) {
 	serve.Run(t).Want(t, 1, "not a network", "--allow-network was set by SEALPOST_ALLOW_NETWORK")
 }
 
-func TestAPasswordThatCutsItsURLShortIsRefused(t *testing.T) {
+func TestAPasswordThatCutsItsURLShortIsRejected(t *testing.T) {
 	t.Parallel()
 	for flag, scheme := range map[string]string{"--smtp": "smtp", "--proxy": "http"} {
 		for _, mark := range []string{"/", "?", "#"} {

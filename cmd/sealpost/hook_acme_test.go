@@ -41,7 +41,7 @@ func TestRealACMEClients(t *testing.T) {
 			pebble, directory, rootFile := startPebbleWithoutValidation(t)
 			p := Serve(t, NewStorage(t))
 			api := p.API.Account("acme")
-			hears := listenInFormats(t, api)
+			wantReceived := addWebhooksInFormats(t, api)
 			obtain, renew, chainFile := commands(directory, t.TempDir(), Binary(t)+" hook "+name+" --account acme")
 			run := func(args []string) Outcome {
 				env := []string{"REQUESTS_CA_BUNDLE=" + rootFile, "LEGO_CA_CERTIFICATES=" + rootFile}
@@ -57,20 +57,20 @@ func TestRealACMEClients(t *testing.T) {
 			}
 
 			run(obtain).Want(t, 0)
-			hears("certificate.issued", "certificate.issued", "ssl_panel.issued", "certificate.issued")
+			wantReceived("certificate.issued", "certificate.issued", "ssl_panel.issued", "certificate.issued")
 			chainIsCurrent()
 			run(renew).Want(t, 0)
-			hears("certificate.issued", "certificate.issued", "ssl_panel.issued", "renewal.succeeded")
+			wantReceived("certificate.issued", "certificate.issued", "ssl_panel.issued", "renewal.succeeded")
 			chainIsCurrent()
 			pebble.Kill()
 			run(renew).Want(t, 1, "reported")
-			hears("certificate.renewal_failed", "", "ssl_panel.renew_failed", "renewal.failed")
+			wantReceived("certificate.renewal_failed", "", "ssl_panel.renew_failed", "renewal.failed")
 		})
 	}
 }
 
-// listenInFormats adds four webhooks. The function that it returns checks what each has newly got.
-func listenInFormats(t *testing.T, api API) func(standard, bbserver, openprovider, vanitycert string) {
+// addWebhooksInFormats adds four webhooks. The function that it returns checks what each has newly got.
+func addWebhooksInFormats(t *testing.T, api API) func(standard, bbserver, openprovider, vanitycert string) {
 	secret, receiver, read := formats.NewSecret(), NewReceiver(t), 0
 	all := []*formats.Format{formats.Standard, formats.BBServer, formats.Openprovider, formats.VanityCert}
 	for _, format := range all {

@@ -83,7 +83,7 @@ func TestANewDataKeyReachesEverySecretAndEveryRunningNode(t *testing.T) {
 	p.API.With("Idempotency-Key", "once").Post(grant, "").Want(200, granted)
 	mailbox.Exactly(2)
 	p.Stop()
-	stillSigns(t, storage, webhooks[1], receiver)
+	checkSecretSurvives(t, storage, webhooks[1], receiver)
 }
 
 func TestANewDataKeySurvivesAKillAtAnyPoint(t *testing.T) {
@@ -138,8 +138,8 @@ func TestANewDataKeySurvivesAKillAtAnyPoint(t *testing.T) {
 	p.API.In("acme").Post("/events", `{"type":"a","data":{}}`).Has("deliveries", "605") // it has opened them all
 }
 
-// stillSigns starts a server and checks that the webhook's secret has survived.
-func stillSigns(t *testing.T, storage server.Storage, webhook Webhook, receiver *Receiver) {
+// checkSecretSurvives starts a server and checks that the webhook's secret has survived.
+func checkSecretSurvives(t *testing.T, storage server.Storage, webhook Webhook, receiver *Receiver) {
 	t.Helper()
 	p := Serve(t, storage)
 	p.API.In("acme").Post(webhook.Path+"/test", "").Has("ok", "true")
@@ -160,17 +160,17 @@ func TestRekey(t *testing.T) {
 	}
 	later := p.API.In("acme").Webhook(receiver.URL) // sealed by a server that started with the old key
 	p.Stop()
-	stillSigns(t, storage, webhook, receiver)
-	stillSigns(t, storage, later, receiver)
+	checkSecretSurvives(t, storage, webhook, receiver)
+	checkSecretSurvives(t, storage, later, receiver)
 	ServeCommand(storage, "--master-key", first).Run(t).Want(t, 1, "master key is not the one")
 
 	// The two states that an interruption can leave: before the database changed, and after.
 	second := ReadFile(t, MasterKeyFile(storage))
 	Must(t, os.WriteFile(MasterKeyFile(storage)+".new", []byte(secretbox.NewKey().Encode()), 0o600))
-	stillSigns(t, storage, webhook, receiver)
+	checkSecretSurvives(t, storage, webhook, receiver)
 	Must(t, os.WriteFile(MasterKeyFile(storage), []byte(first), 0o600))
 	Must(t, os.WriteFile(MasterKeyFile(storage)+".new", []byte(second), 0o600))
-	stillSigns(t, storage, webhook, receiver)
+	checkSecretSurvives(t, storage, webhook, receiver)
 	if ReadFile(t, MasterKeyFile(storage)) != second {
 		t.Error("the interrupted rekey was not finished")
 	}
@@ -182,5 +182,5 @@ func TestRekey(t *testing.T) {
 	RunOn(t, storage, "rekey", "--new-master-key", third).Want(t, 0)
 	RunOn(t, storage, "rekey", "--new-master-key", third).Want(t, 0) // as after an interruption
 	storage.MasterKey = third
-	stillSigns(t, storage, webhook, receiver)
+	checkSecretSurvives(t, storage, webhook, receiver)
 }

@@ -54,7 +54,7 @@ func TestWrongSecurityFlagsSayWhatToChange(t *testing.T) {
 	}
 }
 
-func TestRefusedStartChangesNothing(t *testing.T) {
+func TestRejectedStartChangesNothing(t *testing.T) {
 	t.Parallel()
 	storage := NewStorage(t)
 	Serve(t, storage).Stop()
@@ -82,7 +82,7 @@ func TestRefusedStartChangesNothing(t *testing.T) {
 	refused("newer release", "--master-key", strings.TrimSpace(key))
 }
 
-func TestSecondServerIsRefused(t *testing.T) {
+func TestSecondServerIsRejected(t *testing.T) {
 	t.Parallel()
 	storage := SQLiteStorage(t)
 	first := Serve(t, storage)

@@ -100,7 +100,7 @@ func TestIdempotencyKey(t *testing.T) {
 	receiver.Exactly(1)
 }
 
-// Writes share transactions, so this mixes refusals, some after a write of their own, with events.
+// Writes share transactions, so this mixes rejections, some after a write of their own, with events.
 func TestOneCallersFailureFailsNoOther(t *testing.T) {
 	s, api, receiver := setUp(t)
 	api.Webhook(receiver.URL)

@@ -94,8 +94,8 @@ func TestBadReceiverSettingsSayWhere(t *testing.T) {
 		{strings.Replace(client, `"client_secret"`, `"secret"`, 1), "oauth2", "unknown field"},
 		{client + `,"headers":{"authorization":"hush"}`, "headers", "is set by OAuth 2"},
 	} {
-		refusal := api.Post("/webhooks", `{"url":"`+receiver.URL+`",`+c.fields+"}").Want(422).Has("errors.0.location", c.location).Lacks("hush")
-		Contains(t, refusal.Text("errors.0.message"), c.message)
+		rejection := api.Post("/webhooks", `{"url":"`+receiver.URL+`",`+c.fields+"}").Want(422).Has("errors.0.location", c.location).Lacks("hush")
+		Contains(t, rejection.Text("errors.0.message"), c.message)
 	}
 	api.Get("/webhooks").Has("data.#", "0")
 

@@ -33,8 +33,8 @@ func TestKeysExpireAndShowTheirLastUse(t *testing.T) {
 	owner.Submit("/keys", "name", "monthly", "expires_in", "30").Want(200, "Expired", "in 30 days", " years", "Not seen", "30 min ago")
 }
 
-// admitted counts the requests that get through, of a burst that is longer than the rate allows.
-func admitted(t *testing.T, s *Server, keys ...API) (count, most int) {
+// countAccepted counts the requests that get through, of a burst that is longer than the rate allows.
+func countAccepted(t *testing.T, s *Server, keys ...API) (count, most int) {
 	t.Helper()
 	start := s.Clock.Now()
 	for i := range 30 {
@@ -55,7 +55,7 @@ func TestKeyRate(t *testing.T) {
 		second := Start(t, func(c *server.Config) { *c = s.Config; c.Listen = "127.0.0.1:0" })
 		nodes = append(nodes, second.API.In("acme").As(secret))
 	}
-	if count, most := admitted(t, s, nodes...); count < 3 || count > most {
+	if count, most := countAccepted(t, s, nodes...); count < 3 || count > most {
 		t.Errorf("%d requests got through, want from 3 to %d", count, most)
 	}
 	api.As(api.Post("/keys", `{"name":"b"}`).Text("key")).Get("/webhooks")

@@ -44,14 +44,14 @@ var (
 	}, mainReports...)
 )
 
-// round is what the reports of one moment share.
-type round struct {
+// reportInputs is what the reports of one moment share.
+type reportInputs struct {
 	now             time.Time
 	chain, oldChain string
 }
 
 // report applies a report to the model, and returns its kind and further members. The kind is "" if it does not apply.
-func (m *certModel) report(name string, r round) (kind, members string) {
+func (m *certModel) report(name string, r reportInputs) (kind, members string) {
 	inForce := m.issued && !m.revoked && !m.retired
 	switch name {
 	case "domain.deleted", "domain.created":
@@ -92,7 +92,7 @@ func (m *certModel) report(name string, r round) (kind, members string) {
 	return "certificate." + name, fmt.Sprintf(`,"reason":%q`, reason)
 }
 
-func (m *certModel) issue(name string, r round) (members string) {
+func (m *certModel) issue(name string, r reportInputs) (members string) {
 	m.issued, m.revoked, m.retired = true, false, false
 	m.failure, m.chain, m.expires, m.passed = "", "", r.now.Add(certLife), map[time.Duration]bool{}
 	switch name {
@@ -172,8 +172,8 @@ func (m *certModel) urgency(now time.Time) int {
 	return -1
 }
 
-// certWorld takes many certificates through their reports side by side, under one clock.
-type certWorld struct {
+// certFixture takes many certificates through their reports side by side, under one clock.
+type certFixture struct {
 	t     *testing.T
 	s     *Server
 	api   API
@@ -187,7 +187,7 @@ func runReports(t *testing.T, orders [][]string, waits []time.Duration) {
 	s := Start(t, func(c *server.Config) { c.Retention = server.Retention(100 * 365 * day) })
 	api := s.API.Account("acme")
 	s.User(ownerEmail, models.RoleOwner, "acme")
-	w := certWorld{t: t, s: s, api: api.Unchecked(), root: certtest.Root(), pagesSeen: map[string]bool{}}
+	w := certFixture{t: t, s: s, api: api.Unchecked(), root: certtest.Root(), pagesSeen: map[string]bool{}}
 	for i, reports := range orders {
 		w.certs = append(w.certs, &certModel{id: fmt.Sprint("c", i), reports: reports, order: "pending", alarms: map[string]int{}})
 	}
@@ -212,9 +212,9 @@ func runReports(t *testing.T, orders [][]string, waits []time.Duration) {
 	}
 }
 
-func (w certWorld) send(step int) {
+func (w certFixture) send(step int) {
 	now := w.s.Clock.Now()
-	r := round{
+	r := reportInputs{
 		now:      now,
 		chain:    w.root.Issue(time.Since(now), certLife, "shared.example").PEM,
 		oldChain: w.root.Issue(time.Hour+10*day, certLife, "shared.example").PEM,
@@ -243,7 +243,7 @@ func (w certWorld) send(step int) {
 	Must(w.t, senders.Wait())
 }
 
-func (w certWorld) checkStates(now time.Time) {
+func (w certFixture) checkStates(now time.Time) {
 	got := map[string]string{}
 	for path := "/certificates?limit=250"; path != ""; {
 		page := w.api.Get(path)
@@ -263,7 +263,7 @@ func (w certWorld) checkStates(now time.Time) {
 	}
 }
 
-func (w certWorld) checkAlarms() {
+func (w certFixture) checkAlarms() {
 	kinds := []string{"certificate.expiring", "certificate.renewal_overdue", "certificate.expired"}
 	for _, kind := range kinds {
 		var about []string
@@ -295,7 +295,7 @@ func certificatesIn(pages ...Page) (ids []string) {
 	return ids
 }
 
-func (w certWorld) checkPages(owner Visitor, now time.Time) {
+func (w certFixture) checkPages(owner Visitor, now time.Time) {
 	pages := everyPage(owner, "/certificates?show=attention")
 	listed := certificatesIn(pages...)
 	byID := map[string]*certModel{}
@@ -338,7 +338,7 @@ func (w certWorld) checkPages(owner Visitor, now time.Time) {
 	}
 }
 
-func (w certWorld) checkOwnPage(owner Visitor, m *certModel, now time.Time) {
+func (w certFixture) checkOwnPage(owner Visitor, m *certModel, now time.Time) {
 	text := owner.Open("/certificates/" + m.id).Want(200).Words()
 	Contains(w.t, text, "State "+m.badge(now)+" Names", m.failure)
 	state := m.state(now)

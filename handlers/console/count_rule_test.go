@@ -43,9 +43,9 @@ type countedHistory struct {
 	webhooks []Webhook
 }
 
-// settle waits until nothing is in flight or due, so that no count changes while it is followed. A lane that
+// awaitIdle waits until nothing is in flight or due, so that no count changes while it is followed. A lane that
 // leased a slow request keeps a job for the lease's end, which then has nothing to do.
-func (h *countedHistory) settle() {
+func (h *countedHistory) awaitIdle() {
 	Eventually(h.t, "what is due", func() bool {
 		const busy = `SELECT (SELECT count(*) FROM deliveries WHERE state = 'pending' AND due_at <= ?0)
 			+ (SELECT count(*) FROM webhooks WHERE lane_job <> 0 AND lane_at <= ?1)`
@@ -61,7 +61,7 @@ func (h *countedHistory) fill(api API, receiver string) {
 	}
 	events := []string{api.Publish("a", "{}")}
 	for range 10 {
-		h.settle()
+		h.awaitIdle()
 		w, event := seeded.Pick(h.r, own...), seeded.Pick(h.r, events...)
 		switch h.r.IntN(9) {
 		case 0:
@@ -71,7 +71,7 @@ func (h *countedHistory) fill(api API, receiver string) {
 		case 2:
 			api.Do("DELETE", "/events/"+event+"/data", "").Want(204)
 		case 3:
-			api.Post(api.Delivery(event)+"/resend", "") // which is refused if it is erased or its webhook is off
+			api.Post(api.Delivery(event)+"/resend", "") // which is rejected if it is erased or its webhook is off
 		case 4:
 			h.s.Clock.Advance(seeded.Pick(h.r, 67*time.Minute, 311*time.Minute, 31*time.Hour))
 		case 5:
@@ -80,7 +80,7 @@ func (h *countedHistory) fill(api API, receiver string) {
 			events = append(events, api.Publish("a", "{}"))
 		}
 	}
-	h.settle()
+	h.awaitIdle()
 	if h.r.IntN(3) == 0 {
 		api.Do("DELETE", own[3].Path, "").Want(204)
 		own = own[:3]
@@ -88,12 +88,12 @@ func (h *countedHistory) fill(api API, receiver string) {
 	for i := range h.r.IntN(9) {
 		api.Post("/reports", fmt.Sprintf(`{"kind":"certificate.revoked","domains":["c%d.example"]}`, i)).Want(202)
 	}
-	h.settle()
+	h.awaitIdle()
 	h.webhooks = append(h.webhooks, own...)
 }
 
-// hold marks some webhooks as down or stalled, where the real thing would go on sending probes. A new
-// stamp has the cache read them again.
+// hold marks some webhooks as down or stalled. A real outage would keep sending probes, which would change the counts.
+// Changing the stamp column invalidates the cache.
 func (h *countedHistory) hold() {
 	for _, w := range h.webhooks {
 		if change := seeded.Pick(h.r, "", "", "circuit_at = ?", "stalled_by = 'proxy', stalled_at = ?"); change != "" {
@@ -156,7 +156,7 @@ func lengthOf(v Visitor, list string) (length int) {
 	return length
 }
 
-// checkSince holds "Since" to the time of a failed attempt, or of being disabled or stalled.
+// checkSince checks that "Since" is the time of a failed attempt, or of being disabled or stalled.
 func (h *countedHistory) checkSince(failing Page) {
 	row := regexp.MustCompile(`(?s)class="name" href="/service-webhooks/(\w+)".*?<time datetime="([^"]+)"`)
 	for _, match := range row.FindAllStringSubmatch(failing.Body, -1) {

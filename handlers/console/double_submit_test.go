@@ -18,23 +18,23 @@ import (
 	"github.com/sealpost/sealpost/views"
 )
 
-// repeats are the ways in which a form comes twice. Each sends it first, and returns what to wait for.
-var repeats = map[string]func(w *formWorld, p formPage, f htmlForm) (wait func()){
-	"the first answer is dropped": func(_ *formWorld, p formPage, f htmlForm) func() {
+// resubmissions are the ways in which a form is submitted twice. Each makes the first submission, and returns a function that waits for it.
+var resubmissions = map[string]func(w *formFixture, p formPage, f htmlForm) (wait func()){
+	"the first answer is dropped": func(_ *formFixture, p formPage, f htmlForm) func() {
 		sendAndDrop(p, f)
 		return func() {}
 	},
-	"the first answer has been seen": func(_ *formWorld, p formPage, f htmlForm) func() {
+	"the first answer has been seen": func(_ *formFixture, p formPage, f htmlForm) func() {
 		f.send(p.who, p.server)
 		return func() {}
 	},
-	"both at once": func(_ *formWorld, p formPage, f htmlForm) func() {
+	"both at once": func(_ *formFixture, p formPage, f htmlForm) func() {
 		var both sync.WaitGroup
 		both.Go(func() { sendAndDrop(p, f) })
 		both.Go(func() { sendAndDrop(p, f) })
 		return both.Wait
 	},
-	"the browser leaves the first": func(w *formWorld, p formPage, f htmlForm) func() {
+	"the browser leaves the first": func(w *formFixture, p formPage, f htmlForm) func() {
 		ctx, leave := context.WithCancel(w.Context())
 		defer leave()
 		request, err := http.NewRequestWithContext(ctx, "POST", p.server.URL+f.action, strings.NewReader(f.values.Encode()))
@@ -47,7 +47,7 @@ var repeats = map[string]func(w *formWorld, p formPage, f htmlForm) (wait func()
 		}
 		return func() {}
 	},
-	"after a restart": func(_ *formWorld, p formPage, f htmlForm) func() {
+	"after a restart": func(_ *formFixture, p formPage, f htmlForm) func() {
 		sendAndDrop(p, f)
 		p.server.Restart(func() {})
 		return func() {}
@@ -55,16 +55,16 @@ var repeats = map[string]func(w *formWorld, p formPage, f htmlForm) (wait func()
 }
 
 // sendSignedOut sends a form as if its session had ended. That must change nothing, and hand back its text.
-func (w *formWorld) sendSignedOut(route string, p formPage, f htmlForm) {
+func (w *formFixture) sendSignedOut(route string, p formPage, f htmlForm) {
 	if p.who.Cookies() == "" || formCases[route].harmless || route == "POST /login/code" {
 		return
 	}
 	before, names := countRows(p.server), slices.Concat(f.texts, f.passwords)
-	f.send(w.stranger(), p.server).Want(401, "nothing was changed")
+	f.send(w.anonymous(), p.server).Want(401, "nothing was changed")
 	for _, name := range names {
 		f = f.with(name, "typed-"+name+".")
 	}
-	page := f.send(w.stranger(), p.server).Want(401)
+	page := f.send(w.anonymous(), p.server).Want(401)
 	for _, name := range names {
 		hidden := name == "code" || slices.Contains(f.passwords, name)
 		if strings.Contains(page.Words(), "typed-"+name+".") == hidden {
@@ -76,19 +76,19 @@ func (w *formWorld) sendSignedOut(route string, p formPage, f htmlForm) {
 	}
 }
 
-// sendAndDrop keeps no cookie of the answer.
+// sendAndDrop keeps no cookie of the response.
 func sendAndDrop(p formPage, f htmlForm) {
 	api := p.who.WithoutCookies().With("Cookie", p.who.Cookies()).With("Connection", "close")
 	api.Base = p.server.URL
-	_, _ = api.Try("POST", f.action, f.values.Encode()) // the second answer is the one that counts
+	_, _ = api.Try("POST", f.action, f.values.Encode()) // the second response is the one that counts
 }
 
 // Each form is sent once, and then another like it twice. Both must change as much and show the same.
 func TestRuleEveryFormActsOnce(t *testing.T) {
 	t.Parallel()
 	seeded.Run(t, 1, func(t *testing.T, r *rand.Rand) {
-		world := newFormWorld(t)
-		for _, route := range world.routes() {
+		fixture := newFormFixture(t)
+		for _, route := range fixture.routes() {
 			other := seeded.Pick(r, "the first answer has been seen", "both at once", "the browser leaves the first")
 			if r.IntN(15) == 0 {
 				other = "after a restart"
@@ -96,12 +96,12 @@ func TestRuleEveryFormActsOnce(t *testing.T) {
 			for _, way := range []string{"the first answer is dropped", other} { // the first is what a double click does
 				pick := r.IntN(2)
 				t.Run(route+", "+way, func(t *testing.T) {
-					w := world.in(t, pick)
+					w := fixture.in(t, pick)
 					once := w.outcome(route, func(p formPage, f htmlForm) func() {
 						w.sendSignedOut(route, p, f)
 						return func() {}
 					})
-					twice := w.outcome(route, func(p formPage, f htmlForm) func() { return repeats[way](w, p, f) })
+					twice := w.outcome(route, func(p formPage, f htmlForm) func() { return resubmissions[way](w, p, f) })
 					if once != twice {
 						t.Errorf("sent once:  %s\nsent twice: %s", once, twice)
 					}
@@ -113,12 +113,12 @@ func TestRuleEveryFormActsOnce(t *testing.T) {
 
 var (
 	flashText = regexp.MustCompile(`(?s)id="flash".*?<p>(.*?)</p>`)
-	// particulars differ between two objects of one kind.
-	particulars = regexp.MustCompile(`\bn\d+|[a-z]+_[0-9a-z]{20,}|/visit/\w+|/[0-9a-z]{30,}|\d+:\d+|\?.*`)
+	// objectSpecific matches the ids and names that differ between two objects of one kind.
+	objectSpecific = regexp.MustCompile(`\bn\d+|[a-z]+_[0-9a-z]{20,}|/visit/\w+|/[0-9a-z]{30,}|\d+:\d+|\?.*`)
 )
 
 // outcome sends a form, after whatever first does with it. It describes the page that the person ends on, and the rows that were added.
-func (w *formWorld) outcome(route string, first func(formPage, htmlForm) (wait func())) string {
+func (w *formFixture) outcome(route string, first func(formPage, htmlForm) (wait func())) string {
 	p, node := formCases[route].prepare(w), w.other
 	if p.server == nil {
 		p.server = w.s
@@ -148,7 +148,7 @@ func (w *formWorld) outcome(route string, first func(formPage, htmlForm) (wait f
 		secret = page.Revealed()
 		w.wantNotStored(p.server, secret)
 	}
-	return fmt.Sprintf("%s %q secret=%t %v", particulars.ReplaceAllString(page.Path, "…"), particulars.ReplaceAllString(message, "…"), secret != "", added)
+	return fmt.Sprintf("%s %q secret=%t %v", objectSpecific.ReplaceAllString(page.Path, "…"), objectSpecific.ReplaceAllString(message, "…"), secret != "", added)
 }
 
 // countRows counts what a form can add or remove, and what records that.
@@ -160,7 +160,7 @@ func countRows(s *Server) map[string]int {
 	return counts
 }
 
-func (w *formWorld) wantNotStored(s *Server, secret string) {
+func (w *formFixture) wantNotStored(s *Server, secret string) {
 	secret = strings.Fields(secret[strings.LastIndex(secret, "/portal/")+1:])[0]
 	for _, row := range EveryRow(w, s.DB) {
 		for column, value := range row.Values {
@@ -187,7 +187,7 @@ func TestARepeatedFormShowsTheSameSecretToTheSamePersonOnly(t *testing.T) {
 	api.Get("/webhooks").Has("data.#", "2")
 }
 
-func TestARefusedFormCanBeSentAgain(t *testing.T) {
+func TestARejectedFormCanBeSentAgain(t *testing.T) {
 	s, api, owner := setUp(t)
 	form := formTo(t, owner.Open("/keys"), "POST /keys").with("name", "Late")
 	owner.Submit("/logout")
@@ -205,7 +205,7 @@ func TestAFormThatItsServerDiedOnIsNotRunAgain(t *testing.T) {
 	s, api, owner := setUp(t)
 	form := formTo(t, owner.Open("/keys"), "POST /keys").with("name", "Once")
 	form.send(owner, s).Want(200)
-	_, err := s.DB.Write.ExecContext(t.Context(), "UPDATE replays SET status = 0, sealed = NULL") // as a crash before the answer leaves it
+	_, err := s.DB.Write.ExecContext(t.Context(), "UPDATE replays SET status = 0, sealed = NULL") // as a crash before the response leaves it
 	Must(t, err)
 	s.Clock.Advance(time.Minute)
 	form.send(owner, s).Want(409, "check whether it took effect")

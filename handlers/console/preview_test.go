@@ -14,14 +14,14 @@ import (
 	"github.com/sealpost/sealpost/models"
 )
 
-// ofTheAttempt matches what a preview has to make up: signatures, and the ids and times of a delivery.
-var ofTheAttempt = regexp.MustCompile(`[\w+/]{40,}=*|dlv_\w+|[0-9a-f]{8}-[0-9a-f-]{27}|\b\d{10,13}\b|\d{4}-\d\d-\d\d[T ][\d:.]+Z?|(?i:delivery.id"?: ?)\d+`)
+// attemptSpecific matches what a preview has to make up: signatures, and the ids and times of a delivery.
+var attemptSpecific = regexp.MustCompile(`[\w+/]{40,}=*|dlv_\w+|[0-9a-f]{8}-[0-9a-f-]{27}|\b\d{10,13}\b|\d{4}-\d\d-\d\d[T ][\d:.]+Z?|(?i:delivery.id"?: ?)\d+`)
 
 // comparableRequest writes a request with its headers in order, and without what a preview cannot know.
 func comparableRequest(header http.Header, body string) string {
 	var text strings.Builder
 	_ = header.WriteSubset(&text, map[string]bool{"Content-Length": true, "Accept-Encoding": true})
-	return ofTheAttempt.ReplaceAllString(text.String()+strings.Join(strings.Fields(body), ""), "…")
+	return attemptSpecific.ReplaceAllString(text.String()+strings.Join(strings.Fields(body), ""), "…")
 }
 
 func TestThePreviewIsWhatIsSent(t *testing.T) {

@@ -23,67 +23,67 @@ const (
 	gone      = '.'
 )
 
-// losses are the ways in which Ada, an admin, or her key can lose access. want has a letter for each of
+// revocations are the ways in which Ada, an admin, or her key can lose access. want has a letter for each of
 // the credentials below, in their order and groups.
-var losses = []struct {
+var revocations = []struct {
 	name, want string
 	// byGroup makes her an admin by her group, and otherwise the owner of another account.
 	byGroup bool
-	apply   func(*scene)
+	apply   func(*accessFixture)
 }{
-	{name: "nothing", want: "WWWW WWWW WWW WWW WWW WWWW", apply: func(*scene) {}},
-	{name: "removed", want: ".... .... ... ... WWW WWWW", apply: func(s *scene) { s.post(s.boss, s.adaPath+"/delete") }},
-	{name: "demoted to support", want: "rrrW .... rrr ... WWW WWWW", apply: func(s *scene) { s.post(s.boss, s.adaPath, "role", "support") }},
-	{name: "demoted to the account's owner", want: "WWWW .... WWW ... WWW WWWW", apply: func(s *scene) { s.makeOwner("acme") }},
-	{name: "the account taken away", want: "...W .... ... ... WWW WWWW", apply: func(s *scene) { s.makeOwner("acme"); s.makeOwner("other") }},
-	{name: "the group lost", want: "...W .... ... ... WWW WWWW", byGroup: true, apply: func(s *scene) { s.signOn("ada", `[]`) }},
-	{name: "a lesser group", want: "rr.W .... ... ... WWW WWWW", byGroup: true, apply: func(s *scene) { s.signOn("ada", `["support"]`) }},
-	{name: "demoted, then promoted again", want: "WWWW .... rrr ... WWW WWWW", apply: func(s *scene) {
+	{name: "nothing", want: "WWWW WWWW WWW WWW WWW WWWW", apply: func(*accessFixture) {}},
+	{name: "removed", want: ".... .... ... ... WWW WWWW", apply: func(s *accessFixture) { s.post(s.boss, s.adaPath+"/delete") }},
+	{name: "demoted to support", want: "rrrW .... rrr ... WWW WWWW", apply: func(s *accessFixture) { s.post(s.boss, s.adaPath, "role", "support") }},
+	{name: "demoted to the account's owner", want: "WWWW .... WWW ... WWW WWWW", apply: func(s *accessFixture) { s.makeOwner("acme") }},
+	{name: "the account taken away", want: "...W .... ... ... WWW WWWW", apply: func(s *accessFixture) { s.makeOwner("acme"); s.makeOwner("other") }},
+	{name: "the group lost", want: "...W .... ... ... WWW WWWW", byGroup: true, apply: func(s *accessFixture) { s.signOn("ada", `[]`) }},
+	{name: "a lesser group", want: "rr.W .... ... ... WWW WWWW", byGroup: true, apply: func(s *accessFixture) { s.signOn("ada", `["support"]`) }},
+	{name: "demoted, then promoted again", want: "WWWW .... rrr ... WWW WWWW", apply: func(s *accessFixture) {
 		s.post(s.boss, s.adaPath, "role", "support")
 		s.post(s.boss, s.adaPath, "role", "admin")
 	}},
-	{name: "the account taken away, then given back", want: "WWWW .... ... ... WWW WWWW", apply: func(s *scene) { s.makeOwner("other"); s.makeOwner("acme") }},
-	{name: "the group lost, then given back", want: "WW.W .... ... ... WWW WWWW", byGroup: true, apply: func(s *scene) {
+	{name: "the account taken away, then given back", want: "WWWW .... ... ... WWW WWWW", apply: func(s *accessFixture) { s.makeOwner("other"); s.makeOwner("acme") }},
+	{name: "the group lost, then given back", want: "WW.W .... ... ... WWW WWWW", byGroup: true, apply: func(s *accessFixture) {
 		s.signOn("ada", `[]`)
 		s.signOn("ada", `["admins"]`)
 	}},
-	{name: "a second factor required", want: "...W .... ... WWW WWW WWWW", apply: func(s *scene) {
+	{name: "a second factor required", want: "...W .... ... WWW WWW WWWW", apply: func(s *accessFixture) {
 		s.post(s.laptop, "/profile/second-factor/remove", "code", s.code())
 		s.post(s.boss, "/admin/second-factor", "required", "yes")
 	}},
-	{name: "a new second factor", want: "..WW .... ... ..W WWW WWWW", apply: func(s *scene) {
+	{name: "a new second factor", want: "..WW .... ... ..W WWW WWWW", apply: func(s *accessFixture) {
 		s.post(s.laptop, "/profile/second-factor/remove", "code", s.code())
-		s.codes = enrol(s.t, s.Server, s.laptop).recovery
+		s.codes = enroll(s.t, s.Server, s.laptop).recovery
 	}},
-	{name: "the second factor removed by an admin", want: ".... .... ... ... WWW WWWW", apply: func(s *scene) { s.post(s.boss, s.adaPath+"/second-factor") }},
-	{name: "a new password", want: ".... .... ... ... WWW WWWW", apply: func(s *scene) {
+	{name: "the second factor removed by an admin", want: ".... .... ... ... WWW WWWW", apply: func(s *accessFixture) { s.post(s.boss, s.adaPath+"/second-factor") }},
+	{name: "a new password", want: ".... .... ... ... WWW WWWW", apply: func(s *accessFixture) {
 		s.post(s.laptop, "/profile", "current", Password, "password", "a new password")
 	}},
-	{name: "a new password from the command line", want: ".... .... ... ... WWW WWWW", apply: func(s *scene) {
+	{name: "a new password from the command line", want: ".... .... ... ... WWW WWWW", apply: func(s *accessFixture) {
 		Must(s.t, s.otherNode.Store.SetPassword(s.t.Context(), operator, ada, "a new password"))
 	}},
-	{name: "all other sessions ended", want: "..WW .... ... ..W WWW WWWW", apply: func(s *scene) { s.post(s.laptop, "/profile/sessions/end") }},
-	{name: "one session ended", want: ".WWW .... ..W ..W WWW WWWW", apply: func(s *scene) {
+	{name: "all other sessions ended", want: "..WW .... ... ..W WWW WWWW", apply: func(s *accessFixture) { s.post(s.laptop, "/profile/sessions/end") }},
+	{name: "one session ended", want: ".WWW .... ..W ..W WWW WWWW", apply: func(s *accessFixture) {
 		s.post(s.laptop, "/profile/sessions/end", "session", s.laptop.Open("/profile").Find(`name="session" value="(\w+)"`))
 	}},
-	{name: "signed out", want: ".WWW WWWW WWW ..W WWW WWWW", apply: func(s *scene) { s.post(s.phone, "/logout") }},
-	{name: "signed out, then all others ended", want: "..WW .... ... ..W WWW WWWW", apply: func(s *scene) {
+	{name: "signed out", want: ".WWW WWWW WWW ..W WWW WWWW", apply: func(s *accessFixture) { s.post(s.phone, "/logout") }},
+	{name: "signed out, then all others ended", want: "..WW .... ... ..W WWW WWWW", apply: func(s *accessFixture) {
 		s.post(s.phone, "/logout")
 		s.post(s.laptop, "/profile/sessions/end")
 	}},
-	{name: "passwords turned off", want: "..W. ...W ..W ... WWW WW.W", apply: func(s *scene) { s.Restart(func() { s.Config.NoPasswords = true }) }},
-	{name: "the key revoked", want: "WWWW WWWW WWW WWW ... WWWW", apply: func(s *scene) {
+	{name: "passwords turned off", want: "..W. ...W ..W ... WWW WW.W", apply: func(s *accessFixture) { s.Restart(func() { s.Config.NoPasswords = true }) }},
+	{name: "the key revoked", want: "WWWW WWWW WWW WWW ... WWWW", apply: func(s *accessFixture) {
 		s.otherNode.API.In("acme").Do("DELETE", "/keys/"+s.key.Text("id"), "").Want(204)
 	}},
-	{name: "the key expired", want: "WWWW WWWW WWW WWW ... WWWW", apply: func(s *scene) { s.Clock.Advance(shortKeyLife) }},
-	{name: "--admin-key revoked, then a restart", want: "WWWW WWWW WWW ... WWW WWW.", apply: func(s *scene) {
+	{name: "the key expired", want: "WWWW WWWW WWW WWW ... WWWW", apply: func(s *accessFixture) { s.Clock.Advance(shortKeyLife) }},
+	{name: "--admin-key revoked, then a restart", want: "WWWW WWWW WWW ... WWW WWW.", apply: func(s *accessFixture) {
 		revokeAdminKey(s.otherNode)
 		s.Restart(func() {})
 	}},
-	{name: "the account deleted", want: "...W WWWW ... ... ... W.WW", apply: func(s *scene) { s.otherNode.API.In("acme").Do("DELETE", "", "").Want(204) }},
+	{name: "the account deleted", want: "...W WWWW ... ... ... W.WW", apply: func(s *accessFixture) { s.otherNode.API.In("acme").Do("DELETE", "", "").Want(204) }},
 }
 
-// A probe uses a credential, and says what it allowed.
+// A probe uses a credential, and returns what it allowed: works, readsOnly or gone.
 type probe func() rune
 
 // credentials are made before the loss. Ada makes hers on her phone, and acts against that on her laptop.
@@ -91,18 +91,18 @@ var credentials = []struct {
 	name string
 	// stored is the purpose of its token, or the column that has its hash.
 	stored string
-	make   func(*scene) probe
+	make   func(*accessFixture) probe
 }{
 	// Her own ways in.
-	{"her session", "session", func(s *scene) probe { return s.console(s.copyOf(s.phone)) }},
-	{"her sign-in that waits for its code", "code", func(s *scene) probe {
+	{"her session", "session", func(s *accessFixture) probe { return s.console(s.copyOf(s.phone)) }},
+	{"her sign-in that waits for its code", "code", func(s *accessFixture) probe {
 		v := s.startSignIn(s.browser())
 		return func() rune {
 			v.Submit("/login/code", "code", s.code())
 			return s.console(v)()
 		}
 	}},
-	{"her sign-in link", "portal", func(s *scene) probe {
+	{"her sign-in link", "portal", func(s *accessFixture) probe {
 		user, err := s.Store.UserByEmail(s.t.Context(), operator, ada)
 		Must(s.t, err)
 		link, err := s.Store.SignInLink(s.t.Context(), operator, user)
@@ -115,30 +115,30 @@ var credentials = []struct {
 			return s.console(v)()
 		}
 	}},
-	{ownResetLink, "password", func(s *scene) probe { return s.passwordLink(s.linkOfOperator(ada)) }},
+	{ownResetLink, "password", func(s *accessFixture) probe { return s.passwordLink(s.linkOfOperator(ada)) }},
 
 	// What only an admin may hand out.
-	{"a reset link that she made", "password", func(s *scene) probe {
+	{"a reset link that she made", "password", func(s *accessFixture) probe {
 		s.add("bob@example.com")
 		return s.passwordLink(s.phone.Submit(pathOfUser(s.phone, "bob") + "/link").Revealed())
 	}},
-	{"her invitation of an admin", "password", func(s *scene) probe { return s.passwordLink(s.invite("carl")) }},
-	{"her invitation, asked for again by e-mail", "password", func(s *scene) probe {
+	{"her invitation of an admin", "password", func(s *accessFixture) probe { return s.passwordLink(s.invite("carl")) }},
+	{"her invitation, asked for again by e-mail", "password", func(s *accessFixture) probe {
 		s.invite("dora")
 		return func() rune {
 			s.browser().Submit("/forgot", "email", "dora@example.com")
 			return worksIf(s.Count("SELECT count(*) FROM audit_entries WHERE action = 'password_link.created' AND target = 'dora@example.com'") > 0)
 		}
 	}},
-	{"her invitation, taken up by single sign-on", "session", func(s *scene) probe {
+	{"her invitation, taken up by single sign-on", "session", func(s *accessFixture) probe {
 		s.invite("erin")
 		return func() rune { return worksIf(s.signOn("erin", `[]`).Do("GET", "/admin/users", "").Status == 200) }
 	}},
 
 	// Her portal links.
-	{"her portal link", "visits.link_hash", func(s *scene) probe { return s.portalLink(s.linkOfAda()) }},
-	{"a visit from her link", "visits.secret_hash", func(s *scene) probe { return s.console(s.browser().Enter(s.linkOfAda())) }},
-	{"a visit from her link, as a release stored it", "visits.secret_hash", func(s *scene) probe {
+	{"her portal link", "visits.link_hash", func(s *accessFixture) probe { return s.portalLink(s.linkOfAda()) }},
+	{"a visit from her link", "visits.secret_hash", func(s *accessFixture) probe { return s.console(s.browser().Enter(s.linkOfAda())) }},
+	{"a visit from her link, as a release stored it", "visits.secret_hash", func(s *accessFixture) probe {
 		visit := s.browser().Enter(s.linkOfAda())
 		_, err := s.DB.Write.ExecContext(s.t.Context(), "UPDATE visits SET maker_session = '' WHERE uid = ?", Matching(s.t, visit.Base, `\w+$`))
 		Must(s.t, err)
@@ -146,34 +146,34 @@ var credentials = []struct {
 	}},
 
 	// Visits in her browsers, from links that --admin-key made.
-	{"a visit on her phone", "visits.secret_hash", func(s *scene) probe { return s.console(s.copyOf(s.phone.Enter(linkTo(s.acme)))) }},
-	{"a visit on her phone from before she signed in", "visits.secret_hash", func(s *scene) probe { return s.console(s.earlyVisit) }},
-	{"a visit on her laptop", "visits.secret_hash", func(s *scene) probe { return s.console(s.copyOf(s.laptop.Enter(linkTo(s.acme)))) }},
+	{"a visit on her phone", "visits.secret_hash", func(s *accessFixture) probe { return s.console(s.copyOf(s.phone.Enter(linkTo(s.acme)))) }},
+	{"a visit on her phone from before she signed in", "visits.secret_hash", func(s *accessFixture) probe { return s.console(s.earlyVisit) }},
+	{"a visit on her laptop", "visits.secret_hash", func(s *accessFixture) probe { return s.console(s.copyOf(s.laptop.Enter(linkTo(s.acme)))) }},
 
 	// What an account's key hands out. She made the key that made it.
-	{"a key's portal link", "visits.link_hash", func(s *scene) probe { return s.portalLink(linkTo(s.acme.As(s.key.Text("key")))) }},
-	{"a visit from a key's link", "visits.secret_hash", func(s *scene) probe {
+	{"a key's portal link", "visits.link_hash", func(s *accessFixture) probe { return s.portalLink(linkTo(s.acme.As(s.key.Text("key")))) }},
+	{"a visit from a key's link", "visits.secret_hash", func(s *accessFixture) probe {
 		return s.console(s.browser().Enter(linkTo(s.acme.As(s.key.Text("key")))))
 	}},
-	{"a key's portal token", "visits.token_hash", func(s *scene) probe {
+	{"a key's portal token", "visits.token_hash", func(s *accessFixture) probe {
 		token := s.API.As(s.key.Text("key")).Post("/api/v1/auth/app-portal-access/acme", "{}").Want(200).Text("token")
 		return s.bearer(token, "/api/v1/app/acme/endpoint")
 	}},
 
 	// What has no maker to follow.
-	{"her API key", "api_keys.hash", func(s *scene) probe { return s.bearer(s.adminKey, "/api/v1/accounts") }},
-	{"an API key from a visit from her link", "api_keys.hash", func(s *scene) probe {
+	{"her API key", "api_keys.hash", func(s *accessFixture) probe { return s.bearer(s.adminKey, "/api/v1/accounts") }},
+	{"an API key from a visit from her link", "api_keys.hash", func(s *accessFixture) probe {
 		return s.bearer(s.browser().Enter(s.linkOfAda()).Submit("/keys", "name", "of a visitor").Revealed(), "/api/v1/accounts")
 	}},
-	{"a reset link from the command line or a release", "password", func(s *scene) probe {
+	{"a reset link from the command line or a release", "password", func(s *accessFixture) probe {
 		s.add("frank@example.com")
 		return s.passwordLink(s.linkOfOperator("frank@example.com"))
 	}},
-	{"--admin-key", "api_keys.hash", func(s *scene) probe { return s.bearer(AdminKey, "/api/v1/accounts") }},
+	{"--admin-key", "api_keys.hash", func(s *accessFixture) probe { return s.bearer(AdminKey, "/api/v1/accounts") }},
 }
 
-// notHandedOut are the other purposes and hashes, each with the reason why it has no place among the credentials.
-var notHandedOut = map[string]string{
+// notCredentials are the other purposes and hashes, each with the reason why it has no place among the credentials.
+var notCredentials = map[string]string{
 	"setup":                      "it works only while there is no admin",
 	"state":                      "it marks a sign-in as used, and opens nothing",
 	"tokens.hash":                "its purposes are listed",
@@ -192,8 +192,8 @@ const (
 
 var operator = models.Operator("test")
 
-// scene is an installation in which Ada is signed in twice. On PostgreSQL, access is taken away on another node.
-type scene struct {
+// accessFixture is an installation in which Ada is signed in twice. On PostgreSQL, access is taken away on another node.
+type accessFixture struct {
 	*Server
 	t         *testing.T
 	otherNode *Server
@@ -207,8 +207,8 @@ type scene struct {
 	key                             Response
 }
 
-func newScene(t *testing.T, byGroup bool) *scene {
-	s := &scene{t: t, provider: NewProvider(t), byGroup: byGroup}
+func newAccessFixture(t *testing.T, byGroup bool) *accessFixture {
+	s := &accessFixture{t: t, provider: NewProvider(t), byGroup: byGroup}
 	s.Server = Start(t, s.provider.Use, NewMailbox(t, 0).Use)
 	s.otherNode = s.Server
 	if OnPostgres() {
@@ -225,7 +225,7 @@ func newScene(t *testing.T, byGroup bool) *scene {
 	Must(t, err)
 	s.adaPath = pathOfUser(s.boss, "ada")
 	s.laptop = s.startSignIn(s.browser())
-	s.codes = enrol(t, s.Server, s.laptop).recovery
+	s.codes = enroll(t, s.Server, s.laptop).recovery
 
 	s.phone = s.browser()
 	s.earlyVisit = s.copyOf(s.phone.Enter(linkTo(s.acme)))
@@ -244,14 +244,14 @@ func revokeAdminKey(s *Server) {
 	s.API.Do("DELETE", "/api/v1/keys/"+s.API.Get("/api/v1/keys").Text(`data.#(name=="--admin-key").id`), "").Want(204)
 }
 
-func (s *scene) browser() Visitor { return NewVisitor(s.t, s.URL) }
+func (s *accessFixture) browser() Visitor { return NewVisitor(s.t, s.URL) }
 
 // copyOf keeps a browser's cookies, also those that the server tells it to drop.
-func (s *scene) copyOf(v Visitor) Visitor {
+func (s *accessFixture) copyOf(v Visitor) Visitor {
 	return Visitor{API: v.WithoutCookies().With("Cookie", v.Cookies())}
 }
 
-func (s *scene) startSignIn(v Visitor) Visitor {
+func (s *accessFixture) startSignIn(v Visitor) Visitor {
 	if !s.byGroup {
 		return v.SignIn(ada)
 	}
@@ -259,45 +259,45 @@ func (s *scene) startSignIn(v Visitor) Visitor {
 	return v
 }
 
-func (s *scene) signOn(subject, groups string) Visitor {
+func (s *accessFixture) signOn(subject, groups string) Visitor {
 	v := s.browser()
 	v.Open(s.provider.Approve(v, subject, "groups", groups))
 	return v
 }
 
-func (s *scene) code() string {
+func (s *accessFixture) code() string {
 	code := s.codes[0]
 	s.codes = s.codes[1:]
 	return code
 }
 
 // post sends a form that takes access away.
-func (s *scene) post(v Visitor, path string, pairs ...string) {
+func (s *accessFixture) post(v Visitor, path string, pairs ...string) {
 	s.t.Helper()
 	v.Base = s.otherNode.URL
 	v.Post(path, Form(pairs...)).Want(303)
 }
 
-func (s *scene) makeOwner(account string) {
+func (s *accessFixture) makeOwner(account string) {
 	s.post(s.boss, s.adaPath, "role", "owner", "accounts", account)
 }
 
-func (s *scene) add(email string) {
+func (s *accessFixture) add(email string) {
 	_, err := s.Store.AddUser(s.t.Context(), operator, models.UserInput{Email: email, Role: models.RoleSupport}, Password)
 	Must(s.t, err)
 }
 
-func (s *scene) invite(name string) string {
+func (s *accessFixture) invite(name string) string {
 	return s.phone.Submit("/admin/users", "email", name+"@example.com", "role", "admin").Revealed()
 }
 
-func (s *scene) linkOfOperator(email string) string {
+func (s *accessFixture) linkOfOperator(email string) string {
 	link, err := s.Store.PasswordLink(s.t.Context(), operator, email)
 	Must(s.t, err)
 	return link.URL
 }
 
-func (s *scene) linkOfAda() string {
+func (s *accessFixture) linkOfAda() string {
 	return s.phone.Submit("/accounts/portal-link?account=acme").Revealed()
 }
 
@@ -309,7 +309,7 @@ func worksIf(allowed bool) rune {
 }
 
 // console tries to make a permanent key, and then to read.
-func (s *scene) console(v Visitor) probe {
+func (s *accessFixture) console(v Visitor) probe {
 	return func() rune {
 		const keys = "SELECT count(*) FROM api_keys"
 		before := s.Count(keys)
@@ -324,7 +324,7 @@ func (s *scene) console(v Visitor) probe {
 	}
 }
 
-func (s *scene) portalLink(link string) probe {
+func (s *accessFixture) portalLink(link string) probe {
 	return func() rune {
 		v := s.browser()
 		v.Submit(link)
@@ -332,31 +332,31 @@ func (s *scene) portalLink(link string) probe {
 	}
 }
 
-func (s *scene) passwordLink(link string) probe {
+func (s *accessFixture) passwordLink(link string) probe {
 	return func() rune {
 		return worksIf(s.browser().Post(strings.TrimPrefix(link, s.URL), Form("password", "chosen with the link")).Status == 303)
 	}
 }
 
-func (s *scene) bearer(token, path string) probe {
+func (s *accessFixture) bearer(token, path string) probe {
 	return func() rune { return worksIf(s.API.As(token).Do("GET", path, "").Status == 200) }
 }
 
 func TestRuleAccessThatIsTakenAwayIsGone(t *testing.T) {
 	t.Parallel()
-	for _, loss := range losses {
-		t.Run(loss.name, func(t *testing.T) {
+	for _, revocation := range revocations {
+		t.Run(revocation.name, func(t *testing.T) {
 			t.Parallel()
-			want := []rune(strings.ReplaceAll(loss.want, " ", ""))
+			want := []rune(strings.ReplaceAll(revocation.want, " ", ""))
 			if len(want) != len(credentials) {
 				t.Fatalf("there are %d outcomes for %d credentials", len(want), len(credentials))
 			}
-			s := newScene(t, loss.byGroup)
+			s := newAccessFixture(t, revocation.byGroup)
 			var probes []probe
 			for _, c := range credentials {
 				probes = append(probes, c.make(s))
 			}
-			loss.apply(s)
+			revocation.apply(s)
 			for i, c := range credentials {
 				check := func() {
 					if got := probes[i](); got != want[i] {
@@ -397,7 +397,7 @@ func TestRuleEveryKindOfCredentialIsTriedAgainstEachLoss(t *testing.T) {
 	for _, c := range credentials {
 		known = append(known, c.stored)
 	}
-	for kind := range notHandedOut {
+	for kind := range notCredentials {
 		known = append(known, kind)
 	}
 	for _, kind := range kinds {

@@ -12,7 +12,7 @@ func TestErasingAnEventRemovesItsSample(t *testing.T) {
 	s, api, owner := setUp(t)
 	admin := s.User("admin@example.com", models.RoleAdmin)
 	other := s.API.Account("other")
-	stranger := s.User("other@example.com", models.RoleOwner, "other")
+	anonymous := s.User("other@example.com", models.RoleOwner, "other")
 	event := api.Publish("order.paid", `{"name":"Ada","card":"4242"}`)
 	unrelated := api.Publish("order.paid", `{"name":"Bo"}`)
 
@@ -26,13 +26,13 @@ func TestErasingAnEventRemovesItsSample(t *testing.T) {
 	other.Do("DELETE", "/events/"+other.Get("/deliveries/"+test).Text("event_id")+"/data", "").Want(204)
 	owner.Open("/events/"+unrelated+"/erase").Want(200, "idempotency key").Lacks("sample")
 	owner.Submit("/events/" + unrelated + "/erase").Want(200)
-	stranger.Open("/event-types/order.paid").Want(200, `"Ada"`)
+	anonymous.Open("/event-types/order.paid").Want(200, `"Ada"`)
 
 	owner.Open("/events/"+event+"/erase").Want(200, "The sample that was made of it is removed too", "idempotency key")
 	owner.Submit("/events/" + event + "/erase").Want(200)
-	stranger.Open("/event-types/order.paid").Want(200, "Money came in.").Lacks(`"Ada"`)
+	anonymous.Open("/event-types/order.paid").Want(200, "Money came in.").Lacks(`"Ada"`)
 	admin.Submit("/event-types", save...).Want(422, "has been erased")
-	stranger.Open("/event-types/order.paid").Lacks(`"Ada"`)
+	anonymous.Open("/event-types/order.paid").Lacks(`"Ada"`)
 }
 
 func TestErasingAnEventRemovesASampleThatIsACopyOfIt(t *testing.T) {

@@ -15,8 +15,8 @@ import (
 	"github.com/sealpost/sealpost/models"
 )
 
-// phone is a user's authenticator app, and their recovery codes.
-type phone struct {
+// authenticator is a user's authenticator app, and their recovery codes.
+type authenticator struct {
 	t        *testing.T
 	s        *Server
 	secret   string
@@ -24,22 +24,22 @@ type phone struct {
 }
 
 // next waits for a code that has not been used.
-func (p phone) next() string {
+func (p authenticator) next() string {
 	p.s.Clock.Advance(30 * time.Second)
 	code, err := totp.GenerateCode(p.secret, p.s.Clock.Now())
 	Must(p.t, err)
 	return code
 }
 
-func enrol(t *testing.T, s *Server, v Visitor) phone {
+func enroll(t *testing.T, s *Server, v Visitor) authenticator {
 	t.Helper()
-	p := phone{t: t, s: s, secret: v.Open("/profile/second-factor").Want(200, "data:image/png;base64,").Find(`name="secret" value="(\w+)"`)}
+	p := authenticator{t: t, s: s, secret: v.Open("/profile/second-factor").Want(200, "data:image/png;base64,").Find(`name="secret" value="(\w+)"`)}
 	p.recovery = strings.Fields(v.Submit("/profile/second-factor", "secret", p.secret, "code", p.next(), "current", Password).Revealed())
 	return p
 }
 
-// halfWay has given the right password.
-func halfWay(t *testing.T, s *Server) Visitor {
+// afterPassword returns a visitor who has entered the password, but not yet the code.
+func afterPassword(t *testing.T, s *Server) Visitor {
 	t.Helper()
 	v := NewVisitor(t, s.URL)
 	v.Submit("/login", "email", ownerEmail, "password", Password).Want(200, "Enter your code")
@@ -52,7 +52,7 @@ func TestSecondFactor(t *testing.T) {
 	elsewhere := NewVisitor(t, s.URL).SignIn(ownerEmail)
 	secret := owner.Open("/profile/second-factor").Find(`name="secret" value="(\w+)"`)
 	owner.Submit("/profile/second-factor", "secret", secret, "code", "000000", "current", "wrong").Want(422, secret, "not your current password", "phone's clock")
-	p := enrol(t, s, owner)
+	p := enroll(t, s, owner)
 	if p.secret != secret {
 		t.Error("the key changed when its page was loaded again")
 	}
@@ -64,12 +64,12 @@ func TestSecondFactor(t *testing.T) {
 	v.Submit("/profile/second-factor/remove", "code", p.next()).Want(200, "Forgot your password")
 	code := p.next()
 	Contains(t, v.Submit(asked.Path, "code", " "+code[:3]+" "+code[3:]).Path, "/events?type=a")
-	halfWay(t, s).Submit("/login/code", "code", code).Want(422, "has been used").Lacks("Nothing was saved")
+	afterPassword(t, s).Submit("/login/code", "code", code).Want(422, "has been used").Lacks("Nothing was saved")
 
-	halfWay(t, s).Submit("/login/code", "code", strings.ToUpper(strings.ReplaceAll(p.recovery[0], "-", " "))).Want(200, "Overview", "You have 9 left")
-	halfWay(t, s).Submit("/login/code", "code", p.recovery[0]).Want(422, "has been used")
+	afterPassword(t, s).Submit("/login/code", "code", strings.ToUpper(strings.ReplaceAll(p.recovery[0], "-", " "))).Want(200, "Overview", "You have 9 left")
+	afterPassword(t, s).Submit("/login/code", "code", p.recovery[0]).Want(422, "has been used")
 	fresh := strings.Fields(owner.Submit("/profile/second-factor/codes", "code", p.next()).Revealed())
-	late := halfWay(t, s)
+	late := afterPassword(t, s)
 	late.Submit("/login/code", "code", p.recovery[1]).Want(422)
 	s.Clock.Advance(11 * time.Minute)
 	late.Submit("/login/code", "code", p.next()).Want(401, "took too long")
@@ -85,11 +85,11 @@ func TestSecondFactor(t *testing.T) {
 
 func TestOneCodeSignsInOnceInARace(t *testing.T) {
 	s, _, owner := setUp(t)
-	p := enrol(t, s, owner)
+	p := enroll(t, s, owner)
 	for _, code := range []string{p.next(), p.recovery[0]} {
 		var racing sync.WaitGroup
 		var winners atomic.Int32
-		for _, v := range []Visitor{halfWay(t, s), halfWay(t, s), halfWay(t, s)} {
+		for _, v := range []Visitor{afterPassword(t, s), afterPassword(t, s), afterPassword(t, s)} {
 			racing.Go(func() {
 				if v.Post("/login/code", Form("code", code)).Status == 303 {
 					winners.Add(1)
@@ -104,9 +104,9 @@ func TestOneCodeSignsInOnceInARace(t *testing.T) {
 
 func TestCodesAreThrottledAndNoLinkGetsPastThem(t *testing.T) {
 	s, _, owner := setUp(t, func(c *server.Config) { c.TrustedProxy = []string{"127.0.0.1"} })
-	p := enrol(t, s, owner)
+	p := enroll(t, s, owner)
 	for i := range 5 {
-		halfWay(t, s).With("X-Forwarded-For", fmt.Sprint("192.0.2.", i)).Post("/login/code", Form("code", "12345")).Want(422)
+		afterPassword(t, s).With("X-Forwarded-For", fmt.Sprint("192.0.2.", i)).Post("/login/code", Form("code", "12345")).Want(422)
 	}
 	reset, err := s.Store.PasswordLink(t.Context(), models.Operator("test"), ownerEmail)
 	Must(t, err)
@@ -114,7 +114,7 @@ func TestCodesAreThrottledAndNoLinkGetsPastThem(t *testing.T) {
 	thief.Submit(reset.URL, "password", Password).Want(200, "Enter your code")
 	wantSignedOut(t, thief)
 	thief.Submit("/login/code", "code", p.next()).Want(429, "only a recovery code works now")
-	halfWay(t, s).Submit("/login/code", "code", p.recovery[0]).Want(200, "Overview")
+	afterPassword(t, s).Submit("/login/code", "code", p.recovery[0]).Want(200, "Overview")
 
 	user, err := s.Store.UserByEmail(t.Context(), models.Operator("test"), ownerEmail)
 	Must(t, err)
@@ -124,13 +124,13 @@ func TestCodesAreThrottledAndNoLinkGetsPastThem(t *testing.T) {
 
 	for range 3 { // to twenty in the day
 		s.Clock.Advance(16 * time.Minute)
-		v := halfWay(t, s)
+		v := afterPassword(t, s)
 		for range 5 {
 			v.Submit("/login/code", "code", "12345").Want(422)
 		}
 	}
 	s.Clock.Advance(16 * time.Minute)
-	halfWay(t, s).Submit("/login/code", "code", p.next()).Want(429, " h and try again")
+	afterPassword(t, s).Submit("/login/code", "code", p.next()).Want(429, " h and try again")
 }
 
 func TestAdminsRequireASecondFactorOfStaff(t *testing.T) {
@@ -146,8 +146,8 @@ func TestAdminsRequireASecondFactorOfStaff(t *testing.T) {
 	admin.Submit("/admin/second-factor").Want(200, "Set up a second factor")
 	owner.Open("/events/"+event).Want(200, "private")
 
-	enrol(t, s, admin)
-	enrol(t, s, support)
+	enroll(t, s, admin)
+	enroll(t, s, support)
 	support.Open("/events/"+event).Want(200, "private")
 	pathOf := func(q string) string {
 		return admin.Open("/admin/users?q="+q).Find(`/admin/users/usr_\w+`) + "/second-factor"

@@ -53,13 +53,13 @@ func TestSettingsForm(t *testing.T) {
 	stored().Has("logo", kept)
 	admin.Open("/admin/audit").Want(200, "Name: from “Sealpost” to “Example Cloud”", "Logo: changed", "Formats: from all to standard", "Certificates: from on to off")
 
-	stranger := NewVisitor(t, s.URL)
-	image := stranger.Open(stranger.Open("/login").Find(`<img src="([^"]+)"`)).Want(200, logoFile)
+	anonymous := NewVisitor(t, s.URL)
+	image := anonymous.Open(anonymous.Open("/login").Find(`<img src="([^"]+)"`)).Want(200, logoFile)
 	Contains(t, image.Header.Get("Content-Security-Policy")+image.Header.Get("Content-Type"), "sandbox; default-src 'none'", "image/svg+xml")
 	saveSettings(t, admin, "", append(good, "remove_logo", "yes")...).Want(303)
-	stranger.Open("/login").Lacks("<img", "icon.svg")
-	stranger.Open("/brand/logo").Want(404)
-	stranger.Open("/brand/accent.css?colour=}body{").Want(400)
+	anonymous.Open("/login").Lacks("<img", "icon.svg")
+	anonymous.Open("/brand/logo").Want(404)
+	anonymous.Open("/brand/accent.css?colour=}body{").Want(400)
 }
 
 func TestBrandedPortalShowsNothingForeign(t *testing.T) {

@@ -71,7 +71,7 @@ func TestSignIn(t *testing.T) {
 	Lacks(t, v.Get("/login").Header.Get("Content-Security-Policy")+" ", "unsafe")
 }
 
-func TestFormsFromOtherSitesAreRefused(t *testing.T) {
+func TestFormsFromOtherSitesAreRejected(t *testing.T) {
 	_, api, owner := setUp(t)
 	form := Form("url", "http://receiver.invalid")
 	owner.With("Sec-Fetch-Site", "cross-site").Post("/service-webhooks", form).Want(403)

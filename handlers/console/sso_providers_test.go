@@ -15,8 +15,8 @@ import (
 	"github.com/sealpost/sealpost/models"
 )
 
-// answering returns an endpoint that always says the same. Each header is a name and its value.
-func answering(status int, body string, headers ...string) http.HandlerFunc {
+// fixedResponse returns an endpoint that always says the same. Each header is a name and its value.
+func fixedResponse(status int, body string, headers ...string) http.HandlerFunc {
 	return func(w http.ResponseWriter, _ *http.Request) {
 		for i := 0; i < len(headers); i += 2 {
 			w.Header().Set(headers[i], headers[i+1])
@@ -26,8 +26,8 @@ func answering(status int, body string, headers ...string) http.HandlerFunc {
 	}
 }
 
-// inTurn gives each request to the next endpoint, and all further ones to the last.
-func inTurn(endpoints ...http.HandlerFunc) http.HandlerFunc {
+// inSequence gives each request to the next endpoint, and all further ones to the last.
+func inSequence(endpoints ...http.HandlerFunc) http.HandlerFunc {
 	var calls atomic.Int64
 	return func(w http.ResponseWriter, r *http.Request) {
 		endpoints[min(int(calls.Add(1)), len(endpoints))-1](w, r)
@@ -35,7 +35,7 @@ func inTurn(endpoints ...http.HandlerFunc) http.HandlerFunc {
 }
 
 // The rows that name a provider follow its documentation or its users' bug reports. None was captured from the live service.
-func TestProvidersAsTheyAnswer(t *testing.T) {
+func TestProvidersAsTheyRespond(t *testing.T) {
 	t.Parallel()
 	const (
 		admins      = `["admins"]`
@@ -54,9 +54,9 @@ func TestProvidersAsTheyAnswer(t *testing.T) {
 	replace := func(path string, endpoint http.HandlerFunc) Quirks {
 		return Quirks{Replace: map[string]http.HandlerFunc{path: endpoint}}
 	}
-	adfsRefusal := answering(401, "", "WWW-Authenticate", `Bearer error="invalid_token", error_description="MSIS9921: Received invalid UserInfo request."`)
+	adfsRefusal := fixedResponse(401, "", "WWW-Authenticate", `Bearer error="invalid_token", error_description="MSIS9921: Received invalid UserInfo request."`)
 	adfs := Quirks{NeedsFormPost: true, Discovery: `"microsoft_multi_refresh_token":true,"access_token_issuer":"http://fs.invalid/adfs/services/trust",`, UserInfo: adfsRefusal}
-	entra := Quirks{Discovery: scopes, ScopeOf: map[string]string{"preferred_username": "profile"}, UserInfo: answering(200, `{"sub":"ada","name":"Ada"}`)}
+	entra := Quirks{Discovery: scopes, ScopeOf: map[string]string{"preferred_username": "profile"}, UserInfo: fixedResponse(200, `{"sub":"ada","name":"Ada"}`)}
 	overage := []string{"email_verified", "", "_claim_names", `{"groups":"src1"}`, "_claim_sources", `{"src1":{"endpoint":"https://graph.invalid/getMemberObjects"}}`}
 
 	for name, c := range map[string]struct {
@@ -96,17 +96,17 @@ func TestProvidersAsTheyAnswer(t *testing.T) {
 		"Entra: app roles beside over 200 groups": {Quirks: entra, flags: server.OIDC{OIDCGroupsClaim: "roles"},
 			claims: append([]string{"roles", admins}, overage...), user: unverified},
 		"Entra: the issuer of all tenants": {Quirks: Quirks{IssuerPath: "/{tenantid}/v2.0"}, atDiscovery: true, status: 401, log: "your tenant's id"},
-		"Entra: a refusal that spends the code": {Quirks: replace("/token", inTurn(
-			answering(400, `{"error":"invalid_request","error_description":"AADSTS50146: no signing key"}`),
-			answering(400, `{"error":"invalid_grant","error_description":"AADSTS54005: already redeemed"}`))),
+		"Entra: a refusal that spends the code": {Quirks: replace("/token", inSequence(
+			fixedResponse(400, `{"error":"invalid_request","error_description":"AADSTS50146: no signing key"}`),
+			fixedResponse(400, `{"error":"invalid_grant","error_description":"AADSTS54005: already redeemed"}`))),
 			status: 401, page: notAccepted, log: "AADSTS50146"},
 
-		"Google: no groups": {Quirks: Quirks{UserInfo: answering(200, `{"sub":"ada"}`)},
+		"Google: no groups": {Quirks: Quirks{UserInfo: fixedResponse(200, `{"sub":"ada"}`)},
 			claims: []string{"email", `"sam@example.com"`, "email_verified", `"true"`}, page: "Signed in as support", user: "sam@example.com"},
 		"Google: the Workspace domain as the group": {flags: server.OIDC{OIDCGroupsClaim: "hd", OIDCAdminGroup: "example.com"},
 			claims: []string{"hd", `"example.com"`}},
 
-		"Okta: a thin ID token": {Quirks: Quirks{UserInfo: answering(200, `{"sub":"ada","email":"ada@example.com","email_verified":true,"groups":["admins"]}`)},
+		"Okta: a thin ID token": {Quirks: Quirks{UserInfo: fixedResponse(200, `{"sub":"ada","email":"ada@example.com","email_verified":true,"groups":["admins"]}`)},
 			claims: []string{"email_verified", ""}},
 		"Okta: the scope groups": {Quirks: Quirks{Discovery: `"scopes_supported":["openid","groups"],`, ScopeOf: map[string]string{"groups": "groups"}}, claims: member},
 
@@ -123,15 +123,15 @@ func TestProvidersAsTheyAnswer(t *testing.T) {
 
 		"Authentik: never verified, and groups with the scope profile": {Quirks: Quirks{IssuerPath: "/", Discovery: scopes, ScopeOf: map[string]string{"groups": "profile"}},
 			claims: []string{"email_verified", "false", "groups", admins}, user: unverified},
-		"Authentik: email_verified is null": {Quirks: Quirks{UserInfo: answering(200, `{"sub":"ada","email":"ada@example.com","email_verified":null,"groups":["admins"]}`)},
+		"Authentik: email_verified is null": {Quirks: Quirks{UserInfo: fixedResponse(200, `{"sub":"ada","email":"ada@example.com","email_verified":null,"groups":["admins"]}`)},
 			claims: []string{"email_verified", "null"}, user: unverified},
 		"Authentik: no signing key": {Quirks: Quirks{Secret: longSecret, HMACKey: longSecret}, claims: member,
 			status: 401, page: notAccepted, log: "sign with a key pair"},
-		"Authentik: an encryption key": {Quirks: replace("/token", answering(200, `{"access_token":"the-access-token","id_token":"a.b.c.d.e"}`)),
+		"Authentik: an encryption key": {Quirks: replace("/token", fixedResponse(200, `{"access_token":"the-access-token","id_token":"a.b.c.d.e"}`)),
 			status: 401, page: notAccepted, log: "is encrypted"},
 
 		"Zitadel: all in UserInfo, with roles as an object": {flags: server.OIDC{OIDCGroupsClaim: zitadel}, claims: noEmail("aud", `["sealpost","223"]`, "azp", `"sealpost"`),
-			Quirks: Quirks{UserInfo: answering(200, `{"sub":"ada","email":"ada@example.com","email_verified":true,"`+zitadel+`":{"admins":{"201":"example.com"}}}`)}},
+			Quirks: Quirks{UserInfo: fixedResponse(200, `{"sub":"ada","email":"ada@example.com","email_verified":true,"`+zitadel+`":{"admins":{"201":"example.com"}}}`)}},
 
 		"an escaped secret in Basic": {Quirks: Quirks{Secret: oddSecret}, claims: member},
 		"the secret in the form":     {Quirks: Quirks{ClientAuth: "form"}, claims: member},
@@ -140,20 +140,20 @@ func TestProvidersAsTheyAnswer(t *testing.T) {
 		"a clock that is ahead": {claims: []string{"groups", admins, "nbf", fmt.Sprint(time.Now().Add(4 * time.Minute).Unix())}},
 
 		"another issuer": {Quirks: Quirks{IssuerPath: "/other"}, atDiscovery: true, status: 401, log: "calls itself"},
-		"discovery refuses": {Quirks: replace(DiscoveryPath, answering(400, `{"error":"invalid_tenant"}`)),
+		"discovery refuses": {Quirks: replace(DiscoveryPath, fixedResponse(400, `{"error":"invalid_tenant"}`)),
 			atDiscovery: true, status: 503, log: "invalid_tenant"},
-		"the keys are refused": {Quirks: replace("/keys", answering(403, "blocked by policy")), claims: member, status: 401, page: notAccepted, log: "blocked by policy"},
-		"a gateway refuses the code": {Quirks: replace("/token", answering(403, "<h1>Blocked\nby policy</h1>")),
+		"the keys are refused": {Quirks: replace("/keys", fixedResponse(403, "blocked by policy")), claims: member, status: 401, page: notAccepted, log: "blocked by policy"},
+		"a gateway refuses the code": {Quirks: replace("/token", fixedResponse(403, "<h1>Blocked\nby policy</h1>")),
 			status: 401, page: notAccepted, log: "Blocked by policy"},
-		"a refusal that repeats the secret": {Quirks: replace("/token", answering(200, `{"error":"invalid_client","error_description":"the-client-secret has expired"}`)),
+		"a refusal that repeats the secret": {Quirks: replace("/token", fixedResponse(200, `{"error":"invalid_client","error_description":"the-client-secret has expired"}`)),
 			status: 401, page: notAccepted, log: "has expired"},
-		"no ID token": {Quirks: replace("/token", answering(200, `{"access_token":"the-access-token"}`)), status: 401, page: notAccepted, log: "no ID token"},
-		"a refusal without end": {Quirks: replace("/token", answering(502, "upstream "+strings.Repeat("x", 1000)+"the-tail")),
+		"no ID token": {Quirks: replace("/token", fixedResponse(200, `{"access_token":"the-access-token"}`)), status: 401, page: notAccepted, log: "no ID token"},
+		"a refusal without end": {Quirks: replace("/token", fixedResponse(502, "upstream "+strings.Repeat("x", 1000)+"the-tail")),
 			status: 401, page: notAccepted, log: "HTTP 502 upstream"},
-		"UserInfo refuses, and has the groups": {Quirks: Quirks{UserInfo: answering(403, `{"error":"the-access-token lacks a scope"}`)},
+		"UserInfo refuses, and has the groups": {Quirks: Quirks{UserInfo: fixedResponse(403, `{"error":"the-access-token lacks a scope"}`)},
 			status: 403, page: noGroups, log: "lacks a scope"},
-		"UserInfo of someone else": {Quirks: Quirks{UserInfo: answering(200, `{"sub":"eve","groups":["admins"]}`)}, status: 401, page: notAccepted, log: "another user"},
-		"UserInfo of nobody":       {Quirks: Quirks{UserInfo: answering(200, `{"groups":["admins"]}`)}, status: 401, page: notAccepted, log: "another user"},
+		"UserInfo of someone else": {Quirks: Quirks{UserInfo: fixedResponse(200, `{"sub":"eve","groups":["admins"]}`)}, status: 401, page: notAccepted, log: "another user"},
+		"UserInfo of nobody":       {Quirks: Quirks{UserInfo: fixedResponse(200, `{"groups":["admins"]}`)}, status: 401, page: notAccepted, log: "another user"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
@@ -195,7 +195,7 @@ func TestASlashInTheIssuerFlagChangesNoIdentity(t *testing.T) {
 	}
 }
 
-func TestARefusedScopeIsNotRetriedForever(t *testing.T) {
+func TestARejectedScopeIsNotRetriedForever(t *testing.T) {
 	t.Parallel()
 	provider := NewProvider(t)
 	v := NewVisitor(t, Start(t, provider.Use).URL)
@@ -206,7 +206,7 @@ func TestUserInfoMayBeSigned(t *testing.T) {
 	t.Parallel()
 	var signer atomic.Pointer[Provider]
 	provider := Quirks{UserInfo: func(w http.ResponseWriter, r *http.Request) {
-		answering(200, signer.Load().Sign(`{"sub":"ada","groups":["admins"]}`), "Content-Type", "application/jwt; charset=utf-8")(w, r)
+		fixedResponse(200, signer.Load().Sign(`{"sub":"ada","groups":["admins"]}`), "Content-Type", "application/jwt; charset=utf-8")(w, r)
 	}}.Start(t)
 	v := NewVisitor(t, Start(t, provider.Use).URL)
 	signer.Store(NewProvider(t))

@@ -45,7 +45,7 @@ func TestRuleOnlyAGroupOrAProvenAddressLetsSomeoneIn(t *testing.T) {
 	}
 	seeded.Run(t, 2, func(t *testing.T, r *rand.Rand) {
 		for _, trust := range []bool{false, true} {
-			provider := Quirks{UserInfo: answering(seeded.Pick(r, 401, 503), "")}.Start(t)
+			provider := Quirks{UserInfo: fixedResponse(seeded.Pick(r, 401, 503), "")}.Start(t)
 			s := Start(t, provider.Use, func(c *server.Config) { c.OIDCTrustAddresses = trust })
 			for i, given := range claims {
 				for _, holder := range []string{"nobody", "invited", "password", "linked"} {
@@ -141,7 +141,7 @@ func TestNoMailGoesToAnUnverifiedAddress(t *testing.T) {
 
 func TestUnknownGroupsNeitherGrantNorDemote(t *testing.T) {
 	t.Parallel()
-	provider := Quirks{UserInfo: answering(500, "")}.Start(t)
+	provider := Quirks{UserInfo: fixedResponse(500, "")}.Start(t)
 	s := Start(t, provider.Use)
 	invite(t, s, "ada@example.com", models.RoleSupport)
 	first := NewVisitor(t, s.URL)

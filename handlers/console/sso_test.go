@@ -79,7 +79,7 @@ func TestAnyoneElseMustBeAUserWithAVerifiedAddress(t *testing.T) {
 	_, page = signOn("olga", "groups", `["admins"]`)
 	page.Want(200, "Signed in as admin")
 	NewVisitor(t, s.URL).SignIn(ownerEmail).Open("/admin/users").Want(403)
-	p := enrol(t, s, owner)
+	p := enroll(t, s, owner)
 	v, page := signOn("olga")
 	page.Want(200, "Enter your code")
 	v.Submit("/login/code", "code", p.next()).Want(200, "Signed in as owner")
@@ -91,7 +91,7 @@ func TestAnyoneElseMustBeAUserWithAVerifiedAddress(t *testing.T) {
 	page.Want(200, "Enter your code")
 }
 
-func TestBadIDTokensAreRefused(t *testing.T) {
+func TestBadIDTokensAreRejected(t *testing.T) {
 	s, _, signOn := setUpSSO(t)
 	for logged, changes := range map[string][]string{
 		"expected audience":              {"aud", `"another-client"`},

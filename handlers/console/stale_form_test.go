@@ -21,44 +21,44 @@ import (
 // formEdit is two changes to one value of a form, as pairs of a name and a value. A box to tick has only the first.
 type formEdit [2][]string
 
-func either(name, first, second string) formEdit { return formEdit{{name, first}, {name, second}} }
+func twoValues(name, first, second string) formEdit { return formEdit{{name, first}, {name, second}} }
 
-// unshown are the controls that never show a stored value, so that a stale form cannot put an old one back.
-var unshown = strings.Fields("secret client_key oauth2.client_secret preview_on logo")
+// writeOnlyControls are the controls that never show a stored value, so that a stale form cannot put an old one back.
+var writeOnlyControls = strings.Fields("secret client_key oauth2.client_secret preview_on logo")
 
 var (
 	clientA, clientB = certtest.Root().Valid("a.example"), certtest.Root().Valid("b.example")
 
 	webhookEdits = []formEdit{
-		either("url", "http://a.invalid/", "http://b.invalid/"), either("description", "A", "B"), either("format", "bizbasics", "svix"),
+		twoValues("url", "http://a.invalid/", "http://b.invalid/"), twoValues("description", "A", "B"), twoValues("format", "bizbasics", "svix"),
 		{{"types", "all", "event_types", untick, "more_types", ""}, {"event_types", "domain.created", "more_types", "b.*"}},
 		{{"scope_type", "domain", "domain", "a.example"}, {"scope_type", "cert_id", "cert_id", "7"}},
-		either("filter", `{"type":"a"}`, `{"type":"b"}`), either("template", `{"a":1}`, `{"b":2}`), {{"signing", "ed25519"}},
-		{{"format", "vanitycert", "unsigned", "yes"}}, either("headers", "X-A: a", "X-B: b"),
+		twoValues("filter", `{"type":"a"}`, `{"type":"b"}`), twoValues("template", `{"a":1}`, `{"b":2}`), {{"signing", "ed25519"}},
+		{{"format", "vanitycert", "unsigned", "yes"}}, twoValues("headers", "X-A: a", "X-B: b"),
 		{
 			{"oauth2.token_url", "https://a.invalid/", "oauth2.client_id", "a", "oauth2.client_secret", "a", "oauth2.scopes", "a", "oauth2.audience", "a", "oauth2.resource", "a"},
 			{"oauth2.token_url", "https://b.invalid/", "oauth2.client_id", "b", "oauth2.client_secret", "b"},
 		},
-		either("retry_schedule", "1, 2", "none"), either("timeout_seconds", "3", "4"), either("disable_after", "3", "0"),
-		either("rate_limit", "3", "4"), either("accept_statuses", "302", "303"), {{"ordered", "yes"}},
+		twoValues("retry_schedule", "1, 2", "none"), twoValues("timeout_seconds", "3", "4"), twoValues("disable_after", "3", "0"),
+		twoValues("rate_limit", "3", "4"), twoValues("accept_statuses", "302", "303"), {{"ordered", "yes"}},
 		{{"client_cert", clientA.PEM, "client_key", clientA.KeyPEM}, {"client_cert", clientB.PEM, "client_key", clientB.KeyPEM}},
-		either("ca_cert", certtest.Root().PEM, certtest.Root().PEM), either("channels", "a", "b c"), either("uid", "a-NAME", "b-NAME"),
-		either("metadata", `{"k":"a"}`, `{"k":"b"}`),
+		twoValues("ca_cert", certtest.Root().PEM, certtest.Root().PEM), twoValues("channels", "a", "b c"), twoValues("uid", "a-NAME", "b-NAME"),
+		twoValues("metadata", `{"k":"a"}`, `{"k":"b"}`),
 	}
-	typeEdits    = []formEdit{either("description", "A", "B"), either("example", `{"a":1}`, `{"b":2}`), {{"hidden", "yes"}}}
+	typeEdits    = []formEdit{twoValues("description", "A", "B"), twoValues("example", `{"a":1}`, `{"b":2}`), {{"hidden", "yes"}}}
 	accountEdits = []formEdit{
-		either("name", "A", "B"), either("number", "10NUMBER", "20NUMBER"), either("uid", "a-NAME", "b-NAME"), either("metadata", `{"k":"a"}`, `{"k":"b"}`),
+		twoValues("name", "A", "B"), twoValues("number", "10NUMBER", "20NUMBER"), twoValues("uid", "a-NAME", "b-NAME"), twoValues("metadata", `{"k":"a"}`, `{"k":"b"}`),
 	}
-	userEdits     = []formEdit{either("role", "support", "admin"), {{"accounts", "acme", "accounts", "second"}, {"accounts", "third"}}}
+	userEdits     = []formEdit{twoValues("role", "support", "admin"), {{"accounts", "acme", "accounts", "second"}, {"accounts", "third"}}}
 	settingsEdits = []formEdit{
-		either("name", "A", "B"), either("accent", "#112233", "#445566"), either("support_url", "https://a.invalid/", "https://b.invalid/"),
+		twoValues("name", "A", "B"), twoValues("accent", "#112233", "#445566"), twoValues("support_url", "https://a.invalid/", "https://b.invalid/"),
 		{{"formats", "standard", "formats", "svix", "formats", "slack"}, {"formats", "svix", "formats", "slack", "formats", "teams"}},
-		either("default_format", "svix", "slack"), {{"certificates", untick}}, either("frame_ancestors", "https://a.invalid", "https://b.invalid"),
+		twoValues("default_format", "svix", "slack"), {{"certificates", untick}}, twoValues("frame_ancestors", "https://a.invalid", "https://b.invalid"),
 	}
 	formatEdits = []formEdit{
-		either("title", "A", "B"), either("body", `{"a":"{{data}}"}`, `{"b":"{{data}}"}`), either("retry_schedule", "1, 2", "none"),
-		either("format_headers", "X-A: {{signature}}", "X-B: {{signature}}"), either("signature.content", "a{{body}}", "b{{body}}"),
-		either("signature.algorithm", "sha1", "sha512"), {{"signature.encoding", "base64"}}, either("signature.separator", ",", ";"),
+		twoValues("title", "A", "B"), twoValues("body", `{"a":"{{data}}"}`, `{"b":"{{data}}"}`), twoValues("retry_schedule", "1, 2", "none"),
+		twoValues("format_headers", "X-A: {{signature}}", "X-B: {{signature}}"), twoValues("signature.content", "a{{body}}", "b{{body}}"),
+		twoValues("signature.algorithm", "sha1", "sha512"), {{"signature.encoding", "base64"}}, twoValues("signature.separator", ",", ";"),
 	}
 )
 
@@ -73,14 +73,14 @@ func (e formEdit) changes(names ...string) bool {
 }
 
 // Two people open an edit form. Whatever the first then saves, the second's save must give what it would
-// have given on a fresh form, or be refused as a conflict if both have changed the same value.
+// have given on a fresh form, or be rejected as a conflict if both have changed the same value.
 func TestRuleStaleEditsUndoNothing(t *testing.T) {
 	t.Parallel()
 	seeded.Run(t, 1, func(t *testing.T, r *rand.Rand) {
-		world := newFormWorld(t)
-		for _, route := range world.routes() {
+		fixture := newFormFixture(t)
+		for _, route := range fixture.routes() {
 			edits := formCases[route].edits
-			t.Run(route, func(t *testing.T) { world.in(t, 0).wantEveryControlEdited(route) })
+			t.Run(route, func(t *testing.T) { fixture.in(t, 0).wantEveryControlEdited(route) })
 			for i, first := range edits {
 				second := seeded.Pick(r, edits...)
 				// A template and ed25519 need the standard format.
@@ -88,10 +88,10 @@ func TestRuleStaleEditsUndoNothing(t *testing.T) {
 				apart := !second.changes(first[0][0]) && !linked
 				pick, atOnce := r.IntN(2), r.IntN(4) == 0
 				t.Run(fmt.Sprint(route, " ", first[0][0]), func(t *testing.T) {
-					if w := world.in(t, pick); apart {
+					if w := fixture.in(t, pick); apart {
 						w.wantBothEditsKept(route, first[0], second[0], atOnce)
 					}
-					if w := world.in(t, pick); edits[i][1] != nil {
+					if w := fixture.in(t, pick); edits[i][1] != nil {
 						w.wantConflict(route, first[0], first[1])
 					}
 				})
@@ -102,12 +102,12 @@ func TestRuleStaleEditsUndoNothing(t *testing.T) {
 
 // editor opens a case's form, as often as it is called.
 type editor struct {
-	*formWorld
+	*formFixture
 	formPage
 	route, unique string
 }
 
-func (w *formWorld) editor(route string) editor {
+func (w *formFixture) editor(route string) editor {
 	return editor{w, formCases[route].prepare(w), route, w.name()}
 }
 
@@ -141,10 +141,10 @@ func (e editor) shown() string {
 	for _, name := range slices.Sorted(maps.Keys(values)) {
 		lines = append(lines, fmt.Sprintf("%s=%q", name, values[name]))
 	}
-	return particulars.ReplaceAllString(strings.Join(lines, "\n"), "…")
+	return objectSpecific.ReplaceAllString(strings.Join(lines, "\n"), "…")
 }
 
-func (w *formWorld) wantEveryControlEdited(route string) {
+func (w *formFixture) wantEveryControlEdited(route string) {
 	e, c := w.editor(route), formCases[route]
 	f := e.open()
 	if len(f.restored) > 0 {
@@ -157,13 +157,13 @@ func (w *formWorld) wantEveryControlEdited(route string) {
 		return
 	}
 	for _, name := range f.controls {
-		if !slices.Contains(unshown, name) && !slices.ContainsFunc(c.edits, func(e formEdit) bool { return e.changes(name) }) {
+		if !slices.Contains(writeOnlyControls, name) && !slices.ContainsFunc(c.edits, func(e formEdit) bool { return e.changes(name) }) {
 			w.Errorf("add the control %q to the form's edits", name)
 		}
 	}
 }
 
-func (w *formWorld) wantBothEditsKept(route string, first, second []string, atOnce bool) {
+func (w *formFixture) wantBothEditsKept(route string, first, second []string, atOnce bool) {
 	fresh := w.editor(route)
 	fresh.save(fresh.open(), w.s, first).Want(200)
 	fresh.save(fresh.open(), w.s, second).Want(200)
@@ -190,17 +190,17 @@ func (w *formWorld) wantBothEditsKept(route string, first, second []string, atOn
 	}
 }
 
-func (w *formWorld) wantConflict(route string, first, second []string) {
+func (w *formFixture) wantConflict(route string, first, second []string) {
 	e := w.editor(route)
 	stale := e.open()
 	e.save(e.open(), w.s, first).Want(200)
 	saved := e.shown()
-	refusal := e.save(stale, w.other, second)
-	refusal.Want(409, "since you opened the form")
+	rejection := e.save(stale, w.other, second)
+	rejection.Want(409, "since you opened the form")
 	if e.shown() != saved {
 		w.Error("a refused form has changed something")
 	}
-	formTo(w.T, refusal, route).send(e.who, w.s).Want(200)
+	formTo(w.T, rejection, route).send(e.who, w.s).Want(200)
 	if e.shown() == saved {
 		w.Error("saving again has changed nothing")
 	}
@@ -212,7 +212,7 @@ func TestAConflictNamesTheOtherValueAndKeepsWhatWasTyped(t *testing.T) {
 	form := formTo(t, owner.Open("/service-webhooks/"+webhook.ID+"/edit"), "POST /service-webhooks/{id}")
 	api.Do("PATCH", webhook.Path, `{"url":"http://theirs.invalid/","timeout_seconds":7}`).Want(200)
 
-	// A preview without scripts draws the form again, which must not make it look fresh.
+	// A preview without scripts renders the form again. It must keep the original values for conflict detection.
 	form = formTo(t, form.with("step", "preview").send(owner, s), "POST /service-webhooks/{id}")
 	page := form.with("url", "http://mine.invalid/", "description", "Mine").send(owner, s)
 	page.Want(409, "Someone else has changed this to “http://theirs.invalid/”", `value="http://mine.invalid/"`)
@@ -235,9 +235,9 @@ func TestValuesThatAreNeverShownConflictToo(t *testing.T) {
 		theirs, mine, other := open(), open(), open()
 		theirs.with(c.field, c.prefix+"their-value").send(owner, s).Want(200, "The changes were saved")
 		other.with("description", "Billing").send(owner, s).Want(200, "The changes were saved")
-		refusal := mine.with(c.field, c.prefix+"my-value").send(owner, s)
-		refusal.Want(409, "Someone else has changed this since").Lacks("their-value")
-		formTo(t, refusal, route).send(owner, s).Want(200, "The changes were saved")
+		rejection := mine.with(c.field, c.prefix+"my-value").send(owner, s)
+		rejection.Want(409, "Someone else has changed this since").Lacks("their-value")
+		formTo(t, rejection, route).send(owner, s).Want(200, "The changes were saved")
 
 		mine, other = open(), open()
 		other.with("description", "Orders").send(owner, s).Want(200)

@@ -214,7 +214,7 @@ func TestPagesOfTheSignInHaveAWayOn(t *testing.T) {
 	visit.Open("/profile").Want(200, "You came through a link", "Back to the start").Lacks(`type="password"`)
 	visit.Submit("/profile", "current", "a", "password", Password).Want(403, "has no password").Lacks(`type="password"`)
 
-	enrol(t, s, owner)
+	enroll(t, s, owner)
 	v := NewVisitor(t, s.URL)
 	const back = `href="([^"]+)">Back to sign in`
 	asked := v.Submit("/login", "email", ownerEmail, "password", Password, "next", "/events")

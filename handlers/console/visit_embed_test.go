@@ -8,7 +8,7 @@ import (
 	. "github.com/sealpost/sealpost/cmd/sealpost/servertest"
 )
 
-func framers(page Page) string {
+func frameAncestors(page Page) string {
 	_, sources, _ := strings.Cut(page.Header.Get("Content-Security-Policy"), "frame-ancestors ")
 	return sources
 }
@@ -18,8 +18,8 @@ func TestEmbeddedVisit(t *testing.T) {
 	link, browser := linkTo(api, `"embed":true`), NewVisitor(t, s.URL)
 	browser.Do("HEAD", strings.TrimPrefix(link, s.URL), "").Want(200)
 	page := browser.Open(link)
-	if page.Want(200, "Overview", "embedded.js").Lacks(`class="side"`, "Continue"); framers(page) != "'none'" {
-		t.Errorf("with no origin listed, %s may frame it", framers(page))
+	if page.Want(200, "Overview", "embedded.js").Lacks(`class="side"`, "Continue"); frameAncestors(page) != "'none'" {
+		t.Errorf("with no origin listed, %s may frame it", frameAncestors(page))
 	}
 	if strings.Contains(page.Path, ".") {
 		t.Errorf("a browser with cookies has the secret in its address: %s", page.Path)
@@ -28,13 +28,13 @@ func TestEmbeddedVisit(t *testing.T) {
 	configure(s, `"frame_ancestors":["`+platformOrigin+`","https://*.example.net"]`)
 	visit := browser.Enter(link)
 	for _, page := range []Page{visit.Open("/service-webhooks/new"), visit.Open("/nowhere"), visit.Submit("/service-webhooks"), NewVisitor(t, s.URL).Open(link)} {
-		if page.Lacks("autofocus"); framers(page) != platformOrigin+" https://*.example.net" {
-			t.Errorf("%s may be framed by %s", page.Path, framers(page))
+		if page.Lacks("autofocus"); frameAncestors(page) != platformOrigin+" https://*.example.net" {
+			t.Errorf("%s may be framed by %s", page.Path, frameAncestors(page))
 		}
 	}
 	for _, page := range []Page{visit.Open("/admin/users"), browser.Open("/login"), browser.Open(linkTo(api))} {
-		if framers(page) != "'none'" {
-			t.Errorf("%s may be framed by %s", page.Path, framers(page))
+		if frameAncestors(page) != "'none'" {
+			t.Errorf("%s may be framed by %s", page.Path, frameAncestors(page))
 		}
 	}
 	visit.With("Sec-Fetch-Site", "cross-site").Post("/keys", Form("name", "forged")).Want(403)
@@ -70,8 +70,8 @@ func TestOldFrameOfAUserStaysInTheFrame(t *testing.T) {
 	configure(s, `"frame_ancestors":["`+platformOrigin+`"]`)
 	someoneElses := NewVisitor(t, s.URL).Enter(linkTo(api, `"embed":true`))
 	page := Visitor{API: owner.With("Sec-Fetch-Dest", "iframe")}.Open(someoneElses.Base + "/deliveries")
-	if page.Want(401, `id="visit-over"`); framers(page) != platformOrigin {
-		t.Errorf("it may be framed by %s", framers(page))
+	if page.Want(401, `id="visit-over"`); frameAncestors(page) != platformOrigin {
+		t.Errorf("it may be framed by %s", frameAncestors(page))
 	}
 }
 

@@ -19,7 +19,7 @@ func TestReadOnlyVisitHasNoControls(t *testing.T) {
 	if len(pages) < 17 {
 		t.Errorf("only %d pages were reached", len(pages))
 	}
-	for _, page := range pages { // a link to a form would have been refused on the way
+	for _, page := range pages { // a link to a form would have been rejected on the way
 		for _, form := range regexp.MustCompile(`<form[^>]*method="post"[^>]*>(.*?)</form>`).FindAllString(page.Body, -1) {
 			if strings.Contains(form, "<button") && !strings.Contains(form, "/logout") {
 				t.Errorf("%s has the form %.200s", page.Path, form)

@@ -8,7 +8,7 @@ import (
 	. "github.com/sealpost/sealpost/cmd/sealpost/servertest"
 )
 
-func TestBadAndUnsupportedInputIsRefusedByName(t *testing.T) {
+func TestBadAndUnsupportedInputIsRejectedByName(t *testing.T) {
 	s, app, receiver := setUp(t)
 	addEndpoint(app, "main", receiver.URL)
 	const message = `POST /app/acme/msg {"eventType":"a","payload":{},`

@@ -252,7 +252,7 @@ func TestARetryAfterAResendIsScheduled(t *testing.T) {
 	app.Await("/attempt/endpoint/main", "data.#.triggerType", "[0,1,0]")
 }
 
-func TestErasingAnAnswerLeavesNoCopy(t *testing.T) {
+func TestErasingAResponseLeavesNoCopy(t *testing.T) {
 	s, app, receiver := setUp(t)
 	const private = "private-answer"
 	receiver.Answer(func(_ context.Context, w http.ResponseWriter, _ Request) {

@@ -25,8 +25,8 @@ const module = "github.com/svix/svix-webhooks"
 
 const documentName = "file:///svix.json"
 
-// front stands before a server. It holds each answer against Svix's OpenAPI document, and notes the operations that succeed.
-type front struct {
+// schemaProxy validates each response against Svix's OpenAPI document, and records the operations that succeed.
+type schemaProxy struct {
 	*httptest.Server
 	t          *testing.T
 	operations http.ServeMux
@@ -36,13 +36,13 @@ type front struct {
 	used     map[string]bool
 }
 
-func newFront(t *testing.T, s *Server) *front {
+func newSchemaProxy(t *testing.T, s *Server) *schemaProxy {
 	t.Helper()
 	folder, err := exec.CommandContext(t.Context(), "go", "list", "-m", "-f", "{{.Dir}}", module).Output()
 	Must(t, err)
 	text, err := os.ReadFile(filepath.Join(string(bytes.TrimSpace(folder)), "server", "openapi.json"))
 	Must(t, err)
-	f := &front{t: t, compiler: jsonschema.NewCompiler(), used: map[string]bool{}}
+	f := &schemaProxy{t: t, compiler: jsonschema.NewCompiler(), used: map[string]bool{}}
 	parsed, err := jsonschema.UnmarshalJSON(bytes.NewReader(text))
 	Must(t, err)
 	allowNull(parsed)
@@ -54,12 +54,12 @@ func newFront(t *testing.T, s *Server) *front {
 		}
 	}
 	f.Server = httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		answer := httptest.NewRecorder()
-		s.Handler.ServeHTTP(answer, r)
-		f.check(r, answer)
-		maps.Copy(w.Header(), answer.Header())
-		w.WriteHeader(answer.Code)
-		_, _ = w.Write(answer.Body.Bytes())
+		response := httptest.NewRecorder()
+		s.Handler.ServeHTTP(response, r)
+		f.check(r, response)
+		maps.Copy(w.Header(), response.Header())
+		w.WriteHeader(response.Code)
+		_, _ = w.Write(response.Body.Bytes())
 	}))
 	t.Cleanup(f.Close)
 	return f
@@ -82,7 +82,7 @@ func allowNull(value any) {
 	}
 }
 
-func (f *front) check(r *http.Request, answer *httptest.ResponseRecorder) {
+func (f *schemaProxy) check(r *http.Request, response *httptest.ResponseRecorder) {
 	_, operation := f.operations.Handler(r)
 	method, path, found := strings.Cut(operation, " ")
 	if !found {
@@ -90,16 +90,16 @@ func (f *front) check(r *http.Request, answer *httptest.ResponseRecorder) {
 	}
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	if answer.Code < http.StatusMultipleChoices {
+	if response.Code < http.StatusMultipleChoices {
 		f.used[operation] = true
 	}
-	if answer.Code == http.StatusNoContent { // the document leaves some of these out
+	if response.Code == http.StatusNoContent { // the document leaves some of these out
 		return
 	}
-	place := []string{"paths", path, strings.ToLower(method), "responses", strconv.Itoa(answer.Code), "content", "application/json", "schema"}
-	if answer.Code == http.StatusUnprocessableEntity {
+	place := []string{"paths", path, strings.ToLower(method), "responses", strconv.Itoa(response.Code), "content", "application/json", "schema"}
+	if response.Code == http.StatusUnprocessableEntity {
 		place = []string{"components", "schemas", "HTTPValidationError"}
-	} else if answer.Code >= http.StatusBadRequest {
+	} else if response.Code >= http.StatusBadRequest {
 		place = []string{"components", "schemas", "HttpErrorOut"}
 	}
 	for i, key := range place {
@@ -107,16 +107,16 @@ func (f *front) check(r *http.Request, answer *httptest.ResponseRecorder) {
 	}
 	schema, err := f.compiler.Compile(documentName + "#/" + strings.Join(place, "/"))
 	if err == nil {
-		body, _ := jsonschema.UnmarshalJSON(bytes.NewReader(answer.Body.Bytes())) // no schema takes nil
+		body, _ := jsonschema.UnmarshalJSON(bytes.NewReader(response.Body.Bytes())) // no schema takes nil
 		err = schema.Validate(body)
 	}
 	if err != nil {
-		f.t.Errorf("%s answers %d %s: %v", operation, answer.Code, answer.Body, err)
+		f.t.Errorf("%s answers %d %s: %v", operation, response.Code, response.Body, err)
 	}
 }
 
 // unused lists the document's operations that have not succeeded.
-func (f *front) unused() []string {
+func (f *schemaProxy) unused() []string {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	return slices.DeleteFunc(slices.Sorted(maps.Keys(f.used)), func(operation string) bool { return f.used[operation] })

@@ -25,10 +25,10 @@ func TestTheNpmSDKsCallEveryOperation(t *testing.T) {
 	for _, name := range []string{"svix", "svix1"} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			front := newFront(t, Start(t))
-			t.Log(Node(t, script, name, front.URL, AdminKey).Run(t).Want(t, 0, "refused by name").Output)
+			proxy := newSchemaProxy(t, Start(t))
+			t.Log(Node(t, script, name, proxy.URL, AdminKey).Run(t).Want(t, 0, "refused by name").Output)
 			const notInTheSDKs = "[GET /api/v1/health/ping HEAD /api/v1/health HEAD /api/v1/health/ping]"
-			if unused := "[" + strings.Join(front.unused(), " ") + "]"; unused != notInTheSDKs {
+			if unused := "[" + strings.Join(proxy.unused(), " ") + "]"; unused != notInTheSDKs {
 				t.Errorf("these operations have had no successful call: %s", unused)
 			}
 		})
@@ -37,7 +37,7 @@ func TestTheNpmSDKsCallEveryOperation(t *testing.T) {
 
 func TestHealthNeedsNoKey(t *testing.T) {
 	t.Parallel()
-	api := NewAPI(t, newFront(t, Start(t)).URL, "")
+	api := NewAPI(t, newSchemaProxy(t, Start(t)).URL, "")
 	for _, path := range []string{"/api/v1/health", "/api/v1/health/", "/api/v1/health/ping"} {
 		api.Do("GET", path, "").Want(204)
 		api.Do("HEAD", path, "").Want(204)
@@ -80,8 +80,8 @@ func TestTheGoSDKDoesTheMainJob(t *testing.T) {
 	NewVisitor(t, s.URL).Enter(access.Url).Open("/deliveries").Want(200, "invoice.paid")
 
 	_, err = client.Endpoint.Get(ctx, app.Id, "nothing")
-	if refusal, ok := errors.AsType[*sdk.Error](err); !ok || refusal.Status() != http.StatusNotFound ||
-		gjson.GetBytes(refusal.Body(), "code").Str != "not_found" {
+	if rejection, ok := errors.AsType[*sdk.Error](err); !ok || rejection.Status() != http.StatusNotFound ||
+		gjson.GetBytes(rejection.Body(), "code").Str != "not_found" {
 		t.Errorf("a missing endpoint gives %v", err)
 	}
 }

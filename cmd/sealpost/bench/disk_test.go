@@ -9,8 +9,8 @@ import (
 	. "github.com/sealpost/sealpost/cmd/sealpost/servertest"
 )
 
-// askDatabase returns the one number that a query finds.
-func askDatabase(b *testing.B, storage server.Storage, query string) (n float64) {
+// queryNumber returns the one number that a query finds.
+func queryNumber(b *testing.B, storage server.Storage, query string) (n float64) {
 	b.Helper()
 	db, err := storage.Connect(b.Context())
 	Must(b, err)
@@ -23,9 +23,9 @@ func askDatabase(b *testing.B, storage server.Storage, query string) (n float64)
 func databaseBytes(b *testing.B, storage server.Storage) float64 {
 	b.Helper()
 	if OnPostgres() {
-		return askDatabase(b, storage, "SELECT CAST(pg_database_size(current_database()) AS float)")
+		return queryNumber(b, storage, "SELECT CAST(pg_database_size(current_database()) AS float)")
 	}
-	return askDatabase(b, storage, "SELECT 1.0 * page_count * page_size FROM pragma_page_count, pragma_page_size")
+	return queryNumber(b, storage, "SELECT 1.0 * page_count * page_size FROM pragma_page_count, pragma_page_size")
 }
 
 // printTables shows the bytes for each event of the tables that grow with the history, each with its indexes.
@@ -36,7 +36,7 @@ func printTables(b *testing.B, storage server.Storage, events int) {
 		query = "SELECT CAST(pg_total_relation_size('%s') AS float)"
 	}
 	for _, table := range []string{"events", "event_terms", "deliveries", "attempts", "search_index"} {
-		fmt.Printf("%6.0f bytes in %s\n", askDatabase(b, storage, fmt.Sprintf(query, table))/float64(events), table)
+		fmt.Printf("%6.0f bytes in %s\n", queryNumber(b, storage, fmt.Sprintf(query, table))/float64(events), table)
 	}
 }
 
@@ -52,7 +52,7 @@ func BenchmarkDisk(b *testing.B) {
 		if program == Binary(b) {
 			printTables(b, storage, l.events)
 		}
-		data := askDatabase(b, storage, "SELECT CAST(sum(size) AS float) FROM events")
+		data := queryNumber(b, storage, "SELECT CAST(sum(size) AS float) FROM events")
 		return (databaseBytes(b, storage) - empty - data) / float64(l.events)
 	}
 	detailed := busy

@@ -36,7 +36,7 @@ type load struct {
 	// detailed events have some 35 values, as an order does, where the others are mostly padding.
 	detailed bool
 	// keyed gives each event an idempotency key, as Svix's SDKs do. svix publishes through that API,
-	// by uid, and has each payload sent back, which is the dearest that an SDK asks for.
+	// by uid, and has each payload sent back, which is the most expensive that an SDK asks for.
 	keyed, svix bool
 }
 

@@ -12,7 +12,7 @@ import (
 	. "github.com/sealpost/sealpost/cmd/sealpost/servertest"
 )
 
-// BenchmarkRetention publishes steadily for many times the retention, and weighs the database after each period.
+// BenchmarkRetention publishes steadily for many times the retention, and measures the size of the database after each period.
 // PostgreSQL gets longer ones, since it frees space only when it vacuums, about once a minute.
 func BenchmarkRetention(b *testing.B) {
 	seconds := 30

@@ -27,7 +27,7 @@ func usageOf(b *testing.B, p *Process, storage server.Storage) usage {
 	u.machine = time.Duration(user+nice+system+interrupts+softInterrupts) * tick
 	u.idle = time.Duration(idle+waiting) * tick
 	if OnPostgres() {
-		u.walBytes = askDatabase(b, storage, "SELECT CAST(pg_current_wal_lsn() - '0/0' AS float)")
+		u.walBytes = queryNumber(b, storage, "SELECT CAST(pg_current_wal_lsn() - '0/0' AS float)")
 	}
 	return u
 }

@@ -39,7 +39,7 @@ func (b tab) audit(axe, name string) {
 		width  int64
 		scheme string
 	}{{375, "dark"}, {375, "light"}, {1280, "dark"}, {1280, "light"}} {
-		b.look(look.width, look.scheme)
+		b.setViewport(look.width, look.scheme)
 		if folder := os.Getenv("TEST_SCREENSHOTS"); folder != "" {
 			picture, err := chromedp.Run(b.ctx, chromedp.FullScreenshot(100))
 			Must(b.t, err)
@@ -105,25 +105,25 @@ func TestEveryPage(t *testing.T) {
 	}
 	b.click("Switch account")
 	b.fill("find-account", "news")
-	b.until(`document.getElementById("account-choices").innerText.trim() == "Example News"`)
+	b.waitFor(`document.getElementById("account-choices").innerText.trim() == "Example News"`)
 	b.audit(axe, "switcher")
 	b.open(p.URL + "/service-webhooks/new")
 	b.click("Only some")
 	b.click("Only one domain")
 	b.eval(`document.getElementById("save").click()`)
-	b.sees("Nothing was saved")
+	b.waitForText("Nothing was saved")
 	b.audit(axe, "form-errors")
 	b.open(p.URL + "/admin/users")
 	b.click("support@example.com")
 	b.click("Create a reset link")
-	b.sees("Pass this link on")
+	b.waitForText("Pass this link on")
 	b.audit(axe, "revealed")
 	b.open(b.eval(`document.querySelector("#flash pre").textContent`))
 	b.audit(axe, "password")
 }
 
 // The demo has no proxy and no twin certificates.
-func TestPagesInTrouble(t *testing.T) {
+func TestPagesDuringOwnFailures(t *testing.T) {
 	t.Parallel()
 	b, axe := newTab(t), axeSource(t)
 	s := Start(t, func(c *server.Config) { c.Proxy = fmt.Sprint("http://127.0.0.1:", DeadPort(t)) })
@@ -141,7 +141,7 @@ func TestPagesInTrouble(t *testing.T) {
 	b.fill("email", "admin@example.com")
 	b.fill("password", Password)
 	b.click("Sign in")
-	b.sees("Overview")
+	b.waitForText("Overview")
 
 	for name, c := range map[string]struct{ path, text string }{
 		"queue":        {"/admin/queue", "Sealpost cannot use its proxy"},
@@ -152,7 +152,7 @@ func TestPagesInTrouble(t *testing.T) {
 		"certificate":  {"/certificates/" + api.Get("/certificates").Text("data.#(renewal_overdue==true).cert_id"), "should have been renewed"},
 	} {
 		b.open(s.URL + c.path)
-		b.sees(c.text)
+		b.waitForText(c.text)
 		b.audit(axe, "trouble-"+name)
 	}
 }

@@ -25,9 +25,9 @@ type tab struct {
 	t   *testing.T
 	ctx context.Context
 	// refusedFrames counts the pages that the browser would not show in a frame. They are no error.
-	refusedFrames *atomic.Int64
+	blockedFrames *atomic.Int64
 	// questions counts the dialogs that have opened, such as the one before a form is left. Each is accepted.
-	questions *atomic.Int64
+	dialogs *atomic.Int64
 }
 
 // browserSlots limits how many browsers run at once. Each can keep a core busy, so more would only cause timeouts.
@@ -58,7 +58,7 @@ func newTab(t *testing.T, more ...chromedp.ExecAllocatorOption) tab {
 // attach opens a tab, or with a target's id takes over a frame.
 func attach(t *testing.T, ctx context.Context, options ...chromedp.ContextOption) tab {
 	ctx, closeTab := chromedp.NewContext(ctx, options...)
-	refusedFrames := new(atomic.Int64)
+	blockedFrames := new(atomic.Int64)
 	messages, drained := chromedp.Console(ctx), make(chan struct{})
 	go func() {
 		defer close(drained)
@@ -70,11 +70,11 @@ func attach(t *testing.T, ctx context.Context, options ...chromedp.ContextOption
 				continue // a test has stopped the server
 			}
 			if strings.Contains(m.Text, "frame-ancestors") && strings.Contains(m.Text, "violates") {
-				refusedFrames.Add(1)
+				blockedFrames.Add(1)
 				continue
 			}
-			// Chromium logs the status of a page that rightly refuses a form or names a missing object.
-			if refusal := m.Source == "network" && strings.Contains(m.Text, "status of 4") && !strings.Contains(m.URL, "/static/"); !refusal &&
+			// Chromium logs the status of a page that rightly rejects a form or names a missing object.
+			if rejection := m.Source == "network" && strings.Contains(m.Text, "status of 4") && !strings.Contains(m.URL, "/static/"); !rejection &&
 				(m.Type == "error" || m.Type == chromedp.ConsoleException) {
 				t.Errorf("the browser's console says: %s (%s)", m.Text, m.URL)
 			}
@@ -84,7 +84,7 @@ func attach(t *testing.T, ctx context.Context, options ...chromedp.ContextOption
 		closeTab()
 		<-drained
 	})
-	return tab{t, ctx, refusedFrames, acceptDialogs(ctx)}
+	return tab{t, ctx, blockedFrames, acceptDialogs(ctx)}
 }
 
 func acceptDialogs(ctx context.Context) *atomic.Int64 {
@@ -119,8 +119,8 @@ func (b tab) eval(expression string) string {
 	return value
 }
 
-// until waits for an expression to be true on a page that has finished loading.
-func (b tab) until(expression string) {
+// waitFor waits for an expression to be true on a page that has finished loading.
+func (b tab) waitFor(expression string) {
 	b.t.Helper()
 	var ok bool
 	defer func() {
@@ -135,9 +135,9 @@ func (b tab) until(expression string) {
 	})
 }
 
-func (b tab) sees(text string) {
+func (b tab) waitForText(text string) {
 	b.t.Helper()
-	b.until(fmt.Sprintf("document.body.innerText.includes(%q)", text))
+	b.waitFor(fmt.Sprintf("document.body.innerText.includes(%q)", text))
 }
 
 // control finds the first visible link, button, summary or label that starts with the text.
@@ -153,7 +153,7 @@ func (b tab) click(text string) {
 
 func (b tab) clickOn(element string) {
 	b.t.Helper()
-	b.until(element)
+	b.waitFor(element)
 	var x, y float64
 	_, err := fmt.Sscan(b.eval(`((e) => { e.scrollIntoView({block: "center"}); const r = e.getClientRects()[0]; return r.x + 8 + " " + (r.y + r.height / 2) })(`+element+")"), &x, &y)
 	Must(b.t, err)
@@ -163,11 +163,11 @@ func (b tab) clickOn(element string) {
 // choose picks an option of a select by its text.
 func (b tab) choose(id, text string) {
 	b.t.Helper()
-	b.until(fmt.Sprintf("document.getElementById(%q)", id))
+	b.waitFor(fmt.Sprintf("document.getElementById(%q)", id))
 	b.eval(fmt.Sprintf(`((s) => { s.value = [...s.options].find((o) => o.text == %q).value; s.dispatchEvent(new Event("change", {bubbles: true})) })(document.getElementById(%q))`, text, id))
 }
 
-func (b tab) liveIn(zone string) {
+func (b tab) setTimeZone(zone string) {
 	b.t.Helper()
 	_, err := chromedp.Call(b.ctx, emulation.SetTimezoneOverride, emulation.SetTimezoneOverrideParams{TimezoneID: zone})
 	Must(b.t, err)
@@ -181,7 +181,7 @@ func (b tab) saveDownloadsIn(folder string) {
 
 func (b tab) fill(id, text string) {
 	b.t.Helper()
-	b.until(fmt.Sprintf("document.getElementById(%q)?.checkVisibility()", id))
+	b.waitFor(fmt.Sprintf("document.getElementById(%q)?.checkVisibility()", id))
 	b.eval(fmt.Sprintf("((e) => { e.value = ''; e.focus() })(document.getElementById(%q))", id))
 	b.do(chromedp.KeyEvent(text))
 }
@@ -189,7 +189,7 @@ func (b tab) fill(id, text string) {
 // press reaches a control with the Tab key alone, and presses Enter on it.
 func (b tab) press(text string) {
 	b.t.Helper()
-	b.until(control(text))
+	b.waitFor(control(text))
 	for range 120 {
 		if b.eval("document.activeElement === "+control(text)) == "true" {
 			b.do(chromedp.KeyEvent(kb.Enter))
@@ -200,7 +200,7 @@ func (b tab) press(text string) {
 	b.t.Fatalf("the keyboard does not reach %q", text)
 }
 
-func (b tab) look(width int64, scheme string) {
+func (b tab) setViewport(width int64, scheme string) {
 	b.t.Helper()
 	b.do(chromedp.EmulateViewport(width, 800))
 	_, err := chromedp.Call(b.ctx, emulation.SetEmulatedMedia, emulation.SetEmulatedMediaParams{Features: []*emulation.MediaFeature{{Name: "prefers-color-scheme", Value: scheme}}})
@@ -218,5 +218,5 @@ func (b tab) enterDemo(p *Process, role string) {
 	b.t.Helper()
 	b.open(p.Await(role + `@example.com +(http\S+)`))
 	b.click("Continue")
-	b.sees("Signed in as " + role)
+	b.waitForText("Signed in as " + role)
 }

@@ -14,7 +14,7 @@ func (b tab) enterPortal(api API) {
 	b.t.Helper()
 	b.open(api.Post("/portal_links", "").Text("url"))
 	b.click("Continue")
-	b.sees("Signed in as")
+	b.waitForText("Signed in as")
 }
 
 func TestDeliveryLog(t *testing.T) {
@@ -30,13 +30,13 @@ func TestDeliveryLog(t *testing.T) {
 		delivery := api.Delivery(api.Publish("order.paid", fmt.Sprintf(`{"order_id":%d}`, 100+n)))
 		ids = append(ids, api.Await(delivery, "attempt_count", "1").Text("id"))
 	}
-	b.liveIn("Asia/Tokyo")
+	b.setTimeZone("Asia/Tokyo")
 	b.enterPortal(api)
 	b.click("Deliveries")
-	b.sees("JST")
+	b.waitForText("JST")
 	selected := func(n int) {
 		t.Helper()
-		b.until(fmt.Sprintf(`document.getElementById("detail").innerText.includes('"order_id": %d') && location.search.includes("selected=%s") &&
+		b.waitFor(fmt.Sprintf(`document.getElementById("detail").innerText.includes('"order_id": %d') && location.search.includes("selected=%s") &&
 			[...document.querySelectorAll("tr[aria-current]")].map((r) => r.id).join() == %[2]q`, 100+n, ids[n]))
 	}
 
@@ -53,28 +53,28 @@ func TestDeliveryLog(t *testing.T) {
 	}
 
 	b.choose("state", "Retrying")
-	b.until(`location.search.includes("state=retrying") && document.querySelectorAll(".log [data-row]").length == 1`)
+	b.waitFor(`location.search.includes("state=retrying") && document.querySelectorAll(".log [data-row]").length == 1`)
 	b.eval("history.back()")
 	selected(1)
 	b.do(chromedp.KeyEvent("/"))
-	b.until(`document.activeElement.id == "q"`)
+	b.waitFor(`document.activeElement.id == "q"`)
 	b.fill("q", "103"+kb.Enter)
-	b.until(`location.search.includes("q=103") && !location.search.includes("state")`)
+	b.waitFor(`location.search.includes("q=103") && !location.search.includes("state")`)
 
 	// Nothing that the page said at first may contradict what it says later.
 	release := make(chan struct{})
 	receiver.Answer(Hang(release))
 	b.click("Resend")
-	b.sees("You resent this delivery")
+	b.waitForText("You resent this delivery")
 	close(release)
-	b.sees("Delivered. The receiver answered")
-	b.until(`document.getElementById("history").innerText.includes("Delivered")`)
+	b.waitForText("Delivered. The receiver answered")
+	b.waitFor(`document.getElementById("history").innerText.includes("Delivered")`)
 	Lacks(t, b.eval(`document.querySelector("main").innerText`), "being sent", "Waiting")
 
-	b.look(375, "light")
+	b.setViewport(375, "light")
 	b.open(p.URL + "/deliveries")
 	b.clickOn(row("order_id: 101"))
-	b.until(`location.pathname.endsWith("/deliveries/` + ids[1] + `")`)
+	b.waitFor(`location.pathname.endsWith("/deliveries/` + ids[1] + `")`)
 }
 
 func TestTheLogSaysWhenItIsCutOff(t *testing.T) {
@@ -86,11 +86,11 @@ func TestTheLogSaysWhenItIsCutOff(t *testing.T) {
 	api.Publish("newer", "{}")
 	b.enterPortal(api)
 	b.click("Deliveries")
-	b.sees("Updates live")
+	b.waitForText("Updates live")
 	p.Stop()
-	b.sees("Connection lost")
+	b.waitForText("Connection lost")
 	b.clickOn(row("older"))
-	b.sees("could not be reached")
+	b.waitForText("could not be reached")
 	Lacks(t, b.eval(`document.getElementById("detail").innerText`), "newer")
 }
 
@@ -103,13 +103,13 @@ func TestAWebhooksHeaderFollowsItsState(t *testing.T) {
 	for _, tab := range []string{"", "/verify"} {
 		api.Do("PATCH", webhook.Path, `{"enabled":true}`).Want(200)
 		b.open(p.URL + "/service-webhooks/" + webhook.ID + tab)
-		b.until(control("Disable"))
+		b.waitFor(control("Disable"))
 		api.Publish("a", "{}")
-		b.until(`document.querySelector("#health .badge.bad")?.innerText.trim() == "Disabled" && !` + control("Disable"))
+		b.waitFor(`document.querySelector("#health .badge.bad")?.innerText.trim() == "Disabled" && !` + control("Disable"))
 	}
 	api.Do("DELETE", webhook.Path, "").Want(204)
-	b.sees("It may have been removed")
-	b.until(`document.querySelector("[data-live]").gone`)
+	b.waitForText("It may have been removed")
+	b.waitFor(`document.querySelector("[data-live]").gone`)
 }
 
 func TestFormErrorsTakeTheFocus(t *testing.T) {
@@ -123,10 +123,10 @@ func TestFormErrorsTakeTheFocus(t *testing.T) {
 	b.click("Advanced settings")
 	b.fill("retry_schedule", "5x")
 	b.fill("timeout_seconds", "99"+kb.Enter)
-	b.until(`document.activeElement.id == "problem" && document.activeElement.getBoundingClientRect().bottom < innerHeight`)
+	b.waitFor(`document.activeElement.id == "problem" && document.activeElement.getBoundingClientRect().bottom < innerHeight`)
 	Contains(t, b.eval("document.activeElement.innerText"), `"5x" is not a number`, "Timeout: Enter a number from 1 to 30.", "is not a domain name")
 	b.click("Scope")
-	b.until(`document.activeElement.id == "domain"`)
+	b.waitFor(`document.activeElement.id == "domain"`)
 }
 
 func TestOnAPhoneTheFirstDeliveryIsOnTheFirstScreen(t *testing.T) {

@@ -22,13 +22,13 @@ const latency = 200 * time.Millisecond
 func (b tab) clickTwice(text string) {
 	b.t.Helper()
 	button := fmt.Sprintf(`[...document.querySelectorAll("main button")].find((e) => e.checkVisibility() && e.innerText.trim().startsWith(%q))`, text)
-	b.until(button)
+	b.waitFor(button)
 	b.eval(fmt.Sprintf(`((e) => { setTimeout(() => e.click()); setTimeout(() => e.click(), %d) })(%s)`, latency.Milliseconds()/2, button))
 }
 
 func (b tab) revealed() string {
 	b.t.Helper()
-	b.until(`document.querySelector("#flash pre")`)
+	b.waitFor(`document.querySelector("#flash pre")`)
 	return b.eval(`document.querySelector("#flash pre").textContent`)
 }
 
@@ -63,7 +63,7 @@ func TestDoubleClicksOnASlowConnection(t *testing.T) {
 	b.open(site + "/admin/settings")
 	b.fill("name", "Acme Cloud")
 	b.clickTwice("Save settings")
-	b.sees("The settings were saved")
+	b.waitForText("The settings were saved")
 	wantOnce("settings.updated")
 
 	b.open(api.Post("/portal_links", "").Text("url"))
@@ -75,14 +75,14 @@ func TestDoubleClicksOnASlowConnection(t *testing.T) {
 	wantOnce("webhook.created")
 
 	b.clickTwice("Send test")
-	b.sees("Delivered.")
+	b.waitForText("Delivered.")
 	receiver.Exactly(1)
 	b.click("Send test") // the same form, on purpose
 	receiver.Exactly(2)
 
 	b.click("Settings and secret")
 	b.click("Rotate secret")
-	b.sees("Keep signing with")
+	b.waitForText("Keep signing with")
 	b.clickTwice("Rotate secret")
 	second := b.revealed()
 	wantOnce("webhook.secret_rotated")
@@ -96,14 +96,14 @@ func TestDoubleClicksOnASlowConnection(t *testing.T) {
 	}
 	b.open(site + "/deliveries/" + delivery)
 	b.clickTwice("Resend")
-	b.sees("You resent this delivery")
+	b.waitForText("You resent this delivery")
 	wantOnce("delivery.resent")
 	receiver.Exactly(4)
 
 	b.open(invitation)
 	b.fill("password", Password)
 	b.clickTwice("Save and sign in")
-	b.sees("Signed in as support")
+	b.waitForText("Signed in as support")
 
 	b.open(site + "/profile/second-factor")
 	code, err := totp.GenerateCode(b.eval(`document.querySelector("[name=secret]").value`), s.Clock.Now())
@@ -115,7 +115,7 @@ func TestDoubleClicksOnASlowConnection(t *testing.T) {
 	b.open(site + "/profile/second-factor/codes")
 	b.fill("code", codes[0])
 	b.clickTwice("Make new codes")
-	b.sees("Your old recovery codes no longer work")
+	b.waitForText("Your old recovery codes no longer work")
 	if fresh := strings.Fields(b.revealed()); len(fresh) != len(codes) || fresh[1] == codes[1] {
 		t.Errorf("the new codes are %q", fresh)
 	}
@@ -132,25 +132,25 @@ func TestAFormOutlastsItsSession(t *testing.T) {
 		b.fill("email", "owner@example.com")
 		b.fill("password", Password)
 		b.click("Sign in")
-		b.sees("Use a test inbox")
+		b.waitForText("Use a test inbox")
 	}
 	signIn(b, s.URL+"/service-webhooks/new")
 	b.fill("url", "https://receiver.invalid/"+strings.Repeat("long", 30))
 	b.fill("description", "Typed slowly")
 	s.Clock.Advance(60 * 24 * time.Hour)
 	b.clickOn(`document.querySelector("main form button.primary")`)
-	b.sees("Typed slowly")
+	b.waitForText("Typed slowly")
 	b.audit(axe, "signed-out")
 
 	signIn(attach(t, b.ctx), b.eval(control("Sign in")+".href"))
 	b.eval("setTimeout(() => location.reload())")
-	b.sees("The webhook was added")
+	b.waitForText("The webhook was added")
 	api.Get("/webhooks").Has("data.#", "1", "data.0.description", "Typed slowly")
 
 	webhook := api.Get("/webhooks").Text("data.0.id")
 	b.open(s.URL + "/service-webhooks/" + webhook + "/edit")
 	api.Do("DELETE", "/webhooks/"+webhook, "").Want(204)
 	b.eval(`setTimeout(() => document.querySelector("main form button.primary").click())`)
-	b.sees("What you entered")
+	b.waitForText("What you entered")
 	b.audit(axe, "deleted-meanwhile")
 }

@@ -54,14 +54,14 @@ func (b tab) frame(address string) (inner tab) {
 // activate is click for a frame, whose place in the window moves as its height changes.
 func (b tab) activate(text string) {
 	b.t.Helper()
-	b.until(control(text))
+	b.waitFor(control(text))
 	b.eval(control(text) + ".click()")
 }
 
-// fits waits until the frame is exactly as high as its page.
-func (b tab) fits() {
+// waitForFrameHeight waits until the frame is exactly as high as its page.
+func (b tab) waitForFrameHeight() {
 	b.t.Helper()
-	b.until("innerHeight == Math.ceil(document.body.getBoundingClientRect().height) && document.documentElement.scrollHeight <= innerHeight")
+	b.waitFor("innerHeight == Math.ceil(document.body.getBoundingClientRect().height) && document.documentElement.scrollHeight <= innerHeight")
 }
 
 func TestFromThePlatformToAVerifiedPing(t *testing.T) {
@@ -72,8 +72,8 @@ func TestFromThePlatformToAVerifiedPing(t *testing.T) {
 			b, p := newTab(t, withPreferences(t, preferences)), startDemo(t)
 			b.open(p.Await(`portal inside: (http\S+)`))
 			portal := b.frame("/visit/")
-			portal.sees("Newsroom")
-			portal.fits()
+			portal.waitForText("Newsroom")
+			portal.waitForFrameHeight()
 			if portal.eval(`(document.cookie = "third=party; samesite=none; secure", document.cookie.includes("third"))`) != "false" {
 				t.Fatal("the browser does not block third-party cookies")
 			}
@@ -82,19 +82,19 @@ func TestFromThePlatformToAVerifiedPing(t *testing.T) {
 			}
 
 			portal.activate("Add webhook")
-			portal.sees("Advanced settings")
-			portal.fits()
+			portal.waitForText("Advanced settings")
+			portal.waitForFrameHeight()
 			portal.activate("Add webhook")
-			portal.sees("Nothing was saved")
+			portal.waitForText("Nothing was saved")
 			portal.activate("Use a test inbox")
-			portal.sees("This is a test inbox inside Example Cloud")
+			portal.waitForText("This is a test inbox inside Example Cloud")
 			portal.activate("Add webhook")
-			portal.sees("whsec_")
+			portal.waitForText("whsec_")
 			portal.activate("Send test")
-			portal.sees("Delivered. The receiver answered HTTP 200")
+			portal.waitForText("Delivered. The receiver answered HTTP 200")
 			portal.activate("See it in the inbox")
-			portal.sees("Signature verified")
-			portal.fits()
+			portal.waitForText("Signature verified")
+			portal.waitForFrameHeight()
 			Lacks(t, strings.ToLower(portal.eval("document.title + document.body.innerText")), "sealpost")
 
 			folder := t.TempDir()
@@ -132,13 +132,13 @@ func TestOnlyListedSitesFrameOnlyEmbeddedVisits(t *testing.T) {
 	link := func(options string) string { return api.As(key.Text("key")).Post("/portal_links", options).Text("url") }
 	for i, refused := range []string{unlisted + "?src=" + link(`{"embed":true}`), listed + "?src=" + link("{}"), listed + "?src=" + s.URL + "/login"} {
 		b.open(refused)
-		Eventually(t, "the browser to refuse "+refused, func() bool { return b.refusedFrames.Load() > int64(i) })
+		Eventually(t, "the browser to refuse "+refused, func() bool { return b.blockedFrames.Load() > int64(i) })
 	}
 
 	b.open(listed + "?src=" + link(`{"embed":true,"page":"/deliveries","return_url":"`+listed+`"}`))
-	b.until(`heard.includes("sealpost:height")`)
+	b.waitFor(`heard.includes("sealpost:height")`)
 	api.Do("DELETE", "/keys/"+key.Text("id"), "").Want(204)
-	b.until(`heard.includes("sealpost:ended")`) // the list refreshes itself
+	b.waitFor(`heard.includes("sealpost:ended")`) // the list refreshes itself
 }
 
 func TestVisitBehindNginx(t *testing.T) {
@@ -152,23 +152,23 @@ func TestVisitBehindNginx(t *testing.T) {
 	api.Webhook(NewReceiver(t).URL)
 	api.Publish("order.paid", "{}")
 	api.Drain()
-	b.liveIn("Asia/Tokyo")
+	b.setTimeZone("Asia/Tokyo")
 	b.open(api.As(key.Text("key")).Post("/portal_links", `{"return_url":"`+platform+`/?src=about:blank"}`).Text("url"))
 	b.click("Continue")
-	b.sees("Signed in as")
+	b.waitForText("Signed in as")
 	b.eval("window.left = true, history.back()")
-	b.until(`!window.left && /Signed in as|Continue/.test(document.body.innerText)`)
+	b.waitFor(`!window.left && /Signed in as|Continue/.test(document.body.innerText)`)
 	b.open(public + "/deliveries")
-	b.sees("JST")
+	b.waitForText("JST")
 	b.choose("state", "Delivered")
-	b.until(`location.search.includes("succeeded") && location.pathname.startsWith("/webhooks/visit/")`)
+	b.waitFor(`location.search.includes("succeeded") && location.pathname.startsWith("/webhooks/visit/")`)
 	b.clickOn(`document.querySelector("[data-select-all]")`)
 	b.click("Resend selected")
-	b.sees("You resent 1 delivery")
-	b.until(`location.search.includes("succeeded")`)
+	b.waitForText("You resent 1 delivery")
+	b.waitFor(`location.search.includes("succeeded")`)
 
 	api.Do("DELETE", "/keys/"+key.Text("id"), "").Want(204)
-	b.until(fmt.Sprintf("location.origin == %q", platform))
+	b.waitFor(fmt.Sprintf("location.origin == %q", platform))
 }
 
 func TestAnyAccentIsReadable(t *testing.T) {
@@ -187,13 +187,13 @@ func TestAnyAccentIsReadable(t *testing.T) {
 	b.fill("name", "A platform with a name that is much too long for one line")
 	b.fill("support_url", "help@example.com")
 	b.do(chromedp.SetUploadFiles(chromedp.CSS("#logo"), []string{logo}))
-	b.until(`getComputedStyle(document.querySelector("#preview .dark .primary")).backgroundColor == "rgb(170, 164, 255)"`)
+	b.waitFor(`getComputedStyle(document.querySelector("#preview .dark .primary")).backgroundColor == "rgb(170, 164, 255)"`)
 	b.fill("accent", "#ffe600")
-	b.until(`getComputedStyle(document.querySelector("#preview .primary")).backgroundColor == "rgb(255, 230, 0)" && document.querySelector("#preview img").width > 100`)
+	b.waitFor(`getComputedStyle(document.querySelector("#preview .primary")).backgroundColor == "rgb(255, 230, 0)" && document.querySelector("#preview img").width > 100`)
 	b.audit(axe, "settings-preview")
 	b.click("Save settings")
-	b.sees("The settings were saved")
-	b.until(`document.querySelector(".side .brand img").width > 100`)
+	b.waitForText("The settings were saved")
+	b.waitFor(`document.querySelector(".side .brand img").width > 100`)
 
 	api.Post("/alert_addresses", `{"email":"operations.on.call.around.the.clock@example.com"}`).Want(201)
 	confirm := Matching(t, mailbox.Exactly(1)[0], `http\S+`)
@@ -211,5 +211,5 @@ func TestAnyAccentIsReadable(t *testing.T) {
 	}
 
 	b.open(api.Post("/portal_links", `{"embed":true,"theme":"dark"}`).Text("url"))
-	b.until(`matchMedia("(prefers-color-scheme: light)").matches && getComputedStyle(document.body).backgroundColor == "rgb(17, 18, 23)"`)
+	b.waitFor(`matchMedia("(prefers-color-scheme: light)").matches && getComputedStyle(document.body).backgroundColor == "rgb(17, 18, 23)"`)
 }

@@ -10,9 +10,9 @@ import (
 	. "github.com/sealpost/sealpost/cmd/sealpost/servertest"
 )
 
-func (b tab) previews(text string) {
+func (b tab) waitForPreview(text string) {
 	b.t.Helper()
-	b.until(fmt.Sprintf(`document.getElementById("preview").innerText.includes(%q)`, text))
+	b.waitFor(fmt.Sprintf(`document.getElementById("preview").innerText.includes(%q)`, text))
 }
 
 func TestLivePreviews(t *testing.T) {
@@ -25,19 +25,19 @@ func TestLivePreviews(t *testing.T) {
 	b.open(p.URL + "/admin/formats/new?account=example-shop")
 	b.fill("name", "acme")
 	b.fill("format_headers", "Acme-Signature: {{signature}}")
-	b.previews("A receiver needs {{unix}}")
+	b.waitForPreview("A receiver needs {{unix}}")
 	b.fill("signature.content", "{{body}}")
-	b.previews("Acme-Signature")
+	b.waitForPreview("Acme-Signature")
 	b.audit(axe, "format-new")
 	b.click("Add format")
-	b.sees("The format was saved")
+	b.waitForText("The format was saved")
 	api.Webhook(NewReceiver(t).URL, `"format":"acme"`)
 	b.audit(axe, "formats")
 	b.click("acme")
 	b.fill("body", `["{{type}}"]`)
-	b.previews("would break the receivers of 1 webhook")
+	b.waitForPreview("would break the receivers of 1 webhook")
 	b.click("Save changes")
-	b.sees("Save it anyway")
+	b.waitForText("Save it anyway")
 	b.audit(axe, "format-breaks")
 
 	event := api.Publish("invoice.paid", `{"amount":50,"name":"Ada"}`)
@@ -46,11 +46,11 @@ func TestLivePreviews(t *testing.T) {
 	b.click("Filter")
 	b.click("What the receiver gets")
 	b.eval(`((s) => { s.value = "event:` + event + `"; s.dispatchEvent(new Event("input", {bubbles: true})) })(document.getElementById("preview_on"))`)
-	b.previews("This event would be sent")
+	b.waitForPreview("This event would be sent")
 	b.fill("filter", `{"data": {"amount": {"$gte": 100}}}`)
-	b.previews("data.amount must be at least 100, and it is 50")
+	b.waitForPreview("data.amount must be at least 100, and it is 50")
 	b.fill("template", `{"text": "{{data.name}} paid"}`)
-	b.previews(`"Ada paid"`)
+	b.waitForPreview(`"Ada paid"`)
 	if focused := b.eval("document.activeElement.id"); focused != "template" {
 		t.Errorf("the preview has moved the focus to %q", focused)
 	}
@@ -59,14 +59,14 @@ func TestLivePreviews(t *testing.T) {
 	b.click("OAuth 2")
 	b.audit(axe, "form-filter")
 	b.eval(`document.getElementById("save").click()`)
-	b.sees("whpk_")
+	b.waitForText("whpk_")
 	b.audit(axe, "verify-ed25519")
 	b.click("Settings and secret")
-	b.sees("Rotate key")
+	b.waitForText("Rotate key")
 	b.audit(axe, "settings-filter")
 	b.open(p.URL + "/events/" + api.Publish("invoice.paid", `{"amount":50}`))
 	b.eval(`document.querySelectorAll("main details").forEach((d) => d.open = true)`)
-	b.sees("Filtered out")
+	b.waitForText("Filtered out")
 	b.audit(axe, "event-filtered")
 }
 
@@ -80,11 +80,11 @@ func TestAnEndpointFromSvixsAPI(t *testing.T) {
 	b.enterDemo(p, "admin")
 
 	b.open(p.URL + "/events/" + event)
-	b.sees("Not in its channels")
+	b.waitForText("Not in its channels")
 	b.audit(axe, "event-channels")
 	b.open(p.URL + "/service-webhooks/" + p.API.Get(app+"/endpoint/main").Text("id") + "/settings")
 	b.click("Show secret")
-	b.sees(p.API.Get(app + "/endpoint/main/secret").Text("key"))
+	b.waitForText(p.API.Get(app + "/endpoint/main/secret").Text("key"))
 	b.audit(axe, "settings-svix")
 	b.open(p.URL + "/accounts")
 	b.audit(axe, "accounts-uid")
@@ -96,5 +96,5 @@ func TestAnEndpointFromSvixsAPI(t *testing.T) {
 	b.open(NewReceiver(t).Answer(func(_ context.Context, w http.ResponseWriter, _ Request) { _, _ = io.WriteString(w, "<html><body>") }).URL)
 	b.eval(fmt.Sprintf(`void fetch(%q, {method: "PATCH", headers: {authorization: "Bearer %s", "svix-req-id": "1"}, body: "{}"})
 		.then((r) => r.json()).then((e) => { document.body.innerText = "endpoint " + e.uid })`, p.URL+app+"/endpoint/main", token))
-	b.sees("endpoint main")
+	b.waitForText("endpoint main")
 }

@@ -18,15 +18,15 @@ func TestNewcomer(t *testing.T) {
 	b.fill("email", "me@example.com"+kb.Tab+Password+kb.Tab+"My Cloud"+kb.Tab+kb.Tab+"My Shop"+kb.Enter)
 	b.press("Add webhook")
 	b.press("Use a test inbox")
-	b.sees("This is a test inbox")
+	b.waitForText("This is a test inbox")
 	b.fill("description", "First"+kb.Enter)
-	b.sees("whsec_")
+	b.waitForText("whsec_")
 	b.press("Send test")
-	b.sees("Delivered. The receiver answered HTTP 200")
+	b.waitForText("Delivered. The receiver answered HTTP 200")
 	b.press("See it in the inbox")
-	b.sees("Signature verified")
+	b.waitForText("Signature verified")
 	b.eval("history.back()")
-	b.sees("Send test")
+	b.waitForText("Send test")
 	Lacks(t, b.eval("document.body.innerText"), "whsec_")
 }
 
@@ -35,38 +35,38 @@ func TestOwner(t *testing.T) {
 	b, p := newTab(t), startDemo(t)
 	p.API.Do("PATCH", "/api/v1/settings", `{"formats":null}`).Want(200)
 	b.enterDemo(p, "owner")
-	b.sees("Needs attention")
+	b.waitForText("Needs attention")
 	b.click("Old billing server")
-	b.sees("This webhook is disabled")
+	b.waitForText("This webhook is disabled")
 	b.click("Send test")
-	b.sees("nothing is at that path")
+	b.waitForText("nothing is at that path")
 	b.click("See it in the inbox")
-	b.until(`location.pathname.startsWith("/inboxes/")`) // the page that it leaves has a field of that name too
+	b.waitFor(`location.pathname.startsWith("/inboxes/")`) // the page that it leaves has a field of that name too
 	b.fill("status", "200"+kb.Enter)
-	b.sees("now answers HTTP 200")
+	b.waitForText("now answers HTTP 200")
 	b.click("Old billing server")
 	b.click("Enable and send what was missed")
-	b.until(`document.querySelector("#health")?.innerText.includes("Active") && !/Skipped|Pending/.test(document.querySelector("#history").innerText)`)
+	b.waitFor(`document.querySelector("#health")?.innerText.includes("Active") && !/Skipped|Pending/.test(document.querySelector("#history").innerText)`)
 
 	b.click("Edit")
 	b.fill("description", "Typed before the preview")
 	b.choose("format", "Openprovider")
-	b.sees("every hour for three days")
+	b.waitForText("every hour for three days")
 	b.click("Only some")
 	b.click("ssl_panel.issued")
 	b.click("Save changes")
-	b.sees("Typed before the preview")
-	b.sees("Openprovider · ssl_panel.issued")
+	b.waitForText("Typed before the preview")
+	b.waitForText("Openprovider · ssl_panel.issued")
 	b.click("Copy link")
-	b.until(`document.getElementById("announce").textContent == "Copied"`)
+	b.waitFor(`document.getElementById("announce").textContent == "Copied"`)
 
 	b.click("Verify")
 	b.click("Python")
-	b.sees("compare_digest")
+	b.waitForText("compare_digest")
 	Lacks(t, b.eval("document.body.innerText"), "hash_equals")
 	b.click("Switch account")
 	b.click("Example Hosting")
-	b.sees("Edge servers")
+	b.waitForText("Edge servers")
 }
 
 func TestLiveHistoryKeepsTheReadersPlace(t *testing.T) {
@@ -77,26 +77,26 @@ func TestLiveHistoryKeepsTheReadersPlace(t *testing.T) {
 	api.PublishMany(30)
 	b.enterPortal(api)
 	b.click("Deliveries")
-	b.sees("Updates live")
+	b.waitForText("Updates live")
 	receiver.Answer(Hang(release))
 	api.Drain()
 	slow := "document.getElementById('" + strings.TrimPrefix(api.Delivery(api.Publish("slow.event", "{}")), "/deliveries/") + "')"
-	b.sees("slow.event")
+	b.waitForText("slow.event")
 
 	b.eval(`(` + slow + `.querySelector("input").click(), scrollTo(0, 400))`)
 	api.Publish("newer.event", "{}")
 	close(release)
-	b.sees("There are new deliveries")
-	b.until(slow + `.innerText.includes("Delivered")`)
+	b.waitForText("There are new deliveries")
+	b.waitFor(slow + `.innerText.includes("Delivered")`)
 	if got := b.eval(`[scrollY, ` + slow + `.querySelector("input").checked, document.body.innerText.includes("newer.event")]`); got != "400,true,false" {
 		t.Errorf("the scroll position, the tick and whether new rows came in: %s", got)
 	}
 	b.click("Resend selected")
-	b.sees("You resent 1 delivery")
+	b.waitForText("You resent 1 delivery")
 	receiver.Exactly(33)
 
 	api.Do("DELETE", "", "").Want(204) // ends the visit under the page's next refresh
-	b.sees("Your visit has ended")
+	b.waitForText("Your visit has ended")
 }
 
 func TestSupport(t *testing.T) {
@@ -107,20 +107,20 @@ func TestSupport(t *testing.T) {
 	b.click("certificate.issued")
 	b.clickOn(`document.querySelector("main summary")`)
 	for _, answer := range []string{"Delivered", "Out of scope", "Not in its format", "Skipped"} {
-		b.sees(answer)
+		b.waitForText(answer)
 	}
 	b.clickOn(row("Delivered") + `.querySelector("a")`)
 	b.click("Exact bytes")
-	b.sees(`{"type":"certificate.issued",`)
+	b.waitForText(`{"type":"certificate.issued",`)
 	b.click("Formatted")
-	b.sees(`"type": "certificate.issued",`)
+	b.waitForText(`"type": "certificate.issued",`)
 	if got := b.eval(`document.querySelectorAll("main form[method=post]").length`); got != "0" {
 		t.Errorf("support is offered %s forms", got)
 	}
-	b.look(375, "light")
+	b.setViewport(375, "light")
 	b.click("Menu")
 	b.click("Deliveries")
-	b.sees("Every delivery to")
+	b.waitForText("Every delivery to")
 }
 
 func TestAdmin(t *testing.T) {
@@ -130,20 +130,20 @@ func TestAdmin(t *testing.T) {
 	b.click("Accounts")
 	b.click("Add an account")
 	b.fill("key", "newco"+kb.Tab+"Newco"+kb.Enter)
-	b.sees("The account was added")
+	b.waitForText("The account was added")
 	b.click("Users")
 	b.click("Invite a user")
 	b.fill("email", "new@example.com")
 	b.clickOn(`[...document.querySelectorAll("#accounts label")].find((e) => e.innerText.trim() == "Newco")`)
 	b.click("Create invitation")
-	b.sees("Pass this link on")
+	b.waitForText("Pass this link on")
 	link := b.eval(`document.querySelector("#flash pre").textContent`)
 	b.click("All changes")
-	b.sees("added the user new@example.com")
+	b.waitForText("added the user new@example.com")
 	b.click("Sign out")
-	b.sees("Forgot your password")
+	b.waitForText("Forgot your password")
 	b.open(link)
 	b.fill("password", Password+kb.Enter)
-	b.sees("No webhooks yet")
+	b.waitForText("No webhooks yet")
 	p.Stop()
 }

@@ -17,12 +17,12 @@ func TestTypingIsNotLostOnTheWebhookForm(t *testing.T) {
 	b.open(api.Post("/portal_links", "").Text("url"))
 	b.click("Continue")
 	b.click("Add webhook")
-	b.sees("Use a test inbox")
+	b.waitForText("Use a test inbox")
 	form := b.eval("location.href")
 	relay.Delay(latency)
 
 	b.eval(`document.getElementById("use-inbox").click(), document.getElementById("description").focus()`)
-	b.sees("This is a test inbox")
+	b.waitForText("This is a test inbox")
 	if focus := b.eval("document.activeElement.id"); focus != "description" {
 		t.Errorf("the late answer has moved the cursor to %q", focus)
 	}
@@ -30,30 +30,30 @@ func TestTypingIsNotLostOnTheWebhookForm(t *testing.T) {
 		format.value = "bbserver", format.dispatchEvent(new Event("change", {bubbles: true}));
 		setTimeout(() => { const some = document.querySelector("[name=types][value=chosen]"); some.focus(), some.click() }, 50);
 	})(document.getElementById("format"))`)
-	b.sees("Not in bbserver") // which shows only under "Only some"
-	b.until(`document.activeElement.matches("[value=chosen]:checked") && document.getElementById("format-help").innerText.includes("20 attempts")`)
+	b.waitForText("Not in bbserver") // which shows only under "Only some"
+	b.waitFor(`document.activeElement.matches("[value=chosen]:checked") && document.getElementById("format-help").innerText.includes("20 attempts")`)
 	b.choose("format", "BrandSSL")
-	b.sees("sends the secret itself in a header")
+	b.waitForText("sends the secret itself in a header")
 	relay.Delay(0)
 
 	for _, step := range []struct {
 		leave, next string
-		questions   int64
+		dialogs     int64
 	}{{"Cancel", "No webhooks yet", 0}, {"Event types", "certificate.issued", 1}} {
 		b.fill("description", "Unsaved")
 		b.clickOn(`[...document.querySelectorAll("a")].find((a) => a.innerText.trim() == "` + step.leave + `")`)
-		b.until(`!document.getElementById("description")`)
-		b.sees(step.next)
-		if asked := b.questions.Load(); asked != step.questions {
+		b.waitFor(`!document.getElementById("description")`)
+		b.waitForText(step.next)
+		if asked := b.dialogs.Load(); asked != step.dialogs {
 			t.Errorf("after %s, the browser has asked %d times", step.leave, asked)
 		}
 		b.open(form)
 	}
 	b.clickOn(`document.getElementById("save")`)
-	b.sees("Nothing was saved")
+	b.waitForText("Nothing was saved")
 	b.click("Webhooks")
-	b.sees("No webhooks yet")
-	if asked := b.questions.Load(); asked != 2 {
+	b.waitForText("No webhooks yet")
+	if asked := b.dialogs.Load(); asked != 2 {
 		t.Errorf("after saving, and leaving the refused form, the browser has asked %d times", asked)
 	}
 }
@@ -65,10 +65,10 @@ func TestTheBackButtonUndoesNoColleaguesChange(t *testing.T) {
 	webhook := api.Webhook("http://receiver.invalid")
 	b.open(api.Post("/portal_links", "").Text("url"))
 	b.click("Continue")
-	b.sees("Overview")
+	b.waitForText("Overview")
 	save := func() {
 		b.clickOn(`document.getElementById("save")`)
-		b.sees("The changes were saved")
+		b.waitForText("The changes were saved")
 	}
 	b.open(s.URL + "/service-webhooks/" + webhook.ID + "/edit")
 	b.click("Only one domain")

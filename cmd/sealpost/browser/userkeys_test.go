@@ -21,14 +21,14 @@ func TestRemovingAUserWithKeys(t *testing.T) {
 	b.fill("email", "boss@example.com")
 	b.fill("password", Password)
 	b.click("Sign in")
-	b.sees("let in by leaver@example.com")
+	b.waitForText("let in by leaver@example.com")
 	b.audit(axe, "audit-of-a-visit")
 
 	b.open(s.URL + leaver.Open("/admin/users?q=leaver").Find(`/admin/users/usr_\w+`) + "/delete")
 	b.audit(axe, "remove-user")
 	b.clickOn(`document.querySelectorAll("[name=revoke]")[1]`)
 	b.click("Remove user")
-	b.sees("1 API key that leaver@example.com made still works")
+	b.waitForText("1 API key that leaver@example.com made still works")
 	b.audit(axe, "user-keys")
 	api.As(key).Do("GET", "", "").Want(401)
 }

@@ -21,13 +21,13 @@ import (
 func TestRuleEveryPageWorksOnAnEmptyInstallation(t *testing.T) {
 	t.Parallel()
 	s := newSite(t)
-	stranger := s.stranger()
+	anonymous := s.anonymous()
 	staff := s.staff()
-	s.crawl(append(staff, stranger))
+	s.crawl(append(staff, anonymous))
 	s.acme = s.API.Account("acme")
-	readers := slices.Concat(s.customers(), staff)
-	s.crawl(readers)
-	s.finish(readers)
+	crawlers := slices.Concat(s.customers(), staff)
+	s.crawl(crawlers)
+	s.finish(crawlers)
 }
 
 func TestRuleEveryPageWorksOnOddData(t *testing.T) {
@@ -37,32 +37,32 @@ func TestRuleEveryPageWorksOnOddData(t *testing.T) {
 		s := newSite(t)
 		s.acme = s.API.Account("acme")
 		s.addOddData(r)
-		stranger := s.stranger()
-		readers := slices.Concat([]*reader{stranger}, s.customers(), s.staff())
-		s.addLinks(stranger)
+		anonymous := s.anonymous()
+		crawlers := slices.Concat([]*crawler{anonymous}, s.customers(), s.staff())
+		s.addLinks(anonymous)
 		for _, manages := range []bool{true, false} {
-			alike := slices.DeleteFunc(slices.Clone(readers[1:]), func(who *reader) bool { return who.manages != manages })
+			alike := slices.DeleteFunc(slices.Clone(crawlers[1:]), func(who *crawler) bool { return who.manages != manages })
 			seeded.Pick(r, alike...).thorough = true
 		}
-		s.crawl(readers)
+		s.crawl(crawlers)
 		s.readSvix(t)
 		for _, route := range s.consoleRoutes() {
 			if _, ok := s.reached.Load(route); !ok {
 				t.Errorf("the crawl has not reached %s: link to it, or add what it needs to addOddData or addLinks", route)
 			}
 		}
-		for _, who := range readers {
+		for _, who := range crawlers {
 			if who.manages && !who.sawCredential {
 				t.Errorf("the %s has seen none of the credentials", who.role)
 			}
 		}
 		if r.IntN(2) == 0 { // the pages that go must take their links with them
 			s.API.Do("PATCH", "/api/v1/settings", `{"certificates":false}`).Want(200)
-			who := *seeded.Pick(r, readers[1:]...)
+			who := *seeded.Pick(r, crawlers[1:]...)
 			who.thorough = false
-			s.crawl([]*reader{&who})
+			s.crawl([]*crawler{&who})
 		}
-		s.finish(readers)
+		s.finish(crawlers)
 	})
 }
 
@@ -120,19 +120,19 @@ func (s *site) tenant() *models.Tenant {
 
 const signedOut = "signed out"
 
-// stranger must come before the first admin, to get the link that sets one up.
-func (s *site) stranger() *reader {
-	who := &reader{Visitor: NewVisitor(s.t, s.URL), role: signedOut}
+// anonymous must come before the first admin, to get the link that sets one up.
+func (s *site) anonymous() *crawler {
+	who := &crawler{Visitor: NewVisitor(s.t, s.URL), role: signedOut}
 	setup, _, err := s.Store.SetupLink(s.t.Context())
 	Must(s.t, err)
 	who.start = []string{setup.URL}
-	s.crawl([]*reader{who})
+	s.crawl([]*crawler{who})
 	who.start = nil
 	return who
 }
 
 // staff returns a support user who has a second factor, and then an admin.
-func (s *site) staff() []*reader {
+func (s *site) staff() []*crawler {
 	support := s.User("support@example.com", models.RoleSupport)
 	enrolment := support.Open("/profile/second-factor")
 	key := enrolment.Find(`name="secret" value="(\w+)"`)
@@ -140,18 +140,18 @@ func (s *site) staff() []*reader {
 	Must(s.t, err)
 	recovery := support.Submit("/profile/second-factor", "secret", key, "code", code, "current", Password).Revealed()
 	s.secrets = append(append(s.secrets, key), strings.Fields(recovery)...)
-	return []*reader{
+	return []*crawler{
 		{Visitor: support, role: "support"},
 		{Visitor: s.User("admin@example.com", models.RoleAdmin), role: "admin", manages: true},
 	}
 }
 
-func (s *site) customers() []*reader {
+func (s *site) customers() []*crawler {
 	s.API.Do("PATCH", "/api/v1/settings", `{"frame_ancestors":["https://app.example.com"]}`).Want(200)
 	visit := func(options string) Visitor {
 		return NewVisitor(s.t, s.URL).Enter(s.acme.Post("/portal_links", options).Text("url"))
 	}
-	return []*reader{
+	return []*crawler{
 		{Visitor: visit(`{"read_only":true}`), role: "read-only visitor"},
 		{Visitor: visit(`{"embed":true}`), role: "embedded visitor", manages: true},
 		{Visitor: visit(`{"visitor":"<i id=\"planted\">","return_url":"https://app.example.com/back"}`), role: "portal visitor", manages: true},
@@ -160,7 +160,7 @@ func (s *site) customers() []*reader {
 }
 
 // addLinks gives someone who is signed out the links that come by e-mail or from another site.
-func (s *site) addLinks(who *reader) {
+func (s *site) addLinks(who *crawler) {
 	invitation, err := s.Store.InviteUser(s.t.Context(), models.Operator("test"), models.UserInput{Email: "new@example.com", Role: models.RoleSupport})
 	Must(s.t, err)
 	s.acme.Post("/alert_addresses", `{"email":"ops@example.com"}`).Want(201)
@@ -179,22 +179,22 @@ func (s *site) addLinks(who *reader) {
 	}
 	newcomer := NewVisitor(s.t, s.URL)
 	callback := s.provider.Approve(newcomer, "ada", "groups", `["support"]`)
-	s.inspectPage(s.t, &reader{role: "support by single sign-on"}, callback, newcomer.Open(callback))
+	s.inspectPage(s.t, &crawler{role: "support by single sign-on"}, callback, newcomer.Open(callback))
 	s.reached.Store(s.routeOf("GET", strings.TrimPrefix(callback, s.URL)), true)
 }
 
 // crawl has the readers follow their links, all at once.
-func (s *site) crawl(readers []*reader) {
+func (s *site) crawl(crawlers []*crawler) {
 	var all sync.WaitGroup
-	for _, who := range readers {
+	for _, who := range crawlers {
 		all.Go(func() { s.t.Run(who.role, func(t *testing.T) { s.followLinks(t, who) }) })
 	}
 	all.Wait()
 }
 
 // finish has each reader in turn send their forms, and checks the server's log.
-func (s *site) finish(readers []*reader) {
-	for _, who := range readers {
+func (s *site) finish(crawlers []*crawler) {
+	for _, who := range crawlers {
 		s.sendForms(s.t, who)
 	}
 	log := s.Log.String()

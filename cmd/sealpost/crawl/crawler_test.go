@@ -12,8 +12,8 @@ import (
 	. "github.com/sealpost/sealpost/cmd/sealpost/servertest"
 )
 
-// reader is someone who goes through the console.
-type reader struct {
+// crawler follows the console's links as one role.
+type crawler struct {
 	Visitor
 	role string
 	// manages is true for those who may see a credential.
@@ -30,13 +30,13 @@ type reader struct {
 
 var (
 	// misprints are zero dates, and what fmt and templ make of a value that they cannot print.
-	misprints = []string{"Jan 1970", "1970-01-01", "Dec 1969", "Jan 0001", "0001-01-01", "(MISSING)", "%!(", "<nil>", "NaN%", "Inf%", "TemplFailedSanitizationURL"}
-	ages      = regexp.MustCompile(`\d\d,?\d{3}$`)
-	errorLine = regexp.MustCompile(`.*(level=ERROR|a page was cut short).*`)
+	formattingErrors = []string{"Jan 1970", "1970-01-01", "Dec 1969", "Jan 0001", "0001-01-01", "(MISSING)", "%!(", "<nil>", "NaN%", "Inf%", "TemplFailedSanitizationURL"}
+	ages             = regexp.MustCompile(`\d\d,?\d{3}$`)
+	errorLine        = regexp.MustCompile(`.*(level=ERROR|a page was cut short).*`)
 )
 
-// inspect checks what must hold of every answer.
-func (s *site) inspect(t *testing.T, who *reader, what string, r Response) {
+// inspect checks what must hold of every response.
+func (s *site) inspect(t *testing.T, who *crawler, what string, r Response) {
 	t.Helper()
 	fault := func(problem string, at int) {
 		t.Helper()
@@ -50,7 +50,7 @@ func (s *site) inspect(t *testing.T, who *reader, what string, r Response) {
 	if kind := r.Header.Get("Content-Type"); strings.Contains(kind, "javascript") || strings.Contains(kind, "css") {
 		return
 	}
-	for _, text := range misprints {
+	for _, text := range formattingErrors {
 		fault("a zero date or a misprint", strings.Index(r.Body, text))
 	}
 	at := 0
@@ -70,7 +70,7 @@ func (s *site) inspect(t *testing.T, who *reader, what string, r Response) {
 	}
 }
 
-func (s *site) inspectPage(t *testing.T, who *reader, what string, page Page) {
+func (s *site) inspectPage(t *testing.T, who *crawler, what string, page Page) {
 	t.Helper()
 	s.inspect(t, who, what, page.Response)
 	if page.IsHTML() && strings.Contains(page.HTML, markup) {
@@ -78,17 +78,17 @@ func (s *site) inspectPage(t *testing.T, who *reader, what string, page Page) {
 	}
 }
 
-// turnedAway reports whether an answer is a refusal, or the sign-in page in place of what was asked for.
-func turnedAway(who *reader, page Page) bool {
-	refusals := []int{http.StatusUnauthorized, http.StatusForbidden, http.StatusNotFound, http.StatusMethodNotAllowed}
-	return slices.Contains(refusals, page.Status) || who.role != signedOut && strings.HasPrefix(page.Path, "/login")
+// accessDenied reports whether a response is a rejection, or the sign-in page in place of what was asked for.
+func accessDenied(who *crawler, page Page) bool {
+	rejections := []int{http.StatusUnauthorized, http.StatusForbidden, http.StatusNotFound, http.StatusMethodNotAllowed}
+	return slices.Contains(rejections, page.Status) || who.role != signedOut && strings.HasPrefix(page.Path, "/login")
 }
 
 // presetParameters choose among a few views of a page. Any other parameter's values are as good as each other.
 var presetParameters = []string{"range", "part", "attempts", "outcome", "state", "status"}
 
 // kinds returns what can be new about a link: its page, its first parameter, or the value of a preset.
-func (s *site) kinds(who *reader, link Link) []string {
+func (s *site) kinds(who *crawler, link Link) []string {
 	route := s.routeOf("GET", link.To.Path)
 	from := s.routeOf("GET", link.From)
 	kinds := []string{from + " " + route}
@@ -112,7 +112,7 @@ func (s *site) kinds(who *reader, link Link) []string {
 }
 
 // followLinks opens every page that the reader is led to, and every preset of its filters.
-func (s *site) followLinks(t *testing.T, who *reader) {
+func (s *site) followLinks(t *testing.T, who *crawler) {
 	seen := map[string]bool{}
 	isNew := func(link Link) (found bool) {
 		for _, kind := range s.kinds(who, link) {
@@ -126,7 +126,7 @@ func (s *site) followLinks(t *testing.T, who *reader) {
 	browser.FollowLinks(append([]string{who.Base + "/"}, who.start...), isNew, func(link Link, page Page) (presets []string) {
 		what := "the link to " + link.To.RequestURI() + " on " + link.From
 		s.inspectPage(t, who, what, page)
-		if page.Status >= 400 || turnedAway(who, page) {
+		if page.Status >= 400 || accessDenied(who, page) {
 			t.Errorf("%s, %s is dead: %d at %s: %.200s", who.role, what, page.Status, page.Path, page.Words())
 			return nil
 		}
@@ -141,7 +141,7 @@ func (s *site) followLinks(t *testing.T, who *reader) {
 		}
 		return presets
 	})
-	// A page may refuse someone who has only typed its address, but nothing else may be wrong with it.
+	// A page may reject someone who has only typed its address, but nothing else may be wrong with it.
 	for _, route := range s.consoleRoutes() {
 		if path := strings.TrimPrefix(route, "GET "); !strings.Contains(path, "{") {
 			s.inspectPage(t, who, path, browser.Open(path))
@@ -152,8 +152,8 @@ func (s *site) followLinks(t *testing.T, who *reader) {
 // lateForms are sent last and in this order, because each takes away what other forms need.
 var lateForms = []string{"/disable", "/erase", "/delete", "/revoke", "/second-factor", "/logout"}
 
-// sendForms sends one form of each route as it stands. It may be refused for its values, but not for who sends it.
-func (s *site) sendForms(t *testing.T, who *reader) {
+// sendForms sends one form of each route as it stands. It may be rejected for its values, but not for who sends it.
+func (s *site) sendForms(t *testing.T, who *crawler) {
 	lateness := func(route string) int {
 		return slices.IndexFunc(lateForms, func(end string) bool { return strings.HasSuffix(route, end) })
 	}
@@ -170,7 +170,7 @@ func (s *site) sendForms(t *testing.T, who *reader) {
 	}
 }
 
-func (s *site) send(t *testing.T, who *reader, f form, from string) {
+func (s *site) send(t *testing.T, who *crawler, f form, from string) {
 	var pairs []string
 	for name, values := range f.values {
 		for _, value := range values {
@@ -186,7 +186,7 @@ func (s *site) send(t *testing.T, who *reader, f form, from string) {
 	default:
 		s.inspectPage(t, who, what, page)
 	}
-	if turnedAway(who, page) {
+	if accessDenied(who, page) {
 		t.Errorf("%s, %s is dead: %d at %s: %.200s", who.role, what, page.Status, page.Path, page.Words())
 	}
 }
@@ -223,7 +223,7 @@ func (s *site) readSvix(t *testing.T) {
 			t.Errorf("the crawl has no object for %s", route)
 		}
 		for _, path := range paths {
-			s.inspect(t, &reader{role: "read-only token"}, path, api.Do("GET", path, ""))
+			s.inspect(t, &crawler{role: "read-only token"}, path, api.Do("GET", path, ""))
 		}
 	}
 }

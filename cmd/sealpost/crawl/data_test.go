@@ -31,14 +31,14 @@ var signingSecrets = []string{
 	base64.StdEncoding.EncodeToString([]byte("the second signing secret, planted")),
 }
 
-// hostile returns a JSON string that is hard to show.
-func hostile(r *rand.Rand) string {
+// awkwardText returns a JSON string that is easy to render wrongly.
+func awkwardText(r *rand.Rand) string {
 	tail := seeded.Pick(r, `'"><`, "{{.}} %s %!", "\u202eسلام 請求書 🙂", "a&amp;b?c=d#e/../f", strings.Repeat("W", 30), "=1+1; url: x")
 	text, _ := json.Marshal(markup + tail)
 	return string(text)
 }
 
-// echo repeats a request's URL and headers in every part of its answer, as debug pages do.
+// echo repeats a request's URL and headers in every part of its response, as debug pages do.
 func echo(status int) Answer {
 	return func(_ context.Context, w http.ResponseWriter, r Request) {
 		w.Header().Set("Location", r.Target)
@@ -53,13 +53,13 @@ func echo(status int) Answer {
 func (s *site) addOddData(r *rand.Rand) {
 	s.addPrunedHistory()
 	logo := "data:image/svg+xml;base64," + base64.StdEncoding.EncodeToString([]byte(`<svg xmlns="http://www.w3.org/2000/svg" width="9" height="9"/>`))
-	s.API.Do("PATCH", "/api/v1/settings", fmt.Sprintf(`{"logo":%q,"accent":"#0a7d55","name":%s}`, logo, hostile(r))).Want(200)
-	s.acme.Do("PUT", "", `{"name":`+hostile(r)+`}`).Want(200)
+	s.API.Do("PATCH", "/api/v1/settings", fmt.Sprintf(`{"logo":%q,"accent":"#0a7d55","name":%s}`, logo, awkwardText(r))).Want(200)
+	s.acme.Do("PUT", "", `{"name":`+awkwardText(r)+`}`).Want(200)
 	s.API.Account("gone").Do("DELETE", "", "").Want(204)
-	s.secrets = append(s.secrets, s.acme.Post("/keys", `{"name":`+hostile(r)+`}`).Want(201).Text("key"))
-	s.secrets = append(s.secrets, s.API.Post("/api/v1/keys", `{"name":`+hostile(r)+`}`).Want(201).Text("key"))
+	s.secrets = append(s.secrets, s.acme.Post("/keys", `{"name":`+awkwardText(r)+`}`).Want(201).Text("key"))
+	s.secrets = append(s.secrets, s.API.Post("/api/v1/keys", `{"name":`+awkwardText(r)+`}`).Want(201).Text("key"))
 	s.acme.Do("DELETE", "/keys/"+s.acme.Post("/keys", `{"name":"old"}`).Text("id"), "").Want(204)
-	s.API.Do("PUT", "/api/v1/event_types/order.paid", `{"description":`+hostile(r)+`}`).Want(200)
+	s.API.Do("PUT", "/api/v1/event_types/order.paid", `{"description":`+awkwardText(r)+`}`).Want(200)
 	s.API.Do("PUT", "/api/v1/event_types/order.gone", `{}`).Want(200)
 	s.API.Do("DELETE", "/api/v1/event-type/order.gone?expunge=true", "").Want(204)
 	s.Format("unused", "{}")
@@ -90,7 +90,7 @@ func (s *site) addPrunedHistory() {
 func (s *site) addWebhooksWithHistory(r *rand.Rand) {
 	add := func(url string, fields ...string) Webhook {
 		fields = append(fields, `"retry_schedule":[]`, `"event_types":["order.*"]`)
-		return s.acme.Webhook(url, append(fields, `"description":`+seeded.Pick(r, `""`, hostile(r)))...)
+		return s.acme.Webhook(url, append(fields, `"description":`+seeded.Pick(r, `""`, awkwardText(r)))...)
 	}
 	answering := func(status int) string {
 		return NewReceiver(s.t).Answer(echo(cmp.Or(status, seeded.Pick(r, 200, 302, 401, 404, 500)))).URL
@@ -99,7 +99,7 @@ func (s *site) addWebhooksWithHistory(r *rand.Rand) {
 		return answering(status) + "/hook?" + seeded.Pick(r, "token=", "a=b&code=", "") + credential + fmt.Sprint(r.IntN(100))
 	}
 	ownFormat := func(fixedName string) string {
-		return s.Format("own", `{"confirm":true,"title":`+hostile(r)+`,"signature":{"content":"{{body}}"},
+		return s.Format("own", `{"confirm":true,"title":`+awkwardText(r)+`,"signature":{"content":"{{body}}"},
 			"headers":{"X-Signature":"{{signature}}","X-Api-Key":"`+credential+`-key","`+fixedName+`":"Key `+credential+`-`+fixedName+` {{unix}}"}}`)
 	}
 	tokens := NewReceiver(s.t).Answer(func(_ context.Context, w http.ResponseWriter, _ Request) {
@@ -110,16 +110,16 @@ func (s *site) addWebhooksWithHistory(r *rand.Rand) {
 	s.secrets = append(s.secrets, strings.Split(client.KeyPEM, "\n")[1])
 
 	moved := add(withToken(0), `"format":"svix"`, `"secret":"whsec_`+signingSecrets[0]+`"`, `"headers":{"Authorization":"Bearer `+secret+`-header"}`,
-		fmt.Sprintf(`"client_cert":%q,"client_key":%q`, client.PEM, client.KeyPEM), `"metadata":{"note":`+hostile(r)+`}`)
+		fmt.Sprintf(`"client_cert":%q,"client_key":%q`, client.PEM, client.KeyPEM), `"metadata":{"note":`+awkwardText(r)+`}`)
 	add(withToken(308), `"disable_after":1`, seeded.Pick(r, `"format":"svix"`, `"format":"brandssl","secret":"`+secret+`-in-header"`))
 	own := add(withToken(0), ownFormat("X-Dropped"), `"oauth2":{"token_url":"`+tokens.URL+`?key=`+credential+`","client_id":"c","client_secret":"`+secret+`-client"}`)
 	chat := add(answering(0)+"/T0/"+secret+"-chat", seeded.Pick(r, `"format":"slack"`, `"format":"teams"`), `"rate_limit":1000`)
 	deleted := add(withToken(500), `"signing":"ed25519"`)
 	add(s.inbox(), `"format":"own"`)
-	doomed := s.inbox()
-	add(doomed)
+	deletedInbox := s.inbox()
+	add(deletedInbox)
 
-	data := `{"note":` + hostile(r) + `,"domain":"shop.example"}`
+	data := `{"note":` + awkwardText(r) + `,"domain":"shop.example"}`
 	s.acme.Do("PATCH", chat.Path, `{"filter":{"data":{"domain":"shop.example"}}}`).Want(200)
 	first := s.acme.Publish("order.paid", data)
 	s.acme.Drain()
@@ -129,7 +129,7 @@ func (s *site) addWebhooksWithHistory(r *rand.Rand) {
 	s.acme.Do("DELETE", deleted.Path, "").Want(204)
 	s.acme.Do("PATCH", chat.Path, `{"enabled":false}`).Want(200)
 	ownFormat("X-Added")
-	Must(s.t, s.tenant().DeleteInbox(s.t.Context(), doomed[strings.LastIndex(doomed, "/")+1:]))
+	Must(s.t, s.tenant().DeleteInbox(s.t.Context(), deletedInbox[strings.LastIndex(deletedInbox, "/")+1:]))
 	s.acme.Do("PATCH", own.Path, `{"format":"svix","secret":"whsec_`+signingSecrets[0]+`","url":"`+withToken(0)+`"}`).Want(200)
 	erased := s.acme.Publish("order.refunded", data)
 	s.acme.Drain()
@@ -155,7 +155,7 @@ func (s *site) inbox() string {
 // addCertificates leaves some with and without dates, in trouble and in random states.
 func (s *site) addCertificates(r *rand.Rand) {
 	report := func(kind, id, more string) {
-		s.acme.Post("/reports", fmt.Sprintf(`{"kind":"certificate.%s","cert_id":%q,"reason":%s,%s}`, kind, id, hostile(r), more)).Want(202)
+		s.acme.Post("/reports", fmt.Sprintf(`{"kind":"certificate.%s","cert_id":%q,"reason":%s,%s}`, kind, id, awkwardText(r), more)).Want(202)
 	}
 	later := func() string {
 		return seeded.Pick(r, "requested", "revoked", "renewal_failed", "issue_failed", "cancelled")
@@ -165,7 +165,7 @@ func (s *site) addCertificates(r *rand.Rand) {
 	report("issued", "unrenewed", `"domains":["d.example"]`)
 	report("renewal_failed", "unrenewed", `"domains":["d.example"]`)
 	report("issued", "dated", fmt.Sprintf(`"domains":["c.example"],"expires_at":%q`, s.Clock.Now().AddDate(0, 0, 1+r.IntN(90)).Format(time.RFC3339)))
-	report(later(), seeded.Pick(r, "dated", "no dates/ü?"), `"issuer":`+hostile(r))
+	report(later(), seeded.Pick(r, "dated", "no dates/ü?"), `"issuer":`+awkwardText(r))
 }
 
 // addWhatReleasesStored adds an alert with a whole URL, and audit entries with neither a name nor changes.

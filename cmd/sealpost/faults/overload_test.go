@@ -69,13 +69,13 @@ func TestSlowClientsAndOverloadAreBounded(t *testing.T) {
 		stalled = append(stalled, conn)
 	}
 	stall("POST /api/v1/accounts/acme/events HTTP/1.1\r\nHost: x\r\n")
-	var refusal Response
+	var rejection Response
 	Eventually(t, "a 429", func() bool { // each stalled request holds a megabyte of the budget
 		stall("POST /api/v1/accounts/acme/events HTTP/1.1\r\nHost: x\r\nAuthorization: Bearer " + AdminKey + "\r\nContent-Length: 1048576\r\n\r\n{")
-		refusal = api.Post("/events", `{"type":"a","data":{"pad":"`+strings.Repeat("x", 100_000)+`"}}`)
-		return refusal.Status == 429
+		rejection = api.Post("/events", `{"type":"a","data":{"pad":"`+strings.Repeat("x", 100_000)+`"}}`)
+		return rejection.Status == 429
 	})
-	if refusal.Header.Get("Retry-After") == "" {
+	if rejection.Header.Get("Retry-After") == "" {
 		t.Error("the 429 has no Retry-After")
 	}
 	light.Publish("a", `{"pad":"`+strings.Repeat("x", 100_000)+`"}`)

@@ -151,26 +151,26 @@ const (
 
 // round has five steps, in which each relay has each fault once, and the server each of its own.
 func (s *soak) round(random *rand.Rand) {
-	turns := make([][]int, len(s.relays))
-	for i := range turns {
-		turns[i] = random.Perm(len(faults))
+	order := make([][]int, len(s.relays))
+	for i := range order {
+		order[i] = random.Perm(len(faults))
 	}
 	own := random.Perm(len(faults))
 	for step := range faults {
 		s.invite()
-		var story []string
+		var applied []string
 		switch own[step] {
 		case frozen:
 			s.server.Signal(syscall.SIGSTOP)
-			story = append(story, "server frozen")
+			applied = append(applied, "server frozen")
 		case clockAhead:
 			s.setAhead(time.Hour)
-			story = append(story, "clock an hour ahead")
+			applied = append(applied, "clock an hour ahead")
 		}
 		for i, relay := range s.relays {
-			f := faults[turns[i][step]]
+			f := faults[order[i][step]]
 			f.begin(relay.Relay)
-			story = append(story, f.name+" "+relay.name)
+			applied = append(applied, f.name+" "+relay.name)
 			time.Sleep(time.Duration(random.IntN(200)) * time.Millisecond)
 		}
 		time.Sleep(time.Duration(random.IntN(4000)) * time.Millisecond)
@@ -178,15 +178,15 @@ func (s *soak) round(random *rand.Rand) {
 		if restart {
 			s.front.Retarget("") // another test's server may get the port next
 			s.server.Signal(signal)
-			story = append(story, "server "+signal.String())
+			applied = append(applied, "server "+signal.String())
 		}
-		s.t.Log(strings.Join(story, ", "))
+		s.t.Log(strings.Join(applied, ", "))
 		for _, relay := range s.relays {
 			relay.Heal()
 		}
 		s.setAhead(0)
 		if own[step] == frozen {
-			s.peerGoesOn()
+			s.checkPeerCanWrite()
 			s.server.Signal(syscall.SIGCONT)
 		}
 		if restart {
@@ -198,8 +198,8 @@ func (s *soak) round(random *rand.Rand) {
 	}
 }
 
-// peerGoesOn checks that the other node can write to every account, whatever the frozen one had locked.
-func (s *soak) peerGoesOn() {
+// checkPeerCanWrite checks that the other node can write to every account, whatever the frozen one had locked.
+func (s *soak) checkPeerCanWrite() {
 	for _, stream := range s.streams {
 		if s.peer != nil {
 			AwaitPublishing(s.t, s.peer.API.In(stream.name))

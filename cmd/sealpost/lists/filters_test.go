@@ -17,7 +17,7 @@ import (
 
 // oneOf is a filter that takes one of some words.
 func oneOf[T any](name string, words []string, matches func(item T, word string) bool) filter[T] {
-	return filter[T]{parameters: name, draw: func(w *world, query url.Values, _ []T) func(T) bool {
+	return filter[T]{parameters: name, generate: func(w *fixture, query url.Values, _ []T) func(T) bool {
 		word := seeded.Pick(w.r, words...)
 		if w.atEdges {
 			word = edgeType
@@ -34,8 +34,8 @@ func (e *event) at() models.Time    { return e.CreatedAt }
 func (d *delivery) at() models.Time { return d.CreatedAt }
 func (a *attempt) at() models.Time  { return a.StartedAt }
 
-// drawTime returns a time at or near a row's, or far from all of them.
-func drawTime[T timed](w *world, rows []T) time.Time {
+// randomTime returns a time at or near a row's, or far from all of them.
+func randomTime[T timed](w *fixture, rows []T) time.Time {
 	at := w.s.Store.Now()
 	if len(rows) > 0 {
 		at = seeded.Pick(w.r, rows[0], rows[len(rows)-1], seeded.Pick(w.r, rows...), seeded.Pick(w.r, rows...)).at()
@@ -46,8 +46,8 @@ func drawTime[T timed](w *world, rows []T) time.Time {
 
 // bound is a filter by time. The row's time compares with it in one of the given ways.
 func bound[T timed](name string, comparisons ...int) filter[T] {
-	return filter[T]{parameters: name, draw: func(w *world, query url.Values, rows []T) func(T) bool {
-		limit := drawTime(w, rows)
+	return filter[T]{parameters: name, generate: func(w *fixture, query url.Values, rows []T) func(T) bool {
+		limit := randomTime(w, rows)
 		query.Set(name, limit.Format(time.RFC3339Nano))
 		return func(item T) bool { return slices.Contains(comparisons, item.at().Std().Compare(limit)) }
 	}}
@@ -55,9 +55,9 @@ func bound[T timed](name string, comparisons ...int) filter[T] {
 
 const earlier, same, later = -1, 0, 1
 
-// drawPeriod sets the console's filter by time: a preset, or one or both ends.
-func drawPeriod[T timed](w *world, query url.Values, rows []T) func(models.Time) bool {
-	ends := []time.Time{drawTime(w, rows), drawTime(w, rows).Add(time.Microsecond)}
+// randomPeriod sets the console's filter by time: a preset, or one or both ends.
+func randomPeriod[T timed](w *fixture, query url.Values, rows []T) func(models.Time) bool {
+	ends := []time.Time{randomTime(w, rows), randomTime(w, rows).Add(time.Microsecond)}
 	slices.SortFunc(ends, time.Time.Compare)
 	bounds := func() (since, until time.Time) { return ends[0], ends[1] }
 	if kind := w.r.IntN(5); kind < 2 {
@@ -83,12 +83,12 @@ func drawPeriod[T timed](w *world, query url.Values, rows []T) func(models.Time)
 }
 
 var (
-	eventPeriod = filter[*event]{parameters: "range zone since until", draw: func(w *world, query url.Values, rows []*event) func(*event) bool {
-		within := drawPeriod(w, query, rows)
+	eventPeriod = filter[*event]{parameters: "range zone since until", generate: func(w *fixture, query url.Values, rows []*event) func(*event) bool {
+		within := randomPeriod(w, query, rows)
 		return func(e *event) bool { return within(e.CreatedAt) }
 	}}
-	deliveryPeriod = filter[*delivery]{parameters: "range zone since until attempts", draw: func(w *world, query url.Values, rows []*delivery) func(*delivery) bool {
-		within := drawPeriod(w, query, rows)
+	deliveryPeriod = filter[*delivery]{parameters: "range zone since until attempts", generate: func(w *fixture, query url.Values, rows []*delivery) func(*delivery) bool {
+		within := randomPeriod(w, query, rows)
 		kind := seeded.Pick(w.r, "", "", "any", "succeeded", "failed")
 		if kind == "" {
 			return func(d *delivery) bool { return within(d.CreatedAt) }
@@ -102,11 +102,11 @@ var (
 	}}
 )
 
-// drawSearch sets q to a value or an id, typed in one of several ways, and returns it in lower case.
-func drawSearch(w *world, query url.Values) string {
+// randomSearch sets q to a value or an id, typed in one of several ways, and returns it in lower case.
+func randomSearch(w *fixture, query url.Values) string {
 	values := slices.Concat(hosts, channels, []string{"inv-0", "inv-1", "inv-5", "inv", "4711", "4713", "bulk", "no-such-value"})
 	if len(w.events) > 0 {
-		e := w.telling()
+		e := w.randomNonBulkEvent()
 		values = append(values, e.uid, e.uid, e.Alias, e.IdempotencyKey, e.CertID)
 		for _, d := range e.deliveries {
 			values = append(values, d.uid)
@@ -131,8 +131,8 @@ func hasType(own, pattern string) bool {
 var typePatterns = append([]string{"order.*", "ORDER.*", "*", "certificate.*", "bulk.item", "never.sent"}, eventTypes...)
 
 var (
-	eventSearch = filter[*event]{parameters: "q", draw: func(w *world, query url.Values, _ []*event) func(*event) bool {
-		value := drawSearch(w, query)
+	eventSearch = filter[*event]{parameters: "q", generate: func(w *fixture, query url.Values, _ []*event) func(*event) bool {
+		value := randomSearch(w, query)
 		return func(e *event) bool {
 			return e.has(value) || slices.ContainsFunc(e.deliveries, func(d *delivery) bool { return d.uid == value })
 		}
@@ -141,7 +141,7 @@ var (
 	eventOutcome = oneOf("outcome", strings.Fields("pending succeeded failed skipped none"), func(e *event, outcome string) bool {
 		return outcome == "none" && len(e.deliveries) == 0 || slices.ContainsFunc(e.deliveries, func(d *delivery) bool { return d.State == outcome })
 	})
-	eventAccount = filter[*event]{parameters: "in", draw: func(w *world, query url.Values, _ []*event) func(*event) bool {
+	eventAccount = filter[*event]{parameters: "in", generate: func(w *fixture, query url.Values, _ []*event) func(*event) bool {
 		if len(w.busy) == 0 {
 			return func(*event) bool { return true }
 		}
@@ -150,8 +150,8 @@ var (
 		return func(e *event) bool { return e.account.Key == key }
 	}}
 
-	deliverySearch = filter[*delivery]{parameters: "q", draw: func(w *world, query url.Values, _ []*delivery) func(*delivery) bool {
-		value := drawSearch(w, query)
+	deliverySearch = filter[*delivery]{parameters: "q", generate: func(w *fixture, query url.Values, _ []*delivery) func(*delivery) bool {
+		value := randomSearch(w, query)
 		return func(d *delivery) bool { return d.uid == value || d.event.has(value) }
 	}}
 	deliveryType  = oneOf("type", typePatterns, func(d *delivery, pattern string) bool { return hasType(d.Type, pattern) })
@@ -162,10 +162,10 @@ var (
 	deliveryStatus = oneOf("status", strings.Fields("200 204 404 503 2xx 3xx 5xx status redirect connection dns"), func(d *delivery, status string) bool {
 		return status == d.Failure || status == strconv.Itoa(d.LastStatus) || status == strconv.Itoa(d.LastStatus/100)+"xx"
 	})
-	deliveryEvent = filter[*delivery]{parameters: "event_id", draw: func(w *world, query url.Values, rows []*delivery) func(*delivery) bool {
+	deliveryEvent = filter[*delivery]{parameters: "event_id", generate: func(w *fixture, query url.Values, rows []*delivery) func(*delivery) bool {
 		e := &event{uid: "evt_unknown"}
 		if len(rows) > 0 { // the other choice may be another account's
-			e = seeded.Pick(w.r, notBulk(w, rows, (*delivery).ofEvent).event, w.telling())
+			e = seeded.Pick(w.r, notBulk(w, rows, (*delivery).ofEvent).event, w.randomNonBulkEvent())
 		}
 		query.Set("event_id", e.uid)
 		if e.Alias != "" && w.r.IntN(2) == 0 {
@@ -176,7 +176,7 @@ var (
 )
 
 func deliveryWebhook(name string) filter[*delivery] {
-	return filter[*delivery]{parameters: name, draw: func(w *world, query url.Values, rows []*delivery) func(*delivery) bool {
+	return filter[*delivery]{parameters: name, generate: func(w *fixture, query url.Values, rows []*delivery) func(*delivery) bool {
 		hook := seeded.Pick(w.r, w.webhooks...) // it may be deleted, or another account's
 		if len(rows) > 0 && w.r.IntN(4) > 0 {
 			hook = seeded.Pick(w.r, rows...).webhook
@@ -220,7 +220,7 @@ var (
 	attemptClass = oneOf("status_code_class", strings.Fields("0 100 200 300 400 500"), func(a *attempt, class string) bool {
 		return class == strconv.Itoa(a.StatusCode/100*100)
 	})
-	attemptEndpoint = filter[*attempt]{parameters: "endpoint_id", draw: func(w *world, query url.Values, rows []*attempt) func(*attempt) bool {
+	attemptEndpoint = filter[*attempt]{parameters: "endpoint_id", generate: func(w *fixture, query url.Values, rows []*attempt) func(*attempt) bool {
 		live := where(rows, func(a *attempt) bool { return a.delivery.webhook.DeletedAt == 0 })
 		if len(live) == 0 {
 			return func(*attempt) bool { return true }
@@ -231,7 +231,7 @@ var (
 	}}
 )
 
-var archived = filter[namedType]{parameters: "include_archived", always: true, draw: func(w *world, query url.Values, _ []namedType) func(namedType) bool {
+var archived = filter[namedType]{parameters: "include_archived", always: true, generate: func(w *fixture, query url.Values, _ []namedType) func(namedType) bool {
 	include := seeded.Pick(w.r, "", "false", "true")
 	query.Set("include_archived", include)
 	return func(t namedType) bool { return include == "true" || !t.Hidden }

@@ -17,8 +17,8 @@ import (
 	"github.com/sealpost/sealpost/models"
 )
 
-// world is an installation with a random history.
-type world struct {
+// fixture is an installation with a random history.
+type fixture struct {
 	*testing.T
 	tables
 	r        *rand.Rand
@@ -42,12 +42,12 @@ var (
 	names      = []string{"Ärztekammer", "ÄRZTE Nord", "Arzt", "Großhandel", "Σοφός", "100% a_b", "100 axb", "請求書", "Plain"}
 )
 
-var wantedAnswer = regexp.MustCompile(`"answer":(\d+)`)
+var requestedStatus = regexp.MustCompile(`"answer":(\d+)`)
 
-// answerAsAsked gives the status that the event's data asks for, or for 0 no answer.
-func answerAsAsked(_ context.Context, w http.ResponseWriter, r Request) {
+// respondAsRequested gives the status that the event's data asks for, or for 0 no response.
+func respondAsRequested(_ context.Context, w http.ResponseWriter, r Request) {
 	status := http.StatusOK
-	if match := wantedAnswer.FindSubmatch(r.Body); match != nil {
+	if match := requestedStatus.FindSubmatch(r.Body); match != nil {
 		status, _ = strconv.Atoi(string(match[1]))
 	}
 	if status == 0 {
@@ -56,15 +56,15 @@ func answerAsAsked(_ context.Context, w http.ResponseWriter, r Request) {
 	w.WriteHeader(status)
 }
 
-func newWorld(t *testing.T, r *rand.Rand) *world {
+func newFixture(t *testing.T, r *rand.Rand) *fixture {
 	s := Start(t)
 	s.Clock.Advance(time.Duration(r.IntN(24)) * time.Hour)
-	w := &world{T: t, r: r, s: s, keys: map[string]string{}, receiver: NewReceiver(t).Answer(answerAsAsked)}
+	w := &fixture{T: t, r: r, s: s, keys: map[string]string{}, receiver: NewReceiver(t).Answer(respondAsRequested)}
 	w.admin = s.User("admin@example.com", models.RoleAdmin)
 	return w
 }
 
-func (w *world) next(prefix string) string {
+func (w *fixture) next(prefix string) string {
 	w.serial++
 	return prefix + strconv.Itoa(w.serial)
 }
@@ -75,7 +75,7 @@ const (
 	lateRetry = `"retry_schedule":[604800]`
 )
 
-func (w *world) addAccounts() {
+func (w *fixture) addAccounts() {
 	for range 3 {
 		key := w.next("busy")
 		api := w.s.API.Account(key)
@@ -94,19 +94,19 @@ func (w *world) addAccounts() {
 	}
 }
 
-func (w *world) tenant(key string) *models.Tenant {
+func (w *fixture) tenant(key string) *models.Tenant {
 	tenant, err := w.s.Store.Tenant(w.Context(), operator, key)
 	Must(w, err)
 	return tenant
 }
 
-type publishing struct {
+type publishRequest struct {
 	account, key string
 	event        models.EventInput
 }
 
-func (w *world) drawEvent() publishing {
-	p := publishing{account: seeded.Pick(w.r, w.busy...), key: seeded.Pick(w.r, "", "", w.next("once-"))}
+func (w *fixture) randomEvent() publishRequest {
+	p := publishRequest{account: seeded.Pick(w.r, w.busy...), key: seeded.Pick(w.r, "", "", w.next("once-"))}
 	p.event = models.EventInput{
 		Type:     seeded.Pick(w.r, eventTypes...),
 		Alias:    seeded.Pick(w.r, "", "", w.next("own-")),
@@ -117,23 +117,23 @@ func (w *world) drawEvent() publishing {
 	return p
 }
 
-func (w *world) publish(n int) {
-	all := make([]publishing, n)
+func (w *fixture) publish(n int) {
+	all := make([]publishRequest, n)
 	for i := range all {
-		all[i] = w.drawEvent()
+		all[i] = w.randomEvent()
 	}
 	w.publishAll(all)
 }
 
-func (w *world) publishAll(all []publishing) {
+func (w *fixture) publishAll(all []publishRequest) {
 	const publishers = 64
 	var group sync.WaitGroup
-	turns := make(chan struct{}, publishers)
+	slots := make(chan struct{}, publishers)
 	for _, p := range all {
 		tenant := w.tenant(p.account)
-		turns <- struct{}{}
+		slots <- struct{}{}
 		group.Go(func() {
-			defer func() { <-turns }()
+			defer func() { <-slots }()
 			if _, err := tenant.Publish(w.Context(), p.event, p.key); err != nil {
 				w.Error(err)
 			}
@@ -142,21 +142,21 @@ func (w *world) publishAll(all []publishing) {
 	group.Wait()
 }
 
-// settle waits until every delivery that can be tried has been.
-func (w *world) settle() {
+// awaitDeliveries waits until every delivery that can be tried has been.
+func (w *fixture) awaitDeliveries() {
 	const waiting = `SELECT count(*) FROM deliveries d JOIN webhooks w ON w.id = d.webhook_id WHERE d.state = 'pending' AND d.round = 0
 		AND NOT (w.ordered AND EXISTS (SELECT 1 FROM deliveries head
 			WHERE head.webhook_id = w.id AND head.state = 'pending' AND head.id < d.id AND head.round > 0))`
 	Eventually(w, "the deliveries to settle", func() bool { return w.s.Count(waiting) == 0 })
 }
 
-func (w *world) passTime() {
-	w.settle()
+func (w *fixture) passTime() {
+	w.awaitDeliveries()
 	w.s.Clock.Advance(seeded.Pick(w.r, time.Second, 5*time.Second, 25*time.Minute, 3*time.Hour, 13*time.Hour))
 }
 
 // addTraffic adds events over some time, with reports, tests and resends among them.
-func (w *world) addTraffic() {
+func (w *fixture) addTraffic() {
 	for _, key := range w.busy { // only now, because a new key raises an event
 		w.keys[key] = w.s.API.In(key).Post("/keys", `{"name":"`+w.next("key-")+`"}`).Want(201).Text("key")
 	}
@@ -179,14 +179,14 @@ func (w *world) addTraffic() {
 	}
 }
 
-func (w *world) report(account, id string) {
+func (w *fixture) report(account, id string) {
 	domain := seeded.Pick(w.r, "shop", "ärzte", "a_b") + "." + id + ".test"
 	const report = `{"kind":"certificate.requested","cert_id":%q,"domains":[%q],"lineage":%q}`
 	w.s.API.In(account).Post("/reports", fmt.Sprintf(report, id, domain, seeded.Pick(w.r, names...)+" "+id)).Want(202)
 }
 
 // addObjects adds more of everything else than fits on a page of the console.
-func (w *world) addObjects() {
+func (w *fixture) addObjects() {
 	api := w.s.API.In(w.busy[0])
 	account := w.tenant(w.busy[0]).Account.ID
 	for i := range models.DefaultPageSize + 1 + w.r.IntN(10) {
@@ -213,14 +213,14 @@ func (w *world) addObjects() {
 	}
 }
 
-func (w *world) insert(model any) {
+func (w *fixture) insert(model any) {
 	_, err := w.s.DB.Write.NewInsert().Model(model).Exec(w.Context())
 	Must(w, err)
 }
 
 // addGaps leaves so many ids out between events that each ends a segment of the index. A search then
 // has more segments than it reads in one round.
-func (w *world) addGaps() {
+func (w *fixture) addGaps() {
 	skip := "UPDATE sqlite_sequence SET seq = seq + 70000 WHERE name = 'events'"
 	if OnPostgres() {
 		skip = "SELECT setval('events_id_seq', nextval('events_id_seq') + 70000)"
@@ -238,15 +238,15 @@ func (w *world) addGaps() {
 const edgeType = "bulk.edge"
 
 // addBulk gives one account and its webhooks more rows than a step reads, most of which match no filter.
-func (w *world) addBulk() {
+func (w *fixture) addBulk() {
 	for _, n := range []int{w.r.IntN(1100), 2100} {
-		all := make([]publishing, n)
+		all := make([]publishRequest, n)
 		for i := range all {
-			all[i] = publishing{account: w.busy[0], event: models.EventInput{Type: "bulk.item", Data: []byte(`{"invoice":"bulk"}`)}}
+			all[i] = publishRequest{account: w.busy[0], event: models.EventInput{Type: "bulk.item", Data: []byte(`{"invoice":"bulk"}`)}}
 			if fromEnd := n - i; fromEnd > 970 && fromEnd < 1030 || fromEnd > 1970 && fromEnd < 2070 {
 				all[i].event.Type = edgeType
 			} else if w.r.IntN(150) == 0 {
-				all[i] = w.drawEvent()
+				all[i] = w.randomEvent()
 			}
 		}
 		w.passTime()
@@ -263,7 +263,7 @@ func (w *world) addBulk() {
 }
 
 // index does at once what a job does every few seconds. The newest events stay outside the index.
-func (w *world) index() {
+func (w *fixture) index() {
 	for more := true; more; {
 		var err error
 		more, err = w.s.Store.IndexStep(w.Context())
@@ -272,9 +272,9 @@ func (w *world) index() {
 }
 
 // remove erases events, and deletes a webhook and an account.
-func (w *world) remove() {
+func (w *fixture) remove() {
 	for range min(len(w.events), 15) {
-		e := w.telling()
+		e := w.randomNonBulkEvent()
 		Must(w, w.tenant(e.account.Key).EraseEvent(w.Context(), e.key()))
 	}
 	hook := seeded.Pick(w.r, w.webhooks[:len(w.webhooks)-1]...)
@@ -284,8 +284,8 @@ func (w *world) remove() {
 }
 
 // prune removes what is older than one of the events, but for those that a delivery keeps.
-func (w *world) prune() {
-	retention := w.s.Store.Now().Sub(w.telling().CreatedAt)
+func (w *fixture) prune() {
+	retention := w.s.Store.Now().Sub(w.randomNonBulkEvent().CreatedAt)
 	for after, first := int64(0), true; first || after != 0; first = false {
 		var err error
 		after, err = w.s.Store.PruneStep(w.Context(), retention, after)
@@ -294,14 +294,16 @@ func (w *world) prune() {
 	Must(w, w.s.Store.Tidy(w.Context(), 30*24*time.Hour))
 }
 
-// telling draws an event that is not one of the bulk, if it finds one.
-func (w *world) telling() *event { return notBulk(w, w.events, func(e *event) *event { return e }) }
+// randomNonBulkEvent picks an event that is not one of the bulk, if it finds one.
+func (w *fixture) randomNonBulkEvent() *event {
+	return notBulk(w, w.events, func(e *event) *event { return e })
+}
 
-func notBulk[T any](w *world, rows []T, eventOf func(T) *event) (drawn T) {
+func notBulk[T any](w *fixture, rows []T, eventOf func(T) *event) (picked T) {
 	for range 200 {
-		if drawn = seeded.Pick(w.r, rows...); !strings.HasPrefix(eventOf(drawn).Type, "bulk.") {
+		if picked = seeded.Pick(w.r, rows...); !strings.HasPrefix(eventOf(picked).Type, "bulk.") {
 			break
 		}
 	}
-	return drawn
+	return picked
 }

@@ -1,5 +1,4 @@
-// Package lists_test holds every list to one rule: following its cursor to the end gives what a plain
-// filter over the same rows gives.
+// Package lists_test checks that paging through any list gives the same rows as filtering the tables in memory.
 package lists_test
 
 import (
@@ -25,7 +24,7 @@ import (
 func TestRuleEveryListEqualsAPlainFilter(t *testing.T) {
 	t.Parallel()
 	seeded.Run(t, 1, func(t *testing.T, r *rand.Rand) {
-		w := newWorld(t, r)
+		w := newFixture(t, r)
 		stages := []stage{
 			{"no account", func() {}},
 			{"no event", w.addAccounts},
@@ -52,7 +51,7 @@ func TestRuleEveryListEqualsAPlainFilter(t *testing.T) {
 	})
 }
 
-func (w *world) checkLists(times func(list) int) {
+func (w *fixture) checkLists(times func(list) int) {
 	for _, route := range slices.Sorted(maps.Keys(lists)) {
 		for range times(lists[route]) {
 			lists[route].check(w, route)
@@ -70,20 +69,20 @@ type list struct {
 	pager pager
 	// filters has the parameters of each, separated by spaces.
 	filters []string
-	check   func(w *world, route string)
+	check   func(w *fixture, route string)
 }
 
-// filter draws values for its parameters, and returns what a row must then meet. The rows are there to draw from.
+// filter picks values for its parameters, and returns what a row must then meet. The rows are there to pick from.
 type filter[T any] struct {
 	parameters string
-	draw       func(w *world, query url.Values, rows []T) func(T) bool
+	generate   func(w *fixture, query url.Values, rows []T) func(T) bool
 	// always is for a filter that also leaves rows out while it is not set.
 	always bool
 }
 
-// source draws the objects in a route's path, and returns all rows of that list in its order. The path
+// source picks the objects in a route's path, and returns all rows of that list in its order. The path
 // has nil if there are no such objects yet.
-type source[T any] func(w *world) (path, []T)
+type source[T any] func(w *fixture) (path, []T)
 
 // row is what the list shows of a row, to tell it from the others.
 type row interface{ key() string }
@@ -93,7 +92,7 @@ func listOf[T row](p pager, open source[T], filters ...filter[T]) list {
 	for _, f := range filters {
 		l.filters = append(l.filters, f.parameters)
 	}
-	l.check = func(w *world, route string) {
+	l.check = func(w *fixture, route string) {
 		objects, rows := open(w)
 		if objects == nil {
 			return
@@ -107,7 +106,7 @@ func listOf[T row](p pager, open source[T], filters ...filter[T]) list {
 				chosen = filters[i].parameters == "type" || filters[i].parameters == "event_types"
 			}
 			if chosen || filters[i].always {
-				tests = append(tests, filters[i].draw(w, query, rows))
+				tests = append(tests, filters[i].generate(w, query, rows))
 			}
 		}
 		plainFilter := func() (keys []string) {
@@ -125,7 +124,7 @@ func listOf[T row](p pager, open source[T], filters ...filter[T]) list {
 		if len(want) > 500 && w.r.IntN(4) > 0 {
 			return // long lists take most of the time, and sparse ones have more ways to go wrong
 		}
-		read := reading{world: w, path: objects.fill(route), account: objects["account"], query: query, expected: len(want)}
+		read := listReader{fixture: w, path: objects.fill(route), account: objects["account"], query: query, expected: len(want)}
 		got := p.follow(read)
 		if query.Has("range") && !slices.Equal(want, plainFilter()) {
 			return // a row has moved out of the period meanwhile
@@ -158,7 +157,7 @@ func (p path) fill(route string) string {
 // A new route must be put among the lists or the others, and a new parameter of a list needs a filter here.
 func TestEveryListAndParameterIsKnown(t *testing.T) {
 	t.Parallel()
-	w := newWorld(t, rand.New(rand.NewPCG(1, 1)))
+	w := newFixture(t, rand.New(rand.NewPCG(1, 1)))
 	w.addAccounts()
 	w.addTraffic()
 	w.readTables()
@@ -197,7 +196,7 @@ var (
 )
 
 // parametersOf asks the server what a list takes, in whichever way it can tell.
-func (w *world) parametersOf(pattern string, document Response) (names []string) {
+func (w *fixture) parametersOf(pattern string, document Response) (names []string) {
 	operation := document.JSON("paths." + gjson.Escape(pattern) + ".get")
 	switch {
 	case operation.Exists():
@@ -205,8 +204,8 @@ func (w *world) parametersOf(pattern string, document Response) (names []string)
 			names = append(names, name.Str)
 		}
 	case svix.Serves(pattern):
-		refusal := w.s.API.Do("GET", pattern+"?unknown=1", "").Want(422)
-		names = strings.Split(refusal.Find(`this operation takes ([\w, ]+)`), ", ")
+		rejection := w.s.API.Do("GET", pattern+"?unknown=1", "").Want(422)
+		names = strings.Split(rejection.Find(`this operation takes ([\w, ]+)`), ", ")
 	case strings.HasPrefix(pattern, "/v1/") || strings.HasPrefix(pattern, "/apiv1/"):
 		names = w.parametersOfVendor(pattern)
 	default:
@@ -221,7 +220,7 @@ func (w *world) parametersOf(pattern string, document Response) (names []string)
 }
 
 // parametersOfVendor reads the source, because these APIs describe nothing. It returns the names that no list of the vendor knows.
-func (w *world) parametersOfVendor(pattern string) (names []string) {
+func (w *fixture) parametersOfVendor(pattern string) (names []string) {
 	prefix := strings.Split(pattern, "/")[1]
 	source, err := os.ReadFile(filepath.Join("../../../handlers/compat", map[string]string{"v1": "bizbasics.go", "apiv1": "bbserver.go"}[prefix]))
 	Must(w, err)

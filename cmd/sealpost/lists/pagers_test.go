@@ -18,21 +18,21 @@ import (
 type pager struct {
 	// parameters are those that choose no rows.
 	parameters string
-	follow     func(reading) []string
+	follow     func(listReader) []string
 }
 
-type reading struct {
-	*world
+type listReader struct {
+	*fixture
 	path, account string
 	query         url.Values
 	// expected is how many rows there should be.
 	expected int
 }
 
-func (r reading) url() string { return r.path + "?" + r.query.Encode() }
+func (r listReader) url() string { return r.path + "?" + r.query.Encode() }
 
-// drawLimit also draws sizes at which the last page is just full, but none that takes very many pages.
-func (r reading) drawLimit() {
+// setRandomLimit also picks sizes at which the last page is just full, but none that takes very many pages.
+func (r listReader) setRandomLimit() {
 	limit := seeded.Pick(r.r, 1, 2, 3, 7, 50, r.expected-1, r.expected, r.expected+1, r.expected/2, models.MaxPageSize)
 	if r.atEdges {
 		limit = models.MaxPageSize
@@ -41,15 +41,15 @@ func (r reading) drawLimit() {
 }
 
 // checkPage ends a list that goes on for more pages than its rows and steps can account for.
-func (r reading) checkPage(number int) {
+func (r listReader) checkPage(number int) {
 	if number > r.expected+20 {
 		r.Fatalf("%s does not end", r.url())
 	}
 }
 
-func (r reading) getJSON(member string) (page Response, keys []string) {
+func (r listReader) getJSON(member string) (page Response, keys []string) {
 	api := r.s.API.For(r.T).With("X-Internal-Key", r.keys[r.account])
-	if r.expected > 20 { // holding every row to the OpenAPI document takes longer than all else
+	if r.expected > 20 { // validating every row against the OpenAPI document would take most of the time
 		api = api.Unchecked()
 	}
 	page = api.Get(r.url())
@@ -63,17 +63,17 @@ func (r reading) getJSON(member string) (page Response, keys []string) {
 }
 
 func wholeJSON(member string) pager {
-	return pager{follow: func(r reading) []string {
+	return pager{follow: func(r listReader) []string {
 		_, keys := r.getJSON(member)
 		return keys
 	}}
 }
 
 func byCursor(member string) pager {
-	return pager{"limit cursor", func(r reading) (all []string) {
+	return pager{"limit cursor", func(r listReader) (all []string) {
 		for number := 1; ; number++ {
 			r.checkPage(number)
-			r.drawLimit()
+			r.setRandomLimit()
 			page, keys := r.getJSON(member)
 			all = append(all, keys...)
 			if page.Text("next_cursor") == "" {
@@ -84,10 +84,10 @@ func byCursor(member string) pager {
 	}}
 }
 
-var byOffset = pager{"limit offset", func(r reading) (all []string) {
+var byOffset = pager{"limit offset", func(r listReader) (all []string) {
 	for number := 1; ; number++ {
 		r.checkPage(number)
-		r.drawLimit()
+		r.setRandomLimit()
 		r.query.Set("offset", strconv.Itoa(len(all)))
 		page, keys := r.getJSON("id")
 		all = append(all, keys...)
@@ -99,26 +99,26 @@ var byOffset = pager{"limit offset", func(r reading) (all []string) {
 
 // byIterator reads one of Svix's lists to its end and back. options are parameters that change only what a row shows.
 func byIterator(member, options string) pager {
-	return pager{"limit iterator " + options, func(r reading) []string {
+	return pager{"limit iterator " + options, func(r listReader) []string {
 		for name := range strings.FieldsSeq(options) {
 			if name != "order" {
 				r.query.Set(name, seeded.Pick(r.r, "true", "false"))
 			}
 		}
 		if !slices.Contains(strings.Fields(options), "order") {
-			return r.thereAndBack(member)
+			return r.readBothDirections(member)
 		}
 		// The usual order is the one that the list has without the parameter.
 		usual := map[bool]string{true: "descending", false: "ascending"}[strings.HasSuffix(r.path, "/endpoint")]
 		r.query.Set("order", seeded.Pick(r.r, "", "ascending", "descending"))
 		if order := r.query.Get("order"); order != "" && order != usual {
-			return reversed(r.thereAndBack(member))
+			return reversed(r.readBothDirections(member))
 		}
-		return r.thereAndBack(member)
+		return r.readBothDirections(member)
 	}}
 }
 
-func (r reading) thereAndBack(member string) []string {
+func (r listReader) readBothDirections(member string) []string {
 	backwards := r.query.Has("after") && !r.query.Has("before") // the first page is then the oldest
 	all, last, turn := r.iterate(member, backwards)
 	if turn == "" {
@@ -137,14 +137,14 @@ func (r reading) thereAndBack(member string) []string {
 }
 
 // iterate returns all rows in one direction, those of the last page, and the iterator that leads back from it.
-func (r reading) iterate(member string, backwards bool) (all, last []string, turn string) {
+func (r listReader) iterate(member string, backwards bool) (all, last []string, turn string) {
 	onward, back := "iterator", "prevIterator"
 	if backwards {
 		onward, back = back, onward
 	}
 	for number := 1; ; number++ {
 		r.checkPage(number)
-		r.drawLimit()
+		r.setRandomLimit()
 		page, keys := r.getJSON(member)
 		if backwards {
 			all = slices.Concat(keys, all)
@@ -167,7 +167,7 @@ var (
 // byLinks follows a console page's links, or the requests with which its script adds rows. The pattern finds a row's key.
 func byLinks(pattern string) pager {
 	key := regexp.MustCompile(pattern)
-	return pager{"account cursor", func(r reading) (all []string) {
+	return pager{"account cursor", func(r listReader) (all []string) {
 		if r.account != "" {
 			r.query.Set("account", r.account)
 		}
@@ -200,10 +200,10 @@ func byLinks(pattern string) pager {
 
 // inAnyOrder is for a page that arranges a short list in its own way. Its source must be sorted.
 func inAnyOrder(p pager) pager {
-	return pager{p.parameters, func(r reading) []string { return slices.Sorted(slices.Values(p.follow(r))) }}
+	return pager{p.parameters, func(r listReader) []string { return slices.Sorted(slices.Values(p.follow(r))) }}
 }
 
-var asCSV = pager{"account", func(r reading) (all []string) {
+var asCSV = pager{"account", func(r listReader) (all []string) {
 	r.query.Set("account", r.account)
 	rows, err := csv.NewReader(strings.NewReader(r.admin.For(r.T).Get(r.url()).Body)).ReadAll()
 	Must(r, err)

@@ -99,7 +99,7 @@ const notLists = `
 	/admin/formats/new /admin/formats/{name}/edit /admin/formats/{name}/delete /admin/queue`
 
 func oldestFirst[T any](open source[T]) source[T] {
-	return func(w *world) (path, []T) {
+	return func(w *fixture) (path, []T) {
 		objects, rows := open(w)
 		return objects, reversed(rows)
 	}
@@ -107,7 +107,7 @@ func oldestFirst[T any](open source[T]) source[T] {
 
 // needingKey is for a list that only an account's own key may read.
 func needingKey[T any](open source[T]) source[T] {
-	return func(w *world) (path, []T) {
+	return func(w *fixture) (path, []T) {
 		if len(w.keys) == 0 {
 			return nil, nil
 		}
@@ -116,7 +116,7 @@ func needingKey[T any](open source[T]) source[T] {
 }
 
 func sorted[T row](open source[T]) source[text] {
-	return func(w *world) (objects path, keys []text) {
+	return func(w *fixture) (objects path, keys []text) {
 		objects, rows := open(w)
 		for _, item := range rows {
 			keys = append(keys, text(item.key()))
@@ -129,7 +129,7 @@ func sorted[T row](open source[T]) source[text] {
 // matching keeps the rows that have a pattern, and of each only that.
 func matching(open source[text], pattern string) source[text] {
 	wanted := regexp.MustCompile(pattern)
-	return func(w *world) (objects path, found []text) {
+	return func(w *fixture) (objects path, found []text) {
 		objects, rows := open(w)
 		for _, item := range rows {
 			if match := wanted.FindString(string(item)); match != "" {
@@ -144,9 +144,9 @@ func (a *account) path() path {
 	return path{"account": a.Key, "app": a.Key, "user_id": strconv.FormatInt(a.Number, 10)}
 }
 
-// ofAccount draws an account with a history, most often the one with the longest.
-func ofAccount[T any](rows func(*world, *account) []T) source[T] {
-	return func(w *world) (path, []T) {
+// ofAccount picks an account with a history, most often the one with the longest.
+func ofAccount[T any](rows func(*fixture, *account) []T) source[T] {
+	return func(w *fixture) (path, []T) {
 		if len(w.busy) == 0 {
 			return nil, nil
 		}
@@ -160,11 +160,11 @@ func ofAccount[T any](rows func(*world, *account) []T) source[T] {
 }
 
 func column(query string) source[text] {
-	return func(w *world) (path, []text) { return path{}, selectAll[text](w, query) }
+	return func(w *fixture) (path, []text) { return path{}, selectAll[text](w, query) }
 }
 
 func accountColumn(query string) source[text] {
-	return ofAccount(func(w *world, a *account) []text { return selectAll[text](w, query, a.ID) })
+	return ofAccount(func(w *fixture, a *account) []text { return selectAll[text](w, query, a.ID) })
 }
 
 var (
@@ -175,19 +175,19 @@ var (
 	alertAddresses = accountColumn("SELECT email FROM alert_addresses WHERE account_id = ? ORDER BY id")
 	inboxes        = accountColumn("SELECT uid FROM inboxes WHERE account_id = ?")
 
-	allAccounts source[*account] = func(w *world) (path, []*account) { return path{}, w.accounts }
-	allEvents   source[*event]   = func(w *world) (path, []*event) { return path{}, w.events }
+	allAccounts source[*account] = func(w *fixture) (path, []*account) { return path{}, w.accounts }
+	allEvents   source[*event]   = func(w *fixture) (path, []*event) { return path{}, w.events }
 
-	accountEvents = ofAccount(func(w *world, a *account) []*event {
+	accountEvents = ofAccount(func(w *fixture, a *account) []*event {
 		return where(w.events, func(e *event) bool { return e.account == a })
 	})
-	accountDeliveries = ofAccount(func(w *world, a *account) []*delivery {
+	accountDeliveries = ofAccount(func(w *fixture, a *account) []*delivery {
 		return where(w.deliveries, func(d *delivery) bool { return d.event.account == a })
 	})
-	accountCertificates = ofAccount(func(w *world, a *account) []*certificate {
+	accountCertificates = ofAccount(func(w *fixture, a *account) []*certificate {
 		return where(w.certificates, func(c *certificate) bool { return c.account == a })
 	})
-	bbserverWebhooks = ofAccount(func(w *world, a *account) (numbers []text) {
+	bbserverWebhooks = ofAccount(func(w *fixture, a *account) (numbers []text) {
 		for _, h := range reversed(w.live(a, "bbserver")) {
 			numbers = append(numbers, text(strconv.FormatInt(h.ID, 10)))
 		}
@@ -204,19 +204,19 @@ func auditOfKeys(global bool) source[text] {
 }
 
 // live returns an account's webhooks in a format, or in any for "".
-func (w *world) live(a *account, format string) []*webhook {
+func (w *fixture) live(a *account, format string) []*webhook {
 	return where(w.webhooks, func(h *webhook) bool {
 		return h.account == a && h.DeletedAt == 0 && (format == "" || h.Format == format)
 	})
 }
 
 func liveWebhooks(format string) source[*webhook] {
-	return ofAccount(func(w *world, a *account) []*webhook { return w.live(a, format) })
+	return ofAccount(func(w *fixture, a *account) []*webhook { return w.live(a, format) })
 }
 
-// ofWebhook draws a webhook, often the oldest, which has the longest history.
-func ofWebhook[T any](format string, rows func(*world, *webhook) []T) source[T] {
-	return func(w *world) (path, []T) {
+// ofWebhook picks a webhook, often the oldest, which has the longest history.
+func ofWebhook[T any](format string, rows func(*fixture, *webhook) []T) source[T] {
+	return func(w *fixture) (path, []T) {
 		objects, hooks := liveWebhooks(format)(w)
 		if len(hooks) == 0 {
 			return nil, nil
@@ -231,7 +231,7 @@ func ofWebhook[T any](format string, rows func(*world, *webhook) []T) source[T] 
 }
 
 func webhookDeliveries(format string) source[*delivery] {
-	return ofWebhook(format, func(w *world, h *webhook) []*delivery {
+	return ofWebhook(format, func(w *fixture, h *webhook) []*delivery {
 		return where(w.deliveries, func(d *delivery) bool { return d.webhook == h })
 	})
 }
@@ -241,7 +241,7 @@ type sent struct{ *delivery }
 
 func (s sent) key() string { return s.event.uid }
 
-func messagesOfEndpoint(w *world) (objects path, rows []sent) {
+func messagesOfEndpoint(w *fixture) (objects path, rows []sent) {
 	objects, deliveries := webhookDeliveries("svix")(w)
 	for _, d := range deliveries {
 		rows = append(rows, sent{d})
@@ -249,12 +249,12 @@ func messagesOfEndpoint(w *world) (objects path, rows []sent) {
 	return objects, rows
 }
 
-func ofMessage[T any](rows func(*world, *event) []T) source[T] {
-	return func(w *world) (path, []T) {
+func ofMessage[T any](rows func(*fixture, *event) []T) source[T] {
+	return func(w *fixture) (path, []T) {
 		if len(w.events) == 0 {
 			return nil, nil
 		}
-		e := w.telling()
+		e := w.randomNonBulkEvent()
 		objects := e.account.path()
 		objects["msg"] = e.uid
 		return objects, rows(w, e)
@@ -262,20 +262,20 @@ func ofMessage[T any](rows func(*world, *event) []T) source[T] {
 }
 
 var (
-	attemptsOfEndpoint = ofWebhook("svix", func(w *world, h *webhook) []*attempt {
+	attemptsOfEndpoint = ofWebhook("svix", func(w *fixture, h *webhook) []*attempt {
 		return where(w.attempts, func(a *attempt) bool { return a.delivery.webhook == h })
 	})
-	attemptsOfMessage = ofMessage(func(w *world, e *event) []*attempt {
+	attemptsOfMessage = ofMessage(func(w *fixture, e *event) []*attempt {
 		return where(w.attempts, func(a *attempt) bool { return a.delivery.event == e && a.delivery.webhook.Format == "svix" })
 	})
-	endpointsOfMessage = ofMessage(func(w *world, e *event) []*webhook {
+	endpointsOfMessage = ofMessage(func(w *fixture, e *event) []*webhook {
 		return where(w.live(e.account, "svix"), func(h *webhook) bool {
 			return slices.ContainsFunc(e.deliveries, func(d *delivery) bool { return d.webhook == h })
 		})
 	})
 )
 
-func attemptsOfDelivery(w *world) (path, []*attempt) {
+func attemptsOfDelivery(w *fixture) (path, []*attempt) {
 	objects, deliveries := webhookDeliveries("svix")(w)
 	if len(deliveries) == 0 {
 		return nil, nil
@@ -285,8 +285,8 @@ func attemptsOfDelivery(w *world) (path, []*attempt) {
 	return objects, d.attempts
 }
 
-// certificateEvents draws a certificate, often the oldest, which has more than a page of events.
-func certificateEvents(w *world) (path, []*event) {
+// certificateEvents picks a certificate, often the oldest, which has more than a page of events.
+func certificateEvents(w *fixture) (path, []*event) {
 	if len(w.certificates) == 0 {
 		return nil, nil
 	}
@@ -301,7 +301,7 @@ type namedType struct{ models.EventType }
 func (t namedType) key() string { return t.Name }
 
 func typesWhere(keep func(models.EventType) bool) source[namedType] {
-	return func(w *world) (_ path, kept []namedType) {
+	return func(w *fixture) (_ path, kept []namedType) {
 		all, err := w.s.Store.EventTypes(w.Context(), operator)
 		Must(w, err)
 		for _, t := range where(all, keep) {
@@ -317,7 +317,7 @@ var (
 	svixTypes    = typesWhere(models.EventType.Listed)
 )
 
-func failing(w *world) (_ path, ids []text) {
+func failing(w *fixture) (_ path, ids []text) {
 	all, err := w.s.Store.Failing(w.Context(), operator, models.PageRequest{Limit: models.MaxPageSize})
 	Must(w, err)
 	for _, hook := range all.Items {

@@ -90,7 +90,7 @@ func (a *attempt) key() string {
 	return fmt.Sprintf("atmpt_%s_%d", strings.TrimPrefix(a.delivery.uid, "dlv_"), a.Number)
 }
 
-func selectAll[T any](w *world, query string, args ...any) (rows []T) {
+func selectAll[T any](w *fixture, query string, args ...any) (rows []T) {
 	Must(w, w.s.DB.Read.NewRaw(query, args...).Scan(w.Context(), &rows))
 	return rows
 }
@@ -113,9 +113,9 @@ func reversed[T any](rows []T) []T {
 	return rows
 }
 
-func (w *world) readTables() {
+func (w *fixture) readTables() {
 	const ofAccounts = " WHERE account_id IN (SELECT id FROM accounts) ORDER BY id DESC"
-	w.settle()
+	w.awaitDeliveries()
 	w.accounts = selectAll[*account](w, "SELECT id, number, key, name FROM accounts ORDER BY id DESC")
 	w.webhooks = selectAll[*webhook](w, "SELECT id, account_id, deleted_at, uid, format, enabled, ordered FROM webhooks"+ofAccounts)
 	w.certificates = selectAll[*certificate](w, "SELECT account_id, cert_id, lineage, first_domain FROM certificates"+ofAccounts)

@@ -32,8 +32,8 @@ func startLoopbackDNS(t *testing.T) string {
 			if q := m.Questions[0]; q.Type == dnsmessage.TypeA {
 				m.Answers = []dnsmessage.Resource{{Header: dnsmessage.ResourceHeader{Name: q.Name, Class: q.Class}, Body: &dnsmessage.AResource{A: [4]byte{127, 0, 0, 1}}}}
 			}
-			answer, _ := m.Pack()
-			_, _ = conn.WriteTo(answer, from)
+			response, _ := m.Pack()
+			_, _ = conn.WriteTo(response, from)
 		}
 	}()
 	return conn.LocalAddr().String()
@@ -59,7 +59,7 @@ func startAuthority(t *testing.T, lifetime time.Duration) authority {
 	own := x509.NewCertPool()
 	own.AppendCertsFromPEM([]byte(ReadFile(t, a.rootFile)))
 	Eventually(t, "pebble's issuer", func() bool {
-		_, issuer, err := getSecurely(management, own, "https://"+management+"/roots/0")
+		_, issuer, err := getOverTLS(management, own, "https://"+management+"/roots/0")
 		return err == nil && a.issuers.AppendCertsFromPEM([]byte(issuer))
 	})
 	return a
@@ -75,10 +75,10 @@ func (a authority) serve(t *testing.T, storage server.Storage, listen, domains s
 // serial requests a URL, and returns the serial number of the certificate that came with it.
 func (a authority) serial(t *testing.T, p *Process, url string) string {
 	t.Helper()
-	answer, _, err := getSecurely(p.URL, a.issuers, url)
+	response, _, err := getOverTLS(p.URL, a.issuers, url)
 	Must(t, err)
-	Contains(t, answer.Status, "200")
-	return answer.TLS.PeerCertificates[0].SerialNumber.String()
+	Contains(t, response.Status, "200")
+	return response.TLS.PeerCertificates[0].SerialNumber.String()
 }
 
 func TestHTTPSByACME(t *testing.T) {
@@ -91,7 +91,7 @@ func TestHTTPSByACME(t *testing.T) {
 	p.Await("has a certificate by ACME")
 
 	serial := pebble.serial(t, p, p.Await(`https://`+first+`/setup/\w+`))
-	if _, _, err := getSecurely(p.URL, pebble.issuers, "https://other.sealpost.test/healthz"); err == nil {
+	if _, _, err := getOverTLS(p.URL, pebble.issuers, "https://other.sealpost.test/healthz"); err == nil {
 		t.Error("a name that is not listed got a certificate")
 	}
 	asking := p
@@ -133,8 +133,8 @@ func TestACMECertificateIsRenewedOrTheLogSaysSo(t *testing.T) {
 	p := pebble.serve(t, NewStorage(t), pebble.validates, name)
 	serials := map[string]bool{}
 	Within(t, lifetime+Patience, "a second certificate", func() bool {
-		if answer, _, err := getSecurely(p.URL, pebble.issuers, url); err == nil {
-			serials[answer.TLS.PeerCertificates[0].SerialNumber.String()] = true
+		if response, _, err := getOverTLS(p.URL, pebble.issuers, url); err == nil {
+			serials[response.TLS.PeerCertificates[0].SerialNumber.String()] = true
 		}
 		return len(serials) > 1
 	})
@@ -142,7 +142,7 @@ func TestACMECertificateIsRenewedOrTheLogSaysSo(t *testing.T) {
 	pebble.Kill()
 	Within(t, lifetime+Patience, "the reason", func() bool { return strings.Contains(p.Output(), "could not reach the ACME authority") })
 	Within(t, lifetime+Patience, "the warning", func() bool {
-		_, _, _ = getSecurely(p.URL, pebble.issuers, url)
+		_, _, _ = getOverTLS(p.URL, pebble.issuers, url)
 		return strings.Contains(p.Output(), "the certificate has not been renewed")
 	})
 }

@@ -20,8 +20,8 @@ import (
 	"github.com/sealpost/sealpost/internal/textenc/texttest"
 )
 
-// getSecurely makes a new connection to a server on loopback, whatever the URL's host is.
-func getSecurely(server string, roots *x509.CertPool, url string) (answer http.Response, body string, err error) {
+// getOverTLS makes a new connection to a server on loopback, whatever the URL's host is.
+func getOverTLS(server string, roots *x509.CertPool, url string) (_ http.Response, body string, err error) {
 	client := &http.Client{Timeout: Patience, Transport: &http.Transport{
 		TLSClientConfig:   &tls.Config{RootCAs: roots},
 		ForceAttemptHTTP2: true,
@@ -32,11 +32,11 @@ func getSecurely(server string, roots *x509.CertPool, url string) (answer http.R
 	defer client.CloseIdleConnections()
 	request, err := http.NewRequestWithContext(context.Background(), http.MethodGet, url, nil)
 	if err != nil {
-		return answer, "", err
+		return http.Response{}, "", err
 	}
 	response, err := client.Do(request)
 	if err != nil {
-		return answer, "", err
+		return http.Response{}, "", err
 	}
 	defer response.Body.Close()
 	content, err := io.ReadAll(response.Body)
@@ -50,13 +50,13 @@ func TestHTTPSFromFilesThatChange(t *testing.T) {
 	first := root.Valid(name)
 	cert, key := WriteFile(t, "cert.pem", first.PEM), WriteFile(t, "key.pem", first.KeyPEM)
 	p := Serve(t, NewStorage(t), "--tls-cert", cert, "--tls-key", key)
-	answer, body, err := getSecurely(p.URL, root.Pool(), p.Await(`https://`+name+`:\d+/setup/\w+`))
+	response, body, err := getOverTLS(p.URL, root.Pool(), p.Await(`https://`+name+`:\d+/setup/\w+`))
 	Must(t, err)
-	Contains(t, fmt.Sprint(answer.Proto, answer.Header, body), "HTTP/2.0", "Strict-Transport-Security", "Create admin")
+	Contains(t, fmt.Sprint(response.Proto, response.Header, body), "HTTP/2.0", "Strict-Transport-Security", "Create admin")
 	served := func() string {
-		answer, _, err := getSecurely(p.URL, root.Pool(), "https://"+name+"/healthz")
+		response, _, err := getOverTLS(p.URL, root.Pool(), "https://"+name+"/healthz")
 		Must(t, err)
-		return answer.TLS.PeerCertificates[0].SerialNumber.String()
+		return response.TLS.PeerCertificates[0].SerialNumber.String()
 	}
 
 	// Between the two writes of a renewal, the old pair stays.
@@ -87,7 +87,7 @@ func TestJoinedFilesGiveTheWholeChain(t *testing.T) {
 	} {
 		all := WriteFile(t, "all.pem", joined)
 		p := Serve(t, NewStorage(t), "--tls-cert", all, "--tls-key", all)
-		_, _, err := getSecurely(p.URL, root.Pool(), "https://"+name+"/healthz")
+		_, _, err := getOverTLS(p.URL, root.Pool(), "https://"+name+"/healthz")
 		Must(t, err)
 		p.Stop()
 		Lacks(t, p.Output(), "the TLS certificate")
@@ -104,7 +104,7 @@ func TestTheLogSaysWhatIsWrongWithHTTPS(t *testing.T) {
 	p.Await("the TLS certificate has expired")
 	p.Await("not for the host of --public-url")
 	accepted := func(roots *x509.CertPool) bool {
-		_, _, err := getSecurely(p.URL, roots, "https://"+name+"/healthz")
+		_, _, err := getOverTLS(p.URL, roots, "https://"+name+"/healthz")
 		return err == nil
 	}
 	Must(t, os.WriteFile(both, []byte(valid.PEM+valid.KeyPEM), 0o600))

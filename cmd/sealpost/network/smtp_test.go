@@ -12,8 +12,8 @@ import (
 	"github.com/sealpost/sealpost/internal/certs/certtest"
 )
 
-// mailer starts a server that sends mail to a URL and trusts a root, and returns how to have it send one.
-func mailer(t *testing.T, smtp string, root certtest.Cert) (p *Process, invite func(address string)) {
+// startMailingServer starts a server that sends mail to a URL and trusts a root, and returns how to have it send one.
+func startMailingServer(t *testing.T, smtp string, root certtest.Cert) (p *Process, invite func(address string)) {
 	t.Helper()
 	storage := NewStorage(t)
 	command := ServeCommand(storage, "--smtp", smtp, "--mail-from", "Sealpost <sealpost@example.com>")
@@ -53,7 +53,7 @@ func TestSMTPWithTLSAndAPassword(t *testing.T) {
 				c.rules.Password = password
 			}
 			mailbox := c.rules.Start(t)
-			p, invite := mailer(t, fmt.Sprintf("%s://%s@%s%s", c.scheme, url.UserPassword("sealpost", password), mailbox.Addr, c.query), root)
+			p, invite := startMailingServer(t, fmt.Sprintf("%s://%s@%s%s", c.scheme, url.UserPassword("sealpost", password), mailbox.Addr, c.query), root)
 			invite("new@example.com")
 			if c.failure == "" {
 				Contains(t, mailbox.Exactly(1)[0], "To: new@example.com", "/password/")
@@ -82,7 +82,7 @@ func TestSMTPThroughABadNetwork(t *testing.T) {
 			t.Parallel()
 			mailbox := NewMailbox(t, 0)
 			relay := NewRelay(t, mailbox.Addr)
-			p, invite := mailer(t, "smtp://"+relay.Addr, certtest.Root())
+			p, invite := startMailingServer(t, "smtp://"+relay.Addr, certtest.Root())
 			c.fault(relay)
 			invite("new@example.com")
 			Eventually(t, "the fault", relay.Sprung)

@@ -13,8 +13,8 @@ import (
 // beforeRiverRescue is less than the 60 seconds after which River would end the same fault.
 const beforeRiverRescue = 50 * time.Second
 
-// behindRelay serves from a database through a relay, with one account whose webhook is ordered.
-func behindRelay(t *testing.T, database string) (*Process, API, *Relay, *Receiver) {
+// serveThroughRelay serves from a database through a relay, with one account whose webhook is ordered.
+func serveThroughRelay(t *testing.T, database string) (*Process, API, *Relay, *Receiver) {
 	t.Helper()
 	relay, through := RelayURL(t, database)
 	p, receiver := Serve(t, server.Storage{Data: t.TempDir(), Database: through}), NewReceiver(t)
@@ -26,7 +26,7 @@ func behindRelay(t *testing.T, database string) (*Process, API, *Relay, *Receive
 func TestSilentDatabaseConnections(t *testing.T) {
 	SkipUnlessPostgres(t)
 	t.Parallel()
-	p, api, relay, receiver := behindRelay(t, NewPostgres(t))
+	p, api, relay, receiver := serveThroughRelay(t, NewPostgres(t))
 	api.PublishMany(50) // fills the pool
 	api.Drain()
 
@@ -56,7 +56,7 @@ func TestSilentDatabaseConnectionsOverTLS(t *testing.T) {
 	Slow(t)
 	SkipUnlessPostgres(t)
 	t.Parallel()
-	p, api, relay, receiver := behindRelay(t, StartTLSCluster(t).URL)
+	p, api, relay, receiver := serveThroughRelay(t, StartTLSCluster(t).URL)
 	api.PublishMany(50) // fills the pool
 	api.Drain()
 
@@ -76,7 +76,7 @@ func TestSlowStatementIsNotTakenForSilence(t *testing.T) {
 	dead, _ := RelayURL(t, database)
 	dead.Freeze()
 	p := serveWithShortTimeouts(t, strings.Replace(database, "@", "@"+dead.Addr+",", 1)+"&connect_timeout=2")
-	waitsForALock(t, p, database, outlastWatchdog)
+	checkRequestSurvivesLockWait(t, p, database, outlastWatchdog)
 }
 
 func serveWithShortTimeouts(t *testing.T, database string) *Process {
@@ -87,8 +87,8 @@ func serveWithShortTimeouts(t *testing.T, database string) *Process {
 // outlastWatchdog sleeps until a server with short timeouts would have closed a silent connection.
 func outlastWatchdog() { time.Sleep(8 * time.Second / Speedup) }
 
-// waitsForALock keeps a request waiting for a lock while meanwhile runs. The request must succeed.
-func waitsForALock(t *testing.T, p *Process, database string, meanwhile func()) {
+// checkRequestSurvivesLockWait keeps a request waiting for a lock while meanwhile runs. The request must succeed.
+func checkRequestSurvivesLockWait(t *testing.T, p *Process, database string, meanwhile func()) {
 	t.Helper()
 	api := p.API.Account("acme")
 	session := NewSession(t, database)
@@ -116,14 +116,14 @@ func TestLoginThatTakesAnotherRole(t *testing.T) {
 	Exec(t, cluster.URL, `CREATE ROLE keeper; ALTER DATABASE postgres OWNER TO keeper;
 		CREATE ROLE app LOGIN IN ROLE keeper; ALTER ROLE app SET role = keeper`)
 	p := serveWithShortTimeouts(t, strings.Replace(cluster.URL, "postgres@", "app@", 1))
-	waitsForALock(t, p, cluster.URL, outlastWatchdog)
+	checkRequestSurvivesLockWait(t, p, cluster.URL, outlastWatchdog)
 }
 
 func TestSlowStatementOutlastsRefusedConnects(t *testing.T) {
 	Slow(t)
 	SkipUnlessPostgres(t)
 	t.Parallel()
-	for name, refusal := range map[string]string{
+	for name, rejection := range map[string]string{
 		"the server is full":   "CONNECTION LIMIT 0",
 		"the login has lapsed": "NOLOGIN",
 	} {
@@ -135,11 +135,11 @@ func TestSlowStatementOutlastsRefusedConnects(t *testing.T) {
 			second.Drop()
 			database = strings.Replace(database, cluster.Addr(), cluster.Addr()+","+second.Addr, 1)
 			p := serveWithShortTimeouts(t, database)
-			waitsForALock(t, p, cluster.URL, func() {
-				Exec(t, cluster.URL, "ALTER ROLE app "+refusal)
+			checkRequestSurvivesLockWait(t, p, cluster.URL, func() {
+				Exec(t, cluster.URL, "ALTER ROLE app "+rejection)
 				outlastWatchdog()
 				Exec(t, cluster.URL, "ALTER ROLE app LOGIN CONNECTION LIMIT -1")
-				Settle() // a refusal answers for the next connects for a moment
+				Settle() // a failed connect is cached briefly
 			})
 		})
 	}
@@ -160,13 +160,13 @@ func TestStopWhileAnotherNodeMigrates(t *testing.T) {
 	}))
 }
 
-func TestCommitWhoseAnswerIsLost(t *testing.T) {
+func TestCommitWhoseResponseIsLost(t *testing.T) {
 	SkipUnlessPostgres(t)
 	t.Parallel()
-	_, api, relay, _ := behindRelay(t, NewPostgres(t))
+	_, api, relay, _ := serveThroughRelay(t, NewPostgres(t))
 	api = api.Account("quiet")
 	api.Publish("a", `{}`) // the first of its type is not all sent at once
-	// If some upkeep shares the transaction, the event goes out before the commit, and is rightly refused.
+	// If some maintenance shares the transaction, the event goes out before the commit, and is rightly rejected.
 	for stored, refused := 0, 0; stored < 3; {
 		relay.ForgetAfter("goes.with.the.commit")
 		r := api.Post("/events", `{"type":"a","data":{"mark":"goes.with.the.commit"}}`)
@@ -189,7 +189,7 @@ func TestJobWhoseFetchIsLost(t *testing.T) {
 	SkipUnlessPostgres(t)
 	t.Parallel()
 	database := NewPostgres(t)
-	_, api, _, receiver := behindRelay(t, database)
+	_, api, _, receiver := serveThroughRelay(t, database)
 	api.Do("PATCH", "/webhooks/"+api.Get("/webhooks").Text("data.0.id"), `{"retry_schedule":[3600]}`).Want(200)
 	receiver.Answer(Status(500))
 	path := api.Delivery(api.Publish("a", "{}"))

@@ -15,7 +15,7 @@ func TestFailoverToAStandby(t *testing.T) {
 	t.Parallel()
 	primary := StartCluster(t)
 	standby := primary.Standby()
-	p, api, name, receiver := behindRelay(t, primary.URL)
+	p, api, name, receiver := serveThroughRelay(t, primary.URL)
 	p.API.Account("batch").Webhook(receiver.URL)
 	var load Traffic
 	stop := load.Start(t, api, p.API.In("batch"))
@@ -46,7 +46,7 @@ func TestPoolDoesNotStayOnAStandby(t *testing.T) {
 	t.Parallel()
 	primary := StartCluster(t)
 	standby := primary.Standby()
-	_, api, name, _ := behindRelay(t, primary.URL)
+	_, api, name, _ := serveThroughRelay(t, primary.URL)
 	name.Retarget(standby.Addr())
 	name.Reset()
 	before := name.Accepted()
@@ -65,7 +65,7 @@ func TestPrimaryThatTurnsReadOnlyIsLeft(t *testing.T) {
 	t.Parallel()
 	old := StartCluster(t)
 	next := old.Standby()
-	_, api, name, _ := behindRelay(t, old.URL)
+	_, api, name, _ := serveThroughRelay(t, old.URL)
 	api.Await(api.Delivery(api.Publish("a", "{}")), "state", "succeeded")
 	Exec(t, old.URL, "ALTER SYSTEM SET default_transaction_read_only = on")
 	Exec(t, old.URL, "SELECT pg_reload_conf()") // its connections stay open
@@ -75,7 +75,7 @@ func TestPrimaryThatTurnsReadOnlyIsLeft(t *testing.T) {
 	AwaitPublishing(t, api)
 }
 
-func TestStandbyIsRefusedAtStart(t *testing.T) {
+func TestStandbyIsRejectedAtStart(t *testing.T) {
 	SkipUnlessPostgres(t)
 	t.Parallel()
 	database, err := url.Parse(NewPostgres(t))

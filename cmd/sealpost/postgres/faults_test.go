@@ -127,7 +127,7 @@ func TestFullDiskOfPostgres(t *testing.T) {
 	}
 	Eventually(t, "a publish to fail", func() bool { return api.Post("/events", EmptyEvent).Status == 503 })
 	for range 3 {
-		Settle() // outlasts the answer that is kept
+		Settle() // outlasts the cache of /readyz
 		p.API.Do("GET", "/readyz", "").Want(503)
 	}
 	Must(t, os.Remove(ballast))

@@ -18,8 +18,8 @@ import (
 	. "github.com/sealpost/sealpost/cmd/sealpost/servertest"
 )
 
-// threeNodes starts them together on an empty database, so that they race to migrate it.
-func threeNodes(t *testing.T, url string) (nodes []*Process, storage server.Storage) {
+// startThreeNodes starts them together on an empty database, so that they race to migrate it.
+func startThreeNodes(t *testing.T, url string) (nodes []*Process, storage server.Storage) {
 	t.Helper()
 	storage = SharedStorage(t, url)
 	for range 3 {
@@ -34,7 +34,7 @@ func threeNodes(t *testing.T, url string) (nodes []*Process, storage server.Stor
 func TestNodesAgree(t *testing.T) {
 	SkipUnlessPostgres(t)
 	t.Parallel()
-	nodes, storage := threeNodes(t, NewPostgres(t))
+	nodes, storage := startThreeNodes(t, NewPostgres(t))
 	each := func(account string) (all []API) {
 		nodes[0].API.Account(account)
 		for _, node := range nodes {
@@ -107,7 +107,7 @@ func TestClusterSurvivesADeadNodeAndADatabaseRestart(t *testing.T) {
 	SkipUnlessPostgres(t)
 	t.Parallel()
 	postgres, receiver := StartCluster(t), NewReceiver(t).Answer(RandomDelay)
-	nodes, _ := threeNodes(t, postgres.URL)
+	nodes, _ := startThreeNodes(t, postgres.URL)
 	var accounts []API
 	for _, node := range nodes {
 		accounts = append(accounts, BatchAndLaneAccounts(node, receiver)...)
@@ -127,7 +127,7 @@ func TestClusterSurvivesADeadNodeAndADatabaseRestart(t *testing.T) {
 		t.Errorf("without a fault, %d events arrived twice", repeats)
 	}
 
-	// Holding the answers back makes sure that the node dies with work of its own.
+	// Holding the responses back makes sure that the node dies with work of its own.
 	release := make(chan struct{})
 	receiver.Answer(Hang(release))
 	stop = load.Start(t, accounts...)
@@ -167,12 +167,12 @@ func TestPostgresOutage(t *testing.T) {
 	})
 }
 
-// Types belong to no account, so nothing else makes these nodes take turns.
+// Event types belong to no account, so the account locks do not serialize these requests.
 func TestNodesMeetTheSameNewTypesAtOnce(t *testing.T) {
 	SkipUnlessPostgres(t)
 	t.Parallel()
 	const rounds, types = 10, 16
-	nodes, _ := threeNodes(t, NewPostgres(t))
+	nodes, _ := startThreeNodes(t, NewPostgres(t))
 	var accounts []API
 	for n, node := range nodes {
 		accounts = append(accounts, node.API.Account(fmt.Sprint("account", n)))

@@ -112,51 +112,51 @@ func TestRuleNoDefaultOfTheDatabaseChangesACommand(t *testing.T) {
 	})
 }
 
-func TestUnfitDatabaseIsRefusedWithARemedyThatWorks(t *testing.T) {
+func TestUnfitDatabaseIsRejectedWithARemedyThatWorks(t *testing.T) {
 	Slow(t)
 	SkipUnlessPostgres(t)
 	t.Parallel()
 	for _, c := range []struct {
 		name string
-		// spoil runs as the superuser, as does the statement that the pattern remedy finds in the refusal.
-		spoil, cause, remedy string
+		// misconfigure runs as the superuser, as does the statement that the pattern remedy finds in the rejection.
+		misconfigure, cause, remedy string
 		// The URL gets these changes, as pairs of old and new text, before the start and after the remedy.
 		before, after []string
 	}{
 		{
-			name: "encoding", spoil: "CREATE DATABASE plain OWNER app ENCODING 'SQL_ASCII' TEMPLATE template0", cause: "has the encoding SQL_ASCII",
+			name: "encoding", misconfigure: "CREATE DATABASE plain OWNER app ENCODING 'SQL_ASCII' TEMPLATE template0", cause: "has the encoding SQL_ASCII",
 			remedy: `CREATE DATABASE .*template0`, before: []string{"/postgres?", "/plain?"}, after: []string{"/plain?", "/plain_utf8?"},
 		},
 		{
-			name: "missing schema", spoil: "SELECT", cause: `"my-hooks", which does not exist`,
+			name: "missing schema", misconfigure: "SELECT", cause: `"my-hooks", which does not exist`,
 			remedy: `CREATE SCHEMA .*"app"`, before: []string{"?", "?search_path=My-Hooks,public&"},
 		},
 		{
-			name: "closed schema", spoil: `CREATE SCHEMA "A, b"; ALTER ROLE app SET search_path = "A, b", public`, cause: "may not use the schema",
+			name: "closed schema", misconfigure: `CREATE SCHEMA "A, b"; ALTER ROLE app SET search_path = "A, b", public`, cause: "may not use the schema",
 			remedy: `GRANT .*"app"`,
 		},
 		{
-			name: "names are taken", spoil: "CREATE TABLE users (name text)", cause: "another program's tables with names that Sealpost needs (users)",
+			name: "names are taken", misconfigure: "CREATE TABLE users (name text)", cause: "another program's tables with names that Sealpost needs (users)",
 			remedy: `CREATE SCHEMA .*"app"`, after: []string{"?", "?search_path=sealpost&"},
 		},
 		{
-			name: "no rights", spoil: "ALTER DATABASE postgres OWNER TO postgres", cause: "may not create tables",
+			name: "no rights", misconfigure: "ALTER DATABASE postgres OWNER TO postgres", cause: "may not create tables",
 			remedy: `CREATE SCHEMA .*"app"`, after: []string{"?", "?search_path=sealpost&"},
 		},
 		{
-			name: "no foreign keys", spoil: "ALTER ROLE app IN DATABASE postgres SET session_replication_role = replica", cause: "turns off foreign keys",
+			name: "no foreign keys", misconfigure: "ALTER ROLE app IN DATABASE postgres SET session_replication_role = replica", cause: "turns off foreign keys",
 			remedy: `ALTER ROLE .*origin`,
 		},
 	} {
 		t.Run(c.name, func(t *testing.T) {
 			t.Parallel()
 			cluster, database := StartClusterWithAppRole(t)
-			Exec(t, cluster.URL, c.spoil)
+			Exec(t, cluster.URL, c.misconfigure)
 			storage := SharedStorage(t, strings.NewReplacer(c.before...).Replace(database))
-			refusal := ServeCommand(storage).Start(t).Wait().Want(t, 1, c.cause)
+			rejection := ServeCommand(storage).Start(t).Wait().Want(t, 1, c.cause)
 			RunOn(t, storage, "user", "reset", "--email", "me@example.com").Want(t, 1, c.cause)
 
-			Exec(t, cluster.URL, regexp.MustCompile(c.remedy).FindString(refusal.Output))
+			Exec(t, cluster.URL, regexp.MustCompile(c.remedy).FindString(rejection.Output))
 			storage.Database = strings.NewReplacer(c.after...).Replace(storage.Database)
 			CheckDelivery(t, Serve(t, storage))
 		})
@@ -188,7 +188,7 @@ func TestInstallationIsNotOverlooked(t *testing.T) {
 	refused(database, "may not write to Sealpost's tables")
 }
 
-func TestReadOnlyDefaultIsRefused(t *testing.T) {
+func TestReadOnlyDefaultIsRejected(t *testing.T) {
 	SkipUnlessPostgres(t)
 	t.Parallel()
 	database := NewPostgres(t)

@@ -20,7 +20,7 @@ import (
 
 // startACME returns the source of certificates, which gets and renews them with the TLS-ALPN challenge.
 func (h https) startACME(store *models.Store, log *slog.Logger) func(*tls.ClientHelloInfo) (*tls.Certificate, error) {
-	managers := map[string]*autocert.Manager{} // one for each name, so that a refusal pauses only that name
+	managers := map[string]*autocert.Manager{} // one for each name, so that a rejection pauses only that name
 	for _, domain := range h.domains {
 		transport := &acmeTransport{next: http.DefaultTransport, log: log.With("domain", domain)}
 		managers[domain] = &autocert.Manager{
@@ -31,9 +31,9 @@ func (h https) startACME(store *models.Store, log *slog.Logger) func(*tls.Client
 			Client:     &acme.Client{DirectoryURL: h.directory, HTTPClient: &http.Client{Transport: transport, Timeout: 30 * time.Second}},
 		}
 	}
-	overdue := &overdueLog{log: log, directory: h.directory}
+	renewals := &renewalMonitor{log: log, directory: h.directory}
 	get := func(hello *tls.ClientHelloInfo) (*tls.Certificate, error) {
-		if hello.ServerName == "" { // a health check by address
+		if hello.ServerName == "" { // no SNI, as in a health check by IP address
 			hello.ServerName = h.domains[0]
 		}
 		manager, listed := managers[strings.ToLower(hello.ServerName)]
@@ -42,11 +42,11 @@ func (h https) startACME(store *models.Store, log *slog.Logger) func(*tls.Client
 		}
 		certificate, err := manager.GetCertificate(hello)
 		if err == nil && !slices.Contains(hello.SupportedProtos, acme.ALPNProto) { // not a challenge's certificate
-			overdue.check(certificate.Leaf)
+			renewals.check(certificate.Leaf)
 		}
 		return certificate, err
 	}
-	go func() { // so that the first visitor need not wait, and the log says at once what is wrong
+	go func() { // fetch now, so that the first request does not wait and a failure is logged at startup
 		certificate, err := get(&tls.ClientHelloInfo{CipherSuites: []uint16{tls.TLS_ECDHE_ECDSA_WITH_AES_128_GCM_SHA256}})
 		if err != nil {
 			log.Error("could not get a certificate by ACME", "domain", h.domains[0], "error", err)
@@ -57,8 +57,8 @@ func (h https) startACME(store *models.Store, log *slog.Logger) func(*tls.Client
 	return get
 }
 
-// overdueLog says when a certificate should have been renewed.
-type overdueLog struct {
+// renewalMonitor logs an error when a certificate is past its renewal time.
+type renewalMonitor struct {
 	log       *slog.Logger
 	directory string
 
@@ -67,19 +67,19 @@ type overdueLog struct {
 }
 
 // check logs at most once an hour. Renewal starts with a third of the lifetime left, or 30 days if that is less.
-func (o *overdueLog) check(leaf *x509.Certificate) {
+func (m *renewalMonitor) check(leaf *x509.Certificate) {
 	margin := min(leaf.NotAfter.Sub(leaf.NotBefore)/4, 28*24*time.Hour)
 	if time.Until(leaf.NotAfter) > margin {
 		return
 	}
-	o.mu.Lock()
+	m.mu.Lock()
 	defer o.mu.Unlock()
-	if time.Since(o.logged) < time.Hour {
+	if time.Since(m.logged) < time.Hour {
 		return
 	}
-	o.logged = time.Now()
-	o.log.Error("the certificate has not been renewed; earlier lines about the ACME authority say why",
-		"domains", leaf.DNSNames, "expires", leaf.NotAfter, "directory", o.directory)
+	m.logged = time.Now()
+	m.log.Error("the certificate has not been renewed; earlier lines about the ACME authority say why",
+		"domains", leaf.DNSNames, "expires", leaf.NotAfter, "directory", m.directory)
 }
 
 // acmeCache keeps each authority's values apart, so that a staging certificate is not served in production.

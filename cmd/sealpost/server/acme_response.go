@@ -9,7 +9,7 @@ import (
 	"strings"
 )
 
-// acmeProblem is an ACME authority's account of an error.
+// acmeProblem is an error response of an ACME server (RFC 8555, section 6.7).
 type acmeProblem struct {
 	Type        string        `json:"type"`
 	Detail      string        `json:"detail"`
@@ -27,7 +27,7 @@ func (p acmeProblem) reason() string {
 	return text
 }
 
-// challengeReason adds advice if a challenge may have gone to another server, or to none.
+// challengeReason adds advice to the errors that mean that the challenge did not reach this server.
 func (p acmeProblem) challengeReason() string {
 	if slices.Contains([]string{"connection", "tls", "unauthorized"}, p.kind()) {
 		return p.reason() + " (check that the name's port 443 leads to this server)"
@@ -44,8 +44,8 @@ type acmeObject struct {
 	Certificate string       `json:"certificate"`
 }
 
-// refusal is empty while the object can still lead to a certificate.
-func (o acmeObject) refusal() string {
+// rejection returns why the order has failed, or "" while it can still succeed.
+func (o acmeObject) rejection() string {
 	reason := o.Error.challengeReason()
 	var offered []string
 	for _, challenge := range o.Challenges {
@@ -63,16 +63,16 @@ func (o acmeObject) refusal() string {
 	return o.Error.challengeReason() // step-ca leaves a challenge pending when it has failed
 }
 
-// readACMEAnswer returns why the authority has refused, if it has, or whether it has issued a certificate.
-func readACMEAnswer(status int, body []byte) (refusal string, issued bool) {
+// parseACMEResponse returns the reason if the response is a rejection, and whether a certificate was issued.
+func parseACMEResponse(status int, body []byte) (rejection string, issued bool) {
 	if status < http.StatusBadRequest {
 		var object acmeObject
-		_ = json.Unmarshal(body, &object) // a certificate is no JSON
-		return object.refusal(), object.Certificate != ""
+		_ = json.Unmarshal(body, &object) // the body may be a PEM certificate
+		return object.rejection(), object.Certificate != ""
 	}
 	var problem acmeProblem
-	_ = json.Unmarshal(body, &problem) // nor is a proxy's page
-	// autocert deals with these two: it takes a new nonce, or the account that exists already.
+	_ = json.Unmarshal(body, &problem) // the body may be a proxy's HTML page
+	// autocert handles these two itself: it fetches a new nonce, or uses the existing account.
 	if strings.EqualFold(problem.kind(), "badNonce") || status == http.StatusConflict {
 		return "", false
 	}

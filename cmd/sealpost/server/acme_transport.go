@@ -13,28 +13,28 @@ import (
 )
 
 const (
-	// The pause after a refusal doubles within these bounds. That makes four tries in the first
-	// hour, and Let's Encrypt allows five failures.
+	// The pause after a rejection doubles within these bounds. That makes four attempts in the first
+	// hour; Let's Encrypt allows five failures.
 	minACMEPause = 5 * time.Minute
 	maxACMEPause = time.Hour
-	// autocert may repeat this many requests in a row that get a 429 or a 5xx, if it need not wait longer than maxBusyWait.
-	maxBusyAnswers = 3
-	maxBusyWait    = 10 * time.Second
-	maxACMEAnswer  = 1 << 20
+	// autocert may retry this many consecutive 429 or 5xx responses, if Retry-After is at most maxBusyWait.
+	maxBusyResponses = 3
+	maxBusyWait      = 10 * time.Second
+	maxACMEResponse  = 1 << 20
 )
 
-// acmeTransport carries one name's requests to the authority. It logs a refusal, and then fails every request for a
-// while. autocert itself drops the reason for a failed challenge or renewal, sleeps through a rate limit
-// without a word, and orders again each minute for as long as clients connect.
+// acmeTransport sends one domain's requests to the ACME server. After a rejection it logs the reason, and fails all
+// requests during a backoff. Without it, autocert drops the reason for a failed challenge or renewal, waits out
+// rate limits silently, and orders again every minute while clients connect.
 type acmeTransport struct {
 	next http.RoundTripper
 	log  *slog.Logger
 
-	mu          sync.Mutex
-	busyAnswers int
-	refusal     error
-	backoff     time.Duration
-	pausedUntil time.Time // on the monotonic clock
+	mu            sync.Mutex
+	busyResponses int
+	rejection     error
+	backoff       time.Duration
+	pausedUntil   time.Time // on the monotonic clock
 }
 
 // RoundTrip implements http.RoundTripper.
@@ -51,7 +51,7 @@ func (t *acmeTransport) RoundTrip(r *http.Request) (*http.Response, error) {
 		return nil, err
 	}
 	defer response.Body.Close()
-	body, err := io.ReadAll(io.LimitReader(response.Body, maxACMEAnswer))
+	body, err := io.ReadAll(io.LimitReader(response.Body, maxACMEResponse))
 	if err != nil {
 		return nil, err
 	}
@@ -63,42 +63,42 @@ func (t *acmeTransport) RoundTrip(r *http.Request) (*http.Response, error) {
 	return response, nil
 }
 
-// paused returns the last refusal while its pause lasts.
+// paused returns the last rejection while its pause lasts.
 func (t *acmeTransport) paused() error {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	if time.Now().Before(t.pausedUntil) {
-		return t.refusal
+		return t.rejection
 	}
 	return nil
 }
 
-// observe starts a pause if the answer is a refusal.
-func (t *acmeTransport) observe(method string, answer outbound.Response) {
+// observe starts a pause if the response is a rejection.
+func (t *acmeTransport) observe(method string, response outbound.Response) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	now := time.Now()
-	reason, issued := readACMEAnswer(answer.Status, answer.Body)
-	retryAfter := answer.RetryAfter(now)
-	busy := answer.Status == http.StatusTooManyRequests || answer.Status >= http.StatusInternalServerError
+	reason, issued := parseACMEResponse(response.Status, response.Body)
+	retryAfter := response.RetryAfter(now)
+	busy := response.Status == http.StatusTooManyRequests || response.Status >= http.StatusInternalServerError
 	switch {
 	case issued:
 		t.backoff = 0
-		t.busyAnswers = 0
+		t.busyResponses = 0
 	case reason == "":
-		if method == http.MethodPost { // a nonce may be fetched between two busy answers
-			t.busyAnswers = 0
+		if method == http.MethodPost { // a HEAD for a nonce between two retries does not end the series
+			t.busyResponses = 0
 		}
 	case now.Before(t.pausedUntil): // another request was in flight, and has started the pause
-	case busy && retryAfter <= maxBusyWait && t.busyAnswers < maxBusyAnswers:
-		t.busyAnswers++
+	case busy && retryAfter <= maxBusyWait && t.busyResponses < maxBusyResponses:
+		t.busyResponses++
 		t.log.Warn("the ACME authority is busy; trying again", "reason", reason)
 	default:
-		t.busyAnswers = 0
+		t.busyResponses = 0
 		t.backoff = min(max(2*t.backoff, minACMEPause), maxACMEPause)
 		pause := max(t.backoff, retryAfter)
 		t.pausedUntil = now.Add(pause)
-		t.refusal = fmt.Errorf("the authority has refused: %s", reason)
+		t.rejection = fmt.Errorf("the authority has refused: %s", reason)
 		t.log.Error("the ACME authority refused, and is not asked again during the pause", "reason", reason, "pause", pause.String())
 	}
 }

@@ -34,12 +34,12 @@ func (f authorityFunc) RoundTrip(r *http.Request) (*http.Response, error) {
 }
 
 // ordersUnderHealthChecks returns the minutes in which autocert has ordered, over three hours of handshakes.
-func ordersUnderHealthChecks(t *testing.T, answer func(w http.ResponseWriter, order int)) (minutes []int) {
+func ordersUnderHealthChecks(t *testing.T, respond func(w http.ResponseWriter, order int)) (minutes []int) {
 	synctest.Test(t, func(*testing.T) {
 		start := time.Now()
 		transport := &acmeTransport{log: slog.New(slog.DiscardHandler), next: authorityFunc(func(w http.ResponseWriter) {
 			minutes = append(minutes, int(time.Since(start).Minutes()))
-			answer(w, len(minutes))
+			respond(w, len(minutes))
 		})}
 		manager := &autocert.Manager{
 			Prompt: autocert.AcceptTOS,
@@ -54,10 +54,10 @@ func ordersUnderHealthChecks(t *testing.T, answer func(w http.ResponseWriter, or
 	return minutes
 }
 
-func TestThePauseAfterAnACMERefusalGrows(t *testing.T) {
+func TestThePauseAfterAnACMERejectionGrows(t *testing.T) {
 	for name, c := range map[string]struct {
-		answer func(w http.ResponseWriter, order int)
-		want   []int
+		respond func(w http.ResponseWriter, order int)
+		want    []int
 	}{
 		"refusals": {func(w http.ResponseWriter, _ int) { w.WriteHeader(403) }, []int{0, 5, 15, 35, 75, 135}},
 		"a certificate starts it anew": {func(w http.ResponseWriter, order int) {
@@ -81,7 +81,7 @@ func TestThePauseAfterAnACMERefusalGrows(t *testing.T) {
 			}
 		}, []int{0, 0, 5, 15, 35, 75, 135}},
 	} {
-		if got := ordersUnderHealthChecks(t, c.answer); !slices.Equal(got, c.want) {
+		if got := ordersUnderHealthChecks(t, c.respond); !slices.Equal(got, c.want) {
 			t.Errorf("%s: orders in the minutes %v, want %v", name, got, c.want)
 		}
 	}

@@ -18,8 +18,8 @@ import (
 	"github.com/sealpost/sealpost/internal/textenc"
 )
 
-// certificateFiles is a certificate that follows its files. They are read and compared, because
-// their times say nothing where a link is swapped.
+// certificateFiles reloads a certificate when its files change. It compares their contents, because
+// modification times are unreliable when a symlink is swapped.
 type certificateFiles struct {
 	certFile, keyFile string
 
@@ -69,8 +69,8 @@ func expired(certificate *tls.Certificate) bool { return time.Now().After(certif
 
 var pemMarker = regexp.MustCompile(`-----(BEGIN|END) [A-Z0-9 ]+-----`)
 
-// parseKeyPair takes files that were joined carelessly. Go alone would pass over a block that has
-// anything beside its markers or is cut short, and serve what is left of the chain.
+// parseKeyPair accepts PEM files that were concatenated without line breaks or with byte order marks.
+// tls.X509KeyPair alone would silently skip such a block, or a truncated one, and serve an incomplete chain.
 func parseKeyPair(certFile, keyFile []byte) (tls.Certificate, error) {
 	chain, err := certs.ReadAll(certFile)
 	if err != nil {
@@ -91,7 +91,7 @@ func parseKeyPair(certFile, keyFile []byte) (tls.Certificate, error) {
 	return pair, nil
 }
 
-// current keeps the last good pair while the files are wrong, as they are between the two writes of a renewal.
+// current returns the last valid certificate while the files are invalid, as between the two writes of a renewal.
 func (f *certificateFiles) current(log *slog.Logger) *tls.Certificate {
 	f.mu.Lock()
 	defer f.mu.Unlock()

@@ -51,16 +51,16 @@ type Config struct {
 // Retention is a duration that may also be given in days.
 type Retention time.Duration
 
-// countAndUnit leaves out a lone m, so that "6 m" is refused: it may mean months.
+// countAndUnit does not match "6 m", which could mean minutes or months.
 var countAndUnit = regexp.MustCompile(`^(\d+) ?(min(?:ute)?s?|h|hrs?|hours?|d|days?|w|weeks?)$`)
 
 var unitByInitial = map[byte]time.Duration{'m': time.Minute, 'h': time.Hour, 'd': 24 * time.Hour, 'w': 7 * 24 * time.Hour}
 
 // UnmarshalText reads 720h, 30d or 30 days.
 func (r *Retention) UnmarshalText(text []byte) error {
-	typed := strings.ToLower(strings.Join(strings.Fields(string(text)), " "))
-	d, err := time.ParseDuration(typed)
-	if match := countAndUnit.FindStringSubmatch(typed); match != nil {
+	given := strings.ToLower(strings.Join(strings.Fields(string(text)), " "))
+	d, err := time.ParseDuration(given)
+	if match := countAndUnit.FindStringSubmatch(given); match != nil {
 		unit := unitByInitial[match[2][0]]
 		if count, countErr := strconv.ParseInt(match[1], 10, 64); countErr == nil && count <= int64(math.MaxInt64/unit) {
 			d, err = time.Duration(count)*unit, nil
@@ -76,9 +76,9 @@ func (r *Retention) UnmarshalText(text []byte) error {
 // AuditRetention is a Retention that may also be for ever, which is 0.
 type AuditRetention time.Duration
 
-// UnmarshalText also reads 0 and forever. It refuses less than a day, since 6m is minutes and would delete the log.
+// UnmarshalText also reads 0 and forever. It rejects less than a day, since 6m is minutes and would delete the log.
 func (r *AuditRetention) UnmarshalText(text []byte) error {
-	if typed := strings.ToLower(strings.Join(strings.Fields(string(text)), "")); typed == "" || typed == "0" || typed == "forever" {
+	if given := strings.ToLower(strings.Join(strings.Fields(string(text)), "")); given == "" || given == "0" || given == "forever" {
 		*r = 0
 		return nil
 	}
@@ -101,7 +101,7 @@ type settings struct {
 
 const maxKeyRate = 100_000
 
-// parse finds every mistake before anything is created on disk.
+// parse validates all settings before anything is created on disk.
 func (c Config) parse() (s settings, err error) {
 	var errs [10]error
 	s.publicURL, errs[0] = ParsePublicURL(c.PublicURL)
@@ -123,7 +123,7 @@ func (c Config) parse() (s settings, err error) {
 		errs[7] = fmt.Errorf("--key-rate must be from 1 to %d, or 0 for no limit", maxKeyRate)
 	}
 	s.https, errs[8] = c.HTTPS.parse(s.publicURL)
-	errs[9] = c.checkSignOn()
+	errs[9] = c.checkSSO()
 	return s, errors.Join(errs[:]...)
 }
 
@@ -170,7 +170,7 @@ func parseProxy(text string) (*url.URL, error) {
 	return u, nil
 }
 
-// Defaults returns the settings that no flag has changed.
+// Defaults returns the flags' default values.
 func Defaults() (c Config) {
 	if err := kong.ApplyDefaults(&c); err != nil {
 		panic(err) // the tags above are wrong

@@ -35,24 +35,24 @@ type https struct {
 	directory, email string
 }
 
-func (h https) on() bool { return h.files != nil || len(h.domains) > 0 }
+func (h https) enabled() bool { return h.files != nil || len(h.domains) > 0 }
 
 func (h HTTPS) parse(publicURL string) (s https, err error) {
 	cert, key := textenc.Trim(h.TLSCert), textenc.Trim(h.TLSKey)
-	typed := strings.Fields(strings.Join(h.ACMEDomain, " "))
+	given := strings.Fields(strings.Join(h.ACMEDomain, " "))
 	switch {
-	case len(typed) > 0 && cert+key != "":
+	case len(given) > 0 && cert+key != "":
 		return s, errors.New("give either --tls-cert and --tls-key, or --acme-domain")
 	case (cert == "") != (key == ""):
 		return s, errors.New("--tls-cert and --tls-key go together; if one file has both, name it twice")
-	case len(typed) == 0 && h.ACMEDirectory+h.ACMEEmail != "":
+	case len(given) == 0 && h.ACMEDirectory+h.ACMEEmail != "":
 		return s, errors.New("--acme-directory and --acme-email need --acme-domain")
 	case cert != "":
 		s.files, err = openCertificateFiles(cert, key)
-	case len(typed) > 0:
-		s, err = h.parseACME(typed)
+	case len(given) > 0:
+		s, err = h.parseACME(given)
 	}
-	if err != nil || !s.on() || publicURL == "" {
+	if err != nil || !s.enabled() || publicURL == "" {
 		return s, err
 	}
 	public, _ := url.Parse(publicURL) // checked
@@ -66,9 +66,9 @@ func (h HTTPS) parse(publicURL string) (s https, err error) {
 	return s, nil
 }
 
-func (h HTTPS) parseACME(typed []string) (https, error) {
+func (h HTTPS) parseACME(given []string) (https, error) {
 	s := https{directory: cmp.Or(textenc.Trim(h.ACMEDirectory), acme.LetsEncryptURL), email: textenc.Trim(h.ACMEEmail)}
-	for _, text := range typed {
+	for _, text := range given {
 		name, err := scope.Domain(text)
 		_, notAddress := netip.ParseAddr(name)
 		if err != nil || notAddress == nil || strings.Contains(name, "*") || !strings.Contains(name, ".") {

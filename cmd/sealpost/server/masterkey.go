@@ -44,7 +44,7 @@ func writeKey(path string, key secretbox.Key) error {
 	return atomicfile.Write(path, []byte(key.Encode()+"\n"))
 }
 
-// masterKey finds the key, and makes one only for a database that has never had one.
+// masterKey loads the master key. It generates one only for a new database.
 func (s Storage) masterKey(ctx context.Context, db *database.DB) (secretbox.Key, error) {
 	if s.MasterKey != "" {
 		key, err := secretbox.ParseKey(s.MasterKey)
@@ -71,8 +71,8 @@ func (s Storage) masterKey(ctx context.Context, db *database.DB) (secretbox.Key,
 	return key, writeKey(s.keyFile(), key)
 }
 
-// Rekey changes the master key. It returns the key file's path if that holds the key, as it does
-// unless the key comes from the environment. At every moment some key on disk opens the database.
+// Rekey changes the master key. It returns the path of the key file, or "" if the key comes from the environment.
+// If it is interrupted at any point, one of the key files still opens the database.
 func (s Storage) Rekey(ctx context.Context, in *Installation, key secretbox.Key) (file string, err error) {
 	err = in.DB.Exclusively(ctx, func() (err error) {
 		file, err = s.changeMasterKey(ctx, in, key, in.Store.Rekey)
@@ -81,7 +81,7 @@ func (s Storage) Rekey(ctx context.Context, in *Installation, key secretbox.Key)
 	return file, err
 }
 
-// RekeyData is Rekey with a new data key too. It also counts the secrets that it has encrypted anew.
+// RekeyData is Rekey that also replaces the data key. It returns how many secrets it has re-encrypted.
 func (s Storage) RekeyData(ctx context.Context, in *Installation, key secretbox.Key) (file string, secrets int, err error) {
 	err = in.DB.Exclusively(ctx, func() (err error) {
 		if file, err = s.changeMasterKey(ctx, in, key, in.Store.RekeyData); err != nil {

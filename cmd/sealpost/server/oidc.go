@@ -26,7 +26,7 @@ type OIDC struct {
 	NoPasswords        bool     `help:"Turn off signing in with a password. Needs single sign-on."`
 }
 
-func (o OIDC) checkSignOn() error {
+func (o OIDC) checkSSO() error {
 	issuer := textenc.Trim(o.OIDCIssuer)
 	if issuer == "" {
 		switch {
@@ -58,8 +58,8 @@ func isLoopback(host string) bool {
 	return host == "localhost" || err == nil && addr.IsLoopback()
 }
 
-// signOn returns nil without an issuer.
-func (o OIDC) signOn(publicURL string) *console.SSO {
+// ssoConfig returns nil without an issuer.
+func (o OIDC) ssoConfig(publicURL string) *console.SSO {
 	config := sso.Config{
 		Issuer:       textenc.Trim(o.OIDCIssuer),
 		ClientID:     textenc.Trim(o.OIDCClientID),

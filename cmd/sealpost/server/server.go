@@ -45,7 +45,7 @@ type Server struct {
 	// Failed gets an error if the listener breaks.
 	Failed chan error
 
-	undo []func(context.Context) error
+	cleanups []func(context.Context) error
 }
 
 // Start starts a server.
@@ -59,7 +59,7 @@ func Start(ctx context.Context, config Config, env Environment) (*Server, error)
 }
 
 func (s *Server) start(ctx context.Context, config Config, env Environment) error {
-	set, err := config.parse()
+	parsed, err := config.parse()
 	if err != nil {
 		return err
 	}
@@ -71,26 +71,26 @@ func (s *Server) start(ctx context.Context, config Config, env Environment) erro
 		if err != nil {
 			return err
 		}
-		s.undo = append(s.undo, func(context.Context) error { return lock.Close() })
+		s.cleanups = append(s.cleanups, func(context.Context) error { return lock.Close() })
 	}
 	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", strings.TrimSpace(config.Listen))
 	if err != nil {
 		return fmt.Errorf("--listen: %w", err)
 	}
-	s.undo = append(s.undo, func(context.Context) error { _ = listener.Close(); return nil }) // Shutdown may have closed it
+	s.cleanups = append(s.cleanups, func(context.Context) error { _ = listener.Close(); return nil }) // Shutdown may have closed it
 	addr := listener.Addr().(*net.TCPAddr)
-	s.URL = urlOf(addr, set.https.on())
-	publicURL := cmp.Or(set.publicURL, set.https.publicURL(s.URL, addr))
+	s.URL = urlOf(addr, parsed.https.enabled())
+	publicURL := cmp.Or(parsed.publicURL, parsed.https.publicURL(s.URL, addr))
 
 	s.Installation, err = config.Open(ctx, models.Config{
 		Clock: env.Clock, Log: env.Log, PublicURL: publicURL,
-		MaxWebhooks: config.MaxWebhooks, AlertAccount: strings.TrimSpace(config.AlertAccount), Mail: set.mailer != nil,
+		MaxWebhooks: config.MaxWebhooks, AlertAccount: strings.TrimSpace(config.AlertAccount), Mail: parsed.mailer != nil,
 		Serves: true, KeyRate: config.KeyRate, NoPasswords: config.NoPasswords,
 	})
 	if err != nil {
 		return err
 	}
-	s.undo = append(s.undo, func(context.Context) error { return s.Close() })
+	s.cleanups = append(s.cleanups, func(context.Context) error { return s.Close() })
 	if config.AdminKey != "" {
 		if err := s.Store.ProvisionAdminKey(ctx, config.AdminKey); err != nil {
 			return err
@@ -109,25 +109,25 @@ func (s *Server) start(ctx context.Context, config Config, env Environment) erro
 		}
 	}
 
-	measures := metrics.New(models.Failures)
-	measures.CountTrouble(s.Store.Trouble())
+	registry := metrics.New(models.Failures)
+	registry.CountTrouble(s.Store.Trouble())
 	s.Handler, err = handlers.New(handlers.Config{
-		Store: s.Store, Metrics: measures, Log: env.Log, TrustedProxies: set.proxies, Version: env.Version, SSO: config.signOn(publicURL),
+		Store: s.Store, Metrics: registry, Log: env.Log, TrustedProxies: parsed.proxies, Version: env.Version, SSO: config.ssoConfig(publicURL),
 		Retention: time.Duration(config.Retention),
 	})
 	if err != nil {
 		return err
 	}
 	runner, err := jobs.Start(ctx, jobs.Config{
-		Store: s.Store, Queue: s.Queue, Client: outbound.New(set.outbound), Mailer: set.mailer, Metrics: measures, Log: env.Log,
+		Store: s.Store, Queue: s.Queue, Client: outbound.New(parsed.outbound), Mailer: parsed.mailer, Metrics: registry, Log: env.Log,
 		Retention: time.Duration(config.Retention), AuditRetention: time.Duration(config.AuditRetention),
 		WebhookConcurrency: config.WebhookConcurrency, AccountConcurrency: config.AccountConcurrency,
 	})
 	if err != nil {
 		return err
 	}
-	s.undo = append(s.undo, runner.Stop)
-	s.serve(listener, set.https.config(s.Installation, env.Log), env.Log)
+	s.cleanups = append(s.cleanups, runner.Stop)
+	s.serve(listener, parsed.https.config(s.Installation, env.Log), env.Log)
 	return nil
 }
 
@@ -157,8 +157,8 @@ func (s *Server) serve(listener net.Listener, secure *tls.Config, log *slog.Logg
 		listener = tls.NewListener(listener, secure)
 	}
 	go func() { s.Failed <- web.Serve(listener) }()
-	s.undo = append(s.undo, func(ctx context.Context) error {
-		// Deliveries drain only after this, and a client that dawdles must not use up their time.
+	s.cleanups = append(s.cleanups, func(ctx context.Context) error {
+		// Deliveries drain after this step, so a slow client must not use up the whole shutdown time.
 		ctx, cancel := context.WithTimeout(ctx, 10*time.Second)
 		defer cancel()
 		if web.Shutdown(ctx) != nil {
@@ -168,12 +168,12 @@ func (s *Server) serve(listener net.Listener, secure *tls.Config, log *slog.Logg
 	})
 }
 
-// Stop refuses new requests, finishes those in progress, waits for the deliveries in flight and
-// closes the database. When ctx ends, it waits no longer.
+// Stop closes the listener, waits for the requests and deliveries in progress, and closes the database.
+// It stops waiting when ctx ends.
 func (s *Server) Stop(ctx context.Context) (err error) {
-	for _, undo := range slices.Backward(s.undo) {
-		err = errors.Join(err, undo(ctx))
+	for _, cleanup := range slices.Backward(s.cleanups) {
+		err = errors.Join(err, cleanup(ctx))
 	}
-	s.undo = nil
+	s.cleanups = nil
 	return err
 }

@@ -35,7 +35,7 @@ func (s Storage) MustExist() error {
 	return nil
 }
 
-// Lock takes the data folder for one server. The lock ends with the process, however that ends.
+// Lock locks the data folder for one server. The operating system releases the lock if the process dies.
 func (s Storage) Lock() (*flock.Flock, error) {
 	if err := os.MkdirAll(s.Data, 0o700); err != nil {
 		return nil, fmt.Errorf("create the data folder: %w", err)
@@ -48,7 +48,7 @@ func (s Storage) Lock() (*flock.Flock, error) {
 	return lock, err
 }
 
-// Connect opens the database as it is.
+// Connect opens the database without migrating it.
 func (s Storage) Connect(ctx context.Context) (*database.DB, error) {
 	return s.connect(ctx, slog.Default())
 }
@@ -70,7 +70,7 @@ type Installation struct {
 	Store *models.Store
 }
 
-// slowStart is how long Open may take before the log says that it has not hung.
+// slowStart is how long Open may take before it logs that it is still waiting.
 const slowStart = 5 * time.Second
 
 // Open connects, finds the master key and migrates. It fills in the config's database, key and queue.
@@ -103,7 +103,7 @@ func (s Storage) Open(ctx context.Context, config models.Config) (_ *Installatio
 	return &in, err
 }
 
-// Close ends the store and the database.
+// Close closes the store and the database.
 func (in *Installation) Close() error {
 	in.Store.Close()
 	return in.DB.Close()

@@ -31,7 +31,7 @@ func noRedirect(*http.Request, []*http.Request) error { return http.ErrUseLastRe
 func NewAPI(t testing.TB, url, key string) API {
 	client := &http.Client{Timeout: Patience, CheckRedirect: noRedirect, Transport: &http.Transport{MaxIdleConnsPerHost: 128}}
 	t.Cleanup(client.CloseIdleConnections)
-	_, benchmark := t.(*testing.B) // checking would take the server's share of the machine
+	_, benchmark := t.(*testing.B) // validation would take CPU time from the server
 	return API{Base: url, t: t, root: url, header: http.Header{}, http: client, unchecked: benchmark}.As(key)
 }
 
@@ -78,7 +78,7 @@ func (a API) Account(key string) API {
 	return a
 }
 
-// Response is an answer, read whole.
+// Response is an HTTP response with its body.
 type Response struct {
 	Status int
 	Header http.Header
@@ -88,25 +88,25 @@ type Response struct {
 	request string
 }
 
-// Try makes a request that may find no server.
+// Try makes a request, and returns a network error instead of failing the test.
 func (a API) Try(method, path, body string) (Response, error) {
 	request, err := http.NewRequestWithContext(context.Background(), method, a.Base+path, strings.NewReader(body))
 	if err != nil {
 		return Response{}, err
 	}
 	request.Header = a.header.Clone()
-	answer, err := a.http.Do(request)
+	response, err := a.http.Do(request)
 	if err != nil {
 		return Response{}, err
 	}
-	defer answer.Body.Close()
-	content, err := io.ReadAll(answer.Body)
+	defer response.Body.Close()
+	content, err := io.ReadAll(response.Body)
 	if err == nil && !a.unchecked {
-		if mismatch := validateResponse(request, answer, content); mismatch != nil {
+		if mismatch := validateResponse(request, response, content); mismatch != nil {
 			a.t.Errorf("%s %s: %v\n%.500s", method, path, mismatch, content)
 		}
 	}
-	return Response{answer.StatusCode, answer.Header, string(content), a.t, method + " " + path}, err
+	return Response{response.StatusCode, response.Header, string(content), a.t, method + " " + path}, err
 }
 
 // Do makes a request.
@@ -152,7 +152,7 @@ func (r Response) JSON(path string) gjson.Result { return gjson.Get(r.Body, path
 // Text returns the value at a gjson path as text.
 func (r Response) Text(path string) string { return r.JSON(path).String() }
 
-// Has checks values, given as pairs of a gjson path and its text.
+// Has checks values, given as pairs of a gjson path and the expected text.
 func (r Response) Has(pairs ...string) Response {
 	r.t.Helper()
 	Has(r.t, r.Body, pairs...)
@@ -228,7 +228,7 @@ func (a API) PublishMany(n int) {
 	}
 }
 
-// Await polls a path until the value at a gjson path reads as wanted.
+// Await polls a URL path until the value at a gjson path equals want.
 func (a API) Await(path, at, want string) (r Response) {
 	a.t.Helper()
 	defer func() {

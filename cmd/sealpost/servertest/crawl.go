@@ -9,9 +9,9 @@ import (
 
 var (
 	// Identifier matches the parts of a path that differ between pages of one kind.
-	Identifier = regexp.MustCompile(`/([a-z]{2,3}_[0-9a-z]{20,}|\d+|[a-z_]+\.[a-z_]+\.[a-z_.]+|[a-z_]+\.[a-z_]{4,})`)
-	followed   = regexp.MustCompile(` (?:href|src|hx-get|data-page)="(/[^"]*)"`)
-	addressed  = regexp.MustCompile(` (?:href|src|action|hx-get|hx-post|data-page|data-url)="(/[^"]*)"`)
+	Identifier     = regexp.MustCompile(`/([a-z]{2,3}_[0-9a-z]{20,}|\d+|[a-z_]+\.[a-z_]+\.[a-z_.]+|[a-z_]+\.[a-z_]{4,})`)
+	linkPattern    = regexp.MustCompile(` (?:href|src|hx-get|data-page)="(/[^"]*)"`)
+	addressPattern = regexp.MustCompile(` (?:href|src|action|hx-get|hx-post|data-page|data-url)="(/[^"]*)"`)
 )
 
 // Crawl follows the links from a page to one page of each kind, and expects a 200 of each. It returns
@@ -40,8 +40,8 @@ type Link struct {
 	To   *url.URL
 }
 
-// FollowLinks opens whole URLs, and each link that it finds from there, if wanted agrees. visit gets each
-// page, and may return more paths to follow from it.
+// FollowLinks crawls from the start URLs, following the links for which wanted returns true. It calls visit
+// for each page, which may return more paths to follow.
 func (v Visitor) FollowLinks(start []string, wanted func(Link) bool, visit func(Link, Page) (more []string)) {
 	v.t.Helper()
 	var queue []Link
@@ -62,7 +62,7 @@ func (v Visitor) FollowLinks(start []string, wanted func(Link) bool, visit func(
 			add(page.Path, v.root+path)
 		}
 		if page.IsHTML() {
-			for _, match := range followed.FindAllStringSubmatch(page.HTML, -1) {
+			for _, match := range linkPattern.FindAllStringSubmatch(page.HTML, -1) {
 				add(page.Path, v.root+html.UnescapeString(match[1]))
 			}
 		}
@@ -74,7 +74,7 @@ func (p Page) IsHTML() bool { return strings.HasPrefix(p.Header.Get("Content-Typ
 
 // Addresses returns every path that the page links to, loads or posts to.
 func (p Page) Addresses() (paths []string) {
-	for _, match := range addressed.FindAllStringSubmatch(p.HTML, -1) {
+	for _, match := range addressPattern.FindAllStringSubmatch(p.HTML, -1) {
 		paths = append(paths, html.UnescapeString(match[1]))
 	}
 	return paths

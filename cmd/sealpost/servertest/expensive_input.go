@@ -26,7 +26,7 @@ func CostlyTemplate(copies int) string {
 	return `"template":[` + strings.Repeat(`"{{data}}",`, copies) + strings.Repeat(`"{{data.a.a.b}}",`, placeholder.MaxPlaceholders-copies) + "1]"
 }
 
-// CostlyData returns almost 1 MiB of data: short strings out of order, just where CostlyFilter looks.
+// CostlyData returns almost 1 MiB of unsorted short strings, at the path that CostlyFilter examines.
 func CostlyData() string {
 	const levels = filter.MaxDepth - 3
 	var items strings.Builder

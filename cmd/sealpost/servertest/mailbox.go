@@ -27,10 +27,10 @@ type Mailbox struct {
 	t     testing.TB
 	rules MailRules
 
-	mu       sync.Mutex
-	messages []string
-	headers  []mail.Header
-	refusals int
+	mu         sync.Mutex
+	messages   []string
+	headers    []mail.Header
+	rejections int
 }
 
 // MailRules say what a Mailbox demands.
@@ -41,14 +41,14 @@ type MailRules struct {
 	// Password, if set, is needed for the user "sealpost", by Mechanism: PLAIN or LOGIN. With TLS
 	// it is taken only over that.
 	Password, Mechanism string
-	// Refusals is how many messages are turned away at first, as greylisting does.
+	// Refusals is how many messages are rejected at first, as greylisting does.
 	Refusals int
 }
 
-// NewMailbox starts a mail server that turns away the first few messages, as greylisting does.
-func NewMailbox(t testing.TB, refusals int) *Mailbox {
+// NewMailbox starts a mail server that rejects the first few messages, as greylisting does.
+func NewMailbox(t testing.TB, rejections int) *Mailbox {
 	t.Helper()
-	return MailRules{Refusals: refusals}.Start(t)
+	return MailRules{Refusals: rejections}.Start(t)
 }
 
 // Start starts a mail server with these rules.
@@ -56,7 +56,7 @@ func (rules MailRules) Start(t testing.TB) *Mailbox {
 	t.Helper()
 	listener, err := new(net.ListenConfig).Listen(t.Context(), "tcp", "127.0.0.1:0")
 	Must(t, err)
-	m := &Mailbox{t: t, Addr: listener.Addr().String(), rules: rules, refusals: rules.Refusals}
+	m := &Mailbox{t: t, Addr: listener.Addr().String(), rules: rules, rejections: rules.Refusals}
 	mailServer := smtp.NewServer(smtp.BackendFunc(func(*smtp.Conn) (smtp.Session, error) { return &mailSession{box: m}, nil }))
 	mailServer.TLSConfig, mailServer.AllowInsecureAuth = rules.TLS, rules.TLS == nil
 	mailServer.ErrorLog = slog.NewLogLogger(slog.DiscardHandler, slog.LevelError)
@@ -168,7 +168,7 @@ func (s *mailSession) Data(r io.Reader) error {
 	}
 	s.box.mu.Lock()
 	defer s.box.mu.Unlock()
-	if s.box.refusals--; s.box.refusals >= 0 {
+	if s.box.rejections--; s.box.rejections >= 0 {
 		return &smtp.SMTPError{Code: 451, Message: "try again later"}
 	}
 	s.box.headers = append(s.box.headers, message.Header)

@@ -23,7 +23,7 @@ import (
 	"github.com/sealpost/sealpost/cmd/sealpost/server"
 )
 
-// Provider is an OpenID Connect provider on loopback that says whatever a test wants. Unlike a good one, it takes a code twice.
+// Provider is a fake OpenID Connect provider whose claims the test chooses. Unlike a real one, it accepts a code twice.
 type Provider struct {
 	*httptest.Server
 	quirks Quirks
@@ -33,27 +33,27 @@ type Provider struct {
 	grants sync.Map
 }
 
-// Quirks are the ways in which a provider differs from a plain one.
+// Quirks make a Provider behave like a particular real one.
 type Quirks struct {
-	// IssuerPath follows the provider's URL in what it calls itself.
+	// IssuerPath is appended to the provider's URL to form its issuer.
 	IssuerPath string
 	// Discovery is further members of the discovery document, each with a comma after it.
 	Discovery string
-	// Secret is the client's, and ClientAuth the one way in which it is taken: "basic" by default, or "form".
+	// Secret is the client secret. ClientAuth is how it must be sent: "basic" by default, or "form".
 	Secret, ClientAuth string
-	// SpendsCode makes a code useless after the first request with it, even a refused one.
+	// SpendsCode invalidates a code on its first use, even if that request is rejected.
 	SpendsCode bool
 	// HMACKey signs with HS256, in place of the published key.
 	HMACKey string
 	// ScopeOf names the scope without which a claim is left out of the ID token.
 	ScopeOf map[string]string
-	// NeedsFormPost leaves the further claims out of the ID token unless the answer is to be posted.
+	// NeedsFormPost leaves the extra claims out of the ID token unless response_mode is form_post.
 	NeedsFormPost bool
 	// RefusedScope is answered with invalid_scope.
 	RefusedScope string
 	// UserInfo is that endpoint. Without it the provider has none.
 	UserInfo http.HandlerFunc
-	// Replace answers in place of the provider at "/keys", "/token" or DiscoveryPath.
+	// Replace overrides the handler for "/keys", "/token" or DiscoveryPath.
 	Replace map[string]http.HandlerFunc
 }
 
@@ -171,8 +171,8 @@ func (p *Provider) authorization(v Visitor, path string) url.Values {
 	return to.Query()
 }
 
-// Approve starts a sign-in, and returns the callback that the provider would send the browser to. The ID token is right, and
-// has a verified address that is the subject at example.com. Each change is a claim and its JSON, or "" to leave it out.
+// Approve starts a sign-in, and returns the callback URL that the provider would redirect to. The ID token is valid, with
+// the verified address SUBJECT@example.com. changes are pairs of a claim and its JSON value, or "" to remove it.
 func (p *Provider) Approve(v Visitor, subject string, changes ...string) (callback string) {
 	p.t.Helper()
 	asked := p.authorization(v, "/login/sso")

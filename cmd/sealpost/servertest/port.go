@@ -5,8 +5,8 @@ import (
 	"testing"
 )
 
-// FreePort returns a loopback port for a program that cannot pick its own. An open connection leads to it, so the
-// system gives it to nobody else meanwhile, and the program can listen there as it would after a restart.
+// FreePort returns a loopback port for a program that cannot choose its own. An established connection to the port
+// stops the kernel from assigning it elsewhere, and the program can still bind it with SO_REUSEADDR.
 func FreePort(t testing.TB) int {
 	t.Helper()
 	listener, err := new(net.ListenConfig).Listen(t.Context(), "tcp", "127.0.0.1:0")
@@ -21,8 +21,8 @@ func FreePort(t testing.TB) int {
 	return listener.Addr().(*net.TCPAddr).Port
 }
 
-// DeadPort returns a loopback port that refuses connections. An open connection comes from it, so
-// the system gives it to no other test's server.
+// DeadPort returns a loopback port that refuses connections. It is the local port of an established
+// connection, so the kernel does not assign it to another test's server.
 func DeadPort(t testing.TB) int {
 	t.Helper()
 	listener, err := new(net.ListenConfig).Listen(t.Context(), "tcp", "127.0.0.1:0")

@@ -110,7 +110,7 @@ func (s Session) Count(query string) (n int) {
 	return n
 }
 
-// dial sets aside those settings of an awkward server that would trip a test's own statements.
+// dial connects, and resets the settings of .ci/awkward.sql that would break a test's own statements.
 func dial(t testing.TB, url string) *pgx.Conn {
 	t.Helper()
 	conn, err := pgx.Connect(context.Background(), url)

@@ -71,12 +71,12 @@ func (c *Cluster) writeFile(name, text string) string {
 	c.t.Helper()
 	path := filepath.Join(c.folder, "data", name)
 	Must(c.t, os.WriteFile(path, []byte(text), 0o600))
-	handToPostgres(c.t, path)
+	chownToPostgres(c.t, path)
 	return path
 }
 
-// handToPostgres makes a file the property of the user that the cluster runs as.
-func handToPostgres(t testing.TB, path string) {
+// chownToPostgres gives a file to the user that the cluster runs as.
+func chownToPostgres(t testing.TB, path string) {
 	t.Helper()
 	if os.Geteuid() == 0 {
 		Must(t, exec.CommandContext(t.Context(), "chown", "postgres", path).Run())
@@ -112,7 +112,7 @@ func newCluster(t testing.TB) *Cluster {
 	c.folder, err = os.MkdirTemp("", "sealpost-postgres-") // t.TempDir's parent is closed to other users
 	Must(t, err)
 	t.Cleanup(func() { _ = os.RemoveAll(c.folder) })
-	handToPostgres(t, c.folder)
+	chownToPostgres(t, c.folder)
 	c.URL = fmt.Sprintf("postgres://postgres@127.0.0.1:%d/postgres?sslmode=disable", c.port)
 	t.Cleanup(func() { _ = c.run("pg_ctl", "stop", "--mode=immediate") })
 	return c

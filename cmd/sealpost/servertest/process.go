@@ -67,7 +67,7 @@ type Command struct {
 	Stdin   io.Reader
 }
 
-// Outcome is how a run ended.
+// Outcome is the result of a command.
 type Outcome struct {
 	Status int
 	Output string // both streams
@@ -115,7 +115,7 @@ func (o Outcome) Want(t testing.TB, status int, texts ...string) Outcome {
 	return o
 }
 
-// Process is a program that runs beside the test.
+// Process is a program that runs in the background.
 type Process struct {
 	// URL and API are set for a server.
 	URL string
@@ -145,7 +145,7 @@ func (c Command) Start(t testing.TB) *Process {
 	}()
 	t.Cleanup(func() {
 		p.Kill()
-		noRepairIn(t, p.Output())
+		failOnOrphanRepair(t, p.Output())
 	})
 	return p
 }
@@ -158,7 +158,9 @@ func Flags(storage server.Storage) []string {
 // Serve starts the real server, which may reach loopback, and waits until it listens.
 func Serve(t testing.TB, storage server.Storage, args ...string) *Process {
 	t.Helper()
-	copySQLiteTemplate(t, storage)
+	if _, benchmark := t.(*testing.B); !benchmark { // some measure a first start
+		copySQLiteTemplate(t, storage)
+	}
 	return ServeCommand(storage, args...).Start(t).Listening()
 }
 

@@ -30,7 +30,7 @@ type Request struct {
 // Text returns the value at a gjson path in the body.
 func (r Request) Text(path string) string { return gjson.GetBytes(r.Body, path).String() }
 
-// Answer is how a Receiver answers. ctx ends when the sender gives up or the test is over.
+// Answer is a Receiver's handler. ctx ends when the sender disconnects or the test is over.
 type Answer func(ctx context.Context, w http.ResponseWriter, r Request)
 
 // Status answers with a status and nothing else.
@@ -48,7 +48,7 @@ func Hang(release <-chan struct{}) Answer {
 	}
 }
 
-// Receiver is a real HTTP server on loopback that keeps what it gets.
+// Receiver is an HTTP server on loopback that records its requests.
 type Receiver struct {
 	*httptest.Server
 

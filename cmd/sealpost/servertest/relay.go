@@ -11,7 +11,7 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// Relay stands between Sealpost and a server on loopback, and makes the network between them bad.
+// Relay is a TCP proxy that injects network faults between Sealpost and a server on loopback.
 type Relay struct {
 	// Addr is where the relay listens.
 	Addr string
@@ -22,17 +22,17 @@ type Relay struct {
 	target           string
 	dropping, frozen bool
 	delay            time.Duration
-	trap             []byte
-	trapCuts         bool
-	links            map[*link]bool
+	trigger          []byte
+	cutAtTrigger     bool
+	connections      map[*connection]bool
 	accepted         int
 }
 
-// link is one connection through the relay.
-type link struct {
+// connection is a client's connection and the matching one to the server.
+type connection struct {
 	client, server net.Conn
-	// lost means that nothing passes any more, and that neither end hears of the other's close.
-	lost, closed bool
+	// blackholed means that no data is forwarded, and that neither end sees the other close.
+	blackholed, closed bool
 }
 
 // NewRelay starts a relay to a host and port.
@@ -40,7 +40,7 @@ func NewRelay(t testing.TB, target string) *Relay {
 	t.Helper()
 	listener, err := new(net.ListenConfig).Listen(t.Context(), "tcp", "127.0.0.1:0")
 	Must(t, err)
-	r := &Relay{Addr: listener.Addr().String(), target: target, links: map[*link]bool{}}
+	r := &Relay{Addr: listener.Addr().String(), target: target, connections: map[*connection]bool{}}
 	r.changed = sync.NewCond(&r.mu)
 	t.Cleanup(func() {
 		_ = listener.Close()
@@ -86,42 +86,42 @@ func (r *Relay) Drop() {
 	})
 }
 
-// Freeze holds back all bytes, on new connections too, until Heal.
+// Freeze holds back all data, also on new connections, until Heal.
 func (r *Relay) Freeze() { r.change(func() { r.frozen = true }) }
 
-// Forget makes the open connections silent for good, as a NAT that forgets them does. New ones work.
+// Forget discards all further data on the open connections, like a NAT that has dropped their entries. New ones work.
 func (r *Relay) Forget() {
 	r.change(func() {
-		for l := range r.links {
-			l.lost = true
+		for c := range r.connections {
+			c.blackholed = true
 		}
 	})
 }
 
-// ForgetAfter passes on the next bytes from a client that contain text, and then forgets their
-// connection. So the server does the work, and the client never hears of it.
+// ForgetAfter forwards the next data from a client that contains text, and then does Forget on that
+// connection. The server does the work, but the client gets no response.
 func (r *Relay) ForgetAfter(text string) {
-	r.change(func() { r.trap, r.trapCuts = []byte(text), false })
+	r.change(func() { r.trigger, r.cutAtTrigger = []byte(text), false })
 }
 
-// ForgetAt is ForgetAfter that passes on only what comes before the text. So the server waits for the rest of a message.
+// ForgetAt is like ForgetAfter, but forwards only the data before the text. The server then waits for the rest.
 func (r *Relay) ForgetAt(text string) {
-	r.change(func() { r.trap, r.trapCuts = []byte(text), true })
+	r.change(func() { r.trigger, r.cutAtTrigger = []byte(text), true })
 }
 
-// Sprung reports whether the text of ForgetAfter or ForgetAt has come.
+// Sprung reports whether ForgetAfter or ForgetAt has been triggered.
 func (r *Relay) Sprung() (sprung bool) {
-	r.change(func() { sprung = r.trap == nil })
+	r.change(func() { sprung = r.trigger == nil })
 	return sprung
 }
 
-// Delay holds back what is sent, each way, until Heal.
+// Delay adds latency in each direction, until Heal.
 func (r *Relay) Delay(d time.Duration) { r.change(func() { r.delay = d }) }
 
 // Heal ends Drop, Freeze and Delay.
 func (r *Relay) Heal() { r.change(func() { r.dropping, r.frozen, r.delay = false, false, 0 }) }
 
-// Retarget leads new connections to another server, as a change in DNS does.
+// Retarget sends new connections to another server, like a DNS change.
 func (r *Relay) Retarget(target string) { r.change(func() { r.target = target }) }
 
 // Accepted counts the connections so far, broken ones included.
@@ -131,73 +131,73 @@ func (r *Relay) Accepted() (n int) {
 }
 
 func (r *Relay) resetAll() {
-	for l := range r.links {
-		_ = l.client.(*net.TCPConn).SetLinger(0)
-		r.close(l)
+	for c := range r.connections {
+		_ = c.client.(*net.TCPConn).SetLinger(0)
+		r.close(c)
 	}
 }
 
-func (r *Relay) close(l *link) {
-	l.closed = true
-	_ = l.client.Close()
-	if l.server != nil {
-		_ = l.server.Close()
+func (r *Relay) close(c *connection) {
+	c.closed = true
+	_ = c.client.Close()
+	if c.server != nil {
+		_ = c.server.Close()
 	}
-	delete(r.links, l)
+	delete(r.connections, c)
 }
 
 func (r *Relay) serve(t testing.TB, client net.Conn) {
 	var target string
 	r.change(func() { target = r.target })
-	l := &link{client: client}
+	c := &connection{client: client}
 	server, err := new(net.Dialer).DialContext(t.Context(), "tcp", target)
 	open := false
 	r.change(func() {
-		l.server = server
+		c.server = server
 		r.accepted++
-		r.links[l] = true
+		r.connections[c] = true
 		open = err == nil && !r.dropping
 		if !open {
-			r.close(l)
+			r.close(c)
 		}
 	})
 	if open {
-		go r.pump(l, server, client)
-		r.pump(l, client, server)
+		go r.forward(c, server, client)
+		r.forward(c, client, server)
 	}
 }
 
-func (r *Relay) pump(l *link, from, to net.Conn) {
-	// As on a long wire, several pieces can be under way at once. Otherwise a delay would also limit the bandwidth.
-	wire := make(chan piece, 16)
-	defer close(wire)
-	go r.deliver(l, wire, to)
+func (r *Relay) forward(c *connection, from, to net.Conn) {
+	// Several chunks can be in transit at once. Otherwise a delay would also limit the bandwidth.
+	inTransit := make(chan chunk, 16)
+	defer close(inTransit)
+	go r.deliver(c, inTransit, to)
 	buffer := make([]byte, 32<<10)
 	for {
 		n, err := from.Read(buffer)
-		data, delay, pass := r.admit(l, buffer[:n], from == l.client)
+		data, delay, pass := r.admit(c, buffer[:n], from == c.client)
 		if !pass {
 			return
 		}
-		wire <- piece{data: bytes.Clone(data), due: time.Now().Add(delay), last: err != nil}
+		inTransit <- chunk{data: bytes.Clone(data), due: time.Now().Add(delay), last: err != nil}
 		if err != nil {
 			return
 		}
 	}
 }
 
-// piece is what one read has brought.
-type piece struct {
+// chunk is the result of one read.
+type chunk struct {
 	data []byte
 	due  time.Time
 	last bool
 }
 
-func (r *Relay) deliver(l *link, wire <-chan piece, to net.Conn) {
-	for p := range wire {
+func (r *Relay) deliver(c *connection, inTransit <-chan chunk, to net.Conn) {
+	for p := range inTransit {
 		sleepUntil(p.due)
 		if _, err := to.Write(p.data); err != nil || p.last {
-			r.change(func() { r.close(l) })
+			r.change(func() { r.close(c) })
 		}
 	}
 }
@@ -210,19 +210,19 @@ func sleepUntil(due time.Time) {
 	}
 }
 
-// admit waits while the bytes may not pass, and returns those that may. It returns false if they never will.
-func (r *Relay) admit(l *link, data []byte, fromClient bool) (admitted []byte, delay time.Duration, pass bool) {
+// admit blocks while the connection is frozen or blackholed, and returns the data to forward. pass is false once it is closed.
+func (r *Relay) admit(c *connection, data []byte, fromClient bool) (admitted []byte, delay time.Duration, pass bool) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	for !l.closed && (r.frozen || l.lost) {
+	for !c.closed && (r.frozen || c.blackholed) {
 		r.changed.Wait()
 	}
-	if before, _, found := bytes.Cut(data, r.trap); fromClient && r.trap != nil && found {
-		if r.trapCuts {
+	if before, _, found := bytes.Cut(data, r.trigger); fromClient && r.trigger != nil && found {
+		if r.cutAtTrigger {
 			data = before
 		}
-		r.trap = nil
-		l.lost = true
+		r.trigger = nil
+		c.blackholed = true
 	}
-	return data, r.delay, !l.closed
+	return data, r.delay, !c.closed
 }

@@ -30,8 +30,7 @@ func init() {
 // AdminKey is the admin key of every test server.
 const AdminKey = "test-admin-key-0123456789abcdef"
 
-// Patience is how long a test waits for something that must happen. It is generous, because tests
-// check that things happen, and benchmarks how soon.
+// Patience is the timeout for something that must happen. It is generous, so that a busy machine fails no test.
 const Patience = 45 * time.Second
 
 // Server is a server inside the test's process, whose clock the test can move.
@@ -42,7 +41,7 @@ type Server struct {
 	Clock  *clock.Clock
 	Log    *Buffer
 	Config server.Config
-	// MayHaveOrphans is for the tests of the safety net. In any other, its repair is a failure.
+	// MayHaveOrphans allows pending work without a job. Otherwise such work, or the server's repair of it, fails the test.
 	MayHaveOrphans bool
 
 	t testing.TB
@@ -64,7 +63,7 @@ func Start(t testing.TB, options ...func(*server.Config)) *Server {
 	s.start()
 	t.Cleanup(func() {
 		s.checkForOrphans()
-		// Receivers that hang are not worth waiting for once the test is over.
+		// Do not wait for requests to receivers that hang.
 		ctx, cancel := context.WithTimeout(context.Background(), time.Second)
 		defer cancel()
 		if err := s.Stop(ctx); err != nil {
@@ -80,14 +79,14 @@ func (s *Server) checkForOrphans() {
 	if s.MayHaveOrphans {
 		return
 	}
-	noRepairIn(s.t, s.Log.String())
-	// The server itself looks only once a minute. A test that has closed or broken the database leaves nothing to look at.
+	failOnOrphanRepair(s.t, s.Log.String())
+	// The server checks only once a minute. An error is ignored, because some tests close or break the database.
 	if orphans, err := s.Queue.Orphans(context.Background()); err == nil && !orphans.None() {
 		s.t.Errorf("no job owns this work: %+v", orphans)
 	}
 }
 
-func noRepairIn(t testing.TB, log string) {
+func failOnOrphanRepair(t testing.TB, log string) {
 	if strings.Contains(log, jobs.OrphansFound) {
 		t.Errorf("the server %s", jobs.OrphansFound)
 	}
@@ -133,7 +132,7 @@ func Eventually(t testing.TB, what string, condition func() bool) {
 	Within(t, Patience, what, condition)
 }
 
-// Within is Eventually for something that is meant to take long.
+// Within is Eventually with another timeout.
 func Within(t testing.TB, limit time.Duration, what string, condition func() bool) {
 	t.Helper()
 	for start := time.Now(); !condition(); time.Sleep(min(10*time.Millisecond+time.Since(start)/20, 250*time.Millisecond)) {
@@ -143,7 +142,7 @@ func Within(t testing.TB, limit time.Duration, what string, condition func() boo
 	}
 }
 
-// Settle gives something that must not happen the time to happen: several polls of every queue.
+// Settle sleeps for several polls of every queue. Call it before checking that something has not happened.
 func Settle() { time.Sleep(700 * time.Millisecond) }
 
 // Slow skips the test under -short, which "make test" passes. "make test-all" and CI run it.

@@ -44,8 +44,7 @@ func (v Visitor) SignIn(email string) Visitor {
 	return v
 }
 
-// Enter uses a portal link. It returns the same browser, in the tab that has the visit: its paths are
-// under the visit's.
+// Enter opens a portal link. It returns a Visitor with the same cookies, whose paths are relative to the visit.
 func (v Visitor) Enter(link string) Visitor {
 	v.t.Helper()
 	page := v.Open(link)
@@ -56,7 +55,7 @@ func (v Visitor) Enter(link string) Visitor {
 	return v
 }
 
-// Cookies returns the header that the browser would send, as someone who copies it would have it.
+// Cookies returns the Cookie header that the browser would send.
 func (v Visitor) Cookies() string {
 	site, err := url.Parse(v.root)
 	Must(v.t, err)
@@ -151,7 +150,7 @@ func (r Response) Find(pattern string) string {
 	return match[len(match)-1]
 }
 
-// Revealed returns the value that the page shows this once.
+// Revealed returns the secret that the page shows only once.
 func (r Response) Revealed() string {
 	r.t.Helper()
 	return r.Find(`id="flash".*?<pre[^>]*>([^<]+)</pre>`)

@@ -15,7 +15,7 @@ import (
 // look at its members. The types of models are all such aliases.
 func TestReleaseKeepsItsGoNames(t *testing.T) {
 	t.Parallel()
-	noneGone(t, "Go name", goNames(t, Released(t, "")), goNames(t, "../../.."))
+	checkNoneRemoved(t, "Go name", goNames(t, Released(t, "")), goNames(t, "../../.."))
 }
 
 // goNames lists what other modules can use of the module in a folder.
@@ -37,21 +37,21 @@ func goNames(t *testing.T, folder string) (names []string) {
 
 func describeObject(name string, object types.Object) []string {
 	if constant, ok := object.(*types.Const); ok {
-		return []string{fmt.Sprintf("%s %s = %s", name, spell(object.Type()), constant.Val().ExactString())}
+		return []string{fmt.Sprintf("%s %s = %s", name, typeString(object.Type()), constant.Val().ExactString())}
 	}
 	if _, isType := object.(*types.TypeName); !isType {
-		return []string{name + " " + spell(object.Type())}
+		return []string{name + " " + typeString(object.Type())}
 	}
 	var lines []string
 	if structure, ok := object.Type().Underlying().(*types.Struct); ok {
 		lines = append(lines, name+" struct")
 		for field := range structure.Fields() {
 			if field.Exported() {
-				lines = append(lines, name+"."+field.Name()+" "+spell(field.Type()))
+				lines = append(lines, name+"."+field.Name()+" "+typeString(field.Type()))
 			}
 		}
 	} else {
-		lines = append(lines, name+" "+spell(object.Type().Underlying()))
+		lines = append(lines, name+" "+typeString(object.Type().Underlying()))
 	}
 	if types.Comparable(object.Type()) {
 		lines = append(lines, name+" is comparable")
@@ -59,22 +59,22 @@ func describeObject(name string, object types.Object) []string {
 	for receiver, kind := range map[string]types.Type{"": object.Type(), "*": types.NewPointer(object.Type())} {
 		for method := range types.NewMethodSet(kind).Methods() {
 			if method.Obj().Exported() {
-				lines = append(lines, receiver+name+"."+method.Obj().Name()+" "+spell(method.Type()))
+				lines = append(lines, receiver+name+"."+method.Obj().Name()+" "+typeString(method.Type()))
 			}
 		}
 	}
 	return lines
 }
 
-// spell writes a type without the names of packages and parameters.
-func spell(kind types.Type) string {
+// typeString writes a type without the names of packages and parameters.
+func typeString(kind types.Type) string {
 	signature, ok := kind.(*types.Signature)
 	if !ok {
 		return types.TypeString(kind, func(*types.Package) string { return "" })
 	}
 	list := func(tuple *types.Tuple) (parts []string) {
 		for v := range tuple.Variables() {
-			parts = append(parts, spell(v.Type()))
+			parts = append(parts, typeString(v.Type()))
 		}
 		return parts
 	}

@@ -12,8 +12,8 @@ import (
 	. "github.com/sealpost/sealpost/cmd/sealpost/servertest"
 )
 
-// noneGone checks that every name of the release is still there.
-func noneGone(t *testing.T, what string, released, current []string) {
+// checkNoneRemoved checks that every name of the release is still there.
+func checkNoneRemoved(t *testing.T, what string, released, current []string) {
 	t.Helper()
 	if len(released) == 0 {
 		t.Fatalf("no %s of the release was found", what)
@@ -28,11 +28,11 @@ func noneGone(t *testing.T, what string, released, current []string) {
 func TestReleaseKeepsItsRoutesFieldsAndMetrics(t *testing.T) {
 	t.Parallel()
 	old, now := ServeWith(t, Released(t, "sealpost"), SQLiteStorage(t)), Start(t)
-	noneGone(t, "route", strings.Split(strings.TrimSpace(ReadFile(t, Released(t, "routes.txt"))), "\n"), now.Handler.Routes())
+	checkNoneRemoved(t, "route", strings.Split(strings.TrimSpace(ReadFile(t, Released(t, "routes.txt"))), "\n"), now.Handler.Routes())
 	released, current := fieldsOf(old.API), fieldsOf(now.API)
-	noneGone(t, "field", released, current)
+	checkNoneRemoved(t, "field", released, current)
 	metric := regexp.MustCompile(`(?m)^sealpost_\S+`)
-	noneGone(t, "metric", metric.FindAllString(old.API.Get("/metrics").Body, -1), metric.FindAllString(now.API.Get("/metrics").Body, -1))
+	checkNoneRemoved(t, "metric", metric.FindAllString(old.API.Get("/metrics").Body, -1), metric.FindAllString(now.API.Get("/metrics").Body, -1))
 
 	for _, field := range current {
 		member, required := strings.CutSuffix(field, " required")
@@ -92,7 +92,7 @@ func membersOf(document gjson.Result, name string, schema gjson.Result) (members
 
 func TestReleaseKeepsItsFlags(t *testing.T) {
 	t.Parallel()
-	noneGone(t, "command, flag or variable", flagsOf(t, Released(t, "sealpost")), flagsOf(t, Binary(t)))
+	checkNoneRemoved(t, "command, flag or variable", flagsOf(t, Released(t, "sealpost")), flagsOf(t, Binary(t)))
 }
 
 var (

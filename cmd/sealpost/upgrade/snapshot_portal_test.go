@@ -13,7 +13,7 @@ import (
 
 // releasedPortal describes the settings and the alert address in a released database.
 type releasedPortal struct {
-	// Settings is the API's answer.
+	// Settings is the API's response.
 	Settings string
 	// AlertToken is in the links of a confirmed address.
 	AlertToken string
@@ -38,7 +38,7 @@ func recordPortal(t *testing.T, p *Process, mailbox *Mailbox) *releasedPortal {
 
 func (r releasedPortal) check(t *testing.T, p *Process, mailbox *Mailbox) {
 	t.Helper()
-	keeps(t, "settings", gjson.Parse(r.Settings), gjson.Parse(p.API.Get("/api/v1/settings").Body))
+	checkValuesKept(t, "settings", gjson.Parse(r.Settings), gjson.Parse(p.API.Get("/api/v1/settings").Body))
 	api := p.API.In("acme")
 	api.Webhook(NewReceiver(t).Answer(Status(410)).URL, `"event_types":["gone"]`)
 	api.Publish("gone", "{}")

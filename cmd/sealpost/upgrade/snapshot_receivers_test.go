@@ -13,7 +13,7 @@ import (
 // releasedReceivers describes an account in a released database whose webhooks use an own format, a
 // filter and a template, ed25519, OAuth 2 and a chat format.
 type releasedReceivers struct {
-	// Formats, Webhooks and Delivery are the API's answers. That delivery's body was the data alone.
+	// Formats, Webhooks and Delivery are the API's responses. That delivery's body was the data alone.
 	Formats, Webhooks, Delivery string
 	FilteredOut                 string
 }
@@ -44,9 +44,9 @@ func recordReceivers(t *testing.T, p *Process) *releasedReceivers {
 func (r releasedReceivers) check(t *testing.T, p *Process) {
 	t.Helper()
 	api, receiver := p.API.In("receivers"), NewReceiver(t).Answer(Status(http.StatusFound))
-	keeps(t, "formats", gjson.Parse(r.Formats), gjson.Parse(p.API.Get("/api/v1/formats").Body))
-	keeps(t, "delivery", gjson.Parse(r.Delivery), gjson.Parse(api.Get("/deliveries/"+gjson.Get(r.Delivery, "id").Str).Body))
-	keeps(t, "webhooks", gjson.Parse(r.Webhooks), gjson.Parse(api.Get("/webhooks").Body))
+	checkValuesKept(t, "formats", gjson.Parse(r.Formats), gjson.Parse(p.API.Get("/api/v1/formats").Body))
+	checkValuesKept(t, "delivery", gjson.Parse(r.Delivery), gjson.Parse(api.Get("/deliveries/"+gjson.Get(r.Delivery, "id").Str).Body))
+	checkValuesKept(t, "webhooks", gjson.Parse(r.Webhooks), gjson.Parse(api.Get("/webhooks").Body))
 	visitor := NewVisitor(t, p.URL).Enter(api.Post("/portal_links", "").Text("url"))
 	visitor.Open("/events/"+r.FilteredOut).Want(200, "data.n must be more than 1.10")
 

@@ -10,7 +10,7 @@ import (
 	. "github.com/sealpost/sealpost/cmd/sealpost/servertest"
 )
 
-const guardedUser = "guarded@example.com"
+const secondFactorUser = "guarded@example.com"
 
 // releasedSecurity describes a released database that has had a new data key, a user with a second factor, and an erased event.
 type releasedSecurity struct{ Seed, RecoveryCode, Erased string }
@@ -23,8 +23,8 @@ func recordSecurity(t *testing.T, program string, p *Process, storage server.Sto
 	if api.Do("DELETE", "/events/"+erased+"/data", "").Status == http.StatusNotFound {
 		return nil
 	}
-	RunProgramOn(t, program, storage, "user", "add", "--email", guardedUser, "--role", "support", "--password-stdin").Want(t, 0)
-	seed, codes := EnableSecondFactor(t, NewVisitor(t, p.URL).SignIn(guardedUser))
+	RunProgramOn(t, program, storage, "user", "add", "--email", secondFactorUser, "--role", "support", "--password-stdin").Want(t, 0)
+	seed, codes := EnableSecondFactor(t, NewVisitor(t, p.URL).SignIn(secondFactorUser))
 	RunProgramOn(t, program, storage, "rekey", "--new-data-key").Want(t, 0)
 	return &releasedSecurity{Seed: seed, RecoveryCode: codes[0], Erased: erased}
 }
@@ -32,7 +32,7 @@ func recordSecurity(t *testing.T, program string, p *Process, storage server.Sto
 func (r releasedSecurity) check(t *testing.T, p *Process) {
 	t.Helper()
 	for _, code := range []string{TOTPCode(t, r.Seed, 30*time.Second), r.RecoveryCode} {
-		NewVisitor(t, p.URL).SignIn(guardedUser).Submit("/login/code", "code", code).Want(200, "Signed in as support")
+		NewVisitor(t, p.URL).SignIn(secondFactorUser).Submit("/login/code", "code", code).Want(200, "Signed in as support")
 	}
 	p.API.In("security").Get("/events/"+r.Erased).Has("erased", "true")
 }

@@ -9,7 +9,7 @@ import (
 	. "github.com/sealpost/sealpost/cmd/sealpost/servertest"
 )
 
-// releasedSvix holds the answers of Svix's API about an application in a released database, by path.
+// releasedSvix holds the responses of Svix's API about an application in a released database, by path.
 type releasedSvix struct{ Answers map[string]string }
 
 const (
@@ -43,7 +43,7 @@ func recordSvix(t *testing.T, p *Process) *releasedSvix {
 func (r releasedSvix) check(t *testing.T, p *Process) {
 	t.Helper()
 	for path, old := range r.Answers {
-		keeps(t, path, gjson.Parse(old), gjson.Parse(p.API.Get(path).Body))
+		checkValuesKept(t, path, gjson.Parse(old), gjson.Parse(p.API.Get(path).Body))
 	}
 	p.API.Post(svixApp+"/msg", svixMessage).Want(409)
 }

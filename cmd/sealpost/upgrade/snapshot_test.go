@@ -87,7 +87,7 @@ func (r release) check(t *testing.T, storage server.Storage) {
 	api, receiver := p.API.As(r.AccountKey).In("acme"), NewReceiver(t)
 	for path, old := range r.Answers {
 		if now := api.Get(path).Body; gjson.Valid(old) {
-			keeps(t, path, gjson.Parse(old), gjson.Parse(now))
+			checkValuesKept(t, path, gjson.Parse(old), gjson.Parse(now))
 		} else if now != old {
 			t.Errorf("%s was %s and is %s", path, old, now)
 		}
@@ -123,8 +123,8 @@ func (r release) check(t *testing.T, storage server.Storage) {
 	}
 }
 
-// keeps checks that every value of an old answer is still in the new one.
-func keeps(t *testing.T, path string, old, now gjson.Result) {
+// checkValuesKept checks that every value of an old response is still in the new one.
+func checkValuesKept(t *testing.T, path string, old, now gjson.Result) {
 	t.Helper()
 	if strings.HasSuffix(path, ".last_used_at") { // the key has been used to ask
 		return
@@ -133,7 +133,7 @@ func keeps(t *testing.T, path string, old, now gjson.Result) {
 		t.Errorf("%s was %s and is %s", path, old.Raw, now.Raw)
 	} else if old.IsObject() || old.IsArray() {
 		old.ForEach(func(key, value gjson.Result) bool {
-			keeps(t, path+"."+key.String(), value, now.Get(gjson.Escape(key.String())))
+			checkValuesKept(t, path+"."+key.String(), value, now.Get(gjson.Escape(key.String())))
 			return true
 		})
 	}

@@ -44,7 +44,7 @@ func AwaitPublishing(t *testing.T, api API) {
 	})
 }
 
-// CheckOutageRecovery takes the database away while a request is in flight, and gives it back.
+// CheckOutageRecovery makes the database unavailable while a request is in flight, and checks that the server recovers.
 func CheckOutageRecovery(t *testing.T, p *Process, begin func() (end func())) {
 	t.Helper()
 	release := make(chan struct{})

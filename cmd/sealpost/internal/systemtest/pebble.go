@@ -9,7 +9,7 @@ import (
 	"github.com/sealpost/sealpost/internal/certs/certtest"
 )
 
-// StartPebble adds members to pebble's configuration, and takes its further arguments and variables from a command.
+// StartPebble starts the test ACME server. members are added to its JSON configuration, and more has further arguments and variables.
 func StartPebble(t *testing.T, members string, more Command) (pebble *Process, directory, rootFile string) {
 	t.Helper()
 	program, root, address := Tool(t, "pebble"), certtest.Root(), fmt.Sprint("127.0.0.1:", FreePort(t))

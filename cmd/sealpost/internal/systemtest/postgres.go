@@ -36,7 +36,7 @@ func StartClusterWithAppRole(t *testing.T) (_ *Cluster, database string) {
 	return cluster, strings.Replace(cluster.URL, "postgres@", "app@", 1)
 }
 
-// OtherRiverUser keeps River's tables in a schema, with jobs that a leader who does not know them would discard or delete.
+// OtherRiverUser is another program that uses River. If Sealpost's leader saw its jobs, it would discard or delete them.
 type OtherRiverUser struct {
 	Session
 	schema string
@@ -66,7 +66,7 @@ func (o OtherRiverUser) AddJobs() {
 		('completed', 'export', 'default', '{}', 1, 25, now() - interval '20 hours', now() - interval '20 hours')`)
 }
 
-// CheckUntouched gives Sealpost's leader the time to do its harm.
+// CheckUntouched waits for Sealpost's leader to run, and checks that the other program's jobs are unchanged.
 func (o OtherRiverUser) CheckUntouched(t *testing.T, ownSchema string) {
 	t.Helper()
 	Eventually(t, "a leader in Sealpost's own tables", func() bool { return o.Count("SELECT count(*) FROM "+ownSchema+".river_leader") == 1 })

@@ -21,7 +21,7 @@ func Connect(t *testing.T, storage server.Storage) *database.DB {
 	return db
 }
 
-// EncryptedValues returns what is in every column that holds secrets, by the names that such columns have.
+// EncryptedValues returns the values of all columns that hold secrets, which it recognizes by name.
 func EncryptedValues(t *testing.T, db *database.DB) (values []string, tables []string) {
 	t.Helper()
 	for _, row := range EveryRow(t, db) {
@@ -42,7 +42,7 @@ func TOTPCode(t *testing.T, seed string, ahead time.Duration) string {
 	return code
 }
 
-// EnableSecondFactor gives a user a second factor. The code of this half minute is then used.
+// EnableSecondFactor sets up TOTP for a user. That uses up the current code.
 func EnableSecondFactor(t *testing.T, v Visitor) (seed string, recoveryCodes []string) {
 	t.Helper()
 	seed = v.Open("/profile/second-factor").Find(`name="secret" value="(\w+)"`)

@@ -35,7 +35,7 @@ func (tr *Traffic) Snapshot() *Traffic {
 	return &Traffic{accepted: maps.Clone(tr.accepted)}
 }
 
-// Start publishes to each account from a few goroutines. Refusals and broken connections are expected.
+// Start publishes to each account from a few goroutines. Rejections and broken connections are expected.
 func (tr *Traffic) Start(t *testing.T, accounts ...API) (stop func()) {
 	ctx, cancel := context.WithTimeout(t.Context(), 3*time.Minute)
 	var group sync.WaitGroup
@@ -71,7 +71,7 @@ func (tr *Traffic) AwaitMore(t *testing.T, n int) {
 	Eventually(t, "more events to be accepted", func() bool { return tr.Count() >= goal })
 }
 
-// AwaitArrival waits for every accepted event, checks that each kept its id, and returns how many came again.
+// AwaitArrival waits for every accepted event, checks that each kept its id, and returns the number of duplicates.
 func (tr *Traffic) AwaitArrival(t *testing.T, receiver *Receiver) (repeats int) {
 	t.Helper()
 	missing, seen, read := maps.Clone(tr.accepted), map[string]string{}, 0
