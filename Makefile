@@ -1,7 +1,7 @@
 VERSION ?= $(shell git describe --tags --match 'v*' --dirty 2>/dev/null | sed 's/^v//' | grep . || echo 0.0.0-dev)
 BENCH   ?= .
 TESTFLAGS ?=
-# Property tests draw the same cases on every run. 0 draws new ones.
+# Property tests use the same cases on every run. 0 picks new ones.
 export RAPID_SEED ?= 1
 
 LINT := bin/golangci-lint-v2.15.0
@@ -14,60 +14,64 @@ PEERS := @octokit/webhooks-methods@6.0.0 stripe@23.4.0 oidc-provider@8.8.1 svix@
 RELEASE := 612d504
 # The releases before it, oldest first. What they stored must still open too.
 EARLIER_RELEASES := 8b2c2f2
-# Go and templ pass over a folder whose name starts with an underscore.
+# Go and templ skip a folder whose name starts with an underscore.
 RELEASED := bin/_release-$(RELEASE)
 EARLIER := $(EARLIER_RELEASES:%=bin/_release-%)
 
-.PHONY: release earlier-releases build test lint generate fuzz soak compat bench dist tools
+.PHONY: release earlier-releases build help test test-all lint generate fuzz soak compat bench dist tools
 
-build:
+build: ## Build bin/sealpost
 	CGO_ENABLED=0 go build -trimpath -ldflags '-X main.version=$(VERSION)' -o bin/sealpost ./cmd/sealpost
 
-# Tests mostly wait on each other's servers, so more of them than cores may run at once.
-test:
-	go test -parallel 6 -timeout 40m $(TESTFLAGS) ./...
+help: ## List the targets
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  %-18s %s\n", $$1, $$2 }' Makefile
 
-lint: $(LINT)
+# Tests often wait for a server, so more of them than cores run at once. "make lint" runs go vet.
+GO_TEST := go test -p 3 -parallel 6 -vet=off -timeout 40m
+# Each database transaction is rolled back once and run again, which exposes a write that is not safe to retry.
+WRITE_TWICE ?= 1
+
+# The packages that are left out would be linked only to skip every test.
+test: PACKAGES ?= $(shell go list ./... | grep -Ev '/(bench|browser)$$')
+test: ## Run the quick tests, which need only Go. PACKAGES and TESTFLAGS narrow them
+	@TEST_SEALPOST_WRITE_TWICE=$(WRITE_TWICE) $(GO_TEST) -short $(TESTFLAGS) $(PACKAGES)
+
+test-all: PACKAGES ?= ./...
+test-all: ## Run every test, including the slow ones and the browser's
+	@TEST_SEALPOST_WRITE_TWICE=$(WRITE_TWICE) $(GO_TEST) $(TESTFLAGS) $(PACKAGES)
+
+lint: $(LINT) ## Run go vet and golangci-lint
 	go build ./...
 	go vet ./...
 	$(LINT) run ./...
 
-generate:
+generate: ## Regenerate the templates' Go code and the snippets page, and tidy go.mod
 	go tool templ fmt views
 	go tool templ generate
 	go generate ./...
 	go mod tidy
 
 FUZZTIME ?= 10s
-fuzz:
-	go test ./internal/scope -run '^$$' -fuzz FuzzDomain -fuzztime $(FUZZTIME)
-	go test ./internal/scope -run '^$$' -fuzz FuzzMatches -fuzztime $(FUZZTIME)
-	go test ./internal/outbound -run '^$$' -fuzz FuzzPermits -fuzztime $(FUZZTIME)
-	go test ./internal/certs -run '^$$' -fuzz FuzzParse -fuzztime $(FUZZTIME)
-	go test ./internal/formats -run '^$$' -fuzz FuzzRewriteStrings -fuzztime $(FUZZTIME)
-	go test ./internal/jsontext -run '^$$' -fuzz FuzzWithoutSpace -fuzztime $(FUZZTIME)
-	go test ./internal/terms -run '^$$' -fuzz FuzzEveryString -fuzztime $(FUZZTIME)
-	go test ./internal/filter -run '^$$' -fuzz FuzzParse -fuzztime $(FUZZTIME)
-	go test ./internal/placeholder -run '^$$' -fuzz FuzzTemplate -fuzztime $(FUZZTIME)
-	go test ./views -run '^$$' -fuzz FuzzHighlighting -fuzztime $(FUZZTIME)
+fuzz: ## Run each fuzz target for FUZZTIME
+	git grep -o '^func Fuzz[A-Za-z0-9]*' -- '*_test.go' | while IFS=': ' read -r file _ name; do \
+		go test "./$$(dirname "$$file")" -run '^$$' -fuzz "^$$name\$$" -fuzztime $(FUZZTIME) || exit; \
+	done
 
-# SOAK_SEED 0 draws new seeds, which the tests print. RULE_TIME is for each generated test.
+# SOAK_SEED 0 picks new seeds, which the tests print. RULE_TIME is for each generated test.
 SOAK_TIME ?= 10m
 RULE_TIME ?= 2m
 SOAK_SEED ?= 0
-soak:
+soak: ## Run the soak test and the rule tests with new seeds
 	SOAK_TIME=$(SOAK_TIME) SOAK_SEED=$(SOAK_SEED) go test ./cmd/sealpost/faults -run '^TestSoak$$' -count=1 -v -timeout 0
 	SOAK_TIME=$(RULE_TIME) SOAK_SEED=$(SOAK_SEED) go test ./... -run '^TestRule' -count=1 -timeout 0
 
-compat: release earlier-releases
+compat: release earlier-releases ## Test against the binaries of the releases
 	TEST_RELEASE=$(CURDIR)/$(RELEASED) TEST_EARLIER_RELEASES=$$($(MAKE) --silent earlier-releases) go test ./cmd/sealpost/upgrade -run '^TestRelease' $(TESTFLAGS)
 
-# release builds the latest release from git, and prints the value for TEST_RELEASE.
-release: $(RELEASED)/routes.txt
+release: $(RELEASED)/routes.txt ## Build the latest release from git, and print the value for TEST_RELEASE
 	@echo $(CURDIR)/$(RELEASED)
 
-# earlier-releases does the same for TEST_EARLIER_RELEASES.
-earlier-releases: $(EARLIER:%=%/routes.txt)
+earlier-releases: $(EARLIER:%=%/routes.txt) ## Build the releases before it, and print the value for TEST_EARLIER_RELEASES
 	@echo $(EARLIER:%=$(CURDIR)/%) | tr ' ' :
 
 bin/_release-%/routes.txt:
@@ -77,13 +81,13 @@ bin/_release-%/routes.txt:
 	cd $(@D) && go build -buildvcs=false -o . ./cmd/sealpost ./cmd/routes && rm -r cmd/routes
 	cd $(@D) && ./routes data >routes.new && mv routes.new routes.txt
 
-bench: release
+bench: release ## Run the benchmarks, or those that match BENCH
 	TEST_RELEASE=$(CURDIR)/$(RELEASED) go test ./cmd/sealpost/bench -run '^$$' -bench '$(BENCH)' -benchtime 1x -timeout 2h
 
-dist: $(NFPM)
+dist: $(NFPM) ## Build the archives and Debian packages into dist/
 	VERSION=$(VERSION) NFPM=$(NFPM) .packaging/build
 
-tools: $(LINT) $(NFPM) bin/axe.min.js bin/_peers/node_modules
+tools: $(LINT) $(NFPM) bin/axe.min.js bin/_peers/node_modules ## Download the linter, the packager and the npm packages of the tests
 
 $(LINT):
 	GOBIN=$(CURDIR)/bin go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(subst bin/golangci-lint-,,$@)

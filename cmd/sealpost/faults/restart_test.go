@@ -11,8 +11,11 @@ import (
 
 func TestKillUnderLoadLosesNothing(t *testing.T) {
 	Slow(t)
+	if OnPostgres() {
+		t.Skip("this test is for SQLite; package postgres kills a node of a cluster")
+	}
 	t.Parallel()
-	storage, receiver := SQLiteStorage(t), NewReceiver(t).Answer(RandomDelay) // the cluster test kills a node on PostgreSQL
+	storage, receiver := SQLiteStorage(t), NewReceiver(t).Answer(RandomDelay)
 	var load Traffic
 	for range 20 {
 		p := Serve(t, storage)

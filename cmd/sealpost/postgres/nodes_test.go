@@ -1,4 +1,3 @@
-// Package postgres_test checks what only PostgreSQL has: several nodes, failover, lost connections and unusual settings.
 package postgres_test
 
 import (
