@@ -10,11 +10,11 @@ import (
 	"github.com/sealpost/sealpost/models"
 )
 
-func toOps(c *server.Config) { c.AlertAccount = "ops" }
+func withAlertAccount(c *server.Config) { c.AlertAccount = "ops" }
 
 func TestOwnersAndOperatorHearOfEachChangeOnce(t *testing.T) {
 	mailbox := NewMailbox(t, 1)
-	s, api, receiver := setUp(t, mailbox.Use, toOps)
+	s, api, receiver := setUp(t, mailbox.Use, withAlertAccount)
 	s.API.Account("other")
 	s.User("owner@example.com", models.RoleOwner, "acme")
 	s.User("stranger@example.com", models.RoleOwner, "other")
@@ -57,7 +57,7 @@ func TestOwnersAndOperatorHearOfEachChangeOnce(t *testing.T) {
 }
 
 func TestOperatorsFailingWebhookStartsNoLoop(t *testing.T) {
-	s, api, receiver := setUp(t, toOps)
+	s, api, receiver := setUp(t, withAlertAccount)
 	ops := s.API.Account("ops")
 	ops.Webhook(receiver.Answer(Status(500)).URL, `"retry_schedule":[]`)
 	api.Webhook(receiver.URL, `"retry_schedule":[]`)

@@ -9,7 +9,7 @@ import (
 	"github.com/sealpost/sealpost/models"
 )
 
-// The answers in these tables have the shapes that the services' documentation or their users show.
+// The responses in these tables have the shapes that the services' documentation or their users show.
 
 const teamsFailed = "Webhook message delivery failed with error: "
 
@@ -17,7 +17,7 @@ func teamsReports(status int) Answer {
 	return reply(200, fmt.Sprintf("%sMicrosoft Teams endpoint returned HTTP error %d with ContextId tcid=0,server=msgapi", teamsFailed, status))
 }
 
-func TestChatServicesAsTheyAnswer(t *testing.T) {
+func TestChatServiceResponses(t *testing.T) {
 	s, api, _ := setUp(t)
 	admin := s.User("admin@example.com", models.RoleAdmin, "acme")
 	for _, c := range []struct {
@@ -94,7 +94,7 @@ func TestTheWaitAfterAChatServices429(t *testing.T) {
 			defer close(release)
 			defer api.Do("DELETE", webhook.Path, "")
 			delivery := api.Await(api.Delivery(api.Publish("a", "{}")), "attempts.#", "1")
-			if wait := plannedWait(delivery); (wait - c.wait).Abs() > 20*time.Millisecond {
+			if wait := retryDelay(delivery); (wait - c.wait).Abs() > 20*time.Millisecond {
 				t.Errorf("the retry is due after %s, want %s", wait, c.wait)
 			}
 		})

@@ -113,7 +113,7 @@ func TestAChatServicesRateLimitPausesTheWebhook(t *testing.T) {
 			})
 			api.Webhook(receiver.URL, `"format":"`+format+`"`)
 			first := api.Await(api.Delivery(api.Publish("a", "{}")), "attempts.#", "1")
-			if wait := plannedWait(first); wait < 10*time.Minute {
+			if wait := retryDelay(first); wait < 10*time.Minute {
 				t.Errorf("the retry is due after %s", wait)
 			}
 			receiver.Answer(Status(http.StatusOK))

@@ -10,7 +10,7 @@ import (
 	"github.com/sealpost/sealpost/internal/seeded"
 )
 
-// The clock is ahead for a while and is then set right, with or without a restart. Nothing may wait for it to catch up.
+// The clock is ahead for a while and is then corrected, with or without a restart. Nothing may wait for it to catch up.
 func TestRuleNothingWaitsForAClockThatWasAhead(t *testing.T) {
 	Slow(t)
 	t.Parallel()
@@ -28,11 +28,11 @@ func TestRuleNothingWaitsForAClockThatWasAhead(t *testing.T) {
 			api.Publish("a", "{}")
 			api.Await("/deliveries", "data.#.attempt_count", "[1,1,1]")
 		}
-		setRight := func() { s.Clock.Advance(-ahead) }
+		correctClock := func() { s.Clock.Advance(-ahead) }
 		if restart = !restart; restart {
-			s.Restart(setRight)
+			s.Restart(correctClock)
 		} else {
-			setRight()
+			correctClock()
 		}
 		for name := range kinds {
 			api := s.API.In(name)

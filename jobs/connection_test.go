@@ -19,11 +19,11 @@ import (
 	"github.com/sealpost/sealpost/models"
 )
 
-// strict are the fields of a webhook that a single failed attempt would disable.
-const strict = `"retry_schedule":[],"disable_after":1`
+// noRetries makes a single failed attempt disable the webhook.
+const noRetries = `"retry_schedule":[],"disable_after":1`
 
-// deliveredAtOnce publishes an event and checks that its first attempt succeeds.
-func deliveredAtOnce(api API) (event string) {
+// wantFirstAttemptSucceeds publishes an event and checks that its first attempt succeeds.
+func wantFirstAttemptSucceeds(api API) (event string) {
 	event = api.Publish("test.event", "{}")
 	api.Drain()
 	api.Get(api.Delivery(event)).Has("state", "succeeded", "attempts.#", "1")
@@ -35,10 +35,10 @@ func TestSilentHTTP2ConnectionCostsNoAttempt(t *testing.T) {
 	_, api, _ := setUp(t)
 	receiver, trust := NewHTTP2Receiver(t)
 	relay, url := RelayURL(t, receiver.URL)
-	api.Webhook(url, trust, strict)
-	deliveredAtOnce(api)
+	api.Webhook(url, trust, noRetries)
+	wantFirstAttemptSucceeds(api)
 	relay.Forget()
-	deliveredAtOnce(api)
+	wantFirstAttemptSucceeds(api)
 	if got := receiver.Exactly(2); got[0].Proto != "HTTP/2.0" {
 		t.Errorf("the receiver spoke %s", got[0].Proto)
 	}
@@ -75,16 +75,16 @@ func hangUpOn(n int32) Answer {
 	var seen atomic.Int32
 	return func(ctx context.Context, w http.ResponseWriter, r Request) {
 		if seen.Add(1) == n {
-			raw("")(ctx, w, r)
+			rawResponse("")(ctx, w, r)
 		}
 	}
 }
 
 func TestKeptConnectionThatClosesIsRepeatedWithTheSameID(t *testing.T) {
 	_, api, receiver := setUp(t)
-	api.Webhook(receiver.Answer(hangUpOn(2)).URL, strict, `"ordered":true`)
+	api.Webhook(receiver.Answer(hangUpOn(2)).URL, noRetries, `"ordered":true`)
 	api.Publish("test.event", "{}")
-	event := deliveredAtOnce(api)
+	event := wantFirstAttemptSucceeds(api)
 	got := receiver.Exactly(3)
 	if got[1].Header.Get("webhook-id") != event || got[2].Header.Get("webhook-id") != event || !bytes.Equal(got[1].Body, got[2].Body) {
 		t.Errorf("the repeat differs: %v, %v", got[1], got[2])
@@ -95,8 +95,8 @@ func TestResetHTTP2ConnectionIsRepeated(t *testing.T) {
 	_, api, _ := setUp(t)
 	receiver, trust := NewHTTP2Receiver(t)
 	relay, url := RelayURL(t, receiver.URL)
-	api.Webhook(url, trust, strict)
-	deliveredAtOnce(api)
+	api.Webhook(url, trust, noRetries)
+	wantFirstAttemptSucceeds(api)
 	receiver.Answer(Hang(nil))
 	path := api.Delivery(api.Publish("test.event", "{}"))
 	receiver.Await(2)
@@ -115,7 +115,7 @@ func TestOnlyADeadKeptConnectionEarnsARepeat(t *testing.T) {
 	}{
 		"a new connection closes":     {answer: abort, requests: 1},
 		"the repeat fails too":        {kept: true, answer: abort, requests: 2},
-		"the answer had begun":        {kept: true, answer: raw("HTTP/1.1 2"), requests: 1},
+		"the answer had begun":        {kept: true, answer: rawResponse("HTTP/1.1 2"), requests: 1},
 		"an HTTP/2 stream is refused": {http2: true, kept: true, answer: abort, requests: 1},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -126,7 +126,7 @@ func TestOnlyADeadKeptConnectionEarnsARepeat(t *testing.T) {
 			}
 			api.Webhook(receiver.URL, trust, `"retry_schedule":[]`)
 			if c.kept {
-				deliveredAtOnce(api)
+				wantFirstAttemptSucceeds(api)
 				c.requests++
 			}
 			receiver.Answer(c.answer)
@@ -136,9 +136,9 @@ func TestOnlyADeadKeptConnectionEarnsARepeat(t *testing.T) {
 	}
 }
 
-// likeIIS is a TLS 1.2 server that sends HTTP/2 clients back to HTTP/1.1, and there asks for the
+// iisLikeServer is a TLS 1.2 server that sends HTTP/2 clients back to HTTP/1.1, and there asks for the
 // client's certificate once it has seen the path. Go's own server cannot renegotiate.
-const likeIIS = `
+const iisLikeServer = `
 const http2 = require('http2'), { CERT: cert, KEY: key, CA: ca } = process.env;
 const server = http2.createSecureServer({ cert, key, ca, allowHTTP1: true, maxVersion: 'TLSv1.2' }, (request, response) => {
   if (request.httpVersionMajor === 2) {
@@ -154,7 +154,7 @@ const server = http2.createSecureServer({ cert, key, ca, allowHTTP1: true, maxVe
 
 func TestClientCertificateByRenegotiation(t *testing.T) {
 	root := certtest.Root()
-	_, url := startNode(t, likeIIS, root)
+	_, url := startNode(t, iisLikeServer, root)
 	_, api, _ := setUp(t)
 	client := root.Valid("sealpost.example")
 	trust := fmt.Sprintf(`"ca_cert":%q`, root.PEM)
@@ -185,7 +185,7 @@ func TestURLIsEscapedAndOtherwiseKept(t *testing.T) {
 	api.Post("/webhooks", `{"url":"`+receiver.URL+`/100%"}`).Want(422, "as %25")
 }
 
-func TestAnswersInAnyCharacterSetAreReadable(t *testing.T) {
+func TestResponsesInAnyCharacterSetAreReadable(t *testing.T) {
 	s, api, receiver := setUp(t)
 	owner := s.User("owner@example.com", models.RoleOwner, "acme")
 	webhook := api.Webhook(receiver.URL)
@@ -232,8 +232,8 @@ func TestAnswersInAnyCharacterSetAreReadable(t *testing.T) {
 	api.Get(path).Has("attempts.0.response.body", text)
 }
 
-// busyOnItsOnlyThread answers nothing, not even pings, while it works on any request but the first.
-const busyOnItsOnlyThread = `
+// singleThreadedServer answers nothing, not even pings, while it works on any request but the first.
+const singleThreadedServer = `
 let requests = 0;
 const server = require('http2').createSecureServer({ cert: process.env.CERT, key: process.env.KEY }, (request, response) => {
   console.log('request');
@@ -245,11 +245,11 @@ const server = require('http2').createSecureServer({ cert: process.env.CERT, key
 func TestBusyHTTP2ReceiverIsNotTakenForADeadConnection(t *testing.T) {
 	Slow(t)
 	root := certtest.Root()
-	node, url := startNode(t, busyOnItsOnlyThread, root)
+	node, url := startNode(t, singleThreadedServer, root)
 	_, api, _ := setUp(t)
-	api.Webhook(url, strict, fmt.Sprintf(`"ca_cert":%q`, root.PEM), `"timeout_seconds":11`, `"ordered":true`)
+	api.Webhook(url, noRetries, fmt.Sprintf(`"ca_cert":%q`, root.PEM), `"timeout_seconds":11`, `"ordered":true`)
 	api.Publish("test.event", "{}")
-	deliveredAtOnce(api)
+	wantFirstAttemptSucceeds(api)
 	Settle()
 	if requests := strings.Count(node.Output(), "request"); requests != 2 {
 		t.Errorf("the receiver got %d requests, want 2", requests)

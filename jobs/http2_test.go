@@ -96,7 +96,7 @@ func TestRepeatDoesNotCutOffAnotherRequestOnItsConnection(t *testing.T) {
 		}
 		acknowledge(conn, stream)
 	}, 0)
-	api.Webhook(receiver.url, receiver.trust, strict, `"timeout_seconds":30`)
+	api.Webhook(receiver.url, receiver.trust, noRetries, `"timeout_seconds":30`)
 	first := api.Delivery(api.Publish("test.event", "{}"))
 	Eventually(t, "the first worker to be busy", busy.Load)
 
@@ -117,15 +117,15 @@ func TestSlowRequestThatWasMovedIsSentOnce(t *testing.T) {
 		}
 		_ = conn.WriteGoAway(firstStream, http2.ErrCodeNo, nil)
 	}, 6*time.Second)
-	api.Webhook(receiver.url, receiver.trust, strict, `"timeout_seconds":30`, `"ordered":true`)
+	api.Webhook(receiver.url, receiver.trust, noRetries, `"timeout_seconds":30`, `"ordered":true`)
 	api.Publish("test.event", "{}")
-	deliveredAtOnce(api)
+	wantFirstAttemptSucceeds(api)
 	if got := receiver.byOthers.Load(); got != 1 {
 		t.Errorf("the receiver got the request %d times", got)
 	}
 }
 
-func TestAnswerToARepeatCountsAfterTheSilenceHasEnded(t *testing.T) {
+func TestResponseToARepeatCountsAfterTheFirstConnectionRecovers(t *testing.T) {
 	Slow(t)
 	_, api, _ := setUp(t)
 	receiver := startWorkers(t, func(conn *http2.Framer, stream uint32) {
@@ -135,7 +135,7 @@ func TestAnswerToARepeatCountsAfterTheSilenceHasEnded(t *testing.T) {
 		}
 		time.Sleep(8 * time.Second) // and then it answers pings, but never the request
 	}, 5*time.Second)
-	api.Webhook(receiver.url, receiver.trust, strict, `"timeout_seconds":20`, `"ordered":true`)
+	api.Webhook(receiver.url, receiver.trust, noRetries, `"timeout_seconds":20`, `"ordered":true`)
 	api.Publish("test.event", "{}")
-	deliveredAtOnce(api)
+	wantFirstAttemptSucceeds(api)
 }

@@ -15,7 +15,7 @@ import (
 	"github.com/sealpost/sealpost/models"
 )
 
-func numbers(requests []Request) (got []string) {
+func eventNumbers(requests []Request) (got []string) {
 	for _, r := range requests {
 		got = append(got, r.Text("data.n"))
 	}
@@ -35,14 +35,14 @@ func TestOrderedWaitsForAFailingHead(t *testing.T) {
 	owner.Open(paths[1]).Want(200, "This webhook is ordered", `href="`+paths[0]+`"`)
 	owner.Open("/deliveries").Want(200, "Waiting: in line")
 
-	skipToRetry(t, s, api.Await(paths[0], "attempts.#", "1")) // fails for good, which frees the line
+	skipToRetry(t, s, api.Await(paths[0], "attempts.#", "1")) // its last retry fails, which unblocks the next delivery
 	skipToRetry(t, s, api.Await(paths[1], "attempts.#", "1")) // succeeds
-	if got := numbers(receiver.Exactly(7)); !slices.Equal(got, []string{"0", "0", "1", "1", "2", "3", "4"}) || receiver.Peak() != 1 {
+	if got := eventNumbers(receiver.Exactly(7)); !slices.Equal(got, []string{"0", "0", "1", "1", "2", "3", "4"}) || receiver.Peak() != 1 {
 		t.Errorf("got %v, with up to %d at once", got, receiver.Peak())
 	}
 }
 
-func TestTurningOrderOffReleasesTheLine(t *testing.T) {
+func TestTurningOrderOffReleasesWaitingDeliveries(t *testing.T) {
 	_, api, receiver := setUp(t)
 	webhook := api.Webhook(receiver.Answer(failFirst(1)).URL, `"ordered":true`, `"retry_schedule":[3600]`)
 	api.PublishMany(5)
@@ -99,13 +99,13 @@ func TestCapsOnRequestsInFlight(t *testing.T) {
 	}
 }
 
-// A lane job hands over after ten seconds. Requests that are in flight then must not be sent again.
-func TestSlowAnswersOutliveTheirLaneJob(t *testing.T) {
+// A lane job releases its lane while requests are in flight. The next job must not send them again.
+func TestSlowResponsesOutliveTheirLaneJob(t *testing.T) {
 	s, api, receiver := setUp(t)
 	release := make(chan struct{})
 	api.Webhook(receiver.Answer(Hang(release)).URL, `"rate_limit":100`, `"timeout_seconds":30`)
 	api.PublishMany(3)
-	Eventually(t, "the hand-over", func() bool { return s.Count("SELECT count(*) FROM deliveries WHERE route = 2") == 3 })
+	Eventually(t, "the leases", func() bool { return s.Count("SELECT count(*) FROM deliveries WHERE route = 2") == 3 })
 	receiver.Answer(Status(200))
 	api.Await(api.Delivery(api.Publish("test.event", "{}")), "state", "succeeded")
 	close(release)
@@ -205,7 +205,7 @@ func TestLargeEventsOfOneAccountHoldUpNoOther(t *testing.T) {
 	stuck.Exactly(9)
 }
 
-// In each case a request hangs for longer than the test is given to see the next one.
+// In each case the next request must arrive well before the hanging one times out.
 func TestWaitingLaneIsWoken(t *testing.T) {
 	t.Parallel()
 	const patient, soon = `"timeout_seconds":30`, 8 * time.Second
@@ -259,10 +259,10 @@ func TestSmallEventPassesLargeOnesThatWaitForMemory(t *testing.T) {
 	}
 }
 
-func TestEndingTheOrderFreesWhatWaitedForARecovery(t *testing.T) {
+func TestTurningOrderOffEndsTheWaitForARecovery(t *testing.T) {
 	s, api, receiver := setUp(t)
 	webhook := api.Webhook(receiver.URL, `"ordered":true`)
-	// This recovery has no job, like one whose node has just died. It comes after the check at the start.
+	// This recovery has no job, like one whose node has just died. It comes after the self-check at start-up.
 	s.MayHaveOrphans = true
 	Eventually(t, "the check", func() bool { return s.Count("SELECT count(*) FROM settings WHERE name = 'clock'") == 1 })
 	Settle()
@@ -276,8 +276,8 @@ func TestEndingTheOrderFreesWhatWaitedForARecovery(t *testing.T) {
 	api.Await(delivery, "state", "succeeded")
 }
 
-// A lane that is leaving, here because of the disabling, keeps an ordered webhook until its request is answered.
-func TestEndingTheOrderFreesALaneThatWasLeaving(t *testing.T) {
+// The job of an ordered webhook that was disabled keeps the lane until its request ends, unless ordering is turned off.
+func TestTurningOrderOffReleasesTheLaneOfADisabledWebhook(t *testing.T) {
 	_, api, receiver := setUp(t)
 	webhook := api.Webhook(receiver.Answer(Hang(nil)).URL, `"timeout_seconds":30`, `"ordered":true`)
 	api.PublishMany(2)

@@ -33,8 +33,8 @@ func failFirst(n int32) Answer {
 	}
 }
 
-// plannedWait returns the time from the end of a delivery's last attempt to its next.
-func plannedWait(delivery Response) time.Duration {
+// retryDelay returns the time from the end of a delivery's last attempt to its next.
+func retryDelay(delivery Response) time.Duration {
 	last := delivery.JSON("attempts.@reverse.0")
 	ended := last.Get("started_at").Time().Add(time.Duration(last.Get("duration_ms").Int()) * time.Millisecond)
 	return delivery.JSON("next_attempt_at").Time().Sub(ended).Truncate(10 * time.Millisecond)

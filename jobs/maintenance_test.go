@@ -12,7 +12,7 @@ import (
 	"github.com/sealpost/sealpost/models/database"
 )
 
-func TestPruningSparesPendingAndRecentWork(t *testing.T) {
+func TestPruningKeepsPendingAndRecentWork(t *testing.T) {
 	s, api, receiver := setUp(t, func(c *server.Config) { c.Retention = server.Retention(24 * time.Hour) })
 	api.Webhook(receiver.URL, `"event_types":["test.*"]`)
 	gone := api.Webhook(receiver.URL, `"event_types":["test.*"]`)
@@ -68,7 +68,7 @@ func TestRetentionThatWouldDeleteMuchWaitsAnHour(t *testing.T) {
 	Contains(t, admin.Open("/overview").Words(), notice, "Its last value: 30d.")
 	Lacks(t, owner.Open("/overview").Words(), notice)
 
-	restartWith(180*24*time.Hour, 50*time.Minute) // the slip is set right
+	restartWith(180*24*time.Hour, 50*time.Minute) // the mistake is corrected
 	Lacks(t, admin.Open("/overview").Words(), notice)
 	restartWith(6*time.Minute, 50*time.Minute) // and made again
 	kept()
@@ -79,7 +79,7 @@ func TestRetentionThatWouldDeleteMuchWaitsAnHour(t *testing.T) {
 	Lacks(t, admin.Open("/overview").Words(), notice)
 }
 
-func TestChartsSurviveFoldingIntoDays(t *testing.T) {
+func TestChartsSurviveTheDailyRollUp(t *testing.T) {
 	s, api, receiver := setUp(t)
 	api.Webhook(receiver.URL)
 	for range 3 {
@@ -89,7 +89,7 @@ func TestChartsSurviveFoldingIntoDays(t *testing.T) {
 	}
 	s.Clock.Advance(5 * 24 * time.Hour)
 	s.Restart(func() {})
-	Eventually(t, "the fold", func() bool { return s.Count("SELECT count(*) FROM webhook_stats WHERE hour % 24 <> 0") == 0 })
+	Eventually(t, "the roll-up", func() bool { return s.Count("SELECT count(*) FROM webhook_stats WHERE hour % 24 <> 0") == 0 })
 	owner := s.User("owner@example.com", models.RoleOwner, "acme")
 	owner.Open("/overview?range=30d").Want(200, "Attempts over time: 12 delivered, 0 failed")
 	owner.Open("/overview").Want(200, "Attempts over time: 0 delivered")

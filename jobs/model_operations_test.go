@@ -15,7 +15,7 @@ import (
 	"github.com/sealpost/sealpost/models"
 )
 
-// operations are the steps of TestRuleDeliveriesFollowTheModel, each with its share of the draws. One
+// operations are the steps of TestRuleDeliveriesFollowTheModel, each with its weight. One
 // logs what it does, does it to the engine and to the model, and may do nothing if it finds no subject.
 // The machine does the waiting and the checking. A new reason to hold a delivery back goes into whyNotSend.
 var operations = []struct {
@@ -140,7 +140,7 @@ func behindARetry(operation func(*machine)) func(*machine) {
 	}
 }
 
-// afterBacklog publishes to a webhook whose receiver is in trouble, and then runs an operation on it.
+// afterBacklog publishes to a webhook whose receiver hangs or fails, and then runs an operation on it.
 func (m *machine) afterBacklog(w *modelWebhook, status int, operation func(*machine)) {
 	m.setReceiver(w.receiver, status)
 	w.setEnabled(true)
@@ -328,7 +328,7 @@ func (m *machine) setReceiver(receiver *modelReceiver, status int) {
 	m.logf("%s %s", receiver.name, map[int]string{http.StatusOK: "heals", failing: "fails", hangs: "hangs"}[receiver.status])
 }
 
-// answerOne ends a request out of turn.
+// answerOne ends a request out of order.
 func (m *machine) answerOne() {
 	if requests := m.inFlight(); len(requests) > 0 {
 		m.logf("one request is answered")
@@ -337,7 +337,7 @@ func (m *machine) answerOne() {
 	}
 }
 
-// idle gives a lane with a hanging request the time to hand itself on, or to notice an edit, as it
+// idle gives a lane with a hanging request the time to be released, or to notice an edit, as it
 // would between a person's clicks. No check depends on its having done so.
 func (m *machine) idle() {
 	if len(m.inFlight()) > 0 && m.count("SELECT count(*) FROM webhooks JOIN river_job j ON j.id = lane_job WHERE j.state = 'running'") > 0 {
@@ -360,7 +360,7 @@ func (m *machine) advanceClocks(by time.Duration) {
 	}
 }
 
-// restartNode stops a node in good order: it waits for its answers, so nothing may be sent twice.
+// restartNode stops a node gracefully: it waits for its responses, so nothing may be sent twice.
 func (m *machine) restartNode() {
 	i := m.rand.IntN(len(m.nodes))
 	m.logf("restart node %d", i)

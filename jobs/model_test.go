@@ -119,7 +119,7 @@ func (m *model) whyNotSend(d *modelDelivery) string {
 	return ""
 }
 
-// mustSend reports whether the engine has no excuse to keep a delivery waiting.
+// mustSend reports whether the engine has no reason to keep a delivery waiting.
 func (m *model) mustSend(d *modelDelivery) bool {
 	limit := m.concurrency
 	if d.webhook.ordered {
@@ -239,7 +239,7 @@ func (m *model) publish(e *modelEvent, eventType string) {
 	}
 }
 
-// resend makes a delivery due now. One that was settled starts its retry schedule afresh.
+// resend makes a delivery due now. One that was finished restarts its retry schedule.
 func (m *model) resend(d *modelDelivery) {
 	d.due = m.now
 	if d.state == models.Pending {

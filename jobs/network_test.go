@@ -33,8 +33,8 @@ func reply(status int, body string, header ...string) Answer {
 	}
 }
 
-// raw answers with bytes that net/http would not write.
-func raw(text string) Answer {
+// rawResponse answers with bytes that net/http would not write.
+func rawResponse(text string) Answer {
 	return func(_ context.Context, w http.ResponseWriter, _ Request) {
 		if conn, _, err := http.NewResponseController(w).Hijack(); err == nil {
 			_, _ = io.WriteString(conn, text)
@@ -53,7 +53,7 @@ func endless(chunk string, pause time.Duration) Answer {
 }
 
 // Whatever a receiver does, the attempt is recorded under its class and its page explains it.
-func TestEveryAnswerIsRecordedAndExplained(t *testing.T) {
+func TestEveryResponseIsRecordedAndExplained(t *testing.T) {
 	s, api, elsewhere := setUp(t)
 	owner := s.User("owner@example.com", models.RoleOwner, "acme")
 	answering := func(answer Answer) string { return NewReceiver(t).Answer(answer).URL }
@@ -74,12 +74,12 @@ func TestEveryAnswerIsRecordedAndExplained(t *testing.T) {
 		{answering(Status(404)), "", "status", "nothing is at that path"},
 		{answering(Status(405)), "", "status", "does not take POST"},
 		{answering(Status(204)), `"format":"brandssl"`, "status", "counts only 200 as success"},
-		{answering(raw("")), "", "connection", "connection broke"},
-		{answering(raw("\x00\xff not http\r\n\r\n")), "", "connection", "connection broke"},
-		{answering(raw("HTTP/1.1 200 OK\r\nX: " + strings.Repeat("y", 1<<20))), "", "connection", "connection broke"},
-		{answering(raw("HTTP/1.1 101 Switching Protocols\r\nConnection: Upgrade\r\nUpgrade: x\r\n\r\n")), "", "status", "HTTP 101"},
-		{answering(raw("HTTP/1.1 999 Odd\r\nX-Odd: \xff\xfe\r\n\r\n\x00\xff\x1b")), "", "status", "HTTP 999"},
-		{answering(raw("HTTP/1.1 200 OK\r\nContent-Length: 100\r\n\r\ncut")), "", "", "Delivered"},
+		{answering(rawResponse("")), "", "connection", "connection broke"},
+		{answering(rawResponse("\x00\xff not http\r\n\r\n")), "", "connection", "connection broke"},
+		{answering(rawResponse("HTTP/1.1 200 OK\r\nX: " + strings.Repeat("y", 1<<20))), "", "connection", "connection broke"},
+		{answering(rawResponse("HTTP/1.1 101 Switching Protocols\r\nConnection: Upgrade\r\nUpgrade: x\r\n\r\n")), "", "status", "HTTP 101"},
+		{answering(rawResponse("HTTP/1.1 999 Odd\r\nX-Odd: \xff\xfe\r\n\r\n\x00\xff\x1b")), "", "status", "HTTP 999"},
+		{answering(rawResponse("HTTP/1.1 200 OK\r\nContent-Length: 100\r\n\r\ncut")), "", "", "Delivered"},
 		{answering(reply(500, strings.Repeat("[", 9000))), "", "status", "HTTP 500"},
 		{answering(endless(strings.Repeat("x", 4096), 0)), "", "", "Delivered"},
 		{answering(endless("x", 50*time.Millisecond)), `"timeout_seconds":30`, "", "Delivered"},

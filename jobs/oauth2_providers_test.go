@@ -43,8 +43,8 @@ func answerIf(matches func(Request) bool, then, otherwise Answer) Answer {
 	}
 }
 
-// The rows that name a provider have the shape of its answers, as its documentation or its users show them.
-func TestTokenEndpointsAsTheyAnswer(t *testing.T) {
+// The rows that name a provider have the shape of its responses, as its documentation or its users show them.
+func TestTokenEndpointResponses(t *testing.T) {
 	s, api, _ := setUp(t)
 	const token = "the-token"
 	with := func(members string, headers ...string) Answer {
@@ -141,7 +141,7 @@ func TestABase64SecretReachesAProviderThatDoesNotDecodeBasic(t *testing.T) {
 		_, sent, _ := (&http.Request{Header: r.Header}).BasicAuth()
 		return sent == secret
 	}
-	idp := NewReceiver(t).Answer(answerIf(hasSecret, issue, replyJSON(401, `{"error":"invalid_client"}`)))
+	idp := NewReceiver(t).Answer(answerIf(hasSecret, issueToken, replyJSON(401, `{"error":"invalid_client"}`)))
 	api.Webhook(receiver.URL, fmt.Sprintf(`"oauth2":{"token_url":%q,"client_id":"c","client_secret":%q}`, idp.URL, secret))
 	api.Await(api.Delivery(api.Publish("a", "{}")), "attempts.#", "1").Has("state", "succeeded")
 }
@@ -153,7 +153,7 @@ func TestATokenThatGetsA403IsReplacedForTheNextAttempt(t *testing.T) {
 	api.Webhook(receiver.Answer(answerIf(isRevoked, Status(403), Status(200))).URL, credentials(idp.URL, "c"))
 	path := api.Delivery(api.Publish("a", "{}"))
 	waiting := api.Await(path, "attempts.#", "1")
-	idp.Answer(issue)
+	idp.Answer(issueToken)
 	skipToRetry(t, s, waiting)
 	api.Await(path, "attempts.#", "2").Has("state", "succeeded")
 }
@@ -168,7 +168,7 @@ func TestAProviderThatGivesNoTokenIsLeftAlone(t *testing.T) {
 		}
 		return last
 	}
-	if wait := plannedWait(failTwice("HTTP 429")); wait < 9*time.Minute {
+	if wait := retryDelay(failTwice("HTTP 429")); wait < 9*time.Minute {
 		t.Errorf("the retry is due after %s", wait)
 	}
 	idp.Exactly(1)
@@ -178,7 +178,7 @@ func TestAProviderThatGivesNoTokenIsLeftAlone(t *testing.T) {
 	failTwice("HTTP 401")
 	idp.Exactly(1 + 3)
 
-	idp.Answer(issue)
+	idp.Answer(issueToken)
 	s.Clock.Advance(11 * time.Minute)
 	receiver.Await(4)
 }
@@ -197,7 +197,7 @@ func TestATokenExpiresThoughTheClockIsSetBack(t *testing.T) {
 
 func TestTheResourceIsSentToTheTokenEndpoint(t *testing.T) {
 	s, api, receiver := setUp(t)
-	idp := NewReceiver(t).Answer(issue)
+	idp := NewReceiver(t).Answer(issueToken)
 	webhook := api.Webhook(receiver.URL, credentials(idp.URL, "c"))
 	for i, resource := range []string{"", "https://api.example.com/?a=1&b", "urn:other"} {
 		change := fmt.Sprintf(`{"oauth2":{"token_url":%q,"client_id":"c","audience":"us","resource":%q}}`, idp.URL, resource)

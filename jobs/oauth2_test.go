@@ -99,7 +99,7 @@ func TestOAuth2WithARealProvider(t *testing.T) {
 	receiver.Exactly(sent)
 }
 
-func issue(_ context.Context, w http.ResponseWriter, _ Request) {
+func issueToken(_ context.Context, w http.ResponseWriter, _ Request) {
 	w.Header().Set("Content-Type", "application/json")
 	_, _ = io.WriteString(w, `{"access_token":"token-of-the-mock","token_type":"bearer"}`)
 }
@@ -134,14 +134,14 @@ func TestAFailingTokenEndpointIsExplainedAndRetried(t *testing.T) {
 	path := api.Delivery(api.Publish("a", "{}"))
 	waiting := api.Await(path, "attempts.#", "1")
 	receiver.Exactly(0)
-	idp.Answer(issue)
+	idp.Answer(issueToken)
 	skipToRetry(t, s, waiting)
 	api.Await(path, "state", "succeeded")
 }
 
-func TestAReceiverThatRefusesEveryTokenGetsOneRequestAnAttempt(t *testing.T) {
+func TestAReceiverThatRejectsEveryTokenGetsOneRequestPerAttempt(t *testing.T) {
 	_, api, receiver := setUp(t)
-	idp := NewReceiver(t).Answer(issue)
+	idp := NewReceiver(t).Answer(issueToken)
 	webhook := api.Webhook(receiver.Answer(Status(401)).URL, credentials(idp.URL, "c"))
 	for range 2 {
 		api.Post(webhook.Path+"/test", "").Has("status_code", "401", "error_class", "status")
@@ -152,7 +152,7 @@ func TestAReceiverThatRefusesEveryTokenGetsOneRequestAnAttempt(t *testing.T) {
 
 func TestTheTokenEndpointIsGuarded(t *testing.T) {
 	_, api, receiver := setUp(t, func(c *server.Config) { c.AllowNetwork = nil })
-	idp := NewReceiver(t).Answer(issue)
+	idp := NewReceiver(t).Answer(issueToken)
 	webhook := api.Webhook(receiver.URL, credentials(idp.URL, "c"))
 	api.Post(webhook.Path+"/test", "").Has("error_class", "oauth2").Want(200, "blocked")
 	idp.Exactly(0)

@@ -11,8 +11,8 @@ import (
 	"github.com/sealpost/sealpost/jobs"
 )
 
-// change runs a statement on the database of a server that is stopped.
-func change(t *testing.T, s *Server, statement string) {
+// execWhileStopped runs a statement on the database of a server that is stopped.
+func execWhileStopped(t *testing.T, s *Server, statement string) {
 	t.Helper()
 	db, err := s.Config.Connect(t.Context())
 	Must(t, err)
@@ -31,29 +31,29 @@ func TestRuleDeliveriesOutliveTheirJobs(t *testing.T) {
 		"DELETE FROM river_job WHERE kind = 'deliver'",
 	}
 	seeded.Run(t, seeds(4), func(t *testing.T, r *rand.Rand) {
-		s, line, plain := Start(t), NewReceiver(t).Answer(Status(500)), NewReceiver(t).Answer(Status(500))
+		s, ordered, plain := Start(t), NewReceiver(t).Answer(Status(500)), NewReceiver(t).Answer(Status(500))
 		s.MayHaveOrphans = true
 		api := s.API.Account("acme")
-		api.Webhook(line.URL, `"event_types":["line"]`, `"ordered":true`, `"retry_schedule":[600]`)
+		api.Webhook(ordered.URL, `"event_types":["line"]`, `"ordered":true`, `"retry_schedule":[600]`)
 		api.Webhook(plain.URL, `"event_types":["plain"]`, `"retry_schedule":[600]`)
 		events := 1 + r.IntN(5)
 		for n := range events {
 			api.Publish("line", fmt.Sprintf(`{"n":%d}`, n))
 		}
 		api.Await(api.Delivery(api.Publish("plain", "{}")), "attempts.#", "1")
-		line.Await(1)
+		ordered.Await(1)
 
 		s.Restart(func() {
-			// As a batch leaves it whose job has yet to run.
-			change(t, s, "UPDATE deliveries SET route = 0 WHERE webhook_id IN (SELECT id FROM webhooks WHERE NOT ordered)")
-			change(t, s, seeded.Pick(r, losses...))
-			line.Answer(Status(200))
+			// Put the delivery in the state of one whose batch job has not run yet.
+			execWhileStopped(t, s, "UPDATE deliveries SET route = 0 WHERE webhook_id IN (SELECT id FROM webhooks WHERE NOT ordered)")
+			execWhileStopped(t, s, seeded.Pick(r, losses...))
+			ordered.Answer(Status(200))
 			plain.Answer(Status(200))
 			s.Clock.Advance(time.Hour)
 		})
 		api = s.API.In("acme")
 		api.Drain()
-		for n, got := range line.Exactly(1 + events)[1:] {
+		for n, got := range ordered.Exactly(1 + events)[1:] {
 			if got.Text("data.n") != fmt.Sprint(n) {
 				t.Errorf("event %s came in place of %d", got.Text("data.n"), n)
 			}
@@ -72,7 +72,7 @@ func TestRecoveryOutlivesItsJob(t *testing.T) {
 	api.Post(webhook.Path+"/recover", "{}").Want(202)
 	api.Await("/deliveries", "data.0.attempt_count", "2")
 	receiver.Answer(Status(200))
-	s.Restart(func() { change(t, s, "UPDATE recoveries SET finished_at = 0, after_id = 0, queued = 0") }) // as if its job had never run
+	s.Restart(func() { execWhileStopped(t, s, "UPDATE recoveries SET finished_at = 0, after_id = 0, queued = 0") }) // as if its job had never run
 	s.API.In("acme").Await("/deliveries", "data.0.state", "succeeded")
 	Contains(t, s.Log.String(), jobs.OrphansFound)
 }

@@ -81,7 +81,7 @@ func TestOwnFormatOnTheWire(t *testing.T) {
 			t.Errorf("%s is %q, want %q", name, got.Header.Values(name), want)
 		}
 	}
-	if wait := plannedWait(delivery); wait != time.Minute {
+	if wait := retryDelay(delivery); wait != time.Minute {
 		t.Errorf("the first wait is %s", wait)
 	}
 

@@ -17,7 +17,7 @@ import (
 	"github.com/sealpost/sealpost/models"
 )
 
-func through(proxy string) func(*server.Config) {
+func withProxy(proxy string) func(*server.Config) {
 	return func(c *server.Config) { c.Proxy = proxy }
 }
 
@@ -29,13 +29,13 @@ func TestProxyKeepsTheGuard(t *testing.T) {
 	plain, secure, forbidden := NewReceiver(t), tlsReceiver(t, root.Valid("localhost").Server()), NewReceiver(t)
 	proxy.AnswerFor(forbidden.Listener.Addr().String(), func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(http.StatusForbidden) })
 
-	guarded := Start(t, through(proxy.URL), func(c *server.Config) { c.AllowNetwork = nil }).API.Account("acme")
+	guarded := Start(t, withProxy(proxy.URL), func(c *server.Config) { c.AllowNetwork = nil }).API.Account("acme")
 	guarded.Post(guarded.Webhook(plain.URL).Path+"/test", "").Has("error_class", "blocked")
 	if proxy.Connects() != 0 {
 		t.Error("the proxy was asked for a blocked address")
 	}
 
-	api := Start(t, through(proxy.URL)).API.Account("acme")
+	api := Start(t, withProxy(proxy.URL)).API.Account("acme")
 	api.Post(api.Webhook(plain.URL).Path+"/test", "").Has("ok", "true")
 	byName := strings.Replace(secure.URL, "127.0.0.1", "localhost", 1)
 	api.Post(api.Webhook(byName, fmt.Sprintf(`"ca_cert":%q`, root.PEM)).Path+"/test", "").Has("ok", "true")
@@ -62,11 +62,11 @@ func TestProxyOutageUsesNoAttemptAndIsShown(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			proxy := NewProxy(t)
 			relay, url := RelayURL(t, proxy.URL)
-			s, api, receiver := setUp(t, through(url))
+			s, api, receiver := setUp(t, withProxy(url))
 			admin := s.User("admin@example.com", models.RoleAdmin, "acme")
-			webhook := api.Webhook(receiver.URL, strict, `"timeout_seconds":2`)
+			webhook := api.Webhook(receiver.URL, noRetries, `"timeout_seconds":2`)
 			line := NewReceiver(t)
-			api.Webhook(line.URL, strict, `"timeout_seconds":2`, `"ordered":true`)
+			api.Webhook(line.URL, noRetries, `"timeout_seconds":2`, `"ordered":true`)
 
 			begin(t, relay)
 			const events = 30
@@ -89,21 +89,21 @@ func TestProxyOutageUsesNoAttemptAndIsShown(t *testing.T) {
 			api.Get("/deliveries?state=succeeded&limit=250").Has("data.#(attempt_count==1)#|#", strconv.Itoa(2*events))
 			api.Get(webhook.Path).Has("enabled", "true", "last_error", "")
 			s.API.Get("/metrics").Want(200, "sealpost_webhooks_stalled 0")
-			inOrder(t, line.Exactly(events))
+			wantInOrder(t, line.Exactly(events))
 			Lacks(t, s.Log.String(), "user:pass")
 		})
 	}
 }
 
-func TestProxyThatIsMissingOrRefusesThePasswordIsOurs(t *testing.T) {
+func TestMissingProxyOrWrongPasswordUsesNoAttempt(t *testing.T) {
 	t.Parallel()
 	for name, proxy := range map[string]string{
 		"nothing listens": fmt.Sprint("http://127.0.0.1:", DeadPort(t)),
 		"wrong password":  strings.Replace(NewProxy(t).URL, "pass", "wrong", 1),
 	} {
 		t.Run(name, func(t *testing.T) {
-			s, api, receiver := setUp(t, through(proxy))
-			api.Webhook(receiver.URL, strict)
+			s, api, receiver := setUp(t, withProxy(proxy))
+			api.Webhook(receiver.URL, noRetries)
 			path := api.Delivery(api.Publish("test.event", "{}"))
 			api.Await(path, "waiting_for", "own_trouble").Has("attempts.#", "0")
 			s.Restart(func() { s.Config.Proxy = NewProxy(t).URL })
@@ -113,11 +113,11 @@ func TestProxyThatIsMissingOrRefusesThePasswordIsOurs(t *testing.T) {
 }
 
 // The proxy is back by the time that the request times out, but has lost it.
-func TestRequestLostInAProxyOutageIsOurs(t *testing.T) {
+func TestRequestLostInAProxyOutageUsesNoAttempt(t *testing.T) {
 	Slow(t)
 	relay, url := RelayURL(t, NewProxy(t).URL)
-	_, api, receiver := setUp(t, through(url))
-	api.Webhook(receiver.URL, strict, `"timeout_seconds":8`)
+	_, api, receiver := setUp(t, withProxy(url))
+	api.Webhook(receiver.URL, noRetries, `"timeout_seconds":8`)
 	relay.Freeze()
 	path := api.Delivery(api.Publish("test.event", "{}"))
 	Eventually(t, "the proxy to be checked", func() bool { return relay.Accepted() >= 2 })
@@ -130,8 +130,8 @@ func TestRequestLostInAProxyOutageIsOurs(t *testing.T) {
 
 func TestStalledWebhookTriesOneRequestAtATime(t *testing.T) {
 	relay, url := RelayURL(t, NewProxy(t).URL)
-	s, api, receiver := setUp(t, through(url))
-	api.Webhook(receiver.URL, strict)
+	s, api, receiver := setUp(t, withProxy(url))
+	api.Webhook(receiver.URL, noRetries)
 	relay.Drop()
 	api.Await(api.Delivery(api.Publish("test.event", "{}")), "waiting_for", "own_trouble")
 	s.Clock.Advance(time.Hour) // by now the tries are as far apart as they get
@@ -147,10 +147,10 @@ func TestStalledWebhookTriesOneRequestAtATime(t *testing.T) {
 	receiver.Exactly(101)
 }
 
-// Whatever an owner can bring about behind a proxy that works uses attempts, and so comes to an end.
-func TestOwnerCannotPassAFailureOffAsOurs(t *testing.T) {
+// Behind a working proxy, every failure that a webhook's owner can cause uses an attempt, so it is not retried forever.
+func TestReceiverFailureBehindAProxyUsesAnAttempt(t *testing.T) {
 	proxy := NewProxy(t)
-	s, api, _ := setUp(t, through(proxy.URL))
+	s, api, _ := setUp(t, withProxy(proxy.URL))
 	atProxy := func(answer http.HandlerFunc) string {
 		receiver := NewReceiver(t)
 		proxy.AnswerFor(receiver.Listener.Addr().String(), answer)
@@ -167,11 +167,11 @@ func TestOwnerCannotPassAFailureOffAsOurs(t *testing.T) {
 		fmt.Sprint("http://127.0.0.1:", DeadPort(t)), // the proxy's 503
 		"http://receiver.invalid",
 		NewReceiver(t).Answer(Hang(nil)).URL,
-		NewReceiver(t).Answer(raw("")).URL,
+		NewReceiver(t).Answer(rawResponse("")).URL,
 		NewReceiver(t).Answer(Status(http.StatusProxyAuthRequired)).URL,
-		NewReceiver(t).Answer(raw("too many open files\r\n\r\n")).URL,
+		NewReceiver(t).Answer(rawResponse("too many open files\r\n\r\n")).URL,
 	} {
-		api.Webhook(url, strict, `"timeout_seconds":2`)
+		api.Webhook(url, noRetries, `"timeout_seconds":2`)
 	}
 	api.Publish("test.event", "{}")
 	api.Drain()
@@ -190,8 +190,8 @@ func TestProxyThatKnowsOnlyConnectIsNotTakenForDown(t *testing.T) {
 	picky.Config.DisableGeneralOptionsHandler = true
 	picky.Start()
 	t.Cleanup(picky.Close)
-	_, api, receiver := setUp(t, through("http://user:pass@"+picky.Listener.Addr().String()))
-	api.Webhook(receiver.Answer(Hang(nil)).URL, strict, `"timeout_seconds":2`)
+	_, api, receiver := setUp(t, withProxy("http://user:pass@"+picky.Listener.Addr().String()))
+	api.Webhook(receiver.Answer(Hang(nil)).URL, noRetries, `"timeout_seconds":2`)
 	api.Await(api.Delivery(api.Publish("test.event", "{}")), "state", "failed").Has("error_class", "timeout")
 }
 
@@ -201,7 +201,7 @@ func TestReceiverThatFillsTheProxyUsesAttempts(t *testing.T) {
 	small.Listener = netutil.LimitListener(small.Listener, 1)
 	small.Start()
 	t.Cleanup(small.Close)
-	_, api, receiver := setUp(t, through("http://user:pass@"+small.Listener.Addr().String()))
-	api.Webhook(receiver.Answer(Hang(nil)).URL, strict, `"timeout_seconds":6`)
+	_, api, receiver := setUp(t, withProxy("http://user:pass@"+small.Listener.Addr().String()))
+	api.Webhook(receiver.Answer(Hang(nil)).URL, noRetries, `"timeout_seconds":6`)
 	api.Await(api.Delivery(api.Publish("test.event", "{}")), "state", "failed").Has("error_class", "timeout")
 }

@@ -9,8 +9,8 @@ import (
 	"github.com/sealpost/sealpost/models"
 )
 
-// inOrder checks that the requests are numbered from 0 in their data's member "n".
-func inOrder(t *testing.T, requests []Request) {
+// wantInOrder checks that the requests are numbered from 0 in their data's member "n".
+func wantInOrder(t *testing.T, requests []Request) {
 	t.Helper()
 	for i, r := range requests {
 		if r.Text("data.n") != fmt.Sprint(i) {
@@ -55,7 +55,7 @@ func TestOrderedWebhookGetsWhatItMissedFirst(t *testing.T) {
 			recovered.Store(true)
 			Must(t, <-finished)
 			Within(t, 4*Patience, "every event", func() bool { return len(receiver.Requests()) >= int(published.Load()) })
-			inOrder(t, receiver.Exactly(int(published.Load())))
+			wantInOrder(t, receiver.Exactly(int(published.Load())))
 			if s.Count("SELECT count(*) FROM audit_entries WHERE action IN ('webhook.enabled', 'webhook.recovered')") != 2 {
 				t.Error("the audit log lacks the enabling or the recovery")
 			}
@@ -68,7 +68,7 @@ func TestOrderedWebhookWaitsForASlowRecovery(t *testing.T) {
 	webhook := api.Webhook(receiver.URL, `"ordered":true`, `"enabled":false`)
 	api.Publish("test.event", `{"n":0}`)
 	api.Do("PATCH", webhook.Path, `{"enabled":true}`).Want(200)
-	// A recovery whose job has not had its turn yet.
+	// A recovery whose job has not run yet.
 	_, err := s.DB.Write.ExecContext(t.Context(), `INSERT INTO recoveries (webhook_id, after_id, last_id, since, total, queued, created_at, finished_at)
 		SELECT webhook_id, 0, id, 0, 1, 0, 1, 0 FROM deliveries`)
 	Must(t, err)
@@ -76,5 +76,5 @@ func TestOrderedWebhookWaitsForASlowRecovery(t *testing.T) {
 	receiver.Exactly(0)
 	_, err = s.Store.AdvanceRecovery(t.Context(), int64(s.Count("SELECT id FROM recoveries")))
 	Must(t, err)
-	inOrder(t, receiver.Exactly(2))
+	wantInOrder(t, receiver.Exactly(2))
 }

@@ -28,13 +28,15 @@ func TestSchedulesOfDays(t *testing.T) {
 			api.Webhook(receiver.Answer(Status(500)).URL, `"format":"`+format+`"`)
 			path, waits := api.Delivery(api.Publish("test.event", "{}")), strings.Fields(schedule)
 			for i, text := range waits {
-				delivery := api.Await(path, "attempts.#", strconv.Itoa(i+1))
+				// Polling the API would decode all earlier attempts each time.
+				Eventually(t, "the next attempt", func() bool { return s.Count("SELECT count(*) FROM attempts") > i })
+				delivery := api.Get(path).Has("attempts.#", strconv.Itoa(i+1))
 				least, _ := time.ParseDuration(text)
 				most := least
 				if format == "standard" {
 					most += least / 10
 				}
-				if got := plannedWait(delivery); got < least || got > most {
+				if got := retryDelay(delivery); got < least || got > most {
 					t.Fatalf("the wait after attempt %d is %s, want %s", i+1, got, least)
 				}
 				skipToRetry(t, s, delivery)
@@ -70,7 +72,7 @@ func TestRetryAfter(t *testing.T) {
 			})
 			api.Webhook(receiver.URL, `"retry_schedule":[60]`)
 			delivery := api.Await(api.Delivery(api.Publish("test.event", "{}")), "attempts.#", "1")
-			if got := plannedWait(delivery); (got - c.want).Abs() > 2*time.Second { // a date has whole seconds
+			if got := retryDelay(delivery); (got - c.want).Abs() > 2*time.Second { // a date has whole seconds
 				t.Fatalf("the wait is %s, want %s", got, c.want)
 			}
 			s.Clock.Advance(c.want - 40*time.Second)
