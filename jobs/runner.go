@@ -121,7 +121,7 @@ func Start(ctx context.Context, config Config) (*Runner, error) {
 	return r, nil
 }
 
-// repeat calls fn in the background, with a pause before each call, until a stop begins. It logs errors as warning.
+// repeat calls fn in the background, with a pause before each call, until a stop begins. An error is logged with the given warning.
 func (r *Runner) repeat(pause time.Duration, fn func(context.Context) error, warning string) {
 	r.background.Go(func() {
 		for sleep(r.draining, pause) {

@@ -43,7 +43,7 @@ func (t httpTransport) deliver(ctx context.Context, draft *models.Draft) (outbou
 	if failure != nil {
 		return response, failure
 	}
-	return response, nil
+	return response, nil // a nil *outbound.Error would be a non-nil error
 }
 
 func (t httpTransport) post(ctx context.Context, draft *models.Draft) (outbound.Response, *outbound.Error) {

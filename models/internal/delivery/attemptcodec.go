@@ -65,7 +65,7 @@ var commonPhrases = []string{
 	"; charset=utf-8",
 }
 
-// commonStarts marks the bytes with which a common phrase starts.
+// commonStarts marks the first bytes of the common phrases, so that encode can skip most positions.
 var commonStarts = func() (starts [256]bool) {
 	for _, phrase := range commonPhrases {
 		starts[phrase[0]] = true

@@ -31,7 +31,7 @@ func TestAttemptCodecRoundTrips(t *testing.T) {
 			t.Fatalf("%q came back as %q", text, got)
 		}
 		if !utf8.ValidString(encoded) {
-			t.Fatalf("%q is not text, so PostgreSQL would refuse it", encoded)
+			t.Fatalf("%q is not text, so PostgreSQL would reject it", encoded)
 		}
 	})
 }

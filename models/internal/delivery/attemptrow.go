@@ -84,9 +84,6 @@ func (a Attempt) encodedResponseHeaders() string {
 	return responseCodec(a.StartedAt).encode(string(headers))
 }
 
-// numberArg is the index of the attempt's number in insertArgs. The number is known only inside the transaction.
-const numberArg = 0
-
 // prepareInsert sets the arguments of insertAttempt, except the number. It normally runs before the
 // write, so that encoding does not occupy the shared writer.
 func (r *Result) prepareInsert() {
@@ -116,14 +113,10 @@ var (
 	attemptTimeRows = database.InsertRows("attempt_times", "", "webhook_id bigint", "started_at bigint", "delivery_id bigint", "number bigint")
 )
 
-func insertAttempt(tx *storage.Tx, number int, args []any) error {
-	args[numberArg] = number
-	return tx.InsertDeferred(attemptRows, args...)
-}
-
-func insertAttemptTime(tx *storage.Tx, d Delivery, a Attempt) error {
-	if !a.Wire().AttemptsByTime {
-		return nil
+func insertAttempt(tx *storage.Tx, r *Result, d Delivery) error {
+	r.insertArgs[0] = d.Attempts // the attempt's number is known only inside the transaction
+	if err := tx.InsertDeferred(attemptRows, r.insertArgs...); err != nil || !r.Attempt.Wire().AttemptsByTime {
+		return err
 	}
-	return tx.InsertDeferred(attemptTimeRows, d.WebhookID, int64(a.StartedAt), d.ID, d.Attempts)
+	return tx.InsertDeferred(attemptTimeRows, d.WebhookID, int64(r.Attempt.StartedAt), d.ID, d.Attempts)
 }

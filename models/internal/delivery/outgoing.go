@@ -20,7 +20,7 @@ type Outgoing struct {
 	Webhook  *webhooks.Webhook
 	Account  accounts.Account
 
-	stamp int64 // the webhook's, as read with the delivery
+	webhookVersion int64 // as read with the delivery
 }
 
 // LoadBatch returns those of the deliveries that still wait for their batch job.
@@ -57,7 +57,7 @@ func (s *Store) loadOutgoing(ctx context.Context, deliveries []int64, where stri
 		o.Event.ID = o.Delivery.EventID
 		o.Delivery.EventNonce = o.Event.Nonce
 		o.Delivery.State = Pending
-		if o.Webhook, err = webhooks.AtVersion(c, o.Delivery.WebhookID, o.stamp); err != nil {
+		if o.Webhook, err = webhooks.AtVersion(c, o.Delivery.WebhookID, o.webhookVersion); err != nil {
 			return nil, err
 		}
 		if o.Webhook, err = formats.Load(c, o.Webhook); err != nil {
@@ -74,7 +74,7 @@ func outgoingFields(o *Outgoing) []any {
 		&d.ID, &d.Nonce, &d.AccountID, &d.EventID, &d.WebhookID, &d.Test, &d.Attempts, &d.Round, &d.Resent,
 		&e.Nonce, &e.Type, (*string)(&e.CertID), &e.EntityID,
 		(*int64)(&e.OccurredAt), (*int64)(&e.CreatedAt), &e.Size, &e.Domains, &e.Fact,
-		&e.Data, &o.stamp, &o.Account.Key, &o.Account.Number,
+		&e.Data, &o.webhookVersion, &o.Account.Key, &o.Account.Number,
 	}
 }
 

@@ -48,10 +48,7 @@ func record(tx *storage.Tx, r *Result) (Delivery, error) {
 			return after, err
 		}
 	}
-	if err := insertAttempt(tx, after.Attempts, r.insertArgs); err != nil {
-		return after, err
-	}
-	if err := insertAttemptTime(tx, after, r.Attempt); err != nil {
+	if err := insertAttempt(tx, r, after); err != nil {
 		return after, err
 	}
 	if after.Test {

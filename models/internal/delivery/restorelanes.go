@@ -49,13 +49,10 @@ func scheduleLanes(ctx context.Context, s *storage.Store, statement string, args
 		slices.Sort(ids)
 		for _, id := range slices.Compact(ids) {
 			w, found, err := webhooks.ByID(tx.Conn, id)
+			if found {
+				err = scheduleLane(tx, &w, tx.Now)
+			}
 			if err != nil {
-				return err
-			}
-			if !found {
-				continue
-			}
-			if err := scheduleLane(tx, &w, tx.Now); err != nil {
 				return err
 			}
 		}

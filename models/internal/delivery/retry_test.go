@@ -15,7 +15,7 @@ import (
 
 var start = storage.TimeOf(time.Date(2026, 1, 1, 0, 0, 0, 0, time.UTC))
 
-// answered returns an attempt that ended at start, after two seconds.
+// attemptWith returns an attempt that ended at start, after two seconds.
 func attemptWith(format string, status int) Attempt {
 	a := Attempt{Format: format, StatusCode: status, StartedAt: start.Add(-2 * time.Second), DurationUS: 2e6}
 	if status != 200 {

@@ -48,10 +48,12 @@ func rollUp(tx *storage.Tx, from, to int64) error {
 		before    = " FROM webhook_stats WHERE webhook_id >= ? AND webhook_id < ? AND hour < ?"
 		hourly    = before + " AND hour % 24 <> 0"
 		firstHour = "hour / 24 * 24"
-		sumByDay  = "SELECT webhook_id, " + firstHour + ", " + SumStats + hourly + " GROUP BY webhook_id, " + firstHour
+		sumByDay  = `INSERT INTO webhook_stats (webhook_id, hour, succeeded, failed, duration_us, slowest_us)
+			SELECT webhook_id, ` + firstHour + `, CAST(sum(succeeded) AS BIGINT), CAST(sum(failed) AS BIGINT),
+			CAST(sum(duration_us) AS BIGINT), max(slowest_us)` + hourly + " GROUP BY webhook_id, " + firstHour
 	)
 	today := HourOf(tx.Now) / hoursPerDay * hoursPerDay
-	if err := tx.Exec(InsertStats+sumByDay+AddToStats, from, to, today-HoursKept); err != nil {
+	if err := tx.Exec(sumByDay+addToStats, from, to, today-HoursKept); err != nil {
 		return err
 	}
 	if err := tx.Exec("DELETE"+hourly, from, to, today-HoursKept); err != nil {

@@ -67,20 +67,15 @@ func addToStatsBuffer(tx *storage.Tx, w webhooks.Webhook, a Attempt) {
 	b.sums[key] = b.sums[key].Add(one)
 }
 
-// The parts of a statement that adds to the sums: InsertStats, then a SELECT of SumStats, then AddToStats.
-const (
-	InsertStats = "INSERT INTO webhook_stats (webhook_id, hour, succeeded, failed, duration_us, slowest_us) "
-	AddToStats  = ` ON CONFLICT (webhook_id, hour) DO UPDATE SET
+// addToStats makes an INSERT into webhook_stats add to an existing row.
+const addToStats = ` ON CONFLICT (webhook_id, hour) DO UPDATE SET
 		succeeded = webhook_stats.succeeded + excluded.succeeded,
 		failed = webhook_stats.failed + excluded.failed,
 		duration_us = webhook_stats.duration_us + excluded.duration_us,
 		slowest_us = CASE WHEN excluded.slowest_us > webhook_stats.slowest_us
 			THEN excluded.slowest_us ELSE webhook_stats.slowest_us END`
-	SumStats = `CAST(sum(succeeded) AS BIGINT) AS succeeded, CAST(sum(failed) AS BIGINT) AS failed,
-		CAST(sum(duration_us) AS BIGINT) AS duration_us, max(slowest_us) AS slowest_us`
-)
 
-var statsRows = database.InsertRows("webhook_stats", AddToStats,
+var statsRows = database.InsertRows("webhook_stats", addToStats,
 	"webhook_id bigint", "hour bigint", "succeeded bigint", "failed bigint", "duration_us bigint", "slowest_us bigint")
 
 // Flush implements storage.Flusher.
