@@ -66,6 +66,7 @@ func TestDisableAfterZeroNeverDisables(t *testing.T) {
 }
 
 func TestLargeBacklogIsSkippedAndRecoveredInSteps(t *testing.T) {
+	Slow(t)
 	const backlog = 1100 // more than two steps
 	s, api, receiver := setUp(t)
 	webhook := api.Webhook(receiver.Answer(Status(500)).URL, `"ordered":true`, `"retry_schedule":[3600]`)

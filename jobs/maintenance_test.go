@@ -126,7 +126,7 @@ func TestDeletingAnAccountRemovesAllOfItsData(t *testing.T) {
 	api.Post("/events", `{"type":"a","data":{}}`).Want(404)
 	owner.Do("GET", "/overview", "").Want(303)
 	Eventually(t, "the data to go", func() bool { return rows() == before })
-	if s.Count("SELECT count(*) FROM audit_entries WHERE account_id IS NOT NULL AND account_id <> 1") != 0 {
+	if s.Count("SELECT count(*) FROM audit_entries WHERE account_id IS NOT NULL AND account_id NOT IN (SELECT id FROM accounts WHERE key = 'acme')") != 0 {
 		t.Error("the account's audit log is left")
 	}
 	s.API.Account("doomed").Get("/events").Has("data.#", "0")
