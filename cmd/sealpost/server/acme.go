@@ -73,7 +73,7 @@ func (m *renewalMonitor) check(leaf *x509.Certificate) {
 		return
 	}
 	m.mu.Lock()
-	defer o.mu.Unlock()
+	defer m.mu.Unlock()
 	if time.Since(m.logged) < time.Hour {
 		return
 	}
