@@ -36,7 +36,7 @@ func (r *Runner) sendMail(ctx context.Context, job *river.Job[models.MailTask]) 
 	err = r.Mailer.Deliver(ctx, mailer.Message{ID: id, To: m.To, Subject: m.Subject, Body: m.Body, Unsubscribe: m.Unsubscribe})
 	age := r.Queue.clock.Now().Sub(job.CreatedAt)
 	if errors.Is(err, mailer.ErrServer) && age < maxMailOutage {
-		r.Store.Trouble().Add(ownfailure.Mail, err)
+		r.Store.OwnFailures().Add(ownfailure.Mail, err)
 		return river.JobSnooze(min(max(age/4, time.Second), maxMailPause))
 	}
 	if err != nil {

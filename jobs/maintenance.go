@@ -86,7 +86,7 @@ func (r *Runner) pruneHistory(ctx context.Context, _ int64, _ models.PruneTask) 
 	if again || err != nil {
 		return again, err
 	}
-	if err := r.Store.Tidy(ctx, retention); err != nil || r.AuditRetention == 0 {
+	if err := r.Store.DeleteExpired(ctx, retention); err != nil || r.AuditRetention == 0 {
 		return false, err
 	}
 	if retention, err = r.Store.RetentionInForce(ctx, models.AuditLog, r.AuditRetention); err != nil {

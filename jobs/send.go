@@ -67,7 +67,7 @@ func (r *Runner) attempt(draft *models.Draft) (*models.Result, error) {
 	case r.sending.Err() != nil: // a forced stop is not the receiver's fault
 		return nil, r.sending.Err()
 	case failure.Own != "":
-		r.Store.Trouble().Add(failure.Own, failure.Detail)
+		r.Store.OwnFailures().Add(failure.Own, failure.Detail)
 		// A test is recorded anyway: a user is waiting for its result, and it never affects the webhook's health.
 		if !draft.Delivery.Test {
 			return nil, failure

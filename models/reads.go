@@ -65,8 +65,8 @@ func (t *Tenant) EventsIn(ctx context.Context, s Selection, window Window) (Rows
 	return mask(t.historyTenant.EventsIn(ctx, s, window)).forTenant(ctx, t)
 }
 
-func (t *Tenant) Fates(ctx context.Context, event Event) ([]Fate, error) {
-	return mask(t.historyTenant.Fates(ctx, event)).forTenant(ctx, t)
+func (t *Tenant) MatchResults(ctx context.Context, event Event) ([]MatchResult, error) {
+	return mask(t.historyTenant.MatchResults(ctx, event)).forTenant(ctx, t)
 }
 
 func (t *Tenant) Deliveries(ctx context.Context, filter DeliveryFilter, request PageRequest) (Page[Delivery], error) {

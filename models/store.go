@@ -1,12 +1,10 @@
-// Package models is the one entry to Sealpost's entities, their rules and the store. It knows neither
-// HTTP nor River.
+// Package models is the only way to the database. It knows neither HTTP nor River.
 //
-// The work is done by the packages under internal, which docs/architecture.md describes. This one
-// joins their parts into a Store and a Tenant, gives their types one home, and holds the few writes
-// that span packages which may not import each other.
+// The work is done by the packages under internal, which docs/architecture.md describes. This package embeds their methods
+// in Store and Tenant, re-exports their types, and has the few writes that span several of them.
 //
-// Methods of Store serve the installation or a background job. Whatever belongs to an account is
-// reached through a Tenant, which binds each query to that account and checks the caller's role.
+// Methods of Store are for the installation and for background jobs. Whatever belongs to an account is reached through a
+// Tenant, which limits each query to that account and checks the caller's role.
 package models
 
 import (
@@ -31,7 +29,7 @@ import (
 	"github.com/sealpost/sealpost/models/internal/webhooks"
 )
 
-// A struct cannot embed two types of one name, so each part gets another.
+// A struct cannot embed two types of one name, so each gets an alias.
 type (
 	accountsStore    = accounts.Store
 	apikeysStore     = apikeys.Store
@@ -66,7 +64,7 @@ type Store struct {
 	*settingsStore
 	*webhooksStore
 
-	// core is not embedded, because its transactions are for the parts alone.
+	// core is not embedded, so that only the internal packages can start transactions.
 	core *storage.Store
 }
 
@@ -102,8 +100,8 @@ func (s *Store) Close() { s.core.Close() }
 // Now is the time by the store's clock.
 func (s *Store) Now() Time { return s.core.Now() }
 
-// Trouble returns the record of this process's own failures.
-func (s *Store) Trouble() *ownfailure.Record { return s.core.OwnFailures() }
+// OwnFailures returns the record of this process's own failures.
+func (s *Store) OwnFailures() *ownfailure.Record { return s.core.OwnFailures() }
 
 // URL returns the address of a console path.
 func (s *Store) URL(path string) string { return s.core.URL(path) }

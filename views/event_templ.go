@@ -18,7 +18,7 @@ import (
 	"github.com/sealpost/sealpost/models"
 )
 
-func EventPage(e models.Event, outcomes []models.Fate) templ.Component {
+func EventPage(e models.Event, outcomes []models.MatchResult) templ.Component {
 	return templruntime.GeneratedTemplate(func(templ_7745c5c3_Input templruntime.GeneratedComponentInput) (templ_7745c5c3_Err error) {
 		templ_7745c5c3_W, ctx := templ_7745c5c3_Input.Writer, templ_7745c5c3_Input.Context
 		if templ_7745c5c3_CtxErr := ctx.Err(); templ_7745c5c3_CtxErr != nil {
@@ -208,17 +208,17 @@ func EventPage(e models.Event, outcomes []models.Fate) templ.Component {
 }
 
 // splitOutcomes folds away the webhooks that have no delivery, if there are more than two and some other webhook has one.
-func splitOutcomes(ctx context.Context, outcomes []models.Fate) (shown, folded []models.Fate) {
+func splitOutcomes(ctx context.Context, outcomes []models.MatchResult) (shown, folded []models.MatchResult) {
 	const mostShown = 2
 	outcomes = worstOutcomesFirst(ctx, outcomes)
-	sent := slices.IndexFunc(outcomes, func(f models.Fate) bool { return f.Delivery == nil })
+	sent := slices.IndexFunc(outcomes, func(f models.MatchResult) bool { return f.Delivery == nil })
 	if sent < 1 || len(outcomes)-sent <= mostShown {
 		return outcomes, nil
 	}
 	return outcomes[:sent], outcomes[sent:]
 }
 
-func outcomeTable(label string, outcomes []models.Fate) templ.Component {
+func outcomeTable(label string, outcomes []models.MatchResult) templ.Component {
 	return templruntime.GeneratedTemplate(func(templ_7745c5c3_Input templruntime.GeneratedComponentInput) (templ_7745c5c3_Err error) {
 		templ_7745c5c3_W, ctx := templ_7745c5c3_Input.Writer, templ_7745c5c3_Input.Context
 		if templ_7745c5c3_CtxErr := ctx.Err(); templ_7745c5c3_CtxErr != nil {
@@ -266,7 +266,7 @@ func outcomeTable(label string, outcomes []models.Fate) templ.Component {
 	})
 }
 
-func outcomeRow(f models.Fate) templ.Component {
+func outcomeRow(f models.MatchResult) templ.Component {
 	return templruntime.GeneratedTemplate(func(templ_7745c5c3_Input templruntime.GeneratedComponentInput) (templ_7745c5c3_Err error) {
 		templ_7745c5c3_W, ctx := templ_7745c5c3_Input.Writer, templ_7745c5c3_Input.Context
 		if templ_7745c5c3_CtxErr := ctx.Err(); templ_7745c5c3_CtxErr != nil {

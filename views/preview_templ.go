@@ -257,7 +257,7 @@ func previewVerdict(p models.Preview) templ.Component {
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}
-		case models.NoWord:
+		case models.NotInFormat:
 			templ_7745c5c3_Err = titledNote(off, "Not in this format:", "it has no event for this report.").Render(ctx, templ_7745c5c3_Buffer)
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err

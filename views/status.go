@@ -155,7 +155,7 @@ func responseLabel(code int, failure outbound.Failure) string {
 }
 
 var holdLabels = map[models.Hold]string{
-	models.HoldTrouble:   "trouble on our side",
+	models.HoldStall:     "trouble on our side",
 	models.HoldCircuit:   "circuit breaker open",
 	models.HoldOrder:     "in line (ordered)",
 	models.HoldRateLimit: "rate limit",
@@ -165,7 +165,7 @@ var holdLabels = map[models.Hold]string{
 // holdReason says why a webhook's deliveries wait.
 func holdReason(ctx context.Context, w models.Webhook, hold models.Hold) string {
 	switch hold {
-	case models.HoldTrouble:
+	case models.HoldStall:
 		return withProductName(ctx, w.StalledBy.Problem()) + ". This is not the receiver's fault and uses no attempts. Sending resumes by itself."
 	case models.HoldCircuit:
 		return "The receiver is down, so the circuit breaker is open: " + product(ctx) +
@@ -184,7 +184,7 @@ func holdReason(ctx context.Context, w models.Webhook, hold models.Hold) string 
 }
 
 // describeOutcome says what happened to an event at one webhook, and why.
-func describeOutcome(ctx context.Context, f models.Fate) (status, string) {
+func describeOutcome(ctx context.Context, f models.MatchResult) (status, string) {
 	switch f.Verdict {
 	case models.NotSubscribed:
 		return status{off, "Not subscribed"}, fmt.Sprintf("It was subscribed to %s, and this event is %s.", strings.Join(f.Then.EventTypes, ", "), f.Type)
@@ -195,7 +195,7 @@ func describeOutcome(ctx context.Context, f models.Fate) (status, string) {
 	case models.FilteredOut:
 		changed := when(f.Then.Filter == f.Webhook.Filter, "", " The filter has been changed since.")
 		return status{off, "Filtered out"}, "By its filter, " + f.Unmet + "." + changed
-	case models.NoWord:
+	case models.NotInFormat:
 		return status{off, "Not in its format"}, fmt.Sprintf("The %s format has no event for this.", formatTitle(f.Then.Format))
 	case models.Unknown:
 		return status{off, "Not sent"}, "It did not ask for this event. The data that would say why has been erased."
@@ -213,8 +213,8 @@ func describeOutcome(ctx context.Context, f models.Fate) (status, string) {
 }
 
 // worstOutcomesFirst puts what went wrong at the top, and the webhooks that did not ask for the event at the bottom.
-func worstOutcomesFirst(ctx context.Context, outcomes []models.Fate) []models.Fate {
-	return slices.SortedStableFunc(slices.Values(outcomes), func(a, b models.Fate) int {
+func worstOutcomesFirst(ctx context.Context, outcomes []models.MatchResult) []models.MatchResult {
+	return slices.SortedStableFunc(slices.Values(outcomes), func(a, b models.MatchResult) int {
 		first, _ := describeOutcome(ctx, a)
 		second, _ := describeOutcome(ctx, b)
 		return byUrgency(first, second)

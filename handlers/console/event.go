@@ -22,7 +22,7 @@ func eventShow(c *requestContext) error {
 	if err != nil {
 		return err
 	}
-	outcomes, err := c.tenant.Fates(c.ctx, event)
+	outcomes, err := c.tenant.MatchResults(c.ctx, event)
 	return c.show(views.EventPage(event, outcomes), err)
 }
 

@@ -59,7 +59,7 @@ func Register(mux *httpx.Mux, config Config) error {
 		Secure:   public.Scheme == "https",
 	}
 	// The cookie must outlive its session and any visit that began during it: see authenticate.
-	s.cookies.MaxAge(int((models.SessionLife + models.VisitMemory).Seconds()))
+	s.cookies.MaxAge(int((models.SessionLife + models.VisitRetention).Seconds()))
 	s.routes()
 	// A reverse proxy may rewrite Host, which the check compares with Origin for older browsers.
 	return s.csrf.AddTrustedOrigin(public.Scheme + "://" + public.Host)

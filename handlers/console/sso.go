@@ -61,12 +61,12 @@ func (c *requestContext) sendToProvider(address string, attempt sso.Attempt, nex
 	cookie.Values["nonce"] = attempt.Nonce
 	cookie.Values["verifier"] = attempt.Verifier
 	cookie.Values["optional_scopes"] = attempt.OptionalScopes
-	cookie.Values["until"] = c.Store.Now().Add(models.SSOPatience).Std().Unix()
+	cookie.Values["until"] = c.Store.Now().Add(models.SSOTimeout).Std().Unix()
 	const maxNext = 1000 // the cookie must fit
 	if len(next) <= maxNext {
 		cookie.Values["next"] = next
 	}
-	cookie.Options.MaxAge = int(models.SSOPatience.Seconds())
+	cookie.Options.MaxAge = int(models.SSOTimeout.Seconds())
 	if err := cookie.Save(c.r, c.w); err != nil {
 		return err
 	}

@@ -42,7 +42,7 @@ func (c *requestContext) setVisitCookie(name, value string) {
 		Name:     name,
 		Value:    value,
 		Path:     c.cookies.Options.Path,
-		MaxAge:   int(models.VisitMemory.Seconds()),
+		MaxAge:   int(models.VisitRetention.Seconds()),
 		HttpOnly: true,
 		Secure:   c.overHTTPS(),
 		SameSite: http.SameSiteLaxMode,

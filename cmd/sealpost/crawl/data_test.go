@@ -83,7 +83,7 @@ func (s *site) addPrunedHistory() {
 	s.Clock.Advance(retention + time.Hour)
 	_, err := s.Store.PruneStep(s.t.Context(), retention, 0)
 	Must(s.t, err)
-	Must(s.t, s.Store.Tidy(s.t.Context(), retention))
+	Must(s.t, s.Store.DeleteExpired(s.t.Context(), retention))
 	s.acme.Do("GET", "/events/"+event, "").Want(404)
 }
 

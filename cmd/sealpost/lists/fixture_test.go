@@ -291,7 +291,7 @@ func (w *fixture) prune() {
 		after, err = w.s.Store.PruneStep(w.Context(), retention, after)
 		Must(w, err)
 	}
-	Must(w, w.s.Store.Tidy(w.Context(), 30*24*time.Hour))
+	Must(w, w.s.Store.DeleteExpired(w.Context(), 30*24*time.Hour))
 }
 
 // randomNonBulkEvent picks an event that is not one of the bulk, if it finds one.

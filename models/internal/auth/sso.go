@@ -16,8 +16,8 @@ import (
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
 
-// SSOPatience is how long a sign-in at the provider may take.
-const SSOPatience = 15 * time.Minute
+// SSOTimeout is how long a sign-in at the provider may take.
+const SSOTimeout = 15 * time.Minute
 
 // Identity is a person whom the provider has just authenticated.
 type Identity struct {
@@ -94,7 +94,7 @@ func consumeState(tx *storage.Tx, state string) error {
 		return err
 	}
 	// The record must outlast the browser's cookie, even on a node whose clock is behind.
-	return tx.Insert(&token{Hash: ids.Hash(state), Purpose: forState, Method: BySSO, ExpiresAt: tx.Now.Add(2 * SSOPatience)})
+	return tx.Insert(&token{Hash: ids.Hash(state), Purpose: forState, Method: BySSO, ExpiresAt: tx.Now.Add(2 * SSOTimeout)})
 }
 
 var (

@@ -95,7 +95,7 @@ func preview(ctx context.Context, s *storage.Store, caller access.Caller, accoun
 	if !m.Ping { // a ping ignores types, scope and filter
 		p.Type, p.Verdict, p.Unmet, err = matcher.Explain(ctx, w.AccountID, p.Then)
 	}
-	if err != nil || p.Verdict == webhooks.NoWord {
+	if err != nil || p.Verdict == webhooks.NotInFormat {
 		return p, err
 	}
 	if fact != nil {

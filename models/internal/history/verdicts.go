@@ -11,8 +11,8 @@ import (
 	"github.com/sealpost/sealpost/models/internal/webhooks"
 )
 
-// Fate says whether an event was delivered to one webhook, and if not, why.
-type Fate struct {
+// MatchResult says whether an event was delivered to one webhook, and if not, why.
+type MatchResult struct {
 	// Webhook is the webhook's current state. Then is its revision when the event was published, with the URL that its
 	// Delivery was sent to.
 	Webhook webhooks.Webhook
@@ -25,8 +25,8 @@ type Fate struct {
 	Delivery *delivery.Delivery
 }
 
-// Fates returns the event's Fate at each webhook that the account had when it was published, or has now.
-func (t *Tenant) Fates(ctx context.Context, event delivery.Event) ([]Fate, error) {
+// MatchResults returns the event's MatchResult at each webhook that the account had when it was published, or has now.
+func (t *Tenant) MatchResults(ctx context.Context, event delivery.Event) ([]MatchResult, error) {
 	c := t.permit.Store.Reader(ctx)
 	all, err := webhooks.Scan(c, t.permit.Select(c, (*webhooks.Webhook)(nil)))
 	if err != nil {
@@ -45,36 +45,36 @@ func (t *Tenant) Fates(ctx context.Context, event delivery.Event) ([]Fate, error
 		return nil, err
 	}
 	matcher := webhooks.Matcher{Type: event.Type, Data: event.Data, Subject: event.Subject(), Fact: fact}
-	var fates []Fate
+	var results []MatchResult
 	for _, w := range all {
 		then, existed := revisions[w.ID]
-		fate := Fate{Webhook: w, Then: then}
+		result := MatchResult{Webhook: w, Then: then}
 		i := slices.IndexFunc(deliveries, func(d delivery.Delivery) bool { return d.WebhookID == w.ID })
 		switch {
 		case i >= 0:
-			fate.Type = deliveries[i].Type
-			fate.Verdict = webhooks.Matched
-			fate.Delivery = &deliveries[i]
-			fate.Then.URL = deliveries[i].WebhookURL
+			result.Type = deliveries[i].Type
+			result.Verdict = webhooks.Matched
+			result.Delivery = &deliveries[i]
+			result.Then.URL = deliveries[i].WebhookURL
 		case event.Test, then.Deleted, !existed && w.DeletedAt != 0:
 			continue // nobody would expect this webhook to get the event
 		case !existed:
-			fate.Then = webhooks.RevisionOf(w)
-			fate.Verdict = webhooks.NotYetCreated
+			result.Then = webhooks.RevisionOf(w)
+			result.Verdict = webhooks.NotYetCreated
 		case event.Erased():
-			fate.Verdict = webhooks.Unknown
+			result.Verdict = webhooks.Unknown
 		default:
 			if err := webhooks.ParseFilter(&then); err != nil {
 				return nil, err
 			}
-			fate.Type, fate.Verdict, fate.Unmet, err = matcher.Explain(ctx, event.AccountID, then)
+			result.Type, result.Verdict, result.Unmet, err = matcher.Explain(ctx, event.AccountID, then)
 			if err != nil {
 				return nil, err
 			}
 		}
-		fates = append(fates, fate)
+		results = append(results, result)
 	}
-	return fates, nil
+	return results, nil
 }
 
 // revisionsAt returns the revision of each of the account's webhooks when the event was published, by webhook id.

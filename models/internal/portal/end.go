@@ -59,7 +59,7 @@ func Retime(tx *storage.Tx) error {
 	return tx.ExecList("UPDATE visits SET expires_at = ?0 WHERE expires_at > ?0", tx.Now.Add(VisitTTL))
 }
 
-// DeleteExpired removes the visits that ended more than VisitMemory ago.
+// DeleteExpired removes the visits that ended more than VisitRetention ago.
 func DeleteExpired(tx *storage.Tx) error {
-	return tx.Exec("DELETE FROM visits WHERE expires_at < ?", tx.Now.Add(-VisitMemory))
+	return tx.Exec("DELETE FROM visits WHERE expires_at < ?", tx.Now.Add(-VisitRetention))
 }

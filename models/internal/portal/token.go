@@ -15,7 +15,7 @@ import (
 const (
 	// TokenPrefix starts a visit's token. Tokens have no dot, because Svix's SDKs read what follows one as a region.
 	TokenPrefix = "appsk_"
-	// The bounds of a token's lifetime, in seconds. The longest must not exceed VisitMemory.
+	// The bounds of a token's lifetime, in seconds. The longest must not exceed VisitRetention.
 	minTokenTTL = 60 * 60
 	maxTokenTTL = 7 * 24 * minTokenTTL
 )

@@ -19,8 +19,8 @@ const (
 	// VisitTTL is how long a visit lasts once its link is used.
 	VisitTTL = 8 * time.Hour
 	linkTTL  = 15 * time.Minute
-	// VisitMemory is how long an ended visit is kept, so that its pages can still link back to the platform.
-	VisitMemory = 7 * 24 * time.Hour
+	// VisitRetention is how long an ended visit is kept, so that its pages can still link back to the platform.
+	VisitRetention = 7 * 24 * time.Hour
 	// visitorName starts the name of every visitor in the audit log.
 	visitorName = "portal visitor"
 	portalDoor  = "portal"

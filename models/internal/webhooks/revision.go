@@ -15,7 +15,7 @@ type Verdict string
 // The verdicts.
 const (
 	Matched       Verdict = "matched"
-	NoWord        Verdict = "no_word" // the format has no name for the reported fact
+	NotInFormat   Verdict = "no_word" // the format has no name for the reported fact
 	NotSubscribed Verdict = "not_subscribed"
 	OutOfScope    Verdict = "out_of_scope"
 	NotInChannel  Verdict = "not_in_channel"
@@ -60,7 +60,7 @@ func Match(r WebhookRevision, eventType string, subject scope.Subject, fact *for
 	if fact != nil {
 		translated, ok := Wire(r.Format).Translate(*fact)
 		if !ok {
-			return eventType, NoWord
+			return eventType, NotInFormat
 		}
 		eventType = translated.Type
 	}

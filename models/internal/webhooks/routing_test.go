@@ -35,7 +35,7 @@ func TestMatch(t *testing.T) {
 		{"openprovider", "ssl_panel.*", everything, formats.CertIssued, true, "ssl_panel.issued", Matched},
 		{"openprovider", "certificate.*", everything, formats.CertIssued, true, "ssl_panel.issued", NotSubscribed},
 		{"openprovider", "certificate.*", everything, formats.CertIssued, false, formats.CertIssued, Matched},
-		{"openprovider", "*", everything, formats.APIKeyCreated, true, formats.APIKeyCreated, NoWord},
+		{"openprovider", "*", everything, formats.APIKeyCreated, true, formats.APIKeyCreated, NotInFormat},
 	} {
 		var fact *formats.Fact
 		if c.reported {

@@ -11,7 +11,7 @@ type Hold string
 
 // The holds. The values are part of the API.
 const (
-	HoldTrouble   Hold = "own_trouble"
+	HoldStall     Hold = "own_trouble"
 	HoldCircuit   Hold = "circuit_open"
 	HoldOrder     Hold = "ordered"
 	HoldRateLimit Hold = "rate_limit"
@@ -58,7 +58,7 @@ func (w *Webhook) SendPolicy() SendPolicy {
 		p.OneAtATime = true
 	}
 	if w.Stalled() {
-		p.Hold = HoldTrouble
+		p.Hold = HoldStall
 		p.OneAtATime = true
 	}
 	return p

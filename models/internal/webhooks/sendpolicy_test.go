@@ -34,12 +34,12 @@ func TestSendPolicy(t *testing.T) {
 		{"rate limit", []change{limited}, SendPolicy{MaySend: true, Hold: HoldRateLimit, Interval: gap}, false},
 		{"ordered", []change{ordered}, SendPolicy{MaySend: true, Hold: HoldOrder, Ordered: true, OneAtATime: true}, false},
 		{"circuit open", []change{open}, SendPolicy{MaySend: true, Hold: HoldCircuit, Probe: true, OneAtATime: true}, false},
-		{"stalled", []change{stalled}, SendPolicy{MaySend: true, Hold: HoldTrouble, OneAtATime: true}, false},
+		{"stalled", []change{stalled}, SendPolicy{MaySend: true, Hold: HoldStall, OneAtATime: true}, false},
 
 		{"rate limit and congested", []change{limited, congested}, SendPolicy{MaySend: true, Hold: HoldRateLimit, Interval: gap}, false},
 		{"ordered with a rate limit", []change{ordered, limited}, SendPolicy{MaySend: true, Hold: HoldOrder, Ordered: true, OneAtATime: true, Interval: gap}, false},
 		{"ordered and circuit open", []change{ordered, open}, SendPolicy{MaySend: true, Hold: HoldCircuit, Ordered: true, Probe: true, OneAtATime: true}, false},
-		{"stalled and circuit open", []change{stalled, open}, SendPolicy{MaySend: true, Hold: HoldTrouble, Probe: true, OneAtATime: true}, false},
+		{"stalled and circuit open", []change{stalled, open}, SendPolicy{MaySend: true, Hold: HoldStall, Probe: true, OneAtATime: true}, false},
 		{"ordered and disabled", []change{ordered, disabled}, SendPolicy{Hold: HoldOrder, Ordered: true, OneAtATime: true}, false},
 	} {
 		w := plain
