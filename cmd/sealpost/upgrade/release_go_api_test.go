@@ -66,11 +66,14 @@ func describeObject(name string, object types.Object) []string {
 	return lines
 }
 
+// releasedTypeNames maps each renamed type to its released name, which is an alias of it.
+var releasedTypeNames = strings.NewReplacer("MatchResult", "Fate")
+
 // typeString writes a type without the names of packages and parameters.
 func typeString(kind types.Type) string {
 	signature, ok := kind.(*types.Signature)
 	if !ok {
-		return types.TypeString(kind, func(*types.Package) string { return "" })
+		return releasedTypeNames.Replace(types.TypeString(kind, func(*types.Package) string { return "" }))
 	}
 	list := func(tuple *types.Tuple) (parts []string) {
 		for v := range tuple.Variables() {

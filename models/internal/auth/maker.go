@@ -16,12 +16,10 @@ const revokedMaker = "revoked"
 // Makers implements portal.Makers.
 type Makers struct{}
 
-// MakerOf is makerOf.
 func (Makers) MakerOf(tx *storage.Tx, caller access.Caller) (access.Maker, error) {
 	return makerOf(tx, caller)
 }
 
-// RightsOf is rightsOf.
 func (Makers) RightsOf(c storage.Conn, uid string) (access.Rights, error) { return rightsOf(c, uid) }
 
 func (s *Store) visits() *portal.Store { return portal.NewStore(s.core, Makers{}) }

@@ -27,7 +27,6 @@ const (
 // Method is how a session began. The values are stored.
 type Method string
 
-// The methods.
 const (
 	ByPassword Method = "password"
 	BySSO      Method = "single sign-on"

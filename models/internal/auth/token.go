@@ -14,7 +14,6 @@ import (
 // Purpose is what a token is for. A link's purpose is also the first part of its path.
 type Purpose string
 
-// The purposes.
 const (
 	forSession Purpose = "session"
 	// forCode is a sign-in that waits for its second factor. forState records a used OAuth state.

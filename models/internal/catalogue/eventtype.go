@@ -1,3 +1,4 @@
+// Package catalogue stores the event types, with their descriptions and sample data.
 package catalogue
 
 import (
@@ -14,6 +15,11 @@ import (
 	"github.com/sealpost/sealpost/models/internal/access"
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
+
+// Store has this package's methods of models.Store.
+type Store struct{ core *storage.Store }
+
+func NewStore(core *storage.Store) *Store { return &Store{core} }
 
 // EventType is an entry of the catalogue. Built-in types live in code, so that a new release can
 // add some; a row holds any other type, or an admin's changes to a built-in one.

@@ -7,5 +7,4 @@ import "github.com/sealpost/sealpost/models/internal/accounts"
 // Tenant has this package's methods of models.Tenant.
 type Tenant struct{ permit accounts.Permit }
 
-// NewTenant returns a Tenant.
 func NewTenant(permit accounts.Permit) *Tenant { return &Tenant{permit} }

@@ -10,11 +10,9 @@ import (
 // Store has this package's methods of models.Store.
 type Store struct{ core *storage.Store }
 
-// NewStore returns a Store.
 func NewStore(core *storage.Store) *Store { return &Store{core} }
 
 // Tenant has this package's methods of models.Tenant.
 type Tenant struct{ permit accounts.Permit }
 
-// NewTenant returns a Tenant.
 func NewTenant(permit accounts.Permit) *Tenant { return &Tenant{permit} }

@@ -1,3 +1,4 @@
+// Package idempotency stores responses, so that a repeated API request or form submission takes effect only once.
 package idempotency
 
 import (
@@ -8,6 +9,11 @@ import (
 	"github.com/sealpost/sealpost/models/internal/access"
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
+
+// Store has this package's methods of models.Store.
+type Store struct{ core *storage.Store }
+
+func NewStore(core *storage.Store) *Store { return &Store{core} }
 
 const (
 	// ReplayLife is how long a response is stored.

@@ -18,7 +18,6 @@ import (
 // Theme is a visit's colour scheme.
 type Theme string
 
-// The themes.
 const (
 	SystemTheme Theme = "system"
 	LightTheme  Theme = "light"

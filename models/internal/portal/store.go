@@ -21,7 +21,6 @@ type Store struct {
 	makers Makers
 }
 
-// NewStore returns a Store.
 func NewStore(core *storage.Store, makers Makers) *Store { return &Store{core, makers} }
 
 // Tenant has this package's methods of models.Tenant.
@@ -30,5 +29,4 @@ type Tenant struct {
 	makers Makers
 }
 
-// NewTenant returns a Tenant.
 func NewTenant(permit accounts.Permit, makers Makers) *Tenant { return &Tenant{permit, makers} }

@@ -1,3 +1,5 @@
+// Package settings stores what applies to the whole installation: the console's name and look, and the
+// server's own ACME data.
 package settings
 
 import (
@@ -13,6 +15,11 @@ import (
 	"github.com/sealpost/sealpost/models/internal/ownformats"
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
+
+// Store has this package's methods of models.Store.
+type Store struct{ core *storage.Store }
+
+func NewStore(core *storage.Store) *Store { return &Store{core} }
 
 // What an installation shows until an admin changes it.
 const (

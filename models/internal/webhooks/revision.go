@@ -12,7 +12,6 @@ import (
 // Verdict says whether a webhook takes an event, and if not, why.
 type Verdict string
 
-// The verdicts.
 const (
 	Matched       Verdict = "matched"
 	NotInFormat   Verdict = "no_word" // the format has no name for the reported fact

@@ -1,3 +1,4 @@
+// Package ownformats stores the wire formats that the operator defines.
 package ownformats
 
 import (
@@ -17,6 +18,11 @@ import (
 	"github.com/sealpost/sealpost/models/internal/audit"
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
+
+// Store has this package's methods of models.Store.
+type Store struct{ core *storage.Store }
+
+func NewStore(core *storage.Store) *Store { return &Store{core} }
 
 const (
 	maxOwnFormats  = 50

@@ -1,3 +1,4 @@
+// Package audit records who changed what. Package history lists the entries.
 package audit
 
 import (
@@ -9,6 +10,11 @@ import (
 	"github.com/sealpost/sealpost/models/internal/access"
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
+
+// Store has this package's methods of models.Store.
+type Store struct{ core *storage.Store }
+
+func NewStore(core *storage.Store) *Store { return &Store{core} }
 
 // AuditEntry records who changed what. It never holds a secret's value.
 type AuditEntry struct {
