@@ -1,4 +1,4 @@
-// Every page works without a script. This one adds copying, menus, and the reader's time zone.
+// Every page works without a script. This one adds copying, menus, and the user's time zone.
 "use strict";
 
 const announce = (text) => (document.getElementById("announce").textContent = text);

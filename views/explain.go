@@ -99,30 +99,30 @@ func explainTLS(cause outbound.Cause, host string) explanation {
 }
 
 func explainStatus(a models.Attempt) explanation {
-	answered := describeResponse(a)
+	response := describeResponse(a)
 	switch code := a.StatusCode; {
 	case a.ToDeletedInbox():
 		return explanation{"The test inbox that this went to had been deleted.", "Edit the webhook, and give it another URL or a new test inbox."}
 	case code/100 == 2:
-		return explanation{fmt.Sprintf("%s, but the %s format counts only 200 as success.", answered, a.Wire().Title), "Make the receiver answer 200. Until then it gets the same event again with every retry."}
+		return explanation{fmt.Sprintf("%s, but the %s format counts only 200 as success.", response, a.Wire().Title), "Make the receiver answer 200. Until then it gets the same event again with every retry."}
 	case code == 419, (code == http.StatusForbidden || code == http.StatusBadRequest || code == http.StatusUnprocessableEntity) && csrfPage.Match(a.ResponseBody):
-		return explanation{answered + " with what looks like a CSRF error page.", "Exempt the webhook's route from CSRF protection; the signature is what proves the sender."}
+		return explanation{response + " with what looks like a CSRF error page.", "Exempt the webhook's route from CSRF protection; the signature is what proves the sender."}
 	case code == http.StatusUnauthorized:
-		return explanation{answered + ": it did not accept the request as genuine.", "Check the secret: the receiver must have this webhook's current one, and verify the raw body. If you no longer have the secret, rotate it."}
+		return explanation{response + ": it did not accept the request as genuine.", "Check the secret: the receiver must have this webhook's current one, and verify the raw body. If you no longer have the secret, rotate it."}
 	case code == http.StatusForbidden:
-		return explanation{answered + ".", "Check the secret, and whether a firewall or bot filter in front of the receiver blocks the request."}
+		return explanation{response + ".", "Check the secret, and whether a firewall or bot filter in front of the receiver blocks the request."}
 	case code == http.StatusNotFound:
-		return explanation{answered + ": nothing is at that path.", "Check the URL's path, and that the route is deployed."}
+		return explanation{response + ": nothing is at that path.", "Check the URL's path, and that the route is deployed."}
 	case code == http.StatusMethodNotAllowed:
-		return explanation{answered + ": the route does not take POST.", "Make the route accept POST requests."}
+		return explanation{response + ": the route does not take POST.", "Make the route accept POST requests."}
 	case code == http.StatusGone:
-		return explanation{answered + ", which asks for no more requests.", "If that was a mistake, fix the receiver, then enable the webhook and send what was missed."}
+		return explanation{response + ", which asks for no more requests.", "If that was a mistake, fix the receiver, then enable the webhook and send what was missed."}
 	case code == http.StatusRequestEntityTooLarge:
-		return explanation{answered + ".", "Raise the receiver's limit on request bodies; an event can be 1 MiB."}
+		return explanation{response + ".", "Raise the receiver's limit on request bodies; an event can be 1 MiB."}
 	case code == http.StatusTooManyRequests:
-		return explanation{answered + ".", "Give the webhook a rate limit that the receiver can keep up with."}
+		return explanation{response + ".", "Give the webhook a rate limit that the receiver can keep up with."}
 	case code >= 500:
-		return explanation{answered + ": it, or a proxy in front of it, failed.", "Look in the receiver's log at the time of this attempt."}
+		return explanation{response + ": it, or a proxy in front of it, failed.", "Look in the receiver's log at the time of this attempt."}
 	}
-	return explanation{answered + ".", "Its response may say why. Check that it expects the " + a.Wire().Title + " format."}
+	return explanation{response + ".", "Its response may say why. Check that it expects the " + a.Wire().Title + " format."}
 }

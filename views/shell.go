@@ -49,7 +49,7 @@ type Flash struct {
 	// Secret is shown this once, unless it is Readable.
 	Secret   string
 	Readable bool
-	// Refused means that the form did nothing.
+	// Refused means that the form was rejected and had no effect.
 	Refused bool
 }
 
