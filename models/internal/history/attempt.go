@@ -5,8 +5,6 @@ import (
 	"math"
 	"slices"
 
-	"github.com/uptrace/bun"
-
 	"github.com/sealpost/sealpost/internal/ids"
 	"github.com/sealpost/sealpost/models/internal/delivery"
 	"github.com/sealpost/sealpost/models/internal/storage"
@@ -44,7 +42,8 @@ func (t *Tenant) AttemptsIn(ctx context.Context, f AttemptFilter, window storage
 	if err != nil {
 		return rows, err
 	}
-	deliveries, err := deliveriesOf(c, found.Items)
+	deliveryIDs := mapSlice(found.Items, func(a delivery.Attempt) int64 { return a.DeliveryID })
+	deliveries, err := loadByID(c, delivery.WithNames(c.Bun.NewSelect().Model((*delivery.Delivery)(nil))), deliveryIDs, deliveryID)
 	if err != nil {
 		return rows, err
 	}
@@ -102,12 +101,4 @@ func (f AttemptFilter) conditions() []condition {
 		conditions = append(conditions, condition{"status_code BETWEEN ? AND ?", []any{*f.StatusClass, *f.StatusClass + 99}})
 	}
 	return conditions
-}
-
-func deliveriesOf(c storage.Conn, attempts []delivery.Attempt) (map[int64]delivery.Delivery, error) {
-	ids := idsOf(attempts, func(a delivery.Attempt) int64 { return a.DeliveryID })
-	ids = append(ids, 0) // IN does not accept an empty list
-	var found []delivery.Delivery
-	err := delivery.WithNames(c.Bun.NewSelect().Model(&found)).Where("id IN (?)", bun.List(ids)).Scan(c.Ctx)
-	return mapByID(found, deliveryID), err
 }

@@ -54,7 +54,7 @@ func countAttempts(c storage.Conn, found []delivery.Delivery, f DeliveryFilter) 
 	if kind == "" || len(found) == 0 {
 		return nil
 	}
-	ids := idsOf(found, deliveryID)
+	ids := mapSlice(found, deliveryID)
 	query := c.Bun.NewSelect().Table("attempts").ColumnExpr("delivery_id, count(*) AS attempts").
 		Where("delivery_id IN (?)", bun.List(ids)).Group("delivery_id")
 	if kind != AnyAttempts {

@@ -34,7 +34,7 @@ func (t *Tenant) Deliveries(ctx context.Context, filter DeliveryFilter, request 
 	}
 	page.Next = request.Cursor
 	for {
-		step, err := t.scanDeliveries(c, filter, storage.PageRequest{Cursor: page.Next, Limit: limit - len(page.Items)})
+		step, err := t.findDeliveries(c, filter, storage.PageRequest{Cursor: page.Next, Limit: limit - len(page.Items)})
 		page.Items = append(page.Items, step.Items...)
 		page.Next = step.Next
 		if err != nil || page.Next == "" || len(page.Items) == limit {
@@ -63,15 +63,10 @@ func (t *Tenant) ExportStep(ctx context.Context, filter DeliveryFilter, cursor s
 }
 
 // findDeliveries does one step of bounded work.
-func (t *Tenant) findDeliveries(c storage.Conn, filter DeliveryFilter, request storage.PageRequest) (storage.Page[delivery.Delivery], error) {
+func (t *Tenant) findDeliveries(c storage.Conn, filter DeliveryFilter, request storage.PageRequest) (page storage.Page[delivery.Delivery], err error) {
 	if strings.TrimSpace(filter.Text) != "" {
 		return t.searchDeliveries(c, filter, request)
 	}
-	return t.scanDeliveries(c, filter, request)
-}
-
-// scanDeliveries does one step for a filter without a Text.
-func (t *Tenant) scanDeliveries(c storage.Conn, filter DeliveryFilter, request storage.PageRequest) (page storage.Page[delivery.Delivery], err error) {
 	before, _, err := storage.ParsePage(request)
 	if err != nil {
 		return page, err
@@ -112,12 +107,7 @@ func stepFloor(ctx context.Context, indexed *bun.SelectQuery, filter DeliveryFil
 	if filter.unsuccessfulOnly() {
 		step = sparseScanStep
 	}
-	var floor []int64
-	err := indexed.Column("id").Order("id DESC").Offset(step).Limit(1).Scan(ctx, &floor)
-	if err != nil || len(floor) == 0 {
-		return 0, err
-	}
-	return floor[0], nil
+	return firstRow[int64](ctx, indexed.Column("id").Order("id DESC").Offset(step).Limit(1))
 }
 
 // indexedFilter selects by the conditions that an index covers. A webhook or event is looked up within the account first.
@@ -177,12 +167,8 @@ func (t *Tenant) idConditions(c storage.Conn, f DeliveryFilter) (conditions []co
 
 // eventRow returns the row id of one of the account's events. If there is none it returns 0, which matches no delivery.
 func (t *Tenant) eventRow(c storage.Conn, id string) (int64, error) {
-	var found []int64
 	query := delivery.WhereEvent(t.permit.Select(c, (*delivery.Event)(nil)), t.permit.Account.ID, strings.TrimSpace(id))
-	if err := query.Column("id").Scan(c.Ctx, &found); err != nil || len(found) == 0 {
-		return 0, err
-	}
-	return found[0], nil
+	return firstRow[int64](c.Ctx, query.Column("id"))
 }
 
 // webhookRow is like eventRow, for a webhook, which may have been deleted.

@@ -110,10 +110,7 @@ func statusConditions(p *storage.Problems, status string) []condition {
 	case slices.Contains(Failures, outbound.Failure(status)):
 		return []condition{{"failure = ?", []any{status}}}
 	case err != nil || code < 100 || code > 999:
-		names := make([]string, len(Failures))
-		for i, failure := range Failures {
-			names[i] = string(failure)
-		}
+		names := mapSlice(Failures, func(failure outbound.Failure) string { return string(failure) })
 		p.Addf("status", "enter a code like 404, a class like 5xx, or one of these errors: %s", strings.Join(names, ", "))
 		return nil
 	case strings.HasSuffix(status, "xx"):

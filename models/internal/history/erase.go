@@ -26,7 +26,11 @@ func (t *Tenant) EraseEvent(ctx context.Context, id string) error {
 		if event.Erased() {
 			return nil
 		}
-		if err := t.eraseSamples(tx, event); err != nil {
+		types, err := samplesOf(tx.Conn, event)
+		if err != nil {
+			return err
+		}
+		if err := catalogue.RemoveSamples(tx, *t.permit.Caller, types); err != nil {
 			return err
 		}
 		if err := delivery.Erase(tx, event); err != nil {
@@ -50,14 +54,6 @@ func samplesOf(c storage.Conn, e delivery.Event) ([]string, error) {
 		return nil, nil
 	}
 	return catalogue.SamplesOf(c, e.ID, e.Type, e.Data)
-}
-
-func (t *Tenant) eraseSamples(tx *storage.Tx, e delivery.Event) error {
-	types, err := samplesOf(tx.Conn, e)
-	if err != nil {
-		return err
-	}
-	return catalogue.RemoveSamples(tx, *t.permit.Caller, types)
 }
 
 // eraseFromIndex removes the index entries that came from an erased event's data. Those for its ids and domains stay.

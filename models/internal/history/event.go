@@ -52,31 +52,17 @@ func findEvents(c storage.Conn, account int64, filter EventFilter, request stora
 	if err != nil {
 		return page, err
 	}
-	w, err := newEventScanner(c, account, filter, before)
+	scanner, err := newEventScanner(c, account, filter, before)
 	if err != nil {
 		return page, err
 	}
-	found := []int64{}
-	for w.canContinue() && len(found) <= limit { // one more than fits shows that there is a next page
-		matches, err := w.next()
-		if err != nil {
-			return page, err
-		}
-		found = append(found, matches...)
+	found, err := scanPage(scanner, limit, "", func(id int64) int64 { return id }, func(ids []int64) ([]int64, error) { return ids, nil })
+	page.Next = found.Next
+	page.Reached = found.Reached
+	if err != nil || len(found.Items) == 0 {
+		return page, err
 	}
-	if len(found) > limit {
-		found = found[:limit]
-		page.Next = storage.CursorAt(found[limit-1])
-	} else if !w.finished() {
-		page.Next = storage.CursorAt(w.position)
-		if page.Reached, err = reachedAt(c, "events", w.position); err != nil {
-			return page, err
-		}
-	}
-	if len(found) == 0 {
-		return page, nil
-	}
-	query := withoutData(c.Bun.NewSelect().Model(&page.Items)).Where("id IN (?)", bun.List(found))
+	query := withoutData(c.Bun.NewSelect().Model(&page.Items)).Where("id IN (?)", bun.List(found.Items))
 	if account == anyAccount {
 		query = withAccount(query)
 	}

@@ -58,11 +58,36 @@ type eventScanner struct {
 	candidatesFrom int64
 }
 
-func (s *eventScanner) finished() bool { return s.position <= s.floor }
+// scanPage scans until it has a page of items, or must stop. load returns the items for some matching events. If the scan
+// stops early, the cursor is the scanner's position after cursorPrefix.
+func scanPage[T any](s *eventScanner, limit int, cursorPrefix string, idOf func(T) int64, load func(events []int64) ([]T, error)) (page storage.Page[T], err error) {
+	for s.canContinue() && len(page.Items) <= limit { // one more than fits shows that there is a next page
+		events, err := s.next()
+		if err != nil {
+			return page, err
+		}
+		if len(events) == 0 {
+			continue
+		}
+		items, err := load(events)
+		if err != nil {
+			return page, err
+		}
+		page.Items = append(page.Items, items...)
+	}
+	if len(page.Items) > limit {
+		page.Items = page.Items[:limit]
+		page.Next = storage.CursorAt(idOf(page.Items[limit-1]))
+	} else if s.position > s.floor {
+		page.Next = cursorPrefix + storage.CursorAt(s.position)
+		page.Reached, err = reachedAt(s.c, "events", s.position)
+	}
+	return page, err
+}
 
 func (s *eventScanner) canContinue() bool {
 	late := !s.deadline.IsZero() && time.Now().After(s.deadline)
-	return !s.finished() && s.budget > 0 && !late
+	return s.position > s.floor && s.budget > 0 && !late
 }
 
 // next examines one chunk of candidates, and returns the ids of those that match, newest first.
@@ -190,7 +215,7 @@ func (s *eventScanner) withinSizeLimit(events []sizedEvent) int {
 }
 
 func (s *eventScanner) applyQuery(passed []sizedEvent) (matches []int64, err error) {
-	ids := idsOf(passed, func(e sizedEvent) int64 { return e.id })
+	ids := mapSlice(passed, func(e sizedEvent) int64 { return e.id })
 	if len(s.query) == 0 || len(ids) == 0 {
 		return ids, nil
 	}

@@ -184,12 +184,11 @@ func (t *Tenant) WithRecent(ctx context.Context, all ...webhooks.Webhook) ([]web
 func fillRecent(c storage.Conn, all []webhooks.Webhook) error {
 	type row struct{ webhook, hour, succeeded, failed int64 }
 	byID := make(map[int64]*webhooks.Webhook, len(all))
-	webhookIDs := idsOf(all, webhookID)
 	for i := range all {
 		all[i].Recent = webhooks.Recent{}
 		byID[all[i].ID] = &all[i]
 	}
-	inList, list := c.Store.DB.InList(webhookIDs)
+	inList, list := c.Store.DB.InList(mapSlice(all, webhookID))
 	query := "SELECT webhook_id, hour, succeeded, failed FROM webhook_stats WHERE hour >= ? AND webhook_id" + inList + " ORDER BY webhook_id, hour"
 	fields := func(r *row) []any { return []any{&r.webhook, &r.hour, &r.succeeded, &r.failed} }
 	rows, err := storage.Collect(c, fields, query, LastDay.firstHour(c.Store.Now()), list)

@@ -40,8 +40,7 @@ func eventRowByID(c storage.Conn, id string) (int64, error) {
 
 // deliveryByID returns the ID and EventID of the delivery that has this id or UUID, and otherwise the zero value.
 func deliveryByID(c storage.Conn, id string) (delivery.Delivery, error) {
-	var found []delivery.Delivery
-	query := c.Bun.NewSelect().Model(&found).Column("id", "event_id")
+	query := c.Bun.NewSelect().Model((*delivery.Delivery)(nil)).Column("id", "event_id")
 	if ref, ok := ids.ParseUUID(id); ok {
 		// An attempt's UUID encodes its delivery's row id, but has a nonce of its own.
 		query.Where("id = ?0 AND (nonce = ?1 OR EXISTS (SELECT 1 FROM attempts WHERE delivery_id = ?0 AND request_headers LIKE ?2))",
@@ -49,8 +48,5 @@ func deliveryByID(c storage.Conn, id string) (delivery.Delivery, error) {
 	} else {
 		delivery.WhereRef(query, delivery.DeliveryPrefix, id)
 	}
-	if err := query.Scan(c.Ctx); err != nil || len(found) == 0 {
-		return delivery.Delivery{}, err
-	}
-	return found[0], nil
+	return firstRow[delivery.Delivery](c.Ctx, query)
 }

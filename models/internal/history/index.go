@@ -14,7 +14,6 @@ import (
 // it.
 type IndexTask struct{}
 
-// Kind implements storage.Task.
 func (IndexTask) Kind() string { return "index" }
 
 // searchedSize is the SQL for the size of an event's searchable content.
@@ -24,8 +23,6 @@ type sizedEvent struct {
 	id   int64
 	size int
 }
-
-func sizedFields(e *sizedEvent) []any { return []any{&e.id, &e.size} }
 
 // searchable holds the columns of an event that its search terms come from.
 type searchable struct {
@@ -74,13 +71,10 @@ func (s *Store) IndexStep(ctx context.Context) (more bool, err error) {
 		return false, err
 	}
 	const query = "SELECT id, " + searchedSize + " FROM events WHERE id > ? AND id <= ? ORDER BY id LIMIT ?"
-	waiting, err := storage.Collect(c, sizedFields, query, after, settled, segmentEvents)
-	if err != nil {
-		return false, err
-	}
+	waiting, err := storage.Collect(c, func(e *sizedEvent) []any { return []any{&e.id, &e.size} }, query, after, settled, segmentEvents)
 	chosen := fullSegment(waiting)
-	if len(chosen) == 0 {
-		return false, nil
+	if err != nil || len(chosen) == 0 {
+		return false, err
 	}
 	built := &segment{firstID: chosen[0].id, lastID: chosen[len(chosen)-1].id}
 	events, err := loadSearchable(c, "id BETWEEN ? AND ?", built.firstID, built.lastID)

@@ -20,14 +20,7 @@ type indexRange struct {
 	low, high int64
 }
 
-// eventRange returns the range of the account's events that covers the selection's period.
-func (t *Tenant) eventRange(c storage.Conn, s Selection, window storage.Window) (indexRange, error) {
-	first, end, err := idRange(c, "events", s.Since, s.Until)
-	index := forceIndexIn(c.Bun.NewSelect().Model((*delivery.Event)(nil)), window, "account_id", t.permit.Account.ID)
-	return indexRange{index, "id", first, end - 1}, err
-}
-
-// deliveryRange is like eventRange, for a webhook's deliveries.
+// deliveryRange returns the range of a webhook's deliveries that covers the selection's period.
 func (t *Tenant) deliveryRange(c storage.Conn, webhook string, s Selection, window storage.Window) (indexRange, error) {
 	row, err := t.webhookRow(c, webhook)
 	if err != nil {

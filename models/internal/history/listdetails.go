@@ -24,7 +24,7 @@ func (t *Tenant) DescribedEvent(ctx context.Context, id string) (delivery.Event,
 
 // describeEvents fills in each event's About and Outcome.
 func describeEvents(c storage.Conn, events []delivery.Event, query terms.Query) error {
-	ids := idsOf(events, eventID)
+	ids := mapSlice(events, eventID)
 	summaries, err := loadSummaries(c, ids, query)
 	if err != nil {
 		return err
@@ -32,14 +32,14 @@ func describeEvents(c storage.Conn, events []delivery.Event, query terms.Query) 
 	outcomes, err := loadOutcomes(c, ids)
 	for i, e := range events {
 		events[i].About = summaries[e.ID]
-		events[i].Outcome = outcomes[e.ID]
+		events[i].Outcome = outcomes[e.ID].Outcome
 	}
 	return err
 }
 
 // describeDeliveries fills in each delivery's About.
 func describeDeliveries(c storage.Conn, deliveries []delivery.Delivery, query terms.Query) error {
-	ids := idsOf(deliveries, func(d delivery.Delivery) int64 { return d.EventID })
+	ids := mapSlice(deliveries, func(d delivery.Delivery) int64 { return d.EventID })
 	summaries, err := loadSummaries(c, ids, query)
 	for i, d := range deliveries {
 		deliveries[i].About = summaries[d.EventID]
@@ -61,23 +61,20 @@ func loadSummaries(c storage.Conn, events []int64, query terms.Query) (map[int64
 	return summaries, err
 }
 
-func loadOutcomes(c storage.Conn, events []int64) (map[int64]delivery.Outcome, error) {
-	type row struct {
-		event int64
-		delivery.Outcome
-	}
+type eventOutcome struct {
+	event int64
+	delivery.Outcome
+}
+
+func loadOutcomes(c storage.Conn, events []int64) (map[int64]eventOutcome, error) {
 	inList, list := c.Store.DB.InList(events)
 	const counts = `SELECT event_id,
 		count(CASE WHEN state = 'succeeded' THEN 1 END), count(CASE WHEN state = 'failed' THEN 1 END),
 		count(CASE WHEN state = 'skipped' THEN 1 END), count(CASE WHEN state = 'pending' AND round = 0 THEN 1 END),
 		count(CASE WHEN state = 'pending' AND round > 0 THEN 1 END)`
-	fields := func(r *row) []any {
+	fields := func(r *eventOutcome) []any {
 		return []any{&r.event, &r.Succeeded, &r.Failed, &r.Skipped, &r.Pending, &r.Retrying}
 	}
 	rows, err := storage.Collect(c, fields, counts+" FROM deliveries WHERE event_id"+inList+" GROUP BY event_id", list)
-	outcomes := make(map[int64]delivery.Outcome, len(rows))
-	for _, r := range rows {
-		outcomes[r.event] = r.Outcome
-	}
-	return outcomes, err
+	return mapByID(rows, func(r eventOutcome) int64 { return r.event }), err
 }

@@ -1,7 +1,12 @@
 package history
 
 import (
+	"context"
+
+	"github.com/uptrace/bun"
+
 	"github.com/sealpost/sealpost/models/internal/delivery"
+	"github.com/sealpost/sealpost/models/internal/storage"
 	"github.com/sealpost/sealpost/models/internal/webhooks"
 )
 
@@ -9,12 +14,12 @@ func eventID(e delivery.Event) int64       { return e.ID }
 func deliveryID(d delivery.Delivery) int64 { return d.ID }
 func webhookID(w webhooks.Webhook) int64   { return w.ID }
 
-func idsOf[T any](items []T, id func(T) int64) []int64 {
-	ids := make([]int64, len(items))
+func mapSlice[T, U any](items []T, convert func(T) U) []U {
+	converted := make([]U, len(items))
 	for i, item := range items {
-		ids[i] = id(item)
+		converted[i] = convert(item)
 	}
-	return ids
+	return converted
 }
 
 func mapByID[T any](items []T, id func(T) int64) map[int64]T {
@@ -23,4 +28,21 @@ func mapByID[T any](items []T, id func(T) int64) map[int64]T {
 		byID[id(item)] = item
 	}
 	return byID
+}
+
+// firstRow returns a query's first row, or the zero value if it has none.
+func firstRow[T any](ctx context.Context, query *bun.SelectQuery) (row T, err error) {
+	var rows []T
+	if err := query.Scan(ctx, &rows); err != nil || len(rows) == 0 {
+		return row, err
+	}
+	return rows[0], nil
+}
+
+// loadByID runs a query for the rows with these ids.
+func loadByID[T any](c storage.Conn, query *bun.SelectQuery, ids []int64, id func(T) int64) (map[int64]T, error) {
+	ids = append(ids, 0) // IN does not accept an empty list
+	var rows []T
+	err := query.Where("id IN (?)", bun.List(ids)).Scan(c.Ctx, &rows)
+	return mapByID(rows, id), err
 }

@@ -117,7 +117,7 @@ func searchWebhooks(c storage.Conn, caller access.Caller, account int64, text st
 	if err != nil || len(page.Items) == 0 {
 		return nil, err
 	}
-	found := idsOf(page.Items, webhookID)
+	found := mapSlice(page.Items, webhookID)
 	return findWebhooks(c, c.Bun.NewSelect().Model((*webhooks.Webhook)(nil)).Where("id IN (?)", bun.List(found)))
 }
 
@@ -137,7 +137,7 @@ func findWebhooks(c storage.Conn, query *bun.SelectQuery) ([]FoundWebhook, error
 	if err := fillRecent(c, all); err != nil {
 		return nil, err
 	}
-	accountIDs := idsOf(all, func(w webhooks.Webhook) int64 { return w.AccountID })
+	accountIDs := mapSlice(all, func(w webhooks.Webhook) int64 { return w.AccountID })
 	inList, list := c.Store.DB.InList(accountIDs)
 	fields := func(a *accounts.Account) []any { return []any{&a.ID, &a.Key, &a.Name} }
 	owners, err := storage.Collect(c, fields, "SELECT id, key, name FROM accounts WHERE id"+inList, list)

@@ -71,12 +71,7 @@ func (t *Tenant) Activity(ctx context.Context, span Span, only ...webhooks.Webho
 	}
 	webhookIDs := t.permit.Read(ctx, (*webhooks.Webhook)(nil)).Column("id")
 	if len(only) > 0 {
-		webhookIDs.WhereGroup(" AND ", func(q *bun.SelectQuery) *bun.SelectQuery {
-			for _, w := range only {
-				q.WhereOr("id = ?", w.ID)
-			}
-			return q
-		})
+		webhookIDs.Where("id IN (?)", bun.List(mapSlice(only, webhookID)))
 	}
 	var rows []struct {
 		WebhookID, Hour int64

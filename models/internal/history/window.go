@@ -45,10 +45,7 @@ func (s Selection) Check() error {
 // ofEvents returns the conditions on the table "event".
 func (s Selection) ofEvents() (conditions []condition) {
 	if len(s.Types) > 0 {
-		types := make([]string, len(s.Types))
-		for i, name := range s.Types {
-			types[i] = storage.Keyword(name)
-		}
+		types := mapSlice(s.Types, storage.Keyword)
 		conditions = append(conditions, condition{database.Lower("event.type") + " IN (?)", []any{bun.List(types)}})
 	}
 	if channel := strings.TrimSpace(s.Channel); channel != "" {
@@ -74,10 +71,12 @@ func (t *Tenant) EventsIn(ctx context.Context, s Selection, window storage.Windo
 		return rows, err
 	}
 	c := t.permit.Store.Reader(ctx)
-	scanRange, err := t.eventRange(c, s, window)
+	first, end, err := idRange(c, "events", s.Since, s.Until)
 	if err != nil {
 		return rows, err
 	}
+	index := forceIndexIn(c.Bun.NewSelect().Model((*delivery.Event)(nil)), window, "account_id", t.permit.Account.ID)
+	scanRange := indexRange{index, "id", first, end - 1}
 	rows, err = fillWindow[delivery.Event](ctx, scanRange, withConditions(withoutData(scanRange.rows(s)), s.ofEvents()), window, "")
 	if err != nil || !s.WithData {
 		return rows, err
@@ -135,13 +134,11 @@ func (t *Tenant) DeliveriesIn(ctx context.Context, webhook string, wanted []Prog
 		withConditions(query, progressConditions(wanted))
 	}
 	found, err := fillWindow[delivery.Delivery](ctx, scanRange, query, window, "")
-	rows.More = found.More
-	for _, d := range found.Items {
-		rows.Items = append(rows.Items, Sent{Delivery: d})
-	}
 	if err != nil {
 		return rows, err
 	}
+	rows.More = found.More
+	rows.Items = mapSlice(found.Items, func(d delivery.Delivery) Sent { return Sent{Delivery: d} })
 	return withEvents(c, rows, s.WithData, func(sent *Sent) *Sent { return sent })
 }
 
@@ -157,13 +154,11 @@ func (t *Tenant) DeliveriesOf(ctx context.Context, event delivery.Event) (all []
 
 // withEvents fills in the event of each row's delivery, and drops a row whose event has just been pruned.
 func withEvents[T any](c storage.Conn, rows storage.Rows[T], loadData bool, sentOf func(*T) *Sent) (storage.Rows[T], error) {
-	ids := idsOf(rows.Items, func(item T) int64 { return sentOf(&item).EventID })
-	ids = append(ids, 0) // IN does not accept an empty list
-	var events []delivery.Event
-	if err := withoutData(c.Bun.NewSelect().Model(&events)).Where("id IN (?)", bun.List(ids)).Scan(c.Ctx); err != nil {
+	ids := mapSlice(rows.Items, func(item T) int64 { return sentOf(&item).EventID })
+	byID, err := loadByID(c, withoutData(c.Bun.NewSelect().Model((*delivery.Event)(nil))), ids, eventID)
+	if err != nil {
 		return rows, err
 	}
-	byID := mapByID(events, eventID)
 	for i := range rows.Items {
 		sent := sentOf(&rows.Items[i])
 		sent.Event = byID[sent.EventID]
