@@ -20,7 +20,12 @@ import (
 )
 
 type hookCmd struct {
-	hookFlags `embed:""`
+	clientFlags `embed:""`
+
+	Domain  []string `help:"The certificate's domains. By default they come from the client or the file."`
+	CertID  string   `help:"The platform's id for the certificate."`
+	Lineage string   `placeholder:"NAME" help:"A stable name for the certificate, which tells it from others with the same domains. By default the client's own."`
+	Spool   string   `placeholder:"DIR" help:"Where reports wait while the server is out of reach; ~/.local/state/sealpost/spool by default."`
 
 	Certbot hookCertbotCmd `cmd:"" help:"As certbot's --deploy-hook and --post-hook."`
 	Lego    hookLegoCmd    `cmd:"" help:"As lego's --run-hook, --renew-hook or --deploy-hook."`
@@ -28,15 +33,6 @@ type hookCmd struct {
 	Cert    hookCertCmd    `cmd:"" help:"Report the certificate in a file as issued."`
 	Command hookRunCmd     `cmd:"" name:"run" help:"Run a command, and report a failure if it exits with one."`
 	Flush   hookFlushCmd   `cmd:"" help:"Only send the reports that wait in the spool."`
-}
-
-type hookFlags struct {
-	clientFlags `embed:""`
-
-	Domain  []string `help:"The certificate's domains. By default they come from the client or the file."`
-	CertID  string   `help:"The platform's id for the certificate."`
-	Lineage string   `placeholder:"NAME" help:"A stable name for the certificate, which tells it from others with the same domains. By default the client's own."`
-	Spool   string   `placeholder:"DIR" help:"Where reports wait while the server is out of reach; ~/.local/state/sealpost/spool by default."`
 }
 
 // An ACME client waits for its hook, and lego kills one after two minutes.

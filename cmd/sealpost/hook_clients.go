@@ -112,17 +112,15 @@ type hookAcmeShCmd struct{}
 
 func (hookAcmeShCmd) Run(ctx context.Context, h *hookCmd) error {
 	path, domains := os.Getenv("CERT_FULLCHAIN_PATH"), h.domainsOr(envList("Le_Domain"))
-	if path != "" {
+	switch {
+	case path != "":
 		warn(h.reportIssued(ctx, certificateFile{path: path, lineage: folderOf(path), domains: domains}))
-		return nil
-	}
-	lineage := acmeShFolder(domains)
-	if len(domains) == 0 && h.CertID == "" {
+	case len(domains) == 0 && h.CertID == "":
 		warn(errors.New("CERT_FULLCHAIN_PATH is not set, as after a failure; add --domain to the hook to have failures reported"))
 		warn(h.flush(ctx))
-		return nil
+	default:
+		warn(h.submit(ctx, models.ReportInput{Kind: formats.CertRenewalFailed, Lineage: acmeShFolder(domains), Domains: domains, Reason: "acme.sh could not obtain the certificate"}))
 	}
-	warn(h.submit(ctx, models.ReportInput{Kind: formats.CertRenewalFailed, Lineage: lineage, Domains: domains, Reason: "acme.sh could not obtain the certificate"}))
 	return nil
 }
 

@@ -57,30 +57,18 @@ type bbError struct {
 // The vendor's error codes.
 const (
 	bbOtherError   = 5000
-	bbNotFound     = 5003
 	bbMissingField = 5008
-	bbUnauthorized = 5018
-	bbForbidden    = 5022
 )
 
-func bbCode(e *models.Error) int {
-	switch {
-	case slices.ContainsFunc(e.Fields, func(f models.FieldError) bool { return f.Missing }):
-		return bbMissingField
-	case e.Kind == models.NotFound:
-		return bbNotFound
-	case e.Kind == models.Unauthorized:
-		return bbUnauthorized
-	case e.Kind == models.Forbidden:
-		return bbForbidden
-	}
-	return bbOtherError
-}
+var bbCodes = map[models.Kind]int{models.NotFound: 5003, models.Unauthorized: 5018, models.Forbidden: 5022}
 
 func bbWriteError(w http.ResponseWriter, status int, e *models.Error) {
 	var body bbError
 	body.Error.What = e.Message
-	body.Error.Code = bbCode(e)
+	body.Error.Code = cmp.Or(bbCodes[e.Kind], bbOtherError)
+	if slices.ContainsFunc(e.Fields, func(f models.FieldError) bool { return f.Missing }) {
+		body.Error.Code = bbMissingField
+	}
 	if e.Kind == models.Invalid {
 		status = http.StatusBadRequest
 	}

@@ -2,6 +2,7 @@ package svix
 
 import (
 	"net/http"
+	"slices"
 	"strings"
 	"time"
 
@@ -54,9 +55,9 @@ func (in applicationInput) changes(replace bool) (out models.AccountInput, err e
 	if in.Name != nil {
 		out.Name = strings.TrimSpace(*in.Name)
 	}
-	if replace {
-		out.Alias = nullIfAbsent(in.UID)
-		out.Metadata = nullIfAbsent(in.Metadata)
+	if replace { // an absent member counts as null
+		out.Alias.Set = true
+		out.Metadata.Set = true
 	}
 	return out, models.JoinProblems(
 		required(out.Name != "" || in.Name == nil && !replace, "name"),
@@ -135,10 +136,9 @@ func prefixFields(member string, err error) error {
 		return err
 	}
 	moved := *models.Explain(err)
-	moved.Fields = nil
-	for _, f := range models.Explain(err).Fields {
-		f.Field = member + "." + f.Field
-		moved.Fields = append(moved.Fields, f)
+	moved.Fields = slices.Clone(moved.Fields)
+	for i, f := range moved.Fields {
+		moved.Fields[i].Field = member + "." + f.Field
 	}
 	return &moved
 }

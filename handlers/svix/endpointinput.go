@@ -67,10 +67,10 @@ func decodeEndpoint(c *requestContext, replace bool) (models.WebhookInput, error
 	if replace {
 		out.Description = cmp.Or(out.Description, new(""))
 		out.Enabled = cmp.Or(out.Enabled, new(true))
-		out.Alias = nullIfAbsent(out.Alias)
-		out.Channels = nullIfAbsent(out.Channels)
-		out.RateLimit = nullIfAbsent(out.RateLimit)
-		out.Metadata = nullIfAbsent(out.Metadata)
+		out.Alias.Set = true
+		out.Channels.Set = true
+		out.RateLimit.Set = true
+		out.Metadata.Set = true
 	}
 	return out, models.JoinProblems(typesErr, rateErr,
 		rejectEd25519("secret", in.Secret.Value),

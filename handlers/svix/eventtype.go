@@ -84,8 +84,8 @@ func (in eventTypeInput) changes(replace bool) models.EventTypeInput {
 	if replace {
 		out.Hidden = cmp.Or(out.Hidden, new(false))
 		out.Deprecated = cmp.Or(out.Deprecated, new(false))
-		out.GroupName = nullIfAbsent(out.GroupName)
-		out.FeatureFlags = nullIfAbsent(out.FeatureFlags)
+		out.GroupName.Set = true
+		out.FeatureFlags.Set = true
 	}
 	if replace && out.Schemas == nil {
 		out.Schemas = []byte("null")

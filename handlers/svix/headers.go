@@ -28,22 +28,17 @@ func putHeaders(c *requestContext, t *models.Tenant, w models.Webhook) (models.A
 		return failure(err)
 	}
 	change := models.WebhookInput{Headers: in.Headers}
+	given := http.Header{}
+	for name, value := range *in.Headers {
+		given.Set(name, value)
+	}
 	for _, name := range in.Sensitive {
-		if !hasName(*in.Headers, name) {
+		if given.Values(name) == nil {
 			change.KeepHeaders = append(change.KeepHeaders, name)
 		}
 	}
 	_, err = t.UpdateWebhook(c.ctx, w.UID, change)
 	return noContent(err)
-}
-
-func hasName(headers map[string]string, name string) bool {
-	for given := range headers {
-		if http.CanonicalHeaderKey(given) == http.CanonicalHeaderKey(name) {
-			return true
-		}
-	}
-	return false
 }
 
 type headersPatch struct {

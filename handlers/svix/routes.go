@@ -121,7 +121,10 @@ func registerCatchAll(mux *httpx.Mux) {
 	rest := func(w http.ResponseWriter, r *http.Request) {
 		allowCORS(w)
 		if r.Method == http.MethodOptions {
-			servePreflight(w, r)
+			w.Header().Set("Access-Control-Allow-Methods", "GET, POST, PUT, PATCH, DELETE")
+			w.Header().Set("Access-Control-Allow-Headers", r.Header.Get("Access-Control-Request-Headers"))
+			w.Header().Set("Access-Control-Max-Age", "600")
+			w.WriteHeader(http.StatusNoContent)
 			return
 		}
 		if strings.HasSuffix(r.URL.EscapedPath(), "/") {

@@ -18,7 +18,6 @@ import (
 	"github.com/sealpost/sealpost/models"
 )
 
-// Config is what the API needs.
 type Config struct {
 	Store   *models.Store
 	Bodies  *httpx.Bodies
@@ -71,13 +70,6 @@ func Register(mux *httpx.Mux, config Config) {
 // allowCORS lets a platform's own pages call the API with a portal token. Any origin is safe, because this API uses no
 // cookies.
 func allowCORS(w http.ResponseWriter) { w.Header()["Access-Control-Allow-Origin"] = []string{"*"} }
-
-func servePreflight(w http.ResponseWriter, r *http.Request) {
-	w.Header().Set("Access-Control-Allow-Methods", "GET, POST, PUT, PATCH, DELETE")
-	w.Header().Set("Access-Control-Allow-Headers", r.Header.Get("Access-Control-Request-Headers"))
-	w.Header().Set("Access-Control-Max-Age", "600")
-	w.WriteHeader(http.StatusNoContent)
-}
 
 func (c *requestContext) serve(route route) (response models.Answer, err error) {
 	if c.caller, err = c.authenticate(); err != nil {
@@ -163,9 +155,3 @@ func noContent(err error) (models.Answer, error) {
 
 // timeOf returns the first time that is set, or else the Unix epoch, because the SDKs require a time.
 func timeOf(times ...models.Time) time.Time { return time.UnixMicro(int64(cmp.Or(times...))).UTC() }
-
-// nullIfAbsent turns an absent member into null, as a PUT requires.
-func nullIfAbsent[T any](member models.Nullable[T]) models.Nullable[T] {
-	member.Set = true
-	return member
-}

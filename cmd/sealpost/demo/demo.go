@@ -94,7 +94,7 @@ func Seed(ctx context.Context, store *models.Store, clock *clock.Clock) (*Demo, 
 		if err := d.setOutage(ctx, i%outageEvery == outageEvery-1); err != nil {
 			return nil, err
 		}
-		for range len(traffic) + rand.N(len(traffic)) {
+		for range eventKinds + rand.N(eventKinds) {
 			if err := d.publish(ctx); err != nil {
 				return nil, err
 			}

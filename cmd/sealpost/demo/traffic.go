@@ -16,6 +16,8 @@ const (
 	// ticks.
 	outageEvery = 4
 	periodTicks = 10
+	// eventKinds is the number of cases in publishKind.
+	eventKinds = 4
 	// firstOrder puts order 4711 a few days back.
 	firstOrder = 4700
 )
@@ -24,11 +26,6 @@ var (
 	hosts     = []string{"shop", "www", "api", "status", "help", "blog"}
 	customers = []string{"orders@example.org", "purchasing@example.net", "office@example.org"}
 )
-
-// traffic lists what each account publishes, in rotation. round counts the completed rotations.
-var traffic = []func(a account, ctx context.Context, round int, now time.Time) error{
-	account.issueCertificate, account.payOrder, account.addDomain, account.addMember,
-}
 
 // Tick publishes something to each account, and now and then starts or ends an outage of the flaky inboxes.
 func (d *Demo) Tick(ctx context.Context) error {
@@ -40,7 +37,7 @@ func (d *Demo) Tick(ctx context.Context) error {
 
 func (d *Demo) publish(ctx context.Context) error {
 	for _, a := range d.accounts {
-		if err := traffic[d.ticks%len(traffic)](a, ctx, d.ticks/len(traffic), d.store.Now().Std()); err != nil {
+		if err := a.publishKind(ctx, d.ticks, d.store.Now().Std()); err != nil {
 			return err
 		}
 	}
@@ -68,32 +65,22 @@ func (d *Demo) setOutage(ctx context.Context, down bool) (err error) {
 
 func pick(from []string) string { return from[rand.N(len(from))] }
 
-func (a account) issueCertificate(ctx context.Context, _ int, now time.Time) error {
-	_, err := a.Report(ctx, models.ReportInput{
-		Kind:      formats.CertIssued,
-		Domains:   []string{pick(hosts) + "." + a.domain},
-		Issuer:    "Example CA",
-		ExpiresAt: now.AddDate(0, 0, 90),
-	}, "")
-	return err
-}
-
-func (a account) addDomain(ctx context.Context, _ int, _ time.Time) error {
-	in := models.ReportInput{Kind: formats.DomainCreated, Domains: []string{pick(hosts) + "." + a.domain}, CNAMETarget: "edge.example.net"}
-	_, err := a.Report(ctx, in, "")
-	return err
-}
-
-func (a account) addMember(ctx context.Context, _ int, _ time.Time) error {
-	data := fmt.Appendf(nil, `{"user_id":"usr_%d","org_id":"org_481","role":"member"}`, rand.N(900)+100)
-	_, err := a.Publish(ctx, models.EventInput{Type: "member.added", Data: data}, "")
-	return err
-}
-
-// payOrder publishes order.paid. Each account has its own range of order numbers.
-func (a account) payOrder(ctx context.Context, round int, _ time.Time) error {
-	const shape = `{"order_id":%d,"customer":{"email":%q},"total":%d.90,"currency":"EUR","gift":false,"items":[{"sku":"TLS-%d","quantity":1}]}`
-	data := fmt.Appendf(nil, shape, firstOrder*int(a.Account.Number)+round, pick(customers), rand.N(180)+9, rand.N(90)+10)
-	_, err := a.Publish(ctx, models.EventInput{Type: "order.paid", Data: data}, "")
+// publishKind publishes the kind of event whose turn it is.
+func (a account) publishKind(ctx context.Context, tick int, now time.Time) (err error) {
+	domains := []string{pick(hosts) + "." + a.domain}
+	switch tick % eventKinds {
+	case 0:
+		_, err = a.Report(ctx, models.ReportInput{Kind: formats.CertIssued, Domains: domains, Issuer: "Example CA", ExpiresAt: now.AddDate(0, 0, 90)}, "")
+	case 1:
+		const shape = `{"order_id":%d,"customer":{"email":%q},"total":%d.90,"currency":"EUR","gift":false,"items":[{"sku":"TLS-%d","quantity":1}]}`
+		order := firstOrder*int(a.Account.Number) + tick/eventKinds // each account has its own range
+		data := fmt.Appendf(nil, shape, order, pick(customers), rand.N(180)+9, rand.N(90)+10)
+		_, err = a.Publish(ctx, models.EventInput{Type: "order.paid", Data: data}, "")
+	case 2:
+		_, err = a.Report(ctx, models.ReportInput{Kind: formats.DomainCreated, Domains: domains, CNAMETarget: "edge.example.net"}, "")
+	case 3:
+		data := fmt.Appendf(nil, `{"user_id":"usr_%d","org_id":"org_481","role":"member"}`, rand.N(900)+100)
+		_, err = a.Publish(ctx, models.EventInput{Type: "member.added", Data: data}, "")
+	}
 	return err
 }

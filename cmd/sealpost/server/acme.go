@@ -82,13 +82,12 @@ func (m *renewalMonitor) check(leaf *x509.Certificate) {
 		"domains", leaf.DNSNames, "expires", leaf.NotAfter, "directory", m.directory)
 }
 
-// acmeCache keeps each authority's values apart, so that a staging certificate is not served in production.
+// acmeCache is an autocert.Cache. It keeps each authority's values apart, so that a staging certificate is not served in production.
 type acmeCache struct {
 	store     *models.Store
 	directory string
 }
 
-// Get implements autocert.Cache.
 func (c acmeCache) Get(ctx context.Context, name string) ([]byte, error) {
 	value, err := c.store.ACMEValue(ctx, c.directory+" "+name)
 	if value == nil && err == nil {
@@ -97,10 +96,8 @@ func (c acmeCache) Get(ctx context.Context, name string) ([]byte, error) {
 	return value, err
 }
 
-// Put implements autocert.Cache.
 func (c acmeCache) Put(ctx context.Context, name string, value []byte) error {
 	return c.store.PutACMEValue(ctx, c.directory+" "+name, value)
 }
 
-// Delete implements autocert.Cache.
 func (c acmeCache) Delete(ctx context.Context, name string) error { return c.Put(ctx, name, nil) }

@@ -37,7 +37,6 @@ type acmeTransport struct {
 	pausedUntil   time.Time // on the monotonic clock
 }
 
-// RoundTrip implements http.RoundTripper.
 func (t *acmeTransport) RoundTrip(r *http.Request) (*http.Response, error) {
 	if err := t.paused(); err != nil {
 		if r.Body != nil {

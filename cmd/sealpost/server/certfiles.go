@@ -34,12 +34,6 @@ type certificateFiles struct {
 
 const checkFilesEvery = time.Second
 
-func openCertificateFiles(certFile, keyFile string) (*certificateFiles, error) {
-	f := &certificateFiles{certFile: certFile, keyFile: keyFile}
-	_, err := f.load()
-	return f, err
-}
-
 func (f *certificateFiles) load() (changed bool, _ error) {
 	certPEM, err := os.ReadFile(f.certFile)
 	if err != nil {

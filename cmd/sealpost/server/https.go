@@ -48,7 +48,8 @@ func (h HTTPS) parse(publicURL string) (s https, err error) {
 	case len(given) == 0 && h.ACMEDirectory+h.ACMEEmail != "":
 		return s, errors.New("--acme-directory and --acme-email need --acme-domain")
 	case cert != "":
-		s.files, err = openCertificateFiles(cert, key)
+		s.files = &certificateFiles{certFile: cert, keyFile: key}
+		_, err = s.files.load()
 	case len(given) > 0:
 		s, err = h.parseACME(given)
 	}

@@ -48,7 +48,6 @@ type Server struct {
 	cleanups []func(context.Context) error
 }
 
-// Start starts a server.
 func Start(ctx context.Context, config Config, env Environment) (*Server, error) {
 	s := &Server{Failed: make(chan error, 1)}
 	if err := s.start(ctx, config, env); err != nil {

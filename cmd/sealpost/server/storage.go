@@ -103,7 +103,6 @@ func (s Storage) Open(ctx context.Context, config models.Config) (_ *Installatio
 	return &in, err
 }
 
-// Close closes the store and the database.
 func (in *Installation) Close() error {
 	in.Store.Close()
 	return in.DB.Close()

@@ -120,5 +120,4 @@ func raiseAlarmsOf(tx *storage.Tx, id int64) error {
 // ExpireTask raises the alarms of certificates: that they are expiring, overdue or expired.
 type ExpireTask struct{}
 
-// Kind implements storage.Task.
 func (ExpireTask) Kind() string { return "expire" }

@@ -117,7 +117,7 @@ func (r *reportTx) raise(fact formats.Fact) (err error) {
 
 // reportDomains raises one event per domain, because no format has an event for several.
 func (r *reportTx) reportDomains(fact formats.Fact) error {
-	for _, name := range slices.Clone(fact.Domains) {
+	for _, name := range fact.Domains {
 		fact.Domains = []string{name}
 		if err := r.raise(fact); err != nil {
 			return err

@@ -25,20 +25,16 @@ func (s *Store) restoreRevocations(ctx context.Context) error {
 		return err
 	}
 	for _, c := range records {
-		if err := s.restoreRevocation(ctx, c); err != nil {
+		restored, err := withRevocation(s.core.Reader(ctx), c)
+		if err == nil && (restored.State != c.State || restored.RevokedAt != 0) {
+			err = s.core.Write(ctx, c.AccountID, func(tx *storage.Tx) error { return certificates.RestoreRevocation(tx, restored) })
+		}
+		if err != nil {
 			return err
 		}
 	}
 	done.Store(true)
 	return nil
-}
-
-func (s *Store) restoreRevocation(ctx context.Context, c certificates.Certificate) error {
-	restored, err := withRevocation(s.core.Reader(ctx), c)
-	if err != nil || restored.State == c.State && restored.RevokedAt == 0 {
-		return err
-	}
-	return s.core.Write(ctx, c.AccountID, func(tx *storage.Tx) error { return certificates.RestoreRevocation(tx, restored) })
 }
 
 // withRevocation replays the revocation events of the record's current issuance. If those have been pruned, it falls back
