@@ -2,6 +2,9 @@ package history
 
 import (
 	"context"
+	"slices"
+
+	"github.com/uptrace/bun"
 
 	"github.com/sealpost/sealpost/internal/terms"
 	"github.com/sealpost/sealpost/models/internal/delivery"
@@ -77,4 +80,27 @@ func loadOutcomes(c storage.Conn, events []int64) (map[int64]eventOutcome, error
 	}
 	rows, err := storage.Collect(c, fields, counts+" FROM deliveries WHERE event_id"+inList+" GROUP BY event_id", list)
 	return mapByID(rows, func(r eventOutcome) int64 { return r.event }), err
+}
+
+// countAttempts fills in AttemptsCounted, so that a list opened from a count of attempts adds up to that count.
+func countAttempts(c storage.Conn, found []delivery.Delivery, f DeliveryFilter) error {
+	kind := storage.Keyword(f.Attempts)
+	if kind == "" || len(found) == 0 {
+		return nil
+	}
+	ids := mapSlice(found, deliveryID)
+	query := c.Bun.NewSelect().Table("attempts").ColumnExpr("delivery_id, count(*) AS attempts").
+		Where("delivery_id IN (?)", bun.List(ids)).Group("delivery_id")
+	if kind != AnyAttempts {
+		query.Where("(failure = '') = ?", kind == SucceededAttempts)
+	}
+	var counts []struct {
+		DeliveryID int64
+		Attempts   int
+	}
+	err := withConditions(query, periodConditions("started_at", f.Since, f.Until)).Scan(c.Ctx, &counts)
+	for _, count := range counts {
+		found[slices.Index(ids, count.DeliveryID)].AttemptsCounted = count.Attempts
+	}
+	return err
 }
