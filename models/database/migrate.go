@@ -64,29 +64,21 @@ func (db *DB) Migrate(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	for _, m := range all {
-		if m.IsApplied() {
-			continue
-		}
-		m.GroupID = all.LastGroupID() + 1
-		if err := db.apply(ctx, m); err != nil {
-			return fmt.Errorf("migration %s: %w", m, err)
-		}
-	}
-	return nil
-}
-
-// apply runs a migration and records it in one transaction. bun would record it afterwards, and a
-// crash in between would have it run twice.
-func (db *DB) apply(ctx context.Context, m migrate.Migration) error {
 	dialect := migrations.SQLite
 	if db.Postgres() {
 		dialect = migrations.Postgres
 	}
-	script, err := dialect.Script(m.String())
-	if err != nil {
-		return err
+	for _, m := range all.Unapplied() {
+		script, err := dialect.Script(m.String())
+		if err != nil {
+			return fmt.Errorf("migration %s: %w", m, err)
+		}
+		// bun would record the migration after its transaction, and a crash in between would run it twice.
+		m.GroupID = all.LastGroupID() + 1
+		record := db.Write.NewInsert().Model(&m).ModelTableExpr("bun_migrations").String()
+		if err := db.backend.ApplyMigration(ctx, script, record); err != nil {
+			return fmt.Errorf("migration %s: %w", m, err)
+		}
 	}
-	record := db.Write.NewInsert().Model(&m).ModelTableExpr("bun_migrations").String()
-	return db.backend.ApplyMigration(ctx, script, record)
+	return nil
 }

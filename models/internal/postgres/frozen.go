@@ -20,16 +20,16 @@ var (
 )
 
 // sessionsWaitingOnClient recognises this installation's sessions by sessionLockKey, and those of earlier releases by an account lock.
-const sessionsWaitingOnClient = `SELECT pid, state_change FROM pg_stat_activity
+const sessionsWaitingOnClient = `SELECT pid, (extract(epoch FROM state_change) * 1000000)::bigint FROM pg_stat_activity
 	WHERE datname = current_database() AND wait_event_type = 'Client' AND state <> 'idle' AND state_change IS NOT NULL AND pid IN (
 		SELECT pid FROM pg_locks WHERE locktype = 'advisory' AND objsubid = 2 AND (
 			classid = $1::text::regnamespace AND objid = $2
 			OR classid = (SELECT oid FROM pg_class WHERE relnamespace = $1::text::regnamespace AND relname = 'commit_marks')))`
 
-// stuckSession has not begun or ended a statement since changedUS, by the server's clock.
+// stuckSession has not begun or ended a statement since ChangedUS, by the server's clock.
 type stuckSession struct {
-	pid       int32
-	changedUS int64
+	PID       int32
+	ChangedUS int64
 }
 
 // frozenSessions times each stuck session locally, so a jump of the server's clock has no effect.
@@ -45,18 +45,13 @@ type frozenSessions struct {
 func (f *frozenSessions) terminate(ctx context.Context, conn *pgx.Conn) error {
 	return asLogin(ctx, conn, func(tx pgx.Tx) error {
 		rows, _ := tx.Query(ctx, sessionsWaitingOnClient, quoted(f.schema.Name), uint32(sessionLockKey))
-		found, err := pgx.CollectRows(rows, func(row pgx.CollectableRow) (s stuckSession, err error) {
-			var changed time.Time
-			err = row.Scan(&s.pid, &changed)
-			s.changedUS = changed.UnixMicro()
-			return s, err
-		})
+		found, err := pgx.CollectRows(rows, pgx.RowToStructByPos[stuckSession])
 		if err != nil {
 			return err
 		}
 		for _, s := range f.overdue(found) {
-			f.log.Warn("ending the database session of a node that has frozen, to free its locks", "pid", s.pid)
-			if _, err := tx.Exec(ctx, "SELECT pg_terminate_backend($1)", s.pid); err != nil {
+			f.log.Warn("ending the database session of a node that has frozen, to free its locks", "pid", s.PID)
+			if _, err := tx.Exec(ctx, "SELECT pg_terminate_backend($1)", s.PID); err != nil {
 				f.log.Warn("could not end a frozen node's session", "error", err, "remedy", "grant pg_signal_backend to the role that Sealpost logs in as")
 				return err
 			}

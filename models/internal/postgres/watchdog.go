@@ -79,13 +79,12 @@ func startWatchdog(probeTimeout time.Duration, report func(error), connect func(
 // every repeats a check until stop.
 func (w *watchdog) every(interval time.Duration, check func(context.Context)) {
 	w.running.Go(func() {
-		ticks := time.NewTicker(interval)
-		defer ticks.Stop()
+		ticks := time.Tick(interval)
 		for {
 			select {
 			case <-w.ctx.Done():
 				return
-			case <-ticks.C:
+			case <-ticks:
 				check(w.ctx)
 			}
 		}

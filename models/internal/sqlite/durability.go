@@ -12,9 +12,7 @@ func WithoutSync(ctx context.Context) context.Context {
 	return context.WithValue(ctx, withoutSyncKey{}, true)
 }
 
-// durability is a connection's synchronous setting. A transaction keeps the setting that it began with.
-type durability struct{ relaxed, inTransaction bool }
-
+// setSync applies WithoutSync. A transaction keeps the setting that it began with.
 func (c *cachingConn) setSync(ctx context.Context) error {
 	relaxed := ctx.Value(withoutSyncKey{}) != nil
 	if c.inTransaction || relaxed == c.relaxed {
@@ -40,23 +38,23 @@ func (c *cachingConn) BeginTx(ctx context.Context, options driver.TxOptions) (dr
 		return nil, err
 	}
 	c.inTransaction = true
-	return interruptibleTx{tx, &c.durability, c.handle.interruptWhenDone(ctx)}, nil
+	return interruptibleTx{tx, c, c.handle.interruptWhenDone(ctx)}, nil
 }
 
 type interruptibleTx struct {
 	tx            driver.Tx
-	state         *durability
+	conn          *cachingConn
 	stopInterrupt func()
 }
 
 func (t interruptibleTx) Commit() error {
 	t.stopInterrupt()
-	t.state.inTransaction = false
+	t.conn.inTransaction = false
 	return t.tx.Commit()
 }
 
 func (t interruptibleTx) Rollback() error {
 	t.stopInterrupt()
-	t.state.inTransaction = false
+	t.conn.inTransaction = false
 	return t.tx.Rollback()
 }

@@ -60,10 +60,11 @@ func (c cachingConnector) Connect(ctx context.Context) (driver.Conn, error) {
 // cachingConn needs no lock: database/sql uses a connection from one goroutine at a time.
 type cachingConn struct {
 	sqliteConn
-	durability
 	handle    sqliteHandle
 	queryOnly bool
-	idle      map[string]sqliteStmt // a statement with open rows is not in here
+	// relaxed is set while synchronous is NORMAL.
+	relaxed, inTransaction bool
+	idle                   map[string]sqliteStmt // a statement with open rows is not in here
 }
 
 func (c *cachingConn) take(ctx context.Context, query string) (sqliteStmt, error) {
