@@ -18,6 +18,16 @@ import (
 	"github.com/uptrace/bun/dialect/pgdialect"
 )
 
+func TestMain(m *testing.M) {
+	for _, timeout := range []*time.Duration{&watchTick, &probeAfter, &minProbeTimeout, &giveUpAfter} {
+		*timeout /= 4
+	}
+	m.Run()
+}
+
+// slowProbe is a probe timeout that a busy machine does not reach.
+const slowProbe = 30 * time.Second
+
 // testPool is one watched connection, whose sockets the test can reach.
 type testPool struct {
 	*sql.DB
@@ -34,7 +44,6 @@ type network struct {
 	writeDelay time.Duration
 	// beforeLaterDials runs before each dial but the first, that is, before the watchdog's.
 	beforeLaterDials func(context.Context) error
-	probeTimeout     time.Duration
 	// reportDelay is how long a failure takes to be reported.
 	reportDelay time.Duration
 	// dropWrites is a text. Writes that contain it get lost.
@@ -73,7 +82,7 @@ func openPool(t *testing.T, faults network) *testPool {
 		time.Sleep(faults.reportDelay)
 		pool.failures <- err
 	}
-	pool.DB = sql.OpenDB(newConnector(config, max(minProbeTimeout, faults.probeTimeout), report))
+	pool.DB = sql.OpenDB(newConnector(config, slowProbe, report))
 	pool.SetMaxOpenConns(1)
 	t.Cleanup(func() { _ = pool.Close() })
 	return pool
@@ -120,11 +129,11 @@ func TestSlowStatementSurvivesAFailedOrSlowProbe(t *testing.T) {
 	}
 	for name, faults := range map[string]network{
 		"no file descriptor is left":            {beforeLaterDials: outOfFiles},
-		"a connect is slow, as the URL expects": {beforeLaterDials: slow, probeTimeout: 30 * time.Second},
+		"a connect is slow, as the URL expects": {beforeLaterDials: slow},
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			if _, err := openPool(t, faults).ExecContext(t.Context(), "SELECT pg_sleep(7)"); err != nil {
+			if _, err := openPool(t, faults).ExecContext(t.Context(), "SELECT pg_sleep($1)", (giveUpAfter + probeAfter).Seconds()); err != nil {
 				t.Error(err)
 			}
 		})
