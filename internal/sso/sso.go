@@ -5,10 +5,14 @@ package sso
 import (
 	"context"
 	"crypto/rand"
+	"encoding/base64"
 	"errors"
+	"fmt"
 	"math"
 	"net/http"
+	"net/url"
 	"slices"
+	"strings"
 	"sync/atomic"
 	"time"
 
@@ -121,4 +125,19 @@ func (p *Provider) Finish(ctx context.Context, a Attempt, code string) (Person, 
 	person.Warning = warning
 	person.GroupsUnknown = warning != "" && c.lacksGroups(groupsClaim)
 	return person, nil
+}
+
+const maxReason = 500
+
+// Redact prepares a provider's text for the log: one short line, without the client secret or the given secrets.
+func (p *Provider) Redact(text string, secrets ...string) string {
+	basic := url.QueryEscape(p.config.ClientID) + ":" + url.QueryEscape(p.config.ClientSecret)
+	secrets = append([]string{base64.StdEncoding.EncodeToString([]byte(basic)), p.config.ClientSecret}, secrets...)
+	for _, secret := range secrets {
+		if secret != "" {
+			text = strings.NewReplacer(secret, "[redacted]", url.QueryEscape(secret), "[redacted]").Replace(text)
+		}
+	}
+	text = strings.Join(strings.Fields(strings.ToValidUTF8(text, "?")), " ")
+	return fmt.Sprintf("%.*s", maxReason, text)
 }
