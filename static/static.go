@@ -5,13 +5,10 @@ import (
 	"crypto/sha256"
 	"embed"
 	"fmt"
-	"path"
 	"strings"
 	"sync"
 )
 
-// FS holds the files.
-//
 //go:embed *.css *.js *.svg *.LICENSE
 var FS embed.FS
 
@@ -38,7 +35,7 @@ var icons = sync.OnceValue(func() map[string]string {
 	shapes := map[string]string{}
 	entries, _ := iconFiles.ReadDir("icons") // embedded files cannot fail to read
 	for _, entry := range entries {
-		content, _ := iconFiles.ReadFile(path.Join("icons", entry.Name()))
+		content, _ := iconFiles.ReadFile("icons/" + entry.Name())
 		_, inside, _ := strings.Cut(string(content), "<svg")
 		_, inside, _ = strings.Cut(inside, ">")
 		inside, _, _ = strings.Cut(inside, "</svg>")

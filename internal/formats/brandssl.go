@@ -1,7 +1,7 @@
 package formats
 
 import (
-	"errors"
+	"fmt"
 	"net/http"
 	"slices"
 	"strconv"
@@ -33,9 +33,9 @@ var BrandSSL = &Format{
 	},
 }
 
-func checkBrandSSLSecret(secret string) error {
+func checkBrandSSLSecret(format, secret string) error {
 	if strings.ContainsFunc(secret, func(r rune) bool { return r > '~' }) {
-		return errors.New("the brandssl format sends the secret in a header, so it must be plain ASCII")
+		return fmt.Errorf("the %s format sends the secret in a header, so it must be plain ASCII", format)
 	}
 	return nil
 }

@@ -8,6 +8,8 @@ import (
 	"unicode"
 
 	"github.com/tidwall/gjson"
+
+	"github.com/sealpost/sealpost/internal/jsontext"
 )
 
 // card is the human-readable content of a chat message, before a format lays it out. Every string is untrusted plain text.
@@ -21,6 +23,8 @@ type card struct {
 	// visited counts the JSON members examined so far.
 	visited int
 }
+
+func (c *card) footerWithTime() string { return c.footer + " · " + c.at.UTC().Format(cardTime) }
 
 type cardField struct{ label, value string }
 
@@ -154,21 +158,13 @@ func (c *card) addMembers(prefix string, object gjson.Result, depth int) {
 		case value.IsArray():
 			var items []string
 			for _, item := range value.ForEach {
-				items = append(items, plainValue(item))
+				items = append(items, jsontext.Plain(item))
 			}
 			c.add(label, joinFirst(items))
 		default:
-			c.add(label, plainValue(value))
+			c.add(label, jsontext.Plain(value))
 		}
 	}
-}
-
-// plainValue returns a string's content, "" for null, and the raw JSON of anything else.
-func plainValue(value gjson.Result) string {
-	if value.Type == gjson.String || value.Type == gjson.Null {
-		return value.Str
-	}
-	return value.Raw
 }
 
 func joinFirst(items []string) string {

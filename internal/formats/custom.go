@@ -15,6 +15,9 @@ import (
 	"strings"
 	"time"
 
+	"github.com/tidwall/gjson"
+
+	"github.com/sealpost/sealpost/internal/jsontext"
 	"github.com/sealpost/sealpost/internal/placeholder"
 )
 
@@ -102,8 +105,8 @@ func (o *Own) texts(m Message) map[string]string {
 	values[deliveryIDName] = string(encode(m.DeliveryID))
 	o.paths.Pick(m.Data, values)
 	texts := make(map[string]string, len(values))
-	for name := range values {
-		texts[name] = headerText(values.Text(name))
+	for name, raw := range values {
+		texts[name] = headerText(jsontext.Plain(gjson.Parse(raw)))
 	}
 	return texts
 }

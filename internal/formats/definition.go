@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"net/http"
 	"regexp"
 	"slices"
 	"strings"
@@ -218,11 +219,10 @@ func Breaks(old, now Definition) (changes []string) {
 	if !bytes.Equal(old.Body, now.Body) {
 		changes = append(changes, "the body changes")
 	}
-	values := Request{}
+	header := http.Header{}
 	for name, value := range now.Headers {
-		values.Headers = append(values.Headers, Header{name, value})
+		header.Add(name, value)
 	}
-	header := values.Captured().Header
 	for _, name := range slices.Sorted(maps.Keys(old.Headers)) {
 		if len(header.Values(name)) == 0 {
 			changes = append(changes, "the header "+name+" is no longer sent")

@@ -92,21 +92,22 @@ func exampleFact(kind string) Fact {
 
 func exampleIssued(f Fact) Fact {
 	const day = 24 * time.Hour
-	age := map[string]time.Duration{CertIssued: 0, CertRenewalOverdue: 69 * day, CertExpired: 90 * day}
-	since, ok := age[f.Kind]
-	if !ok {
-		since = 60 * day
-	}
-	f.IssueHistoryID, f.Issuer, f.Serial, f.Live = 7730, "Example CA", "04a1f09c7be2", f.Kind != CertIssued
-	f.IssuedAt = exampleTime.Truncate(time.Second).Add(-since)
-	f.ExpiresAt = f.IssuedAt.Add(90 * day)
-	f.Chain.Leaf = "-----BEGIN CERTIFICATE-----\n…\n-----END CERTIFICATE-----\n"
-	f.Chain.Intermediate = f.Chain.Leaf
+	age := 60 * day
 	switch f.Kind {
 	case CertIssued:
+		age = 0
 		f.Renewal = new(false)
+	case CertRenewalOverdue:
+		age = 69 * day
+	case CertExpired:
+		age = 90 * day
 	case CertRenewalFailed, CertReissueFailed:
 		f.Reason = "The domain no longer points to this platform"
 	}
+	f.IssueHistoryID, f.Issuer, f.Serial, f.Live = 7730, "Example CA", "04a1f09c7be2", f.Kind != CertIssued
+	f.IssuedAt = exampleTime.Truncate(time.Second).Add(-age)
+	f.ExpiresAt = f.IssuedAt.Add(90 * day)
+	f.Chain.Leaf = "-----BEGIN CERTIFICATE-----\n…\n-----END CERTIFICATE-----\n"
+	f.Chain.Intermediate = f.Chain.Leaf
 	return f
 }

@@ -83,7 +83,7 @@ type Format struct {
 	vocabulary   *Format               // the format whose event types this one uses; nil for its own
 	succeeded    func(status int) bool // nil for any 2xx
 	retryable    func(status int) bool // nil for every status
-	checkSecret  func(secret string) error
+	checkSecret  func(format, secret string) error
 	render       func(m Message, secrets []string) Request
 	// verify checks the signature and returns the time that it covers, if any.
 	verify    func(c Captured, secret string) (ok bool, signedAt time.Time)

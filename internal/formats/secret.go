@@ -31,7 +31,7 @@ func (f *Format) CheckSecret(secret string) error {
 	case len(secret) > 512 || !utf8.ValidString(secret) || strings.ContainsFunc(secret, unicode.IsControl):
 		return errors.New("a secret is at most 512 characters, on one line")
 	case f.checkSecret != nil:
-		return f.checkSecret(secret)
+		return f.checkSecret(f.Name, secret)
 	}
 	return nil
 }

@@ -75,12 +75,10 @@ func renderSlack(c card) Request {
 		}
 		blocks = append(blocks, section)
 	}
-	footer := escapeAndTruncate(slackFooter(c), slackText, escapeSlack)
+	footer := escapeAndTruncate(c.footerWithTime(), slackText, escapeSlack)
 	blocks = append(blocks, slackBlock{Type: "context", Elements: []slackPlainText{slackPlain(footer)}})
 	return Request{Body: encode(slackMessage{Text: slackFallback(c), Blocks: blocks})}
 }
-
-func slackFooter(c card) string { return c.footer + " · " + c.at.UTC().Format(cardTime) }
 
 // With maxFields, these keep a message's text within the 4,000 characters that Slack advises.
 const (
@@ -103,7 +101,7 @@ func slackFallback(c card) string {
 	for _, f := range c.fields {
 		lines = append(lines, escapeAndTruncate(f.label, fallbackLabel, escapeFallback)+": "+escapeAndTruncate(f.value, fallbackValue, escapeFallback))
 	}
-	lines = append(lines, escapeAndTruncate(slackFooter(c), fallbackFooter, escapeFallback))
+	lines = append(lines, escapeAndTruncate(c.footerWithTime(), fallbackFooter, escapeFallback))
 	return strings.Join(lines, codeLine)
 }
 

@@ -2,7 +2,7 @@ package formats
 
 import (
 	"encoding/base64"
-	"errors"
+	"fmt"
 	"net/http"
 	"slices"
 	"strconv"
@@ -76,9 +76,9 @@ func standardKey(secret string) ([]byte, error) {
 	return base64.StdEncoding.DecodeString(strings.TrimPrefix(secret, secretPrefix))
 }
 
-func checkStandardSecret(secret string) error {
+func checkStandardSecret(format, secret string) error {
 	if key, err := standardKey(secret); err != nil || len(key) < 16 || !strings.HasPrefix(secret, secretPrefix) {
-		return errors.New("the standard format needs a secret made of whsec_ and at least 16 bytes in base64")
+		return fmt.Errorf("the %s format needs a secret made of whsec_ and at least 16 bytes in base64", format)
 	}
 	return nil
 }

@@ -1,9 +1,6 @@
 package formats
 
-import (
-	"errors"
-	"time"
-)
+import "time"
 
 var svixHeaders = standardHeaders{id: "svix-id", timestamp: "svix-timestamp", signature: "svix-signature"}
 
@@ -25,17 +22,10 @@ var Svix = &Format{
 	},
 	Jitter:      true,
 	vocabulary:  Standard,
-	checkSecret: checkSvixSecret,
+	checkSecret: checkStandardSecret,
 	render:      renderSvix,
 	verify:      svixHeaders.verify,
 	translate:   translateStandard,
-}
-
-func checkSvixSecret(secret string) error {
-	if checkStandardSecret(secret) != nil {
-		return errors.New("the svix format needs a secret made of whsec_ and at least 16 bytes in base64")
-	}
-	return nil
 }
 
 func renderSvix(m Message, secrets []string) Request {

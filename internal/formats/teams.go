@@ -84,7 +84,7 @@ func renderTeams(c card) Request {
 		label := teamsRun{Text: escapeAndTruncate(f.label, teamsLabel, escapeTeams) + ": ", Weight: "Bolder"}
 		body = append(body, teamsParagraph("Small", label, teamsRun{Text: escapeAndTruncate(f.value, teamsValue, escapeTeams)}))
 	}
-	footer := escapeAndTruncate(c.footer+" · "+c.at.UTC().Format(cardTime), teamsValue, escapeTeams)
+	footer := escapeAndTruncate(c.footerWithTime(), teamsValue, escapeTeams)
 	body = append(body, teamsParagraph("", teamsRun{Text: footer, Size: "Small", Subtle: true}))
 	return Request{Body: encode(teamsMessage{Type: "message", Attachments: []teamsAttachment{{
 		ContentType: "application/vnd.microsoft.card.adaptive",

@@ -40,7 +40,8 @@ func Read(r io.Reader) iter.Seq2[Record, error] {
 				start = line
 			}
 			// An unclosed JSON Lines record must not consume the rest of the file.
-			previousUnclosed := len(text) > 0 && bytes.HasPrefix(lines.Bytes(), []byte("{")) && !endsInOneOf(text, ":[,")
+			last, _ := utf8.DecodeLastRune(bytes.TrimSpace(text))
+			previousUnclosed := len(text) > 0 && bytes.HasPrefix(lines.Bytes(), []byte("{")) && !strings.ContainsRune(":[,", last)
 			if previousUnclosed {
 				yield(Record{}, errUnclosed(start))
 				return
@@ -67,11 +68,6 @@ func Read(r io.Reader) iter.Seq2[Record, error] {
 			yield(parse(text, start))
 		}
 	}
-}
-
-func endsInOneOf(text []byte, chars string) bool {
-	last, _ := utf8.DecodeLastRune(bytes.TrimSpace(text))
-	return strings.ContainsRune(chars, last)
 }
 
 func errUnclosed(line int) error {

@@ -2,12 +2,13 @@
 package jsontext
 
 import (
-	"bytes"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"strings"
 	"unicode/utf8"
+
+	"github.com/tidwall/gjson"
 
 	"github.com/sealpost/sealpost/internal/textenc"
 )
@@ -27,14 +28,19 @@ func Compact(text string, limit int) (string, error) {
 		}
 		return "", fmt.Errorf("this is not valid JSON: %w, on line %d", syntax, line)
 	}
-	var compact bytes.Buffer
-	if err := json.Compact(&compact, []byte(text)); err != nil {
-		return "", err
-	}
-	if compact.Len() > limit {
+	compact := WithoutSpace([]byte(text))
+	if len(compact) > limit {
 		return "", fmt.Errorf("shorten it to %d KiB or less", limit>>10)
 	}
-	return compact.String(), nil
+	return string(compact), nil
+}
+
+// Plain returns a string's content, "" for null, and the raw JSON of anything else.
+func Plain(value gjson.Result) string {
+	if value.Type == gjson.String || value.Type == gjson.Null {
+		return value.Str
+	}
+	return value.Raw
 }
 
 // OrNull returns nil for the zero value, so that it is encoded as null.

@@ -23,9 +23,8 @@ const (
 	maxSide = 4096
 )
 
-var ErrTooLarge = fmt.Errorf("use an image of %d KiB or less", MaxBytes>>10)
-
 var (
+	ErrTooLarge  = fmt.Errorf("use an image of %d KiB or less", MaxBytes>>10)
 	errNoDataURL = errors.New("give the image as a data: URL, like data:image/png;base64,iVBORw0…")
 	errNoImage   = errors.New("use a PNG, JPEG, GIF, WebP or SVG image")
 	errDamaged   = errors.New("the image is damaged or cut short; export it again")

@@ -33,19 +33,17 @@ func checkSVG(content []byte) error {
 		case err != nil:
 			return errDamaged
 		}
-		element, ok := token.(xml.StartElement)
-		if !ok {
+		switch element, ok := token.(xml.StartElement); {
+		case !ok:
 			continue
-		}
-		if !started {
-			if err := checkRoot(element.Name); err != nil {
-				return err
-			}
-			started = true
-		}
-		if hasScript(element) {
+		case !started && element.Name.Local != "svg":
+			return errNoImage
+		case !started && element.Name.Space != svgNamespace:
+			return errors.New(`add xmlns="` + svgNamespace + `" to the svg element, or browsers will not draw it`)
+		case hasScript(element):
 			return errors.New("use an SVG without scripts or event handlers")
 		}
+		started = true
 	}
 }
 
@@ -63,16 +61,6 @@ func newDecoder(content []byte) *xml.Decoder {
 		decoder.Entity[string(match[1])] = string(match[2])
 	}
 	return decoder
-}
-
-func checkRoot(name xml.Name) error {
-	if name.Local != "svg" {
-		return errNoImage
-	}
-	if name.Space != svgNamespace {
-		return errors.New(`add xmlns="` + svgNamespace + `" to the svg element, or browsers will not draw it`)
-	}
-	return nil
 }
 
 func hasScript(element xml.StartElement) bool {

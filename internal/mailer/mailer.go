@@ -2,6 +2,7 @@
 package mailer
 
 import (
+	"cmp"
 	"context"
 	"crypto/tls"
 	"errors"
@@ -28,6 +29,8 @@ const (
 	quitTimeout = 2 * time.Second
 )
 
+var defaultPorts = map[string]string{"smtp": "587", "smtps": "465"}
+
 // Mailer is safe for concurrent use.
 type Mailer struct {
 	host, from string
@@ -42,7 +45,7 @@ type Mailer struct {
 // is required, except on loopback or with ?tls=none. New does not connect.
 func New(server, from string) (*Mailer, error) {
 	u, err := url.Parse(strings.TrimSpace(server))
-	if err != nil || u.Scheme != "smtp" && u.Scheme != "smtps" || u.Hostname() == "" || weburl.PasswordCutShort(u) {
+	if err != nil || defaultPorts[u.Scheme] == "" || u.Hostname() == "" || weburl.PasswordCutShort(u) {
 		return nil, errors.New("--smtp must look like smtp://user:password@host:587 or smtps://user:password@host:465, with any @, /, ?, # or % in the password percent-encoded")
 	}
 	sender, err := netmail.ParseAddress(from)
@@ -50,23 +53,13 @@ func New(server, from string) (*Mailer, error) {
 		return nil, fmt.Errorf("--smtp needs a sender's address in --mail-from; %q is not one", from)
 	}
 	m := &Mailer{host: u.Hostname(), from: from, fromDomain: sender.Address[strings.LastIndex(sender.Address, "@")+1:]}
-	m.options = []mail.Option{mail.WithTimeout(stepTimeout), mail.WithPort(portOf(u)), mail.WithoutRset()}
+	port, _ := strconv.Atoi(cmp.Or(u.Port(), defaultPorts[u.Scheme])) // NewClient checks the range
+	m.options = []mail.Option{mail.WithTimeout(stepTimeout), mail.WithPort(port), mail.WithoutRset()}
 	m.configureSecurity(u)
 	if _, err := mail.NewClient(m.host, m.options...); err != nil {
 		return nil, fmt.Errorf("--smtp: %w", err)
 	}
 	return m, nil
-}
-
-func portOf(u *url.URL) int {
-	if u.Port() != "" {
-		port, _ := strconv.Atoi(u.Port()) // NewClient checks the range
-		return port
-	}
-	if u.Scheme == "smtps" {
-		return 465
-	}
-	return 587
 }
 
 // configureSecurity chooses the TLS policy and the authentication mechanisms.

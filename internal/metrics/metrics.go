@@ -73,7 +73,6 @@ func (m *Metrics) Attempt(outcome string, took time.Duration) {
 	m.duration.Observe(took.Seconds())
 }
 
-// FirstAttempt records how long a delivery waited for its first attempt.
 func (m *Metrics) FirstAttempt(waited time.Duration) { m.latency.Observe(waited.Seconds()) }
 
 // Serve handles a Prometheus scrape. It omits the backlog gauges if the database is unavailable.

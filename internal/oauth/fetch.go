@@ -101,7 +101,9 @@ func (c *Client) fetch(ctx context.Context, credentials Credentials, delivery ou
 
 // tokenRequest builds a request with the delivery's network settings: its address guard, proxy, TLS identity and timeout.
 func tokenRequest(credentials Credentials, delivery outbound.Request, style authStyle) outbound.Request {
-	header := http.Header{
+	request := delivery
+	request.URL = credentials.TokenURL
+	request.Header = http.Header{
 		"Accept":       {"application/json"},
 		"Content-Type": {"application/x-www-form-urlencoded"},
 		"User-Agent":   {formats.UserAgent},
@@ -116,11 +118,8 @@ func tokenRequest(credentials Credentials, delivery outbound.Request, style auth
 		form.Set("client_id", credentials.ClientID)
 		form.Set("client_secret", credentials.ClientSecret)
 	} else {
-		header.Set("Authorization", "Basic "+credentials.basic(style))
+		request.Header.Set("Authorization", "Basic "+credentials.basic(style))
 	}
-	request := delivery
-	request.URL = credentials.TokenURL
-	request.Header = header
 	request.Body = []byte(form.Encode())
 	request.Identity.AlsoSystemRoots = true // a receiver with a private CA often has a public provider
 	return request

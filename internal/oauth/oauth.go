@@ -76,7 +76,9 @@ func (c *Client) Post(ctx context.Context, webhook int64, credentials Credential
 	}
 	for {
 		entry, cached := c.cachedOrFetch(ctx, webhook, credentials, r)
-		if !entry.await(r.Started.Add(r.Timeout)) {
+		select {
+		case <-entry.done:
+		case <-time.After(time.Until(r.Started.Add(r.Timeout))):
 			timeout := outbound.Error{Message: fmt.Sprintf("timeout: no answer within %s", r.Timeout)}
 			return Result{Failure: tokenFailure(credentials, timeout), Tokens: result.Tokens}
 		}
@@ -96,16 +98,6 @@ func (c *Client) Post(ctx context.Context, webhook int64, credentials Credential
 		if status != http.StatusUnauthorized || !cached || len(result.Tokens) > 1 {
 			return result
 		}
-	}
-}
-
-// await reports whether the request has finished by the deadline.
-func (r *request) await(deadline time.Time) bool {
-	select {
-	case <-r.done:
-		return true
-	case <-time.After(time.Until(deadline)):
-		return false
 	}
 }
 

@@ -105,10 +105,9 @@ func classify(err error, timeout time.Duration) *Error {
 }
 
 func tlsCause(err error) Cause {
-	if invalid, ok := errors.AsType[x509.CertificateInvalidError](err); ok && invalid.Reason == x509.Expired {
+	switch invalid, ok := errors.AsType[x509.CertificateInvalidError](err); {
+	case ok && invalid.Reason == x509.Expired:
 		return CertExpired
-	}
-	switch {
 	case is[x509.HostnameError](err):
 		return CertMismatch
 	case is[x509.UnknownAuthorityError](err):

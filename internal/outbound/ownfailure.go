@@ -46,6 +46,7 @@ func (c *Client) attribute(ctx context.Context, failure *Error, err error, call 
 // ownCause returns the cause and the error that is evidence for it, or "" if the failure is the receiver's.
 func (c *Client) ownCause(ctx context.Context, class Failure, err error, call *call) (ownfailure.Cause, error) {
 	rejection, rejected := errors.AsType[connectRejectedError](err)
+	lookUp, _ := errors.AsType[*net.DNSError](err)
 	switch {
 	case outOfFiles(err):
 		return ownfailure.Files, err
@@ -57,7 +58,7 @@ func (c *Client) ownCause(ctx context.Context, class Failure, err error, call *c
 		return "", nil
 	case is[proxyDialError](err) && time.Now().Before(call.deadline): // after the deadline, the owner's slow DNS servers may be the cause
 		return ownfailure.Proxy, err
-	case isNoSuchHost(err): // the C library also reports this when it cannot open a file
+	case lookUp != nil && lookUp.IsNotFound: // the C library also reports this when it cannot open a file
 		return c.check(ctx, ownfailure.Files, checkFiles)
 	case call.resolving.Load():
 		if cause, evidence := c.check(ctx, ownfailure.Network, c.checkNetwork); cause != "" {
@@ -166,21 +167,13 @@ func (c *Client) checkNetwork(ctx context.Context) error {
 	return findRoute(ctx, reached.String())
 }
 
-func isNoSuchHost(err error) bool {
-	lookUp, ok := errors.AsType[*net.DNSError](err)
-	return ok && lookUp.IsNotFound
-}
-
 // checkResolver queries the root's NS records and accepts any response, even SERVFAIL: the resolver may know only intranet
 // names, in which case the failed look-up is the receiver's fault.
 func (c *Client) checkResolver(ctx context.Context) error {
 	_, err := c.config.Resolver.LookupNS(ctx, ".")
 	lookUp, ok := errors.AsType[*net.DNSError](err)
-	if !ok || lookUp.IsNotFound {
-		return nil
-	}
-	// Package net does not export these errors. They mean a response without records.
-	if slices.Contains([]string{"server misbehaving", "lame referral"}, lookUp.Err) {
+	// Package net does not export these two errors. They mean a response without records.
+	if !ok || lookUp.IsNotFound || lookUp.Err == "server misbehaving" || lookUp.Err == "lame referral" {
 		return nil
 	}
 	return err

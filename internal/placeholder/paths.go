@@ -78,15 +78,3 @@ func (p *Paths) pick(raw string, values Values) {
 		member.pick(raw, values)
 	}
 }
-
-// Text returns a value as plain text: a string's content, nothing for null, and any other value's JSON.
-func (v Values) Text(name string) string {
-	switch raw := v[name]; {
-	case raw == "null":
-		return ""
-	case strings.HasPrefix(raw, `"`):
-		return gjson.Parse(raw).Str
-	default:
-		return raw
-	}
-}

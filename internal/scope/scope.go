@@ -54,21 +54,18 @@ func (s Scope) Matches(subject Subject) bool {
 		return s.CertID == subject.CertID
 	case ByDomain:
 		return slices.ContainsFunc(subject.Domains, func(name string) bool { return covers(s.Domain, name) })
-	default:
-		return true
 	}
+	return true
 }
 
-// String describes the scope to a person.
 func (s Scope) String() string {
 	switch s.Type {
 	case ByCertID:
 		return "certificate " + string(s.CertID)
 	case ByDomain:
 		return s.Domain
-	default:
-		return "everything"
 	}
+	return "everything"
 }
 
 var typeName = regexp.MustCompile(`^[a-zA-Z0-9_][a-zA-Z0-9_:/-]*(\.[a-zA-Z0-9_:/-]+)*$`)

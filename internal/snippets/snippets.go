@@ -5,6 +5,7 @@ package snippets
 //go:generate go run ./gen ../../docs/reference/snippets.md
 
 import (
+	"cmp"
 	"embed"
 	"fmt"
 	"slices"
@@ -101,10 +102,7 @@ func newCustomFormat(own *formats.Own) customFormat {
 	r := customFormat{Signature: *own.Definition.Signature}
 	named := map[string]string{}
 	for i, source := range own.Sources {
-		named[source.Name] = variables[source.Name]
-		if named[source.Name] == "" {
-			named[source.Name] = fmt.Sprint("value", i)
-		}
+		named[source.Name] = cmp.Or(variables[source.Name], fmt.Sprint("value", i))
 		r.Values = append(r.Values, value{source, named[source.Name]})
 	}
 	for _, piece := range own.Content {

@@ -49,10 +49,8 @@ func (c claims) incomplete(groupsClaim string) bool {
 
 // groupOverage reports whether Entra has sent a pointer to its Graph API in place of the groups.
 func (c claims) groupOverage(groupsClaim string) bool {
-	if !c.lacksGroups(groupsClaim) {
-		return false
-	}
-	return c.get("_claim_names").Map()[groupsClaim].Exists() || groupsClaim == "groups" && c.get("hasgroups").Bool()
+	pointer := c.get("_claim_names").Map()[groupsClaim].Exists() || groupsClaim == "groups" && c.get("hasgroups").Bool()
+	return pointer && c.lacksGroups(groupsClaim)
 }
 
 // filledFrom returns c with its missing claims taken from more. A verification claim is kept only from a source that has

@@ -46,7 +46,6 @@ func New(config Config) *Provider {
 	return &Provider{config: config, client: &http.Client{Timeout: requestTimeout, Transport: transport}}
 }
 
-// GroupsClaim names the claim that is read for a person's groups.
 func (p *Provider) GroupsClaim() string { return p.config.GroupsClaim }
 
 // ErrUnreachable marks a failure to reach the provider, as opposed to an unacceptable response.

@@ -114,8 +114,6 @@ func (p *Provider) userInfo(ctx context.Context, d *discovery, token *oauth2.Tok
 		}
 	}
 	var c claims
-	if err := json.Unmarshal(body, &c); err != nil {
-		return nil, err
-	}
-	return c, nil
+	err = json.Unmarshal(body, &c)
+	return c, err
 }

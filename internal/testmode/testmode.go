@@ -8,7 +8,6 @@ import (
 	"time"
 )
 
-// The names of the environment variables.
 const (
 	// SpeedupVariable is a whole number by which Timeout divides.
 	SpeedupVariable = "TEST_SEALPOST_SPEEDUP"

@@ -9,7 +9,6 @@ import (
 	"unicode/utf8"
 
 	"golang.org/x/net/html/charset"
-	"golang.org/x/text/encoding"
 )
 
 // A document names its character set within its first 1,024 bytes.
@@ -35,7 +34,8 @@ func DecodeLabelled(body []byte, contentType string) []byte {
 	if label == nil {
 		return body
 	}
-	set, name := lookUp(string(label[1]))
+	given := string(label[1])
+	set, name := charset.Lookup(cmp.Or(aliases[strings.ToLower(given)], given))
 	if set == nil || name == "utf-8" || name == "replacement" || isMislabelledUTF8(body, name) {
 		return body
 	}
@@ -50,10 +50,6 @@ func DecodeLabelled(body []byte, contentType string) []byte {
 var aliases = map[string]string{
 	"cp932": "shift_jis", "cp936": "gbk", "ms936": "gbk", "cp949": "euc-kr", "ms949": "euc-kr", "cp950": "big5", "ms950": "big5",
 	"latin-1": "latin1", "latin_1": "latin1", "euc_jp": "euc-jp", "euc_kr": "euc-kr",
-}
-
-func lookUp(label string) (_ encoding.Encoding, name string) {
-	return charset.Lookup(cmp.Or(aliases[strings.ToLower(label)], label))
 }
 
 var eastAsianSets = []string{"gbk", "gb18030", "big5", "euc-jp", "euc-kr", "shift_jis"}

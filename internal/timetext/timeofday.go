@@ -66,22 +66,18 @@ var zoneHours = map[string]int{
 }
 
 func parseZone(text string, assumed *time.Location) (*time.Location, error) {
-	if text == "" && assumed == nil {
+	switch hours, known := zoneHours[text]; {
+	case text == "" && assumed == nil:
 		return nil, ErrNoZone
-	}
-	if text == "" {
+	case text == "":
 		return assumed, nil
-	}
-	if hours, known := zoneHours[text]; known {
+	case known:
 		return time.FixedZone("", hours*3600), nil
-	}
-	if namePattern.MatchString(text) {
+	case namePattern.MatchString(text):
 		return nil, ErrZoneName
-	}
-	if threeDigits.MatchString(text) {
+	case threeDigits.MatchString(text):
 		return nil, ErrOffset
-	}
-	if lostPlus.MatchString(text) {
+	case lostPlus.MatchString(text):
 		text = "+" + text
 	}
 	m := offsetPattern.FindStringSubmatch(text)
