@@ -209,10 +209,7 @@ func webhookDetail(e models.AuditEntry, name string) string {
 
 // sourceOf says where a change came from.
 func sourceOf(e models.AuditEntry) string {
-	if e.Door == "automatic" {
-		return "automatically"
-	}
-	return "from the " + e.Door
+	return when(e.Door == "automatic", "automatically", "from the "+e.Door)
 }
 
 // actorOf names who made a change. Keys and visitors are stored as "key NAME" and "portal visitor NAME".

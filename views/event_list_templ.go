@@ -92,7 +92,7 @@ func EventsPage(events models.Page[models.Event]) templ.Component {
 				}
 				return nil
 			})
-			templ_7745c5c3_Err = filterBar("Id, domain or value in the data", false).Render(templ.WithChildren(ctx, templ_7745c5c3_Var4), templ_7745c5c3_Buffer)
+			templ_7745c5c3_Err = filterBar(false).Render(templ.WithChildren(ctx, templ_7745c5c3_Var4), templ_7745c5c3_Buffer)
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}

@@ -44,8 +44,8 @@ func tokenClass(token json.Token, after string) string {
 	return "hl-word"
 }
 
-// highlightedHead lays out the first line of a request or a response, if there is one, and its headers.
-func highlightedHead(first string, headers []formats.Header) templ.Component {
+// headBox shows the first line of a request or a response, if there is one, and its headers.
+func headBox(label, first string, headers []formats.Header) templ.Component {
 	var page strings.Builder
 	if first != "" {
 		writeSpan(&page, "hl-first", readable([]byte(first), maxShown))
@@ -60,7 +60,7 @@ func highlightedHead(first string, headers []formats.Header) templ.Component {
 			page.WriteString(":" + templ.EscapeString(value))
 		}
 	}
-	return templ.Raw(page.String())
+	return codeBox(label, templ.Raw(page.String()))
 }
 
 func writeSpan(page *strings.Builder, class, text string) {

@@ -38,7 +38,7 @@ type History struct {
 // webhook returns a delivery's webhook, with the URL that the delivery went to.
 func (h History) webhook(d models.Delivery) models.Webhook {
 	if i := slices.IndexFunc(h.Webhooks, func(w models.Webhook) bool { return w.ID == d.WebhookID }); i >= 0 {
-		return sentTo(h.Webhooks[i], d)
+		return withURL(h.Webhooks[i], d.WebhookURL)
 	}
 	return models.Webhook{URL: d.WebhookURL, DeletedAt: 1} // the real time of deletion is not known here
 }
@@ -180,7 +180,7 @@ func history(h History) templ.Component {
 			}
 			return nil
 		})
-		templ_7745c5c3_Err = filterBar("Id, domain or value in the data", false).Render(templ.WithChildren(ctx, templ_7745c5c3_Var4), templ_7745c5c3_Buffer)
+		templ_7745c5c3_Err = filterBar(false).Render(templ.WithChildren(ctx, templ_7745c5c3_Var4), templ_7745c5c3_Buffer)
 		if templ_7745c5c3_Err != nil {
 			return templ_7745c5c3_Err
 		}

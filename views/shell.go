@@ -2,6 +2,7 @@
 package views
 
 import (
+	"cmp"
 	"context"
 	"net/url"
 	"slices"
@@ -133,10 +134,7 @@ func currentPathWith(ctx context.Context, path string, changes ...string) string
 	for key := range query {
 		pairs = append(pairs, key, query.Get(key))
 	}
-	if path == "" {
-		path = u.EscapedPath()
-	}
-	return accountPath(ctx, path, pairs...)
+	return accountPath(ctx, cmp.Or(path, u.EscapedPath()), pairs...)
 }
 
 func param(ctx context.Context, name string) string {
@@ -148,7 +146,6 @@ func currentPath(ctx context.Context) string {
 	return currentPathWith(ctx, "", "cursor", param(ctx, "cursor"))
 }
 
-// WebhookPath is the page of a webhook.
 func WebhookPath(id string) string { return "/service-webhooks/" + id }
 
 // DeliveriesOf is the list of a webhook's deliveries, which still works after the webhook is deleted.
@@ -156,20 +153,16 @@ func DeliveriesOf(account, webhook string) string {
 	return In(account, "/deliveries", "webhook", webhook)
 }
 
-// DeliveryPath is the page of a delivery.
 func DeliveryPath(id string) string { return "/deliveries/" + id }
 
-// InboxPath is the page of a test inbox.
 func InboxPath(id string) string { return "/inboxes/" + id }
 
-// EventPath is the page of an event.
 func EventPath(id string) string { return "/events/" + id }
 
 func certificatePath(ctx context.Context, c models.Certificate) string {
 	return accountPath(ctx, "/certificates/"+url.PathEscape(string(c.CertID)))
 }
 
-// TypePath is the page of an event type.
 func TypePath(name string) string { return "/event-types/" + url.PathEscape(name) }
 
 // Problem holds the errors of a rejected form. The zero value means no errors.

@@ -124,13 +124,12 @@ func lastError(w models.Webhook) string {
 
 // certificateStatus shows a certificate in its last 30 days as active, for as long as its renewal is on schedule.
 func certificateStatus(c models.Certificate, now models.Time) status {
-	if c.Overdue(now) {
+	switch {
+	case c.Overdue(now):
 		return status{caution, "Renewal overdue"}
-	}
-	if c.InForce() && c.Problem != "" {
+	case c.InForce() && c.Problem != "":
 		return status{caution, "Renewal failed"}
-	}
-	if c.InForce() {
+	case c.InForce():
 		return status{good, "Active"}
 	}
 	tones := map[models.CertState]tone{
@@ -148,10 +147,7 @@ var failureLabels = map[outbound.Failure]string{
 
 // responseLabel is the status code, or the class of failure if there was no response.
 func responseLabel(code int, failure outbound.Failure) string {
-	if code != 0 {
-		return fmt.Sprint("HTTP ", code)
-	}
-	return failureLabels[failure]
+	return when(code == 0, failureLabels[failure], fmt.Sprint("HTTP ", code))
 }
 
 var holdLabels = map[models.Hold]string{

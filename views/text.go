@@ -22,10 +22,7 @@ import (
 
 // sentence turns one of the store's messages into a sentence.
 func sentence(text string) string {
-	if text == "" {
-		return ""
-	}
-	return strings.TrimSuffix(capitalized(text), ".") + "."
+	return when(text == "", "", strings.TrimSuffix(capitalized(text), ".")+".")
 }
 
 func capitalized(text string) string {
@@ -40,10 +37,7 @@ func capitalized(text string) string {
 func number[T int | int64](n T) string { return humanize.Comma(int64(n)) }
 
 func count[T int | int64](n T, one, many string) string {
-	if n == 1 {
-		return "1 " + one
-	}
-	return number(n) + " " + many
+	return number(n) + " " + when(n == 1, one, many)
 }
 
 // capped writes a count that the store stops at a limit.
@@ -123,10 +117,6 @@ func title(w models.Webhook) string { return cmp.Or(shortened(w.Description), ad
 
 const allEvents = "All events"
 
-func describeScope(w models.Webhook) string {
-	return when(w.Scope.Type == scope.All, "Events about anything", "Only "+w.Scope.String())
-}
-
 // subscription says in a line what a webhook receives.
 func subscription(w models.Webhook) string {
 	return w.Wire().Title + " · " + patterns(w.EventTypes) + when(w.Scope.Type == scope.All, "", " for "+w.Scope.String()) +
@@ -181,12 +171,13 @@ func headerLines(headers []formats.Header) string {
 }
 
 // curl returns a command for a POSIX shell that repeats an attempt. Secrets stay redacted.
-func curl(a models.Attempt, body []byte) string {
+func curl(a models.Attempt) string {
 	quote := func(text string) string { return "'" + strings.ReplaceAll(text, "'", `'\''`) + "'" }
 	lines := []string{"curl --globoff --url " + quote(outbound.EscapeURL(a.URL))}
 	for _, h := range a.RequestHeaders {
 		lines = append(lines, "--header "+quote(h.Name+": "+h.Value))
 	}
+	body := a.RequestBody()
 	data := "--data-raw " + quote(string(body))
 	if len(body) > maxShown {
 		data = "--data-binary @body.json"

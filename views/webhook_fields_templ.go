@@ -159,7 +159,7 @@ func webhookProperties(w models.Webhook) templ.Component {
 			return templ_7745c5c3_Err
 		}
 		if withCertificates(ctx) || w.Scope.Type != scope.All {
-			templ_7745c5c3_Err = textProperty("Scope", describeScope(w)).Render(ctx, templ_7745c5c3_Buffer)
+			templ_7745c5c3_Err = textProperty("Scope", when(w.Scope.Type == scope.All, "Events about anything", "Only "+w.Scope.String())).Render(ctx, templ_7745c5c3_Buffer)
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}
