@@ -6,6 +6,7 @@ import (
 
 	"github.com/a-h/templ"
 
+	"github.com/sealpost/sealpost/internal/jsontext"
 	"github.com/sealpost/sealpost/models"
 	"github.com/sealpost/sealpost/views"
 )
@@ -77,7 +78,7 @@ func accountFormOf(a models.Account) views.AccountForm {
 		Name:     a.Name,
 		Number:   strconv.FormatInt(a.Number, 10),
 		Alias:    a.Alias,
-		Metadata: formatMetadata(a.Metadata()),
+		Metadata: jsontext.Metadata(a.Metadata()),
 	}
 }
 

@@ -111,17 +111,6 @@ func parseNumbers(field, text, wanted string) (numbers *[]int, _ error) {
 	return numbers, nil
 }
 
-func formatMetadata(metadata map[string]string) string {
-	if len(metadata) == 0 {
-		return ""
-	}
-	var text strings.Builder
-	encoder := json.NewEncoder(&text)
-	encoder.SetEscapeHTML(false)
-	_ = encoder.Encode(metadata) // strings always encode
-	return strings.TrimSpace(text.String())
-}
-
 func parseMetadata(text string) (metadata *map[string]string, _ error) {
 	if json.Unmarshal([]byte(cmp.Or(textenc.Trim(text), "null")), &metadata) != nil {
 		return nil, models.InvalidField("metadata", `write a JSON object whose values are strings, like {"team": "billing"}`)

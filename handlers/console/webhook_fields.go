@@ -5,6 +5,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/sealpost/sealpost/internal/jsontext"
 	"github.com/sealpost/sealpost/internal/scope"
 	"github.com/sealpost/sealpost/models"
 	"github.com/sealpost/sealpost/views"
@@ -28,7 +29,7 @@ func webhookFormOf(w models.Webhook) views.WebhookForm {
 		Signing:        string(w.Signing()),
 		Unsigned:       !w.Signed() && !w.Wire().Unsigned(),
 		AcceptStatuses: views.Numbers(w.AcceptStatuses),
-		Metadata:       formatMetadata(w.Metadata),
+		Metadata:       jsontext.Metadata(w.Metadata),
 		Timeout:        strconv.Itoa(w.TimeoutSeconds),
 		DisableAfter:   strconv.Itoa(w.DisableAfter),
 		Ordered:        w.Ordered,

@@ -4,7 +4,6 @@
 package svix
 
 import (
-	"bytes"
 	"cmp"
 	"context"
 	"encoding/json"
@@ -14,6 +13,7 @@ import (
 	"time"
 
 	"github.com/sealpost/sealpost/handlers/httpx"
+	"github.com/sealpost/sealpost/internal/jsontext"
 	"github.com/sealpost/sealpost/internal/metrics"
 	"github.com/sealpost/sealpost/models"
 )
@@ -140,11 +140,8 @@ func respond[T any](status int, value T, err error) (models.Answer, error) {
 	if err != nil {
 		return models.Answer{}, err
 	}
-	var body bytes.Buffer
-	encoder := json.NewEncoder(&body)
-	encoder.SetEscapeHTML(false)
-	err = encoder.Encode(value)
-	return models.Answer{Status: status, Body: body.Bytes()}, err
+	body, err := jsontext.Marshal(value)
+	return models.Answer{Status: status, Body: append(body, '\n')}, err
 }
 
 func failure(err error) (models.Answer, error) { return models.Answer{}, err }

@@ -1,9 +1,9 @@
 package formats
 
 import (
-	"bytes"
-	"encoding/json"
 	"strconv"
+
+	"github.com/sealpost/sealpost/internal/jsontext"
 )
 
 // jsonObject builds a JSON object by appending. encoding/json would validate and rewrite the event data inside it.
@@ -32,11 +32,9 @@ func (o jsonObject) close() []byte { return append(o, '}') }
 // encode writes compact JSON and leaves <, > and & alone. It is given only this package's own
 // types, none of which can fail to encode.
 func encode[T any](value T) []byte {
-	var buffer bytes.Buffer
-	encoder := json.NewEncoder(&buffer)
-	encoder.SetEscapeHTML(false)
-	if err := encoder.Encode(value); err != nil {
+	text, err := jsontext.Marshal(value)
+	if err != nil {
 		panic(err)
 	}
-	return bytes.TrimSuffix(buffer.Bytes(), []byte("\n"))
+	return text
 }

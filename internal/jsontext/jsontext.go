@@ -74,3 +74,21 @@ func (p Place) Errorf(format string, args ...any) error {
 	}
 	return fmt.Errorf("at %s, %w", p, err)
 }
+
+// Marshal is json.Marshal without escaping <, > and &, so that users' text stays as they wrote it.
+func Marshal[T any](value T) ([]byte, error) {
+	var text bytes.Buffer
+	encoder := json.NewEncoder(&text)
+	encoder.SetEscapeHTML(false)
+	err := encoder.Encode(value)
+	return bytes.TrimSuffix(text.Bytes(), []byte("\n")), err
+}
+
+// Metadata returns a map as JSON for people to read, or "" if it is empty.
+func Metadata(metadata map[string]string) string {
+	if len(metadata) == 0 {
+		return ""
+	}
+	text, _ := Marshal(metadata) // strings always encode
+	return string(text)
+}

@@ -1,12 +1,12 @@
 package catalogue
 
 import (
-	"bytes"
 	"cmp"
 	"context"
 	"encoding/json"
 	"strings"
 
+	"github.com/sealpost/sealpost/internal/jsontext"
 	"github.com/sealpost/sealpost/internal/scope"
 	"github.com/sealpost/sealpost/models/internal/access"
 	"github.com/sealpost/sealpost/models/internal/audit"
@@ -119,17 +119,15 @@ func (s *Store) PutEventType(ctx context.Context, caller access.Caller, name str
 }
 
 func saveType(tx *storage.Tx, t EventType) error {
-	var details bytes.Buffer
-	encoder := json.NewEncoder(&details)
-	encoder.SetEscapeHTML(false) // a schema's example is sent as it was written
-	if err := encoder.Encode(t.Details); err != nil {
+	details, err := jsontext.Marshal(t.Details)
+	if err != nil {
 		return err
 	}
 	const query = `INSERT INTO event_types (name, description, example, sample_event, hidden, details, declared_at, updated_at)
 		VALUES (?,?,?,?,?,?,?,?)
 		ON CONFLICT (name) DO UPDATE SET description = excluded.description, example = excluded.example, hidden = excluded.hidden,
 			sample_event = excluded.sample_event, details = excluded.details, declared_at = excluded.declared_at, updated_at = excluded.updated_at`
-	return tx.Exec(query, t.Name, t.Description, t.Example, t.SampleEvent, t.Hidden, details.String(), t.DeclaredAt, t.UpdatedAt)
+	return tx.Exec(query, t.Name, t.Description, t.Example, t.SampleEvent, t.Hidden, string(details), t.DeclaredAt, t.UpdatedAt)
 }
 
 // DeleteEventType removes a type from the catalogue, or resets a built-in one. Webhooks keep their subscriptions to it.

@@ -4,7 +4,6 @@ package ownformats
 import (
 	"bytes"
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"maps"
@@ -188,14 +187,12 @@ func (s *Store) PutFormat(ctx context.Context, caller access.Caller, name string
 }
 
 func saveFormat(tx *storage.Tx, format *formats.Format) error {
-	var definition bytes.Buffer
-	encoder := json.NewEncoder(&definition)
-	encoder.SetEscapeHTML(false) // keeps the body's characters as they were typed
-	if err := encoder.Encode(format.Own.Definition); err != nil {
+	definition, err := jsontext.Marshal(format.Own.Definition)
+	if err != nil {
 		return err
 	}
 	const query = "INSERT INTO formats (name, definition) VALUES (?, ?) ON CONFLICT (name) DO UPDATE SET definition = excluded.definition"
-	return tx.Exec(query, format.Name, definition.String())
+	return tx.Exec(query, format.Name, string(definition))
 }
 
 func countWebhooks(n int) string {

@@ -3,7 +3,6 @@ package webhooks
 import (
 	"cmp"
 	"context"
-	"encoding/json"
 	"strings"
 
 	"github.com/sealpost/sealpost/models/internal/access"
@@ -18,17 +17,6 @@ func Audit(tx *storage.Tx, caller access.Caller, w Webhook, action, detail strin
 }
 
 func headerList(w Webhook) string { return strings.Join(w.HeaderNames(), ", ") }
-
-func metadataText(w Webhook) string {
-	if len(w.Metadata) == 0 {
-		return ""
-	}
-	var text strings.Builder
-	encoder := json.NewEncoder(&text)
-	encoder.SetEscapeHTML(false)
-	_ = encoder.Encode(w.Metadata) // strings always encode
-	return strings.TrimSpace(text.String())
-}
 
 // hideEarlier returns w's masked URL if text is an earlier URL on the same host, and otherwise text.
 func hideEarlier(text string, w Webhook) string {

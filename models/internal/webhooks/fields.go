@@ -1,8 +1,5 @@
 package webhooks
 
-// This file has every place in the store that lists a webhook's fields: the row, the input, the defaults, the
-// validation and the audit log's comparison.
-
 import (
 	"encoding/json"
 	"maps"
@@ -11,6 +8,7 @@ import (
 
 	"github.com/sealpost/sealpost/internal/filter"
 	"github.com/sealpost/sealpost/internal/formats"
+	"github.com/sealpost/sealpost/internal/jsontext"
 	"github.com/sealpost/sealpost/internal/placeholder"
 	"github.com/sealpost/sealpost/internal/scope"
 	"github.com/sealpost/sealpost/models/internal/audit"
@@ -203,7 +201,7 @@ func describeChanges(old, w Webhook) (d audit.Diff) {
 	d.Compare("oauth2.audience", before.Audience, after.Audience)
 	d.Compare("oauth2.resource", before.Resource, after.Resource)
 	d.Compare("accept_statuses", audit.Numbers(old.AcceptStatuses), audit.Numbers(w.AcceptStatuses))
-	compare("metadata", metadataText)
+	d.Compare("metadata", jsontext.Metadata(old.Metadata), jsontext.Metadata(w.Metadata))
 	d.Compare("retry_schedule", audit.Schedule(old.RetrySchedule), audit.Schedule(w.RetrySchedule))
 	d.Compare("timeout_seconds", strconv.Itoa(old.TimeoutSeconds), strconv.Itoa(w.TimeoutSeconds))
 	d.Compare("disable_after", strconv.Itoa(old.DisableAfter), strconv.Itoa(w.DisableAfter))
