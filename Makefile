@@ -28,7 +28,7 @@ help: ## List the targets
 
 # Tests often wait for a server, so more of them than cores run at once. "make lint" runs go vet.
 GO_TEST := go test -p 3 -parallel 6 -vet=off -timeout 40m
-# Each database transaction is rolled back once and run again, which exposes a write that is not safe to retry.
+# On SQLite each transaction is rolled back once and run again, which exposes a write that is not safe to retry.
 WRITE_TWICE ?= 1
 
 # The packages that are left out would be linked only to skip every test.

@@ -26,5 +26,6 @@ func Timeout(d time.Duration) time.Duration {
 }
 
 // WriteTwice reports whether the store rolls back each transaction once and runs its writes again.
-// That exposes a write function that is not safe to retry.
+// That exposes a write function that is not safe to retry. It applies to SQLite only: on PostgreSQL
+// the first run would use up ids, because sequences are not rolled back.
 func WriteTwice() bool { return os.Getenv(WriteTwiceVariable) != "" }

@@ -165,9 +165,9 @@ func (tx *Tx) checkUnmarkedChanges() {
 	}
 }
 
-// totalChanges counts the rows that the connection has ever changed. It is 0 except in a dry run on SQLite.
+// totalChanges counts the rows that the connection has ever changed. It is 0 except in a dry run.
 func (tx *Tx) totalChanges() (rows int64) {
-	if tx.dryRun && !tx.Store.DB.Postgres() {
+	if tx.dryRun {
 		_ = tx.Row("SELECT total_changes()").Scan(&rows) // the write's own statements report a failed transaction
 	}
 	return rows

@@ -185,7 +185,7 @@ func (s *Store) collectGroup(first *write) []*write {
 // commit finishes or parks every write of the group. A write that makes the transaction fail
 // is removed and the rest run again, which avoids the cost of savepoints in the usual case.
 func (s *Store) commit(group []*write) {
-	mode := runMode{pipelined: s.DB.Postgres(), dryRun: testmode.WriteTwice()}
+	mode := runMode{pipelined: s.DB.Postgres(), dryRun: !s.DB.Postgres() && testmode.WriteTwice()}
 	for {
 		if group = s.parkBlocked(group); len(group) == 0 {
 			return

@@ -150,8 +150,16 @@ func TestDelayHoldsBackItsCaller(t *testing.T) {
 	}
 }
 
-func TestWriteTwiceCommitsOnlyTheSecondRun(t *testing.T) {
+func writeTwice(t *testing.T) {
+	t.Helper()
+	if onPostgres() {
+		t.Skip("writes run twice only on SQLite")
+	}
 	t.Setenv(testmode.WriteTwiceVariable, "1")
+}
+
+func TestWriteTwiceCommitsOnlyTheSecondRun(t *testing.T) {
+	writeTwice(t)
 	s := newStore(t)
 	var runs, hooks int
 	must(t, s.Write(t.Context(), 1, counted(&runs, func(tx *Tx) error {
@@ -165,10 +173,7 @@ func TestWriteTwiceCommitsOnlyTheSecondRun(t *testing.T) {
 }
 
 func TestWriteTwiceCatchesAChangeThroughAReadMethod(t *testing.T) {
-	if onPostgres() {
-		t.Skip("the check uses SQLite's total_changes")
-	}
-	t.Setenv(testmode.WriteTwiceVariable, "1")
+	writeTwice(t)
 	s := newStore(t)
 	for _, then := range []func(*Tx) error{addNote("b"), func(*Tx) error { return errRejected }} {
 		err := s.Write(t.Context(), 1, func(tx *Tx) error {
