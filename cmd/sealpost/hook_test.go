@@ -128,6 +128,7 @@ func TestHooksTellTwinsApartAndFollowNewNames(t *testing.T) {
 }
 
 func TestTwinsAreToldApartByTheirKeys(t *testing.T) {
+	Slow(t)
 	t.Parallel()
 	openssl, p := Tool(t, "openssl"), Serve(t, NewStorage(t))
 	api := p.API.Account("acme")
@@ -156,6 +157,7 @@ func TestTwinsAreToldApartByTheirKeys(t *testing.T) {
 }
 
 func TestFilesAsOpenSSLExportsThem(t *testing.T) {
+	Slow(t)
 	t.Parallel()
 	openssl, spy := Tool(t, "openssl"), NewReceiver(t).Answer(Status(503))
 	middle := certtest.Root().Authority("R1")

@@ -72,6 +72,7 @@ func TestListenAndVerify(t *testing.T) {
 }
 
 func TestListenAndVerifyWithAPublicKeyOrAnOwnFormat(t *testing.T) {
+	Slow(t)
 	t.Parallel()
 	s, secret, private := Start(t), formats.NewSecret(), formats.NewPrivateKey()
 	api, key := s.API.Account("acme"), formats.PublicKey(private)

@@ -93,9 +93,12 @@ func TestRuleEveryFormActsOnce(t *testing.T) {
 			if r.IntN(15) == 0 {
 				other = "after a restart"
 			}
-			for _, way := range []string{"the first answer is dropped", other} { // the first is what a double click does
+			for i, way := range []string{"the first answer is dropped", other} { // the first is what a double click does
 				pick := r.IntN(2)
 				t.Run(route+", "+way, func(t *testing.T) {
+					if i > 0 {
+						Slow(t)
+					}
 					w := fixture.in(t, pick)
 					once := w.outcome(route, func(p formPage, f htmlForm) func() {
 						w.sendSignedOut(route, p, f)

@@ -344,8 +344,11 @@ func (s *accessFixture) bearer(token, path string) probe {
 
 func TestRuleAccessThatIsTakenAwayIsGone(t *testing.T) {
 	t.Parallel()
-	for _, revocation := range revocations {
+	for n, revocation := range revocations {
 		t.Run(revocation.name, func(t *testing.T) {
+			if n%4 != 1 {
+				Slow(t) // -short tries a sample
+			}
 			t.Parallel()
 			want := []rune(strings.ReplaceAll(revocation.want, " ", ""))
 			if len(want) != len(credentials) {

@@ -88,6 +88,9 @@ func TestRuleStaleEditsUndoNothing(t *testing.T) {
 				apart := !second.changes(first[0][0]) && !linked
 				pick, atOnce := r.IntN(2), r.IntN(4) == 0
 				t.Run(fmt.Sprint(route, " ", first[0][0]), func(t *testing.T) {
+					if i > 0 {
+						Slow(t) // one edit of each form is enough for -short
+					}
 					if w := fixture.in(t, pick); apart {
 						w.wantBothEditsKept(route, first[0], second[0], atOnce)
 					}

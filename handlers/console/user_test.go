@@ -84,6 +84,7 @@ func TestLosingARoleOrAnAccountOffersToRevokeKeys(t *testing.T) {
 }
 
 func TestALongListOfAUsersKeysSaysThatItIsCut(t *testing.T) {
+	Slow(t)
 	s, api, _ := setUp(t)
 	admin := s.User(ada, models.RoleAdmin)
 	platform := api.As(admin.Submit("/admin/keys", "name", "platform", "role", "admin").Revealed())

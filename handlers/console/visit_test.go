@@ -81,6 +81,7 @@ func TestVisitStartsOnAnyOfItsPages(t *testing.T) {
 }
 
 func TestPageLoadsDoNotFillTheAuditLog(t *testing.T) {
+	Slow(t)
 	s, api, _ := setUp(t)
 	configure(s, `"name":"Example Cloud"`)
 	const people = 120

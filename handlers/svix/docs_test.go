@@ -22,6 +22,7 @@ func TestTheFirstExampleRuns(t *testing.T) {
 
 // Another Sealpost stands in for the Svix server.
 func TestTheScriptMovesEndpointsWithTheirSecrets(t *testing.T) {
+	Slow(t)
 	from, old, receiver := setUp(t)
 	to := Start(t)
 	for i := range 60 { // more than a page

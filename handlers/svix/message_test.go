@@ -280,6 +280,7 @@ func TestErasingAResponseLeavesNoCopy(t *testing.T) {
 }
 
 func TestAPageOfLargeMessagesEndsEarly(t *testing.T) {
+	Slow(t)
 	_, app, _ := setUp(t)
 	for range 10 {
 		app.Post("/msg?with_content=false", `{"eventType":"a","payload":{"s":"`+strings.Repeat("x", 1_000_000)+`"}}`).Want(202)
