@@ -47,6 +47,7 @@ func TestNoFileDescriptorsUsesNoAttempt(t *testing.T) {
 	Must(t, unix.Prlimit(p.PID, unix.RLIMIT_NOFILE, &unix.Rlimit{Cur: 3, Max: normal.Max}, nil))
 	AwaitPublishing(t, api)
 	p.Await("cause=file_descriptors")
+	Settle() // raising the limit between the other delivery's failed lookup and the check of its cause would make it a DNS error
 	Must(t, unix.Prlimit(p.PID, unix.RLIMIT_NOFILE, &normal, nil))
 
 	api.Drain()

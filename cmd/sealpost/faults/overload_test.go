@@ -57,7 +57,7 @@ func TestHangingReceiversHoldUpNoOtherAccount(t *testing.T) {
 func TestSlowClientsAndOverloadAreBounded(t *testing.T) {
 	Slow(t)
 	t.Parallel()
-	p := WithShortTimeouts(ServeCommand(NewStorage(t))).Start(t).Listening()
+	p := Serve(t, NewStorage(t))
 	api, light := p.API.Account("acme"), p.API.Account("light")
 	var stalled []net.Conn
 	stall := func(text string) {

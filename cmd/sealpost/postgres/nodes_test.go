@@ -1,3 +1,4 @@
+// Package postgres_test checks what only PostgreSQL has: several nodes, failover, lost connections and unusual settings.
 package postgres_test
 
 import (

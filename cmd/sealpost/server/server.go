@@ -21,7 +21,6 @@ import (
 	"github.com/sealpost/sealpost/internal/logging"
 	"github.com/sealpost/sealpost/internal/metrics"
 	"github.com/sealpost/sealpost/internal/outbound"
-	"github.com/sealpost/sealpost/internal/testmode"
 	"github.com/sealpost/sealpost/jobs"
 	"github.com/sealpost/sealpost/models"
 )
@@ -144,8 +143,8 @@ func urlOf(addr *net.TCPAddr, secure bool) string {
 func (s *Server) serve(listener net.Listener, secure *tls.Config, log *slog.Logger) {
 	web := &http.Server{
 		Handler:           s.Handler,
-		ReadHeaderTimeout: testmode.Timeout(10 * time.Second),
-		ReadTimeout:       testmode.Timeout(20 * time.Second),
+		ReadHeaderTimeout: 10 * time.Second,
+		ReadTimeout:       20 * time.Second,
 		WriteTimeout:      time.Minute, // a test ping may take half of that
 		IdleTimeout:       75 * time.Second,
 		MaxHeaderBytes:    32 << 10,
