@@ -122,7 +122,7 @@ func TestNullInAMapIsLeftOut(t *testing.T) {
 	f.API.Do("PATCH", f.paths.Replace("/api/v1/app/{app}/endpoint/{endpoint}"), `{"metadata":{"kept":"","gone":null}}`).Want(200).Has("metadata", `{"kept":""}`)
 }
 
-func TestEveryListMindsTheNamesOfItsParameters(t *testing.T) {
+func TestEveryListChecksItsParameterNames(t *testing.T) {
 	t.Parallel()
 	f := newFixture(t)
 	otherNames := map[string]string{

@@ -74,12 +74,12 @@ func (r *Runner) admitFromBatch(o models.Outgoing) (release func(), ok bool) {
 	if held || !o.Sendable() {
 		return nil, false
 	}
-	return r.slots.admit(o)
+	return r.slots.takeSlotAndBytes(o)
 }
 
 // waitForRampUp waits until a batch may start. It returns false if that takes too long or a stop has begun.
 func (r *Runner) waitForRampUp(deliveries int) (done func(), ok bool) {
-	ctx, cancel := context.WithTimeout(r.draining, startWindow)
+	ctx, cancel := context.WithTimeout(r.untilStop, startWindow)
 	defer cancel()
 	weight := int64(min(deliveries, rampUpDeliveries))
 	if r.rampUp.Acquire(ctx, weight) != nil {

@@ -44,8 +44,8 @@ type lane struct {
 	err error
 }
 
-// drainLane sends a webhook's due deliveries for up to startWindow, then releases the lane.
-func (r *Runner) drainLane(ctx context.Context, job int64, task models.LaneTask) (again bool, err error) {
+// runLane sends a webhook's due deliveries for up to startWindow, then releases the lane.
+func (r *Runner) runLane(ctx context.Context, job int64, task models.LaneTask) (again bool, err error) {
 	l := &lane{
 		Runner:    r,
 		job:       job,
@@ -57,7 +57,7 @@ func (r *Runner) drainLane(ctx context.Context, job int64, task models.LaneTask)
 	if owned := l.refresh(ctx); !owned {
 		return false, l.err
 	}
-	for l.err == nil && l.draining.Err() == nil && time.Since(l.startedAt) < startWindow {
+	for l.err == nil && l.untilStop.Err() == nil && time.Since(l.startedAt) < startWindow {
 		if done := l.step(ctx); done {
 			break
 		}
@@ -129,7 +129,7 @@ func (l *lane) release(ctx context.Context) {
 	if l.err != nil {
 		return // this job runs again and still owns the lane
 	}
-	l.setError(l.Store.ReleaseLane(l.sending, models.Release{
+	l.setError(l.Store.ReleaseLane(l.untilAbort, models.Release{
 		Webhook:  *l.webhook,
 		Job:      l.job,
 		InFlight: slices.Collect(maps.Values(l.inFlight)),

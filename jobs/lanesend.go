@@ -19,13 +19,13 @@ type finishedSend struct {
 // startDue starts as many due deliveries as there are slots for, and reports whether it started any.
 func (l *lane) startDue(ctx context.Context) (started bool) {
 	l.blockedSize = 0
-	reserved := l.reserve()
+	reserved := l.takeSlotsAndClaims()
 	loaded, err := l.Store.LoadLane(ctx, reserved)
 	l.setError(err)
 	for _, id := range reserved {
 		i := slices.IndexFunc(loaded, func(o models.Outgoing) bool { return o.Delivery.ID == id })
 		if i < 0 || !l.policy.SameRules(loaded[i].Webhook.SendPolicy()) {
-			l.slots.unreserve(l.webhook, id)
+			l.slots.freeSlotAndClaim(l.webhook, id)
 			l.due = nil // it is out of date
 			continue
 		}
@@ -39,19 +39,19 @@ func (l *lane) startDue(ctx context.Context) (started bool) {
 	return started
 }
 
-// reserve removes deliveries from l.due, and takes a slot and a claim for each.
-func (l *lane) reserve() (reserved []int64) {
+// takeSlotsAndClaims removes deliveries from l.due, and takes a slot and a claim for each.
+func (l *lane) takeSlotsAndClaims() (reserved []int64) {
 	limit := len(l.due)
 	if l.policy.Interval > 0 {
 		limit = 1
 	}
-	for len(l.due) > 0 && len(reserved) < limit && l.slots.acquire(l.webhook, false) {
+	for len(l.due) > 0 && len(reserved) < limit && l.slots.takeSlot(l.webhook, false) {
 		id := l.due[0]
 		l.due = l.due[1:]
 		if l.slots.claim(id) {
 			reserved = append(reserved, id)
 		} else {
-			l.slots.release(l.webhook, false)
+			l.slots.freeSlot(l.webhook, false)
 		}
 	}
 	return reserved
@@ -60,9 +60,9 @@ func (l *lane) reserve() (reserved []int64) {
 // start sends a reserved delivery in the background. It returns false if the event would exceed the memory limit.
 func (l *lane) start(o models.Outgoing) bool {
 	id := o.Delivery.ID
-	releaseBytes, ok := l.slots.reserveBytes(o)
+	releaseBytes, ok := l.slots.takeBytes(o)
 	if !ok {
-		l.slots.unreserve(o.Webhook, id)
+		l.slots.freeSlotAndClaim(o.Webhook, id)
 		l.blockedSize = o.Size()
 		return false
 	}
@@ -70,7 +70,7 @@ func (l *lane) start(o models.Outgoing) bool {
 	go func() {
 		err := l.send(o)
 		releaseBytes()
-		l.slots.unreserve(o.Webhook, id)
+		l.slots.freeSlotAndClaim(o.Webhook, id)
 		l.finished <- finishedSend{id, err}
 	}()
 	return true

@@ -55,7 +55,7 @@ func (l *lane) waitWhileIdle() (done bool) {
 // waitWhileOrdered waits for the requests in flight as long as the webhook is ordered, because a new job could not send anything yet.
 func (l *lane) waitWhileOrdered(ctx context.Context) {
 	for l.policy.Ordered && len(l.inFlight) > 0 {
-		if l.err != nil || l.draining.Err() != nil {
+		if l.err != nil || l.untilStop.Err() != nil {
 			l.waitForAll()
 			return
 		}
@@ -79,7 +79,7 @@ func (l *lane) wait(deadline time.Time, woken <-chan struct{}) {
 		l.finish(f)
 	case <-time.After(time.Until(deadline)):
 	case <-woken:
-	case <-l.draining.Done():
+	case <-l.untilStop.Done():
 	}
 }
 

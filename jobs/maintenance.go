@@ -29,7 +29,7 @@ func pruneInterval(retention time.Duration) time.Duration {
 // runSteps repeats a small step until it is done. It leaves the rest to the job's next run once
 // startWindow has passed, which keeps jobs short enough to be rescued soon.
 func (r *Runner) runSteps(step func() (more bool, err error)) (again bool, err error) {
-	for start := time.Now(); time.Since(start) < startWindow && r.draining.Err() == nil; {
+	for start := time.Now(); time.Since(start) < startWindow && r.untilStop.Err() == nil; {
 		if more, err := step(); err != nil || !more {
 			return false, err
 		}
@@ -56,7 +56,7 @@ func (r *Runner) raiseAlarms(ctx context.Context, _ int64, _ models.ExpireTask) 
 	return r.runSteps(func() (bool, error) { return r.Store.ExpireStep(ctx) })
 }
 
-func (r *Runner) proposeRetentions(ctx context.Context) error {
+func (r *Runner) scheduleRetentionChanges(ctx context.Context) error {
 	for log, retention := range map[models.Log]time.Duration{models.EventLog: r.Retention, models.AuditLog: r.AuditRetention} {
 		change, err := r.Store.ProposeRetention(ctx, log, retention)
 		if err != nil {
@@ -99,8 +99,8 @@ func (r *Runner) pruneHistory(ctx context.Context, _ int64, _ models.PruneTask) 
 func (r *Runner) saveNodeState() {
 	const timeout = 2 * time.Second // a stop waits for it
 	for stopping := false; !stopping; {
-		stopping = !sleep(r.draining, models.KeyUseDelay)
-		ctx, cancel := context.WithTimeout(r.sending, timeout)
+		stopping = !sleep(r.untilStop, models.KeyUseDelay)
+		ctx, cancel := context.WithTimeout(r.untilAbort, timeout)
 		if err := r.Store.SaveNodeState(ctx); err != nil {
 			r.Queue.log.Warn("could not store when keys were last used", "error", err)
 		}

@@ -71,9 +71,9 @@ type Runner struct {
 	// prunedTo is the id of the event after which the next prune job continues.
 	prunedTo atomic.Int64
 
-	// draining ends when a stop begins: nothing new is sent. sending ends when the stop is forced.
-	draining, sending context.Context
-	drain, abort      context.CancelFunc
+	// untilStop ends when a stop begins: nothing new is sent. untilAbort ends when the stop is forced.
+	untilStop, untilAbort context.Context
+	stop, abort           context.CancelFunc
 	// background holds the goroutines that Stop waits for.
 	background sync.WaitGroup
 }
@@ -88,12 +88,12 @@ func Start(ctx context.Context, config Config) (*Runner, error) {
 		rampUp: semaphore.NewWeighted(rampUpDeliveries),
 	}
 	r.watcher = newWatcher(r.Store, r.slots)
-	r.sending, r.abort = context.WithCancel(ctx)
-	r.draining, r.drain = context.WithCancel(r.sending)
+	r.untilAbort, r.abort = context.WithCancel(ctx)
+	r.untilStop, r.stop = context.WithCancel(r.untilAbort)
 	if err := r.reclaim(ctx); err != nil {
 		return nil, err
 	}
-	if err := r.proposeRetentions(ctx); err != nil {
+	if err := r.scheduleRetentionChanges(ctx); err != nil {
 		return nil, err
 	}
 	client, err := r.Queue.river.NewClient(r.riverConfig())
@@ -107,10 +107,10 @@ func Start(ctx context.Context, config Config) (*Runner, error) {
 		return nil, err
 	}
 	r.background.Go(func() {
-		<-r.draining.Done()
+		<-r.untilStop.Done()
 		_ = client.Stop(ctx) // fails only when its context ends
 	})
-	r.background.Go(func() { r.watcher.watchSlots(r.draining) })
+	r.background.Go(func() { r.watcher.watchSlots(r.untilStop) })
 	r.repeat(changeCheckInterval, r.watcher.wakeForChanges, "could not look for changes to the webhooks that wait")
 	r.repeat(pollInterval, r.Queue.river.WakeDue, "could not look for due jobs")
 	r.background.Go(r.saveNodeState)
@@ -124,8 +124,8 @@ func Start(ctx context.Context, config Config) (*Runner, error) {
 // repeat calls fn in the background, with a pause before each call, until a stop begins. An error is logged with the given warning.
 func (r *Runner) repeat(pause time.Duration, fn func(context.Context) error, warning string) {
 	r.background.Go(func() {
-		for sleep(r.draining, pause) {
-			if err := fn(r.draining); err != nil && r.draining.Err() == nil {
+		for sleep(r.untilStop, pause) {
+			if err := fn(r.untilStop); err != nil && r.untilStop.Err() == nil {
 				r.Queue.log.Warn(warning, "error", err)
 			}
 		}
@@ -158,7 +158,7 @@ func (r *Runner) reclaim(ctx context.Context) error {
 func (r *Runner) workers() *river.Workers {
 	workers := river.NewWorkers()
 	addWorker(r, workers, r.deliverBatch)
-	addWorker(r, workers, r.drainLane)
+	addWorker(r, workers, r.runLane)
 	addWorker(r, workers, r.advanceRecovery)
 	addWorker(r, workers, r.purgeAccount)
 	addWorker(r, workers, r.pruneHistory)
@@ -204,7 +204,7 @@ func addWorker[T models.Task](r *Runner, workers *river.Workers, work worker[T])
 		defer cancel()
 		again, err := work(ctx, job.ID, job.Args)
 		if err != nil {
-			if r.draining.Err() == nil {
+			if r.untilStop.Err() == nil {
 				r.Queue.log.Error("a job could not finish and will run again", "kind", job.Kind, "error", err)
 			}
 			return river.JobSnooze(errorDelay)
@@ -219,7 +219,7 @@ func addWorker[T models.Task](r *Runner, workers *river.Workers, work worker[T])
 // withAbort returns a job's context that also ends when a stop is forced.
 func (r *Runner) withAbort(ctx context.Context) (context.Context, context.CancelFunc) {
 	ctx, cancel := context.WithCancel(ctx)
-	stop := context.AfterFunc(r.sending, cancel)
+	stop := context.AfterFunc(r.untilAbort, cancel)
 	return ctx, func() {
 		stop()
 		cancel()
@@ -229,7 +229,7 @@ func (r *Runner) withAbort(ctx context.Context) (context.Context, context.Cancel
 // Stop starts nothing new and waits until the requests in flight have finished and are recorded. If ctx
 // ends first it abandons them; they use up no attempt and are sent again after the next start.
 func (r *Runner) Stop(ctx context.Context) error {
-	r.drain()
+	r.stop()
 	defer r.Client.Close()
 	defer r.abort()
 	stopped := make(chan struct{})

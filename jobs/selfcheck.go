@@ -27,12 +27,12 @@ func (r *Runner) runSelfChecks() {
 		watch.See(clock)
 		if jump.Abs() > clockJumpThreshold || tick.After(due) {
 			due = tick.Add(selfCheckInterval)
-			if err := r.selfCheck(r.draining, &watch); err != nil && r.draining.Err() == nil {
+			if err := r.selfCheck(r.untilStop, &watch); err != nil && r.untilStop.Err() == nil {
 				r.Queue.log.Warn("could not check the queue; trying again", "error", err)
 				due = time.Now().Add(errorDelay)
 			}
 		}
-		if !sleep(r.draining, clockSampleInterval) {
+		if !sleep(r.untilStop, clockSampleInterval) {
 			return
 		}
 	}

@@ -30,7 +30,7 @@ func (r *Runner) send(o models.Outgoing) (err error) {
 		}
 	}()
 	growStack()
-	draft, err := r.Store.Compose(r.sending, o)
+	draft, err := r.Store.Compose(r.untilAbort, o)
 	if errors.Is(err, models.ErrNothingToSend) {
 		return nil
 	}
@@ -48,7 +48,7 @@ func (r *Runner) send(o models.Outgoing) (err error) {
 // any other error of send, which makes the whole job run again.
 func (r *Runner) postponeIfStalled(d models.Delivery, sendErr error) error {
 	if failure, ok := errors.AsType[*outbound.Error](sendErr); ok { // attempt returns one only if Own is set
-		return r.Store.Postpone(r.sending, d, failure.Own)
+		return r.Store.Postpone(r.untilAbort, d, failure.Own)
 	}
 	return sendErr
 }
@@ -58,14 +58,14 @@ func (r *Runner) attempt(draft *models.Draft) (*models.Result, error) {
 	r.Metrics.InFlight.Inc()
 	defer r.Metrics.InFlight.Dec()
 	start := time.Now()
-	response, err := r.transportFor(draft).deliver(r.sending, draft)
+	response, err := r.transportFor(draft).deliver(r.untilAbort, draft)
 	failure, noResponse := errors.AsType[*outbound.Error](err)
 	switch {
 	case err == nil:
 	case !noResponse:
 		return nil, err
-	case r.sending.Err() != nil: // a forced stop is not the receiver's fault
-		return nil, r.sending.Err()
+	case r.untilAbort.Err() != nil: // a forced stop is not the receiver's fault
+		return nil, r.untilAbort.Err()
 	case failure.Own != "":
 		r.Store.OwnFailures().Add(failure.Own, failure.Detail)
 		// A test is recorded anyway: a user is waiting for its result, and it never affects the webhook's health.
@@ -80,13 +80,13 @@ func (r *Runner) attempt(draft *models.Draft) (*models.Result, error) {
 // unrecorded attempt would be sent again.
 func (r *Runner) record(result *models.Result) error {
 	for pause := minRecordPause; ; pause = min(2*pause, maxRecordPause) {
-		delivery, err := r.Store.Record(r.sending, result)
+		delivery, err := r.Store.Record(r.untilAbort, result)
 		if err == nil {
 			r.logAttempt(result, delivery)
 			return nil
 		}
 		r.Queue.log.Error("could not record an attempt; trying again", "error", err)
-		if !sleep(r.sending, pause) {
+		if !sleep(r.untilAbort, pause) {
 			return err
 		}
 	}
@@ -102,7 +102,7 @@ func (r *Runner) logAttempt(result *models.Result, delivery models.Delivery) {
 			r.Metrics.FirstAttempt(a.StartedAt.Sub(result.Event.CreatedAt))
 		}
 	}
-	r.Log.LogAttrs(r.sending, slog.LevelInfo, "attempt",
+	r.Log.LogAttrs(r.untilAbort, slog.LevelInfo, "attempt",
 		slog.String("outcome", outcome),
 		slog.Int("status", a.StatusCode),
 		slog.Int64("ms", a.Duration().Milliseconds()),

@@ -9,8 +9,8 @@ import (
 const (
 	maxInFlight     = 5000
 	testsPerAccount = 8
-	// The node's last reservedForIdle slots are only for webhooks with nothing in flight, and the reservedForLight
-	// slots before those for webhooks with fewer than lightLoad requests. An account reserves a quarter for idle webhooks.
+	// So that busy webhooks cannot take all of a node's slots, 1/8 is kept for webhooks with no request in flight,
+	// and 1/8 for those with fewer than lightLoad. An account keeps 1/4 of its slots for the former.
 	reservedForIdle  = maxInFlight / 8
 	reservedForLight = maxInFlight / 8
 	lightLoad        = 4
@@ -41,8 +41,6 @@ type usage struct {
 	total                int
 }
 
-func newUsage() usage { return usage{byWebhook: counts{}, byAccount: counts{}} }
-
 func (u *usage) add(w *models.Webhook, n int) {
 	u.byWebhook.add(w.ID, n)
 	u.byAccount.add(w.AccountID, n)
@@ -63,8 +61,8 @@ func newSlots(perWebhook, perAccount int) *slots {
 		perWebhook: perWebhook,
 		perAccount: perAccount,
 		claimed:    map[int64]bool{},
-		requests:   newUsage(),
-		bytes:      newUsage(),
+		requests:   usage{byWebhook: counts{}, byAccount: counts{}},
+		bytes:      usage{byWebhook: counts{}, byAccount: counts{}},
 		tests:      counts{},
 	}
 }
@@ -123,8 +121,7 @@ func (s *slots) hasCapacity(w *models.Webhook, size int) bool {
 	return s.requestFits(w) && s.bytesFit(w, size)
 }
 
-// acquire takes a slot if there is one.
-func (s *slots) acquire(w *models.Webhook, test bool) bool {
+func (s *slots) takeSlot(w *models.Webhook, test bool) bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	switch {
@@ -138,7 +135,7 @@ func (s *slots) acquire(w *models.Webhook, test bool) bool {
 	return true
 }
 
-func (s *slots) release(w *models.Webhook, test bool) {
+func (s *slots) freeSlot(w *models.Webhook, test bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if test {
@@ -149,9 +146,8 @@ func (s *slots) release(w *models.Webhook, test bool) {
 	s.freed++
 }
 
-// unreserve releases the slot and the claim that a lane holds for a delivery.
-func (s *slots) unreserve(w *models.Webhook, delivery int64) {
-	s.release(w, false)
+func (s *slots) freeSlotAndClaim(w *models.Webhook, delivery int64) {
+	s.freeSlot(w, false)
 	s.unclaim(delivery)
 }
 
@@ -163,8 +159,8 @@ func (s *slots) takeFreed() int {
 	return freed
 }
 
-// reserveBytes counts a large event against the memory limits, until release is called.
-func (s *slots) reserveBytes(o models.Outgoing) (release func(), ok bool) {
+// takeBytes counts a large event against the memory limits, until release is called.
+func (s *slots) takeBytes(o models.Outgoing) (release func(), ok bool) {
 	size := o.Size()
 	if size <= models.SmallEvent {
 		return func() {}, true
@@ -182,18 +178,18 @@ func (s *slots) reserveBytes(o models.Outgoing) (release func(), ok bool) {
 	}, true
 }
 
-// admit is acquire and reserveBytes together, for a delivery that is already loaded.
-func (s *slots) admit(o models.Outgoing) (release func(), ok bool) {
-	if !s.acquire(o.Webhook, o.Delivery.Test) {
+// takeSlotAndBytes is takeSlot and takeBytes together, for a delivery that is already loaded.
+func (s *slots) takeSlotAndBytes(o models.Outgoing) (release func(), ok bool) {
+	if !s.takeSlot(o.Webhook, o.Delivery.Test) {
 		return nil, false
 	}
-	releaseBytes, ok := s.reserveBytes(o)
+	releaseBytes, ok := s.takeBytes(o)
 	if !ok {
-		s.release(o.Webhook, o.Delivery.Test)
+		s.freeSlot(o.Webhook, o.Delivery.Test)
 		return nil, false
 	}
 	return func() {
 		releaseBytes()
-		s.release(o.Webhook, o.Delivery.Test)
+		s.freeSlot(o.Webhook, o.Delivery.Test)
 	}, true
 }

@@ -42,7 +42,7 @@ func (t *Tenant) UpdateWebhook(ctx context.Context, id string, in WebhookInput) 
 		if w, err = webhooks.Update(t.permit, tx, old, in); err != nil {
 			return err
 		}
-		if webhooks.JustHidden(old, w) {
+		if webhooks.URLBecameSecret(old, w) {
 			if err := delivery.HideEarlierURL(tx, w); err != nil {
 				return err
 			}
@@ -74,7 +74,7 @@ func (t *Tenant) Delete(ctx context.Context) error {
 		return err
 	}
 	id := t.Account.ID
-	return t.permit.Store.WriteMany(ctx, []int64{storage.Installation, id}, func(tx *storage.Tx) error {
+	return t.permit.Store.WriteMany(ctx, []int64{storage.NoAccount, id}, func(tx *storage.Tx) error {
 		if err := catalogue.RemoveSamplesOfAccount(tx, t.Caller, id); err != nil {
 			return err
 		}
@@ -89,7 +89,7 @@ func (t *Tenant) Delete(ctx context.Context) error {
 		if err := delivery.StartPurge(tx, id); err != nil {
 			return err
 		}
-		return audit.Log(tx, t.Caller, storage.Installation, "account.deleted", t.Account.Key, "")
+		return audit.Log(tx, t.Caller, storage.NoAccount, "account.deleted", t.Account.Key, "")
 	})
 }
 

@@ -18,7 +18,7 @@ import (
 
 // DeleteExpired removes expired rows, such as sessions and links, and what only the history past the retention needed.
 func (s Store) DeleteExpired(ctx context.Context, retention time.Duration) error {
-	err := s.core.Write(ctx, storage.Installation, func(tx *storage.Tx) error {
+	err := s.core.Write(ctx, storage.NoAccount, func(tx *storage.Tx) error {
 		cutoff := tx.Now.Add(-retention)
 		err := inOrder(tx, auth.DeleteExpired, portal.DeleteExpired, notify.DeleteExpired, idempotency.DeleteExpired, throttle.DeleteExpired)
 		if err != nil {

@@ -69,7 +69,7 @@ func (s *Store) CheckClock(ctx context.Context, watch *ClockWatch, retimeJobs fu
 }
 
 func (s *Store) retimeAccess(ctx context.Context) error {
-	return s.core.Write(ctx, storage.Installation, func(tx *storage.Tx) error {
+	return s.core.Write(ctx, storage.NoAccount, func(tx *storage.Tx) error {
 		return inOrder(tx, auth.Retime, portal.Retime, apikeys.Retime)
 	})
 }

@@ -36,7 +36,7 @@ func (s Store) changeKeys(ctx context.Context, caller Caller, master secretbox.K
 		if err := tx.ChangeKeys(master, newDataKey); err != nil {
 			return err
 		}
-		return audit.Log(tx, caller, storage.Installation, "master_key.changed", "", "")
+		return audit.Log(tx, caller, storage.NoAccount, "master_key.changed", "", "")
 	})
 }
 
@@ -66,6 +66,6 @@ func (s *Store) ResealAll(ctx context.Context, caller Caller) (int, error) {
 		if err := tx.ForgetRetiredKeys(); err != nil {
 			return err
 		}
-		return audit.Log(tx, caller, storage.Installation, "data_key.changed", "", "")
+		return audit.Log(tx, caller, storage.NoAccount, "data_key.changed", "", "")
 	})
 }

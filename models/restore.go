@@ -20,7 +20,7 @@ func restoreJobs(ctx context.Context, s *storage.Store) error {
 	if err := delivery.RestoreLanes(ctx, s); err != nil {
 		return err
 	}
-	return s.Write(ctx, storage.Installation, func(tx *storage.Tx) error {
+	return s.Write(ctx, storage.NoAccount, func(tx *storage.Tx) error {
 		if err := resumeBackground(tx); err != nil {
 			return err
 		}

@@ -72,7 +72,7 @@ func AccountsPage(accounts models.Page[models.Account], f AccountForm) templ.Com
 				if templ_7745c5c3_Err != nil {
 					return templ_7745c5c3_Err
 				}
-				templ_7745c5c3_Err = opener("plus", "Add an account").Render(ctx, templ_7745c5c3_Buffer)
+				templ_7745c5c3_Err = panelSummary("plus", "Add an account").Render(ctx, templ_7745c5c3_Buffer)
 				if templ_7745c5c3_Err != nil {
 					return templ_7745c5c3_Err
 				}
@@ -105,7 +105,7 @@ func AccountsPage(accounts models.Page[models.Account], f AccountForm) templ.Com
 				if templ_7745c5c3_Err != nil {
 					return templ_7745c5c3_Err
 				}
-				templ_7745c5c3_Err = input(field{name: "key", errors: "account", label: "Key", value: f.Key, mono: true, hint: "Your platform's own id for the customer."}, f.Problem).Render(ctx, templ_7745c5c3_Buffer)
+				templ_7745c5c3_Err = input(field{name: "key", errorKey: "account", label: "Key", value: f.Key, mono: true, hint: "Your platform's own id for the customer."}, f.Problem).Render(ctx, templ_7745c5c3_Buffer)
 				if templ_7745c5c3_Err != nil {
 					return templ_7745c5c3_Err
 				}
@@ -206,7 +206,7 @@ func accountTable(accounts []models.Account) templ.Component {
 			return templ_7745c5c3_Err
 		}
 		if can(ctx, models.Administer) {
-			templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 11, "<th><span class=\"unseen\">Edit</span></th>")
+			templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 11, "<th><span class=\"visually-hidden\">Edit</span></th>")
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}

@@ -494,7 +494,7 @@ func CertificatePage(c models.Certificate, events models.Page[models.Event], web
 					return templ_7745c5c3_Err
 				}
 			} else {
-				templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 25, "<table aria-label=\"Webhooks that cover it\"><thead class=\"unseen\"><tr><th>State</th><th>Webhook</th></tr></thead> <tbody>")
+				templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 25, "<table aria-label=\"Webhooks that cover it\"><thead class=\"visually-hidden\"><tr><th>State</th><th>Webhook</th></tr></thead> <tbody>")
 				if templ_7745c5c3_Err != nil {
 					return templ_7745c5c3_Err
 				}

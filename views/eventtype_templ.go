@@ -110,7 +110,7 @@ func EventTypesPage(catalogue []models.EventType, f TypeForm) templ.Component {
 				if templ_7745c5c3_Err != nil {
 					return templ_7745c5c3_Err
 				}
-				templ_7745c5c3_Err = opener("plus", "Add a type").Render(ctx, templ_7745c5c3_Buffer)
+				templ_7745c5c3_Err = panelSummary("plus", "Add a type").Render(ctx, templ_7745c5c3_Buffer)
 				if templ_7745c5c3_Err != nil {
 					return templ_7745c5c3_Err
 				}
@@ -615,7 +615,7 @@ func typeSamples(t models.EventType, webhooks []models.Webhook, f TypeForm) temp
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}
-			templ_7745c5c3_Err = opener("pencil", "Edit this type").Render(ctx, templ_7745c5c3_Buffer)
+			templ_7745c5c3_Err = panelSummary("pencil", "Edit this type").Render(ctx, templ_7745c5c3_Buffer)
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}

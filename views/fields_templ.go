@@ -20,8 +20,8 @@ type field struct {
 	name, label, value, hint string
 	// kind is the input's type, text by default. In a fieldRow it can also be checkbox, textarea or json.
 	kind, placeholder, autocomplete, list string
-	// errors is the name under which the store reports this field's errors, if that differs from name.
-	errors          string
+	// errorKey is the name under which the store reports this field's errors, if that differs from name.
+	errorKey        string
 	mono, autofocus bool
 	// checked is the value of a checkbox.
 	checked bool
@@ -29,7 +29,7 @@ type field struct {
 	rows int
 }
 
-func (f field) message(p Problem) string { return p.For(cmp.Or(f.errors, f.name)) }
+func (f field) message(p Problem) string { return p.For(cmp.Or(f.errorKey, f.name)) }
 
 func (f field) attributes(ctx context.Context, p Problem) templ.OrderedAttributes {
 	focus := f.autofocus && p.Error == nil && !embedded(ctx) // browsers block autofocus in an iframe
@@ -69,15 +69,15 @@ func labelled(f field, p Problem) templ.Component {
 		if templ_7745c5c3_Err != nil {
 			return templ_7745c5c3_Err
 		}
-		if f.errors != "" {
+		if f.errorKey != "" {
 			templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 2, " id=\"")
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}
 			var templ_7745c5c3_Var2 string
-			templ_7745c5c3_Var2, templ_7745c5c3_Err = templruntime.NewAttributeExpression(f.errors).Resolve(ctx)
+			templ_7745c5c3_Var2, templ_7745c5c3_Err = templruntime.NewAttributeExpression(f.errorKey).Resolve(ctx)
 			if templ_7745c5c3_Err != nil {
-				return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/fields.templ`, Line: 45, Col: 16}
+				return templ.Error{Err: templ_7745c5c3_Err, FileName: `views/fields.templ`, Line: 45, Col: 18}
 			}
 			_, templ_7745c5c3_Err = templ_7745c5c3_Buffer.WriteString(templ_7745c5c3_Var2)
 			if templ_7745c5c3_Err != nil {
@@ -1099,8 +1099,8 @@ func searchBox(label string) templ.Component {
 	})
 }
 
-// opener is the summary of a panel that holds a form.
-func opener(symbol, label string) templ.Component {
+// panelSummary is the summary of a panel that holds a form.
+func panelSummary(symbol, label string) templ.Component {
 	return templruntime.GeneratedTemplate(func(templ_7745c5c3_Input templruntime.GeneratedComponentInput) (templ_7745c5c3_Err error) {
 		templ_7745c5c3_W, ctx := templ_7745c5c3_Input.Writer, templ_7745c5c3_Input.Context
 		if templ_7745c5c3_CtxErr := ctx.Err(); templ_7745c5c3_CtxErr != nil {

@@ -468,7 +468,7 @@ func historyList(h History) templ.Component {
 				return templ_7745c5c3_Err
 			}
 			if can(ctx, models.Manage) {
-				templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 23, "<th class=\"tick\"><span class=\"unseen\">Select</span><input class=\"scripted\" type=\"checkbox\" data-select-all autocomplete=\"off\" aria-label=\"Select all\"></th>")
+				templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 23, "<th class=\"tick\"><span class=\"visually-hidden\">Select</span><input class=\"scripted\" type=\"checkbox\" data-select-all autocomplete=\"off\" aria-label=\"Select all\"></th>")
 				if templ_7745c5c3_Err != nil {
 					return templ_7745c5c3_Err
 				}

@@ -123,7 +123,7 @@ func KeysPage(k Keys) templ.Component {
 					return templ_7745c5c3_Err
 				}
 			}
-			templ_7745c5c3_Err = dropdown(field{name: "expires_in", errors: "expires_at", label: "Expires", value: k.ExpiresIn}, k.Problem,
+			templ_7745c5c3_Err = dropdown(field{name: "expires_in", errorKey: "expires_at", label: "Expires", value: k.ExpiresIn}, k.Problem,
 				[]option{{"", "Never"}, {"7", "In 7 days"}, {"30", "In 30 days"}, {"90", "In 90 days"}, {"365", "In a year"}}).Render(ctx, templ_7745c5c3_Buffer)
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
@@ -155,7 +155,7 @@ func KeysPage(k Keys) templ.Component {
 				if templ_7745c5c3_Err != nil {
 					return templ_7745c5c3_Err
 				}
-				templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 8, "\"><thead><tr><th>Key</th><th class=\"wide\">Permissions</th><th class=\"wide end\">Created</th><th class=\"end\">Last used</th><th><span class=\"unseen\">Revoke</span></th></tr></thead> <tbody>")
+				templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 8, "\"><thead><tr><th>Key</th><th class=\"wide\">Permissions</th><th class=\"wide end\">Created</th><th class=\"end\">Last used</th><th><span class=\"visually-hidden\">Revoke</span></th></tr></thead> <tbody>")
 				if templ_7745c5c3_Err != nil {
 					return templ_7745c5c3_Err
 				}

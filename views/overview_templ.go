@@ -148,7 +148,7 @@ func attention(o Overview) templ.Component {
 				return templ_7745c5c3_Err
 			}
 		} else {
-			templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 3, "<h2>Needs attention</h2><table class=\"outcomes\" aria-label=\"Needs attention\"><thead class=\"unseen\"><tr><th>State</th><th>What</th></tr></thead> <tbody>")
+			templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 3, "<h2>Needs attention</h2><table class=\"outcomes\" aria-label=\"Needs attention\"><thead class=\"visually-hidden\"><tr><th>State</th><th>What</th></tr></thead> <tbody>")
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}

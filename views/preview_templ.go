@@ -21,7 +21,7 @@ import (
 
 // Trial is a form's live preview.
 type Trial struct {
-	// On is the posted choice of an event to preview. It is empty for the first sample.
+	// On names the event that the user chose to preview. It is empty for the first sample.
 	On string
 	// Events are real ones to choose from.
 	Events []models.Event

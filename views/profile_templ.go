@@ -372,7 +372,7 @@ func sessionList(sessions []models.Session) templ.Component {
 				return templ_7745c5c3_Err
 			}
 		}
-		templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 20, "</div><table aria-label=\"Sessions\"><thead><tr><th>Browser</th><th class=\"end\">Since</th><th><span class=\"unseen\">End</span></th></tr></thead> <tbody>")
+		templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 20, "</div><table aria-label=\"Sessions\"><thead><tr><th>Browser</th><th class=\"end\">Since</th><th><span class=\"visually-hidden\">End</span></th></tr></thead> <tbody>")
 		if templ_7745c5c3_Err != nil {
 			return templ_7745c5c3_Err
 		}

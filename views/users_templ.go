@@ -184,7 +184,7 @@ func UsersPage(users models.Page[models.User], f UserForm) templ.Component {
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}
-			templ_7745c5c3_Err = opener("plus", "Invite a user").Render(ctx, templ_7745c5c3_Buffer)
+			templ_7745c5c3_Err = panelSummary("plus", "Invite a user").Render(ctx, templ_7745c5c3_Buffer)
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}

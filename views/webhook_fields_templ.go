@@ -17,8 +17,8 @@ import (
 	"github.com/sealpost/sealpost/models"
 )
 
-// WebhookForm holds the form as it was typed. The tag `edit` names the control that a field is read from, and the
-// value that it is merged as. The tag `form` names the control where that differs.
+// WebhookForm holds the form as it was typed. The tag `edit` is the HTML input's name. Fields with the same `edit`
+// count as one value when concurrent edits are merged; they give their input's name in the tag `form`.
 type WebhookForm struct {
 	// ID is empty for a new webhook.
 	ID          string

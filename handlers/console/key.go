@@ -18,7 +18,7 @@ type keyring interface {
 }
 
 func (c *requestContext) keyring() keyring {
-	if c.global() {
+	if c.underAdmin() {
 		return c.Store.GlobalKeys(c.caller)
 	}
 	return c.tenant
@@ -42,13 +42,13 @@ func keyList(c *requestContext) error {
 		return err
 	}
 	return c.showForm(formErr, func(p views.Problem) templ.Component {
-		return views.KeysPage(views.Keys{Global: c.global(), Page: keys, Input: in, ExpiresIn: c.field("expires_in"), Problem: p})
+		return views.KeysPage(views.Keys{Global: c.underAdmin(), Page: keys, Input: in, ExpiresIn: c.field("expires_in"), Problem: p})
 	})
 }
 
 func keyRevoke(c *requestContext) error {
 	back := c.accountPath("/keys")
-	if c.global() {
+	if c.underAdmin() {
 		back = c.accountPath("/admin/keys")
 	}
 	if !c.posted() {

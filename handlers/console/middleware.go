@@ -67,8 +67,8 @@ type accountFinder func(*requestContext) (*models.Tenant, error)
 // beforeEnrolment marks the one route that is open to staff who must still set up a second factor.
 const beforeEnrolment models.Permission = "set up a second factor"
 
-// private adds a route for users and portal visitors who have the permission.
-func (s *server) private(pattern string, need models.Permission, account accountFinder, h handler) {
+// authenticated adds a route for users and portal visitors who have the permission.
+func (s *server) authenticated(pattern string, need models.Permission, account accountFinder, h handler) {
 	forStaff := need == models.ReadAll || need == models.Administer
 	route := s.withMiddleware(func(c *requestContext) error {
 		authErr := c.authenticate(account)
@@ -146,28 +146,28 @@ func (c *requestContext) rejectUnauthenticated(forStaff bool) error {
 
 // form adds the GET and POST routes of a page that posts to itself.
 func (s *server) form(path string, need models.Permission, account accountFinder, h handler) {
-	s.private("GET "+path, need, account, h)
-	s.private("POST "+path, need, account, h)
+	s.authenticated("GET "+path, need, account, h)
+	s.authenticated("POST "+path, need, account, h)
 }
 
 func noAccount(*requestContext) (*models.Tenant, error) { return nil, nil } //nolint:nilnil // the page has no navigation
 
-// chosenAccount is the account in the URL, or else the caller's first.
-func chosenAccount(c *requestContext) (*models.Tenant, error) {
+// accountFromQuery is the account in the URL, or else the caller's first.
+func accountFromQuery(c *requestContext) (*models.Tenant, error) {
 	if key := c.query("account"); key != "" {
 		return c.Store.Tenant(c.ctx, c.caller, key)
 	}
 	return c.Store.HomeAccount(c.ctx, c.caller)
 }
 
-// objectAccount is the account of the object in the path.
-func objectAccount(c *requestContext) (*models.Tenant, error) {
+// accountFromID is the account of the object in the path.
+func accountFromID(c *requestContext) (*models.Tenant, error) {
 	return c.Store.TenantOf(c.ctx, c.caller, c.id())
 }
 
-// anyAccount is for pages that need an account only for their navigation.
-func anyAccount(c *requestContext) (*models.Tenant, error) {
-	tenant, err := chosenAccount(c)
+// optionalAccount is for pages that need an account only for their navigation.
+func optionalAccount(c *requestContext) (*models.Tenant, error) {
+	tenant, err := accountFromQuery(c)
 	supportWithoutChoice := c.caller.Role == models.RoleSupport && c.query("account") == ""
 	if models.Is(err, models.NotFound) || supportWithoutChoice {
 		return nil, nil //nolint:nilnil // having no account is no error here
@@ -178,7 +178,7 @@ func anyAccount(c *requestContext) (*models.Tenant, error) {
 // searchedAccount is the account that an owner searches. Staff search them all.
 func searchedAccount(c *requestContext) (*models.Tenant, error) {
 	if c.caller.Can(models.ReadAll) {
-		return anyAccount(c)
+		return optionalAccount(c)
 	}
-	return chosenAccount(c)
+	return accountFromQuery(c)
 }

@@ -13,7 +13,7 @@ import (
 func withWebhook(h func(*requestContext, models.Webhook) error) handler {
 	return func(c *requestContext) error {
 		w, err := c.tenant.Webhook(c.ctx, c.id())
-		deleted := models.Is(err, models.NotFound) && strings.HasPrefix(c.id(), "wh_") // objectAccount has found its row
+		deleted := models.Is(err, models.NotFound) && strings.HasPrefix(c.id(), "wh_") // accountFromID has found its row
 		if deleted && !c.posted() && !c.htmx() {
 			flash := views.Flash{Message: "That webhook has been deleted. These are its deliveries.", Refused: true}
 			return c.redirectWithFlash(views.DeliveriesOf(c.tenant.Account.Key, c.id()), flash)

@@ -16,7 +16,7 @@ import (
 	"github.com/sealpost/sealpost/models"
 )
 
-// fieldSamples has a valid value, as JSON, for each webhook field that the one from sampleFor does not suit.
+// fieldSamples has a valid value, as JSON, for the webhook fields that sampleFor cannot generate.
 var fieldSamples = map[string]string{
 	"url":             `"https://other.invalid/hook"`,
 	"format":          `"svix"`,

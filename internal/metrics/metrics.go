@@ -57,8 +57,8 @@ func New[T ~string](failures []T) *Metrics {
 	return m
 }
 
-// CountTrouble exports the record's counts as sealpost_own_failures_total.
-func (m *Metrics) CountTrouble(record *ownfailure.Record) {
+// CountOwnFailures exports the record's counts as sealpost_own_failures_total.
+func (m *Metrics) CountOwnFailures(record *ownfailure.Record) {
 	for _, cause := range ownfailure.Causes {
 		promauto.With(m.registry).NewCounterFunc(prometheus.CounterOpts{
 			Name:        "sealpost_own_failures_total",

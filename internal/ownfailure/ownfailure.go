@@ -62,7 +62,7 @@ func NewRecord(log *slog.Logger, now func() time.Time) *Record {
 	return &Record{log: logging.Quiet(log), now: now, reports: map[Cause]Report{}}
 }
 
-// Add counts a failure and logs it, at most twice a minute for each cause.
+// Add counts every failure. It logs each cause at most twice a minute.
 func (r *Record) Add(cause Cause, err error) {
 	r.log.Error(cause.Problem(), "cause", cause, "error", err, "remedy", cause.Remedy())
 	r.mu.Lock()

@@ -17,9 +17,9 @@ import (
 
 // oneOf is a filter that takes one of some words.
 func oneOf[T any](name string, words []string, matches func(item T, word string) bool) filter[T] {
-	return filter[T]{parameters: name, generate: func(w *fixture, query url.Values, _ []T) func(T) bool {
-		word := seeded.Pick(w.r, words...)
-		if w.atEdges {
+	return filter[T]{parameters: name, generate: func(f *fixture, query url.Values, _ []T) func(T) bool {
+		word := seeded.Pick(f.r, words...)
+		if f.checkScanBoundaries {
 			word = edgeType
 		}
 		query.Set(name, word)
@@ -35,19 +35,19 @@ func (d *delivery) at() models.Time { return d.CreatedAt }
 func (a *attempt) at() models.Time  { return a.StartedAt }
 
 // randomTime returns a time at or near a row's, or far from all of them.
-func randomTime[T timed](w *fixture, rows []T) time.Time {
-	at := w.s.Store.Now()
+func randomTime[T timed](f *fixture, rows []T) time.Time {
+	at := f.s.Store.Now()
 	if len(rows) > 0 {
-		at = seeded.Pick(w.r, rows[0], rows[len(rows)-1], seeded.Pick(w.r, rows...), seeded.Pick(w.r, rows...)).at()
+		at = seeded.Pick(f.r, rows[0], rows[len(rows)-1], seeded.Pick(f.r, rows...), seeded.Pick(f.r, rows...)).at()
 	}
-	away := seeded.Pick(w.r, 0, 0, time.Microsecond, time.Second, 3*time.Second, time.Hour, 10_000*time.Hour)
-	return at.Std().Add(seeded.Pick(w.r, away, -away))
+	away := seeded.Pick(f.r, 0, 0, time.Microsecond, time.Second, 3*time.Second, time.Hour, 10_000*time.Hour)
+	return at.Std().Add(seeded.Pick(f.r, away, -away))
 }
 
 // bound is a filter by time. The row's time compares with it in one of the given ways.
 func bound[T timed](name string, comparisons ...int) filter[T] {
-	return filter[T]{parameters: name, generate: func(w *fixture, query url.Values, rows []T) func(T) bool {
-		limit := randomTime(w, rows)
+	return filter[T]{parameters: name, generate: func(f *fixture, query url.Values, rows []T) func(T) bool {
+		limit := randomTime(f, rows)
 		query.Set(name, limit.Format(time.RFC3339Nano))
 		return func(item T) bool { return slices.Contains(comparisons, item.at().Std().Compare(limit)) }
 	}}
@@ -56,16 +56,16 @@ func bound[T timed](name string, comparisons ...int) filter[T] {
 const earlier, same, later = -1, 0, 1
 
 // randomPeriod sets the console's filter by time: a preset, or one or both ends.
-func randomPeriod[T timed](w *fixture, query url.Values, rows []T) func(models.Time) bool {
-	ends := []time.Time{randomTime(w, rows), randomTime(w, rows).Add(time.Microsecond)}
+func randomPeriod[T timed](f *fixture, query url.Values, rows []T) func(models.Time) bool {
+	ends := []time.Time{randomTime(f, rows), randomTime(f, rows).Add(time.Microsecond)}
 	slices.SortFunc(ends, time.Time.Compare)
 	bounds := func() (since, until time.Time) { return ends[0], ends[1] }
-	if kind := w.r.IntN(5); kind < 2 {
-		preset := seeded.Pick(w.r, views.Periods...)
-		zone, _ := time.LoadLocation(seeded.Pick(w.r, "UTC", "Asia/Tokyo", "America/Los_Angeles"))
+	if kind := f.r.IntN(5); kind < 2 {
+		preset := seeded.Pick(f.r, views.Periods...)
+		zone, _ := time.LoadLocation(seeded.Pick(f.r, "UTC", "Asia/Tokyo", "America/Los_Angeles"))
 		query.Set("range", preset.Key)
 		query.Set("zone", zone.String())
-		bounds = func() (since, until time.Time) { return preset.Bounds(w.s.Clock.Now().In(zone)) }
+		bounds = func() (since, until time.Time) { return preset.Bounds(f.s.Clock.Now().In(zone)) }
 	} else {
 		if kind < 4 || ends[0].Equal(ends[1]) {
 			ends[kind%2] = time.Time{}
@@ -83,13 +83,13 @@ func randomPeriod[T timed](w *fixture, query url.Values, rows []T) func(models.T
 }
 
 var (
-	eventPeriod = filter[*event]{parameters: "range zone since until", generate: func(w *fixture, query url.Values, rows []*event) func(*event) bool {
-		within := randomPeriod(w, query, rows)
+	eventPeriod = filter[*event]{parameters: "range zone since until", generate: func(f *fixture, query url.Values, rows []*event) func(*event) bool {
+		within := randomPeriod(f, query, rows)
 		return func(e *event) bool { return within(e.CreatedAt) }
 	}}
-	deliveryPeriod = filter[*delivery]{parameters: "range zone since until attempts", generate: func(w *fixture, query url.Values, rows []*delivery) func(*delivery) bool {
-		within := randomPeriod(w, query, rows)
-		kind := seeded.Pick(w.r, "", "", "any", "succeeded", "failed")
+	deliveryPeriod = filter[*delivery]{parameters: "range zone since until attempts", generate: func(f *fixture, query url.Values, rows []*delivery) func(*delivery) bool {
+		within := randomPeriod(f, query, rows)
+		kind := seeded.Pick(f.r, "", "", "any", "succeeded", "failed")
 		if kind == "" {
 			return func(d *delivery) bool { return within(d.CreatedAt) }
 		}
@@ -103,17 +103,17 @@ var (
 )
 
 // randomSearch sets q to a value or an id, typed in one of several ways, and returns it in lower case.
-func randomSearch(w *fixture, query url.Values) string {
+func randomSearch(f *fixture, query url.Values) string {
 	values := slices.Concat(hosts, channels, []string{"inv-0", "inv-1", "inv-5", "inv", "4711", "4713", "bulk", "no-such-value"})
-	if len(w.events) > 0 {
-		e := w.randomNonBulkEvent()
+	if len(f.events) > 0 {
+		e := f.randomNonBulkEvent()
 		values = append(values, e.uid, e.uid, e.Alias, e.IdempotencyKey, e.CertID)
 		for _, d := range e.deliveries {
 			values = append(values, d.uid)
 		}
 	}
-	value := strings.ToLower(seeded.Pick(w.r, where(values, func(v string) bool { return v != "" })...))
-	query.Set("q", seeded.Pick(w.r, value, value, strings.ToUpper(value), ` "`+value+`" `, width.Widen.String(value)))
+	value := strings.ToLower(seeded.Pick(f.r, where(values, func(v string) bool { return v != "" })...))
+	query.Set("q", seeded.Pick(f.r, value, value, strings.ToUpper(value), ` "`+value+`" `, width.Widen.String(value)))
 	return value
 }
 
@@ -131,8 +131,8 @@ func hasType(own, pattern string) bool {
 var typePatterns = append([]string{"order.*", "ORDER.*", "*", "certificate.*", "bulk.item", "never.sent"}, eventTypes...)
 
 var (
-	eventSearch = filter[*event]{parameters: "q", generate: func(w *fixture, query url.Values, _ []*event) func(*event) bool {
-		value := randomSearch(w, query)
+	eventSearch = filter[*event]{parameters: "q", generate: func(f *fixture, query url.Values, _ []*event) func(*event) bool {
+		value := randomSearch(f, query)
 		return func(e *event) bool {
 			return e.has(value) || slices.ContainsFunc(e.deliveries, func(d *delivery) bool { return d.uid == value })
 		}
@@ -141,17 +141,17 @@ var (
 	eventOutcome = oneOf("outcome", strings.Fields("pending succeeded failed skipped none"), func(e *event, outcome string) bool {
 		return outcome == "none" && len(e.deliveries) == 0 || slices.ContainsFunc(e.deliveries, func(d *delivery) bool { return d.State == outcome })
 	})
-	eventAccount = filter[*event]{parameters: "in", generate: func(w *fixture, query url.Values, _ []*event) func(*event) bool {
-		if len(w.busy) == 0 {
+	eventAccount = filter[*event]{parameters: "in", generate: func(f *fixture, query url.Values, _ []*event) func(*event) bool {
+		if len(f.busy) == 0 {
 			return func(*event) bool { return true }
 		}
-		key := seeded.Pick(w.r, w.busy...)
-		query.Set("in", seeded.Pick(w.r, key, strings.ToUpper(key+" Ltd")))
+		key := seeded.Pick(f.r, f.busy...)
+		query.Set("in", seeded.Pick(f.r, key, strings.ToUpper(key+" Ltd")))
 		return func(e *event) bool { return e.account.Key == key }
 	}}
 
-	deliverySearch = filter[*delivery]{parameters: "q", generate: func(w *fixture, query url.Values, _ []*delivery) func(*delivery) bool {
-		value := randomSearch(w, query)
+	deliverySearch = filter[*delivery]{parameters: "q", generate: func(f *fixture, query url.Values, _ []*delivery) func(*delivery) bool {
+		value := randomSearch(f, query)
 		return func(d *delivery) bool { return d.uid == value || d.event.has(value) }
 	}}
 	deliveryType  = oneOf("type", typePatterns, func(d *delivery, pattern string) bool { return hasType(d.Type, pattern) })
@@ -162,13 +162,13 @@ var (
 	deliveryStatus = oneOf("status", strings.Fields("200 204 404 503 2xx 3xx 5xx status redirect connection dns"), func(d *delivery, status string) bool {
 		return status == d.Failure || status == strconv.Itoa(d.LastStatus) || status == strconv.Itoa(d.LastStatus/100)+"xx"
 	})
-	deliveryEvent = filter[*delivery]{parameters: "event_id", generate: func(w *fixture, query url.Values, rows []*delivery) func(*delivery) bool {
+	deliveryEvent = filter[*delivery]{parameters: "event_id", generate: func(f *fixture, query url.Values, rows []*delivery) func(*delivery) bool {
 		e := &event{uid: "evt_unknown"}
 		if len(rows) > 0 { // the other choice may be another account's
-			e = seeded.Pick(w.r, notBulk(w, rows, (*delivery).ofEvent).event, w.randomNonBulkEvent())
+			e = seeded.Pick(f.r, notBulk(f, rows, (*delivery).ofEvent).event, f.randomNonBulkEvent())
 		}
 		query.Set("event_id", e.uid)
-		if e.Alias != "" && w.r.IntN(2) == 0 {
+		if e.Alias != "" && f.r.IntN(2) == 0 {
 			query.Set("event_id", e.Alias)
 		}
 		return func(d *delivery) bool { return d.event == e }
@@ -176,10 +176,10 @@ var (
 )
 
 func deliveryWebhook(name string) filter[*delivery] {
-	return filter[*delivery]{parameters: name, generate: func(w *fixture, query url.Values, rows []*delivery) func(*delivery) bool {
-		hook := seeded.Pick(w.r, w.webhooks...) // it may be deleted, or another account's
-		if len(rows) > 0 && w.r.IntN(4) > 0 {
-			hook = seeded.Pick(w.r, rows...).webhook
+	return filter[*delivery]{parameters: name, generate: func(f *fixture, query url.Values, rows []*delivery) func(*delivery) bool {
+		hook := seeded.Pick(f.r, f.webhooks...) // it may be deleted, or another account's
+		if len(rows) > 0 && f.r.IntN(4) > 0 {
+			hook = seeded.Pick(f.r, rows...).webhook
 		}
 		query.Set(name, hook.UID)
 		return func(d *delivery) bool { return d.webhook == hook }
@@ -220,19 +220,19 @@ var (
 	attemptClass = oneOf("status_code_class", strings.Fields("0 100 200 300 400 500"), func(a *attempt, class string) bool {
 		return class == strconv.Itoa(a.StatusCode/100*100)
 	})
-	attemptEndpoint = filter[*attempt]{parameters: "endpoint_id", generate: func(w *fixture, query url.Values, rows []*attempt) func(*attempt) bool {
+	attemptEndpoint = filter[*attempt]{parameters: "endpoint_id", generate: func(f *fixture, query url.Values, rows []*attempt) func(*attempt) bool {
 		live := where(rows, func(a *attempt) bool { return a.delivery.webhook.DeletedAt == 0 })
 		if len(live) == 0 {
 			return func(*attempt) bool { return true }
 		}
-		hook := seeded.Pick(w.r, live...).delivery.webhook
+		hook := seeded.Pick(f.r, live...).delivery.webhook
 		query.Set("endpoint_id", hook.UID)
 		return func(a *attempt) bool { return a.delivery.webhook == hook }
 	}}
 )
 
-var archived = filter[namedType]{parameters: "include_archived", always: true, generate: func(w *fixture, query url.Values, _ []namedType) func(namedType) bool {
-	include := seeded.Pick(w.r, "", "false", "true")
+var archived = filter[namedType]{parameters: "include_archived", always: true, generate: func(f *fixture, query url.Values, _ []namedType) func(namedType) bool {
+	include := seeded.Pick(f.r, "", "false", "true")
 	query.Set("include_archived", include)
 	return func(t namedType) bool { return include == "true" || !t.Hidden }
 }}

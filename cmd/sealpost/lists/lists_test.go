@@ -24,19 +24,19 @@ import (
 func TestRuleEveryListEqualsAPlainFilter(t *testing.T) {
 	t.Parallel()
 	seeded.Run(t, 1, func(t *testing.T, r *rand.Rand) {
-		w := newFixture(t, r)
+		f := newFixture(t, r)
 		stages := []stage{
 			{"no account", func() {}},
-			{"no event", w.addAccounts},
-			{"one event", func() { w.publish(1) }},
-			{"some events", w.addTraffic},
+			{"no event", f.addAccounts},
+			{"one event", func() { f.publish(1) }},
+			{"some events", f.addTraffic},
 		}
 		later := []stage{
-			{"many objects", w.addObjects},
-			{"ids far apart, in many segments", w.addGaps},
-			{"more events than one step reads", w.addBulk},
-			{"erased and deleted", w.remove},
-			{"pruned", w.prune},
+			{"many objects", f.addObjects},
+			{"ids far apart, in many segments", f.addGaps},
+			{"more events than one step reads", f.addBulk},
+			{"erased and deleted", f.remove},
+			{"pruned", f.prune},
 		}
 		if testing.Short() {
 			later = nil
@@ -44,17 +44,17 @@ func TestRuleEveryListEqualsAPlainFilter(t *testing.T) {
 		r.Shuffle(len(later), func(i, j int) { later[i], later[j] = later[j], later[i] })
 		for _, s := range append(stages, later...) {
 			s.change()
-			w.readTables()
-			t.Logf("%s: %d events, %d deliveries, %d attempts", s.name, len(w.events), len(w.deliveries), len(w.attempts))
-			w.checkLists(func(l list) int { return 1 + len(l.filters) })
+			f.readTables()
+			t.Logf("%s: %d events, %d deliveries, %d attempts", s.name, len(f.events), len(f.deliveries), len(f.attempts))
+			f.checkLists(func(l list) int { return 1 + len(l.filters) })
 		}
 	})
 }
 
-func (w *fixture) checkLists(times func(list) int) {
+func (f *fixture) checkLists(times func(list) int) {
 	for _, route := range slices.Sorted(maps.Keys(lists)) {
 		for range times(lists[route]) {
-			lists[route].check(w, route)
+			lists[route].check(f, route)
 		}
 	}
 }
@@ -69,44 +69,44 @@ type list struct {
 	pager pager
 	// filters has the parameters of each, separated by spaces.
 	filters []string
-	check   func(w *fixture, route string)
+	check   func(f *fixture, route string)
 }
 
 // filter picks values for its parameters, and returns what a row must then meet. The rows are there to pick from.
 type filter[T any] struct {
 	parameters string
-	generate   func(w *fixture, query url.Values, rows []T) func(T) bool
+	generate   func(f *fixture, query url.Values, rows []T) func(T) bool
 	// always is for a filter that also leaves rows out while it is not set.
 	always bool
 }
 
-// source picks the objects in a route's path, and returns all rows of that list in its order. The path
-// has nil if there are no such objects yet.
-type source[T any] func(w *fixture) (path, []T)
+// expectedRows returns values for a route's placeholders, and all rows of that list in order.
+// It returns a nil path to skip the route.
+type expectedRows[T any] func(f *fixture) (path, []T)
 
 // row is what the list shows of a row, to tell it from the others.
 type row interface{ key() string }
 
-func listOf[T row](p pager, open source[T], filters ...filter[T]) list {
+func listOf[T row](p pager, expected expectedRows[T], filters ...filter[T]) list {
 	l := list{pager: p}
-	for _, f := range filters {
-		l.filters = append(l.filters, f.parameters)
+	for _, each := range filters {
+		l.filters = append(l.filters, each.parameters)
 	}
-	l.check = func(w *fixture, route string) {
-		objects, rows := open(w)
-		if objects == nil {
+	l.check = func(f *fixture, route string) {
+		pathValues, rows := expected(f)
+		if pathValues == nil {
 			return
 		}
 		query := url.Values{}
 		var tests []func(T) bool
-		count := seeded.Pick(w.r, 0, 1, 1, 1, 2, 2, 3, 5)
-		for place, i := range w.r.Perm(len(filters)) {
+		count := seeded.Pick(f.r, 0, 1, 1, 1, 2, 2, 3, 5)
+		for place, i := range f.r.Perm(len(filters)) {
 			chosen := place < count
-			if w.atEdges {
+			if f.checkScanBoundaries {
 				chosen = filters[i].parameters == "type" || filters[i].parameters == "event_types"
 			}
 			if chosen || filters[i].always {
-				tests = append(tests, filters[i].generate(w, query, rows))
+				tests = append(tests, filters[i].generate(f, query, rows))
 			}
 		}
 		plainFilter := func() (keys []string) {
@@ -121,10 +121,10 @@ func listOf[T row](p pager, open source[T], filters ...filter[T]) list {
 		if route == "GET /search" && !views.Narrowed(query, "in") {
 			want = nil // the page then shows its help
 		}
-		if len(want) > 500 && w.r.IntN(4) > 0 {
+		if len(want) > 500 && f.r.IntN(4) > 0 {
 			return // long lists take most of the time, and sparse ones have more ways to go wrong
 		}
-		read := listReader{fixture: w, path: objects.fill(route), account: objects["account"], query: query, expected: len(want)}
+		read := listReader{fixture: f, path: pathValues.fill(route), account: pathValues["account"], query: query, expected: len(want)}
 		got := p.follow(read)
 		if query.Has("range") && !slices.Equal(want, plainFilter()) {
 			return // a row has moved out of the period meanwhile
@@ -134,7 +134,7 @@ func listOf[T row](p pager, open source[T], filters ...filter[T]) list {
 			for at < min(len(got), len(want)) && got[at] == want[at] {
 				at++
 			}
-			w.Fatalf("%s?%s has %d rows, want %d; from row %d on it has %q, want %q",
+			f.Fatalf("%s?%s has %d rows, want %d; from row %d on it has %q, want %q",
 				read.path, query.Encode(), len(got), len(want), at, first(got[at:]), first(want[at:]))
 		}
 	}
@@ -157,12 +157,12 @@ func (p path) fill(route string) string {
 // A new route must be put among the lists or the others, and a new parameter of a list needs a filter here.
 func TestEveryListAndParameterIsKnown(t *testing.T) {
 	t.Parallel()
-	w := newFixture(t, rand.New(rand.NewPCG(1, 1)))
-	w.addAccounts()
-	w.addTraffic()
-	w.readTables()
-	document := w.s.API.Get("/api/openapi.json")
-	routes := slices.DeleteFunc(slices.Clone(w.s.Handler.Routes()), func(route string) bool { return !strings.HasPrefix(route, "GET ") })
+	f := newFixture(t, rand.New(rand.NewPCG(1, 1)))
+	f.addAccounts()
+	f.addTraffic()
+	f.readTables()
+	document := f.s.API.Get("/api/openapi.json")
+	routes := slices.DeleteFunc(slices.Clone(f.s.Handler.Routes()), func(route string) bool { return !strings.HasPrefix(route, "GET ") })
 	for route := range lists {
 		if !slices.Contains(routes, route) {
 			t.Errorf("%s is no route", route)
@@ -177,7 +177,7 @@ func TestEveryListAndParameterIsKnown(t *testing.T) {
 			}
 			continue
 		}
-		for _, name := range w.parametersOf(pattern, document) {
+		for _, name := range f.parametersOf(pattern, document) {
 			if !slices.Contains(l.parameters(), name) {
 				t.Errorf("%s has the parameter %s, which no filter of this test draws", route, name)
 			}
@@ -196,7 +196,7 @@ var (
 )
 
 // parametersOf asks the server what a list takes, in whichever way it can tell.
-func (w *fixture) parametersOf(pattern string, document Response) (names []string) {
+func (f *fixture) parametersOf(pattern string, document Response) (names []string) {
 	operation := document.JSON("paths." + gjson.Escape(pattern) + ".get")
 	switch {
 	case operation.Exists():
@@ -204,13 +204,13 @@ func (w *fixture) parametersOf(pattern string, document Response) (names []strin
 			names = append(names, name.Str)
 		}
 	case svix.Serves(pattern):
-		rejection := w.s.API.Do("GET", pattern+"?unknown=1", "").Want(422)
+		rejection := f.s.API.Do("GET", pattern+"?unknown=1", "").Want(422)
 		names = strings.Split(rejection.Find(`this operation takes ([\w, ]+)`), ", ")
 	case strings.HasPrefix(pattern, "/v1/") || strings.HasPrefix(pattern, "/apiv1/"):
-		names = w.parametersOfVendor(pattern)
+		names = f.parametersOfVendor(pattern)
 	default:
-		objects := path{"id": w.webhooks[0].UID, "cert": w.certificates[0].CertID}
-		page := w.admin.Get(objects.fill(pattern) + "?account=" + w.certificates[0].account.Key)
+		pathValues := path{"id": f.webhooks[0].UID, "cert": f.certificates[0].CertID}
+		page := f.admin.Get(pathValues.fill(pattern) + "?account=" + f.certificates[0].account.Key)
 		form := searchForm.FindString(page.Body)
 		for _, match := range fieldName.FindAllStringSubmatch(form[max(strings.LastIndex(form, "<form"), 0):], -1) {
 			names = append(names, match[1])
@@ -220,10 +220,10 @@ func (w *fixture) parametersOf(pattern string, document Response) (names []strin
 }
 
 // parametersOfVendor reads the source, because these APIs describe nothing. It returns the names that no list of the vendor knows.
-func (w *fixture) parametersOfVendor(pattern string) (names []string) {
+func (f *fixture) parametersOfVendor(pattern string) (names []string) {
 	prefix := strings.Split(pattern, "/")[1]
 	source, err := os.ReadFile(filepath.Join("../../../handlers/compat", map[string]string{"v1": "bizbasics.go", "apiv1": "bbserver.go"}[prefix]))
-	Must(w, err)
+	Must(f, err)
 	for _, match := range queryRead.FindAllSubmatch(source, -1) {
 		names = append(names, string(match[1]))
 	}

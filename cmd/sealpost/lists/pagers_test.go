@@ -34,7 +34,7 @@ func (r listReader) url() string { return r.path + "?" + r.query.Encode() }
 // setRandomLimit also picks sizes at which the last page is just full, but none that takes very many pages.
 func (r listReader) setRandomLimit() {
 	limit := seeded.Pick(r.r, 1, 2, 3, 7, 50, r.expected-1, r.expected, r.expected+1, r.expected/2, models.MaxPageSize)
-	if r.atEdges {
+	if r.checkScanBoundaries {
 		limit = models.MaxPageSize
 	}
 	r.query.Set("limit", strconv.Itoa(min(max(limit, r.expected/6, 1), models.MaxPageSize)))
@@ -62,7 +62,7 @@ func (r listReader) getJSON(member string) (page Response, keys []string) {
 	return page, keys
 }
 
-func wholeJSON(member string) pager {
+func unpagedJSON(member string) pager {
 	return pager{follow: func(r listReader) []string {
 		_, keys := r.getJSON(member)
 		return keys
@@ -164,8 +164,8 @@ var (
 	scriptLink = regexp.MustCompile(`class="more" hx-get="([^"]+)"`)
 )
 
-// byLinks follows a console page's links, or the requests with which its script adds rows. The pattern finds a row's key.
-func byLinks(pattern string) pager {
+// followNextLinks follows a console page's links, or the requests with which its script adds rows. The pattern finds a row's key.
+func followNextLinks(pattern string) pager {
 	key := regexp.MustCompile(pattern)
 	return pager{"account cursor", func(r listReader) (all []string) {
 		if r.account != "" {
@@ -198,7 +198,7 @@ func byLinks(pattern string) pager {
 	}}
 }
 
-// inAnyOrder is for a page that arranges a short list in its own way. Its source must be sorted.
+// inAnyOrder is for a page that arranges a short list in its own way. Its expected rows must be sorted.
 func inAnyOrder(p pager) pager {
 	return pager{p.parameters, func(r listReader) []string { return slices.Sorted(slices.Values(p.follow(r))) }}
 }

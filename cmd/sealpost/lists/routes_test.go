@@ -24,10 +24,10 @@ const (
 var lists = map[string]list{
 	"GET /api/v1/accounts":         listOf(byCursor("key"), allAccounts),
 	"GET /api/v1/keys":             listOf(byCursor("name"), globalKeys),
-	"GET /api/v1/formats":          listOf(wholeJSON("name"), ownFormats),
-	"GET /api/v1/event_types":      listOf(wholeJSON("name"), catalogue),
+	"GET /api/v1/formats":          listOf(unpagedJSON("name"), ownFormats),
+	"GET /api/v1/event_types":      listOf(unpagedJSON("name"), catalogue),
 	inAccount + "/keys":            listOf(byCursor("name"), accountKeys),
-	inAccount + "/alert_addresses": listOf(wholeJSON("email"), alertAddresses),
+	inAccount + "/alert_addresses": listOf(unpagedJSON("email"), alertAddresses),
 	inAccount + "/webhooks":        listOf(byCursor("id"), liveWebhooks("")),
 	inAccount + "/certificates":    listOf(byCursor("cert_id"), accountCertificates),
 	inAccount + "/events": listOf(byCursor("id"), accountEvents,
@@ -37,7 +37,7 @@ var lists = map[string]list{
 		bound[*delivery]("since", same, later), bound[*delivery]("until", earlier)),
 
 	"GET /apiv1/users/{user_id}/service_webhooks": listOf(byOffset, bbserverWebhooks),
-	"GET /v1/webhooks":                            listOf(wholeJSON("id"), needingKey(oldestFirst(liveWebhooks("bizbasics")))),
+	"GET /v1/webhooks":                            listOf(unpagedJSON("id"), needingKey(oldestFirst(liveWebhooks("bizbasics")))),
 	"GET /v1/webhooks/{id}/deliveries":            listOf(byCursor("id"), needingKey(webhookDeliveries("bizbasics"))),
 
 	"GET /api/v1/app":                                listOf(byIterator("id", "order"), oldestFirst(allAccounts)),
@@ -51,29 +51,29 @@ var lists = map[string]list{
 	inApp + "/msg/{msg}/attempt":                     listOf(byIterator("id", attemptOptions), attemptsOfMessage, svixFilters(attemptStatus, attemptClass, attemptEndpoint)...),
 	inApp + "/msg/{msg}/endpoint/{endpoint}/attempt": listOf(byIterator("id", attemptOptions), attemptsOfDelivery, svixFilters(attemptStatus, attemptClass)...),
 
-	"GET /events": listOf(byLinks(eventRow), accountEvents, eventSearch, eventType, eventOutcome, eventPeriod),
-	"GET /search": listOf(byLinks(eventRow), allEvents, eventSearch, eventType, eventOutcome, eventPeriod, eventAccount),
-	"GET /deliveries": listOf(byLinks(deliveryRow), accountDeliveries,
+	"GET /events": listOf(followNextLinks(eventRow), accountEvents, eventSearch, eventType, eventOutcome, eventPeriod),
+	"GET /search": listOf(followNextLinks(eventRow), allEvents, eventSearch, eventType, eventOutcome, eventPeriod, eventAccount),
+	"GET /deliveries": listOf(followNextLinks(deliveryRow), accountDeliveries,
 		deliverySearch, deliveryType, deliveryState, deliveryStatus, deliveryPeriod, deliveryWebhook("webhook")),
 	"GET /deliveries.csv": listOf(asCSV, accountDeliveries,
 		deliverySearch, deliveryType, deliveryState, deliveryStatus, deliveryPeriod, deliveryWebhook("webhook")),
-	"GET /service-webhooks/{id}": listOf(byLinks(deliveryRow), webhookDeliveries(""),
+	"GET /service-webhooks/{id}": listOf(followNextLinks(deliveryRow), webhookDeliveries(""),
 		deliverySearch, deliveryType, deliveryState, deliveryStatus, deliveryPeriod),
-	"GET /certificates": listOf(byLinks(`href="/certificates/([\w-]+)`), accountCertificates,
+	"GET /certificates": listOf(followNextLinks(`href="/certificates/([\w-]+)`), accountCertificates,
 		byName(func(c *certificate) string { return c.Lineage + " " + c.FirstDomain })),
-	"GET /certificates/{cert}": listOf(byLinks(eventRow), certificateEvents),
-	"GET /accounts":            listOf(byLinks(`<code>(\w+)</code>`), allAccounts, byName(func(a *account) string { return a.Name })),
-	"GET /admin/users":         listOf(byLinks(`>([^<>]+@example\.com)</a>`), users, byName(text.key)),
-	"GET /keys":                listOf(byLinks(keyRow), accountKeys),
-	"GET /admin/keys":          listOf(byLinks(keyRow), matching(globalKeys, keyRow)),
-	"GET /audit":               listOf(byLinks(keyRow), auditOfKeys(false)),
-	"GET /admin/audit":         listOf(byLinks(keyRow), auditOfKeys(true)),
-	"GET /failing":             listOf(byLinks(webhookRow), failing),
-	"GET /service-webhooks":    listOf(inAnyOrder(byLinks(webhookRow)), sorted(liveWebhooks(""))),
-	"GET /inboxes":             listOf(inAnyOrder(byLinks(`href="/inboxes/(\w+)`)), sorted(inboxes)),
-	"GET /alerts":              listOf(byLinks(`<span>(alert\d+@example\.com)`), alertAddresses),
-	"GET /admin/formats":       listOf(byLinks(`href="/admin/formats/(\w+)/edit`), ownFormats),
-	"GET /event-types":         listOf(inAnyOrder(byLinks(`href="/event-types/([^"?]+)`)), sorted(offeredTypes)),
+	"GET /certificates/{cert}": listOf(followNextLinks(eventRow), certificateEvents),
+	"GET /accounts":            listOf(followNextLinks(`<code>(\w+)</code>`), allAccounts, byName(func(a *account) string { return a.Name })),
+	"GET /admin/users":         listOf(followNextLinks(`>([^<>]+@example\.com)</a>`), users, byName(text.key)),
+	"GET /keys":                listOf(followNextLinks(keyRow), accountKeys),
+	"GET /admin/keys":          listOf(followNextLinks(keyRow), matching(globalKeys, keyRow)),
+	"GET /audit":               listOf(followNextLinks(keyRow), auditOfKeys(false)),
+	"GET /admin/audit":         listOf(followNextLinks(keyRow), auditOfKeys(true)),
+	"GET /failing":             listOf(followNextLinks(webhookRow), failing),
+	"GET /service-webhooks":    listOf(inAnyOrder(followNextLinks(webhookRow)), sorted(liveWebhooks(""))),
+	"GET /inboxes":             listOf(inAnyOrder(followNextLinks(`href="/inboxes/(\w+)`)), sorted(inboxes)),
+	"GET /alerts":              listOf(followNextLinks(`<span>(alert\d+@example\.com)`), alertAddresses),
+	"GET /admin/formats":       listOf(followNextLinks(`href="/admin/formats/(\w+)/edit`), ownFormats),
+	"GET /event-types":         listOf(inAnyOrder(followNextLinks(`href="/event-types/([^"?]+)`)), sorted(offeredTypes)),
 }
 
 // notLists has every other route that takes a GET. None has a filter, or further pages.
@@ -98,45 +98,45 @@ const notLists = `
 	/admin/users/keys /admin/users/{user} /admin/users/{user}/delete /admin/users/{user}/second-factor /admin/keys/{key}/revoke /admin/settings
 	/admin/formats/new /admin/formats/{name}/edit /admin/formats/{name}/delete /admin/queue`
 
-func oldestFirst[T any](open source[T]) source[T] {
-	return func(w *fixture) (path, []T) {
-		objects, rows := open(w)
-		return objects, reversed(rows)
+func oldestFirst[T any](expected expectedRows[T]) expectedRows[T] {
+	return func(f *fixture) (path, []T) {
+		pathValues, rows := expected(f)
+		return pathValues, reversed(rows)
 	}
 }
 
 // needingKey is for a list that only an account's own key may read.
-func needingKey[T any](open source[T]) source[T] {
-	return func(w *fixture) (path, []T) {
-		if len(w.keys) == 0 {
+func needingKey[T any](expected expectedRows[T]) expectedRows[T] {
+	return func(f *fixture) (path, []T) {
+		if len(f.keys) == 0 {
 			return nil, nil
 		}
-		return open(w)
+		return expected(f)
 	}
 }
 
-func sorted[T row](open source[T]) source[text] {
-	return func(w *fixture) (objects path, keys []text) {
-		objects, rows := open(w)
+func sorted[T row](expected expectedRows[T]) expectedRows[text] {
+	return func(f *fixture) (pathValues path, keys []text) {
+		pathValues, rows := expected(f)
 		for _, item := range rows {
 			keys = append(keys, text(item.key()))
 		}
 		slices.Sort(keys)
-		return objects, keys
+		return pathValues, keys
 	}
 }
 
-// matching keeps the rows that have a pattern, and of each only that.
-func matching(open source[text], pattern string) source[text] {
+// matching returns the part of each row that matches pattern, and drops the other rows.
+func matching(expected expectedRows[text], pattern string) expectedRows[text] {
 	wanted := regexp.MustCompile(pattern)
-	return func(w *fixture) (objects path, found []text) {
-		objects, rows := open(w)
+	return func(f *fixture) (pathValues path, found []text) {
+		pathValues, rows := expected(f)
 		for _, item := range rows {
 			if match := wanted.FindString(string(item)); match != "" {
 				found = append(found, text(match))
 			}
 		}
-		return objects, found
+		return pathValues, found
 	}
 }
 
@@ -145,26 +145,26 @@ func (a *account) path() path {
 }
 
 // ofAccount picks an account with a history, most often the one with the longest.
-func ofAccount[T any](rows func(*fixture, *account) []T) source[T] {
-	return func(w *fixture) (path, []T) {
-		if len(w.busy) == 0 {
+func ofAccount[T any](rows func(*fixture, *account) []T) expectedRows[T] {
+	return func(f *fixture) (path, []T) {
+		if len(f.busy) == 0 {
 			return nil, nil
 		}
-		key := seeded.Pick(w.r, w.busy[0], seeded.Pick(w.r, w.busy...))
-		if w.atEdges {
-			key = w.busy[0]
+		key := seeded.Pick(f.r, f.busy[0], seeded.Pick(f.r, f.busy...))
+		if f.checkScanBoundaries {
+			key = f.busy[0]
 		}
-		a := where(w.accounts, func(a *account) bool { return a.Key == key })[0]
-		return a.path(), rows(w, a)
+		a := where(f.accounts, func(a *account) bool { return a.Key == key })[0]
+		return a.path(), rows(f, a)
 	}
 }
 
-func column(query string) source[text] {
-	return func(w *fixture) (path, []text) { return path{}, selectAll[text](w, query) }
+func column(query string) expectedRows[text] {
+	return func(f *fixture) (path, []text) { return path{}, selectAll[text](f, query) }
 }
 
-func accountColumn(query string) source[text] {
-	return ofAccount(func(w *fixture, a *account) []text { return selectAll[text](w, query, a.ID) })
+func accountColumn(query string) expectedRows[text] {
+	return ofAccount(func(f *fixture, a *account) []text { return selectAll[text](f, query, a.ID) })
 }
 
 var (
@@ -175,28 +175,28 @@ var (
 	alertAddresses = accountColumn("SELECT email FROM alert_addresses WHERE account_id = ? ORDER BY id")
 	inboxes        = accountColumn("SELECT uid FROM inboxes WHERE account_id = ?")
 
-	allAccounts source[*account] = func(w *fixture) (path, []*account) { return path{}, w.accounts }
-	allEvents   source[*event]   = func(w *fixture) (path, []*event) { return path{}, w.events }
+	allAccounts expectedRows[*account] = func(f *fixture) (path, []*account) { return path{}, f.accounts }
+	allEvents   expectedRows[*event]   = func(f *fixture) (path, []*event) { return path{}, f.events }
 
-	accountEvents = ofAccount(func(w *fixture, a *account) []*event {
-		return where(w.events, func(e *event) bool { return e.account == a })
+	accountEvents = ofAccount(func(f *fixture, a *account) []*event {
+		return where(f.events, func(e *event) bool { return e.account == a })
 	})
-	accountDeliveries = ofAccount(func(w *fixture, a *account) []*delivery {
-		return where(w.deliveries, func(d *delivery) bool { return d.event.account == a })
+	accountDeliveries = ofAccount(func(f *fixture, a *account) []*delivery {
+		return where(f.deliveries, func(d *delivery) bool { return d.event.account == a })
 	})
-	accountCertificates = ofAccount(func(w *fixture, a *account) []*certificate {
-		return where(w.certificates, func(c *certificate) bool { return c.account == a })
+	accountCertificates = ofAccount(func(f *fixture, a *account) []*certificate {
+		return where(f.certificates, func(c *certificate) bool { return c.account == a })
 	})
-	bbserverWebhooks = ofAccount(func(w *fixture, a *account) (numbers []text) {
-		for _, h := range reversed(w.live(a, "bbserver")) {
-			numbers = append(numbers, text(strconv.FormatInt(h.ID, 10)))
+	bbserverWebhooks = ofAccount(func(f *fixture, a *account) (numbers []text) {
+		for _, w := range reversed(f.live(a, "bbserver")) {
+			numbers = append(numbers, text(strconv.FormatInt(w.ID, 10)))
 		}
 		return numbers
 	})
 )
 
 // auditOfKeys has the entries about keys, whose names tell them apart.
-func auditOfKeys(global bool) source[text] {
+func auditOfKeys(global bool) expectedRows[text] {
 	if global {
 		return matching(column("SELECT detail FROM audit_entries ORDER BY id DESC"), keyRow)
 	}
@@ -204,35 +204,35 @@ func auditOfKeys(global bool) source[text] {
 }
 
 // live returns an account's webhooks in a format, or in any for "".
-func (w *fixture) live(a *account, format string) []*webhook {
-	return where(w.webhooks, func(h *webhook) bool {
-		return h.account == a && h.DeletedAt == 0 && (format == "" || h.Format == format)
+func (f *fixture) live(a *account, format string) []*webhook {
+	return where(f.webhooks, func(w *webhook) bool {
+		return w.account == a && w.DeletedAt == 0 && (format == "" || w.Format == format)
 	})
 }
 
-func liveWebhooks(format string) source[*webhook] {
-	return ofAccount(func(w *fixture, a *account) []*webhook { return w.live(a, format) })
+func liveWebhooks(format string) expectedRows[*webhook] {
+	return ofAccount(func(f *fixture, a *account) []*webhook { return f.live(a, format) })
 }
 
 // ofWebhook picks a webhook, often the oldest, which has the longest history.
-func ofWebhook[T any](format string, rows func(*fixture, *webhook) []T) source[T] {
-	return func(w *fixture) (path, []T) {
-		objects, hooks := liveWebhooks(format)(w)
+func ofWebhook[T any](format string, rows func(*fixture, *webhook) []T) expectedRows[T] {
+	return func(f *fixture) (path, []T) {
+		pathValues, hooks := liveWebhooks(format)(f)
 		if len(hooks) == 0 {
 			return nil, nil
 		}
-		hook := seeded.Pick(w.r, hooks[len(hooks)-1], seeded.Pick(w.r, hooks...))
-		if w.atEdges {
+		hook := seeded.Pick(f.r, hooks[len(hooks)-1], seeded.Pick(f.r, hooks...))
+		if f.checkScanBoundaries {
 			hook = hooks[len(hooks)-1]
 		}
-		objects["id"], objects["endpoint"] = hook.UID, hook.UID
-		return objects, rows(w, hook)
+		pathValues["id"], pathValues["endpoint"] = hook.UID, hook.UID
+		return pathValues, rows(f, hook)
 	}
 }
 
-func webhookDeliveries(format string) source[*delivery] {
-	return ofWebhook(format, func(w *fixture, h *webhook) []*delivery {
-		return where(w.deliveries, func(d *delivery) bool { return d.webhook == h })
+func webhookDeliveries(format string) expectedRows[*delivery] {
+	return ofWebhook(format, func(f *fixture, w *webhook) []*delivery {
+		return where(f.deliveries, func(d *delivery) bool { return d.webhook == w })
 	})
 }
 
@@ -241,57 +241,57 @@ type sent struct{ *delivery }
 
 func (s sent) key() string { return s.event.uid }
 
-func messagesOfEndpoint(w *fixture) (objects path, rows []sent) {
-	objects, deliveries := webhookDeliveries("svix")(w)
+func messagesOfEndpoint(f *fixture) (pathValues path, rows []sent) {
+	pathValues, deliveries := webhookDeliveries("svix")(f)
 	for _, d := range deliveries {
 		rows = append(rows, sent{d})
 	}
-	return objects, rows
+	return pathValues, rows
 }
 
-func ofMessage[T any](rows func(*fixture, *event) []T) source[T] {
-	return func(w *fixture) (path, []T) {
-		if len(w.events) == 0 {
+func ofMessage[T any](rows func(*fixture, *event) []T) expectedRows[T] {
+	return func(f *fixture) (path, []T) {
+		if len(f.events) == 0 {
 			return nil, nil
 		}
-		e := w.randomNonBulkEvent()
-		objects := e.account.path()
-		objects["msg"] = e.uid
-		return objects, rows(w, e)
+		e := f.randomNonBulkEvent()
+		pathValues := e.account.path()
+		pathValues["msg"] = e.uid
+		return pathValues, rows(f, e)
 	}
 }
 
 var (
-	attemptsOfEndpoint = ofWebhook("svix", func(w *fixture, h *webhook) []*attempt {
-		return where(w.attempts, func(a *attempt) bool { return a.delivery.webhook == h })
+	attemptsOfEndpoint = ofWebhook("svix", func(f *fixture, w *webhook) []*attempt {
+		return where(f.attempts, func(a *attempt) bool { return a.delivery.webhook == w })
 	})
-	attemptsOfMessage = ofMessage(func(w *fixture, e *event) []*attempt {
-		return where(w.attempts, func(a *attempt) bool { return a.delivery.event == e && a.delivery.webhook.Format == "svix" })
+	attemptsOfMessage = ofMessage(func(f *fixture, e *event) []*attempt {
+		return where(f.attempts, func(a *attempt) bool { return a.delivery.event == e && a.delivery.webhook.Format == "svix" })
 	})
-	endpointsOfMessage = ofMessage(func(w *fixture, e *event) []*webhook {
-		return where(w.live(e.account, "svix"), func(h *webhook) bool {
-			return slices.ContainsFunc(e.deliveries, func(d *delivery) bool { return d.webhook == h })
+	endpointsOfMessage = ofMessage(func(f *fixture, e *event) []*webhook {
+		return where(f.live(e.account, "svix"), func(w *webhook) bool {
+			return slices.ContainsFunc(e.deliveries, func(d *delivery) bool { return d.webhook == w })
 		})
 	})
 )
 
-func attemptsOfDelivery(w *fixture) (path, []*attempt) {
-	objects, deliveries := webhookDeliveries("svix")(w)
+func attemptsOfDelivery(f *fixture) (path, []*attempt) {
+	pathValues, deliveries := webhookDeliveries("svix")(f)
 	if len(deliveries) == 0 {
 		return nil, nil
 	}
-	d := notBulk(w, deliveries, (*delivery).ofEvent)
-	objects["msg"] = d.event.uid
-	return objects, d.attempts
+	d := notBulk(f, deliveries, (*delivery).ofEvent)
+	pathValues["msg"] = d.event.uid
+	return pathValues, d.attempts
 }
 
 // certificateEvents picks a certificate, often the oldest, which has more than a page of events.
-func certificateEvents(w *fixture) (path, []*event) {
-	if len(w.certificates) == 0 {
+func certificateEvents(f *fixture) (path, []*event) {
+	if len(f.certificates) == 0 {
 		return nil, nil
 	}
-	c := seeded.Pick(w.r, w.certificates[len(w.certificates)-1], seeded.Pick(w.r, w.certificates...))
-	return path{"account": c.account.Key, "cert": c.CertID}, where(w.events, func(e *event) bool { return e.account == c.account && e.CertID == c.CertID })
+	c := seeded.Pick(f.r, f.certificates[len(f.certificates)-1], seeded.Pick(f.r, f.certificates...))
+	return path{"account": c.account.Key, "cert": c.CertID}, where(f.events, func(e *event) bool { return e.account == c.account && e.CertID == c.CertID })
 }
 
 // The rows of these are worked out and not stored, so they come from the store, all at once.
@@ -300,10 +300,10 @@ type namedType struct{ models.EventType }
 
 func (t namedType) key() string { return t.Name }
 
-func typesWhere(keep func(models.EventType) bool) source[namedType] {
-	return func(w *fixture) (_ path, kept []namedType) {
-		all, err := w.s.Store.EventTypes(w.Context(), operator)
-		Must(w, err)
+func typesWhere(keep func(models.EventType) bool) expectedRows[namedType] {
+	return func(f *fixture) (_ path, kept []namedType) {
+		all, err := f.s.Store.EventTypes(f.Context(), operator)
+		Must(f, err)
 		for _, t := range where(all, keep) {
 			kept = append(kept, namedType{t})
 		}
@@ -317,9 +317,9 @@ var (
 	svixTypes    = typesWhere(models.EventType.Listed)
 )
 
-func failing(w *fixture) (_ path, ids []text) {
-	all, err := w.s.Store.Failing(w.Context(), operator, models.PageRequest{Limit: models.MaxPageSize})
-	Must(w, err)
+func failing(f *fixture) (_ path, ids []text) {
+	all, err := f.s.Store.Failing(f.Context(), operator, models.PageRequest{Limit: models.MaxPageSize})
+	Must(f, err)
 	for _, hook := range all.Items {
 		ids = append(ids, text(hook.UID))
 	}

@@ -80,7 +80,7 @@ type certificate struct {
 type text string
 
 func (a *account) key() string     { return a.Key }
-func (h *webhook) key() string     { return h.UID }
+func (w *webhook) key() string     { return w.UID }
 func (e *event) key() string       { return e.uid }
 func (d *delivery) key() string    { return d.uid }
 func (c *certificate) key() string { return c.CertID }
@@ -90,8 +90,8 @@ func (a *attempt) key() string {
 	return fmt.Sprintf("atmpt_%s_%d", strings.TrimPrefix(a.delivery.uid, "dlv_"), a.Number)
 }
 
-func selectAll[T any](w *fixture, query string, args ...any) (rows []T) {
-	Must(w, w.s.DB.Read.NewRaw(query, args...).Scan(w.Context(), &rows))
+func selectAll[T any](f *fixture, query string, args ...any) (rows []T) {
+	Must(f, f.s.DB.Read.NewRaw(query, args...).Scan(f.Context(), &rows))
 	return rows
 }
 
@@ -113,28 +113,28 @@ func reversed[T any](rows []T) []T {
 	return rows
 }
 
-func (w *fixture) readTables() {
+func (f *fixture) readTables() {
 	const ofAccounts = " WHERE account_id IN (SELECT id FROM accounts) ORDER BY id DESC"
-	w.awaitDeliveries()
-	w.accounts = selectAll[*account](w, "SELECT id, number, key, name FROM accounts ORDER BY id DESC")
-	w.webhooks = selectAll[*webhook](w, "SELECT id, account_id, deleted_at, uid, format, enabled, ordered FROM webhooks"+ofAccounts)
-	w.certificates = selectAll[*certificate](w, "SELECT account_id, cert_id, lineage, first_domain FROM certificates"+ofAccounts)
-	w.events = selectAll[*event](w, `SELECT id, nonce, account_id, type, cert_id, alias, channels, domains, idempotency_key, created_at, data
+	f.awaitDeliveries()
+	f.accounts = selectAll[*account](f, "SELECT id, number, key, name FROM accounts ORDER BY id DESC")
+	f.webhooks = selectAll[*webhook](f, "SELECT id, account_id, deleted_at, uid, format, enabled, ordered FROM webhooks"+ofAccounts)
+	f.certificates = selectAll[*certificate](f, "SELECT account_id, cert_id, lineage, first_domain FROM certificates"+ofAccounts)
+	f.events = selectAll[*event](f, `SELECT id, nonce, account_id, type, cert_id, alias, channels, domains, idempotency_key, created_at, data
 		FROM events`+ofAccounts)
-	w.deliveries = selectAll[*delivery](w, `SELECT id, nonce, event_id, webhook_id, type, state, failure, round, last_status, test, erased, created_at
+	f.deliveries = selectAll[*delivery](f, `SELECT id, nonce, event_id, webhook_id, type, state, failure, round, last_status, test, erased, created_at
 		FROM deliveries`+ofAccounts)
-	w.attempts = selectAll[*attempt](w, `SELECT delivery_id, number, status_code, failure, started_at FROM attempts
+	f.attempts = selectAll[*attempt](f, `SELECT delivery_id, number, status_code, failure, started_at FROM attempts
 		WHERE delivery_id IN (SELECT id FROM deliveries WHERE account_id IN (SELECT id FROM accounts)) ORDER BY started_at DESC, delivery_id DESC`)
-	w.joinTables()
+	f.joinTables()
 }
 
 func (t *tables) joinTables() {
 	accounts := indexBy(t.accounts, func(a *account) int64 { return a.ID })
-	webhooks := indexBy(t.webhooks, func(h *webhook) int64 { return h.ID })
+	webhooks := indexBy(t.webhooks, func(w *webhook) int64 { return w.ID })
 	events := indexBy(t.events, func(e *event) int64 { return e.ID })
 	deliveries := indexBy(t.deliveries, func(d *delivery) int64 { return d.ID })
-	for _, h := range t.webhooks {
-		h.account = accounts[h.AccountID]
+	for _, w := range t.webhooks {
+		w.account = accounts[w.AccountID]
 	}
 	for _, c := range t.certificates {
 		c.account = accounts[c.AccountID]

@@ -108,7 +108,7 @@ func (s *Server) start(ctx context.Context, config Config, env Environment) erro
 	}
 
 	registry := metrics.New(models.Failures)
-	registry.CountTrouble(s.Store.OwnFailures())
+	registry.CountOwnFailures(s.Store.OwnFailures())
 	s.Handler, err = handlers.New(handlers.Config{
 		Store: s.Store, Metrics: registry, Log: env.Log, TrustedProxies: parsed.proxies, Version: env.Version, SSO: config.ssoConfig(publicURL),
 		Retention: time.Duration(config.Retention),

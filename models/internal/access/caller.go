@@ -43,7 +43,7 @@ var permissions = map[Role][]Permission{
 // Caller is the user, key or visitor behind a request. The zero value has no permissions.
 type Caller struct {
 	Role Role
-	// Name says in the audit log who it was, and Door from what source, such as the console or the API.
+	// Name identifies the caller in the audit log. Door is the request's source, such as the console or the API.
 	Name string
 	Door string
 	// UserID is 0 for a key, a portal visitor and the command line.
@@ -86,7 +86,7 @@ func WriteAsAdmin(ctx context.Context, s *storage.Store, caller Caller, fn func(
 	if err := caller.Need(Administer); err != nil {
 		return err
 	}
-	return s.Write(ctx, storage.Installation, fn)
+	return s.Write(ctx, storage.NoAccount, fn)
 }
 
 // OnlyAccount is the id of the one account that the caller can reach, or 0.

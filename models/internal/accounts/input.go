@@ -37,7 +37,7 @@ func (s *Store) PutAccount(ctx context.Context, caller access.Caller, key string
 	if err := caller.Need(access.Publish); err != nil {
 		return account, err
 	}
-	err = s.core.Write(ctx, storage.Installation, func(tx *storage.Tx) (err error) {
+	err = s.core.Write(ctx, storage.NoAccount, func(tx *storage.Tx) (err error) {
 		account, err = Put(tx, caller, key, in)
 		return err
 	})
@@ -53,7 +53,7 @@ func (s *Store) CreateAccount(ctx context.Context, caller access.Caller, key str
 		return account, storage.Errorf(storage.Forbidden, "a key that belongs to one account may not create another")
 	}
 	key = cmp.Or(key, ids.New("app_"))
-	err = s.core.Write(ctx, storage.Installation, func(tx *storage.Tx) (err error) {
+	err = s.core.Write(ctx, storage.NoAccount, func(tx *storage.Tx) (err error) {
 		if err := checkNameIsFree(tx, "account", key, 0); err != nil {
 			return err
 		}

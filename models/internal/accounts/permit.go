@@ -20,7 +20,7 @@ type Permit struct {
 	Store   *storage.Store
 }
 
-// maxName is longer than any key or alias. Names are cleaned first, because one that the database rejects would fail its whole batch.
+// maxName is longer than any key or alias.
 const maxName = 300
 
 // PermitByKey opens the account with this key or alias, if the caller can access it.
@@ -28,7 +28,8 @@ func PermitByKey(ctx context.Context, s *storage.Store, caller access.Caller, ke
 	load := func(ctx context.Context, names []string) (map[string]Account, error) {
 		return findAllNamed(s.Reader(ctx), names)
 	}
-	account, err := cache.Get(ctx, s, storage.Storable(key, maxName), load)
+	// Lookups of several requests share a query, so one invalid key must not fail it.
+	account, err := cache.Get(ctx, s, storage.SanitizeText(key, maxName), load)
 	permit, err := authorize(s, caller, account, err)
 	return permit, storage.OrNotFound(err, "account", key)
 }

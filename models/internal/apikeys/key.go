@@ -135,7 +135,7 @@ func (s *Store) GlobalKeys(caller access.Caller) GlobalKeys { return GlobalKeys{
 // CreateKey makes a key for every account.
 func (g GlobalKeys) CreateKey(ctx context.Context, in KeyInput) (key NewKey, err error) {
 	err = access.WriteAsAdmin(ctx, g.core, g.caller, func(tx *storage.Tx) (err error) {
-		key, err = Create(tx, g.caller, storage.Installation, in, access.RolePublisher, access.RoleAdmin)
+		key, err = Create(tx, g.caller, storage.NoAccount, in, access.RolePublisher, access.RoleAdmin)
 		return err
 	})
 	return key, err

@@ -26,7 +26,7 @@ func (s *Store) ProvisionAdminKey(ctx context.Context, key string) error {
 		return err
 	}
 	var ended bool
-	err := s.core.Write(ctx, storage.Installation, func(tx *storage.Tx) (err error) {
+	err := s.core.Write(ctx, storage.NoAccount, func(tx *storage.Tx) (err error) {
 		ended, err = provision(tx, ids.Hash(strings.TrimSpace(key)))
 		return err
 	})
@@ -64,5 +64,5 @@ func provision(tx *storage.Tx, hash []byte) (ended bool, err error) {
 	if err := tx.Insert(&record); err != nil {
 		return false, err
 	}
-	return false, audit.Log(tx, access.Operator("command line"), storage.Installation, "key.created", record.UID, adminKeyName+", admin")
+	return false, audit.Log(tx, access.Operator("command line"), storage.NoAccount, "key.created", record.UID, adminKeyName+", admin")
 }

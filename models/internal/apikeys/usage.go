@@ -13,7 +13,7 @@ import (
 
 // usage is this node's record of a key's requests. SaveKeyUses copies the time of the last one to the database.
 type usage struct {
-	// account is the key's, or storage.Installation. A write to the key's row must hold its lock.
+	// account is the key's, or storage.NoAccount. A write to the key's row must hold its lock.
 	account     int64
 	at, savedAt atomic.Int64
 
@@ -26,7 +26,7 @@ type usage struct {
 type usageByKey struct{ sync.Map }
 
 func usageOf(s *storage.Store, key string, account int64) *usage {
-	uses := storage.Shared[usageByKey](s)
+	uses := storage.PerStore[usageByKey](s)
 	use, found := uses.Load(key)
 	if !found {
 		use, _ = uses.LoadOrStore(key, &usage{account: account})
@@ -45,7 +45,7 @@ func (s *Store) SaveKeyUses(ctx context.Context) error {
 		at  int64
 	}
 	var all []unsaved
-	for key, value := range storage.Shared[usageByKey](s.core).Range {
+	for key, value := range storage.PerStore[usageByKey](s.core).Range {
 		if use := value.(*usage); use.at.Load() != use.savedAt.Load() {
 			all = append(all, unsaved{key.(string), use, use.at.Load()})
 		}

@@ -22,7 +22,7 @@ type AuditEntry struct {
 	AccountID  int64  `bun:",nullzero"`
 	AccountKey string `bun:",scanonly"`
 	Actor      string
-	Door       string
+	Door       string // the request's source, such as the console or the API
 	Action     string
 	Target     string
 	Detail     string
@@ -79,7 +79,7 @@ func (s *Store) PruneAuditStep(ctx context.Context, retention time.Duration) (mo
 	if err != nil || len(old) == 0 {
 		return false, err
 	}
-	return len(old) == step, s.core.Write(ctx, storage.Installation, func(tx *storage.Tx) error {
+	return len(old) == step, s.core.Write(ctx, storage.NoAccount, func(tx *storage.Tx) error {
 		return tx.ExecList("DELETE FROM audit_entries WHERE id IN (?)", bun.List(old))
 	})
 }

@@ -66,5 +66,5 @@ func resetLimit(email string) throttle.Limit {
 
 // spendTry counts a try before it is made, so that parallel guesses cannot exceed the limit.
 func (s *Store) spendTry(ctx context.Context, throttles ...throttle.Limit) error {
-	return s.core.Write(ctx, storage.Installation, func(tx *storage.Tx) error { return throttle.Spend(tx, throttles...) })
+	return s.core.Write(ctx, storage.NoAccount, func(tx *storage.Tx) error { return throttle.Spend(tx, throttles...) })
 }

@@ -70,7 +70,7 @@ func makerLostAdmin(c storage.Conn, uid string) (bool, error) {
 		return false, nil
 	}
 	now, err := rightsOf(c, uid)
-	return !now.Allow(access.Administer, storage.Installation), err
+	return !now.Allow(access.Administer, storage.NoAccount), err
 }
 
 // RemovedKeyMakers returns the addresses of removed users who have made a key that still works.

@@ -84,7 +84,7 @@ func (s *Store) PasswordLink(ctx context.Context, caller access.Caller, email st
 }
 
 func auditPasswordLink(tx *storage.Tx, caller access.Caller, user User) error {
-	return audit.Log(tx, caller, storage.Installation, "password_link.created", user.Email, "")
+	return audit.Log(tx, caller, storage.NoAccount, "password_link.created", user.Email, "")
 }
 
 // ForgotPassword mails a reset link if the address is a user's. The result does not reveal whether it is.
@@ -99,7 +99,7 @@ func (s *Store) ForgotPassword(ctx context.Context, email, address string) error
 	if err := s.spendTry(ctx, addressLimit(address), resetLimit(email)); err != nil {
 		return err
 	}
-	err := s.core.Write(ctx, storage.Installation, func(tx *storage.Tx) error { return mailPasswordLink(tx, email, address) })
+	err := s.core.Write(ctx, storage.NoAccount, func(tx *storage.Tx) error { return mailPasswordLink(tx, email, address) })
 	if storage.Is(err, storage.NotFound) || storage.Is(err, storage.Conflict) {
 		return nil
 	}
@@ -176,7 +176,7 @@ func (s *Store) ChangePassword(ctx context.Context, caller access.Caller, curren
 	if err != nil {
 		return "", err
 	}
-	err = s.core.Write(ctx, storage.Installation, func(tx *storage.Tx) error {
+	err = s.core.Write(ctx, storage.NoAccount, func(tx *storage.Tx) error {
 		if err := setPassword(tx, caller, user, hash); err != nil {
 			return err
 		}
@@ -193,7 +193,7 @@ func (s *Store) confirmPassword(ctx context.Context, user User, current string) 
 	if !password.Matches(user.PasswordHash, current) {
 		return storage.InvalidField("current", "this is not your current password")
 	}
-	return s.core.Write(ctx, storage.Installation, func(tx *storage.Tx) error { return throttle.Clear(tx, confirmPasswordLimit(user)) })
+	return s.core.Write(ctx, storage.NoAccount, func(tx *storage.Tx) error { return throttle.Clear(tx, confirmPasswordLimit(user)) })
 }
 
 // setPassword also revokes the user's sessions. A second factor stays.
@@ -211,7 +211,7 @@ func setPassword(tx *storage.Tx, caller access.Caller, user User, hash string) e
 	if err := throttle.Clear(tx, confirmPasswordLimit(user)); err != nil {
 		return err
 	}
-	return audit.Log(tx, caller, storage.Installation, "password.changed", user.Email, "")
+	return audit.Log(tx, caller, storage.NoAccount, "password.changed", user.Email, "")
 }
 
 // hashPassword checks a new password and hashes it, which is too slow to do inside a write.

@@ -61,7 +61,7 @@ func revokeDependents(tx *storage.Tx, uid, operator, session string) error {
 // revokeAfterDemotion ends the links and invitations that a user could no longer create, and limits their visits.
 func revokeAfterDemotion(tx *storage.Tx, uid string) error {
 	now, err := rightsOf(tx.Conn, uid)
-	if err != nil || now.Allow(access.Administer, storage.Installation) {
+	if err != nil || now.Allow(access.Administer, storage.NoAccount) {
 		return err
 	}
 	for _, table := range []string{"tokens", "users"} {
@@ -93,7 +93,7 @@ func (s *Store) AttachVisits(ctx context.Context, session string, secrets []stri
 	if _, err := findToken(c, forSession, session); err != nil { // checked first, to avoid a write on each request with an expired session
 		return ignoreNotFound(err)
 	}
-	return s.core.Write(ctx, storage.Installation, func(tx *storage.Tx) error {
+	return s.core.Write(ctx, storage.NoAccount, func(tx *storage.Tx) error {
 		t, err := findToken(tx.Conn, forSession, session)
 		if err != nil || t.UserID == 0 {
 			return ignoreNotFound(err)

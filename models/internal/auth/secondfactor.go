@@ -50,7 +50,7 @@ func (s *Store) Enrol(ctx context.Context, caller access.Caller, in Enrolment) (
 	if err := storage.JoinProblems(passwordErr, codeErr); err != nil {
 		return nil, err
 	}
-	err = s.core.Write(ctx, storage.Installation, func(tx *storage.Tx) (err error) {
+	err = s.core.Write(ctx, storage.NoAccount, func(tx *storage.Tx) (err error) {
 		if user, err = userByID(tx.Conn, user.ID); err != nil {
 			return err
 		}
@@ -70,7 +70,7 @@ func (s *Store) Enrol(ctx context.Context, caller access.Caller, in Enrolment) (
 		if codes, err = replaceRecoveryCodes(tx, user, recoveryCodes); err != nil {
 			return err
 		}
-		return audit.Log(tx, caller, storage.Installation, "second_factor.added", user.Email, "")
+		return audit.Log(tx, caller, storage.NoAccount, "second_factor.added", user.Email, "")
 	})
 	return codes, err
 }
@@ -114,7 +114,7 @@ func (s *Store) withCode(ctx context.Context, user User, code string, fn func(*s
 	if err := s.spendTry(ctx, throttles...); err != nil {
 		return err
 	}
-	return s.core.Write(ctx, storage.Installation, func(tx *storage.Tx) error {
+	return s.core.Write(ctx, storage.NoAccount, func(tx *storage.Tx) error {
 		user, err := userByID(tx.Conn, user.ID)
 		if err != nil {
 			return err
@@ -208,7 +208,7 @@ func (s *Store) NewRecoveryCodes(ctx context.Context, caller access.Caller, code
 		if codes, err = replaceRecoveryCodes(tx, user, recoveryCodes); err != nil {
 			return err
 		}
-		return audit.Log(tx, caller, storage.Installation, "second_factor.codes_replaced", user.Email, "")
+		return audit.Log(tx, caller, storage.NoAccount, "second_factor.codes_replaced", user.Email, "")
 	})
 	return codes, err
 }
@@ -251,5 +251,5 @@ func removeSecondFactor(tx *storage.Tx, caller access.Caller, user User) error {
 			return err
 		}
 	}
-	return audit.Log(tx, caller, storage.Installation, "second_factor.removed", user.Email, "")
+	return audit.Log(tx, caller, storage.NoAccount, "second_factor.removed", user.Email, "")
 }

@@ -55,7 +55,7 @@ type clientKey struct{}
 // WithClient adds the request's browser to a context, for new sessions and the audit log.
 func WithClient(ctx context.Context, client Client) context.Context {
 	const maxAgent = 300
-	client.Agent = storage.Storable(client.Agent, maxAgent)
+	client.Agent = storage.SanitizeText(client.Agent, maxAgent)
 	return context.WithValue(ctx, clientKey{}, client)
 }
 
@@ -71,7 +71,7 @@ func issueSession(tx *storage.Tx, user User, method Method, client Client) (stri
 
 // SignOut ends a session, or the visit that was entered with this secret.
 func (s *Store) SignOut(ctx context.Context, session string) error {
-	return s.core.Write(ctx, storage.Installation, func(tx *storage.Tx) error {
+	return s.core.Write(ctx, storage.NoAccount, func(tx *storage.Tx) error {
 		hash := ids.Hash(session)
 		if err := portal.EndVisits(tx, "secret_hash = ?", hash); err != nil {
 			return err
@@ -178,7 +178,7 @@ func (s *Store) EndSessions(ctx context.Context, caller access.Caller, id string
 	if caller.UserID == 0 {
 		return errNoUser
 	}
-	return s.core.Write(ctx, storage.Installation, func(tx *storage.Tx) error {
+	return s.core.Write(ctx, storage.NoAccount, func(tx *storage.Tx) error {
 		tokens, err := sessionsOf(tx.Conn, caller)
 		if err != nil {
 			return err
@@ -187,7 +187,7 @@ func (s *Store) EndSessions(ctx context.Context, caller access.Caller, id string
 			if err := revokeOtherSessions(tx, caller); err != nil || len(tokens) <= 1 {
 				return err
 			}
-			return audit.Log(tx, caller, storage.Installation, "session.ended", caller.Name, "all others")
+			return audit.Log(tx, caller, storage.NoAccount, "session.ended", caller.Name, "all others")
 		}
 		i := slices.IndexFunc(tokens, func(t token) bool { return sessionID(t.Hash) == id })
 		if i < 0 {
@@ -196,7 +196,7 @@ func (s *Store) EndSessions(ctx context.Context, caller access.Caller, id string
 		if err := revokeSession(tx, access.CredentialOf(caller).UserUID, tokens[i].Hash); err != nil {
 			return err
 		}
-		return audit.Log(tx, caller, storage.Installation, "session.ended", caller.Name, tokens[i].Address)
+		return audit.Log(tx, caller, storage.NoAccount, "session.ended", caller.Name, tokens[i].Address)
 	})
 }
 
@@ -206,7 +206,7 @@ var errNoUser = storage.Errorf(storage.Forbidden, "this is only for users who si
 // with. Otherwise they would work again if passwords were turned back on.
 func (s *Store) EndPasswordSessions(ctx context.Context) error {
 	const byPassword = " FROM tokens WHERE purpose IN (?, ?) AND method = ? AND user_id IS NOT NULL"
-	return s.core.Write(ctx, storage.Installation, func(tx *storage.Tx) error {
+	return s.core.Write(ctx, storage.NoAccount, func(tx *storage.Tx) error {
 		hashes, err := storage.Column[[]byte](tx.Conn, "SELECT hash"+byPassword, forSession, forCode, ByPassword)
 		if err != nil || len(hashes) == 0 {
 			return err

@@ -37,7 +37,7 @@ func (in SetupInput) settings() (settings.SettingsInput, error) {
 
 // SetupLink returns a link that creates the first admin. It returns false once there is one.
 func (s *Store) SetupLink(ctx context.Context) (link access.Link, needed bool, err error) {
-	err = s.core.Write(ctx, storage.Installation, func(tx *storage.Tx) error {
+	err = s.core.Write(ctx, storage.NoAccount, func(tx *storage.Tx) error {
 		found, err := hasAdmin(tx.Conn)
 		needed = !found
 		if err != nil || found {

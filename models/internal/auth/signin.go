@@ -33,12 +33,12 @@ func auditSignIn(tx *storage.Tx, action, who, detail string, client Client) erro
 	if client.Address != "" {
 		detail += ", from " + client.Address
 	}
-	return audit.Log(tx, access.Caller{Name: who, Door: "sign-in page"}, storage.Installation, action, "", detail)
+	return audit.Log(tx, access.Caller{Name: who, Door: "sign-in page"}, storage.NoAccount, action, "", detail)
 }
 
 // rejectSignIn records a failed sign-in in a write of its own, and returns the error.
 func (s *Store) rejectSignIn(ctx context.Context, who, detail string, rejection error) error {
-	err := s.core.Write(ctx, storage.Installation, func(tx *storage.Tx) error {
+	err := s.core.Write(ctx, storage.NoAccount, func(tx *storage.Tx) error {
 		return auditSignIn(tx, "user.sign_in_failed", cmp.Or(who, "someone who is no user"), detail, clientOf(ctx))
 	})
 	return cmp.Or(err, rejection)
@@ -59,14 +59,14 @@ func (s *Store) SignIn(ctx context.Context, email, pass, address string) (sessio
 	}
 	known := user.Email // what was typed may be a password, so it is never recorded
 	user.Email = email
-	if err := s.core.Write(ctx, storage.Installation, func(tx *storage.Tx) error { return spendPasswordTry(tx, user, address) }); err != nil {
+	if err := s.core.Write(ctx, storage.NoAccount, func(tx *storage.Tx) error { return spendPasswordTry(tx, user, address) }); err != nil {
 		return "", err
 	}
 	wrong := storage.Errorf(storage.Unauthorized, "the e-mail address or password is wrong")
 	if !password.Matches(user.PasswordHash, pass) {
 		return "", s.rejectSignIn(ctx, known, "wrong password", wrong)
 	}
-	err = s.core.Write(ctx, storage.Installation, func(tx *storage.Tx) error {
+	err = s.core.Write(ctx, storage.NoAccount, func(tx *storage.Tx) error {
 		// The password may have been changed while it was being checked.
 		current, err := findUser(tx.Conn, "email = ?", email)
 		if err != nil || current.PasswordHash != user.PasswordHash {
@@ -95,7 +95,7 @@ func (s *Store) SignInLink(ctx context.Context, caller access.Caller, user User)
 		if err != nil {
 			return err
 		}
-		return audit.Log(tx, caller, storage.Installation, "user.link_created", user.Email, "")
+		return audit.Log(tx, caller, storage.NoAccount, "user.link_created", user.Email, "")
 	})
 	return link, err
 }

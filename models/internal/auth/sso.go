@@ -66,7 +66,7 @@ func (id Identity) name() string {
 func (s *Store) SignInAs(ctx context.Context, id Identity) (session string, err error) {
 	id = id.normalized()
 	var rejection error
-	err = s.core.Write(ctx, storage.Installation, func(tx *storage.Tx) error {
+	err = s.core.Write(ctx, storage.NoAccount, func(tx *storage.Tx) error {
 		if err := consumeState(tx, id.State); err != nil {
 			return err
 		}
@@ -128,7 +128,7 @@ func userFor(tx *storage.Tx, id Identity) (user User, err error) {
 		if err := revokeAfterDemotion(tx, user.UID); err != nil {
 			return user, err
 		}
-		if err := audit.Log(tx, provider, storage.Installation, "user.groups_changed", user.Email, string(cmp.Or(id.GroupRole, "none"))); err != nil {
+		if err := audit.Log(tx, provider, storage.NoAccount, "user.groups_changed", user.Email, string(cmp.Or(id.GroupRole, "none"))); err != nil {
 			return user, err
 		}
 	}
@@ -177,5 +177,5 @@ func linkIdentity(tx *storage.Tx, id Identity) (User, error) {
 	if err != nil {
 		return user, err
 	}
-	return user, audit.Log(tx, provider, storage.Installation, "user.linked", user.Email, "")
+	return user, audit.Log(tx, provider, storage.NoAccount, "user.linked", user.Email, "")
 }

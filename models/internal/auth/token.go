@@ -73,7 +73,7 @@ func findToken(c storage.Conn, purpose Purpose, text string) (t token, err error
 
 // redeem consumes a link and runs fn in the same write.
 func (s *Store) redeem(ctx context.Context, purpose Purpose, text string, fn func(*storage.Tx, token) error) error {
-	return s.core.Write(ctx, storage.Installation, func(tx *storage.Tx) error {
+	return s.core.Write(ctx, storage.NoAccount, func(tx *storage.Tx) error {
 		t, err := findToken(tx.Conn, purpose, text)
 		if err != nil {
 			return err

@@ -80,7 +80,7 @@ func addUser(tx *storage.Tx, caller access.Caller, in UserInput, hash string) (U
 	if err := grantAccounts(tx, user, in.Accounts); err != nil {
 		return user, err
 	}
-	return user, audit.Log(tx, caller, storage.Installation, "user.created", user.Email, describeAccess(user.Role, in.Accounts))
+	return user, audit.Log(tx, caller, storage.NoAccount, "user.created", user.Email, describeAccess(user.Role, in.Accounts))
 }
 
 // describeAccess is for the audit log.
@@ -174,7 +174,7 @@ func (s *Store) DeleteUser(ctx context.Context, caller access.Caller, id string)
 		if err := tx.Exec("DELETE FROM users WHERE id = ?", user.ID); err != nil {
 			return err
 		}
-		return audit.Log(tx, caller, storage.Installation, "user.deleted", user.Email, "")
+		return audit.Log(tx, caller, storage.NoAccount, "user.deleted", user.Email, "")
 	})
 }
 
@@ -192,7 +192,7 @@ func DeleteSoleOwners(tx *storage.Tx, caller access.Caller, account accounts.Acc
 		return err
 	}
 	for _, email := range owners {
-		if err := audit.Log(tx, caller, storage.Installation, "user.deleted", email, describeAccess(access.RoleOwner, []string{account.Key})); err != nil {
+		if err := audit.Log(tx, caller, storage.NoAccount, "user.deleted", email, describeAccess(access.RoleOwner, []string{account.Key})); err != nil {
 			return err
 		}
 	}

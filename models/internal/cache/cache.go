@@ -40,8 +40,8 @@ type entry[V any] struct {
 
 // Get returns the V with this name, or sql.ErrNoRows if load does not find one. Each type V has its own cache.
 func Get[V any](ctx context.Context, s *storage.Store, name string, load LoadFunc[V]) (V, error) {
-	t := storage.Shared[table[V]](s)
-	current := storage.Shared[generation](s).Load()
+	t := storage.PerStore[table[V]](s)
+	current := storage.PerStore[generation](s).Load()
 	now := time.Now()
 	t.mu.RLock()
 	cached, found := t.entries[name]
@@ -64,7 +64,7 @@ func Get[V any](ctx context.Context, s *storage.Store, name string, load LoadFun
 
 // Invalidate voids every entry once the transaction has committed.
 func Invalidate(tx *storage.Tx) {
-	tx.AfterCommit(func() { storage.Shared[generation](tx.Store).Add(1) })
+	tx.AfterCommit(func() { storage.PerStore[generation](tx.Store).Add(1) })
 	if tx.Store.DB.Postgres() {
 		tx.DelayReturn(ttl)
 	}

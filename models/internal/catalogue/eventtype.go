@@ -43,7 +43,7 @@ type EventType struct {
 	ForOperator bool `bun:"-"`
 	// Examples holds the type in each format that has it.
 	Examples []FormatExample `bun:"-"`
-	// Own marks one of the platform's own types. Only OfferedTypes sets it.
+	// Own marks a type that the platform defined, not a built-in one. Only OfferedTypes sets it.
 	Own bool `bun:"-"`
 
 	// kind is the kind of certificate report that a built-in type stands for.

@@ -136,8 +136,8 @@ func (s *Store) DeleteEventType(ctx context.Context, caller access.Caller, name 
 		if err := tx.Exec("DELETE FROM event_types WHERE name = ?", name); err != nil {
 			return err
 		}
-		tx.AfterCommit(func() { storage.Shared[knownTypes](tx.Store).Delete(name) })
-		return audit.Log(tx, caller, storage.Installation, "event_type.deleted", name, "")
+		tx.AfterCommit(func() { storage.PerStore[knownTypes](tx.Store).Delete(name) })
+		return audit.Log(tx, caller, storage.NoAccount, "event_type.deleted", name, "")
 	})
 }
 

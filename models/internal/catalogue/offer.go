@@ -11,12 +11,12 @@ import (
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
 
-// Offer has what decides which event types the console offers.
+// Offer holds the inputs of OfferedTypes.
 type Offer struct {
 	Settings settings.Settings
 	// Account is the key of the account that is being looked at, if any.
 	Account string
-	// Format counts as offered too. A webhook keeps its format's types when that is no longer offered.
+	// Format's types are included even if the settings no longer list it, since a webhook may still use it.
 	Format *formats.Format
 }
 

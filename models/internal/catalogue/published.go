@@ -23,8 +23,8 @@ type newTypes struct{ names []string }
 
 // NoteType records that a type has been published, and adds it to the catalogue if it is new.
 func NoteType(tx *storage.Tx, name string) {
-	if _, found := storage.Shared[knownTypes](tx.Store).Load(name); !found {
-		group := storage.Attached[newTypes](tx)
+	if _, found := storage.PerStore[knownTypes](tx.Store).Load(name); !found {
+		group := storage.PerTx[newTypes](tx)
 		group.names = append(group.names, name)
 	}
 }
@@ -51,7 +51,7 @@ func (group *newTypes) Flush(tx *storage.Tx) error {
 		if err := tx.Exec("INSERT INTO published_types (name) VALUES (?) ON CONFLICT DO NOTHING", name); err != nil {
 			return err
 		}
-		tx.AfterCommit(func() { storage.Shared[knownTypes](tx.Store).Store(name, true) })
+		tx.AfterCommit(func() { storage.PerStore[knownTypes](tx.Store).Store(name, true) })
 	}
 	return nil
 }

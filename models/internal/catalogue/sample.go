@@ -41,7 +41,7 @@ func RemoveSamples(tx *storage.Tx, caller access.Caller, types []string) error {
 		if err := tx.Exec("UPDATE event_types SET example = '', sample_event = 0, updated_at = ? WHERE name = ?", tx.Now, name); err != nil {
 			return err
 		}
-		if err := audit.Log(tx, caller, storage.Installation, "event_type.saved", name, "sample"); err != nil {
+		if err := audit.Log(tx, caller, storage.NoAccount, "event_type.saved", name, "sample"); err != nil {
 			return err
 		}
 	}

@@ -57,7 +57,7 @@ func (a Attempt) Wire() *formats.Format {
 	if a.wire != nil {
 		return a.wire
 	}
-	return webhooks.Wire(a.Format)
+	return webhooks.FormatByName(a.Format)
 }
 
 // RequestBody returns the exact bytes that were sent.

@@ -11,7 +11,7 @@ import (
 // batchSize is the most deliveries that one job sends.
 const batchSize = 32
 
-// DeliverTask makes the first attempt of some deliveries.
+// DeliverTask is the batch job. It makes the first attempt of some deliveries.
 type DeliverTask struct {
 	IDs  []int64 `json:"ids"`
 	Test bool    `json:"test,omitempty"`
@@ -25,7 +25,7 @@ type batch struct{ deliveries []int64 }
 
 // addToBatch assigns a new delivery to a batch job. Flush inserts the job just before the commit.
 func addToBatch(tx *storage.Tx, delivery int64) {
-	b := storage.Attached[batch](tx)
+	b := storage.PerTx[batch](tx)
 	b.deliveries = append(b.deliveries, delivery)
 }
 
@@ -68,7 +68,7 @@ func divert(tx *storage.Tx, webhook int64, deliveries []int64) error {
 		return skip(tx, webhooks.SkipReason(w), deliveries...)
 	}
 	inList, list := tx.Store.DB.InList(deliveries)
-	query := "UPDATE deliveries SET route = ? WHERE id" + inList + " AND route = ? AND " + StillPending
+	query := "UPDATE deliveries SET route = ? WHERE id" + inList + " AND route = ? AND " + PendingNoIndex
 	if err := tx.Exec(query, routeLane, list, routeBatch); err != nil {
 		return err
 	}

@@ -62,7 +62,7 @@ func (s *Store) Compose(ctx context.Context, o Outgoing) (_ *Draft, err error) {
 		header[h.Name] = []string{h.Value} // not Set, which would change the spelling of the name
 	}
 	request := outbound.Request{
-		URL:      webhooks.Target(*w),
+		URL:      webhooks.RealURL(*w),
 		Header:   header,
 		Body:     rendered.Body,
 		Timeout:  w.Timeout(),

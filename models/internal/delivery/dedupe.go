@@ -26,7 +26,7 @@ type unusedNames struct{ names map[uniqueName]bool }
 
 // knownUnused returns false if the name needs its own query.
 func knownUnused(tx *storage.Tx, name uniqueName) bool {
-	return storage.Attached[unusedNames](tx).names[name]
+	return storage.PerTx[unusedNames](tx).names[name]
 }
 
 func prefetchUnusedNames(tx *storage.Tx, publishes []publishHint) error {
@@ -48,7 +48,7 @@ func prefetchUnusedNames(tx *storage.Tx, publishes []publishHint) error {
 			THEN (SELECT id FROM events WHERE idempotency_key = key AND account_id = account)
 			ELSE (SELECT event_id FROM event_aliases WHERE account_id = account AND alias = name) END IS NULL`
 	take := func(found []uniqueName) {
-		unused := storage.Attached[unusedNames](tx)
+		unused := storage.PerTx[unusedNames](tx)
 		unused.names = make(map[uniqueName]bool, len(found))
 		for _, name := range found {
 			unused.names[name] = true
@@ -61,6 +61,6 @@ func prefetchUnusedNames(tx *storage.Tx, publishes []publishHint) error {
 // markUsed must be called for each event that is inserted.
 func markUsed(tx *storage.Tx, e *Event, idem Idempotency) {
 	for _, name := range uniqueNames(e, idem) {
-		delete(storage.Attached[unusedNames](tx).names, name)
+		delete(storage.PerTx[unusedNames](tx).names, name)
 	}
 }

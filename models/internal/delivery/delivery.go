@@ -75,7 +75,7 @@ type Delivery struct {
 
 	EventNonce int64  `bun:",scanonly"`
 	WebhookUID string `bun:",scanonly"`
-	// WebhookURL is where the last attempt went. Before the first it is where that will go, or would have gone.
+	// WebhookURL is where the last attempt went. With no attempt yet, it is the URL that the first would use.
 	WebhookURL  string `bun:",scanonly"`
 	AccountKey  string `bun:",scanonly"`
 	AccountName string `bun:",scanonly"`
@@ -137,7 +137,7 @@ func (t *Tenant) Delivery(ctx context.Context, id string) (detail DeliveryDetail
 	if detail.Event, err = t.Event(ctx, detail.EventUID()); err != nil {
 		return detail, err
 	}
-	if detail.Webhook, err = webhooks.One(c, t.permit.Select(c, (*webhooks.Webhook)(nil)), detail.WebhookUID); err != nil {
+	if detail.Webhook, err = webhooks.FindOne(c, t.permit.Select(c, (*webhooks.Webhook)(nil)), detail.WebhookUID); err != nil {
 		return detail, err
 	}
 	if detail.History, err = loadAttempts(c, detail.Delivery, detail.Event); err != nil {

@@ -98,7 +98,7 @@ func replaceError(tx *storage.Tx, delivery, webhook int64, old, plain string) er
 
 func skipErased(tx *storage.Tx, e Event) error {
 	fields := func(d *Delivery) []any { return []any{&d.ID, &d.WebhookID} }
-	waiting, err := storage.Collect(tx.Conn, fields, "SELECT id, webhook_id FROM deliveries WHERE event_id = ? AND "+StillPending, e.ID)
+	waiting, err := storage.Collect(tx.Conn, fields, "SELECT id, webhook_id FROM deliveries WHERE event_id = ? AND "+PendingNoIndex, e.ID)
 	if err != nil {
 		return err
 	}

@@ -11,7 +11,7 @@ import (
 func updateWebhook(tx *storage.Tx, before webhooks.Webhook, r *Result, final bool) (w webhooks.Webhook, err error) {
 	w = before
 	w.Lane = webhooks.EndStall(w.Lane)
-	if webhooks.Target(*r.Webhook) == webhooks.Target(w) { // a response from the old URL says nothing about the new one
+	if webhooks.RealURL(*r.Webhook) == webhooks.RealURL(w) { // a response from the old URL says nothing about the new one
 		w, err = updateHealth(tx, w, r, final)
 		if err != nil {
 			return w, err
@@ -42,7 +42,7 @@ func updateHealth(tx *storage.Tx, w webhooks.Webhook, r *Result, final bool) (_ 
 			return w, err
 		}
 	}
-	w, alert := webhooks.AfterAttempt(w, outcome)
+	w, alert := webhooks.NextHealth(w, outcome)
 	if !w.Enabled {
 		if err := webhooks.Audit(tx, access.System, w, "webhook.disabled", w.DisabledReason); err != nil {
 			return w, err

@@ -27,7 +27,7 @@ type LaneTask struct {
 // Kind implements storage.Task.
 func (LaneTask) Kind() string { return "lane" }
 
-// scheduleLane ensures that the lane has a job that runs no later than at, or than the webhook's NotBefore if that is later.
+// scheduleLane ensures that the lane has a job that runs by max(at, SendPolicy.NotBefore).
 func scheduleLane(tx *storage.Tx, w *webhooks.Webhook, at storage.Time) error {
 	at = max(at, w.SendPolicy().NotBefore, tx.Now)
 	if w.LaneJob != 0 {
@@ -85,7 +85,7 @@ func dueHead(c storage.Conn, w webhooks.Webhook, now storage.Time) ([]int64, err
 }
 
 func dueProbe(c storage.Conn, w webhooks.Webhook, now storage.Time) ([]int64, error) {
-	const due = "SELECT id FROM deliveries WHERE " + pendingOfWebhook + " AND " + inLaneUnindexed + " AND " + dueAtUnindexed + " <= ?"
+	const due = "SELECT id FROM deliveries WHERE " + pendingOfWebhook + " AND " + inLaneNoIndex + " AND " + dueAtNoIndex + " <= ?"
 	if webhooks.ProbesNewest(w) {
 		return storage.Column[int64](c, due+" ORDER BY id DESC LIMIT 1", w.ID, now)
 	}
@@ -127,7 +127,7 @@ func (s *Store) ReleaseLane(ctx context.Context, r Release) error {
 		if err := lease(tx, r.InFlight); err != nil {
 			return err
 		}
-		next, err := skipOrFindNext(tx, w)
+		next, err := nextLaneRun(tx, w)
 		if err != nil {
 			return err
 		}
@@ -148,7 +148,7 @@ func (s *Store) ReleaseLane(ctx context.Context, r Release) error {
 // lease keeps the lane's next job from sending deliveries that are in flight. It ignores any
 // whose attempt has been recorded in the meantime.
 func lease(tx *storage.Tx, inFlight []Delivery) error {
-	const query = "UPDATE deliveries SET route = ?, due_at = ? WHERE id = ? AND attempts = ? AND " + inLaneUnindexed
+	const query = "UPDATE deliveries SET route = ?, due_at = ? WHERE id = ? AND attempts = ? AND " + inLaneNoIndex
 	for _, d := range inFlight {
 		if err := tx.Exec(query, routeLeased, tx.Now.Add(leaseDuration), d.ID, d.Attempts); err != nil {
 			return err
@@ -157,9 +157,9 @@ func lease(tx *storage.Tx, inFlight []Delivery) error {
 	return nil
 }
 
-// skipOrFindNext returns when the lane next has work, or 0 for never. For an inactive webhook, the
+// nextLaneRun returns when the lane next has work, or 0 for never. For an inactive webhook, the
 // work is to skip the remaining deliveries, one step per release.
-func skipOrFindNext(tx *storage.Tx, w webhooks.Webhook) (storage.Time, error) {
+func nextLaneRun(tx *storage.Tx, w webhooks.Webhook) (storage.Time, error) {
 	if w.Active() {
 		return nextDue(tx.Conn, w)
 	}

@@ -65,7 +65,7 @@ func (s *Store) adoptLane(ctx context.Context, lane OrphanedLane) (count int, er
 
 // adoptRecovery returns the number of deliveries that the recovery has yet to queue, at least 1. A duplicate job is harmless.
 func (s *Store) adoptRecovery(ctx context.Context, id int64) (count int, err error) {
-	err = s.core.Write(ctx, storage.Installation, func(tx *storage.Tx) error {
+	err = s.core.Write(ctx, storage.NoAccount, func(tx *storage.Tx) error {
 		left, err := storage.Column[int](tx.Conn, "SELECT total - queued FROM recoveries WHERE id = ? AND finished_at = 0", id)
 		if err != nil || len(left) == 0 {
 			return err
@@ -89,7 +89,7 @@ func (s *Store) adoptFromBatches(ctx context.Context, ids []int64) (count int, e
 	var orphans []Delivery
 	err = s.core.WriteMany(ctx, accounts, func(tx *storage.Tx) error {
 		orphans = nil
-		const query = "SELECT id, webhook_id, test FROM deliveries WHERE id IN (?) AND route = " + sqlBatch + " AND " + StillPending
+		const query = "SELECT id, webhook_id, test FROM deliveries WHERE id IN (?) AND route = " + sqlBatch + " AND " + PendingNoIndex
 		if err := tx.Bun.NewRaw(query, bun.List(ids)).Scan(tx.Ctx, &orphans); err != nil {
 			return err
 		}

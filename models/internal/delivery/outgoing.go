@@ -30,7 +30,7 @@ func (s *Store) LoadBatch(ctx context.Context, deliveries []int64) ([]Outgoing, 
 
 // LoadLane returns those of the deliveries that are in their webhook's lane and due.
 func (s *Store) LoadLane(ctx context.Context, deliveries []int64) ([]Outgoing, error) {
-	return s.loadOutgoing(ctx, deliveries, inLaneUnindexed+" AND due_at <= ?", int64(s.core.Now()))
+	return s.loadOutgoing(ctx, deliveries, inLaneNoIndex+" AND due_at <= ?", int64(s.core.Now()))
 }
 
 func (s *Store) loadOutgoing(ctx context.Context, deliveries []int64, where string, args ...any) ([]Outgoing, error) {
@@ -46,7 +46,7 @@ func (s *Store) loadOutgoing(ctx context.Context, deliveries []int64, where stri
 		JOIN events e ON e.id = d.event_id
 		JOIN webhooks w ON w.id = d.webhook_id
 		JOIN accounts a ON a.id = d.account_id
-		WHERE d.id` + inList + " AND " + StillPending + " AND " + where + " ORDER BY d.id"
+		WHERE d.id` + inList + " AND " + PendingNoIndex + " AND " + where + " ORDER BY d.id"
 	loaded, err := storage.Collect(c, outgoingFields, query, append([]any{SmallEvent, list}, args...)...)
 	if err != nil {
 		return nil, err

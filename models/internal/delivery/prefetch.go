@@ -19,7 +19,7 @@ func (publishHint) Prefetch(tx *storage.Tx) error {
 	if err := tx.PrefetchIDs("events", len(publishes)); err != nil {
 		return err
 	}
-	each := max(storage.Shared[fanOut](tx.Store).deliveries, 1)
+	each := max(storage.PerStore[fanOut](tx.Store).deliveries, 1)
 	if err := tx.PrefetchIDs("deliveries", len(publishes)*each); err != nil {
 		return err
 	}

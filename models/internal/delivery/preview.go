@@ -45,7 +45,7 @@ func (t *Tenant) PreviewWebhook(ctx context.Context, id string, in webhooks.Webh
 	if err := t.permit.Caller.Need(access.Manage); err != nil {
 		return Preview{}, err
 	}
-	w, err := webhooks.Unsaved(ctx, t.permit, id, in)
+	w, err := webhooks.BuildUnsaved(ctx, t.permit, id, in)
 	if err != nil {
 		return Preview{}, err
 	}
@@ -57,7 +57,7 @@ func (s *Store) PreviewFormat(ctx context.Context, caller access.Caller, format 
 	if err := caller.Need(access.Administer); err != nil {
 		return Preview{}, err
 	}
-	return preview(ctx, s.core, caller, nil, webhooks.InFormat(format), on)
+	return preview(ctx, s.core, caller, nil, webhooks.ExampleFor(format), on)
 }
 
 // preview looks for the event in one account, or in all accounts if account is nil.

@@ -69,7 +69,7 @@ func (s *Store) PruneStep(ctx context.Context, retention time.Duration, after in
 		accounts[i] = e.account
 	}
 	err = s.core.WriteMany(ctx, accounts, func(tx *storage.Tx) error {
-		const query = "SELECT event_id FROM deliveries WHERE event_id IN (?) AND (" + StillPending + " OR updated_at >= ?)"
+		const query = "SELECT event_id FROM deliveries WHERE event_id IN (?) AND (" + PendingNoIndex + " OR updated_at >= ?)"
 		var kept []int64
 		if err := tx.Bun.NewRaw(query, bun.List(eventIDs(events)), cutoff).Scan(tx.Ctx, &kept); err != nil {
 			return err

@@ -207,7 +207,7 @@ func publishEvent(tx *storage.Tx, e Event, terms []string, all []webhooks.Webhoo
 		}
 	}
 	e.DeliveryCount = len(matches)
-	storage.Shared[fanOut](tx.Store).deliveries = len(matches)
+	storage.PerStore[fanOut](tx.Store).deliveries = len(matches)
 	if err := insertEvent(tx, &e, terms, idem); err != nil {
 		return e, err
 	}

@@ -26,10 +26,11 @@ func record(tx *storage.Tx, r *Result) (Delivery, error) {
 	if err != nil || !found {
 		return Delivery{}, err
 	}
-	if webhooks.JustHidden(*r.Webhook, w) && r.Attempt.hideURL(w.URL) { // while the request was in flight
+	// If the URL became a secret while the request was in flight, mask it in the attempt.
+	if webhooks.URLBecameSecret(*r.Webhook, w) && r.Attempt.hideURL(w.URL) {
 		r.prepareInsert()
 	}
-	after := r.apply(before, w, tx.Now)
+	after := r.nextState(before, w, tx.Now)
 	saved, err := saveDelivery(tx, before, after)
 	if err != nil {
 		return after, err
@@ -43,7 +44,7 @@ func record(tx *storage.Tx, r *Result) (Delivery, error) {
 			r.Attempt.erase()
 			r.prepareInsert()
 		}
-		after = r.apply(before, w, tx.Now)
+		after = r.nextState(before, w, tx.Now)
 		if _, err := saveDelivery(tx, before, after); err != nil {
 			return after, err
 		}
@@ -66,14 +67,15 @@ func record(tx *storage.Tx, r *Result) (Delivery, error) {
 	return after, scheduleNext(tx, w, updated, after)
 }
 
-// apply is afterAttempt for this result. If the clock was set back during the attempt, the retry delay counts from now.
-func (r *Result) apply(d Delivery, w webhooks.Webhook, now storage.Time) Delivery {
+// nextState is nextDeliveryState for this result. If the clock was set back during the attempt, the retry delay counts from now.
+func (r *Result) nextState(d Delivery, w webhooks.Webhook, now storage.Time) Delivery {
 	a := r.Attempt
 	a.StartedAt = min(a.StartedAt, now)
-	return afterAttempt(d, w, a, r.retryAfter)
+	return nextDeliveryState(d, w, a, r.retryAfter)
 }
 
-// scheduleNext runs the lane at once if the attempt has changed what holds it, or else in time for the retry.
+// scheduleNext schedules the lane: now if the attempt disabled the webhook, closed its circuit, ended a stall
+// or unblocked an ordered queue; otherwise for the retry.
 func scheduleNext(tx *storage.Tx, before, w webhooks.Webhook, d Delivery) error {
 	circuitClosed := before.CircuitOpen() && !w.CircuitOpen()
 	stallEnded := before.Stalled()
@@ -91,7 +93,7 @@ var deliveryChanges = &database.RowWrite{
 	One: `UPDATE deliveries
 		SET type = ?, state = ?, route = ?, attempts = ?, round = ?,
 			due_at = ?, last_status = ?, failure = ?, reason = ?, updated_at = ?, resent = FALSE
-		WHERE id = ? AND ` + StateUnindexed + ` = ? AND attempts = ? AND round = ?`,
+		WHERE id = ? AND ` + StateNoIndex + ` = ? AND attempts = ? AND round = ?`,
 	// The redundant "d.id = ANY" forces the planner to use the primary key.
 	Many: `UPDATE deliveries AS d
 		SET type = n.type, state = n.state, route = n.route, attempts = n.attempts, round = n.round,

@@ -41,7 +41,7 @@ func RestoreLanes(ctx context.Context, s *storage.Store) error {
 
 // scheduleLanes runs a statement that returns webhook ids, and schedules those lanes.
 func scheduleLanes(ctx context.Context, s *storage.Store, statement string, args ...any) error {
-	return s.Write(ctx, storage.Installation, func(tx *storage.Tx) error {
+	return s.Write(ctx, storage.NoAccount, func(tx *storage.Tx) error {
 		ids, err := storage.ExecReturning[int64](tx, statement, args...)
 		if err != nil {
 			return err

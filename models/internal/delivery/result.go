@@ -50,7 +50,7 @@ func (d *Draft) Finish(response outbound.Response, failure *outbound.Error, took
 	if failure != nil {
 		a.Failure = failure.Failure
 		a.Cause = failure.Cause
-		a.Error = storage.Storable(redactor.Text(failure.Message), maxErrorText)
+		a.Error = storage.SanitizeText(redactor.Text(failure.Message), maxErrorText)
 	} else if !d.Webhook.Accepts(a.EffectiveStatus()) {
 		a.Failure, a.Error = describeRejection(a, redactor)
 	}
@@ -80,7 +80,7 @@ func describeRejection(a Attempt, redactor webhooks.Redactor) (class outbound.Fa
 	}
 	text += ": redirects are not followed"
 	if location := a.Location(); location != "" {
-		text += " (to " + storage.Storable(location, maxLocation) + ")"
+		text += " (to " + storage.SanitizeText(location, maxLocation) + ")"
 	}
 	return outbound.Redirect, text
 }
@@ -94,5 +94,5 @@ func chatReason(a Attempt, redactor webhooks.Redactor) string {
 	if reason == "" {
 		return ""
 	}
-	return ": " + storage.Storable(redactor.Text(reason), maxReason)
+	return ": " + storage.SanitizeText(redactor.Text(reason), maxReason)
 }

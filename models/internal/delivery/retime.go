@@ -42,7 +42,7 @@ const retimeDeliveries = `UPDATE deliveries SET due_at = CASE
 		WHEN updated_at > ?0 THEN due_at - updated_at + ?0
 		ELSE due_at END,
 	updated_at = CASE WHEN updated_at > ?0 THEN ?0 ELSE updated_at END
-	WHERE id IN (?2) AND ` + dueAtUnindexed + ` > ?0 AND (updated_at > ?0 OR round = 0 OR resent OR route = ` + sqlLeased + `)`
+	WHERE id IN (?2) AND ` + dueAtNoIndex + ` > ?0 AND (updated_at > ?0 OR round = 0 OR resent OR route = ` + sqlLeased + `)`
 
 // retimeStep corrects some of a webhook's deliveries and returns the last id. After the last delivery it
 // corrects the webhook itself and returns -1.

@@ -7,9 +7,9 @@ import (
 	"github.com/sealpost/sealpost/models/internal/webhooks"
 )
 
-// afterAttempt returns a delivery's state after an attempt: succeeded, failed, skipped, or pending in its
+// nextDeliveryState returns a delivery's state after an attempt: succeeded, failed, skipped, or pending in its
 // webhook's lane for a retry. retryAfter is the minimum delay that the receiver requested.
-func afterAttempt(d Delivery, w webhooks.Webhook, a Attempt, retryAfter time.Duration) Delivery {
+func nextDeliveryState(d Delivery, w webhooks.Webhook, a Attempt, retryAfter time.Duration) Delivery {
 	d.Attempts++
 	d.Round++
 	d.LastStatus = a.StatusCode
@@ -42,7 +42,7 @@ func afterAttempt(d Delivery, w webhooks.Webhook, a Attempt, retryAfter time.Dur
 }
 
 // retryDelay returns the wait after the nth failed attempt, and false when no retry is left. A
-// format's own schedule may add some jitter.
+// format's default schedule may add some jitter.
 func retryDelay(w webhooks.Webhook, format *formats.Format, n int) (time.Duration, bool) {
 	if w.RetrySchedule == nil {
 		return format.Delay(n)

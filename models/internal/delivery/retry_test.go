@@ -55,7 +55,7 @@ func TestAfterAttempt(t *testing.T) {
 		{"a late success", Delivery{State: Skipped}, disabled, attemptWith("standard", 200), 0, Succeeded, 0},
 		{"a late failure", Delivery{State: Succeeded}, active, failure, 0, Succeeded, 0},
 	} {
-		got := afterAttempt(c.before, c.webhook, c.attempt, c.retryAfter)
+		got := nextDeliveryState(c.before, c.webhook, c.attempt, c.retryAfter)
 		wait := max(got.DueAt.Sub(start), 0)
 		if got.State != c.want || wait != c.wantWait || got.Attempts != c.before.Attempts+1 {
 			t.Errorf("%s: %s after %d attempts, and the next in %s", c.name, got.State, got.Attempts, wait)
@@ -87,12 +87,12 @@ func TestFailuresRunThroughTheWholeSchedule(t *testing.T) {
 			if format.Jitter && w.RetrySchedule == nil {
 				longest += delay / 10
 			}
-			d = afterAttempt(d, w, attemptWith(format.Name, 503), retryAfter)
+			d = nextDeliveryState(d, w, attemptWith(format.Name, 503), retryAfter)
 			if wait := d.DueAt.Sub(start); d.State != Pending || wait < max(delay, retryAfter) || wait > max(longest, retryAfter) {
 				t.Fatalf("after attempt %d it is %s, with a wait of %s for %s", d.Attempts, d.State, wait, delay)
 			}
 		}
-		d = afterAttempt(d, w, attemptWith(format.Name, 503), retryAfter)
+		d = nextDeliveryState(d, w, attemptWith(format.Name, 503), retryAfter)
 		if d.State != Failed || d.DueAt != 0 {
 			t.Fatalf("after the last attempt it is %s, and due at %d", d.State, d.DueAt)
 		}

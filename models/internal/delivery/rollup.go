@@ -31,14 +31,14 @@ func RollUpStats(ctx context.Context, s *storage.Store) error {
 		return err
 	}
 	for from := int64(0); from <= lastWebhook; from += webhooksPerWrite {
-		err := s.Write(ctx, storage.Installation, func(tx *storage.Tx) error {
+		err := s.Write(ctx, storage.NoAccount, func(tx *storage.Tx) error {
 			return rollUp(tx, from, from+webhooksPerWrite)
 		})
 		if err != nil {
 			return err
 		}
 	}
-	return s.Write(ctx, storage.Installation, func(tx *storage.Tx) error { return tx.PutSetting(rolledUpOnSetting, today) })
+	return s.Write(ctx, storage.NoAccount, func(tx *storage.Tx) error { return tx.PutSetting(rolledUpOnSetting, today) })
 }
 
 // rollUp adds old hours to the first hour of their day, and drops the days that no chart shows,

@@ -38,6 +38,6 @@ func skipWaiting(tx *storage.Tx, w webhooks.Webhook) (more bool, err error) {
 // skip marks those of the deliveries that are pending as skipped.
 func skip(tx *storage.Tx, reason string, deliveries ...int64) error {
 	const query = `UPDATE deliveries SET state = 'skipped', route = ?, due_at = 0, reason = ?, updated_at = ?
-		WHERE id IN (?) AND ` + StillPending
+		WHERE id IN (?) AND ` + PendingNoIndex
 	return tx.ExecList(query, routeNone, reason, tx.Now, bun.List(deliveries))
 }

@@ -20,11 +20,11 @@ const (
 // These wrap a column in an expression, so that a query by id does not use a partial index. Those indexes
 // are usually tiny, so a planner would prefer to scan one, which is slow once there is a backlog.
 const (
-	StateUnindexed  = "state || ''"
-	dueAtUnindexed  = "due_at + 0"
-	inLaneUnindexed = "route + 0 > " + sqlBatch
-	// StillPending is for deliveries that are found by their ids or their event.
-	StillPending = StateUnindexed + " = 'pending'"
+	StateNoIndex  = "state || ''"
+	dueAtNoIndex  = "due_at + 0"
+	inLaneNoIndex = "route + 0 > " + sqlBatch
+	// PendingNoIndex is for deliveries that are found by their ids or their event.
+	PendingNoIndex = StateNoIndex + " = 'pending'"
 )
 
 // pendingOfWebhook takes the webhook's id. It excludes tests.

@@ -21,7 +21,7 @@ func (s *Store) Postpone(ctx context.Context, d Delivery, cause ownfailure.Cause
 		}
 		// A leased delivery's due_at is the end of its lease, so reset it. Any other keeps its position in the lane.
 		const query = `UPDATE deliveries SET route = ?, due_at = CASE WHEN due_at > ? THEN ? ELSE due_at END
-			WHERE id = ? AND attempts = ? AND ` + StillPending
+			WHERE id = ? AND attempts = ? AND ` + PendingNoIndex
 		if err := tx.Exec(query, routeLane, tx.Now, tx.Now, d.ID, d.Attempts); err != nil {
 			return err
 		}

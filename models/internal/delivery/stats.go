@@ -46,7 +46,7 @@ type statsBuffer struct{ sums map[statsKey]Tally }
 
 // DropBufferedStats discards the transaction's unwritten statistics of an account that is being deleted.
 func DropBufferedStats(tx *storage.Tx, account int64) {
-	maps.DeleteFunc(storage.Attached[statsBuffer](tx).sums, func(key statsKey, _ Tally) bool { return key.account == account })
+	maps.DeleteFunc(storage.PerTx[statsBuffer](tx).sums, func(key statsKey, _ Tally) bool { return key.account == account })
 }
 
 // HourOf returns the number of hours since the Unix epoch.
@@ -60,7 +60,7 @@ func addToStatsBuffer(tx *storage.Tx, w webhooks.Webhook, a Attempt) {
 		one.Failed = 1
 	}
 	key := statsKey{w.AccountID, w.ID, HourOf(a.StartedAt)}
-	b := storage.Attached[statsBuffer](tx)
+	b := storage.PerTx[statsBuffer](tx)
 	if b.sums == nil {
 		b.sums = map[statsKey]Tally{}
 	}

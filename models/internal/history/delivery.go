@@ -173,7 +173,7 @@ func (t *Tenant) eventRow(c storage.Conn, id string) (int64, error) {
 
 // webhookRow is like eventRow, for a webhook, which may have been deleted.
 func (t *Tenant) webhookRow(c storage.Conn, id string) (int64, error) {
-	w, err := webhooks.One(c, t.permit.Select(c, (*webhooks.Webhook)(nil)), strings.TrimSpace(id))
+	w, err := webhooks.FindOne(c, t.permit.Select(c, (*webhooks.Webhook)(nil)), strings.TrimSpace(id))
 	if storage.Is(err, storage.NotFound) {
 		return 0, nil
 	}

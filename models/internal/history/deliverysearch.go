@@ -24,7 +24,7 @@ func (t *Tenant) searchDeliveries(c storage.Conn, filter DeliveryFilter, request
 		return page, err
 	}
 	if filter.unsuccessfulOnly() {
-		conditions = append(conditions, condition{delivery.StateUnindexed + " = ?", []any{filter.storedState()}})
+		conditions = append(conditions, condition{delivery.StateNoIndex + " = ?", []any{filter.storedState()}})
 	}
 	byID, err := t.idConditions(c, filter)
 	if err != nil {

@@ -18,7 +18,7 @@ func (t *Tenant) EraseEvent(ctx context.Context, id string) error {
 		return err
 	}
 	// The index and the samples belong to the installation.
-	return t.permit.Store.WriteMany(ctx, []int64{storage.Installation, t.permit.Account.ID}, func(tx *storage.Tx) error {
+	return t.permit.Store.WriteMany(ctx, []int64{storage.NoAccount, t.permit.Account.ID}, func(tx *storage.Tx) error {
 		var event delivery.Event
 		if err := delivery.WhereEvent(t.permit.Select(tx.Conn, &event), t.permit.Account.ID, id).Scan(tx.Ctx); err != nil {
 			return storage.OrNotFound(err, "event", id)

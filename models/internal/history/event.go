@@ -70,7 +70,7 @@ func (f EventFilter) conditions() ([]condition, error) {
 
 func outcomeConditions(p *storage.Problems, outcome delivery.State) []condition {
 	// A count, unlike EXISTS, cannot be turned into a join that reads all deliveries.
-	const inState = "(SELECT count(*) FROM deliveries WHERE event_id = event.id AND " + delivery.StateUnindexed + " = ?) > 0"
+	const inState = "(SELECT count(*) FROM deliveries WHERE event_id = event.id AND " + delivery.StateNoIndex + " = ?) > 0"
 	switch {
 	case outcome == NoDelivery:
 		return []condition{{"delivery_count = 0", nil}}

@@ -83,7 +83,7 @@ func (s *Store) IndexStep(ctx context.Context) (more bool, err error) {
 	}
 	published := map[string]bool{}
 	for _, e := range events {
-		if err := storage.RunThrottled(ctx, storage.Installation, len(e.data), func() { built.add(e.id, e.account, e.document()) }); err != nil {
+		if err := storage.RunThrottled(ctx, storage.NoAccount, len(e.data), func() { built.add(e.id, e.account, e.document()) }); err != nil {
 			return false, err
 		}
 		if string(e.data) == "null" {
@@ -100,7 +100,7 @@ func (s *Store) IndexStep(ctx context.Context) (more bool, err error) {
 // published without doing so.
 func (s *Store) saveSegment(ctx context.Context, after int64, built *segment, published map[string]bool) error {
 	var rows [buckets][]byte
-	err := storage.RunThrottled(ctx, storage.Installation, segmentBytes, func() {
+	err := storage.RunThrottled(ctx, storage.NoAccount, segmentBytes, func() {
 		for bucket := range rows {
 			rows[bucket] = built.encode(bucket)
 		}
@@ -108,7 +108,7 @@ func (s *Store) saveSegment(ctx context.Context, after int64, built *segment, pu
 	if err != nil {
 		return err
 	}
-	return s.core.Write(ctx, storage.Installation, func(tx *storage.Tx) error {
+	return s.core.Write(ctx, storage.NoAccount, func(tx *storage.Tx) error {
 		current, err := indexedTo(tx.Conn)
 		if err != nil || current != after { // a concurrent run saved this segment first
 			return err
@@ -135,7 +135,7 @@ func PruneIndex(ctx context.Context, s *storage.Store) error {
 		return err
 	}
 	for _, lastID := range unused {
-		err := s.Write(ctx, storage.Installation, func(tx *storage.Tx) error {
+		err := s.Write(ctx, storage.NoAccount, func(tx *storage.Tx) error {
 			for bucket := range buckets {
 				if err := tx.Exec("DELETE FROM search_index WHERE bucket = ? AND last_id = ?", bucket, lastID); err != nil {
 					return err

@@ -79,7 +79,7 @@ func (s *Store) ProposeRetention(ctx context.Context, log Log, wanted time.Durat
 	if wanted == 0 {
 		wanted = forever
 	}
-	err = s.core.Write(ctx, storage.Installation, func(tx *storage.Tx) (err error) {
+	err = s.core.Write(ctx, storage.NoAccount, func(tx *storage.Tx) (err error) {
 		if r, err = storedRetention(tx.Conn, log); err != nil || r.To == wanted {
 			return err
 		}

@@ -163,15 +163,15 @@ func withAccount(query *bun.SelectQuery) *bun.SelectQuery {
 
 // extractID returns the id or name in search input, which may also be a link to a console page.
 func extractID(s *storage.Store, typed string) string {
-	text := terms.Unwrap(storage.Storable(typed, webhooks.MaxURL))
+	text := terms.Unwrap(storage.SanitizeText(typed, webhooks.MaxURL))
 	link, err := url.Parse(text)
 	if err != nil || !strings.HasPrefix(text, s.URL("/")) {
 		return text
 	}
 	if selected := link.Query().Get("selected"); selected != "" {
-		return storage.Storable(selected, webhooks.MaxURL)
+		return storage.SanitizeText(selected, webhooks.MaxURL)
 	}
-	return storage.Storable(path.Base(link.Path), webhooks.MaxURL)
+	return storage.SanitizeText(path.Base(link.Path), webhooks.MaxURL)
 }
 
 // eventRowByID returns the row id of the event that has this public id, or whose delivery has it, and otherwise 0. Like

@@ -138,7 +138,7 @@ func extendPath(path, name string) string {
 }
 
 func shorten(text string) string {
-	text = storage.Printable(storage.Storable(text, 4*summaryPartLength))
+	text = storage.Printable(storage.SanitizeText(text, 4*summaryPartLength))
 	text = strings.Join(strings.Fields(text), " ")
 	return textenc.Shortener{Limit: summaryPartLength, Head: summaryPartLength - 1}.Shorten(text)
 }

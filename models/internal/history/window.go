@@ -18,7 +18,7 @@ import (
 // The lists here and in attempt.go serve the Svix API. They can be read in both directions, and always fill their window,
 // however far they have to look.
 
-// Selection filters such a list. Empty fields match everything.
+// Selection filters a list of the Svix API. Empty fields match everything.
 type Selection struct {
 	// Types are exact names, in any letter case.
 	Types   []string
@@ -65,7 +65,7 @@ func (s Selection) ofDeliveries() []condition {
 	return conditions
 }
 
-// EventsIn lists the account's events. Their position is their ID.
+// EventsIn lists the account's events in a window. Their position is their ID.
 func (t *Tenant) EventsIn(ctx context.Context, s Selection, window storage.Window) (rows storage.Rows[delivery.Event], err error) {
 	if err := t.permit.Caller.Need(access.Read); err != nil {
 		return rows, err
@@ -84,7 +84,7 @@ func (t *Tenant) EventsIn(ctx context.Context, s Selection, window storage.Windo
 	return withData(c, rows, func(e *delivery.Event) *delivery.Event { return e })
 }
 
-// Progress chooses deliveries by how far they have come: a state, Untried or Retrying.
+// Progress is a status that the Svix API filters deliveries by: a state, Untried or Retrying.
 type Progress = delivery.State
 
 // Untried is a filter value, not a stored state. It selects the pending deliveries that are not Retrying.
@@ -117,12 +117,13 @@ func progressConditions(wanted []Progress) []condition {
 	return append(conditions, condition{"state IN (?) AND " + delivery.NotSucceeded, []any{bun.List(stored)}})
 }
 
+// Sent is a delivery with its event, whether or not it has been sent.
 type Sent struct {
 	delivery.Delivery
 	Event delivery.Event
 }
 
-// DeliveriesIn lists a webhook's deliveries, or those with the given progress. Their position is their ID.
+// DeliveriesIn lists a webhook's deliveries in a window, optionally by progress. Their position is their ID.
 func (t *Tenant) DeliveriesIn(ctx context.Context, webhook string, wanted []Progress, s Selection, window storage.Window) (rows storage.Rows[Sent], err error) {
 	c := t.permit.Store.Reader(ctx)
 	scanRange, err := t.deliveryRange(c, webhook, s, window)

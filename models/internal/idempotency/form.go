@@ -31,7 +31,7 @@ func (sub Submission) key() secretbox.Key { return secretbox.Key(ids.Hash("answe
 func (s *Store) SubmitOnce(ctx context.Context, sub Submission, serve func() Answer) (response Answer, repeat bool, err error) {
 	for {
 		var first *storedResponse
-		err := s.core.Write(ctx, storage.Installation, func(tx *storage.Tx) (err error) {
+		err := s.core.Write(ctx, storage.NoAccount, func(tx *storage.Tx) (err error) {
 			first, err = claim(tx, sub.hash(), ReplayLife)
 			return err
 		})

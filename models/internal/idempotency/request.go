@@ -62,7 +62,7 @@ func (s *Store) Once(ctx context.Context, caller access.Caller, request string, 
 // finishClaim stores the response if keep is set, and otherwise lets the next repeat do the work.
 func (s *Store) finishClaim(ctx context.Context, hash []byte, keep bool, response Answer) {
 	// A client that has disconnected is the one most likely to repeat its request.
-	err := s.core.Write(context.WithoutCancel(ctx), storage.Installation, func(tx *storage.Tx) error {
+	err := s.core.Write(context.WithoutCancel(ctx), storage.NoAccount, func(tx *storage.Tx) error {
 		if !keep {
 			return tx.Exec("DELETE FROM replays WHERE hash = ? AND status = 0", hash)
 		}
@@ -77,7 +77,7 @@ func (s *Store) finishClaim(ctx context.Context, hash []byte, keep bool, respons
 func (s *Store) awaitClaim(ctx context.Context, hash []byte) (first *storedResponse, err error) {
 	timeout := time.After(claimWait)
 	for {
-		err := s.core.Write(ctx, storage.Installation, func(tx *storage.Tx) (err error) {
+		err := s.core.Write(ctx, storage.NoAccount, func(tx *storage.Tx) (err error) {
 			first, err = claim(tx, hash, claimTTL)
 			return err
 		})

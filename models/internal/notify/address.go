@@ -86,7 +86,7 @@ func (t *Tenant) AddAlertAddress(ctx context.Context, in AlertAddressInput) (add
 		return address, storage.Errorf(storage.Conflict, "this server sends no e-mail, so no address can be confirmed")
 	}
 	// The limit for one address counts across accounts.
-	locks := []int64{storage.Installation, t.permit.Account.ID}
+	locks := []int64{storage.NoAccount, t.permit.Account.ID}
 	err = t.permit.Store.WriteMany(ctx, locks, func(tx *storage.Tx) (err error) {
 		address, err = t.addAlertAddress(tx, in)
 		return err

@@ -19,7 +19,7 @@ func ResealMail(ctx context.Context, s *storage.Store) (count int, err error) {
 		return 0, err
 	}
 	for _, job := range jobs {
-		err := s.Write(ctx, storage.Installation, func(tx *storage.Tx) error {
+		err := s.Write(ctx, storage.NoAccount, func(tx *storage.Tx) error {
 			found, err := storage.Column[[]byte](tx.Conn, read, job)
 			if err != nil || len(found) == 0 {
 				return err

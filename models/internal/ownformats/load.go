@@ -50,7 +50,7 @@ func Find(c storage.Conn, name string) (*formats.Format, error) {
 	if format, builtIn := formats.Lookup(name); builtIn {
 		return format, nil
 	}
-	found, err := loadFormats(c, "SELECT name, definition FROM formats WHERE name = ?", storage.Storable(storage.Keyword(name), 100))
+	found, err := loadFormats(c, "SELECT name, definition FROM formats WHERE name = ?", storage.SanitizeText(storage.Keyword(name), 100))
 	if len(found) == 0 {
 		return nil, err
 	}
@@ -64,7 +64,7 @@ func loadFormats(c storage.Conn, query string, args ...any) ([]*formats.Format, 
 	}
 	all := make([]*formats.Format, len(rows))
 	for i, row := range rows {
-		if all[i], err = storage.Shared[parsedFormats](c.Store).parse(row); err != nil {
+		if all[i], err = storage.PerStore[parsedFormats](c.Store).parse(row); err != nil {
 			return nil, fmt.Errorf("read the format %s: %w", row.name, err)
 		}
 	}

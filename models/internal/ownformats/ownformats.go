@@ -222,7 +222,7 @@ func Delete(tx *storage.Tx, caller access.Caller, name string, offered []string)
 	if own.Webhooks > 0 {
 		return storage.Errorf(storage.Conflict, "%s is in use by %s; change or delete those first", format.Name, countWebhooks(own.Webhooks))
 	}
-	return audit.Log(tx, caller, storage.Installation, "format.deleted", format.Name, "")
+	return audit.Log(tx, caller, storage.NoAccount, "format.deleted", format.Name, "")
 }
 
 // Lock takes a row lock on a format, in the mode UPDATE to change it or SHARE to give it to a webhook. That orders such
@@ -231,7 +231,7 @@ func Lock(tx *storage.Tx, typed, mode string) error {
 	if _, builtIn := formats.Lookup(typed); builtIn || !tx.Store.DB.Postgres() {
 		return nil
 	}
-	_, err := storage.Column[string](tx.Conn, "SELECT name FROM formats WHERE name = ? FOR "+mode, storage.Storable(storage.Keyword(typed), 100))
+	_, err := storage.Column[string](tx.Conn, "SELECT name FROM formats WHERE name = ? FOR "+mode, storage.SanitizeText(storage.Keyword(typed), 100))
 	return err
 }
 

@@ -104,7 +104,7 @@ func (t *Tenant) writeVisit(ctx context.Context, fn func(*storage.Tx) error) err
 	}
 	locks := []int64{t.permit.Account.ID}
 	if access.CredentialOf(*t.permit.Caller).Session != nil {
-		locks = append(locks, storage.Installation)
+		locks = append(locks, storage.NoAccount)
 	}
 	return t.permit.Store.WriteMany(ctx, locks, fn)
 }

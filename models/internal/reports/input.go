@@ -123,13 +123,13 @@ func (in ReportInput) details(p *storage.Problems) formats.Details {
 
 func (in ReportInput) rejectPrivateKey() error {
 	const advice = "this contains a private key, and nothing of this report was kept; send only certificates"
-	if certs.HasPrivateKey([]byte(storage.WithoutColours(in.CertificatePEM))) {
+	if certs.HasPrivateKey([]byte(storage.StripANSI(in.CertificatePEM))) {
 		return storage.InvalidField("certificate_pem", advice)
 	}
 	in.CertificatePEM = ""
 	rest, _ := json.Marshal(in)                                // fails only on a time that validation rejects
 	text := strings.ReplaceAll(string(rest), `\u001b`, "\x1b") // so that terminal codes are found
-	if certs.HasPrivateKey([]byte(storage.WithoutColours(text))) {
+	if certs.HasPrivateKey([]byte(storage.StripANSI(text))) {
 		return storage.InvalidField("report", advice)
 	}
 	return nil
@@ -152,7 +152,7 @@ func checkChecks(p *storage.Problems, given []formats.Check) (checks []formats.C
 
 // readChain fills the fact from a certificate, whose values take precedence over the report's.
 func readChain(p *storage.Problems, f *formats.Fact, pem string) {
-	chain, err := certs.Parse([]byte(storage.WithoutColours(pem)))
+	chain, err := certs.Parse([]byte(storage.StripANSI(pem)))
 	if err != nil {
 		p.Check("certificate_pem", err)
 		return
@@ -163,7 +163,7 @@ func readChain(p *storage.Problems, f *formats.Fact, pem string) {
 		}
 	}
 	if f.Issuer == "" {
-		f.Issuer = storage.Storable(chain.Issuer(), maxName)
+		f.Issuer = storage.SanitizeText(chain.Issuer(), maxName)
 	}
 	f.Serial = chain.Serial()
 	f.Fingerprint = chain.Fingerprint()

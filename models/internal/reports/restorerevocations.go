@@ -16,7 +16,7 @@ import (
 type revocationsRestored struct{ atomic.Bool }
 
 func (s *Store) restoreRevocations(ctx context.Context) error {
-	done := storage.Shared[revocationsRestored](s.core)
+	done := storage.PerStore[revocationsRestored](s.core)
 	if done.Load() {
 		return nil
 	}

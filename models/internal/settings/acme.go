@@ -20,7 +20,7 @@ func (s *Store) ACMEValue(ctx context.Context, name string) ([]byte, error) {
 
 // PutACMEValue stores a value, encrypted. nil removes it.
 func (s *Store) PutACMEValue(ctx context.Context, name string, value []byte) error {
-	return s.core.Write(ctx, storage.Installation, func(tx *storage.Tx) error {
+	return s.core.Write(ctx, storage.NoAccount, func(tx *storage.Tx) error {
 		if value == nil {
 			return tx.Exec("DELETE FROM acme_values WHERE name = ?", name)
 		}

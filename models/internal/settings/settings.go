@@ -124,7 +124,7 @@ func (s *Store) UpdateSettings(ctx context.Context, caller access.Caller, in Set
 		return settings, err
 	}
 	change := in.decodeLogo() // outside the write, because decoding a logo is slow
-	err = s.core.Write(ctx, storage.Installation, func(tx *storage.Tx) (err error) {
+	err = s.core.Write(ctx, storage.NoAccount, func(tx *storage.Tx) (err error) {
 		settings, err = updateSettings(tx, caller, change)
 		return err
 	})

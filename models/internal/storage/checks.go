@@ -51,5 +51,5 @@ func (p *Problems) RetrySchedule(delays *[]int) *[]int {
 // TypedEmail normalizes an address from a public form, which may hold anything.
 func TypedEmail(text string) string {
 	const maxBytes = 300
-	return Storable(Keyword(text), maxBytes)
+	return SanitizeText(Keyword(text), maxBytes)
 }

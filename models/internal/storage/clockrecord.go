@@ -26,7 +26,7 @@ func (c Conn) Clock() (record ClockRecord, err error) {
 
 // ChangeClock changes the stored record.
 func (s *Store) ChangeClock(ctx context.Context, change func(record *ClockRecord, now Time)) error {
-	return s.Write(ctx, Installation, func(tx *Tx) error {
+	return s.Write(ctx, NoAccount, func(tx *Tx) error {
 		record, err := tx.Clock()
 		if err != nil {
 			return err

@@ -41,8 +41,8 @@ func RunThrottled(ctx context.Context, account int64, size int, work func()) err
 // largeWrite is the size from which a write's duration depends on its bytes more than on the database's latency.
 const largeWrite = 256 << 10
 
-// WriteThrottled is WriteHinted for a value that an account's settings can make large, for many deliveries. A large
-// write takes the account's slot like RunThrottled, so that no transaction has several of one account.
+// WriteThrottled is WriteHinted, but allows an account only one large write at a time, using the slot of RunThrottled.
+// Use it where an account's settings can make a value large for many deliveries.
 func (s *Store) WriteThrottled(ctx context.Context, account int64, size int, hint Hint, fn func(*Tx) error) error {
 	if size >= largeWrite {
 		accountSlot := slotOf(account)

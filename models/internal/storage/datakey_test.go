@@ -65,7 +65,7 @@ func TestRekeyKeepsValuesReadableAtEveryStep(t *testing.T) {
 	underOldKey := sealedNote(t, s, "0")
 
 	master := secretbox.NewKey()
-	must(t, s.Write(t.Context(), Installation, func(tx *Tx) error { return tx.ChangeKeys(master, true) }))
+	must(t, s.Write(t.Context(), NoAccount, func(tx *Tx) error { return tx.ChangeKeys(master, true) }))
 	halfway, err := openStore(t, Config{DB: s.DB, MasterKey: master})
 	must(t, err)
 	wantReadable(t, halfway, "0")
@@ -79,7 +79,7 @@ func TestRekeyKeepsValuesReadableAtEveryStep(t *testing.T) {
 	if err != nil || count != notes+1 {
 		t.Errorf("resealed %d, with the error %v", count, err)
 	}
-	must(t, s.Write(t.Context(), Installation, (*Tx).ForgetRetiredKeys))
+	must(t, s.Write(t.Context(), NoAccount, (*Tx).ForgetRetiredKeys))
 	after, err := openStore(t, Config{DB: s.DB, MasterKey: master})
 	must(t, err)
 	wantReadable(t, server, "0")

@@ -60,7 +60,7 @@ func (s *Store) RenewKeyHolder(ctx context.Context) error {
 		return nil
 	}
 	now := time.Now()
-	err := s.Write(ctx, Installation, func(tx *Tx) error {
+	err := s.Write(ctx, NoAccount, func(tx *Tx) error {
 		keys, err := tx.currentKeys()
 		if err != nil {
 			return err

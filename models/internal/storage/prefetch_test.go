@@ -22,7 +22,7 @@ func (noteHint) Prefetch(tx *Tx) error {
 	if err := tx.PrefetchIDs("notes", len(texts)); err != nil {
 		return err
 	}
-	prefetched := Attached[prefetchedNotes](tx)
+	prefetched := PerTx[prefetchedNotes](tx)
 	prefetched.calls++
 	take := func(found []string) { prefetched.texts = found }
 	fields := func(text *string) []any { return []any{text} }
@@ -37,7 +37,7 @@ func TestGroupPrefetchesOnceBeforeItsFirstWrite(t *testing.T) {
 	var reserved int
 	calls := []func() error{func() error {
 		return s.Write(t.Context(), 1, func(tx *Tx) error {
-			got = *Attached[prefetchedNotes](tx)
+			got = *PerTx[prefetchedNotes](tx)
 			reserved = len(tx.reservedIDs["notes"])
 			return nil
 		})

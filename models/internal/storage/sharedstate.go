@@ -4,9 +4,9 @@ import "reflect"
 
 // Higher packages keep their state here, keyed by its type. Each uses an unexported type, so none can reach another's.
 
-// Shared returns the store's one T, such as a cache. It starts as the zero value, and must be safe
+// PerStore returns the store's one T, such as a cache. It starts as the zero value, and must be safe
 // for concurrent use.
-func Shared[T any](s *Store) *T {
+func PerStore[T any](s *Store) *T {
 	key := reflect.TypeFor[T]()
 	state, found := s.shared.Load(key)
 	if !found {
@@ -15,9 +15,9 @@ func Shared[T any](s *Store) *T {
 	return state.(*T)
 }
 
-// Attached returns the transaction's one T, which starts as the zero value and lasts for the whole
+// PerTx returns the transaction's one T, which starts as the zero value and lasts for the whole
 // group of writes. If *T is a Flusher, it is flushed just before the commit.
-func Attached[T any](tx *Tx) *T {
+func PerTx[T any](tx *Tx) *T {
 	for _, state := range tx.attached {
 		if found, ok := state.(*T); ok {
 			return found

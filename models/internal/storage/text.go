@@ -34,7 +34,7 @@ func (p *Problems) Line(field, value string, limit int) string {
 
 // Paragraph is Line for a value that may have line breaks and tabs.
 func (p *Problems) Paragraph(field, value string, limit int) string {
-	value = textenc.Trim(lineBreaks.Replace(WithoutColours(value)))
+	value = textenc.Trim(lineBreaks.Replace(StripANSI(value)))
 	switch {
 	case !utf8.ValidString(value):
 		p.Addf(field, "the text is not valid UTF-8")
@@ -52,8 +52,7 @@ var (
 	terminalCode = regexp.MustCompile(`(?:\x1b\[|\x{9b})[0-?]*[ -/]*[@-~]|\x1b\][^\x07\x1b]*(?:\x07|\x1b\\)|\x1b[ -/]*[0-~]`)
 )
 
-// WithoutColours removes ANSI escape sequences.
-func WithoutColours(text string) string {
+func StripANSI(text string) string {
 	if !strings.ContainsAny(text, "\x1b\u009b") {
 		return text
 	}
@@ -67,7 +66,7 @@ func Printable(output string) string {
 			return -1
 		}
 		return r
-	}, lineBreaks.Replace(WithoutColours(output)))
+	}, lineBreaks.Replace(StripANSI(output)))
 }
 
 // Between checks a number's range, and returns the number.
@@ -78,8 +77,8 @@ func (p *Problems) Between(field string, value, low, high int) int {
 	return value
 }
 
-// Storable makes text from outside safe for a text column, and cuts it to limit bytes.
-func Storable(text string, limit int) string {
+// SanitizeText makes text from outside safe for a text column, and cuts it to limit bytes.
+func SanitizeText(text string, limit int) string {
 	if len(text) > limit {
 		text = text[:limit] + "…"
 	}

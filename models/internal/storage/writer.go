@@ -36,8 +36,8 @@ var (
 	defaultTransactionTimeout = testmode.Timeout(20 * time.Second)
 )
 
-// Installation stands in for the account id in writes that belong to no account.
-const Installation int64 = 0
+// NoAccount stands in for the account id in writes that belong to no account.
+const NoAccount int64 = 0
 
 var errBusy = &Error{
 	Kind:       Unavailable,

@@ -93,7 +93,7 @@ func TestRetryStartsWithNewHooksAndState(t *testing.T) {
 	s := newStore(t)
 	var runs, hooks int
 	good := counted(&runs, func(tx *Tx) error {
-		Attached[runCount](tx).runs++
+		PerTx[runCount](tx).runs++
 		tx.AfterCommit(func() {
 			hooks++
 			wantNotes(t, s, "xx") // it is committed by now

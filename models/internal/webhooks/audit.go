@@ -18,8 +18,8 @@ func Audit(tx *storage.Tx, caller access.Caller, w Webhook, action, detail strin
 
 func headerList(w Webhook) string { return strings.Join(w.HeaderNames(), ", ") }
 
-// hideEarlier returns w's masked URL if text is an earlier URL on the same host, and otherwise text.
-func hideEarlier(text string, w Webhook) string {
+// maskOldURL returns w's masked URL if text is a URL on w's host. Other text is returned unchanged.
+func maskOldURL(text string, w Webhook) string {
 	if _, hidden := EarlierURL(text, w.URL); hidden && strings.Contains(text, "://") {
 		return w.URL
 	}
@@ -49,5 +49,5 @@ func (t *Tenant) DisabledBy(ctx context.Context, w Webhook) (audit.AuditEntry, e
 
 // hideInAudit masks a webhook's earlier URLs in its audit entries, after its URL has become a secret.
 func hideInAudit(tx *storage.Tx, w Webhook) error {
-	return audit.Rewrite(tx, w.AccountID, w.UID, func(text string) string { return hideEarlier(text, w) })
+	return audit.Rewrite(tx, w.AccountID, w.UID, func(text string) string { return maskOldURL(text, w) })
 }

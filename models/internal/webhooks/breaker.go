@@ -30,7 +30,7 @@ func (o Outcome) receiverDown() bool {
 		o.Status == http.StatusTooManyRequests
 }
 
-// MayOpenCircuit reports whether AfterAttempt will look at the outcome's Backlog, which costs a query.
+// MayOpenCircuit reports whether NextHealth will look at the outcome's Backlog, which costs a query.
 func MayOpenCircuit(w Webhook, o Outcome) bool {
 	return o.receiverDown() && w.Streak+1 >= circuitFailures
 }

@@ -11,7 +11,7 @@ import (
 func fail(w Webhook, o Outcome, n int, gap time.Duration) Webhook {
 	for i := range n {
 		o.At = start.Add(time.Duration(i) * gap)
-		w, _ = AfterAttempt(w, o)
+		w, _ = NextHealth(w, o)
 	}
 	return w
 }
@@ -56,7 +56,7 @@ func TestProbeOfAnOpenCircuit(t *testing.T) {
 		{"up", outcomes["ok"], time.Second, 0},
 	} {
 		c.outcome.At = start.Add(c.age)
-		w, _ := AfterAttempt(open, c.outcome)
+		w, _ := NextHealth(open, c.outcome)
 		gap := max(w.PaceAt.Sub(c.outcome.At), 0)
 		if gap != c.wantGap || w.CircuitOpen() != (c.wantGap > 0) {
 			t.Errorf("%s: open is %t, and the next request in %s", c.name, w.CircuitOpen(), gap)
@@ -96,7 +96,7 @@ func TestBacklogMattersOnlyWhenItIsAskedFor(t *testing.T) {
 				continue
 			}
 			a.outcome.Backlog = 0
-			if uncounted, _ := AfterAttempt(a.before, a.outcome); uncounted.Health != a.after.Health {
+			if uncounted, _ := NextHealth(a.before, a.outcome); uncounted.Health != a.after.Health {
 				t.Fatalf("attempt %d: %+v without the backlog, and %+v with it", i, uncounted.Health, a.after.Health)
 			}
 		}

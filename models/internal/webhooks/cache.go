@@ -19,7 +19,7 @@ type webhookCache struct {
 	entries map[int64]*Webhook // never changed once stored
 }
 
-func cacheOf(s *storage.Store) *webhookCache { return storage.Shared[webhookCache](s) }
+func cacheOf(s *storage.Store) *webhookCache { return storage.PerStore[webhookCache](s) }
 
 const maxCachedWebhooks = 20_000
 

@@ -24,7 +24,7 @@ func (t *Tenant) CreateWebhook(ctx context.Context, in WebhookInput) (w Webhook,
 		if limit := t.permit.Store.Config.MaxWebhooks; int(count) >= limit {
 			return storage.Errorf(storage.Invalid, "the account has reached its limit of %d webhooks; delete one first", limit)
 		}
-		if w, err = configure(t.permit, tx, blank, in); err != nil {
+		if w, err = applyAndSave(t.permit, tx, blank, in); err != nil {
 			return err
 		}
 		return Audit(tx, *t.permit.Caller, w, "webhook.created", w.URL)
@@ -39,8 +39,8 @@ func (t *Tenant) CheckWebhook(ctx context.Context, id string, in WebhookInput) e
 	return err
 }
 
-// Unsaved is CheckWebhook for a preview: it also returns the resulting webhook, and a new one needs no URL.
-func Unsaved(ctx context.Context, permit accounts.Permit, id string, in WebhookInput) (Webhook, error) {
+// BuildUnsaved is CheckWebhook for a preview: it also returns the resulting webhook, and a new one needs no URL.
+func BuildUnsaved(ctx context.Context, permit accounts.Permit, id string, in WebhookInput) (Webhook, error) {
 	blank := DefaultWebhook()
 	blank.URL = inboxURL
 	return applyUnsaved(ctx, permit, id, blank, in)
@@ -55,18 +55,18 @@ func applyUnsaved(ctx context.Context, permit accounts.Permit, id string, old We
 	return in.apply(permit.Store.Reader(ctx), old)
 }
 
-// InFormat returns a webhook that matches every event, for previewing a format.
-func InFormat(format *formats.Format) Webhook {
+// ExampleFor returns a webhook that matches every event, for previewing a format.
+func ExampleFor(format *formats.Format) Webhook {
 	w := DefaultWebhook()
 	w.Format = format.Name
-	w.wire = format
+	w.loadedFormat = format
 	w.secrets.Secret = formats.ExampleSecret
 	return w
 }
 
 // Update applies an input to a stored webhook, and records that in the audit log.
 func Update(permit accounts.Permit, tx *storage.Tx, old Webhook, in WebhookInput) (Webhook, error) {
-	w, err := configure(permit, tx, old, in)
+	w, err := applyAndSave(permit, tx, old, in)
 	if err != nil {
 		return w, err
 	}
@@ -88,7 +88,7 @@ func Update(permit accounts.Permit, tx *storage.Tx, old Webhook, in WebhookInput
 // Change runs a write on one of the account's webhooks, if the caller may manage it.
 func Change(ctx context.Context, permit accounts.Permit, id string, change func(*storage.Tx, Webhook) error) error {
 	return permit.Manage(ctx, func(tx *storage.Tx) error {
-		w, err := One(tx.Conn, selectLive(permit, tx.Conn), id)
+		w, err := FindOne(tx.Conn, selectLive(permit, tx.Conn), id)
 		if err != nil {
 			return err
 		}
@@ -96,8 +96,8 @@ func Change(ctx context.Context, permit accounts.Permit, id string, change func(
 	})
 }
 
-// configure applies an input to a new or stored webhook and saves the result.
-func configure(permit accounts.Permit, tx *storage.Tx, old Webhook, in WebhookInput) (Webhook, error) {
+// applyAndSave applies an input to a new or stored webhook and saves the result.
+func applyAndSave(permit accounts.Permit, tx *storage.Tx, old Webhook, in WebhookInput) (Webhook, error) {
 	if err := ownformats.Lock(tx, storage.ValueOr(in.Format, old.Format), "SHARE"); err != nil {
 		return old, err
 	}
@@ -122,12 +122,12 @@ func configure(permit accounts.Permit, tx *storage.Tx, old Webhook, in WebhookIn
 	case !enabled && old.Enabled:
 		w = disable(w, disabledByHand, tx.Now)
 	}
-	if Target(w) != Target(old) || CredentialsOf(w) != CredentialsOf(old) || w.RateLimit != old.RateLimit {
+	if RealURL(w) != RealURL(old) || CredentialsOf(w) != CredentialsOf(old) || w.RateLimit != old.RateLimit {
 		w = closeCircuit(w)
 		w.PaceAt = 0
 	}
 	w = forgetFailure(old, w)
-	if JustHidden(old, w) {
+	if URLBecameSecret(old, w) {
 		if err := hideEarlierURLs(tx, &w); err != nil {
 			return old, err
 		}

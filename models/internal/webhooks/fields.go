@@ -18,12 +18,13 @@ import (
 // Webhook is a URL with the events it wants and the way they are sent.
 type Webhook struct {
 	// ID is also the integer id that vendor formats show.
-	ID  int64 `bun:",pk,autoincrement"`
+	ID int64 `bun:",pk,autoincrement"`
+	// UID is the public id: "uid" in SQL, but "id" in the API.
 	UID string
-	// Alias is the platform's own id for it, or empty.
+	// Alias is the id that the platform chose, or empty: "alias" in SQL, but "uid" in the API.
 	Alias     string
 	AccountID int64
-	// Stamp is a random version that changes with every write. The cache compares it to detect stale entries.
+	// Stamp is a random version number, not a time. Every write changes it, so that the cache can detect stale entries.
 	Stamp int64
 	// DeletedAt marks a soft delete. The row is kept, without its secrets, for the history that refers to it.
 	DeletedAt storage.Time
@@ -65,8 +66,8 @@ type Webhook struct {
 	secrets  webhookSecrets
 	filter   *filter.Filter
 	template *placeholder.Template
-	// wire is the loaded definition of one of the operator's formats. In a cached webhook it may be stale.
-	wire *formats.Format
+	// loadedFormat is the loaded definition of one of the operator's formats. In a cached webhook it may be stale.
+	loadedFormat *formats.Format
 }
 
 // WebhookInput creates or changes a webhook, from the console or any API. A nil field keeps its value.
@@ -103,7 +104,7 @@ type WebhookInput struct {
 	// With MergeHeaders, Headers replaces only those of its own names, and DropHeaders names the ones to remove.
 	MergeHeaders bool     `json:"-"`
 	DropHeaders  []string `json:"-"`
-	// SignAgain generates a secret for a webhook that has none, unless Secret is given.
+	// SignAgain turns signing back on for an unsigned webhook. It generates a secret, unless Secret is given.
 	SignAgain bool `json:"-"`
 	// Before, if set, makes the write fail if the webhook has changed since it was read: see storage.ErrChanged.
 	Before *Webhook `json:"-"`
@@ -133,7 +134,7 @@ func (in WebhookInput) apply(c storage.Conn, old Webhook) (Webhook, error) {
 		return old, err
 	}
 	applyURL(&p, &w, in.URL)
-	w.Description = p.Line("description", storage.ValueOr(in.Description, w.Description), maxDescription)
+	w.Description = p.Line("description", storage.ValueOr(in.Description, w.Description), 500)
 	if in.EventTypes != nil {
 		w.EventTypes = checkPatterns(&p, *in.EventTypes)
 	}
@@ -166,7 +167,7 @@ func (in WebhookInput) apply(c storage.Conn, old Webhook) (Webhook, error) {
 		applyOAuth2(&p, old, &w, in.OAuth2)
 		applyFilterAndTemplate(&p, &w, in)
 	}
-	applyIdentity(&p, &w, in)
+	applyTLS(&p, &w, in)
 	return w, p.Err()
 }
 
@@ -174,10 +175,10 @@ func (in WebhookInput) apply(c storage.Conn, old Webhook) (Webhook, error) {
 func describeChanges(old, w Webhook) (d audit.Diff) {
 	compare := func(field string, text func(Webhook) string) { d.Compare(field, text(old), text(w)) }
 	from := old.URL
-	if JustHidden(old, w) {
-		from = hideEarlier(from, w)
+	if URLBecameSecret(old, w) {
+		from = maskOldURL(from, w)
 	}
-	if Target(old) != Target(w) {
+	if RealURL(old) != RealURL(w) {
 		d.Compare("url", from, w.URL)
 		d.Secret("url", from == w.URL)
 	}

@@ -16,19 +16,19 @@ func selectLive(permit accounts.Permit, c storage.Conn) *bun.SelectQuery {
 	return permit.Select(c, (*Webhook)(nil)).Where("deleted_at = 0")
 }
 
-// One narrows a query to the webhook with this id, which may also be its integer id or its alias.
-func One(c storage.Conn, query *bun.SelectQuery, id string) (Webhook, error) {
+// FindOne narrows a query to the webhook with this id, which may also be its integer id or its alias.
+func FindOne(c storage.Conn, query *bun.SelectQuery, id string) (Webhook, error) {
 	if number := scope.ID(id).Int(); number > 0 {
-		return only(c, query.Where("id = ? OR alias = ?", number, id), id)
+		return scanOne(c, query.Where("id = ? OR alias = ?", number, id), id)
 	}
-	return named(c, query, id)
+	return findByName(c, query, id)
 }
 
-func named(c storage.Conn, query *bun.SelectQuery, name string) (Webhook, error) {
-	return only(c, query.Where("uid = ?0 OR alias = ?0 AND alias <> ''", name), name)
+func findByName(c storage.Conn, query *bun.SelectQuery, name string) (Webhook, error) {
+	return scanOne(c, query.Where("uid = ?0 OR alias = ?0 AND alias <> ''", name), name)
 }
 
-func only(c storage.Conn, query *bun.SelectQuery, id string) (Webhook, error) {
+func scanOne(c storage.Conn, query *bun.SelectQuery, id string) (Webhook, error) {
 	found, err := Scan(c, query)
 	if err != nil {
 		return Webhook{}, err
@@ -64,7 +64,7 @@ func Scan(c storage.Conn, query *bun.SelectQuery) ([]Webhook, error) {
 // Webhook returns one of the account's webhooks.
 func (t *Tenant) Webhook(ctx context.Context, id string) (Webhook, error) {
 	c := t.permit.Store.Reader(ctx)
-	w, err := One(c, selectLive(t.permit, c), id)
+	w, err := FindOne(c, selectLive(t.permit, c), id)
 	inbox, toInbox := InboxID(w.URL)
 	if err != nil || !toInbox {
 		return w, err
@@ -79,7 +79,7 @@ func (t *Tenant) Webhook(ctx context.Context, id string) (Webhook, error) {
 // WebhookNamed is Webhook without integer ids, so that an alias can be a number.
 func (t *Tenant) WebhookNamed(ctx context.Context, name string) (Webhook, error) {
 	c := t.permit.Store.Reader(ctx)
-	return named(c, selectLive(t.permit, c), name)
+	return findByName(c, selectLive(t.permit, c), name)
 }
 
 // AllWebhooks returns the account's webhooks, newest first.

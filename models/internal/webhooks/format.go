@@ -33,7 +33,7 @@ func (l *FormatLoader) Load(c storage.Conn, w *Webhook) (*Webhook, error) {
 		l.loaded = append(l.loaded, format)
 	}
 	withFormat := *w
-	withFormat.wire = format
+	withFormat.loadedFormat = format
 	return &withFormat, nil
 }
 

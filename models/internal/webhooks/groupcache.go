@@ -16,7 +16,7 @@ type groupVersions struct {
 // AccountDeleted tells the group that an account's webhooks were deleted with it.
 func AccountDeleted(tx *storage.Tx) { forgetVersions(tx) }
 
-func forgetVersions(tx *storage.Tx) { storage.Attached[groupVersions](tx).byAccount = nil }
+func forgetVersions(tx *storage.Tx) { storage.PerTx[groupVersions](tx).byAccount = nil }
 
 type accountVersion struct {
 	version
@@ -39,7 +39,7 @@ func (known *groupVersions) set(rows []accountVersion) {
 
 // PrefetchVersions is for the storage.Hint of a write that calls OfAccount or ByIDInGroup.
 func PrefetchVersions(tx *storage.Tx) error {
-	known := storage.Attached[groupVersions](tx)
+	known := storage.PerTx[groupVersions](tx)
 	if known.prefetched {
 		return nil
 	}
@@ -50,7 +50,7 @@ func PrefetchVersions(tx *storage.Tx) error {
 
 // loadGroupVersions reads the versions for all writes of the group in one query, the first time it is called.
 func loadGroupVersions(tx *storage.Tx) (*groupVersions, error) {
-	known := storage.Attached[groupVersions](tx)
+	known := storage.PerTx[groupVersions](tx)
 	if known.byAccount == nil {
 		query, accounts := versionsQuery(tx)
 		rows, err := storage.Collect(tx.Conn, accountVersionFields, query, accounts)

@@ -20,7 +20,7 @@ type Health struct {
 	DisabledAt     storage.Time
 	// ConsecutiveFailures counts the deliveries that have failed permanently since the last success.
 	ConsecutiveFailures int
-	// LastError is that of the latest attempt, and empty after a success.
+	// LastError is the current error: that of the latest attempt. Unlike LastFailure, a success clears it.
 	LastError string
 	// FailingSince is when the current run of failed attempts began, and 0 after a success.
 	FailingSince storage.Time
@@ -28,7 +28,7 @@ type Health struct {
 	// a change that may have fixed it does: see forgetFailure.
 	LastFailure string
 
-	// Streak counts the attempts in a row, since StreakAt, that found the receiver down.
+	// Streak counts the attempts (not deliveries) in a row that found the receiver down. StreakAt is when they began.
 	Streak   int
 	StreakAt storage.Time
 	// CircuitAt is when the circuit breaker opened; 0 while it is closed.
@@ -54,9 +54,9 @@ type Outcome struct {
 	Backlog int
 }
 
-// AfterAttempt returns an active webhook as it stands after an attempt, and the kind of Alert that
+// NextHealth returns an active webhook as it stands after an attempt, and the kind of Alert that
 // this calls for, if any.
-func AfterAttempt(w Webhook, o Outcome) (after Webhook, alert string) {
+func NextHealth(w Webhook, o Outcome) (after Webhook, alert string) {
 	w = applyBreaker(w, o)
 	w = countFailures(w, o)
 	alert = chooseAlert(w.Health, o)
@@ -109,7 +109,7 @@ func enable(w Webhook) Webhook {
 // forgetFailure clears LastFailure after a change to where or how requests are sent. The failures
 // before it then no longer make the webhook unstable, so its next success makes it healthy.
 func forgetFailure(old, w Webhook) Webhook {
-	unchanged := Target(old) == Target(w) &&
+	unchanged := RealURL(old) == RealURL(w) &&
 		CredentialsOf(old) == CredentialsOf(w) &&
 		IdentityOf(old) == IdentityOf(w) &&
 		old.Format == w.Format &&

@@ -38,7 +38,7 @@ func play(w Webhook, steps string) (after Webhook, alerts string) {
 			outcome := outcomes[step]
 			outcome.At = now
 			var kind string
-			w, kind = AfterAttempt(w, outcome)
+			w, kind = NextHealth(w, outcome)
 			if kind != "" {
 				kinds = append(kinds, strings.TrimPrefix(kind, "webhook."))
 			}
@@ -115,7 +115,7 @@ func drawHistory(t *rapid.T) (history []attempt) {
 		for range rapid.SampledFrom([]int{25, 1, 2, 10}).Draw(t, "length") {
 			now = now.Add(gap)
 			outcome.At = now
-			after, alert := AfterAttempt(w, outcome)
+			after, alert := NextHealth(w, outcome)
 			history = append(history, attempt{before: w, after: after, outcome: outcome, alert: alert})
 			w = after
 			if !w.Enabled {

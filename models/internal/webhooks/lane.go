@@ -14,7 +14,7 @@ type Lane struct {
 	// LaneJob is the job that owns the lane, or 0, and LaneAt is when it runs.
 	LaneJob int64
 	LaneAt  storage.Time
-	// PaceAt is the earliest time for the next request, under a rate limit or between probes.
+	// PaceAt is the earliest time for the next request, under a rate limit or between probes. See SendPolicy.NotBefore.
 	PaceAt storage.Time
 	// Congested means that the webhook has a backlog because it reached a limit on requests or bytes in
 	// flight: its own, its account's or the node's.

@@ -56,7 +56,7 @@ func (m *Matcher) Explain(ctx context.Context, account int64, r WebhookRevision)
 func (m *Matcher) eventFor(format string) *filter.Event {
 	var vocabulary *formats.Format
 	if m.Fact != nil {
-		vocabulary = Wire(format).Vocabulary()
+		vocabulary = FormatByName(format).Vocabulary()
 	}
 	if event, found := m.events[vocabulary]; found {
 		return event

@@ -54,7 +54,7 @@ func (f *seenFilters) remember(account int64, filters []*filter.Filter) {
 
 // Prepare runs the filters that the account had at its last publish. Call it before the write.
 func (m *Matcher) Prepare(ctx context.Context, store *storage.Store, account int64) error {
-	known := storage.Shared[seenFilters](store).of(account)
+	known := storage.PerStore[seenFilters](store).of(account)
 	if len(known.filters) == 0 {
 		return nil
 	}
@@ -88,6 +88,6 @@ func (m *Matcher) Prepared(store *storage.Store, account int64, all []Webhook) b
 			prepared = prepared && tried
 		}
 	}
-	storage.Shared[seenFilters](store).remember(account, filters)
+	storage.PerStore[seenFilters](store).remember(account, filters)
 	return prepared
 }

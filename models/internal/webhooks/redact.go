@@ -127,7 +127,7 @@ func (r Redactor) Headers(header http.Header) (kept []formats.Header) {
 			if name == "Set-Cookie" {
 				value = Redacted
 			}
-			h := formats.Header{Name: r.Text(name), Value: storage.Storable(r.Text(value), maxKeptValue)}
+			h := formats.Header{Name: r.Text(name), Value: storage.SanitizeText(r.Text(value), maxKeptValue)}
 			size += len(h.Name) + len(h.Value)
 			redirectTarget := name == "Location" && len(header[name]) == 1
 			if size <= maxHeaderBytes || redirectTarget {

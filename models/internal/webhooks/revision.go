@@ -57,7 +57,7 @@ func RevisionOf(w Webhook) WebhookRevision {
 // Match is a Matcher's Match without the filter, which needs the event's data.
 func Match(r WebhookRevision, eventType string, subject scope.Subject, fact *formats.Fact) (string, Verdict) {
 	if fact != nil {
-		translated, ok := Wire(r.Format).Translate(*fact)
+		translated, ok := FormatByName(r.Format).Translate(*fact)
 		if !ok {
 			return eventType, NotInFormat
 		}

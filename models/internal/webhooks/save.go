@@ -37,7 +37,7 @@ const saveStateQuery = `UPDATE webhooks SET stamp = ?,
 // SaveState stores a webhook's Health and Lane.
 func SaveState(tx *storage.Tx, w *Webhook) error {
 	w.Stamp = rand.Int64()
-	known := storage.Attached[groupVersions](tx)
+	known := storage.PerTx[groupVersions](tx)
 	for i, s := range known.byAccount[w.AccountID] {
 		if s.id == w.ID {
 			known.byAccount[w.AccountID][i].stamp = w.Stamp

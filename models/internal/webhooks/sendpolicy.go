@@ -15,7 +15,7 @@ const (
 	HoldCircuit   Hold = "circuit_open"
 	HoldOrder     Hold = "ordered"
 	HoldRateLimit Hold = "rate_limit"
-	HoldCap       Hold = "concurrency"
+	HoldCap       Hold = "concurrency" // the webhook is Congested
 )
 
 // SendPolicy says whether a webhook's deliveries may be sent, and when. It does not apply to tests.
@@ -36,7 +36,7 @@ type SendPolicy struct {
 	NotBefore storage.Time
 }
 
-// SendPolicy is the only place that decides this. Add any new reason to delay a webhook's deliveries here.
+// SendPolicy derives the sending rules from the webhook's settings and health. Add any new reason to delay deliveries here.
 func (w *Webhook) SendPolicy() SendPolicy {
 	p := SendPolicy{MaySend: w.Active(), NotBefore: w.PaceAt}
 	// A later rule overrides the Hold of an earlier one.

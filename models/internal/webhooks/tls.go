@@ -13,7 +13,7 @@ func IdentityOf(w Webhook) outbound.Identity {
 	return outbound.Identity{ClientCert: w.ClientCert, ClientKey: w.secrets.ClientKey, CA: w.CACert}
 }
 
-func applyIdentity(p *storage.Problems, w *Webhook, in WebhookInput) {
+func applyTLS(p *storage.Problems, w *Webhook, in WebhookInput) {
 	if in.ClientCert == nil && in.ClientKey == nil && in.CACert == nil {
 		return
 	}

@@ -17,8 +17,8 @@ import (
 // MaxURL is the longest URL of a webhook, in characters.
 const MaxURL = 2048
 
-// Target returns the URL that requests go to, which may be a secret.
-func Target(w Webhook) string { return cmp.Or(w.secrets.URL, w.URL) }
+// RealURL returns the URL that requests go to, which may be a secret.
+func RealURL(w Webhook) string { return cmp.Or(w.secrets.URL, w.URL) }
 
 // HidesURL reports whether URL shows only the host, because the rest is a credential.
 func (w Webhook) HidesURL() bool { return w.secrets.URL != "" }
@@ -28,7 +28,7 @@ func applyURL(p *storage.Problems, w *Webhook, given *string) {
 	before := len(*p)
 	typed := textenc.Trim(storage.ValueOr(given, w.URL))
 	switch {
-	case w.URL != "" && (typed == w.URL || typed == Target(*w)):
+	case w.URL != "" && (typed == w.URL || typed == RealURL(*w)):
 	case strings.Contains(typed, "/"+Redacted) && (w.HidesURL() || w.Wire().Chat):
 		p.Addf("url", "enter the whole URL; its hidden part is kept only if you change nothing")
 	default:
@@ -74,9 +74,9 @@ func checkURL(p *storage.Problems, field, text string) string {
 	return text
 }
 
-// JustHidden reports whether a change has made a stored webhook's URL a secret. Its earlier URLs at the same host then count
+// URLBecameSecret reports whether a change has made a stored webhook's URL a secret. Its earlier URLs at the same host then count
 // as secrets too, since they may differ only in a parameter.
-func JustHidden(old, w Webhook) bool { return old.ID != 0 && !old.HidesURL() && w.HidesURL() }
+func URLBecameSecret(old, w Webhook) bool { return old.ID != 0 && !old.HidesURL() && w.HidesURL() }
 
 // EarlierURL returns the Redactor for an earlier URL of a webhook whose URL is now hidden, or false if that was at another host.
 func EarlierURL(earlier, shown string) (Redactor, bool) {

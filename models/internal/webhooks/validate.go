@@ -14,9 +14,8 @@ import (
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
 
-// The limits on lengths. Those on numbers are tags of WebhookInput.
+// The limits on lists, headers and PEM. Those on numbers are tags of WebhookInput, and those on text are in its apply.
 const (
-	maxDescription = 500
 	maxPatterns    = 500
 	maxHeaderValue = 4096
 	maxAccepted    = 20
@@ -44,7 +43,7 @@ func applyFormat(c storage.Conn, p *storage.Problems, w *Webhook, given *string)
 	}
 	if format != nil {
 		w.Format = format.Name
-		w.wire = format
+		w.loadedFormat = format
 		return true, nil
 	}
 	settings, err := settings.Load(c)

@@ -21,24 +21,24 @@ type webhookSecrets struct {
 	ClientKey string            `json:"client_key,omitempty"`
 	URL       string            `json:"url,omitempty"`
 	OAuth2    oauth.Credentials `json:"oauth2,omitzero"`
-	// Readable means that ReadSecret may return Secret: it was never presented as shown only once.
+	// Readable means that ReadSecret may return Secret: the user was never told that it cannot be shown again.
 	Readable bool `json:"readable,omitempty"`
 }
 
 func (w Webhook) rowID() int64 { return w.ID }
 
-// Wire returns the webhook's format.
+// Wire returns the definition of the format that w.Format names.
 func (w Webhook) Wire() *formats.Format { return w.format() }
 
 func (w *Webhook) format() *formats.Format {
-	if w.wire != nil && w.wire.Name == w.Format {
-		return w.wire
+	if w.loadedFormat != nil && w.loadedFormat.Name == w.Format {
+		return w.loadedFormat
 	}
-	return Wire(w.Format)
+	return FormatByName(w.Format)
 }
 
-// Wire returns the format with a stored name. For an operator's format the result has only the name: see FormatLoader.
-func Wire(name string) *formats.Format {
+// FormatByName returns the format with a stored name. For an operator's format the result has only the name: see FormatLoader.
+func FormatByName(name string) *formats.Format {
 	if f, ok := formats.Lookup(cmp.Or(name, formats.Standard.Name)); ok {
 		return f
 	}

@@ -15,7 +15,7 @@ func queueShow(c *requestContext) error {
 }
 
 func auditList(c *requestContext) error {
-	if c.global() {
+	if c.underAdmin() {
 		entries, err := c.Store.AuditLog(c.ctx, c.caller, c.pageRequest())
 		return c.show(views.AuditPage(entries, true), err)
 	}
