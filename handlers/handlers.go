@@ -68,10 +68,10 @@ func New(config Config) (*Handler, error) {
 func (h *Handler) Routes() []string { return h.mux.Patterns }
 
 func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	w.Header()["X-Content-Type-Options"] = []string{"nosniff"}
-	w.Header()["Cache-Control"] = []string{"no-store"}
+	w.Header().Set("X-Content-Type-Options", "nosniff")
+	w.Header().Set("Cache-Control", "no-store")
 	if r.TLS != nil { // behind a proxy, the proxy sets it
-		w.Header()["Strict-Transport-Security"] = []string{"max-age=31536000"}
+		w.Header().Set("Strict-Transport-Security", "max-age=31536000")
 	}
 	// PostgreSQL fails on such text, so reject it here, for all parameters of all routes.
 	query, err := url.QueryUnescape(r.URL.RawQuery)

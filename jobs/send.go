@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
-	"runtime"
 	"runtime/debug"
 	"time"
 
@@ -29,7 +28,6 @@ func (r *Runner) send(o models.Outgoing) (err error) {
 			err = fmt.Errorf("panic in a delivery: %v\n%s", cause, debug.Stack())
 		}
 	}()
-	growStack()
 	draft, err := r.Store.Compose(r.untilAbort, o)
 	if errors.Is(err, models.ErrNothingToSend) {
 		return nil
@@ -116,13 +114,4 @@ func (r *Runner) logAttempt(result *models.Result, delivery models.Delivery) {
 		slog.String("state", string(delivery.State)),
 		slog.String("error", a.Error),
 	)
-}
-
-// growStack grows a new goroutine's stack to the size that a delivery needs in one step. Otherwise the
-// runtime copies the stack several times, each time with more frames to adjust.
-//
-//go:noinline
-func growStack() {
-	var room [8 << 10]byte
-	runtime.KeepAlive(&room)
 }

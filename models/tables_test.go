@@ -1,9 +1,12 @@
 package models
 
 import (
+	"bytes"
 	"go/ast"
 	"go/constant"
 	"go/token"
+	"io/fs"
+	"os"
 	"path/filepath"
 	"regexp"
 	"slices"
@@ -212,4 +215,23 @@ func inspect(pkg *packages.Package, name string, node ast.Node) declaration {
 		return true
 	})
 	return d
+}
+
+func TestOnlyRiverjobsUsesRiversTables(t *testing.T) {
+	err := filepath.WalkDir("..", func(path string, entry fs.DirEntry, err error) error {
+		if err == nil && entry.IsDir() && slices.Contains([]string{"riverjobs", "servertest", "systemtest", "bin"}, entry.Name()) {
+			return fs.SkipDir
+		}
+		if err != nil || filepath.Ext(path) != ".go" || strings.HasSuffix(path, "_test.go") {
+			return err
+		}
+		source, err := os.ReadFile(path)
+		if bytes.Contains(source, []byte("river_")) || bytes.Contains(source, []byte("/riverdriver")) {
+			t.Errorf("%s uses River's tables or driver; move that to internal/riverjobs", path)
+		}
+		return err
+	})
+	if err != nil {
+		t.Fatal(err)
+	}
 }

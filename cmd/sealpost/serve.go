@@ -18,8 +18,6 @@ import (
 // drainTimeout allows for the requests in progress and then the longest delivery.
 const drainTimeout = 45 * time.Second
 
-var serverClock = &clock.Clock{}
-
 type serveCmd struct {
 	server.Config `embed:""`
 
@@ -41,7 +39,7 @@ func (c *serveCmd) Run(ctx context.Context) error {
 	// would multiply a heap that is really large.
 	defer runtime.KeepAlive(make([]byte, 24<<20))
 	log := c.logger()
-	s, err := server.Start(ctx, c.Config, server.Environment{Log: log, Clock: serverClock, Version: currentVersion()})
+	s, err := server.Start(ctx, c.Config, server.Environment{Log: log, Clock: &clock.Clock{}, Version: currentVersion()})
 	if err != nil && ctx.Err() != nil { // a supervisor would record that as a crash
 		log.Info("stopped before the start was complete", "at", err)
 		return nil

@@ -2,10 +2,8 @@ package console
 
 import (
 	"regexp"
-	"strings"
-	"sync"
 	"time"
-	_ "time/tzdata" // for a machine without the zones
+	_ "time/tzdata"
 )
 
 // zoneCookie is set by the console's script, to the browser's time zone.
@@ -21,16 +19,10 @@ func (c *requestContext) zone() *time.Location {
 	return time.UTC
 }
 
-var (
-	// zoneName rejects other spellings of a zone file's path, each of which would add an entry to loadedZones.
-	zoneName    = regexp.MustCompile(`^[A-Z][\w+-]*(/[A-Z][\w+-]*){0,2}$`)
-	loadedZones sync.Map
-)
+// zoneName rejects other spellings of a zone file's path.
+var zoneName = regexp.MustCompile(`^[A-Z][\w+-]*(/[A-Z][\w+-]*){0,2}$`)
 
 func zoneNamed(name string) (zone *time.Location, known bool) {
-	if loaded, found := loadedZones.Load(strings.ToLower(name)); found {
-		return loaded.(*time.Location), true
-	}
 	if !zoneName.MatchString(name) || name == "Local" {
 		return nil, false
 	}
@@ -38,6 +30,5 @@ func zoneNamed(name string) (zone *time.Location, known bool) {
 	if err != nil {
 		return nil, false
 	}
-	loadedZones.Store(strings.ToLower(name), zone)
 	return zone, true
 }

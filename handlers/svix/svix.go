@@ -69,7 +69,7 @@ func Register(mux *httpx.Mux, config Config) {
 
 // allowCORS lets a platform's own pages call the API with a portal token. Any origin is safe, because this API uses no
 // cookies.
-func allowCORS(w http.ResponseWriter) { w.Header()["Access-Control-Allow-Origin"] = []string{"*"} }
+func allowCORS(w http.ResponseWriter) { w.Header().Set("Access-Control-Allow-Origin", "*") }
 
 func (c *requestContext) serve(route route) (response models.Answer, err error) {
 	if c.caller, err = c.authenticate(); err != nil {

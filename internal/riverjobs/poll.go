@@ -10,9 +10,6 @@ const dueQueues = `WITH queues (name) AS (VALUES ('` + QueueDeliver + `'), ('` +
 // WakeDue wakes the client for each queue that has a due job, such as a retry or a job inserted by another
 // node. It is one read for all queues, whereas River's own poll is a write transaction per queue.
 func (q *Queue) WakeDue(ctx context.Context) error {
-	if !q.DB.Postgres() {
-		ctx = context.WithoutCancel(ctx) // watching for cancellation would cost more than the query
-	}
 	rows, err := q.Read.DB.QueryContext(ctx, q.DB.Rebind(dueQueues), q.timeArg(q.Clock.Now()))
 	if err != nil {
 		return err

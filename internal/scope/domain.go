@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
+	"regexp"
 	"strings"
 
 	"golang.org/x/net/idna"
@@ -13,17 +14,9 @@ import (
 var profile = idna.New(idna.MapForLookup(), idna.StrictDomainName(false), idna.BidiRule())
 
 // isASCIIName reports whether every label is 1 to 63 lower-case letters, digits, underscores and inner hyphens.
-func isASCIIName(name string) bool {
-	for label := range strings.SplitSeq(name, ".") {
-		if label == "" || len(label) > 63 || label[0] == '-' || label[len(label)-1] == '-' {
-			return false
-		}
-		if strings.TrimLeft(label, "abcdefghijklmnopqrstuvwxyz0123456789_-") != "" {
-			return false
-		}
-	}
-	return true
-}
+var isASCIIName = regexp.MustCompile(`^` + labelPattern + `(\.` + labelPattern + `)*$`).MatchString
+
+const labelPattern = `[a-z0-9_]([a-z0-9_-]{0,61}[a-z0-9_])?`
 
 func hasACELabel(name string) bool {
 	return strings.HasPrefix(name, "xn--") || strings.Contains(name, ".xn--")

@@ -96,13 +96,7 @@ func deleteEvents(tx *storage.Tx, events []oldEvent) error {
 		}
 	}
 	for term, owners := range byTerm {
-		var err error
-		if len(owners) == 1 { // the usual case, for which a prepared statement is quicker
-			err = tx.Exec("DELETE FROM event_terms WHERE term = ? AND event_id = ?", term, owners[0])
-		} else {
-			err = tx.ExecList("DELETE FROM event_terms WHERE term = ? AND event_id IN (?)", term, bun.List(owners))
-		}
-		if err != nil {
+		if err := tx.ExecList("DELETE FROM event_terms WHERE term = ? AND event_id IN (?)", term, bun.List(owners)); err != nil {
 			return err
 		}
 	}

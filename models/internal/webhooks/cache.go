@@ -55,8 +55,11 @@ func atVersions(c storage.Conn, versions []version) ([]Webhook, error) {
 			missing = append(missing, s.id)
 		}
 	}
-	loaded, err := loadSealed(c, missing)
-	if err != nil {
+	if len(missing) == 0 {
+		return found, nil
+	}
+	var loaded []Webhook
+	if err := c.Bun.NewSelect().Model(&loaded).Where("id IN (?)", bun.List(missing)).Scan(c.Ctx); err != nil {
 		return nil, err
 	}
 	if err := unseal(c, loaded); err != nil {
@@ -66,17 +69,6 @@ func atVersions(c storage.Conn, versions []version) ([]Webhook, error) {
 		cacheOf(c.Store).put(w)
 	}
 	return append(found, loaded...), nil
-}
-
-func loadSealed(c storage.Conn, ids []int64) ([]Webhook, error) {
-	if len(ids) == 0 {
-		return nil, nil
-	}
-	var loaded []Webhook
-	if err := c.Bun.NewSelect().Model(&loaded).Where("id IN (?)", bun.List(ids)).Scan(c.Ctx); err != nil {
-		return nil, err
-	}
-	return loaded, nil
 }
 
 // AtVersion returns a webhook whose Stamp has just been read. The result is shared: do not change it. If the webhook has

@@ -8,9 +8,8 @@ import (
 
 // groupVersions are the versions of the webhooks of a transaction's accounts. byAccount is nil until they are read.
 type groupVersions struct {
-	byAccount map[int64][]version
-	// prefetched is set by PrefetchVersions, and cached once the cache has been filled for the group.
-	prefetched, cached bool
+	byAccount  map[int64][]version
+	prefetched bool
 }
 
 // AccountDeleted tells the group that an account's webhooks were deleted with it.
@@ -68,33 +67,7 @@ func OfAccount(tx *storage.Tx, account int64) ([]Webhook, error) {
 	if err != nil {
 		return nil, err
 	}
-	if !known.cached {
-		known.cached = true
-		if err := cacheGroup(tx, known); err != nil {
-			return nil, err
-		}
-	}
 	return atVersions(tx.Conn, known.byAccount[account])
-}
-
-// cacheGroup loads the webhooks that the cache lacks in one query, instead of one for each account.
-func cacheGroup(tx *storage.Tx, known *groupVersions) error {
-	cache := cacheOf(tx.Store)
-	var missing []int64
-	for _, versions := range known.byAccount {
-		for _, s := range versions {
-			if _, ok := cache.get(s.id, s.stamp); !ok {
-				missing = append(missing, s.id)
-			}
-		}
-	}
-	loaded, err := loadSealed(tx.Conn, missing)
-	for i := range loaded {
-		if unseal(tx.Conn, loaded[i:i+1]) == nil { // one that cannot be read fails only its own account's writes, later
-			cache.put(loaded[i])
-		}
-	}
-	return err
 }
 
 // ByIDInGroup is ByID for a webhook of one of the group's accounts, which costs no query of its own.

@@ -6,41 +6,40 @@ import (
 )
 
 func TestSendPolicy(t *testing.T) {
-	type change = func(*Webhook)
 	var (
-		disabled  change = func(w *Webhook) { w.Enabled = false }
-		deleted   change = func(w *Webhook) { w.DeletedAt = start }
-		paced     change = func(w *Webhook) { w.PaceAt = start }
-		congested change = func(w *Webhook) { w.Congested = true }
-		limited   change = func(w *Webhook) { w.RateLimit = 4 }
-		ordered   change = func(w *Webhook) { w.Ordered = true }
-		open      change = func(w *Webhook) { w.CircuitAt = start }
-		stalled   change = func(w *Webhook) { w.StalledAt = start }
+		disabled  = func(w *Webhook) { w.Enabled = false }
+		deleted   = func(w *Webhook) { w.DeletedAt = start }
+		paced     = func(w *Webhook) { w.PaceAt = start }
+		congested = func(w *Webhook) { w.Congested = true }
+		limited   = func(w *Webhook) { w.RateLimit = 4 }
+		ordered   = func(w *Webhook) { w.Ordered = true }
+		open      = func(w *Webhook) { w.CircuitAt = start }
+		stalled   = func(w *Webhook) { w.StalledAt = start }
 	)
 	const gap = 250 * time.Millisecond
 	plain := DefaultWebhook()
 	for _, c := range []struct {
 		name    string
-		changes []change
+		changes []func(*Webhook)
 		want    SendPolicy
 		// sameRules says whether deliveries selected for a plain webhook may still be sent.
 		sameRules bool
 	}{
 		{"plain", nil, SendPolicy{MaySend: true}, true},
-		{"disabled", []change{disabled}, SendPolicy{}, false},
-		{"deleted", []change{deleted}, SendPolicy{}, false},
-		{"asked to wait", []change{paced}, SendPolicy{MaySend: true, NotBefore: start}, true},
-		{"congested", []change{congested}, SendPolicy{MaySend: true, Hold: HoldCap}, true},
-		{"rate limit", []change{limited}, SendPolicy{MaySend: true, Hold: HoldRateLimit, Interval: gap}, false},
-		{"ordered", []change{ordered}, SendPolicy{MaySend: true, Hold: HoldOrder, Ordered: true, OneAtATime: true}, false},
-		{"circuit open", []change{open}, SendPolicy{MaySend: true, Hold: HoldCircuit, Probe: true, OneAtATime: true}, false},
-		{"stalled", []change{stalled}, SendPolicy{MaySend: true, Hold: HoldStall, OneAtATime: true}, false},
+		{"disabled", []func(*Webhook){disabled}, SendPolicy{}, false},
+		{"deleted", []func(*Webhook){deleted}, SendPolicy{}, false},
+		{"asked to wait", []func(*Webhook){paced}, SendPolicy{MaySend: true, NotBefore: start}, true},
+		{"congested", []func(*Webhook){congested}, SendPolicy{MaySend: true, Hold: HoldCap}, true},
+		{"rate limit", []func(*Webhook){limited}, SendPolicy{MaySend: true, Hold: HoldRateLimit, Interval: gap}, false},
+		{"ordered", []func(*Webhook){ordered}, SendPolicy{MaySend: true, Hold: HoldOrder, Ordered: true, OneAtATime: true}, false},
+		{"circuit open", []func(*Webhook){open}, SendPolicy{MaySend: true, Hold: HoldCircuit, Probe: true, OneAtATime: true}, false},
+		{"stalled", []func(*Webhook){stalled}, SendPolicy{MaySend: true, Hold: HoldStall, OneAtATime: true}, false},
 
-		{"rate limit and congested", []change{limited, congested}, SendPolicy{MaySend: true, Hold: HoldRateLimit, Interval: gap}, false},
-		{"ordered with a rate limit", []change{ordered, limited}, SendPolicy{MaySend: true, Hold: HoldOrder, Ordered: true, OneAtATime: true, Interval: gap}, false},
-		{"ordered and circuit open", []change{ordered, open}, SendPolicy{MaySend: true, Hold: HoldCircuit, Ordered: true, Probe: true, OneAtATime: true}, false},
-		{"stalled and circuit open", []change{stalled, open}, SendPolicy{MaySend: true, Hold: HoldStall, Probe: true, OneAtATime: true}, false},
-		{"ordered and disabled", []change{ordered, disabled}, SendPolicy{Hold: HoldOrder, Ordered: true, OneAtATime: true}, false},
+		{"rate limit and congested", []func(*Webhook){limited, congested}, SendPolicy{MaySend: true, Hold: HoldRateLimit, Interval: gap}, false},
+		{"ordered with a rate limit", []func(*Webhook){ordered, limited}, SendPolicy{MaySend: true, Hold: HoldOrder, Ordered: true, OneAtATime: true, Interval: gap}, false},
+		{"ordered and circuit open", []func(*Webhook){ordered, open}, SendPolicy{MaySend: true, Hold: HoldCircuit, Ordered: true, Probe: true, OneAtATime: true}, false},
+		{"stalled and circuit open", []func(*Webhook){stalled, open}, SendPolicy{MaySend: true, Hold: HoldStall, Probe: true, OneAtATime: true}, false},
+		{"ordered and disabled", []func(*Webhook){ordered, disabled}, SendPolicy{Hold: HoldOrder, Ordered: true, OneAtATime: true}, false},
 	} {
 		w := plain
 		for _, change := range c.changes {
