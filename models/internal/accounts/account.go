@@ -1,3 +1,4 @@
+// Package accounts stores the platform's customers, and opens one for a caller as a Permit.
 package accounts
 
 import (
@@ -10,6 +11,11 @@ import (
 	"github.com/sealpost/sealpost/models/internal/access"
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
+
+// Store has this package's methods of models.Store.
+type Store struct{ core *storage.Store }
+
+func NewStore(core *storage.Store) *Store { return &Store{core} }
 
 // Account is one customer of the platform.
 type Account struct {

@@ -1,3 +1,4 @@
+// Package apikeys creates, authenticates, rate-limits and revokes API keys.
 package apikeys
 
 import (
@@ -12,10 +13,21 @@ import (
 
 	"github.com/sealpost/sealpost/internal/ids"
 	"github.com/sealpost/sealpost/models/internal/access"
+	"github.com/sealpost/sealpost/models/internal/accounts"
 	"github.com/sealpost/sealpost/models/internal/audit"
 	"github.com/sealpost/sealpost/models/internal/cache"
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
+
+// Store has this package's methods of models.Store.
+type Store struct{ core *storage.Store }
+
+func NewStore(core *storage.Store) *Store { return &Store{core} }
+
+// Tenant has this package's methods of models.Tenant.
+type Tenant struct{ permit accounts.Permit }
+
+func NewTenant(permit accounts.Permit) *Tenant { return &Tenant{permit} }
 
 // APIKey is the record of a key. The key itself is stored only as a hash.
 type APIKey struct {

@@ -1,3 +1,5 @@
+// Package certificates owns the certificates and domains tables, and the rules by which a certificate's record changes.
+// Package reports applies those rules and raises the events.
 package certificates
 
 import (
@@ -11,8 +13,14 @@ import (
 
 	"github.com/sealpost/sealpost/internal/formats"
 	"github.com/sealpost/sealpost/internal/scope"
+	"github.com/sealpost/sealpost/models/internal/accounts"
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
+
+// Tenant has this package's methods of models.Tenant.
+type Tenant struct{ permit accounts.Permit }
+
+func NewTenant(permit accounts.Permit) *Tenant { return &Tenant{permit} }
 
 // CertState is the state of a certificate. The values are part of the API.
 type CertState string

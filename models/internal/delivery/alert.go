@@ -108,5 +108,4 @@ type AlertTask struct {
 	Alert notify.Alert `json:"alert"`
 }
 
-// Kind implements storage.Task.
 func (AlertTask) Kind() string { return "alert" }

@@ -17,7 +17,6 @@ type DeliverTask struct {
 	Test bool    `json:"test,omitempty"`
 }
 
-// Kind implements storage.Task.
 func (DeliverTask) Kind() string { return "deliver" }
 
 // batch collects the new deliveries of one transaction, so that they share jobs.

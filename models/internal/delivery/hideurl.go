@@ -19,7 +19,6 @@ type HideURLTask struct {
 	After int64 `json:"after"`
 }
 
-// Kind implements storage.Task.
 func (HideURLTask) Kind() string { return "hide_url" }
 
 func hideTask(w webhooks.Webhook) HideURLTask {

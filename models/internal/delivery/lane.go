@@ -24,7 +24,6 @@ type LaneTask struct {
 	WebhookID int64 `json:"webhook_id"`
 }
 
-// Kind implements storage.Task.
 func (LaneTask) Kind() string { return "lane" }
 
 // scheduleLane ensures that the lane has a job that runs by max(at, SendPolicy.NotBefore).

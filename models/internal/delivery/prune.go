@@ -156,8 +156,6 @@ type PurgeTask struct {
 // PruneTask removes history that is past the retention.
 type PruneTask struct{}
 
-// Kind implements storage.Task.
 func (PurgeTask) Kind() string { return "purge" }
 
-// Kind implements storage.Task.
 func (PruneTask) Kind() string { return "prune" }

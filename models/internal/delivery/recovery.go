@@ -213,7 +213,6 @@ type RecoverTask struct {
 	RecoveryID int64 `json:"recovery_id"`
 }
 
-// Kind implements storage.Task.
 func (RecoverTask) Kind() string { return "recover" }
 
 // DeleteOldRecoveries removes those that finished before a time.

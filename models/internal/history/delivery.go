@@ -107,7 +107,7 @@ func stepFloor(ctx context.Context, indexed *bun.SelectQuery, filter DeliveryFil
 	if filter.unsuccessfulOnly() {
 		step = sparseScanStep
 	}
-	return firstRow[int64](ctx, indexed.Column("id").Order("id DESC").Offset(step).Limit(1))
+	return storage.FirstRow[int64](ctx, indexed.Column("id").Order("id DESC").Offset(step).Limit(1))
 }
 
 // indexedFilter selects by the conditions that an index covers. A webhook or event is looked up within the account first.
@@ -168,7 +168,7 @@ func (t *Tenant) idConditions(c storage.Conn, f DeliveryFilter) (conditions []co
 // eventRow returns the row id of one of the account's events. If there is none it returns 0, which matches no delivery.
 func (t *Tenant) eventRow(c storage.Conn, id string) (int64, error) {
 	query := delivery.WhereEvent(t.permit.Select(c, (*delivery.Event)(nil)), t.permit.Account.ID, strings.TrimSpace(id))
-	return firstRow[int64](c.Ctx, query.Column("id"))
+	return storage.FirstRow[int64](c.Ctx, query.Column("id"))
 }
 
 // webhookRow is like eventRow, for a webhook, which may have been deleted.

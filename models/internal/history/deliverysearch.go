@@ -67,6 +67,6 @@ func (t *Tenant) searchDeliveries(c storage.Conn, filter DeliveryFilter, request
 // eventPosition returns the id just above the newest event that has a delivery below the given one.
 func (t *Tenant) eventPosition(c storage.Conn, before int64) (int64, error) {
 	query := forceIndex(c.Bun.NewSelect().Table("deliveries").Column("event_id"), "account_id", t.permit.Account.ID)
-	event, err := firstRow[int64](c.Ctx, query.Where("id < ?", before).Order("id DESC").Limit(1))
+	event, err := storage.FirstRow[int64](c.Ctx, query.Where("id < ?", before).Order("id DESC").Limit(1))
 	return event + 1, err
 }

@@ -1,8 +1,6 @@
 package history
 
 import (
-	"context"
-
 	"github.com/uptrace/bun"
 
 	"github.com/sealpost/sealpost/models/internal/delivery"
@@ -28,15 +26,6 @@ func mapByID[T any](items []T, id func(T) int64) map[int64]T {
 		byID[id(item)] = item
 	}
 	return byID
-}
-
-// firstRow returns a query's first row, or the zero value if it has none.
-func firstRow[T any](ctx context.Context, query *bun.SelectQuery) (row T, err error) {
-	var rows []T
-	if err := query.Scan(ctx, &rows); err != nil || len(rows) == 0 {
-		return row, err
-	}
-	return rows[0], nil
 }
 
 // loadByID runs a query for the rows with these ids.

@@ -197,5 +197,5 @@ func deliveryByID(c storage.Conn, id string) (delivery.Delivery, error) {
 	} else {
 		delivery.WhereRef(query, delivery.DeliveryPrefix, id)
 	}
-	return firstRow[delivery.Delivery](c.Ctx, query)
+	return storage.FirstRow[delivery.Delivery](c.Ctx, query)
 }

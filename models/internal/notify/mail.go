@@ -1,3 +1,4 @@
+// Package notify queues e-mail, and stores the addresses that receive an account's alerts.
 package notify
 
 import (
@@ -5,9 +6,20 @@ import (
 	"encoding/json"
 	"strings"
 
+	"github.com/sealpost/sealpost/models/internal/accounts"
 	"github.com/sealpost/sealpost/models/internal/settings"
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
+
+// Store has this package's methods of models.Store.
+type Store struct{ core *storage.Store }
+
+func NewStore(core *storage.Store) *Store { return &Store{core} }
+
+// Tenant has this package's methods of models.Tenant.
+type Tenant struct{ permit accounts.Permit }
+
+func NewTenant(permit accounts.Permit) *Tenant { return &Tenant{permit} }
 
 const mailLabel = "mail"
 
@@ -71,5 +83,4 @@ type MailTask struct {
 	Sealed []byte `json:"sealed"`
 }
 
-// Kind implements storage.Task.
 func (MailTask) Kind() string { return "mail" }

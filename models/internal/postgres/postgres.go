@@ -18,6 +18,7 @@ import (
 	"github.com/uptrace/bun"
 	"github.com/uptrace/bun/dialect/pgdialect"
 
+	"github.com/sealpost/sealpost/internal/ids"
 	"github.com/sealpost/sealpost/internal/logging"
 	"github.com/sealpost/sealpost/internal/testmode"
 )
@@ -121,4 +122,16 @@ func (db *DB) withPgx(ctx context.Context, fn func(*pgx.Conn) error) error {
 	}
 	defer pooled.Close()
 	return pooled.Raw(func(driverConn any) error { return fn(driverConn.(*pipelineConn).Conn()) })
+}
+
+// CheckSpace makes PostgreSQL allocate a megabyte of disk, and rolls back. Updating a row would
+// prove nothing, because the new version usually fits in the existing page.
+func CheckSpace(ctx context.Context, pool *sql.DB) error {
+	tx, err := pool.BeginTx(ctx, nil)
+	if err != nil {
+		return err
+	}
+	defer tx.Rollback()
+	_, err = tx.ExecContext(ctx, "CREATE UNLOGGED TABLE "+ids.New("space_check_")+" AS SELECT repeat('x', 1000) FROM generate_series(1, 1000)")
+	return err
 }

@@ -1,3 +1,4 @@
+// Package reports applies reports and alarms to certificates, and raises the resulting events.
 package reports
 
 import (
@@ -16,6 +17,16 @@ import (
 	"github.com/sealpost/sealpost/models/internal/delivery"
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
+
+// Store has this package's methods of models.Store.
+type Store struct{ core *storage.Store }
+
+func NewStore(core *storage.Store) *Store { return &Store{core} }
+
+// Tenant has this package's methods of models.Tenant.
+type Tenant struct{ permit accounts.Permit }
+
+func NewTenant(permit accounts.Permit) *Tenant { return &Tenant{permit} }
 
 // Reported is the receipt for a report.
 type Reported struct {

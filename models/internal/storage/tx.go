@@ -236,3 +236,12 @@ func (tx *Tx) ExecList(query string, args ...any) error {
 	_, err := tx.Bun.ExecContext(tx.Ctx, query, args...)
 	return err
 }
+
+// FirstRow returns a query's first row, or the zero value if it has none.
+func FirstRow[T any](ctx context.Context, query *bun.SelectQuery) (row T, err error) {
+	var rows []T
+	if err := query.Scan(ctx, &rows); err != nil || len(rows) == 0 {
+		return row, err
+	}
+	return rows[0], nil
+}

@@ -37,14 +37,10 @@ func (t *Tenant) DisabledBy(ctx context.Context, w Webhook) (audit.AuditEntry, e
 	}
 	c := t.permit.Store.Reader(ctx)
 	latest := t.permit.Select(c, (*audit.AuditEntry)(nil)).Order("id DESC").Limit(maxAuditScan)
-	var found []audit.AuditEntry
-	err := c.Bun.NewSelect().TableExpr("(?) AS latest", latest).Column("id", "actor", "door", "created_at").
+	query := c.Bun.NewSelect().TableExpr("(?) AS latest", latest).Column("id", "actor", "door", "created_at").
 		Where("target = ? AND action IN ('webhook.disabled', 'webhook.created') AND created_at = ?", w.UID, w.DisabledAt).
-		Order("id DESC").Limit(1).Scan(c.Ctx, &found)
-	if err != nil || len(found) == 0 {
-		return audit.AuditEntry{}, err
-	}
-	return found[0], nil
+		Order("id DESC").Limit(1)
+	return storage.FirstRow[audit.AuditEntry](ctx, query)
 }
 
 // hideInAudit masks a webhook's earlier URLs in its audit entries, after its URL has become a secret.
