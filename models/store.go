@@ -86,7 +86,7 @@ func Open(ctx context.Context, config Config) (*Store, error) {
 		idempotencyStore: idempotency.NewStore(core),
 		notifyStore:      notify.NewStore(core),
 		ownformatsStore:  ownformats.NewStore(core),
-		portalStore:      portal.NewStore(core, auth.Makers{}),
+		portalStore:      portal.NewStore(core, auth.Makers),
 		reportsStore:     reports.NewStore(core),
 		settingsStore:    settings.NewStore(core),
 		webhooksStore:    webhooks.NewStore(core),

@@ -56,7 +56,7 @@ func tenantOf(permit accounts.Permit, err error) (*Tenant, error) {
 	t.permit = accounts.Permit{Account: &t.Account, Caller: &t.Caller, Store: permit.Store}
 	t.apikeysTenant = *apikeys.NewTenant(t.permit)
 	t.notifyTenant = *notify.NewTenant(t.permit)
-	t.portalTenant = *portal.NewTenant(t.permit, auth.Makers{})
+	t.portalTenant = *portal.NewTenant(t.permit, auth.Makers)
 	t.certificatesTenant = *certificates.NewTenant(t.permit)
 	t.webhooksTenant = *webhooks.NewTenant(t.permit)
 	t.deliveryTenant = *delivery.NewTenant(t.permit)

@@ -13,16 +13,10 @@ import (
 // revokedMaker replaces a maker who has lost access, so that a later promotion brings none of their links back.
 const revokedMaker = "revoked"
 
-// Makers implements portal.Makers.
-type Makers struct{}
+// Makers lets package portal look up users and keys.
+var Makers = portal.Makers{MakerOf: makerOf, RightsOf: rightsOf}
 
-func (Makers) MakerOf(tx *storage.Tx, caller access.Caller) (access.Maker, error) {
-	return makerOf(tx, caller)
-}
-
-func (Makers) RightsOf(c storage.Conn, uid string) (access.Rights, error) { return rightsOf(c, uid) }
-
-func (s *Store) visits() *portal.Store { return portal.NewStore(s.core, Makers{}) }
+func (s *Store) visits() *portal.Store { return portal.NewStore(s.core, Makers) }
 
 // makerOf returns the maker to store with a link or an invitation that the caller creates. For a user, the write must hold
 // the installation's lock, so that a session cannot create a link while it is being revoked.

@@ -7,12 +7,12 @@ import (
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
 
-// Makers looks up the user or key behind a link. Package auth implements it, and imports this one.
-type Makers interface {
+// Makers looks up the user or key behind a link. Package auth provides it, because auth imports portal.
+type Makers struct {
 	// MakerOf returns the maker to store with a link that the caller creates.
-	MakerOf(tx *storage.Tx, caller access.Caller) (access.Maker, error)
+	MakerOf func(tx *storage.Tx, caller access.Caller) (access.Maker, error)
 	// RightsOf returns what the maker with this id may do now.
-	RightsOf(c storage.Conn, uid string) (access.Rights, error)
+	RightsOf func(c storage.Conn, uid string) (access.Rights, error)
 }
 
 // Store has this package's methods of models.Store.
