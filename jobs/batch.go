@@ -44,7 +44,7 @@ func (r *Runner) deliverBatch(ctx context.Context, _ int64, task models.DeliverT
 	}
 
 	var sends errgroup.Group
-	var diverted []models.Outgoing
+	var toLane []models.Outgoing
 	for _, o := range outgoing {
 		release, admitted := r.admitFromBatch(o)
 		switch {
@@ -58,12 +58,12 @@ func (r *Runner) deliverBatch(ctx context.Context, _ int64, task models.DeliverT
 		case o.Sendable() && o.Delivery.Test: // tests never go through the lane
 			again = true
 		default:
-			diverted = append(diverted, o)
+			toLane = append(toLane, o)
 		}
 	}
 	r.slots.unclaim(claimed...)
-	if len(diverted) > 0 {
-		err = r.Store.Divert(ctx, diverted)
+	if len(toLane) > 0 {
+		err = r.Store.Divert(ctx, toLane)
 	}
 	return again, errors.Join(err, sends.Wait())
 }

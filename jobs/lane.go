@@ -62,7 +62,7 @@ func (r *Runner) runLane(ctx context.Context, job int64, task models.LaneTask) (
 			break
 		}
 	}
-	l.release(ctx)
+	l.releaseLane(ctx)
 	l.waitForAll()
 	return false, l.err
 }
@@ -123,8 +123,8 @@ func (l *lane) refresh(ctx context.Context) (owned bool) {
 	return true
 }
 
-// release passes the lane to a new job, or closes it. Deliveries that are still in flight are leased to this job.
-func (l *lane) release(ctx context.Context) {
+// releaseLane passes the lane to a new job, or closes it. Deliveries that are still in flight are leased to this job.
+func (l *lane) releaseLane(ctx context.Context) {
 	l.waitWhileOrdered(ctx)
 	if l.err != nil {
 		return // this job runs again and still owns the lane

@@ -76,7 +76,7 @@ func (l *lane) start(o models.Outgoing) bool {
 	return true
 }
 
-// finish must run on the lane's goroutine. Otherwise release could lease a delivery that has just been postponed.
+// finish must run on the lane's goroutine. Otherwise releaseLane could lease a delivery that has just been postponed.
 func (l *lane) finish(f finishedSend) {
 	l.setError(l.postponeIfStalled(l.inFlight[f.delivery], f.err))
 	delete(l.inFlight, f.delivery)

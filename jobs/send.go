@@ -57,10 +57,10 @@ func (r *Runner) attempt(draft *models.Draft) (*models.Result, error) {
 	defer r.Metrics.InFlight.Dec()
 	start := time.Now()
 	response, err := r.transportFor(draft).deliver(r.untilAbort, draft)
-	failure, noResponse := errors.AsType[*outbound.Error](err)
+	failure, isOutboundErr := errors.AsType[*outbound.Error](err)
 	switch {
 	case err == nil:
-	case !noResponse:
+	case !isOutboundErr:
 		return nil, err
 	case r.untilAbort.Err() != nil: // a forced stop is not the receiver's fault
 		return nil, r.untilAbort.Err()

@@ -10,7 +10,7 @@ const (
 	maxInFlight     = 5000
 	testsPerAccount = 8
 	// So that busy webhooks cannot take all of a node's slots, 1/8 is kept for webhooks with no request in flight,
-	// and 1/8 for those with fewer than lightLoad. An account keeps 1/4 of its slots for the former.
+	// and 1/8 for those with fewer than lightLoad. An account keeps 1/4 of its slots for its webhooks with no request in flight.
 	reservedForIdle  = maxInFlight / 8
 	reservedForLight = maxInFlight / 8
 	lightLoad        = 4

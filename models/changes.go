@@ -50,7 +50,7 @@ func (t *Tenant) UpdateWebhook(ctx context.Context, id string, in WebhookInput) 
 		if err := delivery.ReconcileLane(tx, &w); err != nil {
 			return err
 		}
-		w = webhooks.WithNewSecret(old, w, in) // only now, so that the cache does not keep it
+		w = webhooks.WithNewSecret(old, w, in) // last, so that the cached webhook does not hold the new secret
 		return nil
 	})
 	return w, err

@@ -69,7 +69,7 @@ func durationText(d time.Duration) string {
 
 func relative(t, now models.Time) string {
 	const manyYears = 10
-	years := t.Std().Year() - now.Std().Year() // a Duration ends at 292
+	years := t.Std().Year() - now.Std().Year() // a Duration overflows at 292 years
 	switch d := t.Sub(now); {
 	case t == 0:
 		return unknownTime

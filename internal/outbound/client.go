@@ -133,7 +133,7 @@ func (c *Client) Post(ctx context.Context, r Request) (Response, *Error) {
 	if err != nil {
 		failure := classify(err, r.Timeout)
 		if ctx.Err() == nil {
-			failure = c.attribute(ctx, failure, err, call)
+			failure = c.assignFault(ctx, failure, err, call)
 		}
 		if failure.Own == ownfailure.Files {
 			c.Close()

@@ -76,7 +76,7 @@ func classify(err error, timeout time.Duration) *Error {
 		return &Error{Failure: Blocked, Message: blocked.Error()}
 	}
 	timedOut := &Error{Failure: Timeout, Message: fmt.Sprintf("timeout: no answer within %s", timeout)}
-	if is[proxyDialError](err) { // attribute overrides this if the deadline has not passed
+	if is[proxyDialError](err) { // assignFault overrides this if the deadline has not passed
 		return timedOut
 	}
 	if dns, ok := errors.AsType[*net.DNSError](err); ok {

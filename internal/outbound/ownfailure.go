@@ -27,8 +27,8 @@ const (
 	proxyCheckInterval = time.Second
 )
 
-// attribute returns the failure unchanged if it is the receiver's, and otherwise an Error with Own set.
-func (c *Client) attribute(ctx context.Context, failure *Error, err error, call *call) *Error {
+// assignFault returns the failure unchanged if it is the receiver's, and otherwise an Error with Own set.
+func (c *Client) assignFault(ctx context.Context, failure *Error, err error, call *call) *Error {
 	cause, evidence := c.ownCause(ctx, failure.Failure, err, call)
 	if cause == "" {
 		return failure

@@ -45,7 +45,6 @@ const repository = "../../.."
 var consoleOnly = []string{"owners", "support"}
 
 func TestMain(m *testing.M) {
-	defer RemoveBinary()
 	m.Run()
 }
 

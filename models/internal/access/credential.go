@@ -12,7 +12,7 @@ type Credential struct {
 	// AnyAccount is set for staff and for keys of the whole installation. Others reach only their Accounts.
 	AnyAccount bool
 	Accounts   []int64
-	// Maker is stored with the links that the caller creates, and Origin with their keys.
+	// Maker is stored with the links that the caller creates, and Origin with the API keys that they create.
 	Maker  Maker
 	Origin KeyOrigin
 	// At most one of these is set: for a user, an API key or a visit's token.

@@ -18,7 +18,7 @@ func (s *Store) KeysMadeBy(ctx context.Context, caller access.Caller, email stri
 	if err := caller.Need(access.Administer); err != nil {
 		return nil, 0, err
 	}
-	if email = storage.TypedEmail(email); email == "" {
+	if email = storage.NormalizeEmail(email); email == "" {
 		return nil, 0, nil
 	}
 	// Only the audit log knows who made a key of an earlier release.

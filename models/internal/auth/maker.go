@@ -19,7 +19,7 @@ var Makers = portal.Makers{MakerOf: makerOf, RightsOf: rightsOf}
 func (s *Store) visits() *portal.Store { return portal.NewStore(s.core, Makers) }
 
 // makerOf returns the maker to store with a link or an invitation that the caller creates. For a user, the write must hold
-// the installation's lock, so that a session cannot create a link while it is being revoked.
+// the lock of storage.NoAccount, so that a session cannot create a link while it is being revoked.
 func makerOf(tx *storage.Tx, caller access.Caller) (access.Maker, error) {
 	credential := access.CredentialOf(caller)
 	if credential.Session == nil {
@@ -63,8 +63,8 @@ func makerLostAdmin(c storage.Conn, uid string) (bool, error) {
 	if uid == "" {
 		return false, nil
 	}
-	now, err := rightsOf(c, uid)
-	return !now.Allow(access.Administer, storage.NoAccount), err
+	rights, err := rightsOf(c, uid)
+	return !rights.Allow(access.Administer, storage.NoAccount), err
 }
 
 // RemovedKeyMakers returns the addresses of removed users who have made a key that still works.

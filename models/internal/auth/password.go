@@ -95,7 +95,7 @@ func (s *Store) ForgotPassword(ctx context.Context, email, address string) error
 	if !s.core.SendsMail() {
 		return storage.Errorf(storage.Conflict, "this server sends no e-mail; ask an admin for a reset link")
 	}
-	email = storage.TypedEmail(email)
+	email = storage.NormalizeEmail(email)
 	if err := s.spendTry(ctx, addressLimit(address), resetLimit(email)); err != nil {
 		return err
 	}

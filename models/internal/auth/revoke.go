@@ -60,8 +60,8 @@ func revokeDependents(tx *storage.Tx, uid, operator, session string) error {
 
 // revokeAfterDemotion ends the links and invitations that a user could no longer create, and limits their visits.
 func revokeAfterDemotion(tx *storage.Tx, uid string) error {
-	now, err := rightsOf(tx.Conn, uid)
-	if err != nil || now.Allow(access.Administer, storage.NoAccount) {
+	rights, err := rightsOf(tx.Conn, uid)
+	if err != nil || rights.Allow(access.Administer, storage.NoAccount) {
 		return err
 	}
 	for _, table := range []string{"tokens", "users"} {
@@ -69,7 +69,7 @@ func revokeAfterDemotion(tx *storage.Tx, uid string) error {
 			return err
 		}
 	}
-	return portal.LimitVisitsOf(tx, uid, now)
+	return portal.LimitVisitsOf(tx, uid, rights)
 }
 
 // AttachVisits records that the visits with these secrets are in the same browser as a session, so that they end when it is

@@ -52,7 +52,7 @@ func (s *Store) SignIn(ctx context.Context, email, pass, address string) (sessio
 	if s.core.Config.NoPasswords {
 		return "", errNoPasswords
 	}
-	email = storage.TypedEmail(email)
+	email = storage.NormalizeEmail(email)
 	user, err := findUser(s.core.Reader(ctx), "email = ?", email)
 	if err != nil && !storage.Is(err, storage.NotFound) {
 		return "", err

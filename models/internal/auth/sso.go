@@ -40,7 +40,7 @@ func (id Identity) normalized() Identity {
 		lower := unicode.ToLower(r)
 		return lower != r && unicode.ToUpper(lower) != r
 	})
-	id.Email = storage.TypedEmail(id.Email)
+	id.Email = storage.NormalizeEmail(id.Email)
 	// A character that does not print could hide the mark on an unverified name.
 	if strings.ContainsFunc(id.Email, func(r rune) bool { return !unicode.IsPrint(r) }) {
 		id.Email = ""

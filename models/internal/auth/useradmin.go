@@ -65,7 +65,7 @@ func addUser(tx *storage.Tx, caller access.Caller, in UserInput, hash string) (U
 		MakerUID:     by.UID,
 		MakerSession: by.Session,
 	}
-	_, err = findUser(tx.Conn, "email = ?", storage.TypedEmail(user.Email))
+	_, err = findUser(tx.Conn, "email = ?", storage.NormalizeEmail(user.Email))
 	if err == nil {
 		p.Addf("email", "%s is already a user", user.Email)
 	} else if !storage.Is(err, storage.NotFound) {

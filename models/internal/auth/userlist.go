@@ -69,7 +69,7 @@ func (s *Store) UserByEmail(ctx context.Context, caller access.Caller, email str
 	if err := caller.Need(access.Administer); err != nil {
 		return User{}, err
 	}
-	return findUser(s.core.Reader(ctx), "email = ?", storage.TypedEmail(email))
+	return findUser(s.core.Reader(ctx), "email = ?", storage.NormalizeEmail(email))
 }
 
 // Profile returns the caller's own user.

@@ -17,7 +17,7 @@ import (
 
 const (
 	maxEntries = 20_000
-	// Do not raise this TTL: after revoking a key, older nodes wait only 100 ms.
+	// Do not raise this TTL: a node of an earlier release waits only 100 ms for other nodes' caches to expire.
 	ttl = 100 * time.Millisecond
 )
 

@@ -32,13 +32,13 @@ func (s *Store) OfferedTypes(ctx context.Context, caller access.Caller, offer Of
 		return nil, err
 	}
 	slices.Sort(names)
-	operator := offer.Account != "" && offer.Account == s.core.Config.AlertAccount
+	isAlertAccount := offer.Account != "" && offer.Account == s.core.Config.AlertAccount
 	var own, builtIn []EventType
 	for _, t := range all {
 		_, published := slices.BinarySearch(names, t.Name)
-		// A report is stored under its standard name, so any other was published by the platform itself.
+		// Reports use the standard format's type names. Any other published name is the platform's.
 		t.Own = t.Listed() || published && !t.NativeTo(formats.Standard)
-		if !offer.includes(t, published, operator) {
+		if !offer.includes(t, published, isAlertAccount) {
 			continue
 		}
 		if t.Own {
@@ -50,10 +50,10 @@ func (s *Store) OfferedTypes(ctx context.Context, caller access.Caller, offer Of
 	return append(own, builtIn...), nil
 }
 
-func (o Offer) includes(t EventType, published, operator bool) bool {
+func (o Offer) includes(t EventType, published, isAlertAccount bool) bool {
 	switch {
 	case t.ForOperator:
-		return operator
+		return isAlertAccount
 	case o.Settings.NoCertificates && strings.HasPrefix(t.kind, "certificate."):
 		return false
 	case o.Settings.NoCertificates && strings.HasPrefix(t.kind, "domain.") && !published:

@@ -25,7 +25,7 @@ var (
 	secondOverdue = leadTime{divisor: 12, limit: 7 * 24 * time.Hour}
 )
 
-func (c Certificate) before(l leadTime) storage.Time {
+func (c Certificate) alarmTime(l leadTime) storage.Time {
 	share := (c.ExpiresAt - c.IssuedAt) / storage.Time(l.divisor) // a Duration overflows for a lifetime of centuries
 	return c.ExpiresAt - min(share, storage.Time(l.limit.Microseconds()))
 }
@@ -36,7 +36,7 @@ func (c Certificate) OverdueFrom() storage.Time {
 	if !c.InForce() || c.ExpiresAt <= c.IssuedAt {
 		return 0
 	}
-	return c.before(firstOverdue)
+	return c.alarmTime(firstOverdue)
 }
 
 // Overdue reports whether a working ACME client would have renewed the certificate by now.
@@ -76,7 +76,7 @@ func TakeAlarms(c Certificate, now storage.Time) (after Certificate, kinds []str
 		return c, kinds
 	}
 	c.OverdueAt = 0
-	if second := c.before(secondOverdue); second > now {
+	if second := c.alarmTime(secondOverdue); second > now {
 		c.OverdueAt = second
 	}
 	return c, append(kinds, formats.CertRenewalOverdue)

@@ -18,8 +18,8 @@ type Backlog struct {
 // Missed is never stored. As a filter, it selects the deliveries that a recovery would send again.
 const Missed State = "missed"
 
-// IsMissed is Missed in SQL.
-const IsMissed = "state IN ('failed', 'skipped') AND " + NotSucceeded + " AND NOT test AND NOT erased"
+// MissedSQL is Missed in SQL.
+const MissedSQL = "state IN ('failed', 'skipped') AND " + NotSucceeded + " AND NOT test AND NOT erased"
 
 // MaxCounted caps the counts, so that counting takes constant time however large the backlog.
 const MaxCounted = 500
@@ -47,7 +47,7 @@ func CountBacklog(c storage.Conn, webhook int64) (b Backlog, err error) {
 	if b.Waiting, err = countPending(c, webhook, MaxCounted); err != nil {
 		return b, err
 	}
-	const countMissed = "SELECT count(*) FROM (SELECT 1 FROM deliveries WHERE webhook_id = ? AND " + IsMissed + " LIMIT ?) AS counted"
+	const countMissed = "SELECT count(*) FROM (SELECT 1 FROM deliveries WHERE webhook_id = ? AND " + MissedSQL + " LIMIT ?) AS counted"
 	err = c.Row(countMissed, webhook, MaxCounted).Scan(&b.Missed)
 	return b, err
 }

@@ -62,7 +62,7 @@ func RepeatOf(tx *storage.Tx, account int64, idem Idempotency) (Published, error
 // findRepeat returns the event that already has this key. Only its ids, type, channels, size, number of
 // deliveries and creation time are set, and Data if the content is the same as that of e.
 func findRepeat(tx *storage.Tx, e Event, idem Idempotency) (first Event, found bool, err error) {
-	if idem.Key == nil || knownUnused(tx, uniqueName{account: e.AccountID, key: *idem.Key}) {
+	if idem.Key == nil || knownUnused(tx, dedupeKey{account: e.AccountID, key: *idem.Key}) {
 		return first, false, nil
 	}
 	const query = `SELECT id, nonce, type, alias, channels, delivery_count, created_at, size, digest
@@ -88,7 +88,7 @@ func findRepeat(tx *storage.Tx, e Event, idem Idempotency) (first Event, found b
 
 // checkAliasIsFree rejects an alias that one of the account's stored events already has.
 func checkAliasIsFree(tx *storage.Tx, e Event) error {
-	if e.Alias == "" || knownUnused(tx, uniqueName{account: e.AccountID, alias: e.Alias}) {
+	if e.Alias == "" || knownUnused(tx, dedupeKey{account: e.AccountID, alias: e.Alias}) {
 		return nil
 	}
 	const query = "SELECT id, nonce FROM events WHERE id = (SELECT event_id FROM event_aliases WHERE account_id = ? AND alias = ?)"

@@ -184,3 +184,19 @@ func nextDue(c storage.Conn, w webhooks.Webhook) (next storage.Time, err error) 
 	}
 	return head.DueAt, err
 }
+
+// ReconcileLane applies a change of the webhook to its pending deliveries. An active webhook's lane runs
+// at once, because its hold may have ended. For an inactive one, the first deliveries are skipped here and
+// the lane job skips the rest.
+func ReconcileLane(tx *storage.Tx, w *webhooks.Webhook) error {
+	if !w.Active() {
+		more, err := skipWaiting(tx, *w)
+		if err != nil {
+			return err
+		}
+		if !more && w.LaneJob == 0 {
+			return nil // nothing is left to skip, and there is no lane to close
+		}
+	}
+	return scheduleLane(tx, w, tx.Now)
+}

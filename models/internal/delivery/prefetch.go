@@ -5,7 +5,7 @@ import (
 	"github.com/sealpost/sealpost/models/internal/webhooks"
 )
 
-type publishHint struct{ names []uniqueName }
+type publishHint struct{ names []dedupeKey }
 
 // fanOut is the number of deliveries of the latest event, used as an estimate for the next. Only the writer uses it.
 type fanOut struct{ deliveries int }
@@ -34,27 +34,27 @@ func (recordHint) Prefetch(tx *storage.Tx) error { return webhooks.PrefetchVersi
 // An idempotency key or alias is nearly always new. Checking that for each event would cost a round trip to
 // PostgreSQL inside the shared writer. So one prefetch query checks those of the whole group.
 
-// uniqueName is an event's idempotency key or its alias. The other field is empty.
-type uniqueName struct {
+// dedupeKey is an event's idempotency key or its alias. The other field is empty.
+type dedupeKey struct {
 	account    int64
 	key, alias string
 }
 
-func uniqueNames(e *Event, idem Idempotency) (names []uniqueName) {
+func uniqueNames(e *Event, idem Idempotency) (names []dedupeKey) {
 	if idem.Key != nil {
-		names = append(names, uniqueName{account: e.AccountID, key: *idem.Key})
+		names = append(names, dedupeKey{account: e.AccountID, key: *idem.Key})
 	}
 	if e.Alias != "" {
-		names = append(names, uniqueName{account: e.AccountID, alias: e.Alias})
+		names = append(names, dedupeKey{account: e.AccountID, alias: e.Alias})
 	}
 	return names
 }
 
 // unusedNames holds the group's keys and aliases that no event has. On SQLite it stays empty.
-type unusedNames struct{ names map[uniqueName]bool }
+type unusedNames struct{ names map[dedupeKey]bool }
 
 // knownUnused returns false if the name needs its own query.
-func knownUnused(tx *storage.Tx, name uniqueName) bool {
+func knownUnused(tx *storage.Tx, name dedupeKey) bool {
 	return storage.PerTx[unusedNames](tx).names[name]
 }
 
@@ -76,14 +76,14 @@ func prefetchUnusedNames(tx *storage.Tx, publishes []publishHint) error {
 		WHERE CASE WHEN key <> ''
 			THEN (SELECT id FROM events WHERE idempotency_key = key AND account_id = account)
 			ELSE (SELECT event_id FROM event_aliases WHERE account_id = account AND alias = name) END IS NULL`
-	take := func(found []uniqueName) {
+	take := func(found []dedupeKey) {
 		unused := storage.PerTx[unusedNames](tx)
-		unused.names = make(map[uniqueName]bool, len(found))
+		unused.names = make(map[dedupeKey]bool, len(found))
 		for _, name := range found {
 			unused.names[name] = true
 		}
 	}
-	fields := func(n *uniqueName) []any { return []any{&n.account, &n.key, &n.alias} }
+	fields := func(n *dedupeKey) []any { return []any{&n.account, &n.key, &n.alias} }
 	return storage.PrefetchRows(tx, take, fields, query, accounts, keys, aliases)
 }
 

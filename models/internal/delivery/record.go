@@ -76,9 +76,9 @@ func (r *Result) nextState(d Delivery, w webhooks.Webhook, now storage.Time) Del
 
 // scheduleNext schedules the lane: now if the attempt disabled the webhook, closed its circuit, ended a stall
 // or unblocked an ordered queue; otherwise for the retry.
-func scheduleNext(tx *storage.Tx, before, w webhooks.Webhook, d Delivery) error {
-	circuitClosed := before.CircuitOpen() && !w.CircuitOpen()
-	stallEnded := before.Stalled()
+func scheduleNext(tx *storage.Tx, oldWebhook, w webhooks.Webhook, d Delivery) error {
+	circuitClosed := oldWebhook.CircuitOpen() && !w.CircuitOpen()
+	stallEnded := oldWebhook.Stalled()
 	headFinished := w.Ordered && d.State != Pending
 	switch {
 	case !w.Enabled, circuitClosed, stallEnded, headFinished:

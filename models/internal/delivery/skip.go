@@ -10,22 +10,6 @@ import (
 // deliveriesPerWrite is the most deliveries that one write skips or queues again.
 const deliveriesPerWrite = 500
 
-// ReconcileLane applies a change of the webhook to its pending deliveries. An active webhook's lane runs
-// at once, because its hold may have ended. For an inactive one, the first deliveries are skipped here and
-// the lane job skips the rest.
-func ReconcileLane(tx *storage.Tx, w *webhooks.Webhook) error {
-	if !w.Active() {
-		more, err := skipWaiting(tx, *w)
-		if err != nil {
-			return err
-		}
-		if !more && w.LaneJob == 0 {
-			return nil // nothing is left to skip, and there is no lane to close
-		}
-	}
-	return scheduleLane(tx, w, tx.Now)
-}
-
 func skipWaiting(tx *storage.Tx, w webhooks.Webhook) (more bool, err error) {
 	const query = "SELECT id FROM deliveries WHERE " + pendingOfWebhook + " ORDER BY id LIMIT ?"
 	waiting, err := storage.Column[int64](tx.Conn, query, w.ID, deliveriesPerWrite)

@@ -83,7 +83,7 @@ func (t *Tenant) findAttempts(c storage.Conn, f AttemptFilter, window storage.Wi
 
 // conditions returns the join of "attempt" and "delivery", and every filter except the event, the webhook and the period.
 func (f AttemptFilter) conditions() []condition {
-	conditions := append(f.ofDeliveries(), condition{"attempt.delivery_id = delivery.id", nil})
+	conditions := append(f.deliveryConditions(), condition{"attempt.delivery_id = delivery.id", nil})
 	if f.Format != "" {
 		conditions = append(conditions, condition{"(SELECT format FROM webhooks WHERE webhooks.id = delivery.webhook_id) = ?", []any{f.Format}})
 	}

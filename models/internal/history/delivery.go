@@ -137,7 +137,7 @@ func (t *Tenant) indexedFilter(c storage.Conn, f DeliveryFilter) (*bun.SelectQue
 		query.Where("state = ? AND "+delivery.NotSucceeded, f.storedState())
 	}
 	if storage.Keyword(f.State) == delivery.Missed {
-		query.Where(delivery.IsMissed)
+		query.Where(delivery.MissedSQL)
 	}
 	if f.createdSince().IsZero() && f.Until.IsZero() {
 		return query, nil

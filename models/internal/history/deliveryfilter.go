@@ -95,7 +95,7 @@ func stateConditions(p *storage.Problems, state delivery.State) []condition {
 	case state == Retrying:
 		return []condition{{"round > 0", nil}}
 	case state == delivery.Missed:
-		return []condition{{delivery.IsMissed, nil}}
+		return []condition{{delivery.MissedSQL, nil}}
 	case state != "" && !slices.Contains(delivery.States, state):
 		p.Addf("state", "choose pending, retrying, succeeded, failed, skipped or missed")
 	}

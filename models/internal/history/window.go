@@ -42,8 +42,8 @@ func (s Selection) Check() error {
 	return p.Err()
 }
 
-// ofEvents returns the conditions on the table "event".
-func (s Selection) ofEvents() (conditions []condition) {
+// eventConditions returns the conditions on the table "event".
+func (s Selection) eventConditions() (conditions []condition) {
 	if len(s.Types) > 0 {
 		types := mapSlice(s.Types, storage.Keyword)
 		conditions = append(conditions, condition{database.Lower("event.type") + " IN (?)", []any{bun.List(types)}})
@@ -56,9 +56,9 @@ func (s Selection) ofEvents() (conditions []condition) {
 	return conditions
 }
 
-// ofDeliveries returns ofEvents for the table "delivery".
-func (s Selection) ofDeliveries() []condition {
-	conditions := s.ofEvents()
+// deliveryConditions returns eventConditions for the table "delivery".
+func (s Selection) deliveryConditions() []condition {
+	conditions := s.eventConditions()
 	for i, c := range conditions {
 		conditions[i].sql = "(SELECT count(*) FROM events AS event WHERE event.id = delivery.event_id AND " + c.sql + ") > 0"
 	}
@@ -77,7 +77,7 @@ func (t *Tenant) EventsIn(ctx context.Context, s Selection, window storage.Windo
 	}
 	index := forceIndexIn(c.Bun.NewSelect().Model((*delivery.Event)(nil)), window, "account_id", t.permit.Account.ID)
 	scanRange := indexRange{index, "id", first, end - 1}
-	rows, err = fillWindow[delivery.Event](ctx, scanRange, withConditions(withoutData(scanRange.rows(s)), s.ofEvents()), window, "")
+	rows, err = fillWindow[delivery.Event](ctx, scanRange, withConditions(withoutData(scanRange.rows(s)), s.eventConditions()), window, "")
 	if err != nil || !s.WithData {
 		return rows, err
 	}
@@ -117,7 +117,7 @@ func progressConditions(wanted []Progress) []condition {
 	return append(conditions, condition{"state IN (?) AND " + delivery.NotSucceeded, []any{bun.List(stored)}})
 }
 
-// Sent is a delivery with its event, whether or not it has been sent.
+// Sent is a delivery with its event. Despite the name, it may be pending.
 type Sent struct {
 	delivery.Delivery
 	Event delivery.Event
@@ -130,7 +130,7 @@ func (t *Tenant) DeliveriesIn(ctx context.Context, webhook string, wanted []Prog
 	if err != nil {
 		return rows, err
 	}
-	query := withConditions(scanRange.rows(s), s.ofDeliveries())
+	query := withConditions(scanRange.rows(s), s.deliveryConditions())
 	if len(wanted) > 0 {
 		withConditions(query, progressConditions(wanted))
 	}

@@ -30,11 +30,7 @@ func (sub Submission) key() secretbox.Key { return secretbox.Key(ids.Hash("answe
 // returns it. A response with a status of 400 or more is not stored.
 func (s *Store) SubmitOnce(ctx context.Context, sub Submission, serve func() Answer) (response Answer, repeat bool, err error) {
 	for {
-		var first *storedResponse
-		err := s.core.Write(ctx, storage.NoAccount, func(tx *storage.Tx) (err error) {
-			first, err = claim(tx, sub.hash(), ReplayLife)
-			return err
-		})
+		first, err := s.claim(ctx, sub.hash(), ReplayLife)
 		if err != nil {
 			return response, false, err
 		}

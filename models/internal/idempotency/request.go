@@ -74,13 +74,10 @@ func (s *Store) finishClaim(ctx context.Context, hash []byte, keep bool, respons
 }
 
 // awaitClaim returns the first request's response, or nil if this request must do the work.
-func (s *Store) awaitClaim(ctx context.Context, hash []byte) (first *storedResponse, err error) {
+func (s *Store) awaitClaim(ctx context.Context, hash []byte) (*storedResponse, error) {
 	timeout := time.After(claimWait)
 	for {
-		err := s.core.Write(ctx, storage.NoAccount, func(tx *storage.Tx) (err error) {
-			first, err = claim(tx, hash, claimTTL)
-			return err
-		})
+		first, err := s.claim(ctx, hash, claimTTL)
 		if err != nil || first == nil || first.Status != 0 {
 			return first, err
 		}
@@ -103,14 +100,18 @@ func findResponse(c storage.Conn, hash []byte) (*storedResponse, error) {
 	return &found[0], nil
 }
 
+
 // claim returns the first request's row. If there is none, it adds one that expires after ttl, and returns nil.
-func claim(tx *storage.Tx, hash []byte, ttl time.Duration) (*storedResponse, error) {
-	if first, err := findResponse(tx.Conn, hash); err != nil || first != nil {
-		return first, err
-	}
-	const query = `INSERT INTO replays (hash, status, expires_at) VALUES (?, 0, ?)
-		ON CONFLICT (hash) DO UPDATE SET status = 0, sealed = NULL, expires_at = excluded.expires_at`
-	return nil, tx.Exec(query, hash, tx.Now.Add(ttl))
+func (s *Store) claim(ctx context.Context, hash []byte, ttl time.Duration) (first *storedResponse, err error) {
+	err = s.core.Write(ctx, storage.NoAccount, func(tx *storage.Tx) (err error) {
+		if first, err = findResponse(tx.Conn, hash); err != nil || first != nil {
+			return err
+		}
+		const query = `INSERT INTO replays (hash, status, expires_at) VALUES (?, 0, ?)
+			ON CONFLICT (hash) DO UPDATE SET status = 0, sealed = NULL, expires_at = excluded.expires_at`
+		return tx.Exec(query, hash, tx.Now.Add(ttl))
+	})
+	return first, err
 }
 
 // saveResponse encrypts it, because it may hold a portal link.

@@ -12,7 +12,7 @@ import (
 // endedEarly is an EndsAt that is in the past on every node, whatever its clock says.
 const endedEarly storage.Time = 1
 
-// EndVisit ends a visit at once, and its token.
+// EndVisit ends a visit and its token at once.
 func (s *Store) EndVisit(ctx context.Context, v Visit) error {
 	return s.core.Write(ctx, v.AccountID, func(tx *storage.Tx) error {
 		return tx.Exec("UPDATE visits SET expires_at = ?, ends_at = ?, flash = NULL WHERE id = ?", tx.Now, endedEarly, v.ID)
@@ -46,12 +46,12 @@ func LimitVisitsOf(tx *storage.Tx, uid string, rights access.Rights) error {
 	return nil
 }
 
-// SetHolder records the user who is signed in in the browser of these visits, and their session.
+// SetHolder records the user whose browser has these visits, and their session.
 func SetHolder(tx *storage.Tx, visits []int64, userUID, session string) error {
 	return tx.ExecList("UPDATE visits SET holder_uid = ?, holder_session = ? WHERE id IN (?)", userUID, session, bun.List(visits))
 }
 
-// Retime gives links and visits no more than their usual life from now.
+// Retime caps the expiry of links and visits after the clock has gone back.
 func Retime(tx *storage.Tx) error {
 	if err := tx.ExecList("UPDATE visits SET expires_at = ?0 WHERE expires_at > ?0 AND secret_hash IS NULL", tx.Now.Add(linkTTL)); err != nil {
 		return err

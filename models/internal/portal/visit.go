@@ -161,15 +161,15 @@ func (v *Visit) limitToMaker(c storage.Conn, makers Makers) error {
 	if v.Orphaned || v.makerUID() == "" {
 		return nil
 	}
-	now, err := makers.RightsOf(c, v.makerUID())
+	rights, err := makers.RightsOf(c, v.makerUID())
 	if err != nil {
 		return err
 	}
-	if v.Orphaned = !now.Allow(access.Read, v.AccountID); v.Orphaned {
+	if v.Orphaned = !rights.Allow(access.Read, v.AccountID); v.Orphaned {
 		return nil
 	}
-	v.ReadOnly = v.ReadOnly || !now.Allow(access.Manage, v.AccountID)
-	v.makerOrigin = access.CredentialOf(now[0]).Origin
+	v.ReadOnly = v.ReadOnly || !rights.Allow(access.Manage, v.AccountID)
+	v.makerOrigin = access.CredentialOf(rights[0]).Origin
 	return nil
 }
 

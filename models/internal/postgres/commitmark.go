@@ -24,7 +24,7 @@ var setLockTimeout = fmt.Sprint("SET LOCAL lock_timeout = ", testmode.Timeout(ti
 // ErrUnknownOutcome means that the connection broke during a commit, and that the outcome could not be looked up.
 var ErrUnknownOutcome = errors.New("the database went away during a commit")
 
-// writerPrefix tells the trigger on commit_marks that this writer takes the current account locks itself.
+// writerPrefix tells the trigger on commit_marks not to take the account locks. It takes them only for earlier releases: see locks.go.
 const writerPrefix = "node_"
 
 // Committer finds out whether one goroutine's transactions have committed. The zero value, for SQLite, does nothing.

@@ -20,7 +20,7 @@ func (p *Problems) Email(text string) string {
 	return email
 }
 
-// Optional returns a text field as normalize writes it, "" if it is blank, and old if it is absent or invalid.
+// Optional returns normalize's result for a text field, "" if the field is blank, and old if it is absent or invalid.
 func (p *Problems) Optional(field string, given Nullable[string], old string, normalize func(string) (string, error)) string {
 	text := textenc.Trim(given.Or(old))
 	if text == "" {
@@ -49,8 +49,8 @@ func (p *Problems) RetrySchedule(delays *[]int) *[]int {
 	return delays
 }
 
-// TypedEmail normalizes an address from a public form, which may hold anything.
-func TypedEmail(text string) string {
+// NormalizeEmail normalizes an address from a public form, which may hold anything.
+func NormalizeEmail(text string) string {
 	const maxBytes = 300
 	return SanitizeText(Keyword(text), maxBytes)
 }

@@ -18,7 +18,8 @@ type Queue interface {
 	Counts(ctx context.Context) ([]JobCount, error)
 }
 
-// asyncEnqueuer is a Queue that can add tasks without returning their ids, so that the insert can be deferred.
+// asyncEnqueuer is a Queue that can add tasks without returning their ids, so that the insert can be deferred. Queue is
+// released, and so cannot gain the method.
 type asyncEnqueuer interface {
 	EnqueueNow(ctx context.Context, tx *sql.Tx, tasks ...Task) error
 }

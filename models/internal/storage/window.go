@@ -11,7 +11,7 @@ type Position struct{ Major, Minor int64 }
 
 // Window is a PageRequest for a list that can be read in both directions.
 type Window struct {
-	// From is the row that the window starts next to. The zero value is the end of the list.
+	// From is the row after which the window starts. The zero value starts at the first row in that direction.
 	From        Position
 	OldestFirst bool
 	Limit       int

@@ -62,7 +62,7 @@ type write struct {
 	// ctx and deadline end its wait for a lock.
 	ctx      context.Context
 	deadline time.Time
-	// claimed is set by whichever comes first: the writer starting it, or its caller giving up.
+	// claimed is set by whichever comes first: the writer, which also sets started, or a caller that gives up.
 	claimed atomic.Bool
 	started bool
 	err     error
@@ -99,7 +99,7 @@ func (s *Store) WriteMany(ctx context.Context, accounts []int64, fn func(*Tx) er
 func (s *Store) submit(ctx context.Context, w *write) error {
 	w.done = make(chan struct{})
 	w.ctx, w.deadline = ctx, time.Now().Add(MaxWait)
-	if ctx.Value(interruptibleKey{}) == nil { // startup and commands wait until a frozen node has lost its locks
+	if ctx.Value(interruptibleKey{}) == nil { // outside a request, wait for long enough that a frozen node loses its locks
 		w.deadline = time.Now().Add(defaultTransactionTimeout)
 	}
 	select {

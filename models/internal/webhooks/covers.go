@@ -33,15 +33,15 @@ func (w Webhook) filterMayPass(c certificates.Certificate, fact formats.Fact) bo
 	}
 	fact = certificates.CompleteFact(c, fact)
 	fact.DomainName = c.FirstDomain
-	seen := func(f formats.Fact) *filter.Event {
+	asEvent := func(f formats.Fact) *filter.Event {
 		event, _ := w.Wire().Vocabulary().Translate(f) // Match has found that the format has this type
 		return filter.NewEvent(event.Type, event.Data)
 	}
-	return w.filter.MayPass(seen(fact), seen(withOtherDetails(fact)))
+	return w.filter.MayPass(asEvent(fact), asEvent(withUnknownFieldsChanged(fact)))
 }
 
-// withOtherDetails changes every value that a future report could set differently.
-func withOtherDetails(f formats.Fact) formats.Fact {
+// withUnknownFieldsChanged changes every value that a future report could set differently.
+func withUnknownFieldsChanged(f formats.Fact) formats.Fact {
 	const other = "?"
 	later := time.Date(9000, 1, 1, 0, 0, 0, 0, time.UTC)
 	f.At = later

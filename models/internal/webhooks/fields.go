@@ -29,7 +29,7 @@ type Webhook struct {
 	// DeletedAt marks a soft delete. The row is kept, without its secrets, for the history that refers to it.
 	DeletedAt storage.Time
 
-	// URL shows only the host if HidesURL.
+	// URL is only the host if the rest is a credential (HidesURL). Requests go to RealURL.
 	URL            string
 	Description    string
 	Format         string
@@ -48,7 +48,7 @@ type Webhook struct {
 	Template       string
 	AcceptStatuses []int             `bun:",nullzero"`
 	Metadata       map[string]string `bun:",nullzero"`
-	Sealed         []byte
+	Sealed         []byte            // the encrypted webhookSecrets
 	// OverlapUntil is when the secret before the last rotation stops signing.
 	OverlapUntil storage.Time
 	CreatedAt    storage.Time
@@ -129,7 +129,7 @@ func (in WebhookInput) apply(c storage.Conn, old Webhook) (Webhook, error) {
 	}
 	var p storage.Problems
 	w := old
-	known, err := applyFormat(c, &p, &w, in.Format)
+	formatExists, err := applyFormat(c, &p, &w, in.Format)
 	if err != nil {
 		return old, err
 	}
@@ -159,7 +159,7 @@ func (in WebhookInput) apply(c storage.Conn, old Webhook) (Webhook, error) {
 	}
 	w.AcceptStatuses = checkStatuses(&p, in.AcceptStatuses.Or(w.AcceptStatuses))
 	w.Metadata = p.Metadata(in.Metadata.Or(w.Metadata))
-	if known {
+	if formatExists {
 		applySigning(&p, old, &w, in)
 		if in.Headers != nil || w.Format != old.Format {
 			applyHeaders(&p, old, &w, in)

@@ -34,7 +34,7 @@ type Health struct {
 	// CircuitAt is when the circuit breaker opened; 0 while it is closed.
 	CircuitAt storage.Time
 
-	// Alerted means that an alert of failure has been sent, and none of recovery since.
+	// Alerted means that an AlertFailing or AlertDisabled has been sent, and no AlertRecovered since.
 	Alerted   bool
 	AlertedAt storage.Time
 }
@@ -99,15 +99,14 @@ func disable(w Webhook, reason string, now storage.Time) Webhook {
 	return closeCircuit(w)
 }
 
-// enable resets a webhook's Health. It keeps the last alert, so that a recovery is announced, and the last failure, which
-// its charts still show.
+// enable resets a webhook's Health. It keeps the last alert, so that AlertRecovered is sent, and the last failure, which its
+// charts still show.
 func enable(w Webhook) Webhook {
 	w.Health = Health{Enabled: true, LastFailure: w.LastFailure, Alerted: w.Alerted, AlertedAt: w.AlertedAt}
 	return w
 }
 
-// forgetFailure clears LastFailure after a change to where or how requests are sent. The failures
-// before it then no longer make the webhook unstable, so its next success makes it healthy.
+// forgetFailure clears LastFailure after a change to where or how requests are sent. Webhook.Unstable then ignores the earlier failures.
 func forgetFailure(old, w Webhook) Webhook {
 	unchanged := RealURL(old) == RealURL(w) &&
 		CredentialsOf(old) == CredentialsOf(w) &&

@@ -27,7 +27,7 @@ const (
 type WebhookRevision struct {
 	ID           int64 `bun:",pk,autoincrement"`
 	WebhookID    int64
-	AfterEventID int64
+	AfterEventID int64 // the revision applies to events with a higher id
 	URL          string
 	Format       string
 	EventTypes   []string
@@ -54,7 +54,7 @@ func RevisionOf(w Webhook) WebhookRevision {
 	}
 }
 
-// Match is a Matcher's Match without the filter, which needs the event's data.
+// Match checks the type, the scope and the channels. It skips the filter, which needs the event's data.
 func Match(r WebhookRevision, eventType string, subject scope.Subject, fact *formats.Fact) (string, Verdict) {
 	if fact != nil {
 		translated, ok := FormatByName(r.Format).Translate(*fact)

@@ -35,7 +35,7 @@ func checkRange(p *storage.Problems, name string, value int) int {
 	return p.Between(name, value, low, high)
 }
 
-func applyFormat(c storage.Conn, p *storage.Problems, w *Webhook, given *string) (known bool, err error) {
+func applyFormat(c storage.Conn, p *storage.Problems, w *Webhook, given *string) (formatExists bool, err error) {
 	name := storage.ValueOr(given, w.Format)
 	format, err := ownformats.Find(c, name)
 	if err != nil {
