@@ -42,7 +42,6 @@ type Handler struct {
 	mux    *httpx.Mux
 }
 
-// New returns the handler.
 func New(config Config) (*Handler, error) {
 	config.Timeout = cmp.Or(config.Timeout, defaultTimeout)
 	h := &Handler{config: config, mux: &httpx.Mux{}}

@@ -24,7 +24,6 @@ type Queue struct {
 	river *riverjobs.Queue
 }
 
-// NewQueue returns the queue of a database.
 func NewQueue(db *database.DB, clock *clock.Clock, log *slog.Logger) (q *Queue, err error) {
 	q = &Queue{db: db, clock: clock, log: logging.Quiet(log)}
 	q.river, err = riverjobs.New(riverjobs.Config{DB: db, Read: db.Read, Write: db.Write, AfterCommit: database.AfterCommit, Clock: clock, Log: q.log})
@@ -59,13 +58,11 @@ func jobsOf(tasks []models.Task) []riverjobs.Job {
 	return jobs
 }
 
-// Migrate implements models.Queue.
 func (q *Queue) Migrate(ctx context.Context) error {
 	schema := q.db.Schema()
 	return q.river.Migrate(ctx, riverjobs.Schemas{Own: schema.Name, Jobs: schema.ForJobs(), Others: schema.Others, MarkerTable: database.OwnTable})
 }
 
-// Enqueue implements models.Queue.
 func (q *Queue) Enqueue(ctx context.Context, tx *sql.Tx, at time.Time, tasks ...models.Task) ([]int64, error) {
 	return q.river.Insert(ctx, tx, at, jobsOf(tasks))
 }
@@ -75,12 +72,10 @@ func (q *Queue) EnqueueNow(ctx context.Context, tx *sql.Tx, tasks ...models.Task
 	return q.river.InsertNow(ctx, tx, jobsOf(tasks))
 }
 
-// Withdraw implements models.Queue.
 func (q *Queue) Withdraw(ctx context.Context, tx *sql.Tx, job int64) (running bool, err error) {
 	return q.river.Delete(ctx, tx, job)
 }
 
-// Counts implements models.Queue.
 func (q *Queue) Counts(ctx context.Context) (counts []models.JobCount, err error) {
 	err = q.db.Read.NewRaw(riverjobs.SelectCounts).Scan(ctx, &counts)
 	return counts, err

@@ -44,7 +44,6 @@ var (
 	continueDelay = testmode.Timeout(100 * time.Millisecond)
 )
 
-// Config is what a Runner needs.
 type Config struct {
 	Store   *models.Store
 	Queue   *Queue
@@ -60,7 +59,6 @@ type Config struct {
 	WebhookConcurrency, AccountConcurrency int
 }
 
-// Runner runs the jobs.
 type Runner struct {
 	Config
 	http    transport

@@ -272,7 +272,6 @@ func WithClient(ctx context.Context, client Client) context.Context {
 // ProgressOf returns a delivery's state, but for a pending one Untried or Retrying.
 func ProgressOf(d Delivery) State { return history.ProgressOf(d) }
 
-// Errorf returns an Error of the given kind.
 func Errorf(kind Kind, format string, args ...any) *Error {
 	return storage.Errorf(kind, format, args...)
 }
@@ -291,7 +290,6 @@ func JoinProblems(errs ...error) error { return storage.JoinProblems(errs...) }
 // Explain returns what the caller may be told about any error.
 func Explain(err error) *Error { return storage.Explain(err) }
 
-// Is reports whether err is of the given kind.
 func Is(err error, kind Kind) bool { return storage.Is(err, kind) }
 
 // NeedsMasterKey reports whether the database is already bound to a master key.

@@ -18,7 +18,6 @@ import (
 	"github.com/sealpost/sealpost/models"
 )
 
-// Config is what the API needs.
 type Config struct {
 	Store   *models.Store
 	Bodies  *httpx.Bodies

@@ -18,7 +18,6 @@ import (
 	"github.com/sealpost/sealpost/views"
 )
 
-// Config is what the console needs.
 type Config struct {
 	Store          *models.Store
 	Log            *slog.Logger

@@ -71,7 +71,6 @@ func Refuse(w http.ResponseWriter, r *http.Request, log *slog.Logger, err error)
 	return statuses[e.Kind], e
 }
 
-// WriteJSON writes a JSON response.
 func WriteJSON[T any](w http.ResponseWriter, status int, contentType string, value T) {
 	w.Header().Set("Content-Type", contentType)
 	w.WriteHeader(status)

@@ -55,7 +55,6 @@ type DB interface {
 	Migrating(ctx context.Context, change func(context.Context) error) error
 }
 
-// Config is what a Queue needs.
 type Config struct {
 	DB          DB
 	Read, Write *bun.DB
@@ -74,7 +73,6 @@ type Queue struct {
 	wakeups  chan wakeup
 }
 
-// New returns the queue of a database.
 func New(config Config) (q *Queue, err error) {
 	q = &Queue{Config: config, wakeups: make(chan wakeup, wakeupBuffer)}
 	if q.DB.Postgres() {
@@ -125,7 +123,6 @@ func (q *Queue) NewClient(config *river.Config) (c *Client, err error) {
 	return c, err
 }
 
-// Job is a job to insert.
 type Job struct {
 	Args    river.JobArgs
 	Options *river.InsertOpts

@@ -59,7 +59,6 @@ func (db *DB) Schema() Schema {
 	return db.postgres.Schema
 }
 
-// NewCommitter returns a Committer.
 func (db *DB) NewCommitter() *Committer {
 	if !db.Postgres() {
 		return &Committer{}

@@ -60,7 +60,6 @@ func Operator(source string) Caller {
 // System makes the changes that nobody asked for, such as disabling a dead webhook.
 var System = Caller{Name: "Sealpost", Door: "automatic"}
 
-// Can reports whether the caller has the permission.
 func (c Caller) Can(p Permission) bool {
 	return slices.Contains(permissions[c.Role], p) && (p == Read || !c.credential.ReadOnly) && !c.credential.MustEnrol
 }

@@ -27,7 +27,6 @@ type Credential struct {
 	Features  []string
 }
 
-// CredentialOf returns a caller's Credential.
 func CredentialOf(c Caller) Credential { return c.credential }
 
 // Authenticated returns the caller with a Credential.
@@ -39,7 +38,6 @@ func Authenticated(c Caller, credential Credential) Caller {
 // ID returns the id of the key, user or token.
 func (c Credential) ID() string { return cmp.Or(c.KeyUID, c.UserUID, c.VisitUID) }
 
-// CanAccess reports whether the caller has access to an account.
 func CanAccess(c Caller, account int64) bool {
 	return c.credential.AnyAccount || slices.Contains(c.credential.Accounts, account)
 }

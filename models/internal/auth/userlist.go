@@ -22,7 +22,6 @@ func (s *Store) Users(ctx context.Context, caller access.Caller, text string, re
 	return page, fillAccess(s.core.Reader(ctx), page.Items)
 }
 
-// User returns one user.
 func (s *Store) User(ctx context.Context, caller access.Caller, id string) (User, error) {
 	if err := caller.Need(access.Administer); err != nil {
 		return User{}, err

@@ -14,10 +14,8 @@ import (
 // DeliveryPrefix starts a delivery's public id.
 const DeliveryPrefix = "dlv_"
 
-// State is the state of a delivery.
 type State string
 
-// The states.
 const (
 	Pending   State = "pending"
 	Succeeded State = "succeeded"
@@ -25,7 +23,6 @@ const (
 	Skipped   State = "skipped"
 )
 
-// States lists the states.
 var States = []State{Pending, Succeeded, Failed, Skipped}
 
 // route says which job owns a pending delivery. The numbers are stored, and sql.go repeats them.

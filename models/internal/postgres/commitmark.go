@@ -34,7 +34,6 @@ type Committer struct {
 	mark int64
 }
 
-// NewCommitter returns a Committer.
 func (db *DB) NewCommitter() *Committer {
 	return &Committer{pool: db.Pool.DB, name: ids.New(writerPrefix)}
 }

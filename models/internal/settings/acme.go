@@ -32,5 +32,4 @@ func (s *Store) PutACMEValue(ctx context.Context, name string, value []byte) err
 	})
 }
 
-// SealedColumn has the ACME values.
 var SealedColumn = storage.SealedColumn{Table: "acme_values", Column: "sealed", Label: "name", Account: "0"}

@@ -45,7 +45,6 @@ type FieldError struct {
 
 func (e *Error) Error() string { return e.Message }
 
-// Errorf returns an Error of the given kind.
 func Errorf(kind Kind, format string, args ...any) *Error {
 	return &Error{Kind: kind, Message: fmt.Sprintf(format, args...)}
 }
@@ -80,7 +79,6 @@ func Explain(err error) *Error {
 	return Errorf(Internal, "something went wrong on the server; try again, and report it if it happens again")
 }
 
-// Is reports whether err is of the given kind.
 func Is(err error, kind Kind) bool { return err != nil && Explain(err).Kind == kind }
 
 // ErrChanged rejects an input whose Before differs from what is stored. A caller that reads an object and

@@ -16,7 +16,6 @@ import (
 	"github.com/sealpost/sealpost/models/database"
 )
 
-// Config is what a Store needs.
 type Config struct {
 	DB        *database.DB
 	MasterKey secretbox.Key
