@@ -100,7 +100,6 @@ func findResponse(c storage.Conn, hash []byte) (*storedResponse, error) {
 	return &found[0], nil
 }
 
-
 // claim returns the first request's row. If there is none, it adds one that expires after ttl, and returns nil.
 func (s *Store) claim(ctx context.Context, hash []byte, ttl time.Duration) (first *storedResponse, err error) {
 	err = s.core.Write(ctx, storage.NoAccount, func(tx *storage.Tx) (err error) {

@@ -143,15 +143,10 @@ func (r *reportTx) certificateOfLineage(lineage string) (certificates.Certificat
 }
 
 func (r *reportTx) newestCertificate(where string, value any) (certificates.Certificate, bool, error) {
-	var found []certificates.Certificate
 	const idUnindexed = "id + 0" // or the planner would walk all of the account's certificates in order
-	err := r.Bun.NewSelect().Model(&found).
-		Where("account_id = ?", r.account.ID).Where(where, value).
-		OrderExpr(idUnindexed + " DESC").Limit(1).Scan(r.Ctx)
-	if len(found) == 0 {
-		return certificates.Certificate{}, false, err
-	}
-	return found[0], true, nil
+	query := r.Bun.NewSelect().Model((*certificates.Certificate)(nil)).Where("account_id = ?", r.account.ID).Where(where, value)
+	c, err := storage.FirstRow[certificates.Certificate](r.Ctx, query.OrderExpr(idUnindexed+" DESC").Limit(1))
+	return c, c.ID != 0, err
 }
 
 func (r *reportTx) candidatesFor(fact formats.Fact) (candidates []certificates.Certificate, err error) {
