@@ -1,10 +1,11 @@
 // Package testmode holds the switches that only tests set. They are environment variables, so that
-// they also reach a server that a test runs as a separate process.
+// they also reach a server that a test runs as a separate process. Other builds ignore them.
 package testmode
 
 import (
 	"os"
 	"strconv"
+	"testing"
 	"time"
 )
 
@@ -13,12 +14,23 @@ const (
 	SpeedupVariable = "TEST_SEALPOST_SPEEDUP"
 	// WriteTwiceVariable turns on WriteTwice if it is not empty.
 	WriteTwiceVariable = "TEST_SEALPOST_WRITE_TWICE"
+	// LinkerFlag makes a binary obey the switches.
+	LinkerFlag = "-X github.com/sealpost/sealpost/internal/testmode.builtForTests=yes"
 )
+
+var builtForTests string
+
+func getenv(name string) string {
+	if builtForTests == "" && !testing.Testing() {
+		return ""
+	}
+	return os.Getenv(name)
+}
 
 // Timeout returns d, or a fraction of it in a test that waits for timeouts. Timeouts that depend on
 // each other must all go through it, so that they keep their order.
 func Timeout(d time.Duration) time.Duration {
-	speedup, err := strconv.Atoi(os.Getenv(SpeedupVariable))
+	speedup, err := strconv.Atoi(getenv(SpeedupVariable))
 	if err != nil || speedup < 1 {
 		return d
 	}
@@ -28,4 +40,4 @@ func Timeout(d time.Duration) time.Duration {
 // WriteTwice reports whether the store rolls back each transaction once and runs its writes again.
 // That exposes a write function that is not safe to retry. It applies to SQLite only: on PostgreSQL
 // the first run would use up ids, because sequences are not rolled back.
-func WriteTwice() bool { return os.Getenv(WriteTwiceVariable) != "" }
+func WriteTwice() bool { return getenv(WriteTwiceVariable) != "" }

@@ -19,6 +19,7 @@ import (
 	"github.com/gofrs/flock"
 
 	"github.com/sealpost/sealpost/cmd/sealpost/server"
+	"github.com/sealpost/sealpost/internal/testmode"
 )
 
 // build writes the binary to a fixed path, so that all test packages share one link: go build leaves an up-to-date file alone.
@@ -39,7 +40,7 @@ var build = sync.OnceValues(func() (string, error) {
 	}
 	defer lock.Close()
 	path := filepath.Join(folder, "sealpost")
-	command := exec.CommandContext(context.Background(), "go", "build", "-buildvcs=false", "-ldflags=-w", "-o", path, ".")
+	command := exec.CommandContext(context.Background(), "go", "build", "-buildvcs=false", "-ldflags=-w "+testmode.LinkerFlag, "-o", path, ".")
 	command.Dir = source
 	if output, err := command.CombinedOutput(); err != nil {
 		return "", fmt.Errorf("build: %w\n%s", err, output)
