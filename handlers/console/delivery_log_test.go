@@ -63,6 +63,7 @@ func TestTimeFiltersAndZones(t *testing.T) {
 	for query, want := range map[string]bool{
 		"range=1h": false, "range=24h": true, "range=yesterday": true, "range=today": false,
 		"range=yesterday&zone=Asia/Tokyo": false, "range=today&zone=Asia/Tokyo": true,
+		"range=yesterday&zone=utc": true, "range=today&zone=asia/TOKYO": true, "range=today&zone=america/new_york": true,
 		"since=" + day + "&until=" + day: true, "since=" + next: false, "until=" + day + "T20:00": false,
 		"range=custom&until=" + day + "T20:00": true, "range=custom&until=" + day + "T19:59": false,
 		"since=" + url.QueryEscape(evening.AddDate(0, 0, 1).Format("2 Jan, 00:00")): false,

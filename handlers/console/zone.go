@@ -2,6 +2,7 @@ package console
 
 import (
 	"regexp"
+	"strings"
 	"time"
 	_ "time/tzdata"
 )
@@ -19,16 +20,23 @@ func (c *requestContext) zone() *time.Location {
 	return time.UTC
 }
 
-// zoneName rejects other spellings of a zone file's path.
-var zoneName = regexp.MustCompile(`^[A-Z][\w+-]*(/[A-Z][\w+-]*){0,2}$`)
+var (
+	// zoneName rejects other spellings of a zone file's path.
+	zoneName  = regexp.MustCompile(`^[A-Z][\w+-]*(/[A-Z][\w+-]*){0,2}$`)
+	wordStart = regexp.MustCompile(`(^|[/_-])[a-z]`)
+)
 
+// zoneNamed also accepts "europe/berlin" and "utc". Go has no list of zones to search, so the few names with irregular
+// letter case, such as Europe/Isle_of_Man, must be exact.
 func zoneNamed(name string) (zone *time.Location, known bool) {
-	if !zoneName.MatchString(name) || name == "Local" {
-		return nil, false
+	capitalised := wordStart.ReplaceAllStringFunc(strings.ToLower(name), strings.ToUpper)
+	for _, spelling := range []string{name, capitalised, strings.ToUpper(name)} {
+		if !zoneName.MatchString(spelling) || spelling == "Local" {
+			continue
+		}
+		if zone, err := time.LoadLocation(spelling); err == nil {
+			return zone, true
+		}
 	}
-	zone, err := time.LoadLocation(name)
-	if err != nil {
-		return nil, false
-	}
-	return zone, true
+	return nil, false
 }
