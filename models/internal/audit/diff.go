@@ -71,8 +71,8 @@ func Rewrite(tx *storage.Tx, account int64, target string, rewrite func(string) 
 
 // ReplaceInDetails replaces a text in the Detail of each entry about a target.
 func ReplaceInDetails(tx *storage.Tx, account int64, target, old, replacement string) error {
-	const query = "UPDATE audit_entries SET detail = replace(detail, ?, ?) WHERE account_id = ? AND target = ?"
-	return tx.Exec(query, old, replacement, account, target)
+	const query = "UPDATE audit_entries SET detail = replace(detail, ?, ?) WHERE account_id = ? AND target = ? AND replace(detail, ?, '') <> detail"
+	return tx.Exec(query, old, replacement, account, target, old)
 }
 
 // Numbers formats a list for a FieldChange.
