@@ -100,7 +100,7 @@ func (optionalID) Schema(registry huma.Registry) *huma.Schema {
 	return schema
 }
 
-type callKey struct{}
+type requestContextKey struct{}
 
 // HandleFunc is called by huma to add a route. Authenticating here means that no route can omit it.
 func (s *server) HandleFunc(pattern string, next func(http.ResponseWriter, *http.Request)) {
@@ -111,7 +111,7 @@ func (s *server) HandleFunc(pattern string, next func(http.ResponseWriter, *http
 			return
 		}
 		c := &requestContext{server: s, ctx: r.Context(), w: w, r: r, caller: caller}
-		next(w, r.WithContext(context.WithValue(r.Context(), callKey{}, c)))
+		next(w, r.WithContext(context.WithValue(r.Context(), requestContextKey{}, c)))
 	})
 }
 

@@ -78,7 +78,7 @@ func add[P, B, R any](s *server, route string, need models.Permission, handle fu
 	operation := o.operation(route)
 	handle = withParameterCheck(handle)
 	respond := func(ctx context.Context, params *P) (*reply[R], error) {
-		c := ctx.Value(callKey{}).(*requestContext)
+		c := ctx.Value(requestContextKey{}).(*requestContext)
 		response, err := serve(c, need, o, params, handle)
 		if err != nil {
 			return nil, problemOf(c.w, c.r, s.Log, err)

@@ -33,7 +33,7 @@ func TestMain(m *testing.M) {
 	}
 }
 
-// serve is the serve command on a clock that the test controls, which the real binary does not offer.
+// serve starts and stops a server as the serve command does, but on a clock that the test controls.
 func serve(clock *clock.Clock) error {
 	var cli struct {
 		Serve server.Config `cmd:""`

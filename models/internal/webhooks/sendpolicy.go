@@ -83,4 +83,5 @@ func (w Webhook) Hold() Hold { return w.SendPolicy().Hold }
 func (w Webhook) Held() bool { return w.SendPolicy().Hold != "" }
 
 // OneAtATime reports whether the lane may have only one request in flight.
+// It is a released name; new code reads SendPolicy.
 func (w Webhook) OneAtATime() bool { return w.SendPolicy().OneAtATime }

@@ -25,14 +25,15 @@ const (
 
 // checkRange checks a number against the tags minimum and maximum of the input's field with that JSON name.
 func checkRange(p *storage.Problems, name string, value int) int {
-	var low, high int
 	for field := range reflect.TypeFor[WebhookInput]().Fields() {
-		if strings.HasPrefix(field.Tag.Get("json"), name+",") {
-			low, _ = strconv.Atoi(field.Tag.Get("minimum")) // a missing tag is 0
-			high, _ = strconv.Atoi(field.Tag.Get("maximum"))
+		jsonName, _, _ := strings.Cut(field.Tag.Get("json"), ",")
+		low, _ := strconv.Atoi(field.Tag.Get("minimum")) // a missing tag is 0
+		high, err := strconv.Atoi(field.Tag.Get("maximum"))
+		if jsonName == name && err == nil {
+			return p.Between(name, value, low, high)
 		}
 	}
-	return p.Between(name, value, low, high)
+	panic("WebhookInput has no field " + name + " with a maximum")
 }
 
 func applyFormat(c storage.Conn, p *storage.Problems, w *Webhook, given *string) (formatExists bool, err error) {
