@@ -118,6 +118,8 @@ func (h *Handler) metrics(w http.ResponseWriter, r *http.Request) {
 		return metrics.Backlog{
 			Pending:      q.Pending,
 			Due:          q.Due,
+			Paused:       q.Paused,
+			AllPaused:    q.AllPaused,
 			OldestDue:    q.OldestDue,
 			OpenCircuits: q.OpenCircuits,
 			Disabled:     q.Disabled,

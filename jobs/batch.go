@@ -53,7 +53,7 @@ func (r *Runner) deliverBatch(ctx context.Context, _ int64, task models.DeliverT
 			sends.Go(func() error {
 				defer r.slots.unclaim(o.Delivery.ID)
 				defer release()
-				return r.postponeIfStalled(o.Delivery, r.send(o))
+				return r.postponeIfUnsent(o.Delivery, r.send(o))
 			})
 		case o.Sendable() && o.Delivery.Test: // tests never go through the lane
 			again = true

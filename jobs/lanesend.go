@@ -19,7 +19,8 @@ type finishedSend struct {
 // startDue starts as many due deliveries as there are slots for, and reports whether it started any.
 func (l *lane) startDue(ctx context.Context) (started bool) {
 	l.blockedSize = 0
-	reserved := l.takeSlotsAndClaims()
+	interval := l.policy.IntervalAfter(time.Since(l.startedAt))
+	reserved := l.takeSlotsAndClaims(interval > 0)
 	loaded, err := l.Store.LoadLane(ctx, reserved)
 	l.setError(err)
 	for _, id := range reserved {
@@ -33,16 +34,16 @@ func (l *lane) startDue(ctx context.Context) (started bool) {
 			started = true
 		}
 	}
-	if started && l.policy.Interval > 0 {
-		l.paceAt = max(l.paceAt, l.Store.Now().Add(-timerSlack)).Add(l.policy.Interval)
+	if started && interval > 0 {
+		l.paceAt = max(l.paceAt, l.Store.Now().Add(-timerSlack)).Add(interval)
 	}
 	return started
 }
 
 // takeSlotsAndClaims removes deliveries from l.due, and takes a slot and a claim for each.
-func (l *lane) takeSlotsAndClaims() (reserved []int64) {
+func (l *lane) takeSlotsAndClaims(onlyOne bool) (reserved []int64) {
 	limit := len(l.due)
-	if l.policy.Interval > 0 {
+	if onlyOne {
 		limit = 1
 	}
 	for len(l.due) > 0 && len(reserved) < limit && l.slots.takeSlot(l.webhook, false) {
@@ -78,6 +79,6 @@ func (l *lane) start(o models.Outgoing) bool {
 
 // finish must run on the lane's goroutine. Otherwise releaseLane could lease a delivery that has just been postponed.
 func (l *lane) finish(f finishedSend) {
-	l.setError(l.postponeIfStalled(l.inFlight[f.delivery], f.err))
+	l.setError(l.postponeIfUnsent(l.inFlight[f.delivery], f.err))
 	delete(l.inFlight, f.delivery)
 }

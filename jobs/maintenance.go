@@ -37,8 +37,16 @@ func (r *Runner) runSteps(step func() (more bool, err error)) (again bool, err e
 	return true, nil
 }
 
+func (r *Runner) resumeLanes(ctx context.Context, _ int64, task models.ResumeTask) (bool, error) {
+	return false, r.Store.ResumeStep(ctx, task)
+}
+
+func (r *Runner) advanceOperation(ctx context.Context, _ int64, task models.OperationTask) (bool, error) {
+	return r.runSteps(func() (bool, error) { return r.Store.AdvanceOperation(ctx, task.OperationID) })
+}
+
 func (r *Runner) advanceRecovery(ctx context.Context, _ int64, task models.RecoverTask) (bool, error) {
-	return r.runSteps(func() (bool, error) { return r.Store.AdvanceRecovery(ctx, task.RecoveryID) })
+	return r.Store.AdvanceRecovery(ctx, task.RecoveryID)
 }
 
 func (r *Runner) purgeAccount(ctx context.Context, _ int64, task models.PurgeTask) (bool, error) {

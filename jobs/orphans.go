@@ -21,6 +21,9 @@ func (q *Queue) Orphans(ctx context.Context) (o models.Orphans, err error) {
 	if err := q.db.Read.NewRaw(riverjobs.SelectOrphanedRecoveries, orphansPerStep).Scan(ctx, &o.Recoveries); err != nil {
 		return o, err
 	}
+	if err := q.db.Read.NewRaw(riverjobs.SelectOrphanedOperations, orphansPerStep).Scan(ctx, &o.Operations); err != nil {
+		return o, err
+	}
 	if err := q.db.Read.NewRaw(riverjobs.SelectOrphanedLanes, orphansPerStep).Scan(ctx, &o.Lanes); err != nil {
 		return o, err
 	}

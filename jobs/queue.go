@@ -43,6 +43,8 @@ func jobOf(task models.Task) riverjobs.Job {
 		}
 	case models.LaneTask:
 		options.Queue = riverjobs.QueueLanes
+	case models.OperationTask, models.ResumeTask:
+		options.Queue = riverjobs.QueueSteering
 	case models.MailTask:
 		options.Queue = riverjobs.QueueMail
 		options.MaxAttempts = riverjobs.MaxMailAttempts

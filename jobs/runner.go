@@ -157,6 +157,8 @@ func (r *Runner) workers() *river.Workers {
 	workers := river.NewWorkers()
 	addWorker(r, workers, r.deliverBatch)
 	addWorker(r, workers, r.runLane)
+	addWorker(r, workers, r.resumeLanes)
+	addWorker(r, workers, r.advanceOperation)
 	addWorker(r, workers, r.advanceRecovery)
 	addWorker(r, workers, r.purgeAccount)
 	addWorker(r, workers, r.pruneHistory)
@@ -174,10 +176,11 @@ func (r *Runner) riverConfig() *river.Config {
 	return &river.Config{
 		Workers: r.workers(),
 		Queues: map[string]river.QueueConfig{
-			riverjobs.QueueDeliver: {MaxWorkers: senders},
-			riverjobs.QueueLanes:   {MaxWorkers: senders},
-			riverjobs.QueueUpkeep:  {MaxWorkers: 8},
-			riverjobs.QueueMail:    {MaxWorkers: 4},
+			riverjobs.QueueDeliver:  {MaxWorkers: senders},
+			riverjobs.QueueLanes:    {MaxWorkers: senders},
+			riverjobs.QueueUpkeep:   {MaxWorkers: 8},
+			riverjobs.QueueSteering: {MaxWorkers: 8},
+			riverjobs.QueueMail:     {MaxWorkers: 4},
 		},
 		PeriodicJobs: []*river.PeriodicJob{
 			periodicJob(pruneInterval(r.Retention), models.PruneTask{}),

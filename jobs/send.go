@@ -21,7 +21,7 @@ const (
 )
 
 // send makes one attempt and records it. A receiver's failure is recorded, not returned. An error is on
-// Sealpost's side and leaves the delivery pending with no attempt used: pass it to postponeIfStalled.
+// Sealpost's side and leaves the delivery pending with no attempt used: pass it to postponeIfUnsent.
 func (r *Runner) send(o models.Outgoing) (err error) {
 	defer func() { // River does not recover panics on this goroutine, so one would crash the server
 		if cause := recover(); cause != nil {
@@ -42,11 +42,14 @@ func (r *Runner) send(o models.Outgoing) (err error) {
 	return r.record(result)
 }
 
-// postponeIfStalled postpones a delivery whose request could not be sent, as during a proxy outage. It returns
+// postponeIfUnsent postpones a delivery whose request was not sent, as during a proxy outage or a pause. It returns
 // any other error of send, which makes the whole job run again.
-func (r *Runner) postponeIfStalled(d models.Delivery, sendErr error) error {
+func (r *Runner) postponeIfUnsent(d models.Delivery, sendErr error) error {
 	if failure, ok := errors.AsType[*outbound.Error](sendErr); ok { // attempt returns one only if Own is set
 		return r.Store.Postpone(r.untilAbort, d, failure.Own)
+	}
+	if errors.Is(sendErr, models.ErrWithheld) {
+		return r.Store.Postpone(r.untilAbort, d, "")
 	}
 	return sendErr
 }

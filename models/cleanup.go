@@ -9,6 +9,7 @@ import (
 	"github.com/sealpost/sealpost/models/internal/history"
 	"github.com/sealpost/sealpost/models/internal/idempotency"
 	"github.com/sealpost/sealpost/models/internal/notify"
+	"github.com/sealpost/sealpost/models/internal/operations"
 	"github.com/sealpost/sealpost/models/internal/portal"
 	"github.com/sealpost/sealpost/models/internal/postgres"
 	"github.com/sealpost/sealpost/models/internal/storage"
@@ -20,11 +21,12 @@ import (
 func (s Store) DeleteExpired(ctx context.Context, retention time.Duration) error {
 	err := s.core.Write(ctx, storage.NoAccount, func(tx *storage.Tx) error {
 		cutoff := tx.Now.Add(-retention)
-		err := inOrder(tx, auth.DeleteExpired, portal.DeleteExpired, notify.DeleteExpired, idempotency.DeleteExpired, throttle.DeleteExpired)
+		err := inOrder(tx, auth.DeleteExpired, portal.DeleteExpired, notify.DeleteExpired, idempotency.DeleteExpired, throttle.DeleteExpired,
+			delivery.DeleteOldPauses)
 		if err != nil {
 			return err
 		}
-		if err := delivery.DeleteOldRecoveries(tx, cutoff); err != nil {
+		if err := operations.DeleteOld(tx, cutoff); err != nil {
 			return err
 		}
 		if err := webhooks.DeleteOld(tx, cutoff); err != nil {

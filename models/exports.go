@@ -17,6 +17,7 @@ import (
 	"github.com/sealpost/sealpost/models/internal/history"
 	"github.com/sealpost/sealpost/models/internal/idempotency"
 	"github.com/sealpost/sealpost/models/internal/notify"
+	"github.com/sealpost/sealpost/models/internal/operations"
 	"github.com/sealpost/sealpost/models/internal/ownformats"
 	"github.com/sealpost/sealpost/models/internal/portal"
 	"github.com/sealpost/sealpost/models/internal/reports"
@@ -72,9 +73,13 @@ type (
 	EventInput        = delivery.EventInput
 	Published         = delivery.Published
 	Recovery          = delivery.Recovery
-	RecoverInput      = delivery.RecoverInput
 	Backlog           = delivery.Backlog
-	RecoverTask       = delivery.RecoverTask
+	Pause             = delivery.Pause
+	Pauses            = delivery.Pauses
+	PauseInput        = delivery.PauseInput
+	PauseScope        = delivery.PauseScope
+	ResumeTask        = delivery.ResumeTask
+	Trigger           = delivery.Trigger
 	Tally             = delivery.Tally
 	Wait              = delivery.Wait
 	Preview           = delivery.Preview
@@ -111,6 +116,14 @@ type (
 	AlertAddress      = notify.AlertAddress
 	AlertAddressInput = notify.AlertAddressInput
 	Alert             = notify.Alert
+	Action            = operations.Action
+	LeftOut           = operations.LeftOut
+	Operation         = operations.Operation
+	OperationInput    = operations.Input
+	OperationPlan     = operations.Plan
+	OperationTask     = operations.Task
+	RecoverInput      = operations.RecoverInput
+	RecoverTask       = operations.RecoverTask
 	OwnFormat         = ownformats.OwnFormat
 	FormatInput       = ownformats.FormatInput
 	FormatChange      = ownformats.FormatChange
@@ -163,6 +176,7 @@ const (
 	RoleAccount       = access.RoleAccount
 	Read              = access.Read
 	Manage            = access.Manage
+	Resend            = access.Resend
 	Publish           = access.Publish
 	ReadAll           = access.ReadAll
 	Administer        = access.Administer
@@ -189,6 +203,16 @@ const (
 	Succeeded         = delivery.Succeeded
 	Failed            = delivery.Failed
 	Skipped           = delivery.Skipped
+	Missed            = delivery.Missed
+	Cancelled         = delivery.Cancelled
+	WebhookScope      = delivery.WebhookScope
+	AccountScope      = delivery.AccountScope
+	InstallationScope = delivery.InstallationScope
+	TriggerFirst      = delivery.TriggerFirst
+	TriggerRetry      = delivery.TriggerRetry
+	TriggerResend     = delivery.TriggerResend
+	TriggerRecovery   = delivery.TriggerRecovery
+	TriggerTest       = delivery.TriggerTest
 	SmallEvent        = delivery.SmallEvent
 	ErasedResponse    = delivery.ErasedResponse
 	MaxCounted        = delivery.MaxCounted
@@ -207,6 +231,8 @@ const (
 	AlertFailing      = notify.AlertFailing
 	AlertDisabled     = notify.AlertDisabled
 	AlertRecovered    = notify.AlertRecovered
+	CancelAction      = operations.Cancel
+	ResendAction      = operations.Resend
 	SystemTheme       = portal.SystemTheme
 	LightTheme        = portal.LightTheme
 	DarkTheme         = portal.DarkTheme
@@ -228,6 +254,8 @@ const (
 	MaxPageSize       = storage.MaxPageSize
 	MaxInboxes        = webhooks.MaxInboxes
 	MaxInboxRequests  = webhooks.MaxInboxRequests
+	HoldPaused        = webhooks.HoldPaused
+	HoldResuming      = webhooks.HoldResuming
 	HoldStall         = webhooks.HoldStall
 	HoldCircuit       = webhooks.HoldCircuit
 	HoldOrder         = webhooks.HoldOrder
@@ -251,6 +279,7 @@ var (
 	ReportKinds       = certificates.ReportKinds
 	States            = delivery.States
 	ErrNothingToSend  = delivery.ErrNothingToSend
+	ErrWithheld       = delivery.ErrWithheld
 	Failures          = history.Failures
 	LastDay           = history.LastDay
 	LastWeek          = history.LastWeek

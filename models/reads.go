@@ -81,6 +81,14 @@ func (t *Tenant) ExportStep(ctx context.Context, filter DeliveryFilter, cursor s
 	return mask(t.historyTenant.ExportStep(ctx, filter, cursor)).forTenant(ctx, t)
 }
 
+func (t *Tenant) Payload(ctx context.Context, d Delivery) (Event, error) {
+	return mask(t.historyTenant.Payload(ctx, d)).forTenant(ctx, t)
+}
+
+func (t *Tenant) PlanOperation(ctx context.Context, in OperationInput) (OperationPlan, error) {
+	return mask(t.operationsTenant.PlanOperation(ctx, in)).forTenant(ctx, t)
+}
+
 func (t *Tenant) DeliveriesOf(ctx context.Context, event Event) ([]Delivery, error) {
 	return mask(t.historyTenant.DeliveriesOf(ctx, event)).forTenant(ctx, t)
 }

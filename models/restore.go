@@ -7,6 +7,7 @@ import (
 	"github.com/sealpost/sealpost/models/database"
 	"github.com/sealpost/sealpost/models/internal/delivery"
 	"github.com/sealpost/sealpost/models/internal/notify"
+	"github.com/sealpost/sealpost/models/internal/operations"
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
 
@@ -61,7 +62,11 @@ func resumeBackground(tx *storage.Tx) error {
 	}{
 		{
 			"SELECT id FROM recoveries WHERE finished_at = 0",
-			func(id int64) storage.Task { return delivery.RecoverTask{RecoveryID: id} },
+			func(id int64) storage.Task { return operations.RecoverTask{RecoveryID: id} },
+		},
+		{
+			"SELECT DISTINCT operation_id FROM operation_steps",
+			func(id int64) storage.Task { return operations.Task{OperationID: id} },
 		},
 		{
 			"SELECT id FROM deliveries WHERE state = 'pending' AND test",

@@ -21,6 +21,7 @@ import (
 	"github.com/sealpost/sealpost/models/internal/history"
 	"github.com/sealpost/sealpost/models/internal/idempotency"
 	"github.com/sealpost/sealpost/models/internal/notify"
+	"github.com/sealpost/sealpost/models/internal/operations"
 	"github.com/sealpost/sealpost/models/internal/ownformats"
 	"github.com/sealpost/sealpost/models/internal/portal"
 	"github.com/sealpost/sealpost/models/internal/reports"
@@ -40,6 +41,7 @@ type (
 	historyStore     = history.Store
 	idempotencyStore = idempotency.Store
 	notifyStore      = notify.Store
+	operationsStore  = operations.Store
 	ownformatsStore  = ownformats.Store
 	portalStore      = portal.Store
 	reportsStore     = reports.Store
@@ -58,6 +60,7 @@ type Store struct {
 	*historyStore
 	*idempotencyStore
 	*notifyStore
+	*operationsStore
 	*ownformatsStore
 	*portalStore
 	*reportsStore
@@ -85,6 +88,7 @@ func Open(ctx context.Context, config Config) (*Store, error) {
 		historyStore:     history.NewStore(core),
 		idempotencyStore: idempotency.NewStore(core),
 		notifyStore:      notify.NewStore(core),
+		operationsStore:  operations.NewStore(core),
 		ownformatsStore:  ownformats.NewStore(core),
 		portalStore:      portal.NewStore(core, auth.Makers),
 		reportsStore:     reports.NewStore(core),

@@ -37,8 +37,9 @@ var tableOwners = map[string]string{
 	"catalogue":    "event_types published_types",
 	"certificates": "certificates domains",
 	"webhooks":     "webhooks webhook_revisions inboxes inbox_requests",
-	"delivery":     "events event_aliases event_terms deliveries attempts attempt_times recoveries webhook_stats",
+	"delivery":     "events event_aliases event_terms deliveries attempts attempt_times pauses webhook_stats",
 	"history":      "search_index",
+	"operations":   "operations operation_steps recoveries",
 	"reports":      "issuances",
 }
 

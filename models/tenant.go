@@ -4,6 +4,7 @@ import (
 	"context"
 	"database/sql"
 	"errors"
+	"strings"
 
 	"github.com/sealpost/sealpost/internal/ids"
 	"github.com/sealpost/sealpost/models/internal/accounts"
@@ -13,6 +14,7 @@ import (
 	"github.com/sealpost/sealpost/models/internal/delivery"
 	"github.com/sealpost/sealpost/models/internal/history"
 	"github.com/sealpost/sealpost/models/internal/notify"
+	"github.com/sealpost/sealpost/models/internal/operations"
 	"github.com/sealpost/sealpost/models/internal/portal"
 	"github.com/sealpost/sealpost/models/internal/reports"
 	"github.com/sealpost/sealpost/models/internal/storage"
@@ -27,6 +29,7 @@ type (
 	webhooksTenant     = webhooks.Tenant
 	deliveryTenant     = delivery.Tenant
 	historyTenant      = history.Tenant
+	operationsTenant   = operations.Tenant
 	reportsTenant      = reports.Tenant
 )
 
@@ -42,6 +45,7 @@ type Tenant struct {
 	webhooksTenant
 	deliveryTenant
 	historyTenant
+	operationsTenant
 	reportsTenant
 
 	permit accounts.Permit
@@ -61,6 +65,7 @@ func tenantOf(permit accounts.Permit, err error) (*Tenant, error) {
 	t.webhooksTenant = *webhooks.NewTenant(t.permit)
 	t.deliveryTenant = *delivery.NewTenant(t.permit)
 	t.historyTenant = *history.NewTenant(t.permit)
+	t.operationsTenant = *operations.NewTenant(t.permit)
 	t.reportsTenant = *reports.NewTenant(t.permit)
 	return t, nil
 }
@@ -89,7 +94,7 @@ func (s *Store) TenantByNumber(ctx context.Context, caller Caller, number int64)
 	return tenantOf(permit, err)
 }
 
-// TenantOf opens the account that owns a webhook, inbox, event or delivery, so that a link to the
+// TenantOf opens the account that owns a webhook, inbox, event, delivery or operation, so that a link to the
 // object needs nothing but its id.
 func (s *Store) TenantOf(ctx context.Context, caller Caller, id string) (*Tenant, error) {
 	where, args := ownerOf(id)
@@ -104,6 +109,9 @@ func ownerOf(id string) (where string, args []any) {
 	}
 	if ref, ok := ids.Parse(delivery.DeliveryPrefix, id); ok {
 		return "id = (SELECT account_id FROM deliveries WHERE id = ?)", []any{ref.Row}
+	}
+	if strings.HasPrefix(id, operations.Prefix) {
+		return "id = (SELECT account_id FROM operations WHERE uid = ?)", []any{id}
 	}
 	return "id IN (SELECT account_id FROM webhooks WHERE uid = ? UNION SELECT account_id FROM inboxes WHERE uid = ?)", []any{id, id}
 }

@@ -17,6 +17,7 @@ type Delivery struct {
 	WebhookID     string            `json:"webhook_id"`
 	Type          string            `json:"type" doc:"The event's type in the webhook's format"`
 	State         models.State      `json:"state" enum:"pending,succeeded,failed,skipped"`
+	Cancelled     bool              `json:"cancelled" doc:"It is skipped, and only an admin can resend it"`
 	Test          bool              `json:"test"`
 	Erased        bool              `json:"erased" doc:"The event's data has been erased, and with it the attempts' headers and bodies"`
 	AttemptCount  int               `json:"attempt_count"`
@@ -25,6 +26,7 @@ type Delivery struct {
 	Reason        *string           `json:"reason" doc:"The last error, or why the delivery was skipped"`
 	NextAttemptAt *time.Time        `json:"next_attempt_at"`
 	CreatedAt     time.Time         `json:"created_at"`
+	Account       string            `json:"account,omitempty" doc:"In a list of all accounts' deliveries, and in a sample"`
 }
 
 func deliveryOf(d models.Delivery) Delivery {
@@ -34,6 +36,7 @@ func deliveryOf(d models.Delivery) Delivery {
 		WebhookID:     d.WebhookUID,
 		Type:          d.Type,
 		State:         d.State,
+		Cancelled:     d.Cancelled,
 		Test:          d.Test,
 		Erased:        d.Erased,
 		AttemptCount:  d.Attempts,
@@ -42,17 +45,20 @@ func deliveryOf(d models.Delivery) Delivery {
 		Reason:        httpx.OrNull(d.Reason),
 		NextAttemptAt: timeOrNull(d.NextAttemptAt()),
 		CreatedAt:     d.CreatedAt.Std(),
+		Account:       d.AccountKey,
 	}
 }
 
 type deliveryDetail struct {
 	Delivery
-	WaitingFor models.Hold `json:"waiting_for,omitempty" enum:"circuit_open,ordered,rate_limit,concurrency,own_trouble"`
+	WaitingFor models.Hold `json:"waiting_for,omitempty" enum:"circuit_open,ordered,rate_limit,concurrency,own_trouble,paused,resuming"`
 	Attempts   []attempt   `json:"attempts" doc:"Oldest first"`
 }
 
 type attempt struct {
 	Number     int               `json:"number"`
+	Trigger    models.Trigger    `json:"trigger" enum:"first,retry,resend,recovery,test"`
+	By         *string           `json:"by" doc:"Who asked for a resend, a recovery or a test, as the audit log names them"`
 	StartedAt  time.Time         `json:"started_at"`
 	DurationMS int64             `json:"duration_ms"`
 	StatusCode int               `json:"status_code" doc:"0 when no answer came"`
@@ -93,6 +99,8 @@ func detailOf(d models.DeliveryDetail) deliveryDetail {
 	for i, a := range slices.Backward(d.History) {
 		out := attempt{
 			Number:     a.Number,
+			Trigger:    d.TriggerOf(a),
+			By:         httpx.OrNull(a.RequestedBy),
 			StartedAt:  a.StartedAt.Std(),
 			DurationMS: a.Duration().Milliseconds(),
 			StatusCode: a.StatusCode,
@@ -110,38 +118,6 @@ func detailOf(d models.DeliveryDetail) deliveryDetail {
 		detail.Attempts[i] = out
 	}
 	return detail
-}
-
-type deliveriesQuery struct {
-	InAccount
-	Paged
-	Searched
-	WebhookID string `query:"webhook_id"`
-	EventID   string `query:"event_id"`
-	State     string `query:"state" doc:"pending, succeeded, failed or skipped; retrying, for pending ones that have been tried; or missed, for those that a recovery would send"`
-	Status    string `query:"status" doc:"Of the last attempt: 404, 5xx or an error class"`
-}
-
-func (q deliveriesQuery) filter() (f models.DeliveryFilter, err error) {
-	f = models.DeliveryFilter{
-		WebhookID: q.WebhookID,
-		EventID:   q.EventID,
-		State:     models.State(q.State),
-		Type:      q.Type,
-		Status:    q.Status,
-		Text:      q.Text,
-	}
-	f.Since, f.Until, err = q.period()
-	return f, err
-}
-
-func listDeliveries(c *requestContext, p *deliveriesQuery, _ none) (list[Delivery], error) {
-	filter, err := p.filter()
-	if err != nil {
-		return list[Delivery]{}, err
-	}
-	page, err := c.tenant.Deliveries(c.ctx, filter, p.page())
-	return listOf(page, deliveryOf), err
 }
 
 func getDelivery(c *requestContext, p *objectPath, _ none) (deliveryDetail, error) {

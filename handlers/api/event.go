@@ -70,10 +70,10 @@ func publishEvent(c *requestContext, p *idempotentPath, in models.EventInput) (p
 
 // Searched is exported so that huma sees its fields inside the queries of events and deliveries.
 type Searched struct {
-	Text  string `query:"q" doc:"An id, a uid, a channel, an idempotency key, a domain or any name under it, or any whole string or number in the data, in any letter case. A page may then be short or empty while next_cursor goes on"`
-	Type  string `query:"type" doc:"A name, or a prefix such as certificate.*"`
-	Since string `query:"since" doc:"A time with its zone, such as 2026-03-04T09:15:02Z"`
-	Until string `query:"until" doc:"Likewise"`
+	Text  string `query:"q" json:"q,omitempty" doc:"An id, a uid, a channel, an idempotency key, a domain or any name under it, or any whole string or number in the data, in any letter case. A page may then be short or empty while next_cursor goes on"`
+	Type  string `query:"type" json:"type,omitempty" doc:"A name, or a prefix such as certificate.*"`
+	Since string `query:"since" json:"since,omitempty" doc:"A time with its zone, such as 2026-03-04T09:15:02Z"`
+	Until string `query:"until" json:"until,omitempty" doc:"Likewise"`
 }
 
 func (s Searched) period() (since, until time.Time, err error) {

@@ -11,6 +11,7 @@ import (
 type list[T any] struct {
 	Data       []T      `json:"data" nullable:"false"`
 	NextCursor *string  `json:"next_cursor" doc:"null on the last page"`
+	Total      *int     `json:"total,omitempty" doc:"Only in a list of deliveries with total=true"`
 	Ignored    []string `json:"ignored_parameters,omitempty" doc:"The names in the query that this route does not have"`
 }
 

@@ -3,6 +3,7 @@ package api
 import (
 	"net/http"
 
+	"github.com/sealpost/sealpost/handlers/export"
 	"github.com/sealpost/sealpost/internal/logo"
 	"github.com/sealpost/sealpost/models"
 )
@@ -55,9 +56,33 @@ func (s *server) routes() {
 	add(s, "GET ~/events/{id}", read, getEvent, op{id: "events.get", summary: "Get an event"})
 	add(s, "DELETE ~/events/{id}/data", manage, eraseEvent, op{id: "events.erase", summary: "Erase an event's data wherever it is kept"})
 
-	add(s, "GET ~/deliveries", read, listDeliveries, op{id: "deliveries.list", summary: "List deliveries, newest first"})
+	add(s, "GET ~/deliveries", read, listAccountDeliveries, op{id: "deliveries.list", summary: "List deliveries, newest first"})
+	add(s, "GET ~/deliveries.csv", read, exportDeliveries[accountExportQuery](export.CSV), op{id: "deliveries.export", summary: "Export all deliveries that match, as CSV", media: export.CSV.ContentType, strict: true})
+	add(s, "GET ~/deliveries.jsonl", read, exportDeliveries[accountExportQuery](export.JSONLines), op{id: "deliveries.export_payloads", summary: "Export them with their events' data, as JSON Lines", media: export.JSONLines.ContentType, strict: true})
 	add(s, "GET ~/deliveries/{id}", read, getDelivery, op{id: "deliveries.get", summary: "Get a delivery with its attempts"})
 	add(s, "POST ~/deliveries/{id}/resend", manage, resendDelivery, op{id: "deliveries.resend", summary: "Send a delivery again", status: http.StatusAccepted})
+	add(s, "GET /deliveries", admin, listDeliveries, op{id: "deliveries.list_global", summary: "List the deliveries of all accounts", strict: true})
+	add(s, "GET /deliveries.csv", admin, exportDeliveries[DeliveryFilter](export.CSV), op{id: "deliveries.export_global", summary: "Export those of all accounts, as CSV", media: export.CSV.ContentType, strict: true})
+	add(s, "GET /deliveries.jsonl", admin, exportDeliveries[DeliveryFilter](export.JSONLines), op{id: "deliveries.export_payloads_global", summary: "Export those of all accounts, as JSON Lines", media: export.JSONLines.ContentType, strict: true})
+
+	add(s, "PUT ~/webhooks/{id}/pause", manage, putPause[objectPath], op{id: "pauses.put_webhook", summary: "Pause a webhook", strict: true})
+	add(s, "GET ~/webhooks/{id}/pause", read, getPause[objectPath], op{id: "pauses.get_webhook", summary: "Get the pause that holds a webhook", strict: true})
+	add(s, "DELETE ~/webhooks/{id}/pause", manage, deletePause[objectPath], op{id: "pauses.delete_webhook", summary: "Lift a webhook's own pause", strict: true})
+	add(s, "PUT ~/pause", manage, putPause[InAccount], op{id: "pauses.put", summary: "Pause all of an account's webhooks", strict: true})
+	add(s, "GET ~/pause", read, getPause[InAccount], op{id: "pauses.get", summary: "Get the pause that holds an account", strict: true})
+	add(s, "DELETE ~/pause", manage, deletePause[InAccount], op{id: "pauses.delete", summary: "Lift an account's own pause", strict: true})
+	add(s, "PUT /pause", admin, putPause[none], op{id: "pauses.put_global", summary: "Pause everything", strict: true})
+	add(s, "GET /pause", admin, getPause[none], op{id: "pauses.get_global", summary: "Get the installation's pause", strict: true})
+	add(s, "DELETE /pause", admin, deletePause[none], op{id: "pauses.delete_global", summary: "Lift the installation's pause", strict: true})
+
+	add(s, "POST ~/operations", manage, startOperation[InAccount], op{id: "operations.start", summary: "Cancel or resend all deliveries that match, or count them", status: http.StatusAccepted, strict: true})
+	add(s, "GET ~/operations", read, listOperations[listPath], op{id: "operations.list", summary: "List an account's operations", strict: true})
+	add(s, "GET ~/operations/{id}", read, getOperation[objectPath], op{id: "operations.get", summary: "Get an operation's progress", strict: true})
+	add(s, "DELETE ~/operations/{id}", manage, stopOperation[objectPath], op{id: "operations.stop", summary: "Stop an operation", strict: true})
+	add(s, "POST /operations", admin, startOperation[none], op{id: "operations.start_global", summary: "Cancel or resend across accounts, or count", status: http.StatusAccepted, strict: true})
+	add(s, "GET /operations", admin, listOperations[Paged], op{id: "operations.list_global", summary: "List all operations", strict: true})
+	add(s, "GET /operations/{id}", admin, getOperation[idPath], op{id: "operations.get_global", summary: "Get any operation's progress", strict: true})
+	add(s, "DELETE /operations/{id}", admin, stopOperation[idPath], op{id: "operations.stop_global", summary: "Stop any operation", strict: true})
 
 	add(s, "GET /event_types", anyKey, listEventTypes, op{id: "event_types.list", summary: "List the whole catalogue"})
 	add(s, "GET /event_types/{name}", anyKey, getEventType, op{id: "event_types.get", summary: "Get an event type"})

@@ -18,6 +18,7 @@ type settings struct {
 	FrameAncestors []string `json:"frame_ancestors" nullable:"false"`
 
 	RequireSecondFactor bool `json:"require_second_factor"`
+	SupportCanResend    bool `json:"support_can_resend"`
 }
 
 func getSettings(c *requestContext, _ *none, _ none) (settings, error) {
@@ -49,5 +50,6 @@ func settingsOf(c *requestContext, stored models.Settings) (settings, error) {
 		FrameAncestors: orEmpty(stored.FrameAncestors),
 
 		RequireSecondFactor: stored.RequireSecondFactor,
+		SupportCanResend:    stored.SupportCanResend,
 	}, err
 }

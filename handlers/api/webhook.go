@@ -40,6 +40,7 @@ type webhook struct {
 	ClientCert          string            `json:"client_cert,omitempty"`
 	CACert              string            `json:"ca_cert,omitempty"`
 	Enabled             bool              `json:"enabled"`
+	Paused              bool              `json:"paused" doc:"By a pause of its own, its account or the installation, or while some of its deliveries are being cancelled"`
 	DisabledReason      *string           `json:"disabled_reason"`
 	ConsecutiveFailures int               `json:"consecutive_failures"`
 	LastError           *string           `json:"last_error" doc:"Of the latest attempt; null after a success"`
@@ -77,6 +78,7 @@ func (c *requestContext) webhookOf(w models.Webhook) webhook {
 		ClientCert:          w.ClientCert,
 		CACert:              w.CACert,
 		Enabled:             w.Enabled,
+		Paused:              w.Paused,
 		DisabledReason:      httpx.OrNull(w.DisabledReason),
 		ConsecutiveFailures: w.ConsecutiveFailures,
 		LastError:           httpx.OrNull(w.LastError),
@@ -115,14 +117,15 @@ type rotatedSecret struct {
 }
 
 type recovery struct {
-	Total     int       `json:"total"`
-	Queued    int       `json:"queued"`
-	Done      bool      `json:"done" doc:"All are queued; they may not all have been sent yet"`
-	StartedAt time.Time `json:"started_at"`
+	Total       int       `json:"total"`
+	Queued      int       `json:"queued"`
+	Done        bool      `json:"done" doc:"All are queued; they may not all have been sent yet"`
+	StartedAt   time.Time `json:"started_at"`
+	OperationID *string   `json:"operation_id" doc:"The operation that it is, or null if an earlier release ran it"`
 }
 
 func recoveryOf(r models.Recovery) recovery {
-	return recovery{Total: r.Total, Queued: r.Queued, Done: r.FinishedAt != 0, StartedAt: r.CreatedAt.Std()}
+	return recovery{Total: r.Total, Queued: r.Queued, Done: r.FinishedAt != 0, StartedAt: r.CreatedAt.Std(), OperationID: httpx.OrNull(r.OperationUID)}
 }
 
 func createWebhook(c *requestContext, _ *InAccount, in models.WebhookInput) (webhook, error) {

@@ -12,6 +12,7 @@ import (
 
 	"github.com/gorilla/sessions"
 
+	"github.com/sealpost/sealpost/handlers/export"
 	"github.com/sealpost/sealpost/handlers/httpx"
 	"github.com/sealpost/sealpost/models"
 	"github.com/sealpost/sealpost/static"
@@ -124,7 +125,7 @@ func (s *server) routes() {
 	s.authenticated("POST /samples", manage, accountFromQuery, webhookTest)
 
 	s.authenticated("GET /deliveries", read, accountFromQuery, deliveryList)
-	s.authenticated("GET /deliveries.csv", read, accountFromQuery, deliveryExport)
+	s.authenticated("GET /deliveries.csv", read, accountFromQuery, deliveryDownload(export.CSV))
 	s.authenticated("POST /deliveries/resend", manage, accountFromQuery, deliveryResendMany)
 	s.authenticated("GET /deliveries/{id}", read, accountFromID, deliveryShow)
 	s.authenticated("GET /deliveries/{id}/attempts/{number}/body", read, accountFromID, attemptBody)

@@ -18,7 +18,8 @@ import (
 type Backlog struct {
 	Pending, Due, OpenCircuits, Disabled int64
 	OldestDue                            time.Duration
-	Stalled                              int64
+	Stalled, Paused                      int64
+	AllPaused                            bool
 }
 
 // Metrics holds one process's counters.
@@ -84,6 +85,8 @@ func (m *Metrics) Serve(w http.ResponseWriter, r *http.Request, measure func(con
 	if b, err := measure(r.Context()); err == nil {
 		gauge("deliveries_pending", "Deliveries that have not succeeded or failed yet.", float64(b.Pending))
 		gauge("deliveries_due", "Pending deliveries whose time has come.", float64(b.Due))
+		gauge("deliveries_paused", "Pending deliveries that wait for a pause to end. They do not count as due.", float64(b.Paused))
+		gauge("installation_paused", "1 while all deliveries are paused, and otherwise 0.", map[bool]float64{true: 1}[b.AllPaused])
 		gauge("oldest_due_delivery_age_seconds", "The longest wait among due deliveries.", b.OldestDue.Seconds())
 		gauge("circuits_open", "Webhooks whose receiver is down and only probed.", float64(b.OpenCircuits))
 		gauge("webhooks_stalled", "Webhooks whose deliveries wait because of Sealpost's own trouble.", float64(b.Stalled))

@@ -3,7 +3,8 @@ package riverjobs
 import "context"
 
 // The priorities are listed so that River's index leads straight to the oldest job of each.
-const dueQueues = `WITH queues (name) AS (VALUES ('` + QueueDeliver + `'), ('` + QueueLanes + `'), ('` + QueueUpkeep + `'), ('` + QueueMail + `'))
+const dueQueues = `WITH queues (name) AS (VALUES ('` + QueueDeliver + `'), ('` + QueueLanes + `'), ('` + QueueUpkeep + `'), ('` + QueueMail + `'),
+		('` + QueueSteering + `'))
 	SELECT name FROM queues WHERE EXISTS (
 		SELECT 1 FROM river_job WHERE state = 'available' AND queue = name AND priority IN (1, 2) AND scheduled_at <= ?)`
 

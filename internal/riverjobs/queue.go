@@ -25,10 +25,12 @@ const (
 	QueueDeliver = "deliver"
 	QueueLanes   = "lanes"
 	QueueUpkeep  = "upkeep"
-	QueueMail    = "mail"
+	// QueueSteering is apart from the upkeep, which can fill its queue for long. Nodes that predate its jobs do not work it.
+	QueueSteering = "steering"
+	QueueMail     = "mail"
 )
 
-var queues = []string{QueueDeliver, QueueLanes, QueueUpkeep, QueueMail}
+var queues = []string{QueueDeliver, QueueLanes, QueueUpkeep, QueueMail, QueueSteering}
 
 // River fetches the lower number first. WakeDue finds only jobs with one of these priorities.
 const (

@@ -35,11 +35,15 @@ const (
 	// SelectOrphanedRecoveries returns recovery ids.
 	SelectOrphanedRecoveries = `SELECT id FROM recoveries WHERE finished_at = 0
 		EXCEPT SELECT CAST(args ->> 'recovery_id' AS bigint) FROM river_job WHERE kind = 'recover' AND finalized_at IS NULL LIMIT ?`
-	// SelectOrphanedLanes returns webhook_id, account_id and job. An ordered lane needs no job while it waits for a recovery.
+	// SelectOrphanedOperations returns operation ids.
+	SelectOrphanedOperations = `SELECT operation_id FROM operation_steps
+		EXCEPT SELECT CAST(args ->> 'operation_id' AS bigint) FROM river_job WHERE kind = 'operation' AND finalized_at IS NULL LIMIT ?`
+	// SelectOrphanedLanes returns webhook_id, account_id and job. An ordered lane needs no job while it waits for an operation.
 	SelectOrphanedLanes = `SELECT id AS webhook_id, account_id, lane_job AS job FROM webhooks w
 		WHERE (SELECT 1 FROM deliveries WHERE webhook_id = w.id AND route > 0 LIMIT 1) = 1
 		AND NOT EXISTS (SELECT 1 FROM river_job j WHERE j.finalized_at IS NULL AND j.id = w.lane_job AND j.kind = 'lane')
-		AND NOT (ordered AND lane_job = 0 AND EXISTS (SELECT 1 FROM recoveries WHERE webhook_id = w.id AND finished_at = 0))
+		AND NOT (ordered AND lane_job = 0 AND (EXISTS (SELECT 1 FROM operation_steps WHERE webhook_id = w.id)
+			OR EXISTS (SELECT 1 FROM recoveries WHERE webhook_id = w.id AND finished_at = 0)))
 		LIMIT ?`
 )
 

@@ -27,16 +27,17 @@ type Permission string
 const (
 	Read       Permission = "read webhooks and history"
 	Manage     Permission = "change webhooks or keys"
+	Resend     Permission = "resend deliveries"
 	Publish    Permission = "publish events or create accounts"
 	ReadAll    Permission = "look across accounts"
 	Administer Permission = "administer this installation"
 )
 
 var permissions = map[Role][]Permission{
-	RoleAdmin:     {Read, Manage, Publish, ReadAll, Administer},
+	RoleAdmin:     {Read, Manage, Resend, Publish, ReadAll, Administer},
 	RoleSupport:   {Read, ReadAll},
-	RoleOwner:     {Read, Manage},
-	RoleAccount:   {Read, Manage},
+	RoleOwner:     {Read, Manage, Resend},
+	RoleAccount:   {Read, Manage, Resend},
 	RolePublisher: {Publish},
 }
 
@@ -61,7 +62,8 @@ func Operator(source string) Caller {
 var System = Caller{Name: "Sealpost", Door: "automatic"}
 
 func (c Caller) Can(p Permission) bool {
-	return slices.Contains(permissions[c.Role], p) && (p == Read || !c.credential.ReadOnly) && !c.credential.MustEnrol
+	granted := slices.Contains(permissions[c.Role], p) || p == Resend && c.credential.SupportCanResend
+	return granted && (p == Read || !c.credential.ReadOnly) && !c.credential.MustEnrol
 }
 
 // MustEnrol reports whether the caller has to set up a second factor before anything else.

@@ -21,6 +21,8 @@ type Credential struct {
 	Session []byte
 	// MustEnrol means that the user may do nothing but set up a second factor.
 	MustEnrol bool
+	// SupportCanResend is set for support staff, if the setting of that name is on.
+	SupportCanResend bool
 	// These are set for a portal visitor.
 	ReadOnly  bool
 	ReturnURL string

@@ -31,6 +31,8 @@ type AuditEntry struct {
 	// by its URL. Entries of earlier releases have no RecordedName and no Changes.
 	RecordedName string
 	Changes      *[]FieldChange
+	// OperationUID is the operation that the change has started, if any.
+	OperationUID string
 
 	AccountName string `bun:",scanonly"`
 	// TargetName is the current name of the entry's webhook. TargetGone means that the target has been deleted.
@@ -46,6 +48,8 @@ type Change struct {
 	// Name is what the account or webhook is called after the change.
 	Name   string
 	Fields Diff
+	// Operation is the public id of the operation that the change starts, if any.
+	Operation string
 }
 
 // Record adds an entry.
@@ -58,6 +62,7 @@ func Record(tx *storage.Tx, caller access.Caller, c Change) error {
 		Target:       c.Target,
 		Detail:       c.Detail,
 		RecordedName: c.Name,
+		OperationUID: c.Operation,
 		CreatedAt:    tx.Now,
 	}
 	if len(c.Fields) > 0 {

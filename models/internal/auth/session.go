@@ -14,6 +14,7 @@ import (
 	"github.com/sealpost/sealpost/models/internal/access"
 	"github.com/sealpost/sealpost/models/internal/audit"
 	"github.com/sealpost/sealpost/models/internal/portal"
+	"github.com/sealpost/sealpost/models/internal/settings"
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
 
@@ -114,6 +115,11 @@ func callerOfUser(c storage.Conn, user User, role access.Role, session []byte) (
 	if !user.HasSecondFactor() {
 		if credential.MustEnrol, err = secondFactorRequired(c, role); err != nil || credential.MustEnrol {
 			return access.Authenticated(caller, credential), err
+		}
+	}
+	if role == access.RoleSupport {
+		if credential.SupportCanResend, err = settings.SupportCanResend(c); err != nil {
+			return access.Caller{}, err
 		}
 	}
 	credential.AnyAccount = caller.Can(access.ReadAll)

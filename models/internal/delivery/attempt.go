@@ -26,6 +26,9 @@ type Attempt struct {
 	Error      string
 	// Resent means that a resend or a recovery caused the attempt.
 	Resent bool
+	// Recovered means that it was a recovery. RequestedBy is who asked for a resend, a recovery or a test.
+	Recovered   bool
+	RequestedBy string
 
 	URL            string
 	Format         string
@@ -41,6 +44,33 @@ type Attempt struct {
 	data []byte
 	// wire is set only until the attempt is recorded.
 	wire *formats.Format
+}
+
+// Trigger is why an attempt was made.
+type Trigger string
+
+// The triggers. The values are part of the API.
+const (
+	TriggerFirst    Trigger = "first"
+	TriggerRetry    Trigger = "retry"
+	TriggerResend   Trigger = "resend"
+	TriggerRecovery Trigger = "recovery"
+	TriggerTest     Trigger = "test"
+)
+
+// TriggerOf says why one of the delivery's attempts was made.
+func (d Delivery) TriggerOf(a Attempt) Trigger {
+	switch {
+	case d.Test:
+		return TriggerTest
+	case a.Recovered:
+		return TriggerRecovery
+	case a.Resent:
+		return TriggerResend
+	case a.Number > 1:
+		return TriggerRetry
+	}
+	return TriggerFirst
 }
 
 // Duration is how long the request took.

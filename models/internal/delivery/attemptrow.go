@@ -93,7 +93,7 @@ func (r *Result) prepareInsert() {
 	r.insertArgs = []any{
 		nil, a.DeliveryID, int64(a.StartedAt), a.DurationUS, a.StatusCode, string(a.Failure), string(a.Cause), a.Error,
 		a.URL, a.Format, request.encode(string(headers)), a.DataAt, request.encodeFrame(a.RequestFrame),
-		a.encodedResponseHeaders(), a.ResponseBody, a.Resent,
+		a.encodedResponseHeaders(), a.ResponseBody, a.Resent, a.Recovered, a.RequestedBy,
 	}
 }
 
@@ -109,7 +109,8 @@ var (
 	attemptRows = database.InsertRows("attempts", "",
 		"number bigint", "delivery_id bigint", "started_at bigint", "duration_us bigint", "status_code bigint",
 		"failure text", "cause text", "error text", "url text", "format text", "request_headers text",
-		"data_at bigint", "request_frame bytea", "response_headers text", "response_body bytea", "resent boolean")
+		"data_at bigint", "request_frame bytea", "response_headers text", "response_body bytea",
+		"resent boolean", "recovered boolean", "requested_by text")
 	attemptTimeRows = database.InsertRows("attempt_times", "", "webhook_id bigint", "started_at bigint", "delivery_id bigint", "number bigint")
 )
 

@@ -1,8 +1,6 @@
 package delivery
 
 import (
-	"context"
-
 	"github.com/sealpost/sealpost/models/internal/storage"
 	"github.com/sealpost/sealpost/models/internal/webhooks"
 )
@@ -19,27 +17,32 @@ type Backlog struct {
 const Missed State = "missed"
 
 // MissedSQL is Missed in SQL.
-const MissedSQL = "state IN ('failed', 'skipped') AND " + NotSucceeded + " AND NOT test AND NOT erased"
+const MissedSQL = "state IN ('failed', 'skipped') AND " + NotSucceeded + " AND NOT test AND NOT erased AND NOT cancelled"
+
+// Cancelled is never stored. As a filter, it selects those of the skipped deliveries that are cancelled.
+const Cancelled State = "cancelled"
 
 // MaxCounted caps the counts, so that counting takes constant time however large the backlog.
 const MaxCounted = 500
 
-// Backlog describes what one of the account's webhooks has not delivered.
-func (t *Tenant) Backlog(ctx context.Context, id string) (b Backlog, err error) {
-	w, err := webhooks.NewTenant(t.permit).Webhook(ctx, id)
-	if err != nil {
-		return b, err
-	}
-	c := t.permit.Store.Reader(ctx)
-	if b, err = CountBacklog(c, w.ID); err != nil {
-		return b, err
-	}
-	var latest []Recovery
-	err = c.Bun.NewSelect().Model(&latest).Where("webhook_id = ?", w.ID).Order("id DESC").Limit(1).Scan(ctx)
-	if len(latest) > 0 {
-		b.Recovery = latest[0]
-	}
-	return b, err
+// Recovery is the work of sending a webhook's failed and skipped deliveries again. It describes an operation, or is a
+// row of the table recoveries, which only earlier releases add to.
+type Recovery struct {
+	ID        int64 `bun:",pk,autoincrement"`
+	WebhookID int64
+	// In the table, the deliveries with ids in (AfterID, LastID] have not been examined yet.
+	AfterID int64
+	LastID  int64
+	// Since and Until limit the deliveries by creation time. Until is 0 for no limit.
+	Since storage.Time
+	Until storage.Time
+	// Total is the number of missed deliveries at the start, and Queued the number queued so far.
+	Total      int
+	Queued     int
+	CreatedAt  storage.Time
+	FinishedAt storage.Time
+
+	OperationUID string `bun:"-"`
 }
 
 // CountBacklog returns a webhook's Waiting and Missed.
@@ -69,7 +72,15 @@ type Wait struct {
 // Overdue reports whether the delivery is due and waits in its webhook's lane.
 func (d Delivery) Overdue(now storage.Time) bool { return d.Route == routeLane && d.DueAt <= now }
 
+// WaitsForPause reports whether a pause holds the delivery, whether it is due or not.
+func (d Delivery) WaitsForPause(w webhooks.Webhook) bool {
+	return w.Paused && d.State == Pending && !d.Test
+}
+
 func waitOf(c storage.Conn, d Delivery, w webhooks.Webhook) (Wait, error) {
+	if d.WaitsForPause(w) {
+		return Wait{Hold: webhooks.HoldPaused}, nil
+	}
 	if !d.Overdue(c.Store.Now()) {
 		return Wait{}, nil
 	}
@@ -77,7 +88,7 @@ func waitOf(c storage.Conn, d Delivery, w webhooks.Webhook) (Wait, error) {
 		return Wait{Hold: hold}, nil
 	}
 	head, found, err := findHead(c, w.ID)
-	if !found { // a recovery is still queueing older ones
+	if !found { // an operation is still queueing older ones
 		return Wait{Hold: webhooks.HoldOrder}, err
 	}
 	if head.ID != d.ID {
@@ -85,4 +96,12 @@ func waitOf(c storage.Conn, d Delivery, w webhooks.Webhook) (Wait, error) {
 	}
 	w.Ordered = false // the delivery is the oldest, so report the next hold
 	return Wait{Hold: w.Hold()}, err
+}
+
+// SettledUpTo returns an id up to which none of the webhook's deliveries is pending, or will be created.
+func SettledUpTo(c storage.Conn, webhook int64) (id int64, err error) {
+	const query = `SELECT coalesce((SELECT min(id) - 1 FROM deliveries WHERE ` + pendingOfWebhook + `),
+		(SELECT max(id) FROM deliveries WHERE webhook_id = ?), 0)`
+	err = c.Row(query, webhook, webhook).Scan(&id)
+	return id, err
 }

@@ -56,6 +56,9 @@ func (s *Store) Compose(ctx context.Context, o Outgoing) (_ *Draft, err error) {
 	if err != nil {
 		return nil, err
 	}
+	if err := s.checkStillSendable(ctx, o); err != nil {
+		return nil, err
+	}
 
 	header := make(http.Header, len(rendered.Headers))
 	for _, h := range rendered.Headers {

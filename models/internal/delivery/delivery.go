@@ -7,6 +7,7 @@ import (
 
 	"github.com/sealpost/sealpost/internal/ids"
 	"github.com/sealpost/sealpost/internal/outbound"
+	"github.com/sealpost/sealpost/models/internal/accounts"
 	"github.com/sealpost/sealpost/models/internal/storage"
 	"github.com/sealpost/sealpost/models/internal/webhooks"
 )
@@ -69,6 +70,14 @@ type Delivery struct {
 	Erased bool
 	// Resent means that a resend or a recovery has requested the next attempt.
 	Resent bool
+	// RequestedBy is who has asked for the next attempt, if it is a resend or a test, or who has cancelled the delivery.
+	// Recovered means that they started a recovery.
+	RequestedBy string
+	Recovered   bool
+	// Cancelled means that it is skipped, and that only an admin can resend it.
+	Cancelled bool
+	// OperationIDs lists the operations that have changed it: see OperationMark.
+	OperationIDs string `bun:"operation_ids"`
 
 	EventNonce int64  `bun:",scanonly"`
 	WebhookUID string `bun:",scanonly"`
@@ -110,8 +119,9 @@ func WithNames(query *bun.SelectQuery) *bun.SelectQuery {
 			(SELECT url FROM webhooks WHERE webhooks.id = delivery.webhook_id)) AS webhook_url`)
 }
 
-func (t *Tenant) findDelivery(c storage.Conn, id string) (d Delivery, err error) {
-	err = WhereRef(WithNames(t.permit.Select(c, (*Delivery)(nil))), DeliveryPrefix, id).Scan(c.Ctx, &d)
+// Find returns one of the account's deliveries, unmasked and without its attempts.
+func Find(c storage.Conn, permit accounts.Permit, id string) (d Delivery, err error) {
+	err = WhereRef(WithNames(permit.Select(c, (*Delivery)(nil))), DeliveryPrefix, id).Scan(c.Ctx, &d)
 	return d, storage.OrNotFound(err, "delivery", id)
 }
 
@@ -128,7 +138,7 @@ type DeliveryDetail struct {
 // Delivery returns one of the account's deliveries.
 func (t *Tenant) Delivery(ctx context.Context, id string) (detail DeliveryDetail, err error) {
 	c := t.permit.Store.Reader(ctx)
-	if detail.Delivery, err = t.findDelivery(c, id); err != nil {
+	if detail.Delivery, err = Find(c, t.permit, id); err != nil {
 		return detail, err
 	}
 	if detail.Event, err = t.Event(ctx, detail.EventUID()); err != nil {

@@ -133,7 +133,7 @@ const ErasedResponse = "[erased]"
 // EraseResponse removes the response headers and body of one attempt.
 func (t *Tenant) EraseResponse(ctx context.Context, id string, number int) error {
 	return t.permit.Manage(ctx, func(tx *storage.Tx) error {
-		d, err := t.findDelivery(tx.Conn, id)
+		d, err := Find(tx.Conn, t.permit, id)
 		if err != nil {
 			return err
 		}

@@ -37,13 +37,13 @@ func insertEvent(tx *storage.Tx, e *Event, terms []string, idem Idempotency) (er
 var deliveryRows = database.InsertRows("deliveries", "",
 	"id bigint", "nonce bigint", "account_id bigint", "event_id bigint", "webhook_id bigint", "type text", "test boolean",
 	"state text", "route bigint", "due_at bigint", "reason text", "created_at bigint", "updated_at bigint",
-	"attempts bigint", "round bigint", "last_status bigint", "failure text")
+	"attempts bigint", "round bigint", "last_status bigint", "failure text", "requested_by text")
 
 func insertDelivery(tx *storage.Tx, w *webhooks.Webhook, d *Delivery) (err error) {
 	d.Nonce = ids.Nonce()
 	d.ID, err = tx.InsertWithID("deliveries", deliveryRows,
 		d.Nonce, w.AccountID, d.EventID, w.ID, d.Type, d.Test,
 		string(d.State), int64(d.Route), int64(d.DueAt), d.Reason, int64(tx.Now), int64(tx.Now),
-		d.Attempts, d.Round, d.LastStatus, string(d.Failure))
+		d.Attempts, d.Round, d.LastStatus, string(d.Failure), d.RequestedBy)
 	return err
 }

@@ -52,8 +52,15 @@ func scheduleLane(tx *storage.Tx, w *webhooks.Webhook, at storage.Time) error {
 
 // LaneWebhook returns the webhook of a lane, and false if the job no longer owns that lane.
 func (s *Store) LaneWebhook(ctx context.Context, webhook, job int64) (webhooks.Webhook, bool, error) {
-	w, found, err := webhooks.ByID(s.core.Reader(ctx), webhook)
-	return w, found && w.LaneJob == job, err
+	c := s.core.Reader(ctx)
+	const query = "SELECT stamp, " + webhooks.PausedSQL + " FROM webhooks webhook WHERE id = ?"
+	fields := func(w *webhooks.Webhook) []any { return []any{&w.Stamp, &w.Paused} }
+	rows, err := storage.Collect(c, fields, query, int64(s.core.Now()), webhook)
+	if err != nil || len(rows) == 0 {
+		return webhooks.Webhook{}, false, err
+	}
+	w, err := webhooks.AtVersion(c, webhook, rows[0].Stamp, rows[0].Paused)
+	return *w, err == nil && w.LaneJob == job, err
 }
 
 // DueInLane returns up to limit deliveries that the lane may send now, in sending order. The result
@@ -91,15 +98,17 @@ func dueProbe(c storage.Conn, w webhooks.Webhook, now storage.Time) ([]int64, er
 	return storage.Column[int64](c, due+" ORDER BY id LIMIT 1", w.ID, now)
 }
 
-// findHead returns the webhook's oldest pending delivery. It finds none while a recovery may still
-// queue an older one; each step of the recovery schedules the lane.
+// findHead returns the webhook's oldest pending delivery. It finds none while an operation may still
+// queue an older one; each step of the operation schedules the lane.
 func findHead(c storage.Conn, webhook int64) (Delivery, bool, error) {
-	// after_id is the progress of a recovery. Without a recovery there is no limit.
+	// The table recoveries has those that an earlier release has started.
 	const query = "SELECT id, nonce, route, due_at FROM deliveries WHERE " + pendingOfWebhook + `
+		AND id < coalesce((SELECT min(first_id) FROM operation_steps WHERE webhook_id = ?), ?)
 		AND id <= coalesce((SELECT min(after_id) FROM recoveries WHERE webhook_id = ? AND finished_at = 0), ?)
 		ORDER BY id LIMIT 1`
 	fields := func(d *Delivery) []any { return []any{&d.ID, &d.Nonce, &d.Route, &d.DueAt} }
-	found, err := storage.Collect(c, fields, query, webhook, webhook, int64(math.MaxInt64))
+	const noLimit int64 = math.MaxInt64
+	found, err := storage.Collect(c, fields, query, webhook, webhook, noLimit, webhook, noLimit)
 	if err != nil || len(found) == 0 {
 		return Delivery{}, false, err
 	}
@@ -138,7 +147,16 @@ func (s *Store) ReleaseLane(ctx context.Context, r Release) error {
 		}
 		if next == 0 {
 			w.Lane = webhooks.EndStall(w.Lane)
+			w.ResumeAt = 0
 			return webhooks.SaveState(tx, &w)
+		}
+		if r.Webhook.Paused || w.ResumeAt != 0 {
+			if err := followPauses(tx, &w); err != nil {
+				return err
+			}
+		}
+		if w.ResumeAt != 0 { // run then even if no retry is due, to end the hold
+			next = tx.Now
 		}
 		return scheduleLane(tx, &w, next)
 	})

@@ -15,25 +15,22 @@ type Orphans struct {
 	Deliveries []int64
 	Lanes      []OrphanedLane
 	Recoveries []int64
+	Operations []int64
 }
 
 // OrphanedLane is a lane with deliveries, whose Job is 0 or has ended.
 type OrphanedLane struct{ WebhookID, AccountID, Job int64 }
 
 // None reports whether there are no orphans.
-func (o Orphans) None() bool { return len(o.Deliveries)+len(o.Lanes)+len(o.Recoveries) == 0 }
+func (o Orphans) None() bool {
+	return len(o.Deliveries)+len(o.Lanes)+len(o.Recoveries)+len(o.Operations) == 0
+}
 
-// Adopt creates jobs for the orphans, and returns the number of deliveries affected. It is safe to run on two nodes at once.
-func (s *Store) Adopt(ctx context.Context, o Orphans) (deliveries int, err error) {
+// Adopt creates jobs for the orphaned lanes and deliveries, and returns the number of deliveries affected.
+func Adopt(ctx context.Context, core *storage.Store, o Orphans) (deliveries int, err error) {
+	s := NewStore(core)
 	for _, lane := range o.Lanes { // lanes first, or the other orphans would join a lane that never runs
 		count, err := s.adoptLane(ctx, lane)
-		if err != nil {
-			return deliveries, err
-		}
-		deliveries += count
-	}
-	for _, id := range o.Recoveries {
-		count, err := s.adoptRecovery(ctx, id)
 		if err != nil {
 			return deliveries, err
 		}
@@ -61,19 +58,6 @@ func (s *Store) adoptLane(ctx context.Context, lane OrphanedLane) (count int, er
 		return 0, err
 	}
 	return count, nil
-}
-
-// adoptRecovery returns the number of deliveries that the recovery has yet to queue, at least 1. A duplicate job is harmless.
-func (s *Store) adoptRecovery(ctx context.Context, id int64) (count int, err error) {
-	err = s.core.Write(ctx, storage.NoAccount, func(tx *storage.Tx) error {
-		left, err := storage.Column[int](tx.Conn, "SELECT total - queued FROM recoveries WHERE id = ? AND finished_at = 0", id)
-		if err != nil || len(left) == 0 {
-			return err
-		}
-		count = max(left[0], 1)
-		return tx.EnqueueNow(RecoverTask{RecoveryID: id})
-	})
-	return count, err
 }
 
 // adoptFromBatches moves deliveries to their lanes, which unlike a new batch job is idempotent. Only a test needs a batch job.

@@ -2,6 +2,8 @@ package delivery
 
 import (
 	"context"
+	"errors"
+	"time"
 
 	"github.com/sealpost/sealpost/models/internal/accounts"
 	"github.com/sealpost/sealpost/models/internal/storage"
@@ -20,7 +22,10 @@ type Outgoing struct {
 	Webhook  *webhooks.Webhook
 	Account  accounts.Account
 
-	webhookVersion int64 // as read with the delivery
+	// These are as read with the delivery, in a query that began at loadedAt.
+	webhookVersion int64
+	paused         bool
+	loadedAt       time.Time
 }
 
 // LoadBatch returns those of the deliveries that still wait for their batch job.
@@ -39,25 +44,27 @@ func (s *Store) loadOutgoing(ctx context.Context, deliveries []int64, where stri
 	}
 	c := s.core.Reader(ctx)
 	inList, list := s.core.DB.InList(deliveries)
-	query := `SELECT d.id, d.nonce, d.account_id, d.event_id, d.webhook_id, d.test, d.attempts, d.round, d.resent,
+	query := `SELECT d.id, d.nonce, d.account_id, d.event_id, d.webhook_id, d.test, d.attempts, d.round, d.resent, d.recovered, d.requested_by,
 			e.nonce, e.type, e.cert_id, e.entity_id, e.occurred_at, e.created_at, e.size, e.domains, e.fact,
-			CASE WHEN e.size <= ? THEN e.data END, w.stamp, a.key, a.number
+			CASE WHEN e.size <= ? THEN e.data END, webhook.stamp, ` + webhooks.PausedSQL + `, a.key, a.number
 		FROM deliveries d
 		JOIN events e ON e.id = d.event_id
-		JOIN webhooks w ON w.id = d.webhook_id
+		JOIN webhooks webhook ON webhook.id = d.webhook_id
 		JOIN accounts a ON a.id = d.account_id
 		WHERE d.id` + inList + " AND " + PendingNoIndex + " AND " + where + " ORDER BY d.id"
-	loaded, err := storage.Collect(c, outgoingFields, query, append([]any{SmallEvent, list}, args...)...)
+	loadedAt := time.Now()
+	loaded, err := storage.Collect(c, outgoingFields, query, append([]any{SmallEvent, int64(s.core.Now()), list}, args...)...)
 	if err != nil {
 		return nil, err
 	}
 	var formats webhooks.FormatLoader
 	for i := range loaded {
 		o := &loaded[i]
+		o.loadedAt = loadedAt
 		o.Event.ID = o.Delivery.EventID
 		o.Delivery.EventNonce = o.Event.Nonce
 		o.Delivery.State = Pending
-		if o.Webhook, err = webhooks.AtVersion(c, o.Delivery.WebhookID, o.webhookVersion); err != nil {
+		if o.Webhook, err = webhooks.AtVersion(c, o.Delivery.WebhookID, o.webhookVersion, o.paused); err != nil {
 			return nil, err
 		}
 		if o.Webhook, err = formats.Load(c, o.Webhook); err != nil {
@@ -71,11 +78,38 @@ func outgoingFields(o *Outgoing) []any {
 	d := &o.Delivery
 	e := &o.Event
 	return []any{
-		&d.ID, &d.Nonce, &d.AccountID, &d.EventID, &d.WebhookID, &d.Test, &d.Attempts, &d.Round, &d.Resent,
+		&d.ID, &d.Nonce, &d.AccountID, &d.EventID, &d.WebhookID, &d.Test, &d.Attempts, &d.Round, &d.Resent, &d.Recovered, &d.RequestedBy,
 		&e.Nonce, &e.Type, (*string)(&e.CertID), &e.EntityID,
 		(*int64)(&e.OccurredAt), (*int64)(&e.CreatedAt), &e.Size, &e.Domains, &e.Fact,
-		&e.Data, &o.webhookVersion, &o.Account.Key, &o.Account.Number,
+		&e.Data, &o.webhookVersion, &o.paused, &o.Account.Key, &o.Account.Number,
 	}
+}
+
+// loadedFor is how long a loaded delivery may be sent without being read again. A write that stops
+// requests returns only this long after its commit, so that no node starts one afterwards.
+const loadedFor = 200 * time.Millisecond
+
+// AwaitSenders is for a write that pauses or cancels deliveries.
+func AwaitSenders(tx *storage.Tx) { tx.DelayReturn(loadedFor) }
+
+// ErrWithheld means that a delivery was paused or cancelled after it was loaded. Pass it to Postpone, without a cause.
+var ErrWithheld = errors.New("the delivery may no longer be sent")
+
+// checkStillSendable reads the delivery again if it was loaded too long ago, as when its body was slow to render.
+func (s *Store) checkStillSendable(ctx context.Context, o Outgoing) error {
+	if o.Delivery.Test || time.Since(o.loadedAt) < loadedFor {
+		return nil
+	}
+	const query = `SELECT count(*) FROM deliveries d JOIN webhooks webhook ON webhook.id = d.webhook_id
+		WHERE d.id = ? AND ` + PendingNoIndex + " AND NOT " + webhooks.PausedSQL
+	var sendable int
+	if err := s.core.Reader(ctx).Row(query, o.Delivery.ID, int64(s.core.Now())).Scan(&sendable); err != nil {
+		return err
+	}
+	if sendable == 0 {
+		return ErrWithheld
+	}
+	return nil
 }
 
 // Sendable reports whether the webhook accepts the delivery at all. A disabled webhook accepts only tests.

@@ -48,6 +48,11 @@ func record(tx *storage.Tx, r *Result) (Delivery, error) {
 		if _, err := saveDelivery(tx, before, after); err != nil {
 			return after, err
 		}
+		if before.Cancelled && after.State == Succeeded { // the request was in flight, and has arrived
+			if err := tx.Exec("UPDATE deliveries SET cancelled = FALSE, requested_by = '' WHERE id = ?", after.ID); err != nil {
+				return after, err
+			}
+		}
 	}
 	if err := insertAttempt(tx, r, after); err != nil {
 		return after, err
@@ -89,15 +94,19 @@ func scheduleNext(tx *storage.Tx, oldWebhook, w webhooks.Webhook, d Delivery) er
 	return nil
 }
 
+// afterAttempt clears the request for an attempt.
+const afterAttempt = "resent = FALSE, recovered = FALSE, requested_by = CASE WHEN cancelled THEN requested_by ELSE '' END"
+
 var deliveryChanges = &database.RowWrite{
 	One: `UPDATE deliveries
 		SET type = ?, state = ?, route = ?, attempts = ?, round = ?,
-			due_at = ?, last_status = ?, failure = ?, reason = ?, updated_at = ?, resent = FALSE
+			due_at = ?, last_status = ?, failure = ?, reason = ?, updated_at = ?, ` + afterAttempt + `
 		WHERE id = ? AND ` + StateNoIndex + ` = ? AND attempts = ? AND round = ?`,
 	// The redundant "d.id = ANY" forces the planner to use the primary key.
 	Many: `UPDATE deliveries AS d
 		SET type = n.type, state = n.state, route = n.route, attempts = n.attempts, round = n.round,
-			due_at = n.due_at, last_status = n.last_status, failure = n.failure, reason = n.reason, updated_at = n.updated_at, resent = FALSE
+			due_at = n.due_at, last_status = n.last_status, failure = n.failure, reason = n.reason, updated_at = n.updated_at,
+			` + afterAttempt + `
 		FROM unnest($1::text[], $2::text[], $3::bigint[], $4::bigint[], $5::bigint[],
 			$6::bigint[], $7::bigint[], $8::text[], $9::text[], $10::bigint[],
 			$11::bigint[], $12::text[], $13::bigint[], $14::bigint[])
@@ -115,10 +124,10 @@ func saveDelivery(tx *storage.Tx, before, d Delivery) (saved bool, err error) {
 
 // reloadDelivery returns the current delivery, and false if it is gone or this attempt is already recorded.
 func reloadDelivery(tx *storage.Tx, r *Result) (Delivery, bool, error) {
-	const query = `SELECT state, attempts, round, reason, erased FROM deliveries
+	const query = `SELECT state, attempts, round, reason, erased, cancelled FROM deliveries
 		WHERE id = ? AND NOT EXISTS (SELECT 1 FROM attempts WHERE delivery_id = ? AND started_at = ?)`
 	d := r.Delivery
-	err := tx.Row(query, d.ID, d.ID, r.Attempt.StartedAt).Scan(&d.State, &d.Attempts, &d.Round, &d.Reason, &d.Erased)
+	err := tx.Row(query, d.ID, d.ID, r.Attempt.StartedAt).Scan(&d.State, &d.Attempts, &d.Round, &d.Reason, &d.Erased, &d.Cancelled)
 	if errors.Is(err, sql.ErrNoRows) {
 		return d, false, nil
 	}

@@ -2,9 +2,7 @@ package delivery
 
 import (
 	"cmp"
-	"context"
-	"fmt"
-	"slices"
+	"strconv"
 
 	"github.com/uptrace/bun"
 
@@ -12,82 +10,76 @@ import (
 	"github.com/sealpost/sealpost/models/internal/webhooks"
 )
 
-// Resend sends deliveries again, with the same event ids and data and a fresh retry schedule.
-// One that is still pending keeps its schedule and is tried now. Either all are queued or none.
-func (t *Tenant) Resend(ctx context.Context, deliveries ...string) error {
-	_, err := t.ResendShown(ctx, nil, deliveries...)
-	return err
+// Request says who resends or cancels some deliveries, and as part of what.
+type Request struct {
+	By string
+	// Operation is its row id, or 0 for a single resend.
+	Operation int64
+	Recovery  bool
 }
 
-// ResendShown is Resend for a page that may be stale. shown has the number of attempts that the page showed, by
-// delivery. One that has succeeded with a later attempt is left alone. It returns how many were resent.
-func (t *Tenant) ResendShown(ctx context.Context, shown map[string]int, deliveries ...string) (count int, err error) {
-	deliveries = slices.Compact(slices.Sorted(slices.Values(deliveries)))
-	err = t.permit.Manage(ctx, func(tx *storage.Tx) error {
-		if len(deliveries) == 0 || len(deliveries) > deliveriesPerWrite {
-			return storage.Errorf(storage.Invalid, "choose from 1 to %d deliveries", deliveriesPerWrite)
-		}
-		var resent []string
-		for _, id := range deliveries {
-			d, err := t.findDelivery(tx.Conn, id)
-			if err != nil {
-				return err
-			}
-			if attempts, known := shown[id]; known && d.State == Succeeded && d.Attempts > attempts {
-				continue
-			}
-			if err := resend(tx, d); err != nil {
-				return err
-			}
-			resent = append(resent, id)
-		}
-		switch count = len(resent); count {
-		case 0:
-			return nil
-		case 1:
-			return t.permit.Audit(tx, "delivery.resent", resent[0], "")
-		}
-		return t.permit.Audit(tx, "delivery.resent", "", fmt.Sprintf("%d deliveries", count))
-	})
-	return count, err
-}
-
-func resend(tx *storage.Tx, d Delivery) error {
-	w, _, err := webhooks.ByID(tx.Conn, d.WebhookID)
-	switch {
-	case err != nil:
-		return err
-	case d.Erased:
-		return storage.Errorf(storage.Conflict, "%s, so it cannot be sent again", erasedReason)
-	case w.DeletedAt != 0:
-		return storage.Errorf(storage.Conflict, "the webhook %.80q was deleted, so its deliveries cannot be resent", cmp.Or(w.Description, w.URL))
-	case d.Test && d.State == Pending:
-		return nil
-	case d.Test:
-		if err := requeue(tx, routeBatch, d.ID); err != nil {
-			return err
-		}
-		return tx.EnqueueNow(DeliverTask{IDs: []int64{d.ID}, Test: true})
-	case !w.Enabled:
-		return errDisabled(w)
-	case d.State == Pending:
-		err = tx.Exec("UPDATE deliveries SET due_at = ?, resent = TRUE WHERE id = ? AND due_at > ? AND route = "+sqlLane, tx.Now, d.ID, tx.Now)
-	default:
-		err = requeue(tx, routeLane, d.ID)
+// OperationMark is what an operation appends to Delivery.OperationIDs. It is empty for 0.
+func OperationMark(operation int64) string {
+	if operation == 0 {
+		return ""
 	}
-	if err != nil {
-		return err
-	}
-	return scheduleLane(tx, &w, tx.Now)
+	return " " + strconv.FormatInt(operation, 10) + " "
 }
 
-func errDisabled(w webhooks.Webhook) error {
+// ErrDisabled is the error for resending to a disabled webhook.
+func ErrDisabled(w webhooks.Webhook) error {
 	return storage.Errorf(storage.Conflict, "the webhook %.80q is disabled; enable it first", cmp.Or(w.Description, w.URL))
 }
 
-// requeue makes finished deliveries pending again.
-func requeue(tx *storage.Tx, to route, deliveries ...int64) error {
-	const query = `UPDATE deliveries SET state = 'pending', route = ?, round = 0, due_at = ?, reason = '', updated_at = ?, resent = TRUE
-		WHERE id IN (?)`
-	return tx.ExecList(query, to, tx.Now, tx.Now, bun.List(deliveries))
+// ErrErased is the error for resending a delivery whose event is erased.
+var ErrErased = storage.Errorf(storage.Conflict, "%s, so it cannot be sent again", erasedReason)
+
+// Resend makes deliveries pending again, with a fresh retry schedule. One that is still pending keeps its schedule and
+// becomes due now. They need their ID, State and Test. The caller must then call WakeLane for their webhooks.
+func Resend(tx *storage.Tx, r Request, deliveries []Delivery) error {
+	var pending, finished, tests []int64
+	for _, d := range deliveries {
+		switch {
+		case d.State == Pending:
+			pending = append(pending, d.ID)
+		case d.Test:
+			tests = append(tests, d.ID)
+		default:
+			finished = append(finished, d.ID)
+		}
+	}
+	if err := makeDue(tx, r, pending); err != nil {
+		return err
+	}
+	if err := requeue(tx, r, routeLane, finished); err != nil {
+		return err
+	}
+	for _, id := range tests {
+		if err := tx.EnqueueNow(DeliverTask{IDs: []int64{id}, Test: true}); err != nil {
+			return err
+		}
+	}
+	return requeue(tx, r, routeBatch, tests)
+}
+
+// makeDue brings retries forward. A delivery that is due or in flight already is only marked with the operation.
+func makeDue(tx *storage.Tx, r Request, deliveries []int64) error {
+	if len(deliveries) == 0 {
+		return nil
+	}
+	const query = `UPDATE deliveries SET due_at = ?0, resent = TRUE, recovered = ?1, requested_by = ?2
+		WHERE id IN (?3) AND ` + dueAtNoIndex + ` > ?0 AND route + 0 = ` + sqlLane
+	if err := tx.ExecList(query, tx.Now, r.Recovery, r.By, bun.List(deliveries)); err != nil {
+		return err
+	}
+	return tx.ExecList("UPDATE deliveries SET operation_ids = operation_ids || ? WHERE id IN (?)", OperationMark(r.Operation), bun.List(deliveries))
+}
+
+func requeue(tx *storage.Tx, r Request, to route, deliveries []int64) error {
+	if len(deliveries) == 0 {
+		return nil
+	}
+	const query = `UPDATE deliveries SET state = 'pending', cancelled = FALSE, route = ?0, round = 0, due_at = ?1, reason = '', updated_at = ?1,
+		resent = TRUE, recovered = ?2, requested_by = ?3, operation_ids = operation_ids || ?4 WHERE id IN (?5)`
+	return tx.ExecList(query, to, tx.Now, r.Recovery, r.By, OperationMark(r.Operation), bun.List(deliveries))
 }

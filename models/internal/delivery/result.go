@@ -39,6 +39,8 @@ func (d *Draft) Finish(response outbound.Response, failure *outbound.Error, took
 		DurationUS:      took.Microseconds(),
 		StatusCode:      response.Status,
 		Resent:          d.Delivery.Resent,
+		Recovered:       d.Delivery.Recovered,
+		RequestedBy:     d.Delivery.RequestedBy,
 		URL:             d.Webhook.URL,
 		Format:          d.Webhook.Format,
 		RequestHeaders:  webhooks.RedactRequest(*d.Webhook, d.rendered.Headers),

@@ -48,7 +48,7 @@ const retimeDeliveries = `UPDATE deliveries SET due_at = CASE
 // corrects the webhook itself and returns -1.
 func retimeStep(tx *storage.Tx, webhook, after int64) (next int64, err error) {
 	const query = "SELECT id FROM deliveries WHERE " + pendingOfWebhook + " AND id > ? ORDER BY id LIMIT ?"
-	ids, err := storage.Column[int64](tx.Conn, query, webhook, after, deliveriesPerWrite)
+	ids, err := storage.Column[int64](tx.Conn, query, webhook, after, MaxPerWrite)
 	if err != nil {
 		return 0, err
 	}
@@ -57,15 +57,15 @@ func retimeStep(tx *storage.Tx, webhook, after int64) (next int64, err error) {
 			return 0, err
 		}
 	}
-	if len(ids) == deliveriesPerWrite {
-		return ids[deliveriesPerWrite-1], nil
+	if len(ids) == MaxPerWrite {
+		return ids[MaxPerWrite-1], nil
 	}
 	w, found, err := webhooks.ByID(tx.Conn, webhook)
 	if err != nil || !found {
 		return -1, err
 	}
 	// This also ends a pause that a chat service requested. If that is too early, the service requests another.
-	for _, at := range []*storage.Time{&w.PaceAt, &w.LaneAt, &w.StalledAt, &w.StreakAt, &w.CircuitAt, &w.AlertedAt} {
+	for _, at := range []*storage.Time{&w.PaceAt, &w.LaneAt, &w.ResumeAt, &w.StalledAt, &w.StreakAt, &w.CircuitAt, &w.AlertedAt} {
 		*at = min(*at, tx.Now)
 	}
 	return -1, webhooks.SaveState(tx, &w)

@@ -8,8 +8,8 @@ import (
 	"github.com/sealpost/sealpost/models/internal/webhooks"
 )
 
-// Postpone returns a delivery to its lane after a failure on Sealpost's side, such as a proxy outage. It uses
-// no attempt and does not affect the webhook's health. The webhook stays stalled until an attempt is recorded.
+// Postpone returns a delivery to its lane. It uses no attempt and does not affect the webhook's health. A cause is a
+// failure on Sealpost's side, such as a proxy outage: the webhook then stays stalled until an attempt is recorded.
 func (s *Store) Postpone(ctx context.Context, d Delivery, cause ownfailure.Cause) error {
 	return s.core.Write(ctx, d.AccountID, func(tx *storage.Tx) error {
 		w, found, err := webhooks.ByIDInGroup(tx, d.AccountID, d.WebhookID)
@@ -25,9 +25,11 @@ func (s *Store) Postpone(ctx context.Context, d Delivery, cause ownfailure.Cause
 		if err := tx.Exec(query, routeLane, tx.Now, tx.Now, d.ID, d.Attempts); err != nil {
 			return err
 		}
-		w.Lane = webhooks.Stall(w.Lane, cause, tx.Now)
-		if err := webhooks.SaveState(tx, &w); err != nil {
-			return err
+		if cause != "" {
+			w.Lane = webhooks.Stall(w.Lane, cause, tx.Now)
+			if err := webhooks.SaveState(tx, &w); err != nil {
+				return err
+			}
 		}
 		return scheduleLane(tx, &w, tx.Now)
 	})

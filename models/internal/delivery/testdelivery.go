@@ -45,13 +45,13 @@ func (t *Tenant) QueueTest(ctx context.Context, id, sampleType string) (queued D
 		return queued, err
 	}
 	err = webhooks.Change(ctx, t.permit, id, func(tx *storage.Tx, w webhooks.Webhook) (err error) {
-		queued, err = insertTest(tx, w, sample)
+		queued, err = insertTest(tx, w, sample, t.permit.Caller.Name)
 		return err
 	})
 	return queued, err
 }
 
-func insertTest(tx *storage.Tx, w webhooks.Webhook, sample formats.Event) (DeliveryDetail, error) {
+func insertTest(tx *storage.Tx, w webhooks.Webhook, sample formats.Event, by string) (DeliveryDetail, error) {
 	e := Event{
 		AccountID:     w.AccountID,
 		Type:          sample.Type,
@@ -66,7 +66,7 @@ func insertTest(tx *storage.Tx, w webhooks.Webhook, sample formats.Event) (Deliv
 	if err := insertEvent(tx, &e, nil, Idempotency{}); err != nil {
 		return DeliveryDetail{}, err
 	}
-	d := Delivery{EventID: e.ID, Type: e.Type, Test: true, State: Pending, DueAt: tx.Now}
+	d := Delivery{EventID: e.ID, Type: e.Type, Test: true, State: Pending, DueAt: tx.Now, RequestedBy: by}
 	if err := insertDelivery(tx, &w, &d); err != nil {
 		return DeliveryDetail{}, err
 	}
@@ -105,7 +105,7 @@ func (t *Tenant) waitForAttempt(ctx context.Context, d Delivery, limit time.Dura
 			return DeliveryDetail{}, storage.Errorf(storage.Unavailable,
 				"the test is still waiting its turn; its result will appear as delivery %s", d.UID())
 		}
-		current, err := t.findDelivery(t.permit.Store.Reader(ctx), d.UID())
+		current, err := Find(t.permit.Store.Reader(ctx), t.permit, d.UID())
 		if err != nil {
 			return DeliveryDetail{}, err
 		}

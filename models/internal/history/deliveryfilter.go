@@ -7,15 +7,17 @@ import (
 	"time"
 
 	"github.com/sealpost/sealpost/internal/outbound"
+	"github.com/sealpost/sealpost/internal/textenc"
 	"github.com/sealpost/sealpost/models/internal/delivery"
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
 
-// DeliveryFilter selects deliveries. Empty fields match everything.
+// DeliveryFilter selects deliveries, for a list, an export or an operation. Empty fields match everything. Operations store it
+// as JSON, so the names of its fields must not change.
 type DeliveryFilter struct {
 	WebhookID string
 	EventID   string
-	// State may also be Retrying or delivery.Missed.
+	// State may also be Retrying, delivery.Missed or delivery.Cancelled.
 	State delivery.State
 	// Type is a name, or a prefix such as certificate.*.
 	Type string
@@ -27,6 +29,14 @@ type DeliveryFilter struct {
 	// Attempts makes Since and Until apply to attempts of this kind instead of the delivery's creation, and excludes tests.
 	// The result is the deliveries that a Tally counted.
 	Attempts AttemptKind
+	// OperationID selects the deliveries that an operation has changed.
+	OperationID string
+}
+
+// Empty reports whether the filter matches everything because it has no condition.
+func (f DeliveryFilter) Empty() bool {
+	texts := f.WebhookID + f.EventID + string(f.State) + f.Type + f.Status + f.Text + string(f.Attempts) + f.OperationID
+	return textenc.Trim(texts) == "" && f.Since.IsZero() && f.Until.IsZero()
 }
 
 // Retrying is a filter value, not a stored state. It selects the pending deliveries whose last attempt failed.
@@ -48,14 +58,16 @@ var Failures = []outbound.Failure{
 
 // storedState returns the state that the rows must have, if any.
 func (f DeliveryFilter) storedState() delivery.State {
-	state := storage.Keyword(f.State)
-	if state == Retrying {
+	switch state := storage.Keyword(f.State); state {
+	case Retrying:
 		return delivery.Pending
-	}
-	if state == delivery.Missed {
+	case delivery.Cancelled:
+		return delivery.Skipped
+	case delivery.Missed:
 		return ""
+	default:
+		return state
 	}
-	return state
 }
 
 func (f DeliveryFilter) unsuccessfulOnly() bool {
@@ -96,8 +108,10 @@ func stateConditions(p *storage.Problems, state delivery.State) []condition {
 		return []condition{{"round > 0", nil}}
 	case state == delivery.Missed:
 		return []condition{{delivery.MissedSQL, nil}}
+	case state == delivery.Cancelled:
+		return []condition{{"cancelled", nil}}
 	case state != "" && !slices.Contains(delivery.States, state):
-		p.Addf("state", "choose pending, retrying, succeeded, failed, skipped or missed")
+		p.Addf("state", "choose pending, retrying, succeeded, failed, skipped, missed or cancelled")
 	}
 	return nil
 }

@@ -19,12 +19,9 @@ func (t *Tenant) searchDeliveries(c storage.Conn, filter DeliveryFilter, request
 	if err := t.permit.Caller.Need(access.Read); err != nil {
 		return page, err
 	}
-	conditions, err := filter.unindexed()
+	conditions, err := t.rowConditions(c, filter)
 	if err != nil {
 		return page, err
-	}
-	if filter.unsuccessfulOnly() {
-		conditions = append(conditions, condition{delivery.StateNoIndex + " = ?", []any{filter.storedState()}})
 	}
 	byID, err := t.idConditions(c, filter)
 	if err != nil {
@@ -40,10 +37,11 @@ func (t *Tenant) searchDeliveries(c storage.Conn, filter DeliveryFilter, request
 		return page, err
 	}
 	if before > 0 && !atEvent {
-		conditions = append(conditions, condition{idUnindexed + " < ?", []any{before}})
-		if before, err = t.eventPosition(c, before); err != nil {
+		var older condition
+		if before, older, err = t.eventPosition(c, before); err != nil {
 			return page, err
 		}
+		conditions = append(conditions, older)
 	}
 	scanner, err := newEventScanner(c, t.permit.Account.ID, EventFilter{Text: filter.Text, Since: filter.createdSince(), Until: filter.Until}, before)
 	if err != nil {
@@ -58,15 +56,19 @@ func (t *Tenant) searchDeliveries(c storage.Conn, filter DeliveryFilter, request
 	}
 	return scanPage(scanner, limit, eventCursorPrefix, deliveryID, func(events []int64) (found []delivery.Delivery, err error) {
 		scanner.budget -= len(events) * rowCost
-		query := delivery.WithNames(c.Bun.NewSelect().Model(&found)).Where("event_id IN (?)", bun.List(events))
+		query := t.withNames(c.Bun.NewSelect().Model(&found)).Where("event_id IN (?)", bun.List(events))
 		err = withConditions(query, conditions).Order("event_id DESC", "id DESC").Limit(int64(limit) + 1).Scan(c.Ctx)
 		return found, err
 	})
 }
 
-// eventPosition returns the id just above the newest event that has a delivery below the given one.
-func (t *Tenant) eventPosition(c storage.Conn, before int64) (int64, error) {
-	query := forceIndex(c.Bun.NewSelect().Table("deliveries").Column("event_id"), "account_id", t.permit.Account.ID)
-	event, err := storage.FirstRow[int64](c.Ctx, query.Where("id < ?", before).Order("id DESC").Limit(1))
-	return event + 1, err
+// eventPosition returns where a scan of events continues after a delivery, and the condition for the deliveries that follow it.
+func (t *Tenant) eventPosition(c storage.Conn, before int64) (position int64, older condition, err error) {
+	query := c.Bun.NewSelect().Table("deliveries").Column("event_id")
+	if t.everyAccount() { // two nodes' events and deliveries may be in different orders, so start from that delivery's own event
+		event, err := storage.FirstRow[int64](c.Ctx, query.Where("id <= ?", before).Order("id DESC").Limit(1))
+		return event + 1, condition{"(event_id < ? OR " + idUnindexed + " < ?)", []any{event, before}}, err
+	}
+	event, err := storage.FirstRow[int64](c.Ctx, forceIndex(query, "account_id", t.permit.Account.ID).Where("id < ?", before).Order("id DESC").Limit(1))
+	return event + 1, condition{idUnindexed + " < ?", []any{before}}, err
 }

@@ -104,3 +104,10 @@ func countAttempts(c storage.Conn, found []delivery.Delivery, f DeliveryFilter) 
 	}
 	return err
 }
+
+// Payload returns the event of a listed delivery, with its data.
+func (t *Tenant) Payload(ctx context.Context, d delivery.Delivery) (e delivery.Event, err error) {
+	c := t.permit.Store.Reader(ctx)
+	err = delivery.WhereRef(t.selectRows(c, &e), delivery.EventPrefix, d.EventUID()).Scan(ctx)
+	return e, storage.OrNotFound(err, "event", d.EventUID())
+}

@@ -17,6 +17,10 @@ type QueueHealth struct {
 	// Due counts the pending deliveries whose time has come, and OldestDue is the longest wait among them.
 	Due       int64
 	OldestDue time.Duration
+	// Paused counts the pending deliveries that wait for a pause to end. They are not Due.
+	Paused int64
+	// AllPaused means that the whole installation is paused.
+	AllPaused bool
 
 	Lanes, OpenCircuits, Disabled int64
 	// DisabledAutomatically leaves out the webhooks that were turned off by hand, as Failing does.
@@ -57,10 +61,13 @@ func (s *Store) QueueHealth(ctx context.Context, caller access.Caller) (h QueueH
 	}
 	now := s.core.Now()
 	var oldest storage.Time
-	const countDeliveries = `SELECT count(*), count(CASE WHEN d.due_at <= ?0 THEN 1 END), coalesce(min(d.due_at), ?0)
-		FROM accounts a CROSS JOIN deliveries d
-		WHERE d.account_id = a.id AND state = 'pending' AND ` + delivery.NotSucceeded
-	err = s.core.DB.Read.NewRaw(countDeliveries, now).Scan(ctx, &h.Pending, &h.Due, &oldest)
+	// A lane that sleeps for a pause has its resume_at in the future.
+	const countDeliveries = `SELECT count(*), count(CASE WHEN w.resume_at > ?0 THEN 1 END),
+			count(CASE WHEN w.resume_at <= ?0 AND d.due_at <= ?0 THEN 1 END), coalesce(min(CASE WHEN w.resume_at <= ?0 THEN d.due_at END), ?0),
+			EXISTS (SELECT 1 FROM pauses WHERE account_id = 0 AND ends_at > ?0)
+		FROM webhooks w CROSS JOIN deliveries d
+		WHERE d.webhook_id = w.id AND state = 'pending' AND ` + delivery.NotSucceeded
+	err = s.core.DB.Read.NewRaw(countDeliveries, now).Scan(ctx, &h.Pending, &h.Paused, &h.Due, &oldest, &h.AllPaused)
 	if err != nil {
 		return h, err
 	}

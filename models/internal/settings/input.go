@@ -31,6 +31,7 @@ type SettingsInput struct {
 	FrameAncestors storage.Nullable[[]string] `json:"frame_ancestors,omitempty" doc:"Origins that may frame an embedded visit"`
 
 	RequireSecondFactor storage.Nullable[bool] `json:"require_second_factor,omitempty" doc:"Admins and support staff must set one up before they can do anything else"`
+	SupportCanResend    storage.Nullable[bool] `json:"support_can_resend,omitempty" doc:"Support staff may resend any account's deliveries"`
 
 	// Before is optional: see storage.ErrChanged.
 	Before *Settings `json:"-"`
@@ -69,6 +70,7 @@ func (c settingsChange) apply(s Settings) (Settings, error) {
 	}
 	s.FrameAncestors = checkOrigins(&p, c.FrameAncestors.Or(s.FrameAncestors))
 	s.RequireSecondFactor = c.RequireSecondFactor.Or(s.RequireSecondFactor)
+	s.SupportCanResend = c.SupportCanResend.Or(s.SupportCanResend)
 	return s, p.Err()
 }
 

@@ -47,6 +47,7 @@ type Settings struct {
 	FrameAncestors []string `json:"frame_ancestors,omitempty"`
 	// RequireSecondFactor applies to admins and support staff.
 	RequireSecondFactor bool `json:"require_second_factor,omitempty"`
+	SupportCanResend    bool `json:"support_can_resend,omitempty"`
 
 	// ownFormats are the operator's. They have a table of their own.
 	ownFormats []*formats.Format
@@ -152,6 +153,12 @@ func RequireSecondFactor(c storage.Conn) (bool, error) {
 	return s.RequireSecondFactor, err
 }
 
+// SupportCanResend reads that one setting.
+func SupportCanResend(c storage.Conn) (bool, error) {
+	s, err := loadSetting[Settings](c, portalSetting)
+	return s.SupportCanResend, err
+}
+
 // Update is UpdateSettings within a write, for an input without a logo.
 func Update(tx *storage.Tx, caller access.Caller, in SettingsInput) error {
 	_, err := updateSettings(tx, caller, settingsChange{SettingsInput: in})
@@ -203,5 +210,6 @@ func changedSettings(old, now Settings) (d audit.Diff) {
 	d.Compare("certificates", audit.OnOff(!old.NoCertificates), audit.OnOff(!now.NoCertificates))
 	d.Compare("frame_ancestors", strings.Join(old.FrameAncestors, ", "), strings.Join(now.FrameAncestors, ", "))
 	d.Compare("require_second_factor", audit.OnOff(old.RequireSecondFactor), audit.OnOff(now.RequireSecondFactor))
+	d.Compare("support_can_resend", audit.OnOff(old.SupportCanResend), audit.OnOff(now.SupportCanResend))
 	return d
 }

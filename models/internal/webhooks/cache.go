@@ -36,6 +36,7 @@ func (c *webhookCache) put(w Webhook) {
 	if c.entries == nil || len(c.entries) >= maxCachedWebhooks {
 		c.entries = map[int64]*Webhook{}
 	}
+	w.Paused = false // it changes without a new version
 	c.entries[w.ID] = &w
 }
 
@@ -71,17 +72,18 @@ func atVersions(c storage.Conn, versions []version) ([]Webhook, error) {
 	return append(found, loaded...), nil
 }
 
-// AtVersion returns a webhook whose Stamp has just been read. The result is shared: do not change it. If the webhook has
-// been removed since, it is the zero value, which is not active.
-func AtVersion(c storage.Conn, id, stamp int64) (*Webhook, error) {
-	if w, cached := cacheOf(c.Store).get(id, stamp); cached {
+// AtVersion returns a webhook whose Stamp and PausedSQL have just been read. The result is shared: do not change it. If the
+// webhook has been removed since, it is the zero value, which is not active.
+func AtVersion(c storage.Conn, id, stamp int64, paused bool) (*Webhook, error) {
+	if w, cached := cacheOf(c.Store).get(id, stamp); cached && !paused {
 		return w, nil
 	}
 	w, _, err := ByID(c, id)
+	w.Paused = paused
 	return &w, err
 }
 
-// ByID returns false if the row no longer exists.
+// ByID leaves Paused false. It returns false if the row no longer exists.
 func ByID(c storage.Conn, id int64) (Webhook, bool, error) {
 	versions, err := storage.Collect(c, versionFields, "SELECT id, stamp FROM webhooks WHERE id = ?", id)
 	if err != nil {

@@ -56,6 +56,8 @@ type Webhook struct {
 
 	Health
 	Lane
+	// Paused means that a pause is in force, on the webhook, its account or the installation. It is not a column: see PausedSQL.
+	Paused bool `bun:",scanonly"`
 	// Recent is filled in only for pages, by Tenant.WithRecent.
 	Recent Recent `bun:"-"`
 	// InboxDeleted means that the URL is that of a test inbox which is gone. Only Tenant.Webhook fills it in.

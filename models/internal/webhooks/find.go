@@ -46,16 +46,23 @@ func scanOne(c storage.Conn, query *bun.SelectQuery, id string) (Webhook, error)
 // Scan runs a query through the cache and returns the webhooks newest first.
 func Scan(c storage.Conn, query *bun.SelectQuery) ([]Webhook, error) {
 	var rowIDs, rowVersions []int64
-	if err := query.Column("id", "stamp").Scan(c.Ctx, &rowIDs, &rowVersions); err != nil {
+	var rowsPaused []bool
+	query.Column("id", "stamp").ColumnExpr(PausedSQL, c.Store.Now())
+	if err := query.Scan(c.Ctx, &rowIDs, &rowVersions, &rowsPaused); err != nil {
 		return nil, err
 	}
 	versions := make([]version, len(rowIDs))
-	for i := range versions {
-		versions[i] = version{rowIDs[i], rowVersions[i]}
+	paused := make(map[int64]bool, len(rowIDs))
+	for i, id := range rowIDs {
+		versions[i] = version{id, rowVersions[i]}
+		paused[id] = rowsPaused[i]
 	}
 	found, err := atVersions(c, versions)
 	if err != nil {
 		return nil, err
+	}
+	for i := range found {
+		found[i].Paused = paused[found[i].ID]
 	}
 	slices.SortFunc(found, func(a, b Webhook) int { return cmp.Compare(b.ID, a.ID) })
 	return found, loadFormats(c, found)
@@ -91,7 +98,8 @@ func (t *Tenant) AllWebhooks(ctx context.Context) ([]Webhook, error) {
 // Webhooks returns a page of the account's webhooks.
 func (t *Tenant) Webhooks(ctx context.Context, request storage.PageRequest) (storage.Page[Webhook], error) {
 	c := t.permit.Store.Reader(ctx)
-	page, err := storage.Paginate(ctx, selectLive(t.permit, c), request, Webhook.rowID)
+	query := selectLive(t.permit, c).ColumnExpr("webhook.*").ColumnExpr(PausedSQL+" AS paused", c.Store.Now())
+	page, err := storage.Paginate(ctx, query, request, Webhook.rowID)
 	if err != nil {
 		return page, err
 	}

@@ -23,6 +23,8 @@ type Lane struct {
 	// requests, or 0. StalledBy is the cause.
 	StalledAt storage.Time
 	StalledBy ownfailure.Cause
+	// ResumeAt is when a lane that has met a pause runs next. It stays set during that run, and is otherwise 0.
+	ResumeAt storage.Time
 }
 
 // A stalled webhook tries one request at a time, this far apart.
@@ -58,6 +60,6 @@ func EndStall(l Lane) Lane {
 // ClearLaneJobs is for a database that was copied without its jobs. It bypasses the writer and the cache,
 // so call it before anything else uses the store.
 func ClearLaneJobs(ctx context.Context, s *storage.Store) error {
-	_, err := s.DB.Write.ExecContext(ctx, "UPDATE webhooks SET lane_job = 0")
+	_, err := s.DB.Write.ExecContext(ctx, "UPDATE webhooks SET lane_job = 0, resume_at = 0")
 	return err
 }

@@ -31,7 +31,7 @@ func save(tx *storage.Tx, w *Webhook) error {
 const saveStateQuery = `UPDATE webhooks SET stamp = ?,
 	enabled = ?, disabled_reason = ?, disabled_at = ?, consecutive_failures = ?, last_error = ?,
 	failing_since = ?, last_failure = ?, streak = ?, streak_at = ?, circuit_at = ?, alerted = ?, alerted_at = ?,
-	lane_job = ?, lane_at = ?, pace_at = ?, congested = ?, stalled_at = ?, stalled_by = ?
+	lane_job = ?, lane_at = ?, pace_at = ?, congested = ?, stalled_at = ?, stalled_by = ?, resume_at = ?
 	WHERE id = ?`
 
 // SaveState stores a webhook's Health and Lane.
@@ -47,7 +47,7 @@ func SaveState(tx *storage.Tx, w *Webhook) error {
 	return tx.ExecDeferred(saveStateQuery, w.Stamp,
 		w.Enabled, w.DisabledReason, w.DisabledAt, w.ConsecutiveFailures, w.LastError,
 		w.FailingSince, w.LastFailure, w.Streak, w.StreakAt, w.CircuitAt, w.Alerted, w.AlertedAt,
-		w.LaneJob, w.LaneAt, w.PaceAt, w.Congested, w.StalledAt, w.StalledBy,
+		w.LaneJob, w.LaneAt, w.PaceAt, w.Congested, w.StalledAt, w.StalledBy, w.ResumeAt,
 		w.ID)
 }
 

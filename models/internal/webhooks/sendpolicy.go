@@ -11,6 +11,8 @@ type Hold string
 
 // The holds. The values are part of the API.
 const (
+	HoldPaused    Hold = "paused"
+	HoldResuming  Hold = "resuming" // a pause has just ended
 	HoldStall     Hold = "own_trouble"
 	HoldCircuit   Hold = "circuit_open"
 	HoldOrder     Hold = "ordered"
@@ -34,6 +36,19 @@ type SendPolicy struct {
 	Interval time.Duration
 	// NotBefore is the earliest time for the next request.
 	NotBefore storage.Time
+	// RampUp means that the rate starts low, so that the backlog of a pause does not hit the receiver all at once.
+	RampUp bool
+}
+
+// After a pause, the time between requests starts at rampUpInterval and halves each second.
+const rampUpInterval = 100 * time.Millisecond
+
+// IntervalAfter returns the minimum time between the starts of two requests, for a lane that has been sending this long.
+func (p SendPolicy) IntervalAfter(sending time.Duration) time.Duration {
+	if ramp := rampUpInterval >> (sending / time.Second); p.RampUp && ramp >= time.Millisecond {
+		return max(p.Interval, ramp)
+	}
+	return p.Interval
 }
 
 // SendPolicy derives the sending rules from the webhook's settings and health. Add any new reason to delay deliveries here.
@@ -42,6 +57,11 @@ func (w *Webhook) SendPolicy() SendPolicy {
 	// A later rule overrides the Hold of an earlier one.
 	if w.Congested {
 		p.Hold = HoldCap
+	}
+	if w.ResumeAt != 0 && w.Active() {
+		p.Hold = HoldResuming
+		p.NotBefore = max(p.NotBefore, w.ResumeAt)
+		p.RampUp = true
 	}
 	if w.RateLimit > 0 {
 		p.Hold = HoldRateLimit
@@ -60,6 +80,10 @@ func (w *Webhook) SendPolicy() SendPolicy {
 	if w.Stalled() {
 		p.Hold = HoldStall
 		p.OneAtATime = true
+	}
+	if w.Paused {
+		p.Hold = HoldPaused
+		p.MaySend = false
 	}
 	return p
 }

@@ -1,0 +1,67 @@
+package api
+
+import (
+	"time"
+
+	"github.com/sealpost/sealpost/handlers/httpx"
+	"github.com/sealpost/sealpost/models"
+)
+
+// These handlers serve the pause of a webhook, of an account and of the installation. The path says which.
+
+type pause struct {
+	Paused   bool               `json:"paused" doc:"If false, the other members are null or empty"`
+	Scope    *models.PauseScope `json:"scope" doc:"webhook, account or installation. Of several pauses that apply, this is the one that ends last"`
+	Until    *time.Time         `json:"until" doc:"null if it lasts until it is lifted"`
+	Reason   string             `json:"reason"`
+	By       *string            `json:"by"`
+	ByAdmin  bool               `json:"by_admin" doc:"Only an admin can lift it"`
+	PausedAt *time.Time         `json:"paused_at"`
+}
+
+func pauseOf(p models.Pause) pause {
+	if p.CreatedAt == 0 {
+		return pause{}
+	}
+	return pause{
+		Paused:   true,
+		Scope:    new(p.Scope()),
+		Until:    timeOrNull(p.Until()),
+		Reason:   p.Reason,
+		By:       httpx.OrNull(p.Actor),
+		ByAdmin:  p.ByAdmin,
+		PausedAt: timeOrNull(p.CreatedAt),
+	}
+}
+
+func putPause[P any](c *requestContext, _ *P, in models.PauseInput) (pause, error) {
+	traffic, err := c.traffic()
+	if err != nil {
+		return pause{}, err
+	}
+	p, err := traffic.Pause(c.ctx, c.r.PathValue("id"), in)
+	return pauseOf(p), err
+}
+
+func getPause[P any](c *requestContext, _ *P, _ none) (pause, error) {
+	traffic, err := c.traffic()
+	if err != nil {
+		return pause{}, err
+	}
+	var w models.Webhook
+	if id := c.r.PathValue("id"); id != "" {
+		if w, err = c.tenant.Webhook(c.ctx, id); err != nil {
+			return pause{}, err
+		}
+	}
+	all, err := traffic.Pauses(c.ctx)
+	return pauseOf(all.Longest(w.ID)), err
+}
+
+func deletePause[P any](c *requestContext, _ *P, _ none) (none, error) {
+	traffic, err := c.traffic()
+	if err != nil {
+		return none{}, err
+	}
+	return none{}, traffic.Resume(c.ctx, c.r.PathValue("id"), nil)
+}

@@ -1,0 +1,85 @@
+package export
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"io"
+	"time"
+
+	"github.com/sealpost/sealpost/handlers/httpx"
+	"github.com/sealpost/sealpost/internal/outbound"
+	"github.com/sealpost/sealpost/models"
+)
+
+// JSONLines has the columns of CSV, and each event's data.
+var JSONLines = Format{ContentType: "application/x-ndjson", filename: "deliveries.jsonl", begin: beginJSONLines}
+
+type line struct {
+	DeliveryID string           `json:"delivery_id"`
+	CreatedAt  time.Time        `json:"created_at"`
+	State      models.State     `json:"state"`
+	Type       string           `json:"type"`
+	Test       bool             `json:"test"`
+	EventID    string           `json:"event_id"`
+	WebhookID  string           `json:"webhook_id"`
+	URL        string           `json:"url"`
+	Attempts   int              `json:"attempts"`
+	StatusCode int              `json:"status_code"`
+	ErrorClass outbound.Failure `json:"error_class"`
+	Reason     string           `json:"reason"`
+	About      string           `json:"about"`
+	Cancelled  bool             `json:"cancelled"`
+	Account    string           `json:"account"`
+	// Data is null if it has been erased, or has passed the retention during the export.
+	Data json.RawMessage `json:"data"`
+}
+
+func beginJSONLines(w io.Writer, e *Export) (func(context.Context, []models.Delivery) error, error) {
+	out := json.NewEncoder(w)
+	out.SetEscapeHTML(false)
+	return func(ctx context.Context, deliveries []models.Delivery) error {
+		for _, d := range deliveries {
+			data, err := e.payload(ctx, d)
+			if err != nil {
+				return err
+			}
+			if err := out.Encode(e.lineOf(d, data)); err != nil {
+				return err
+			}
+		}
+		return nil
+	}, nil
+}
+
+// payload reads one event at a time, because a page of large ones would not fit into memory.
+func (e *Export) payload(ctx context.Context, d models.Delivery) (json.RawMessage, error) {
+	ctx, cancel := httpx.RenewDeadline(ctx)
+	defer cancel()
+	event, err := e.traffic.Payload(ctx, d)
+	if models.Is(err, models.NotFound) {
+		return json.RawMessage("null"), nil
+	}
+	return event.Data, err
+}
+
+func (e *Export) lineOf(d models.Delivery, data json.RawMessage) line {
+	return line{
+		DeliveryID: d.UID(),
+		CreatedAt:  d.CreatedAt.Std(),
+		State:      d.State,
+		Type:       d.Type,
+		Test:       d.Test,
+		EventID:    d.EventUID(),
+		WebhookID:  d.WebhookUID,
+		URL:        d.WebhookURL,
+		Attempts:   d.Attempts,
+		StatusCode: d.LastStatus,
+		ErrorClass: d.Failure,
+		Reason:     d.Reason,
+		About:      d.About,
+		Cancelled:  d.Cancelled,
+		Account:    cmp.Or(d.AccountKey, e.account),
+		Data:       data,
+	}
+}

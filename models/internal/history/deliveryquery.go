@@ -1,0 +1,159 @@
+package history
+
+import (
+	"context"
+	"strings"
+
+	"github.com/uptrace/bun"
+
+	"github.com/sealpost/sealpost/models/internal/access"
+	"github.com/sealpost/sealpost/models/internal/delivery"
+	"github.com/sealpost/sealpost/models/internal/storage"
+	"github.com/sealpost/sealpost/models/internal/webhooks"
+)
+
+// This file turns a DeliveryFilter into a query. Lists, counts and operations all build on it.
+
+// everyAccount reports whether the tenant stands for all accounts. Only the lists and counts of deliveries support that.
+func (t *Tenant) everyAccount() bool { return t.permit.Account.ID == anyAccount }
+
+// withNames is delivery.WithNames, and across accounts it adds each delivery's account.
+func (t *Tenant) withNames(query *bun.SelectQuery) *bun.SelectQuery {
+	if t.everyAccount() {
+		return withAccount(delivery.WithNames(query))
+	}
+	return delivery.WithNames(query)
+}
+
+// indexesState reports whether indexedFilter can select by state. Those indexes begin with a webhook or an account.
+func (t *Tenant) indexesState(f DeliveryFilter) bool { return !t.everyAccount() || f.WebhookID != "" }
+
+// rowConditions returns the conditions that indexedFilter leaves out.
+func (t *Tenant) rowConditions(c storage.Conn, f DeliveryFilter) ([]condition, error) {
+	conditions, err := f.unindexed()
+	if err != nil {
+		return nil, err
+	}
+	if f.unsuccessfulOnly() && (!t.indexesState(f) || strings.TrimSpace(f.Text) != "") {
+		conditions = append(conditions, condition{delivery.StateNoIndex + " = ?", []any{f.storedState()}})
+	}
+	if f.OperationID == "" {
+		return conditions, nil
+	}
+	operation, err := operationRows(c, f.OperationID)
+	return append(conditions, condition{"operation_ids LIKE ?", []any{"%" + delivery.OperationMark(operation.ID) + "%"}},
+		condition{idUnindexed + " BETWEEN ? AND ?", []any{operation.FirstID, operation.LastID}}), err
+}
+
+// operationRange is an operation's row id, and the range of its deliveries' ids.
+type operationRange struct{ ID, FirstID, LastID int64 }
+
+// operationRows returns the zero value for an unknown id, which matches no delivery.
+func operationRows(c storage.Conn, id string) (operationRange, error) {
+	query := c.Bun.NewSelect().Table("operations").Column("id", "first_id", "last_id").Where("uid = ?", storage.SanitizeText(storage.Keyword(id), 100))
+	return storage.FirstRow[operationRange](c.Ctx, query)
+}
+
+func (t *Tenant) stepSize(f DeliveryFilter) int64 {
+	if f.unsuccessfulOnly() && t.indexesState(f) {
+		return sparseScanStep
+	}
+	return scanStep
+}
+
+// stepFloor returns the id of the newest delivery that is beyond this step, or 0 if the step reaches the end.
+func stepFloor(ctx context.Context, indexed *bun.SelectQuery, step, before int64) (int64, error) {
+	if before > 0 {
+		indexed.Where("id < ?", before)
+	}
+	return storage.FirstRow[int64](ctx, indexed.Column("id").Order("id DESC").Offset(step).Limit(1))
+}
+
+// indexedFilter selects by the conditions that an index covers. A webhook or event is looked up within the account first.
+// The query then omits the account, which could make the planner choose the wrong index.
+func (t *Tenant) indexedFilter(c storage.Conn, f DeliveryFilter) (*bun.SelectQuery, error) {
+	if err := t.permit.Caller.Need(access.Read); err != nil {
+		return nil, err
+	}
+	query := c.Bun.NewSelect().Model((*delivery.Delivery)(nil))
+	switch {
+	case f.EventID != "":
+		named, err := t.idConditions(c, f)
+		if err != nil {
+			return nil, err
+		}
+		withConditions(query, named)
+	case f.WebhookID != "":
+		webhook, err := t.webhookRow(c, f.WebhookID)
+		if err != nil {
+			return nil, err
+		}
+		forceIndex(query, "webhook_id", webhook)
+	case !t.everyAccount():
+		forceIndex(query, "account_id", t.permit.Account.ID)
+	}
+	if f.unsuccessfulOnly() && t.indexesState(f) {
+		query.Where("state = ? AND "+delivery.NotSucceeded, f.storedState())
+	}
+	if storage.Keyword(f.State) == delivery.Missed && t.indexesState(f) {
+		query.Where(delivery.MissedSQL)
+	}
+	if f.OperationID != "" {
+		operation, err := operationRows(c, f.OperationID)
+		if err != nil {
+			return nil, err
+		}
+		query.Where("id BETWEEN ? AND ?", operation.FirstID, operation.LastID)
+	}
+	if f.createdSince().IsZero() && f.Until.IsZero() {
+		return query, nil
+	}
+	first, end, err := idRange(c, "deliveries", f.createdSince(), f.Until)
+	return query.Where("id >= ? AND id < ?", first, end), err
+}
+
+// idConditions returns the conditions for the filter's event and webhook, for a query that selects deliveries by event.
+func (t *Tenant) idConditions(c storage.Conn, f DeliveryFilter) (conditions []condition, err error) {
+	if f.EventID != "" {
+		event, err := t.eventRow(c, f.EventID)
+		if err != nil {
+			return nil, err
+		}
+		conditions = append(conditions, condition{"event_id = ?", []any{event}})
+	}
+	if f.WebhookID != "" {
+		webhook, err := t.webhookRow(c, f.WebhookID)
+		if err != nil {
+			return nil, err
+		}
+		conditions = append(conditions, condition{webhookUnindexed + " = ?", []any{webhook}})
+	}
+	return conditions, nil
+}
+
+// selectRows is Permit.Select, which across accounts has no condition.
+func (t *Tenant) selectRows(c storage.Conn, model any) *bun.SelectQuery {
+	if t.everyAccount() {
+		return c.Bun.NewSelect().Model(model)
+	}
+	return t.permit.Select(c, model)
+}
+
+// eventRow returns the row id of one of the account's events. If there is none it returns 0, which matches no delivery.
+func (t *Tenant) eventRow(c storage.Conn, id string) (int64, error) {
+	query := delivery.WhereEvent(t.selectRows(c, (*delivery.Event)(nil)), t.permit.Account.ID, strings.TrimSpace(id))
+	return storage.FirstRow[int64](c.Ctx, query.Column("id"))
+}
+
+// webhookRow is like eventRow, for a webhook, which may have been deleted.
+func (t *Tenant) webhookRow(c storage.Conn, id string) (int64, error) {
+	query := t.selectRows(c, (*webhooks.Webhook)(nil))
+	if t.everyAccount() { // an alias names a webhook only within its account
+		query.Where("uid = ?", strings.TrimSpace(id))
+	}
+	w, err := webhooks.FindOne(c, query, strings.TrimSpace(id))
+	if storage.Is(err, storage.NotFound) {
+		return 0, nil
+	}
+	return w.ID, err
+}

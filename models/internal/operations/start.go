@@ -1,0 +1,84 @@
+package operations
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+
+	"github.com/sealpost/sealpost/internal/ids"
+	"github.com/sealpost/sealpost/models/internal/audit"
+	"github.com/sealpost/sealpost/models/internal/delivery"
+	"github.com/sealpost/sealpost/models/internal/storage"
+	"github.com/sealpost/sealpost/models/internal/webhooks"
+)
+
+// ErrMoreThanAgreed refuses an operation that has grown since its dry run.
+var ErrMoreThanAgreed = storage.Errorf(storage.Conflict, "more deliveries match now than when the page was loaded, so nothing was changed")
+
+// StartOperation cancels or resends the deliveries that match a filter now. After the first few hundred it continues in
+// the background. When a cancellation has been started, no node starts a request for any of its deliveries.
+func (t *Tenant) StartOperation(ctx context.Context, in Input) (o Operation, err error) {
+	planned, selected, plan, err := t.plan(t.permit.Store.Reader(ctx), in)
+	if err != nil {
+		return o, err
+	}
+	if in.Agreed != nil && plan.Total > in.Agreed.Total {
+		return o, ErrMoreThanAgreed
+	}
+	steps := stepsOf(selected)
+	err = t.permit.Store.WriteMany(ctx, accountsToLock(planned, firstWrite(steps)), func(tx *storage.Tx) (err error) {
+		if o, err = start(tx, planned, steps); err != nil {
+			return err
+		}
+		return t.audit(tx, o, steps, "operation."+string(o.Action))
+	})
+	return o, err
+}
+
+// start stores an operation and does its first steps, whose accounts must be locked.
+func start(tx *storage.Tx, o Operation, steps []step) (Operation, error) {
+	o.UID = ids.New(Prefix)
+	o.CreatedAt = tx.Now
+	for _, s := range steps {
+		o.FirstID = min(cmp.Or(o.FirstID, s.FirstID), s.FirstID)
+		o.LastID = max(o.LastID, s.items[len(s.items)-1].id)
+		o.Total += len(s.items)
+	}
+	if err := tx.Insert(&o); err != nil {
+		return o, err
+	}
+	first := firstWrite(steps)
+	if later := steps[len(first):]; len(later) > 0 {
+		if err := insertSteps(tx, o, later); err != nil {
+			return o, err
+		}
+		if err := tx.EnqueueNow(Task{OperationID: o.ID}); err != nil {
+			return o, err
+		}
+	}
+	if o.Action == Cancel {
+		delivery.AwaitSenders(tx)
+	}
+	err := advance(tx, &o, first)
+	return o, err
+}
+
+// audit records an operation's one entry. If all of its deliveries are of one webhook, the entry is among that webhook's changes.
+func (t *Tenant) audit(tx *storage.Tx, o Operation, steps []step, action string) error {
+	entry := audit.Change{Account: o.AccountID, Action: action, Target: o.UID, Detail: fmt.Sprintf("%d deliveries", o.Total), Operation: o.UID}
+	webhook := o.RecoveryOf
+	if len(steps) > 0 && steps[0].WebhookID == steps[len(steps)-1].WebhookID && o.AccountID != storage.NoAccount {
+		webhook = steps[0].WebhookID
+	}
+	w, found, err := webhooks.ByID(tx.Conn, webhook)
+	if err != nil {
+		return err
+	}
+	if found {
+		entry.Target = w.UID
+	}
+	if o.RecoveryOf != 0 {
+		entry.Name = cmp.Or(w.Description, w.URL)
+	}
+	return audit.Record(tx, *t.permit.Caller, entry)
+}
