@@ -95,7 +95,7 @@ var access = []accessRule{
 		GET /metrics, DELETE $account, POST /api/v1/keys, GET /api/v1/keys, DELETE /api/v1/keys/{id}, PUT /api/v1/event_types/{name},
 		GET /api/v1/settings, PATCH /api/v1/settings, GET /api/v1/formats, GET /api/v1/formats/{name}, PUT /api/v1/formats/{name},
 		DELETE /api/v1/formats/{name}, POST /api/v1/formats/{name}/preview, DELETE $app, POST /api/v1/event-type,
-		PUT /api/v1/event-type/{name}, PATCH /api/v1/event-type/{name}, DELETE /api/v1/event-type/{name}`},
+		PUT /api/v1/event-type/{name}, PATCH /api/v1/event-type/{name}, DELETE /api/v1/event-type/{name}, GET /api/v1/audit`},
 	{who: callers{adminKey, publisherKey}, routes: `POST /api/v1/app`},
 	{who: publishers, routes: `PUT $account, POST $account/events, POST $account/reports, PUT $app, PATCH $app, POST $app/msg`},
 	{who: allKeys, strangersToo: true, routes: `GET /api/v1/event_types, GET /api/v1/event_types/{name}`},
@@ -110,7 +110,7 @@ var access = []accessRule{
 		GET $bbserver/{id}, PUT $bbserver/{id}, DELETE $bbserver/{id}, DELETE $account/events/{id}/data,
 		POST $account/webhooks/preview, POST $account/webhooks/{id}/preview, GET $account/alert_addresses,
 		POST $account/alert_addresses, DELETE $account/alert_addresses/{id}, POST /api/v1/auth/app-portal-access/{app},
-		POST /api/v1/auth/dashboard-access/{app}`},
+		POST /api/v1/auth/dashboard-access/{app}, GET $account/audit`},
 	{who: callers{acmeKey}, strangersToo: true, routes: `GET /v1/webhooks, POST /v1/webhooks`},
 	{who: callers{acmeKey}, routes: `
 		DELETE /v1/webhooks/{id}, POST /v1/webhooks/{id}/test, POST /v1/webhooks/{id}/enable, GET /v1/webhooks/{id}/deliveries`},
@@ -140,7 +140,7 @@ var access = []accessRule{
 		GET /overview, GET /service-webhooks, GET /service-webhooks/{id}, GET /service-webhooks/{id}/settings,
 		GET /service-webhooks/{id}/verify, GET /deliveries, GET /deliveries.csv, GET /deliveries/{id},
 		GET /deliveries/{id}/attempts/{number}/body, GET /events, GET /events/{id}, GET /certificates, GET /certificates/{cert},
-		GET /inboxes, GET /inboxes/{id}, GET /audit, GET /search, GET /alerts`},
+		GET /inboxes, GET /inboxes/{id}, GET /audit, GET /search, GET /alerts, GET /service-webhooks/{id}/changes`},
 	{who: consoleWriters, routes: `
 		GET /service-webhooks/new, POST /service-webhooks, GET /service-webhooks/{id}/edit, POST /service-webhooks/{id},
 		POST /service-webhooks/{id}/test, POST /service-webhooks/{id}/disable, POST /service-webhooks/{id}/enable,
@@ -313,6 +313,8 @@ func (f *accessFixture) recreateAlertAddress() {
 	f.objects["alert_addresses"] = id
 }
 
+var strictRoute = regexp.MustCompile(`/api/.*/(audit|usage)$`)
+
 var placeholder = regexp.MustCompile(`([\w-]+)/\{\w+\}`)
 
 func (f *accessFixture) call(caller, route, account string) Response {
@@ -336,7 +338,7 @@ func (f *accessFixture) call(caller, route, account string) Response {
 	if route == "PUT /api/v1/app/{app}" || route == "POST /api/v1/app" {
 		body = `{"name":"` + account + ` Ltd"}`
 	}
-	if !isSvixRoute(route) { // that API rejects parameters that it does not know
+	if !isSvixRoute(route) && !strictRoute.MatchString(route) { // those reject parameters that they do not know
 		path += "?q=acme&account=" + account
 	}
 	r := f.callers[caller].For(f).Do(method, path, body)

@@ -128,6 +128,7 @@ func TestEveryListChecksItsParameterNames(t *testing.T) {
 	otherNames := map[string]string{
 		"q": "search", "type": "event_type", "since": "after", "until": "created_before", "outcome": "state", "state": "filter[state]",
 		"status": "status_code", "webhook_id": "webhookId", "event_id": "event", "cursor": "next_cursor",
+		"object": "target", "actor": "user",
 	}
 	untried := maps.Clone(otherNames)
 	for path, operations := range f.document.Get("paths").Map() {
@@ -136,7 +137,11 @@ func TestEveryListChecksItsParameterNames(t *testing.T) {
 		}
 		path = f.paths.Replace(path)
 		f.API.Get(path).Lacks("ignored_parameters")
-		f.API.Get(path+"?colour=red&_=1&per_page=5&event_type=").Has("ignored_parameters", `["_","colour","event_type","per_page"]`)
+		if strictRoute.MatchString(path) {
+			f.API.Do("GET", path+"?colour=red", "").Want(422, "colour: there is no such parameter")
+		} else {
+			f.API.Get(path+"?colour=red&_=1&per_page=5&event_type=").Has("ignored_parameters", `["_","colour","event_type","per_page"]`)
+		}
 		for _, name := range operations.Get(`get.parameters.#(in=="query")#.name`).Array() {
 			if name.Str != "limit" {
 				f.API.Do("GET", path+"?"+name.Str+"=1&"+name.Str+"=2", "").Want(422, name.Str+": give it only once")

@@ -86,6 +86,7 @@ type (
 	DeliveryFilter    = history.DeliveryFilter
 	EventFilter       = history.EventFilter
 	AttemptKind       = history.AttemptKind
+	AuditFilter       = history.AuditFilter
 	Failing           = history.Failing
 	FailingWebhook    = history.FailingWebhook
 	IndexTask         = history.IndexTask

@@ -3,7 +3,6 @@ package models
 import (
 	"context"
 	"reflect"
-	"strings"
 
 	"github.com/sealpost/sealpost/internal/formats"
 	"github.com/sealpost/sealpost/models/internal/delivery"
@@ -84,7 +83,7 @@ func (m *masker) maskRecord(record any) bool {
 	case *InboxRequest:
 		*r = delivery.MaskedInboxRequest(*r, m.own)
 	case *AuditEntry:
-		maskAuditEntry(r)
+		*r = webhooks.MaskedAuditEntry(*r)
 	case *DeliveryDetail:
 		m.eventType = r.Type
 		return false
@@ -95,20 +94,4 @@ func (m *masker) maskRecord(record any) bool {
 		return false
 	}
 	return true
-}
-
-func maskAuditEntry(e *AuditEntry) {
-	if !strings.HasPrefix(e.Action, "webhook.") {
-		return
-	}
-	for _, text := range []*string{&e.Detail, &e.TargetName, &e.RecordedName} {
-		*text = webhooks.MaskText(*text)
-	}
-	changes := storage.ValueOr(e.Changes, nil)
-	for i, change := range changes {
-		if strings.HasSuffix(change.Field, "url") {
-			changes[i].From = webhooks.MaskURL(change.From)
-			changes[i].To = webhooks.MaskURL(change.To)
-		}
-	}
 }

@@ -25,10 +25,6 @@ func (t *Tenant) Webhooks(ctx context.Context, request PageRequest) (Page[Webhoo
 	return mask(t.webhooksTenant.Webhooks(ctx, request)).forTenant(ctx, t)
 }
 
-func (t *Tenant) AuditLog(ctx context.Context, request PageRequest) (Page[AuditEntry], error) {
-	return mask(t.historyTenant.AuditLog(ctx, request)).forTenant(ctx, t)
-}
-
 func (t *Tenant) Event(ctx context.Context, id string) (Event, error) {
 	return mask(t.deliveryTenant.Event(ctx, id)).forTenant(ctx, t)
 }

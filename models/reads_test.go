@@ -11,11 +11,12 @@ import (
 // unmaskedMethods return a record as it is stored, and are not for callers who may only read.
 var unmaskedMethods = map[string]string{
 	"needs the permission to manage, publish or administer": `Tenant.CreateWebhook Tenant.UpdateWebhook Tenant.RotateSecret Tenant.Test Tenant.QueueTest
-		Tenant.PreviewWebhook Tenant.Publish Tenant.PublishWithin Tenant.Report Store.PreviewFormat Store.AuditLog`,
-	"returns the webhooks that it is given": `Tenant.WithRecent`,
-	"calls a masked method":                 `Tenant.Fates`,
-	"returns only the actor of an entry":    `Tenant.DisabledBy`,
-	"is for the jobs, and takes no caller":  `Store.LoadBatch Store.LoadLane Store.LaneWebhook Store.Compose Store.Record`,
+		Tenant.PreviewWebhook Tenant.Publish Tenant.PublishWithin Tenant.Report Store.PreviewFormat Store.AuditLog Store.FindAuditEntries`,
+	"masks each entry before it searches it": `Tenant.AuditLog Tenant.FindAuditEntries`,
+	"returns the webhooks that it is given":  `Tenant.WithRecent`,
+	"calls a masked method":                  `Tenant.Fates`,
+	"returns only the actor of an entry":     `Tenant.DisabledBy`,
+	"is for the jobs, and takes no caller":   `Store.LoadBatch Store.LoadLane Store.LaneWebhook Store.Compose Store.Record`,
 }
 
 func TestEveryReadOfACredentialIsMasked(t *testing.T) {

@@ -10,10 +10,9 @@ import (
 	"github.com/sealpost/sealpost/models"
 )
 
-// auditLine is an audit entry as a sentence: the actor, then did, then the object, which may be a link.
+// auditLine is an audit entry as a sentence: the actor, then did, then the object.
 type auditLine struct {
-	icon, did    string
-	object, href string
+	icon, did, object string
 	// renamed means that object is the current name, because the entry did not record the name at that time.
 	renamed bool
 	// detail is a second sentence, for an entry without a list of changes.
@@ -68,7 +67,7 @@ var auditPhrases = map[string]string{
 }
 
 // auditLineOf turns an entry into a sentence. It must handle the targets and details that every earlier release has stored.
-func auditLineOf(ctx context.Context, e models.AuditEntry) auditLine {
+func auditLineOf(e models.AuditEntry) auditLine {
 	kind, _, _ := strings.Cut(e.Action, ".")
 	line := auditLine{icon: "lock", did: cmp.Or(auditPhrases[e.Action], e.Action), object: e.Target}
 	switch kind {
@@ -79,16 +78,13 @@ func auditLineOf(ctx context.Context, e models.AuditEntry) auditLine {
 	case "event":
 		line.icon = "trash-2"
 		line.object = e.Detail
-		line.href = when(e.TargetGone, "", EventPath(e.Target))
 	case "account", "portal_link":
 		line.icon = "building-2"
 		line.object = cmp.Or(e.RecordedName, accountInDetail(e), e.AccountName, e.Target)
-		line.href = when(e.AccountKey == "", "", In(e.AccountKey, "/overview"))
 		line.detail = when(e.Action == "account.updated", "It became "+e.Detail, when(kind == "portal_link", e.Detail, ""))
 	case "settings":
 		line.icon = "settings"
 		line.object = "the settings"
-		line.href = accountPath(ctx, "/admin/settings")
 		line.detail = labelChanges(e.Detail)
 	case "alert_address":
 		line.icon = "bell"
@@ -99,7 +95,6 @@ func auditLineOf(ctx context.Context, e models.AuditEntry) auditLine {
 			break
 		}
 		line.icon = "users"
-		line.href = when(e.Action == "user.deleted", accountPath(ctx, UserKeysPath, "email", e.Target), accountPath(ctx, "/admin/users", "q", e.Target))
 		if role, accounts, several := strings.Cut(e.Detail, ", "); role != "" {
 			line.detail = "Role: " + role + when(several, ". Accounts: "+accounts, "")
 		}
@@ -110,33 +105,24 @@ func auditLineOf(ctx context.Context, e models.AuditEntry) auditLine {
 			line.object = e.Detail[:i]
 			line.detail = "Permissions: " + keyPermissions(models.Role(e.Detail[i+len(", "):]), e.AccountKey == "")
 		}
-		line.href = when(can(ctx, models.Manage), In(e.AccountKey, when(e.AccountKey == "", "/admin/keys", "/keys")), "")
 	case "webhook":
 		line.icon = "webhook"
 		then := cmp.Or(e.RecordedName, urlInDetail(e))
 		line.object = cmp.Or(address(cmp.Or(then, e.TargetName)), "that has since been removed")
 		line.renamed = then == "" && e.TargetName != ""
-		line.href = when(e.TargetGone, DeliveriesOf(e.AccountKey, e.Target), WebhookPath(e.Target))
-		if e.TargetName == "" || e.AccountKey == "" { // its history has gone too
-			line.href = ""
-		}
 		line.detail = webhookDetail(e, then)
 	case "delivery":
 		line.icon = "send"
 		line.object = cmp.Or(e.Detail, "a delivery")
-		line.href = when(e.Target == "" || e.TargetGone, "", DeliveryPath(e.Target))
 	case "inbox":
 		line.icon = "inbox"
 		line.object = "test inbox " + inboxNumber(e.Target)
-		line.href = when(e.TargetGone, "", InboxPath(e.Target))
 		line.detail = when(e.Detail == "", "", "It was set to "+strings.Replace(e.Detail, "answers", "answer", 1))
 	case "format":
 		line.icon = "file-code"
-		line.href = when(e.TargetGone || e.Action == "format.deleted", "", accountPath(ctx, FormatsPath))
 		line.detail = when(e.Detail == "", "", "It was confirmed that "+e.Detail)
 	case "event_type":
 		line.icon = "tags"
-		line.href = when(e.TargetGone || e.Action == "event_type.deleted", "", accountPath(ctx, TypePath(e.Target)))
 		line.detail = typeDetails.Replace(e.Detail)
 	}
 	return line
@@ -215,7 +201,7 @@ func sourceOf(e models.AuditEntry) string {
 // actorOf names who made a change. Keys and visitors are stored as "key NAME" and "portal visitor NAME".
 func actorOf(ctx context.Context, e models.AuditEntry) string {
 	automatic := e.Door == "automatic" && e.Actor == models.DefaultName
-	if automatic || e.Actor == "key --admin-key" && !showsCommands(ctx) && !can(ctx, models.ReadAll) {
+	if automatic || e.Actor == product(ctx) || e.Actor == "key --admin-key" && !showsCommands(ctx) && !can(ctx, models.ReadAll) {
 		return product(ctx)
 	}
 	if name, named := strings.CutPrefix(e.Actor, "portal visitor "); named {

@@ -68,6 +68,8 @@ type op struct {
 	anyEmptyBody bool
 	// replaces means that the body replaces a whole object, so it must not be empty.
 	replaces bool
+	// strict rejects every unknown query parameter. Only released routes ignore any.
+	strict bool
 	// tooLarge replaces the error for a body over the limit, where only one field can be the cause.
 	tooLarge error
 }
@@ -76,7 +78,7 @@ type op struct {
 // body is decoded here, because huma's errors quote the values sent, which may be secrets.
 func add[P, B, R any](s *server, route string, need models.Permission, handle func(*requestContext, *P, B) (R, error), o op) {
 	operation := o.operation(route)
-	handle = withParameterCheck(handle)
+	handle = withParameterCheck(handle, o.strict)
 	respond := func(ctx context.Context, params *P) (*reply[R], error) {
 		c := ctx.Value(requestContextKey{}).(*requestContext)
 		response, err := serve(c, need, o, params, handle)

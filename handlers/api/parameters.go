@@ -1,6 +1,7 @@
 package api
 
 import (
+	"cmp"
 	"maps"
 	"net/url"
 	"reflect"
@@ -23,6 +24,8 @@ var parameterSynonyms = []struct{ parameter, names string }{
 	{"status", "statuscode httpstatus responsestatus responsecode errorclass"},
 	{"outcome", "state status"},
 	{"q", "query search text term keyword id uid eventid deliveryid channel channels domain certid entityid idempotencykey"},
+	{"object", "objectid target targetid resource resourceid webhook webhookid"},
+	{"actor", "user userid email by who"},
 	{"cursor", "nextcursor iterator pagetoken startingafter"},
 }
 
@@ -50,8 +53,8 @@ func intendedParameter(name string, known []string) string {
 }
 
 // checkParameters returns the unknown names in a list's query. It rejects a misnamed or repeated filter, because the
-// client would wrongly believe that the response was filtered by it.
-func checkParameters(query url.Values, known []string) (ignored []string, _ error) {
+// client would wrongly believe that the response was filtered by it. If strict, it rejects every unknown name.
+func checkParameters(query url.Values, known []string, strict bool) (ignored []string, _ error) {
 	var errs []error
 	for _, name := range slices.Sorted(maps.Keys(query)) {
 		if slices.Contains(known, name) {
@@ -63,6 +66,8 @@ func checkParameters(query url.Values, known []string) (ignored []string, _ erro
 		ignored = append(ignored, name)
 		if meant := intendedParameter(name, known); meant != "" && query.Get(name) != "" && query.Get(meant) == "" {
 			errs = append(errs, models.InvalidField(name, "there is no such parameter; use %s", meant))
+		} else if strict {
+			errs = append(errs, models.InvalidField(name, "there is no such parameter; this route takes %s", cmp.Or(strings.Join(known, ", "), "none")))
 		}
 	}
 	return ignored, models.JoinProblems(errs...)
@@ -78,19 +83,21 @@ func queryParameters[P any]() (names []string) {
 	return names
 }
 
-// withParameterCheck wraps a handler in checkParameters if it returns a list.
-func withParameterCheck[P, B, R any](handle func(*requestContext, *P, B) (R, error)) func(*requestContext, *P, B) (R, error) {
-	if _, isList := any(new(R)).(anyList); !isList {
+// withParameterCheck wraps a handler in checkParameters if it returns a list or is strict.
+func withParameterCheck[P, B, R any](handle func(*requestContext, *P, B) (R, error), strict bool) func(*requestContext, *P, B) (R, error) {
+	if _, isList := any(new(R)).(anyList); !isList && !strict {
 		return handle
 	}
 	known := queryParameters[P]()
 	return func(c *requestContext, params *P, body B) (response R, err error) {
-		ignored, err := checkParameters(c.r.URL.Query(), known)
+		ignored, err := checkParameters(c.r.URL.Query(), known, strict)
 		if err != nil {
 			return response, err
 		}
 		response, err = handle(c, params, body)
-		any(&response).(anyList).setIgnored(ignored)
+		if l, isList := any(&response).(anyList); isList {
+			l.setIgnored(ignored)
+		}
 		return response, err
 	}
 }

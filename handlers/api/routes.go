@@ -31,6 +31,9 @@ func (s *server) routes() {
 	add(s, "GET /keys", admin, listGlobalKeys, op{id: "keys.list_global", summary: "List the keys for every account"})
 	add(s, "DELETE /keys/{id}", admin, revokeGlobalKey, op{id: "keys.revoke_global", summary: "Revoke a key for every account"})
 
+	add(s, "GET ~/audit", read, listAudit, op{id: "audit.list", summary: "List or search an account's changes; with a filter, a page may end early", strict: true})
+	add(s, "GET /audit", admin, listGlobalAudit, op{id: "audit.list_global", summary: "List or search all changes; with a filter, a page may end early", strict: true})
+
 	add(s, "GET /formats", admin, listFormats, op{id: "formats.list", summary: "List your own formats"})
 	add(s, "GET /formats/{name}", admin, getFormat, op{id: "formats.get", summary: "Get one of your own formats"})
 	add(s, "PUT /formats/{name}", admin, putFormat, op{id: "formats.put", summary: "Add or replace a format", replaces: true})

@@ -132,12 +132,17 @@ func TestThoseWhoMayOnlyReadCannotSeeOrSearchACredential(t *testing.T) {
 	api.Drain()
 	owner.Open(delivery).Want(200, url, "X-Api-Key: fixed-key")
 	owner.Open("/search?q=tell-no").Want(200, webhook.ID)
+	owner.Open("/audit?q=tell-no").Want(200, "added the webhook")
 
 	visitor := NewVisitor(t, s.URL).Enter(linkTo(api, `"read_only":true`))
 	for _, reader := range []Visitor{s.User("support@example.com", models.RoleSupport), visitor} {
 		reader.Open(delivery).Want(200, "/hook?[redacted]", "X-Api-Key: [redacted]", "X-Event: paid").Lacks("tell-nobody", "fixed-key")
 		for _, part := range []string{"tell-no", "?token=t", "token="} {
 			reader.Open("/search?" + Form("q", part)).Want(200).Lacks(webhook.ID)
+		}
+		for _, path := range []string{"/audit?account=acme&", "/service-webhooks/" + webhook.ID + "/changes?"} {
+			reader.Open(path+"q=/hook").Want(200, "added the webhook").Lacks("tell-nobody")
+			reader.Open(path+"q=tell-no").Want(200, "No changes match")
 		}
 		for _, pasted := range []string{url, receiver.URL + "/hook?token=wrong"} {
 			reader.Open("/search?"+Form("q", pasted)).Want(200, webhook.ID)

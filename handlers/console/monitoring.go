@@ -17,15 +17,6 @@ func queueShow(c *requestContext) error {
 	return c.show(views.QueuePage(health), err)
 }
 
-func auditList(c *requestContext) error {
-	if c.underAdmin() {
-		entries, err := c.Store.AuditLog(c.ctx, c.caller, c.pageRequest())
-		return c.show(views.AuditPage(entries, true), err)
-	}
-	entries, err := c.tenant.AuditLog(c.ctx, c.pageRequest())
-	return c.show(views.AuditPage(entries, false), err)
-}
-
 const certificatesInOverview = 5
 
 func overviewShow(c *requestContext) (err error) {

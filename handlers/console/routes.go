@@ -112,6 +112,7 @@ func (s *server) routes() {
 	s.authenticated("GET /service-webhooks/{id}", read, accountFromID, withWebhook(webhookShow))
 	s.authenticated("GET /service-webhooks/{id}/settings", read, accountFromID, withWebhook(webhookSettings))
 	s.authenticated("GET /service-webhooks/{id}/verify", read, accountFromID, withWebhook(webhookVerify))
+	s.authenticated("GET /service-webhooks/{id}/changes", read, accountFromID, withWebhook(webhookChanges))
 	s.authenticated("GET /service-webhooks/{id}/edit", manage, accountFromID, withWebhook(webhookEdit))
 	s.authenticated("POST /service-webhooks/{id}", manage, accountFromID, withWebhook(webhookSave))
 	s.authenticated("POST /service-webhooks/{id}/test", manage, accountFromID, webhookTest)

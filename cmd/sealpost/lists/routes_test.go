@@ -35,6 +35,8 @@ var lists = map[string]list{
 	inAccount + "/deliveries": listOf(byCursor("id"), accountDeliveries,
 		deliverySearch, deliveryType, deliveryState, deliveryStatus, deliveryEvent, deliveryWebhook("webhook_id"),
 		bound[*delivery]("since", same, later), bound[*delivery]("until", earlier)),
+	inAccount + "/audit": listOf(byCursor("id"), accountAudit, auditAPIFilters...),
+	"GET /api/v1/audit":  listOf(byCursor("id"), wholeAudit, auditAPIFilters...),
 
 	"GET /apiv1/users/{user_id}/service_webhooks": listOf(byOffset, bbserverWebhooks),
 	"GET /v1/webhooks":                            listOf(unpagedJSON("id"), needingKey(oldestFirst(liveWebhooks("bizbasics")))),
@@ -59,6 +61,9 @@ var lists = map[string]list{
 		deliverySearch, deliveryType, deliveryState, deliveryStatus, deliveryPeriod, deliveryWebhook("webhook")),
 	"GET /service-webhooks/{id}": listOf(followNextLinks(deliveryRow), webhookDeliveries(""),
 		deliverySearch, deliveryType, deliveryState, deliveryStatus, deliveryPeriod),
+	"GET /audit":                         listOf(followNextLinks(auditRow), accountAudit, auditSearch, auditActor, auditPeriod, auditObject),
+	"GET /admin/audit":                   listOf(followNextLinks(auditRow), wholeAudit, auditSearch, auditActor, auditPeriod, auditObject),
+	"GET /service-webhooks/{id}/changes": listOf(followNextLinks(auditRow), webhookAudit, auditSearch, auditActor, auditPeriod),
 	"GET /certificates": listOf(followNextLinks(`href="/certificates/([\w-]+)`), accountCertificates,
 		byName(func(c *certificate) string { return c.Lineage + " " + c.FirstDomain })),
 	"GET /certificates/{cert}": listOf(followNextLinks(eventRow), certificateEvents),
@@ -66,8 +71,6 @@ var lists = map[string]list{
 	"GET /admin/users":         listOf(followNextLinks(`>([^<>]+@example\.com)</a>`), users, byName(text.key)),
 	"GET /keys":                listOf(followNextLinks(keyRow), accountKeys),
 	"GET /admin/keys":          listOf(followNextLinks(keyRow), matching(globalKeys, keyRow)),
-	"GET /audit":               listOf(followNextLinks(keyRow), auditOfKeys(false)),
-	"GET /admin/audit":         listOf(followNextLinks(keyRow), auditOfKeys(true)),
 	"GET /failing":             listOf(followNextLinks(webhookRow), failing),
 	"GET /service-webhooks":    listOf(inAnyOrder(followNextLinks(webhookRow)), sorted(liveWebhooks(""))),
 	"GET /inboxes":             listOf(inAnyOrder(followNextLinks(`href="/inboxes/(\w+)`)), sorted(inboxes)),
@@ -194,14 +197,6 @@ var (
 		return numbers
 	})
 )
-
-// auditOfKeys has the entries about keys, whose names tell them apart.
-func auditOfKeys(global bool) expectedRows[text] {
-	if global {
-		return matching(column("SELECT detail FROM audit_entries ORDER BY id DESC"), keyRow)
-	}
-	return matching(accountColumn("SELECT detail FROM audit_entries WHERE account_id = ? ORDER BY id DESC"), keyRow)
-}
 
 // live returns an account's webhooks in a format, or in any for "".
 func (f *fixture) live(a *account, format string) []*webhook {

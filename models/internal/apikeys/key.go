@@ -71,6 +71,9 @@ type NewKey struct {
 // IDPrefix starts the id of every key.
 const IDPrefix = "key_"
 
+// AdminKeyActor names the key given by --admin-key in the audit log.
+const AdminKeyActor = "key " + adminKeyName
+
 const (
 	minAdminKey  = 24
 	maxKeyName   = 100

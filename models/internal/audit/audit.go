@@ -3,6 +3,7 @@ package audit
 
 import (
 	"context"
+	"strconv"
 	"time"
 
 	"github.com/uptrace/bun"
@@ -37,6 +38,9 @@ type AuditEntry struct {
 	TargetName string `bun:",scanonly"`
 	TargetGone bool   `bun:",scanonly"`
 }
+
+// UID is the entry's public id.
+func (e AuditEntry) UID() string { return "aud_" + strconv.FormatInt(e.ID, 10) }
 
 // Change is what Record stores.
 type Change struct {

@@ -14,21 +14,104 @@ import (
 
 // AuditLog lists the account's changes.
 func (t *Tenant) AuditLog(ctx context.Context, page storage.PageRequest) (storage.Page[audit.AuditEntry], error) {
-	c := t.permit.Store.Reader(ctx)
-	return auditPage(c, t.permit.Select(c, (*audit.AuditEntry)(nil)), page)
+	return t.FindAuditEntries(ctx, AuditFilter{}, page)
 }
 
 // AuditLog lists the changes of the whole installation.
 func (s *Store) AuditLog(ctx context.Context, caller access.Caller, page storage.PageRequest) (storage.Page[audit.AuditEntry], error) {
-	if err := caller.Need(access.Administer); err != nil {
-		return storage.Page[audit.AuditEntry]{}, err
-	}
-	c := s.core.Reader(ctx)
-	return auditPage(c, c.Bun.NewSelect().Model((*audit.AuditEntry)(nil)), page)
+	return s.FindAuditEntries(ctx, caller, AuditFilter{}, page)
 }
 
-func auditPage(c storage.Conn, query *bun.SelectQuery, request storage.PageRequest) (storage.Page[audit.AuditEntry], error) {
-	query.ColumnExpr(`?TableAlias.*,
+// FindAuditEntries lists the account's changes that match. It takes a bounded time: the page may be short, even
+// empty, and still have a cursor that continues the search.
+func (t *Tenant) FindAuditEntries(ctx context.Context, filter AuditFilter, request storage.PageRequest) (page storage.Page[audit.AuditEntry], err error) {
+	if err := t.permit.Caller.Need(access.Read); err != nil {
+		return page, err
+	}
+	c := t.permit.Store.Reader(ctx)
+	search := filter.search()
+	if search.targets, err = t.withAliased(c, search.targets); err != nil {
+		return page, err
+	}
+	entries := forceIndex(c.Bun.NewSelect().Model((*audit.AuditEntry)(nil)), "account_id", t.permit.Account.ID)
+	return findAuditEntries(c, *t.permit.Caller, entries, search, request)
+}
+
+// FindAuditEntries is Tenant.FindAuditEntries for the whole installation.
+func (s *Store) FindAuditEntries(ctx context.Context, caller access.Caller, filter AuditFilter, request storage.PageRequest) (page storage.Page[audit.AuditEntry], err error) {
+	if err := caller.Need(access.Administer); err != nil {
+		return page, err
+	}
+	c := s.core.Reader(ctx)
+	search := filter.search()
+	search.inAccountNames = true
+	return findAuditEntries(c, caller, c.Bun.NewSelect().Model((*audit.AuditEntry)(nil)), search, request)
+}
+
+// withAliased adds the targets that have the first one as their alias: the account itself, or its webhooks.
+func (t *Tenant) withAliased(c storage.Conn, targets []string) ([]string, error) {
+	if len(targets) == 0 {
+		return nil, nil
+	}
+	name := targets[0]
+	if name == t.permit.Account.Alias {
+		targets = append(targets, t.permit.Account.Key)
+	}
+	aliased, err := storage.Column[string](c, "SELECT uid FROM webhooks WHERE account_id = ? AND alias = ?", t.permit.Account.ID, name)
+	return append(targets, aliased...), err
+}
+
+// findAuditEntries does one step of bounded work. indexed selects the entries that the caller may read.
+func findAuditEntries(c storage.Conn, caller access.Caller, indexed *bun.SelectQuery, search auditSearch, request storage.PageRequest) (page storage.Page[audit.AuditEntry], err error) {
+	before, _, err := storage.ParsePage(request)
+	if err != nil {
+		return page, err
+	}
+	viewer, err := newAuditViewer(c, caller)
+	if err != nil {
+		return page, err
+	}
+	first, end, err := idRange(c, "audit_entries", search.since, search.until)
+	if err != nil {
+		return page, err
+	}
+	if before > 0 {
+		end = min(end, before)
+	}
+	var floor int64 // the newest entry beyond this step
+	if step := search.step(); step > 0 {
+		beyond := indexed.Clone().Column("id").Where("id >= ? AND id < ?", first, end).Order("id DESC").Offset(step).Limit(1)
+		if floor, err = storage.FirstRow[int64](c.Ctx, beyond); err != nil {
+			return page, err
+		}
+	}
+
+	query := withConditions(withAuditNames(indexed), search.conditions()).Where("id >= ?", max(first, floor+1))
+	request.Cursor = storage.CursorAt(max(end, 1))
+	// The search sees each entry as the caller does. Otherwise it would reveal a masked value, a character at a time.
+	matches := func(e audit.AuditEntry) bool { return search.matches(viewer.see(e)) }
+	page, err = storage.PaginateFunc(c.Ctx, query, request, func(e audit.AuditEntry) int64 { return e.ID }, matches)
+	if err != nil {
+		return page, err
+	}
+	for i, e := range page.Items {
+		page.Items[i] = viewer.see(e)
+	}
+	if page.Next == "" && floor > 0 {
+		page.Next = storage.CursorAt(floor + 1)
+		if page.Reached, err = reachedAt(c, "audit_entries", floor+1); err != nil {
+			return page, err
+		}
+	}
+	if err := markPruned(c, page.Items, "events", "evt_"); err != nil {
+		return page, err
+	}
+	return page, markPruned(c, page.Items, "deliveries", "dlv_")
+}
+
+// withAuditNames adds the current names of each entry's account and target.
+func withAuditNames(query *bun.SelectQuery) *bun.SelectQuery {
+	return query.ColumnExpr(`?TableAlias.*,
 		(SELECT key FROM accounts WHERE accounts.id = account_id) AS account_key,
 		(SELECT name FROM accounts WHERE accounts.id = account_id) AS account_name,
 		(SELECT coalesce(nullif(description, ''), url) FROM webhooks WHERE uid = target) AS target_name,
@@ -37,14 +120,6 @@ func auditPage(c storage.Conn, query *bun.SelectQuery, request storage.PageReque
 			WHEN action LIKE 'event_type.%' THEN (SELECT count(*) FROM event_types WHERE name = target)
 			WHEN action LIKE 'format.%' THEN (SELECT count(*) FROM formats WHERE name = target)
 			ELSE 1 END = 0 AS target_gone`)
-	page, err := storage.Paginate(c.Ctx, query, request, func(e audit.AuditEntry) int64 { return e.ID })
-	if err != nil {
-		return page, err
-	}
-	if err := markPruned(c, page.Items, "events", "evt_"); err != nil {
-		return page, err
-	}
-	return page, markPruned(c, page.Items, "deliveries", "dlv_")
 }
 
 // markPruned sets TargetGone where the target is an id with this prefix, whose row the retention has removed.

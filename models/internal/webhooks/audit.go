@@ -3,6 +3,7 @@ package webhooks
 import (
 	"cmp"
 	"context"
+	"slices"
 	"strings"
 
 	"github.com/sealpost/sealpost/models/internal/access"
@@ -17,6 +18,28 @@ func Audit(tx *storage.Tx, caller access.Caller, w Webhook, action, detail strin
 }
 
 func headerList(w Webhook) string { return strings.Join(w.HeaderNames(), ", ") }
+
+// MaskedAuditEntry returns an entry as a caller who may only read sees it.
+func MaskedAuditEntry(e audit.AuditEntry) audit.AuditEntry {
+	if !strings.HasPrefix(e.Action, "webhook.") {
+		return e
+	}
+	for _, text := range []*string{&e.Detail, &e.TargetName, &e.RecordedName} {
+		*text = MaskText(*text)
+	}
+	if e.Changes == nil {
+		return e
+	}
+	changes := slices.Clone(*e.Changes)
+	for i, change := range changes {
+		if strings.HasSuffix(change.Field, "url") {
+			changes[i].From = MaskURL(change.From)
+			changes[i].To = MaskURL(change.To)
+		}
+	}
+	e.Changes = &changes
+	return e
+}
 
 // maskOldURL returns w's masked URL if text is a URL on w's host. Other text is returned unchanged.
 func maskOldURL(text string, w Webhook) string {
