@@ -149,7 +149,7 @@ var access = []accessRule{
 		POST /deliveries/resend, POST /deliveries/{id}/resend, POST /inboxes/{id}, GET /inboxes/{id}/delete,
 		POST /inboxes/{id}/delete, GET /keys, POST /keys, GET /keys/{key}/revoke, POST /keys/{key}/revoke, POST /alerts,
 		POST /alerts/{id}/delete, GET /events/{id}/erase, POST /events/{id}/erase`},
-	{who: staffUsers, routes: `GET /failing`},
+	{who: staffUsers, routes: `GET /failing, POST /zone`},
 	{who: callers{adminUser}, routes: `
 		POST /event-types, POST /accounts, GET /accounts/edit, POST /accounts/edit, GET /accounts/delete, POST /accounts/delete,
 		POST /accounts/portal-link, GET /admin/users, POST /admin/users, GET /admin/users/{user}, POST /admin/users/{user},
@@ -334,6 +334,9 @@ func (f *accessFixture) call(caller, route, account string) Response {
 	body := ""
 	if route == "POST /samples" || route == "POST /deliveries/resend" {
 		body = Form("webhook", f.objects["webhooks"], "delivery", f.objects["deliveries"])
+	}
+	if route == "POST /zone" {
+		body = Form("zone", "UTC")
 	}
 	if route == "PUT /api/v1/app/{app}" || route == "POST /api/v1/app" {
 		body = `{"name":"` + account + ` Ltd"}`

@@ -142,6 +142,7 @@ type (
 	Inbox             = webhooks.Inbox
 	InboxRequest      = webhooks.InboxRequest
 	WebhookInput      = webhooks.WebhookInput
+	WebhookLimit      = webhooks.WebhookLimit
 	Lane              = webhooks.Lane
 	Recent            = webhooks.Recent
 	Hold              = webhooks.Hold

@@ -37,7 +37,7 @@ var tableOwners = map[string]string{
 	"catalogue":    "event_types published_types",
 	"certificates": "certificates domains",
 	"webhooks":     "webhooks webhook_revisions inboxes inbox_requests",
-	"delivery":     "events event_aliases event_terms deliveries attempts attempt_times recoveries webhook_stats",
+	"delivery":     "events event_aliases event_terms deliveries attempts attempt_times recoveries webhook_stats daily_usage",
 	"history":      "search_index",
 	"reports":      "issuances",
 }

@@ -70,9 +70,9 @@ document.addEventListener("change", (event) => {
   for (const box of event.target.form.querySelectorAll("tbody [type=checkbox]")) box.checked = event.target.checked;
 });
 
-// Resending leads back to the list as it is now, with its selection.
+// Resending, or switching the time zone, leads back to the list as it is now, with its selection.
 document.addEventListener("submit", (event) => {
-  if (!event.target.closest("#history")) return;
+  if (!event.target.closest("#history, .zone-switch")) return;
   const next = event.target.elements.next;
   next.value = next.value.split("?")[0] + location.search;
 });
@@ -117,7 +117,7 @@ document.addEventListener("htmx:after:swap", () => {
   if (url.search !== shownQuery) history.pushState(null, "", url);
   shownQuery = url.search;
   if (results.hasAttribute("data-reinterpreted")) {
-    for (const name of ["q", "type", "range"]) document.getElementById(name).value = url.searchParams.get(name) ?? "";
+    for (const name of ["q", "type", "range", "since", "until"]) document.getElementById(name).value = url.searchParams.get(name) ?? "";
   }
   for (const control of document.querySelector(".filters").elements) {
     control.ariaInvalid = results.querySelector(`[data-field="${control.name}"]`) ? "true" : null;

@@ -42,6 +42,7 @@ var fieldLabels = map[string]string{
 	"example":               "Sample data",
 	"headers":               "Custom headers",
 	"in":                    "Account",
+	"max_webhooks":          "Webhook limit",
 	"overlap_seconds":       "Old secret",
 	"range":                 "Time",
 	"since":                 "From",
@@ -65,7 +66,7 @@ var formOrder = slices.Concat(
 	strings.Fields(`email code current password platform_name account key name prefix number role accounts other_accounts url description format
 		event_types more_types scope domain cert_id filter template title body format_headers signature.content signature.algorithm signature.encoding signature.separator`),
 	advancedNames,
-	strings.Fields(`example logo accent support_url formats default_format frame_ancestors visitor return_url page theme status expires_at confirm`),
+	strings.Fields(`time_zone max_webhooks example logo accent support_url formats default_format frame_ancestors visitor return_url page theme status expires_at confirm`),
 )
 
 func inFormOrder(errors []models.FieldError) []models.FieldError {

@@ -27,9 +27,10 @@ type Shell struct {
 	Base string
 	// Root starts every link to a page: Base, and then the path of the portal visit if this is one.
 	Root string
-	// Zone is the user's time zone, or nil for UTC.
-	Zone    *time.Location
-	Choices Choices
+	// Zone is the page's time zone, or nil for UTC.
+	Zone       *time.Location
+	ZoneChoice ZoneChoice
+	Choices    Choices
 	// Filters is set on a page that has a filter bar.
 	Filters  Filters
 	Settings models.Settings

@@ -8,24 +8,32 @@ import (
 )
 
 type account struct {
-	ID        string            `json:"id" doc:"The same as key"`
-	Key       string            `json:"key"`
-	Alias     *string           `json:"uid"`
-	Metadata  map[string]string `json:"metadata"`
-	Name      string            `json:"name"`
-	Number    int64             `json:"number"`
-	CreatedAt time.Time         `json:"created_at"`
+	ID          string            `json:"id" doc:"The same as key"`
+	Key         string            `json:"key"`
+	Alias       *string           `json:"uid"`
+	Metadata    map[string]string `json:"metadata"`
+	Name        string            `json:"name"`
+	Number      int64             `json:"number"`
+	TimeZone    *string           `json:"time_zone"`
+	MaxWebhooks *int64            `json:"max_webhooks" doc:"null if --max-webhooks applies"`
+	CreatedAt   time.Time         `json:"created_at"`
 }
 
 func accountOf(a models.Account) account {
+	var limit *int64
+	if a.MaxWebhooks.Valid {
+		limit = &a.MaxWebhooks.Int64
+	}
 	return account{
-		ID:        a.Key,
-		Key:       a.Key,
-		Alias:     httpx.OrNull(a.Alias),
-		Metadata:  a.Metadata(),
-		Name:      a.Name,
-		Number:    a.Number,
-		CreatedAt: a.CreatedAt.Std(),
+		ID:          a.Key,
+		Key:         a.Key,
+		Alias:       httpx.OrNull(a.Alias),
+		Metadata:    a.Metadata(),
+		Name:        a.Name,
+		Number:      a.Number,
+		TimeZone:    httpx.OrNull(a.TimeZone),
+		MaxWebhooks: limit,
+		CreatedAt:   a.CreatedAt.Std(),
 	}
 }
 

@@ -56,8 +56,16 @@ func (c *requestContext) putAccount(form views.AccountForm, before models.Accoun
 func (c *requestContext) checkAccount(form views.AccountForm) (models.AccountInput, error) {
 	number, err := optionalNumber[int64]("number", form.Number)
 	metadata, metadataErr := parseMetadata(form.Metadata)
-	in := models.AccountInput{Name: form.Name, Number: number, Alias: models.Given(form.Alias), Metadata: nullable(metadata)}
-	return in, models.JoinProblems(c.Store.CheckAccount(form.Key, in), err, metadataErr)
+	limit, limitErr := optionalNumber[int]("max_webhooks", form.MaxWebhooks)
+	in := models.AccountInput{
+		Name:        form.Name,
+		Number:      number,
+		Alias:       models.Given(form.Alias),
+		Metadata:    nullable(metadata),
+		TimeZone:    models.Given(form.TimeZone),
+		MaxWebhooks: nullable(limit),
+	}
+	return in, models.JoinProblems(c.Store.CheckAccount(form.Key, in), err, metadataErr, limitErr)
 }
 
 func accountAdd(c *requestContext) error {
@@ -74,11 +82,13 @@ func accountAdd(c *requestContext) error {
 
 func accountFormOf(a models.Account) views.AccountForm {
 	return views.AccountForm{
-		Key:      a.Key,
-		Name:     a.Name,
-		Number:   strconv.FormatInt(a.Number, 10),
-		Alias:    a.Alias,
-		Metadata: jsontext.Metadata(a.Metadata()),
+		Key:         a.Key,
+		Name:        a.Name,
+		Number:      strconv.FormatInt(a.Number, 10),
+		Alias:       a.Alias,
+		Metadata:    jsontext.Metadata(a.Metadata()),
+		TimeZone:    a.TimeZone,
+		MaxWebhooks: a.OwnWebhookLimit(),
 	}
 }
 

@@ -19,6 +19,9 @@ type requestContext struct {
 	caller  models.Caller
 	tenant  *models.Tenant // nil on a page that belongs to no account
 	filters views.Filters
+	// acrossAccounts is set on a page that has a tenant only for its navigation. searched is the account that its search is about.
+	acrossAccounts bool
+	searched       models.Account
 
 	settings models.Settings
 	// visit is set for a portal visitor, and also when the requested visit has ended or is someone else's.

@@ -132,6 +132,12 @@ var formCases = map[string]formCase{
 		return pageFor(w.manager(), "/keys/"+w.acme.Post("/keys", `{"name":"Old"}`).Text("id")+"/revoke?account=acme")
 	}},
 
+	"POST /zone": {harmless: true, prepare: func(w *formFixture) formPage {
+		account := w.account()
+		w.s.API.In(account).Do("PUT", "", `{"time_zone":"Asia/Tokyo"}`).Want(200)
+		support := w.s.User(account+"@example.com", models.RoleSupport)
+		return pageFor(support, "/events?account="+account)
+	}},
 	"POST /event-types": {edits: typeEdits, prepare: func(w *formFixture) formPage {
 		name := w.name() + ".made"
 		w.s.API.Do("PUT", "/api/v1/event_types/"+name, `{"description":"Two\nlines","example":{"a":[1,2]}}`).Want(200)

@@ -167,6 +167,7 @@ func accountFromID(c *requestContext) (*models.Tenant, error) {
 
 // optionalAccount is for pages that need an account only for their navigation.
 func optionalAccount(c *requestContext) (*models.Tenant, error) {
+	c.acrossAccounts = true
 	tenant, err := accountFromQuery(c)
 	supportWithoutChoice := c.caller.Role == models.RoleSupport && c.query("account") == ""
 	if models.Is(err, models.NotFound) || supportWithoutChoice {

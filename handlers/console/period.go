@@ -3,7 +3,6 @@ package console
 import (
 	"cmp"
 	"errors"
-	"fmt"
 	"regexp"
 	"slices"
 	"time"
@@ -25,8 +24,8 @@ func (c *requestContext) period() (since, until time.Time, err error) {
 	if key == "" {
 		return since, until, nil
 	}
-	zone, known := zoneNamed(cmp.Or(c.query("zone"), "UTC"))
-	if !known {
+	zone, err := timetext.Zone(cmp.Or(c.query("zone"), "UTC"))
+	if err != nil {
 		return since, until, models.InvalidField("zone", "there is no time zone %.60q", c.query("zone"))
 	}
 	if key == views.CustomPeriod {
@@ -43,14 +42,15 @@ func (c *requestContext) period() (since, until time.Time, err error) {
 var (
 	hasMinutes = regexp.MustCompile(`\d:\d\d`)
 	hasSeconds = regexp.MustCompile(`\d:\d\d:\d\d`)
-	hasYear    = regexp.MustCompile(`\d{4}`)
 )
 
 // customPeriod parses since and until. An end date includes that whole day. An end time from the form includes that whole
-// minute.
+// minute, and is on the day of the start if it names none.
 func (c *requestContext) customPeriod(zone *time.Location) (since, until time.Time, err error) {
-	from, to := c.withYear(c.query("since"), zone), c.withYear(c.query("until"), zone)
+	now := c.Store.Now().Std().In(zone)
+	from := timetext.Complete(c.query("since"), now, now)
 	since, sinceErr := httpx.Time("since", from, zone)
+	to := timetext.Complete(c.query("until"), now, cmp.Or(since, now).In(zone))
 	until, untilErr := httpx.Time("until", to, zone)
 	switch {
 	case until.IsZero():
@@ -70,15 +70,6 @@ func (c *requestContext) customPeriod(zone *time.Location) (since, until time.Ti
 		err = models.InvalidField("until", "enter a time that is after the start")
 	}
 	return since, until, err
-}
-
-// withYear adds the current year to a date copied from a list, such as "18 Dec, 15:34".
-func (c *requestContext) withYear(text string, zone *time.Location) string {
-	completed := fmt.Sprint(text, " ", c.Store.Now().Std().In(zone).Year())
-	if _, err := timetext.ParseIn(completed, zone); err != nil || hasYear.MatchString(text) {
-		return text
-	}
-	return completed
 }
 
 func isDate(text string) bool {

@@ -35,19 +35,20 @@ func (c *requestContext) show(component templ.Component, err error) error {
 
 func (c *requestContext) render(status int, component templ.Component) {
 	shell := views.Shell{
-		Caller:    c.caller,
-		Account:   c.account(),
-		URL:       c.r.URL,
-		Now:       c.Store.Now(),
-		PublicURL: c.Store.URL(""),
-		Base:      c.Store.BasePath(),
-		Root:      c.root(),
-		Zone:      c.zone(),
-		Filters:   c.filters,
-		Settings:  c.settings,
-		Visit:     c.visit,
-		SendsMail: c.Store.SendsMail(),
-		Original:  cmp.Or(c.original, c.field(views.OriginalField)), // a preview keeps the posted digests
+		Caller:     c.caller,
+		Account:    c.account(),
+		URL:        c.r.URL,
+		Now:        c.Store.Now(),
+		PublicURL:  c.Store.URL(""),
+		Base:       c.Store.BasePath(),
+		Root:       c.root(),
+		Zone:       c.zone(),
+		ZoneChoice: c.zoneChoice(),
+		Filters:    c.filters,
+		Settings:   c.settings,
+		Visit:      c.visit,
+		SendsMail:  c.Store.SendsMail(),
+		Original:   cmp.Or(c.original, c.field(views.OriginalField)), // a preview keeps the posted digests
 	}
 	if c.hasFormID() {
 		shell.Entered = c.r.PostForm

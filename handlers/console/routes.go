@@ -149,6 +149,7 @@ func (s *server) routes() {
 
 	s.authenticated("GET /search", read, searchedAccount, searchShow)
 	s.authenticated("GET /failing", models.ReadAll, optionalAccount, failingList)
+	s.authenticated("POST /zone", models.ReadAll, optionalAccount, zoneChoose)
 	s.authenticated("GET /event-types", read, optionalAccount, typeList)
 	s.authenticated("GET /event-types/{name}", read, optionalAccount, typeShow)
 	s.authenticated("POST /event-types", admin, optionalAccount, typeSave)

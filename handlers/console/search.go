@@ -1,15 +1,17 @@
 package console
 
 import (
-	"regexp"
-	"strings"
-
 	"github.com/sealpost/sealpost/internal/terms"
 	"github.com/sealpost/sealpost/models"
 	"github.com/sealpost/sealpost/views"
 )
 
 func searchShow(c *requestContext) (err error) {
+	c.searched = c.accountOfSearch()
+	// The filter bar stays while htmx replaces the results, and it has the zone of the account that was chosen before.
+	if c.htmx() && !c.appending() && c.choseAccountZone() && c.query("zone") != "" && c.query("zone") != c.zone().String() {
+		return c.redirect(inZone(*c.r.URL, c.zone()))
+	}
 	var failing []models.FoundWebhook
 	if !views.Narrowed(c.r.URL.Query(), "in") && !c.appending() && c.caller.Can(models.ReadAll) {
 		if failing, err = c.Store.Troubled(c.ctx, c.caller); err != nil {
@@ -26,10 +28,20 @@ func searchShow(c *requestContext) (err error) {
 	return c.showFiltered(views.SearchPage(results, failing), err)
 }
 
-var namedDay = regexp.MustCompile(`\b(today|yesterday)\b`)
+// accountOfSearch is the account that staff have narrowed a search to, or else the one that they came from.
+func (c *requestContext) accountOfSearch() models.Account {
+	switch {
+	case c.query("in") != "":
+		account, _ := c.Store.AccountNamed(c.ctx, c.caller, "in", c.query("in")) // the search reports the error
+		return account
+	case c.query("account") != "":
+		return c.account()
+	}
+	return models.Account{}
+}
 
 // rewriteQuery rewrites a query that found nothing, if its meaning is obvious: it is an event type, or a sentence with one
-// searchable value and perhaps a day. The page says so, and its links use the new query.
+// searchable value and perhaps a time. The page says so, and its links use the new query.
 func (c *requestContext) rewriteQuery() (changed bool) {
 	typed := c.query("q")
 	query := c.r.URL.Query()
@@ -38,12 +50,7 @@ func (c *requestContext) rewriteQuery() (changed bool) {
 		query.Del("q")
 	} else if values := terms.Values(typed); len(values) == 1 {
 		query.Set("q", values[0])
-		if day := namedDay.FindString(strings.ToLower(typed)); day != "" {
-			query.Del("since")
-			query.Del("until")
-			query.Set("range", day)
-			query.Set("zone", c.zone().String())
-		}
+		setNamedPeriod(query, typed, c.Store.Now().Std().In(c.zone()))
 	} else {
 		return false
 	}

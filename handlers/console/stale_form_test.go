@@ -48,6 +48,7 @@ var (
 	typeEdits    = []formEdit{twoValues("description", "A", "B"), twoValues("example", `{"a":1}`, `{"b":2}`), {{"hidden", "yes"}}}
 	accountEdits = []formEdit{
 		twoValues("name", "A", "B"), twoValues("number", "10NUMBER", "20NUMBER"), twoValues("uid", "a-NAME", "b-NAME"), twoValues("metadata", `{"k":"a"}`, `{"k":"b"}`),
+		twoValues("time_zone", "Asia/Tokyo", "Europe/Berlin"), twoValues("max_webhooks", "3", "0"),
 	}
 	userEdits     = []formEdit{twoValues("role", "support", "admin"), {{"accounts", "acme", "accounts", "second"}, {"accounts", "third"}}}
 	settingsEdits = []formEdit{

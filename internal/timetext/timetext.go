@@ -57,10 +57,14 @@ func parseUnbracketed(text string, assumed *time.Location) (time.Time, error) {
 		return parsePlain(text, assumed)
 	}
 	t, err := parsePlain(m[1], nil) // an offset takes precedence over the zone's name
-	if errors.Is(err, ErrNoZone) {
-		return parseInIANAZone(m[1], m[2])
+	if !errors.Is(err, ErrNoZone) {
+		return t, err
 	}
-	return t, err
+	zone, err := Zone(m[2])
+	if err != nil {
+		return time.Time{}, ErrZoneName
+	}
+	return parseWallClock(m[1], zone)
 }
 
 func parsePlain(text string, assumed *time.Location) (time.Time, error) {
@@ -86,11 +90,8 @@ func parsePlain(text string, assumed *time.Location) (time.Time, error) {
 	return time.Date(day.year, day.month, day.day, timeOfDay.hour, timeOfDay.minute, timeOfDay.second, timeOfDay.nanos, zone), nil
 }
 
-func parseInIANAZone(text, place string) (time.Time, error) {
-	zone, err := time.LoadLocation(place)
-	if err != nil {
-		return time.Time{}, ErrZoneName
-	}
+// parseWallClock rejects a time that the zone's clocks skip or show twice.
+func parseWallClock(text string, zone *time.Location) (time.Time, error) {
 	wall, err := parsePlain(text, time.UTC)
 	if err != nil {
 		return time.Time{}, err

@@ -19,7 +19,7 @@ var Tables = []string{
 	"visits", "alert_addresses", "formats", "recovery_codes", "key_holders", "acme_values", "replays",
 	"webhooks", "webhook_revisions", "webhook_stats", "recoveries", "inboxes", "inbox_requests", "event_types",
 	"published_types", "events", "event_aliases", "event_terms", "search_index", "deliveries", "attempts", "attempt_times",
-	"domains", "certificates", "issuances", "commit_marks",
+	"domains", "certificates", "issuances", "daily_usage", "commit_marks",
 }
 
 // CopyProgress receives how many of a table's rows have been copied. In the last call, done equals total.

@@ -3,7 +3,9 @@ package accounts
 
 import (
 	"context"
+	"database/sql"
 	"encoding/json"
+	"strconv"
 	"strings"
 
 	"github.com/sealpost/sealpost/internal/scope"
@@ -32,6 +34,10 @@ type Account struct {
 	CreatedAt    storage.Time
 	// UpdatedAt is 0 until the first change.
 	UpdatedAt storage.Time
+	// TimeZone is an IANA name, or empty.
+	TimeZone string
+	// MaxWebhooks takes the place of the installation's limit, if it is set.
+	MaxWebhooks sql.NullInt64
 }
 
 func (a Account) rowID() int64 { return a.ID }
@@ -43,16 +49,24 @@ func (a Account) Metadata() map[string]string {
 	return metadata
 }
 
+// OwnWebhookLimit returns MaxWebhooks as text, which is empty if it is not set.
+func (a Account) OwnWebhookLimit() string {
+	if !a.MaxWebhooks.Valid {
+		return ""
+	}
+	return strconv.FormatInt(a.MaxWebhooks.Int64, 10)
+}
+
 // Find returns the account that meets a condition, or sql.ErrNoRows. It checks no permission.
 func Find(c storage.Conn, where string, args ...any) (a Account, err error) {
 	err = c.Row(selectAccounts+where, args...).Scan(accountFields(&a)...)
 	return a, err
 }
 
-const selectAccounts = "SELECT id, key, coalesce(alias, ''), name, number, metadata, created_at, updated_at FROM accounts WHERE "
+const selectAccounts = "SELECT id, key, coalesce(alias, ''), name, number, metadata, created_at, updated_at, time_zone, max_webhooks FROM accounts WHERE "
 
 func accountFields(a *Account) []any {
-	return []any{&a.ID, &a.Key, &a.Alias, &a.Name, &a.Number, &a.MetadataJSON, &a.CreatedAt, &a.UpdatedAt}
+	return []any{&a.ID, &a.Key, &a.Alias, &a.Name, &a.Number, &a.MetadataJSON, &a.CreatedAt, &a.UpdatedAt, &a.TimeZone, &a.MaxWebhooks}
 }
 
 // findAllNamed returns the accounts that have one of these as their key or alias, indexed by both.

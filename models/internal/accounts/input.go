@@ -10,6 +10,7 @@ import (
 	"regexp"
 
 	"github.com/sealpost/sealpost/internal/ids"
+	"github.com/sealpost/sealpost/internal/timetext"
 	"github.com/sealpost/sealpost/models/internal/access"
 	"github.com/sealpost/sealpost/models/internal/audit"
 	"github.com/sealpost/sealpost/models/internal/storage"
@@ -17,10 +18,12 @@ import (
 
 // AccountInput creates or changes an account. Empty values leave what is there.
 type AccountInput struct {
-	Name     string                              `json:"name,omitempty" doc:"Defaults to the account's key"`
-	Number   *int64                              `json:"number,omitempty" doc:"The integer id that vendor formats show; assigned when absent"`
-	Alias    storage.Nullable[string]            `json:"uid,omitzero" doc:"A second id, which paths take in place of the key and which can change; null removes it"`
-	Metadata storage.Nullable[map[string]string] `json:"metadata,omitzero" doc:"Your own strings by name, which are never sent. Replaces all of them"`
+	Name        string                              `json:"name,omitempty" doc:"Defaults to the account's key"`
+	Number      *int64                              `json:"number,omitempty" doc:"The integer id that vendor formats show; assigned when absent"`
+	Alias       storage.Nullable[string]            `json:"uid,omitzero" doc:"A second id, which paths take in place of the key and which can change; null removes it"`
+	Metadata    storage.Nullable[map[string]string] `json:"metadata,omitzero" doc:"Your own strings by name, which are never sent. Replaces all of them"`
+	TimeZone    storage.Nullable[string]            `json:"time_zone,omitzero" doc:"The customer's time zone, as an IANA name such as Europe/Berlin; null or an empty string removes it"`
+	MaxWebhooks storage.Nullable[int]               `json:"max_webhooks,omitzero" doc:"The most webhooks that it may have, in place of --max-webhooks; null removes it. A key that belongs to the account cannot set it"`
 	// Before is optional: see storage.ErrChanged. It is the zero value for a new account.
 	Before *Account `json:"-"`
 }
@@ -28,7 +31,10 @@ type AccountInput struct {
 // maxNumber is the largest integer that every JSON parser keeps exact.
 const maxNumber = 1<<53 - 1
 
-const maxAccountName = 200
+const (
+	maxAccountName  = 200
+	maxWebhookLimit = 100_000
+)
 
 var accountKey = regexp.MustCompile(`^[A-Za-z0-9_.-]{1,128}$`)
 
@@ -88,7 +94,20 @@ func (in AccountInput) apply(a Account) (Account, error) {
 		encoded, _ := json.Marshal(metadata) // strings always encode
 		a.MetadataJSON = string(encoded)
 	}
+	a.TimeZone = p.Optional("time_zone", in.TimeZone, a.TimeZone, properZoneName)
+	if in.MaxWebhooks.Set {
+		limit := p.Between("max_webhooks", in.MaxWebhooks.Or(0), 0, maxWebhookLimit)
+		a.MaxWebhooks = sql.NullInt64{Int64: int64(limit), Valid: in.MaxWebhooks.Value != nil}
+	}
 	return a, p.Err()
+}
+
+func properZoneName(name string) (string, error) {
+	zone, err := timetext.Zone(name)
+	if err != nil {
+		return "", err
+	}
+	return zone.String(), nil
 }
 
 // Put is PutAccount within a write.
@@ -110,6 +129,9 @@ func Put(tx *storage.Tx, caller access.Caller, key string, in AccountInput) (Acc
 	}
 	if !accessible {
 		return Account{}, storage.NoSuch("account", key)
+	}
+	if a.MaxWebhooks != old.MaxWebhooks && !access.CredentialOf(caller).AnyAccount {
+		return Account{}, storage.Errorf(storage.Forbidden, "max_webhooks: a key that belongs to one account may not change its limit")
 	}
 	if err := checkIdentity(tx, caller, old, a); err != nil {
 		return a, err
@@ -137,6 +159,8 @@ func Put(tx *storage.Tx, caller access.Caller, key string, in AccountInput) (Acc
 		diff.Compare("number", fmt.Sprint(old.Number), fmt.Sprint(a.Number))
 		diff.Compare("uid", old.Alias, a.Alias)
 	}
+	diff.Compare("time_zone", old.TimeZone, a.TimeZone)
+	diff.Compare("max_webhooks", old.OwnWebhookLimit(), a.OwnWebhookLimit())
 	return a, audit.Record(tx, caller, audit.Change{Account: a.ID, Action: action, Target: a.Key, Detail: detail, Name: a.Name, Fields: diff})
 }
 

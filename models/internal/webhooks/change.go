@@ -12,17 +12,13 @@ import (
 
 // CreateWebhook also returns the secret, or "" with ed25519. Afterwards only ReadSecret can return it.
 func (t *Tenant) CreateWebhook(ctx context.Context, in WebhookInput) (w Webhook, secret string, err error) {
-	err = t.permit.Manage(ctx, func(tx *storage.Tx) error {
+	err = t.permit.Manage(ctx, func(tx *storage.Tx) (err error) {
 		blank := DefaultWebhook()
 		blank.UID = ids.New("wh_")
 		blank.AccountID = t.permit.Account.ID
 		blank.CreatedAt = tx.Now
-		count, err := selectLive(t.permit, tx.Conn).Count(tx.Ctx)
-		if err != nil {
+		if err := t.checkLimit(tx.Conn); err != nil {
 			return err
-		}
-		if limit := t.permit.Store.Config.MaxWebhooks; int(count) >= limit {
-			return storage.Errorf(storage.Invalid, "the account has reached its limit of %d webhooks; delete one first", limit)
 		}
 		if w, err = applyAndSave(t.permit, tx, blank, in); err != nil {
 			return err

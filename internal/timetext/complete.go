@@ -1,0 +1,36 @@
+package timetext
+
+import (
+	"fmt"
+	"regexp"
+	"strings"
+	"time"
+)
+
+var (
+	namedDay  = regexp.MustCompile(`(?i)\b(today|yesterday)\b`)
+	clockOnly = regexp.MustCompile(`(?i)^\d\d?:\d\d(:\d\d)? ?([ap]\.?m\.?)?( [a-z_/]+)?$`)
+	// aroundDay is what stands between a named day and its time.
+	aroundDay = regexp.MustCompile(`(?i)\bat\b|,`)
+)
+
+// Complete adds what people leave out of a time, for ParseIn. It spells out "today" and "yesterday" as they are in now's
+// zone, puts a time of day on the given day, and adds now's year to a date such as "18 Dec, 15:34".
+func Complete(text string, now, day time.Time) string {
+	text = trim(text)
+	if name := namedDay.FindString(text); name != "" {
+		day = now
+		if strings.EqualFold(name, "yesterday") {
+			day = time.Date(now.Year(), now.Month(), now.Day()-1, 0, 0, 0, 0, time.UTC)
+		}
+		return trim(day.Format(time.DateOnly) + " " + aroundDay.ReplaceAllString(strings.Replace(text, name, "", 1), " "))
+	}
+	if clockOnly.MatchString(text) {
+		return day.Format(time.DateOnly) + " " + text
+	}
+	withYear := fmt.Sprint(text, " ", now.Year())
+	if _, err := ParseIn(withYear, now.Location()); err != nil || yearPattern.MatchString(text) {
+		return text
+	}
+	return withYear
+}
