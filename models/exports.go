@@ -91,6 +91,7 @@ type (
 	DeliveryFilter    = history.DeliveryFilter
 	EventFilter       = history.EventFilter
 	AttemptKind       = history.AttemptKind
+	AuditFilter       = history.AuditFilter
 	Failing           = history.Failing
 	FailingWebhook    = history.FailingWebhook
 	IndexTask         = history.IndexTask
@@ -154,6 +155,7 @@ type (
 	Inbox             = webhooks.Inbox
 	InboxRequest      = webhooks.InboxRequest
 	WebhookInput      = webhooks.WebhookInput
+	WebhookLimit      = webhooks.WebhookLimit
 	Lane              = webhooks.Lane
 	Recent            = webhooks.Recent
 	Hold              = webhooks.Hold
