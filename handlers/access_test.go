@@ -20,6 +20,8 @@ const (
 	publisherKey     = "publisher key"
 	acmePublisherKey = "acme publisher key"
 	acmeKey          = "acme key"
+	acmeReaderKey    = "acme reader key"
+	metricsKey       = "metrics key"
 	adminUser        = "admin user"
 	supportUser      = "support user"
 	acmeOwner        = "acme owner"
@@ -32,6 +34,7 @@ const (
 	// Strangers belong to the account "other".
 	strangerKey          = "stranger key"
 	strangerPublisherKey = "stranger publisher key"
+	strangerReaderKey    = "stranger reader key"
 	strangerOwner        = "stranger owner"
 	strangerVisitor      = "stranger visitor"
 	strangerToken        = "stranger token"
@@ -48,16 +51,17 @@ type callers []string
 
 var (
 	publishers     = callers{adminKey, publisherKey, acmePublisherKey}
-	allKeys        = callers{adminKey, publisherKey, acmePublisherKey, acmeKey}
+	apiKeys        = callers{adminKey, publisherKey, acmePublisherKey, acmeKey, acmeReaderKey}
 	managingKeys   = callers{adminKey, acmeKey}
-	keysAndTokens  = callers{adminKey, publisherKey, acmePublisherKey, acmeKey, acmeToken, readOnlyToken}
-	svixReaders    = callers{adminKey, acmeKey, acmeToken, readOnlyToken}
+	readingKeys    = callers{adminKey, acmeKey, acmeReaderKey}
+	keysAndTokens  = callers{adminKey, publisherKey, acmePublisherKey, acmeKey, acmeReaderKey, acmeToken, readOnlyToken}
+	svixReaders    = callers{adminKey, acmeKey, acmeReaderKey, acmeToken, readOnlyToken}
 	svixWriters    = callers{adminKey, acmeKey, acmeToken}
 	consoleReaders = callers{adminUser, supportUser, acmeOwner, acmeVisitor, readOnlyVisitor, embeddedVisitor}
 	consoleWriters = callers{adminUser, acmeOwner, acmeVisitor, embeddedVisitor}
 	consoleUsers   = callers{adminUser, supportUser, acmeOwner}
 	staffUsers     = callers{adminUser, supportUser}
-	strangers      = callers{strangerKey, strangerPublisherKey, strangerOwner, strangerVisitor, strangerVisitor + outsideVisit, strangerToken}
+	strangers      = callers{strangerKey, strangerPublisherKey, strangerReaderKey, strangerOwner, strangerVisitor, strangerVisitor + outsideVisit, strangerToken}
 	portalVisitors = callers{acmeVisitor, readOnlyVisitor, embeddedVisitor, strangerVisitor}
 )
 
@@ -91,29 +95,35 @@ var access = []accessRule{
 		GET /portal/{token}, POST /portal/{token}, /visit/{key}/, GET /brand/accent.css, GET /brand/logo, GET /login/code,
 		POST /login/code, GET /login/sso, GET /login/sso/callback, POST /login/sso/callback, GET /confirm/{token},
 		POST /confirm/{token}, GET /unsubscribe/{token}, POST /unsubscribe/{token}, GET /api/v1/health, GET /api/v1/health/ping`},
+	{who: callers{adminKey, metricsKey}, routes: `GET /metrics`},
 	{who: callers{adminKey}, routes: `
-		GET /metrics, DELETE $account, POST /api/v1/keys, GET /api/v1/keys, DELETE /api/v1/keys/{id}, PUT /api/v1/event_types/{name},
+		DELETE $account, POST /api/v1/keys, GET /api/v1/keys, DELETE /api/v1/keys/{id}, PUT /api/v1/event_types/{name},
 		GET /api/v1/settings, PATCH /api/v1/settings, GET /api/v1/formats, GET /api/v1/formats/{name}, PUT /api/v1/formats/{name},
 		DELETE /api/v1/formats/{name}, POST /api/v1/formats/{name}/preview, DELETE $app, POST /api/v1/event-type,
-		PUT /api/v1/event-type/{name}, PATCH /api/v1/event-type/{name}, DELETE /api/v1/event-type/{name}, GET /api/v1/audit`},
+		PUT /api/v1/event-type/{name}, PATCH /api/v1/event-type/{name}, DELETE /api/v1/event-type/{name}, GET /api/v1/audit,
+		GET /api/v1/usage`},
 	{who: callers{adminKey, publisherKey}, routes: `POST /api/v1/app`},
 	{who: publishers, routes: `PUT $account, POST $account/events, POST $account/reports, PUT $app, PATCH $app, POST $app/msg`},
-	{who: allKeys, strangersToo: true, routes: `GET /api/v1/event_types, GET /api/v1/event_types/{name}`},
-	{who: managingKeys, strangersToo: true, routes: `GET /api/v1/accounts`},
+	{who: apiKeys, strangersToo: true, routes: `GET /api/v1/event_types, GET /api/v1/event_types/{name}`},
+	{who: readingKeys, strangersToo: true, routes: `GET /api/v1/accounts`},
+	{who: readingKeys, routes: `
+		GET $account, GET $account/webhooks, GET $account/webhooks/{id}, GET $account/webhooks/{id}/recover, GET $account/events,
+		GET $account/events/{id}, GET $account/deliveries, GET $account/deliveries/{id}, GET $account/certificates,
+		GET $account/certificates/{cert_id}, GET $account/certificates/{cert_id}/chain.pem, GET $bbserver, GET $bbserver/{id},
+		GET $account/alert_addresses, GET $account/audit, GET $account/usage`},
 	{who: managingKeys, routes: `
-		GET $account, POST $account/portal_links, POST $account/keys, GET $account/keys, DELETE $account/keys/{id},
-		POST $account/webhooks, GET $account/webhooks, GET $account/webhooks/{id}, PATCH $account/webhooks/{id},
+		POST $account/portal_links, POST $account/keys, GET $account/keys, DELETE $account/keys/{id},
+		POST $account/webhooks, PATCH $account/webhooks/{id},
 		DELETE $account/webhooks/{id}, POST $account/webhooks/{id}/test, POST $account/webhooks/{id}/rotate_secret,
-		POST $account/webhooks/{id}/recover, GET $account/webhooks/{id}/recover, GET $account/events, GET $account/events/{id},
-		GET $account/deliveries, GET $account/deliveries/{id}, POST $account/deliveries/{id}/resend, GET $account/certificates,
-		GET $account/certificates/{cert_id}, GET $account/certificates/{cert_id}/chain.pem, GET $bbserver, POST $bbserver,
-		GET $bbserver/{id}, PUT $bbserver/{id}, DELETE $bbserver/{id}, DELETE $account/events/{id}/data,
-		POST $account/webhooks/preview, POST $account/webhooks/{id}/preview, GET $account/alert_addresses,
+		POST $account/webhooks/{id}/recover, POST $account/deliveries/{id}/resend, POST $bbserver,
+		PUT $bbserver/{id}, DELETE $bbserver/{id}, DELETE $account/events/{id}/data,
+		POST $account/webhooks/preview, POST $account/webhooks/{id}/preview,
 		POST $account/alert_addresses, DELETE $account/alert_addresses/{id}, POST /api/v1/auth/app-portal-access/{app},
-		POST /api/v1/auth/dashboard-access/{app}, GET $account/audit`},
-	{who: callers{acmeKey}, strangersToo: true, routes: `GET /v1/webhooks, POST /v1/webhooks`},
-	{who: callers{acmeKey}, routes: `
-		DELETE /v1/webhooks/{id}, POST /v1/webhooks/{id}/test, POST /v1/webhooks/{id}/enable, GET /v1/webhooks/{id}/deliveries`},
+		POST /api/v1/auth/dashboard-access/{app}`},
+	{who: callers{acmeKey, acmeReaderKey}, strangersToo: true, routes: `GET /v1/webhooks`},
+	{who: callers{acmeKey, acmeReaderKey}, routes: `GET /v1/webhooks/{id}/deliveries`},
+	{who: callers{acmeKey}, strangersToo: true, routes: `POST /v1/webhooks`},
+	{who: callers{acmeKey}, routes: `DELETE /v1/webhooks/{id}, POST /v1/webhooks/{id}/test, POST /v1/webhooks/{id}/enable`},
 	{who: nil, routes: `
 		/v1/, /apiv1/users/{user_id}/, /api/v1/app, /api/v1/app/, /api/v1/event-type, /api/v1/event-type/, /api/v1/auth,
 		/api/v1/auth/, /api/v1/health, /api/v1/health/, /api/v1/background-task, /api/v1/background-task/, /api/v1/connector,
@@ -140,7 +150,7 @@ var access = []accessRule{
 		GET /overview, GET /service-webhooks, GET /service-webhooks/{id}, GET /service-webhooks/{id}/settings,
 		GET /service-webhooks/{id}/verify, GET /deliveries, GET /deliveries.csv, GET /deliveries/{id},
 		GET /deliveries/{id}/attempts/{number}/body, GET /events, GET /events/{id}, GET /certificates, GET /certificates/{cert},
-		GET /inboxes, GET /inboxes/{id}, GET /audit, GET /search, GET /alerts, GET /service-webhooks/{id}/changes`},
+		GET /inboxes, GET /inboxes/{id}, GET /audit, GET /search, GET /alerts, GET /service-webhooks/{id}/changes, GET /usage`},
 	{who: consoleWriters, routes: `
 		GET /service-webhooks/new, POST /service-webhooks, GET /service-webhooks/{id}/edit, POST /service-webhooks/{id},
 		POST /service-webhooks/{id}/test, POST /service-webhooks/{id}/disable, POST /service-webhooks/{id}/enable,
@@ -149,7 +159,7 @@ var access = []accessRule{
 		POST /deliveries/resend, POST /deliveries/{id}/resend, POST /inboxes/{id}, GET /inboxes/{id}/delete,
 		POST /inboxes/{id}/delete, GET /keys, POST /keys, GET /keys/{key}/revoke, POST /keys/{key}/revoke, POST /alerts,
 		POST /alerts/{id}/delete, GET /events/{id}/erase, POST /events/{id}/erase`},
-	{who: staffUsers, routes: `GET /failing, POST /zone`},
+	{who: staffUsers, routes: `GET /failing, POST /zone, GET /accounts/usage`},
 	{who: callers{adminUser}, routes: `
 		POST /event-types, POST /accounts, GET /accounts/edit, POST /accounts/edit, GET /accounts/delete, POST /accounts/delete,
 		POST /accounts/portal-link, GET /admin/users, POST /admin/users, GET /admin/users/{user}, POST /admin/users/{user},
@@ -164,8 +174,10 @@ var access = []accessRule{
 const (
 	plantedSecret = "whsec_cGxhbnRlZC1zZWNyZXQtdGhhdC1tdXN0LW5vdC1zaG93"
 	plantedHeader = "planted-header-value"
-	acmeOnly      = "acme-only"
-	frameOrigin   = "https://app.example.com"
+	// plantedQuery is in a webhook's URL, so only those who may change the webhook see it.
+	plantedQuery = "planted-query-value"
+	acmeOnly     = "acme-only"
+	frameOrigin  = "https://app.example.com"
 )
 
 type accessFixture struct {
@@ -199,6 +211,8 @@ func newAccessFixture(t *testing.T) *accessFixture {
 		publisherKey:         withKey(s.API.Post("/api/v1/keys", `{"name":"p"}`)),
 		acmePublisherKey:     withKey(f.acme.Post("/keys", `{"name":"b","role":"publisher"}`)),
 		acmeKey:              withKey(f.acme.Post("/keys", `{"name":"k"}`)),
+		acmeReaderKey:        withKey(f.acme.Post("/keys", `{"name":"r","role":"reader"}`)),
+		metricsKey:           withKey(s.API.Post("/api/v1/keys", `{"name":"m","role":"metrics"}`)),
 		adminUser:            s.User("admin@example.com", models.RoleAdmin).API,
 		supportUser:          s.User("support@example.com", models.RoleSupport).API,
 		acmeOwner:            s.User("owner@example.com", models.RoleOwner, "acme").API,
@@ -207,6 +221,7 @@ func newAccessFixture(t *testing.T) *accessFixture {
 		embeddedVisitor:      portal(f.acme, `{"embed":true}`),
 		strangerKey:          withKey(other.Post("/keys", `{"name":"k"}`)),
 		strangerPublisherKey: withKey(other.Post("/keys", `{"name":"b","role":"publisher"}`)),
+		strangerReaderKey:    withKey(other.Post("/keys", `{"name":"r","role":"reader"}`)),
 		strangerOwner:        s.User("stranger@example.com", models.RoleOwner, "other").API,
 		strangerVisitor:      portal(other, ""),
 		noCredential:         s.API.As(""),
@@ -265,7 +280,7 @@ func (f *accessFixture) recreateObjects(route string) {
 	ctx, admin := context.Background(), models.Operator("test")
 	tenant, err := f.s.Store.Tenant(ctx, admin, "acme")
 	Must(f, err)
-	url := f.receiver.URL + "/" + acmeOnly
+	url := f.receiver.URL + "/" + acmeOnly + "?token=" + plantedQuery
 	if strings.Contains(route, "/inboxes") {
 		if last := f.objects["inboxes"]; last != "" {
 			_ = tenant.DeleteInbox(ctx, last) // the route may have
@@ -402,6 +417,9 @@ func (f *accessFixture) check(route string, rule accessRule) {
 		hidden := f.secrets
 		if strings.HasSuffix(route, "{endpoint}/secret") {
 			hidden = hidden[1:]
+		}
+		if slices.Contains(callers{acmeReaderKey, readOnlyToken, readOnlyVisitor, supportUser}, caller) {
+			hidden = append(slices.Clone(hidden), plantedQuery)
 		}
 		if r := f.call(caller, route, "acme").Lacks(hidden...); denied(r) || r.Status >= 500 {
 			f.Errorf("%s: caller %q got %d: %.200s", route, caller, r.Status, r.Body)

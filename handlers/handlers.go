@@ -108,7 +108,7 @@ func (h *Handler) ready(w http.ResponseWriter, r *http.Request) {
 }
 
 func (h *Handler) metrics(w http.ResponseWriter, r *http.Request) {
-	caller, err := h.admin(w, r)
+	caller, err := h.monitor(w, r)
 	if err != nil {
 		api.WriteProblem(w, r, h.config.Log, err)
 		return
@@ -126,10 +126,10 @@ func (h *Handler) metrics(w http.ResponseWriter, r *http.Request) {
 	})
 }
 
-func (h *Handler) admin(w http.ResponseWriter, r *http.Request) (models.Caller, error) {
-	caller, err := httpx.Bearer(h.config.Store, w, r, "API")
+func (h *Handler) monitor(w http.ResponseWriter, r *http.Request) (models.Caller, error) {
+	caller, err := httpx.AnyBearer(h.config.Store, w, r, "API")
 	if err != nil {
 		return caller, err
 	}
-	return caller, caller.Need(models.Administer)
+	return caller, caller.Need(models.Monitor)
 }

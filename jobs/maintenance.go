@@ -70,8 +70,11 @@ func (r *Runner) scheduleRetentionChanges(ctx context.Context) error {
 	return nil
 }
 
-// pruneHistory continues where its last run stopped, so that old events that cannot be deleted yet do not block it forever.
+// pruneHistory first counts the usage. It continues where its last run stopped, so that old events that cannot be deleted yet do not block it forever.
 func (r *Runner) pruneHistory(ctx context.Context, _ int64, _ models.PruneTask) (bool, error) {
+	if again, err := r.runSteps(func() (bool, error) { return r.Store.CountUsageStep(ctx) }); again || err != nil {
+		return again, err
+	}
 	retention, err := r.Store.RetentionInForce(ctx, models.EventLog, r.Retention)
 	if err != nil {
 		return false, err

@@ -108,6 +108,7 @@ func TestDeletingAnAccountRemovesAllOfItsData(t *testing.T) {
 	kept.Webhook(receiver.URL)
 	kept.PublishMany(2)
 	kept.Drain()
+	kept.Get("/usage") // which counts it now, and not in the middle of the test
 	before := rows()
 
 	api := s.API.Account("doomed")
@@ -119,7 +120,8 @@ func TestDeletingAnAccountRemovesAllOfItsData(t *testing.T) {
 	api.Post("/portal_links", "{}").Want(201)
 	api.Post("/reports", `{"kind":"certificate.issued","domains":["doomed.example"]}`).Want(202)
 	api.PublishMany(600)
-	api.As(key).Get("/webhooks")
+	api.As(key).Get("/usage")
+	api.PublishMany(1)
 
 	api.Do("DELETE", "", "").Want(204)
 	api.As(key).Do("GET", "/webhooks", "").Want(401)
@@ -130,4 +132,5 @@ func TestDeletingAnAccountRemovesAllOfItsData(t *testing.T) {
 		t.Error("the account's audit log is left")
 	}
 	s.API.Account("doomed").Get("/events").Has("data.#", "0")
+	s.API.Get("/api/v1/usage").Has("data.#.account", `["acme"]`)
 }

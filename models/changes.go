@@ -26,7 +26,7 @@ func (t *Tenant) CreateKey(ctx context.Context, in KeyInput) (key NewKey, err er
 		return key, Errorf(Forbidden, "role: only an admin may create %s keys", role)
 	}
 	err = t.permit.Manage(ctx, func(tx *storage.Tx) (err error) {
-		if key, err = apikeys.Create(tx, t.Caller, t.Account.ID, in, RoleAccount, RolePublisher); err != nil {
+		if key, err = apikeys.Create(tx, t.Caller, t.Account.ID, in, apikeys.AccountRoles); err != nil {
 			return err
 		}
 		fact := formats.Fact{Kind: formats.APIKeyCreated, KeyUID: key.UID, Details: formats.Details{KeyName: key.Name}}

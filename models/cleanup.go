@@ -27,6 +27,9 @@ func (s Store) DeleteExpired(ctx context.Context, retention time.Duration) error
 		if err := delivery.DeleteOldRecoveries(tx, cutoff); err != nil {
 			return err
 		}
+		if err := delivery.KeepUsageOfDeleted(tx, cutoff); err != nil {
+			return err
+		}
 		if err := webhooks.DeleteOld(tx, cutoff); err != nil {
 			return err
 		}

@@ -103,6 +103,8 @@ type (
 	ListedAttempt     = history.ListedAttempt
 	Counts            = history.Counts
 	Activity          = history.Activity
+	Usage             = history.Usage
+	UsagePeriod       = history.UsagePeriod
 	Log               = history.Log
 	RetentionChange   = history.RetentionChange
 	Answer            = idempotency.Answer
@@ -163,10 +165,13 @@ const (
 	RoleOwner         = access.RoleOwner
 	RolePublisher     = access.RolePublisher
 	RoleAccount       = access.RoleAccount
+	RoleReader        = access.RoleReader
+	RoleMetrics       = access.RoleMetrics
 	Read              = access.Read
 	Manage            = access.Manage
 	Publish           = access.Publish
 	ReadAll           = access.ReadAll
+	Monitor           = access.Monitor
 	Administer        = access.Administer
 	MaxChoices        = accounts.MaxChoices
 	KeyUseDelay       = apikeys.KeyUseDelay

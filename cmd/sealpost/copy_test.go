@@ -48,6 +48,7 @@ func TestCopyToPostgres(t *testing.T) {
 		return all
 	}
 	before := answers(api)
+	api.Get("/usage") // so that the copy has events that are counted, and one that is not
 	Run(t, "copy", "--data", storage.Data, "--to", target).Want(t, 1, "stop it first")
 	receiver.Answer(Status(500))
 	retry := api.Delivery(api.Publish("a", "{}"))
@@ -66,6 +67,9 @@ func TestCopyToPostgres(t *testing.T) {
 		t.Errorf("before the copy:\n%s\nafter:\n%s", before, after)
 	}
 	api.Await(retry, "state", "succeeded").Has("attempts.#", "2")
+	if usage := api.Get("/usage"); usage.Text("data.#") == "1" { // not across midnight
+		usage.Has("data.0.events", "3", "data.0.deliveries", "3", "data.0.attempts", "4")
+	}
 	api.With("Idempotency-Key", "once").Post("/events", `{"type":"a","data":{"s":"é \u0000 \\"}}`).Has("id", event)
 	api.Publish("new", "{}")
 	CheckSignature(t, webhook.Secret, receiver.Exactly(5)[4])

@@ -63,3 +63,28 @@ func TestKeyRate(t *testing.T) {
 	s.Clock.Advance(time.Second)
 	nodes[0].Get("/webhooks")
 }
+
+func TestReaderAndMetricsKeys(t *testing.T) {
+	s, api, _ := setUp(t, func(c *server.Config) { c.KeyRate = 3 })
+	owner, admin := s.User("owner@example.com", models.RoleOwner, "acme"), s.User("admin@example.com", models.RoleAdmin)
+	owner.Open("/keys").Want(200, `value="reader"`).Lacks(`value="publisher"`)
+	created := owner.Submit("/keys", "name", "Dashboard", "role", "reader")
+	reader := api.As(created.Revealed())
+	reader.Get("/deliveries")
+	reader.Post("/keys", `{"name":"more"}`).Want(403, "the reader role may not")
+	Eventually(t, "the rate limit", func() bool { return reader.Do("GET", "", "").Status == 429 })
+	owner.Submit(created.Find(`/keys/key_\w+/revoke`)).Want(200, "The key was revoked")
+	reader.Do("GET", "/deliveries", "").Want(401)
+
+	admin.Open("/admin/keys").Want(200, `value="metrics"`)
+	metrics := s.API.As(admin.Submit("/admin/keys", "name", "Prometheus", "role", "metrics").Revealed())
+	metrics.Get("/metrics").Want(200, "sealpost_deliveries_pending 0")
+	for _, path := range []string{"/api/v1/event_types", "/api/v1/accounts/acme", "/api/v1/accounts/nobody"} {
+		metrics.Do("GET", path, "").Want(403, "only /metrics")
+	}
+	s.API.Do("DELETE", "/api/v1/keys/"+s.API.Get("/api/v1/keys").Has("data.0.role", "metrics").Text("data.0.id"), "").Want(204)
+	metrics.Do("GET", "/metrics", "").Want(401, "revoked")
+
+	api.Post("/keys", `{"name":"k","role":"metrics"}`).Want(422, "choose account, reader or publisher here")
+	s.API.Post("/api/v1/keys", `{"name":"k","role":"reader"}`).Want(422, "choose publisher, admin or metrics here")
+}

@@ -33,6 +33,8 @@ func (s *server) routes() {
 
 	add(s, "GET ~/audit", read, listAudit, op{id: "audit.list", summary: "List or search an account's changes; with a filter, a page may end early", strict: true})
 	add(s, "GET /audit", admin, listGlobalAudit, op{id: "audit.list_global", summary: "List or search all changes; with a filter, a page may end early", strict: true})
+	add(s, "GET ~/usage", read, listUsage, op{id: "usage.list", summary: "List an account's events, deliveries and attempts for each UTC day", strict: true})
+	add(s, "GET /usage", admin, listGlobalUsage, op{id: "usage.list_global", summary: "List the usage of each account and UTC day; a page may end early", strict: true})
 
 	add(s, "GET /formats", admin, listFormats, op{id: "formats.list", summary: "List your own formats"})
 	add(s, "GET /formats/{name}", admin, getFormat, op{id: "formats.get", summary: "Get one of your own formats"})

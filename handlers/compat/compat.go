@@ -43,7 +43,11 @@ func (v vendor) serve(c requestContext, bodies *httpx.Bodies, handle func(reques
 	if c.tenant, err = v.open(c.w, c.r); err != nil {
 		return err
 	}
-	if err := c.tenant.Caller.Need(models.Read); err != nil {
+	need := models.Manage
+	if c.r.Method == http.MethodGet || c.r.Method == http.MethodHead {
+		need = models.Read
+	}
+	if err := c.tenant.Caller.Need(need); err != nil {
 		return err
 	}
 	var release func()

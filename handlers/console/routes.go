@@ -146,6 +146,7 @@ func (s *server) routes() {
 	s.form("/keys", manage, accountFromQuery, keyList)
 	s.form("/keys/{key}/revoke", manage, accountFromQuery, keyRevoke)
 	s.authenticated("GET /audit", read, accountFromQuery, auditList)
+	s.authenticated("GET /usage", read, accountFromQuery, usageShow)
 
 	s.authenticated("GET /search", read, searchedAccount, searchShow)
 	s.authenticated("GET /failing", models.ReadAll, optionalAccount, failingList)
@@ -155,6 +156,7 @@ func (s *server) routes() {
 	s.authenticated("POST /event-types", admin, optionalAccount, typeSave)
 	s.authenticated("GET /accounts", read, optionalAccount, accountList)
 	s.authenticated("POST /accounts", admin, optionalAccount, accountAdd)
+	s.authenticated("GET /accounts/usage", models.ReadAll, optionalAccount, usageTotals)
 	s.form("/accounts/edit", admin, accountFromQuery, accountEdit)
 	s.form("/accounts/delete", admin, accountFromQuery, accountDelete)
 	s.authenticated("POST /accounts/portal-link", admin, accountFromQuery, accountPortalLink)

@@ -88,8 +88,18 @@ func BearerToken(r *http.Request) string {
 	return strings.TrimSpace(token)
 }
 
-// Bearer authenticates the key in the Authorization header. source names the API in the audit log.
-func Bearer(store *models.Store, w http.ResponseWriter, r *http.Request, source string) (caller models.Caller, err error) {
+// Bearer authenticates the key in the Authorization header. source names the API in the audit log. It rejects a
+// metrics key, which would otherwise get into the routes that need no permission.
+func Bearer(store *models.Store, w http.ResponseWriter, r *http.Request, source string) (models.Caller, error) {
+	caller, err := AnyBearer(store, w, r, source)
+	if err == nil && caller.Role == models.RoleMetrics {
+		return models.Caller{}, models.Errorf(models.Forbidden, "the metrics role may read only /metrics")
+	}
+	return caller, err
+}
+
+// AnyBearer is Bearer for a key of any role.
+func AnyBearer(store *models.Store, w http.ResponseWriter, r *http.Request, source string) (caller models.Caller, err error) {
 	if key := BearerToken(r); key != "" {
 		caller, err = store.CallerOfKey(r.Context(), key, source)
 	} else {

@@ -103,6 +103,13 @@ func TestEveryPage(t *testing.T) {
 		b.open(p.URL + path)
 		b.audit(axe, name)
 	}
+	api.Do("PUT", "", `{"time_zone":"America/Argentina/Buenos_Aires"}`).Want(200)
+	b.open(p.URL + "/audit?q=nothing&range=custom")
+	b.audit(axe, "own-zone")
+	b.open(p.URL + "/deliveries")
+	b.click("Use the customer's time")
+	b.waitForText("Use my time")
+	b.audit(axe, "customer-zone")
 	b.click("Switch account")
 	b.fill("find-account", "news")
 	b.waitFor(`document.getElementById("account-choices").innerText.trim() == "Example News"`)

@@ -54,7 +54,7 @@ func (s *site) addOddData(r *rand.Rand) {
 	s.addPrunedHistory()
 	logo := "data:image/svg+xml;base64," + base64.StdEncoding.EncodeToString([]byte(`<svg xmlns="http://www.w3.org/2000/svg" width="9" height="9"/>`))
 	s.API.Do("PATCH", "/api/v1/settings", fmt.Sprintf(`{"logo":%q,"accent":"#0a7d55","name":%s}`, logo, awkwardText(r))).Want(200)
-	s.acme.Do("PUT", "", `{"name":`+awkwardText(r)+`}`).Want(200)
+	s.acme.Do("PUT", "", `{"time_zone":"Asia/Kathmandu","name":`+awkwardText(r)+`}`).Want(200)
 	s.API.Account("gone").Do("DELETE", "", "").Want(204)
 	s.secrets = append(s.secrets, s.acme.Post("/keys", `{"name":`+awkwardText(r)+`}`).Want(201).Text("key"))
 	s.secrets = append(s.secrets, s.API.Post("/api/v1/keys", `{"name":`+awkwardText(r)+`}`).Want(201).Text("key"))

@@ -2,6 +2,7 @@ package faults_test
 
 import (
 	"math/rand/v2"
+	"sync"
 	"syscall"
 	"testing"
 
@@ -21,14 +22,29 @@ func TestKillUnderLoadLosesNothing(t *testing.T) {
 		p := Serve(t, storage)
 		stop := load.Start(t, BatchAndLaneAccounts(p, receiver)...)
 		load.AwaitMore(t, 20+rand.N(100))
+		var reader sync.WaitGroup
+		reader.Go(func() { _, _ = p.API.Try("GET", "/api/v1/usage", "") }) // which counts, and may be cut short
+		load.AwaitMore(t, rand.N(10))
 		p.Kill()
 		stop()
+		reader.Wait()
 	}
 	p := Serve(t, storage)
 	// Patience is less than the minute after which River would rescue the jobs by itself.
 	t.Logf("%d accepted, %d repeated", load.Count(), load.AwaitArrival(t, receiver))
 	for _, account := range BatchAndLaneAccounts(p, receiver) {
 		account.Drain()
+	}
+	usage, db := p.API.Get("/api/v1/usage"), Connect(t, storage)
+	for _, table := range []string{"events", "deliveries", "attempts"} {
+		var counted, stored int64
+		for _, n := range usage.JSON("data.#." + table).Array() {
+			counted += n.Int()
+		}
+		Must(t, db.Read.NewRaw("SELECT count(*) FROM "+table).Scan(t.Context(), &stored))
+		if counted != stored {
+			t.Errorf("the usage has %d %s, and the history %d", counted, table, stored)
+		}
 	}
 }
 

@@ -37,6 +37,8 @@ var lists = map[string]list{
 		bound[*delivery]("since", same, later), bound[*delivery]("until", earlier)),
 	inAccount + "/audit": listOf(byCursor("id"), accountAudit, auditAPIFilters...),
 	"GET /api/v1/audit":  listOf(byCursor("id"), wholeAudit, auditAPIFilters...),
+	inAccount + "/usage": listOf(byCursor("day"), accountUsage, usagePeriod),
+	"GET /api/v1/usage":  listOf(byCursor("day"), wholeUsage, usagePeriod),
 
 	"GET /apiv1/users/{user_id}/service_webhooks": listOf(byOffset, bbserverWebhooks),
 	"GET /v1/webhooks":                            listOf(unpagedJSON("id"), needingKey(oldestFirst(liveWebhooks("bizbasics")))),
@@ -64,6 +66,8 @@ var lists = map[string]list{
 	"GET /audit":                         listOf(followNextLinks(auditRow), accountAudit, auditSearch, auditActor, auditPeriod, auditObject),
 	"GET /admin/audit":                   listOf(followNextLinks(auditRow), wholeAudit, auditSearch, auditActor, auditPeriod, auditObject),
 	"GET /service-webhooks/{id}/changes": listOf(followNextLinks(auditRow), webhookAudit, auditSearch, auditActor, auditPeriod),
+	"GET /usage":                         listOf(followNextLinks(`<td>(\d+ \w+ \d{4})</td>`), shownUsage, usageDays),
+	"GET /accounts/usage":                listOf(followNextLinks(`small">(\w+)</p>`), allAccounts, anyUsageDays),
 	"GET /certificates": listOf(followNextLinks(`href="/certificates/([\w-]+)`), accountCertificates,
 		byName(func(c *certificate) string { return c.Lineage + " " + c.FirstDomain })),
 	"GET /certificates/{cert}": listOf(followNextLinks(eventRow), certificateEvents),

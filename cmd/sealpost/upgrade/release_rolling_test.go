@@ -64,6 +64,41 @@ func TestReleaseNodeServesBesideANewOne(t *testing.T) {
 	Lacks(t, old.Output()+now.Output(), "level=ERROR")
 }
 
+func TestReleaseNodeGrantsNewKeysNoMoreAndItsWorkIsCounted(t *testing.T) {
+	SkipUnlessPostgres(t)
+	t.Parallel()
+	storage := SharedStorage(t, NewPostgres(t))
+	old := ServeWith(t, Released(t, "sealpost"), storage)
+	before := old.API.Account("acme")
+	before.Webhook(NewReceiver(t).URL)
+	before.PublishMany(5)
+	now := Serve(t, storage)
+	api := now.API.In("acme")
+	api.Do("PUT", "", `{"time_zone":"Asia/Tokyo","max_webhooks":7}`).Want(200)
+	before.Do("PUT", "", `{"name":"Renamed"}`).Want(200)
+	api.Get("").Has("name", "Renamed", "time_zone", "Asia/Tokyo", "max_webhooks", "7")
+
+	reader := before.As(api.Post("/keys", `{"name":"r","role":"reader"}`).Want(201).Text("key"))
+	reader.Do("GET", "/webhooks", "").Want(403)
+	reader.Post("/keys", `{"name":"more"}`).Want(403)
+	metrics := old.API.As(now.API.Post("/api/v1/keys", `{"name":"m","role":"metrics"}`).Want(201).Text("key"))
+	for _, path := range []string{"/metrics", "/api/v1/event_types", "/api/v1/event-type"} {
+		metrics.Do("GET", path, "").Want(401)
+	}
+
+	before.PublishMany(4)
+	api.Drain()
+	for _, column := range []string{"events", "deliveries", "attempts"} {
+		var sum int64
+		for _, day := range api.Get("/usage").JSON("data.#." + column).Array() {
+			sum += day.Int()
+		}
+		if sum != 10 { // the reader key has raised an event too
+			t.Errorf("the usage has %d %s", sum, column)
+		}
+	}
+}
+
 func TestReleaseNodeServesWhileAMigrationWaitsForADump(t *testing.T) {
 	SkipUnlessPostgres(t)
 	t.Parallel()

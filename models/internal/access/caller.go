@@ -18,6 +18,8 @@ const (
 	RoleOwner     Role = "owner"
 	RolePublisher Role = "publisher"
 	RoleAccount   Role = "account"
+	RoleReader    Role = "reader"
+	RoleMetrics   Role = "metrics"
 )
 
 // Permission is something that a role may do.
@@ -29,15 +31,18 @@ const (
 	Manage     Permission = "change webhooks or keys"
 	Publish    Permission = "publish events or create accounts"
 	ReadAll    Permission = "look across accounts"
+	Monitor    Permission = "read the metrics"
 	Administer Permission = "administer this installation"
 )
 
 var permissions = map[Role][]Permission{
-	RoleAdmin:     {Read, Manage, Publish, ReadAll, Administer},
+	RoleAdmin:     {Read, Manage, Publish, ReadAll, Monitor, Administer},
 	RoleSupport:   {Read, ReadAll},
 	RoleOwner:     {Read, Manage},
 	RoleAccount:   {Read, Manage},
 	RolePublisher: {Publish},
+	RoleReader:    {Read},
+	RoleMetrics:   {Monitor},
 }
 
 // Caller is the user, key or visitor behind a request. The zero value has no permissions.

@@ -47,13 +47,29 @@ func (s *Store) CallerOfKey(ctx context.Context, key, source string) (access.Cal
 	return known.caller, nil
 }
 
+// metricsMark starts the stored hash of a metrics key, so that a node of an earlier release does not find the key. Such a node
+// would let it read the event types, as it lets a key of any role.
+const metricsMark = "metrics:"
+
+func storedHash(hash []byte, role access.Role) []byte {
+	if role == access.RoleMetrics {
+		return append([]byte(metricsMark), hash...)
+	}
+	return hash
+}
+
 // loadKeys returns keys by their hashes, in hex.
 func (s *Store) loadKeys(ctx context.Context, hashes []string) (map[string]cachedKey, error) {
-	inList, list := s.core.DB.InHexList(hashes)
+	mark := hex.EncodeToString([]byte(metricsMark))
+	var stored []string
+	for _, hash := range hashes {
+		stored = append(stored, hash, mark+hash)
+	}
+	inList, list := s.core.DB.InHexList(stored)
 	keys, err := findKeys(s.core.Reader(ctx), "hash"+inList, list)
 	byHash := make(map[string]cachedKey, len(keys))
 	for _, key := range keys {
-		byHash[hex.EncodeToString(key.hash)] = key
+		byHash[strings.TrimPrefix(hex.EncodeToString(key.hash), mark)] = key
 	}
 	return byHash, err
 }

@@ -57,7 +57,7 @@ func (k APIKey) rowID() int64 { return k.ID }
 // KeyInput describes a new key.
 type KeyInput struct {
 	Name      string      `json:"name"`
-	Role      access.Role `json:"role,omitempty" enum:"account,publisher,admin" doc:"Under an account: account (the default) or publisher. Otherwise: publisher (the default) or admin"`
+	Role      access.Role `json:"role,omitempty" enum:"account,reader,publisher,admin,metrics" doc:"Under an account: account (the default), reader or publisher. Otherwise: publisher (the default), admin or metrics"`
 	Prefix    string      `json:"prefix,omitempty" doc:"What the key starts with; sp_ by default"`
 	ExpiresAt time.Time   `json:"expires_at,omitzero" doc:"When the key stops working; never by default"`
 }
@@ -92,8 +92,24 @@ func describeKey(name string) string {
 
 var keyPrefix = regexp.MustCompile(`^[A-Za-z0-9_-]{1,24}$`)
 
+// The roles of an account's keys, and of those for every account.
+var (
+	AccountRoles = []access.Role{access.RoleAccount, access.RoleReader, access.RolePublisher}
+	globalRoles  = []access.Role{access.RolePublisher, access.RoleAdmin, access.RoleMetrics}
+	// customerRoles are those of the keys that an account's own people hold.
+	customerRoles = []access.Role{access.RoleAccount, access.RoleReader}
+)
+
+func listRoles(roles []access.Role) string {
+	names := make([]string, len(roles))
+	for i, role := range roles {
+		names[i] = string(role)
+	}
+	return strings.Join(names[:len(names)-1], ", ") + " or " + names[len(names)-1]
+}
+
 // Create stores a key with one of the given roles, the first by default.
-func Create(tx *storage.Tx, caller access.Caller, account int64, in KeyInput, roles ...access.Role) (NewKey, error) {
+func Create(tx *storage.Tx, caller access.Caller, account int64, in KeyInput, roles []access.Role) (NewKey, error) {
 	var p storage.Problems
 	name := p.Line("name", in.Name, maxKeyName)
 	role := cmp.Or(storage.Keyword(in.Role), roles[0])
@@ -102,7 +118,7 @@ func Create(tx *storage.Tx, caller access.Caller, account int64, in KeyInput, ro
 		p.Missing("name")
 	}
 	if !slices.Contains(roles, role) {
-		p.Addf("role", "choose %s or %s here", roles[0], roles[1])
+		p.Addf("role", "choose %s here", listRoles(roles))
 	}
 	if !keyPrefix.MatchString(prefix) {
 		p.Addf("prefix", "use up to 24 letters, digits, hyphens and underscores")
@@ -123,7 +139,7 @@ func Create(tx *storage.Tx, caller access.Caller, account int64, in KeyInput, ro
 			AccountID: account,
 			Role:      role,
 			Name:      name,
-			Hash:      ids.Hash(token),
+			Hash:      storedHash(ids.Hash(token), role),
 			Hint:      prefix + "…" + token[len(token)-hintLength:],
 			CreatedAt: tx.Now,
 			ExpiresAt: expiresAt,
@@ -150,7 +166,7 @@ func (s *Store) GlobalKeys(caller access.Caller) GlobalKeys { return GlobalKeys{
 // CreateKey makes a key for every account.
 func (g GlobalKeys) CreateKey(ctx context.Context, in KeyInput) (key NewKey, err error) {
 	err = access.WriteAsAdmin(ctx, g.core, g.caller, func(tx *storage.Tx) (err error) {
-		key, err = Create(tx, g.caller, storage.NoAccount, in, access.RolePublisher, access.RoleAdmin)
+		key, err = Create(tx, g.caller, storage.NoAccount, in, globalRoles)
 		return err
 	})
 	return key, err
@@ -160,7 +176,7 @@ func (g GlobalKeys) CreateKey(ctx context.Context, in KeyInput) (key NewKey, err
 func (t *Tenant) keys(c storage.Conn) *bun.SelectQuery {
 	query := t.permit.Select(c, (*APIKey)(nil)).Where("revoked_at = 0")
 	if !t.permit.Caller.Can(access.Administer) {
-		query.Where("role = ?", access.RoleAccount)
+		query.Where("role IN (?)", bun.List(customerRoles))
 	}
 	return query
 }

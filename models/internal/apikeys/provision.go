@@ -50,7 +50,7 @@ func provision(tx *storage.Tx, hash []byte) (ended bool, err error) {
 	}
 	cache.Invalidate(tx)
 	// A revoked key's row stays, in case the flag goes back to it.
-	if err := tx.Exec("DELETE FROM api_keys WHERE provisioned AND revoked_at = 0 OR hash = ?", hash); err != nil {
+	if err := tx.Exec("DELETE FROM api_keys WHERE provisioned AND revoked_at = 0 OR hash IN (?, ?)", hash, storedHash(hash, access.RoleMetrics)); err != nil {
 		return false, err
 	}
 	record := APIKey{

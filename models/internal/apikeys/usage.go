@@ -7,7 +7,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/sealpost/sealpost/models/internal/access"
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
 
@@ -79,7 +78,7 @@ const staleRate = 10 * time.Second
 // so that a flood never reaches the database, which has the count that nodes share.
 func spendRate(ctx context.Context, s *storage.Store, key cachedKey, now storage.Time) error {
 	rate := s.Config.KeyRate
-	if rate == 0 || key.caller.Role != access.RoleAccount {
+	if rate == 0 || !slices.Contains(customerRoles, key.caller.Role) {
 		return nil
 	}
 	gap := time.Second / time.Duration(rate)

@@ -61,6 +61,9 @@ func (s *Store) PruneStep(ctx context.Context, retention time.Duration, after in
 	if recent := slices.IndexFunc(events, isRecent); recent >= 0 {
 		events = events[:recent]
 	}
+	if err == nil {
+		events, err = s.onlyCounted(ctx, events)
+	}
 	if err != nil || len(events) == 0 {
 		return 0, err
 	}

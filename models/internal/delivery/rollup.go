@@ -7,7 +7,7 @@ import (
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
 
-// Hourly sums are rolled up into daily ones, and those are removed once no chart shows them.
+// Hourly sums are rolled up into daily ones, and those move to the accounts' usage once no chart shows them.
 const (
 	// HoursKept is how long before today the sums stay hourly.
 	HoursKept = 2 * hoursPerDay
@@ -38,15 +38,20 @@ func RollUpStats(ctx context.Context, s *storage.Store) error {
 			return err
 		}
 	}
-	return s.Write(ctx, storage.NoAccount, func(tx *storage.Tx) error { return tx.PutSetting(rolledUpOnSetting, today) })
+	return s.Write(ctx, storage.NoAccount, func(tx *storage.Tx) error {
+		if err := expireUsage(tx); err != nil {
+			return err
+		}
+		return tx.PutSetting(rolledUpOnSetting, today)
+	})
 }
 
 // rollUp adds old hours to the first hour of their day, and drops the days that no chart shows,
 // for the webhooks with ids in the given range.
 func rollUp(tx *storage.Tx, from, to int64) error {
 	const (
-		before    = " FROM webhook_stats WHERE webhook_id >= ? AND webhook_id < ? AND hour < ?"
-		hourly    = before + " AND hour % 24 <> 0"
+		before    = "webhook_id >= ? AND webhook_id < ? AND hour < ?"
+		hourly    = " FROM webhook_stats WHERE " + before + " AND hour % 24 <> 0"
 		firstHour = "hour / 24 * 24"
 		sumByDay  = `INSERT INTO webhook_stats (webhook_id, hour, succeeded, failed, duration_us, slowest_us)
 			SELECT webhook_id, ` + firstHour + `, CAST(sum(succeeded) AS BIGINT), CAST(sum(failed) AS BIGINT),
@@ -59,5 +64,5 @@ func rollUp(tx *storage.Tx, from, to int64) error {
 	if err := tx.Exec("DELETE"+hourly, from, to, today-HoursKept); err != nil {
 		return err
 	}
-	return tx.Exec("DELETE"+before, from, to, today-hoursPerDay*DaysKept)
+	return moveStatsToUsage(tx, before, from, to, today-hoursPerDay*DaysKept)
 }

@@ -52,7 +52,7 @@ const liveWebhook = "deleted_at = 0 AND account_id IN (SELECT id FROM accounts)"
 
 // QueueHealth measures the backlog. Its cost grows with the pending deliveries, not with the history.
 func (s *Store) QueueHealth(ctx context.Context, caller access.Caller) (h QueueHealth, err error) {
-	if err := caller.Need(access.Administer); err != nil {
+	if err := caller.Need(access.Monitor); err != nil {
 		return h, err
 	}
 	now := s.core.Now()

@@ -57,7 +57,7 @@ func (in PortalInput) visit(s *storage.Store) (Visit, error) {
 
 // visitPages are the first segments of the paths that a visitor can open.
 var visitPages = []string{
-	"/overview", "/service-webhooks", "/deliveries", "/events", "/certificates", "/inboxes", "/alerts", "/keys", "/audit",
+	"/overview", "/service-webhooks", "/deliveries", "/events", "/certificates", "/inboxes", "/alerts", "/keys", "/audit", "/usage",
 	"/event-types", "/search",
 }
 

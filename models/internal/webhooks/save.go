@@ -54,14 +54,15 @@ func SaveState(tx *storage.Tx, w *Webhook) error {
 // SealedColumn is the encrypted column with the webhooks' secrets.
 var SealedColumn = storage.SealedColumn{Table: "webhooks", Column: "sealed", Label: "uid", Account: "account_id"}
 
+// Removable is the condition that a webhook was deleted before a time, and has no history left.
+const Removable = "deleted_at <> 0 AND deleted_at < ? AND NOT EXISTS (SELECT 1 FROM deliveries WHERE deliveries.webhook_id = webhooks.id)"
+
 // DeleteOld removes the inbox requests, deleted webhooks and revisions that are older than the history.
 func DeleteOld(tx *storage.Tx, before storage.Time) error {
 	if err := tx.Exec("DELETE FROM inbox_requests WHERE created_at < ?", before); err != nil {
 		return err
 	}
-	const deleted = `DELETE FROM webhooks WHERE deleted_at <> 0 AND deleted_at < ?
-		AND NOT EXISTS (SELECT 1 FROM deliveries WHERE webhook_id = webhooks.id)`
-	if err := tx.Exec(deleted, before); err != nil {
+	if err := tx.Exec("DELETE FROM webhooks WHERE "+Removable, before); err != nil {
 		return err
 	}
 	// A revision is no longer needed once the next one is older than every event.
