@@ -108,6 +108,8 @@ type (
 	ListedAttempt     = history.ListedAttempt
 	Counts            = history.Counts
 	Activity          = history.Activity
+	Usage             = history.Usage
+	UsagePeriod       = history.UsagePeriod
 	Log               = history.Log
 	RetentionChange   = history.RetentionChange
 	Answer            = idempotency.Answer
@@ -176,11 +178,14 @@ const (
 	RoleOwner         = access.RoleOwner
 	RolePublisher     = access.RolePublisher
 	RoleAccount       = access.RoleAccount
+	RoleReader        = access.RoleReader
+	RoleMetrics       = access.RoleMetrics
 	Read              = access.Read
 	Manage            = access.Manage
 	Resend            = access.Resend
 	Publish           = access.Publish
 	ReadAll           = access.ReadAll
+	Monitor           = access.Monitor
 	Administer        = access.Administer
 	MaxChoices        = accounts.MaxChoices
 	KeyUseDelay       = apikeys.KeyUseDelay
