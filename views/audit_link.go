@@ -15,6 +15,8 @@ func auditObjectPath(ctx context.Context, e models.AuditEntry) string {
 			return ""
 		}
 		return when(e.TargetGone, DeliveriesOf(e.AccountKey, e.Target), WebhookPath(e.Target))
+	case "operation":
+		return operationPathOf(e)
 	case "event":
 		return when(e.TargetGone, "", EventPath(e.Target))
 	case "delivery":
@@ -38,4 +40,12 @@ func auditObjectPath(ctx context.Context, e models.AuditEntry) string {
 		return when(e.TargetGone || e.Action == "event_type.deleted", "", accountPath(ctx, TypePath(e.Target)))
 	}
 	return ""
+}
+
+// operationPathOf returns the page of the operation that an entry has started, or "".
+func operationPathOf(e models.AuditEntry) string {
+	if !e.OperationKept {
+		return ""
+	}
+	return OperationPath(models.Operation{UID: e.OperationUID, AccountID: e.AccountID})
 }

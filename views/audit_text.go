@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"regexp"
+	"strconv"
 	"strings"
 
 	"github.com/sealpost/sealpost/internal/textenc"
@@ -37,6 +38,14 @@ var auditPhrases = map[string]string{
 	"webhook.enabled":              "enabled the webhook",
 	"webhook.disabled":             "disabled the webhook",
 	"webhook.deleted":              "deleted the webhook",
+	"webhook.paused":               "paused the webhook",
+	"webhook.resumed":              "resumed the webhook",
+	"account.paused":               "paused all deliveries of",
+	"account.resumed":              "resumed the deliveries of",
+	"installation.paused":          "paused",
+	"installation.resumed":         "resumed",
+	"operation.cancel":             "cancelled",
+	"operation.resend":             "resent",
 	"webhook.recovered":            "resent missed deliveries to",
 	"webhook.secret_rotated":       "rotated the secret of",
 	"webhook.secret_read":          "read the secret of",
@@ -81,7 +90,7 @@ func auditLineOf(e models.AuditEntry) auditLine {
 	case "account", "portal_link":
 		line.icon = "building-2"
 		line.object = cmp.Or(e.RecordedName, accountInDetail(e), e.AccountName, e.Target)
-		line.detail = when(e.Action == "account.updated", "It became "+e.Detail, when(kind == "portal_link", e.Detail, ""))
+		line.detail = when(e.Action == "account.updated", "It became "+e.Detail, when(kind == "portal_link" || e.Action == "account.paused", e.Detail, ""))
 	case "settings":
 		line.icon = "settings"
 		line.object = "the settings"
@@ -114,6 +123,13 @@ func auditLineOf(e models.AuditEntry) auditLine {
 	case "delivery":
 		line.icon = "send"
 		line.object = cmp.Or(e.Detail, "a delivery")
+	case "installation":
+		line.icon = "pause"
+		line.object = "the deliveries of all accounts"
+		line.detail = e.Detail
+	case "operation":
+		line.icon = when(e.Action == "operation.cancel", "ban", "send")
+		line.object = countInDetail(e)
 	case "inbox":
 		line.icon = "inbox"
 		line.object = "test inbox " + inboxNumber(e.Target)
@@ -186,16 +202,28 @@ func webhookDetail(e models.AuditEntry, name string) string {
 	case e.Detail == name: // the URL, which the sentence has already
 		return ""
 	case e.Action == "webhook.recovered":
-		return strings.Replace("Queued "+e.Detail, "Queued 1 deliveries", "Queued 1 delivery", 1)
+		return "Queued " + countInDetail(e)
 	case strings.Contains(e.Detail, "://") && !strings.Contains(e.Detail, " "):
 		return address(e.Detail)
 	}
 	return e.Detail
 }
 
+// countInDetail spells out a detail such as "1200 deliveries".
+func countInDetail(e models.AuditEntry) string {
+	n, _ := strconv.Atoi(strings.TrimSuffix(e.Detail, " deliveries"))
+	return CountDeliveries(n)
+}
+
 // sourceOf says where a change came from.
 func sourceOf(e models.AuditEntry) string {
 	return when(e.Door == "automatic", "automatically", "from the "+e.Door)
+}
+
+// actorNamed is actorOf for a name that is stored elsewhere, such as with an attempt.
+func actorNamed(ctx context.Context, name string) string {
+	shown := actorOf(ctx, models.AuditEntry{Actor: name})
+	return when(strings.EqualFold(shown, name), name, shown)
 }
 
 // actorOf names who made a change. Keys and visitors are stored as "key NAME" and "portal visitor NAME".

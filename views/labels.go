@@ -30,6 +30,7 @@ var fieldLabels = map[string]string{
 	"page":                  "First page",
 	"platform_name":         "Your platform's name",
 	"require_second_factor": "Second factor for staff",
+	"support_can_resend":    "Support can resend",
 	"expires_at":            "Expires",
 	"return_url":            "Return URL",
 	"support_url":           "Support link",
@@ -66,7 +67,7 @@ var formOrder = slices.Concat(
 	strings.Fields(`email code current password platform_name account key name prefix number role accounts other_accounts url description format
 		event_types more_types scope domain cert_id filter template title body format_headers signature.content signature.algorithm signature.encoding signature.separator`),
 	advancedNames,
-	strings.Fields(`time_zone max_webhooks example logo accent support_url formats default_format frame_ancestors visitor return_url page theme status expires_at confirm`),
+	strings.Fields(`time_zone max_webhooks example logo accent support_url formats default_format frame_ancestors visitor return_url page theme status expires_at until reason confirm`),
 )
 
 func inFormOrder(errors []models.FieldError) []models.FieldError {

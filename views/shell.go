@@ -41,6 +41,8 @@ type Shell struct {
 	Original string
 	// Entered is the posted form, for an error page that cannot render that form again.
 	Entered url.Values
+	// Pauses are those in force on the account, on its webhooks and on the installation.
+	Pauses models.Pauses
 	// Retentions are the pending retention changes that will delete much data. Admins are warned of them.
 	Retentions []models.RetentionChange
 }
@@ -155,6 +157,11 @@ func DeliveriesOf(account, webhook string) string {
 }
 
 func DeliveryPath(id string) string { return "/deliveries/" + id }
+
+// OperationPath is under /admin for an operation on all accounts.
+func OperationPath(o models.Operation) string {
+	return when(o.AccountID == 0, "/admin", "") + "/operations/" + o.UID
+}
 
 func InboxPath(id string) string { return "/inboxes/" + id }
 

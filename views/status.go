@@ -47,6 +47,8 @@ func deliveryStatus(d models.Delivery) status {
 		return status{good, "Delivered"}
 	case d.State == models.Failed:
 		return status{bad, "Failed"}
+	case d.Cancelled:
+		return status{off, "Cancelled"}
 	case d.State == models.Skipped:
 		return status{missed, "Skipped"}
 	case d.Round > 0:
@@ -85,6 +87,8 @@ func webhookStatus(w models.Webhook) status {
 		return status{off, "Deleted"}
 	case !w.Enabled:
 		return status{when(w.DisabledAutomatically(), bad, off), "Disabled"}
+	case w.Paused:
+		return status{warn, "Paused"}
 	case w.Stalled():
 		return status{warn, "Waiting"}
 	case w.CircuitOpen():
@@ -151,6 +155,8 @@ func responseLabel(code int, failure outbound.Failure) string {
 }
 
 var holdLabels = map[models.Hold]string{
+	models.HoldPaused:    "paused",
+	models.HoldResuming:  "resuming after a pause",
 	models.HoldStall:     "trouble on our side",
 	models.HoldCircuit:   "circuit breaker open",
 	models.HoldOrder:     "in line (ordered)",
@@ -161,6 +167,10 @@ var holdLabels = map[models.Hold]string{
 // holdReason says why a webhook's deliveries wait.
 func holdReason(ctx context.Context, w models.Webhook, hold models.Hold) string {
 	switch hold {
+	case models.HoldPaused:
+		return whyPaused(ctx, w)
+	case models.HoldResuming:
+		return "A pause has just ended. Sending starts slowly and speeds up within seconds, oldest first."
 	case models.HoldStall:
 		return withProductName(ctx, w.StalledBy.Problem()) + ". This is not the receiver's fault and uses no attempts. Sending resumes by itself."
 	case models.HoldCircuit:

@@ -16,6 +16,7 @@ type auditEntry struct {
 	Action    string        `json:"action" example:"webhook.updated"`
 	Object    *string       `json:"object" doc:"The id, key, name or e-mail address of what was changed"`
 	Name      *string       `json:"object_name" doc:"What a webhook or an account was called just after the change"`
+	Operation *string       `json:"operation_id" doc:"The operation that it started. With this id, a list of deliveries has those that it changed"`
 	Detail    string        `json:"detail" doc:"For people to read; its wording may change"`
 	Changes   []auditChange `json:"changes" nullable:"false"`
 }
@@ -36,6 +37,7 @@ func auditEntryOf(e models.AuditEntry) auditEntry {
 		Action:    e.Action,
 		Object:    httpx.OrNull(e.Target),
 		Name:      httpx.OrNull(e.RecordedName),
+		Operation: httpx.OrNull(e.OperationUID),
 		Detail:    e.Detail,
 		Changes:   []auditChange{},
 	}

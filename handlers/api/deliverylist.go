@@ -39,6 +39,14 @@ func (c *requestContext) traffic() (models.Traffic, error) {
 	return c.Store.AllTraffic(c.caller)
 }
 
+// account is the zero value on a route without one.
+func (c *requestContext) account() models.Account {
+	if c.tenant == nil {
+		return models.Account{}
+	}
+	return c.tenant.Account
+}
+
 // DeliveriesQuery is the query of a list of deliveries.
 type DeliveriesQuery struct {
 	Paged
@@ -93,11 +101,7 @@ func exportDeliveries[P exportQuery](format export.Format) func(*requestContext,
 		if err != nil {
 			return nil, err
 		}
-		var account string
-		if c.tenant != nil {
-			account = c.tenant.Account.Key
-		}
-		file, err := export.Open(c.ctx, traffic, account, filter)
+		file, err := export.Open(c.ctx, traffic, c.account().Key, filter)
 		return func(huma.Context) { file.Send(c.w, c.r, c.Log, format) }, err
 	}
 }

@@ -55,7 +55,7 @@ func getPause[P any](c *requestContext, _ *P, _ none) (pause, error) {
 		}
 	}
 	all, err := traffic.Pauses(c.ctx)
-	return pauseOf(all.Longest(w.ID)), err
+	return pauseOf(all.Longest(c.account().ID, w.ID)), err
 }
 
 func deletePause[P any](c *requestContext, _ *P, _ none) (none, error) {

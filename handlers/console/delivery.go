@@ -36,7 +36,7 @@ func (c *requestContext) loadSelected(h *views.History) error {
 	if id == "" && len(h.Page.Items) > 0 {
 		id = h.Page.Items[0].UID()
 	}
-	d, err := c.tenant.Delivery(c.ctx, id)
+	d, err := c.listedDelivery(id)
 	if models.Is(err, models.NotFound) {
 		return nil
 	}
@@ -44,26 +44,47 @@ func (c *requestContext) loadSelected(h *views.History) error {
 	return err
 }
 
+func (c *requestContext) listedDelivery(id string) (d models.DeliveryDetail, err error) {
+	tenant := c.tenant
+	if c.underAdmin() {
+		if tenant, err = c.Store.TenantOf(c.ctx, c.caller, id); err != nil {
+			return d, err
+		}
+	}
+	return tenant.Delivery(c.ctx, id)
+}
+
 // loadHistory loads a page of deliveries. With the parameter "pin", the page starts at that row and leaves out newer ones,
 // so that a refresh does not move rows that someone is working with.
 func (c *requestContext) loadHistory(h *views.History) error {
-	filter, err := c.deliveryFilter(h.Webhook)
+	traffic, filter, err := c.filteredTraffic(h.Webhook)
 	if err != nil {
 		return err
 	}
-	h.Page, err = c.findDeliveries(filter)
+	h.Page, err = c.findDeliveries(traffic, filter)
 	if err != nil {
 		return err
+	}
+	if views.Narrowed(c.r.URL.Query()) && !c.appending() {
+		h.Total, h.TotalIsExact = len(h.Page.Items), true
+		if h.Page.Next != "" || c.query("cursor") != "" {
+			if h.Total, h.TotalIsExact, err = traffic.QuickTotal(c.ctx, filter); err != nil {
+				return err
+			}
+		}
 	}
 	pin := c.query("pin")
 	h.Pinned = pin != "" && len(h.Page.Items) > 0 && h.Page.Items[0].CursorAt() != pin
 	if h.Pinned {
-		h.Page, err = c.tenant.DeliveriesStep(c.ctx, filter, models.PageRequest{Cursor: pin})
+		h.Page, err = traffic.DeliveriesStep(c.ctx, filter, models.PageRequest{Cursor: pin})
 	}
 	return err
 }
 
 func deliveryList(c *requestContext) error {
+	if c.underAdmin() {
+		return c.showHistory(views.History{}, views.DeliveriesPage)
+	}
 	webhooks, err := c.tenant.AllWebhooks(c.ctx)
 	if err != nil {
 		return err
@@ -118,7 +139,7 @@ func (c *requestContext) resend(back string, deliveries ...string) error {
 		}
 	}
 	resent, err := c.tenant.ResendShown(c.ctx, shown, deliveries...)
-	if models.Is(err, models.Conflict) {
+	if models.Is(err, models.Conflict) || models.Is(err, models.Forbidden) {
 		return c.redirectWithFlash(localPath(back), views.Flash{Message: "Nothing was resent, because " + err.Error() + ".", Refused: true})
 	}
 	if err != nil {

@@ -39,13 +39,13 @@ func (c *requestContext) findEvents(filter models.EventFilter) (models.Page[mode
 }
 
 // findDeliveries is findEvents for deliveries.
-func (c *requestContext) findDeliveries(filter models.DeliveryFilter) (models.Page[models.Delivery], error) {
-	page, err := c.tenant.DeliveriesStep(c.ctx, filter, c.pageRequest())
+func (c *requestContext) findDeliveries(traffic models.Traffic, filter models.DeliveryFilter) (models.Page[models.Delivery], error) {
+	page, err := traffic.DeliveriesStep(c.ctx, filter, c.pageRequest())
 	if err != nil || !c.emptyInPeriod(len(page.Items), page.Next) {
 		return page, err
 	}
 	filter.Since, filter.Until = time.Time{}, time.Time{}
-	other, err := c.tenant.DeliveriesStep(c.ctx, filter, models.PageRequest{Limit: 1})
+	other, err := traffic.DeliveriesStep(c.ctx, filter, models.PageRequest{Limit: 1})
 	if len(other.Items) > 0 {
 		c.filters.OtherMatch = other.Items[0].CreatedAt
 	}

@@ -50,6 +50,9 @@ func (c *requestContext) render(status int, component templ.Component) {
 		SendsMail:  c.Store.SendsMail(),
 		Original:   cmp.Or(c.original, c.field(views.OriginalField)), // a preview keeps the posted digests
 	}
+	if status < http.StatusInternalServerError {
+		shell.Pauses = c.pausesInForce()
+	}
 	if c.hasFormID() {
 		shell.Entered = c.r.PostForm
 	}

@@ -66,7 +66,7 @@ func Register(mux *httpx.Mux, config Config) error {
 }
 
 func (s *server) routes() {
-	const read, manage, admin = models.Read, models.Manage, models.Administer
+	const read, manage, resend, admin = models.Read, models.Manage, models.Resend, models.Administer
 
 	s.mux.HandleFunc("GET /static/{file}", serveStatic)
 	s.mux.HandleFunc("GET /brand/accent.css", serveAccent)
@@ -119,7 +119,9 @@ func (s *server) routes() {
 	s.authenticated("POST /service-webhooks/{id}/test", manage, accountFromID, webhookTest)
 	s.authenticated("POST /service-webhooks/{id}/disable", manage, accountFromID, webhookDisable)
 	s.authenticated("POST /service-webhooks/{id}/enable", manage, accountFromID, withWebhook(webhookEnable))
-	s.authenticated("POST /service-webhooks/{id}/recover", manage, accountFromID, webhookRecover)
+	s.form("/service-webhooks/{id}/recover", resend, accountFromID, withWebhook(webhookRecover))
+	s.form("/service-webhooks/{id}/pause", manage, accountFromID, pauseSet)
+	s.authenticated("POST /service-webhooks/{id}/resume", manage, accountFromID, pauseLift)
 	s.authenticated("POST /service-webhooks/{id}/secret", manage, accountFromID, withWebhook(secretShow))
 	s.form("/service-webhooks/{id}/rotate", manage, accountFromID, withWebhook(secretRotate))
 	s.form("/service-webhooks/{id}/delete", manage, accountFromID, withWebhook(webhookDelete))
@@ -127,10 +129,18 @@ func (s *server) routes() {
 
 	s.authenticated("GET /deliveries", read, accountFromQuery, deliveryList)
 	s.authenticated("GET /deliveries.csv", read, accountFromQuery, deliveryDownload(export.CSV))
-	s.authenticated("POST /deliveries/resend", manage, accountFromQuery, deliveryResendMany)
+	s.authenticated("GET /deliveries.jsonl", read, accountFromQuery, deliveryDownload(export.JSONLines))
+	s.authenticated("GET /deliveries/export", read, accountFromQuery, deliveryExport)
+	s.form("/deliveries/resend-all", resend, accountFromQuery, operationStart(models.ResendAction))
+	s.form("/deliveries/cancel-all", manage, accountFromQuery, operationStart(models.CancelAction))
+	s.authenticated("POST /deliveries/resend", resend, accountFromQuery, deliveryResendMany)
 	s.authenticated("GET /deliveries/{id}", read, accountFromID, deliveryShow)
 	s.authenticated("GET /deliveries/{id}/attempts/{number}/body", read, accountFromID, attemptBody)
-	s.authenticated("POST /deliveries/{id}/resend", manage, accountFromID, deliveryResend)
+	s.authenticated("POST /deliveries/{id}/resend", resend, accountFromID, deliveryResend)
+	s.authenticated("GET /operations/{id}", read, accountFromID, operationShow)
+	s.authenticated("POST /operations/{id}/stop", resend, accountFromID, operationStop)
+	s.form("/pause", manage, accountFromQuery, pauseSet)
+	s.authenticated("POST /resume", manage, accountFromQuery, pauseLift)
 	s.authenticated("GET /events", read, accountFromQuery, eventList)
 	s.authenticated("GET /events/{id}", read, accountFromID, eventShow)
 	s.form("/events/{id}/erase", manage, accountFromID, eventErase)
@@ -177,6 +187,16 @@ func (s *server) routes() {
 	s.form("/admin/formats/{name}/edit", admin, optionalAccount, withFormat(formatEdit))
 	s.form("/admin/formats/{name}/delete", admin, optionalAccount, withFormat(formatDelete))
 	s.authenticated("GET /admin/queue", admin, optionalAccount, queueShow)
+	s.form("/admin/pause", admin, optionalAccount, pauseSet)
+	s.authenticated("POST /admin/resume", admin, optionalAccount, pauseLift)
+	s.authenticated("GET /admin/deliveries", admin, optionalAccount, deliveryList)
+	s.authenticated("GET /admin/deliveries.csv", admin, optionalAccount, deliveryDownload(export.CSV))
+	s.authenticated("GET /admin/deliveries.jsonl", admin, optionalAccount, deliveryDownload(export.JSONLines))
+	s.authenticated("GET /admin/deliveries/export", admin, optionalAccount, deliveryExport)
+	s.form("/admin/deliveries/resend-all", admin, optionalAccount, operationStart(models.ResendAction))
+	s.form("/admin/deliveries/cancel-all", admin, optionalAccount, operationStart(models.CancelAction))
+	s.authenticated("GET /admin/operations/{id}", admin, optionalAccount, operationShow)
+	s.authenticated("POST /admin/operations/{id}/stop", admin, optionalAccount, operationStop)
 	s.authenticated("GET /admin/audit", admin, optionalAccount, auditList)
 }
 
@@ -206,3 +226,11 @@ var errNoPage = models.Errorf(models.NotFound, "there is no page at this address
 
 // underAdmin reports whether a handler that serves both /x and /admin/x was reached as the latter.
 func (c *requestContext) underAdmin() bool { return strings.HasPrefix(c.r.URL.Path, "/admin/") }
+
+// traffic returns the deliveries of all accounts under /admin, and otherwise those of the page's account.
+func (c *requestContext) traffic() (models.Traffic, error) {
+	if c.underAdmin() {
+		return c.Store.AllTraffic(c.caller)
+	}
+	return c.tenant, nil
+}

@@ -19,14 +19,15 @@ func settingsShow(c *requestContext) error {
 
 func settingsFormOf(s models.Settings) views.SettingsForm {
 	return views.SettingsForm{
-		Name:           s.Name,
-		Accent:         cmp.Or(s.Accent, models.DefaultAccent),
-		SupportURL:     s.SupportURL,
-		Formats:        s.OfferedNames(),
-		DefaultFormat:  s.DefaultFormat,
-		Certificates:   !s.NoCertificates,
-		FrameAncestors: strings.Join(s.FrameAncestors, "\n"),
-		Preview:        s,
+		Name:             s.Name,
+		Accent:           cmp.Or(s.Accent, models.DefaultAccent),
+		SupportURL:       s.SupportURL,
+		Formats:          s.OfferedNames(),
+		DefaultFormat:    s.DefaultFormat,
+		Certificates:     !s.NoCertificates,
+		FrameAncestors:   strings.Join(s.FrameAncestors, "\n"),
+		SupportCanResend: s.SupportCanResend,
+		Preview:          s,
 	}
 }
 
@@ -56,13 +57,14 @@ func settingsSave(c *requestContext) error {
 
 func settingsInputOf(f views.SettingsForm, file []byte) models.SettingsInput {
 	in := models.SettingsInput{
-		Name:           models.Given(f.Name),
-		Accent:         models.Given(f.Accent),
-		SupportURL:     models.Given(f.SupportURL),
-		Formats:        models.Given(f.Formats),
-		DefaultFormat:  models.Given(f.DefaultFormat),
-		Certificates:   models.Given(f.Certificates),
-		FrameAncestors: models.Given(splitList(f.FrameAncestors)),
+		Name:             models.Given(f.Name),
+		Accent:           models.Given(f.Accent),
+		SupportURL:       models.Given(f.SupportURL),
+		Formats:          models.Given(f.Formats),
+		DefaultFormat:    models.Given(f.DefaultFormat),
+		Certificates:     models.Given(f.Certificates),
+		FrameAncestors:   models.Given(splitList(f.FrameAncestors)),
+		SupportCanResend: models.Given(f.SupportCanResend),
 	}
 	switch {
 	case file != nil:

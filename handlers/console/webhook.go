@@ -122,8 +122,6 @@ func webhookEnable(c *requestContext, w models.Webhook) error {
 	return c.redirectWithMessage(views.WebhookPath(c.id()), message)
 }
 
-func webhookRecover(c *requestContext) error { return c.startRecovery(models.RecoverInput{}, "") }
-
 func (c *requestContext) startRecovery(in models.RecoverInput, messagePrefix string) error {
 	r, err := c.tenant.RecoverWith(c.ctx, c.id(), in)
 	if err != nil {
@@ -142,7 +140,7 @@ func webhookDelete(c *requestContext, w models.Webhook) error {
 			Button: "Delete webhook",
 			Back:   views.WebhookPath(w.UID),
 			Consequence: "Nothing more will be sent to " + w.URL + ", not even what is waiting, " +
-				"and its secret will be forgotten. To pause it instead, disable it.",
+				"and its secret will be forgotten. To stop it only for a while, pause it instead.",
 		}), nil)
 	}
 	if err := c.tenant.DeleteWebhook(c.ctx, w.UID); err != nil {

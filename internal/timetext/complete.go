@@ -8,21 +8,19 @@ import (
 )
 
 var (
-	namedDay  = regexp.MustCompile(`(?i)\b(today|yesterday)\b`)
+	namedDay  = regexp.MustCompile(`(?i)\b(today|yesterday|tomorrow)\b`)
 	clockOnly = regexp.MustCompile(`(?i)^\d\d?:\d\d(:\d\d)? ?([ap]\.?m\.?)?( [a-z_/]+)?$`)
 	// aroundDay is what stands between a named day and its time.
 	aroundDay = regexp.MustCompile(`(?i)\bat\b|,`)
 )
 
-// Complete adds what people leave out of a time, for ParseIn. It spells out "today" and "yesterday" as they are in now's
+// Complete adds what people leave out of a time, for ParseIn. It spells out "today", "yesterday" and "tomorrow" as they are in now's
 // zone, puts a time of day on the given day, and adds now's year to a date such as "18 Dec, 15:34".
 func Complete(text string, now, day time.Time) string {
 	text = trim(text)
 	if name := namedDay.FindString(text); name != "" {
-		day = now
-		if strings.EqualFold(name, "yesterday") {
-			day = time.Date(now.Year(), now.Month(), now.Day()-1, 0, 0, 0, 0, time.UTC)
-		}
+		days := map[string]int{"yesterday": -1, "tomorrow": 1}[strings.ToLower(name)]
+		day = time.Date(now.Year(), now.Month(), now.Day()+days, 0, 0, 0, 0, time.UTC)
 		return trim(day.Format(time.DateOnly) + " " + aroundDay.ReplaceAllString(strings.Replace(text, name, "", 1), " "))
 	}
 	if clockOnly.MatchString(text) {

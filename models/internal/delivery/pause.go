@@ -73,10 +73,11 @@ func (p Pause) LiftableBy(caller access.Caller) bool {
 // Pauses are those in force on an account, on its webhooks and on the installation.
 type Pauses []Pause
 
-// Longest returns the pause that holds a webhook the longest, or with 0 the one that holds all. It is the zero value if there is none.
-func (all Pauses) Longest(webhook int64) (longest Pause) {
+// Longest returns the pause that ends last, among those that hold a webhook, or with 0 a whole account. It is the zero value if there is none.
+func (all Pauses) Longest(account, webhook int64) (longest Pause) {
 	for _, p := range all {
-		if (p.WebhookID == 0 || p.WebhookID == webhook) && p.EndsAt > longest.EndsAt {
+		applies := (p.AccountID == 0 || p.AccountID == account) && (p.WebhookID == 0 || p.WebhookID == webhook)
+		if applies && p.EndsAt > longest.EndsAt {
 			longest = p
 		}
 	}

@@ -67,7 +67,7 @@ func (f AuditFilter) search() auditSearch {
 func (s auditSearch) conditions() []condition {
 	conditions := periodConditions("created_at", s.since, s.until)
 	if len(s.targets) > 0 {
-		conditions = append(conditions, condition{"target IN (?)", []any{bun.List(s.targets)}})
+		conditions = append(conditions, condition{"(target IN (?0) OR operation_uid IN (?0))", []any{bun.List(s.targets)}})
 	}
 	return conditions
 }
@@ -98,7 +98,7 @@ func (s auditSearch) matches(e audit.AuditEntry) bool {
 	if len(s.words) == 0 {
 		return true
 	}
-	parts := []string{actor, e.Door, e.Action, shownVerbs.Replace(e.Action), e.Target, cmp.Or(e.RecordedName, e.TargetName), e.Detail}
+	parts := []string{actor, e.Door, e.Action, shownVerbs.Replace(e.Action), e.Target, e.OperationUID, cmp.Or(e.RecordedName, e.TargetName), e.Detail}
 	if s.inAccountNames {
 		parts = append(parts, e.AccountKey, e.AccountName)
 	}

@@ -73,13 +73,18 @@ type Operation struct {
 }
 
 // restores reports whether it resends cancelled deliveries too. An admin must have asked for those in particular: by
-// their state, by the operation that cancelled them, or one by one.
+// their state, or one by one.
 func (o Operation) restores() bool {
-	return o.ByAdmin && (storage.Keyword(o.Filter.State) == delivery.Cancelled || o.Filter.OperationID != "" || o.Filter.Empty())
+	return o.ByAdmin && (storage.Keyword(o.Filter.State) == delivery.Cancelled || o.Filter.Empty())
 }
 
 // Done reports whether it has finished or been stopped. What it has resent may not have been sent yet.
 func (o Operation) Done() bool { return o.FinishedAt != 0 }
+
+// StoppableBy reports whether the caller may stop it. Stopping an admin's cancellation would let the rest be sent.
+func (o Operation) StoppableBy(caller access.Caller) bool {
+	return caller.Can(access.Administer) || caller.Can(o.Action.Permission()) && (o.Action == Resend || !o.ByAdmin)
+}
 
 func (t *Tenant) selectOperations(c storage.Conn) *bun.SelectQuery {
 	query := t.permit.Select(c, (*Operation)(nil))
@@ -115,13 +120,13 @@ func (t *Tenant) StopOperation(ctx context.Context, id string) (o Operation, err
 	if err := t.permit.Caller.Need(found.Action.Permission()); err != nil {
 		return o, err
 	}
+	if !found.StoppableBy(*t.permit.Caller) {
+		return o, storage.Errorf(storage.Forbidden, "an admin has started this cancellation, so only an admin can stop it")
+	}
 	// Each step holds the lock of the operation's account too. The job then discards the steps that are left.
 	err = t.permit.Store.Write(ctx, found.AccountID, func(tx *storage.Tx) (err error) {
 		if o, err = t.find(tx.Conn, id); err != nil || o.Done() {
 			return err
-		}
-		if o.Action == Cancel && o.ByAdmin && !t.permit.Caller.Can(access.Administer) {
-			return storage.Errorf(storage.Forbidden, "an admin has started this cancellation, so only an admin can stop it")
 		}
 		o.FinishedAt = tx.Now
 		o.StoppedBy = t.permit.Caller.Name
