@@ -70,11 +70,9 @@ func (r *Runner) scheduleRetentionChanges(ctx context.Context) error {
 	return nil
 }
 
-// pruneHistory first counts the usage. It continues where its last run stopped, so that old events that cannot be deleted yet do not block it forever.
+// pruneHistory continues where its last run stopped, so that old events that cannot be deleted yet do not block it forever.
+// It also counts the usage, after it has freed what space it can.
 func (r *Runner) pruneHistory(ctx context.Context, _ int64, _ models.PruneTask) (bool, error) {
-	if again, err := r.runSteps(func() (bool, error) { return r.Store.CountUsageStep(ctx) }); again || err != nil {
-		return again, err
-	}
 	retention, err := r.Store.RetentionInForce(ctx, models.EventLog, r.Retention)
 	if err != nil {
 		return false, err
@@ -87,6 +85,9 @@ func (r *Runner) pruneHistory(ctx context.Context, _ int64, _ models.PruneTask) 
 		return next != 0, err
 	})
 	if again || err != nil {
+		return again, err
+	}
+	if again, err := r.runSteps(func() (bool, error) { return r.Store.CountUsageStep(ctx) }); again || err != nil {
 		return again, err
 	}
 	if err := r.Store.DeleteExpired(ctx, retention); err != nil || r.AuditRetention == 0 {

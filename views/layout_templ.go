@@ -469,7 +469,7 @@ func sidebarFrame(width string) templ.Component {
 		if templ_7745c5c3_Err != nil {
 			return templ_7745c5c3_Err
 		}
-		if shell(ctx).URL.Path != "/search" {
+		if path := shell(ctx).URL.Path; path != "/search" && path != "/usage" {
 			templ_7745c5c3_Err = zoneSwitch().Render(ctx, templ_7745c5c3_Buffer)
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err

@@ -26,7 +26,7 @@ func TestStaffReadAnAccountInItsTimeZone(t *testing.T) {
 	s.API.Account("plain")
 	support := s.User("support@example.com", models.RoleSupport)
 	const yesterday = "/events?account=acme&range=yesterday&zone=UTC"
-	support.Open(yesterday).Want(200, "Times are yours: UTC", "Use the customer's time (Asia/Tokyo)").Lacks(event)
+	support.Open(yesterday).Want(200, "Times are yours: UTC", "acme Ltd is in Asia/Tokyo").Lacks(event)
 	support.Submit("/zone", "whose", "account", "zone", "Asia/Tokyo", "next", yesterday).
 		Want(200, "Times are those of acme Ltd", event, ", 14:00<", "JST", `name="zone" value="Asia/Tokyo"`)
 	support.Open("/events/"+event).Want(200, "14:00:0", "JST", "Use my time")

@@ -4,8 +4,6 @@ import (
 	"testing"
 
 	"github.com/chromedp/chromedp/kb"
-
-	. "github.com/sealpost/sealpost/cmd/sealpost/servertest"
 )
 
 // The ticket says: "Our webhook worked until Tuesday, and we did not touch it."
