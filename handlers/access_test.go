@@ -101,7 +101,9 @@ var access = []accessRule{
 		GET /api/v1/settings, PATCH /api/v1/settings, GET /api/v1/formats, GET /api/v1/formats/{name}, PUT /api/v1/formats/{name},
 		DELETE /api/v1/formats/{name}, POST /api/v1/formats/{name}/preview, DELETE $app, POST /api/v1/event-type,
 		PUT /api/v1/event-type/{name}, PATCH /api/v1/event-type/{name}, DELETE /api/v1/event-type/{name}, GET /api/v1/audit,
-		GET /api/v1/usage`},
+		GET /api/v1/usage, PUT /api/v1/pause, GET /api/v1/pause, DELETE /api/v1/pause, POST /api/v1/operations, GET /api/v1/operations,
+		GET /api/v1/operations/{id}, DELETE /api/v1/operations/{id}, GET /api/v1/deliveries, GET /api/v1/deliveries.csv,
+		GET /api/v1/deliveries.jsonl`},
 	{who: callers{adminKey, publisherKey}, routes: `POST /api/v1/app`},
 	{who: publishers, routes: `PUT $account, POST $account/events, POST $account/reports, PUT $app, PATCH $app, POST $app/msg`},
 	{who: apiKeys, strangersToo: true, routes: `GET /api/v1/event_types, GET /api/v1/event_types/{name}`},
@@ -110,7 +112,8 @@ var access = []accessRule{
 		GET $account, GET $account/webhooks, GET $account/webhooks/{id}, GET $account/webhooks/{id}/recover, GET $account/events,
 		GET $account/events/{id}, GET $account/deliveries, GET $account/deliveries/{id}, GET $account/certificates,
 		GET $account/certificates/{cert_id}, GET $account/certificates/{cert_id}/chain.pem, GET $bbserver, GET $bbserver/{id},
-		GET $account/alert_addresses, GET $account/audit, GET $account/usage`},
+		GET $account/alert_addresses, GET $account/audit, GET $account/usage, GET $account/deliveries.csv, GET $account/deliveries.jsonl,
+		GET $account/pause, GET $account/webhooks/{id}/pause, GET $account/operations, GET $account/operations/{id}`},
 	{who: managingKeys, routes: `
 		POST $account/portal_links, POST $account/keys, GET $account/keys, DELETE $account/keys/{id},
 		POST $account/webhooks, PATCH $account/webhooks/{id},
@@ -119,7 +122,8 @@ var access = []accessRule{
 		PUT $bbserver/{id}, DELETE $bbserver/{id}, DELETE $account/events/{id}/data,
 		POST $account/webhooks/preview, POST $account/webhooks/{id}/preview,
 		POST $account/alert_addresses, DELETE $account/alert_addresses/{id}, POST /api/v1/auth/app-portal-access/{app},
-		POST /api/v1/auth/dashboard-access/{app}`},
+		POST /api/v1/auth/dashboard-access/{app}, PUT $account/pause, DELETE $account/pause, PUT $account/webhooks/{id}/pause,
+		DELETE $account/webhooks/{id}/pause, POST $account/operations, DELETE $account/operations/{id}`},
 	{who: callers{acmeKey, acmeReaderKey}, strangersToo: true, routes: `GET /v1/webhooks`},
 	{who: callers{acmeKey, acmeReaderKey}, routes: `GET /v1/webhooks/{id}/deliveries`},
 	{who: callers{acmeKey}, strangersToo: true, routes: `POST /v1/webhooks`},
@@ -150,7 +154,8 @@ var access = []accessRule{
 		GET /overview, GET /service-webhooks, GET /service-webhooks/{id}, GET /service-webhooks/{id}/settings,
 		GET /service-webhooks/{id}/verify, GET /deliveries, GET /deliveries.csv, GET /deliveries/{id},
 		GET /deliveries/{id}/attempts/{number}/body, GET /events, GET /events/{id}, GET /certificates, GET /certificates/{cert},
-		GET /inboxes, GET /inboxes/{id}, GET /audit, GET /search, GET /alerts, GET /service-webhooks/{id}/changes, GET /usage`},
+		GET /inboxes, GET /inboxes/{id}, GET /audit, GET /search, GET /alerts, GET /service-webhooks/{id}/changes, GET /usage,
+		GET /deliveries.jsonl, GET /deliveries/export, GET /operations/{id}`},
 	{who: consoleWriters, routes: `
 		GET /service-webhooks/new, POST /service-webhooks, GET /service-webhooks/{id}/edit, POST /service-webhooks/{id},
 		POST /service-webhooks/{id}/test, POST /service-webhooks/{id}/disable, POST /service-webhooks/{id}/enable,
@@ -158,7 +163,10 @@ var access = []accessRule{
 		POST /service-webhooks/{id}/secret, GET /service-webhooks/{id}/delete, POST /service-webhooks/{id}/delete, POST /samples,
 		POST /deliveries/resend, POST /deliveries/{id}/resend, POST /inboxes/{id}, GET /inboxes/{id}/delete,
 		POST /inboxes/{id}/delete, GET /keys, POST /keys, GET /keys/{key}/revoke, POST /keys/{key}/revoke, POST /alerts,
-		POST /alerts/{id}/delete, GET /events/{id}/erase, POST /events/{id}/erase`},
+		POST /alerts/{id}/delete, GET /events/{id}/erase, POST /events/{id}/erase, GET /service-webhooks/{id}/recover,
+		GET /service-webhooks/{id}/pause, POST /service-webhooks/{id}/pause, POST /service-webhooks/{id}/resume, GET /pause, POST /pause,
+		POST /resume, GET /deliveries/resend-all, POST /deliveries/resend-all, GET /deliveries/cancel-all, POST /deliveries/cancel-all,
+		POST /operations/{id}/stop`},
 	{who: staffUsers, routes: `GET /failing, POST /zone, GET /accounts/usage`},
 	{who: callers{adminUser}, routes: `
 		POST /event-types, POST /accounts, GET /accounts/edit, POST /accounts/edit, GET /accounts/delete, POST /accounts/delete,
@@ -168,7 +176,10 @@ var access = []accessRule{
 		GET /admin/settings, POST /admin/settings, GET /admin/formats, GET /admin/formats/new, POST /admin/formats/new,
 		GET /admin/formats/{name}/edit, POST /admin/formats/{name}/edit, GET /admin/formats/{name}/delete,
 		POST /admin/formats/{name}/delete, GET /admin/users/keys, POST /admin/users/keys, GET /admin/users/{user}/second-factor,
-		POST /admin/users/{user}/second-factor, POST /admin/second-factor`},
+		POST /admin/users/{user}/second-factor, POST /admin/second-factor, GET /admin/pause, POST /admin/pause, POST /admin/resume,
+		GET /admin/deliveries, GET /admin/deliveries.csv, GET /admin/deliveries.jsonl, GET /admin/deliveries/export,
+		GET /admin/deliveries/resend-all, POST /admin/deliveries/resend-all, GET /admin/deliveries/cancel-all,
+		POST /admin/deliveries/cancel-all, GET /admin/operations/{id}, POST /admin/operations/{id}/stop`},
 }
 
 const (
@@ -289,13 +300,15 @@ func (f *accessFixture) recreateObjects(route string) {
 		Must(f, err)
 		url, f.objects["inboxes"] = inbox.URL(), inbox.UID
 	}
+	f.acme.Do("DELETE", "/pause", "").Want(204)
+	f.s.API.Do("DELETE", "/api/v1/pause", "").Want(204)
 	webhook := f.acme.Webhook(url, `"format":"`+format+`"`, `"secret":"`+plantedSecret+`"`, `"headers":{"Authorization":"`+plantedHeader+`"}`)
 	f.objects["webhooks"], f.objects["service-webhooks"], f.objects["service_webhooks"] = webhook.ID, webhook.ID, webhook.ID
 	f.objects["events"] = f.acme.Publish("test.event", `{"note":"`+acmeOnly+`"}`)
 	f.objects["deliveries"] = f.acme.Await(f.acme.Delivery(f.objects["events"]), "attempts.#", "1").Text("id")
 	f.objects["endpoint"], f.objects["msg"] = webhook.ID, f.objects["events"]
 	f.objects["attempt"] = strings.Replace(f.objects["deliveries"], "dlv_", "atmpt_", 1) + "_1"
-	f.acme.Post(webhook.Path+"/recover", "").Want(202)
+	f.objects["operations"] = f.acme.Post(webhook.Path+"/recover", "").Want(202).Text("operation_id")
 	if strings.Contains(route, "/v1/keys/") || strings.Contains(route, "/admin/keys/") {
 		f.objects["keys"] = f.s.API.Post("/api/v1/keys", `{"name":"spare"}`).Text("id")
 	} else if strings.Contains(route, "/keys/") {
@@ -328,7 +341,7 @@ func (f *accessFixture) recreateAlertAddress() {
 	f.objects["alert_addresses"] = id
 }
 
-var strictRoute = regexp.MustCompile(`/api/.*/(audit|usage)$`)
+var strictRoute = regexp.MustCompile(`/api/.*/(audit|usage|pause|operations|operations/.*|deliveries\.\w+)$|/api/v1/deliveries$`)
 
 var placeholder = regexp.MustCompile(`([\w-]+)/\{\w+\}`)
 

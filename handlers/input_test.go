@@ -49,7 +49,7 @@ func TestAnEmptyBodyChangesNothing(t *testing.T) {
 	before := f.snapshot()
 	for _, route := range f.Handler.Routes() {
 		method, path, _ := strings.Cut(route, " ")
-		if method != "PUT" && method != "PATCH" {
+		if method != "PUT" && method != "PATCH" || strings.HasSuffix(path, "/pause") { // a pause needs no members
 			continue
 		}
 		for _, body := range []string{"", " \r\n", "\ufeff", "null"} {
@@ -128,7 +128,7 @@ func TestEveryListChecksItsParameterNames(t *testing.T) {
 	otherNames := map[string]string{
 		"q": "search", "type": "event_type", "since": "after", "until": "created_before", "outcome": "state", "state": "filter[state]",
 		"status": "status_code", "webhook_id": "webhookId", "event_id": "event", "cursor": "next_cursor",
-		"object": "target", "actor": "user",
+		"operation_id": "operation", "object": "target", "actor": "user",
 	}
 	untried := maps.Clone(otherNames)
 	for path, operations := range f.document.Get("paths").Map() {
@@ -143,7 +143,7 @@ func TestEveryListChecksItsParameterNames(t *testing.T) {
 			f.API.Get(path+"?colour=red&_=1&per_page=5&event_type=").Has("ignored_parameters", `["_","colour","event_type","per_page"]`)
 		}
 		for _, name := range operations.Get(`get.parameters.#(in=="query")#.name`).Array() {
-			if name.Str != "limit" {
+			if name.Str != "limit" && name.Str != "total" { // neither is a filter
 				f.API.Do("GET", path+"?"+name.Str+"=1&"+name.Str+"=2", "").Want(422, name.Str+": give it only once")
 				f.API.Do("GET", path+"?"+strings.ToUpper(name.Str)+"=x", "").Want(422, "use "+name.Str)
 				f.API.Do("GET", path+"?"+otherNames[name.Str]+"=x", "").Want(422, otherNames[name.Str]+": there is no such parameter; use "+name.Str)

@@ -60,7 +60,9 @@ type machine struct {
 	db        *database.DB
 	queue     *jobs.Queue
 	receivers []*modelReceiver
-	arrivals  chan *arrival
+	// ownKeys has a key of each account's own.
+	ownKeys  map[string]string
+	arrivals chan *arrival
 	// abortedBefore is the Unix time of the last start after a forced stop. Nobody waits for the answer to an older request.
 	abortedBefore int64
 	// focus is the webhook that busyWebhook chose last, and focusKept has it choose that again.
@@ -85,7 +87,8 @@ type arrival struct {
 }
 
 func newMachine(t *testing.T, r *rand.Rand) *machine {
-	m := &machine{t: t, rand: r, arrivals: make(chan *arrival, 1024)}
+	m := &machine{t: t, rand: r, arrivals: make(chan *arrival, 1024), ownKeys: map[string]string{}}
+	m.pauses = map[modelPause]time.Duration{}
 	m.concurrency = seeded.Pick(r, 2, 8, 8)
 	m.nodeCount = 1
 	if twoNodes := r.IntN(4) > 0; twoNodes && OnPostgres() {
@@ -102,7 +105,7 @@ func newMachine(t *testing.T, r *rand.Rand) *machine {
 	})
 	m.logf("%d nodes, --webhook-concurrency %d", m.nodeCount, m.concurrency)
 	for _, account := range modelAccounts {
-		m.nodes[0].API.Account(account)
+		m.ownKeys[account] = m.nodes[0].API.Account(account).Post("/keys", `{"name":"own"}`).Text("key")
 		m.createWebhookIn(account)
 	}
 	return m
@@ -305,7 +308,7 @@ func (m *machine) reply(r *modelRequest, status int) {
 // compareDeliveries fails unless the stored deliveries are the model's, or names an attempt that is yet to be recorded.
 func (m *machine) compareDeliveries() (missing string) {
 	var rows []models.Delivery
-	Must(m.t, m.db.Read.NewRaw("SELECT id, nonce, state, attempts FROM deliveries").Scan(m.t.Context(), &rows))
+	Must(m.t, m.db.Read.NewRaw("SELECT id, nonce, state, attempts, cancelled FROM deliveries").Scan(m.t.Context(), &rows))
 	if len(rows) != len(m.deliveries) {
 		m.t.Fatalf("%d deliveries are stored, want %d", len(rows), len(m.deliveries))
 	}
@@ -322,6 +325,9 @@ func (m *machine) compareDeliveries() (missing string) {
 		if row := stored[d.id]; row.State != d.state || row.Attempts != d.attempts {
 			m.t.Fatalf("%s is %s after %d attempts, want %s after %d", d, row.State, row.Attempts, d.state, d.attempts)
 		}
+		if stored[d.id].Cancelled != d.cancelled {
+			m.t.Fatalf("%s has cancelled = %t", d, !d.cancelled)
+		}
 	}
 	return ""
 }
@@ -331,6 +337,9 @@ func (m *machine) finish() {
 	m.logf("all receivers heal")
 	for _, receiver := range m.receivers {
 		receiver.status = http.StatusOK
+	}
+	for len(m.pauses) > 0 {
+		m.step((*machine).resume)
 	}
 	for pending := true; pending; {
 		m.step((*machine).passTime)

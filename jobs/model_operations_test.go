@@ -37,6 +37,10 @@ var operations = []struct {
 	{5, (*machine).resendDelivery},
 	{4, atRest((*machine).resendDelivery)},
 	{5, (*machine).eraseEvent},
+	{4, (*machine).pause},
+	{5, (*machine).resume},
+	{4, (*machine).cancelMatching},
+	{4, (*machine).resendMatching},
 	{9, (*machine).changeReceiver},
 	{6, (*machine).answerOne},
 	{1, (*machine).idle},
@@ -47,6 +51,11 @@ var operations = []struct {
 	{2, whileHanging((*machine).eraseEvent)},
 	{2, whileHanging((*machine).restartNode)},
 	{3, whileHanging((*machine).abortNodes)},
+	{2, whileHanging((*machine).pause)},
+	{2, whileHanging((*machine).cancelMatching)},
+	{2, behindARetry((*machine).cancelMatching)},
+	{2, behindARetry((*machine).pauseAndResume)},
+	{2, atRest((*machine).pauseAndResume)},
 	{3, behindARetry((*machine).editOrdered)},
 	{3, behindARetry((*machine).eraseEvent)},
 }
@@ -298,7 +307,12 @@ func (m *machine) resendDelivery() {
 	state := seeded.Pick(m.rand, models.States...)
 	d := prefer(m.rand, m.deliveries, func(d *modelDelivery) bool { return d.state == state && d.webhook.active() && !d.event.erased })
 	m.logf("resend %s, which is %s", d, d.state)
-	answer := m.api(d.event.account).Post("/deliveries/"+d.id+"/resend", "")
+	api, admin := m.adminOrOwner(d.event.account)
+	answer := api.Post("/deliveries/"+d.id+"/resend", "")
+	if d.cancelled && !admin {
+		answer.Want(403)
+		return
+	}
 	if d.event.erased || !d.webhook.active() {
 		answer.Want(409)
 		return

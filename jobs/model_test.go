@@ -10,10 +10,10 @@ import (
 )
 
 // model is docs/reference/delivery.md as a program, without jobs, lanes or a database. model_machine_test.go
-// compares the engine with it, under the operations of model_operations_test.go.
+// compares the engine with it, under the operations of model_operations_test.go and model_steering_test.go.
 //
 // It leaves out the circuit breaker, stalls, the spacing of a rate limit, and backlogs of over 500
-// deliveries, which are skipped and recovered in the background.
+// deliveries, which are skipped, cancelled and resent in the background.
 type model struct {
 	nodeCount int
 	// concurrency is --webhook-concurrency.
@@ -23,6 +23,18 @@ type model struct {
 	webhooks   []*modelWebhook
 	events     []*modelEvent
 	deliveries []*modelDelivery
+	// pauses has when each pause ends, as a value of now.
+	pauses map[modelPause]time.Duration
+}
+
+// modelPause has no webhook for a whole account, and no account either for the installation.
+type modelPause struct {
+	account string
+	webhook *modelWebhook
+}
+
+func (m *model) paused(w *modelWebhook) bool {
+	return max(m.pauses[modelPause{}], m.pauses[modelPause{account: w.account}], m.pauses[modelPause{w.account, w}]) > m.now
 }
 
 type modelWebhook struct {
@@ -43,6 +55,7 @@ type modelWebhook struct {
 
 type modelEvent struct {
 	name, id, account string
+	eventType         string
 	erased            bool
 	deliveries        []*modelDelivery
 	// lateStatus is what a hanging receiver answers in the end.
@@ -55,8 +68,9 @@ type modelDelivery struct {
 	event     *modelEvent
 	webhook   *modelWebhook
 
-	state    models.State
-	attempts int
+	state     models.State
+	cancelled bool
+	attempts  int
 	// round counts the attempts since the delivery was created or last queued again.
 	round int
 	due   time.Duration
@@ -105,6 +119,8 @@ func (m *model) whyNotSend(d *modelDelivery) string {
 		return "its event is erased"
 	case d.state != models.Pending:
 		return "it is " + string(d.state)
+	case m.paused(w):
+		return "the webhook is paused"
 	case d.requestsInFlight() > d.duplicates:
 		return "it is in flight already"
 	case d.due > m.now:
@@ -176,6 +192,7 @@ func (m *model) answer(r *modelRequest, status int) {
 	switch {
 	case status == http.StatusOK:
 		d.state = models.Succeeded
+		d.cancelled = false
 		if showsHealth {
 			w.failures = 0
 		}
@@ -224,6 +241,7 @@ func skipPending(deliveries []*modelDelivery) {
 
 // publish gives the event a delivery for each webhook that takes it.
 func (m *model) publish(e *modelEvent, eventType string) {
+	e.eventType = eventType
 	m.events = append(m.events, e)
 	for _, w := range m.webhooks {
 		if w.deleted || w.account != e.account || w.eventType != "*" && w.eventType != eventType {
@@ -246,6 +264,7 @@ func (m *model) resend(d *modelDelivery) {
 		return
 	}
 	d.state = models.Pending
+	d.cancelled = false
 	d.round = 0
 	if d.requestsInFlight() > 0 || len(d.maybeSentTo) > 0 {
 		d.duplicates = m.nodeCount - 1
@@ -254,7 +273,7 @@ func (m *model) resend(d *modelDelivery) {
 
 // missed reports whether a recovery takes the delivery.
 func (d *modelDelivery) missed() bool {
-	return (d.state == models.Failed || d.state == models.Skipped) && !d.event.erased
+	return (d.state == models.Failed || d.state == models.Skipped) && !d.event.erased && !d.cancelled
 }
 
 func where[T any](all []T, keep func(T) bool) []T {

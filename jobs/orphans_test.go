@@ -64,15 +64,18 @@ func TestRuleDeliveriesOutliveTheirJobs(t *testing.T) {
 	})
 }
 
-func TestRecoveryOutlivesItsJob(t *testing.T) {
+func TestRecoveryOfAnEarlierReleaseOutlivesItsJob(t *testing.T) {
 	s, api, receiver := setUp(t)
 	s.MayHaveOrphans = true
 	webhook := api.Webhook(receiver.Answer(Status(500)).URL, `"retry_schedule":[]`)
 	api.Await(api.Delivery(api.Publish("a", "{}")), "state", "failed")
-	api.Post(webhook.Path+"/recover", "{}").Want(202)
-	api.Await("/deliveries", "data.0.attempt_count", "2")
 	receiver.Answer(Status(200))
-	s.Restart(func() { execWhileStopped(t, s, "UPDATE recoveries SET finished_at = 0, after_id = 0, queued = 0") }) // as if its job had never run
-	s.API.In("acme").Await("/deliveries", "data.0.state", "succeeded")
+	s.Restart(func() {
+		execWhileStopped(t, s, `INSERT INTO recoveries (webhook_id, after_id, last_id, since, total, queued, created_at, finished_at)
+			SELECT webhook_id, 0, id, 0, 501, 500, 1, 0 FROM deliveries`)
+	})
+	api = s.API.In("acme")
+	api.Await("/deliveries", "data.0.state", "succeeded")
+	api.Get(webhook.Path+"/recover").Has("total", "501", "queued", "501", "done", "true")
 	Contains(t, s.Log.String(), jobs.OrphansFound)
 }

@@ -81,7 +81,7 @@ func Start(ctx context.Context, config Config) (*Runner, error) {
 	ctx = context.WithoutCancel(ctx)
 	r := &Runner{
 		Config: config,
-		http:   httpTransport{config.Client, oauth.New(config.Client, func() time.Time { return config.Store.Now().Std() })},
+		http:   httpTransport{config.Store, config.Client, oauth.New(config.Client, func() time.Time { return config.Store.Now().Std() })},
 		slots:  newSlots(config.WebhookConcurrency, config.AccountConcurrency),
 		rampUp: semaphore.NewWeighted(rampUpDeliveries),
 	}

@@ -34,27 +34,31 @@ func (t inboxTransport) deliver(ctx context.Context, draft *models.Draft) (outbo
 
 // httpTransport posts the request, with an OAuth 2 token if the webhook needs one.
 type httpTransport struct {
+	store  *models.Store
 	plain  *outbound.Client
 	oauth2 *oauth.Client
 }
 
 func (t httpTransport) deliver(ctx context.Context, draft *models.Draft) (outbound.Response, error) {
-	response, failure := t.post(ctx, draft)
-	if failure != nil {
-		return response, failure
-	}
-	return response, nil // a nil *outbound.Error would be a non-nil error
-}
-
-func (t httpTransport) post(ctx context.Context, draft *models.Draft) (outbound.Response, *outbound.Error) {
 	if draft.OAuth2.TokenURL == "" {
-		return t.plain.Post(ctx, draft.Request)
+		return withError(t.plain.Post(ctx, draft.Request))
 	}
 	if draft.Delivery.Test { // the user may have just fixed the provider's settings
 		t.oauth2.ForgetFailure(draft.Webhook.ID)
 	}
-	result := t.oauth2.Post(ctx, draft.Webhook.ID, draft.OAuth2, draft.Request)
+	proceed := func() error { return t.store.CheckStillSendable(ctx, draft.Outgoing) }
+	result := t.oauth2.Post(ctx, draft.Webhook.ID, draft.OAuth2, draft.Request, proceed)
+	if result.Withheld != nil {
+		return outbound.Response{}, result.Withheld
+	}
 	draft.Tokens = append(draft.Tokens, result.Tokens...)
 	draft.TokenRetryAfter = result.RetryAfter
-	return result.Response, result.Failure
+	return withError(result.Response, result.Failure)
+}
+
+func withError(response outbound.Response, failure *outbound.Error) (outbound.Response, error) {
+	if failure != nil {
+		return response, failure
+	}
+	return response, nil // a nil *outbound.Error would be a non-nil error
 }

@@ -286,7 +286,6 @@ var (
 	ReportKinds       = certificates.ReportKinds
 	States            = delivery.States
 	ErrNothingToSend  = delivery.ErrNothingToSend
-	ErrMoreThanAgreed = operations.ErrMoreThanAgreed
 	ErrWithheld       = delivery.ErrWithheld
 	Failures          = history.Failures
 	LastDay           = history.LastDay

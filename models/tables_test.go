@@ -46,11 +46,15 @@ var tableOwners = map[string]string{
 // upwardReads are the exceptions: a declaration that reads a table of a higher layer, as part of one query.
 var upwardReads = []string{
 	"catalogue.RemoveSamplesOfAccount events", "catalogue.checkSampleEvent events",
+	"delivery.findHead recoveries", "history.operationRows operations", "history.withAuditNames operations",
 	"ownformats.countUses webhooks",
 	"portal.selectVisits users",
 	"webhooks.DeleteInboxRequestsOf attempts", "webhooks.DeleteInboxRequestsOf deliveries",
 	"webhooks.DeleteOld deliveries", "webhooks.DeleteOld events", "webhooks.recordRevision events",
 }
+
+// holdingTables stop deliveries. Every query that decides whether to send includes them, so any package may read them.
+var holdingTables = []string{"pauses", "operation_steps"}
 
 // cachedTables gives the name that a function must use if it updates or deletes rows of a table that is cached.
 var cachedTables = map[string]string{"accounts": "Invalidate", "api_keys": "Invalidate", "webhooks": "Stamp"}
@@ -91,7 +95,7 @@ func TestPackagesReadOnlyTablesOfLowerLayers(t *testing.T) {
 	var found []string
 	for _, d := range storeDeclarations(t) {
 		for _, use := range d.uses {
-			if layer := slices.Index(layers, d.pkg); layer >= 0 && slices.Index(layers, use.owner) > layer {
+			if layer := slices.Index(layers, d.pkg); layer >= 0 && slices.Index(layers, use.owner) > layer && !slices.Contains(holdingTables, use.table) {
 				found = append(found, d.name+" "+use.table)
 			}
 		}

@@ -126,7 +126,7 @@ func getDelivery(c *requestContext, p *objectPath, _ none) (deliveryDetail, erro
 }
 
 func resendDelivery(c *requestContext, p *objectPath, _ none) (Delivery, error) {
-	if err := c.tenant.Resend(c.ctx, p.ID); err != nil {
+	if err := c.tenant.ResendEvenIfCancelled(c.ctx, p.ID); err != nil {
 		return Delivery{}, err
 	}
 	d, err := c.tenant.Delivery(c.ctx, p.ID)

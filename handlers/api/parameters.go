@@ -20,6 +20,7 @@ var parameterSynonyms = []struct{ parameter, names string }{
 	{"until", "before to end endtime enddate todate dateto createdbefore createduntil createdto createdlte createdlt createdatlte"},
 	{"webhook_id", "webhook webhooks webhookids endpoint endpointid"},
 	{"event_id", "event eventids messageid msgid"},
+	{"operation_id", "operation"},
 	{"state", "states outcome"},
 	{"status", "statuscode httpstatus responsestatus responsecode errorclass"},
 	{"outcome", "state status"},

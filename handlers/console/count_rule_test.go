@@ -63,7 +63,7 @@ func (h *countedHistory) fill(api API, receiver string) {
 	for range 10 {
 		h.awaitIdle()
 		w, event := seeded.Pick(h.r, own...), seeded.Pick(h.r, events...)
-		switch h.r.IntN(9) {
+		switch h.r.IntN(10) {
 		case 0:
 			api.Post(w.Path+"/test", "").Want(200)
 		case 1:
@@ -76,6 +76,8 @@ func (h *countedHistory) fill(api API, receiver string) {
 			h.s.Clock.Advance(seeded.Pick(h.r, 67*time.Minute, 311*time.Minute, 31*time.Hour))
 		case 5:
 			api.PublishMany(seeded.Pick(h.r, 3, 55))
+		case 6:
+			api.Post("/operations", `{"action":"cancel","filter":{"event_id":"`+event+`"}}`).Want(202)
 		default:
 			events = append(events, api.Publish("a", "{}"))
 		}

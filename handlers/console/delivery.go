@@ -118,7 +118,20 @@ func attemptBody(c *requestContext) error {
 }
 
 func deliveryResend(c *requestContext) error {
-	return c.resend(cmp.Or(c.field("next"), views.DeliveryPath(c.id())), c.id())
+	back := cmp.Or(c.field("next"), views.DeliveryPath(c.id()))
+	if c.field(views.CancelledField) == "" {
+		return c.resend(back, c.id())
+	}
+	switch d, err := c.tenant.Delivery(c.ctx, c.id()); {
+	case err != nil:
+		return err
+	case !d.Cancelled:
+		return c.redirectWithFlash(localPath(back), views.Flash{Message: "Someone has brought it back since the page was loaded.", Refused: true})
+	}
+	if err := c.tenant.ResendEvenIfCancelled(c.ctx, c.id()); err != nil {
+		return err
+	}
+	return c.redirectWithMessage(localPath(back), "You brought this delivery back, and resent it.")
 }
 
 func deliveryResendMany(c *requestContext) error {

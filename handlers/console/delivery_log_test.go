@@ -99,7 +99,7 @@ func TestBadFiltersAreExplained(t *testing.T) {
 	for query, want := range map[string]string{
 		"status=abc":                        "Response: Enter a code like 404, a class like 5xx, or one of these errors: status, redirect,",
 		"state=done":                        "State: Choose pending,",
-		"since=tomorrow&status=abc":         "From: Enter a date like 2026-03-04, or a time like 2026-03-04 09:15. Response: Enter a code",
+		"since=sometime&status=abc":         "From: Enter a date like 2026-03-04, or a time like 2026-03-04 09:15. Response: Enter a code",
 		"since=2026-03-05&until=2026-03-04": "Until: Enter a time that is after the start.",
 		"range=today&zone=Mars/Base":        "Time zone: There is no time zone",
 		"range=soon":                        "Time: Choose one from the list.",

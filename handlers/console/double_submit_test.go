@@ -157,7 +157,7 @@ func (w *formFixture) outcome(route string, first func(formPage, htmlForm) (wait
 // countRows counts what a form can add or remove, and what records that.
 func countRows(s *Server) map[string]int {
 	counts := map[string]int{}
-	for _, table := range strings.Fields("audit_entries events deliveries recoveries webhooks api_keys accounts users tokens visits alert_addresses") {
+	for _, table := range strings.Fields("audit_entries events deliveries operations pauses webhooks api_keys accounts users tokens visits alert_addresses") {
 		counts[table] = s.Count("SELECT count(*) FROM " + table)
 	}
 	return counts

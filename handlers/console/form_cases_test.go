@@ -96,7 +96,39 @@ var formCases = map[string]formCase{
 	}},
 	"POST /service-webhooks/{id}/recover": {prepare: func(w *formFixture) formPage {
 		webhook, _ := w.failedDelivery()
+		return pageFor(w.manager(), webhook+"/recover")
+	}},
+	"POST /service-webhooks/{id}/pause": {prepare: func(w *formFixture) formPage { return pageFor(w.manager(), w.webhook()+"/pause", "until", "18:00") }},
+	"POST /service-webhooks/{id}/resume": {prepare: func(w *formFixture) formPage {
+		webhook := w.webhook()
+		w.manager().Submit(webhook + "/pause").Want(200)
 		return pageFor(w.manager(), webhook)
+	}},
+	"POST /pause": {prepare: func(w *formFixture) formPage { return pageFor(w.admin, "/pause?account="+w.account()) }},
+	"POST /resume": {prepare: func(w *formFixture) formPage {
+		account := w.account()
+		w.s.API.In(account).Do("PUT", "/pause", "").Want(200)
+		return pageFor(w.admin, "/overview?account="+account)
+	}},
+	"POST /admin/pause": {prepare: func(w *formFixture) formPage {
+		w.resumeAll()
+		w.Cleanup(w.resumeAll)
+		return pageFor(w.admin, "/admin/pause")
+	}},
+	"POST /admin/resume": {prepare: func(w *formFixture) formPage {
+		w.s.API.Do("PUT", "/api/v1/pause", "").Want(200)
+		w.Cleanup(w.resumeAll)
+		return pageFor(w.admin, "/admin/queue")
+	}},
+	"POST /deliveries/resend-all":       {prepare: func(w *formFixture) formPage { return pageFor(w.manager(), w.allFailed("/deliveries/resend-all")) }},
+	"POST /deliveries/cancel-all":       {prepare: func(w *formFixture) formPage { return pageFor(w.manager(), w.allFailed("/deliveries/cancel-all")) }},
+	"POST /admin/deliveries/resend-all": {prepare: func(w *formFixture) formPage { return pageFor(w.admin, w.allFailed("/admin/deliveries/resend-all")) }},
+	"POST /admin/deliveries/cancel-all": {prepare: func(w *formFixture) formPage { return pageFor(w.admin, w.allFailed("/admin/deliveries/cancel-all")) }},
+	"POST /operations/{id}/stop": {prepare: func(w *formFixture) formPage {
+		return pageFor(w.manager(), "/operations/"+w.runningOperation("/api/v1/accounts/acme/operations"))
+	}},
+	"POST /admin/operations/{id}/stop": {prepare: func(w *formFixture) formPage {
+		return pageFor(w.admin, "/admin/operations/"+w.runningOperation("/api/v1/operations"))
 	}},
 	"POST /service-webhooks/{id}/secret": {prepare: func(w *formFixture) formPage { return pageFor(w.manager(), w.webhook(`"format":"svix"`)+"/settings") }},
 	"POST /service-webhooks/{id}/rotate": {prepare: func(w *formFixture) formPage { return pageFor(w.manager(), w.webhook()+"/rotate") }},
@@ -310,6 +342,22 @@ func (w *formFixture) failedDelivery() (webhookPage, delivery string) {
 	return "/service-webhooks/" + webhook.ID, w.acme.Await(w.acme.Delivery(w.acme.Publish(eventType, "{}")), "state", "failed").Text("id")
 }
 
+// allFailed returns a page with a filter that matches one failed delivery.
+func (w *formFixture) allFailed(page string) string {
+	_, delivery := w.failedDelivery()
+	return page + "?account=acme&q=" + delivery
+}
+
+// runningOperation returns the id of one that looks unfinished. A real one would end before its form is sent.
+func (w *formFixture) runningOperation(path string) string {
+	id := w.s.API.Post(path, `{"action":"resend","filter":{"type":"never.sent"}}`).Want(202).Text("id")
+	_, err := w.s.DB.Write.NewRaw("UPDATE operations SET finished_at = 0, total = 1 WHERE uid = ?", id).Exec(w.Context())
+	Must(w, err)
+	return id
+}
+
+func (w *formFixture) resumeAll() { w.s.API.Do("DELETE", "/api/v1/pause", "").Want(204) }
+
 func (w *formFixture) inbox() string {
 	tenant, err := w.s.Store.Tenant(w.Context(), models.Operator("test"), "acme")
 	Must(w, err)
@@ -342,6 +390,6 @@ func (w *formFixture) alertToken() (token string) {
 
 func (w *formFixture) resetSettings() {
 	const defaults = `{"name":null,"accent":null,"support_url":null,"formats":null,"default_format":null,"certificates":null,
-		"frame_ancestors":null,"require_second_factor":null}`
+		"frame_ancestors":null,"require_second_factor":null,"support_can_resend":null}`
 	w.s.API.Do("PATCH", "/api/v1/settings", defaults).Want(200)
 }

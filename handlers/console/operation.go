@@ -1,7 +1,6 @@
 package console
 
 import (
-	"errors"
 	"net/url"
 	"strings"
 
@@ -26,7 +25,7 @@ func operationStart(action models.Action) handler {
 			return err
 		}
 		o, err := traffic.StartOperation(c.ctx, in)
-		if errors.Is(err, models.ErrMoreThanAgreed) {
+		if models.Is(err, models.Conflict) {
 			in.Agreed = nil
 			return c.confirmOperation(traffic, in, err)
 		}
@@ -50,15 +49,15 @@ func (c *requestContext) confirmOperation(traffic models.Traffic, in models.Oper
 // asAgreed limits an operation to what its confirmation page has shown. That includes the times, because
 // "the last hour" has moved since.
 func (c *requestContext) asAgreed(in models.OperationInput) (models.OperationInput, error) {
-	var values [4]int64
-	for i, name := range []string{views.TotalField, views.LastField, views.SinceField, views.UntilField} {
+	var values [5]int64
+	for i, name := range []string{views.TotalField, views.LastField, views.SinceField, views.UntilField, views.LatestField} {
 		value, err := optionalNumber[int64](name, c.field(name))
 		if err != nil || value == nil {
 			return in, models.Errorf(models.Malformed, "this form is damaged, so nothing was changed; open the page again")
 		}
 		values[i] = *value
 	}
-	in.Agreed = &models.OperationPlan{Operation: models.Operation{Total: int(values[0]), LastID: values[1]}}
+	in.Agreed = &models.OperationPlan{Operation: models.Operation{Total: int(values[0]), LastID: values[1]}, Latest: values[4]}
 	in.Filter.Since = models.Time(values[2]).Std()
 	in.Filter.Until = models.Time(values[3]).Std()
 	return in, nil

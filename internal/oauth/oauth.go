@@ -66,11 +66,14 @@ type Result struct {
 	Tokens []string
 	// RetryAfter is how long a failure to get a token stays cached.
 	RetryAfter time.Duration
+	Withheld   error
 }
 
 // Post is like outbound.Client.Post, but adds a bearer token. A token that gets a 401 or a 403 is evicted. After a 401 with
 // a cached token, the request is retried once with a new one. All of this shares the request's timeout.
-func (c *Client) Post(ctx context.Context, webhook int64, credentials Credentials, r outbound.Request) (result Result) {
+//
+// A token can take long, so proceed is called before each request. If it returns an error, that is Result.Withheld.
+func (c *Client) Post(ctx context.Context, webhook int64, credentials Credentials, r outbound.Request, proceed func() error) (result Result) {
 	if r.Started.IsZero() {
 		r.Started = time.Now()
 	}
@@ -84,6 +87,9 @@ func (c *Client) Post(ctx context.Context, webhook int64, credentials Credential
 		}
 		if entry.failure != nil {
 			return Result{Failure: entry.failure, Tokens: result.Tokens, RetryAfter: entry.remaining(c.now())}
+		}
+		if err := proceed(); err != nil {
+			return Result{Withheld: err}
 		}
 		result.Tokens = append(result.Tokens, entry.token)
 		r.Header = r.Header.Clone()

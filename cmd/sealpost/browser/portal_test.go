@@ -100,6 +100,7 @@ func TestFromThePlatformToAVerifiedPing(t *testing.T) {
 			folder := t.TempDir()
 			b.saveDownloadsIn(folder)
 			portal.activate("Deliveries")
+			portal.activate("Export…")
 			portal.activate("Export CSV")
 			Eventually(t, "the download", func() bool {
 				content, _ := os.ReadFile(filepath.Join(folder, "deliveries.csv"))

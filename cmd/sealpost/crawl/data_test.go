@@ -68,6 +68,7 @@ func (s *site) addOddData(r *rand.Rand) {
 	s.addWhatReleasesStored()
 	s.acme.Drain()
 	s.addWaitingDeliveries()
+	s.addPausesAndOperations(r)
 }
 
 // addPrunedHistory leaves audit entries about a webhook, an event and a delivery that the retention has removed.
@@ -144,6 +145,18 @@ func (s *site) addWaitingDeliveries() {
 	s.acme.Webhook(url, `"ordered":true`, `"retry_schedule":[3600]`, `"event_types":["invoice.*"]`)
 	s.acme.Await(s.acme.Delivery(s.acme.Publish("invoice.sent", "{}")), "attempt_count", "1")
 	s.acme.Publish("invoice.paid", "{}")
+}
+
+// addPausesAndOperations leaves a paused webhook with a cancelled delivery and one that was brought back.
+func (s *site) addPausesAndOperations(r *rand.Rand) {
+	webhook := s.acme.Webhook(NewReceiver(s.t).URL+"/paused?token="+credential, `"event_types":["refund.*"]`)
+	s.acme.Do("PUT", webhook.Path+"/pause", `{"reason":`+awkwardText(r)+`}`).Want(200)
+	s.acme.Publish("refund.made", "{}")
+	s.acme.Publish("refund.asked", "{}")
+	s.API.Post("/api/v1/operations", `{"action":"cancel","filter":{"webhook_id":"`+webhook.ID+`"}}`).Want(202).Has("changed", "2")
+	s.acme.Post("/operations", `{"action":"resend","filter":{"state":"cancelled","type":"refund.made"}}`).Want(202).Has("changed", "1")
+	s.acme.Do("PUT", "/pause", "").Want(200)
+	s.acme.Do("DELETE", "/pause", "").Want(204)
 }
 
 func (s *site) inbox() string {

@@ -155,25 +155,50 @@ var (
 		return func(d *delivery) bool { return d.uid == value || d.event.has(value) }
 	}}
 	deliveryType  = oneOf("type", typePatterns, func(d *delivery, pattern string) bool { return hasType(d.Type, pattern) })
-	deliveryState = oneOf("state", strings.Fields("pending retrying succeeded failed skipped missed"), func(d *delivery, state string) bool {
-		missed := (d.State == "failed" || d.State == "skipped") && !d.Test && !d.Erased
-		return d.State == state || state == "retrying" && d.State == "pending" && d.Round > 0 || state == "missed" && missed
+	deliveryState = oneOf("state", strings.Fields("pending retrying succeeded failed skipped missed cancelled"), func(d *delivery, state string) bool {
+		missed := (d.State == "failed" || d.State == "skipped") && !d.Test && !d.Erased && !d.Cancelled
+		return d.State == state || state == "retrying" && d.State == "pending" && d.Round > 0 || state == "missed" && missed || state == "cancelled" && d.Cancelled
 	})
 	deliveryStatus = oneOf("status", strings.Fields("200 204 404 503 2xx 3xx 5xx status redirect connection dns"), func(d *delivery, status string) bool {
 		return status == d.Failure || status == strconv.Itoa(d.LastStatus) || status == strconv.Itoa(d.LastStatus/100)+"xx"
 	})
-	deliveryEvent = filter[*delivery]{parameters: "event_id", generate: func(f *fixture, query url.Values, rows []*delivery) func(*delivery) bool {
+	deliveryEvent     = deliveryEventFilter(true)
+	deliveryEventByID = deliveryEventFilter(false)
+
+	deliveryConsoleFilters = []filter[*delivery]{
+		deliverySearch, deliveryType, deliveryState, deliveryStatus, deliveryPeriod, deliveryWebhook("webhook"), deliveryOperation("operation"),
+	}
+)
+
+func deliveryAPIFilters(byEvent filter[*delivery]) []filter[*delivery] {
+	return []filter[*delivery]{
+		deliverySearch, deliveryType, deliveryState, deliveryStatus, byEvent, deliveryWebhook("webhook_id"), deliveryOperation("operation_id"),
+		bound[*delivery]("since", same, later), bound[*delivery]("until", earlier),
+	}
+}
+
+func deliveryOperation(name string) filter[*delivery] {
+	return filter[*delivery]{parameters: name, generate: func(f *fixture, query url.Values, _ []*delivery) func(*delivery) bool {
+		id := seeded.Pick(f.r, append(slices.Sorted(maps.Keys(f.changedBy)), "op_unknown")...)
+		query.Set(name, id)
+		return func(d *delivery) bool { return slices.Contains(f.changedBy[id], d.uid) }
+	}}
+}
+
+// deliveryEventFilter may use an alias, which names an event only within its account.
+func deliveryEventFilter(byAlias bool) filter[*delivery] {
+	return filter[*delivery]{parameters: "event_id", generate: func(f *fixture, query url.Values, rows []*delivery) func(*delivery) bool {
 		e := &event{uid: "evt_unknown"}
 		if len(rows) > 0 { // the other choice may be another account's
 			e = seeded.Pick(f.r, notBulk(f, rows, (*delivery).ofEvent).event, f.randomNonBulkEvent())
 		}
 		query.Set("event_id", e.uid)
-		if e.Alias != "" && f.r.IntN(2) == 0 {
+		if byAlias && e.Alias != "" && f.r.IntN(2) == 0 {
 			query.Set("event_id", e.Alias)
 		}
 		return func(d *delivery) bool { return d.event == e }
 	}}
-)
+}
 
 func deliveryWebhook(name string) filter[*delivery] {
 	return filter[*delivery]{parameters: name, generate: func(f *fixture, query url.Values, rows []*delivery) func(*delivery) bool {

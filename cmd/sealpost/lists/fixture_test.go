@@ -6,6 +6,7 @@ import (
 	"math/rand/v2"
 	"net/http"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"sync"
@@ -29,6 +30,8 @@ type fixture struct {
 	busy   []string
 	keys   map[string]string
 	serial int
+	// changedBy has the deliveries that each operation has changed.
+	changedBy map[string][]string
 	// If checkScanBoundaries is set, the test reads the longest history, filtered by edgeType, at the largest page size.
 	checkScanBoundaries bool
 }
@@ -59,7 +62,7 @@ func respondAsRequested(_ context.Context, w http.ResponseWriter, r Request) {
 func newFixture(t *testing.T, r *rand.Rand) *fixture {
 	s := Start(t)
 	s.Clock.Advance(time.Duration(r.IntN(24)) * time.Hour)
-	f := &fixture{T: t, r: r, s: s, keys: map[string]string{}, receiver: NewReceiver(t).Answer(respondAsRequested)}
+	f := &fixture{T: t, r: r, s: s, keys: map[string]string{}, changedBy: map[string][]string{}, receiver: NewReceiver(t).Answer(respondAsRequested)}
 	f.admin = s.User("admin@example.com", models.RoleAdmin)
 	return f
 }
@@ -175,6 +178,22 @@ func (f *fixture) addTraffic() {
 	for range min(len(f.deliveries), 12) {
 		if d := seeded.Pick(f.r, f.deliveries...); d.webhook.Enabled && !d.webhook.Ordered && d.State != "pending" {
 			Must(f, f.tenant(d.event.account.Key).Resend(f.Context(), d.key()))
+		}
+	}
+	f.cancel(f.s.API.In(f.busy[0]), "/operations", seeded.Pick(f.r, "failed", "skipped"))
+	f.cancel(f.s.API, "/api/v1/operations", "retrying")
+}
+
+// cancel cancels the deliveries of some types that are in a state, and notes which those were.
+func (f *fixture) cancel(api API, path, state string) {
+	f.readTables()
+	before := where(f.deliveries, func(d *delivery) bool { return !d.Cancelled })
+	id := api.Post(path, `{"action":"cancel","filter":{"type":"order.*","state":"`+state+`"}}`).Want(202).Has("done", "true").Text("id")
+	f.readTables()
+	f.changedBy[id] = nil
+	for _, d := range f.deliveries {
+		if d.Cancelled && slices.ContainsFunc(before, func(old *delivery) bool { return old.ID == d.ID }) {
+			f.changedBy[id] = append(f.changedBy[id], d.uid)
 		}
 	}
 }

@@ -2,12 +2,16 @@ package lists_test
 
 import (
 	"encoding/csv"
+	"encoding/json"
+	"fmt"
 	"html"
 	"net/url"
 	"regexp"
 	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/tidwall/gjson"
 
 	. "github.com/sealpost/sealpost/cmd/sealpost/servertest"
 	"github.com/sealpost/sealpost/internal/seeded"
@@ -203,12 +207,52 @@ func inAnyOrder(p pager) pager {
 	return pager{p.parameters, func(r listReader) []string { return slices.Sorted(slices.Values(p.follow(r))) }}
 }
 
-var asCSV = pager{"account", func(r listReader) (all []string) {
+// download returns an export, from the API or the console.
+func (r listReader) download() string {
+	if strings.HasPrefix(r.path, "/api/") {
+		return r.s.API.For(r.T).Get(r.url()).Body
+	}
 	r.query.Set("account", r.account)
-	rows, err := csv.NewReader(strings.NewReader(r.admin.For(r.T).Get(r.url()).Body)).ReadAll()
+	return r.admin.For(r.T).Get(r.url()).Body
+}
+
+var asCSV = pager{"account", func(r listReader) (all []string) {
+	rows, err := csv.NewReader(strings.NewReader(r.download())).ReadAll()
 	Must(r, err)
 	for _, cells := range rows[1:] {
 		all = append(all, cells[0])
 	}
 	return all
+}}
+
+var asJSONLines = pager{"account", func(r listReader) (all []string) {
+	for line := range strings.Lines(r.download()) {
+		all = append(all, gjson.Get(line, "delivery_id").Str)
+	}
+	return all
+}}
+
+// withCounts is byCursor for deliveries. It also checks that the list's total, and an operation with the same filter, agree with its length.
+var withCounts = pager{"limit cursor total", func(r listReader) []string {
+	conditions := map[string]string{}
+	for name := range r.query {
+		conditions[name] = r.query.Get(name)
+	}
+	api := r.s.API.For(r.T).Unchecked()
+	length := strconv.Itoa(r.expected)
+	api.Get(r.url()+"&total=true&limit=1").Has("total", length)
+	if len(conditions) > 0 {
+		filter, err := json.Marshal(conditions)
+		Must(r, err)
+		body := fmt.Sprintf(`{"action":%q,"dry_run":true,"filter":%s}`, seeded.Pick(r.r, "cancel", "resend"), filter)
+		plan := api.Post(strings.Replace(r.path, "/deliveries", "/operations", 1), body).Want(202)
+		matched := plan.JSON("total").Int()
+		for _, count := range plan.JSON("left_out.@values").Array() {
+			matched += count.Int()
+		}
+		if matched != int64(r.expected) {
+			r.Fatalf("%s has matched %d, want %d: %.300s", body, matched, r.expected, plan.Body)
+		}
+	}
+	return byCursor("id").follow(r)
 }}

@@ -32,13 +32,18 @@ var lists = map[string]list{
 	inAccount + "/certificates":    listOf(byCursor("cert_id"), accountCertificates),
 	inAccount + "/events": listOf(byCursor("id"), accountEvents,
 		eventSearch, eventType, eventOutcome, bound[*event]("since", same, later), bound[*event]("until", earlier)),
-	inAccount + "/deliveries": listOf(byCursor("id"), accountDeliveries,
-		deliverySearch, deliveryType, deliveryState, deliveryStatus, deliveryEvent, deliveryWebhook("webhook_id"),
-		bound[*delivery]("since", same, later), bound[*delivery]("until", earlier)),
-	inAccount + "/audit": listOf(byCursor("id"), accountAudit, auditAPIFilters...),
-	"GET /api/v1/audit":  listOf(byCursor("id"), wholeAudit, auditAPIFilters...),
-	inAccount + "/usage": listOf(byCursor("day"), accountUsage, usagePeriod),
-	"GET /api/v1/usage":  listOf(byCursor("day"), wholeUsage, usagePeriod),
+	inAccount + "/deliveries":       listOf(withCounts, accountDeliveries, deliveryAPIFilters(deliveryEvent)...),
+	inAccount + "/deliveries.csv":   listOf(asCSV, accountDeliveries, deliveryAPIFilters(deliveryEvent)...),
+	inAccount + "/deliveries.jsonl": listOf(asJSONLines, accountDeliveries, deliveryAPIFilters(deliveryEvent)...),
+	"GET /api/v1/deliveries":        listOf(withCounts, allDeliveries, deliveryAPIFilters(deliveryEventByID)...),
+	"GET /api/v1/deliveries.csv":    listOf(asCSV, allDeliveries, deliveryAPIFilters(deliveryEventByID)...),
+	"GET /api/v1/deliveries.jsonl":  listOf(asJSONLines, allDeliveries, deliveryAPIFilters(deliveryEventByID)...),
+	inAccount + "/operations":       listOf(byCursor("id"), accountColumn("SELECT uid FROM operations WHERE account_id = ? ORDER BY id DESC")),
+	"GET /api/v1/operations":        listOf(byCursor("id"), column("SELECT uid FROM operations ORDER BY id DESC")),
+	inAccount + "/audit":            listOf(byCursor("id"), accountAudit, auditAPIFilters...),
+	"GET /api/v1/audit":             listOf(byCursor("id"), wholeAudit, auditAPIFilters...),
+	inAccount + "/usage":            listOf(byCursor("day"), accountUsage, usagePeriod),
+	"GET /api/v1/usage":             listOf(byCursor("day"), wholeUsage, usagePeriod),
 
 	"GET /apiv1/users/{user_id}/service_webhooks": listOf(byOffset, bbserverWebhooks),
 	"GET /v1/webhooks":                            listOf(unpagedJSON("id"), needingKey(oldestFirst(liveWebhooks("bizbasics")))),
@@ -55,12 +60,14 @@ var lists = map[string]list{
 	inApp + "/msg/{msg}/attempt":                     listOf(byIterator("id", attemptOptions), attemptsOfMessage, svixFilters(attemptStatus, attemptClass, attemptEndpoint)...),
 	inApp + "/msg/{msg}/endpoint/{endpoint}/attempt": listOf(byIterator("id", attemptOptions), attemptsOfDelivery, svixFilters(attemptStatus, attemptClass)...),
 
-	"GET /events": listOf(followNextLinks(eventRow), accountEvents, eventSearch, eventType, eventOutcome, eventPeriod),
-	"GET /search": listOf(followNextLinks(eventRow), allEvents, eventSearch, eventType, eventOutcome, eventPeriod, eventAccount),
-	"GET /deliveries": listOf(followNextLinks(deliveryRow), accountDeliveries,
-		deliverySearch, deliveryType, deliveryState, deliveryStatus, deliveryPeriod, deliveryWebhook("webhook")),
-	"GET /deliveries.csv": listOf(asCSV, accountDeliveries,
-		deliverySearch, deliveryType, deliveryState, deliveryStatus, deliveryPeriod, deliveryWebhook("webhook")),
+	"GET /events":                 listOf(followNextLinks(eventRow), accountEvents, eventSearch, eventType, eventOutcome, eventPeriod),
+	"GET /search":                 listOf(followNextLinks(eventRow), allEvents, eventSearch, eventType, eventOutcome, eventPeriod, eventAccount),
+	"GET /deliveries":             listOf(followNextLinks(deliveryRow), accountDeliveries, deliveryConsoleFilters...),
+	"GET /deliveries.csv":         listOf(asCSV, accountDeliveries, deliveryConsoleFilters...),
+	"GET /deliveries.jsonl":       listOf(asJSONLines, accountDeliveries, deliveryConsoleFilters...),
+	"GET /admin/deliveries":       listOf(followNextLinks(deliveryRow), allDeliveries, deliveryConsoleFilters...),
+	"GET /admin/deliveries.csv":   listOf(asCSV, allDeliveries, deliveryConsoleFilters...),
+	"GET /admin/deliveries.jsonl": listOf(asJSONLines, allDeliveries, deliveryConsoleFilters...),
 	"GET /service-webhooks/{id}": listOf(followNextLinks(deliveryRow), webhookDeliveries(""),
 		deliverySearch, deliveryType, deliveryState, deliveryStatus, deliveryPeriod),
 	"GET /audit":                         listOf(followNextLinks(auditRow), accountAudit, auditSearch, auditActor, auditPeriod, auditObject),
@@ -83,7 +90,7 @@ var lists = map[string]list{
 	"GET /event-types":         listOf(inAnyOrder(followNextLinks(`href="/event-types/([^"?]+)`)), sorted(offeredTypes)),
 }
 
-// notLists has every other route that takes a GET. None has a filter, or further pages.
+// notLists has every other route that takes a GET. None has further pages.
 const notLists = `
 	/healthz /readyz /metrics /api/openapi.json /static/{file} /brand/accent.css /brand/logo
 
@@ -91,6 +98,8 @@ const notLists = `
 	/api/v1/accounts/{account}/webhooks/{id} /api/v1/accounts/{account}/webhooks/{id}/recover
 	/api/v1/accounts/{account}/events/{id} /api/v1/accounts/{account}/deliveries/{id}
 	/api/v1/accounts/{account}/certificates/{cert_id} /api/v1/accounts/{account}/certificates/{cert_id}/chain.pem
+	/api/v1/pause /api/v1/accounts/{account}/pause /api/v1/accounts/{account}/webhooks/{id}/pause
+	/api/v1/operations/{id} /api/v1/accounts/{account}/operations/{id}
 	/apiv1/users/{user_id}/service_webhooks/{id}
 
 	/api/v1/health /api/v1/health/ping /api/v1/event-type/{name} /api/v1/app/{app} /api/v1/app/{app}/endpoint/{endpoint}
@@ -103,7 +112,9 @@ const notLists = `
 	/service-webhooks/{id}/rotate /service-webhooks/{id}/delete /deliveries/{id} /deliveries/{id}/attempts/{number}/body
 	/events/{id} /events/{id}/erase /inboxes/{id} /inboxes/{id}/delete /keys/{key}/revoke /event-types/{name} /accounts/edit /accounts/delete
 	/admin/users/keys /admin/users/{user} /admin/users/{user}/delete /admin/users/{user}/second-factor /admin/keys/{key}/revoke /admin/settings
-	/admin/formats/new /admin/formats/{name}/edit /admin/formats/{name}/delete /admin/queue`
+	/admin/formats/new /admin/formats/{name}/edit /admin/formats/{name}/delete /admin/queue
+	/pause /admin/pause /service-webhooks/{id}/pause /service-webhooks/{id}/recover /operations/{id} /admin/operations/{id}
+	/deliveries/export /deliveries/resend-all /deliveries/cancel-all /admin/deliveries/export /admin/deliveries/resend-all /admin/deliveries/cancel-all`
 
 func oldestFirst[T any](expected expectedRows[T]) expectedRows[T] {
 	return func(f *fixture) (path, []T) {
@@ -182,8 +193,9 @@ var (
 	alertAddresses = accountColumn("SELECT email FROM alert_addresses WHERE account_id = ? ORDER BY id")
 	inboxes        = accountColumn("SELECT uid FROM inboxes WHERE account_id = ?")
 
-	allAccounts expectedRows[*account] = func(f *fixture) (path, []*account) { return path{}, f.accounts }
-	allEvents   expectedRows[*event]   = func(f *fixture) (path, []*event) { return path{}, f.events }
+	allAccounts   expectedRows[*account]  = func(f *fixture) (path, []*account) { return path{}, f.accounts }
+	allEvents     expectedRows[*event]    = func(f *fixture) (path, []*event) { return path{}, f.events }
+	allDeliveries expectedRows[*delivery] = func(f *fixture) (path, []*delivery) { return path{}, f.deliveries }
 
 	accountEvents = ofAccount(func(f *fixture, a *account) []*event {
 		return where(f.events, func(e *event) bool { return e.account == a })

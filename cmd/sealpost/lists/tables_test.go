@@ -51,7 +51,7 @@ type delivery struct {
 	ID, Nonce, EventID, WebhookID int64
 	Type, State, Failure          string
 	Round, LastStatus             int
-	Test, Erased                  bool
+	Test, Erased, Cancelled       bool
 	CreatedAt                     models.Time
 
 	uid      string
@@ -121,7 +121,7 @@ func (f *fixture) readTables() {
 	f.certificates = selectAll[*certificate](f, "SELECT account_id, cert_id, lineage, first_domain FROM certificates"+ofAccounts)
 	f.events = selectAll[*event](f, `SELECT id, nonce, account_id, type, cert_id, alias, channels, domains, idempotency_key, created_at, data
 		FROM events`+ofAccounts)
-	f.deliveries = selectAll[*delivery](f, `SELECT id, nonce, event_id, webhook_id, type, state, failure, round, last_status, test, erased, created_at
+	f.deliveries = selectAll[*delivery](f, `SELECT id, nonce, event_id, webhook_id, type, state, failure, round, last_status, test, erased, cancelled, created_at
 		FROM deliveries`+ofAccounts)
 	f.attempts = selectAll[*attempt](f, `SELECT delivery_id, number, status_code, failure, started_at FROM attempts
 		WHERE delivery_id IN (SELECT id FROM deliveries WHERE account_id IN (SELECT id FROM accounts)) ORDER BY started_at DESC, delivery_id DESC`)

@@ -56,7 +56,7 @@ func (s *Store) Compose(ctx context.Context, o Outgoing) (_ *Draft, err error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := s.checkStillSendable(ctx, o); err != nil {
+	if err := s.CheckStillSendable(ctx, o); err != nil {
 		return nil, err
 	}
 

@@ -95,8 +95,9 @@ func AwaitSenders(tx *storage.Tx) { tx.DelayReturn(loadedFor) }
 // ErrWithheld means that a delivery was paused or cancelled after it was loaded. Pass it to Postpone, without a cause.
 var ErrWithheld = errors.New("the delivery may no longer be sent")
 
-// checkStillSendable reads the delivery again if it was loaded too long ago, as when its body was slow to render.
-func (s *Store) checkStillSendable(ctx context.Context, o Outgoing) error {
+// CheckStillSendable reads the delivery again if it was loaded too long ago, as when its body or its token took long.
+// It may return ErrWithheld.
+func (s *Store) CheckStillSendable(ctx context.Context, o Outgoing) error {
 	if o.Delivery.Test || time.Since(o.loadedAt) < loadedFor {
 		return nil
 	}

@@ -50,8 +50,12 @@ type operationRange struct{ ID, FirstID, LastID int64 }
 
 // operationRows returns the zero value for an unknown id, which matches no delivery.
 func operationRows(c storage.Conn, id string) (operationRange, error) {
-	query := c.Bun.NewSelect().Table("operations").Column("id", "first_id", "last_id").Where("uid = ?", storage.SanitizeText(storage.Keyword(id), 100))
-	return storage.FirstRow[operationRange](c.Ctx, query)
+	fields := func(r *operationRange) []any { return []any{&r.ID, &r.FirstID, &r.LastID} }
+	found, err := storage.Collect(c, fields, "SELECT id, first_id, last_id FROM operations WHERE uid = ?", storage.SanitizeText(storage.Keyword(id), 100))
+	if len(found) == 0 {
+		return operationRange{}, err
+	}
+	return found[0], err
 }
 
 func (t *Tenant) stepSize(f DeliveryFilter) int64 {

@@ -72,10 +72,9 @@ type Operation struct {
 	AccountName string `bun:",scanonly"`
 }
 
-// restores reports whether it resends cancelled deliveries too. An admin must have asked for those in particular: by
-// their state, or one by one.
+// restores reports whether it resends cancelled deliveries too. An admin must have asked for those in particular.
 func (o Operation) restores() bool {
-	return o.ByAdmin && (storage.Keyword(o.Filter.State) == delivery.Cancelled || o.Filter.Empty())
+	return o.ByAdmin && storage.Keyword(o.Filter.State) == delivery.Cancelled
 }
 
 // Done reports whether it has finished or been stopped. What it has resent may not have been sent yet.

@@ -59,9 +59,15 @@ func (t *Tenant) RecoverWith(ctx context.Context, id string, in RecoverInput) (r
 	}
 	selected = sortMatches(selected)
 	err = t.permit.Store.Write(ctx, w.AccountID, func(tx *storage.Tx) error {
-		skippedSince, err := t.enableForRecovery(tx, planned, in.Enable, settled)
+		wasDisabled, err := t.enableForRecovery(tx, planned, in.Enable)
 		if err != nil {
 			return err
+		}
+		var skippedSince []match
+		if wasDisabled || !w.Enabled {
+			if skippedSince, err = findMatches(tx.Conn, t.permit, planned.Filter, settled); err != nil {
+				return err
+			}
 		}
 		steps := stepsOf(sortMatches(slices.Concat(selected, skippedSince)))
 		o, err := start(tx, planned, steps)
@@ -74,28 +80,24 @@ func (t *Tenant) RecoverWith(ctx context.Context, id string, in RecoverInput) (r
 	return r, err
 }
 
-// enableForRecovery makes sure that the webhook is enabled. If it was not, it returns the missed deliveries after
-// settled, which may have been skipped since they were selected.
-func (t *Tenant) enableForRecovery(tx *storage.Tx, o Operation, enable bool, settled int64) ([]match, error) {
+// enableForRecovery makes sure that the webhook is enabled.
+func (t *Tenant) enableForRecovery(tx *storage.Tx, o Operation, enable bool) (wasDisabled bool, err error) {
 	w, _, err := webhooks.ByID(tx.Conn, o.RecoveryOf)
 	switch {
 	case err != nil || w.Active():
-		return nil, err
+		return false, err
 	case !stateOf(w).exists:
-		return nil, storage.NoSuch("webhook", o.Filter.WebhookID)
+		return false, storage.NoSuch("webhook", o.Filter.WebhookID)
 	case !enable:
-		return nil, delivery.ErrDisabled(w)
+		return false, delivery.ErrDisabled(w)
 	}
 	if err := t.permit.Caller.Need(access.Manage); err != nil {
-		return nil, err
+		return false, err
 	}
 	if w, err = webhooks.Update(t.permit, tx, w, webhooks.WebhookInput{Enabled: new(true)}); err != nil {
-		return nil, err
+		return false, err
 	}
-	if err := delivery.ReconcileLane(tx, &w); err != nil {
-		return nil, err
-	}
-	return findMatches(tx.Conn, t.permit, o.Filter, settled)
+	return true, delivery.ReconcileLane(tx, &w)
 }
 
 func recoveryOf(o Operation) delivery.Recovery {

@@ -5,6 +5,7 @@ import (
 	"context"
 	"slices"
 
+	"github.com/sealpost/sealpost/models/internal/access"
 	"github.com/sealpost/sealpost/models/internal/delivery"
 	"github.com/sealpost/sealpost/models/internal/history"
 	"github.com/sealpost/sealpost/models/internal/storage"
@@ -18,10 +19,25 @@ func (t *Tenant) Resend(ctx context.Context, deliveries ...string) error {
 	return err
 }
 
+// ResendEvenIfCancelled is Resend for one delivery, which an admin may also bring back if it is cancelled.
+func (t *Tenant) ResendEvenIfCancelled(ctx context.Context, id string) error {
+	var filter history.DeliveryFilter
+	if t.permit.Caller.Can(access.Administer) {
+		filter.State = delivery.Cancelled
+	}
+	_, err := t.resendChosen(ctx, filter, nil, []string{id})
+	return err
+}
+
 // ResendShown is Resend for a page that may be stale. shown has the number of attempts that the page showed, by
 // delivery. One that has succeeded with a later attempt is left alone. It returns how many were resent.
 func (t *Tenant) ResendShown(ctx context.Context, shown map[string]int, deliveries ...string) (count int, err error) {
-	o, err := t.newOperation(Resend, history.DeliveryFilter{})
+	return t.resendChosen(ctx, history.DeliveryFilter{}, shown, deliveries)
+}
+
+// resendChosen uses the filter only for Operation.restores.
+func (t *Tenant) resendChosen(ctx context.Context, filter history.DeliveryFilter, shown map[string]int, deliveries []string) (count int, err error) {
+	o, err := t.newOperation(Resend, filter)
 	if err != nil {
 		return 0, err
 	}
@@ -62,6 +78,8 @@ func checkResendable(tx *storage.Tx, o Operation, d delivery.Delivery) error {
 	switch {
 	case err != nil || !why.leaves(o, matchOf(d), stateOf(w)):
 		return err
+	case why.Cancelled > 0 && o.ByAdmin:
+		return storage.Errorf(storage.Conflict, "the delivery has been cancelled, and can be brought back only on its own page or in Sealpost's own API")
 	case why.Cancelled > 0:
 		return errCancelled
 	case why.Erased > 0:

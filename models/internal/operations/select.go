@@ -19,8 +19,8 @@ import (
 type Input struct {
 	Action Action
 	Filter history.DeliveryFilter
-	// Agreed is optional: the dry run that the caller has confirmed. Deliveries that are newer than its LastID
-	// are left out, and the operation is refused if it would exceed its Total.
+	// Agreed is optional: the dry run that the caller has confirmed. Deliveries that are newer than its LastID are left out.
+	// The operation is refused if it would exceed its Total, or repeat a resend that has started since.
 	Agreed *Plan
 }
 
@@ -31,8 +31,13 @@ type Plan struct {
 	// Accounts is the number of accounts that its deliveries belong to.
 	Accounts int
 	LeftOut  LeftOut
+	// Latest is the row id of the newest operation at the time.
+	Latest int64
 	// Sample has the newest few.
 	Sample []delivery.Delivery
+
+	// conflict is why the operation cannot start now.
+	conflict error
 }
 
 const sampleSize = 10
@@ -120,11 +125,21 @@ func (t *Tenant) plan(c storage.Conn, in Input) (o Operation, selected []match, 
 	if in.Filter.Empty() {
 		return o, nil, plan, storage.InvalidField("filter", "give at least one condition, such as a state, a type or a time")
 	}
+	if err := c.Row("SELECT coalesce(max(id), 0) FROM operations").Scan(&plan.Latest); err != nil {
+		return o, nil, plan, err
+	}
+	replays, err := findReplays(c)
+	if err != nil {
+		return o, nil, plan, err
+	}
 	all, err := findMatches(c, t.permit, in.Filter, 0)
 	if err != nil {
 		return o, nil, plan, err
 	}
 	all = sortMatches(all)
+	if o.Action == Cancel {
+		plan.conflict = replays.conflictWith(all)
+	}
 	states, err := webhookStates(c, all)
 	if err != nil {
 		return o, nil, plan, err

@@ -12,9 +12,6 @@ import (
 	"github.com/sealpost/sealpost/models/internal/webhooks"
 )
 
-// ErrMoreThanAgreed refuses an operation that has grown since its dry run.
-var ErrMoreThanAgreed = storage.Errorf(storage.Conflict, "more deliveries match now than when the page was loaded, so nothing was changed")
-
 // StartOperation cancels or resends the deliveries that match a filter now. After the first few hundred it continues in
 // the background. When a cancellation has been started, no node starts a request for any of its deliveries.
 func (t *Tenant) StartOperation(ctx context.Context, in Input) (o Operation, err error) {
@@ -22,11 +19,16 @@ func (t *Tenant) StartOperation(ctx context.Context, in Input) (o Operation, err
 	if err != nil {
 		return o, err
 	}
-	if in.Agreed != nil && plan.Total > in.Agreed.Total {
-		return o, ErrMoreThanAgreed
+	if plan.conflict != nil {
+		return o, plan.conflict
 	}
 	steps := stepsOf(selected)
 	err = t.permit.Store.WriteMany(ctx, accountsToLock(planned, firstWrite(steps)), func(tx *storage.Tx) (err error) {
+		if in.Agreed != nil {
+			if err := checkAgreed(tx, planned.covering(steps), *in.Agreed); err != nil {
+				return err
+			}
+		}
 		if o, err = start(tx, planned, steps); err != nil {
 			return err
 		}
@@ -35,15 +37,21 @@ func (t *Tenant) StartOperation(ctx context.Context, in Input) (o Operation, err
 	return o, err
 }
 
-// start stores an operation and does its first steps, whose accounts must be locked.
-func start(tx *storage.Tx, o Operation, steps []step) (Operation, error) {
-	o.UID = ids.New(Prefix)
-	o.CreatedAt = tx.Now
+// covering adds the steps' deliveries to the total and to the range of ids.
+func (o Operation) covering(steps []step) Operation {
 	for _, s := range steps {
 		o.FirstID = min(cmp.Or(o.FirstID, s.FirstID), s.FirstID)
 		o.LastID = max(o.LastID, s.items[len(s.items)-1].id)
 		o.Total += len(s.items)
 	}
+	return o
+}
+
+// start stores an operation and does its first steps, whose accounts must be locked.
+func start(tx *storage.Tx, o Operation, steps []step) (Operation, error) {
+	o = o.covering(steps)
+	o.UID = ids.New(Prefix)
+	o.CreatedAt = tx.Now
 	if err := tx.Insert(&o); err != nil {
 		return o, err
 	}

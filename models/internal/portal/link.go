@@ -58,7 +58,7 @@ func (in PortalInput) visit(s *storage.Store) (Visit, error) {
 // visitPages are the first segments of the paths that a visitor can open.
 var visitPages = []string{
 	"/overview", "/service-webhooks", "/deliveries", "/events", "/certificates", "/inboxes", "/alerts", "/keys", "/audit", "/usage",
-	"/event-types", "/search",
+	"/event-types", "/search", "/pause", "/operations",
 }
 
 func checkFirstPage(p *storage.Problems, s *storage.Store, text string) string {

@@ -15,6 +15,8 @@ func TestSendPolicy(t *testing.T) {
 		ordered   = func(w *Webhook) { w.Ordered = true }
 		open      = func(w *Webhook) { w.CircuitAt = start }
 		stalled   = func(w *Webhook) { w.StalledAt = start }
+		paused    = func(w *Webhook) { w.Paused = true }
+		resuming  = func(w *Webhook) { w.ResumeAt = start }
 	)
 	const gap = 250 * time.Millisecond
 	plain := DefaultWebhook()
@@ -34,7 +36,11 @@ func TestSendPolicy(t *testing.T) {
 		{"ordered", []func(*Webhook){ordered}, SendPolicy{MaySend: true, Hold: HoldOrder, Ordered: true, OneAtATime: true}, false},
 		{"circuit open", []func(*Webhook){open}, SendPolicy{MaySend: true, Hold: HoldCircuit, Probe: true, OneAtATime: true}, false},
 		{"stalled", []func(*Webhook){stalled}, SendPolicy{MaySend: true, Hold: HoldStall, OneAtATime: true}, false},
+		{"paused", []func(*Webhook){paused}, SendPolicy{Hold: HoldPaused}, false},
+		{"resuming", []func(*Webhook){resuming, congested}, SendPolicy{MaySend: true, Hold: HoldResuming, NotBefore: start, RampUp: true}, false},
 
+		{"paused and stalled", []func(*Webhook){paused, stalled}, SendPolicy{Hold: HoldPaused, OneAtATime: true}, false},
+		{"disabled during a pause", []func(*Webhook){resuming, disabled}, SendPolicy{}, false},
 		{"rate limit and congested", []func(*Webhook){limited, congested}, SendPolicy{MaySend: true, Hold: HoldRateLimit, Interval: gap}, false},
 		{"ordered with a rate limit", []func(*Webhook){ordered, limited}, SendPolicy{MaySend: true, Hold: HoldOrder, Ordered: true, OneAtATime: true, Interval: gap}, false},
 		{"ordered and circuit open", []func(*Webhook){ordered, open}, SendPolicy{MaySend: true, Hold: HoldCircuit, Ordered: true, Probe: true, OneAtATime: true}, false},
@@ -54,6 +60,26 @@ func TestSendPolicy(t *testing.T) {
 		}
 		if w.Hold() != c.want.Hold || w.Held() != (c.want.Hold != "") || w.OneAtATime() != c.want.OneAtATime {
 			t.Errorf("%s: Hold is %q, Held %t and OneAtATime %t", c.name, w.Hold(), w.Held(), w.OneAtATime())
+		}
+	}
+}
+
+func TestRampUpDoublesTheRateEachSecond(t *testing.T) {
+	const ms = time.Millisecond
+	for _, c := range []struct {
+		policy        SendPolicy
+		sending, want time.Duration
+	}{
+		{SendPolicy{}, 0, 0},
+		{SendPolicy{RampUp: true}, 999 * ms, 100 * ms},
+		{SendPolicy{RampUp: true}, 2 * time.Second, 25 * ms},
+		{SendPolicy{RampUp: true}, 7 * time.Second, 0},
+		{SendPolicy{RampUp: true}, time.Hour, 0},
+		{SendPolicy{RampUp: true, Interval: 40 * ms}, 2 * time.Second, 40 * ms},
+		{SendPolicy{RampUp: true, Interval: 40 * ms}, time.Minute, 40 * ms},
+	} {
+		if got := c.policy.IntervalAfter(c.sending); got != c.want {
+			t.Errorf("%+v after %s: %s, want %s", c.policy, c.sending, got, c.want)
 		}
 	}
 }

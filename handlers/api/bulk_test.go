@@ -1,0 +1,74 @@
+package api_test
+
+import (
+	"encoding/csv"
+	"strings"
+	"testing"
+
+	. "github.com/sealpost/sealpost/cmd/sealpost/servertest"
+)
+
+func TestAnOperationRefusesAnUnclearRequest(t *testing.T) {
+	_, api, _ := setUp(t)
+	for body, want := range map[string]string{
+		`{"action":"cancel"}`:                                        "filter: give at least one condition",
+		`{"action":"cancel","filter":{"type":" ","q":""}}`:           "filter: give at least one condition",
+		`{"action":"delete","filter":{"type":"a"}}`:                  "action: choose cancel or resend",
+		`{"filter":{"type":"a"}}`:                                    "action: choose cancel or resend",
+		`{"action":"cancel","filter":{"type":"a","webhook":"wh_1"}}`: "webhook",
+		`{"action":"cancel","filter":{"type":"a"},"dryrun":true}`:    "dryrun",
+		`{"action":"cancel","filter":{"state":"lost"}}`:              "state: choose",
+		`{"action":"cancel","filter":{"since":"2026-03-04 09:15"}}`:  "since:",
+	} {
+		api.Post("/operations", body).Want(422, want)
+	}
+	api.Post("/operations?dry_run=true", `{"action":"cancel","filter":{"type":"a"}}`).Want(422, "dry_run: there is no such parameter")
+	api.Get("/operations").Has("data.#", "0")
+	api.Post("/operations", `{"action":" Cancel ","filter":{"type":"a"}}`).Want(202).Has("total", "0", "done", "true", "action", "cancel")
+}
+
+func TestADryRunCountsAndChangesNothing(t *testing.T) {
+	s, api, receiver := setUp(t)
+	webhook := api.Webhook(receiver.URL)
+	api.Publish("wrong.price", "{}")
+	api.Drain()
+	api.Do("PUT", webhook.Path+"/pause", "").Want(200)
+	other := s.API.Account("globex")
+	other.Webhook(receiver.URL, `"enabled":false`)
+	for range 6 {
+		api.Publish("wrong.price", "{}")
+		other.Publish("wrong.price", "{}")
+	}
+	api.Publish("right.price", "{}")
+	audited := s.Count("SELECT count(*) FROM audit_entries")
+
+	s.API.Post("/api/v1/operations", `{"action":"cancel","filter":{"type":"wrong.*"},"dry_run":true}`).Want(202).
+		Has("id", "", "total", "12", "processed", "0", "left_out.delivered", "1", "sample.#", "10", "sample.0.account", "globex", "sample.1.state", "pending")
+	other.Post("/operations", `{"action":"resend","filter":{"state":"missed"},"dry_run":true}`).Has("total", "0", "left_out.disabled", "6", "sample", "[]")
+	s.API.Get("/api/v1/deliveries?state=cancelled").Has("data.#", "0")
+	s.API.Get("/api/v1/operations").Has("data.#", "0")
+	if s.Count("SELECT count(*) FROM audit_entries") != audited {
+		t.Error("a dry run is in the audit log")
+	}
+}
+
+func TestAnExportHasWhatEachEventIsAboutAndItsData(t *testing.T) {
+	_, api, receiver := setUp(t)
+	api.Webhook(receiver.URL, `"enabled":false`)
+	const data = `{"domain":"größe.example","note":"a\nb <c>","n":1.50}`
+	api.Publish("order.paid", data)
+	api.Do("DELETE", "/events/"+api.Publish("order.erased", `{"name":"private"}`)+"/data", "").Want(204)
+
+	lines := strings.Split(api.Get("/deliveries.jsonl?state=skipped").Lacks("private").Body, "\n")
+	if len(lines) != 3 || lines[2] != "" {
+		t.Fatalf("the lines are %q", lines)
+	}
+	Has(t, lines[0], "type", "order.erased", "data.@this", "")
+	Has(t, lines[1], "data", data, "account", "acme", "state", "skipped")
+	rows, err := csv.NewReader(strings.NewReader(api.Get("/deliveries.csv?state=missed").Body)).ReadAll()
+	Must(t, err)
+	if len(rows) != 2 || rows[0][12] != "about" || !strings.Contains(rows[1][12], "größe.example") {
+		t.Errorf("the rows are %q", rows)
+	}
+	api.Do("GET", "/deliveries.csv?state=lost", "").Want(422, "state: choose")
+}
