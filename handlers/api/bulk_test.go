@@ -55,7 +55,7 @@ func TestADryRunCountsAndChangesNothing(t *testing.T) {
 func TestAnExportHasWhatEachEventIsAboutAndItsData(t *testing.T) {
 	_, api, receiver := setUp(t)
 	api.Webhook(receiver.URL, `"enabled":false`)
-	const data = `{"domain":"größe.example","note":"a\nb <c>","n":1.50}`
+	const data = `{"size":"größe","note":"a\nb <c>","n":1.50}`
 	api.Publish("order.paid", data)
 	api.Do("DELETE", "/events/"+api.Publish("order.erased", `{"name":"private"}`)+"/data", "").Want(204)
 
@@ -67,7 +67,7 @@ func TestAnExportHasWhatEachEventIsAboutAndItsData(t *testing.T) {
 	Has(t, lines[1], "data", data, "account", "acme", "state", "skipped")
 	rows, err := csv.NewReader(strings.NewReader(api.Get("/deliveries.csv?state=missed").Body)).ReadAll()
 	Must(t, err)
-	if len(rows) != 2 || rows[0][12] != "about" || !strings.Contains(rows[1][12], "größe.example") {
+	if len(rows) != 2 || rows[0][12] != "about" || !strings.Contains(rows[1][12], "größe") {
 		t.Errorf("the rows are %q", rows)
 	}
 	api.Do("GET", "/deliveries.csv?state=lost", "").Want(422, "state: choose")

@@ -119,8 +119,9 @@ func (o op) operation(route string) huma.Operation {
 	}
 	if o.media != "" {
 		text := &huma.MediaType{Schema: &huma.Schema{Type: huma.TypeString}}
+		media, _, _ := strings.Cut(o.media, ";")
 		operation.Responses = map[string]*huma.Response{
-			"200": {Description: "OK", Content: map[string]*huma.MediaType{o.media: text}},
+			"200": {Description: "OK", Content: map[string]*huma.MediaType{media: text}},
 		}
 	}
 	return operation

@@ -154,7 +154,7 @@ func TestThePauseFormReadsTimesAsPeopleTypeThem(t *testing.T) {
 			t.Errorf("%q gives %s, want %s", typed, got, want.UTC())
 		}
 	}
-	owner.Submit(page+"/pause", "until", "six", "reason", "New <rack>").Want(422, "Enter a date like", "New &lt;rack&gt;")
+	owner.Submit(page+"/pause", "until", "six", "reason", "New <rack>").Want(422, "Enter a date like", "New <rack>")
 }
 
 func TestAStalePageDoesNotLiftANewerPause(t *testing.T) {

@@ -13,7 +13,7 @@ import (
 )
 
 // JSONLines has the columns of CSV, and each event's data.
-var JSONLines = Format{ContentType: "application/x-ndjson", filename: "deliveries.jsonl", begin: beginJSONLines}
+var JSONLines = Format{ContentType: "application/jsonl", filename: "deliveries.jsonl", begin: beginJSONLines}
 
 type line struct {
 	DeliveryID string           `json:"delivery_id"`

@@ -202,7 +202,7 @@ func deliveryEventFilter(byAlias bool) filter[*delivery] {
 
 func deliveryWebhook(name string) filter[*delivery] {
 	return filter[*delivery]{parameters: name, generate: func(f *fixture, query url.Values, rows []*delivery) func(*delivery) bool {
-		hook := seeded.Pick(f.r, f.webhooks...) // it may be deleted, or another account's
+		hook := seeded.Pick(f.r, append(slices.Clone(f.webhooks), &webhook{UID: "wh_unknown"})...) // it may be deleted, or another account's
 		if len(rows) > 0 && f.r.IntN(4) > 0 {
 			hook = seeded.Pick(f.r, rows...).webhook
 		}
