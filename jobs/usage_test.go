@@ -67,8 +67,8 @@ func TestUsageCountsEachThingOnceAndOutlivesIt(t *testing.T) {
 	all := []string{"other " + second + " 1 0 0", "acme " + second + " 0 0 2", "acme " + first + " 2 3 3"}
 
 	// The history and the deleted webhook go first, and the charts' sums later. Nobody has read the usage of the second day before.
-	for _, days := range []time.Duration{5, 40, 348} {
-		cleanUpAfter(t, s, days*usageDay)
+	for _, days := range []int{5, 40, 348} {
+		cleanUpAfter(t, s, time.Duration(days)*usageDay)
 		wantUsage(t, s.API.Get("/api/v1/usage"), all...)
 	}
 	if left := s.Count("SELECT (SELECT count(*) FROM events) + (SELECT count(*) FROM webhook_stats)"); left != 0 {
@@ -89,13 +89,13 @@ func TestUsageIsDerivedFromTheHistoryOfAnEarlierRelease(t *testing.T) {
 	s, api, receiver := setUp(t, func(c *server.Config) { c.Retention = server.Retention(90 * usageDay) })
 	api.Webhook(receiver.URL)
 	var want []string
-	for _, days := range []time.Duration{1, 20, 10} { // the sums of the first day are then gone, and those of the second are the oldest
+	for _, days := range []int{1, 20, 10} { // the sums of the first day are then gone, and those of the second are the oldest
 		s.Clock.Advance(-usageDay)
 		day := nextDay(s)
 		api.PublishMany(2)
 		api.Drain()
 		want = append([]string{"acme " + day + " 2 2 2"}, want...)
-		cleanUpAfter(t, s, days*usageDay)
+		cleanUpAfter(t, s, time.Duration(days)*usageDay)
 	}
 	for _, statement := range []string{"DELETE FROM daily_usage", "DELETE FROM settings WHERE name = 'usage_progress'"} {
 		_, err := s.DB.Write.ExecContext(t.Context(), statement)
