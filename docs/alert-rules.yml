@@ -31,6 +31,11 @@ groups:
         for: 15m
         annotations:
           summary: A delivery has been due for an hour. One receiver that is down, ordered or rate-limited can cause this.
+      - alert: SealpostPaused
+        expr: max(sealpost_installation_paused) == 1
+        for: 1h
+        annotations:
+          summary: Everything has been paused for an hour. Resume in the console when the incident is over.
       - alert: SealpostMostAttemptsFail
         expr: sum(rate(sealpost_attempts_total{outcome!="success"}[10m])) / sum(rate(sealpost_attempts_total[10m])) > 0.8
         for: 15m
