@@ -81,6 +81,7 @@ func TestAStoppedCancellationReleasesTheRest(t *testing.T) {
 	})
 	receiver.Exactly(twoWrites - 500)
 	s.API.Do("DELETE", "/api/v1/operations/"+id, "").Want(200).Has("done", "true", "changed", "500", "stopped_by", "operator")
+	s.API.Get("/api/v1/audit?object="+id).Has("data.#.detail", `["it had changed 500 of 520 deliveries","520 deliveries"]`)
 	api.Get("/deliveries?state=cancelled&total=true&limit=1").Has("total", "500")
 }
 

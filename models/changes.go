@@ -11,6 +11,7 @@ import (
 	"github.com/sealpost/sealpost/models/internal/auth"
 	"github.com/sealpost/sealpost/models/internal/catalogue"
 	"github.com/sealpost/sealpost/models/internal/delivery"
+	"github.com/sealpost/sealpost/models/internal/operations"
 	"github.com/sealpost/sealpost/models/internal/ownformats"
 	"github.com/sealpost/sealpost/models/internal/settings"
 	"github.com/sealpost/sealpost/models/internal/storage"
@@ -86,6 +87,12 @@ func (t *Tenant) Delete(ctx context.Context) error {
 		}
 		webhooks.AccountDeleted(tx)
 		delivery.DropBufferedStats(tx, id)
+		if err := operations.DeleteOfAccount(tx, id); err != nil {
+			return err
+		}
+		if err := delivery.DeleteOldPauses(tx); err != nil {
+			return err
+		}
 		if err := delivery.StartPurge(tx, id); err != nil {
 			return err
 		}

@@ -576,7 +576,7 @@ func auditItem(e models.AuditEntry, line auditLine, global bool) templ.Component
 				}
 			}
 		}
-		if path := operationPathOf(e); path != "" && line.detail != "" {
+		if path := operationPathOf(e); path != "" && e.Action == "webhook.recovered" {
 			templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 25, "<p class=\"small\"><a href=\"")
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err

@@ -46,6 +46,7 @@ var auditPhrases = map[string]string{
 	"installation.resumed":         "resumed",
 	"operation.cancel":             "cancelled",
 	"operation.resend":             "resent",
+	"operation.stopped":            "stopped",
 	"webhook.recovered":            "resent missed deliveries to",
 	"webhook.secret_rotated":       "rotated the secret of",
 	"webhook.secret_read":          "read the secret of",
@@ -130,6 +131,10 @@ func auditLineOf(e models.AuditEntry) auditLine {
 	case "operation":
 		line.icon = when(e.Action == "operation.cancel", "ban", "send")
 		line.object = countInDetail(e)
+		line.detail = when(e.RecordedName == "", "", "To "+address(e.RecordedName))
+		if e.Action == "operation.stopped" {
+			line.icon, line.object, line.detail = "x", "an operation", e.Detail
+		}
 	case "inbox":
 		line.icon = "inbox"
 		line.object = "test inbox " + inboxNumber(e.Target)

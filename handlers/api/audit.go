@@ -91,3 +91,12 @@ func listGlobalAudit(c *requestContext, p *AuditQuery, _ none) (list[auditEntry]
 	page, err := c.Store.FindAuditEntries(c.ctx, c.caller, filter, p.page())
 	return listOf(page, auditEntryOf), err
 }
+
+// actor names someone as the audit log does for this caller. It is null for nobody, or if that name cannot be read.
+func (c *requestContext) actor(name string) *string {
+	shown, err := c.Store.ShownActor(c.ctx, c.caller, name)
+	if err != nil {
+		return nil
+	}
+	return httpx.OrNull(shown)
+}

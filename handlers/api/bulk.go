@@ -32,7 +32,7 @@ type operation struct {
 	Sample     *[]Delivery     `json:"sample,omitempty" doc:"In a dry run: the newest 10"`
 }
 
-func operationOf(o models.Operation) operation {
+func (c *requestContext) operationOf(o models.Operation) operation {
 	return operation{
 		ID:         httpx.OrNull(o.UID),
 		Action:     o.Action,
@@ -42,8 +42,8 @@ func operationOf(o models.Operation) operation {
 		Processed:  o.Processed,
 		Changed:    o.Changed,
 		Done:       o.Done(),
-		By:         httpx.OrNull(o.Actor),
-		StoppedBy:  httpx.OrNull(o.StoppedBy),
+		By:         c.actor(o.Actor),
+		StoppedBy:  c.actor(o.StoppedBy),
 		StartedAt:  timeOrNull(o.CreatedAt),
 		FinishedAt: timeOrNull(o.FinishedAt),
 	}
@@ -78,10 +78,10 @@ func startOperation[P any](c *requestContext, _ *P, in operationInput) (operatio
 	input := models.OperationInput{Action: in.Action, Filter: filter}
 	if !in.DryRun {
 		o, err := traffic.StartOperation(c.ctx, input)
-		return operationOf(o), err
+		return c.operationOf(o), err
 	}
 	plan, err := traffic.PlanOperation(c.ctx, input)
-	out := operationOf(plan.Operation)
+	out := c.operationOf(plan.Operation)
 	out.LeftOut = &plan.LeftOut
 	out.Sample = new(listOf(models.Page[models.Delivery]{Items: plan.Sample}, deliveryOf).Data)
 	return out, err
@@ -97,7 +97,7 @@ func getOperation[P any](c *requestContext, _ *P, _ none) (operation, error) {
 		return operation{}, err
 	}
 	o, err := traffic.Operation(c.ctx, c.r.PathValue("id"))
-	return operationOf(o), err
+	return c.operationOf(o), err
 }
 
 func stopOperation[P any](c *requestContext, _ *P, _ none) (operation, error) {
@@ -106,7 +106,7 @@ func stopOperation[P any](c *requestContext, _ *P, _ none) (operation, error) {
 		return operation{}, err
 	}
 	o, err := traffic.StopOperation(c.ctx, c.r.PathValue("id"))
-	return operationOf(o), err
+	return c.operationOf(o), err
 }
 
 func listOperations[P interface{ page() models.PageRequest }](c *requestContext, p *P, _ none) (list[operation], error) {
@@ -115,5 +115,5 @@ func listOperations[P interface{ page() models.PageRequest }](c *requestContext,
 		return list[operation]{}, err
 	}
 	page, err := traffic.Operations(c.ctx, (*p).page())
-	return listOf(page, operationOf), err
+	return listOf(page, c.operationOf), err
 }

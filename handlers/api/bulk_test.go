@@ -1,7 +1,9 @@
 package api_test
 
 import (
+	"context"
 	"encoding/csv"
+	"net/http"
 	"strings"
 	"testing"
 
@@ -71,4 +73,24 @@ func TestAnExportHasWhatEachEventIsAboutAndItsData(t *testing.T) {
 		t.Errorf("the rows are %q", rows)
 	}
 	api.Do("GET", "/deliveries.csv?state=lost", "").Want(422, "state: choose")
+}
+
+func TestAReaderFindsAnOperationButNoCredential(t *testing.T) {
+	s, api, receiver := setUp(t)
+	reader := api.As(api.Post("/keys", `{"name":"r","role":"reader"}`).Text("key"))
+	s.API.Do("PATCH", "/api/v1/settings", `{"name":"Example Cloud"}`).Want(200)
+	const token = "s3cretvalue123"
+	receiver.Answer(func(_ context.Context, w http.ResponseWriter, _ Request) {
+		w.Header().Set("Location", "/login/"+token)
+		w.WriteHeader(http.StatusFound)
+	})
+	webhook := api.Webhook(receiver.URL+"/shop?token="+token, `"retry_schedule":[]`, `"disable_after":1`)
+	api.Publish("a", "{}")
+	api.Await(webhook.Path, "enabled", "false")
+	id := api.Post("/operations", `{"action":"cancel","filter":{"state":"missed"}}`).Want(202).Text("id")
+
+	reader.Get("/audit").Lacks(token).Has("data.0.actor", "Example Cloud", "data.1.action", "webhook.disabled")
+	reader.Get("/audit?q="+token).Has("data.#", "0")
+	reader.Get("/audit?q=cancelled+shop").Has("data.#.operation_id", `["`+id+`"]`, "data.0.object", webhook.ID)
+	reader.Get("/operations/"+id).Has("by", "Example Cloud")
 }

@@ -93,14 +93,14 @@ func headerMap(headers []formats.Header) map[string]string {
 // maxBodiesShown limits the total size of the request bodies in one response. The newest attempts come first.
 const maxBodiesShown = 8 << 20
 
-func detailOf(d models.DeliveryDetail) deliveryDetail {
+func (c *requestContext) detailOf(d models.DeliveryDetail) deliveryDetail {
 	detail := deliveryDetail{Delivery: deliveryOf(d.Delivery), WaitingFor: d.Wait.Hold, Attempts: make([]attempt, len(d.History))}
 	budget := maxBodiesShown
 	for i, a := range slices.Backward(d.History) {
 		out := attempt{
 			Number:     a.Number,
 			Trigger:    d.TriggerOf(a),
-			By:         httpx.OrNull(a.RequestedBy),
+			By:         c.actor(a.RequestedBy),
 			StartedAt:  a.StartedAt.Std(),
 			DurationMS: a.Duration().Milliseconds(),
 			StatusCode: a.StatusCode,
@@ -122,7 +122,7 @@ func detailOf(d models.DeliveryDetail) deliveryDetail {
 
 func getDelivery(c *requestContext, p *objectPath, _ none) (deliveryDetail, error) {
 	d, err := c.tenant.Delivery(c.ctx, p.ID)
-	return detailOf(d), err
+	return c.detailOf(d), err
 }
 
 func resendDelivery(c *requestContext, p *objectPath, _ none) (Delivery, error) {

@@ -3,7 +3,6 @@ package api
 import (
 	"time"
 
-	"github.com/sealpost/sealpost/handlers/httpx"
 	"github.com/sealpost/sealpost/models"
 )
 
@@ -19,7 +18,7 @@ type pause struct {
 	PausedAt *time.Time         `json:"paused_at"`
 }
 
-func pauseOf(p models.Pause) pause {
+func (c *requestContext) pauseOf(p models.Pause) pause {
 	if p.CreatedAt == 0 {
 		return pause{}
 	}
@@ -28,7 +27,7 @@ func pauseOf(p models.Pause) pause {
 		Scope:    new(p.Scope()),
 		Until:    timeOrNull(p.Until()),
 		Reason:   p.Reason,
-		By:       httpx.OrNull(p.Actor),
+		By:       c.actor(p.Actor),
 		ByAdmin:  p.ByAdmin,
 		PausedAt: timeOrNull(p.CreatedAt),
 	}
@@ -40,7 +39,7 @@ func putPause[P any](c *requestContext, _ *P, in models.PauseInput) (pause, erro
 		return pause{}, err
 	}
 	p, err := traffic.Pause(c.ctx, c.r.PathValue("id"), in)
-	return pauseOf(p), err
+	return c.pauseOf(p), err
 }
 
 func getPause[P any](c *requestContext, _ *P, _ none) (pause, error) {
@@ -55,7 +54,7 @@ func getPause[P any](c *requestContext, _ *P, _ none) (pause, error) {
 		}
 	}
 	all, err := traffic.Pauses(c.ctx)
-	return pauseOf(all.Longest(c.account().ID, w.ID)), err
+	return c.pauseOf(all.Longest(c.account().ID, w.ID)), err
 }
 
 func deletePause[P any](c *requestContext, _ *P, _ none) (none, error) {

@@ -65,7 +65,8 @@ func (c *requestContext) loadHistory(h *views.History) error {
 	if err != nil {
 		return err
 	}
-	if views.Narrowed(c.r.URL.Query()) && !c.appending() {
+	h.Filtered = views.Narrowed(c.r.URL.Query()) && !filter.Empty()
+	if h.Filtered && !c.appending() {
 		h.Total, h.TotalIsExact = len(h.Page.Items), true
 		if h.Page.Next != "" || c.query("cursor") != "" {
 			if h.Total, h.TotalIsExact, err = traffic.QuickTotal(c.ctx, filter); err != nil {

@@ -64,7 +64,7 @@ func TestDeliveryLog(t *testing.T) {
 	// Nothing that the page said at first may contradict what it says later.
 	release := make(chan struct{})
 	receiver.Answer(Hang(release))
-	b.click("Resend")
+	b.clickOn(`document.querySelector('#detail form[action$="/resend"] button')`)
 	b.waitForText("You resent this delivery")
 	close(release)
 	b.waitForText("Delivered. The receiver answered")

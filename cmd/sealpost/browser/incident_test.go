@@ -31,7 +31,7 @@ func newIncident(t *testing.T, role models.Role) incident {
 	i.open(i.s.URL + "/login")
 	i.fill("email", "me@example.com")
 	i.fill("password", Password+kb.Enter)
-	i.waitForText("Overview")
+	i.waitForText("Signed in as")
 	return i
 }
 

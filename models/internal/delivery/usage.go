@@ -38,6 +38,8 @@ type usageProgress struct {
 	CountedTo int64 `json:"counted_to"`
 	// StatsFrom is the first day that webhook_stats still had when usage began to be kept. Earlier attempts are counted with their events.
 	StatsFrom int64 `json:"stats_from"`
+	// LastEarlier is the newest event at that time. Only the attempts up to it can be missing there, whatever the clock says later.
+	LastEarlier int64 `json:"last_earlier"`
 }
 
 func loadUsageProgress(c storage.Conn) (usageProgress, error) {
@@ -50,7 +52,12 @@ func loadUsageProgress(c storage.Conn) (usageProgress, error) {
 		return usageProgress{}, err
 	}
 	day, err := time.Parse(time.DateOnly, string(rolledUpOn[0]))
-	return usageProgress{StatsFrom: DayOf(storage.TimeOf(day)) - DaysKept}, err
+	if err != nil {
+		return usageProgress{}, err
+	}
+	progress := usageProgress{StatsFrom: DayOf(storage.TimeOf(day)) - DaysKept}
+	err = c.Row("SELECT coalesce(max(id), 0) FROM events").Scan(&progress.LastEarlier)
+	return progress, err
 }
 
 // CountUsageStep adds some of the events that have not been counted to their accounts' usage.
@@ -74,11 +81,14 @@ func CatchUpUsage(ctx context.Context, s *storage.Store) error {
 	if err != nil || progress.CountedTo >= newest {
 		return err
 	}
-	settled, err := s.DB.SettledID(ctx, "events")
-	if err != nil {
-		return err
-	}
-	for start := time.Now(); settled > 0 && time.Since(start) < usageWait; {
+	var settled int64
+	for start := time.Now(); time.Since(start) < usageWait; {
+		if settled == 0 { // it stays so while another node takes long to commit
+			if settled, err = s.DB.SettledID(ctx, "events"); err != nil {
+				return err
+			}
+			continue
+		}
 		if countedTo, err := countUsage(ctx, s, settled); err != nil || countedTo >= settled {
 			return err
 		}
@@ -122,7 +132,7 @@ func countUsage(ctx context.Context, s *storage.Store, settled int64) (countedTo
 	err = s.Write(ctx, storage.NoAccount, func(tx *storage.Tx) error {
 		current, err := loadUsageProgress(tx.Conn)
 		countedTo = current.CountedTo
-		if err != nil || current != before { // a concurrent step has counted them first
+		if err != nil || current.CountedTo != before.CountedTo { // a concurrent step has counted them first
 			return err
 		}
 		if err := addUsage(tx, rows); err != nil {
@@ -146,7 +156,7 @@ func sumEvents(c storage.Conn, progress usageProgress, last int64) ([]usageRow, 
 	if err != nil || !slices.ContainsFunc(rows, func(r usageRow) bool { return r.day < progress.StatsFrom }) {
 		return rows, err
 	}
-	early, err := storage.Collect(c, usageFields, attempts, progress.CountedTo, last, progress.StatsFrom)
+	early, err := storage.Collect(c, usageFields, attempts, progress.CountedTo, min(last, progress.LastEarlier), progress.StatsFrom)
 	return append(rows, early...), err
 }
 

@@ -85,7 +85,8 @@ func (s auditSearch) step() int64 {
 }
 
 // shownVerbs turns an action's verb into the one that the console shows for it.
-var shownVerbs = strings.NewReplacer("created", "added", "updated", "changed", "deleted", "removed")
+var shownVerbs = strings.NewReplacer("created", "added", "updated", "changed", "deleted", "removed",
+	"cancel", "cancelled", "resend", "resent", "recovered", "resent missed")
 
 func (s auditSearch) matches(e audit.AuditEntry) bool {
 	actor := e.Actor

@@ -1,6 +1,8 @@
 package history
 
 import (
+	"context"
+
 	"github.com/sealpost/sealpost/models/internal/access"
 	"github.com/sealpost/sealpost/models/internal/apikeys"
 	"github.com/sealpost/sealpost/models/internal/audit"
@@ -26,6 +28,15 @@ func newAuditViewer(c storage.Conn, caller access.Caller) (auditViewer, error) {
 		product:         current.Product(),
 		hidesAdminKey:   !caller.Can(access.ReadAll) && (current.Name != "" || visitor),
 	}, err
+}
+
+// ShownActor returns a name from the audit log that is also stored elsewhere, such as with an attempt, as the log shows it to the caller.
+func (s *Store) ShownActor(ctx context.Context, caller access.Caller, name string) (string, error) {
+	if name != apikeys.AdminKeyActor {
+		return name, nil
+	}
+	viewer, err := newAuditViewer(s.core.Reader(ctx), caller)
+	return viewer.see(audit.AuditEntry{Actor: name}).Actor, err
 }
 
 func (v auditViewer) see(e audit.AuditEntry) audit.AuditEntry {

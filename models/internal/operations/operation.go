@@ -6,11 +6,13 @@ package operations
 
 import (
 	"context"
+	"fmt"
 
 	"github.com/uptrace/bun"
 
 	"github.com/sealpost/sealpost/models/internal/access"
 	"github.com/sealpost/sealpost/models/internal/accounts"
+	"github.com/sealpost/sealpost/models/internal/audit"
 	"github.com/sealpost/sealpost/models/internal/delivery"
 	"github.com/sealpost/sealpost/models/internal/history"
 	"github.com/sealpost/sealpost/models/internal/storage"
@@ -129,17 +131,25 @@ func (t *Tenant) StopOperation(ctx context.Context, id string) (o Operation, err
 		}
 		o.FinishedAt = tx.Now
 		o.StoppedBy = t.permit.Caller.Name
-		return tx.Update(&o, "finished_at", "stopped_by")
+		if err := tx.Update(&o, "finished_at", "stopped_by"); err != nil {
+			return err
+		}
+		detail := fmt.Sprintf("it had changed %d of %d deliveries", o.Changed, o.Total)
+		return audit.Record(tx, *t.permit.Caller, audit.Change{Account: o.AccountID, Action: "operation.stopped", Target: o.UID, Detail: detail, Operation: o.UID})
 	})
 	return o, err
 }
 
-// DeleteOld removes the operations that finished before a time, and those of deleted accounts.
+// DeleteOfAccount removes a deleted account's operations, with their steps.
+func DeleteOfAccount(tx *storage.Tx, account int64) error {
+	return tx.Exec("DELETE FROM operations WHERE account_id = ?", account)
+}
+
+// DeleteOld removes the operations that finished before a time.
 func DeleteOld(tx *storage.Tx, before storage.Time) error {
 	if err := tx.Exec("DELETE FROM recoveries WHERE finished_at <> 0 AND finished_at < ?", before); err != nil {
 		return err
 	}
-	return tx.Exec(`DELETE FROM operations WHERE finished_at <> 0
-		AND (finished_at < ? OR account_id <> 0 AND NOT EXISTS (SELECT 1 FROM accounts WHERE id = operations.account_id))
+	return tx.Exec(`DELETE FROM operations WHERE finished_at <> 0 AND finished_at < ?
 		AND NOT EXISTS (SELECT 1 FROM operation_steps WHERE operation_id = operations.id)`, before)
 }

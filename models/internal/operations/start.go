@@ -84,8 +84,6 @@ func (t *Tenant) audit(tx *storage.Tx, o Operation, steps []step, action string)
 	}
 	if found {
 		entry.Target = w.UID
-	}
-	if o.RecoveryOf != 0 {
 		entry.Name = cmp.Or(w.Description, w.URL)
 	}
 	return audit.Record(tx, *t.permit.Caller, entry)

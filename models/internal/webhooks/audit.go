@@ -21,8 +21,11 @@ func headerList(w Webhook) string { return strings.Join(w.HeaderNames(), ", ") }
 
 // MaskedAuditEntry returns an entry as a caller who may only read sees it.
 func MaskedAuditEntry(e audit.AuditEntry) audit.AuditEntry {
-	if !strings.HasPrefix(e.Action, "webhook.") {
+	if !strings.HasPrefix(e.Action, "webhook.") && !strings.HasPrefix(e.Action, "operation.") {
 		return e
+	}
+	if e.Action == "webhook.disabled" { // a redirect's target may repeat a credential of the URL at that time, which is not known here
+		e.Detail, _, _ = strings.Cut(e.Detail, " (to ")
 	}
 	for _, text := range []*string{&e.Detail, &e.TargetName, &e.RecordedName} {
 		*text = MaskText(*text)
