@@ -10,8 +10,8 @@ import (
 	. "github.com/sealpost/sealpost/cmd/sealpost/servertest"
 )
 
-// BenchmarkPause pauses everything under full load, and compares the last arrival with the start of that request.
-func BenchmarkPause(b *testing.B) {
+// BenchmarkPauseUnderLoad pauses everything under full load, and compares the last arrival with the start of that request.
+func BenchmarkPauseUnderLoad(b *testing.B) {
 	var answers, lastArrivals []time.Duration
 	for range 5 {
 		p, receiver := Serve(b, NewStorage(b)), NewReceiver(b)

@@ -71,25 +71,24 @@ func (t *Tenant) findDeliveries(c storage.Conn, filter DeliveryFilter, request s
 	if err != nil {
 		return page, err
 	}
-	indexed, err := t.indexedFilter(c, filter)
+	step, err := t.indexedFilter(c, filter)
 	if err != nil {
 		return page, err
 	}
-	query := withConditions(t.withNames(indexed.Clone()), unindexed)
-	var floor int64
+	if before > 0 {
+		step.high = min(step.high, before-1)
+	}
+	var older bool
 	if len(unindexed) > 0 {
-		floor, err = stepFloor(c.Ctx, indexed, t.stepSize(filter), before)
-		if err != nil {
+		if step, older, err = step.newest(c.Ctx, t.stepSize(filter)); err != nil {
 			return page, err
 		}
 	}
-	if floor > 0 {
-		query.Where("id > ?", floor)
-	}
-	page, err = storage.Paginate(c.Ctx, query, request, deliveryID)
-	if err == nil && page.Next == "" && floor > 0 {
-		page.Next = storage.CursorAt(floor + 1)
-		page.Reached, err = reachedAt(c, "deliveries", floor+1)
+	query := withConditions(t.withNames(step.query()), unindexed)
+	page, err = storage.Paginate(c.Ctx, query, storage.PageRequest{Limit: request.Limit}, deliveryID)
+	if err == nil && page.Next == "" && older {
+		page.Next = storage.CursorAt(step.low)
+		page.Reached, err = reachedAt(c, "deliveries", step.low)
 	}
 	return page, err
 }

@@ -1,7 +1,7 @@
 package history
 
 import (
-	"context"
+	"math"
 	"strings"
 
 	"github.com/uptrace/bun"
@@ -65,55 +65,50 @@ func (t *Tenant) stepSize(f DeliveryFilter) int64 {
 	return scanStep
 }
 
-// stepFloor returns the id of the newest delivery that is beyond this step, or 0 if the step reaches the end.
-func stepFloor(ctx context.Context, indexed *bun.SelectQuery, step, before int64) (int64, error) {
-	if before > 0 {
-		indexed.Where("id < ?", before)
-	}
-	return storage.FirstRow[int64](ctx, indexed.Column("id").Order("id DESC").Offset(step).Limit(1))
-}
-
-// indexedFilter selects by the conditions that an index covers. A webhook or event is looked up within the account first.
-// The query then omits the account, which could make the planner choose the wrong index.
-func (t *Tenant) indexedFilter(c storage.Conn, f DeliveryFilter) (*bun.SelectQuery, error) {
+// indexedFilter selects by the conditions that an index covers, and returns the range of ids to scan. A webhook or event is looked
+// up within the account first. The query then omits the account, which could make the planner choose the wrong index.
+func (t *Tenant) indexedFilter(c storage.Conn, f DeliveryFilter) (r indexRange, err error) {
 	if err := t.permit.Caller.Need(access.Read); err != nil {
-		return nil, err
+		return r, err
 	}
-	query := c.Bun.NewSelect().Model((*delivery.Delivery)(nil))
+	r = indexRange{index: c.Bun.NewSelect().Model((*delivery.Delivery)(nil)), column: "id", low: 1, high: math.MaxInt64}
 	switch {
 	case f.EventID != "":
 		named, err := t.idConditions(c, f)
 		if err != nil {
-			return nil, err
+			return r, err
 		}
-		withConditions(query, named)
+		withConditions(r.index, named)
 	case f.WebhookID != "":
 		webhook, err := t.webhookRow(c, f.WebhookID)
 		if err != nil {
-			return nil, err
+			return r, err
 		}
-		forceIndex(query, "webhook_id", webhook)
+		forceIndex(r.index, "webhook_id", webhook)
 	case !t.everyAccount():
-		forceIndex(query, "account_id", t.permit.Account.ID)
+		forceIndex(r.index, "account_id", t.permit.Account.ID)
 	}
 	if f.unsuccessfulOnly() && t.indexesState(f) {
-		query.Where("state = ? AND "+delivery.NotSucceeded, f.storedState())
+		r.index.Where("state = ? AND "+delivery.NotSucceeded, f.storedState())
 	}
 	if storage.Keyword(f.State) == delivery.Missed && t.indexesState(f) {
-		query.Where(delivery.MissedSQL)
+		r.index.Where(delivery.MissedSQL)
+	}
+	if !f.createdSince().IsZero() || !f.Until.IsZero() {
+		first, end, err := idRange(c, "deliveries", f.createdSince(), f.Until)
+		if err != nil {
+			return r, err
+		}
+		r.low, r.high = first, end-1
 	}
 	if f.OperationID != "" {
 		operation, err := operationRows(c, f.OperationID)
 		if err != nil {
-			return nil, err
+			return r, err
 		}
-		query.Where("id BETWEEN ? AND ?", operation.FirstID, operation.LastID)
+		r.low, r.high = max(r.low, operation.FirstID), min(r.high, operation.LastID)
 	}
-	if f.createdSince().IsZero() && f.Until.IsZero() {
-		return query, nil
-	}
-	first, end, err := idRange(c, "deliveries", f.createdSince(), f.Until)
-	return query.Where("id >= ? AND id < ?", first, end), err
+	return r, nil
 }
 
 // idConditions returns the conditions for the filter's event and webhook, for a query that selects deliveries by event.

@@ -42,6 +42,16 @@ func (r indexRange) bounds() []condition {
 	return []condition{{r.column + " BETWEEN ? AND ?", []any{r.low, r.high}}}
 }
 
+// query starts a query for all rows of the range.
+func (r indexRange) query() *bun.SelectQuery { return withConditions(r.index.Clone(), r.bounds()) }
+
+// newest returns the part of the range that has its newest rows, and whether there are older ones.
+func (r indexRange) newest(ctx context.Context, rows int64) (part indexRange, older bool, err error) {
+	edge, err := storage.FirstRow[int64](ctx, r.query().ColumnExpr(r.column).OrderExpr(r.column+" DESC").Offset(rows).Limit(1))
+	r.low = max(r.low, edge+1)
+	return r, edge > 0, err
+}
+
 // forEachChunk calls step with the bounds of scanStep rows at a time, from the window's start, until step returns done.
 func (r indexRange) forEachChunk(ctx context.Context, window storage.Window, step func(bounds []condition) (done bool, err error)) error {
 	rest := r

@@ -88,19 +88,18 @@ func (t *Tenant) walk(c storage.Conn, filter DeliveryFilter, w matchWalk) (compl
 	return complete, nil
 }
 
-func (w matchWalk) walkIndex(ctx context.Context, indexed *bun.SelectQuery, conditions []condition) (complete bool, err error) {
-	before := int64(math.MaxInt64)
+func (w matchWalk) walkIndex(ctx context.Context, rest indexRange, conditions []condition) (complete bool, err error) {
+	rest.low = max(rest.low, w.after+1)
 	for range w.steps {
-		floor, err := stepFloor(ctx, indexed.Clone(), matchStep, before)
+		step, older, err := rest.newest(ctx, matchStep)
 		if err != nil {
 			return false, err
 		}
-		floor = max(floor, w.after)
-		query := withConditions(indexed.Clone(), conditions).ColumnExpr(MatchColumns).Where("id > ? AND id < ?", floor, before)
-		if err := w.visitRows(ctx, query.Order("id DESC")); err != nil || floor == w.after {
+		query := withConditions(step.query(), conditions).ColumnExpr(MatchColumns).Order("id DESC")
+		if err := w.visitRows(ctx, query); err != nil || !older {
 			return err == nil, err
 		}
-		before = floor + 1
+		rest.high = step.low - 1
 	}
 	return false, nil
 }

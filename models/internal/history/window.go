@@ -145,11 +145,11 @@ func (t *Tenant) DeliveriesIn(ctx context.Context, webhook string, wanted []Prog
 
 // DeliveriesOf returns all deliveries of one of the account's events, newest first.
 func (t *Tenant) DeliveriesOf(ctx context.Context, event delivery.Event) (all []delivery.Delivery, err error) {
-	query, err := t.indexedFilter(t.permit.Store.Reader(ctx), DeliveryFilter{EventID: event.UID()})
+	ofEvent, err := t.indexedFilter(t.permit.Store.Reader(ctx), DeliveryFilter{EventID: event.UID()})
 	if err != nil {
 		return nil, err
 	}
-	err = delivery.WithNames(query).Order("id DESC").Scan(ctx, &all)
+	err = delivery.WithNames(ofEvent.index).Order("id DESC").Scan(ctx, &all)
 	return all, err
 }
 
