@@ -49,7 +49,7 @@ func (m *machine) pauseAround(w *modelWebhook) modelPause {
 	p := seeded.Pick(m.rand, modelPause{w.account, w}, modelPause{w.account, w}, modelPause{account: w.account}, modelPause{})
 	body := "{}"
 	m.pauses[p] = math.MaxInt64
-	if length := seeded.Pick[time.Duration](m.rand, 0, oneTick, twoTicks) * time.Second; length > 0 {
+	if length := time.Duration(seeded.Pick(m.rand, 0, oneTick, twoTicks)) * time.Second; length > 0 {
 		body = until(m.nodes[0], length)
 		m.pauses[p] = m.now + length
 	}

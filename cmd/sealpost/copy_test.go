@@ -79,6 +79,30 @@ func TestCopyToPostgres(t *testing.T) {
 	}
 }
 
+func TestCopyKeepsPausesAndCancellations(t *testing.T) {
+	SkipUnlessPostgres(t)
+	t.Parallel()
+	storage, target, receiver := SQLiteStorage(t), NewPostgres(t), NewReceiver(t)
+	p := Serve(t, storage)
+	api := p.API.Account("acme")
+	api.Webhook(receiver.URL)
+	api.Do("PUT", "/pause", "").Want(200)
+	api.Publish("wrong", "{}")
+	api.Publish("right", "{}")
+	const cancel = `{"action":"cancel","filter":{"type":"wrong"}}`
+	operation := api.Post("/operations", cancel).Want(202).Text("id")
+	p.Stop()
+
+	Run(t, "copy", "--data", storage.Data, "--to", target).Want(t, 0)
+	storage.Database = target
+	api = Serve(t, storage).API.In("acme")
+	receiver.Exactly(0)
+	api.Get("/deliveries?operation_id="+operation).Has("data.#.cancelled", "[true]")
+	api.Post("/operations", cancel).Want(202).Has("total", "0")
+	api.Do("DELETE", "/pause", "").Want(204)
+	Has(t, string(receiver.Exactly(1)[0].Body), "type", "right")
+}
+
 func TestCopyOverAConnectionThatGoesSilent(t *testing.T) {
 	Slow(t)
 	SkipUnlessPostgres(t)

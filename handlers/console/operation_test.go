@@ -173,4 +173,5 @@ func TestAStalePageDoesNotLiftANewerPause(t *testing.T) {
 
 	api.Do("PUT", webhook.Path+"/pause", "").Want(200)
 	owner.Open(page).Want(200, "until an admin resumes it").Lacks("/resume", "/pause")
+	owner.Open("/overview").Want(200, "Needs attention", "until an admin resumes it")
 }

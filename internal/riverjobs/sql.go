@@ -48,13 +48,14 @@ const (
 )
 
 // SelectOrphanedDeliveries returns a query for the deliveries on the batch route that no batch job lists. It takes a limit.
+// It leaves out the backlogs of paused lanes, which would be read again and again for nothing.
 func SelectOrphanedDeliveries(postgres bool) string {
 	listed := "json_each(args, '$.ids')"
 	if postgres {
 		listed = "jsonb_array_elements_text(args -> 'ids')"
 	}
 	return `SELECT d.id FROM webhooks w CROSS JOIN deliveries d
-		WHERE d.webhook_id = w.id AND d.state = 'pending' AND d.state <> 'succeeded' AND d.route = 0
+		WHERE w.resume_at = 0 AND d.webhook_id = w.id AND d.state = 'pending' AND d.state <> 'succeeded' AND d.route = 0
 		EXCEPT SELECT CAST(listed.value AS bigint) FROM river_job, ` + listed + ` AS listed WHERE kind = 'deliver' AND finalized_at IS NULL LIMIT ?`
 }
 

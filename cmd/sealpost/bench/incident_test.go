@@ -100,7 +100,7 @@ func pauseAccounts(p *Process, l load) {
 func BenchmarkPausedLanes(b *testing.B) {
 	const window = 2 * time.Minute
 	idle, paused := Serve(b, NewStorage(b)), Serve(b, NewStorage(b))
-	l := load{events: 20_000, accounts: 1000, fanout: 1, prefix: "paused"}
+	l := load{events: 100_000, accounts: 1000, fanout: 1, prefix: "paused"}
 	receiver := NewReceiver(b)
 	l.prepare(idle.API, receiver.URL)
 	l.prepare(paused.API, receiver.URL)
@@ -113,5 +113,5 @@ func BenchmarkPausedLanes(b *testing.B) {
 	pausedShare := cpuShare(b, paused, window)
 	both.Wait()
 	receiver.Exactly(0)
-	row("1,000 paused webhooks with 20 deliveries each, and an idle server", "the same", "%.2f%% and %.2f%% of a core", pausedShare, idleShare)
+	row("1,000 paused webhooks with 100 deliveries each, and an idle server", "the same", "%.2f%% and %.2f%% of a core", pausedShare, idleShare)
 }

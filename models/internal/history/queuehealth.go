@@ -59,19 +59,9 @@ func (s *Store) QueueHealth(ctx context.Context, caller access.Caller) (h QueueH
 	if err := caller.Need(access.Monitor); err != nil {
 		return h, err
 	}
-	now := s.core.Now()
-	var oldest storage.Time
-	// A lane that sleeps for a pause has its resume_at in the future.
-	const countDeliveries = `SELECT count(*), count(CASE WHEN w.resume_at > ?0 THEN 1 END),
-			count(CASE WHEN w.resume_at <= ?0 AND d.due_at <= ?0 THEN 1 END), coalesce(min(CASE WHEN w.resume_at <= ?0 THEN d.due_at END), ?0),
-			EXISTS (SELECT 1 FROM pauses WHERE account_id = 0 AND ends_at > ?0)
-		FROM webhooks w CROSS JOIN deliveries d
-		WHERE d.webhook_id = w.id AND state = 'pending' AND ` + delivery.NotSucceeded
-	err = s.core.DB.Read.NewRaw(countDeliveries, now).Scan(ctx, &h.Pending, &h.Paused, &h.Due, &oldest, &h.AllPaused)
-	if err != nil {
+	if err := s.countWaiting(ctx, &h); err != nil {
 		return h, err
 	}
-	h.OldestDue = max(now.Sub(oldest), 0)
 	err = s.core.DB.Read.NewRaw(`SELECT count(CASE WHEN lane_job <> 0 THEN 1 END), count(CASE WHEN circuit_at <> 0 THEN 1 END),
 		count(CASE WHEN NOT enabled THEN 1 END), count(CASE WHEN `+webhooks.IsDisabledAutomatically+` THEN 1 END) FROM webhooks WHERE `+liveWebhook).
 		Scan(ctx, &h.Lanes, &h.OpenCircuits, &h.Disabled, &h.DisabledAutomatically)
@@ -86,4 +76,32 @@ func (s *Store) QueueHealth(ctx context.Context, caller access.Caller) (h QueueH
 	h.Trouble = s.core.OwnFailures().Within(RecentTrouble)
 	h.Jobs, err = s.core.Config.Queue.Counts(ctx)
 	return h, err
+}
+
+// countWaiting fills in the counts of deliveries. A lane that sleeps for a pause has its resume_at in the future.
+func (s *Store) countWaiting(ctx context.Context, h *QueueHealth) error {
+	const (
+		due     = "count(CASE WHEN d.due_at <= ?0 THEN 1 END), coalesce(min(d.due_at), ?0)"
+		pending = " AND state = 'pending' AND " + delivery.NotSucceeded
+		// all reads only an index, unlike unpaused.
+		all      = "SELECT count(*), " + due + " FROM accounts a CROSS JOIN deliveries d WHERE d.account_id = a.id" + pending
+		ofLanes  = " FROM webhooks w CROSS JOIN deliveries d WHERE d.webhook_id = w.id" + pending
+		paused   = "SELECT count(*), EXISTS (SELECT 1 FROM pauses WHERE account_id = 0 AND ends_at > ?0)" + ofLanes + " AND w.resume_at > ?0"
+		unpaused = "SELECT " + due + ofLanes + " AND w.resume_at <= ?0"
+	)
+	now := s.core.Now()
+	var oldest storage.Time
+	if err := s.core.DB.Read.NewRaw(all, now).Scan(ctx, &h.Pending, &h.Due, &oldest); err != nil {
+		return err
+	}
+	if err := s.core.DB.Read.NewRaw(paused, now).Scan(ctx, &h.Paused, &h.AllPaused); err != nil {
+		return err
+	}
+	if h.Paused > 0 {
+		if err := s.core.DB.Read.NewRaw(unpaused, now).Scan(ctx, &h.Due, &oldest); err != nil {
+			return err
+		}
+	}
+	h.OldestDue = max(now.Sub(oldest), 0)
+	return nil
 }
