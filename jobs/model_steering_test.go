@@ -89,7 +89,8 @@ func (m *machine) matching(states ...string) (scope modelPause, filter string, m
 	scope = seeded.Pick(m.rand, modelPause{account: w.account}, modelPause{})
 	webhook, eventType, state := seeded.Pick(m.rand, w.id, w.id, ""), seeded.Pick(m.rand, modelEventTypes[0], "*", "*"), seeded.Pick(m.rand, states...)
 	matches = where(m.deliveries, func(d *modelDelivery) bool {
-		inState := state == "" || state == string(d.state) || state == "missed" && d.missed() || state == "cancelled" && d.cancelled
+		inState := state == "" || state == string(d.state) || state == "missed" && d.missed() || state == "cancelled" && d.cancelled ||
+			state == "retrying" && d.state == models.Pending && d.round > 0
 		inScope := scope.account == "" || d.webhook.account == scope.account
 		return inState && inScope && (webhook == "" || d.webhook == w) && (eventType == "*" || d.event.eventType == eventType)
 	})
@@ -103,7 +104,7 @@ func (m *machine) operate(scope modelPause, action, filter string, changed []*mo
 }
 
 func (m *machine) cancelMatching() {
-	scope, filter, matches := m.matching("", "pending", "pending", "missed")
+	scope, filter, matches := m.matching("", "pending", "retrying", "retrying", "missed")
 	matches = where(matches, func(d *modelDelivery) bool { return d.state != models.Succeeded && !d.cancelled })
 	m.operate(scope, "cancel", filter, matches)
 	for _, d := range matches {

@@ -81,7 +81,8 @@ func TestAStoppedCancellationReleasesTheRest(t *testing.T) {
 	})
 	receiver.Exactly(twoWrites - 500)
 	s.API.Do("DELETE", "/api/v1/operations/"+id, "").Want(200).Has("done", "true", "changed", "500", "stopped_by", "operator")
-	s.API.Get("/api/v1/audit?object="+id).Has("data.#.detail", `["it had changed 500 of 520 deliveries","520 deliveries"]`)
+	s.API.Get("/api/v1/audit?object="+id).Has("data.#.detail", `["it had cancelled 500 of 520 deliveries","520 deliveries, chosen by state pending"]`)
+	s.User("admin@example.com", models.RoleAdmin).Open("/admin/audit?q=pending").Want(200, "began to cancel")
 	api.Get("/deliveries?state=cancelled&total=true&limit=1").Has("total", "500")
 }
 
@@ -99,6 +100,16 @@ func TestACancellationDoesNotPretendToStopAResendThatIsRunning(t *testing.T) {
 	api.Post("/operations", cancelAll).Want(202).Has("changed", "500")
 	s.API.Do("DELETE", "/api/v1/pause", "").Want(204)
 	receiver.Exactly(0)
+}
+
+func TestCancellingARetryLetsAnOrderedWebhookGoOn(t *testing.T) {
+	_, api, receiver := setUp(t)
+	api.Webhook(receiver.Answer(failFirst(1)).URL, `"ordered":true`, `"retry_schedule":[3600]`)
+	api.Await(api.Delivery(api.Publish("a", "{}")), "attempt_count", "1")
+	next := api.Delivery(api.Publish("a", "{}"))
+	receiver.Exactly(1)
+	api.Post("/operations", `{"action":"cancel","filter":{"state":"retrying"}}`).Want(202).Has("changed", "1")
+	api.Await(next, "state", "succeeded")
 }
 
 func TestTwoResendsAtOnceSendEachDeliveryOnceAndInOrder(t *testing.T) {

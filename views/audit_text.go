@@ -130,10 +130,12 @@ func auditLineOf(e models.AuditEntry) auditLine {
 		line.detail = e.Detail
 	case "operation":
 		line.icon = when(e.Action == "operation.cancel", "ban", "send")
-		line.object = countInDetail(e)
-		line.detail = when(e.RecordedName == "", "", "To "+address(e.RecordedName))
+		line.object = countInDetail(e) + when(e.RecordedName == "", "", " to "+address(e.RecordedName))
+		_, line.detail, _ = strings.Cut(e.Detail, ", ")
 		if e.Action == "operation.stopped" {
 			line.icon, line.object, line.detail = "x", "an operation", e.Detail
+		} else if e.OperationStopped {
+			line.did = "began to " + strings.TrimPrefix(e.Action, "operation.")
 		}
 	case "inbox":
 		line.icon = "inbox"
@@ -214,9 +216,10 @@ func webhookDetail(e models.AuditEntry, name string) string {
 	return e.Detail
 }
 
-// countInDetail spells out a detail such as "1200 deliveries".
+// countInDetail spells out the start of a detail such as "1200 deliveries".
 func countInDetail(e models.AuditEntry) string {
-	n, _ := strconv.Atoi(strings.TrimSuffix(e.Detail, " deliveries"))
+	digits, _, _ := strings.Cut(e.Detail, " ")
+	n, _ := strconv.Atoi(digits)
 	return CountDeliveries(n)
 }
 

@@ -40,7 +40,7 @@ func (f PauseForm) subject(ctx context.Context) string {
 }
 
 func untilHint(ctx context.Context) string {
-	return "Such as 18:00, or " + local(ctx, shell(ctx).Now).AddDate(0, 0, 1).Format("2006-01-02") + " 06:00, in " + strings.ReplaceAll(zone(ctx).String(), "_", " ") + ". " +
+	return "Such as 18:00, 2 hours, or " + local(ctx, shell(ctx).Now).AddDate(0, 0, 1).Format("2006-01-02") + " 06:00, in " + strings.ReplaceAll(zone(ctx).String(), "_", " ") + ". " +
 		when(can(ctx, models.Administer), "Leave it empty to pause until an admin resumes.", "Leave it empty for 7 days, which is the longest.")
 }
 

@@ -155,7 +155,7 @@ func TestBadInputIsNamedAndNothingIsStored(t *testing.T) {
 func TestInputAtTheLimitsIsDelivered(t *testing.T) {
 	_, api, receiver := setUp(t, func(c *server.Config) { c.MaxWebhooks = 1 })
 	api.Webhook(receiver.URL)
-	api.Post("/webhooks", `{"url":"`+receiver.URL+`"}`).Want(422, "limit of 1 webhooks")
+	api.Post("/webhooks", `{"url":"`+receiver.URL+`"}`).Want(422, "limit of 1 webhook")
 	api.Post("/events", nested(64)).Want(202)
 	api.Post("/events", `{"type":"a","data":{"cert_id":"\u0000","domain":"\u0000","issue_history_id":"\u0000"}}`).Want(202)
 	for range 9 {

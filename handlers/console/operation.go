@@ -72,7 +72,31 @@ func operationShow(c *requestContext) error {
 	if err != nil {
 		return err
 	}
-	return c.show(views.OperationPage(o, c.describeFilter(o.Filter)), nil)
+	d := views.OperationDetail{Operation: o, Described: c.describeFilter(o.Filter)}
+	if o.Action == models.CancelAction && o.Done() {
+		err = c.followUpCancellation(traffic, &d)
+	}
+	return c.show(views.OperationPage(d), err)
+}
+
+// followUpCancellation finds out what has happened since. It looks for newer matches only during a pause, when someone is about
+// to resume. Later, the same filter may match good events.
+func (c *requestContext) followUpCancellation(traffic models.Traffic, d *views.OperationDetail) error {
+	left, exact, err := traffic.QuickTotal(c.ctx, models.DeliveryFilter{OperationID: d.UID, State: models.Cancelled})
+	if err != nil {
+		return err
+	}
+	d.NoneLeftCancelled = exact && left == 0
+	pauses, err := traffic.Pauses(c.ctx)
+	if err != nil || pauses.Longest(d.AccountID, d.Described.Webhook.ID).CreatedAt == 0 || !c.caller.Can(models.Manage) || d.Filter.EventID != "" {
+		return err
+	}
+	if c.underAdmin() && d.AccountID != 0 { // the filter would be applied to all accounts
+		return nil
+	}
+	plan, err := traffic.PlanOperation(c.ctx, models.OperationInput{Action: models.CancelAction, Filter: d.Filter})
+	d.StillMatching = plan.Total
+	return err
 }
 
 func operationStop(c *requestContext) error {

@@ -84,6 +84,7 @@ func TestAFilteredListHasItsTotal(t *testing.T) {
 	api.Publish("other", "{}")
 	Contains(t, owner.Open("/deliveries?state=missed&type=test.*").Words(), "53 deliveries match")
 	Contains(t, owner.Open("/deliveries?type=other").Words(), "1 delivery matches")
+	Contains(t, owner.Open("/deliveries/export?range=custom&since=2026-03-04+11pm&until=1am").Words(), "From 4 Mar 2026, 23:00:00 UTC, and before 5 Mar 2026, 01:01:00 UTC")
 	Contains(t, owner.Open("/deliveries/export?state=missed").Words(), "Export 54 deliveries")
 	owner.Open("/deliveries").Lacks("Resend all", "Cancel all")
 	owner.Open("/deliveries/cancel-all").Want(422, "at least one condition")
@@ -154,7 +155,7 @@ func TestThePauseFormReadsTimesAsPeopleTypeThem(t *testing.T) {
 			t.Errorf("%q gives %s, want %s", typed, got, want.UTC())
 		}
 	}
-	owner.Submit(page+"/pause", "until", "six", "reason", "New <rack>").Want(422, "Enter a date like", "New <rack>")
+	owner.Submit(page+"/pause", "until", "six", "reason", "New <rack>").Want(422, "Enter a time like 18:00", "New <rack>")
 }
 
 func TestAStalePageDoesNotLiftANewerPause(t *testing.T) {
@@ -174,4 +175,26 @@ func TestAStalePageDoesNotLiftANewerPause(t *testing.T) {
 	api.Do("PUT", webhook.Path+"/pause", "").Want(200)
 	owner.Open(page).Want(200, "until an admin resumes it").Lacks("/resume", "/pause")
 	owner.Open("/overview").Want(200, "Needs attention", "until an admin resumes it")
+}
+
+func TestACancellationsPageSaysWhatHasHappenedSince(t *testing.T) {
+	s, api, _ := setUp(t)
+	admin, receiver := s.User("admin@example.com", models.RoleAdmin), NewReceiver(t)
+	api.Webhook(receiver.URL)
+	s.API.Do("PUT", "/api/v1/pause", "").Want(200)
+	api.PublishMany(3)
+	const path, route = "/admin/deliveries/cancel-all?type=test.*&range=1h", "POST /admin/deliveries/cancel-all"
+	form, second := formTo(t, admin.Open(path), route), formTo(t, admin.Open(path), route)
+	api.PublishMany(2)
+	page := form.send(admin, s)
+	Contains(t, page.Words(), "3 deliveries have been cancelled", "still matches 2 deliveries")
+	second.send(admin, s).Want(409, "dealt with since the page was loaded", "Cancel 2 deliveries?")
+	late := admin.Open(page.Find(`href="([^"]*/cancel-all[^"]*)"`))
+	formTo(t, late, route).send(admin, s).Want(200, "Cancellation of 2 deliveries").Lacks("still matches")
+	Contains(t, admin.Open("/admin/audit?q=test.*").Words(), "cancelled 3 deliveries Chosen by type test.*, from")
+
+	formTo(t, admin.Open(page.Find(`href="([^"]*/resend-all[^"]*)"`)), "POST /admin/deliveries/resend-all").send(admin, s).Want(200, "Resend of 3 deliveries")
+	s.API.Do("DELETE", "/api/v1/pause", "").Want(204)
+	receiver.Exactly(3)
+	admin.Open(page.Path).Want(200, "None of them is cancelled any more").Lacks("Bring them back", "still matches")
 }

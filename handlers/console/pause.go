@@ -2,11 +2,10 @@ package console
 
 import (
 	"cmp"
-	"time"
+	"errors"
 
 	"github.com/a-h/templ"
 
-	"github.com/sealpost/sealpost/handlers/httpx"
 	"github.com/sealpost/sealpost/internal/timetext"
 	"github.com/sealpost/sealpost/models"
 	"github.com/sealpost/sealpost/views"
@@ -71,20 +70,17 @@ func (c *requestContext) setPause(traffic models.Traffic, form views.PauseForm) 
 	if err != nil {
 		return models.InvalidField("zone", "%s", err)
 	}
-	if in.Until, err = nextTime("until", form.Until, c.Store.Now().Std().In(zone)); err != nil {
-		return err
+	if nilIfBlank(form.Until) != nil {
+		in.Until, err = timetext.ParseFuture(form.Until, c.Store.Now().Std().In(zone))
+	}
+	if errors.Is(err, timetext.ErrUnreadable) {
+		return models.InvalidField("until", "enter a time like 18:00 or 2026-03-04 09:15, or a length like 2 hours")
+	}
+	if err != nil {
+		return models.InvalidField("until", "%s", err)
 	}
 	_, err = traffic.Pause(c.ctx, c.id(), in)
 	return err
-}
-
-// nextTime parses a time in now's zone. A time of day that has passed is tomorrow's.
-func nextTime(field, text string, now time.Time) (time.Time, error) {
-	t, err := httpx.Time(field, timetext.Complete(text, now, now), now.Location())
-	if err != nil || t.After(now) {
-		return t, err
-	}
-	return httpx.Time(field, timetext.Complete(text, now, now.AddDate(0, 0, 1)), now.Location())
 }
 
 // pauseShown returns when the pause that the page has shown was set. It is nil for a request from a script.

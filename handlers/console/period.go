@@ -45,13 +45,17 @@ var (
 )
 
 // customPeriod parses since and until. An end date includes that whole day. An end time from the form includes that whole
-// minute, and is on the day of the start if it names none.
+// minute, and is the next such time after the start if it names no day.
 func (c *requestContext) customPeriod(zone *time.Location) (since, until time.Time, err error) {
 	now := c.Store.Now().Std().In(zone)
 	from := timetext.Complete(c.query("since"), now, now)
 	since, sinceErr := httpx.Time("since", from, zone)
 	to := timetext.Complete(c.query("until"), now, cmp.Or(since, now).In(zone))
 	until, untilErr := httpx.Time("until", to, zone)
+	if !until.IsZero() && until.Before(since) { // as in "23:00" to "01:00"
+		to = timetext.Complete(c.query("until"), now, since.In(zone).AddDate(0, 0, 1))
+		until, untilErr = httpx.Time("until", to, zone)
+	}
 	switch {
 	case until.IsZero():
 	case isDate(to):

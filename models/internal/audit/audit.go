@@ -39,8 +39,9 @@ type AuditEntry struct {
 	// TargetName is the current name of the entry's webhook. TargetGone means that the target has been deleted.
 	TargetName string `bun:",scanonly"`
 	TargetGone bool   `bun:",scanonly"`
-	// OperationKept means that the entry's operation has not passed the retention.
-	OperationKept bool `bun:",scanonly"`
+	// OperationKept means that the entry's operation has not passed the retention, and OperationStopped that it was ended early.
+	OperationKept    bool `bun:",scanonly"`
+	OperationStopped bool `bun:",scanonly"`
 }
 
 // UID is the entry's public id.

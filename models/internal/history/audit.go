@@ -116,6 +116,7 @@ func withAuditNames(query *bun.SelectQuery) *bun.SelectQuery {
 		(SELECT name FROM accounts WHERE accounts.id = account_id) AS account_name,
 		(SELECT coalesce(nullif(description, ''), url) FROM webhooks WHERE uid = target AND action LIKE 'webhook.%') AS target_name,
 		EXISTS (SELECT 1 FROM operations WHERE uid = operation_uid) AS operation_kept,
+		EXISTS (SELECT 1 FROM operations WHERE uid = operation_uid AND stopped_by <> '') AS operation_stopped,
 		CASE WHEN action LIKE 'webhook.%' THEN (SELECT count(*) FROM webhooks WHERE uid = target AND deleted_at = 0)
 			WHEN action LIKE 'inbox.%' THEN (SELECT count(*) FROM inboxes WHERE uid = target)
 			WHEN action LIKE 'event_type.%' THEN (SELECT count(*) FROM event_types WHERE name = target)

@@ -48,6 +48,9 @@ func checkAgreed(tx *storage.Tx, o Operation, agreed Plan) error {
 	if o.Total > agreed.Total {
 		return storage.Errorf(storage.Conflict, "more deliveries match now than when the page was loaded, so nothing was changed")
 	}
+	if o.Total == 0 && agreed.Total > 0 {
+		return storage.Errorf(storage.Conflict, "nothing was changed, because those deliveries have been dealt with since the page was loaded")
+	}
 	if o.Action != Resend {
 		return nil
 	}

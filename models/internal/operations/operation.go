@@ -134,7 +134,7 @@ func (t *Tenant) StopOperation(ctx context.Context, id string) (o Operation, err
 		if err := tx.Update(&o, "finished_at", "stopped_by"); err != nil {
 			return err
 		}
-		detail := fmt.Sprintf("it had changed %d of %d deliveries", o.Changed, o.Total)
+		detail := fmt.Sprintf("it had %s %d of %d deliveries", map[Action]string{Cancel: "cancelled", Resend: "resent"}[o.Action], o.Changed, o.Total)
 		return audit.Record(tx, *t.permit.Caller, audit.Change{Account: o.AccountID, Action: "operation.stopped", Target: o.UID, Detail: detail, Operation: o.UID})
 	})
 	return o, err

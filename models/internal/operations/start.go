@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"strings"
+	"time"
 
 	"github.com/sealpost/sealpost/internal/ids"
 	"github.com/sealpost/sealpost/models/internal/audit"
@@ -71,9 +73,42 @@ func start(tx *storage.Tx, o Operation, steps []step) (Operation, error) {
 	return o, err
 }
 
+// describe is the detail of an operation's audit entry. It leaves out a search text, which may be data that is erased later.
+func (o Operation) describe() string {
+	text := fmt.Sprintf("%d deliveries", o.Total)
+	if o.RecoveryOf != 0 || o.Filter.Empty() {
+		return text
+	}
+	f := o.Filter
+	moment := func(t time.Time) string { return t.UTC().Format(storage.MessageTime) }
+	var conditions []string
+	for _, c := range []struct {
+		set  bool
+		text string
+	}{
+		{f.State != "", "state " + string(f.State)},
+		{f.Type != "", "type " + f.Type},
+		{f.Status != "", "response " + f.Status},
+		{f.WebhookID != "", "webhook " + f.WebhookID},
+		{f.EventID != "", "event " + f.EventID},
+		{f.OperationID != "", "operation " + f.OperationID},
+		{f.Text != "", "a search"},
+		{f.Attempts != "", string(f.Attempts) + " attempts"},
+		{!f.Since.IsZero(), "from " + moment(f.Since)},
+		{!f.Until.IsZero(), "before " + moment(f.Until)},
+	} {
+		if c.set {
+			conditions = append(conditions, storage.SanitizeText(c.text, maxCondition))
+		}
+	}
+	return text + ", chosen by " + strings.Join(conditions, ", ")
+}
+
+const maxCondition = 300
+
 // audit records an operation's one entry. If all of its deliveries are of one webhook, the entry is among that webhook's changes.
 func (t *Tenant) audit(tx *storage.Tx, o Operation, steps []step, action string) error {
-	entry := audit.Change{Account: o.AccountID, Action: action, Target: o.UID, Detail: fmt.Sprintf("%d deliveries", o.Total), Operation: o.UID}
+	entry := audit.Change{Account: o.AccountID, Action: action, Target: o.UID, Detail: o.describe(), Operation: o.UID}
 	webhook := o.RecoveryOf
 	if len(steps) > 0 && steps[0].WebhookID == steps[len(steps)-1].WebhookID && o.AccountID != storage.NoAccount {
 		webhook = steps[0].WebhookID

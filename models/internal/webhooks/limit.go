@@ -3,6 +3,8 @@ package webhooks
 import (
 	"context"
 
+	"github.com/dustin/go-humanize/english"
+
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
 
@@ -32,7 +34,7 @@ func (t *Tenant) checkLimit(c storage.Conn) error {
 	case l.Limit == 0:
 		return storage.Errorf(storage.Invalid, "the account has a limit of 0 webhooks, so none can be added")
 	case l.Used > l.Limit:
-		return storage.Errorf(storage.Invalid, "the account is over its limit of %d webhooks; delete %d first", l.Limit, l.Used-l.Limit+1)
+		return storage.Errorf(storage.Invalid, "the account is over its limit of %s; delete %d first", english.Plural(l.Limit, "webhook", ""), l.Used-l.Limit+1)
 	}
-	return storage.Errorf(storage.Invalid, "the account has reached its limit of %d webhooks; delete one first", l.Limit)
+	return storage.Errorf(storage.Invalid, "the account has reached its limit of %s; delete one first", english.Plural(l.Limit, "webhook", ""))
 }
