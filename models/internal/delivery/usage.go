@@ -121,7 +121,7 @@ func countUsage(ctx context.Context, s *storage.Store, settled int64) (countedTo
 		return before.CountedTo, err
 	}
 	after := before
-	const stepEnd = "SELECT coalesce((SELECT id FROM events WHERE id > ? AND id <= ? ORDER BY id LIMIT 1 OFFSET ?), ?)"
+	const stepEnd = "SELECT coalesce((SELECT id FROM events WHERE id > ? AND id <= ? ORDER BY id " + storage.RowAtOffset + "), ?)"
 	if err := c.Row(stepEnd, before.CountedTo, settled, eventsPerCount-1, settled).Scan(&after.CountedTo); err != nil {
 		return 0, err
 	}

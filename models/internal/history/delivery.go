@@ -80,7 +80,7 @@ func (t *Tenant) findDeliveries(c storage.Conn, filter DeliveryFilter, request s
 	}
 	var older bool
 	if len(unindexed) > 0 {
-		if step, older, err = step.newest(c.Ctx, t.stepSize(filter)); err != nil {
+		if step, older, err = step.newest(c, t.stepSize(filter)); err != nil {
 			return page, err
 		}
 	}

@@ -46,8 +46,10 @@ func (r indexRange) bounds() []condition {
 func (r indexRange) query() *bun.SelectQuery { return withConditions(r.index.Clone(), r.bounds()) }
 
 // newest returns the part of the range that has its newest rows, and whether there are older ones.
-func (r indexRange) newest(ctx context.Context, rows int64) (part indexRange, older bool, err error) {
-	edge, err := storage.FirstRow[int64](ctx, r.query().ColumnExpr(r.column).OrderExpr(r.column+" DESC").Offset(rows).Limit(1))
+func (r indexRange) newest(c storage.Conn, rows int64) (part indexRange, older bool, err error) {
+	var edge int64
+	ordered := r.query().ColumnExpr(r.column).OrderExpr(r.column + " DESC")
+	err = c.Bun.NewRaw("SELECT coalesce((? "+storage.RowAtOffset+"), 0)", ordered, rows).Scan(c.Ctx, &edge)
 	r.low = max(r.low, edge+1)
 	return r, edge > 0, err
 }

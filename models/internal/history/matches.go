@@ -3,6 +3,7 @@ package history
 import (
 	"context"
 	"math"
+	"slices"
 	"strings"
 
 	"github.com/uptrace/bun"
@@ -16,8 +17,8 @@ import (
 const (
 	// matchStep is how many rows one query examines when all matches are read. They have few columns, so it can exceed scanStep.
 	matchStep = 5000
-	// quickSteps bounds QuickTotal.
-	quickSteps = 4
+	// QuickTotal makes one such step, or missedSteps for the missed deliveries, whose number is what people come for.
+	missedSteps = 4
 )
 
 // Total counts all deliveries that match, however long that takes.
@@ -28,9 +29,9 @@ func (t *Tenant) Total(ctx context.Context, filter DeliveryFilter) (total int, e
 
 // QuickTotal is Total in bounded time. If the result is not exact, at least that many match.
 func (t *Tenant) QuickTotal(ctx context.Context, filter DeliveryFilter) (total int, exact bool, err error) {
-	steps := quickSteps
-	if strings.TrimSpace(filter.Text) != "" {
-		steps = 1
+	steps := 1
+	if storage.Keyword(filter.State) == delivery.Missed && strings.TrimSpace(filter.Text) == "" {
+		steps = missedSteps
 	}
 	exact, err = t.walk(t.permit.Store.Reader(ctx), filter, matchWalk{steps: steps, visit: func(delivery.Delivery) { total++ }})
 	return total, exact, err
@@ -66,8 +67,10 @@ func (t *Tenant) walk(c storage.Conn, filter DeliveryFilter, w matchWalk) (compl
 	if err != nil {
 		return false, err
 	}
-	if t.everyAccount() { // a deleted account's history stays until it is purged
-		conditions = append(conditions, condition{"EXISTS (SELECT 1 FROM accounts WHERE accounts.id = delivery.account_id)", nil})
+	if t.everyAccount() {
+		if w.visit, err = withoutDeletedAccounts(c, w.visit); err != nil {
+			return false, err
+		}
 	}
 	states := []delivery.State{filter.State}
 	if storage.Keyword(filter.State) == delivery.Missed && t.indexesState(filter) {
@@ -79,7 +82,7 @@ func (t *Tenant) walk(c storage.Conn, filter DeliveryFilter, w matchWalk) (compl
 		if err != nil {
 			return false, err
 		}
-		done, err := w.walkIndex(c.Ctx, indexed, conditions)
+		done, err := w.walkIndex(c, indexed, conditions)
 		if err != nil {
 			return false, err
 		}
@@ -88,15 +91,25 @@ func (t *Tenant) walk(c storage.Conn, filter DeliveryFilter, w matchWalk) (compl
 	return complete, nil
 }
 
-func (w matchWalk) walkIndex(ctx context.Context, rest indexRange, conditions []condition) (complete bool, err error) {
+// withoutDeletedAccounts skips their deliveries, which stay until they are purged. A join would cost more than the rest of the query.
+func withoutDeletedAccounts(c storage.Conn, visit func(delivery.Delivery)) (func(delivery.Delivery), error) {
+	existing, err := storage.Column[int64](c, "SELECT id FROM accounts ORDER BY id")
+	return func(d delivery.Delivery) {
+		if _, exists := slices.BinarySearch(existing, d.AccountID); exists {
+			visit(d)
+		}
+	}, err
+}
+
+func (w matchWalk) walkIndex(c storage.Conn, rest indexRange, conditions []condition) (complete bool, err error) {
 	rest.low = max(rest.low, w.after+1)
 	for range w.steps {
-		step, older, err := rest.newest(ctx, matchStep)
+		step, older, err := rest.newest(c, matchStep)
 		if err != nil {
 			return false, err
 		}
 		query := withConditions(step.query(), conditions).ColumnExpr(MatchColumns).Order("id DESC")
-		if err := w.visitRows(ctx, query); err != nil || !older {
+		if err := w.visitRows(c.Ctx, query); err != nil || !older {
 			return err == nil, err
 		}
 		rest.high = step.low - 1

@@ -61,6 +61,10 @@ func isNullWord(cursor string) bool {
 	return slices.Contains([]string{"null", "none", "undefined"}, strings.ToLower(cursor))
 }
 
+// RowAtOffset ends an ordered query for one row, and takes the offset. The subquery hides that from PostgreSQL's planner, which
+// would sort the whole range if its statistics, being out of date, said that there are fewer rows than that.
+const RowAtOffset = "LIMIT 1 OFFSET (SELECT CAST(? AS BIGINT))"
+
 // Paginate runs a query over T by descending id.
 func Paginate[T any](ctx context.Context, query *bun.SelectQuery, request PageRequest, idOf func(T) int64) (page Page[T], err error) {
 	before, limit, err := ParsePage(request)
