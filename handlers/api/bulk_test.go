@@ -11,7 +11,8 @@ import (
 )
 
 func TestAnOperationRefusesAnUnclearRequest(t *testing.T) {
-	_, api, _ := setUp(t)
+	s, api, _ := setUp(t)
+	ofAnother := s.API.Account("globex").Post("/operations", `{"action":"cancel","filter":{"type":"a"}}`).Want(202).Text("id")
 	for body, want := range map[string]string{
 		`{"action":"cancel"}`:                                        "filter: give at least one condition",
 		`{"action":"cancel","filter":{"type":" ","q":""}}`:           "filter: give at least one condition",
@@ -21,6 +22,12 @@ func TestAnOperationRefusesAnUnclearRequest(t *testing.T) {
 		`{"action":"cancel","filter":{"type":"a"},"dryrun":true}`:    "dryrun",
 		`{"action":"cancel","filter":{"state":"lost"}}`:              "state: choose",
 		`{"action":"cancel","filter":{"since":"2026-03-04 09:15"}}`:  "since:",
+
+		`{"action":"cancel","filter":{"since":"2026-03-04T10:00:00Z","until":"2026-03-04T09:00:00Z"}}`: "until: enter a time after since",
+		`{"action":"cancel","filter":{"webhook_id":"shpo"}}`:                                           "webhook_id: there is no webhook",
+		`{"action":"resend","filter":{"event_id":"msg_1"},"dry_run":true}`:                             "event_id: there is no event",
+		`{"action":"cancel","filter":{"operation_id":"op_1"}}`:                                         "operation_id: there is no operation",
+		`{"action":"cancel","filter":{"operation_id":"` + ofAnother + `"}}`:                            "operation_id: there is no operation",
 	} {
 		api.Post("/operations", body).Want(422, want)
 	}

@@ -26,7 +26,6 @@ func operationStart(action models.Action) handler {
 		}
 		o, err := traffic.StartOperation(c.ctx, in)
 		if models.Is(err, models.Conflict) {
-			in.Agreed = nil
 			return c.confirmOperation(traffic, in, err)
 		}
 		if err != nil {
@@ -37,6 +36,7 @@ func operationStart(action models.Action) handler {
 }
 
 func (c *requestContext) confirmOperation(traffic models.Traffic, in models.OperationInput, refusal error) error {
+	in.Agreed = nil
 	plan, err := traffic.PlanOperation(c.ctx, in)
 	if err != nil {
 		return err
@@ -95,6 +95,9 @@ func (c *requestContext) followUpCancellation(traffic models.Traffic, d *views.O
 		return nil
 	}
 	plan, err := traffic.PlanOperation(c.ctx, models.OperationInput{Action: models.CancelAction, Filter: d.Filter})
+	if models.Is(err, models.Invalid) { // what the filter names has passed the retention
+		return nil
+	}
 	d.StillMatching = plan.Total
 	return err
 }
@@ -134,7 +137,11 @@ func webhookRecover(c *requestContext, w models.Webhook) (err error) {
 			return err
 		}
 	}
-	return c.startRecovery(models.RecoverInput{Since: in.Filter.Since, Until: in.Filter.Until}, "")
+	err = c.startRecovery(models.RecoverInput{Since: in.Filter.Since, Until: in.Filter.Until, Agreed: in.Agreed}, "")
+	if in.Agreed != nil && models.Is(err, models.Conflict) {
+		return c.confirmOperation(c.tenant, in, err)
+	}
+	return err
 }
 
 // periodOnScreen returns, as a query, the time filter of the webhook's page that linked here. The link cannot have it,

@@ -77,6 +77,20 @@ func TestSendWhatWasMissedKeepsToThePeriodOnScreen(t *testing.T) {
 	api.Get("/deliveries").Has("data.#.state", `["succeeded","failed","failed"]`)
 }
 
+func TestARecoverySendsNoMoreThanItsConfirmationHasShown(t *testing.T) {
+	s, api, owner := setUp(t)
+	webhook, receiver := missedWebhook(t, api)
+	path, route := "/service-webhooks/"+webhook.ID+"/recover", "POST /service-webhooks/{id}/recover"
+	publishAndDrain(api, 2)
+	first, second := formTo(t, owner.Open(path), route), formTo(t, owner.Open(path), route)
+	publishAndDrain(api, 1)
+
+	first.send(owner, s).Want(200, "You resent 2 deliveries")
+	api.Drain() // they fail again, so they match again
+	second.send(owner, s).Want(409, "Someone has resent", "Resend 3 deliveries?")
+	receiver.Exactly(5)
+}
+
 func TestAFilteredListHasItsTotal(t *testing.T) {
 	_, api, owner := setUp(t)
 	api.Webhook("http://receiver.invalid", `"enabled":false`)

@@ -232,6 +232,9 @@ var asJSONLines = pager{"account", func(r listReader) (all []string) {
 	return all
 }}
 
+// cannotMatch finds the reasons for which an operation refuses a filter that gives an empty list.
+var cannotMatch = regexp.MustCompile(`_id: there is no|until: enter a time after since`)
+
 // withCounts is byCursor for deliveries. It also checks that the list's total, and an operation with the same filter, agree with its length.
 var withCounts = pager{"limit cursor total", func(r listReader) []string {
 	conditions := map[string]string{}
@@ -245,7 +248,10 @@ var withCounts = pager{"limit cursor total", func(r listReader) []string {
 		filter, err := json.Marshal(conditions)
 		Must(r, err)
 		body := fmt.Sprintf(`{"action":%q,"dry_run":true,"filter":%s}`, seeded.Pick(r.r, "cancel", "resend"), filter)
-		plan := api.Post(strings.Replace(r.path, "/deliveries", "/operations", 1), body).Want(202)
+		plan := api.Post(strings.Replace(r.path, "/deliveries", "/operations", 1), body)
+		if plan.Status != 422 || !cannotMatch.MatchString(plan.Body) {
+			plan.Want(202)
+		}
 		matched := plan.JSON("total").Int()
 		for _, count := range plan.JSON("left_out.@values").Array() {
 			matched += count.Int()

@@ -7,6 +7,7 @@ import (
 	"github.com/uptrace/bun"
 
 	"github.com/sealpost/sealpost/models/internal/access"
+	"github.com/sealpost/sealpost/models/internal/accounts"
 	"github.com/sealpost/sealpost/models/internal/delivery"
 	"github.com/sealpost/sealpost/models/internal/storage"
 	"github.com/sealpost/sealpost/models/internal/webhooks"
@@ -45,13 +46,52 @@ func (t *Tenant) rowConditions(c storage.Conn, f DeliveryFilter) ([]condition, e
 		condition{idUnindexed + " BETWEEN ? AND ?", []any{operation.FirstID, operation.LastID}}), err
 }
 
-// operationRange is an operation's row id, and the range of its deliveries' ids.
-type operationRange struct{ ID, FirstID, LastID int64 }
+// CheckSatisfiable returns an error if the filter cannot match because of a mistake: a period that ends before it
+// starts, or an id that names nothing. A list with such a filter is merely empty.
+func CheckSatisfiable(c storage.Conn, permit accounts.Permit, f DeliveryFilter) error {
+	t := NewTenant(permit)
+	var p storage.Problems
+	if !f.Until.IsZero() && !f.Until.After(f.Since) {
+		p.Addf("until", "enter a time after since")
+	}
+	for _, named := range []struct {
+		what, id string
+		row      func(storage.Conn, string) (int64, error)
+	}{
+		{"webhook", f.WebhookID, t.webhookRow},
+		{"event", f.EventID, t.eventRow},
+		{"operation", f.OperationID, t.operationRow},
+	} {
+		if named.id == "" {
+			continue
+		}
+		row, err := named.row(c, named.id)
+		if err != nil {
+			return err
+		}
+		if row == 0 {
+			p.Addf(named.what+"_id", "there is no %s %.130q", named.what, named.id)
+		}
+	}
+	return p.Err()
+}
+
+// operationRow is like eventRow, for an operation on this account or on all.
+func (t *Tenant) operationRow(c storage.Conn, id string) (int64, error) {
+	operation, err := operationRows(c, id)
+	if !t.everyAccount() && operation.AccountID != anyAccount && operation.AccountID != t.permit.Account.ID {
+		return 0, err
+	}
+	return operation.ID, err
+}
+
+// operationRange is an operation's row id and account, and the range of its deliveries' ids.
+type operationRange struct{ ID, AccountID, FirstID, LastID int64 }
 
 // operationRows returns the zero value for an unknown id, which matches no delivery.
 func operationRows(c storage.Conn, id string) (operationRange, error) {
-	fields := func(r *operationRange) []any { return []any{&r.ID, &r.FirstID, &r.LastID} }
-	found, err := storage.Collect(c, fields, "SELECT id, first_id, last_id FROM operations WHERE uid = ?", storage.SanitizeText(storage.Keyword(id), 100))
+	fields := func(r *operationRange) []any { return []any{&r.ID, &r.AccountID, &r.FirstID, &r.LastID} }
+	found, err := storage.Collect(c, fields, "SELECT id, account_id, first_id, last_id FROM operations WHERE uid = ?", storage.SanitizeText(storage.Keyword(id), 100))
 	if len(found) == 0 {
 		return operationRange{}, err
 	}

@@ -43,8 +43,11 @@ func (r replays) conflictWith(matches []match) error {
 	return nil
 }
 
-// checkAgreed refuses an operation that is no longer what the caller has confirmed.
-func checkAgreed(tx *storage.Tx, o Operation, agreed Plan) error {
+// checkAgreed refuses an operation that is no longer what the caller has confirmed, if it has confirmed a dry run.
+func checkAgreed(tx *storage.Tx, o Operation, agreed *Plan) error {
+	if agreed == nil {
+		return nil
+	}
 	if o.Total > agreed.Total {
 		return storage.Errorf(storage.Conflict, "more deliveries match now than when the page was loaded, so nothing was changed")
 	}

@@ -21,6 +21,8 @@ type RecoverInput struct {
 	Since  time.Time `json:"since,omitzero" doc:"Only deliveries created from then on; all by default"`
 	Until  time.Time `json:"until,omitzero" doc:"Only deliveries created before then"`
 	Enable bool      `json:"enable,omitempty" doc:"Enable the webhook in the same write, so that an ordered one gets what it missed before anything newer"`
+	// Agreed is as in Input.
+	Agreed *Plan `json:"-"`
 }
 
 func missedBy(w webhooks.Webhook, since, until time.Time) history.DeliveryFilter {
@@ -69,7 +71,11 @@ func (t *Tenant) RecoverWith(ctx context.Context, id string, in RecoverInput) (r
 				return err
 			}
 		}
-		steps := stepsOf(sortMatches(slices.Concat(selected, skippedSince)))
+		missed := slices.DeleteFunc(slices.Concat(selected, skippedSince), func(m match) bool { return m.newerThan(in.Agreed) })
+		steps := stepsOf(sortMatches(missed))
+		if err := checkAgreed(tx, planned.covering(steps), in.Agreed); err != nil {
+			return err
+		}
 		o, err := start(tx, planned, steps)
 		if err != nil {
 			return err

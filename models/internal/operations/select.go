@@ -88,6 +88,9 @@ func matchOf(d delivery.Delivery) match {
 	return match{d.ID, d.AccountID, d.WebhookID, int32(d.Attempts), d.State == delivery.Succeeded, d.Test, d.Erased, d.Cancelled}
 }
 
+// newerThan reports whether the delivery was created after a dry run, which may be nil.
+func (m match) newerThan(agreed *Plan) bool { return agreed != nil && m.id > agreed.LastID }
+
 // findMatches returns the deliveries with ids above after that a filter matches.
 func findMatches(c storage.Conn, permit accounts.Permit, filter history.DeliveryFilter, after int64) (all []match, err error) {
 	err = history.ForEachMatch(c, permit, filter, after, func(d delivery.Delivery) { all = append(all, matchOf(d)) })
@@ -125,6 +128,10 @@ func (t *Tenant) plan(c storage.Conn, in Input) (o Operation, selected []match, 
 	if in.Filter.Empty() {
 		return o, nil, plan, storage.InvalidField("filter", "give at least one condition, such as a state, a type or a time")
 	}
+	// Otherwise a mistyped cancellation would report that it is done.
+	if err := history.CheckSatisfiable(c, t.permit, in.Filter); err != nil {
+		return o, nil, plan, err
+	}
 	if err := c.Row("SELECT coalesce(max(id), 0) FROM operations").Scan(&plan.Latest); err != nil {
 		return o, nil, plan, err
 	}
@@ -147,7 +154,7 @@ func (t *Tenant) plan(c storage.Conn, in Input) (o Operation, selected []match, 
 	plan.Operation = o
 	inAccount := map[int64]bool{}
 	selected = slices.DeleteFunc(all, func(m match) bool {
-		return in.Agreed != nil && m.id > in.Agreed.LastID || plan.LeftOut.leaves(o, m, states[m.webhook])
+		return m.newerThan(in.Agreed) || plan.LeftOut.leaves(o, m, states[m.webhook])
 	})
 	for _, m := range selected {
 		plan.LastID = max(plan.LastID, m.id)

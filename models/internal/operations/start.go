@@ -26,10 +26,8 @@ func (t *Tenant) StartOperation(ctx context.Context, in Input) (o Operation, err
 	}
 	steps := stepsOf(selected)
 	err = t.permit.Store.WriteMany(ctx, accountsToLock(planned, firstWrite(steps)), func(tx *storage.Tx) (err error) {
-		if in.Agreed != nil {
-			if err := checkAgreed(tx, planned.covering(steps), *in.Agreed); err != nil {
-				return err
-			}
+		if err := checkAgreed(tx, planned.covering(steps), in.Agreed); err != nil {
+			return err
 		}
 		if o, err = start(tx, planned, steps); err != nil {
 			return err
