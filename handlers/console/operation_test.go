@@ -105,6 +105,24 @@ func TestAFilteredListHasItsTotal(t *testing.T) {
 	Contains(t, owner.Open("/deliveries/resend-all?state=missed").Words(), "There is nothing to resend", "54 are for disabled or deleted webhooks")
 }
 
+func TestTheMissedListTakesStepsPastManyCancelledDeliveries(t *testing.T) {
+	Slow(t)
+	_, api, owner := setUp(t)
+	api.Webhook(NewReceiver(t).Answer(Status(503)).URL, `"retry_schedule":[]`, `"disable_after":0`, `"event_types":["wanted"]`)
+	api.Webhook("http://receiver.invalid", `"enabled":false`)
+	for range 2 {
+		api.Publish("wanted", "{}") // one delivery fails, and one is skipped
+		api.PublishMany(1100)
+	}
+	api.Publish("wanted", "{}")
+	api.Drain()
+	api.Await("/operations/"+api.Post("/operations", `{"action":"cancel","filter":{"type":"test.*"}}`).Want(202).Text("id"), "changed", "2200")
+
+	Contains(t, owner.Open("/deliveries?state=missed").Words(), "6 deliveries match", "Searched back to")
+	wanted := api.Get("/deliveries?type=wanted").Has("data.#", "6").Text("data.#.id")
+	api.Get("/deliveries?state=missed").Has("data.#.id", wanted)
+}
+
 func TestAStalePageDoesNotBringBackWhatWasCancelled(t *testing.T) {
 	s, api, owner := setUp(t)
 	admin := s.User("admin@example.com", models.RoleAdmin)

@@ -75,7 +75,8 @@ func pagesOf(account API) (pages, searches []string) {
 	account.Drain()
 	since := url.QueryEscape(time.Now().Add(-5 * time.Second).UTC().Format(time.RFC3339))
 	pages = []string{"/failing", "/events/" + event, delivery, "/accounts", "/admin/users", "/admin/queue", "/admin/audit", "/event-types", "/search"}
-	for _, tab := range []string{"", "?state=failed", "?status=404", "/settings", "/verify", "/edit"} {
+	pages = append(pages, "/admin/deliveries", "/admin/deliveries?state=missed", "/admin/deliveries?type=never.sent", "/accounts/usage")
+	for _, tab := range []string{"", "?state=failed", "?status=404", "/settings", "/verify", "/edit", "/changes"} {
 		pages = append(pages, "/service-webhooks/"+webhook+tab)
 	}
 	for _, list := range []string{
@@ -83,7 +84,7 @@ func pagesOf(account API) (pages, searches []string) {
 		"/deliveries?", "/deliveries?state=failed&", "/deliveries?state=pending&", "/deliveries?state=succeeded&", "/deliveries?type=never.sent&",
 		"/deliveries?status=5xx&", "/deliveries?state=failed&status=timeout&", "/deliveries?until=" + since + "&", "/deliveries?cursor=7ps&",
 		"/deliveries?state=retrying&", "/deliveries?attempts=failed&range=24h&", "/deliveries?attempts=any&until=" + since + "&",
-		"/events?type=never.sent&", "/events?outcome=failed&", "/events?range=yesterday&",
+		"/events?type=never.sent&", "/events?outcome=failed&", "/events?range=yesterday&", "/deliveries?state=missed&", "/usage?",
 	} {
 		pages = append(pages, list+"account=stored0")
 	}

@@ -1,7 +1,9 @@
 package history
 
 import (
+	"cmp"
 	"context"
+	"slices"
 	"strings"
 
 	"github.com/sealpost/sealpost/internal/terms"
@@ -63,7 +65,7 @@ func (t *Tenant) findDeliveries(c storage.Conn, filter DeliveryFilter, request s
 	if strings.TrimSpace(filter.Text) != "" {
 		return t.searchDeliveries(c, filter, request)
 	}
-	before, _, err := storage.ParsePage(request)
+	before, limit, err := storage.ParsePage(request)
 	if err != nil {
 		return page, err
 	}
@@ -71,24 +73,43 @@ func (t *Tenant) findDeliveries(c storage.Conn, filter DeliveryFilter, request s
 	if err != nil {
 		return page, err
 	}
-	step, err := t.indexedFilter(c, filter)
+	ranges, err := t.indexedRanges(c, filter)
 	if err != nil {
 		return page, err
 	}
-	if before > 0 {
-		step.high = min(step.high, before-1)
-	}
-	var older bool
-	if len(unindexed) > 0 {
-		if step, older, err = step.newest(c, t.stepSize(filter)); err != nil {
+	var floor int64 // the lowest id of this step, or 0 if it reaches the end of every range
+	for i := range ranges {
+		if before > 0 {
+			ranges[i].high = min(ranges[i].high, before-1)
+		}
+		if len(unindexed) == 0 {
+			continue
+		}
+		step, older, err := ranges[i].newest(c, t.stepSize(filter))
+		if err != nil {
 			return page, err
 		}
+		if older {
+			floor = max(floor, step.low)
+		}
 	}
-	query := withConditions(t.withNames(step.query()), unindexed)
-	page, err = storage.Paginate(c.Ctx, query, storage.PageRequest{Limit: request.Limit}, deliveryID)
-	if err == nil && page.Next == "" && older {
-		page.Next = storage.CursorAt(step.low)
-		page.Reached, err = reachedAt(c, "deliveries", step.low)
+	more := false
+	for _, step := range ranges {
+		step.low = max(step.low, floor)
+		part, err := storage.Paginate(c.Ctx, withConditions(t.withNames(step.query()), unindexed), storage.PageRequest{Limit: limit}, deliveryID)
+		if err != nil {
+			return page, err
+		}
+		page.Items, more = append(page.Items, part.Items...), more || part.Next != ""
+	}
+	slices.SortFunc(page.Items, func(a, b delivery.Delivery) int { return cmp.Compare(b.ID, a.ID) })
+	switch {
+	case more || len(page.Items) > limit:
+		page.Items = page.Items[:limit]
+		page.Next = storage.CursorAt(page.Items[limit-1].ID)
+	case floor > 0:
+		page.Next = storage.CursorAt(floor)
+		page.Reached, err = reachedAt(c, "deliveries", floor)
 	}
 	return page, err
 }

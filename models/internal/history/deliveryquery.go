@@ -105,6 +105,23 @@ func (t *Tenant) stepSize(f DeliveryFilter) int64 {
 	return scanStep
 }
 
+// indexedRanges returns the ranges that together hold the filter's deliveries. Missed ones take a range for each of their
+// states, because the index on states is ordered by id only within one.
+func (t *Tenant) indexedRanges(c storage.Conn, f DeliveryFilter) (ranges []indexRange, err error) {
+	states := []delivery.State{f.State}
+	if storage.Keyword(f.State) == delivery.Missed && t.indexesState(f) {
+		states = []delivery.State{delivery.Failed, delivery.Skipped}
+	}
+	for _, f.State = range states {
+		r, err := t.indexedFilter(c, f)
+		if err != nil {
+			return nil, err
+		}
+		ranges = append(ranges, r)
+	}
+	return ranges, nil
+}
+
 // indexedFilter selects by the conditions that an index covers, and returns the range of ids to scan. A webhook or event is looked
 // up within the account first. The query then omits the account, which could make the planner choose the wrong index.
 func (t *Tenant) indexedFilter(c storage.Conn, f DeliveryFilter) (r indexRange, err error) {
@@ -130,9 +147,6 @@ func (t *Tenant) indexedFilter(c storage.Conn, f DeliveryFilter) (r indexRange, 
 	}
 	if f.unsuccessfulOnly() && t.indexesState(f) {
 		r.index.Where("state = ? AND "+delivery.NotSucceeded, f.storedState())
-	}
-	if storage.Keyword(f.State) == delivery.Missed && t.indexesState(f) {
-		r.index.Where(delivery.MissedSQL)
 	}
 	if !f.createdSince().IsZero() || !f.Until.IsZero() {
 		first, end, err := idRange(c, "deliveries", f.createdSince(), f.Until)

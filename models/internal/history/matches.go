@@ -72,16 +72,12 @@ func (t *Tenant) walk(c storage.Conn, filter DeliveryFilter, w matchWalk) (compl
 			return false, err
 		}
 	}
-	states := []delivery.State{filter.State}
-	if storage.Keyword(filter.State) == delivery.Missed && t.indexesState(filter) {
-		states = []delivery.State{delivery.Failed, delivery.Skipped} // one at a time, so that the index gives the order
+	ranges, err := t.indexedRanges(c, filter)
+	if err != nil {
+		return false, err
 	}
 	complete = true
-	for _, filter.State = range states {
-		indexed, err := t.indexedFilter(c, filter)
-		if err != nil {
-			return false, err
-		}
+	for _, indexed := range ranges {
 		done, err := w.walkIndex(c, indexed, conditions)
 		if err != nil {
 			return false, err
