@@ -11,7 +11,6 @@ import templruntime "github.com/a-h/templ/runtime"
 
 import (
 	"context"
-	"slices"
 	"strings"
 	"time"
 
@@ -30,13 +29,6 @@ func onAdminPage(ctx context.Context) bool { return strings.HasPrefix(shell(ctx)
 // deliveriesPath is the list of the deliveries that the page is about.
 func deliveriesPath(ctx context.Context) string {
 	return when(onAdminPage(ctx), "/admin", "") + "/deliveries"
-}
-
-func labelOf(all []option, value string) string {
-	if i := slices.IndexFunc(all, func(o option) bool { return o.value == value }); i >= 0 && value != "" {
-		return all[i].label
-	}
-	return value
 }
 
 func periodText(ctx context.Context, f models.DeliveryFilter) string {
