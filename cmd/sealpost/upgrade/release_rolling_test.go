@@ -23,8 +23,11 @@ func TestReleaseNodeServesBesideANewOne(t *testing.T) {
 	old.API.Account("ordered").Webhook(line.URL, `"ordered":true`, `"event_types":["a"]`)
 	old.API.In("ordered").Post("/keys", `{"name":"k"}`).Want(201)
 	old.API.In("ordered").Post("/reports", `{"kind":"certificate.requested","domains":["example.com"]}`).Want(202)
+	pages := len(NewVisitor(t, old.URL).SignIn("admin@example.com").Crawl("/overview"))
+	// The release prepares SELECT * for some pages, and such a statement fails once after a column is added. A restart drops them.
+	old.Stop()
+	old = ServeWith(t, released, storage)
 	admin := NewVisitor(t, old.URL).SignIn("admin@example.com")
-	pages := len(admin.Crawl("/overview"))
 
 	receiver := NewReceiver(t)
 	var load Traffic
@@ -139,17 +142,34 @@ func TestReleaseUpgradeGetsPastAutovacuum(t *testing.T) {
 	CheckDelivery(t, Serve(t, storage))
 }
 
-func TestReleaseUpgradeOutlastsADeadlock(t *testing.T) {
+// The next statement of an open transaction may need any table, and a busy node always has such a transaction.
+func TestReleaseUpgradeHoldsNoTableWhileItWaits(t *testing.T) {
 	SkipUnlessPostgres(t)
 	t.Parallel()
-	storage := SharedStorage(t, NewPostgres(t))
-	ServeWith(t, Released(t, "sealpost"), storage).Stop()
-	busy := NewSession(t, storage.Database)
-	busy.Do("BEGIN; SELECT FROM api_keys")
-	now := ServeCommand(storage).Start(t)
-	Eventually(t, "the migration to wait", func() bool { return busy.Count(BlockedSessionsQuery) > 0 })
-	busy.Do("SELECT FROM tokens; COMMIT") // which the migration has locked by now
-	CheckDelivery(t, now.Listening())
+	// heldByWaiters is -1 if no session waits.
+	const heldByWaiters = `SELECT coalesce(sum(CAST(granted AND mode = 'AccessExclusiveLock' AS int)), -1) FROM (
+		SELECT granted, mode, bool_and(granted) OVER (PARTITION BY pid) AS running FROM pg_locks
+		WHERE database = (SELECT oid FROM pg_database WHERE datname = current_database())) AS locks WHERE NOT running`
+	for _, table := range []string{"api_keys", "event_types", "attempts"} { // each is altered after some other table
+		t.Run(table, func(t *testing.T) {
+			t.Parallel()
+			storage := SharedStorage(t, NewPostgres(t))
+			ServeWith(t, Released(t, "sealpost"), storage).Stop()
+			busy, observer := NewSession(t, storage.Database), NewSession(t, storage.Database)
+			busy.Do("BEGIN; SELECT FROM " + table)
+			now := ServeCommand(storage).Start(t)
+			var held int
+			Eventually(t, "the migration to wait", func() bool {
+				held = observer.Count(heldByWaiters)
+				return held >= 0
+			})
+			if held > 0 {
+				t.Errorf("the migration holds %d exclusive locks while it waits", held)
+			}
+			busy.Do("SELECT FROM tokens; COMMIT")
+			CheckDelivery(t, now.Listening())
+		})
+	}
 }
 
 func TestReleaseThatSharedJobTablesKeepsItsJobs(t *testing.T) {

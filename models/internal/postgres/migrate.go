@@ -2,6 +2,7 @@ package postgres
 
 import (
 	"context"
+	"regexp"
 	"strings"
 	"time"
 
@@ -70,9 +71,36 @@ func (db *DB) oldestLockHolder(ctx context.Context) (description string) {
 // ApplyMigration runs a migration's script and the statement that records it, in one transaction.
 func (db *DB) ApplyMigration(ctx context.Context, script, record string) error {
 	// Sent as one message, it commits without waiting for this process, which could freeze while whole tables are locked.
-	script = migrationSettings + "SET LOCAL search_path = " + quoted(db.Schema.Name) + ";\n" + script + ";\n" + record
+	script = migrationSettings + "SET LOCAL search_path = " + quoted(db.Schema.Name) + ";\n" + lockTablesOf(script) + script + ";\n" + record
 	return db.Migrating(ctx, func(ctx context.Context) error {
 		_, err := db.Pool.DB.ExecContext(ctx, script)
 		return err
 	})
+}
+
+var lockedTable = regexp.MustCompile(`(?:ALTER TABLE|REFERENCES|INDEX [\w ]+? ON) (\w+)`)
+
+// lockTablesOf returns SQL that locks all existing tables that a script would lock one by one. On a busy node some query
+// nearly always holds the script's next table while it waits for an earlier one. So this never waits while it holds a
+// table: if one is busy, it releases the others, waits for that one, and starts again.
+func lockTablesOf(script string) string {
+	var tables []string
+	for _, match := range lockedTable.FindAllStringSubmatch(script, -1) {
+		tables = append(tables, match[1])
+	}
+	return `DO $$ DECLARE
+		deadline timestamptz := clock_timestamp() + CAST(current_setting('lock_timeout') AS interval);
+		busy regclass;
+	BEGIN
+		LOOP BEGIN
+			IF busy IS NOT NULL THEN EXECUTE format('LOCK TABLE %s', busy); END IF;
+			FOR busy IN SELECT to_regclass(name) FROM unnest(CAST('{` + strings.Join(tables, ",") + `}' AS text[])) AS name WHERE to_regclass(name) IS NOT NULL LOOP
+				EXECUTE format('LOCK TABLE %s NOWAIT', busy);
+			END LOOP;
+			RETURN;
+		EXCEPTION WHEN lock_not_available THEN
+			IF clock_timestamp() > deadline THEN RAISE; END IF;
+		END; END LOOP;
+	END $$;
+`
 }
