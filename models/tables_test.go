@@ -115,6 +115,15 @@ func TestWritesToCachedTablesInvalidateTheCache(t *testing.T) {
 	wantExactly(t, "changes a cached table and leaves the cache as it is", found, "uncachedWrites", uncachedWrites)
 }
 
+// On PostgreSQL, a prepared SELECT * fails once a newer node has added a column.
+func TestQueriesNameTheirColumns(t *testing.T) {
+	for _, d := range storeDeclarations(t) {
+		if d.selectsAll {
+			t.Errorf("%s selects *; name the columns, or use bun's ?TableColumns", d.name)
+		}
+	}
+}
+
 func wantExactly(t *testing.T, fault string, found []string, listName string, allowed []string) {
 	t.Helper()
 	for _, entry := range slices.Compact(slices.Sorted(slices.Values(found))) {
@@ -134,6 +143,7 @@ type declaration struct {
 	pkg, name   string
 	identifiers []string
 	uses        []tableUse
+	selectsAll  bool
 }
 
 type tableUse struct {
@@ -169,7 +179,10 @@ func storeDeclarations(t *testing.T) (all []declaration) {
 	return all
 }
 
-var tableInSQL = regexp.MustCompile(`\b(INSERT INTO|UPDATE|DELETE FROM|FROM|JOIN)\s+(\w+)`)
+var (
+	tableInSQL = regexp.MustCompile(`\b(INSERT INTO|UPDATE|DELETE FROM|FROM|JOIN)\s+(\w+)`)
+	starInSQL  = regexp.MustCompile(`(^|SELECT |RETURNING )\??\w+\.\*|(SELECT|RETURNING) \*`)
+)
 
 func inspect(pkg *packages.Package, name string, node ast.Node) declaration {
 	d := declaration{pkg: pkg.Name, name: pkg.Name + "." + name}
@@ -180,6 +193,7 @@ func inspect(pkg *packages.Package, name string, node ast.Node) declaration {
 		return ""
 	}
 	addSQL := func(query string) {
+		d.selectsAll = d.selectsAll || starInSQL.MatchString(query)
 		for _, match := range tableInSQL.FindAllStringSubmatch(query, -1) {
 			verb, table := match[1], match[2]
 			changesRows := verb == "UPDATE" || verb == "DELETE FROM"

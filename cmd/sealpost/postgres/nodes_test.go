@@ -16,6 +16,7 @@ import (
 	. "github.com/sealpost/sealpost/cmd/sealpost/internal/systemtest"
 	"github.com/sealpost/sealpost/cmd/sealpost/server"
 	. "github.com/sealpost/sealpost/cmd/sealpost/servertest"
+	"github.com/sealpost/sealpost/models/database"
 )
 
 // startThreeNodes starts them together on an empty database, so that they race to migrate it.
@@ -190,4 +191,32 @@ func TestNodesMeetTheSameNewTypesAtOnce(t *testing.T) {
 		publishers.Wait()
 	}
 	nodes[0].API.Get("/api/v1/event_types").Has(`data.#(name%"new.*")#|#`, fmt.Sprint(rounds*types))
+}
+
+func TestNodeServesAfterANewerOneAddsColumns(t *testing.T) {
+	SkipUnlessPostgres(t)
+	t.Parallel()
+	url := NewPostgres(t)
+	storage := SharedStorage(t, url+"&pool_max_conns=4") // so that the crawls soon meet the same connections
+	p := Serve(t, storage)
+	RunProgramOn(t, Binary(t), storage, "user", "add", "--email", "admin@example.com", "--role", "admin", "--password-stdin").Want(t, 0)
+	api := p.API.Account("acme")
+	api.Webhook(NewReceiver(t).URL)
+	api.Publish("a", "{}")
+	api.Drain()
+	admin, visitor := NewVisitor(t, p.URL).SignIn("admin@example.com"), NewVisitor(t, p.URL).Enter(api.Post("/portal_links", "").Text("url"))
+	use := func() {
+		for range 3 {
+			admin.Crawl("/overview")
+			visitor.Crawl("/deliveries")
+			api.Get("/webhooks")
+		}
+	}
+	use()
+	for _, table := range database.Tables {
+		Exec(t, url, "ALTER TABLE "+table+" ADD COLUMN from_a_later_release BIGINT NOT NULL DEFAULT 0")
+	}
+	use()
+	CheckDelivery(t, p)
+	Lacks(t, p.Output(), "level=ERROR")
 }

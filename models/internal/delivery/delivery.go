@@ -109,7 +109,7 @@ func (d Delivery) NextAttemptAt() storage.Time {
 
 // WithNames adds the public ids and the URL to a query. Subqueries, unlike joins, run only for the returned rows.
 func WithNames(query *bun.SelectQuery) *bun.SelectQuery {
-	return query.ColumnExpr(`delivery.*,
+	return query.ColumnExpr(`?TableColumns,
 		(SELECT nonce FROM events WHERE events.id = delivery.event_id) AS event_nonce,
 		(SELECT uid FROM webhooks WHERE webhooks.id = delivery.webhook_id) AS webhook_uid,
 		coalesce(

@@ -111,7 +111,7 @@ func findAuditEntries(c storage.Conn, caller access.Caller, indexed *bun.SelectQ
 
 // withAuditNames adds the current names of each entry's account and target.
 func withAuditNames(query *bun.SelectQuery) *bun.SelectQuery {
-	return query.ColumnExpr(`?TableAlias.*,
+	return query.ColumnExpr(`?TableColumns,
 		(SELECT key FROM accounts WHERE accounts.id = account_id) AS account_key,
 		(SELECT name FROM accounts WHERE accounts.id = account_id) AS account_name,
 		(SELECT coalesce(nullif(description, ''), url) FROM webhooks WHERE uid = target AND action LIKE 'webhook.%') AS target_name,

@@ -77,7 +77,7 @@ func (t *Tenant) Activity(ctx context.Context, span Span, only ...webhooks.Webho
 		WebhookID, Hour int64
 		delivery.Tally
 	}
-	const query = "SELECT * FROM webhook_stats WHERE webhook_id IN (?) AND hour >= ?"
+	const query = "SELECT webhook_id, hour, succeeded, failed, duration_us, slowest_us FROM webhook_stats WHERE webhook_id IN (?) AND hour >= ?"
 	err := t.permit.Store.DB.Read.NewRaw(query, webhookIDs, firstHour).Scan(ctx, &rows)
 	for _, row := range rows {
 		step := min(int((row.Hour-firstHour)/span.StepHours), span.Steps-1) // another node's clock may be ahead

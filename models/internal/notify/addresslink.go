@@ -13,7 +13,7 @@ import (
 
 func findAlertAddress(c storage.Conn, token string) (a AlertAddress, err error) {
 	err = c.Bun.NewSelect().Model(&a).
-		ColumnExpr("?TableAlias.*, (SELECT name FROM accounts WHERE accounts.id = account_id) AS account_name").
+		ColumnExpr("?TableColumns, (SELECT name FROM accounts WHERE accounts.id = account_id) AS account_name").
 		Where("token_hash = ? AND (confirmed_at <> 0 OR confirm_by > ?)", ids.Hash(token), c.Store.Now()).Scan(c.Ctx)
 	if errors.Is(err, sql.ErrNoRows) {
 		err = storage.Errorf(storage.NotFound, "this link has expired, or its address was removed; the address receives no alerts")

@@ -92,7 +92,7 @@ func (t *Tenant) selectOperations(c storage.Conn) *bun.SelectQuery {
 	if t.permit.Account.ID == storage.NoAccount {
 		query = c.Bun.NewSelect().Model((*Operation)(nil))
 	}
-	return query.ColumnExpr(`operation.*,
+	return query.ColumnExpr(`?TableColumns,
 		(SELECT key FROM accounts WHERE accounts.id = account_id) AS account_key,
 		(SELECT name FROM accounts WHERE accounts.id = account_id) AS account_name`)
 }

@@ -133,7 +133,7 @@ func (v Visit) Bystander() access.Caller {
 }
 
 func selectVisits(c storage.Conn) *bun.SelectQuery {
-	return c.Bun.NewSelect().Model((*Visit)(nil)).ColumnExpr(`?TableAlias.*,
+	return c.Bun.NewSelect().Model((*Visit)(nil)).ColumnExpr(`?TableColumns,
 		(SELECT name FROM accounts WHERE accounts.id = ?TableAlias.account_id) AS account_name,
 		(SELECT email FROM users WHERE users.uid = holder_uid) AS holder_email`)
 }

@@ -98,7 +98,7 @@ func (t *Tenant) AllWebhooks(ctx context.Context) ([]Webhook, error) {
 // Webhooks returns a page of the account's webhooks.
 func (t *Tenant) Webhooks(ctx context.Context, request storage.PageRequest) (storage.Page[Webhook], error) {
 	c := t.permit.Store.Reader(ctx)
-	query := selectLive(t.permit, c).ColumnExpr("webhook.*").ColumnExpr(PausedSQL+" AS paused", c.Store.Now())
+	query := selectLive(t.permit, c).ColumnExpr("?TableColumns").ColumnExpr(PausedSQL+" AS paused", c.Store.Now())
 	page, err := storage.Paginate(ctx, query, request, Webhook.rowID)
 	if err != nil {
 		return page, err
