@@ -40,6 +40,8 @@ type release struct {
 	Security *releasedSecurity `json:",omitempty"`
 	// Svix is nil in a release from before that API.
 	Svix *releasedSvix `json:",omitempty"`
+	// Steering is nil in a release from before pauses and operations.
+	Steering *releasedSteering `json:",omitempty"`
 }
 
 // keyedData is that of the event with an idempotency key.
@@ -121,6 +123,9 @@ func (r release) check(t *testing.T, storage server.Storage) {
 	if r.Svix != nil {
 		r.Svix.check(t, p)
 	}
+	if r.Steering != nil {
+		r.Steering.check(t, p)
+	}
 }
 
 // checkValuesKept checks that every value of an old response is still in the new one.
@@ -176,6 +181,7 @@ func recordRelease(t *testing.T, program string, storage server.Storage) release
 	r.Receivers = recordReceivers(t, p)
 	r.Security = recordSecurity(t, program, p, storage)
 	r.Svix = recordSvix(t, p)
+	r.Steering = recordSteering(t, p)
 	r.MasterKey = ReadFile(t, MasterKeyFile(storage))
 
 	flaky := inbox()
