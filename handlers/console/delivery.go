@@ -67,8 +67,9 @@ func (c *requestContext) loadHistory(h *views.History) error {
 	}
 	h.Filtered = views.Narrowed(c.r.URL.Query()) && !filter.Empty()
 	if h.Filtered && !c.appending() {
-		h.Total, h.TotalIsExact = len(h.Page.Items), true
-		if h.Page.Next != "" || c.query("cursor") != "" {
+		h.Total, h.TotalIsExact = len(h.Page.Items), h.Page.Next == ""
+		searchStopped := filter.Text != "" && h.Page.Reached != 0 // QuickTotal would stop at the same place
+		if c.query("cursor") != "" || h.Page.Next != "" && !searchStopped {
 			if h.Total, h.TotalIsExact, err = traffic.QuickTotal(c.ctx, filter); err != nil {
 				return err
 			}

@@ -55,6 +55,19 @@ func TestSearchSaysHowFarItHasLooked(t *testing.T) {
 	}
 }
 
+func TestTotalOfASearchThatHasStoppedIsALowerBound(t *testing.T) {
+	Slow(t)
+	_, api, owner := setUp(t)
+	api.Webhook("http://receiver.invalid", `"enabled":false`, `"event_types":["rare"]`)
+	api.Publish("rare", `{"status":"paid"}`)
+	for range 100 { // more data than one step reads
+		api.Publish("common", `{"status":"paid","text":"`+strings.Repeat("x", 200_000)+`"}`)
+	}
+	api.Publish("rare", `{"status":"paid"}`)
+	Contains(t, owner.Open("/deliveries?q=paid").Words(), "At least 1 delivery matches", "Searched back to")
+	api.Get("/deliveries?q=paid&total=true").Has("total", "2")
+}
+
 func TestWhoIsFailing(t *testing.T) {
 	s, api, owner := setUp(t)
 	other, support := s.API.Account("other"), s.User("support@example.com", models.RoleSupport)
