@@ -2,8 +2,10 @@ package upgrade_test
 
 import (
 	"fmt"
+	"slices"
 	"strconv"
 	"sync"
+	"sync/atomic"
 	"syscall"
 	"testing"
 	"time"
@@ -142,32 +144,47 @@ func TestReleaseUpgradeGetsPastAutovacuum(t *testing.T) {
 	CheckDelivery(t, Serve(t, storage))
 }
 
-// The next statement of an open transaction may need any table, and a busy node always has such a transaction.
-func TestReleaseUpgradeHoldsNoTableWhileItWaits(t *testing.T) {
+func TestReleaseUpgradeOutlastsADeadlock(t *testing.T) {
 	SkipUnlessPostgres(t)
 	t.Parallel()
-	// heldByWaiters is -1 if no session waits.
-	const heldByWaiters = `SELECT coalesce(sum(CAST(granted AND mode = 'AccessExclusiveLock' AS int)), -1) FROM (
-		SELECT granted, mode, bool_and(granted) OVER (PARTITION BY pid) AS running FROM pg_locks
-		WHERE database = (SELECT oid FROM pg_database WHERE datname = current_database())) AS locks WHERE NOT running`
-	for _, table := range []string{"api_keys", "event_types", "attempts"} { // each is altered after some other table
-		t.Run(table, func(t *testing.T) {
+	storage := SharedStorage(t, NewPostgres(t))
+	ServeWith(t, Released(t, "sealpost"), storage).Stop()
+	busy := NewSession(t, storage.Database)
+	busy.Do("BEGIN; SELECT FROM api_keys")
+	now := ServeCommand(storage).Start(t)
+	Eventually(t, "the migration to wait", func() bool { return busy.Count(BlockedSessionsQuery) > 0 })
+	busy.Do("SELECT FROM tokens; COMMIT") // which the migration has locked by now
+	CheckDelivery(t, now.Listening())
+}
+
+func TestReleaseUpgradeGetsItsTablesWithoutALull(t *testing.T) {
+	SkipUnlessPostgres(t)
+	t.Parallel()
+	const pause, longPause = "; SELECT pg_sleep(0.01 + random() / 100); ", "; SELECT pg_sleep(0.08 + random() / 50)"
+	for name, transactions := range map[string][]string{
+		"each table is always in use":      {"SELECT FROM deliveries" + longPause, "SELECT FROM attempts" + longPause},
+		"tables are used in another order": {"SELECT FROM deliveries" + pause + "SELECT FROM webhooks"},
+	} {
+		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			storage := SharedStorage(t, NewPostgres(t))
 			ServeWith(t, Released(t, "sealpost"), storage).Stop()
-			busy, observer := NewSession(t, storage.Database), NewSession(t, storage.Database)
-			busy.Do("BEGIN; SELECT FROM " + table)
-			now := ServeCommand(storage).Start(t)
-			var held int
-			Eventually(t, "the migration to wait", func() bool {
-				held = observer.Count(heldByWaiters)
-				return held >= 0
-			})
-			if held > 0 {
-				t.Errorf("the migration holds %d exclusive locks while it waits", held)
+			var sessions sync.WaitGroup
+			var done atomic.Bool
+			defer sessions.Wait()
+			defer done.Store(true)
+			for _, transaction := range slices.Repeat(transactions, 3) {
+				session := NewSession(t, storage.Database)
+				sessions.Go(func() {
+					for !done.Load() {
+						if _, err := session.Exec(t.Context(), transaction); err != nil {
+							t.Error(err)
+							return
+						}
+					}
+				})
 			}
-			busy.Do("SELECT FROM tokens; COMMIT")
-			CheckDelivery(t, now.Listening())
+			CheckDelivery(t, Serve(t, storage))
 		})
 	}
 }

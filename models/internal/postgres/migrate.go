@@ -2,6 +2,7 @@ package postgres
 
 import (
 	"context"
+	"fmt"
 	"regexp"
 	"strings"
 	"time"
@@ -13,7 +14,9 @@ import (
 // While a migration waits for a table, as it does during pg_dump, every other user of that table queues behind it.
 // So it has a short lock timeout, and retries. The timeout is also below deadlock_timeout, so that in a
 // deadlock the migration fails, and not a serving node.
-const migrationSettings = "SET LOCAL lock_timeout = '300ms'; SET LOCAL enable_seqscan = on;"
+const migrationLockTimeout = 300 * time.Millisecond
+
+var migrationSettings = fmt.Sprintf("SET LOCAL lock_timeout = %d; SET LOCAL enable_seqscan = on;", migrationLockTimeout.Milliseconds())
 
 var (
 	minMigrationPause = testmode.Timeout(250 * time.Millisecond)
@@ -70,37 +73,49 @@ func (db *DB) oldestLockHolder(ctx context.Context) (description string) {
 
 // ApplyMigration runs a migration's script and the statement that records it, in one transaction.
 func (db *DB) ApplyMigration(ctx context.Context, script, record string) error {
-	// Sent as one message, it commits without waiting for this process, which could freeze while whole tables are locked.
-	script = migrationSettings + "SET LOCAL search_path = " + quoted(db.Schema.Name) + ";\n" + lockTablesOf(script) + script + ";\n" + record
+	settings := migrationSettings + "SET LOCAL search_path = " + quoted(db.Schema.Name) + ";\n"
+	// A short wait gets out of deadlocks, and a long one outlasts slow queries. So the tries alternate.
+	wait, nextWait := 10*time.Millisecond, migrationLockTimeout
 	return db.Migrating(ctx, func(ctx context.Context) error {
-		_, err := db.Pool.DB.ExecContext(ctx, script)
+		// Sent as one message, it commits without waiting for this process, which could freeze while whole tables are locked.
+		_, err := db.Pool.DB.ExecContext(ctx, settings+lockTablesOf(script, wait)+script+";\n"+record)
+		wait, nextWait = nextWait, wait
 		return err
 	})
 }
 
-var lockedTable = regexp.MustCompile(`(?:ALTER TABLE|REFERENCES|INDEX [\w ]+? ON) (\w+)`)
+var alteredTable = regexp.MustCompile(`ALTER TABLE (\w+)`)
 
-// lockTablesOf returns SQL that locks all existing tables that a script would lock one by one. On a busy node some query
-// nearly always holds the script's next table while it waits for an earlier one. So this never waits while it holds a
-// table: if one is busy, it releases the others, waits for that one, and starts again.
-func lockTablesOf(script string) string {
+// lockTablesOf returns SQL that locks the existing tables that a script alters, within one lock_timeout for them all.
+//
+// On a busy node, some query nearly always holds the script's next table while it waits for an earlier one. So once the
+// first table is locked, each other gets at most wait. Then all are released, and it starts again with the busy one.
+func lockTablesOf(script string, wait time.Duration) string {
 	var tables []string
-	for _, match := range lockedTable.FindAllStringSubmatch(script, -1) {
+	for _, match := range alteredTable.FindAllStringSubmatch(script, -1) {
 		tables = append(tables, match[1])
 	}
 	return `DO $$ DECLARE
-		deadline timestamptz := clock_timestamp() + CAST(current_setting('lock_timeout') AS interval);
-		busy regclass;
+		timeout text := current_setting('lock_timeout');
+		deadline timestamptz := clock_timestamp() + CAST(timeout AS interval);
+		tables text[] := '{` + strings.Join(tables, ",") + `}';
+		wait_ms int;
+		name text;
 	BEGIN
 		LOOP BEGIN
-			IF busy IS NOT NULL THEN EXECUTE format('LOCK TABLE %s', busy); END IF;
-			FOR busy IN SELECT to_regclass(name) FROM unnest(CAST('{` + strings.Join(tables, ",") + `}' AS text[])) AS name WHERE to_regclass(name) IS NOT NULL LOOP
-				EXECUTE format('LOCK TABLE %s NOWAIT', busy);
+			FOREACH name IN ARRAY tables LOOP
+				CONTINUE WHEN to_regclass(name) IS NULL;
+				wait_ms := greatest(1, 1000 * extract(epoch FROM deadline - clock_timestamp()));
+				IF name <> tables[1] THEN wait_ms := least(wait_ms, ` + fmt.Sprint(wait.Milliseconds()) + `); END IF;
+				PERFORM set_config('lock_timeout', CAST(wait_ms AS text), true);
+				EXECUTE format('LOCK TABLE %I', name);
 			END LOOP;
-			RETURN;
+			EXIT;
 		EXCEPTION WHEN lock_not_available THEN
-			IF clock_timestamp() > deadline THEN RAISE; END IF;
+			IF clock_timestamp() >= deadline THEN RAISE; END IF;
+			tables := name || array_remove(tables, name);
 		END; END LOOP;
+		PERFORM set_config('lock_timeout', timeout, true);
 	END $$;
 `
 }
