@@ -46,3 +46,18 @@ groups:
         for: 15m
         annotations:
           summary: Half of all first attempts start more than 5 s after their event.
+      - alert: SealpostOutboxUnreadable
+        expr: sealpost_outbox_up == 0
+        for: 2m
+        annotations:
+          summary: A node cannot read the outbox table. The Queue page has the database's error.
+      - alert: SealpostOutboxLag
+        expr: max(sealpost_outbox_lag_seconds) > 60
+        for: 2m
+        annotations:
+          summary: A row has waited in the outbox for over a minute.
+      - alert: SealpostOutboxFailedRows
+        expr: max(sealpost_outbox_rows_failed) > 0
+        for: 5m
+        annotations:
+          summary: Rows of the outbox cannot be published. The Queue page lists them with their reasons.

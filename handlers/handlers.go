@@ -28,7 +28,7 @@ type Config struct {
 	Log            *slog.Logger
 	TrustedProxies []netip.Prefix
 	Version        string
-	// Retention is how long events are kept.
+	// Deprecated: Retention has no effect.
 	Retention time.Duration
 	// SSO is nil without single sign-on.
 	SSO *console.SSO
@@ -55,7 +55,7 @@ func New(config Config) (*Handler, error) {
 		BasePath: config.Store.BasePath(),
 	})
 	compat.Register(h.mux, config.Store, bodies, config.Log)
-	svix.Register(h.mux, svix.Config{Store: config.Store, Bodies: bodies, Metrics: config.Metrics, Log: config.Log, Retention: config.Retention})
+	svix.Register(h.mux, svix.Config{Store: config.Store, Bodies: bodies, Metrics: config.Metrics, Log: config.Log})
 	h.mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { _, _ = io.WriteString(w, "ok\n") })
 	h.mux.HandleFunc("GET /readyz", h.ready)
 	h.mux.HandleFunc("GET /metrics", h.metrics)
@@ -124,6 +124,7 @@ func (h *Handler) metrics(w http.ResponseWriter, r *http.Request) {
 			OpenCircuits: q.OpenCircuits,
 			Disabled:     q.Disabled,
 			Stalled:      q.Stalled(),
+			Outbox:       q.Outbox,
 		}, err
 	})
 }

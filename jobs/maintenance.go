@@ -7,6 +7,7 @@ import (
 	"github.com/riverqueue/river"
 	"github.com/riverqueue/river/rivertype"
 
+	"github.com/sealpost/sealpost/internal/testmode"
 	"github.com/sealpost/sealpost/models"
 )
 
@@ -58,6 +59,19 @@ const indexInterval = 5 * time.Second
 
 func (r *Runner) indexEvents(ctx context.Context, _ int64, _ models.IndexTask) (bool, error) {
 	return r.runSteps(func() (bool, error) { return r.Store.IndexStep(ctx) })
+}
+
+// erasureInterval is how late an event's data can be erased.
+var erasureInterval = testmode.Timeout(5 * time.Second)
+
+// eraseDue is not a River job, because a node of an earlier release would take it and fail. Every node runs it.
+func (r *Runner) eraseDue(ctx context.Context) error {
+	for ctx.Err() == nil {
+		if more, err := r.Store.EraseDueStep(ctx); err != nil || !more {
+			return err
+		}
+	}
+	return nil
 }
 
 func (r *Runner) raiseAlarms(ctx context.Context, _ int64, _ models.ExpireTask) (bool, error) {

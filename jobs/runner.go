@@ -111,6 +111,7 @@ func Start(ctx context.Context, config Config) (*Runner, error) {
 	r.background.Go(func() { r.watcher.watchSlots(r.untilStop) })
 	r.repeat(changeCheckInterval, r.watcher.wakeForChanges, "could not look for changes to the webhooks that wait")
 	r.repeat(pollInterval, r.Queue.river.WakeDue, "could not look for due jobs")
+	r.repeat(erasureInterval, r.eraseDue, "could not erase the events that are due for it")
 	r.background.Go(r.saveNodeState)
 	r.background.Go(r.runSelfChecks)
 	if r.Queue.db.Postgres() {

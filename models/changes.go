@@ -40,21 +40,26 @@ func (t *Tenant) CreateKey(ctx context.Context, in KeyInput) (key NewKey, err er
 // UpdateWebhook changes a webhook. Its pending deliveries use the new settings.
 func (t *Tenant) UpdateWebhook(ctx context.Context, id string, in WebhookInput) (w Webhook, err error) {
 	err = webhooks.Change(ctx, t.permit, id, func(tx *storage.Tx, old Webhook) (err error) {
-		if w, err = webhooks.Update(t.permit, tx, old, in); err != nil {
-			return err
-		}
-		if webhooks.URLBecameSecret(old, w) {
-			if err := delivery.HideEarlierURL(tx, w); err != nil {
-				return err
-			}
-		}
-		if err := delivery.ReconcileLane(tx, &w); err != nil {
-			return err
-		}
-		w = webhooks.WithNewSecret(old, w, in) // last, so that the cached webhook does not hold the new secret
-		return nil
+		w, err = updateWebhook(t.permit, tx, old, in)
+		return err
 	})
 	return w, err
+}
+
+func updateWebhook(permit accounts.Permit, tx *storage.Tx, old Webhook, in WebhookInput) (Webhook, error) {
+	w, err := webhooks.Update(permit, tx, old, in)
+	if err != nil {
+		return w, err
+	}
+	if webhooks.URLBecameSecret(old, w) {
+		if err := delivery.HideEarlierURL(tx, w); err != nil {
+			return w, err
+		}
+	}
+	if err := delivery.ReconcileLane(tx, &w); err != nil {
+		return w, err
+	}
+	return webhooks.WithNewSecret(old, w, in), nil // last, so that the cached webhook does not hold the new secret
 }
 
 // DeleteWebhook stops a webhook and forgets its secrets. Its history stays until the retention ends.

@@ -12,6 +12,7 @@ import (
 	"github.com/sealpost/sealpost/models/internal/operations"
 	"github.com/sealpost/sealpost/models/internal/portal"
 	"github.com/sealpost/sealpost/models/internal/postgres"
+	"github.com/sealpost/sealpost/models/internal/reports"
 	"github.com/sealpost/sealpost/models/internal/storage"
 	"github.com/sealpost/sealpost/models/internal/throttle"
 	"github.com/sealpost/sealpost/models/internal/webhooks"
@@ -27,6 +28,9 @@ func (s Store) DeleteExpired(ctx context.Context, retention time.Duration) error
 			return err
 		}
 		if err := operations.DeleteOld(tx, cutoff); err != nil {
+			return err
+		}
+		if err := reports.DeleteOld(tx, cutoff); err != nil {
 			return err
 		}
 		if err := delivery.KeepUsageOfDeleted(tx, cutoff); err != nil {

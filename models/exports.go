@@ -50,6 +50,7 @@ type (
 	Method            = auth.Method
 	Session           = auth.Session
 	EventType         = catalogue.EventType
+	TypeDefinition    = catalogue.TypeDefinition
 	TypeDetails       = catalogue.TypeDetails
 	FormatExample     = catalogue.FormatExample
 	EventTypeInput    = catalogue.EventTypeInput
@@ -272,6 +273,7 @@ const (
 	Matched           = webhooks.Matched
 	NotInFormat       = webhooks.NotInFormat
 	NotSubscribed     = webhooks.NotSubscribed
+	NotInWildcard     = webhooks.NotInWildcard
 	OutOfScope        = webhooks.OutOfScope
 	NotInChannel      = webhooks.NotInChannel
 	SigningHMAC       = webhooks.SigningHMAC
@@ -355,3 +357,6 @@ func DefaultWebhook() Webhook { return webhooks.DefaultWebhook() }
 
 // StatusLine names a status, such as "HTTP 404 Not Found".
 func StatusLine(status int) string { return webhooks.StatusLine(status) }
+
+// Rejects reports whether an error is about the input, so that trying again later would not help.
+func Rejects(err error) bool { return storage.Rejects(err) }

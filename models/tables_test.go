@@ -37,10 +37,10 @@ var tableOwners = map[string]string{
 	"catalogue":    "event_types published_types",
 	"certificates": "certificates domains",
 	"webhooks":     "webhooks webhook_revisions inboxes inbox_requests",
-	"delivery":     "events event_aliases event_terms deliveries attempts attempt_times pauses webhook_stats daily_usage",
+	"delivery":     "events event_aliases event_terms deliveries attempts attempt_times pauses webhook_stats daily_usage erasures",
 	"history":      "search_index",
 	"operations":   "operations operation_steps recoveries",
-	"reports":      "issuances",
+	"reports":      "issuances ignored_reports",
 }
 
 // upwardReads are the exceptions: a declaration that reads a table of a higher layer, as part of one query.

@@ -437,7 +437,7 @@ func formatFields(f FormatForm, p Problem) templ.Component {
 			return templ_7745c5c3_Err
 		}
 		templ_7745c5c3_Err = jsonArea(field{name: "body", label: "Body", value: f.Body,
-			hint: "JSON. Its strings can have {{id}}, {{type}}, {{timestamp}}, {{account}}, {{data}} and {{data.name}}."}, p).Render(ctx, templ_7745c5c3_Buffer)
+			hint: "JSON. Its strings can have {{id}}, {{uid}}, {{entity_id}}, {{type}}, {{timestamp}}, {{timestamp_unix}}, {{account}}, {{data}} and {{data.name}}."}, p).Render(ctx, templ_7745c5c3_Buffer)
 		if templ_7745c5c3_Err != nil {
 			return templ_7745c5c3_Err
 		}

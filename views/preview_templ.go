@@ -246,6 +246,11 @@ func previewVerdict(p models.Preview) templ.Component {
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}
+		case models.NotInWildcard:
+			templ_7745c5c3_Err = titledNote(off, "Not subscribed:", "“All events” does not include the built-in notice "+p.Type+". To get it, choose that type.").Render(ctx, templ_7745c5c3_Buffer)
+			if templ_7745c5c3_Err != nil {
+				return templ_7745c5c3_Err
+			}
 		case models.OutOfScope:
 			templ_7745c5c3_Err = titledNote(off, "Out of scope:", "this event is not about "+p.Then.Scope.String()+".").Render(ctx, templ_7745c5c3_Buffer)
 			if templ_7745c5c3_Err != nil {

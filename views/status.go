@@ -194,6 +194,8 @@ func describeOutcome(ctx context.Context, f models.MatchResult) (status, string)
 	switch f.Verdict {
 	case models.NotSubscribed:
 		return status{off, "Not subscribed"}, fmt.Sprintf("It was subscribed to %s, and this event is %s.", strings.Join(f.Then.EventTypes, ", "), f.Type)
+	case models.NotInWildcard:
+		return status{off, "Not subscribed"}, fmt.Sprintf("It was subscribed to all events, which did not include the built-in notice %s. To get it, choose that type.", f.Type)
 	case models.OutOfScope:
 		return status{off, "Out of scope"}, fmt.Sprintf("Its scope was %s, and this event is not about that.", f.Then.Scope)
 	case models.NotInChannel:

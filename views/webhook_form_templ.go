@@ -536,7 +536,7 @@ func previewPanel(f WebhookForm) templ.Component {
 		}
 		if format == formats.Standard || f.Template != "" {
 			templ_7745c5c3_Err = jsonArea(field{name: "template", label: "Template", value: f.Template, placeholder: `{"text": "{{type}} for {{data.domain}}"}`,
-				hint: "Optional. JSON that becomes the body. Its strings can have {{id}}, {{type}}, {{timestamp}}, {{account}}, {{data}} and {{data.name}}."}, f.Problem).Render(ctx, templ_7745c5c3_Buffer)
+				hint: "Optional. JSON that becomes the body. Its strings can have {{id}}, {{uid}}, {{entity_id}}, {{type}}, {{timestamp}}, {{timestamp_unix}}, {{account}}, {{data}} and {{data.name}}."}, f.Problem).Render(ctx, templ_7745c5c3_Buffer)
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}

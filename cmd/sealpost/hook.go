@@ -6,11 +6,14 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"net/http"
 	"net/url"
 	"os"
 	"path/filepath"
 	"strings"
 	"time"
+
+	"github.com/tidwall/gjson"
 
 	"github.com/sealpost/sealpost/internal/client"
 	"github.com/sealpost/sealpost/internal/ids"
@@ -22,6 +25,7 @@ import (
 type hookCmd struct {
 	clientFlags `embed:""`
 
+	Account string   `required:"" placeholder:"KEY" help:"The account's key."`
 	Domain  []string `help:"The certificate's domains. By default they come from the client or the file."`
 	CertID  string   `help:"The platform's id for the certificate."`
 	Lineage string   `placeholder:"NAME" help:"A stable name for the certificate, which tells it from others with the same domains. By default the client's own."`
@@ -61,22 +65,22 @@ func (h *hookCmd) submit(ctx context.Context, report models.ReportInput) error {
 		return h.flush(ctx)
 	}
 	warn(fmt.Errorf("could not write to the spool, so the report gets only one try: %w", err))
-	api, err := client.New(h.URL, h.Key, h.Account, hookRequestTimeout)
+	api, err := h.client()
 	if err != nil {
 		return err
 	}
-	return sendReport(ctx, api, ids.New(""), message)
+	return h.send(ctx, api, ids.New(""), message)
 }
 
 // flush sends the spooled reports. An unreachable server is only a warning.
 func (h *hookCmd) flush(ctx context.Context) error {
-	api, err := client.New(h.URL, h.Key, h.Account, hookRequestTimeout)
+	api, err := h.client()
 	if err != nil {
 		return err
 	}
 	ctx, cancel := context.WithTimeout(ctx, hookTotalTimeout)
 	defer cancel()
-	waiting, err := h.spool().Flush(ctx, func(id string, message []byte) error { return sendReport(ctx, api, id, message) })
+	waiting, err := h.spool().Flush(ctx, func(id string, message []byte) error { return h.send(ctx, api, id, message) })
 	if waiting > 0 {
 		err = fmt.Errorf("%w\nReports waiting in %s: %d. The next hook sends them, as does: sealpost hook flush --account %s", err, h.spool(), waiting, h.Account)
 		if client.Temporary(err) && !errors.Is(err, spool.ErrRejected) {
@@ -87,17 +91,27 @@ func (h *hookCmd) flush(ctx context.Context) error {
 	return err
 }
 
-func sendReport(ctx context.Context, api *client.Client, id string, message []byte) error {
-	receipt, err := api.Post(ctx, "/reports", id, message)
+func (h *hookCmd) client() (*client.Client, error) {
+	api, err := client.New(h.URL, h.Key, hookRequestTimeout)
+	if err == nil && strings.TrimSpace(h.Account) == "" {
+		return nil, errors.New("--account is empty; give the account's key")
+	}
+	return api, err
+}
+
+func (h *hookCmd) send(ctx context.Context, api *client.Client, id string, message []byte) error {
+	path := "/accounts/" + url.PathEscape(strings.TrimSpace(h.Account)) + "/reports"
+	receipt, err := api.Do(ctx, client.Request{Method: http.MethodPost, Path: path, IdempotencyKey: id, Body: message, Expect: "deliveries"})
+	ignored := gjson.GetBytes(receipt, "ignored").Str
 	switch {
 	case client.Rejected(err):
 		return fmt.Errorf("the report was %w: %s", spool.ErrRejected, err.Error())
 	case err != nil:
 		return err
-	case receipt.Ignored != "":
-		fmt.Printf("sealpost: nothing new: %s\n", receipt.Ignored)
+	case ignored != "":
+		fmt.Printf("sealpost: nothing new: %s\n", ignored)
 	default:
-		fmt.Printf("sealpost: reported; deliveries: %d\n", *receipt.Deliveries)
+		fmt.Printf("sealpost: reported; deliveries: %d\n", gjson.GetBytes(receipt, "deliveries").Int())
 	}
 	return nil
 }

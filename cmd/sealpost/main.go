@@ -23,6 +23,10 @@ type cli struct {
 	Demo    demoCmd    `cmd:"" help:"Run a throwaway server with sample accounts and traffic."`
 	User    userCmd    `cmd:"" help:"Add a user, or get one back in."`
 	Publish publishCmd `cmd:"" help:"Publish one event or a JSON Lines file."`
+	Outbox  outboxCmd  `cmd:"" help:"Print the SQL of the outbox table."`
+	Import  importCmd  `cmd:"" help:"Create accounts and webhooks from a CSV or JSON Lines file."`
+	Export  exportCmd  `cmd:"" help:"Print the settings, formats and event types."`
+	Apply   applyCmd   `cmd:"" help:"Show how a file from export differs from the server, and apply it."`
 	Hook    hookCmd    `cmd:"" help:"Report certificates from an ACME client."`
 	Listen  listenCmd  `cmd:"" help:"Run a local receiver that prints each request with its verdict."`
 	Verify  verifyCmd  `cmd:"" help:"Check the signature of a captured request."`
@@ -30,6 +34,12 @@ type cli struct {
 	Rekey   rekeyCmd   `cmd:"" help:"Change the master key, and if asked the data key."`
 	Copy    copyCmd    `cmd:"" help:"Move an SQLite installation to PostgreSQL."`
 	Version versionCmd `cmd:"" help:"Print the version."`
+}
+
+// clientFlags are the flags of the commands that call a server.
+type clientFlags struct {
+	URL string `default:"http://127.0.0.1:8080" help:"The server."`
+	Key string `help:"An API key. Prefer the environment variable."`
 }
 
 // exitStatus is an error that sets the exit status and prints nothing, for a command that has already explained its
@@ -105,15 +115,18 @@ func openInput(ctx context.Context, name string) (io.ReadCloser, error) {
 
 // readInput reads all of openInput's file, which must not be larger than a few events.
 func readInput(ctx context.Context, name string) ([]byte, error) {
-	const limit = 8 << 20
+	return readInputUpTo(ctx, name, 8<<20)
+}
+
+func readInputUpTo(ctx context.Context, name string, limit int64) ([]byte, error) {
 	input, err := openInput(ctx, name)
 	if err != nil {
 		return nil, err
 	}
 	defer input.Close()
 	content, err := io.ReadAll(io.LimitReader(input, limit+1))
-	if len(content) > limit {
-		return nil, fmt.Errorf("%s is larger than 8 MiB", name)
+	if int64(len(content)) > limit {
+		return nil, fmt.Errorf("%s is larger than %d MiB", name, limit>>20)
 	}
 	return content, err
 }

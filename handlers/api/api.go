@@ -56,6 +56,8 @@ func Register(mux *httpx.Mux, config Config) {
 	documentAs[models.Nullable[[]string], []string](c.Components.Schemas)
 	documentAs[models.Nullable[map[string]string], map[string]string](c.Components.Schemas)
 	documentAs[models.Nullable[models.OAuth2Input], models.OAuth2Input](c.Components.Schemas)
+	documentAs[rawItem[batchEvent], batchEvent](c.Components.Schemas)
+	documentAs[rawItem[models.ImportRow], models.ImportRow](c.Components.Schemas)
 	c.Transformers = append(c.Transformers, explainQueryError)
 	s.huma = humago.New(s, c)
 

@@ -70,14 +70,22 @@ type op struct {
 	replaces bool
 	// strict rejects every unknown query parameter. Only released routes ignore any.
 	strict bool
+	// bulk raises the limit on the body, which has many objects.
+	bulk bool
 	// tooLarge replaces the error for a body over the limit, where only one field can be the cause.
 	tooLarge error
+
+	// readOnly is set by add.
+	readOnly readOnly
 }
 
 // add registers a route with parameters P, body B and response R. huma parses the parameters and documents all three. The
 // body is decoded here, because huma's errors quote the values sent, which may be secrets.
 func add[P, B, R any](s *server, route string, need models.Permission, handle func(*requestContext, *P, B) (R, error), o op) {
 	operation := o.operation(route)
+	if !o.bulk { // whose response is a report, not the object
+		o.readOnly = readOnlyOf[B, R](operation.Method)
+	}
 	handle = withParameterCheck(handle, o.strict)
 	respond := func(ctx context.Context, params *P) (*reply[R], error) {
 		c := ctx.Value(requestContextKey{}).(*requestContext)
@@ -100,7 +108,7 @@ func add[P, B, R any](s *server, route string, need models.Permission, handle fu
 		huma.Register(s.huma, operation, respond)
 	}
 	if !isNone[B]() {
-		s.documentBody(operation, reflect.TypeFor[B](), o.replaces)
+		s.documentBody(operation, reflect.TypeFor[B](), o)
 	}
 }
 
@@ -134,7 +142,11 @@ func serve[P, B, R any](c *requestContext, need models.Permission, o op, params 
 	var raw []byte
 	if allowed && (!isNone[B]() || c.r.Method == http.MethodPost) {
 		var release func()
-		raw, release, err = c.Bodies.ReadFor(c.w, c.r, c.caller, c.r.PathValue("account"))
+		if o.bulk {
+			raw, release, err = c.Bodies.ReadBulk(c.w, c.r, c.caller)
+		} else {
+			raw, release, err = c.Bodies.ReadFor(c.w, c.r, c.caller, c.r.PathValue("account"))
+		}
 		defer release()
 		if models.Is(err, models.TooLarge) {
 			err = cmp.Or(o.tooLarge, err)
@@ -152,6 +164,7 @@ func serve[P, B, R any](c *requestContext, need models.Permission, o op, params 
 		return response, c.caller.Need(need)
 	}
 	var body B
+	raw = o.readOnly.strip(raw)
 	switch {
 	case isNone[B]():
 		err = httpx.RefuseMembers(raw)
@@ -159,6 +172,8 @@ func serve[P, B, R any](c *requestContext, need models.Permission, o op, params 
 		err = httpx.DecodeOptions(raw, c.r.URL.Query(), &body)
 	case o.replaces:
 		err = httpx.DecodeWhole(raw, &body)
+	case o.bulk:
+		err = httpx.DecodeBulk(raw, &body)
 	default:
 		err = httpx.Decode(raw, &body)
 	}
@@ -170,13 +185,13 @@ func serve[P, B, R any](c *requestContext, need models.Permission, o op, params 
 
 type reply[R any] struct{ Body R }
 
-func (s *server) documentBody(operation huma.Operation, body reflect.Type, required bool) {
+func (s *server) documentBody(operation huma.Operation, body reflect.Type, o op) {
 	spec := s.huma.OpenAPI()
 	item := spec.Paths[operation.Path]
 	schema := spec.Components.Schemas.Schema(body, true, operation.OperationID)
 	for _, registered := range []*huma.Operation{item.Post, item.Put, item.Patch} {
 		if registered != nil && registered.OperationID == operation.OperationID {
-			registered.RequestBody = &huma.RequestBody{Required: required, Content: map[string]*huma.MediaType{"application/json": {Schema: schema}}}
+			registered.RequestBody = &huma.RequestBody{Required: o.replaces, Description: o.readOnly.describe(), Content: map[string]*huma.MediaType{"application/json": {Schema: schema}}}
 		}
 	}
 }

@@ -1,6 +1,7 @@
 package api
 
 import (
+	"slices"
 	"time"
 
 	"github.com/sealpost/sealpost/models"
@@ -33,13 +34,32 @@ func (c *requestContext) pauseOf(p models.Pause) pause {
 	}
 }
 
-func putPause[P any](c *requestContext, _ *P, in models.PauseInput) (pause, error) {
+// pauseInput has the two members of a response that decide what sending it back means.
+type pauseInput struct {
+	models.PauseInput
+	Paused *bool              `json:"paused,omitempty" doc:"false lifts the pause, as DELETE does"`
+	Scope  *models.PauseScope `json:"scope,omitempty" doc:"If this is wider than the path's, the body is that of another pause, and sets none here"`
+}
+
+func putPause[P any](c *requestContext, params *P, in pauseInput) (pause, error) {
 	traffic, err := c.traffic()
 	if err != nil {
 		return pause{}, err
 	}
-	p, err := traffic.Pause(c.ctx, c.r.PathValue("id"), in)
-	return c.pauseOf(p), err
+	scopes := []models.PauseScope{models.WebhookScope, models.AccountScope, models.InstallationScope}
+	own := slices.IndexFunc([]string{c.r.PathValue("id"), c.r.PathValue("account"), "all"}, func(name string) bool { return name != "" })
+	switch {
+	case in.Scope != nil && !slices.Contains(scopes[own:], *in.Scope):
+		return pause{}, models.InvalidField("scope", "this path sets the %s's pause; leave the scope out", scopes[own])
+	case in.Paused != nil && !*in.Paused:
+		if err := traffic.Resume(c.ctx, c.r.PathValue("id"), nil); err != nil {
+			return pause{}, err
+		}
+	case in.Scope == nil || *in.Scope == scopes[own]:
+		p, err := traffic.Pause(c.ctx, c.r.PathValue("id"), in.PauseInput)
+		return c.pauseOf(p), err
+	}
+	return getPause(c, params, none{})
 }
 
 func getPause[P any](c *requestContext, _ *P, _ none) (pause, error) {

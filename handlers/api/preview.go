@@ -28,7 +28,7 @@ func previewRequestOf(p models.Preview) previewRequest {
 }
 
 type webhookPreview struct {
-	Verdict models.Verdict `json:"verdict" doc:"matched, not_subscribed, out_of_scope, not_in_channel, filtered_out, or no_word if the format has no event for the report"`
+	Verdict models.Verdict `json:"verdict" doc:"matched, not_subscribed, not_in_wildcard, out_of_scope, not_in_channel, filtered_out, or no_word if the format has no event for the report"`
 	Unmet   string         `json:"unmet,omitempty" doc:"The filter's condition that has failed"`
 	Request previewRequest `json:"request"`
 }

@@ -20,6 +20,8 @@ func (s *server) routes() {
 
 	add(s, "GET /settings", admin, getSettings, op{id: "settings.get", summary: "Get the portal's settings"})
 	add(s, "PATCH /settings", admin, updateSettings, op{id: "settings.update", summary: "Change the portal's settings", tooLarge: models.InvalidField("logo", "%s", logo.ErrTooLarge)})
+	add(s, "GET /configuration", admin, getConfiguration, op{id: "settings.export", summary: "Get the settings, formats and event types as one document", strict: true})
+	add(s, "PATCH /configuration", admin, applyConfiguration, op{id: "settings.apply", summary: "Apply such a document, whole or not at all", bulk: true, strict: true})
 
 	add(s, "GET ~/alert_addresses", read, listAlertAddresses, op{id: "alert_addresses.list", summary: "List the addresses that receive the account's alerts"})
 	add(s, "POST ~/alert_addresses", manage, addAlertAddress, op{id: "alert_addresses.create", summary: "Add an address and ask it to confirm, or ask it again", status: http.StatusCreated})
@@ -43,6 +45,7 @@ func (s *server) routes() {
 	add(s, "DELETE /formats/{name}", admin, deleteFormat, op{id: "formats.delete", summary: "Delete a format that is not in use"})
 
 	add(s, "POST ~/webhooks", manage, createWebhook, op{id: "webhooks.create", summary: "Create a webhook", status: http.StatusCreated})
+	add(s, "POST /webhooks/import", admin, importWebhooks, op{id: "webhooks.import", summary: "Create the accounts and webhooks that do not exist yet", bulk: true, strict: true})
 	add(s, "GET ~/webhooks", read, listWebhooks, op{id: "webhooks.list", summary: "List webhooks"})
 	add(s, "GET ~/webhooks/{id}", read, getWebhook, op{id: "webhooks.get", summary: "Get a webhook"})
 	add(s, "PATCH ~/webhooks/{id}", manage, updateWebhook, op{id: "webhooks.update", summary: "Change a webhook"})
@@ -57,6 +60,7 @@ func (s *server) routes() {
 	add(s, "POST /formats/{name}/preview", admin, previewFormat, op{id: "formats.preview", summary: "Try a definition on an event, without saving it"})
 
 	add(s, "POST ~/events", publish, publishEvent, op{id: "events.publish", summary: "Publish an event; a 202 means that it is on disk", status: http.StatusAccepted})
+	add(s, "POST /events/batch", publish, publishBatch, op{id: "events.publish_batch", summary: "Publish up to 1,000 events for any accounts, in one write", status: http.StatusAccepted, bulk: true, strict: true})
 	add(s, "GET ~/events", read, listEvents, op{id: "events.list", summary: "List or search events; with a filter, or at 8 MiB of data, a page may end early"})
 	add(s, "GET ~/events/{id}", read, getEvent, op{id: "events.get", summary: "Get an event"})
 	add(s, "DELETE ~/events/{id}/data", manage, eraseEvent, op{id: "events.erase", summary: "Erase an event's data wherever it is kept"})

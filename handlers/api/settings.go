@@ -19,6 +19,7 @@ type settings struct {
 
 	RequireSecondFactor bool `json:"require_second_factor"`
 	SupportCanResend    bool `json:"support_can_resend"`
+	OwnEventsInWildcard bool `json:"own_events_in_wildcard"`
 }
 
 func getSettings(c *requestContext, _ *none, _ none) (settings, error) {
@@ -51,5 +52,6 @@ func settingsOf(c *requestContext, stored models.Settings) (settings, error) {
 
 		RequireSecondFactor: stored.RequireSecondFactor,
 		SupportCanResend:    stored.SupportCanResend,
+		OwnEventsInWildcard: !stored.NoOwnEventsInWildcard,
 	}, err
 }

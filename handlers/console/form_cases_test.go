@@ -390,6 +390,6 @@ func (w *formFixture) alertToken() (token string) {
 
 func (w *formFixture) resetSettings() {
 	const defaults = `{"name":null,"accent":null,"support_url":null,"formats":null,"default_format":null,"certificates":null,
-		"frame_ancestors":null,"require_second_factor":null,"support_can_resend":null}`
+		"frame_ancestors":null,"require_second_factor":null,"support_can_resend":null,"own_events_in_wildcard":null}`
 	w.s.API.Do("PATCH", "/api/v1/settings", defaults).Want(200)
 }

@@ -27,6 +27,7 @@ func settingsFormOf(s models.Settings) views.SettingsForm {
 		Certificates:     !s.NoCertificates,
 		FrameAncestors:   strings.Join(s.FrameAncestors, "\n"),
 		SupportCanResend: s.SupportCanResend,
+		NoOwnEvents:      s.NoOwnEventsInWildcard,
 		Preview:          s,
 	}
 }
@@ -57,14 +58,15 @@ func settingsSave(c *requestContext) error {
 
 func settingsInputOf(f views.SettingsForm, file []byte) models.SettingsInput {
 	in := models.SettingsInput{
-		Name:             models.Given(f.Name),
-		Accent:           models.Given(f.Accent),
-		SupportURL:       models.Given(f.SupportURL),
-		Formats:          models.Given(f.Formats),
-		DefaultFormat:    models.Given(f.DefaultFormat),
-		Certificates:     models.Given(f.Certificates),
-		FrameAncestors:   models.Given(splitList(f.FrameAncestors)),
-		SupportCanResend: models.Given(f.SupportCanResend),
+		Name:                models.Given(f.Name),
+		Accent:              models.Given(f.Accent),
+		SupportURL:          models.Given(f.SupportURL),
+		Formats:             models.Given(f.Formats),
+		DefaultFormat:       models.Given(f.DefaultFormat),
+		Certificates:        models.Given(f.Certificates),
+		FrameAncestors:      models.Given(splitList(f.FrameAncestors)),
+		SupportCanResend:    models.Given(f.SupportCanResend),
+		OwnEventsInWildcard: models.Given(!f.NoOwnEvents),
 	}
 	switch {
 	case file != nil:

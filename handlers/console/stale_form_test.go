@@ -55,7 +55,7 @@ var (
 		twoValues("name", "A", "B"), twoValues("accent", "#112233", "#445566"), twoValues("support_url", "https://a.invalid/", "https://b.invalid/"),
 		{{"formats", "standard", "formats", "svix", "formats", "slack"}, {"formats", "svix", "formats", "slack", "formats", "teams"}},
 		twoValues("default_format", "svix", "slack"), {{"certificates", untick}}, twoValues("frame_ancestors", "https://a.invalid", "https://b.invalid"),
-		{{"support_can_resend", "yes"}},
+		{{"support_can_resend", "yes"}}, {{"no_own_events", "yes"}},
 	}
 	formatEdits = []formEdit{
 		twoValues("title", "A", "B"), twoValues("body", `{"a":"{{data}}"}`, `{"b":"{{data}}"}`), twoValues("retry_schedule", "1, 2", "none"),

@@ -21,7 +21,9 @@ import (
 const (
 	// maxDepth is how deeply the value of a member may nest.
 	maxDepth = 64
-	tooDeep  = "the JSON nesting is too deep: the limit is %d levels"
+	// maxBulkDepth is just under the limit of encoding/json.
+	maxBulkDepth = 9000
+	tooDeep      = "the JSON nesting is too deep: the limit is %d levels"
 	// These limit how much of a member's name an error message quotes.
 	maxQuotedName = 40
 	maxMessage    = 80
@@ -29,7 +31,19 @@ const (
 
 // Decode reads a JSON object into a struct, and rejects unknown members. An empty body counts as {}. Errors name the field
 // but never quote its value, which might be a secret.
-func Decode[T any](body []byte, into *T) error { return decode(body, into, true) }
+func Decode[T any](body []byte, into *T) error { return decode(body, into, true, maxDepth) }
+
+// DecodeBulk is Decode for an object whose items are raw JSON. It leaves their depth to DecodeItem, so that one that is
+// too deep does not fail the others.
+func DecodeBulk[T any](body []byte, into *T) error { return decode(body, into, true, maxBulkDepth) }
+
+// DecodeItem is Decode for an object within a request or a row. name says what it is.
+func DecodeItem[T any](name string, item []byte, into *T) error {
+	if !utf8.Valid(item) || !jsontext.IsObject(item) {
+		return models.Errorf(models.Invalid, "%s must be a JSON object", name)
+	}
+	return Decode(item, into)
+}
 
 // DecodeWhole is Decode for a route that replaces an object. It rejects an empty body, which a script sends when its file
 // or variable is missing, and which would reset the object to its defaults.
@@ -67,9 +81,9 @@ func jsonName(field reflect.StructField) string {
 }
 
 // DecodeKnown is Decode for clients written against another server: it ignores unknown members.
-func DecodeKnown[T any](body []byte, into *T) error { return decode(body, into, false) }
+func DecodeKnown[T any](body []byte, into *T) error { return decode(body, into, false, maxDepth) }
 
-func decode[T any](body []byte, into *T, strict bool) error {
+func decode[T any](body []byte, into *T, strict bool, depthLimit int) error {
 	body = bytes.TrimSpace(textenc.Decode(body))
 	switch {
 	case len(body) == 0:
@@ -78,7 +92,7 @@ func decode[T any](body []byte, into *T, strict bool) error {
 		return models.Errorf(models.Malformed, "the request body is not valid UTF-8")
 	case body[0] != '{':
 		return models.Errorf(models.Malformed, "the request body must be a JSON object")
-	case depth(body) > maxDepth+1:
+	case depth(body) > depthLimit+1:
 		return models.Errorf(models.Invalid, tooDeep, maxDepth)
 	}
 	rest, err := unmarshal(body, into, strict)

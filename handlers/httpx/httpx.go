@@ -53,6 +53,9 @@ var statuses = map[models.Kind]int{
 	models.Unavailable:  http.StatusServiceUnavailable,
 }
 
+// StatusOf returns the HTTP status of an error.
+func StatusOf(err error) int { return statuses[models.Explain(err).Kind] }
+
 // Refuse maps an error to an HTTP status, for all APIs and the console. It sets Retry-After, logs internal errors, and
 // returns an error that is safe to show to the caller.
 func Refuse(w http.ResponseWriter, r *http.Request, log *slog.Logger, err error) (int, *models.Error) {

@@ -49,7 +49,7 @@ func normalizeTimes[T any](object []byte) (normalized []byte, err error) {
 
 // timeField returns the JSON name of T's field for a member, if that field is a time.
 func timeField[T any](member string) (string, bool) {
-	for field := range reflect.TypeFor[T]().Fields() {
+	for _, field := range reflect.VisibleFields(reflect.TypeFor[T]()) {
 		name := jsonName(field)
 		if field.Type == reflect.TypeFor[time.Time]() && strings.EqualFold(name, member) {
 			return name, true

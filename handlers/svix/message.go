@@ -1,6 +1,7 @@
 package svix
 
 import (
+	"cmp"
 	"encoding/json"
 	"net/http"
 	"strings"
@@ -60,15 +61,33 @@ type rawInput struct {
 
 var messageNames = map[string]string{"type": "eventType", "data": "payload", "uid": "eventId", "Idempotency-Key": inHeader + "idempotency-key"}
 
-// sdkDefaultRetention is the number of days that some SDKs send by default.
+// sdkDefaultRetention is the number of days that some SDKs send when the caller gives none, so it counts as none.
 const sdkDefaultRetention = 90
 
-// event converts the input for the store. It rejects options that Sealpost cannot honour, such as a delay or a shorter
-// retention.
-func (in messageInput) event(retention time.Duration) (models.EventInput, error) {
-	const instead = "this server keeps every payload for longer than that, so leave it out, and erase the content when it is due"
-	shorter := func(count *int, hours float64) bool { return count != nil && float64(*count)*hours < retention.Hours() }
-	out := models.EventInput{Type: in.EventType, Data: in.Payload, Channels: in.Channels, Alias: in.EventID}
+// eraseAfter returns the shorter of the two retentions, or 0 for none.
+func (in messageInput) eraseAfter() (shortest time.Duration, _ error) {
+	const longest = 100 * 365 * 24 * time.Hour
+	read := func(field string, count *int, unit time.Duration) error {
+		if count == nil || *count > int(longest/unit) {
+			return nil
+		}
+		if *count < 1 {
+			return models.InvalidField(field, "enter 1 or more")
+		}
+		shortest = min(cmp.Or(shortest, longest), time.Duration(*count)*unit)
+		return nil
+	}
+	if in.RetentionDays != nil && *in.RetentionDays == sdkDefaultRetention {
+		in.RetentionDays = nil
+	}
+	err := models.JoinProblems(read("payloadRetentionPeriod", in.RetentionDays, 24*time.Hour), read("payloadRetentionHours", in.RetentionHours, time.Hour))
+	return shortest, err
+}
+
+// event converts the input for the store. It rejects options that Sealpost cannot honour, such as a delay.
+func (in messageInput) event() (models.EventInput, error) {
+	eraseAfter, retentionErr := in.eraseAfter()
+	out := models.EventInput{Type: in.EventType, Data: in.Payload, Channels: in.Channels, Alias: in.EventID, EraseAfter: eraseAfter}
 	var rawErr error
 	if in.Raw != nil {
 		rawErr = prefixFields("transformationsParams", in.Raw.check())
@@ -77,11 +96,7 @@ func (in messageInput) event(retention time.Duration) (models.EventInput, error)
 			out.Verbatim = true
 		}
 	}
-	return out, models.JoinProblems(rawErr,
-		unsupported(in.DeliverAt != nil, "deliverAt", "create the message when it is due"),
-		unsupported(shorter(in.RetentionDays, 24) && *in.RetentionDays != sdkDefaultRetention, "payloadRetentionPeriod", instead),
-		unsupported(shorter(in.RetentionHours, 1), "payloadRetentionHours", instead),
-	)
+	return out, models.JoinProblems(rawErr, retentionErr, unsupported(in.DeliverAt != nil, "deliverAt", "create the message when it is due"))
 }
 
 func (raw rawInput) check() error {
@@ -106,7 +121,7 @@ func createMessage(c *requestContext) (models.Answer, error) {
 	if err != nil {
 		return failure(err)
 	}
-	event, err := in.event(c.Retention)
+	event, err := in.event()
 	if err := models.JoinProblems(c.query.err(), err); err != nil {
 		return failure(err)
 	}

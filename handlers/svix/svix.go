@@ -23,7 +23,7 @@ type Config struct {
 	Bodies  *httpx.Bodies
 	Metrics *metrics.Metrics
 	Log     *slog.Logger
-	// Retention is how long events are kept.
+	// Deprecated: Retention has no effect.
 	Retention time.Duration
 }
 

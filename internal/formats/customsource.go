@@ -18,17 +18,19 @@ type Source struct {
 	Pattern string
 }
 
-// valuePatterns match the value of each placeholder, in a syntax that all snippet languages support. Event data can be any
-// text, so a signed data placeholder needs a header of its own.
+// valuePatterns match the value of each placeholder, in a syntax that all snippet languages support. Event data and an
+// entity id can be any text, so they have no pattern, and need a header of their own to be signed.
 var valuePatterns = map[string]string{
-	unixName:       `[0-9]+`,
-	unixMillisName: `[0-9]+`,
-	"id":           `\w+`,
-	deliveryIDName: `\w+`,
-	"account":      `[\w.-]+`,
-	"type":         `[\w.:/-]+`,
-	"timestamp":    `[0-9T:.-]+Z`,
-	signatureName:  `.+`,
+	unixName:         `[0-9]+`,
+	unixMillisName:   `[0-9]+`,
+	"id":             `\w+`,
+	"uid":            `[\w.:-]+`,
+	"timestamp_unix": `[0-9]+`,
+	deliveryIDName:   `\w+`,
+	"account":        `[\w.-]+`,
+	"type":           `[\w.:/-]+`,
+	"timestamp":      `[0-9T:.-]+Z`,
+	signatureName:    `.+`,
 }
 
 func (s Source) find(header http.Header) string {
@@ -42,7 +44,7 @@ func (s Source) find(header http.Header) string {
 	return ""
 }
 
-// source returns false if the header lacks the placeholder, or mixes it with data.
+// source returns false if the header lacks the placeholder, or mixes it with one that has no pattern.
 func (h ownHeader) source(name string) (Source, bool) {
 	source := Source{Name: name, Header: h.name}
 	at := slices.Index(h.text, placeholder.Piece{Name: name})
@@ -51,7 +53,7 @@ func (h ownHeader) source(name string) (Source, bool) {
 	}
 	for i, piece := range h.text {
 		switch {
-		case piece.Root() == placeholder.Data:
+		case piece.Name != "" && valuePatterns[piece.Name] == "":
 			return source, false
 		case i == at:
 			source.Pattern += "(" + valuePatterns[name] + ")"
@@ -85,7 +87,7 @@ func (o *Own) findSources(faults *Faults) {
 	}
 	signature, found := o.source(signatureName)
 	if !found {
-		faults.check("headers", errors.New("put {{signature}} into a header that has no placeholder for data"))
+		faults.check("headers", errors.New("put {{signature}} into a header that has no placeholder for data or entity_id"))
 	}
 	o.Sources = []Source{signature}
 	for _, name := range o.Content.Names() {
@@ -120,6 +122,7 @@ func (o *Own) roundTrips(f *Format) bool {
 	}
 	m := ExampleMessage(Event{Type: "a.b:c/d-e_f", Data: []byte("{}")})
 	m.AccountKey = "a.b-c_d"
+	m.EventAlias = "a.b:c-d_e"
 	m.body = m.Data
 	ok, _ := o.verify(f.Render(m, []string{ExampleSecret}).Captured(), ExampleSecret)
 	return ok

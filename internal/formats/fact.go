@@ -1,6 +1,7 @@
 package formats
 
 import (
+	"slices"
 	"strings"
 	"time"
 
@@ -46,6 +47,8 @@ type Fact struct {
 	Chain Chain `json:"chain,omitzero"`
 	// KeyUID is an API key's public id. Facts stored by the first release have only KeyID, its row id.
 	KeyUID string `json:"key_uid,omitempty"`
+	// NoWildcard means that a subscription to * did not cover this fact when it was published.
+	NoWildcard bool `json:"no_wildcard,omitempty"`
 }
 
 // Details are the members of a fact's data in the standard format.
@@ -94,6 +97,11 @@ type Chain struct {
 
 // PEM returns the whole chain, leaf first.
 func (c Chain) PEM() string { return c.Leaf + c.Intermediate + c.Root }
+
+// RaisedBySealpost reports whether the fact is of a kind that no platform can report.
+func (f Fact) RaisedBySealpost() bool {
+	return slices.Contains([]string{CertExpiring, CertRenewalOverdue, CertExpired, APIKeyCreated}, f.Kind)
+}
 
 // AboutDomain reports whether the fact concerns a domain and no certificate.
 func (f Fact) AboutDomain() bool { return strings.HasPrefix(f.Kind, "domain.") }

@@ -7,9 +7,11 @@ import (
 	"cmp"
 	"math/rand/v2"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 
+	"github.com/sealpost/sealpost/internal/jsontext"
 	"github.com/sealpost/sealpost/internal/placeholder"
 	"github.com/sealpost/sealpost/internal/scope"
 )
@@ -112,8 +114,10 @@ type Event struct {
 // Message is everything that a format may put into one attempt.
 type Message struct {
 	Event
-	Subject    scope.Subject
-	EventID    string
+	Subject scope.Subject
+	EventID string
+	// EventAlias is the publisher's own id for the event, or empty.
+	EventAlias string
 	OccurredAt time.Time
 	EnqueuedAt time.Time
 	Now        time.Time
@@ -136,10 +140,13 @@ type Message struct {
 // values returns the values of the placeholder roots other than data.
 func (m Message) values() placeholder.Values {
 	return placeholder.Values{
-		"id":        string(encode(m.EventID)),
-		"type":      string(encode(m.Type)),
-		"timestamp": string(encode(m.OccurredAt.UTC().Format(time.RFC3339Nano))),
-		"account":   string(encode(m.AccountKey)),
+		"id":             string(encode(m.EventID)),
+		"uid":            string(encode(cmp.Or(m.EventAlias, m.EventID))),
+		"entity_id":      string(encode(jsontext.OrNull(m.EntityID))),
+		"type":           string(encode(m.Type)),
+		"timestamp":      string(encode(m.OccurredAt.UTC().Format(time.RFC3339Nano))),
+		"timestamp_unix": strconv.FormatInt(m.OccurredAt.Unix(), 10),
+		"account":        string(encode(m.AccountKey)),
 	}
 }
 

@@ -23,7 +23,7 @@ type Record struct {
 	JSON []byte // compact
 }
 
-// Read yields the records, and stops after the first error, which names its line. Blank lines, any
+// Read yields the records. An error names its line, and reading goes on after it where it can. Blank lines, any
 // line ending, a byte-order mark and UTF-16 make no difference.
 func Read(r io.Reader) iter.Seq2[Record, error] {
 	return func(yield func(Record, error) bool) {
@@ -43,8 +43,10 @@ func Read(r io.Reader) iter.Seq2[Record, error] {
 			last, _ := utf8.DecodeLastRune(bytes.TrimSpace(text))
 			previousUnclosed := len(text) > 0 && bytes.HasPrefix(lines.Bytes(), []byte("{")) && !strings.ContainsRune(":[,", last)
 			if previousUnclosed {
-				yield(Record{}, errUnclosed(start))
-				return
+				if !yield(Record{Line: start}, errUnclosed(start)) {
+					return
+				}
+				text, open, start = text[:0], 0, line
 			}
 			if len(text) > 0 {
 				text = append(text, '\n') // so that an error can be traced to its line
@@ -55,7 +57,7 @@ func Read(r io.Reader) iter.Seq2[Record, error] {
 				continue
 			}
 			record, err := parse(text, start)
-			if !yield(record, err) || err != nil {
+			if record.Line = start; !yield(record, err) {
 				return
 			}
 			text, open = text[:0], 0
@@ -65,7 +67,9 @@ func Read(r io.Reader) iter.Seq2[Record, error] {
 		} else if err != nil {
 			yield(Record{}, fmt.Errorf("line %d: %w", line+1, err))
 		} else if len(text) > 0 {
-			yield(parse(text, start))
+			record, err := parse(text, start)
+			record.Line = start
+			yield(record, err)
 		}
 	}
 }
@@ -88,7 +92,7 @@ func parse(text []byte, start int) (Record, error) {
 	if text[0] != '{' {
 		return Record{}, fmt.Errorf("line %d: each record must be a JSON object, one per line; jq -c '.[]' turns an array into that", start)
 	}
-	return Record{Line: start, JSON: compact.Bytes()}, nil
+	return Record{JSON: compact.Bytes()}, nil
 }
 
 // locateSyntaxError returns an error with the line of the syntax error, which json.Compact does not report.

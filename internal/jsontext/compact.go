@@ -3,6 +3,7 @@ package jsontext
 import (
 	"bytes"
 	"encoding/json"
+	"reflect"
 	"unicode/utf8"
 
 	"github.com/tidwall/gjson"
@@ -56,4 +57,10 @@ func EndOfString(text []byte, start int) int {
 			return end
 		}
 	}
+}
+
+// Equal reports whether two texts are the same JSON value, whatever the order of members and the spelling of strings and
+// numbers. A client that parses JSON and writes it again may change those.
+func Equal(a, b []byte) bool {
+	return gjson.ValidBytes(a) && gjson.ValidBytes(b) && reflect.DeepEqual(gjson.ParseBytes(a).Value(), gjson.ParseBytes(b).Value())
 }

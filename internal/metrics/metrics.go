@@ -11,6 +11,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promauto"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
+	"github.com/sealpost/sealpost/internal/outbox"
 	"github.com/sealpost/sealpost/internal/ownfailure"
 )
 
@@ -20,6 +21,8 @@ type Backlog struct {
 	OldestDue                            time.Duration
 	Stalled, Paused                      int64
 	AllPaused                            bool
+	// Outbox is nil unless the server reads one.
+	Outbox *outbox.Status
 }
 
 // Metrics holds one process's counters.
@@ -44,7 +47,7 @@ func New[T ~string](failures []T) *Metrics {
 	add, buckets := promauto.With(registry), []float64{.005, .01, .025, .05, .1, .25, .5, 1, 2.5, 5, 15, 30, 60, 300}
 	m := &Metrics{
 		registry: registry,
-		Accepted: add.NewCounter(prometheus.CounterOpts{Name: "sealpost_events_accepted_total", Help: "Events stored through the API."}),
+		Accepted: add.NewCounter(prometheus.CounterOpts{Name: "sealpost_events_accepted_total", Help: "Events stored through the API or the outbox."}),
 		InFlight: add.NewGauge(prometheus.GaugeOpts{Name: "sealpost_requests_in_flight", Help: "Requests that wait for a receiver."}),
 		Orphans:  add.NewCounter(prometheus.CounterOpts{Name: "sealpost_orphaned_deliveries_total", Help: "Pending deliveries that no job owned, and that were given one."}),
 		attempts: add.NewCounterVec(prometheus.CounterOpts{Name: "sealpost_attempts_total", Help: "Attempts by outcome, without tests."}, []string{"outcome"}),
@@ -91,6 +94,14 @@ func (m *Metrics) Serve(w http.ResponseWriter, r *http.Request, measure func(con
 		gauge("circuits_open", "Webhooks whose receiver is down and only probed.", float64(b.OpenCircuits))
 		gauge("webhooks_stalled", "Webhooks whose deliveries wait because of Sealpost's own trouble.", float64(b.Stalled))
 		gauge("webhooks_disabled", "Webhooks that are disabled.", float64(b.Disabled))
+		if b.Outbox != nil {
+			gauge("outbox_up", "1 if the outbox table can be read, and otherwise 0.", map[bool]float64{true: 1}[b.Outbox.Problem == ""])
+		}
+		if b.Outbox != nil && b.Outbox.Problem == "" {
+			gauge("outbox_rows_pending", "Rows of the outbox that wait to be published.", float64(b.Outbox.Pending))
+			gauge("outbox_lag_seconds", "The age of the oldest of those rows.", b.Outbox.Lag.Seconds())
+			gauge("outbox_rows_failed", "Rows of the outbox that have an error.", float64(b.Outbox.Failed))
+		}
 	}
 	promhttp.HandlerFor(prometheus.Gatherers{m.registry, now}, promhttp.HandlerOpts{}).ServeHTTP(w, r)
 }

@@ -21,9 +21,10 @@ const (
 	Resolver Cause = "resolver"
 	Database Cause = "database"
 	Mail     Cause = "smtp"
+	Outbox   Cause = "outbox"
 )
 
-var Causes = []Cause{Proxy, Files, Ports, Network, Resolver, Database, Mail}
+var Causes = []Cause{Proxy, Files, Ports, Network, Resolver, Database, Mail, Outbox}
 
 var descriptions = map[Cause]struct{ problem, remedy string }{
 	Proxy:    {"Sealpost cannot use its proxy", "Check that the proxy is running, and the address and password in --proxy."},
@@ -33,6 +34,7 @@ var descriptions = map[Cause]struct{ problem, remedy string }{
 	Resolver: {"Sealpost's DNS resolver does not answer", "Check the name servers in /etc/resolv.conf."},
 	Database: {"Sealpost cannot use its database", "Check that the database is reachable, writable and not full."},
 	Mail:     {"Sealpost cannot use its mail server", "Check that the mail server is running, and the address and password in --smtp."},
+	Outbox:   {"Sealpost cannot use the outbox table", "Check that the platform's database is reachable, and --outbox and --outbox-table."},
 }
 
 // Problem says what is wrong. It names no address, so account owners may read it.

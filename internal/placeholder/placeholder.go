@@ -14,7 +14,7 @@ import (
 const Data = "data"
 
 // EventRoots are the roots that every template has.
-var EventRoots = []string{"id", "type", "timestamp", "account", Data}
+var EventRoots = []string{"id", "uid", "entity_id", "type", "timestamp", "timestamp_unix", "account", Data}
 
 const (
 	MaxPlaceholders = 200

@@ -129,8 +129,8 @@ func (t *Template) addString(raw string, at jsontext.Place) error {
 	return nil
 }
 
-// maxRootSize is the largest JSON size of any root other than data.
-const maxRootSize = 130
+// maxRootSize is the largest JSON size of any root other than data: an entity id whose 128 bytes each need an escape.
+const maxRootSize = 2 + 2*128
 
 // MaxSize returns an upper bound on the size of Render's result for data of this size.
 func (t *Template) MaxSize(dataSize int) int {

@@ -100,3 +100,8 @@ func Subscribed(patterns []string, eventType string) bool {
 		return strings.EqualFold(pattern, eventType)
 	})
 }
+
+// SubscribedByName is Subscribed without the pattern "*".
+func SubscribedByName(patterns []string, eventType string) bool {
+	return slices.ContainsFunc(patterns, func(pattern string) bool { return pattern != "*" && Subscribed([]string{pattern}, eventType) })
+}

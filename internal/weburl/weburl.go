@@ -111,3 +111,16 @@ func PasswordCutShort(u *url.URL) bool {
 	firstKey, _, _ := strings.Cut(u.RawQuery, "=")
 	return strings.Contains(u.Path+firstKey+u.Fragment, "@")
 }
+
+// userInfo matches up to the last @ before the path, as net/url does.
+var userInfo = regexp.MustCompile(`(?i)^(https?://)([^/?#]*)@`)
+
+// CutUserInfo removes the user name and password from an http or https URL, and leaves the rest as it was typed. It
+// returns them as they were written, with their escapes.
+func CutUserInfo(text string) (bare, info string) {
+	match := userInfo.FindStringSubmatch(text)
+	if match == nil {
+		return text, ""
+	}
+	return match[1] + text[len(match[0]):], match[2]
+}

@@ -43,6 +43,9 @@ type Config struct {
 	WebhookConcurrency int      `default:"16" help:"The most requests in flight to one webhook."`
 	AccountConcurrency int      `default:"64" help:"The most requests in flight for one account."`
 
+	Outbox      string `placeholder:"URL" help:"Publish the rows of a table in the platform's database, like postgres://user:password@host/app or mysql://user:password@host/app."`
+	OutboxTable string `default:"sealpost_outbox" placeholder:"NAME" help:"That table; sealpost_outbox by default."`
+
 	SMTP         string `name:"smtp" placeholder:"URL" help:"The mail server, like smtp://user:password@host:587."`
 	MailFrom     string `placeholder:"ADDRESS" help:"The sender of e-mail."`
 	AlertAccount string `placeholder:"KEY" help:"The account whose webhooks are told when another account's fail."`

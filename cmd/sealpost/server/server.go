@@ -17,10 +17,12 @@ import (
 	"golang.org/x/net/netutil"
 
 	"github.com/sealpost/sealpost/handlers"
+	"github.com/sealpost/sealpost/handlers/relay"
 	"github.com/sealpost/sealpost/internal/clock"
 	"github.com/sealpost/sealpost/internal/logging"
 	"github.com/sealpost/sealpost/internal/metrics"
 	"github.com/sealpost/sealpost/internal/outbound"
+	"github.com/sealpost/sealpost/internal/outbox"
 	"github.com/sealpost/sealpost/jobs"
 	"github.com/sealpost/sealpost/models"
 )
@@ -64,6 +66,13 @@ func (s *Server) start(ctx context.Context, config Config, env Environment) erro
 	if kept := time.Duration(config.Retention); kept < 24*time.Hour {
 		env.Log.Warn("--retention is under a day; m means minutes, so write six months as 180d", "kept", kept.String())
 	}
+	var table *outbox.Table
+	if strings.TrimSpace(config.Outbox) != "" {
+		if table, err = outbox.Open(config.Outbox, cmp.Or(config.OutboxTable, outbox.DefaultTable)); err != nil {
+			return err
+		}
+		s.cleanups = append(s.cleanups, func(context.Context) error { table.Close(); return nil })
+	}
 	if config.Database == "" {
 		lock, err := config.Lock()
 		if err != nil {
@@ -83,7 +92,7 @@ func (s *Server) start(ctx context.Context, config Config, env Environment) erro
 	s.Installation, err = config.Open(ctx, models.Config{
 		Clock: env.Clock, Log: env.Log, PublicURL: publicURL,
 		MaxWebhooks: config.MaxWebhooks, AlertAccount: strings.TrimSpace(config.AlertAccount), Mail: parsed.mailer != nil,
-		Serves: true, KeyRate: config.KeyRate, NoPasswords: config.NoPasswords,
+		Serves: true, KeyRate: config.KeyRate, NoPasswords: config.NoPasswords, Outbox: table,
 	})
 	if err != nil {
 		return err
@@ -111,7 +120,6 @@ func (s *Server) start(ctx context.Context, config Config, env Environment) erro
 	registry.CountOwnFailures(s.Store.OwnFailures())
 	s.Handler, err = handlers.New(handlers.Config{
 		Store: s.Store, Metrics: registry, Log: env.Log, TrustedProxies: parsed.proxies, Version: env.Version, SSO: config.ssoConfig(publicURL),
-		Retention: time.Duration(config.Retention),
 	})
 	if err != nil {
 		return err
@@ -125,6 +133,9 @@ func (s *Server) start(ctx context.Context, config Config, env Environment) erro
 		return err
 	}
 	s.cleanups = append(s.cleanups, runner.Stop)
+	if table != nil {
+		s.cleanups = append(s.cleanups, relay.Start(relay.Config{Table: table, Store: s.Store, Metrics: registry, Log: env.Log}).Stop)
+	}
 	s.serve(listener, parsed.https.config(s.Installation, env.Log), env.Log)
 	return nil
 }

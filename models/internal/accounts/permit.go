@@ -3,6 +3,8 @@ package accounts
 import (
 	"context"
 	"database/sql"
+	"maps"
+	"slices"
 
 	"github.com/uptrace/bun"
 
@@ -32,6 +34,18 @@ func PermitByKey(ctx context.Context, s *storage.Store, caller access.Caller, ke
 	account, err := cache.Get(ctx, s, storage.SanitizeText(key, maxName), load)
 	permit, err := authorize(s, caller, account, err)
 	return permit, storage.OrNotFound(err, "account", key)
+}
+
+// AccessibleByKeys returns the accounts with these keys or aliases that the caller can access, in one query.
+func AccessibleByKeys(ctx context.Context, s *storage.Store, caller access.Caller, keys []string) (map[string]Account, error) {
+	names := make([]string, len(keys))
+	for i, key := range keys {
+		names[i] = storage.SanitizeText(key, maxName)
+	}
+	slices.Sort(names)
+	found, err := findAllNamed(s.Reader(ctx), slices.Compact(names))
+	maps.DeleteFunc(found, func(_ string, a Account) bool { return !access.CanAccess(caller, a.ID) })
+	return found, err
 }
 
 // PermitOfAPIKey opens the one account that the caller's API key is bound to.

@@ -74,7 +74,7 @@ func (s *Store) Setup(ctx context.Context, link string, in SetupInput) (session,
 		if err := checkNoAdmin(tx.Conn); err != nil {
 			return err
 		}
-		if err := settings.Update(tx, caller, branding); err != nil {
+		if err := settings.PrepareUpdate(caller, branding)(tx); err != nil {
 			return err
 		}
 		if _, err := accounts.Put(tx, caller, account, accounts.AccountInput{Name: in.AccountName}); err != nil {

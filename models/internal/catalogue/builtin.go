@@ -47,6 +47,11 @@ var builtInTypes = sync.OnceValue(func() map[string]EventType {
 	return types
 })
 
+// RaisedBySealpost reports whether this is the name, in any format, of a fact that Sealpost raises itself.
+func RaisedBySealpost(name string) bool {
+	return formats.Fact{Kind: builtInTypes()[name].kind}.RaisedBySealpost()
+}
+
 func exampleAlert(kind string) []byte {
 	alert := notify.Alert{
 		Kind:       kind,

@@ -4,8 +4,10 @@ import (
 	"cmp"
 	"context"
 	"encoding/json"
+	"reflect"
 	"strings"
 
+	"github.com/sealpost/sealpost/internal/formats"
 	"github.com/sealpost/sealpost/internal/jsontext"
 	"github.com/sealpost/sealpost/internal/scope"
 	"github.com/sealpost/sealpost/models/internal/access"
@@ -39,12 +41,18 @@ type EventTypeInput struct {
 	OnlyNew bool `json:"-"`
 	// Before is optional: see storage.ErrChanged. It is the zero value for a type that did not exist.
 	Before *EventType `json:"-"`
+
+	onlyIfChanged bool
 }
 
 func (in EventTypeInput) apply(p *storage.Problems, t EventType) EventType {
 	t.Hidden = storage.ValueOr(in.Hidden, t.Hidden)
 	t.Description = p.Paragraph("description", storage.ValueOr(in.Description, t.Description), maxTypeDescription)
-	t.Example = string(optionalObject(p, "example", in.Example, []byte(t.Example), maxExample))
+	// A client may send back the sample that it was shown. Storing that would replace the samples of the other formats.
+	shown := t.Sample(formats.Standard).Data
+	if example := optionalObject(p, "example", in.Example, []byte(t.Example), maxExample); t.Example != "" || in.SampleEvent != 0 || !jsontext.Equal(example, shown) {
+		t.Example = string(example)
+	}
 	t.SampleEvent = cmp.Or(in.SampleEvent, t.SampleEvent)
 	if t.Example == "" {
 		t.SampleEvent = 0
@@ -80,42 +88,50 @@ func (s *Store) PutEventType(ctx context.Context, caller access.Caller, name str
 		if err != nil {
 			return err
 		}
-		var p storage.Problems
-		name, err := scope.EventType(name)
-		p.Check("name", err)
-		old := all[name]
-		if in.Before != nil && (in.Before.UpdatedAt != old.UpdatedAt || in.Before.Example != old.Example) {
-			return storage.ErrChanged
-		}
-		t = in.apply(&p, old)
-		if err := p.Err(); err != nil {
-			return err
-		}
-		if err := checkSampleEvent(tx.Conn, in.SampleEvent); err != nil {
-			return err
-		}
-		described := old.DeclaredAt != 0 || !old.BuiltIn && old.Description != ""
-		if in.OnlyNew && described && !old.Hidden {
-			return storage.Errorf(storage.Conflict, "name: the event type %s already exists", name)
-		}
-		t.Name = name
-		t.UpdatedAt = tx.Now
-		if in.Declare {
-			t.DeclaredAt = cmp.Or(t.DeclaredAt, tx.Now)
-		}
-		if err := saveType(tx, t); err != nil {
-			return err
-		}
-		var details []string
-		if t.Hidden {
-			details = append(details, "hidden")
-		}
-		if t.Example != old.Example {
-			details = append(details, "sample")
-		}
-		return audit.Record(tx, caller, audit.Change{Action: "event_type.saved", Target: name, Detail: strings.Join(details, ", "), Fields: describeTypeChanges(old, t)})
+		t, err = putType(tx, caller, all, name, in)
+		return err
 	})
 	return t, err
+}
+
+func putType(tx *storage.Tx, caller access.Caller, all map[string]EventType, typedName string, in EventTypeInput) (EventType, error) {
+	var p storage.Problems
+	name, err := scope.EventType(typedName)
+	p.Check("name", err)
+	old := all[name]
+	if in.Before != nil && (in.Before.UpdatedAt != old.UpdatedAt || in.Before.Example != old.Example) {
+		return EventType{}, storage.ErrChanged
+	}
+	t := in.apply(&p, old)
+	if err := p.Err(); err != nil {
+		return t, err
+	}
+	if err := checkSampleEvent(tx.Conn, in.SampleEvent); err != nil {
+		return t, err
+	}
+	described := old.DeclaredAt != 0 || !old.BuiltIn && old.Description != ""
+	if in.OnlyNew && described && !old.Hidden {
+		return t, storage.Errorf(storage.Conflict, "name: the event type %s already exists", name)
+	}
+	t.Name = name
+	if in.Declare {
+		t.DeclaredAt = cmp.Or(t.DeclaredAt, tx.Now)
+	}
+	if in.onlyIfChanged && reflect.DeepEqual(t, old) {
+		return old, nil
+	}
+	t.UpdatedAt = tx.Now
+	if err := saveType(tx, t); err != nil {
+		return t, err
+	}
+	var details []string
+	if t.Hidden {
+		details = append(details, "hidden")
+	}
+	if t.Example != old.Example {
+		details = append(details, "sample")
+	}
+	return t, audit.Record(tx, caller, audit.Change{Action: "event_type.saved", Target: name, Detail: strings.Join(details, ", "), Fields: describeTypeChanges(old, t)})
 }
 
 func saveType(tx *storage.Tx, t EventType) error {

@@ -112,6 +112,7 @@ func messageOf(o Outgoing, event formats.Event, now storage.Time) formats.Messag
 		Event:          event,
 		Subject:        o.Event.Subject(),
 		EventID:        o.Event.UID(),
+		EventAlias:     o.Event.Alias,
 		OccurredAt:     o.Event.OccurredAt.Std(),
 		EnqueuedAt:     o.Event.CreatedAt.Std(),
 		Now:            now.Std(),

@@ -20,16 +20,21 @@ type Idempotency struct {
 	Digest []byte
 	// Life is how long the key is valid. With 0 it is valid as long as its event is kept, and only for the same content.
 	Life time.Duration
+
+	field string
 }
 
+// IdempotencyKey is a key as it was given. Field is its name in errors.
+type IdempotencyKey struct{ Field, Value string }
+
 // CheckIdempotency validates a key, which may be empty. It calls content only if there is a key.
-func CheckIdempotency(p *storage.Problems, key string, content func() []byte) Idempotency {
-	key = p.Line("Idempotency-Key", key, maxIdempotencyKey)
+func CheckIdempotency(p *storage.Problems, given IdempotencyKey, content func() []byte) Idempotency {
+	key := p.Line(given.Field, given.Value, maxIdempotencyKey)
 	if key == "" {
 		return Idempotency{}
 	}
 	digest := sha256.Sum256(content())
-	return Idempotency{Key: &key, Digest: digest[:]}
+	return Idempotency{Key: &key, Digest: digest[:], field: given.Field}
 }
 
 // ownerSeparator separates a stored key from the credential that owns it. A valid key cannot contain it.
@@ -81,7 +86,7 @@ func findRepeat(tx *storage.Tx, e Event, idem Idempotency) (first Event, found b
 		first.Data = e.Data
 	case idem.Life == 0 && digest != nil: // an erased event has no digest, and a repeat must not restore its data
 		return first, false, storage.Errorf(storage.Conflict,
-			"Idempotency-Key: this key was already used for event %s, which has other content", first.UID())
+			"%s: this key was already used for event %s, which has other content", idem.field, first.UID())
 	}
 	return first, true, nil
 }

@@ -45,7 +45,7 @@ func (s *Store) loadOutgoing(ctx context.Context, deliveries []int64, where stri
 	c := s.core.Reader(ctx)
 	inList, list := s.core.DB.InList(deliveries)
 	query := `SELECT d.id, d.nonce, d.account_id, d.event_id, d.webhook_id, d.test, d.attempts, d.round, d.resent, d.recovered, d.requested_by,
-			e.nonce, e.type, e.cert_id, e.entity_id, e.occurred_at, e.created_at, e.size, e.domains, e.fact,
+			e.nonce, e.type, e.alias, e.cert_id, e.entity_id, e.occurred_at, e.created_at, e.size, e.domains, e.fact,
 			CASE WHEN e.size <= ? THEN e.data END, webhook.stamp, ` + webhooks.PausedSQL + `, a.key, a.number
 		FROM deliveries d
 		JOIN events e ON e.id = d.event_id
@@ -79,7 +79,7 @@ func outgoingFields(o *Outgoing) []any {
 	e := &o.Event
 	return []any{
 		&d.ID, &d.Nonce, &d.AccountID, &d.EventID, &d.WebhookID, &d.Test, &d.Attempts, &d.Round, &d.Resent, &d.Recovered, &d.RequestedBy,
-		&e.Nonce, &e.Type, (*string)(&e.CertID), &e.EntityID,
+		&e.Nonce, &e.Type, &e.Alias, (*string)(&e.CertID), &e.EntityID,
 		(*int64)(&e.OccurredAt), (*int64)(&e.CreatedAt), &e.Size, &e.Domains, &e.Fact,
 		&e.Data, &o.webhookVersion, &o.paused, &o.Account.Key, &o.Account.Number,
 	}

@@ -5,14 +5,20 @@ import (
 	"github.com/sealpost/sealpost/models/internal/webhooks"
 )
 
-type publishHint struct{ names []dedupeKey }
+type publishHint struct{ events []*Publication }
+
+// PublishHint is the hint of a write that stores these events.
+func PublishHint(events ...*Publication) storage.Hint { return publishHint{events} }
 
 // fanOut is the number of deliveries of the latest event, used as an estimate for the next. Only the writer uses it.
 type fanOut struct{ deliveries int }
 
 // Prefetch implements storage.Hint.
 func (publishHint) Prefetch(tx *storage.Tx) error {
-	publishes := storage.Hints[publishHint](tx)
+	var publishes []*Publication
+	for _, hint := range storage.Hints[publishHint](tx) {
+		publishes = append(publishes, hint.events...)
+	}
 	if err := webhooks.PrefetchVersions(tx); err != nil {
 		return err
 	}
@@ -58,11 +64,11 @@ func knownUnused(tx *storage.Tx, name dedupeKey) bool {
 	return storage.PerTx[unusedNames](tx).names[name]
 }
 
-func prefetchUnusedNames(tx *storage.Tx, publishes []publishHint) error {
+func prefetchUnusedNames(tx *storage.Tx, publishes []*Publication) error {
 	var accounts []int64
 	var keys, aliases []string
 	for _, publish := range publishes {
-		for _, name := range publish.names {
+		for _, name := range uniqueNames(&publish.event, publish.idem) {
 			accounts = append(accounts, name.account)
 			keys = append(keys, name.key)
 			aliases = append(aliases, name.alias)

@@ -13,6 +13,8 @@ import (
 	"github.com/sealpost/sealpost/internal/textenc"
 	"github.com/sealpost/sealpost/models/internal/access"
 	"github.com/sealpost/sealpost/models/internal/accounts"
+	"github.com/sealpost/sealpost/models/internal/catalogue"
+	"github.com/sealpost/sealpost/models/internal/settings"
 	"github.com/sealpost/sealpost/models/internal/storage"
 	"github.com/sealpost/sealpost/models/internal/webhooks"
 )
@@ -95,6 +97,9 @@ func preview(ctx context.Context, s *storage.Store, caller access.Caller, accoun
 	if !m.Ping { // a ping ignores types, scope and filter
 		p.Type, p.Verdict, p.Unmet, err = matcher.Explain(ctx, w.AccountID, p.Then)
 	}
+	if err == nil && p.Verdict == webhooks.Matched && on.EventID == "" {
+		p.Verdict, err = sampleVerdict(s.Reader(ctx), w, p.Type)
+	}
 	if err != nil || p.Verdict == webhooks.NotInFormat {
 		return p, err
 	}
@@ -108,6 +113,17 @@ func preview(ctx context.Context, s *storage.Store, caller access.Caller, accoun
 		return p, nil
 	}
 	return p, err
+}
+
+// sampleVerdict is for a sample that matches. It has no fact, which would say whether * covers it.
+func sampleVerdict(c storage.Conn, w webhooks.Webhook, eventType string) (webhooks.Verdict, error) {
+	if !catalogue.RaisedBySealpost(eventType) || scope.SubscribedByName(w.EventTypes, eventType) {
+		return webhooks.Matched, nil
+	}
+	if leftOut, err := settings.NoOwnEventsInWildcard(c); err != nil || leftOut {
+		return webhooks.NotInWildcard, err
+	}
+	return webhooks.Matched, nil
 }
 
 // exampleSecrets returns a substitute for each of the webhook's signing secrets.
@@ -142,6 +158,7 @@ func storedMessage(c storage.Conn, account *accounts.Account, id string) (format
 	m := formats.ExampleMessage(formats.Event{Type: e.Type, Data: e.Data, EntityID: e.EntityID})
 	m.Subject = e.Subject()
 	m.EventID = e.UID()
+	m.EventAlias = e.Alias
 	m.Test = e.Test
 	m.OccurredAt = e.OccurredAt.Std()
 	m.EnqueuedAt = e.CreatedAt.Std()

@@ -108,6 +108,7 @@ func deleteEvents(tx *storage.Tx, events []oldEvent) error {
 			SELECT webhook_id, started_at, id FROM deliveries JOIN attempts ON delivery_id = id WHERE event_id IN (?))`,
 		"DELETE FROM attempts WHERE delivery_id IN (SELECT id FROM deliveries WHERE event_id IN (?))",
 		"DELETE FROM deliveries WHERE event_id IN (?)",
+		"DELETE FROM erasures WHERE event_id IN (?)",
 		"DELETE FROM events WHERE id IN (?)",
 	} {
 		if err := tx.ExecList(query, bun.List(eventIDs(events))); err != nil {

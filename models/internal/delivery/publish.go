@@ -1,9 +1,9 @@
 package delivery
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
-	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -14,6 +14,7 @@ import (
 	"github.com/sealpost/sealpost/models/internal/access"
 	"github.com/sealpost/sealpost/models/internal/accounts"
 	"github.com/sealpost/sealpost/models/internal/catalogue"
+	"github.com/sealpost/sealpost/models/internal/settings"
 	"github.com/sealpost/sealpost/models/internal/storage"
 	"github.com/sealpost/sealpost/models/internal/webhooks"
 )
@@ -30,6 +31,10 @@ type EventInput struct {
 	Alias     string          `json:"uid,omitempty" doc:"Your own id for it, which paths take in place of the id. While the event is kept, a repeat in the account is a 409"`
 	// Verbatim keeps the white space in Data, for the formats that send nothing else.
 	Verbatim bool `json:"-"`
+	// DefaultTimestamp takes the place of an absent Timestamp. Unlike that, it may differ in a repeat.
+	DefaultTimestamp time.Time `json:"-"`
+	// EraseAfter, unless it is 0, is how long the event keeps its data.
+	EraseAfter time.Duration `json:"-"`
 }
 
 const maxChannels = 5
@@ -61,18 +66,69 @@ func (t *Tenant) PublishWithin(ctx context.Context, in EventInput, key string, k
 	if err := t.permit.Caller.Need(access.Publish); err != nil {
 		return Event{}, false, err
 	}
+	p, err := NewPublication(*t.permit.Account, in, IdempotencyKey{Field: "Idempotency-Key", Value: key})
+	if err != nil {
+		return Event{}, false, err
+	}
+	if keyLife > 0 {
+		p.idem = p.idem.scopedTo(*t.permit.Caller, keyLife)
+	}
+	s := t.permit.Store
+	err = WriteFiltered(ctx, s, []*Publication{p}, func(checkFilters func(*storage.Tx) error) error {
+		return s.WriteHinted(ctx, p.event.AccountID, PublishHint(p), func(tx *storage.Tx) error {
+			if err := checkFilters(tx); err != nil {
+				return err
+			}
+			return p.Store(tx)
+		})
+	})
+	return p.stored, p.repeat, err
+}
+
+// Publication is a valid event on its way into the database.
+type Publication struct {
+	event      Event
+	idem       Idempotency
+	eraseAfter time.Duration
+	matcher    *webhooks.Matcher
+
+	// These are the results of Store.
+	stored Event
+	repeat bool
+}
+
+// NewPublication validates an event. It checks no permission.
+func NewPublication(account accounts.Account, in EventInput, key IdempotencyKey) (*Publication, error) {
 	var p storage.Problems
 	event := checkEvent(&p, in)
 	idem := CheckIdempotency(&p, key, event.content)
-	if keyLife > 0 {
-		idem = idem.scopedTo(*t.permit.Caller, keyLife)
-	}
-	if err := p.Err(); err != nil {
-		return Event{}, false, err
-	}
-	event.AccountID = t.permit.Account.ID
-	return publishFiltered(ctx, t.permit.Store, event, idem)
+	event.AccountID = account.ID
+	event.OccurredAt = cmp.Or(event.OccurredAt, storage.TimeOf(in.DefaultTimestamp))
+	matcher := &webhooks.Matcher{Type: event.Type, Data: event.Data, Subject: event.Subject()}
+	return &Publication{event: event, idem: idem, eraseAfter: in.EraseAfter, matcher: matcher}, p.Err()
 }
+
+// Store stores the event with its deliveries, unless it is a repeat. Call it within WriteFiltered.
+func (p *Publication) Store(tx *storage.Tx) (err error) {
+	p.stored, p.repeat, err = findRepeat(tx, p.event, p.idem)
+	if err != nil || p.repeat {
+		return err
+	}
+	if err := checkAliasIsFree(tx, p.event); err != nil {
+		return err
+	}
+	all, err := webhooks.OfAccount(tx, p.event.AccountID)
+	if err != nil {
+		return err
+	}
+	if p.stored, err = publishEvent(tx, p.event, certificateTerms(p.event.CertID), all, p.matcher, p.idem); err != nil {
+		return err
+	}
+	return scheduleErasure(tx, p.stored, p.eraseAfter)
+}
+
+// Receipt is valid once the write that called Store has succeeded.
+func (p *Publication) Receipt() Published { return receiptOf(p.stored, p.repeat) }
 
 // content is the input of an idempotency key's digest. Stored digests must keep matching, so newer fields
 // are included only when they are set.
@@ -82,44 +138,6 @@ func (e Event) content() []byte {
 		content = fmt.Appendf(content, " %q %q", e.Alias, e.Channels)
 	}
 	return content
-}
-
-// errFiltersChanged aborts a write so that the publish can evaluate new filters outside the writer.
-var errFiltersChanged = storage.Errorf(storage.Unavailable, "the account's filters have changed")
-
-// maxFilterTries keeps constant filter edits from delaying a publish forever. On the last try, new
-// filters are evaluated inside the writer.
-const maxFilterTries = 4
-
-func publishFiltered(ctx context.Context, s *storage.Store, event Event, idem Idempotency) (stored Event, repeat bool, err error) {
-	terms := certificateTerms(event.CertID)
-	matcher := &webhooks.Matcher{Type: event.Type, Data: event.Data, Subject: event.Subject()}
-	for try := 1; ; try++ {
-		if err := matcher.Prepare(ctx, s, event.AccountID); err != nil {
-			return Event{}, false, err
-		}
-		err = s.WriteHinted(ctx, event.AccountID, publishHint{uniqueNames(&event, idem)}, func(tx *storage.Tx) (err error) {
-			stored, repeat, err = findRepeat(tx, event, idem)
-			if err != nil || repeat {
-				return err
-			}
-			if err := checkAliasIsFree(tx, event); err != nil {
-				return err
-			}
-			all, err := webhooks.OfAccount(tx, event.AccountID)
-			if err != nil {
-				return err
-			}
-			if !matcher.Prepared(s, event.AccountID, all) && try < maxFilterTries {
-				return errFiltersChanged
-			}
-			stored, err = publishEvent(tx, event, terms, all, matcher, idem)
-			return err
-		})
-		if !errors.Is(err, errFiltersChanged) {
-			return stored, repeat, err
-		}
-	}
 }
 
 func checkEvent(p *storage.Problems, in EventInput) Event {
@@ -169,6 +187,12 @@ func CheckDomains(p *storage.Problems, given []string) (domains []string) {
 func PublishFact(tx *storage.Tx, account accounts.Account, fact formats.Fact, idem Idempotency) (Published, error) {
 	fact.At = tx.Now.Std()
 	fact.AccountNumber = account.Number
+	if fact.RaisedBySealpost() {
+		var err error
+		if fact.NoWildcard, err = settings.NoOwnEventsInWildcard(tx.Conn); err != nil {
+			return Published{}, err
+		}
+	}
 	stored, err := json.Marshal(fact)
 	if err != nil {
 		return Published{}, err

@@ -32,7 +32,7 @@ func Retime(ctx context.Context, s *storage.Store) error {
 			after = next
 		}
 	}
-	return nil
+	return s.Write(ctx, storage.NoAccount, retimeErasures)
 }
 
 // retimeDeliveries treats updated_at as the start of a retry's delay. A lease is capped at a full lease from now.

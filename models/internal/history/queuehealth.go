@@ -4,6 +4,7 @@ import (
 	"context"
 	"time"
 
+	"github.com/sealpost/sealpost/internal/outbox"
 	"github.com/sealpost/sealpost/internal/ownfailure"
 	"github.com/sealpost/sealpost/models/internal/access"
 	"github.com/sealpost/sealpost/models/internal/delivery"
@@ -31,6 +32,8 @@ type QueueHealth struct {
 	Stalls []Stall
 	// Trouble lists Sealpost's own failures on this node within RecentTrouble.
 	Trouble []ownfailure.Report
+	// Outbox is nil unless the server reads one.
+	Outbox *outbox.Status
 }
 
 // RecentTrouble is how long the Queue page shows one of Sealpost's own failures.
@@ -74,6 +77,9 @@ func (s *Store) QueueHealth(ctx context.Context, caller access.Caller) (h QueueH
 		return h, err
 	}
 	h.Trouble = s.core.OwnFailures().Within(RecentTrouble)
+	if table := s.core.Config.Outbox; table != nil {
+		h.Outbox = new(table.Status(ctx))
+	}
 	h.Jobs, err = s.core.Config.Queue.Counts(ctx)
 	return h, err
 }

@@ -49,6 +49,8 @@ type FormatChange struct {
 	New bool
 	// Breaks lists the changes that would break receivers. It is empty if no webhook uses the format.
 	Breaks []string
+
+	unchanged bool
 }
 
 // OwnFormats lists the operator's formats by name.
@@ -132,6 +134,7 @@ func planFormat(c storage.Conn, name string, in FormatInput) (change FormatChang
 		return change, storage.ErrChanged
 	}
 	change.New = old == nil
+	change.unchanged = sameDefinition(old, format)
 	change.OwnFormat, err = countUses(c, format)
 	if err != nil || change.New || change.Webhooks == 0 {
 		return change, err
@@ -152,38 +155,47 @@ func sameDefinition(a, b *formats.Format) bool {
 // break receivers is a Conflict, unless the input confirms it.
 func (s *Store) PutFormat(ctx context.Context, caller access.Caller, name string, in FormatInput) (change FormatChange, err error) {
 	err = access.WriteAsAdmin(ctx, s.core, caller, func(tx *storage.Tx) (err error) {
-		if err := Lock(tx, name, "UPDATE"); err != nil {
-			return err
-		}
-		if change, err = planFormat(tx.Conn, name, in); err != nil {
-			return err
-		}
-		breaks := strings.Join(change.Breaks, "; ")
-		if breaks != "" && !in.Confirm {
-			return storage.Errorf(storage.Conflict, "this would break the receivers of %s: %s. Define a new format, "+
-				`or send "confirm": true to save it anyway`, countWebhooks(change.Webhooks), breaks)
-		}
-		var others int
-		if err := tx.Row("SELECT count(*) FROM formats WHERE name <> ?", change.Name).Scan(&others); err != nil {
-			return err
-		}
-		if others >= maxOwnFormats {
-			return storage.Errorf(storage.Invalid, "there are already %d formats of your own, which is the limit; delete one first", maxOwnFormats)
-		}
-		var diff audit.Diff
-		if !change.New {
-			old, err := findOwnFormat(tx.Conn, change.Name)
-			if err != nil {
-				return err
-			}
-			diff = describeFormatChanges(old.Own.Definition, change.Own.Definition)
-		}
-		if err := saveFormat(tx, change.Format); err != nil {
-			return err
-		}
-		return audit.Record(tx, caller, audit.Change{Action: "format.saved", Target: change.Name, Detail: breaks, Fields: diff})
+		change, err = Put(tx, caller, name, in)
+		return err
 	})
 	return change, err
+}
+
+// Put is PutFormat within a write.
+func Put(tx *storage.Tx, caller access.Caller, name string, in FormatInput) (change FormatChange, err error) {
+	if err := Lock(tx, name, "UPDATE"); err != nil {
+		return change, err
+	}
+	if change, err = planFormat(tx.Conn, name, in); err != nil {
+		return change, err
+	}
+	if change.unchanged {
+		return change, nil
+	}
+	breaks := strings.Join(change.Breaks, "; ")
+	if breaks != "" && !in.Confirm {
+		return change, storage.Errorf(storage.Conflict, "this would break the receivers of %s: %s. Define a new format, "+
+			`or send "confirm": true to save it anyway`, countWebhooks(change.Webhooks), breaks)
+	}
+	var others int
+	if err := tx.Row("SELECT count(*) FROM formats WHERE name <> ?", change.Name).Scan(&others); err != nil {
+		return change, err
+	}
+	if others >= maxOwnFormats {
+		return change, storage.Errorf(storage.Invalid, "there are already %d formats of your own, which is the limit; delete one first", maxOwnFormats)
+	}
+	var diff audit.Diff
+	if !change.New {
+		old, err := findOwnFormat(tx.Conn, change.Name)
+		if err != nil {
+			return change, err
+		}
+		diff = describeFormatChanges(old.Own.Definition, change.Own.Definition)
+	}
+	if err := saveFormat(tx, change.Format); err != nil {
+		return change, err
+	}
+	return change, audit.Record(tx, caller, audit.Change{Action: "format.saved", Target: change.Name, Detail: breaks, Fields: diff})
 }
 
 func saveFormat(tx *storage.Tx, format *formats.Format) error {

@@ -71,7 +71,7 @@ func (in ReportInput) fact() (formats.Fact, error) {
 	switch {
 	case f.Kind == "":
 		p.Missing("kind")
-	case slices.Contains(certificates.AlarmKinds, f.Kind), f.Kind == formats.APIKeyCreated:
+	case f.RaisedBySealpost():
 		p.Addf("kind", "%s is raised by Sealpost itself and cannot be reported", f.Kind)
 	case !slices.Contains(certificates.ReportKinds, f.Kind):
 		p.Addf("kind", "%.60q is unknown; use one of %s", in.Kind, strings.Join(certificates.ReportKinds, ", "))

@@ -4,7 +4,6 @@ package reports
 import (
 	"context"
 	"encoding/json"
-	"fmt"
 	"slices"
 
 	"github.com/uptrace/bun"
@@ -50,70 +49,64 @@ func (t *Tenant) Report(ctx context.Context, in ReportInput, key string) (receip
 	if err := t.permit.Caller.Need(access.Publish); err != nil {
 		return receipt, err
 	}
-	fact, err := in.fact()
+	submission, err := NewSubmission(*t.permit.Account, in, delivery.IdempotencyKey{Field: "Idempotency-Key", Value: key})
 	if err != nil {
 		return receipt, err
+	}
+	err = t.permit.Store.Write(ctx, t.permit.Account.ID, submission.Store)
+	return submission.Receipt, err
+}
+
+// Submission is a valid report on its way into the database.
+type Submission struct {
+	// Receipt and Repeat are valid once the write that called Store has succeeded.
+	Receipt Reported
+	Repeat  bool
+
+	account     accounts.Account
+	fact        formats.Fact
+	several     bool
+	idempotency delivery.Idempotency
+}
+
+// NewSubmission validates a report. It checks no permission.
+func NewSubmission(account accounts.Account, in ReportInput, key delivery.IdempotencyKey) (*Submission, error) {
+	fact, err := in.fact()
+	if err != nil {
+		return nil, err
 	}
 	var p storage.Problems
 	idempotency := delivery.CheckIdempotency(&p, key, func() []byte {
 		content, _ := json.Marshal(fact) // its times have been checked, and nothing else can fail
 		return content
 	})
-	if err := p.Err(); err != nil {
-		return receipt, err
-	}
-	err = t.permit.Store.Write(ctx, t.permit.Account.ID, func(tx *storage.Tx) error {
-		r := reportTx{Tx: tx, account: *t.permit.Account, idempotency: idempotency, receipt: Reported{CertID: fact.CertID}}
-		err := r.run(fact, in.Several)
-		receipt = r.receipt
-		return err
-	})
-	return receipt, err
+	return &Submission{account: account, fact: fact, several: in.Several, idempotency: idempotency}, p.Err()
 }
 
-func (r *reportTx) run(fact formats.Fact, several bool) error {
+// Store applies the report, unless it is a repeat.
+func (s *Submission) Store(tx *storage.Tx) error {
+	r := reportTx{Tx: tx, account: s.account, idempotency: s.idempotency, receipt: Reported{CertID: s.fact.CertID}}
+	defer func() { s.Receipt = r.receipt }()
 	if err := r.loadEarlierReceipt(); err != nil {
 		return err
 	}
-	switch {
-	case len(r.receipt.Events) > 0: // it is a repeat
+	if s.Repeat = len(r.receipt.Events) > 0 || r.receipt.Ignored != ""; s.Repeat {
 		return nil
+	}
+	if err := r.run(s.fact, s.several); err != nil {
+		return err
+	}
+	return r.rememberIfIgnored()
+}
+
+func (r *reportTx) run(fact formats.Fact, several bool) error {
+	switch {
 	case fact.AboutDomain():
 		return r.reportDomains(fact)
 	case several:
 		return r.reportSeveral(fact)
 	}
 	return r.reportCertificate(fact)
-}
-
-// nextKey is the idempotency key of the report's next event. A caller's own key has no line break.
-func (r *reportTx) nextKey() delivery.Idempotency {
-	if r.idempotency.Key == nil || len(r.receipt.Events) == 0 {
-		return r.idempotency
-	}
-	key := fmt.Sprintf("%s\n%d", *r.idempotency.Key, len(r.receipt.Events))
-	return delivery.Idempotency{Key: &key, Digest: r.idempotency.Digest}
-}
-
-func (r *reportTx) addToReceipt(event delivery.Published) {
-	r.receipt.Events = append(r.receipt.Events, event.ID)
-	r.receipt.Deliveries += event.Deliveries
-}
-
-// loadEarlierReceipt fills in the receipt of a report that has been made before under the same key.
-func (r *reportTx) loadEarlierReceipt() error {
-	for {
-		idempotency := r.nextKey()
-		event, err := delivery.RepeatOf(r.Tx, r.account.ID, idempotency)
-		if err != nil || !event.Repeat {
-			return err
-		}
-		r.addToReceipt(event)
-		const query = "SELECT cert_id FROM events WHERE idempotency_key = ? AND account_id = ?"
-		if err := r.Row(query, *idempotency.Key, r.account.ID).Scan(&r.receipt.CertID); err != nil {
-			return err
-		}
-	}
 }
 
 func (r *reportTx) raise(fact formats.Fact) (err error) {

@@ -32,6 +32,7 @@ type SettingsInput struct {
 
 	RequireSecondFactor storage.Nullable[bool] `json:"require_second_factor,omitempty" doc:"Admins and support staff must set one up before they can do anything else"`
 	SupportCanResend    storage.Nullable[bool] `json:"support_can_resend,omitempty" doc:"Support staff may resend any account's deliveries"`
+	OwnEventsInWildcard storage.Nullable[bool] `json:"own_events_in_wildcard,omitempty" doc:"false keeps the events that Sealpost raises itself, such as api_key.created, from webhooks that subscribe to *"`
 
 	// Before is optional: see storage.ErrChanged.
 	Before *Settings `json:"-"`
@@ -71,6 +72,9 @@ func (c settingsChange) apply(s Settings) (Settings, error) {
 	s.FrameAncestors = checkOrigins(&p, c.FrameAncestors.Or(s.FrameAncestors))
 	s.RequireSecondFactor = c.RequireSecondFactor.Or(s.RequireSecondFactor)
 	s.SupportCanResend = c.SupportCanResend.Or(s.SupportCanResend)
+	if c.OwnEventsInWildcard.Set {
+		s.NoOwnEventsInWildcard = !storage.ValueOr(c.OwnEventsInWildcard.Value, true)
+	}
 	return s, p.Err()
 }
 

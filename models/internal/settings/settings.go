@@ -48,6 +48,8 @@ type Settings struct {
 	// RequireSecondFactor applies to admins and support staff.
 	RequireSecondFactor bool `json:"require_second_factor,omitempty"`
 	SupportCanResend    bool `json:"support_can_resend,omitempty"`
+	// NoOwnEventsInWildcard keeps the events that Sealpost raises from the webhooks that subscribe to *.
+	NoOwnEventsInWildcard bool `json:"no_own_events_in_wildcard,omitempty"`
 
 	// ownFormats are the operator's. They have a table of their own.
 	ownFormats []*formats.Format
@@ -159,10 +161,10 @@ func SupportCanResend(c storage.Conn) (bool, error) {
 	return s.SupportCanResend, err
 }
 
-// Update is UpdateSettings within a write, for an input without a logo.
-func Update(tx *storage.Tx, caller access.Caller, in SettingsInput) error {
-	_, err := updateSettings(tx, caller, settingsChange{SettingsInput: in})
-	return err
+// NoOwnEventsInWildcard reads that one setting.
+func NoOwnEventsInWildcard(c storage.Conn) (bool, error) {
+	s, err := loadSetting[Settings](c, portalSetting)
+	return s.NoOwnEventsInWildcard, err
 }
 
 func updateSettings(tx *storage.Tx, caller access.Caller, change settingsChange) (Settings, error) {
@@ -211,5 +213,6 @@ func changedSettings(old, now Settings) (d audit.Diff) {
 	d.Compare("frame_ancestors", strings.Join(old.FrameAncestors, ", "), strings.Join(now.FrameAncestors, ", "))
 	d.Compare("require_second_factor", audit.OnOff(old.RequireSecondFactor), audit.OnOff(now.RequireSecondFactor))
 	d.Compare("support_can_resend", audit.OnOff(old.SupportCanResend), audit.OnOff(now.SupportCanResend))
+	d.Compare("own_events_in_wildcard", audit.OnOff(!old.NoOwnEventsInWildcard), audit.OnOff(!now.NoOwnEventsInWildcard))
 	return d
 }

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/sealpost/sealpost/internal/jsontext"
 	"github.com/sealpost/sealpost/internal/textenc"
 	"github.com/sealpost/sealpost/internal/weburl"
 )
@@ -66,6 +67,9 @@ func (n *Nullable[T]) UnmarshalJSON(raw []byte) error {
 	n.Set = true
 	return json.Unmarshal(raw, &n.Value)
 }
+
+// MarshalJSON writes null for an absent member too.
+func (n Nullable[T]) MarshalJSON() ([]byte, error) { return jsontext.Marshal(n.Value) }
 
 // Or returns the value, which is the zero value for null, or old for an absent member.
 func (n Nullable[T]) Or(old T) (value T) {

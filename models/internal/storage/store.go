@@ -11,6 +11,7 @@ import (
 
 	"github.com/sealpost/sealpost/internal/clock"
 	"github.com/sealpost/sealpost/internal/logging"
+	"github.com/sealpost/sealpost/internal/outbox"
 	"github.com/sealpost/sealpost/internal/ownfailure"
 	"github.com/sealpost/sealpost/internal/secretbox"
 	"github.com/sealpost/sealpost/models/database"
@@ -35,6 +36,8 @@ type Config struct {
 	KeyRate int
 	// NoPasswords turns off signing in with a password.
 	NoPasswords bool
+	// Outbox is the platform's table, or nil. The store only reports on it.
+	Outbox *outbox.Table
 	// TransactionTimeout is how long the writer may spend on one transaction, 20 seconds by default.
 	TransactionTimeout time.Duration
 }

@@ -13,19 +13,26 @@ import (
 // CreateWebhook also returns the secret, or "" with ed25519. Afterwards only ReadSecret can return it.
 func (t *Tenant) CreateWebhook(ctx context.Context, in WebhookInput) (w Webhook, secret string, err error) {
 	err = t.permit.Manage(ctx, func(tx *storage.Tx) (err error) {
-		blank := DefaultWebhook()
-		blank.UID = ids.New("wh_")
-		blank.AccountID = t.permit.Account.ID
-		blank.CreatedAt = tx.Now
-		if err := t.checkLimit(tx.Conn); err != nil {
-			return err
-		}
-		if w, err = applyAndSave(t.permit, tx, blank, in); err != nil {
-			return err
-		}
-		return Audit(tx, *t.permit.Caller, w, "webhook.created", w.URL)
+		w, err = Create(t.permit, tx, in)
+		return err
 	})
 	return w, w.sharedSecret(), err
+}
+
+// Create is CreateWebhook within a write.
+func Create(permit accounts.Permit, tx *storage.Tx, in WebhookInput) (Webhook, error) {
+	blank := DefaultWebhook()
+	blank.UID = ids.New("wh_")
+	blank.AccountID = permit.Account.ID
+	blank.CreatedAt = tx.Now
+	if err := NewTenant(permit).checkLimit(tx.Conn, 0); err != nil {
+		return Webhook{}, err
+	}
+	w, err := applyAndSave(permit, tx, blank, in)
+	if err != nil {
+		return w, err
+	}
+	return w, Audit(tx, *permit.Caller, w, "webhook.created", w.URL)
 }
 
 // CheckWebhook validates an input for the webhook with this id, or for a new one

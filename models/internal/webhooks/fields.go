@@ -75,7 +75,7 @@ type Webhook struct {
 // WebhookInput creates or changes a webhook, from the console or any API. A nil field keeps its value.
 // The tags minimum and maximum go into the OpenAPI document, and checkRange enforces them.
 type WebhookInput struct {
-	URL            *string                 `json:"url,omitempty" doc:"http or https. Required on creation"`
+	URL            *string                 `json:"url,omitempty" doc:"http or https. Required on creation. A user name and password become a secret Authorization header"`
 	Description    *string                 `json:"description,omitempty"`
 	Format         *string                 `json:"format,omitempty" doc:"standard by default"`
 	EventTypes     *[]string               `json:"event_types,omitempty" doc:"Exact names, * (the default), or a prefix such as ssl_panel.*"`
@@ -135,7 +135,8 @@ func (in WebhookInput) apply(c storage.Conn, old Webhook) (Webhook, error) {
 	if err != nil {
 		return old, err
 	}
-	applyURL(&p, &w, in.URL)
+	bareURL, basicAuth := cutCredentials(&p, in.URL)
+	applyURL(&p, &w, bareURL)
 	w.Description = p.Line("description", storage.ValueOr(in.Description, w.Description), 500)
 	if in.EventTypes != nil {
 		w.EventTypes = checkPatterns(&p, *in.EventTypes)
@@ -167,6 +168,7 @@ func (in WebhookInput) apply(c storage.Conn, old Webhook) (Webhook, error) {
 			applyHeaders(&p, old, &w, in)
 		}
 		applyOAuth2(&p, old, &w, in.OAuth2)
+		applyBasicAuth(&p, &w, in, basicAuth)
 		applyFilterAndTemplate(&p, &w, in)
 	}
 	applyTLS(&p, &w, in)

@@ -25,9 +25,10 @@ func (t *Tenant) webhookLimit(c storage.Conn) (WebhookLimit, error) {
 	return WebhookLimit{Used: int(used), Limit: limit}, err
 }
 
-// checkLimit returns an error unless the account has room for another webhook.
-func (t *Tenant) checkLimit(c storage.Conn) error {
+// checkLimit returns an error unless the account has room for another webhook, after the planned ones.
+func (t *Tenant) checkLimit(c storage.Conn, planned int) error {
 	l, err := t.webhookLimit(c)
+	l.Used += planned
 	switch {
 	case err != nil, l.Used < l.Limit:
 		return err

@@ -57,13 +57,12 @@ func applyOAuth2(p *storage.Problems, old Webhook, w *Webhook, given storage.Nul
 	} else if given.Set {
 		w.secrets.OAuth2 = oauth.Credentials{}
 	}
-	const header = "Authorization"
 	switch {
 	case w.OAuth2() == nil:
-	case w.HasHeader(header):
-		p.Addf("headers", "%s is set by OAuth 2; remove one of the two", header)
-	case (old.OAuth2() == nil || old.Format != w.Format) && w.Wire().Reserves(header):
-		p.Addf("oauth2.token_url", "the %s format sets %s itself, so it cannot be used with OAuth 2", w.Wire().Title, header)
+	case w.HasHeader(authorization):
+		p.Addf("headers", "%s is set by OAuth 2; remove one of the two", authorization)
+	case (old.OAuth2() == nil || old.Format != w.Format) && w.Wire().Reserves(authorization):
+		p.Addf("oauth2.token_url", "the %s format sets %s itself, so it cannot be used with OAuth 2", w.Wire().Title, authorization)
 	}
 }
 

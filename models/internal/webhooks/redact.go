@@ -66,6 +66,7 @@ func RedactorOf(w Webhook, tokens ...string) Redactor {
 		if _, credential, ok := strings.Cut(value, " "); ok && len(credential) >= minCredential {
 			secrets = append(secrets, credential)
 		}
+		secrets = append(secrets, basicSecrets(value)...)
 	}
 	return newRedactor(secrets)
 }

@@ -16,6 +16,7 @@ const (
 	Matched       Verdict = "matched"
 	NotInFormat   Verdict = "no_word" // the format has no name for the reported fact
 	NotSubscribed Verdict = "not_subscribed"
+	NotInWildcard Verdict = "not_in_wildcard" // it subscribes to *, which left out Sealpost's own events
 	OutOfScope    Verdict = "out_of_scope"
 	NotInChannel  Verdict = "not_in_channel"
 	FilteredOut   Verdict = "filtered_out"
@@ -66,6 +67,8 @@ func Match(r WebhookRevision, eventType string, subject scope.Subject, fact *for
 	switch {
 	case !scope.Subscribed(r.EventTypes, eventType):
 		return eventType, NotSubscribed
+	case fact != nil && fact.NoWildcard && !scope.SubscribedByName(r.EventTypes, eventType):
+		return eventType, NotInWildcard
 	case !r.Scope.Matches(subject):
 		return eventType, OutOfScope
 	case !matchesChannels(r.Channels, subject.Channels):

@@ -61,8 +61,7 @@ func checkURL(p *storage.Problems, field, text string) string {
 	case err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Hostname() == "":
 		p.Addf(field, "enter a full http or https URL, like https://example.com/webhooks")
 	case u.User != nil:
-		p.Addf(field, "remove the user name and password, because the URL is shown with every delivery; "+
-			"add an Authorization header instead")
+		p.Addf(field, "remove the user name and password, because this URL can be read back")
 	default:
 		if host, err := scope.Domain(u.Hostname()); err != nil || strings.HasPrefix(host, "*") {
 			p.Addf(field, "%.80q is not a host name or address", u.Hostname())
