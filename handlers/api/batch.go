@@ -1,6 +1,7 @@
 package api
 
 import (
+	"bytes"
 	"cmp"
 	"encoding/json"
 	"errors"
@@ -8,6 +9,7 @@ import (
 	"net/http"
 
 	"github.com/sealpost/sealpost/handlers/httpx"
+	"github.com/sealpost/sealpost/internal/jsontext"
 	"github.com/sealpost/sealpost/internal/textenc"
 	"github.com/sealpost/sealpost/models"
 )
@@ -22,6 +24,25 @@ type batchParameters struct {
 type batchInput struct {
 	Events      []rawItem[batchEvent] `json:"events" maxItems:"1000" nullable:"false"`
 	StopOnError bool                  `json:"stop_on_error,omitempty" doc:"Publish none of the events after the first that is rejected"`
+}
+
+// decode does what httpx.DecodeBulk would. But encoding/json, which would read each event's data four times, sees none of it.
+func (in *batchInput) decode(body []byte) error {
+	if !jsontext.IsObject(body) {
+		return httpx.DecodeBulk(body, in)
+	}
+	rest, events := jsontext.Cut(body, "events")
+	if !bytes.HasPrefix(events, []byte("[")) {
+		return httpx.DecodeBulk(body, in)
+	}
+	err := httpx.DecodeBulk(rest, in)
+	in.Events = []rawItem[batchEvent]{}
+	for event := range jsontext.Items(events) {
+		if in.Events = append(in.Events, rawItem[batchEvent]{event}); len(in.Events) > models.MaxBatch {
+			break
+		}
+	}
+	return err
 }
 
 type batchEvent struct {
@@ -69,17 +90,22 @@ func checkItemCount[T any](field string, items []rawItem[T]) error {
 	case items == nil:
 		return models.MissingField(field)
 	case len(items) > models.MaxBatch:
-		return models.InvalidField(field, "give at most %d, not %d", models.MaxBatch, len(items))
+		return models.InvalidField(field, "give at most %d in one request", models.MaxBatch)
 	}
 	return nil
 }
 
 func decodeBatchEvent(raw []byte) models.BatchItem {
 	var in batchEvent
-	err := httpx.DecodeItem("an event", raw, &in)
-	if err == nil {
-		err = httpx.CheckSize("data", in.Data)
+	var data []byte
+	if bytes.HasPrefix(raw, []byte("{")) {
+		raw, data = jsontext.Cut(raw, "data")
 	}
+	err := httpx.DecodeItem("an event", raw, &in)
+	if data != nil {
+		in.Data = data
+	}
+	err = models.JoinProblems(err, httpx.CheckSize("data", in.Data), httpx.CheckDepth("data", in.Data))
 	return models.BatchItem{Account: in.Account, IdempotencyKey: in.IdempotencyKey, Event: in.EventInput, Err: err}
 }
 

@@ -165,7 +165,9 @@ func serve[P, B, R any](c *requestContext, need models.Permission, o op, params 
 	}
 	var body B
 	raw = o.readOnly.strip(raw)
-	switch {
+	switch custom, decodesItself := any(&body).(interface{ decode([]byte) error }); {
+	case decodesItself:
+		err = custom.decode(raw)
 	case isNone[B]():
 		err = httpx.RefuseMembers(raw)
 	case o.anyEmptyBody:

@@ -1,6 +1,7 @@
 package scope
 
 import (
+	"bytes"
 	"encoding/json"
 	"errors"
 	"net/url"
@@ -11,6 +12,8 @@ import (
 	"unicode/utf8"
 
 	"github.com/tidwall/gjson"
+
+	"github.com/sealpost/sealpost/internal/jsontext"
 )
 
 // Subject is what an event is about. Any part may be empty.
@@ -21,14 +24,17 @@ type Subject struct {
 	Channels []string
 }
 
-// Complete fills the empty parts of the subject from an event's data. Publishers may put anything in the data, so a member
-// with an unusable value is ignored.
+// Complete fills the empty parts of the subject from an event's data, which is valid JSON or empty. Publishers may put
+// anything in the data, so a member with an unusable value is ignored.
 func (s Subject) Complete(data []byte) Subject {
 	members := map[string]gjson.Result{}
-	for key, value := range gjson.ParseBytes(data).ForEach {
-		switch key.Str {
-		case "cert_id", "certificate", "domains", "domain_name", "domain", "url":
-			members[key.Str] = value
+	if bytes.HasPrefix(bytes.TrimSpace(data), []byte("{")) {
+		for item := range jsontext.Items(data) {
+			quoted, value := jsontext.Member(item)
+			switch name := gjson.ParseBytes(quoted).Str; name {
+			case "cert_id", "certificate", "domains", "domain_name", "domain", "url":
+				members[name] = gjson.ParseBytes(value)
+			}
 		}
 	}
 	certificate := members["certificate"]

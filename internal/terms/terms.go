@@ -124,14 +124,36 @@ var turkishI = strings.NewReplacer("i\u0307", "i", "ı", "i")
 
 // fold normalizes letter case, white space and Unicode composition.
 func fold(text string) string {
+	var found uint8
 	for i := range len(text) {
-		if c := text[i]; c <= ' ' || c >= utf8.RuneSelf {
-			folded := cases.Fold().String(strings.Join(strings.Fields(text), " "))
-			return norm.NFC.String(turkishI.Replace(folded))
+		found |= byteClasses[text[i]]
+	}
+	switch {
+	case found&notPlain != 0:
+		folded := cases.Fold().String(strings.Join(strings.Fields(text), " "))
+		return norm.NFC.String(turkishI.Replace(folded))
+	case found&upperCase != 0:
+		return strings.ToLower(text)
+	}
+	return text
+}
+
+// The classes of bytes, by which fold finds in one pass without branches what a text needs.
+const (
+	upperCase = 1 << iota
+	notPlain
+)
+
+var byteClasses = func() (classes [256]uint8) {
+	for c := range classes {
+		if c <= ' ' || c >= utf8.RuneSelf {
+			classes[c] = notPlain
+		} else if 'A' <= c && c <= 'Z' {
+			classes[c] = upperCase
 		}
 	}
-	return strings.ToLower(text)
-}
+	return classes
+}()
 
 // maxPlain is the magnitude from which a number keeps its exponent, because nobody would type it in full.
 const maxPlain = 1e21
