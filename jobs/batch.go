@@ -4,26 +4,19 @@ import (
 	"context"
 	"errors"
 	"slices"
-	"sync"
-	"time"
+	"sync/atomic"
 
 	"golang.org/x/sync/errgroup"
 
 	"github.com/sealpost/sealpost/models"
 )
 
-// A backlog of batches is started gradually. A batch counts against rampUpDeliveries until it finishes or
-// rampUpTime has passed, so slow receivers cannot hold back other batches.
-const (
-	rampUpDeliveries = 384 // twelve full batches
-	rampUpTime       = 100 * time.Millisecond
-)
-
 // deliverBatch makes the first attempts of a batch, all at once, and records each as it ends. It never
 // waits for a slot: a delivery whose webhook is busy or held moves to that webhook's lane.
 func (r *Runner) deliverBatch(ctx context.Context, _ int64, task models.DeliverTask) (again bool, err error) {
+	var unanswered atomic.Int32
 	if !task.Test {
-		done, ok := r.waitForRampUp(len(task.IDs))
+		done, ok := r.waitForRampUp(len(task.IDs), &unanswered)
 		if !ok {
 			return true, nil
 		}
@@ -50,10 +43,11 @@ func (r *Runner) deliverBatch(ctx context.Context, _ int64, task models.DeliverT
 		switch {
 		case admitted:
 			claimed = slices.DeleteFunc(claimed, func(id int64) bool { return id == o.Delivery.ID }) // the goroutine below owns the claim now
+			unanswered.Add(1)
 			sends.Go(func() error {
 				defer r.slots.unclaim(o.Delivery.ID)
 				defer release()
-				return r.postponeIfUnsent(o.Delivery, r.send(o))
+				return r.postponeIfUnsent(o.Delivery, r.send(o, func() { unanswered.Add(-1) }))
 			})
 		case o.Sendable() && o.Delivery.Test: // tests never go through the lane
 			again = true
@@ -75,20 +69,4 @@ func (r *Runner) admitFromBatch(o models.Outgoing) (release func(), ok bool) {
 		return nil, false
 	}
 	return r.slots.takeSlotAndBytes(o)
-}
-
-// waitForRampUp waits until a batch may start. It returns false if that takes too long or a stop has begun.
-func (r *Runner) waitForRampUp(deliveries int) (done func(), ok bool) {
-	ctx, cancel := context.WithTimeout(r.untilStop, startWindow)
-	defer cancel()
-	weight := int64(min(deliveries, rampUpDeliveries))
-	if r.rampUp.Acquire(ctx, weight) != nil {
-		return nil, false
-	}
-	release := sync.OnceFunc(func() { r.rampUp.Release(weight) })
-	timer := time.AfterFunc(rampUpTime, release)
-	return func() {
-		timer.Stop()
-		release()
-	}, true
 }

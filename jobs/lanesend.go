@@ -69,7 +69,7 @@ func (l *lane) start(o models.Outgoing) bool {
 	}
 	l.inFlight[id] = o.Delivery
 	go func() {
-		err := l.send(o)
+		err := l.send(o, func() {})
 		releaseBytes()
 		l.slots.freeSlotAndClaim(o.Webhook, id)
 		l.finished <- finishedSend{id, err}

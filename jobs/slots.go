@@ -170,11 +170,12 @@ func (s *slots) takeBytes(o models.Outgoing) (release func(), ok bool) {
 	if !s.bytesFit(o.Webhook, size) {
 		return nil, false
 	}
-	s.bytes.add(o.Webhook, size)
+	w := o.Webhook // a closure over o would move all of it to the heap
+	s.bytes.add(w, size)
 	return func() {
 		s.mu.Lock()
 		defer s.mu.Unlock()
-		s.bytes.add(o.Webhook, -size)
+		s.bytes.add(w, -size)
 	}, true
 }
 
@@ -188,8 +189,9 @@ func (s *slots) takeSlotAndBytes(o models.Outgoing) (release func(), ok bool) {
 		s.freeSlot(o.Webhook, o.Delivery.Test)
 		return nil, false
 	}
+	w, test := o.Webhook, o.Delivery.Test
 	return func() {
 		releaseBytes()
-		s.freeSlot(o.Webhook, o.Delivery.Test)
+		s.freeSlot(w, test)
 	}, true
 }

@@ -7,7 +7,6 @@ import (
 	"log/slog"
 	"os"
 	"os/signal"
-	"runtime"
 	"syscall"
 	"time"
 
@@ -34,10 +33,7 @@ func (c *serveCmd) logger() *slog.Logger {
 }
 
 func (c *serveCmd) Run(ctx context.Context) error {
-	// GC ballast. The live heap is so small that under load the collector would run dozens of times a second. This block
-	// counts towards the heap size, but is never touched and so uses no physical memory. A higher GOGC would also work, but
-	// would multiply a heap that is really large.
-	defer runtime.KeepAlive(make([]byte, 24<<20))
+	keepHeapFloor()
 	log := c.logger()
 	s, err := server.Start(ctx, c.Config, server.Environment{Log: log, Clock: &clock.Clock{}, Version: currentVersion()})
 	if err != nil && ctx.Err() != nil { // a supervisor would record that as a crash

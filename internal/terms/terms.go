@@ -5,6 +5,7 @@
 package terms
 
 import (
+	"bytes"
 	"iter"
 	"math"
 	"strconv"
@@ -17,6 +18,7 @@ import (
 	"golang.org/x/text/cases"
 	"golang.org/x/text/unicode/norm"
 
+	"github.com/sealpost/sealpost/internal/jsontext"
 	"github.com/sealpost/sealpost/internal/scope"
 )
 
@@ -36,7 +38,22 @@ func (d Document) Terms() iter.Seq[string] {
 				return
 			}
 		}
-		yieldValueTerms(gjson.ParseBytes(d.Data), yield)
+		yieldDataTerms(d.Data, yield)
+	}
+}
+
+// yieldDataTerms is yieldValueTerms for an event's data. It spares the parser the plain strings at the top, which are most of it.
+func yieldDataTerms(data []byte, yield func(string) bool) {
+	if !bytes.HasPrefix(data, []byte("{")) {
+		yieldValueTerms(gjson.ParseBytes(data), yield)
+		return
+	}
+	for item := range jsontext.Items(data) {
+		_, value := jsontext.Member(item)
+		plain := len(value) > 1 && value[0] == '"' && bytes.IndexByte(value, '\\') < 0
+		if plain && !yieldTextTerms(string(value[1:len(value)-1]), yield) || !plain && !yieldValueTerms(gjson.ParseBytes(value), yield) {
+			return
+		}
 	}
 }
 

@@ -9,7 +9,7 @@ import (
 )
 
 // batchSize is the most deliveries that one job sends.
-const batchSize = 32
+const batchSize = 64
 
 // DeliverTask is the batch job. It makes the first attempt of some deliveries.
 type DeliverTask struct {

@@ -19,7 +19,7 @@ import (
 // The writer does group commit: writes that arrive while one transaction syncs to disk share the
 // next. There is no timer, so a single write is not delayed.
 const (
-	maxGroup   = 512
+	maxGroup   = 1024
 	maxWaiting = 8192
 	// commitsPerWALCheck is how often SQLite's write-ahead log is checked for its size.
 	commitsPerWALCheck = 128
