@@ -103,7 +103,8 @@ var access = []accessRule{
 		PUT /api/v1/event-type/{name}, PATCH /api/v1/event-type/{name}, DELETE /api/v1/event-type/{name}, GET /api/v1/audit,
 		GET /api/v1/usage, PUT /api/v1/pause, GET /api/v1/pause, DELETE /api/v1/pause, POST /api/v1/operations, GET /api/v1/operations,
 		GET /api/v1/operations/{id}, DELETE /api/v1/operations/{id}, GET /api/v1/deliveries, GET /api/v1/deliveries.csv,
-		GET /api/v1/deliveries.jsonl`},
+		GET /api/v1/deliveries.jsonl, GET /api/v1/configuration, PATCH /api/v1/configuration, POST /api/v1/webhooks/import`},
+	{who: callers{adminKey, publisherKey, acmePublisherKey, strangerPublisherKey}, routes: `POST /api/v1/events/batch`},
 	{who: callers{adminKey, publisherKey}, routes: `POST /api/v1/app`},
 	{who: publishers, routes: `PUT $account, POST $account/events, POST $account/reports, PUT $app, PATCH $app, POST $app/msg`},
 	{who: apiKeys, strangersToo: true, routes: `GET /api/v1/event_types, GET /api/v1/event_types/{name}`},
@@ -341,7 +342,7 @@ func (f *accessFixture) recreateAlertAddress() {
 	f.objects["alert_addresses"] = id
 }
 
-var strictRoute = regexp.MustCompile(`/api/.*/(audit|usage|pause|operations|operations/.*|deliveries\.\w+)$|/api/v1/deliveries$`)
+var strictRoute = regexp.MustCompile(`/api/.*/(audit|usage|configuration|batch|import|pause|operations|operations/.*|deliveries\.\w+)$|/api/v1/deliveries$`)
 
 var placeholder = regexp.MustCompile(`([\w-]+)/\{\w+\}`)
 

@@ -3,6 +3,7 @@ package handlers_test
 import (
 	"os"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 
@@ -26,7 +27,9 @@ func TestMetrics(t *testing.T) {
 
 	rules, err := os.ReadFile("../docs/alert-rules.yml")
 	Must(t, err)
-	scrape.Want(200, regexp.MustCompile(`sealpost_\w+`).FindAllString(string(rules), -1)...)
+	names := regexp.MustCompile(`sealpost_\w+`).FindAllString(string(rules), -1)
+	ofOutbox := func(name string) bool { return strings.HasPrefix(name, "sealpost_outbox") } // its own tests check those
+	scrape.Want(200, slices.DeleteFunc(names, ofOutbox)...).Lacks("sealpost_outbox")
 	s.API.As("").Get("/healthz")
 	s.API.As("").Get("/readyz")
 }

@@ -82,7 +82,7 @@ func (f commandFlag) sample() string {
 		return text
 	}
 	return map[string]string{
-		"string": "Sample", "[]string": "One,Two", "bool": "true", "int": "7", "[]int": "2,3", "slog.Level": "warn",
+		"string": "Sample", "[]string": "One,Two", "map[string]string": "url=Address", "bool": "true", "int": "7", "[]int": "2,3", "slog.Level": "warn",
 		"server.Retention": "40d", "server.AuditRetention": "40d", "timetext.Flag": "2026-03-04T09:15:02Z",
 	}[f.Target.Type().String()]
 }
@@ -277,7 +277,7 @@ func TestAPasswordThatCutsItsURLShortIsRejected(t *testing.T) {
 func TestAnEmptyAccountIsNamed(t *testing.T) {
 	t.Parallel()
 	env := []string{"SEALPOST_ACCOUNT=\r", "SEALPOST_URL=" + NewReceiver(t).URL}
-	Command{Args: []string{"publish"}, Env: env}.Run(t).Want(t, 1, "--account is empty", "SEALPOST_ACCOUNT")
+	Command{Args: []string{"publish"}, Env: env, Stdin: strings.NewReader("{}")}.Run(t).Want(t, 1, "--account is empty", "SEALPOST_ACCOUNT")
 	Command{Args: []string{"hook", "certbot"}, Env: env}.Run(t).Want(t, 0, "warning: --account is empty")
 }
 

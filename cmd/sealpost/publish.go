@@ -111,7 +111,7 @@ func (c *publishCmd) event(record []byte, seen map[[16]byte]int) (event []byte, 
 	// A database's dump may have the account's key as a number.
 	account := cmp.Or(gjson.GetBytes(event, "account").String(), c.Account)
 	if account == "" {
-		return nil, errors.New(`the record has no "account"; add one, or give --account`)
+		return nil, errors.New(`the record has no "account", and --account is empty; give one, or set SEALPOST_ACCOUNT`)
 	}
 	return sjson.SetBytes(event, "account", account)
 }

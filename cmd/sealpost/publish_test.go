@@ -1,7 +1,9 @@
 package main
 
 import (
+	"crypto/sha256"
 	"fmt"
+	"os"
 	"slices"
 	"strings"
 	"testing"
@@ -41,6 +43,40 @@ func TestPublish(t *testing.T) {
 	publish(two, "--key", "wrong").Want(t, 1, "not known")
 	publish(two, "--account", "nobody").Want(t, 1, `no account "nobody"`)
 	publish(two, "--url", receiver.URL).Want(t, 1, "check --url")
+}
+
+func TestPublishToSeveralAccounts(t *testing.T) {
+	t.Parallel()
+	s, receiver := Start(t), NewReceiver(t)
+	s.API.Account("acme").Webhook(receiver.URL)
+	other := s.API.Account("42")
+	file := WriteFile(t, "events.jsonl", strings.Repeat(`{"account":42,"type":"a","data":{}}`+"\n", 1200)+`{"type":"b","data":{},"idempotency_key":"own"}`)
+	ClientCommand(s.URL, "publish", "--account", "", file).Run(t).Want(t, 1, "1000 records so far", "Events published: 1200.", `line 1201: the record has no "account"`)
+	ClientCommand(s.URL, "publish", file).Run(t).Want(t, 0, "Events published: 1. Deliveries: 1.", "already published: 1200")
+	other.Get("/usage").Has("data.0.events", "1200")
+	s.API.In("acme").Get("/events").Has("data.#.idempotency_key", `["own"]`)
+
+	// A record from a pipe does not wait for the next.
+	input, pipe, err := os.Pipe()
+	Must(t, err)
+	defer input.Close()
+	stream := ClientCommand(s.URL, "publish", "--type", "c")
+	stream.Stdin = input
+	running := stream.Start(t)
+	fmt.Fprintln(pipe, `{"account":"only data"}`)
+	Has(t, string(receiver.Await(2)[1].Body), "data.account", "only data")
+	Must(t, pipe.Close())
+	running.Wait().Want(t, 0, "Events published: 1.")
+}
+
+// A file that an earlier release has published in part must not be published twice.
+func TestPublishKeepsItsKeys(t *testing.T) {
+	t.Parallel()
+	s := Start(t)
+	acme := s.API.Account("acme")
+	const record = `{"type":"a","data":{}}`
+	acme.With("Idempotency-Key", fmt.Sprintf("publish-%.16x-1", sha256.Sum256([]byte(`""`+record)))).Post("/events", record).Want(202)
+	ClientCommand(s.URL, "publish", WriteFile(t, "events.jsonl", record)).Run(t).Want(t, 0, "already published: 1")
 }
 
 func TestPublishAgainAfterAnInterruption(t *testing.T) {

@@ -17,8 +17,8 @@ func TestBadAndUnsupportedInputIsRejectedByName(t *testing.T) {
 	before := s.Count("SELECT count(*) FROM audit_entries")
 	for request, location := range map[string]string{
 		message + `"deliverAt":"2030-01-01T00:00:00Z"}`:                         "body deliverAt",
-		message + `"payloadRetentionPeriod":5}`:                                 "body payloadRetentionPeriod",
-		message + `"payloadRetentionHours":1}`:                                  "body payloadRetentionHours",
+		message + `"payloadRetentionPeriod":0}`:                                 "body payloadRetentionPeriod",
+		message + `"payloadRetentionHours":-1}`:                                 "body payloadRetentionHours",
 		message + `"transformationsParams":{"rawPayload":"a,b"}}`:               "body transformationsParams rawPayload",
 		message + `"transformationsParams":{"rawPayload":" []"}}`:               "body transformationsParams rawPayload",
 		message + `"transformationsParams":{"rawPayload":""}}`:                  "body transformationsParams rawPayload",

@@ -94,7 +94,7 @@ var lists = map[string]list{
 const notLists = `
 	/healthz /readyz /metrics /api/openapi.json /static/{file} /brand/accent.css /brand/logo
 
-	/api/v1/settings /api/v1/formats/{name} /api/v1/event_types/{name} /api/v1/accounts/{account}
+	/api/v1/settings /api/v1/configuration /api/v1/formats/{name} /api/v1/event_types/{name} /api/v1/accounts/{account}
 	/api/v1/accounts/{account}/webhooks/{id} /api/v1/accounts/{account}/webhooks/{id}/recover
 	/api/v1/accounts/{account}/events/{id} /api/v1/accounts/{account}/deliveries/{id}
 	/api/v1/accounts/{account}/certificates/{cert_id} /api/v1/accounts/{account}/certificates/{cert_id}/chain.pem
