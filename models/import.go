@@ -140,7 +140,8 @@ func (im *Importer) resultOf(plan webhooks.ImportPlan, renamed bool) Imported {
 
 // save plans again within its write, because another import may be running.
 func (im *Importer) save(ctx context.Context, permit accounts.Permit, row ImportRow, renamed bool) (result Imported, _ error) {
-	if permit.Account.ID == 0 || renamed && im.Update {
+	unnamed := permit.Account.Name == permit.Account.Key
+	if permit.Account.ID == 0 || renamed && (im.Update || unnamed) {
 		account, err := im.Store.PutAccount(ctx, im.Caller, row.Account, AccountInput{Name: row.Name})
 		if err != nil {
 			return result, err

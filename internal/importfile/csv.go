@@ -92,10 +92,15 @@ func (f *File) readCSV(text string, c *columns) error {
 	}
 }
 
+var (
+	nulls = []string{`\N`, "NULL", "NaN"}
+	// textFormula is how an exporter keeps a spreadsheet from reading ="0042" as a number.
+	textFormula = regexp.MustCompile(`^="([^"]*)"$`)
+)
+
 func (f *File) addCells(line int, names, cells []string) {
 	for i, cell := range cells {
-		cells[i] = textFormula.ReplaceAllString(textenc.Trim(cell), "$1")
-		if cells[i] == `\N` || cells[i] == "NULL" {
+		if cells[i] = textenc.Trim(cell); slices.Contains(nulls, cells[i]) {
 			cells[i] = ""
 		}
 	}
@@ -108,7 +113,11 @@ func (f *File) addCells(line int, names, cells []string) {
 	}
 	r := record{}
 	for i, cell := range cells[:min(len(cells), len(names))] {
-		r[names[i]] = cell
+		if err := checkNumber(names[i], cell); err != nil {
+			f.Problems = append(f.Problems, Problemf(line, "%s", err))
+			return
+		}
+		r[names[i]] = textFormula.ReplaceAllString(cell, "$1")
 	}
 	f.add(line, r)
 }

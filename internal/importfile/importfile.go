@@ -57,7 +57,11 @@ type File struct {
 // record is a row's cells, by Sealpost's name for their column.
 type record map[string]string
 
-var sqlDump = regexp.MustCompile(`(?m)^(INSERT INTO|COPY .* FROM stdin|CREATE TABLE)\b`)
+var (
+	sqlDump = regexp.MustCompile(`(?m)^(INSERT INTO|COPY .* FROM stdin|CREATE TABLE)\b`)
+	// objectLine finds JSON Lines under a title.
+	objectLine = regexp.MustCompile(`^.*\n+\{"\w+":`)
+)
 
 // Read returns an error only if no row can be read. renamed gives the file's name for a column, or "" for none.
 func Read(content []byte, renamed map[string]string) (*File, error) {
@@ -78,7 +82,7 @@ func Read(content []byte, renamed map[string]string) (*File, error) {
 	switch start := textenc.Trim(text); {
 	case start == "":
 		return nil, errors.New("the file is empty")
-	case start[0] == '{' || start[0] == '[':
+	case start[0] == '{' || start[0] == '[' || objectLine.MatchString(text):
 		f.readJSON(text, columns)
 	default:
 		err = f.readCSV(text, columns)
@@ -104,11 +108,19 @@ func Read(content []byte, renamed map[string]string) (*File, error) {
 	return f, columns.check()
 }
 
-var (
-	// A spreadsheet writes a long number like 1.23457E+15, and an exporter may protect one as ="0042".
-	roundedNumber = regexp.MustCompile(`^\d([.,]\d+)?E\+\d\d$`)
-	textFormula   = regexp.MustCompile(`^="([^"]*)"$`)
-)
+// exactColumns are those in which every character counts.
+var exactColumns = []string{"account", "url", "secret", "uid"}
+
+// formattedNumber matches what a spreadsheet or a data frame makes of a long number: 1.23457E+15, 1001.0 or 1.001.
+var formattedNumber = regexp.MustCompile(`^(\d([.,]\d+)?[eE]\+\d+|\d\.\d+[eE]\d+|\d+\.0+|\d{1,3}(\.\d{3})+)$`)
+
+// checkNumber is for a value that is not marked as text.
+func checkNumber(column, value string) error {
+	if slices.Contains(exactColumns, column) && formattedNumber.MatchString(value) {
+		return fmt.Errorf(`%s: this looks like a number that a spreadsheet has formatted; export the column as text, or keep the value with ="…" in CSV or a string in JSON`, column)
+	}
+	return nil
+}
 
 // add takes a record, or notes what is wrong with it.
 func (f *File) add(line int, r record) {
@@ -151,11 +163,8 @@ func sameWebhook(a, b Row) bool {
 }
 
 func (f *File) rowOf(r record) (row Row, err error) {
-	for _, column := range []string{"account", "url", "secret", "uid"} {
-		switch {
-		case roundedNumber.MatchString(r[column]):
-			return row, fmt.Errorf("%s: a spreadsheet has rounded this number; export it again, with the column formatted as text", column)
-		case f.guessedEncoding && utf8.RuneCountInString(r[column]) != len(r[column]):
+	for _, column := range exactColumns {
+		if f.guessedEncoding && utf8.RuneCountInString(r[column]) != len(r[column]) {
 			return row, fmt.Errorf("%s: the encoding of this value is not certain; save the file as UTF-8", column)
 		}
 	}

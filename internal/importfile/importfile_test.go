@@ -43,8 +43,10 @@ func TestAFileIsReadAsItWasSaved(t *testing.T) {
 
 func TestEveryBadRowIsNamedByItsLine(t *testing.T) {
 	for content, want := range map[string]string{
-		"Title\naccount,url,secret,description\na,u1,s,\"two\nlines\"\na,u2,\"open\na,u3,1.23457E+15\na,u4,s,d,e\na,u1,other\na,u5,\"s\"\n": "rows 3 9; 5 a quoted value; 6 rounded; 7 5 values for 4; 8 line 3 has the same",
+		"Title\naccount,url,secret,description\na,u1,s,\"two\nlines\"\na,u2,\"open\na,u3,1.23457E+15\na,u4,s,d,e\na,u1,other\na,u5,\"s\"\n": "rows 3 9; 5 a quoted value; 6 a spreadsheet has formatted; 7 5 values for 4; 8 line 3 has the same",
 		"account,url,uid,event_types\na,u1,x\na,u1,y\na,u2,x\nb,u1,x\na,u1,\na,u3,z,{}\n":                                                   "rows 2 3 5; 4 same account and uid; 6 give each a uid; 7 the list is empty",
+		"account,url\n1001.0,u\n1.001,u\n=\"1.001\",u\n1e5,u\n":                                                                             "rows 4 5; 2 formatted; 3 formatted",
+		"# dump\n{\"account\":1.0,\"url\":\"u\"}\n{\"account\":\"1.0\",\"url\":\"u\"}":                                                      "rows 3; 1 not valid JSON; 2 formatted",
 		"account,url,secret\na,u1,caf\xe9\na,https://me:x@u,s\na,https://me:y@u,s\n":                                                        "rows 3; 2 encoding; 4 same account and URL",
 		"{\"account\":1,\"url\":\"u\"\n{oops}\n\n{\"account\":1,\"url\":{}}\n7\n{\"account\":1,\"url\":\"u\"}\n{":                           "rows 6; 1 never closed; 2 not valid JSON; 4 url: expected text; 5 JSON object; 7 never closed",
 		"\n[\n{\"account\":1,\"url\":\"u\"},\n7,\n\n{\"enabled\":2}]":                                                                       "rows 3; 4 JSON object; 6 enabled",

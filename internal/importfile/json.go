@@ -1,6 +1,8 @@
 package importfile
 
 import (
+	"cmp"
+	"fmt"
 	"strings"
 
 	"github.com/tidwall/gjson"
@@ -45,7 +47,7 @@ func (f *File) addObject(line int, object gjson.Result, c *columns) {
 		return
 	}
 	r := record{}
-	var nested string
+	var err error
 	for member, value := range object.ForEach {
 		name := c.meet(member.Str)
 		if name == "" {
@@ -58,11 +60,13 @@ func (f *File) addObject(line int, object gjson.Result, c *columns) {
 				r[name] += jsontext.Plain(item) + " "
 			}
 		} else if value.Type == gjson.JSON {
-			nested = name
+			err = fmt.Errorf("%s: expected text, not an object or an array", name)
+		} else if value.Type == gjson.Number {
+			err = cmp.Or(err, checkNumber(name, value.Raw))
 		}
 	}
-	if nested != "" {
-		f.Problems = append(f.Problems, Problemf(line, "%s: expected text, not an object or an array", nested))
+	if err != nil {
+		f.Problems = append(f.Problems, Problemf(line, "%s", err))
 		return
 	}
 	f.add(line, r)

@@ -91,7 +91,7 @@ func (c readCommitted) Connect(ctx context.Context) (driver.Conn, error) {
 	return conn, nil
 }
 
-func (m mySQL) query(ctx context.Context, statement string, each func(scanner) error) (err error) {
+func (m mySQL) query(ctx context.Context, statement string, _ bool, each func(scanner) error) (err error) {
 	defer func() { m.resetAfter(err) }()
 	rows, err := m.pool.QueryContext(ctx, statement)
 	if err != nil {

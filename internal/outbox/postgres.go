@@ -13,7 +13,6 @@ import (
 	"github.com/sealpost/sealpost/internal/weburl"
 )
 
-// postgres keeps no state in a session, so it also works through PgBouncer in transaction mode.
 type postgres struct{ pool *pgxpool.Pool }
 
 func openPostgres(text string) (database, error) {
@@ -28,52 +27,79 @@ func openPostgres(text string) (database, error) {
 	conn.RuntimeParams["application_name"] = cmp.Or(conn.RuntimeParams["application_name"], "sealpost outbox")
 	conn.RuntimeParams["client_encoding"] = "UTF8"
 	conn.ValidateConnect = pgconn.ValidateConnectTargetSessionAttrsReadWrite
-	conn.AfterConnect = func(ctx context.Context, conn *pgconn.PgConn) error {
-		if conn.ParameterStatus("server_encoding") != "SQL_ASCII" {
-			return nil
-		}
-		// Such a database stores any bytes, and one row that is not UTF-8 would fail every read.
-		return conn.Exec(ctx, "SET client_encoding = SQL_ASCII").Close()
-	}
+	config.AfterConnect = setUpSession
 	pool, err := pgxpool.NewWithConfig(context.Background(), config)
 	return postgres{pool}, err
 }
 
-// run sends a statement with its transaction, in one round trip. At a stricter isolation level, which may be the server's
-// default, a read could make the platform's own transactions fail.
-func (p postgres) run(ctx context.Context, queue func(*pgx.Batch)) error {
-	batch := &pgx.Batch{}
-	batch.Queue("BEGIN ISOLATION LEVEL READ COMMITTED")
-	queue(batch)
-	batch.Queue("COMMIT")
-	err := p.pool.SendBatch(ctx, batch).Close()
+// settings makes the planner walk the index. A queue's statistics are usually from when it was empty, and it would then
+// sort the whole backlog for each batch. $1 limits them to the transaction.
+const settings = `SELECT set_config(name, value, $1) FROM (VALUES ('default_transaction_isolation', 'read committed'), ('jit', 'off'),
+	('enable_indexscan', 'on'), ('enable_seqscan', 'off'), ('enable_bitmapscan', 'off'), ('enable_sort', 'off')) AS s (name, value)`
+
+// ownSession marks a connection that leads to a session of its own.
+const ownSession = "own session"
+
+// setUpSession leaves nothing in a session that a pooler such as PgBouncer shares. A pooler reports a process id of its own making.
+func setUpSession(ctx context.Context, conn *pgx.Conn) error {
+	if conn.PgConn().ParameterStatus("server_encoding") == "SQL_ASCII" {
+		// Such a database stores any bytes, and one row that is not UTF-8 would fail every read. Poolers track this setting.
+		if _, err := conn.Exec(ctx, "SET client_encoding = SQL_ASCII"); err != nil {
+			return err
+		}
+	}
+	var pid int64
+	if err := conn.QueryRow(ctx, "SELECT pg_backend_pid()").Scan(&pid); err != nil || pid != int64(conn.PgConn().PID()) {
+		return err
+	}
+	conn.PgConn().CustomData()[ownSession] = true
+	_, err := conn.Exec(ctx, settings, false)
+	return err
+}
+
+// run makes one round trip. At a stricter isolation level, which may be the server's default, a read could make the
+// platform's own transactions fail.
+func (p postgres) run(ctx context.Context, statement string, prepare bool, args []any, read func(pgx.Rows) error) error {
+	err := p.pool.AcquireFunc(ctx, func(conn *pgxpool.Conn) error {
+		if conn.Conn().PgConn().CustomData()[ownSession] == nil {
+			batch := &pgx.Batch{}
+			batch.Queue("BEGIN ISOLATION LEVEL READ COMMITTED")
+			batch.Queue(settings, true)
+			batch.Queue(statement, args...).Query(read)
+			batch.Queue("COMMIT")
+			return conn.SendBatch(ctx, batch).Close()
+		}
+		if prepare {
+			args = append([]any{pgx.QueryExecModeCacheStatement}, args...)
+		}
+		rows, _ := conn.Query(ctx, statement, args...) // its error is also that of the rows
+		defer rows.Close()
+		return read(rows)
+	})
 	if err != nil {
 		p.pool.Reset() // the other connection may be dead too, or lead to what is now a standby
 	}
 	return err
 }
 
-func (p postgres) query(ctx context.Context, statement string, each func(scanner) error) error {
-	return p.run(ctx, func(batch *pgx.Batch) {
-		batch.Queue(statement).Query(func(rows pgx.Rows) error {
-			for rows.Next() {
-				if err := each(rows); err != nil {
-					return err
-				}
+func (p postgres) query(ctx context.Context, statement string, prepare bool, each func(scanner) error) error {
+	return p.run(ctx, statement, prepare, nil, func(rows pgx.Rows) error {
+		for rows.Next() {
+			if err := each(rows); err != nil {
+				return err
 			}
-			return rows.Err()
-		})
+		}
+		return rows.Err()
 	})
 }
 
-func (p postgres) exec(ctx context.Context, statement string, args ...any) (rows int64, _ error) {
-	err := p.run(ctx, func(batch *pgx.Batch) {
-		batch.Queue(statement, args...).Exec(func(tag pgconn.CommandTag) error {
-			rows = tag.RowsAffected()
-			return nil
-		})
+func (p postgres) exec(ctx context.Context, statement string, args ...any) (changed int64, _ error) {
+	err := p.run(ctx, statement, false, args, func(rows pgx.Rows) error {
+		rows.Close()
+		changed = rows.CommandTag().RowsAffected()
+		return rows.Err()
 	})
-	return rows, err
+	return changed, err
 }
 
 func (postgres) hint(err error) string {

@@ -51,7 +51,7 @@ func (t *Table) measure(ctx context.Context, s *Status) error {
 	counts := fmt.Sprintf("SELECT count(*), %s, %s, (SELECT count(*) %s) FROM %s WHERE %s",
 		t.sql.epoch("min(created_at)"), t.sql.epoch(t.sql.now), failed, t.sql.table, t.sql.pending)
 	var oldest, now string
-	err := t.query(ctx, counts, func(row scanner) error { return row.Scan(&s.Pending, &oldest, &now, &s.Failed) })
+	err := t.query(ctx, counts, false, func(row scanner) error { return row.Scan(&s.Pending, &oldest, &now, &s.Failed) })
 	if from, _ := Time(oldest); !from.IsZero() {
 		until, _ := Time(now)
 		s.Lag = max(until.Sub(from), 0)
@@ -61,7 +61,7 @@ func (t *Table) measure(ctx context.Context, s *Status) error {
 	}
 	list := fmt.Sprintf("SELECT id, left(%s, 130), left(%s, 130), left(error, 1000), %s %s ORDER BY id DESC LIMIT %d",
 		t.sql.text("account"), t.sql.text("type"), t.sql.epoch("created_at"), failed, maxListed)
-	return t.query(ctx, list, func(row scanner) error {
+	return t.query(ctx, list, false, func(row scanner) error {
 		var r FailedRow
 		var createdAt string
 		err := row.Scan(&r.ID, &r.Account, &r.Type, &r.Error, &createdAt)

@@ -33,7 +33,8 @@ var statementTimeout = testmode.Timeout(10 * time.Second)
 
 // database runs one statement at a time, at the isolation level READ COMMITTED.
 type database interface {
-	query(ctx context.Context, statement string, each func(scanner) error) error
+	// prepare is a hint that the statement runs often.
+	query(ctx context.Context, statement string, prepare bool, each func(scanner) error) error
 	exec(ctx context.Context, statement string, args ...any) (rows int64, err error)
 	// hint returns the remedy for one of the server's errors, or "".
 	hint(err error) string
@@ -133,7 +134,7 @@ func (t *Table) Read(ctx context.Context, limit int) ([]Row, error) {
 	count := 0
 	sizes := fmt.Sprintf("SELECT id, octet_length(%s) + octet_length(%s) FROM %s WHERE %s ORDER BY id LIMIT %d",
 		t.sql.text("data"), t.sql.text("report"), t.sql.table, t.sql.pending, limit)
-	err := t.query(ctx, sizes, func(row scanner) error {
+	err := t.query(ctx, sizes, true, func(row scanner) error {
 		if size >= maxReadBytes {
 			return nil
 		}
@@ -156,7 +157,7 @@ func (t *Table) readUpTo(ctx context.Context, last int64, limit int) (rows []Row
 	}
 	columns = append(columns, t.sql.epoch("timestamp"), t.sql.epoch("created_at"))
 	query := fmt.Sprintf("SELECT %s FROM %s WHERE %s AND id <= %d ORDER BY id LIMIT %d", strings.Join(columns, ", "), t.sql.table, t.sql.pending, last, limit)
-	err := t.query(ctx, query, func(row scanner) error {
+	err := t.query(ctx, query, false, func(row scanner) error {
 		var r Row
 		err := row.Scan(&r.ID, &r.Nonce, &r.Account, &r.Type, &r.Data, &r.Report, &r.IdempotencyKey, &r.UID, &r.CertID, &r.EntityID,
 			&r.Domains, &r.Channels, &r.Timestamp, &r.CreatedAt)
@@ -206,10 +207,10 @@ func (t *Table) match(rows []Row, args []any) (where string, _ []any) {
 	return fmt.Sprintf("id IN (%s) AND %s IN (%s)", strings.Join(ids, ","), t.sql.text("nonce"), strings.Join(nonces, ",")), args
 }
 
-func (t *Table) query(ctx context.Context, statement string, each func(scanner) error) error {
+func (t *Table) query(ctx context.Context, statement string, prepare bool, each func(scanner) error) error {
 	ctx, cancel := context.WithTimeout(ctx, statementTimeout)
 	defer cancel()
-	return t.explain(t.db.query(ctx, statement, each))
+	return t.explain(t.db.query(ctx, statement, prepare, each))
 }
 
 func (t *Table) exec(ctx context.Context, statement string, args []any) (int64, error) {

@@ -17,7 +17,8 @@ import (
 	. "github.com/sealpost/sealpost/cmd/sealpost/servertest"
 )
 
-const publishers = 64
+// The connections that publish single events, and batches.
+const publishers, batchPublishers = 64, 8
 
 // load is one run of the driver: it publishes 1 KB events over HTTP and counts what reaches its own
 // receiver.
@@ -38,6 +39,8 @@ type load struct {
 	// keyed gives each event an idempotency key, as Svix's SDKs do. svix publishes through that API,
 	// by uid, and has each payload sent back, which is the most expensive that an SDK asks for.
 	keyed, svix bool
+	// batch is the events in a request, or 0 for the route of single events.
+	batch int
 }
 
 type result struct {
@@ -113,6 +116,13 @@ func (l load) prepare(api API, receivers ...string) {
 }
 
 func (l load) request(i int) (path, body string) {
+	if l.batch > 0 {
+		var events []string
+		for j := i; j < min(i+l.batch, l.events); j++ {
+			events = append(events, `{"account":"`+l.prefix+strconv.Itoa(j%l.accounts)+`","type":"certificate.issued","data":`+l.data(j)+`}`)
+		}
+		return "/api/v1/events/batch", `{"events":[` + strings.Join(events, ",") + `]}`
+	}
 	account := l.prefix + strconv.Itoa(i%l.accounts)
 	if l.svix {
 		return "/api/v1/app/uid-" + account + "/msg", `{"eventType":"certificate.issued","payload":` + l.data(i) + `}`
@@ -144,13 +154,20 @@ func (l load) publish(b *testing.B, nodes ...*Process) []int64 {
 	sent, start := make([]int64, l.events), time.Now()
 	var next atomic.Int64
 	var group sync.WaitGroup
-	for range publishers {
+	connections, step := publishers, max(l.batch, 1)
+	if l.batch > 0 {
+		connections = batchPublishers
+	}
+	take := func() int { return int(next.Add(int64(step))) - step }
+	for range connections {
 		group.Go(func() {
-			for i := int(next.Add(1)) - 1; i < l.events && !b.Failed(); i = int(next.Add(1)) - 1 {
+			for i := take(); i < l.events && !b.Failed(); i = take() {
 				if l.rate > 0 {
 					time.Sleep(time.Until(start.Add(time.Duration(i) * time.Second / time.Duration(l.rate))))
 				}
-				sent[i] = time.Now().UnixNano()
+				for j := i; j < min(i+step, l.events); j++ {
+					sent[j] = time.Now().UnixNano()
+				}
 				path, body := l.request(i)
 				post(nodes[i/l.accounts%len(nodes)].URL+path, body)
 			}

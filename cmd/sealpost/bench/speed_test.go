@@ -68,6 +68,13 @@ func throughput(b *testing.B, measure string, l load) {
 
 func BenchmarkBusy(b *testing.B) { throughput(b, "Busy (50 accounts)", busy) }
 
+func BenchmarkBatches(b *testing.B) {
+	batched := load{events: 60_000, accounts: 50, fanout: 1, batch: 100}
+	compare("Busy, in batches of 100", "1.5 times or more", "a second", "single events'",
+		func() float64 { return fresh(b, batched).perSecond },
+		func() float64 { return fresh(b, busy).perSecond })
+}
+
 func BenchmarkSparse(b *testing.B) {
 	throughput(b, "Sparse (4,000 accounts)", load{events: 20_000, accounts: 4000, fanout: 1})
 }

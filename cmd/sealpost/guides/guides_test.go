@@ -19,6 +19,7 @@
 //	<!-- test: output -->        It is part of what the block before it, serve or listen has printed. White space
 //	                             is ignored, and … stands for any text.
 //	<!-- test: file NAME -->     Save it as a file.
+//	<!-- test: poll, needs X --> Like "skip: needs X", but a test that has X polls. It works for output too.
 //
 // A comment of several lines that starts with "<!-- test: setup" has commands that run but are not shown. One that
 // comes before the first block runs before the server starts, so it can export the server's settings.

@@ -49,7 +49,7 @@ func parseGuide(name, page string) (steps []step, err error) {
 		case strings.HasPrefix(comment, "file "):
 			save := fmt.Sprintf("printf %%s %s >%s", quote(code), quote(strings.TrimPrefix(comment, "file ")))
 			steps = append(steps, step{place: place, mode: saveFile, code: save})
-		case strings.HasPrefix(comment, "skip: "), comment == "" && group("language") != "sh":
+		case strings.HasPrefix(comment, "skip: "), strings.Contains(comment, ", needs "), comment == "" && group("language") != "sh":
 		case group("language") == "sh" && (comment == "" || comment == "fails" || comment == "poll"):
 			steps = append(steps, step{place: place, mode: comment, code: code})
 			err = checkHosts(code)

@@ -14,6 +14,12 @@ func TestGuideWithPostgreSQL(t *testing.T) {
 	runWithService(t, "move-to-postgresql.md", "needs PostgreSQL", "postgres://sealpost:PASSWORD@db.example.com/sealpost", NewPostgres(t))
 }
 
+func TestGuideWithAnOutbox(t *testing.T) {
+	t.Parallel()
+	Tool(t, "psql")
+	runWithService(t, "reliable-publishing.md", "needs PostgreSQL", "postgres://app:PASSWORD@db.example.com/app", NewPostgres(t))
+}
+
 func TestGuideWithAProvider(t *testing.T) {
 	t.Parallel()
 	runWithService(t, "single-sign-on.md", "needs a provider", "https://login.example.com", NewProvider(t).URL)
@@ -29,7 +35,7 @@ func runWithService(t *testing.T, name, reason, documented, actual string) {
 	// The URL goes through a file, because runGuide replaces every loopback port in the script.
 	file := filepath.Join(t.TempDir(), "url")
 	Must(t, os.WriteFile(file, []byte(actual), 0o600))
-	steps, err := parseGuide(name, strings.NewReplacer(skip, "", documented, "$(cat "+quote(file)+")").Replace(page))
+	steps, err := parseGuide(name, strings.NewReplacer(skip, "", ", "+reason+" -->", " -->", documented, "$(cat "+quote(file)+")").Replace(page))
 	Must(t, err)
 	runGuide(t, steps).Want(t, 0)
 }

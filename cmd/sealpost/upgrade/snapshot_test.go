@@ -42,6 +42,8 @@ type release struct {
 	Svix *releasedSvix `json:",omitempty"`
 	// Steering is nil in a release from before pauses and operations.
 	Steering *releasedSteering `json:",omitempty"`
+	// MovingIn is nil in a release from before batches and the outbox.
+	MovingIn *releasedMovingIn `json:",omitempty"`
 }
 
 // keyedData is that of the event with an idempotency key.
@@ -126,6 +128,9 @@ func (r release) check(t *testing.T, storage server.Storage) {
 	if r.Steering != nil {
 		r.Steering.check(t, p)
 	}
+	if r.MovingIn != nil {
+		r.MovingIn.check(t, p)
+	}
 }
 
 // checkValuesKept checks that every value of an old response is still in the new one.
@@ -177,6 +182,7 @@ func recordRelease(t *testing.T, program string, storage server.Storage) release
 		paths = append(paths, "/deliveries/"+id.Str)
 	}
 
+	r.MovingIn = recordMovingIn(t, p)
 	r.Portal = recordPortal(t, p, mailbox)
 	r.Receivers = recordReceivers(t, p)
 	r.Security = recordSecurity(t, program, p, storage)
