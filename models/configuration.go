@@ -130,8 +130,9 @@ func (in Configuration) apply(tx *storage.Tx, caller Caller, options ApplyOption
 }
 
 func (in Configuration) unlisted(stored Configuration) (paths []string) {
+	typed := slices.Collect(maps.Keys(in.Formats))
 	for name := range stored.Formats {
-		if in.Formats != nil && in.Formats[name] == nil {
+		if in.Formats != nil && !slices.ContainsFunc(typed, func(listed string) bool { return storage.Keyword(listed) == name }) {
 			paths = append(paths, "formats."+name)
 		}
 	}

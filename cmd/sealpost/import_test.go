@@ -4,6 +4,7 @@ import (
 	"crypto/hmac"
 	"crypto/sha256"
 	"fmt"
+	"slices"
 	"strings"
 	"testing"
 
@@ -19,7 +20,7 @@ func importCommand(t *testing.T, s *Server, content string, flags ...string) Com
 // stored is all that an import may change.
 func stored(t *testing.T, s *Server) (rows string) {
 	for _, row := range EveryRow(t, s.DB) {
-		if strings.Contains("accounts webhooks webhook_revisions audit_entries", row.Table) {
+		if slices.Contains([]string{"accounts", "webhooks", "webhook_revisions", "audit_entries"}, row.Table) {
 			rows += fmt.Sprintln(row)
 		}
 	}

@@ -36,9 +36,9 @@ func (c *serveCmd) Run(ctx context.Context) error {
 	keepHeapFloor()
 	log := c.logger()
 	s, err := server.Start(ctx, c.Config, server.Environment{Log: log, Clock: &clock.Clock{}, Version: currentVersion()})
-	if err != nil && ctx.Err() != nil { // a supervisor would record that as a crash
+	if err != nil && ctx.Err() != nil {
 		log.Info("stopped before the start was complete", "at", err)
-		return nil
+		return nil //nolint:nilerr // a supervisor would record an error as a crash
 	}
 	if err != nil {
 		return err

@@ -15,8 +15,8 @@ import (
 // readJSON reads JSON Lines, or one array of objects.
 func (f *File) readJSON(text string, c *columns) {
 	if array := textenc.Trim(text); array[0] == '[' {
-		line := 1 + strings.Count(text[:strings.Index(text, "[")], "\n")
-		f.readArray(array, line, c)
+		before, _, _ := strings.Cut(text, "[")
+		f.readArray(array, 1+strings.Count(before, "\n"), c)
 		return
 	}
 	for record, err := range jsonlines.Read(strings.NewReader(text)) {
@@ -54,14 +54,15 @@ func (f *File) addObject(line int, object gjson.Result, c *columns) {
 			continue
 		}
 		r[name] = textenc.Trim(jsontext.Plain(value)) // a number keeps its spelling
-		if name == "event_types" && value.IsArray() {
+		switch {
+		case name == "event_types" && value.IsArray():
 			r[name] = "["
 			for _, item := range value.ForEach {
 				r[name] += jsontext.Plain(item) + " "
 			}
-		} else if value.Type == gjson.JSON {
+		case value.Type == gjson.JSON:
 			err = fmt.Errorf("%s: expected text, not an object or an array", name)
-		} else if value.Type == gjson.Number {
+		case value.Type == gjson.Number:
 			err = cmp.Or(err, checkNumber(name, value.Raw))
 		}
 	}

@@ -21,14 +21,14 @@ type batchQueue struct {
 func (s *Store) WriteBatch(ctx context.Context, accounts []int64, items int, hint Hint, fn func(*Tx) error) error {
 	queue := PerStore[batchQueue](s)
 	queue.once.Do(func() { queue.items = semaphore.NewWeighted(maxQueuedItems) })
-	limited, cancel := context.WithTimeout(ctx, MaxWait)
+	limited, cancel := context.WithTimeout(ctx, MaxWait) // for both waits together
 	defer cancel()
 	weight := int64(min(items, maxQueuedItems))
 	if queue.items.Acquire(limited, weight) != nil {
 		return errBusy
 	}
 	defer queue.items.Release(weight)
-	return s.submit(ctx, &write{accounts: accounts, fn: fn, hint: hint})
+	return s.submit(limited, &write{accounts: accounts, fn: fn, hint: hint})
 }
 
 // TryItem runs one item of a batch. If fn rejects its input before it has changed anything, that is returned as
