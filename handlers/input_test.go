@@ -90,7 +90,11 @@ func TestNullInAnArrayIsRejected(t *testing.T) {
 		for method, operation := range operations.Map() {
 			for _, body := range f.bodiesWith("[null]", "items", operation.Get(bodySchema)) {
 				member := strings.Split(body, `"`)[1]
-				f.API.Do(strings.ToUpper(method), f.paths.Replace(path), body).Want(422, member+": remove the null")
+				if r := f.API.Do(strings.ToUpper(method), f.paths.Replace(path), body); r.JSON("results").Exists() { // each item has its own result
+					Contains(t, r.Text("results.0.error"), "must be a JSON object")
+				} else {
+					r.Want(422, member+": remove the null")
+				}
 				tried++
 			}
 		}

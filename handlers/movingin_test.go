@@ -93,11 +93,17 @@ func TestCredentialsInAURLBecomeASecretHeader(t *testing.T) {
 		with("", `,"oauth2":{"token_url":"https://t.invalid","client_id":"i","client_secret":"s"}`): "OAuth 2 sets too",
 		`{"url":"https://a%3Ab:hunter2@a.invalid"}`:                                                 "no colon",
 		`{"url":"https://a:hunter2%@a.invalid"}`:                                                    "%25",
-		`{"url":"https://a:hunter2/x@a.invalid"}`:                                                   "full http or https URL",
+		`{"url":"https://a:12/hunter2@a.invalid"}`:                                                  "percent-encode",
+		`{"url":"https://a:?hunter2@a.invalid/"}`:                                                   "percent-encode",
+		`{"url":"https://a:p@ss#hunter2@a.invalid:8443"}`:                                           "percent-encode",
+		`{"url":"https://a:hunter2/x@a.invalid"}`:                                                   "percent-encode",
 		`{"url":"https://a:hunter2@"}`:                                                              "full http or https URL",
 		`{"url":"https://[redacted]@a.invalid"}`:                                                    "the real user name",
 	} {
 		acme.Post("/webhooks", body).Want(422, want).Lacks("hunter2", escaped)
+	}
+	for _, plain := range []string{"https://a.invalid:8443/me@b.example", "http://receiver:8080/x?to=me@b.example", "http://receiver:8080/@me", "http://receiver/me@b.example"} {
+		acme.Post("/webhooks", fmt.Sprintf(`{"url":%q,"enabled":false}`, plain)).Want(201).Has("url", plain, "header_names.#", "0")
 	}
 }
 

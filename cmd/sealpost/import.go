@@ -120,7 +120,8 @@ type importSummary struct {
 	bad, remarks []importfile.Problem
 	outcomes     map[models.ImportOutcome]int
 	newAccounts  map[string]bool
-	generated    int
+	// withoutSecret has the lines of the rows that get a generated one.
+	withoutSecret []int
 }
 
 func (s *importSummary) add(row importfile.Row, result importResult) {
@@ -133,7 +134,7 @@ func (s *importSummary) add(row importfile.Row, result importResult) {
 		s.newAccounts[row.Account] = true
 	}
 	if result.SecretGenerated {
-		s.generated++
+		s.withoutSecret = append(s.withoutSecret, row.Line)
 	}
 	if len(result.Fields) > 0 {
 		s.remarks = append(s.remarks, importfile.Problemf(row.Line, "differs from %s in %s", result.WebhookID, strings.Join(result.Fields, ", ")))
@@ -158,7 +159,9 @@ func (s *importSummary) print(dryRun bool) {
 	}
 	printCount(updated+": %d.", s.outcomes[models.ImportUpdated])
 	printCount("Different, and left as they are: %d. To change them, add --update.", s.outcomes[models.ImportDiffers])
-	printCount("Without a secret: %d. Each gets a generated one, which its owner can replace by rotating it.", s.generated)
+	slices.Sort(s.withoutSecret)
+	some := strings.ReplaceAll(strings.Trim(fmt.Sprint(s.withoutSecret[:min(len(s.withoutSecret), 10)]), "[]"), " ", ", ")
+	printCount("Without a secret: %d, as on line "+some+". Each gets a generated one, which its owner can replace by rotating it.", len(s.withoutSecret))
 	printCount("Bad rows, which are left out: %d. Fix them and run the command again.", len(s.bad))
 	if dryRun {
 		fmt.Println("This was a dry run, so nothing was changed.")

@@ -43,7 +43,7 @@ other,,https://a.invalid,,,,,,
 `
 	flags := []string{"--format", "old", "--column", "account=customer"}
 	problems := []string{"ignored: created_at", "line 3: account: use 1 to 128", "line 4: url: enter a full", "; event_types:", "line 6: secret:",
-		"line 7: the account has reached its limit of 2", "line 8: enabled:", "Without a secret: 1.", "Bad rows, which are left out: 5."}
+		"line 7: the account has reached its limit of 2", "line 8: enabled:", "Without a secret: 1, as on line 9.", "Bad rows, which are left out: 5."}
 	empty := stored(t, s)
 	importCommand(t, s, file, append(flags, "--dry-run")...).Run(t).Want(t, 1, problems...).Want(t, 1, "Accounts to create: 2. Webhooks to create: 3.")
 	if stored(t, s) != empty {

@@ -83,7 +83,7 @@ func (p *publishProgress) finish(err error) error {
 		fmt.Printf("Skipped as already published: %d. To publish them again, add --batch with a new name.\n", p.repeats)
 	}
 	if err != nil {
-		return fmt.Errorf("%w\nRun the same command again to go on; nothing will be published twice", err)
+		return fmt.Errorf("%w\nOnce that is fixed, run the same command again to go on; nothing will be published twice", err)
 	}
 	return nil
 }

@@ -2,11 +2,14 @@ package relay
 
 import (
 	"cmp"
+	"encoding/json"
+	"errors"
 	"fmt"
 	"strings"
 	"unicode/utf8"
 
 	"github.com/sealpost/sealpost/handlers/httpx"
+	"github.com/sealpost/sealpost/internal/jsontext"
 	"github.com/sealpost/sealpost/internal/outbox"
 	"github.com/sealpost/sealpost/internal/scope"
 	"github.com/sealpost/sealpost/internal/textenc"
@@ -22,12 +25,18 @@ func itemOf(row outbox.Row) models.BatchItem {
 	if item.Err = models.JoinProblems(httpx.CheckSize("data", []byte(row.Data)), httpx.CheckSize("report", []byte(row.Report))); item.Err != nil {
 		return item
 	}
-	if textenc.Trim(row.Report) == "" {
+	if isNull(row.Report) {
 		item.Event, item.Err = eventOf(row)
 	} else {
 		item.Report, item.Err = reportOf(row)
 	}
 	return item
+}
+
+// isNull also takes JSON's null, which a serializer writes for a missing value.
+func isNull(column string) bool {
+	text := textenc.Trim(column)
+	return text == "" || text == "null"
 }
 
 func eventOf(row outbox.Row) (models.EventInput, error) {
@@ -38,10 +47,7 @@ func eventOf(row outbox.Row) (models.EventInput, error) {
 		Domains:  textenc.List(row.Domains),
 		Channels: textenc.List(row.Channels),
 	}
-	errs := []error{httpx.CheckDepth("data", in.Data)}
-	if !utf8.Valid(in.Data) {
-		errs = append(errs, models.InvalidField("data", "the text is not valid UTF-8"))
-	}
+	errs := []error{checkData(in.Data)}
 	id := func(column, text string) scope.ID {
 		id, err := scope.ParseID(text)
 		if err != nil {
@@ -58,8 +64,25 @@ func eventOf(row outbox.Row) (models.EventInput, error) {
 	return in, models.JoinProblems(errs...)
 }
 
+// checkData names the mistakes that a request's body could not have.
+func checkData(data []byte) error {
+	switch {
+	case len(data) == 0 || jsontext.IsObject(data):
+		return httpx.CheckDepth("data", data)
+	case !utf8.Valid(data):
+		return models.InvalidField("data", "the text is not valid UTF-8")
+	}
+	if syntax, broken := errors.AsType[*json.SyntaxError](json.Unmarshal(data, new(json.RawMessage))); broken {
+		return models.InvalidField("data", "this is not valid JSON, at byte %d; enter a JSON object", syntax.Offset)
+	}
+	if data[0] == '"' {
+		return models.InvalidField("data", "this is a JSON string, perhaps encoded twice; enter a JSON object")
+	}
+	return nil
+}
+
 func reportOf(row outbox.Row) (*models.ReportInput, error) {
-	if textenc.Trim(row.Type+row.Data+row.UID+row.Timestamp+row.CertID+row.EntityID+row.Domains+row.Channels) != "" {
+	if textenc.Trim(row.Type+row.UID+row.Timestamp+row.CertID+row.EntityID) != "" || len(textenc.List(row.Domains))+len(textenc.List(row.Channels)) > 0 || !isNull(row.Data) {
 		return nil, models.InvalidField("report", "a row with a report can have only account and idempotency_key beside it")
 	}
 	var in models.ReportInput

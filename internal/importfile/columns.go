@@ -12,14 +12,15 @@ import (
 	"github.com/sealpost/sealpost/internal/textenc"
 )
 
-var known = []string{"account", "url", "name", "secret", "event_types", "format", "uid", "description", "enabled"}
+var known = []string{"account", "url", "name", "secret", "event_types", "format", "uid", "description", "enabled", "disabled"}
 
 // lookalikes match the other names that a column tends to have. Ignoring one would give receivers a new secret, events
 // that they never asked for, or requests that had been turned off.
 var lookalikes = map[string]*regexp.Regexp{
 	"secret":      regexp.MustCompile(`secret|signing|hmac`),
 	"event_types": regexp.MustCompile(`events$|eventtype|^(filter)?types$|topics?$|subscriptions$`),
-	"enabled":     regexp.MustCompile(`enabled|disabled|active$|^status$|^state$|deleted`),
+	"enabled":     regexp.MustCompile(`enabled|^(is)?active$|^status$|^state$`),
+	"disabled":    regexp.MustCompile(`disabled|inactive|deleted`),
 }
 
 // columns maps a file's column names to Sealpost's, and records what it has met.

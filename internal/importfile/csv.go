@@ -64,41 +64,86 @@ func (f *File) readCSV(text string, c *columns) error {
 			return fmt.Errorf("line %d: there are two columns for %s", index+1, names[i])
 		}
 	}
-	offset := index + 1
-	reader := newReader(strings.Join(lines[offset:], "\n"), separator)
+	t := table{File: f, names: names, separator: separator, lines: lines}
+	t.isDump = separator == '\t' && dumpNull.MatchString(text)
+	t.read(index+1, c)
+	return nil
+}
+
+// table is a file whose header has been read.
+type table struct {
+	*File
+	// names has Sealpost's name for each column, or "".
+	names     []string
+	separator rune
+	lines     []string
+	// isDump means that a database wrote it with tabs, and so with backslash escapes.
+	isDump bool
+}
+
+// read reads the lines after the first offset.
+func (t table) read(offset int, c *columns) {
+	rest := strings.Join(t.lines[offset:], "\n")
+	reader := newReader(rest, t.separator)
 	for {
 		cells, err := reader.Read()
-		bad, _ := errors.AsType[*csv.ParseError](err)
+		if errors.Is(err, io.EOF) {
+			return
+		}
 		var line int
-		switch {
-		case errors.Is(err, io.EOF):
-			return nil
-		case err == nil:
+		if bad, ok := errors.AsType[*csv.ParseError](err); ok {
+			line = offset + bad.StartLine
+		} else {
 			line, _ = reader.FieldPos(0)
 			line += offset
-		case errors.Is(err, csv.ErrBareQuote) && bad.StartLine == bad.Line:
-			line = offset + bad.Line
-			cells = splitLine(lines[line-1], separator)
-		default: // start again on the next line, since the open quote has taken other rows with it
-			offset += bad.StartLine
-			f.Problems = append(f.Problems, Problemf(offset, "a quoted value is not closed before the next separator; write a quote inside it twice"))
-			reader = newReader(strings.Join(lines[offset:], "\n"), separator)
-			continue
+		}
+		if err != nil || slices.ContainsFunc(cells, t.holdsARow) {
+			cells = t.splitMisquoted(line, errors.Is(err, csv.ErrBareQuote))
+			// Start again on the next line, since an open quote has taken other rows with it.
+			for ; offset < line; offset++ {
+				_, rest, _ = strings.Cut(rest, "\n")
+			}
+			reader = newReader(rest, t.separator)
 		}
 		repeatsHeader := c.has(cells, "account") && c.has(cells, "url")
-		if !repeatsHeader && !decoration.MatchString(lines[line-1]) {
-			f.addCells(line, names, cells)
+		if !repeatsHeader && !decoration.MatchString(t.lines[line-1]) {
+			t.addCells(line, cells)
 		}
 	}
 }
 
+// holdsARow reports whether a quoted value runs on into what looks like another row.
+func (t table) holdsARow(cell string) bool {
+	_, later, _ := strings.Cut(cell, "\n")
+	return strings.Contains(later, string(t.separator)+"http") || strings.HasPrefix(later, "http") && strings.ContainsRune(later, t.separator)
+}
+
+// splitMisquoted takes the quotes of a line as text, if that gives the right number of values. A database that writes tabs
+// or bars quotes nothing. With commas, only a quote inside a value is safe to take so.
+func (t table) splitMisquoted(line int, insideValue bool) []string {
+	cells := strings.Split(t.lines[line-1], string(t.separator))
+	quotesNothing := t.separator == '\t' || t.separator == '|'
+	if !quotesNothing && insideValue {
+		cells = splitLine(t.lines[line-1], t.separator)
+	}
+	if len(cells) == len(t.names) && (quotesNothing || insideValue) {
+		return cells
+	}
+	t.Problems = append(t.Problems, Problemf(line, "a quoted value is not closed before the next separator; write a quote inside it twice"))
+	return nil
+}
+
 var (
-	nulls = []string{`\N`, "NULL", "NaN"}
+	nulls    = []string{`\N`, "NULL", "NaN"}
+	dumpNull = regexp.MustCompile(`(?m)(^|\t)(\\N|NULL)($|\t)`)
 	// textFormula is how an exporter keeps a spreadsheet from reading ="0042" as a number.
 	textFormula = regexp.MustCompile(`^="([^"]*)"$`)
+	// escaped matches a value that has backslashes, all of which could be a dump's escapes.
+	escaped   = regexp.MustCompile(`^[^\\]*(\\[\\ntr][^\\]*)+$`)
+	unescaper = strings.NewReplacer(`\\`, `\`, `\n`, "\n", `\t`, "\t", `\r`, "\r")
 )
 
-func (f *File) addCells(line int, names, cells []string) {
+func (t table) addCells(line int, cells []string) {
 	for i, cell := range cells {
 		if cells[i] = textenc.Trim(cell); slices.Contains(nulls, cells[i]) {
 			cells[i] = ""
@@ -107,17 +152,33 @@ func (f *File) addCells(line int, names, cells []string) {
 	if strings.Join(cells, "") == "" {
 		return
 	}
-	if len(cells) > len(names) && strings.Join(cells[len(names):], "") != "" {
-		f.Problems = append(f.Problems, Problemf(line, "there are %d values for %d columns; put quotes around a value that has the separator in it", len(cells), len(names)))
+	columns := len(t.names)
+	if len(cells) > columns && strings.Join(cells[columns:], "") != "" {
+		t.Problems = append(t.Problems, Problemf(line, "there are %d values for %d columns; put quotes around a value that has the separator in it", len(cells), columns))
 		return
 	}
 	r := record{}
-	for i, cell := range cells[:min(len(cells), len(names))] {
-		if err := checkNumber(names[i], cell); err != nil {
-			f.Problems = append(f.Problems, Problemf(line, "%s", err))
+	for i, cell := range cells[:min(len(cells), columns)] {
+		var err error
+		if r[t.names[i]], err = t.valueOf(t.names[i], cell); err != nil {
+			t.Problems = append(t.Problems, Problemf(line, "%s", err))
 			return
 		}
-		r[names[i]] = textFormula.ReplaceAllString(cell, "$1")
 	}
-	f.add(line, r)
+	t.add(line, r)
+}
+
+func (t table) valueOf(column, cell string) (string, error) {
+	if match := textFormula.FindStringSubmatch(cell); match != nil {
+		return match[1], nil
+	}
+	switch {
+	case t.separator != '\t' || !escaped.MatchString(cell):
+		return cell, checkNumber(column, cell)
+	case t.isDump:
+		return unescaper.Replace(cell), nil
+	case slices.Contains(exactColumns, column):
+		return "", fmt.Errorf("%s: in a file with tabs, this backslash may or may not be an escape; export the table as CSV with commas", column)
+	}
+	return cell, nil
 }

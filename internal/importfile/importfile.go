@@ -182,14 +182,26 @@ func (f *File) rowOf(r record) (row Row, err error) {
 	if r["event_types"] != "" && len(row.EventTypes) == 0 {
 		return row, errors.New("event_types: the list is empty, which may mean all or none; write * for all")
 	}
-	switch word := strings.ToLower(r["enabled"]); word {
-	case "":
-	case "true", "t", "yes", "y", "1", "on", "enabled", "active":
-		row.Enabled = new(true)
-	case "false", "f", "no", "n", "0", "off", "disabled", "inactive":
-		row.Enabled = new(false)
-	default:
-		return row, errors.New("enabled: write true or false")
+	for _, column := range []string{"enabled", "disabled"} {
+		word := strings.ToLower(r[column])
+		value, known := booleans[word]
+		if column == "enabled" && !known {
+			value, known = states[word]
+		}
+		if word != "" && !known {
+			return row, fmt.Errorf("%s: write true or false", column)
+		}
+		if known && (row.Enabled == nil || *row.Enabled) { // if the two disagree, it is disabled
+			row.Enabled = new(value == (column == "enabled"))
+		}
 	}
 	return row, nil
 }
+
+var (
+	booleans = map[string]bool{
+		"true": true, "t": true, "yes": true, "y": true, "1": true, "on": true,
+		"false": false, "f": false, "no": false, "n": false, "0": false, "off": false,
+	}
+	states = map[string]bool{"enabled": true, "active": true, "disabled": false, "inactive": false}
+)

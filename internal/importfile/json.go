@@ -55,12 +55,7 @@ func (f *File) addObject(line int, object gjson.Result, c *columns) {
 		}
 		r[name] = textenc.Trim(jsontext.Plain(value)) // a number keeps its spelling
 		switch {
-		case name == "event_types" && value.IsArray():
-			r[name] = "["
-			for _, item := range value.ForEach {
-				r[name] += jsontext.Plain(item) + " "
-			}
-		case value.Type == gjson.JSON:
+		case value.Type == gjson.JSON && (name != "event_types" || !value.IsArray()):
 			err = fmt.Errorf("%s: expected text, not an object or an array", name)
 		case value.Type == gjson.Number:
 			err = cmp.Or(err, checkNumber(name, value.Raw))

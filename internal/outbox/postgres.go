@@ -79,6 +79,9 @@ func (p postgres) run(ctx context.Context, statement string, prepare bool, args 
 	if err != nil {
 		p.pool.Reset() // the other connection may be dead too, or lead to what is now a standby
 	}
+	if refusal, ok := errors.AsType[*pgconn.PgError](err); ok {
+		return refusal // without the tries before it, such as one with TLS
+	}
 	return err
 }
 

@@ -222,8 +222,8 @@ func (t *Table) exec(ctx context.Context, statement string, args []any) (int64, 
 
 // The remedies for a server's errors.
 const (
-	hintCreate = `create the table with the SQL that "sealpost outbox schema" prints`
-	hintGrant  = "grant SELECT, UPDATE and DELETE on the table to the user in --outbox"
+	hintCreate = `create the table with the SQL that "sealpost outbox schema" prints, or check --outbox-table, whose letter case counts`
+	hintGrant  = "the user in --outbox needs SELECT, UPDATE (error) and DELETE on the table, and access to its schema"
 )
 
 func (t *Table) explain(err error) error {

@@ -34,7 +34,7 @@ var descriptions = map[Cause]struct{ problem, remedy string }{
 	Resolver: {"Sealpost's DNS resolver does not answer", "Check the name servers in /etc/resolv.conf."},
 	Database: {"Sealpost cannot use its database", "Check that the database is reachable, writable and not full."},
 	Mail:     {"Sealpost cannot use its mail server", "Check that the mail server is running, and the address and password in --smtp."},
-	Outbox:   {"Sealpost cannot use the outbox table", "Check that the platform's database is reachable, and --outbox and --outbox-table."},
+	Outbox:   {"Sealpost cannot use the outbox table", "Check the platform's database, the address and password in --outbox, and that user's rights on the table."},
 }
 
 // Problem says what is wrong. It names no address, so account owners may read it.

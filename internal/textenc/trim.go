@@ -48,9 +48,3 @@ func trimInvisible(text string) string {
 		return unicode.IsSpace(r) || strings.ContainsRune("\ufeff\u200b\u200e\u200f\u202a\u202c\u2060\x1a", r)
 	})
 }
-
-// List splits a list of names as a person or a database writes it: "a, b", "a b", ["a","b"] or {a,b}. The names cannot
-// have those characters.
-func List(text string) []string {
-	return strings.FieldsFunc(Trim(text), func(r rune) bool { return unicode.IsSpace(r) || strings.ContainsRune(`,;|"'[]{}`, r) })
-}

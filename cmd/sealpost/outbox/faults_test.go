@@ -125,7 +125,7 @@ func injectFault(r *rand.Rand, nodes []*node) string {
 		n.restart()
 		return "kill -9"
 	case 1:
-		n = l.catch(nodes, n, (*Relay).ForgetAt)
+		n = l.catch(nodes, n, seeded.Pick(r, (*Relay).ForgetAt, (*Relay).ForgetAfter))
 		n.restart()
 		return "kill -9 at a " + l.statement
 	case 2:

@@ -124,7 +124,10 @@ func TestABadRowStaysAndHoldsUpNothing(t *testing.T) {
 			{InsertRow("account", "later", "type", "later", "data", "{}"), `there is no account "later"`},
 			{InsertRow("account", "acme"), "type: a value is required; data: a value is required"},
 			{event("two words é"), `"two words é" is not an event type`},
-			{withData("{oops"), "data: enter a JSON object"},
+			{withData("{oops"), "not valid JSON, at byte 2"},
+			{withData(`"{}"`), "encoded twice"},
+			{event("a", "channels", `{a,NULL}`), `"" is not a name`},
+			{event("a", "channels", `["team a"]`), `"team a" is not a name`},
 			{withData("[1]"), "data: enter a JSON object"},
 			{withData(`{"a":` + strings.Repeat("[", 70) + strings.Repeat("]", 70) + "}"), "too deep"},
 			{withData(`{"a":"` + strings.Repeat("x", 3<<20) + `"}`), "the limit is 1 MiB"},
@@ -144,7 +147,7 @@ func TestABadRowStaysAndHoldsUpNothing(t *testing.T) {
 		for _, row := range bad {
 			all += row[0]
 		}
-		f.db.Do("BEGIN;" + all + event("last") + "COMMIT")
+		f.db.Do("BEGIN;" + all + event("last", "report", "null", "channels", "null", "domains", "{}") + "COMMIT")
 		f.awaitRows(t, "error IS NULL", 0)
 		for i, row := range bad {
 			Contains(t, f.db.Text(fmt.Sprint("SELECT error FROM sealpost_outbox WHERE id = ", i+2)), row[1])
@@ -167,7 +170,7 @@ func TestABadRowStaysAndHoldsUpNothing(t *testing.T) {
 		f.db.Do("BEGIN;" + strings.Repeat(InsertRow("account", "gone"), 1200) + event("behind") + "COMMIT")
 		f.receiver.Await(5)
 		f.awaitRows(t, "error IS NOT NULL", len(bad)-2+1200)
-		admin.Open("/admin/queue").Want(200, "These are the newest; the table has 1,19")
+		admin.Open("/admin/queue").Want(200, fmt.Sprint("These are the newest; the table has 1,", len(bad)-2+180, " more"))
 	})
 }
 
@@ -223,7 +226,7 @@ func TestItNeedsRightsOnOneTableOnly(t *testing.T) {
 
 		// A row that could not be deleted is not published either.
 		f.db.Do(event("waits", "created_at", "2020-01-01 00:00:00") + InsertRow("account", "nobody"))
-		Eventually(t, "the remedy in the log", func() bool { return strings.Contains(f.Log.String(), "grant SELECT, UPDATE and DELETE") })
+		Eventually(t, "the remedy in the log", func() bool { return strings.Contains(f.Log.String(), "needs SELECT, UPDATE (error) and DELETE") })
 		f.receiver.Exactly(0)
 		f.API.Get("/metrics").Want(200, "sealpost_outbox_rows_pending 2\n", "e+08\n").Lacks(`sealpost_own_failures_total{cause="outbox"} 0`, "sealpost_outbox_lag_seconds 0")
 		f.User("admin@example.com", models.RoleAdmin).Open("/admin/queue").Want(200, "cannot use the outbox table").Lacks("p@ss", "p%40ss")

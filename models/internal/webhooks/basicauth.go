@@ -4,6 +4,7 @@ import (
 	"encoding/base64"
 	"maps"
 	"net/url"
+	"regexp"
 	"strings"
 
 	"github.com/sealpost/sealpost/internal/formats"
@@ -20,11 +21,15 @@ const (
 )
 
 // cutCredentials returns the URL without its user name and password, and the header value that they become, or "".
-func cutCredentials(p *storage.Problems, given *string) (bare *string, header string) {
-	if given == nil {
-		return nil, ""
+func cutCredentials(p *storage.Problems, given *string, stored string) (bare *string, header string) {
+	if given == nil || *given == stored {
+		return given, ""
 	}
 	text, info := weburl.CutUserInfo(textenc.Trim(*given))
+	if passwordCutShort(text, info != "") {
+		p.Addf("url", "percent-encode each /, ? and # in the user name and password; if there are none, write the @ as %%40")
+		return &text, ""
+	}
 	if info == "" {
 		return &text, ""
 	}
@@ -45,6 +50,24 @@ func cutCredentials(p *storage.Problems, given *string) (bare *string, header st
 		return &text, header
 	}
 	return &text, ""
+}
+
+// beforeHost matches a URL whose first @ after the host is followed by another host name.
+var beforeHost = regexp.MustCompile(`(?i)^https?://([^/?#]*)[/?#][^@]*@[\w-]+(\.[\w-]+)+($|[:/?])`)
+
+// passwordCutShort detects https://me:12/34@host, which would be stored and shown as port 12 of the host "me". A real
+// path may have an @ too, so the apparent host must be unlikely: it has a colon or follows a user name, and has no dot or no valid port.
+func passwordCutShort(bare string, hadUser bool) bool {
+	match := beforeHost.FindStringSubmatch(bare)
+	if match == nil {
+		return false
+	}
+	host, _, hasColon := strings.Cut(match[1], ":")
+	u, err := url.Parse(bare)
+	if err != nil {
+		return hasColon
+	}
+	return (hasColon || hadUser) && !strings.ContainsAny(host, ".[") && host != "localhost" && weburl.PasswordCutShort(u)
 }
 
 // applyBasicAuth replaces a stored Authorization header. It must run after the custom headers and OAuth 2 are applied.

@@ -135,8 +135,10 @@ func (in WebhookInput) apply(c storage.Conn, old Webhook) (Webhook, error) {
 	if err != nil {
 		return old, err
 	}
-	bareURL, basicAuth := cutCredentials(&p, in.URL)
-	applyURL(&p, &w, bareURL)
+	bareURL, basicAuth := cutCredentials(&p, in.URL, old.URL)
+	if len(p) == 0 || p[len(p)-1].Field != "url" { // a second error could quote a part of the password
+		applyURL(&p, &w, bareURL)
+	}
 	w.Description = p.Line("description", storage.ValueOr(in.Description, w.Description), 500)
 	if in.EventTypes != nil {
 		w.EventTypes = checkPatterns(&p, *in.EventTypes)

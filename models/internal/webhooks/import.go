@@ -57,7 +57,7 @@ func PlanImport(c storage.Conn, permit accounts.Permit, in WebhookInput, planned
 func findImported(all []Webhook, in WebhookInput) (Webhook, bool) {
 	var ignored storage.Problems // apply reports them
 	alias := ignored.Alias("uid", in.Alias.Or(""))
-	bare, _ := cutCredentials(&ignored, in.URL)
+	bare, _ := cutCredentials(&ignored, in.URL, "")
 	i := slices.IndexFunc(all, func(w Webhook) bool { return alias != "" && w.Alias == alias })
 	if i < 0 {
 		i = slices.IndexFunc(all, func(w Webhook) bool { return (alias == "" || w.Alias == "") && RealURL(w) == storage.ValueOr(bare, "") })
