@@ -12,8 +12,8 @@ import (
 // for its commit counts for commitPatience: starting more would just use up the webhooks' slots.
 const (
 	rampUpDeliveries = 640 // ten full batches
-	receiverPatience = 100 * time.Millisecond
-	commitPatience   = 300 * time.Millisecond
+	receiverPatience = 160 * time.Millisecond
+	commitPatience   = 500 * time.Millisecond
 )
 
 // waitForRampUp waits until a batch may start. It returns false if that takes too long or a stop has begun.

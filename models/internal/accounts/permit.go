@@ -25,25 +25,28 @@ type Permit struct {
 // maxName is longer than any key or alias.
 const maxName = 300
 
-// PermitByKey opens the account with this key or alias, if the caller can access it.
-func PermitByKey(ctx context.Context, s *storage.Store, caller access.Caller, key string) (Permit, error) {
-	load := func(ctx context.Context, names []string) (map[string]Account, error) {
+func loader(s *storage.Store) cache.LoadFunc[Account] {
+	return func(ctx context.Context, names []string) (map[string]Account, error) {
 		return findAllNamed(s.Reader(ctx), names)
 	}
+}
+
+// PermitByKey opens the account with this key or alias, if the caller can access it.
+func PermitByKey(ctx context.Context, s *storage.Store, caller access.Caller, key string) (Permit, error) {
 	// Lookups of several requests share a query, so one invalid key must not fail it.
-	account, err := cache.Get(ctx, s, storage.SanitizeText(key, maxName), load)
+	account, err := cache.Get(ctx, s, storage.SanitizeText(key, maxName), loader(s))
 	permit, err := authorize(s, caller, account, err)
 	return permit, storage.OrNotFound(err, "account", key)
 }
 
-// AccessibleByKeys returns the accounts with these keys or aliases that the caller can access, in one query.
+// AccessibleByKeys returns the accounts with these keys or aliases that the caller can access.
 func AccessibleByKeys(ctx context.Context, s *storage.Store, caller access.Caller, keys []string) (map[string]Account, error) {
 	names := make([]string, len(keys))
 	for i, key := range keys {
 		names[i] = storage.SanitizeText(key, maxName)
 	}
 	slices.Sort(names)
-	found, err := findAllNamed(s.Reader(ctx), slices.Compact(names))
+	found, err := cache.GetAll(ctx, s, slices.Compact(names), loader(s))
 	maps.DeleteFunc(found, func(_ string, a Account) bool { return !access.CanAccess(caller, a.ID) })
 	return found, err
 }

@@ -41,25 +41,64 @@ type entry[V any] struct {
 // Get returns the V with this name, or sql.ErrNoRows if load does not find one. Each type V has its own cache.
 func Get[V any](ctx context.Context, s *storage.Store, name string, load LoadFunc[V]) (V, error) {
 	t := storage.PerStore[table[V]](s)
-	current := storage.PerStore[generation](s).Load()
-	now := time.Now()
-	t.mu.RLock()
-	cached, found := t.entries[name]
-	t.mu.RUnlock()
-	if found && cached.generation == current && (!s.DB.Postgres() || now.Sub(cached.loadedAt) < ttl) {
-		return cached.value, nil
+	now := entryNow[V](s)
+	if value, found := t.get(s, name, now); found {
+		return value, nil
 	}
 	value, err := t.loader.get(ctx, name, load)
-	if err != nil {
-		return value, err
+	if err == nil {
+		t.put(name, value, now)
 	}
+	return value, err
+}
+
+// GetAll is Get for several names, with one query for those that are not cached. It leaves out those that load does not find.
+func GetAll[V any](ctx context.Context, s *storage.Store, names []string, load LoadFunc[V]) (map[string]V, error) {
+	t := storage.PerStore[table[V]](s)
+	now := entryNow[V](s)
+	all := make(map[string]V, len(names))
+	var missing []string
+	for _, name := range names {
+		if value, found := t.get(s, name, now); found {
+			all[name] = value
+		} else {
+			missing = append(missing, name)
+		}
+	}
+	if len(missing) == 0 {
+		return all, nil
+	}
+	loaded, err := load(ctx, missing)
+	if err != nil {
+		return nil, err
+	}
+	for name, value := range loaded {
+		all[name] = value
+		t.put(name, value, now)
+	}
+	return all, nil
+}
+
+// entryNow returns an entry without a value, for a query that has not begun yet.
+func entryNow[V any](s *storage.Store) entry[V] {
+	return entry[V]{generation: storage.PerStore[generation](s).Load(), loadedAt: time.Now()}
+}
+
+func (t *table[V]) get(s *storage.Store, name string, now entry[V]) (V, bool) {
+	t.mu.RLock()
+	defer t.mu.RUnlock()
+	cached, found := t.entries[name]
+	return cached.value, found && cached.generation == now.generation && (!s.DB.Postgres() || now.loadedAt.Sub(cached.loadedAt) < ttl)
+}
+
+func (t *table[V]) put(name string, value V, e entry[V]) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	if t.entries == nil || len(t.entries) >= maxEntries {
 		t.entries = map[string]entry[V]{}
 	}
-	t.entries[name] = entry[V]{value, current, now}
-	return value, nil
+	e.value = value
+	t.entries[name] = e
 }
 
 // Invalidate voids every entry once the transaction has committed.

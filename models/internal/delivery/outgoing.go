@@ -1,8 +1,10 @@
 package delivery
 
 import (
+	"cmp"
 	"context"
 	"errors"
+	"slices"
 	"time"
 
 	"github.com/sealpost/sealpost/models/internal/accounts"
@@ -51,12 +53,13 @@ func (s *Store) loadOutgoing(ctx context.Context, deliveries []int64, where stri
 		JOIN events e ON e.id = d.event_id
 		JOIN webhooks webhook ON webhook.id = d.webhook_id
 		JOIN accounts a ON a.id = d.account_id
-		WHERE d.id` + inList + " AND " + PendingNoIndex + " AND " + where + " ORDER BY d.id"
+		WHERE d.id` + inList + " AND " + PendingNoIndex + " AND " + where
 	loadedAt := time.Now()
 	loaded, err := storage.Collect(c, outgoingFields, query, append([]any{SmallEvent, int64(s.core.Now()), list}, args...)...)
 	if err != nil {
 		return nil, err
 	}
+	slices.SortFunc(loaded, func(a, b Outgoing) int { return cmp.Compare(a.Delivery.ID, b.Delivery.ID) }) // ORDER BY would copy the data once more
 	var formats webhooks.FormatLoader
 	for i := range loaded {
 		o := &loaded[i]
