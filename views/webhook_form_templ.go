@@ -614,7 +614,7 @@ func typeChooser(f WebhookForm) templ.Component {
 		if templ_7745c5c3_Err != nil {
 			return templ_7745c5c3_Err
 		}
-		templ_7745c5c3_Err = radio("types", "all", f.AllTypes, "All, including types added later").Render(ctx, templ_7745c5c3_Buffer)
+		templ_7745c5c3_Err = radio("types", "all", f.AllTypes, when(shell(ctx).Settings.NoOwnEventsInWildcard, "All events, including types added later, but no built-in notices such as api_key.created", "All, including types added later")).Render(ctx, templ_7745c5c3_Buffer)
 		if templ_7745c5c3_Err != nil {
 			return templ_7745c5c3_Err
 		}
