@@ -1,4 +1,4 @@
-// Package outbox_test publishes through an outbox table in a real PostgreSQL and a real MariaDB.
+// Package outbox_test publishes through an outbox table in a real PostgreSQL and a real MySQL or MariaDB.
 package outbox_test
 
 import (
@@ -29,7 +29,7 @@ func onBoth(t *testing.T, test func(*testing.T, Platform)) {
 	t.Run("mysql", func(t *testing.T) {
 		Slow(t)
 		t.Parallel()
-		test(t, Platform{URL: StartMariaDB(t, "--transaction-isolation=READ-UNCOMMITTED", "--autocommit=0", "--default-time-zone=+05:30", "--character-set-server=latin1")})
+		test(t, Platform{URL: StartMySQL(t, "--transaction-isolation=READ-UNCOMMITTED", "--autocommit=0", "--default-time-zone=+05:30", "--character-set-server=latin1")})
 	})
 }
 
@@ -281,7 +281,7 @@ func TestMySQLOverTLS(t *testing.T) {
 	t.Parallel()
 	root := certtest.Root()
 	cert := root.Valid("127.0.0.1")
-	p := Platform{URL: StartMariaDB(t, "--ssl-cert="+WriteFile(t, "cert.pem", cert.PEM), "--ssl-key="+WriteFile(t, "key.pem", cert.KeyPEM))}.CreateOutbox(t)
+	p := Platform{URL: StartMySQL(t, "--ssl-cert="+WriteFile(t, "cert.pem", cert.PEM), "--ssl-key="+WriteFile(t, "key.pem", cert.KeyPEM))}.CreateOutbox(t)
 	p.Connect(t).Do("CREATE USER 'tls'@'%' REQUIRE SSL; GRANT ALL ON sealpost_outbox TO 'tls'@'%'")
 	for query, up := range map[string]string{
 		"": "1", "?ssl-mode=required": "1", "?ssl-ca=" + WriteFile(t, "ca.pem", root.PEM): "1",
