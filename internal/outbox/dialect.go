@@ -23,9 +23,10 @@ func quote(table, mark string) string {
 
 func postgresDialect(name string) dialect {
 	table := quote(name, `"`)
-	// Two nodes that write the same rows neither wait for each other nor deadlock.
+	// Two nodes that write the same rows neither wait for each other nor deadlock. IN would be a join, and a planner that
+	// thinks the table empty would run the subquery for each of its rows.
 	unlocked := func(where string) string {
-		return fmt.Sprintf("id IN (SELECT id FROM %s WHERE %s FOR UPDATE SKIP LOCKED)", table, where)
+		return fmt.Sprintf("id = ANY (ARRAY(SELECT id FROM %s WHERE %s FOR UPDATE SKIP LOCKED))", table, where)
 	}
 	return dialect{
 		table:     table,

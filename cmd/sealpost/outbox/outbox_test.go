@@ -251,6 +251,38 @@ func TestAnotherTableName(t *testing.T) {
 	})
 }
 
+// A queue's statistics are never right. The work for each row must not grow with the backlog, whatever they say.
+func TestABacklogIsReadOnceWhateverTheStatistics(t *testing.T) {
+	t.Parallel()
+	const backlog = 4000
+	insert := func(rows int, account, failure string) string {
+		return fmt.Sprintf("INSERT INTO sealpost_outbox (account, type, data, error) SELECT %s, 'a', '{}', %s FROM generate_series(1, %d) n;", account, failure, rows)
+	}
+	emptied := insert(500, "'acme'", "NULL") + "DELETE FROM sealpost_outbox;"
+	for name, before := range map[string]string{
+		"none":              "",
+		"of no rows":        emptied + "COMMIT; ANALYZE sealpost_outbox",
+		"of one failed row": emptied + insert(1, "'acme'", "'bad'") + "COMMIT; ANALYZE sealpost_outbox",
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			p := Platform{URL: NewPostgres(t)}.CreateOutbox(t)
+			db := p.Connect(t)
+			db.Do("ALTER TABLE sealpost_outbox SET (autovacuum_enabled = off);" + before)
+			s := Start(t, func(c *server.Config) { c.Outbox = p.URL })
+			acme := s.API.Account("acme")
+			db.Do(insert(backlog, "CASE n % 2 WHEN 0 THEN 'acme' ELSE 'nobody' END", "NULL") + event("last"))
+			acme.Await("/events?limit=1", "data.0.type", "last")
+			s.Restart(func() {}) // a session reports its counts when it ends
+			const counts = " FROM pg_stat_user_tables WHERE relname = 'sealpost_outbox'"
+			Eventually(t, "the counts", func() bool { return db.Count("SELECT n_tup_upd"+counts) == backlog/2 })
+			if read := db.Count("SELECT seq_tup_read + idx_tup_fetch" + counts); read > 20*backlog {
+				t.Errorf("%d rows were read for a backlog of %d", read, backlog)
+			}
+		})
+	}
+}
+
 func TestThroughPgBouncer(t *testing.T) {
 	t.Parallel()
 	p := Platform{URL: NewPostgres(t)}.CreateOutbox(t)
