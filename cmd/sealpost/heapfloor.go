@@ -8,7 +8,7 @@ import (
 )
 
 // heapFloor is how far the heap may grow between collections, however little of it is live.
-const heapFloor = 100 << 20
+const heapFloor = 80 << 20
 
 // keepHeapFloor sets GOGC after each collection, unless the operator has set it. The live heap is so small that under load
 // the collector would run dozens of times a second. A higher fixed GOGC would also multiply a heap that is really large.
