@@ -23,7 +23,7 @@ const (
 	maxRows = 500
 	// An empty table is read again after a twentieth of the time that it has been empty, within these limits.
 	minPoll = 10 * time.Millisecond
-	maxPoll = 75 * time.Millisecond
+	maxPoll = 70 * time.Millisecond
 	// maxInternalErrors is how often in a row a single row may fail with a fault of Sealpost's before it is set aside.
 	maxInternalErrors = 3
 )
