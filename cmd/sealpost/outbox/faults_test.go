@@ -16,7 +16,11 @@ import (
 	"github.com/sealpost/sealpost/internal/seeded"
 )
 
-const faults = 1000
+const (
+	faults = 1000
+	// missed is the name of a fault that waited for a statement in vain.
+	missed = "missed"
+)
 
 var accounts = []string{"a", "b", "c"}
 
@@ -35,11 +39,14 @@ func TestRuleEachCommittedRowIsOneEvent(t *testing.T) {
 			w := &workload{rows: map[int64]*row{}}
 			stop := w.start(t, p, r)
 			counts := map[string]int{}
-			for range faults {
+			for n := 0; n-counts[missed] < faults && counts[missed] <= faults/10; n++ {
 				counts[injectFault(r, nodes)]++
 				time.Sleep(time.Duration(r.IntN(30)) * time.Millisecond)
 			}
 			stop()
+			if counts[missed] > faults/10 {
+				t.Errorf("too many faults have missed their statement: %v", counts)
+			}
 			Eventually(t, "an empty outbox", func() bool { return db.Count("SELECT count(*) FROM sealpost_outbox WHERE error IS NULL") == 0 })
 			if got := db.Count("SELECT count(*) FROM sealpost_outbox"); got != int(w.bad.Load()) {
 				t.Errorf("%d rows have an error, want the %d bad ones", got, w.bad.Load())
@@ -63,6 +70,9 @@ type node struct {
 }
 
 func startNodes(t *testing.T, p Platform) (nodes []*node) {
+	if p.MySQL() {
+		p.URL += "?ssl-mode=DISABLED" // so that a relay can see the statements
+	}
 	storage, count := NewStorage(t), 1
 	if OnPostgres() {
 		storage, count = SharedStorage(t, storage.Database), 3
@@ -92,8 +102,8 @@ var links = []link{
 	{"store", "COMMIT", func(n *node) *Relay { return n.toStore }},
 }
 
-// catch arms every node, and returns the first that sends the statement. If none does for a while, it returns otherwise.
-func (l link) catch(nodes []*node, otherwise *node, arm func(*Relay, string)) *node {
+// catch arms every node, and returns the first that sends the statement. If none does for a while, it returns nil.
+func (l link) catch(nodes []*node, arm func(*Relay, string)) *node {
 	for _, n := range nodes {
 		arm(l.of(n), l.statement)
 	}
@@ -108,7 +118,7 @@ func (l link) catch(nodes []*node, otherwise *node, arm func(*Relay, string)) *n
 		}
 	}
 	if caught < 0 {
-		return otherwise
+		return nil
 	}
 	return nodes[caught]
 }
@@ -125,7 +135,9 @@ func injectFault(r *rand.Rand, nodes []*node) string {
 		n.restart()
 		return "kill -9"
 	case 1:
-		n = l.catch(nodes, n, seeded.Pick(r, (*Relay).ForgetAt, (*Relay).ForgetAfter))
+		if n = l.catch(nodes, seeded.Pick(r, (*Relay).ForgetAt, (*Relay).ForgetAfter)); n == nil {
+			return missed
+		}
 		n.restart()
 		return "kill -9 at a " + l.statement
 	case 2:
@@ -142,11 +154,18 @@ func injectFault(r *rand.Rand, nodes []*node) string {
 		l.of(n).Reset()
 		return "reset at the " + l.name
 	case 8:
-		l.of(l.catch(nodes, n, (*Relay).ForgetAfter)).Reset()
-		return "lost answer to a " + l.statement
+		return l.lose(nodes, "answer to a ", (*Relay).ForgetAfter)
 	}
-	l.of(l.catch(nodes, n, (*Relay).ForgetAt)).Reset()
-	return "lost " + l.statement
+	return l.lose(nodes, "", (*Relay).ForgetAt)
+}
+
+func (l link) lose(nodes []*node, what string, arm func(*Relay, string)) string {
+	n := l.catch(nodes, arm)
+	if n == nil {
+		return missed
+	}
+	l.of(n).Reset()
+	return "lost " + what + l.statement
 }
 
 func (n *node) restart() {
