@@ -87,7 +87,7 @@ func TestBadInputIsNamedAndNothingIsStored(t *testing.T) {
 		{"POST /webhooks", `{"url":"http://receiver.invalid/a b"}`, 422, "url: remove the spaces"},
 		{"POST /webhooks", `{"url":"http://receiver.invalid:99999"}`, 422, "url: the port"},
 		{"POST /webhooks", `{"url":"http://a..invalid"}`, 422, "is not a host name"},
-		{"POST /webhooks", `{"url":"http://me:hunter2@receiver.invalid"}`, 422, "Authorization header"},
+		{"POST /webhooks", `{"url":"http://me:hunter2%@receiver.invalid"}`, 422, "in the user name and password, write a %"},
 		{"POST /webhooks", `{"url":"http://receiver.invalid/` + strings.Repeat("x", 2048) + `"}`, 422, "at most 2048"},
 		{"POST /webhooks", `{"url":"https://inbox.sealpost.invalid/inb_x"}`, 422, "no such test inbox"},
 		{"POST /webhooks", with(`"format":"stripe"`), 422, "use one of standard, bbserver"},
