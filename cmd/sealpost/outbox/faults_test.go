@@ -39,14 +39,14 @@ func TestRuleEachCommittedRowIsOneEvent(t *testing.T) {
 			w := &workload{rows: map[int64]*row{}}
 			stop := w.start(t, p, r)
 			counts := map[string]int{}
-			for n := 0; n-counts[missed] < faults && counts[missed] <= faults/10; n++ {
+			for n := 0; n-counts[missed] < faults; n++ {
 				counts[injectFault(r, nodes)]++
+				if counts[missed] > faults/10 {
+					t.Fatalf("too many faults have missed their statement: %v", counts)
+				}
 				time.Sleep(time.Duration(r.IntN(30)) * time.Millisecond)
 			}
 			stop()
-			if counts[missed] > faults/10 {
-				t.Errorf("too many faults have missed their statement: %v", counts)
-			}
 			Eventually(t, "an empty outbox", func() bool { return db.Count("SELECT count(*) FROM sealpost_outbox WHERE error IS NULL") == 0 })
 			if got := db.Count("SELECT count(*) FROM sealpost_outbox"); got != int(w.bad.Load()) {
 				t.Errorf("%d rows have an error, want the %d bad ones", got, w.bad.Load())
