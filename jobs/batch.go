@@ -14,6 +14,10 @@ import (
 // deliverBatch makes the first attempts of a batch, all at once, and records each as it ends. It never
 // waits for a slot: a delivery whose webhook is busy or held moves to that webhook's lane.
 func (r *Runner) deliverBatch(ctx context.Context, _ int64, task models.DeliverTask) (again bool, err error) {
+	lease := r.lease.Load()
+	if err := lease.check(); err != nil {
+		return false, err
+	}
 	var unanswered atomic.Int32
 	if !task.Test {
 		done, ok := r.waitForRampUp(len(task.IDs), &unanswered)
@@ -47,7 +51,7 @@ func (r *Runner) deliverBatch(ctx context.Context, _ int64, task models.DeliverT
 			sends.Go(func() error {
 				defer r.slots.unclaim(o.Delivery.ID)
 				defer release()
-				return r.postponeIfUnsent(o.Delivery, r.send(o, func() { unanswered.Add(-1) }))
+				return r.postponeIfUnsent(o.Delivery, r.send(o, lease, func() { unanswered.Add(-1) }))
 			})
 		case o.Sendable() && o.Delivery.Test: // tests never go through the lane
 			again = true

@@ -24,6 +24,8 @@ type lane struct {
 	*Runner
 	job       int64
 	startedAt time.Time
+	// lease is from before the job first read that it owns the lane.
+	lease *lease
 
 	// webhook, policy and due are as of readAt. due holds the next deliveries to send.
 	webhook *models.Webhook
@@ -50,6 +52,7 @@ func (r *Runner) runLane(ctx context.Context, job int64, task models.LaneTask) (
 		Runner:    r,
 		job:       job,
 		startedAt: time.Now(),
+		lease:     r.lease.Load(),
 		webhook:   &models.Webhook{ID: task.WebhookID},
 		inFlight:  map[int64]models.Delivery{},
 		finished:  make(chan finishedSend, r.slots.perWebhook),
@@ -109,6 +112,7 @@ func (l *lane) refresh(ctx context.Context) (owned bool) {
 	if !owned {
 		return false
 	}
+	l.setError(l.lease.check())
 	l.webhook = &w
 	l.policy = w.SendPolicy()
 	if !l.policy.MaySend || l.policy.OneAtATime && len(l.inFlight) > 0 {

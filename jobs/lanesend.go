@@ -69,7 +69,7 @@ func (l *lane) start(o models.Outgoing) bool {
 	}
 	l.inFlight[id] = o.Delivery
 	go func() {
-		err := l.send(o, func() {})
+		err := l.send(o, l.lease, func() {})
 		releaseBytes()
 		l.slots.freeSlotAndClaim(o.Webhook, id)
 		l.finished <- finishedSend{id, err}

@@ -57,7 +57,11 @@ func (r *Runner) purgeAccount(ctx context.Context, _ int64, task models.PurgeTas
 // indexInterval limits the number of unindexed events, which a search must read one by one.
 const indexInterval = 5 * time.Second
 
+// indexEvents also brings the charts up to date. A job of its own would fail on a node of an earlier release.
 func (r *Runner) indexEvents(ctx context.Context, _ int64, _ models.IndexTask) (bool, error) {
+	if _, err := r.runSteps(func() (bool, error) { return r.Store.MergeStatsStep(ctx) }); err != nil {
+		return false, err
+	}
 	return r.runSteps(func() (bool, error) { return r.Store.IndexStep(ctx) })
 }
 

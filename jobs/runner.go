@@ -28,7 +28,7 @@ const (
 	riverPollInterval = 10 * time.Second
 
 	// A job starts requests for at most startWindow, and a request takes at most 30 s. So a job that has
-	// run for riverjobs.RescueAfter is on a dead node, and River gives it to another within 30 s more.
+	// run for riverjobs.RescueAfter is on a dead node.
 	startWindow = 10 * time.Second
 	jobTimeout  = 50 * time.Second
 
@@ -51,6 +51,8 @@ type Config struct {
 	Mailer  *mailer.Mailer // nil without an SMTP server
 	Metrics *metrics.Metrics
 	Log     *slog.Logger
+	// Version is shown in the list of nodes.
+	Version string
 
 	Retention time.Duration
 	// AuditRetention is 0 to keep the audit log forever.
@@ -68,6 +70,8 @@ type Runner struct {
 	rampUp *semaphore.Weighted
 	// prunedTo is the id of the event after which the next prune job continues.
 	prunedTo atomic.Int64
+	// lease is the latest. It is nil on SQLite.
+	lease atomic.Pointer[lease]
 
 	// untilStop ends when a stop begins: nothing new is sent. untilAbort ends when the stop is forced.
 	untilStop, untilAbort context.Context
@@ -101,10 +105,13 @@ func Start(ctx context.Context, config Config) (*Runner, error) {
 	// River's own writes only record which jobs are running or done. If a power cut loses one, the job
 	// runs again and finds its work recorded.
 	ctx = database.WithoutSync(ctx)
+	stopHeartbeat := r.startHeartbeat(client.ID())
 	if err := client.Start(ctx); err != nil {
+		stopHeartbeat()
 		return nil, err
 	}
 	r.background.Go(func() {
+		defer stopHeartbeat()
 		<-r.untilStop.Done()
 		_ = client.Stop(ctx) // fails only when its context ends
 	})
@@ -142,7 +149,7 @@ func sleep(ctx context.Context, d time.Duration) bool {
 }
 
 // reclaim frees the jobs and leases of the previous process on SQLite, in case it died. On PostgreSQL they may
-// belong to a live node, so they are left to River's rescuer and to lease expiry.
+// belong to a live node, so they are left to takeOver.
 func (r *Runner) reclaim(ctx context.Context) error {
 	if r.Queue.db.Postgres() {
 		return nil

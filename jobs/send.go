@@ -23,7 +23,7 @@ const (
 // send makes one attempt and records it. A receiver's failure is recorded, not returned. An error is on
 // Sealpost's side and leaves the delivery pending with no attempt used: pass it to postponeIfUnsent. answered is
 // called between the attempt and its record.
-func (r *Runner) send(o models.Outgoing, answered func()) (err error) {
+func (r *Runner) send(o models.Outgoing, lease *lease, answered func()) (err error) {
 	defer func() { // River does not recover panics on this goroutine, so one would crash the server
 		if cause := recover(); cause != nil {
 			err = fmt.Errorf("panic in a delivery: %v\n%s", cause, debug.Stack())
@@ -36,7 +36,7 @@ func (r *Runner) send(o models.Outgoing, answered func()) (err error) {
 	if err != nil {
 		return err
 	}
-	result, err := r.attempt(draft)
+	result, err := r.attemptWithin(lease, draft)
 	if err != nil {
 		return err
 	}

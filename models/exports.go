@@ -16,6 +16,7 @@ import (
 	"github.com/sealpost/sealpost/models/internal/delivery"
 	"github.com/sealpost/sealpost/models/internal/history"
 	"github.com/sealpost/sealpost/models/internal/idempotency"
+	"github.com/sealpost/sealpost/models/internal/nodes"
 	"github.com/sealpost/sealpost/models/internal/notify"
 	"github.com/sealpost/sealpost/models/internal/operations"
 	"github.com/sealpost/sealpost/models/internal/ownformats"
@@ -98,6 +99,7 @@ type (
 	IndexTask         = history.IndexTask
 	MatchResult       = history.MatchResult
 	QueueHealth       = history.QueueHealth
+	Node              = nodes.Node
 	Stall             = history.Stall
 	Results           = history.Results
 	FoundWebhook      = history.FoundWebhook

@@ -10,7 +10,7 @@ import (
 )
 
 // layers orders the packages of the store from the bottom up. A package may import only those before it.
-var layers = strings.Fields(`sqlite postgres storage access cache throttle audit accounts apikeys idempotency ownformats settings notify
+var layers = strings.Fields(`sqlite postgres storage nodes access cache throttle audit accounts apikeys idempotency ownformats settings notify
 	portal auth catalogue certificates webhooks delivery history operations reports`)
 
 func TestPackagesImportOnlyLowerLayers(t *testing.T) {

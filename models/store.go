@@ -20,6 +20,7 @@ import (
 	"github.com/sealpost/sealpost/models/internal/delivery"
 	"github.com/sealpost/sealpost/models/internal/history"
 	"github.com/sealpost/sealpost/models/internal/idempotency"
+	"github.com/sealpost/sealpost/models/internal/nodes"
 	"github.com/sealpost/sealpost/models/internal/notify"
 	"github.com/sealpost/sealpost/models/internal/operations"
 	"github.com/sealpost/sealpost/models/internal/ownformats"
@@ -40,6 +41,7 @@ type (
 	deliveryStore    = delivery.Store
 	historyStore     = history.Store
 	idempotencyStore = idempotency.Store
+	nodesStore       = nodes.Store
 	notifyStore      = notify.Store
 	operationsStore  = operations.Store
 	ownformatsStore  = ownformats.Store
@@ -59,6 +61,7 @@ type Store struct {
 	*deliveryStore
 	*historyStore
 	*idempotencyStore
+	*nodesStore
 	*notifyStore
 	*operationsStore
 	*ownformatsStore
@@ -87,6 +90,7 @@ func Open(ctx context.Context, config Config) (*Store, error) {
 		deliveryStore:    delivery.NewStore(core),
 		historyStore:     history.NewStore(core),
 		idempotencyStore: idempotency.NewStore(core),
+		nodesStore:       nodes.NewStore(core),
 		notifyStore:      notify.NewStore(core),
 		operationsStore:  operations.NewStore(core),
 		ownformatsStore:  ownformats.NewStore(core),

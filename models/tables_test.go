@@ -24,6 +24,7 @@ import (
 var tableOwners = map[string]string{
 	"postgres":     "commit_marks",
 	"storage":      "settings key_holders",
+	"nodes":        "nodes",
 	"throttle":     "sign_in_tries",
 	"audit":        "audit_entries",
 	"accounts":     "accounts",
@@ -37,7 +38,7 @@ var tableOwners = map[string]string{
 	"catalogue":    "event_types published_types",
 	"certificates": "certificates domains",
 	"webhooks":     "webhooks webhook_revisions inboxes inbox_requests",
-	"delivery":     "events event_aliases event_terms deliveries attempts attempt_times pauses webhook_stats daily_usage erasures",
+	"delivery":     "events event_aliases event_terms deliveries attempts attempt_times pauses webhook_stats pending_stats daily_usage erasures",
 	"history":      "search_index",
 	"operations":   "operations operation_steps recoveries",
 	"reports":      "issuances ignored_reports",

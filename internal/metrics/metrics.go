@@ -30,6 +30,8 @@ type Metrics struct {
 	Accepted prometheus.Counter
 	InFlight prometheus.Gauge
 	Orphans  prometheus.Counter
+	// TakenOver counts jobs.
+	TakenOver prometheus.Counter
 
 	registry *prometheus.Registry
 	attempts *prometheus.CounterVec
@@ -46,13 +48,14 @@ func New[T ~string](failures []T) *Metrics {
 	registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	add, buckets := promauto.With(registry), []float64{.005, .01, .025, .05, .1, .25, .5, 1, 2.5, 5, 15, 30, 60, 300}
 	m := &Metrics{
-		registry: registry,
-		Accepted: add.NewCounter(prometheus.CounterOpts{Name: "sealpost_events_accepted_total", Help: "Events stored through the API or the outbox."}),
-		InFlight: add.NewGauge(prometheus.GaugeOpts{Name: "sealpost_requests_in_flight", Help: "Requests that wait for a receiver."}),
-		Orphans:  add.NewCounter(prometheus.CounterOpts{Name: "sealpost_orphaned_deliveries_total", Help: "Pending deliveries that no job owned, and that were given one."}),
-		attempts: add.NewCounterVec(prometheus.CounterOpts{Name: "sealpost_attempts_total", Help: "Attempts by outcome, without tests."}, []string{"outcome"}),
-		duration: add.NewHistogram(prometheus.HistogramOpts{Name: "sealpost_attempt_duration_seconds", Help: "How long receivers take.", Buckets: buckets}),
-		latency:  add.NewHistogram(prometheus.HistogramOpts{Name: "sealpost_delivery_latency_seconds", Help: "From publishing to the start of the first attempt.", Buckets: buckets}),
+		registry:  registry,
+		Accepted:  add.NewCounter(prometheus.CounterOpts{Name: "sealpost_events_accepted_total", Help: "Events stored through the API or the outbox."}),
+		InFlight:  add.NewGauge(prometheus.GaugeOpts{Name: "sealpost_requests_in_flight", Help: "Requests that wait for a receiver."}),
+		Orphans:   add.NewCounter(prometheus.CounterOpts{Name: "sealpost_orphaned_deliveries_total", Help: "Pending deliveries that no job owned, and that were given one."}),
+		TakenOver: add.NewCounter(prometheus.CounterOpts{Name: "sealpost_jobs_taken_over_total", Help: "Jobs that were running on a node that stopped responding."}),
+		attempts:  add.NewCounterVec(prometheus.CounterOpts{Name: "sealpost_attempts_total", Help: "Attempts by outcome, without tests."}, []string{"outcome"}),
+		duration:  add.NewHistogram(prometheus.HistogramOpts{Name: "sealpost_attempt_duration_seconds", Help: "How long receivers take.", Buckets: buckets}),
+		latency:   add.NewHistogram(prometheus.HistogramOpts{Name: "sealpost_delivery_latency_seconds", Help: "From publishing to the start of the first attempt.", Buckets: buckets}),
 	}
 	m.attempts.WithLabelValues(Success)
 	for _, failure := range failures {

@@ -102,6 +102,7 @@ func (c *Client) fetch(ctx context.Context, credentials Credentials, delivery ou
 // tokenRequest builds a request with the delivery's network settings: its address guard, proxy, TLS identity and timeout.
 func tokenRequest(credentials Credentials, delivery outbound.Request, style authStyle) outbound.Request {
 	request := delivery
+	request.MaySend = nil // other deliveries may be waiting for the token
 	request.URL = credentials.TokenURL
 	request.Header = http.Header{
 		"Accept":       {"application/json"},

@@ -11,6 +11,7 @@ import (
 	"crypto/x509"
 	"errors"
 	"fmt"
+	"io"
 	"net"
 	"net/http"
 	"net/netip"
@@ -63,6 +64,8 @@ type Request struct {
 	// Started is when the timeout began to run, if that was before this request.
 	Started  time.Time
 	Identity Identity
+	// MaySend, unless it is nil, is asked before each piece of the body is sent. If it says no, the request is left incomplete.
+	MaySend func() bool
 }
 
 // Identity is a webhook's TLS settings, in PEM. The zero value trusts the system roots and presents no client certificate.
@@ -124,6 +127,12 @@ func (c *Client) Post(ctx context.Context, r Request) (Response, *Error) {
 		return Response{}, classify(err, r.Timeout)
 	}
 	request.Header = r.Header
+	if r.MaySend != nil && len(r.Body) > 0 {
+		request.GetBody = func() (io.ReadCloser, error) {
+			return io.NopCloser(guardedBody{bytes.NewReader(r.Body), r.MaySend}), nil
+		}
+		request.Body, _ = request.GetBody()
+	}
 	if c.config.Proxy != nil {
 		stop := c.watchProxy(ctx)
 		defer stop()
@@ -142,6 +151,20 @@ func (c *Client) Post(ctx context.Context, r Request) (Response, *Error) {
 	}
 	defer response.Body.Close()
 	return Response{Status: response.StatusCode, Header: response.Header, Body: readExcerpt(response, cancel)}, nil
+}
+
+var errWithheld = errors.New("the request may no longer be sent")
+
+type guardedBody struct {
+	body    *bytes.Reader
+	maySend func() bool
+}
+
+func (b guardedBody) Read(p []byte) (int, error) {
+	if b.body.Len() > 0 && !b.maySend() {
+		return 0, errWithheld
+	}
+	return b.body.Read(p)
 }
 
 // Close drops idle connections.

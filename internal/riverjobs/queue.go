@@ -43,7 +43,8 @@ const (
 	MaxAttempts = 10_000
 	// MaxMailAttempts lasts about a day and a half with River's backoff.
 	MaxMailAttempts = 15
-	// RescueAfter is how long a job may run before River assumes that its node has died.
+	// RescueAfter is how long a job may run before River assumes that its node has died. That is for the nodes
+	// of earlier releases, which store no heartbeat.
 	RescueAfter = time.Minute
 	// A job that is due now is backdated by clockSkew, so that a node whose clock is slightly behind can fetch it too.
 	clockSkew = 2 * time.Second

@@ -2,6 +2,9 @@ package riverjobs
 
 import "context"
 
+// clockMark is the entry that ResetFutureClaims adds to attempted_by.
+const clockMark = "clock"
+
 // Reclaim frees the jobs and the leadership of a process that died, without waiting for River to time
 // them out. It is safe only on SQLite, where the server holds the data folder's lock.
 func (q *Queue) Reclaim(ctx context.Context) error {
@@ -27,7 +30,7 @@ func (q *Queue) ResetFutureClaims(ctx context.Context) error {
 	}
 	const now = "CAST(?0 AS timestamptz)"
 	const statement = `DELETE FROM river_leader WHERE expires_at > ` + now + ` + interval '1 minute';
-		UPDATE river_job SET attempted_at = ` + now + `, attempted_by = array_append(attempted_by, 'clock')
+		UPDATE river_job SET attempted_at = ` + now + `, attempted_by = array_append(attempted_by, '` + clockMark + `')
 		WHERE state = 'running' AND attempted_at > ` + now + ` + interval '1 minute'`
 	_, err := q.Write.ExecContext(ctx, statement, q.Clock.Now())
 	return err

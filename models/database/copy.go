@@ -20,7 +20,7 @@ var Tables = []string{
 	"webhooks", "webhook_revisions", "webhook_stats", "recoveries", "inboxes", "inbox_requests", "event_types",
 	"published_types", "events", "event_aliases", "event_terms", "search_index", "deliveries", "attempts", "attempt_times",
 	"pauses", "operations", "operation_steps", "domains", "certificates", "issuances", "daily_usage",
-	"erasures", "ignored_reports", "commit_marks",
+	"erasures", "ignored_reports", "commit_marks", "pending_stats", "nodes",
 }
 
 // CopyProgress receives how many of a table's rows have been copied. In the last call, done equals total.

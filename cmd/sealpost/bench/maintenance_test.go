@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"strings"
+	"slices"
 	"testing"
 	"time"
 
@@ -12,25 +12,29 @@ import (
 	. "github.com/sealpost/sealpost/cmd/sealpost/servertest"
 )
 
-// BenchmarkRetention publishes steadily for many times the retention, and measures the size of the database after each period.
-// PostgreSQL gets longer ones, since it frees space only when it vacuums, about once a minute.
+// BenchmarkRetention publishes steadily for many times the retention, and measures the size of the database every 10 seconds.
+// PostgreSQL gets half an hour, since it frees space only when it vacuums, about once a minute.
 func BenchmarkRetention(b *testing.B) {
-	seconds := 30
+	const rate, interval = 1000, 10 * time.Second
+	length := 2 * time.Minute
 	if OnPostgres() {
-		seconds = 60
+		length = 30 * time.Minute
 	}
 	storage := NewStorage(b)
 	p := Serve(b, storage, "--retention", "10s")
-	var sizes []string
-	for range 3 {
-		load{events: 1000 * seconds, accounts: 50, fanout: 1, rate: 1000, prefix: "steady"}.run(b, p)
-		size := fmt.Sprintf("%.0f", databaseBytes(b, storage)/1e6)
-		if log, err := os.Stat(filepath.Join(storage.Data, server.DatabaseFile+"-wal")); err == nil {
-			size += fmt.Sprintf(" + %d", log.Size()/1e6)
-		}
-		sizes = append(sizes, size)
+	var megabytes []float64
+	start := time.Now()
+	for time.Since(start) < length {
+		load{events: rate * int(interval.Seconds()), accounts: 50, fanout: 1, rate: rate, prefix: "steady"}.run(b, p)
+		megabytes = append(megabytes, databaseBytes(b, storage)/1e6)
+		fmt.Printf("%4.0f s: %.0f MB\n", time.Since(start).Seconds(), megabytes[len(megabytes)-1])
 	}
-	row(fmt.Sprintf("Database + SQLite's WAL after each %d s at 1,000 events a second, retention 10 s", seconds), "level", "%s MB", strings.Join(sizes, ", "))
+	late := megabytes[len(megabytes)/2:]
+	row(fmt.Sprintf("The database in the second half of %s at 1,000 events a second, retention 10 s", length), "level within 10%",
+		"from %.0f to %.0f MB, at %.0f a second", slices.Min(late), slices.Max(late), float64(len(megabytes))*rate*interval.Seconds()/time.Since(start).Seconds())
+	if log, err := os.Stat(filepath.Join(storage.Data, server.DatabaseFile+"-wal")); err == nil {
+		row("SQLite's write-ahead log by then", "none", "%d MB", log.Size()/1e6)
+	}
 }
 
 func BenchmarkRecover(b *testing.B) {

@@ -125,7 +125,7 @@ func (s *Server) start(ctx context.Context, config Config, env Environment) erro
 		return err
 	}
 	runner, err := jobs.Start(ctx, jobs.Config{
-		Store: s.Store, Queue: s.Queue, Client: outbound.New(parsed.outbound), Mailer: parsed.mailer, Metrics: registry, Log: env.Log,
+		Store: s.Store, Queue: s.Queue, Client: outbound.New(parsed.outbound), Mailer: parsed.mailer, Metrics: registry, Log: env.Log, Version: env.Version,
 		Retention: time.Duration(config.Retention), AuditRetention: time.Duration(config.AuditRetention),
 		WebhookConcurrency: config.WebhookConcurrency, AccountConcurrency: config.AccountConcurrency,
 	})

@@ -61,6 +61,9 @@ func createDatabase(t testing.TB, template string) string {
 			return err == nil
 		})
 	})
+	if ThroughPgBouncer() {
+		return StartPgBouncer(t, databaseURL(t, admin, name), StrictTransactionPooling)
+	}
 	return databaseURL(t, admin, name)
 }
 
@@ -110,10 +113,10 @@ func (s Session) Count(query string) (n int) {
 	return n
 }
 
-// dial connects, and resets the settings of .ci/awkward.sql that would break a test's own statements.
+// dial connects past any PgBouncer, and resets the settings of .ci/awkward.sql that would break a test's own statements.
 func dial(t testing.TB, url string) *pgx.Conn {
 	t.Helper()
-	conn, err := pgx.Connect(context.Background(), url)
+	conn, err := pgx.Connect(context.Background(), WithoutPgBouncer(t, url))
 	Must(t, err)
 	Must(t, conn.PgConn().Exec(context.Background(), `SET client_encoding = UTF8; SET standard_conforming_strings = on; SET exit_on_error = off;
 		SET default_transaction_isolation = 'read committed';

@@ -8,6 +8,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/sealpost/sealpost/models/database"
 	"github.com/sealpost/sealpost/models/internal/access"
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
@@ -96,19 +97,26 @@ func checkAliasIsFree(tx *storage.Tx, e Event) error {
 	if e.Alias == "" || knownUnused(tx, dedupeKey{account: e.AccountID, alias: e.Alias}) {
 		return nil
 	}
-	const query = "SELECT id, nonce FROM events WHERE id = (SELECT event_id FROM event_aliases WHERE account_id = ? AND alias = ?)"
-	found, err := storage.Collect(tx.Conn, func(e *Event) []any { return []any{&e.ID, &e.Nonce} }, query, e.AccountID, e.Alias)
-	if err != nil || len(found) == 0 {
+	const query = `SELECT event_id, (SELECT nonce FROM events WHERE id = event_id) FROM event_aliases WHERE account_id = ? AND alias = ?`
+	var owner int64
+	var nonce sql.NullInt64
+	err := tx.Row(query, e.AccountID, e.Alias).Scan(&owner, &nonce)
+	switch {
+	case errors.Is(err, sql.ErrNoRows):
+		return nil
+	case err != nil:
 		return err
+	case !nonce.Valid: // during an upgrade, an older node prunes events but not their aliases
+		return tx.Exec("DELETE FROM event_aliases WHERE account_id = ? AND alias = ?", e.AccountID, e.Alias)
 	}
-	return storage.Errorf(storage.Conflict, "uid: the event %s was already published as %q", found[0].UID(), e.Alias)
+	return storage.Errorf(storage.Conflict, "uid: the event %s was already published as %q", Event{ID: owner, Nonce: nonce.Int64}.UID(), e.Alias)
 }
 
-// insertAlias overwrites a stale row: during an upgrade, an older node prunes events but not their aliases.
+var aliasRows = database.InsertRows("event_aliases", "", "account_id bigint", "alias text", "event_id bigint")
+
 func insertAlias(tx *storage.Tx, e *Event) error {
 	if e.Alias == "" {
 		return nil
 	}
-	return tx.ExecDeferred(`INSERT INTO event_aliases (account_id, alias, event_id) VALUES (?,?,?)
-		ON CONFLICT (account_id, alias) DO UPDATE SET event_id = excluded.event_id`, e.AccountID, e.Alias, e.ID)
+	return tx.InsertDeferred(aliasRows, e.AccountID, e.Alias, e.ID)
 }

@@ -132,7 +132,7 @@ func (s *Store) ReleaseLane(ctx context.Context, r Release) error {
 		if err != nil || !found || w.LaneJob != r.Job {
 			return err
 		}
-		if err := lease(tx, r.InFlight); err != nil {
+		if err := lease(tx, r.Job, r.InFlight); err != nil {
 			return err
 		}
 		next, err := nextLaneRun(tx, w)
@@ -164,10 +164,10 @@ func (s *Store) ReleaseLane(ctx context.Context, r Release) error {
 
 // lease keeps the lane's next job from sending deliveries that are in flight. It ignores any
 // whose attempt has been recorded in the meantime.
-func lease(tx *storage.Tx, inFlight []Delivery) error {
-	const query = "UPDATE deliveries SET route = ?, due_at = ? WHERE id = ? AND attempts = ? AND " + inLaneNoIndex
+func lease(tx *storage.Tx, job int64, inFlight []Delivery) error {
+	const query = "UPDATE deliveries SET route = ?, lease_job = ?, due_at = ? WHERE id = ? AND attempts = ? AND " + inLaneNoIndex
 	for _, d := range inFlight {
-		if err := tx.Exec(query, routeLeased, tx.Now.Add(leaseDuration), d.ID, d.Attempts); err != nil {
+		if err := tx.Exec(query, routeLeased, job, tx.Now.Add(leaseDuration), d.ID, d.Attempts); err != nil {
 			return err
 		}
 	}

@@ -6,8 +6,6 @@ import (
 	"strings"
 	"time"
 
-	"github.com/uptrace/bun"
-
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
 
@@ -71,10 +69,12 @@ func (s *Store) PruneStep(ctx context.Context, retention time.Duration, after in
 	for i, e := range events {
 		accounts[i] = e.account
 	}
-	err = s.core.WriteMany(ctx, accounts, func(tx *storage.Tx) error {
-		const query = "SELECT event_id FROM deliveries WHERE event_id IN (?) AND (" + PendingNoIndex + " OR updated_at >= ?)"
-		var kept []int64
-		if err := tx.Bun.NewRaw(query, bun.List(eventIDs(events)), cutoff).Scan(tx.Ctx, &kept); err != nil {
+	// Shared locks are enough: no other shared write changes a delivery that has finished.
+	err = s.core.WriteManyHinted(ctx, accounts, sharedHint{}, func(tx *storage.Tx) error {
+		inList, list := tx.Store.DB.InList(eventIDs(events))
+		query := "SELECT event_id FROM deliveries WHERE event_id" + inList + " AND (" + PendingNoIndex + " OR updated_at >= ?)"
+		kept, err := storage.Column[int64](tx.Conn, query, list, int64(cutoff))
+		if err != nil {
 			return err
 		}
 		isKept := func(e oldEvent) bool { return e.createdAt >= cutoff || slices.Contains(kept, e.id) }
@@ -90,7 +90,7 @@ func deleteEvents(tx *storage.Tx, events []oldEvent) error {
 	byTerm := map[string][]int64{}
 	for _, e := range events {
 		if e.alias != "" {
-			if err := tx.Exec("DELETE FROM event_aliases WHERE account_id = ? AND alias = ? AND event_id = ?", e.account, e.alias, e.id); err != nil {
+			if err := tx.ExecShared("DELETE FROM event_aliases WHERE account_id = ? AND alias = ? AND event_id = ?", e.account, e.alias, e.id); err != nil {
 				return err
 			}
 		}
@@ -99,19 +99,21 @@ func deleteEvents(tx *storage.Tx, events []oldEvent) error {
 		}
 	}
 	for term, owners := range byTerm {
-		if err := tx.ExecList("DELETE FROM event_terms WHERE term = ? AND event_id IN (?)", term, bun.List(owners)); err != nil {
+		inList, list := tx.Store.DB.InList(owners)
+		if err := tx.ExecShared("DELETE FROM event_terms WHERE term = ? AND event_id"+inList, term, list); err != nil {
 			return err
 		}
 	}
+	inList, list := tx.Store.DB.InList(eventIDs(events))
 	for _, query := range []string{
 		`DELETE FROM attempt_times WHERE (webhook_id, started_at, delivery_id) IN (
-			SELECT webhook_id, started_at, id FROM deliveries JOIN attempts ON delivery_id = id WHERE event_id IN (?))`,
-		"DELETE FROM attempts WHERE delivery_id IN (SELECT id FROM deliveries WHERE event_id IN (?))",
-		"DELETE FROM deliveries WHERE event_id IN (?)",
-		"DELETE FROM erasures WHERE event_id IN (?)",
-		"DELETE FROM events WHERE id IN (?)",
+			SELECT webhook_id, started_at, id FROM deliveries JOIN attempts ON delivery_id = id WHERE event_id` + inList + ")",
+		"DELETE FROM attempts WHERE delivery_id IN (SELECT id FROM deliveries WHERE event_id" + inList + ")",
+		"DELETE FROM deliveries WHERE event_id" + inList,
+		"DELETE FROM erasures WHERE event_id" + inList,
+		"DELETE FROM events WHERE id" + inList,
 	} {
-		if err := tx.ExecList(query, bun.List(eventIDs(events))); err != nil {
+		if err := tx.ExecShared(query, list); err != nil {
 			return err
 		}
 	}

@@ -231,7 +231,7 @@ func publishEvent(tx *storage.Tx, e Event, terms []string, all []webhooks.Webhoo
 		}
 	}
 	e.DeliveryCount = len(matches)
-	storage.PerStore[fanOut](tx.Store).deliveries = len(matches)
+	storage.PerStore[fanOut](tx.Store).deliveries.Store(int64(len(matches)))
 	if err := insertEvent(tx, &e, terms, idem); err != nil {
 		return e, err
 	}
@@ -246,6 +246,9 @@ func publishEvent(tx *storage.Tx, e Event, terms []string, all []webhooks.Webhoo
 
 // dispatch stores a new delivery and assigns it to a batch or to the webhook's lane.
 func dispatch(tx *storage.Tx, w *webhooks.Webhook, d Delivery) error {
+	if w.Ordered { // its lane sends in the order of the ids, so they must commit in that order
+		tx.LockExclusively()
+	}
 	if !w.Active() {
 		d.State = Skipped
 		d.Reason = webhooks.SkipReason(*w)

@@ -13,7 +13,8 @@ import (
 // Record stores an attempt and, in the same transaction, the delivery's new state, the job for its
 // retry and the webhook's health. Recording the same result twice changes nothing.
 func (s *Store) Record(ctx context.Context, r *Result) (d Delivery, err error) {
-	err = s.core.WriteThrottled(ctx, r.Delivery.AccountID, len(r.Attempt.RequestFrame), recordHint{}, func(tx *storage.Tx) (err error) {
+	hint := recordHint{healthy: r.Attempt.Succeeded() && r.Webhook.LastError == ""}
+	err = s.core.WriteThrottled(ctx, r.Delivery.AccountID, len(r.Attempt.RequestFrame), hint, func(tx *storage.Tx) (err error) {
 		d, err = record(tx, r)
 		return err
 	})

@@ -80,8 +80,12 @@ var statsRows = database.InsertRows("webhook_stats", addToStats,
 
 // Flush implements storage.Flusher.
 func (b *statsBuffer) Flush(tx *storage.Tx) error {
+	rows := statsRows
+	if tx.Store.DB.Postgres() {
+		rows = statsOrPendingRows
+	}
 	for key, t := range b.sums {
-		if err := tx.InsertDeferred(statsRows, key.webhook, key.hour, t.Succeeded, t.Failed, t.DurationUS, t.SlowestUS); err != nil {
+		if err := tx.InsertDeferred(rows, key.webhook, key.hour, t.Succeeded, t.Failed, t.DurationUS, t.SlowestUS); err != nil {
 			return err
 		}
 	}

@@ -8,6 +8,7 @@ import (
 	"github.com/sealpost/sealpost/internal/ownfailure"
 	"github.com/sealpost/sealpost/models/internal/access"
 	"github.com/sealpost/sealpost/models/internal/delivery"
+	"github.com/sealpost/sealpost/models/internal/nodes"
 	"github.com/sealpost/sealpost/models/internal/storage"
 	"github.com/sealpost/sealpost/models/internal/webhooks"
 )
@@ -27,6 +28,7 @@ type QueueHealth struct {
 	// DisabledAutomatically leaves out the webhooks that were turned off by hand, as Failing does.
 	DisabledAutomatically int64
 	Jobs                  []storage.JobCount
+	Nodes                 []nodes.Node
 
 	// Stalls counts the webhooks that are stalled by Sealpost's own failures, on any node.
 	Stalls []Stall
@@ -79,6 +81,9 @@ func (s *Store) QueueHealth(ctx context.Context, caller access.Caller) (h QueueH
 	h.Trouble = s.core.OwnFailures().Within(RecentTrouble)
 	if table := s.core.Config.Outbox; table != nil {
 		h.Outbox = new(table.Status(ctx))
+	}
+	if h.Nodes, err = nodes.List(s.core.Reader(ctx)); err != nil {
+		return h, err
 	}
 	h.Jobs, err = s.core.Config.Queue.Counts(ctx)
 	return h, err

@@ -138,7 +138,7 @@ func usagePage(c storage.Conn, lowest, highest int64, period UsagePeriod, reques
 	return page, nil
 }
 
-// readUsage is one statement, so that it sees an attempt exactly once while that moves between the two tables.
+// readUsage is one statement, so that it sees an attempt exactly once while that moves between the tables.
 func readUsage(c storage.Conn, lowest, highest, firstDay, lastDay int64) (rows []Usage, err error) {
 	const query = `SELECT account_id, key AS account_key, name AS account_name, day,
 			CAST(sum(events) AS BIGINT) AS events, CAST(sum(deliveries) AS BIGINT) AS deliveries, CAST(sum(attempts) AS BIGINT) AS attempts
@@ -147,6 +147,9 @@ func readUsage(c storage.Conn, lowest, highest, firstDay, lastDay int64) (rows [
 			WHERE account_id BETWEEN ?0 AND ?1 AND day BETWEEN ?2 AND ?3
 			UNION ALL
 			SELECT account_id, hour / 24, 0, 0, succeeded + failed FROM webhooks CROSS JOIN webhook_stats
+			WHERE webhook_id = webhooks.id AND account_id BETWEEN ?0 AND ?1 AND hour BETWEEN ?4 AND ?5
+			UNION ALL
+			SELECT account_id, hour / 24, 0, 0, succeeded + failed FROM pending_stats CROSS JOIN webhooks
 			WHERE webhook_id = webhooks.id AND account_id BETWEEN ?0 AND ?1 AND hour BETWEEN ?4 AND ?5
 		) AS parts JOIN accounts ON accounts.id = account_id
 		GROUP BY account_id, key, name, day ORDER BY account_id DESC, day DESC`

@@ -38,22 +38,30 @@ func (db *DB) NewCommitter() *Committer {
 	return &Committer{pool: db.Pool.DB, name: ids.New(writerPrefix)}
 }
 
-// Lock takes the locks of these accounts, which must be sorted, and writes the mark for Resolve. If it is queued, flush
-// it before the commit: Resolve waits for a late COMMIT only if the mark has reached the server.
+// QueueLocks queues the locks, and the mark for Resolve. Flush it before the commit: Resolve waits for a late COMMIT
+// only if the mark has reached the server.
 //
-// After Lock, the transaction waits at most a second for any lock, and then fails with a LockConflict.
+// From then on, the transaction waits at most a second for any lock, and then fails with a LockConflict.
+func (c *Committer) QueueLocks(ctx context.Context, tx *sql.Tx, locks LockRequest) error {
+	const mark = `WITH marked AS (
+		INSERT INTO commit_marks (writer, mark, marked_at) VALUES ($3, $4, $5)
+		ON CONFLICT (writer) DO UPDATE SET mark = excluded.mark, marked_at = excluded.marked_at) `
+	c.mark++
+	if err := QueueQuery(ctx, tx, Rows.Err, setLockTimeout); err != nil {
+		return err
+	}
+	return QueueQuery(ctx, tx, locks.scan, mark+locks.query(), locks.Accounts, locks.Shared, c.name, c.mark, time.Now().UnixMicro())
+}
+
+// Lock is QueueLocks and Flush, and waits for exclusive locks.
 func (c *Committer) Lock(ctx context.Context, tx *sql.Tx, keys []int64) error {
 	if c.pool == nil {
 		return nil
 	}
-	c.mark++
-	if _, err := tx.ExecContext(ctx, setLockTimeout); err != nil {
+	if err := c.QueueLocks(ctx, tx, LockRequest{Accounts: keys, Shared: make([]bool, len(keys))}); err != nil {
 		return err
 	}
-	_, err := tx.ExecContext(ctx, `WITH marked AS (
-			INSERT INTO commit_marks (writer, mark, marked_at) VALUES ($2, $3, $4)
-			ON CONFLICT (writer) DO UPDATE SET mark = excluded.mark, marked_at = excluded.marked_at) `+LockAccounts, keys, c.name, c.mark, time.Now().UnixMicro())
-	return err
+	return Flush(ctx, tx)
 }
 
 // Resolve takes the error of a commit, and returns nil if the transaction committed despite it.

@@ -19,7 +19,8 @@ type connector struct {
 	watchdog  *watchdog
 	report    func(error)
 	// These are set before the pool is used.
-	schema *Schema
+	schema Schema
+	pooled bool
 	limit  *poolLimit
 
 	mu          sync.Mutex
@@ -42,10 +43,17 @@ func newConnector(config *pgx.ConnConfig, probeTimeout time.Duration, report fun
 	watched := c.unwatched.Copy()
 	watched.DialFunc = c.watchdog.wrap(c.hosts.dial)
 	watched.BuildFrontend = watchedFrontend
-	c.Connector = stdlib.GetConnector(*watched)
+	c.Connector = stdlib.GetConnector(*watched, stdlib.OptionBeforeConnect(func(_ context.Context, config *pgx.ConnConfig) error {
+		if c.pooled {
+			config.DefaultQueryExecMode = pgx.QueryExecModeCacheDescribe
+		}
+		return nil
+	}))
+	c.unwatched.DefaultQueryExecMode = pgx.QueryExecModeDescribeExec // it may lead to a pooler
 	return c
 }
 
+// connectUnwatched opens a connection whose transactions must start with beginWithSettings.
 func (c *connector) connectUnwatched(ctx context.Context) (*pgx.Conn, error) {
 	return connectVia(ctx, c.hosts, func(ctx context.Context) (*pgx.Conn, error) { return pgx.ConnectConfig(ctx, c.unwatched) })
 }
@@ -70,21 +78,29 @@ func (c *connector) open(ctx context.Context) (driver.Conn, error) {
 	if err != nil {
 		return nil, err
 	}
-	conn := opened.(*stdlib.Conn)
+	conn := &pipelineConn{pgxConn: opened.(*stdlib.Conn)}
 	ctx, cancel := context.WithTimeout(ctx, connectTimeout)
 	defer cancel()
-	err = applySettings(ctx, conn.Conn())
-	if err == nil && c.schema != nil {
-		err = c.schema.enter(ctx, conn.Conn())
-	}
-	if err == nil {
-		err = c.watchdog.watch(ctx, conn.Conn())
-	}
+	b, err := c.setUp(ctx, conn)
 	if err != nil {
 		_ = conn.Close()
 		return nil, err
 	}
-	return &pipelineConn{pgxConn: conn}, nil
+	c.watchdog.watch(conn.Conn(), b)
+	return conn, nil
+}
+
+func (c *connector) setUp(ctx context.Context, conn *pipelineConn) (b backend, err error) {
+	if c.pooled {
+		if conn.pooled, err = c.schema.newPooledSession(ctx, conn.Conn()); err != nil {
+			return b, err
+		}
+		return backend{tag: conn.pooled.tag}, nil
+	}
+	if err := c.schema.enter(ctx, conn.Conn()); err != nil {
+		return b, err
+	}
+	return backendOf(ctx, conn.Conn())
 }
 
 // recordConnect records the outcome of a connect that began at start.

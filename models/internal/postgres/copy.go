@@ -10,7 +10,11 @@ import (
 // InPgxTx runs fn in a native pgx transaction, which supports COPY.
 func (db *DB) InPgxTx(ctx context.Context, fn func(pgx.Tx) error) error {
 	return db.withPgx(ctx, func(conn *pgx.Conn) error {
-		err := pgx.BeginFunc(ctx, conn, fn)
+		var options pgx.TxOptions
+		if db.pooled {
+			options.BeginQuery = beginWithSettings + "; SET LOCAL search_path = " + db.Schema.searchPath()
+		}
+		err := pgx.BeginTxFunc(ctx, conn, options, fn)
 		if err != nil && conn.IsClosed() && ctx.Err() == nil {
 			return fmt.Errorf("the connection to PostgreSQL was lost; run the command again: %w", err)
 		}

@@ -14,6 +14,8 @@ import (
 
 // SQLSTATE codes.
 const (
+	invalidText          = "22P02"
+	uniqueViolation      = "23505"
 	readOnlyTransaction  = "25006"
 	invalidAuthorization = "28000"
 	invalidPassword      = "28P01"
@@ -32,6 +34,9 @@ func hasCode(err error, code string) bool {
 func LockConflict(err error) bool {
 	return hasCode(err, lockNotAvailable) || hasCode(err, deadlockDetected)
 }
+
+// UniqueViolation reports whether err says that a unique index already has the key.
+func UniqueViolation(err error) bool { return hasCode(err, uniqueViolation) }
 
 // DiskFull reports whether err says that the server's disk is full.
 func DiskFull(err error) bool { return hasCode(err, diskFull) }

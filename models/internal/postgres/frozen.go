@@ -19,8 +19,10 @@ var (
 	frozenAfter = testmode.Timeout(8 * time.Second)
 )
 
+const changedUS = "coalesce((extract(epoch FROM state_change) * 1000000)::bigint, 0)"
+
 // sessionsWaitingOnClient recognises this installation's sessions by sessionLockKey, and those of earlier releases by an account lock.
-const sessionsWaitingOnClient = `SELECT pid, (extract(epoch FROM state_change) * 1000000)::bigint FROM pg_stat_activity
+const sessionsWaitingOnClient = `SELECT pid, ` + changedUS + ` FROM pg_stat_activity
 	WHERE datname = current_database() AND wait_event_type = 'Client' AND state <> 'idle' AND state_change IS NOT NULL AND pid IN (
 		SELECT pid FROM pg_locks WHERE locktype = 'advisory' AND objsubid = 2 AND (
 			classid = $1::text::regnamespace AND objid = $2
@@ -41,22 +43,32 @@ type frozenSessions struct {
 	firstSeen map[stuckSession]time.Time
 }
 
-// terminate ends the sessions that have been stuck for frozenAfter.
-func (f *frozenSessions) terminate(ctx context.Context, conn *pgx.Conn) error {
-	return asLogin(ctx, conn, func(tx pgx.Tx) error {
+// terminate ends the sessions that have been stuck for frozenAfter. begin is for asLogin.
+func (f *frozenSessions) terminate(ctx context.Context, conn *pgx.Conn, begin string) error {
+	var found []stuckSession
+	err := asLogin(ctx, conn, begin, func(tx pgx.Tx) (err error) {
 		rows, _ := tx.Query(ctx, sessionsWaitingOnClient, quoted(f.schema.Name), uint32(sessionLockKey))
-		found, err := pgx.CollectRows(rows, pgx.RowToStructByPos[stuckSession])
-		if err != nil {
+		found, err = pgx.CollectRows(rows, pgx.RowToStructByPos[stuckSession])
+		return err
+	})
+	if err != nil {
+		return err
+	}
+	for _, s := range f.overdue(found) {
+		f.log.Warn("ending the database session of a node that has frozen, to free its locks", "pid", s.PID)
+		if err := s.terminate(ctx, conn, begin); err != nil {
+			f.log.Warn("could not end a frozen node's session", "error", err, "remedy", "grant pg_signal_backend to the role that Sealpost logs in as")
 			return err
 		}
-		for _, s := range f.overdue(found) {
-			f.log.Warn("ending the database session of a node that has frozen, to free its locks", "pid", s.PID)
-			if _, err := tx.Exec(ctx, "SELECT pg_terminate_backend($1)", s.PID); err != nil {
-				f.log.Warn("could not end a frozen node's session", "error", err, "remedy", "grant pg_signal_backend to the role that Sealpost logs in as")
-				return err
-			}
-		}
-		return nil
+	}
+	return nil
+}
+
+// terminate ends the session unless it has moved on. Behind a pooler, it might then be serving another client.
+func (s stuckSession) terminate(ctx context.Context, conn *pgx.Conn, begin string) error {
+	return asLogin(ctx, conn, begin, func(tx pgx.Tx) error {
+		_, err := tx.Exec(ctx, "SELECT pg_terminate_backend(pid) FROM pg_stat_get_activity($1) WHERE "+changedUS+" = $2", s.PID, s.ChangedUS)
+		return err
 	})
 }
 

@@ -4,11 +4,8 @@ import (
 	"context"
 	"database/sql"
 	"fmt"
-	"maps"
 	"slices"
 	"time"
-
-	"github.com/uptrace/bun"
 
 	"github.com/sealpost/sealpost/internal/testmode"
 )
@@ -21,46 +18,12 @@ import (
 const (
 	// exclusiveLockKey is held inside Exclusively.
 	exclusiveLockKey = 0x5ea10001
-	// sessionLockKey is held in shared mode by each of the installation's sessions, to identify them.
+	// sessionLockKey is held in shared mode by each of the installation's sessions, or behind a pooler by each transaction, to identify them.
 	sessionLockKey = 0x5ea10002
 )
 
 // schemaKey is the first half of a key, given an expression for the schema's quoted name.
 func schemaKey(name string) string { return "(" + name + ")::text::regnamespace::oid::int" }
-
-const (
-	accountsKey = "'commit_marks'::regclass::oid"
-	// LockAccounts locks an array of account ids until the transaction ends. Sort them, or nodes can deadlock.
-	LockAccounts = "SELECT pg_advisory_xact_lock(" + accountsKey + "::int, k::bit(32)::int) FROM unnest($1::bigint[]) AS k"
-)
-
-// HeldLocks are the account locks that were held at one moment, each with its transaction.
-type HeldLocks struct{ holders map[uint32]string }
-
-// Has reports whether the key was held.
-func (h HeldLocks) Has(key int64) bool { return h.holders[uint32(key)] != "" }
-
-// Since returns the locks that the same transaction already held earlier.
-func (h HeldLocks) Since(earlier HeldLocks) HeldLocks {
-	still := maps.Clone(h.holders)
-	maps.DeleteFunc(still, func(key uint32, holder string) bool { return earlier.holders[key] != holder })
-	return HeldLocks{still}
-}
-
-// ReadHeldLocks returns the account locks that any session holds now.
-func ReadHeldLocks(ctx context.Context, pool *bun.DB) (HeldLocks, error) {
-	var locks []struct {
-		Key    uint32
-		Holder string
-	}
-	err := pool.NewRaw(`SELECT objid::bigint AS key, virtualtransaction AS holder FROM pg_locks
-		WHERE locktype = 'advisory' AND granted AND objsubid = 2 AND classid = `+accountsKey+` AND `+inThisDatabase).Scan(ctx, &locks)
-	held := HeldLocks{map[uint32]string{}}
-	for _, lock := range locks {
-		held.holders[lock.Key] = lock.Holder
-	}
-	return held, err
-}
 
 // inThisDatabase is a condition on pg_locks.
 const inThisDatabase = "database = (SELECT oid FROM pg_database WHERE datname = current_database())"

@@ -74,6 +74,21 @@ type pipelineConn struct {
 	afterCommit []func()
 	// readOnly is set once the server has rejected a write for being read-only.
 	readOnly bool
+	// pooled is nil unless the connection leads to a pooler.
+	pooled *pooledSession
+}
+
+func (c *pipelineConn) inTransaction() bool {
+	const idle = 'I'
+	return c.Conn().PgConn().TxStatus() != idle
+}
+
+func valuesOf(args []driver.NamedValue) []any {
+	values := make([]any, len(args))
+	for i, arg := range args {
+		values[i] = arg.Value
+	}
+	return values
 }
 
 func (c *pipelineConn) ExecContext(ctx context.Context, query string, args []driver.NamedValue) (driver.Result, error) {
@@ -84,15 +99,18 @@ func (c *pipelineConn) ExecContext(ctx context.Context, query string, args []dri
 		}
 	}
 	if c.queueExecs {
-		values := make([]any, len(args))
-		for i, arg := range args {
-			values[i] = arg.Value
-		}
-		c.queue.Queue(query, values...)
+		c.queue.Queue(query, valuesOf(args)...)
 		return driver.RowsAffected(1), nil // River reads the count, and would fail on ResultNoRows
 	}
 	if err := c.flush(ctx); err != nil {
 		return nil, err
+	}
+	if c.pooled != nil && !c.inTransaction() {
+		result, err := c.autocommit(ctx, query, args)
+		if err != nil {
+			return nil, err
+		}
+		return driver.RowsAffected(result.affected), nil
 	}
 	result, err := c.pgxConn.ExecContext(ctx, query, args)
 	return result, c.checkReadOnly(err)
@@ -101,6 +119,12 @@ func (c *pipelineConn) ExecContext(ctx context.Context, query string, args []dri
 func (c *pipelineConn) QueryContext(ctx context.Context, query string, args []driver.NamedValue) (driver.Rows, error) {
 	if err := c.flush(ctx); err != nil {
 		return nil, err
+	}
+	if c.pooled != nil && !c.inTransaction() {
+		return c.autocommit(ctx, query, args)
+	}
+	if c.pooled != nil && len(args) == 0 { // bun's queries are all different, and would push the others' descriptions out of the cache
+		args = []driver.NamedValue{{Ordinal: 1, Value: pgx.QueryExecModeExec}}
 	}
 	rows, err := c.pgxConn.QueryContext(ctx, query, args)
 	return rows, c.checkReadOnly(err)
@@ -121,6 +145,13 @@ func (c *pipelineConn) send(ctx context.Context) error {
 	c.dropQueue()
 	if batch.Len() == 0 {
 		return nil
+	}
+	if c.pooled != nil && c.pooled.noteBatch(batch.QueuedQueries) && !c.inTransaction() {
+		// The statements must be described on the transaction's search path, so it begins on its own.
+		if err := execText(ctx, c.Conn(), c.pooled.beginText()); err != nil {
+			return err
+		}
+		batch.QueuedQueries = batch.QueuedQueries[len(c.pooled.begin()):]
 	}
 	return c.checkReadOnly(c.Conn().SendBatch(ctx, &batch).Close())
 }

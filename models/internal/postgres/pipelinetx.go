@@ -1,6 +1,7 @@
 package postgres
 
 import (
+	"cmp"
 	"context"
 	"database/sql"
 	"database/sql/driver"
@@ -17,15 +18,25 @@ const LevelPipelined sql.IsolationLevel = -1
 func (c *pipelineConn) BeginTx(ctx context.Context, options driver.TxOptions) (driver.Tx, error) {
 	c.afterCommit = nil
 	if sql.IsolationLevel(options.Isolation) == LevelPipelined {
-		c.queue.Queue("BEGIN ISOLATION LEVEL READ COMMITTED")
+		for _, statement := range c.pooled.begin() {
+			c.queue.Queue(statement)
+		}
 		return pipelinedTx{ctx, c}, nil
+	}
+	var settings string
+	if c.pooled != nil {
+		options.Isolation = cmp.Or(options.Isolation, driver.IsolationLevel(sql.LevelReadCommitted))
+		settings = noStatementTimeout + "; " + c.pooled.settings + "; "
+	}
+	if ctx.Value(migratingKey{}) != nil {
+		settings += migrationSettings
 	}
 	tx, err := c.pgxConn.BeginTx(ctx, options)
 	if err != nil {
 		return nil, err
 	}
-	if ctx.Value(migratingKey{}) != nil {
-		if _, err := c.Conn().Exec(ctx, migrationSettings); err != nil {
+	if settings != "" {
+		if err := execText(ctx, c.Conn(), settings); err != nil {
 			_ = tx.Rollback()
 			return nil, err
 		}
@@ -60,6 +71,7 @@ func (t plainTx) Commit() error {
 
 func (t plainTx) Rollback() error {
 	t.conn.dropQueue()
+	t.conn.pooled.forget()
 	return t.tx.Rollback()
 }
 
@@ -93,15 +105,17 @@ func (t pipelinedTx) Commit() error {
 	return fmt.Errorf("%w: %w", ErrPipeline, err)
 }
 
-func (t pipelinedTx) Rollback() error {
-	const idle = 'I'
-	t.conn.dropQueue()
-	if t.conn.Conn().PgConn().TxStatus() == idle {
+func (t pipelinedTx) Rollback() error { return t.conn.rollback(t.ctx) }
+
+func (c *pipelineConn) rollback(ctx context.Context) error {
+	c.dropQueue()
+	c.pooled.forget()
+	if !c.inTransaction() {
 		return nil
 	}
-	_, err := t.conn.Conn().Exec(t.ctx, "ROLLBACK")
+	_, err := c.Conn().Exec(ctx, "ROLLBACK")
 	if err != nil {
-		_ = t.conn.Close() // it must not return to the pool inside a transaction
+		_ = c.Close() // it must not return to the pool inside a transaction
 	}
 	return err
 }

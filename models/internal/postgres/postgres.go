@@ -40,6 +40,8 @@ type DB struct {
 	Listener *pgxpool.Pool
 	Schema   Schema
 
+	// pooled means that the URL leads to a pooler: see pooler.go.
+	pooled bool
 	tables []string
 	log    *slog.Logger
 }
@@ -65,14 +67,18 @@ func Open(ctx context.Context, url string, tables []string, log *slog.Logger, re
 		return nil, fmt.Errorf("connect to PostgreSQL: %w", err)
 	}
 	frozen := &frozenSessions{schema: db.Schema, log: db.log}
-	c.schema = &db.Schema
+	c.schema, c.pooled = db.Schema, db.pooled
+	begin := "BEGIN"
+	if db.pooled {
+		begin = beginWithSettings
+	}
 	c.watchdog.frozen.Store(frozen)
 	c.limit = &poolLimit{pool: sql.OpenDB(c), size: int(config.MaxConns) - 1, log: db.log}
 	c.limit.resize(c.limit.size)
 	db.Pool = bun.NewDB(c.limit.pool, pgdialect.New(), bun.WithDiscardUnknownColumns()) // a newer node may have added some
 	c.watchdog.every(frozenPoll, func(ctx context.Context) {
 		c.limit.regrow()
-		_ = db.withPgx(ctx, func(conn *pgx.Conn) error { return frozen.terminate(ctx, conn) }) // other callers report an outage
+		_ = db.withPgx(ctx, func(conn *pgx.Conn) error { return frozen.terminate(ctx, conn, begin) }) // other callers report an outage
 	})
 	return db, nil
 }

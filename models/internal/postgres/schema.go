@@ -55,7 +55,7 @@ type foundSchema struct {
 	taken []string
 }
 
-func inspectServer(ctx context.Context, conn *pgx.Conn, tables []string) (s server, err error) {
+func inspectServer(ctx context.Context, conn pgx.Tx, tables []string) (s server, err error) {
 	err = conn.QueryRow(ctx, `SELECT current_user, current_database(), setting, source IN ('client', 'session'), current_setting('server_encoding'),
 			current_setting('session_replication_role'), current_setting('fsync') = 'on', current_setting('track_activities') = 'on'
 		FROM pg_settings WHERE name = 'search_path'`).
@@ -171,7 +171,7 @@ func (s server) check(installed bool, log *slog.Logger) error {
 	return nil
 }
 
-// findSchema checks the server over a separate connection, and returns the schema of the existing or new installation.
+// findSchema checks the server over a separate connection, and returns the schema of the existing or new installation. It sets db.pooled.
 func (db *DB) findSchema(ctx context.Context, connect func(context.Context) (*pgx.Conn, error)) (schema Schema, err error) {
 	conn, err := connect(ctx)
 	if err != nil && strings.Contains(err.Error(), "unsupported startup parameter") && strings.Contains(err.Error(), "search_path") {
@@ -183,13 +183,20 @@ func (db *DB) findSchema(ctx context.Context, connect func(context.Context) (*pg
 	defer conn.Close(ctx)
 	ctx, cancel := context.WithTimeout(ctx, inspectTimeout)
 	defer cancel()
-	if err := checkPooling(ctx, conn, connect); err != nil {
+	if err := execText(ctx, conn, textSettings); err != nil {
 		return schema, err
 	}
-	if err := applySettings(ctx, conn); err != nil {
+	if db.pooled, err = behindPooler(ctx, conn); err != nil {
 		return schema, err
 	}
-	s, err := inspectServer(ctx, conn, db.tables)
+	var s server
+	err = pgx.BeginTxFunc(ctx, conn, pgx.TxOptions{BeginQuery: beginWithSettings}, func(tx pgx.Tx) (err error) {
+		s, err = inspectServer(ctx, tx, db.tables)
+		return err
+	})
+	if err != nil && strings.Contains(err.Error(), "statement pooling") {
+		return schema, errPooledByStatement
+	}
 	if err != nil {
 		return schema, err
 	}

@@ -2,19 +2,16 @@ package postgres
 
 import (
 	"context"
-	"errors"
 	"strconv"
-	"strings"
 	"time"
 
 	"github.com/jackc/pgx/v5"
 
-	"github.com/sealpost/sealpost/internal/ids"
 	"github.com/sealpost/sealpost/internal/testmode"
 )
 
-// sessionSettings overrides each setting of the server, database or role that would change Sealpost's behaviour.
-// They are statements and not startup parameters, because PgBouncer rejects most of those.
+// wantedSettings selects a value for each setting of the server, database or role that would change Sealpost's behaviour.
+// They are set by statements and not as startup parameters, because PgBouncer rejects most of those.
 //
 //   - An account's lock protects only what is read after it is taken, which needs READ COMMITTED.
 //   - A commit is on disk, and on the synchronous standbys, before it returns.
@@ -22,79 +19,49 @@ import (
 //   - bun writes values into the text of its statements, and the drivers parse the text of results.
 //   - Every query has an index, but the planner prefers a sequential scan while a table is small. That scan
 //     would stay in the cached plan as the table grows.
-//   - Compressing a large value holds up the only writer, and the default method takes several times as long
+//   - Compressing a large value holds up the writer, and the default method takes several times as long
 //     as lz4. If the operator has chosen a method, that is kept.
 //
 // A setting that the server's version lacks is skipped.
-var sessionSettings = `SET statement_timeout = 0; SET lock_timeout = 0; SET client_encoding = UTF8; SET standard_conforming_strings = on;
-	SELECT pg_catalog.set_config(name, value, false) FROM (
-		SELECT name, CASE
-			WHEN name = 'default_transaction_isolation' THEN 'read committed'
-			WHEN name = 'synchronous_commit' AND setting <> 'remote_apply' THEN 'on'
+var wantedSettings = `(SELECT name, setting, value FROM (
+		SELECT name, setting, CASE
+			WHEN name = 'synchronous_commit' THEN CASE setting WHEN 'remote_apply' THEN setting ELSE 'on' END
 			WHEN name = 'idle_in_transaction_session_timeout' THEN '` + strconv.FormatInt(testmode.Timeout(10*time.Second).Milliseconds(), 10) + `'
 			WHEN name = 'TimeZone' THEN 'UTC'
 			WHEN name IN ('enable_seqscan', 'jit') THEN 'off'
 			WHEN name = 'default_toast_compression' AND source = 'default' AND 'lz4' = ANY (enumvals) THEN 'lz4'
 			WHEN pg_catalog.starts_with(name, 'enable_') AND context = 'user' OR name IN (
-				'array_nulls', 'bytea_output', 'client_min_messages', 'DateStyle', 'exit_on_error', 'extra_float_digits',
-				'gin_fuzzy_search_limit', 'idle_session_timeout', 'IntervalStyle', 'plan_cache_mode',
+				'array_nulls', 'bytea_output', 'client_min_messages', 'DateStyle', 'default_transaction_isolation', 'exit_on_error',
+				'extra_float_digits', 'gin_fuzzy_search_limit', 'idle_session_timeout', 'IntervalStyle', 'lock_timeout', 'plan_cache_mode',
 				'quote_all_identifiers', 'transaction_timeout', 'transform_null_equals') THEN boot_val
 		END AS value FROM pg_catalog.pg_settings
-	) AS wanted WHERE value IS NOT NULL`
+	) AS all_settings WHERE value IS NOT NULL) AS wanted`
 
-// applySettings uses pgconn directly, because pgx runs no statement until client_encoding is UTF8.
-func applySettings(ctx context.Context, conn *pgx.Conn) error {
-	return conn.PgConn().Exec(ctx, sessionSettings).Close()
+const (
+	// textSettings are needed before a statement is even parsed. They are always set for the session, which PgBouncer tracks for each client.
+	textSettings       = "SET client_encoding = UTF8; SET standard_conforming_strings = on"
+	beginReadCommitted = "BEGIN ISOLATION LEVEL READ COMMITTED"
+	// noStatementTimeout comes first, so that it covers the other settings.
+	noStatementTimeout = "SET LOCAL statement_timeout = 0"
+)
+
+var (
+	sessionSettings = "SET statement_timeout = 0; " + textSettings + "; SELECT pg_catalog.set_config(name, value, false) FROM " + wantedSettings
+	// beginWithSettings begins a transaction that needs nothing of its session but textSettings, and leaves nothing in it.
+	beginWithSettings = beginReadCommitted + "; " + noStatementTimeout + "; SELECT pg_catalog.set_config(name, value, true) FROM " + wantedSettings
+)
+
+// execText uses pgconn directly, because pgx runs no statement until client_encoding is UTF8.
+func execText(ctx context.Context, conn *pgx.Conn, statements string) error {
+	return conn.PgConn().Exec(ctx, statements).Close()
 }
 
-// enter restricts a session to the installation's schema, and takes sessionLockKey.
+// enter gives a session its settings, restricts it to the installation's schema, and takes sessionLockKey.
 func (s Schema) enter(ctx context.Context, conn *pgx.Conn) error {
+	if err := execText(ctx, conn, sessionSettings); err != nil {
+		return err
+	}
 	_, err := conn.Exec(ctx, "SELECT pg_catalog.set_config('search_path', $1, false), pg_advisory_lock_shared("+schemaKey("$2")+", $3)",
 		pgx.QueryExecModeExec, s.searchPath(), quoted(s.Name), sessionLockKey)
 	return err
-}
-
-var errPooledByTransaction = errors.New("the connection is pooled by transaction or statement, so it loses its settings; " +
-	"connect to PostgreSQL directly, or set pool_mode = session for this database in PgBouncer")
-
-// checkPooling rejects a pooler that shares a session between clients. It runs before applySettings,
-// whose settings would leak to the other clients.
-func checkPooling(ctx context.Context, conn *pgx.Conn, connect func(context.Context) (*pgx.Conn, error)) error {
-	direct, err := queryText(ctx, conn, "SELECT pg_catalog.pg_backend_pid()")
-	if err != nil || direct == pidOf(conn) { // a pooler sends a fake process id in its handshake
-		return err
-	}
-	mark := ids.New("")
-	if _, err := queryText(ctx, conn, "SELECT pg_catalog.set_config('sealpost.probe', '"+mark+"', false)"); err != nil {
-		return err
-	}
-	other, err := connect(ctx)
-	if err != nil {
-		return err
-	}
-	defer other.Close(ctx)
-	const readMark = "SELECT pg_catalog.current_setting('sealpost.probe', true)"
-	theirs, err := queryText(ctx, other, "BEGIN; "+readMark)
-	if theirs == mark || err != nil && strings.Contains(err.Error(), "statement pooling") {
-		return errPooledByTransaction
-	}
-	if err != nil {
-		return err
-	}
-	ours, err := queryText(ctx, conn, readMark)
-	if err == nil && ours != mark {
-		return errPooledByTransaction
-	}
-	return err
-}
-
-func pidOf(conn *pgx.Conn) string { return strconv.FormatUint(uint64(conn.PgConn().PID()), 10) }
-
-// queryText returns the one value of the last statement, without preparing anything.
-func queryText(ctx context.Context, conn *pgx.Conn, query string) (string, error) {
-	results, err := conn.PgConn().Exec(ctx, query).ReadAll()
-	if err != nil {
-		return "", err
-	}
-	return string(results[len(results)-1].Rows[0][0]), nil
 }

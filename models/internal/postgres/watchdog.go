@@ -37,10 +37,11 @@ var (
 var errSilent = errors.New("a connection to PostgreSQL went silent and was closed")
 
 // backend is a connection's process on the server. The start time distinguishes it from another with
-// the same id, such as after a failover.
+// the same id, such as after a failover. Behind a pooler only tag is set, and stands for whichever process has it now.
 type backend struct {
 	pid       int32
 	startedUS int64
+	tag       string
 }
 
 type watchdog struct {
@@ -112,25 +113,23 @@ const backendColumns = "pid, (extract(epoch FROM backend_start) * 1000000)::bigi
 
 // asLogin runs fn in a transaction as the role that logged in. A session that has switched to another
 // role, as with ALTER ROLE … SET role, cannot see the login role's sessions in pg_stat_activity, not even itself.
-func asLogin(ctx context.Context, conn *pgx.Conn, fn func(pgx.Tx) error) error {
-	return pgx.BeginTxFunc(ctx, conn, pgx.TxOptions{BeginQuery: "BEGIN; SET LOCAL ROLE NONE"}, fn)
+func asLogin(ctx context.Context, conn *pgx.Conn, begin string, fn func(pgx.Tx) error) error {
+	return pgx.BeginTxFunc(ctx, conn, pgx.TxOptions{BeginQuery: begin + "; SET LOCAL ROLE NONE"}, fn)
 }
 
-// watch starts monitoring a connection that was dialled through wrap.
-func (w *watchdog) watch(ctx context.Context, conn *pgx.Conn) error {
-	var b backend // queried, because PgBouncer sends a fake process id in the handshake
-	err := asLogin(ctx, conn, func(tx pgx.Tx) error {
+func backendOf(ctx context.Context, conn *pgx.Conn) (b backend, err error) {
+	err = asLogin(ctx, conn, "BEGIN", func(tx pgx.Tx) error {
 		const query = "SELECT " + backendColumns + " FROM pg_stat_get_activity(pg_backend_pid())"
 		return tx.QueryRow(ctx, query, pgx.QueryExecModeSimpleProtocol).Scan(&b.pid, &b.startedUS)
 	})
-	if err != nil {
-		return err
-	}
+	return b, err
+}
+
+// watch starts monitoring a connection that was dialled through wrap.
+func (w *watchdog) watch(conn *pgx.Conn, b backend) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	w.conns[socketOf(conn.PgConn().Conn())] = b
-	delete(w.orphans, b) // a pooler has reused it
-	return nil
 }
 
 func (w *watchdog) forget(conn *watchedConn) {
@@ -214,37 +213,42 @@ func (w *watchdog) probe(ctx context.Context, orphans []backend) (busy map[backe
 		return nil, err
 	}
 	defer conn.Close(limited)
-	if err := applySettings(limited, conn); err != nil {
+	if err := execText(limited, conn, textSettings); err != nil {
 		return nil, err
 	}
-	if _, err := conn.Exec(limited, "SET ROLE NONE"); err != nil { // see asLogin
-		return nil, err
-	}
-
-	// A backend that has only just finished counts as busy, because its response may still be in transit.
-	rows, _ := conn.Query(limited, "SELECT "+backendColumns+`, xact_start IS NOT NULL,
-		wait_event_type IS DISTINCT FROM 'Client' OR coalesce(state_change > clock_timestamp() - CAST($1 AS interval), false)
-		FROM pg_stat_activity WHERE datname = current_database() AND backend_start IS NOT NULL`, probeAfter/2)
-	var b backend
-	var inTransaction, active bool
-	var stuck []int32
-	busy = map[backend]bool{}
-	_, err = pgx.ForEachRow(rows, []any{&b.pid, &b.startedUS, &inTransaction, &active}, func() error {
-		busy[b] = active
-		if inTransaction && !active && slices.Contains(orphans, b) {
-			stuck = append(stuck, b.pid)
-		}
-		return nil
+	var stuck []stuckSession
+	err = asLogin(limited, conn, beginWithSettings, func(tx pgx.Tx) (err error) {
+		busy, stuck, err = readActivity(limited, tx, orphans)
+		return err
 	})
 	if err != nil {
 		return nil, err
 	}
-	if len(stuck) > 0 {
-		// Without the privilege for this, the locks last until idle_in_transaction_session_timeout.
-		_, _ = conn.Exec(limited, "SELECT pg_terminate_backend(pid) FROM unnest($1::int[]) AS pid", stuck)
+	for _, s := range stuck {
+		_ = s.terminate(limited, conn, beginWithSettings) // without the privilege, its locks last until idle_in_transaction_session_timeout
 	}
 	if frozen := w.frozen.Load(); frozen != nil {
-		_ = frozen.terminate(limited, conn) // the probe's result is valid either way
+		_ = frozen.terminate(limited, conn, beginWithSettings) // the probe's result is valid either way
 	}
 	return busy, nil
+}
+
+// readActivity counts a backend that has only just finished as busy, because its response may still be in transit.
+func readActivity(ctx context.Context, tx pgx.Tx, orphans []backend) (busy map[backend]bool, stuck []stuckSession, err error) {
+	rows, _ := tx.Query(ctx, "SELECT "+backendColumns+", coalesce(substring(application_name FROM '[^ ]*$'), ''), "+changedUS+`, xact_start IS NOT NULL,
+		wait_event_type IS DISTINCT FROM 'Client' OR coalesce(state_change > clock_timestamp() - CAST($1 AS interval), false)
+		FROM pg_stat_activity WHERE datname = current_database() AND backend_start IS NOT NULL`, pgx.QueryExecModeExec, probeAfter/2)
+	var direct, pooled backend
+	var changed int64
+	var inTransaction, active bool
+	busy = map[backend]bool{}
+	_, err = pgx.ForEachRow(rows, []any{&direct.pid, &direct.startedUS, &pooled.tag, &changed, &inTransaction, &active}, func() error {
+		busy[direct] = active
+		busy[pooled] = busy[pooled] || active // a parallel query has several processes
+		if inTransaction && !active && (slices.Contains(orphans, direct) || slices.Contains(orphans, pooled)) {
+			stuck = append(stuck, stuckSession{direct.pid, changed})
+		}
+		return nil
+	})
+	return busy, stuck, err
 }

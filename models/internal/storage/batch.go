@@ -28,7 +28,7 @@ func (s *Store) WriteBatch(ctx context.Context, accounts []int64, items int, hin
 		return errBusy
 	}
 	defer queue.items.Release(weight)
-	return s.submit(limited, &write{accounts: accounts, fn: fn, hint: hint})
+	return s.WriteManyHinted(limited, accounts, hint, fn)
 }
 
 // TryItem runs one item of a batch. If fn rejects its input before it has changed anything, that is returned as

@@ -12,8 +12,8 @@ import (
 	"github.com/sealpost/sealpost/models/database"
 )
 
-// On PostgreSQL a frozen node may hold a lock for long, and the only writer must not make every account wait for it.
-// So the writer times out after a second, parks the writes that need the lock, and retries them once it is released.
+// On PostgreSQL a frozen node may hold a lock for long, and a writer must not make other accounts wait for it.
+// So it times out after a second, parks the writes that need the lock, and retries them once it is released.
 var (
 	blockedPoll = 50 * time.Millisecond
 	// rowLockPause is how long an account's writes are parked after a timeout on a row lock, whose holder is unknown.
@@ -37,8 +37,8 @@ func (b *blocked) isBlocked(account int64) bool {
 }
 
 // parkBlocked parks the writes of blocked accounts, and returns the others.
-func (s *Store) parkBlocked(group []*write) []*write {
-	b := &s.writer.blocked
+func (wr *writer) parkBlocked(group []*write) []*write {
+	b := &wr.blocked
 	return slices.DeleteFunc(group, func(w *write) bool {
 		if !slices.ContainsFunc(w.accounts, b.isBlocked) {
 			return false
@@ -51,11 +51,11 @@ func (s *Store) parkBlocked(group []*write) []*write {
 }
 
 // afterLockConflict records which accounts are blocked, and returns the writes that may still be retried.
-func (s *Store) afterLockConflict(group []*write, culprit int, err error) []*write {
-	b := &s.writer.blocked
+func (wr *writer) afterLockConflict(group []*write, culprit int, err error) []*write {
+	b := &wr.blocked
 	if errors.Is(err, errAccountLock) {
-		b.locks, _ = s.DB.HeldLocks(context.Background()) // on an error, the next try runs into the same conflict or outage
-		return s.failExpired(group, err)
+		b.locks, _ = wr.store.DB.HeldLocks(context.Background()) // on an error, the next try runs into the same conflict or outage
+		return wr.failExpired(group, err)
 	}
 	suspects := group
 	if culprit != noCulprit {
@@ -69,17 +69,17 @@ func (s *Store) afterLockConflict(group []*write, culprit int, err error) []*wri
 			b.pausedUntil[account] = time.Now().Add(rowLockPause)
 		}
 	}
-	return s.failExpired(group, err)
+	return wr.failExpired(group, err)
 }
 
 var errStillLocked = errors.New("a write has waited too long for a lock that another node or session holds")
 
 // failExpired fails the writes that are past their deadline or cancelled, and returns the rest.
-func (s *Store) failExpired(writes []*write, cause error) []*write {
+func (wr *writer) failExpired(writes []*write, cause error) []*write {
 	return slices.DeleteFunc(writes, func(w *write) bool {
 		late := time.Now().After(w.deadline)
 		if late {
-			s.OwnFailures().Add(ownfailure.Database, cause)
+			wr.store.OwnFailures().Add(ownfailure.Database, cause)
 		}
 		if !late && w.ctx.Err() == nil {
 			return false
@@ -91,14 +91,14 @@ func (s *Store) failExpired(writes []*write, cause error) []*write {
 
 // retryBlocked runs the parked writes whose locks have been released. If another transaction has
 // taken one since, the writer waits for it as usual.
-func (s *Store) retryBlocked() {
-	b := &s.writer.blocked
-	held, _ := s.DB.HeldLocks(context.Background()) // on an error, the writes run and report the outage
+func (wr *writer) retryBlocked() {
+	b := &wr.blocked
+	held, _ := wr.store.DB.HeldLocks(context.Background()) // on an error, the writes run and report the outage
 	b.locks = held.Since(b.locks)
 	maps.DeleteFunc(b.pausedUntil, func(_ int64, until time.Time) bool { return time.Now().After(until) })
-	writes := s.failExpired(b.writes, errStillLocked)
+	writes := wr.failExpired(b.writes, errStillLocked)
 	b.writes = nil
 	for group := range slices.Chunk(writes, maxGroup) {
-		s.commit(group)
+		wr.commit(group)
 	}
 }

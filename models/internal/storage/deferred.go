@@ -11,7 +11,17 @@ import (
 
 // ExecDeferred is Exec for the delivery path.
 func (tx *Tx) ExecDeferred(query string, args ...any) error {
-	return tx.deferExecs(func() error { return tx.Exec(query, args...) })
+	tx.LockExclusively()
+	return tx.ExecShared(query, args...)
+}
+
+// ExecShared is ExecDeferred for a statement that needs only a shared lock.
+func (tx *Tx) ExecShared(query string, args ...any) error {
+	tx.markWrittenShared()
+	return tx.deferExecs(func() error {
+		_, err := tx.execUnmarked(query, args...)
+		return err
+	})
 }
 
 // deferExecs defers every Exec that fn makes, including those of a library.
@@ -22,12 +32,12 @@ func (tx *Tx) deferExecs(fn func() error) error {
 	return postgres.QueueExecs(tx.Ctx, tx.inner.Tx, fn)
 }
 
-// InsertDeferred inserts one row. PostgreSQL gets the whole group's rows in one statement.
+// InsertDeferred inserts one row. PostgreSQL gets the whole group's rows in one statement. It needs only a shared lock.
 func (tx *Tx) InsertDeferred(insert *database.RowWrite, args ...any) error {
 	if !tx.pipelined {
 		return tx.Exec(insert.One, args...)
 	}
-	tx.markWritten()
+	tx.markWrittenShared()
 	return postgres.QueueInsert(tx.Ctx, tx.inner.Tx, insert, tx.Store.DB.Rebind(insert.One), args)
 }
 
@@ -35,7 +45,7 @@ func (tx *Tx) InsertDeferred(insert *database.RowWrite, args ...any) error {
 // reports true. If it then matches no row, the group is retried, and the retry reports false.
 func (tx *Tx) UpdateDeferred(update *database.RowWrite, args ...any) (changed bool, err error) {
 	if tx.pipelined {
-		tx.markWritten()
+		tx.markWrittenShared()
 		return true, postgres.QueueUpdate(tx.Ctx, tx.inner.Tx, update, tx.Store.DB.Rebind(update.One), args)
 	}
 	result, err := tx.exec(update.One, args...)
@@ -63,7 +73,7 @@ func (tx *Tx) InsertWithID(table string, insert *database.RowWrite, args ...any)
 }
 
 // nextID reserves ids for the whole group at once, so that its inserts can be deferred. They are reserved under
-// the accounts' locks and the unused ones are dropped, so within an account ids increase with time.
+// the accounts' locks and the unused ones are dropped, so a write gets higher ids than any that had returned before it was made.
 func (tx *Tx) nextID(table string) (id int64, err error) {
 	reserved := tx.reservedIDs[table]
 	if len(reserved) == 0 {

@@ -13,16 +13,23 @@ import (
 // trips: one takes the locks and prefetches what the writes will read, and the other writes and commits.
 // A read that was not prefetched is still correct, and costs one more round trip.
 
-// Hint tells the writer what a write will read.
+// Hint tells the writer what a write will read, and how to lock its accounts.
 type Hint interface {
 	// Prefetch is called on PostgreSQL, once for each type of hint in the group. It fetches for
 	// all hints of that type (see Hints), using only PrefetchRows and PrefetchIDs.
 	Prefetch(tx *Tx) error
+	// SharesLocks reports whether the write usually needs only shared locks: see locks.go.
+	SharesLocks() bool
 }
 
 // WriteHinted is Write with a hint.
 func (s *Store) WriteHinted(ctx context.Context, account int64, hint Hint, fn func(*Tx) error) error {
-	return s.submit(ctx, &write{accounts: []int64{account}, fn: fn, hint: hint})
+	return s.WriteManyHinted(ctx, []int64{account}, hint, fn)
+}
+
+// WriteManyHinted is WriteMany with a hint.
+func (s *Store) WriteManyHinted(ctx context.Context, accounts []int64, hint Hint, fn func(*Tx) error) error {
+	return s.submit(ctx, &write{accounts: accounts, fn: fn, hint: hint})
 }
 
 // Hints returns those of the group's hints that are a T.
@@ -35,13 +42,12 @@ func Hints[T Hint](tx *Tx) (hints []T) {
 	return hints
 }
 
-// lockAndPrefetch returns once the group's accounts are locked.
+// lockAndPrefetch returns once the group's accounts are locked. The writes whose locks were busy have then left the group.
 func (tx *Tx) lockAndPrefetch() error {
 	if !tx.Store.DB.Postgres() {
 		return nil
 	}
-	err := tx.deferExecs(func() error { return tx.Store.writer.committer.Lock(tx.Ctx, tx.inner.Tx, tx.Accounts) })
-	if err != nil {
+	if err := tx.queueLocks(); err != nil {
 		return err
 	}
 	var asked []reflect.Type
@@ -54,7 +60,11 @@ func (tx *Tx) lockAndPrefetch() error {
 			return err
 		}
 	}
-	return postgres.Flush(tx.Ctx, tx.inner.Tx)
+	if err := postgres.Flush(tx.Ctx, tx.inner.Tx); err != nil {
+		return err
+	}
+	tx.handOnBusy()
+	return nil
 }
 
 // PrefetchRows is Collect for a Hint. take gets the rows before the first write runs.

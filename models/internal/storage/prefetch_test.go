@@ -14,6 +14,8 @@ type prefetchedNotes struct {
 	texts []string
 }
 
+func (noteHint) SharesLocks() bool { return true }
+
 func (noteHint) Prefetch(tx *Tx) error {
 	var texts []string
 	for _, hint := range Hints[noteHint](tx) {

@@ -50,7 +50,8 @@ type Store struct {
 
 	keys        keyRing
 	ownFailures *ownfailure.Record
-	writer      writer
+	writer      *writer
+	contention  contention
 	probe       readyProbe
 	shared      sync.Map // each package's own state, by its type
 }
@@ -61,7 +62,7 @@ func Open(ctx context.Context, config Config, prepare func(context.Context, *Sto
 	s := &Store{Config: config, DB: config.DB, Log: logging.Quiet(config.Log)}
 	s.ownFailures = ownfailure.NewRecord(config.Log, config.Clock.Now)
 	s.DB.OnFailure(func(err error) { s.ownFailures.Add(ownfailure.Database, err) })
-	s.startWriter()
+	s.startWriters()
 	err := s.DB.Exclusively(ctx, func() (err error) {
 		if err := s.DB.CheckVersion(ctx); err != nil {
 			return err
@@ -88,10 +89,7 @@ func Open(ctx context.Context, config Config, prepare func(context.Context, *Sto
 }
 
 // Close waits for the write in progress and stops the writer. The database stays open.
-func (s *Store) Close() {
-	s.writer.stop()
-	<-s.writer.stopped
-}
+func (s *Store) Close() { s.writer.stop() }
 
 // Now is the time by the store's clock.
 func (s *Store) Now() Time { return TimeOf(s.Config.Clock.Now()) }

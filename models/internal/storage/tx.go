@@ -83,10 +83,13 @@ type Tx struct {
 	// Accounts are those of the whole group, sorted.
 	Accounts []int64
 
-	inner bun.Tx
-	group []*write
+	writer *writer
+	inner  bun.Tx
+	group  []*write
 	runMode
+	locks heldLocks
 
+	// running is nil while the Flushers run.
 	running *write
 	// written is whether the running write has changed anything.
 	written bool
@@ -109,32 +112,40 @@ type runMode struct {
 	dryRun bool
 }
 
-func (s *Store) begin(ctx context.Context, group []*write, mode runMode) (*Tx, error) {
-	var options sql.TxOptions
-	if mode.pipelined {
-		options.Isolation = postgres.LevelPipelined
-	}
-	inner, err := s.DB.Write.BeginTx(ctx, &options)
-	if err != nil {
-		return nil, err
-	}
-	if !s.DB.Postgres() { // the transaction watches the deadline; each statement that did would cost a goroutine
-		ctx = context.WithoutCancel(ctx)
-	}
-	var accounts []int64
-	for _, w := range group {
-		accounts = append(accounts, w.accounts...)
-	}
-	slices.Sort(accounts)
+func (wr *writer) newTx(group []*write, mode runMode) *Tx {
 	return &Tx{
-		Conn:        Conn{Ctx: ctx, Store: s, Bun: inner, raw: inner.Tx},
-		Accounts:    slices.Compact(accounts),
-		inner:       inner,
+		Conn:        Conn{Store: wr.store},
+		Accounts:    accountsOf(group),
+		writer:      wr,
 		group:       group,
 		runMode:     mode,
 		reservedIDs: map[string][]int64{},
 		reserveSize: map[string]int{},
-	}, nil
+	}
+}
+
+// accountsOf returns each account once, sorted.
+func accountsOf(writes []*write) (accounts []int64) {
+	for _, w := range writes {
+		accounts = append(accounts, w.accounts...)
+	}
+	slices.Sort(accounts)
+	return slices.Compact(accounts)
+}
+
+func (tx *Tx) begin(ctx context.Context) (err error) {
+	var options sql.TxOptions
+	if tx.pipelined {
+		options.Isolation = postgres.LevelPipelined
+	}
+	if tx.inner, err = tx.Store.DB.Write.BeginTx(ctx, &options); err != nil {
+		return err
+	}
+	if !tx.Store.DB.Postgres() { // the transaction watches the deadline; each statement that did would cost a goroutine
+		ctx = context.WithoutCancel(ctx)
+	}
+	tx.Conn = Conn{Ctx: ctx, Store: tx.Store, Bun: tx.inner, raw: tx.inner.Tx}
+	return nil
 }
 
 // run runs one write of the group.
@@ -155,6 +166,12 @@ func (tx *Tx) run(w *write) (err error) {
 
 // markWritten comes before each statement that may change something.
 func (tx *Tx) markWritten() {
+	tx.LockExclusively()
+	tx.markWrittenShared()
+}
+
+// markWrittenShared is markWritten for a statement that needs only a shared lock.
+func (tx *Tx) markWrittenShared() {
 	tx.checkUnmarkedChanges()
 	tx.written = true
 }
@@ -174,11 +191,12 @@ func (tx *Tx) totalChanges() (rows int64) {
 }
 
 func (tx *Tx) commit() error {
+	tx.running = nil
 	if err := tx.flushAttached(); err != nil || tx.dryRun {
 		return err
 	}
 	if err := tx.inner.Commit(); err != nil {
-		if err := tx.Store.writer.committer.Resolve(err); err != nil {
+		if err := tx.writer.committer.Resolve(err); err != nil {
 			return err
 		}
 	}
@@ -202,9 +220,13 @@ func (tx *Tx) Exec(query string, args ...any) error {
 
 func (tx *Tx) exec(query string, args ...any) (sql.Result, error) {
 	tx.markWritten()
+	return tx.execUnmarked(query, args...)
+}
+
+func (tx *Tx) execUnmarked(query string, args ...any) (sql.Result, error) {
 	for _, arg := range args {
 		if value, ok := arg.([]byte); ok && len(value) > largeValue {
-			tx.Store.writer.largeBytes += len(value)
+			tx.writer.largeBytes += len(value)
 		}
 	}
 	return tx.inner.Tx.ExecContext(tx.Ctx, tx.Store.DB.Rebind(query), args...)

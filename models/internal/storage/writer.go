@@ -1,19 +1,13 @@
 package storage
 
 import (
-	"cmp"
 	"context"
-	"errors"
-	"fmt"
 	"runtime"
-	"slices"
 	"sync/atomic"
 	"time"
 
-	"github.com/sealpost/sealpost/internal/ownfailure"
 	"github.com/sealpost/sealpost/internal/testmode"
 	"github.com/sealpost/sealpost/models/database"
-	"github.com/sealpost/sealpost/models/internal/postgres"
 )
 
 // The writer does group commit: writes that arrive while one transaction syncs to disk share the
@@ -46,9 +40,12 @@ var errBusy = &Error{
 }
 
 type writer struct {
+	store   *Store
 	waiting chan *write
-	stop    context.CancelFunc
-	stopped chan struct{}
+	// contended takes the writes whose locks are not free. It is nil on SQLite, and in that writer itself, which waits for its locks.
+	contended *writer
+	cancel    context.CancelFunc
+	stopped   chan struct{}
 	// Only the writer's goroutine uses these. largeBytes counts towards largeBytesPerCheckpoint.
 	committer  *database.Committer
 	largeBytes int
@@ -59,6 +56,8 @@ type write struct {
 	accounts []int64
 	fn       func(*Tx) error
 	hint     Hint
+	// shared means that it starts with shared locks: see locks.go.
+	shared bool
 	// ctx and deadline end its wait for a lock.
 	ctx      context.Context
 	deadline time.Time
@@ -82,8 +81,8 @@ func (w *write) finish(err error) {
 	close(w.done)
 }
 
-// Write runs fn in a transaction and returns once that is durable. Writes for one account never
-// overlap, on any node.
+// Write runs fn in a transaction and returns once that is durable. It overlaps with no other write for
+// the account, on any node.
 //
 // fn runs again if the transaction is rolled back, which another write of its group can cause. So besides
 // using tx, it may only assign to its results. Other side effects go in AfterCommit. testmode.WriteTwice checks this.
@@ -98,14 +97,16 @@ func (s *Store) WriteMany(ctx context.Context, accounts []int64, fn func(*Tx) er
 
 func (s *Store) submit(ctx context.Context, w *write) error {
 	w.done = make(chan struct{})
+	w.shared = s.DB.Postgres() && w.hint != nil && w.hint.SharesLocks()
 	w.ctx, w.deadline = ctx, time.Now().Add(MaxWait)
 	if ctx.Value(interruptibleKey{}) == nil { // outside a request, wait for long enough that a frozen node loses its locks
 		w.deadline = time.Now().Add(defaultTransactionTimeout)
 	}
-	select {
-	case s.writer.waiting <- w:
-	default:
-		return errBusy
+	if s.contention.has(w.accounts) {
+		w.shared = false
+		s.writer.contended.enqueue(w)
+	} else {
+		s.writer.enqueue(w)
 	}
 	timeout := time.NewTimer(MaxWait)
 	defer timeout.Stop()
@@ -127,32 +128,64 @@ func (w *write) result() error {
 	return w.err
 }
 
-func (s *Store) startWriter() {
-	ctx, stop := context.WithCancel(context.Background())
-	s.writer = writer{
+func (wr *writer) enqueue(w *write) {
+	select {
+	case wr.waiting <- w:
+	default:
+		w.finish(errBusy)
+	}
+}
+
+func (s *Store) startWriters() {
+	var contended *writer
+	if s.DB.Postgres() {
+		contended = s.startWriter(nil)
+	}
+	s.writer = s.startWriter(contended)
+}
+
+func (s *Store) startWriter(contended *writer) *writer {
+	ctx, cancel := context.WithCancel(context.Background())
+	wr := &writer{
+		store:     s,
 		waiting:   make(chan *write, maxWaiting),
-		stop:      stop,
+		contended: contended,
+		cancel:    cancel,
 		stopped:   make(chan struct{}),
 		committer: s.DB.NewCommitter(),
 	}
-	go s.runWriter(ctx)
+	go wr.run(ctx)
+	return wr
 }
 
-func (s *Store) runWriter(ctx context.Context) {
-	defer close(s.writer.stopped)
+// stop waits for the transaction in progress, and fails the other writes.
+func (wr *writer) stop() {
+	wr.cancel()
+	<-wr.stopped
+	if wr.contended != nil {
+		wr.contended.stop()
+	}
+}
+
+func (wr *writer) run(ctx context.Context) {
+	defer close(wr.stopped)
+	s := wr.store
 	var retry <-chan time.Time
 	for commits := 1; ; commits++ {
 		select {
 		case <-ctx.Done():
-			finishAll(s.writer.blocked.writes, errBusy)
+			finishAll(wr.blocked.writes, errBusy)
+			for len(wr.waiting) > 0 {
+				(<-wr.waiting).finish(errBusy)
+			}
 			return
-		case first := <-s.writer.waiting:
-			s.commit(s.collectGroup(first))
+		case first := <-wr.waiting:
+			wr.commit(wr.collectGroup(first))
 		case <-retry:
 			retry = nil
-			s.retryBlocked()
+			wr.retryBlocked()
 		}
-		if retry == nil && len(s.writer.blocked.writes) > 0 {
+		if retry == nil && len(wr.blocked.writes) > 0 {
 			retry = time.After(blockedPoll)
 		}
 		if commits%commitsPerWALCheck == 0 {
@@ -160,100 +193,24 @@ func (s *Store) runWriter(ctx context.Context) {
 				s.Log.Warn("could not trim the write-ahead log", "error", err)
 			}
 		}
-		if s.writer.largeBytes >= largeBytesPerCheckpoint && s.DB.StartCheckpoint() {
-			s.writer.largeBytes = 0
+		if wr.largeBytes >= largeBytesPerCheckpoint && s.DB.StartCheckpoint() {
+			wr.largeBytes = 0
 		}
 	}
 }
 
 // collectGroup takes the waiting writes. It yields for as long as that brings more: goroutines that are
 // about to write may only be waiting for a core, and one large group costs far less than two small ones.
-func (s *Store) collectGroup(first *write) []*write {
+func (wr *writer) collectGroup(first *write) []*write {
 	group := []*write{first}
 	for len(group) < maxGroup {
-		if len(s.writer.waiting) == 0 {
+		if len(wr.waiting) == 0 {
 			runtime.Gosched()
 		}
-		if len(s.writer.waiting) == 0 {
+		if len(wr.waiting) == 0 {
 			break
 		}
-		group = append(group, <-s.writer.waiting)
+		group = append(group, <-wr.waiting)
 	}
 	return group
-}
-
-// commit finishes or parks every write of the group. A write that makes the transaction fail
-// is removed and the rest run again, which avoids the cost of savepoints in the usual case.
-func (s *Store) commit(group []*write) {
-	mode := runMode{pipelined: s.DB.Postgres(), dryRun: !s.DB.Postgres() && testmode.WriteTwice()}
-	for {
-		if group = s.parkBlocked(group); len(group) == 0 {
-			return
-		}
-		culprit, err := s.transact(group, mode)
-		conflict := postgres.LockConflict(err)
-		outage := !conflict && database.Unavailable(err)
-		switch {
-		case err == nil && mode.dryRun:
-			mode.dryRun = false
-		case err == nil:
-			for _, w := range group {
-				w.finish(w.err)
-			}
-			return
-		case mode.pipelined && errors.Is(err, postgres.ErrPipeline) && !errors.Is(err, errAccountLock) && !outage:
-			mode.pipelined = false // the retry runs each statement synchronously, which finds the failing write
-		case conflict:
-			group = s.afterLockConflict(group, culprit, err)
-		case culprit == noCulprit || outage:
-			if postgres.DiskFull(err) {
-				s.probe.diskFull.Store(true)
-			}
-			s.OwnFailures().Add(ownfailure.Database, err)
-			finishAll(group, err)
-			return
-		default:
-			group[culprit].finish(err)
-			group = slices.Concat(group[:culprit], group[culprit+1:])
-		}
-	}
-}
-
-func finishAll(writes []*write, err error) {
-	for _, w := range writes {
-		w.finish(err)
-	}
-}
-
-const noCulprit = -1
-
-// transact returns the index of the write that made the transaction fail, or noCulprit if no write did.
-func (s *Store) transact(group []*write, mode runMode) (culprit int, err error) {
-	ctx, cancel := context.WithTimeout(context.Background(), cmp.Or(s.Config.TransactionTimeout, defaultTransactionTimeout))
-	defer cancel()
-	tx, err := s.begin(ctx, group, mode)
-	if err != nil {
-		return noCulprit, err
-	}
-	defer tx.inner.Rollback()
-	err = tx.lockAndPrefetch()
-	if postgres.LockConflict(err) {
-		return noCulprit, fmt.Errorf("%w: %w", errAccountLock, err)
-	}
-	if err != nil {
-		return noCulprit, err
-	}
-	for i, w := range group {
-		if !w.start() {
-			continue
-		}
-		w.err = tx.run(w)
-		// A write that rejects its input before it has changed anything does not affect the others.
-		_, rejected := errors.AsType[*Error](w.err)
-		harmless := rejected && !tx.written
-		if w.err != nil && !harmless {
-			return i, w.err
-		}
-	}
-	return noCulprit, tx.commit()
 }

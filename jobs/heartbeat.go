@@ -1,0 +1,126 @@
+package jobs
+
+import (
+	"cmp"
+	"context"
+	"os"
+	"time"
+
+	"github.com/sealpost/sealpost/internal/testmode"
+	"github.com/sealpost/sealpost/models"
+)
+
+// Each node times the others' silence on its own monotonic clock, so no two clocks are compared.
+var (
+	heartbeatInterval = testmode.Timeout(time.Second)
+	// leaseTime counts from before the heartbeat is sent.
+	leaseTime = testmode.Timeout(8 * time.Second)
+	// silentAfter counts from when a heartbeat was first seen. Do not lower it: it must exceed the leaseTime of every release.
+	silentAfter = testmode.Timeout(10 * time.Second)
+)
+
+// leaveTimeout is how long a stop waits to take the node off the list.
+const leaveTimeout = 2 * time.Second
+
+// heartbeat is the state of the one goroutine that stores this node's heartbeats and watches the others'.
+type heartbeat struct {
+	*Runner
+	id   string
+	beat int64
+	// firstSeen is when each other node's latest heartbeat was first read.
+	firstSeen map[beatOf]time.Time
+	// silent passes nodes to the goroutine that takes over their jobs, which may have to wait for locks.
+	silent chan []models.Node
+}
+
+type beatOf struct {
+	node string
+	beat int64
+}
+
+// startHeartbeat must come before the node fetches a job. Call stop once it has none.
+func (r *Runner) startHeartbeat(id string) (stop func()) {
+	host, _ := os.Hostname()
+	r.Store.SetNode(id, cmp.Or(host, "unknown"), cmp.Or(r.Version, "unknown"))
+	if !r.Queue.db.Postgres() {
+		return func() {}
+	}
+	r.lease.Store(&lease{lapsed: true})
+	h := &heartbeat{Runner: r, id: id, silent: make(chan []models.Node)}
+	ctx, cancel := context.WithCancel(r.untilAbort)
+	h.step(ctx)
+	r.background.Go(func() {
+		for silent := range h.silent {
+			for _, node := range silent {
+				if err := r.takeOver(r.untilStop, node); err != nil && r.untilStop.Err() == nil {
+					r.Queue.log.Warn("could not take over the jobs of a silent node; trying again", "error", err)
+				}
+			}
+		}
+	})
+	r.background.Go(func() {
+		defer close(h.silent)
+		for sleep(ctx, heartbeatInterval) {
+			h.step(ctx)
+		}
+		if r.untilAbort.Err() == nil { // after a forced stop, the others look for jobs that are left
+			h.leave()
+		}
+	})
+	return cancel
+}
+
+func (h *heartbeat) step(ctx context.Context) {
+	limited, cancel := context.WithTimeout(ctx, leaseTime)
+	defer cancel()
+	h.beat++
+	start := time.Now()
+	others, err := h.Store.Heartbeat(limited, h.beat)
+	// After trouble with the database, the others get their full time to come back too.
+	if err != nil || time.Since(start) > leaseTime/2 {
+		h.firstSeen = nil
+	}
+	if err != nil {
+		if ctx.Err() == nil {
+			h.Queue.log.Warn("could not store this node's heartbeat", "error", err)
+		}
+		return
+	}
+	if h.lease.Load().extend(start.Add(leaseTime)) != nil {
+		h.lease.Store(&lease{until: start.Add(leaseTime)})
+		h.firstSeen = nil
+	}
+	if silent := h.findSilent(others, start); len(silent) > 0 {
+		select {
+		case h.silent <- silent:
+		default: // the last takeover is still running
+		}
+	}
+}
+
+// findSilent takes the result of a read that began at start.
+func (h *heartbeat) findSilent(others []models.Node, start time.Time) (silent []models.Node) {
+	earlier := h.firstSeen
+	h.firstSeen = make(map[beatOf]time.Time, len(others))
+	for _, node := range others {
+		key := beatOf{node.ID, node.Beat}
+		first, seen := earlier[key]
+		if !seen {
+			first = time.Now()
+		}
+		h.firstSeen[key] = first
+		if start.Sub(first) >= silentAfter {
+			silent = append(silent, node)
+		}
+	}
+	return silent
+}
+
+// leave takes the node off the list. If that fails, the others will find it silent, and without jobs.
+func (h *heartbeat) leave() {
+	ctx, cancel := context.WithTimeout(h.untilAbort, leaveTimeout)
+	defer cancel()
+	if jobs, err := h.Queue.river.RunningOn(ctx, h.id); err == nil && len(jobs) == 0 {
+		_ = h.Store.RemoveNode(ctx, h.id, h.beat)
+	}
+}
