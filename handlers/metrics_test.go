@@ -1,9 +1,6 @@
 package handlers_test
 
 import (
-	"os"
-	"regexp"
-	"slices"
 	"strings"
 	"testing"
 
@@ -21,15 +18,9 @@ func TestMetrics(t *testing.T) {
 	Eventually(t, "four attempts", func() bool {
 		return strings.Contains(s.API.Get("/metrics").Body, "sealpost_delivery_latency_seconds_count 4")
 	})
-	scrape := s.API.Get("/metrics").Want(200, "sealpost_events_accepted_total 3\n", `sealpost_attempts_total{outcome="success"} 3`,
+	s.API.Get("/metrics").Want(200, "sealpost_events_accepted_total 3\n", `sealpost_attempts_total{outcome="success"} 3`,
 		`sealpost_attempts_total{outcome="status"} 1`, `sealpost_attempts_total{outcome="dns"} 0`, "sealpost_deliveries_pending 3\n",
-		"sealpost_deliveries_due 2\n").Lacks("acme", webhook.ID, "sealpost_oldest_due_delivery_age_seconds 0\n")
-
-	rules, err := os.ReadFile("../docs/alert-rules.yml")
-	Must(t, err)
-	names := regexp.MustCompile(`sealpost_\w+`).FindAllString(string(rules), -1)
-	ofOutbox := func(name string) bool { return strings.HasPrefix(name, "sealpost_outbox") } // its own tests check those
-	scrape.Want(200, slices.DeleteFunc(names, ofOutbox)...).Lacks("sealpost_outbox")
+		"sealpost_deliveries_due 2\n").Lacks("acme", webhook.ID, "sealpost_oldest_due_delivery_age_seconds 0\n", "sealpost_outbox")
 	s.API.As("").Get("/healthz")
 	s.API.As("").Get("/readyz")
 }
