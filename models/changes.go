@@ -31,7 +31,7 @@ func (t *Tenant) CreateKey(ctx context.Context, in KeyInput) (key NewKey, err er
 			return err
 		}
 		fact := formats.Fact{Kind: formats.APIKeyCreated, KeyUID: key.UID, Details: formats.Details{KeyName: key.Name}}
-		_, err = delivery.PublishFact(tx, t.Account, fact, delivery.Idempotency{})
+		_, err = delivery.PublishFact(tx, t.Account, fact, delivery.Idempotency{}, "")
 		return err
 	})
 	return key, err

@@ -661,7 +661,7 @@ func searchHelp(failing []models.FoundWebhook) templ.Component {
 		if templ_7745c5c3_Err != nil {
 			return templ_7745c5c3_Err
 		}
-		templ_7745c5c3_Err = textProperty("An id", "Of an event, a delivery"+when(withCertificates(ctx), ", a webhook or a certificate", " or a webhook")+". An idempotency key or an id from a request header works too.").Render(ctx, templ_7745c5c3_Buffer)
+		templ_7745c5c3_Err = textProperty("An id", "Of an event, a delivery"+when(withCertificates(ctx), ", a webhook or a certificate", " or a webhook")+". An idempotency key, a trace id or an id from a request header works too.").Render(ctx, templ_7745c5c3_Buffer)
 		if templ_7745c5c3_Err != nil {
 			return templ_7745c5c3_Err
 		}

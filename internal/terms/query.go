@@ -8,6 +8,7 @@ import (
 	"github.com/tidwall/gjson"
 
 	"github.com/sealpost/sealpost/internal/scope"
+	"github.com/sealpost/sealpost/internal/traceparent"
 )
 
 // Query is the terms that a search looks for. A document matches if it has any of them.
@@ -37,6 +38,9 @@ func Parse(typed string) Query {
 	query := Query{fold(typed), fold(unwrapAsTyped(typed)), fold(text)}
 	if decimal.MatchString(text) {
 		query = append(query, plainNumber(text))
+	}
+	if pasted := traceparent.Parse(fold(text)); pasted != "" {
+		query = append(query, pasted.TraceID())
 	}
 	if name, err := scope.Domain(siteOf(text)); err == nil {
 		query = append(query, name, strings.TrimPrefix(name, "*."))

@@ -10,6 +10,7 @@ import (
 	"github.com/sealpost/sealpost/internal/formats"
 	"github.com/sealpost/sealpost/internal/ids"
 	"github.com/sealpost/sealpost/internal/scope"
+	"github.com/sealpost/sealpost/internal/traceparent"
 	"github.com/sealpost/sealpost/models/internal/storage"
 )
 
@@ -39,6 +40,8 @@ type Event struct {
 	// Domains and Channels are separated by spaces.
 	Domains  string
 	Channels string
+	// Traceparent names the parent of its attempts' spans, or is empty.
+	Traceparent traceparent.Value
 	// Fact is the JSON of a report, from which each format takes its own name and data.
 	Fact []byte
 	// Data is compact, unless it was published as Verbatim.
@@ -54,6 +57,9 @@ type Outcome struct{ Succeeded, Failed, Skipped, Pending, Retrying int }
 
 // UID is the event's public id.
 func (e Event) UID() string { return ids.Ref{Row: e.ID, Nonce: e.Nonce}.Text(EventPrefix) }
+
+// TraceID is the id of the trace that the event was published in, or empty.
+func (e Event) TraceID() string { return e.Traceparent.TraceID() }
 
 // Subject returns the certificate, domains and channels that webhooks' scopes are matched against.
 func (e Event) Subject() scope.Subject {

@@ -13,7 +13,7 @@ import (
 var eventRows = database.InsertRows("events", "",
 	"id bigint", "nonce bigint", "account_id bigint", "type text", "test boolean", "cert_id text", "entity_id text",
 	"idempotency_key text", "digest bytea", "delivery_count bigint", "occurred_at bigint", "created_at bigint",
-	"size bigint", "domains text", "terms text", "fact bytea", "data bytea", "alias text", "channels text")
+	"size bigint", "domains text", "terms text", "fact bytea", "data bytea", "alias text", "channels text", "traceparent text")
 
 func insertEvent(tx *storage.Tx, e *Event, terms []string, idem Idempotency) (err error) {
 	e.Nonce = ids.Nonce()
@@ -23,7 +23,7 @@ func insertEvent(tx *storage.Tx, e *Event, terms []string, idem Idempotency) (er
 	e.ID, err = tx.InsertWithID("events", eventRows,
 		e.Nonce, e.AccountID, e.Type, e.Test, string(e.CertID), e.EntityID,
 		idem.Key, idem.Digest, e.DeliveryCount, int64(e.OccurredAt), int64(e.CreatedAt),
-		e.Size, e.Domains, strings.Join(terms, " "), e.Fact, e.Data, e.Alias, e.Channels)
+		e.Size, e.Domains, strings.Join(terms, " "), e.Fact, e.Data, e.Alias, e.Channels, string(e.Traceparent))
 	if err != nil {
 		return err
 	}

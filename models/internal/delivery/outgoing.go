@@ -23,6 +23,8 @@ type Outgoing struct {
 	Event    Event
 	Webhook  *webhooks.Webhook
 	Account  accounts.Account
+	// TracedDueAt is when the delivery became due. It is loaded only if the event has a trace.
+	TracedDueAt storage.Time
 
 	// These are as read with the delivery, in a query that began at loadedAt.
 	webhookVersion int64
@@ -48,6 +50,7 @@ func (s *Store) loadOutgoing(ctx context.Context, deliveries []int64, where stri
 	inList, list := s.core.DB.InList(deliveries)
 	query := `SELECT d.id, d.nonce, d.account_id, d.event_id, d.webhook_id, d.test, d.attempts, d.round, d.resent, d.recovered, d.requested_by,
 			e.nonce, e.type, e.alias, e.cert_id, e.entity_id, e.occurred_at, e.created_at, e.size, e.domains, e.fact,
+			e.traceparent, CASE WHEN e.traceparent = '' THEN 0 ELSE d.due_at END,
 			CASE WHEN e.size <= ? THEN e.data END, webhook.stamp, ` + webhooks.PausedSQL + `, a.key, a.number
 		FROM deliveries d
 		JOIN events e ON e.id = d.event_id
@@ -84,6 +87,7 @@ func outgoingFields(o *Outgoing) []any {
 		&d.ID, &d.Nonce, &d.AccountID, &d.EventID, &d.WebhookID, &d.Test, &d.Attempts, &d.Round, &d.Resent, &d.Recovered, &d.RequestedBy,
 		&e.Nonce, &e.Type, &e.Alias, (*string)(&e.CertID), &e.EntityID,
 		(*int64)(&e.OccurredAt), (*int64)(&e.CreatedAt), &e.Size, &e.Domains, &e.Fact,
+		(*string)(&e.Traceparent), (*int64)(&o.TracedDueAt),
 		&e.Data, &o.webhookVersion, &o.paused, &o.Account.Key, &o.Account.Number,
 	}
 }

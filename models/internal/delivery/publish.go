@@ -11,6 +11,7 @@ import (
 
 	"github.com/sealpost/sealpost/internal/formats"
 	"github.com/sealpost/sealpost/internal/scope"
+	"github.com/sealpost/sealpost/internal/traceparent"
 	"github.com/sealpost/sealpost/models/internal/access"
 	"github.com/sealpost/sealpost/models/internal/accounts"
 	"github.com/sealpost/sealpost/models/internal/catalogue"
@@ -35,6 +36,8 @@ type EventInput struct {
 	DefaultTimestamp time.Time `json:"-"`
 	// EraseAfter, unless it is 0, is how long the event keeps its data.
 	EraseAfter time.Duration `json:"-"`
+	// Traceparent is a W3C traceparent. An invalid one is ignored, and it may differ in a repeat.
+	Traceparent string `json:"-"`
 }
 
 const maxChannels = 5
@@ -103,6 +106,7 @@ func NewPublication(account accounts.Account, in EventInput, key IdempotencyKey)
 	event := checkEvent(&p, in)
 	idem := CheckIdempotency(&p, key, event.content)
 	event.AccountID = account.ID
+	event.Traceparent = traceparent.Parse(in.Traceparent)
 	event.OccurredAt = cmp.Or(event.OccurredAt, storage.TimeOf(in.DefaultTimestamp))
 	matcher := &webhooks.Matcher{Type: event.Type, Data: event.Data, Subject: event.Subject()}
 	return &Publication{event: event, idem: idem, eraseAfter: in.EraseAfter, matcher: matcher}, p.Err()
@@ -184,7 +188,7 @@ func CheckDomains(p *storage.Problems, given []string) (domains []string) {
 }
 
 // PublishFact publishes a fact, which each webhook receives in its own format.
-func PublishFact(tx *storage.Tx, account accounts.Account, fact formats.Fact, idem Idempotency) (Published, error) {
+func PublishFact(tx *storage.Tx, account accounts.Account, fact formats.Fact, idem Idempotency, trace traceparent.Value) (Published, error) {
 	fact.At = tx.Now.Std()
 	fact.AccountNumber = account.Number
 	if fact.RaisedBySealpost() {
@@ -199,12 +203,13 @@ func PublishFact(tx *storage.Tx, account accounts.Account, fact formats.Fact, id
 	}
 	plain, _ := formats.Standard.Translate(fact)
 	event := Event{
-		AccountID: account.ID,
-		Type:      plain.Type,
-		Data:      plain.Data,
-		Fact:      stored,
-		CertID:    fact.CertID,
-		Domains:   strings.Join(fact.Domains, " "),
+		AccountID:   account.ID,
+		Type:        plain.Type,
+		Data:        plain.Data,
+		Fact:        stored,
+		CertID:      fact.CertID,
+		Domains:     strings.Join(fact.Domains, " "),
+		Traceparent: trace,
 	}
 	terms := certificateTerms(fact.CertID, scope.ID(fmt.Sprint(fact.CertNumber)))
 	all, err := webhooks.OfAccount(tx, account.ID)

@@ -16,8 +16,8 @@ import (
 
 // EventFilter selects events. Empty fields match everything.
 type EventFilter struct {
-	// Text is an id, an alias, a channel, an idempotency key, one of the event's domains or a parent of one, or a whole
-	// value in its data.
+	// Text is an id, an alias, a channel, an idempotency key, a trace id, one of the event's domains or a parent of one,
+	// or a whole value in its data.
 	Text string
 	// Type is a name, or a prefix such as certificate.*.
 	Type string

@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"github.com/sealpost/sealpost/internal/terms"
+	"github.com/sealpost/sealpost/internal/traceparent"
 	"github.com/sealpost/sealpost/models/internal/catalogue"
 	"github.com/sealpost/sealpost/models/internal/delivery"
 	"github.com/sealpost/sealpost/models/internal/storage"
@@ -32,22 +33,26 @@ type searchable struct {
 
 	certID, entityID, idempotencyKey, alias string
 	domains, terms, channels                string // separated by spaces
+	traceparent                             traceparent.Value
 	data                                    []byte
 }
 
 func (e searchable) document() terms.Document {
 	key := delivery.Event{IdempotencyKey: e.idempotencyKey}.GivenKey()
 	labels := append(strings.Fields(e.domains+" "+e.terms+" "+e.channels), e.certID, e.entityID, key, e.alias)
+	if e.traceparent != "" {
+		labels = append(labels, e.traceparent.TraceID())
+	}
 	return terms.Document{Labels: labels, Data: e.data}
 }
 
 func loadSearchable(c storage.Conn, where string, args ...any) ([]searchable, error) {
 	const query = `SELECT id, account_id, type, test, cert_id, entity_id, coalesce(idempotency_key, ''), domains, terms, data,
-		alias, channels FROM events WHERE `
+		alias, channels, traceparent FROM events WHERE `
 	fields := func(e *searchable) []any {
 		return []any{
 			&e.id, &e.account, &e.eventType, &e.test, &e.certID, &e.entityID, &e.idempotencyKey, &e.domains, &e.terms, &e.data,
-			&e.alias, &e.channels,
+			&e.alias, &e.channels, (*string)(&e.traceparent),
 		}
 	}
 	return storage.Collect(c, fields, query+where, args...)

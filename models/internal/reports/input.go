@@ -34,6 +34,8 @@ type ReportInput struct {
 	CNAMETarget    string           `json:"cname_target,omitempty"`
 	Endpoint       formats.Endpoint `json:"endpoint,omitzero"`
 	Several        bool             `json:"several_certificates,omitempty" doc:"For a failure whose domains belong to several certificates, as certbot gives them: each known certificate gets its own event"`
+	// Traceparent is as in an EventInput, for each event that the report raises.
+	Traceparent string `json:"-"`
 }
 
 // The limits on a report's texts, in characters, and on its checks.

@@ -10,6 +10,7 @@ import (
 
 	"github.com/sealpost/sealpost/internal/formats"
 	"github.com/sealpost/sealpost/internal/scope"
+	"github.com/sealpost/sealpost/internal/traceparent"
 	"github.com/sealpost/sealpost/models/internal/access"
 	"github.com/sealpost/sealpost/models/internal/accounts"
 	"github.com/sealpost/sealpost/models/internal/certificates"
@@ -41,6 +42,7 @@ type reportTx struct {
 	*storage.Tx
 	account     accounts.Account
 	idempotency delivery.Idempotency
+	trace       traceparent.Value
 	receipt     Reported
 }
 
@@ -67,6 +69,7 @@ type Submission struct {
 	fact        formats.Fact
 	several     bool
 	idempotency delivery.Idempotency
+	trace       traceparent.Value
 }
 
 // NewSubmission validates a report. It checks no permission.
@@ -80,12 +83,12 @@ func NewSubmission(account accounts.Account, in ReportInput, key delivery.Idempo
 		content, _ := json.Marshal(fact) // its times have been checked, and nothing else can fail
 		return content
 	})
-	return &Submission{account: account, fact: fact, several: in.Several, idempotency: idempotency}, p.Err()
+	return &Submission{account: account, fact: fact, several: in.Several, idempotency: idempotency, trace: traceparent.Parse(in.Traceparent)}, p.Err()
 }
 
 // Store applies the report, unless it is a repeat.
 func (s *Submission) Store(tx *storage.Tx) error {
-	r := reportTx{Tx: tx, account: s.account, idempotency: s.idempotency, receipt: Reported{CertID: s.fact.CertID}}
+	r := reportTx{Tx: tx, account: s.account, idempotency: s.idempotency, trace: s.trace, receipt: Reported{CertID: s.fact.CertID}}
 	defer func() { s.Receipt = r.receipt }()
 	if err := r.loadEarlierReceipt(); err != nil {
 		return err
@@ -114,7 +117,7 @@ func (r *reportTx) raise(fact formats.Fact) (err error) {
 	if fact.DomainID, err = certificates.DomainID(r.Tx, r.account.ID, fact.DomainName); err != nil {
 		return err
 	}
-	published, err := delivery.PublishFact(r.Tx, r.account, fact, r.nextKey())
+	published, err := delivery.PublishFact(r.Tx, r.account, fact, r.nextKey(), r.trace)
 	r.addToReceipt(published)
 	return err
 }
