@@ -41,11 +41,12 @@ func isNull(column string) bool {
 
 func eventOf(row outbox.Row) (models.EventInput, error) {
 	in := models.EventInput{
-		Type:     row.Type,
-		Data:     []byte(textenc.Trim(row.Data)),
-		Alias:    row.UID,
-		Domains:  textenc.List(row.Domains),
-		Channels: textenc.List(row.Channels),
+		Type:        row.Type,
+		Data:        []byte(textenc.Trim(row.Data)),
+		Alias:       row.UID,
+		Domains:     textenc.List(row.Domains),
+		Channels:    textenc.List(row.Channels),
+		Traceparent: row.Traceparent,
 	}
 	errs := []error{checkData(in.Data)}
 	id := func(column, text string) scope.ID {
@@ -83,9 +84,9 @@ func checkData(data []byte) error {
 
 func reportOf(row outbox.Row) (*models.ReportInput, error) {
 	if textenc.Trim(row.Type+row.UID+row.Timestamp+row.CertID+row.EntityID) != "" || len(textenc.List(row.Domains))+len(textenc.List(row.Channels)) > 0 || !isNull(row.Data) {
-		return nil, models.InvalidField("report", "a row with a report can have only account and idempotency_key beside it")
+		return nil, models.InvalidField("report", "a row with a report can have only account, idempotency_key and traceparent beside it")
 	}
-	var in models.ReportInput
+	in := models.ReportInput{Traceparent: row.Traceparent}
 	return &in, httpx.DecodeItem("the report", []byte(textenc.Trim(row.Report)), &in)
 }
 

@@ -10,6 +10,8 @@ import (
 type dialect struct {
 	// table is quoted, and pending is the condition for a row without an error, as its index has it.
 	table, pending, now string
+	// findColumn is a query that returns a row if the table has the column.
+	findColumn func(column string) string
 	// text and epoch read a column as text, or as the text of its Unix time. A NULL becomes "".
 	text, epoch func(column string) string
 	parameter   func(number int) string
@@ -29,9 +31,12 @@ func postgresDialect(name string) dialect {
 		return fmt.Sprintf("id = ANY (ARRAY(SELECT id FROM %s WHERE %s FOR UPDATE SKIP LOCKED))", table, where)
 	}
 	return dialect{
-		table:     table,
-		pending:   "coalesce(error, '') = ''",
-		now:       "now()",
+		table:   table,
+		pending: "coalesce(error, '') = ''",
+		now:     "now()",
+		findColumn: func(column string) string {
+			return fmt.Sprintf("SELECT 1 FROM pg_attribute WHERE attrelid = to_regclass('%s') AND attname = '%s'", table, column)
+		},
 		text:      func(column string) string { return "coalesce(" + column + "::text, '')" },
 		epoch:     func(column string) string { return "coalesce(extract(epoch FROM " + column + ")::text, '')" },
 		parameter: func(number int) string { return "$" + strconv.Itoa(number) },
@@ -45,13 +50,14 @@ func mysqlDialect(name string) dialect {
 	// A write that scans the table would wait for every row that the platform has inserted and not yet committed.
 	byID := table + " FORCE INDEX (PRIMARY)"
 	return dialect{
-		table:     table,
-		pending:   "failed = 0",
-		now:       "now(6)",
-		text:      func(column string) string { return "coalesce(" + column + ", '')" },
-		epoch:     func(column string) string { return "coalesce(unix_timestamp(" + column + "), '')" },
-		parameter: func(int) string { return "?" },
-		delete:    func(where string) string { return "DELETE " + table + " FROM " + byID + " WHERE " + where },
-		update:    func(set, where string) string { return "UPDATE " + byID + " SET " + set + " WHERE " + where },
+		table:      table,
+		pending:    "failed = 0",
+		now:        "now(6)",
+		findColumn: func(column string) string { return "SHOW COLUMNS FROM " + table + " LIKE '" + column + "'" },
+		text:       func(column string) string { return "coalesce(" + column + ", '')" },
+		epoch:      func(column string) string { return "coalesce(unix_timestamp(" + column + "), '')" },
+		parameter:  func(int) string { return "?" },
+		delete:     func(where string) string { return "DELETE " + table + " FROM " + byID + " WHERE " + where },
+		update:     func(set, where string) string { return "UPDATE " + byID + " SET " + set + " WHERE " + where },
 	}
 }

@@ -29,6 +29,7 @@ const postgresSchema = `CREATE TABLE %[1]s (
     -- Or a certificate report, as a JSON object.
     report          text,
     idempotency_key text,
+    traceparent     text,
     -- Why the row cannot be published. Set it to NULL to have the row tried again.
     error           text,
     -- Leave these two to their defaults.
@@ -53,6 +54,7 @@ const mysqlSchema = `CREATE TABLE %[1]s (
     -- Or a certificate report, as a JSON object.
     report          LONGTEXT,
     idempotency_key TEXT,
+    traceparent     TEXT,
     -- Why the row cannot be published. Set it to NULL to have the row tried again.
     error           TEXT,
     -- Leave these three to their defaults.

@@ -12,6 +12,7 @@ import (
 	"regexp"
 	"strconv"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/sealpost/sealpost/internal/testmode"
@@ -26,6 +27,8 @@ const (
 	// A read stops at maxReadBytes. It cuts each value after maxValue characters, which is one more than is valid.
 	maxReadBytes = 4 << 20
 	maxValue     = 1<<20 + 1
+	// Only the first 55 characters of a traceparent are used.
+	maxTraceparent = 128
 )
 
 // statementTimeout also ends a statement whose connection has silently died.
@@ -48,6 +51,8 @@ type Table struct {
 	name string
 	sql  dialect
 	db   database
+	// hasTraceparent is set by Check. A table from an earlier release lacks that column.
+	hasTraceparent atomic.Bool
 }
 
 // Open checks a postgres:// or mysql:// URL and a table's name. It does not connect.
@@ -100,6 +105,7 @@ type Row struct {
 	Account, Type, Data, Report             string
 	IdempotencyKey, UID, CertID, EntityID   string
 	Domains, Channels, Timestamp, CreatedAt string
+	Traceparent                             string
 }
 
 // Time converts the Timestamp or CreatedAt of a Row. Empty text gives the zero time.
@@ -115,8 +121,14 @@ func Time(text string) (_ time.Time, valid bool) {
 	return time.UnixMicro(int64(math.Round(seconds * 1e6))).UTC(), true
 }
 
-// Check returns an error unless the table has every column, and the role every right that it needs.
+// Check returns an error unless the table has every required column, and the role every right that it needs. It also
+// finds out whether Read can read the optional column.
 func (t *Table) Check(ctx context.Context) error {
+	found := false
+	if err := t.query(ctx, t.sql.findColumn("traceparent"), false, func(scanner) error { found = true; return nil }); err != nil {
+		return err
+	}
+	t.hasTraceparent.Store(found)
 	if _, err := t.readUpTo(ctx, 0, 0); err != nil {
 		return err
 	}
@@ -155,12 +167,16 @@ func (t *Table) readUpTo(ctx context.Context, last int64, limit int) (rows []Row
 	for _, name := range strings.Fields("nonce account type data report idempotency_key uid cert_id entity_id domains channels") {
 		columns = append(columns, fmt.Sprintf("left(%s, %d)", t.sql.text(name), maxValue))
 	}
-	columns = append(columns, t.sql.epoch("timestamp"), t.sql.epoch("created_at"))
+	traceparent := "''"
+	if t.hasTraceparent.Load() {
+		traceparent = fmt.Sprintf("left(%s, %d)", t.sql.text("traceparent"), maxTraceparent)
+	}
+	columns = append(columns, t.sql.epoch("timestamp"), t.sql.epoch("created_at"), traceparent)
 	query := fmt.Sprintf("SELECT %s FROM %s WHERE %s AND id <= %d ORDER BY id LIMIT %d", strings.Join(columns, ", "), t.sql.table, t.sql.pending, last, limit)
 	err := t.query(ctx, query, false, func(row scanner) error {
 		var r Row
 		err := row.Scan(&r.ID, &r.Nonce, &r.Account, &r.Type, &r.Data, &r.Report, &r.IdempotencyKey, &r.UID, &r.CertID, &r.EntityID,
-			&r.Domains, &r.Channels, &r.Timestamp, &r.CreatedAt)
+			&r.Domains, &r.Channels, &r.Timestamp, &r.CreatedAt, &r.Traceparent)
 		rows = append(rows, r)
 		return err
 	})
