@@ -18,6 +18,7 @@ import (
 	"github.com/sealpost/sealpost/handlers/httpx"
 	"github.com/sealpost/sealpost/handlers/svix"
 	"github.com/sealpost/sealpost/internal/metrics"
+	"github.com/sealpost/sealpost/internal/tracing"
 	"github.com/sealpost/sealpost/models"
 )
 
@@ -34,6 +35,8 @@ type Config struct {
 	SSO *console.SSO
 	// Timeout is how long a request may take, 50 seconds by default.
 	Timeout time.Duration
+	// Tracer is nil if no spans are exported.
+	Tracer *tracing.Tracer
 }
 
 // Handler serves every route.
@@ -53,9 +56,10 @@ func New(config Config) (*Handler, error) {
 		Log:      config.Log,
 		Version:  config.Version,
 		BasePath: config.Store.BasePath(),
+		Tracer:   config.Tracer,
 	})
 	compat.Register(h.mux, config.Store, bodies, config.Log)
-	svix.Register(h.mux, svix.Config{Store: config.Store, Bodies: bodies, Metrics: config.Metrics, Log: config.Log})
+	svix.Register(h.mux, svix.Config{Store: config.Store, Bodies: bodies, Metrics: config.Metrics, Log: config.Log, Tracer: config.Tracer})
 	h.mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { _, _ = io.WriteString(w, "ok\n") })
 	h.mux.HandleFunc("GET /readyz", h.ready)
 	h.mux.HandleFunc("GET /metrics", h.metrics)

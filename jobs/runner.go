@@ -17,6 +17,7 @@ import (
 	"github.com/sealpost/sealpost/internal/outbound"
 	"github.com/sealpost/sealpost/internal/riverjobs"
 	"github.com/sealpost/sealpost/internal/testmode"
+	"github.com/sealpost/sealpost/internal/tracing"
 	"github.com/sealpost/sealpost/models"
 	"github.com/sealpost/sealpost/models/database"
 )
@@ -51,6 +52,7 @@ type Config struct {
 	Mailer  *mailer.Mailer // nil without an SMTP server
 	Metrics *metrics.Metrics
 	Log     *slog.Logger
+	Tracer  *tracing.Tracer // nil if no spans are exported
 
 	Retention time.Duration
 	// AuditRetention is 0 to keep the audit log forever.

@@ -95,7 +95,7 @@ func (r *Runner) record(result *models.Result) error {
 	}
 }
 
-// logAttempt updates the metrics and logs the attempt. It logs only the host, because a URL may contain a token.
+// logAttempt updates the metrics, and traces and logs the attempt. It logs only the host, because a URL may contain a token.
 func (r *Runner) logAttempt(result *models.Result, delivery models.Delivery) {
 	a := result.Attempt
 	outcome := cmp.Or(string(a.Failure), metrics.Success)
@@ -105,6 +105,7 @@ func (r *Runner) logAttempt(result *models.Result, delivery models.Delivery) {
 			r.Metrics.FirstAttempt(a.StartedAt.Sub(result.Event.CreatedAt))
 		}
 	}
+	r.traceAttempt(result, delivery, outcome)
 	r.Log.LogAttrs(r.untilAbort, slog.LevelInfo, "attempt",
 		slog.String("outcome", outcome),
 		slog.Int("status", a.StatusCode),
@@ -117,6 +118,8 @@ func (r *Runner) logAttempt(result *models.Result, delivery models.Delivery) {
 		slog.String("delivery", result.Delivery.UID()),
 		slog.Int("attempt", delivery.Attempts),
 		slog.String("state", string(delivery.State)),
+		optionalAttr("uid", result.Event.Alias),
+		optionalAttr("trace_id", result.Event.TraceID()),
 		slog.String("error", a.Error),
 	)
 }

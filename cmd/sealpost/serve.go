@@ -12,6 +12,7 @@ import (
 
 	"github.com/sealpost/sealpost/cmd/sealpost/server"
 	"github.com/sealpost/sealpost/internal/clock"
+	"github.com/sealpost/sealpost/internal/tracing"
 )
 
 // drainTimeout allows for the requests in progress and then the longest delivery.
@@ -35,7 +36,11 @@ func (c *serveCmd) logger() *slog.Logger {
 func (c *serveCmd) Run(ctx context.Context) error {
 	keepHeapFloor()
 	log := c.logger()
-	s, err := server.Start(ctx, c.Config, server.Environment{Log: log, Clock: &clock.Clock{}, Version: currentVersion()})
+	traces, err := tracing.ConfigFromEnv(os.Getenv)
+	if err != nil {
+		return err
+	}
+	s, err := server.Start(ctx, c.Config, server.Environment{Log: log, Clock: &clock.Clock{}, Version: currentVersion(), Tracing: traces})
 	if err != nil && ctx.Err() != nil {
 		log.Info("stopped before the start was complete", "at", err)
 		return nil //nolint:nilerr // a supervisor would record an error as a crash

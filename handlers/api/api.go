@@ -15,6 +15,7 @@ import (
 	"github.com/sealpost/sealpost/handlers/httpx"
 	"github.com/sealpost/sealpost/internal/metrics"
 	"github.com/sealpost/sealpost/internal/scope"
+	"github.com/sealpost/sealpost/internal/tracing"
 	"github.com/sealpost/sealpost/models"
 )
 
@@ -26,6 +27,8 @@ type Config struct {
 	Version string
 	// BasePath is the path of the public URL, or empty.
 	BasePath string
+	// Tracer is nil if no spans are exported.
+	Tracer *tracing.Tracer
 }
 
 type server struct {

@@ -11,6 +11,7 @@ import (
 	"github.com/sealpost/sealpost/handlers/httpx"
 	"github.com/sealpost/sealpost/internal/jsontext"
 	"github.com/sealpost/sealpost/internal/textenc"
+	"github.com/sealpost/sealpost/internal/tracing"
 	"github.com/sealpost/sealpost/models"
 )
 
@@ -70,18 +71,23 @@ func publishBatch(c *requestContext, p *batchParameters, in batchInput) (batchRe
 	batch := models.Batch{Items: make([]models.BatchItem, len(in.Events)), StopOnError: in.StopOnError}
 	for i, raw := range in.Events {
 		batch.Items[i] = decodeBatchEvent(raw.RawMessage)
+		batch.Items[i].Event.Traceparent = string(c.span.Traceparent)
 		if p.Key != "" {
 			batch.Items[i].IdempotencyKey = cmp.Or(textenc.Trim(batch.Items[i].IdempotencyKey), fmt.Sprint(p.Key, ":", i))
 		}
 	}
 	results, err := c.Store.PublishBatch(c.ctx, c.caller, batch)
 	out := batchResults{Results: make([]batchResult, len(results))}
+	var total tracing.Published
 	for i, r := range results {
+		total.Events += len(r.Events)
+		total.Deliveries += r.Deliveries
 		out.Results[i] = batchResultOf(r)
 		if r.Err == nil && !r.Repeat {
 			c.Metrics.Accepted.Inc()
 		}
 	}
+	c.span.Describe(total)
 	return out, err
 }
 

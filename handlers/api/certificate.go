@@ -5,6 +5,7 @@ import (
 
 	"github.com/sealpost/sealpost/handlers/httpx"
 	"github.com/sealpost/sealpost/internal/scope"
+	"github.com/sealpost/sealpost/internal/tracing"
 	"github.com/sealpost/sealpost/models"
 )
 
@@ -57,10 +58,12 @@ type certificatePath struct {
 }
 
 func report(c *requestContext, p *idempotentPath, in models.ReportInput) (reported, error) {
+	in.Traceparent = string(c.span.Traceparent)
 	receipt, err := c.tenant.Report(c.ctx, in, p.Key)
 	if err != nil {
 		return reported{}, err
 	}
+	c.span.Describe(tracing.Published{Account: c.tenant.Account.Key, Events: len(receipt.Events), Deliveries: receipt.Deliveries})
 	c.Metrics.Accepted.Add(float64(len(receipt.Events)))
 	return reported{
 		CertID:     optionalID(receipt.CertID),

@@ -6,6 +6,7 @@ import (
 
 	"github.com/sealpost/sealpost/handlers/httpx"
 	"github.com/sealpost/sealpost/internal/scope"
+	"github.com/sealpost/sealpost/internal/tracing"
 	"github.com/sealpost/sealpost/models"
 )
 
@@ -19,6 +20,7 @@ type event struct {
 	Domains        []string        `json:"domains,omitempty"`
 	EntityID       string          `json:"entity_id,omitempty"`
 	IdempotencyKey string          `json:"idempotency_key,omitempty"`
+	TraceID        string          `json:"trace_id,omitempty" doc:"From the traceparent header of the request that published it, or of the trace that Sealpost started"`
 	Test           bool            `json:"test"`
 	Deliveries     int             `json:"deliveries"`
 	CreatedAt      time.Time       `json:"created_at"`
@@ -37,6 +39,7 @@ func eventOf(e models.Event) event {
 		Domains:        e.Subject().Domains,
 		EntityID:       e.EntityID,
 		IdempotencyKey: e.GivenKey(),
+		TraceID:        e.TraceID(),
 		Test:           e.Test,
 		Deliveries:     e.DeliveryCount,
 		CreatedAt:      e.CreatedAt.Std(),
@@ -56,10 +59,12 @@ type published struct {
 }
 
 func publishEvent(c *requestContext, p *idempotentPath, in models.EventInput) (published, error) {
+	in.Traceparent = string(c.span.Traceparent)
 	receipt, err := c.tenant.Publish(c.ctx, in, p.Key)
 	if err != nil {
 		return published{}, err
 	}
+	c.span.Describe(tracing.Published{Account: c.tenant.Account.Key, EventID: receipt.ID, Events: 1, Deliveries: receipt.Deliveries, Replayed: receipt.Repeat})
 	if receipt.Repeat {
 		c.w.Header().Set("Idempotent-Replayed", "true")
 	} else {
@@ -70,7 +75,7 @@ func publishEvent(c *requestContext, p *idempotentPath, in models.EventInput) (p
 
 // Searched is exported so that huma sees its fields inside the queries of events and deliveries.
 type Searched struct {
-	Text  string `query:"q" json:"q,omitempty" doc:"An id, a uid, a channel, an idempotency key, a domain or any name under it, or any whole string or number in the data, in any letter case. A page may then be short or empty while next_cursor goes on"`
+	Text  string `query:"q" json:"q,omitempty" doc:"An id, a uid, a channel, an idempotency key, a trace id or traceparent, a domain or any name under it, or any whole string or number in the data, in any letter case. A page may then be short or empty while next_cursor goes on"`
 	Type  string `query:"type" json:"type,omitempty" doc:"A name, or a prefix such as certificate.*"`
 	Since string `query:"since" json:"since,omitempty" doc:"A time with its zone, such as 2026-03-04T09:15:02Z"`
 	Until string `query:"until" json:"until,omitempty" doc:"Likewise"`

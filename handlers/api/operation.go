@@ -10,6 +10,7 @@ import (
 	"github.com/danielgtaylor/huma/v2"
 
 	"github.com/sealpost/sealpost/handlers/httpx"
+	"github.com/sealpost/sealpost/internal/tracing"
 	"github.com/sealpost/sealpost/models"
 )
 
@@ -22,6 +23,8 @@ type requestContext struct {
 	caller models.Caller
 	// tenant is the account of the path, for routes whose parameters embed InAccount.
 	tenant *models.Tenant
+	// span is set for a traced route.
+	span tracing.PublishSpan
 }
 
 // none is the type of parameters, a body or a response that a route does not have.
@@ -74,6 +77,8 @@ type op struct {
 	bulk bool
 	// tooLarge replaces the error for a body over the limit, where only one field can be the cause.
 	tooLarge error
+	// traced is for a route that publishes events. It must have a status.
+	traced bool
 
 	// readOnly is set by add.
 	readOnly readOnly
@@ -89,10 +94,16 @@ func add[P, B, R any](s *server, route string, need models.Permission, handle fu
 	handle = withParameterCheck(handle, o.strict)
 	respond := func(ctx context.Context, params *P) (*reply[R], error) {
 		c := ctx.Value(requestContextKey{}).(*requestContext)
+		if o.traced {
+			c.span = s.Tracer.StartPublish(c.r)
+		}
 		response, err := serve(c, need, o, params, handle)
 		if err != nil {
-			return nil, problemOf(c.w, c.r, s.Log, err)
+			problem := problemOf(c.w, c.r, s.Log, err)
+			c.span.End(problem.Status)
+			return nil, problem
 		}
+		c.span.End(o.status)
 		if o.media != "" {
 			c.w.Header().Set("Content-Type", o.media)
 		}

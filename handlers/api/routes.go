@@ -59,8 +59,8 @@ func (s *server) routes() {
 	add(s, "POST ~/webhooks/{id}/preview", manage, previewWebhook, op{id: "webhooks.preview", summary: "Try a webhook, or a change to it, on an event, without saving or sending"})
 	add(s, "POST /formats/{name}/preview", admin, previewFormat, op{id: "formats.preview", summary: "Try a definition on an event, without saving it"})
 
-	add(s, "POST ~/events", publish, publishEvent, op{id: "events.publish", summary: "Publish an event; a 202 means that it is on disk", status: http.StatusAccepted})
-	add(s, "POST /events/batch", publish, publishBatch, op{id: "events.publish_batch", summary: "Publish up to 1,000 events for any accounts, in one write", status: http.StatusAccepted, bulk: true, strict: true})
+	add(s, "POST ~/events", publish, publishEvent, op{id: "events.publish", summary: "Publish an event; a 202 means that it is on disk", status: http.StatusAccepted, traced: true})
+	add(s, "POST /events/batch", publish, publishBatch, op{id: "events.publish_batch", summary: "Publish up to 1,000 events for any accounts, in one write", status: http.StatusAccepted, bulk: true, strict: true, traced: true})
 	add(s, "GET ~/events", read, listEvents, op{id: "events.list", summary: "List or search events; with a filter, or at 8 MiB of data, a page may end early"})
 	add(s, "GET ~/events/{id}", read, getEvent, op{id: "events.get", summary: "Get an event"})
 	add(s, "DELETE ~/events/{id}/data", manage, eraseEvent, op{id: "events.erase", summary: "Erase an event's data wherever it is kept"})
@@ -97,7 +97,7 @@ func (s *server) routes() {
 	add(s, "GET /event_types/{name}", anyKey, getEventType, op{id: "event_types.get", summary: "Get an event type"})
 	add(s, "PUT /event_types/{name}", admin, putEventType, op{id: "event_types.put", summary: "Add, edit or hide an event type"})
 
-	add(s, "POST ~/reports", publish, report, op{id: "certificates.report", summary: "Report a fact, which each webhook receives in its own format", status: http.StatusAccepted})
+	add(s, "POST ~/reports", publish, report, op{id: "certificates.report", summary: "Report a fact, which each webhook receives in its own format", status: http.StatusAccepted, traced: true})
 	add(s, "GET ~/certificates", read, listCertificates, op{id: "certificates.list", summary: "List certificates"})
 	add(s, "GET ~/certificates/{cert_id}", read, getCertificate, op{id: "certificates.get", summary: "Get a certificate"})
 	add(s, "GET ~/certificates/{cert_id}/chain.pem", read, getChain, op{id: "certificates.chain", summary: "Get the chain in PEM, leaf first", media: chainType})

@@ -52,6 +52,7 @@ func WriteError(w http.ResponseWriter, r *http.Request, log *slog.Logger, err er
 
 func (c *requestContext) writeError(err error) {
 	status, e := httpx.Refuse(c.w, c.r, c.Log, err)
+	c.span.End(status)
 	if e.Kind != models.Invalid {
 		detail := e.Message
 		if field, rest, found := strings.Cut(detail, ": "); found && c.names[field] != "" {

@@ -9,6 +9,7 @@ import (
 
 	"github.com/sealpost/sealpost/handlers/httpx"
 	"github.com/sealpost/sealpost/internal/jsontext"
+	"github.com/sealpost/sealpost/internal/tracing"
 	"github.com/sealpost/sealpost/models"
 )
 
@@ -129,6 +130,7 @@ func createMessage(c *requestContext) (models.Answer, error) {
 	if err != nil {
 		return failure(err)
 	}
+	event.Traceparent = string(c.span.Traceparent)
 	stored, repeat, err := t.PublishWithin(c.ctx, event, c.idempotencyKey(), models.ReplayLife)
 	if err != nil {
 		return failure(err)
@@ -138,7 +140,9 @@ func createMessage(c *requestContext) (models.Answer, error) {
 	} else {
 		c.Metrics.Accepted.Inc()
 	}
-	return respond(http.StatusAccepted, messageOf(stored, withContent), nil)
+	message := messageOf(stored, withContent)
+	c.span.Describe(tracing.Published{Account: t.Account.Key, EventID: message.ID, Events: 1, Deliveries: stored.DeliveryCount, Replayed: repeat})
+	return respond(http.StatusAccepted, message, nil)
 }
 
 func ofMessage(handle func(*requestContext, *models.Tenant, models.Event) (models.Answer, error)) handler {

@@ -19,6 +19,8 @@ type route struct {
 	names      map[string]string
 	// noReplay is for a POST that handles its own idempotency key, or needs none.
 	noReplay bool
+	// traced is for a route that publishes events.
+	traced bool
 }
 
 var shortPaths = strings.NewReplacer(
@@ -61,7 +63,7 @@ var routes = []route{
 	{path: "GET E/stats", need: models.Read, handle: ofEndpoint(getStats), parameters: "since until"},
 
 	{path: "GET A/msg", need: models.Read, handle: inApplication(listMessages), parameters: selected},
-	{path: "POST A/msg", need: models.Publish, handle: createMessage, parameters: "with_content", names: messageNames, noReplay: true},
+	{path: "POST A/msg", need: models.Publish, handle: createMessage, parameters: "with_content", names: messageNames, noReplay: true, traced: true},
 	{path: "GET M", need: models.Read, handle: ofMessage(getMessage), parameters: "with_content"},
 	{path: "DELETE M/content", need: models.Manage, handle: ofMessage(eraseMessage)},
 

@@ -15,6 +15,7 @@ import (
 	"github.com/sealpost/sealpost/handlers/httpx"
 	"github.com/sealpost/sealpost/internal/jsontext"
 	"github.com/sealpost/sealpost/internal/metrics"
+	"github.com/sealpost/sealpost/internal/tracing"
 	"github.com/sealpost/sealpost/models"
 )
 
@@ -25,6 +26,8 @@ type Config struct {
 	Log     *slog.Logger
 	// Deprecated: Retention has no effect.
 	Retention time.Duration
+	// Tracer is nil if no spans are exported.
+	Tracer *tracing.Tracer
 }
 
 // source names this API in the audit log.
@@ -41,6 +44,8 @@ type requestContext struct {
 	body   []byte
 	// names maps the store's field names to this API's, for error messages.
 	names map[string]string
+	// span is set for a traced route.
+	span tracing.PublishSpan
 }
 
 type handler func(*requestContext) (models.Answer, error)
@@ -56,6 +61,7 @@ func Register(mux *httpx.Mux, config Config) {
 				c.writeError(err)
 				return
 			}
+			c.span.End(response.Status)
 			if len(response.Body) > 0 {
 				w.Header().Set("Content-Type", "application/json")
 			}
@@ -74,6 +80,9 @@ func allowCORS(w http.ResponseWriter) { w.Header().Set("Access-Control-Allow-Ori
 func (c *requestContext) serve(route route) (response models.Answer, err error) {
 	if c.caller, err = c.authenticate(); err != nil {
 		return response, err
+	}
+	if route.traced {
+		c.span = c.Tracer.StartPublish(c.r)
 	}
 	if route.need != "" { // the store checks it again
 		if err := c.caller.Need(route.need); err != nil {

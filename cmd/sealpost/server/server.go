@@ -23,6 +23,7 @@ import (
 	"github.com/sealpost/sealpost/internal/metrics"
 	"github.com/sealpost/sealpost/internal/outbound"
 	"github.com/sealpost/sealpost/internal/outbox"
+	"github.com/sealpost/sealpost/internal/tracing"
 	"github.com/sealpost/sealpost/jobs"
 	"github.com/sealpost/sealpost/models"
 )
@@ -35,6 +36,8 @@ type Environment struct {
 	Log     *slog.Logger
 	Clock   *clock.Clock
 	Version string
+	// Tracing is nil to export no spans.
+	Tracing *tracing.Config
 }
 
 // Server is a running Sealpost.
@@ -66,6 +69,11 @@ func (s *Server) start(ctx context.Context, config Config, env Environment) erro
 	if kept := time.Duration(config.Retention); kept < 24*time.Hour {
 		env.Log.Warn("--retention is under a day; m means minutes, so write six months as 180d", "kept", kept.String())
 	}
+	tracer, err := tracing.Start(ctx, env.Tracing, env.Version, env.Log)
+	if err != nil {
+		return err
+	}
+	s.cleanups = append(s.cleanups, tracer.Stop)
 	var table *outbox.Table
 	if strings.TrimSpace(config.Outbox) != "" {
 		if table, err = outbox.Open(config.Outbox, cmp.Or(config.OutboxTable, outbox.DefaultTable)); err != nil {
@@ -120,6 +128,7 @@ func (s *Server) start(ctx context.Context, config Config, env Environment) erro
 	registry.CountOwnFailures(s.Store.OwnFailures())
 	s.Handler, err = handlers.New(handlers.Config{
 		Store: s.Store, Metrics: registry, Log: env.Log, TrustedProxies: parsed.proxies, Version: env.Version, SSO: config.ssoConfig(publicURL),
+		Tracer: tracer,
 	})
 	if err != nil {
 		return err
@@ -127,7 +136,7 @@ func (s *Server) start(ctx context.Context, config Config, env Environment) erro
 	runner, err := jobs.Start(ctx, jobs.Config{
 		Store: s.Store, Queue: s.Queue, Client: outbound.New(parsed.outbound), Mailer: parsed.mailer, Metrics: registry, Log: env.Log,
 		Retention: time.Duration(config.Retention), AuditRetention: time.Duration(config.AuditRetention),
-		WebhookConcurrency: config.WebhookConcurrency, AccountConcurrency: config.AccountConcurrency,
+		WebhookConcurrency: config.WebhookConcurrency, AccountConcurrency: config.AccountConcurrency, Tracer: tracer,
 	})
 	if err != nil {
 		return err

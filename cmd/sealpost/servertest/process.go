@@ -82,7 +82,7 @@ func (c Command) prepare(t testing.TB) *exec.Cmd {
 	command := exec.CommandContext(context.Background(), c.Program, c.Args...)
 	inherited := slices.DeleteFunc(os.Environ(), func(v string) bool {
 		name, _, _ := strings.Cut(strings.ToUpper(v), "=")
-		return strings.HasPrefix(name, "SEALPOST_") || strings.HasSuffix(name, "_PROXY")
+		return strings.HasPrefix(name, "SEALPOST_") || strings.HasPrefix(name, "OTEL_") || strings.HasSuffix(name, "_PROXY")
 	})
 	command.Dir, command.Stdin = t.TempDir(), c.Stdin
 	command.Env = slices.Concat(inherited, []string{"XDG_STATE_HOME=" + command.Dir}, c.Env)

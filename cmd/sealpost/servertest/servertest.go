@@ -19,6 +19,7 @@ import (
 	"github.com/sealpost/sealpost/cmd/sealpost/server"
 	"github.com/sealpost/sealpost/internal/clock"
 	"github.com/sealpost/sealpost/internal/password"
+	"github.com/sealpost/sealpost/internal/tracing"
 	"github.com/sealpost/sealpost/jobs"
 )
 
@@ -43,6 +44,8 @@ type Server struct {
 	Config server.Config
 	// MayHaveOrphans allows pending work without a job. Otherwise such work, or the server's repair of it, fails the test.
 	MayHaveOrphans bool
+	// OTel has the OTEL_ variables for the next start. Those of the process do not turn exporting on.
+	OTel map[string]string
 
 	t testing.TB
 }
@@ -53,8 +56,14 @@ var collectLessOften = sync.OnceFunc(func() { debug.SetGCPercent(400) })
 // Start runs a server that may reach loopback. Each option changes its settings.
 func Start(t testing.TB, options ...func(*server.Config)) *Server {
 	t.Helper()
+	return StartWithOTel(t, nil, options...)
+}
+
+// StartWithOTel is Start with OpenTelemetry's variables.
+func StartWithOTel(t testing.TB, variables map[string]string, options ...func(*server.Config)) *Server {
+	t.Helper()
 	collectLessOften()
-	s := &Server{Clock: &clock.Clock{}, Log: &Buffer{}, Config: server.Defaults(), t: t}
+	s := &Server{Clock: &clock.Clock{}, Log: &Buffer{}, Config: server.Defaults(), OTel: variables, t: t}
 	s.Config.Storage, s.Config.Listen, s.Config.AdminKey = migratedStorage(t), "127.0.0.1:0", AdminKey
 	s.Config.AllowNetwork = []string{"127.0.0.0/8"}
 	for _, option := range options {
@@ -94,7 +103,9 @@ func failOnOrphanRepair(t testing.TB, log string) {
 
 func (s *Server) start() {
 	s.t.Helper()
-	started, err := server.Start(context.Background(), s.Config, server.Environment{Log: slog.New(slog.NewTextHandler(s.Log, nil)), Clock: s.Clock, Version: "test"})
+	traces, err := tracing.ConfigFromEnv(func(name string) string { return s.OTel[name] })
+	Must(s.t, err)
+	started, err := server.Start(context.Background(), s.Config, server.Environment{Log: slog.New(slog.NewTextHandler(s.Log, nil)), Clock: s.Clock, Version: "test", Tracing: traces})
 	if err != nil {
 		s.t.Fatalf("start the server: %v", err)
 	}
