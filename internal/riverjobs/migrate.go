@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/jackc/pgx/v5"
 	"github.com/riverqueue/river/rivermigrate"
@@ -27,7 +28,27 @@ func (q *Queue) Migrate(ctx context.Context, s Schemas) error {
 			return fmt.Errorf("separate Sealpost's jobs from another program's: %w", err)
 		}
 	}
-	return q.migrate(ctx, s, nil)
+	if err := q.migrate(ctx, s, nil); err != nil || !q.DB.Postgres() {
+		return err
+	}
+	return q.dropSearchIndexes(ctx)
+}
+
+// dropSearchIndexes drops River's GIN indexes, which are for finding jobs by their arguments or metadata. Neither River nor
+// Sealpost does that. They have an entry for each delivery, and never shrink: a GIN index keeps every key that it has seen.
+func (q *Queue) dropSearchIndexes(ctx context.Context) error {
+	var indexes []string
+	const query = `SELECT CAST(CAST(indexrelid AS regclass) AS text) FROM pg_index JOIN pg_class ON oid = indexrelid
+		WHERE indrelid = CAST('river_job' AS regclass) AND relname IN ('river_job_args_index', 'river_job_metadata_index') AND pg_has_role(relowner, 'USAGE')`
+	if err := q.Read.NewRaw(query).Scan(ctx, &indexes); err != nil || len(indexes) == 0 {
+		return err
+	}
+	return q.DB.Migrating(ctx, func(ctx context.Context) error {
+		return q.Write.RunInTx(ctx, nil, func(ctx context.Context, tx bun.Tx) error {
+			_, err := tx.Tx.ExecContext(ctx, "DROP INDEX IF EXISTS "+strings.Join(indexes, ", "))
+			return err
+		})
+	})
 }
 
 func (q *Queue) migrate(ctx context.Context, s Schemas, options *rivermigrate.MigrateOpts) error {

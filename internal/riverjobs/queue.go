@@ -112,12 +112,14 @@ type Client struct {
 	suspects []fetch
 }
 
-// NewClient sets the config's ID, hooks, logger, clock and rescue time.
+// NewClient sets the config's ID, hooks, logger, clock, rescue time and reindexing.
 func (q *Queue) NewClient(config *river.Config) (c *Client, err error) {
 	c = &Client{queue: q}
 	config.ID = ids.New("")
 	config.Logger = q.Log
 	config.RescueStuckJobsAfter = RescueAfter
+	// Without the GIN indexes, vacuuming is enough. REINDEX CONCURRENTLY could not run behind a pooler, where all is in transactions.
+	config.ReindexerSchedule = river.NeverSchedule()
 	config.Test = river.TestConfig{Time: q.Clock} // real time, unless a test moves it
 	if q.DB.Postgres() {
 		config.Hooks = []rivertype.Hook{river.HookWorkBeginFunc(c.fetches.add)}
