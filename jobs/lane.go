@@ -55,7 +55,7 @@ func (r *Runner) runLane(ctx context.Context, job int64, task models.LaneTask) (
 		lease:     r.lease.Load(),
 		webhook:   &models.Webhook{ID: task.WebhookID},
 		inFlight:  map[int64]models.Delivery{},
-		finished:  make(chan finishedSend, r.slots.perWebhook),
+		finished:  make(chan finishedSend, unrecordedFactor*r.slots.perWebhook),
 	}
 	if owned := l.refresh(ctx); !owned {
 		return false, l.err

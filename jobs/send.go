@@ -41,6 +41,10 @@ func (r *Runner) send(o models.Outgoing, lease *lease, answered func()) (err err
 		return err
 	}
 	answered()
+	if result.Attempt.Succeeded() && !o.Delivery.Test {
+		recorded := r.slots.markSucceeded(o.Webhook)
+		defer recorded()
+	}
 	return r.record(result)
 }
 

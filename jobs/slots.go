@@ -9,6 +9,9 @@ import (
 const (
 	maxInFlight     = 5000
 	testsPerAccount = 8
+	// A success that waits to be recorded no longer counts towards its webhook's cap, or a distant database would limit the webhook's
+	// rate. Together with those, a webhook may have unrecordedFactor times its cap, all of which a crash would repeat.
+	unrecordedFactor = 4
 	// So that busy webhooks cannot take all of a node's slots, 1/8 is kept for webhooks with no request in flight,
 	// and 1/8 for those with fewer than lightLoad. An account keeps 1/4 of its slots for its webhooks with no request in flight.
 	reservedForIdle  = maxInFlight / 8
@@ -31,6 +34,8 @@ type slots struct {
 	bytes    usage
 	// tests counts test deliveries by account. They have separate slots.
 	tests counts
+	// succeeded counts, by webhook, the requests that only wait to be recorded.
+	succeeded counts
 	// freed counts the slots that were released since the last takeFreed.
 	freed int
 }
@@ -64,6 +69,7 @@ func newSlots(perWebhook, perAccount int) *slots {
 		requests:   usage{byWebhook: counts{}, byAccount: counts{}},
 		bytes:      usage{byWebhook: counts{}, byAccount: counts{}},
 		tests:      counts{},
+		succeeded:  counts{},
 	}
 }
 
@@ -98,7 +104,8 @@ func (s *slots) requestFits(w *models.Webhook) bool {
 	if inFlight >= lightLoad {
 		nodeCap -= reservedForLight
 	}
-	return inFlight < s.perWebhook && s.requests.byAccount[w.AccountID] < accountCap && s.requests.total < nodeCap
+	belowCap := inFlight-s.succeeded[w.ID] < s.perWebhook && inFlight < unrecordedFactor*s.perWebhook
+	return belowCap && s.requests.byAccount[w.AccountID] < accountCap && s.requests.total < nodeCap
 }
 
 func (s *slots) bytesFit(w *models.Webhook, size int) bool {
@@ -133,6 +140,19 @@ func (s *slots) takeSlot(w *models.Webhook, test bool) bool {
 		return false
 	}
 	return true
+}
+
+// markSucceeded is for a request that has a slot. Call recorded before that is freed.
+func (s *slots) markSucceeded(w *models.Webhook) (recorded func()) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.succeeded.add(w.ID, 1)
+	s.freed++
+	return func() {
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		s.succeeded.add(w.ID, -1)
+	}
 }
 
 func (s *slots) freeSlot(w *models.Webhook, test bool) {

@@ -41,12 +41,16 @@ type load struct {
 	keyed, svix bool
 	// batch is the events in a request, or 0 for the route of single events.
 	batch int
+	// perNode, unless it is 0, gives each node so many connections of its own.
+	perNode int
 }
 
 type result struct {
 	perSecond  float64
 	median     time.Duration
 	duplicates int64
+	// cpu is the CPU time for each delivery of everything but the driver: Sealpost, and the database's server.
+	cpu time.Duration
 }
 
 var runs atomic.Int64
@@ -63,19 +67,19 @@ func (l load) run(b *testing.B, nodes ...*Process) result {
 	}
 	l.prepare(nodes[0].API, receivers...)
 
-	start := time.Now()
+	start, before := time.Now(), cpuOfOthers(b)
 	sent := l.publish(b, nodes...)
 	select {
 	case <-s.complete:
 	case <-time.After(5 * time.Minute):
 		b.Fatalf("only %d of %d deliveries arrived", s.got.Load(), len(s.arrived))
 	}
-	elapsed := time.Since(start)
+	elapsed, cpu := time.Since(start), cpuOfOthers(b)-before
 	latencies := make([]time.Duration, len(s.arrived))
 	for i := range latencies {
 		latencies[i] = time.Duration(s.arrived[i].Load() - sent[i/l.fanout])
 	}
-	return result{float64(len(latencies)) / elapsed.Seconds(), median(latencies), s.duplicates.Load()}
+	return result{float64(len(latencies)) / elapsed.Seconds(), median(latencies), s.duplicates.Load(), cpu / time.Duration(len(latencies))}
 }
 
 // driverCeiling returns the requests a second that the driver can send straight to its receiver, without Sealpost.
@@ -158,8 +162,11 @@ func (l load) publish(b *testing.B, nodes ...*Process) []int64 {
 	if l.batch > 0 {
 		connections = batchPublishers
 	}
+	if l.perNode > 0 {
+		connections = l.perNode * len(nodes)
+	}
 	take := func() int { return int(next.Add(int64(step))) - step }
-	for range connections {
+	for connection := range connections {
 		group.Go(func() {
 			for i := take(); i < l.events && !b.Failed(); i = take() {
 				if l.rate > 0 {
@@ -169,7 +176,11 @@ func (l load) publish(b *testing.B, nodes ...*Process) []int64 {
 					sent[j] = time.Now().UnixNano()
 				}
 				path, body := l.request(i)
-				post(nodes[i/l.accounts%len(nodes)].URL+path, body)
+				turn := i / l.accounts
+				if l.perNode > 0 {
+					turn = connection
+				}
+				post(nodes[turn%len(nodes)].URL+path, body)
 			}
 		})
 	}

@@ -2,11 +2,16 @@ package bench
 
 import (
 	"context"
+	"fmt"
+	"math/rand/v2"
+	"slices"
+	"syscall"
 	"testing"
 	"time"
 
 	"github.com/jackc/pgx/v5"
 
+	"github.com/sealpost/sealpost/cmd/sealpost/internal/systemtest"
 	"github.com/sealpost/sealpost/cmd/sealpost/server"
 	. "github.com/sealpost/sealpost/cmd/sealpost/servertest"
 	"github.com/sealpost/sealpost/internal/secretbox"
@@ -36,21 +41,89 @@ func BenchmarkDistant(b *testing.B) {
 		distant, func() float64 { return fresh(b, busy).perSecond })
 }
 
-func BenchmarkTwoNodes(b *testing.B) {
-	var waits []float64
-	twoNodes := func() float64 {
-		storage := postgresStorage(b)
-		first, second := Serve(b, storage), Serve(b, storage)
-		defer first.Stop()
-		defer second.Stop()
-		stop := sampleLockWaits(b, storage.Database)
-		rate := busy.run(b, first, second).perSecond
-		waits = append(waits, stop())
-		return rate
+// startNodes starts an installation. A benchmark has many rounds, so call stop at the end of each.
+func startNodes(b *testing.B, storage server.Storage, count int) (nodes []*Process, stop func()) {
+	for range count {
+		nodes = append(nodes, Serve(b, storage))
 	}
-	compare("Busy, on two nodes with the same accounts", "1 times or more", "a second", "one node's",
-		twoNodes, func() float64 { return fresh(b, busy).perSecond })
-	row("Of that time, one node waits for the other's locks", "none", "%.0f%%", median(waits))
+	return nodes, func() {
+		for _, node := range nodes {
+			node.Stop()
+		}
+	}
+}
+
+// BenchmarkTwoNodes samples the lock waits of one node too, because that takes its share of the machine.
+func BenchmarkTwoNodes(b *testing.B) {
+	waits, cpu := map[int][]float64{}, map[int][]float64{}
+	on := func(count int) func() float64 {
+		return func() float64 {
+			storage := postgresStorage(b)
+			nodes, stop := startNodes(b, storage, count)
+			defer stop()
+			stopSampling := sampleLockWaits(b, storage.Database)
+			r := busy.run(b, nodes...)
+			waits[count] = append(waits[count], stopSampling())
+			cpu[count] = append(cpu[count], float64(r.cpu.Microseconds()))
+			return r.perSecond
+		}
+	}
+	compare("Busy, on two nodes with the same accounts", "0.95 times or more", "a second", "one node's", on(2), on(1))
+	row("Of that time, one node waits for the other's locks", "under 10%", "%.0f%%", median(waits[2]))
+	ratioRow("CPU time for each delivery in those runs, with the database's", "none", "µs", "one node's", cpu[2], cpu[1])
+}
+
+// BenchmarkFourNodes is bound by round trips and not by CPU, so two cores can show whether nodes wait for each other.
+func BenchmarkFourNodes(b *testing.B) {
+	on := func(count int) func() float64 {
+		return func() float64 {
+			storage := postgresStorage(b)
+			var relay *Relay
+			relay, storage.Database = RelayURL(b, storage.Database)
+			nodes, stop := startNodes(b, storage, count)
+			defer stop()
+			relay.Delay(8 * time.Millisecond)
+			defer relay.Heal()
+			return load{events: 500 * count, accounts: 1, fanout: 1, perNode: 4}.run(b, nodes...).perSecond
+		}
+	}
+	compare("Four nodes: one account, 8 ms each way to PostgreSQL, four publishers a node", "3.5 times or more", "a second", "one node's", on(4), on(1))
+}
+
+func BenchmarkPgBouncer(b *testing.B) {
+	pooled := func() float64 {
+		storage := postgresStorage(b)
+		storage.Database = StartPgBouncer(b, storage.Database, "pool_mode = transaction")
+		node := Serve(b, storage)
+		defer node.Stop()
+		return busy.run(b, node).perSecond
+	}
+	compare("Busy, through PgBouncer in transaction mode", "0.7 times or more", "a second", "the direct",
+		pooled, func() float64 { return fresh(b, busy).perSecond })
+}
+
+// BenchmarkTakeover stops a node that has a first attempt, a retry and an ordered request in flight, while it is taking events.
+func BenchmarkTakeover(b *testing.B) {
+	for _, signal := range []syscall.Signal{syscall.SIGKILL, syscall.SIGSTOP} {
+		var seconds []float64
+		for range rounds {
+			storage := postgresStorage(b)
+			failing := Serve(b, storage)
+			work := systemtest.StartWorkInFlight(b, failing)
+			healthy := Serve(b, storage)
+			var traffic systemtest.Traffic
+			stop := traffic.Start(b, failing.API.In(systemtest.InFlightAccount))
+			traffic.AwaitMore(b, 100+rand.N(400))
+			failing.Signal(signal)
+			start := time.Now()
+			work.AwaitResent()
+			seconds = append(seconds, time.Since(start).Seconds())
+			failing.Kill()
+			stop()
+			healthy.Stop()
+		}
+		row(fmt.Sprintf("A node is %s: until another has sent its requests again", signal), "15 s", "from %.1f to %.1f s", slices.Min(seconds), slices.Max(seconds))
+	}
 }
 
 // sampleLockWaits looks 50 times a second whether a session waits for a lock. stop returns the percentage of times that one did.

@@ -16,9 +16,10 @@ type usage struct {
 	walBytes                      float64
 }
 
-func usageOf(b *testing.B, p *Process, storage server.Storage) usage {
+// machineUsage has only the times of the driver and the machine.
+func machineUsage(b *testing.B) usage {
 	b.Helper()
-	u := usage{server: cpuTime(b, p), driver: cpuTime(b, &Process{PID: os.Getpid()})}
+	u := usage{driver: cpuTime(b, &Process{PID: os.Getpid()})}
 	stat, err := os.ReadFile("/proc/stat")
 	Must(b, err)
 	var user, nice, system, idle, waiting, interrupts, softInterrupts int64
@@ -26,6 +27,19 @@ func usageOf(b *testing.B, p *Process, storage server.Storage) usage {
 	Must(b, err)
 	u.machine = time.Duration(user+nice+system+interrupts+softInterrupts) * tick
 	u.idle = time.Duration(idle+waiting) * tick
+	return u
+}
+
+func cpuOfOthers(b *testing.B) time.Duration {
+	b.Helper()
+	u := machineUsage(b)
+	return u.machine - u.driver
+}
+
+func usageOf(b *testing.B, p *Process, storage server.Storage) usage {
+	b.Helper()
+	u := machineUsage(b)
+	u.server = cpuTime(b, p)
 	if OnPostgres() {
 		u.walBytes = queryNumber(b, storage, "SELECT CAST(pg_current_wal_lsn() - '0/0' AS float)")
 	}

@@ -34,14 +34,21 @@ func freshWith(b *testing.B, program string, l load) result {
 // sideBySide measures this checkout and the latest release in turn, and adds a row with the medians.
 func sideBySide(b *testing.B, measure, target, unit string, l load, value func(result) float64) {
 	b.Helper()
-	compare(measure, target, unit, "the release's",
-		func() float64 { return value(fresh(b, l)) },
-		func() float64 { return value(freshWith(b, Released(b, "sealpost"), l)) })
+	var ownCPU, releasedCPU []float64
+	run := func(program string, cpu *[]float64) func() float64 {
+		return func() float64 {
+			r := freshWith(b, program, l)
+			*cpu = append(*cpu, float64(r.cpu.Microseconds()))
+			return value(r)
+		}
+	}
+	compare(measure, target, unit, "the release's", run(Binary(b), &ownCPU), run(Released(b, "sealpost"), &releasedCPU))
+	ratioRow("CPU time for each delivery in those runs, with the database's", "1 times or less", "µs", "the release's", ownCPU, releasedCPU)
 }
 
 // compare runs two measurements in turn, and adds a row with the medians.
 func compare(measure, target, unit, baseName string, subject, base func() float64) {
-	var subjects, bases, ratios []float64
+	var subjects, bases []float64
 	for round := range rounds {
 		if round%2 == 0 { // neither always goes first
 			subjects = append(subjects, subject())
@@ -50,6 +57,13 @@ func compare(measure, target, unit, baseName string, subject, base func() float6
 			bases = append(bases, base())
 			subjects = append(subjects, subject())
 		}
+	}
+	ratioRow(measure, target, unit, baseName, subjects, bases)
+}
+
+func ratioRow(measure, target, unit, baseName string, subjects, bases []float64) {
+	var ratios []float64
+	for round := range subjects {
 		ratios = append(ratios, subjects[round]/bases[round])
 	}
 	row(measure, target, "%.1f %s; %.2f times %s %.1f (rounds from %.2f to %.2f)",
@@ -59,7 +73,7 @@ func compare(measure, target, unit, baseName string, subject, base func() float6
 func throughput(b *testing.B, measure string, l load) {
 	b.Helper()
 	var ceilings []float64
-	sideBySide(b, measure, "0.9 times or more", "a second", l, func(r result) float64 {
+	sideBySide(b, measure, "1 times or more", "a second", l, func(r result) float64 {
 		ceilings = append(ceilings, driverCeiling(b))
 		return r.perSecond
 	})

@@ -8,6 +8,8 @@ package cache
 
 import (
 	"context"
+	"maps"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -17,6 +19,7 @@ import (
 
 const (
 	maxEntries = 20_000
+	maxHot     = 500
 	// Do not raise this TTL: a node of an earlier release waits only 100 ms for other nodes' caches to expire.
 	ttl = 100 * time.Millisecond
 )
@@ -27,8 +30,11 @@ type generation struct{ atomic.Int64 }
 type table[V any] struct {
 	loader batchLoader[V]
 
-	mu      sync.RWMutex
+	mu      sync.Mutex
 	entries map[string]entry[V]
+	// hot has the names of the entries that were used in the second half of their ttl. They are loaded again with the
+	// next name that is missing, so that busy accounts share one query instead of expiring one by one.
+	hot map[string]bool
 }
 
 type entry[V any] struct {
@@ -41,15 +47,32 @@ type entry[V any] struct {
 // Get returns the V with this name, or sql.ErrNoRows if load does not find one. Each type V has its own cache.
 func Get[V any](ctx context.Context, s *storage.Store, name string, load LoadFunc[V]) (V, error) {
 	t := storage.PerStore[table[V]](s)
-	now := entryNow[V](s)
-	if value, found := t.get(s, name, now); found {
+	if value, found := t.get(s, name, entryNow[V](s)); found {
 		return value, nil
 	}
-	value, err := t.loader.get(ctx, name, load)
-	if err == nil {
-		t.put(name, value, now)
+	return t.loader.get(ctx, name, func(ctx context.Context, names []string) (map[string]V, error) {
+		now := entryNow[V](s)
+		loaded, err := load(ctx, t.withHot(names))
+		if err != nil {
+			return nil, err
+		}
+		for name, value := range loaded {
+			t.put(name, value, now)
+		}
+		return loaded, nil
+	})
+}
+
+// withHot adds the hot names, and forgets them.
+func (t *table[V]) withHot(names []string) []string {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	for _, name := range names {
+		delete(t.hot, name)
 	}
-	return value, err
+	names = slices.AppendSeq(names, maps.Keys(t.hot))
+	clear(t.hot)
+	return names
 }
 
 // GetAll is Get for several names, with one query for those that are not cached. It leaves out those that load does not find.
@@ -85,17 +108,25 @@ func entryNow[V any](s *storage.Store) entry[V] {
 }
 
 func (t *table[V]) get(s *storage.Store, name string, now entry[V]) (V, bool) {
-	t.mu.RLock()
-	defer t.mu.RUnlock()
+	t.mu.Lock()
+	defer t.mu.Unlock()
 	cached, found := t.entries[name]
-	return cached.value, found && cached.generation == now.generation && (!s.DB.Postgres() || now.loadedAt.Sub(cached.loadedAt) < ttl)
+	found = found && cached.generation == now.generation
+	if !found || !s.DB.Postgres() {
+		return cached.value, found
+	}
+	age := now.loadedAt.Sub(cached.loadedAt)
+	if age > ttl/2 && age < ttl && len(t.hot) < maxHot {
+		t.hot[name] = true
+	}
+	return cached.value, age < ttl
 }
 
 func (t *table[V]) put(name string, value V, e entry[V]) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	if t.entries == nil || len(t.entries) >= maxEntries {
-		t.entries = map[string]entry[V]{}
+		t.entries, t.hot = map[string]entry[V]{}, map[string]bool{}
 	}
 	e.value = value
 	t.entries[name] = e

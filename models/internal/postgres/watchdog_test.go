@@ -82,7 +82,9 @@ func openPool(t *testing.T, faults network) *testPool {
 		time.Sleep(faults.reportDelay)
 		pool.failures <- err
 	}
-	pool.DB = sql.OpenDB(newConnector(config, slowProbe, report))
+	c := newConnector(config, slowProbe, report)
+	c.schema.Name = "public"
+	pool.DB = sql.OpenDB(c)
 	pool.SetMaxOpenConns(1)
 	t.Cleanup(func() { _ = pool.Close() })
 	return pool

@@ -36,7 +36,7 @@ func (tr *Traffic) Snapshot() *Traffic {
 }
 
 // Start publishes to each account from a few goroutines. Rejections and broken connections are expected.
-func (tr *Traffic) Start(t *testing.T, accounts ...API) (stop func()) {
+func (tr *Traffic) Start(t testing.TB, accounts ...API) (stop func()) {
 	ctx, cancel := context.WithTimeout(t.Context(), 3*time.Minute)
 	var group sync.WaitGroup
 	for i := range 6 {
@@ -65,7 +65,7 @@ func (tr *Traffic) Start(t *testing.T, accounts ...API) (stop func()) {
 }
 
 // AwaitMore waits until n more events have been accepted.
-func (tr *Traffic) AwaitMore(t *testing.T, n int) {
+func (tr *Traffic) AwaitMore(t testing.TB, n int) {
 	t.Helper()
 	goal := tr.Count() + n
 	Eventually(t, "more events to be accepted", func() bool { return tr.Count() >= goal })
