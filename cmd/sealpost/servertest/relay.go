@@ -203,7 +203,9 @@ func (r *Relay) deliver(c *connection, inTransit <-chan chunk, to net.Conn) {
 }
 
 // sleepUntil is exact, where time.Sleep may take a millisecond longer.
+// The exact part is kept short: it holds one of Go's processors, and would delay the other connections.
 func sleepUntil(due time.Time) {
+	time.Sleep(time.Until(due) - time.Millisecond)
 	for left := time.Until(due); left > 0; left = time.Until(due) {
 		wait := unix.NsecToTimeval(left.Nanoseconds())
 		_, _ = unix.Select(0, nil, nil, nil, &wait) // a signal ends it early
