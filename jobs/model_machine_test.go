@@ -91,8 +91,8 @@ func newMachine(t *testing.T, r *rand.Rand) *machine {
 	m.pauses = map[modelPause]time.Duration{}
 	m.concurrency = seeded.Pick(r, 2, 8, 8)
 	m.nodeCount = 1
-	if twoNodes := r.IntN(4) > 0; twoNodes && OnPostgres() {
-		m.nodeCount = 2
+	if several := r.IntN(4) > 0; several && OnPostgres() {
+		m.nodeCount = 3
 	}
 	m.startNodes()
 	for _, name := range []string{"red", "green", "blue"} {

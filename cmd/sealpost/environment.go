@@ -63,6 +63,13 @@ var verbatimFlags = []string{"batch", "pfx-password"}
 //nolint:nilnil // kong takes nil for no value
 func (e *environment) resolve(_ *kong.Context, _ *kong.Path, flag *kong.Flag) (any, error) {
 	raw, set := e.lookup(variableOf(flag.Name))
+	if path, _ := e.lookup(variableOf(flag.Name) + fileSuffix); raw == "" && textenc.Clean(path) != "" && slices.Contains(secretFlags, flag.Name) {
+		var err error
+		if raw, err = readSecret(textenc.Clean(path)); err != nil {
+			return nil, fmt.Errorf("%s%s: %w", variableOf(flag.Name), fileSuffix, err)
+		}
+		set = true
+	}
 	if !set || !hasVariable(flag) {
 		return nil, nil
 	}

@@ -52,6 +52,9 @@ func variablesOf(model *kong.Application) (names []string) {
 			if hasVariable(flag) {
 				names = append(names, variableOf(flag.Name))
 			}
+			if slices.Contains(secretFlags, flag.Name) {
+				names = append(names, variableOf(flag.Name)+fileSuffix)
+			}
 		}
 	}
 	return names

@@ -37,8 +37,8 @@ func (c *serveCmd) Run(ctx context.Context) error {
 	keepHeapFloor()
 	log := c.logger()
 	traces, err := tracing.ConfigFromEnv(os.Getenv)
-	if err != nil {
-		return err
+	if err != nil { // a cluster may set these variables for every program in it, and deliveries matter more than their traces
+		log.Error("traces are not exported", "error", err)
 	}
 	s, err := server.Start(ctx, c.Config, server.Environment{Log: log, Clock: &clock.Clock{}, Version: currentVersion(), Tracing: traces})
 	if err != nil && ctx.Err() != nil {

@@ -62,11 +62,11 @@ spec:
             - name: SEALPOST_TRUSTED_PROXY
               value: 192.0.2.0/24 # CHANGE: the addresses from which your ingress connects
             - name: SEALPOST_DATABASE # CHANGE: the host. The password is in PGPASSFILE
-              value: postgres://sealpost@db.example.com/sealpost?sslmode=verify-full&sslrootcert=/data/postgres-ca.crt
+              value: postgres://sealpost@db.example.com/sealpost?sslmode=verify-full&sslrootcert=/secrets/postgres-ca.crt
             - name: PGPASSFILE
-              value: /data/pgpass
-            - name: SEALPOST_DATA
-              value: /data
+              value: /secrets/pgpass
+            - name: SEALPOST_MASTER_KEY_FILE
+              value: /secrets/master.key
             - name: SEALPOST_LISTEN
               value: ":8080"
             - name: SEALPOST_LOG_FORMAT
@@ -107,9 +107,8 @@ spec:
             capabilities:
               drop: [ALL]
           volumeMounts:
-            # On PostgreSQL, Sealpost reads master.key from its data folder and writes nothing there.
             - name: secrets
-              mountPath: /data
+              mountPath: /secrets
               readOnly: true
       volumes:
         - name: secrets

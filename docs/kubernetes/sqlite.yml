@@ -60,6 +60,9 @@ spec:
               value: 192.0.2.0/24 # CHANGE: the addresses from which your ingress connects
             - name: SEALPOST_DATA
               value: /data
+            # The key stays off the volume, and so out of its snapshots.
+            - name: SEALPOST_MASTER_KEY_FILE
+              value: /secrets/master.key
             - name: SEALPOST_LISTEN
               value: ":8080"
             - name: SEALPOST_LOG_FORMAT
@@ -102,10 +105,8 @@ spec:
           volumeMounts:
             - name: data
               mountPath: /data
-            # The key stays off the volume, and so out of its snapshots. Read the guide before you run "sealpost rekey".
             - name: secrets
-              mountPath: /data/master.key
-              subPath: master.key
+              mountPath: /secrets
               readOnly: true
       volumes:
         - name: data

@@ -55,7 +55,7 @@ func ConfigFromEnv(getenv func(name string) string) (*Config, error) {
 	c.batchSize, errs[7] = env.number("OTEL_BSP_MAX_EXPORT_BATCH_SIZE", sdktrace.DefaultMaxExportBatchSize)
 	c.queueSize, errs[8] = env.number("OTEL_BSP_MAX_QUEUE_SIZE", sdktrace.DefaultMaxQueueSize)
 	if err := errors.Join(errs[:]...); err != nil {
-		return nil, fmt.Errorf("%w\nto run without exporting traces, set OTEL_SDK_DISABLED=true", err)
+		return nil, err
 	}
 	c.batchDelay = time.Duration(delay) * time.Millisecond
 	c.batchSize = min(c.batchSize, c.queueSize)

@@ -57,9 +57,9 @@ func BenchmarkBacklog(b *testing.B) {
 // BenchmarkRestart kills the server with requests in flight and with retries about to fall due.
 func BenchmarkRestart(b *testing.B) {
 	const delay = 2 * time.Second
-	rounds, target := 5, "5 s or less"
-	if OnPostgres() { // a dead node's requests wait for River's rescuer
-		rounds, target = 1, "100 s or less"
+	target := "5 s or less"
+	if OnPostgres() { // the new process cannot know that the old one is dead
+		target = "15 s or less"
 	}
 	var resumed, late []time.Duration
 	for range rounds {

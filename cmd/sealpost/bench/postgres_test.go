@@ -128,7 +128,7 @@ func BenchmarkTakeover(b *testing.B) {
 
 // sampleLockWaits looks 50 times a second whether a session waits for a lock. stop returns the percentage of times that one did.
 func sampleLockWaits(b *testing.B, url string) (stop func() float64) {
-	conn, err := pgx.Connect(b.Context(), url)
+	conn, err := pgx.Connect(b.Context(), WithoutPgBouncer(b, url))
 	Must(b, err)
 	ctx, cancel := context.WithCancel(b.Context())
 	share := make(chan float64)

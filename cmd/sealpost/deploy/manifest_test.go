@@ -84,9 +84,8 @@ type container struct {
 		ReadOnlyRoot bool `yaml:"readOnlyRootFilesystem"`
 	} `yaml:"securityContext"`
 	Mounts []struct {
-		Name    string
-		Path    string `yaml:"mountPath"`
-		SubPath string `yaml:"subPath"`
+		Name string
+		Path string `yaml:"mountPath"`
 	} `yaml:"volumeMounts"`
 }
 

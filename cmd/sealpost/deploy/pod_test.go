@@ -35,23 +35,22 @@ func newPod(t *testing.T, file string, secret map[string]string, edits ...string
 		if i < 0 {
 			t.Fatalf("there is no volume %q", mount.Name)
 		}
-		if mount.SubPath == "" {
-			Must(t, os.MkdirAll(p.root+mount.Path, 0o700))
-		}
+		Must(t, os.MkdirAll(p.root+mount.Path, 0o700))
 		if volumes[i].Secret == nil {
 			continue
 		}
 		for _, item := range volumes[i].Secret.Items {
-			if rest, mounted := strings.CutPrefix(item.Path, mount.SubPath); mounted {
-				Must(t, os.WriteFile(filepath.Join(p.root, mount.Path, rest), []byte(secret[item.Key]+"\n"), 0o440))
-			}
+			Must(t, os.WriteFile(filepath.Join(p.root, mount.Path, item.Path), []byte(secret[item.Key]+"\n"), 0o440))
 		}
 	}
 	p.command.Args = c.Args
 	for _, variable := range c.Env {
 		p.command.Env = append(p.command.Env, strings.NewReplacer(edits...).Replace(variable.Name+"="+variable.Value))
 	}
-	if data := p.env("SEALPOST_DATA"); !slices.Contains(edits, "="+data) {
+	switch data := p.env("SEALPOST_DATA"); {
+	case file == postgresql: // it has none, and must need none
+		p.command.Env = append(p.command.Env, "SEALPOST_DATA="+p.root+"/data")
+	case !slices.Contains(edits, "="+data):
 		t.Fatalf("the data folder %q is not a volume", data)
 	}
 	p.command.Env = append(p.command.Env, "SEALPOST_LISTEN=127.0.0.1:0", "SEALPOST_ADMIN_KEY="+AdminKey, "SEALPOST_ALLOW_NETWORK=127.0.0.0/8")
@@ -121,10 +120,8 @@ func TestPodsOnPostgreSQL(t *testing.T) {
 	first, second := p.start(t), newNode().start(t)
 	checkGracefulStop(t, first, func() *Process { return second })
 
-	files, err := os.ReadDir(p.root + p.env("SEALPOST_DATA"))
-	Must(t, err)
-	if len(files) != len(secret) {
-		t.Errorf("Sealpost wrote to its data folder, which is read-only in the pod: %v", files)
+	if _, err := os.Stat(p.root + "/data"); err == nil {
+		t.Error("Sealpost made a data folder, although the pod's file system is read-only")
 	}
 
 	c := p.container()

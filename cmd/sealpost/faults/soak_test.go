@@ -57,8 +57,8 @@ type soak struct {
 	t       *testing.T
 	command Command
 	server  *Process
-	// peer is a second node, on PostgreSQL. It gets no traffic, and only shares the work.
-	peer     *Process
+	// peers are two more nodes, on PostgreSQL. They share the traffic and the work, and are never stopped.
+	peers    []*Process
 	setAhead func(time.Duration)
 	// front has no faults. It keeps the server's address the same across restarts.
 	front   *Relay
@@ -77,8 +77,9 @@ type namedRelay struct {
 
 // stream is one account's traffic to its one webhook.
 type stream struct {
-	name     string
-	api      API
+	name string
+	// apis has a client for each node. They take turns.
+	apis     []API
 	receiver *Receiver
 	// ordered streams publish each event until it is accepted, so that their order is known.
 	ordered bool
@@ -101,7 +102,7 @@ func newSoak(t *testing.T) *soak {
 		"--proxy", relay("proxy", NewProxy(t).URL), "--smtp", relay("mail server", "smtp://"+s.mailbox.Addr), "--mail-from", "sealpost@example.com"))
 	s.server = s.command.Start(t).Listening()
 	if OnPostgres() {
-		s.peer = s.command.Start(t).Listening()
+		s.peers = []*Process{s.command.Start(t).Listening(), s.command.Start(t).Listening()}
 	}
 	front, url := RelayURL(t, s.server.URL)
 	s.front, s.api = front, NewAPI(t, url, AdminKey)
@@ -111,7 +112,11 @@ func newSoak(t *testing.T) *soak {
 	add := func(name string, receiver *Receiver, url string, fields ...string) {
 		api := s.api.Account(name)
 		api.Webhook(url, append(fields, `"event_types":["test.event"]`, `"disable_after":1`, `"timeout_seconds":3`)...)
-		s.streams = append(s.streams, &stream{name: name, api: api, receiver: receiver.Answer(RandomDelay), ordered: slices.Contains(fields, `"ordered":true`)})
+		apis := []API{api}
+		for _, peer := range s.peers {
+			apis = append(apis, peer.API.In(name))
+		}
+		s.streams = append(s.streams, &stream{name: name, apis: apis, receiver: receiver.Answer(RandomDelay), ordered: slices.Contains(fields, `"ordered":true`)})
 	}
 	// A receiver's own network may cost it attempts, so these have retries to spare.
 	patient := `"retry_schedule":[` + strings.Repeat("1,", 99) + "1]"
@@ -186,7 +191,7 @@ func (s *soak) round(random *rand.Rand) {
 		}
 		s.setAhead(0)
 		if own[step] == frozen {
-			s.checkPeerCanWrite()
+			s.checkPeersCanWrite()
 			s.server.Signal(syscall.SIGCONT)
 		}
 		if restart {
@@ -198,11 +203,12 @@ func (s *soak) round(random *rand.Rand) {
 	}
 }
 
-// checkPeerCanWrite checks that the other node can write to every account, whatever the frozen one had locked.
-func (s *soak) checkPeerCanWrite() {
+// checkPeersCanWrite checks that the other nodes can write to every account, whatever the frozen one had locked.
+func (s *soak) checkPeersCanWrite() {
 	for _, stream := range s.streams {
-		if s.peer != nil {
-			AwaitPublishing(s.t, s.peer.API.In(stream.name))
+		for _, api := range stream.apis[1:] {
+			AwaitPublishing(s.t, api)
+			AwaitExclusiveWrite(s.t, api)
 		}
 	}
 }
@@ -220,8 +226,9 @@ func (s *stream) publish(ctx context.Context, t *testing.T) {
 	if s.ordered {
 		pause *= 10 // one at a time, it could not catch up otherwise
 	}
-	for n := 0; ctx.Err() == nil; time.Sleep(pause) {
-		api := s.api
+	for n, turn := 0, 0; ctx.Err() == nil; time.Sleep(pause) {
+		api := s.apis[turn%len(s.apis)]
+		turn++
 		if s.ordered {
 			api = api.With("Idempotency-Key", strconv.Itoa(n))
 		}
@@ -243,7 +250,6 @@ func (s *stream) publish(ctx context.Context, t *testing.T) {
 
 func (s *soak) check() {
 	t := s.t
-	// On PostgreSQL, what a killed server had in hand waits for River to rescue it.
 	Within(t, 5*time.Minute, "the backlog to drain", func() bool {
 		return strings.Contains(s.server.API.Do("GET", "/metrics", "").Body, "\nsealpost_deliveries_pending 0\n")
 	})
@@ -259,13 +265,13 @@ func (s *soak) check() {
 		t.Error("no invitation was accepted")
 	}
 	s.server.Stop()
-	if s.peer != nil {
-		s.peer.Stop()
+	for _, peer := range s.peers {
+		peer.Stop()
 	}
 }
 
 func (s *stream) check(t *testing.T) {
-	s.api.Get("/webhooks").Has("data.0.enabled", "true")
+	s.apis[0].Get("/webhooks").Has("data.0.enabled", "true")
 	requests := s.receiver.Requests()
 	idOf := map[int]string{}
 	for _, r := range requests {

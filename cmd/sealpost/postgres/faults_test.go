@@ -14,9 +14,9 @@ import (
 	. "github.com/sealpost/sealpost/cmd/sealpost/servertest"
 )
 
-// advisoryLocks counts those of this database, and takes further conditions.
-const advisoryLocks = `SELECT count(*) FROM pg_locks JOIN pg_stat_activity USING (pid)
-	WHERE locktype = 'advisory' AND mode = 'ExclusiveLock' AND datname = current_database() AND `
+// accountLocks counts those of this database, and takes further conditions.
+const accountLocks = `SELECT count(*) FROM pg_locks JOIN pg_stat_activity USING (pid)
+	WHERE locktype = 'advisory' AND classid = 'commit_marks'::regclass AND datname = current_database() AND `
 
 // A relay picks the moment at which the node freezes.
 func TestFrozenNode(t *testing.T) {
@@ -47,27 +47,28 @@ func TestFrozenNode(t *testing.T) {
 				answer <- r.Status
 			}()
 			hasLock := func() bool {
-				return locks.Count(advisoryLocks+"granted AND wait_event = 'ClientRead' AND state = '"+c.state+"'") > 0
+				return locks.Count(accountLocks+"granted AND wait_event = 'ClientRead' AND state = '"+c.state+"'") > 0
 			}
 			Eventually(t, "the node to have the lock", func() bool { return relay.Sprung() && hasLock() })
 			frozen.Signal(syscall.SIGSTOP)
 			since := time.Now()
 
+			locked.Publish("a", "{}") // shares the lock
 			waiting := make(chan struct{})
 			go func() {
 				defer close(waiting)
-				_, _ = locked.Try("POST", "/events", EmptyEvent)
+				_, _ = locked.Try("POST", "/keys", `{"name":"k"}`)
 			}()
-			Eventually(t, "the healthy node to meet the lock", func() bool { return locks.Count(advisoryLocks+"NOT granted") > 0 })
+			Eventually(t, "the healthy node to meet the lock", func() bool { return locks.Count(accountLocks+"NOT granted") > 0 })
 			other.Publish("a", "{}")
 			receiver.Await(1)
 			healthy.API.Get("/readyz")
 			if !hasLock() {
-				t.Error("the other account had to wait until the lock was taken away")
+				t.Error("a publish had to wait until the lock was taken away")
 			}
 
 			<-waiting
-			AwaitPublishing(t, locked)
+			AwaitExclusiveWrite(t, locked)
 			t.Logf("the account was locked for %s", time.Since(since).Round(100*time.Millisecond))
 			Contains(t, healthy.Output(), c.log)
 

@@ -149,7 +149,7 @@ func TestClusterSurvivesADeadNodeAndADatabaseRestart(t *testing.T) {
 	load.AwaitMore(t, 200)
 	stop()
 
-	Within(t, 3*time.Minute, "the dead node's work", func() bool {
+	Within(t, beforeRiverRescue, "the dead node's work", func() bool {
 		return nodes[2].API.Get("/metrics").Find(`\nsealpost_deliveries_pending (\S+)`) == "0"
 	})
 	t.Logf("all was delivered %s after the node died: %d accepted, %d repeated", time.Since(died).Round(time.Second), load.Count(), load.AwaitArrival(t, receiver))

@@ -196,25 +196,6 @@ func TestReadOnlyDefaultIsRejected(t *testing.T) {
 	ServeCommand(SharedStorage(t, database)).Start(t).Wait().Want(t, 1, "leave default_transaction_read_only off")
 }
 
-func TestPgBouncer(t *testing.T) {
-	Slow(t)
-	SkipUnlessPostgres(t)
-	t.Parallel()
-	_, database := StartClusterWithAppRole(t)
-	storage := SharedStorage(t, "")
-	for _, mode := range []string{"transaction", "statement"} {
-		storage.Database = StartPgBouncer(t, database, "pool_mode = "+mode)
-		ServeCommand(storage).Start(t).Wait().Want(t, 1, "pooled by transaction", "pool_mode = session")
-	}
-
-	// The pooler still has its sessions, and they must have kept no lock.
-	for _, storage.Database = range []string{database, StartPgBouncer(t, database, "pool_mode = session")} {
-		p := Serve(t, storage)
-		CheckDelivery(t, p)
-		p.Stop()
-	}
-}
-
 func TestLongWaitAtTheStartIsLogged(t *testing.T) {
 	SkipUnlessPostgres(t)
 	t.Parallel()

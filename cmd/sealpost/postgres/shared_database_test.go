@@ -10,7 +10,7 @@ import (
 func TestOtherProgramsJobsAreLeftAlone(t *testing.T) {
 	SkipUnlessPostgres(t)
 	t.Parallel()
-	database := NewPostgres(t)
+	database := WithoutPgBouncer(t, NewPostgres(t)) // which rejects a search_path
 	other := NewOtherRiverUser(t, database, "other")
 	other.AddJobs()
 	other.Do("CREATE SCHEMA hooks; CREATE TABLE other.users (name text); CREATE TABLE other.bun_migrations (name text)")
@@ -29,7 +29,7 @@ func TestOtherProgramsLocksHoldUpNothing(t *testing.T) {
 func TestTwoInstallationsInOneDatabase(t *testing.T) {
 	SkipUnlessPostgres(t)
 	t.Parallel()
-	database := NewPostgres(t)
+	database := WithoutPgBouncer(t, NewPostgres(t)) // which rejects a search_path
 	Exec(t, database, "CREATE SCHEMA one; CREATE SCHEMA two")
 	one, two := SharedStorage(t, database+"&search_path=one"), SharedStorage(t, database+"&search_path=two,one")
 	first := Serve(t, one)

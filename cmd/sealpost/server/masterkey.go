@@ -103,6 +103,9 @@ type keyChange func(context.Context, models.Caller, secretbox.Key) error
 func (s Storage) changeMasterKey(ctx context.Context, in *Installation, key secretbox.Key, change keyChange) (file string, err error) {
 	if old, err := readKey(s.keyFile()); err == nil && models.CheckMasterKey(ctx, in.DB, old) == nil {
 		file = s.keyFile()
+		if err := writeKey(file, old); err != nil { // such as when it is mounted into a container
+			return file, fmt.Errorf("%s cannot be replaced, so nothing was changed; give the key in SEALPOST_MASTER_KEY_FILE, outside the data folder: %w", file, err)
+		}
 		if err := writeKey(s.oldKeyFile(old), old); err != nil {
 			return file, err
 		}

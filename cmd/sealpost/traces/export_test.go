@@ -32,7 +32,10 @@ func TestTheBinaryReadsTheVariablesAndFlushesAtItsStop(t *testing.T) {
 	c := newCollector(t)
 	command := ServeCommand(NewStorage(t))
 	command.Env = []string{"OTEL_EXPORTER_OTLP_ENDPOINT=" + c.URL, "OTEL_EXPORTER_OTLP_PROTOCOL=grpc"}
-	command.Run(t).Want(t, 1, `OTEL_EXPORTER_OTLP_PROTOCOL is "grpc"`, "http/protobuf")
+	untraced := command.Start(t).Listening()
+	untraced.API.Account("acme").With("traceparent", sampled).Publish("a", "{}")
+	untraced.Stop()
+	Contains(t, untraced.Output(), "traces are not exported", "OTEL_EXPORTER_OTLP_PROTOCOL is", "http/protobuf")
 
 	command.Env = []string{
 		"OTEL_EXPORTER_OTLP_ENDPOINT=" + c.URL + "/otlp/", "OTEL_EXPORTER_OTLP_HEADERS=Authorization=Basic%20YQ==", "OTEL_BSP_SCHEDULE_DELAY=600000",

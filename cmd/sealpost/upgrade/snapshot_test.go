@@ -44,6 +44,8 @@ type release struct {
 	Steering *releasedSteering `json:",omitempty"`
 	// MovingIn is nil in a release from before batches and the outbox.
 	MovingIn *releasedMovingIn `json:",omitempty"`
+	// TracedEvent is empty in a release from before traces.
+	TracedEvent string `json:",omitempty"`
 }
 
 // keyedData is that of the event with an idempotency key.
@@ -128,6 +130,9 @@ func (r release) check(t *testing.T, storage server.Storage) {
 	if r.Steering != nil {
 		r.Steering.check(t, p)
 	}
+	if r.TracedEvent != "" {
+		checkTracedEvent(p, r.TracedEvent)
+	}
 	if r.MovingIn != nil {
 		r.MovingIn.check(t, p)
 	}
@@ -183,6 +188,7 @@ func recordRelease(t *testing.T, program string, storage server.Storage) release
 	}
 
 	r.MovingIn = recordMovingIn(t, p)
+	r.TracedEvent = recordTracedEvent(p)
 	r.Portal = recordPortal(t, p, mailbox)
 	r.Receivers = recordReceivers(t, p)
 	r.Security = recordSecurity(t, program, p, storage)

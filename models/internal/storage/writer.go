@@ -11,10 +11,15 @@ import (
 )
 
 // The writer does group commit: writes that arrive while one transaction syncs to disk share the
-// next. There is no timer, so a single write is not delayed.
+// next. A single write is not delayed.
 const (
 	maxGroup   = 1024
 	maxWaiting = 8192
+	// On PostgreSQL a transaction has a high fixed cost. So after a group of busyGroup writes, the next waits until it has fullGroup.
+	// It waits no longer than the last commit took, and gives up once no write has come for half that time.
+	busyGroup      = 12
+	fullGroup      = 32
+	maxCommitDelay = 10 * time.Millisecond
 	// commitsPerWALCheck is how often SQLite's write-ahead log is checked for its size.
 	commitsPerWALCheck = 128
 	// SQLite's automatic checkpoint blocks every account's writes, and for long if the log is full of large values.
@@ -50,6 +55,9 @@ type writer struct {
 	committer  *database.Committer
 	largeBytes int
 	blocked    blocked
+	// The next group may wait for more writes until delayUntil, which was commitDelay away when it was set.
+	commitDelay time.Duration
+	delayUntil  time.Time
 }
 
 type write struct {
@@ -180,7 +188,13 @@ func (wr *writer) run(ctx context.Context) {
 			}
 			return
 		case first := <-wr.waiting:
-			wr.commit(wr.collectGroup(first))
+			group := wr.collectGroup(first)
+			size, start := len(group), time.Now()
+			wr.commit(group)
+			if s.DB.Postgres() && size >= busyGroup {
+				wr.commitDelay = min(time.Since(start), maxCommitDelay)
+				wr.delayUntil = time.Now().Add(wr.commitDelay)
+			}
 		case <-retry:
 			retry = nil
 			wr.retryBlocked()
@@ -211,6 +225,14 @@ func (wr *writer) collectGroup(first *write) []*write {
 			break
 		}
 		group = append(group, <-wr.waiting)
+	}
+	for len(group) < fullGroup && time.Now().Before(wr.delayUntil) {
+		select {
+		case w := <-wr.waiting:
+			group = append(group, w)
+		case <-time.After(min(wr.commitDelay/2, time.Until(wr.delayUntil))):
+			return group
+		}
 	}
 	return group
 }

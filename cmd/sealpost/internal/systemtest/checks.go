@@ -44,6 +44,15 @@ func AwaitPublishing(t *testing.T, api API) {
 	})
 }
 
+// AwaitExclusiveWrite waits until a write succeeds that, unlike publishing, must have the account's lock to itself.
+func AwaitExclusiveWrite(t *testing.T, api API) {
+	t.Helper()
+	Eventually(t, "the account's lock", func() bool {
+		r, err := api.Try("POST", "/keys", `{"name":"exclusive"}`)
+		return err == nil && r.Status == 201
+	})
+}
+
 // CheckOutageRecovery makes the database unavailable while a request is in flight, and checks that the server recovers.
 func CheckOutageRecovery(t *testing.T, p *Process, begin func() (end func())) {
 	t.Helper()

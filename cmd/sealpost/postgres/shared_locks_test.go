@@ -1,0 +1,146 @@
+package postgres_test
+
+import (
+	"context"
+	"fmt"
+	"math/rand/v2"
+	"net/http"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"testing"
+
+	. "github.com/sealpost/sealpost/cmd/sealpost/internal/systemtest"
+	. "github.com/sealpost/sealpost/cmd/sealpost/servertest"
+	"github.com/sealpost/sealpost/internal/seeded"
+)
+
+// Every event goes to all three nodes at once, under one idempotency key or one uid, while webhooks fail and are edited.
+func TestRuleNodesThatShareAnAccountStoreAndSendEachEventOnce(t *testing.T) {
+	SkipUnlessPostgres(t)
+	t.Parallel()
+	seeded.Run(t, 3, func(t *testing.T, r *rand.Rand) {
+		const publishers, each = 6, 20
+		nodes, storage := startThreeNodes(t, NewPostgres(t))
+		var calls atomic.Int32
+		flaky := NewReceiver(t).Answer(func(_ context.Context, w http.ResponseWriter, _ Request) {
+			if calls.Add(1)%7 == 0 {
+				w.WriteHeader(http.StatusInternalServerError)
+			}
+		})
+		// Only the last account has anything that makes a publish or a record need an exclusive lock.
+		accounts, plain, ordered := []string{"plain", "mixed"}, NewReceiver(t), NewReceiver(t)
+		for _, account := range accounts {
+			nodes[0].API.Account(account).Webhook(plain.URL)
+		}
+		mixed := nodes[0].API.In("mixed")
+		inOrder := mixed.Webhook(ordered.URL, `"ordered":true`)
+		edited := mixed.Webhook(flaky.URL, `"retry_schedule":[0,0,0,0,0,0,0,0]`)
+
+		var running sync.WaitGroup
+		for p := range publishers {
+			own := rand.New(rand.NewPCG(r.Uint64(), 0))
+			running.Go(func() {
+				for n := range each {
+					publishToAll(t, nodes, accounts[p%2], fmt.Sprint("e", p, "-", n), own.IntN(2) == 0)
+					if own.IntN(20) == 0 {
+						_, _ = seeded.Pick(own, nodes...).API.In("mixed").Try("PATCH", edited.Path, fmt.Sprintf(`{"rate_limit":%d}`, 1000*own.IntN(2)))
+					}
+				}
+			})
+		}
+		running.Wait()
+		mixed.Drain()
+		plain.Exactly(publishers * each)
+
+		var arrived []string
+		for _, request := range ordered.Exactly(publishers * each / 2) {
+			arrived = append(arrived, request.Header.Get("webhook-id"))
+		}
+		var listed []string
+		for _, id := range mixed.Get("/deliveries?limit=100&webhook_id=" + inOrder.ID).JSON("data.#.event_id").Array() {
+			listed = append(listed, id.Str)
+		}
+		if slices.Reverse(listed); !slices.Equal(arrived, listed) || ordered.Peak() != 1 {
+			t.Errorf("the ordered webhook got, with up to %d at once,\n%v\nand its log has\n%v", ordered.Peak(), arrived, listed)
+		}
+
+		attempts := len(plain.Requests()) + len(ordered.Requests()) + len(flaky.Requests())
+		nodes[0].API.In("plain").Drain()
+		if got := nodes[1].API.Get("/api/v1/usage").JSON("data.#.attempts").Array(); sum(got) != attempts {
+			t.Errorf("the usage has %v attempts, and the receivers got %d", got, attempts)
+		}
+		db := NewSession(t, storage.Database)
+		Eventually(t, "the charts to have every attempt", func() bool {
+			return db.Count("SELECT coalesce(sum(succeeded + failed), 0) FROM webhook_stats") == attempts
+		})
+		for _, node := range nodes {
+			node.Stop()
+			Lacks(t, node.Output(), "level=ERROR")
+		}
+	})
+}
+
+func sum[T interface{ Int() int64 }](numbers []T) (total int) {
+	for _, n := range numbers {
+		total += int(n.Int())
+	}
+	return total
+}
+
+// publishToAll checks that one node stores the event. The others must answer with its id if name is a key, and with 409 if it is a uid.
+func publishToAll(t *testing.T, nodes []*Process, account, name string, asKey bool) {
+	answers := make([]Response, len(nodes))
+	var running sync.WaitGroup
+	for i, node := range nodes {
+		api, body := node.API.In(account), `{"type":"a","data":{},"uid":"`+name+`"}`
+		if asKey {
+			api, body = api.With("Idempotency-Key", name), EmptyEvent
+		}
+		running.Go(func() { answers[i], _ = api.Try("POST", "/events", body) })
+	}
+	running.Wait()
+	stored := 0
+	for _, r := range answers {
+		switch repeat := r.Header.Get("Idempotent-Replayed") != ""; {
+		case r.Status == 202 && !repeat:
+			stored++
+		case asKey && r.Status == 202 && r.Text("id") == answers[0].Text("id"), !asKey && r.Status == 409:
+		default:
+			t.Errorf("%s: %d %s", name, r.Status, r.Body)
+		}
+	}
+	if stored != 1 {
+		t.Errorf("%s was stored %d times", name, stored)
+	}
+}
+
+func TestAttemptsCountWhileAnotherNodeWritesTheCharts(t *testing.T) {
+	SkipUnlessPostgres(t)
+	t.Parallel()
+	s := Start(t)
+	api := s.API.Account("acme")
+	api.Webhook(NewReceiver(t).URL)
+	other := NewSession(t, s.Config.Database)
+	other.Do("SELECT pg_advisory_lock('pending_stats'::regclass::oid::int, 0)")
+	api.PublishMany(20)
+	api.Drain()
+	api.Get("/usage").Has("data.0.attempts", "20")
+	if s.Count("SELECT count(*) FROM webhook_stats") != 0 {
+		t.Error("the charts' table was written without its lock")
+	}
+	other.Do("SELECT pg_advisory_unlock_all()")
+	Eventually(t, "the merge", func() bool { return s.Count("SELECT coalesce(sum(succeeded), 0) FROM webhook_stats") == 20 })
+	api.Get("/usage").Has("data.0.attempts", "20")
+}
+
+func TestJobTableHasNoIndexThatOnlyGrows(t *testing.T) {
+	SkipUnlessPostgres(t)
+	t.Parallel()
+	storage := SharedStorage(t, NewPostgres(t))
+	CheckDelivery(t, Serve(t, storage))
+	const query = "SELECT count(*) FROM pg_index JOIN pg_class c ON c.oid = indexrelid JOIN pg_am ON pg_am.oid = relam WHERE indrelid = 'river_job'::regclass AND amname = "
+	if db := NewSession(t, storage.Database); db.Count(query+"'gin'") != 0 || db.Count(query+"'btree'") == 0 {
+		t.Error("river_job has a GIN index, or no other")
+	}
+}

@@ -1,0 +1,163 @@
+package postgres_test
+
+import (
+	"slices"
+	"strings"
+	"syscall"
+	"testing"
+	"time"
+
+	. "github.com/sealpost/sealpost/cmd/sealpost/internal/systemtest"
+	"github.com/sealpost/sealpost/cmd/sealpost/server"
+	. "github.com/sealpost/sealpost/cmd/sealpost/servertest"
+	"github.com/sealpost/sealpost/models"
+)
+
+func serveWithShortTimeouts(t *testing.T, storage server.Storage) *Process {
+	t.Helper()
+	return WithShortTimeouts(ServeCommand(storage)).Start(t).Listening()
+}
+
+// wantNumbers checks the data.n of the requests that have arrived whole.
+func wantNumbers(t *testing.T, receiver *Receiver, want ...string) {
+	t.Helper()
+	var got []string
+	for _, r := range receiver.Requests() {
+		got = append(got, r.Text("data.n"))
+	}
+	if !slices.Equal(got, want) {
+		t.Errorf("the receiver got %v, want %v", got, want)
+	}
+}
+
+// Patience is less than the minute after which River would rescue the jobs, and the leases would expire.
+func TestWorkOfASilentNodeGoesOnElsewhere(t *testing.T) {
+	SkipUnlessPostgres(t)
+	t.Parallel()
+	for _, signal := range []syscall.Signal{syscall.SIGKILL, syscall.SIGSTOP} {
+		t.Run(signal.String(), func(t *testing.T) {
+			t.Parallel()
+			storage := SharedStorage(t, NewPostgres(t))
+			silent := serveWithShortTimeouts(t, storage)
+			work := StartWorkInFlight(t, silent)
+			others := []*Process{serveWithShortTimeouts(t, storage), serveWithShortTimeouts(t, storage)}
+			silent.Signal(signal)
+			work.AwaitResent()
+			others[0].API.In(InFlightAccount).Drain()
+			Contains(t, others[0].Output()+others[1].Output(), "has taken over its jobs")
+			Contains(t, others[0].API.Get("/metrics").Body+others[1].API.Get("/metrics").Body, "sealpost_jobs_taken_over_total")
+
+			silent.Signal(syscall.SIGCONT)
+			work.FirstAttempt.Exactly(2)
+			work.Retry.Exactly(3)
+			wantNumbers(t, work.Ordered, "1", "1", "2")
+			if signal == syscall.SIGSTOP { // it is a full member again
+				others[0].Stop()
+				others[1].Stop()
+				silent.API.In(InFlightAccount).Publish("ordered", `{"n":3}`)
+				work.Ordered.Await(4)
+			}
+		})
+	}
+}
+
+func TestSlowReceiverIsNotTakenForASilentNode(t *testing.T) {
+	Slow(t)
+	SkipUnlessPostgres(t)
+	t.Parallel()
+	storage := SharedStorage(t, NewPostgres(t))
+	relay, through := RelayURL(t, storage.Database)
+	storage.Database = through
+	work := StartWorkInFlight(t, serveWithShortTimeouts(t, storage))
+	other := serveWithShortTimeouts(t, storage)
+	const longerThanSilence = 13 * time.Second / Speedup
+	time.Sleep(longerThanSilence)
+
+	// Nor is an outage that all nodes share.
+	relay.Drop()
+	time.Sleep(longerThanSilence)
+	relay.Heal()
+	AwaitPublishing(t, other.API.In(InFlightAccount))
+	time.Sleep(longerThanSilence / 2)
+	work.FirstAttempt.Exactly(1)
+	work.Retry.Exactly(2)
+	work.Ordered.Exactly(1)
+}
+
+// The slow node is connecting for the first event when it loses the database. It gets its connection once the other has sent both.
+func TestSlowNodeDoesNotBreakTheOrder(t *testing.T) {
+	SkipUnlessPostgres(t)
+	t.Parallel()
+	for name, databaseReturns := range map[string]bool{"still cut off": false, "back with a new lease": true} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			storage := SharedStorage(t, NewPostgres(t))
+			receiver, trust := NewHTTP2Receiver(t)
+			stuck, stuckURL := RelayURL(t, receiver.URL)
+			front, url := RelayURL(t, stuckURL)
+			stuck.Freeze()
+
+			own := storage
+			database, through := RelayURL(t, storage.Database)
+			own.Database = through
+			slow := serveWithShortTimeouts(t, own)
+			api := slow.API.Account("acme")
+			api.Webhook(url, trust, `"ordered":true`, `"timeout_seconds":30`)
+			first := api.Delivery(api.Publish("a", `{"n":1}`))
+			api.Publish("a", `{"n":2}`)
+			Eventually(t, "the slow node to connect", func() bool { return stuck.Accepted() == 1 })
+			front.Retarget(strings.TrimPrefix(receiver.URL, "https://"))
+
+			healthy := serveWithShortTimeouts(t, storage)
+			database.Freeze()
+			healthy.API.In("acme").Drain()
+			if databaseReturns {
+				database.Heal()
+				AwaitPublishing(t, slow.API.Account("other"))
+				Settle()
+			}
+			inFlight := func() bool {
+				return strings.Contains(slow.API.Get("/metrics").Body, "\nsealpost_requests_in_flight 1\n")
+			}
+			if databaseReturns && !inFlight() {
+				t.Fatal("the slow node has given up too early for this test")
+			}
+			stuck.Heal()
+			Settle()
+			database.Heal()
+			AwaitPublishing(t, slow.API.Account("other"))
+			Eventually(t, "the slow node's request to end", func() bool { return !inFlight() })
+			wantNumbers(t, receiver, "1", "2")
+			api.Get(first).Has("state", "succeeded", "attempts.#", "1")
+		})
+	}
+}
+
+func TestQueuePageListsTheNodes(t *testing.T) {
+	t.Parallel()
+	first := Start(t)
+	admin := first.User("admin@example.com", models.RoleAdmin)
+	rows := func() int { return strings.Count(admin.Get("/admin/queue").Body, "<td>test</td>") }
+	admin.Get("/admin/queue").Want(200, "Last sign of life", "Served this page")
+	first.Restart(func() {})
+	if rows() != 1 {
+		t.Errorf("after a restart, %d nodes are listed", rows())
+	}
+	if !OnPostgres() {
+		return
+	}
+	second := Start(t, func(c *server.Config) { *c, c.Listen = first.Config, c.Listen })
+	if admin.Get("/admin/queue").Lacks("Not responding"); rows() != 2 {
+		t.Errorf("%d of 2 nodes are listed", rows())
+	}
+	Must(t, second.Stop(t.Context()))
+	if rows() != 1 {
+		t.Error("a node that has stopped is still listed")
+	}
+	Exec(t, first.Config.Database, "INSERT INTO nodes SELECT 'x', '<b>gone', 'test', 1, started_at, seen_at - 60000000 FROM nodes")
+	admin.Get("/admin/queue").Want(200, "&lt;b&gt;gone", "Not responding")
+
+	Slow(t)
+	first.Clock.Advance(time.Hour)
+	Eventually(t, "the dead node to leave the list", func() bool { return first.Count("SELECT count(*) FROM nodes WHERE id = 'x'") == 0 })
+}
