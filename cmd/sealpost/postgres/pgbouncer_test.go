@@ -15,7 +15,7 @@ import (
 // otherClient is another program that uses the same pool. query returns the first value of the last statement.
 func otherClient(t *testing.T, pooled string) (query func(string) string) {
 	t.Helper()
-	conn, err := pgconn.Connect(t.Context(), pooled)
+	conn, err := pgconn.Connect(t.Context(), pooled+"&application_name=other")
 	Must(t, err)
 	t.Cleanup(func() { _ = conn.Close(context.Background()) })
 	return func(statements string) string {

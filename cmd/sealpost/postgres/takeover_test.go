@@ -13,7 +13,8 @@ import (
 	"github.com/sealpost/sealpost/models"
 )
 
-func serveWithShortTimeouts(t *testing.T, storage server.Storage) *Process {
+// startQuickNode starts a node that takes half the time to find another silent.
+func startQuickNode(t *testing.T, storage server.Storage) *Process {
 	t.Helper()
 	return WithShortTimeouts(ServeCommand(storage)).Start(t).Listening()
 }
@@ -38,9 +39,9 @@ func TestWorkOfASilentNodeGoesOnElsewhere(t *testing.T) {
 		t.Run(signal.String(), func(t *testing.T) {
 			t.Parallel()
 			storage := SharedStorage(t, NewPostgres(t))
-			silent := serveWithShortTimeouts(t, storage)
+			silent := startQuickNode(t, storage)
 			work := StartWorkInFlight(t, silent)
-			others := []*Process{serveWithShortTimeouts(t, storage), serveWithShortTimeouts(t, storage)}
+			others := []*Process{startQuickNode(t, storage), startQuickNode(t, storage)}
 			silent.Signal(signal)
 			work.AwaitResent()
 			others[0].API.In(InFlightAccount).Drain()
@@ -68,8 +69,8 @@ func TestSlowReceiverIsNotTakenForASilentNode(t *testing.T) {
 	storage := SharedStorage(t, NewPostgres(t))
 	relay, through := RelayURL(t, storage.Database)
 	storage.Database = through
-	work := StartWorkInFlight(t, serveWithShortTimeouts(t, storage))
-	other := serveWithShortTimeouts(t, storage)
+	work := StartWorkInFlight(t, startQuickNode(t, storage))
+	other := startQuickNode(t, storage)
 	const longerThanSilence = 13 * time.Second / Speedup
 	time.Sleep(longerThanSilence)
 
@@ -100,7 +101,7 @@ func TestSlowNodeDoesNotBreakTheOrder(t *testing.T) {
 			own := storage
 			database, through := RelayURL(t, storage.Database)
 			own.Database = through
-			slow := serveWithShortTimeouts(t, own)
+			slow := startQuickNode(t, own)
 			api := slow.API.Account("acme")
 			api.Webhook(url, trust, `"ordered":true`, `"timeout_seconds":30`)
 			first := api.Delivery(api.Publish("a", `{"n":1}`))
@@ -108,7 +109,7 @@ func TestSlowNodeDoesNotBreakTheOrder(t *testing.T) {
 			Eventually(t, "the slow node to connect", func() bool { return stuck.Accepted() == 1 })
 			front.Retarget(strings.TrimPrefix(receiver.URL, "https://"))
 
-			healthy := serveWithShortTimeouts(t, storage)
+			healthy := startQuickNode(t, storage)
 			database.Freeze()
 			healthy.API.In("acme").Drain()
 			if databaseReturns {
@@ -146,7 +147,7 @@ func TestQueuePageListsTheNodes(t *testing.T) {
 	if !OnPostgres() {
 		return
 	}
-	second := Start(t, func(c *server.Config) { *c, c.Listen = first.Config, c.Listen })
+	second := Start(t, func(c *server.Config) { c.Storage = first.Config.Storage })
 	if admin.Get("/admin/queue").Lacks("Not responding"); rows() != 2 {
 		t.Errorf("%d of 2 nodes are listed", rows())
 	}

@@ -1,8 +1,6 @@
 package upgrade_test
 
 import (
-	"testing"
-
 	. "github.com/sealpost/sealpost/cmd/sealpost/servertest"
 )
 
