@@ -3,6 +3,7 @@ package jobs
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"os"
 	"time"
 
@@ -41,7 +42,7 @@ type beatOf struct {
 // startHeartbeat must come before the node fetches a job. Call stop once it has none.
 func (r *Runner) startHeartbeat(id string) (stop func()) {
 	host, _ := os.Hostname()
-	r.Store.SetNode(id, cmp.Or(host, "unknown"), cmp.Or(r.Version, "unknown"))
+	r.Store.SetNode(id, fmt.Sprintf("%s, process %d", cmp.Or(host, "unknown"), os.Getpid()), cmp.Or(r.Version, "unknown"))
 	if !r.Queue.db.Postgres() {
 		return func() {}
 	}

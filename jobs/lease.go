@@ -3,7 +3,6 @@ package jobs
 import (
 	"errors"
 	"sync"
-	"sync/atomic"
 	"time"
 
 	"github.com/sealpost/sealpost/models"
@@ -50,18 +49,12 @@ func (r *Runner) attemptWithin(l *lease, draft *models.Draft) (*models.Result, e
 	if err := l.check(); err != nil {
 		return nil, err
 	}
-	if l == nil || !draft.Webhook.Ordered {
-		return r.attempt(draft)
-	}
-	var withheld atomic.Bool
-	draft.Request.MaySend = func() bool {
-		if l.check() != nil {
-			withheld.Store(true)
-		}
-		return !withheld.Load()
+	if l != nil && draft.Webhook.Ordered {
+		draft.Request.MaySend = func() bool { return l.check() == nil }
 	}
 	result, err := r.attempt(draft)
-	if withheld.Load() {
+	// If the node was frozen or cut off, a request that got no response says nothing about its receiver.
+	if answered := err == nil && result.Attempt.StatusCode != 0; !answered && l.check() != nil {
 		return nil, errLeaseLapsed
 	}
 	return result, err

@@ -28,7 +28,7 @@ func (r *Runner) takeOver(ctx context.Context, node models.Node) error {
 	var writes errgroup.Group
 	writes.SetLimit(lanesAtOnce)
 	writes.Go(func() error {
-		count, err := r.Queue.river.RequeueAllButLanes(ctx, node.ID)
+		count, err := r.Queue.river.RequeueAllButLanes(ctx, node.ID, node.Beat)
 		taken.Add(count)
 		return err
 	})
@@ -47,7 +47,7 @@ func (r *Runner) takeOver(ctx context.Context, node models.Node) error {
 	err = writes.Wait()
 	if taken.Load() > 0 {
 		r.Metrics.TakenOver.Add(float64(taken.Load()))
-		r.Log.Warn("a node has stopped responding, and this one has taken over its jobs", "host", node.Host, "jobs", taken.Load())
+		r.Log.Warn("a node has stopped responding, and this one has taken over its jobs", "node", node.Host, "jobs", taken.Load())
 	}
 	return err
 }

@@ -21,3 +21,9 @@ CREATE TABLE pending_stats (
     duration_us BIGINT NOT NULL,
     slowest_us  BIGINT NOT NULL
 );
+{{if .Postgres}}
+-- Vacuum would otherwise lock these tables now and then, to cut off space that they need again a minute later.
+ALTER TABLE events SET (vacuum_truncate = false, toast.vacuum_truncate = false);
+ALTER TABLE deliveries SET (vacuum_truncate = false);
+ALTER TABLE attempts SET (vacuum_truncate = false, toast.vacuum_truncate = false);
+{{end}}

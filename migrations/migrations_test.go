@@ -14,7 +14,7 @@ var (
 	comments  = regexp.MustCompile(`--.*|(?s:\$\$.*?\$\$)`)
 	newTable  = regexp.MustCompile(`^CREATE TABLE (\w+)`)
 	index     = regexp.MustCompile(`^CREATE (?:UNIQUE )?INDEX \w+ ON (\w+)`)
-	onlyAdded = regexp.MustCompile(`^(ALTER TABLE \w+ ADD COLUMN \w+ \w+( NOT NULL DEFAULT (''|\d+|FALSE|TRUE))?$|CREATE FUNCTION |CREATE TRIGGER |$)`)
+	onlyAdded = regexp.MustCompile(`^(ALTER TABLE \w+ ADD COLUMN \w+ \w+( NOT NULL DEFAULT (''|\d+|FALSE|TRUE))?$|ALTER TABLE \w+ SET \(vacuum_[^)]*\)$|CREATE FUNCTION |CREATE TRIGGER |$)`)
 )
 
 // Any other statement could break an older node, or keep a table locked for as long as it takes to read it.

@@ -14,7 +14,7 @@ import (
 const fileSuffix = "_FILE"
 
 // secretFlags are those that have such a variable.
-var secretFlags = []string{"admin-key", "database", "key", "master-key", "new-master-key", "oidc-client-secret", "outbox", "proxy", "smtp"}
+var secretFlags = []string{"admin-key", "database", "key", "master-key", "new-master-key", "oidc-client-secret", "outbox", "proxy", "smtp", "to"}
 
 // readSecret does not quote the path in an error, because the secret itself may have been given by mistake. It
 // rejects an empty file: taking that for no value would start a new installation on SQLite, or with a new key.

@@ -29,7 +29,9 @@ func TestPostgresCompressesWithLZ4UnlessItsOperatorHasChosen(t *testing.T) {
 		if got != want {
 			t.Errorf("the event was compressed with %s, want %s", got, want)
 		}
-		Exec(t, storage.Database, `DO $$ BEGIN
-			EXECUTE format('ALTER DATABASE %I SET default_toast_compression = pglz', current_database()); END $$`)
+		setDefault(t, storage.Database, "default_toast_compression = pglz")
+		if ThroughPgBouncer() { // its sessions keep the old default
+			storage.Database = StartPgBouncer(t, storage.Database, StrictTransactionPooling)
+		}
 	}
 }

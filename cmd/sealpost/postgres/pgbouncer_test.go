@@ -48,7 +48,7 @@ func TestNothingIsLeftInAPoolersSessions(t *testing.T) {
 	SkipUnlessPostgres(t)
 	t.Parallel()
 	const sessions = 4
-	const state = `BEGIN; SELECT concat((SELECT string_agg(name || '=' || setting, ' ' ORDER BY name) FROM pg_settings WHERE context = 'user'),
+	const state = `BEGIN; SELECT concat((SELECT string_agg(name || '=' || setting, ' ' ORDER BY name) FROM pg_settings WHERE context = 'user' AND name NOT LIKE 'plpgsql.%'),
 		(SELECT count(*) FROM pg_prepared_statements), (SELECT count(*) FROM pg_locks WHERE locktype = 'advisory'), current_user)`
 	_, database := StartClusterWithAppRole(t)
 	storage := SharedStorage(t, StartPgBouncer(t, database, "pool_mode = transaction\ndefault_pool_size = 4"))

@@ -62,6 +62,26 @@ func TestWorkOfASilentNodeGoesOnElsewhere(t *testing.T) {
 	}
 }
 
+func TestFrozenNodeBlamesNoReceiver(t *testing.T) {
+	Slow(t)
+	SkipUnlessPostgres(t)
+	t.Parallel()
+	storage, receiver := SharedStorage(t, NewPostgres(t)), NewReceiver(t).Answer(Hang(nil))
+	frozen := startQuickNode(t, storage)
+	api := frozen.API.Account("acme")
+	webhook := api.Webhook(receiver.URL, `"timeout_seconds":3`, `"retry_schedule":[]`)
+	delivery := api.Delivery(api.Publish("a", "{}"))
+	receiver.Await(1)
+	frozen.Signal(syscall.SIGSTOP)
+	receiver.Answer(Status(200))
+	startQuickNode(t, storage).API.In("acme").Drain()
+
+	frozen.Signal(syscall.SIGCONT)
+	frozen.Await("could not store its heartbeat in time")
+	api.Get(delivery).Has("state", "succeeded", "attempts.#.status_code", "[200]")
+	api.Get(webhook.Path).Has("last_error", "")
+}
+
 func TestSlowReceiverIsNotTakenForASilentNode(t *testing.T) {
 	Slow(t)
 	SkipUnlessPostgres(t)
@@ -102,7 +122,7 @@ func TestSlowNodeDoesNotBreakTheOrder(t *testing.T) {
 			database, through := RelayURL(t, storage.Database)
 			own.Database = through
 			slow := startQuickNode(t, own)
-			api := slow.API.Account("acme")
+			api, other := slow.API.Account("acme"), slow.API.Account("other")
 			api.Webhook(url, trust, `"ordered":true`, `"timeout_seconds":30`)
 			first := api.Delivery(api.Publish("a", `{"n":1}`))
 			api.Publish("a", `{"n":2}`)
@@ -114,7 +134,7 @@ func TestSlowNodeDoesNotBreakTheOrder(t *testing.T) {
 			healthy.API.In("acme").Drain()
 			if databaseReturns {
 				database.Heal()
-				AwaitPublishing(t, slow.API.Account("other"))
+				AwaitPublishing(t, other)
 				Settle()
 			}
 			inFlight := func() bool {
@@ -126,7 +146,7 @@ func TestSlowNodeDoesNotBreakTheOrder(t *testing.T) {
 			stuck.Heal()
 			Settle()
 			database.Heal()
-			AwaitPublishing(t, slow.API.Account("other"))
+			AwaitPublishing(t, other)
 			Eventually(t, "the slow node's request to end", func() bool { return !inFlight() })
 			wantNumbers(t, receiver, "1", "2")
 			api.Get(first).Has("state", "succeeded", "attempts.#", "1")

@@ -2,6 +2,7 @@ package delivery
 
 import (
 	"context"
+	"time"
 
 	"github.com/sealpost/sealpost/models/database"
 	"github.com/sealpost/sealpost/models/internal/storage"
@@ -14,6 +15,7 @@ const (
 	statsColumns = "webhook_id, hour, succeeded, failed, duration_us, slowest_us"
 	// statsPerMerge limits how many accounts one write locks.
 	statsPerMerge = 1000
+	mergeTries    = 20
 )
 
 var statsOrPendingRows = &database.RowWrite{
@@ -47,10 +49,16 @@ func (s *Store) MergeStatsStep(ctx context.Context) (more bool, err error) {
 		INSERT INTO webhook_stats (` + statsColumns + `)
 		SELECT webhook_id, hour, sum(succeeded), sum(failed), sum(duration_us), max(slowest_us) FROM merged
 		WHERE EXISTS (SELECT FROM webhooks WHERE id = webhook_id) GROUP BY webhook_id, hour` + addToStats
-	return len(found) == statsPerMerge, s.core.WriteManyHinted(ctx, accounts, sharedHint{}, func(tx *storage.Tx) error {
-		if err := tx.ExecShared("SELECT pg_advisory_xact_lock" + statsLock); err != nil {
-			return err
-		}
-		return tx.ExecShared(merge, ids)
-	})
+	// The writer must not wait for the lock, which a frozen node may have.
+	var locked bool
+	for try := 0; try < mergeTries && !locked && err == nil; try++ {
+		time.Sleep(time.Duration(try) * time.Millisecond)
+		err = s.core.WriteManyHinted(ctx, accounts, sharedHint{}, func(tx *storage.Tx) error {
+			if err := tx.Row("SELECT pg_try_advisory_xact_lock" + statsLock).Scan(&locked); err != nil || !locked {
+				return err
+			}
+			return tx.ExecShared(merge, ids)
+		})
+	}
+	return locked && len(found) == statsPerMerge, err
 }

@@ -73,14 +73,25 @@ func QueueUpgrade(ctx context.Context, tx *sql.Tx, accounts []int64) error {
 }
 
 // HeldLocks are the account locks that were held at one moment, each with its transactions.
-type HeldLocks struct{ holders map[uint32][]string }
+type HeldLocks struct{ holders map[uint32][]lockHolder }
+
+type lockHolder struct {
+	Key         uint32
+	Transaction string
+	Exclusive   bool
+}
 
 // Has reports whether the key was held.
 func (h HeldLocks) Has(key int64) bool { return len(h.holders[uint32(key)]) > 0 }
 
+// HasExclusive reports whether the key was held so that it could not be shared.
+func (h HeldLocks) HasExclusive(key int64) bool {
+	return slices.ContainsFunc(h.holders[uint32(key)], func(holder lockHolder) bool { return holder.Exclusive })
+}
+
 // Since returns the locks that the same transaction already held earlier.
 func (h HeldLocks) Since(earlier HeldLocks) HeldLocks {
-	still := map[uint32][]string{}
+	still := map[uint32][]lockHolder{}
 	for key, holders := range h.holders {
 		for _, holder := range holders {
 			if slices.Contains(earlier.holders[key], holder) {
@@ -93,15 +104,12 @@ func (h HeldLocks) Since(earlier HeldLocks) HeldLocks {
 
 // ReadHeldLocks returns the account locks that any session holds now.
 func ReadHeldLocks(ctx context.Context, pool *bun.DB) (HeldLocks, error) {
-	var locks []struct {
-		Key    uint32
-		Holder string
-	}
-	err := pool.NewRaw(`SELECT objid::bigint AS key, virtualtransaction AS holder FROM pg_locks
-		WHERE locktype = 'advisory' AND granted AND objsubid = 2 AND classid = `+accountsKey+` AND `+inThisDatabase).Scan(ctx, &locks)
-	held := HeldLocks{map[uint32][]string{}}
-	for _, lock := range locks {
-		held.holders[lock.Key] = append(held.holders[lock.Key], lock.Holder)
+	var holders []lockHolder
+	err := pool.NewRaw(`SELECT objid::bigint AS key, virtualtransaction AS transaction, mode = 'ExclusiveLock' AS exclusive FROM pg_locks
+		WHERE locktype = 'advisory' AND granted AND objsubid = 2 AND classid = `+accountsKey+` AND `+inThisDatabase).Scan(ctx, &holders)
+	held := HeldLocks{map[uint32][]lockHolder{}}
+	for _, holder := range holders {
+		held.holders[holder.Key] = append(held.holders[holder.Key], holder)
 	}
 	return held, err
 }

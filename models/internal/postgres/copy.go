@@ -9,13 +9,13 @@ import (
 
 // InPgxTx runs fn in a native pgx transaction, which supports COPY.
 func (db *DB) InPgxTx(ctx context.Context, fn func(pgx.Tx) error) error {
-	return db.withPgx(ctx, func(conn *pgx.Conn) error {
+	return db.withPgx(ctx, func(conn *pipelineConn) error {
 		var options pgx.TxOptions
-		if db.pooled {
-			options.BeginQuery = beginWithSettings + "; SET LOCAL search_path = " + db.Schema.searchPath()
+		if conn.pooled != nil { // with the lock, a node could take a slow copy for a frozen node
+			options.BeginQuery = beginReadCommitted + "; " + noStatementTimeout + "; " + conn.pooled.settingsWithoutLock
 		}
-		err := pgx.BeginTxFunc(ctx, conn, options, fn)
-		if err != nil && conn.IsClosed() && ctx.Err() == nil {
+		err := pgx.BeginTxFunc(ctx, conn.Conn(), options, fn)
+		if err != nil && conn.Conn().IsClosed() && ctx.Err() == nil {
 			return fmt.Errorf("the connection to PostgreSQL was lost; run the command again: %w", err)
 		}
 		return err

@@ -6,6 +6,7 @@ import (
 	"database/sql"
 	"database/sql/driver"
 	"fmt"
+	"strings"
 
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgconn"
@@ -24,12 +25,11 @@ func (c *pipelineConn) BeginTx(ctx context.Context, options driver.TxOptions) (d
 		return pipelinedTx{ctx, c}, nil
 	}
 	var settings string
-	if c.pooled != nil {
-		options.Isolation = cmp.Or(options.Isolation, driver.IsolationLevel(sql.LevelReadCommitted))
-		settings = noStatementTimeout + "; " + c.pooled.settings + "; "
-	}
 	if ctx.Value(migratingKey{}) != nil {
-		settings += migrationSettings
+		settings = migrationSettings
+	}
+	if c.pooled != nil {
+		return c.beginPooled(ctx, options, settings)
 	}
 	tx, err := c.pgxConn.BeginTx(ctx, options)
 	if err != nil {
@@ -42,6 +42,20 @@ func (c *pipelineConn) BeginTx(ctx context.Context, options driver.TxOptions) (d
 		}
 	}
 	return plainTx{ctx, tx, c}, nil
+}
+
+// beginPooled sends the settings with the BEGIN, because the session's own timeouts apply until they are in force.
+func (c *pipelineConn) beginPooled(ctx context.Context, options driver.TxOptions, moreSettings string) (driver.Tx, error) {
+	statements := c.pooled.begin()
+	statements[0] = "BEGIN ISOLATION LEVEL " + cmp.Or(sql.IsolationLevel(options.Isolation), sql.LevelReadCommitted).String()
+	if options.ReadOnly {
+		statements[0] += " READ ONLY"
+	}
+	if err := execText(ctx, c.Conn(), strings.Join(append(statements, moreSettings), "; ")); err != nil {
+		_ = c.rollback(ctx)
+		return nil, err
+	}
+	return pipelinedTx{ctx, c}, nil
 }
 
 func (c *pipelineConn) runAfterCommit() {
@@ -71,11 +85,10 @@ func (t plainTx) Commit() error {
 
 func (t plainTx) Rollback() error {
 	t.conn.dropQueue()
-	t.conn.pooled.forget()
 	return t.tx.Rollback()
 }
 
-// pipelinedTx is a transaction of LevelPipelined.
+// pipelinedTx is a transaction of LevelPipelined, or any behind a pooler.
 type pipelinedTx struct {
 	ctx  context.Context
 	conn *pipelineConn

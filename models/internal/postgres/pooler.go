@@ -30,8 +30,9 @@ var errPooledByStatement = errors.New("the connection is pooled by statement, wh
 
 // pooledSession is what a connection to a pooler has in place of a session.
 type pooledSession struct {
-	// settings is the statement that each transaction starts with. It also takes sessionLockKey, and adds tag to application_name.
-	settings string
+	// settings is the statement that each transaction starts with. It also adds tag to application_name, and takes sessionLockKey,
+	// which settingsWithoutLock does not.
+	settings, settingsWithoutLock string
 	// tag lets the watchdog find the backend that is serving this connection.
 	tag string
 	// descriptions has the parameter types of the statements that have run outside a transaction.
@@ -40,9 +41,9 @@ type pooledSession struct {
 	batched map[string]bool
 }
 
-// selectSettings builds pooledSession.settings. It leaves out the planner's many switches if they are right already.
-var selectSettings = `SELECT 'SELECT ' || string_agg(format('pg_catalog.set_config(%L, %L, true)', name, value), ', ')
-		|| format(', pg_catalog.pg_advisory_xact_lock_shared(%s, %s)', ` + schemaKey("$1") + `, $2::int)
+// selectSettings builds the two parts of pooledSession.settings. It leaves out the planner's many switches if they are right already.
+var selectSettings = `SELECT 'SELECT ' || string_agg(format('pg_catalog.set_config(%L, %L, true)', name, value), ', '),
+		format(', pg_catalog.pg_advisory_xact_lock_shared(%s, %s)', ` + schemaKey("$1") + `, $2::int)
 	FROM (
 		SELECT name, value FROM ` + wantedSettings + `
 		WHERE name NOT IN ('default_transaction_isolation', 'idle_session_timeout') AND (setting <> value OR NOT starts_with(name, 'enable_') OR name = 'enable_seqscan')
@@ -54,9 +55,12 @@ func (s Schema) newPooledSession(ctx context.Context, conn *pgx.Conn) (*pooledSe
 	if err := execText(ctx, conn, textSettings); err != nil {
 		return nil, err
 	}
-	begin := pgx.TxOptions{BeginQuery: beginReadCommitted + "; " + noStatementTimeout}
+	begin := pgx.TxOptions{BeginQuery: beginReadCommitted + "; " + noStatementTimeout + "; SET LOCAL idle_in_transaction_session_timeout = '10s'"}
 	return p, pgx.BeginTxFunc(ctx, conn, begin, func(tx pgx.Tx) error {
-		return tx.QueryRow(ctx, selectSettings, pgx.QueryExecModeExec, quoted(s.Name), sessionLockKey, s.searchPath(), p.tag).Scan(&p.settings)
+		var lock string
+		err := tx.QueryRow(ctx, selectSettings, pgx.QueryExecModeExec, quoted(s.Name), sessionLockKey, s.searchPath(), p.tag).Scan(&p.settingsWithoutLock, &lock)
+		p.settings = p.settingsWithoutLock + lock
+		return err
 	})
 }
 

@@ -12,7 +12,6 @@ import (
 	"strings"
 	"time"
 
-	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgconn"
 	"github.com/jackc/pgx/v5/pgxpool"
 	"github.com/uptrace/bun"
@@ -68,17 +67,13 @@ func Open(ctx context.Context, url string, tables []string, log *slog.Logger, re
 	}
 	frozen := &frozenSessions{schema: db.Schema, log: db.log}
 	c.schema, c.pooled = db.Schema, db.pooled
-	begin := "BEGIN"
-	if db.pooled {
-		begin = beginWithSettings
-	}
 	c.watchdog.frozen.Store(frozen)
 	c.limit = &poolLimit{pool: sql.OpenDB(c), size: int(config.MaxConns) - 1, log: db.log}
 	c.limit.resize(c.limit.size)
 	db.Pool = bun.NewDB(c.limit.pool, pgdialect.New(), bun.WithDiscardUnknownColumns()) // a newer node may have added some
 	c.watchdog.every(frozenPoll, func(ctx context.Context) {
 		c.limit.regrow()
-		_ = db.withPgx(ctx, func(conn *pgx.Conn) error { return frozen.terminate(ctx, conn, begin) }) // other callers report an outage
+		_ = db.withPgx(ctx, func(conn *pipelineConn) error { return frozen.terminate(ctx, conn.Conn(), conn.pooled.beginText()) }) // other callers report an outage
 	})
 	return db, nil
 }
@@ -120,14 +115,14 @@ func rejectReadOnly(ctx context.Context, conn *pgconn.PgConn) error {
 	return err
 }
 
-// withPgx runs fn on the native pgx connection of one of the pool's connections.
-func (db *DB) withPgx(ctx context.Context, fn func(*pgx.Conn) error) error {
+// withPgx runs fn on one of the pool's connections, whose Conn is that of pgx.
+func (db *DB) withPgx(ctx context.Context, fn func(*pipelineConn) error) error {
 	pooled, err := db.Pool.DB.Conn(ctx)
 	if err != nil {
 		return err
 	}
 	defer pooled.Close()
-	return pooled.Raw(func(driverConn any) error { return fn(driverConn.(*pipelineConn).Conn()) })
+	return pooled.Raw(func(driverConn any) error { return fn(driverConn.(*pipelineConn)) })
 }
 
 // CheckSpace makes PostgreSQL allocate a megabyte of disk, and rolls back. Updating a row would

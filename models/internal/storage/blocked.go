@@ -31,16 +31,18 @@ type blocked struct {
 	pausedUntil map[int64]time.Time
 }
 
-func (b *blocked) isBlocked(account int64) bool {
-	until, paused := b.pausedUntil[account]
-	return b.locks.Has(account) || paused && time.Now().Before(until)
+func (b *blocked) isBlocked(w *write) bool {
+	return slices.ContainsFunc(w.accounts, func(account int64) bool {
+		until, paused := b.pausedUntil[account]
+		return b.locks.HasExclusive(account) || !w.shared && b.locks.Has(account) || paused && time.Now().Before(until)
+	})
 }
 
 // parkBlocked parks the writes of blocked accounts, and returns the others.
 func (wr *writer) parkBlocked(group []*write) []*write {
 	b := &wr.blocked
 	return slices.DeleteFunc(group, func(w *write) bool {
-		if !slices.ContainsFunc(w.accounts, b.isBlocked) {
+		if !b.isBlocked(w) {
 			return false
 		}
 		if w.start() {

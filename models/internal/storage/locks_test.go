@@ -80,3 +80,21 @@ func TestUpgradeWithoutARivalRunsOnce(t *testing.T) {
 		t.Errorf("it ran %d times", runs)
 	}
 }
+
+// An exclusive write that waits makes the shared ones queue behind it, but only until it is parked.
+func TestSharedWritesAreNotParkedWithAnExclusiveOne(t *testing.T) {
+	t.Parallel()
+	needPostgres(t)
+	s := newStore(t)
+	other := shareLock(t, s, 1)
+	results := inOneGroup(t, s,
+		func() error { return s.Write(t.Context(), 1, addNote("exclusive")) },
+		func() error {
+			defer other.Rollback()
+			defer wantNotes(t, s, "shared")
+			return s.WriteHinted(t.Context(), 1, sharingHint{}, func(tx *Tx) error { return tx.ExecShared("INSERT INTO notes (text) VALUES ('shared')") })
+		},
+	)
+	must(t, results[0])
+	must(t, results[1])
+}
