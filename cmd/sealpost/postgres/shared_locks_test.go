@@ -121,15 +121,15 @@ func TestAttemptsCountWhileAnotherNodeWritesTheCharts(t *testing.T) {
 	t.Parallel()
 	s := Start(t)
 	api := s.API.Account("acme")
-	api.Webhook(NewReceiver(t).URL, `"event_types":["test.event"]`)
+	api.Webhook(NewReceiver(t).URL)
 	other := NewSession(t, s.Config.Database)
 	other.Do("SELECT pg_advisory_lock('pending_stats'::regclass::oid::int, 0)")
 	api.PublishMany(20)
 	api.Drain()
 	api.Get("/usage").Has("data.0.attempts", "20")
+	latest := s.Count("SELECT max(id) FROM river_job")
 	Eventually(t, "the job that merges to get past the lock", func() bool {
-		api.Publish("unsent", "{}")
-		return s.Count("SELECT count(*) FROM search_index WHERE last_id > 20") > 0
+		return s.Count("SELECT count(*) FROM river_job WHERE kind = 'index' AND state = 'completed' AND id > ?", latest) > 0
 	})
 	if s.Count("SELECT count(*) FROM webhook_stats") != 0 {
 		t.Error("the charts' table was written without its lock")

@@ -68,19 +68,15 @@ func RepeatOf(tx *storage.Tx, account int64, idem Idempotency) (Published, error
 // findRepeat returns the event that already has this key. Only its ids, type, channels, size, number of
 // deliveries and creation time are set, and Data if the content is the same as that of e.
 func findRepeat(tx *storage.Tx, e Event, idem Idempotency) (first Event, found bool, err error) {
-	if idem.Key == nil || knownUnused(tx, dedupeKey{account: e.AccountID, key: *idem.Key}) {
+	if idem.Key == nil {
 		return first, false, nil
 	}
-	const query = `SELECT id, nonce, type, alias, channels, delivery_count, created_at, size, digest
-		FROM events WHERE idempotency_key = ? AND account_id = ?`
-	var digest []byte
-	err = tx.Row(query, *idem.Key, e.AccountID).
-		Scan(&first.ID, &first.Nonce, &first.Type, &first.Alias, &first.Channels, &first.DeliveryCount, &first.CreatedAt, &first.Size, &digest)
-	switch {
-	case errors.Is(err, sql.ErrNoRows):
-		return first, false, nil
-	case err != nil:
+	owner, err := findKeyOwner(tx, dedupeKey{e.AccountID, *idem.Key})
+	if err != nil || owner == nil {
 		return first, false, err
+	}
+	first, digest := owner.Event, owner.digest
+	switch {
 	case idem.Life > 0 && tx.Now.Sub(first.CreatedAt) >= idem.Life:
 		return first, false, tx.Exec("UPDATE events SET idempotency_key = NULL WHERE id = ?", first.ID)
 	case bytes.Equal(digest, idem.Digest):
@@ -94,7 +90,7 @@ func findRepeat(tx *storage.Tx, e Event, idem Idempotency) (first Event, found b
 
 // checkAliasIsFree rejects an alias that one of the account's stored events already has.
 func checkAliasIsFree(tx *storage.Tx, e Event) error {
-	if e.Alias == "" || knownUnused(tx, dedupeKey{account: e.AccountID, alias: e.Alias}) {
+	if e.Alias == "" || storage.PerTx[prefetchedNames](tx).freeAliases[dedupeKey{e.AccountID, e.Alias}] {
 		return nil
 	}
 	const query = `SELECT event_id, (SELECT nonce FROM events WHERE id = event_id) FROM event_aliases WHERE account_id = ? AND alias = ?`
