@@ -115,6 +115,35 @@ func publishToAll(t *testing.T, nodes []*Process, account, name string, asKey bo
 	}
 }
 
+// Otherwise a lane could send a delivery before one with a lower id has committed.
+func TestOnlyEventsForAnOrderedWebhookWaitForAnotherNodesPublish(t *testing.T) {
+	SkipUnlessPostgres(t)
+	t.Parallel()
+	s, plain, ordered := Start(t), NewReceiver(t), NewReceiver(t).Answer(Hang(nil))
+	api := s.API.Account("acme")
+	api.Webhook(plain.URL, `"event_types":["plain"]`)
+	api.Webhook(ordered.URL, `"event_types":["ordered"]`, `"ordered":true`)
+	api.Publish("ordered", "{}") // its lane now has a job, so the next one changes nothing but its own rows
+	ordered.Await(1)
+
+	other := NewSession(t, s.Config.Database)
+	other.Do("SELECT pg_advisory_lock_shared('commit_marks'::regclass::oid::int, id::int) FROM accounts")
+	api.Await(api.Delivery(api.Publish("plain", "{}")), "state", "succeeded")
+	status := make(chan int, 1)
+	go func() {
+		r, _ := api.Try("POST", "/events", `{"type":"ordered","data":{}}`)
+		status <- r.Status
+	}()
+	Eventually(t, "the publish to wait or end", func() bool { return len(status) > 0 || other.Count(BlockedSessionsQuery) > 0 })
+	if len(status) > 0 {
+		t.Fatal("it did not wait")
+	}
+	other.Do("SELECT pg_advisory_unlock_all()")
+	if got := <-status; got != 202 {
+		t.Errorf("it got %d", got)
+	}
+}
+
 func TestAttemptsCountWhileAnotherNodeWritesTheCharts(t *testing.T) {
 	Slow(t)
 	SkipUnlessPostgres(t)
