@@ -53,24 +53,27 @@ func startNodes(b *testing.B, storage server.Storage, count int) (nodes []*Proce
 	}
 }
 
-// BenchmarkTwoNodes samples the lock waits of one node too, because that takes its share of the machine.
 func BenchmarkTwoNodes(b *testing.B) {
-	waits, cpu := map[int][]float64{}, map[int][]float64{}
+	cpu := map[int][]float64{}
 	on := func(count int) func() float64 {
 		return func() float64 {
-			storage := postgresStorage(b)
-			nodes, stop := startNodes(b, storage, count)
+			nodes, stop := startNodes(b, postgresStorage(b), count)
 			defer stop()
-			stopSampling := sampleLockWaits(b, storage.Database)
 			r := busy.run(b, nodes...)
-			waits[count] = append(waits[count], stopSampling())
 			cpu[count] = append(cpu[count], float64(r.cpu.Microseconds()))
 			return r.perSecond
 		}
 	}
 	compare("Busy, on two nodes with the same accounts", "0.95 times or more", "a second", "one node's", on(2), on(1))
-	row("Of that time, one node waits for the other's locks", "under 10%", "%.0f%%", median(waits[2]))
 	ratioRow("CPU time for each delivery in those runs, with the database's", "none", "µs", "one node's", cpu[2], cpu[1])
+
+	// Sampling takes a good part of a core, so it has a run of its own.
+	storage := postgresStorage(b)
+	nodes, stop := startNodes(b, storage, 2)
+	defer stop()
+	stopSampling := sampleLockWaits(b, storage.Database)
+	busy.run(b, nodes...)
+	row("The share of the time in which one node waits for the other's locks", "under 10%", "%.0f%%", stopSampling())
 }
 
 // BenchmarkFourNodes is bound by round trips and not by CPU, so two cores can show whether nodes wait for each other.
