@@ -93,7 +93,7 @@ spec:
             # The image has no shell and no sleep command.
             preStop:
               sleep: {seconds: 5}
-          # Sealpost takes 50 MB when idle, and took 190 MB with a backlog of 500,000. A CPU limit would only add latency.
+          # Sealpost takes under 60 MB when idle, and took 190 MB with a backlog of 500,000. A CPU limit would only add latency.
           resources:
             requests: {cpu: 500m, memory: 256Mi}
             limits: {memory: 1Gi}
