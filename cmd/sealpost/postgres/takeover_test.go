@@ -77,7 +77,10 @@ func TestFrozenNodeBlamesNoReceiver(t *testing.T) {
 	startQuickNode(t, storage).API.In("acme").Drain()
 
 	frozen.Signal(syscall.SIGCONT)
-	frozen.Await("could not store its heartbeat in time")
+	Eventually(t, "its request to time out", func() bool {
+		return strings.Contains(frozen.API.Get("/metrics").Body, "\nsealpost_requests_in_flight 0\n")
+	})
+	Settle()
 	api.Get(delivery).Has("state", "succeeded", "attempts.#.status_code", "[200]")
 	api.Get(webhook.Path).Has("last_error", "")
 }
