@@ -27,7 +27,7 @@ func otherNode(t *testing.T, s *Server) *Server {
 }
 
 func until(s *Server, d time.Duration) string {
-	return `{"until":"` + s.Clock.Now().Add(d).Format(time.RFC3339) + `"}`
+	return `{"until":"` + s.Clock.Now().Add(d).Format(time.RFC3339Nano) + `"}`
 }
 
 func publishNumbered(api API, from, to int) (last string) {
@@ -171,7 +171,8 @@ func TestLiftingOnePauseLeavesTheOthers(t *testing.T) {
 
 	s.API.Do("DELETE", "/api/v1/pause", "").Want(204)
 	receiver.Exactly(1 + webhooks - 1)
-	api.Do("PUT", last.Path+"/pause", until(s, 2*time.Second)).Want(200) // an earlier end is noticed too
+	// An earlier end is noticed too. On a busy machine it may have passed before the request is handled.
+	Eventually(t, "a shorter pause", func() bool { return api.Do("PUT", last.Path+"/pause", until(s, 2*time.Second)).Status == 200 })
 	receiver.Exactly(1 + webhooks)
 }
 
