@@ -81,6 +81,10 @@ func (t *Tenant) Payload(ctx context.Context, d Delivery) (Event, error) {
 	return mask(t.historyTenant.Payload(ctx, d)).forTenant(ctx, t)
 }
 
+func (t *Tenant) Payloads(ctx context.Context, deliveries []Delivery) ([]Event, error) {
+	return mask(t.historyTenant.Payloads(ctx, deliveries)).forTenant(ctx, t)
+}
+
 func (t *Tenant) PlanOperation(ctx context.Context, in OperationInput) (OperationPlan, error) {
 	return mask(t.operationsTenant.PlanOperation(ctx, in)).forTenant(ctx, t)
 }

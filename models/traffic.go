@@ -12,6 +12,7 @@ type Traffic interface {
 	DeliveriesStep(ctx context.Context, filter DeliveryFilter, request PageRequest) (Page[Delivery], error)
 	ExportStep(ctx context.Context, filter DeliveryFilter, cursor string) (Page[Delivery], error)
 	Payload(ctx context.Context, d Delivery) (Event, error)
+	Payloads(ctx context.Context, deliveries []Delivery) ([]Event, error)
 	Total(ctx context.Context, filter DeliveryFilter) (int, error)
 	QuickTotal(ctx context.Context, filter DeliveryFilter) (total int, exact bool, err error)
 

@@ -4,8 +4,12 @@ import (
 	"context"
 	"encoding/csv"
 	"net/http"
+	"slices"
+	"strconv"
 	"strings"
 	"testing"
+
+	"github.com/tidwall/gjson"
 
 	. "github.com/sealpost/sealpost/cmd/sealpost/servertest"
 )
@@ -80,6 +84,30 @@ func TestAnExportHasWhatEachEventIsAboutAndItsData(t *testing.T) {
 		t.Errorf("the rows are %q", rows)
 	}
 	api.Do("GET", "/deliveries.csv?state=lost", "").Want(422, "state: choose")
+}
+
+func TestAnExportGivesEachDeliveryItsOwnDataHoweverLarge(t *testing.T) {
+	s, api, receiver := setUp(t)
+	const webhooks = 3
+	for range webhooks {
+		api.Webhook(receiver.URL, `"enabled":false`)
+	}
+	data := map[string]string{}
+	for n, size := range []int{1_000_000, 10, 1_000_000, 1_000_000, 20_000, 1_000_000} { // more than is read at once
+		text := `{"n":` + strconv.Itoa(n) + `,"padding":"` + strings.Repeat("x", size) + `"}`
+		data[api.Publish("order.paid", text)] = text
+	}
+	for _, export := range []string{api.Get("/deliveries.jsonl").Body, s.API.Get("/api/v1/deliveries.jsonl").Body} {
+		lines := slices.Collect(strings.Lines(export))
+		if len(lines) != webhooks*len(data) {
+			t.Fatalf("the export has %d lines", len(lines))
+		}
+		for i, line := range lines {
+			if gjson.Get(line, "data").Raw != data[gjson.Get(line, "event_id").Str] {
+				t.Errorf("line %d is %.500s", i+1, line)
+			}
+		}
+	}
 }
 
 func TestAReaderFindsAnOperationButNoCredential(t *testing.T) {

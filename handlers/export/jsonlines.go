@@ -39,28 +39,26 @@ func beginJSONLines(w io.Writer, e *Export) (func(context.Context, []models.Deli
 	out := json.NewEncoder(w)
 	out.SetEscapeHTML(false)
 	return func(ctx context.Context, deliveries []models.Delivery) error {
-		for _, d := range deliveries {
-			data, err := e.payload(ctx, d)
+		for len(deliveries) > 0 { // a page of large events would not fit into memory
+			events, err := e.payloads(ctx, deliveries)
 			if err != nil {
 				return err
 			}
-			if err := out.Encode(e.lineOf(d, data)); err != nil {
-				return err
+			for i, event := range events {
+				if err := out.Encode(e.lineOf(deliveries[i], event.Data)); err != nil {
+					return err
+				}
 			}
+			deliveries = deliveries[len(events):]
 		}
 		return nil
 	}, nil
 }
 
-// payload reads one event at a time, because a page of large ones would not fit into memory.
-func (e *Export) payload(ctx context.Context, d models.Delivery) (json.RawMessage, error) {
+func (e *Export) payloads(ctx context.Context, deliveries []models.Delivery) ([]models.Event, error) {
 	ctx, cancel := httpx.RenewDeadline(ctx)
 	defer cancel()
-	event, err := e.traffic.Payload(ctx, d)
-	if models.Is(err, models.NotFound) {
-		return json.RawMessage("null"), nil
-	}
-	return event.Data, err
+	return e.traffic.Payloads(ctx, deliveries)
 }
 
 func (e *Export) lineOf(d models.Delivery, data json.RawMessage) line {

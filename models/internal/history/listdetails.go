@@ -111,3 +111,17 @@ func (t *Tenant) Payload(ctx context.Context, d delivery.Delivery) (e delivery.E
 	err = delivery.WhereRef(t.selectRows(c, &e), delivery.EventPrefix, d.EventUID()).Scan(ctx)
 	return e, storage.OrNotFound(err, "event", d.EventUID())
 }
+
+// Payloads is Payload for as many of the first deliveries as fit into maxPageBytes, and always for one.
+// An event that has been pruned is the zero value.
+func (t *Tenant) Payloads(ctx context.Context, deliveries []delivery.Delivery) ([]delivery.Event, error) {
+	c := t.permit.Store.Reader(ctx)
+	ids := mapSlice(deliveries, func(d delivery.Delivery) int64 { return d.EventID })
+	byID, err := loadByID(c, withoutData(t.selectRows(c, (*delivery.Event)(nil))), ids, eventID)
+	if err != nil {
+		return nil, err
+	}
+	events := mapSlice(ids, func(id int64) delivery.Event { return byID[id] })
+	rows, err := withData(c, storage.Rows[delivery.Event]{Items: events}, func(e *delivery.Event) *delivery.Event { return e })
+	return rows.Items, err
+}
