@@ -7,6 +7,7 @@ import (
 	"os"
 	"time"
 
+	"github.com/sealpost/sealpost/internal/clock"
 	"github.com/sealpost/sealpost/internal/testmode"
 	"github.com/sealpost/sealpost/models"
 )
@@ -28,15 +29,10 @@ type heartbeat struct {
 	*Runner
 	id   string
 	beat int64
-	// firstSeen is when each other node's latest heartbeat was first read.
-	firstSeen map[beatOf]time.Time
+	// others times for how long each other node's row has been the same.
+	others clock.Sightings[models.Node]
 	// silent passes nodes to the goroutine that takes over their jobs, which may have to wait for locks.
 	silent chan []models.Node
-}
-
-type beatOf struct {
-	node string
-	beat int64
 }
 
 // startHeartbeat must come before the node fetches a job. Call stop once it has none.
@@ -79,7 +75,7 @@ func (h *heartbeat) step(ctx context.Context) {
 	others, err := h.Store.Heartbeat(limited, h.beat)
 	// After trouble with the database, the others get their full time to come back too.
 	if err != nil || time.Since(start) > leaseTime/2 {
-		h.firstSeen = nil
+		h.others.Reset()
 	}
 	if err != nil {
 		if ctx.Err() == nil {
@@ -89,32 +85,14 @@ func (h *heartbeat) step(ctx context.Context) {
 	}
 	if h.lease.Load().extend(start.Add(leaseTime)) != nil {
 		h.lease.Store(&lease{until: start.Add(leaseTime)})
-		h.firstSeen = nil
+		h.others.Reset()
 	}
-	if silent := h.findSilent(others, start); len(silent) > 0 {
+	if silent := h.others.Persisting(others, start, silentAfter); len(silent) > 0 {
 		select {
 		case h.silent <- silent:
 		default: // the last takeover is still running
 		}
 	}
-}
-
-// findSilent takes the result of a read that began at start.
-func (h *heartbeat) findSilent(others []models.Node, start time.Time) (silent []models.Node) {
-	earlier := h.firstSeen
-	h.firstSeen = make(map[beatOf]time.Time, len(others))
-	for _, node := range others {
-		key := beatOf{node.ID, node.Beat}
-		first, seen := earlier[key]
-		if !seen {
-			first = time.Now()
-		}
-		h.firstSeen[key] = first
-		if start.Sub(first) >= silentAfter {
-			silent = append(silent, node)
-		}
-	}
-	return silent
 }
 
 // leave takes the node off the list. If that fails, the others will find it silent, and without jobs.

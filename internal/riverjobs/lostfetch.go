@@ -65,6 +65,7 @@ func (l *fetchLog) contains(f fetch) bool {
 func (c *Client) RequeueLost(ctx context.Context) error {
 	now := c.queue.Clock.Now()
 	var running, suspects []fetch
+	// Unlike runningOnNode, this leaves out a job with the clockMark: its time was reset, so it would always look missing.
 	const query = `SELECT id, attempted_at FROM river_job
 		WHERE state = 'running' AND attempted_at BETWEEN ? AND ? AND attempted_by[cardinality(attempted_by)] = ?`
 	if err := c.queue.Read.NewRaw(query, now.Add(-RescueAfter), now.Add(-missingAfter), c.ID()).Scan(ctx, &running); err != nil {

@@ -51,16 +51,21 @@ func Get[V any](ctx context.Context, s *storage.Store, name string, load LoadFun
 		return value, nil
 	}
 	return t.loader.get(ctx, name, func(ctx context.Context, names []string) (map[string]V, error) {
-		now := entryNow[V](s)
-		loaded, err := load(ctx, t.withHot(names))
-		if err != nil {
-			return nil, err
-		}
-		for name, value := range loaded {
-			t.put(name, value, now)
-		}
-		return loaded, nil
+		return t.load(ctx, s, t.withHot(names), load)
 	})
+}
+
+// load runs the query, and caches what it finds.
+func (t *table[V]) load(ctx context.Context, s *storage.Store, names []string, load LoadFunc[V]) (map[string]V, error) {
+	now := entryNow[V](s)
+	loaded, err := load(ctx, names)
+	if err != nil {
+		return nil, err
+	}
+	for name, value := range loaded {
+		t.put(name, value, now)
+	}
+	return loaded, nil
 }
 
 // withHot adds the hot names, and forgets them.
@@ -91,14 +96,11 @@ func GetAll[V any](ctx context.Context, s *storage.Store, names []string, load L
 	if len(missing) == 0 {
 		return all, nil
 	}
-	loaded, err := load(ctx, missing)
+	loaded, err := t.load(ctx, s, missing, load)
 	if err != nil {
 		return nil, err
 	}
-	for name, value := range loaded {
-		all[name] = value
-		t.put(name, value, now)
-	}
+	maps.Copy(all, loaded)
 	return all, nil
 }
 

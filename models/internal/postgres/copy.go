@@ -12,7 +12,7 @@ func (db *DB) InPgxTx(ctx context.Context, fn func(pgx.Tx) error) error {
 	return db.withPgx(ctx, func(conn *pipelineConn) error {
 		var options pgx.TxOptions
 		if conn.pooled != nil { // with the lock, a node could take a slow copy for a frozen node
-			options.BeginQuery = beginReadCommitted + "; " + noStatementTimeout + "; " + conn.pooled.settingsWithoutLock
+			options.BeginQuery = beginWithoutTimeout + "; " + conn.pooled.settingsWithoutLock
 		}
 		err := pgx.BeginTxFunc(ctx, conn.Conn(), options, fn)
 		if err != nil && conn.Conn().IsClosed() && ctx.Err() == nil {

@@ -8,6 +8,7 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
+	"github.com/sealpost/sealpost/internal/clock"
 	"github.com/sealpost/sealpost/internal/testmode"
 )
 
@@ -39,8 +40,8 @@ type frozenSessions struct {
 	schema Schema
 	log    *slog.Logger
 
-	mu        sync.Mutex
-	firstSeen map[stuckSession]time.Time
+	mu    sync.Mutex
+	stuck clock.Sightings[stuckSession]
 }
 
 // terminate ends the sessions that have been stuck for frozenAfter. begin is for asLogin.
@@ -72,20 +73,8 @@ func (s stuckSession) terminate(ctx context.Context, conn *pgx.Conn, begin strin
 	})
 }
 
-func (f *frozenSessions) overdue(found []stuckSession) (overdue []stuckSession) {
+func (f *frozenSessions) overdue(found []stuckSession) []stuckSession {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	earlier := f.firstSeen
-	f.firstSeen = map[stuckSession]time.Time{}
-	for _, s := range found {
-		first, seen := earlier[s]
-		if !seen {
-			first = time.Now()
-		}
-		f.firstSeen[s] = first
-		if time.Since(first) >= frozenAfter {
-			overdue = append(overdue, s)
-		}
-	}
-	return overdue
+	return f.stuck.Persisting(found, time.Now(), frozenAfter)
 }

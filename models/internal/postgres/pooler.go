@@ -55,7 +55,7 @@ func (s Schema) newPooledSession(ctx context.Context, conn *pgx.Conn) (*pooledSe
 	if err := execText(ctx, conn, textSettings); err != nil {
 		return nil, err
 	}
-	begin := pgx.TxOptions{BeginQuery: beginReadCommitted + "; " + noStatementTimeout + "; SET LOCAL idle_in_transaction_session_timeout = '10s'"}
+	begin := pgx.TxOptions{BeginQuery: beginWithoutTimeout + "; SET LOCAL idle_in_transaction_session_timeout = " + idleInTransactionMS}
 	return p, pgx.BeginTxFunc(ctx, conn, begin, func(tx pgx.Tx) error {
 		var lock string
 		err := tx.QueryRow(ctx, selectSettings, pgx.QueryExecModeExec, quoted(s.Name), sessionLockKey, s.searchPath(), p.tag).Scan(&p.settingsWithoutLock, &lock)

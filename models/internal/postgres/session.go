@@ -10,6 +10,8 @@ import (
 	"github.com/sealpost/sealpost/internal/testmode"
 )
 
+var idleInTransactionMS = strconv.FormatInt(testmode.Timeout(10*time.Second).Milliseconds(), 10)
+
 // wantedSettings selects a value for each setting of the server, database or role that would change Sealpost's behaviour.
 // They are set by statements and not as startup parameters, because PgBouncer rejects most of those.
 //
@@ -26,7 +28,7 @@ import (
 var wantedSettings = `(SELECT name, setting, value FROM (
 		SELECT name, setting, CASE
 			WHEN name = 'synchronous_commit' THEN CASE setting WHEN 'remote_apply' THEN setting ELSE 'on' END
-			WHEN name = 'idle_in_transaction_session_timeout' THEN '` + strconv.FormatInt(testmode.Timeout(10*time.Second).Milliseconds(), 10) + `'
+			WHEN name = 'idle_in_transaction_session_timeout' THEN '` + idleInTransactionMS + `'
 			WHEN name = 'TimeZone' THEN 'UTC'
 			WHEN name IN ('enable_seqscan', 'jit') THEN 'off'
 			WHEN name = 'default_toast_compression' AND source = 'default' AND 'lz4' = ANY (enumvals) THEN 'lz4'
@@ -42,13 +44,14 @@ const (
 	textSettings       = "SET client_encoding = UTF8; SET standard_conforming_strings = on"
 	beginReadCommitted = "BEGIN ISOLATION LEVEL READ COMMITTED"
 	// noStatementTimeout comes first, so that it covers the other settings.
-	noStatementTimeout = "SET LOCAL statement_timeout = 0"
+	noStatementTimeout  = "SET LOCAL statement_timeout = 0"
+	beginWithoutTimeout = beginReadCommitted + "; " + noStatementTimeout
 )
 
 var (
 	sessionSettings = "SET statement_timeout = 0; " + textSettings + "; SELECT pg_catalog.set_config(name, value, false) FROM " + wantedSettings
 	// beginWithSettings begins a transaction that needs nothing of its session but textSettings, and leaves nothing in it.
-	beginWithSettings = beginReadCommitted + "; " + noStatementTimeout + "; SELECT pg_catalog.set_config(name, value, true) FROM " + wantedSettings
+	beginWithSettings = beginWithoutTimeout + "; SELECT pg_catalog.set_config(name, value, true) FROM " + wantedSettings
 )
 
 // execText uses pgconn directly, because pgx runs no statement until client_encoding is UTF8.
