@@ -44,7 +44,9 @@ func (r *Runner) startHeartbeat(id string) (stop func()) {
 	}
 	r.lease.Store(&lease{lapsed: true})
 	h := &heartbeat{Runner: r, id: id, silent: make(chan []models.Node)}
+	// A heartbeat in flight outlasts beating. If it were cancelled, it could still be stored after the node has left.
 	ctx, cancel := context.WithCancel(r.untilAbort)
+	beating, stopBeating := context.WithCancel(ctx)
 	h.step(ctx)
 	r.background.Go(func() {
 		for silent := range h.silent {
@@ -57,14 +59,15 @@ func (r *Runner) startHeartbeat(id string) (stop func()) {
 	})
 	r.background.Go(func() {
 		defer close(h.silent)
-		for sleep(ctx, heartbeatInterval) {
+		for sleep(beating, heartbeatInterval) {
 			h.step(ctx)
 		}
-		if r.untilAbort.Err() == nil { // after a forced stop, the others look for jobs that are left
-			h.leave()
-		}
+		h.leave(ctx)
 	})
-	return cancel
+	return func() {
+		stopBeating()
+		time.AfterFunc(leaveTimeout, cancel)
+	}
 }
 
 func (h *heartbeat) step(ctx context.Context) {
@@ -95,10 +98,8 @@ func (h *heartbeat) step(ctx context.Context) {
 	}
 }
 
-// leave takes the node off the list. If that fails, the others will find it silent, and without jobs.
-func (h *heartbeat) leave() {
-	ctx, cancel := context.WithTimeout(h.untilAbort, leaveTimeout)
-	defer cancel()
+// leave takes the node off the list. If that fails, as after a forced stop, the others will find it silent and look for its jobs.
+func (h *heartbeat) leave(ctx context.Context) {
 	if jobs, err := h.Queue.river.RunningOn(ctx, h.id); err == nil && len(jobs) == 0 {
 		_ = h.Store.RemoveNode(ctx, h.id, h.beat)
 	}
