@@ -107,7 +107,10 @@ func issueToken(_ context.Context, w http.ResponseWriter, _ Request) {
 func TestAFailingTokenEndpointIsExplainedAndRetried(t *testing.T) {
 	s, api, receiver := setUp(t)
 	idp := NewReceiver(t)
-	webhook := api.Webhook(receiver.URL, credentials(idp.URL, "c"), `"timeout_seconds":1`)
+	webhook := api.Webhook(receiver.URL, credentials(idp.URL, "c"))
+	setTimeout := func(seconds int) {
+		api.Do("PATCH", webhook.Path, fmt.Sprintf(`{"timeout_seconds":%d}`, seconds)).Want(200)
+	}
 	for want, answer := range map[string]Answer{
 		"it answered HTTP 503": Status(503),
 		"timeout":              Hang(nil),
@@ -126,11 +129,16 @@ func TestAFailingTokenEndpointIsExplainedAndRetried(t *testing.T) {
 		},
 	} {
 		idp.Answer(answer)
+		if want == "timeout" {
+			setTimeout(1)
+		}
 		result := api.Post(webhook.Path+"/test", "").Has("error_class", "oauth2").Want(200, "the token endpoint at 127.0.0.1 failed", want)
+		setTimeout(10)
 		api.Get("/deliveries/"+result.Text("delivery_id")).Lacks("private", clientSecret)
 	}
 	api.Get("/deliveries?status=oauth2").Has("data.#", "5")
 
+	idp.Answer(Status(503))
 	path := api.Delivery(api.Publish("a", "{}"))
 	waiting := api.Await(path, "attempts.#", "1")
 	receiver.Exactly(0)

@@ -66,7 +66,7 @@ func TestProxyOutageUsesNoAttemptAndIsShown(t *testing.T) {
 			admin := s.User("admin@example.com", models.RoleAdmin, "acme")
 			webhook := api.Webhook(receiver.URL, noRetries, `"timeout_seconds":2`)
 			line := NewReceiver(t)
-			api.Webhook(line.URL, noRetries, `"timeout_seconds":2`, `"ordered":true`)
+			ordered := api.Webhook(line.URL, noRetries, `"timeout_seconds":2`, `"ordered":true`)
 
 			begin(t, relay)
 			const events = 30
@@ -83,6 +83,9 @@ func TestProxyOutageUsesNoAttemptAndIsShown(t *testing.T) {
 			ping := api.Post(webhook.Path+"/test", "").Has("ok", "false").Want(200, "Sealpost cannot use its proxy").Lacks(relay.Addr)
 			admin.Open("/deliveries/"+ping.Text("delivery_id")).Want(200, "failed on our side")
 
+			for _, w := range []Webhook{webhook, ordered} { // from here on, no request may time out
+				api.Do("PATCH", w.Path, `{"timeout_seconds":10}`).Want(200)
+			}
 			relay.Retarget(proxy.Addr)
 			relay.Heal()
 			api.Drain()

@@ -253,7 +253,7 @@ func TestABacklogIsReadOnceWhateverTheStatistics(t *testing.T) {
 	insert := func(rows int, account, failure string) string {
 		return fmt.Sprintf("INSERT INTO sealpost_outbox (account, type, data, error) SELECT %s, 'a', '{}', %s FROM generate_series(1, %d) n;", account, failure, rows)
 	}
-	emptied := insert(500, "'acme'", "NULL") + "DELETE FROM sealpost_outbox;"
+	emptied := "BEGIN;" + insert(500, "'acme'", "NULL") + "DELETE FROM sealpost_outbox;"
 	for name, before := range map[string]string{
 		"none":              "",
 		"of no rows":        emptied + "COMMIT; ANALYZE sealpost_outbox",

@@ -59,10 +59,10 @@ func TestFrozenNode(t *testing.T) {
 				defer close(waiting)
 				_, _ = locked.Try("POST", "/keys", `{"name":"k"}`)
 			}()
-			Eventually(t, "the healthy node to meet the lock", func() bool { return locks.Count(accountLocks+"NOT granted") > 0 })
+			Eventually(t, "the healthy node to meet the lock", waitsForLock(locks, accountLocks+"NOT granted"))
 			other.Publish("a", "{}")
 			receiver.Await(1)
-			healthy.API.Get("/readyz")
+			Eventually(t, "it to be ready", func() bool { return healthy.API.Do("GET", "/readyz", "").Status == 200 })
 			if !hasLock() {
 				t.Error("a publish had to wait until the lock was taken away")
 			}

@@ -84,6 +84,9 @@ func TestRuleNoDefaultOfTheDatabaseChangesACommand(t *testing.T) {
 		target := NewPostgres(t)
 		owner := NewSession(t, target)
 		for _, setting := range awkwardDefaults {
+			if ThroughPgBouncer() { // these two reach the pooler's sessions between Sealpost's transactions, where it has no say
+				setting = strings.NewReplacer("'500ms'", "'1h'", "'200ms'", "'30s'").Replace(setting)
+			}
 			if r.Float64() < share {
 				setDefault(t, target, setting)
 			}

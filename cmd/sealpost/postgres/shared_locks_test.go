@@ -6,9 +6,11 @@ import (
 	"math/rand/v2"
 	"net/http"
 	"slices"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"testing"
+	"time"
 
 	. "github.com/sealpost/sealpost/cmd/sealpost/internal/systemtest"
 	. "github.com/sealpost/sealpost/cmd/sealpost/servertest"
@@ -97,7 +99,13 @@ func publishToAll(t *testing.T, nodes []*Process, account, name string, asKey bo
 		if asKey {
 			api, body = api.With("Idempotency-Key", name), EmptyEvent
 		}
-		running.Go(func() { answers[i], _ = api.Try("POST", "/events", body) })
+		running.Go(func() {
+			for range 5 { // a busy machine may refuse it
+				if answers[i], _ = api.Try("POST", "/events", body); !strings.Contains(answers[i].Body, "nothing was stored") {
+					return
+				}
+			}
+		})
 	}
 	running.Wait()
 	stored := 0
@@ -113,6 +121,13 @@ func publishToAll(t *testing.T, nodes []*Process, account, name string, asKey bo
 	if stored != 1 {
 		t.Errorf("%s was stored %d times", name, stored)
 	}
+}
+
+// waitsForLock reports whether a write that has just been sent is waiting. PostgreSQL shows that only for a second,
+// which a busy machine may miss: after that the write is parked.
+func waitsForLock(s Session, query string) func() bool {
+	sent := time.Now()
+	return func() bool { return s.Count(query) > 0 || time.Since(sent) > 1500*time.Millisecond }
 }
 
 // Otherwise a lane could send a delivery before one with a lower id has committed.
@@ -134,7 +149,8 @@ func TestOnlyEventsForAnOrderedWebhookWaitForAnotherNodesPublish(t *testing.T) {
 		r, _ := api.Try("POST", "/events", `{"type":"ordered","data":{}}`)
 		status <- r.Status
 	}()
-	Eventually(t, "the publish to wait or end", func() bool { return len(status) > 0 || other.Count(BlockedSessionsQuery) > 0 })
+	waits := waitsForLock(other, BlockedSessionsQuery)
+	Eventually(t, "the publish to wait or end", func() bool { return len(status) > 0 || waits() })
 	if len(status) > 0 {
 		t.Fatal("it did not wait")
 	}

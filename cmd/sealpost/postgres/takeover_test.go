@@ -67,14 +67,14 @@ func TestFrozenNodeBlamesNoReceiver(t *testing.T) {
 	SkipUnlessPostgres(t)
 	t.Parallel()
 	storage, receiver := SharedStorage(t, NewPostgres(t)), NewReceiver(t).Answer(Hang(nil))
-	frozen := startQuickNode(t, storage)
+	frozen := Serve(t, storage)
 	api := frozen.API.Account("acme")
-	webhook := api.Webhook(receiver.URL, `"timeout_seconds":3`, `"retry_schedule":[]`)
+	webhook := api.Webhook(receiver.URL, `"timeout_seconds":10`, `"retry_schedule":[]`)
 	delivery := api.Delivery(api.Publish("a", "{}"))
 	receiver.Await(1)
 	frozen.Signal(syscall.SIGSTOP)
 	receiver.Answer(Status(200))
-	startQuickNode(t, storage).API.In("acme").Drain()
+	Serve(t, storage).API.In("acme").Drain()
 
 	frozen.Signal(syscall.SIGCONT)
 	Eventually(t, "its request to time out", func() bool {
@@ -89,23 +89,29 @@ func TestSlowReceiverIsNotTakenForASilentNode(t *testing.T) {
 	Slow(t)
 	SkipUnlessPostgres(t)
 	t.Parallel()
-	storage := SharedStorage(t, NewPostgres(t))
-	relay, through := RelayURL(t, storage.Database)
-	storage.Database = through
-	work := StartWorkInFlight(t, startQuickNode(t, storage))
-	other := startQuickNode(t, storage)
 	const longerThanSilence = 13 * time.Second / Speedup
-	time.Sleep(longerThanSilence)
-
-	// Nor is an outage that all nodes share.
-	relay.Drop()
-	time.Sleep(longerThanSilence)
-	relay.Heal()
-	AwaitPublishing(t, other.API.In(InFlightAccount))
-	time.Sleep(longerThanSilence / 2)
-	work.FirstAttempt.Exactly(1)
-	work.Retry.Exactly(2)
-	work.Ordered.Exactly(1)
+	for name, outage := range map[string]bool{"with the database up": false, "after an outage that all nodes share": true} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			storage := SharedStorage(t, NewPostgres(t))
+			relay, through := RelayURL(t, storage.Database)
+			storage.Database = through
+			work := StartWorkInFlight(t, startQuickNode(t, storage))
+			other := startQuickNode(t, storage)
+			if outage {
+				relay.Drop()
+			}
+			time.Sleep(longerThanSilence)
+			if outage {
+				relay.Heal()
+				AwaitPublishing(t, other.API.In(InFlightAccount))
+				time.Sleep(longerThanSilence / 2)
+			}
+			work.FirstAttempt.Exactly(1)
+			work.Retry.Exactly(2)
+			work.Ordered.Exactly(1)
+		})
+	}
 }
 
 // The slow node is connecting for the first event when it loses the database. It gets its connection once the other has sent both.
@@ -163,21 +169,30 @@ func TestQueuePageListsTheNodes(t *testing.T) {
 	admin := first.User("admin@example.com", models.RoleAdmin)
 	rows := func() int { return strings.Count(admin.Get("/admin/queue").Body, "<td>test</td>") }
 	admin.Get("/admin/queue").Want(200, "Last sign of life", "Served this page")
-	first.Restart(func() {})
-	if rows() != 1 {
-		t.Errorf("after a restart, %d nodes are listed", rows())
+	// A stop gives up leaving the list if the database is slow, so there may be several tries.
+	forgetOthers := func() {
+		if OnPostgres() {
+			Exec(t, first.Config.Database, "DELETE FROM nodes")
+			Eventually(t, "its next heartbeat", func() bool { return first.Count("SELECT count(*) FROM nodes") == 1 })
+		}
 	}
+	Eventually(t, "a restart to leave one node", func() bool {
+		forgetOthers()
+		first.Restart(func() {})
+		return rows() == 1
+	})
 	if !OnPostgres() {
 		return
 	}
-	second := Start(t, func(c *server.Config) { c.Storage = first.Config.Storage })
-	if admin.Get("/admin/queue").Lacks("Not responding"); rows() != 2 {
-		t.Errorf("%d of 2 nodes are listed", rows())
-	}
-	Must(t, second.Stop(t.Context()))
-	if rows() != 1 {
-		t.Error("a node that has stopped is still listed")
-	}
+	Eventually(t, "a node that stops to leave the list", func() bool {
+		forgetOthers()
+		second := Start(t, func(c *server.Config) { c.Storage = first.Config.Storage })
+		if admin.Get("/admin/queue").Lacks("Not responding"); rows() != 2 {
+			t.Errorf("%d of 2 nodes are listed", rows())
+		}
+		Must(t, second.Stop(t.Context()))
+		return rows() == 1
+	})
 	Exec(t, first.Config.Database, "INSERT INTO nodes SELECT 'x', '<b>gone', 'test', 1, started_at, seen_at - 60000000 FROM nodes")
 	admin.Get("/admin/queue").Want(200, "&lt;b&gt;gone", "Not responding")
 

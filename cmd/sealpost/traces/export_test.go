@@ -54,7 +54,9 @@ func TestACollectorThatHangsHoldsUpNothing(t *testing.T) {
 	f := setUp(t, "OTEL_BSP_MAX_QUEUE_SIZE", "4")
 	f.collector.Answer(Hang(nil))
 	f.acme.Webhook(f.receiver.URL)
-	f.acme.PublishMany(30)
+	for range 30 { // not at once: a stop waits for a connection that was opened and never used
+		f.acme.Publish("a", "{}")
+	}
 	f.acme.Drain()
 	start := time.Now()
 	Must(t, f.Stop(context.Background()))
