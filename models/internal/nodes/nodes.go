@@ -54,7 +54,7 @@ func fields(n *Node) []any {
 }
 
 // Heartbeat stores a sign of life, and returns the other nodes. beat must be higher each time. It is for PostgreSQL only.
-// It bypasses the writer, so that neither a long queue nor a lock can make a node seem dead.
+// It bypasses the writer, so that neither a long queue nor an account's lock can make a node seem dead. It does need a connection of the pool, as sending does.
 func (s *Store) Heartbeat(ctx context.Context, beat int64) ([]Node, error) {
 	const query = `WITH stored AS (
 			INSERT INTO nodes (` + columns + `) VALUES (?, ?, ?, ?, ?, ?)
