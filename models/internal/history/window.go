@@ -171,13 +171,13 @@ func withEvents[T any](c storage.Conn, rows storage.Rows[T], loadData bool, sent
 	return withData(c, rows, func(item *T) *delivery.Event { return &sentOf(item).Event })
 }
 
-// withinSizeLimit returns the event ids of the leading items whose data fits into maxPageBytes.
+// withinSizeLimit returns the event ids of the leading items whose data fits into maxPageBytes, and always that of the first.
 func withinSizeLimit[T any](items []T, eventOf func(*T) *delivery.Event) (ids []int64) {
 	size := 0
 	for i := range items {
 		e := eventOf(&items[i])
 		size += e.Size
-		if size > maxPageBytes {
+		if size > maxPageBytes && i > 0 {
 			break
 		}
 		ids = append(ids, e.ID)
