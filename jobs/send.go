@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"runtime"
 	"runtime/debug"
 	"time"
 
@@ -24,6 +25,7 @@ const (
 // Sealpost's side and leaves the delivery pending with no attempt used: pass it to postponeIfUnsent. answered is
 // called between the attempt and its record.
 func (r *Runner) send(o models.Outgoing, lease *lease, answered func()) (err error) {
+	growStack()
 	defer func() { // River does not recover panics on this goroutine, so one would crash the server
 		if cause := recover(); cause != nil {
 			err = fmt.Errorf("panic in a delivery: %v\n%s", cause, debug.Stack())
@@ -46,6 +48,14 @@ func (r *Runner) send(o models.Outgoing, lease *lease, answered func()) (err err
 		defer recorded()
 	}
 	return r.record(result)
+}
+
+// growStack gives a new goroutine the stack that a send needs in one step, while there is little of it to copy.
+//
+//go:noinline
+func growStack() {
+	var frame [8 << 10]byte
+	runtime.KeepAlive(&frame)
 }
 
 // postponeIfUnsent postpones a delivery whose request was not sent, as during a proxy outage or a pause. It returns
