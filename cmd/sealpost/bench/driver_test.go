@@ -58,15 +58,27 @@ var runs atomic.Int64
 // run publishes to the nodes in turn, so that each has events of every account.
 func (l load) run(b *testing.B, nodes ...*Process) result {
 	b.Helper()
+	run, stop := l.open(b, nodes...)
+	defer stop()
+	return run()
+}
+
+// open starts the receivers and prepares the accounts, for any number of runs.
+func (l load) open(b *testing.B, nodes ...*Process) (run func() result, stop func()) {
+	b.Helper()
 	s := newSink(l)
 	receivers, trust, stop := s.listen(b)
-	defer stop()
 	l.webhook = slices.Concat(l.webhook, trust)
 	if l.prefix == "" {
 		l.prefix = fmt.Sprintf("run%d-", runs.Add(1))
 	}
 	l.prepare(nodes[0].API, receivers...)
+	return func() result { return l.measure(b, s, nodes) }, stop
+}
 
+func (l load) measure(b *testing.B, s *sink, nodes []*Process) result {
+	b.Helper()
+	s.reset()
 	start, before := time.Now(), cpuOfOthers(b)
 	sent := l.publish(b, nodes...)
 	select {

@@ -15,7 +15,7 @@ import (
 
 func BenchmarkOutbox(b *testing.B) {
 	b.Run("postgres", func(b *testing.B) { measureOutbox(b, "PostgreSQL", Platform{URL: NewPostgres(b)}) })
-	b.Run("mysql", func(b *testing.B) { measureOutbox(b, "MariaDB", Platform{URL: StartMySQL(b)}) })
+	b.Run("mysql", func(b *testing.B) { measureOutbox(b, "MariaDB or MySQL", Platform{URL: StartMySQL(b)}) })
 }
 
 func measureOutbox(b *testing.B, name string, p Platform) {

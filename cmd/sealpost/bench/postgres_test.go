@@ -28,49 +28,27 @@ func postgresStorage(b *testing.B) server.Storage {
 
 // BenchmarkDistant has the database a round trip of 2 ms away, as in another zone. The relay takes its share of the machine.
 func BenchmarkDistant(b *testing.B) {
-	distant := func() float64 {
-		storage := postgresStorage(b)
-		var relay *Relay
-		relay, storage.Database = RelayURL(b, storage.Database)
-		node := Serve(b, storage)
-		defer node.Stop()
-		relay.Delay(time.Millisecond)
-		return busy.run(b, node).perSecond
-	}
-	compare("Busy, with 1 ms each way to PostgreSQL", "0.7 times or more", "a second", "the direct",
-		distant, func() float64 { return fresh(b, busy).perSecond })
+	storage := postgresStorage(b)
+	var relay *Relay
+	relay, storage.Database = RelayURL(b, storage.Database)
+	node := Serve(b, storage)
+	relay.Delay(time.Millisecond)
+	takeTurns(b, on(busy, node), fresh(b, busy)).rateRows("Busy, with 1 ms each way to PostgreSQL", "0.7 times or more", "the direct")
 }
 
-// startNodes starts an installation. A benchmark has many rounds, so call stop at the end of each.
-func startNodes(b *testing.B, storage server.Storage, count int) (nodes []*Process, stop func()) {
+func startNodes(b *testing.B, storage server.Storage, count int) (nodes []*Process) {
 	for range count {
 		nodes = append(nodes, Serve(b, storage))
 	}
-	return nodes, func() {
-		for _, node := range nodes {
-			node.Stop()
-		}
-	}
+	return nodes
 }
 
 func BenchmarkTwoNodes(b *testing.B) {
-	cpu := map[int][]float64{}
-	on := func(count int) func() float64 {
-		return func() float64 {
-			nodes, stop := startNodes(b, postgresStorage(b), count)
-			defer stop()
-			r := busy.run(b, nodes...)
-			cpu[count] = append(cpu[count], float64(r.cpu.Microseconds()))
-			return r.perSecond
-		}
-	}
-	compare("Busy, on two nodes with the same accounts", "0.95 times or more", "a second", "one node's", on(2), on(1))
-	ratioRow("CPU time for each delivery in those runs, with the database's", "none", "µs", "one node's", cpu[2], cpu[1])
+	storage := postgresStorage(b)
+	nodes := startNodes(b, storage, 2)
+	takeTurns(b, on(busy, nodes...), fresh(b, busy)).rateRows("Busy, on two nodes with the same accounts", "0.95 times or more", "one node's")
 
 	// Sampling takes a good part of a core, so it has a run of its own.
-	storage := postgresStorage(b)
-	nodes, stop := startNodes(b, storage, 2)
-	defer stop()
 	stopSampling := sampleLockWaits(b, storage.Database)
 	busy.run(b, nodes...)
 	row("The share of the time in which one node waits for the other's locks", "under 10%", "%.0f%%", stopSampling())
@@ -78,31 +56,22 @@ func BenchmarkTwoNodes(b *testing.B) {
 
 // BenchmarkFourNodes is bound by round trips and not by CPU, so two cores can show whether nodes wait for each other.
 func BenchmarkFourNodes(b *testing.B) {
-	on := func(count int) func() float64 {
-		return func() float64 {
-			storage := postgresStorage(b)
-			var relay *Relay
-			relay, storage.Database = RelayURL(b, storage.Database)
-			nodes, stop := startNodes(b, storage, count)
-			defer stop()
-			relay.Delay(8 * time.Millisecond)
-			defer relay.Heal()
-			return load{events: 500 * count, accounts: 1, fanout: 1, perNode: 4}.run(b, nodes...).perSecond
-		}
+	distant := func(count int) contender {
+		storage := postgresStorage(b)
+		var relay *Relay
+		relay, storage.Database = RelayURL(b, storage.Database)
+		nodes := startNodes(b, storage, count)
+		relay.Delay(8 * time.Millisecond)
+		return on(load{events: 400 * count, accounts: 1, fanout: 1, perNode: 4}, nodes...)
 	}
-	compare("Four nodes: one account, 8 ms each way to PostgreSQL, four publishers a node", "3.5 times or more", "a second", "one node's", on(4), on(1))
+	takeTurns(b, distant(4), distant(1)).
+		rateRows("Four nodes: one account, 8 ms each way to PostgreSQL, four publishers a node", "3.5 times or more", "one node's")
 }
 
 func BenchmarkPgBouncer(b *testing.B) {
-	pooled := func() float64 {
-		storage := postgresStorage(b)
-		storage.Database = StartPgBouncer(b, storage.Database, "pool_mode = transaction")
-		node := Serve(b, storage)
-		defer node.Stop()
-		return busy.run(b, node).perSecond
-	}
-	compare("Busy, through PgBouncer in transaction mode", "0.7 times or more", "a second", "the direct",
-		pooled, func() float64 { return fresh(b, busy).perSecond })
+	storage := postgresStorage(b)
+	storage.Database = StartPgBouncer(b, storage.Database, "pool_mode = transaction")
+	takeTurns(b, on(busy, Serve(b, storage)), fresh(b, busy)).rateRows("Busy, through PgBouncer in transaction mode", "0.7 times or more", "the direct")
 }
 
 // BenchmarkTakeover stops a node that has a first attempt, a retry and an ordered request in flight, while it is taking events.

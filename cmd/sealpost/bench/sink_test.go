@@ -25,7 +25,15 @@ type sink struct {
 }
 
 func newSink(l load) *sink {
-	return &sink{load: l, arrived: make([]atomic.Int64, l.events*l.fanout), complete: make(chan struct{})}
+	return &sink{load: l, arrived: make([]atomic.Int64, l.events*l.fanout), complete: make(chan struct{}, 1)}
+}
+
+// reset forgets the arrivals.
+func (s *sink) reset() {
+	s.got.Store(0)
+	for i := range s.arrived {
+		s.arrived[i].Store(0)
+	}
 }
 
 func (s *sink) ServeHTTP(w http.ResponseWriter, r *http.Request) {
@@ -43,7 +51,7 @@ func (s *sink) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	if !s.arrived[event*s.fanout+webhook].CompareAndSwap(0, time.Now().UnixNano()) {
 		s.duplicates.Add(1)
 	} else if s.got.Add(1) == int64(len(s.arrived)) {
-		close(s.complete)
+		s.complete <- struct{}{}
 	}
 }
 

@@ -45,11 +45,7 @@ func BenchmarkStored(b *testing.B) {
 
 	timeSearches(b, admin, searches)
 
-	var shares []float64
-	for range rounds {
-		shares = append(shares, 100*busy.run(b, server).perSecond/fresh(b, busy).perSecond)
-	}
-	row("Throughput with 1,000,000 deliveries stored", "80% of an empty database's", "%.0f%%", median(shares))
+	takeTurns(b, on(busy, server), fresh(b, busy)).rateRows("Busy, with 1,000,000 deliveries stored", "0.8 times or more", "an empty database's")
 }
 
 // timeSearches also checks that each search is answered in one step: with its match, or with "nothing".

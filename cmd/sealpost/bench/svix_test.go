@@ -16,9 +16,7 @@ func BenchmarkSvixPublish(b *testing.B) {
 	svix := own
 	svix.svix = true
 	svix.webhook = []string{`"format":"svix"`}
-	compare("Busy through Svix's API, with idempotency keys", "0.85 times or more", "a second", "our own API's",
-		func() float64 { return fresh(b, svix).perSecond },
-		func() float64 { return fresh(b, own).perSecond })
+	takeTurns(b, fresh(b, svix), fresh(b, own)).rateRows("Busy through Svix's API, with idempotency keys", "0.85 times or more", "our own API's")
 }
 
 // BenchmarkSvixLists reads an application with 100,000 messages, which another's as many have followed.
