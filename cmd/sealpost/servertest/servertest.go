@@ -11,6 +11,7 @@ import (
 	"os"
 	"os/exec"
 	"runtime/debug"
+	"strconv"
 	"strings"
 	"sync"
 	"testing"
@@ -53,6 +54,8 @@ type Server struct {
 // collectLessOften trades memory for CPU time. GOGC would also reach the servers in other processes.
 var collectLessOften = sync.OnceFunc(func() { debug.SetGCPercent(400) })
 
+const anyPort = "127.0.0.1:0"
+
 // Start runs a server that may reach loopback. Each option changes its settings.
 func Start(t testing.TB, options ...func(*server.Config)) *Server {
 	t.Helper()
@@ -64,7 +67,7 @@ func StartWithOTel(t testing.TB, variables map[string]string, options ...func(*s
 	t.Helper()
 	collectLessOften()
 	s := &Server{Clock: &clock.Clock{}, Log: &Buffer{}, Config: server.Defaults(), OTel: variables, t: t}
-	s.Config.Storage, s.Config.Listen, s.Config.AdminKey = migratedStorage(t), "127.0.0.1:0", AdminKey
+	s.Config.Storage, s.Config.Listen, s.Config.AdminKey = migratedStorage(t), anyPort, AdminKey
 	s.Config.AllowNetwork = []string{"127.0.0.0/8"}
 	for _, option := range options {
 		option(&s.Config)
@@ -105,7 +108,11 @@ func (s *Server) start() {
 	s.t.Helper()
 	traces, err := tracing.ConfigFromEnv(func(name string) string { return s.OTel[name] })
 	Must(s.t, err)
-	started, err := server.Start(context.Background(), s.Config, server.Environment{Log: slog.New(slog.NewTextHandler(s.Log, nil)), Clock: s.Clock, Version: "test", Tracing: traces})
+	config := s.Config
+	if config.Listen == anyPort { // reserved, or another test could be given it during a restart
+		config.Listen = "127.0.0.1:" + strconv.Itoa(FreePort(s.t))
+	}
+	started, err := server.Start(context.Background(), config, server.Environment{Log: slog.New(slog.NewTextHandler(s.Log, nil)), Clock: s.Clock, Version: "test", Tracing: traces})
 	if err != nil {
 		s.t.Fatalf("start the server: %v", err)
 	}
