@@ -126,8 +126,14 @@ func TestANewDataKeySurvivesAKillAtAnyPoint(t *testing.T) {
 		Must(t, in.Close())
 	}
 
-	// A secret that is stored while the last one runs must have the new key too.
-	rekey := Command{Args: append([]string{"rekey", "--new-data-key"}, Flags(storage)...)}.Start(t)
+	// A secret that is stored while the last one runs must have the new key too. From far away, it must not lock the account for long.
+	distant := storage
+	if OnPostgres() {
+		var relay *Relay
+		relay, distant.Database = RelayURL(t, storage.Database)
+		relay.Delay(10 * time.Millisecond)
+	}
+	rekey := Command{Args: append([]string{"rekey", "--new-data-key"}, Flags(distant)...)}.Start(t)
 	for i := 0; !rekey.Exited(); i++ {
 		webhooks[0].Secret = api.Post(webhooks[0].Path+"/rotate_secret", "").Want(200).Text("secret")
 		api.Post(webhooks[1+i%599].Path+"/rotate_secret", "").Want(200)

@@ -97,13 +97,17 @@ func (tx *Tx) resealRows(column SealedColumn, ids []int64) error {
 	if err != nil {
 		return err
 	}
+	keys, err := tx.currentKeys()
+	if err != nil {
+		return err
+	}
 	update := fmt.Sprintf("UPDATE %s SET %s = ? WHERE id = ? AND %[2]s = ?", column.Table, column.Column)
-	for _, r := range rows {
-		sealed, err := tx.Reseal(r.label, r.sealed)
+	for _, r := range rows { // the accounts are locked, so there is no round trip for each row
+		plain, err := tx.Open(r.label, r.sealed)
 		if err != nil {
 			return fmt.Errorf("row %d of %s: %w", r.id, column.Table, err)
 		}
-		if err := tx.Exec(update, sealed, r.id, r.sealed); err != nil {
+		if err := tx.ExecDeferred(update, keys.current.Seal(r.label, plain), r.id, r.sealed); err != nil {
 			return err
 		}
 	}
