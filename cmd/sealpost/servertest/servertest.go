@@ -7,6 +7,7 @@ package servertest
 import (
 	"bytes"
 	"context"
+	"errors"
 	"log/slog"
 	"os"
 	"os/exec"
@@ -14,6 +15,7 @@ import (
 	"strconv"
 	"strings"
 	"sync"
+	"syscall"
 	"testing"
 	"time"
 
@@ -112,7 +114,13 @@ func (s *Server) start() {
 	if config.Listen == anyPort { // reserved, or another test could be given it during a restart
 		config.Listen = "127.0.0.1:" + strconv.Itoa(FreePort(s.t))
 	}
-	started, err := server.Start(context.Background(), config, server.Environment{Log: slog.New(slog.NewTextHandler(s.Log, nil)), Clock: s.Clock, Version: "test", Tracing: traces})
+	environment := server.Environment{Log: slog.New(slog.NewTextHandler(s.Log, nil)), Clock: s.Clock, Version: "test", Tracing: traces}
+	var started *server.Server
+	// While another test starts a program, that child has a copy of a listener which has just been closed.
+	Eventually(s.t, config.Listen+" to be free", func() bool {
+		started, err = server.Start(context.Background(), config, environment)
+		return !errors.Is(err, syscall.EADDRINUSE)
+	})
 	if err != nil {
 		s.t.Fatalf("start the server: %v", err)
 	}
