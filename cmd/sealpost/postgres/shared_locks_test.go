@@ -123,6 +123,22 @@ func publishToAll(t *testing.T, nodes []*Process, account, name string, asKey bo
 	}
 }
 
+// A round trip for each repeat would outlast the transaction's timeout.
+func TestRepeatsWithinATransactionNeedNoRoundTrips(t *testing.T) {
+	Slow(t)
+	SkipUnlessPostgres(t)
+	t.Parallel()
+	relay, through := RelayURL(t, NewPostgres(t))
+	p := Serve(t, SharedStorage(t, through))
+	p.API.Account("acme").Webhook(NewReceiver(t).URL)
+	relay.Delay(15 * time.Millisecond)
+	const item = `{"account":"acme","idempotency_key":"k","type":"a","data":{}}`
+	const conflict = `{"account":"acme","idempotency_key":"k","type":"b","data":{}}`
+	r := p.API.Post("/api/v1/events/batch", `{"events":[`+strings.Repeat(item+",", 999)+conflict+`]}`).Want(202, "has other content")
+	r.Has("results.998.id", r.Text("results.0.id"), "results.998.deliveries", "1")
+	p.API.In("acme").Get("/events").Has("data.#", "1")
+}
+
 // waitsForLock reports whether a write that has just been sent is waiting. PostgreSQL shows that only for a second,
 // which a busy machine may miss: after that the write is parked.
 func waitsForLock(s Session, query string) func() bool {

@@ -110,7 +110,8 @@ func findKeyOwner(tx *storage.Tx, key dedupeKey) (*keyOwner, error) {
 func markUsed(tx *storage.Tx, e *Event, idem Idempotency) {
 	known := storage.PerTx[prefetchedNames](tx)
 	delete(known.freeAliases, dedupeKey{e.AccountID, e.Alias})
-	if idem.Key != nil {
-		delete(known.owners, dedupeKey{e.AccountID, *idem.Key})
+	if idem.Key != nil && known.owners != nil {
+		owner := Event{ID: e.ID, Nonce: e.Nonce, Type: e.Type, Alias: e.Alias, Channels: e.Channels, DeliveryCount: e.DeliveryCount, CreatedAt: e.CreatedAt, Size: e.Size}
+		known.owners[dedupeKey{e.AccountID, *idem.Key}] = &keyOwner{owner, idem.Digest}
 	}
 }
