@@ -131,7 +131,7 @@ func TestANewDataKeySurvivesAKillAtAnyPoint(t *testing.T) {
 	if OnPostgres() {
 		var relay *Relay
 		relay, distant.Database = RelayURL(t, storage.Database)
-		relay.Delay(10 * time.Millisecond)
+		relay.Delay(20 * time.Millisecond)
 	}
 	rekey := Command{Args: append([]string{"rekey", "--new-data-key"}, Flags(distant)...)}.Start(t)
 	for i := 0; !rekey.Exited(); i++ {
