@@ -24,22 +24,23 @@ type comparison struct{ subject, base []result }
 
 func takeTurns(b *testing.B, subject, base contender) (c comparison) {
 	b.Helper()
-	var runs []func()
-	for results, each := range map[*[]result]contender{&c.subject: subject, &c.base: base} {
-		each.load.events /= turnsPerLoad
-		run, stop := each.load.open(b, each.nodes...)
-		defer stop()
-		runs = append(runs, func() {
-			r := run()
-			if r.duplicates > 0 {
-				b.Fatalf("%d deliveries arrived twice", r.duplicates)
-			}
-			*results = append(*results, r)
-		})
-	}
-	for turn := range turns { // neither always goes first
-		runs[turn%2]()
-		runs[1-turn%2]()
+	subject.load.events /= turnsPerLoad
+	base.load.events /= turnsPerLoad
+	runSubject, stopSubject := subject.load.open(b, subject.nodes...)
+	defer stopSubject()
+	runBase, stopBase := base.load.open(b, base.nodes...)
+	defer stopBase()
+	for turn := range turns {
+		if turn%2 == 0 { // neither always goes first
+			c.subject = append(c.subject, runSubject())
+			c.base = append(c.base, runBase())
+		} else {
+			c.base = append(c.base, runBase())
+			c.subject = append(c.subject, runSubject())
+		}
+		if twice := c.subject[turn].duplicates + c.base[turn].duplicates; twice > 0 {
+			b.Fatalf("%d deliveries arrived twice", twice)
+		}
 	}
 	return c
 }

@@ -102,7 +102,7 @@ func (tx *Tx) resealRows(column SealedColumn, ids []int64) error {
 		return err
 	}
 	update := fmt.Sprintf("UPDATE %s SET %s = ? WHERE id = ? AND %[2]s = ?", column.Table, column.Column)
-	for _, r := range rows { // the accounts are locked, so there is no round trip for each row
+	for _, r := range rows { // a round trip for each row would keep the accounts locked for too long
 		plain, err := tx.Open(r.label, r.sealed)
 		if err != nil {
 			return fmt.Errorf("row %d of %s: %w", r.id, column.Table, err)
