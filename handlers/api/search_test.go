@@ -185,21 +185,19 @@ func TestIndexWaitsForALowerIDThatIsNotCommitted(t *testing.T) {
 	t.Parallel()
 	s := Start(t, func(c *server.Config) { c.Database = NewPostgres(t) })
 	api := s.API.Account("acme")
-	slow, err := s.DB.Write.BeginTx(t.Context(), nil)
-	Must(t, err)
-	defer slow.Rollback()
-	var id int64
-	Must(t, slow.QueryRowContext(t.Context(), "SELECT nextval('events_id_seq')").Scan(&id))
+	slow := NewSession(t, s.Config.Database)
+	slow.Do("BEGIN")
+	id := slow.Count("SELECT nextval('events_id_seq')")
 	fillSegment(api)
 	index(t, s)
 	if s.Count("SELECT count(*) FROM search_index") != 0 {
 		t.Fatal("the index has gone past an id that is still in use")
 	}
-	_, err = slow.ExecContext(t.Context(), `INSERT INTO events (id, nonce, account_id, type, test, cert_id, entity_id,
+	_, err := slow.Exec(t.Context(), `INSERT INTO events (id, nonce, account_id, type, test, cert_id, entity_id,
 			delivery_count, occurred_at, created_at, size, domains, terms, data)
-		VALUES (?, 1, 1, 'late', FALSE, '', '', 0, 1, ?, 14, '', '', ?)`, id, s.Store.Now(), []byte(`{"tag":"blue"}`))
+		VALUES ($1, 1, 1, 'late', FALSE, '', '', 0, 1, $2, 14, '', '', $3)`, id, s.Store.Now(), []byte(`{"tag":"blue"}`))
 	Must(t, err)
-	Must(t, slow.Commit())
+	slow.Do("COMMIT")
 	index(t, s)
 	if s.Count("SELECT count(*) FROM search_index") == 0 {
 		t.Fatal("nothing was indexed")

@@ -39,8 +39,8 @@ func TestTwoInstallationsInOneDatabase(t *testing.T) {
 	db := Connect(t, one)
 	Must(t, db.Exclusively(t.Context(), func() error {
 		held := NewSession(t, one.Database)
-		held.Do("BEGIN; SELECT pg_advisory_xact_lock('commit_marks'::regclass::oid::int, n) FROM generate_series(0, 9) AS n")
-		defer held.Do("COMMIT")
+		held.Do("SELECT pg_advisory_lock('commit_marks'::regclass::oid::int, n) FROM generate_series(0, 9) AS n")
+		defer held.Do("SELECT pg_advisory_unlock_all()")
 		second := Serve(t, two)
 		second.API.In("acme").Do("GET", "", "").Want(404)
 		CheckDelivery(t, second)

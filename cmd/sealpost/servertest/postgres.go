@@ -85,7 +85,8 @@ func Exec(t testing.TB, url, statement string) {
 	Must(t, err)
 }
 
-// Session is a connection to PostgreSQL that lasts until the test ends.
+// Session is a connection to PostgreSQL that lasts until the test ends. Use it, and not the server's pool, to keep a
+// transaction open. Take an account's lock outside a transaction: Sealpost ends a silent one that has it, as a frozen node's.
 type Session struct {
 	*pgx.Conn
 	t testing.TB
