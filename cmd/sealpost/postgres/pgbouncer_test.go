@@ -43,6 +43,14 @@ func TestEveryModeOfPgBouncer(t *testing.T) {
 	}
 }
 
+func TestTooSmallAPoolIsNamed(t *testing.T) {
+	Slow(t)
+	SkipUnlessPostgres(t)
+	t.Parallel()
+	storage := SharedStorage(t, StartPgBouncer(t, NewPostgres(t), "pool_mode = transaction\ndefault_pool_size = 1"))
+	ServeCommand(storage).Start(t).Wait().Want(t, 1, "its pool has a free connection")
+}
+
 func TestNothingIsLeftInAPoolersSessions(t *testing.T) {
 	Slow(t)
 	SkipUnlessPostgres(t)

@@ -112,6 +112,9 @@ func rejectReadOnly(ctx context.Context, conn *pgconn.PgConn) error {
 	if errors.Is(err, pgconn.ErrReadOnlyConnection) {
 		return fmt.Errorf("%w: name the primary, and leave default_transaction_read_only off for Sealpost's role", err)
 	}
+	if pgconn.Timeout(err) { // not wrapped, because pgconn would replace the message of a timeout
+		return errors.New("the login worked, but the first query timed out; behind PgBouncer, check that its pool has a free connection")
+	}
 	return err
 }
 
