@@ -40,6 +40,7 @@ func (c *serveCmd) Run(ctx context.Context) error {
 	if err != nil { // a cluster may set these variables for every program in it, and deliveries matter more than their traces
 		log.Error("traces are not exported", "error", err)
 	}
+	_ = os.Unsetenv("OTEL_RESOURCE_ATTRIBUTES") // the SDK would read it again, and take a quote for part of a name
 	s, err := server.Start(ctx, c.Config, server.Environment{Log: log, Clock: &clock.Clock{}, Version: currentVersion(), Tracing: traces})
 	if err != nil && ctx.Err() != nil {
 		log.Info("stopped before the start was complete", "at", err)

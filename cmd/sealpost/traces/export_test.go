@@ -39,12 +39,12 @@ func TestTheBinaryReadsTheVariablesAndFlushesAtItsStop(t *testing.T) {
 
 	command.Env = []string{
 		"OTEL_EXPORTER_OTLP_ENDPOINT=" + c.URL + "/otlp/", "OTEL_EXPORTER_OTLP_HEADERS=Authorization=Basic%20YQ==", "OTEL_BSP_SCHEDULE_DELAY=600000",
-		"OTEL_SERVICE_NAME=hooks", "OTEL_RESOURCE_ATTRIBUTES=service.name=loses, deployment.environment.name=eu%2C1,host.name=node-1",
+		"OTEL_SERVICE_NAME=hooks", `OTEL_RESOURCE_ATTRIBUTES="service.name=loses, deployment.environment.name=eu%2C1,host.name=node-1"`,
 	}
 	p := command.Start(t).Listening()
 	p.API.Account("acme").With("traceparent", sampled).Publish("a", "{}")
 	p.Stop()
-	c.await(publishKind, 1)[0].want(t, traceID, spanID, "service.name", "hooks", "deployment.environment.name", "eu,1", "host.name", "node-1")
+	c.await(publishKind, 1)[0].want(t, traceID, spanID, "service.name", "hooks", `"service.name`, "", "deployment.environment.name", "eu,1", "host.name", "node-1")
 	if got := c.Requests()[0]; got.Path != "/otlp/v1/traces" || got.Header.Get("Authorization") != "Basic YQ==" {
 		t.Errorf("the export went to %s with %v", got.Path, got.Header)
 	}
