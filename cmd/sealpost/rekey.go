@@ -24,7 +24,7 @@ func (c *rekeyCmd) Run(ctx context.Context) (err error) {
 	key := secretbox.NewKey()
 	if c.NewMasterKey != "" {
 		if key, err = secretbox.ParseKey(c.NewMasterKey); err != nil {
-			return fmt.Errorf("SEALPOST_NEW_MASTER_KEY: %w", err)
+			return fmt.Errorf("SEALPOST_NEW_MASTER_KEY or its file: %w", err)
 		}
 	} else if c.MasterKey != "" {
 		// A key made here would exist only on the screen, and be lost with an interruption.
@@ -44,7 +44,7 @@ func (c *rekeyCmd) Run(ctx context.Context) (err error) {
 	case err != nil:
 		return err
 	case c.MasterKey != "":
-		fmt.Println("The master key was changed. Set SEALPOST_MASTER_KEY to the new one on every node before its next start.")
+		fmt.Println("The master key was changed. Put the new one in SEALPOST_MASTER_KEY or its file on every node before its next start.")
 	default:
 		fmt.Printf("The master key was changed and is in %s.\n", file)
 	}

@@ -49,7 +49,7 @@ func (s Storage) masterKey(ctx context.Context, db *database.DB) (secretbox.Key,
 	if s.MasterKey != "" {
 		key, err := secretbox.ParseKey(s.MasterKey)
 		if err != nil {
-			err = fmt.Errorf("SEALPOST_MASTER_KEY: %w", err)
+			err = fmt.Errorf("SEALPOST_MASTER_KEY or its file: %w", err)
 		}
 		return key, err
 	}
@@ -65,7 +65,7 @@ func (s Storage) masterKey(ctx context.Context, db *database.DB) (secretbox.Key,
 	case !errors.Is(err, os.ErrNotExist):
 		return key, err
 	case needed:
-		return key, fmt.Errorf("the master key is missing: this database needs the one it was set up with, in SEALPOST_MASTER_KEY or %s. Nothing was changed", s.keyFile())
+		return key, fmt.Errorf("the master key is missing: this database needs the one it was set up with, in SEALPOST_MASTER_KEY, SEALPOST_MASTER_KEY_FILE or %s. Nothing was changed", s.keyFile())
 	}
 	key = secretbox.NewKey()
 	return key, writeKey(s.keyFile(), key)

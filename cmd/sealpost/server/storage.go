@@ -98,7 +98,7 @@ func (s Storage) Open(ctx context.Context, config models.Config) (_ *Installatio
 		in.Store, err = models.Open(ctx, config)
 	}
 	if errors.Is(err, models.ErrWrongMasterKey) {
-		err = fmt.Errorf("%w; put the right one in SEALPOST_MASTER_KEY or %s. Nothing was changed", err, s.keyFile())
+		err = fmt.Errorf("%w; put the right one in SEALPOST_MASTER_KEY, SEALPOST_MASTER_KEY_FILE or %s. Nothing was changed", err, s.keyFile())
 	}
 	return &in, err
 }
