@@ -76,9 +76,9 @@ func TestTheWaitAfterAChatServices429(t *testing.T) {
 		answer             Answer
 		wait               time.Duration
 	}{
-		{"milliseconds without a version", "discord", unversioned, limited("1500", "1500"), 1500 * time.Millisecond},
+		{"milliseconds without a version", "discord", unversioned, limited("61500", "61500"), 61500 * time.Millisecond},
 		{"milliseconds in version 6", "discord", "/api/v6/webhooks/1/" + chatToken, limited("43320", "43320"), 43320 * time.Millisecond},
-		{"seconds in the body alone", "discord", unversioned, limited("2500", "2.5"), 2500 * time.Millisecond},
+		{"seconds in the body alone", "discord", unversioned, limited("62500", "62.5"), 62500 * time.Millisecond},
 		{"seconds in version 10", "discord", v10, limited("1500", "1500"), 1500 * time.Second},
 		{"a header that asks for more in version 10", "discord", v10, limited("60", "2.5"), time.Minute},
 		{"Cloudflare's page", "discord", unversioned, reply(429, "error code: 1015", "Retry-After", "1500"), 1500 * time.Second},

@@ -26,7 +26,7 @@ func TestRuleNothingWaitsForAClockThatWasAhead(t *testing.T) {
 			api.Drain()
 			api.Webhook(NewReceiver(t).Answer(failFirst(1)).URL, append(fields, `"retry_schedule":[3]`)...)
 			api.Publish("a", "{}")
-			api.Await("/deliveries", "data.#.attempt_count", "[1,1,1]")
+			api.Await("/deliveries", "data.#(attempt_count>0)#|#", "3")
 		}
 		correctClock := func() { s.Clock.Advance(-ahead) }
 		if restart = !restart; restart {

@@ -56,8 +56,8 @@ func TestRateLimitSpacesRequests(t *testing.T) {
 	webhook := api.Webhook(receiver.URL, `"rate_limit":5`)
 	api.PublishMany(10)
 	api.Drain()
-	// Nine gaps make 1.8 s. The margin is for a first request that a busy machine starts late.
-	if all := s.Count("SELECT max(started_at) - min(started_at) FROM attempts"); all < 1_200_000 {
+	// Nine gaps make 1.8 s. They count from the first event, because a busy machine may start its request late.
+	if all := s.Count("SELECT max(started_at) - (SELECT min(created_at) FROM events) FROM attempts"); all < 1_600_000 {
 		t.Errorf("ten requests took only %d µs", all)
 	}
 
@@ -259,13 +259,19 @@ func TestSmallEventPassesLargeOnesThatWaitForMemory(t *testing.T) {
 	}
 }
 
-func TestTurningOrderOffEndsTheWaitForARecovery(t *testing.T) {
-	s, api, receiver := setUp(t)
-	webhook := api.Webhook(receiver.URL, `"ordered":true`)
-	// This recovery has no job, like one whose node has just died. It comes after the self-check at start-up.
+// allowOrphans waits for the self-check at start-up, which would give a job to any work that lacks one.
+func allowOrphans(t *testing.T, s *Server) {
+	t.Helper()
 	s.MayHaveOrphans = true
 	Eventually(t, "the check", func() bool { return s.Count("SELECT count(*) FROM settings WHERE name = 'clock'") == 1 })
 	Settle()
+}
+
+func TestTurningOrderOffEndsTheWaitForARecovery(t *testing.T) {
+	s, api, receiver := setUp(t)
+	webhook := api.Webhook(receiver.URL, `"ordered":true`)
+	// This recovery has no job, like one whose node has just died.
+	allowOrphans(t, s)
 	_, err := s.DB.Write.ExecContext(t.Context(), `INSERT INTO recoveries (webhook_id, after_id, last_id, since, total, queued, created_at, finished_at)
 		SELECT id, 0, 0, 0, 0, 0, 1, 0 FROM webhooks`)
 	Must(t, err)

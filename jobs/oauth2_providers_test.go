@@ -150,7 +150,7 @@ func TestATokenThatGetsA403IsReplacedForTheNextAttempt(t *testing.T) {
 	s, api, receiver := setUp(t)
 	idp := NewReceiver(t).Answer(replyJSON(200, `{"access_token":"revoked"}`))
 	isRevoked := func(r Request) bool { return r.Header.Get("Authorization") == "Bearer revoked" }
-	api.Webhook(receiver.Answer(answerIf(isRevoked, Status(403), Status(200))).URL, credentials(idp.URL, "c"))
+	api.Webhook(receiver.Answer(answerIf(isRevoked, Status(403), Status(200))).URL, credentials(idp.URL, "c"), `"retry_schedule":[300]`)
 	path := api.Delivery(api.Publish("a", "{}"))
 	waiting := api.Await(path, "attempts.#", "1")
 	idp.Answer(issueToken)
@@ -161,7 +161,7 @@ func TestATokenThatGetsA403IsReplacedForTheNextAttempt(t *testing.T) {
 func TestAProviderThatGivesNoTokenIsLeftAlone(t *testing.T) {
 	s, api, receiver := setUp(t)
 	idp := NewReceiver(t).Answer(replyJSON(429, "", "Retry-After", "600"))
-	webhook := api.Webhook(receiver.URL, credentials(idp.URL, "c"))
+	webhook := api.Webhook(receiver.URL, credentials(idp.URL, "c"), `"retry_schedule":[300]`)
 	failTwice := func(reason string) (last Response) {
 		for range 2 {
 			last = api.Await(api.Delivery(api.Publish("a", "{}")), "attempts.#", "1").Want(200, reason)

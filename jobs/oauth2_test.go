@@ -107,7 +107,7 @@ func issueToken(_ context.Context, w http.ResponseWriter, _ Request) {
 func TestAFailingTokenEndpointIsExplainedAndRetried(t *testing.T) {
 	s, api, receiver := setUp(t)
 	idp := NewReceiver(t)
-	webhook := api.Webhook(receiver.URL, credentials(idp.URL, "c"))
+	webhook := api.Webhook(receiver.URL, credentials(idp.URL, "c"), `"retry_schedule":[300]`)
 	setTimeout := func(seconds int) {
 		api.Do("PATCH", webhook.Path, fmt.Sprintf(`{"timeout_seconds":%d}`, seconds)).Want(200)
 	}

@@ -69,6 +69,7 @@ func TestOrderedWebhookWaitsForASlowRecovery(t *testing.T) {
 	api.Publish("test.event", `{"n":0}`)
 	api.Do("PATCH", webhook.Path, `{"enabled":true}`).Want(200)
 	// A recovery whose job has not run yet.
+	allowOrphans(t, s)
 	_, err := s.DB.Write.ExecContext(t.Context(), `INSERT INTO recoveries (webhook_id, after_id, last_id, since, total, queued, created_at, finished_at)
 		SELECT webhook_id, 0, id, 0, 1, 0, 1, 0 FROM deliveries`)
 	Must(t, err)

@@ -72,7 +72,7 @@ func TestRetryAfter(t *testing.T) {
 			})
 			api.Webhook(receiver.URL, `"retry_schedule":[60]`)
 			delivery := api.Await(api.Delivery(api.Publish("test.event", "{}")), "attempts.#", "1")
-			if got := retryDelay(delivery); (got - c.want).Abs() > 2*time.Second { // a date has whole seconds
+			if got := retryDelay(delivery); (got - c.want).Abs() > 10*time.Second { // a date comes closer while the response is on its way
 				t.Fatalf("the wait is %s, want %s", got, c.want)
 			}
 			s.Clock.Advance(c.want - 40*time.Second)

@@ -108,7 +108,9 @@ func TestFiltersAndTemplatesUnderAMemoryCap(t *testing.T) {
 	} {
 		api.Post("/webhooks/preview", "{"+overLimit+"}").Want(422)
 	}
-	api.Drain()
+	Within(t, 4*Patience, "the deliveries, which take much CPU time", func() bool {
+		return api.Get("/deliveries?state=pending&limit=1").Text("data.#") == "0"
+	})
 	api.Get("/deliveries?limit=250&state=succeeded").Has("data.#", "90")
 	api.Get("/deliveries?limit=250&state=skipped").Has("data.#", "90")
 	if received.Load() < 90*(placeholder.MaxRendered-4096) {

@@ -29,7 +29,7 @@ func TestPostgresCompressesWithLZ4UnlessItsOperatorHasChosen(t *testing.T) {
 		if got != want {
 			t.Errorf("the event was compressed with %s, want %s", got, want)
 		}
-		setDefault(t, storage.Database, "default_toast_compression = pglz")
+		Exec(t, storage.Database, setDefault("default_toast_compression = pglz"))
 		if ThroughPgBouncer() { // its sessions keep the old default
 			storage.Database = StartPgBouncer(t, storage.Database, StrictTransactionPooling)
 		}

@@ -49,9 +49,10 @@ func TestFrozenNode(t *testing.T) {
 			hasLock := func() bool {
 				return locks.Count(accountLocks+"granted AND wait_event = 'ClientRead' AND state = '"+c.state+"'") > 0
 			}
-			Eventually(t, "the node to have the lock", func() bool { return relay.Sprung() && hasLock() })
-			frozen.Signal(syscall.SIGSTOP)
+			Eventually(t, "the trap", relay.Sprung)
+			frozen.Signal(syscall.SIGSTOP) // before its own watchdog ends the session
 			since := time.Now()
+			Eventually(t, "the node to have the lock", hasLock)
 
 			locked.Publish("a", "{}") // shares the lock
 			waiting := make(chan struct{})
@@ -61,11 +62,11 @@ func TestFrozenNode(t *testing.T) {
 			}()
 			Eventually(t, "the healthy node to meet the lock", waitsForLock(locks, accountLocks+"NOT granted"))
 			other.Publish("a", "{}")
-			receiver.Await(1)
-			Eventually(t, "it to be ready", func() bool { return healthy.API.Do("GET", "/readyz", "").Status == 200 })
 			if !hasLock() {
 				t.Error("a publish had to wait until the lock was taken away")
 			}
+			receiver.Await(1)
+			Eventually(t, "it to be ready", func() bool { return healthy.API.Do("GET", "/readyz", "").Status == 200 })
 
 			<-waiting
 			AwaitExclusiveWrite(t, locked)

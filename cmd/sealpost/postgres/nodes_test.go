@@ -66,11 +66,12 @@ func TestNodesAgree(t *testing.T) {
 
 	limited, paced := each("limited"), NewReceiver(t)
 	limited[0].Webhook(paced.URL, `"rate_limit":10`)
+	start := time.Now()
 	for n := range 30 {
 		limited[n%3].Publish("a", "{}")
 	}
-	if all := paced.Exactly(30); all[29].At.Sub(all[0].At) < 2500*time.Millisecond {
-		t.Errorf("30 requests at 10 a second took %s", all[29].At.Sub(all[0].At))
+	if took := paced.Exactly(30)[29].At.Sub(start); took < 2700*time.Millisecond {
+		t.Errorf("30 requests at 10 a second took %s", took)
 	}
 
 	failing := each("failing")

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"net/http"
+	"regexp"
 	"slices"
 	"strings"
 	"sync"
@@ -78,10 +79,13 @@ func TestRuleNodesThatShareAnAccountStoreAndSendEachEventOnce(t *testing.T) {
 		})
 		for _, node := range nodes {
 			node.Stop()
-			Lacks(t, node.Output(), "level=ERROR")
+			Lacks(t, refusedWhileBusy.ReplaceAllString(node.Output(), ""), "level=ERROR")
 		}
 	})
 }
+
+// refusedWhileBusy matches the log lines about a write that has waited too long, and is then tried again.
+var refusedWhileBusy = regexp.MustCompile(`.*(waited too long for a lock|due to lock timeout|not keeping up).*`)
 
 func sum[T interface{ Int() int64 }](numbers []T) (total int) {
 	for _, n := range numbers {

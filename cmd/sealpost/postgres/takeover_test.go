@@ -41,7 +41,8 @@ func TestWorkOfASilentNodeGoesOnElsewhere(t *testing.T) {
 			storage := SharedStorage(t, NewPostgres(t))
 			silent := startQuickNode(t, storage)
 			work := StartWorkInFlight(t, silent)
-			others := []*Process{startQuickNode(t, storage), startQuickNode(t, storage)}
+			starting := WithShortTimeouts(ServeCommand(storage)).Start(t) // beside the next, because the requests hang for only 30 s
+			others := []*Process{startQuickNode(t, storage), starting.Listening()}
 			silent.Signal(signal)
 			work.AwaitResent()
 			others[0].API.In(InFlightAccount).Drain()
@@ -96,8 +97,8 @@ func TestSlowReceiverIsNotTakenForASilentNode(t *testing.T) {
 			storage := SharedStorage(t, NewPostgres(t))
 			relay, through := RelayURL(t, storage.Database)
 			storage.Database = through
-			work := StartWorkInFlight(t, startQuickNode(t, storage))
 			other := startQuickNode(t, storage)
+			work := StartWorkInFlight(t, startQuickNode(t, storage))
 			if outage {
 				relay.Drop()
 			}

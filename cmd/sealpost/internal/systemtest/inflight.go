@@ -18,7 +18,7 @@ type WorkInFlight struct {
 	FirstAttempt, Retry, Ordered *Receiver
 }
 
-// StartWorkInFlight has a node, which must be the only one so far, send those requests.
+// StartWorkInFlight starts those requests, which last 30 seconds. They are all on this node if it is the only one so far.
 func StartWorkInFlight(t testing.TB, node *Process) WorkInFlight {
 	t.Helper()
 	hangingAt := func(request int32) *Receiver {
