@@ -4,7 +4,9 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"net"
 	"net/url"
+	"sync/atomic"
 
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgconn"
@@ -27,7 +29,7 @@ func openPostgres(text string) (database, error) {
 	conn.RuntimeParams["application_name"] = cmp.Or(conn.RuntimeParams["application_name"], "sealpost outbox")
 	conn.RuntimeParams["client_encoding"] = "UTF8"
 	conn.ValidateConnect = pgconn.ValidateConnectTargetSessionAttrsReadWrite
-	config.AfterConnect = setUpSession
+	config.BeforeConnect, config.AfterConnect = cancelOnlyOwnSession, setUpSession
 	pool, err := pgxpool.NewWithConfig(context.Background(), config)
 	return postgres{pool}, err
 }
@@ -37,8 +39,33 @@ func openPostgres(text string) (database, error) {
 const settings = `SELECT set_config(name, value, $1) FROM (VALUES ('default_transaction_isolation', 'read committed'), ('jit', 'off'),
 	('enable_indexscan', 'on'), ('enable_seqscan', 'off'), ('enable_bitmapscan', 'off'), ('enable_sort', 'off')) AS s (name, value)`
 
-// ownSession marks a connection that leads to a session of its own.
-const ownSession = "own session"
+// checkClient has the server end a statement within a second of the pooler closing its connection, in place of a cancel
+// request. PostgreSQL has had the setting since version 14, but not on every system.
+const checkClient = `SELECT set_config('client_connection_check_interval', '1000', true)
+	WHERE current_setting('client_connection_check_interval', true) IS NOT NULL AND version() LIKE '%linux%'`
+
+// sharedKey is the key of a connection's *atomic.Bool, which is true unless the connection is known to have a session of its own.
+const sharedKey = "shared session"
+
+func shared(conn *pgx.Conn) *atomic.Bool { return conn.PgConn().CustomData()[sharedKey].(*atomic.Bool) }
+
+// cancelOnlyOwnSession changes the config of one connection, because a cancel request can crash PgBouncer 1.18 to 1.20.
+// Once it is open, pgx dials only to send one.
+func cancelOnlyOwnSession(_ context.Context, config *pgx.ConnConfig) error {
+	dial, isShared := config.DialFunc, new(atomic.Bool)
+	config.AfterConnect = func(_ context.Context, conn *pgconn.PgConn) error {
+		isShared.Store(true)
+		conn.CustomData()[sharedKey] = isShared
+		return nil
+	}
+	config.DialFunc = func(ctx context.Context, network, address string) (net.Conn, error) {
+		if isShared.Load() {
+			return nil, errors.New("cancel requests are not sent to a pooler")
+		}
+		return dial(ctx, network, address)
+	}
+	return nil
+}
 
 // setUpSession leaves nothing in a session that a pooler such as PgBouncer shares. A pooler reports a process id of its own making.
 func setUpSession(ctx context.Context, conn *pgx.Conn) error {
@@ -52,7 +79,7 @@ func setUpSession(ctx context.Context, conn *pgx.Conn) error {
 	if err := conn.QueryRow(ctx, "SELECT pg_backend_pid()").Scan(&pid); err != nil || pid != int64(conn.PgConn().PID()) {
 		return err
 	}
-	conn.PgConn().CustomData()[ownSession] = true
+	shared(conn).Store(false)
 	_, err := conn.Exec(ctx, settings, false)
 	return err
 }
@@ -61,10 +88,11 @@ func setUpSession(ctx context.Context, conn *pgx.Conn) error {
 // platform's own transactions fail.
 func (p postgres) run(ctx context.Context, statement string, prepare bool, args []any, read func(pgx.Rows) error) error {
 	err := p.pool.AcquireFunc(ctx, func(conn *pgxpool.Conn) error {
-		if conn.Conn().PgConn().CustomData()[ownSession] == nil {
+		if shared(conn.Conn()).Load() {
 			batch := &pgx.Batch{}
 			batch.Queue("BEGIN ISOLATION LEVEL READ COMMITTED")
 			batch.Queue(settings, true)
+			batch.Queue(checkClient)
 			batch.Queue(statement, args...).Query(read)
 			batch.Queue("COMMIT")
 			return conn.SendBatch(ctx, batch).Close()

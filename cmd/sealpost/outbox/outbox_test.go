@@ -290,6 +290,17 @@ func TestThroughPgBouncer(t *testing.T) {
 	Lacks(t, f.Log.String(), "cannot use the outbox")
 }
 
+// A cancel request can crash PgBouncer.
+func TestAbandonedStatementEndsWithoutACancelRequest(t *testing.T) {
+	t.Parallel()
+	p := Platform{URL: NewPostgres(t)}.CreateOutbox(t)
+	relay, through := RelayURL(t, StartPgBouncer(t, p.URL, StrictTransactionPooling))
+	start(t, p, through)
+	locks := NewSession(t, p.URL)
+	locks.Do("BEGIN; LOCK TABLE sealpost_outbox")
+	CheckResetEndsAWait(t, relay, locks)
+}
+
 func TestBytesThatAreNotTextFailOnlyTheirRow(t *testing.T) {
 	Slow(t)
 	t.Parallel()

@@ -51,6 +51,19 @@ func TestTooSmallAPoolIsNamed(t *testing.T) {
 	ServeCommand(storage).Start(t).Wait().Want(t, 1, "its pool has a free connection")
 }
 
+// A cancel request can crash PgBouncer.
+func TestAbandonedStatementEndsWithoutACancelRequest(t *testing.T) {
+	SkipUnlessPostgres(t)
+	t.Parallel()
+	database := NewPostgres(t)
+	relay, through := RelayURL(t, StartPgBouncer(t, database, StrictTransactionPooling))
+	api := Serve(t, SharedStorage(t, through)).API.Account("acme")
+	locks := NewSession(t, database)
+	locks.Do("BEGIN; LOCK TABLE certificates")
+	go func() { _, _ = api.Try("GET", "/certificates", "") }()
+	CheckResetEndsAWait(t, relay, locks)
+}
+
 func TestNothingIsLeftInAPoolersSessions(t *testing.T) {
 	Slow(t)
 	SkipUnlessPostgres(t)

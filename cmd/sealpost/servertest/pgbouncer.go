@@ -51,7 +51,13 @@ func StartPgBouncer(t testing.TB, database, settings string) string {
 	if os.Geteuid() == 0 { // it refuses to run as root
 		args = append(args, "--user", "postgres")
 	}
-	Command{Program: Tool(t, "pgbouncer", "/usr/sbin/pgbouncer"), Args: args}.Start(t).Await("process up")
+	pooler := Command{Program: Tool(t, "pgbouncer", "/usr/sbin/pgbouncer"), Args: args}.Start(t)
+	pooler.Await("process up")
+	t.Cleanup(func() {
+		if output := pooler.Output(); pooler.Exited() {
+			t.Logf("PgBouncer has crashed:\n%s", output[max(0, len(output)-1000):])
+		}
+	})
 	server := u.Host
 	u.Host = fmt.Sprint("127.0.0.1:", port)
 	pooledHosts.Store(u.Host, server)

@@ -20,7 +20,6 @@ type connector struct {
 	report    func(error)
 	// These are set before the pool is used.
 	schema Schema
-	pooled bool
 	limit  *poolLimit
 
 	mu          sync.Mutex
@@ -44,7 +43,7 @@ func newConnector(config *pgx.ConnConfig, probeTimeout time.Duration, report fun
 	watched.DialFunc = c.watchdog.wrap(c.hosts.dial)
 	watched.BuildFrontend = watchedFrontend
 	c.Connector = stdlib.GetConnector(*watched, stdlib.OptionBeforeConnect(func(_ context.Context, config *pgx.ConnConfig) error {
-		if c.pooled {
+		if c.hosts.pooled.Load() {
 			config.DefaultQueryExecMode = pgx.QueryExecModeCacheDescribe
 		}
 		return nil
@@ -91,7 +90,7 @@ func (c *connector) open(ctx context.Context) (driver.Conn, error) {
 }
 
 func (c *connector) setUp(ctx context.Context, conn *pipelineConn) (b backend, err error) {
-	if c.pooled {
+	if c.hosts.pooled.Load() {
 		if conn.pooled, err = c.schema.newPooledSession(ctx, conn.Conn()); err != nil {
 			return b, err
 		}

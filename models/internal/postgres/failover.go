@@ -14,6 +14,8 @@ import (
 type hosts struct {
 	dialFunc pgconn.DialFunc
 	lastGood atomic.Pointer[string]
+	// pooled means that the addresses lead to a pooler.
+	pooled atomic.Bool
 }
 
 // dialFilter limits the addresses that one connect may dial. It is passed through pgx in the context.
@@ -33,6 +35,8 @@ func (h *hosts) dial(ctx context.Context, network, address string) (net.Conn, er
 			return nil, errSkipped
 		}
 		filter.dialled = address
+	} else if h.pooled.Load() { // without connectVia, pgx dials only to send a cancel request
+		return nil, errNoCancelRequests
 	}
 	return h.dialFunc(ctx, network, address)
 }

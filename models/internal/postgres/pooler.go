@@ -28,6 +28,13 @@ func behindPooler(ctx context.Context, conn *pgx.Conn) (bool, error) {
 var errPooledByStatement = errors.New("the connection is pooled by statement, which allows no transactions; " +
 	"set pool_mode = transaction for this database in PgBouncer")
 
+// A cancel request can crash PgBouncer 1.18 to 1.20, so none is sent to a pooler. When a connection closes in the middle of
+// a statement, the pooler closes its own to the server, and checkClient has the server notice that within a second.
+var errNoCancelRequests = errors.New("cancel requests are not sent to a pooler")
+
+// checkClient selects a setting that PostgreSQL has had since version 14, but not on every system.
+const checkClient = `SELECT name, '1000' FROM pg_catalog.pg_settings WHERE name = 'client_connection_check_interval' AND version() LIKE '%linux%'`
+
 // pooledSession is what a connection to a pooler has in place of a session.
 type pooledSession struct {
 	// settings is the statement that each transaction starts with. It also adds tag to application_name, and takes sessionLockKey,
@@ -48,6 +55,7 @@ var selectSettings = `SELECT 'SELECT ' || string_agg(format('pg_catalog.set_conf
 		SELECT name, value FROM ` + wantedSettings + `
 		WHERE name NOT IN ('default_transaction_isolation', 'idle_session_timeout') AND (setting <> value OR NOT starts_with(name, 'enable_') OR name = 'enable_seqscan')
 		UNION ALL VALUES ('search_path', $3), ('application_name', left(current_setting('application_name'), 32) || ' ' || $4)
+		UNION ALL ` + checkClient + `
 	) AS local_settings`
 
 func (s Schema) newPooledSession(ctx context.Context, conn *pgx.Conn) (*pooledSession, error) {

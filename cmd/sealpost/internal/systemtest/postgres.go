@@ -1,6 +1,7 @@
 package systemtest
 
 import (
+	"strconv"
 	"strings"
 	"testing"
 
@@ -77,5 +78,24 @@ func (o OtherRiverUser) CheckUntouched(t *testing.T, ownSchema string) {
 	}
 	if strays := o.Count("SELECT count(*) FROM " + table + " WHERE finalized_at IS NULL AND kind IN ('lane', 'deliver')"); strays > 0 {
 		t.Errorf("%d of Sealpost's jobs are in the other program's table", strays)
+	}
+}
+
+// CheckResetEndsAWait breaks the relay's connections once a statement waits for the session's lock. The statement
+// must then end, and no cancel request may pass the relay.
+func CheckResetEndsAWait(t *testing.T, relay *Relay, locks Session) {
+	t.Helper()
+	const cancelRequest = "\x00\x00\x00\x10\x04\xd2\x16\x2e"
+	const waiting = "FROM pg_locks WHERE NOT granted AND pg_backend_pid() = ANY (pg_blocking_pids(pid))"
+	var pid int
+	Eventually(t, "a statement to wait", func() bool {
+		pid = locks.Count("SELECT coalesce(min(pid), 0) " + waiting)
+		return pid != 0
+	})
+	relay.ForgetAt(cancelRequest)
+	relay.Reset()
+	Eventually(t, "the statement to end", func() bool { return locks.Count("SELECT count(*) "+waiting+" AND pid = "+strconv.Itoa(pid)) == 0 })
+	if Settle(); relay.Sprung() {
+		t.Error("a cancel request was sent")
 	}
 }
