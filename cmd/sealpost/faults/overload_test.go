@@ -1,12 +1,14 @@
 package faults_test
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"io"
 	"net"
 	"path/filepath"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 
@@ -26,6 +28,31 @@ func TestLockedDatabase(t *testing.T) {
 		Must(t, err)
 		return func() { Must(t, errors.Join(tx.Rollback(), db.Close())) }
 	})
+}
+
+// SQLite has no queue for its write lock, so a process gets it only if it asks between two of another's transactions.
+func TestCommandsAndTheServerWriteBesideABusyProcess(t *testing.T) {
+	t.Parallel()
+	storage := SQLiteStorage(t)
+	api := Serve(t, storage).API.Account("acme")
+	db, err := database.OpenSQLite(t.Context(), filepath.Join(storage.Data, server.DatabaseFile))
+	Must(t, err)
+	ctx, stop := context.WithCancel(t.Context())
+	var busy sync.WaitGroup
+	defer func() { stop(); busy.Wait(); Must(t, db.Close()) }()
+	busy.Go(func() {
+		for ; ctx.Err() == nil; time.Sleep(time.Millisecond) {
+			if tx, err := db.Write.BeginTx(ctx, nil); err == nil {
+				time.Sleep(100 * time.Millisecond)
+				_ = tx.Rollback()
+			}
+		}
+	})
+	for i := range 5 {
+		RunOn(t, storage, "user", "add", "--role", "admin", "--email", fmt.Sprint(i, "@example.com")).Want(t, 0)
+		api.Publish("a", "{}")
+	}
+	RunOn(t, storage, "rekey", "--new-data-key").Want(t, 0, "The data key was replaced")
 }
 
 func TestHangingReceiversHoldUpNoOtherAccount(t *testing.T) {

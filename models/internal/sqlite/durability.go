@@ -30,10 +30,12 @@ func (c *cachingConn) setSync(ctx context.Context) error {
 }
 
 func (c *cachingConn) BeginTx(ctx context.Context, options driver.TxOptions) (driver.Tx, error) {
-	if err := c.setSync(ctx); err != nil {
-		return nil, err
-	}
-	tx, err := c.sqliteConn.BeginTx(ctx, options)
+	tx, err := retryWhileBusy(ctx, c, func() (driver.Tx, error) {
+		if err := c.setSync(ctx); err != nil {
+			return nil, err
+		}
+		return c.sqliteConn.BeginTx(ctx, options)
+	})
 	if err != nil {
 		return nil, err
 	}

@@ -36,7 +36,8 @@ const (
 
 var (
 	writePragmas = []string{
-		"busy_timeout(2000)", "journal_mode(WAL)", "foreign_keys(1)", "temp_store(MEMORY)", "cache_size(-16000)",
+		"busy_timeout(2000)", // only while it opens: see busy.go
+		"journal_mode(WAL)", "foreign_keys(1)", "temp_store(MEMORY)", "cache_size(-16000)",
 		"synchronous(FULL)", // a commit is on disk before it returns
 		"journal_size_limit(50331648)",
 	}
@@ -106,7 +107,7 @@ func sqlitePool(path string, size int, options url.Values) (*bun.DB, error) {
 	if err != nil {
 		return nil, err
 	}
-	pool := sql.OpenDB(cachingConnector{connector, slices.Contains(options["_pragma"], queryOnly)})
+	pool := sql.OpenDB(cachingConnector{Connector: connector, queryOnly: slices.Contains(options["_pragma"], queryOnly), pollsLock: options.Has("_txlock")})
 	pool.SetMaxOpenConns(size)
 	pool.SetMaxIdleConns(size)
 	return bun.NewDB(pool, sqlitedialect.New()), nil
@@ -155,7 +156,7 @@ func (db *DB) TrimLog(ctx context.Context) error {
 	db.checkpointing.Lock()
 	defer db.checkpointing.Unlock()
 	// A long reader such as a backup makes this fail, so it must not block the writer for long.
-	_, err := db.Write.ExecContext(ctx, "PRAGMA busy_timeout(100); PRAGMA wal_checkpoint(TRUNCATE); PRAGMA busy_timeout(2000)")
+	_, err := db.Write.ExecContext(ctx, "PRAGMA busy_timeout(100); PRAGMA wal_checkpoint(TRUNCATE); "+noBusyTimeout)
 	return err
 }
 

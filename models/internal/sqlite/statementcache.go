@@ -3,6 +3,7 @@ package sqlite
 import (
 	"context"
 	"database/sql/driver"
+	"errors"
 	"fmt"
 	"regexp"
 )
@@ -19,7 +20,7 @@ var boundLimit = regexp.MustCompile(`LIMIT \?\d*`)
 
 type cachingConnector struct {
 	driver.Connector
-	queryOnly bool
+	queryOnly, pollsLock bool
 }
 
 type sqliteConn interface {
@@ -54,14 +55,19 @@ func (c cachingConnector) Connect(ctx context.Context) (driver.Conn, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &cachingConn{sqliteConn: full, handle: handle, queryOnly: c.queryOnly, idle: map[string]sqliteStmt{}}, nil
+	if c.pollsLock {
+		if _, err := full.ExecContext(ctx, noBusyTimeout, nil); err != nil {
+			return nil, errors.Join(err, conn.Close())
+		}
+	}
+	return &cachingConn{sqliteConn: full, handle: handle, queryOnly: c.queryOnly, pollsLock: c.pollsLock, idle: map[string]sqliteStmt{}}, nil
 }
 
 // cachingConn needs no lock: database/sql uses a connection from one goroutine at a time.
 type cachingConn struct {
 	sqliteConn
-	handle    sqliteHandle
-	queryOnly bool
+	handle               sqliteHandle
+	queryOnly, pollsLock bool
 	// relaxed is set while synchronous is NORMAL.
 	relaxed, inTransaction bool
 	idle                   map[string]sqliteStmt // a statement with open rows is not in here
@@ -96,6 +102,10 @@ func (c *cachingConn) closeStatements() {
 }
 
 func (c *cachingConn) ExecContext(ctx context.Context, query string, args []driver.NamedValue) (driver.Result, error) {
+	return retryWhileBusy(ctx, c, func() (driver.Result, error) { return c.exec(ctx, query, args) })
+}
+
+func (c *cachingConn) exec(ctx context.Context, query string, args []driver.NamedValue) (driver.Result, error) {
 	if err := c.setSync(ctx); err != nil {
 		return nil, err
 	}
@@ -111,7 +121,7 @@ func (c *cachingConn) ExecContext(ctx context.Context, query string, args []driv
 }
 
 func (c *cachingConn) QueryContext(ctx context.Context, query string, args []driver.NamedValue) (driver.Rows, error) {
-	rows, err := c.query(ctx, query, args)
+	rows, err := retryWhileBusy(ctx, c, func() (driver.Rows, error) { return c.query(ctx, query, args) })
 	// A write produces all its rows before it returns the first, and an interrupt would roll it back.
 	if err != nil || !c.queryOnly || ctx.Done() == nil {
 		return rows, err
