@@ -44,22 +44,25 @@ const settings = `SELECT set_config(name, value, $1) FROM (VALUES ('default_tran
 const checkClient = `SELECT set_config('client_connection_check_interval', '1000', true)
 	WHERE current_setting('client_connection_check_interval', true) IS NOT NULL AND version() LIKE '%linux%'`
 
-// sharedKey is the key of a connection's *atomic.Bool, which is true unless the connection is known to have a session of its own.
-const sharedKey = "shared session"
+// ownSessionKey is the key of a connection's *atomic.Bool, which is true once it is known to have a session of its own.
+const ownSessionKey = "own session"
 
-func shared(conn *pgx.Conn) *atomic.Bool { return conn.PgConn().CustomData()[sharedKey].(*atomic.Bool) }
+func ownSession(conn *pgx.Conn) *atomic.Bool {
+	return conn.PgConn().CustomData()[ownSessionKey].(*atomic.Bool)
+}
+
+// acquiringKey marks the context in which the pool may connect. pgx makes any other dial to send a cancel request.
+type acquiringKey struct{}
 
 // cancelOnlyOwnSession changes the config of one connection, because a cancel request can crash PgBouncer 1.18 to 1.20.
-// Once it is open, pgx dials only to send one.
 func cancelOnlyOwnSession(_ context.Context, config *pgx.ConnConfig) error {
-	dial, isShared := config.DialFunc, new(atomic.Bool)
+	dial, isOwn := config.DialFunc, new(atomic.Bool)
 	config.AfterConnect = func(_ context.Context, conn *pgconn.PgConn) error {
-		isShared.Store(true)
-		conn.CustomData()[sharedKey] = isShared
+		conn.CustomData()[ownSessionKey] = isOwn
 		return nil
 	}
 	config.DialFunc = func(ctx context.Context, network, address string) (net.Conn, error) {
-		if isShared.Load() {
+		if ctx.Value(acquiringKey{}) == nil && !isOwn.Load() {
 			return nil, errors.New("cancel requests are not sent to a pooler")
 		}
 		return dial(ctx, network, address)
@@ -79,7 +82,7 @@ func setUpSession(ctx context.Context, conn *pgx.Conn) error {
 	if err := conn.QueryRow(ctx, "SELECT pg_backend_pid()").Scan(&pid); err != nil || pid != int64(conn.PgConn().PID()) {
 		return err
 	}
-	shared(conn).Store(false)
+	ownSession(conn).Store(true)
 	_, err := conn.Exec(ctx, settings, false)
 	return err
 }
@@ -87,8 +90,8 @@ func setUpSession(ctx context.Context, conn *pgx.Conn) error {
 // run makes one round trip. At a stricter isolation level, which may be the server's default, a read could make the
 // platform's own transactions fail.
 func (p postgres) run(ctx context.Context, statement string, prepare bool, args []any, read func(pgx.Rows) error) error {
-	err := p.pool.AcquireFunc(ctx, func(conn *pgxpool.Conn) error {
-		if shared(conn.Conn()).Load() {
+	err := p.pool.AcquireFunc(context.WithValue(ctx, acquiringKey{}, true), func(conn *pgxpool.Conn) error {
+		if !ownSession(conn.Conn()).Load() {
 			batch := &pgx.Batch{}
 			batch.Queue("BEGIN ISOLATION LEVEL READ COMMITTED")
 			batch.Queue(settings, true)

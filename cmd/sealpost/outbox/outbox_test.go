@@ -290,7 +290,14 @@ func TestThroughPgBouncer(t *testing.T) {
 	Lacks(t, f.Log.String(), "cannot use the outbox")
 }
 
-// A cancel request can crash PgBouncer.
+func TestAFullPoolGetsNoCancelRequest(t *testing.T) {
+	Slow(t)
+	t.Parallel()
+	p := Platform{URL: NewPostgres(t)}.CreateOutbox(t)
+	f := start(t, p, FullPool(t, p.URL))
+	Eventually(t, "the error", func() bool { return strings.Contains(f.Log.String(), "cannot use the outbox") })
+}
+
 func TestAbandonedStatementEndsWithoutACancelRequest(t *testing.T) {
 	t.Parallel()
 	p := Platform{URL: NewPostgres(t)}.CreateOutbox(t)

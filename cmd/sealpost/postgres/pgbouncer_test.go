@@ -2,12 +2,14 @@ package postgres_test
 
 import (
 	"context"
+	"fmt"
 	"testing"
 
 	"github.com/jackc/pgx/v5/pgconn"
 
 	. "github.com/sealpost/sealpost/cmd/sealpost/internal/systemtest"
 	. "github.com/sealpost/sealpost/cmd/sealpost/servertest"
+	"github.com/sealpost/sealpost/models/database"
 )
 
 // With TEST_PGBOUNCER, all tests go through PgBouncer. These are about what only a pooler can get wrong.
@@ -43,15 +45,15 @@ func TestEveryModeOfPgBouncer(t *testing.T) {
 	}
 }
 
-func TestTooSmallAPoolIsNamed(t *testing.T) {
+func TestAFullPoolIsNamed(t *testing.T) {
 	Slow(t)
 	SkipUnlessPostgres(t)
 	t.Parallel()
-	storage := SharedStorage(t, StartPgBouncer(t, NewPostgres(t), "pool_mode = transaction\ndefault_pool_size = 1"))
-	ServeCommand(storage).Start(t).Wait().Want(t, 1, "its pool has a free connection")
+	// A command could exit before it has sent the cancel request that FullPool forbids.
+	_, err := database.OpenPostgres(t.Context(), FullPool(t, NewPostgres(t)))
+	Contains(t, fmt.Sprint(err), "its pool has a free connection")
 }
 
-// A cancel request can crash PgBouncer.
 func TestAbandonedStatementEndsWithoutACancelRequest(t *testing.T) {
 	SkipUnlessPostgres(t)
 	t.Parallel()

@@ -20,6 +20,7 @@ type connector struct {
 	report    func(error)
 	// These are set before the pool is used.
 	schema Schema
+	pooled bool
 	limit  *poolLimit
 
 	mu          sync.Mutex
@@ -43,7 +44,7 @@ func newConnector(config *pgx.ConnConfig, probeTimeout time.Duration, report fun
 	watched.DialFunc = c.watchdog.wrap(c.hosts.dial)
 	watched.BuildFrontend = watchedFrontend
 	c.Connector = stdlib.GetConnector(*watched, stdlib.OptionBeforeConnect(func(_ context.Context, config *pgx.ConnConfig) error {
-		if c.hosts.pooled.Load() {
+		if c.pooled {
 			config.DefaultQueryExecMode = pgx.QueryExecModeCacheDescribe
 		}
 		return nil
@@ -90,7 +91,7 @@ func (c *connector) open(ctx context.Context) (driver.Conn, error) {
 }
 
 func (c *connector) setUp(ctx context.Context, conn *pipelineConn) (b backend, err error) {
-	if c.hosts.pooled.Load() {
+	if c.pooled {
 		if conn.pooled, err = c.schema.newPooledSession(ctx, conn.Conn()); err != nil {
 			return b, err
 		}

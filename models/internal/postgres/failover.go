@@ -14,8 +14,8 @@ import (
 type hosts struct {
 	dialFunc pgconn.DialFunc
 	lastGood atomic.Pointer[string]
-	// pooled means that the addresses lead to a pooler.
-	pooled atomic.Bool
+	// mayCancel is set once the addresses are known to lead to no pooler.
+	mayCancel atomic.Bool
 }
 
 // dialFilter limits the addresses that one connect may dial. It is passed through pgx in the context.
@@ -35,7 +35,7 @@ func (h *hosts) dial(ctx context.Context, network, address string) (net.Conn, er
 			return nil, errSkipped
 		}
 		filter.dialled = address
-	} else if h.pooled.Load() { // without connectVia, pgx dials only to send a cancel request
+	} else if !h.mayCancel.Load() { // without connectVia, pgx dials only to send a cancel request
 		return nil, errNoCancelRequests
 	}
 	return h.dialFunc(ctx, network, address)

@@ -66,8 +66,8 @@ func Open(ctx context.Context, url string, tables []string, log *slog.Logger, re
 		return nil, fmt.Errorf("connect to PostgreSQL: %w", err)
 	}
 	frozen := &frozenSessions{schema: db.Schema, log: db.log}
-	c.schema = db.Schema
-	c.hosts.pooled.Store(db.pooled)
+	c.schema, c.pooled = db.Schema, db.pooled
+	c.hosts.mayCancel.Store(!db.pooled)
 	c.watchdog.frozen.Store(frozen)
 	c.limit = &poolLimit{pool: sql.OpenDB(c), size: int(config.MaxConns) - 1, log: db.log}
 	c.limit.resize(c.limit.size)

@@ -84,6 +84,7 @@ func openPool(t *testing.T, faults network) *testPool {
 	}
 	c := newConnector(config, slowProbe, report)
 	c.schema.Name = "public"
+	c.hosts.mayCancel.Store(true)
 	pool.DB = sql.OpenDB(c)
 	pool.SetMaxOpenConns(1)
 	t.Cleanup(func() { _ = pool.Close() })

@@ -81,21 +81,39 @@ func (o OtherRiverUser) CheckUntouched(t *testing.T, ownSchema string) {
 	}
 }
 
-// CheckResetEndsAWait breaks the relay's connections once a statement waits for the session's lock. The statement
-// must then end, and no cancel request may pass the relay.
-func CheckResetEndsAWait(t *testing.T, relay *Relay, locks Session) {
+// ForbidCancelRequests fails the test if one is sent through the relay. It could crash PgBouncer.
+func ForbidCancelRequests(t *testing.T, relay *Relay) {
 	t.Helper()
 	const cancelRequest = "\x00\x00\x00\x10\x04\xd2\x16\x2e"
+	relay.ForgetAt(cancelRequest)
+	t.Cleanup(func() {
+		if Settle(); relay.Sprung() {
+			t.Error("a cancel request was sent")
+		}
+	})
+}
+
+// FullPool returns a URL for the database that leads to a PgBouncer with no free connection, and forbids cancel requests.
+func FullPool(t *testing.T, database string) string {
+	t.Helper()
+	pooler := StartPgBouncer(t, database, "pool_mode = transaction\ndefault_pool_size = 1")
+	relay, through := RelayURL(t, pooler)
+	NewSession(t, through).Do("BEGIN") // by way of the relay, because it would bypass the pooler
+	ForbidCancelRequests(t, relay)
+	return through
+}
+
+// CheckResetEndsAWait breaks the relay's connections once a statement waits for the session's lock. The statement
+// must then end without a cancel request.
+func CheckResetEndsAWait(t *testing.T, relay *Relay, locks Session) {
+	t.Helper()
 	const waiting = "FROM pg_locks WHERE NOT granted AND pg_backend_pid() = ANY (pg_blocking_pids(pid))"
 	var pid int
 	Eventually(t, "a statement to wait", func() bool {
 		pid = locks.Count("SELECT coalesce(min(pid), 0) " + waiting)
 		return pid != 0
 	})
-	relay.ForgetAt(cancelRequest)
+	ForbidCancelRequests(t, relay)
 	relay.Reset()
 	Eventually(t, "the statement to end", func() bool { return locks.Count("SELECT count(*) "+waiting+" AND pid = "+strconv.Itoa(pid)) == 0 })
-	if Settle(); relay.Sprung() {
-		t.Error("a cancel request was sent")
-	}
 }
