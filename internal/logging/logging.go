@@ -3,6 +3,7 @@ package logging
 
 import (
 	"context"
+	"errors"
 	"log"
 	"log/slog"
 	"strings"
@@ -13,7 +14,8 @@ import (
 const quietPeriod = 30 * time.Second
 
 // Quiet returns a logger that writes warnings and errors only, and each message at most twice a
-// minute, with a count of the repeats that it dropped. Messages must be constants.
+// minute, with a count of the repeats that it dropped. Messages must be constants. It drops a message whose context
+// has been cancelled, because River logs an error for whatever a stop interrupts.
 func Quiet(log *slog.Logger) *slog.Logger {
 	return slog.New(quietHandler{log.Handler(), &history{seen: map[string]repeats{}}})
 }
@@ -34,7 +36,7 @@ type quietHandler struct {
 }
 
 func (h quietHandler) Enabled(ctx context.Context, level slog.Level) bool {
-	return level >= slog.LevelWarn && h.next.Enabled(ctx, level)
+	return level >= slog.LevelWarn && !errors.Is(ctx.Err(), context.Canceled) && h.next.Enabled(ctx, level)
 }
 
 func (h quietHandler) Handle(ctx context.Context, record slog.Record) error {
