@@ -301,9 +301,10 @@ func TestAFullPoolGetsNoCancelRequest(t *testing.T) {
 func TestAbandonedStatementEndsWithoutACancelRequest(t *testing.T) {
 	t.Parallel()
 	p := Platform{URL: NewPostgres(t)}.CreateOutbox(t)
+	locks := NewSession(t, p.URL)
+	locks.Do(`DO $$ BEGIN EXECUTE format('ALTER ROLE CURRENT_USER IN DATABASE %I SET lock_timeout = 0', current_database()); END $$`)
 	relay, through := RelayURL(t, StartPgBouncer(t, p.URL, StrictTransactionPooling))
 	start(t, p, through)
-	locks := NewSession(t, p.URL)
 	locks.Do("BEGIN; LOCK TABLE sealpost_outbox")
 	CheckResetEndsAWait(t, relay, locks)
 }
