@@ -1,6 +1,7 @@
 package jobs_test
 
 import (
+	"context"
 	"fmt"
 	"net/http"
 	"net/http/httptest"
@@ -129,6 +130,34 @@ func TestRequestLostInAProxyOutageUsesNoAttempt(t *testing.T) {
 	relay.Heal()
 	api.Drain()
 	api.Get(path).Has("state", "succeeded", "attempts.#", "1")
+}
+
+func TestProxyThatReturnsJustBeforeItsCheckUsesNoAttempt(t *testing.T) {
+	proxy := NewProxy(t)
+	relay, url := RelayURL(t, proxy.URL)
+	abort := func(context.Context, http.ResponseWriter, Request) { panic(http.ErrAbortHandler) }
+	isConnect := func(r Request) bool { return r.Target != "*" }
+	broken := NewUnstartedReceiver(t).Answer(abort)
+	broken.Config.DisableGeneralOptionsHandler = true
+	broken.Start()
+	relay.Retarget(broken.Listener.Addr().String())
+	_, api, receiver := setUp(t, withProxy(url))
+	api.Webhook(receiver.URL, noRetries)
+	path := api.Delivery(api.Publish("test.event", "{}"))
+	api.Await(path, "waiting_for", "own_trouble")
+	broken.Answer(func(ctx context.Context, w http.ResponseWriter, r Request) {
+		if isConnect(r) {
+			relay.Retarget(proxy.Addr)
+		}
+		abort(ctx, w, r)
+	})
+	api.Drain()
+	api.Get(path).Has("state", "succeeded", "attempts.#", "1")
+
+	// The outage excuses no later request.
+	relay.Retarget(broken.Answer(answerIf(isConnect, abort, Status(200))).Listener.Addr().String())
+	relay.Reset()
+	api.Await(api.Delivery(api.Publish("test.event", "{}")), "state", "failed")
 }
 
 func TestStalledWebhookTriesOneRequestAtATime(t *testing.T) {

@@ -25,6 +25,8 @@ const (
 	checkTimeout = 3 * time.Second
 	// proxyCheckInterval is how long a request runs before the proxy is checked, and the minimum time between checks.
 	proxyCheckInterval = time.Second
+	// maxOutageGap is how long after a failed check the proxy may still have been down. It covers the wait between a stall's tries.
+	maxOutageGap = time.Minute
 )
 
 // assignFault returns the failure unchanged if it is the receiver's, and otherwise an Error with Own set.
@@ -66,10 +68,15 @@ func (c *Client) ownCause(ctx context.Context, class Failure, err error, call *c
 		}
 		return c.check(ctx, ownfailure.Resolver, c.checkResolver)
 	case c.config.Proxy != nil && (class == Timeout || class == Connection):
-		if down := c.proxyDown.Load(); down != nil && down.explains(call) {
-			return ownfailure.Proxy, down.err
+		if err := c.proxyDown.Load().explain(call); err != nil {
+			return ownfailure.Proxy, err
 		}
-		return c.check(ctx, ownfailure.Proxy, c.checkProxy)
+		if cause, evidence := c.recordProxyCheck(ctx); cause != "" {
+			return cause, evidence
+		}
+		if err := c.proxyDown.Load().explain(call); err != nil { // it has only just come back
+			return ownfailure.Proxy, err
+		}
 	case errors.Is(err, syscall.ENETUNREACH), errors.Is(err, syscall.ENETDOWN), errors.Is(err, syscall.EADDRNOTAVAIL):
 		return c.check(ctx, ownfailure.Network, c.checkNetwork)
 	}
@@ -92,17 +99,35 @@ func (c *Client) check(ctx context.Context, cause ownfailure.Cause, run func(con
 	return cause, err
 }
 
-// outage records a failed health check of the proxy.
+// outage records a failed health check of the proxy, and when the next one passed.
 type outage struct {
-	at  time.Time
-	err error
+	at, endedAt time.Time
+	err         error
 }
 
-// explains reports whether the outage accounts for a call that got no response. A check that only timed out does not
+// explain returns the outage's error if it accounts for a call that got no response. A check that only timed out does not
 // explain a call that had its tunnel: hanging receivers can also saturate a proxy.
-func (o *outage) explains(call *call) bool {
-	silent := errors.Is(o.err, context.DeadlineExceeded)
-	return o.at.After(call.start) && (!silent || !call.connected.Load())
+func (o *outage) explain(call *call) error {
+	if o == nil {
+		return nil
+	}
+	silent, connected := errors.Is(o.err, context.DeadlineExceeded), call.connected.Load()
+	if o.at.After(call.start) && (!silent || !connected) || o.endedAt.After(call.start) && !connected {
+		return o.err
+	}
+	return nil
+}
+
+// recordProxyCheck checks the proxy, and notes an outage or its end.
+func (c *Client) recordProxyCheck(ctx context.Context) (ownfailure.Cause, error) {
+	cause, err := c.check(ctx, ownfailure.Proxy, c.checkProxy)
+	switch last := c.proxyDown.Load(); {
+	case cause == ownfailure.Proxy:
+		c.proxyDown.Store(&outage{at: time.Now(), err: err})
+	case cause == "" && last != nil && last.endedAt.IsZero() && time.Since(last.at) < maxOutageGap:
+		c.proxyDown.CompareAndSwap(last, &outage{at: last.at, endedAt: time.Now(), err: last.err})
+	}
+	return cause, err
 }
 
 // watchProxy checks the proxy if the request is slow, unless stop is called first. Checking only after the request times
@@ -113,9 +138,7 @@ func (c *Client) watchProxy(ctx context.Context) (stop func() bool) {
 			return
 		}
 		defer time.AfterFunc(proxyCheckInterval, func() { c.watching.Store(false) })
-		if cause, err := c.check(ctx, ownfailure.Proxy, c.checkProxy); cause == ownfailure.Proxy {
-			c.proxyDown.Store(&outage{time.Now(), err})
-		}
+		_, _ = c.recordProxyCheck(ctx)
 	}).Stop
 }
 
