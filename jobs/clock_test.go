@@ -38,11 +38,11 @@ func TestRuleNothingWaitsForAClockThatWasAhead(t *testing.T) {
 			api := s.API.In(name)
 			newest := api.Publish("a", "{}")
 			api.Await("/deliveries?state=succeeded", "data.#", "5")
+			Eventually(t, "the log to say so", func() bool { return strings.Contains(s.Log.String(), "the clock has gone back") })
 			api.Get("/events").Has("data.#", "3", "data.0.id", newest)
 			since := time.Now().Add(-time.Minute).UTC().Format(time.RFC3339)
 			api.Get("/events?since="+since).Has("data.#", "3")
 			api.Get("/events?until="+time.Now().Add(time.Minute).UTC().Format(time.RFC3339)).Has("data.#.id", `["`+newest+`"]`)
 		}
-		Eventually(t, "the log to say so", func() bool { return strings.Contains(s.Log.String(), "the clock has gone back") })
 	})
 }
